@@ -1,0 +1,4 @@
+
+embedding: {}
+
+plogicnet: {}

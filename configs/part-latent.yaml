@@ -1,0 +1,4 @@
+
+latentlogic: {}
+
+r5: {}

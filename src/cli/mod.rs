@@ -1,0 +1,111 @@
+//! The command line: one file for each subcommand.
+
+mod bench;
+mod completions;
+mod doctor;
+mod evaluate;
+mod export;
+mod fetch;
+mod generate;
+mod output;
+mod predict;
+mod prepare;
+mod report;
+mod rules;
+mod train;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+use crate::progress;
+use crate::run::log;
+
+const EXAMPLES: &str = "\
+Examples:
+  hornmill train --data facts.csv --out runs/facts
+  hornmill predict runs/facts --head Ada --relation lives_in --explain
+  hornmill rules runs/facts --relation lives_in
+
+Results go to standard output, progress to standard error. The exit status is 0 for success, 2 for
+bad input, 75 for \"stopped on a signal, checkpoint written\" and 1 for anything else.";
+
+/// Learns readable logic rules from a knowledge graph, predicts missing facts and shows why
+#[derive(Parser)]
+#[command(name = "hornmill", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Train(train::Args),
+    Predict(predict::Args),
+    Rules(rules::Args),
+    Evaluate(evaluate::Args),
+    Report(report::Args),
+    Export(export::Args),
+    Prepare(prepare::Args),
+    Fetch(fetch::Args),
+    Generate(generate::Args),
+    Bench(bench::Args),
+    Doctor(doctor::Args),
+    Completions(completions::Args),
+}
+
+/// The flag that several commands share.
+#[derive(clap::Args, Clone, Copy)]
+struct Threads {
+    /// Threads in this process [default: the cores that it may use]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+/// Runs the `hornmill` command on the process's arguments.
+pub fn command_line() -> ExitCode {
+    let command = Cli::parse().command;
+    log::install();
+    progress::show_bars(true);
+    match run(command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            if !log::is_muted() {
+                log::error(&error);
+            }
+            ExitCode::from(error.exit_status())
+        }
+    }
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Train(args) => args.run(),
+        Command::Predict(args) => args.run(),
+        Command::Rules(args) => args.run(),
+        Command::Evaluate(args) => args.run(),
+        Command::Report(args) => args.run(),
+        Command::Export(args) => args.run(),
+        Command::Prepare(args) => args.run(),
+        Command::Fetch(args) => args.run(),
+        Command::Generate(args) => args.run(),
+        Command::Bench(args) => args.run(),
+        Command::Doctor(args) => args.run(),
+        Command::Completions(args) => args.run(),
+    }
+}
+
+impl Threads {
+    /// Runs `job` as one rank of whatever started this process. Only the coordinator speaks.
+    fn launch<T>(self, job: impl FnOnce(&crate::cluster::Cluster) -> Result<T>) -> Result<T> {
+        crate::cluster::Cluster::launch(self.threads, |cluster| {
+            if !cluster.is_coordinator() {
+                log::mute();
+                progress::show_bars(false);
+            }
+            job(cluster)
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! `hornmill train`.
+
+use std::path::PathBuf;
+
+use super::{Threads, output};
+use crate::cluster::signals;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::ingest::ReadOptions;
+use crate::run::{Results, RunDirectory};
+use crate::train::{Source, train};
+
+const EXAMPLES: &str = "\
+Examples:
+  hornmill train --out runs/example
+  hornmill train --data facts.csv --out runs/facts
+  hornmill train configs/wn18rr.yaml --data data/wn18rr --out runs/wn18rr --set seed=2
+  mpirun -n 4 hornmill train --data shards/big --out runs/big --threads 1
+
+The same command resumes a run that was stopped, on any number of ranks.";
+
+/// Learn a model from a graph
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A YAML file with the keys that differ from the defaults
+    config: Option<PathBuf>,
+    /// A file or folder of triples, or shards [default: a built-in graph of families]
+    #[arg(long)]
+    data: Option<PathBuf>,
+    /// The run directory to create or resume
+    #[arg(long, value_name = "RUN")]
+    out: PathBuf,
+    /// Change one key of the configuration
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
+    reading: ReadOptions,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        signals::listen()?;
+        let run = RunDirectory::new(&self.out);
+        let source = self
+            .data
+            .clone()
+            .map_or(Source::Example, |path| Source::Path(path, self.reading.clone()));
+        self.threads.launch(|cluster| {
+            let results = train(cluster, &cluster.agree(self.config())?, &source, &run)?;
+            if cluster.is_coordinator() { summarise(&run, &results) } else { Ok(()) }
+        })
+    }
+
+    fn config(&self) -> Result<Config> {
+        let config = self.config.as_deref().map_or_else(|| Ok(Config::default()), Config::read)?;
+        self.set.iter().try_fold(config, |config, assignment| match assignment.split_once('=') {
+            Some((key, value)) => config.set(key, value),
+            None => Err(Error::input(format!(
+                "--set {assignment} has no value; write --set {assignment}=VALUE"
+            ))),
+        })
+    }
+}
+
+fn summarise(run: &RunDirectory, results: &Results) -> Result<()> {
+    let splits = [("valid", &results.valid), ("test", &results.test)];
+    let scores: Vec<_> =
+        splits.into_iter().filter_map(|(name, score)| Some((name, score.as_ref()?))).collect();
+    output::print(|out| output::scores(out, &scores))?;
+    super::rules::print_best(run)?;
+    output::print(|out| {
+        writeln!(out, "\nThe model, its rules and a report are in {}", run.root().display())
+    })
+}

@@ -1,0 +1,60 @@
+//! What ranks can say to each other. Every rank must make the same calls in the same order.
+
+/// The collective operations that the rest of the crate is built from.
+pub trait Communicator {
+    fn rank(&self) -> usize;
+
+    fn ranks(&self) -> usize;
+
+    /// This rank's place among the ranks on its node.
+    fn rank_on_node(&self) -> usize;
+
+    /// Returns once every rank has called it.
+    fn barrier(&self);
+
+    /// Replaces `values` with their sum over the ranks.
+    fn sum(&self, values: &mut [i64]);
+
+    /// Replaces `bytes` with those of rank `root`.
+    fn broadcast(&self, root: usize, bytes: &mut Vec<u8>);
+
+    /// Every rank's bytes, by rank.
+    fn all_gather(&self, bytes: Vec<u8>) -> Vec<Vec<u8>>;
+
+    /// Like [`Communicator::sum`], but only rank 0 receives the result.
+    fn sum_at_coordinator(&self, values: &mut [i64]);
+
+    /// Ends every other rank, and this one too if there are others.
+    fn abort(&self, status: u8);
+}
+
+/// A job of one process, for which MPI is never started.
+pub struct Solo;
+
+impl Communicator for Solo {
+    fn rank(&self) -> usize {
+        0
+    }
+
+    fn ranks(&self) -> usize {
+        1
+    }
+
+    fn rank_on_node(&self) -> usize {
+        0
+    }
+
+    fn barrier(&self) {}
+
+    fn sum(&self, _: &mut [i64]) {}
+
+    fn broadcast(&self, _: usize, _: &mut Vec<u8>) {}
+
+    fn all_gather(&self, bytes: Vec<u8>) -> Vec<Vec<u8>> {
+        vec![bytes]
+    }
+
+    fn sum_at_coordinator(&self, _: &mut [i64]) {}
+
+    fn abort(&self, _: u8) {}
+}

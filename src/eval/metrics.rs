@@ -1,0 +1,98 @@
+//! Ranks, and the metrics that summarise them.
+
+use serde::{Deserialize, Serialize};
+
+/// Where an answer stands among the candidates that compete with it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    /// Competitors with a higher score.
+    pub ahead: u32,
+    /// Competitors with the same score.
+    pub tied: u32,
+}
+
+impl Standing {
+    /// The standing of a `score` among `competitors`. One that is not a number stands last.
+    pub fn among(competitors: &[f32], score: f32) -> Self {
+        let count = |test: fn(f32, f32) -> bool| {
+            competitors.iter().map(|&other| u32::from(test(other, score))).sum()
+        };
+        match score.is_nan() {
+            true => Self { ahead: competitors.len() as u32, tied: 0 },
+            false => Self {
+                ahead: count(|other, score| other > score),
+                tied: count(|other, score| other == score),
+            },
+        }
+    }
+
+    /// The expectation of 1 / rank over the orderings of the ties.
+    pub fn reciprocal_rank(self) -> f64 {
+        let ranks = self.ahead + 1..=self.ahead + self.tied + 1;
+        ranks.map(|rank| f64::from(rank).recip()).sum::<f64>() / f64::from(self.tied + 1)
+    }
+
+    fn rank(self) -> f64 {
+        f64::from(self.ahead) + 1.0 + f64::from(self.tied) / 2.0
+    }
+
+    fn hits_at(self, k: u32) -> f64 {
+        f64::from(k.saturating_sub(self.ahead).min(self.tied + 1)) / f64::from(self.tied + 1)
+    }
+}
+
+/// Filtered ranking metrics. Ties count as the expectation over their orderings.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Metrics {
+    /// Mean reciprocal rank.
+    pub mrr: f64,
+    /// Mean rank.
+    pub mr: f64,
+    /// The fraction of answers ranked first.
+    pub hits_at_1: f64,
+    /// The fraction of answers among the first three.
+    pub hits_at_3: f64,
+    /// The fraction of answers among the first ten.
+    pub hits_at_10: f64,
+    /// How many answers were ranked.
+    pub queries: usize,
+}
+
+impl Metrics {
+    pub(crate) fn of(standings: impl IntoIterator<Item = Standing>) -> Self {
+        let standings: Vec<_> = standings.into_iter().collect();
+        let mean = |metric: fn(Standing) -> f64| {
+            standings.iter().fold(0.0, |sum, &standing| sum + metric(standing))
+                / standings.len().max(1) as f64
+        };
+        Self {
+            mrr: mean(Standing::reciprocal_rank),
+            mr: mean(Standing::rank),
+            hits_at_1: mean(|standing| standing.hits_at(1)),
+            hits_at_3: mean(|standing| standing.hits_at(3)),
+            hits_at_10: mean(|standing| standing.hits_at(10)),
+            queries: standings.len(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ties_take_the_expectation_of_each_metric() {
+        let metrics = Metrics::of([Standing::among(&[9.0, 5.0, 5.0, 1.0], 5.0)]);
+        assert!((metrics.mrr - (1.0 / 2.0 + 1.0 / 3.0 + 1.0 / 4.0) / 3.0).abs() < 1e-12);
+        assert_eq!(
+            (metrics.mr, metrics.hits_at_1, metrics.hits_at_3, metrics.hits_at_10),
+            (3.0, 0.0, 2.0 / 3.0, 1.0)
+        );
+    }
+
+    #[test]
+    fn a_score_that_is_not_a_number_earns_nothing() {
+        assert_eq!(Standing::among(&[1.0, f32::NAN], f32::NAN), Standing { ahead: 2, tied: 0 });
+    }
+}

@@ -1,0 +1,181 @@
+//! The one ranking evaluator: filtered, over all entities, in both directions.
+
+mod metrics;
+
+pub use metrics::{Metrics, Standing};
+
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::{Cluster, Jobs, Pool};
+use crate::error::Result;
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use crate::ground::LANES;
+
+/// Anything that can score the answers of queries on one graph.
+pub trait Scorer: Sync {
+    /// Scores every entity as an answer of `(head, relation, ?)`, for up to [`LANES`] heads.
+    /// `scores` has one row of all the graph's entities for each head. A row must not depend on
+    /// which other heads came with it.
+    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()>;
+
+    /// The relative cost of one call of [`Scorer::score`], for sharing calls among ranks.
+    fn cost(&self, _relation: RelationId) -> u64 {
+        1
+    }
+}
+
+/// The metrics of one split.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// Over both directions: n triples give 2n queries.
+    #[serde(flatten)]
+    pub overall: Metrics,
+    /// Over the queries `(head, relation, ?)` alone.
+    pub tail_only: Metrics,
+    /// Over both directions, for each relation that the split has.
+    pub by_relation: std::collections::BTreeMap<String, Metrics>,
+}
+
+/// The reported metrics: every split's facts are filtered, and every entity competes.
+pub fn evaluate(
+    cluster: &Cluster,
+    graph: &Graph,
+    scorer: &dyn Scorer,
+    split: Split,
+) -> Result<Evaluation> {
+    let ranked = rank(cluster, graph, scorer, graph.triples(split), Split::Test)?;
+    let metrics =
+        |ranked: &[(Triple, Standing)]| Metrics::of(ranked.iter().map(|&(_, standing)| standing));
+    let tails = ranked.iter().filter(|(query, _)| !query.relation.is_inverse());
+    let by_relation = ranked.chunk_by(|a, b| a.0.relation.position() == b.0.relation.position());
+    Ok(Evaluation {
+        overall: metrics(&ranked),
+        tail_only: Metrics::of(tails.map(|&(_, standing)| standing)),
+        by_relation: by_relation
+            .map(|ranked| (graph.relation_name(ranked[0].0.relation).to_owned(), metrics(ranked)))
+            .collect(),
+    })
+}
+
+/// Validation for use during training, which knows nothing of the test split: its facts are not
+/// filtered, and entities that only it has do not compete. Takes at most `limit` triples, evenly
+/// spaced, and returns each query with its standing, sorted by query.
+pub fn validate(
+    cluster: &Cluster,
+    graph: &Graph,
+    scorer: &dyn Scorer,
+    limit: usize,
+) -> Result<Vec<(Triple, Standing)>> {
+    let all = graph.triples(Split::Valid);
+    let sample: Vec<_> = all.iter().copied().step_by(all.len().div_ceil(limit).max(1)).collect();
+    rank(cluster, graph, scorer, &sample, Split::Valid)
+}
+
+/// The mean reciprocal rank of what [`validate`] returned.
+pub fn mrr(ranked: &[(Triple, Standing)]) -> f64 {
+    Metrics::of(ranked.iter().map(|&(_, standing)| standing)).mrr
+}
+
+/// Ranks `triples` in both directions, knowing the splits up to `known`.
+fn rank(
+    cluster: &Cluster,
+    graph: &Graph,
+    scorer: &dyn Scorer,
+    triples: &[Triple],
+    known: Split,
+) -> Result<Vec<(Triple, Standing)>> {
+    let queries = both_directions(triples);
+    let held_out = [Split::Valid, Split::Test].into_iter().filter(|&split| split <= known);
+    let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)));
+    let by_head: Vec<&[Triple]> =
+        queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
+    let tiles: Vec<&[&[Triple]]> = by_head
+        .chunk_by(|a, b| a[0].relation == b[0].relation)
+        .flat_map(|heads| heads.chunks(LANES))
+        .collect();
+
+    let buffers = Pool::<Vec<f32>>::default();
+    let jobs = Jobs::costing(tiles.iter().map(|tile| scorer.cost(tile[0][0].relation)))
+        .shown_as("Ranking");
+    let standings = cluster.map(&jobs, |job| {
+        buffers.with(|scores| {
+            let heads: Vec<_> = tiles[job].iter().map(|queries| queries[0].head).collect();
+            scores.resize(heads.len() * graph.entities(), 0.0);
+            scorer.score(tiles[job][0][0].relation, &heads, scores)?;
+            let rows = scores
+                .chunks_mut(graph.entities())
+                .map(|row| &mut row[..graph.entities_seen_by(known)]);
+            Ok(rows
+                .zip(tiles[job])
+                .flat_map(|(row, queries)| filtered_standings(graph, &held_out, queries, row))
+                .collect::<Vec<_>>())
+        })
+    })?;
+    Ok(queries.iter().copied().zip(standings.into_iter().flatten()).collect())
+}
+
+/// The standings of the answers of `queries`, which share their head and relation, once every
+/// true answer is taken out of the competition.
+fn filtered_standings(
+    graph: &Graph,
+    held_out: &[Triple],
+    queries: &[Triple],
+    scores: &mut [f32],
+) -> Vec<Standing> {
+    let Triple { head, relation, .. } = queries[0];
+    let answers: Vec<f32> = queries.iter().map(|query| scores[query.tail.index()]).collect();
+    let later =
+        &held_out[held_out.partition_point(|fact| (fact.relation, fact.head) < (relation, head))..];
+    let also_true = later.iter().take_while(|fact| (fact.relation, fact.head) == (relation, head));
+    for truth in also_true.map(|fact| &fact.tail).chain(graph.edges(relation).from(head)) {
+        // This compares as neither ahead nor tied.
+        scores[truth.index()] = f32::NAN;
+    }
+    answers.iter().map(|&score| Standing::among(scores, score)).collect()
+}
+
+fn both_directions<'a>(triples: impl IntoIterator<Item = &'a Triple>) -> Vec<Triple> {
+    let mut all: Vec<_> =
+        triples.into_iter().flat_map(|&triple| [triple, triple.inverse()]).collect();
+    all.sort_unstable();
+    all
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::testing::dataset;
+
+    /// Gives each entity the same score in every query.
+    struct Fixed(Vec<f32>);
+
+    impl Scorer for Fixed {
+        fn score(&self, _: RelationId, _: &[EntityId], scores: &mut [f32]) -> Result<()> {
+            scores.chunks_mut(self.0.len()).for_each(|row| row.copy_from_slice(&self.0));
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_constant_scorer_scores_at_chance() {
+        let graph = Graph::new(&dataset(["a r b, b r c", "", "d q e"]));
+        let metrics = evaluate(&Cluster::solo(None), &graph, &Fixed(vec![0.0; 5]), Split::Test)
+            .unwrap()
+            .overall;
+        assert_eq!((metrics.queries, metrics.mr, metrics.hits_at_1), (2, 3.0, 0.2));
+    }
+
+    #[test]
+    fn only_reported_metrics_filter_the_test_split() {
+        let graph = Graph::new(&dataset(["a r b, c q d", "a r d", "a r c, e q a"]));
+        let scorer = Fixed(vec![0.0, 4.0, 3.0, 2.0, 5.0]);
+        let cluster = Cluster::solo(None);
+        // For (a, r, ?) with answer d, b is filtered by train and c by test, and only test has e.
+        assert_eq!(evaluate(&cluster, &graph, &scorer, Split::Valid).unwrap().tail_only.mr, 2.0);
+        let without_c = Fixed(vec![0.0, 4.0, 1.0, 2.0, 5.0]);
+        assert_eq!(evaluate(&cluster, &graph, &without_c, Split::Valid).unwrap().tail_only.mr, 2.0);
+        assert_eq!(validate(&cluster, &graph, &scorer, 10).unwrap()[0].1.ahead, 1);
+        assert_eq!(validate(&cluster, &graph, &without_c, 10).unwrap()[0].1.ahead, 0);
+    }
+}

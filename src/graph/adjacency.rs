@@ -1,0 +1,159 @@
+//! The training edges by relation, inverses included: the index that grounding reads.
+//!
+//! A relation has one *row* for each entity that has an edge in it. A directory of about two
+//! buckets per row finds an entity's row in constant expected time, so the whole index is
+//! O(triples), however many entities and relations there are.
+
+use super::{EntityId, Triple, is_partition, plain};
+
+#[derive(rkyv::Archive, rkyv::Serialize)]
+pub(super) struct Adjacency {
+    /// The entity of each row, ascending.
+    sources: Vec<u32>,
+    /// Where each row starts in `targets`, and where the last ends.
+    offsets: Vec<u32>,
+    targets: Vec<u32>,
+    /// For each target, its row in the inverse relation.
+    target_rows: Vec<u32>,
+    /// Where the rows of the entities with each value of `id >> shift` start.
+    directory: Vec<u32>,
+    shift: u32,
+}
+
+impl Adjacency {
+    /// Indexes `edges`, which are sorted and hold both directions of every triple.
+    pub fn of_each_relation(edges: &[Triple], relations: usize) -> Vec<Self> {
+        let of_relation = |relation| {
+            let start = edges.partition_point(|edge| edge.relation.index() < relation);
+            let end = edges.partition_point(|edge| edge.relation.index() <= relation);
+            Self::new(&edges[start..end])
+        };
+        let mut all: Vec<Self> = (0..relations).map(of_relation).collect();
+        for relation in 0..relations {
+            let inverse = all[relation ^ 1].view();
+            let row = |&target| inverse.row(target).expect("every edge has its inverse") as u32;
+            all[relation].target_rows = all[relation].view().targets.iter().map(row).collect();
+        }
+        all
+    }
+
+    fn new(edges: &[Triple]) -> Self {
+        let (mut sources, mut offsets) = (Vec::new(), vec![0]);
+        for row in edges.chunk_by(|a, b| a.head == b.head) {
+            sources.push(row[0].head.index() as u32);
+            offsets.push(offsets[offsets.len() - 1] + row.len() as u32);
+        }
+        let last = sources.last().copied().unwrap_or(0);
+        let shift =
+            (0..32).find(|shift| (last >> shift) as usize <= 4 * sources.len()).unwrap_or(31);
+        let mut row = 0;
+        let start_of = |bucket| {
+            row += sources[row..].iter().take_while(|&&source| source >> shift < bucket).count();
+            row as u32
+        };
+        let directory = (0..=(last >> shift) + 1).map(start_of).collect();
+        let targets = edges.iter().map(|edge| edge.tail.index() as u32).collect();
+        Self { sources, offsets, targets, target_rows: Vec::new(), directory, shift }
+    }
+
+    fn view(&self) -> Edges<'_> {
+        Edges {
+            sources: bytemuck::cast_slice(&self.sources),
+            offsets: &self.offsets,
+            targets: bytemuck::cast_slice(&self.targets),
+            target_rows: &self.target_rows,
+            directory: &self.directory,
+            shift: self.shift,
+        }
+    }
+}
+
+impl ArchivedAdjacency {
+    #[inline]
+    pub fn view(&self) -> Edges<'_> {
+        Edges {
+            sources: plain(&self.sources),
+            offsets: plain(&self.offsets),
+            targets: plain(&self.targets),
+            target_rows: plain(&self.target_rows),
+            directory: plain(&self.directory),
+            shift: self.shift.to_native(),
+        }
+    }
+}
+
+/// The training edges of one relation.
+#[derive(Clone, Copy)]
+pub struct Edges<'a> {
+    sources: &'a [EntityId],
+    offsets: &'a [u32],
+    targets: &'a [EntityId],
+    target_rows: &'a [u32],
+    directory: &'a [u32],
+    shift: u32,
+}
+
+impl<'a> Edges<'a> {
+    /// The number of edges.
+    pub fn len(&self) -> usize {
+        self.targets.len()
+    }
+
+    /// The entities that have an edge, ascending; an entity's place here is its row.
+    #[inline]
+    pub fn sources(&self) -> &'a [EntityId] {
+        self.sources
+    }
+
+    #[inline]
+    pub fn row(&self, source: EntityId) -> Option<usize> {
+        let bucket = source.index() >> self.shift;
+        let &[start, end] = self.directory.get(bucket..bucket + 2)? else { return None };
+        let place = self.sources[start as usize..end as usize].binary_search(&source).ok()?;
+        Some(start as usize + place)
+    }
+
+    /// The targets in `row`, ascending.
+    #[inline]
+    pub fn targets(&self, row: usize) -> &'a [EntityId] {
+        &self.targets[self.span(row)]
+    }
+
+    /// The rows that the targets in `row` have in the inverse relation.
+    #[inline]
+    pub fn target_rows(&self, row: usize) -> &'a [u32] {
+        &self.target_rows[self.span(row)]
+    }
+
+    #[inline]
+    pub fn degree(&self, row: usize) -> usize {
+        self.span(row).len()
+    }
+
+    /// The targets of `source`, ascending.
+    #[inline]
+    pub fn from(&self, source: EntityId) -> &'a [EntityId] {
+        self.row(source).map_or(&[], |row| self.targets(row))
+    }
+
+    /// Every source with its targets.
+    pub fn rows(self) -> impl Iterator<Item = (EntityId, &'a [EntityId])> {
+        self.sources.iter().enumerate().map(move |(row, &source)| (source, self.targets(row)))
+    }
+
+    #[inline]
+    fn span(&self, row: usize) -> std::ops::Range<usize> {
+        self.offsets[row] as usize..self.offsets[row + 1] as usize
+    }
+
+    pub(super) fn is_consistent(&self, inverse: &Self, entities: usize) -> bool {
+        let is_row_of = |(&row, target)| inverse.sources.get(row as usize) == Some(target);
+        self.shift < 32
+            && self.offsets.len() == self.sources.len() + 1
+            && is_partition(self.offsets, self.targets.len())
+            && is_partition(self.directory, self.sources.len())
+            && self.sources.iter().all(|source| source.index() < entities)
+            && self.target_rows.len() == self.targets.len()
+            && self.target_rows.iter().zip(self.targets).all(is_row_of)
+    }
+}

@@ -1,0 +1,136 @@
+//! The numbers that stand for entities and relations, and the triples made of them.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+/// An entity of one graph.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Pod,
+    Zeroable,
+    Serialize,
+    Deserialize,
+)]
+#[repr(transparent)]
+pub struct EntityId(u32);
+
+impl EntityId {
+    #[inline]
+    pub fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A relation read in one direction: the k-th named relation is `2k`, and its inverse `2k + 1`.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Pod,
+    Zeroable,
+    Serialize,
+    Deserialize,
+)]
+#[repr(transparent)]
+pub struct RelationId(u32);
+
+impl RelationId {
+    /// The relation at `index` in a table that holds both directions.
+    #[inline]
+    pub fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    /// The named relation at `position`, from head to tail.
+    pub fn forward(position: usize) -> Self {
+        Self::new(2 * position)
+    }
+
+    /// The place in a table that holds both directions.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The place among the named relations, which is the same for both directions.
+    #[inline]
+    pub fn position(self) -> usize {
+        self.index() / 2
+    }
+
+    #[inline]
+    pub fn inverse(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+
+    #[inline]
+    pub fn is_inverse(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+/// A fact `relation(head, tail)`.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
+)]
+#[repr(C)]
+pub struct Triple {
+    pub relation: RelationId,
+    pub head: EntityId,
+    pub tail: EntityId,
+}
+
+impl Triple {
+    pub fn new(head: EntityId, relation: RelationId, tail: EntityId) -> Self {
+        Self { relation, head, tail }
+    }
+
+    /// The same fact, read from tail to head.
+    pub fn inverse(self) -> Self {
+        Self::new(self.tail, self.relation.inverse(), self.head)
+    }
+
+    /// The same fact as it stands in the data.
+    pub fn as_stated(self) -> Self {
+        if self.relation.is_inverse() { self.inverse() } else { self }
+    }
+}
+
+/// One of the three parts of a data set.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Split {
+    /// The facts that rules are learned from and grounded on.
+    Train,
+    /// The facts on which every choice is made.
+    Valid,
+    /// The facts that only ever measure.
+    Test,
+}
+
+impl Split {
+    pub(crate) const ALL: [Self; 3] = [Self::Train, Self::Valid, Self::Test];
+
+    pub(crate) fn name(self) -> &'static str {
+        ["train", "valid", "test"][self as usize]
+    }
+}

@@ -1,0 +1,149 @@
+//! Sixteen-lane vectors, and the run-time choice of the instructions that compute them.
+//!
+//! Kernels are plain loops over [`Lanes`], compiled once for each instruction set. Rust neither
+//! fuses nor reorders floating-point operations, so every level gives the same bits.
+
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable};
+#[cfg(target_arch = "x86_64")]
+use pulp::x86::{V3, V4};
+
+/// The queries in a tile.
+pub const LANES: usize = 16;
+
+/// One number for each query of a tile; exactly a cache line.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f32; LANES]);
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn splat(value: f32) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn from_fn(value: impl Fn(usize) -> f32) -> Self {
+        let mut lanes = Self::ZERO;
+        for lane in 0..LANES {
+            lanes.0[lane] = value(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn map(self, function: impl Fn(f32) -> f32) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| function(self.0[lane]),
+        )
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        Self::from_fn(
+            |lane| if other.0[lane] > self.0[lane] { other.0[lane] } else { self.0[lane] },
+        )
+    }
+
+    /// Zero in the lanes whose bit is set in `mask`.
+    #[inline(always)]
+    pub fn without(self, mask: u16) -> Self {
+        Self::from_fn(|lane| if u32::from(mask) & (1 << lane) == 0 { self.0[lane] } else { 0.0 })
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f32 {
+        self.0.iter().sum()
+    }
+}
+
+macro_rules! lanewise {
+    ($($trait:ident $method:ident),*) => {$(
+        impl $trait for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self::from_fn(|lane| self.0[lane].$method(other.0[lane]))
+            }
+        }
+
+        impl $trait<f32> for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: f32) -> Self {
+                self.$method(Self::splat(other))
+            }
+        }
+    )*};
+}
+
+lanewise!(Add add, Sub sub, Mul mul);
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+/// An instruction set that this CPU is known to have.
+#[derive(Debug, Clone, Copy)]
+pub enum Simd {
+    /// What every CPU of the target has: SSE2 on x86-64, NEON on AArch64.
+    Baseline,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(V4),
+}
+
+impl Default for Simd {
+    /// The widest level.
+    fn default() -> Self {
+        Self::available().last().unwrap_or(Self::Baseline)
+    }
+}
+
+impl Simd {
+    /// This CPU's levels, narrowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        let levels = [
+            Some(Self::Baseline),
+            #[cfg(target_arch = "x86_64")]
+            V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            V4::try_new().map(Self::Avx512),
+        ];
+        levels.into_iter().flatten()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Baseline if cfg!(target_arch = "aarch64") => "NEON",
+            Self::Baseline => "baseline",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "AVX2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "AVX-512",
+        }
+    }
+
+    /// Runs `kernel` with this level's instructions. Only inlined code gains from it, so mark the
+    /// closure, and what it calls, `#[inline(always)]`.
+    #[inline(always)]
+    pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
+        match self {
+            Self::Baseline => kernel(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(level) => level.vectorize(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(level) => level.vectorize(kernel),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Up to sixteen queries of one relation, and the edges that each of them must not see.
+
+use serde::{Deserialize, Serialize};
+
+use super::{LANES, Lanes};
+use crate::graph::{EntityId, Graph, RelationId, Triple};
+
+/// What a training query is denied, for each answer that it is asked to find.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Hiding {
+    /// The fact itself, in both directions.
+    Edge,
+    /// Every fact that links the head with that answer.
+    Pair,
+}
+
+/// One lane of a tile: `(head, relation, ?)`, and the answers that are held out from it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Query {
+    pub head: EntityId,
+    pub held_out: Vec<EntityId>,
+}
+
+/// Queries that are grounded together.
+#[derive(Debug, Clone)]
+pub struct Tile {
+    relation: RelationId,
+    queries: Vec<Query>,
+    /// Both directions of each hidden edge, with its lane; sorted by head, relation and tail.
+    hidden: Vec<(Triple, usize)>,
+}
+
+impl Tile {
+    /// Queries that see the whole graph.
+    pub fn asking(relation: RelationId, heads: &[EntityId]) -> Self {
+        assert!(heads.len() <= LANES);
+        let queries = heads.iter().map(|&head| Query { head, held_out: Vec::new() }).collect();
+        Self { relation, queries, hidden: Vec::new() }
+    }
+
+    /// Queries that each see the graph as if their held-out answers had never been stated.
+    pub fn training(
+        graph: &Graph,
+        relation: RelationId,
+        queries: &[Query],
+        hiding: Hiding,
+    ) -> Self {
+        assert!(queries.len() <= LANES);
+        let mut hidden = Vec::new();
+        for (lane, query) in queries.iter().enumerate() {
+            let links =
+                query.held_out.iter().flat_map(|&answer| graph.links_between(query.head, answer));
+            for link in links.filter(|link| hiding == Hiding::Pair || link.relation == relation) {
+                let edge = Triple::new(query.head, link.relation, link.neighbour);
+                hidden.extend([(edge, lane), (edge.inverse(), lane)]);
+            }
+        }
+        hidden.sort_unstable_by_key(|&(edge, lane)| (edge.head, edge.relation, edge.tail, lane));
+        hidden.dedup();
+        Self { relation, queries: queries.to_vec(), hidden }
+    }
+
+    pub fn relation(&self) -> RelationId {
+        self.relation
+    }
+
+    pub fn queries(&self) -> &[Query] {
+        &self.queries
+    }
+
+    /// Both directions of each hidden edge, with the lane that must not see it.
+    pub fn hidden(&self) -> &[(Triple, usize)] {
+        &self.hidden
+    }
+
+    /// The hidden edges that leave `source`, sorted by relation and tail.
+    pub fn hidden_from(&self, source: EntityId) -> &[(Triple, usize)] {
+        equal_range(&self.hidden, |edge| edge.head, source)
+    }
+
+    /// The hidden edges that leave `source` by `relation`, sorted by tail.
+    pub fn hidden_in(&self, source: EntityId, relation: RelationId) -> &[(Triple, usize)] {
+        equal_range(self.hidden_from(source), |edge| edge.relation, relation)
+    }
+}
+
+/// What is left of `degree` edges in each lane once the `hidden` ones are gone.
+#[inline(always)]
+pub fn visible_degree(degree: usize, hidden: &[(Triple, usize)]) -> Lanes {
+    let mut left = [degree; LANES];
+    hidden.iter().for_each(|&(_, lane)| left[lane] -= 1);
+    Lanes::from_fn(|lane| left[lane] as f32)
+}
+
+fn equal_range<K: Ord>(
+    sorted: &[(Triple, usize)],
+    key: impl Fn(&Triple) -> K,
+    wanted: K,
+) -> &[(Triple, usize)] {
+    let rest = &sorted[sorted.partition_point(|(edge, _)| key(edge) < wanted)..];
+    &rest[..rest.partition_point(|(edge, _)| key(edge) == wanted)]
+}

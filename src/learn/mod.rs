@@ -1,0 +1,16 @@
+//! Parameters, optimisers and the data-parallel gradient step that every model shares.
+//!
+//! Parameters and optimiser state are plain vectors, and random numbers are drawn in Rust, so a
+//! checkpoint holds everything. libtorch only ever computes one chunk's loss and gradient.
+
+mod device;
+mod layers;
+mod network;
+mod optimizer;
+mod parameters;
+
+pub use device::DeviceChoice;
+pub use layers::LstmState;
+pub use network::Network;
+pub use optimizer::{Adagrad, Adam};
+pub use parameters::{Init, Parameters, Tensors, floats};

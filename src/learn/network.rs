@@ -1,0 +1,50 @@
+//! A neural network in training.
+
+use serde::{Deserialize, Serialize};
+use tch::{Device, Tensor};
+
+use super::{Adam, Parameters, Tensors};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+
+/// Parameters with their optimiser.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Network {
+    pub parameters: Parameters,
+    adam: Adam,
+}
+
+impl Network {
+    pub fn new(parameters: Parameters) -> Self {
+        Self { adam: Adam::new(parameters.values().len()), parameters }
+    }
+
+    /// Takes one step down the sum of the `chunks`' losses, and returns that sum.
+    ///
+    /// Ranks and threads share the chunks. How a batch is cut into chunks must not depend on them.
+    pub fn descend(
+        &mut self,
+        cluster: &Cluster,
+        device: Device,
+        chunks: usize,
+        rate: f32,
+        loss: impl Fn(&Tensors, usize) -> Tensor + Sync,
+    ) -> Result<f32> {
+        let length = self.parameters.values().len();
+        let sum = cluster.sum(&Jobs::alike(chunks), length + 1, |chunk, sum| {
+            let variables = self.parameters.variables(device);
+            let loss = loss(&variables, chunk);
+            loss.backward();
+            sum.add(0, &variables.gradient());
+            sum.add(length, &[loss.double_value(&[]) as f32]);
+            Ok(())
+        })?;
+        self.step(&sum.values(0..length), rate);
+        Ok(sum.value(length))
+    }
+
+    /// Takes one step against a `gradient` computed elsewhere.
+    pub fn step(&mut self, gradient: &[f32], rate: f32) {
+        self.adam.step(self.parameters.values_mut(), gradient, rate);
+    }
+}

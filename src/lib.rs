@@ -1,0 +1,29 @@
+//! hornmill learns readable logic rules from a knowledge graph, predicts missing facts with them
+//! and shows why.
+
+mod api;
+mod cli;
+mod cluster;
+mod config;
+mod error;
+mod eval;
+mod explain;
+mod graph;
+mod ground;
+mod ingest;
+mod learn;
+mod method;
+mod progress;
+mod random;
+mod report;
+mod rule;
+mod run;
+mod setting;
+mod store;
+mod train;
+
+pub use api::*;
+#[doc(hidden)]
+pub use cli::command_line;
+pub use config::Config;
+pub use error::{Error, Result};

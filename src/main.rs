@@ -1,0 +1,5 @@
+//! The `hornmill` command.
+
+fn main() -> std::process::ExitCode {
+    hornmill::command_line()
+}

@@ -1,0 +1,90 @@
+//! The learning methods, and the stored model that each of them produces.
+
+pub mod embedding;
+pub mod latentlogic;
+pub mod plogicnet;
+pub mod r5;
+pub mod rnnlogic;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::error::{Error, Result};
+use crate::explain::Reasoner;
+use crate::graph::Graph;
+use crate::rule::WeightedRule;
+use crate::store::{self, Format};
+
+const FORMAT: Format = Format {
+    tag: b"model   ",
+    version: 1,
+    remedy: "delete it and run the same `hornmill train` again, which restores it from a checkpoint",
+};
+
+/// The `method` key of the configuration.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    RnnLogic,
+    PLogicNet,
+    LatentLogic,
+    R5,
+    Embedding,
+}
+
+/// All that a run has learned. Its ids are those of the run's graph.
+#[derive(Serialize, Deserialize)]
+pub enum Learned {
+    /// Weighted chain rules, whoever proposed them.
+    Rules(rnnlogic::Model),
+    Embedding(embedding::Model),
+    PLogicNet(plogicnet::Model),
+    R5(r5::Model),
+}
+
+impl Learned {
+    pub fn save(&self, path: &Path) -> Result<()> {
+        FORMAT.save(path, self)
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        FORMAT.load(path)
+    }
+
+    pub fn digest(&self) -> String {
+        format!("{:032x}", xxh3_128(&store::encode(self)))
+    }
+
+    /// Whether any parameter belongs to an entity, which ties the model to its own graph.
+    pub fn has_entity_parameters(&self) -> bool {
+        match self {
+            Self::Rules(model) => model.has_entity_parameters(),
+            Self::Embedding(_) | Self::PLogicNet(_) => true,
+            Self::R5(_) => false,
+        }
+    }
+
+    /// The model at work on `graph`: its own or, if it has no entity parameters, one built by
+    /// [`Graph::with_relations`] from the relations of its own.
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
+        match self {
+            Self::Rules(model) => model.on(graph),
+            Self::Embedding(model) => model.on(graph),
+            Self::PLogicNet(model) => model.on(graph),
+            Self::R5(_) => Err(Error::input(
+                "an r5 model names the relation between two nodes; it does not rank entities",
+            )),
+        }
+    }
+
+    /// The chain rules over the run's graph.
+    pub fn rules(&self) -> Vec<WeightedRule> {
+        match self {
+            Self::Rules(model) => model.rules(),
+            Self::PLogicNet(model) => model.rules(),
+            Self::Embedding(_) | Self::R5(_) => Vec::new(),
+        }
+    }
+}

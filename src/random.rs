@@ -1,0 +1,17 @@
+//! Random streams that depend on a key alone, never on which rank or thread asks, or when.
+
+use rand::SeedableRng;
+use xxhash_rust::xxh3::Xxh3;
+
+/// The one generator in use. Its output is the same on every platform.
+pub type Random = rand_pcg::Pcg64Mcg;
+
+/// The stream for `purpose` at `position`, such as `[round, step, tile]`.
+pub fn stream(seed: u64, purpose: &str, position: &[usize]) -> Random {
+    let mut hash = Xxh3::with_seed(seed);
+    hash.update(purpose.as_bytes());
+    for &index in position {
+        hash.update(&(index as u64).to_le_bytes());
+    }
+    Random::from_seed(hash.digest128().to_le_bytes())
+}

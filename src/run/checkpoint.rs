@@ -1,0 +1,102 @@
+//! Numbered checkpoints, of which the last two are kept.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{IoContext, Result};
+use crate::setting::NonNegative;
+use crate::store::Format;
+
+const KEPT: usize = 2;
+const FORMAT: Format = Format {
+    tag: b"progress",
+    version: 1,
+    remedy: "restore it, or delete the checkpoints to train from the start",
+};
+
+/// The `checkpoint` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub every_seconds: NonNegative,
+}
+
+/// What a session has noted so far, beside the method's own state.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct History {
+    /// Wall-clock seconds by phase.
+    pub seconds: BTreeMap<String, f64>,
+    /// What was chosen from the graph or on validation.
+    pub chosen: BTreeMap<String, String>,
+    /// Training instances processed, counting each pass.
+    pub instances: u64,
+    /// The text of `metrics.jsonl`.
+    pub metrics: String,
+}
+
+/// Writes the next checkpoint, and only then deletes the oldest.
+pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
+    let older = list(folder)?;
+    let number = older.last().map_or(1, |(number, _)| number + 1);
+    FORMAT.write(
+        &folder.join(format!("{number:06}.ckpt")),
+        &[&crate::store::encode(history), state].concat(),
+    )?;
+    older
+        .iter()
+        .rev()
+        .skip(KEPT - 1)
+        .try_for_each(|(_, path)| fs::remove_file(path).cannot("delete", path))
+}
+
+/// The newest checkpoint that is whole. Damaged newer ones are set aside, so that they are not
+/// later kept in its place. If all are damaged, that is an error.
+pub fn load<S: serde::de::DeserializeOwned>(folder: &Path) -> Result<Option<(History, S)>> {
+    let mut damaged = Vec::new();
+    for (_, path) in list(folder)?.into_iter().rev() {
+        match FORMAT.load(&path) {
+            Err(error) => damaged.push((path, error)),
+            Ok(checkpoint) => {
+                for (path, error) in damaged {
+                    tracing::warn!("falling back to the checkpoint before, because {error}");
+                    fs::rename(&path, path.with_extension("damaged")).cannot("rename", &path)?;
+                }
+                tracing::info!("Resuming from {}", path.display());
+                return Ok(Some(checkpoint));
+            }
+        }
+    }
+    damaged.into_iter().next().map_or(Ok(None), |(_, error)| Err(error))
+}
+
+/// The checkpoints in `folder` with their numbers, oldest first.
+fn list(folder: &Path) -> Result<Vec<(u64, PathBuf)>> {
+    let numbered = |entry: fs::DirEntry| {
+        Some((entry.file_name().to_str()?.strip_suffix(".ckpt")?.parse().ok()?, entry.path()))
+    };
+    let mut all: Vec<_> =
+        fs::read_dir(folder).cannot("read", folder)?.flatten().filter_map(numbered).collect();
+    all.sort();
+    Ok(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_two_are_kept_and_a_damaged_one_is_passed_over() {
+        let folder = tempfile::tempdir().unwrap();
+        let folder = folder.path();
+        let newest = || load::<u8>(folder).map(|found| found.map(|(_, state)| state));
+        assert_eq!(newest(), Ok(None));
+        (1..=3).for_each(|state| save(folder, &History::default(), &[state]).unwrap());
+        assert_eq!((list(folder).unwrap().len(), newest()), (2, Ok(Some(3))));
+        fs::write(folder.join("000003.ckpt"), "cut").unwrap();
+        assert_eq!(newest(), Ok(Some(2)));
+        fs::write(folder.join("000002.ckpt"), "cut").unwrap();
+        assert!(newest().unwrap_err().to_string().contains("000002.ckpt"));
+    }
+}

@@ -1,0 +1,116 @@
+//! Where a run keeps what. No file in it names another by an absolute path, so it can be moved.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, IoContext, Result};
+use crate::store;
+
+const LOCK: &str = ".lock";
+
+/// The folder of one run.
+#[derive(Debug, Clone)]
+pub struct RunDirectory(PathBuf);
+
+impl RunDirectory {
+    pub fn new(root: &Path) -> Self {
+        Self(root.to_owned())
+    }
+
+    /// The run at `root`, which must hold a trained model.
+    pub fn trained(root: &Path) -> Result<Self> {
+        let run = Self::new(root);
+        match (run.config().exists(), run.model().exists()) {
+            (true, true) => Ok(run),
+            (true, false) => Err(Error::in_file(
+                root,
+                "the run has no model yet; run the same `hornmill train` again to finish it",
+            )),
+            (false, _) => {
+                Err(Error::in_file(root, "there is no run here; `hornmill train --out` makes one"))
+            }
+        }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn config(&self) -> PathBuf {
+        self.0.join("config.yaml")
+    }
+
+    /// The fingerprint of the data that the run was started on.
+    pub fn data(&self) -> PathBuf {
+        self.0.join("data.fingerprint")
+    }
+
+    pub fn graph(&self) -> PathBuf {
+        self.0.join("graph")
+    }
+
+    pub fn model(&self) -> PathBuf {
+        self.0.join("model/model.bin")
+    }
+
+    pub fn checkpoints(&self) -> PathBuf {
+        self.0.join("checkpoints")
+    }
+
+    pub fn log(&self) -> PathBuf {
+        self.0.join("train.log")
+    }
+
+    pub fn metrics(&self) -> PathBuf {
+        self.0.join("metrics.jsonl")
+    }
+
+    pub fn rules(&self) -> PathBuf {
+        self.0.join("rules.tsv")
+    }
+
+    pub fn results(&self) -> PathBuf {
+        self.0.join("results.json")
+    }
+
+    pub fn report(&self) -> PathBuf {
+        self.0.join("report.html")
+    }
+
+    /// Creates the folder if need be, and makes this process its only writer for as long as the
+    /// returned file is open. The lock dies with the process, so it is never stale.
+    pub fn claim(&self) -> Result<File> {
+        fs::create_dir_all(&self.0).cannot("create", &self.0)?;
+        let path = self.0.join(LOCK);
+        if !path.exists()
+            && !self.config().exists()
+            && fs::read_dir(&self.0).cannot("read", &self.0)?.next().is_some()
+        {
+            return Err(Error::in_file(
+                &self.0,
+                "the folder holds files that are not a run; give --out a new or empty folder",
+            ));
+        }
+        let lock = File::create(&path).cannot("write in", &self.0)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::in_file(
+                    &self.0,
+                    "another training run is using this folder; wait for it, or choose another --out",
+                ));
+            }
+            Err(TryLockError::Error(cause)) => {
+                tracing::warn!(
+                    "cannot lock {} ({cause}); make sure that no other run uses it",
+                    self.0.display()
+                );
+            }
+        }
+        for folder in [self.0.clone(), self.checkpoints(), self.0.join("model")] {
+            fs::create_dir_all(&folder).cannot("create", &folder)?;
+            store::remove_leftovers(&folder);
+        }
+        Ok(lock)
+    }
+}

@@ -1,0 +1,12 @@
+//! The run directory, and the training session that writes it.
+
+mod checkpoint;
+mod directory;
+pub mod log;
+mod results;
+mod session;
+
+pub use checkpoint::Config as CheckpointConfig;
+pub use directory::RunDirectory;
+pub use results::{Accuracy, Results, Score};
+pub use session::Session;

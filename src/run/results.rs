@@ -1,0 +1,95 @@
+//! `results.json`.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use serde::{Deserialize, Serialize};
+
+use super::{RunDirectory, Session};
+use crate::cluster::Ledger;
+use crate::error::{Error, IoContext, Result};
+use crate::eval::Evaluation;
+
+/// What a finished run measured.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The score on the validation split, unless it is empty.
+    pub valid: Option<Score>,
+    /// The score on the test split, unless it is empty.
+    pub test: Option<Score>,
+    /// A hash of the learned rules and parameters.
+    pub model_digest: String,
+    /// Wall-clock seconds by phase, and their `total`.
+    pub seconds: BTreeMap<String, f64>,
+    /// What the run chose from the graph or on validation.
+    pub chosen: BTreeMap<String, String>,
+    /// Training instances processed, counting each pass.
+    pub instances: u64,
+    /// Where each rank's time went since the run last started.
+    pub ranks: Vec<Ledger>,
+    /// The coordinator's threads.
+    pub threads: usize,
+    /// The coordinator's host name.
+    pub host: String,
+    /// The version of hornmill that finished the run.
+    pub version: String,
+}
+
+/// How well a model did on one split.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Score {
+    /// For methods that rank entities.
+    Ranking(Evaluation),
+    /// For methods that name the relation between two nodes.
+    Accuracy(Accuracy),
+}
+
+/// The share of queries that got the right relation.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Accuracy {
+    /// A fraction of `queries`.
+    pub accuracy: f64,
+    /// How many queries there were.
+    pub queries: usize,
+    /// Further fractions by name, such as the accuracy at each length.
+    pub details: BTreeMap<String, f64>,
+}
+
+impl Results {
+    /// Collects the results of `session` from all ranks.
+    pub(crate) fn gather(
+        session: &Session,
+        [valid, test]: [Option<Score>; 2],
+        model_digest: String,
+    ) -> Result<Self> {
+        let history = session.history();
+        let mut seconds = history.seconds;
+        seconds.insert("total".to_owned(), seconds.values().sum());
+        Ok(Self {
+            valid,
+            test,
+            model_digest,
+            seconds,
+            chosen: history.chosen,
+            instances: history.instances,
+            ranks: session.cluster.all_gather(session.cluster.ledger())?,
+            threads: session.cluster.threads(),
+            host: rustix::system::uname().nodename().to_string_lossy().into_owned(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+        })
+    }
+
+    pub(crate) fn read(run: &RunDirectory) -> Result<Self> {
+        let path = run.results();
+        serde_json::from_slice(&fs::read(&path).cannot("read", &path)?).map_err(|cause| {
+            Error::in_file(
+                &path,
+                format!("{cause}; delete it and run the same `hornmill train` again"),
+            )
+        })
+    }
+}

@@ -1,0 +1,9 @@
+//! How bytes reach the disk and come back: whole or not at all, and checked.
+
+mod atomic;
+mod mapping;
+mod sealed;
+
+pub use atomic::{Staging, remove_leftovers, write, write_json, write_with};
+pub use mapping::{Access, Archived};
+pub use sealed::{Format, decode, encode};

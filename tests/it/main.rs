@@ -1,0 +1,10 @@
+//! The tests that run the `hornmill` binary. They are one program, so that they link once.
+
+mod cluster;
+mod embedding;
+mod input;
+mod latentlogic;
+mod querying;
+mod r5;
+mod support;
+mod training;
