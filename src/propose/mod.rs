@@ -1,0 +1,3 @@
+//! Rule proposers.
+
+pub mod latent;
