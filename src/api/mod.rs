@@ -1,1 +1,32 @@
-//! The library's operations.
+//! The library's public face. The command line is a thin layer over it.
+
+use std::fs;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::graph::Graph;
+use crate::ingest;
+use crate::store::Access;
+
+pub use crate::graph::{Split, Summary};
+pub use crate::ingest::{Columns, Delimiter, ReadOptions};
+
+/// Reads the triples at `data`, a file or a folder, and stores them as shards in the folder `out`.
+///
+/// `out` must be new, be empty, or hold the shards of the same graph already.
+pub fn prepare(
+    data: impl AsRef<Path>,
+    out: impl AsRef<Path>,
+    options: &ReadOptions,
+) -> Result<Summary> {
+    let (graph, out) = (Graph::new(&ingest::read(data.as_ref(), options)?), out.as_ref());
+    let summary = graph.summary();
+    if !fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
+        graph.save(out)?;
+    } else if !Graph::open(out, Access::Map).is_ok_and(|stored| stored.summary() == summary) {
+        let cause =
+            "the folder holds something other than this graph; delete it, or choose another";
+        return Err(Error::in_file(out, cause));
+    }
+    Ok(summary)
+}

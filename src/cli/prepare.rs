@@ -1,13 +1,46 @@
-//! Not built yet.
+//! `hornmill prepare`.
 
-use crate::error::{Error, Result};
+use std::path::PathBuf;
 
-/// Not built yet
+use super::output;
+use crate::api;
+use crate::error::Result;
+use crate::graph::Split;
+use crate::ingest::ReadOptions;
+
+const EXAMPLES: &str = "\
+Examples:
+  hornmill prepare facts.csv --out shards/facts
+  hornmill prepare edges.tsv --columns head,tail,relation,_ --out shards/edges
+
+`train` reads the same files itself. Prepare once when many runs or ranks share a graph.";
+
+/// Check a graph and store it as shards, which open at once
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A file of triples, or a folder with train, valid and test files
+    data: PathBuf,
+    /// The new folder for the shards
+    #[arg(long, value_name = "SHARDS")]
+    out: PathBuf,
+    /// Print the counts as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: ReadOptions,
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        let summary = api::prepare(&self.data, &self.out, &self.reading)?;
+        if self.json {
+            return output::json(&summary);
+        }
+        let [train, valid, test] = Split::ALL.map(|split| summary.triples[&split]);
+        output::print(|out| {
+            writeln!(out, "{} entities, {} relations", summary.entities, summary.relations)?;
+            writeln!(out, "{train} train, {valid} valid and {test} test triples")
+        })
     }
 }

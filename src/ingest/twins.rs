@@ -1,0 +1,64 @@
+//! The RNNLogic release writes `t !r h` after each `h r t`. Left in, the twin of a held-out triple
+//! would give it away.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use tracing::info;
+
+use crate::error::Result;
+use crate::graph::{Dataset, RelationId, Split, Triple};
+
+/// Rewrites every relation `!r` that mirrors a relation `r` as that relation.
+pub(super) fn fold(dataset: Dataset) -> Result<Dataset> {
+    let twins = find(&dataset);
+    if twins.is_empty() {
+        return Ok(dataset);
+    }
+    let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
+    let mut folded = Dataset::default();
+    for (split, triples) in Split::ALL.into_iter().zip(&dataset.splits) {
+        let stated: FxHashSet<_> = triples.iter().collect();
+        for &triple in triples {
+            let original = twins.get(&triple.relation).map(|&relation| mirror(triple, relation));
+            if original.is_none_or(|original| !stated.contains(&original)) {
+                let Triple { head, relation, tail } = original.unwrap_or(triple);
+                let (head, tail) = (entities[head.index()], entities[tail.index()]);
+                folded.add(split, [head, relations[relation.position()], tail])?;
+            }
+        }
+    }
+    info!("Folded {} inverse relation(s), written as `!r`, back into their twins", twins.len());
+    Ok(folded)
+}
+
+/// For each `!r`, its `r`, if every triple of `!r` and every training triple of `r` has its mirror.
+fn find(dataset: &Dataset) -> FxHashMap<RelationId, RelationId> {
+    let named = dataset.relations.names().into_iter().enumerate().filter_map(|(twin, name)| {
+        let original = name.strip_prefix('!').filter(|rest| !rest.starts_with('!'))?;
+        Some((RelationId::forward(twin), RelationId::forward(dataset.relations.get(original)?)))
+    });
+    let mut twins: FxHashMap<_, _> = named.collect();
+    if twins.is_empty() {
+        return twins;
+    }
+    let all: FxHashSet<Triple> = dataset.splits.iter().flatten().copied().collect();
+    let originals: FxHashMap<_, _> =
+        twins.iter().map(|(&twin, &relation)| (relation, twin)).collect();
+    let is_unmatched = |triple: Triple, other| !all.contains(&mirror(triple, other));
+    for &triple in &all {
+        if twins.get(&triple.relation).is_some_and(|&original| is_unmatched(triple, original)) {
+            twins.remove(&triple.relation);
+        }
+    }
+    for &triple in &dataset.splits[Split::Train as usize] {
+        if let Some(twin) =
+            originals.get(&triple.relation).filter(|&&twin| is_unmatched(triple, twin))
+        {
+            twins.remove(twin);
+        }
+    }
+    twins
+}
+
+fn mirror(triple: Triple, relation: RelationId) -> Triple {
+    Triple::new(triple.tail, relation, triple.head)
+}
