@@ -1,9 +1,17 @@
 //! Chain rules: what they are, how they share prefixes, and how they are written down.
 
+mod listing;
+mod parse;
+mod read;
 mod text;
 mod trie;
+mod write;
 
+pub use listing::{Direction, Evidence, Listed, Record};
+pub use read::{read, read_listing};
+pub use text::quoted;
 pub use trie::{Node, Trie};
+pub use write::{Format, relations_dict};
 
 use serde::{Deserialize, Serialize};
 

@@ -1,5 +1,7 @@
 //! Rules in Datalog notation.
 
+use std::borrow::Cow;
+
 use super::Rule;
 use crate::graph::RelationId;
 
@@ -10,7 +12,7 @@ impl Rule {
     pub fn text<'a>(&self, name: impl Fn(RelationId) -> &'a str) -> String {
         let atom = |relation: RelationId, from: char, to: char| {
             let (first, second) = if relation.is_inverse() { (to, from) } else { (from, to) };
-            format!("{}({first},{second})", name(relation))
+            format!("{}({first},{second})", quoted(name(relation)))
         };
         let (given, asked) = if self.head.is_inverse() { ('Y', 'X') } else { ('X', 'Y') };
         let between = ('A'..).take(self.body.len() - 1);
@@ -18,6 +20,48 @@ impl Rule {
         let atoms = self.body.relations().zip(variables.windows(2));
         let body: Vec<_> = atoms.map(|(relation, pair)| atom(relation, pair[0], pair[1])).collect();
         format!("{} <= {}", atom(self.head, given, asked), body.join(", "))
+    }
+}
+
+/// `name` as it stands in a rule: in single quotes, with backslash escapes, if it could be taken for
+/// the rule's punctuation or for a spreadsheet's formula.
+pub fn quoted(name: &str) -> Cow<'_, str> {
+    let is_special = |c: char| c.is_whitespace() || c.is_control() || "(),;'\"\\<".contains(c);
+    if !name.contains(is_special)
+        && !name.contains(":-")
+        && !name.starts_with(['=', '+', '-', '@', '#', '[', '{'])
+    {
+        return name.into();
+    }
+    let mut text = String::from("'");
+    for character in name.chars() {
+        match character {
+            '\'' | '\\' => text.extend(['\\', character]),
+            _ if character.is_control() => text.extend(character.escape_unicode()),
+            _ => text.push(character),
+        }
+    }
+    (text + "'").into()
+}
+
+/// Undoes [`quoted`] on what follows an opening quote, and also returns the rest of the text.
+pub(super) fn unquote(mut text: &str) -> Option<(String, &str)> {
+    let mut name = String::new();
+    loop {
+        let (plain, rest) = text.split_at(text.find(['\'', '\\'])?);
+        name.push_str(plain);
+        if let Some(rest) = rest.strip_prefix('\'') {
+            return Some((name, rest));
+        }
+        let character;
+        (character, text) = match rest.strip_prefix("\\u{") {
+            Some(code) => {
+                let (digits, rest) = code.split_once('}')?;
+                (char::from_u32(u32::from_str_radix(digits, 16).ok()?)?, rest)
+            }
+            None => (rest[1..].chars().next().filter(char::is_ascii)?, rest.get(2..)?),
+        };
+        name.push(character);
     }
 }
 
