@@ -1,15 +1,26 @@
 //! The library's public face. The command line is a thin layer over it.
 
+mod model;
+
 use std::fs;
 use std::path::Path;
 
+use crate::cluster::Cluster;
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ingest;
+use crate::run::RunDirectory;
 use crate::store::Access;
+use crate::train::Source;
 
+pub use crate::cluster::Ledger;
+pub use crate::eval::{Evaluation, Metrics};
+pub use crate::explain::{Answer, OtherTerm, PredictOptions, Predictor, Query, Reason};
 pub use crate::graph::{Split, Summary};
 pub use crate::ingest::{Columns, Delimiter, ReadOptions};
+pub use crate::run::{Accuracy, Results, Score};
+pub use model::Model;
 
 /// Reads the triples at `data`, a file or a folder, and stores them as shards in the folder `out`.
 ///
@@ -29,4 +40,12 @@ pub fn prepare(
         return Err(Error::in_file(out, cause));
     }
     Ok(summary)
+}
+
+/// Trains a model on `data`, which is triples or shards, in the run directory `out`, on all cores.
+///
+/// A run that was stopped resumes, and one that is finished returns its results at once.
+pub fn train(data: impl AsRef<Path>, out: impl AsRef<Path>, config: &Config) -> Result<Results> {
+    let source = Source::Path(data.as_ref().to_owned(), ReadOptions::default());
+    crate::train::train(&Cluster::solo(None), config, &source, &RunDirectory::new(out.as_ref()))
 }

@@ -1,13 +1,30 @@
-//! Not built yet.
+//! `hornmill completions`.
 
-use crate::error::{Error, Result};
+use clap::CommandFactory;
+use clap_complete::Shell;
 
-/// Not built yet
+use super::{Cli, output};
+use crate::error::Result;
+
+const EXAMPLES: &str = "\
+Examples:
+  source <(hornmill completions bash)
+  hornmill completions zsh > ~/.zfunc/_hornmill
+  hornmill completions fish > ~/.config/fish/completions/hornmill.fish";
+
+/// Print a script that lets a shell complete commands and flags
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The shell to write it for
+    shell: Shell,
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        // The generator panics if its output is closed, so it does not get standard output.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "hornmill", &mut script);
+        output::print(|out| out.write_all(&script))
     }
 }

@@ -1,13 +1,27 @@
-//! Not built yet.
+//! `hornmill report`.
 
-use crate::error::{Error, Result};
+use std::path::PathBuf;
 
-/// Not built yet
+use super::{Threads, output};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::report;
+use crate::run::RunDirectory;
+
+/// Write a run's report.html again: one page that works offline
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Example:\n  xdg-open \"$(hornmill report runs/facts)\"")]
+pub struct Args {
+    /// The run directory that `train` wrote
+    run: PathBuf,
+    #[command(flatten)]
+    threads: Threads,
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        let run = RunDirectory::trained(&self.run)?;
+        report::write(&Cluster::solo(self.threads.threads), &run)?;
+        output::print(|out| writeln!(out, "{}", run.report().display()))
     }
 }

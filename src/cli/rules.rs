@@ -1,18 +1,92 @@
-//! Not built yet.
+//! `hornmill rules`.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::output;
+use crate::api::Model;
 use crate::error::{Error, Result};
+use crate::explain::best_rules;
+use crate::graph::Graph;
+use crate::rule::{self, Format};
+use crate::run::RunDirectory;
+use crate::store;
 
-/// Not built yet
+/// How many rules are shown after training.
+const BEST: usize = 6;
+
+const EXAMPLES: &str = "\
+Examples:
+  hornmill rules runs/facts --relation lives_in
+  hornmill rules runs/facts --format tsv > rules.tsv
+  hornmill rules runs/facts --format rnnlogic --out export/rules.txt";
+
+/// List the rules of a trained model, with their weight, support and confidence
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The run directory that `train` wrote
+    run: PathBuf,
+    /// Only the rules that conclude this relation
+    #[arg(long, allow_hyphen_values = true)]
+    relation: Option<String>,
+    /// How to write them
+    #[arg(long, default_value = "text")]
+    format: Format,
+    /// Write this file and not standard output; for rnnlogic, also a relations.dict beside it
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        let model = Model::load(&self.run)?;
+        let graph = model.graph()?;
+        let mut rules = rule::read_listing(&RunDirectory::new(&self.run).rules(), graph)?;
+        if let Some(name) = &self.relation {
+            let position = graph.relation(name)?.position();
+            rules.retain(|listed| listed.rule.head.position() == position);
+        }
+        if rules.is_empty() {
+            tracing::warn!("the model has no such rules");
+        }
+        match &self.out {
+            None => output::print(|out| self.format.write(out, &rules, graph)),
+            Some(path) => {
+                if self.format == Format::Rnnlogic {
+                    write_dictionary(&path.with_file_name("relations.dict"), graph)?;
+                }
+                store::write_with(path, |out| self.format.write(out, &rules, graph))
+            }
+        }
     }
 }
 
+/// The user did not name this file, so one that holds anything else is left alone.
+fn write_dictionary(path: &Path, graph: &Graph) -> Result<()> {
+    let dictionary = rule::relations_dict(graph);
+    if fs::read(path).is_ok_and(|other| other != dictionary.as_bytes()) {
+        return Err(Error::in_file(
+            path,
+            "another dictionary is here; give --out a file in another folder",
+        ));
+    }
+    store::write(path, dictionary.as_bytes())
+}
+
 /// Prints the best few rules of a finished run.
-pub fn print_best(_run: &crate::run::RunDirectory) -> Result<()> {
-    Ok(())
+pub fn print_best(run: &RunDirectory) -> Result<()> {
+    let model = Model::load(run.root())?;
+    let Ok(graph) = model.graph() else { return Ok(()) };
+    let best = best_rules(rule::read_listing(&run.rules(), graph)?);
+    output::print(|out| {
+        if !best.is_empty() {
+            writeln!(out, "\nconfidence  support  some of the best rules")?;
+        }
+        best.iter().take(BEST).try_for_each(|listed| {
+            let record = listed.record(graph);
+            let [support, confidence] = record.marked();
+            writeln!(out, "{confidence:>10} {support:>8}  {}", record.rule)
+        })
+    })
 }

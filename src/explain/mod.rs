@@ -1,5 +1,17 @@
 //! Why an answer got its score: the terms of the score, and the paths behind each rule.
 
+mod answer;
+mod evidence;
+mod missing;
+mod paths;
+mod predictor;
+mod query;
+
+pub use answer::{Answer, Missing, OtherTerm, Reason};
+pub use evidence::{best_rules, write_rules};
+pub use predictor::{PredictOptions, Predictor};
+pub use query::{Query, Question};
+
 use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, RelationId};
@@ -36,19 +48,4 @@ pub trait Reasoner: Scorer {
     fn scores_are_probabilities(&self) -> bool {
         false
     }
-}
-
-/// Writes `rules.tsv`. Collective: ranks share the counting, and the coordinator writes.
-pub fn write_rules(
-    cluster: &crate::cluster::Cluster,
-    graph: &crate::graph::Graph,
-    rules: &[crate::rule::WeightedRule],
-    path: &std::path::Path,
-) -> Result<()> {
-    let line = |rule: &crate::rule::WeightedRule| {
-        format!("{}\t{}\n", rule.weight, rule.rule.text(|relation| graph.relation_name(relation)))
-    };
-    cluster.on_coordinator(|_| {
-        crate::store::write(path, rules.iter().map(line).collect::<String>().as_bytes())
-    })
 }

@@ -61,7 +61,6 @@ pub struct Listed {
 
 /// A rule with its names spelled out.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Record {
     /// The relation that the rule concludes.
     pub relation: String,
@@ -79,6 +78,14 @@ pub struct Record {
     pub estimated: bool,
     /// The rule in Datalog notation.
     pub rule: String,
+}
+
+impl Record {
+    /// The support and the confidence for reading, with `~` before an estimate.
+    pub fn marked(&self) -> [String; 2] {
+        let mark = if self.estimated { "~" } else { "" };
+        [format!("{mark}{}", self.support), format!("{mark}{:.3}", self.confidence)]
+    }
 }
 
 impl Listed {

@@ -49,12 +49,12 @@ pub fn relations_dict(graph: &Graph) -> String {
 fn text(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Result<()> {
     writeln!(out, "#      weight   support  confidence  predicts  rule    (~ marks an estimate)")?;
     let mut section = None;
-    for Record { relation, predicts, weight, support, confidence, estimated, rule, .. } in records {
+    for record in records {
+        let [support, confidence] = record.marked();
+        let Record { relation, predicts, weight, rule, .. } = record;
         if section.as_ref() != Some(&relation) {
             writeln!(out, "\n# {}", quoted(section.insert(relation)))?;
         }
-        let mark = if estimated { "~" } else { "" };
-        let (support, confidence) = (format!("{mark}{support}"), format!("{mark}{confidence:.3}"));
         writeln!(out, "{weight:13} {support:>9} {confidence:>11}  {:8}  {rule}", predicts.name())?;
     }
     Ok(())

@@ -1,0 +1,240 @@
+//! The support and confidence of rules, counted on the training graph.
+//!
+//! Each fact `r(h,t)` in turn is hidden, and the body is grounded from `h`. Reaching `t` adds one
+//! to the support; reaching an entity that is no answer of `(h, r, ?)` is a wrong prediction,
+//! shared among the facts of `h`. So a rule gains nothing from the edge that it is to predict, and
+//! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption).
+
+use std::path::Path;
+
+use rand::seq::SliceRandom;
+use rustc_hash::FxHashSet;
+
+use crate::cluster::{Cluster, Jobs, Pool};
+use crate::error::Result;
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
+use crate::random::stream;
+use crate::rule::{Evidence, Format, Listed, Trie, WeightedRule};
+use crate::store;
+
+/// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
+const BUDGET: u64 = 1 << 30;
+/// What a rule costs in a tile besides its edges, in edge visits.
+const OVERHEAD: u64 = 64;
+/// The most facts of a relation that are sampled.
+const MAX_FACTS: usize = 4096;
+
+/// Writes `rules.tsv`. Collective: ranks share the counting, and the coordinator writes.
+pub fn write_rules(
+    cluster: &Cluster,
+    graph: &Graph,
+    rules: &[WeightedRule],
+    path: &Path,
+) -> Result<()> {
+    let listed = list(cluster, graph, rules, BUDGET)?;
+    cluster
+        .on_coordinator(|_| store::write_with(path, |file| Format::Tsv.write(file, &listed, graph)))
+}
+
+/// For each relation the rule that does the most good, by weight, support and confidence; best first.
+pub fn best_rules(mut rules: Vec<Listed>) -> Vec<Listed> {
+    let merit = |rule: &Listed| {
+        f64::from(rule.weight) * (rule.evidence.support as f64).sqrt() * rule.evidence.confidence()
+    };
+    let mut relations = FxHashSet::default();
+    rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    rules.retain(|rule| merit(rule) > 0.0 && relations.insert(rule.rule.head.position()));
+    rules
+}
+
+/// The rules with their evidence, by relation and then heaviest first.
+fn list(
+    cluster: &Cluster,
+    graph: &Graph,
+    rules: &[WeightedRule],
+    budget: u64,
+) -> Result<Vec<Listed>> {
+    let mut rules = rules.to_vec();
+    rules.sort_by(|a, b| a.rule.head.cmp(&b.rule.head).then(b.weight.total_cmp(&a.weight)));
+    let groups: Vec<_> = rules.chunk_by(|a, b| a.rule.head == b.rule.head).collect();
+    let jobs =
+        Jobs::costing(groups.iter().map(|group| group.len() as u64)).shown_as("Counting support");
+    let (counters, allowance) = (Pool::<Counter>::default(), budget / rules.len().max(1) as u64);
+    let evidence = cluster.map(&jobs, |job| {
+        Ok(counters.with(|counter| counter.measure(graph, groups[job], allowance)))
+    })?;
+    let pairs = rules.iter().zip(evidence.into_iter().flatten());
+    Ok(pairs
+        .map(|(&WeightedRule { rule, weight }, evidence)| Listed { rule, weight, evidence })
+        .collect())
+}
+
+/// What one rule did on the facts sampled so far.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    facts: usize,
+    right: f64,
+    wrong: f64,
+    cost: u64,
+}
+
+/// One thread's memory for counting.
+#[derive(Default)]
+struct Counter {
+    grounder: Grounder<1>,
+    /// For each entity, the lanes of which it is an answer, and those of which it is the hidden one.
+    lanes_of: Vec<[u16; 2]>,
+}
+
+impl Counter {
+    /// The evidence for `rules`, which share their head.
+    fn measure(&mut self, graph: &Graph, rules: &[WeightedRule], allowance: u64) -> Vec<Evidence> {
+        let relation = rules[0].rule.head;
+        let mut tallies = vec![Tally::default(); rules.len()];
+        let mut active: Vec<usize> = (0..rules.len()).collect();
+        let mut trie = None;
+        for queries in sample(graph, relation).chunks(LANES) {
+            let bodies = || active.iter().map(|&rule| rules[rule].rule.body).collect::<Vec<_>>();
+            let tile = Tile::training(graph, relation, queries, Hiding::Edge);
+            self.count(
+                graph,
+                &tile,
+                trie.get_or_insert_with(|| Trie::new(&bodies())),
+                &active,
+                &mut tallies,
+            );
+            if active.extract_if(.., |rule| tallies[*rule].cost >= allowance).count() > 0 {
+                trie = None;
+            }
+            if active.is_empty() {
+                break;
+            }
+        }
+        let facts = graph.edges(relation).len();
+        let scaled = |tally: &Tally| {
+            let scale =
+                |count: f64| (count * facts as f64 / tally.facts.max(1) as f64).round() as u64;
+            let (support, predictions) = (scale(tally.right), scale(tally.right + tally.wrong));
+            Evidence { support, predictions, estimated: tally.facts < facts }
+        };
+        tallies.iter().map(scaled).collect()
+    }
+
+    /// Adds one tile to the tallies of the `active` rules, from which `trie` was made.
+    fn count(
+        &mut self,
+        graph: &Graph,
+        tile: &Tile,
+        trie: &Trie,
+        active: &[usize],
+        tallies: &mut [Tally],
+    ) {
+        let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
+        let mut share = Lanes::ZERO;
+        self.lanes_of.resize(graph.entities(), [0; 2]);
+        for (lane, query) in tile.queries().iter().enumerate() {
+            answers(query).iter().for_each(|answer| self.lanes_of[answer.index()][0] |= 1 << lane);
+            self.lanes_of[query.held_out[0].index()][1] |= 1 << lane;
+            share.0[lane] = (answers(query).len() as f32).recip();
+        }
+        let simd = self.grounder.simd;
+        self.grounder.ground(graph, tile, trie, |rule, frontier| {
+            let (right, wrong) = simd.run(
+                #[inline(always)]
+                || judge(frontier, &self.lanes_of),
+            );
+            let tally = &mut tallies[active[rule]];
+            tally.right += f64::from(right.sum());
+            tally.wrong += f64::from((wrong * share).sum());
+            tally.cost += frontier.cost() + frontier.entities().len() as u64;
+        });
+        let mut marked = 0;
+        for answer in tile.queries().iter().flat_map(answers) {
+            self.lanes_of[answer.index()] = [0; 2];
+            marked += 1;
+        }
+        for &rule in active {
+            tallies[rule].facts += tile.queries().len();
+            tallies[rule].cost += OVERHEAD + marked / active.len() as u64;
+        }
+    }
+}
+
+/// For each lane, whether it reached its hidden answer, and how many entities that are no answer.
+#[inline(always)]
+fn judge(frontier: &Frontier<1>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes) {
+    let (mut right, mut wrong) = (Lanes::ZERO, Lanes::ZERO);
+    for (entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
+        let reached = cell[COUNT].map(|paths| f32::from(paths > 0.0));
+        let [answers, hidden] = lanes_of[entity.index()];
+        wrong += reached.without(answers);
+        right += reached.without(!hidden);
+    }
+    (right, wrong)
+}
+
+/// Facts of `relation` in a seeded order, each as a query that hides it.
+fn sample(graph: &Graph, relation: RelationId) -> Vec<Query> {
+    let rows = graph.edges(relation).rows();
+    let mut facts: Vec<(EntityId, EntityId)> =
+        rows.flat_map(|(head, tails)| tails.iter().map(move |&tail| (head, tail))).collect();
+    let (chosen, _) =
+        facts.partial_shuffle(&mut stream(0, "evidence", &[relation.index()]), MAX_FACTS);
+    chosen.iter().map(|&(head, tail)| Query { head, held_out: vec![tail] }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::graph::testing::{arbitrary_graph, seeded};
+    use crate::graph::{Triple, family};
+    use crate::rule::{Body, Rule};
+
+    fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], budget: u64) -> Evidence {
+        let rule =
+            WeightedRule { rule: Rule { head, body: Body::new(body).unwrap() }, weight: 1.0 };
+        list(&Cluster::solo(None), graph, &[rule], budget).unwrap()[0].evidence
+    }
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn counts_equal_those_of_hiding_each_fact_in_turn(
+            graph in arbitrary_graph(),
+            ids in prop::collection::vec(0..6usize, 2..5),
+        ) {
+            let ids: Vec<_> = ids.iter().map(|id| RelationId::new(id % graph.relations())).collect();
+            let (mut right, mut wrong) = (0, 0.0);
+            for (head, tails) in graph.edges(ids[0]).rows() {
+                for &tail in tails {
+                    let hidden = Triple::new(head, ids[0], tail).as_stated();
+                    let reached = ids[1..].iter().fold(BTreeSet::from([head]), |from, &step| {
+                        let edges = from.iter().flat_map(|&a| graph.edges(step).from(a).iter().map(move |&b| Triple::new(a, step, b)));
+                        edges.filter(|edge| edge.as_stated() != hidden).map(|edge| edge.tail).collect()
+                    });
+                    right += u64::from(reached.contains(&tail));
+                    wrong += reached.iter().filter(|entity| !tails.contains(entity)).count() as f64 / tails.len() as f64;
+                }
+            }
+            let found = evidence(&graph, ids[0], &ids[1..], BUDGET);
+            prop_assert_eq!((found.support, found.estimated), (right, false));
+            prop_assert!((found.predictions as f64 - right as f64 - wrong).abs() < 0.501);
+        }
+    }
+
+    #[test]
+    fn a_small_budget_gives_a_close_estimate_and_says_so() {
+        let graph = Graph::new(&family(1000, 1).unwrap());
+        let relation = graph.relation("lives_in").unwrap();
+        let body = [graph.relation("born_in").unwrap()];
+        let [exact, rough] = [BUDGET, 2000].map(|budget| evidence(&graph, relation, &body, budget));
+        assert_eq!((exact.estimated, rough.estimated), (false, true));
+        assert!(rough.support.abs_diff(exact.support) < exact.support / 4, "{exact:?} {rough:?}");
+    }
+}
