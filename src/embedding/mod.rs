@@ -1,1 +1,138 @@
-//! Not built yet.
+//! Knowledge graph embeddings: a vector for each entity and each relation.
+//!
+//! Every model scores `(h, r, t)` in two stages. Its [`Family`] composes `x_h` and `x_r` into a
+//! query vector, and its measure compares that vector with `x_t`. The first stage is paid once
+//! for a query and the second once for each candidate, so the second is where the kernels are.
+
+mod batch;
+mod family;
+mod loss;
+mod measure;
+mod native;
+pub mod release;
+mod table;
+mod tensor;
+#[cfg(test)]
+mod tests;
+
+pub use batch::{Batch, Gradient};
+pub use family::Family;
+pub use loss::{Loss, Objective};
+pub use table::{RowOptimizer, Table};
+
+use std::f32::consts::PI;
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::graph::{EntityId, RelationId, Triple};
+use crate::ground::{Lanes, Simd};
+use crate::random::Random;
+use crate::rule::Body;
+
+/// Entities scored at a time, so that their scores stay in the cache until they are transposed.
+const STRETCH: usize = 256;
+
+/// The vectors of one graph. Entities and relations that training never saw have none.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Embeddings {
+    pub family: Family,
+    /// The constant in every score: gamma for a distance, zero for a product.
+    pub margin: f32,
+    /// Whether an inverse relation has a row of its own. If not, it mirrors its relation's.
+    pub reciprocal: bool,
+    pub entities: Table,
+    pub relations: Table,
+}
+
+impl Embeddings {
+    /// Draws every vector afresh.
+    pub fn randomise(&mut self, random: &mut Random) {
+        let bound = if self.family.is_distance() { self.unit() } else { 1e-3 };
+        for table in [&mut self.entities, &mut self.relations] {
+            table.values_mut().fill_with(|| random.random_range(-bound..=bound));
+        }
+        if self.family == Family::RotatE {
+            for row in 0..self.relations.rows() {
+                let phases = std::iter::repeat_with(|| random.random_range(-PI..PI));
+                family::set_phases(self.relations.row_mut(row), phases);
+            }
+        }
+    }
+
+    /// The real or complex numbers in a vector.
+    pub fn dimension(&self) -> usize {
+        self.entities.width() / self.family.parts()
+    }
+
+    /// The natural size of a coordinate: for a distance, one that puts it near the margin.
+    pub fn unit(&self) -> f32 {
+        if self.family.is_distance() { (self.margin + 2.0) / self.dimension() as f32 } else { 1.0 }
+    }
+
+    /// Scores every entity as an answer of `(head, relation, ?)` for up to 16 heads, a row of
+    /// `scores` for each. Entities without a vector tie with the worst of the others.
+    pub fn score_all(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
+        let Some(length) = scores.len().checked_div(heads.len()) else { return };
+        let (width, known) = (self.entities.width(), self.entities.rows());
+        let mut tile = vec![Lanes::ZERO; width];
+        for (lane, &head) in heads.iter().enumerate() {
+            measure::set_lane(&mut tile, lane, &self.query(head, [relation]));
+        }
+        let mut found = [Lanes::ZERO; STRETCH];
+        for (stretch, rows) in self.entities.values().chunks(STRETCH * width).enumerate() {
+            let found = &mut found[..rows.len() / width];
+            self.family.measure().compare_tile(Simd::default(), &tile, rows, found);
+            for (lane, row) in scores.chunks_mut(length).enumerate() {
+                for (score, found) in row[stretch * STRETCH..].iter_mut().zip(&*found) {
+                    *score = self.margin + found.0[lane];
+                }
+            }
+        }
+        for row in scores.chunks_mut(length).filter(|_| known < length) {
+            let (scored, unknown) = row.split_at_mut(known);
+            unknown.fill(scored.iter().copied().reduce(f32::min).unwrap_or(0.0));
+        }
+    }
+
+    /// The score of one triple, in the direction in which it is given.
+    pub fn score_triple(&self, triple: Triple) -> f32 {
+        self.margin + self.similarity(&self.query(triple.head, [triple.relation]), triple.tail)
+    }
+
+    /// `d(x_h o x_r1 o ... o x_rl, x_e)` in eq. 17 of RNNLogic, for each `e` of `entities`. A
+    /// model that scores by a product has minus that product for its distance.
+    pub fn path_distances(&self, head: EntityId, body: &Body, entities: &[EntityId]) -> Vec<f32> {
+        let query = self.query(head, body.relations());
+        entities.iter().map(|&entity| -self.similarity(&query, entity)).collect()
+    }
+
+    /// The row that holds `relation`, and the sign with which [`Family::compose`] reads it.
+    fn relation_row(&self, relation: RelationId) -> (usize, f32) {
+        match (self.reciprocal, relation.is_inverse()) {
+            (true, _) => (relation.index(), 1.0),
+            (false, false) => (relation.position(), 1.0),
+            (false, true) => (relation.position(), -1.0),
+        }
+    }
+
+    /// `x_head` composed with each relation of `path`. A missing vector counts as zero.
+    fn query(&self, head: EntityId, path: impl IntoIterator<Item = RelationId>) -> Vec<f32> {
+        let mut query = self.entities.row_or_zeros(head.index()).into_owned();
+        let mut next = query.clone();
+        for relation in path {
+            let (row, sign) = self.relation_row(relation);
+            self.family.compose(&query, &self.relations.row_or_zeros(row), sign, &mut next);
+            std::mem::swap(&mut query, &mut next);
+        }
+        query
+    }
+
+    fn similarity(&self, query: &[f32], entity: EntityId) -> f32 {
+        let entity = self.entities.row_or_zeros(entity.index());
+        Simd::default().run(
+            #[inline(always)]
+            || self.family.measure().compare(query, &entity),
+        )
+    }
+}

@@ -1,24 +1,83 @@
-//! Not built yet.
+//! `method: embedding`: a knowledge graph embedding on its own, and its training for the methods
+//! that build on one.
+
+mod facts;
+mod training;
+
+pub use crate::embedding::Embeddings as Model;
+pub use training::Training;
+
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
-use crate::explain::Reasoner;
-use crate::graph::Graph;
+use crate::embedding::{Family, Loss};
+use crate::error::Result;
+use crate::eval::Scorer;
+use crate::explain::{Reasoner, Source, Term};
+use crate::graph::{EntityId, Graph, RelationId};
 use crate::run::Session;
+use crate::setting::{Count, NonNegative, Positive};
 
+/// The `embedding` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {}
+pub struct Config {
+    pub model: Family,
+    pub dimension: Count,
+    pub reciprocal: bool,
+    pub margin: NonNegative,
+    pub loss: Loss,
+    pub temperature: NonNegative,
+    pub n3: NonNegative,
+    pub negatives: Count,
+    pub epochs: Count,
+    pub batch: Count,
+    pub learning_rate: Positive,
+    pub import: Option<PathBuf>,
+}
 
-#[derive(Serialize, Deserialize)]
-pub struct Model {}
+/// Trains the embeddings, or imports them.
+pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model> {
+    session.enter("embed");
+    let mut training =
+        session.resume()?.map_or_else(|| Training::new(session, graph, config), Ok)?;
+    while !training.is_finished() {
+        training.step(session, graph, config)?;
+        session.tick(&training)?;
+    }
+    session.checkpoint(&training)?;
+    Ok(training.into_model())
+}
 
 impl Model {
-    pub fn on<'a>(&'a self, _graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
-        Err(Error::failed("not built yet"))
+    /// The model at work on `graph`, which must be the one that it was trained on.
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
+        Ok(Box::new(OnGraph { model: self, entities: graph.entities() }))
     }
 }
 
-pub fn train(_session: &Session, _graph: &Graph, _config: &Config) -> Result<Model> {
-    Err(Error::failed("not built yet"))
+struct OnGraph<'a> {
+    model: &'a Model,
+    entities: usize,
+}
+
+impl Scorer for OnGraph<'_> {
+    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
+        self.model.score_all(relation, heads, scores);
+        Ok(())
+    }
+}
+
+impl Reasoner for OnGraph<'_> {
+    fn terms(
+        &self,
+        head: EntityId,
+        relation: RelationId,
+        answers: &[EntityId],
+    ) -> Result<Vec<Vec<Term>>> {
+        let mut scores = vec![0.0; self.entities];
+        self.model.score_all(relation, &[head], &mut scores);
+        let term = |contribution| Term { source: Source::Other("embedding"), contribution };
+        Ok(answers.iter().map(|answer| vec![term(scores[answer.index()])]).collect())
+    }
 }

@@ -1,0 +1,166 @@
+//! A batch's loss and gradient on the CPU, a tile of sixteen queries at a time.
+//!
+//! No array of queries x negatives x coordinates is ever stored. The forward pass is dense. The
+//! backward pass is sparse, because after a few epochs nearly all of a query's gradient comes from
+//! a few of its negatives.
+
+use super::batch::{Batch, Example};
+use super::loss::EXCUSED;
+use super::measure::set_lane;
+use super::{Family, Objective, Table};
+use crate::ground::{LANES, Lanes, Simd};
+
+/// The summed loss, and its gradient in the batch's entities and relations.
+pub fn gradient(batch: &Batch, objective: &Objective) -> (f32, [Table; 2]) {
+    let width = batch.entities.width();
+    let mut pass = Pass {
+        batch,
+        objective,
+        simd: Simd::default(),
+        queries: Table::zeros(LANES, width),
+        tile: vec![Lanes::ZERO; width],
+        answers: Lanes::ZERO,
+        negatives: vec![Lanes::ZERO; batch.negatives],
+        to_queries: Table::zeros(LANES, width),
+        to_entities: Table::zeros(batch.entities.rows(), width),
+        to_relations: Table::zeros(batch.relations.rows(), width),
+    };
+    let mut loss = 0.0;
+    pass.simd.run(
+        #[inline(always)]
+        || {
+            for (tile, examples) in batch.examples.chunks(LANES).enumerate() {
+                pass.score(examples);
+                pass.excuse(tile * LANES);
+                let losses = objective.differentiate(&mut pass.answers, &mut pass.negatives);
+                loss += losses.0[..examples.len()].iter().sum::<f32>();
+                pass.pull_negatives(examples.len());
+                pass.pull_examples(examples);
+            }
+            if objective.n3 > 0.0 {
+                loss += pass.penalise();
+            }
+        },
+    );
+    (loss, [pass.to_entities, pass.to_relations])
+}
+
+struct Pass<'a> {
+    batch: &'a Batch,
+    objective: &'a Objective,
+    simd: Simd,
+    /// The query vectors of the current tile by row, and then by coordinate.
+    queries: Table,
+    tile: Vec<Lanes>,
+    /// Scores, which the loss then turns into slopes.
+    answers: Lanes,
+    negatives: Vec<Lanes>,
+    to_queries: Table,
+    to_entities: Table,
+    to_relations: Table,
+}
+
+impl Pass<'_> {
+    #[inline(always)]
+    fn score(&mut self, examples: &[Example]) {
+        let Batch { family, margin, entities, relations, .. } = self.batch;
+        for (lane, example) in examples.iter().enumerate() {
+            let (head, relation) = (entities.row(example.head), relations.row(example.relation));
+            let query = self.queries.row_mut(lane);
+            family.compose(head, relation, example.sign, query);
+            set_lane(&mut self.tile, lane, query);
+            self.answers.0[lane] =
+                margin + family.measure().compare(query, entities.row(example.answer));
+        }
+        family.measure().compare_tile(
+            self.simd,
+            &self.tile,
+            entities.values(),
+            &mut self.negatives,
+        );
+        for score in &mut self.negatives {
+            *score = *score + *margin;
+        }
+    }
+
+    /// Hides the true answers of the tile that starts at example `first`.
+    #[inline(always)]
+    fn excuse(&mut self, first: usize) {
+        let all = &self.batch.excused;
+        let later = &all[all.partition_point(|&(example, _)| example < first)..];
+        for &(example, negative) in later.iter().take_while(|pair| pair.0 < first + LANES) {
+            self.negatives[negative].0[example - first] = EXCUSED;
+        }
+    }
+
+    /// Passes the slopes of the negatives back to them and to the first `lanes` queries.
+    #[inline(always)]
+    fn pull_negatives(&mut self, lanes: usize) {
+        let mut total = Lanes::ZERO;
+        for &slopes in &self.negatives {
+            total += slopes;
+        }
+        let least = total * (self.objective.negligible / self.negatives.len() as f32) + 1e-10;
+        self.to_queries.values_mut().fill(0.0);
+        for (negative, slopes) in self.negatives.iter().enumerate() {
+            let mut due = 0u32;
+            for lane in 0..LANES {
+                due |= u32::from(slopes.0[lane] > least.0[lane]) << lane;
+            }
+            due &= (1 << lanes) - 1;
+            while due != 0 {
+                let lane = due.trailing_zeros() as usize;
+                due &= due - 1;
+                self.batch.family.measure().backward(
+                    slopes.0[lane],
+                    self.queries.row(lane),
+                    self.batch.entities.row(negative),
+                    self.to_queries.row_mut(lane),
+                    self.to_entities.row_mut(negative),
+                );
+            }
+        }
+    }
+
+    /// Passes the slopes of the answers back, and then each query's to its head and relation.
+    #[inline(always)]
+    fn pull_examples(&mut self, examples: &[Example]) {
+        let Batch { family, entities, relations, .. } = self.batch;
+        for (lane, &Example { head, relation, sign, answer }) in examples.iter().enumerate() {
+            family.measure().backward(
+                self.answers.0[lane],
+                self.queries.row(lane),
+                entities.row(answer),
+                self.to_queries.row_mut(lane),
+                self.to_entities.row_mut(answer),
+            );
+            family.compose_backward(
+                [entities.row(head), relations.row(relation)],
+                sign,
+                self.to_queries.row(lane),
+                [self.to_entities.row_mut(head), self.to_relations.row_mut(relation)],
+            );
+        }
+    }
+
+    /// The N3 penalty of every example's three vectors. A rotation has no size to penalise.
+    #[inline(always)]
+    fn penalise(&mut self) -> f32 {
+        let Batch { family, entities, relations, examples, .. } = self.batch;
+        let mut uses = [vec![0.0; entities.rows()], vec![0.0; relations.rows()]];
+        for example in examples {
+            uses[0][example.head] += 1.0;
+            uses[0][example.answer] += 1.0;
+            uses[1][example.relation] += f32::from(*family != Family::RotatE);
+        }
+        let tables = [(entities, &mut self.to_entities), (relations, &mut self.to_relations)];
+        let mut penalty = 0.0;
+        for ((table, gradient), uses) in tables.into_iter().zip(uses) {
+            for (row, uses) in uses.into_iter().enumerate().filter(|&(_, uses)| uses > 0.0) {
+                let weight = uses * self.objective.n3;
+                penalty += family.n3(weight, table.row(row), gradient.row_mut(row));
+            }
+        }
+        penalty
+    }
+}

@@ -1,0 +1,107 @@
+//! A batch's loss and gradient through libtorch, on any device. It is also the plain statement of
+//! the models, against which the kernels are tested.
+
+use tch::{Device, Kind, Tensor};
+
+use super::batch::{Batch, Example};
+use super::loss::EXCUSED;
+use super::measure::{Measure, TINY};
+use super::{Family, Loss, Objective, Table};
+use crate::learn::{Init, Parameters, Tensors};
+use crate::random;
+
+/// The summed loss, and its gradient in the batch's entities and relations.
+pub fn gradient(batch: &Batch, objective: &Objective, device: Device) -> (f32, [Table; 2]) {
+    let mut parameters = Parameters::default();
+    for (name, table) in [("entities", &batch.entities), ("relations", &batch.relations)] {
+        let unused = &mut random::stream(0, name, &[]);
+        parameters.add(name, &[table.rows(), table.width()], Init::Zero, unused);
+    }
+    let (entities, relations) = parameters.values_mut().split_at_mut(batch.entities.values().len());
+    entities.copy_from_slice(batch.entities.values());
+    relations.copy_from_slice(batch.relations.values());
+
+    let variables = parameters.variables(device);
+    let loss = loss(batch, objective, &variables);
+    loss.backward();
+    let mut entities = variables.gradient();
+    let relations = entities.split_off(batch.entities.values().len());
+    let tables = [entities, relations].map(|values| Table::new(batch.entities.width(), values));
+    (loss.double_value(&[]) as f32, tables)
+}
+
+fn loss(batch: &Batch, objective: &Objective, variables: &Tensors) -> Tensor {
+    let rows = |table: &str, place: fn(&Example) -> usize| {
+        let places: Vec<_> = batch.examples.iter().map(|example| place(example) as i64).collect();
+        variables[table].index_select(0, &variables.input(&places))
+    };
+    let heads = rows("entities", |example| example.head);
+    let relations = rows("relations", |example| example.relation);
+    let answers = rows("entities", |example| example.answer);
+    let signs: Vec<_> = batch.examples.iter().map(|example| example.sign).collect();
+    let queries = compose(batch.family, &heads, &relations, &variables.input(&signs).unsqueeze(1));
+
+    let (measure, margin) = (batch.family.measure(), f64::from(batch.margin));
+    let negatives = variables["entities"].narrow(0, 0, batch.negatives as i64);
+    let wrong = match measure {
+        Measure::Product => queries.matmul(&negatives.tr()),
+        _ => compare(measure, &queries.unsqueeze(1), &negatives.unsqueeze(0)),
+    };
+    let mut excused = vec![false; batch.examples.len() * batch.negatives];
+    batch.excused.iter().for_each(|&(row, column)| excused[row * batch.negatives + column] = true);
+    let excused = variables.input(&excused).view_as(&wrong);
+    let wrong = (wrong + margin).masked_fill(&excused, f64::from(EXCUSED));
+    let right = compare(measure, &queries, &answers) + margin;
+
+    let mut penalty = n3(batch.family, &heads) + n3(batch.family, &answers);
+    if batch.family != Family::RotatE {
+        penalty += n3(batch.family, &relations);
+    }
+    contrast(objective, &right, &wrong) + penalty * f64::from(objective.n3)
+}
+
+fn compose(family: Family, heads: &Tensor, relations: &Tensor, signs: &Tensor) -> Tensor {
+    match family {
+        Family::TransE => heads + relations * signs,
+        Family::DistMult => heads * relations,
+        Family::ComplEx | Family::RotatE => {
+            let (h, r) = (heads.chunk(2, -1), relations.chunk(2, -1));
+            let turn = &r[1] * signs;
+            Tensor::cat(&[&h[0] * &r[0] - &h[1] * &turn, &h[0] * &turn + &h[1] * &r[0]], -1)
+        }
+    }
+}
+
+fn compare(measure: Measure, queries: &Tensor, entities: &Tensor) -> Tensor {
+    let terms = match measure {
+        Measure::Product => queries * entities,
+        Measure::Manhattan => -(queries - entities).abs(),
+        Measure::Moduli => -moduli(&(queries - entities)),
+    };
+    terms.sum_dim_intlist(-1, false, Kind::Float)
+}
+
+fn moduli(vectors: &Tensor) -> Tensor {
+    let parts = vectors.chunk(2, -1);
+    (parts[0].square() + parts[1].square() + f64::from(TINY)).sqrt()
+}
+
+fn n3(family: Family, vectors: &Tensor) -> Tensor {
+    let sizes = if family.parts() == 2 { moduli(vectors) } else { vectors.abs() };
+    sizes.pow_tensor_scalar(3).sum(Kind::Float)
+}
+
+/// The summed loss of the answers' scores `right` against the negatives' scores `wrong`.
+fn contrast(objective: &Objective, right: &Tensor, wrong: &Tensor) -> Tensor {
+    match objective.loss {
+        Loss::Adversarial => {
+            let weights = (wrong * f64::from(objective.temperature)).softmax(1, Kind::Float);
+            (-right).softplus().sum(Kind::Float)
+                + (weights.detach() * wrong.softplus()).sum(Kind::Float)
+        }
+        Loss::Softmax => {
+            let all = [right.unsqueeze(1), wrong + f64::from(objective.stands_for.ln())];
+            (Tensor::cat(&all, 1).logsumexp(1, false) - right).sum(Kind::Float)
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The training loop, as a state that a checkpoint can hold.
+
+use std::f32::consts::PI;
+
+use rand::seq::{SliceRandom, index};
+use serde::{Deserialize, Serialize};
+use tracing::info;
+
+use super::facts::Facts;
+use super::{Config, Model};
+use crate::cluster::Jobs;
+use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, release};
+use crate::error::{Error, Result};
+use crate::eval;
+use crate::graph::{EntityId, Graph, Split, Triple};
+use crate::progress::Progress;
+use crate::random::stream;
+use crate::run::Session;
+
+/// The queries that share their negatives, and that one thread takes at a time.
+const CHUNK: usize = 256;
+/// The share of the negatives' gradient that the kernels may skip.
+const NEGLIGIBLE: f32 = 0.05;
+/// A mean loss beyond this is taken for divergence.
+const LARGEST_LOSS: f32 = 1e8;
+/// 64 GB of floats, on every rank.
+const MAX_PARAMETERS: usize = 1 << 34;
+/// How often a run validates, and on how many triples. It only draws the curve.
+const VALIDATIONS: usize = 4;
+const VALIDATION_TRIPLES: usize = 500;
+/// The units of progress in an epoch.
+const TICKS: usize = 1000;
+
+/// Embeddings in training.
+#[derive(Serialize, Deserialize)]
+pub struct Training {
+    model: Model,
+    /// For the entities and for the relations.
+    optimizers: [RowOptimizer; 2],
+    inferred: Facts,
+    epochs: usize,
+    epoch: usize,
+    /// The queries of this epoch that are done, and the sum of their losses.
+    done: usize,
+    loss: f64,
+    /// This epoch's queries, which follow from the seed.
+    #[serde(skip)]
+    order: Vec<Triple>,
+    #[serde(skip)]
+    progress: Option<Progress>,
+}
+
+impl Training {
+    /// Random embeddings, or imported ones, whose training is finished from the start.
+    pub fn new(session: &Session, graph: &Graph, config: &Config) -> Result<Self> {
+        let model = match &config.import {
+            Some(folder) => session.cluster.on_coordinator(|_| release::read(folder, graph))?,
+            None => session.cluster.agree(random_model(session.seed, graph, config))?,
+        };
+        Ok(Self {
+            optimizers: [&model.entities, &model.relations].map(RowOptimizer::new),
+            model,
+            inferred: Facts::default(),
+            epochs: if config.import.is_some() { 0 } else { config.epochs.get() },
+            epoch: 0,
+            done: 0,
+            loss: 0.0,
+            order: Vec::new(),
+            progress: None,
+        })
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.has_done(1, 1)
+    }
+
+    /// Whether the first `part` of so many equal `parts` of the epochs are over.
+    pub fn has_done(&self, part: usize, parts: usize) -> bool {
+        self.epoch >= self.epochs * part / parts
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn into_model(self) -> Model {
+        self.model
+    }
+
+    /// From now on takes `facts` for true, in place of those taught before. Call between epochs.
+    pub fn teach(&mut self, facts: impl Iterator<Item = Triple>) {
+        assert_eq!(self.done, 0);
+        self.inferred = Facts::new(facts);
+    }
+
+    /// Learns from one batch. Collective.
+    pub fn step(&mut self, session: &Session, graph: &Graph, config: &Config) -> Result<()> {
+        if self.order.is_empty() {
+            let stated = graph.triples(Split::Train).iter();
+            self.order.extend(stated.flat_map(|&fact| [fact, fact.inverse()]));
+            self.order.extend(self.inferred.iter());
+            self.order.shuffle(&mut stream(session.seed, "embedding order", &[self.epoch]));
+        }
+        let queries = config.batch.get().min(self.order.len() - self.done);
+        let gradients = self.gradients(session, graph, config, queries)?;
+        let loss: f32 = gradients.iter().map(|gradient| gradient.loss).sum();
+        if loss.is_nan() || loss > LARGEST_LOSS * queries as f32 {
+            return Err(session.cluster.shared(Error::failed(format!(
+                "training diverged: the embeddings' loss is {:e} in epoch {}; lower embedding.learning_rate",
+                loss / queries as f32,
+                self.epoch + 1
+            ))));
+        }
+        let before = self.ticks();
+        let left = 1.0 - before as f32 / (self.epochs * TICKS) as f32;
+        self.descend(&gradients, config.learning_rate.get() * (2.0 * left).min(1.0));
+        self.done += queries;
+        self.loss += f64::from(loss);
+        session.count(queries);
+
+        let (now, total) = (self.ticks(), (self.epochs * TICKS) as u64);
+        let start = || Progress::resumed("Training embeddings", before, total);
+        self.progress.get_or_insert_with(start).advance(now - before);
+        if self.done == self.order.len() { self.end_epoch(session, graph) } else { Ok(()) }
+    }
+
+    /// The gradient of each chunk of the next `queries`. Ranks exchange only the rows touched.
+    fn gradients(
+        &self,
+        session: &Session,
+        graph: &Graph,
+        config: &Config,
+        queries: usize,
+    ) -> Result<Vec<Gradient>> {
+        let entities = graph.entities_seen_by(Split::Train);
+        let negatives = config.negatives.get().min(entities);
+        let objective = Objective {
+            loss: config.loss,
+            temperature: config.temperature.get(),
+            stands_for: entities as f32 / negatives as f32,
+            n3: config.n3.get(),
+            negligible: NEGLIGIBLE,
+        };
+        let answers = |Triple { head, relation, .. }| {
+            [graph.edges(relation).from(head), self.inferred.answers(head, relation)]
+        };
+        let chunks: Vec<_> = self.order[self.done..][..queries].chunks(CHUNK).collect();
+        let (seed, device) = (session.seed, session.device);
+        session.cluster.map(&Jobs::alike(chunks.len()), |chunk| {
+            let mut random = stream(seed, "embedding negatives", &[self.epoch, self.done, chunk]);
+            let drawn = index::sample(&mut random, entities, negatives).into_iter();
+            let batch = Batch::new(&self.model, chunks[chunk], drawn.map(EntityId::new), answers);
+            Ok(batch.gradient(&objective, device))
+        })
+    }
+
+    /// The rate is relative to a coordinate's natural size, so one value suits every model.
+    fn descend(&mut self, gradients: &[Gradient], rate: f32) {
+        let (family, unit) = (self.model.family, self.model.unit());
+        let [entities, relations] = &mut self.optimizers;
+        let parts = gradients.iter().map(|gradient| &gradient.entities);
+        entities.step(&mut self.model.entities, parts, rate * unit, |_| {});
+        let parts = gradients.iter().map(|gradient| &gradient.relations);
+        let unit = if family == Family::RotatE { PI } else { unit };
+        relations.step(&mut self.model.relations, parts, rate * unit, |row| family.constrain(row));
+    }
+
+    fn ticks(&self) -> u64 {
+        (self.epoch * TICKS + self.done * TICKS / self.order.len()) as u64
+    }
+
+    fn end_epoch(&mut self, session: &Session, graph: &Graph) -> Result<()> {
+        let loss = self.loss / self.done as f64;
+        (self.epoch, self.done, self.loss) = (self.epoch + 1, 0, 0.0);
+        self.order.clear();
+        self.progress.take_if(|_| self.epoch == self.epochs);
+        session.record("embedding_loss", self.epoch, loss)?;
+        let is_due = (1..=VALIDATIONS).any(|part| self.epoch == self.epochs * part / VALIDATIONS);
+        if is_due && !graph.triples(Split::Valid).is_empty() {
+            let scorer = self.model.on(graph)?;
+            let ranked = eval::validate(session.cluster, graph, &*scorer, VALIDATION_TRIPLES)?;
+            let (epoch, epochs, mrr) = (self.epoch, self.epochs, eval::mrr(&ranked));
+            info!("Embeddings, epoch {epoch} of {epochs}: loss {loss:.4}, validation MRR {mrr:.4}");
+            session.record("embedding_valid_mrr", epoch, mrr)?;
+        }
+        Ok(())
+    }
+}
+
+/// Only what the training split names gets a vector, so the other splits cannot affect training.
+fn random_model(seed: u64, graph: &Graph, config: &Config) -> Result<Model> {
+    let (family, reciprocal) = (config.model, config.reciprocal);
+    let entities = graph.entities_seen_by(Split::Train);
+    let relations = graph.trained_relations() / if reciprocal { 1 } else { 2 };
+    let width = config.dimension.get() * family.parts();
+    let size = (entities + relations) * width;
+    if size > MAX_PARAMETERS || Vec::<f32>::new().try_reserve_exact(size).is_err() {
+        return Err(Error::input(format!(
+            "the embeddings would take {} GB on each rank; lower embedding.dimension",
+            size.div_ceil(250_000_000)
+        )));
+    }
+    let mut model = Model {
+        family,
+        margin: if family.is_distance() { config.margin.get() } else { 0.0 },
+        reciprocal,
+        entities: Table::zeros(entities, width),
+        relations: Table::zeros(relations, width),
+    };
+    model.randomise(&mut stream(seed, "embedding start", &[]));
+    Ok(model)
+}
