@@ -12,6 +12,8 @@ mod explain;
 mod graph;
 mod ground;
 mod ingest;
+#[doc(hidden)]
+pub mod kernels;
 mod learn;
 mod method;
 mod predictor;

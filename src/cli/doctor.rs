@@ -1,13 +1,121 @@
-//! Not built yet.
+//! `hornmill doctor`.
 
-use crate::error::{Error, Result};
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
-/// Not built yet
+use serde::{Deserialize, Serialize};
+use tch::Cuda;
+
+use super::{Threads, output};
+use crate::cluster::{self, Cluster, Placement};
+use crate::error::Result;
+use crate::ground::Simd;
+use crate::learn::DeviceChoice;
+
+const EXAMPLES: &str = "\
+Start it as you would start training:
+  hornmill doctor
+  srun --nodes=2 --cpus-per-task=8 hornmill doctor --threads 8";
+
+/// Show the MPI, libtorch, GPUs, SIMD level and cores that each rank sees
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    threads: Threads,
+}
+
+/// What one rank sees.
+#[derive(Serialize, Deserialize)]
+struct View {
+    placement: Placement,
+    threads: usize,
+    simd: String,
+    gpus: usize,
+    device: String,
+    /// A line for each of hornmill, MPI and libtorch.
+    software: String,
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        self.threads.launch(|cluster| {
+            let views = cluster.all_gather(View::of(cluster)?)?;
+            warnings(&views).iter().for_each(|warning| tracing::warn!("{warning}"));
+            if cluster.is_coordinator() { output::print(|out| table(out, &views)) } else { Ok(()) }
+        })
     }
+}
+
+impl View {
+    fn of(cluster: &Cluster) -> Result<Self> {
+        let (version, mpi) = (env!("CARGO_PKG_VERSION"), cluster::mpi_version());
+        Ok(Self {
+            placement: Placement::here(),
+            threads: cluster.threads(),
+            simd: Simd::default().name().to_owned(),
+            gpus: Cuda::device_count() as usize,
+            device: format!("{:?}", DeviceChoice::Auto.resolve(cluster.rank_on_node())?),
+            software: format!("hornmill  {version}\nMPI       {mpi}\nlibtorch  {}", libtorch()),
+        })
+    }
+}
+
+/// The libtorch that is loaded, which `LD_LIBRARY_PATH` can make differ from the one of the build.
+fn libtorch() -> String {
+    let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
+    let loaded = |name: &str| {
+        let line = maps.lines().find(|line| line.ends_with(name))?;
+        Some(PathBuf::from(&line[line.find('/')?..]))
+    };
+    let library = loaded("/libtorch_cpu.so").unwrap_or_default();
+    let folder = library.ancestors().nth(2).unwrap_or(Path::new("an unknown folder"));
+    let description = folder.join("share/cmake/Torch/TorchConfigVersion.cmake");
+    let description = fs::read_to_string(description).unwrap_or_default();
+    let version = description.split('"').nth(1).unwrap_or("of unknown version");
+    let cuda = if loaded("/libtorch_cuda.so").is_some() { "with" } else { "without" };
+    format!("{version} {cuda} CUDA, in {}", folder.display())
+}
+
+fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {
+    let width = views.iter().map(|view| view.placement.host.len()).fold(4, usize::max);
+    writeln!(out, "{}\n", views[0].software)?;
+    writeln!(out, "rank  {:width$}  threads  SIMD      GPUs  device    cores", "host")?;
+    for (rank, View { placement, threads, simd, gpus, device, .. }) in views.iter().enumerate() {
+        let (host, cores) = (&placement.host, ranges(&placement.cores));
+        writeln!(
+            out,
+            "{rank:4}  {host:width$}  {threads:7}  {simd:8}  {gpus:4}  {device:8}  {cores}"
+        )?;
+    }
+    Ok(())
+}
+
+fn warnings(views: &[View]) -> Vec<String> {
+    let placements: Vec<_> = views.iter().map(|view| view.placement.clone()).collect();
+    let first = &views[0];
+    let of_rank = |(rank, view): (usize, &View)| {
+        let faults = [
+            view.placement.crowding(view.threads, &placements),
+            (view.software != first.software)
+                .then(|| format!("runs other software than rank 0:\n{}", view.software)),
+            (view.simd != first.simd).then(|| {
+                "has another type of CPU than rank 0, so the model may depend on the ranks".into()
+            }),
+            ((view.gpus == 0) != (first.gpus == 0))
+                .then(|| "and rank 0 would not both use a GPU; set device to cpu or cuda".into()),
+        ];
+        faults.into_iter().flatten().map(move |fault| format!("rank {rank} {fault}"))
+    };
+    views.iter().enumerate().flat_map(of_rank).collect()
+}
+
+/// Ascending numbers in the form `0-3,8`.
+fn ranges(numbers: &[usize]) -> String {
+    let text = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    numbers.chunk_by(|a, b| a + 1 == *b).map(text).collect::<Vec<_>>().join(",")
 }

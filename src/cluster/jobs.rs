@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 /// Jobs numbered from 0, each with an estimated cost. Estimates steer speed, never results.
 #[derive(Debug, Clone)]
 pub struct Jobs {
-    costs: Vec<u64>,
+    pub(super) costs: Vec<u64>,
     pub(super) label: Option<String>,
 }
 

@@ -4,22 +4,29 @@
 mod communicator;
 mod exact;
 mod jobs;
+mod launch;
 mod ledger;
+mod placement;
 pub mod signals;
+#[cfg(test)]
+mod tests;
 mod threads;
+mod trace;
 mod watchdog;
 mod world;
 
 pub use exact::ExactSum;
 pub use jobs::Jobs;
 pub use ledger::Ledger;
+pub use placement::Placement;
 pub use threads::Pool;
+pub use trace::Trace;
+pub use world::{is_launched, mpi_version};
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::fmt::Debug;
 use std::num::NonZeroUsize;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -29,8 +36,8 @@ use crate::progress::Progress;
 use crate::setting::Count;
 use crate::store::{self, Access};
 use communicator::{Communicator, Solo};
+use trace::Section;
 use watchdog::Watchdog;
-use world::World;
 
 /// The `cluster` section of the configuration. None of it changes the model.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -44,8 +51,8 @@ pub struct Cluster {
     communicator: Box<dyn Communicator>,
     threads: usize,
     watchdog: Option<Watchdog>,
-    timeout: Cell<Duration>,
     ledger: Cell<Ledger>,
+    trace: RefCell<Option<Trace>>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
 }
@@ -56,29 +63,6 @@ impl Cluster {
         Self::new(Box::new(Solo), threads)
     }
 
-    /// Runs `job` as one rank of the MPI job that started this process, or alone if none did.
-    ///
-    /// If this rank alone fails or panics, it prints why and ends all ranks, which would otherwise
-    /// wait for it for ever.
-    pub fn launch<T>(
-        threads: Option<NonZeroUsize>,
-        job: impl FnOnce(&Self) -> Result<T>,
-    ) -> Result<T> {
-        let cluster = World::join()?
-            .map_or_else(|| Self::solo(threads), |world| Self::new(Box::new(world), threads));
-        let outcome = catch_unwind(AssertUnwindSafe(|| job(&cluster))).unwrap_or_else(|_| {
-            Err(Error::failed("the panic above is a bug in hornmill; please report it"))
-        });
-        if let Err(error) = &outcome
-            && cluster.ranks() > 1
-            && cluster.shared_error.take().as_ref() != Some(error)
-        {
-            eprintln!("error on rank {}: {error}", cluster.rank());
-            cluster.communicator.abort(error.exit_status());
-        }
-        outcome
-    }
-
     fn new(communicator: Box<dyn Communicator>, threads: Option<NonZeroUsize>) -> Self {
         Self {
             threads: threads
@@ -86,14 +70,16 @@ impl Cluster {
                 .map_or(1, NonZeroUsize::get),
             watchdog: (communicator.ranks() > 1).then(|| Watchdog::start(communicator.rank())),
             communicator,
-            timeout: Cell::new(Duration::from_secs(600)),
             ledger: Cell::default(),
+            trace: RefCell::default(),
             shared_error: Cell::default(),
         }
     }
 
     pub fn configure(&self, config: &Config) {
-        self.timeout.set(Duration::from_secs(config.timeout_seconds.get() as u64));
+        if let Some(watchdog) = &self.watchdog {
+            watchdog.allow(config.timeout_seconds.get());
+        }
     }
 
     pub fn rank(&self) -> usize {
@@ -118,6 +104,18 @@ impl Cluster {
 
     pub fn ledger(&self) -> Ledger {
         self.ledger.get()
+    }
+
+    /// The ledger so far, which then starts again from zero.
+    pub fn take_ledger(&self) -> Ledger {
+        self.ledger.take()
+    }
+
+    /// Runs `work`, and records what more ranks would have had to share out and to send. Only a job
+    /// of one rank sees every job run, so only that gives a trace.
+    pub fn traced<T>(&self, work: impl FnOnce() -> T) -> (T, Option<Trace>) {
+        self.trace.replace((self.ranks() == 1).then(Trace::default));
+        (work(), self.trace.take())
     }
 
     /// Runs this rank's share of `jobs`, and returns those results with their job numbers.
@@ -150,6 +148,7 @@ impl Cluster {
         work: impl Fn(usize, &mut ExactSum) -> Result<()> + Sync,
     ) -> Result<ExactSum> {
         let mut sum = self.sum_share(jobs, length, work)?;
+        self.note_message(|| size_of_val(&*sum.cells));
         self.exchange(|ranks| ranks.sum(&mut sum.cells));
         sum.checked().map_err(|error| self.shared(error))
     }
@@ -162,6 +161,7 @@ impl Cluster {
         work: impl Fn(usize, &mut ExactSum) -> Result<()> + Sync,
     ) -> Result<Option<ExactSum>> {
         let mut sum = self.sum_share(jobs, length, work)?;
+        self.note_message(|| size_of_val(&*sum.cells));
         self.exchange(|ranks| ranks.sum_at_coordinator(&mut sum.cells));
         self.is_coordinator().then(|| sum.checked()).transpose()
     }
@@ -177,12 +177,14 @@ impl Cluster {
             .then(|| self.book(|ledger| &mut ledger.coordinating, || work(&alone)));
         let mut bytes =
             outcome.as_ref().filter(|_| self.ranks() > 1).map(store::encode).unwrap_or_default();
+        self.note_message(|| store::encode(&outcome).len());
         self.exchange(|ranks| ranks.broadcast(0, &mut bytes));
         outcome.map_or_else(|| store::decode(&bytes), Ok)?.map_err(|error| self.shared(error))
     }
 
     /// Every rank's `value`, by rank.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&self, value: T) -> Result<Vec<T>> {
+        self.note_message(|| store::encode(&value).len());
         if self.ranks() == 1 {
             return Ok(vec![value]);
         }
@@ -196,6 +198,7 @@ impl Cluster {
     /// For each flag, whether it is set on any rank.
     pub fn any<const N: usize>(&self, flags: [bool; N]) -> [bool; N] {
         let mut counts = flags.map(i64::from);
+        self.note_message(|| size_of_val(&counts));
         self.exchange(|ranks| ranks.sum(&mut counts));
         counts.map(|count| count > 0)
     }
@@ -257,18 +260,34 @@ impl Cluster {
         let share = jobs.shares(self.ranks()).swap_remove(self.rank());
         let total = share.iter().map(|&job| jobs.cost(job)).sum();
         let progress = jobs.label.as_ref().map(|label| Progress::new(label, total));
+        let section = self.trace.borrow().is_some().then(|| Section::new(jobs));
         let work = |job, accumulator: &mut A| {
-            work(job, accumulator)?;
+            match &section {
+                Some(section) => section.time(job, || work(job, accumulator))?,
+                None => work(job, accumulator)?,
+            }
             progress.iter().for_each(|progress| progress.advance(jobs.cost(job)));
             Ok(())
         };
-        self.book(|ledger| &mut ledger.working, || threads::fold(self.threads, &share, start, work))
+        let fold = || threads::fold(self.threads, &share, start, work);
+        let accumulators = self.book(|ledger| &mut ledger.working, fold);
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.sections.extend(section);
+        }
+        accumulators
+    }
+
+    fn note_message(&self, bytes: impl FnOnce() -> usize) {
+        if let Some(trace) = &mut *self.trace.borrow_mut() {
+            trace.messages += 1;
+            trace.bytes += bytes() as u64;
+        }
     }
 
     /// The barrier separates the wait for slower ranks from the cost of moving data.
     fn exchange<T>(&self, transfer: impl FnOnce(&dyn Communicator) -> T) -> T {
         let Some(watchdog) = &self.watchdog else { return transfer(&*self.communicator) };
-        watchdog.guard(self.timeout.get(), || {
+        watchdog.guard(|| {
             self.book(|ledger| &mut ledger.waiting, || self.communicator.barrier());
             self.book(|ledger| &mut ledger.exchanging, || transfer(&*self.communicator))
         })

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::flag;
 
 use crate::error::{Error, Result};
@@ -18,6 +18,8 @@ pub fn listen() -> Result<()> {
                 .into_iter()
                 .try_for_each(|signal| flag::register(signal, STOP.clone()).map(drop))
         })
+        // Unhandled, a limit on the size of files kills the process; handled, the write fails.
+        .and_then(|()| flag::register(SIGXFSZ, Arc::default()).map(drop))
         .map_err(|cause| Error::failed(format!("cannot handle signals: {cause}")))
 }
 

@@ -17,6 +17,18 @@ const PIECE: usize = 1 << 26;
 /// A launcher sets at least one of these.
 const LAUNCHER_VARIABLES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_SIZE"];
 
+/// Whether `mpirun` or `srun` started this process as a rank.
+pub fn is_launched() -> bool {
+    LAUNCHER_VARIABLES.iter().any(|name| env::var_os(name).is_some())
+}
+
+/// The name and version of the MPI library that this process has loaded.
+pub fn mpi_version() -> String {
+    let description = mpi::environment::library_version().unwrap_or_default();
+    let name = description.split([',', '\n', '\0']).next().unwrap_or_default();
+    name.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 pub struct World {
     ranks: SimpleCommunicator,
     rank_on_node: usize,
@@ -27,8 +39,7 @@ pub struct World {
 impl World {
     /// Starts MPI if a launcher started this process.
     pub fn join() -> Result<Option<Self>> {
-        let launched = LAUNCHER_VARIABLES.iter().any(|name| env::var_os(name).is_some());
-        let world = launched.then(Self::start).transpose()?;
+        let world = is_launched().then(Self::start).transpose()?;
         let tasks =
             env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse().ok()).unwrap_or(1);
         if tasks > 1 && world.as_ref().is_none_or(|world| world.ranks() == 1) {

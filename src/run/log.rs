@@ -24,6 +24,7 @@ enum Copy {
 
 static COPY: Mutex<Copy> = Mutex::new(Copy::Pending(Vec::new()));
 static MUTED: AtomicBool = AtomicBool::new(false);
+static ERROR_LOGGED: AtomicBool = AtomicBool::new(false);
 
 /// Installs the log. Library callers bring their own `tracing` subscriber instead.
 pub fn install() {
@@ -41,8 +42,11 @@ pub fn is_muted() -> bool {
     MUTED.load(Relaxed)
 }
 
-/// Reports why the command failed.
+/// Reports why the command failed, unless the log has said so already.
 pub fn error(error: &Error) {
+    if ERROR_LOGGED.load(Relaxed) {
+        return;
+    }
     let label = if *error == Error::Interrupted { "" } else { "error: " };
     // `Tee` never fails.
     let _ = Tee.write_all(format!("{label}{error}\n").as_bytes());
@@ -93,7 +97,13 @@ where
         mut writer: Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
-        let label = if *event.metadata().level() <= Level::WARN { "warning: " } else { "" };
+        let level = *event.metadata().level();
+        ERROR_LOGGED.fetch_or(level == Level::ERROR, Relaxed);
+        let label = match level {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            _ => "",
+        };
         write!(writer, "[{:6.1}s] {label}", self.0.elapsed().as_secs_f64())?;
         context.format_fields(writer.by_ref(), event)?;
         writeln!(writer)

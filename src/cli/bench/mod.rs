@@ -1,13 +1,28 @@
-//! Not built yet.
+//! `hornmill bench`.
 
-use crate::error::{Error, Result};
+mod ground;
+mod scaling;
 
-/// Not built yet
+use crate::error::Result;
+
+/// Measure the speed of grounding, or how training scales with ranks
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    benchmark: Benchmark,
+}
+
+#[derive(clap::Subcommand)]
+enum Benchmark {
+    Ground(ground::Args),
+    Scaling(scaling::Args),
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::failed("not built yet"))
+        match self.benchmark {
+            Benchmark::Ground(args) => args.run(),
+            Benchmark::Scaling(args) => args.run(),
+        }
     }
 }

@@ -1,0 +1,93 @@
+# shellcheck shell=bash
+# What the job scripts share. They take these settings from the environment:
+#
+#   HORNMILL_HOME     the checkout                          (the folder of submission)
+#   HORNMILL_BIN      the binary                            (the checkout's release build)
+#   HORNMILL_SCRATCH  node-local disk, or `none`            ($SLURM_TMPDIR, $TMPDIR or /tmp)
+#   SLURM_MPI_TYPE    how srun starts MPI                   (pmix, if Slurm has it)
+
+# shellcheck source=launcher/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../launcher/common.sh"
+
+scratch=${HORNMILL_SCRATCH:-${SLURM_TMPDIR:-${TMPDIR:-/tmp}}}
+threads=${SLURM_CPUS_PER_TASK:-1}
+staged=
+stopping=
+running=
+
+on_each_node() {
+    srun --mpi=none --overlap --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
+        --ntasks-per-node=1 "$@"
+}
+
+# Copies shards to the same path on every node. If a node has no room, they stay where they are.
+stage() {
+    [[ $scratch != none && -f $1/manifest.json ]] || return 1
+    staged=$scratch/hornmill-$SLURM_JOB_ID
+    trap 'on_each_node rm -rf "$staged" || true' EXIT
+    # shellcheck disable=SC2016 # The node's shell expands these.
+    if on_each_node sh -c 'mkdir -p -m 700 "$2" && for file in "$1"/*; do
+        cp -f "$file" "$2/.$SLURM_NODEID" && mv -f "$2/.$SLURM_NODEID" "$2/${file##*/}" || exit
+    done' stage "$1" "$staged"; then
+        say "staged $1 to $staged on $SLURM_JOB_NUM_NODES node(s)"
+    else
+        say "cannot stage $1 to $scratch; reading it in place"
+        return 1
+    fi
+}
+
+# Sets `arguments` to the given ones, with --data staged and --threads set.
+localise() {
+    local thread_flag=--threads=$threads
+    arguments=()
+    while (($#)); do
+        case $1 in
+            --data=*) set -- --data "${1#*=}" "${@:2}" ;;
+            --threads | --threads=*) thread_flag= ;;
+        esac
+        if [[ $1 == --data && $# -gt 1 ]] && stage "$2"; then
+            set -- --data "$staged" "${@:3}"
+        fi
+        arguments+=("$1")
+        shift
+    done
+    arguments+=(${thread_flag:+"$thread_flag"})
+}
+
+# Runs a hornmill command as the job's ranks, and returns its status.
+run_ranks() {
+    need_binary
+    if [[ -z ${SLURM_MPI_TYPE:-} && $(srun --mpi=list 2>&1) == *pmix* ]]; then
+        export SLURM_MPI_TYPE=pmix
+    fi
+    localise "$@"
+    [[ -z $stopping ]] || return 75
+    # Some versions of srun do not inherit --cpus-per-task from the job.
+    srun --kill-on-bad-exit=1 --cpus-per-task="$threads" "$hornmill" "${arguments[@]}" &
+    running=$!
+    wait_for "$running"
+}
+
+# `--signal=B:USR1` reaches this shell alone, and srun passes the signal on to every rank.
+ask_to_stop() {
+    stopping=yes
+    [[ -z $running ]] || kill -s USR1 "$running" 2>/dev/null || true
+}
+
+# Trains, and puts the job back in the queue if it was stopped before the end.
+train() {
+    local status=0 cancelled=
+    trap ask_to_stop USR1
+    # Slurm sends SIGTERM to the ranks too, and itself requeues a job that it preempts. A job that
+    # was cancelled must stay so. This shell only has to outlive the checkpoint.
+    trap cancelled=yes TERM
+    run_ranks train "$@" || status=$?
+    # A rank that is signalled as it starts, or killed as the first one exits, hides the 75.
+    if [[ -z $cancelled ]] && [[ $status == 75 || ($status != 0 && -n $stopping) ]]; then
+        say "stopped before the end; requeueing job $SLURM_JOB_ID"
+        [[ -z $staged ]] || on_each_node rm -rf "$staged" || true
+        trap - EXIT
+        scontrol requeue "$SLURM_JOB_ID"
+    fi
+    return "$status"
+}

@@ -1,0 +1,90 @@
+//! What a run on one rank predicts for more.
+//!
+//! Each batch of jobs is shared out by its estimated costs, as in a real run, and takes as long as
+//! its slowest rank, by the recorded times. All other time stays as it was. Messages are added
+//! from a model of the network. Ranks are taken not to slow each other.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::point::TimeSplit;
+use crate::cluster::Trace;
+
+const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
+
+/// The network that a projection assumes.
+#[derive(Debug, Clone, Copy, Serialize, clap::Args)]
+pub struct Network {
+    /// The latency of a message, in microseconds, for the projection
+    #[arg(long, value_name = "TIME", default_value_t = 5.0, value_parser = positive)]
+    pub latency_us: f64,
+    /// The bandwidth of each rank, for the projection
+    #[arg(long, value_name = "RATE", default_value_t = 3.0, value_parser = positive)]
+    pub gigabytes_per_second: f64,
+}
+
+/// A trace, reduced to what a projection needs.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Profile {
+    /// How long the jobs take, by the number of ranks.
+    job_seconds: BTreeMap<usize, f64>,
+    messages: u64,
+    bytes: u64,
+}
+
+impl Profile {
+    pub fn of(trace: &Trace, threads: usize) -> Self {
+        let replay = |ranks| (ranks, trace.replay(ranks, threads).as_secs_f64());
+        Self { job_seconds: RANKS.map(replay).into(), messages: trace.messages, bytes: trace.bytes }
+    }
+
+    /// The times on each larger number of ranks, given those that were `measured` on one.
+    pub fn project(&self, measured: TimeSplit, network: Network) -> Vec<(usize, TimeSplit)> {
+        let mut layouts = self.job_seconds.iter();
+        let alone = layouts.next().map_or(0.0, |(_, &seconds)| seconds);
+        // Starting threads and clearing their sums takes every rank as long as it took one.
+        let overhead = (measured.grounding - alone).max(0.0);
+        let project = |(&ranks, &slowest): (&usize, &f64)| {
+            let grounding = alone / ranks as f64;
+            let split = TimeSplit {
+                grounding,
+                allreduce: self.message_seconds(ranks as f64, network),
+                waiting: (slowest - grounding).max(0.0),
+                coordinator: measured.coordinator,
+                repeated: measured.repeated + overhead,
+            };
+            (ranks, split)
+        };
+        layouts.map(project).collect()
+    }
+
+    /// Every collective is priced as a barrier, a reduce-scatter and an allgather: each has
+    /// log2(ranks) rounds, and the last two each move all but a rank's own part of the bytes.
+    fn message_seconds(&self, ranks: f64, network: Network) -> f64 {
+        let rounds = self.messages as f64 * 3.0 * ranks.log2();
+        let bytes = self.bytes as f64 * 2.0 * (ranks - 1.0) / ranks;
+        rounds * network.latency_us / 1e6 + bytes / (network.gigabytes_per_second * 1e9)
+    }
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|number| (1e-6..=1e9).contains(number));
+    number.ok_or("expected a number from 0.000001 to 1000000000")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_jobs_shrink_and_messages_are_added() {
+        let job_seconds = [(1, 8.0), (4, 3.0)].into();
+        let profile = Profile { job_seconds, messages: 1000, bytes: 4_000_000_000 };
+        let measured =
+            TimeSplit { grounding: 8.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
+        let network = Network { latency_us: 500.0, gigabytes_per_second: 2.0 };
+        let [(ranks, split)] = profile.project(measured, network)[..] else { panic!() };
+        assert_eq!((ranks, split.parts()), (4, [2.0, 3.0 + 3.0, 1.0, 2.0, 1.5]));
+    }
+}

@@ -1,0 +1,173 @@
+//! Points compared with each other: the content of the table, the JSON and the plot.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::point::{Point, Scaling, TimeSplit};
+use super::projection::Network;
+
+const COLUMNS: &str = "nodes  ranks  threads   seconds  instances/s  speed-up  efficiency    \
+                       grounding    allreduce      waiting  coordinator     repeated";
+
+/// `scaling.json`.
+#[derive(Serialize)]
+pub struct Summary {
+    pub strong: Vec<Row>,
+    pub weak: Vec<Row>,
+    /// Strong scaling as predicted, not measured, from the smallest job of one rank.
+    pub projected: Vec<Row>,
+    /// What `projected` assumes.
+    pub network: Network,
+}
+
+/// One job, beside the smallest of its kind.
+#[derive(Serialize)]
+pub struct Row {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nodes: Option<usize>,
+    ranks: usize,
+    threads: usize,
+    seconds: f64,
+    instances_per_second: f64,
+    /// Instances per second, as a multiple of the smallest job's.
+    speedup: f64,
+    /// The speed-up divided by the multiple of cores.
+    pub efficiency: f64,
+    split: TimeSplit,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    phases: BTreeMap<String, f64>,
+    /// For a projected layout that was also measured, the projected time's relative error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<f64>,
+}
+
+impl Summary {
+    /// Summarises `points`, which are sorted from small to large.
+    pub fn new(points: &[Point], network: Network) -> Self {
+        let (strong, weak): (Vec<_>, Vec<_>) =
+            points.iter().partition(|point| point.scaling == Scaling::Strong);
+        if strong.iter().any(|point| point.model_digest != strong[0].model_digest) {
+            tracing::warn!(
+                "these jobs learned different models; unless they ran on GPUs, their data or \
+                 configuration differed, and each needs its own --out"
+            );
+        }
+        let rows =
+            |points: &[&Point]| points.iter().map(|point| Row::new(point, points[0])).collect();
+        Self {
+            strong: rows(&strong),
+            weak: rows(&weak),
+            projected: project(&strong, network),
+            network,
+        }
+    }
+
+    pub fn table(&self, out: &mut dyn Write) -> io::Result<()> {
+        let Network { latency_us, gigabytes_per_second } = self.network;
+        let projection = format!(
+            "Strong scaling, PROJECTED from one rank for a network of {latency_us} us and \
+             {gigabytes_per_second} GB/s"
+        );
+        let tables = [
+            ("Strong scaling, measured", &self.strong),
+            ("Weak scaling, measured", &self.weak),
+            (&projection, &self.projected),
+        ];
+        for (title, rows) in tables.into_iter().filter(|(_, rows)| !rows.is_empty()) {
+            writeln!(out, "{title}\n{COLUMNS}")?;
+            rows.iter().try_for_each(|row| row.print(out))?;
+            writeln!(out)?;
+        }
+        for (ranks, error) in self.projected.iter().filter_map(|row| Some((row.ranks, row.error?)))
+        {
+            let percent = 100.0 * error;
+            writeln!(
+                out,
+                "On {ranks} ranks, the projected time is {percent:+.1}% off the measured one."
+            )?;
+        }
+        Ok(())
+    }
+}
+
+fn project(strong: &[&Point], network: Network) -> Vec<Row> {
+    let profiled = strong.iter().find_map(|&point| Some((point, point.profile.as_ref()?)));
+    let Some((alone, profile)) = profiled else { return Vec::new() };
+    let row = |(ranks, split): (usize, TimeSplit)| {
+        let projected = Point { ranks, split, phases: BTreeMap::new(), ..alone.clone() };
+        let measured =
+            strong.iter().find(|point| (point.ranks, point.threads) == (ranks, alone.threads));
+        let error = measured.map(|point| split.total() / point.split.total() - 1.0);
+        Row { nodes: None, error, ..Row::new(&projected, strong[0]) }
+    };
+    profile.project(alone.split, network).into_iter().map(row).collect()
+}
+
+impl Row {
+    fn new(point: &Point, smallest: &Point) -> Self {
+        // A run that trains on nothing still has a speed: once for each run.
+        let rate = |point: &Point| point.instances.max(1) as f64 / point.split.total();
+        let speedup = rate(point) / rate(smallest);
+        Self {
+            nodes: Some(point.nodes),
+            ranks: point.ranks,
+            threads: point.threads,
+            seconds: point.split.total(),
+            instances_per_second: point.instances as f64 / point.split.total(),
+            speedup,
+            efficiency: speedup * smallest.cores() as f64 / point.cores() as f64,
+            split: point.split,
+            phases: point.phases.clone(),
+            error: None,
+        }
+    }
+
+    pub fn cores(&self) -> usize {
+        self.ranks * self.threads
+    }
+
+    fn print(&self, out: &mut dyn Write) -> io::Result<()> {
+        let Self { ranks, threads, seconds, instances_per_second, speedup, .. } = self;
+        let nodes = self.nodes.map_or("-".to_owned(), |nodes| nodes.to_string());
+        write!(out, "{nodes:>5}{ranks:7}{threads:9}{seconds:10.2}{instances_per_second:13.0}")?;
+        write!(out, "{speedup:10.2}{:11.0}%", 100.0 * self.efficiency)?;
+        self.split.parts().iter().try_for_each(|seconds| write!(out, "{seconds:13.2}"))?;
+        writeln!(out)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn point(scaling: Scaling, ranks: usize, instances: u64, grounding: f64) -> Point {
+        Point {
+            scaling,
+            nodes: 1,
+            ranks,
+            threads: 2,
+            instances,
+            split: TimeSplit { grounding, ..TimeSplit::default() },
+            phases: BTreeMap::new(),
+            model_digest: String::new(),
+            profile: None,
+        }
+    }
+
+    #[test]
+    fn each_kind_of_scaling_is_compared_with_its_own_smallest_job() {
+        let points = [
+            point(Scaling::Strong, 2, 100, 10.0),
+            point(Scaling::Strong, 8, 100, 5.0),
+            point(Scaling::Weak, 1, 100, 3.0),
+            point(Scaling::Weak, 3, 300, 12.0),
+        ];
+        let summary = Summary::new(&points, Network { latency_us: 1.0, gigabytes_per_second: 1.0 });
+        let (strong, weak) = (&summary.strong[1], &summary.weak[1]);
+        assert_eq!((strong.speedup, strong.efficiency), (2.0, 0.5));
+        assert!((weak.efficiency - 0.25).abs() < 1e-12);
+        assert!(summary.projected.is_empty());
+    }
+}
