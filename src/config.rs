@@ -91,7 +91,10 @@ impl Config {
     }
 
     fn from_tree(tree: Value) -> Result<Self, String> {
-        serde_path_to_error::deserialize(tree).map_err(|cause| cause.to_string())
+        let config: Self =
+            serde_path_to_error::deserialize(tree).map_err(|cause| cause.to_string())?;
+        config.rnnlogic.check().map_err(|cause| cause.to_string())?;
+        Ok(config)
     }
 }
 

@@ -69,6 +69,11 @@ impl Tile {
         &self.queries
     }
 
+    /// How many answers the queries hold out.
+    pub fn answers(&self) -> usize {
+        self.queries.iter().map(|query| query.held_out.len()).sum()
+    }
+
     /// Both directions of each hidden edge, with the lane that must not see it.
     pub fn hidden(&self) -> &[(Triple, usize)] {
         &self.hidden

@@ -1,1 +1,142 @@
-//! Rule scorers.
+//! The reasoning predictor: from rules to scores, and from training instances to weights.
+//!
+//! For a query `(h, r, ?)` the score of `e` is a weighted sum of five priors and, for each rule of
+//! `r`, of three features of the paths from `h` to `e`. Equation numbers are those of *RNNLogic:
+//! Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu et al., 2021).
+
+pub mod admission;
+mod candidates;
+mod evidence;
+mod features;
+pub mod fit;
+mod instances;
+mod plan;
+pub mod posterior;
+mod prior;
+pub mod rerank;
+mod rules;
+mod score;
+mod softmax;
+#[cfg(test)]
+mod tests;
+
+pub use features::Features;
+pub use instances::{Instances, suggest_hiding};
+pub use plan::annealed;
+pub use rules::RuleSet;
+pub use score::Predictor;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::{Cluster, Pool};
+use crate::error::Result;
+use crate::graph::{Graph, RelationId};
+use crate::ground::Tile;
+use evidence::Evidence;
+use plan::Plan;
+use prior::Censuses;
+use softmax::Softmax;
+
+/// The entities over which the softmax runs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    All,
+    /// Those that a rule reaches, as in eq. 5.
+    Reached,
+}
+
+/// How a [`RuleSet`] turns groundings into scores.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Form {
+    pub features: Features,
+    pub scope: Scope,
+}
+
+/// One thread's memory.
+#[derive(Default)]
+struct Scratch {
+    evidence: Evidence,
+    softmax: Softmax,
+}
+
+/// What every stage of training works with. All of it follows from the graph and the settings.
+pub struct Workshop<'a> {
+    pub graph: &'a Graph,
+    pub instances: Instances,
+    pub form: Form,
+    censuses: Censuses,
+    scratch: Pool<Scratch>,
+}
+
+impl<'a> Workshop<'a> {
+    pub fn new(graph: &'a Graph, instances: Instances, form: Form) -> Self {
+        Self { graph, instances, form, censuses: Censuses::new(graph), scratch: Pool::default() }
+    }
+
+    /// Measures each rule set's [`RuleSet::cost`] on a few tiles.
+    pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<()> {
+        let plan = self.plan(|relation| self.instances.tiles(relation).isqrt().div_ceil(4));
+        let costs = cluster.map(&plan.jobs(sets), |job| {
+            let (relation, index) = plan.tiles[job];
+            let tile = self.instances.tile(self.graph, relation, ("measure", 0), index);
+            Ok(self.scratch.with(|scratch| {
+                scratch.evidence.gather(self.graph, &tile, &sets[relation.index()], self.form)
+            }))
+        })?;
+        let mut costs = costs.into_iter();
+        for tiles in plan.tiles.chunk_by(|a, b| a.0 == b.0) {
+            sets[tiles[0].0.index()].cost =
+                costs.by_ref().take(tiles.len()).sum::<u64>() / tiles.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// The first `tiles` tiles of each relation.
+    fn plan(&self, tiles: impl Fn(RelationId) -> usize) -> Plan {
+        Plan::new(self.graph.trained_relation_ids().map(|relation| (relation, 0..tiles(relation))))
+    }
+
+    /// Leaves the tile's scores and slopes in `scratch`, and returns its loss.
+    fn differentiate(
+        &self,
+        scratch: &mut Scratch,
+        tile: &Tile,
+        rules: &RuleSet,
+        focus: f32,
+    ) -> f32 {
+        scratch.evidence.gather(self.graph, tile, rules, self.form);
+        let census = self.censuses.of(self.graph, tile.relation());
+        scratch.softmax.differentiate(
+            &scratch.evidence,
+            census,
+            &rules.priors,
+            self.form.scope,
+            focus,
+        )
+    }
+
+    /// The loss of `tile` (the negative of eq. 6) and its gradient, laid out as
+    /// [`RuleSet::parameters`] says.
+    fn gradient(&self, tile: &Tile, rules: &RuleSet, focus: f32) -> (f32, Vec<f32>) {
+        self.scratch.with(|scratch| {
+            let loss = self.differentiate(scratch, tile, rules, focus);
+            let mut gradient = vec![0.0; rules.parameters()];
+            scratch.evidence.backward(&scratch.softmax.slopes, self.form.features, &mut gradient);
+            scratch.softmax.add_others(&mut gradient);
+            (loss, gradient)
+        })
+    }
+}
+
+/// Scratch.
+pub(crate) fn knob(name: &'static str, default: f32) -> f32 {
+    static ALL: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
+        std::env::vars()
+            .filter_map(|(key, value)| {
+                Some((key.strip_prefix("K_")?.to_owned(), value.parse().ok()?))
+            })
+            .collect()
+    });
+    ALL.iter().find(|(key, _)| key == name).map_or(default, |&(_, value)| value)
+}

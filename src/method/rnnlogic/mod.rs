@@ -1,30 +1,197 @@
-//! Not built yet.
+//! RNNLogic: *Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu, Chen, Xhonneux, Bengio
+//! and Tang, 2021), and its successor RNNLogic+.
+//!
+//! [`schedule`] is the paper's Algorithm 1. [`Training`] is a place in it, with all that has been
+//! learned up to there, and is what a checkpoint holds.
+
+mod config;
+mod fitting;
+mod model;
+mod search;
+
+pub use config::Config;
+pub use model::Model;
 
 use serde::{Deserialize, Serialize};
+use tracing::info;
 
-use crate::error::{Error, Result};
-use crate::explain::Reasoner;
-use crate::graph::Graph;
+use crate::error::Result;
+use crate::graph::{Graph, RelationId};
+use crate::ground::Hiding;
+use crate::predictor::{Instances, RuleSet, Workshop, suggest_hiding};
+use crate::propose::Catalogue;
+use crate::propose::paths::suggest_length;
+use crate::rule::{self, Rule};
 use crate::run::Session;
+use search::Search;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {}
+/// One stage of training.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+enum Phase {
+    /// Mine the paths that connect training pairs.
+    Mine,
+    /// Teach the generator to spell them.
+    Pretrain,
+    /// Draw bodies from the generator and the mined ones, and admit those that help.
+    Propose { round: usize },
+    /// Fit the predictor briefly (eq. 6).
+    Fit { round: usize },
+    /// The E-step picks rules by H (eq. 7), and the M-step trains the generator on them (eq. 9).
+    Teach { round: usize },
+    /// Fit the predictor in full.
+    FinalFit,
+    /// Train RNNLogic+ on the predictor's best candidates.
+    Rerank,
+}
 
-#[derive(Serialize, Deserialize)]
-pub struct Model {}
-
-impl Model {
-    pub fn on<'a>(&'a self, _graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
-        Err(Error::failed("not built yet"))
+fn schedule(config: &Config) -> Vec<Phase> {
+    let last = config.rounds.get() - 1;
+    let mut phases = vec![Phase::Mine, Phase::Pretrain];
+    for round in 0..last {
+        phases.extend([Phase::Propose { round }, Phase::Fit { round }, Phase::Teach { round }]);
     }
-    pub fn rules(&self) -> Vec<crate::rule::WeightedRule> {
-        Vec::new()
-    }
-    pub fn has_entity_parameters(&self) -> bool {
-        false
+    phases.extend([Phase::Propose { round: last }, Phase::FinalFit, Phase::Rerank]);
+    phases
+}
+
+/// Learns rules and their weights from `graph`.
+pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model> {
+    let training = match (session.resume()?, &config.rules_file) {
+        (Some(training), _) => training,
+        (None, None) => Training::new(graph, config),
+        (None, Some(path)) => {
+            let read = |_: &_| {
+                Ok(rule::read(path, graph)?
+                    .iter()
+                    .map(|weighted| weighted.rule)
+                    .collect::<Vec<_>>())
+            };
+            Training::with_rules(graph, config, &session.cluster.on_coordinator(read)?)
+        }
+    };
+    training.finish(session, graph, config, &|training, moment| moment.save(session, training))
+}
+
+/// When a [`Training`] offers itself for a checkpoint.
+#[derive(Debug, Clone, Copy)]
+pub enum Moment {
+    AfterStep,
+    AfterPhase,
+}
+
+impl Moment {
+    /// Shows the session `state`, which holds the training, as befits this moment.
+    pub fn save(self, session: &Session, state: &impl Serialize) -> Result<()> {
+        match self {
+            Self::AfterStep => session.tick(state),
+            Self::AfterPhase => session.checkpoint(state),
+        }
     }
 }
 
-pub fn train(_session: &Session, _graph: &Graph, _config: &Config) -> Result<Model> {
-    Err(Error::failed("not built yet"))
+/// A rule learner under way.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Training {
+    /// What is left to do, the current phase first.
+    phases: std::collections::VecDeque<Phase>,
+    hiding: Hiding,
+    model: Model,
+    search: Search,
+    /// The current phase's own progress, if it has made any.
+    underway: fitting::Underway,
+}
+
+/// What every phase works with.
+struct Bench<'a> {
+    session: &'a Session<'a>,
+    config: &'a Config,
+    workshop: Workshop<'a>,
+    save: &'a dyn Fn(&Training, Moment) -> Result<()>,
+}
+
+impl Training {
+    /// The whole method.
+    pub fn new(graph: &Graph, config: &Config) -> Self {
+        let max_length =
+            config.max_length.0.map_or_else(|| suggest_length(graph), |length| length.get());
+        let sets = vec![RuleSet::default(); graph.trained_relations()];
+        Self {
+            phases: schedule(config).into(),
+            hiding: config.hide.0.unwrap_or_else(|| suggest_hiding(graph)),
+            model: Model { form: config.form(), sets, reranker: None },
+            search: Search::new(graph, max_length),
+            underway: Default::default(),
+        }
+    }
+
+    /// No search: exactly these `rules` are weighted.
+    pub fn with_rules(graph: &Graph, config: &Config, rules: &[Rule]) -> Self {
+        let mut training = Self::new(graph, config);
+        training.phases = [Phase::FinalFit, Phase::Rerank].into();
+        let trained = |relation: RelationId| relation.index() < graph.trained_relations();
+        let mut rules: Vec<_> = rules
+            .iter()
+            .filter(|rule| trained(rule.head) && rule.body.relations().all(trained))
+            .collect();
+        rules.sort_by_key(|rule| rule.head);
+        for rules in rules.chunk_by(|a, b| a.head == b.head) {
+            training.model.sets[rules[0].head.index()].extend(rules.iter().map(|rule| rule.body));
+        }
+        training
+    }
+
+    /// Admission and fitting as usual, but on another proposer's `catalogue` and with no generator.
+    pub fn with_proposals(graph: &Graph, config: &Config, catalogue: Catalogue) -> Self {
+        let mut training = Self::new(graph, config);
+        training.phases.retain(|phase| !matches!(phase, Phase::Mine | Phase::Pretrain));
+        training.search.catalogue = catalogue;
+        training
+    }
+
+    /// Runs the phases that are left, and offers `save` this state at each point from which
+    /// training could resume.
+    pub fn finish(
+        mut self,
+        session: &Session,
+        graph: &Graph,
+        config: &Config,
+        save: &dyn Fn(&Self, Moment) -> Result<()>,
+    ) -> Result<Model> {
+        let named = session.cluster.agree(
+            config.relations.iter().map(|name| graph.relation(name)).collect::<Result<Vec<_>>>(),
+        )?;
+        let wanted = |relation: RelationId| {
+            named.is_empty() || named.contains(&RelationId::forward(relation.position()))
+        };
+        let instances =
+            Instances::new(graph, wanted, self.hiding, config.held_out_share.get(), session.seed);
+        let bench = &Bench {
+            session,
+            config,
+            workshop: Workshop::new(graph, instances, self.model.form),
+            save,
+        };
+        session.chose("hide", format!("{:?}", self.hiding).to_lowercase());
+        if self.hiding == Hiding::Pair {
+            info!(
+                "Each training query is denied every link to its answer, not only the fact asked for"
+            );
+        }
+        while let Some(&phase) = self.phases.front() {
+            match phase {
+                Phase::Mine => self.mine(bench)?,
+                Phase::Pretrain => self.pretrain(bench)?,
+                Phase::Propose { round } => self.propose(bench, round)?,
+                Phase::Fit { round } => self.fit_briefly(bench, round)?,
+                Phase::Teach { round } => self.teach(bench, round)?,
+                Phase::FinalFit => self.fit_fully(bench)?,
+                Phase::Rerank => self.rerank(bench)?,
+            }
+            self.phases.pop_front();
+            self.underway = Default::default();
+            session.enter("checkpoint");
+            save(&self, Moment::AfterPhase)?;
+        }
+        Ok(self.model)
+    }
 }

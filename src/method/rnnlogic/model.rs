@@ -1,0 +1,96 @@
+//! A trained model of weighted rules.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::eval::Scorer;
+use crate::explain::{Reasoner, Source, Term};
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::predictor::rerank::Reranker;
+use crate::predictor::{Features, Form, Predictor, RuleSet, Scope};
+use crate::rule::{Rule, WeightedRule};
+
+/// For each relation, in both directions, its rules and their weights.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Model {
+    pub(super) form: Form,
+    pub(super) sets: Vec<RuleSet>,
+    pub(super) reranker: Option<Reranker>,
+}
+
+impl Model {
+    /// Forward chaining: each path adds its rule's weight, in proportion, and nothing is fitted.
+    pub fn unfitted(graph: &Graph, rules: &[WeightedRule]) -> Self {
+        let mut sets = vec![RuleSet::default(); graph.trained_relations()];
+        let mut rules = rules.to_vec();
+        rules.sort_by_key(|weighted| weighted.rule);
+        rules.dedup_by_key(|weighted| weighted.rule);
+        for rules in rules.chunk_by(|a, b| a.rule.head == b.rule.head) {
+            let set = &mut sets[rules[0].rule.head.index()];
+            set.extend(rules.iter().map(|weighted| weighted.rule.body));
+            rules
+                .iter()
+                .enumerate()
+                .for_each(|(index, rule)| set.weights_mut(index)[0] = rule.weight);
+        }
+        Self { form: Form { features: Features::Counts, scope: Scope::All }, sets, reranker: None }
+    }
+
+    pub fn has_entity_parameters(&self) -> bool {
+        false
+    }
+
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
+        Ok(Box::new(Predictor::new(graph, self.form, &self.sets, self.reranker.as_ref())))
+    }
+
+    pub fn rules(&self) -> Vec<WeightedRule> {
+        let one_path = self.form.features.of_one_path();
+        let of_set = |(head, set): (usize, &RuleSet)| {
+            let weighted = |rule| WeightedRule {
+                rule: Rule { head: RelationId::new(head), body: set.body(rule) },
+                weight: set
+                    .weights(rule)
+                    .iter()
+                    .zip(one_path)
+                    .map(|(weight, feature)| weight * feature)
+                    .sum(),
+            };
+            (0..set.len()).map(weighted).collect::<Vec<_>>()
+        };
+        self.sets.iter().enumerate().flat_map(of_set).collect()
+    }
+}
+
+impl Scorer for Predictor<'_> {
+    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
+        Predictor::score(self, relation, heads, scores);
+        Ok(())
+    }
+
+    fn cost(&self, relation: RelationId) -> u64 {
+        self.rules(relation).cost
+    }
+}
+
+impl Reasoner for Predictor<'_> {
+    fn terms(
+        &self,
+        head: EntityId,
+        relation: RelationId,
+        answers: &[EntityId],
+    ) -> Result<Vec<Vec<Term>>> {
+        let terms = self.parts(head, relation, answers).into_iter().map(|parts| {
+            let rules = parts
+                .rules
+                .into_iter()
+                .map(|(body, vote)| (Source::Rule(Rule { head: relation, body }), vote));
+            let others = [("prior", parts.prior), ("reranker", parts.reranker)]
+                .into_iter()
+                .filter(|&(_, part)| part != 0.0);
+            let all = rules.chain(others.map(|(name, part)| (Source::Other(name), part)));
+            all.map(|(source, contribution)| Term { source, contribution }).collect()
+        });
+        Ok(terms.collect())
+    }
+}

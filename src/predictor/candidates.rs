@@ -1,0 +1,129 @@
+//! The entities that a tile must score one by one, each in a numbered slot.
+
+use super::prior::{PRIORS, Profile};
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{LANES, Lanes, Tile};
+
+const NO_SLOT: u32 = u32::MAX;
+
+/// An entity, and in bit masks the lanes in which it is special.
+#[derive(Debug, Clone, Copy)]
+pub struct Candidate {
+    pub entity: EntityId,
+    /// With every edge counted, hidden or not.
+    pub profile: Profile,
+    /// Where it is a training answer, held out or not, and so no competitor.
+    pub known: u16,
+    linked: u16,
+    head: u16,
+}
+
+/// The heads of a tile, their neighbours, and whatever else is given a slot later.
+#[derive(Default)]
+pub struct Candidates {
+    relation: RelationId,
+    slots: Vec<u32>,
+    list: Vec<Candidate>,
+    /// The first slots go to the entities that hidden edges touch. These are their profiles'
+    /// features, as each lane sees them.
+    touched: Vec<[Lanes; 3]>,
+    /// The (slot, lane) of each held-out answer.
+    held_out: Vec<(usize, usize)>,
+}
+
+impl Candidates {
+    pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
+        self.list.drain(..).for_each(|old| self.slots[old.entity.index()] = NO_SLOT);
+        self.slots.resize(graph.entities(), NO_SLOT);
+        self.relation = tile.relation();
+        self.touched.clear();
+        self.held_out.clear();
+        for hidden in tile.hidden().chunk_by(|(a, _), (b, _)| a.head == b.head) {
+            let slot = self.slot(graph, hidden[0].0.head);
+            let mut profiles = [self.list[slot].profile; LANES];
+            for &(edge, lane) in hidden {
+                profiles[lane].degree -= 1;
+                profiles[lane].answers -= u32::from(edge.relation == self.relation.inverse());
+            }
+            let features = profiles.map(Profile::features);
+            self.touched
+                .push([0, 1, 2].map(|feature| Lanes::from_fn(|lane| features[lane][feature])));
+        }
+        let mut first_lane = 0;
+        for same_head in tile.queries().chunk_by(|a, b| a.head == b.head) {
+            self.add_neighbours(
+                graph,
+                same_head[0].head,
+                (((1u32 << same_head.len()) - 1) << first_lane) as u16,
+            );
+            first_lane += same_head.len();
+        }
+        for (lane, query) in tile.queries().iter().enumerate() {
+            for &answer in &query.held_out {
+                let slot = self.slot(graph, answer);
+                self.held_out.push((slot, lane));
+                let hidden = tile
+                    .hidden_from(answer)
+                    .iter()
+                    .filter(|&&(edge, from)| (edge.tail, from) == (query.head, lane));
+                if hidden.count() == graph.links_between(answer, query.head).len() {
+                    self.list[slot].linked &= !(1 << lane);
+                }
+            }
+        }
+    }
+
+    fn add_neighbours(&mut self, graph: &Graph, head: EntityId, lanes: u16) {
+        let slot = self.slot(graph, head);
+        self.list[slot].head |= lanes;
+        for link in graph.links(head) {
+            let slot = self.slot(graph, link.neighbour);
+            self.list[slot].linked |= lanes;
+            self.list[slot].known |= if link.relation == self.relation { lanes } else { 0 };
+        }
+    }
+
+    /// The slot of `entity`, which gets the next one if it has none.
+    #[inline(always)]
+    pub fn slot(&mut self, graph: &Graph, entity: EntityId) -> usize {
+        self.find(entity).unwrap_or_else(|| self.add(graph, entity))
+    }
+
+    #[inline(always)]
+    pub fn find(&self, entity: EntityId) -> Option<usize> {
+        Some(self.slots[entity.index()]).filter(|&slot| slot != NO_SLOT).map(|slot| slot as usize)
+    }
+
+    fn add(&mut self, graph: &Graph, entity: EntityId) -> usize {
+        self.slots[entity.index()] = self.list.len() as u32;
+        let profile = Profile::of(graph, self.relation, entity);
+        self.list.push(Candidate { entity, profile, known: 0, linked: 0, head: 0 });
+        self.list.len() - 1
+    }
+
+    /// The candidates, by slot.
+    #[inline(always)]
+    pub fn all(&self) -> &[Candidate] {
+        &self.list
+    }
+
+    /// The (slot, lane) of each held-out answer, by lane.
+    pub fn held_out(&self) -> &[(usize, usize)] {
+        &self.held_out
+    }
+
+    /// The prior features of the candidate in `slot`, as each lane sees them.
+    #[inline(always)]
+    pub fn priors(&self, slot: usize) -> [Lanes; PRIORS] {
+        let candidate = &self.list[slot];
+        let [often, ever, degree] = match self.touched.get(slot) {
+            Some(features) => *features,
+            None => {
+                let [often, ever, degree] = candidate.profile.features();
+                [Lanes::splat(often), Lanes::splat(ever), Lanes::splat(degree)]
+            }
+        };
+        let one = Lanes::splat(1.0);
+        [often, ever, degree, one.without(!candidate.linked), one.without(!candidate.head)]
+    }
+}

@@ -1,0 +1,154 @@
+//! From a rule's channels to the features that the predictor weights.
+//!
+//! A tile's features are written once and read several times, so they are kept in 32 bits for all
+//! channels together. The rounded values *are* the features: gradients and explanations are exact.
+
+use serde::{Deserialize, Serialize};
+
+use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes};
+
+/// The paper's softmax temperature, by which raw counts are divided.
+pub const TEMPERATURE: f32 = 100.0;
+/// For each channel: its first bit, its largest code, and what one unit of the code is worth.
+const FIELDS: [(u32, u32, f32); CHANNELS] =
+    [(0, 1023, 1.0 / 64.0), (10, 2047, 3.0 / 2047.0), (21, 2047, 3.0 / 2047.0)];
+
+/// The features of one rule for one entity in each lane. A lane is 0 if no path reaches it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(align(64))]
+pub struct Codes(pub [u32; LANES]);
+
+/// What a rule's features are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Features {
+    /// `log2(1 + count) / 2`, and `3 sqrt(p)` for each of the two walks.
+    Damped,
+    /// The path count of eq. 4 alone, over the temperature.
+    Counts,
+}
+
+impl Features {
+    #[inline(always)]
+    pub fn encode(self, cell: &[Lanes; CHANNELS]) -> Codes {
+        let mut codes = [0; LANES];
+        match self {
+            Self::Counts => codes = bytemuck::cast(cell[COUNT].0),
+            Self::Damped => {
+                let values = [
+                    cell[COUNT].map(damped),
+                    cell[FORWARD].map(f32::sqrt) * 3.0,
+                    cell[BACKWARD].map(f32::sqrt) * 3.0,
+                ];
+                for (values, (shift, largest, unit)) in values.iter().zip(FIELDS) {
+                    for (code, value) in codes.iter_mut().zip(values.0) {
+                        *code |= rounded(value * unit.recip()).min(largest) << shift;
+                    }
+                }
+            }
+        }
+        Codes(codes)
+    }
+
+    /// One lane's features.
+    #[inline(always)]
+    pub fn decode(self, code: u32) -> [f32; CHANNELS] {
+        match self {
+            Self::Counts => [f32::from_bits(code) / TEMPERATURE, 0.0, 0.0],
+            Self::Damped => [field(code, COUNT), field(code, FORWARD), field(code, BACKWARD)],
+        }
+    }
+
+    /// Every lane's features.
+    #[inline(always)]
+    pub fn decode_all(self, codes: &Codes) -> [Lanes; CHANNELS] {
+        match self {
+            Self::Counts => [
+                Lanes::from_fn(|lane| f32::from_bits(codes.0[lane]) / TEMPERATURE),
+                Lanes::ZERO,
+                Lanes::ZERO,
+            ],
+            Self::Damped => [
+                Lanes::from_fn(|lane| field(codes.0[lane], COUNT)),
+                Lanes::from_fn(|lane| field(codes.0[lane], FORWARD)),
+                Lanes::from_fn(|lane| field(codes.0[lane], BACKWARD)),
+            ],
+        }
+    }
+
+    /// The features of a single path through entities that have no other edge.
+    pub fn of_one_path(self) -> [f32; CHANNELS] {
+        self.decode(self.encode(&[Lanes::splat(1.0); CHANNELS]).0[0])
+    }
+}
+
+#[inline(always)]
+fn field(code: u32, channel: usize) -> f32 {
+    let (shift, largest, unit) = FIELDS[channel];
+    (code >> shift & largest) as i32 as f32 * unit
+}
+
+/// The nearest whole number to a small, non-negative `value`. Unlike `as`, this vectorises.
+#[inline(always)]
+fn rounded(value: f32) -> u32 {
+    (value + 8_388_608.0).to_bits() & 0x7f_ffff
+}
+
+/// `log2(1 + count) / 2`, to within 0.004 and exact where `1 + count` is a power of two.
+#[inline(always)]
+pub fn damped(count: f32) -> f32 {
+    let bits = (1.0 + count).to_bits();
+    let fraction = f32::from_bits(bits & 0x7f_ffff | 0x3f80_0000) - 1.0;
+    0.5 * (((bits >> 23) as i32 - 127) as f32 + fraction * (1.3466 - 0.3466 * fraction))
+}
+
+/// `e` to a `power` of at most 0, to a relative 1e-5. It never goes below 1e-26, because
+/// subnormal numbers are slow.
+#[inline(always)]
+pub fn exp(power: f32) -> f32 {
+    let twos = if power > -60.0 { power } else { -60.0 } * std::f32::consts::LOG2_E;
+    let shifted = twos + 12_582_912.0;
+    let x = (twos - (shifted - 12_582_912.0)) * std::f32::consts::LN_2;
+    let series =
+        1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0 + x * (1.0 / 24.0 + x * (1.0 / 120.0)))));
+    f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
+}
+
+/// The weighted sum of `features`, in a fixed order.
+#[inline(always)]
+pub fn dot<const N: usize>(weights: &[f32; N], features: &[Lanes; N]) -> Lanes {
+    let mut sum = features[0] * weights[0];
+    for index in 1..N {
+        sum += features[index] * weights[index];
+    }
+    sum
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_functions_meet_their_stated_accuracy() {
+        for step in 0..5000 {
+            let (count, power) = (step as f32 * 7.0, step as f32 * -0.01);
+            assert!((damped(count) - (1.0 + count).log2() / 2.0).abs() < 0.004, "{count}");
+            assert!((exp(power) / power.exp() - 1.0).abs() < 1e-5, "{power}");
+        }
+    }
+
+    #[test]
+    fn codes_keep_each_channel_and_are_zero_only_without_a_path() {
+        let code =
+            |channels: [f32; CHANNELS]| Features::Damped.encode(&channels.map(Lanes::splat)).0[0];
+        let features = Features::Damped.decode(code([3.0, 0.25, 1.0]));
+        assert!(
+            features
+                .iter()
+                .zip([1.0, 1.5, 3.0])
+                .all(|(found, wanted)| (found - wanted).abs() < 1e-3)
+        );
+        assert_eq!(code([0.0; CHANNELS]), 0);
+        assert_ne!(code([1.0, 1e-30, 1e-30]), 0);
+    }
+}

@@ -1,0 +1,170 @@
+//! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
+
+use serde::{Deserialize, Serialize};
+
+use super::plan::{Plan, annealed};
+use super::prior::PRIORS;
+use super::{Features, RuleSet, Scope, Workshop};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::graph::RelationId;
+use crate::ground::CHANNELS;
+use crate::learn::Adagrad;
+use crate::setting::{Count, Fraction, NonNegative, Positive};
+
+/// The priors are few and well supported, so they learn this much faster than the rules.
+const PRIOR_SPEED: f32 = 4.0;
+
+/// The `rnnlogic.predictor` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub features: Features,
+    pub channels: Vec<Channel>,
+    pub priors: bool,
+    pub softmax: Scope,
+    pub start: Start,
+    pub effort: Positive,
+    pub epochs: Count,
+    pub steps: Count,
+    pub rate: Positive,
+    pub focus: Fraction,
+    pub weight_decay: Vec<NonNegative>,
+}
+
+/// The name of a grounding channel; the order is that of the channels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Channel {
+    Count,
+    Forward,
+    Backward,
+}
+
+/// The weight that a new rule starts with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Start {
+    Zero,
+    /// Eq. 16: its paths to the answer, less its mean paths to a candidate.
+    Advantage,
+}
+
+/// One run of gradient descent over all relations.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Fit {
+    /// Tells this fit's order of tiles from that of the others.
+    series: usize,
+    /// The tiles that each relation gets.
+    tiles: Vec<usize>,
+    weight_decay: f32,
+    optimizers: Vec<Adagrad>,
+    pub step: usize,
+    pub steps: usize,
+}
+
+/// What one step saw.
+pub struct Seen {
+    pub loss: f32,
+    pub answers: usize,
+}
+
+impl Fit {
+    /// A fit that gets `share` of the configured effort, epochs and steps.
+    pub fn new(
+        workshop: &Workshop,
+        sets: &[RuleSet],
+        config: &Config,
+        series: usize,
+        share: f32,
+        weight_decay: f32,
+    ) -> Self {
+        let part = |whole: usize| (whole as f32 * share).ceil() as usize;
+        let budget = |relation: RelationId| {
+            workshop.instances.budget(
+                relation,
+                sets[relation.index()].cost,
+                config.effort.get(),
+                config.epochs.get(),
+            )
+        };
+        let tiles: Vec<_> =
+            workshop.graph.trained_relation_ids().map(|relation| part(budget(relation))).collect();
+        let steps = part(config.steps.get()).min(tiles.iter().copied().max().unwrap_or(0)).max(1);
+        let optimizers = sets
+            .iter()
+            .map(|set| Adagrad::new(set.parameters(), crate::predictor::knob("FLOOR", 1.0)))
+            .collect();
+        Self { series, tiles, weight_decay, optimizers, step: 0, steps }
+    }
+
+    /// The work of the whole fit, in edges.
+    pub fn cost(&self, sets: &[RuleSet]) -> u64 {
+        self.tiles.iter().zip(sets).map(|(&tiles, set)| tiles as u64 * set.cost).sum()
+    }
+
+    /// Takes the next step.
+    pub fn advance(
+        &mut self,
+        cluster: &Cluster,
+        workshop: &Workshop,
+        sets: &mut [RuleSet],
+        config: &Config,
+    ) -> Result<Seen> {
+        let plan = Plan::step(&self.tiles, self.step, self.steps);
+        let layout = plan.layout(|relation| sets[relation.index()].parameters());
+        let sums = cluster.sum(&plan.jobs(sets), layout.length + 2, |job, sums| {
+            let (relation, index) = plan.tiles[job];
+            let tile =
+                workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index);
+            let (loss, gradient) =
+                workshop.gradient(&tile, &sets[relation.index()], config.focus.get());
+            sums.add(layout.start(relation), &gradient);
+            sums.add(layout.length, &[loss, tile.answers() as f32]);
+            Ok(())
+        })?;
+        let rate = config.rate.get() * annealed(self.step, self.steps);
+        for (relation, block) in &layout.blocks {
+            // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
+            // relations with few facts.
+            let decay =
+                self.weight_decay * block.tiles as f32 / workshop.instances.tiles(*relation) as f32;
+            let (set, optimizer) =
+                (&mut sets[relation.index()], &mut self.optimizers[relation.index()]);
+            descend(set, optimizer, &sums.values(block.range.clone()), rate, decay, config);
+        }
+        self.step += 1;
+        Ok(Seen {
+            loss: sums.value(layout.length),
+            answers: sums.value(layout.length + 1) as usize,
+        })
+    }
+}
+
+fn descend(
+    set: &mut RuleSet,
+    optimizer: &mut Adagrad,
+    gradient: &[f32],
+    rate: f32,
+    decay: f32,
+    config: &Config,
+) {
+    let (priors, rules) = gradient.split_at(PRIORS);
+    if config.priors {
+        optimizer.step(
+            0,
+            &mut set.priors,
+            priors,
+            crate::predictor::knob("PSPEED", PRIOR_SPEED) * rate,
+        );
+    }
+    let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
+        config.channels.iter().any(|&channel| channel as usize == index)
+    });
+    for (rule, slopes) in rules.chunks_exact(CHANNELS).enumerate() {
+        let weights = set.weights_mut(rule);
+        let slopes: [f32; CHANNELS] = std::array::from_fn(|channel| {
+            if learned[channel] { slopes[channel] + decay * weights[channel] } else { 0.0 }
+        });
+        optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, rate);
+    }
+}

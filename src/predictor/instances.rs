@@ -1,0 +1,181 @@
+//! The training instances, cut into tiles that follow from the seed alone.
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use crate::graph::{EntityId, Graph, RelationId, Split};
+use crate::ground::{Hiding, LANES, Query, Tile};
+use crate::random::stream;
+
+/// The most answers that one query holds out.
+pub const MOST_HELD_OUT: usize = 32;
+/// A relation with fewer facts than this whose pair has no second link trains on all its facts.
+const FEWEST_PREFERRED: usize = 32;
+
+/// Whether the queries look as if all links between their two entities had been removed: a
+/// training pair often has a second link, and a validation pair hardly ever has one.
+pub fn suggest_hiding(graph: &Graph) -> Hiding {
+    let share = |split, own_links| {
+        let triples = graph.triples(split);
+        let linked = triples
+            .iter()
+            .filter(|fact| graph.links_between(fact.head, fact.tail).len() > own_links);
+        (linked.count() as f64 + 1.0) / (triples.len() as f64 + 1.0)
+    };
+    if 4.0 * share(Split::Valid, 0) < share(Split::Train, 1) { Hiding::Pair } else { Hiding::Edge }
+}
+
+/// Every training fact as the held-out answer of a query, in both directions.
+///
+/// A head with many answers holds out several in one query, so that it is grounded a few times
+/// and not once for each. The queries of one head share a tile, and with it their frontiers.
+pub struct Instances {
+    seed: u64,
+    hiding: Hiding,
+    share: f32,
+    by_relation: Vec<OfRelation>,
+}
+
+#[derive(Default)]
+struct OfRelation {
+    /// For each query, the row of its head and which part of that row's answers it holds out.
+    queries: Vec<(u32, u32)>,
+    /// Whether facts whose pair has a second link are left out.
+    lone_only: bool,
+    answers: usize,
+}
+
+impl Instances {
+    /// The instances of the relations that are `wanted`. A query holds out about `share` of its
+    /// head's answers, and at least one.
+    pub fn new(
+        graph: &Graph,
+        wanted: impl Fn(RelationId) -> bool,
+        hiding: Hiding,
+        share: f32,
+        seed: u64,
+    ) -> Self {
+        let mut instances = Self { seed, hiding, share, by_relation: Vec::new() };
+        for relation in graph.trained_relation_ids() {
+            let lone = (wanted(relation) && hiding == Hiding::Pair)
+                .then(|| instances.list(graph, relation, true));
+            let lone = lone.filter(|lone| lone.answers >= FEWEST_PREFERRED);
+            let all = || wanted(relation).then(|| instances.list(graph, relation, false));
+            instances.by_relation.push(lone.or_else(all).unwrap_or_default());
+        }
+        instances
+    }
+
+    fn list(&self, graph: &Graph, relation: RelationId, lone_only: bool) -> OfRelation {
+        let edges = graph.edges(relation);
+        let mut rows: Vec<u32> = (0..edges.sources().len() as u32).collect();
+        rows.shuffle(&mut stream(self.seed, "heads", &[relation.index()]));
+        let mut list = OfRelation { lone_only, ..OfRelation::default() };
+        for row in rows {
+            for part in 0..self.parts(edges.degree(row as usize)) as u32 {
+                let answers = self.held_out(graph, relation, (row, part), lone_only).count();
+                list.queries.extend((answers > 0).then_some((row, part)));
+                list.answers += answers;
+            }
+        }
+        list
+    }
+
+    fn parts(&self, answers: usize) -> usize {
+        (self.share.recip().ceil() as usize).max(answers.div_ceil(MOST_HELD_OUT)).min(answers)
+    }
+
+    fn held_out(
+        &self,
+        graph: &Graph,
+        relation: RelationId,
+        (row, part): (u32, u32),
+        lone_only: bool,
+    ) -> impl Iterator<Item = EntityId> {
+        let edges = graph.edges(relation);
+        let (head, answers) = (edges.sources()[row as usize], edges.targets(row as usize));
+        let mine = answers.iter().copied().skip(part as usize).step_by(self.parts(answers.len()));
+        mine.filter(move |&answer| !lone_only || graph.links_between(head, answer).len() == 1)
+    }
+
+    /// The facts of `relation` that are trained on.
+    pub fn answers(&self, relation: RelationId) -> usize {
+        self.by_relation[relation.index()].answers
+    }
+
+    /// The tiles in one epoch of `relation`.
+    pub fn tiles(&self, relation: RelationId) -> usize {
+        self.by_relation[relation.index()].queries.len().div_ceil(LANES)
+    }
+
+    /// How many tiles of `cost` edges a budget of `effort` buys for `relation`, up to `epochs`.
+    ///
+    /// If the error of a relation falls with its tiles and counts by its facts, the best use of a
+    /// fixed time gives it tiles in proportion to `sqrt(facts / cost)`.
+    pub fn budget(&self, relation: RelationId, cost: u64, effort: f32, epochs: usize) -> usize {
+        let tiles =
+            f64::from(effort) * (self.answers(relation) as f64 * 1e6 / cost.max(1) as f64).sqrt();
+        (tiles.ceil() as usize).min(epochs * self.tiles(relation))
+    }
+
+    /// The tile at `index` in an endless series of epochs, which is another for each `series`.
+    pub fn tile(
+        &self,
+        graph: &Graph,
+        relation: RelationId,
+        series: (&str, usize),
+        index: usize,
+    ) -> Tile {
+        let (list, tiles) = (&self.by_relation[relation.index()], self.tiles(relation));
+        // The queries were shuffled once, so a random start and a prime stride order an epoch well
+        // enough, and need no table.
+        let mut random = stream(self.seed, series.0, &[series.1, relation.index(), index / tiles]);
+        let stride =
+            [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579][random.random_range(0..4)];
+        let tile = (random.random_range(0..tiles) + index % tiles * stride) % tiles;
+        let query = |&(row, part): &(u32, u32)| Query {
+            head: graph.edges(relation).sources()[row as usize],
+            held_out: self.held_out(graph, relation, (row, part), list.lone_only).collect(),
+        };
+        let queries: Vec<_> = list.queries[tile * LANES..].iter().take(LANES).map(query).collect();
+        Tile::training(graph, relation, &queries, self.hiding)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::testing::dataset;
+    use crate::graph::{Triple, family};
+
+    #[test]
+    fn an_epoch_holds_out_every_fact_once() {
+        let graph = Graph::new(&family(300, 1).unwrap());
+        let instances = Instances::new(&graph, |_| true, Hiding::Edge, 0.125, 1);
+        let mut held_out = Vec::new();
+        for relation in graph.trained_relation_ids().filter(|relation| relation.is_inverse()) {
+            for index in instances.tiles(relation)..2 * instances.tiles(relation) {
+                for query in instances.tile(&graph, relation, ("test", 0), index).queries() {
+                    held_out.extend(
+                        query
+                            .held_out
+                            .iter()
+                            .map(|&answer| Triple::new(query.head, relation, answer).as_stated()),
+                    );
+                }
+            }
+        }
+        held_out.sort();
+        assert_eq!(held_out, graph.triples(Split::Train));
+    }
+
+    #[test]
+    fn pairs_are_hidden_only_if_validation_pairs_lack_the_links_of_training_pairs() {
+        let facts = |form: fn(usize) -> String| (0..20).map(form).collect::<Vec<_>>().join(",");
+        let train = facts(|i| format!("a{i} r b{i}, a{i} q b{i}"));
+        let suggestion = |valid: &str| suggest_hiding(&Graph::new(&dataset([&train, valid, ""])));
+        assert_eq!(suggestion(&facts(|i| format!("a{i} r a{}", i + 1))), Hiding::Pair);
+        assert_eq!(suggestion(&facts(|i| format!("b{i} r a{i}"))), Hiding::Edge);
+        assert_eq!(suggestion(""), Hiding::Edge);
+    }
+}

@@ -1,0 +1,91 @@
+//! Which tiles one collective step takes, and where their sums go.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::RuleSet;
+use crate::cluster::Jobs;
+use crate::graph::RelationId;
+
+/// Tiles of several relations that are worked on together, each as its index in some series.
+pub struct Plan {
+    pub tiles: Vec<(RelationId, usize)>,
+}
+
+impl Plan {
+    pub fn new(ranges: impl Iterator<Item = (RelationId, Range<usize>)>) -> Self {
+        Self {
+            tiles: ranges
+                .flat_map(|(relation, range)| range.map(move |index| (relation, index)))
+                .collect(),
+        }
+    }
+
+    /// Step `step` of `steps`, over which each relation's `tiles` are spread evenly.
+    pub fn step(tiles: &[usize], step: usize, steps: usize) -> Self {
+        // Staggering the relations keeps the small ones from all falling on the same steps.
+        let done = |relation: usize, step: usize| {
+            (tiles[relation] * step + relation * 7919 % steps) / steps
+        };
+        Self::new((0..tiles.len()).map(|relation| {
+            (RelationId::new(relation), done(relation, step)..done(relation, step + 1))
+        }))
+    }
+
+    pub fn jobs(&self, sets: &[RuleSet]) -> Jobs {
+        Jobs::costing(self.tiles.iter().map(|(relation, _)| sets[relation.index()].cost))
+    }
+
+    /// A block of `size` numbers for each relation that has a tile here.
+    pub fn layout(&self, size: impl Fn(RelationId) -> usize) -> Layout {
+        let mut layout = Layout { blocks: BTreeMap::new(), length: 0 };
+        for tiles in self.tiles.chunk_by(|a, b| a.0 == b.0) {
+            let start = layout.length;
+            layout.length += size(tiles[0].0);
+            layout
+                .blocks
+                .insert(tiles[0].0, Block { range: start..layout.length, tiles: tiles.len() });
+        }
+        layout
+    }
+}
+
+/// A vector that holds only the relations in use, so that nothing else is sent between ranks.
+pub struct Layout {
+    pub blocks: BTreeMap<RelationId, Block>,
+    pub length: usize,
+}
+
+/// One relation's part of a [`Layout`].
+pub struct Block {
+    pub range: Range<usize>,
+    /// How many tiles add to it.
+    pub tiles: usize,
+}
+
+impl Layout {
+    pub fn start(&self, relation: RelationId) -> usize {
+        self.blocks[&relation].range.start
+    }
+}
+
+/// The factor on the learning rate: 1 for the first half of the steps, then falling towards 0.
+pub fn annealed(step: usize, steps: usize) -> f32 {
+    (2.0 * (steps - step) as f32 / steps as f32).min(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_steps_together_take_every_tile_once() {
+        let mut taken: Vec<_> =
+            (0..7).flat_map(|step| Plan::step(&[20, 0, 3], step, 7).tiles).collect();
+        taken.sort();
+        assert_eq!(
+            taken,
+            Plan::new([(RelationId::new(0), 0..20), (RelationId::new(2), 0..3)].into_iter()).tiles
+        );
+    }
+}

@@ -1,0 +1,210 @@
+//! The E-step: which rules each training instance picks as the ones that explain it.
+
+use rand::distr::Distribution;
+use rand::distr::weighted::WeightedIndex;
+use serde::{Deserialize, Serialize};
+
+use super::evidence::Evidence;
+use super::features::{TEMPERATURE, dot};
+use super::{RuleSet, Scratch, Workshop};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::graph::RelationId;
+use crate::ground::{COUNT, Lanes};
+use crate::random::{Random, stream};
+use crate::setting::{Count, NonNegative, Positive};
+
+/// The `rnnlogic.e_step` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub select: Selection,
+    pub k: Count,
+    pub prior_weight: NonNegative,
+    pub effort: Positive,
+}
+
+/// How instances turn into a weight on each rule for the generator to learn from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Selection {
+    /// The K rules with the highest H.
+    TopK,
+    /// K draws from the approximate posterior, in proportion to `exp(H)`.
+    Sample,
+    /// No E-step: REINFORCE (eq. 18) rewards all the rules alike, with the answer's probability.
+    Reinforce,
+}
+
+/// Runs the E-step on a sample of the instances, and gathers on the coordinator how often each
+/// rule was picked, which is all that eq. 9 needs. `log_priors` are `log RNN(rule | r)`.
+pub fn select(
+    cluster: &Cluster,
+    workshop: &Workshop,
+    sets: &[RuleSet],
+    log_priors: &[Vec<f32>],
+    config: &Config,
+    (seed, round): (u64, usize),
+) -> Result<Option<Vec<Vec<f32>>>> {
+    let plan = workshop.plan(|relation| {
+        workshop.instances.budget(relation, sets[relation.index()].cost, config.effort.get(), 1)
+    });
+    let layout = plan.layout(|relation| sets[relation.index()].len());
+    let sums =
+        cluster.gather(&plan.jobs(sets).shown_as("E-step"), layout.length, |job, sums| {
+            let (relation, index) = plan.tiles[job];
+            let (rules, log_priors) = (&sets[relation.index()], &log_priors[relation.index()]);
+            let mut random = stream(seed, "posterior", &[round, job]);
+            let mut picks = vec![0.0; rules.len()];
+            for_each_instance(
+                workshop,
+                relation,
+                ("e-step", round),
+                index,
+                rules,
+                |advantages, probability| {
+                    let h = advantages.iter().zip(log_priors).map(|(advantage, log_prior)| {
+                        advantage + config.prior_weight.get() * log_prior
+                    });
+                    pick(&h.collect::<Vec<_>>(), probability, config, &mut random, &mut picks);
+                },
+            );
+            sums.add(layout.start(relation), &picks);
+            Ok(())
+        })?;
+    let of_relation = |sums: &crate::cluster::ExactSum, relation| {
+        layout.blocks.get(&relation).map_or_else(Vec::new, |block| sums.values(block.range.clone()))
+    };
+    Ok(sums.map(|sums| {
+        workshop.graph.trained_relation_ids().map(|relation| of_relation(&sums, relation)).collect()
+    }))
+}
+
+/// Adds one instance's choice among rules with these values of `h` (eq. 7) to `picks`.
+fn pick(h: &[f32], probability: f32, config: &Config, random: &mut Random, picks: &mut [f32]) {
+    match config.select {
+        Selection::TopK => {
+            let mut order: Vec<usize> = (0..h.len()).collect();
+            order.sort_by(|&a, &b| h[b].total_cmp(&h[a]));
+            order.iter().take(config.k.get()).for_each(|&rule| picks[rule] += 1.0);
+        }
+        Selection::Sample => {
+            let best = h.iter().copied().fold(f32::MIN, f32::max);
+            if let Ok(posterior) = WeightedIndex::new(h.iter().map(|h| (h - best).exp())) {
+                posterior
+                    .sample_iter(random)
+                    .take(config.k.get())
+                    .for_each(|rule| picks[rule] += 1.0);
+            }
+        }
+        Selection::Reinforce => picks.iter_mut().for_each(|reward| *reward += probability),
+    }
+}
+
+/// Eq. 16: sets each rule's weight to its mean advantage in paths, measured on a sample.
+pub fn start_weights(
+    cluster: &Cluster,
+    workshop: &Workshop,
+    sets: &mut [RuleSet],
+    effort: f32,
+) -> Result<()> {
+    for set in sets.iter_mut() {
+        (0..set.len()).for_each(|rule| *set.weights_mut(rule) = [1.0, 0.0, 0.0]);
+    }
+    let plan = workshop.plan(|relation| {
+        workshop.instances.budget(relation, sets[relation.index()].cost, effort, 1)
+    });
+    let layout = plan.layout(|relation| 1 + sets[relation.index()].len());
+    let sums = cluster.sum(
+        &plan.jobs(sets).shown_as("Starting weights"),
+        layout.length,
+        |job, sums| {
+            let (relation, index) = plan.tiles[job];
+            for_each_instance(
+                workshop,
+                relation,
+                ("start", 0),
+                index,
+                &sets[relation.index()],
+                |advantages, _| {
+                    sums.add(layout.start(relation), &[1.0]);
+                    sums.add(layout.start(relation) + 1, advantages);
+                },
+            );
+            Ok(())
+        },
+    )?;
+    let unit = if workshop.form.features == super::Features::Counts { TEMPERATURE } else { 1.0 };
+    for (relation, block) in layout.blocks {
+        let sums = sums.values(block.range);
+        for (rule, sum) in sums[1..].iter().enumerate() {
+            sets[relation.index()].weights_mut(rule)[COUNT] = unit * sum / sums[0].max(1.0);
+        }
+    }
+    Ok(())
+}
+
+/// Calls `visit` for each answer of a tile that some rule reaches, with the first term of eq. 7
+/// for each rule, and the answer's probability.
+fn for_each_instance(
+    workshop: &Workshop,
+    relation: RelationId,
+    series: (&str, usize),
+    index: usize,
+    rules: &RuleSet,
+    mut visit: impl FnMut(&[f32], f32),
+) {
+    let tile = workshop.instances.tile(workshop.graph, relation, series, index);
+    workshop.scratch.with(|scratch| {
+        workshop.differentiate(scratch, &tile, rules, 0.0);
+        let Scratch { evidence, softmax } = scratch;
+        evidence.find_reached(workshop.form.features);
+        let (means, at_answers) = contributions(evidence, rules, workshop);
+        for &(slot, lane) in evidence
+            .candidates
+            .held_out()
+            .iter()
+            .filter(|&&(slot, lane)| evidence.reached()[slot].0[lane] > 0.0)
+        {
+            let at_answer = &at_answers[slot * rules.len()..];
+            let advantages: Vec<_> = at_answer
+                .iter()
+                .zip(&means)
+                .map(|(score, mean)| score.0[lane] - mean.0[lane])
+                .collect();
+            visit(&advantages, 1.0 + softmax.slopes[slot].0[lane]);
+        }
+    });
+}
+
+/// `score(e | rule)` of eq. 4: for each rule its mean over the reached candidates, and for each of
+/// the first slots, where the held-out answers are, its value for each rule.
+fn contributions(
+    evidence: &Evidence,
+    rules: &RuleSet,
+    workshop: &Workshop,
+) -> (Vec<Lanes>, Vec<Lanes>) {
+    let first_slots =
+        evidence.candidates.held_out().iter().map(|&(slot, _)| slot + 1).max().unwrap_or(0);
+    let (mut means, mut at_answers) =
+        (vec![Lanes::ZERO; rules.len()], vec![Lanes::ZERO; first_slots * rules.len()]);
+    evidence.simd().run(
+        #[inline(always)]
+        || {
+            let reached = evidence.reached().iter().fold(Lanes::ZERO, |count, reached| {
+                count + reached.map(|count| f32::from(count > 0.0))
+            });
+            for (rule, slots, codes) in evidence.by_rule() {
+                let mut total = Lanes::ZERO;
+                for (&slot, codes) in slots.iter().zip(codes) {
+                    let score = dot(rules.weights(rule), &workshop.form.features.decode_all(codes));
+                    total += score;
+                    if let Some(kept) = at_answers.get_mut(slot as usize * rules.len() + rule) {
+                        *kept = score;
+                    }
+                }
+                means[rule] = total * reached.map(|count| count.max(1.0).recip());
+            }
+        },
+    );
+    (means, at_answers)
+}

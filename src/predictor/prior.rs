@@ -1,0 +1,94 @@
+//! What is known of a candidate before any rule fires. None of it is a parameter of an entity.
+
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashMap;
+
+use super::features::damped;
+use crate::graph::{EntityId, Graph, RelationId, Split};
+
+/// The prior features: three of [`Profile::features`], then whether the candidate is linked to
+/// the query's head, and whether it is that head.
+pub const PRIORS: usize = 5;
+
+/// All that the priors know of an entity, whatever the query's head.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Profile {
+    /// How often it is an answer of the query's relation.
+    pub answers: u32,
+    pub degree: u32,
+}
+
+impl Profile {
+    #[inline(always)]
+    pub fn of(graph: &Graph, relation: RelationId, entity: EntityId) -> Self {
+        Self {
+            answers: graph.edges(relation.inverse()).from(entity).len() as u32,
+            degree: graph.links(entity).len() as u32,
+        }
+    }
+
+    #[inline(always)]
+    pub fn features(self) -> [f32; 3] {
+        [damped(self.answers as f32), f32::from(self.answers > 0), damped(self.degree as f32)]
+    }
+
+    /// The score of such an entity if nothing else speaks for it.
+    #[inline(always)]
+    pub fn score(self, weights: &[f32; PRIORS]) -> f32 {
+        let [often, ever, degree] = self.features();
+        often * weights[0] + ever * weights[1] + degree * weights[2]
+    }
+}
+
+/// How many entities have each profile for one relation. Those that no rule reaches enter the
+/// softmax by profile, so a training instance costs nothing for each entity of the graph.
+pub struct Census {
+    pub profiles: Vec<Profile>,
+    pub counts: Vec<u32>,
+    places: FxHashMap<Profile, usize>,
+}
+
+impl Census {
+    /// The place of `profile` in the two lists.
+    #[inline(always)]
+    pub fn place(&self, profile: Profile) -> usize {
+        self.places[&profile]
+    }
+}
+
+/// The [`Census`] of each relation, over the entities of the training split.
+pub struct Censuses {
+    by_degree: FxHashMap<Profile, u32>,
+    by_relation: Vec<OnceLock<Census>>,
+}
+
+impl Censuses {
+    pub fn new(graph: &Graph) -> Self {
+        let mut by_degree = FxHashMap::default();
+        for entity in (0..graph.entities_seen_by(Split::Train)).map(EntityId::new) {
+            *by_degree
+                .entry(Profile { answers: 0, degree: graph.links(entity).len() as u32 })
+                .or_default() += 1;
+        }
+        Self {
+            by_degree,
+            by_relation: graph.trained_relation_ids().map(|_| OnceLock::new()).collect(),
+        }
+    }
+
+    pub fn of(&self, graph: &Graph, relation: RelationId) -> &Census {
+        self.by_relation[relation.index()].get_or_init(|| {
+            let mut counts = self.by_degree.clone();
+            for &answer in graph.edges(relation.inverse()).sources() {
+                let profile = Profile::of(graph, relation, answer);
+                *counts.entry(profile).or_default() += 1;
+                *counts.entry(Profile { answers: 0, ..profile }).or_default() -= 1;
+            }
+            let mut sorted: Vec<_> = counts.into_iter().filter(|&(_, count)| count > 0).collect();
+            sorted.sort_unstable();
+            let (profiles, counts): (Vec<_>, _) = sorted.into_iter().unzip();
+            Census { places: profiles.iter().copied().zip(0..).collect(), profiles, counts }
+        })
+    }
+}

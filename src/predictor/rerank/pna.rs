@@ -1,0 +1,54 @@
+//! The PNA aggregator (Corso et al., 2020) over the rules that reach each row.
+
+use tch::{Kind, Tensor};
+
+use super::shortlist::Shortlist;
+use super::table::WIDTH;
+use crate::ground::CHANNELS;
+use crate::learn::Tensors;
+use crate::predictor::Features;
+
+/// The size of the result: four statistics, each at three scales.
+pub const OUTPUTS: usize = 12 * WIDTH;
+/// The log of a typical number of rules, which keeps the scales near 1.
+const TYPICAL: f64 = 2.0;
+
+/// The mean, minimum, maximum and deviation of each row's messages, each as it is, amplified and
+/// attenuated by the row's degree. A message is a rule's `embeddings` weighted by its features.
+pub fn aggregate(
+    tensors: &Tensors,
+    embeddings: &Tensor,
+    lists: &[Shortlist],
+    features: Features,
+) -> Tensor {
+    let (mut rows, mut rules, mut weights, mut first_row) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    for list in lists {
+        for firing in &list.firings {
+            rows.push((first_row + firing.row()) as i64);
+            rules.push(firing.rule() as i64);
+            weights.extend(features.decode(firing.code));
+        }
+        first_row += list.entities.len();
+    }
+    let (channels, width) = (CHANNELS as i64, WIDTH as i64);
+    let chosen = embeddings.view([-1, channels, width]).index_select(0, &tensors.input(&rules));
+    let messages = (chosen * tensors.input(&weights).view([-1, channels, 1])).sum_dim_intlist(
+        1,
+        false,
+        Kind::Float,
+    );
+    let rows = tensors.input(&rows);
+    let zeros = Tensor::zeros([first_row as i64, width], (Kind::Float, messages.device()));
+    let degree = rows
+        .bincount::<Tensor>(None, first_row as i64)
+        .clamp_min(1)
+        .to_kind(Kind::Float)
+        .unsqueeze(1);
+    let mean_of = |values: &Tensor| zeros.index_add(0, &rows, values) / &degree;
+    let extreme = |kind| zeros.index_reduce(0, &rows, &messages, kind, false);
+    let mean = mean_of(&messages);
+    let deviation = ((mean_of(&messages.square()) - mean.square()).relu() + 1e-4).sqrt();
+    let statistics = Tensor::cat(&[mean, extreme("amin"), extreme("amax"), deviation], 1);
+    let scale = degree.log1p() / TYPICAL;
+    Tensor::cat(&[&statistics, &(&statistics * &scale), &(&statistics / &scale)], 1)
+}

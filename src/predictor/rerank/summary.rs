@@ -1,0 +1,105 @@
+//! Features of a shortlisted candidate that mean the same for every relation, so that relations
+//! with few facts learn from the others.
+
+use super::shortlist::{Lister, Shortlist};
+use crate::ground::{BACKWARD, COUNT, FORWARD, Tile, visible_degree};
+use crate::predictor::evidence::Evidence;
+use crate::predictor::features::damped;
+
+/// The numbers in a summary.
+pub const SUMMARY: usize = 24;
+
+/// How the rules that reach one row contribute to its score.
+#[derive(Clone, Copy, Default)]
+struct Votes {
+    rules: f32,
+    strongest: f32,
+    second: f32,
+    against: f32,
+    by_channel: [f32; 3],
+    /// Bodies of one or two relations, of three, and of more.
+    by_length: [f32; 3],
+    /// The likeliest walk in each direction.
+    walks: [f32; 2],
+}
+
+/// The summary of each row of `list`, which are the candidates in `slots` for the query in `lane`.
+pub fn summarise(
+    list: &Shortlist,
+    lister: &Lister,
+    evidence: &Evidence,
+    slots: &[usize],
+    tile: &Tile,
+    lane: usize,
+) -> Vec<[f32; SUMMARY]> {
+    let head = tile.queries()[lane].head;
+    let known = lister.graph.edges(tile.relation()).from(head).len();
+    let known = damped(visible_degree(known, tile.hidden_in(head, tile.relation())).0[lane]);
+    let head_degree =
+        damped(visible_degree(lister.graph.links(head).len(), tile.hidden_from(head)).0[lane]);
+    let best = list.scores.iter().copied().fold(f32::MIN, f32::max);
+    let mass = list.scores.iter().map(|score| (score - best).exp()).sum::<f32>().ln();
+    let summary = |((votes, &slot), &score): ((Votes, &usize), &f32)| {
+        let [often, ever, degree, linked, is_head] =
+            evidence.candidates.priors(slot).map(|feature| feature.0[lane]);
+        let ahead = list.scores.iter().filter(|&&other| other > score).count() as f32;
+        let [count, forward, backward] = votes.by_channel.map(squashed);
+        let [short, three, long] = votes.by_length.map(squashed);
+        let total = squashed(votes.by_channel.iter().sum());
+        [
+            squashed(score - best),
+            mass - 1.0,
+            damped(ahead) - 1.5,
+            total - 1.0,
+            often - 1.0,
+            ever,
+            degree - 2.0,
+            linked,
+            is_head,
+            known - 1.0,
+            f32::from(known == 0.0),
+            head_degree - 2.0,
+            damped(votes.rules) - 1.5,
+            squashed(votes.strongest),
+            squashed(votes.second),
+            squashed(votes.against),
+            count,
+            forward,
+            backward,
+            short,
+            three,
+            long,
+            votes.walks[0] / 2.0,
+            votes.walks[1] / 2.0,
+        ]
+    };
+    count_votes(list, lister).into_iter().zip(slots).zip(&list.scores).map(summary).collect()
+}
+
+fn count_votes(list: &Shortlist, lister: &Lister) -> Vec<Votes> {
+    let mut all = vec![Votes::default(); list.entities.len()];
+    for firings in list.firings.chunk_by(|a, b| a.rule() == b.rule()) {
+        let (weights, length) =
+            (lister.rules.weights(firings[0].rule()), lister.rules.body(firings[0].rule()).len());
+        for firing in firings {
+            let (votes, features) = (&mut all[firing.row()], lister.features.decode(firing.code));
+            let parts =
+                [COUNT, FORWARD, BACKWARD].map(|channel| weights[channel] * features[channel]);
+            let vote = parts.iter().sum::<f32>();
+            votes.rules += 1.0;
+            votes.second = votes.second.max(votes.strongest.min(vote));
+            votes.strongest = votes.strongest.max(vote);
+            votes.against += vote.min(0.0);
+            votes.by_channel.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
+            votes.by_length[length.clamp(2, 4) - 2] += vote;
+            votes.walks =
+                [votes.walks[0].max(features[FORWARD]), votes.walks[1].max(features[BACKWARD])];
+        }
+    }
+    all
+}
+
+/// Close to `x` near 0, and logarithmic far from it.
+fn squashed(x: f32) -> f32 {
+    (1.4 * damped(x.abs())).copysign(x)
+}

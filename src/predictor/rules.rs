@@ -1,0 +1,71 @@
+//! The rules of one relation, with their weights.
+
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+
+use super::prior::PRIORS;
+use crate::ground::CHANNELS;
+use crate::rule::{Body, Trie};
+
+/// The log-linear model of one relation.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct RuleSet {
+    pub priors: [f32; PRIORS],
+    rules: Vec<(Body, [f32; CHANNELS])>,
+    /// The work of grounding one tile, in edges, as last measured. It sizes and shares the work.
+    pub cost: u64,
+    #[serde(skip)]
+    trie: OnceLock<Trie>,
+}
+
+impl RuleSet {
+    pub fn len(&self) -> usize {
+        self.rules.len()
+    }
+
+    pub fn body(&self, rule: usize) -> Body {
+        self.rules[rule].0
+    }
+
+    pub fn bodies(&self) -> Vec<Body> {
+        self.rules.iter().map(|&(body, _)| body).collect()
+    }
+
+    /// The weight of each channel of `rule`: the paper's `psi(rule)`.
+    #[inline(always)]
+    pub fn weights(&self, rule: usize) -> &[f32; CHANNELS] {
+        &self.rules[rule].1
+    }
+
+    pub fn weights_mut(&mut self, rule: usize) -> &mut [f32; CHANNELS] {
+        &mut self.rules[rule].1
+    }
+
+    /// The length of a gradient, which holds the priors and then each rule's channels.
+    pub fn parameters(&self) -> usize {
+        PRIORS + CHANNELS * self.len()
+    }
+
+    pub fn trie(&self) -> &Trie {
+        self.trie.get_or_init(|| Trie::new(&self.bodies()))
+    }
+
+    /// Adds those of `bodies` that are new, with no weight yet.
+    pub fn extend(&mut self, bodies: impl IntoIterator<Item = Body>) {
+        let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
+        self.rules.extend(
+            bodies
+                .into_iter()
+                .filter(|&body| present.insert(body))
+                .map(|body| (body, [0.0; CHANNELS])),
+        );
+        self.trie.take();
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&Body, &[f32; CHANNELS]) -> bool) {
+        self.rules.retain(|(body, weights)| keep(body, weights));
+        self.trie.take();
+    }
+}

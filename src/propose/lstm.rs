@@ -1,0 +1,312 @@
+//! RNNLogic's rule generator (its appendix C.2): an LSTM that spells a body, given the head.
+
+use rand::RngExt;
+use rand::distr::Distribution;
+use rand::distr::weighted::WeightedIndex;
+use serde::{Deserialize, Serialize};
+use tch::{Device, Kind, Tensor};
+
+use super::Proposer;
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::graph::RelationId;
+use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
+use crate::random::{Random, stream};
+use crate::rule::{Body, Rule};
+use crate::setting::{Count, Positive};
+
+/// The rules in one chunk of a batch.
+const CHUNK: usize = 128;
+
+/// The `rnnlogic.generator` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub proposals: usize,
+    pub search: Search,
+    pub embedding: Count,
+    pub hidden: Count,
+    pub batch: Count,
+    pub rate: Positive,
+    pub pretraining_steps: usize,
+    pub m_steps: usize,
+}
+
+/// How bodies are drawn from the generator.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Search {
+    Beam,
+    /// The multinomial of eq. 3.
+    Sample,
+}
+
+/// `RNN(rule | r)`. Its tokens are the relations and, after them, one that starts and ends a body.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Generator {
+    network: Network,
+    relations: usize,
+    max_length: usize,
+}
+
+/// Rules with weights, from which batches are drawn.
+pub struct Examples {
+    rules: Vec<Rule>,
+    weights: WeightedIndex<f64>,
+}
+
+impl Examples {
+    /// `None` if no rule has any weight.
+    pub fn new(weighted: impl IntoIterator<Item = (Rule, f32)>) -> Option<Self> {
+        let (rules, weights): (Vec<_>, Vec<_>) =
+            weighted.into_iter().map(|(rule, weight)| (rule, f64::from(weight))).unzip();
+        Some(Self { rules, weights: WeightedIndex::new(weights).ok()? })
+    }
+}
+
+impl Generator {
+    pub fn new(relations: usize, max_length: usize, config: &Config, seed: u64) -> Self {
+        let (embedding, hidden, random) =
+            (config.embedding.get(), config.hidden.get(), &mut stream(seed, "generator", &[]));
+        let mut parameters = Parameters::default();
+        parameters.add("v", &[relations + 1, embedding], Init::Uniform(1.0), random);
+        parameters.linear("f", embedding, hidden, random);
+        parameters.linear("g", 2 * embedding, embedding, random);
+        parameters.lstm("lstm", embedding, hidden, random);
+        parameters.linear("o", hidden, relations + 1, random);
+        Self { network: Network::new(parameters), relations, max_length }
+    }
+
+    /// One step up eq. 9 on a batch drawn from `examples`. Returns the batch's mean loss.
+    pub fn learn(
+        &mut self,
+        cluster: &Cluster,
+        device: Device,
+        examples: &Examples,
+        config: &Config,
+        rate: f32,
+        mut random: Random,
+    ) -> Result<f32> {
+        let mut batch: Vec<_> = (&examples.weights)
+            .sample_iter(&mut random)
+            .take(config.batch.get())
+            .map(|index| examples.rules[index])
+            .collect();
+        batch.sort_by_key(|rule| rule.body.len());
+        let chunks: Vec<_> = batch.chunks(CHUNK).collect();
+        let end = self.relations;
+        self.network.descend(cluster, device, chunks.len(), rate, |tensors, chunk| {
+            -log_probabilities(tensors, end, chunks[chunk]).sum(Kind::Float) / batch.len() as f64
+        })
+    }
+
+    /// `log RNN(rule | r)` for each of the `bodies` of `head`.
+    pub fn log_priors(&self, device: Device, head: RelationId, bodies: &[Body]) -> Vec<f32> {
+        let rules: Vec<_> = bodies.iter().map(|&body| Rule { head, body }).collect();
+        if rules.is_empty() {
+            Vec::new()
+        } else {
+            floats(&log_probabilities(
+                &self.network.parameters.tensors(device),
+                self.relations,
+                &rules,
+            ))
+        }
+    }
+
+    /// The generator as a proposer. Samples are another for each `seed`.
+    pub fn proposer(&self, device: Device, search: Search, seed: u64) -> impl Proposer {
+        Decoder { generator: self, device, search, seed }
+    }
+}
+
+/// The state before the first relation: `h0 = f(v_r)`.
+fn start(tensors: &Tensors, heads: &Tensor) -> LstmState {
+    LstmState::new(tensors.linear("f", heads))
+}
+
+/// Reads the tokens `last` and returns the new state, with the log-probability of each next token.
+fn step(tensors: &Tensors, heads: &Tensor, last: &[i64], state: &LstmState) -> (LstmState, Tensor) {
+    let input = tensors.linear("g", &Tensor::cat(&[heads, &embed(tensors, last)], 1));
+    let state = tensors.lstm("lstm", &input, state);
+    let next = tensors.linear("o", &state.hidden).log_softmax(1, Kind::Float);
+    (state, next)
+}
+
+fn embed(tensors: &Tensors, tokens: &[i64]) -> Tensor {
+    tensors["v"].index_select(0, &tensors.input(tokens))
+}
+
+fn log_probabilities(tensors: &Tensors, end: usize, rules: &[Rule]) -> Tensor {
+    let heads =
+        embed(tensors, &rules.iter().map(|rule| rule.head.index() as i64).collect::<Vec<_>>());
+    let (mut state, mut last) = (start(tensors, &heads), vec![end as i64; rules.len()]);
+    let mut total = tensors.input(&vec![0f32; rules.len()]);
+    for position in 0..=rules.iter().map(|rule| rule.body.len()).max().unwrap_or(0) {
+        let next;
+        (state, next) = step(tensors, &heads, &last, &state);
+        last = rules
+            .iter()
+            .map(|rule| rule.body.relations().nth(position).map_or(end, RelationId::index) as i64)
+            .collect();
+        let unfinished: Vec<_> =
+            rules.iter().map(|rule| f32::from(position <= rule.body.len())).collect();
+        total += next.gather(1, &tensors.input(&last).unsqueeze(1), false).squeeze_dim(1)
+            * tensors.input(&unfinished);
+    }
+    total
+}
+
+struct Decoder<'a> {
+    generator: &'a Generator,
+    device: Device,
+    search: Search,
+    seed: u64,
+}
+
+/// A body under way.
+#[derive(Clone)]
+struct Prefix {
+    relations: Vec<RelationId>,
+    log_probability: f32,
+}
+
+impl Proposer for Decoder<'_> {
+    fn propose(&self, head: RelationId, count: usize, spent: &dyn Fn(&Body) -> bool) -> Vec<Body> {
+        let Generator { network, relations: end, max_length } = self.generator;
+        let tensors = &network.parameters.tensors(self.device);
+        let mut random = stream(self.seed, "decode", &[head.index()]);
+        let width = if self.search == Search::Beam { 1 } else { count };
+        let mut prefixes = vec![Prefix { relations: Vec::new(), log_probability: 0.0 }; width];
+        let heads = |rows: usize| embed(tensors, &vec![head.index() as i64; rows]);
+        let mut state = start(tensors, &heads(width));
+        let mut finished = Vec::new();
+        for length in 0..=*max_length {
+            let last: Vec<_> = prefixes
+                .iter()
+                .map(|prefix| prefix.relations.last().map_or(*end, |last| last.index()) as i64)
+                .collect();
+            let (after, next) = step(tensors, &heads(prefixes.len()), &last, &state);
+            let mut totals = floats(&next);
+            let choices = match self.search {
+                Search::Beam => {
+                    beam(&prefixes, &mut totals, *end, if length < *max_length { count } else { 0 })
+                }
+                Search::Sample => sample(&prefixes, &mut totals, *end, &mut random),
+            };
+            let (mut longer, mut rows) = (Vec::new(), Vec::new());
+            for choice in choices {
+                let (row, token) = (choice / (end + 1), choice % (end + 1));
+                let relations = &prefixes[row].relations;
+                if token == *end {
+                    finished.extend(
+                        Body::new(relations)
+                            .filter(|body| !spent(body))
+                            .map(|body| (totals[choice], body)),
+                    );
+                } else {
+                    longer.push(Prefix {
+                        relations: [relations, &[RelationId::new(token)][..]].concat(),
+                        log_probability: totals[choice],
+                    });
+                    rows.push(row as i64);
+                }
+            }
+            if longer.is_empty() {
+                break;
+            }
+            (prefixes, state) = (longer, after.select(&tensors.input(&rows)));
+        }
+        finished.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        let mut seen = rustc_hash::FxHashSet::default();
+        finished
+            .into_iter()
+            .map(|(_, body)| body)
+            .filter(|&body| seen.insert(body))
+            .take(count)
+            .collect()
+    }
+}
+
+/// Turns the next tokens' log-probabilities into those of whole sequences.
+fn accumulate(prefixes: &[Prefix], totals: &mut [f32], end: usize) {
+    for (prefix, row) in prefixes.iter().zip(totals.chunks_mut(end + 1)) {
+        row.iter_mut().for_each(|total| *total += prefix.log_probability);
+    }
+}
+
+/// Every prefix's ending and the `width` likeliest extensions, as places in `totals`.
+fn beam(prefixes: &[Prefix], totals: &mut [f32], end: usize, width: usize) -> Vec<usize> {
+    accumulate(prefixes, totals, end);
+    let (mut endings, mut extensions): (Vec<_>, Vec<_>) =
+        (0..totals.len()).partition(|place| place % (end + 1) == end);
+    if width < extensions.len() {
+        extensions.select_nth_unstable_by(width, |&a, &b| {
+            totals[b].total_cmp(&totals[a]).then(a.cmp(&b))
+        });
+        extensions.truncate(width);
+    }
+    extensions.sort_unstable();
+    endings.extend(extensions);
+    endings
+}
+
+/// One drawn token for each prefix, as places in `totals`.
+fn sample(prefixes: &[Prefix], totals: &mut [f32], end: usize, random: &mut Random) -> Vec<usize> {
+    let draw = |(row, next): (usize, &[f32])| {
+        let mut left = random.random::<f32>();
+        let token = next.iter().position(|log_probability| {
+            left -= log_probability.exp();
+            left < 0.0
+        });
+        row * (end + 1) + token.unwrap_or(end)
+    };
+    let choices = totals.chunks(end + 1).enumerate().map(draw).collect();
+    accumulate(prefixes, totals, end);
+    choices
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rule(head: usize, body: &[usize]) -> Rule {
+        let body: Vec<_> = body.iter().copied().map(RelationId::new).collect();
+        Rule { head: RelationId::new(head), body: Body::new(&body).unwrap() }
+    }
+
+    #[test]
+    fn both_searches_return_what_it_was_taught_for_each_head() {
+        let config = crate::Config::default()
+            .set("rnnlogic.generator.batch", "16")
+            .unwrap()
+            .rnnlogic
+            .generator;
+        let taught = [rule(0, &[1, 2, 3]), rule(1, &[3])];
+        let (mut generator, examples) = (
+            Generator::new(4, 3, &config, 1),
+            Examples::new(taught.map(|rule| (rule, 1.0))).unwrap(),
+        );
+        for step in 0..60 {
+            generator
+                .learn(
+                    &Cluster::solo(None),
+                    Device::Cpu,
+                    &examples,
+                    &config,
+                    0.02,
+                    stream(1, "test", &[step]),
+                )
+                .unwrap();
+        }
+        for (rule, search) in
+            taught.into_iter().flat_map(|rule| [(rule, Search::Beam), (rule, Search::Sample)])
+        {
+            let proposer = generator.proposer(Device::Cpu, search, 1);
+            assert_eq!(proposer.propose(rule.head, 5, &|_| false)[0], rule.body);
+            assert!(
+                !proposer.propose(rule.head, 5, &|body| *body == rule.body).contains(&rule.body)
+            );
+            assert!(generator.log_priors(Device::Cpu, rule.head, &[rule.body])[0] > -0.1);
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Path mining: the bodies that connect the two ends of training facts.
+//!
+//! Walks grow from both ends of a fact and meet in the middle. Each level is capped, so a hub
+//! costs no more than any other entity.
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::Catalogue;
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{EntityId, Graph, RelationId, Triple};
+use crate::ground::Hiding;
+use crate::random::{Random, stream};
+use crate::rule::Body;
+use crate::setting::{Count, Positive};
+
+/// The most walks in one level, and the most paths that are taken for one fact and length.
+const WIDTH: usize = 1024;
+/// The walks that an effort of 1 buys, for each square root of a relation's facts.
+const WALKS: f32 = 10_000.0;
+
+/// The `rnnlogic.mining` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub effort: Positive,
+    pub keep: Count,
+    pub proposals: usize,
+}
+
+/// What to mine.
+pub struct Miner<'a> {
+    pub graph: &'a Graph,
+    pub config: &'a Config,
+    pub hiding: Hiding,
+    pub max_length: usize,
+    pub seed: u64,
+}
+
+/// The longest body that pays on this graph: the sparser it is, the longer.
+pub fn suggest_length(graph: &Graph) -> usize {
+    use crate::graph::Split::Train;
+    let degree = 2.0 * graph.triples(Train).len() as f64 / graph.entities_seen_by(Train) as f64;
+    (3000f64.log(degree.max(2.0)).round() as usize).clamp(3, 6)
+}
+
+/// A walk, as its last step and the place of the walk that it extends.
+#[derive(Clone, Copy)]
+struct Walk {
+    end: EntityId,
+    relation: RelationId,
+    parent: usize,
+}
+
+#[derive(Default)]
+struct Support {
+    facts: usize,
+    score: f32,
+}
+
+impl Miner<'_> {
+    /// The best bodies of each `wanted` relation, in both directions.
+    pub fn mine(
+        &self,
+        cluster: &Cluster,
+        wanted: impl Fn(RelationId) -> bool + Sync,
+    ) -> Result<Catalogue> {
+        let forward = || (0..self.graph.trained_relations() / 2).map(RelationId::forward);
+        let jobs = Jobs::costing(
+            forward().map(|relation| self.graph.edges(relation).len().isqrt() as u64),
+        );
+        let found = cluster.map(&jobs.shown_as("Mining paths"), |position| {
+            let relation = RelationId::forward(position);
+            Ok(if wanted(relation) { self.mine_relation(relation) } else { Vec::new() })
+        })?;
+        let inverted = |bodies: &[(Body, f32)]| {
+            bodies.iter().map(|&(body, score)| (body.inverse(), score)).collect()
+        };
+        Ok(Catalogue(found.iter().flat_map(|bodies| [bodies.clone(), inverted(bodies)]).collect()))
+    }
+
+    fn mine_relation(&self, relation: RelationId) -> Vec<(Body, f32)> {
+        let mut random = stream(self.seed, "mine", &[relation.index()]);
+        let rows = self.graph.edges(relation).rows();
+        let mut facts: Vec<_> = rows
+            .flat_map(|(head, tails)| {
+                tails.iter().map(move |&tail| Triple::new(head, relation, tail))
+            })
+            .collect();
+        facts.shuffle(&mut random);
+        let mut walks_left =
+            (self.config.effort.get() * WALKS * (facts.len() as f32).sqrt()) as usize;
+        let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
+        let mut paths = FxHashMap::default();
+        for fact in facts {
+            let walks = self.connect(fact, &mut random, &mut paths);
+            for (body, chance) in paths.drain() {
+                let support = supports.entry(body).or_default();
+                support.facts += 1;
+                support.score += chance.min(1.0).powf(crate::predictor::knob("ALPHA", 0.25));
+            }
+            let Some(left) = walks_left.checked_sub(walks) else { break };
+            walks_left = left;
+        }
+        let repeated = supports.into_iter().filter(|(_, support)| support.facts > 1);
+        let mut bodies: Vec<_> = repeated
+            .map(|(body, support)| {
+                (
+                    body,
+                    support.score
+                        / crate::predictor::knob("LPEN", 2.0).powi(body.len().min(3) as i32),
+                )
+            })
+            .collect();
+        bodies.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        bodies.truncate(self.config.keep.get());
+        bodies
+    }
+
+    /// Adds the bodies that connect `fact`'s ends to `paths`, each with the chance that a random
+    /// walk along it does so. Returns the work done, in walks.
+    fn connect(
+        &self,
+        fact: Triple,
+        random: &mut Random,
+        paths: &mut FxHashMap<Body, f32>,
+    ) -> usize {
+        // The end with fewer links takes the longer half.
+        let flipped = self.graph.links(fact.head).len() > self.graph.links(fact.tail).len();
+        let fact = if flipped { fact.inverse() } else { fact };
+        let near = self.walks(fact, self.max_length.div_ceil(2), random);
+        let far = self.walks(fact.inverse(), self.max_length / 2, random);
+        let mut work = near.iter().chain(&far).map(Vec::len).sum();
+        for length in 1..=self.max_length {
+            let (out, back) = (length.div_ceil(2), length / 2);
+            let meetings = near[out].iter().enumerate().flat_map(|(place, walk)| {
+                let first = far[back].partition_point(|other| other.end < walk.end);
+                (first..far[back].len())
+                    .take_while(|&other| far[back][other].end == walk.end)
+                    .map(move |other| (place, other))
+            });
+            for (place, other) in meetings.take(WIDTH) {
+                let mut path: Vec<_> = steps(&near[..=out], place).collect();
+                path.reverse();
+                path.extend(steps(&far[..=back], other).map(Triple::inverse));
+                let body = Body::new(&path.iter().map(|step| step.relation).collect::<Vec<_>>())
+                    .expect("the length is in range");
+                *paths.entry(if flipped { body.inverse() } else { body }).or_default() +=
+                    self.chance(&path);
+                work += 4 * length;
+            }
+        }
+        work
+    }
+
+    /// The geometric mean of the chances of walking `path` forwards and backwards.
+    fn chance(&self, path: &[Triple]) -> f32 {
+        let branches = |step: Triple| self.graph.edges(step.relation).from(step.head).len() as f32;
+        let (f, b): (f32, f32) = (
+            path.iter().map(|&step| branches(step)).product(),
+            path.iter().map(|&step| branches(step.inverse())).product(),
+        );
+        if crate::predictor::knob("MINB", 1.0) > 0.0 {
+            f.min(b).recip()
+        } else {
+            (f * b).sqrt().recip()
+        }
+    }
+
+    /// The walks of each length up to `depth` from the head of `fact`, each level sorted by its
+    /// ends. They never turn straight back, return to the head, or pass through the tail.
+    fn walks(&self, fact: Triple, depth: usize, random: &mut Random) -> Vec<Vec<Walk>> {
+        let mut levels = vec![vec![Walk { end: fact.head, relation: fact.relation, parent: 0 }]];
+        for length in 1..=depth {
+            let mut level = Vec::new();
+            let parents = &levels[length - 1];
+            let each = WIDTH.div_ceil(parents.len().max(1));
+            for (parent, walk) in
+                parents.iter().enumerate().filter(|(_, walk)| length == 1 || walk.end != fact.tail)
+            {
+                let before = levels[length.saturating_sub(2)][walk.parent].end;
+                let links = self.graph.links(walk.end);
+                let stride = links.len().div_ceil(each).max(1);
+                for link in links.iter().skip(random.random_range(0..stride)).step_by(stride) {
+                    let hidden = length == 1
+                        && link.neighbour == fact.tail
+                        && (self.hiding == Hiding::Pair || link.relation == fact.relation);
+                    if !hidden && link.neighbour != before && link.neighbour != fact.head {
+                        level.push(Walk { end: link.neighbour, relation: link.relation, parent });
+                    }
+                }
+            }
+            level.sort_by_key(|walk| walk.end);
+            levels.push(level);
+        }
+        levels
+    }
+}
+
+/// The edges of the walk at `place` in the last of `levels`, from its end back to its start.
+fn steps(levels: &[Vec<Walk>], mut place: usize) -> impl Iterator<Item = Triple> {
+    levels.windows(2).rev().map(move |pair| {
+        let walk = pair[1][place];
+        place = walk.parent;
+        Triple::new(pair[0][place].end, walk.relation, walk.end)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::testing::dataset;
+
+    #[test]
+    fn it_finds_the_connecting_body_and_never_the_fact_itself() {
+        let facts = |i| format!("a{i} r d{i}, a{i} p b{i}, c{i} q b{i}, c{i} s d{i}");
+        let graph = Graph::new(&dataset([&[0, 1].map(facts).join(","), "", ""]));
+        let config = &crate::Config::default().rnnlogic.mining;
+        let miner = Miner { graph: &graph, config, hiding: Hiding::Edge, max_length: 3, seed: 1 };
+        let mined = miner.mine(&Cluster::solo(None), |_| true).unwrap();
+        let [p, q, r, s] = ["p", "q", "r", "s"].map(|name| graph.relation(name).unwrap());
+        let body = Body::new(&[p, q.inverse(), s]).unwrap();
+        let bodies = |head: RelationId| {
+            mined.0[head.index()].iter().map(|&(body, _)| body).collect::<Vec<_>>()
+        };
+        assert_eq!((bodies(r), bodies(r.inverse())), (vec![body], vec![body.inverse()]));
+    }
+}
