@@ -37,11 +37,13 @@ pub fn write_rules(
         .on_coordinator(|_| store::write_with(path, |file| Format::Tsv.write(file, &listed, graph)))
 }
 
-/// For each relation the rule that does the most good, by weight, support and confidence; best first.
+/// How much good a rule does, by its weight, support and confidence. It only orders listings.
+pub fn merit(rule: &Listed) -> f64 {
+    f64::from(rule.weight) * (rule.evidence.support as f64).sqrt() * rule.evidence.confidence()
+}
+
+/// Each relation's rule of most [`merit`], best first.
 pub fn best_rules(mut rules: Vec<Listed>) -> Vec<Listed> {
-    let merit = |rule: &Listed| {
-        f64::from(rule.weight) * (rule.evidence.support as f64).sqrt() * rule.evidence.confidence()
-    };
     let mut relations = FxHashSet::default();
     rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
     rules.retain(|rule| merit(rule) > 0.0 && relations.insert(rule.rule.head.position()));

@@ -8,7 +8,7 @@ mod predictor;
 mod query;
 
 pub use answer::{Answer, Missing, OtherTerm, Reason};
-pub use evidence::{best_rules, write_rules};
+pub use evidence::{best_rules, merit, write_rules};
 pub use predictor::{PredictOptions, Predictor};
 pub use query::{Query, Question};
 

@@ -1,10 +1,68 @@
-//! Not built yet.
+//! `report.html`: one page about a finished run, which needs no other file and no network.
+//!
+//! Everything but the table of rules is rendered here, so it can be read without scripts. The
+//! template escapes every value; the rules travel as JSON and reach the page only as text nodes.
 
+mod curves;
+mod examples;
+mod measures;
+mod rules;
+
+use minijinja::{Environment, Value, context};
+
+use crate::api::{Data, Model};
 use crate::cluster::Cluster;
-use crate::error::Result;
-use crate::run::RunDirectory;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::graph::Split;
+use crate::ingest::read_text;
+use crate::rule;
+use crate::run::{Results, RunDirectory};
+use crate::store;
 
-/// Writes the report of a finished run.
-pub fn write(_cluster: &Cluster, _run: &RunDirectory) -> Result<()> {
-    Ok(())
+/// Writes the report of a finished run, on the threads of a solo `cluster`.
+pub fn write(cluster: &Cluster, run: &RunDirectory) -> Result<()> {
+    let (model, results) = (Model::load(run.root())?, Results::read(run)?);
+    let root = run.root().canonicalize().unwrap_or_default();
+    let page = context! {
+        name => root.file_name().unwrap_or_default().to_string_lossy(),
+        method => format!("{:?}", Config::read(&run.config())?.method).to_lowercase(),
+        config => read_text(&run.config())?,
+        curves => curves::read(&run.metrics())?,
+        measures => measures::of(&results),
+        learned => learned(cluster, run, &model)?,
+        style => Value::from_safe_string(include_str!("page.css").to_owned()),
+        script => Value::from_safe_string(include_str!("page.js").to_owned()),
+    };
+    let mut templates = Environment::new();
+    templates.add_filter("fixed", |number: f64, places: usize| format!("{number:.places$}"));
+    templates.add_filter("grouped", grouped);
+    let html = templates
+        .render_named_str("page.html", include_str!("page.html"), page)
+        .map_err(|cause| Error::failed(format!("cannot render the report: {cause}")))?;
+    store::write(&run.report(), html.as_bytes())
+}
+
+/// The size of the data, the rules and the examples.
+fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value> {
+    let Data::Graph(graph) = &model.data else { return Ok(context! {}) };
+    let listed = rule::read_listing(&run.rules(), graph)?;
+    Ok(context! {
+        sizes => [
+            (graph.entities(), "entities"),
+            (graph.relations() / 2, "relations"),
+            (graph.triples(Split::Train).len(), "training facts"),
+            (listed.len(), "rules"),
+        ],
+        examples => examples::of_graph(cluster, graph, &model.predictor()?)?,
+        rules => rules::of_graph(graph, listed),
+    })
+}
+
+/// `1234567` as `1,234,567`.
+fn grouped(number: u64) -> String {
+    match number {
+        0..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
 }

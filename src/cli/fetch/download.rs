@@ -77,6 +77,10 @@ impl Download<'_> {
 
     /// The body of the reply, cut off just beyond the expected length.
     fn get(&self) -> Result<Vec<u8>, ureq::Error> {
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum secrecy, which public files do not need"
+        )]
         let cryptography = Arc::new(rustls::crypto::ring::default_provider());
         let allowed = REPLY_TIMEOUT + Duration::from_secs(self.bytes / SLOWEST_BYTES_PER_SECOND);
         let config = Agent::config_builder()

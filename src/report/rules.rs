@@ -1,0 +1,61 @@
+//! The table of rules, as the JSON that the page's script reads.
+//!
+//! Long names make a rule's text hundreds of bytes, so each distinct word is sent once, and a rule
+//! is a list of the words' numbers.
+
+use minijinja::{Value, context};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use crate::explain::merit;
+use crate::graph::Graph;
+use crate::rule::Listed;
+
+/// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
+#[derive(Serialize)]
+struct Row(Vec<usize>, &'static str, u8, Vec<f32>);
+
+#[derive(Default, Serialize)]
+struct Table {
+    words: Vec<String>,
+    rows: Vec<Row>,
+    #[serde(skip)]
+    numbers: FxHashMap<String, usize>,
+}
+
+pub fn of_graph(graph: &Graph, mut rules: Vec<Listed>) -> Value {
+    rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    let mut table = Table::default();
+    for record in rules.iter().map(|rule| rule.record(graph)) {
+        let cells = [record.weight, record.support as f32, record.confidence as f32];
+        table.push(&record.rule, record.predicts.name(), record.estimated, &cells);
+    }
+    table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)])
+}
+
+impl Table {
+    fn push(&mut self, rule: &str, predicts: &'static str, estimated: bool, cells: &[f32]) {
+        let words = rule.split(' ').map(|word| self.number(word)).collect();
+        let rounded = cells.iter().map(|&cell| ((f64::from(cell) * 1e3).round() / 1e3) as f32);
+        self.rows.push(Row(words, predicts, estimated.into(), rounded.collect()));
+    }
+
+    fn number(&mut self, word: &str) -> usize {
+        self.numbers.get(word).copied().unwrap_or_else(|| {
+            self.numbers.insert(word.to_owned(), self.words.len());
+            self.words.push(word.to_owned());
+            self.words.len() - 1
+        })
+    }
+
+    /// `columns` has each number's title and decimal places.
+    fn finish(self, columns: &[(&str, usize)]) -> Value {
+        let json = serde_json::to_string(&self).expect("a table is plain data");
+        context! {
+            count => self.rows.len(),
+            columns => Value::from_iter(columns.iter().copied()),
+            // With no `<` in it, a name can neither end the script element nor open a comment.
+            json => Value::from_safe_string(json.replace('<', "\\u003c")),
+        }
+    }
+}
