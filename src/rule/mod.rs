@@ -3,6 +3,8 @@
 mod listing;
 mod parse;
 mod read;
+#[cfg(test)]
+mod tests;
 mod text;
 mod trie;
 mod write;

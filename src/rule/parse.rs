@@ -101,6 +101,13 @@ fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
             .filter(|(name, _)| !name.is_empty() && !name.contains("), "))
             .map(|(name, found)| (name.into(), found)),
     };
+    // No tool writes a bare name with a tab or an unclosed bracket: these are remains of others.
+    if let Some((Cow::Borrowed(name), _)) = found
+        && (name.contains('\t')
+            || name.contains(' ') && name.matches('(').count() != name.matches(')').count())
+    {
+        return Err(malformed());
+    }
     Ok(found.map(|(name, (variables, rest))| (Atom { name, variables }, rest)))
 }
 

@@ -1,0 +1,55 @@
+//! Broken and ambiguous files.
+
+use super::{CLEAN, gzip, scratch_with};
+use crate::support::Outcome;
+
+#[track_caller]
+fn refused(content: impl AsRef<[u8]>, words: &[&str]) {
+    let scratch = scratch_with(&[("f.csv", content.as_ref())]);
+    scratch.hornmill("prepare f.csv --out shards").is_refused(words);
+    assert!(!scratch.path("shards").exists());
+}
+
+#[test]
+fn a_broken_line_is_named() {
+    refused("a,r,b\n\nb,r\nc,r,d\n", &["f.csv:3:", "tail is missing"]);
+    refused("a\tr\tb\nb\t\tc\n", &["f.csv:2:", "relation is missing"]);
+    refused("a,r,b\n\"b,r,c\nc,r,d\n", &["f.csv:2:", "never closed"]);
+    refused("<x:a> <x:r> <x:b> .\n<x:a> <x:r> .\n", &["f.csv:2:", "RDF"]);
+    refused("", &["f.csv:1:", "no triples"]);
+}
+
+#[test]
+fn an_ambiguous_file_names_the_flag_that_settles_it() {
+    refused("a,r,b,0.9\nb,r,c,0.8\n", &["f.csv:1:", "--columns"]);
+    refused("a b likes\nb c likes\nc a knows\n", &["f.csv:1:", "--columns head,tail,relation"]);
+    refused("head_id,head_name,relation,tail\n1,a,r,b\n", &["f.csv:1:", "head", "--columns"]);
+    refused("a,b;c,d;e\n", &["f.csv:1:", "--delimiter"]);
+}
+
+#[test]
+fn what_is_not_whole_text_is_refused() {
+    refused(b"PK\x03\x04\x14\x00\x06\x00", &["f.csv:1:", "save it as CSV"]);
+    refused(&gzip(CLEAN)[..30], &["f.csv", "damaged"]);
+}
+
+#[test]
+fn a_limit_is_named() {
+    refused("a".repeat(2 << 20), &["f.csv:1:", "limit is 1048576 bytes"]);
+    let relations: String = (0..30_001).map(|n| format!("a r{n} b\n")).collect();
+    refused(relations, &["f.csv:30001:", "limit is 30000 relations"]);
+}
+
+#[test]
+fn two_files_for_one_split_are_refused() {
+    let scratch = scratch_with(&[("d/train.txt", b"a r b"), ("d/train.csv", b"a,r,c")]);
+    scratch.hornmill("prepare d --out shards").is_refused(&["train.txt", "train.csv"]);
+}
+
+#[test]
+fn prepare_repeats_but_never_replaces_other_shards() {
+    let scratch = scratch_with(&[("one", b"a r b"), ("other", b"a r c")]);
+    let first = scratch.hornmill("prepare one --out shards").succeeds();
+    scratch.hornmill("prepare other --out shards").is_refused(&["shards", "other than this graph"]);
+    assert_eq!(scratch.hornmill("prepare one --out shards").succeeds(), first);
+}
