@@ -1,38 +1,68 @@
-//! Not built yet.
+//! R5, from "Rule Discovery with Reinforced and Recurrent Relational Reasoning" by Lu et al.
+//!
+//! To name the relation between two nodes of a small graph, an agent samples the paths between
+//! them (`paths`) and merges two neighbouring relations at a time until one is left (`state`). A
+//! tree search (`search`) under a policy-value network (`policy`) picks the pair, and a memory of
+//! rules (`memory`) says what it becomes.
 
-use std::path::Path;
+mod answer;
+mod chart;
+mod config;
+mod evaluate;
+mod fallback;
+mod memory;
+mod paths;
+mod policy;
+mod rules;
+mod search;
+mod state;
+mod symbol;
+mod training;
+
+pub use answer::Answer;
+pub use config::Config;
+pub use rules::RuleRow;
+pub use training::train;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::Cluster;
-use crate::error::{Error, Result};
-use crate::graph::Split;
-use crate::ingest::stories::Stories;
-use crate::run::{Accuracy, Session};
+use crate::ingest::stories::Story;
+use crate::learn::Parameters;
+use crate::random::stream;
+use memory::Memory;
+use paths::Path;
+use state::Deduction;
+use symbol::{Relations, Symbol};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {}
-
+/// Rules with the network that orders them. It reads relations by name, in any stories.
 #[derive(Serialize, Deserialize)]
-pub struct Model {}
-
-impl Model {
-    /// `None` if the split is empty.
-    pub fn evaluate(
-        &self,
-        _cluster: &Cluster,
-        _stories: &Stories,
-        _split: Split,
-    ) -> Result<Option<Accuracy>> {
-        Ok(None)
-    }
-
-    /// Writes `rules.tsv`.
-    pub fn write_rules(&self, _path: &Path) -> Result<()> {
-        Ok(())
-    }
+pub struct Model {
+    known: Relations,
+    memory: Memory,
+    network: Parameters,
+    fallback: Option<Parameters>,
+    config: Config,
 }
 
-pub fn train(_session: &Session, _stories: &Stories, _config: &Config) -> Result<Model> {
-    Err(Error::failed("not built yet"))
+impl Model {
+    /// The groups of paths to try. They depend on the story alone, not on its place in a file.
+    fn paths(&self, story: &Story) -> Vec<Vec<Path>> {
+        self.config.paths.sample(story, &self.known, &mut stream(0, "r5 answer", &[]))
+    }
+
+    /// The paper's way to answer.
+    fn search(&self, groups: &[Vec<Path>]) -> Option<Deduction> {
+        let (config, network, memory) = (&self.config.search, &self.network, &self.memory);
+        groups.iter().find_map(|paths| search::Agent { config, network, memory }.deduce(paths))
+    }
+
+    fn parse(&self, groups: &[Vec<Path>]) -> Option<Deduction> {
+        groups.iter().find_map(|paths| chart::deduce(&self.memory, paths))
+    }
+
+    /// The fallback's answer, if the model has one.
+    fn guess(&self, story: &Story) -> Option<Symbol> {
+        let rgcn = fallback::Rgcn { config: &self.config.fallback, known: &self.known };
+        Some(rgcn.guess(self.fallback.as_ref()?, story))
+    }
 }
