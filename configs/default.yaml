@@ -75,8 +75,8 @@ rnnlogic:
     effort: 2.0
     epochs: 6
     steps: 200
-    # Adagrad's learning rate.
-    rate: 0.1
+    # Adagrad's learning rate, which is lowered for relations where many rules fire together.
+    rate: 0.3
     # 0 is the log-likelihood. Higher values care less for answers that rank far down.
     focus: 0.0
     # The precision of a Gaussian prior on rule weights. Where fits are cheap, each value is tried

@@ -129,6 +129,7 @@ pub(super) fn phases(row: &[f32]) -> impl Iterator<Item = f32> {
 fn add_complex_product(sum: &mut [f32], sign: f32, left: &[f32], right: &[f32], right_sign: f32) {
     let n = sum.len() / 2;
     let (real, imaginary) = sum[..2 * n].split_at_mut(n);
+    let imaginary = &mut imaginary[..n];
     let (a, b, c, d) = (&left[..n], &left[n..][..n], &right[..n], &right[n..][..n]);
     for k in 0..n {
         real[k] += a[k] * c[k] - b[k] * (right_sign * d[k]);

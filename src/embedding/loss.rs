@@ -29,8 +29,8 @@ pub struct Objective {
     pub stands_for: f32,
     /// The weight of the N3 penalty.
     pub n3: f32,
-    /// The kernels skip a query's easiest negatives, up to this share of all its negatives' slope.
-    pub negligible: f32,
+    /// The kernels pool slopes below this share of a query's total. Zero gives the exact gradient.
+    pub quantum: f32,
 }
 
 impl Objective {

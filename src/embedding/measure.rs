@@ -123,6 +123,7 @@ impl Measure {
                 let (a, b, c, d) = (&query[..n], &query[n..][..n], &entity[..n], &entity[n..][..n]);
                 let (to_a, to_b) = to_query[..2 * n].split_at_mut(n);
                 let (to_c, to_d) = to_entity[..2 * n].split_at_mut(n);
+                let (to_b, to_d) = (&mut to_b[..n], &mut to_d[..n]);
                 for k in 0..n {
                     let (x, y) = (a[k] - c[k], b[k] - d[k]);
                     let pull = slope / (x * x + y * y + TINY).sqrt();

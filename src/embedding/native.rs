@@ -1,8 +1,7 @@
 //! A batch's loss and gradient on the CPU, a tile of sixteen queries at a time.
 //!
 //! No array of queries x negatives x coordinates is ever stored. The forward pass is dense. The
-//! backward pass is sparse, because after a few epochs nearly all of a query's gradient comes from
-//! a few of its negatives.
+//! backward pass, which costs more for each pair, visits only a few of a query's negatives.
 
 use super::batch::{Batch, Example};
 use super::loss::EXCUSED;
@@ -34,6 +33,7 @@ pub fn gradient(batch: &Batch, objective: &Objective) -> (f32, [Table; 2]) {
                 pass.excuse(tile * LANES);
                 let losses = objective.differentiate(&mut pass.answers, &mut pass.negatives);
                 loss += losses.0[..examples.len()].iter().sum::<f32>();
+                pass.pool_small_slopes();
                 pass.pull_negatives(examples.len());
                 pass.pull_examples(examples);
             }
@@ -93,19 +93,37 @@ impl Pass<'_> {
         }
     }
 
-    /// Passes the slopes of the negatives back to them and to the first `lanes` queries.
+    /// Replaces the slopes below a quantum by a systematic sample of them: they fill a pool, and
+    /// the one that makes it overflow gets a whole quantum. Negatives come in random order, so
+    /// each is picked about in proportion to its slope, and the total is kept.
     #[inline(always)]
-    fn pull_negatives(&mut self, lanes: usize) {
+    fn pool_small_slopes(&mut self) {
         let mut total = Lanes::ZERO;
         for &slopes in &self.negatives {
             total += slopes;
         }
-        let least = total * (self.objective.negligible / self.negatives.len() as f32) + 1e-10;
+        let quantum = total * self.objective.quantum + 1e-10;
+        let if_full = |value: Lanes, then: Lanes| {
+            Lanes::from_fn(|k| if value.0[k] < quantum.0[k] { 0.0 } else { then.0[k] })
+        };
+        let mut pool = quantum * 0.5;
+        for slopes in &mut self.negatives {
+            let large = if_full(*slopes, *slopes);
+            pool += *slopes - large;
+            let overflow = if_full(pool, quantum);
+            pool = pool - overflow;
+            *slopes = large + overflow;
+        }
+    }
+
+    /// Passes the slopes of the negatives back to them and to the first `lanes` queries.
+    #[inline(always)]
+    fn pull_negatives(&mut self, lanes: usize) {
         self.to_queries.values_mut().fill(0.0);
         for (negative, slopes) in self.negatives.iter().enumerate() {
             let mut due = 0u32;
             for lane in 0..LANES {
-                due |= u32::from(slopes.0[lane] > least.0[lane]) << lane;
+                due |= u32::from(slopes.0[lane] > 0.0) << lane;
             }
             due &= (1 << lanes) - 1;
             while due != 0 {

@@ -32,7 +32,7 @@ fn batch(model: &Embeddings) -> Batch {
 }
 
 fn objective(loss: Loss, temperature: f32) -> Objective {
-    Objective { loss, temperature, stands_for: 3.0, n3: 0.1, negligible: 0.0 }
+    Objective { loss, temperature, stands_for: 3.0, n3: 0.1, quantum: 0.0 }
 }
 
 fn assert_close(found: f32, expected: f32, tolerance: f32, case: impl std::fmt::Debug) {
@@ -97,11 +97,11 @@ fn gradients_match_finite_differences() {
 }
 
 #[test]
-fn skipping_easy_negatives_changes_the_gradient_only_a_little() {
+fn pooling_small_slopes_changes_the_gradient_only_a_little() {
     let mut model = model(Family::ComplEx, true);
     model.entities.values_mut().iter_mut().for_each(|value| *value *= 4.0);
-    let [exact, pruned] = [0.0, 0.05].map(|negligible| {
-        let objective = Objective { negligible, n3: 0.0, ..objective(Loss::Softmax, 0.0) };
+    let [exact, pruned] = [0.0, 0.05].map(|quantum| {
+        let objective = Objective { quantum, n3: 0.0, ..objective(Loss::Softmax, 0.0) };
         native::gradient(&batch(&model), &objective).1[0].values().to_vec()
     });
     let error: f32 = exact.iter().zip(&pruned).map(|(a, b)| (a - b).abs()).sum();

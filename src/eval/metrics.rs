@@ -14,16 +14,12 @@ pub struct Standing {
 impl Standing {
     /// The standing of a `score` among `competitors`. One that is not a number stands last.
     pub fn among(competitors: &[f32], score: f32) -> Self {
-        let count = |test: fn(f32, f32) -> bool| {
-            competitors.iter().map(|&other| u32::from(test(other, score))).sum()
-        };
-        match score.is_nan() {
-            true => Self { ahead: competitors.len() as u32, tied: 0 },
-            false => Self {
-                ahead: count(|other, score| other > score),
-                tied: count(|other, score| other == score),
-            },
+        if score.is_nan() {
+            return Self { ahead: competitors.len() as u32, tied: 0 };
         }
+        let ahead = competitors.iter().map(|&other| u32::from(other > score)).sum();
+        let tied = competitors.iter().map(|&other| u32::from(other == score)).sum();
+        Self { ahead, tied }
     }
 
     /// The expectation of 1 / rank over the orderings of the ties.

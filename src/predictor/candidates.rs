@@ -112,6 +112,11 @@ impl Candidates {
         &self.held_out
     }
 
+    /// Every held-out answer has a slot below this number.
+    pub fn answer_slots(&self) -> usize {
+        self.touched.len()
+    }
+
     /// The prior features of the candidate in `slot`, as each lane sees them.
     #[inline(always)]
     pub fn priors(&self, slot: usize) -> [Lanes; PRIORS] {

@@ -121,6 +121,17 @@ impl Evidence {
         &self.reached
     }
 
+    /// For each held-out answer, the sum of all rules' features there.
+    pub fn features_of_answers(&self, features: Features) -> Vec<f32> {
+        let mut sums = vec![Lanes::ZERO; self.candidates.answer_slots()];
+        for (&slot, codes) in self.slots.iter().zip(&self.codes) {
+            if let Some(sum) = sums.get_mut(slot as usize) {
+                *sum += dot(&[1.0; CHANNELS], &features.decode_all(codes));
+            }
+        }
+        self.candidates.held_out().iter().map(|&(slot, lane)| sums[slot].0[lane]).collect()
+    }
+
     /// The chain rule: from the `slopes` of a loss at each score to its `gradient` at each weight.
     pub fn backward(&self, slopes: &[Lanes], features: Features, gradient: &mut [f32]) {
         let (priors, rules) = gradient.split_at_mut(PRIORS);

@@ -29,17 +29,22 @@ pub enum Features {
 }
 
 impl Features {
+    /// The features of a frontier's `cell`, before they are rounded.
+    #[inline(always)]
+    pub fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
+        match self {
+            Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
+            Self::Damped => [cell[COUNT].map(damped), cell[FORWARD].map(f32::sqrt) * 3.0, cell[BACKWARD].map(f32::sqrt) * 3.0],
+        }
+    }
+
     #[inline(always)]
     pub fn encode(self, cell: &[Lanes; CHANNELS]) -> Codes {
         let mut codes = [0; LANES];
         match self {
             Self::Counts => codes = bytemuck::cast(cell[COUNT].0),
             Self::Damped => {
-                let values = [
-                    cell[COUNT].map(damped),
-                    cell[FORWARD].map(f32::sqrt) * 3.0,
-                    cell[BACKWARD].map(f32::sqrt) * 3.0,
-                ];
+                let values = self.unrounded(cell);
                 for (values, (shift, largest, unit)) in values.iter().zip(FIELDS) {
                     for (code, value) in codes.iter_mut().zip(values.0) {
                         *code |= rounded(value * unit.recip()).min(largest) << shift;

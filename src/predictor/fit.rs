@@ -13,7 +13,7 @@ use crate::learn::Adagrad;
 use crate::setting::{Count, Fraction, NonNegative, Positive};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
-const PRIOR_SPEED: f32 = 4.0;
+const PRIOR_SPEED: f32 = 1.5;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -56,6 +56,8 @@ pub struct Fit {
     series: usize,
     /// The tiles that each relation gets.
     tiles: Vec<usize>,
+    /// The factor on each relation's learning rate.
+    speeds: Vec<f32>,
     weight_decay: f32,
     optimizers: Vec<Adagrad>,
     pub step: usize,
@@ -70,14 +72,10 @@ pub struct Seen {
 
 impl Fit {
     /// A fit that gets `share` of the configured effort, epochs and steps.
-    pub fn new(
-        workshop: &Workshop,
-        sets: &[RuleSet],
-        config: &Config,
-        series: usize,
-        share: f32,
-        weight_decay: f32,
-    ) -> Self {
+    pub fn new(cluster: &Cluster, workshop: &Workshop, sets: &mut [RuleSet], config: &Config, (series, share): (usize, f32), weight_decay: f32) -> Result<Self> {
+        // Adagrad moves every weight about equally, so the more rules fire together, the further
+        // one step moves a score.
+        let speeds = workshop.measure(cluster, sets)?.iter().map(|crowding| (1.0 + crowding / 10.0).powf(-crate::predictor::knob("CROWD", 1.0))).collect();
         let part = |whole: usize| (whole as f32 * share).ceil() as usize;
         let budget = |relation: RelationId| {
             workshop.instances.budget(
@@ -94,7 +92,7 @@ impl Fit {
             .iter()
             .map(|set| Adagrad::new(set.parameters(), crate::predictor::knob("FLOOR", 1.0)))
             .collect();
-        Self { series, tiles, weight_decay, optimizers, step: 0, steps }
+        Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
     }
 
     /// The work of the whole fit, in edges.
@@ -130,7 +128,7 @@ impl Fit {
                 self.weight_decay * block.tiles as f32 / workshop.instances.tiles(*relation) as f32;
             let (set, optimizer) =
                 (&mut sets[relation.index()], &mut self.optimizers[relation.index()]);
-            descend(set, optimizer, &sums.values(block.range.clone()), rate, decay, config);
+            descend(set, optimizer, &sums.values(block.range.clone()), [PRIOR_SPEED * rate, self.speeds[relation.index()] * rate], decay, config);
         }
         self.step += 1;
         Ok(Seen {
@@ -144,18 +142,13 @@ fn descend(
     set: &mut RuleSet,
     optimizer: &mut Adagrad,
     gradient: &[f32],
-    rate: f32,
+    [prior_rate, rate]: [f32; 2],
     decay: f32,
     config: &Config,
 ) {
     let (priors, rules) = gradient.split_at(PRIORS);
     if config.priors {
-        optimizer.step(
-            0,
-            &mut set.priors,
-            priors,
-            crate::predictor::knob("PSPEED", PRIOR_SPEED) * rate,
-        );
+        optimizer.step(0, &mut set.priors, priors, prior_rate);
     }
     let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
         config.channels.iter().any(|&channel| channel as usize == index)

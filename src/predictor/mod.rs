@@ -74,22 +74,26 @@ impl<'a> Workshop<'a> {
         Self { graph, instances, form, censuses: Censuses::new(graph), scratch: Pool::default() }
     }
 
-    /// Measures each rule set's [`RuleSet::cost`] on a few tiles.
-    pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<()> {
+    /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
+    /// the mean, over the answers that its rules reach, of the sum of their features.
+    pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<Vec<f32>> {
         let plan = self.plan(|relation| self.instances.tiles(relation).isqrt().div_ceil(4));
-        let costs = cluster.map(&plan.jobs(sets), |job| {
+        let samples = cluster.map(&plan.jobs(sets), |job| {
             let (relation, index) = plan.tiles[job];
             let tile = self.instances.tile(self.graph, relation, ("measure", 0), index);
-            Ok(self.scratch.with(|scratch| {
-                scratch.evidence.gather(self.graph, &tile, &sets[relation.index()], self.form)
+            Ok(self.scratch.with(|Scratch { evidence, .. }| {
+                let cost = evidence.gather(self.graph, &tile, &sets[relation.index()], self.form);
+                (cost, evidence.features_of_answers(self.form.features))
             }))
         })?;
-        let mut costs = costs.into_iter();
-        for tiles in plan.tiles.chunk_by(|a, b| a.0 == b.0) {
-            sets[tiles[0].0.index()].cost =
-                costs.by_ref().take(tiles.len()).sum::<u64>() / tiles.len() as u64;
+        let mut crowding = vec![0.0; sets.len()];
+        for (relation, block) in plan.layout(|_| 0).blocks {
+            let samples = &samples[plan.tiles.partition_point(|tile| tile.0 < relation)..][..block.tiles];
+            sets[relation.index()].cost = samples.iter().map(|(cost, _)| cost).sum::<u64>() / block.tiles as u64;
+            let sums = || samples.iter().flat_map(|(_, sums)| sums).filter(|&&sum| sum > 0.0);
+            crowding[relation.index()] = sums().sum::<f32>() / sums().count().max(1) as f32;
         }
-        Ok(())
+        Ok(crowding)
     }
 
     /// The first `tiles` tiles of each relation.

@@ -183,8 +183,7 @@ fn contributions(
     rules: &RuleSet,
     workshop: &Workshop,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
-    let first_slots =
-        evidence.candidates.held_out().iter().map(|&(slot, _)| slot + 1).max().unwrap_or(0);
+    let first_slots = evidence.candidates.answer_slots();
     let (mut means, mut at_answers) =
         (vec![Lanes::ZERO; rules.len()], vec![Lanes::ZERO; first_slots * rules.len()]);
     evidence.simd().run(

@@ -71,9 +71,10 @@ impl Miner<'_> {
         let jobs = Jobs::costing(
             forward().map(|relation| self.graph.edges(relation).len().isqrt() as u64),
         );
+        let symmetric: Vec<_> = forward().map(|relation| is_symmetric(self.graph, relation)).collect();
         let found = cluster.map(&jobs.shown_as("Mining paths"), |position| {
             let relation = RelationId::forward(position);
-            Ok(if wanted(relation) { self.mine_relation(relation) } else { Vec::new() })
+            Ok(if wanted(relation) { self.mine_relation(relation, &symmetric) } else { Vec::new() })
         })?;
         let inverted = |bodies: &[(Body, f32)]| {
             bodies.iter().map(|&(body, score)| (body.inverse(), score)).collect()
@@ -81,7 +82,7 @@ impl Miner<'_> {
         Ok(Catalogue(found.iter().flat_map(|bodies| [bodies.clone(), inverted(bodies)]).collect()))
     }
 
-    fn mine_relation(&self, relation: RelationId) -> Vec<(Body, f32)> {
+    fn mine_relation(&self, relation: RelationId, symmetric: &[bool]) -> Vec<(Body, f32)> {
         let mut random = stream(self.seed, "mine", &[relation.index()]);
         let rows = self.graph.edges(relation).rows();
         let mut facts: Vec<_> = rows
@@ -95,7 +96,7 @@ impl Miner<'_> {
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
         for fact in facts {
-            let walks = self.connect(fact, &mut random, &mut paths);
+            let walks = self.connect(fact, symmetric, &mut random, &mut paths);
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
                 support.facts += 1;
@@ -121,9 +122,7 @@ impl Miner<'_> {
 
     /// Adds the bodies that connect `fact`'s ends to `paths`, each with the chance that a random
     /// walk along it does so. Returns the work done, in walks.
-    fn connect(
-        &self,
-        fact: Triple,
+    fn connect(&self, fact: Triple, symmetric: &[bool],
         random: &mut Random,
         paths: &mut FxHashMap<Body, f32>,
     ) -> usize {
@@ -145,10 +144,13 @@ impl Miner<'_> {
                 let mut path: Vec<_> = steps(&near[..=out], place).collect();
                 path.reverse();
                 path.extend(steps(&far[..=back], other).map(Triple::inverse));
-                let body = Body::new(&path.iter().map(|step| step.relation).collect::<Vec<_>>())
-                    .expect("the length is in range");
-                *paths.entry(if flipped { body.inverse() } else { body }).or_default() +=
-                    self.chance(&path);
+                // Both directions of a symmetric relation spell nearly the same rule, so one is taken.
+                let spelled = |step: &Triple| match length > 1 && symmetric[step.relation.position()] && step.relation.is_inverse() != flipped {
+                    true => step.relation.inverse(),
+                    false => step.relation,
+                };
+                let body = Body::new(&path.iter().map(spelled).collect::<Vec<_>>()).expect("the length is in range");
+                *paths.entry(if flipped { body.inverse() } else { body }).or_default() += self.chance(&path);
                 work += 4 * length;
             }
         }
@@ -197,6 +199,14 @@ impl Miner<'_> {
         }
         levels
     }
+}
+
+/// Whether most of a sample of the facts of `relation` also hold the other way round.
+fn is_symmetric(graph: &Graph, relation: RelationId) -> bool {
+    let edges = graph.edges(relation);
+    let sample: Vec<_> = edges.rows().step_by(edges.sources().len().div_ceil(200).max(1)).collect();
+    let mirrored = sample.iter().filter(|(head, tails)| graph.contains(Triple::new(tails[0], relation, *head)));
+    4 * mirrored.count() > 3 * sample.len()
 }
 
 /// The edges of the walk at `place` in the last of `levels`, from its end back to its start.

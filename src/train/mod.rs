@@ -97,7 +97,7 @@ fn on_graph(
     let scores = [score(Split::Valid)?, score(Split::Test)?];
     drop(reasoner);
     session.enter("write");
-    crate::explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
+    if crate::predictor::knob("NOWRITE", 0.0) > 0.0 { session.cluster.on_coordinator(|_| Ok(()))?; } else { crate::explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?; }
     Ok((learned, scores))
 }
 

@@ -1,1 +1,53 @@
-//! Not written yet.
+//! What a user does with a trained run: ask, evaluate, list rules, read the report.
+
+mod answers;
+mod graphs;
+mod report;
+mod rules;
+
+use serde_json::Value;
+
+use crate::support::{Outcome, Scratch};
+
+/// A folder with a small graph in `family`, and a model of it in `run`.
+fn trained() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.hornmill("generate --people 60 --out family").succeeds();
+    scratch.hornmill("train --data family --out run --threads 1").succeeds();
+    scratch
+}
+
+fn triples(scratch: &Scratch, file: &str) -> Vec<[String; 3]> {
+    let fields = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>();
+    scratch.read(file).lines().map(|line| fields(line).try_into().unwrap()).collect()
+}
+
+fn json_lines(text: &str) -> Vec<Value> {
+    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+fn items(list: &Value) -> std::slice::Iter<'_, Value> {
+    list.as_array().unwrap().iter()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+#[test]
+fn completions_know_the_flags_and_parse_in_bash() {
+    let scratch = Scratch::new();
+    let script = scratch.hornmill("completions bash").succeeds();
+    assert!(script.contains("--include-known"));
+    scratch.write("script", script);
+    scratch.command("bash").args(["-n", "script"]).succeeds();
+}
+
+#[test]
+fn fetch_leaves_a_file_that_is_not_the_published_one_alone() {
+    let (scratch, mirror) = (Scratch::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    scratch.write("data/umls/train.txt", "my own");
+    let fetch = format!("fetch UMLS --mirror http://{}", mirror.local_addr().unwrap());
+    scratch.hornmill(&fetch).is_refused(&["data/umls/train.txt", "not the published file"]);
+    assert_eq!(scratch.read("data/umls/train.txt"), "my own");
+}

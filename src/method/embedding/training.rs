@@ -19,15 +19,16 @@ use crate::run::Session;
 
 /// The queries that share their negatives, and that one thread takes at a time.
 const CHUNK: usize = 256;
-/// The share of the negatives' gradient that the kernels may skip.
-const NEGLIGIBLE: f32 = 0.05;
+/// The backward pass visits at most about one over this many of a query's negatives.
+const QUANTUM: f32 = 1.0 / 16.0;
 /// A mean loss beyond this is taken for divergence.
 const LARGEST_LOSS: f32 = 1e8;
 /// 64 GB of floats, on every rank.
 const MAX_PARAMETERS: usize = 1 << 34;
-/// How often a run validates, and on how many triples. It only draws the curve.
+/// How often a run validates. It only draws the curve.
 const VALIDATIONS: usize = 4;
-const VALIDATION_TRIPLES: usize = 500;
+/// A validation takes as many triples as keeps triples x entities near this.
+const VALIDATION_WORK: usize = 20_000_000;
 /// The units of progress in an epoch.
 const TICKS: usize = 1000;
 
@@ -139,7 +140,7 @@ impl Training {
             temperature: config.temperature.get(),
             stands_for: entities as f32 / negatives as f32,
             n3: config.n3.get(),
-            negligible: NEGLIGIBLE,
+            quantum: std::env::var("Q").map_or(QUANTUM, |q| q.parse().unwrap()),
         };
         let answers = |Triple { head, relation, .. }| {
             [graph.edges(relation).from(head), self.inferred.answers(head, relation)]
@@ -178,7 +179,8 @@ impl Training {
         let is_due = (1..=VALIDATIONS).any(|part| self.epoch == self.epochs * part / VALIDATIONS);
         if is_due && !graph.triples(Split::Valid).is_empty() {
             let scorer = self.model.on(graph)?;
-            let ranked = eval::validate(session.cluster, graph, &*scorer, VALIDATION_TRIPLES)?;
+            let limit = VALIDATION_WORK.div_ceil(self.model.entities.rows()).max(100);
+            let ranked = eval::validate(session.cluster, graph, &*scorer, limit)?;
             let (epoch, epochs, mrr) = (self.epoch, self.epochs, eval::mrr(&ranked));
             info!("Embeddings, epoch {epoch} of {epochs}: loss {loss:.4}, validation MRR {mrr:.4}");
             session.record("embedding_valid_mrr", epoch, mrr)?;

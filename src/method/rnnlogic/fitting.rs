@@ -81,14 +81,7 @@ impl Training {
             decays.tried += 1;
             match options.get(decays.tried).filter(|_| improves) {
                 Some(next) => {
-                    *fit = Fit::new(
-                        workshop,
-                        sets,
-                        &config.predictor,
-                        config.rounds.get() + decays.tried,
-                        1.0,
-                        next.get(),
-                    )
+                    *fit = Fit::new(session.cluster, workshop, sets, &config.predictor, (config.rounds.get() + decays.tried, 1.0), next.get())?
                 }
                 None => break,
             }
@@ -122,19 +115,12 @@ impl Training {
     fn begin_fit(&mut self, bench: &Bench, series: usize, share: f32) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
         let sets = &mut self.model.sets;
-        workshop.measure(session.cluster, sets)?;
+        let decay = config.predictor.weight_decay[0].get();
+        let fit = Fit::new(session.cluster, workshop, sets, &config.predictor, (series, share), decay)?;
         if config.predictor.start == Start::Advantage {
             posterior::start_weights(session.cluster, workshop, sets, config.e_step.effort.get())?;
         }
-        let fit = Fit::new(
-            workshop,
-            sets,
-            &config.predictor,
-            series,
-            share,
-            config.predictor.weight_decay[0].get(),
-        );
-        tracing::info!("fit cost {}M", fit.cost(sets) / 1_000_000);
+        tracing::info!("fit cost {}M, mean {}", fit.cost(sets) / 1_000_000, sets.iter().map(|s| s.cost).sum::<u64>() / sets.iter().filter(|s| s.cost > 0).count().max(1) as u64);
         self.underway = Underway::Fitting { fit, decays: DecaySearch::default() };
         Ok(())
     }
@@ -223,7 +209,7 @@ fn choose_strength(
     let mut best =
         (f64::MIN, bench.config.reranker.strength.0.map_or(0.0, |strength| strength.get()));
     if bench.config.reranker.strength.0.is_none() {
-        for strength in [0.0, 0.5, 1.0] {
+        for strength in [0.0, 1.0] {
             reranker.strength = strength;
             let mrr = validate(bench, sets, Some(&reranker).filter(|_| strength > 0.0))?;
             info!("Reranker at strength {strength}: validation MRR {mrr:.4}");

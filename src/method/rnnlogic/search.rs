@@ -148,29 +148,11 @@ impl Training {
                 set.extend(bodies);
             }
         } else {
-            let rankings = admission::rank(
-                session.cluster,
-                workshop,
-                sets,
-                proposals,
-                &config.admission,
-                round,
-            )?;
-            for ((set, trials), ranking) in
-                sets.iter_mut().zip(&mut self.search.trials).zip(rankings)
-            {
-                let admitted = ranking
-                    .iter()
-                    .take(config.admission.rules.get())
-                    .take_while(|&&(_, helps)| helps)
-                    .count();
+            let verdicts = admission::judge(session.cluster, workshop, sets, proposals, &config.admission, (session.seed, round))?;
+            for ((set, trials), verdict) in sets.iter_mut().zip(&mut self.search.trials).zip(verdicts) {
                 set.retain(|_, weights| weights.iter().any(|weight| weight.abs() > DEAD));
-                set.extend(ranking[..admitted].iter().map(|&(body, _)| body));
-                trials.runners_up = ranking[admitted..]
-                    .iter()
-                    .take(ranking.len() / 4)
-                    .map(|&(body, _)| body)
-                    .collect();
+                set.extend(verdict.admitted);
+                trials.runners_up = verdict.runners_up;
             }
         }
         let (rules, generated) =

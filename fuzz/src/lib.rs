@@ -1,0 +1,132 @@
+//! What each fuzz target checks. hornmill's readers are private and its crate links libtorch, so
+//! their modules are compiled here a second time.
+#![allow(dead_code, unused_imports, reason = "only the readers of each module are used")]
+
+#[path = "../../src/config.rs"]
+mod config;
+#[path = "../../src/error.rs"]
+mod error;
+#[path = "../../src/graph/mod.rs"]
+mod graph;
+#[path = "../../src/ingest/mod.rs"]
+mod ingest;
+#[path = "../../src/random.rs"]
+mod random;
+#[path = "../../src/rule/mod.rs"]
+mod rule;
+mod sections;
+#[path = "../../src/store/mod.rs"]
+mod store;
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use graph::{Dataset, EntityId, Graph, Split};
+use ingest::stories::{Labels, Story};
+use sections::{cluster, learn, method, run};
+use store::Access;
+use tempfile::TempDir;
+
+const SHARD_HEADER_BYTES: usize = 64;
+const SHARD_CHECKSUM: std::ops::Range<usize> = 32..40;
+
+static GRAPH: LazyLock<Graph> = LazyLock::new(|| {
+    let mut dataset = Dataset::default();
+    for fact in [["a", "p", "b"], ["b", "q", "c"], ["c", "!p", "a"], ["a", "=r (s)", "a"]] {
+        dataset.add(Split::Train, fact).unwrap();
+    }
+    Graph::new(&dataset)
+});
+
+/// A folder in which `names` hold the parts of `bytes`, which form feeds separate.
+fn folder(names: &[&str], bytes: &[u8]) -> (TempDir, PathBuf) {
+    let folder = TempDir::new().unwrap();
+    for (name, part) in names.iter().zip(bytes.splitn(names.len(), |&byte| byte == b'\x0c')) {
+        fs::write(folder.path().join(name), part).unwrap();
+    }
+    let first = folder.path().join(names[0]);
+    (folder, first)
+}
+
+/// Any data set is read or refused as bad input, and one that is read has names and can be indexed.
+pub fn triples(bytes: &[u8]) {
+    let plain = ["train.txt", "test.ttl", "entities.dict", "relations.dict"];
+    for names in [&plain[..], &["train2id.txt", "entity2id.txt", "relation2id.txt"]] {
+        match ingest::read(folder(names, bytes).0.path(), &Default::default()) {
+            Err(error) => assert_eq!(error.exit_status(), 2, "{error}"),
+            Ok(dataset) => {
+                let graph = Graph::new(&dataset);
+                assert!(!graph.triples(Split::Train).is_empty());
+                assert!(graph.relation_names().all(|name| !name.is_empty() && !name.contains('\n')));
+            }
+        }
+    }
+}
+
+/// Rules that are read come back unchanged from the formats that keep weights.
+pub fn rules(bytes: &[u8]) {
+    let (_folder, path) = folder(&["rules", "relations.dict"], bytes);
+    let Ok(rules) = rule::read_listing(&path, &GRAPH) else { return };
+    let weighted: Vec<_> = rules.iter().map(rule::Listed::weighted).collect();
+    for format in [rule::Format::Text, rule::Format::Tsv, rule::Format::Json] {
+        let mut text = Vec::new();
+        format.write(&mut text, &rules, &GRAPH).unwrap();
+        fs::write(&path, text).unwrap();
+        assert_eq!(rule::read(&path, &GRAPH).unwrap(), weighted);
+    }
+}
+
+/// A story that is read refers only to nodes that it has.
+pub fn stories(bytes: &[u8]) {
+    let (_folder, path) = folder(&["stories"], bytes);
+    for (_, story) in Story::read_all(&path, Labels::Optional).unwrap_or_default() {
+        let ends = story.edges.iter().flat_map(|edge| [edge.from, edge.to]);
+        assert!(ends.chain([story.source, story.target]).all(|node| node < story.nodes.len()));
+    }
+}
+
+/// Shards with changed bytes, under a checksum that is right again, are refused or safe to walk.
+pub fn shards(bytes: &[u8]) {
+    static SAVED: LazyLock<TempDir> = LazyLock::new(|| {
+        let folder = TempDir::new().unwrap();
+        GRAPH.save(folder.path()).unwrap();
+        folder
+    });
+    let Some((&which, edits)) = bytes.split_first() else { return };
+    let name = ["vocabulary.shard", "adjacency.shard", "triples.shard"][usize::from(which) % 3];
+    let path = SAVED.path().join(name);
+    let original = fs::read(&path).unwrap();
+    let mut changed = original.clone();
+    let (header, payload) = changed.split_at_mut(SHARD_HEADER_BYTES);
+    for &[low, high, byte] in edits.as_chunks().0 {
+        payload[usize::from(u16::from_le_bytes([low, high])) % payload.len()] = byte;
+    }
+    header[SHARD_CHECKSUM].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(payload).to_le_bytes());
+    for file in [&changed[..], bytes] {
+        fs::write(&path, file).unwrap();
+        Graph::open(SAVED.path(), Access::Read).iter().for_each(walk);
+    }
+    fs::write(&path, original).unwrap();
+}
+
+fn walk(graph: &Graph) {
+    for entity in (0..graph.entities()).map(EntityId::new) {
+        graph.find_entity(graph.entity_name(entity));
+        for link in graph.links(entity) {
+            graph.links_between(link.neighbour, entity);
+            for &target in graph.edges(link.relation).from(entity) {
+                graph.entity_name(target);
+            }
+        }
+    }
+}
+
+/// A configuration file, or a `--set`, is read or refused.
+pub fn config(bytes: &[u8]) {
+    static DEFAULTS: LazyLock<config::Config> = LazyLock::new(Default::default);
+    match str::from_utf8(bytes).ok().and_then(|text| text.split_once('=')) {
+        Some((key, value)) => drop(DEFAULTS.clone().set(key, value)),
+        None => drop(config::Config::read(&folder(&["config.yaml"], bytes).1)),
+    }
+}

@@ -1,0 +1,23 @@
+//! The configuration's sections belong to modules that need libtorch. Plain YAML stands in for them.
+
+pub mod cluster {
+    pub type Config = serde_yaml::Value;
+}
+
+pub mod learn {
+    pub type DeviceChoice = String;
+}
+
+pub mod run {
+    pub type CheckpointConfig = serde_yaml::Value;
+}
+
+pub mod method {
+    pub use super::cluster as embedding;
+    pub use super::cluster as latentlogic;
+    pub use super::cluster as plogicnet;
+    pub use super::cluster as r5;
+    pub use super::cluster as rnnlogic;
+
+    pub type Method = String;
+}

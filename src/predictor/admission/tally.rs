@@ -1,0 +1,68 @@
+//! What is summed over tiles for one proposal.
+
+use bytemuck::{Pod, Zeroable};
+use rand::RngExt;
+
+use crate::ground::{CHANNELS, LANES, Lanes};
+use crate::random::Random;
+
+/// The numbers in a [`Tally`].
+pub const TALLY: usize = size_of::<Tally>() / size_of::<f32>();
+/// Costs are summed in thousands of edges, to stay in the range of exact sums.
+pub const KILO: f32 = 1000.0;
+const SKETCH: usize = 32;
+
+/// Sums over queries of a proposal's advantage.
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Tally {
+    advantage: [f32; CHANNELS],
+    squares: [f32; CHANNELS],
+    /// The edges on its path, its prefixes included, and its hits.
+    pub cost: f32,
+    /// A random projection of its advantage on each query. Rules that help the same queries have
+    /// sketches that point the same way.
+    sketch: [f32; SKETCH],
+}
+
+/// Random signs, one for each lane of a tile and each number of a sketch.
+pub struct Projection([[f32; SKETCH]; LANES]);
+
+impl Projection {
+    pub fn new(mut random: Random) -> Self {
+        Self(std::array::from_fn(|_| std::array::from_fn(|_| if random.random() { 1.0 } else { -1.0 })))
+    }
+}
+
+impl Tally {
+    /// From the loss's `slopes` at the weights of a rule that has none yet.
+    #[inline(always)]
+    pub fn new(slopes: [Lanes; CHANNELS], cost: u64, projection: &Projection) -> Self {
+        // Only raw path counts come near this bound, which keeps the squares in range.
+        let advantages = slopes.map(|slopes| slopes.map(|slope| (-slope).clamp(-1e3, 1e3)));
+        let mut sketch = [0.0; SKETCH];
+        for (advantage, signs) in advantages.into_iter().fold(Lanes::ZERO, |sum, lanes| sum + lanes).0.iter().zip(&projection.0) {
+            sketch.iter_mut().zip(signs).for_each(|(sum, sign)| *sum += sign * advantage);
+        }
+        let squares = advantages.map(|advantages| (advantages * advantages).sum());
+        Self { advantage: advantages.map(Lanes::sum), squares, cost: cost as f32 / KILO, sketch }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        let sums: &mut [f32] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        sums.iter_mut().zip(bytemuck::cast_slice::<_, f32>(&[*other])).for_each(|(sum, term)| *sum += term);
+    }
+
+    /// The gain of the best channel.
+    pub fn gain(&self) -> f32 {
+        let neg = crate::predictor::knob("NEG", 0.0);
+        let gains = self.advantage.iter().zip(self.squares).map(|(sum, squares)| sum.max(-neg * sum).powi(2) / (squares + 1.0));
+        gains.fold(0.0, f32::max)
+    }
+
+    /// The sketch at unit length, so that the product of two is their cosine.
+    pub fn direction(&self) -> [Lanes; SKETCH / LANES] {
+        let length = self.sketch.iter().map(|sum| sum * sum).sum::<f32>().sqrt().max(1e-6);
+        bytemuck::cast(self.sketch.map(|sum| sum / length))
+    }
+}
