@@ -58,8 +58,13 @@ rnnlogic:
     effort: 0.15
     # A rule that visits more edges than this for an average tile is not admitted.
     edge_budget: 100000
+    # A relation takes all its proposals, untried, if an epoch with them visits fewer edges than this.
+    affordable: 2500000
 
   predictor:
+    # What grounds the rules while their weights are fitted: the `native` SIMD kernel, or `tensor`
+    # operations on the device, in batches of up to 1,024 queries of one step and relation.
+    backend: native
     # damped: log2(1 + paths) / 2, and 3 sqrt(p) for the random walks. counts: paths / 100 alone.
     features: damped
     # The features that get a weight: the path count, and the walks from and to the head.
@@ -73,15 +78,13 @@ rnnlogic:
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
     effort: 2.0
-    epochs: 6
+    epochs: 4
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
-    # 0 is the log-likelihood. Higher values care less for answers that rank far down.
-    focus: 0.0
-    # The precision of a Gaussian prior on rule weights. Where fits are cheap, each value is tried
-    # in turn while validation improves; elsewhere the first is used.
-    weight_decay: [3, 10, 30, 100]
+    # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
+    # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
+    weight_decay: [10, 3, 100]
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
@@ -94,8 +97,8 @@ rnnlogic:
 
   # RNNLogic+.
   reranker:
-    # The factor on its correction; 0 trains none. auto takes 0, 0.5 or 1, as validation says.
-    strength: auto
+    # The factor on its correction. Validation chooses from a list; 0 alone trains no reranker.
+    strength: [0, 1]
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
@@ -106,6 +109,179 @@ rnnlogic:
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
     rate: 0.005
     embedding_rate: 0.05
-    # As for the predictor; the decay applies to the embeddings.
-    focus: 0.0
+    # As for the predictor, on the embeddings.
     weight_decay: 3
+
+  # Entity embeddings, which the `embedding` section describes. They tie the model to its graph.
+  embeddings:
+    # Whether to train or import them first.
+    enabled: false
+    # With a number here, a path counts sigmoid(delta - distance) and not 1 (eq. 17).
+    delta: null
+    # The factor on the embeddings' own score, which is added. Validation chooses from a list.
+    eta: [0.5, 0, 0.25, 1, 2]
+
+# Knowledge graph embeddings: all of `method: embedding`, and a part of the methods that use them.
+embedding:
+  # transe, distmult, complex or rotate.
+  model: rotate
+  # The coordinates of a vector. Those of complex and rotate are two floats each.
+  dimension: 128
+  # Whether an inverse relation learns a vector of its own, or mirrors its relation's.
+  reciprocal: false
+  # Gamma: transe and rotate score a triple as this minus a distance.
+  margin: 6
+  # adversarial (self-adversarial negative sampling) or softmax (cross-entropy).
+  loss: adversarial
+  # Alpha: how much the adversarial loss favours high-scoring negatives. 0 weighs all alike.
+  temperature: 1
+  # The weight of the N3 penalty, which complex and distmult need.
+  n3: 0
+  # The entities that an answer is set against; all of them, if the graph has no more.
+  negatives: 128
+  # Passes over the training triples, each asked in both directions.
+  epochs: 40
+  # Queries in a step. Ranks and threads share a step in chunks of 256.
+  batch: 1024
+  # Adagrad's rate, relative to the size of a coordinate. It falls to 0 over the second half.
+  learning_rate: 0.3
+  # A folder in the layout of `hornmill export` and of RotatE's released code. Its embeddings are
+  # used as they are, and the keys above are ignored.
+  import: null
+
+# A Markov logic network and the embedding above teach each other (method: plogicnet).
+plogicnet:
+  # The shapes of rule to mine.
+  patterns: [composition, inverse, symmetric, subrelation]
+  # A rule is kept if its precision is above this (tau_rule).
+  rule_threshold: 0.3
+  # The embedding learns a hidden triple as true if the rules give it this probability (tau_triplet).
+  triple_threshold: 0.7
+  # E-steps. They cut the embedding's epochs into equal parts, one more than they are.
+  iterations: 2
+  # Steps of Adam in each M-step, and their learning rate.
+  m_steps: 100
+  rate: 0.1
+  # The weight of the rules in eq. 10: 0 is pLogicNet, and more is pLogicNet*. Validation chooses
+  # from a list.
+  lambda: [0.5, 0, 2, 10, 100]
+
+# Rules are sampled in a latent space (method: latentlogic). The `rnnlogic` section gives their
+# max_length and sets up the predictor, which takes them in place of mined and generated ones.
+latentlogic:
+  # predictor admits and weights the rules. With forward_chaining, as in the paper, each path adds
+  # its rule's confidence.
+  reasoning: predictor
+  # The most rules kept for each relation.
+  rules: 600
+  proposer:
+    # The random walks that both networks learn from.
+    walks: 2000000
+    # The share of the autoencoder's paths that are drawn from those whose ends are linked.
+    closed_share: 0.5
+    # The sizes of an LSTM's state and of a latent vector.
+    hidden: 64
+    latent: 16
+    # The factor on the KL term of eq. 1.
+    kl_weight: 0.5
+    # Steps of Adam, the paths in each, and the learning rate.
+    steps: 1500
+    batch: 256
+    rate: 0.01
+    # The latent vectors that are steered towards each head.
+    samples: 96
+    # The bodies drawn from the decoder for each, besides its likeliest.
+    decodings: 8
+    # The ODE's beta at times 0 and 1, and its solver's absolute and relative tolerance.
+    beta_min: 0.1
+    beta_max: 20
+    tolerance: 0.001
+
+# R5 names the relation between two nodes of a small graph (method: r5). The symbols in brackets
+# are those of its paper.
+r5:
+  # Times to learn from scratch, since wrong rules can hold each other in place.
+  attempts: 6
+  # Passes over the training stories in each attempt. The model is that of the epoch, in any attempt,
+  # that answers the most training and validation stories.
+  epochs: 10
+  # Episodes that are played in parallel between two updates of the rule memory and the network.
+  batch: 32
+  # Adam's learning rate for the policy-value network.
+  rate: 0.01
+  # The weight of the parameters' squared norm in that network's loss (a).
+  weight_decay: 0.0001
+  paths:
+    # The most paths to take between the two nodes (L).
+    limit: 16
+    # true learns from the shortest paths alone, and answers from longer ones only if nothing
+    # follows from the shorter. false puts a random sample of all paths into one episode.
+    shortest_first: true
+  search:
+    # Simulations of the tree search before each action.
+    simulations: 50
+    # How far the search follows the policy rather than the rewards that it has found.
+    exploration: 2
+  memory:
+    # The most invented relations in use at a time (n).
+    invented: 50
+    # The share by which a good score fades, and a bad one worsens, in each episode (epsilon).
+    decay: 0.003
+    # A rule is forgotten when its score falls below minus this (sigma).
+    forget_at: 1.2
+    # The model keeps the rules whose scores end above this.
+    keep_above: 0
+    # What a rule's score gains when an episode uses it.
+    gain:
+      # All three of its relations are known ones (v0).
+      known: 0.6
+      # Its head is known, and its body has an invented relation (v1).
+      invented_body: 0.3
+      # In addition, if the episode ends in the label (vTpos).
+      right: 0.35
+      # In addition, if the rule alone answers a story of two edges (vtrue).
+      simple: 0.5
+    # What it loses.
+    loss:
+      # Its head is invented (v2).
+      invented_head: 0.05
+      # It is new, with known relations in its body (v3).
+      new: 0.1
+      # It is new, with an invented relation in its body (v4).
+      new_invented_body: 0.3
+      # In place of all else, if the episode ends in a wrong relation (vTneg).
+      wrong: 1
+      # In place of that, if the story has two edges (vwrong).
+      simple: 1
+  # Beyond the paper: `predict` weighs every order of deduction instead of searching, and the
+  # results also give the accuracy of that.
+  chart_parser: false
+  # An R-GCN that guesses when nothing can be deduced. Its accuracy is reported apart.
+  fallback:
+    enabled: false
+    # Passes over the training stories.
+    epochs: 20
+    # The size of a node's vector.
+    dimension: 32
+    # Rounds of messages along the edges.
+    layers: 4
+    # The share of each layer's output that is dropped in training.
+    dropout: 0.1
+    # Adam's learning rate.
+    rate: 0.003
+
+# The next three sections say how to compute, not what, and may change when a run resumes.
+
+# Where tensors live: auto (a GPU if libtorch sees one), cpu or cuda.
+device: auto
+
+cluster:
+  # A rank that waits this long for another ends the job.
+  timeout_seconds: 1800
+  # map shares one copy of the graph among a node's ranks; read gives each rank its own, for file
+  # systems on which mapping is slow or unsafe.
+  shards: map
+
+checkpoint:
+  # Time between checkpoints. There is also one at the end of each phase, and one on a signal.
+  every_seconds: 300

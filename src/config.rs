@@ -10,12 +10,7 @@ use crate::learn::DeviceChoice;
 use crate::method::{self, Method};
 use crate::{cluster, ingest, run};
 
-const DEFAULTS: &str = concat!(
-    include_str!("../configs/default.yaml"),
-    include_str!("../configs/part-cluster.yaml"),
-    include_str!("../configs/part-embedding.yaml"),
-    include_str!("../configs/part-latent.yaml"),
-);
+const DEFAULTS: &str = include_str!("../configs/default.yaml");
 /// Sections that may change when a run resumes, because they say how to compute and not what.
 const OPERATIONAL: [&str; 3] = ["device", "cluster", "checkpoint"];
 /// YAML parsers are slow on deep nesting, and no configuration needs it.

@@ -1,6 +1,6 @@
 //! Random streams that depend on a key alone, never on which rank or thread asks, or when.
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use xxhash_rust::xxh3::Xxh3;
 
 /// The one generator in use. Its output is the same on every platform.
@@ -14,4 +14,13 @@ pub fn stream(seed: u64, purpose: &str, position: &[usize]) -> Random {
         hash.update(&(index as u64).to_le_bytes());
     }
     Random::from_seed(hash.digest128().to_le_bytes())
+}
+
+/// The place of one draw from `chances`, or `None` if rounding left them short of 1.
+pub fn categorical(chances: impl IntoIterator<Item = f32>, random: &mut Random) -> Option<usize> {
+    let mut left = random.random::<f32>();
+    chances.into_iter().position(|chance| {
+        left -= chance;
+        left < 0.0
+    })
 }

@@ -86,3 +86,28 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Auto<T> {
             .map_err(|cause| D::Error::custom(format!("{cause} (or `auto`)")))
     }
 }
+
+/// A value or, written as a list, several for the run to choose among.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct OneOrMore<T>(Vec<T>);
+
+impl OneOrMore<NonNegative> {
+    /// Never empty.
+    pub fn values(&self) -> Vec<f32> {
+        self.0.iter().map(|value| value.get()).collect()
+    }
+}
+
+impl<'de, T: DeserializeOwned> Deserialize<'de> for OneOrMore<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let values = match serde_yaml::Value::deserialize(deserializer)? {
+            serde_yaml::Value::Sequence(values) if values.is_empty() => {
+                return Err(D::Error::custom("list at least one value"));
+            }
+            serde_yaml::Value::Sequence(values) => values,
+            value => vec![value],
+        };
+        let values = values.into_iter().map(T::deserialize).collect::<Result<_, _>>();
+        values.map(Self).map_err(D::Error::custom)
+    }
+}

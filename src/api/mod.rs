@@ -20,7 +20,6 @@ pub use crate::explain::{Answer, OtherTerm, PredictOptions, Predictor, Query, Re
 pub use crate::graph::{Split, Summary};
 pub use crate::ingest::{Columns, Delimiter, ReadOptions};
 pub use crate::run::{Accuracy, Results, Score};
-pub(crate) use model::Data;
 pub use model::Model;
 
 /// Reads the triples at `data`, a file or a folder, and stores them as shards in the folder `out`.

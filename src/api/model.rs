@@ -45,7 +45,7 @@ impl Model {
     /// entities may all be new. The training file, or the only file, is the whole graph.
     pub fn on(self, data: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = data.as_ref();
-        if self.learned.has_entity_parameters() {
+        if self.learned.embeddings().is_some() {
             return Err(Error::input(
                 "this model has parameters for each entity, so it cannot be applied to another \
                  graph; train one with method rnnlogic and no embeddings",

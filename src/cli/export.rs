@@ -24,11 +24,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let run = RunDirectory::trained(&self.run)?;
         let learned = Learned::load(&run.model())?;
-        let embeddings = match &learned {
-            Learned::Embedding(model) => Some(model),
-            _ => None,
-        };
-        let embeddings = embeddings.ok_or_else(|| {
+        let embeddings = learned.embeddings().ok_or_else(|| {
             Error::in_file(
                 &self.run,
                 "the run has no embeddings; `hornmill rules` writes its rules",

@@ -1,5 +1,6 @@
 //! `hornmill predict`.
 
+mod stories;
 mod text;
 
 use std::io::{self, Write};
@@ -16,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::explain::Question;
 use crate::ground::LANES;
 use crate::ingest::Lines;
+use crate::method::{Learned, r5};
 use crate::progress::{self, Progress};
 
 /// About how many answers are held in memory before they are printed.
@@ -31,7 +33,8 @@ Examples:
   hornmill predict runs/facts --queries queries.tsv --json
   hornmill predict runs/facts --missing --top 100                            # the whole graph
 
-A file of queries has lines of head, relation and tail, with ? for the end that is asked for.";
+A file of queries has lines of head, relation and tail, with ? for the end that is asked for.
+For an r5 model it is a file of CLUTRR or GraphLog stories.";
 
 /// Answer queries, score triples or list missing facts, and show why
 #[derive(clap::Args)]
@@ -90,11 +93,22 @@ impl Args {
             include_known: self.include_known,
             explain: self.explain,
         };
-        if self.missing {
-            self.list_missing(&model, &cluster, &options)
-        } else {
-            self.answer(&model, &cluster, &options)
+        match (&model.learned, &self.queries) {
+            (Learned::R5(model), Some(file)) => {
+                self.print_stories(&model.answer_file(&cluster, file)?)
+            }
+            _ if self.missing => self.list_missing(&model, &cluster, &options),
+            _ => self.answer(&model, &cluster, &options),
         }
+    }
+
+    fn print_stories(&self, answers: &[r5::Answer]) -> Result<()> {
+        output::print(|out| {
+            answers.iter().try_for_each(|answer| match self.json {
+                true => json_line(out, answer),
+                false => stories::answer(out, answer, self.explain),
+            })
+        })
     }
 
     fn answer(&self, model: &Model, cluster: &Cluster, options: &PredictOptions) -> Result<()> {

@@ -1,6 +1,7 @@
 //! `hornmill rules`.
 
 use std::fs;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::output;
@@ -8,6 +9,7 @@ use crate::api::Model;
 use crate::error::{Error, Result};
 use crate::explain::best_rules;
 use crate::graph::Graph;
+use crate::method::{Learned, r5};
 use crate::rule::{self, Format};
 use crate::run::RunDirectory;
 use crate::store;
@@ -41,6 +43,9 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let model = Model::load(&self.run)?;
+        if let Learned::R5(model) = &model.learned {
+            return self.list_deductions(model);
+        }
         let graph = model.graph()?;
         let mut rules = rule::read_listing(&RunDirectory::new(&self.run).rules(), graph)?;
         if let Some(name) = &self.relation {
@@ -50,14 +55,31 @@ impl Args {
         if rules.is_empty() {
             tracing::warn!("the model has no such rules");
         }
+        if let (Some(path), Format::Rnnlogic) = (&self.out, self.format) {
+            write_dictionary(&path.with_file_name("relations.dict"), graph)?;
+        }
+        self.write(|out| self.format.write(out, &rules, graph))
+    }
+
+    fn list_deductions(&self, model: &r5::Model) -> Result<()> {
+        let mut rules = model.rules();
+        if let Some(name) = &self.relation {
+            model.check_relation(name)?;
+            rules.retain(|rule| rule.head == *name);
+        }
+        match self.format {
+            Format::Text | Format::Tsv => self.write(|out| r5::write_rules(out, &rules)),
+            Format::Json => self.write(|out| writeln!(out, "{}", serde_json::to_string(&rules)?)),
+            Format::Anyburl | Format::Rnnlogic => Err(Error::input(
+                "an r5 model's rules have no counts on a graph; use --format text, tsv or json",
+            )),
+        }
+    }
+
+    fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         match &self.out {
-            None => output::print(|out| self.format.write(out, &rules, graph)),
-            Some(path) => {
-                if self.format == Format::Rnnlogic {
-                    write_dictionary(&path.with_file_name("relations.dict"), graph)?;
-                }
-                store::write_with(path, |out| self.format.write(out, &rules, graph))
-            }
+            Some(path) => store::write_with(path, fill),
+            None => output::print(fill),
         }
     }
 }
@@ -77,7 +99,11 @@ fn write_dictionary(path: &Path, graph: &Graph) -> Result<()> {
 /// Prints the best few rules of a finished run.
 pub fn print_best(run: &RunDirectory) -> Result<()> {
     let model = Model::load(run.root())?;
-    let Ok(graph) = model.graph() else { return Ok(()) };
+    if let Learned::R5(model) = &model.learned {
+        let best: Vec<_> = model.rules().into_iter().take(BEST).collect();
+        return output::print(|out| writeln!(out).and_then(|()| r5::write_rules(out, &best)));
+    }
+    let graph = model.graph()?;
     let best = best_rules(rule::read_listing(&run.rules(), graph)?);
     output::print(|out| {
         if !best.is_empty() {

@@ -75,10 +75,7 @@ impl Embeddings {
     pub fn score_all(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
         let Some(length) = scores.len().checked_div(heads.len()) else { return };
         let (width, known) = (self.entities.width(), self.entities.rows());
-        let mut tile = vec![Lanes::ZERO; width];
-        for (lane, &head) in heads.iter().enumerate() {
-            measure::set_lane(&mut tile, lane, &self.query(head, [relation]));
-        }
+        let tile = self.tile(heads, &[relation]);
         let mut found = [Lanes::ZERO; STRETCH];
         for (stretch, rows) in self.entities.values().chunks(STRETCH * width).enumerate() {
             let found = &mut found[..rows.len() / width];
@@ -97,14 +94,32 @@ impl Embeddings {
 
     /// The score of one triple, in the direction in which it is given.
     pub fn score_triple(&self, triple: Triple) -> f32 {
-        self.margin + self.similarity(&self.query(triple.head, [triple.relation]), triple.tail)
+        self.margin + self.similarity(&self.query(triple.head, &[triple.relation]), triple.tail)
     }
 
-    /// `d(x_h o x_r1 o ... o x_rl, x_e)` in eq. 17 of RNNLogic, for each `e` of `entities`. A
-    /// model that scores by a product has minus that product for its distance.
-    pub fn path_distances(&self, head: EntityId, body: &Body, entities: &[EntityId]) -> Vec<f32> {
-        let query = self.query(head, body.relations());
-        entities.iter().map(|&entity| -self.similarity(&query, entity)).collect()
+    /// Minus `d(x_h o x_r1 o ... o x_rl, x_e)` of RNNLogic's eq. 17, for each `e` of `entities`, with
+    /// each of up to 16 `heads` in its lane. A model that scores by a product gives that product.
+    pub fn path_similarities(
+        &self,
+        heads: &[EntityId],
+        body: Body,
+        entities: &[EntityId],
+    ) -> Vec<Lanes> {
+        let rows = entities.iter().map(|entity| self.entities.row_or_zeros(entity.index()));
+        let (rows, mut found) =
+            (rows.collect::<Vec<_>>().concat(), vec![Lanes::ZERO; entities.len()]);
+        let tile = self.tile(heads, &body.relations().collect::<Vec<_>>());
+        self.family.measure().compare_tile(Simd::default(), &tile, &rows, &mut found);
+        found
+    }
+
+    /// The queries of `heads` along `path`, one to a lane.
+    fn tile(&self, heads: &[EntityId], path: &[RelationId]) -> Vec<Lanes> {
+        let mut tile = vec![Lanes::ZERO; self.entities.width()];
+        for (lane, &head) in heads.iter().enumerate() {
+            measure::set_lane(&mut tile, lane, &self.query(head, path));
+        }
+        tile
     }
 
     /// The row that holds `relation`, and the sign with which [`Family::compose`] reads it.
@@ -117,10 +132,10 @@ impl Embeddings {
     }
 
     /// `x_head` composed with each relation of `path`. A missing vector counts as zero.
-    fn query(&self, head: EntityId, path: impl IntoIterator<Item = RelationId>) -> Vec<f32> {
+    fn query(&self, head: EntityId, path: &[RelationId]) -> Vec<f32> {
         let mut query = self.entities.row_or_zeros(head.index()).into_owned();
         let mut next = query.clone();
-        for relation in path {
+        for &relation in path {
             let (row, sign) = self.relation_row(relation);
             self.family.compose(&query, &self.relations.row_or_zeros(row), sign, &mut next);
             std::mem::swap(&mut query, &mut next);

@@ -1,7 +1,9 @@
 //! The one ranking evaluator: filtered, over all entities, in both directions.
 
+mod choice;
 mod metrics;
 
+pub use choice::choose;
 pub use metrics::{Metrics, Standing};
 
 use serde::{Deserialize, Serialize};
@@ -10,6 +12,9 @@ use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::LANES;
+
+/// The most validation triples that one choice is made on.
+pub const SAMPLE: usize = 4000;
 
 /// Anything that can score the answers of queries on one graph.
 pub trait Scorer: Sync {

@@ -20,6 +20,8 @@ use crate::store;
 
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
 const BUDGET: u64 = 1 << 30;
+/// The most that is one rule's part, however few they are.
+const LARGEST_PART: u64 = 1 << 17;
 /// What a rule costs in a tile besides its edges, in edge visits.
 const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
@@ -62,7 +64,8 @@ fn list(
     let groups: Vec<_> = rules.chunk_by(|a, b| a.rule.head == b.rule.head).collect();
     let jobs =
         Jobs::costing(groups.iter().map(|group| group.len() as u64)).shown_as("Counting support");
-    let (counters, allowance) = (Pool::<Counter>::default(), budget / rules.len().max(1) as u64);
+    let counters = Pool::<Counter>::default();
+    let allowance = LARGEST_PART.min(budget / rules.len().max(1) as u64);
     let evidence = cluster.map(&jobs, |job| {
         Ok(counters.with(|counter| counter.measure(graph, groups[job], allowance)))
     })?;

@@ -9,6 +9,7 @@ mod query;
 
 pub use answer::{Answer, Missing, OtherTerm, Reason};
 pub use evidence::{best_rules, merit, write_rules};
+pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor};
 pub use query::{Query, Question};
 
@@ -43,9 +44,9 @@ pub trait Reasoner: Scorer {
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>>;
 
-    /// Whether a score is itself the probability that its triple is true. If not, the softmax of
-    /// the scores is a distribution over the answers.
-    fn scores_are_probabilities(&self) -> bool {
-        false
+    /// The probability that a triple with this `score` is true, if the model has one. If not, the
+    /// softmax of the scores is a distribution over the answers.
+    fn probability(&self, _score: f32) -> Option<f32> {
+        None
     }
 }

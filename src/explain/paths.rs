@@ -32,6 +32,11 @@ pub(super) fn paths(
     walks.iter().take(count).map(triples).collect()
 }
 
+/// How many paths along a short `body` join these `ends`.
+pub fn count_paths(graph: &Graph, body: Body, ends: [EntityId; 2]) -> usize {
+    paths(graph, body, ends, usize::MAX / CHOICE).len()
+}
+
 /// For each place in the body, sorted entities from which the rest of it leads to `tail`. They
 /// include all that a whole path visits. The search grows from whichever end has fewer edges to
 /// follow, so that it seldom fans out from a hub.

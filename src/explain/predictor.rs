@@ -136,11 +136,12 @@ impl<'a> Predictor<'a> {
     }
 
     /// The function from a score to its probability among the `field` of candidates.
-    fn probabilities(&self, field: &[(EntityId, f32)]) -> impl Fn(f32) -> f32 + use<> {
-        let as_they_are = self.reasoner.scores_are_probabilities();
+    fn probabilities(&self, field: &[(EntityId, f32)]) -> impl Fn(f32) -> f32 + use<'_, 'a> {
         let highest = field.iter().fold(f32::MIN, |highest, entry| highest.max(entry.1));
         let total: f64 = field.iter().map(|entry| f64::from((entry.1 - highest).exp())).sum();
-        move |score| if as_they_are { score } else { (score - highest).exp() / total as f32 }
+        move |score| {
+            self.reasoner.probability(score).unwrap_or((score - highest).exp() / total as f32)
+        }
     }
 
     pub(super) fn describe(

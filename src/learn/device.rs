@@ -1,12 +1,13 @@
 //! Where tensors live.
 
 use serde::{Deserialize, Serialize};
-use tch::{Cuda, Device};
+use tch::kind::Element;
+use tch::{Cuda, Device, Tensor};
 
 use crate::error::{Error, Result};
 
 /// The `device` key of the configuration.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
 pub enum DeviceChoice {
     Auto,
@@ -28,8 +29,9 @@ impl DeviceChoice {
     }
 }
 
-/// Keeps libtorch on the calling thread, because its sums change with its number of threads.
-pub(super) fn pin_to_this_thread() {
+/// A copy of `values` on `device`. From then on libtorch keeps this thread's work on this thread,
+/// because its sums change with its number of threads.
+pub fn tensor_on<T: Element>(device: Device, values: &[T]) -> Tensor {
     thread_local!(static PINNED: () = tch::set_num_threads(1));
-    PINNED.with(|()| ());
+    PINNED.with(|()| Tensor::from_slice(values).to(device))
 }

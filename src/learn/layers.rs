@@ -41,6 +41,12 @@ impl Tensors<'_> {
         input.linear(&self[&format!("{name}.weight")], Some(&self[&format!("{name}.bias")]))
     }
 
+    /// The state of the LSTM `name` before it has read any of so many `sequences`.
+    pub fn blank_lstm(&self, name: &str, sequences: i64) -> LstmState {
+        let bias = &self[&format!("{name}.bias")];
+        LstmState::new(Tensor::zeros([sequences, bias.size()[0] / 4], (bias.kind(), bias.device())))
+    }
+
     /// One step of the LSTM of Hochreiter and Schmidhuber.
     pub fn lstm(&self, name: &str, input: &Tensor, state: &LstmState) -> LstmState {
         let gates = self.linear(name, &Tensor::cat(&[input, &state.hidden], 1)).chunk(4, 1);

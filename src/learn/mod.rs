@@ -8,9 +8,11 @@ mod layers;
 mod network;
 mod optimizer;
 mod parameters;
+#[cfg(test)]
+pub mod testing;
 
-pub use device::DeviceChoice;
+pub use device::{DeviceChoice, tensor_on};
 pub use layers::LstmState;
 pub use network::Network;
-pub use optimizer::{Adagrad, Adam};
+pub use optimizer::{Adagrad, Adam, annealed};
 pub use parameters::{Init, Parameters, Tensors, floats};

@@ -57,6 +57,11 @@ impl Adam {
     }
 }
 
+/// The factor on the learning rate: 1 for the first half of the steps, then falling towards 0.
+pub fn annealed(step: usize, steps: usize) -> f32 {
+    (2.0 * (steps - step) as f32 / steps as f32).min(1.0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,7 +6,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
-use super::device::pin_to_this_thread;
+use super::tensor_on;
 use crate::random::Random;
 
 /// How an array starts.
@@ -53,17 +53,12 @@ impl Parameters {
     }
 
     fn copy(&self, device: Device, tracked: bool) -> Tensors<'_> {
-        pin_to_this_thread();
         let mut rest = &self.values[..];
         let tensor = |(_, shape): &(String, Vec<i64>)| {
             let values = rest
                 .split_off(..shape.iter().product::<i64>() as usize)
                 .expect("shapes cover the values");
-            Tensor::from_slice(values)
-                .view(&shape[..])
-                .to(device)
-                .detach()
-                .set_requires_grad(tracked)
+            tensor_on(device, values).view(&shape[..]).detach().set_requires_grad(tracked)
         };
         Tensors { shapes: &self.shapes, tensors: self.shapes.iter().map(tensor).collect(), device }
     }
@@ -79,7 +74,7 @@ pub struct Tensors<'a> {
 impl Tensors<'_> {
     /// Copies `values` to the parameters' device.
     pub fn input<T: tch::kind::Element>(&self, values: &[T]) -> Tensor {
-        Tensor::from_slice(values).to(self.device)
+        tensor_on(self.device, values)
     }
 
     /// What `backward` has left in these variables, laid out like [`Parameters::values`].

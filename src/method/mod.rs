@@ -11,6 +11,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
+use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
 use crate::explain::Reasoner;
 use crate::graph::Graph;
@@ -57,22 +58,23 @@ impl Learned {
         format!("{:032x}", xxh3_128(&store::encode(self)))
     }
 
-    /// Whether any parameter belongs to an entity, which ties the model to its own graph.
-    pub fn has_entity_parameters(&self) -> bool {
+    /// Its entity embeddings, if it has any. They tie it to its own graph.
+    pub fn embeddings(&self) -> Option<&Embeddings> {
         match self {
-            Self::Rules(model) => model.has_entity_parameters(),
-            Self::Embedding(_) | Self::PLogicNet(_) => true,
-            Self::R5(_) => false,
+            Self::Rules(model) => model.embeddings(),
+            Self::Embedding(model) => Some(model),
+            Self::PLogicNet(model) => Some(&model.embeddings),
+            Self::R5(_) => None,
         }
     }
 
-    /// The model at work on `graph`: its own or, if it has no entity parameters, one built by
+    /// The model at work on `graph`: its own or, if it has no embeddings, one built by
     /// [`Graph::with_relations`] from the relations of its own.
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
         match self {
-            Self::Rules(model) => model.on(graph),
-            Self::Embedding(model) => model.on(graph),
-            Self::PLogicNet(model) => model.on(graph),
+            Self::Rules(model) => Ok(model.on(graph)),
+            Self::Embedding(model) => Ok(model.on(graph)),
+            Self::PLogicNet(model) => Ok(model.on(graph)),
             Self::R5(_) => Err(Error::input(
                 "an r5 model names the relation between two nodes; it does not rank entities",
             )),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::candidates::Candidates;
 use super::features::{Codes, Features, dot};
 use super::prior::PRIORS;
-use super::{Form, RuleSet, Scope};
+use super::{Form, PathScore, RuleSet, Scope};
 use crate::graph::Graph;
 use crate::ground::{CHANNELS, Grounder, Lanes, Simd, Tile};
 
@@ -35,7 +35,14 @@ impl Evidence {
     }
 
     /// Grounds `rules` on `tile` and scores the candidates. Returns the work done, in edges.
-    pub fn gather(&mut self, graph: &Graph, tile: &Tile, rules: &RuleSet, form: Form) -> u64 {
+    pub fn gather(
+        &mut self,
+        graph: &Graph,
+        tile: &Tile,
+        rules: &RuleSet,
+        form: Form,
+        path_score: Option<PathScore>,
+    ) -> u64 {
         let simd = self.simd();
         self.candidates.reset(graph, tile);
         self.spans.clear();
@@ -49,10 +56,15 @@ impl Evidence {
                     .iter()
                     .map(|&entity| self.candidates.slot(graph, entity) as u32),
             );
+            let scored = path_score.map(|path_score| {
+                let scores = path_score.of(tile, rules.body(rule), frontier.entities());
+                let pairs = frontier.cells().iter().zip(scores);
+                Vec::from_iter(pairs.map(|(cell, score)| cell.map(|channel| channel * score)))
+            });
             simd.run(
                 #[inline(always)]
                 || {
-                    for cell in frontier.cells() {
+                    for cell in scored.as_deref().unwrap_or(frontier.cells()) {
                         self.codes.push(form.features.encode(cell));
                     }
                 },

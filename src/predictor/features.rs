@@ -4,6 +4,7 @@
 //! channels together. The rounded values *are* the features: gradients and explanations are exact.
 
 use serde::{Deserialize, Serialize};
+use tch::Tensor;
 
 use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes};
 
@@ -12,6 +13,8 @@ pub const TEMPERATURE: f32 = 100.0;
 /// For each channel: its first bit, its largest code, and what one unit of the code is worth.
 const FIELDS: [(u32, u32, f32); CHANNELS] =
     [(0, 1023, 1.0 / 64.0), (10, 2047, 3.0 / 2047.0), (21, 2047, 3.0 / 2047.0)];
+/// Between two powers of two, [`damped`] takes the logarithm for a parabola with this curvature.
+const BEND: f32 = 0.3466;
 
 /// The features of one rule for one entity in each lane. A lane is 0 if no path reaches it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,7 +37,11 @@ impl Features {
     pub fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
         match self {
             Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
-            Self::Damped => [cell[COUNT].map(damped), cell[FORWARD].map(f32::sqrt) * 3.0, cell[BACKWARD].map(f32::sqrt) * 3.0],
+            Self::Damped => [
+                cell[COUNT].map(damped),
+                cell[FORWARD].map(f32::sqrt) * 3.0,
+                cell[BACKWARD].map(f32::sqrt) * 3.0,
+            ],
         }
     }
 
@@ -81,6 +88,27 @@ impl Features {
         }
     }
 
+    /// The rounded features of a frontier of the tensor back end, in the same shape.
+    pub fn of_tensor(self, frontier: &Tensor) -> Tensor {
+        let feature = |channel: usize| {
+            let (values, (_, largest, unit)) =
+                (frontier.select(1, channel as i64), FIELDS[channel]);
+            let unrounded = match (self, channel) {
+                (Self::Counts, COUNT) => return values / f64::from(TEMPERATURE),
+                (Self::Counts, _) => return values.zeros_like(),
+                (Self::Damped, COUNT) => {
+                    let (mantissa, exponent) = (values + 1.0).frexp();
+                    let fraction = mantissa * 2.0 - 1.0;
+                    let bend = (1.0 - &fraction) * f64::from(BEND) + 1.0;
+                    (fraction * bend + exponent - 1.0) * 0.5
+                }
+                (Self::Damped, _) => values.sqrt() * 3.0,
+            };
+            (unrounded / f64::from(unit)).round().clamp_max(f64::from(largest)) * f64::from(unit)
+        };
+        Tensor::stack(&[COUNT, FORWARD, BACKWARD].map(feature), 1)
+    }
+
     /// The features of a single path through entities that have no other edge.
     pub fn of_one_path(self) -> [f32; CHANNELS] {
         self.decode(self.encode(&[Lanes::splat(1.0); CHANNELS]).0[0])
@@ -104,7 +132,7 @@ fn rounded(value: f32) -> u32 {
 pub fn damped(count: f32) -> f32 {
     let bits = (1.0 + count).to_bits();
     let fraction = f32::from_bits(bits & 0x7f_ffff | 0x3f80_0000) - 1.0;
-    0.5 * (((bits >> 23) as i32 - 127) as f32 + fraction * (1.3466 - 0.3466 * fraction))
+    0.5 * (((bits >> 23) as i32 - 127) as f32 + fraction * (1.0 + BEND - BEND * fraction))
 }
 
 /// `e` to a `power` of at most 0, to a relative 1e-5. It never goes below 1e-26, because

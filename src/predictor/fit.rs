@@ -1,16 +1,17 @@
 //! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
 
 use serde::{Deserialize, Serialize};
+use tch::Device;
 
-use super::plan::{Plan, annealed};
+use super::plan::Plan;
 use super::prior::PRIORS;
 use super::{Features, RuleSet, Scope, Workshop};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::graph::RelationId;
-use crate::ground::CHANNELS;
-use crate::learn::Adagrad;
-use crate::setting::{Count, Fraction, NonNegative, Positive};
+use crate::graph::{RelationId, Split};
+use crate::ground::{Backend, Batch, CHANNELS};
+use crate::learn::{Adagrad, annealed};
+use crate::setting::{Count, NonNegative, OneOrMore, Positive};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
@@ -18,6 +19,7 @@ const PRIOR_SPEED: f32 = 1.5;
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
+    pub backend: Backend,
     pub features: Features,
     pub channels: Vec<Channel>,
     pub priors: bool,
@@ -27,8 +29,7 @@ pub struct Config {
     pub epochs: Count,
     pub steps: Count,
     pub rate: Positive,
-    pub focus: Fraction,
-    pub weight_decay: Vec<NonNegative>,
+    pub weight_decay: OneOrMore<NonNegative>,
 }
 
 /// The name of a grounding channel; the order is that of the channels.
@@ -72,10 +73,21 @@ pub struct Seen {
 
 impl Fit {
     /// A fit that gets `share` of the configured effort, epochs and steps.
-    pub fn new(cluster: &Cluster, workshop: &Workshop, sets: &mut [RuleSet], config: &Config, (series, share): (usize, f32), weight_decay: f32) -> Result<Self> {
+    pub fn new(
+        cluster: &Cluster,
+        workshop: &Workshop,
+        sets: &mut [RuleSet],
+        config: &Config,
+        (series, share): (usize, f32),
+        weight_decay: f32,
+    ) -> Result<Self> {
         // Adagrad moves every weight about equally, so the more rules fire together, the further
         // one step moves a score.
-        let speeds = workshop.measure(cluster, sets)?.iter().map(|crowding| (1.0 + crowding / 10.0).powf(-crate::predictor::knob("CROWD", 1.0))).collect();
+        let speeds = workshop
+            .measure(cluster, sets)?
+            .iter()
+            .map(|crowding| (1.0 + crowding / 10.0).powf(-crate::predictor::knob("CROWD", 1.0)))
+            .collect();
         let part = |whole: usize| (whole as f32 * share).ceil() as usize;
         let budget = |relation: RelationId| {
             workshop.instances.budget(
@@ -95,29 +107,37 @@ impl Fit {
         Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
     }
 
-    /// The work of the whole fit, in edges.
-    pub fn cost(&self, sets: &[RuleSet]) -> u64 {
-        self.tiles.iter().zip(sets).map(|(&tiles, set)| tiles as u64 * set.cost).sum()
-    }
-
     /// Takes the next step.
     pub fn advance(
         &mut self,
         cluster: &Cluster,
+        device: Device,
         workshop: &Workshop,
         sets: &mut [RuleSet],
         config: &Config,
     ) -> Result<Seen> {
         let plan = Plan::step(&self.tiles, self.step, self.steps);
         let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let sums = cluster.sum(&plan.jobs(sets), layout.length + 2, |job, sums| {
-            let (relation, index) = plan.tiles[job];
-            let tile =
-                workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index);
-            let (loss, gradient) =
-                workshop.gradient(&tile, &sets[relation.index()], config.focus.get());
+        let batches = plan.batches(match config.backend {
+            Backend::Native => 1,
+            Backend::Tensor => Batch::tiles_for(workshop.graph.entities_seen_by(Split::Train)),
+        });
+        let costs = batches.iter().map(|batch| batch.len() as u64 * sets[batch[0].0.index()].cost);
+        let sums = cluster.sum(&Jobs::costing(costs), layout.length + 2, |job, sums| {
+            let relation = batches[job][0].0;
+            let tile = |&(_, index): &(_, usize)| {
+                workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index)
+            };
+            let tiles: Vec<_> = batches[job].iter().map(tile).collect();
+            let (loss, gradient) = match config.backend {
+                Backend::Native => workshop.gradient(&tiles[0], &sets[relation.index()]),
+                Backend::Tensor => {
+                    workshop.tensor_gradient(device, &tiles, &sets[relation.index()])
+                }
+            };
+            let answers: usize = tiles.iter().map(|tile| tile.answers()).sum();
             sums.add(layout.start(relation), &gradient);
-            sums.add(layout.length, &[loss, tile.answers() as f32]);
+            sums.add(layout.length, &[loss, answers as f32]);
             Ok(())
         })?;
         let rate = config.rate.get() * annealed(self.step, self.steps);
@@ -128,7 +148,14 @@ impl Fit {
                 self.weight_decay * block.tiles as f32 / workshop.instances.tiles(*relation) as f32;
             let (set, optimizer) =
                 (&mut sets[relation.index()], &mut self.optimizers[relation.index()]);
-            descend(set, optimizer, &sums.values(block.range.clone()), [PRIOR_SPEED * rate, self.speeds[relation.index()] * rate], decay, config);
+            descend(
+                set,
+                optimizer,
+                &sums.values(block.range.clone()),
+                [PRIOR_SPEED * rate, self.speeds[relation.index()] * rate],
+                decay,
+                config,
+            );
         }
         self.step += 1;
         Ok(Seen {

@@ -10,6 +10,7 @@ mod evidence;
 mod features;
 pub mod fit;
 mod instances;
+mod path_score;
 mod plan;
 pub mod posterior;
 mod prior;
@@ -17,21 +18,23 @@ pub mod rerank;
 mod rules;
 mod score;
 mod softmax;
+mod tensor;
 #[cfg(test)]
 mod tests;
 
 pub use features::Features;
 pub use instances::{Instances, suggest_hiding};
-pub use plan::annealed;
+pub use path_score::PathScore;
 pub use rules::RuleSet;
 pub use score::Predictor;
 
 use serde::{Deserialize, Serialize};
+use tch::Device;
 
 use crate::cluster::{Cluster, Pool};
 use crate::error::Result;
-use crate::graph::{Graph, RelationId};
-use crate::ground::Tile;
+use crate::graph::{Graph, RelationId, Split};
+use crate::ground::{Batch, TensorGrounder, Tile};
 use evidence::Evidence;
 use plan::Plan;
 use prior::Censuses;
@@ -58,6 +61,7 @@ pub struct Form {
 struct Scratch {
     evidence: Evidence,
     softmax: Softmax,
+    tensors: TensorGrounder,
 }
 
 /// What every stage of training works with. All of it follows from the graph and the settings.
@@ -65,13 +69,26 @@ pub struct Workshop<'a> {
     pub graph: &'a Graph,
     pub instances: Instances,
     pub form: Form,
+    pub path_score: Option<PathScore<'a>>,
     censuses: Censuses,
     scratch: Pool<Scratch>,
 }
 
 impl<'a> Workshop<'a> {
-    pub fn new(graph: &'a Graph, instances: Instances, form: Form) -> Self {
-        Self { graph, instances, form, censuses: Censuses::new(graph), scratch: Pool::default() }
+    pub fn new(
+        graph: &'a Graph,
+        instances: Instances,
+        form: Form,
+        path_score: Option<PathScore<'a>>,
+    ) -> Self {
+        Self {
+            graph,
+            instances,
+            form,
+            path_score,
+            censuses: Censuses::new(graph),
+            scratch: Pool::default(),
+        }
     }
 
     /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
@@ -82,14 +99,16 @@ impl<'a> Workshop<'a> {
             let (relation, index) = plan.tiles[job];
             let tile = self.instances.tile(self.graph, relation, ("measure", 0), index);
             Ok(self.scratch.with(|Scratch { evidence, .. }| {
-                let cost = evidence.gather(self.graph, &tile, &sets[relation.index()], self.form);
+                let cost = self.gather(evidence, &tile, &sets[relation.index()]);
                 (cost, evidence.features_of_answers(self.form.features))
             }))
         })?;
         let mut crowding = vec![0.0; sets.len()];
         for (relation, block) in plan.layout(|_| 0).blocks {
-            let samples = &samples[plan.tiles.partition_point(|tile| tile.0 < relation)..][..block.tiles];
-            sets[relation.index()].cost = samples.iter().map(|(cost, _)| cost).sum::<u64>() / block.tiles as u64;
+            let samples =
+                &samples[plan.tiles.partition_point(|tile| tile.0 < relation)..][..block.tiles];
+            sets[relation.index()].cost =
+                samples.iter().map(|(cost, _)| cost).sum::<u64>() / block.tiles as u64;
             let sums = || samples.iter().flat_map(|(_, sums)| sums).filter(|&&sum| sum > 0.0);
             crowding[relation.index()] = sums().sum::<f32>() / sums().count().max(1) as f32;
         }
@@ -101,35 +120,34 @@ impl<'a> Workshop<'a> {
         Plan::new(self.graph.trained_relation_ids().map(|relation| (relation, 0..tiles(relation))))
     }
 
+    fn gather(&self, evidence: &mut Evidence, tile: &Tile, rules: &RuleSet) -> u64 {
+        evidence.gather(self.graph, tile, rules, self.form, self.path_score)
+    }
+
     /// Leaves the tile's scores and slopes in `scratch`, and returns its loss.
-    fn differentiate(
-        &self,
-        scratch: &mut Scratch,
-        tile: &Tile,
-        rules: &RuleSet,
-        focus: f32,
-    ) -> f32 {
-        scratch.evidence.gather(self.graph, tile, rules, self.form);
+    fn differentiate(&self, scratch: &mut Scratch, tile: &Tile, rules: &RuleSet) -> f32 {
+        self.gather(&mut scratch.evidence, tile, rules);
         let census = self.censuses.of(self.graph, tile.relation());
-        scratch.softmax.differentiate(
-            &scratch.evidence,
-            census,
-            &rules.priors,
-            self.form.scope,
-            focus,
-        )
+        scratch.softmax.differentiate(&scratch.evidence, census, &rules.priors, self.form.scope)
     }
 
     /// The loss of `tile` (the negative of eq. 6) and its gradient, laid out as
     /// [`RuleSet::parameters`] says.
-    fn gradient(&self, tile: &Tile, rules: &RuleSet, focus: f32) -> (f32, Vec<f32>) {
+    fn gradient(&self, tile: &Tile, rules: &RuleSet) -> (f32, Vec<f32>) {
         self.scratch.with(|scratch| {
-            let loss = self.differentiate(scratch, tile, rules, focus);
+            let loss = self.differentiate(scratch, tile, rules);
             let mut gradient = vec![0.0; rules.parameters()];
             scratch.evidence.backward(&scratch.softmax.slopes, self.form.features, &mut gradient);
             scratch.softmax.add_others(&mut gradient);
             (loss, gradient)
         })
+    }
+
+    /// The sum of [`Workshop::gradient`] over one relation's `tiles`, by the tensor back end.
+    fn tensor_gradient(&self, device: Device, tiles: &[Tile], rules: &RuleSet) -> (f32, Vec<f32>) {
+        let entities = self.graph.entities_seen_by(Split::Train);
+        let batch = Batch { graph: self.graph, tiles, entities, device };
+        self.scratch.with(|scratch| tensor::gradient(&mut scratch.tensors, batch, rules, self.form))
     }
 }
 

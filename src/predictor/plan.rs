@@ -36,6 +36,11 @@ impl Plan {
         Jobs::costing(self.tiles.iter().map(|(relation, _)| sets[relation.index()].cost))
     }
 
+    /// The tiles in groups of up to `size`, each of one relation.
+    pub fn batches(&self, size: usize) -> Vec<&[(RelationId, usize)]> {
+        self.tiles.chunk_by(|a, b| a.0 == b.0).flat_map(|tiles| tiles.chunks(size)).collect()
+    }
+
     /// A block of `size` numbers for each relation that has a tile here.
     pub fn layout(&self, size: impl Fn(RelationId) -> usize) -> Layout {
         let mut layout = Layout { blocks: BTreeMap::new(), length: 0 };
@@ -67,11 +72,6 @@ impl Layout {
     pub fn start(&self, relation: RelationId) -> usize {
         self.blocks[&relation].range.start
     }
-}
-
-/// The factor on the learning rate: 1 for the first half of the steps, then falling towards 0.
-pub fn annealed(step: usize, steps: usize) -> f32 {
-    (2.0 * (steps - step) as f32 / steps as f32).min(1.0)
 }
 
 #[cfg(test)]

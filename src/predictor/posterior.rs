@@ -155,8 +155,8 @@ fn for_each_instance(
 ) {
     let tile = workshop.instances.tile(workshop.graph, relation, series, index);
     workshop.scratch.with(|scratch| {
-        workshop.differentiate(scratch, &tile, rules, 0.0);
-        let Scratch { evidence, softmax } = scratch;
+        workshop.differentiate(scratch, &tile, rules);
+        let Scratch { evidence, softmax, .. } = scratch;
         evidence.find_reached(workshop.form.features);
         let (means, at_answers) = contributions(evidence, rules, workshop);
         for &(slot, lane) in evidence

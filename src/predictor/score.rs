@@ -4,7 +4,7 @@ use super::evidence::{EXCLUDED, Evidence};
 use super::features::{damped, dot};
 use super::prior::Profile;
 use super::rerank::Reranker;
-use super::{Form, RuleSet, Scope};
+use super::{Form, PathScore, RuleSet, Scope};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::Tile;
@@ -14,6 +14,7 @@ use crate::rule::Body;
 pub struct Predictor<'a> {
     graph: &'a Graph,
     form: Form,
+    path_score: Option<PathScore<'a>>,
     sets: &'a [RuleSet],
     reranker: Option<&'a Reranker>,
     /// For relations that training never saw.
@@ -34,6 +35,7 @@ impl<'a> Predictor<'a> {
     pub fn new(
         graph: &'a Graph,
         form: Form,
+        path_score: Option<PathScore<'a>>,
         sets: &'a [RuleSet],
         reranker: Option<&'a Reranker>,
     ) -> Self {
@@ -42,6 +44,7 @@ impl<'a> Predictor<'a> {
         Self {
             graph,
             form,
+            path_score,
             sets,
             reranker,
             blank: RuleSet::default(),
@@ -120,7 +123,7 @@ impl<'a> Predictor<'a> {
     ) -> T {
         let (tile, rules) = (Tile::asking(relation, heads), self.rules(relation));
         self.evidence.with(|evidence| {
-            evidence.gather(self.graph, &tile, rules, self.form);
+            evidence.gather(self.graph, &tile, rules, self.form, self.path_score);
             let corrections = self.reranker.map(|reranker| {
                 reranker.corrections(self.graph, &tile, rules, self.form.features, evidence)
             });

@@ -10,12 +10,10 @@ use super::prior::{Census, PRIORS, Profile};
 use crate::ground::{LANES, Lanes};
 
 /// The loss of one held-out answer and its slope in the answer's score, given that score's lead
-/// over `log Z`. A `focus` above 0 gives the generalised cross-entropy `(1 - p^focus) / focus` of
-/// Zhang and Sabuncu, which, like the reciprocal rank, cares little for hopeless answers.
-pub fn answer_loss(lead: f32, focus: f32) -> (f32, f32) {
+/// over `log Z`.
+pub fn answer_loss(lead: f32) -> (f32, f32) {
     let log_p = lead.min(0.0) - (-lead.abs()).exp().ln_1p();
-    let weight = (focus * log_p).exp();
-    (if focus > 0.0 { (1.0 - weight) / focus } else { -log_p }, weight * log_p.exp_m1())
+    (-log_p, log_p.exp_m1())
 }
 
 /// The slopes of one tile's loss. It is reused from tile to tile.
@@ -41,7 +39,6 @@ impl Softmax {
         census: &Census,
         priors: &[f32; PRIORS],
         scope: Scope,
-        focus: f32,
     ) -> f32 {
         let others_mass = self.sum_others(evidence, census, priors, scope);
         let (candidates, simd) = (evidence.candidates.all(), evidence.simd());
@@ -74,7 +71,7 @@ impl Softmax {
             let contested =
                 scored.filter(|&(_, lane, score)| score > EXCLUDED && mass.0[lane] > 0.0);
             contested.map(|(slot, lane, score)| {
-                (slot, lane, answer_loss(score - best.0[lane] - mass.0[lane].ln(), focus))
+                (slot, lane, answer_loss(score - best.0[lane] - mass.0[lane].ln()))
             })
         };
         for (_, lane, (answer_loss, slope)) in answers() {

@@ -1,17 +1,14 @@
 //! RNNLogic's rule generator (its appendix C.2): an LSTM that spells a body, given the head.
 
-use rand::RngExt;
-use rand::distr::Distribution;
-use rand::distr::weighted::WeightedIndex;
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
-use super::Proposer;
+use super::{Examples, Proposer};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
-use crate::random::{Random, stream};
+use crate::random::{Random, categorical, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Count, Positive};
 
@@ -48,21 +45,6 @@ pub struct Generator {
     max_length: usize,
 }
 
-/// Rules with weights, from which batches are drawn.
-pub struct Examples {
-    rules: Vec<Rule>,
-    weights: WeightedIndex<f64>,
-}
-
-impl Examples {
-    /// `None` if no rule has any weight.
-    pub fn new(weighted: impl IntoIterator<Item = (Rule, f32)>) -> Option<Self> {
-        let (rules, weights): (Vec<_>, Vec<_>) =
-            weighted.into_iter().map(|(rule, weight)| (rule, f64::from(weight))).unzip();
-        Some(Self { rules, weights: WeightedIndex::new(weights).ok()? })
-    }
-}
-
 impl Generator {
     pub fn new(relations: usize, max_length: usize, config: &Config, seed: u64) -> Self {
         let (embedding, hidden, random) =
@@ -86,11 +68,7 @@ impl Generator {
         rate: f32,
         mut random: Random,
     ) -> Result<f32> {
-        let mut batch: Vec<_> = (&examples.weights)
-            .sample_iter(&mut random)
-            .take(config.batch.get())
-            .map(|index| examples.rules[index])
-            .collect();
+        let mut batch = examples.draw(config.batch.get(), &mut random);
         batch.sort_by_key(|rule| rule.body.len());
         let chunks: Vec<_> = batch.chunks(CHUNK).collect();
         let end = self.relations;
@@ -253,11 +231,7 @@ fn beam(prefixes: &[Prefix], totals: &mut [f32], end: usize, width: usize) -> Ve
 /// One drawn token for each prefix, as places in `totals`.
 fn sample(prefixes: &[Prefix], totals: &mut [f32], end: usize, random: &mut Random) -> Vec<usize> {
     let draw = |(row, next): (usize, &[f32])| {
-        let mut left = random.random::<f32>();
-        let token = next.iter().position(|log_probability| {
-            left -= log_probability.exp();
-            left < 0.0
-        });
+        let token = categorical(next.iter().map(|log| log.exp()), random);
         row * (end + 1) + token.unwrap_or(end)
     };
     let choices = totals.chunks(end + 1).enumerate().map(draw).collect();
@@ -268,10 +242,20 @@ fn sample(prefixes: &[Prefix], totals: &mut [f32], end: usize, random: &mut Rand
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::learn::testing::check_network;
 
     fn rule(head: usize, body: &[usize]) -> Rule {
         let body: Vec<_> = body.iter().copied().map(RelationId::new).collect();
         Rule { head: RelationId::new(head), body: Body::new(&body).unwrap() }
+    }
+
+    #[test]
+    fn the_gradient_matches_finite_differences() {
+        let config = &crate::Config::default().rnnlogic.generator;
+        let rules = [rule(0, &[1, 2, 3]), rule(2, &[3])];
+        check_network(&Generator::new(4, 3, config, 1).network.parameters, |tensors| {
+            log_probabilities(tensors, 4, &rules).sum(Kind::Float)
+        });
     }
 
     #[test]
@@ -281,11 +265,10 @@ mod tests {
             .unwrap()
             .rnnlogic
             .generator;
-        let taught = [rule(0, &[1, 2, 3]), rule(1, &[3])];
-        let (mut generator, examples) = (
-            Generator::new(4, 3, &config, 1),
-            Examples::new(taught.map(|rule| (rule, 1.0))).unwrap(),
-        );
+        let taught = [rule(0, &[1, 2, 3]), rule(2, &[3])];
+        let weighted = [vec![(taught[0].body, 1.0)], vec![], vec![(taught[1].body, 1.0)]];
+        let examples = Examples::new(&weighted, |_, _| 1.0).unwrap();
+        let mut generator = Generator::new(4, 3, &config, 1);
         for step in 0..60 {
             generator
                 .learn(

@@ -1,8 +1,11 @@
 //! Proposers: where candidate rules come from.
 
+mod examples;
 pub mod latent;
 pub mod lstm;
 pub mod paths;
+
+pub use examples::Examples;
 
 use crate::graph::RelationId;
 use crate::rule::Body;

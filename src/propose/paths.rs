@@ -43,7 +43,7 @@ pub struct Miner<'a> {
 pub fn suggest_length(graph: &Graph) -> usize {
     use crate::graph::Split::Train;
     let degree = 2.0 * graph.triples(Train).len() as f64 / graph.entities_seen_by(Train) as f64;
-    (3000f64.log(degree.max(2.0)).round() as usize).clamp(3, 6)
+    (2000f64.log(degree.max(2.0)).round() as usize).clamp(3, 6)
 }
 
 /// A walk, as its last step and the place of the walk that it extends.
@@ -71,7 +71,8 @@ impl Miner<'_> {
         let jobs = Jobs::costing(
             forward().map(|relation| self.graph.edges(relation).len().isqrt() as u64),
         );
-        let symmetric: Vec<_> = forward().map(|relation| is_symmetric(self.graph, relation)).collect();
+        let symmetric: Vec<_> =
+            forward().map(|relation| is_symmetric(self.graph, relation)).collect();
         let found = cluster.map(&jobs.shown_as("Mining paths"), |position| {
             let relation = RelationId::forward(position);
             Ok(if wanted(relation) { self.mine_relation(relation, &symmetric) } else { Vec::new() })
@@ -122,7 +123,10 @@ impl Miner<'_> {
 
     /// Adds the bodies that connect `fact`'s ends to `paths`, each with the chance that a random
     /// walk along it does so. Returns the work done, in walks.
-    fn connect(&self, fact: Triple, symmetric: &[bool],
+    fn connect(
+        &self,
+        fact: Triple,
+        symmetric: &[bool],
         random: &mut Random,
         paths: &mut FxHashMap<Body, f32>,
     ) -> usize {
@@ -145,12 +149,17 @@ impl Miner<'_> {
                 path.reverse();
                 path.extend(steps(&far[..=back], other).map(Triple::inverse));
                 // Both directions of a symmetric relation spell nearly the same rule, so one is taken.
-                let spelled = |step: &Triple| match length > 1 && symmetric[step.relation.position()] && step.relation.is_inverse() != flipped {
+                let spelled = |step: &Triple| match length > 1
+                    && symmetric[step.relation.position()]
+                    && step.relation.is_inverse() != flipped
+                {
                     true => step.relation.inverse(),
                     false => step.relation,
                 };
-                let body = Body::new(&path.iter().map(spelled).collect::<Vec<_>>()).expect("the length is in range");
-                *paths.entry(if flipped { body.inverse() } else { body }).or_default() += self.chance(&path);
+                let body = Body::new(&path.iter().map(spelled).collect::<Vec<_>>())
+                    .expect("the length is in range");
+                *paths.entry(if flipped { body.inverse() } else { body }).or_default() +=
+                    self.chance(&path);
                 work += 4 * length;
             }
         }
@@ -205,7 +214,9 @@ impl Miner<'_> {
 fn is_symmetric(graph: &Graph, relation: RelationId) -> bool {
     let edges = graph.edges(relation);
     let sample: Vec<_> = edges.rows().step_by(edges.sources().len().div_ceil(200).max(1)).collect();
-    let mirrored = sample.iter().filter(|(head, tails)| graph.contains(Triple::new(tails[0], relation, *head)));
+    let mirrored = sample
+        .iter()
+        .filter(|(head, tails)| graph.contains(Triple::new(tails[0], relation, *head)));
     4 * mirrored.count() > 3 * sample.len()
 }
 

@@ -10,12 +10,13 @@ mod rules;
 
 use minijinja::{Environment, Value, context};
 
-use crate::api::{Data, Model};
+use crate::api::Model;
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Split;
 use crate::ingest::read_text;
+use crate::method::Learned;
 use crate::rule;
 use crate::run::{Results, RunDirectory};
 use crate::store;
@@ -45,7 +46,13 @@ pub fn write(cluster: &Cluster, run: &RunDirectory) -> Result<()> {
 
 /// The size of the data, the rules and the examples.
 fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value> {
-    let Data::Graph(graph) = &model.data else { return Ok(context! {}) };
+    if let Learned::R5(model) = &model.learned {
+        let rules = model.rules();
+        return Ok(
+            context! { sizes => [(rules.len(), "rules")], rules => rules::of_stories(&rules) },
+        );
+    }
+    let graph = model.graph()?;
     let listed = rule::read_listing(&run.rules(), graph)?;
     Ok(context! {
         sizes => [

@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use crate::explain::merit;
 use crate::graph::Graph;
+use crate::method::r5::RuleRow;
 use crate::rule::Listed;
 
 /// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
@@ -31,6 +32,12 @@ pub fn of_graph(graph: &Graph, mut rules: Vec<Listed>) -> Value {
         table.push(&record.rule, record.predicts.name(), record.estimated, &cells);
     }
     table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)])
+}
+
+pub fn of_stories(rules: &[RuleRow]) -> Value {
+    let mut table = Table::default();
+    rules.iter().for_each(|row| table.push(&row.rule, "relation", false, &[row.score]));
+    table.finish(&[("Score", 2)])
 }
 
 impl Table {

@@ -12,7 +12,7 @@ mod write;
 pub use listing::{Direction, Evidence, Listed, Record};
 pub use read::{read, read_listing};
 pub use text::quoted;
-pub use trie::{Node, Trie};
+pub use trie::Trie;
 pub use write::{Format, relations_dict};
 
 use serde::{Deserialize, Serialize};

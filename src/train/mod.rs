@@ -84,7 +84,7 @@ fn on_graph(
             &config.rnnlogic,
         )?),
         Method::RnnLogic | Method::R5 => {
-            Learned::Rules(rnnlogic::train(session, graph, &config.rnnlogic)?)
+            Learned::Rules(rnnlogic::train(session, graph, &config.rnnlogic, &config.embedding)?)
         }
     };
     session.enter("evaluate");
@@ -97,7 +97,11 @@ fn on_graph(
     let scores = [score(Split::Valid)?, score(Split::Test)?];
     drop(reasoner);
     session.enter("write");
-    if crate::predictor::knob("NOWRITE", 0.0) > 0.0 { session.cluster.on_coordinator(|_| Ok(()))?; } else { crate::explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?; }
+    if crate::predictor::knob("NOWRITE", 0.0) > 0.0 {
+        session.cluster.on_coordinator(|_| Ok(()))?;
+    } else {
+        crate::explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
+    }
     Ok((learned, scores))
 }
 
@@ -116,6 +120,8 @@ fn on_stories(
     };
     let scores = [score(Split::Valid)?, score(Split::Test)?];
     session.enter("write");
-    session.cluster.on_coordinator(|_| model.write_rules(&run.rules()))?;
+    session.cluster.on_coordinator(|_| {
+        store::write_with(&run.rules(), |file| r5::write_rules(file, &model.rules()))
+    })?;
     Ok((Learned::R5(model), scores))
 }

@@ -5,13 +5,15 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
+use tch::{Device, Kind, Tensor};
 
 use crate::cli::{Threads, output};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::{COUNT, Grounder, LANES, Lanes, Tile};
+use crate::ground::{Backend, Batch, COUNT, Grounder, LANES, Lanes, TensorGrounder, Tile};
 use crate::ingest::{self, ReadOptions};
+use crate::learn::DeviceChoice;
 use crate::rule::{self, Body, Rule, Trie};
 use crate::store::Access;
 
@@ -25,6 +27,12 @@ pub struct Args {
     /// The rules; a numeric file needs its relations.dict beside it
     #[arg(long, value_name = "FILE")]
     rules: PathBuf,
+    /// What grounds the rules
+    #[arg(long, default_value = "native")]
+    backend: Backend,
+    /// Where the tensor back end runs
+    #[arg(long, default_value = "auto")]
+    device: DeviceChoice,
     #[command(flatten)]
     threads: Threads,
     /// Print one JSON object
@@ -46,8 +54,12 @@ impl Args {
     pub fn run(self) -> Result<()> {
         self.threads.launch(|cluster| {
             let (graph, rules) = cluster.agree(self.read())?;
+            let device = cluster.agree(self.device.resolve(cluster.rank_on_node()))?;
             let started = Instant::now();
-            let Totals { reached, paths } = ground(cluster, &graph, &rules)?;
+            let Totals { reached, paths } = match self.backend {
+                Backend::Native => ground(cluster, &graph, &rules)?,
+                Backend::Tensor => ground_as_tensors(cluster, device, &graph, &rules)?,
+            };
             let seconds = started.elapsed().as_secs_f64();
             match (cluster.is_coordinator(), self.json) {
                 (false, _) => Ok(()),
@@ -97,6 +109,35 @@ fn ground(cluster: &Cluster, graph: &Graph, rules: &[Rule]) -> Result<Totals> {
             });
             Ok(totals)
         })
+    })?;
+    Ok(totals.into_iter().fold(Totals::default(), Add::add))
+}
+
+fn ground_as_tensors(
+    cluster: &Cluster,
+    device: Device,
+    graph: &Graph,
+    rules: &[Rule],
+) -> Result<Totals> {
+    let (tries, tiles, entities) = (tries(graph, rules), tiles(graph), graph.entities());
+    let by_relation = tiles.chunk_by(|a, b| a.relation() == b.relation());
+    let batches: Vec<_> =
+        by_relation.flat_map(|all| all.chunks(Batch::tiles_for(entities))).collect();
+    let trie = |tiles: &[Tile]| &tries[tiles[0].relation().index()];
+    let jobs =
+        Jobs::costing(batches.iter().map(|tiles| (tiles.len() * trie(tiles).nodes().len()) as u64));
+    let grounders = Pool::<TensorGrounder>::default();
+    let totals = cluster.map(&jobs.shown_as("Grounding"), |job| {
+        let batch = Batch { graph, tiles: batches[job], entities, device };
+        let [mut reached, mut paths] = [(); 2].map(|()| Tensor::zeros([], (Kind::Double, device)));
+        let visit = |_, frontier: &Tensor| {
+            let counts = frontier.select(1, COUNT as i64);
+            reached += counts.count_nonzero(None);
+            paths += counts.sum(Kind::Double);
+        };
+        grounders.with(|grounder| grounder.ground(batch, trie(batch.tiles), visit));
+        let [reached, paths] = [reached, paths].map(|total| total.double_value(&[]) as u64);
+        Ok(Totals { reached, paths })
     })?;
     Ok(totals.into_iter().fold(Totals::default(), Add::add))
 }
@@ -160,7 +201,9 @@ mod tests {
         let [r, q] = ["r", "q"].map(|name| graph.relation(name).unwrap());
         let rule = Rule { head: q, body: Body::new(&[r, r]).unwrap() };
         // Two paths join a and d. They serve (a, q, ?) twice and (?, q, d) once.
-        let totals = ground(&Cluster::solo(None), &graph, &[rule, rule.inverse()]);
-        assert_eq!(totals, Ok(Totals { reached: 3, paths: 6 }));
+        let (cluster, rules) = (Cluster::solo(None), [rule, rule.inverse()]);
+        let expected = Ok(Totals { reached: 3, paths: 6 });
+        assert_eq!(ground(&cluster, &graph, &rules), expected);
+        assert_eq!(ground_as_tensors(&cluster, Device::Cpu, &graph, &rules), expected);
     }
 }

@@ -38,21 +38,17 @@ pub struct Config {
 
 /// Trains the embeddings, or imports them.
 pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model> {
-    session.enter("embed");
     let mut training =
         session.resume()?.map_or_else(|| Training::new(session, graph, config), Ok)?;
-    while !training.is_finished() {
-        training.step(session, graph, config)?;
-        session.tick(&training)?;
-    }
+    training.finish(session, graph, config, |training| session.tick(training))?;
     session.checkpoint(&training)?;
     Ok(training.into_model())
 }
 
 impl Model {
     /// The model at work on `graph`, which must be the one that it was trained on.
-    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
-        Ok(Box::new(OnGraph { model: self, entities: graph.entities() }))
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
+        Box::new(OnGraph { model: self, entities: graph.entities() })
     }
 }
 

@@ -13,6 +13,7 @@ use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, 
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{EntityId, Graph, Split, Triple};
+use crate::learn::annealed;
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
@@ -71,8 +72,20 @@ impl Training {
         })
     }
 
-    pub fn is_finished(&self) -> bool {
-        self.has_done(1, 1)
+    /// Takes the steps that are left, and calls `tick` after each.
+    pub fn finish(
+        &mut self,
+        session: &Session,
+        graph: &Graph,
+        config: &Config,
+        tick: impl Fn(&Self) -> Result<()>,
+    ) -> Result<()> {
+        session.enter("embed");
+        while !self.has_done(1, 1) {
+            self.step(session, graph, config)?;
+            tick(self)?;
+        }
+        Ok(())
     }
 
     /// Whether the first `part` of so many equal `parts` of the epochs are over.
@@ -113,8 +126,8 @@ impl Training {
             ))));
         }
         let before = self.ticks();
-        let left = 1.0 - before as f32 / (self.epochs * TICKS) as f32;
-        self.descend(&gradients, config.learning_rate.get() * (2.0 * left).min(1.0));
+        let rate = config.learning_rate.get() * annealed(before as usize, self.epochs * TICKS);
+        self.descend(&gradients, rate);
         self.done += queries;
         self.loss += f64::from(loss);
         session.count(queries);
@@ -140,7 +153,7 @@ impl Training {
             temperature: config.temperature.get(),
             stands_for: entities as f32 / negatives as f32,
             n3: config.n3.get(),
-            quantum: std::env::var("Q").map_or(QUANTUM, |q| q.parse().unwrap()),
+            quantum: crate::predictor::knob("Q", QUANTUM),
         };
         let answers = |Triple { head, relation, .. }| {
             [graph.edges(relation).from(head), self.inferred.answers(head, relation)]
@@ -178,7 +191,7 @@ impl Training {
         session.record("embedding_loss", self.epoch, loss)?;
         let is_due = (1..=VALIDATIONS).any(|part| self.epoch == self.epochs * part / VALIDATIONS);
         if is_due && !graph.triples(Split::Valid).is_empty() {
-            let scorer = self.model.on(graph)?;
+            let scorer = self.model.on(graph);
             let limit = VALIDATION_WORK.div_ceil(self.model.entities.rows()).max(100);
             let ranked = eval::validate(session.cluster, graph, &*scorer, limit)?;
             let (epoch, epochs, mrr) = (self.epoch, self.epochs, eval::mrr(&ranked));

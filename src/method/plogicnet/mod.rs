@@ -1,32 +1,172 @@
-//! Not built yet.
+//! pLogicNet: *Probabilistic Logic Neural Networks for Reasoning* (Qu and Tang, 2019).
+//!
+//! A Markov logic network (`markov`) over mined rules (`mining`) and an embedding teach each other
+//! by variational EM. Equation numbers are the paper's.
 
+mod markov;
+mod mining;
+mod model;
+mod weights;
+
+pub use model::Model;
+
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
+use tracing::info;
 
-use crate::error::{Error, Result};
-use crate::explain::Reasoner;
-use crate::graph::Graph;
+use super::embedding;
+use crate::cluster::Jobs;
+use crate::embedding::Embeddings;
+use crate::error::Result;
+use crate::eval;
+use crate::graph::{Graph, Triple};
+use crate::random::stream;
+use crate::rule::{Rule, WeightedRule};
 use crate::run::Session;
+use crate::setting::{Count, Fraction, NonNegative, OneOrMore, Positive};
+use markov::{Blanket, Network};
+use mining::Pattern;
+use model::sigmoid;
 
+/// The variables that one thread takes at a time.
+const CHUNK: usize = 4096;
+
+/// The `plogicnet` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {}
+pub struct Config {
+    patterns: Vec<Pattern>,
+    rule_threshold: Fraction,
+    triple_threshold: Fraction,
+    iterations: usize,
+    m_steps: Count,
+    rate: Positive,
+    lambda: OneOrMore<NonNegative>,
+}
 
+/// What a checkpoint holds. The network follows from the rules.
 #[derive(Serialize, Deserialize)]
-pub struct Model {}
+struct Training {
+    rules: Vec<Rule>,
+    weights: Vec<f32>,
+    embedding: embedding::Training,
+    /// The E-steps that have given the embedding its targets.
+    iteration: usize,
+}
 
-impl Model {
-    pub fn on<'a>(&'a self, _graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
-        Err(Error::failed("not built yet"))
-    }
-    pub fn rules(&self) -> Vec<crate::rule::WeightedRule> {
-        Vec::new()
+/// Variational EM. The embedding first learns from the observed triples alone (eq. 8), and each
+/// iteration then gets an equal part of its epochs.
+pub fn train(
+    session: &Session,
+    graph: &Graph,
+    config: &Config,
+    embedding: &embedding::Config,
+) -> Result<Model> {
+    session.enter("mine");
+    let mut training =
+        session.resume()?.map_or_else(|| Training::new(session, graph, config, embedding), Ok)?;
+    let hidden = mining::hidden_triples(session.cluster, graph, &training.rules)?;
+    info!("{} rules imply {} hidden triples", training.rules.len(), hidden.len());
+    session.chose("rules", training.rules.len());
+    session.chose("hidden_triples", hidden.len());
+    let network = Network::new(graph, &training.rules, hidden);
+    loop {
+        session.enter("embed");
+        while !training.embedding.has_done(training.iteration + 1, config.iterations + 1) {
+            training.embedding.step(session, graph, embedding)?;
+            session.tick(&training)?;
+        }
+        session.checkpoint(&training)?;
+        session.enter("m_step");
+        let logits = training.m_step(session, &network, config)?;
+        if training.iteration == config.iterations {
+            return training.finish(session, graph, &network, &logits, config);
+        }
+        training.e_step(&network, &logits, config);
     }
 }
 
-pub fn train(
-    _session: &Session,
-    _graph: &Graph,
-    _config: &Config,
-    _embedding: &super::embedding::Config,
-) -> Result<Model> {
-    Err(Error::failed("not built yet"))
+impl Training {
+    fn new(
+        session: &Session,
+        graph: &Graph,
+        config: &Config,
+        embedding: &embedding::Config,
+    ) -> Result<Self> {
+        let threshold = config.rule_threshold.get();
+        let rules = mining::precise_rules(session.cluster, graph, &config.patterns, threshold)?;
+        let embedding = embedding::Training::new(session, graph, embedding)?;
+        Ok(Self { weights: vec![0.0; rules.len()], rules, embedding, iteration: 0 })
+    }
+
+    /// Fits the rules' weights to a sample from the embedding, and returns the logit of each
+    /// variable given its Markov blanket in that sample.
+    fn m_step(
+        &mut self,
+        session: &Session,
+        network: &Network,
+        config: &Config,
+    ) -> Result<Vec<f32>> {
+        let targets = targets(session, network, self.embedding.model())?;
+        let mut random = stream(session.seed, "hidden triples", &[self.iteration]);
+        let sample: Vec<_> =
+            targets.iter().map(|&target| random.random::<f32>() < target).collect();
+        let blankets: Vec<Blanket> =
+            for_each_variable(session, network, |variable| network.blanket(variable, &sample))?;
+        let loss = weights::fit(session.cluster, &mut self.weights, &blankets, &targets, config)?;
+        session.record("pseudolikelihood loss", self.iteration, loss.into())?;
+        Ok(blankets.iter().map(|blanket| blanket.logit(&self.weights)).collect())
+    }
+
+    /// Eq. 7: the hidden triples that the rules believe become positive examples.
+    fn e_step(&mut self, network: &Network, logits: &[f32], config: &Config) {
+        let is_believed =
+            |&(_, &logit): &(_, &f32)| sigmoid(logit) >= config.triple_threshold.get();
+        let all = network.triples().iter().zip(logits).skip(network.observed());
+        let believed: Vec<Triple> = all.filter(is_believed).map(|(&triple, _)| triple).collect();
+        self.iteration += 1;
+        info!("Iteration {}: the rules believe {} hidden triples", self.iteration, believed.len());
+        self.embedding.teach(believed.into_iter());
+    }
+
+    fn finish(
+        self,
+        session: &Session,
+        graph: &Graph,
+        network: &Network,
+        logits: &[f32],
+        config: &Config,
+    ) -> Result<Model> {
+        session.enter("validate");
+        let weighted = |(rule, weight)| WeightedRule { rule, weight };
+        let rules = self.rules.into_iter().zip(self.weights).map(weighted).collect();
+        let beliefs = network.triples().iter().copied().zip(logits.iter().copied());
+        let mut model = Model::new(self.embedding.into_model(), rules, beliefs);
+        model.lambda = eval::choose("lambda", &config.lambda.values(), graph, |lambda| {
+            model.lambda = lambda;
+            eval::validate(session.cluster, graph, &*model.on(graph), eval::SAMPLE)
+        })?;
+        session.chose("lambda", model.lambda);
+        Ok(model)
+    }
+}
+
+/// `y` of eq. 9: 1 for an observed triple, and the embedding's `q` (eq. 5) for a hidden one.
+fn targets(session: &Session, network: &Network, embeddings: &Embeddings) -> Result<Vec<f32>> {
+    for_each_variable(session, network, |variable| match variable < network.observed() {
+        true => 1.0,
+        false => sigmoid(embeddings.score_triple(network.triples()[variable])),
+    })
+}
+
+fn for_each_variable<T: Serialize + serde::de::DeserializeOwned + Send>(
+    session: &Session,
+    network: &Network,
+    work: impl Fn(usize) -> T + Sync,
+) -> Result<Vec<T>> {
+    let variables = network.triples().len();
+    let jobs = Jobs::alike(variables.div_ceil(CHUNK)).shown_as("Visiting the Markov network");
+    let chunks = session.cluster.map(&jobs, |chunk| {
+        Ok((chunk * CHUNK..variables).take(CHUNK).map(&work).collect::<Vec<_>>())
+    })?;
+    Ok(chunks.into_iter().flatten().collect())
 }

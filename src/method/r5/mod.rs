@@ -21,7 +21,7 @@ mod training;
 
 pub use answer::Answer;
 pub use config::Config;
-pub use rules::RuleRow;
+pub use rules::{RuleRow, write_rules};
 pub use training::train;
 
 use serde::{Deserialize, Serialize};

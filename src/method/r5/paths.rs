@@ -21,7 +21,8 @@ pub struct Config {
     shortest_first: bool,
 }
 
-/// A walk along edges that repeats no node. The agent sees its relations only.
+/// A walk that repeats no edge. It may repeat a node, since a story's detour can be what makes
+/// its answer deducible. The agent sees its relations only.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Path {
     pub relations: Vec<Symbol>,
@@ -51,8 +52,9 @@ struct Enumeration {
     edges: Vec<Vec<(Symbol, usize)>>,
     /// By node, the fewest edges that lead to the target.
     distances: Vec<usize>,
-    target: usize,
     walk: Path,
+    /// The (node, place) of each edge of the walk.
+    used: Vec<(usize, usize)>,
     visits: usize,
     found: BTreeMap<Vec<Symbol>, Vec<usize>>,
 }
@@ -71,8 +73,8 @@ impl Enumeration {
         Self {
             edges,
             distances: distances_to(story.target, &sources),
-            target: story.target,
             walk: Path { relations: Vec::new(), nodes: vec![story.source] },
+            used: Vec::new(),
             visits: 0,
             found: BTreeMap::new(),
         }
@@ -80,7 +82,7 @@ impl Enumeration {
 
     /// All paths up to the first length at which there are `wanted`, as far as the visits last.
     fn shortest(mut self, wanted: usize) -> Vec<Path> {
-        for length in 1..=MAX_LENGTH.min(self.edges.len()) {
+        for length in 1..=MAX_LENGTH.min(self.edges.iter().map(Vec::len).sum()) {
             if self.found.len() < wanted {
                 self.extend(self.walk.nodes[0], length);
             }
@@ -92,13 +94,11 @@ impl Enumeration {
     fn extend(&mut self, node: usize, left: usize) {
         for place in 0..self.edges[node].len() {
             let (relation, next) = self.edges[node][place];
-            let is_open = match left {
-                1 => next == self.target,
-                _ => (1..left).contains(&self.distances[next]) && !self.walk.nodes.contains(&next),
-            };
+            let is_open = self.distances[next] < left && !self.used.contains(&(node, place));
             if !is_open || self.visits == MAX_VISITS {
                 continue;
             }
+            self.used.push((node, place));
             self.visits += 1;
             self.walk.relations.push(relation);
             self.walk.nodes.push(next);
@@ -109,6 +109,7 @@ impl Enumeration {
             }
             self.walk.relations.pop();
             self.walk.nodes.pop();
+            self.used.pop();
         }
     }
 }

@@ -1,14 +1,13 @@
 //! The learned rules, by name.
 
-use std::path::Path;
+use std::io::{self, Write};
 
 use serde::Serialize;
 
 use super::Model;
 use super::symbol::{Pair, Symbol};
-use crate::error::Result;
+use crate::error::{Error, Result, nearest};
 use crate::rule::quoted;
-use crate::store;
 
 /// A rule `head(X,Y) <= body[0](X,A), body[1](A,Y)`.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -35,16 +34,26 @@ impl Model {
         rows
     }
 
-    /// Writes `rules.tsv`.
-    pub fn write_rules(&self, path: &Path) -> Result<()> {
-        store::write_with(path, |file| {
-            writeln!(file, "score\trule")?;
-            self.rules().iter().try_for_each(|row| writeln!(file, "{:.6}\t{}", row.score, row.rule))
-        })
+    /// Fails unless the model knows a relation of this `name`.
+    pub fn check_relation(&self, name: &str) -> Result<()> {
+        let offer = || nearest(name, self.known.names(), 1).concat();
+        let unknown = || {
+            Error::input(format!(
+                "the model has no relation {name:?}; the nearest is {:?}",
+                offer()
+            ))
+        };
+        self.known.find(name).map(drop).ok_or_else(unknown)
     }
 
     pub(super) fn text(&self, head: Symbol, [first, second]: Pair) -> String {
         let [head, first, second] = [head, first, second].map(|symbol| self.known.name(symbol));
         format!("{}(X,Y) <= {}(X,A), {}(A,Y)", quoted(&head), quoted(&first), quoted(&second))
     }
+}
+
+/// Writes `rules` as tab-separated values.
+pub fn write_rules(out: &mut dyn Write, rules: &[RuleRow]) -> io::Result<()> {
+    writeln!(out, "score\trule")?;
+    rules.iter().try_for_each(|row| writeln!(out, "{:.3}\t{}", row.score, row.rule))
 }

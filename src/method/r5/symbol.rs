@@ -37,6 +37,10 @@ impl Relations {
         self.0.len()
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
     pub fn position(&self, name: &str) -> Option<usize> {
         self.0.binary_search_by(|known| known.as_str().cmp(name)).ok()
     }

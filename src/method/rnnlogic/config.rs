@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::embedded;
 use crate::error::{Error, Result};
-use crate::ground::Hiding;
+use crate::graph::Graph;
+use crate::ground::{Backend, Hiding};
 use crate::predictor::{Form, admission, fit, posterior, rerank};
 use crate::propose::{lstm, paths};
 use crate::rule::MAX_LENGTH;
@@ -27,6 +29,7 @@ pub struct Config {
     pub predictor: fit::Config,
     pub e_step: posterior::Config,
     pub reranker: rerank::Config,
+    pub embeddings: embedded::Config,
 }
 
 impl Config {
@@ -35,10 +38,17 @@ impl Config {
         if self.max_length.0.is_some_and(|length| length.get() > MAX_LENGTH) {
             return Err(Error::input(format!("rnnlogic.max_length: the limit is {MAX_LENGTH}")));
         }
-        if self.predictor.weight_decay.is_empty() {
-            return Err(Error::input("rnnlogic.predictor.weight_decay: list at least one value"));
+        if self.predictor.backend == Backend::Tensor && self.embeddings.delta.is_some() {
+            return Err(Error::input(
+                "rnnlogic.embeddings.delta: the tensor back end has no path score; use the native one",
+            ));
         }
         self.reranker.check()
+    }
+
+    /// The most relations in a body on `graph`.
+    pub fn length(&self, graph: &Graph) -> usize {
+        self.max_length.0.map_or_else(|| paths::suggest_length(graph), Count::get)
     }
 
     pub(super) fn form(&self) -> Form {

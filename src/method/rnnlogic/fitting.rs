@@ -1,23 +1,21 @@
-//! The phases that learn weights, and the choices that validation makes among them.
+//! The phases that fit the log-linear predictor's weights.
 
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use super::{Bench, Moment, Training};
 use crate::error::Result;
-use crate::eval;
-use crate::graph::Split;
+use crate::eval::{self, Standing};
+use crate::graph::{Split, Triple};
 use crate::predictor::fit::{Fit, Seen, Start};
 use crate::predictor::rerank::{self, Reranker};
-use crate::predictor::{Predictor, RuleSet, posterior};
+use crate::predictor::{Predictor, RuleSet, Workshop, posterior};
 use crate::progress::Progress;
 
 /// The share of the final fit's effort that the fit of an earlier round gets.
 const BRIEF: f32 = 0.2;
-/// Every weight decay is tried only if one fit takes less work than this, in edges.
-const AFFORDABLE: u64 = 300_000_000;
-/// The most validation triples that one choice is made on.
-const VALIDATION_SAMPLE: usize = 4000;
+/// Weight decays are compared on graphs of up to this many facts. Larger ones care little for it.
+const SMALL_GRAPH: usize = 20_000;
 
 /// How far the current phase has come.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -29,7 +27,7 @@ pub enum Underway {
     },
     Fitting {
         fit: Fit,
-        decays: DecaySearch,
+        search: DecaySearch,
     },
     Reranking(rerank::Training),
 }
@@ -42,58 +40,62 @@ pub struct DecaySearch {
     best: Option<(f64, f32, Vec<RuleSet>)>,
 }
 
+impl DecaySearch {
+    fn note(&mut self, decay: f32, mrr: f64, sets: &[RuleSet]) {
+        info!("With weight decay {decay}: validation MRR {mrr:.4}");
+        if self.best.as_ref().is_none_or(|&(best, ..)| mrr > best) {
+            self.best = Some((mrr, decay, sets.to_vec()));
+        }
+        self.tried += 1;
+    }
+}
+
 impl Training {
     pub(super) fn fit_briefly(&mut self, bench: &Bench, round: usize) -> Result<()> {
         bench.session.enter("fit");
         if matches!(self.underway, Underway::NotBegun) {
-            self.begin_fit(bench, round, crate::predictor::knob("BRIEF", BRIEF))?;
+            self.begin_fit(
+                bench,
+                round,
+                crate::predictor::knob("BRIEF", BRIEF),
+                DecaySearch::default(),
+            )?;
         }
         self.descend(bench, &format!("predictor loss, round {}", round + 1))
     }
 
+    /// One fit or, on a small graph, one for each weight decay, of which validation keeps the best.
     pub(super) fn fit_fully(&mut self, bench: &Bench) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
         session.enter("fit");
+        let mut decays = config.predictor.weight_decay.values();
+        let facts = |split| workshop.graph.triples(split).len();
+        if facts(Split::Train) > SMALL_GRAPH || facts(Split::Valid) == 0 {
+            decays.truncate(1);
+        }
         if matches!(self.underway, Underway::NotBegun) {
             self.keep_best_rules(bench)?;
             self.search = Default::default();
-            self.begin_fit(bench, config.rounds.get(), 1.0)?;
+            self.begin_fit(bench, config.rounds.get(), 1.0, DecaySearch::default())?;
         }
-        let options = &config.predictor.weight_decay;
         loop {
             self.descend(bench, "predictor loss, final fit")?;
-            let Underway::Fitting { fit, decays } = &mut self.underway else {
-                unreachable!("the fit has begun")
-            };
-            let sets = &mut self.model.sets;
-            if options.len() == 1
-                || fit.cost(sets) > AFFORDABLE
-                || workshop.graph.triples(Split::Valid).is_empty()
-            {
-                return Ok(());
+            let Underway::Fitting { search, .. } = &mut self.underway else { return Ok(()) };
+            let mut search = std::mem::take(search);
+            if decays.len() > 1 {
+                let mrr = eval::mrr(&validate(bench, &self.model.sets, None)?);
+                search.note(decays[search.tried], mrr, &self.model.sets);
             }
-            let (decay, mrr) = (options[decays.tried].get(), validate(bench, sets, None)?);
-            info!("Weight decay {decay}: validation MRR {mrr:.4}");
-            let improves = decays.best.as_ref().is_none_or(|&(best, ..)| mrr > best);
-            if improves {
-                decays.best = Some((mrr, decay, sets.clone()));
+            if search.best.is_some() && search.tried < decays.len() {
+                self.begin_fit(bench, config.rounds.get() + search.tried, 1.0, search)?;
+                continue;
             }
-            decays.tried += 1;
-            match options.get(decays.tried).filter(|_| improves) {
-                Some(next) => {
-                    *fit = Fit::new(session.cluster, workshop, sets, &config.predictor, (config.rounds.get() + decays.tried, 1.0), next.get())?
-                }
-                None => break,
+            if let Some((_, decay, sets)) = search.best {
+                session.chose("weight_decay", decay);
+                self.model.sets = sets;
             }
+            return Ok(());
         }
-        if let Underway::Fitting {
-            decays: DecaySearch { best: Some((_, decay, sets)), .. }, ..
-        } = std::mem::take(&mut self.underway)
-        {
-            session.chose("weight_decay", decay);
-            self.model.sets = sets;
-        }
-        Ok(())
     }
 
     /// Keeps each relation's `best_rules` likeliest under the generator or, without one, its first.
@@ -112,23 +114,29 @@ impl Training {
         Ok(())
     }
 
-    fn begin_fit(&mut self, bench: &Bench, series: usize, share: f32) -> Result<()> {
+    fn begin_fit(
+        &mut self,
+        bench: &Bench,
+        series: usize,
+        share: f32,
+        search: DecaySearch,
+    ) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
         let sets = &mut self.model.sets;
-        let decay = config.predictor.weight_decay[0].get();
-        let fit = Fit::new(session.cluster, workshop, sets, &config.predictor, (series, share), decay)?;
+        let decay = config.predictor.weight_decay.values()[search.tried];
+        let fit =
+            Fit::new(session.cluster, workshop, sets, &config.predictor, (series, share), decay)?;
         if config.predictor.start == Start::Advantage {
             posterior::start_weights(session.cluster, workshop, sets, config.e_step.effort.get())?;
         }
-        tracing::info!("fit cost {}M, mean {}", fit.cost(sets) / 1_000_000, sets.iter().map(|s| s.cost).sum::<u64>() / sets.iter().filter(|s| s.cost > 0).count().max(1) as u64);
-        self.underway = Underway::Fitting { fit, decays: DecaySearch::default() };
+        self.underway = Underway::Fitting { fit, search };
         Ok(())
     }
 
     /// Runs the fit that is under way to its end.
     fn descend(&mut self, bench: &Bench, series: &str) -> Result<()> {
         let mut curve = None;
-        while let Underway::Fitting { fit, decays } = &mut self.underway
+        while let Underway::Fitting { fit, search } = &mut self.underway
             && fit.step < fit.steps
         {
             let curve = curve.get_or_insert_with(|| {
@@ -136,100 +144,32 @@ impl Training {
             });
             let seen = fit.advance(
                 bench.session.cluster,
+                bench.session.device,
                 &bench.workshop,
                 &mut self.model.sets,
                 &bench.config.predictor,
             )?;
-            note(bench, series, decays.tried * fit.steps + fit.step, &seen)?;
+            note(bench, series, search.tried * fit.steps + fit.step, &seen)?;
             curve.advance(1);
             (bench.save)(self, Moment::AfterStep)?;
         }
         Ok(())
     }
-
-    pub(super) fn rerank(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
-        if config.reranker.strength.0.is_some_and(|strength| strength.get() == 0.0) {
-            return Ok(());
-        }
-        session.enter("shortlist");
-        if matches!(self.underway, Underway::NotBegun) {
-            self.underway = Underway::Reranking(rerank::Training::new(
-                workshop,
-                &self.model.sets,
-                &config.reranker,
-                session.seed,
-            ));
-        }
-        let mut prepared = None;
-        while let Underway::Reranking(training) = &mut self.underway
-            && training.step < training.steps
-        {
-            let (cache, progress) = match &prepared {
-                Some(prepared) => prepared,
-                None => {
-                    let cache = training.cache(session.cluster, workshop, &self.model.sets)?;
-                    session.enter("rerank");
-                    &*prepared.insert((
-                        cache,
-                        Progress::resumed(
-                            "Training the reranker",
-                            training.step as u64,
-                            training.steps as u64,
-                        ),
-                    ))
-                }
-            };
-            let seen = training.advance(
-                session.cluster,
-                session.device,
-                workshop,
-                cache,
-                &config.reranker,
-            )?;
-            note(bench, "reranker loss", training.step, &seen)?;
-            progress.advance(1);
-            (bench.save)(self, Moment::AfterStep)?;
-        }
-        drop(prepared);
-        if let Underway::Reranking(training) = std::mem::take(&mut self.underway) {
-            self.model.reranker = choose_strength(bench, &self.model.sets, training.reranker)?;
-        }
-        Ok(())
-    }
 }
 
-/// The reranker at the strength that validates best, or `None` if that is 0.
-fn choose_strength(
+/// The standings of the validation sample under `sets` and `reranker`.
+pub(super) fn validate(
     bench: &Bench,
     sets: &[RuleSet],
-    mut reranker: Reranker,
-) -> Result<Option<Reranker>> {
-    bench.session.enter("validate");
-    let mut best =
-        (f64::MIN, bench.config.reranker.strength.0.map_or(0.0, |strength| strength.get()));
-    if bench.config.reranker.strength.0.is_none() {
-        for strength in [0.0, 1.0] {
-            reranker.strength = strength;
-            let mrr = validate(bench, sets, Some(&reranker).filter(|_| strength > 0.0))?;
-            info!("Reranker at strength {strength}: validation MRR {mrr:.4}");
-            if mrr > best.0 {
-                best = (mrr, strength);
-            }
-        }
-    }
-    reranker.strength = best.1;
-    bench.session.chose("reranker_strength", best.1);
-    Ok((best.1 > 0.0).then_some(reranker))
+    reranker: Option<&Reranker>,
+) -> Result<Vec<(Triple, Standing)>> {
+    let Workshop { graph, form, path_score, .. } = bench.workshop;
+    let predictor = Predictor::new(graph, form, path_score, sets, reranker);
+    eval::validate(bench.session.cluster, graph, &predictor, eval::SAMPLE)
 }
 
-fn validate(bench: &Bench, sets: &[RuleSet], reranker: Option<&Reranker>) -> Result<f64> {
-    let Bench { session, workshop, .. } = bench;
-    let predictor = Predictor::new(workshop.graph, workshop.form, sets, reranker);
-    Ok(eval::mrr(&eval::validate(session.cluster, workshop.graph, &predictor, VALIDATION_SAMPLE)?))
-}
-
-fn note(bench: &Bench, series: &str, step: usize, seen: &Seen) -> Result<()> {
+/// Counts what a step has `seen`, and adds its loss to the curve `series`.
+pub(super) fn note(bench: &Bench, series: &str, step: usize, seen: &Seen) -> Result<()> {
     bench.session.count(seen.answers);
     match seen.answers {
         0 => Ok(()),

@@ -5,8 +5,10 @@
 //! learned up to there, and is what a checkpoint holds.
 
 mod config;
+mod embedded;
 mod fitting;
 mod model;
+mod reranking;
 mod search;
 
 pub use config::Config;
@@ -15,14 +17,16 @@ pub use model::Model;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
+use super::embedding;
 use crate::error::Result;
+use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::predictor::{Instances, RuleSet, Workshop, suggest_hiding};
+use crate::predictor::{Instances, PathScore, RuleSet, Workshop, suggest_hiding};
 use crate::propose::Catalogue;
-use crate::propose::paths::suggest_length;
 use crate::rule::{self, Rule};
 use crate::run::Session;
+use embedded::Embedded;
 use search::Search;
 
 /// One stage of training.
@@ -54,22 +58,54 @@ fn schedule(config: &Config) -> Vec<Phase> {
     phases
 }
 
-/// Learns rules and their weights from `graph`.
-pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model> {
-    let training = match (session.resume()?, &config.rules_file) {
-        (Some(training), _) => training,
-        (None, None) => Training::new(graph, config),
-        (None, Some(path)) => {
-            let read = |_: &_| {
-                Ok(rule::read(path, graph)?
-                    .iter()
-                    .map(|weighted| weighted.rule)
-                    .collect::<Vec<_>>())
-            };
-            Training::with_rules(graph, config, &session.cluster.on_coordinator(read)?)
-        }
+/// Learns rules and their weights from `graph`, after embeddings if the rules are to use them. A
+/// checkpoint holds both.
+pub fn train(
+    session: &Session,
+    graph: &Graph,
+    config: &Config,
+    embedding: &embedding::Config,
+) -> Result<Model> {
+    let start = || {
+        let pretraining =
+            config.embeddings.enabled.then(|| embedding::Training::new(session, graph, embedding));
+        Ok((pretraining.transpose()?, Training::start(session, graph, config)?))
     };
-    training.finish(session, graph, config, &|training, moment| moment.save(session, training))
+    let (mut pretraining, training) = session.resume()?.map_or_else(start, Ok)?;
+    if let Some(pretraining) = &mut pretraining {
+        pretraining
+            .finish(session, graph, embedding, |state| session.tick(&(Some(state), &training)))?;
+    }
+    let delta = config.embeddings.delta.map(|delta| delta.get());
+    let embeddings = pretraining.as_ref().map(embedding::Training::model);
+    let path_score =
+        embeddings.zip(delta).map(|(embeddings, delta)| PathScore { embeddings, delta });
+    let model = training.finish(session, graph, config, path_score, &|training, moment| {
+        moment.save(session, &(&pretraining, training))
+    })?;
+    match pretraining.map(embedding::Training::into_model) {
+        Some(embeddings) => {
+            add_embeddings(session, graph, config, model, Embedded { embeddings, delta, eta: 0.0 })
+        }
+        None => Ok(model),
+    }
+}
+
+/// Adds the `embedded` score to the `model`'s, with the factor that validates best.
+fn add_embeddings(
+    session: &Session,
+    graph: &Graph,
+    config: &Config,
+    model: Model,
+    mut embedded: Embedded,
+) -> Result<Model> {
+    session.enter("validate");
+    embedded.eta = eval::choose("eta", &config.embeddings.eta.values(), graph, |eta| {
+        embedded.eta = eta;
+        eval::validate(session.cluster, graph, &*model.with(graph, Some(&embedded)), eval::SAMPLE)
+    })?;
+    session.chose("eta", embedded.eta);
+    Ok(Model { embedded: Some(embedded), ..model })
 }
 
 /// When a [`Training`] offers itself for a checkpoint.
@@ -110,22 +146,27 @@ struct Bench<'a> {
 }
 
 impl Training {
-    /// The whole method.
-    pub fn new(graph: &Graph, config: &Config) -> Self {
-        let max_length =
-            config.max_length.0.map_or_else(|| suggest_length(graph), |length| length.get());
+    /// The whole method or, if the configuration names a file of rules, their weighting.
+    fn start(session: &Session, graph: &Graph, config: &Config) -> Result<Self> {
+        let Some(path) = &config.rules_file else { return Ok(Self::new(graph, config)) };
+        let read =
+            |_: &_| Ok(Vec::from_iter(rule::read(path, graph)?.iter().map(|read| read.rule)));
+        Ok(Self::with_rules(graph, config, &session.cluster.on_coordinator(read)?))
+    }
+
+    fn new(graph: &Graph, config: &Config) -> Self {
         let sets = vec![RuleSet::default(); graph.trained_relations()];
         Self {
             phases: schedule(config).into(),
             hiding: config.hide.0.unwrap_or_else(|| suggest_hiding(graph)),
-            model: Model { form: config.form(), sets, reranker: None },
-            search: Search::new(graph, max_length),
+            model: Model { form: config.form(), sets, reranker: None, embedded: None },
+            search: Search::new(graph, config.length(graph)),
             underway: Default::default(),
         }
     }
 
     /// No search: exactly these `rules` are weighted.
-    pub fn with_rules(graph: &Graph, config: &Config, rules: &[Rule]) -> Self {
+    fn with_rules(graph: &Graph, config: &Config, rules: &[Rule]) -> Self {
         let mut training = Self::new(graph, config);
         training.phases = [Phase::FinalFit, Phase::Rerank].into();
         let trained = |relation: RelationId| relation.index() < graph.trained_relations();
@@ -155,6 +196,7 @@ impl Training {
         session: &Session,
         graph: &Graph,
         config: &Config,
+        path_score: Option<PathScore>,
         save: &dyn Fn(&Self, Moment) -> Result<()>,
     ) -> Result<Model> {
         let named = session.cluster.agree(
@@ -168,7 +210,7 @@ impl Training {
         let bench = &Bench {
             session,
             config,
-            workshop: Workshop::new(graph, instances, self.model.form),
+            workshop: Workshop::new(graph, instances, self.model.form, path_score),
             save,
         };
         session.chose("hide", format!("{:?}", self.hiding).to_lowercase());

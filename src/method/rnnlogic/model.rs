@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::embedded::{Embedded, Sum};
+use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
 use crate::explain::{Reasoner, Source, Term};
@@ -16,6 +18,7 @@ pub struct Model {
     pub(super) form: Form,
     pub(super) sets: Vec<RuleSet>,
     pub(super) reranker: Option<Reranker>,
+    pub(super) embedded: Option<Embedded>,
 }
 
 impl Model {
@@ -33,15 +36,34 @@ impl Model {
                 .enumerate()
                 .for_each(|(index, rule)| set.weights_mut(index)[0] = rule.weight);
         }
-        Self { form: Form { features: Features::Counts, scope: Scope::All }, sets, reranker: None }
+        Self {
+            form: Form { features: Features::Counts, scope: Scope::All },
+            sets,
+            reranker: None,
+            embedded: None,
+        }
     }
 
-    pub fn has_entity_parameters(&self) -> bool {
-        false
+    pub fn embeddings(&self) -> Option<&Embeddings> {
+        self.embedded.as_ref().map(|embedded| &embedded.embeddings)
     }
 
-    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
-        Ok(Box::new(Predictor::new(graph, self.form, &self.sets, self.reranker.as_ref())))
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
+        self.with(graph, self.embedded.as_ref())
+    }
+
+    pub(super) fn with<'a>(
+        &'a self,
+        graph: &'a Graph,
+        embedded: Option<&'a Embedded>,
+    ) -> Box<dyn Reasoner + 'a> {
+        let path_score = embedded.and_then(Embedded::path_score);
+        let rules =
+            Predictor::new(graph, self.form, path_score, &self.sets, self.reranker.as_ref());
+        match embedded.filter(|embedded| embedded.eta > 0.0) {
+            Some(embedded) => Box::new(Sum { rules, embedded, entities: graph.entities() }),
+            None => Box::new(rules),
+        }
     }
 
     pub fn rules(&self) -> Vec<WeightedRule> {

@@ -9,15 +9,16 @@ use super::{Bench, Moment, Training};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
+use crate::learn::annealed;
+use crate::predictor::RuleSet;
 use crate::predictor::admission::{self, Criterion};
 use crate::predictor::posterior::{self, Selection};
-use crate::predictor::{RuleSet, annealed};
 use crate::progress::Progress;
-use crate::propose::lstm::{Examples, Generator};
+use crate::propose::lstm::Generator;
 use crate::propose::paths::Miner;
-use crate::propose::{Catalogue, Proposer};
+use crate::propose::{Catalogue, Examples, Proposer};
 use crate::random::stream;
-use crate::rule::{Body, Rule};
+use crate::rule::Body;
 
 /// A rule whose weights are all smaller than this has died.
 const DEAD: f32 = 0.02;
@@ -95,7 +96,7 @@ impl Training {
         if config.generator.proposals > 0 {
             self.search.generator = Some(Generator::new(
                 graph.trained_relations(),
-                max_length + crate::predictor::knob("LONGER", 0.0) as usize,
+                max_length,
                 &config.generator,
                 session.seed,
             ));
@@ -107,7 +108,7 @@ impl Training {
     pub(super) fn pretrain(&mut self, bench: &Bench) -> Result<()> {
         let Bench { session, config, .. } = bench;
         session.enter("pretrain");
-        let Some(examples) = examples(bench, self.search.catalogue.0.clone()) else {
+        let Some(examples) = examples(bench, &self.search.catalogue.0) else {
             return Ok(());
         };
         let steps = config.generator.pretraining_steps;
@@ -148,9 +149,20 @@ impl Training {
                 set.extend(bodies);
             }
         } else {
-            let verdicts = admission::judge(session.cluster, workshop, sets, proposals, &config.admission, (session.seed, round))?;
-            for ((set, trials), verdict) in sets.iter_mut().zip(&mut self.search.trials).zip(verdicts) {
-                set.retain(|_, weights| weights.iter().any(|weight| weight.abs() > DEAD));
+            let verdicts = admission::judge(
+                session.cluster,
+                workshop,
+                sets,
+                proposals,
+                &config.admission,
+                (session.seed, round),
+            )?;
+            for ((set, trials), verdict) in
+                sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
+            {
+                set.retain(|_, weights| {
+                    weights.iter().any(|weight| weight.abs() > crate::predictor::knob("DEAD", DEAD))
+                });
                 set.extend(verdict.admitted);
                 trials.runners_up = verdict.runners_up;
             }
@@ -230,7 +242,7 @@ impl Training {
                 .map(|(set, picks)| set.bodies().into_iter().zip(picks).collect());
             let mut generator = self.search.generator.take();
             if let (Some(generator), Some(examples)) =
-                (&mut generator, examples(bench, picked.collect()))
+                (&mut generator, examples(bench, &picked.collect::<Vec<_>>()))
             {
                 let progress = Progress::new("M-step", steps as u64);
                 for step in 0..steps {
@@ -255,24 +267,11 @@ impl Training {
     }
 }
 
-/// What the generator learns from each relation's weighted bodies. A rule also teaches its
-/// inverse, and a relation counts by the square root of its facts, so that small ones are learned
-/// too; REINFORCE's rewards are left as they are.
-fn examples(bench: &Bench, weighted: Vec<Vec<(Body, f32)>>) -> Option<Examples> {
-    let of_relation = |(head, bodies): (RelationId, Vec<(Body, f32)>)| {
-        let total: f32 = bodies.iter().map(|&(_, weight)| weight).sum();
-        let scale = match bench.config.e_step.select {
-            Selection::Reinforce => 1.0,
-            _ => {
-                (bench.workshop.instances.answers(head) as f32).sqrt()
-                    / total.max(f32::MIN_POSITIVE)
-            }
-        };
-        bodies
-            .into_iter()
-            .filter(|&(_, weight)| weight > 0.0)
-            .map(move |(body, weight)| (Rule { head, body }, weight * scale))
-    };
-    let rules = bench.workshop.graph.trained_relation_ids().zip(weighted).flat_map(of_relation);
-    Examples::new(rules.flat_map(|(rule, weight)| [(rule, weight), (rule.inverse(), weight)]))
+/// What the generator learns from each relation's weighted bodies. A relation counts by the square
+/// root of its facts, so that small ones are learned too; REINFORCE's rewards are left as they are.
+fn examples(bench: &Bench, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
+    Examples::new(weighted, |head, total| match bench.config.e_step.select {
+        Selection::Reinforce => total,
+        _ => (bench.workshop.instances.answers(head) as f32).sqrt(),
+    })
 }

@@ -17,6 +17,8 @@ pub struct Contest {
     running: Vec<(Body, Tally)>,
     /// Those that have dropped out, the later ones first.
     retired: Vec<Body>,
+    /// Those that were admitted untried.
+    waived: Vec<Body>,
     tiles_seen: usize,
     /// The work of the last heat on one tile, the model's own included.
     pub cost: u64,
@@ -25,7 +27,13 @@ pub struct Contest {
 impl Contest {
     pub fn new(bodies: Vec<Body>, model_cost: u64) -> Self {
         let running: Vec<_> = bodies.into_iter().map(|body| (body, Tally::default())).collect();
-        Self { cost: model_cost.max(1000 * running.len() as u64), running, retired: Vec::new(), tiles_seen: 0 }
+        Self {
+            cost: model_cost.max(1000 * running.len() as u64),
+            running,
+            retired: Vec::new(),
+            waived: Vec::new(),
+            tiles_seen: 0,
+        }
     }
 
     pub fn running(&self) -> Vec<Body> {
@@ -33,11 +41,22 @@ impl Contest {
     }
 
     /// The tiles of `heat`, which has twice the effort of the one before. None is seen twice.
-    pub fn tiles(&self, heat: usize, instances: &Instances, relation: RelationId, config: &Config) -> Range<usize> {
+    pub fn tiles(
+        &self,
+        heat: usize,
+        instances: &Instances,
+        relation: RelationId,
+        config: &Config,
+    ) -> Range<usize> {
         let more = match heat {
             _ if self.running.is_empty() => 0,
             0 => 1,
-            _ => instances.budget(relation, self.cost, config.effort.get() * (1 << (heat - 1)) as f32, 1),
+            _ => instances.budget(
+                relation,
+                self.cost,
+                config.effort.get() * (1 << (heat - 1)) as f32,
+                1,
+            ),
         };
         self.tiles_seen..(self.tiles_seen + more).min(instances.tiles(relation))
     }
@@ -46,7 +65,18 @@ impl Contest {
     pub fn record(&mut self, sums: &[f32], tiles: usize) {
         self.tiles_seen += tiles;
         self.cost = (sums[0] * KILO) as u64 / tiles as u64;
-        self.running.iter_mut().zip(bytemuck::cast_slice(&sums[1..])).for_each(|((_, tally), more)| tally.add(more));
+        self.running
+            .iter_mut()
+            .zip(bytemuck::cast_slice(&sums[1..]))
+            .for_each(|((_, tally), more)| tally.add(more));
+    }
+
+    /// Ends the contest with every proposal admitted, if an epoch of `tiles` can afford them.
+    pub fn waive_if_cheap(&mut self, tiles: usize, config: &Config) {
+        if self.cost * (tiles as u64) < config.affordable {
+            self.waived = self.running();
+            self.running.clear();
+        }
     }
 
     /// The places of the proposals that go on after `heat`, best first.
@@ -58,9 +88,11 @@ impl Contest {
             HEATS => (config.rules.get(), crate::predictor::knob("MINGAIN", LEAST_MERIT)),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
-        let merits: Vec<_> = self.running.iter().map(|(_, tally)| self.merit(tally, config)).collect();
+        let merits: Vec<_> =
+            self.running.iter().map(|(_, tally)| self.merit(tally, config)).collect();
         let directions: Vec<_> = self.running.iter().map(|(_, tally)| tally.direction()).collect();
-        let mut left: Vec<(usize, f32)> = merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
+        let mut left: Vec<(usize, f32)> =
+            merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
         let mut picked = Vec::new();
         while picked.len() < places
             && let Some(best) = (0..left.len()).min_by(|&a, &b| left[b].1.total_cmp(&left[a].1))
@@ -71,7 +103,10 @@ impl Contest {
             for (other, merit) in &mut left {
                 let ([a, b], [c, d]) = (directions[pick], directions[*other]);
                 let cosine = (a * c + b * d).sum().clamp(0.0, 1.0);
-                *merit = merit.min(merits[*other] * (1.0 - cosine * cosine).powf(crate::predictor::knob("DIV", 1.0)));
+                *merit = merit.min(
+                    merits[*other]
+                        * (1.0 - cosine * cosine).powf(crate::predictor::knob("DIV", 1.0)),
+                );
             }
         }
         picked
@@ -79,13 +114,23 @@ impl Contest {
 
     /// The gain, discounted as the cost nears the budget, and negative beyond it.
     fn merit(&self, tally: &Tally, config: &Config) -> f32 {
-        let dearness = tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32;
-        if dearness > 1.0 { -1.0 } else { tally.gain() / (1.0 + crate::predictor::knob("DEAR", 20.0) * dearness).powf(crate::predictor::knob("BETA", 0.5)) }
+        let dearness =
+            tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32;
+        if dearness > 1.0 {
+            -1.0
+        } else {
+            tally.gain()
+                / (1.0 + crate::predictor::knob("DEAR", 20.0) * dearness)
+                    .powf(crate::predictor::knob("BETA", 0.5))
+        }
     }
 
     /// Retires all but the `survivors`.
     pub fn keep(&mut self, survivors: &[usize]) {
-        let mut losers: Vec<_> = (0..self.running.len()).filter(|place| !survivors.contains(place)).map(|place| self.running[place]).collect();
+        let mut losers: Vec<_> = (0..self.running.len())
+            .filter(|place| !survivors.contains(place))
+            .map(|place| self.running[place])
+            .collect();
         losers.sort_by(|(_, a), (_, b)| b.gain().total_cmp(&a.gain()));
         self.retired.splice(..0, losers.iter().map(|&(body, _)| body));
         self.running = survivors.iter().map(|&place| self.running[place]).collect();
@@ -93,6 +138,6 @@ impl Contest {
 
     pub fn verdict(mut self) -> Verdict {
         self.retired.truncate(self.retired.len() / 4);
-        Verdict { admitted: self.running(), runners_up: self.retired }
+        Verdict { admitted: [self.running(), self.waived].concat(), runners_up: self.retired }
     }
 }

@@ -6,6 +6,8 @@
 //! `max(sum g, 0)^2 / (sum g^2 + 1)` estimates how far the loss would fall if the rule were added.
 //!
 //! Proposals are tried by successive halving: all on a few tiles, the better ones on more.
+//! Admission is there to save time, and choosing on few facts overfits them. So a relation that
+//! can afford all its proposals takes all.
 
 mod contest;
 mod tally;
@@ -34,6 +36,7 @@ pub struct Config {
     pub rules: Count,
     pub effort: Positive,
     pub edge_budget: Count,
+    pub affordable: u64,
 }
 
 /// What a proposal is judged against.
@@ -57,27 +60,51 @@ pub struct Verdict {
 }
 
 /// Judges each relation's `proposals` against its rule set.
-pub fn judge(cluster: &Cluster, workshop: &Workshop, sets: &[RuleSet], proposals: Vec<Vec<Body>>, config: &Config, (seed, round): (u64, usize)) -> Result<Vec<Verdict>> {
-    let mut contests: Vec<_> = proposals.into_iter().zip(sets).map(|(bodies, set)| Contest::new(bodies, set.cost)).collect();
+pub fn judge(
+    cluster: &Cluster,
+    workshop: &Workshop,
+    sets: &[RuleSet],
+    proposals: Vec<Vec<Body>>,
+    config: &Config,
+    (seed, round): (u64, usize),
+) -> Result<Vec<Verdict>> {
+    let mut contests: Vec<_> = proposals
+        .into_iter()
+        .zip(sets)
+        .map(|(bodies, set)| Contest::new(bodies, set.cost))
+        .collect();
     let blank = RuleSet::default();
     for heat in 0..HEATS {
         let relations = workshop.graph.trained_relation_ids().zip(&contests);
-        let plan = Plan::new(relations.map(|(relation, contest)| (relation, contest.tiles(heat, &workshop.instances, relation, config))));
+        let plan = Plan::new(relations.map(|(relation, contest)| {
+            (relation, contest.tiles(heat, &workshop.instances, relation, config))
+        }));
         let tries: Vec<_> = contests.iter().map(|contest| Trie::new(&contest.running())).collect();
         let layout = plan.layout(|relation| 1 + TALLY * contests[relation.index()].running().len());
-        let jobs = Jobs::costing(plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost));
+        let jobs =
+            Jobs::costing(plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost));
         let jobs = jobs.shown_as(format!("Trying proposals, heat {} of {HEATS}", heat + 1));
         let sums = cluster.sum(&jobs, layout.length, |job, sums| {
             let (relation, index) = plan.tiles[job];
             let trial = Trial {
                 workshop,
                 tile: workshop.instances.tile(workshop.graph, relation, ("admit", round), index),
-                model: if config.by == Criterion::Uniform { &blank } else { &sets[relation.index()] },
-                projection: Projection::new(stream(seed, "sketch", &[round, relation.index(), index])),
+                model: if config.by == Criterion::Uniform {
+                    &blank
+                } else {
+                    &sets[relation.index()]
+                },
+                projection: Projection::new(stream(
+                    seed,
+                    "sketch",
+                    &[round, relation.index(), index],
+                )),
                 limit: PATIENCE * config.edge_budget.get() as u64,
             };
             let mut tallies = vec![Tally::default(); layout.blocks[&relation].range.len() / TALLY];
-            let cost = workshop.scratch.with(|scratch| trial.run(scratch, &tries[relation.index()], &mut tallies));
+            let cost = workshop
+                .scratch
+                .with(|scratch| trial.run(scratch, &tries[relation.index()], &mut tallies));
             sums.add(layout.start(relation), &[cost as f32 / KILO]);
             sums.add(layout.start(relation) + 1, bytemuck::cast_slice(&tallies));
             Ok(())
@@ -85,8 +112,14 @@ pub fn judge(cluster: &Cluster, workshop: &Workshop, sets: &[RuleSet], proposals
         for (relation, block) in layout.blocks {
             contests[relation.index()].record(&sums.values(block.range), block.tiles);
         }
-        if heat > 0 {
-            let orders = cluster.map(&Jobs::alike(contests.len()), |relation| Ok(contests[relation].survivors(heat, config)))?;
+        if heat == 0 {
+            for (relation, contest) in workshop.graph.trained_relation_ids().zip(&mut contests) {
+                contest.waive_if_cheap(workshop.instances.tiles(relation), config);
+            }
+        } else {
+            let orders = cluster.map(&Jobs::alike(contests.len()), |relation| {
+                Ok(contests[relation].survivors(heat, config))
+            })?;
             contests.iter_mut().zip(orders).for_each(|(contest, order)| contest.keep(&order));
         }
     }
@@ -107,26 +140,40 @@ impl Trial<'_> {
     /// Grounds the proposals in `trie`, fills their `tallies` and returns the work done.
     fn run(&self, scratch: &mut Scratch, trie: &Trie, tallies: &mut [Tally]) -> u64 {
         let Self { workshop, tile, model, .. } = self;
-        workshop.differentiate(scratch, tile, model, crate::predictor::knob("AFOCUS", 0.0));
-        let Scratch { evidence, softmax } = scratch;
-        let (simd, candidates, features) = (evidence.simd(), &mut evidence.candidates, workshop.form.features);
+        workshop.differentiate(scratch, tile, model);
+        let Scratch { evidence, softmax, .. } = scratch;
+        let (simd, candidates, features) =
+            (evidence.simd(), &mut evidence.candidates, workshop.form.features);
         let (mut hits, mut too_dear) = (0, Vec::new());
         let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
             let own_hits = HIT_COST * frontier.entities().len() as u64;
             hits += own_hits;
-            tallies[rule] = simd.run(#[inline(always)] || {
-                let mut slopes = [Lanes::ZERO; CHANNELS];
-                for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
-                    let slot = candidates.slot(workshop.graph, entity);
-                    if slot == softmax.slopes.len() {
-                        softmax.slopes.push(softmax.slope_of_other(candidates.all()[slot].profile, &model.priors));
+            tallies[rule] = simd.run(
+                #[inline(always)]
+                || {
+                    let mut slopes = [Lanes::ZERO; CHANNELS];
+                    for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
+                        let slot = candidates.slot(workshop.graph, entity);
+                        if slot == softmax.slopes.len() {
+                            softmax.slopes.push(
+                                softmax
+                                    .slope_of_other(candidates.all()[slot].profile, &model.priors),
+                            );
+                        }
+                        add_scaled(&mut slopes, &features.unrounded(cell), softmax.slopes[slot]);
                     }
-                    add_scaled(&mut slopes, &features.unrounded(cell), softmax.slopes[slot]);
-                }
-                Tally::new(slopes, frontier.cost() + own_hits, &self.projection)
-            });
+                    Tally::new(slopes, frontier.cost() + own_hits, &self.projection)
+                },
+            );
         };
-        let edges = evidence.grounder.ground_within(self.limit, workshop.graph, tile, trie, visit, |rule| too_dear.push(rule));
+        let edges = evidence.grounder.ground_within(
+            self.limit,
+            workshop.graph,
+            tile,
+            trie,
+            visit,
+            |rule| too_dear.push(rule),
+        );
         too_dear.into_iter().for_each(|rule| tallies[rule].cost = 2.0 * self.limit as f32 / KILO);
         model.cost + edges + hits
     }

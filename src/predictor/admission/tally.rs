@@ -30,7 +30,9 @@ pub struct Projection([[f32; SKETCH]; LANES]);
 
 impl Projection {
     pub fn new(mut random: Random) -> Self {
-        Self(std::array::from_fn(|_| std::array::from_fn(|_| if random.random() { 1.0 } else { -1.0 })))
+        Self(std::array::from_fn(|_| {
+            std::array::from_fn(|_| if random.random() { 1.0 } else { -1.0 })
+        }))
     }
 }
 
@@ -41,7 +43,13 @@ impl Tally {
         // Only raw path counts come near this bound, which keeps the squares in range.
         let advantages = slopes.map(|slopes| slopes.map(|slope| (-slope).clamp(-1e3, 1e3)));
         let mut sketch = [0.0; SKETCH];
-        for (advantage, signs) in advantages.into_iter().fold(Lanes::ZERO, |sum, lanes| sum + lanes).0.iter().zip(&projection.0) {
+        for (advantage, signs) in advantages
+            .into_iter()
+            .fold(Lanes::ZERO, |sum, lanes| sum + lanes)
+            .0
+            .iter()
+            .zip(&projection.0)
+        {
             sketch.iter_mut().zip(signs).for_each(|(sum, sign)| *sum += sign * advantage);
         }
         let squares = advantages.map(|advantages| (advantages * advantages).sum());
@@ -50,13 +58,19 @@ impl Tally {
 
     pub fn add(&mut self, other: &Self) {
         let sums: &mut [f32] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
-        sums.iter_mut().zip(bytemuck::cast_slice::<_, f32>(&[*other])).for_each(|(sum, term)| *sum += term);
+        sums.iter_mut()
+            .zip(bytemuck::cast_slice::<_, f32>(&[*other]))
+            .for_each(|(sum, term)| *sum += term);
     }
 
     /// The gain of the best channel.
     pub fn gain(&self) -> f32 {
         let neg = crate::predictor::knob("NEG", 0.0);
-        let gains = self.advantage.iter().zip(self.squares).map(|(sum, squares)| sum.max(-neg * sum).powi(2) / (squares + 1.0));
+        let gains = self
+            .advantage
+            .iter()
+            .zip(self.squares)
+            .map(|(sum, squares)| sum.max(-neg * sum).powi(2) / (squares + 1.0));
         gains.fold(0.0, f32::max)
     }
 

@@ -146,7 +146,6 @@ impl Reranker {
         relation: RelationId,
         lists: &[Shortlist],
         features: Features,
-        focus: f32,
     ) -> Gradient {
         let (tensors, table) = (self.network.variables(device), &self.tables[relation.index()]);
         let pass = self.forward(&tensors, table, lists, features, true);
@@ -158,7 +157,6 @@ impl Reranker {
                 differentiate(
                     list,
                     rest.split_off_mut(..list.entities.len()).expect("every row has a correction"),
-                    focus,
                 )
             })
             .sum();
@@ -180,13 +178,13 @@ impl Reranker {
 }
 
 /// Replaces the corrections of one shortlist's `rows` with the loss's slopes, and returns the loss.
-fn differentiate(list: &Shortlist, rows: &mut [f32], focus: f32) -> f32 {
+fn differentiate(list: &Shortlist, rows: &mut [f32]) -> f32 {
     rows.iter_mut().zip(&list.scores).for_each(|(row, score)| *row += score);
     let (answers, rivals) = rows.split_at_mut(list.answers);
     let log_mass = log_sum_exp(rivals.iter().copied());
     let (mut loss, mut pull) = (0.0, 0.0);
     for answer in answers {
-        let (own_loss, slope) = answer_loss(*answer - log_mass, focus);
+        let (own_loss, slope) = answer_loss(*answer - log_mass);
         (loss, pull, *answer) = (loss + own_loss, pull - slope, slope);
     }
     rivals.iter_mut().for_each(|rival| *rival = pull * (*rival - log_mass).max(-30.0).exp());

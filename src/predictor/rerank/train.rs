@@ -10,13 +10,13 @@ use super::{Aggregator, Reranker};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
-use crate::learn::{Adagrad, Adam};
+use crate::learn::{Adagrad, Adam, annealed};
 use crate::predictor::fit::Seen;
-use crate::predictor::plan::{Plan, annealed};
+use crate::predictor::plan::Plan;
 use crate::predictor::{RuleSet, Workshop};
 use crate::progress::Progress;
 use crate::random::stream;
-use crate::setting::{Auto, Count, Fraction, NonNegative, Positive};
+use crate::setting::{Count, NonNegative, OneOrMore, Positive};
 
 /// The tiles in one chunk, which is one pass through libtorch.
 const CHUNK: usize = 2;
@@ -26,14 +26,13 @@ const BATCHES: usize = 96;
 /// The `rnnlogic.reranker` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
-    pub strength: Auto<Fraction>,
+    pub strength: OneOrMore<NonNegative>,
     pub aggregator: Aggregator,
     pub shortlist: Count,
     pub effort: Positive,
     pub epochs: Count,
     pub rate: Positive,
     pub embedding_rate: Positive,
-    pub focus: Fraction,
     pub weight_decay: NonNegative,
 }
 
@@ -153,7 +152,7 @@ impl Training {
         let of_tile = |index| {
             let tile = workshop.instances.tile(graph, relation, ("rerank", 0), index);
             workshop.scratch.with(|scratch| {
-                scratch.evidence.gather(graph, &tile, rules, workshop.form);
+                workshop.gather(&mut scratch.evidence, &tile, rules);
                 lister.list(&tile, &mut scratch.evidence)
             })
         };
@@ -178,13 +177,8 @@ impl Training {
         let sums = cluster.sum(&Jobs::alike(lists.len()), totals + 2, |chunk, sums| {
             let (relation, lists) = (chunks.tiles[chunk].0, &lists[chunk]);
             if !lists.is_empty() {
-                let gradient = self.reranker.gradient(
-                    device,
-                    relation,
-                    lists,
-                    workshop.form.features,
-                    config.focus.get(),
-                );
+                let gradient =
+                    self.reranker.gradient(device, relation, lists, workshop.form.features);
                 sums.add(layout.start(relation), &gradient.table);
                 sums.add(layout.length, &gradient.network);
                 sums.add(

@@ -1,0 +1,165 @@
+//! LatentLogic: *Learning Logic Rules in Latent Space over Knowledge Graphs* (Liu, Mao, Lin, Song
+//! and Li, 2023).
+//!
+//! Train the autoencoder and the discriminator on random walks, generate rules for each head, and
+//! weight them: by RNNLogic's predictor or, as in the paper, by their confidences.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use tracing::info;
+
+use super::rnnlogic::{self, Model};
+use crate::cluster::Jobs;
+use crate::error::{Error, Result};
+use crate::graph::{Graph, RelationId};
+use crate::progress::Progress;
+use crate::propose::Catalogue;
+use crate::propose::latent::{self, Decoded, Latent, Walks};
+use crate::rule::{Body, Rule, WeightedRule};
+use crate::run::Session;
+use crate::setting::Count;
+
+/// The heads that are generated for between two chances to checkpoint.
+const HEADS_AT_ONCE: usize = 64;
+
+/// The `latentlogic` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    reasoning: Reasoning,
+    rules: Count,
+    pub(crate) proposer: latent::Config,
+}
+
+/// How the generated rules answer queries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Reasoning {
+    Predictor,
+    /// The paper's appendix 7.3: each path adds its rule's confidence.
+    ForwardChaining,
+}
+
+/// The first stage.
+#[derive(Serialize, Deserialize)]
+struct Generation {
+    latent: Latent,
+    /// For each head that is done.
+    decoded: Vec<Vec<Decoded>>,
+}
+
+/// Generates rules and weights them. A checkpoint holds both stages, the second once it has begun.
+pub fn train(
+    session: &Session,
+    graph: &Graph,
+    config: &Config,
+    rules: &rnnlogic::Config,
+) -> Result<Model> {
+    let length = rules.length(graph);
+    let (mut generation, weighting) = session.resume()?.unwrap_or_else(|| {
+        let latent = Latent::new(graph.trained_relations(), length, &config.proposer, session.seed);
+        (Generation { latent, decoded: Vec::new() }, None)
+    });
+    session.chose("max_length", length);
+    generation.learn(session, graph, length, &config.proposer)?;
+    generation.generate(session, graph, &config.proposer)?;
+    let best = generation.best(config.rules.get());
+    let count = best.iter().map(Vec::len).sum::<usize>();
+    info!("Generated {count} distinct rules");
+    session.chose("generated_rules", count);
+    if config.reasoning == Reasoning::ForwardChaining {
+        let of_head = |(head, bodies): (_, Vec<_>)| {
+            bodies
+                .into_iter()
+                .map(move |(body, weight)| WeightedRule { rule: Rule { head, body }, weight })
+        };
+        let weighted: Vec<_> = graph.trained_relation_ids().zip(best).flat_map(of_head).collect();
+        return Ok(Model::unfitted(graph, &weighted));
+    }
+    let start = || rnnlogic::Training::with_proposals(graph, rules, Catalogue(best));
+    weighting.unwrap_or_else(start).finish(session, graph, rules, None, &|weighting, moment| {
+        moment.save(session, &(&generation, Some(weighting)))
+    })
+}
+
+impl Generation {
+    fn state(&self) -> (&Self, Option<&rnnlogic::Training>) {
+        (self, None)
+    }
+
+    fn learn(
+        &mut self,
+        session: &Session,
+        graph: &Graph,
+        length: usize,
+        config: &latent::Config,
+    ) -> Result<()> {
+        let steps = config.steps.get();
+        if self.latent.step == steps {
+            return Ok(());
+        }
+        session.enter("walk");
+        let walks =
+            Walks::sample(session.cluster, graph, (config.walks.get(), length), session.seed)?;
+        let walks = walks.ok_or_else(|| {
+            session.cluster.shared(Error::input(
+                "no random walk ended at a neighbour of its start, so there is no rule to learn; \
+                 raise rnnlogic.max_length or latentlogic.proposer.walks",
+            ))
+        })?;
+        session.enter("networks");
+        let progress =
+            Progress::resumed("Training the networks", self.latent.step as u64, steps as u64);
+        while self.latent.step < steps {
+            let loss = self.latent.learn(session.cluster, session.device, &walks, config)?;
+            session.record("autoencoder and discriminator loss", self.latent.step, loss.into())?;
+            progress.advance(1);
+            session.tick(&self.state())?;
+        }
+        session.checkpoint(&self.state())
+    }
+
+    fn generate(
+        &mut self,
+        session: &Session,
+        graph: &Graph,
+        config: &latent::Config,
+    ) -> Result<()> {
+        let (heads, device) = (graph.trained_relations(), session.device);
+        if self.decoded.len() == heads {
+            return Ok(());
+        }
+        session.enter("generate");
+        let progress =
+            Progress::resumed("Generating rules", self.decoded.len() as u64, heads as u64);
+        for first in (self.decoded.len()..heads).step_by(HEADS_AT_ONCE) {
+            let jobs = Jobs::alike(HEADS_AT_ONCE.min(heads - first));
+            let decoded = session.cluster.map(&jobs, |job| {
+                self.latent.generate(device, RelationId::new(first + job), config)
+            })?;
+            progress.advance(decoded.len() as u64);
+            self.decoded.extend(decoded);
+            session.tick(&self.state())?;
+        }
+        session.checkpoint(&self.state())
+    }
+
+    /// For each head, up to `count` bodies with their confidences, by how often they were decoded
+    /// times that confidence. A rule decoded for the inverse head counts too.
+    fn best(&self, count: usize) -> Vec<Vec<(Body, f32)>> {
+        let of_head = |head: usize| {
+            let mirrored = self.decoded[RelationId::new(head).inverse().index()].iter();
+            let mirrored = mirrored.map(|&other| Decoded { body: other.body.inverse(), ..other });
+            let mut distinct = BTreeMap::<Body, Decoded>::new();
+            for decoded in self.decoded[head].iter().copied().chain(mirrored) {
+                let entry = distinct.entry(decoded.body);
+                entry.and_modify(|known| known.times += decoded.times).or_insert(decoded);
+            }
+            let merit = |decoded: &Decoded| decoded.times as f32 * decoded.confidence;
+            let mut all: Vec<_> = distinct.into_values().collect();
+            all.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+            all.iter().take(count).map(|decoded| (decoded.body, decoded.confidence)).collect()
+        };
+        (0..self.decoded.len()).map(of_head).collect()
+    }
+}

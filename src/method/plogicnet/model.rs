@@ -1,0 +1,126 @@
+//! Prediction by eq. 10, as `q + lambda (p - 1/2)`.
+//!
+//! That orders triples as the paper's `q + lambda p` does. It leaves a triple outside the network,
+//! whose `p` is a half, with `q` alone, so a large lambda does not round small values of `q` away.
+
+use serde::{Deserialize, Serialize};
+
+use crate::embedding::Embeddings;
+use crate::error::Result;
+use crate::eval::Scorer;
+use crate::explain::{Reasoner, Source, Term, count_paths};
+use crate::graph::{EntityId, Graph, RelationId, Triple};
+use crate::rule::WeightedRule;
+
+/// The embedding that is `q`, and the rules with what they conclude.
+#[derive(Serialize, Deserialize)]
+pub struct Model {
+    pub embeddings: Embeddings,
+    /// 0 for pLogicNet, and more for pLogicNet*.
+    pub(super) lambda: f32,
+    rules: Vec<WeightedRule>,
+    /// The logit of `p_w` for each triple of the network, in both directions, sorted.
+    logits: Vec<(Triple, f32)>,
+}
+
+impl Model {
+    pub(super) fn new(
+        embeddings: Embeddings,
+        rules: Vec<WeightedRule>,
+        logits: impl Iterator<Item = (Triple, f32)>,
+    ) -> Self {
+        let both = logits.flat_map(|(triple, logit)| [(triple, logit), (triple.inverse(), logit)]);
+        let mut logits: Vec<_> = both.collect();
+        logits.sort_unstable_by_key(|&(triple, _)| triple);
+        Self { embeddings, lambda: 0.0, rules, logits }
+    }
+
+    /// The model at work on `graph`, which must be the one that it was trained on.
+    pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
+        Box::new(OnGraph { model: self, graph })
+    }
+
+    pub fn rules(&self) -> Vec<WeightedRule> {
+        self.rules.clone()
+    }
+
+    fn logits(&self, head: EntityId, relation: RelationId) -> &[(Triple, f32)] {
+        let query = |(triple, _): &(Triple, f32)| (triple.relation, triple.head);
+        let rest = &self.logits[self.logits.partition_point(|e| query(e) < (relation, head))..];
+        &rest[..rest.partition_point(|entry| query(entry) == (relation, head))]
+    }
+
+    fn score_embeddings(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
+        self.embeddings.score_all(relation, heads, scores);
+        scores.iter_mut().for_each(|score| *score = sigmoid(*score));
+    }
+
+    fn score_rules(&self, logit: f32) -> f32 {
+        self.lambda * (sigmoid(logit) - 0.5)
+    }
+}
+
+struct OnGraph<'a> {
+    model: &'a Model,
+    graph: &'a Graph,
+}
+
+impl OnGraph<'_> {
+    /// Shares the rules' part of the score out as the logit is made up. Groundings with a hidden
+    /// premise, and those in which `triple` is a premise, have no path to show and count together.
+    fn rule_terms(&self, triple: Triple, logit: f32) -> Vec<Term> {
+        let whole = self.model.score_rules(logit);
+        let scale = if logit == 0.0 { 0.0 } else { whole / logit };
+        let term = |&WeightedRule { rule, weight }| {
+            let rule = if triple.relation.is_inverse() { rule.inverse() } else { rule };
+            let paths = || count_paths(self.graph, rule.body, [triple.head, triple.tail]) as f32;
+            let contribution = (rule.head == triple.relation).then(|| scale * weight * paths())?;
+            Some(Term { source: Source::Rule(rule), contribution })
+        };
+        let mut terms: Vec<_> = self.model.rules.iter().filter_map(term).collect();
+        let rest = whole - terms.iter().map(|term| term.contribution).sum::<f32>();
+        terms.push(Term { source: Source::Other("other groundings"), contribution: rest });
+        terms.retain(|term| term.contribution != 0.0);
+        terms
+    }
+}
+
+impl Scorer for OnGraph<'_> {
+    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
+        self.model.score_embeddings(relation, heads, scores);
+        for (row, &head) in scores.chunks_mut(self.graph.entities()).zip(heads) {
+            for &(triple, logit) in self.model.logits(head, relation) {
+                row[triple.tail.index()] += self.model.score_rules(logit);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Reasoner for OnGraph<'_> {
+    fn terms(
+        &self,
+        head: EntityId,
+        relation: RelationId,
+        answers: &[EntityId],
+    ) -> Result<Vec<Vec<Term>>> {
+        let (mut q, logits) = (vec![0.0; self.graph.entities()], self.model.logits(head, relation));
+        self.model.score_embeddings(relation, &[head], &mut q);
+        let terms = |answer: &EntityId| {
+            let found = logits.binary_search_by_key(answer, |(triple, _)| triple.tail).ok();
+            let of_rules = found.map(|place| self.rule_terms(logits[place].0, logits[place].1));
+            let embedding =
+                Term { source: Source::Other("embedding"), contribution: q[answer.index()] };
+            of_rules.into_iter().flatten().chain([embedding]).collect()
+        };
+        Ok(answers.iter().map(terms).collect())
+    }
+
+    fn probability(&self, score: f32) -> Option<f32> {
+        Some((score + self.model.lambda / 2.0) / (1.0 + self.model.lambda))
+    }
+}
+
+pub fn sigmoid(logit: f32) -> f32 {
+    (1.0 + (-logit).exp()).recip()
+}

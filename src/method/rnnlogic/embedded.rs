@@ -1,0 +1,81 @@
+//! Rules with embeddings: the path score of eq. 17, and RNNLogic+'s term `eta KGE(h, r, e)`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::embedding::Embeddings;
+use crate::error::Result;
+use crate::eval::Scorer;
+use crate::explain::{Reasoner, Source, Term};
+use crate::graph::{EntityId, RelationId};
+use crate::predictor::{PathScore, Predictor};
+use crate::setting::{NonNegative, OneOrMore};
+
+/// The `rnnlogic.embeddings` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub enabled: bool,
+    pub delta: Option<NonNegative>,
+    pub eta: OneOrMore<NonNegative>,
+}
+
+/// Pre-trained embeddings, and how the rules use them.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Embedded {
+    pub embeddings: Embeddings,
+    pub delta: Option<f32>,
+    pub eta: f32,
+}
+
+impl Embedded {
+    pub fn path_score(&self) -> Option<PathScore<'_>> {
+        Some(PathScore { embeddings: &self.embeddings, delta: self.delta? })
+    }
+}
+
+/// The rules' score with the embeddings' added.
+pub struct Sum<'a> {
+    pub rules: Predictor<'a>,
+    pub embedded: &'a Embedded,
+    pub entities: usize,
+}
+
+impl Sum<'_> {
+    fn embedding_scores(&self, relation: RelationId, heads: &[EntityId]) -> Vec<f32> {
+        let mut scores = vec![0.0; heads.len() * self.entities];
+        self.embedded.embeddings.score_all(relation, heads, &mut scores);
+        scores.iter_mut().for_each(|score| *score *= self.embedded.eta);
+        scores
+    }
+}
+
+impl Scorer for Sum<'_> {
+    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
+        self.rules.score(relation, heads, scores);
+        let added = self.embedding_scores(relation, heads);
+        scores.iter_mut().zip(added).for_each(|(score, added)| *score += added);
+        Ok(())
+    }
+
+    fn cost(&self, relation: RelationId) -> u64 {
+        self.rules.cost(relation) + self.embedded.embeddings.entities.values().len() as u64 / 8
+    }
+}
+
+impl Reasoner for Sum<'_> {
+    fn terms(
+        &self,
+        head: EntityId,
+        relation: RelationId,
+        answers: &[EntityId],
+    ) -> Result<Vec<Vec<Term>>> {
+        let added = self.embedding_scores(relation, &[head]);
+        let mut all = self.rules.terms(head, relation, answers)?;
+        for (terms, answer) in all.iter_mut().zip(answers) {
+            terms.push(Term {
+                source: Source::Other("embedding"),
+                contribution: added[answer.index()],
+            });
+        }
+        Ok(all)
+    }
+}

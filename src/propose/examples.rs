@@ -1,0 +1,39 @@
+//! What the neural proposers learn from.
+
+use rand::distr::Distribution;
+use rand::distr::weighted::WeightedIndex;
+
+use crate::graph::RelationId;
+use crate::random::Random;
+use crate::rule::{Body, Rule};
+
+/// Rules with weights, from which batches are drawn.
+pub struct Examples {
+    rules: Vec<Rule>,
+    weights: WeightedIndex<f64>,
+}
+
+impl Examples {
+    /// From each relation's `weighted` bodies, or `None` if none has any weight. `share` is given
+    /// a relation and its total weight, and says how much it is to count. A rule also teaches its
+    /// inverse.
+    pub fn new(
+        weighted: &[Vec<(Body, f32)>],
+        share: impl Fn(RelationId, f32) -> f32,
+    ) -> Option<Self> {
+        let (mut rules, mut weights) = (Vec::new(), Vec::new());
+        for (head, bodies) in (0..).map(RelationId::new).zip(weighted) {
+            let total = bodies.iter().map(|&(_, weight)| weight).sum();
+            for &(body, weight) in bodies.iter().filter(|&&(_, weight)| weight > 0.0) {
+                let rule = Rule { head, body };
+                rules.extend([rule, rule.inverse()]);
+                weights.extend([f64::from(weight / total * share(head, total)); 2]);
+            }
+        }
+        Some(Self { rules, weights: WeightedIndex::new(weights).ok()? })
+    }
+
+    pub fn draw(&self, count: usize, random: &mut Random) -> Vec<Rule> {
+        (&self.weights).sample_iter(random).take(count).map(|index| self.rules[index]).collect()
+    }
+}

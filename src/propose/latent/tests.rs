@@ -1,0 +1,62 @@
+use super::*;
+use crate::graph::Graph;
+use crate::graph::testing::dataset;
+use crate::learn::testing::{check_gradient, check_network};
+
+/// Triangles of three kinds: `r0 <= p0, q0`, and so on.
+fn triangles() -> Graph {
+    let facts = |i| format!("a{i} p{k} b{i}, b{i} q{k} c{i}, a{i} r{k} c{i}", k = i % 3);
+    Graph::new(&dataset([&(0..9).map(facts).collect::<Vec<_>>().join(","), "", ""]))
+}
+
+fn config(settings: &[(&str, &str)]) -> Config {
+    let set = |config: crate::Config, (key, value): &(&str, &str)| {
+        config.set(&format!("latentlogic.proposer.{key}"), value).unwrap()
+    };
+    settings.iter().fold(crate::Config::default(), set).latentlogic.proposer
+}
+
+#[test]
+fn guided_samples_fit_their_head_far_more_often_than_unguided_ones() {
+    let (graph, cluster) = (triangles(), Cluster::solo(None));
+    let settings = [("steps", "300"), ("batch", "64"), ("hidden", "32"), ("decodings", "0")];
+    let guided = config(&settings);
+    let unguided = config(&[&settings[..], &[("beta_min", "0"), ("beta_max", "0")]].concat());
+    let walks = Walks::sample(&cluster, &graph, (1, 2), 1).unwrap().unwrap();
+    let mut latent = Latent::new(graph.trained_relations(), 2, &guided, 1);
+    while latent.step < guided.steps.get() {
+        latent.learn(&cluster, Device::Cpu, &walks, &guided).unwrap();
+    }
+    let share_that_fits = |config: &Config| {
+        let of_kind = |kind| {
+            let [p, q, r] =
+                ["p", "q", "r"].map(|name| graph.relation(&format!("{name}{kind}")).unwrap());
+            let decoded = latent.generate(Device::Cpu, r, config).unwrap();
+            let fitting = decoded.iter().filter(|decoded| decoded.body.relations().eq([p, q]));
+            fitting
+                .inspect(|decoded| assert!(decoded.confidence > 0.9))
+                .map(|d| d.times)
+                .sum::<usize>()
+        };
+        (0..3).map(of_kind).sum::<usize>() as f32 / (3 * config.samples.get()) as f32
+    };
+    let [guided, unguided] = [&guided, &unguided].map(share_that_fits);
+    assert!(guided > 0.3 && guided > 5.0 * unguided, "{guided} against {unguided}");
+}
+
+#[test]
+fn gradients_match_finite_differences() {
+    let (shape, random) =
+        (Shape { relations: 4, length: 3, latent: 2 }, &mut stream(1, "test", &[]));
+    let parameters = shape.parameters(4, random);
+    let (head, noise) = (RelationId::new(1), gaussian(4, random));
+    let paths = [&[2, 0][..], &[3, 1, 2]]
+        .map(|path| Body::new(&Vec::from_iter(path.iter().copied().map(RelationId::new))).unwrap());
+    check_network(&parameters, |tensors| {
+        let rules = paths.map(|body| Rule { head, body });
+        shape.autoencoder_loss(tensors, &paths, &noise, 0.5)
+            - shape.log_confidences(tensors, &rules).sum(Kind::Float)
+    });
+    let tensors = parameters.tensors(Device::Cpu);
+    check_gradient(&noise, |latents| shape.energy(&tensors, head, latents));
+}
