@@ -55,7 +55,7 @@ rnnlogic:
     # The most rules admitted to a relation in one round.
     rules: 50
     # For trying proposals. It doubles twice, while the weaker ones drop out.
-    effort: 0.15
+    effort: 0.1
     # A rule that visits more edges than this for an average tile is not admitted.
     edge_budget: 100000
     # A relation takes all its proposals, untried, if an epoch with them visits fewer edges than this.
@@ -77,7 +77,7 @@ rnnlogic:
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
-    effort: 2.0
+    effort: 1.0
     epochs: 4
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
@@ -93,7 +93,7 @@ rnnlogic:
     k: 5
     # The factor on log RNN(rule | r) in H.
     prior_weight: 0.01
-    effort: 0.2
+    effort: 0.05
 
   # RNNLogic+.
   reranker:
@@ -102,10 +102,10 @@ rnnlogic:
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 24
+    shortlist: 48
     # For the tiles whose shortlists are kept in memory, and the passes over them.
-    effort: 1.0
-    epochs: 4
+    effort: 0.7
+    epochs: 2
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
     rate: 0.005
     embedding_rate: 0.05
@@ -162,6 +162,9 @@ plogicnet:
   # Steps of Adam in each M-step, and their learning rate.
   m_steps: 100
   rate: 0.1
+  # Beyond the paper: the rules' probability of r(X,X) is how often that holds among the heads of r,
+  # and not a half. TransE otherwise ranks a query's own head first.
+  irreflexive: true
   # The weight of the rules in eq. 10: 0 is pLogicNet, and more is pLogicNet*. Validation chooses
   # from a list.
   lambda: [0.5, 0, 2, 10, 100]

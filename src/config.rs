@@ -161,6 +161,17 @@ fn text(value: &Value) -> String {
 }
 
 #[cfg(test)]
+impl Config {
+    /// The defaults, with these `settings` of one `section`.
+    pub(crate) fn with(section: &str, settings: &[(&str, &str)]) -> Self {
+        let set = |config: Self, (key, value): &(&str, &str)| {
+            config.set(&format!("{section}.{key}"), value)
+        };
+        settings.iter().try_fold(Self::default(), set).unwrap()
+    }
+}
+
+#[cfg(test)]
 mod tests {
     use super::*;
 

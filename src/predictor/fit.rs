@@ -15,6 +15,8 @@ use crate::setting::{Count, NonNegative, OneOrMore, Positive};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
+/// Rules learn at half the rate where an answer's features add up to this.
+const CROWDED: f32 = 10.0;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -86,7 +88,7 @@ impl Fit {
         let speeds = workshop
             .measure(cluster, sets)?
             .iter()
-            .map(|crowding| (1.0 + crowding / 10.0).powf(-crate::predictor::knob("CROWD", 1.0)))
+            .map(|crowding| (1.0 + crowding / CROWDED).recip())
             .collect();
         let part = |whole: usize| (whole as f32 * share).ceil() as usize;
         let budget = |relation: RelationId| {
@@ -100,10 +102,7 @@ impl Fit {
         let tiles: Vec<_> =
             workshop.graph.trained_relation_ids().map(|relation| part(budget(relation))).collect();
         let steps = part(config.steps.get()).min(tiles.iter().copied().max().unwrap_or(0)).max(1);
-        let optimizers = sets
-            .iter()
-            .map(|set| Adagrad::new(set.parameters(), crate::predictor::knob("FLOOR", 1.0)))
-            .collect();
+        let optimizers = sets.iter().map(|set| Adagrad::new(set.parameters(), 1.0)).collect();
         Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
     }
 

@@ -150,15 +150,3 @@ impl<'a> Workshop<'a> {
         self.scratch.with(|scratch| tensor::gradient(&mut scratch.tensors, batch, rules, self.form))
     }
 }
-
-/// Scratch.
-pub(crate) fn knob(name: &'static str, default: f32) -> f32 {
-    static ALL: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(key, value)| {
-                Some((key.strip_prefix("K_")?.to_owned(), value.parse().ok()?))
-            })
-            .collect()
-    });
-    ALL.iter().find(|(key, _)| key == name).map_or(default, |&(_, value)| value)
-}

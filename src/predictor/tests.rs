@@ -1,1 +1,161 @@
-//! Later.
+//! The sparse, sixteen-lane predictor against finite differences, the tensor back end, and a dense
+//! softmax on a graph from which the fact has really been deleted.
+
+use proptest::prelude::*;
+use rand::RngExt;
+
+use super::*;
+use crate::embedding::{Embeddings, Family, Table};
+use crate::graph::testing::{arbitrary_graph, dataset, seeded};
+use crate::graph::{Dataset, Triple, family};
+use crate::ground::{CHANNELS, Hiding, Query};
+use crate::learn::testing::check_gradient;
+use crate::random::stream;
+use crate::rule::Body;
+use prior::PRIORS;
+
+pub const DEFAULT: Form = Form { features: Features::Damped, scope: Scope::All };
+const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
+
+pub fn workshop(graph: &Graph, form: Form) -> Workshop<'_> {
+    Workshop::new(graph, Instances::new(graph, |_| true, Hiding::Edge, 0.5, 1), form, None)
+}
+
+/// Every body of one or two relations, with random weights.
+pub fn rules(graph: &Graph) -> RuleSet {
+    let ids = || graph.trained_relation_ids();
+    let pairs = ids().flat_map(|first| ids().filter_map(move |second| Body::new(&[first, second])));
+    let mut rules = RuleSet::default();
+    rules.extend(ids().filter_map(|only| Body::new(&[only])).chain(pairs));
+    let mut random = stream(1, "test", &[]);
+    let weights: Vec<_> = (0..rules.parameters()).map(|_| random.random_range(-0.3..0.3)).collect();
+    weighted(&rules, &weights)
+}
+
+fn weighted(rules: &RuleSet, weights: &[f32]) -> RuleSet {
+    let mut rules = rules.clone();
+    rules.priors.copy_from_slice(&weights[..PRIORS]);
+    for (rule, weights) in weights[PRIORS..].chunks(CHANNELS).enumerate() {
+        rules.weights_mut(rule).copy_from_slice(weights);
+    }
+    rules
+}
+
+fn weights(rules: &RuleSet) -> Vec<f32> {
+    let of_rules = (0..rules.len()).flat_map(|rule| *rules.weights(rule));
+    rules.priors.into_iter().chain(of_rules).collect()
+}
+
+fn tile(workshop: &Workshop, index: usize) -> Tile {
+    workshop.instances.tile(workshop.graph, RelationId::new(0), ("test", 0), index)
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
+
+    #[test]
+    fn the_tensor_back_end_equals_the_native_one(graph in arbitrary_graph()) {
+        for form in [DEFAULT, PAPER] {
+            let (workshop, rules) = (workshop(&graph, form), rules(&graph));
+            let tiles = [0, 1].map(|index| tile(&workshop, index));
+            let [a, b] = tiles.each_ref().map(|tile| workshop.gradient(tile, &rules));
+            let (loss, gradient) = workshop.tensor_gradient(Device::Cpu, &tiles, &rules);
+            let native = a.1.iter().zip(b.1).map(|(a, b)| a + b).chain([a.0 + b.0]);
+            // A feature on the edge between two codes may round either way.
+            for (native, tensor) in native.zip(gradient.into_iter().chain([loss])) {
+                prop_assert!((native - tensor).abs() < 0.02 + 0.002 * native.abs(), "{native} {tensor}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_gradient_matches_finite_differences() {
+    let graph = Graph::new(&family(30, 1).unwrap());
+    for form in [DEFAULT, PAPER] {
+        let (workshop, rules) = (workshop(&graph, form), rules(&graph));
+        let tile = tile(&workshop, 0);
+        check_gradient(&weights(&rules), |moved| {
+            workshop.gradient(&tile, &weighted(&rules, moved))
+        });
+    }
+}
+
+/// `graph` with `fact` moved to the validation split.
+fn without(graph: &Graph, fact: Triple) -> Graph {
+    let mut dataset = Dataset::default();
+    for &triple in graph.triples(Split::Train) {
+        let [head, tail] = [triple.head, triple.tail].map(|end| graph.entity_name(end));
+        let split = if triple == fact { Split::Valid } else { Split::Train };
+        dataset.add(split, [head, graph.relation_name(triple.relation), tail]).unwrap();
+    }
+    Graph::new(&dataset)
+}
+
+#[test]
+fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
+    let graph = Graph::new(&family(60, 1).unwrap());
+    let (workshop, sets) =
+        (workshop(&graph, DEFAULT), vec![rules(&graph); graph.trained_relations()]);
+    for &fact in graph.triples(Split::Train).iter().step_by(23) {
+        let query = Query { head: fact.head, held_out: vec![fact.tail] };
+        let tile = Tile::training(&graph, fact.relation, &[query], Hiding::Edge);
+        let (loss, _) = workshop.gradient(&tile, &sets[0]);
+
+        let other = without(&graph, fact);
+        let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
+        let mut scores = vec![0.0; other.entities()];
+        Predictor::new(&other, DEFAULT, None, &sets, None).score(relation, &[head], &mut scores);
+        other.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
+        let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
+        assert!((loss - dense).abs() < 5e-3, "{fact:?}: {loss} is not {dense}");
+    }
+}
+
+#[test]
+fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
+    let graph = Graph::new(&dataset(["a r b, a r c, b r d, c r d", "", ""]));
+    let ([a, d], r) = (["a", "d"].map(|name| graph.entity(name).unwrap()), RelationId::new(0));
+    let embeddings = &Embeddings {
+        family: Family::TransE,
+        margin: 0.0,
+        reciprocal: false,
+        entities: Table::new(1, vec![0.0, 1.0, 1.0, 5.0]),
+        relations: Table::new(1, vec![1.0]),
+    };
+    let mut sets = [RuleSet::default()];
+    sets[0].extend(Body::new(&[r, r]));
+    sets[0].weights_mut(0)[0] = features::TEMPERATURE;
+    // There are two paths, and a + r + r is 3 away from d.
+    let predictor =
+        Predictor::new(&graph, PAPER, Some(PathScore { embeddings, delta: 1.0 }), &sets, None);
+    let (_, score) = predictor.parts(a, r, &[d])[0].rules[0];
+    assert!((score - 2.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
+}
+
+#[test]
+fn admission_prefers_a_rule_that_adds_something_to_one_that_repeats_the_model() {
+    // `copy` repeats `p`, which explains two thirds of `r`. `q` explains the rest.
+    let facts = |i| match i % 3 {
+        0 => format!("a{i} r b{i}, a{i} q b{i}, a{i} other b{}", i + 1),
+        _ => format!("a{i} r b{i}, a{i} p b{i}, a{i} copy b{i}"),
+    };
+    let graph = Graph::new(&dataset([&(0..90).map(facts).collect::<Vec<_>>().join(","), "", ""]));
+    let body = |name| Body::new(&[graph.relation(name).unwrap()]).unwrap();
+    let r = graph.relation("r").unwrap().index();
+    let mut sets = vec![RuleSet::default(); graph.trained_relations()];
+    sets[r].extend([body("p")]);
+    *sets[r].weights_mut(0) = [2.0; CHANNELS];
+    let admitted = |by: &str| {
+        let settings = [("by", by), ("rules", "1"), ("affordable", "0")];
+        let config = crate::Config::with("rnnlogic.admission", &settings).rnnlogic.admission;
+        let mut proposals = vec![Vec::new(); sets.len()];
+        proposals[r] = ["other", "copy", "q"].map(body).to_vec();
+        let (cluster, workshop) = (Cluster::solo(None), workshop(&graph, DEFAULT));
+        admission::judge(&cluster, &workshop, &sets, proposals, &config, (1, 0))
+            .unwrap()
+            .remove(r)
+            .admitted
+    };
+    assert_eq!([admitted("gain"), admitted("uniform")], [[body("q")], [body("copy")]]);
+}

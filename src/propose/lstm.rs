@@ -260,11 +260,8 @@ mod tests {
 
     #[test]
     fn both_searches_return_what_it_was_taught_for_each_head() {
-        let config = crate::Config::default()
-            .set("rnnlogic.generator.batch", "16")
-            .unwrap()
-            .rnnlogic
-            .generator;
+        let config =
+            crate::Config::with("rnnlogic.generator", &[("batch", "16")]).rnnlogic.generator;
         let taught = [rule(0, &[1, 2, 3]), rule(2, &[3])];
         let weighted = [vec![(taught[0].body, 1.0)], vec![], vec![(taught[1].body, 1.0)]];
         let examples = Examples::new(&weighted, |_, _| 1.0).unwrap();

@@ -57,6 +57,7 @@ struct Walk {
 #[derive(Default)]
 struct Support {
     facts: usize,
+    /// The facts again, each discounted a little if a random walk is unlikely to find it.
     score: f32,
 }
 
@@ -101,20 +102,14 @@ impl Miner<'_> {
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
                 support.facts += 1;
-                support.score += chance.min(1.0).powf(crate::predictor::knob("ALPHA", 0.25));
+                support.score += chance.min(1.0).sqrt().sqrt();
             }
             let Some(left) = walks_left.checked_sub(walks) else { break };
             walks_left = left;
         }
         let repeated = supports.into_iter().filter(|(_, support)| support.facts > 1);
         let mut bodies: Vec<_> = repeated
-            .map(|(body, support)| {
-                (
-                    body,
-                    support.score
-                        / crate::predictor::knob("LPEN", 2.0).powi(body.len().min(3) as i32),
-                )
-            })
+            .map(|(body, support)| (body, support.score / (1 << body.len().min(3)) as f32))
             .collect();
         bodies.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         bodies.truncate(self.config.keep.get());
@@ -166,18 +161,11 @@ impl Miner<'_> {
         work
     }
 
-    /// The geometric mean of the chances of walking `path` forwards and backwards.
+    /// The chance of walking `path` in its likelier direction.
     fn chance(&self, path: &[Triple]) -> f32 {
         let branches = |step: Triple| self.graph.edges(step.relation).from(step.head).len() as f32;
-        let (f, b): (f32, f32) = (
-            path.iter().map(|&step| branches(step)).product(),
-            path.iter().map(|&step| branches(step.inverse())).product(),
-        );
-        if crate::predictor::knob("MINB", 1.0) > 0.0 {
-            f.min(b).recip()
-        } else {
-            (f * b).sqrt().recip()
-        }
+        let forward: f32 = path.iter().map(|&step| branches(step)).product();
+        forward.min(path.iter().map(|step| branches(step.inverse())).product()).recip()
     }
 
     /// The walks of each length up to `depth` from the head of `fact`, each level sorted by its

@@ -77,6 +77,14 @@ impl RunDirectory {
         self.0.join("report.html")
     }
 
+    /// Unless the run has a checkpoint, frees the folder for a corrected command. What cannot be
+    /// removed stays, and the next command says so.
+    pub fn forget_if_unlearned(&self) {
+        if fs::read_dir(self.checkpoints()).is_ok_and(|mut files| files.next().is_none()) {
+            let _ = fs::remove_dir_all(self.graph()).and_then(|()| fs::remove_file(self.config()));
+        }
+    }
+
     /// Creates the folder if need be, and makes this process its only writer for as long as the
     /// returned file is open. The lock dies with the process, so it is never stale.
     pub fn claim(&self) -> Result<File> {

@@ -11,13 +11,12 @@ use tracing::info;
 
 use crate::cluster::Cluster;
 use crate::config::Config;
-use crate::error::Result;
-use crate::eval;
+use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::run::{Results, RunDirectory, Score, Session};
-use crate::{report, store};
+use crate::{eval, explain, report, store};
 use data::Data;
 
 /// Trains `run`, resumes it if it was stopped, or returns its results if it is finished.
@@ -43,10 +42,14 @@ pub fn train(
     );
 
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
-    let (learned, scores) = match &data {
-        Data::Graph(graph) => on_graph(&session, config, graph, run)?,
-        Data::Stories(stories) => on_stories(&session, config, stories, run)?,
+    let trained = match &data {
+        Data::Graph(graph) => on_graph(&session, config, graph, run),
+        Data::Stories(stories) => on_stories(&session, config, stories, run),
     };
+    if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
+        run.forget_if_unlearned();
+    }
+    let (learned, scores) = trained?;
     let digest = learned.digest();
     cluster.ensure_same("models", digest.clone())?;
     cluster.on_coordinator(|_| learned.save(&run.model()))?;
@@ -97,11 +100,7 @@ fn on_graph(
     let scores = [score(Split::Valid)?, score(Split::Test)?];
     drop(reasoner);
     session.enter("write");
-    if crate::predictor::knob("NOWRITE", 0.0) > 0.0 {
-        session.cluster.on_coordinator(|_| Ok(()))?;
-    } else {
-        crate::explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
-    }
+    explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
     Ok((learned, scores))
 }
 

@@ -1,5 +1,6 @@
 //! What the tests share: commands, scratch folders and small graphs.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -8,6 +9,14 @@ use std::process::{Command, Output};
 use serde_json::Value;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_hornmill");
+
+/// Settings under which RNNLogic takes a few steps of every phase.
+pub const QUICK: &str = "--set rnnlogic.rounds=2 --set rnnlogic.mining.proposals=30 \
+    --set rnnlogic.generator.proposals=10 --set rnnlogic.generator.pretraining_steps=8 \
+    --set rnnlogic.generator.m_steps=3 --set rnnlogic.admission.rules=8 \
+    --set rnnlogic.admission.affordable=0 --set rnnlogic.predictor.steps=15 \
+    --set rnnlogic.predictor.weight_decay=[3,10] --set rnnlogic.reranker.epochs=1 \
+    --set rnnlogic.reranker.effort=0.01";
 
 /// A temporary folder in which commands run, so that their paths can be relative.
 pub struct Scratch(tempfile::TempDir);
@@ -79,9 +88,38 @@ impl Scratch {
         command
     }
 
-    /// Runs `train` with `arguments`, kills it once it has written `checkpoints` checkpoints, and
-    /// checks that it had not finished. The run is called `run`.
-    pub fn train_and_kill(&self, arguments: &str, run: &str, checkpoints: usize) {
+    /// Trains `run` with `arguments` on one thread. Then checks that two ranks learn the same model,
+    /// and that a run does which is killed after so many `checkpoints` and started again.
+    pub fn train_every_way(&self, arguments: &str, checkpoints: usize) {
+        self.hornmill(&format!("train {arguments} --out run --threads 1")).succeeds();
+        self.ranks(2, &format!("train {arguments} --out ranks --threads 1")).succeeds();
+        assert_eq!(self.digest("ranks"), self.digest("run"));
+        self.train_and_kill(arguments, "killed", checkpoints);
+        let log = self.hornmill(&format!("train {arguments} --out killed")).exits_with(0).stderr;
+        assert!(String::from_utf8(log).unwrap().contains("Resuming from"));
+        assert_eq!(self.digest("killed"), self.digest("run"));
+    }
+
+    /// The rules and other terms with which `run` explains the test triples of `family`, once it is
+    /// checked that they add up to the scores.
+    pub fn explained_terms(&self, run: &str) -> BTreeSet<String> {
+        let predict = format!("predict {run} --queries family/test.txt --explain --json");
+        let mut names = BTreeSet::new();
+        for reply in self.hornmill(&predict).succeeds().lines() {
+            let answer = &reply.parse::<Value>().unwrap()["answers"][0];
+            let mut rest = answer["score"].as_f64().unwrap();
+            for (list, name) in [("reasons", "rule"), ("other_terms", "name")] {
+                for term in answer[list].as_array().unwrap() {
+                    rest -= term["contribution"].as_f64().unwrap();
+                    names.insert(term[name].as_str().unwrap().to_owned());
+                }
+            }
+            assert!(rest.abs() < 1e-3, "{answer}");
+        }
+        names
+    }
+
+    fn train_and_kill(&self, arguments: &str, run: &str, checkpoints: usize) {
         let arguments = format!("train {arguments} --out {run} --set checkpoint.every_seconds=0");
         let mut child =
             self.hornmill(&arguments).stderr(std::process::Stdio::null()).spawn().unwrap();
@@ -139,6 +177,11 @@ impl Outcome for Command {
         );
         output
     }
+}
+
+/// A file under `configs/`.
+pub fn shipped(config: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("configs").join(config)
 }
 
 /// A file or folder of the public benchmarks. Tests that call this are marked `#[ignore]`.

@@ -1,1 +1,151 @@
-//! Not written yet.
+//! RNNLogic from end to end: what it must learn, what it must not, and what it refuses.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use crate::support::{Outcome, QUICK, Scratch, benchmark, shipped};
+
+/// `count` triples over 200 entities and four relations, all drawn at random.
+fn noise(seed: u64, count: usize) -> String {
+    let mut random = Pcg64Mcg::seed_from_u64(seed);
+    let mut draw = |bound: u32| random.random_range(0..bound);
+    (0..count).map(|_| format!("e{}\tr{}\te{}\n", draw(200), draw(4), draw(200))).collect()
+}
+
+fn with_noise() -> Scratch {
+    let scratch = Scratch::new();
+    for (seed, split, count) in [(1, "train", 2000), (2, "valid", 200), (3, "test", 500)] {
+        scratch.write(&format!("noise/{split}.txt"), noise(seed, count));
+    }
+    scratch
+}
+
+fn chosen(scratch: &Scratch, run: &str, key: &str) -> f64 {
+    scratch.results(run)["chosen"][key].as_str().unwrap().parse().unwrap()
+}
+
+#[test]
+fn with_no_arguments_it_recovers_the_rules_planted_in_the_example() {
+    let scratch = Scratch::new();
+    let printed = scratch.hornmill("train --out run").succeeds();
+    assert!(printed.contains("MRR") && printed.contains("(X,Y) <= "), "{printed}");
+    let rules = scratch.hornmill("rules run --format json").json();
+    for planted in [
+        "married_to(X,Y) <= married_to(Y,X)",
+        "grandparent_of(X,Y) <= parent_of(X,A), parent_of(A,Y)",
+        "citizen_of(X,Y) <= born_in(X,A), town_of(A,Y)",
+        "aunt_or_uncle_of(X,Y) <= sibling_of(X,A), parent_of(A,Y)",
+    ] {
+        let all = rules.as_array().unwrap().iter();
+        let relation = planted.split('(').next().unwrap();
+        let own = all.filter(|rule| rule["relation"] == relation && rule["predicts"] == "tail");
+        assert!(
+            own.take(10).any(|rule| rule["rule"] == planted),
+            "{planted} is not among the best"
+        );
+    }
+    assert!(scratch.test_mrr("run") > 0.8);
+    assert!(chosen(&scratch, "run", "generated_rules") > 0.0);
+}
+
+#[test]
+fn a_random_graph_scores_at_chance_and_its_test_split_never_reaches_the_model() {
+    let scratch = with_noise();
+    scratch.hornmill(&format!("train --data noise --out run {QUICK}")).succeeds();
+    // Guessing among 200 gives 0.029, give or take 0.003 on these queries.
+    assert!((scratch.test_mrr("run") - 0.029).abs() < 0.01, "{}", scratch.test_mrr("run"));
+
+    scratch.write("noise/test.txt", noise(4, 900));
+    scratch.hornmill(&format!("train --data noise --out swapped {QUICK}")).succeeds();
+    assert_eq!(scratch.digest("swapped"), scratch.digest("run"));
+    assert_ne!(scratch.test_mrr("swapped"), scratch.test_mrr("run"));
+}
+
+#[test]
+fn the_generator_alone_finds_rules_under_each_way_of_teaching_it() {
+    let scratch = Scratch::with_family();
+    for (select, search) in [("top_k", "beam"), ("sample", "sample"), ("reinforce", "beam")] {
+        let mut train = scratch.hornmill(&format!("train --data family --out {select} {QUICK}"));
+        let settings = [
+            "mining.proposals=0",
+            "generator.pretraining_steps=60",
+            "generator.proposals=40",
+            "best_rules=12",
+            &format!("e_step.select={select}"),
+            &format!("generator.search={search}"),
+        ];
+        train.args(settings.map(|setting| format!("--set=rnnlogic.{setting}"))).succeeds();
+        assert!(chosen(&scratch, select, "rules") <= 12.0 * 18.0);
+        assert!(scratch.test_mrr(select) > 0.6, "{select}: {}", scratch.test_mrr(select));
+    }
+}
+
+#[test]
+fn the_papers_configurations_learn() {
+    let scratch = Scratch::with_family();
+    for name in ["rnnlogic-umls", "rnnlogic-plus-wn18rr"] {
+        let mut train = scratch.hornmill(&format!("train --data family --out {name} {QUICK}"));
+        let cuts = "generator.pretraining_steps=60 generator.proposals=60 generator.hidden=32 \
+                    generator.embedding=16 generator.rate=0.02 max_length=2";
+        train.args(cuts.split(' ').map(|cut| format!("--set=rnnlogic.{cut}")));
+        train.arg(shipped(&format!("paper/{name}.yaml"))).succeeds();
+        assert!(scratch.test_mrr(name) > 0.5, "{name}: {}", scratch.test_mrr(name));
+    }
+}
+
+#[test]
+fn a_file_of_rules_is_weighted_alike_by_both_back_ends() {
+    let scratch = Scratch::with_family();
+    let rules = "married_to(X,Y) <= married_to(Y,X)\nmarried_to(X,Y) <= sibling_of(X,Y)\n";
+    scratch.write("mine.txt", rules);
+    let [native, tensor] = ["native", "tensor"].map(|backend| {
+        let settings = "--set rnnlogic.rules_file=mine.txt --set rnnlogic.predictor.backend";
+        scratch
+            .hornmill(&format!("train --data family --out {backend} {QUICK} {settings}={backend}"))
+            .succeeds();
+        let listed = scratch.hornmill(&format!("rules {backend} --format json")).json();
+        let listed = listed.as_array().unwrap();
+        assert!(listed.iter().all(|rule| rules.contains(rule["rule"].as_str().unwrap())));
+        listed.iter().map(|rule| rule["weight"].as_f64().unwrap()).collect::<Vec<_>>()
+    });
+    assert!(native.len() == 4 && native[0] > 1.0 && native[1] <= 0.0, "{native:?}");
+    assert!(native.iter().zip(&tensor).all(|(a, b)| (a - b).abs() < 0.01), "{native:?} {tensor:?}");
+}
+
+#[test]
+fn the_tensor_back_end_trains_a_whole_model_that_is_the_same_on_two_ranks() {
+    let scratch = Scratch::with_family();
+    let train = format!("train --data family {QUICK} --set rnnlogic.predictor.backend=tensor");
+    scratch.hornmill(&format!("{train} --out one")).succeeds();
+    scratch.ranks(2, &format!("{train} --out two --threads 1")).succeeds();
+    assert_eq!(scratch.digest("two"), scratch.digest("one"));
+    assert!(scratch.test_mrr("one") > 0.7, "{}", scratch.test_mrr("one"));
+}
+
+#[test]
+fn a_run_is_finished_once_and_refuses_another_configuration_or_graph() {
+    let scratch = with_noise();
+    let train =
+        |more: &str| scratch.hornmill(&format!("train --data noise --out run {QUICK} {more}"));
+    train("--set rnnlogic.round=2").is_refused(&["did you mean `rnnlogic.rounds`"]);
+    assert!(!scratch.path("run").exists());
+    train("--set rnnlogic.relations=[r9]").is_refused(&["no relation \"r9\""]);
+    train("--set rnnlogic.rules_file=absent").is_refused(&["absent"]);
+
+    let (printed, results) = (train("").succeeds(), scratch.read("run/results.json"));
+    assert_eq!(train("").succeeds(), printed);
+    train("--set seed=2").is_refused(&["seed was 1 and is now 2"]);
+    scratch.write("noise/valid.txt", noise(5, 100));
+    train("").is_refused(&["the data's fingerprint"]);
+    assert_eq!(scratch.read("run/results.json"), results);
+}
+
+#[test]
+#[ignore = "needs HORNMILL_DATA"]
+fn the_defaults_reach_their_accuracy_on_the_small_benchmarks() {
+    let scratch = Scratch::new();
+    for (name, least) in [("umls", 0.85), ("kinship", 0.69)] {
+        scratch.hornmill(&format!("train --out {name} --data")).arg(benchmark(name)).succeeds();
+        assert!(scratch.test_mrr(name) > least, "{name}: {}", scratch.test_mrr(name));
+    }
+}

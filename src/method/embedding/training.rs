@@ -153,7 +153,7 @@ impl Training {
             temperature: config.temperature.get(),
             stands_for: entities as f32 / negatives as f32,
             n3: config.n3.get(),
-            quantum: crate::predictor::knob("Q", QUANTUM),
+            quantum: QUANTUM,
         };
         let answers = |Triple { head, relation, .. }| {
             [graph.edges(relation).from(head), self.inferred.answers(head, relation)]

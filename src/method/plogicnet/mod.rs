@@ -40,6 +40,7 @@ pub struct Config {
     iterations: usize,
     m_steps: Count,
     rate: Positive,
+    irreflexive: bool,
     lambda: OneOrMore<NonNegative>,
 }
 
@@ -141,6 +142,9 @@ impl Training {
         let rules = self.rules.into_iter().zip(self.weights).map(weighted).collect();
         let beliefs = network.triples().iter().copied().zip(logits.iter().copied());
         let mut model = Model::new(self.embedding.into_model(), rules, beliefs);
+        if config.irreflexive {
+            model.measure_reflexivity(graph);
+        }
         model.lambda = eval::choose("lambda", &config.lambda.values(), graph, |lambda| {
             model.lambda = lambda;
             eval::validate(session.cluster, graph, &*model.on(graph), eval::SAMPLE)

@@ -21,6 +21,8 @@ pub struct Model {
     rules: Vec<WeightedRule>,
     /// The logit of `p_w` for each triple of the network, in both directions, sorted.
     logits: Vec<(Triple, f32)>,
+    /// For each relation, the `p` that `r(X,X)` has whatever the network says, if that is wanted.
+    reflexivity: Vec<f32>,
 }
 
 impl Model {
@@ -32,7 +34,17 @@ impl Model {
         let both = logits.flat_map(|(triple, logit)| [(triple, logit), (triple.inverse(), logit)]);
         let mut logits: Vec<_> = both.collect();
         logits.sort_unstable_by_key(|&(triple, _)| triple);
-        Self { embeddings, lambda: 0.0, rules, logits }
+        Self { embeddings, lambda: 0.0, rules, logits, reflexivity: Vec::new() }
+    }
+
+    /// From now on `r(X,X)` is as likely as it is common among the heads of `r`.
+    pub(super) fn measure_reflexivity(&mut self, graph: &Graph) {
+        let share = |relation| {
+            let edges = graph.edges(relation);
+            let loops = edges.rows().filter(|(head, tails)| tails.contains(head));
+            loops.count() as f32 / edges.sources().len() as f32
+        };
+        self.reflexivity = graph.trained_relation_ids().map(share).collect();
     }
 
     /// The model at work on `graph`, which must be the one that it was trained on.
@@ -53,6 +65,11 @@ impl Model {
     fn score_embeddings(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
         self.embeddings.score_all(relation, heads, scores);
         scores.iter_mut().for_each(|score| *score = sigmoid(*score));
+    }
+
+    /// The rules' part of the score of `r(X,X)`, unless it is left to the network.
+    fn score_loop(&self, relation: RelationId) -> Option<f32> {
+        Some(self.lambda * (self.reflexivity.get(relation.index())? - 0.5))
     }
 
     fn score_rules(&self, logit: f32) -> f32 {
@@ -89,9 +106,11 @@ impl Scorer for OnGraph<'_> {
     fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
         self.model.score_embeddings(relation, heads, scores);
         for (row, &head) in scores.chunks_mut(self.graph.entities()).zip(heads) {
+            let of_loop = self.model.score_loop(relation).map(|score| row[head.index()] + score);
             for &(triple, logit) in self.model.logits(head, relation) {
                 row[triple.tail.index()] += self.model.score_rules(logit);
             }
+            row[head.index()] = of_loop.unwrap_or(row[head.index()]);
         }
         Ok(())
     }
@@ -108,7 +127,12 @@ impl Reasoner for OnGraph<'_> {
         self.model.score_embeddings(relation, &[head], &mut q);
         let terms = |answer: &EntityId| {
             let found = logits.binary_search_by_key(answer, |(triple, _)| triple.tail).ok();
-            let of_rules = found.map(|place| self.rule_terms(logits[place].0, logits[place].1));
+            let of_rules = match self.model.score_loop(relation).filter(|_| *answer == head) {
+                Some(contribution) => {
+                    Some(vec![Term { source: Source::Other("self-loop"), contribution }])
+                }
+                None => found.map(|place| self.rule_terms(logits[place].0, logits[place].1)),
+            };
             let embedding =
                 Term { source: Source::Other("embedding"), contribution: q[answer.index()] };
             of_rules.into_iter().flatten().chain([embedding]).collect()

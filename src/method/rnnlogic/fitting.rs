@@ -54,12 +54,7 @@ impl Training {
     pub(super) fn fit_briefly(&mut self, bench: &Bench, round: usize) -> Result<()> {
         bench.session.enter("fit");
         if matches!(self.underway, Underway::NotBegun) {
-            self.begin_fit(
-                bench,
-                round,
-                crate::predictor::knob("BRIEF", BRIEF),
-                DecaySearch::default(),
-            )?;
+            self.begin_fit(bench, round, BRIEF, DecaySearch::default())?;
         }
         self.descend(bench, &format!("predictor loss, round {}", round + 1))
     }

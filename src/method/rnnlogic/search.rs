@@ -160,9 +160,8 @@ impl Training {
             for ((set, trials), verdict) in
                 sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
             {
-                set.retain(|_, weights| {
-                    weights.iter().any(|weight| weight.abs() > crate::predictor::knob("DEAD", DEAD))
-                });
+                let is_alive = |weight: &f32| verdict.waived || weight.abs() > DEAD;
+                set.retain(|_, weights| weights.iter().any(is_alive));
                 set.extend(verdict.admitted);
                 trials.runners_up = verdict.runners_up;
             }

@@ -12,6 +12,8 @@ use crate::rule::Body;
 pub const HEATS: usize = 4;
 /// A rule that is expected to lower the loss by less is not admitted.
 const LEAST_MERIT: f32 = 0.2;
+/// A rule that takes the whole budget must gain about this many times as much as a free one.
+const THRIFT: f32 = 20.0;
 
 pub struct Contest {
     running: Vec<(Body, Tally)>,
@@ -85,7 +87,7 @@ impl Contest {
     /// Without that, the best rule's near copies would take every place.
     pub fn survivors(&self, heat: usize, config: &Config) -> Vec<usize> {
         let (places, least) = match heat + 1 {
-            HEATS => (config.rules.get(), crate::predictor::knob("MINGAIN", LEAST_MERIT)),
+            HEATS => (config.rules.get(), LEAST_MERIT),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
         let merits: Vec<_> =
@@ -103,10 +105,7 @@ impl Contest {
             for (other, merit) in &mut left {
                 let ([a, b], [c, d]) = (directions[pick], directions[*other]);
                 let cosine = (a * c + b * d).sum().clamp(0.0, 1.0);
-                *merit = merit.min(
-                    merits[*other]
-                        * (1.0 - cosine * cosine).powf(crate::predictor::knob("DIV", 1.0)),
-                );
+                *merit = merit.min(merits[*other] * (1.0 - cosine * cosine));
             }
         }
         picked
@@ -116,13 +115,7 @@ impl Contest {
     fn merit(&self, tally: &Tally, config: &Config) -> f32 {
         let dearness =
             tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32;
-        if dearness > 1.0 {
-            -1.0
-        } else {
-            tally.gain()
-                / (1.0 + crate::predictor::knob("DEAR", 20.0) * dearness)
-                    .powf(crate::predictor::knob("BETA", 0.5))
-        }
+        if dearness > 1.0 { -1.0 } else { tally.gain() / (1.0 + THRIFT * dearness) }
     }
 
     /// Retires all but the `survivors`.
@@ -137,7 +130,12 @@ impl Contest {
     }
 
     pub fn verdict(mut self) -> Verdict {
+        let waived = !self.waived.is_empty();
         self.retired.truncate(self.retired.len() / 4);
-        Verdict { admitted: [self.running(), self.waived].concat(), runners_up: self.retired }
+        Verdict {
+            admitted: [self.running(), self.waived].concat(),
+            waived,
+            runners_up: self.retired,
+        }
     }
 }

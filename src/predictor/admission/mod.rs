@@ -55,6 +55,8 @@ pub enum Criterion {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Verdict {
     pub admitted: Vec<Body>,
+    /// Whether all were, because the relation can afford them.
+    pub waived: bool,
     /// The best of the others.
     pub runners_up: Vec<Body>,
 }

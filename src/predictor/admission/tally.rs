@@ -65,12 +65,11 @@ impl Tally {
 
     /// The gain of the best channel.
     pub fn gain(&self) -> f32 {
-        let neg = crate::predictor::knob("NEG", 0.0);
         let gains = self
             .advantage
             .iter()
             .zip(self.squares)
-            .map(|(sum, squares)| sum.max(-neg * sum).powi(2) / (squares + 1.0));
+            .map(|(sum, squares)| sum.max(0.0).powi(2) / (squares + 1.0));
         gains.fold(0.0, f32::max)
     }
 

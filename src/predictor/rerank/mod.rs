@@ -5,6 +5,8 @@ mod pna;
 mod shortlist;
 mod summary;
 mod table;
+#[cfg(test)]
+mod tests;
 mod train;
 
 pub use train::{Config, Training};

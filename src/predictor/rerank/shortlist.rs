@@ -52,6 +52,10 @@ pub struct Context {
 }
 
 impl Context {
+    /// With more relations than these, the reranker begins to memorise entities.
+    const OF_CANDIDATES: usize = 24;
+    const OF_HEADS: usize = 12;
+
     /// The relations that the answers and the heads of `relation` most often have.
     pub fn new(graph: &Graph, relation: RelationId) -> Self {
         let commonest = |entities: &[EntityId], count: usize| {
@@ -70,12 +74,9 @@ impl Context {
         Self {
             of_candidates: commonest(
                 graph.edges(relation.inverse()).sources(),
-                crate::predictor::knob("CTX", 24.0) as usize,
+                Self::OF_CANDIDATES,
             ),
-            of_heads: commonest(
-                graph.edges(relation).sources(),
-                crate::predictor::knob("HCTX", 12.0) as usize,
-            ),
+            of_heads: commonest(graph.edges(relation).sources(), Self::OF_HEADS),
         }
     }
 

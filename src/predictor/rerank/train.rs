@@ -93,9 +93,7 @@ impl Training {
             adagrads: reranker
                 .tables
                 .iter()
-                .map(|table| {
-                    Adagrad::new(table.values.len(), crate::predictor::knob("RFLOOR", 1.0))
-                })
+                .map(|table| Adagrad::new(table.values.len(), 1.0))
                 .collect(),
             steps: config.epochs.get()
                 * tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum::<usize>().min(BATCHES),

@@ -10,10 +10,7 @@ fn triangles() -> Graph {
 }
 
 fn config(settings: &[(&str, &str)]) -> Config {
-    let set = |config: crate::Config, (key, value): &(&str, &str)| {
-        config.set(&format!("latentlogic.proposer.{key}"), value).unwrap()
-    };
-    settings.iter().fold(crate::Config::default(), set).latentlogic.proposer
+    crate::Config::with("latentlogic.proposer", settings).latentlogic.proposer
 }
 
 #[test]

@@ -69,7 +69,7 @@ fn an_unwritable_run_is_refused() {
 fn a_run_in_use_is_refused_and_goes_on_unharmed() {
     let scratch = Scratch::with_family();
     let job = Job::frozen(&scratch, 1);
-    job::command(&scratch, 2, TRAIN).is_refused(&["another training run is using this folder"]);
+    job::command(&scratch, 2, &TRAIN).is_refused(&["another training run is using this folder"]);
     job.ranks[0].send(Signal::CONT);
     assert!(job.end().0.success());
     assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
@@ -81,11 +81,11 @@ fn ranks_with_different_data_or_configuration_are_refused_before_anything_is_wri
     scratch.hornmill("generate --people 200 --seed 2 --out other").succeeds();
     let cases = [
         (TRAIN.replace("family", "other"), "ranks 0 and 1 see different data"),
-        (format!("{TRAIN} --set seed=2"), "ranks 0 and 1 see different configurations"),
+        (format!("{} --set seed=2", *TRAIN), "ranks 0 and 1 see different configurations"),
         (TRAIN.replace("family", "absent"), "on rank 1: "),
     ];
     for (second_rank, message) in cases {
-        let mut command = scratch.ranks(1, TRAIN);
+        let mut command = scratch.ranks(1, &TRAIN);
         command.args([":", "-n", "1", BINARY]).args(second_rank.split_whitespace());
         command.env("TMPDIR", scratch.path("")).is_refused(&[message]);
         assert!(!scratch.path("run").exists());
@@ -94,5 +94,5 @@ fn ranks_with_different_data_or_configuration_are_refused_before_anything_is_wri
 
 #[test]
 fn tasks_that_slurm_started_without_mpi_are_refused() {
-    Scratch::new().hornmill(TRAIN).env("SLURM_STEP_NUM_TASKS", "2").is_refused(&["--mpi=pmix"]);
+    Scratch::new().hornmill(&TRAIN).env("SLURM_STEP_NUM_TASKS", "2").is_refused(&["--mpi=pmix"]);
 }

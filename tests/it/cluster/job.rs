@@ -101,7 +101,7 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     /// [`TRAIN`], with its coordinator frozen soon after the second checkpoint.
     pub fn frozen(scratch: &'a Scratch, ranks: usize) -> Self {
-        Self::frozen_at(scratch, &mut command(scratch, ranks, TRAIN), 2)
+        Self::frozen_at(scratch, &mut command(scratch, ranks, &TRAIN), 2)
     }
 
     /// Starts `command`, and freezes its coordinator once `checkpoints` have been written.

@@ -27,7 +27,7 @@ fn each_stop_signal_checkpoints_and_exits_75_and_more_ranks_resume() {
 #[test]
 fn a_signal_to_one_worker_writes_a_checkpoint_that_was_not_due() {
     let scratch = Scratch::with_family();
-    let mut command = job::command(&scratch, 3, TRAIN);
+    let mut command = job::command(&scratch, 3, &TRAIN);
     let job = Job::frozen_at(&scratch, command.arg("--set=checkpoint.every_seconds=9999"), 0);
     let before = scratch.checkpoints_written("run");
     job.ranks[2].send(Signal::USR1);
@@ -41,7 +41,7 @@ fn a_signal_to_one_worker_writes_a_checkpoint_that_was_not_due() {
 #[test]
 fn ctrl_c_in_the_local_launcher_lets_every_rank_stop_in_order() {
     let scratch = Scratch::with_family();
-    let mut command = job::script(&scratch, "launcher/local", &format!("2 {TRAIN} --threads 1"));
+    let mut command = job::script(&scratch, "launcher/local", &format!("2 {} --threads 1", *TRAIN));
     let job = Job::frozen_at(&scratch, &mut command, 2);
     job.signal_launcher(Signal::INT);
     job.ranks[0].thaw_when_signalled();
@@ -52,7 +52,7 @@ fn ctrl_c_in_the_local_launcher_lets_every_rank_stop_in_order() {
 #[test]
 fn a_rank_that_stops_answering_ends_the_job_after_the_timeout() {
     let scratch = Scratch::with_family();
-    let mut command = job::command(&scratch, 2, TRAIN);
+    let mut command = job::command(&scratch, 2, &TRAIN);
     let job = Job::frozen_at(&scratch, command.arg("--set=cluster.timeout_seconds=3"), 2);
     let (status, log) = job.end();
     assert!(status.code() == Some(1) && log.contains("rank 1 waited 3 s"), "{log}");
@@ -67,7 +67,7 @@ fn a_killed_rank_ends_the_job_and_a_rerun_learns_the_same_model() {
         let (victim, during_a_write) = (point as usize % 2, point / 2 % 2 == 1);
         let checkpoints = random.random_range(0..UNDISTURBED.checkpoints * 3 / 4);
         let scratch = Scratch::with_family();
-        let job = Job::frozen_at(&scratch, &mut job::command(&scratch, 2, TRAIN), checkpoints);
+        let job = Job::frozen_at(&scratch, &mut job::command(&scratch, 2, &TRAIN), checkpoints);
         // The coordinator takes small steps, and is looked at only while it is frozen.
         wait_until(0, || {
             job.ranks[0].send(Signal::CONT);
