@@ -78,10 +78,13 @@ rnnlogic:
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
     effort: 1.0
-    epochs: 4
+    epochs: 12
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
+    # Rules of one or two relations learn this much faster, under a prior this much wider, so that
+    # they get the credit that they would share with longer ones.
+    brevity: 3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
     # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
     weight_decay: [10, 3, 100]
@@ -199,6 +202,10 @@ latentlogic:
     beta_min: 0.1
     beta_max: 20
     tolerance: 0.001
+    # Beyond the paper, so that the ODE is not stiff: the longest gradient, and the temperature at
+    # which the discriminator reads the decoder's output.
+    clip: 1
+    temperature: 1
 
 # R5 names the relation between two nodes of a small graph (method: r5). The symbols in brackets
 # are those of its paper.

@@ -1,6 +1,7 @@
 use tch::Device;
 
 use super::*;
+use crate::learn::testing::check_gradient;
 use crate::random::stream;
 
 const FAMILIES: [Family; 4] = [Family::TransE, Family::DistMult, Family::ComplEx, Family::RotatE];
@@ -76,21 +77,18 @@ fn the_kernels_agree_with_libtorch() {
 /// At temperature zero the adversarial weights are constants, as the gradient takes them to be.
 #[test]
 fn gradients_match_finite_differences() {
-    const STEP: f32 = 4e-3;
     for family in FAMILIES {
         for loss in [Loss::Adversarial, Loss::Softmax] {
             let (batch, objective) = (batch(&model(family, false)), objective(loss, 0.0));
-            for (table, slopes) in native::gradient(&batch, &objective).1.iter().enumerate() {
-                for (place, &slope) in slopes.values().iter().enumerate() {
-                    let [above, below] = [STEP, -STEP].map(|step| {
-                        let mut moved = batch.clone();
-                        [&mut moved.entities, &mut moved.relations][table].values_mut()[place] +=
-                            step;
-                        native::gradient(&moved, &objective).0
-                    });
-                    let case = (family, loss, table, place);
-                    assert_close(slope, (above - below) / (2.0 * STEP), 2e-2, case);
-                }
+            for (table, start) in [&batch.entities, &batch.relations].into_iter().enumerate() {
+                check_gradient(start.values(), |values| {
+                    let mut moved = batch.clone();
+                    [&mut moved.entities, &mut moved.relations][table]
+                        .values_mut()
+                        .copy_from_slice(values);
+                    let (loss, slopes) = native::gradient(&moved, &objective);
+                    (loss, slopes[table].values().to_vec())
+                });
             }
         }
     }
@@ -158,5 +156,6 @@ fn a_path_there_and_back_ends_at_its_head() {
         found.iter().map(|lanes| -lanes.0[0]).collect::<Vec<_>>()
     };
     assert_close(distances(&[0, 2, 3, 1])[0], 0.0, 1e-5, "round trip");
-    assert_eq!(model.margin - distances(&[2])[1], model.score_triple(triple(2, 2, 5)));
+    let score = model.score_triple(triple(2, 2, 5));
+    assert_close(model.margin - distances(&[2])[1], score, 1e-5, "one step");
 }

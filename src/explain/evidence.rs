@@ -52,7 +52,7 @@ pub fn best_rules(mut rules: Vec<Listed>) -> Vec<Listed> {
     rules
 }
 
-/// The rules with their evidence, by relation and then heaviest first.
+/// The rules with their evidence, by relation and then by [`merit`].
 fn list(
     cluster: &Cluster,
     graph: &Graph,
@@ -60,7 +60,7 @@ fn list(
     budget: u64,
 ) -> Result<Vec<Listed>> {
     let mut rules = rules.to_vec();
-    rules.sort_by(|a, b| a.rule.head.cmp(&b.rule.head).then(b.weight.total_cmp(&a.weight)));
+    rules.sort_by_key(|weighted| weighted.rule.head);
     let groups: Vec<_> = rules.chunk_by(|a, b| a.rule.head == b.rule.head).collect();
     let jobs =
         Jobs::costing(groups.iter().map(|group| group.len() as u64)).shown_as("Counting support");
@@ -70,9 +70,11 @@ fn list(
         Ok(counters.with(|counter| counter.measure(graph, groups[job], allowance)))
     })?;
     let pairs = rules.iter().zip(evidence.into_iter().flatten());
-    Ok(pairs
+    let mut listed: Vec<_> = pairs
         .map(|(&WeightedRule { rule, weight }, evidence)| Listed { rule, weight, evidence })
-        .collect())
+        .collect();
+    listed.sort_by(|a, b| a.rule.head.cmp(&b.rule.head).then(merit(b).total_cmp(&merit(a))));
+    Ok(listed)
 }
 
 /// What one rule did on the facts sampled so far.

@@ -17,6 +17,8 @@ const MAX_LINE_BYTES: usize = 1 << 20;
 const MAX_TEXT_BYTES: usize = 1 << 28;
 const SNIFFED_BYTES: u64 = 1024;
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+/// How spreadsheets' own files start.
+const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 const NOT_TEXT: &str = "this is not plain text; save it as CSV or TSV, in UTF-8";
 
 /// A text file, decoded and streamed a line at a time. Lines end in LF, CRLF or CR.
@@ -178,6 +180,9 @@ fn peek(mut source: Stream) -> io::Result<(Vec<u8>, Stream)> {
 
 /// In UTF-16 every ASCII character, and so every delimiter, has a zero byte on the same side.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    if start.starts_with(ZIP_MAGIC) {
+        return None;
+    }
     let zeros = |side| start.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
     let holds = |side: usize| zeros(side) > start.len() / 16 && zeros(side) > 8 * zeros(1 - side);
     let (_, encoding) =

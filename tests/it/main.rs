@@ -2,6 +2,7 @@
 
 mod cluster;
 mod embedding;
+mod formats;
 mod input;
 mod latentlogic;
 mod querying;

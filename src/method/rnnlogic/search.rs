@@ -41,6 +41,8 @@ struct Trials {
     generated: Vec<Body>,
     /// Those that narrowly missed admission, and get another try.
     runners_up: Vec<Body>,
+    /// Whether any were admitted untried. Each of so many has a small weight, dead or alive.
+    waived: bool,
 }
 
 impl Search {
@@ -160,7 +162,8 @@ impl Training {
             for ((set, trials), verdict) in
                 sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
             {
-                let is_alive = |weight: &f32| verdict.waived || weight.abs() > DEAD;
+                trials.waived |= verdict.waived;
+                let is_alive = |weight: &f32| trials.waived || weight.abs() > DEAD;
                 set.retain(|_, weights| weights.iter().any(is_alive));
                 set.extend(verdict.admitted);
                 trials.runners_up = verdict.runners_up;

@@ -45,7 +45,8 @@ pub fn aggregate(
         .to_kind(Kind::Float)
         .unsqueeze(1);
     let mean_of = |values: &Tensor| zeros.index_add(0, &rows, values) / &degree;
-    let extreme = |kind| zeros.index_reduce(0, &rows, &messages, kind, false);
+    let places = rows.unsqueeze(1).expand_as(&messages);
+    let extreme = |kind| zeros.internal_scatter_reduce(0, &places, &messages, kind, false);
     let mean = mean_of(&messages);
     let deviation = ((mean_of(&messages.square()) - mean.square()).relu() + 1e-4).sqrt();
     let statistics = Tensor::cat(&[mean, extreme("amin"), extreme("amax"), deviation], 1);

@@ -45,6 +45,8 @@ pub struct Config {
     beta_min: NonNegative,
     beta_max: NonNegative,
     tolerance: Positive,
+    clip: Positive,
+    temperature: Positive,
 }
 
 /// The relational path autoencoder and the rule discriminator.
@@ -128,7 +130,8 @@ impl Latent {
         Ok(times.into_iter().zip(confidences).map(decoded).collect())
     }
 
-    /// Solves `dz = beta(t) / 2 * grad E(head | z) dt` from `t = 1` back to 0.
+    /// Solves `dz = beta(t) / 2 * grad E(head | z) dt` from `t = 1` back to 0. The energy has
+    /// cliffs where the decoder changes its mind, so each gradient's length is softly capped.
     fn steer(
         &self,
         tensors: &Tensors,
@@ -139,8 +142,14 @@ impl Latent {
         let (least, most) = (config.beta_min.get(), config.beta_max.get());
         let slope = |elapsed: f32, latents: &[f32]| {
             let beta = most - (most - least) * elapsed;
-            let (_, gradient) = self.shape.energy(tensors, head, latents);
-            gradient.iter().map(|gradient| -0.5 * beta * gradient).collect()
+            let (_, mut slopes) =
+                self.shape.energy(tensors, head, latents, config.temperature.get());
+            for gradient in slopes.chunks_mut(self.shape.latent) {
+                let length = gradient.iter().map(|slope| slope * slope).sum::<f32>().sqrt();
+                let factor = -0.5 * beta / (length / config.clip.get()).hypot(1.0);
+                gradient.iter_mut().for_each(|slope| *slope *= factor);
+            }
+            slopes
         };
         ode::solve(slope, start, 1.0, config.tolerance.get())
     }

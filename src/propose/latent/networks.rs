@@ -77,10 +77,17 @@ impl Shape {
 
     /// Eq. 2, summed over `latents`, and its gradient in them. The discriminator reads the
     /// decoder's distribution at each position as a mixture of tokens, which makes it smooth.
-    pub fn energy(self, tensors: &Tensors, head: RelationId, latents: &[f32]) -> (f32, Vec<f32>) {
+    pub fn energy(
+        self,
+        tensors: &Tensors,
+        head: RelationId,
+        latents: &[f32],
+        temperature: f32,
+    ) -> (f32, Vec<f32>) {
         let latents = tensors.input(latents).set_requires_grad(true);
-        let mixtures =
-            self.decode(tensors, &latents).exp().matmul(&tensors["discriminator.tokens"]);
+        // The floor keeps subnormal numbers, which are very slow, out of the products.
+        let logits = (self.decode(tensors, &latents) / f64::from(temperature)).clamp_min(-20.0);
+        let mixtures = logits.softmax(2, Kind::Float).matmul(&tensors["discriminator.tokens"]);
         let energy = -judge(tensors, &mixtures).select(1, head.index() as i64).sum(Kind::Float);
         energy.backward();
         (energy.double_value(&[]) as f32, floats(&latents.grad()))

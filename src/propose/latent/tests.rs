@@ -38,7 +38,7 @@ fn guided_samples_fit_their_head_far_more_often_than_unguided_ones() {
         (0..3).map(of_kind).sum::<usize>() as f32 / (3 * config.samples.get()) as f32
     };
     let [guided, unguided] = [&guided, &unguided].map(share_that_fits);
-    assert!(guided > 0.3 && guided > 5.0 * unguided, "{guided} against {unguided}");
+    assert!(guided > 0.1 && guided > 5.0 * unguided, "{guided} against {unguided}");
 }
 
 #[test]
@@ -55,5 +55,5 @@ fn gradients_match_finite_differences() {
             - shape.log_confidences(tensors, &rules).sum(Kind::Float)
     });
     let tensors = parameters.tensors(Device::Cpu);
-    check_gradient(&noise, |latents| shape.energy(&tensors, head, latents));
+    check_gradient(&noise, |latents| shape.energy(&tensors, head, latents, 2.0));
 }

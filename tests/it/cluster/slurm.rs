@@ -134,7 +134,8 @@ fn a_signalled_job_requeues_itself_and_learns_the_model_of_an_undisturbed_run() 
 
     slurm.wait_for(job, "PENDING");
     assert!(!scratch.path("run/results.json").exists());
-    slurm.command(&format!("scontrol update JobId={job} StartTime=now")).succeeds();
+    // Slurm refuses to start a job in the second in which it revoked its last credential.
+    slurm.command(&format!("scontrol update JobId={job} StartTime=now+3")).succeeds();
     slurm.wait_for(job, "COMPLETED");
     assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
     let log = scratch.read(&format!("hornmill-train-cpu-{job}.log"));
