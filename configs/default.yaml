@@ -58,7 +58,8 @@ rnnlogic:
     effort: 0.1
     # A rule that visits more edges than this for an average tile is not admitted.
     edge_budget: 100000
-    # A relation takes all its proposals, untried, if an epoch with them visits fewer edges than this.
+    # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
+    # with them visits fewer edges than this.
     affordable: 2500000
 
   predictor:
@@ -82,9 +83,6 @@ rnnlogic:
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
-    # Rules of one or two relations learn this much faster, under a prior this much wider, so that
-    # they get the credit that they would share with longer ones.
-    brevity: 3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
     # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
     weight_decay: [10, 3, 100]
@@ -195,9 +193,9 @@ latentlogic:
     batch: 256
     rate: 0.01
     # The latent vectors that are steered towards each head.
-    samples: 96
+    samples: 32
     # The bodies drawn from the decoder for each, besides its likeliest.
-    decodings: 8
+    decodings: 16
     # The ODE's beta at times 0 and 1, and its solver's absolute and relative tolerance.
     beta_min: 0.1
     beta_max: 20
@@ -205,7 +203,7 @@ latentlogic:
     # Beyond the paper, so that the ODE is not stiff: the longest gradient, and the temperature at
     # which the discriminator reads the decoder's output.
     clip: 1
-    temperature: 1
+    temperature: 3
 
 # R5 names the relation between two nodes of a small graph (method: r5). The symbols in brackets
 # are those of its paper.

@@ -17,7 +17,17 @@ pub mod method {
     pub use super::cluster as latentlogic;
     pub use super::cluster as plogicnet;
     pub use super::cluster as r5;
-    pub use super::cluster as rnnlogic;
 
     pub type Method = String;
+
+    pub mod rnnlogic {
+        #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+        pub struct Config(serde_yaml::Value);
+
+        impl Config {
+            pub fn check(&self) -> crate::error::Result<()> {
+                Ok(())
+            }
+        }
+    }
 }

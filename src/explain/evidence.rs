@@ -39,9 +39,10 @@ pub fn write_rules(
         .on_coordinator(|_| store::write_with(path, |file| Format::Tsv.write(file, &listed, graph)))
 }
 
-/// How much good a rule does, by its weight, support and confidence. It only orders listings.
+/// How much good a rule does, by its weight, support, confidence and brevity. It only orders listings.
 pub fn merit(rule: &Listed) -> f64 {
-    f64::from(rule.weight) * (rule.evidence.support as f64).sqrt() * rule.evidence.confidence()
+    let weight = f64::from(rule.weight.abs().sqrt().copysign(rule.weight));
+    weight * rule.evidence.support as f64 * rule.evidence.confidence() / rule.rule.body.len() as f64
 }
 
 /// Each relation's rule of most [`merit`], best first.

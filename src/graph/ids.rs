@@ -4,21 +4,8 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 /// An entity of one graph.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Pod,
-    Zeroable,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Pod, Zeroable, Serialize, Deserialize)]
 #[repr(transparent)]
 pub struct EntityId(u32);
 
@@ -35,21 +22,8 @@ impl EntityId {
 }
 
 /// A relation read in one direction: the k-th named relation is `2k`, and its inverse `2k + 1`.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Pod,
-    Zeroable,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Pod, Zeroable, Serialize, Deserialize)]
 #[repr(transparent)]
 pub struct RelationId(u32);
 
@@ -89,9 +63,8 @@ impl RelationId {
 }
 
 /// A fact `relation(head, tail)`.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize,
-)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Triple {
     pub relation: RelationId,

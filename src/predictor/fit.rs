@@ -31,7 +31,6 @@ pub struct Config {
     pub epochs: Count,
     pub steps: Count,
     pub rate: Positive,
-    pub brevity: Positive,
     pub weight_decay: OneOrMore<NonNegative>,
 }
 
@@ -181,11 +180,10 @@ fn descend(
         config.channels.iter().any(|&channel| channel as usize == index)
     });
     for (rule, slopes) in rules.chunks_exact(CHANNELS).enumerate() {
-        let scale = if set.body(rule).len() <= 2 { config.brevity.get() } else { 1.0 };
-        let (weights, decay) = (set.weights_mut(rule), decay / (scale * scale));
+        let weights = set.weights_mut(rule);
         let slopes: [f32; CHANNELS] = std::array::from_fn(|channel| {
             if learned[channel] { slopes[channel] + decay * weights[channel] } else { 0.0 }
         });
-        optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, scale * rate);
+        optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, rate);
     }
 }

@@ -91,6 +91,11 @@ impl<'a> Workshop<'a> {
         }
     }
 
+    /// Whether the graph has so few facts that overfitting matters more than time.
+    pub fn is_small(&self) -> bool {
+        self.graph.triples(Split::Train).len() <= 20_000
+    }
+
     /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
     /// the mean, over the answers that its rules reach, of the sum of their features.
     pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<Vec<f32>> {

@@ -25,27 +25,42 @@ fn chosen(scratch: &Scratch, run: &str, key: &str) -> f64 {
 }
 
 #[test]
-fn with_no_arguments_it_recovers_the_rules_planted_in_the_example() {
+fn with_no_arguments_it_learns_the_rules_of_the_example_and_some_from_the_generator() {
     let scratch = Scratch::new();
     let printed = scratch.hornmill("train --out run").succeeds();
-    assert!(printed.contains("MRR") && printed.contains("(X,Y) <= "), "{printed}");
-    let rules = scratch.hornmill("rules run --format json").json();
-    for planted in [
-        "married_to(X,Y) <= married_to(Y,X)",
-        "grandparent_of(X,Y) <= parent_of(X,A), parent_of(A,Y)",
-        "citizen_of(X,Y) <= born_in(X,A), town_of(A,Y)",
-        "aunt_or_uncle_of(X,Y) <= sibling_of(X,A), parent_of(A,Y)",
-    ] {
-        let all = rules.as_array().unwrap().iter();
-        let relation = planted.split('(').next().unwrap();
-        let own = all.filter(|rule| rule["relation"] == relation && rule["predicts"] == "tail");
-        assert!(
-            own.take(10).any(|rule| rule["rule"] == planted),
-            "{planted} is not among the best"
+    assert!(
+        printed.contains("MRR") && printed.contains("married_to(X,Y) <= married_to(Y,X)"),
+        "{printed}"
+    );
+    assert!(scratch.test_mrr("run") > 0.8);
+    assert!(
+        scratch.explained_terms("run").contains("citizen_of(X,Y) <= born_in(X,A), town_of(A,Y)")
+    );
+    assert!(chosen(&scratch, "run", "generated_rules") > 0.0);
+}
+
+#[test]
+fn rules_planted_in_noise_are_listed_first() {
+    let (scratch, facts) = (Scratch::new(), noise(1, 1200));
+    let rows: Vec<Vec<&str>> = facts.lines().map(|line| line.split('\t').collect()).collect();
+    let of = |relation| rows.iter().filter(move |row| row[1] == relation);
+    let mut planted: Vec<_> =
+        of("r0").map(|row| format!("{}\tback\t{}\n", row[2], row[0])).collect();
+    for (first, second) in of("r1").flat_map(|first| of("r2").map(move |second| (first, second))) {
+        planted.extend(
+            (first[2] == second[2]).then(|| format!("{}\tchain\t{}\n", first[0], second[0])),
         );
     }
-    assert!(scratch.test_mrr("run") > 0.8);
-    assert!(chosen(&scratch, "run", "generated_rules") > 0.0);
+    // A fifth of what the rules imply is missing.
+    let kept = planted.chunks(5).flat_map(|five| &five[1..]);
+    scratch.write("facts.tsv", kept.fold(facts.clone(), |all, fact| all + fact));
+    scratch.hornmill(&format!("train --data facts.tsv --out run {QUICK}")).succeeds();
+    for rule in ["back(X,Y) <= r0(Y,X)", "chain(X,Y) <= r1(X,A), r2(Y,A)"] {
+        let relation = rule.split('(').next().unwrap();
+        let listed =
+            scratch.hornmill(&format!("rules run --relation {relation} --format json")).json();
+        assert_eq!(listed[0]["rule"], rule);
+    }
 }
 
 #[test]

@@ -14,8 +14,6 @@ use crate::progress::Progress;
 
 /// The share of the final fit's effort that the fit of an earlier round gets.
 const BRIEF: f32 = 0.2;
-/// Weight decays are compared on graphs of up to this many facts. Larger ones care little for it.
-const SMALL_GRAPH: usize = 20_000;
 
 /// How far the current phase has come.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -64,8 +62,7 @@ impl Training {
         let Bench { session, config, workshop, .. } = bench;
         session.enter("fit");
         let mut decays = config.predictor.weight_decay.values();
-        let facts = |split| workshop.graph.triples(split).len();
-        if facts(Split::Train) > SMALL_GRAPH || facts(Split::Valid) == 0 {
+        if !workshop.is_small() || workshop.graph.triples(Split::Valid).is_empty() {
             decays.truncate(1);
         }
         if matches!(self.underway, Underway::NotBegun) {

@@ -10,6 +10,7 @@ mod fitting;
 mod model;
 mod reranking;
 mod search;
+mod teaching;
 
 pub use config::Config;
 pub use model::Model;

@@ -1,23 +1,18 @@
-//! The phases that look for rules: mining, proposing, and teaching the generator.
+//! The phases that look for rules: mining, proposing and admitting.
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::fitting::Underway;
-use super::{Bench, Moment, Training};
+use super::{Bench, Training};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
-use crate::learn::annealed;
 use crate::predictor::RuleSet;
 use crate::predictor::admission::{self, Criterion};
-use crate::predictor::posterior::{self, Selection};
-use crate::progress::Progress;
 use crate::propose::lstm::Generator;
 use crate::propose::paths::Miner;
-use crate::propose::{Catalogue, Examples, Proposer};
-use crate::random::stream;
+use crate::propose::{Catalogue, Proposer};
 use crate::rule::Body;
 
 /// A rule whose weights are all smaller than this has died.
@@ -29,7 +24,7 @@ pub struct Search {
     max_length: usize,
     /// The mined bodies, or another proposer's.
     pub catalogue: Catalogue,
-    generator: Option<Generator>,
+    pub generator: Option<Generator>,
     trials: Vec<Trials>,
 }
 
@@ -102,38 +97,6 @@ impl Training {
                 &config.generator,
                 session.seed,
             ));
-        }
-        Ok(())
-    }
-
-    /// All ranks share the pre-training, because all of them have the mined bodies.
-    pub(super) fn pretrain(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, .. } = bench;
-        session.enter("pretrain");
-        let Some(examples) = examples(bench, &self.search.catalogue.0) else {
-            return Ok(());
-        };
-        let steps = config.generator.pretraining_steps;
-        let first = if let Underway::Pretraining { step } = self.underway { step } else { 0 };
-        let progress = Progress::resumed("Pre-training the generator", first as u64, steps as u64);
-        for step in first..steps {
-            let Some(generator) = &mut self.search.generator else { break };
-            let (rate, random) = (
-                config.generator.rate.get() * annealed(step, steps),
-                stream(session.seed, "pretrain", &[step]),
-            );
-            let loss = generator.learn(
-                session.cluster,
-                session.device,
-                &examples,
-                &config.generator,
-                rate,
-                random,
-            )?;
-            session.record("generator loss", step, loss.into())?;
-            self.underway = Underway::Pretraining { step: step + 1 };
-            (bench.save)(self, Moment::AfterStep)?;
-            progress.advance(1);
         }
         Ok(())
     }
@@ -220,60 +183,4 @@ impl Training {
         };
         Ok(trials.iter_mut().zip(drawn).map(combine).collect())
     }
-
-    /// The E-step on all ranks, then the M-step on the coordinator.
-    pub(super) fn teach(&mut self, bench: &Bench, round: usize) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
-        session.enter("e_step");
-        let sets = &self.model.sets;
-        let Some(log_priors) = self.search.log_priors(bench, sets)? else { return Ok(()) };
-        let picks = posterior::select(
-            session.cluster,
-            workshop,
-            sets,
-            &log_priors,
-            &config.e_step,
-            (session.seed, round),
-        )?;
-        session.enter("m_step");
-        let steps = config.generator.m_steps;
-        self.search.generator = session.cluster.on_coordinator(|alone| {
-            let picked = sets
-                .iter()
-                .zip(picks.into_iter().flatten())
-                .map(|(set, picks)| set.bodies().into_iter().zip(picks).collect());
-            let mut generator = self.search.generator.take();
-            if let (Some(generator), Some(examples)) =
-                (&mut generator, examples(bench, &picked.collect::<Vec<_>>()))
-            {
-                let progress = Progress::new("M-step", steps as u64);
-                for step in 0..steps {
-                    let (rate, random) = (
-                        config.generator.rate.get() * annealed(step, steps),
-                        stream(session.seed, "m-step", &[round, step]),
-                    );
-                    generator.learn(
-                        alone,
-                        session.device,
-                        &examples,
-                        &config.generator,
-                        rate,
-                        random,
-                    )?;
-                    progress.advance(1);
-                }
-            }
-            Ok(generator)
-        })?;
-        Ok(())
-    }
-}
-
-/// What the generator learns from each relation's weighted bodies. A relation counts by the square
-/// root of its facts, so that small ones are learned too; REINFORCE's rewards are left as they are.
-fn examples(bench: &Bench, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
-    Examples::new(weighted, |head, total| match bench.config.e_step.select {
-        Selection::Reinforce => total,
-        _ => (bench.workshop.instances.answers(head) as f32).sqrt(),
-    })
 }

@@ -6,8 +6,8 @@
 //! `max(sum g, 0)^2 / (sum g^2 + 1)` estimates how far the loss would fall if the rule were added.
 //!
 //! Proposals are tried by successive halving: all on a few tiles, the better ones on more.
-//! Admission is there to save time, and choosing on few facts overfits them. So a relation that
-//! can afford all its proposals takes all.
+//! Admission is there to save time, and choosing on few facts overfits them. So on a small
+//! graph, a relation that can afford all its proposals takes all.
 
 mod contest;
 mod tally;
@@ -114,11 +114,11 @@ pub fn judge(
         for (relation, block) in layout.blocks {
             contests[relation.index()].record(&sums.values(block.range), block.tiles);
         }
-        if heat == 0 {
+        if heat == 0 && workshop.is_small() {
             for (relation, contest) in workshop.graph.trained_relation_ids().zip(&mut contests) {
                 contest.waive_if_cheap(workshop.instances.tiles(relation), config);
             }
-        } else {
+        } else if heat > 0 {
             let orders = cluster.map(&Jobs::alike(contests.len()), |relation| {
                 Ok(contests[relation].survivors(heat, config))
             })?;

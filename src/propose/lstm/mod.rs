@@ -1,5 +1,7 @@
 //! RNNLogic's rule generator (its appendix C.2): an LSTM that spells a body, given the head.
 
+mod decode;
+
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
@@ -8,9 +10,10 @@ use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
-use crate::random::{Random, categorical, stream};
+use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Count, Positive};
+use decode::Decoder;
 
 /// The rules in one chunk of a batch.
 const CHUNK: usize = 128;
@@ -132,111 +135,6 @@ fn log_probabilities(tensors: &Tensors, end: usize, rules: &[Rule]) -> Tensor {
             * tensors.input(&unfinished);
     }
     total
-}
-
-struct Decoder<'a> {
-    generator: &'a Generator,
-    device: Device,
-    search: Search,
-    seed: u64,
-}
-
-/// A body under way.
-#[derive(Clone)]
-struct Prefix {
-    relations: Vec<RelationId>,
-    log_probability: f32,
-}
-
-impl Proposer for Decoder<'_> {
-    fn propose(&self, head: RelationId, count: usize, spent: &dyn Fn(&Body) -> bool) -> Vec<Body> {
-        let Generator { network, relations: end, max_length } = self.generator;
-        let tensors = &network.parameters.tensors(self.device);
-        let mut random = stream(self.seed, "decode", &[head.index()]);
-        let width = if self.search == Search::Beam { 1 } else { count };
-        let mut prefixes = vec![Prefix { relations: Vec::new(), log_probability: 0.0 }; width];
-        let heads = |rows: usize| embed(tensors, &vec![head.index() as i64; rows]);
-        let mut state = start(tensors, &heads(width));
-        let mut finished = Vec::new();
-        for length in 0..=*max_length {
-            let last: Vec<_> = prefixes
-                .iter()
-                .map(|prefix| prefix.relations.last().map_or(*end, |last| last.index()) as i64)
-                .collect();
-            let (after, next) = step(tensors, &heads(prefixes.len()), &last, &state);
-            let mut totals = floats(&next);
-            let choices = match self.search {
-                Search::Beam => {
-                    beam(&prefixes, &mut totals, *end, if length < *max_length { count } else { 0 })
-                }
-                Search::Sample => sample(&prefixes, &mut totals, *end, &mut random),
-            };
-            let (mut longer, mut rows) = (Vec::new(), Vec::new());
-            for choice in choices {
-                let (row, token) = (choice / (end + 1), choice % (end + 1));
-                let relations = &prefixes[row].relations;
-                if token == *end {
-                    finished.extend(
-                        Body::new(relations)
-                            .filter(|body| !spent(body))
-                            .map(|body| (totals[choice], body)),
-                    );
-                } else {
-                    longer.push(Prefix {
-                        relations: [relations, &[RelationId::new(token)][..]].concat(),
-                        log_probability: totals[choice],
-                    });
-                    rows.push(row as i64);
-                }
-            }
-            if longer.is_empty() {
-                break;
-            }
-            (prefixes, state) = (longer, after.select(&tensors.input(&rows)));
-        }
-        finished.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        let mut seen = rustc_hash::FxHashSet::default();
-        finished
-            .into_iter()
-            .map(|(_, body)| body)
-            .filter(|&body| seen.insert(body))
-            .take(count)
-            .collect()
-    }
-}
-
-/// Turns the next tokens' log-probabilities into those of whole sequences.
-fn accumulate(prefixes: &[Prefix], totals: &mut [f32], end: usize) {
-    for (prefix, row) in prefixes.iter().zip(totals.chunks_mut(end + 1)) {
-        row.iter_mut().for_each(|total| *total += prefix.log_probability);
-    }
-}
-
-/// Every prefix's ending and the `width` likeliest extensions, as places in `totals`.
-fn beam(prefixes: &[Prefix], totals: &mut [f32], end: usize, width: usize) -> Vec<usize> {
-    accumulate(prefixes, totals, end);
-    let (mut endings, mut extensions): (Vec<_>, Vec<_>) =
-        (0..totals.len()).partition(|place| place % (end + 1) == end);
-    if width < extensions.len() {
-        extensions.select_nth_unstable_by(width, |&a, &b| {
-            totals[b].total_cmp(&totals[a]).then(a.cmp(&b))
-        });
-        extensions.truncate(width);
-    }
-    extensions.sort_unstable();
-    endings.extend(extensions);
-    endings
-}
-
-/// One drawn token for each prefix, as places in `totals`.
-fn sample(prefixes: &[Prefix], totals: &mut [f32], end: usize, random: &mut Random) -> Vec<usize> {
-    let draw = |(row, next): (usize, &[f32])| {
-        let token = categorical(next.iter().map(|log| log.exp()), random);
-        row * (end + 1) + token.unwrap_or(end)
-    };
-    let choices = totals.chunks(end + 1).enumerate().map(draw).collect();
-    accumulate(prefixes, totals, end);
-    choices
 }
 
 #[cfg(test)]

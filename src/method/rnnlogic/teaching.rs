@@ -1,0 +1,85 @@
+//! The phases that train the generator: on the mined bodies, and then by EM.
+
+use super::fitting::Underway;
+use super::{Bench, Moment, Training};
+use crate::error::Result;
+use crate::learn::annealed;
+use crate::predictor::RuleSet;
+use crate::predictor::posterior::{self, Selection};
+use crate::progress::Progress;
+use crate::propose::Examples;
+use crate::random::stream;
+use crate::rule::Body;
+
+impl Training {
+    /// All ranks share the pre-training, because all of them have the mined bodies.
+    pub(super) fn pretrain(&mut self, bench: &Bench) -> Result<()> {
+        let Bench { session, config, .. } = bench;
+        session.enter("pretrain");
+        let Some(examples) = examples(bench, &self.search.catalogue.0) else {
+            return Ok(());
+        };
+        let steps = config.generator.pretraining_steps;
+        let first = if let Underway::Pretraining { step } = self.underway { step } else { 0 };
+        let progress = Progress::resumed("Pre-training the generator", first as u64, steps as u64);
+        for step in first..steps {
+            let Some(generator) = &mut self.search.generator else { break };
+            let (rate, random) = (
+                config.generator.rate.get() * annealed(step, steps),
+                stream(session.seed, "pretrain", &[step]),
+            );
+            let loss = generator.learn(
+                session.cluster,
+                session.device,
+                &examples,
+                &config.generator,
+                rate,
+                random,
+            )?;
+            session.record("generator loss", step, loss.into())?;
+            self.underway = Underway::Pretraining { step: step + 1 };
+            (bench.save)(self, Moment::AfterStep)?;
+            progress.advance(1);
+        }
+        Ok(())
+    }
+
+    /// The E-step on all ranks, then the M-step on the coordinator.
+    pub(super) fn teach(&mut self, bench: &Bench, round: usize) -> Result<()> {
+        let Bench { session, config, workshop, .. } = bench;
+        session.enter("e_step");
+        let (cluster, sets) = (session.cluster, &self.model.sets);
+        let Some(log_priors) = self.search.log_priors(bench, sets)? else { return Ok(()) };
+        let key = (session.seed, round);
+        let picks = posterior::select(cluster, workshop, sets, &log_priors, &config.e_step, key)?;
+        let with_bodies =
+            |(set, picks): (&RuleSet, _)| set.bodies().into_iter().zip(picks).collect();
+        let picked: Vec<_> =
+            sets.iter().zip(picks.into_iter().flatten()).map(with_bodies).collect();
+
+        session.enter("m_step");
+        let (config, mut generator) = (&config.generator, self.search.generator.take());
+        self.search.generator = cluster.on_coordinator(|alone| {
+            if let (Some(generator), Some(examples)) = (&mut generator, examples(bench, &picked)) {
+                let progress = Progress::new("M-step", config.m_steps as u64);
+                for step in 0..config.m_steps {
+                    let rate = config.rate.get() * annealed(step, config.m_steps);
+                    let random = stream(session.seed, "m-step", &[round, step]);
+                    generator.learn(alone, session.device, &examples, config, rate, random)?;
+                    progress.advance(1);
+                }
+            }
+            Ok(generator)
+        })?;
+        Ok(())
+    }
+}
+
+/// What the generator learns from each relation's weighted bodies. A relation counts by the square
+/// root of its facts, so that small ones are learned too; REINFORCE's rewards are left as they are.
+fn examples(bench: &Bench, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
+    Examples::new(weighted, |head, total| match bench.config.e_step.select {
+        Selection::Reinforce => total,
+        _ => (bench.workshop.instances.answers(head) as f32).sqrt(),
+    })
+}
