@@ -46,7 +46,7 @@ rnnlogic:
     rate: 0.02
     # Steps on the mined bodies, and in each M-step.
     pretraining_steps: 150
-    m_steps: 40
+    m_steps: 25
 
   admission:
     # gain admits the proposals that most help the current model, and uniform those with the
@@ -85,7 +85,7 @@ rnnlogic:
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
     # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
-    weight_decay: [10, 3, 100]
+    weight_decay: [10, 100]
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
@@ -103,7 +103,7 @@ rnnlogic:
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 48
+    shortlist: 32
     # For the tiles whose shortlists are kept in memory, and the passes over them.
     effort: 0.7
     epochs: 2

@@ -1,7 +1,8 @@
-# RNNLogic as published, on UMLS.
-# Sized for two cores. 
+# RNNLogic as published, on UMLS. Cut to fit two cores: the generator has sizes 32 and 64, where
+# the paper has 512 and 256; there are 3 rounds.
 rnnlogic:
   max_length: 3
+  rounds: 3
   hide: edge
   held_out_share: 0
   mining:
@@ -9,7 +10,7 @@ rnnlogic:
     proposals: 0
   generator:
     proposals: 1000
-    pretraining_steps: 600
+    pretraining_steps: 400
     m_steps: 100
   admission:
     by: all
@@ -20,7 +21,7 @@ rnnlogic:
     softmax: reached
     start: advantage
     effort: 1
-    rate: 10
+    rate: 5
     weight_decay: 0.0005
   e_step:
     k: 300

@@ -14,6 +14,8 @@ pub const BACKWARD: usize = 2;
 pub const CHANNELS: usize = 3;
 
 const UNSEEN: u32 = u32::MAX;
+/// Finding an entity's row takes about as long as finding this many entities in a frontier.
+const ROW_COST: usize = 4;
 
 /// A compact list of entities, each with `C` channels of sixteen lanes.
 #[derive(Default)]
@@ -23,6 +25,9 @@ pub struct Frontier<const C: usize> {
     cells: Vec<[Lanes; C]>,
     /// The edges visited on the way here, from the heads on.
     pub(super) cost: u64,
+    /// By entity, its place here if it has one, and otherwise anything. Filled only when needed.
+    index: Vec<u32>,
+    is_indexed: bool,
 }
 
 /// One relation's edges, as the lanes of a tile may see them.
@@ -73,6 +78,37 @@ impl<const C: usize> Frontier<C> {
         }
     }
 
+    /// Lists in `sources` the (row, place) of each entity here that has `edges`, by going through
+    /// whichever side is quicker. The graph has so many `entities`.
+    pub(super) fn intersect(
+        &mut self,
+        entities: usize,
+        edges: Edges,
+        sources: &mut Vec<(u32, u32)>,
+    ) {
+        sources.clear();
+        if edges.sources().len() > ROW_COST * self.entities.len() {
+            let row = |(&entity, place)| Some((edges.row(entity)? as u32, place));
+            return sources.extend(self.entities.iter().zip(0..).filter_map(row));
+        }
+        if !std::mem::replace(&mut self.is_indexed, true) {
+            self.index.resize(entities, 0);
+            self.entities
+                .iter()
+                .zip(0..)
+                .for_each(|(entity, place)| self.index[entity.index()] = place);
+        }
+        let Some(last) = self.entities.len().checked_sub(1) else { return };
+        sources.resize(edges.sources().len(), (0, 0));
+        let mut found = 0;
+        for (&source, row) in edges.sources().iter().zip(0..) {
+            let place = self.index[source.index()].min(last as u32);
+            sources[found] = (row, place);
+            found += usize::from(self.entities[place as usize] == source);
+        }
+        sources.truncate(found);
+    }
+
     /// Becomes the frontier one `hop` beyond `from`. `sources` pairs the places in `from` that
     /// have edges with their rows, and `edges` is the number of those edges.
     #[inline(always)]
@@ -115,6 +151,7 @@ impl<const C: usize> Frontier<C> {
     fn clear(&mut self, capacity: usize) {
         self.cells[..self.entities.len()].fill([Lanes::ZERO; C]);
         self.entities.clear();
+        self.is_indexed = false;
         if self.cells.len() < capacity {
             self.cells.resize(capacity, [Lanes::ZERO; C]);
         }

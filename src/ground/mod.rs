@@ -74,7 +74,7 @@ impl<const C: usize> Grounder<C> {
         self.path[0].start(tile);
         let (mut next, mut visited) = (0, 0);
         while let Some(node) = trie.nodes().get(next) {
-            let edges = self.find_sources(node.depth, graph.edges(node.relation));
+            let edges = self.find_sources(graph, node.depth, graph.edges(node.relation));
             let cost = self.path[node.depth].cost + edges as u64;
             if edges == 0 || cost > budget {
                 if cost > budget {
@@ -122,12 +122,8 @@ impl<const C: usize> Grounder<C> {
     }
 
     /// Lists the entities at `depth` that have `edges`, and counts those edges.
-    fn find_sources(&mut self, depth: usize, edges: Edges) -> usize {
-        let entities = self.path[depth].entities().iter().zip(0..);
-        self.sources.clear();
-        self.sources.extend(
-            entities.filter_map(|(&entity, place)| Some((edges.row(entity)? as u32, place))),
-        );
+    fn find_sources(&mut self, graph: &Graph, depth: usize, edges: Edges) -> usize {
+        self.path[depth].intersect(graph.entities(), edges, &mut self.sources);
         self.sources.iter().map(|&(row, _)| edges.degree(row as usize)).sum()
     }
 }

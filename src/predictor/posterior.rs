@@ -107,9 +107,7 @@ pub fn start_weights(
     sets: &mut [RuleSet],
     effort: f32,
 ) -> Result<()> {
-    for set in sets.iter_mut() {
-        (0..set.len()).for_each(|rule| *set.weights_mut(rule) = [1.0, 0.0, 0.0]);
-    }
+    sets.iter_mut().for_each(|set| set.fill_weights([1.0, 0.0, 0.0]));
     let plan = workshop.plan(|relation| {
         workshop.instances.budget(relation, sets[relation.index()].cost, effort, 1)
     });

@@ -43,6 +43,10 @@ impl RuleSet {
         &mut self.rules[rule].1
     }
 
+    pub fn fill_weights(&mut self, weights: [f32; CHANNELS]) {
+        self.rules.iter_mut().for_each(|rule| rule.1 = weights);
+    }
+
     /// The length of a gradient, which holds the priors and then each rule's channels.
     pub fn parameters(&self) -> usize {
         PRIORS + CHANNELS * self.len()

@@ -30,7 +30,7 @@ pub enum Underway {
     Reranking(rerank::Training),
 }
 
-/// The final fit's search for a weight decay. Each fit goes on from the one before.
+/// The final fit's search for a weight decay.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct DecaySearch {
     tried: usize,
@@ -79,6 +79,7 @@ impl Training {
                 search.note(decays[search.tried], mrr, &self.model.sets);
             }
             if search.best.is_some() && search.tried < decays.len() {
+                self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
                 self.begin_fit(bench, config.rounds.get() + search.tried, 1.0, search)?;
                 continue;
             }

@@ -1,0 +1,18 @@
+# Our best on Kinship without embeddings: every mined rule, fitted to convergence.
+rnnlogic:
+  rounds: 1
+  held_out_share: 0.34
+  mining:
+    effort: 4
+    keep: 3000
+    proposals: 3000
+  generator:
+    proposals: 0
+  admission:
+    by: all
+  predictor:
+    effort: 20
+    epochs: 16
+    weight_decay: [100, 300]
+  reranker:
+    strength: 0

@@ -1,0 +1,40 @@
+# RNNLogic with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has
+# sizes 32 and 64, where the paper has 512 and 256; bodies have up to 3 relations, not 4; N is 200
+# and K 60, not 1,000 and 300; the predictor sees a sample of the facts; the embeddings have
+# dimension 32, not 500; there is one round.
+rnnlogic:
+  max_length: 3
+  rounds: 1
+  hide: edge
+  held_out_share: 0
+  mining:
+    # Mined paths only pre-train the generator.
+    proposals: 0
+  generator:
+    proposals: 200
+    pretraining_steps: 1500
+    m_steps: 100
+  admission:
+    by: all
+  predictor:
+    features: counts
+    channels: [count]
+    priors: false
+    softmax: reached
+    start: advantage
+    effort: 0.3
+    rate: 5
+    weight_decay: 0.0005
+  e_step:
+    k: 60
+  reranker:
+    strength: 0
+  embeddings:
+    enabled: true
+    delta: 9
+    eta: 0
+embedding:
+  model: rotate
+  dimension: 32
+  margin: 9
+  epochs: 20

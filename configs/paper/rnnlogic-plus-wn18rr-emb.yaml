@@ -1,0 +1,40 @@
+# RNNLogic+ with embeddings as published, on WN18RR. Cut to fit two cores: the generator has sizes
+# 32 and 64, where the paper has 512 and 256; the predictor sees a sample of the facts; there are
+# 3 rounds.
+rnnlogic:
+  max_length: 5
+  rounds: 3
+  hide: edge
+  held_out_share: 0
+  mining:
+    # Mined paths only pre-train the generator.
+    proposals: 0
+  generator:
+    proposals: 1000
+    pretraining_steps: 400
+    m_steps: 100
+  admission:
+    by: all
+  predictor:
+    features: counts
+    channels: [count]
+    priors: false
+    softmax: all
+    start: advantage
+    effort: 0.5
+    rate: 5
+    weight_decay: 0.0005
+  e_step:
+    k: 300
+  reranker:
+    strength: 1
+    aggregator: pna
+    effort: 0.3
+  embeddings:
+    enabled: true
+    eta: [0.5, 1, 2]
+embedding:
+  model: rotate
+  dimension: 200
+  margin: 6
+  epochs: 20

@@ -1,0 +1,31 @@
+# Our best on WN18RR: the rules of wn18rr.yaml, and embeddings.
+rnnlogic:
+  max_length: 6
+  rounds: 4
+  mining:
+    effort: 3
+    keep: 2000
+    proposals: 400
+  admission:
+    rules: 80
+    effort: 0.25
+  predictor:
+    effort: 2.5
+    weight_decay: 30
+  reranker:
+    strength: [0.7, 1]
+    shortlist: 64
+    effort: 1.5
+    epochs: 4
+  embeddings:
+    enabled: true
+    eta: [0.25, 0.5, 1]
+embedding:
+  model: complex
+  reciprocal: true
+  loss: softmax
+  dimension: 200
+  n3: 0.1
+  negatives: 512
+  epochs: 30
+  learning_rate: 0.5

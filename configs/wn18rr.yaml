@@ -1,0 +1,19 @@
+# Our best on WN18RR without embeddings: more and longer rules, and more tiles for every phase.
+rnnlogic:
+  max_length: 6
+  rounds: 4
+  mining:
+    effort: 3
+    keep: 2000
+    proposals: 400
+  admission:
+    rules: 80
+    effort: 0.25
+  predictor:
+    effort: 2.5
+    weight_decay: 30
+  reranker:
+    strength: [0.7, 1]
+    shortlist: 64
+    effort: 1.5
+    epochs: 4
