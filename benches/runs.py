@@ -12,13 +12,94 @@ class Run:
     """A file under configs/."""
     settings: str = ""
     """The `key=value` of each `--set`, with spaces between them."""
+    applied_to: str | None = None
+    """Another folder, on which the model is then measured."""
+
+
+def under(section: str, settings: str) -> str:
+    return " ".join(f"{section}.{setting}" for setting in settings.split())
+
+
+LARGE = ["fb15k-237", "wn18rr"]
+SMALL = ["kinship", "umls"]
+STORIES = ["clutrr", *(f"graphlog/{name}" for name in ("world_17", "re_0", "re_1", "re_2"))]
+
+ABLATIONS = {
+    "The defaults": "",
+    "No reranker": "reranker.strength=0",
+    "Path counts alone, damped": "predictor.channels=[count]",
+    "No walk back": "predictor.channels=[count,forward]",
+    "No priors": "predictor.priors=false",
+    "Softmax over reached entities": "predictor.softmax=reached",
+    "Admission by the paper's H": "admission.by=uniform",
+    "Only the edge is hidden": "hide=edge",
+    "One answer held out at a time": "held_out_share=0",
+    "No generator, as many proposals": "generator.proposals=0 mining.proposals=270",
+    "The generator alone": "mining.proposals=0 generator.proposals=270",
+}
+PAPER_OPTIONS = {
+    "Sampling from the posterior": "e_step.select=sample",
+    "REINFORCE": "e_step.select=reinforce",
+    "The best 100 rules": "best_rules=100",
+}
+EXACTLY = "rounds=1 admission.by=all reranker.strength=0"
+
+
+def proposers(rules: int) -> list[Run]:
+    mined = under("rnnlogic", f"{EXACTLY} mining.proposals={rules} generator.proposals=0")
+    lstm = under("rnnlogic", f"{EXACTLY} rounds=3 mining.proposals=0 generator.proposals={rules}")
+    latent = f"method=latentlogic latentlogic.rules={rules} {under('rnnlogic', EXACTLY)}"
+    named = {"Mined": mined, "LSTM": lstm, "LatentLogic": latent}
+    return [Run(f"{name}, {rules}", "wn18rr", None, how) for name, how in named.items()]
 
 
 TABLES: dict[str, list[Run]] = {
-    "defaults": [
-        Run("FB15k-237", "fb15k-237"),
-        Run("WN18RR", "wn18rr"),
-        Run("Kinship", "kinship"),
-        Run("UMLS", "umls"),
+    "defaults": [Run(name, name) for name in LARGE + SMALL],
+    "best": [
+        Run(f"{name}{end}", name, f"{name}{end}.yaml")
+        for name in LARGE + SMALL
+        for end in ("", "-emb")
+    ],
+    "inductive": [
+        Run(name, f"inductive/{name}", applied_to=f"inductive/{name}_ind")
+        for name in ("fb237_v1", "WN18RR_v1")
+    ],
+    "paper": [
+        *(
+            Run(f"{model}-{name}{end}", name, f"paper/{model}-{name}{end}.yaml")
+            for model, names in (("rnnlogic", LARGE + SMALL), ("rnnlogic-plus", LARGE))
+            for name in names
+            for end in ("", "-emb")
+        ),
+        *(
+            Run(name, "umls", "paper/rnnlogic-umls.yaml", under("rnnlogic", settings))
+            for name, settings in PAPER_OPTIONS.items()
+        ),
+    ],
+    "ablations": [
+        Run(f"{name}: {ablation}", name, None, under("rnnlogic", settings))
+        for name in LARGE
+        for ablation, settings in ABLATIONS.items()
+    ],
+    "plogicnet": [
+        Run(f"{name} {settings}", name, f"paper/plogicnet-{name}.yaml", settings)
+        for name in ["wn18", *LARGE]
+        for settings in (
+            "",
+            "plogicnet.irreflexive=false",
+            "plogicnet.lambda=0",
+            "method=embedding",
+        )
+    ],
+    "latentlogic": [
+        Run(f"{name}, {how}", name, None, f"method=latentlogic latentlogic.reasoning={how}")
+        for name in LARGE
+        for how in ("predictor", "forward_chaining")
+    ],
+    "proposers": [run for rules in (10, 50, 200) for run in proposers(rules)],
+    "r5": [
+        Run(f"{name} {settings}", name, None, f"method=r5 {settings}")
+        for name in STORIES
+        for settings in ("seed=1", "seed=2", "seed=3", "r5.paths.shortest_first=false")
     ],
 }

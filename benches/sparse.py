@@ -51,9 +51,7 @@ class GraphBlas:
 
     def matrix(self, ones: Pairs, shape: tuple[int, int]) -> Matrix:
         rows, columns = np.array(ones, np.uint64).reshape(-1, 2).T
-        return self.graphblas.Matrix.from_coo(
-            rows, columns, 1.0, nrows=shape[0], ncols=shape[1]
-        )
+        return self.graphblas.Matrix.from_coo(rows, columns, 1.0, nrows=shape[0], ncols=shape[1])
 
     def multiply(self, left: Matrix, right: Matrix) -> Matrix:
         return left.mxm(right, self.graphblas.semiring.plus_first).new()

@@ -11,13 +11,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import memory
-from runs import TABLES, Run
+from runs import TABLES, Run, under
 
 ROOT = Path(__file__).resolve().parent.parent
 HORNMILL = Path(os.environ["HORNMILL_BIN"])
 DATA = Path(os.environ.get("HORNMILL_DATA", "data"))
+
+COST = ["Seconds", "CPU seconds", "Peak MB"]
 
 Rows = Iterator[list[str]]
 """A table's header, and then its rows."""
@@ -27,30 +30,66 @@ def output_of(*command: str | Path) -> str:
     return subprocess.check_output(command, text=True)
 
 
-def train(run: Run, out: Path) -> list[str]:
-    command = [str(HORNMILL), "train", f"--data={DATA / run.data}", f"--out={out}"]
-    command += [str(ROOT / "configs" / run.config)] if run.config else []
-    command += [f"--set={setting}" for setting in run.settings.split()]
+def timed(*command: str | Path) -> list[str]:
+    """Runs `command`, and returns its seconds, CPU seconds and peak megabytes."""
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
     if code := os.waitstatus_to_exitcode(status):
         raise subprocess.CalledProcessError(code, command)
-    results = json.loads((out / "results.json").read_text())
-    scores = [results[split] for split in ("valid", "test")]
-    return [
-        run.name,
-        *(f"{s.get('mrr', s.get('accuracy')):.3f}" if s else "" for s in scores),
-        f"{seconds:.0f}",
-        f"{usage.ru_maxrss * 1024 / 1e6:.0f}",
-    ]
+    figures = time.perf_counter() - started, usage.ru_utime, usage.ru_maxrss * 1024 / 1e6
+    return [f"{figure:.1f}" for figure in figures]
+
+
+def train(run: Run, out: Path, *flags: str) -> tuple[list[str], Any]:
+    """Returns what `timed` does, and the run's results."""
+    config = [ROOT / "configs" / run.config] if run.config else []
+    settings = [f"--set={setting}" for setting in run.settings.split()]
+    files = [f"--data={DATA / run.data}", f"--out={out}"]
+    cost = timed(HORNMILL, "train", *config, *files, *settings, *flags)
+    return cost, json.loads((out / "results.json").read_text())
 
 
 def training(runs: list[Run], scratch: Path, _: str) -> Rows:
-    yield ["Run", "Valid MRR", "Test MRR", "Seconds", "Peak memory (MB)"]
+    yield ["Run", "Valid", "Test", *COST]
     for number, run in enumerate(runs):
-        yield train(run, scratch / str(number))
+        cost, results = train(run, out := scratch / str(number))
+        for split in ("valid", "test") if run.applied_to else ():
+            flags = [f"--data={DATA / str(run.applied_to)}", f"--split={split}", "--json"]
+            results[split] = json.loads(output_of(HORNMILL, "evaluate", out, *flags))
+        scores = (results[split] for split in ("valid", "test"))
+        yield [run.name, *(f"{s.get('mrr', s.get('accuracy')):.3f}" for s in scores), *cost]
+
+
+def growth(scratch: Path, _: str) -> Rows:
+    yield ["Entities", "Triples", "Prepare (s)", "Fit (µs an instance)", *COST]
+    for people in 50_000, 500_000:
+        text, shards = scratch / f"{people}", scratch / f"{people}.shards"
+        output_of(HORNMILL, "generate", f"--people={people}", f"--out={text}")
+        # Ranking scores every entity, so both graphs are asked equally many queries.
+        for split in text / "valid.txt", text / "test.txt":
+            split.write_text("".join(split.read_text().splitlines(keepends=True)[-2000:]))
+        seconds, _cpu, _peak = timed(HORNMILL, "prepare", text, f"--out={shards}")
+        size = json.loads((shards / "manifest.json").read_text())
+        cost, results = train(Run("", str(shards)), scratch / f"{people}.run")
+        fitting = results["seconds"]["fit"] + results["seconds"]["rerank"]
+        each = f"{fitting * 1e6 / results['instances']:.0f}"
+        yield [f"{size['entities']:,}", f"{size['triples']['train']:,}", seconds, each, *cost]
+
+
+def beside_pykeen(scratch: Path, graph: str) -> Rows:
+    dimension, negatives, epochs = "128", "100", 20
+    script = [sys.executable, str(ROOT / "benches" / "peer.py")]
+    theirs = json.loads(output_of(*script, DATA / graph, dimension, negatives, str(epochs)))
+    keys = f"dimension={dimension} negatives={negatives} epochs={epochs} margin=2 batch=256"
+    run = Run("", graph, None, f"method=embedding {under('embedding', keys)}")
+    _, results = train(run, scratch / "run", "--threads=1")
+    ours = {"seconds": results["seconds"]["embed"], "mrr": results["valid"]["mrr"]}
+    triples = epochs * len((DATA / graph / "train.txt").read_text().splitlines())
+    yield [f"RotatE on {graph}, one thread", "Seconds", "Triples a second", "Valid MRR"]
+    for name, found in ("hornmill", ours), ("PyKEEN", theirs):
+        seconds = found["seconds"]
+        yield [name, f"{seconds:.1f}", f"{triples / seconds:,.0f}", f"{found['mrr']:.3f}"]
 
 
 def grounding(_: Path, graph: str) -> Rows:
@@ -105,17 +144,19 @@ def sharing(scratch: Path, graph: str) -> Rows:
 def main() -> None:
     tables: dict[str, Callable[[Path, str], Rows]] = {
         **{name: partial(training, runs) for name, runs in TABLES.items()},
+        "growth": growth,
+        "pykeen": beside_pykeen,
         "ground": grounding,
         "scaling": scaling,
         "memory": sharing,
     }
     parser = argparse.ArgumentParser(prog="benches/reproduce")
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
-    parser.add_argument("--graph", default="fb15k-237", help="for the last three")
+    parser.add_argument("tables", nargs="+", metavar="TABLE", help=", ".join(tables))
+    parser.add_argument("--graph", default="fb15k-237", help="for the last four")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"no table {min(unknown)}; choose from {', '.join(tables)}")
-    for name in arguments.tables or tables:
+    for name in arguments.tables:
         print(f"\n## {name}\n")
         with tempfile.TemporaryDirectory() as scratch:
             for number, row in enumerate(tables[name](Path(scratch), arguments.graph)):
