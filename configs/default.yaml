@@ -115,7 +115,7 @@ rnnlogic:
 
   # Entity embeddings, which the `embedding` section describes. They tie the model to its graph.
   embeddings:
-    # Whether to train or import them first.
+    # Whether to train or import them first. The next two keys need this.
     enabled: false
     # With a number here, a path counts sigmoid(delta - distance) and not 1 (eq. 17).
     delta: null

@@ -25,6 +25,10 @@ bounded!(
     Count(usize), "a whole number from 1 to 1000000000", 1..=1_000_000_000
 );
 bounded!(
+    /// A count that memory grows quickly with, such as a layer's width.
+    Size(usize), "a whole number from 1 to 4096", 1..=4096
+);
+bounded!(
     /// A finite number above zero.
     Positive(f64), "a number above 0", 1e-30..=1e30
 );
@@ -38,6 +42,12 @@ bounded!(
 );
 
 impl Count {
+    pub fn get(self) -> usize {
+        self.0
+    }
+}
+
+impl Size {
     pub fn get(self) -> usize {
         self.0
     }

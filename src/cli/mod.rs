@@ -12,6 +12,7 @@ mod predict;
 mod prepare;
 mod report;
 mod rules;
+mod settings;
 mod train;
 
 use std::num::NonZeroUsize;

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::{Threads, output};
+use crate::cli::settings::Settings;
 use crate::cluster::signals;
-use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::ingest::ReadOptions;
 use crate::run::{Results, RunDirectory};
 use crate::train::{Source, train};
@@ -23,17 +23,14 @@ The same command resumes a run that was stopped, on any number of ranks.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A YAML file with the keys that differ from the defaults
-    config: Option<PathBuf>,
+    #[command(flatten)]
+    settings: Settings,
     /// A file or folder of triples, or shards [default: a built-in graph of families]
     #[arg(long)]
     data: Option<PathBuf>,
     /// The run directory to create or resume
     #[arg(long, value_name = "RUN")]
     out: PathBuf,
-    /// Change one key of the configuration
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
@@ -49,18 +46,8 @@ impl Args {
             .clone()
             .map_or(Source::Example, |path| Source::Path(path, self.reading.clone()));
         self.threads.launch(|cluster| {
-            let results = train(cluster, &cluster.agree(self.config())?, &source, &run)?;
+            let results = train(cluster, &cluster.agree(self.settings.config())?, &source, &run)?;
             if cluster.is_coordinator() { summarise(&run, &results) } else { Ok(()) }
-        })
-    }
-
-    fn config(&self) -> Result<Config> {
-        let config = self.config.as_deref().map_or_else(|| Ok(Config::default()), Config::read)?;
-        self.set.iter().try_fold(config, |config, assignment| match assignment.split_once('=') {
-            Some((key, value)) => config.set(key, value),
-            None => Err(Error::input(format!(
-                "--set {assignment} has no value; write --set {assignment}=VALUE"
-            ))),
         })
     }
 }

@@ -8,8 +8,8 @@ use serde::Deserialize;
 use crate::error::{Error, Result};
 use crate::ingest::Lines;
 
-/// A longer curve is thinned to about this many points.
-const MAX_POINTS: usize = 400;
+/// A longer curve is averaged down to this many points, since single steps are mostly noise.
+const MAX_POINTS: usize = 40;
 /// A curve with at most this many points shows each as a dot.
 const MAX_DOTS: usize = 30;
 
@@ -40,11 +40,14 @@ pub fn read(path: &Path) -> Result<Vec<Value>> {
 }
 
 fn chart(name: &str, points: &[[f64; 2]]) -> Value {
+    let mean = |some: &[[f64; 2]]| {
+        [0, 1].map(|axis| some.iter().map(|point| point[axis]).sum::<f64>() / some.len() as f64)
+    };
+    let points: Vec<_> =
+        points.rchunks(points.len().div_ceil(MAX_POINTS)).rev().map(mean).collect();
     let [x, y] = [0, 1].map(|axis| Axis::around(points.iter().map(|point| point[axis])));
-    let mut kept: Vec<_> = points.iter().rev().step_by(points.len().div_ceil(MAX_POINTS)).collect();
-    kept.reverse();
     let placed: Vec<_> =
-        kept.iter().map(|point| (x.percent(point[0]), y.percent(point[1]))).collect();
+        points.iter().map(|point| (x.percent(point[0]), y.percent(point[1]))).collect();
     context! {
         name => name.replace('_', " ").replace("mrr", "MRR"),
         last => points[points.len() - 1][1],

@@ -13,7 +13,7 @@ use crate::ingest::stories::Story;
 use crate::learn::{Init, Network, Parameters, Tensors};
 use crate::random::{Random, stream};
 use crate::run::Session;
-use crate::setting::{Count, Fraction, Positive};
+use crate::setting::{Count, Fraction, Positive, Size};
 
 /// Stories in a step, and in one chunk of it.
 const BATCH: usize = 32;
@@ -27,8 +27,8 @@ const ROLES: usize = 4;
 pub struct Config {
     pub enabled: bool,
     pub epochs: Count,
-    dimension: Count,
-    layers: Count,
+    dimension: Size,
+    layers: Size,
     dropout: Fraction,
     rate: Positive,
 }

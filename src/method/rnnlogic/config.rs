@@ -11,7 +11,7 @@ use crate::ground::{Backend, Hiding};
 use crate::predictor::{Form, admission, fit, posterior, rerank};
 use crate::propose::{lstm, paths};
 use crate::rule::MAX_LENGTH;
-use crate::setting::{Auto, Count, Fraction};
+use crate::setting::{Auto, Count, Fraction, Size};
 
 /// `configs/default.yaml` explains each key.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub struct Config {
     pub relations: Vec<String>,
     pub rules_file: Option<PathBuf>,
     pub max_length: Auto<Count>,
-    pub rounds: Count,
+    pub rounds: Size,
     pub best_rules: Option<Count>,
     pub hide: Auto<Hiding>,
     pub held_out_share: Fraction,

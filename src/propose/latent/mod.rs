@@ -23,7 +23,7 @@ use crate::graph::RelationId;
 use crate::learn::{Network, Tensors, annealed, floats};
 use crate::random::{Random, categorical, stream};
 use crate::rule::{Body, Rule};
-use crate::setting::{Count, Fraction, NonNegative, Positive};
+use crate::setting::{Count, Fraction, NonNegative, Positive, Size};
 use networks::Shape;
 
 /// The paths in one chunk of a batch.
@@ -34,13 +34,13 @@ const CHUNK: usize = 128;
 pub struct Config {
     pub walks: Count,
     closed_share: Fraction,
-    hidden: Count,
-    latent: Count,
+    hidden: Size,
+    latent: Size,
     kl_weight: NonNegative,
     pub steps: Count,
     batch: Count,
     rate: Positive,
-    samples: Count,
+    samples: Size,
     decodings: usize,
     beta_min: NonNegative,
     beta_max: NonNegative,

@@ -12,7 +12,7 @@ use crate::graph::RelationId;
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
-use crate::setting::{Count, Positive};
+use crate::setting::{Count, Positive, Size};
 use decode::Decoder;
 
 /// The rules in one chunk of a batch.
@@ -23,8 +23,8 @@ const CHUNK: usize = 128;
 pub struct Config {
     pub proposals: usize,
     pub search: Search,
-    pub embedding: Count,
-    pub hidden: Count,
+    pub embedding: Size,
+    pub hidden: Size,
     pub batch: Count,
     pub rate: Positive,
     pub pretraining_steps: usize,

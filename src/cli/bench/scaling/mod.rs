@@ -13,9 +13,9 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+use crate::cli::settings::Settings;
 use crate::cli::{Threads, output};
 use crate::cluster::{self, Cluster};
-use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::{self, Graph};
 use crate::ingest::ReadOptions;
@@ -39,8 +39,8 @@ Under mpirun or srun it measures that job, and adds it to the others in the fold
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A YAML file with the keys that differ from the defaults
-    config: Option<PathBuf>,
+    #[command(flatten)]
+    settings: Settings,
     /// The graph for strong scaling [default: the built-in graph of families]
     #[arg(long)]
     data: Option<PathBuf>,
@@ -57,9 +57,6 @@ pub struct Args {
     /// Threads in each rank
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
-    /// Change one key of the configuration
-    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
-    set: Vec<(String, String)>,
     /// Measure nothing; summarise what the folder holds
     #[arg(long, conflicts_with_all = ["config", "data", "weak", "ranks", "set"])]
     merge: bool,
@@ -83,19 +80,14 @@ impl Args {
                 cluster.on_coordinator(|_| point.save(&self.out).and_then(|()| self.summarise()))
             });
         }
-        self.config()?;
+        self.settings.config()?;
         self.ranks.iter().try_for_each(|&ranks| relaunch(ranks))?;
         self.summarise()
     }
 
-    fn config(&self) -> Result<Config> {
-        let config = self.config.as_deref().map_or_else(|| Ok(Config::default()), Config::read)?;
-        self.set.iter().try_fold(config, |config, (key, value)| config.set(key, value))
-    }
-
     /// Trains in a new folder, so that nothing is resumed, and deletes it afterwards.
     fn measure(&self, cluster: &Cluster) -> Result<Point> {
-        let config = cluster.agree(self.config())?;
+        let config = cluster.agree(self.settings.config())?;
         let mut guard = None;
         let scratch: PathBuf = cluster.on_coordinator(|_| {
             std::fs::create_dir_all(&self.out).cannot("create", &self.out)?;
@@ -120,11 +112,6 @@ impl Args {
         store::write(&self.out.join("scaling.svg"), plot::svg(&summary)?.as_bytes())?;
         if self.json { output::json(&summary) } else { output::print(|out| summary.table(out)) }
     }
-}
-
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE")?;
-    Ok((key.to_owned(), value.to_owned()))
 }
 
 /// Runs this very command as a job of `ranks` ranks.
