@@ -18,7 +18,7 @@ rnnlogic:
     strength: 0
   embeddings:
     enabled: true
-    eta: [0, 0.25, 0.5, 1, 2]
+    eta: [0, 0.5, 1, 2, 4]
 embedding:
   dimension: 500
   margin: 2

@@ -20,8 +20,8 @@ rnnlogic:
     priors: false
     softmax: reached
     start: advantage
-    effort: 1
-    rate: 5
+    effort: 4
+    rate: 8
     weight_decay: 0.0005
   e_step:
     k: 300

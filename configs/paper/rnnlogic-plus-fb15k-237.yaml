@@ -22,7 +22,7 @@ rnnlogic:
     softmax: reached
     start: advantage
     effort: 0.3
-    rate: 5
+    rate: 8
     weight_decay: 0.0005
   e_step:
     k: 60

@@ -21,7 +21,7 @@ rnnlogic:
     softmax: reached
     start: advantage
     effort: 0.5
-    rate: 5
+    rate: 8
     weight_decay: 0.0005
   e_step:
     k: 300

@@ -66,7 +66,7 @@ pub fn train(
     let best = generation.best(config.rules.get());
     let count = best.iter().map(Vec::len).sum::<usize>();
     info!("Generated {count} distinct rules");
-    session.chose("generated_rules", count);
+    session.chose("decoded_rules", count);
     if config.reasoning == Reasoning::ForwardChaining {
         let of_head = |(head, bodies): (_, Vec<_>)| {
             bodies

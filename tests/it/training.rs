@@ -66,12 +66,13 @@ fn rules_planted_in_noise_are_listed_first() {
 #[test]
 fn a_random_graph_scores_at_chance_and_its_test_split_never_reaches_the_model() {
     let scratch = with_noise();
-    scratch.hornmill(&format!("train --data noise --out run {QUICK}")).succeeds();
+    let embeddings = "--set rnnlogic.embeddings.enabled=true --set embedding.epochs=4";
+    scratch.hornmill(&format!("train --data noise --out run {QUICK} {embeddings}")).succeeds();
     // Guessing among 200 gives 0.029, give or take 0.003 on these queries.
     assert!((scratch.test_mrr("run") - 0.029).abs() < 0.01, "{}", scratch.test_mrr("run"));
 
     scratch.write("noise/test.txt", noise(4, 900));
-    scratch.hornmill(&format!("train --data noise --out swapped {QUICK}")).succeeds();
+    scratch.hornmill(&format!("train --data noise --out swapped {QUICK} {embeddings}")).succeeds();
     assert_eq!(scratch.digest("swapped"), scratch.digest("run"));
     assert_ne!(scratch.test_mrr("swapped"), scratch.test_mrr("run"));
 }
@@ -153,6 +154,23 @@ fn a_run_is_finished_once_and_refuses_another_configuration_or_graph() {
     scratch.write("noise/valid.txt", noise(5, 100));
     train("").is_refused(&["the data's fingerprint"]);
     assert_eq!(scratch.read("run/results.json"), results);
+}
+
+#[test]
+fn a_malformed_line_or_a_damaged_shard_is_named_and_nothing_is_written() {
+    let scratch = with_noise();
+    scratch.hornmill("prepare noise --out shards").succeeds();
+    let mut shard = std::fs::read(scratch.path("shards/adjacency.shard")).unwrap();
+    shard[1000] ^= 1;
+    scratch.write("shards/adjacency.shard", shard);
+    scratch
+        .hornmill("train --data shards --out run")
+        .is_refused(&["adjacency.shard", "hornmill prepare"]);
+    scratch.write("noise/valid.txt", noise(2, 200) + "e1\tr1\n");
+    scratch
+        .ranks(2, "train --data noise --out run")
+        .is_refused(&["valid.txt:201", "the tail is missing"]);
+    assert!(!scratch.path("run").exists());
 }
 
 #[test]

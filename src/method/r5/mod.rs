@@ -17,6 +17,8 @@ mod rules;
 mod search;
 mod state;
 mod symbol;
+#[cfg(test)]
+mod tests;
 mod training;
 
 pub use answer::Answer;
