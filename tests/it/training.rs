@@ -33,6 +33,7 @@ fn with_no_arguments_it_learns_the_rules_of_the_example_and_some_from_the_genera
         "{printed}"
     );
     assert!(scratch.test_mrr("run") > 0.8);
+    scratch.hornmill("generate --people 1000 --out family").succeeds();
     assert!(
         scratch.explained_terms("run").contains("citizen_of(X,Y) <= born_in(X,A), town_of(A,Y)")
     );

@@ -39,11 +39,12 @@ fn a_signal_to_one_worker_writes_a_checkpoint_that_was_not_due() {
 }
 
 #[test]
-fn ctrl_c_in_the_local_launcher_lets_every_rank_stop_in_order() {
+fn a_signal_to_the_local_launcher_lets_every_rank_stop_in_order() {
     let scratch = Scratch::with_family();
     let mut command = job::script(&scratch, "launcher/local", &format!("2 {} --threads 1", *TRAIN));
     let job = Job::frozen_at(&scratch, &mut command, 2);
-    job.signal_launcher(Signal::INT);
+    // Not SIGINT, which a script cannot trap if the tests were started in the background.
+    job.signal_launcher(Signal::TERM);
     job.ranks[0].thaw_when_signalled();
     let (status, log) = job.end();
     assert!(status.code() == Some(75) && log.contains("the same command resumes"), "{log}");
