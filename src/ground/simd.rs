@@ -12,6 +12,19 @@ use pulp::x86::{V3, V4};
 /// The queries in a tile.
 pub const LANES: usize = 16;
 
+/// For each byte of a mask, eight lanes: all ones where its bit is clear. Testing the bits instead
+/// compiles to scalar code.
+static KEPT: [[u32; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut index = 0;
+    while index < 256 * 8 {
+        let (byte, bit) = (index / 8, index % 8);
+        table[byte][bit] = if byte >> bit & 1 == 0 { u32::MAX } else { 0 };
+        index += 1;
+    }
+    table
+};
+
 /// One number for each query of a tile; exactly a cache line.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
 #[repr(C, align(64))]
@@ -52,7 +65,9 @@ impl Lanes {
     /// Zero in the lanes whose bit is set in `mask`.
     #[inline(always)]
     pub fn without(self, mask: u16) -> Self {
-        Self::from_fn(|lane| if u32::from(mask) & (1 << lane) == 0 { self.0[lane] } else { 0.0 })
+        let kept: [u32; LANES] =
+            bytemuck::cast(mask.to_le_bytes().map(|byte| KEPT[usize::from(byte)]));
+        Self::from_fn(|lane| f32::from_bits(self.0[lane].to_bits() & kept[lane]))
     }
 
     #[inline(always)]

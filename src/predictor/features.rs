@@ -51,11 +51,12 @@ impl Features {
         match self {
             Self::Counts => codes = bytemuck::cast(cell[COUNT].0),
             Self::Damped => {
-                let values = self.unrounded(cell);
-                for (values, (shift, largest, unit)) in values.iter().zip(FIELDS) {
-                    for (code, value) in codes.iter_mut().zip(values.0) {
-                        *code |= rounded(value * unit.recip()).min(largest) << shift;
-                    }
+                // With a loop over the channels, the compiler vectorises across them instead.
+                let [count, forward, backward] = self.unrounded(cell);
+                for (lane, code) in codes.iter_mut().enumerate() {
+                    *code = to_field(count.0[lane], COUNT)
+                        | to_field(forward.0[lane], FORWARD)
+                        | to_field(backward.0[lane], BACKWARD);
                 }
             }
         }
@@ -113,6 +114,12 @@ impl Features {
     pub fn of_one_path(self) -> [f32; CHANNELS] {
         self.decode(self.encode(&[Lanes::splat(1.0); CHANNELS]).0[0])
     }
+}
+
+#[inline(always)]
+fn to_field(value: f32, channel: usize) -> u32 {
+    let (shift, largest, unit) = FIELDS[channel];
+    rounded(value * unit.recip()).min(largest) << shift
 }
 
 #[inline(always)]
