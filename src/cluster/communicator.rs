@@ -1,5 +1,7 @@
 //! What ranks can say to each other. Every rank must make the same calls in the same order.
 
+use super::pace::Lap;
+
 /// The collective operations that the rest of the crate is built from.
 pub trait Communicator {
     fn rank(&self) -> usize;
@@ -9,8 +11,8 @@ pub trait Communicator {
     /// This rank's place among the ranks on its node.
     fn rank_on_node(&self) -> usize;
 
-    /// Returns once every rank has called it.
-    fn barrier(&self);
+    /// Returns once every rank has called it, with their laps.
+    fn meet(&self, lap: Lap) -> Vec<Lap>;
 
     /// Replaces `values` with their sum over the ranks.
     fn sum(&self, values: &mut [i64]);
@@ -44,7 +46,9 @@ impl Communicator for Solo {
         0
     }
 
-    fn barrier(&self) {}
+    fn meet(&self, lap: Lap) -> Vec<Lap> {
+        vec![lap]
+    }
 
     fn sum(&self, _: &mut [i64]) {}
 

@@ -6,6 +6,7 @@ mod exact;
 mod jobs;
 mod launch;
 mod ledger;
+mod pace;
 mod placement;
 pub mod signals;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub use world::{is_launched, mpi_version};
 use std::cell::{Cell, RefCell};
 use std::fmt::Debug;
 use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use serde::de::DeserializeOwned;
@@ -36,6 +38,7 @@ use crate::progress::Progress;
 use crate::setting::Count;
 use crate::store::{self, Access};
 use communicator::{Communicator, Solo};
+use pace::{Lap, Paces};
 use trace::Section;
 use watchdog::Watchdog;
 
@@ -52,6 +55,9 @@ pub struct Cluster {
     threads: usize,
     watchdog: Option<Watchdog>,
     ledger: Cell<Ledger>,
+    paces: RefCell<Paces>,
+    /// This rank's latest lap, until the others have heard of it.
+    lap: Cell<Lap>,
     trace: RefCell<Option<Trace>>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
@@ -69,6 +75,8 @@ impl Cluster {
                 .or_else(|| std::thread::available_parallelism().ok())
                 .map_or(1, NonZeroUsize::get),
             watchdog: (communicator.ranks() > 1).then(|| Watchdog::start(communicator.rank())),
+            paces: RefCell::new(Paces::even(communicator.ranks())),
+            lap: Cell::default(),
             communicator,
             ledger: Cell::default(),
             trace: RefCell::default(),
@@ -257,20 +265,24 @@ impl Cluster {
         start: impl Fn() -> A + Sync,
         work: impl Fn(usize, &mut A) -> Result<()> + Sync,
     ) -> Result<Vec<A>> {
-        let share = jobs.shares(self.ranks()).swap_remove(self.rank());
+        let share = jobs.shares(&self.paces.borrow()).swap_remove(self.rank());
         let total = share.iter().map(|&job| jobs.cost(job)).sum();
         let progress = jobs.label.as_ref().map(|label| Progress::new(label, total));
         let section = self.trace.borrow().is_some().then(|| Section::new(jobs));
+        let busy = AtomicU64::new(0);
         let work = |job, accumulator: &mut A| {
-            match &section {
-                Some(section) => section.time(job, || work(job, accumulator))?,
-                None => work(job, accumulator)?,
-            }
+            let started = Instant::now();
+            work(job, accumulator)?;
+            let nanoseconds = started.elapsed().as_nanos() as u64;
+            busy.fetch_add(nanoseconds, Relaxed);
+            section.iter().for_each(|section| section.record(job, nanoseconds));
             progress.iter().for_each(|progress| progress.advance(jobs.cost(job)));
             Ok(())
         };
         let fold = || threads::fold(self.threads, &share, start, work);
         let accumulators = self.book(|ledger| &mut ledger.working, fold);
+        let seconds = busy.into_inner() as f64 / 1e9 / self.threads as f64;
+        self.lap.set(Lap { cost: total as f64, seconds });
         if let Some(trace) = &mut *self.trace.borrow_mut() {
             trace.sections.extend(section);
         }
@@ -284,11 +296,13 @@ impl Cluster {
         }
     }
 
-    /// The barrier separates the wait for slower ranks from the cost of moving data.
+    /// Meeting first separates the wait for slower ranks from the cost of moving data.
     fn exchange<T>(&self, transfer: impl FnOnce(&dyn Communicator) -> T) -> T {
         let Some(watchdog) = &self.watchdog else { return transfer(&*self.communicator) };
         watchdog.guard(|| {
-            self.book(|ledger| &mut ledger.waiting, || self.communicator.barrier());
+            let meet = || self.communicator.meet(self.lap.take());
+            let laps = self.book(|ledger| &mut ledger.waiting, meet);
+            self.paces.borrow_mut().observe(&laps);
             self.book(|ledger| &mut ledger.exchanging, || transfer(&*self.communicator))
         })
     }

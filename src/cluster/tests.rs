@@ -56,6 +56,25 @@ fn collectives_give_the_serial_result_even_with_more_ranks_than_jobs() {
 }
 
 #[test]
+fn every_job_runs_once_while_shares_move_away_from_a_slow_rank() {
+    let output = on_ranks(3, |cluster| {
+        let (rank, jobs) = (cluster.rank(), Jobs::alike(50));
+        for _ in 0..3 {
+            cluster.lap.set(Lap { cost: 1.0, seconds: 10.0 * (rank + 1) as f64 });
+            cluster.any([]);
+            let (numbers, ranks): (Vec<_>, Vec<_>) =
+                cluster.map(&jobs, |job| Ok((job, rank)))?.into_iter().unzip();
+            assert_eq!(numbers, Vec::from_iter(0..50));
+            let taken = |rank| ranks.iter().filter(|&&owner| owner == rank).count();
+            assert!(taken(0) > taken(1) && taken(1) > taken(2), "{ranks:?}");
+        }
+        eprintln!("shared");
+        Ok(())
+    });
+    assert_ends_with(output, 0, "shared");
+}
+
+#[test]
 fn an_error_on_one_rank_ends_the_job_with_its_message() {
     let output = on_ranks(2, |cluster| {
         let work = |job| if job == 1 { Err(Error::input("a bad tile")) } else { Ok(()) };

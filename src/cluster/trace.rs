@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Jobs;
+use super::pace::Paces;
 
 /// What [`super::Cluster::traced`] records.
 #[derive(Default)]
@@ -36,11 +37,8 @@ impl Section {
         Self { jobs: jobs.clone(), nanoseconds: jobs.costs.iter().map(|_| 0.into()).collect() }
     }
 
-    pub fn time<T>(&self, job: usize, work: impl FnOnce() -> T) -> T {
-        let started = Instant::now();
-        let result = work();
-        self.nanoseconds[job].store(started.elapsed().as_nanos() as u64, Relaxed);
-        result
+    pub fn record(&self, job: usize, nanoseconds: u64) {
+        self.nanoseconds[job].store(nanoseconds, Relaxed);
     }
 
     fn replay(&self, ranks: usize, threads: usize) -> Duration {
@@ -52,7 +50,7 @@ impl Section {
             }
             busy_until.into_iter().map(|Reverse(time)| time).max()
         };
-        let slowest = self.jobs.shares(ranks).into_iter().filter_map(finish).max();
+        let slowest = self.jobs.shares(&Paces::even(ranks)).into_iter().filter_map(finish).max();
         Duration::from_nanos(slowest.unwrap_or(0))
     }
 }

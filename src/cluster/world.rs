@@ -10,6 +10,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator as _, CommunicatorCollectives, Root};
 
 use super::communicator::Communicator;
+use super::pace::Lap;
 use crate::error::{Error, Result};
 
 /// MPI counts in 32 bits, so longer buffers travel in pieces of this many elements.
@@ -73,8 +74,10 @@ impl Communicator for World {
         self.rank_on_node
     }
 
-    fn barrier(&self) {
-        self.ranks.barrier();
+    fn meet(&self, lap: Lap) -> Vec<Lap> {
+        let mut all = vec![0.0; 2 * self.ranks()];
+        self.ranks.all_gather_into(&[lap.cost, lap.seconds][..], &mut all[..]);
+        all.as_chunks().0.iter().map(|&[cost, seconds]| Lap { cost, seconds }).collect()
     }
 
     fn sum(&self, values: &mut [i64]) {

@@ -122,7 +122,7 @@ impl Training {
                 (std::cmp::Reverse(sets[relation.index()].cost), relation, first)
             });
             let mut lists = vec![Vec::new(); tiles.len()];
-            let mine = cluster.map_share(&Jobs::alike(tiles.len()), |chunk| {
+            let mine = cluster.map_share(&Jobs::alike(tiles.len()).pinned(), |chunk| {
                 Ok(self.shortlists(workshop, sets, tiles[chunk]))
             })?;
             mine.into_iter().for_each(|(chunk, found)| lists[chunk] = found);
@@ -172,7 +172,7 @@ impl Training {
         let Batch { chunks, lists } = order[self.step % order.len()];
         let layout = chunks.layout(|relation| self.reranker.tables[relation.index()].values.len());
         let totals = layout.length + self.reranker.network.values().len();
-        let sums = cluster.sum(&Jobs::alike(lists.len()), totals + 2, |chunk, sums| {
+        let sums = cluster.sum(&Jobs::alike(lists.len()).pinned(), totals + 2, |chunk, sums| {
             let (relation, lists) = (chunks.tiles[chunk].0, &lists[chunk]);
             if !lists.is_empty() {
                 let gradient =
