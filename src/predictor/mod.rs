@@ -129,18 +129,25 @@ impl<'a> Workshop<'a> {
         evidence.gather(self.graph, tile, rules, self.form, self.path_score)
     }
 
-    /// Leaves the tile's scores and slopes in `scratch`, and returns its loss.
-    fn differentiate(&self, scratch: &mut Scratch, tile: &Tile, rules: &RuleSet) -> f32 {
-        self.gather(&mut scratch.evidence, tile, rules);
+    /// Leaves the tile's scores and slopes in `scratch`, and returns its loss over `scope`.
+    fn differentiate(
+        &self,
+        scratch: &mut Scratch,
+        tile: &Tile,
+        rules: &RuleSet,
+        scope: Scope,
+    ) -> f32 {
+        let form = Form { scope, ..self.form };
+        scratch.evidence.gather(self.graph, tile, rules, form, self.path_score);
         let census = self.censuses.of(self.graph, tile.relation());
-        scratch.softmax.differentiate(&scratch.evidence, census, &rules.priors, self.form.scope)
+        scratch.softmax.differentiate(&scratch.evidence, census, &rules.priors, scope)
     }
 
     /// The loss of `tile` (the negative of eq. 6) and its gradient, laid out as
     /// [`RuleSet::parameters`] says.
     fn gradient(&self, tile: &Tile, rules: &RuleSet) -> (f32, Vec<f32>) {
         self.scratch.with(|scratch| {
-            let loss = self.differentiate(scratch, tile, rules);
+            let loss = self.differentiate(scratch, tile, rules, self.form.scope);
             let mut gradient = vec![0.0; rules.parameters()];
             scratch.evidence.backward(&scratch.softmax.slopes, self.form.features, &mut gradient);
             scratch.softmax.add_others(&mut gradient);

@@ -153,7 +153,7 @@ fn for_each_instance(
 ) {
     let tile = workshop.instances.tile(workshop.graph, relation, series, index);
     workshop.scratch.with(|scratch| {
-        workshop.differentiate(scratch, &tile, rules);
+        workshop.differentiate(scratch, &tile, rules, workshop.form.scope);
         let Scratch { evidence, softmax, .. } = scratch;
         evidence.find_reached(workshop.form.features);
         let (means, at_answers) = contributions(evidence, rules, workshop);

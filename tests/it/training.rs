@@ -98,6 +98,14 @@ fn the_generator_alone_finds_rules_under_each_way_of_teaching_it() {
 }
 
 #[test]
+fn rules_are_admitted_when_the_softmax_has_only_what_rules_reach() {
+    let scratch = Scratch::with_family();
+    let reached = "--set rnnlogic.predictor.softmax=reached";
+    scratch.hornmill(&format!("train --data family --out run {QUICK} {reached}")).succeeds();
+    assert!(scratch.test_mrr("run") > 0.6, "{}", scratch.test_mrr("run"));
+}
+
+#[test]
 fn the_papers_configurations_learn() {
     let scratch = Scratch::with_family();
     for name in ["rnnlogic-umls", "rnnlogic-plus-wn18rr"] {

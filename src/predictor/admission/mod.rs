@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::evidence::{HIT_COST, add_scaled};
 use super::plan::Plan;
-use super::{RuleSet, Scratch, Workshop};
+use super::{RuleSet, Scope, Scratch, Workshop};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::ground::{CHANNELS, Frontier, Lanes, Tile};
@@ -142,7 +142,8 @@ impl Trial<'_> {
     /// Grounds the proposals in `trie`, fills their `tallies` and returns the work done.
     fn run(&self, scratch: &mut Scratch, trie: &Trie, tallies: &mut [Tally]) -> u64 {
         let Self { workshop, tile, model, .. } = self;
-        workshop.differentiate(scratch, tile, model);
+        // Answers that no rule reaches yet must count, or no first rule could be admitted.
+        workshop.differentiate(scratch, tile, model, Scope::All);
         let Scratch { evidence, softmax, .. } = scratch;
         let (simd, candidates, features) =
             (evidence.simd(), &mut evidence.candidates, workshop.form.features);
