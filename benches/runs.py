@@ -35,6 +35,7 @@ ABLATIONS = {
     "Only the edge is hidden": "hide=edge",
     "One answer held out at a time": "held_out_share=0",
     "No generator, as many proposals": "generator.proposals=0 mining.proposals=270",
+    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=1.3",
     "The generator alone": "mining.proposals=0 generator.proposals=270",
 }
 PAPER_OPTIONS = {

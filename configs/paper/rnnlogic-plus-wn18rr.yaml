@@ -15,14 +15,14 @@ rnnlogic:
   admission:
     by: all
   predictor:
-    features: counts
+    # The paper's MLP replaces the linear score. Ours corrects it, and cannot undo the scale of raw
+    # counts, so they are damped.
+    features: damped
     channels: [count]
     priors: false
     softmax: reached
-    start: advantage
     effort: 0.5
-    rate: 8
-    weight_decay: 0.0005
+    weight_decay: 10
   e_step:
     k: 300
   reranker:
