@@ -34,6 +34,7 @@ ABLATIONS = {
     "Admission by the paper's H": "admission.by=uniform",
     "Only the edge is hidden": "hide=edge",
     "One answer held out at a time": "held_out_share=0",
+    "No generator": "generator.proposals=0",
     "No generator, as many proposals": "generator.proposals=0 mining.proposals=270",
     "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=1.3",
     "The generator alone": "mining.proposals=0 generator.proposals=270",
@@ -99,8 +100,8 @@ TABLES: dict[str, list[Run]] = {
     ],
     "proposers": [run for rules in (10, 50, 200) for run in proposers(rules)],
     "r5": [
-        Run(f"{name} {settings}", name, None, f"method=r5 {settings}")
+        Run(f"{name} seed={seed}", name, None, f"method=r5 seed={seed}")
         for name in STORIES
-        for settings in ("seed=1", "seed=2", "seed=3", "r5.paths.shortest_first=false")
+        for seed in (1, 2, 3)
     ],
 }

@@ -1,15 +1,16 @@
 # Our best on FB15k-237: the rules of fb15k-237.yaml, and embeddings.
 rnnlogic:
-  rounds: 4
+  held_out_share: 0
   mining:
-    proposals: 250
-  admission:
-    effort: 0.15
+    proposals: 100
+  generator:
+    proposals: 400
   predictor:
-    effort: 3
+    weight_decay: 25
   reranker:
     strength: [0.7, 1]
-    effort: 2
+    shortlist: 48
+    effort: 3
   embeddings:
     enabled: true
     eta: [0.25, 0.5, 0.75]
@@ -17,7 +18,7 @@ embedding:
   model: complex
   reciprocal: true
   loss: softmax
-  dimension: 200
+  dimension: 400
   n3: 0.05
   negatives: 512
-  epochs: 16
+  epochs: 24

@@ -1,12 +1,14 @@
-# Our best on FB15k-237 without embeddings: more rules, and more tiles for every phase.
+# Our best on FB15k-237 without embeddings: most proposals come from the generator, and the
+# reranker sees more and longer shortlists. It needs about 4 GB.
 rnnlogic:
-  rounds: 4
+  held_out_share: 0
   mining:
-    proposals: 250
-  admission:
-    effort: 0.15
+    proposals: 100
+  generator:
+    proposals: 400
   predictor:
-    effort: 3
+    weight_decay: 25
   reranker:
     strength: [0.7, 1]
-    effort: 2
+    shortlist: 48
+    effort: 3

@@ -1,7 +1,8 @@
-# Our best on WN18RR: the rules of wn18rr.yaml, and embeddings.
+# Our best on WN18RR: as wn18rr.yaml, with embeddings for the entities that no rule reaches.
 rnnlogic:
   max_length: 6
   rounds: 4
+  held_out_share: 0
   mining:
     effort: 3
     keep: 2000

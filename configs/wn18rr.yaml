@@ -2,6 +2,7 @@
 rnnlogic:
   max_length: 6
   rounds: 4
+  held_out_share: 0
   mining:
     effort: 3
     keep: 2000
@@ -10,6 +11,7 @@ rnnlogic:
     rules: 80
     effort: 0.25
   predictor:
+    softmax: reached
     effort: 2.5
     weight_decay: 30
   reranker:
