@@ -2,15 +2,15 @@
 rnnlogic:
   held_out_share: 0
   mining:
-    proposals: 100
+    proposals: 25
   generator:
-    proposals: 400
+    proposals: 1300
   predictor:
-    weight_decay: 25
+    weight_decay: 60
   reranker:
     strength: [0.7, 1]
-    shortlist: 48
-    effort: 3
+    shortlist: 96
+    effort: 6
   embeddings:
     enabled: true
     eta: [0.25, 0.5, 0.75]

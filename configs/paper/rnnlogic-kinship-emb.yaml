@@ -1,6 +1,6 @@
 # RNNLogic with embeddings as published, on Kinship. Cut to fit two cores: the generator has sizes
-# 32 and 64, where the paper has 512 and 256; the predictor sees a sample of the facts; the
-# embeddings have dimension 100, not 2,000; there is one round.
+# 32 and 64, where the paper has 512 and 256; the embeddings have dimension 100, not 2,000; there is
+# one round.
 rnnlogic:
   max_length: 3
   rounds: 1
@@ -21,7 +21,7 @@ rnnlogic:
     priors: false
     softmax: reached
     start: advantage
-    effort: 1
+    effort: 4
     rate: 8
     weight_decay: 0.0005
   e_step:
