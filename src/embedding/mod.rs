@@ -26,7 +26,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::graph::{EntityId, RelationId, Triple};
-use crate::ground::{Lanes, Simd};
+use crate::ground::{Lanes, Query, Simd};
 use crate::random::Random;
 use crate::rule::Body;
 
@@ -90,6 +90,20 @@ impl Embeddings {
             let (scored, unknown) = row.split_at_mut(known);
             unknown.fill(scored.iter().copied().reduce(f32::min).unwrap_or(0.0));
         }
+    }
+
+    /// [`Embeddings::score_all`] for `queries` on a graph of so many `entities`. An embedding has
+    /// seen every training fact, so it cannot hide what a query holds out.
+    pub fn score_each(
+        &self,
+        relation: RelationId,
+        queries: &[Query],
+        entities: usize,
+    ) -> Vec<Vec<f32>> {
+        let heads: Vec<_> = queries.iter().map(|query| query.head).collect();
+        let mut scores = vec![0.0; heads.len() * entities];
+        self.score_all(relation, &heads, &mut scores);
+        scores.chunks(entities).map(<[f32]>::to_vec).collect()
     }
 
     /// The score of one triple, in the direction in which it is given.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::predictor::{Field, Scores};
+
 /// Where an answer stands among the candidates that compete with it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Standing {
@@ -12,14 +14,14 @@ pub struct Standing {
 }
 
 impl Standing {
-    /// The standing of a `score` among `competitors`. One that is not a number stands last.
-    pub fn among(competitors: &[f32], score: f32) -> Self {
-        if score.is_nan() {
-            return Self { ahead: competitors.len() as u32, tied: 0 };
-        }
-        let ahead = competitors.iter().map(|&other| u32::from(other > score)).sum();
-        let tied = competitors.iter().map(|&other| u32::from(other == score)).sum();
-        Self { ahead, tied }
+    /// The standing in the `field` of each of the `answers`' scores. One that is not a number
+    /// stands last.
+    pub fn of_each(scores: &Scores, field: Field, answers: &[f32]) -> Vec<Self> {
+        let last = Self { ahead: (field.entities - field.excluded.len()) as u32, tied: 0 };
+        let standings = scores.ahead_and_tied(field, answers).into_iter().zip(answers);
+        standings
+            .map(|([ahead, tied], score)| if score.is_nan() { last } else { Self { ahead, tied } })
+            .collect()
     }
 
     /// The expectation of 1 / rank over the orderings of the ties.
@@ -77,9 +79,14 @@ impl Metrics {
 mod tests {
     use super::*;
 
+    fn among(competitors: &[f32], score: f32) -> Standing {
+        let field = Field { entities: competitors.len(), excluded: &[] };
+        Standing::of_each(&Scores::dense(competitors.to_vec()), field, &[score])[0]
+    }
+
     #[test]
     fn ties_take_the_expectation_of_each_metric() {
-        let metrics = Metrics::of([Standing::among(&[9.0, 5.0, 5.0, 1.0], 5.0)]);
+        let metrics = Metrics::of([among(&[9.0, 5.0, 5.0, 1.0], 5.0)]);
         assert!((metrics.mrr - (1.0 / 2.0 + 1.0 / 3.0 + 1.0 / 4.0) / 3.0).abs() < 1e-12);
         assert_eq!(
             (metrics.mr, metrics.hits_at_1, metrics.hits_at_3, metrics.hits_at_10),
@@ -89,6 +96,6 @@ mod tests {
 
     #[test]
     fn a_score_that_is_not_a_number_earns_nothing() {
-        assert_eq!(Standing::among(&[1.0, f32::NAN], f32::NAN), Standing { ahead: 2, tied: 0 });
+        assert_eq!(among(&[1.0, f32::NAN], f32::NAN), Standing { ahead: 2, tied: 0 });
     }
 }

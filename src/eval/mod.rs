@@ -8,20 +8,21 @@ pub use metrics::{Metrics, Standing};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::LANES;
+use crate::ground::{LANES, Query};
+use crate::predictor::{Field, Scores};
 
 /// The most validation triples that one choice is made on.
 pub const SAMPLE: usize = 4000;
 
 /// Anything that can score the answers of queries on one graph.
 pub trait Scorer: Sync {
-    /// Scores every entity as an answer of `(head, relation, ?)`, for up to [`LANES`] heads.
-    /// `scores` has one row of all the graph's entities for each head. A row must not depend on
-    /// which other heads came with it.
-    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()>;
+    /// Scores the answers of up to [`LANES`] `queries` of one relation. As far as the model can,
+    /// each is scored as if the facts that it holds out had never been stated. A query's scores
+    /// must not depend on which others came with it.
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
 
     /// The relative cost of one call of [`Scorer::score`], for sharing calls among ranks.
     fn cost(&self, _relation: RelationId) -> u64 {
@@ -100,44 +101,34 @@ fn rank(
         .flat_map(|heads| heads.chunks(LANES))
         .collect();
 
-    let buffers = Pool::<Vec<f32>>::default();
     let jobs = Jobs::costing(tiles.iter().map(|tile| scorer.cost(tile[0][0].relation)))
         .shown_as("Ranking");
     let standings = cluster.map(&jobs, |job| {
-        buffers.with(|scores| {
-            let heads: Vec<_> = tiles[job].iter().map(|queries| queries[0].head).collect();
-            scores.resize(heads.len() * graph.entities(), 0.0);
-            scorer.score(tiles[job][0][0].relation, &heads, scores)?;
-            let rows = scores
-                .chunks_mut(graph.entities())
-                .map(|row| &mut row[..graph.entities_seen_by(known)]);
-            Ok(rows
-                .zip(tiles[job])
-                .flat_map(|(row, queries)| filtered_standings(graph, &held_out, queries, row))
-                .collect::<Vec<_>>())
-        })
+        let asked: Vec<_> = tiles[job].iter().map(|queries| Query::open(queries[0].head)).collect();
+        let mut standings = Vec::new();
+        for (scores, queries) in
+            scorer.score(tiles[job][0][0].relation, &asked)?.iter().zip(tiles[job])
+        {
+            let truths = true_answers(graph, &held_out, queries[0]);
+            let field = Field { entities: graph.entities_seen_by(known), excluded: &truths };
+            let answers: Vec<_> = queries.iter().map(|query| scores.of(query.tail)).collect();
+            standings.extend(Standing::of_each(scores, field, &answers));
+        }
+        Ok(standings)
     })?;
     Ok(queries.iter().copied().zip(standings.into_iter().flatten()).collect())
 }
 
-/// The standings of the answers of `queries`, which share their head and relation, once every
-/// true answer is taken out of the competition.
-fn filtered_standings(
-    graph: &Graph,
-    held_out: &[Triple],
-    queries: &[Triple],
-    scores: &mut [f32],
-) -> Vec<Standing> {
-    let Triple { head, relation, .. } = queries[0];
-    let answers: Vec<f32> = queries.iter().map(|query| scores[query.tail.index()]).collect();
-    let later =
-        &held_out[held_out.partition_point(|fact| (fact.relation, fact.head) < (relation, head))..];
-    let also_true = later.iter().take_while(|fact| (fact.relation, fact.head) == (relation, head));
-    for truth in also_true.map(|fact| &fact.tail).chain(graph.edges(relation).from(head)) {
-        // This compares as neither ahead nor tied.
-        scores[truth.index()] = f32::NAN;
-    }
-    answers.iter().map(|&score| Standing::among(scores, score)).collect()
+/// Every true answer of `query`, ascending: those in the graph, and those that are `held_out`.
+fn true_answers(graph: &Graph, held_out: &[Triple], query: Triple) -> Vec<EntityId> {
+    let key = |fact: &Triple| (fact.relation, fact.head);
+    let later = &held_out[held_out.partition_point(|fact| key(fact) < key(&query))..];
+    let also_true = later.iter().take_while(|fact| key(fact) == key(&query));
+    let mut answers = graph.edges(query.relation).from(query.head).to_vec();
+    answers.extend(also_true.map(|fact| fact.tail));
+    answers.sort_unstable();
+    answers.dedup();
+    answers
 }
 
 fn both_directions<'a>(triples: impl IntoIterator<Item = &'a Triple>) -> Vec<Triple> {
@@ -156,9 +147,8 @@ mod tests {
     struct Fixed(Vec<f32>);
 
     impl Scorer for Fixed {
-        fn score(&self, _: RelationId, _: &[EntityId], scores: &mut [f32]) -> Result<()> {
-            scores.chunks_mut(self.0.len()).for_each(|row| row.copy_from_slice(&self.0));
-            Ok(())
+        fn score(&self, _: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+            Ok(queries.iter().map(|_| Scores::dense(self.0.clone())).collect())
         }
     }
 

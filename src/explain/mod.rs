@@ -16,6 +16,7 @@ pub use query::{Query, Question};
 use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, RelationId};
+use crate::ground::{self, Hiding};
 use crate::rule::Rule;
 
 /// One summand of a score.
@@ -36,13 +37,18 @@ pub enum Source {
 
 /// A model on one graph, which can take its scores apart.
 pub trait Reasoner: Scorer {
-    /// For each of the `answers` of `(head, relation, ?)`, terms that add up to its score.
+    /// For each of the `answers` of `query`, terms that add up to its score.
     fn terms(
         &self,
-        head: EntityId,
         relation: RelationId,
+        query: &ground::Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>>;
+
+    /// What its rules are denied along with a held-out answer, or `None` if it can hide nothing.
+    fn hiding(&self) -> Option<Hiding> {
+        None
+    }
 
     /// The probability that a triple with this `score` is true, if the model has one. If not, the
     /// softmax of the scores is a distribution over the answers.

@@ -2,10 +2,11 @@
 
 use super::paths::paths;
 use super::{Answer, OtherTerm, Query, Question, Reason, Reasoner, Source, Term};
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::LANES;
+use crate::ground::{self, LANES};
+use crate::predictor::{Field, Scores};
 
 const PATHS_PER_REASON: usize = 3;
 
@@ -31,7 +32,6 @@ impl Default for PredictOptions {
 pub struct Predictor<'a> {
     pub(super) graph: &'a Graph,
     reasoner: Box<dyn Reasoner + 'a>,
-    scores: Pool<Vec<f32>>,
 }
 
 /// An entity that competes to be the answer.
@@ -45,7 +45,7 @@ pub(super) struct Candidate {
 
 impl<'a> Predictor<'a> {
     pub(crate) fn new(graph: &'a Graph, reasoner: Box<dyn Reasoner + 'a>) -> Self {
-        Self { graph, reasoner, scores: Pool::default() }
+        Self { graph, reasoner }
     }
 
     /// The answers to `query`, best first. An unknown name is an error that offers the nearest.
@@ -90,58 +90,37 @@ impl<'a> Predictor<'a> {
         tile: &[Question],
         options: &PredictOptions,
     ) -> Result<Vec<Vec<Candidate>>> {
-        let heads: Vec<_> = tile.iter().map(|question| question.given).collect();
-        self.scores.with(|scores| {
-            scores.resize(heads.len() * self.graph.entities(), 0.0);
-            self.reasoner.score(tile[0].relation, &heads, scores)?;
-            let rows = tile.iter().zip(scores.chunks(self.graph.entities()));
-            Ok(rows.map(|(&question, scores)| self.best(question, scores, options)).collect())
-        })
+        let queries: Vec<_> =
+            tile.iter().map(|question| ground::Query::open(question.given)).collect();
+        let rows = tile.iter().zip(self.reasoner.score(tile[0].relation, &queries)?);
+        Ok(rows.map(|(&question, scores)| self.best(question, &scores, options)).collect())
     }
 
-    fn best(&self, question: Question, scores: &[f32], options: &PredictOptions) -> Vec<Candidate> {
-        let mut known = self.graph.edges(question.relation).from(question.given).iter().peekable();
-        let mut field: Vec<_> =
-            (0..scores.len()).map(EntityId::new).zip(scores.iter().copied()).collect();
-        field.retain(|&(entity, _)| {
-            known.next_if_eq(&&entity).is_none()
-                || options.include_known
-                || question.candidate == Some(entity)
-        });
-        let probability = self.probabilities(&field);
+    fn best(
+        &self,
+        question: Question,
+        scores: &Scores,
+        options: &PredictOptions,
+    ) -> Vec<Candidate> {
+        let mut excluded = self.graph.edges(question.relation).from(question.given).to_vec();
+        excluded.retain(|&entity| !options.include_known && question.candidate != Some(entity));
+        let field = Field { entities: self.graph.entities(), excluded: &excluded };
+        let normaliser = scores.normaliser(field);
         let candidate = |(entity, score), ahead: usize| Candidate {
             entity,
             score,
-            probability: probability(score),
+            probability: self.reasoner.probability(score).unwrap_or(normaliser.probability(score)),
             rank: ahead + 1,
         };
         if let Some(entity) = question.candidate {
-            let score = scores[entity.index()];
-            return vec![candidate(
-                (entity, score),
-                field.iter().filter(|other| other.1 > score).count(),
-            )];
+            let score = scores.of(entity);
+            let [ahead, _] = scores.ahead_and_tied(field, &[score])[0];
+            return vec![candidate((entity, score), ahead as usize)];
         }
-        let order =
-            |a: &(EntityId, f32), b: &(EntityId, f32)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
-        if options.top < field.len() {
-            field.select_nth_unstable_by(options.top, order);
-            field.truncate(options.top);
-        }
-        field.sort_unstable_by(order);
-        field
-            .iter()
-            .map(|&entry| candidate(entry, field.partition_point(|other| other.1 > entry.1)))
+        let best = scores.best(field, options.top);
+        best.iter()
+            .map(|&entry| candidate(entry, best.partition_point(|other| other.1 > entry.1)))
             .collect()
-    }
-
-    /// The function from a score to its probability among the `field` of candidates.
-    fn probabilities(&self, field: &[(EntityId, f32)]) -> impl Fn(f32) -> f32 + use<'_, 'a> {
-        let highest = field.iter().fold(f32::MIN, |highest, entry| highest.max(entry.1));
-        let total: f64 = field.iter().map(|entry| f64::from((entry.1 - highest).exp())).sum();
-        move |score| {
-            self.reasoner.probability(score).unwrap_or((score - highest).exp() / total as f32)
-        }
     }
 
     pub(super) fn describe(
@@ -165,7 +144,11 @@ impl<'a> Predictor<'a> {
             .collect();
         if explain {
             let entities: Vec<_> = candidates.iter().map(|candidate| candidate.entity).collect();
-            let terms = self.reasoner.terms(question.given, question.relation, &entities)?;
+            let terms = self.reasoner.terms(
+                question.relation,
+                &ground::Query::open(question.given),
+                &entities,
+            )?;
             for ((answer, entity), terms) in answers.iter_mut().zip(entities).zip(terms) {
                 self.add_reasons(answer, fact(entity), terms);
             }

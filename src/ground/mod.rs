@@ -86,7 +86,7 @@ impl<const C: usize> Grounder<C> {
                 next = node.end;
                 continue;
             }
-            if C > FORWARD && tile.hidden().is_empty() {
+            if C > FORWARD && tile.is_answering() {
                 // Summing in the order of ids keeps a lane's rounding free of its neighbours, so a
                 // query gets the same scores whichever queries are asked with it.
                 self.sources.sort_unstable_by_key(|&(row, _)| row);

@@ -22,6 +22,13 @@ pub struct Query {
     pub held_out: Vec<EntityId>,
 }
 
+impl Query {
+    /// A query that sees the whole graph.
+    pub fn open(head: EntityId) -> Self {
+        Self { head, held_out: Vec::new() }
+    }
+}
+
 /// Queries that are grounded together.
 #[derive(Debug, Clone)]
 pub struct Tile {
@@ -29,14 +36,15 @@ pub struct Tile {
     queries: Vec<Query>,
     /// Both directions of each hidden edge, with its lane; sorted by head, relation and tail.
     hidden: Vec<(Triple, usize)>,
+    is_answering: bool,
 }
 
 impl Tile {
     /// Queries that see the whole graph.
     pub fn asking(relation: RelationId, heads: &[EntityId]) -> Self {
         assert!(heads.len() <= LANES);
-        let queries = heads.iter().map(|&head| Query { head, held_out: Vec::new() }).collect();
-        Self { relation, queries, hidden: Vec::new() }
+        let queries = heads.iter().copied().map(Query::open).collect();
+        Self { relation, queries, hidden: Vec::new(), is_answering: true }
     }
 
     /// Queries that each see the graph as if their held-out answers had never been stated.
@@ -58,7 +66,22 @@ impl Tile {
         }
         hidden.sort_unstable_by_key(|&(edge, lane)| (edge.head, edge.relation, edge.tail, lane));
         hidden.dedup();
-        Self { relation, queries: queries.to_vec(), hidden }
+        Self { relation, queries: queries.to_vec(), hidden, is_answering: false }
+    }
+
+    /// Like [`Tile::training`], but for answers that a user gets: each query is treated exactly as
+    /// it would be alone, on a graph that lacks what it holds out.
+    pub fn answering(
+        graph: &Graph,
+        relation: RelationId,
+        queries: &[Query],
+        hiding: Hiding,
+    ) -> Self {
+        Self { is_answering: true, ..Self::training(graph, relation, queries, hiding) }
+    }
+
+    pub fn is_answering(&self) -> bool {
+        self.is_answering
     }
 
     pub fn relation(&self) -> RelationId {

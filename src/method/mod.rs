@@ -20,7 +20,7 @@ use crate::store::{self, Format};
 
 const FORMAT: Format = Format {
     tag: b"model   ",
-    version: 1,
+    version: 2,
     remedy: "delete it and run the same `hornmill train` again, which restores it from a checkpoint",
 };
 

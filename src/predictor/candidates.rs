@@ -12,7 +12,7 @@ pub struct Candidate {
     pub entity: EntityId,
     /// With every edge counted, hidden or not.
     pub profile: Profile,
-    /// Where it is a training answer, held out or not, and so no competitor.
+    /// Where it is a stated answer, and so no competitor. In training a held-out one is too.
     pub known: u16,
     linked: u16,
     head: u16,
@@ -61,7 +61,11 @@ impl Candidates {
         for (lane, query) in tile.queries().iter().enumerate() {
             for &answer in &query.held_out {
                 let slot = self.slot(graph, answer);
-                self.held_out.push((slot, lane));
+                if tile.is_answering() {
+                    self.list[slot].known &= !(1 << lane);
+                } else {
+                    self.held_out.push((slot, lane));
+                }
                 let hidden = tile
                     .hidden_from(answer)
                     .iter()

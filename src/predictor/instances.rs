@@ -98,6 +98,10 @@ impl Instances {
         mine.filter(move |&answer| !lone_only || graph.links_between(head, answer).len() == 1)
     }
 
+    pub fn hiding(&self) -> Hiding {
+        self.hiding
+    }
+
     /// The facts of `relation` that are trained on.
     pub fn answers(&self, relation: RelationId) -> usize {
         self.by_relation[relation.index()].answers

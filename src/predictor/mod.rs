@@ -5,6 +5,7 @@
 //! Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu et al., 2021).
 
 pub mod admission;
+mod background;
 mod candidates;
 mod evidence;
 mod features;
@@ -17,6 +18,7 @@ mod prior;
 pub mod rerank;
 mod rules;
 mod score;
+mod scores;
 mod softmax;
 mod tensor;
 #[cfg(test)]
@@ -27,6 +29,7 @@ pub use instances::{Instances, suggest_hiding};
 pub use path_score::PathScore;
 pub use rules::RuleSet;
 pub use score::Predictor;
+pub use scores::{Field, Normaliser, Scores};
 
 use serde::{Deserialize, Serialize};
 use tch::Device;

@@ -1,25 +1,32 @@
 //! Answering queries with a fitted predictor.
 
+use std::sync::{Arc, OnceLock};
+
+use super::background::{Background, ByDegree};
 use super::evidence::{EXCLUDED, Evidence};
-use super::features::{damped, dot};
-use super::prior::Profile;
+use super::features::dot;
+use super::prior::PRIORS;
 use super::rerank::Reranker;
-use super::{Form, PathScore, RuleSet, Scope};
+use super::scores::Own;
+use super::{Form, PathScore, RuleSet, Scope, Scores};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::Tile;
+use crate::ground::{Hiding, Query, Tile};
 use crate::rule::Body;
 
 /// Rule sets, and perhaps a reranker, at work on one graph.
 pub struct Predictor<'a> {
     graph: &'a Graph,
     form: Form,
+    /// What a query is denied along with an answer that it holds out.
+    pub hiding: Hiding,
     path_score: Option<PathScore<'a>>,
     sets: &'a [RuleSet],
     reranker: Option<&'a Reranker>,
     /// For relations that training never saw.
     blank: RuleSet,
-    damped_degrees: Vec<f32>,
+    by_degree: Arc<ByDegree>,
+    backgrounds: Vec<OnceLock<Background<'a>>>,
     evidence: Pool<Evidence>,
 }
 
@@ -28,6 +35,8 @@ pub struct Predictor<'a> {
 pub struct Parts {
     pub rules: Vec<(Body, f32)>,
     pub prior: f32,
+    /// What each of the prior features adds to `prior`.
+    pub priors: [f32; PRIORS],
     pub reranker: f32,
 }
 
@@ -35,20 +44,21 @@ impl<'a> Predictor<'a> {
     pub fn new(
         graph: &'a Graph,
         form: Form,
+        hiding: Hiding,
         path_score: Option<PathScore<'a>>,
         sets: &'a [RuleSet],
         reranker: Option<&'a Reranker>,
     ) -> Self {
-        let damped_degree = |entity| damped(graph.links(EntityId::new(entity)).len() as f32);
-        let damped_degrees = (0..graph.entities()).map(damped_degree).collect();
         Self {
             graph,
             form,
+            hiding,
             path_score,
             sets,
             reranker,
             blank: RuleSet::default(),
-            damped_degrees,
+            by_degree: Arc::new(ByDegree::new(graph)),
+            backgrounds: (0..graph.relations()).map(|_| OnceLock::new()).collect(),
             evidence: Pool::default(),
         }
     }
@@ -57,37 +67,53 @@ impl<'a> Predictor<'a> {
         self.sets.get(relation.index()).unwrap_or(&self.blank)
     }
 
-    /// Fills one row of `scores`, over all entities, for each of up to sixteen `heads`.
-    pub fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
-        let entities = self.graph.entities();
-        self.score_unreached(relation, &mut scores[..entities]);
-        (1..heads.len()).for_each(|lane| scores.copy_within(..entities, lane * entities));
-        self.gather(relation, heads, |evidence, corrections| {
-            for (candidate, own) in evidence.candidates.all().iter().zip(&evidence.scores) {
-                (0..heads.len()).for_each(|lane| {
-                    scores[lane * entities + candidate.entity.index()] = own.0[lane]
-                });
+    /// The scores for each of up to sixteen `queries`, none of which sees what it holds out.
+    pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
+        let background = self.background(relation);
+        self.gather(relation, queries, |evidence, corrections| {
+            for (lane, corrections) in corrections.iter().enumerate() {
+                for &(entity, correction) in corrections {
+                    let slot = evidence.candidates.slot(self.graph, entity);
+                    evidence.scores[slot].0[lane] += correction;
+                }
             }
-            for (row, corrections) in scores.chunks_mut(entities).zip(corrections) {
-                corrections
-                    .iter()
-                    .for_each(|(entity, correction)| row[entity.index()] += correction);
+            let candidates = evidence.candidates.all();
+            let mut slots: Vec<_> = (0..candidates.len()).collect();
+            slots.sort_unstable_by_key(|&slot| candidates[slot].entity);
+            let mut own = vec![Vec::new(); queries.len()];
+            for slot in slots {
+                let entity = candidates[slot].entity;
+                let usual = background.score_profile(candidates[slot].profile);
+                for (own, &score) in own.iter_mut().zip(&evidence.scores[slot].0) {
+                    own.extend((score != usual).then_some(Own { entity, score, usual }));
+                }
             }
-        });
+            own.into_iter().map(|own| Scores::sparse(own, background)).collect()
+        })
     }
 
-    /// Takes apart the score of each of the `answers` of `(head, relation, ?)`.
-    pub fn parts(&self, head: EntityId, relation: RelationId, answers: &[EntityId]) -> Vec<Parts> {
+    fn background(&self, relation: RelationId) -> &Background<'a> {
+        self.backgrounds[relation.index()].get_or_init(|| {
+            let weights = (self.form.scope == Scope::All).then(|| self.rules(relation).priors);
+            Background::new(self.graph, relation, weights, self.by_degree.clone())
+        })
+    }
+
+    /// Takes apart the score of each of the `answers` of `query`.
+    pub fn parts(&self, relation: RelationId, query: &Query, answers: &[EntityId]) -> Vec<Parts> {
         let rules = self.rules(relation);
-        self.gather(relation, &[head], |evidence, corrections| {
+        self.gather(relation, std::slice::from_ref(query), |evidence, corrections| {
             let slots: Vec<_> = answers
                 .iter()
                 .map(|&answer| evidence.candidates.slot(self.graph, answer))
                 .collect();
             let mut by_slot = vec![None; evidence.candidates.all().len()];
             for &slot in &slots {
-                let prior = dot(&rules.priors, &evidence.candidates.priors(slot)).0[0];
-                by_slot[slot] = Some(Parts { prior, ..Parts::default() });
+                let features = evidence.candidates.priors(slot);
+                let prior = dot(&rules.priors, &features).0[0];
+                let priors =
+                    std::array::from_fn(|index| rules.priors[index] * features[index].0[0]);
+                by_slot[slot] = Some(Parts { prior, priors, ..Parts::default() });
             }
             for (rule, slots, codes) in evidence.by_rule() {
                 for (&slot, codes) in slots.iter().zip(codes) {
@@ -118,10 +144,11 @@ impl<'a> Predictor<'a> {
     fn gather<T>(
         &self,
         relation: RelationId,
-        heads: &[EntityId],
+        queries: &[Query],
         read: impl FnOnce(&mut Evidence, Vec<Vec<(EntityId, f32)>>) -> T,
     ) -> T {
-        let (tile, rules) = (Tile::asking(relation, heads), self.rules(relation));
+        let tile = Tile::answering(self.graph, relation, queries, self.hiding);
+        let rules = self.rules(relation);
         self.evidence.with(|evidence| {
             evidence.gather(self.graph, &tile, rules, self.form, self.path_score);
             let corrections = self.reranker.map(|reranker| {
@@ -129,19 +156,5 @@ impl<'a> Predictor<'a> {
             });
             read(evidence, corrections.unwrap_or_default())
         })
-    }
-
-    fn score_unreached(&self, relation: RelationId, scores: &mut [f32]) {
-        if self.form.scope == Scope::Reached {
-            return scores.fill(EXCLUDED);
-        }
-        let priors = &self.rules(relation).priors;
-        scores
-            .iter_mut()
-            .zip(&self.damped_degrees)
-            .for_each(|(score, degree)| *score = degree * priors[2]);
-        for &answer in self.graph.edges(relation.inverse()).sources() {
-            scores[answer.index()] = Profile::of(self.graph, relation, answer).score(priors);
-        }
     }
 }

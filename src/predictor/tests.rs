@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::*;
 use crate::embedding::{Embeddings, Family, Table};
 use crate::graph::testing::{arbitrary_graph, dataset, seeded};
-use crate::graph::{Dataset, Triple, family};
+use crate::graph::{Dataset, EntityId, Triple, family};
 use crate::ground::{CHANNELS, Hiding, Query};
 use crate::learn::testing::check_gradient;
 use crate::random::stream;
@@ -104,11 +104,35 @@ fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
 
         let other = without(&graph, fact);
         let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
-        let mut scores = vec![0.0; other.entities()];
-        Predictor::new(&other, DEFAULT, None, &sets, None).score(relation, &[head], &mut scores);
+        let predictor = Predictor::new(&other, DEFAULT, Hiding::Edge, None, &sets, None);
+        let mut scores = predictor.score(relation, &[Query::open(head)]).remove(0).into_dense();
         other.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
         let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
         assert!((loss - dense).abs() < 5e-3, "{fact:?}: {loss} is not {dense}");
+    }
+}
+
+#[test]
+fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
+    let graph = Graph::new(&family(40, 1).unwrap());
+    let (sets, relation) = ([rules(&graph)], RelationId::new(0));
+    let heads = graph.edges(relation).sources().iter().take(8);
+    let queries: Vec<_> = heads.copied().map(Query::open).collect();
+    for form in [DEFAULT, PAPER] {
+        let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets, None);
+        for (query, sparse) in queries.iter().zip(predictor.score(relation, &queries)) {
+            let all: Vec<_> =
+                (0..graph.entities()).map(|id| sparse.of(EntityId::new(id))).collect();
+            let dense = Scores::dense(all.clone());
+            let excluded = graph.edges(relation).from(query.head);
+            let field = Field { entities: graph.entities_seen_by(Split::Train), excluded };
+            assert_eq!(sparse.ahead_and_tied(field, &all), dense.ahead_and_tied(field, &all));
+            for count in [1, 7, usize::MAX] {
+                assert_eq!(sparse.best(field, count), dense.best(field, count));
+            }
+            assert!((sparse.normaliser(field).log() - dense.normaliser(field).log()).abs() < 1e-5);
+            assert_eq!(sparse.into_dense(), all);
+        }
     }
 }
 
@@ -127,9 +151,15 @@ fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
     sets[0].extend(Body::new(&[r, r]));
     sets[0].weights_mut(0)[0] = features::TEMPERATURE;
     // There are two paths, and a + r + r is 3 away from d.
-    let predictor =
-        Predictor::new(&graph, PAPER, Some(PathScore { embeddings, delta: 1.0 }), &sets, None);
-    let (_, score) = predictor.parts(a, r, &[d])[0].rules[0];
+    let predictor = Predictor::new(
+        &graph,
+        PAPER,
+        Hiding::Edge,
+        Some(PathScore { embeddings, delta: 1.0 }),
+        &sets,
+        None,
+    );
+    let (_, score) = predictor.parts(r, &Query::open(a), &[d])[0].rules[0];
     assert!((score - 2.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
 }
 

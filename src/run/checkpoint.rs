@@ -13,7 +13,7 @@ use crate::store::Format;
 const KEPT: usize = 2;
 const FORMAT: Format = Format {
     tag: b"progress",
-    version: 1,
+    version: 2,
     remedy: "restore it, or delete the checkpoints to train from the start",
 };
 

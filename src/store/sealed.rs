@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::atomic;
+use super::{atomic, version};
 use crate::error::{Error, IoContext, Result};
 
 const MAGIC: &[u8; 8] = b"HORNMILL";
@@ -43,10 +43,12 @@ impl Format {
         self.write(path, &encode(value))
     }
 
-    /// Reads what [`Format::save`] wrote.
+    /// Reads what [`Format::save`] wrote, in this version of the format or an earlier one.
     pub fn load<T: DeserializeOwned>(&self, path: &Path) -> Result<T> {
         let bytes = fs::read(path).cannot("read", path)?;
-        postcard::from_bytes(self.unseal(path, &bytes)?).map_err(|cause| self.damaged(path, cause))
+        let payload = self.unseal(path, &bytes)?;
+        version::reading(version_of(&bytes), || postcard::from_bytes(payload))
+            .map_err(|cause| self.damaged(path, cause))
     }
 
     /// The error for a file of this kind whose content is wrong.
@@ -70,7 +72,7 @@ impl Format {
             Err(Error::in_file(path, format!("{cause}; upgrade hornmill")))
         } else if length != payload.len() as u64 {
             Err(self.damaged(path, format!("it holds {} of {length} bytes", payload.len())))
-        } else if *header != self.header(payload) {
+        } else if version == 0 || *header != (Self { version, ..*self }).header(payload) {
             Err(self.damaged(path, "its checksum does not match"))
         } else {
             Ok(payload)
@@ -82,6 +84,11 @@ impl Format {
             [self.version, payload.len() as u64, xxh3_64(payload)].map(u64::to_le_bytes);
         bytemuck::cast([*MAGIC, *self.tag, version, length, checksum, [0; 8], [0; 8], [0; 8]])
     }
+}
+
+/// The format version of a `file` that [`Format::unseal`] has accepted.
+fn version_of(file: &[u8]) -> u64 {
+    u64::from_le_bytes(file.as_chunks().0[2])
 }
 
 /// The compact encoding (postcard) of stored models, checkpoints and messages between ranks.

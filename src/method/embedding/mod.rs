@@ -16,6 +16,8 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::Query;
+use crate::predictor::Scores;
 use crate::run::Session;
 use crate::setting::{Count, NonNegative, Positive};
 
@@ -58,21 +60,25 @@ struct OnGraph<'a> {
 }
 
 impl Scorer for OnGraph<'_> {
-    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
-        self.model.score_all(relation, heads, scores);
-        Ok(())
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        Ok(self
+            .model
+            .score_each(relation, queries, self.entities)
+            .into_iter()
+            .map(Scores::dense)
+            .collect())
     }
 }
 
 impl Reasoner for OnGraph<'_> {
     fn terms(
         &self,
-        head: EntityId,
         relation: RelationId,
+        query: &Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
-        let mut scores = vec![0.0; self.entities];
-        self.model.score_all(relation, &[head], &mut scores);
+        let scores =
+            self.model.score_each(relation, std::slice::from_ref(query), self.entities).remove(0);
         let term = |contribution| Term { source: Source::Other("embedding"), contribution };
         Ok(answers.iter().map(|answer| vec![term(scores[answer.index()])]).collect())
     }

@@ -10,6 +10,8 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::explain::{Reasoner, Source, Term, count_paths};
 use crate::graph::{EntityId, Graph, RelationId, Triple};
+use crate::ground::Query;
+use crate::predictor::Scores;
 use crate::rule::WeightedRule;
 
 /// The embedding that is `q`, and the rules with what they conclude.
@@ -62,11 +64,6 @@ impl Model {
         &rest[..rest.partition_point(|entry| query(entry) == (relation, head))]
     }
 
-    fn score_embeddings(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
-        self.embeddings.score_all(relation, heads, scores);
-        scores.iter_mut().for_each(|score| *score = sigmoid(*score));
-    }
-
     /// The rules' part of the score of `r(X,X)`, unless it is left to the network.
     fn score_loop(&self, relation: RelationId) -> Option<f32> {
         Some(self.lambda * (self.reflexivity.get(relation.index())? - 0.5))
@@ -83,6 +80,12 @@ struct OnGraph<'a> {
 }
 
 impl OnGraph<'_> {
+    fn score_embeddings(&self, relation: RelationId, queries: &[Query]) -> Vec<Vec<f32>> {
+        let mut rows = self.model.embeddings.score_each(relation, queries, self.graph.entities());
+        rows.iter_mut().flatten().for_each(|score| *score = sigmoid(*score));
+        rows
+    }
+
     /// Shares the rules' part of the score out as the logit is made up. Groundings with a hidden
     /// premise, and those in which `triple` is a premise, have no path to show and count together.
     fn rule_terms(&self, triple: Triple, logit: f32) -> Vec<Term> {
@@ -103,28 +106,28 @@ impl OnGraph<'_> {
 }
 
 impl Scorer for OnGraph<'_> {
-    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
-        self.model.score_embeddings(relation, heads, scores);
-        for (row, &head) in scores.chunks_mut(self.graph.entities()).zip(heads) {
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        let mut rows = self.score_embeddings(relation, queries);
+        for (row, &Query { head, .. }) in rows.iter_mut().zip(queries) {
             let of_loop = self.model.score_loop(relation).map(|score| row[head.index()] + score);
             for &(triple, logit) in self.model.logits(head, relation) {
                 row[triple.tail.index()] += self.model.score_rules(logit);
             }
             row[head.index()] = of_loop.unwrap_or(row[head.index()]);
         }
-        Ok(())
+        Ok(rows.into_iter().map(Scores::dense).collect())
     }
 }
 
 impl Reasoner for OnGraph<'_> {
     fn terms(
         &self,
-        head: EntityId,
         relation: RelationId,
+        query: &Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
-        let (mut q, logits) = (vec![0.0; self.graph.entities()], self.model.logits(head, relation));
-        self.model.score_embeddings(relation, &[head], &mut q);
+        let q = self.score_embeddings(relation, std::slice::from_ref(query)).remove(0);
+        let (head, logits) = (query.head, self.model.logits(query.head, relation));
         let terms = |answer: &EntityId| {
             let found = logits.binary_search_by_key(answer, |(triple, _)| triple.tail).ok();
             let of_rules = match self.model.score_loop(relation).filter(|_| *answer == head) {

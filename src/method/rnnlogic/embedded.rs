@@ -7,7 +7,8 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, RelationId};
-use crate::predictor::{PathScore, Predictor};
+use crate::ground::{Hiding, Query};
+use crate::predictor::{PathScore, Predictor, Scores};
 use crate::setting::{NonNegative, OneOrMore};
 
 /// The `rnnlogic.embeddings` section of the configuration.
@@ -40,20 +41,22 @@ pub struct Sum<'a> {
 }
 
 impl Sum<'_> {
-    fn embedding_scores(&self, relation: RelationId, heads: &[EntityId]) -> Vec<f32> {
-        let mut scores = vec![0.0; heads.len() * self.entities];
-        self.embedded.embeddings.score_all(relation, heads, &mut scores);
-        scores.iter_mut().for_each(|score| *score *= self.embedded.eta);
-        scores
+    fn embedding_scores(&self, relation: RelationId, queries: &[Query]) -> Vec<Vec<f32>> {
+        let mut rows = self.embedded.embeddings.score_each(relation, queries, self.entities);
+        rows.iter_mut().flatten().for_each(|score| *score *= self.embedded.eta);
+        rows
     }
 }
 
 impl Scorer for Sum<'_> {
-    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
-        self.rules.score(relation, heads, scores);
-        let added = self.embedding_scores(relation, heads);
-        scores.iter_mut().zip(added).for_each(|(score, added)| *score += added);
-        Ok(())
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        let add = |(of_rules, added): (Scores, Vec<f32>)| {
+            let mut scores = of_rules.into_dense();
+            scores.iter_mut().zip(added).for_each(|(score, added)| *score += added);
+            Scores::dense(scores)
+        };
+        let of_rules = self.rules.score(relation, queries).into_iter();
+        Ok(of_rules.zip(self.embedding_scores(relation, queries)).map(add).collect())
     }
 
     fn cost(&self, relation: RelationId) -> u64 {
@@ -64,12 +67,12 @@ impl Scorer for Sum<'_> {
 impl Reasoner for Sum<'_> {
     fn terms(
         &self,
-        head: EntityId,
         relation: RelationId,
+        query: &Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
-        let added = self.embedding_scores(relation, &[head]);
-        let mut all = self.rules.terms(head, relation, answers)?;
+        let added = self.embedding_scores(relation, std::slice::from_ref(query)).remove(0);
+        let mut all = self.rules.terms(relation, query, answers)?;
         for (terms, answer) in all.iter_mut().zip(answers) {
             terms.push(Term {
                 source: Source::Other("embedding"),
@@ -77,5 +80,9 @@ impl Reasoner for Sum<'_> {
             });
         }
         Ok(all)
+    }
+
+    fn hiding(&self) -> Option<Hiding> {
+        self.rules.hiding()
     }
 }

@@ -157,7 +157,8 @@ pub(super) fn validate(
     reranker: Option<&Reranker>,
 ) -> Result<Vec<(Triple, Standing)>> {
     let Workshop { graph, form, path_score, .. } = bench.workshop;
-    let predictor = Predictor::new(graph, form, path_score, sets, reranker);
+    let predictor =
+        Predictor::new(graph, form, bench.workshop.instances.hiding(), path_score, sets, reranker);
     eval::validate(bench.session.cluster, graph, &predictor, eval::SAMPLE)
 }
 

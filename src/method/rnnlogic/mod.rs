@@ -160,7 +160,13 @@ impl Training {
         Self {
             phases: schedule(config).into(),
             hiding: config.hide.0.unwrap_or_else(|| suggest_hiding(graph)),
-            model: Model { form: config.form(), sets, reranker: None, embedded: None },
+            model: Model {
+                form: config.form(),
+                sets,
+                reranker: None,
+                embedded: None,
+                hiding: None,
+            },
             search: Search::new(graph, config.length(graph)),
             underway: Default::default(),
         }
@@ -235,6 +241,6 @@ impl Training {
             session.enter("checkpoint");
             save(&self, Moment::AfterPhase)?;
         }
-        Ok(self.model)
+        Ok(Model { hiding: Some(self.hiding), ..self.model })
     }
 }

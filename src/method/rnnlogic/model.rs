@@ -8,9 +8,11 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{Hiding, Query};
 use crate::predictor::rerank::Reranker;
-use crate::predictor::{Features, Form, Predictor, RuleSet, Scope};
+use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
 use crate::rule::{Rule, WeightedRule};
+use crate::store::since_version_2;
 
 /// For each relation, in both directions, its rules and their weights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -19,6 +21,9 @@ pub struct Model {
     pub(super) sets: Vec<RuleSet>,
     pub(super) reranker: Option<Reranker>,
     pub(super) embedded: Option<Embedded>,
+    /// What its training queries were denied. Version 1 did not record it.
+    #[serde(deserialize_with = "since_version_2")]
+    pub(super) hiding: Option<Hiding>,
 }
 
 impl Model {
@@ -41,6 +46,7 @@ impl Model {
             sets,
             reranker: None,
             embedded: None,
+            hiding: Some(Hiding::Edge),
         }
     }
 
@@ -58,8 +64,15 @@ impl Model {
         embedded: Option<&'a Embedded>,
     ) -> Box<dyn Reasoner + 'a> {
         let path_score = embedded.and_then(Embedded::path_score);
-        let rules =
-            Predictor::new(graph, self.form, path_score, &self.sets, self.reranker.as_ref());
+        let hiding = self.hiding.unwrap_or_else(|| suggest_hiding(graph));
+        let rules = Predictor::new(
+            graph,
+            self.form,
+            hiding,
+            path_score,
+            &self.sets,
+            self.reranker.as_ref(),
+        );
         match embedded.filter(|embedded| embedded.eta > 0.0) {
             Some(embedded) => Box::new(Sum { rules, embedded, entities: graph.entities() }),
             None => Box::new(rules),
@@ -85,9 +98,8 @@ impl Model {
 }
 
 impl Scorer for Predictor<'_> {
-    fn score(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) -> Result<()> {
-        Predictor::score(self, relation, heads, scores);
-        Ok(())
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        Ok(Predictor::score(self, relation, queries))
     }
 
     fn cost(&self, relation: RelationId) -> u64 {
@@ -98,11 +110,11 @@ impl Scorer for Predictor<'_> {
 impl Reasoner for Predictor<'_> {
     fn terms(
         &self,
-        head: EntityId,
         relation: RelationId,
+        query: &Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
-        let terms = self.parts(head, relation, answers).into_iter().map(|parts| {
+        let terms = self.parts(relation, query, answers).into_iter().map(|parts| {
             let rules = parts
                 .rules
                 .into_iter()
@@ -114,5 +126,9 @@ impl Reasoner for Predictor<'_> {
             all.map(|(source, contribution)| Term { source, contribution }).collect()
         });
         Ok(terms.collect())
+    }
+
+    fn hiding(&self) -> Option<Hiding> {
+        Some(self.hiding)
     }
 }

@@ -126,9 +126,8 @@ impl Lister<'_> {
         }
         // For each slot, its row plus one in each lane that lists it.
         let mut listed = vec![[0u8; LANES]; evidence.scores.len()];
-        for (lane, (list, query)) in lists.iter_mut().zip(tile.queries()).enumerate() {
-            if !query.held_out.is_empty() && (list.answers == 0 || list.answers == rows[lane].len())
-            {
+        for (lane, list) in lists.iter_mut().enumerate() {
+            if !tile.is_answering() && (list.answers == 0 || list.answers == rows[lane].len()) {
                 rows[lane].clear();
             }
             for (row, &slot) in rows[lane].iter().enumerate() {

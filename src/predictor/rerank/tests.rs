@@ -3,7 +3,9 @@ use rand::RngExt;
 use super::shortlist::Context;
 use super::*;
 use crate::graph::family;
+use crate::ground::{Hiding, Query};
 use crate::learn::testing::check_gradient;
+use crate::predictor::Predictor;
 use crate::predictor::tests::{DEFAULT, rules, workshop};
 use crate::random::stream;
 
@@ -57,10 +59,9 @@ fn corrections_move_probability_only_within_the_shortlist() {
     let sets = [rules(&graph)];
     let reranker = reranker(&graph, &sets[RELATION], Aggregator::Sum);
     let [plain, reranked] = [None, Some(&reranker)].map(|reranker| {
-        let mut scores = vec![0.0; graph.entities()];
-        let predictor = crate::predictor::Predictor::new(&graph, DEFAULT, None, &sets, reranker);
-        predictor.score(relation, &graph.edges(relation).sources()[..1], &mut scores);
-        scores
+        let predictor = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets, reranker);
+        let query = Query::open(graph.edges(relation).sources()[0]);
+        predictor.score(relation, &[query]).remove(0).into_dense()
     });
     assert_eq!(plain.iter().zip(&reranked).filter(|(a, b)| a != b).count(), reranker.length);
     assert!((log_sum_exp(plain.into_iter()) - log_sum_exp(reranked.into_iter())).abs() < 1e-4);
