@@ -21,14 +21,12 @@
 //!
 //! Counts, warnings and progress are `tracing` events; install a subscriber to see them.
 
-mod api;
 mod cli;
 mod cluster;
 mod config;
 mod embedding;
 mod error;
 mod eval;
-mod explain;
 mod graph;
 mod ground;
 mod ingest;
@@ -36,9 +34,11 @@ mod ingest;
 pub mod kernels;
 mod learn;
 mod method;
+mod model;
 mod predictor;
 mod progress;
 mod propose;
+mod query;
 mod random;
 mod report;
 mod rule;
@@ -47,12 +47,15 @@ mod setting;
 mod store;
 mod train;
 
-pub use api::{
-    Accuracy, Answer, Columns, Delimiter, Evaluation, Ledger, Metrics, Model, OtherTerm,
-    PredictOptions, Predictor, Query, ReadOptions, Reason, Results, Score, Split, Summary, prepare,
-    train,
-};
 #[doc(hidden)]
 pub use cli::command_line;
+pub use cluster::Ledger;
 pub use config::Config;
 pub use error::{Error, Result};
+pub use eval::{Evaluation, Metrics};
+pub use graph::{Split, Summary};
+pub use ingest::{Columns, Delimiter, ReadOptions};
+pub use model::Model;
+pub use query::{Answer, OtherTerm, PredictOptions, Predictor, Query, Reason};
+pub use run::{Accuracy, Results, Score};
+pub use train::entry::{prepare, train};

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{Threads, output};
-use crate::api::{Model, ReadOptions, Split};
 use crate::error::{Error, Result};
+use crate::{Model, ReadOptions, Split};
 
 const EXAMPLES: &str = "\
 Examples:

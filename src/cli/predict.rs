@@ -11,14 +11,14 @@ use serde::Serialize;
 
 use super::evaluate::ModelArgs;
 use super::{Threads, output};
-use crate::api::{Answer, Model, PredictOptions, Query};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::explain::Question;
 use crate::ground::LANES;
 use crate::ingest::Lines;
 use crate::method::{Learned, r5};
 use crate::progress::{self, Progress};
+use crate::query::Question;
+use crate::{Answer, Model, PredictOptions, Query};
 
 /// About how many answers are held in memory before they are printed.
 const BATCH_ANSWERS: usize = 1 << 18;

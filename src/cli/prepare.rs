@@ -33,7 +33,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let summary = api::prepare(&self.data, &self.out, &self.reading)?;
+        let summary = crate::prepare(&self.data, &self.out, &self.reading)?;
         if self.json {
             return output::json(&summary);
         }

@@ -5,11 +5,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::output;
-use crate::api::Model;
 use crate::error::{Error, Result};
-use crate::explain::best_rules;
 use crate::graph::Graph;
 use crate::method::{Learned, r5};
+use crate::model::Model;
+use crate::query::best_rules;
 use crate::rule::{self, Format};
 use crate::run::RunDirectory;
 use crate::store;

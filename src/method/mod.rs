@@ -13,8 +13,8 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
-use crate::explain::Reasoner;
 use crate::graph::Graph;
+use crate::query::Reasoner;
 use crate::rule::WeightedRule;
 use crate::store::{self, Format};
 

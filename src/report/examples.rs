@@ -5,8 +5,8 @@ use rand::seq::IndexedRandom;
 
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::explain::{Answer, PredictOptions, Predictor, Question};
 use crate::graph::{Graph, Split, Triple};
+use crate::query::{Answer, PredictOptions, Predictor, Question};
 use crate::random::stream;
 
 const EXAMPLES: usize = 4;

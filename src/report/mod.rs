@@ -10,13 +10,13 @@ mod rules;
 
 use minijinja::{Environment, Value, context};
 
-use crate::api::Model;
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Split;
 use crate::ingest::read_text;
 use crate::method::Learned;
+use crate::model::Model;
 use crate::rule;
 use crate::run::{Results, RunDirectory};
 use crate::store;

@@ -7,9 +7,9 @@ use minijinja::{Value, context};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use crate::explain::merit;
 use crate::graph::Graph;
 use crate::method::r5::RuleRow;
+use crate::query::merit;
 use crate::rule::Listed;
 
 /// A rule's words, what it predicts, whether its counts are estimates, and a number per column.

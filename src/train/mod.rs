@@ -1,6 +1,7 @@
 //! A training run from start to finish, whatever its method.
 
 mod data;
+pub mod entry;
 mod start;
 
 pub use data::Source;
@@ -16,7 +17,7 @@ use crate::graph::{Graph, Split};
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::run::{Results, RunDirectory, Score, Session};
-use crate::{eval, explain, report, store};
+use crate::{eval, query, report, store};
 use data::Data;
 
 /// Trains `run`, resumes it if it was stopped, or returns its results if it is finished.
@@ -100,7 +101,7 @@ fn on_graph(
     let scores = [score(Split::Valid)?, score(Split::Test)?];
     drop(reasoner);
     session.enter("write");
-    explain::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
+    query::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
     Ok((learned, scores))
 }
 

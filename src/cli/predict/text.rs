@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use crate::explain::{Answer, Missing, Question};
 use crate::graph::Graph;
+use crate::query::{Answer, Missing, Question};
 
 /// How many reasons are spelled out. JSON has them all.
 const REASONS: usize = 3;

@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 use crate::embedding::{Family, Loss};
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::Query;
 use crate::predictor::Scores;
+use crate::query::{Reasoner, Source, Term};
 use crate::run::Session;
 use crate::setting::{Count, NonNegative, Positive};
 

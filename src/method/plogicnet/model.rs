@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::explain::{Reasoner, Source, Term, count_paths};
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::Query;
 use crate::predictor::Scores;
+use crate::query::{Reasoner, Source, Term, count_paths};
 use crate::rule::WeightedRule;
 
 /// The embedding that is `q`, and the rules with what they conclude.

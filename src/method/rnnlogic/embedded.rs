@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, RelationId};
 use crate::ground::{Hiding, Query};
 use crate::predictor::{PathScore, Predictor, Scores};
+use crate::query::{Reasoner, Source, Term};
 use crate::setting::{NonNegative, OneOrMore};
 
 /// The `rnnlogic.embeddings` section of the configuration.

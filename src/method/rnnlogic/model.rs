@@ -6,11 +6,11 @@ use super::embedded::{Embedded, Sum};
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::explain::{Reasoner, Source, Term};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
 use crate::predictor::rerank::Reranker;
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
+use crate::query::{Reasoner, Source, Term};
 use crate::rule::{Rule, WeightedRule};
 use crate::store::since_version_2;
 

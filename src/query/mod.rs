@@ -5,13 +5,13 @@ mod evidence;
 mod missing;
 mod paths;
 mod predictor;
-mod query;
+mod question;
 
 pub use answer::{Answer, Missing, OtherTerm, Reason};
 pub use evidence::{best_rules, merit, write_rules};
 pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor};
-pub use query::{Query, Question};
+pub use question::{Query, Question};
 
 use crate::error::Result;
 use crate::eval::Scorer;

@@ -8,11 +8,11 @@ use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::eval;
-use crate::explain::{Predictor, Question};
 use crate::graph::{Dataset, Graph, Split};
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, ReadOptions};
 use crate::method::Learned;
+use crate::query::{Predictor, Question};
 use crate::run::{RunDirectory, Score};
 use crate::store::Access;
 

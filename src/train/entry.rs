@@ -1,6 +1,4 @@
-//! The library's public face. The command line is a thin layer over it.
-
-mod model;
+//! The two calls with which a program starts: preparing a graph, and training on it.
 
 use std::fs;
 use std::path::Path;
@@ -8,19 +6,11 @@ use std::path::Path;
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::graph::Graph;
-use crate::ingest;
-use crate::run::RunDirectory;
+use crate::graph::{Graph, Summary};
+use crate::ingest::{self, ReadOptions};
+use crate::run::{Results, RunDirectory};
 use crate::store::Access;
 use crate::train::Source;
-
-pub use crate::cluster::Ledger;
-pub use crate::eval::{Evaluation, Metrics};
-pub use crate::explain::{Answer, OtherTerm, PredictOptions, Predictor, Query, Reason};
-pub use crate::graph::{Split, Summary};
-pub use crate::ingest::{Columns, Delimiter, ReadOptions};
-pub use crate::run::{Accuracy, Results, Score};
-pub use model::Model;
 
 /// Reads the triples at `data`, a file or a folder, and stores them as shards in the folder `out`.
 ///
