@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use super::output;
-use crate::api;
 use crate::error::Result;
 use crate::graph::Split;
 use crate::ingest::ReadOptions;
