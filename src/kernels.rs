@@ -4,7 +4,8 @@ use std::hint::black_box;
 
 use crate::cluster::ExactSum;
 use crate::error::Result;
-use crate::graph::{self, Graph, RelationId, Split, Triple};
+use crate::generate;
+use crate::graph::{Graph, RelationId, Split, Triple};
 use crate::ground::{CHANNELS, Grounder, Hiding, LANES, Query, Simd, Tile};
 use crate::rule::{Body, Trie};
 
@@ -17,7 +18,7 @@ pub type Measure<'a> = dyn FnMut(&str, &mut dyn FnMut() -> u64) + 'a;
 
 /// Has each kernel measured. The elements of grounding are edges, each visited for sixteen queries.
 pub fn each(measure: &mut Measure) -> Result<()> {
-    let graph = Graph::new(&graph::family(PEOPLE, 1)?);
+    let graph = Graph::new(&generate::family(PEOPLE, 1)?);
     let trie = Trie::new(&bodies_of_three(&graph));
     let facts = || graph.triples(Split::Train).chunks(LANES).take(TILES);
     let asking = Vec::from_iter(facts().map(|facts| {

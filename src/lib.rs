@@ -27,6 +27,7 @@ mod config;
 mod embedding;
 mod error;
 mod eval;
+mod generate;
 mod graph;
 mod ground;
 mod ingest;

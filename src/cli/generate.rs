@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::graph::{self, Split};
-use crate::store::{self, Staging};
+use crate::generate;
+use crate::graph::Split;
 
 /// Write a seeded graph of families, of any size, with missing and wrong facts
 #[derive(clap::Args)]
@@ -16,6 +16,12 @@ pub struct Args {
     /// The same seed gives the same graph
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Exactly this many validation triples, in place of 8% of the facts; the others are trained on
+    #[arg(long, value_name = "TRIPLES", value_parser = clap::value_parser!(u32).range(1..))]
+    valid: Option<u32>,
+    /// Exactly this many test triples, likewise
+    #[arg(long, value_name = "TRIPLES", value_parser = clap::value_parser!(u32).range(1..))]
+    test: Option<u32>,
     /// The new folder for train.txt, valid.txt and test.txt
     #[arg(long)]
     out: PathBuf,
@@ -23,22 +29,15 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let staging = Staging::new(&self.out)?;
-        let dataset = graph::family(self.people as usize, self.seed)?;
-        let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
-        for (split, triples) in Split::ALL.iter().zip(&dataset.splits) {
-            store::write_with(&staging.path().join(format!("{}.txt", split.name())), |file| {
-                triples.iter().try_for_each(|fact| {
-                    let (head, tail) = (entities[fact.head.index()], entities[fact.tail.index()]);
-                    writeln!(file, "{head}\t{}\t{tail}", relations[fact.relation.position()])
-                })
-            })?;
+        let mut dataset = generate::family(self.people as usize, self.seed)?;
+        for (split, size) in [(Split::Valid, self.valid), (Split::Test, self.test)] {
+            if let Some(size) = size {
+                generate::limit(&mut dataset, split, size as usize, self.seed)?;
+            }
         }
-        tracing::info!(
-            "Generated {} entities and {} training triples",
-            entities.len(),
-            dataset.splits[0].len()
-        );
-        staging.commit()
+        generate::write(&dataset, &self.out)?;
+        let (entities, triples) = (dataset.entities.len(), dataset.splits[0].len());
+        tracing::info!("Generated {entities} entities and {triples} training triples");
+        Ok(())
     }
 }

@@ -1,7 +1,14 @@
 //! From a data set to an indexed graph.
 
+use std::sync::Arc;
+
+use tracing::warn;
+
 use super::adjacency::Adjacency;
+use super::dataset::Interner;
+use super::labels::Labelling;
 use super::neighbourhood::Neighbourhoods;
+use super::notes::{Notes, Twins};
 use super::vocabulary::{Names, Vocabulary};
 use super::{Dataset, EntityId, Graph, Index, Instances, RelationId, Split, Triple};
 use crate::store::Archived;
@@ -15,55 +22,119 @@ impl Graph {
     /// Like [`Graph::new`], but `relations` get the first ids, in their order, whether the data
     /// uses them or not. A model trained on those relations then applies to this graph as it is.
     pub fn with_relations(dataset: &Dataset, relations: &[&str]) -> Self {
-        let mut pinned_first = super::dataset::Interner::default();
-        for name in relations {
-            pinned_first.intern(name);
-        }
-        let places: Vec<_> =
-            dataset.relations.names().iter().map(|name| pinned_first.intern(name)).collect();
-
-        let mut entity_splits = vec![Split::Test; dataset.entities.len()];
-        let mut relation_splits = vec![Split::Test; pinned_first.len()];
-        for split in [Split::Valid, Split::Train] {
-            for triple in &dataset.splits[split as usize] {
-                entity_splits[triple.head.index()] = split;
-                entity_splits[triple.tail.index()] = split;
-                relation_splits[places[triple.relation.position()]] = split;
-            }
-        }
-        let (entities, entity_ids) = Names::number(&dataset.entities.names(), &entity_splits, 0);
-        let (relations, relation_ids) =
-            Names::number(&pinned_first.names(), &relation_splits, relations.len());
-
-        let entity = |old: EntityId| EntityId::new(entity_ids[old.index()]);
-        let relation = |old: RelationId| RelationId::forward(relation_ids[places[old.position()]]);
-        let splits = dataset.splits.each_ref().map(|triples| {
-            let renumber = |old: &Triple| {
-                Triple::new(entity(old.head), relation(old.relation), entity(old.tail))
-            };
-            let mut triples: Vec<_> = triples.iter().map(renumber).collect();
-            triples.sort_unstable();
-            triples.dedup();
-            triples
-        });
-        let index = index(&splits[Split::Train as usize], entity_ids.len(), 2 * relation_ids.len());
-        Self {
-            vocabulary: Archived::new(&Vocabulary { entities, relations }),
-            index: Archived::new(&index),
-            instances: Archived::new(&Instances(
-                splits.map(|triples| bytemuck::cast_slice(&triples).to_vec()),
-            )),
-        }
+        let (vocabulary, ids) = number(dataset, relations);
+        let twins = dataset
+            .twins
+            .iter()
+            .filter_map(|&[one, other]| Some([ids.relation(one)?, ids.relation(other)?]));
+        let notes = Notes {
+            false_triples: false_triples(dataset, &ids, &vocabulary),
+            twins: Twins::new(twins),
+            made_splits: dataset.made_splits.clone(),
+        };
+        let splits = dataset.splits.each_ref().map(|triples| ids.triples(triples));
+        let (index, instances) = index(splits, &vocabulary);
+        let labels = Arc::new(Archived::new(&Labelling::default()));
+        Self { vocabulary, index, instances, labels, notes }
+            .relabelled(&dataset.labels, &dataset.prefixes)
     }
 }
 
-fn index(train: &[Triple], entities: usize, relations: usize) -> Index {
-    let mut edges: Vec<_> = train.iter().flat_map(|&triple| [triple, triple.inverse()]).collect();
-    edges.sort_unstable();
-    Index {
-        by_relation: Adjacency::of_each_relation(&edges, relations),
-        by_entity: Neighbourhoods::new(edges, entities),
+/// The id in a graph of each provisional id of a data set, if the graph has that name.
+pub(super) struct Renumbering {
+    pub entities: Vec<Option<u32>>,
+    /// By position.
+    pub relations: Vec<Option<u32>>,
+}
+
+impl Renumbering {
+    fn relation(&self, old: RelationId) -> Option<RelationId> {
+        let forward = RelationId::forward(self.relations[old.position()]? as usize);
+        Some(if old.is_inverse() { forward.inverse() } else { forward })
     }
+
+    fn triple(&self, old: &Triple) -> Option<Triple> {
+        let entity = |old: EntityId| Some(EntityId::new(self.entities[old.index()]? as usize));
+        Some(Triple::new(entity(old.head)?, self.relation(old.relation)?, entity(old.tail)?))
+    }
+
+    /// Those of `triples` whose names the graph has, sorted and distinct.
+    pub fn triples(&self, triples: &[Triple]) -> Vec<Triple> {
+        let mut renumbered = Vec::with_capacity(triples.len());
+        renumbered.extend(triples.iter().filter_map(|triple| self.triple(triple)));
+        Triple::sort_distinct(&mut renumbered);
+        renumbered
+    }
+}
+
+fn number(dataset: &Dataset, pinned: &[&str]) -> (Arc<Archived<Vocabulary>>, Renumbering) {
+    let mut pinned_first: Interner = pinned.iter().copied().collect();
+    let places: Vec<_> =
+        dataset.relations.names().iter().map(|name| pinned_first.intern(name)).collect();
+
+    let mut entity_splits = vec![None; dataset.entities.len()];
+    let mut relation_splits = vec![None; pinned_first.len()];
+    for split in Split::ALL.into_iter().rev() {
+        for triple in &dataset.splits[split as usize] {
+            entity_splits[triple.head.index()] = Some(split);
+            entity_splits[triple.tail.index()] = Some(split);
+            relation_splits[places[triple.relation.position()]] = Some(split);
+        }
+    }
+    let (entities, entity_ids) = Names::number(&dataset.entities.names(), &entity_splits, 0);
+    let (relations, relation_ids) =
+        Names::number(&pinned_first.names(), &relation_splits, pinned.len());
+    let ids = Renumbering {
+        entities: entity_ids,
+        relations: places.iter().map(|&place| relation_ids[place]).collect(),
+    };
+    (Arc::new(Archived::new(&Vocabulary { entities, relations })), ids)
+}
+
+/// The false triples that can be scored. Those that inform a choice must be so without the names
+/// that only the test split has.
+fn false_triples(
+    dataset: &Dataset,
+    ids: &Renumbering,
+    vocabulary: &Archived<Vocabulary>,
+) -> [Vec<Triple>; 3] {
+    Split::ALL.map(|split| {
+        let entities = vocabulary.entities.seen_by(split.max(Split::Valid));
+        let relations = vocabulary.relations.seen_by(split.max(Split::Valid));
+        let is_known = |triple: &Triple| {
+            triple.head.max(triple.tail).index() < entities
+                && triple.relation.position() < relations
+        };
+        let mut stated = dataset.false_triples[split as usize].clone();
+        Triple::sort_distinct(&mut stated);
+        let mut kept = ids.triples(&stated);
+        kept.retain(is_known);
+        if kept.len() < stated.len() {
+            warn!(
+                "{} of the {} false {} triple(s) have a name that no fact has, and are not used",
+                stated.len() - kept.len(),
+                stated.len(),
+                split.name()
+            );
+        }
+        kept
+    })
+}
+
+/// Archives sorted `splits`, and an index of the first. The triples go first, so that only their
+/// archive is left in memory while the index is built.
+pub(super) fn index(
+    splits: [Vec<Triple>; 3],
+    vocabulary: &Archived<Vocabulary>,
+) -> (Arc<Archived<Index>>, Arc<Archived<Instances>>) {
+    let words = |triples: Vec<Triple>| bytemuck::cast_slice::<_, u32>(&triples).to_vec().into();
+    let instances = Archived::new(&Instances(splits.map(words)));
+    let train = instances.of(Split::Train);
+    let index = Archived::new(&Index {
+        by_relation: Adjacency::of_each_relation(train, vocabulary.relations.len()),
+        by_entity: Neighbourhoods::new(train, vocabulary.entities.len()),
+    });
+    (Arc::new(index), Arc::new(instances))
 }
 
 #[cfg(test)]
@@ -79,6 +150,7 @@ mod tests {
         #[test]
         fn both_indexes_hold_exactly_the_training_edges(graph in arbitrary_graph()) {
             let train = graph.triples(Split::Train);
+            prop_assert!(graph.is_consistent());
             let entities = || (0..graph.entities()).map(EntityId::new);
             for relation in graph.trained_relation_ids() {
                 for (head, tail) in entities().flat_map(|head| entities().map(move |tail| (head, tail))) {

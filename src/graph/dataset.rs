@@ -1,5 +1,7 @@
 //! A data set in memory, as a reader or a generator collects it.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use super::{EntityId, RelationId, Split, Triple};
@@ -9,28 +11,65 @@ const MAX_ENTITIES: usize = 1 << 30;
 const MAX_RELATIONS: usize = 30_000;
 const MAX_TRIPLES: usize = 1 << 30;
 
-/// Named triples in three splits. Its ids are provisional: [`super::Graph::new`] renumbers them.
+/// Named triples in three splits. Its ids are provisional: [`super::Graph::new`] renumbers them,
+/// and keeps only the names that a fact has.
 #[derive(Debug, Clone, Default)]
 pub struct Dataset {
     pub entities: Interner,
     pub relations: Interner,
     /// Indexed by [`Split`]; every relation is a forward one.
     pub splits: [Vec<Triple>; 3],
+    /// The triples that are known to be false, likewise.
+    pub false_triples: [Vec<Triple>; 3],
+    /// Names of entities or relations, each with a label. The last label of a name counts.
+    pub labels: Vec<(String, String)>,
+    /// The IRI that each declared prefix stands for. A prefix is written without its colon.
+    pub prefixes: BTreeMap<String, String>,
+    /// The splits that hornmill held out itself.
+    pub made_splits: Vec<Split>,
+    /// Pairs of relations under which one fact is stored twice; see [`super::Graph::twins`].
+    pub twins: Vec<[RelationId; 2]>,
 }
 
 impl Dataset {
     /// Adds the fact `relation(head, tail)`, or names the limit that it would pass.
-    pub fn add(&mut self, split: Split, [head, relation, tail]: [&str; 3]) -> Result<()> {
-        let triple = Triple::new(
+    pub fn add(&mut self, split: Split, names: [&str; 3]) -> Result<()> {
+        let triple = self.intern(names);
+        self.splits[split as usize].push(triple);
+        self.check_limits(split)
+    }
+
+    /// Adds a triple that is known to be false.
+    pub fn add_false(&mut self, split: Split, names: [&str; 3]) -> Result<()> {
+        let triple = self.intern(names);
+        self.false_triples[split as usize].push(triple);
+        self.check_limits(split)
+    }
+
+    /// Gives the entity or relation `name` a label for people to read.
+    pub fn add_label(&mut self, name: &str, label: &str) {
+        self.labels.push((name.to_owned(), label.to_owned()));
+    }
+
+    /// Declares that `prefix:rest` stands for `iri` followed by `rest`.
+    pub fn add_prefix(&mut self, prefix: &str, iri: &str) {
+        self.prefixes.insert(prefix.trim_end_matches(':').to_owned(), iri.to_owned());
+    }
+
+    fn intern(&mut self, [head, relation, tail]: [&str; 3]) -> Triple {
+        Triple::new(
             EntityId::new(self.entities.intern(head)),
             RelationId::forward(self.relations.intern(relation)),
             EntityId::new(self.entities.intern(tail)),
-        );
-        self.splits[split as usize].push(triple);
+        )
+    }
+
+    fn check_limits(&self, split: Split) -> Result<()> {
+        let triples = self.splits[split as usize].len() + self.false_triples[split as usize].len();
         let limits = [
             (self.entities.len(), MAX_ENTITIES, "entities"),
             (self.relations.len(), MAX_RELATIONS, "relations"),
-            (self.splits[split as usize].len(), MAX_TRIPLES, "triples in a split"),
+            (triples, MAX_TRIPLES, "triples in a split"),
         ];
         match limits.iter().find(|(count, limit, _)| count > limit) {
             Some((_, limit, what)) => Err(Error::input(format!("the limit is {limit} {what}"))),
@@ -64,5 +103,15 @@ impl Interner {
             names[number] = name;
         }
         names
+    }
+}
+
+impl<'a> FromIterator<&'a str> for Interner {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(names: I) -> Self {
+        let mut interner = Self::default();
+        for name in names {
+            interner.intern(name);
+        }
+        interner
     }
 }

@@ -86,6 +86,16 @@ impl Triple {
     pub fn as_stated(self) -> Self {
         if self.relation.is_inverse() { self.inverse() } else { self }
     }
+
+    /// Sorts `triples`, and keeps a repeated one once.
+    pub fn sort_distinct(triples: &mut Vec<Self>) {
+        // The order is that of `Ord`, but one wide number compares without branches.
+        triples.sort_unstable_by_key(|triple| {
+            let [relation, head, tail] = [triple.relation.0, triple.head.0, triple.tail.0];
+            u128::from(relation) << 64 | u128::from(head) << 32 | u128::from(tail)
+        });
+        triples.dedup();
+    }
 }
 
 /// One of the three parts of a data set.

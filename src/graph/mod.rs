@@ -1,26 +1,37 @@
 //! The knowledge graph: immutable, indexed, and used in place from its shards.
 
+#![allow(dead_code, reason = "the readers and the queries are about to use these")]
+
 mod adjacency;
 mod build;
 mod dataset;
-mod family;
+mod extend;
 mod ids;
+mod labels;
+mod naming;
 mod neighbourhood;
+mod notes;
 mod shards;
 #[cfg(test)]
 pub mod testing;
+#[cfg(test)]
+mod tests;
 mod vocabulary;
+mod words;
 
 pub use adjacency::Edges;
-pub use dataset::Dataset;
-pub use family::family;
+pub use dataset::{Dataset, Interner};
 pub use ids::{EntityId, RelationId, Split, Triple};
 pub use neighbourhood::Link;
 pub use shards::Summary;
 
-use crate::error::{Error, Result, nearest};
+use std::sync::Arc;
+
 use crate::store::Archived;
-use vocabulary::{ArchivedNames, Vocabulary};
+use labels::Labelling;
+use notes::Notes;
+use vocabulary::Vocabulary;
+use words::{Words, plain};
 
 #[cfg(target_endian = "big")]
 compile_error!("shards are little-endian and are used in place");
@@ -33,13 +44,24 @@ struct Index {
 
 /// The sorted triples of each split, as three words each.
 #[derive(rkyv::Archive, rkyv::Serialize)]
-struct Instances([Vec<u32>; 3]);
+struct Instances([Words; 3]);
+
+impl ArchivedInstances {
+    fn of(&self, split: Split) -> &[Triple] {
+        plain(&self.0[split as usize])
+    }
+}
 
 /// A vocabulary, the triples of three splits, and an index of the training triples.
+///
+/// A clone, or a graph that is derived from this one, shares the parts that it does not change.
+#[derive(Clone)]
 pub struct Graph {
-    vocabulary: Archived<Vocabulary>,
-    index: Archived<Index>,
-    instances: Archived<Instances>,
+    vocabulary: Arc<Archived<Vocabulary>>,
+    index: Arc<Archived<Index>>,
+    instances: Arc<Archived<Instances>>,
+    labels: Arc<Archived<Labelling>>,
+    notes: Notes,
 }
 
 impl Graph {
@@ -90,20 +112,9 @@ impl Graph {
         self.vocabulary.relations.find(name).map(RelationId::forward)
     }
 
-    /// The entity called `name`, or an error that offers the nearest names.
-    pub fn entity(&self, name: &str) -> Result<EntityId> {
-        self.find_entity(name).ok_or_else(|| unknown("entity", name, &self.vocabulary.entities))
-    }
-
-    /// The relation called `name`, or an error that offers the nearest names.
-    pub fn relation(&self, name: &str) -> Result<RelationId> {
-        self.find_relation(name)
-            .ok_or_else(|| unknown("relation", name, &self.vocabulary.relations))
-    }
-
     /// The distinct triples of `split`, as stated, sorted by relation, head and tail.
     pub fn triples(&self, split: Split) -> &[Triple] {
-        plain(&self.instances.0[split as usize])
+        self.instances.of(split)
     }
 
     /// The training edges of `relation`.
@@ -129,24 +140,4 @@ impl Graph {
     pub fn contains(&self, triple: Triple) -> bool {
         self.edges(triple.relation).from(triple.head).binary_search(&triple.tail).is_ok()
     }
-}
-
-fn unknown(kind: &str, name: &str, names: &ArchivedNames) -> Error {
-    let offers: Vec<_> =
-        nearest(name, names.iter(), 3).iter().map(|name| format!("{name:?}")).collect();
-    Error::input(format!(
-        "the graph has no {kind} {name:?}; the nearest names are {}",
-        offers.join(", ")
-    ))
-}
-
-/// Views archived words as the plain values that they spell.
-#[inline]
-fn plain<T: bytemuck::Pod>(words: &[rend::u32_le]) -> &[T] {
-    bytemuck::cast_slice(words)
-}
-
-/// Whether `offsets` cut `0..length` into consecutive ranges.
-fn is_partition(offsets: &[u32], length: usize) -> bool {
-    offsets.is_sorted() && offsets.first() == Some(&0) && offsets.last() == Some(&(length as u32))
 }

@@ -2,7 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{EntityId, RelationId, Triple, is_partition, plain};
+use super::words::{Words, is_partition, plain};
+use super::{EntityId, RelationId, Triple};
 
 /// An edge, seen from the entity that it leaves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -15,21 +16,34 @@ pub struct Link {
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub(super) struct Neighbourhoods {
     /// Where each entity's links start, and where the last ends.
-    offsets: Vec<u32>,
+    offsets: Words,
     /// Each [`Link`] as two words, sorted within an entity.
-    links: Vec<u32>,
+    links: Words,
 }
 
 impl Neighbourhoods {
-    /// Indexes `edges`, which hold both directions of every triple.
-    pub fn new(mut edges: Vec<Triple>, entities: usize) -> Self {
-        edges.sort_unstable_by_key(|edge| (edge.head, edge.tail, edge.relation));
-        let start = |entity| edges.partition_point(|edge| edge.head.index() < entity) as u32;
-        let words = |edge: &Triple| [edge.tail.index() as u32, edge.relation.index() as u32];
-        Self {
-            offsets: (0..=entities).map(start).collect(),
-            links: edges.iter().flat_map(words).collect(),
+    /// Indexes both directions of the triples `train`, by a counting sort.
+    pub fn new(train: &[Triple], entities: usize) -> Self {
+        let edges = || train.iter().flat_map(|&fact| [fact, fact.inverse()]);
+        let mut offsets = vec![0u32; entities + 1];
+        edges().for_each(|edge| offsets[edge.head.index()] += 1);
+        for entity in 1..=entities {
+            offsets[entity] += offsets[entity - 1];
         }
+        // Each offset is now the end of its entity's links, and moves to their start as they arrive.
+        let mut words = vec![0u32; 4 * train.len()];
+        let links: &mut [Link] = bytemuck::cast_slice_mut(&mut words);
+        edges().for_each(|edge| {
+            let offset = &mut offsets[edge.head.index()];
+            *offset -= 1;
+            links[*offset as usize] = Link { neighbour: edge.tail, relation: edge.relation };
+        });
+        for span in offsets.windows(2) {
+            links[span[0] as usize..span[1] as usize].sort_unstable_by_key(|link| {
+                (link.neighbour.index() as u64) << 32 | link.relation.index() as u64
+            });
+        }
+        Self { offsets: offsets.into(), links: words.into() }
     }
 }
 

@@ -1,11 +1,17 @@
-//! A graph on disk: three sealed rkyv files and a manifest that ties them together.
+//! A graph on disk: five sealed files and a manifest that ties them together.
+//!
+//! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
+use super::labels::Labelling;
+use super::notes::Notes;
 use super::{Graph, RelationId, Split, Triple};
 use crate::error::{Error, IoContext, Result};
 use crate::store::{self, Access, Archived, Format, Staging};
@@ -15,9 +21,12 @@ const REMEDY: &str = "make the shards again with `hornmill prepare`";
 const VOCABULARY: (&str, Format) = ("vocabulary.shard", shard(b"names   "));
 const INDEX: (&str, Format) = ("adjacency.shard", shard(b"edges   "));
 const INSTANCES: (&str, Format) = ("triples.shard", shard(b"triples "));
+const LABELS: (&str, Format) = ("labels.shard", shard(b"labels  "));
+const NOTES: (&str, Format) = ("notes.shard", shard(b"notes   "));
+const VERSION: u64 = 2;
 
 const fn shard(tag: &'static [u8; 8]) -> Format {
-    Format { tag, version: 1, remedy: REMEDY }
+    Format { tag, version: VERSION, remedy: REMEDY }
 }
 
 /// The size and identity of a prepared graph.
@@ -29,9 +38,21 @@ pub struct Summary {
     /// Relations in all splits, without inverses.
     pub relations: usize,
     /// Distinct triples in each split.
-    pub triples: std::collections::BTreeMap<Split, usize>,
-    /// A hash of the names and the triples, the same for any spelling of the same data.
+    pub triples: BTreeMap<Split, usize>,
+    /// Distinct false triples in each split; empty if there are none at all.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub false_triples: BTreeMap<Split, usize>,
+    /// A hash of the names and the triples, true and false. It is the same for any spelling of the
+    /// same data, whatever its labels.
     pub fingerprint: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    #[serde(flatten)]
+    summary: Summary,
+    /// Version 1 did not state it.
+    version: Option<u64>,
 }
 
 impl Graph {
@@ -40,14 +61,21 @@ impl Graph {
         for names in [&self.vocabulary.entities, &self.vocabulary.relations] {
             hash.update(&store::encode(&names.iter().collect::<Vec<_>>()));
         }
-        for triples in Split::ALL.map(|split| self.triples(split)) {
+        let mut count = |split, triples: &[Triple]| {
             hash.update(&(triples.len() as u64).to_le_bytes());
             hash.update(bytemuck::cast_slice(triples));
+            (split, triples.len())
+        };
+        let triples = Split::ALL.map(|split| count(split, self.triples(split))).into();
+        let mut false_triples = BTreeMap::new();
+        if Split::ALL.iter().any(|&split| !self.false_triples(split).is_empty()) {
+            false_triples = Split::ALL.map(|split| count(split, self.false_triples(split))).into();
         }
         Summary {
             entities: self.entities(),
             relations: self.relations() / 2,
-            triples: Split::ALL.map(|split| (split, self.triples(split).len())).into(),
+            triples,
+            false_triples,
             fingerprint: format!("{:016x}", hash.digest()),
         }
     }
@@ -60,44 +88,70 @@ impl Graph {
     /// Writes the shards as the folder `folder`, which must be absent or empty.
     pub fn save(&self, folder: &Path) -> Result<()> {
         let staging = Staging::new(folder)?;
-        let payloads = [self.vocabulary.payload(), self.index.payload(), self.instances.payload()];
-        for ((name, format), payload) in [VOCABULARY, INDEX, INSTANCES].into_iter().zip(payloads) {
+        let archives = [
+            (VOCABULARY, self.vocabulary.payload()),
+            (INDEX, self.index.payload()),
+            (INSTANCES, self.instances.payload()),
+            (LABELS, self.labels.payload()),
+        ];
+        for ((name, format), payload) in archives {
             format.write(&staging.path().join(name), payload)?;
         }
-        store::write_json(&staging.path().join(MANIFEST), &self.summary())?;
+        let summary = self.summary();
+        NOTES.1.save(&staging.path().join(NOTES.0), &(&summary.fingerprint, &self.notes))?;
+        let manifest = Manifest { summary, version: Some(VERSION) };
+        store::write_json(&staging.path().join(MANIFEST), &manifest)?;
         staging.commit()
     }
 
     /// Opens the shards in `folder` and checks every checksum and id.
     pub fn open(folder: &Path, access: Access) -> Result<Self> {
-        let manifest = folder.join(MANIFEST);
-        let text = fs::read(&manifest).cannot("read", &manifest)?;
-        let summary: Summary =
-            serde_json::from_slice(&text).map_err(|cause| INDEX.1.damaged(&manifest, cause))?;
-        let graph = Self {
-            vocabulary: Archived::open(&folder.join(VOCABULARY.0), &VOCABULARY.1, access)?,
-            index: Archived::open(&folder.join(INDEX.0), &INDEX.1, access)?,
-            instances: Archived::open(&folder.join(INSTANCES.0), &INSTANCES.1, access)?,
+        let path = folder.join(MANIFEST);
+        let text = fs::read(&path).cannot("read", &path)?;
+        let Manifest { summary, version } =
+            serde_json::from_slice(&text).map_err(|cause| INDEX.1.damaged(&path, cause))?;
+        let vocabulary = Archived::open(&folder.join(VOCABULARY.0), &VOCABULARY.1, access)?;
+        let index = Archived::open(&folder.join(INDEX.0), &INDEX.1, access)?;
+        let instances = Archived::open(&folder.join(INSTANCES.0), &INSTANCES.1, access)?;
+        let (labels, (fingerprint, notes)) = match version {
+            Some(_) => (
+                Archived::open(&folder.join(LABELS.0), &LABELS.1, access)?,
+                NOTES.1.load(&folder.join(NOTES.0))?,
+            ),
+            None => (
+                Archived::new(&Labelling::default()),
+                (summary.fingerprint.clone(), Notes::default()),
+            ),
         };
-        if graph.is_consistent() && graph.summary() == summary {
+        let graph = Self {
+            vocabulary: Arc::new(vocabulary),
+            index: Arc::new(index),
+            instances: Arc::new(instances),
+            labels: Arc::new(labels),
+            notes,
+        };
+        if graph.is_consistent() && fingerprint == summary.fingerprint && graph.summary() == summary
+        {
             Ok(graph)
         } else {
-            Err(Error::in_file(
-                &manifest,
-                format!("the shards beside it do not belong together; {REMEDY}"),
-            ))
+            let cause = format!("the shards beside it do not belong together; {REMEDY}");
+            Err(Error::in_file(&path, cause))
         }
     }
 
     /// rkyv proves that the arrays exist; this proves that what they hold may be used as an index.
-    fn is_consistent(&self) -> bool {
+    pub(super) fn is_consistent(&self) -> bool {
         let (entities, relations) = (self.entities(), self.relations());
         let edges_hold = |relation: RelationId| {
             self.edges(relation).is_consistent(&self.edges(relation.inverse()), entities)
         };
-        let in_range = |triple: &Triple| {
-            triple.head.index().max(triple.tail.index()) < entities
+        let is_stated = |triple: &Triple| {
+            triple.head.max(triple.tail).index() < entities
                 && triple.relation.index() < relations
+                && !triple.relation.is_inverse()
+        };
+        let triples_hold = |triples: &[Triple]| {
+            triples.iter().all(is_stated) && triples.is_sorted_by(|one, next| one < next)
         };
         self.vocabulary.entities.is_consistent()
             && self.vocabulary.relations.is_consistent()
@@ -105,7 +159,11 @@ impl Graph {
             && (0..relations).map(RelationId::new).all(edges_hold)
             && self.index.by_entity.is_consistent(entities, relations)
             && self.instances.0.iter().all(|words| words.len().is_multiple_of(3))
-            && Split::ALL.iter().all(|&split| self.triples(split).iter().all(in_range))
+            && Split::ALL.iter().all(|&split| triples_hold(self.triples(split)))
+            && Split::ALL.iter().all(|&split| triples_hold(self.false_triples(split)))
+            && self.labels.entities.is_consistent(&self.vocabulary.entities)
+            && self.labels.relations.is_consistent(&self.vocabulary.relations)
+            && self.notes.is_consistent(relations)
     }
 }
 
@@ -116,7 +174,13 @@ mod tests {
 
     fn saved(facts: &str) -> (tempfile::TempDir, Graph) {
         let folder = tempfile::tempdir().unwrap();
-        let graph = Graph::new(&dataset([facts, "a r c", "c q d"]));
+        let mut dataset = dataset([facts, "a r c", "c q d"]);
+        dataset.add_false(Split::Valid, ["b", "r", "a"]).unwrap();
+        dataset.add_label("c", "Sea");
+        dataset.add_prefix("ex", "http://example.org/");
+        dataset.made_splits = vec![Split::Valid];
+        dataset.twins = vec![[RelationId::new(0), RelationId::new(1)]];
+        let graph = Graph::new(&dataset);
         graph.save(folder.path()).unwrap();
         (folder, graph)
     }
@@ -128,17 +192,47 @@ mod tests {
             let opened = Graph::open(folder.path(), access).unwrap();
             assert_eq!(opened.summary(), graph.summary());
             assert_eq!(opened.index.payload(), graph.index.payload());
+            assert_eq!(opened.labels.payload(), graph.labels.payload());
+            assert_eq!(opened.notes, graph.notes);
         }
     }
 
     #[test]
     fn a_shard_of_another_graph_is_refused() {
-        for (name, _) in [VOCABULARY, INDEX, INSTANCES] {
+        for (name, _) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES] {
             let (folder, _) = saved("a r b, b r c");
             let (larger, _) = saved("a r b, b s x, x s y, y r z");
             fs::copy(larger.path().join(name), folder.path().join(name)).unwrap();
             let error = Graph::open(folder.path(), Access::Map).unwrap_err();
             assert!(error.to_string().contains("do not belong together"), "{name}: {error}");
         }
+    }
+
+    #[test]
+    fn a_wrong_payload_under_a_right_checksum_is_refused_or_safe_to_use() {
+        let (folder, _) = saved("a r b, b r c");
+        let mut refused = 0;
+        for (name, format) in [VOCABULARY, INSTANCES, LABELS, NOTES] {
+            let path = folder.path().join(name);
+            let file = fs::read(&path).unwrap();
+            let (header, payload) = file.split_at(64);
+            for (place, flip) in (0..payload.len()).flat_map(|place| [(place, 1), (place, 0x48)]) {
+                let mut changed = payload.to_vec();
+                changed[place] ^= flip;
+                // Sealed by hand, because `Format::write` waits for the disk.
+                let mut header = header.to_vec();
+                header[32..40].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(&changed).to_le_bytes());
+                fs::write(&path, [header, changed].concat()).unwrap();
+                let Ok(graph) = Graph::open(folder.path(), Access::Read) else {
+                    refused += 1;
+                    continue;
+                };
+                let graph = graph.with_facts(true, &dataset(["Sea r z, a q ex:b", "", ""]));
+                assert!(Graph::new(&graph.to_dataset()).is_consistent());
+                assert!(graph.entity("nobody").is_err());
+            }
+            format.write(&path, payload).unwrap();
+        }
+        assert!(refused > 100, "{refused}");
     }
 }

@@ -4,7 +4,8 @@
 //! to those first seen in test, each group in sorted order. So neither the order of the input
 //! lines nor anything in the test split can change an id that training sees.
 
-use super::{Split, plain};
+use super::Split;
+use super::words::plain;
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub(super) struct Vocabulary {
@@ -22,21 +23,32 @@ pub(super) struct Names {
 }
 
 impl Names {
-    /// Numbers `names`, given the split in which each first occurs, and also returns each one's
-    /// id. The first `pinned` names keep their numbers and count as seen in training.
-    pub fn number(names: &[&str], first_split: &[Split], pinned: usize) -> (Self, Vec<usize>) {
-        let mut order: Vec<usize> = (0..names.len()).collect();
+    /// Numbers those of `names` that occur in a split, given the first in which each does, and also
+    /// returns each one's id. The first `pinned` names keep their numbers and count as seen in
+    /// training.
+    pub fn number(
+        names: &[&str],
+        first_split: &[Option<Split>],
+        pinned: usize,
+    ) -> (Self, Vec<Option<u32>>) {
+        let is_kept = |&old: &usize| old < pinned || first_split[old].is_some();
+        let mut order: Vec<usize> = (0..names.len()).filter(is_kept).collect();
         order[pinned..].sort_unstable_by_key(|&old| (first_split[old], names[old]));
-        let mut ids = vec![0; names.len()];
+        let mut ids = vec![None; names.len()];
         for (id, &old) in order.iter().enumerate() {
-            ids[old] = id;
+            ids[old] = Some(id as u32);
         }
         let by_id: Vec<String> = order.iter().map(|&old| names[old].to_owned()).collect();
+        let seen = |split| order[pinned..].partition_point(|&old| first_split[old] <= Some(split));
+        let seen_by = Split::ALL.map(|split| (pinned + seen(split)) as u32);
+        (Self::new(by_id, seen_by), ids)
+    }
+
+    fn new(by_id: Vec<String>, seen_by: [u32; 3]) -> Self {
+        // The ids are a few sorted runs, which the stable sort merges in linear time.
         let mut sorted: Vec<u32> = (0..by_id.len() as u32).collect();
         sorted.sort_by_key(|&id| &by_id[id as usize]);
-        let seen = |split| order[pinned..].partition_point(|&old| first_split[old] <= split);
-        let seen_by = Split::ALL.map(|split| (pinned + seen(split)) as u32);
-        (Self { by_id, sorted, seen_by }, ids)
+        Self { by_id, sorted, seen_by }
     }
 }
 
@@ -63,9 +75,29 @@ impl ArchivedNames {
         Some(sorted[place] as usize)
     }
 
+    /// About `count` names: those that sort next to `name`.
+    pub fn around(&self, name: &str, count: usize) -> impl Iterator<Item = &str> {
+        let sorted: &[u32] = plain(&self.sorted);
+        let place = sorted.partition_point(|&id| self.name(id as usize) < name);
+        window(sorted, place, count).iter().map(|&id| self.name(id as usize))
+    }
+
+    /// These names followed by `added`, of which all the ids below `trained` count as seen in training.
+    pub fn extended(&self, added: &[&str], trained: usize) -> Names {
+        let by_id: Vec<_> = self.iter().chain(added.iter().copied()).map(String::from).collect();
+        let seen_by = Split::ALL.map(|split| self.seen_by(split).max(trained) as u32);
+        Names::new(by_id, seen_by)
+    }
+
     pub fn is_consistent(&self) -> bool {
         self.seen_by.is_sorted()
             && self.seen_by(Split::Test) == self.len()
             && plain::<u32>(&self.sorted).iter().all(|&id| (id as usize) < self.len())
     }
+}
+
+/// The `count` items that are nearest to `place`, or all if there are no more.
+pub(super) fn window<T>(items: &[T], place: usize, count: usize) -> &[T] {
+    let end = (place + count / 2).max(count).min(items.len());
+    &items[end.saturating_sub(count)..end]
 }

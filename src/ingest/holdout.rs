@@ -3,6 +3,7 @@
 use tracing::info;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::error::Result;
 use crate::graph::{Dataset, Split, Triple};
 
 /// A new split takes one triple in this many, up to [`MAX_TRIPLES`].
@@ -10,9 +11,27 @@ const SHARE: usize = 20;
 const MAX_TRIPLES: usize = 10_000;
 const SEED: u64 = 1;
 
+/// How to make the splits that the data lacks.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[non_exhaustive]
+pub struct HoldoutOptions {
+    /// The share of the facts for each split that the data lacks, such as 0.1 [default: 0.05, and
+    /// at most 10,000 facts]
+    #[arg(long = "holdout", value_name = "SHARE")]
+    pub share: Option<f64>,
+    /// Hold out facts of these relations only, such as `treats,prevents`
+    #[arg(long = "holdout-relations", value_name = "LIST", value_delimiter = ',')]
+    pub relations: Vec<String>,
+}
+
 /// Moves training triples to `splits`, but never the last one of an entity or a relation. The
 /// choice follows a seeded hash of the names, so the order of the lines does not matter.
-pub(super) fn hold_out(dataset: &mut Dataset, splits: &[Split]) {
+pub(super) fn hold_out(
+    dataset: &mut Dataset,
+    splits: &[Split],
+    _options: &HoldoutOptions,
+) -> Result<()> {
+    dataset.made_splits = splits.to_vec();
     let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
     let mut triples = std::mem::take(&mut dataset.splits[Split::Train as usize]);
     triples.sort_by_cached_key(|triple| {
@@ -48,6 +67,7 @@ pub(super) fn hold_out(dataset: &mut Dataset, splits: &[Split]) {
             dataset.splits[split as usize].len()
         );
     }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -68,7 +88,7 @@ mod tests {
             let mut facts: Vec<_> = triples.iter().map(|(h, r, t)| format!("e{h} r{r} e{t}")).collect();
             let split = |facts: &[String]| {
                 let mut dataset = dataset([&facts.join(","), "", ""]);
-                hold_out(&mut dataset, &[Split::Valid, Split::Test]);
+                hold_out(&mut dataset, &[Split::Valid, Split::Test], &HoldoutOptions::default()).unwrap();
                 Graph::new(&dataset)
             };
             let graph = split(&facts);

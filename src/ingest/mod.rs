@@ -49,9 +49,9 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
     let layout = Layout::find(path)?;
     let mut dataset = read_layout(&layout, options)?;
     if layout.kind == Kind::OneFile {
-        holdout::hold_out(&mut dataset, &[Split::Valid, Split::Test]);
+        holdout::hold_out(&mut dataset, &[Split::Valid, Split::Test], &Default::default())?;
     } else if layout.splits[Split::Valid as usize].is_none() {
-        holdout::hold_out(&mut dataset, &[Split::Valid]);
+        holdout::hold_out(&mut dataset, &[Split::Valid], &Default::default())?;
     }
     audit::summarise(&dataset);
     Ok(dataset)

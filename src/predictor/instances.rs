@@ -149,8 +149,9 @@ impl Instances {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::generate::family;
+    use crate::graph::Triple;
     use crate::graph::testing::dataset;
-    use crate::graph::{Triple, family};
 
     #[test]
     fn an_epoch_holds_out_every_fact_once() {

@@ -6,8 +6,9 @@ use rand::RngExt;
 
 use super::*;
 use crate::embedding::{Embeddings, Family, Table};
+use crate::generate::family;
 use crate::graph::testing::{arbitrary_graph, dataset, seeded};
-use crate::graph::{Dataset, EntityId, Triple, family};
+use crate::graph::{Dataset, EntityId, Triple};
 use crate::ground::{CHANNELS, Hiding, Query};
 use crate::learn::testing::check_gradient;
 use crate::random::stream;

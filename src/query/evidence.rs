@@ -199,8 +199,9 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::generate::family;
+    use crate::graph::Triple;
     use crate::graph::testing::{arbitrary_graph, seeded};
-    use crate::graph::{Triple, family};
     use crate::rule::{Body, Rule};
 
     fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], budget: u64) -> Evidence {

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::graph::{self, Graph};
+use crate::generate;
+use crate::graph::Graph;
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, ReadOptions};
 use crate::method::Method;
@@ -44,7 +45,7 @@ impl Source {
 
     pub(super) fn read(&self) -> Result<Data> {
         let dataset = match self {
-            Self::Example => graph::family(EXAMPLE_PEOPLE, 1)?,
+            Self::Example => generate::family(EXAMPLE_PEOPLE, 1)?,
             Self::Path(path, options) => ingest::read(path, options)?,
         };
         Ok(Data::Graph(Graph::new(&dataset)))

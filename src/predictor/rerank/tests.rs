@@ -2,7 +2,7 @@ use rand::RngExt;
 
 use super::shortlist::Context;
 use super::*;
-use crate::graph::family;
+use crate::generate::family;
 use crate::ground::{Hiding, Query};
 use crate::learn::testing::check_gradient;
 use crate::predictor::Predictor;

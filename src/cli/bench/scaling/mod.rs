@@ -17,7 +17,8 @@ use crate::cli::settings::Settings;
 use crate::cli::{Threads, output};
 use crate::cluster::{self, Cluster};
 use crate::error::{Error, IoContext, Result};
-use crate::graph::{self, Graph};
+use crate::generate;
+use crate::graph::Graph;
 use crate::ingest::ReadOptions;
 use crate::run::RunDirectory;
 use crate::store;
@@ -98,7 +99,8 @@ impl Args {
             None => (Scaling::Strong, self.data.clone()),
             Some(people) => {
                 let (people, shards) = (people as usize * cluster.ranks(), scratch.join("shards"));
-                cluster.on_coordinator(|_| Graph::new(&graph::family(people, 1)?).save(&shards))?;
+                cluster
+                    .on_coordinator(|_| Graph::new(&generate::family(people, 1)?).save(&shards))?;
                 (Scaling::Weak, Some(shards))
             }
         };

@@ -1,0 +1,130 @@
+//! Graphs that are made from a graph: the same with more facts, or the data set that it came from.
+
+use std::sync::Arc;
+
+use super::build::{Renumbering, index};
+use super::naming::Naming;
+use super::vocabulary::Vocabulary;
+use super::{Dataset, Graph, Interner, Split, Triple};
+use crate::store::Archived;
+
+impl Graph {
+    /// A graph with the same ids, in which the facts of all splits of `added` are training edges,
+    /// each with its twins. With `made_splits_too`, so are those of [`Graph::made_splits`], which
+    /// are then empty.
+    ///
+    /// A name of `added` means what [`Graph::entity`] or [`Graph::relation`] takes it for, and an
+    /// unknown one gets the next id. The labels and prefixes of `added` are taken over. Its false
+    /// triples are not, and a triple that it states is no longer false.
+    #[must_use]
+    pub fn with_facts(&self, made_splits_too: bool, added: &Dataset) -> Self {
+        let added_facts = added.splits.concat();
+        let moved = if made_splits_too { self.made_splits() } else { &[] };
+        let mut graph = self.clone();
+        if added_facts.is_empty() && moved.is_empty() {
+            return graph.relabelled(&added.labels, &added.prefixes);
+        }
+        let mut new_edges = graph.take_names(added, &added_facts);
+        let copies = new_edges.iter().flat_map(|&fact| self.notes.twins.copies(fact));
+        new_edges.extend(copies.collect::<Vec<_>>());
+        Triple::sort_distinct(&mut new_edges);
+        for false_triples in &mut graph.notes.false_triples {
+            false_triples.retain(|triple| new_edges.binary_search(triple).is_err());
+        }
+
+        let mut others = [Split::Valid, Split::Test].map(|split| self.triples(split).to_vec());
+        for &split in moved {
+            new_edges.append(&mut others[split as usize - 1]);
+        }
+        graph.notes.made_splits.retain(|split| !moved.contains(split));
+        let [valid, test] = others;
+        let splits = [merged(self.triples(Split::Train), new_edges), valid, test];
+        (graph.index, graph.instances) = index(splits, &graph.vocabulary);
+        graph.relabelled(&added.labels, &added.prefixes)
+    }
+
+    /// Extends the vocabulary by the names of `facts`, which are those of `added`, and returns the
+    /// facts with this graph's ids.
+    fn take_names(&mut self, added: &Dataset, facts: &[Triple]) -> Vec<Triple> {
+        let ends = facts.iter().flat_map(|fact| [fact.head.index(), fact.tail.index()]);
+        let entities = Matched::new(self.entity_naming(), &added.entities, ends);
+        let positions = facts.iter().map(|fact| fact.relation.position());
+        let relations = Matched::new(self.relation_naming(), &added.relations, positions);
+        if entities.end > self.entities_seen_by(Split::Train)
+            || 2 * relations.end > self.trained_relations()
+        {
+            self.vocabulary = Arc::new(Archived::new(&Vocabulary {
+                entities: self.vocabulary.entities.extended(&entities.new, entities.end),
+                relations: self.vocabulary.relations.extended(&relations.new, relations.end),
+            }));
+        }
+        Renumbering { entities: entities.ids, relations: relations.ids }.triples(facts)
+    }
+
+    /// All that this graph holds, with the same ids.
+    pub fn to_dataset(&self) -> Dataset {
+        let mut dataset = Dataset {
+            splits: Split::ALL.map(|split| self.triples(split).to_vec()),
+            false_triples: self.notes.false_triples.clone(),
+            prefixes: self.prefixes(),
+            made_splits: self.made_splits().to_vec(),
+            twins: self.notes.twins.pairs().collect(),
+            ..Dataset::default()
+        };
+        dataset.entities = self.vocabulary.entities.iter().collect();
+        dataset.relations = self.vocabulary.relations.iter().collect();
+        for (id, label) in self.labels.entities.iter() {
+            dataset.add_label(self.vocabulary.entities.name(id), label);
+        }
+        for (id, label) in self.labels.relations.iter() {
+            dataset.add_label(self.vocabulary.relations.name(id), label);
+        }
+        dataset
+    }
+}
+
+/// The entities or the relations of added facts, matched with those of a graph.
+struct Matched<'a> {
+    /// By provisional id.
+    ids: Vec<Option<u32>>,
+    /// The names that the graph lacks, sorted, as their ids are.
+    new: Vec<&'a str>,
+    /// One more than the largest of `ids`.
+    end: usize,
+}
+
+impl<'a> Matched<'a> {
+    fn new(own: Naming, added: &'a Interner, used: impl Iterator<Item = usize>) -> Self {
+        let names = added.names();
+        let mut used: Vec<usize> = used.collect();
+        used.sort_unstable();
+        used.dedup();
+        used.sort_unstable_by_key(|&old| names[old]);
+        let mut matched = Self { ids: vec![None; names.len()], new: Vec::new(), end: 0 };
+        for old in used {
+            let id = own.find(names[old]).unwrap_or_else(|| {
+                matched.new.push(names[old]);
+                own.names.len() + matched.new.len() - 1
+            });
+            matched.ids[old] = Some(id as u32);
+            matched.end = matched.end.max(id + 1);
+        }
+        matched
+    }
+}
+
+/// The union of the sorted triples `many` and of `few`, sorted.
+fn merged(mut many: &[Triple], mut few: Vec<Triple>) -> Vec<Triple> {
+    Triple::sort_distinct(&mut few);
+    let mut all = Vec::with_capacity(many.len() + few.len());
+    for triple in few {
+        let (before, rest) = many.split_at(many.partition_point(|other| *other < triple));
+        all.extend_from_slice(before);
+        if rest.first() != Some(&triple) {
+            all.push(triple);
+        }
+        many = rest;
+    }
+    all.extend_from_slice(many);
+    all
+}

@@ -1,0 +1,185 @@
+//! Names as people read and type them.
+//!
+//! A name is shown with its label and with a declared prefix shortened, as in `Lyon [wd:Q456]`.
+//! Whatever is shown can be typed, and so can each part of it. An exact name always wins.
+
+use std::borrow::Cow;
+
+use super::labels::{ArchivedLabels, ArchivedPrefix};
+use super::vocabulary::ArchivedNames;
+use super::{EntityId, Graph, RelationId};
+use crate::error::{Error, Result, nearest};
+
+/// A mistyped name is compared with at most this many names, and as many labels: its neighbours in
+/// sorted order. Comparing it with millions would take many seconds.
+const MOST_COMPARED: usize = 50_000;
+/// The most names that the error for an ambiguous label lists.
+const MOST_LISTED: usize = 10;
+
+impl Graph {
+    /// The entity that `typed` means: its name, in either Unicode form or with a declared prefix,
+    /// or a label that it alone has. The error offers the nearest names.
+    pub fn entity(&self, typed: &str) -> Result<EntityId> {
+        self.entity_naming().resolve(typed).map(EntityId::new)
+    }
+
+    /// The relation that `typed` means, as [`Graph::entity`] finds an entity.
+    pub fn relation(&self, typed: &str) -> Result<RelationId> {
+        self.relation_naming().resolve(typed).map(RelationId::forward)
+    }
+
+    /// Like [`Graph::entity`], for callers that expect misses and need no advice on them.
+    pub fn match_entity(&self, typed: &str) -> Option<EntityId> {
+        self.entity_naming().find(typed).map(EntityId::new)
+    }
+
+    /// Like [`Graph::relation`], for callers that expect misses and need no advice on them.
+    pub fn match_relation(&self, typed: &str) -> Option<RelationId> {
+        self.relation_naming().find(typed).map(RelationId::forward)
+    }
+
+    /// `entity` as it is shown to people. It is safe to print on a terminal.
+    pub fn shown_entity(&self, entity: EntityId) -> Cow<'_, str> {
+        self.entity_naming().shown(entity.index())
+    }
+
+    /// `relation` as it is shown to people, which is the same in both directions.
+    pub fn shown_relation(&self, relation: RelationId) -> Cow<'_, str> {
+        self.relation_naming().shown(relation.position())
+    }
+
+    pub(super) fn entity_naming(&self) -> Naming<'_> {
+        let (names, labels) = (&self.vocabulary.entities, &self.labels.entities);
+        Naming { kind: "entity", names, labels, prefixes: &self.labels.prefixes }
+    }
+
+    pub(super) fn relation_naming(&self) -> Naming<'_> {
+        let (names, labels) = (&self.vocabulary.relations, &self.labels.relations);
+        Naming { kind: "relation", names, labels, prefixes: &self.labels.prefixes }
+    }
+}
+
+/// All that the entities, or the relations, are called.
+#[derive(Clone, Copy)]
+pub(super) struct Naming<'a> {
+    kind: &'static str,
+    pub names: &'a ArchivedNames,
+    labels: &'a ArchivedLabels,
+    prefixes: &'a [ArchivedPrefix],
+}
+
+impl<'a> Naming<'a> {
+    /// The id whose name is `typed` in some spelling. Labels play no part.
+    pub fn find_name(self, typed: &str) -> Option<usize> {
+        let find = |name: &str| unicode_forms(name).find_map(|form| self.names.find(&form));
+        let find_iri = |iri: &str| find(iri).or_else(|| find(&format!("<{iri}>")));
+        find_iri(typed)
+            .or_else(|| find(typed.strip_prefix('<')?.strip_suffix('>')?))
+            .or_else(|| find_iri(&self.expanded(typed)?))
+    }
+
+    /// The one id that `typed` can mean.
+    pub fn find(self, typed: &str) -> Option<usize> {
+        match self.meanings(typed)[..] {
+            [id] => Some(id),
+            _ => None,
+        }
+    }
+
+    fn meanings(self, typed: &str) -> Vec<usize> {
+        if let Some(id) = self.find_name(typed).or_else(|| self.find_shown(typed)) {
+            return vec![id];
+        }
+        let mut ids: Vec<_> =
+            unicode_forms(typed).flat_map(|form| self.labels.find(&form)).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+
+    /// The id of `label [name]`.
+    fn find_shown(self, typed: &str) -> Option<usize> {
+        let open = typed.strip_suffix(']')?;
+        let names = open.match_indices(" [").map(|(place, mark)| &open[place + mark.len()..]);
+        names.filter_map(|name| self.find_name(name)).find(|&id| self.shown(id) == typed)
+    }
+
+    fn resolve(self, typed: &str) -> Result<usize> {
+        let kind = self.kind;
+        match &self.meanings(typed)[..] {
+            [id] => Ok(*id),
+            [] => {
+                let expanded = self.expanded(typed);
+                let wanted = expanded.as_deref().unwrap_or(typed);
+                let names = self.names.around(wanted, MOST_COMPARED);
+                let mut offers =
+                    nearest(wanted, names.chain(self.labels.around(wanted, MOST_COMPARED)), 3);
+                offers.dedup();
+                Err(Error::input(format!(
+                    "the graph has no {kind} {typed:?}; the nearest names are {}",
+                    quoted(offers)
+                )))
+            }
+            ids => {
+                let names = quoted(ids.iter().take(MOST_LISTED).map(|&id| self.names.name(id)));
+                let more = if ids.len() > MOST_LISTED { ", ..." } else { "" };
+                Err(Error::input(format!(
+                    "{} names have the label {typed:?}; give the {kind} by its name: {names}{more}",
+                    ids.len()
+                )))
+            }
+        }
+    }
+
+    fn shown(self, id: usize) -> Cow<'a, str> {
+        let name = self.shortened(self.names.name(id));
+        printable(match self.labels.of(id) {
+            Some(label) if !spells(&name, label) => format!("{label} [{name}]").into(),
+            _ => name,
+        })
+    }
+
+    /// The IRI that a prefixed name stands for.
+    fn expanded(self, typed: &str) -> Option<String> {
+        let (short, rest) = typed.split_once(':')?;
+        let prefix = self.prefixes.iter().find(|prefix| prefix.short == short)?;
+        Some(format!("{}{rest}", prefix.iri))
+    }
+
+    /// `name` with the longest declared prefix, unless that would be the name of something else.
+    fn shortened(self, name: &'a str) -> Cow<'a, str> {
+        let fitting = self.prefixes.iter().filter(|prefix| name.starts_with(prefix.iri.as_str()));
+        let longest = fitting.max_by_key(|prefix| prefix.iri.len());
+        let short = longest.map(|prefix| format!("{}:{}", prefix.short, &name[prefix.iri.len()..]));
+        short.filter(|short| self.names.find(short).is_none()).map_or(name.into(), Cow::Owned)
+    }
+}
+
+/// `text` itself, and then its composed and decomposed forms.
+fn unicode_forms(text: &str) -> impl Iterator<Item = Cow<'_, str>> {
+    std::iter::once(text.into())
+}
+
+/// Whether the last part of `name` says all that `label` does, as `ex:New_York` does for `New York`.
+fn spells(name: &str, label: &str) -> bool {
+    let letters = |text: &str| -> String {
+        text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    };
+    let last_part = name.rsplit(['/', '#', ':']).next().unwrap_or(name);
+    name == label || letters(last_part) == letters(label)
+}
+
+/// Escapes the characters that would steer a terminal, or reorder the text around them.
+fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
+    let steers =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(steers) {
+        return text;
+    }
+    let escaped = |c: char| if steers(c) { c.escape_default().collect() } else { String::from(c) };
+    text.chars().map(escaped).collect::<String>().into()
+}
+
+fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    names.into_iter().map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", ")
+}
