@@ -55,7 +55,7 @@ pub use config::Config;
 pub use error::{Error, Result};
 pub use eval::{Evaluation, Metrics};
 pub use graph::{Split, Summary};
-pub use ingest::{Columns, Delimiter, ReadOptions};
+pub use ingest::{Columns, Delimiter, HoldoutOptions, ReadOptions};
 pub use model::Model;
 pub use query::{Answer, OtherTerm, PredictOptions, Predictor, Query, Reason};
 pub use run::{Accuracy, Results, Score};

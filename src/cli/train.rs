@@ -6,7 +6,7 @@ use super::{Threads, output};
 use crate::cli::settings::Settings;
 use crate::cluster::signals;
 use crate::error::Result;
-use crate::ingest::ReadOptions;
+use crate::ingest::{Extras, ReadOptions};
 use crate::run::{Results, RunDirectory};
 use crate::train::{Source, train};
 
@@ -35,16 +35,15 @@ pub struct Args {
     threads: Threads,
     #[command(flatten)]
     reading: ReadOptions,
+    #[command(flatten)]
+    extras: Extras,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         signals::listen()?;
         let run = RunDirectory::new(&self.out);
-        let source = self
-            .data
-            .clone()
-            .map_or(Source::Example, |path| Source::Path(path, self.reading.clone()));
+        let source = Source::new(self.data.clone(), self.reading.clone()).with(self.extras.clone());
         self.threads.launch(|cluster| {
             let results = train(cluster, &cluster.agree(self.settings.config())?, &source, &run)?;
             if cluster.is_coordinator() { summarise(&run, &results) } else { Ok(()) }

@@ -8,6 +8,7 @@ mod columns;
 mod fields;
 mod holdout;
 mod layout;
+mod lists;
 mod numbered;
 mod rdf;
 pub mod stories;
@@ -17,13 +18,16 @@ mod twins;
 
 pub use columns::Columns;
 pub use fields::{Delimiter, tab_field};
+pub use holdout::HoldoutOptions;
+#[allow(unused_imports, reason = "the queries are about to use these")]
+pub use lists::{QueryRows, read_labels, read_names};
 pub use numbered::Dictionary;
 pub use table::Table;
 pub use text::{Line, Lines, read_text};
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
 
@@ -42,17 +46,72 @@ pub struct ReadOptions {
     /// What separates the fields, if the file leaves it in doubt
     #[arg(long)]
     pub delimiter: Option<Delimiter>,
+    /// How to make the splits that the data lacks.
+    #[command(flatten)]
+    pub holdout: HoldoutOptions,
+}
+
+/// Files that say more about a graph.
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct Extras {
+    /// A table of names and their labels, which answers then show
+    #[arg(long, value_name = "FILE")]
+    pub labels: Option<PathBuf>,
+    /// Triples that are known to be false, to calibrate confidences against
+    #[arg(long, value_name = "FILE")]
+    pub negatives: Option<PathBuf>,
+}
+
+impl Extras {
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_none() && self.negatives.is_none()
+    }
+
+    /// Adds the labels to `dataset`, and the false triples to its validation split.
+    pub fn add_to(&self, dataset: &mut Dataset, options: &ReadOptions) -> Result<()> {
+        if let Some(path) = &self.labels {
+            dataset.labels.extend(read_labels(path, options)?);
+        }
+        self.negatives.iter().try_for_each(|path| add_false(path, options, Split::Valid, dataset))
+    }
+}
+
+fn add_false(path: &Path, options: &ReadOptions, split: Split, to: &mut Dataset) -> Result<()> {
+    let file = read_negatives(path, options)?;
+    let (entities, relations) = (file.entities.names(), file.relations.names());
+    file.splits[Split::Train as usize].iter().try_for_each(|triple| {
+        let (head, tail) = (entities[triple.head.index()], entities[triple.tail.index()]);
+        to.add_false(split, [head, relations[triple.relation.position()], tail])
+    })
+}
+
+/// One file as it is, with all its facts in the training split and its false rows likewise.
+pub fn read_facts(path: &Path, options: &ReadOptions) -> Result<Dataset> {
+    read_layout(&Layout::find(path)?, options)
+}
+
+/// A file of false triples, which are returned as the training split's facts. If the file marks
+/// rows as false, only those count.
+pub fn read_negatives(path: &Path, options: &ReadOptions) -> Result<Dataset> {
+    read_facts(path, options)
 }
 
 /// Reads a file or a folder of triples to train on, and holds out the splits that it lacks.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
     let layout = Layout::find(path)?;
     let mut dataset = read_layout(&layout, options)?;
-    if layout.kind == Kind::OneFile {
-        holdout::hold_out(&mut dataset, &[Split::Valid, Split::Test], &Default::default())?;
-    } else if layout.splits[Split::Valid as usize].is_none() {
-        holdout::hold_out(&mut dataset, &[Split::Valid], &Default::default())?;
+    for split in [Split::Valid, Split::Test] {
+        let negatives = path.join(format!("{}_negatives.txt", split.name()));
+        if negatives.is_file() {
+            add_false(&negatives, options, split, &mut dataset)?;
+        }
     }
+    let missing: &[Split] = match (layout.kind, &layout.splits[Split::Valid as usize]) {
+        (Kind::OneFile, _) => &[Split::Valid, Split::Test],
+        (_, None) => &[Split::Valid],
+        _ => &[],
+    };
+    holdout::hold_out(&mut dataset, missing, &options.holdout)?;
     audit::summarise(&dataset);
     Ok(dataset)
 }

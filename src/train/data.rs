@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::generate;
 use crate::graph::Graph;
 use crate::ingest::stories::Stories;
-use crate::ingest::{self, ReadOptions};
+use crate::ingest::{self, Extras, ReadOptions};
 use crate::method::Method;
 
 /// People in the built-in example.
@@ -15,7 +15,13 @@ const EXAMPLE_PEOPLE: usize = 1000;
 
 /// Where the data is.
 #[derive(Debug, Clone)]
-pub enum Source {
+pub struct Source {
+    origin: Origin,
+    extras: Extras,
+}
+
+#[derive(Debug, Clone)]
+enum Origin {
     /// The generated family graph.
     Example,
     /// A user's files, or shards.
@@ -29,14 +35,25 @@ pub enum Data {
 }
 
 impl Source {
+    /// The files or shards at `path`, or with none the generated family graph.
+    pub fn new(path: Option<PathBuf>, options: ReadOptions) -> Self {
+        let origin = path.map_or(Origin::Example, |path| Origin::Path(path, options));
+        Self { origin, extras: Extras::default() }
+    }
+
+    /// Adds labels and false triples from further files.
+    pub fn with(self, extras: Extras) -> Self {
+        Self { extras, ..self }
+    }
+
     /// The data, if every rank can open it for itself; triples in text are read by one rank only.
     pub(super) fn open_in_place(&self, config: &Config) -> Result<Option<Data>> {
-        match (self, config.method) {
-            (Self::Example, Method::R5) => {
+        match (&self.origin, config.method) {
+            (Origin::Example, Method::R5) => {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
-            (Self::Path(path, _), Method::R5) => Ok(Some(Data::Stories(Stories::read(path)?))),
-            (Self::Path(path, _), _) if Graph::is_stored_at(path) => {
+            (Origin::Path(path, _), Method::R5) => Ok(Some(Data::Stories(Stories::read(path)?))),
+            (Origin::Path(path, _), _) if Graph::is_stored_at(path) && self.extras.is_empty() => {
                 Ok(Some(Data::Graph(Graph::open(path, config.cluster.shards)?)))
             }
             _ => Ok(None),
@@ -44,18 +61,19 @@ impl Source {
     }
 
     pub(super) fn read(&self) -> Result<Data> {
-        let dataset = match self {
-            Self::Example => generate::family(EXAMPLE_PEOPLE, 1)?,
-            Self::Path(path, options) => ingest::read(path, options)?,
+        let mut dataset = match &self.origin {
+            Origin::Example => generate::family(EXAMPLE_PEOPLE, 1)?,
+            Origin::Path(path, options) => ingest::read(path, options)?,
         };
+        self.extras.add_to(&mut dataset, &ReadOptions::default())?;
         Ok(Data::Graph(Graph::new(&dataset)))
     }
 
     /// Differs between ranks that would [`Source::read`] different data.
     pub(super) fn digest(&self) -> Result<String> {
-        match self {
-            Self::Example => Ok(String::new()),
-            Self::Path(path, options) => Ok(format!("{} {options:?}", ingest::digest(path)?)),
+        match &self.origin {
+            Origin::Example => Ok(String::new()),
+            Origin::Path(path, options) => Ok(format!("{} {options:?}", ingest::digest(path)?)),
         }
     }
 }

@@ -36,6 +36,6 @@ pub fn prepare(
 ///
 /// A run that was stopped resumes, and one that is finished returns its results at once.
 pub fn train(data: impl AsRef<Path>, out: impl AsRef<Path>, config: &Config) -> Result<Results> {
-    let source = Source::Path(data.as_ref().to_owned(), ReadOptions::default());
+    let source = Source::new(Some(data.as_ref().to_owned()), ReadOptions::default());
     crate::train::train(&Cluster::solo(None), config, &source, &RunDirectory::new(out.as_ref()))
 }

@@ -104,7 +104,7 @@ impl Args {
                 (Scaling::Weak, Some(shards))
             }
         };
-        let source = data.map_or(Source::Example, |path| Source::Path(path, self.reading.clone()));
+        let source = Source::new(data, self.reading.clone());
         Point::measure(cluster, scaling, &config, &source, &RunDirectory::new(&scratch.join("run")))
     }
 
