@@ -63,23 +63,16 @@ impl Graph {
 
     /// All that this graph holds, with the same ids.
     pub fn to_dataset(&self) -> Dataset {
-        let mut dataset = Dataset {
+        Dataset {
+            entities: self.vocabulary.entities.iter().collect(),
+            relations: self.vocabulary.relations.iter().collect(),
             splits: Split::ALL.map(|split| self.triples(split).to_vec()),
             false_triples: self.notes.false_triples.clone(),
+            labels: self.named_labels(),
             prefixes: self.prefixes(),
             made_splits: self.made_splits().to_vec(),
             twins: self.notes.twins.pairs().collect(),
-            ..Dataset::default()
-        };
-        dataset.entities = self.vocabulary.entities.iter().collect();
-        dataset.relations = self.vocabulary.relations.iter().collect();
-        for (id, label) in self.labels.entities.iter() {
-            dataset.add_label(self.vocabulary.entities.name(id), label);
         }
-        for (id, label) in self.labels.relations.iter() {
-            dataset.add_label(self.vocabulary.relations.name(id), label);
-        }
-        dataset
     }
 }
 

@@ -115,6 +115,16 @@ impl Graph {
         self.clone().relabelled(labels, &BTreeMap::new())
     }
 
+    /// Every labelled name, with its label.
+    pub(super) fn named_labels(&self) -> Vec<(String, String)> {
+        let named = |labels: &ArchivedLabels, names: &ArchivedNames| -> Vec<_> {
+            labels.iter().map(|(id, label)| (names.name(id).into(), label.into())).collect()
+        };
+        let mut labels = named(&self.labels.entities, &self.vocabulary.entities);
+        labels.extend(named(&self.labels.relations, &self.vocabulary.relations));
+        labels
+    }
+
     pub(super) fn prefixes(&self) -> BTreeMap<String, String> {
         let prefixes = self.labels.prefixes.iter();
         prefixes.map(|prefix| (prefix.short.to_string(), prefix.iri.to_string())).collect()

@@ -11,6 +11,7 @@ mod labels;
 mod naming;
 mod neighbourhood;
 mod notes;
+mod origin;
 mod shards;
 #[cfg(test)]
 pub mod testing;
@@ -23,6 +24,8 @@ pub use adjacency::Edges;
 pub use dataset::{Dataset, Interner};
 pub use ids::{EntityId, RelationId, Split, Triple};
 pub use neighbourhood::Link;
+pub use notes::Twins;
+pub use origin::{default_split_size, split_order};
 pub use shards::Summary;
 
 use std::sync::Arc;
@@ -104,6 +107,12 @@ impl Graph {
         self.vocabulary.relations.iter()
     }
 
+    /// The names of the head, the relation and the tail of `triple`, as it is stated.
+    pub fn names(&self, triple: Triple) -> [&str; 3] {
+        let Triple { head, relation, tail } = triple.as_stated();
+        [self.entity_name(head), self.relation_name(relation), self.entity_name(tail)]
+    }
+
     pub fn find_entity(&self, name: &str) -> Option<EntityId> {
         self.vocabulary.entities.find(name).map(EntityId::new)
     }
@@ -134,6 +143,12 @@ impl Graph {
         let links = self.links(source);
         let rest = &links[links.partition_point(|link| link.neighbour < target)..];
         &rest[..rest.iter().take_while(|link| link.neighbour == target).count()]
+    }
+
+    /// Whether a training fact other than `fact` and its twins links the two ends of `fact`.
+    pub fn has_other_link(&self, fact: Triple) -> bool {
+        let links = self.links_between(fact.head, fact.tail);
+        links.iter().any(|link| !self.is_same_fact(fact.relation, link.relation))
     }
 
     /// Whether `triple`, in either direction, is a training fact.

@@ -4,6 +4,9 @@
 //! Whatever is shown can be typed, and so can each part of it. An exact name always wins.
 
 use std::borrow::Cow;
+use std::iter;
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::labels::{ArchivedLabels, ArchivedPrefix};
 use super::vocabulary::ArchivedNames;
@@ -157,7 +160,10 @@ impl<'a> Naming<'a> {
 
 /// `text` itself, and then its composed and decomposed forms.
 fn unicode_forms(text: &str) -> impl Iterator<Item = Cow<'_, str>> {
-    std::iter::once(text.into())
+    let composed = iter::once_with(|| text.nfc().collect());
+    let decomposed = iter::once_with(|| text.nfd().collect());
+    let others = (!text.is_ascii()).then(|| composed.chain(decomposed));
+    iter::once(text.into()).chain(others.into_iter().flatten())
 }
 
 /// Whether the last part of `name` says all that `label` does, as `ex:New_York` does for `New York`.

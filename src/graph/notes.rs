@@ -47,6 +47,21 @@ impl Twins {
         Self(table)
     }
 
+    /// Like [`Twins::new`], but the twin of a twin is a twin too.
+    pub fn of_classes(pairs: impl IntoIterator<Item = [RelationId; 2]>) -> Self {
+        let mut twins = Self::new(pairs);
+        loop {
+            let further = |[one, other]: [RelationId; 2]| {
+                twins.of(other).iter().map(move |&third| [one, third])
+            };
+            let wider = Self::new(twins.pairs().flat_map(further).chain(twins.pairs()));
+            if wider == twins {
+                return twins;
+            }
+            twins = wider;
+        }
+    }
+
     #[inline]
     pub fn of(&self, relation: RelationId) -> &[RelationId] {
         self.0.get(relation.index()).map_or(&[], Vec::as_slice)
@@ -58,7 +73,7 @@ impl Twins {
         self.of(fact.relation).iter().map(copy).filter(move |&copy| copy != fact.as_stated())
     }
 
-    pub(super) fn pairs(&self) -> impl Iterator<Item = [RelationId; 2]> {
+    pub fn pairs(&self) -> impl Iterator<Item = [RelationId; 2]> {
         let relations = (0..self.0.len()).map(RelationId::new);
         relations.flat_map(|relation| self.of(relation).iter().map(move |&twin| [relation, twin]))
     }

@@ -4,11 +4,7 @@ use super::testing::{dataset, seeded};
 use super::*;
 
 fn named(graph: &Graph, triples: &[Triple]) -> Vec<String> {
-    let names = |fact: &Triple| {
-        let [head, tail] = [fact.head, fact.tail].map(|end| graph.entity_name(end));
-        format!("{head} {} {tail}", graph.relation_name(fact.relation))
-    };
-    let mut facts: Vec<_> = triples.iter().map(names).collect();
+    let mut facts: Vec<_> = triples.iter().map(|&fact| graph.names(fact).join(" ")).collect();
     facts.sort();
     facts
 }
@@ -51,6 +47,7 @@ fn an_entity_is_found_by_any_spelling_that_means_it_alone() {
     for typed in ["Ada", "e:Q1", "<http://e.org/Q1>", "Ada [e:Q1]"] {
         assert_eq!(name(typed), Ok("http://e.org/Q1"), "{typed}");
     }
+    assert_eq!(name("cafe\u{301}"), Ok("caf\u{e9}"));
     assert_eq!(name("Q2"), Ok("Q2"), "a name wins over a label");
     assert!(name("Paris").unwrap_err().to_string().ends_with(r#""Q2", "Q3""#));
     assert!(name("Adda").unwrap_err().to_string().contains(r#"nearest names are "Ada""#));

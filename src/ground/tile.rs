@@ -9,10 +9,18 @@ use crate::graph::{EntityId, Graph, RelationId, Triple};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Hiding {
-    /// The fact itself, in both directions.
+    /// The fact itself and its twins, in both directions.
     Edge,
     /// Every fact that links the head with that answer.
     Pair,
+}
+
+impl Hiding {
+    /// Whether a fact of `relation` takes an edge of `other` between the same ends with it.
+    #[inline]
+    pub fn covers(self, graph: &Graph, relation: RelationId, other: RelationId) -> bool {
+        self == Self::Pair || graph.is_same_fact(relation, other)
+    }
 }
 
 /// One lane of a tile: `(head, relation, ?)`, and the answers that are held out from it.
@@ -59,7 +67,7 @@ impl Tile {
         for (lane, query) in queries.iter().enumerate() {
             let links =
                 query.held_out.iter().flat_map(|&answer| graph.links_between(query.head, answer));
-            for link in links.filter(|link| hiding == Hiding::Pair || link.relation == relation) {
+            for link in links.filter(|link| hiding.covers(graph, relation, link.relation)) {
                 let edge = Triple::new(query.head, link.relation, link.neighbour);
                 hidden.extend([(edge, lane), (edge.inverse(), lane)]);
             }

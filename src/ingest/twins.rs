@@ -5,29 +5,29 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tracing::info;
 
 use crate::error::Result;
-use crate::graph::{Dataset, RelationId, Split, Triple};
+use crate::graph::{Dataset, Interner, RelationId, Split, Triple};
 
 /// Rewrites every relation `!r` that mirrors a relation `r` as that relation.
-pub(super) fn fold(dataset: Dataset) -> Result<Dataset> {
+pub(super) fn fold(mut dataset: Dataset) -> Result<Dataset> {
     let twins = find(&dataset);
     if twins.is_empty() {
         return Ok(dataset);
     }
-    let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
-    let mut folded = Dataset::default();
-    for (split, triples) in Split::ALL.into_iter().zip(&dataset.splits) {
-        let stated: FxHashSet<_> = triples.iter().collect();
-        for &triple in triples {
-            let original = twins.get(&triple.relation).map(|&relation| mirror(triple, relation));
-            if original.is_none_or(|original| !stated.contains(&original)) {
-                let Triple { head, relation, tail } = original.unwrap_or(triple);
-                let (head, tail) = (entities[head.index()], entities[tail.index()]);
-                folded.add(split, [head, relations[relation.position()], tail])?;
-            }
-        }
+    let names = dataset.relations.names();
+    let name_of = |relation: RelationId| names[relation.position()];
+    let mut kept = Interner::default();
+    for triples in dataset.splits.iter_mut().chain(&mut dataset.false_triples) {
+        let stated: FxHashSet<_> = triples.iter().copied().collect();
+        triples.retain_mut(|triple| {
+            let original = twins.get(&triple.relation).map(|&relation| mirror(*triple, relation));
+            *triple = original.unwrap_or(*triple);
+            triple.relation = RelationId::forward(kept.intern(name_of(triple.relation)));
+            original.is_none_or(|original| !stated.contains(&original))
+        });
     }
+    dataset.relations = kept;
     info!("Folded {} inverse relation(s), written as `!r`, back into their twins", twins.len());
-    Ok(folded)
+    Ok(dataset)
 }
 
 /// For each `!r`, its `r`, if every triple of `!r` and every training triple of `r` has its mirror.

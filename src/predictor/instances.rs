@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use crate::graph::{EntityId, Graph, RelationId, Split};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{Hiding, LANES, Query, Tile};
 use crate::random::stream;
 
@@ -15,14 +15,12 @@ const FEWEST_PREFERRED: usize = 32;
 /// Whether the queries look as if all links between their two entities had been removed: a
 /// training pair often has a second link, and a validation pair hardly ever has one.
 pub fn suggest_hiding(graph: &Graph) -> Hiding {
-    let share = |split, own_links| {
+    let share = |split| {
         let triples = graph.triples(split);
-        let linked = triples
-            .iter()
-            .filter(|fact| graph.links_between(fact.head, fact.tail).len() > own_links);
+        let linked = triples.iter().filter(|&&fact| graph.has_other_link(fact));
         (linked.count() as f64 + 1.0) / (triples.len() as f64 + 1.0)
     };
-    if 4.0 * share(Split::Valid, 0) < share(Split::Train, 1) { Hiding::Pair } else { Hiding::Edge }
+    if 4.0 * share(Split::Valid) < share(Split::Train) { Hiding::Pair } else { Hiding::Edge }
 }
 
 /// Every training fact as the held-out answer of a query, in both directions.
@@ -95,7 +93,9 @@ impl Instances {
         let edges = graph.edges(relation);
         let (head, answers) = (edges.sources()[row as usize], edges.targets(row as usize));
         let mine = answers.iter().copied().skip(part as usize).step_by(self.parts(answers.len()));
-        mine.filter(move |&answer| !lone_only || graph.links_between(head, answer).len() == 1)
+        mine.filter(move |&answer| {
+            !lone_only || !graph.has_other_link(Triple::new(head, relation, answer))
+        })
     }
 
     pub fn hiding(&self) -> Hiding {
@@ -150,7 +150,6 @@ impl Instances {
 mod tests {
     use super::*;
     use crate::generate::family;
-    use crate::graph::Triple;
     use crate::graph::testing::dataset;
 
     #[test]

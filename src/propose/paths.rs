@@ -143,13 +143,15 @@ impl Miner<'_> {
                 let mut path: Vec<_> = steps(&near[..=out], place).collect();
                 path.reverse();
                 path.extend(steps(&far[..=back], other).map(Triple::inverse));
-                // Both directions of a symmetric relation spell nearly the same rule, so one is taken.
-                let spelled = |step: &Triple| match length > 1
-                    && symmetric[step.relation.position()]
-                    && step.relation.is_inverse() != flipped
-                {
-                    true => step.relation.inverse(),
-                    false => step.relation,
+                // Twins spell nearly the same rule, and so do both directions of a symmetric
+                // relation. One spelling is taken.
+                let spelled = |step: &Triple| {
+                    let twins = self.graph.twins(step.relation).iter().copied();
+                    let relation = twins.fold(step.relation, RelationId::min);
+                    let is_turned = length > 1
+                        && symmetric[relation.position()]
+                        && relation.is_inverse() != flipped;
+                    if is_turned { relation.inverse() } else { relation }
                 };
                 let body = Body::new(&path.iter().map(spelled).collect::<Vec<_>>())
                     .expect("the length is in range");
@@ -185,7 +187,7 @@ impl Miner<'_> {
                 for link in links.iter().skip(random.random_range(0..stride)).step_by(stride) {
                     let hidden = length == 1
                         && link.neighbour == fact.tail
-                        && (self.hiding == Hiding::Pair || link.relation == fact.relation);
+                        && self.hiding.covers(self.graph, fact.relation, link.relation);
                     if !hidden && link.neighbour != before && link.neighbour != fact.head {
                         level.push(Walk { end: link.neighbour, relation: link.relation, parent });
                     }

@@ -7,5 +7,6 @@ mod input;
 mod latentlogic;
 mod querying;
 mod r5;
+mod splits;
 mod support;
 mod training;

@@ -51,7 +51,10 @@ pub fn precise_rules(
         let bodies = bodies(graph, RelationId::new(first), patterns);
         let mut counts = grounders.with(|grounder| count(grounder, graph, &bodies));
         counts.retain(|&(rule, observed, extracted)| {
+            let restates_a_twin = rule.body.len() == 1
+                && rule.body.relations().all(|only| graph.twins(rule.head).contains(&only));
             observed as f32 / extracted as f32 > threshold
+                && !restates_a_twin
                 && Pattern::of(rule).is_some_and(|pattern| patterns.contains(&pattern))
         });
         Ok(counts)

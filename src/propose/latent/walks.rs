@@ -47,7 +47,11 @@ impl Walks {
                 for (body, end) in walk(graph, start, length, &mut random) {
                     paths.extend((paths.len() < PATHS_KEPT).then_some(body));
                     let heads = graph.links_between(start, end).iter().map(|link| link.relation);
-                    let others = heads.filter(|&head| !body.relations().eq([head]));
+                    let is_the_fact = |head| {
+                        body.len() == 1
+                            && body.relations().all(|step| graph.is_same_fact(head, step))
+                    };
+                    let others = heads.filter(|&head| !is_the_fact(head));
                     closed.extend(others.map(|head| Rule { head, body }));
                 }
             }

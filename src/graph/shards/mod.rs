@@ -55,6 +55,14 @@ struct Manifest {
     version: Option<u64>,
 }
 
+impl Manifest {
+    fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST);
+        let text = fs::read(&path).cannot("read", &path)?;
+        serde_json::from_slice(&text).map_err(|cause| INDEX.1.damaged(&path, cause))
+    }
+}
+
 impl Graph {
     pub fn summary(&self) -> Summary {
         let mut hash = Xxh3::new();
@@ -106,37 +114,58 @@ impl Graph {
 
     /// Opens the shards in `folder` and checks every checksum and id.
     pub fn open(folder: &Path, access: Access) -> Result<Self> {
-        let path = folder.join(MANIFEST);
-        let text = fs::read(&path).cannot("read", &path)?;
-        let Manifest { summary, version } =
-            serde_json::from_slice(&text).map_err(|cause| INDEX.1.damaged(&path, cause))?;
+        let Manifest { summary, version } = Manifest::read(folder)?;
         let vocabulary = Archived::open(&folder.join(VOCABULARY.0), &VOCABULARY.1, access)?;
         let index = Archived::open(&folder.join(INDEX.0), &INDEX.1, access)?;
         let instances = Archived::open(&folder.join(INSTANCES.0), &INSTANCES.1, access)?;
-        let (labels, (fingerprint, notes)) = match version {
-            Some(_) => (
-                Archived::open(&folder.join(LABELS.0), &LABELS.1, access)?,
-                NOTES.1.load(&folder.join(NOTES.0))?,
-            ),
-            None => (
-                Archived::new(&Labelling::default()),
-                (summary.fingerprint.clone(), Notes::default()),
-            ),
+        // Shards of version 1 have labels only if they were given some later.
+        let labels = match folder.join(LABELS.0) {
+            path if version.is_some() || path.exists() => Archived::open(&path, &LABELS.1, access)?,
+            _ => Archived::new(&Labelling::default()),
         };
-        let graph = Self {
+        let (fingerprint, notes) = match version {
+            Some(_) => NOTES.1.load(&folder.join(NOTES.0))?,
+            None => (summary.fingerprint.clone(), Notes::default()),
+        };
+        let mut graph = Self {
             vocabulary: Arc::new(vocabulary),
             index: Arc::new(index),
             instances: Arc::new(instances),
             labels: Arc::new(labels),
             notes,
         };
-        if graph.is_consistent() && fingerprint == summary.fingerprint && graph.summary() == summary
+        if !graph.is_consistent()
+            || fingerprint != summary.fingerprint
+            || graph.summary() != summary
         {
-            Ok(graph)
-        } else {
             let cause = format!("the shards beside it do not belong together; {REMEDY}");
-            Err(Error::in_file(&path, cause))
+            return Err(Error::in_file(&folder.join(MANIFEST), cause));
         }
+        if version.is_none() {
+            graph.notes.made_splits = graph.splits_made_by_version_1();
+        }
+        Ok(graph)
+    }
+
+    /// Whether `folder` holds what version 1 made of the same files. That may have another
+    /// fingerprint, because version 1 read no false triples and parted twins.
+    pub fn is_stored_by_version_1(&self, folder: &Path) -> bool {
+        Manifest::read(folder).is_ok_and(|manifest| manifest.version.is_none())
+            && Self::open(folder, Access::Read).is_ok_and(|stored| self.has_the_facts_of(&stored))
+    }
+
+    /// Adds this graph's labels and prefixes to those of the graph in `folder`.
+    pub fn store_labels(&self, folder: &Path) -> Result<()> {
+        let (labels, prefixes) = (self.named_labels(), self.prefixes());
+        if labels.is_empty() && prefixes.is_empty() {
+            return Ok(());
+        }
+        let stored = Self::open(folder, Access::Read)?;
+        let relabelled = stored.clone().relabelled(&labels, &prefixes);
+        if relabelled.labels.payload() == stored.labels.payload() {
+            return Ok(());
+        }
+        LABELS.1.write(&folder.join(LABELS.0), relabelled.labels.payload())
     }
 
     /// rkyv proves that the arrays exist; this proves that what they hold may be used as an index.
@@ -168,71 +197,4 @@ impl Graph {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::graph::testing::dataset;
-
-    fn saved(facts: &str) -> (tempfile::TempDir, Graph) {
-        let folder = tempfile::tempdir().unwrap();
-        let mut dataset = dataset([facts, "a r c", "c q d"]);
-        dataset.add_false(Split::Valid, ["b", "r", "a"]).unwrap();
-        dataset.add_label("c", "Sea");
-        dataset.add_prefix("ex", "http://example.org/");
-        dataset.made_splits = vec![Split::Valid];
-        dataset.twins = vec![[RelationId::new(0), RelationId::new(1)]];
-        let graph = Graph::new(&dataset);
-        graph.save(folder.path()).unwrap();
-        (folder, graph)
-    }
-
-    #[test]
-    fn mapped_and_read_shards_give_the_graph_that_was_saved() {
-        let (folder, graph) = saved("a r b, b r c");
-        for access in [Access::Map, Access::Read] {
-            let opened = Graph::open(folder.path(), access).unwrap();
-            assert_eq!(opened.summary(), graph.summary());
-            assert_eq!(opened.index.payload(), graph.index.payload());
-            assert_eq!(opened.labels.payload(), graph.labels.payload());
-            assert_eq!(opened.notes, graph.notes);
-        }
-    }
-
-    #[test]
-    fn a_shard_of_another_graph_is_refused() {
-        for (name, _) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES] {
-            let (folder, _) = saved("a r b, b r c");
-            let (larger, _) = saved("a r b, b s x, x s y, y r z");
-            fs::copy(larger.path().join(name), folder.path().join(name)).unwrap();
-            let error = Graph::open(folder.path(), Access::Map).unwrap_err();
-            assert!(error.to_string().contains("do not belong together"), "{name}: {error}");
-        }
-    }
-
-    #[test]
-    fn a_wrong_payload_under_a_right_checksum_is_refused_or_safe_to_use() {
-        let (folder, _) = saved("a r b, b r c");
-        let mut refused = 0;
-        for (name, format) in [VOCABULARY, INSTANCES, LABELS, NOTES] {
-            let path = folder.path().join(name);
-            let file = fs::read(&path).unwrap();
-            let (header, payload) = file.split_at(64);
-            for (place, flip) in (0..payload.len()).flat_map(|place| [(place, 1), (place, 0x48)]) {
-                let mut changed = payload.to_vec();
-                changed[place] ^= flip;
-                // Sealed by hand, because `Format::write` waits for the disk.
-                let mut header = header.to_vec();
-                header[32..40].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(&changed).to_le_bytes());
-                fs::write(&path, [header, changed].concat()).unwrap();
-                let Ok(graph) = Graph::open(folder.path(), Access::Read) else {
-                    refused += 1;
-                    continue;
-                };
-                let graph = graph.with_facts(true, &dataset(["Sea r z, a q ex:b", "", ""]));
-                assert!(Graph::new(&graph.to_dataset()).is_consistent());
-                assert!(graph.entity("nobody").is_err());
-            }
-            format.write(&path, payload).unwrap();
-        }
-        assert!(refused > 100, "{refused}");
-    }
-}
+mod tests;

@@ -1,0 +1,80 @@
+//! Where a graph's splits came from.
+//!
+//! hornmill holds out the triples that come first in a seeded order of their names. Version 1 of
+//! the shards did not record that it had done so, but that order gives it away.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::{Graph, Split, Triple};
+
+/// A new split takes one triple in this many, up to [`MOST_TRIPLES`].
+const ONE_IN: usize = 20;
+const MOST_TRIPLES: usize = 10_000;
+const SEED: u64 = 1;
+/// The most training triples that are checked against the order. A given split fails within a few.
+const MOST_CHECKED: usize = 100_000;
+
+/// The size of a split that is made from this many triples, unless the user chooses another.
+pub fn default_split_size(triples: usize) -> usize {
+    triples.div_ceil(ONE_IN).min(MOST_TRIPLES)
+}
+
+/// The place of the triple with these `names` in the order in which triples are held out.
+pub fn split_order(names: [&str; 3]) -> u64 {
+    names.iter().fold(SEED, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash))
+}
+
+impl Graph {
+    /// The splits that are just as version 1 would have made them.
+    pub(crate) fn splits_made_by_version_1(&self) -> Vec<Split> {
+        let ways: [&[Split]; 2] = [&[Split::Valid, Split::Test], &[Split::Valid]];
+        ways.into_iter().find(|splits| self.is_dealt_in_order(splits)).unwrap_or_default().to_vec()
+    }
+
+    /// Version 1 dealt triples to `splits` in turn until they were full, and passed over only the
+    /// last fact of a name.
+    fn is_dealt_in_order(&self, splits: &[Split]) -> bool {
+        let train = self.triples(Split::Train);
+        let held_out: usize = splits.iter().map(|&split| self.triples(split).len()).sum();
+        let room = splits.len() * default_split_size(train.len() + held_out);
+        let last_split = splits[splits.len() - 1];
+        if held_out == 0
+            || held_out > room
+            || self.entities_seen_by(last_split) > self.entities_seen_by(Split::Train)
+        {
+            return false;
+        }
+        let place = |&fact: &Triple| split_order(self.names(fact));
+        let mut dealt = Vec::new();
+        for &split in splits {
+            dealt.extend(self.triples(split).iter().map(|fact| (place(fact), split)));
+        }
+        dealt.sort_unstable();
+        let stopped_at = if held_out == room { dealt[held_out - 1].0 } else { u64::MAX };
+        let mut checked = train.iter().step_by(train.len().div_ceil(MOST_CHECKED).max(1));
+        dealt.iter().zip(splits.iter().cycle()).all(|((_, split), turn)| split == turn)
+            && checked.all(|fact| place(fact) > stopped_at || self.is_last_of_a_name(*fact))
+    }
+
+    fn is_last_of_a_name(&self, fact: Triple) -> bool {
+        let own_links = 1 + usize::from(fact.head == fact.tail);
+        self.edges(fact.relation).len() == 1
+            || [fact.head, fact.tail].iter().any(|&end| self.links(end).len() <= own_links)
+    }
+
+    /// Whether `other` was made from the same facts, however the made splits were cut from them.
+    pub(super) fn has_the_facts_of(&self, other: &Self) -> bool {
+        let given_facts = |graph: &Self| {
+            let mut sums = [0u64; 3];
+            for split in Split::ALL {
+                let given_in =
+                    if self.made_splits().contains(&split) { Split::Train } else { split };
+                let hashes =
+                    graph.triples(split).iter().map(|&fact| split_order(graph.names(fact)));
+                sums[given_in as usize] = hashes.fold(sums[given_in as usize], u64::wrapping_add);
+            }
+            sums
+        };
+        given_facts(self) == given_facts(other)
+    }
+}
