@@ -49,8 +49,7 @@ impl Args {
         let graph = model.graph()?;
         let mut rules = rule::read_listing(&RunDirectory::new(&self.run).rules(), graph)?;
         if let Some(name) = &self.relation {
-            let position = graph.relation(name)?.position();
-            rules.retain(|listed| listed.rule.head.position() == position);
+            rules.retain_relation(graph.relation(name)?);
         }
         if rules.is_empty() {
             tracing::warn!("the model has no such rules");
@@ -104,7 +103,7 @@ pub fn print_best(run: &RunDirectory) -> Result<()> {
         return output::print(|out| writeln!(out).and_then(|()| r5::write_rules(out, &best)));
     }
     let graph = model.graph()?;
-    let best = best_rules(rule::read_listing(&run.rules(), graph)?);
+    let best = best_rules(rule::read_listing(&run.rules(), graph)?.chains);
     output::print(|out| {
         if !best.is_empty() {
             writeln!(out, "\nconfidence  support  some of the best rules")?;

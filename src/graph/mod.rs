@@ -23,6 +23,7 @@ mod words;
 pub use adjacency::Edges;
 pub use dataset::{Dataset, Interner};
 pub use ids::{EntityId, RelationId, Split, Triple};
+pub use naming::steers_terminal;
 pub use neighbourhood::Link;
 pub use notes::Twins;
 pub use origin::{default_split_size, split_order};

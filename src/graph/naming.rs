@@ -175,14 +175,17 @@ fn spells(name: &str, label: &str) -> bool {
     name == label || letters(last_part) == letters(label)
 }
 
-/// Escapes the characters that would steer a terminal, or reorder the text around them.
+/// Whether `character` would steer a terminal, or reorder the text around it.
+pub fn steers_terminal(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(steers) {
+    if !text.contains(steers_terminal) {
         return text;
     }
-    let escaped = |c: char| if steers(c) { c.escape_default().collect() } else { String::from(c) };
+    let escaped =
+        |c: char| if steers_terminal(c) { c.escape_default().collect() } else { String::from(c) };
     text.chars().map(escaped).collect::<String>().into()
 }
 

@@ -34,7 +34,7 @@ pub fn write_rules(
     rules: &[WeightedRule],
     path: &Path,
 ) -> Result<()> {
-    let listed = list(cluster, graph, rules, BUDGET)?;
+    let listed = list(cluster, graph, rules, BUDGET)?.into();
     cluster
         .on_coordinator(|_| store::write_with(path, |file| Format::Tsv.write(file, &listed, graph)))
 }

@@ -53,7 +53,7 @@ fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value
         );
     }
     let graph = model.graph()?;
-    let listed = rule::read_listing(&run.rules(), graph)?;
+    let listed = rule::read_listing(&run.rules(), graph)?.chains;
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),

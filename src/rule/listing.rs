@@ -1,8 +1,10 @@
 //! Rules as people are shown them: with the evidence for each in the training graph.
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Rule, WeightedRule};
+use super::text::{Spelling, Written};
+use super::{ConstantRule, Rule};
 use crate::graph::{Graph, RelationId};
 
 /// Which end of a triple a query asks for.
@@ -53,10 +55,49 @@ impl Evidence {
 
 /// One line of `rules.tsv`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Listed {
-    pub rule: Rule,
+pub struct Listed<R = Rule> {
+    pub rule: R,
     pub weight: f32,
     pub evidence: Evidence,
+}
+
+/// The rules of a file, or for one.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Listing {
+    pub chains: Vec<Listed>,
+    pub constants: Vec<Listed<ConstantRule>>,
+}
+
+impl From<Vec<Listed>> for Listing {
+    fn from(chains: Vec<Listed>) -> Self {
+        Self { chains, constants: Vec::new() }
+    }
+}
+
+impl Listing {
+    pub fn is_empty(&self) -> bool {
+        self.chains.is_empty() && self.constants.is_empty()
+    }
+
+    /// Keeps the rules that conclude `relation`, in either direction.
+    pub fn retain_relation(&mut self, relation: RelationId) {
+        self.chains.retain(|listed| listed.rule.head.position() == relation.position());
+        self.constants.retain(|listed| listed.rule.head.position() == relation.position());
+    }
+
+    /// All rules, relation by relation in the order of their first rules, with a relation's chains
+    /// before its rules with constants.
+    pub fn in_order(&self) -> Vec<Listed<&dyn Written>> {
+        let chains = self.chains.iter().map(Listed::of_any_form);
+        let mut all: Vec<_> =
+            chains.chain(self.constants.iter().map(Listed::of_any_form)).collect();
+        let mut first_places = FxHashMap::default();
+        for (place, listed) in all.iter().enumerate() {
+            first_places.entry(listed.rule.head().position()).or_insert(place);
+        }
+        all.sort_by_key(|listed| first_places[&listed.rule.head().position()]);
+        all
+    }
 }
 
 /// A rule with its names spelled out.
@@ -88,22 +129,22 @@ impl Record {
     }
 }
 
-impl Listed {
-    pub fn weighted(&self) -> WeightedRule {
-        WeightedRule { rule: self.rule, weight: self.weight }
+impl<R: Written> Listed<R> {
+    fn of_any_form(&self) -> Listed<&dyn Written> {
+        Listed { rule: &self.rule, weight: self.weight, evidence: self.evidence }
     }
 
     pub fn record(&self, graph: &Graph) -> Record {
         let Evidence { support, predictions, estimated } = self.evidence;
         Record {
-            relation: graph.relation_name(self.rule.head).to_owned(),
-            predicts: Direction::of(self.rule.head),
+            relation: graph.relation_name(self.rule.head()).to_owned(),
+            predicts: Direction::of(self.rule.head()),
             weight: self.weight,
             support,
             predictions,
             confidence: self.evidence.confidence(),
             estimated,
-            rule: self.rule.text(|relation| graph.relation_name(relation)),
+            rule: self.rule.datalog(graph, Spelling::Names).to_string(),
         }
     }
 }

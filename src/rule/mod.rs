@@ -1,5 +1,9 @@
-//! Chain rules: what they are, how they share prefixes, and how they are written down.
+//! Rules, as chains and with constants: what they are, how chains share prefixes, and how rules are
+//! written down.
 
+mod amie;
+mod atoms;
+mod constant;
 mod listing;
 mod parse;
 mod read;
@@ -9,11 +13,14 @@ mod text;
 mod trie;
 mod write;
 
-pub use listing::{Direction, Evidence, Listed, Record};
-pub use read::{read, read_listing};
-pub use text::quoted;
+pub use constant::ConstantRule;
+pub use listing::{Direction, Evidence, Listed, Listing, Record};
+pub use read::{read_chains, read_listing};
+pub use text::{Written, quoted};
 pub use trie::Trie;
 pub use write::{Format, relations_dict};
+#[allow(unused_imports, reason = "training and explanations are about to use these")]
+pub use {read::read, text::Datalog, write::write_text};
 
 use serde::{Deserialize, Serialize};
 

@@ -1,88 +1,65 @@
-//! Datalog notation to a chain rule.
+//! Reading Datalog notation.
+//!
+//! We quote a name that holds punctuation, but other tools do not: AnyBURL writes
+//! `born_in(X,Paris_(Texas))`. So where an atom can be cut in several ways, the graph decides.
 
 use std::borrow::Cow;
 
-use super::text::unquote;
-use super::{Body, MAX_LENGTH, Rule};
-use crate::graph::{Graph, RelationId};
+use super::MAX_LENGTH;
+use super::atoms::{self, AnyRule, Atom, EMPTY, LONG_WITH_CONSTANTS, NoRule, Term, malformed};
+use super::text::{is_variable, unquote};
+use crate::graph::Graph;
 
-/// Why some text gives no rule.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) enum NoRule {
-    /// It is a rule, of a kind that is counted and passed over. The text completes "rule(s) ...".
-    Skipped(&'static str),
-    Broken(String),
-}
+/// A bare relation's name holds at most this many opening brackets.
+const MOST_BRACKETS: usize = 8;
 
-pub(super) const EMPTY: NoRule = NoRule::Skipped("with an empty body");
-pub(super) const UNKNOWN: NoRule = NoRule::Skipped("with a relation that the graph lacks");
-const CONSTANTS: NoRule = NoRule::Skipped("with constants");
-const NOT_A_CHAIN: NoRule = NoRule::Skipped("whose body is not a chain");
-
-/// `name(first,second)`, of two variables.
-struct Atom<'a> {
-    name: Cow<'a, str>,
-    variables: [char; 2],
-}
-
-/// The rule that `text` states, as it predicts tails. The body's atoms may come in any order.
-pub(super) fn parse(text: &str, graph: &Graph) -> Result<Rule, NoRule> {
+/// The rule that `text` states.
+pub(super) fn parse(text: &str, graph: &Graph) -> Result<AnyRule, NoRule> {
     let text = text.trim().trim_end_matches('.');
-    let arrow = text.len() - quoted_name(text)?.map_or(text, |(_, rest)| rest).len();
-    let arrow = ["<=", ":-"].iter().find_map(|sign| Some(arrow + text[arrow..].find(sign)?));
-    let arrow = arrow.ok_or_else(malformed)?;
-    let (head, body) = (atoms(&text[..arrow]), atoms(&text[arrow + 2..]));
-    let (head, body) = match (head, body) {
-        (Err(broken @ NoRule::Broken(_)), _) | (_, Err(broken @ NoRule::Broken(_))) => {
-            return Err(broken);
-        }
-        (_, Ok(body)) if body.is_empty() => return Err(EMPTY),
-        (head, body) => (head?, body?),
-    };
-    let [head] = &head[..] else { return Err(malformed()) };
-    let relation = |atom: &Atom| graph.find_relation(&atom.name).ok_or(UNKNOWN);
-    let steps = chain(head.variables, body)?.into_iter().map(|(atom, is_inverse)| {
-        relation(&atom).map(|relation| if is_inverse { relation.inverse() } else { relation })
-    });
-    rule(relation(head)?, &steps.collect::<Result<Vec<_>, _>>()?)
-}
-
-pub(super) fn rule(head: RelationId, body: &[RelationId]) -> Result<Rule, NoRule> {
-    match Body::new(body) {
-        Some(body) => Ok(Rule { head, body }),
-        None if body.is_empty() => Err(EMPTY),
-        None => Err(too_long()),
+    let (head, body) = at_arrow(text)?;
+    match &atoms(head, graph) {
+        Err(broken @ NoRule::Broken(_)) => Err(broken.clone()),
+        _ if body.trim().is_empty() => Err(EMPTY),
+        Err(skipped) => Err(skipped.clone()),
+        Ok(head) if head.len() == 1 => atoms::rule(&head[0], &atoms(body, graph)?, graph),
+        Ok(_) => Err(malformed()),
     }
 }
 
-/// The atoms in the order in which they lead from `from` to `to`, each with whether it is inverted.
-fn chain([from, to]: [char; 2], mut atoms: Vec<Atom>) -> Result<Vec<(Atom, bool)>, NoRule> {
-    let (mut visited, mut steps) = (vec![from], Vec::new());
-    while !atoms.is_empty() {
-        let here = visited[steps.len()];
-        let place = atoms.iter().position(|atom| atom.variables.contains(&here));
-        let atom = atoms.remove(place.ok_or(NOT_A_CHAIN)?);
-        let is_inverse = atom.variables[0] != here;
-        let next = atom.variables[usize::from(!is_inverse)];
-        if visited.contains(&next) {
-            return Err(NOT_A_CHAIN);
+/// The head and the body. The arrow is the first that follows a bracket outside quotes.
+fn at_arrow(text: &str) -> Result<(&str, &str), NoRule> {
+    let mut rest = quoted_name(text)?.map_or(text, |(_, rest)| rest);
+    while let Some(place) = rest.find(['(', ',', ')']) {
+        let (sign, after) = (&rest[place..=place], rest[place + 1..].trim_start());
+        let body = after.strip_prefix("<=").or_else(|| after.strip_prefix(":-"));
+        if let (")", Some(body)) = (sign, body) {
+            return Ok((&text[..text.len() - after.len()], body));
         }
-        visited.push(next);
-        steps.push((atom, is_inverse));
+        rest = quoted_name(after).ok().flatten().map_or(after, |(_, rest)| rest);
     }
-    if visited.last() == Some(&to) { Ok(steps) } else { Err(NOT_A_CHAIN) }
+    Err(malformed())
 }
 
-fn atoms(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
-    let (mut atoms, mut rest) = (Vec::new(), text.trim());
+/// The atoms of `text`, of which only a single one may have a constant.
+fn atoms<'a>(text: &'a str, graph: &Graph) -> Result<Vec<Atom<'a>>, NoRule> {
+    let text = text.trim();
+    let readings = readings_with_a_constant(text)?;
+    if let Some(known) = readings.iter().find(|atom| atom.is_of(graph)) {
+        return Ok(vec![known.clone()]);
+    }
+    let (mut atoms, mut rest) = (Vec::new(), text);
     while !rest.is_empty() {
         if atoms.len() == MAX_LENGTH {
-            return Err(too_long());
+            return Err(atoms::too_long());
         }
         let Some((atom, after)) = first_atom(rest)? else {
-            // Constants are any text at all, so little can be checked in an atom that has one.
-            let is_atom = rest.ends_with(')') && rest.contains('(') && rest.contains(',');
-            return Err(if is_atom { CONSTANTS } else { malformed() });
+            // Constants are any text at all, so little can be checked in atoms that have one.
+            let has_atoms = rest.ends_with(')') && rest.contains('(') && rest.contains(',');
+            return match readings.into_iter().next() {
+                Some(unknown) if atoms.is_empty() && !rest.contains("), ") => Ok(vec![unknown]),
+                _ if has_atoms => Err(LONG_WITH_CONSTANTS),
+                _ => Err(malformed()),
+            };
         };
         atoms.push(atom);
         rest = after.trim_start();
@@ -90,14 +67,52 @@ fn atoms(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
     Ok(atoms)
 }
 
-/// The first atom and what follows its comma, unless it has a constant. Other tools do not quote
-/// names, so a bare name runs up to the first `(` that two variables follow.
+/// Each way to read all of `text` as `relation(X,constant)` or `relation(constant,X)`.
+fn readings_with_a_constant(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
+    let cuts: Vec<(Cow<str>, &str)> = match quoted_name(text)? {
+        Some((name, rest)) => vec![(name.into(), rest.trim_start())],
+        None => {
+            let opens = text.match_indices('(').take(MOST_BRACKETS + 1);
+            opens.map(|(open, _)| (text[..open].trim_end().into(), &text[open..])).collect()
+        }
+    };
+    let mut readings = Vec::new();
+    for (relation, rest) in cuts {
+        let Some(inside) = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) else {
+            continue;
+        };
+        for (first, second) in
+            [inside.split_once(','), inside.rsplit_once(',')].into_iter().flatten()
+        {
+            let terms = [term(first), term(second)];
+            if matches!(
+                terms,
+                [Term::Variable(_), Term::Constant(_)] | [Term::Constant(_), Term::Variable(_)]
+            ) {
+                readings.push(Atom { relation: relation.clone(), terms });
+            }
+        }
+    }
+    Ok(readings)
+}
+
+fn term(text: &str) -> Term<'_> {
+    let text = text.trim();
+    match quoted_name(text) {
+        Ok(Some((name, ""))) => Term::Constant(name.into()),
+        _ if is_variable(text) => Term::Variable(text),
+        _ => Term::Constant(text.into()),
+    }
+}
+
+/// The first atom and what follows its comma, unless it has a constant. A bare name runs up to the
+/// first `(` that two variables follow.
 fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
     let found = match quoted_name(text)? {
-        Some((name, rest)) => arguments(rest).map(|found| (name.into(), found)),
+        Some((name, rest)) => variables(rest).map(|found| (name.into(), found)),
         None => text
             .match_indices('(')
-            .find_map(|(open, _)| Some((text[..open].trim_end(), arguments(&text[open..])?)))
+            .find_map(|(open, _)| Some((text[..open].trim_end(), variables(&text[open..])?)))
             .filter(|(name, _)| !name.is_empty() && !name.contains("), "))
             .map(|(name, found)| (name.into(), found)),
     };
@@ -108,30 +123,23 @@ fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
     {
         return Err(malformed());
     }
-    Ok(found.map(|(name, (variables, rest))| (Atom { name, variables }, rest)))
+    Ok(found.map(|(relation, (terms, rest))| (Atom { relation, terms }, rest)))
 }
 
 /// Reads `(X,Y)`, and then a comma or the end.
-fn arguments(text: &str) -> Option<([char; 2], &str)> {
-    let mut signs = text.char_indices().filter(|(_, sign)| !sign.is_whitespace());
-    let mut next = || signs.next().map_or((text.len(), ','), |(place, sign)| (place + 1, sign));
-    match [next(), next(), next(), next(), next(), next()] {
-        [(_, '('), (_, from @ 'A'..='Z'), (_, ','), (_, to @ 'A'..='Z'), (_, ')'), (end, ',')] => {
-            Some(([from, to], &text[end..]))
-        }
-        _ => None,
-    }
+fn variables(text: &str) -> Option<([Term<'_>; 2], &str)> {
+    let (first, rest) = variable(text.trim_start().strip_prefix('(')?)?;
+    let (second, rest) = variable(rest.strip_prefix(',')?)?;
+    let rest = rest.strip_prefix(')')?.trim_start();
+    Some(([first, second], if rest.is_empty() { rest } else { rest.strip_prefix(',')? }))
+}
+
+fn variable(text: &str) -> Option<(Term<'_>, &str)> {
+    let (name, rest) = text.trim_start().split_at_checked(1)?;
+    is_variable(name).then(|| (Term::Variable(name), rest.trim_start()))
 }
 
 fn quoted_name(text: &str) -> Result<Option<(String, &str)>, NoRule> {
     let broken = || NoRule::Broken("a quoted name is not closed, or has a bad escape".to_owned());
     text.strip_prefix('\'').map(|inside| unquote(inside).ok_or_else(broken)).transpose()
-}
-
-pub(super) fn malformed() -> NoRule {
-    NoRule::Broken("expected a rule such as `aunt(X,Y) <= sister(X,A), parent(A,Y)`".to_owned())
-}
-
-fn too_long() -> NoRule {
-    NoRule::Broken(format!("the limit is {MAX_LENGTH} relations in a rule's body"))
 }

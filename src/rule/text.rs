@@ -1,32 +1,206 @@
 //! Rules in Datalog notation.
 
 use std::borrow::Cow;
+use std::fmt;
 
-use super::Rule;
-use crate::graph::RelationId;
+use super::{ConstantRule, Rule};
+use crate::graph::{EntityId, Graph, RelationId, steers_terminal};
+
+/// How far the later lines of a wrapped rule are indented.
+const INDENT: &str = "  ";
+
+/// A rule as text: `head <= body`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Datalog {
+    head: String,
+    body: Vec<String>,
+}
+
+impl fmt::Display for Datalog {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} <= {}", self.head, self.body.join(", "))
+    }
+}
+
+impl Datalog {
+    /// The rule on one line if that is at most `width` characters long. Otherwise the head has the
+    /// first line, and the body fills the others. An atom is never broken.
+    pub fn lines(&self, width: usize) -> Vec<String> {
+        let length = |text: &str| text.chars().count();
+        let whole = self.to_string();
+        if length(&whole) <= width {
+            return vec![whole];
+        }
+        let mut lines = vec![self.head.clone()];
+        let mut line = format!("{INDENT}<= {}", self.body[0]);
+        for atom in &self.body[1..] {
+            // Beside the atom go a comma and a space, and a comma may follow it.
+            if length(&line) + length(atom) + 3 <= width {
+                line = format!("{line}, {atom}");
+            } else {
+                lines.push(line + ",");
+                line = format!("{INDENT}   {atom}");
+            }
+        }
+        lines.push(line);
+        lines
+    }
+}
+
+/// How names are spelled in a rule.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Spelling {
+    /// The names, in quotes where they need them.
+    Names,
+    /// With labels and prefixes, for people.
+    Shown,
+    /// For tools that know no quotes: bare, unless they would misread the name anyway.
+    Bare,
+}
+
+impl Spelling {
+    pub(super) fn relation(self, relation: RelationId, graph: &Graph) -> String {
+        let name = graph.relation_name(relation);
+        match self {
+            Self::Bare if is_safe_bare(name) && !name.contains(['(', ')']) => name.to_owned(),
+            Self::Shown
+                if graph.relation_label(relation).is_some() || !name.contains(steers_terminal) =>
+            {
+                quoted(&graph.shown_relation(relation)).into_owned()
+            }
+            _ => quoted(name).into_owned(),
+        }
+    }
+
+    fn entity(self, entity: EntityId, graph: &Graph) -> String {
+        let name = graph.entity_name(entity);
+        match self {
+            Self::Bare if is_safe_bare(name) && !is_variable(name) => name.to_owned(),
+            Self::Shown
+                if graph.entity_label(entity).is_some() || !name.contains(steers_terminal) =>
+            {
+                quoted_constant(&graph.shown_entity(entity))
+            }
+            _ => quoted_constant(name),
+        }
+    }
+}
+
+/// What both forms of rule can do.
+pub trait Written {
+    /// The relation that the rule concludes, as it leads from the given entity to the answer.
+    fn head(&self) -> RelationId;
+
+    fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog;
+
+    /// The rule for people to read: with labels, and safe to print on a terminal.
+    fn shown(&self, graph: &Graph) -> Datalog {
+        self.datalog(graph, Spelling::Shown)
+    }
+}
+
+impl Written for &dyn Written {
+    fn head(&self) -> RelationId {
+        (*self).head()
+    }
+
+    fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
+        (*self).datalog(graph, spelling)
+    }
+}
 
 impl Rule {
     /// The rule as `head(X,Y) <= first(X,A), second(Y,A)`, with every atom as it is stated in the
     /// data. The body always starts at the entity that the query gives: `X` for a rule that
     /// predicts tails, `Y` for one that predicts heads.
     pub fn text<'a>(&self, name: impl Fn(RelationId) -> &'a str) -> String {
-        let atom = |relation: RelationId, from: char, to: char| {
-            let (first, second) = if relation.is_inverse() { (to, from) } else { (from, to) };
-            format!("{}({first},{second})", quoted(name(relation)))
-        };
-        let (given, asked) = if self.head.is_inverse() { ('Y', 'X') } else { ('X', 'Y') };
+        self.spelled(|relation| quoted(name(relation)).into_owned()).to_string()
+    }
+
+    fn spelled(&self, name: impl Fn(RelationId) -> String) -> Datalog {
+        let [given, asked] = variables(self.head);
         let between = ('A'..).take(self.body.len() - 1);
         let variables: Vec<char> = [given].into_iter().chain(between).chain([asked]).collect();
-        let atoms = self.body.relations().zip(variables.windows(2));
-        let body: Vec<_> = atoms.map(|(relation, pair)| atom(relation, pair[0], pair[1])).collect();
-        format!("{} <= {}", atom(self.head, given, asked), body.join(", "))
+        let steps = self.body.relations().zip(variables.windows(2));
+        Datalog {
+            head: atom(&name(self.head), self.head, given, asked),
+            body: steps.map(|(step, ends)| atom(&name(step), step, ends[0], ends[1])).collect(),
+        }
     }
+}
+
+impl Written for Rule {
+    fn head(&self) -> RelationId {
+        self.head
+    }
+
+    fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
+        self.spelled(|relation| spelling.relation(relation, graph))
+    }
+}
+
+impl ConstantRule {
+    /// The rule as `speaks(X,French) <= born_in(X,Lyon)`, with both atoms as they are stated in the
+    /// data. The variable of a rule that predicts heads is `Y`.
+    #[allow(dead_code, reason = "explanations are about to use this")]
+    pub fn text(&self, graph: &Graph) -> String {
+        self.datalog(graph, Spelling::Names).to_string()
+    }
+}
+
+impl Written for ConstantRule {
+    fn head(&self) -> RelationId {
+        self.head
+    }
+
+    fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
+        let [given, _] = variables(self.head);
+        let to = |relation, entity| {
+            atom(
+                &spelling.relation(relation, graph),
+                relation,
+                given,
+                spelling.entity(entity, graph),
+            )
+        };
+        Datalog { head: to(self.head, self.answer), body: vec![to(self.body, self.constant)] }
+    }
+}
+
+/// The variables of the entity that a query of `head` gives, and of the one that it asks for.
+fn variables(head: RelationId) -> [char; 2] {
+    if head.is_inverse() { ['Y', 'X'] } else { ['X', 'Y'] }
+}
+
+fn atom(name: &str, relation: RelationId, from: char, to: impl fmt::Display) -> String {
+    if relation.is_inverse() {
+        format!("{name}({to},{from})")
+    } else {
+        format!("{name}({from},{to})")
+    }
+}
+
+/// A variable is one capital letter, as in AnyBURL's files.
+pub(super) fn is_variable(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'A'..=b'Z'])
+}
+
+/// Whether `name` is free of the separators at which AnyBURL and its relatives cut a rule.
+fn is_safe_bare(name: &str) -> bool {
+    name.trim() == name
+        && !name.starts_with('\'')
+        && !name.contains(steers_terminal)
+        && ![", ", "<=", ":-", "('", ",'"].iter().any(|separator| name.contains(separator))
+}
+
+fn quoted_constant(name: &str) -> String {
+    if is_variable(name) { format!("'{name}'") } else { quoted(name).into_owned() }
 }
 
 /// `name` as it stands in a rule: in single quotes, with backslash escapes, if it could be taken for
 /// the rule's punctuation or for a spreadsheet's formula.
 pub fn quoted(name: &str) -> Cow<'_, str> {
-    let is_special = |c: char| c.is_whitespace() || c.is_control() || "(),;'\"\\<".contains(c);
+    let is_special = |c: char| c.is_whitespace() || steers_terminal(c) || "(),;'\"\\<".contains(c);
     if !name.contains(is_special)
         && !name.contains(":-")
         && !name.starts_with(['=', '+', '-', '@', '#', '[', '{'])
@@ -37,7 +211,7 @@ pub fn quoted(name: &str) -> Cow<'_, str> {
     for character in name.chars() {
         match character {
             '\'' | '\\' => text.extend(['\\', character]),
-            _ if character.is_control() => text.extend(character.escape_unicode()),
+            _ if steers_terminal(character) => text.extend(character.escape_unicode()),
             _ => text.push(character),
         }
     }
@@ -77,5 +251,14 @@ mod tests {
         let name = |relation: RelationId| ["aunt", "sister", "child"][relation.position()];
         assert_eq!(rule.text(name), "aunt(X,Y) <= sister(X,A), child(Y,A)");
         assert_eq!(rule.inverse().text(name), "aunt(X,Y) <= child(Y,A), sister(X,A)");
+    }
+
+    #[test]
+    fn a_long_rule_is_wrapped_between_its_atoms() {
+        let step = RelationId::forward(0);
+        let rule =
+            Rule { head: step, body: Body::new(&[step; 3]).unwrap() }.spelled(|_| "near".into());
+        assert_eq!(rule.lines(44), ["near(X,Y) <= near(X,A), near(A,B), near(B,Y)"]);
+        assert_eq!(rule.lines(26), ["near(X,Y)", "  <= near(X,A), near(A,B),", "     near(B,Y)"]);
     }
 }

@@ -2,14 +2,22 @@
 
 use std::io::{self, Write};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
+use tracing::warn;
 
-use super::{Direction, Listed, Record, quoted};
+use super::text::{Spelling, Written};
+use super::{Direction, Evidence, Listed, Listing, Record, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
-/// AnyBURL's lines have no place for a direction or a weight, so a comment above each has them.
-pub(super) const WEIGHTS_COMMENT: &str = "# weights:";
+/// The characters before a rule in the text format.
+const TEXT_COLUMNS: usize = 47;
+/// A rule is wrapped beside its numbers only if that leaves it this many characters.
+const NARROWEST: usize = 60;
+/// The indent of a rule that stands below its numbers.
+const BELOW: usize = 6;
+/// AnyBURL and PyClause read their counts as 32-bit integers.
+const MOST_COUNTED: u64 = i32::MAX as u64;
 
 /// A way to write rules down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -22,17 +30,17 @@ pub enum Format {
     Json,
     /// AnyBURL's predictions, support, confidence and rule
     Anyburl,
-    /// RNNLogic's lines of relation numbers, without weights
+    /// RNNLogic's lines of relation numbers, without weights or rules with constants
     Rnnlogic,
 }
 
 impl Format {
-    pub fn write(self, out: &mut dyn Write, rules: &[Listed], graph: &Graph) -> io::Result<()> {
-        let records = rules.iter().map(|rule| rule.record(graph));
+    pub fn write(self, out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
+        let records = || rules.in_order().into_iter().map(|rule| rule.record(graph));
         match self {
-            Self::Text => text(out, records),
-            Self::Tsv => tsv(out, records),
-            Self::Json => json(out, records),
+            Self::Text => write_text(out, rules, graph, None),
+            Self::Tsv => tsv(out, records()),
+            Self::Json => json(out, records()),
             Self::Anyburl => anyburl(out, rules, graph),
             Self::Rnnlogic => rnnlogic(out, rules, graph),
         }
@@ -46,16 +54,34 @@ pub fn relations_dict(graph: &Graph) -> String {
     names.enumerate().map(|(id, name)| format!("{id}\t{}\n", tab_field(&name))).collect()
 }
 
-fn text(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Result<()> {
+/// Writes [`Format::Text`], which shows labels. With a `width`, longer rules are wrapped.
+pub fn write_text(
+    out: &mut dyn Write,
+    rules: &Listing,
+    graph: &Graph,
+    width: Option<usize>,
+) -> io::Result<()> {
     writeln!(out, "#      weight   support  confidence  predicts  rule    (~ marks an estimate)")?;
+    let width = width.unwrap_or(usize::MAX);
+    let beside = width.saturating_sub(TEXT_COLUMNS);
     let mut section = None;
-    for record in records {
-        let [support, confidence] = record.marked();
-        let Record { relation, predicts, weight, rule, .. } = record;
-        if section.as_ref() != Some(&relation) {
-            writeln!(out, "\n# {}", quoted(section.insert(relation)))?;
+    for listed in rules.in_order() {
+        let head = listed.rule.head();
+        if section.replace(head.position()) != Some(head.position()) {
+            writeln!(out, "\n# {}", Spelling::Shown.relation(head, graph))?;
         }
-        writeln!(out, "{weight:13} {support:>9} {confidence:>11}  {:8}  {rule}", predicts.name())?;
+        let ([support, confidence], weight) = (listed.record(graph).marked(), listed.weight);
+        write!(out, "{weight:13} {support:>9} {confidence:>11}  ")?;
+        let (rule, predicts) = (listed.rule.shown(graph), Direction::of(head).name());
+        let lines = rule.lines(beside);
+        let fits = |line: &String| line.chars().count() <= beside;
+        if lines.iter().all(fits) && (lines.len() == 1 || beside >= NARROWEST) {
+            writeln!(out, "{predicts:8}  {}", lines.join(&format!("\n{:TEXT_COLUMNS$}", "")))?;
+        } else {
+            writeln!(out, "{predicts}")?;
+            let lines = rule.lines(width.saturating_sub(BELOW));
+            lines.iter().try_for_each(|line| writeln!(out, "{:BELOW$}{line}", ""))?;
+        }
     }
     Ok(())
 }
@@ -78,30 +104,45 @@ fn json(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Resul
     writeln!(out, "\n]")
 }
 
-/// One line for each implication, whichever directions it serves, with its body from `X` to `Y`.
-fn anyburl(out: &mut dyn Write, rules: &[Listed], graph: &Graph) -> io::Result<()> {
-    let mut weights: FxHashMap<_, _> = rules.iter().map(|rule| (rule.rule, rule.weight)).collect();
-    for &Listed { rule, evidence, .. } in rules {
-        let rule = Direction::of(rule.head).turn(rule);
-        let comment: String = [Direction::Tail, Direction::Head]
-            .iter()
-            .filter_map(|way| Some(format!(" {}={}", way.name(), weights.remove(&way.turn(rule))?)))
-            .collect();
-        if !comment.is_empty() {
-            let text = rule.text(|relation| graph.relation_name(relation));
-            let (predictions, support) = (evidence.predictions, evidence.support);
-            writeln!(out, "{WEIGHTS_COMMENT}{comment}")?;
-            writeln!(out, "{predictions}\t{support}\t{}\t{text}", evidence.confidence())?;
+/// One line for each implication, whichever directions it serves. The readers of this format take
+/// four fields on every line, a chain's body from `X` to `Y`, and no comments or quotes.
+fn anyburl(out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
+    let mut written = FxHashSet::default();
+    for listed in &rules.chains {
+        let rule = Direction::of(listed.rule.head).turn(listed.rule);
+        if written.insert(rule) {
+            anyburl_line(out, &rule, listed.evidence, graph)?;
         }
     }
-    Ok(())
+    rules
+        .constants
+        .iter()
+        .try_for_each(|listed| anyburl_line(out, &listed.rule, listed.evidence, graph))
 }
 
-fn rnnlogic(out: &mut dyn Write, rules: &[Listed], graph: &Graph) -> io::Result<()> {
+fn anyburl_line(
+    out: &mut dyn Write,
+    rule: &dyn Written,
+    evidence: Evidence,
+    graph: &Graph,
+) -> io::Result<()> {
+    let scale = evidence.predictions.div_ceil(MOST_COUNTED).max(1);
+    let (predictions, support) = (evidence.predictions / scale, evidence.support / scale);
+    let text = rule.datalog(graph, Spelling::Bare);
+    writeln!(out, "{predictions}\t{support}\t{}\t{text}", evidence.confidence())
+}
+
+fn rnnlogic(out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
+    if !rules.constants.is_empty() {
+        warn!(
+            "RNNLogic's format cannot hold {} rule(s) with constants, which are left out",
+            rules.constants.len()
+        );
+    }
     let id = |relation: RelationId| {
         relation.position() + usize::from(relation.is_inverse()) * graph.relations() / 2
     };
-    for Listed { rule, .. } in rules {
+    for Listed { rule, .. } in &rules.chains {
         write!(out, "{}", id(rule.head))?;
         rule.body.relations().try_for_each(|relation| write!(out, " {}", id(relation)))?;
         writeln!(out)?;

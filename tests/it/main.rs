@@ -7,6 +7,7 @@ mod input;
 mod latentlogic;
 mod querying;
 mod r5;
+mod rule_files;
 mod splits;
 mod support;
 mod training;

@@ -85,7 +85,7 @@ impl Args {
                 "there are no test triples to take queries from",
             ));
         }
-        let rules = rule::read(&self.rules, &graph)?.iter().map(|read| read.rule).collect();
+        let rules = rule::read_chains(&self.rules, &graph)?;
         Ok((graph, rules))
     }
 }

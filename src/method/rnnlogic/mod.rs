@@ -150,8 +150,7 @@ impl Training {
     /// The whole method or, if the configuration names a file of rules, their weighting.
     fn start(session: &Session, graph: &Graph, config: &Config) -> Result<Self> {
         let Some(path) = &config.rules_file else { return Ok(Self::new(graph, config)) };
-        let read =
-            |_: &_| Ok(Vec::from_iter(rule::read(path, graph)?.iter().map(|read| read.rule)));
+        let read = |_: &_| rule::read_chains(path, graph);
         Ok(Self::with_rules(graph, config, &session.cluster.on_coordinator(read)?))
     }
 

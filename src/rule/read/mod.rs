@@ -1,0 +1,171 @@
+//! Reading rule files. Their content shows the format.
+
+mod entry;
+mod lines;
+mod numbers;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use rustc_hash::FxHashSet;
+use tracing::{info, warn};
+
+use super::atoms::{AnyRule, NoRule};
+use super::parse::parse;
+use super::{Evidence, Listed, Listing, Rule, amie};
+use crate::error::{Error, Result};
+use crate::graph::Graph;
+use crate::ingest::read_text;
+use entry::Entry;
+use lines::Header;
+
+/// The most lines of AMIE's log that may precede its rules.
+const LONGEST_LOG: usize = 200;
+
+/// The distinct rules in a user's file, of any [`super::Format`] or AMIE's, over the names of
+/// `graph`. Rules of other forms are skipped and counted in a warning, and a file with no others
+/// is an error.
+pub fn read(path: &Path, graph: &Graph) -> Result<Listing> {
+    let collector = Collector::read(path, graph)?;
+    if collector.rules.is_empty() {
+        return Err(collector.nothing_usable());
+    }
+    let rules = collector.finish();
+    let (chains, constants) = (rules.chains.len(), rules.constants.len());
+    let others =
+        if constants > 0 { format!(", and {constants} with constants,") } else { String::new() };
+    info!("Read {chains} rules{others} from {}", path.display());
+    Ok(rules)
+}
+
+/// Like [`read`], for a use that takes only chains.
+pub fn read_chains(path: &Path, graph: &Graph) -> Result<Vec<Rule>> {
+    let Listing { chains, constants } = read(path, graph)?;
+    if chains.is_empty() {
+        let cause =
+            "all usable rules have constants; this needs chains, such as `p(X,Y) <= q(Y,X)`";
+        return Err(Error::in_file(path, cause));
+    }
+    if !constants.is_empty() {
+        warn!("{}: only the chains are used, not the rules with constants", path.display());
+    }
+    Ok(chains.iter().map(|listed| listed.rule).collect())
+}
+
+/// Like [`read`], for the listing of a run, which may be empty.
+pub fn read_listing(path: &Path, graph: &Graph) -> Result<Listing> {
+    Collector::read(path, graph).map(Collector::finish)
+}
+
+struct Collector<'a> {
+    path: &'a Path,
+    graph: &'a Graph,
+    rules: Listing,
+    seen: FxHashSet<AnyRule>,
+    skipped: BTreeMap<&'static str, usize>,
+}
+
+impl<'a> Collector<'a> {
+    fn read(path: &'a Path, graph: &'a Graph) -> Result<Self> {
+        let text = read_text(path)?;
+        let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
+        let data = || lines().map(|(_, line)| line.trim()).filter(|line| !line.starts_with('#'));
+        let first = data().next().unwrap_or_default();
+        let mut rules = Self {
+            path,
+            graph,
+            rules: <_>::default(),
+            seen: <_>::default(),
+            skipped: <_>::default(),
+        };
+        if first.starts_with(['[', '{']) {
+            rules.read_json(&text)?;
+        } else if Header::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
+            rules.read_table(lines())?;
+        } else if first.starts_with(|c: char| c.is_ascii_digit())
+            && !first.contains('(')
+            && !lines::awaits_its_rule(first)
+        {
+            rules.read_numbers(lines())?;
+        } else {
+            rules.read_lines(lines())?;
+        }
+        Ok(rules)
+    }
+
+    fn read_json(&mut self, text: &str) -> Result<()> {
+        let entries: Vec<Entry> = serde_json::from_str(text)
+            .map_err(|cause| Error::at_line(self.path, cause.line() as u64, cause))?;
+        (1..).zip(entries).try_for_each(|(number, entry)| {
+            let outcome = self.add_entry(&entry);
+            self.count(outcome)
+                .map_err(|cause| Error::in_file(self.path, format!("rule {number}: {cause}")))
+        })
+    }
+
+    /// A chain that does not say what it predicts serves both directions.
+    fn add_entry(&mut self, entry: &Entry) -> Result<(), NoRule> {
+        let notation = if amie::is_rule(&entry.rule) { amie::parse } else { parse };
+        let (weight, evidence) = (entry.weight.unwrap_or(1.0), entry.evidence());
+        let rule = notation(&entry.rule, self.graph)?;
+        let mut add = |rule| self.add(rule, weight, evidence);
+        match (rule, entry.predicts) {
+            (AnyRule::Constant(_), _) => add(rule),
+            (AnyRule::Chain(chain), Some(direction)) => add(AnyRule::Chain(direction.turn(chain))),
+            (AnyRule::Chain(chain), None) => add(rule).or(add(AnyRule::Chain(chain.inverse()))),
+        }
+    }
+
+    fn add(&mut self, rule: AnyRule, weight: f32, evidence: Evidence) -> Result<(), NoRule> {
+        if !weight.is_finite() {
+            return Err(NoRule::Broken("the weight is not a finite number".to_owned()));
+        }
+        if !self.seen.insert(rule) {
+            return Err(NoRule::Skipped("that repeat an earlier one"));
+        }
+        match rule {
+            AnyRule::Chain(rule) => self.rules.chains.push(Listed { rule, weight, evidence }),
+            AnyRule::Constant(rule) => self.rules.constants.push(Listed { rule, weight, evidence }),
+        }
+        Ok(())
+    }
+
+    /// Counts a skipped rule, and returns the cause of a broken one.
+    fn count(&mut self, outcome: Result<(), NoRule>) -> Result<(), String> {
+        match outcome {
+            Err(NoRule::Broken(cause)) => return Err(cause),
+            Err(NoRule::Skipped(kind)) => *self.skipped.entry(kind).or_default() += 1,
+            Ok(()) => {}
+        }
+        Ok(())
+    }
+
+    fn settle(&mut self, line: u64, outcome: Result<(), NoRule>) -> Result<()> {
+        self.count(outcome).map_err(|cause| Error::at_line(self.path, line, cause))
+    }
+
+    fn finish(self) -> Listing {
+        for (kind, count) in &self.skipped {
+            warn!("{}: skipped {count} rule(s) {kind}", self.path.display());
+        }
+        self.rules
+    }
+
+    fn nothing_usable(&self) -> Error {
+        let kinds: Vec<_> =
+            self.skipped.iter().map(|(kind, count)| format!("{count} rule(s) {kind}")).collect();
+        let held = if kinds.is_empty() {
+            "no rule".to_owned()
+        } else {
+            format!("only {}", kinds.join(", "))
+        };
+        let example = self.graph.relation_names().next().unwrap_or_default();
+        let remedy = format!(
+            "give rules such as `p(X,Y) <= q(X,A), r(A,Y)` over the graph's relations, such as {example:?}"
+        );
+        Error::in_file(
+            self.path,
+            format!("there is no usable rule: the file holds {held}; {remedy}"),
+        )
+    }
+}
