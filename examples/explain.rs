@@ -15,7 +15,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let model = Model::load(run)?;
     for answer in model.predictor()?.explain(Query::tails(head, relation))?.iter().take(3) {
-        println!("{} with probability {:.3}", answer.entity, answer.probability);
+        println!("{} with confidence {:.3}", answer.entity, answer.confidence);
         for reason in answer.reasons.iter().flatten().take(2) {
             println!("  {:+.2} {}", reason.contribution, reason.rule);
             reason.paths.iter().for_each(|path| println!("        {path:?}"));

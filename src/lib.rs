@@ -2,7 +2,8 @@
 //! and shows why.
 //!
 //! [`train()`] turns a file of triples into a run directory, [`Model::load`] opens one, and a
-//! [`Predictor`] answers and explains queries. [`prepare`] checks and indexes a graph ahead of time.
+//! [`Predictor`] answers and explains queries, lists missing facts and audits stated ones.
+//! [`prepare`] checks and indexes a graph ahead of time.
 //!
 //! ```no_run
 //! use hornmill::{Config, Model, Query};
@@ -11,7 +12,7 @@
 //!
 //! let model = Model::load("runs/facts")?;
 //! for answer in model.predictor()?.explain(Query::tails("Ada", "lives_in"))? {
-//!     println!("{} with probability {:.2}", answer.entity, answer.probability);
+//!     println!("{} with confidence {:.2}", answer.entity, answer.confidence);
 //!     for reason in answer.reasons.iter().flatten() {
 //!         println!("  {:+.2} {}", reason.contribution, reason.rule);
 //!     }
@@ -53,10 +54,14 @@ pub use cli::command_line;
 pub use cluster::Ledger;
 pub use config::Config;
 pub use error::{Error, Result};
-pub use eval::{Evaluation, Metrics};
+pub use eval::{Bin, Classification, Evaluation, Metrics};
 pub use graph::{Split, Summary};
 pub use ingest::{Columns, Delimiter, HoldoutOptions, ReadOptions};
-pub use model::Model;
-pub use query::{Answer, OtherTerm, PredictOptions, Predictor, Query, Reason};
+pub use model::{EvaluateOptions, Model, Triples};
+pub use query::{
+    Alternative, Answer, Doubtful, Missing, OtherTerm, Part, PredictOptions, Predictor, Query,
+    Reason,
+};
+pub use rule::{Direction, Record as RuleRecord};
 pub use run::{Accuracy, Results, Score};
 pub use train::entry::{prepare, train};

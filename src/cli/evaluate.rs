@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use super::{Threads, output};
 use crate::error::{Error, Result};
-use crate::{Model, ReadOptions, Split};
+use crate::{EvaluateOptions, Model, ReadOptions, Split, Triples};
 
 const EXAMPLES: &str = "\
 Examples:
   hornmill evaluate runs/facts --split valid
   hornmill evaluate runs/fb237_v1 --data data/fb237_v1_ind --json
+  hornmill evaluate runs/facts --test new-facts.csv --negatives refuted.csv
   mpirun -n 4 hornmill evaluate runs/big --threads 1";
 
 /// Measure a trained model, on its own graph or another
@@ -21,6 +22,12 @@ pub struct Args {
     /// The triples to rank
     #[arg(long, default_value = "test", value_parser = ["valid", "test"])]
     split: String,
+    /// Rank the facts of this file, and not those of a split
+    #[arg(long, value_name = "FILE", conflicts_with = "split")]
+    test: Option<PathBuf>,
+    /// Also measure how well confidence tells the facts from these false triples
+    #[arg(long, value_name = "FILE")]
+    negatives: Option<PathBuf>,
     /// Print one JSON object, which also has the metrics of each relation
     #[arg(long)]
     json: bool,
@@ -36,32 +43,42 @@ pub(super) struct ModelArgs {
     /// Apply the model to another graph with the same relations
     #[arg(long, value_name = "OTHER")]
     data: Option<PathBuf>,
+    /// Add the facts of this file to the graph, for this command only; may be repeated
+    #[arg(long, value_name = "FILE")]
+    add: Vec<PathBuf>,
+    /// A table of names and their labels, to show and to ask by
+    #[arg(long, value_name = "FILE")]
+    labels: Option<PathBuf>,
     #[command(flatten)]
-    reading: ReadOptions,
+    pub reading: ReadOptions,
 }
 
 impl ModelArgs {
     pub fn load(&self) -> Result<Model> {
-        let model = Model::load(&self.run)?;
-        match &self.data {
-            Some(data) => model.on(data, &self.reading),
-            None => Ok(model),
+        let mut model = Model::load(&self.run)?;
+        if let Some(data) = &self.data {
+            model = model.on(data, &self.reading)?;
         }
+        for file in &self.add {
+            model = model.with_facts(&Triples::read(file, &self.reading)?)?;
+        }
+        self.labels.iter().try_fold(model, Model::with_labels_from)
     }
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let split = if self.split == "valid" { Split::Valid } else { Split::Test };
         self.threads.launch(|cluster| {
             let model = cluster.agree(self.model.load())?;
+            let options = cluster.agree(self.options())?;
             if cluster.ranks() > 1 {
                 cluster.ensure_same("models or data", model.identity())?;
+                let files = [&options.facts, &options.negatives];
+                cluster
+                    .ensure_same("triples", files.map(|file| file.as_ref().map(Triples::digest)))?;
             }
-            let Some(score) = model.evaluate_with(cluster, split)? else {
-                let cause = format!("the data has no {} split", self.split);
-                let remedy = "choose another --split, or give --data a folder that has one";
-                return Err(cluster.shared(Error::input(format!("{cause}; {remedy}"))));
+            let Some(score) = model.evaluate_with(cluster, &options)? else {
+                return Err(cluster.shared(self.nothing_to_rank()));
             };
             match (cluster.is_coordinator(), self.json) {
                 (false, _) => Ok(()),
@@ -69,5 +86,27 @@ impl Args {
                 (true, false) => output::print(|out| output::scores(out, &[(&self.split, &score)])),
             }
         })
+    }
+
+    fn options(&self) -> Result<EvaluateOptions> {
+        let reading = &self.model.reading;
+        let negatives = self.negatives.as_ref().map(|file| Triples::read_false(file, reading));
+        Ok(EvaluateOptions {
+            split: if self.split == "valid" { Split::Valid } else { Split::Test },
+            facts: self.test.as_ref().map(|file| Triples::read(file, reading)).transpose()?,
+            negatives: negatives.transpose()?,
+        })
+    }
+
+    fn nothing_to_rank(&self) -> Error {
+        match &self.test {
+            Some(file) => {
+                Error::in_file(file, "no fact here has a relation that the model was trained on")
+            }
+            None => Error::input(format!(
+                "the data has no {} split, or none with a new fact of a trained relation; choose another --split, or give --test a file of facts",
+                self.split
+            )),
+        }
     }
 }

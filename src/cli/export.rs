@@ -2,19 +2,23 @@
 
 use std::path::PathBuf;
 
-use crate::embedding::release;
-use crate::error::{Error, Result};
-use crate::graph::Graph;
-use crate::method::Learned;
-use crate::run::RunDirectory;
-use crate::store::Access;
+use crate::error::Result;
+use crate::model::Model;
 
-/// Write a run's embeddings as .npy matrices, with the names of their rows
+const EXAMPLES: &str = "\
+Examples:
+  hornmill export runs/rotate --out vectors
+  hornmill export runs/facts --splits --out splits";
+
+/// Write a run's embeddings as .npy matrices with the names of their rows, or its splits
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  hornmill export runs/rotate --out vectors")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A run that has embeddings
+    /// The run directory that `train` wrote
     run: PathBuf,
+    /// Write train.txt, valid.txt and test.txt as they were used, and not the embeddings
+    #[arg(long)]
+    splits: bool,
     /// The new folder for the files
     #[arg(long)]
     out: PathBuf,
@@ -22,23 +26,11 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let run = RunDirectory::trained(&self.run)?;
-        let learned = Learned::load(&run.model())?;
-        let embeddings = learned.embeddings().ok_or_else(|| {
-            Error::in_file(
-                &self.run,
-                "the run has no embeddings; `hornmill rules` writes its rules",
-            )
-        })?;
-        if self.out.read_dir().is_ok_and(|mut files| files.next().is_some()) {
-            return Err(Error::in_file(&self.out, "the folder is not empty; give --out a new one"));
+        let model = Model::load(&self.run)?;
+        if self.splits {
+            model.export_splits(&self.out)
+        } else {
+            model.export_embeddings(&self.out)
         }
-        release::write(embeddings, &Graph::open(&run.graph(), Access::Map)?, &self.out)?;
-        let (entities, dimension) = (embeddings.entities.rows(), embeddings.dimension());
-        tracing::info!(
-            "Wrote {entities} entities of dimension {dimension} to {}",
-            self.out.display()
-        );
-        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! The command line: one file for each subcommand.
 
+mod audit;
 mod bench;
 mod completions;
 mod doctor;
@@ -13,6 +14,7 @@ mod prepare;
 mod report;
 mod rules;
 mod settings;
+mod text;
 mod train;
 
 use std::num::NonZeroUsize;
@@ -28,6 +30,8 @@ const EXAMPLES: &str = "\
 Examples:
   hornmill train --data facts.csv --out runs/facts
   hornmill predict runs/facts --head Ada --relation lives_in --explain
+  hornmill predict runs/facts --missing
+  hornmill audit runs/facts
   hornmill rules runs/facts --relation lives_in
 
 Results go to standard output, progress to standard error. The exit status is 0 for success, 2 for
@@ -45,6 +49,7 @@ struct Cli {
 enum Command {
     Train(train::Args),
     Predict(predict::Args),
+    Audit(audit::Args),
     Rules(rules::Args),
     Evaluate(evaluate::Args),
     Report(report::Args),
@@ -85,6 +90,7 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Train(args) => args.run(),
         Command::Predict(args) => args.run(),
+        Command::Audit(args) => args.run(),
         Command::Rules(args) => args.run(),
         Command::Evaluate(args) => args.run(),
         Command::Report(args) => args.run(),

@@ -5,6 +5,8 @@ use std::io::{self, BufWriter, Write};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::eval::Evaluation;
+use crate::progress;
 use crate::run::Score;
 
 /// Lets `fill` write results. A reader that stops early, such as `head`, is no error.
@@ -20,7 +22,27 @@ pub fn print(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> 
 
 /// Prints `value` as one line of JSON.
 pub fn json(value: &impl Serialize) -> Result<()> {
-    print(|out| writeln!(out, "{}", serde_json::to_string(value)?))
+    print(|out| json_line(out, value))
+}
+
+pub fn json_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
+    writeln!(out, "{}", serde_json::to_string(value)?)
+}
+
+/// Prints `results` one by one, as each becomes ready, and stops at the first failure.
+pub fn print_each<T>(
+    results: impl Iterator<Item = Result<T>>,
+    mut write: impl FnMut(&mut dyn Write, T) -> io::Result<()>,
+) -> Result<()> {
+    let mut failure = None;
+    print(|out| {
+        for result in results.map_while(|result| result.map_err(|error| failure = Some(error)).ok())
+        {
+            progress::suspend(|| write(out, result).and_then(|()| out.flush()))?;
+        }
+        Ok(())
+    })?;
+    failure.map_or(Ok(()), Err)
 }
 
 /// A table with a row for each named score.
@@ -59,6 +81,31 @@ pub fn scores(out: &mut dyn Write, scores: &[(&str, &Score)]) -> io::Result<()> 
                     .try_for_each(|(detail, value)| writeln!(out, "  {detail}: {value:.4}"))?;
             }
         }
+    }
+    scores.iter().try_for_each(|&(name, score)| match score {
+        Score::Ranking(ranking) => notes(out, name, ranking),
+        Score::Accuracy(_) => Ok(()),
+    })
+}
+
+/// What there is to say of the split `name` besides its ranks.
+fn notes(out: &mut dyn Write, name: &str, ranking: &Evaluation) -> io::Result<()> {
+    if ranking.untrained_facts > 0 {
+        let relations: Vec<_> =
+            ranking.by_relation.keys().map(|name| format!("{name:?}")).collect();
+        writeln!(
+            out,
+            "{name}: this covers only what was trained ({}), and not {} facts of other relations",
+            relations.join(", "),
+            ranking.untrained_facts
+        )?;
+    }
+    if let Some(found) = &ranking.classification {
+        writeln!(
+            out,
+            "{name}: accuracy {:.4}, AUC {:.4} and calibration error {:.4} on {} facts and {} false triples",
+            found.accuracy, found.auc, found.calibration_error, found.facts, found.false_triples
+        )?;
     }
     Ok(())
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{Threads, output};
-use crate::cluster::Cluster;
 use crate::error::Result;
+use crate::model::Model;
 use crate::report;
 use crate::run::RunDirectory;
 
@@ -21,7 +21,9 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let run = RunDirectory::trained(&self.run)?;
-        report::write(&Cluster::solo(self.threads.threads), &run)?;
+        let model = Model::load(run.root())?.with_threads(self.threads.threads);
+        model.store_for_queries()?;
+        report::write(&model, &run)?;
         output::print(|out| writeln!(out, "{}", run.report().display()))
     }
 }

@@ -1,16 +1,16 @@
 //! `hornmill rules`.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use super::output;
+use super::{output, text};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::method::{Learned, r5};
 use crate::model::Model;
 use crate::query::best_rules;
-use crate::rule::{self, Format};
+use crate::rule::{self, Format, Written};
 use crate::run::RunDirectory;
 use crate::store;
 
@@ -32,6 +32,9 @@ pub struct Args {
     /// Only the rules that conclude this relation
     #[arg(long, allow_hyphen_values = true)]
     relation: Option<String>,
+    /// A table of names and their labels, which the text format shows
+    #[arg(long, value_name = "FILE")]
+    labels: Option<PathBuf>,
     /// How to write them
     #[arg(long, default_value = "text")]
     format: Format,
@@ -46,16 +49,16 @@ impl Args {
         if let Learned::R5(model) = &model.learned {
             return self.list_deductions(model);
         }
-        let graph = model.graph()?;
-        let mut rules = rule::read_listing(&RunDirectory::new(&self.run).rules(), graph)?;
-        if let Some(name) = &self.relation {
-            rules.retain_relation(graph.relation(name)?);
-        }
+        let model = self.labels.iter().try_fold(model, Model::with_labels_from)?;
+        let (graph, rules) = (model.graph()?, model.listed_rules(self.relation.as_deref())?);
         if rules.is_empty() {
             tracing::warn!("the model has no such rules");
         }
         if let (Some(path), Format::Rnnlogic) = (&self.out, self.format) {
             write_dictionary(&path.with_file_name("relations.dict"), graph)?;
+        }
+        if self.format == Format::Text && self.out.is_none() && io::stdout().is_terminal() {
+            return output::print(|out| rule::write_text(out, &rules, graph, Some(text::WIDTH)));
         }
         self.write(|out| self.format.write(out, &rules, graph))
     }
@@ -103,15 +106,14 @@ pub fn print_best(run: &RunDirectory) -> Result<()> {
         return output::print(|out| writeln!(out).and_then(|()| r5::write_rules(out, &best)));
     }
     let graph = model.graph()?;
-    let best = best_rules(rule::read_listing(&run.rules(), graph)?.chains);
+    let best = best_rules(model.listed_rules(None)?.chains);
     output::print(|out| {
         if !best.is_empty() {
             writeln!(out, "\nconfidence  support  some of the best rules")?;
         }
         best.iter().take(BEST).try_for_each(|listed| {
-            let record = listed.record(graph);
-            let [support, confidence] = record.marked();
-            writeln!(out, "{confidence:>10} {support:>8}  {}", record.rule)
+            let [support, confidence] = listed.record(graph).marked();
+            text::rule(out, &format!("{confidence:>10} {support:>8}  "), &listed.rule.shown(graph))
         })
     })
 }

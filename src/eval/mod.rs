@@ -1,9 +1,11 @@
 //! The one ranking evaluator: filtered, over all entities, in both directions.
 
 mod choice;
+mod classification;
 mod metrics;
 
 pub use choice::choose;
+pub use classification::{Bin, Classification, Verdict};
 pub use metrics::{Metrics, Standing};
 
 use serde::{Deserialize, Serialize};
@@ -41,16 +43,26 @@ pub struct Evaluation {
     pub tail_only: Metrics,
     /// Over both directions, for each relation that the split has.
     pub by_relation: std::collections::BTreeMap<String, Metrics>,
+    /// How many facts are left out, because `rnnlogic.relations` kept their relations from training.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub untrained_facts: usize,
+    /// How well the facts are told from known false triples, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub classification: Option<Classification>,
 }
 
-/// The reported metrics: every split's facts are filtered, and every entity competes.
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
+/// The reported metrics of `facts`: they and every split's are filtered, and every entity competes.
 pub fn evaluate(
     cluster: &Cluster,
     graph: &Graph,
     scorer: &dyn Scorer,
-    split: Split,
+    facts: &[Triple],
 ) -> Result<Evaluation> {
-    let ranked = rank(cluster, graph, scorer, graph.triples(split), Split::Test)?;
+    let ranked = rank(cluster, graph, scorer, facts, Split::Test)?;
     let metrics =
         |ranked: &[(Triple, Standing)]| Metrics::of(ranked.iter().map(|&(_, standing)| standing));
     let tails = ranked.iter().filter(|(query, _)| !query.relation.is_inverse());
@@ -61,6 +73,8 @@ pub fn evaluate(
         by_relation: by_relation
             .map(|ranked| (graph.relation_name(ranked[0].0.relation).to_owned(), metrics(ranked)))
             .collect(),
+        untrained_facts: 0,
+        classification: None,
     })
 }
 
@@ -93,7 +107,7 @@ fn rank(
 ) -> Result<Vec<(Triple, Standing)>> {
     let queries = both_directions(triples);
     let held_out = [Split::Valid, Split::Test].into_iter().filter(|&split| split <= known);
-    let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)));
+    let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)).chain(triples));
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
     let tiles: Vec<&[&[Triple]]> = by_head
@@ -155,9 +169,14 @@ mod tests {
     #[test]
     fn a_constant_scorer_scores_at_chance() {
         let graph = Graph::new(&dataset(["a r b, b r c", "", "d q e"]));
-        let metrics = evaluate(&Cluster::solo(None), &graph, &Fixed(vec![0.0; 5]), Split::Test)
-            .unwrap()
-            .overall;
+        let metrics = evaluate(
+            &Cluster::solo(None),
+            &graph,
+            &Fixed(vec![0.0; 5]),
+            graph.triples(Split::Test),
+        )
+        .unwrap()
+        .overall;
         assert_eq!((metrics.queries, metrics.mr, metrics.hits_at_1), (2, 3.0, 0.2));
     }
 
@@ -165,11 +184,11 @@ mod tests {
     fn only_reported_metrics_filter_the_test_split() {
         let graph = Graph::new(&dataset(["a r b, c q d", "a r d", "a r c, e q a"]));
         let scorer = Fixed(vec![0.0, 4.0, 3.0, 2.0, 5.0]);
-        let cluster = Cluster::solo(None);
+        let (cluster, valid) = (Cluster::solo(None), graph.triples(Split::Valid));
         // For (a, r, ?) with answer d, b is filtered by train and c by test, and only test has e.
-        assert_eq!(evaluate(&cluster, &graph, &scorer, Split::Valid).unwrap().tail_only.mr, 2.0);
+        assert_eq!(evaluate(&cluster, &graph, &scorer, valid).unwrap().tail_only.mr, 2.0);
         let without_c = Fixed(vec![0.0, 4.0, 1.0, 2.0, 5.0]);
-        assert_eq!(evaluate(&cluster, &graph, &without_c, Split::Valid).unwrap().tail_only.mr, 2.0);
+        assert_eq!(evaluate(&cluster, &graph, &without_c, valid).unwrap().tail_only.mr, 2.0);
         assert_eq!(validate(&cluster, &graph, &scorer, 10).unwrap()[0].1.ahead, 1);
         assert_eq!(validate(&cluster, &graph, &without_c, 10).unwrap()[0].1.ahead, 0);
     }

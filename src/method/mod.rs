@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
-use crate::graph::Graph;
+use crate::graph::{Graph, RelationId};
 use crate::query::Reasoner;
 use crate::rule::WeightedRule;
 use crate::store::{self, Format};
@@ -78,6 +78,14 @@ impl Learned {
             Self::R5(_) => Err(Error::input(
                 "an r5 model names the relation between two nodes; it does not rank entities",
             )),
+        }
+    }
+
+    /// Whether training took `relation` in, and did not leave it out for others.
+    pub fn covers(&self, relation: RelationId) -> bool {
+        match self {
+            Self::Rules(model) => model.covers(relation),
+            Self::Embedding(_) | Self::PLogicNet(_) | Self::R5(_) => true,
         }
     }
 

@@ -1,29 +1,43 @@
 //! A finished run, opened for use.
 
-use std::path::Path;
+mod evaluate;
+mod export;
+mod graphs;
+mod triples;
 
-use tracing::warn;
+pub use evaluate::EvaluateOptions;
+pub use triples::Triples;
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use tracing::{info, warn};
 
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::eval;
-use crate::graph::{Dataset, Graph, Split};
+use crate::graph::{Graph, RelationId, Split};
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, ReadOptions};
 use crate::method::Learned;
-use crate::query::{Predictor, Question};
-use crate::run::{RunDirectory, Score};
-use crate::store::Access;
+use crate::query::{self, Assessor, Calibration, Predictor, Provenance};
+use crate::rule::{self, Listing, Record};
+use crate::run::RunDirectory;
+use graphs::Graphs;
 
 /// A trained model, and the data that it reasons over.
 pub struct Model {
     pub(crate) learned: Learned,
-    pub(crate) data: Data,
+    data: Data,
+    run: RunDirectory,
+    /// Runs of the first release have none, and get it when it is first needed.
+    calibration: OnceLock<Calibration>,
+    threads: Option<NonZeroUsize>,
 }
 
-pub(crate) enum Data {
-    Graph(Graph),
+enum Data {
+    Graph(Box<Graphs>),
     Stories(Stories),
 }
 
@@ -35,104 +49,209 @@ impl Model {
         let data = match learned {
             Learned::R5(_) => Data::Stories(Stories::open(&run.graph())?),
             _ => {
-                Data::Graph(Graph::open(&run.graph(), Config::read(&run.config())?.cluster.shards)?)
+                let access = Config::read(&run.config())?.cluster.shards;
+                let stored = Some((complete_graph_path(&run), access));
+                Data::Graph(Box::new(Graphs::new(Graph::open(&run.graph(), access)?, stored)))
             }
         };
-        Ok(Self { learned, data })
+        let path = calibration_path(&run);
+        let stored = path.exists().then(|| Calibration::load(&path)).transpose()?;
+        let calibration = stored.map_or_else(OnceLock::new, OnceLock::from);
+        Ok(Self { learned, data, run, calibration, threads: None })
+    }
+
+    /// What `run` has just `learned` on `graph`, with its confidences calibrated. Collective.
+    pub(crate) fn calibrated(
+        cluster: &Cluster,
+        learned: Learned,
+        graph: &Graph,
+        run: &RunDirectory,
+    ) -> Result<Self> {
+        let calibration = calibrate(cluster, &learned, graph)?.into();
+        let data = Data::Graph(Box::new(Graphs::new(graph.clone(), None)));
+        Ok(Self { learned, data, run: run.clone(), calibration, threads: None })
+    }
+
+    /// What `run` has just `learned` on `stories`.
+    pub(crate) fn of_stories(learned: Learned, stories: Stories, run: &RunDirectory) -> Self {
+        let data = Data::Stories(stories);
+        Self { learned, data, run: run.clone(), calibration: OnceLock::new(), threads: None }
     }
 
     /// The same model on other `data`, with no retraining. Relations are matched by name, and the
     /// entities may all be new. The training file, or the only file, is the whole graph.
-    pub fn on(self, data: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = data.as_ref();
+    pub fn on(mut self, data: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         if self.learned.embeddings().is_some() {
             return Err(Error::input(
                 "this model has parameters for each entity, so it cannot be applied to another \
                  graph; train one with method rnnlogic and no embeddings",
             ));
         }
-        let data = match &self.data {
-            Data::Graph(own) => Data::Graph(other_graph(own, path, options)?),
-            Data::Stories(_) => Data::Stories(Stories::read(path)?),
-        };
-        Ok(Self { data, ..self })
+        match &mut self.data {
+            Data::Graph(graphs) => graphs.replace(data.as_ref(), options)?,
+            Data::Stories(stories) => *stories = Stories::read(data.as_ref())?,
+        }
+        Ok(self)
     }
 
-    /// Readies the model for queries. Keep the result to ask many.
+    /// The same model with more `facts` in its graph, with no retraining. They may name new
+    /// entities, unless the model has embeddings. The run itself is not changed.
+    pub fn with_facts(mut self, facts: &Triples) -> Result<Self> {
+        let graph = &self.graphs()?.given;
+        let mut ends = facts.names().into_iter().flat_map(|[head, _, tail]| [head, tail]);
+        if self.learned.embeddings().is_some() {
+            if let Some(new) = ends.find(|name| graph.match_entity(name).is_none()) {
+                return Err(facts.error(format!(
+                    "{new:?} is a new entity, and this model has parameters for each entity; train \
+                     again with these facts, or with method rnnlogic and no embeddings"
+                )));
+            }
+            warn!(
+                "embeddings learn nothing from added facts; only rules, if there are any, use them"
+            );
+        }
+        let mut relations = facts.names().into_iter().map(|[_, relation, _]| relation);
+        if let Some(new) = relations.find(|name| graph.match_relation(name).is_none()) {
+            warn!("no rule uses the added facts of new relations, such as {new:?}");
+        }
+        self.graphs_mut()?.add(facts)?;
+        Ok(self)
+    }
+
+    /// The same model with more `labels`, each the name of an entity or a relation and its label.
+    pub fn with_labels(
+        mut self,
+        labels: impl IntoIterator<Item = (String, String)>,
+    ) -> Result<Self> {
+        self.graphs_mut()?.label(labels);
+        Ok(self)
+    }
+
+    /// Like [`Model::with_labels`], from the first two columns of the table in `file`.
+    pub fn with_labels_from(self, file: impl AsRef<Path>) -> Result<Self> {
+        self.with_labels(ingest::read_labels(file.as_ref(), &ReadOptions::default())?)
+    }
+
+    /// The same model, which then works on so many `threads` and not on all cores.
+    #[must_use]
+    pub fn with_threads(self, threads: Option<NonZeroUsize>) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Readies the model for queries. Keep the result to ask many. The facts that hornmill itself
+    /// held out for validation and test are a part of the graph again.
     pub fn predictor(&self) -> Result<Predictor<'_>> {
-        let graph = self.graph()?;
-        Ok(Predictor::new(graph, self.learned.on(graph)?))
+        self.predictor_on(self.graphs()?.complete()?)
     }
 
-    /// The metrics on `split`, or `None` if it is empty.
-    pub fn evaluate(&self, split: Split) -> Result<Option<Score>> {
-        self.evaluate_with(&Cluster::solo(None), split)
+    /// The rules that conclude `relation`, or all, by relation and with the most useful first.
+    pub fn rules(&self, relation: Option<&str>) -> Result<Vec<Record>> {
+        let graph = self.graph()?;
+        Ok(self.listed_rules(relation)?.in_order().iter().map(|rule| rule.record(graph)).collect())
     }
 
-    pub(crate) fn evaluate_with(&self, cluster: &Cluster, split: Split) -> Result<Option<Score>> {
-        if let (Learned::R5(model), Data::Stories(stories)) = (&self.learned, &self.data) {
-            return Ok(model.evaluate(cluster, stories, split)?.map(Score::Accuracy));
+    pub(crate) fn listed_rules(&self, relation: Option<&str>) -> Result<Listing> {
+        let mut rules = rule::read_listing(&self.run.rules(), &self.graphs()?.own)?;
+        if let Some(name) = relation {
+            rules.retain_relation(self.graph()?.relation(name)?);
         }
-        let graph = self.graph()?;
-        if graph.triples(split).is_empty() {
-            return Ok(None);
+        rules.chains.retain(query::is_worth_listing);
+        Ok(rules)
+    }
+
+    /// A predictor that sees only the edges of `graph`, which must be one of this model's.
+    pub(crate) fn predictor_on<'a>(&'a self, graph: &'a Graph) -> Result<Predictor<'a>> {
+        let stated = self.graphs()?.own.trained_relation_ids().step_by(2);
+        let provenance = Provenance {
+            splits: &self.graphs()?.given,
+            trained: stated.filter(|&relation| self.is_trained(relation)).collect(),
+            has_embeddings: self.learned.embeddings().is_some(),
+        };
+        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
+        Ok(Predictor::new(assessor, self.calibration(&self.cluster())?, provenance, self.threads))
+    }
+
+    /// Stores what queries need besides the model: the calibration, and the graph with the facts
+    /// that hornmill held out, so that no query has to index it again.
+    pub(crate) fn store_for_queries(&self) -> Result<()> {
+        let Data::Graph(graphs) = &self.data else { return Ok(()) };
+        self.calibration(&self.cluster())?.save(&calibration_path(&self.run))?;
+        let path = complete_graph_path(&self.run);
+        if !graphs.own.made_splits().is_empty() && !path.exists() {
+            graphs.complete()?.save(&path)?;
         }
-        let evaluation = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, split)?;
-        Ok(Some(Score::Ranking(evaluation)))
+        Ok(())
     }
 
     /// Differs between ranks that have loaded different models or data.
-    pub(crate) fn identity(&self) -> [String; 2] {
+    pub(crate) fn identity(&self) -> (String, String, bool) {
         let data = match &self.data {
-            Data::Graph(graph) => graph.summary().fingerprint,
+            Data::Graph(graphs) => graphs.split().summary().fingerprint,
             Data::Stories(stories) => stories.fingerprint(),
         };
-        [self.learned.digest(), data]
+        (self.learned.digest(), data, self.calibration.get().is_some())
     }
 
+    /// The data in its splits, with any added facts and labels.
     pub(crate) fn graph(&self) -> Result<&Graph> {
+        Ok(self.graphs()?.split())
+    }
+
+    /// Whether the model has learned anything about `relation`.
+    fn is_trained(&self, relation: RelationId) -> bool {
+        self.graphs().is_ok_and(|graphs| is_trained(&self.learned, &graphs.own, relation))
+    }
+
+    /// Collective, if the run has none stored.
+    fn calibration(&self, cluster: &Cluster) -> Result<&Calibration> {
+        if let Some(calibration) = self.calibration.get() {
+            return Ok(calibration);
+        }
+        info!("Calibrating confidences, which this run lacks; `hornmill report` stores them in it");
+        let calibration = calibrate(cluster, &self.learned, &self.graphs()?.own)?;
+        Ok(self.calibration.get_or_init(|| calibration))
+    }
+
+    fn cluster(&self) -> Cluster {
+        Cluster::solo(self.threads)
+    }
+
+    fn graphs(&self) -> Result<&Graphs> {
         match &self.data {
-            Data::Graph(graph) => Ok(graph),
-            Data::Stories(_) => Err(Error::input(
-                "an r5 model names the relation between two nodes of a story and does not rank \
-                 entities; give `hornmill predict` a file of stories with --queries",
-            )),
+            Data::Graph(graphs) => Ok(graphs),
+            Data::Stories(_) => Err(no_graph()),
+        }
+    }
+
+    fn graphs_mut(&mut self) -> Result<&mut Graphs> {
+        match &mut self.data {
+            Data::Graph(graphs) => Ok(graphs),
+            Data::Stories(_) => Err(no_graph()),
         }
     }
 }
 
-/// The graph at `path`, with the relation ids of the model's `own`.
-fn other_graph(own: &Graph, path: &Path, options: &ReadOptions) -> Result<Graph> {
-    let dataset = if Graph::is_stored_at(path) {
-        dataset_of(&Graph::open(path, Access::Map)?)?
-    } else {
-        ingest::read_as_given(path, options)?
-    };
-    let trained: Vec<_> = own.relation_names().take(own.trained_relations() / 2).collect();
-    let graph = Graph::with_relations(&dataset, &trained);
-    let new: Vec<_> = graph.relation_names().skip(trained.len()).collect();
-    if new.len() == dataset.relations.len() {
-        let (theirs, ours) = (new.first().unwrap_or(&""), trained.first().unwrap_or(&""));
-        let cause = format!(
-            "no relation here, such as {theirs:?}, is one of the model's, such as {ours:?}"
-        );
-        return Err(Error::in_file(path, format!("{cause}; relations are matched by name")));
-    }
-    if let Some(first) = new.first() {
-        warn!(
-            "the model has no rules for {} relation(s) of this graph, such as {first:?}",
-            new.len()
-        );
-    }
-    Ok(graph)
+fn is_trained(learned: &Learned, own: &Graph, relation: RelationId) -> bool {
+    relation.index() < own.trained_relations() && learned.covers(relation)
 }
 
-fn dataset_of(graph: &Graph) -> Result<Dataset> {
-    let mut dataset = Dataset::default();
-    for split in Split::ALL {
-        for &triple in graph.triples(split) {
-            dataset.add(split, Question::about(triple).names(graph))?;
-        }
-    }
-    Ok(dataset)
+/// Entities that only the test split has do not compete, so nothing of that split is seen.
+fn calibrate(cluster: &Cluster, learned: &Learned, own: &Graph) -> Result<Calibration> {
+    let assessor = Assessor::new(own, learned.on(own)?, Split::Valid);
+    Calibration::fit(cluster, &assessor, |relation| is_trained(learned, own, relation))
+}
+
+fn calibration_path(run: &RunDirectory) -> PathBuf {
+    run.model().with_file_name("calibration.bin")
+}
+
+fn complete_graph_path(run: &RunDirectory) -> PathBuf {
+    run.model().with_file_name("graph")
+}
+
+fn no_graph() -> Error {
+    Error::input(
+        "an r5 model names the relation between two nodes of a story and does not rank entities; \
+         give `hornmill predict` a file of stories with --queries",
+    )
 }

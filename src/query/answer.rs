@@ -1,8 +1,11 @@
 //! Answers as users get them, in names. These are the objects that `predict --json` prints.
 
+use std::collections::HashSet;
+
 use serde::Serialize;
 
 use crate::graph::Split;
+use crate::rule::Datalog;
 
 /// One entity as the answer to a query.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -10,6 +13,18 @@ use crate::graph::Split;
 pub struct Answer<'a> {
     /// The entity's name.
     pub entity: &'a str,
+    /// Its label, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<&'a str>,
+    /// When relations are ranked, this answer's. The entity is then the query's tail.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub relation: Option<&'a str>,
+    /// That relation's label, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub relation_label: Option<&'a str>,
+    /// How often a triple of this relation that scores like this one is a fact, from 0 to 1. It is
+    /// the same whichever end was asked for, and a lower bound unless false triples were given.
+    pub confidence: f32,
     /// The model's score; higher is likelier.
     pub score: f32,
     /// The chance that this is the answer, given that one of the candidates is. A model whose
@@ -20,6 +35,13 @@ pub struct Answer<'a> {
     /// The split that states this fact already, if one does.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub known: Option<Split>,
+    /// Whether the data that the model was trained on gives this triple as false.
+    #[serde(skip_serializing_if = "is_false")]
+    pub known_false: bool,
+    /// Whether the model's embeddings were fitted to this very fact, which then cannot be hidden
+    /// from them. Its score and confidence are no independent evidence.
+    #[serde(skip_serializing_if = "is_false")]
+    pub seen_in_training: bool,
     /// If explained, the rules that fired, largest contribution first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reasons: Option<Vec<Reason<'a>>>,
@@ -34,10 +56,15 @@ pub struct Answer<'a> {
 pub struct Reason<'a> {
     /// The rule in Datalog notation.
     pub rule: String,
+    /// The rule as it is shown to people, if labels or prefixes make that differ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    #[serde(skip)]
+    pub(crate) shown: Datalog,
     /// What it adds to the score.
     pub contribution: f32,
-    /// Up to three paths from the query's entity to the answer, each a list of training facts
-    /// as `[head, relation, tail]`.
+    /// Up to three paths from the query's entity to the answer, each a list of stated facts
+    /// as `[head, relation, tail]`. Those that visit no entity twice come first.
     pub paths: Vec<Vec<[&'a str; 3]>>,
 }
 
@@ -47,6 +74,19 @@ pub struct Reason<'a> {
 pub struct OtherTerm {
     /// The part of the model, such as `prior`, `reranker` or `embedding`.
     pub name: &'static str,
+    /// What it adds to the score.
+    pub contribution: f32,
+    /// For the prior, what it is made of, largest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<Part>,
+}
+
+/// One thing that is known of an answer before any rule fires.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// The thing in words, such as `Lyon is in 31 facts`.
+    pub description: String,
     /// What it adds to the score.
     pub contribution: f32,
 }
@@ -63,17 +103,73 @@ pub struct Missing<'a> {
     pub answer: Answer<'a>,
 }
 
+/// A stated fact, and how far the rest of the graph speaks against it.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Doubtful<'a> {
+    /// Head, relation and tail.
+    pub triple: [&'a str; 3],
+    /// The chance that the fact is an error, if one fact in a hundred is a random one. It stays
+    /// near 0.01 where the graph knows nothing.
+    pub doubt: f32,
+    /// The tail, as an answer to `(head, relation, ?)` with this fact hidden.
+    pub answer: Answer<'a>,
+    /// The model's best other tail and best other head, where they outrank the stated ones; the
+    /// more probable first.
+    pub instead: Vec<Alternative<'a>>,
+}
+
+/// What the model would state in place of a fact.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Alternative<'a> {
+    /// The fact with one end replaced.
+    pub triple: [&'a str; 3],
+    /// The probability of that end, when the other is given and the stated fact is hidden.
+    pub probability: f32,
+}
+
+/// One edge of a path.
+pub struct Step<'a> {
+    pub relation: &'a str,
+    /// Whether it is walked from its head to its tail.
+    pub is_forward: bool,
+    pub reached: &'a str,
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
+}
+
+impl<'a> Answer<'a> {
+    /// The `count` reasons that best serve a reader, and the others. A path that turns back on
+    /// itself is hard to follow, so a reason with no other gives way to one that helps by a plain path.
+    pub(crate) fn leading_reasons(&self, given: &str, count: usize) -> [Vec<&Reason<'a>>; 2] {
+        let mut reasons: Vec<_> = self.reasons.iter().flatten().collect();
+        let largest = reasons.first().map_or(0.0, |reason| reason.contribution);
+        let matters = |reason: &Reason| reason.contribution > (largest / 20.0).max(0.0);
+        reasons.sort_by_key(|reason| !matters(reason) || reason.revisits(given));
+        let others = reasons.split_off(count.min(reasons.len()));
+        [reasons, others]
+    }
+}
+
 impl<'a> Reason<'a> {
-    /// The steps of the first path, which leaves `given`: each a relation, whether it is walked
-    /// from head to tail, and the entity reached.
-    pub(crate) fn steps(&self, given: &str) -> Vec<(&'a str, bool, &'a str)> {
+    /// The steps of the first path, which leaves `given`.
+    pub(crate) fn steps(&self, given: &str) -> Vec<Step<'a>> {
         let mut here = given;
         let steps = self.paths.first().into_iter().flatten().map(|&[head, relation, tail]| {
             let is_forward = head == here;
             let reached = if is_forward { tail } else { head };
             here = reached;
-            (relation, is_forward, reached)
+            Step { relation, is_forward, reached }
         });
         steps.collect()
+    }
+
+    /// Whether its first path comes to some entity twice.
+    fn revisits(&self, given: &str) -> bool {
+        let mut visited = HashSet::from([given]);
+        !self.steps(given).iter().all(|step| visited.insert(step.reached))
     }
 }

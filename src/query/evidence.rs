@@ -5,6 +5,7 @@
 //! shared among the facts of `h`. So a rule gains nothing from the edge that it is to predict, and
 //! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption).
 
+use std::io::Write;
 use std::path::Path;
 
 use rand::seq::SliceRandom;
@@ -12,10 +13,10 @@ use rustc_hash::FxHashSet;
 
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
-use crate::rule::{Evidence, Format, Listed, Trie, WeightedRule};
+use crate::rule::{Evidence, Format, Listed, Listing, Trie, WeightedRule};
 use crate::store;
 
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
@@ -27,16 +28,48 @@ const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
 const MAX_FACTS: usize = 4096;
 
-/// Writes `rules.tsv`. Collective: ranks share the counting, and the coordinator writes.
+/// Writes `rules.tsv`, and returns how many rules it lists. Collective: ranks share the counting,
+/// and the coordinator writes.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
     path: &Path,
-) -> Result<()> {
-    let listed = list(cluster, graph, rules, BUDGET)?.into();
-    cluster
-        .on_coordinator(|_| store::write_with(path, |file| Format::Tsv.write(file, &listed, graph)))
+) -> Result<usize> {
+    let mut listed = list(cluster, graph, rules, BUDGET)?;
+    listed.retain(is_worth_listing);
+    let listed = Listing::from(listed);
+    let write = |file: &mut dyn Write| Format::Tsv.write(file, &listed, graph);
+    cluster.on_coordinator(|_| store::write_with(path, write))?;
+    Ok(listed.chains.len())
+}
+
+/// A rule with neither weight nor support changes no score and says nothing about the graph.
+pub fn is_worth_listing(rule: &Listed) -> bool {
+    rule.weight != 0.0 || rule.evidence.support > 0
+}
+
+/// The likeliest reason why training on `graph` has found no rule.
+pub fn why_no_rules(graph: &Graph) -> String {
+    let facts = graph.triples(Split::Train);
+    // A path can only stand in for a fact if both of its ends have some other edge.
+    let has_lone_end = |fact: &&Triple| {
+        let copies = 1 + graph.twins(fact.relation).len();
+        [fact.head, fact.tail].iter().any(|&end| graph.links(end).len() <= copies)
+    };
+    let lone = facts.iter().filter(has_lone_end).count();
+    let cause = if 2 * lone > facts.len() {
+        format!(
+            "{lone} of the {} training facts have an end that is in no other fact. Check that one \
+             thing has one name throughout, or add facts that connect them",
+            facts.len()
+        )
+    } else {
+        "no short path joins the ends of this graph's facts more often than chance. Add facts of \
+         further relations, or raise rnnlogic.max_length"
+            .to_owned()
+    };
+    format!("a rule explains a fact by another path between its ends, but {cause}")
 }
 
 /// How much good a rule does, by its weight, support, confidence and brevity. It only orders listings.
@@ -200,7 +233,6 @@ mod tests {
 
     use super::*;
     use crate::generate::family;
-    use crate::graph::Triple;
     use crate::graph::testing::{arbitrary_graph, seeded};
     use crate::rule::{Body, Rule};
 

@@ -1,76 +1,151 @@
 //! The likeliest facts that a graph lacks.
 //!
-//! The probability of an answer assumes that the query has one, so even a senseless query has a
-//! favourite. A fact is therefore proposed only if it stands out from both of its ends.
+//! Each relation is asked in its narrower direction only, and only of the entities that one of its
+//! rules can leave. Their best answers are sifted by the confidence that this one end gives. Only
+//! the few that remain are also asked from the other end, and ordered by their full confidence.
 
-use rustc_hash::FxHashMap;
+use std::cmp::Ordering;
 
-use super::predictor::Candidate;
-use super::{Missing, PredictOptions, Predictor, Question};
-use crate::cluster::{Cluster, Jobs};
+use super::assessor::{Ask, End, Probe};
+use super::confidence::spaced;
+use super::ranking::Contest;
+use super::{Findings, Missing, PredictOptions, Predictor};
+use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId, Triple};
-use crate::ground::LANES;
 use crate::progress::Progress;
 
-/// How many answers of each query are considered.
+/// How many answers of a query are considered, beyond one for each that it has already.
 const SHORTLIST: usize = 10;
+/// How many triples are asked from both ends for each that is wanted, and at least.
+const FINALISTS_PER_FACT: usize = 10;
+const MIN_FINALISTS: usize = 2000;
+/// How many queries' answers are in memory at once.
+const BATCH: usize = 1 << 14;
+
+/// An unstated triple, with what the query for its tail says.
+struct Finalist {
+    triple: Triple,
+    end: End,
+    confidence: f32,
+}
 
 impl<'a> Predictor<'a> {
-    /// The likeliest facts of `relation`, or of all relations, that no split states. This asks
-    /// two queries for each entity and relation.
-    pub(crate) fn missing(
+    /// The facts of `relation`, or of all relations, that no split states and that have the most
+    /// confidence. With [`Predictor::among`], their tails are among the candidates.
+    pub fn missing(
         &self,
-        cluster: &Cluster,
         relation: Option<&str>,
         options: &PredictOptions,
     ) -> Result<Vec<Missing<'a>>> {
-        let relations = match relation {
-            Some(name) => vec![self.graph.relation(name)?],
-            None => self.graph.trained_relation_ids().step_by(2).collect(),
-        };
-        let progress =
-            Progress::new("Searching", (2 * relations.len() * self.graph.entities()) as u64);
-        let mut best: Vec<(f32, Triple, Candidate)> = Vec::new();
-        for relation in relations {
-            let heads: FxHashMap<_, _> =
-                self.shortlists(cluster, relation.inverse(), &progress)?.collect();
-            for (fact, tail) in self.shortlists(cluster, relation, &progress)? {
-                if let Some(head) = heads.get(&fact).filter(|_| self.split_of(fact).is_none()) {
-                    best.push(((head.probability * tail.probability).sqrt(), fact, tail));
-                }
-            }
-            best.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-            best.truncate(options.top);
-        }
-        let described = best.into_iter().map(|(plausibility, fact, tail)| {
-            let question = Question::about(fact);
-            let answer = self.describe(question, &[tail], options.explain)?.remove(0);
-            Ok(Missing { triple: question.names(self.graph), plausibility, answer })
-        });
-        described.collect()
+        Ok(self.missing_within(relation, options, usize::MAX)?.found)
     }
 
-    /// The best new answers of every entity for `relation`, each with its fact as stated.
+    /// Like [`Predictor::missing`], but asks about `budget` queries at most.
+    pub(crate) fn missing_within(
+        &self,
+        relation: Option<&str>,
+        options: &PredictOptions,
+        budget: usize,
+    ) -> Result<Findings<Missing<'a>>> {
+        let cluster = &self.cluster();
+        let direction = |relation| match self.candidates {
+            Some(_) => relation,
+            None => self.assessor.narrower(relation),
+        };
+        let relations: Vec<_> = self.relations(relation)?.into_iter().map(direction).collect();
+        let total: usize = relations.iter().map(|&relation| self.askers(relation).len()).sum();
+        let stride = total.div_ceil(budget).max(1);
+        let wanted =
+            options.top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
+
+        let progress = Progress::new("Searching", (total / stride) as u64);
+        let mut finalists = Vec::new();
+        for relation in relations {
+            let askers = self.askers(relation);
+            for batch in spaced(&askers, askers.len() / stride).chunks(BATCH) {
+                finalists.extend(self.shortlists(cluster, relation, batch)?);
+                if finalists.len() > wanted {
+                    finalists.select_nth_unstable_by(wanted, Finalist::order);
+                    finalists.truncate(wanted);
+                }
+                progress.advance(batch.len() as u64);
+            }
+        }
+        let found = self.best_of(cluster, finalists, options)?;
+        Ok(Findings { found, is_sample: stride > 1 })
+    }
+
+    /// The entities about which the model has something particular to say, ascending.
+    fn askers(&self, relation: RelationId) -> Vec<EntityId> {
+        let Some(steps) = self.assessor.reasoner.first_steps(relation) else {
+            return (0..self.graph.entities()).map(EntityId::new).collect();
+        };
+        let sources = steps.into_iter().flat_map(|step| self.graph.edges(step).sources());
+        let mut askers: Vec<_> = sources.copied().collect();
+        // The lists are sorted already, which this sort makes use of.
+        askers.sort();
+        askers.dedup();
+        askers
+    }
+
+    /// The best answers of these `askers` that are neither stated nor known to be false.
     fn shortlists(
         &self,
         cluster: &Cluster,
         relation: RelationId,
-        progress: &Progress,
-    ) -> Result<impl Iterator<Item = (Triple, Candidate)>> {
-        let ask = |entity| Question::open(EntityId::new(entity), relation);
-        let questions: Vec<_> = (0..self.graph.entities()).map(ask).collect();
-        let tiles: Vec<_> = questions.chunks(LANES).collect();
-        let options = PredictOptions { top: SHORTLIST, ..PredictOptions::default() };
-        let found = cluster.map_share(&Jobs::alike(tiles.len()), |job| {
-            let mut facts = Vec::new();
-            for (question, answers) in tiles[job].iter().zip(self.rank(tiles[job], &options)?) {
-                let fact = |entity| Triple::new(question.given, relation, entity).as_stated();
-                facts.extend(answers.into_iter().map(|answer| (fact(answer.entity), answer)));
-            }
-            progress.advance(tiles[job].len() as u64);
-            Ok(facts)
+        askers: &[EntityId],
+    ) -> Result<Vec<Finalist>> {
+        let asks: Vec<_> = askers.iter().map(|&given| Ask::open(given, relation)).collect();
+        let lists = self.assessor.read(cluster, &asks, |place, view| {
+            let contest = Contest { given: askers[place], relation, only: None };
+            let best = self.candidates(view, contest, &[], SHORTLIST + view.known.len());
+            let is_new = |triple| self.split_of(triple).is_none() && !self.is_known_false(triple);
+            let new = best.into_iter().filter(|candidate| is_new(candidate.triple));
+            Vec::from_iter(new.map(|new| (new, self.calibration.of_one_end(relation, new.end))))
         })?;
-        Ok(found.into_iter().flat_map(|(_, facts)| facts))
+        let finalists = lists.into_iter().flatten().map(|(candidate, confidence)| Finalist {
+            triple: candidate.triple,
+            end: candidate.end,
+            confidence,
+        });
+        Ok(finalists.collect())
+    }
+
+    fn best_of(
+        &self,
+        cluster: &Cluster,
+        finalists: Vec<Finalist>,
+        options: &PredictOptions,
+    ) -> Result<Vec<Missing<'a>>> {
+        let probe = |finalist: &Finalist| Probe::about(self.graph, finalist.triple.inverse());
+        let far_ends = self.assessor.ends(cluster, &Vec::from_iter(finalists.iter().map(probe)))?;
+        let mut best: Vec<_> = finalists.into_iter().zip(far_ends).collect();
+        for (finalist, far) in &mut best {
+            finalist.confidence =
+                self.calibration.of(finalist.triple.relation, [finalist.end, *far]);
+        }
+        best.sort_by(|a, b| Finalist::order(&a.0, &b.0));
+        best.truncate(options.top);
+
+        let contests: Vec<_> =
+            best.iter().map(|(finalist, _)| Contest::about(finalist.triple.as_stated())).collect();
+        let ranked = self.rank(cluster, &contests, &PredictOptions::default())?;
+        let answers = self.describe_all(cluster, &ranked, options.explain)?.into_iter().flatten();
+        let probability = |end: End| {
+            self.assessor.reasoner.probability(end.score).unwrap_or(end.log_probability.exp())
+        };
+        let facts = best.into_iter().zip(answers).map(|((finalist, far), answer)| Missing {
+            triple: self.graph.names(finalist.triple),
+            plausibility: (probability(finalist.end) * probability(far)).sqrt(),
+            answer,
+        });
+        Ok(facts.collect())
+    }
+}
+
+impl Finalist {
+    fn order(&self, other: &Self) -> Ordering {
+        other.confidence.total_cmp(&self.confidence).then(self.triple.cmp(&other.triple))
     }
 }

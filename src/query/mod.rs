@@ -1,21 +1,32 @@
-//! Why an answer got its score: the terms of the score, and the paths behind each rule.
+//! What users ask of a model: answers, missing facts and doubtful ones, how sure each is, and why.
+//!
+//! All of it rests on [`Reasoner`], which every graph method implements, and on [`assessor`], which
+//! puts queries to one so that no fact is evidence for itself.
 
 mod answer;
+mod assessor;
+mod audit;
+mod cardinality;
+mod confidence;
+mod describe;
 mod evidence;
 mod missing;
 mod paths;
 mod predictor;
 mod question;
+mod ranking;
 
-pub use answer::{Answer, Missing, OtherTerm, Reason};
-pub use evidence::{best_rules, merit, write_rules};
+pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason};
+pub use assessor::Assessor;
+pub use confidence::Calibration;
+pub use evidence::{best_rules, is_worth_listing, merit, why_no_rules, write_rules};
 pub use paths::count_paths;
-pub use predictor::{PredictOptions, Predictor};
+pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};
 
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::graph::{EntityId, RelationId};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, Hiding};
 use crate::rule::Rule;
 
@@ -27,12 +38,27 @@ pub struct Term {
 }
 
 /// What a [`Term`] comes from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Source {
     /// A rule whose body leads from the query's head to the answer.
     Rule(Rule),
-    /// Any other part of the model, such as `prior`, `reranker` or `embedding`.
+    /// What is known of the answer before any rule fires.
+    Prior(Prior),
+    /// Any other part of the model, such as `reranker` or `embedding`.
     Other(&'static str),
+}
+
+/// What each thing that is known of an answer adds to its prior.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Prior {
+    /// How many queries of this relation it answers already.
+    pub answers: f32,
+    /// How many facts it has.
+    pub degree: f32,
+    /// That some fact links it to the given entity.
+    pub linked: f32,
+    /// That it is the given entity.
+    pub itself: f32,
 }
 
 /// A model on one graph, which can take its scores apart.
@@ -50,9 +76,28 @@ pub trait Reasoner: Scorer {
         None
     }
 
+    /// The relations by which its rules for `relation` leave the given entity, or `None` if it has
+    /// something particular to say about every entity.
+    fn first_steps(&self, _relation: RelationId) -> Option<Vec<RelationId>> {
+        None
+    }
+
     /// The probability that a triple with this `score` is true, if the model has one. If not, the
     /// softmax of the scores is a distribution over the answers.
     fn probability(&self, _score: f32) -> Option<f32> {
         None
     }
+}
+
+/// The first split of `graph` that states `fact`, which may be in either direction.
+fn split_of(graph: &Graph, fact: Triple) -> Option<Split> {
+    let states = |&split: &Split| graph.triples(split).binary_search(&fact.as_stated()).is_ok();
+    Split::ALL.into_iter().find(states)
+}
+
+/// What a search of bounded cost found.
+pub struct Findings<T> {
+    pub found: Vec<T>,
+    /// Whether only a part of the graph was searched.
+    pub is_sample: bool,
 }

@@ -1,14 +1,15 @@
-//! From a model's scores to ranked, explained answers.
+//! A model that is ready for queries, and the calls that ask them.
 
-use super::paths::paths;
-use super::{Answer, OtherTerm, Query, Question, Reason, Reasoner, Source, Term};
-use crate::cluster::{Cluster, Jobs};
-use crate::error::Result;
-use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::{self, LANES};
-use crate::predictor::{Field, Scores};
+use std::borrow::Cow;
+use std::num::NonZeroUsize;
 
-const PATHS_PER_REASON: usize = 3;
+use super::{Answer, Assessor, Calibration, Query, Question, split_of};
+use crate::cluster::Cluster;
+use crate::error::{Error, Result};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+
+/// How many of the trained relations an error names.
+const RELATIONS_NAMED: usize = 5;
 
 /// Which answers to give, and how much to say of them.
 #[derive(Debug, Clone, Copy)]
@@ -16,7 +17,7 @@ const PATHS_PER_REASON: usize = 3;
 pub struct PredictOptions {
     /// The most answers to give; 10 by default.
     pub top: usize,
-    /// Whether the answers that training facts state are candidates too.
+    /// Whether the answers that the graph states are candidates too, each with itself hidden.
     pub include_known: bool,
     /// Whether answers come with their reasons.
     pub explain: bool,
@@ -28,30 +29,50 @@ impl Default for PredictOptions {
     }
 }
 
+/// What a model was trained on.
+pub struct Provenance<'a> {
+    /// The data in its splits. Its ids are those of the graph that is queried.
+    pub splits: &'a Graph,
+    /// The relations that the model can answer for, as they are stated, ascending.
+    pub trained: Vec<RelationId>,
+    /// Whether it has parameters for entities, in which its training facts live on.
+    pub has_embeddings: bool,
+}
+
 /// A model that is ready to answer queries. Threads may share it.
 pub struct Predictor<'a> {
     pub(super) graph: &'a Graph,
-    reasoner: Box<dyn Reasoner + 'a>,
-}
-
-/// An entity that competes to be the answer.
-#[derive(Clone, Copy)]
-pub(super) struct Candidate {
-    pub entity: EntityId,
-    pub score: f32,
-    pub probability: f32,
-    pub rank: usize,
+    pub(super) assessor: Assessor<'a>,
+    pub(super) calibration: &'a Calibration,
+    pub(super) provenance: Provenance<'a>,
+    /// The only entities that compete, ascending.
+    pub(super) candidates: Option<Vec<EntityId>>,
+    threads: Option<NonZeroUsize>,
 }
 
 impl<'a> Predictor<'a> {
-    pub(crate) fn new(graph: &'a Graph, reasoner: Box<dyn Reasoner + 'a>) -> Self {
-        Self { graph, reasoner }
+    pub(crate) fn new(
+        assessor: Assessor<'a>,
+        calibration: &'a Calibration,
+        provenance: Provenance<'a>,
+        threads: Option<NonZeroUsize>,
+    ) -> Self {
+        let threads = threads.or_else(|| std::thread::available_parallelism().ok());
+        Self { graph: assessor.graph, assessor, calibration, provenance, candidates: None, threads }
+    }
+
+    /// Lets only these `candidates` be answers. Ranks and probabilities are then among them.
+    pub fn among<'n>(self, candidates: impl IntoIterator<Item = &'n str>) -> Result<Self> {
+        let ids = candidates.into_iter().map(|name| self.graph.entity(name));
+        let mut ids = ids.collect::<Result<Vec<_>>>()?;
+        ids.sort_unstable();
+        ids.dedup();
+        Ok(Self { candidates: Some(ids), ..self })
     }
 
     /// The answers to `query`, best first. An unknown name is an error that offers the nearest.
     pub fn predict(&self, query: Query, options: &PredictOptions) -> Result<Vec<Answer<'a>>> {
-        let question = query.on(self.graph)?;
-        self.describe(question, &self.rank(&[question], options)?.concat(), options.explain)
+        Ok(self.answer(&[self.question(query)?], options)?.remove(0))
     }
 
     /// The ten best new answers to `query`, each with its reasons.
@@ -59,130 +80,114 @@ impl<'a> Predictor<'a> {
         self.predict(query, &PredictOptions { explain: true, ..PredictOptions::default() })
     }
 
-    /// The answers to each of `questions`, in their order, from the threads of a solo `cluster`.
-    pub(crate) fn answer_all(
+    /// What [`Predictor::predict`] gives for each of `queries`, but much faster, because they are
+    /// grounded together and on all threads. A query that cannot be answered fails alone.
+    pub fn predict_all(
         &self,
-        cluster: &Cluster,
-        questions: &[Question],
+        queries: &[Query],
         options: &PredictOptions,
-    ) -> Result<Vec<Vec<Answer<'a>>>> {
-        let mut order: Vec<usize> = (0..questions.len()).collect();
-        order.sort_by_key(|&place| questions[place].relation);
-        let alike = order.chunk_by(|&a, &b| questions[a].relation == questions[b].relation);
-        let tiles: Vec<&[usize]> = alike.flat_map(|places| places.chunks(LANES)).collect();
-        let found = cluster.map_share(&Jobs::alike(tiles.len()), |job| {
-            let asked: Vec<_> = tiles[job].iter().map(|&place| questions[place]).collect();
-            let ranked = asked.iter().zip(self.rank(&asked, options)?);
-            ranked
-                .map(|(&question, best)| self.describe(question, &best, options.explain))
-                .collect::<Result<Vec<_>>>()
-        })?;
-        let mut all = vec![Vec::new(); questions.len()];
-        for (job, answers) in found {
-            tiles[job].iter().zip(answers).for_each(|(&place, answers)| all[place] = answers);
-        }
-        Ok(all)
+    ) -> Result<Vec<Result<Vec<Answer<'a>>>>> {
+        let questions: Vec<_> = queries.iter().map(|&query| self.question(query)).collect();
+        let sound: Vec<_> = questions.iter().flatten().copied().collect();
+        let mut answers = self.answer(&sound, options)?.into_iter();
+        let mut next = |_| answers.next().unwrap_or_default();
+        Ok(questions.into_iter().map(|question| question.map(&mut next)).collect())
     }
 
-    /// The best candidates for each question of a `tile`, which share their relation.
-    pub(super) fn rank(
-        &self,
-        tile: &[Question],
-        options: &PredictOptions,
-    ) -> Result<Vec<Vec<Candidate>>> {
-        let queries: Vec<_> =
-            tile.iter().map(|question| ground::Query::open(question.given)).collect();
-        let rows = tile.iter().zip(self.reasoner.score(tile[0].relation, &queries)?);
-        Ok(rows.map(|(&question, scores)| self.best(question, &scores, options)).collect())
+    /// For each of `triples`, its tail as an answer. A stated one is scored with itself hidden.
+    pub fn score(&self, triples: &[[&str; 3]]) -> Result<Vec<Answer<'a>>> {
+        let questions = triples.iter().map(|names| self.question(Query::new(names.map(Some))));
+        let questions = questions.collect::<Result<Vec<_>>>()?;
+        Ok(self.answer(&questions, &PredictOptions::default())?.into_iter().flatten().collect())
     }
 
-    fn best(
-        &self,
-        question: Question,
-        scores: &Scores,
-        options: &PredictOptions,
-    ) -> Vec<Candidate> {
-        let mut excluded = self.graph.edges(question.relation).from(question.given).to_vec();
-        excluded.retain(|&entity| !options.include_known && question.candidate != Some(entity));
-        let field = Field { entities: self.graph.entities(), excluded: &excluded };
-        let normaliser = scores.normaliser(field);
-        let candidate = |(entity, score), ahead: usize| Candidate {
-            entity,
-            score,
-            probability: self.reasoner.probability(score).unwrap_or(normaliser.probability(score)),
-            rank: ahead + 1,
-        };
-        if let Some(entity) = question.candidate {
-            let score = scores.of(entity);
-            let [ahead, _] = scores.ahead_and_tied(field, &[score])[0];
-            return vec![candidate((entity, score), ahead as usize)];
-        }
-        let best = scores.best(field, options.top);
-        best.iter()
-            .map(|&entry| candidate(entry, best.partition_point(|other| other.1 > entry.1)))
-            .collect()
+    /// The entity that an answer calls `name`, as it is shown to people: with its label, and safe
+    /// to print on a terminal.
+    pub fn shown_entity(&self, name: &str) -> Cow<'a, str> {
+        let shown = self.graph.find_entity(name).map(|entity| self.graph.shown_entity(entity));
+        shown.unwrap_or_else(|| name.escape_debug().to_string().into())
     }
 
-    pub(super) fn describe(
-        &self,
-        question: Question,
-        candidates: &[Candidate],
-        explain: bool,
-    ) -> Result<Vec<Answer<'a>>> {
-        let fact = |entity| Triple::new(question.given, question.relation, entity);
-        let mut answers: Vec<_> = candidates
-            .iter()
-            .map(|&Candidate { entity, score, probability, rank }| Answer {
-                entity: self.graph.entity_name(entity),
-                score,
-                probability,
-                rank,
-                known: self.split_of(fact(entity)),
-                reasons: None,
-                other_terms: None,
-            })
-            .collect();
-        if explain {
-            let entities: Vec<_> = candidates.iter().map(|candidate| candidate.entity).collect();
-            let terms = self.reasoner.terms(
-                question.relation,
-                &ground::Query::open(question.given),
-                &entities,
-            )?;
-            for ((answer, entity), terms) in answers.iter_mut().zip(entities).zip(terms) {
-                self.add_reasons(answer, fact(entity), terms);
+    /// Like [`Predictor::shown_entity`], for a relation.
+    pub fn shown_relation(&self, name: &str) -> Cow<'a, str> {
+        let shown = self.graph.find_relation(name).map(|id| self.graph.shown_relation(id));
+        shown.unwrap_or_else(|| name.escape_debug().to_string().into())
+    }
+
+    /// Head, relation and tail as they are shown to people.
+    pub(crate) fn shown(&self, [head, relation, tail]: [&str; 3]) -> [Cow<'a, str>; 3] {
+        [self.shown_entity(head), self.shown_relation(relation), self.shown_entity(tail)]
+    }
+
+    pub(crate) fn graph(&self) -> &'a Graph {
+        self.graph
+    }
+
+    /// Whether the facts of `split` are edges of the graph that queries see.
+    pub(crate) fn is_evidence(&self, split: Split) -> bool {
+        split == Split::Train || self.provenance.splits.made_splits().contains(&split)
+    }
+
+    pub(crate) fn is_trained(&self, relation: RelationId) -> bool {
+        self.provenance.trained.binary_search(&relation).is_ok()
+    }
+
+    pub(crate) fn question(&self, query: Query) -> Result<Question> {
+        let relation = query.relation.map(|name| self.trained_relation(name)).transpose()?;
+        let [head, tail] =
+            [query.head, query.tail].map(|end| end.map(|end| self.graph.entity(end)));
+        match (head.transpose()?, relation, tail.transpose()?) {
+            (Some(head), Some(relation), Some(tail)) => {
+                Ok(Question::About(Triple::new(head, relation, tail)))
             }
-        }
-        Ok(answers)
-    }
-
-    fn add_reasons(&self, answer: &mut Answer<'a>, fact: Triple, mut terms: Vec<Term>) {
-        let (reasons, others) =
-            (answer.reasons.insert(Vec::new()), answer.other_terms.insert(Vec::new()));
-        let names = |path: Vec<Triple>| {
-            path.into_iter().map(|fact| Question::about(fact).names(self.graph)).collect()
-        };
-        terms.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
-        for Term { source, contribution } in terms {
-            match source {
-                Source::Other(name) => others.push(OtherTerm { name, contribution }),
-                Source::Rule(rule) => {
-                    let paths =
-                        paths(self.graph, rule.body, [fact.head, fact.tail], PATHS_PER_REASON);
-                    let rule = rule.text(|relation| self.graph.relation_name(relation));
-                    reasons.push(Reason {
-                        rule,
-                        contribution,
-                        paths: paths.into_iter().map(names).collect(),
-                    });
-                }
+            (Some(given), Some(relation), None) => Ok(Question::Open { given, relation }),
+            (None, Some(relation), Some(given)) => {
+                Ok(Question::Open { given, relation: relation.inverse() })
             }
+            (Some(head), None, Some(tail)) => Ok(Question::Between { head, tail }),
+            _ => Err(Error::input("a query needs two of head, relation and tail")),
         }
     }
 
+    /// The relation `name`, or with none all that the model was trained on.
+    pub(super) fn relations(&self, name: Option<&str>) -> Result<Vec<RelationId>> {
+        match name {
+            Some(name) => Ok(vec![self.trained_relation(name)?]),
+            None => Ok(self.provenance.trained.clone()),
+        }
+    }
+
+    /// The split that states `fact`. An added fact counts as a training fact.
     pub(super) fn split_of(&self, fact: Triple) -> Option<Split> {
-        let states =
-            |&split: &Split| self.graph.triples(split).binary_search(&fact.as_stated()).is_ok();
-        Split::ALL.into_iter().find(states)
+        let added = || self.graph.contains(fact).then_some(Split::Train);
+        split_of(self.provenance.splits, fact).or_else(added)
+    }
+
+    /// The false triples of the test split are only ever measured on.
+    pub(super) fn is_known_false(&self, triple: Triple) -> bool {
+        let has =
+            |split| self.graph.false_triples(split).binary_search(&triple.as_stated()).is_ok();
+        has(Split::Train) || has(Split::Valid)
+    }
+
+    pub(super) fn cluster(&self) -> Cluster {
+        Cluster::solo(self.threads)
+    }
+
+    fn trained_relation(&self, name: &str) -> Result<RelationId> {
+        let (relation, trained) = (self.graph.relation(name)?, &self.provenance.trained);
+        if self.is_trained(relation) {
+            return Ok(relation);
+        }
+        let named = trained.iter().take(RELATIONS_NAMED);
+        let named: Vec<_> =
+            named.map(|&id| format!("{:?}", self.graph.relation_name(id))).collect();
+        let more = if trained.len() > RELATIONS_NAMED { " and others" } else { "" };
+        Err(Error::input(format!(
+            "the model was not trained on the relation {name:?}, so it cannot rank its answers; it \
+             was trained on {}{more}. Train on facts of it, and leave rnnlogic.relations empty or \
+             name it there",
+            named.join(", ")
+        )))
     }
 }

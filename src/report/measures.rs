@@ -4,11 +4,13 @@ use minijinja::{Value, context};
 
 use crate::cluster::Ledger;
 use crate::eval::Metrics;
+use crate::graph::Graph;
 use crate::run::{Results, Score};
 
-pub fn of(results: &Results) -> Value {
+pub fn of(results: &Results, graph: Option<&Graph>) -> Value {
     let splits = [("Test", &results.test), ("Validation", &results.valid)];
-    let scores = splits.into_iter().filter_map(|(name, found)| Some(score(name, found.as_ref()?)));
+    let scores =
+        splits.into_iter().filter_map(|(name, found)| Some(score(name, found.as_ref()?, graph)));
     let mut phases: Vec<_> =
         results.seconds.iter().filter(|(phase, _)| *phase != "total").collect();
     phases.sort_by(|a, b| b.1.total_cmp(a.1));
@@ -28,7 +30,8 @@ pub fn of(results: &Results) -> Value {
     }
 }
 
-fn score(split: &str, score: &Score) -> Value {
+fn score(split: &str, score: &Score, graph: Option<&Graph>) -> Value {
+    let shown = |name: &str| Some(graph?.shown_relation(graph?.find_relation(name)?));
     match score {
         Score::Ranking(ranking) => {
             let mut relations: Vec<_> = ranking.by_relation.iter().collect();
@@ -37,7 +40,8 @@ fn score(split: &str, score: &Score) -> Value {
                 split,
                 overall => metrics(split, &ranking.overall),
                 tail_only => metrics(&format!("{split}, tails only"), &ranking.tail_only),
-                relations => Value::from_iter(relations.into_iter().map(|(name, of)| metrics(name, of))),
+                relations => Value::from_iter(relations.into_iter().map(|(name, of)| metrics(shown(name).as_deref().unwrap_or(name), of))),
+                untrained_facts => ranking.untrained_facts,
             }
         }
         Score::Accuracy(score) => context! {

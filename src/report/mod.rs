@@ -5,33 +5,33 @@
 
 mod curves;
 mod examples;
+mod findings;
 mod measures;
+mod reliability;
 mod rules;
 
 use minijinja::{Environment, Value, context};
 
-use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Split;
 use crate::ingest::read_text;
 use crate::method::Learned;
 use crate::model::Model;
-use crate::rule;
 use crate::run::{Results, RunDirectory};
 use crate::store;
 
-/// Writes the report of a finished run, on the threads of a solo `cluster`.
-pub fn write(cluster: &Cluster, run: &RunDirectory) -> Result<()> {
-    let (model, results) = (Model::load(run.root())?, Results::read(run)?);
+/// Writes the report of a finished `run`, whose model is `model`.
+pub fn write(model: &Model, run: &RunDirectory) -> Result<()> {
+    let results = Results::read(run)?;
     let root = run.root().canonicalize().unwrap_or_default();
     let page = context! {
         name => root.file_name().unwrap_or_default().to_string_lossy(),
         method => format!("{:?}", Config::read(&run.config())?.method).to_lowercase(),
         config => read_text(&run.config())?,
         curves => curves::read(&run.metrics())?,
-        measures => measures::of(&results),
-        learned => learned(cluster, run, &model)?,
+        measures => measures::of(&results, model.graph().ok()),
+        learned => learned(model, &results)?,
         style => Value::from_safe_string(include_str!("page.css").to_owned()),
         script => Value::from_safe_string(include_str!("page.js").to_owned()),
     };
@@ -44,8 +44,8 @@ pub fn write(cluster: &Cluster, run: &RunDirectory) -> Result<()> {
     store::write(&run.report(), html.as_bytes())
 }
 
-/// The size of the data, the rules and the examples.
-fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value> {
+/// The size of the data, the rules, and what they predict and doubt.
+fn learned(model: &Model, results: &Results) -> Result<Value> {
     if let Learned::R5(model) = &model.learned {
         let rules = model.rules();
         return Ok(
@@ -53,7 +53,8 @@ fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value
         );
     }
     let graph = model.graph()?;
-    let listed = rule::read_listing(&run.rules(), graph)?.chains;
+    let listed = model.listed_rules(None)?.chains;
+    let predictor = model.predictor()?;
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),
@@ -61,7 +62,10 @@ fn learned(cluster: &Cluster, run: &RunDirectory, model: &Model) -> Result<Value
             (graph.triples(Split::Train).len(), "training facts"),
             (listed.len(), "rules"),
         ],
-        examples => examples::of_graph(cluster, graph, &model.predictor()?)?,
+        examples => examples::of_graph(&model.predictor_on(graph)?)?,
+        missing => findings::missing(&predictor)?,
+        doubtful => findings::doubtful(&predictor)?,
+        reliability => reliability::plots(model, results)?,
         rules => rules::of_graph(graph, listed),
     })
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::graph::Graph;
 use crate::method::r5::RuleRow;
 use crate::query::merit;
-use crate::rule::Listed;
+use crate::rule::{Listed, Written};
 
 /// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
 #[derive(Serialize)]
@@ -27,9 +27,15 @@ struct Table {
 pub fn of_graph(graph: &Graph, mut rules: Vec<Listed>) -> Value {
     rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
     let mut table = Table::default();
-    for record in rules.iter().map(|rule| rule.record(graph)) {
+    for listed in &rules {
+        let record = listed.record(graph);
         let cells = [record.weight, record.support as f32, record.confidence as f32];
-        table.push(&record.rule, record.predicts.name(), record.estimated, &cells);
+        table.push(
+            &listed.rule.shown(graph).to_string(),
+            record.predicts.name(),
+            record.estimated,
+            &cells,
+        );
     }
     table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)])
 }

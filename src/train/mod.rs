@@ -6,9 +6,10 @@ mod start;
 
 pub use data::Source;
 
+use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::cluster::Cluster;
 use crate::config::Config;
@@ -16,8 +17,9 @@ use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
+use crate::model::{EvaluateOptions, Model};
 use crate::run::{Results, RunDirectory, Score, Session};
-use crate::{eval, query, report, store};
+use crate::{query, report, store};
 use data::Data;
 
 /// Trains `run`, resumes it if it was stopped, or returns its results if it is finished.
@@ -27,13 +29,17 @@ pub fn train(
     source: &Source,
     run: &RunDirectory,
 ) -> Result<Results> {
-    let started = Instant::now();
+    let (started, threads) = (Instant::now(), NonZeroUsize::new(cluster.threads()));
     cluster.configure(&config.cluster);
     cluster.ensure_same("configurations", config.to_yaml())?;
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let (data, _lock) = start::open(cluster, config, source, run)?;
     if cluster.on_coordinator(|_| Ok(run.results().exists() && run.model().exists()))? {
         info!("This run is already finished");
+        cluster.on_coordinator(|_| match run.report().exists() {
+            true => Ok(()),
+            false => report::write(&Model::load(run.root())?.with_threads(threads), run),
+        })?;
         return cluster.agree(Results::read(run));
     }
     info!(
@@ -43,27 +49,34 @@ pub fn train(
     );
 
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
-    let trained = match &data {
-        Data::Graph(graph) => on_graph(&session, config, graph, run),
+    let trained = match data {
+        Data::Graph(graph) => on_graph(&session, config, &graph, run),
         Data::Stories(stories) => on_stories(&session, config, stories, run),
     };
     if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
         run.forget_if_unlearned();
     }
-    let (learned, scores) = trained?;
-    let digest = learned.digest();
+    let Trained { model, scores } = trained?;
+    let model = model.with_threads(threads);
+    let digest = model.learned.digest();
     cluster.ensure_same("models", digest.clone())?;
-    cluster.on_coordinator(|_| learned.save(&run.model()))?;
+    cluster.on_coordinator(|_| {
+        model.store_for_queries()?;
+        model.learned.save(&run.model())
+    })?;
     let results = Results::gather(&session, scores, digest)?;
-    cluster.on_coordinator(|alone| {
+    cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
-        report::write(alone, run)
+        report::write(&model, run)
     })?;
     Ok(results)
 }
 
-/// A model with its scores on the validation and test splits.
-type Trained = (Learned, [Option<Score>; 2]);
+struct Trained {
+    model: Model,
+    /// On the validation split and on the test split.
+    scores: [Option<Score>; 2],
+}
 
 fn on_graph(
     session: &Session,
@@ -91,37 +104,37 @@ fn on_graph(
             Learned::Rules(rnnlogic::train(session, graph, &config.rnnlogic, &config.embedding)?)
         }
     };
-    session.enter("evaluate");
-    let reasoner = learned.on(graph)?;
-    let score = |split| match graph.triples(split) {
-        [] => Ok(None),
-        _ => eval::evaluate(session.cluster, graph, &*reasoner, split)
-            .map(|metrics| Some(Score::Ranking(metrics))),
-    };
-    let scores = [score(Split::Valid)?, score(Split::Test)?];
-    drop(reasoner);
+    session.enter("calibrate");
+    let model = Model::calibrated(session.cluster, learned, graph, run)?;
+    let scores = evaluate(session, &model)?;
     session.enter("write");
-    query::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
-    Ok((learned, scores))
+    let listed = query::write_rules(session.cluster, graph, &model.learned.rules(), &run.rules())?;
+    if listed == 0 && config.method != Method::Embedding {
+        warn!("no rule was found: {}", query::why_no_rules(graph));
+    }
+    Ok(Trained { model, scores })
 }
 
 fn on_stories(
     session: &Session,
     config: &Config,
-    stories: &Stories,
+    stories: Stories,
     run: &RunDirectory,
 ) -> Result<Trained> {
-    let model = r5::train(session, stories, &config.r5)?;
+    let learned = r5::train(session, &stories, &config.r5)?;
+    let rules = learned.rules();
+    let model = Model::of_stories(Learned::R5(learned), stories, run);
+    let scores = evaluate(session, &model)?;
+    session.enter("write");
+    let write = |_: &_| store::write_with(&run.rules(), |file| r5::write_rules(file, &rules));
+    session.cluster.on_coordinator(write)?;
+    Ok(Trained { model, scores })
+}
+
+fn evaluate(session: &Session, model: &Model) -> Result<[Option<Score>; 2]> {
     session.enter("evaluate");
     let score = |split| {
-        model
-            .evaluate(session.cluster, stories, split)
-            .map(|accuracy| accuracy.map(Score::Accuracy))
+        model.evaluate_with(session.cluster, &EvaluateOptions { split, ..Default::default() })
     };
-    let scores = [score(Split::Valid)?, score(Split::Test)?];
-    session.enter("write");
-    session.cluster.on_coordinator(|_| {
-        store::write_with(&run.rules(), |file| r5::write_rules(file, &model.rules()))
-    })?;
-    Ok((Learned::R5(model), scores))
+    Ok([score(Split::Valid)?, score(Split::Test)?])
 }

@@ -165,6 +165,11 @@ impl Training {
                 reranker: None,
                 embedded: None,
                 hiding: None,
+                only: config
+                    .relations
+                    .iter()
+                    .filter_map(|name| graph.match_relation(name))
+                    .collect(),
             },
             search: Search::new(graph, config.length(graph)),
             underway: Default::default(),

@@ -1,5 +1,7 @@
 //! A trained model of weighted rules.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::embedded::{Embedded, Sum};
@@ -10,7 +12,7 @@ use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
 use crate::predictor::rerank::Reranker;
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
-use crate::query::{Reasoner, Source, Term};
+use crate::query::{Prior, Reasoner, Source, Term};
 use crate::rule::{Rule, WeightedRule};
 use crate::store::since_version_2;
 
@@ -24,6 +26,9 @@ pub struct Model {
     /// What its training queries were denied. Version 1 did not record it.
     #[serde(deserialize_with = "since_version_2")]
     pub(super) hiding: Option<Hiding>,
+    /// The relations that it has rules for, as they are stated, unless it has them for all.
+    #[serde(deserialize_with = "since_version_2")]
+    pub(super) only: Vec<RelationId>,
 }
 
 impl Model {
@@ -47,11 +52,19 @@ impl Model {
             reranker: None,
             embedded: None,
             hiding: Some(Hiding::Edge),
+            only: Vec::new(),
         }
     }
 
     pub fn embeddings(&self) -> Option<&Embeddings> {
         self.embedded.as_ref().map(|embedded| &embedded.embeddings)
+    }
+
+    /// Whether it has learned about `relation`. Embeddings learn about all.
+    pub fn covers(&self, relation: RelationId) -> bool {
+        self.only.is_empty()
+            || self.only.contains(&RelationId::forward(relation.position()))
+            || self.embedded.as_ref().is_some_and(|embedded| embedded.eta > 0.0)
     }
 
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
@@ -119,13 +132,19 @@ impl Reasoner for Predictor<'_> {
                 .rules
                 .into_iter()
                 .map(|(body, vote)| (Source::Rule(Rule { head: relation, body }), vote));
-            let others = [("prior", parts.prior), ("reranker", parts.reranker)]
-                .into_iter()
-                .filter(|&(_, part)| part != 0.0);
-            let all = rules.chain(others.map(|(name, part)| (Source::Other(name), part)));
+            let [often, ever, degree, linked, itself] = parts.priors;
+            let prior = Source::Prior(Prior { answers: often + ever, degree, linked, itself });
+            let others = [(prior, parts.prior), (Source::Other("reranker"), parts.reranker)];
+            let all = rules.chain(others.into_iter().filter(|&(_, part)| part != 0.0));
             all.map(|(source, contribution)| Term { source, contribution }).collect()
         });
         Ok(terms.collect())
+    }
+
+    fn first_steps(&self, relation: RelationId) -> Option<Vec<RelationId>> {
+        let rules = self.rules(relation);
+        let steps = (0..rules.len()).filter_map(|rule| rules.body(rule).relations().next());
+        Some(Vec::from_iter(BTreeSet::from_iter(steps)))
     }
 
     fn hiding(&self) -> Option<Hiding> {

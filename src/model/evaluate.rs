@@ -1,0 +1,142 @@
+//! Measuring a model: on a split or on the user's own facts, and against known false triples.
+
+use tracing::{info, warn};
+
+use super::{Data, Model, Triples};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::eval::{self, Bin, Classification};
+use crate::graph::{Graph, Split, Triple};
+use crate::method::Learned;
+use crate::query::Assessor;
+use crate::run::Score;
+
+/// What to measure a model on.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct EvaluateOptions {
+    /// The split whose facts are ranked; the test split by default.
+    pub split: Split,
+    /// Facts to rank in place of the split's.
+    pub facts: Option<Triples>,
+    /// False triples to tell from the facts, in place of those that came with them.
+    pub negatives: Option<Triples>,
+}
+
+impl Default for EvaluateOptions {
+    fn default() -> Self {
+        Self { split: Split::Test, facts: None, negatives: None }
+    }
+}
+
+/// The triples of one measurement, and the graph that is the evidence for them.
+struct Benchmark<'a> {
+    graph: &'a Graph,
+    facts: Vec<Triple>,
+    known_false: Vec<Triple>,
+}
+
+impl Model {
+    /// The metrics on `split`, or `None` if it is empty.
+    pub fn evaluate(&self, split: Split) -> Result<Option<Score>> {
+        self.evaluate_on(&EvaluateOptions { split, ..EvaluateOptions::default() })
+    }
+
+    /// The metrics on what `options` says, or `None` if there is no fact to rank.
+    pub fn evaluate_on(&self, options: &EvaluateOptions) -> Result<Option<Score>> {
+        self.evaluate_with(&self.cluster(), options)
+    }
+
+    /// Collective.
+    pub(crate) fn evaluate_with(
+        &self,
+        cluster: &Cluster,
+        options: &EvaluateOptions,
+    ) -> Result<Option<Score>> {
+        if let (Learned::R5(model), Data::Stories(stories), None, None) =
+            (&self.learned, &self.data, &options.facts, &options.negatives)
+        {
+            return Ok(model.evaluate(cluster, stories, options.split)?.map(Score::Accuracy));
+        }
+        let Benchmark { graph, mut facts, mut known_false } =
+            cluster.agree(self.benchmark(options))?;
+        let all = facts.len();
+        facts.retain(|fact| self.learned.covers(fact.relation));
+        if facts.is_empty() {
+            return Ok(None);
+        }
+        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
+        let mut evaluation = eval::evaluate(cluster, graph, &*assessor.reasoner, &facts)?;
+        evaluation.untrained_facts = all - facts.len();
+
+        known_false.retain(|triple| self.is_trained(triple.relation));
+        if !known_false.is_empty() {
+            facts.retain(|fact| self.is_trained(fact.relation));
+            let calibration = self.calibration(cluster)?;
+            let verdicts = calibration.verdicts(cluster, &assessor, &facts, &known_false)?;
+            evaluation.classification = Classification::of(&verdicts);
+        }
+        Ok(Some(Score::Ranking(evaluation)))
+    }
+
+    /// How often triples of each confidence are facts, in a sample of the test split's facts and of
+    /// unstated triples. It covers the relations that have no known false triples.
+    pub(crate) fn reliability(&self) -> Result<Vec<Bin>> {
+        let (graph, cluster) = (self.graph()?, &self.cluster());
+        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
+        let trained = |relation| self.is_trained(relation);
+        let calibration = self.calibration(cluster)?;
+        Ok(Bin::all(&calibration.sampled_verdicts(cluster, &assessor, Split::Test, trained)?))
+    }
+
+    fn benchmark(&self, options: &EvaluateOptions) -> Result<Benchmark<'_>> {
+        let graph = self.graph()?;
+        let mut benchmark = match &options.facts {
+            Some(facts) => self.own_benchmark(facts)?,
+            None => Benchmark {
+                graph,
+                facts: graph.triples(options.split).to_vec(),
+                known_false: graph.false_triples(options.split).to_vec(),
+            },
+        };
+        if let Some(negatives) = &options.negatives {
+            benchmark.known_false = negatives.on(graph)?;
+        }
+        // A fact that the user has made an edge would be evidence for itself. The splits as they
+        // came are ranked whole, as in every published figure.
+        let given = &self.graphs()?.given;
+        let came_so = |fact| options.facts.is_none() && given.contains(fact);
+        let (all, evidence) = (benchmark.facts.len(), benchmark.graph);
+        benchmark.facts.retain(|&fact| !evidence.contains(fact) || came_so(fact));
+        match (all - benchmark.facts.len(), &options.facts) {
+            (0, _) => {}
+            (_, Some(facts)) if benchmark.facts.is_empty() => {
+                return Err(
+                    facts.error("the graph states all of these facts; give ones that it lacks")
+                );
+            }
+            (stated, _) => {
+                warn!("{stated} of the {all} facts to rank are in the graph, and are left out")
+            }
+        }
+        Ok(benchmark)
+    }
+
+    /// The user's `facts` are ranked with all that queries see, unless they are among those that
+    /// hornmill held out.
+    fn own_benchmark(&self, facts: &Triples) -> Result<Benchmark<'_>> {
+        let graphs = self.graphs()?;
+        let (split, ids) = (graphs.split(), facts.on(graphs.split())?);
+        let holds = |made: &Split, fact| split.triples(*made).binary_search(fact).is_ok();
+        let is_held_out = |fact| split.made_splits().iter().any(|made| holds(made, fact));
+        let graph = if ids.iter().any(is_held_out) {
+            info!(
+                "Some of these facts were held out in training, so only the training split is evidence"
+            );
+            split
+        } else {
+            graphs.complete()?
+        };
+        Ok(Benchmark { graph, facts: ids, known_false: facts.marked_false_on(graph)? })
+    }
+}

@@ -1,0 +1,102 @@
+//! The graphs on which a model works. Those that take indexing are made when they are first needed.
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use tracing::warn;
+
+use super::Triples;
+use crate::error::{Error, Result};
+use crate::graph::{Dataset, Graph, Split};
+use crate::ingest::{self, ReadOptions};
+use crate::store::Access;
+
+pub struct Graphs {
+    /// The one that the model was trained on.
+    pub own: Graph,
+    /// That one, or the one that the user put in its place.
+    pub given: Graph,
+    /// Where the run keeps `given` with the splits that hornmill made as edges, if it does.
+    stored_complete: Option<(PathBuf, Access)>,
+    /// The user's further facts and labels.
+    added: Dataset,
+    split: OnceLock<Graph>,
+    complete: OnceLock<Graph>,
+}
+
+impl Graphs {
+    pub fn new(own: Graph, stored_complete: Option<(PathBuf, Access)>) -> Self {
+        Self {
+            given: own.clone(),
+            own,
+            stored_complete,
+            added: Dataset::default(),
+            split: OnceLock::new(),
+            complete: OnceLock::new(),
+        }
+    }
+
+    /// What evaluation sees: the training split and the added facts are the edges.
+    pub fn split(&self) -> &Graph {
+        self.split.get_or_init(|| self.given.with_facts(false, &self.added))
+    }
+
+    /// What queries see: the splits that hornmill made are edges too.
+    pub fn complete(&self) -> Result<&Graph> {
+        if self.given.made_splits().is_empty() {
+            return Ok(self.split());
+        }
+        if let Some(graph) = self.complete.get() {
+            return Ok(graph);
+        }
+        let base = match self.stored_complete.as_ref().filter(|(path, _)| path.exists()) {
+            Some((path, access)) => &Graph::open(path, *access)?,
+            None => &self.given,
+        };
+        Ok(self.complete.get_or_init(|| base.with_facts(true, &self.added)))
+    }
+
+    /// Puts the graph at `path` in the place of the model's own, with the same relation ids.
+    pub fn replace(&mut self, path: &Path, options: &ReadOptions) -> Result<()> {
+        let dataset = if Graph::is_stored_at(path) {
+            Graph::open(path, Access::Map)?.to_dataset()
+        } else {
+            ingest::read_as_given(path, options)?
+        };
+        let trained = self.own.relation_names().take(self.own.trained_relations() / 2);
+        let trained: Vec<_> = trained.collect();
+        let graph = Graph::with_relations(&dataset, &trained);
+        let new: Vec<_> = graph.relation_names().skip(trained.len()).collect();
+        if new.len() == dataset.relations.len() {
+            let (theirs, ours) = (new.first().unwrap_or(&""), trained.first().unwrap_or(&""));
+            let cause = format!(
+                "no relation here, such as {theirs:?}, is one of the model's, such as {ours:?}"
+            );
+            return Err(Error::in_file(path, format!("{cause}; relations are matched by name")));
+        }
+        if let Some(first) = new.first() {
+            let count = new.len();
+            warn!(
+                "the model has no rules for {count} relation(s) of this graph, such as {first:?}"
+            );
+        }
+        (self.given, self.stored_complete) = (graph, None);
+        self.forget_derived();
+        Ok(())
+    }
+
+    pub fn add(&mut self, facts: &Triples) -> Result<()> {
+        self.forget_derived();
+        self.added.labels.extend_from_slice(facts.labels());
+        facts.names().into_iter().try_for_each(|names| self.added.add(Split::Train, names))
+    }
+
+    pub fn label(&mut self, labels: impl IntoIterator<Item = (String, String)>) {
+        self.forget_derived();
+        self.added.labels.extend(labels);
+    }
+
+    fn forget_derived(&mut self) {
+        (self.split, self.complete) = Default::default();
+    }
+}

@@ -1,0 +1,102 @@
+//! Triples that a user brings to a trained model.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use tracing::warn;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::error::{Error, Result};
+use crate::graph::{Dataset, Graph, Split, Triple};
+use crate::ingest::{self, ReadOptions};
+use crate::store;
+
+/// Triples of names: facts to add to a model's graph, or triples to measure it on.
+#[derive(Debug, Clone)]
+pub struct Triples {
+    dataset: Dataset,
+    path: Option<PathBuf>,
+}
+
+impl Triples {
+    /// From heads, relations and tails.
+    pub fn new<'n>(triples: impl IntoIterator<Item = [&'n str; 3]>) -> Result<Self> {
+        let mut dataset = Dataset::default();
+        triples.into_iter().try_for_each(|names| dataset.add(Split::Train, names))?;
+        Ok(Self { dataset, path: None })
+    }
+
+    /// The facts in `file`, which may have any format that training reads.
+    pub fn read(file: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = file.as_ref().to_owned();
+        Ok(Self { dataset: ingest::read_facts(&path, options)?, path: Some(path) })
+    }
+
+    /// The false triples in `file`: its rows that are marked false, or all if it marks none.
+    pub fn read_false(file: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = file.as_ref().to_owned();
+        Ok(Self { dataset: ingest::read_negatives(&path, options)?, path: Some(path) })
+    }
+
+    /// The head, the relation and the tail of each.
+    pub fn names(&self) -> Vec<[&str; 3]> {
+        self.spelled(&self.dataset.splits)
+    }
+
+    /// Differs between ranks that have read different files.
+    pub(crate) fn digest(&self) -> u64 {
+        xxh3_64(&store::encode(&[self.names(), self.spelled(&self.dataset.false_triples)]))
+    }
+
+    pub(super) fn labels(&self) -> &[(String, String)] {
+        &self.dataset.labels
+    }
+
+    /// The triples in the ids of `graph`, sorted.
+    pub(super) fn on(&self, graph: &Graph) -> Result<Vec<Triple>> {
+        self.resolve(&self.names(), graph)
+    }
+
+    /// Likewise the rows that the file marks as false.
+    pub(super) fn marked_false_on(&self, graph: &Graph) -> Result<Vec<Triple>> {
+        self.resolve(&self.spelled(&self.dataset.false_triples), graph)
+    }
+
+    pub(super) fn error(&self, cause: impl Display) -> Error {
+        match &self.path {
+            Some(path) => Error::in_file(path, cause),
+            None => Error::input(cause),
+        }
+    }
+
+    fn spelled(&self, splits: &[Vec<Triple>; 3]) -> Vec<[&str; 3]> {
+        let (entities, relations) = (self.dataset.entities.names(), self.dataset.relations.names());
+        let names = |triple: &Triple| {
+            let Triple { head, relation, tail } = triple;
+            [entities[head.index()], relations[relation.position()], entities[tail.index()]]
+        };
+        splits.iter().flatten().map(names).collect()
+    }
+
+    /// A triple with a name that `graph` lacks is left out, with a warning.
+    fn resolve(&self, triples: &[[&str; 3]], graph: &Graph) -> Result<Vec<Triple>> {
+        let find = |&[head, relation, tail]: &[&str; 3]| {
+            let (head, tail) = (graph.match_entity(head)?, graph.match_entity(tail)?);
+            Some(Triple::new(head, graph.match_relation(relation)?, tail))
+        };
+        let mut found: Vec<_> = triples.iter().filter_map(find).collect();
+        if let Some(first) = triples.iter().find(|names| find(names).is_none()) {
+            let (unknown, all) = (triples.len() - found.len(), triples.len());
+            let cause = format!(
+                "{unknown} of {all} triple(s) have a name that the graph lacks, such as {first:?}"
+            );
+            if found.is_empty() {
+                let remedy = "check --columns, or give facts about the new entities with --add";
+                return Err(self.error(format!("{cause}; {remedy}")));
+            }
+            warn!("{}", self.error(format!("{cause}; they are left out")));
+        }
+        Triple::sort_distinct(&mut found);
+        Ok(found)
+    }
+}

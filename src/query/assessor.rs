@@ -1,0 +1,216 @@
+//! How a triple stands among the answers of its two queries.
+//!
+//! `r(h,t)` answers both `(h, r, ?)` and `(?, r, t)`. What one of them says about it is an [`End`].
+//! A stated fact is hidden from both, so it stands where it would if it had never been stated.
+//! Nothing here takes a pass over the entities.
+
+use std::sync::OnceLock;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::Reasoner;
+use super::cardinality::Cardinality;
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use crate::ground::{self, Hiding, LANES, Tile};
+use crate::predictor::{Field, Normaliser, Scores};
+
+/// How many of a query's best answers are told apart by their places. The rest all stand last.
+pub const LEADERS: usize = 128;
+
+/// The query `(given, relation, ?)`, perhaps without one of its stated answers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ask {
+    pub relation: RelationId,
+    pub given: EntityId,
+    pub hidden: Option<EntityId>,
+}
+
+impl Ask {
+    pub fn open(given: EntityId, relation: RelationId) -> Self {
+        Self { relation, given, hidden: None }
+    }
+
+    /// The query for the tail of `triple`, which hides it if `graph` states it.
+    pub fn about(graph: &Graph, triple: Triple) -> Self {
+        let hidden = graph.contains(triple).then_some(triple.tail);
+        Self { relation: triple.relation, given: triple.head, hidden }
+    }
+
+    pub fn grounded(self) -> ground::Query {
+        ground::Query { head: self.given, held_out: self.hidden.into_iter().collect() }
+    }
+}
+
+/// One candidate of one query.
+#[derive(Debug, Clone, Copy)]
+pub struct Probe {
+    pub ask: Ask,
+    pub candidate: EntityId,
+}
+
+impl Probe {
+    /// The tail of `triple` as a candidate, with the triple itself hidden.
+    pub fn about(graph: &Graph, triple: Triple) -> Self {
+        Self { ask: Ask::about(graph, triple), candidate: triple.tail }
+    }
+}
+
+/// What one query says about one candidate.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct End {
+    pub score: f32,
+    /// The log of its share of the softmax over the entities that are not known answers.
+    pub log_probability: f32,
+    /// Its score less that of the best other candidate.
+    pub lead: f32,
+    /// How many of the [`LEADERS`] score higher.
+    pub ahead: u32,
+    /// How many of them score the same, itself included.
+    pub tied: u32,
+    /// The answers that the given entity has already.
+    pub answers: u32,
+    /// How many more an entity with so many is expected to have; see [`Cardinality`].
+    pub room: f32,
+    /// The facts of any relation that the given entity has.
+    pub degree: u32,
+}
+
+/// The scores of one query, ready to be read.
+pub struct View<'a> {
+    pub scores: Scores<'a>,
+    /// The stated answers that are not hidden, ascending. They do not compete.
+    pub known: Vec<EntityId>,
+    /// The best of the others, best first.
+    pub leaders: Vec<(EntityId, f32)>,
+    pub normaliser: Normaliser,
+    entities: usize,
+    room: f32,
+    degree: usize,
+}
+
+impl View<'_> {
+    pub fn field(&self) -> Field<'_> {
+        Field { entities: self.entities, excluded: &self.known }
+    }
+
+    pub fn end(&self, candidate: EntityId) -> End {
+        let score = self.scores.of(candidate);
+        let ahead = self.leaders.partition_point(|&(_, other)| other > score);
+        let not_behind = self.leaders.partition_point(|&(_, other)| other >= score);
+        let rival = self.leaders.iter().find(|&&(entity, _)| entity != candidate);
+        End {
+            score,
+            log_probability: score - self.normaliser.log(),
+            lead: rival.map_or(0.0, |&(_, other)| score - other),
+            ahead: ahead as u32,
+            tied: (not_behind - ahead) as u32,
+            answers: self.known.len() as u32,
+            room: self.room,
+            degree: self.degree as u32,
+        }
+    }
+}
+
+/// Puts queries to a model on one graph, a tile at a time.
+pub struct Assessor<'a> {
+    pub graph: &'a Graph,
+    pub reasoner: Box<dyn Reasoner + 'a>,
+    /// The entities with ids below this compete.
+    pub entities: usize,
+    cardinalities: Vec<OnceLock<Cardinality>>,
+}
+
+impl<'a> Assessor<'a> {
+    /// The entities that compete are those of the split `last` and of the splits before it.
+    pub fn new(graph: &'a Graph, reasoner: Box<dyn Reasoner + 'a>, last: Split) -> Self {
+        let cardinalities = (0..graph.relations()).map(|_| OnceLock::new()).collect();
+        Self { graph, reasoner, entities: graph.entities_seen_by(last), cardinalities }
+    }
+
+    /// What `read` makes of each of `asks`, which it is given by its place, in their order. Equal
+    /// queries are scored once. Collective.
+    pub fn read<T>(
+        &self,
+        cluster: &Cluster,
+        asks: &[Ask],
+        read: impl Fn(usize, &View) -> T + Sync,
+    ) -> Result<Vec<T>>
+    where
+        T: Serialize + DeserializeOwned + Send,
+    {
+        let mut order: Vec<usize> = (0..asks.len()).collect();
+        order.sort_by_key(|&place| asks[place]);
+        let lanes: Vec<&[usize]> = order.chunk_by(|&a, &b| asks[a] == asks[b]).collect();
+        let ask_of = |lane: &[usize]| asks[lane[0]];
+        let by_relation = lanes.chunk_by(|a, b| ask_of(a).relation == ask_of(b).relation);
+        let tiles: Vec<&[&[usize]]> = by_relation.flat_map(|lanes| lanes.chunks(LANES)).collect();
+
+        let costs = tiles.iter().map(|tile| self.reasoner.cost(ask_of(tile[0]).relation));
+        let by_tile = cluster.map(&Jobs::costing(costs), |job| {
+            let tile: Vec<_> = tiles[job].iter().map(|lane| ask_of(lane)).collect();
+            let mut results = Vec::new();
+            for (lane, view) in tiles[job].iter().zip(self.views(&tile)?) {
+                results.extend(lane.iter().map(|&place| read(place, &view)));
+            }
+            Ok(results)
+        })?;
+        let mut results: Vec<_> = order.iter().zip(by_tile.into_iter().flatten()).collect();
+        results.sort_unstable_by_key(|&(&place, _)| place);
+        Ok(results.into_iter().map(|(_, result)| result).collect())
+    }
+
+    pub fn ends(&self, cluster: &Cluster, probes: &[Probe]) -> Result<Vec<End>> {
+        let asks: Vec<_> = probes.iter().map(|probe| probe.ask).collect();
+        self.read(cluster, &asks, |place, view| view.end(probes[place].candidate))
+    }
+
+    /// For each of `triples`, what the query for its tail says, and what the one for its head does.
+    pub fn both_ends(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<[End; 2]>> {
+        let directed = triples.iter().flat_map(|&triple| [triple, triple.inverse()]);
+        let probes: Vec<_> = directed.map(|triple| Probe::about(self.graph, triple)).collect();
+        Ok(self.ends(cluster, &probes)?.as_chunks().0.to_vec())
+    }
+
+    /// The edges that `ask` must not see, in both directions.
+    pub fn hidden_edges(&self, ask: Ask) -> Vec<Triple> {
+        let hiding = self.reasoner.hiding().unwrap_or(Hiding::Edge);
+        let tile = Tile::answering(self.graph, ask.relation, &[ask.grounded()], hiding);
+        tile.hidden().iter().map(|&(edge, _)| edge).collect()
+    }
+
+    /// `relation` in the direction in which a query has fewer answers. Such queries are the
+    /// cheaper ones, and their first few answers cover more of what is true.
+    pub fn narrower(&self, relation: RelationId) -> RelationId {
+        let askers = |relation| self.graph.edges(relation).sources().len();
+        if askers(relation) >= askers(relation.inverse()) { relation } else { relation.inverse() }
+    }
+
+    /// Scores a `tile` of queries, which share their relation.
+    fn views(&self, tile: &[Ask]) -> Result<Vec<View<'_>>> {
+        let queries: Vec<_> = tile.iter().map(|ask| ask.grounded()).collect();
+        let scores = self.reasoner.score(tile[0].relation, &queries)?;
+        Ok(tile.iter().zip(scores).map(|(&ask, scores)| self.view(ask, scores)).collect())
+    }
+
+    fn view<'s>(&self, ask: Ask, scores: Scores<'s>) -> View<'s> {
+        let edges = self.graph.edges(ask.relation);
+        let mut known = edges.from(ask.given).to_vec();
+        known.retain(|&answer| Some(answer) != ask.hidden);
+        let field = Field { entities: self.entities, excluded: &known };
+        let cardinality = self.cardinalities[ask.relation.index()]
+            .get_or_init(|| Cardinality::new(edges, self.entities));
+        let hidden = self.hidden_edges(ask).iter().filter(|edge| edge.head == ask.given).count();
+        View {
+            leaders: scores.best(field, LEADERS),
+            normaliser: scores.normaliser(field),
+            entities: self.entities,
+            room: cardinality.room(known.len()),
+            degree: self.graph.links(ask.given).len() - hidden,
+            scores,
+            known,
+        }
+    }
+}

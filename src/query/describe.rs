@@ -1,0 +1,150 @@
+//! From ranked candidates to answers in names, with the reasons for their scores.
+
+use super::assessor::Ask;
+use super::paths::paths;
+use super::ranking::{Candidate, Ranked};
+use super::{Answer, OtherTerm, Part, Predictor, Prior, Reason, Source, Term};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{Split, Triple};
+use crate::rule::{Rule, Written};
+
+const PATHS_PER_REASON: usize = 3;
+
+impl<'a> Predictor<'a> {
+    /// The answers that each of these `lists` stands for.
+    pub(super) fn describe_all(
+        &self,
+        cluster: &Cluster,
+        lists: &[Vec<Ranked>],
+        explain: bool,
+    ) -> Result<Vec<Vec<Answer<'a>>>> {
+        let describe = |job: usize| {
+            let mut answers: Vec<_> =
+                lists[job].iter().map(|ranked| self.describe(ranked)).collect();
+            if explain {
+                self.add_terms(&lists[job], &mut answers)?;
+            }
+            Ok(answers)
+        };
+        let mut described = cluster.map_share(&Jobs::alike(lists.len()), describe)?;
+        described.sort_unstable_by_key(|&(job, _)| job);
+        Ok(described.into_iter().map(|(_, answers)| answers).collect())
+    }
+
+    fn describe(&self, ranked: &Ranked) -> Answer<'a> {
+        let Candidate { triple, end, probability, rank } = ranked.candidate;
+        let known = self.split_of(triple);
+        let was_trained_on =
+            || super::split_of(self.provenance.splits, triple) == Some(Split::Train);
+        Answer {
+            entity: self.graph.entity_name(triple.tail),
+            label: self.graph.entity_label(triple.tail),
+            relation: None,
+            relation_label: None,
+            confidence: ranked.confidence,
+            score: end.score,
+            probability,
+            rank,
+            known,
+            known_false: known.is_none() && self.is_known_false(triple),
+            seen_in_training: self.provenance.has_embeddings && was_trained_on(),
+            reasons: None,
+            other_terms: None,
+        }
+    }
+
+    /// New answers of one query are explained together, and each stated one with itself hidden.
+    fn add_terms(&self, list: &[Ranked], answers: &mut [Answer<'a>]) -> Result<()> {
+        let triple = |place: usize| list[place].candidate.triple;
+        let ask = |place: usize| Ask::about(self.graph, triple(place));
+        let mut places: Vec<_> = (0..list.len()).collect();
+        places.sort_by_key(|&place| ask(place));
+        for places in places.chunk_by(|&a, &b| ask(a) == ask(b)) {
+            let ask = ask(places[0]);
+            let hidden = self.assessor.hidden_edges(ask);
+            let entities: Vec<_> = places.iter().map(|&place| triple(place).tail).collect();
+            let terms = self.assessor.reasoner.terms(ask.relation, &ask.grounded(), &entities)?;
+            for (&place, terms) in places.iter().zip(terms) {
+                self.spell_terms(&mut answers[place], triple(place), terms, &hidden);
+            }
+        }
+        Ok(())
+    }
+
+    fn spell_terms(
+        &self,
+        answer: &mut Answer<'a>,
+        triple: Triple,
+        mut terms: Vec<Term>,
+        hidden: &[Triple],
+    ) {
+        let (mut reasons, mut others) = (Vec::new(), Vec::new());
+        terms.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
+        for Term { source, contribution } in terms {
+            match source {
+                Source::Rule(rule) => reasons.push(self.reason(rule, contribution, triple, hidden)),
+                Source::Prior(prior) => {
+                    let parts = self.prior_in_words(prior, triple, hidden);
+                    others.push(OtherTerm { name: "prior", contribution, parts });
+                }
+                Source::Other(name) => {
+                    others.push(OtherTerm { name, contribution, parts: Vec::new() })
+                }
+            }
+        }
+        // A rule whose only paths cross the hidden fact has not fired.
+        reasons.retain(|reason| reason.contribution != 0.0 || !reason.paths.is_empty());
+        (answer.reasons, answer.other_terms) = (Some(reasons), Some(others));
+    }
+
+    fn reason(
+        &self,
+        rule: Rule,
+        contribution: f32,
+        triple: Triple,
+        hidden: &[Triple],
+    ) -> Reason<'a> {
+        let graph = self.graph;
+        let paths = paths(graph, rule.body, [triple.head, triple.tail], hidden, PATHS_PER_REASON);
+        let in_names = |path: Vec<Triple>| path.into_iter().map(|fact| graph.names(fact)).collect();
+        let text = rule.text(|relation| graph.relation_name(relation));
+        let shown = rule.shown(graph);
+        Reason {
+            label: Some(shown.to_string()).filter(|shown| *shown != text),
+            shown,
+            rule: text,
+            contribution,
+            paths: paths.into_iter().map(in_names).collect(),
+        }
+    }
+
+    fn prior_in_words(&self, prior: Prior, triple: Triple, hidden: &[Triple]) -> Vec<Part> {
+        let graph = self.graph;
+        let (given, answer) = (graph.shown_entity(triple.head), graph.shown_entity(triple.tail));
+        let visible = graph.links(triple.tail).iter().filter(|link| {
+            !hidden.contains(&Triple::new(triple.tail, link.relation, link.neighbour))
+        });
+        let in_this_role =
+            visible.clone().filter(|link| link.relation == triple.relation.inverse());
+        let role = if triple.relation.is_inverse() { "head" } else { "tail" };
+        let relation = graph.shown_relation(triple.relation);
+        let (in_this_role, in_all) =
+            (other_facts(in_this_role.count()), other_facts(visible.count()));
+        let parts = [
+            (prior.answers, format!("{answer} is the {role} of {in_this_role} of {relation}")),
+            (prior.degree, format!("{answer} has {in_all} in all")),
+            (prior.linked, format!("another fact links {answer} with {given}")),
+            (prior.itself, format!("{answer} is the entity asked about")),
+        ];
+        let counted = parts.into_iter().filter(|&(contribution, _)| contribution != 0.0);
+        let mut parts: Vec<_> =
+            counted.map(|(contribution, description)| Part { description, contribution }).collect();
+        parts.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
+        parts
+    }
+}
+
+fn other_facts(count: usize) -> String {
+    format!("{count} other fact{}", if count == 1 { "" } else { "s" })
+}

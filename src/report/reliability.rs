@@ -1,0 +1,48 @@
+//! Reliability plots: for each tenth of the confidences, the share of held-out triples that are facts.
+
+use minijinja::{Value, context};
+
+use crate::error::Result;
+use crate::eval::Bin;
+use crate::model::Model;
+use crate::run::{Results, Score};
+
+/// A bin with fewer triples than this is mostly chance, and is drawn hollow.
+const FEW: usize = 20;
+/// A sample of fewer triples than this is not plotted.
+const MIN_TRIPLES: usize = 200;
+
+/// One plot against the test split's false triples, and one against unstated triples for the
+/// relations that had none to be calibrated against.
+pub fn plots(model: &Model, results: &Results) -> Result<Vec<Value>> {
+    let mut plots = Vec::new();
+    if let Some(Score::Ranking(ranking)) = &results.test
+        && let Some(found) = &ranking.classification
+    {
+        let figures = context! {
+            accuracy => found.accuracy,
+            auc => found.auc,
+            error => found.calibration_error,
+        };
+        plots.push(
+            context! { against => "known false triples", figures, dots => dots(&found.bins) },
+        );
+    }
+    let bins = model.reliability()?;
+    if bins.iter().map(|bin| bin.triples).sum::<usize>() >= MIN_TRIPLES {
+        plots.push(context! { against => "unstated triples", dots => dots(&bins) });
+    }
+    Ok(plots)
+}
+
+fn dots(bins: &[Bin]) -> Value {
+    let dot = |bin: &Bin| {
+        context! {
+            x => 100.0 * bin.confidence,
+            y => 100.0 * bin.share_true,
+            triples => bin.triples,
+            is_few => bin.triples < FEW,
+        }
+    };
+    bins.iter().map(dot).collect()
+}
