@@ -90,9 +90,12 @@ impl ArchivedNames {
     }
 
     pub fn is_consistent(&self) -> bool {
+        let sorted: &[u32] = plain(&self.sorted);
         self.seen_by.is_sorted()
             && self.seen_by(Split::Test) == self.len()
-            && plain::<u32>(&self.sorted).iter().all(|&id| (id as usize) < self.len())
+            && sorted.len() == self.len()
+            && sorted.iter().all(|&id| (id as usize) < self.len())
+            && sorted.is_sorted_by(|&one, &next| self.name(one as usize) < self.name(next as usize))
     }
 }
 

@@ -209,7 +209,7 @@ fn a_broken_line_is_named() {
         ("p(X,Y) <= q(X,Y)\np(X,Y) <= q(X,A q(A,Y)", "expected a rule"),
         ("weight\trule\nNaN\tp(X,Y) <= q(X,Y)", "finite"),
         ("[\n{\"rule\": 1}]", "expected a string"),
-        ("0 1\n0 4", "not the number of a relation"),
+        ("0 1\n0 6", "not the number of a relation"),
         (&too_long, "the limit is 8 relations"),
     ] {
         let error = described(file, None).expect_err(file).to_string();

@@ -52,7 +52,8 @@ impl Datalog {
 pub enum Spelling {
     /// The names, in quotes where they need them.
     Names,
-    /// With labels and prefixes, for people.
+    /// With labels and prefixes, for people. A name that needs escapes stays a name, so that it
+    /// can be read back.
     Shown,
     /// For tools that know no quotes: bare, unless they would misread the name anyway.
     Bare,
@@ -63,9 +64,7 @@ impl Spelling {
         let name = graph.relation_name(relation);
         match self {
             Self::Bare if is_safe_bare(name) && !name.contains(['(', ')']) => name.to_owned(),
-            Self::Shown
-                if graph.relation_label(relation).is_some() || !name.contains(steers_terminal) =>
-            {
+            Self::Shown if !name.contains(steers_terminal) => {
                 quoted(&graph.shown_relation(relation)).into_owned()
             }
             _ => quoted(name).into_owned(),
@@ -76,9 +75,7 @@ impl Spelling {
         let name = graph.entity_name(entity);
         match self {
             Self::Bare if is_safe_bare(name) && !is_variable(name) => name.to_owned(),
-            Self::Shown
-                if graph.entity_label(entity).is_some() || !name.contains(steers_terminal) =>
-            {
+            Self::Shown if !name.contains(steers_terminal) => {
                 quoted_constant(&graph.shown_entity(entity))
             }
             _ => quoted_constant(name),

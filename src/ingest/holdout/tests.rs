@@ -96,8 +96,10 @@ proptest! {
         let beside_test = held_out([&text, "", "e1 r1 e1"], &BOTH[..1], &HoldoutOptions::default()).unwrap();
         prop_assert_eq!(beside_test.splits_made_by_version_1(), [Split::Valid]);
         let mut given = graph.to_dataset();
-        given.splits.swap(1, 2);
-        given.splits[1].pop();
+        let [train, valid, _] = &mut given.splits;
+        let last = train.iter().max_by_key(|&&fact| split_order(graph.names(fact))).copied();
+        train.retain(|&fact| Some(fact) != last);
+        train.push(std::mem::replace(&mut valid[0], last.unwrap()));
         prop_assert_eq!(Graph::new(&given).splits_made_by_version_1(), []);
     }
 }
