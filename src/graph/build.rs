@@ -32,8 +32,9 @@ impl Graph {
             twins: Twins::new(twins),
             made_splits: dataset.made_splits.clone(),
         };
-        let splits = dataset.splits.each_ref().map(|triples| ids.triples(triples));
-        let (index, instances) = index(splits, &vocabulary);
+        let instances =
+            Instances::archived(dataset.splits.each_ref().map(|triples| ids.triples(triples)));
+        let index = Arc::new(index(instances.of(Split::Train), &vocabulary));
         let labels = Arc::new(Archived::new(&Labelling::default()));
         Self { vocabulary, index, instances, labels, notes }
             .relabelled(&dataset.labels, &dataset.prefixes)
@@ -121,20 +122,12 @@ fn false_triples(
     })
 }
 
-/// Archives sorted `splits`, and an index of the first. The triples go first, so that only their
-/// archive is left in memory while the index is built.
-pub(super) fn index(
-    splits: [Vec<Triple>; 3],
-    vocabulary: &Archived<Vocabulary>,
-) -> (Arc<Archived<Index>>, Arc<Archived<Instances>>) {
-    let words = |triples: Vec<Triple>| bytemuck::cast_slice::<_, u32>(&triples).to_vec().into();
-    let instances = Archived::new(&Instances(splits.map(words)));
-    let train = instances.of(Split::Train);
-    let index = Archived::new(&Index {
+/// Indexes the sorted triples `train`.
+pub(super) fn index(train: &[Triple], vocabulary: &Archived<Vocabulary>) -> Archived<Index> {
+    Archived::new(&Index {
         by_relation: Adjacency::of_each_relation(train, vocabulary.relations.len()),
         by_entity: Neighbourhoods::new(train, vocabulary.entities.len()),
-    });
-    (Arc::new(index), Arc::new(instances))
+    })
 }
 
 #[cfg(test)]

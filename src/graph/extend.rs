@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::build::{Renumbering, index};
+use super::adjacency::Adjacency;
+use super::build::Renumbering;
 use super::naming::Naming;
 use super::vocabulary::Vocabulary;
-use super::{Dataset, Graph, Interner, Split, Triple};
+use super::{Dataset, Graph, Index, Instances, Interner, RelationId, Split, Triple};
 use crate::store::Archived;
 
 impl Graph {
@@ -37,9 +38,18 @@ impl Graph {
             new_edges.append(&mut others[split as usize - 1]);
         }
         graph.notes.made_splits.retain(|split| !moved.contains(split));
+        let train = self.triples(Split::Train);
+        Triple::sort_distinct(&mut new_edges);
+        new_edges.retain(|fact| train.binary_search(fact).is_err());
         let [valid, test] = others;
-        let splits = [merged(self.triples(Split::Train), new_edges), valid, test];
-        (graph.index, graph.instances) = index(splits, &graph.vocabulary);
+        graph.instances = Instances::archived([merged(train, &new_edges), valid, test]);
+        let old = |relation: RelationId| {
+            (relation.index() < self.relations()).then(|| self.edges(relation))
+        };
+        graph.index = Arc::new(Archived::new(&Index {
+            by_relation: Adjacency::extended(old, &new_edges, graph.relations() / 2),
+            by_entity: self.index.by_entity.extended(&new_edges, graph.entities()),
+        }));
         graph.relabelled(&added.labels, &added.prefixes)
     }
 
@@ -106,16 +116,13 @@ impl<'a> Matched<'a> {
     }
 }
 
-/// The union of the sorted triples `many` and of `few`, sorted.
-fn merged(mut many: &[Triple], mut few: Vec<Triple>) -> Vec<Triple> {
-    Triple::sort_distinct(&mut few);
+/// The sorted triples `many` and `few`, in one order.
+fn merged(mut many: &[Triple], few: &[Triple]) -> Vec<Triple> {
     let mut all = Vec::with_capacity(many.len() + few.len());
     for triple in few {
-        let (before, rest) = many.split_at(many.partition_point(|other| *other < triple));
+        let (before, rest) = many.split_at(many.partition_point(|other| other < triple));
         all.extend_from_slice(before);
-        if rest.first() != Some(&triple) {
-            all.push(triple);
-        }
+        all.push(*triple);
         many = rest;
     }
     all.extend_from_slice(many);

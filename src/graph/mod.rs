@@ -50,6 +50,13 @@ struct Index {
 #[derive(rkyv::Archive, rkyv::Serialize)]
 struct Instances([Words; 3]);
 
+impl Instances {
+    fn archived(splits: [Vec<Triple>; 3]) -> Arc<Archived<Self>> {
+        let words = |triples: Vec<Triple>| bytemuck::cast_slice::<_, u32>(&triples).to_vec().into();
+        Arc::new(Archived::new(&Self(splits.map(words))))
+    }
+}
+
 impl ArchivedInstances {
     fn of(&self, split: Split) -> &[Triple] {
         plain(&self.0[split as usize])

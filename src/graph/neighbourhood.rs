@@ -48,6 +48,32 @@ impl Neighbourhoods {
 }
 
 impl ArchivedNeighbourhoods {
+    /// These links, and both directions of the triples `added`, which are not among them.
+    pub fn extended(&self, added: &[Triple], entities: usize) -> Neighbourhoods {
+        let mut edges: Vec<_> = added.iter().flat_map(|&fact| [fact, fact.inverse()]).collect();
+        edges.sort_unstable_by_key(|edge| edge.head);
+        let mut words: Vec<u32> = Vec::with_capacity(self.links.len() + 2 * edges.len());
+        let mut edges = edges.into_iter().peekable();
+        let mut offsets = Vec::with_capacity(entities + 1);
+        offsets.push(0);
+        for entity in (0..entities).map(EntityId::new) {
+            let start = words.len();
+            if entity.index() + 1 < self.offsets.len() {
+                words.extend_from_slice(bytemuck::cast_slice(self.of(entity)));
+            }
+            let old_end = words.len();
+            while let Some(edge) = edges.next_if(|edge| edge.head == entity) {
+                words.extend([edge.tail.index() as u32, edge.relation.index() as u32]);
+            }
+            if words.len() > old_end {
+                // The stable sort finds the old links in order, and only merges the new ones in.
+                bytemuck::cast_slice_mut::<_, Link>(&mut words[start..]).sort();
+            }
+            offsets.push((words.len() / 2) as u32);
+        }
+        Neighbourhoods { offsets: offsets.into(), links: words.into() }
+    }
+
     #[inline]
     pub fn of(&self, entity: EntityId) -> &[Link] {
         let offsets: &[u32] = plain(&self.offsets);

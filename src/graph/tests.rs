@@ -111,6 +111,8 @@ proptest! {
         let graph = Graph::new(&own);
         let extended = graph.with_facts(made_too, &dataset([&added, "", ""]));
         prop_assert!(extended.is_consistent());
+        let rebuilt = build::index(extended.triples(Split::Train), &extended.vocabulary);
+        prop_assert_eq!(extended.index.payload(), rebuilt.payload());
         prop_assert!(graph.vocabulary.entities.iter().zip(extended.vocabulary.entities.iter()).all(|(a, b)| a == b));
         prop_assert_eq!(extended.triples(Split::Test), graph.triples(Split::Test));
         prop_assert_eq!(extended.triples(Split::Valid).is_empty(), made_too || train.is_empty());

@@ -41,7 +41,7 @@ fn a_shard_of_another_graph_is_refused() {
 fn a_wrong_payload_under_a_right_checksum_is_refused_or_safe_to_use() {
     let (folder, _) = saved("a r b, b r c");
     let mut refused = 0;
-    for (name, format) in [VOCABULARY, INSTANCES, LABELS, NOTES] {
+    for (name, format) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES] {
         let path = folder.path().join(name);
         let file = fs::read(&path).unwrap();
         let (header, payload) = file.split_at(64);

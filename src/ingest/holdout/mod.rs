@@ -16,13 +16,15 @@ use tracing::{info, warn};
 use crate::error::{Error, Result, nearest};
 use crate::graph::{Dataset, RelationId, Split, Triple, Twins};
 use choice::Choice;
-use mirrors::Mirroring;
+use mirrors::{Mirroring, Parted};
 
 /// Beside a given test split, relations are twins only if they are mirrored this fully in train.
 /// A test split that parted twins has left train with more rows than that without theirs.
 const UNPARTED: f64 = 0.99;
 /// From this share on, the log names a mirrored relation that is not taken for a twin.
 const NOTABLE: f64 = 0.8;
+/// Fewer validation facts than this do not show how a given split treated a relation's twins.
+const FEWEST_TELLING: usize = 10;
 /// The most relations that one message names.
 const MOST_NAMED: usize = 5;
 
@@ -56,7 +58,7 @@ fn find_twins(dataset: &Dataset, missing: &[Split], least_share: f64) -> Vec<Mir
     let [train, valid, test] = &dataset.splits;
     let is_beside_given_test = missing.contains(&Split::Valid) && !test.is_empty();
     let least_share = if is_beside_given_test { least_share.max(UNPARTED) } else { least_share };
-    let (twins, others): (Vec<_>, Vec<_>) = mirrors::find(&[train], least_share.min(NOTABLE))
+    let (mut twins, others): (Vec<_>, Vec<_>) = mirrors::find(&[train], least_share.min(NOTABLE))
         .into_iter()
         .partition(|mirroring| mirroring.share >= least_share);
     if !missing.is_empty() && !others.is_empty() {
@@ -66,14 +68,16 @@ fn find_twins(dataset: &Dataset, missing: &[Split], least_share: f64) -> Vec<Mir
             describe(&others, dataset)
         );
     }
-    // Training should see what validation sees. A relation that it lacks goes with the others.
-    let counts: Vec<_> = twins.iter().map(|twin| twin.parted(valid, train)).collect();
-    let pooled = counts.iter().copied().sum::<mirrors::Parted>();
-    let kept = twins.into_iter().zip(counts).filter(|(_, own)| {
-        let mirrors::Parted { facts, parted } = if own.facts > 0 { *own } else { pooled };
+    // Training should see what validation sees. A relation of which that says little goes with all
+    // the mirrored ones.
+    let parted = |mirroring: &Mirroring| mirroring.parted(valid, train);
+    let pooled: Parted = twins.iter().chain(&others).map(parted).sum();
+    twins.retain(|twin| {
+        let own = Some(parted(twin)).filter(|own| own.facts >= FEWEST_TELLING);
+        let Parted { facts, parted } = own.unwrap_or(pooled);
         facts == 0 || 2 * parted < facts
     });
-    kept.map(|(twin, _)| twin).collect()
+    twins
 }
 
 fn warn_of_parted_twins(dataset: &Dataset, least_share: f64) {
