@@ -8,7 +8,6 @@ use crate::error::Result;
 use crate::eval::{self, Bin, Classification};
 use crate::graph::{Graph, Split, Triple};
 use crate::method::Learned;
-use crate::query::Assessor;
 use crate::run::Score;
 
 /// What to measure a model on.
@@ -65,14 +64,14 @@ impl Model {
         if facts.is_empty() {
             return Ok(None);
         }
-        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
-        let mut evaluation = eval::evaluate(cluster, graph, &*assessor.reasoner, &facts)?;
+        let mut evaluation = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, &facts)?;
         evaluation.untrained_facts = all - facts.len();
 
         known_false.retain(|triple| self.is_trained(triple.relation));
         if !known_false.is_empty() {
             facts.retain(|fact| self.is_trained(fact.relation));
             let calibration = self.calibration(cluster)?;
+            let assessor = self.assessor(graph, calibration)?;
             let verdicts = calibration.verdicts(cluster, &assessor, &facts, &known_false)?;
             evaluation.classification = Classification::of(&verdicts);
         }
@@ -83,9 +82,9 @@ impl Model {
     /// unstated triples. It covers the relations that have no known false triples.
     pub(crate) fn reliability(&self) -> Result<Vec<Bin>> {
         let (graph, cluster) = (self.graph()?, &self.cluster());
-        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
         let trained = |relation| self.is_trained(relation);
         let calibration = self.calibration(cluster)?;
+        let assessor = self.assessor(graph, calibration)?;
         Ok(Bin::all(&calibration.sampled_verdicts(cluster, &assessor, Split::Test, trained)?))
     }
 

@@ -21,7 +21,7 @@ use crate::graph::{Graph, RelationId, Split};
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, ReadOptions};
 use crate::method::Learned;
-use crate::query::{self, Assessor, Calibration, Predictor, Provenance};
+use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listing, Record};
 use crate::run::RunDirectory;
 use graphs::Graphs;
@@ -60,14 +60,16 @@ impl Model {
         Ok(Self { learned, data, run, calibration, threads: None })
     }
 
-    /// What `run` has just `learned` on `graph`, with its confidences calibrated. Collective.
+    /// What `run` has just `learned` on `graph`, with its confidences calibrated. `rules` has the
+    /// evidence for its rules. Collective.
     pub(crate) fn calibrated(
         cluster: &Cluster,
         learned: Learned,
+        rules: &Listing,
         graph: &Graph,
         run: &RunDirectory,
     ) -> Result<Self> {
-        let calibration = calibrate(cluster, &learned, graph)?.into();
+        let calibration = calibrate(cluster, &learned, rules, graph)?.into();
         let data = Data::Graph(Box::new(Graphs::new(graph.clone(), None)));
         Ok(Self { learned, data, run: run.clone(), calibration, threads: None })
     }
@@ -167,8 +169,17 @@ impl Model {
             trained: stated.filter(|&relation| self.is_trained(relation)).collect(),
             has_embeddings: self.learned.embeddings().is_some(),
         };
-        let assessor = Assessor::new(graph, self.learned.on(graph)?, Split::Test);
-        Ok(Predictor::new(assessor, self.calibration(&self.cluster())?, provenance, self.threads))
+        let calibration = self.calibration(&self.cluster())?;
+        let assessor = self.assessor(graph, calibration)?;
+        Ok(Predictor::new(assessor, calibration, provenance, self.threads))
+    }
+
+    fn assessor<'a>(
+        &'a self,
+        graph: &'a Graph,
+        calibration: &'a Calibration,
+    ) -> Result<Assessor<'a>> {
+        Ok(Assessor::new(graph, self.learned.on(graph)?, &calibration.reliable, Split::Test))
     }
 
     /// Stores what queries need besides the model: the calibration, and the graph with the facts
@@ -208,7 +219,8 @@ impl Model {
             return Ok(calibration);
         }
         info!("Calibrating confidences, which this run lacks; `hornmill report` stores them in it");
-        let calibration = calibrate(cluster, &self.learned, &self.graphs()?.own)?;
+        let rules = cluster.agree(self.listed_rules(None))?;
+        let calibration = calibrate(cluster, &self.learned, &rules, &self.graphs()?.own)?;
         Ok(self.calibration.get_or_init(|| calibration))
     }
 
@@ -236,8 +248,14 @@ fn is_trained(learned: &Learned, own: &Graph, relation: RelationId) -> bool {
 }
 
 /// Entities that only the test split has do not compete, so nothing of that split is seen.
-fn calibrate(cluster: &Cluster, learned: &Learned, own: &Graph) -> Result<Calibration> {
-    let assessor = Assessor::new(own, learned.on(own)?, Split::Valid);
+fn calibrate(
+    cluster: &Cluster,
+    learned: &Learned,
+    rules: &Listing,
+    own: &Graph,
+) -> Result<Calibration> {
+    let reliable = ReliableRules::among(&rules.chains);
+    let assessor = Assessor::new(own, learned.on(own)?, &reliable, Split::Valid);
     Calibration::fit(cluster, &assessor, |relation| is_trained(learned, own, relation))
 }
 

@@ -6,15 +6,17 @@
 
 use std::sync::OnceLock;
 
+use rustc_hash::FxHashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Reasoner;
 use super::cardinality::Cardinality;
-use crate::cluster::{Cluster, Jobs};
+use super::reliable::{BestRules, Reliable, ReliableRules};
+use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{self, Hiding, LANES, Tile};
+use crate::ground::{self, Grounder, Hiding, LANES, Tile};
 use crate::predictor::{Field, Normaliser, Scores};
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
@@ -70,6 +72,7 @@ pub struct End {
     pub ahead: u32,
     /// How many of them score the same, itself included.
     pub tied: u32,
+    pub best_rules: BestRules,
     /// The answers that the given entity has already.
     pub answers: u32,
     /// How many more an entity with so many is expected to have; see [`Cardinality`].
@@ -86,6 +89,7 @@ pub struct View<'a> {
     /// The best of the others, best first.
     pub leaders: Vec<(EntityId, f32)>,
     pub normaliser: Normaliser,
+    best_rules: FxHashMap<EntityId, BestRules>,
     entities: usize,
     room: f32,
     degree: usize,
@@ -107,6 +111,7 @@ impl View<'_> {
             lead: rival.map_or(0.0, |&(_, other)| score - other),
             ahead: ahead as u32,
             tied: (not_behind - ahead) as u32,
+            best_rules: self.best_rules.get(&candidate).copied().unwrap_or_default(),
             answers: self.known.len() as u32,
             room: self.room,
             degree: self.degree as u32,
@@ -120,14 +125,33 @@ pub struct Assessor<'a> {
     pub reasoner: Box<dyn Reasoner + 'a>,
     /// The entities with ids below this compete.
     pub entities: usize,
-    cardinalities: Vec<OnceLock<Cardinality>>,
+    pub reliable: &'a ReliableRules,
+    /// By relation, made when it is first asked.
+    prepared: Vec<OnceLock<Prepared>>,
+    grounders: Pool<Grounder<1>>,
+}
+
+struct Prepared {
+    cardinality: Cardinality,
+    reliable: Option<Reliable>,
 }
 
 impl<'a> Assessor<'a> {
     /// The entities that compete are those of the split `last` and of the splits before it.
-    pub fn new(graph: &'a Graph, reasoner: Box<dyn Reasoner + 'a>, last: Split) -> Self {
-        let cardinalities = (0..graph.relations()).map(|_| OnceLock::new()).collect();
-        Self { graph, reasoner, entities: graph.entities_seen_by(last), cardinalities }
+    pub fn new(
+        graph: &'a Graph,
+        reasoner: Box<dyn Reasoner + 'a>,
+        reliable: &'a ReliableRules,
+        last: Split,
+    ) -> Self {
+        Self {
+            graph,
+            reasoner,
+            entities: graph.entities_seen_by(last),
+            reliable,
+            prepared: (0..graph.relations()).map(|_| OnceLock::new()).collect(),
+            grounders: Pool::default(),
+        }
     }
 
     /// What `read` makes of each of `asks`, which it is given by its place, in their order. Equal
@@ -176,8 +200,7 @@ impl<'a> Assessor<'a> {
 
     /// The edges that `ask` must not see, in both directions.
     pub fn hidden_edges(&self, ask: Ask) -> Vec<Triple> {
-        let hiding = self.reasoner.hiding().unwrap_or(Hiding::Edge);
-        let tile = Tile::answering(self.graph, ask.relation, &[ask.grounded()], hiding);
+        let tile = self.tile(ask.relation, &[ask.grounded()]);
         tile.hidden().iter().map(|&(edge, _)| edge).collect()
     }
 
@@ -188,29 +211,42 @@ impl<'a> Assessor<'a> {
         if askers(relation) >= askers(relation.inverse()) { relation } else { relation.inverse() }
     }
 
-    /// Scores a `tile` of queries, which share their relation.
-    fn views(&self, tile: &[Ask]) -> Result<Vec<View<'_>>> {
-        let queries: Vec<_> = tile.iter().map(|ask| ask.grounded()).collect();
-        let scores = self.reasoner.score(tile[0].relation, &queries)?;
-        Ok(tile.iter().zip(scores).map(|(&ask, scores)| self.view(ask, scores)).collect())
+    fn tile(&self, relation: RelationId, queries: &[ground::Query]) -> Tile {
+        let hiding = self.reasoner.hiding().unwrap_or(Hiding::Edge);
+        Tile::answering(self.graph, relation, queries, hiding)
     }
 
-    fn view<'s>(&self, ask: Ask, scores: Scores<'s>) -> View<'s> {
-        let edges = self.graph.edges(ask.relation);
-        let mut known = edges.from(ask.given).to_vec();
-        known.retain(|&answer| Some(answer) != ask.hidden);
-        let field = Field { entities: self.entities, excluded: &known };
-        let cardinality = self.cardinalities[ask.relation.index()]
-            .get_or_init(|| Cardinality::new(edges, self.entities));
-        let hidden = self.hidden_edges(ask).iter().filter(|edge| edge.head == ask.given).count();
-        View {
-            leaders: scores.best(field, LEADERS),
-            normaliser: scores.normaliser(field),
-            entities: self.entities,
-            room: cardinality.room(known.len()),
-            degree: self.graph.links(ask.given).len() - hidden,
-            scores,
-            known,
+    /// Scores a tile of `asks`, which share their relation.
+    fn views(&self, asks: &[Ask]) -> Result<Vec<View<'_>>> {
+        let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
+        let prepared = self.prepared[relation.index()].get_or_init(|| Prepared {
+            cardinality: Cardinality::new(edges, self.entities),
+            reliable: self.reliable.of(relation),
+        });
+        let queries: Vec<_> = asks.iter().map(|ask| ask.grounded()).collect();
+        let tile = self.tile(relation, &queries);
+        let mut reached = prepared.reliable.iter().flat_map(|reliable| {
+            self.grounders.with(|grounder| reliable.reach(grounder, self.graph, &tile))
+        });
+
+        let mut views = Vec::new();
+        for (lane, scores) in self.reasoner.score(relation, &queries)?.into_iter().enumerate() {
+            let Ask { given, hidden, .. } = asks[lane];
+            let mut known = edges.from(given).to_vec();
+            known.retain(|&answer| Some(answer) != hidden);
+            let field = Field { entities: self.entities, excluded: &known };
+            let hidden_edges = tile.hidden_from(given).iter().filter(|&&(_, from)| from == lane);
+            views.push(View {
+                leaders: scores.best(field, LEADERS),
+                normaliser: scores.normaliser(field),
+                best_rules: reached.next().unwrap_or_default(),
+                entities: self.entities,
+                room: prepared.cardinality.room(known.len()),
+                degree: self.graph.links(given).len() - hidden_edges.count(),
+                scores,
+                known,
+            });
         }
+        Ok(views)
     }
 }

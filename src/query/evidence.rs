@@ -28,20 +28,20 @@ const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
 const MAX_FACTS: usize = 4096;
 
-/// Writes `rules.tsv`, and returns how many rules it lists. Collective: ranks share the counting,
+/// Writes `rules.tsv`, and returns the rules that it lists. Collective: ranks share the counting,
 /// and the coordinator writes.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
     path: &Path,
-) -> Result<usize> {
+) -> Result<Listing> {
     let mut listed = list(cluster, graph, rules, BUDGET)?;
     listed.retain(is_worth_listing);
     let listed = Listing::from(listed);
     let write = |file: &mut dyn Write| Format::Tsv.write(file, &listed, graph);
     cluster.on_coordinator(|_| store::write_with(path, write))?;
-    Ok(listed.chains.len())
+    Ok(listed)
 }
 
 /// A rule with neither weight nor support changes no score and says nothing about the graph.

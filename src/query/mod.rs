@@ -15,6 +15,7 @@ mod paths;
 mod predictor;
 mod question;
 mod ranking;
+mod reliable;
 
 pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason};
 pub use assessor::Assessor;
@@ -23,6 +24,7 @@ pub use evidence::{best_rules, is_worth_listing, merit, why_no_rules, write_rule
 pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};
+pub use reliable::ReliableRules;
 
 use crate::error::Result;
 use crate::eval::Scorer;

@@ -104,14 +104,15 @@ fn on_graph(
             Learned::Rules(rnnlogic::train(session, graph, &config.rnnlogic, &config.embedding)?)
         }
     };
-    session.enter("calibrate");
-    let model = Model::calibrated(session.cluster, learned, graph, run)?;
-    let scores = evaluate(session, &model)?;
     session.enter("write");
-    let listed = query::write_rules(session.cluster, graph, &model.learned.rules(), &run.rules())?;
-    if listed == 0 && config.method != Method::Embedding {
+    let listed = query::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
+    if listed.is_empty() && config.method != Method::Embedding {
         warn!("no rule was found: {}", query::why_no_rules(graph));
     }
+    session.enter("calibrate");
+    let model = Model::calibrated(session.cluster, learned, &listed, graph, run)?;
+    let scores = evaluate(session, &model)?;
+    session.enter("write");
     Ok(Trained { model, scores })
 }
 

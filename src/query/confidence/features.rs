@@ -38,7 +38,7 @@ fn log_probability(end: End) -> f32 {
     end.log_probability.max(LEAST_LOG_PROBABILITY)
 }
 
-fn of_end(end: End) -> [f32; 11] {
+fn of_end(end: End) -> [f32; 13] {
     let middle_rank = end.ahead as f32 + (end.tied as f32 + 1.0) / 2.0;
     [
         log_probability(end),
@@ -53,5 +53,7 @@ fn of_end(end: End) -> [f32; 11] {
         end.room.ln(),
         (end.degree as f32).ln_1p(),
         sigmoid(estimate(end)),
+        end.best_rules[0],
+        end.best_rules[1],
     ]
 }

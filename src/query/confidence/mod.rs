@@ -17,6 +17,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::ReliableRules;
 use super::assessor::{Assessor, End};
 use crate::cluster::Cluster;
 use crate::error::Result;
@@ -48,6 +49,8 @@ const AGAINST_FALSE: Shrinkage = Shrinkage { shared: 3.0, group_slope: 8.0, grou
 /// From the ends of a triple to its confidence.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Calibration {
+    /// What an [`Assessor`] must be given for its ends to mean what they meant in the fit.
+    pub reliable: ReliableRules,
     against_unstated: Curves,
     against_false: Curves,
     /// The positions of the relations that have known false triples.
@@ -102,6 +105,7 @@ impl Calibration {
             bias: (drawn.fact_rate / drawn.unstated_rate).ln(),
         });
         Ok(Self {
+            reliable: assessor.reliable.clone(),
             against_unstated: Curves::fit(&Vec::from_iter(against_unstated), AGAINST_UNSTATED),
             against_false: Curves::fit(&against_false, AGAINST_FALSE),
             with_false,

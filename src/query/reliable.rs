@@ -1,0 +1,80 @@
+//! The few rules of each relation that are most often right.
+//!
+//! A score adds up many rules that share their credit, so it can hide that one nearly certain rule
+//! has fired, and a softmax lowers it whenever a query has several good answers. The confidence of
+//! the best rule that reaches an answer does neither. Reliable rules reach few entities, or they
+//! would not be reliable, so grounding them again is cheap.
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{COUNT, Grounder, Tile};
+use crate::rule::{Body, Listed, Trie};
+
+/// The most rules that are kept for a relation in one direction.
+const RULES: usize = 12;
+const MIN_CONFIDENCE: f32 = 0.1;
+/// As if each rule had made so many more wrong predictions, so that a lucky rare one is not trusted.
+const PESSIMISM: f32 = 5.0;
+
+/// By relation, the bodies with their confidences.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct ReliableRules(Vec<Vec<(Body, f32)>>);
+
+/// The confidences of the two best rules that reach an answer, or 0 for want of one.
+pub type BestRules = [f32; 2];
+
+/// The reliable rules of one relation, ready to be grounded.
+pub struct Reliable {
+    trie: Trie,
+    confidences: Vec<f32>,
+}
+
+impl ReliableRules {
+    pub fn among(rules: &[Listed]) -> Self {
+        let relations = rules.iter().map(|listed| listed.rule.head.index() + 1).max();
+        let mut by_relation = vec![Vec::new(); relations.unwrap_or(0)];
+        for Listed { rule, evidence, .. } in rules {
+            let confidence = evidence.support as f32 / (evidence.predictions as f32 + PESSIMISM);
+            if confidence >= MIN_CONFIDENCE {
+                by_relation[rule.head.index()].push((rule.body, confidence));
+            }
+        }
+        for rules in &mut by_relation {
+            rules.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+            rules.truncate(RULES);
+        }
+        Self(by_relation)
+    }
+
+    pub(super) fn of(&self, relation: RelationId) -> Option<Reliable> {
+        let rules = self.0.get(relation.index()).filter(|rules| !rules.is_empty())?;
+        let (bodies, confidences): (Vec<_>, _) = rules.iter().copied().unzip();
+        Some(Reliable { trie: Trie::new(&bodies), confidences })
+    }
+}
+
+impl Reliable {
+    /// For each query of `tile`, the entities that these rules reach.
+    pub fn reach(
+        &self,
+        grounder: &mut Grounder<1>,
+        graph: &Graph,
+        tile: &Tile,
+    ) -> Vec<FxHashMap<EntityId, BestRules>> {
+        let mut by_lane = vec![FxHashMap::<_, BestRules>::default(); tile.queries().len()];
+        grounder.ground(graph, tile, &self.trie, |rule, frontier| {
+            let confidence = self.confidences[rule];
+            for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
+                let lanes = by_lane.iter_mut().zip(cell[COUNT].0);
+                for (reached, _) in lanes.filter(|&(_, paths)| paths > 0.0) {
+                    let [best, second] = reached.entry(entity).or_default();
+                    *second = second.max(best.min(confidence));
+                    *best = best.max(confidence);
+                }
+            }
+        });
+        by_lane
+    }
+}
