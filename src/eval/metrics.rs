@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::predictor::{Field, Scores};
 
+/// So many reciprocals of a tie's ranks are added one by one. A tie may hold most of the entities.
+const SUMMED_RANKS: u32 = 256;
+
 /// Where an answer stands among the candidates that compete with it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Standing {
@@ -26,8 +29,10 @@ impl Standing {
 
     /// The expectation of 1 / rank over the orderings of the ties.
     pub fn reciprocal_rank(self) -> f64 {
-        let ranks = self.ahead + 1..=self.ahead + self.tied + 1;
-        ranks.map(|rank| f64::from(rank).recip()).sum::<f64>() / f64::from(self.tied + 1)
+        let last = self.ahead + self.tied + 1;
+        let last_summed = last.min(self.ahead + SUMMED_RANKS);
+        let summed: f64 = (self.ahead + 1..=last_summed).map(|rank| f64::from(rank).recip()).sum();
+        (summed + reciprocals_after(last_summed, last)) / f64::from(self.tied + 1)
     }
 
     fn rank(self) -> f64 {
@@ -37,6 +42,14 @@ impl Standing {
     fn hits_at(self, k: u32) -> f64 {
         f64::from(k.saturating_sub(self.ahead).min(self.tied + 1)) / f64::from(self.tied + 1)
     }
+}
+
+/// The sum of `1 / k` for `k` above `start` and up to `end`, by Euler and Maclaurin's formula. From
+/// a `start` of [`SUMMED_RANKS`] on, the terms that it omits are below the rounding error.
+fn reciprocals_after(start: u32, end: u32) -> f64 {
+    let (start, end) = (f64::from(start), f64::from(end));
+    let correction = |n: f64| 1.0 / (2.0 * n) - 1.0 / (12.0 * n * n) + 1.0 / (120.0 * n.powi(4));
+    ((end - start) / start).ln_1p() + (correction(end) - correction(start))
 }
 
 /// Filtered ranking metrics. Ties count as the expectation over their orderings.
@@ -92,6 +105,15 @@ mod tests {
             (metrics.mr, metrics.hits_at_1, metrics.hits_at_3, metrics.hits_at_10),
             (3.0, 0.0, 2.0 / 3.0, 1.0)
         );
+    }
+
+    #[test]
+    fn a_long_tie_has_the_reciprocal_rank_of_adding_all_its_ranks() {
+        for (ahead, tied) in [(0, 255), (0, 256), (3, 1000), (2_000_000, 300), (10, 1_000_000)] {
+            let ranks = (ahead + 1..=ahead + tied + 1).rev();
+            let naive = ranks.map(|rank| 1.0 / f64::from(rank)).sum::<f64>() / f64::from(tied + 1);
+            assert!((Standing { ahead, tied }.reciprocal_rank() / naive - 1.0).abs() < 1e-12);
+        }
     }
 
     #[test]
