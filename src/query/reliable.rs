@@ -78,3 +78,38 @@ impl Reliable {
         by_lane
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::graph::testing::{arbitrary_graph, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn each_entity_gets_the_two_best_rules_that_reach_it(graph in arbitrary_graph()) {
+            let (forward, back) = (RelationId::new(0), RelationId::new(1));
+            let rules = [(vec![forward], 0.2), (vec![forward, back], 0.9), (vec![back, back], 0.5)];
+            let bodies = rules.iter().map(|(steps, confidence)| (Body::new(steps).unwrap(), *confidence));
+            let reliable = ReliableRules(vec![bodies.collect()]).of(forward).unwrap();
+            let heads: Vec<_> = (0..graph.entities()).map(EntityId::new).collect();
+            let found = reliable.reach(&mut Grounder::default(), &graph, &Tile::asking(forward, &heads));
+            for (&head, found) in heads.iter().zip(found) {
+                let reached = |steps: &[RelationId]| steps.iter().fold(BTreeSet::from([head]), |from, &step| {
+                    from.iter().flat_map(|&entity| graph.edges(step).from(entity)).copied().collect()
+                });
+                for entity in &heads {
+                    let firing = rules.iter().filter(|(steps, _)| reached(steps).contains(entity));
+                    let mut best: Vec<f32> = firing.map(|rule| rule.1).chain([0.0; 2]).collect();
+                    best.sort_by(|a, b| b.total_cmp(a));
+                    prop_assert_eq!(found.get(entity).copied().unwrap_or_default(), [best[0], best[1]]);
+                }
+            }
+        }
+    }
+}
