@@ -52,7 +52,8 @@ impl Args {
             );
         }
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { TOP });
-        let doubts = predictor.doubts(self.relation.as_deref(), top, usize::MAX)?.found;
+        let relation = self.relation.as_deref();
+        let doubts = predictor.doubts(&predictor.cluster(), relation, top, usize::MAX)?.found;
         if !self.json {
             output::print(|out| writeln!(out, "{}", text::AUDIT_TITLES))?;
         }

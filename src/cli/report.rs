@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use super::{Threads, output};
 use crate::error::Result;
-use crate::model::Model;
 use crate::report;
 use crate::run::RunDirectory;
 
@@ -21,9 +20,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let run = RunDirectory::trained(&self.run)?;
-        let model = Model::load(run.root())?.with_threads(self.threads.threads);
-        model.store_for_queries()?;
-        report::write(&model, &run)?;
+        report::rewrite(&run, self.threads.threads)?;
         output::print(|out| writeln!(out, "{}", run.report().display()))
     }
 }

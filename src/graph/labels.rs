@@ -115,6 +115,12 @@ impl Graph {
         self.clone().relabelled(labels, &BTreeMap::new())
     }
 
+    /// This graph with the labels and prefixes of an `other`, which has the same ids.
+    #[must_use]
+    pub fn with_labels_of(self, other: &Self) -> Self {
+        Self { labels: other.labels.clone(), ..self }
+    }
+
     /// Every labelled name, with its label.
     pub(super) fn named_labels(&self) -> Vec<(String, String)> {
         let named = |labels: &ArchivedLabels, names: &ArchivedNames| -> Vec<_> {

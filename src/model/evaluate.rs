@@ -79,9 +79,9 @@ impl Model {
     }
 
     /// How often triples of each confidence are facts, in a sample of the test split's facts and of
-    /// unstated triples. It covers the relations that have no known false triples.
-    pub(crate) fn reliability(&self) -> Result<Vec<Bin>> {
-        let (graph, cluster) = (self.graph()?, &self.cluster());
+    /// unstated triples. It covers the relations that have no known false triples. Collective.
+    pub(crate) fn reliability(&self, cluster: &Cluster) -> Result<Vec<Bin>> {
+        let graph = self.graph()?;
         let trained = |relation| self.is_trained(relation);
         let calibration = self.calibration(cluster)?;
         let assessor = self.assessor(graph, calibration)?;

@@ -25,11 +25,11 @@ pub struct Graphs {
 }
 
 impl Graphs {
-    pub fn new(own: Graph, stored_complete: Option<(PathBuf, Access)>) -> Self {
+    pub fn new(own: Graph, stored_complete: PathBuf, access: Access) -> Self {
         Self {
             given: own.clone(),
             own,
-            stored_complete,
+            stored_complete: Some((stored_complete, access)),
             added: Dataset::default(),
             split: OnceLock::new(),
             complete: OnceLock::new(),
@@ -50,7 +50,8 @@ impl Graphs {
             return Ok(graph);
         }
         let base = match self.stored_complete.as_ref().filter(|(path, _)| path.exists()) {
-            Some((path, access)) => &Graph::open(path, *access)?,
+            // The run may have been given labels since that graph was stored.
+            Some((path, access)) => &Graph::open(path, *access)?.with_labels_of(&self.given),
             None => &self.given,
         };
         Ok(self.complete.get_or_init(|| base.with_facts(true, &self.added)))

@@ -24,6 +24,7 @@ use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listing, Record};
 use crate::run::RunDirectory;
+use crate::store::Access;
 use graphs::Graphs;
 
 /// A trained model, and the data that it reasons over.
@@ -50,8 +51,8 @@ impl Model {
             Learned::R5(_) => Data::Stories(Stories::open(&run.graph())?),
             _ => {
                 let access = Config::read(&run.config())?.cluster.shards;
-                let stored = Some((complete_graph_path(&run), access));
-                Data::Graph(Box::new(Graphs::new(Graph::open(&run.graph(), access)?, stored)))
+                let own = Graph::open(&run.graph(), access)?;
+                Data::Graph(Box::new(Graphs::new(own, complete_graph_path(&run), access)))
             }
         };
         let path = calibration_path(&run);
@@ -68,9 +69,11 @@ impl Model {
         rules: &Listing,
         graph: &Graph,
         run: &RunDirectory,
+        access: Access,
     ) -> Result<Self> {
         let calibration = calibrate(cluster, &learned, rules, graph)?.into();
-        let data = Data::Graph(Box::new(Graphs::new(graph.clone(), None)));
+        let graphs = Graphs::new(graph.clone(), complete_graph_path(run), access);
+        let data = Data::Graph(Box::new(graphs));
         Ok(Self { learned, data, run: run.clone(), calibration, threads: None })
     }
 

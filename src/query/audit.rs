@@ -13,7 +13,6 @@ use rand::seq::IndexedRandom;
 use super::assessor::{Ask, End, Probe};
 use super::confidence::features::{self, sigmoid};
 use super::confidence::logistic::{Example, Input, Logistic, Shrinkage};
-use super::confidence::spaced;
 use super::ranking::{Contest, Ranked};
 use super::{Alternative, Doubtful, Findings, PredictOptions, Predictor};
 use crate::cluster::Cluster;
@@ -47,24 +46,23 @@ impl<'a> Predictor<'a> {
         relation: Option<&str>,
         options: &PredictOptions,
     ) -> Result<Vec<Doubtful<'a>>> {
-        self.describe_doubts(
-            &self.doubts(relation, options.top, usize::MAX)?.found,
-            options.explain,
-        )
+        let doubts = self.doubts(&self.cluster(), relation, options.top, usize::MAX)?;
+        self.describe_doubts(&doubts.found, options.explain)
     }
 
-    /// The `top` doubts about at most `budget` facts.
+    /// The `top` doubts about at most `budget` facts. Collective.
     pub(crate) fn doubts(
         &self,
+        cluster: &Cluster,
         relation: Option<&str>,
         top: usize,
         budget: usize,
     ) -> Result<Findings<Doubt>> {
-        let cluster = &self.cluster();
-        let stated = self.relations(relation)?.into_iter().flat_map(|id| self.facts_of(id));
-        let stated: Vec<_> = stated.copied().collect();
-        let is_sample = stated.len() > budget;
-        let facts = if is_sample { spaced(&stated, budget) } else { stated };
+        let stated = self.relations(relation)?.into_iter().map(|id| self.facts_of(id));
+        let total: usize = stated.clone().map(<[_]>::len).sum();
+        let is_sample = total > budget;
+        let stride = total.div_ceil(budget).max(1);
+        let facts: Vec<_> = stated.flatten().step_by(stride).copied().collect();
 
         // Each batch takes facts from everywhere, so the first one serves as the sample.
         let batches = facts.len().div_ceil(SAMPLE);
@@ -116,7 +114,7 @@ impl<'a> Predictor<'a> {
                 self.calibration.of(candidate.triple.relation, [candidate.end, head.end]);
             vec![Ranked { candidate, confidence }]
         });
-        let answers = self.describe_all(cluster, &Vec::from_iter(ranked), explain)?;
+        let answers = self.describe_all(&Vec::from_iter(ranked), explain)?;
 
         let mut described = Vec::new();
         for ((doubt, pair), answer) in doubts.iter().zip(pairs).zip(answers.into_iter().flatten()) {

@@ -4,7 +4,7 @@ use super::assessor::Ask;
 use super::paths::paths;
 use super::ranking::{Candidate, Ranked};
 use super::{Answer, OtherTerm, Part, Predictor, Prior, Reason, Source, Term};
-use crate::cluster::{Cluster, Jobs};
+use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Split, Triple};
 use crate::rule::{Rule, Written};
@@ -12,10 +12,10 @@ use crate::rule::{Rule, Written};
 const PATHS_PER_REASON: usize = 3;
 
 impl<'a> Predictor<'a> {
-    /// The answers that each of these `lists` stands for.
+    /// The answers that each of these `lists` stands for. They borrow from the graph, so ranks
+    /// cannot share this work.
     pub(super) fn describe_all(
         &self,
-        cluster: &Cluster,
         lists: &[Vec<Ranked>],
         explain: bool,
     ) -> Result<Vec<Vec<Answer<'a>>>> {
@@ -27,7 +27,7 @@ impl<'a> Predictor<'a> {
             }
             Ok(answers)
         };
-        let mut described = cluster.map_share(&Jobs::alike(lists.len()), describe)?;
+        let mut described = self.cluster().map_share(&Jobs::alike(lists.len()), describe)?;
         described.sort_unstable_by_key(|&(job, _)| job);
         Ok(described.into_iter().map(|(_, answers)| answers).collect())
     }

@@ -22,6 +22,8 @@ const FINALISTS_PER_FACT: usize = 10;
 const MIN_FINALISTS: usize = 2000;
 /// How many queries' answers are in memory at once.
 const BATCH: usize = 1 << 14;
+/// A search with a budget chooses each query among about so many entities, and lists no more.
+const STARTS_PER_QUERY: usize = 64;
 
 /// An unstated triple, with what the query for its tail says.
 struct Finalist {
@@ -38,23 +40,27 @@ impl<'a> Predictor<'a> {
         relation: Option<&str>,
         options: &PredictOptions,
     ) -> Result<Vec<Missing<'a>>> {
-        Ok(self.missing_within(relation, options, usize::MAX)?.found)
+        Ok(self.missing_within(&self.cluster(), relation, options, usize::MAX)?.found)
     }
 
-    /// Like [`Predictor::missing`], but asks about `budget` queries at most.
+    /// Like [`Predictor::missing`], but asks about `budget` queries at most. Collective.
     pub(crate) fn missing_within(
         &self,
+        cluster: &Cluster,
         relation: Option<&str>,
         options: &PredictOptions,
         budget: usize,
     ) -> Result<Findings<Missing<'a>>> {
-        let cluster = &self.cluster();
         let direction = |relation| match self.candidates {
             Some(_) => relation,
             None => self.assessor.narrower(relation),
         };
         let relations: Vec<_> = self.relations(relation)?.into_iter().map(direction).collect();
-        let total: usize = relations.iter().map(|&relation| self.askers(relation).len()).sum();
+        let starts = relations.iter().flat_map(|&relation| self.starts(relation)).flatten();
+        let starts: usize = starts.map(<[_]>::len).sum();
+        let thinning = (starts / budget.saturating_mul(STARTS_PER_QUERY)).max(1);
+        let askers = |relation| self.askers(relation, thinning);
+        let total: usize = relations.iter().map(|&relation| askers(relation).len()).sum();
         let stride = total.div_ceil(budget).max(1);
         let wanted =
             options.top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
@@ -62,7 +68,7 @@ impl<'a> Predictor<'a> {
         let progress = Progress::new("Searching", (total / stride) as u64);
         let mut finalists = Vec::new();
         for relation in relations {
-            let askers = self.askers(relation);
+            let askers = askers(relation);
             for batch in spaced(&askers, askers.len() / stride).chunks(BATCH) {
                 finalists.extend(self.shortlists(cluster, relation, batch)?);
                 if finalists.len() > wanted {
@@ -73,16 +79,23 @@ impl<'a> Predictor<'a> {
             }
         }
         let found = self.best_of(cluster, finalists, options)?;
-        Ok(Findings { found, is_sample: stride > 1 })
+        Ok(Findings { found, is_sample: stride > 1 || thinning > 1 })
     }
 
-    /// The entities about which the model has something particular to say, ascending.
-    fn askers(&self, relation: RelationId) -> Vec<EntityId> {
-        let Some(steps) = self.assessor.reasoner.first_steps(relation) else {
+    /// For each first step of the rules of `relation`, the entities that can take it.
+    fn starts(&self, relation: RelationId) -> Option<Vec<&'a [EntityId]>> {
+        let steps = self.assessor.reasoner.first_steps(relation)?;
+        Some(steps.into_iter().map(|step| self.graph.edges(step).sources()).collect())
+    }
+
+    /// The entities about which the model has something particular to say, ascending. Of each list
+    /// of [`Predictor::starts`], it takes one in `thinning`.
+    fn askers(&self, relation: RelationId, thinning: usize) -> Vec<EntityId> {
+        let Some(starts) = self.starts(relation) else {
             return (0..self.graph.entities()).map(EntityId::new).collect();
         };
-        let sources = steps.into_iter().flat_map(|step| self.graph.edges(step).sources());
-        let mut askers: Vec<_> = sources.copied().collect();
+        let thinned = starts.into_iter().flat_map(|start| start.iter().step_by(thinning));
+        let mut askers: Vec<_> = thinned.copied().collect();
         // The lists are sorted already, which this sort makes use of.
         askers.sort();
         askers.dedup();
@@ -131,7 +144,7 @@ impl<'a> Predictor<'a> {
         let contests: Vec<_> =
             best.iter().map(|(finalist, _)| Contest::about(finalist.triple.as_stated())).collect();
         let ranked = self.rank(cluster, &contests, &PredictOptions::default())?;
-        let answers = self.describe_all(cluster, &ranked, options.explain)?.into_iter().flatten();
+        let answers = self.describe_all(&ranked, options.explain)?.into_iter().flatten();
         let probability = |end: End| {
             self.assessor.reasoner.probability(end.score).unwrap_or(end.log_probability.exp())
         };

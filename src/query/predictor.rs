@@ -170,7 +170,7 @@ impl<'a> Predictor<'a> {
         has(Split::Train) || has(Split::Valid)
     }
 
-    pub(super) fn cluster(&self) -> Cluster {
+    pub(crate) fn cluster(&self) -> Cluster {
         Cluster::solo(self.threads)
     }
 

@@ -67,7 +67,7 @@ impl<'a> Predictor<'a> {
                 _ => all,
             });
         }
-        let mut replies = self.describe_all(cluster, &ranked, options.explain)?;
+        let mut replies = self.describe_all(&ranked, options.explain)?;
         for ((question, answers), ranked) in questions.iter().zip(&mut replies).zip(&ranked) {
             if let Question::Between { .. } = question {
                 for (answer, Ranked { candidate, .. }) in answers.iter_mut().zip(ranked) {

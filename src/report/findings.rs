@@ -3,6 +3,7 @@
 
 use minijinja::{Value, context};
 
+use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::query::{PredictOptions, Predictor};
 
@@ -12,9 +13,9 @@ const MISSING_BUDGET: usize = 2000;
 /// The most facts that are audited.
 const AUDIT_BUDGET: usize = 1000;
 
-pub fn missing(predictor: &Predictor) -> Result<Value> {
+pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     let options = PredictOptions { top: ROWS, explain: true, include_known: false };
-    let findings = predictor.missing_within(None, &options, MISSING_BUDGET)?;
+    let findings = predictor.missing_within(cluster, None, &options, MISSING_BUDGET)?;
     let rows = findings.found.iter().map(|fact| {
         let [leading, _] = fact.answer.leading_reasons(fact.triple[0], 1);
         context! {
@@ -26,8 +27,8 @@ pub fn missing(predictor: &Predictor) -> Result<Value> {
     Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
 }
 
-pub fn doubtful(predictor: &Predictor) -> Result<Value> {
-    let findings = predictor.doubts(None, ROWS, AUDIT_BUDGET)?;
+pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
+    let findings = predictor.doubts(cluster, None, ROWS, AUDIT_BUDGET)?;
     let facts = predictor.describe_doubts(&findings.found, false)?;
     let rows = facts.iter().map(|fact| {
         context! {

@@ -10,10 +10,14 @@ mod measures;
 mod reliability;
 mod rules;
 
+use std::num::NonZeroUsize;
+
 use minijinja::{Environment, Value, context};
 
+use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::eval::Bin;
 use crate::graph::Split;
 use crate::ingest::read_text;
 use crate::method::Learned;
@@ -21,8 +25,39 @@ use crate::model::Model;
 use crate::run::{Results, RunDirectory};
 use crate::store;
 
+/// The parts of a report that take many queries.
+#[derive(Default)]
+pub struct Survey {
+    missing: Value,
+    doubtful: Value,
+    reliability: Vec<Bin>,
+}
+
+impl Survey {
+    /// Collective.
+    pub fn of(cluster: &Cluster, model: &Model) -> Result<Self> {
+        if let Learned::R5(_) = model.learned {
+            return Ok(Self::default());
+        }
+        let reliability = model.reliability(cluster)?;
+        let predictor = cluster.agree(model.predictor())?;
+        Ok(Self {
+            missing: findings::missing(cluster, &predictor)?,
+            doubtful: findings::doubtful(cluster, &predictor)?,
+            reliability,
+        })
+    }
+}
+
+/// Writes the report of a finished `run` again, and stores what a run of the first release lacks.
+pub fn rewrite(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<()> {
+    let model = Model::load(run.root())?.with_threads(threads);
+    model.store_for_queries()?;
+    write(&model, &Survey::of(&Cluster::solo(threads), &model)?, run)
+}
+
 /// Writes the report of a finished `run`, whose model is `model`.
-pub fn write(model: &Model, run: &RunDirectory) -> Result<()> {
+pub fn write(model: &Model, survey: &Survey, run: &RunDirectory) -> Result<()> {
     let results = Results::read(run)?;
     let root = run.root().canonicalize().unwrap_or_default();
     let page = context! {
@@ -31,7 +66,7 @@ pub fn write(model: &Model, run: &RunDirectory) -> Result<()> {
         config => read_text(&run.config())?,
         curves => curves::read(&run.metrics())?,
         measures => measures::of(&results, model.graph().ok()),
-        learned => learned(model, &results)?,
+        learned => learned(model, survey, &results)?,
         style => Value::from_safe_string(include_str!("page.css").to_owned()),
         script => Value::from_safe_string(include_str!("page.js").to_owned()),
     };
@@ -45,7 +80,7 @@ pub fn write(model: &Model, run: &RunDirectory) -> Result<()> {
 }
 
 /// The size of the data, the rules, and what they predict and doubt.
-fn learned(model: &Model, results: &Results) -> Result<Value> {
+fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
     if let Learned::R5(model) = &model.learned {
         let rules = model.rules();
         return Ok(
@@ -54,7 +89,6 @@ fn learned(model: &Model, results: &Results) -> Result<Value> {
     }
     let graph = model.graph()?;
     let listed = model.listed_rules(None)?.chains;
-    let predictor = model.predictor()?;
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),
@@ -63,9 +97,9 @@ fn learned(model: &Model, results: &Results) -> Result<Value> {
             (listed.len(), "rules"),
         ],
         examples => examples::of_graph(&model.predictor_on(graph)?)?,
-        missing => findings::missing(&predictor)?,
-        doubtful => findings::doubtful(&predictor)?,
-        reliability => reliability::plots(model, results)?,
+        missing => survey.missing.clone(),
+        doubtful => survey.doubtful.clone(),
+        reliability => reliability::plots(results, &survey.reliability),
         rules => rules::of_graph(graph, listed),
     })
 }

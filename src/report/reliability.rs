@@ -2,9 +2,7 @@
 
 use minijinja::{Value, context};
 
-use crate::error::Result;
 use crate::eval::Bin;
-use crate::model::Model;
 use crate::run::{Results, Score};
 
 /// A bin with fewer triples than this is mostly chance, and is drawn hollow.
@@ -12,9 +10,9 @@ const FEW: usize = 20;
 /// A sample of fewer triples than this is not plotted.
 const MIN_TRIPLES: usize = 200;
 
-/// One plot against the test split's false triples, and one against unstated triples for the
-/// relations that had none to be calibrated against.
-pub fn plots(model: &Model, results: &Results) -> Result<Vec<Value>> {
+/// One plot against the test split's false triples, and one of the bins `against_unstated` triples,
+/// for the relations that had no false ones to be calibrated against.
+pub fn plots(results: &Results, against_unstated: &[Bin]) -> Vec<Value> {
     let mut plots = Vec::new();
     if let Some(Score::Ranking(ranking)) = &results.test
         && let Some(found) = &ranking.classification
@@ -28,11 +26,10 @@ pub fn plots(model: &Model, results: &Results) -> Result<Vec<Value>> {
             context! { against => "known false triples", figures, dots => dots(&found.bins) },
         );
     }
-    let bins = model.reliability()?;
-    if bins.iter().map(|bin| bin.triples).sum::<usize>() >= MIN_TRIPLES {
-        plots.push(context! { against => "unstated triples", dots => dots(&bins) });
+    if against_unstated.iter().map(|bin| bin.triples).sum::<usize>() >= MIN_TRIPLES {
+        plots.push(context! { against => "unstated triples", dots => dots(against_unstated) });
     }
-    Ok(plots)
+    plots
 }
 
 fn dots(bins: &[Bin]) -> Value {

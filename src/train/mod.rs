@@ -38,7 +38,7 @@ pub fn train(
         info!("This run is already finished");
         cluster.on_coordinator(|_| match run.report().exists() {
             true => Ok(()),
-            false => report::write(&Model::load(run.root())?.with_threads(threads), run),
+            false => report::rewrite(run, threads),
         })?;
         return cluster.agree(Results::read(run));
     }
@@ -64,10 +64,12 @@ pub fn train(
         model.store_for_queries()?;
         model.learned.save(&run.model())
     })?;
+    session.enter("report");
+    let survey = report::Survey::of(cluster, &model)?;
     let results = Results::gather(&session, scores, digest)?;
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
-        report::write(&model, run)
+        report::write(&model, &survey, run)
     })?;
     Ok(results)
 }
@@ -110,7 +112,8 @@ fn on_graph(
         warn!("no rule was found: {}", query::why_no_rules(graph));
     }
     session.enter("calibrate");
-    let model = Model::calibrated(session.cluster, learned, &listed, graph, run)?;
+    let model =
+        Model::calibrated(session.cluster, learned, &listed, graph, run, config.cluster.shards)?;
     let scores = evaluate(session, &model)?;
     session.enter("write");
     Ok(Trained { model, scores })
