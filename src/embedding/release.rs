@@ -35,12 +35,22 @@ enum Spelling {
     RotatE,
 }
 
+/// What `config.json` must give.
 #[derive(Serialize, Deserialize)]
 struct Settings<D, G> {
     #[serde(with = "Spelling")]
     model: Family,
     hidden_dim: D,
     gamma: G,
+}
+
+/// What is written to `config.json`. Other programs size their tables by the counts.
+#[derive(Serialize)]
+struct Description {
+    #[serde(flatten)]
+    settings: Settings<usize, f32>,
+    nentity: usize,
+    nrelation: usize,
 }
 
 /// The embeddings in `folder`, matched by name with the entities and relations of `graph`.
@@ -86,12 +96,13 @@ pub fn write(model: &Embeddings, graph: &Graph, target: &Path) -> Result<()> {
     let path = |file| staging.path().join(file);
     let settings =
         Settings { model: model.family, hidden_dim: model.dimension(), gamma: model.margin };
-    store::write_json(&path(SETTINGS), &settings)?;
+    let (files, radians) = (relation_files(model), PI / model.unit());
+    let named = model.relations.rows() / files.len();
+    let description = Description { settings, nentity: model.entities.rows(), nrelation: named };
+    store::write_json(&path(SETTINGS), &description)?;
     write_names(&path(ENTITY_NAMES), entity_names(graph).take(model.entities.rows()))?;
     write_matrix(&path(ENTITIES), &model.entities)?;
 
-    let (files, radians) = (relation_files(model), PI / model.unit());
-    let named = model.relations.rows() / files.len();
     write_names(&path(RELATION_NAMES), graph.relation_names().take(named))?;
     for (direction, file) in files.iter().enumerate() {
         let rows =
