@@ -4,7 +4,7 @@
 #   HORNMILL_HOME     the checkout                          (the folder of submission)
 #   HORNMILL_BIN      the binary                            (the checkout's release build)
 #   HORNMILL_SCRATCH  node-local disk, or `none`            ($SLURM_TMPDIR, $TMPDIR or /tmp)
-#   SLURM_MPI_TYPE    how srun starts MPI                   (pmix, if Slurm has it)
+#   SLURM_MPI_TYPE    how srun starts MPI                   (the site's default, or else pmix)
 
 # shellcheck source=launcher/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../launcher/common.sh"
@@ -13,6 +13,7 @@ scratch=${HORNMILL_SCRATCH:-${SLURM_TMPDIR:-${TMPDIR:-/tmp}}}
 threads=${SLURM_CPUS_PER_TASK:-1}
 staged=
 stopping=
+terminated=
 running=
 
 on_each_node() {
@@ -54,12 +55,20 @@ localise() {
     arguments+=(${thread_flag:+"$thread_flag"})
 }
 
+# Asks srun for PMIx, unless the user or the site has chosen how MPI starts.
+choose_mpi() {
+    [[ -z ${SLURM_MPI_TYPE:-} ]] || return 0
+    local default
+    default=$(scontrol show config | sed -n 's/^MpiDefault *= *//p') || true
+    if [[ $default =~ ^(none|\(null\))?$ && $(srun --mpi=list 2>&1) == *pmix* ]]; then
+        export SLURM_MPI_TYPE=pmix
+    fi
+}
+
 # Runs a hornmill command as the job's ranks, and returns its status.
 run_ranks() {
     need_binary
-    if [[ -z ${SLURM_MPI_TYPE:-} && $(srun --mpi=list 2>&1) == *pmix* ]]; then
-        export SLURM_MPI_TYPE=pmix
-    fi
+    choose_mpi
     localise "$@"
     [[ -z $stopping ]] || return 75
     # Some versions of srun do not inherit --cpus-per-task from the job.
@@ -74,16 +83,26 @@ ask_to_stop() {
     [[ -z $running ]] || kill -s USR1 "$running" 2>/dev/null || true
 }
 
+# SIGTERM means a cancellation, a preemption or the time limit, and reaches the ranks too. A job that
+# was cancelled must stay so, and Slurm itself requeues one that it preempts. At the time limit the
+# job is requeued at once, because SIGKILL may come before the ranks have stopped.
+on_termination() {
+    [[ -z $terminated ]] || return 0
+    terminated=yes
+    if [[ $(scontrol show job "$SLURM_JOB_ID") =~ JobState=TIMEOUT|Reason=TimeLimit ]]; then
+        say "reached the time limit; requeueing job $SLURM_JOB_ID"
+        scontrol requeue "$SLURM_JOB_ID" || true
+    fi
+}
+
 # Trains, and puts the job back in the queue if it was stopped before the end.
 train() {
-    local status=0 cancelled=
+    local status=0
     trap ask_to_stop USR1
-    # Slurm sends SIGTERM to the ranks too, and itself requeues a job that it preempts. A job that
-    # was cancelled must stay so. This shell only has to outlive the checkpoint.
-    trap cancelled=yes TERM
+    trap on_termination TERM
     run_ranks train "$@" || status=$?
     # A rank that is signalled as it starts, or killed as the first one exits, hides the 75.
-    if [[ -z $cancelled ]] && [[ $status == 75 || ($status != 0 && -n $stopping) ]]; then
+    if [[ -z $terminated ]] && [[ $status == 75 || ($status != 0 && -n $stopping) ]]; then
         say "stopped before the end; requeueing job $SLURM_JOB_ID"
         [[ -z $staged ]] || on_each_node rm -rf "$staged" || true
         trap - EXIT
