@@ -289,7 +289,10 @@ cluster:
   # map shares one copy of the graph among a node's ranks; read gives each rank its own, for file
   # systems on which mapping is slow or unsafe.
   shards: map
+  # The most memory that a rank's tensor back end uses on its device, beside a copy of the graph.
+  tensor_megabytes: 4096
 
 checkpoint:
   # Time between checkpoints. There is also one at the end of each phase, and one on a signal.
-  every_seconds: 300
+  # auto is 30, or 20 times as long as the last checkpoint took if that is more.
+  every_seconds: auto

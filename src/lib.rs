@@ -22,6 +22,7 @@
 //!
 //! Counts, warnings and progress are `tracing` events; install a subscriber to see them.
 
+mod bench;
 mod cli;
 mod cluster;
 mod config;
@@ -32,8 +33,6 @@ mod generate;
 mod graph;
 mod ground;
 mod ingest;
-#[doc(hidden)]
-pub mod kernels;
 mod learn;
 mod method;
 mod model;
@@ -49,6 +48,8 @@ mod setting;
 mod store;
 mod train;
 
+#[doc(hidden)]
+pub use bench::kernels;
 #[doc(hidden)]
 pub use cli::command_line;
 pub use cluster::Ledger;

@@ -1,6 +1,7 @@
 //! What ranks can say to each other. Every rank must make the same calls in the same order.
 
-use super::pace::Lap;
+use super::Stop;
+use super::meeting::Report;
 
 /// The collective operations that the rest of the crate is built from.
 pub trait Communicator {
@@ -11,8 +12,12 @@ pub trait Communicator {
     /// This rank's place among the ranks on its node.
     fn rank_on_node(&self) -> usize;
 
-    /// Returns once every rank has called it, with their laps.
-    fn meet(&self, lap: Lap) -> Vec<Lap>;
+    /// Returns once every rank has called it, with their reports. Meanwhile it relays `stop`.
+    fn meet(&self, report: Report, stop: &Stop) -> Vec<Report>;
+
+    /// Tells the other ranks if `stop` is requested, and requests it if one of them has told this
+    /// one. It waits for nobody, and is the one call that ranks need not make in step.
+    fn relay(&self, stop: &Stop);
 
     /// Replaces `values` with their sum over the ranks.
     fn sum(&self, values: &mut [i64]);
@@ -46,9 +51,11 @@ impl Communicator for Solo {
         0
     }
 
-    fn meet(&self, lap: Lap) -> Vec<Lap> {
-        vec![lap]
+    fn meet(&self, report: Report, _: &Stop) -> Vec<Report> {
+        vec![report]
     }
+
+    fn relay(&self, _: &Stop) {}
 
     fn sum(&self, _: &mut [i64]) {}
 

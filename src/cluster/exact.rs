@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Error, Result};
 
 /// Fixed point with 28 fractional bits: a resolution of 4e-9 and a range of 3e10.
@@ -11,6 +13,7 @@ const LARGEST_TERM: f32 = 1e8;
 
 /// A vector of fixed-point sums. Integer addition is associative, so any split of the terms among
 /// threads and ranks gives the same bits.
+#[derive(Serialize, Deserialize)]
 pub struct ExactSum {
     /// The sums, then the number of terms that were out of range.
     pub(super) cells: Vec<i64>,

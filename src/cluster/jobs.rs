@@ -11,6 +11,8 @@ pub struct Jobs {
     pub(super) costs: Vec<u64>,
     pub(super) label: Option<String>,
     pinned: bool,
+    /// The most that the jobs of one batch may cost together.
+    batch_cost: u64,
 }
 
 impl Jobs {
@@ -21,10 +23,11 @@ impl Jobs {
 
     pub fn costing(costs: impl IntoIterator<Item = u64>) -> Self {
         let costs = costs.into_iter().map(|cost| cost.max(1)).collect();
-        Self { costs, label: None, pinned: false }
+        Self { costs, label: None, pinned: false, batch_cost: 0 }
     }
 
-    /// Shows progress under `label` while the jobs run.
+    /// Shows progress under `label` while the jobs run. Such jobs may take long, so in a training
+    /// run those that are finished also outlast a stop or a kill.
     pub fn shown_as(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
     }
@@ -34,8 +37,39 @@ impl Jobs {
         Self { pinned: true, ..self }
     }
 
+    /// Lets a thread take jobs of up to this `cost` at once. A dearer job is a batch by itself. No
+    /// job's result may depend on the others in its batch.
+    pub fn in_batches_of(self, cost: u64) -> Self {
+        Self { batch_cost: cost, ..self }
+    }
+
     pub fn cost(&self, job: usize) -> u64 {
         self.costs[job]
+    }
+
+    pub(super) fn cost_of(&self, jobs: &[usize]) -> u64 {
+        jobs.iter().map(|&job| self.costs[job]).sum()
+    }
+
+    /// Cuts a rank's `share` into batches, of which each of its `threads` gets one if it can.
+    pub(super) fn batches<'a>(&self, mut share: &'a [usize], threads: usize) -> Vec<&'a [usize]> {
+        let total = self.cost_of(share);
+        let count = total.div_ceil(self.batch_cost.max(1)).max(threads as u64);
+        let even_cost = total.div_ceil(count);
+        let mut batches = Vec::new();
+        while let Some(&first) = share.first() {
+            let (mut length, mut cost) = (1, self.costs[first]);
+            while let Some(&next) = share.get(length)
+                && cost < even_cost
+                && cost + self.costs[next] <= self.batch_cost
+            {
+                cost += self.costs[next];
+                length += 1;
+            }
+            batches.push(&share[..length]);
+            share = &share[length..];
+        }
+        batches
     }
 
     /// Each rank's jobs, dearest first. Every job in turn goes to the rank that would be free first.
@@ -63,5 +97,18 @@ mod tests {
     fn a_dear_job_is_balanced_by_many_cheap_ones() {
         assert_eq!(Jobs::costing([1, 4, 1, 2]).shares(&Paces::even(2)), [vec![1], vec![3, 0, 2]]);
         assert_eq!(Jobs::alike(1).shares(&Paces::even(3)), [vec![0], vec![], vec![]]);
+    }
+
+    #[test]
+    fn batches_keep_to_their_cost_and_leave_no_thread_idle() {
+        let (jobs, share) = (Jobs::costing([9, 2, 2, 1, 1]), [0, 1, 2, 3, 4]);
+        let sizes = |cost, threads| {
+            let batches = jobs.clone().in_batches_of(cost).batches(&share, threads);
+            batches.iter().map(|batch| batch.len()).collect::<Vec<_>>()
+        };
+        assert_eq!(sizes(0, 1), [1; 5]);
+        assert_eq!(sizes(4, 1), [1, 2, 2]);
+        assert_eq!(sizes(99, 1), [5]);
+        assert_eq!(sizes(99, 2), [1, 4]);
     }
 }

@@ -3,8 +3,9 @@
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::watchdog::Watchdog;
 use super::world::World;
-use super::{Cluster, Placement};
+use super::{Cluster, Placement, is_launched, launcher, signals};
 use crate::error::{Error, Result};
 
 impl Cluster {
@@ -17,13 +18,16 @@ impl Cluster {
         threads: Option<NonZeroUsize>,
         job: impl FnOnce(&Self) -> Result<T>,
     ) -> Result<T> {
-        let mut cluster = World::join()?
-            .map_or_else(|| Self::solo(threads), |world| Self::new(Box::new(world), threads));
+        let mut cluster = Self::join(threads)?.stopping_on(&signals::STOP);
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let placements = cluster.all_gather(Placement::here())?;
             if threads.is_none() {
-                let sharers = placements[cluster.rank()].sharers(&placements);
-                cluster.threads = (cluster.threads / sharers).max(1);
+                let here = &placements[cluster.rank()];
+                cluster.threads = (cluster.threads / here.sharers(&placements)).max(1);
+                let idle = placements.iter().find_map(|rank| rank.idleness(&placements));
+                if let Some(idle) = idle.filter(|_| is_launched() && cluster.is_coordinator()) {
+                    tracing::warn!("{idle}");
+                }
             }
             job(&cluster)
         }));
@@ -32,6 +36,21 @@ impl Cluster {
         });
         cluster.finish(outcome.as_ref().err());
         outcome
+    }
+
+    fn join(threads: Option<NonZeroUsize>) -> Result<Self> {
+        if !is_launched() {
+            launcher::check_alone()?;
+            return Ok(Self::solo(threads));
+        }
+        let watchdog = Watchdog::start();
+        let cluster = Self::new(Box::new(watchdog.guard(World::join)?), threads);
+        if cluster.ranks() == 1 {
+            launcher::check_alone()?;
+            return Ok(cluster);
+        }
+        watchdog.started_as(cluster.rank());
+        Ok(Self { watchdog: Some(watchdog), ..cluster })
     }
 
     fn finish(self, error: Option<&Error>) {

@@ -1,12 +1,15 @@
 //! How slow each rank has lately been, so that an older or busier node is given less to do.
 
+use bytemuck::{Pod, Zeroable};
+
 /// An observation of this many seconds counts as much as all before it.
 const MEMORY_SECONDS: f64 = 0.25;
 /// No one observation makes a rank seem more than this many times as fast or slow as the mean.
 const WIDEST: f64 = 2.0;
 
 /// The estimated cost of a rank's share of some jobs, and the seconds that it kept a thread busy.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 pub struct Lap {
     pub cost: f64,
     pub seconds: f64,

@@ -2,7 +2,10 @@
 
 use std::process::{Command, Output};
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use super::*;
+use crate::error::Result;
 
 /// Runs `job` on `ranks` ranks. A rank exits when it is done; the test itself gets their output.
 fn on_ranks(ranks: usize, job: impl FnOnce(&Cluster) -> Result<()>) -> Output {
@@ -97,7 +100,89 @@ fn a_trace_counts_messages_only_while_it_is_asked_for() {
     let cluster = Cluster::solo(NonZeroUsize::new(2));
     let sum = || cluster.sum(&Jobs::alike(3), 9, |_, _| Ok(())).map(drop);
     sum().unwrap();
-    let trace = cluster.traced(sum).1.unwrap();
-    assert_eq!((trace.sections.len(), trace.messages, trace.bytes), (1, 1, 80));
+    let trace = cluster.traced(sum).1;
+    let [(_, phase)] = &trace.phases().collect::<Vec<_>>()[..] else { panic!() };
+    // The second message ends the trace.
+    assert_eq!((phase.sections.len(), phase.messages, phase.bytes), (1, 2, 80));
     assert!(cluster.trace.borrow().is_none());
+}
+
+#[test]
+fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
+    let output = on_ranks(2, |cluster| {
+        // Rank 0 has one job, and rank 1 more than it could do before `mpirun` gives up.
+        let jobs = Jobs::costing(std::iter::once(1 << 30).chain([1; 100_000]));
+        let stop = cluster.stop().clone();
+        let outcome = cluster.map(&jobs, |job| {
+            if job == 0 {
+                let stop = stop.clone();
+                std::thread::spawn(move || {
+                    std::thread::sleep(Duration::from_millis(100));
+                    stop.request();
+                });
+            }
+            std::thread::sleep(Duration::from_millis(5));
+            Ok(())
+        });
+        eprintln!("rank {} got {outcome:?}", cluster.rank());
+        outcome.map(drop)
+    });
+    assert_ends_with(output, 75, "rank 1 got Err(Interrupted)");
+}
+
+/// Sums the squares of 40 jobs, times `factor`, with a journal in `folder`. It asks for a stop
+/// after `allowed` of them. Returns the outcome, and how many jobs were run.
+fn sum_of_squares(folder: &std::path::Path, factor: usize, allowed: usize) -> (Result<f32>, usize) {
+    let (stop, calls) = (Stop::default(), AtomicUsize::new(0));
+    let cluster = Cluster::solo(NonZeroUsize::new(1)).stopping_on(&stop);
+    cluster.keep(Some(Journal::open(folder, 7, Duration::MAX).unwrap()));
+    let sum = cluster.sum(&Jobs::alike(40).shown_as("Squaring"), 1, |job, sum| {
+        if calls.fetch_add(1, Relaxed) + 1 == allowed {
+            stop.request_at_once();
+        }
+        sum.add(0, &[(factor * job * job) as f32]);
+        Ok(())
+    });
+    (sum.map(|sum| sum.value(0)), calls.into_inner())
+}
+
+#[test]
+fn jobs_that_were_finished_before_a_stop_are_not_run_again() {
+    let folder = tempfile::tempdir().unwrap();
+    // Saving and resuming each run one more job, as a witness.
+    assert_eq!(sum_of_squares(folder.path(), 1, 25), (Err(Error::Interrupted), 25 + 1));
+    assert_eq!(sum_of_squares(folder.path(), 1, 11), (Err(Error::Interrupted), 1 + 10));
+    assert_eq!(sum_of_squares(folder.path(), 1, usize::MAX), (Ok(20540.0), 1 + 5));
+}
+
+#[test]
+fn what_other_work_or_a_bad_disk_left_in_the_journal_is_not_used() {
+    let folder = tempfile::tempdir().unwrap();
+    sum_of_squares(folder.path(), 1, 25).0.unwrap_err();
+    assert_eq!(sum_of_squares(folder.path(), 2, usize::MAX), (Ok(41080.0), 1 + 40));
+    for entry in folder.path().read_dir().unwrap() {
+        std::fs::write(entry.unwrap().path(), "cut").unwrap();
+    }
+    assert_eq!(sum_of_squares(folder.path(), 1, usize::MAX), (Ok(20540.0), 40));
+}
+
+#[test]
+fn ranks_that_save_after_every_job_still_run_each_once() {
+    let output = on_ranks(3, |cluster| {
+        let folder = tempfile::tempdir().unwrap();
+        cluster.keep(Some(Journal::open(folder.path(), 7, Duration::ZERO)?));
+        let jobs = Jobs::alike(30).shown_as("Counting");
+        let pause = || std::thread::sleep(Duration::from_millis(10));
+        let numbers = cluster.map(&jobs, |job| Ok((job, pause()).0))?;
+        assert_eq!(numbers, Vec::from_iter(0..30));
+        let sum = cluster.sum(&jobs, 1, |job, sum| {
+            pause();
+            sum.add(0, &[job as f32]);
+            Ok(())
+        })?;
+        let files = folder.path().read_dir().unwrap().count();
+        eprintln!("{} in {files} files", sum.value(0));
+        Ok(())
+    });
+    assert_ends_with(output, 0, "435 in 2 files");
 }

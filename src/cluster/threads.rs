@@ -7,37 +7,52 @@ use crossbeam::queue::SegQueue;
 
 use crate::error::Result;
 
-/// Folds `jobs` into one accumulator per thread; idle threads steal the next job.
-pub(super) fn fold<A: Send>(
+/// Folds `batches` into one accumulator for each thread; an idle thread takes the next batch.
+///
+/// No batch is started unless it `may_go_on`, so the batches that were run are the first ones. The
+/// calling thread takes part, and calls `attend` before each of its batches.
+pub(super) fn fold<B: Sync, A: Send>(
     threads: usize,
-    jobs: &[usize],
+    batches: &[B],
     start: impl Fn() -> A + Sync,
-    work: impl Fn(usize, &mut A) -> Result<()> + Sync,
-) -> Result<Vec<A>> {
+    may_go_on: impl Fn() -> bool + Sync,
+    attend: impl Fn(),
+    work: impl Fn(&B, &mut A) -> Result<()> + Sync,
+) -> Result<Folded<A>> {
     let queue = Injector::new();
-    jobs.iter().for_each(|&job| queue.push(job));
+    batches.iter().for_each(|batch| queue.push(batch));
     let next = || {
         std::iter::repeat_with(|| queue.steal())
             .find(|steal| !steal.is_retry())
             .and_then(Steal::success)
     };
-    let drain = || {
+    let drain = |attend: &dyn Fn()| {
         let mut accumulator = start();
-        while let Some(job) = next() {
-            work(job, &mut accumulator).inspect_err(|_| while next().is_some() {})?;
+        loop {
+            attend();
+            let Some(batch) = may_go_on().then(next).flatten() else { return Ok(accumulator) };
+            work(batch, &mut accumulator).inspect_err(|_| while next().is_some() {})?;
         }
-        Ok(accumulator)
     };
     let all = crossbeam::scope(|scope| {
         let others: Vec<_> =
-            (1..threads.min(jobs.len())).map(|_| scope.spawn(|_| drain())).collect();
-        let mine = drain();
+            (1..threads.min(batches.len())).map(|_| scope.spawn(|_| drain(&|| {}))).collect();
+        let mine = drain(&attend);
         let theirs = others
             .into_iter()
             .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
-        std::iter::once(mine).chain(theirs).collect()
+        std::iter::once(mine).chain(theirs).collect::<Result<_>>()
     });
-    all.unwrap_or_else(|panic| resume_unwind(panic))
+    let accumulators = all.unwrap_or_else(|panic| resume_unwind(panic))?;
+    Ok(Folded { accumulators, batches: batches.len() - queue.len() })
+}
+
+/// What [`fold`] has done.
+pub(super) struct Folded<A> {
+    /// Never empty.
+    pub accumulators: Vec<A>,
+    /// How many batches were run.
+    pub batches: usize,
 }
 
 /// Scratch values that outlive a job, so that hot loops do not allocate.

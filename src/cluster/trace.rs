@@ -1,44 +1,122 @@
-//! A record of one rank's jobs and messages, which can be replayed for more ranks.
+//! A record of a rank's jobs and messages, which can be replayed for more ranks.
+//!
+//! All its times are CPU times of threads, so it comes out the same on a busy machine.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread::ThreadId;
 use std::time::Duration;
 
-use super::Jobs;
 use super::pace::Paces;
+use super::{Jobs, clock};
 
-/// What [`super::Cluster::traced`] records.
-#[derive(Default)]
+/// What [`super::Cluster::traced`] records. Only that of a job of one rank has every job.
 pub struct Trace {
-    pub(super) sections: Vec<Section>,
+    phases: BTreeMap<&'static str, PhaseTrace>,
+    phase: &'static str,
+    /// The main thread's CPU time, as far as it has been booked.
+    booked: Duration,
+    /// The sum, over the ranks' meetings, of the longest CPU time that any rank took to get there:
+    /// how long the work would take with a core for each thread and messages that take no time.
+    pub critical_seconds: f64,
+}
+
+/// One phase's part of a [`Trace`].
+#[derive(Default)]
+pub struct PhaseTrace {
+    pub(super) sections: Vec<Timings>,
     /// The collective operations that a job of several ranks would have made.
     pub messages: u64,
     /// The size of their results.
     pub bytes: u64,
+    /// The time of what the coordinator does alone.
+    pub coordinator: Duration,
+    /// The time of what every rank does for itself.
+    pub repeated: Duration,
 }
 
-/// One batch of jobs, with their estimated costs and the time that each really took.
-pub(super) struct Section {
+/// One run of jobs, with their estimated costs and the time that each really took.
+pub(super) struct Timings {
     jobs: Jobs,
     nanoseconds: Vec<AtomicU64>,
+    main_thread: ThreadId,
+    /// The part of all those times that the main thread spent.
+    on_main_thread: AtomicU64,
 }
 
 impl Trace {
-    /// How long all the jobs would take on `ranks` ranks of `threads` threads, if each batch is
-    /// shared out as in a real run and ends with its slowest rank.
+    pub(super) fn start() -> Self {
+        let booked = clock::thread_time();
+        Self { phases: BTreeMap::new(), phase: "prepare", booked, critical_seconds: 0.0 }
+    }
+
+    pub fn phases(&self) -> impl Iterator<Item = (&'static str, &PhaseTrace)> {
+        self.phases.iter().map(|(&name, phase)| (name, phase))
+    }
+
+    pub(super) fn enter(&mut self, phase: &'static str) {
+        self.book(Duration::ZERO);
+        self.phase = phase;
+    }
+
+    pub(super) fn ran(&mut self, timings: Timings) {
+        let on_main_thread = Duration::from_nanos(timings.on_main_thread.load(Relaxed));
+        self.book(on_main_thread).sections.push(timings);
+    }
+
+    pub(super) fn coordinated(&mut self, time: Duration) {
+        self.book(time).coordinator += time;
+    }
+
+    pub(super) fn message(&mut self, bytes: usize) {
+        let phase = self.book(Duration::ZERO);
+        phase.messages += 1;
+        phase.bytes += bytes as u64;
+    }
+
+    pub(super) fn met(&mut self, longest_seconds: f64) {
+        self.critical_seconds += longest_seconds;
+    }
+
+    /// Books the main thread's time since the last call as repeated, but for what is `explained`.
+    fn book(&mut self, explained: Duration) -> &mut PhaseTrace {
+        let now = clock::thread_time();
+        let spent = now - std::mem::replace(&mut self.booked, now);
+        let phase = self.phases.entry(self.phase).or_default();
+        phase.repeated += spent.saturating_sub(explained);
+        phase
+    }
+}
+
+impl PhaseTrace {
+    /// How long all the jobs would take on `ranks` ranks of `threads` threads, if each run of them
+    /// is shared out as in a real job and ends with its slowest rank.
     pub fn replay(&self, ranks: usize, threads: usize) -> Duration {
         self.sections.iter().map(|section| section.replay(ranks, threads)).sum()
     }
 }
 
-impl Section {
+impl Timings {
     pub fn new(jobs: &Jobs) -> Self {
-        Self { jobs: jobs.clone(), nanoseconds: jobs.costs.iter().map(|_| 0.into()).collect() }
+        Self {
+            jobs: jobs.clone(),
+            nanoseconds: jobs.costs.iter().map(|_| 0.into()).collect(),
+            main_thread: std::thread::current().id(),
+            on_main_thread: 0.into(),
+        }
     }
 
-    pub fn record(&self, job: usize, nanoseconds: u64) {
-        self.nanoseconds[job].store(nanoseconds, Relaxed);
+    /// The jobs of a `batch` share its `time` by their costs.
+    pub fn record(&self, batch: &[usize], time: Duration) {
+        let total = self.jobs.cost_of(batch) as f64;
+        for &job in batch {
+            let part = time.mul_f64(self.jobs.cost(job) as f64 / total);
+            self.nanoseconds[job].store(part.as_nanos() as u64, Relaxed);
+        }
+        if std::thread::current().id() == self.main_thread {
+            self.on_main_thread.fetch_add(time.as_nanos() as u64, Relaxed);
+        }
     }
 
     fn replay(&self, ranks: usize, threads: usize) -> Duration {
@@ -61,11 +139,16 @@ mod tests {
 
     #[test]
     fn ranks_go_by_estimates_and_threads_by_what_jobs_really_take() {
-        let section =
-            || Section { jobs: Jobs::alike(4), nanoseconds: [5, 1, 3, 1].map(Into::into).into() };
-        let trace = Trace { sections: vec![section(), section()], ..Trace::default() };
+        let section = || {
+            let timings = Timings::new(&Jobs::alike(4));
+            for (job, seconds) in [5, 1, 3, 1].into_iter().enumerate() {
+                timings.record(&[job], Duration::from_secs(seconds));
+            }
+            timings
+        };
+        let phase = PhaseTrace { sections: vec![section(), section()], ..PhaseTrace::default() };
         let layouts = [(1, 1), (2, 1), (1, 2), (64, 1)];
-        let times = layouts.map(|(ranks, threads)| trace.replay(ranks, threads).as_nanos());
+        let times = layouts.map(|(ranks, threads)| phase.replay(ranks, threads).as_secs());
         assert_eq!(times, [20, 16, 10, 10]);
     }
 }

@@ -1,11 +1,12 @@
 //! Ends a rank that has waited too long for the others.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-/// The limit until the configuration has been read.
-const FIRST_LIMIT_SECONDS: usize = 600;
+/// The limit until the configuration has been read, and the variable that changes it.
+const START_SECONDS: usize = 600;
+const START_VARIABLE: &str = "HORNMILL_START_SECONDS";
 
 /// A thread that times the waits of its rank. It counts the seconds that it lives through and
 /// reads no clock, so a job that a scheduler has suspended as a whole does not time out on waking.
@@ -13,13 +14,17 @@ pub struct Watchdog(Arc<Timer>);
 
 struct Timer {
     limit_seconds: AtomicUsize,
+    /// Known once MPI has started.
+    rank: OnceLock<usize>,
     /// Goes up as each wait starts and ends, so it is odd during one.
     turns: AtomicUsize,
 }
 
 impl Watchdog {
-    pub fn start(rank: usize) -> Self {
-        let timer = Arc::new(Timer { limit_seconds: FIRST_LIMIT_SECONDS.into(), turns: 0.into() });
+    pub fn start() -> Self {
+        let given = std::env::var(START_VARIABLE).ok().and_then(|seconds| seconds.parse().ok());
+        let limit_seconds = given.unwrap_or(START_SECONDS).max(1).into();
+        let timer = Arc::new(Timer { limit_seconds, rank: OnceLock::new(), turns: 0.into() });
         let watched = Arc::downgrade(&timer);
         std::thread::spawn(move || {
             let (mut last_turn, mut waited) = (0, 0);
@@ -28,12 +33,17 @@ impl Watchdog {
                 waited = if turn == last_turn && turn % 2 == 1 { waited + 1 } else { 0 };
                 last_turn = turn;
                 if waited >= timer.limit_seconds.load(Relaxed) {
-                    give_up(rank, waited);
+                    give_up(timer.rank.get().copied(), waited);
                 }
                 std::thread::sleep(Duration::from_secs(1));
             }
         });
         Self(timer)
+    }
+
+    /// Notes that MPI has started, with this process as `rank`.
+    pub fn started_as(&self, rank: usize) {
+        self.0.rank.get_or_init(|| rank);
     }
 
     pub fn allow(&self, seconds: usize) {
@@ -48,11 +58,17 @@ impl Watchdog {
     }
 }
 
-fn give_up(rank: usize, seconds: usize) -> ! {
-    eprintln!(
-        "error: rank {rank} waited {seconds} s for another rank; run the same command to resume, \
-         and raise cluster.timeout_seconds if that rank was only slow"
-    );
+fn give_up(rank: Option<usize>, seconds: usize) -> ! {
+    match rank {
+        Some(rank) => eprintln!(
+            "error: rank {rank} waited {seconds} s for another rank; run the same command to \
+             resume, and raise cluster.timeout_seconds if that rank was only slow"
+        ),
+        None => eprintln!(
+            "error: waited {seconds} s for the other ranks to start; check that every node can run \
+             this binary, and raise {START_VARIABLE} if they were only slow"
+        ),
+    }
     // Only the main thread may call MPI. An exit without it makes the launcher end the job.
     signal_hook::low_level::exit(1)
 }

@@ -1,27 +1,25 @@
 //! The communicator of an MPI job.
 
-use std::env;
+use std::cell::RefCell;
 
-use mpi::Threading;
+use bytemuck::{cast_slice, cast_slice_mut};
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;
-use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator as _, CommunicatorCollectives, Root};
+use mpi::request::{Request, StaticScope};
+use mpi::topology::{Process, SimpleCommunicator};
+use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Root, Source};
+use mpi::{Tag, Threading};
 
+use super::Stop;
 use super::communicator::Communicator;
-use super::pace::Lap;
+use super::meeting::Report;
 use crate::error::{Error, Result};
 
 /// MPI counts in 32 bits, so longer buffers travel in pieces of this many elements.
 const PIECE: usize = 1 << 26;
-/// A launcher sets at least one of these.
-const LAUNCHER_VARIABLES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_SIZE"];
-
-/// Whether `mpirun` or `srun` started this process as a rank.
-pub fn is_launched() -> bool {
-    LAUNCHER_VARIABLES.iter().any(|name| env::var_os(name).is_some())
-}
+/// The tag of the empty message by which a rank asks another to stop.
+const STOP: Tag = 1;
 
 /// The name and version of the MPI library that this process has loaded.
 pub fn mpi_version() -> String {
@@ -33,31 +31,38 @@ pub fn mpi_version() -> String {
 pub struct World {
     ranks: SimpleCommunicator,
     rank_on_node: usize,
+    /// The messages by which this rank has asked the others to stop.
+    sent: RefCell<Vec<Request<'static, [u8]>>>,
     /// Dropping this finalises MPI, so it is the last field.
     _universe: Universe,
 }
 
 impl World {
-    /// Starts MPI if a launcher started this process.
-    pub fn join() -> Result<Option<Self>> {
-        let world = is_launched().then(Self::start).transpose()?;
-        let tasks =
-            env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse().ok()).unwrap_or(1);
-        if tasks > 1 && world.as_ref().is_none_or(|world| world.ranks() == 1) {
-            return Err(Error::input(format!(
-                "Slurm started {tasks} tasks, but MPI sees each alone; pass srun the --mpi option \
-                 that your MPI needs, such as --mpi=pmix"
-            )));
-        }
-        Ok(world)
-    }
-
-    fn start() -> Result<Self> {
+    /// Starts MPI, which waits for every rank.
+    pub fn join() -> Result<Self> {
         let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
             .ok_or_else(|| Error::failed("MPI can be started only once in a process"))?;
         let ranks = universe.world();
         let rank_on_node = ranks.split_shared(ranks.rank()).rank() as usize;
-        Ok(Self { ranks, rank_on_node, _universe: universe })
+        Ok(Self { ranks, rank_on_node, sent: RefCell::default(), _universe: universe })
+    }
+
+    fn others(&self) -> impl Iterator<Item = Process<'_>> {
+        let others = (0..self.ranks.size()).filter(|&rank| rank != self.ranks.rank());
+        others.map(|rank| self.ranks.process_at_rank(rank))
+    }
+}
+
+/// MPI may be finalised only once every message has been received.
+impl Drop for World {
+    fn drop(&mut self) {
+        let sent = self.sent.take();
+        let mut has_sent = vec![false; self.ranks()];
+        self.ranks.all_gather_into(&!sent.is_empty(), &mut has_sent[..]);
+        for sender in self.others().filter(|other| has_sent[other.rank() as usize]) {
+            sender.receive_vec_with_tag::<u8>(STOP);
+        }
+        sent.into_iter().for_each(Request::wait_without_status);
     }
 }
 
@@ -74,10 +79,35 @@ impl Communicator for World {
         self.rank_on_node
     }
 
-    fn meet(&self, lap: Lap) -> Vec<Lap> {
-        let mut all = vec![0.0; 2 * self.ranks()];
-        self.ranks.all_gather_into(&[lap.cost, lap.seconds][..], &mut all[..]);
-        all.as_chunks().0.iter().map(|&[cost, seconds]| Lap { cost, seconds }).collect()
+    fn meet(&self, report: Report, stop: &Stop) -> Vec<Report> {
+        // Each rank fills its own place, and the sum gathers them. Open MPI's non-blocking
+        // allreduce takes log(ranks) rounds, where its allgather has every pair of ranks talk.
+        let mut mine = vec![Report::default(); self.ranks()];
+        let mut all = mine.clone();
+        mine[self.rank()] = report;
+        let (terms, sums): (&[f64], &mut [f64]) = (cast_slice(&mine), cast_slice_mut(&mut all));
+        mpi::request::scope(|scope| {
+            let sum = SystemOperation::sum();
+            let mut request = self.ranks.immediate_all_reduce_into(scope, terms, sums, sum);
+            while let Err(pending) = request.test() {
+                request = pending;
+                if stop.is_requested() {
+                    self.relay(stop);
+                }
+            }
+        });
+        all
+    }
+
+    fn relay(&self, stop: &Stop) {
+        let mut sent = self.sent.borrow_mut();
+        if self.ranks.any_process().immediate_probe_with_tag(STOP).is_some() {
+            stop.request();
+        } else if stop.is_requested() && sent.is_empty() {
+            let nothing: &[u8] = &[];
+            let tell = |other: Process| other.immediate_send_with_tag(StaticScope, nothing, STOP);
+            sent.extend(self.others().map(tell));
+        }
     }
 
     fn sum(&self, values: &mut [i64]) {

@@ -3,14 +3,19 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::{IoContext, Result};
-use crate::setting::NonNegative;
+use crate::setting::{Auto, NonNegative};
 use crate::store::Format;
 
 const KEPT: usize = 2;
+/// With `auto`, a kill loses at most this much of a method's steps, and as much of long sections.
+const AUTO_PERIOD: Duration = Duration::from_secs(30);
+/// With `auto`, training goes on for at least this many times as long as a checkpoint took.
+const WORK_PER_CHECKPOINT: u32 = 20;
 const FORMAT: Format = Format {
     tag: b"progress",
     version: 2,
@@ -20,7 +25,17 @@ const FORMAT: Format = Format {
 /// The `checkpoint` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
-    pub every_seconds: NonNegative,
+    pub every_seconds: Auto<NonNegative>,
+}
+
+impl Config {
+    /// The time from one checkpoint to the next, if the last one `took` so long.
+    pub(super) fn period(&self, took: Duration) -> Duration {
+        match self.every_seconds.0 {
+            Some(seconds) => Duration::try_from_secs_f32(seconds.get()).unwrap_or(Duration::MAX),
+            None => AUTO_PERIOD.max(WORK_PER_CHECKPOINT * took),
+        }
+    }
 }
 
 /// What a session has noted so far, beside the method's own state.
@@ -72,7 +87,7 @@ pub fn load<S: serde::de::DeserializeOwned>(folder: &Path) -> Result<Option<(His
 }
 
 /// The checkpoints in `folder` with their numbers, oldest first.
-fn list(folder: &Path) -> Result<Vec<(u64, PathBuf)>> {
+pub fn list(folder: &Path) -> Result<Vec<(u64, PathBuf)>> {
     let numbered = |entry: fs::DirEntry| {
         Some((entry.file_name().to_str()?.strip_suffix(".ckpt")?.parse().ok()?, entry.path()))
     };

@@ -3,10 +3,20 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use super::checkpoint;
+use super::lease::{self, Claim, Lease, Owner};
+use crate::cluster::{Journal, Stop};
 use crate::error::{Error, IoContext, Result};
 use crate::store;
 
 const LOCK: &str = ".lock";
+const OWNER: &str = ".owner";
+
+/// Makes a process the only writer of a run, until it is dropped.
+pub struct Lock {
+    _lease: Lease,
+    _file: File,
+}
 
 /// The folder of one run.
 #[derive(Debug, Clone)]
@@ -80,14 +90,15 @@ impl RunDirectory {
     /// Unless the run has a checkpoint, frees the folder for a corrected command. What cannot be
     /// removed stays, and the next command says so.
     pub fn forget_if_unlearned(&self) {
-        if fs::read_dir(self.checkpoints()).is_ok_and(|mut files| files.next().is_none()) {
+        if checkpoint::list(&self.checkpoints()).is_ok_and(|all| all.is_empty()) {
+            let _ = Journal::clear(&self.checkpoints());
             let _ = fs::remove_dir_all(self.graph()).and_then(|()| fs::remove_file(self.config()));
         }
     }
 
-    /// Creates the folder if need be, and makes this process its only writer for as long as the
-    /// returned file is open. The lock dies with the process, so it is never stale.
-    pub fn claim(&self) -> Result<File> {
+    /// Creates the folder if need be, and makes this process its only writer. The claim dies with
+    /// the process, so it is never stale. If it is lost before, `stop` is requested.
+    pub fn claim(&self, stop: &Stop) -> Result<Lock> {
         fs::create_dir_all(&self.0).cannot("create", &self.0)?;
         let path = self.0.join(LOCK);
         if !path.exists()
@@ -99,26 +110,22 @@ impl RunDirectory {
                 "the folder holds files that are not a run; give --out a new or empty folder",
             ));
         }
-        let lock = File::create(&path).cannot("write in", &self.0)?;
-        match lock.try_lock() {
-            Ok(()) => {}
+        let file = File::create(&path).cannot("write in", &self.0)?;
+        let path = self.0.join(OWNER);
+        let is_locked = match file.try_lock() {
+            Ok(()) => true,
             Err(TryLockError::WouldBlock) => {
-                return Err(Error::in_file(
-                    &self.0,
-                    "another training run is using this folder; wait for it, or choose another --out",
-                ));
+                return Err(lease::in_use(&self.0, lease::owner(&path).as_ref()));
             }
-            Err(TryLockError::Error(cause)) => {
-                tracing::warn!(
-                    "cannot lock {} ({cause}); make sure that no other run uses it",
-                    self.0.display()
-                );
-            }
-        }
+            Err(TryLockError::Error(_)) => false,
+        };
+        let claim =
+            Claim { path, owner: Owner::this_process(), is_locked, renewal: lease::RENEWAL };
+        let lease = claim.take(stop)?;
         for folder in [self.0.clone(), self.checkpoints(), self.0.join("model")] {
             fs::create_dir_all(&folder).cannot("create", &folder)?;
             store::remove_leftovers(&folder);
         }
-        Ok(lock)
+        Ok(Lock { _lease: lease, _file: file })
     }
 }

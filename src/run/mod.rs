@@ -2,11 +2,12 @@
 
 mod checkpoint;
 mod directory;
+mod lease;
 pub mod log;
 mod results;
 mod session;
 
 pub use checkpoint::Config as CheckpointConfig;
-pub use directory::RunDirectory;
+pub use directory::{Lock, RunDirectory};
 pub use results::{Accuracy, Results, Score};
 pub use session::Session;

@@ -4,15 +4,16 @@ use std::cell::{Cell, RefCell};
 use std::fmt::Display;
 use std::fs::OpenOptions;
 use std::io::Write;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tch::Device;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::checkpoint::{self, History};
 use super::{CheckpointConfig, RunDirectory};
-use crate::cluster::{Cluster, signals};
+use crate::cluster::{Cluster, Journal};
 use crate::error::{Error, IoContext, Result};
 use crate::store;
 
@@ -20,7 +21,8 @@ use crate::store;
 ///
 /// A method keeps all that it has learned, with its position, in one serialisable state that is
 /// the same on every rank. It gets that state from [`Session::resume`], and shows it to
-/// [`Session::tick`] after each step.
+/// [`Session::tick`] after each step. Between two checkpoints, the cluster's [`Journal`] keeps what
+/// long runs of jobs have finished.
 pub struct Session<'a> {
     pub cluster: &'a Cluster,
     pub device: Device,
@@ -29,7 +31,16 @@ pub struct Session<'a> {
     config: &'a CheckpointConfig,
     history: RefCell<History>,
     phase: Cell<(&'static str, Instant)>,
-    last_checkpoint: Cell<Instant>,
+    last_checkpoint: Cell<Saved>,
+}
+
+/// The newest checkpoint, or the start.
+#[derive(Clone, Copy)]
+struct Saved {
+    at: Instant,
+    took: Duration,
+    /// A hash of its state, which only the coordinator knows.
+    state: u64,
 }
 
 impl<'a> Session<'a> {
@@ -42,7 +53,9 @@ impl<'a> Session<'a> {
         config: &'a CheckpointConfig,
         started: Instant,
     ) -> Self {
-        let (phase, last_checkpoint) = (Cell::new(("prepare", started)), Cell::new(Instant::now()));
+        let phase = Cell::new(("prepare", started));
+        let last_checkpoint =
+            Cell::new(Saved { at: Instant::now(), took: Duration::ZERO, state: 0 });
         Self {
             cluster,
             device,
@@ -57,25 +70,25 @@ impl<'a> Session<'a> {
 
     /// The state in the newest whole checkpoint, if there is one.
     pub fn resume<S: Serialize + DeserializeOwned>(&self) -> Result<Option<S>> {
-        let found: Option<(History, S)> = self.cluster.on_coordinator(|_| {
+        let (found, journal): (Option<(History, S)>, _) = self.cluster.on_coordinator(|_| {
             let found = checkpoint::load(&self.run.checkpoints())?;
             let metrics = found.as_ref().map_or("", |(history, _): &(History, S)| &history.metrics);
             store::write(&self.run.metrics(), metrics.as_bytes())?;
-            Ok(found)
+            let state = found.as_ref().map(|(_, state)| store::encode(state)).unwrap_or_default();
+            Ok((found, self.journal_after(xxh3_64(&state))?))
         })?;
+        self.cluster.keep(Some(journal));
         Ok(found.map(|(history, state)| {
             self.history.replace(history);
             state
         }))
     }
 
-    /// Checkpoints if the timer has run out or any rank got a signal; after a signal, fails with
-    /// [`Error::Interrupted`] on every rank.
+    /// Checkpoints if the timer has run out or any rank was asked to stop. In the latter case it
+    /// then fails with [`Error::Interrupted`] on every rank.
     pub fn tick(&self, state: &impl Serialize) -> Result<()> {
-        self.checkpoint_if(
-            self.last_checkpoint.get().elapsed().as_secs_f32() >= self.config.every_seconds.get(),
-            state,
-        )
+        let last = self.last_checkpoint.get();
+        self.checkpoint_if(last.at.elapsed() >= self.config.period(last.took), state)
     }
 
     /// Like [`Session::tick`], but always checkpoints. For the end of a phase.
@@ -84,19 +97,40 @@ impl<'a> Session<'a> {
     }
 
     fn checkpoint_if(&self, due: bool, state: &impl Serialize) -> Result<()> {
-        let [due, stop] = self.cluster.any([due, signals::stop_requested()]);
+        let [due, stop] = self.cluster.any([due, self.cluster.stop().is_requested()]);
         if due || stop {
-            let save = |_: &_| {
-                checkpoint::save(&self.run.checkpoints(), &self.history(), &store::encode(state))
-            };
-            self.cluster.on_coordinator(save)?;
-            self.last_checkpoint.set(Instant::now());
+            let started = Instant::now();
+            if let Some(journal) = self.cluster.on_coordinator(|_| self.save(state))? {
+                self.cluster.keep(Some(journal));
+            }
+            let last = self.last_checkpoint.get();
+            self.last_checkpoint.set(Saved { at: Instant::now(), took: started.elapsed(), ..last });
         }
         if stop { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
     }
 
+    /// Writes a checkpoint. Returns a new journal, unless `state` is as it was and the old one holds.
+    fn save(&self, state: &impl Serialize) -> Result<Option<Journal>> {
+        let (folder, state) = (self.run.checkpoints(), store::encode(state));
+        checkpoint::save(&folder, &self.history(), &state)?;
+        let state = xxh3_64(&state);
+        if state == self.last_checkpoint.get().state {
+            return Ok(None);
+        }
+        Journal::clear(&folder)?;
+        self.journal_after(state).map(Some)
+    }
+
+    /// The journal that follows the checkpoint whose state has the hash `state`.
+    fn journal_after(&self, state: u64) -> Result<Journal> {
+        self.last_checkpoint.set(Saved { state, ..self.last_checkpoint.get() });
+        // Sections that have ended may hold a period of unsaved work, and the one under way another.
+        Journal::open(&self.run.checkpoints(), state, self.config.period(Duration::ZERO) / 2)
+    }
+
     /// Books the time from now on to the phase `name`.
     pub fn enter(&self, name: &'static str) {
+        self.cluster.enter(name);
         let (previous, since) = self.phase.replace((name, Instant::now()));
         *self.history.borrow_mut().seconds.entry(previous.to_owned()).or_default() +=
             since.elapsed().as_secs_f64();
@@ -130,5 +164,15 @@ impl<'a> Session<'a> {
     pub(super) fn history(&self) -> History {
         self.enter(self.phase.get().0);
         self.history.borrow().clone()
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        self.cluster.keep(None);
+        if self.cluster.is_coordinator() && self.run.results().exists() {
+            // Entries that stay only waste space.
+            let _ = Journal::clear(&self.run.checkpoints());
+        }
     }
 }

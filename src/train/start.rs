@@ -1,13 +1,13 @@
 //! Opening a run: nothing is written until the data has been read and found to be the run's own.
 
-use std::fs::{self, File};
+use std::fs;
 
 use super::data::{Data, Source};
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
-use crate::run::{RunDirectory, log};
+use crate::run::{Lock, RunDirectory, log};
 use crate::store;
 
 /// The run's data on every rank and, on the coordinator, the lock on its folder.
@@ -16,7 +16,7 @@ pub fn open(
     config: &Config,
     source: &Source,
     run: &RunDirectory,
-) -> Result<(Data, Option<File>)> {
+) -> Result<(Data, Option<Lock>)> {
     let in_place = cluster.agree(source.open_in_place(config))?;
     if cluster.ranks() > 1 {
         let identity =
@@ -26,8 +26,8 @@ pub fn open(
     let mut lock = None;
     cluster.on_coordinator(|_| {
         lock = Some(match &in_place {
-            Some(data) => claim(run, config, data)?,
-            None => claim(run, config, &source.read()?)?,
+            Some(data) => claim(cluster, run, config, data)?,
+            None => claim(cluster, run, config, &source.read()?)?,
         });
         Ok(())
     })?;
@@ -37,8 +37,8 @@ pub fn open(
 }
 
 /// Locks the run, checks that it is new or this very one, and stores what it lacks.
-fn claim(run: &RunDirectory, config: &Config, data: &Data) -> Result<File> {
-    let lock = run.claim()?;
+fn claim(cluster: &Cluster, run: &RunDirectory, config: &Config, data: &Data) -> Result<Lock> {
+    let lock = run.claim(cluster.stop())?;
     let fingerprint = data.fingerprint();
     if run.config().exists() {
         let mut differences = config.differences(&Config::read(&run.config())?);

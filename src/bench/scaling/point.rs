@@ -8,16 +8,17 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::projection::Profile;
-use crate::cluster::{Cluster, Ledger, Placement};
+use super::split::TimeSplit;
+use crate::cluster::{Cluster, Placement};
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::run::RunDirectory;
-use crate::store::Format;
+use crate::store::{Format, since_version_2};
 use crate::train::{Source, train};
 
 const EXTENSION: &str = "point";
 const FORMAT: Format =
-    Format { tag: b"scaling ", version: 1, remedy: "delete it, and measure that job again" };
+    Format { tag: b"scaling ", version: 2, remedy: "delete it, and measure that job again" };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -40,50 +41,14 @@ pub struct Point {
     /// Seconds by the method's own phases.
     pub phases: BTreeMap<String, f64>,
     pub model_digest: String,
-    /// Recorded by jobs of one rank.
-    pub profile: Option<Profile>,
-}
-
-/// Seconds of a run by activity, as means over its ranks. They add up to the whole run.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct TimeSplit {
-    /// Work that ranks share: grounding, gradients and ranking.
-    pub grounding: f64,
-    /// Allreduce, gather and broadcast.
-    pub allreduce: f64,
-    /// Idle because another rank's share took longer.
-    pub waiting: f64,
-    /// What the coordinator does while the rest wait, such as the M-step and writing files.
-    pub coordinator: f64,
-    /// What every rank does for itself, such as planning a step and applying its gradient.
-    pub repeated: f64,
-}
-
-impl TimeSplit {
-    /// The split of a run of `seconds`, from the ledger of each rank.
-    fn of(seconds: f64, ledgers: &[Ledger]) -> Self {
-        let mean = |account: fn(&Ledger) -> f64| {
-            ledgers.iter().map(account).sum::<f64>() / ledgers.len() as f64
-        };
-        let coordinator = ledgers[0].coordinating;
-        let idle = mean(|ledger| ledger.waiting + ledger.coordinating);
-        let booked = Self {
-            grounding: mean(|ledger| ledger.working),
-            allreduce: mean(|ledger| ledger.exchanging),
-            waiting: (idle - coordinator).max(0.0),
-            coordinator,
-            repeated: 0.0,
-        };
-        Self { repeated: (seconds - booked.total()).max(0.0), ..booked }
-    }
-
-    pub fn parts(&self) -> [f64; 5] {
-        [self.grounding, self.allreduce, self.waiting, self.coordinator, self.repeated]
-    }
-
-    pub fn total(&self) -> f64 {
-        self.parts().iter().sum()
-    }
+    /// What a job of one rank recorded in version 1, for its whole run and by the wall clock.
+    pub whole_run: Option<Profile>,
+    /// What a job of one rank recorded in each phase, with that phase's CPU seconds.
+    #[serde(deserialize_with = "since_version_2")]
+    pub profiles: BTreeMap<String, (Profile, TimeSplit)>,
+    /// How long the run would have taken with a core for each thread and an instant network.
+    #[serde(deserialize_with = "since_version_2")]
+    pub critical_seconds: Option<f64>,
 }
 
 impl Point {
@@ -99,6 +64,8 @@ impl Point {
         let started = Instant::now();
         let (results, trace) = cluster.traced(|| train(cluster, config, source, run));
         let (results, seconds) = (results?, started.elapsed().as_secs_f64());
+        let profile =
+            |(name, phase): (&str, _)| (name.to_owned(), Profile::of(phase, cluster.threads()));
         Ok(Self {
             scaling,
             nodes: hosts.len(),
@@ -108,7 +75,9 @@ impl Point {
             split: TimeSplit::of(seconds, &cluster.all_gather(cluster.take_ledger())?),
             phases: results.seconds,
             model_digest: results.model_digest,
-            profile: trace.map(|trace| Profile::of(&trace, cluster.threads())),
+            whole_run: None,
+            profiles: trace.phases().filter(|_| cluster.ranks() == 1).map(profile).collect(),
+            critical_seconds: Some(trace.critical_seconds),
         })
     }
 
@@ -135,19 +104,5 @@ impl Point {
 
     pub fn cores(&self) -> usize {
         self.ranks * self.threads
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn waiting_for_the_coordinator_is_not_counted_twice() {
-        let ledgers = [
-            Ledger { working: 6.0, exchanging: 1.0, waiting: 0.0, coordinating: 2.0 },
-            Ledger { working: 4.0, exchanging: 1.0, waiting: 4.0, coordinating: 0.0 },
-        ];
-        assert_eq!(TimeSplit::of(12.0, &ledgers).parts(), [5.0, 1.0, 1.0, 2.0, 3.0]);
     }
 }

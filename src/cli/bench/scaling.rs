@@ -1,31 +1,17 @@
 //! `hornmill bench scaling`.
-//!
-//! Each job times one whole training run and leaves a [`Point`] in the output folder. The table,
-//! the JSON and the plot are made from all the points there, so separate jobs merge by themselves.
-
-mod plot;
-mod point;
-mod projection;
-mod summary;
 
 use std::env;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+use crate::bench::scaling::{self, Network, Problem};
 use crate::cli::settings::Settings;
 use crate::cli::{Threads, output};
-use crate::cluster::{self, Cluster};
-use crate::error::{Error, IoContext, Result};
-use crate::generate;
-use crate::graph::Graph;
+use crate::cluster;
+use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
-use crate::run::RunDirectory;
-use crate::store;
 use crate::train::Source;
-use point::{Point, Scaling};
-use projection::Network;
-use summary::Summary;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,8 +63,9 @@ impl Args {
         }
         if self.ranks.is_empty() || cluster::is_launched() {
             return Threads { threads: Some(self.threads) }.launch(|cluster| {
-                let point = self.measure(cluster)?;
-                cluster.on_coordinator(|_| point.save(&self.out).and_then(|()| self.summarise()))
+                let config = cluster.agree(self.settings.config())?;
+                scaling::measure(cluster, config, self.problem(), &self.out)?;
+                cluster.on_coordinator(|_| self.summarise())
             });
         }
         self.settings.config()?;
@@ -86,32 +73,15 @@ impl Args {
         self.summarise()
     }
 
-    /// Trains in a new folder, so that nothing is resumed, and deletes it afterwards.
-    fn measure(&self, cluster: &Cluster) -> Result<Point> {
-        let config = cluster.agree(self.settings.config())?;
-        let mut guard = None;
-        let scratch: PathBuf = cluster.on_coordinator(|_| {
-            std::fs::create_dir_all(&self.out).cannot("create", &self.out)?;
-            let folder = tempfile::tempdir_in(&self.out).cannot("write in", &self.out)?;
-            Ok(guard.insert(folder).path().to_owned())
-        })?;
-        let (scaling, data) = match self.weak {
-            None => (Scaling::Strong, self.data.clone()),
-            Some(people) => {
-                let (people, shards) = (people as usize * cluster.ranks(), scratch.join("shards"));
-                cluster
-                    .on_coordinator(|_| Graph::new(&generate::family(people, 1)?).save(&shards))?;
-                (Scaling::Weak, Some(shards))
-            }
-        };
-        let source = Source::new(data, self.reading.clone());
-        Point::measure(cluster, scaling, &config, &source, &RunDirectory::new(&scratch.join("run")))
+    fn problem(&self) -> Problem {
+        match self.weak {
+            Some(people) => Problem::Weak { people: people as usize },
+            None => Problem::Strong(Source::new(self.data.clone(), self.reading.clone())),
+        }
     }
 
     fn summarise(&self) -> Result<()> {
-        let summary = Summary::new(&Point::all_in(&self.out)?, self.network);
-        store::write_json(&self.out.join("scaling.json"), &summary)?;
-        store::write(&self.out.join("scaling.svg"), plot::svg(&summary)?.as_bytes())?;
+        let summary = scaling::summarise(&self.out, self.network)?;
         if self.json { output::json(&summary) } else { output::print(|out| summary.table(out)) }
     }
 }

@@ -5,8 +5,9 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::point::{Point, Scaling, TimeSplit};
-use super::projection::Network;
+use super::point::{Point, Scaling};
+use super::projection::{Network, RANKS};
+use super::split::TimeSplit;
 
 const COLUMNS: &str = "nodes  ranks  threads   seconds  instances/s  speed-up  efficiency    \
                        grounding    allreduce      waiting  coordinator     repeated";
@@ -41,6 +42,13 @@ pub struct Row {
     /// For a projected layout that was also measured, the projected time's relative error.
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<f64>,
+    /// The same without the network, against the CPU time of the measured job's slowest ranks. This
+    /// holds even if those shared their cores.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cpu_error: Option<f64>,
+    /// For a projected layout, the split of each phase.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    splits: BTreeMap<String, TimeSplit>,
 }
 
 impl Summary {
@@ -80,29 +88,54 @@ impl Summary {
             rows.iter().try_for_each(|row| row.print(out))?;
             writeln!(out)?;
         }
-        for (ranks, error) in self.projected.iter().filter_map(|row| Some((row.ranks, row.error?)))
-        {
-            let percent = 100.0 * error;
-            writeln!(
+        for Row { ranks, error, cpu_error, .. } in &self.projected {
+            let Some(percent) = error.map(|error| 100.0 * error) else { continue };
+            write!(
                 out,
-                "On {ranks} ranks, the projected time is {percent:+.1}% off the measured one."
+                "On {ranks} ranks, the projected time is {percent:+.1}% off the measured one"
             )?;
+            match cpu_error.map(|error| 100.0 * error) {
+                Some(percent) => {
+                    writeln!(out, "; without the network, {percent:+.1}% off its CPU time.")?
+                }
+                None => writeln!(out, ".")?,
+            }
         }
         Ok(())
     }
 }
 
+/// The projection from the smallest job of one rank, beside that job's own CPU time.
 fn project(strong: &[&Point], network: Network) -> Vec<Row> {
-    let profiled = strong.iter().find_map(|&point| Some((point, point.profile.as_ref()?)));
-    let Some((alone, profile)) = profiled else { return Vec::new() };
-    let row = |(ranks, split): (usize, TimeSplit)| {
-        let projected = Point { ranks, split, phases: BTreeMap::new(), ..alone.clone() };
+    let Some(&alone) = strong.iter().find(|point| point.ranks == 1) else { return Vec::new() };
+    let mut profiles = alone.profiles.clone();
+    profiles
+        .extend(alone.whole_run.clone().map(|profile| ("total".into(), (profile, alone.split))));
+    let splits = |ranks| {
+        let phases = profiles.iter();
+        BTreeMap::from_iter(phases.map(|(name, (profile, measured))| {
+            (name.clone(), profile.project(*measured, ranks, network))
+        }))
+    };
+    let point = |ranks| {
+        let split = splits(ranks).into_values().sum();
+        Point { ranks, split, phases: BTreeMap::new(), ..alone.clone() }
+    };
+    let row = |ranks: usize| {
+        let projected = point(ranks);
+        let (seconds, messages) = (projected.split.total(), projected.split.allreduce);
         let measured =
             strong.iter().find(|point| (point.ranks, point.threads) == (ranks, alone.threads));
-        let error = measured.map(|point| split.total() / point.split.total() - 1.0);
-        Row { nodes: None, error, ..Row::new(&projected, strong[0]) }
+        let critical = measured.and_then(|point| point.critical_seconds);
+        Row {
+            nodes: None,
+            error: measured.map(|point| seconds / point.split.total() - 1.0),
+            cpu_error: critical.map(|critical| (seconds - messages) / critical - 1.0),
+            splits: splits(ranks),
+            ..Row::new(&projected, &point(1))
+        }
     };
-    profile.project(alone.split, network).into_iter().map(row).collect()
+    RANKS[1..].iter().copied().filter(|_| !profiles.is_empty()).map(row).collect()
 }
 
 impl Row {
@@ -121,6 +154,8 @@ impl Row {
             split: point.split,
             phases: point.phases.clone(),
             error: None,
+            cpu_error: None,
+            splits: BTreeMap::new(),
         }
     }
 
@@ -152,7 +187,9 @@ mod tests {
             split: TimeSplit { grounding, ..TimeSplit::default() },
             phases: BTreeMap::new(),
             model_digest: String::new(),
-            profile: None,
+            whole_run: None,
+            profiles: BTreeMap::new(),
+            critical_seconds: None,
         }
     }
 

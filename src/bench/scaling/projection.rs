@@ -1,17 +1,17 @@
 //! What a run on one rank predicts for more.
 //!
 //! Each batch of jobs is shared out by its estimated costs, as in a real run, and takes as long as
-//! its slowest rank, by the recorded times. All other time stays as it was. Messages are added
+//! its slowest rank, by the recorded CPU times. All other time stays as it was. Messages are added
 //! from a model of the network. Ranks are taken not to slow each other.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::point::TimeSplit;
-use crate::cluster::Trace;
+use super::split::TimeSplit;
+use crate::cluster::PhaseTrace;
 
-const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
+pub const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
 
 /// The network that a projection assumes.
 #[derive(Debug, Clone, Copy, Serialize, clap::Args)]
@@ -24,7 +24,7 @@ pub struct Network {
     pub gigabytes_per_second: f64,
 }
 
-/// A trace, reduced to what a projection needs.
+/// The trace of a phase, reduced to what a projection needs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Profile {
     /// How long the jobs take, by the number of ranks.
@@ -34,29 +34,32 @@ pub struct Profile {
 }
 
 impl Profile {
-    pub fn of(trace: &Trace, threads: usize) -> Self {
+    /// The profile of a phase that ran on one rank of so many `threads`, with its time there.
+    pub fn of(trace: &PhaseTrace, threads: usize) -> (Self, TimeSplit) {
         let replay = |ranks| (ranks, trace.replay(ranks, threads).as_secs_f64());
-        Self { job_seconds: RANKS.map(replay).into(), messages: trace.messages, bytes: trace.bytes }
+        let job_seconds = BTreeMap::from(RANKS.map(replay));
+        let alone = TimeSplit {
+            grounding: job_seconds[&1],
+            coordinator: trace.coordinator.as_secs_f64(),
+            repeated: trace.repeated.as_secs_f64(),
+            ..TimeSplit::default()
+        };
+        (Self { job_seconds, messages: trace.messages, bytes: trace.bytes }, alone)
     }
 
-    /// The times on each larger number of ranks, given those that were `measured` on one.
-    pub fn project(&self, measured: TimeSplit, network: Network) -> Vec<(usize, TimeSplit)> {
-        let mut layouts = self.job_seconds.iter();
-        let alone = layouts.next().map_or(0.0, |(_, &seconds)| seconds);
+    /// The times on one of [`RANKS`], given those that were `measured` on one rank.
+    pub fn project(&self, measured: TimeSplit, ranks: usize, network: Network) -> TimeSplit {
+        let (alone, slowest) = (self.job_seconds[&1], self.job_seconds[&ranks]);
+        let grounding = alone / ranks as f64;
         // Starting threads and clearing their sums takes every rank as long as it took one.
         let overhead = (measured.grounding - alone).max(0.0);
-        let project = |(&ranks, &slowest): (&usize, &f64)| {
-            let grounding = alone / ranks as f64;
-            let split = TimeSplit {
-                grounding,
-                allreduce: self.message_seconds(ranks as f64, network),
-                waiting: (slowest - grounding).max(0.0),
-                coordinator: measured.coordinator,
-                repeated: measured.repeated + overhead,
-            };
-            (ranks, split)
-        };
-        layouts.map(project).collect()
+        TimeSplit {
+            grounding,
+            allreduce: self.message_seconds(ranks as f64, network),
+            waiting: (slowest - grounding).max(0.0),
+            coordinator: measured.coordinator,
+            repeated: measured.repeated + overhead,
+        }
     }
 
     /// Every collective is priced as a barrier, a reduce-scatter and an allgather: each has
@@ -84,7 +87,6 @@ mod tests {
         let measured =
             TimeSplit { grounding: 8.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
         let network = Network { latency_us: 500.0, gigabytes_per_second: 2.0 };
-        let [(ranks, split)] = profile.project(measured, network)[..] else { panic!() };
-        assert_eq!((ranks, split.parts()), (4, [2.0, 3.0 + 3.0, 1.0, 2.0, 1.5]));
+        assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.0 + 3.0, 1.0, 2.0, 1.5]);
     }
 }

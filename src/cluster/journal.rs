@@ -1,0 +1,126 @@
+//! What long sections have finished since the last checkpoint.
+//!
+//! A run that resumes from a checkpoint asks for the same sections again. So an entry is named
+//! after the checkpoint's state, the section's label and costs, and how many such sections came
+//! before it. Each entry is a file beside the checkpoints, which only the coordinator touches.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Jobs;
+use crate::error::{IoContext, Result};
+use crate::store::{self, Format};
+
+const EXTENSION: &str = "part";
+const FORMAT: Format = Format { tag: b"section ", version: 1, remedy: "its jobs are run again" };
+/// Work goes on for at least this many times as long as the last save took.
+const WORK_PER_SAVE: u32 = 10;
+
+/// The entries that follow one checkpoint.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Journal {
+    /// Only the coordinator's is used.
+    #[serde(skip)]
+    folder: PathBuf,
+    /// A hash of the checkpoint's state.
+    state: u64,
+    period: Duration,
+    /// The entries that an earlier process left.
+    found: BTreeSet<u64>,
+    /// How many sections of each description have begun.
+    begun: BTreeMap<u64, u64>,
+    /// The time of the sections that ended unsaved.
+    unsaved: Duration,
+    last_save: Duration,
+}
+
+/// The finished part of one section.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Entry<P> {
+    pub done: Vec<usize>,
+    /// A hash of one job's own result. A name cannot tell two sections apart that differ only in
+    /// what their jobs compute, so that job is run again before the entry is believed.
+    pub witness: u64,
+    pub partial: P,
+}
+
+impl Journal {
+    /// The journal in `folder` after the checkpoint whose state has the hash `state`. Work is saved
+    /// about once in each `period`. The coordinator opens it, and every rank keeps a copy.
+    pub fn open(folder: &Path, state: u64, period: Duration) -> Result<Self> {
+        let key = |path: &PathBuf| u64::from_str_radix(path.file_stem()?.to_str()?, 16).ok();
+        Ok(Self {
+            found: entries(folder)?.iter().filter_map(key).collect(),
+            folder: folder.to_owned(),
+            state,
+            period,
+            begun: BTreeMap::new(),
+            unsaved: Duration::ZERO,
+            last_save: Duration::ZERO,
+        })
+    }
+
+    /// Deletes the entries in `folder`, once a checkpoint has made them useless.
+    pub fn clear(folder: &Path) -> Result<()> {
+        entries(folder)?.iter().try_for_each(|path| fs::remove_file(path).cannot("delete", path))
+    }
+
+    /// The key of the section that now begins, unless its `jobs` are too short to show progress.
+    pub(super) fn begin(&mut self, jobs: &Jobs) -> Option<u64> {
+        let description = hash(&(jobs.label.as_ref()?, &jobs.costs));
+        let count = self.begun.entry(description).or_default();
+        *count += 1;
+        Some(hash(&(self.state, description, *count)))
+    }
+
+    pub(super) fn has(&self, key: u64) -> bool {
+        self.found.contains(&key)
+    }
+
+    /// How long a section may work before it saves.
+    pub(super) fn slice(&self) -> Duration {
+        self.period.max(WORK_PER_SAVE * self.last_save)
+    }
+
+    /// Notes that a section has ended after `time` of unsaved work, unless too much would then be
+    /// at risk. Returns whether the section must be saved instead.
+    pub(super) fn must_save(&mut self, time: Duration) -> bool {
+        let is_too_much = self.unsaved + time > self.slice();
+        if !is_too_much {
+            self.unsaved += time;
+        }
+        is_too_much
+    }
+
+    pub(super) fn saved_in(&mut self, time: Duration) {
+        self.last_save = time;
+    }
+
+    pub(super) fn save<P: Serialize>(&self, key: u64, entry: &Entry<P>) -> Result<()> {
+        FORMAT.save(&self.path(key), entry)
+    }
+
+    /// A damaged entry only costs time, so it is no error.
+    pub(super) fn load<P: DeserializeOwned>(&self, key: u64) -> Option<Entry<P>> {
+        FORMAT.load(&self.path(key)).inspect_err(|error| tracing::warn!("{error}")).ok()
+    }
+
+    fn path(&self, key: u64) -> PathBuf {
+        self.folder.join(format!("{key:016x}.{EXTENSION}"))
+    }
+}
+
+pub(super) fn hash(value: &impl Serialize) -> u64 {
+    xxh3_64(&store::encode(value))
+}
+
+fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let files = fs::read_dir(folder).cannot("read", folder)?.flatten().map(|file| file.path());
+    Ok(files.filter(|path| path.extension().is_some_and(|end| end == EXTENSION)).collect())
+}

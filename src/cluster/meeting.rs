@@ -1,0 +1,50 @@
+//! What ranks tell each other before they move any data.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::pace::Lap;
+
+/// One rank's news. It travels as numbers, so a flag is 0 or 1.
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Report {
+    pub lap: Lap,
+    /// The CPU seconds of its main thread since its last message.
+    pub cpu_seconds: f64,
+    pub stopping: f64,
+    pub unfinished: f64,
+    pub worth_saving: f64,
+}
+
+/// How a rank's share of some jobs stands or, after a meeting, whether any rank's stands so.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Status {
+    /// A stop has been requested.
+    pub stopping: bool,
+    /// Jobs are left.
+    pub unfinished: bool,
+    /// Too much work would be lost if the job were killed now.
+    pub worth_saving: bool,
+}
+
+impl Report {
+    pub fn new(lap: Lap, cpu_seconds: f64, status: Status) -> Self {
+        Self {
+            lap,
+            cpu_seconds,
+            stopping: status.stopping.into(),
+            unfinished: status.unfinished.into(),
+            worth_saving: status.worth_saving.into(),
+        }
+    }
+}
+
+impl Status {
+    pub fn of_any(reports: &[Report]) -> Self {
+        Self {
+            stopping: reports.iter().any(|report| report.stopping > 0.0),
+            unfinished: reports.iter().any(|report| report.unfinished > 0.0),
+            worth_saving: reports.iter().any(|report| report.worth_saving > 0.0),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The request that work stop.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+/// How long work goes on after a request. A short step of training ends within it, and is then
+/// checkpointed whole; anything longer is cut between two of its jobs.
+const GRACE: Duration = Duration::from_millis(500);
+
+/// Asks work to stop, from any thread. Clones share one request.
+///
+/// The work then fails with [`Error::Interrupted`](crate::Error::Interrupted). Training first saves
+/// what it has done, and resumes from there once the request is cleared.
+#[derive(Debug, Clone, Default)]
+pub struct Stop {
+    pub(super) requested: Arc<AtomicBool>,
+    /// When work first saw the request. A signal handler can set no more than a flag.
+    noticed: Arc<Mutex<Option<Instant>>>,
+}
+
+impl Stop {
+    /// Asks for a stop, and returns at once.
+    pub fn request(&self) {
+        self.requested.store(true, Relaxed);
+    }
+
+    /// Withdraws the request, so that work can be started again.
+    pub fn clear(&self) {
+        self.requested.store(false, Relaxed);
+        *self.noticed.lock().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+
+    /// Whether a stop has been requested, and not cleared since.
+    pub fn is_requested(&self) -> bool {
+        self.requested.load(Relaxed)
+    }
+
+    /// Whether no further job may start.
+    pub(super) fn is_overdue(&self) -> bool {
+        if !self.is_requested() {
+            return false;
+        }
+        let mut noticed = self.noticed.lock().unwrap_or_else(PoisonError::into_inner);
+        noticed.get_or_insert_with(Instant::now).elapsed() >= GRACE
+    }
+
+    /// A request whose grace has run out already.
+    #[cfg(test)]
+    pub(crate) fn request_at_once(&self) {
+        *self.noticed.lock().unwrap() = Instant::now().checked_sub(GRACE);
+        self.request();
+    }
+}
