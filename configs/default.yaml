@@ -63,9 +63,9 @@ rnnlogic:
     affordable: 2500000
 
   predictor:
-    # What grounds the rules while their weights are fitted: the `native` SIMD kernel, or `tensor`
-    # operations on the device, in batches of up to 1,024 queries of one step and relation.
-    backend: native
+    # What grounds the rules in training: the `native` SIMD kernel, or `tensor` operations on the
+    # device. auto is native without a GPU, and otherwise times both and takes the faster.
+    backend: auto
     # damped: log2(1 + paths) / 2, and 3 sqrt(p) for the random walks. counts: paths / 100 alone.
     features: damped
     # The features that get a weight: the path count, and the walks from and to the head.
@@ -124,6 +124,8 @@ rnnlogic:
 
 # Knowledge graph embeddings: all of `method: embedding`, and a part of the methods that use them.
 embedding:
+  # What computes the gradients: native, tensor or auto, as for the predictor.
+  backend: auto
   # transe, distmult, complex or rotate.
   model: rotate
   # The coordinates of a vector. Those of complex and rotate are two floats each.
@@ -280,7 +282,7 @@ r5:
 
 # The next three sections say how to compute, not what, and may change when a run resumes.
 
-# Where tensors live: auto (a GPU if libtorch sees one), cpu or cuda.
+# Where tensors live: auto (a GPU if libtorch sees one that works), cpu or cuda.
 device: auto
 
 cluster:

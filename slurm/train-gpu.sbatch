@@ -18,4 +18,4 @@ set -euo pipefail
 # shellcheck source=slurm/job.sh
 source "${HORNMILL_HOME:-$SLURM_SUBMIT_DIR}/slurm/job.sh"
 
-train --set device=cuda --set rnnlogic.predictor.backend=tensor "$@"
+train --set device=cuda "$@"

@@ -5,25 +5,30 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tch::Cuda;
+use tch::{Cuda, Device};
 
 use super::{Threads, output};
+use crate::bench::comparison::Comparison;
 use crate::cluster::{self, Cluster, Placement};
+use crate::config::Config;
 use crate::error::Result;
 use crate::ground::Simd;
-use crate::learn::DeviceChoice;
+use crate::learn::{DeviceChoice, try_device};
 
 const EXAMPLES: &str = "\
 Start it as you would start training:
   hornmill doctor
   srun --nodes=2 --cpus-per-task=8 hornmill doctor --threads 8";
 
-/// Show the MPI, libtorch, GPUs, SIMD level and cores that each rank sees
+/// Show the MPI, libtorch, GPUs, SIMD level and cores that each rank sees, and try each GPU
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     threads: Threads,
+    /// Compare the two back ends on the CPU too, as is done on every GPU
+    #[arg(long)]
+    compare: bool,
 }
 
 /// What one rank sees.
@@ -36,12 +41,15 @@ struct View {
     device: String,
     /// A line for each of hornmill, MPI and libtorch.
     software: String,
+    /// Each device that it tried, with how that did or why it failed.
+    trials: Vec<(String, Result<Comparison, String>)>,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         self.threads.launch(|cluster| {
-            let views = cluster.all_gather(View::of(cluster)?)?;
+            cluster.configure(&Config::default().cluster);
+            let views = cluster.all_gather(View::of(cluster, self.compare)?)?;
             warnings(&views).iter().for_each(|warning| tracing::warn!("{warning}"));
             if cluster.is_coordinator() { output::print(|out| table(out, &views)) } else { Ok(()) }
         })
@@ -49,13 +57,23 @@ impl Args {
 }
 
 impl View {
-    fn of(cluster: &Cluster) -> Result<Self> {
+    fn of(cluster: &Cluster, compare: bool) -> Result<Self> {
+        let gpus = Cuda::device_count() as usize;
+        let mut trials = Vec::new();
+        for device in (0..gpus).map(Device::Cuda).chain(compare.then_some(Device::Cpu)) {
+            let outcome = match try_device(device) {
+                Ok(()) => Ok(Comparison::on(device, cluster)?),
+                Err(fault) => Err(fault),
+            };
+            trials.push((format!("{device:?}"), outcome));
+        }
         let (version, mpi) = (env!("CARGO_PKG_VERSION"), cluster::mpi_version());
         Ok(Self {
             placement: Placement::here(),
             threads: cluster.threads(),
             simd: Simd::default().name().to_owned(),
-            gpus: Cuda::device_count() as usize,
+            gpus,
+            trials,
             device: format!("{:?}", DeviceChoice::Auto.resolve(cluster.rank_on_node())?),
             software: format!("hornmill  {version}\nMPI       {mpi}\nlibtorch  {}", libtorch()),
         })
@@ -89,6 +107,13 @@ fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {
             "{rank:4}  {host:width$}  {threads:7}  {simd:8}  {gpus:4}  {device:8}  {cores}"
         )?;
     }
+    for (rank, view) in views.iter().enumerate() {
+        for (device, outcome) in &view.trials {
+            if let Ok(comparison) = outcome {
+                writeln!(out, "\nrank {rank}, {device}: {comparison}")?;
+            }
+        }
+    }
     Ok(())
 }
 
@@ -103,10 +128,16 @@ fn warnings(views: &[View]) -> Vec<String> {
             (view.simd != first.simd).then(|| {
                 "has another type of CPU than rank 0, so the model may depend on the ranks".into()
             }),
-            ((view.gpus == 0) != (first.gpus == 0))
+            ((view.device == "Cpu") != (first.device == "Cpu"))
                 .then(|| "and rank 0 would not both use a GPU; set device to cpu or cuda".into()),
         ];
-        faults.into_iter().flatten().map(move |fault| format!("rank {rank} {fault}"))
+        let of_devices = view.trials.iter().filter_map(|(device, outcome)| match outcome {
+            Err(fault) => Some(format!("cannot use a GPU: {fault}")),
+            Ok(comparison) if comparison.agrees() => None,
+            Ok(_) => Some(format!("gets wrong gradients on {device}; set each backend to native")),
+        });
+        let faults: Vec<_> = faults.into_iter().flatten().chain(of_devices).collect();
+        faults.into_iter().map(move |fault| format!("rank {rank} {fault}"))
     };
     views.iter().enumerate().flat_map(of_rank).collect()
 }

@@ -1,11 +1,8 @@
 //! Queries that share their negatives, with a copy of just the rows that they touch.
 
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
-use tch::Device;
 
-use super::table::SparseRows;
-use super::{Embeddings, Family, Objective, Table, native, tensor};
+use super::{Embeddings, Family, Table};
 use crate::graph::{EntityId, Triple};
 
 /// A training triple, as places in the tables of its [`Batch`].
@@ -30,16 +27,8 @@ pub struct Batch {
     pub(super) excused: Vec<(usize, usize)>,
     pub(super) entities: Table,
     pub(super) relations: Table,
-    entity_rows: Vec<usize>,
-    relation_rows: Vec<usize>,
-}
-
-/// A batch's summed loss, and its gradient in the rows that the batch touched.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Gradient {
-    pub loss: f32,
-    pub entities: SparseRows,
-    pub relations: SparseRows,
+    pub(super) entity_rows: Vec<usize>,
+    pub(super) relation_rows: Vec<usize>,
 }
 
 /// Numbers rows in the order in which they first come.
@@ -101,19 +90,6 @@ impl Batch {
             relations: model.relations.gather(&relations.rows),
             entity_rows: entities.rows,
             relation_rows: relations.rows,
-        }
-    }
-
-    /// By the fused kernels on a CPU, and by libtorch on any other device.
-    pub fn gradient(self, objective: &Objective, device: Device) -> Gradient {
-        let (loss, [entities, relations]) = match device {
-            Device::Cpu => native::gradient(&self, objective),
-            _ => tensor::gradient(&self, objective, device),
-        };
-        Gradient {
-            loss,
-            entities: SparseRows { rows: self.entity_rows, slopes: entities },
-            relations: SparseRows { rows: self.relation_rows, slopes: relations },
         }
     }
 }

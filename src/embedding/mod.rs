@@ -6,6 +6,7 @@
 
 mod batch;
 mod family;
+mod gradient;
 mod loss;
 mod measure;
 mod native;
@@ -15,8 +16,9 @@ mod tensor;
 #[cfg(test)]
 mod tests;
 
-pub use batch::{Batch, Gradient};
+pub use batch::Batch;
 pub use family::Family;
+pub use gradient::Gradient;
 pub use loss::{Loss, Objective};
 pub use table::{RowOptimizer, Table};
 

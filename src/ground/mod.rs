@@ -7,31 +7,18 @@
 
 mod frontier;
 mod simd;
-mod tensor;
+pub mod tensor;
 #[cfg(test)]
 mod tests;
 mod tile;
 
 pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier};
 pub use simd::{LANES, Lanes, Simd};
-pub use tensor::{Batch, TensorGrounder};
 pub use tile::{Hiding, Query, Tile, visible_degree};
-
-use serde::{Deserialize, Serialize};
 
 use crate::graph::{Edges, Graph};
 use crate::rule::{MAX_LENGTH, Trie};
 use frontier::{Hop, Places};
-
-/// What does the grounding.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "snake_case")]
-pub enum Backend {
-    /// The SIMD kernel, on the CPU
-    Native,
-    /// libtorch, on any device
-    Tensor,
-}
 
 /// One thread's memory for grounding `C` channels. It stops allocating once it is warm.
 #[derive(Default)]

@@ -10,7 +10,7 @@ use crate::graph::{EntityId, RelationId, Split, Triple};
 use crate::rule::Body;
 
 /// The channels of each (rule, lane, entity) that has a path.
-type Groundings = BTreeMap<(usize, usize, EntityId), [f32; CHANNELS]>;
+pub type Groundings = BTreeMap<(usize, usize, EntityId), [f32; CHANNELS]>;
 
 fn kernel(simd: Simd, graph: &Graph, tile: &Tile, bodies: &[Body]) -> Groundings {
     let mut found = Groundings::new();
@@ -52,7 +52,7 @@ fn paths(
 }
 
 /// Grounds each lane on its own copy of the facts, from which what it hides is deleted.
-fn naive(graph: &Graph, tile: &Tile, hiding: Hiding, bodies: &[Body]) -> Groundings {
+pub fn naive(graph: &Graph, tile: &Tile, hiding: Hiding, bodies: &[Body]) -> Groundings {
     let mut found = Groundings::new();
     for (lane, query) in tile.queries().iter().enumerate() {
         let is_hidden = |edge: Triple| {
@@ -72,7 +72,7 @@ fn naive(graph: &Graph, tile: &Tile, hiding: Hiding, bodies: &[Body]) -> Groundi
     found
 }
 
-fn agree(fast: &Groundings, slow: &Groundings) -> bool {
+pub fn agree(fast: &Groundings, slow: &Groundings) -> bool {
     let close = |(a, b): (&[f32; CHANNELS], &[f32; CHANNELS])| {
         a[COUNT] == b[COUNT]
             && [FORWARD, BACKWARD].iter().all(|&walk| (a[walk] - b[walk]).abs() <= 1e-5 * b[walk])
@@ -81,7 +81,7 @@ fn agree(fast: &Groundings, slow: &Groundings) -> bool {
 }
 
 /// A graph, distinct bodies, and queries of its first relation that hold out some of their answers.
-fn scenario() -> impl Strategy<Value = (Graph, Vec<Body>, Vec<Query>)> {
+pub fn scenario() -> impl Strategy<Value = (Graph, Vec<Body>, Vec<Query>)> {
     let bodies = prop::collection::vec(prop::collection::vec(0..6usize, 1..5), 1..12);
     let queries = prop::collection::vec((0..12usize, any::<u16>()), 1..=LANES);
     (arbitrary_graph(), bodies, queries).prop_map(|(graph, bodies, queries)| {

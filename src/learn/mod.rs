@@ -3,6 +3,7 @@
 //! Parameters and optimiser state are plain vectors, and random numbers are drawn in Rust, so a
 //! checkpoint holds everything. libtorch only ever computes one chunk's loss and gradient.
 
+mod backend;
 mod device;
 mod layers;
 mod network;
@@ -11,7 +12,8 @@ mod parameters;
 #[cfg(test)]
 pub mod testing;
 
-pub use device::{DeviceChoice, tensor_on};
+pub use backend::{Backend, Selector, warm_time};
+pub use device::{DeviceChoice, tensor_on, try_device};
 pub use layers::LstmState;
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};

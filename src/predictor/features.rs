@@ -4,17 +4,16 @@
 //! channels together. The rounded values *are* the features: gradients and explanations are exact.
 
 use serde::{Deserialize, Serialize};
-use tch::Tensor;
 
 use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes};
 
 /// The paper's softmax temperature, by which raw counts are divided.
 pub const TEMPERATURE: f32 = 100.0;
 /// For each channel: its first bit, its largest code, and what one unit of the code is worth.
-const FIELDS: [(u32, u32, f32); CHANNELS] =
+pub const FIELDS: [(u32, u32, f32); CHANNELS] =
     [(0, 1023, 1.0 / 64.0), (10, 2047, 3.0 / 2047.0), (21, 2047, 3.0 / 2047.0)];
 /// Between two powers of two, [`damped`] takes the logarithm for a parabola with this curvature.
-const BEND: f32 = 0.3466;
+pub const BEND: f32 = 0.3466;
 
 /// The features of one rule for one entity in each lane. A lane is 0 if no path reaches it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -87,27 +86,6 @@ impl Features {
                 Lanes::from_fn(|lane| field(codes.0[lane], BACKWARD)),
             ],
         }
-    }
-
-    /// The rounded features of a frontier of the tensor back end, in the same shape.
-    pub fn of_tensor(self, frontier: &Tensor) -> Tensor {
-        let feature = |channel: usize| {
-            let (values, (_, largest, unit)) =
-                (frontier.select(1, channel as i64), FIELDS[channel]);
-            let unrounded = match (self, channel) {
-                (Self::Counts, COUNT) => return values / f64::from(TEMPERATURE),
-                (Self::Counts, _) => return values.zeros_like(),
-                (Self::Damped, COUNT) => {
-                    let (mantissa, exponent) = (values + 1.0).frexp();
-                    let fraction = mantissa * 2.0 - 1.0;
-                    let bend = (1.0 - &fraction) * f64::from(BEND) + 1.0;
-                    (fraction * bend + exponent - 1.0) * 0.5
-                }
-                (Self::Damped, _) => values.sqrt() * 3.0,
-            };
-            (unrounded / f64::from(unit)).round().clamp_max(f64::from(largest)) * f64::from(unit)
-        };
-        Tensor::stack(&[COUNT, FORWARD, BACKWARD].map(feature), 1)
     }
 
     /// The features of a single path through entities that have no other edge.

@@ -1,16 +1,15 @@
 //! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use super::plan::Plan;
 use super::prior::PRIORS;
-use super::{Features, RuleSet, Scope, Workshop};
-use crate::cluster::{Cluster, Jobs};
+use super::{Case, Features, RuleSet, Scope, Workshop};
+use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::{RelationId, Split};
-use crate::ground::{Backend, Batch, CHANNELS};
-use crate::learn::{Adagrad, annealed};
+use crate::graph::RelationId;
+use crate::ground::CHANNELS;
+use crate::learn::{Adagrad, Backend, annealed};
 use crate::setting::{Count, NonNegative, OneOrMore, Positive};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
@@ -110,35 +109,34 @@ impl Fit {
     pub fn advance(
         &mut self,
         cluster: &Cluster,
-        device: Device,
         workshop: &Workshop,
         sets: &mut [RuleSet],
         config: &Config,
     ) -> Result<Seen> {
         let plan = Plan::step(&self.tiles, self.step, self.steps);
         let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let batches = plan.batches(match config.backend {
-            Backend::Native => 1,
-            Backend::Tensor => Batch::tiles_for(workshop.graph.entities_seen_by(Split::Train)),
-        });
-        let costs = batches.iter().map(|batch| batch.len() as u64 * sets[batch[0].0.index()].cost);
-        let sums = cluster.sum(&Jobs::costing(costs), layout.length + 2, |job, sums| {
-            let relation = batches[job][0].0;
-            let tile = |&(_, index): &(_, usize)| {
+        let jobs = workshop.backends.batched(plan.jobs(sets), &workshop.backends.fit);
+        workshop.backends.take_usage();
+        let sums = cluster.sum_batches(&jobs, layout.length + 2, |batch, sums| {
+            let tile = |&job: &usize| {
+                let (relation, index) = plan.tiles[job];
                 workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index)
             };
-            let tiles: Vec<_> = batches[job].iter().map(tile).collect();
-            let (loss, gradient) = match config.backend {
-                Backend::Native => workshop.gradient(&tiles[0], &sets[relation.index()]),
-                Backend::Tensor => {
-                    workshop.tensor_gradient(device, &tiles, &sets[relation.index()])
-                }
-            };
-            let answers: usize = tiles.iter().map(|tile| tile.answers()).sum();
-            sums.add(layout.start(relation), &gradient);
-            sums.add(layout.length, &[loss, answers as f32]);
+            let tiles: Vec<_> = batch.iter().map(tile).collect();
+            let cases: Vec<_> = tiles
+                .iter()
+                .map(|tile| Case { tile, rules: &sets[tile.relation().index()] })
+                .collect();
+            for (tile, (loss, gradient)) in tiles.iter().zip(workshop.gradients(&cases)) {
+                sums.add(layout.start(tile.relation()), &gradient);
+                sums.add(layout.length, &[loss, tile.answers() as f32]);
+            }
             Ok(())
         })?;
+        let usage = workshop.backends.take_usage();
+        if usage.batches > 0 && self.step == self.steps / 2 {
+            tracing::info!("A step of {} tiles takes this rank {usage}", plan.tiles.len());
+        }
         let rate = config.rate.get() * annealed(self.step, self.steps);
         for (relation, block) in &layout.blocks {
             // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on

@@ -30,18 +30,19 @@ pub use path_score::PathScore;
 pub use rules::RuleSet;
 pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
+pub use tensor::Case;
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use crate::cluster::{Cluster, Pool};
 use crate::error::Result;
 use crate::graph::{Graph, RelationId, Split};
-use crate::ground::{Batch, TensorGrounder, Tile};
+use crate::ground::Tile;
 use evidence::Evidence;
 use plan::Plan;
 use prior::Censuses;
 use softmax::Softmax;
+use tensor::Backends;
 
 /// The entities over which the softmax runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,7 +65,6 @@ pub struct Form {
 struct Scratch {
     evidence: Evidence,
     softmax: Softmax,
-    tensors: TensorGrounder,
 }
 
 /// What every stage of training works with. All of it follows from the graph and the settings.
@@ -73,6 +73,7 @@ pub struct Workshop<'a> {
     pub instances: Instances,
     pub form: Form,
     pub path_score: Option<PathScore<'a>>,
+    pub backends: Backends<'a>,
     censuses: Censuses,
     scratch: Pool<Scratch>,
 }
@@ -89,6 +90,7 @@ impl<'a> Workshop<'a> {
             instances,
             form,
             path_score,
+            backends: Backends::native(graph),
             censuses: Censuses::new(graph),
             scratch: Pool::default(),
         }
@@ -156,12 +158,5 @@ impl<'a> Workshop<'a> {
             scratch.softmax.add_others(&mut gradient);
             (loss, gradient)
         })
-    }
-
-    /// The sum of [`Workshop::gradient`] over one relation's `tiles`, by the tensor back end.
-    fn tensor_gradient(&self, device: Device, tiles: &[Tile], rules: &RuleSet) -> (f32, Vec<f32>) {
-        let entities = self.graph.entities_seen_by(Split::Train);
-        let batch = Batch { graph: self.graph, tiles, entities, device };
-        self.scratch.with(|scratch| tensor::gradient(&mut scratch.tensors, batch, rules, self.form))
     }
 }

@@ -36,11 +36,6 @@ impl Plan {
         Jobs::costing(self.tiles.iter().map(|(relation, _)| sets[relation.index()].cost))
     }
 
-    /// The tiles in groups of up to `size`, each of one relation.
-    pub fn batches(&self, size: usize) -> Vec<&[(RelationId, usize)]> {
-        self.tiles.chunk_by(|a, b| a.0 == b.0).flat_map(|tiles| tiles.chunks(size)).collect()
-    }
-
     /// A block of `size` numbers for each relation that has a tile here.
     pub fn layout(&self, size: impl Fn(RelationId) -> usize) -> Layout {
         let mut layout = Layout { blocks: BTreeMap::new(), length: 0 };

@@ -1,13 +1,12 @@
-//! The sparse, sixteen-lane predictor against finite differences, the tensor back end, and a dense
+//! The sparse, sixteen-lane predictor against finite differences, and against a dense
 //! softmax on a graph from which the fact has really been deleted.
 
-use proptest::prelude::*;
 use rand::RngExt;
 
 use super::*;
 use crate::embedding::{Embeddings, Family, Table};
 use crate::generate::family;
-use crate::graph::testing::{arbitrary_graph, dataset, seeded};
+use crate::graph::testing::dataset;
 use crate::graph::{Dataset, EntityId, Triple};
 use crate::ground::{CHANNELS, Hiding, Query};
 use crate::learn::testing::check_gradient;
@@ -49,25 +48,6 @@ fn weights(rules: &RuleSet) -> Vec<f32> {
 
 fn tile(workshop: &Workshop, index: usize) -> Tile {
     workshop.instances.tile(workshop.graph, RelationId::new(0), ("test", 0), index)
-}
-
-proptest! {
-    #![proptest_config(seeded(16))]
-
-    #[test]
-    fn the_tensor_back_end_equals_the_native_one(graph in arbitrary_graph()) {
-        for form in [DEFAULT, PAPER] {
-            let (workshop, rules) = (workshop(&graph, form), rules(&graph));
-            let tiles = [0, 1].map(|index| tile(&workshop, index));
-            let [a, b] = tiles.each_ref().map(|tile| workshop.gradient(tile, &rules));
-            let (loss, gradient) = workshop.tensor_gradient(Device::Cpu, &tiles, &rules);
-            let native = a.1.iter().zip(b.1).map(|(a, b)| a + b).chain([a.0 + b.0]);
-            // A feature on the edge between two codes may round either way.
-            for (native, tensor) in native.zip(gradient.into_iter().chain([loss])) {
-                prop_assert!((native - tensor).abs() < 0.02 + 0.002 * native.abs(), "{native} {tensor}");
-            }
-        }
-    }
 }
 
 #[test]

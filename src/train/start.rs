@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use tch::Device;
+
 use super::data::{Data, Source};
 use crate::cluster::Cluster;
 use crate::config::Config;
@@ -17,6 +19,7 @@ pub fn open(
     source: &Source,
     run: &RunDirectory,
 ) -> Result<(Data, Option<Lock>)> {
+    let device = device(cluster, config)?;
     let in_place = cluster.agree(source.open_in_place(config))?;
     if cluster.ranks() > 1 {
         let identity =
@@ -24,42 +27,85 @@ pub fn open(
         cluster.ensure_same("data", cluster.agree(identity)?)?;
     }
     let mut lock = None;
-    cluster.on_coordinator(|_| {
-        lock = Some(match &in_place {
-            Some(data) => claim(cluster, run, config, data)?,
-            None => claim(cluster, run, config, &source.read()?)?,
-        });
-        Ok(())
+    let keeps_its_splits = cluster.on_coordinator(|_| {
+        let read;
+        let data = match &in_place {
+            Some(data) => data,
+            None => {
+                read = source.read()?;
+                &read
+            }
+        };
+        lock = Some(run.claim(cluster.stop())?);
+        let keeps_its_splits = run.config().exists() && check(run, config, device, data)?;
+        store(run, config, data, keeps_its_splits)?;
+        Ok(keeps_its_splits)
     })?;
     let shards =
         || cluster.agree(Graph::open(&run.graph(), config.cluster.shards)).map(Data::Graph);
-    Ok((in_place.map_or_else(shards, Ok)?, lock))
+    Ok((in_place.filter(|_| !keeps_its_splits).map_or_else(shards, Ok)?, lock))
 }
 
-/// Locks the run, checks that it is new or this very one, and stores what it lacks.
-fn claim(cluster: &Cluster, run: &RunDirectory, config: &Config, data: &Data) -> Result<Lock> {
-    let lock = run.claim(cluster.stop())?;
+/// This rank's device. Only the coordinator speaks, so it warns of every rank's GPU that fails.
+fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
+    let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
+    let faults = cluster.all_gather(config.device.fault(cluster.rank_on_node()))?;
+    for (rank, fault) in faults.iter().enumerate() {
+        if let Some(fault) = fault {
+            tracing::warn!("rank {rank} uses its CPU, because {fault}");
+        }
+    }
+    Ok(device)
+}
+
+/// The keys that keep a run that was started with `earlier` from going on with `config`.
+fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<String> {
+    let backends = [
+        (config.rnnlogic.predictor.backend, &mut earlier.rnnlogic.predictor.backend),
+        (config.embedding.backend, &mut earlier.embedding.backend),
+    ];
+    for (now, before) in backends {
+        if now.may_follow(*before, device) {
+            *before = now;
+        }
+    }
+    config.differences(&earlier)
+}
+
+/// Fails unless the run that exists is this very one. Returns whether an earlier release made other
+/// splits of the same facts, which the run then keeps.
+fn check(run: &RunDirectory, config: &Config, device: Device, data: &Data) -> Result<bool> {
+    let mut differences = differences(config, Config::read(&run.config())?, device);
+    let earlier = fs::read_to_string(run.data()).cannot("read", &run.data())?;
     let fingerprint = data.fingerprint();
-    if run.config().exists() {
-        let mut differences = config.differences(&Config::read(&run.config())?);
-        let earlier = fs::read_to_string(run.data()).cannot("read", &run.data())?;
-        if earlier != fingerprint {
-            differences
-                .push(format!("the data's fingerprint was {earlier} and is now {fingerprint}"));
-        }
-        if !differences.is_empty() {
-            let cause = format!("this folder holds another run: {}", differences.join("; "));
-            return Err(Error::in_file(
-                run.root(),
-                format!("{cause}. Choose another --out, or delete it"),
-            ));
-        }
+    let keeps_its_splits = earlier != fingerprint
+        && matches!(data, Data::Graph(graph) if graph.is_stored_by_version_1(&run.graph()));
+    if keeps_its_splits {
+        tracing::warn!(
+            "this run was started by an earlier release, and keeps the splits that it has; choose \
+             another --out to have them made anew"
+        );
+    } else if earlier != fingerprint {
+        differences.push(format!("the data's fingerprint was {earlier} and is now {fingerprint}"));
     }
-    store::write(&run.data(), fingerprint.as_bytes())?;
+    if differences.is_empty() {
+        return Ok(keeps_its_splits);
+    }
+    let cause = format!("this folder holds another run: {}", differences.join("; "));
+    Err(Error::in_file(run.root(), format!("{cause}. Choose another --out, or delete it")))
+}
+
+/// Stores what the run lacks.
+fn store(run: &RunDirectory, config: &Config, data: &Data, keeps_its_splits: bool) -> Result<()> {
+    if !keeps_its_splits {
+        store::write(&run.data(), data.fingerprint().as_bytes())?;
+    }
     store::write(&run.config(), config.to_yaml().as_bytes())?;
-    if !run.graph().exists() {
-        data.save(&run.graph())?;
+    match data {
+        _ if !run.graph().exists() => data.save(&run.graph())?,
+        // Labels are no part of the fingerprint, so they may be new.
+        Data::Graph(graph) => graph.store_labels(&run.graph())?,
+        Data::Stories(_) => {}
     }
-    log::copy_to(&run.log())?;
-    Ok(lock)
+    log::copy_to(&run.log())
 }

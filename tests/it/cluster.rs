@@ -3,7 +3,9 @@
 
 mod faults;
 mod job;
+mod scripts;
 mod slurm;
+mod soak;
 mod stopping;
 mod tools;
 

@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::Query;
+use crate::learn::Backend;
 use crate::predictor::Scores;
 use crate::query::{Reasoner, Source, Term};
 use crate::run::Session;
@@ -24,6 +25,7 @@ use crate::setting::{Count, NonNegative, Positive};
 /// The `embedding` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
+    pub backend: Backend,
     pub model: Family,
     pub dimension: Count,
     pub reciprocal: bool,

@@ -137,7 +137,6 @@ impl Training {
             });
             let seen = fit.advance(
                 bench.session.cluster,
-                bench.session.device,
                 &bench.workshop,
                 &mut self.model.sets,
                 &bench.config.predictor,

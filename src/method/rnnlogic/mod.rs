@@ -218,12 +218,14 @@ impl Training {
         };
         let instances =
             Instances::new(graph, wanted, self.hiding, config.held_out_share.get(), session.seed);
-        let bench = &Bench {
-            session,
-            config,
-            workshop: Workshop::new(graph, instances, self.model.form, path_score),
-            save,
-        };
+        let bench =
+            &Bench {
+                session,
+                config,
+                workshop: Workshop::new(graph, instances, self.model.form, path_score)
+                    .with_backend(config.predictor.backend, session.device, session.cluster),
+                save,
+            };
         session.chose("hide", format!("{:?}", self.hiding).to_lowercase());
         if self.hiding == Hiding::Pair {
             info!(

@@ -6,6 +6,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
 use rustix::process::{Signal, geteuid};
+use serde_json::json;
 
 use super::job::{self, Job};
 use super::{TRAIN, UNDISTURBED, finish};
@@ -94,5 +95,48 @@ fn ranks_with_different_data_or_configuration_are_refused_before_anything_is_wri
 
 #[test]
 fn tasks_that_slurm_started_without_mpi_are_refused() {
-    Scratch::new().hornmill(&TRAIN).env("SLURM_STEP_NUM_TASKS", "2").is_refused(&["--mpi=pmix"]);
+    Scratch::new()
+        .hornmill(&TRAIN)
+        .env("SLURM_STEP_NUM_TASKS", "2")
+        .is_refused(&["--mpi=pmix", "env -u"]);
+}
+
+#[test]
+fn a_rank_that_never_starts_ends_the_job() {
+    let scratch = Scratch::new();
+    let mut command = scratch.ranks(1, "doctor");
+    command.args([":", "-n", "1", "sleep", "200"]).env("TMPDIR", scratch.path(""));
+    let log = command.env("HORNMILL_START_SECONDS", "2").exits_with(1).stderr;
+    assert!(String::from_utf8(log).unwrap().contains("waited 2 s for the other ranks to start"));
+}
+
+#[test]
+fn a_run_whose_owner_on_another_host_is_alive_is_refused_though_the_lock_is_free() {
+    let scratch = interrupted();
+    let mut command = job::command(&scratch, 1, &TRAIN);
+    let record = |renewals: u64| {
+        let owner = json!({"host": "far", "process": 7, "slurm_job": "42", "renewals": renewals});
+        scratch.write("next", owner.to_string());
+        fs::rename(scratch.path("next"), scratch.path("run/.owner")).unwrap();
+    };
+    record(0);
+    std::thread::scope(|scope| {
+        let refusal = scope.spawn(|| command.is_refused(&["process 7 on far, in Slurm job 42"]));
+        let mut renewals = 1..;
+        job::wait_until(100, || {
+            record(renewals.next().unwrap());
+            refusal.is_finished()
+        });
+    });
+}
+
+#[test]
+fn a_run_on_the_cpu_resumes_with_another_back_end_only_if_its_bits_stay_the_same() {
+    let scratch = interrupted();
+    let with = |backend: &str| {
+        job::command(&scratch, 1, &format!("{} --set rnnlogic.predictor.backend={backend}", *TRAIN))
+    };
+    with("tensor").is_refused(&["backend was auto and is now tensor"]);
+    with("native").succeeds();
+    assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
 }

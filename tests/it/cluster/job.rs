@@ -71,6 +71,10 @@ impl Rank {
         kill_process(self.0, signal).unwrap();
     }
 
+    pub fn send_if_alive(self, signal: Signal) {
+        let _ = kill_process(self.0, signal);
+    }
+
     /// Holds the rank still, so that its run cannot end before the test has acted.
     pub fn freeze(self) {
         self.send(Signal::STOP);
@@ -107,14 +111,31 @@ impl<'a> Job<'a> {
     /// Starts `command`, and freezes its coordinator once `checkpoints` have been written.
     pub fn frozen_at(scratch: &'a Scratch, command: &mut Command, checkpoints: usize) -> Self {
         assert!(checkpoints < UNDISTURBED.checkpoints);
-        let log = File::create(scratch.path("job.log")).unwrap();
-        let launcher = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).spawn();
-        let mut job = Self { scratch, launcher: launcher.unwrap(), ranks: Vec::new() };
+        let mut job = Self::start(scratch, command);
         job.wait_for(|| scratch.path("run/config.yaml").exists());
         job.ranks = Rank::all_in(scratch);
         job.wait_for(|| scratch.checkpoints_written("run") >= checkpoints);
         job.ranks[0].freeze();
         job
+    }
+
+    /// Starts `command`, and waits until every rank is training, or the job has ended.
+    pub fn training(scratch: &'a Scratch, command: &mut Command) -> Self {
+        let mut job = Self::start(scratch, command);
+        job.run_until(|| scratch.read("job.log").contains("Training on"));
+        job.ranks = Rank::all_in(scratch);
+        job
+    }
+
+    fn start(scratch: &'a Scratch, command: &mut Command) -> Self {
+        let log = File::create(scratch.path("job.log")).unwrap();
+        let launcher = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).spawn();
+        Self { scratch, launcher: launcher.unwrap(), ranks: Vec::new() }
+    }
+
+    /// Waits for `condition`, or for the job's end.
+    pub fn run_until(&mut self, condition: impl Fn() -> bool) {
+        wait_until(1, || condition() || self.launcher.try_wait().unwrap().is_some());
     }
 
     fn wait_for(&mut self, condition: impl Fn() -> bool) {

@@ -23,15 +23,17 @@ const DAEMONS: [&str; 4] = [
 ];
 
 /// Daemons that live in a scratch folder until this is dropped.
-struct Slurm<'a> {
+pub struct Slurm<'a> {
     scratch: &'a Scratch,
     daemons: Vec<Child>,
 }
 
 impl<'a> Slurm<'a> {
-    fn start(scratch: &'a Scratch) -> Self {
+    /// With these further lines in the `site`'s configuration.
+    pub fn start(scratch: &'a Scratch, site: &str) -> Self {
         let folder = scratch.path("slurm").display().to_string();
-        scratch.write("slurm/slurm.conf", configuration(&folder));
+        scratch.write("slurm/slurm.conf", configuration(&folder) + site + "\n");
+        scratch.write("slurm/gres.conf", "Name=gpu File=/dev/null\nName=gpu File=/dev/zero\n");
         for name in ["state", "spool-n1", "spool-n2", "tmp-n1", "tmp-n2"] {
             fs::create_dir(scratch.path("slurm").join(name)).unwrap();
         }
@@ -53,30 +55,34 @@ impl<'a> Slurm<'a> {
         slurm
     }
 
-    fn command(&self, line: &str) -> Command {
+    pub fn command(&self, line: &str) -> Command {
         let mut words = line.split_whitespace();
         let mut command = self.scratch.command(words.next().unwrap());
         command.args(words).env("SLURM_CONF", self.scratch.path("slurm/slurm.conf"));
         command
     }
 
-    fn ask(&self, line: &str) -> String {
+    pub fn ask(&self, line: &str) -> String {
         String::from_utf8(self.command(line).output().unwrap().stdout).unwrap().trim().to_owned()
     }
 
     /// Runs `launcher/submit`, and returns the number of each job.
-    fn submit(&self, what: &str, arguments: &str) -> Vec<String> {
+    pub fn submit(&self, what: &str, arguments: &str) -> Vec<String> {
+        self.submission(what, arguments).succeeds().lines().map(str::to_owned).collect()
+    }
+
+    pub fn submission(&self, what: &str, arguments: &str) -> Command {
         let line = format!("{what} --parsable --cpus-per-task=1 -- {arguments}");
         let mut command = job::script(self.scratch, "launcher/submit", &line);
         command.env("SLURM_CONF", self.scratch.path("slurm/slurm.conf"));
         for (name, value) in [("btl", "self,tcp"), ("btl_tcp_if_include", "lo"), ("pml", "ob1")] {
             command.env(format!("OMPI_MCA_{name}"), value);
         }
-        command.succeeds().lines().map(str::to_owned).collect()
+        command
     }
 
     /// Waits until `job` is in `state`, which must come before any other end.
-    fn wait_for(&self, job: &str, state: &str) {
+    pub fn wait_for(&self, job: &str, state: &str) {
         wait_until(200, || {
             let now = self.ask(&format!("squeue --noheader --states=all --jobs={job} --format=%T"));
             let is_under_way = ["PENDING", "CONFIGURING", "RUNNING", "COMPLETING"].contains(&&*now);
@@ -122,7 +128,7 @@ fn configuration(folder: &str) -> String {
 fn a_signalled_job_requeues_itself_and_learns_the_model_of_an_undisturbed_run() {
     let scratch = Scratch::with_family();
     scratch.hornmill("prepare family --out shards").succeeds();
-    let slurm = Slurm::start(&scratch);
+    let slurm = Slurm::start(&scratch, "");
     let arguments = TRAIN.replace("train --data family", "--data shards");
     let job = &slurm.submit("cpu --nodes=2", &arguments)[0];
     wait_until(1, || scratch.checkpoints_written("run") > 0);
@@ -149,7 +155,7 @@ fn a_signalled_job_requeues_itself_and_learns_the_model_of_an_undisturbed_run() 
 #[ignore = "needs root, slurm-wlm and munge"]
 fn the_jobs_of_a_sweep_merge_their_measurements() {
     let scratch = Scratch::with_family();
-    let slurm = Slurm::start(&scratch);
+    let slurm = Slurm::start(&scratch, "");
     for job in slurm.submit("scaling 1,2", &timed_training()) {
         slurm.wait_for(&job, "COMPLETED");
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{TRAIN, job};
-use crate::support::{Outcome, Scratch, benchmark};
+use crate::support::{BINARY, Outcome, Scratch, benchmark};
 
 /// The arguments with which `bench scaling` times [`TRAIN`].
 pub fn timed_training() -> String {
@@ -36,6 +36,41 @@ fn doctor_lists_each_rank_and_warns_of_more_threads_than_cores() {
 }
 
 #[test]
+fn a_rank_that_is_bound_to_one_of_several_cores_is_told_the_flag() {
+    let scratch = Scratch::new();
+    let warns = |binding: &str| {
+        let mut command = scratch.command("mpirun");
+        command.envs(job::MPI_SETTINGS).env("TMPDIR", scratch.path(""));
+        command.args(["--use-hwthread-cpus", "--bind-to", binding, "-n", "1", BINARY, "doctor"]);
+        String::from_utf8(command.exits_with(0).stderr).unwrap().contains("mpirun --bind-to none")
+    };
+    let cores = rustix::thread::sched_getaffinity(None).unwrap().count();
+    assert_eq!((warns("hwthread"), warns("none")), (cores > 1, false));
+}
+
+#[test]
+fn doctor_finds_that_the_back_ends_agree() {
+    let output = Scratch::new().hornmill("doctor --compare").exits_with(0);
+    let report = String::from_utf8(output.stdout).unwrap();
+    assert!(report.contains("rank 0, Cpu: a step takes") && output.stderr.is_empty(), "{report}");
+}
+
+#[test]
+fn an_export_counts_its_entities_and_relations() {
+    let scratch = Scratch::with_family();
+    let settings = "--set method=embedding --set embedding.epochs=1 --set embedding.backend=tensor";
+    scratch.hornmill(&format!("train --data family --out run {settings}")).succeeds();
+    scratch.hornmill("export run --out vectors").succeeds();
+    let described: Value = scratch.read("vectors/config.json").parse().unwrap();
+    for (count, names) in [("nentity", "entities"), ("nrelation", "relations")] {
+        assert_eq!(
+            described[count],
+            scratch.read(&format!("vectors/{names}.dict")).lines().count()
+        );
+    }
+}
+
+#[test]
 fn a_sweep_is_measured_merged_and_projected() {
     let scratch = Scratch::with_family();
     let sweep = |arguments: &str| {
@@ -47,7 +82,7 @@ fn a_sweep_is_measured_merged_and_projected() {
     assert_eq!(column(&summary["strong"], "ranks"), [1.0, 2.0]);
     assert_eq!(column(&summary["weak"], "efficiency"), [1.0]);
     assert_eq!(column(&summary["projected"], "ranks"), [2., 4., 8., 16., 32., 64., 128., 256.]);
-    assert!(summary["projected"][0]["error"].is_f64());
+    assert!(["error", "cpu_error"].iter().all(|error| summary["projected"][0][error].is_f64()));
     assert!(column(&summary["strong"], "instances_per_second").iter().all(|&rate| rate > 0.0));
 
     let slower = sweep("--merge --out run --latency-us 1000");

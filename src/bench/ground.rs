@@ -1,0 +1,211 @@
+//! Grounding a file of rules on the test queries, by either back end.
+
+use std::ops::Add;
+use std::path::Path;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use tch::{Device, Kind};
+
+use crate::cluster::{Cluster, Jobs, Pool};
+use crate::error::{Error, Result};
+use crate::graph::{EntityId, Graph, Split, Triple};
+use crate::ground::tensor::{Array, Batch, ROW_BYTES, Task, TensorGrounder, TooLarge, Usage};
+use crate::ground::{COUNT, Grounder, LANES, Lanes, Tile};
+use crate::ingest::{self, ReadOptions};
+use crate::learn::{Backend, Selector};
+use crate::rule::{self, Body, Rule, Trie};
+use crate::store::Access;
+
+/// The rows of lanes that are held for each hit while the hits are totalled.
+const TOTALLING_ROWS: usize = 3;
+
+/// Each rule, to be grounded for every test query of its head. A query that several triples ask is
+/// grounded once for each, as by the tools with which this is compared.
+pub struct Workload {
+    graph: Graph,
+    /// The bodies of each head relation.
+    tries: Vec<Trie>,
+    tiles: Vec<Tile>,
+}
+
+/// How long grounding took, and what it found.
+#[derive(Serialize)]
+pub struct Measurement {
+    pub seconds: f64,
+    #[serde(flatten)]
+    pub totals: Totals,
+    /// What all ranks asked of their devices, if anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tensor: Option<Usage>,
+}
+
+/// What grounding found.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Totals {
+    /// The combinations of query, rule and entity that have a path.
+    pub reached: u64,
+    pub paths: u64,
+}
+
+impl Workload {
+    /// Reads the triples or shards at `data`, and the file of `rules`.
+    pub fn read(data: &Path, reading: &ReadOptions, rules: &Path) -> Result<Self> {
+        let graph = if Graph::is_stored_at(data) {
+            Graph::open(data, Access::Map)?
+        } else {
+            Graph::new(&ingest::read(data, reading)?)
+        };
+        if graph.triples(Split::Test).is_empty() {
+            return Err(Error::in_file(data, "there are no test triples to take queries from"));
+        }
+        let rules = rule::read_chains(rules, &graph)?;
+        Ok(Self::new(graph, &rules))
+    }
+
+    fn new(graph: Graph, rules: &[Rule]) -> Self {
+        Self { tries: tries(&graph, rules), tiles: tiles(&graph), graph }
+    }
+
+    /// Grounds it all. The time includes copying the graph to the `device`.
+    pub fn measure(
+        &self,
+        cluster: &Cluster,
+        backend: Backend,
+        device: Device,
+    ) -> Result<Measurement> {
+        let (started, threads) = (Instant::now(), cluster.threads());
+        let selector = Selector::new("Grounding", backend, device, threads);
+        let tensors = TensorGrounder::new(&self.graph, device, cluster.tensor_bytes(), threads);
+        let grounders = Pool::<Grounder<1>>::default();
+        let on_host = |task: &Task| grounders.with(|grounder| self.on_host(grounder, task));
+        let jobs = match backend.on(device) {
+            Some(Backend::Native) => Jobs::costing(
+                self.tiles.iter().map(|tile| self.task(tile).trie.nodes().len() as u64),
+            ),
+            _ => Jobs::costing(self.edges()).in_batches_of(tensors.batch_cost()),
+        };
+        let totals = cluster.map_batches(&jobs.shown_as("Grounding"), |batch| {
+            let tasks: Vec<_> = batch.iter().map(|&job| self.task(&self.tiles[job])).collect();
+            let native = || tasks.iter().map(on_host).collect();
+            Ok(selector.run(native, || tensors.run(&tasks, &on_device, &on_host)))
+        })?;
+        let seconds = started.elapsed().as_secs_f64();
+        let usage = cluster.all_gather(tensors.take_usage())?.into_iter().reduce(Add::add);
+        Ok(Measurement {
+            seconds,
+            totals: totals.into_iter().fold(Totals::default(), Add::add),
+            tensor: usage.filter(|usage| usage.batches > 0),
+        })
+    }
+
+    fn task<'a>(&'a self, tile: &'a Tile) -> Task<'a> {
+        Task { tile, trie: &self.tries[tile.relation().index()], budget: u64::MAX }
+    }
+
+    /// An estimate of each tile's edges, by which batches are sized: those of its relation's first.
+    fn edges(&self) -> Vec<u64> {
+        let mut grounder = Grounder::<1>::default();
+        let of_relation = |tiles: &[Tile]| {
+            let Task { tile, trie, .. } = self.task(&tiles[0]);
+            vec![grounder.ground(&self.graph, tile, trie, |_, _| {}); tiles.len()]
+        };
+        self.tiles.chunk_by(|a, b| a.relation() == b.relation()).flat_map(of_relation).collect()
+    }
+
+    fn on_host(&self, grounder: &mut Grounder<1>, task: &Task) -> Totals {
+        let (simd, mut totals) = (grounder.simd, Totals::default());
+        grounder.ground(&self.graph, task.tile, task.trie, |_, frontier| {
+            totals = totals
+                + simd.run(
+                    #[inline(always)]
+                    || Totals::of(frontier.cells()),
+                );
+        });
+        totals
+    }
+}
+
+/// Only the sum over all tasks is wanted, so the first is given that of the batch.
+fn on_device(batch: Batch, tasks: &[Task]) -> Result<Vec<Totals>, TooLarge> {
+    let (mut reached, mut paths) = (Vec::new(), Vec::new());
+    batch.ground(tasks, 1, |hits| {
+        let counts = &hits.channels[COUNT];
+        batch.limit.allow((counts.len() + 1) * TOTALLING_ROWS * ROW_BYTES)?;
+        reached.push(counts.map(|counts| counts.count_nonzero(None)).flat());
+        paths.push(counts.map(|counts| counts.sum(Kind::Double)).flat());
+        Ok(())
+    })?;
+    let sums = Array::download::<f64, 2>([&Array::concat(&reached), &Array::concat(&paths)]);
+    let [reached, paths] = sums.map(|lengths| lengths.iter().sum::<f64>() as u64);
+    let mut totals = vec![Totals::default(); tasks.len()];
+    totals[0] = Totals { reached, paths };
+    Ok(totals)
+}
+
+fn tries(graph: &Graph, rules: &[Rule]) -> Vec<Trie> {
+    let mut bodies = vec![Vec::<Body>::new(); graph.relations()];
+    rules.iter().for_each(|rule| bodies[rule.head.index()].push(rule.body));
+    bodies.iter().map(|bodies| Trie::new(bodies)).collect()
+}
+
+fn tiles(graph: &Graph) -> Vec<Tile> {
+    let triples = graph.triples(Split::Test).iter();
+    let mut queries: Vec<Triple> = triples.flat_map(|&fact| [fact, fact.inverse()]).collect();
+    queries.sort_unstable();
+    let tile = |queries: &[Triple]| {
+        let heads: Vec<EntityId> = queries.iter().map(|query| query.head).collect();
+        Tile::asking(queries[0].relation, &heads)
+    };
+    let by_relation = queries.chunk_by(|a, b| a.relation == b.relation);
+    by_relation.flat_map(|queries| queries.chunks(LANES)).map(tile).collect()
+}
+
+impl Totals {
+    /// Counts are summed in double precision, where whole numbers stay exact up to 2^53.
+    #[inline(always)]
+    fn of(cells: &[[Lanes; 1]]) -> Self {
+        let (mut reached, mut paths) = ([0u32; LANES], [0f64; LANES]);
+        for cell in cells {
+            for lane in 0..LANES {
+                reached[lane] += u32::from(cell[COUNT].0[lane] > 0.0);
+                paths[lane] += f64::from(cell[COUNT].0[lane]);
+            }
+        }
+        Self {
+            reached: reached.map(u64::from).iter().sum(),
+            paths: paths.iter().sum::<f64>() as u64,
+        }
+    }
+}
+
+impl Add for Totals {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            reached: self.reached + other.reached,
+            paths: self.paths.saturating_add(other.paths),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::testing::dataset;
+
+    #[test]
+    fn every_query_counts_in_both_directions() {
+        let graph = Graph::new(&dataset(["a r b, a r c, b r d, c r d, a q a", "", "a q d, a q b"]));
+        let [r, q] = ["r", "q"].map(|name| graph.relation(name).unwrap());
+        let rule = Rule { head: q, body: Body::new(&[r, r]).unwrap() };
+        // Two paths join a and d. They serve (a, q, ?) twice and (?, q, d) once.
+        let workload = Workload::new(graph, &[rule, rule.inverse()]);
+        for backend in [Backend::Native, Backend::Tensor] {
+            let measured = workload.measure(&Cluster::solo(None), backend, Device::Cpu).unwrap();
+            assert_eq!(measured.totals, Totals { reached: 3, paths: 6 });
+            assert_eq!(measured.tensor.is_some(), backend == Backend::Tensor);
+        }
+    }
+}

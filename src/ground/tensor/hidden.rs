@@ -1,0 +1,79 @@
+//! The edges that some lanes must not see, at one level of the tries.
+//!
+//! They are few, so the host lists them for each branch, and the device looks up whether the branch
+//! comes to them. One that it does not come to adds zero to an arbitrary row.
+
+use tch::Kind;
+
+use super::level::Branch;
+use super::{Array, Found, Index, Task};
+use crate::graph::Graph;
+use crate::ground::{LANES, Lanes};
+
+/// Each hidden edge that a branch's relation has, for each branch.
+#[derive(Default)]
+pub struct HiddenList {
+    heads: Vec<usize>,
+    tails: Vec<usize>,
+    offsets: Vec<usize>,
+    lanes: Vec<Lanes>,
+}
+
+/// A [`HiddenList`] on the device.
+pub struct Hidden {
+    /// The keys `(branch, entity)` of each edge's two ends.
+    pub heads: Array,
+    pub tails: Array,
+    /// The edge's place among those of its head.
+    pub offsets: Array,
+    /// 1 in each lane that must not see it.
+    pub lanes: Array,
+}
+
+impl HiddenList {
+    pub fn new(graph: &Graph, index: &Index, tasks: &[Task], branches: &[Branch]) -> Self {
+        let mut list = Self::default();
+        for (number, branch) in branches.iter().enumerate().filter(|(_, branch)| branch.rows > 0) {
+            for lanes in tasks[branch.task].tile.hidden().chunk_by(|a, b| a.0 == b.0) {
+                let edge = lanes[0].0;
+                if edge.relation != branch.relation {
+                    continue;
+                }
+                let targets = graph.edges(edge.relation).from(edge.head);
+                let mut flags = Lanes::ZERO;
+                lanes.iter().for_each(|&(_, lane)| flags.0[lane] = 1.0);
+                list.heads.push(index.key(number, edge.head));
+                list.tails.push(index.key(number, edge.tail));
+                list.offsets.push(targets.partition_point(|&target| target < edge.tail));
+                list.lanes.push(flags);
+            }
+        }
+        list
+    }
+
+    pub fn len(&self) -> usize {
+        self.heads.len()
+    }
+
+    pub fn upload(self, index: &Index) -> Hidden {
+        Hidden {
+            heads: Array::indices(index.device, self.heads),
+            tails: Array::indices(index.device, self.tails),
+            offsets: Array::indices(index.device, self.offsets),
+            lanes: Array::lanes(index.device, &self.lanes),
+        }
+    }
+}
+
+impl Hidden {
+    /// Divides each row of `walks` among those of its `degrees` edges that each lane sees. `ends`
+    /// are the rows that the hidden edges touch.
+    pub fn share(&self, walks: &Array, degrees: &Array, ends: &Found) -> Array {
+        let degrees = degrees.map(|degrees| degrees.to_kind(Kind::Float)).rows_of(1);
+        let degrees = degrees.map(|degrees| degrees.repeat([1, LANES as i64]));
+        let gone = &self.lanes * &ends.is_found.rows_of(1) * -1.0;
+        let visible = degrees.add_at(&ends.places, &gone).map(|visible| visible.clamp_min(1.0));
+        drop(degrees);
+        visible.map(tch::Tensor::reciprocal) * walks
+    }
+}

@@ -1,0 +1,97 @@
+//! The graph on the device.
+
+use tch::{Device, Tensor};
+
+use super::{Array, Found};
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::learn::tensor_on;
+
+/// All relations' edges in one table, with a row for each relation and entity that has some. Between
+/// batches its lists are plain tensors, which can move to another thread.
+pub struct Index<T = Array> {
+    /// The key `(relation, entity)` of each row, and then one of no row, so that this is not empty.
+    keys: T,
+    pub(super) degrees: T,
+    /// The number of each row's first edge.
+    pub(super) starts: T,
+    pub(super) targets: T,
+    /// For each edge, its target's degree in the inverse relation.
+    pub(super) inverse_degrees: T,
+    /// Each entity's degree in all relations.
+    pub links: T,
+    /// The factor on an owner in a key. `stride - 1` is no entity.
+    pub stride: i64,
+    /// No degree reaches this number.
+    pub degree_bound: i64,
+    pub device: Device,
+}
+
+impl Index<Tensor> {
+    pub(super) fn new(graph: &Graph, device: Device) -> Self {
+        let stride = graph.entities() as i64 + 1;
+        let [mut keys, mut degrees, mut starts, mut targets] = [(); 4].map(|()| Vec::<i64>::new());
+        let mut inverse_degrees = Vec::new();
+        for relation in (0..graph.relations()).map(RelationId::new) {
+            let (edges, inverse) = (graph.edges(relation), graph.edges(relation.inverse()));
+            for (row, (source, ends)) in edges.rows().enumerate() {
+                keys.push(relation.index() as i64 * stride + source.index() as i64);
+                degrees.push(ends.len() as i64);
+                starts.push(targets.len() as i64);
+                targets.extend(ends.iter().map(|end| end.index() as i64));
+                let back = edges.target_rows(row).iter();
+                inverse_degrees.extend(back.map(|&row| inverse.degree(row as usize) as f32));
+            }
+        }
+        keys.push(i64::MAX);
+        degrees.push(0);
+        let entities = (0..graph.entities()).map(EntityId::new);
+        let links: Vec<_> = entities.map(|entity| graph.links(entity).len() as i64).collect();
+        Self {
+            keys: tensor_on(device, &keys),
+            degrees: tensor_on(device, &degrees),
+            starts: tensor_on(device, &starts),
+            targets: tensor_on(device, &targets),
+            inverse_degrees: tensor_on(device, &inverse_degrees),
+            degree_bound: links.iter().max().map_or(1, |degree| degree + 1),
+            links: tensor_on(device, &links),
+            stride,
+            device,
+        }
+    }
+
+    pub(super) fn borrowed(&self) -> Index {
+        Index {
+            keys: Array::resident(&self.keys),
+            degrees: Array::resident(&self.degrees),
+            starts: Array::resident(&self.starts),
+            targets: Array::resident(&self.targets),
+            inverse_degrees: Array::resident(&self.inverse_degrees),
+            links: Array::resident(&self.links),
+            stride: self.stride,
+            degree_bound: self.degree_bound,
+            device: self.device,
+        }
+    }
+}
+
+impl Index {
+    /// The key of `entity` under `owner`.
+    pub fn key(&self, owner: usize, entity: EntityId) -> usize {
+        owner * self.stride as usize + entity.index()
+    }
+
+    /// The keys of each of `owners` with entity 0, to which entities are then added.
+    pub fn bases(&self, owners: impl Iterator<Item = usize>) -> Array {
+        Array::indices(self.device, owners.map(|owner| self.key(owner, EntityId::new(0))))
+    }
+
+    /// The rows of keys `(relation, entity)`.
+    pub(super) fn rows(&self, keys: &Array) -> Found {
+        Found::new(&self.keys, keys)
+    }
+
+    /// The degree of each key `(relation, entity)`.
+    pub fn degrees(&self, keys: &Array) -> Array {
+        self.rows(keys).values(&self.degrees)
+    }
+}

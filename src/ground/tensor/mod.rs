@@ -1,0 +1,115 @@
+//! Grounding as sparse tensor operations, on any device that libtorch has.
+//!
+//! A *branch* is one node of a trie on one tile, and a frontier has a row of sixteen lanes for each
+//! branch and entity that it reaches. One level of all the tries of a batch is then one expansion
+//! of the rows along their edges, one sort by target and one sum of equal targets. So the work
+//! follows the edges visited, as the native kernel's does, and the number of calls follows the
+//! rules' length and not their count. *A\*Net* (Zhu et al., 2023) propagates frontiers likewise.
+//!
+//! No step mixes the rows of two tiles, so on a CPU a tile gets the same bits in any batch.
+
+mod array;
+mod hidden;
+mod index;
+mod keys;
+mod level;
+#[cfg(test)]
+mod tests;
+mod usage;
+mod walk;
+
+pub use array::Array;
+pub use index::Index;
+pub use keys::{Found, Groups};
+pub use usage::{Limit, TooLarge, Usage};
+pub use walk::{Batch, Effort, Reach, Task};
+
+use std::sync::{Mutex, PoisonError, RwLock};
+
+use tch::{Device, Tensor};
+
+use super::Lanes;
+use crate::graph::Graph;
+
+/// The size of one row of lanes.
+pub const ROW_BYTES: usize = size_of::<Lanes>();
+/// About the memory that a batch takes for each unit of its tiles' costs, which are in edges.
+const BYTES_PER_COST: u64 = 256;
+
+/// One rank's device: its copy of the graph, and the memory that the rank's threads share.
+pub struct TensorGrounder<'a> {
+    graph: &'a Graph,
+    device: Device,
+    bytes: u64,
+    threads: u64,
+    /// Copied to the device when it is first needed.
+    index: Mutex<Option<Index<Tensor>>>,
+    /// Batches hold this together, each with a thread's part of the memory, or one alone with all.
+    memory: RwLock<()>,
+    usage: Mutex<Usage>,
+}
+
+impl<'a> TensorGrounder<'a> {
+    /// The batches of so many `threads` will never take more than `bytes` together.
+    pub fn new(graph: &'a Graph, device: Device, bytes: usize, threads: usize) -> Self {
+        Self {
+            graph,
+            device,
+            bytes: bytes as u64,
+            threads: threads as u64,
+            index: Mutex::default(),
+            memory: RwLock::default(),
+            usage: Mutex::default(),
+        }
+    }
+
+    /// The total cost of the tiles that are likely to fit one batch.
+    pub fn batch_cost(&self) -> u64 {
+        self.bytes / self.threads / BYTES_PER_COST
+    }
+
+    /// The usage so far, which then starts again from zero.
+    pub fn take_usage(&self) -> Usage {
+        std::mem::take(&mut self.usage.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// The result of each of `items`, which `on_device` computes for as many at once as memory
+    /// allows. One that does not even fit alone is done `on_host`.
+    pub fn run<I, T>(
+        &self,
+        items: &[I],
+        on_device: &impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_host: &impl Fn(&I) -> T,
+    ) -> Vec<T> {
+        if items.is_empty() {
+            return Vec::new();
+        }
+        let shared = self.memory.read().unwrap_or_else(PoisonError::into_inner);
+        let outcome = self.attempt(self.bytes / self.threads, |batch| on_device(batch, items));
+        drop(shared);
+        match (outcome, items) {
+            (Ok(results), _) => results,
+            (Err(_), [item]) => {
+                let alone = self.memory.write().unwrap_or_else(PoisonError::into_inner);
+                let outcome = self.attempt(self.bytes, |batch| on_device(batch, items));
+                drop(alone);
+                outcome.unwrap_or_else(|_| vec![on_host(item)])
+            }
+            (Err(TooLarge(times)), _) => {
+                let parts = items.chunks(items.len().div_ceil(times.max(2) as usize));
+                parts.flat_map(|part| self.run(part, on_device, on_host)).collect()
+            }
+        }
+    }
+
+    fn attempt<T>(&self, bytes: u64, work: impl FnOnce(Batch) -> T) -> T {
+        let mut stored = self.index.lock().unwrap_or_else(PoisonError::into_inner);
+        let index = stored.get_or_insert_with(|| Index::new(self.graph, self.device)).borrowed();
+        drop(stored);
+        let batch = Batch { graph: self.graph, index: &index, limit: Limit(bytes) };
+        let (result, usage) = Usage::of(|| work(batch));
+        let mut total = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
+        *total = *total + usage;
+        result
+    }
+}

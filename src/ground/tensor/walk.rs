@@ -1,0 +1,153 @@
+//! Grounding a batch: the host walks down the tries, and the device takes each level at once.
+
+use super::level::{Arrivals, Branch, Crossing, Departures, Frontier};
+use super::{Array, Index, Limit, TooLarge};
+use crate::graph::Graph;
+use crate::ground::Tile;
+use crate::rule::Trie;
+
+/// Some rules to ground on a tile.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub tile: &'a Tile,
+    pub trie: &'a Trie,
+    /// A rule is given up before it visits more edges than this.
+    pub budget: u64,
+}
+
+/// One rule of one task that reaches something.
+#[derive(Debug, Clone, Copy)]
+pub struct Reach {
+    pub task: usize,
+    pub rule: usize,
+    /// How many entities it reaches.
+    pub rows: usize,
+    /// The edges visited on the way there, from the heads on.
+    pub cost: u64,
+}
+
+/// What the rules of one length reach: the rows of each [`Reach`] in turn.
+pub struct Hits {
+    pub reaches: Vec<Reach>,
+    pub entities: Array,
+    /// For each channel, the sixteen lanes of each row.
+    pub channels: Vec<Array>,
+}
+
+/// The work of one task.
+#[derive(Debug, Clone, Default)]
+pub struct Effort {
+    pub edges: u64,
+    /// The rules that were given up.
+    pub too_dear: Vec<usize>,
+}
+
+/// The device, as one batch has it.
+#[derive(Clone, Copy)]
+pub struct Batch<'a> {
+    pub graph: &'a Graph,
+    pub index: &'a Index,
+    pub limit: Limit,
+}
+
+impl Batch<'_> {
+    /// Grounds the first so many `channels` for `tasks`, which all have queries. Calls `visit` for
+    /// each length of rule from 0 up, and waits for the device once for each.
+    pub fn ground(
+        self,
+        tasks: &[Task],
+        channels: usize,
+        mut visit: impl FnMut(Hits) -> Result<(), TooLarge>,
+    ) -> Result<Vec<Effort>, TooLarge> {
+        let Self { graph, index, limit } = self;
+        let mut efforts = vec![Effort::default(); tasks.len()];
+        let mut branches: Vec<_> = tasks.iter().enumerate().map(root).collect();
+        let mut arrivals = Arrivals::at_heads(index, tasks, channels, limit)?;
+        loop {
+            let mut next = children(tasks, &branches);
+            limit.allow(4 * size_of::<i64>() * (branches.len() + 1))?;
+            let firsts = arrivals.groups.first_of_each(branches.len(), index.stride);
+            let departures = Departures::new(index, &next, &branches, &arrivals, &firsts, limit)?;
+            let [firsts, edges, sources] =
+                Array::download::<i64, 3>([&firsts, &departures.edges, &departures.sources]);
+
+            for (branch, rows) in branches.iter_mut().zip(differences(&firsts).skip(1)) {
+                branch.rows = rows;
+            }
+            let frontier = arrivals.sum(index, firsts[branches.len()] as usize, limit)?;
+            limit.allow(frontier.keys.len() * size_of::<i64>())?;
+            visit(hits(index, &branches, &frontier))?;
+
+            let mut followed = 0;
+            let counts = differences(&edges).zip(differences(&sources));
+            for (branch, (edges, sources)) in next.iter_mut().zip(counts) {
+                let (task, effort) = (&tasks[branch.task], &mut efforts[branch.task]);
+                branch.cost = branches[branch.parent].cost + edges as u64;
+                if branch.cost > task.budget {
+                    let below = &task.trie.nodes()[branch.descendants.clone()];
+                    effort.too_dear.extend(branch.rule);
+                    effort.too_dear.extend(below.iter().filter_map(|node| node.rule));
+                    continue;
+                }
+                let targets = graph.edges(branch.relation.inverse()).sources().len();
+                (branch.edges, branch.rows) = (edges, edges.min(targets));
+                effort.edges += edges as u64;
+                followed += sources;
+            }
+            if followed == 0 {
+                return Ok(efforts);
+            }
+            branches = next;
+            let crossing = Crossing { graph, index, tasks, branches: &branches, sources: followed };
+            arrivals = crossing.cross(frontier, departures, limit)?;
+        }
+    }
+}
+
+/// The branch of the empty path.
+fn root((number, task): (usize, &Task)) -> Branch {
+    let (descendants, rows) = (0..task.trie.nodes().len(), task.tile.queries().len());
+    Branch { task: number, descendants, rows, ..Branch::default() }
+}
+
+/// The next level below those `parents` that may reach something. The branches that end a rule come
+/// first, so that their rows need not be picked out.
+fn children(tasks: &[Task], parents: &[Branch]) -> Vec<Branch> {
+    let mut children = Vec::new();
+    for (parent, branch) in parents.iter().enumerate().filter(|(_, branch)| branch.rows > 0) {
+        let mut next = branch.descendants.start;
+        while next < branch.descendants.end {
+            let node = tasks[branch.task].trie.nodes()[next];
+            children.push(Branch {
+                task: branch.task,
+                parent,
+                relation: node.relation,
+                rule: node.rule,
+                descendants: next + 1..node.end,
+                ..Branch::default()
+            });
+            next = node.end;
+        }
+    }
+    children.sort_by_key(|branch| branch.rule.is_none());
+    children
+}
+
+fn hits(index: &Index, branches: &[Branch], frontier: &Frontier) -> Hits {
+    let reach = |&Branch { task, rule, rows, cost, .. }: &Branch| {
+        Some(Reach { task, rule: rule?, rows, cost }).filter(|_| rows > 0)
+    };
+    let reaches: Vec<_> = branches.iter().filter_map(reach).collect();
+    let rows = reaches.iter().map(|reach| reach.rows).sum();
+    Hits {
+        entities: frontier.keys.slice(0..rows).map(|keys| keys.remainder(index.stride)),
+        channels: frontier.channels.iter().map(|channel| channel.slice(0..rows)).collect(),
+        reaches,
+    }
+}
+
+/// The terms of a running sum.
+fn differences(sums: &[i64]) -> impl Iterator<Item = usize> {
+    let earlier = std::iter::once(&0).chain(sums);
+    sums.iter().zip(earlier).map(|(sum, earlier)| (sum - earlier) as usize)
+}

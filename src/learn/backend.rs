@@ -1,0 +1,126 @@
+//! The choice between a native kernel on the CPU and libtorch on the device.
+
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use tch::Device;
+
+/// A `backend` key of the configuration.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Backend {
+    /// The SIMD kernel, on the CPU
+    Native,
+    /// libtorch, on any device
+    Tensor,
+    /// Whichever is faster on the first work; without a GPU, native
+    Auto,
+}
+
+impl Backend {
+    /// The back end that is used on `device`, unless only a trial can tell.
+    pub fn on(self, device: Device) -> Option<Self> {
+        match (self, device) {
+            (Self::Auto, Device::Cpu) => Some(Self::Native),
+            (Self::Auto, _) => None,
+            (fixed, _) => Some(fixed),
+        }
+    }
+
+    /// Whether a run that was started with `earlier` may go on with this. The back ends round
+    /// differently, so on a CPU the run would no longer end in the model that it promises. A GPU
+    /// makes no such promise.
+    pub fn may_follow(self, earlier: Self, device: Device) -> bool {
+        device != Device::Cpu || self.on(device) == earlier.on(device)
+    }
+}
+
+/// The back end of one kind of work on one rank. If a trial must tell, the first work is that trial.
+#[derive(Debug)]
+pub struct Selector {
+    /// What the work is called in the log.
+    work: &'static str,
+    /// The threads that would run the native kernel side by side. They would share one device.
+    threads: usize,
+    chosen: OnceLock<Backend>,
+}
+
+impl Selector {
+    pub fn new(work: &'static str, backend: Backend, device: Device, threads: usize) -> Self {
+        let chosen = backend.on(device).map_or_else(OnceLock::new, OnceLock::from);
+        Self { work, threads, chosen }
+    }
+
+    /// Whether tensors are, or may yet be, chosen.
+    pub fn may_use_tensors(&self) -> bool {
+        self.chosen.get() != Some(&Backend::Native)
+    }
+
+    /// Does some work by whichever of its two forms is chosen.
+    pub fn run<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> T {
+        match self.chosen.get_or_init(|| self.trial(&native, &tensor)) {
+            Backend::Tensor => tensor(),
+            _ => native(),
+        }
+    }
+
+    /// The other threads wait meanwhile, so they disturb neither time.
+    fn trial<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> Backend {
+        let (native, tensor) = (warm_time(native) / self.threads as u32, warm_time(tensor));
+        let (faster, name) =
+            if tensor < native { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };
+        tracing::info!(
+            "{}: the first batch takes {native:.2?} natively, if shared by {} thread(s), and \
+             {tensor:.2?} on the device; taking the {name} back end",
+            self.work,
+            self.threads
+        );
+        faster
+    }
+}
+
+/// The time of a second run of `work`, since the first also loads kernels and allocates memory.
+pub fn warm_time<T>(work: impl Fn() -> T) -> Duration {
+    work();
+    let started = Instant::now();
+    work();
+    started.elapsed()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const GPU: Device = Device::Cuda(0);
+
+    fn slow(backend: Backend) -> Backend {
+        std::thread::sleep(Duration::from_millis(200));
+        backend
+    }
+
+    #[test]
+    fn with_a_gpu_the_first_work_decides_for_the_faster() {
+        let selector = Selector::new("Work", Backend::Auto, GPU, 1);
+        assert_eq!(selector.run(|| slow(Backend::Native), || Backend::Tensor), Backend::Tensor);
+        assert_eq!(selector.run(|| unreachable!(), || Backend::Tensor), Backend::Tensor);
+
+        let selector = Selector::new("Work", Backend::Auto, GPU, 1);
+        assert!(selector.may_use_tensors());
+        assert_eq!(selector.run(|| Backend::Native, || slow(Backend::Tensor)), Backend::Native);
+        assert!(!selector.may_use_tensors());
+    }
+
+    #[test]
+    fn without_a_gpu_nothing_is_tried() {
+        let selector = Selector::new("Work", Backend::Auto, Device::Cpu, 1);
+        assert_eq!(selector.run(|| Backend::Native, || unreachable!()), Backend::Native);
+    }
+
+    #[test]
+    fn a_run_changes_its_back_end_only_where_no_bits_are_promised() {
+        assert!(Backend::Auto.may_follow(Backend::Native, Device::Cpu));
+        assert!(!Backend::Auto.may_follow(Backend::Tensor, Device::Cpu));
+        assert!(Backend::Auto.may_follow(Backend::Tensor, GPU));
+    }
+}

@@ -1,0 +1,125 @@
+//! The predictor's training on the tensor back end, for the tiles of many relations at once.
+//!
+//! The rules are grounded and their features kept (`features`), each tile's candidates are scored
+//! (`scoring`), and from there the `softmax` gives the slopes that the fit and admission need.
+
+mod features;
+mod nearby;
+mod scoring;
+mod softmax;
+#[cfg(test)]
+mod tests;
+
+use tch::Device;
+
+use super::prior::PRIORS;
+use super::{RuleSet, Workshop};
+use crate::cluster::{Cluster, Jobs};
+use crate::graph::Graph;
+use crate::ground::tensor::{Batch, Task, TensorGrounder, TooLarge, Usage};
+use crate::ground::{CHANNELS, Tile};
+use crate::learn::{Backend, Selector};
+use features::Grounded;
+use scoring::Scored;
+
+/// A training tile, with the rules of its relation.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub tile: &'a Tile,
+    pub rules: &'a RuleSet,
+}
+
+/// One rank's back ends, and which of them does each kind of work.
+pub struct Backends<'a> {
+    grounder: TensorGrounder<'a>,
+    pub fit: Selector,
+}
+
+impl<'a> Backends<'a> {
+    /// The native kernel for everything.
+    pub(super) fn native(graph: &'a Graph) -> Self {
+        Self::new(graph, Backend::Native, Device::Cpu, 0, 1)
+    }
+
+    fn new(
+        graph: &'a Graph,
+        backend: Backend,
+        device: Device,
+        bytes: usize,
+        threads: usize,
+    ) -> Self {
+        let select = |work| Selector::new(work, backend, device, threads);
+        Self {
+            grounder: TensorGrounder::new(graph, device, bytes, threads),
+            fit: select("The fit"),
+        }
+    }
+
+    /// Puts `jobs`, whose costs are in edges, in the batches that suit the back end of `work`.
+    pub fn batched(&self, jobs: Jobs, work: &Selector) -> Jobs {
+        jobs.in_batches_of(if work.may_use_tensors() { self.grounder.batch_cost() } else { 0 })
+    }
+
+    /// What the device has done since the last call.
+    pub fn take_usage(&self) -> Usage {
+        self.grounder.take_usage()
+    }
+
+    /// The result of each of `items`, by the back end of `work`.
+    fn run<I, T>(
+        &self,
+        work: &Selector,
+        items: &[I],
+        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_host: impl Fn(&I) -> T,
+    ) -> Vec<T> {
+        let native = || items.iter().map(&on_host).collect();
+        work.run(native, || self.grounder.run(items, &on_device, &on_host))
+    }
+}
+
+impl Workshop<'_> {
+    /// Trains by `backend` from now on. Only the native kernel has the path score.
+    pub fn with_backend(self, backend: Backend, device: Device, cluster: &Cluster) -> Self {
+        let backend = if self.path_score.is_some() { Backend::Native } else { backend };
+        let (bytes, threads) = (cluster.tensor_bytes(), cluster.threads());
+        Self { backends: Backends::new(self.graph, backend, device, bytes, threads), ..self }
+    }
+
+    /// The loss and the gradient of each of `cases`.
+    pub fn gradients(&self, cases: &[Case]) -> Vec<(f32, Vec<f32>)> {
+        let on_device = |batch: Batch, cases: &[Case]| {
+            let scored = self.score(batch, cases, [])?;
+            let slopes = softmax::differentiate(&scored, self.form);
+            let mut gradients = Vec::new();
+            for (case, priors) in cases.iter().zip(slopes.priors) {
+                let mut gradient = priors.to_vec();
+                gradient.resize(case.rules.parameters(), 0.0);
+                gradients.push(gradient);
+            }
+            for (reach, lanes) in scored.grounded.reaches.iter().zip(slopes.rules) {
+                let own = &mut gradients[reach.task][PRIORS + CHANNELS * reach.rule..][..CHANNELS];
+                own.copy_from_slice(&lanes.map(|lanes| lanes.sum()));
+            }
+            Ok(slopes.losses.into_iter().zip(gradients).collect())
+        };
+        let on_host = |case: &Case| self.gradient(case.tile, case.rules);
+        self.backends.run(&self.backends.fit, cases, on_device, on_host)
+    }
+
+    /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
+    fn score<'t>(
+        &self,
+        batch: Batch,
+        cases: &[Case<'t>],
+        further: impl IntoIterator<Item = Task<'t>>,
+    ) -> Result<Scored, TooLarge> {
+        let own =
+            |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie(), budget: u64::MAX };
+        let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
+        let grounded = Grounded::new(batch, &tasks, self.form.features)?;
+        let scored = Scored::new(batch, cases, grounded, self.form.features, &self.censuses)?;
+        scored.check_room(batch)?;
+        Ok(scored)
+    }
+}
