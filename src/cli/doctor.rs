@@ -1,11 +1,9 @@
 //! `hornmill doctor`.
 
-use std::fs;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tch::{Cuda, Device};
+use tch::Device;
 
 use super::{Threads, output};
 use crate::bench::comparison::Comparison;
@@ -13,7 +11,7 @@ use crate::cluster::{self, Cluster, Placement};
 use crate::config::Config;
 use crate::error::Result;
 use crate::ground::Simd;
-use crate::learn::{DeviceChoice, try_device};
+use crate::learn::{DeviceChoice, libtorch, try_device};
 
 const EXAMPLES: &str = "\
 Start it as you would start training:
@@ -58,8 +56,10 @@ impl Args {
 
 impl View {
     fn of(cluster: &Cluster, compare: bool) -> Result<Self> {
-        let gpus = Cuda::device_count() as usize;
-        let mut trials = Vec::new();
+        let (mut trials, gpus) = (Vec::new(), libtorch::gpus().unwrap_or(0));
+        if let Some(fault) = DeviceChoice::Auto.fault(0).filter(|_| gpus == 0) {
+            trials.push(("Cuda".to_owned(), Err(fault)));
+        }
         for device in (0..gpus).map(Device::Cuda).chain(compare.then_some(Device::Cpu)) {
             let outcome = match try_device(device) {
                 Ok(()) => Ok(Comparison::on(device, cluster)?),
@@ -75,24 +75,18 @@ impl View {
             gpus,
             trials,
             device: format!("{:?}", DeviceChoice::Auto.resolve(cluster.rank_on_node())?),
-            software: format!("hornmill  {version}\nMPI       {mpi}\nlibtorch  {}", libtorch()),
+            software: format!(
+                "hornmill  {version}\nMPI       {mpi}\nlibtorch  {}",
+                loaded_libtorch()
+            ),
         })
     }
 }
 
-/// The libtorch that is loaded, which `LD_LIBRARY_PATH` can make differ from the one of the build.
-fn libtorch() -> String {
-    let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
-    let loaded = |name: &str| {
-        let line = maps.lines().find(|line| line.ends_with(name))?;
-        Some(PathBuf::from(&line[line.find('/')?..]))
-    };
-    let library = loaded("/libtorch_cpu.so").unwrap_or_default();
-    let folder = library.ancestors().nth(2).unwrap_or(Path::new("an unknown folder"));
-    let description = folder.join("share/cmake/Torch/TorchConfigVersion.cmake");
-    let description = fs::read_to_string(description).unwrap_or_default();
-    let version = description.split('"').nth(1).unwrap_or("of unknown version");
-    let cuda = if loaded("/libtorch_cuda.so").is_some() { "with" } else { "without" };
+fn loaded_libtorch() -> String {
+    let version = libtorch::version().unwrap_or_else(|| "of unknown version".into());
+    let folder = libtorch::folder().unwrap_or_else(|| "an unknown folder".into());
+    let cuda = if libtorch::has_cuda() { "with" } else { "without" };
     format!("{version} {cuda} CUDA, in {}", folder.display())
 }
 

@@ -4,8 +4,9 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use tch::kind::Element;
-use tch::{Cuda, Device, Kind, TchError, Tensor};
+use tch::{Device, Kind, TchError, Tensor};
 
+use super::libtorch;
 use crate::error::{Error, Result};
 
 /// The `device` key of the configuration.
@@ -17,12 +18,8 @@ pub enum DeviceChoice {
     Cuda,
 }
 
-/// A GPU that libtorch sees, and why it cannot be used, if so.
-#[derive(Clone)]
-struct Gpu {
-    device: Device,
-    fault: Option<String>,
-}
+/// A rank's GPU, or why it cannot be used.
+type Gpu = Result<Device, String>;
 
 impl DeviceChoice {
     /// The device of one rank. The ranks of a node take the GPUs that they see in turn.
@@ -32,27 +29,29 @@ impl DeviceChoice {
 
     /// Why this rank's GPU cannot be used, if it has one that was asked for and fails.
     pub fn fault(self, rank_on_node: usize) -> Option<String> {
-        self.gpu(rank_on_node)?.fault
+        self.gpu(rank_on_node)?.err()
     }
 
+    /// Loads CUDA, unless no GPU is wanted or none can be there.
     fn gpu(self, rank_on_node: usize) -> Option<Gpu> {
-        static OF_THIS_RANK: OnceLock<Option<Gpu>> = OnceLock::new();
+        static OF_THIS_RANK: OnceLock<Gpu> = OnceLock::new();
         let find = || {
-            let device = Device::Cuda(rank_on_node.checked_rem(Cuda::device_count() as usize)?);
-            Some(Gpu { device, fault: try_device(device).err() })
+            let number =
+                rank_on_node.checked_rem(libtorch::gpus()?).ok_or("libtorch sees no GPU")?;
+            try_device(Device::Cuda(number)).map(|()| Device::Cuda(number))
         };
-        if self == Self::Cpu { None } else { OF_THIS_RANK.get_or_init(find).clone() }
+        let is_wanted = self == Self::Cuda || (self == Self::Auto && libtorch::may_see_gpus());
+        is_wanted.then(|| OF_THIS_RANK.get_or_init(find).clone())
     }
 
     fn choose(self, gpu: Option<Gpu>) -> Result<Device> {
-        let cause = match gpu {
-            Some(Gpu { device, fault: None }) => return Ok(device),
-            _ if self != Self::Cuda => return Ok(Device::Cpu),
-            Some(Gpu { fault: Some(fault), .. }) => fault,
-            None => "libtorch sees no GPU".to_owned(),
-        };
-        let remedy = "run `hornmill doctor`, or set device: cpu";
-        Err(Error::input(format!("device is cuda, but {cause}; {remedy}")))
+        match gpu {
+            Some(Ok(device)) => Ok(device),
+            Some(Err(cause)) if self == Self::Cuda => Err(Error::input(format!(
+                "device is cuda, but {cause}; run `hornmill doctor`, or set device: cpu"
+            ))),
+            _ => Ok(Device::Cpu),
+        }
     }
 }
 
@@ -88,12 +87,12 @@ mod tests {
     fn a_gpu_that_fails_is_passed_over_by_auto_and_refused_by_cuda() {
         assert_eq!(try_device(Device::Cpu), Ok(()));
         let device = Device::Cuda(100);
-        let gpu = Some(Gpu { device, fault: try_device(device).err() });
+        let gpu = Some(try_device(device).map(|()| device));
         assert_eq!(DeviceChoice::Auto.choose(gpu.clone()), Ok(Device::Cpu));
         let refusal = DeviceChoice::Cuda.choose(gpu).unwrap_err().to_string();
         assert!(
             refusal.contains("Cuda(100) fails its first operation (") && !refusal.contains('\n')
         );
-        assert_eq!(DeviceChoice::Auto.choose(Some(Gpu { device, fault: None })), Ok(device));
+        assert_eq!(DeviceChoice::Auto.choose(Some(Ok(device))), Ok(device));
     }
 }

@@ -6,6 +6,7 @@
 mod backend;
 mod device;
 mod layers;
+pub mod libtorch;
 mod network;
 mod optimizer;
 mod parameters;

@@ -1,4 +1,4 @@
-//! An rkyv archive used in place. This is the crate's only unsafe code.
+//! An rkyv archive used in place.
 #![allow(unsafe_code)]
 
 use std::fs::File;

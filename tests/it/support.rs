@@ -3,10 +3,8 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
-use std::sync::LazyLock;
 
 use serde_json::Value;
 
@@ -19,17 +17,6 @@ pub const QUICK: &str = "--set rnnlogic.rounds=2 --set rnnlogic.mining.proposals
     --set rnnlogic.admission.affordable=0 --set rnnlogic.predictor.steps=15 \
     --set rnnlogic.predictor.weight_decay=[3,10] --set rnnlogic.reranker.epochs=1 \
     --set rnnlogic.reranker.effort=0.01";
-
-/// A library path on which libtorch's CUDA half resolves to its CPU half. Models repeat exactly
-/// only on a CPU, and a command starts in a third of the time.
-static WITHOUT_CUDA: LazyLock<String> = LazyLock::new(|| {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
-    if let Some(libtorch) = option_env!("LIBTORCH") {
-        // If this fails, an earlier run has made the link, or commands are merely slower.
-        let _ = symlink(format!("{libtorch}/lib/libtorch_cpu.so"), folder.join("libtorch.so"));
-    }
-    format!("{}:{}", folder.display(), std::env::var("LD_LIBRARY_PATH").unwrap_or_default())
-});
 
 /// A temporary folder in which commands run, so that their paths can be relative.
 pub struct Scratch(tempfile::TempDir);
@@ -74,7 +61,8 @@ impl Scratch {
 
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(self.0.path()).env("LD_LIBRARY_PATH", &*WITHOUT_CUDA);
+        // Models repeat exactly only on a CPU.
+        command.current_dir(self.0.path()).env("HORNMILL_CUDA", "0");
         command
     }
 

@@ -18,12 +18,27 @@ pub fn column(table: &Value, field: &str) -> Vec<f64> {
 }
 
 #[test]
-fn the_binary_runs_in_a_bare_environment_and_loads_cuda_unless_built_without() {
+fn the_binary_runs_in_a_bare_environment_and_doctor_loads_cuda_unless_built_without() {
     let report = Scratch::new().hornmill("doctor").env_clear().succeeds();
     let folder = report.lines().find_map(|line| line.split_once(" CUDA, in ")).unwrap().1;
     let has_cuda = Path::new(folder).join("lib/libtorch_cuda.so").exists();
     let wanted = option_env!("HORNMILL_CUDA") != Some("0");
     assert_eq!(report.contains("with CUDA"), has_cuda && wanted, "{report}");
+}
+
+#[test]
+fn cuda_is_loaded_only_when_a_gpu_is_wanted() {
+    let scratch = Scratch::with_family();
+    let loads_cuda = |arguments: &str| {
+        let mut command = scratch.hornmill(arguments);
+        command.envs([("HORNMILL_CUDA", "1"), ("CUDA_VISIBLE_DEVICES", ""), ("LD_DEBUG", "files")]);
+        String::from_utf8_lossy(&command.output().unwrap().stderr).contains("/libtorch.so")
+    };
+    let train = "train --data family --out run --set method=embedding --set embedding.epochs=1";
+    assert!(loads_cuda(&format!("{train} --set device=cuda")));
+    assert!(!loads_cuda("--version") && !loads_cuda(train));
+    assert!(scratch.path("run/results.json").exists());
+    scratch.hornmill(&format!("{train} --set device=cuda")).is_refused(&["HORNMILL_CUDA is 0"]);
 }
 
 #[test]

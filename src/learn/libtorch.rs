@@ -1,0 +1,81 @@
+//! The libtorch that this process has loaded, and its CUDA half.
+//!
+//! Only the CPU half is linked. Loading the other is what registers CUDA with it, and takes more
+//! time and memory than most commands need in all, so that waits until a GPU is wanted. libtorch
+//! looks for CUDA once: a process that has trained on its CPU may see no GPU afterwards.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_uint};
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::{env, fs};
+
+use libloading::Library;
+
+/// Where the loaded libtorch is, which `LD_LIBRARY_PATH` can make differ from that of the build.
+pub fn folder() -> Option<PathBuf> {
+    Some(loaded("libtorch_cpu.so")?.ancestors().nth(2)?.to_owned())
+}
+
+pub fn version() -> Option<String> {
+    let description = folder()?.join("share/cmake/Torch/TorchConfigVersion.cmake");
+    Some(fs::read_to_string(description).ok()?.split('"').nth(1)?.to_owned())
+}
+
+/// Whether the CUDA half is loaded.
+pub fn has_cuda() -> bool {
+    loaded("libtorch_cuda.so").is_some()
+}
+
+/// How many GPUs libtorch sees once its CUDA half is loaded, or why that cannot be loaded.
+pub fn gpus() -> Result<usize, String> {
+    static WHOLE: LazyLock<Result<Library, String>> = LazyLock::new(load_whole);
+    WHOLE.as_ref().map(|_| tch::Cuda::device_count() as usize).map_err(String::clone)
+}
+
+/// Whether [`gpus`] is worth its cost: CUDA is allowed, and a driver shows this process a GPU.
+pub fn may_see_gpus() -> bool {
+    // libtorch for ROCm calls AMD's GPUs CUDA devices too.
+    static IS_THERE: LazyLock<bool> = LazyLock::new(|| {
+        nvidia_gpus().is_some_and(|gpus| gpus > 0) || Path::new("/dev/kfd").exists()
+    });
+    is_cuda_allowed() && *IS_THERE
+}
+
+/// `HORNMILL_CUDA=0` forbids it. A value at run time overrides that of the build.
+fn is_cuda_allowed() -> bool {
+    env::var("HORNMILL_CUDA").ok().as_deref().or(option_env!("HORNMILL_CUDA")) != Some("0")
+}
+
+/// `libtorch.so` has no code of its own, and depends on every half that was installed.
+fn load_whole() -> Result<Library, String> {
+    if !is_cuda_allowed() {
+        return Err("HORNMILL_CUDA is 0".to_owned());
+    }
+    let path = folder().map_or_else(|| "libtorch.so".into(), |root| root.join("lib/libtorch.so"));
+    // SAFETY: this is the rest of the libtorch that is linked, whose initialisers only register
+    // kernels. It is kept in a static, and so never unloaded.
+    unsafe { Library::new(path) }.map_err(|cause| format!("CUDA cannot be loaded ({cause})"))
+}
+
+/// Asks NVIDIA's driver, if there is one. It heeds `CUDA_VISIBLE_DEVICES`.
+fn nvidia_gpus() -> Option<c_int> {
+    const SUCCESS: c_int = 0;
+    let mut count = 0;
+    // SAFETY: the signatures are those of the CUDA driver API. The library is never unloaded,
+    // because `cuInit` starts threads.
+    unsafe {
+        let driver = Box::leak(Box::new(Library::new("libcuda.so.1").ok()?));
+        let start = driver.get::<unsafe extern "C" fn(c_uint) -> c_int>(b"cuInit").ok()?;
+        let ask =
+            driver.get::<unsafe extern "C" fn(*mut c_int) -> c_int>(b"cuDeviceGetCount").ok()?;
+        (start(0) == SUCCESS && ask(&raw mut count) == SUCCESS).then_some(count)
+    }
+}
+
+/// The path of the library `name`, if this process has loaded it.
+fn loaded(name: &str) -> Option<PathBuf> {
+    let maps = fs::read_to_string("/proc/self/maps").ok()?;
+    let mut paths = maps.lines().filter_map(|line| Some(Path::new(&line[line.find('/')?..])));
+    paths.find(|path| path.ends_with(name)).map(Path::to_owned)
+}
