@@ -11,7 +11,7 @@ const GRACE: Duration = Duration::from_millis(500);
 /// Asks work to stop, from any thread. Clones share one request.
 ///
 /// The work then fails with [`Error::Interrupted`](crate::Error::Interrupted). Training first saves
-/// what it has done, and resumes from there once the request is cleared.
+/// what it has done, and resumes from there when it is next started.
 #[derive(Debug, Clone, Default)]
 pub struct Stop {
     pub(super) requested: Arc<AtomicBool>,
@@ -25,13 +25,7 @@ impl Stop {
         self.requested.store(true, Relaxed);
     }
 
-    /// Withdraws the request, so that work can be started again.
-    pub fn clear(&self) {
-        self.requested.store(false, Relaxed);
-        *self.noticed.lock().unwrap_or_else(PoisonError::into_inner) = None;
-    }
-
-    /// Whether a stop has been requested, and not cleared since.
+    /// Whether a stop has been requested.
     pub fn is_requested(&self) -> bool {
         self.requested.load(Relaxed)
     }

@@ -2,6 +2,7 @@
 
 use proptest::prelude::*;
 
+use super::walk::Effort;
 use super::*;
 use crate::graph::testing::seeded;
 use crate::graph::{EntityId, RelationId};

@@ -2,7 +2,7 @@
 
 use tch::Tensor;
 
-use crate::ground::tensor::{Array, Batch, Effort, ROW_BYTES, Reach, Task, TooLarge};
+use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, Task, TooLarge};
 use crate::ground::{CHANNELS, COUNT};
 use crate::predictor::Features;
 use crate::predictor::features::{BEND, FIELDS, TEMPERATURE};
@@ -13,7 +13,6 @@ const ROUNDING_ROWS: usize = 6;
 /// A *hit* is one rule reaching one entity on one tile. Those of each [`Reach`] stand together.
 pub struct Grounded {
     pub reaches: Vec<Reach>,
-    pub efforts: Vec<Effort>,
     /// For each hit, the place of its reach, and its entity.
     pub owners: Array,
     pub entities: Array,
@@ -26,7 +25,7 @@ impl Grounded {
         let channels = if features == Features::Counts { 1 } else { CHANNELS };
         let (mut reaches, mut entities) = (Vec::new(), Vec::new());
         let mut levels: Vec<Vec<Array>> = (0..channels).map(|_| Vec::new()).collect();
-        let efforts = batch.ground(tasks, channels, |hits| {
+        batch.ground(tasks, channels, |hits| {
             batch.limit.allow(hits.entities.len() * (channels + ROUNDING_ROWS) * ROW_BYTES)?;
             for (channel, values) in hits.channels.into_iter().enumerate() {
                 levels[channel].push(rounded(features, channel, values));
@@ -43,7 +42,6 @@ impl Grounded {
             entities: Array::concat(&entities),
             levels: levels.into_iter().map(|lengths| Array::concat(&lengths)).collect(),
             reaches,
-            efforts,
         })
     }
 
@@ -57,16 +55,6 @@ pub fn unit(features: Features, channel: usize) -> f32 {
     match features {
         Features::Counts => TEMPERATURE.recip(),
         Features::Damped => FIELDS[channel].2,
-    }
-}
-
-/// What [`Features::encode`] makes of a hit that has these `levels`.
-pub fn code(features: Features, levels: [f32; CHANNELS]) -> u32 {
-    match features {
-        Features::Counts => levels[COUNT].to_bits(),
-        Features::Damped => {
-            levels.iter().zip(FIELDS).map(|(&level, (shift, ..))| (level as u32) << shift).sum()
-        }
     }
 }
 

@@ -121,7 +121,7 @@ impl Others {
                 let taken = scored.profiles.map(|profiles| profiles.full_like(-1));
                 census.counts.add_at(&scored.profiles, &taken)
             }
-            Scope::Reached => &census.counts * 0,
+            Scope::Reached => census.counts.map(Tensor::zeros_like),
         };
         let (left, each) = (left.rows_of(1), Array::counting(device, left.len()));
         let scores = census.scores.filled(&left.map(|left| left.eq(0)), EXCLUDED);
