@@ -111,7 +111,7 @@ fn a_trace_counts_messages_only_while_it_is_asked_for() {
 fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
     let output = on_ranks(2, |cluster| {
         // Rank 0 has one job, and rank 1 more than it could do before `mpirun` gives up.
-        let jobs = Jobs::costing(std::iter::once(1 << 30).chain([1; 100_000]));
+        let jobs = Jobs::costing(std::iter::once(1 << 30).chain(vec![1; 100_000]));
         let stop = cluster.stop().clone();
         let outcome = cluster.map(&jobs, |job| {
             if job == 0 {
@@ -175,6 +175,8 @@ fn ranks_that_save_after_every_job_still_run_each_once() {
         let pause = || std::thread::sleep(Duration::from_millis(10));
         let numbers = cluster.map(&jobs, |job| Ok((job, pause()).0))?;
         assert_eq!(numbers, Vec::from_iter(0..30));
+        // A journal that has timed a save waits longer before the next.
+        cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO)?));
         let sum = cluster.sum(&jobs, 1, |job, sum| {
             pause();
             sum.add(0, &[job as f32]);
