@@ -29,6 +29,7 @@ mod config;
 mod embedding;
 mod error;
 mod eval;
+mod fetch;
 mod generate;
 mod graph;
 mod ground;

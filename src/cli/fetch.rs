@@ -1,18 +1,12 @@
 //! `hornmill fetch`.
 
-mod catalogue;
-mod download;
-
-use std::fs;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValue;
 
 use super::output;
-use crate::error::{IoContext, Result};
-use crate::graph::Split;
-use catalogue::{BENCHMARKS, Benchmark};
-use download::Download;
+use crate::error::Result;
+use crate::fetch::{BENCHMARKS, Benchmark};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -40,20 +34,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let is_named = |benchmark: &&Benchmark| benchmark.name.eq_ignore_ascii_case(&self.name);
-        let benchmark = BENCHMARKS.iter().find(is_named).expect("clap admits only these names");
-        let source = match &self.mirror {
-            Some(mirror) => format!("{}/{}", mirror.trim_end_matches('/'), benchmark.name),
-            None => format!("{}/{}", benchmark.origin, benchmark.folder),
-        };
+        let benchmark = Benchmark::named(&self.name)?;
         let folder = self.out.unwrap_or_else(|| PathBuf::from("data").join(benchmark.name));
-        fs::create_dir_all(&folder).cannot("create", &folder)?;
-        for (split, (bytes, sha256)) in Split::ALL.into_iter().zip(benchmark.files) {
-            let name = format!("{}.txt", split.name());
-            Download { url: &format!("{source}/{name}"), bytes, sha256 }
-                .save(&folder.join(name))?;
-        }
-        tracing::info!("{} is by {}, and keeps its own licence", benchmark.name, benchmark.credit);
+        benchmark.fetch(&folder, self.mirror.as_deref())?;
         output::print(|out| writeln!(out, "{}", folder.display()))
     }
 }
