@@ -58,7 +58,7 @@ pub use config::Config;
 pub use error::{Error, Result};
 pub use eval::{Bin, Classification, Evaluation, Metrics};
 pub use graph::{Split, Summary};
-pub use ingest::{Columns, Delimiter, HoldoutOptions, ReadOptions};
+pub use ingest::{Columns, Delimiter, Header, HoldoutOptions, ReadOptions};
 pub use model::{EvaluateOptions, Model, Triples};
 pub use query::{
     Alternative, Answer, Doubtful, Missing, OtherTerm, Part, PredictOptions, Predictor, Query,

@@ -1,69 +1,186 @@
-//! Files of labels, names and queries.
-#![allow(dead_code, reason = "the queries are about to use these")]
+//! Files of labels, names and queries, which go through the same formats as facts.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::{Delimiter, Lines, ReadOptions};
+use tracing::{info, warn};
+
+use super::ReadOptions;
+use super::bytes::{Input, Pace, is_pipe};
+use super::format::{self, Purpose};
+use super::labels::Labels;
+use super::roles::{Authority, Context, Meaning, Role, Roles, is_title_of_names};
+use super::row::{Form, Row, Table};
 use crate::error::{Error, Result};
 
-fn open(path: &Path) -> Result<Lines> {
-    if path == Path::new("-") {
-        Lines::new(Path::new("standard input"), std::io::stdin())
-    } else {
-        Lines::open(path)
-    }
+/// What a query has in place of the part that it asks for.
+const ASKED: &str = "?";
+
+/// The one table at `path`, whatever it is packed in.
+pub(super) fn open(
+    path: &Path,
+    pace: Pace,
+    purpose: Purpose,
+    options: &ReadOptions,
+) -> Result<Table> {
+    format::open(Input::open(path, pace)?, purpose, options)?.into_table(path, purpose, options)
 }
 
-fn cells(text: &str, least: usize, options: &ReadOptions) -> Option<Vec<String>> {
-    let choices = options.delimiter.map_or(Delimiter::ALL.to_vec(), |delimiter| vec![delimiter]);
-    let mut rows = choices.into_iter().filter_map(|delimiter| delimiter.split(text));
-    let row = rows.find(|row| row.len() >= least)?;
-    Some(row.into_iter().map(String::from).collect())
-}
-
-/// Names with their labels, from the first two columns of a table.
+/// Names with their labels: the first two columns of a table, or the labels in RDF.
 pub fn read_labels(path: &Path, options: &ReadOptions) -> Result<Vec<(String, String)>> {
-    let label = |(number, text): (u64, String)| match cells(&text, 2, options) {
-        Some(row) => Ok((row[0].clone(), row[1].clone())),
-        None => Err(Error::at_line(path, number, "expected a name and its label")),
-    };
-    read_names(path, options)?.into_iter().map(label).collect()
+    let mut table = open(path, Pace::ReadAhead, Purpose::Pairs, options)?;
+    let roles = table
+        .format
+        .are_triples()
+        .then(|| Roles::settle(&mut table, queries(options)))
+        .transpose()?;
+    let (mut pairs, mut from_rdf, mut unlabelled) = (Vec::new(), Labels::default(), 0);
+    each_row(&mut table, options, |row| {
+        if let Some(roles) = &roles {
+            if let Meaning::Attribute { head, relation, literal } = roles.meaning(row)? {
+                from_rdf.offer_attribute(head, relation, &literal);
+            }
+        } else if row.get(0).is_empty() {
+            return Err("the name is missing; a line needs a name and then its label".to_owned());
+        } else if row.get(1).is_empty() {
+            unlabelled += 1;
+        } else {
+            pairs.push((
+                row.get(0).to_owned(),
+                row.get(1).split_whitespace().collect::<Vec<_>>().join(" "),
+            ));
+        }
+        Ok(())
+    })?;
+    pairs.extend(from_rdf.into_pairs());
+    if pairs.is_empty() {
+        return Err(Error::at_line(
+            &table.path,
+            1,
+            "there are no labels; write lines of a name, a tab and its label",
+        ));
+    }
+    if unlabelled > 0 {
+        warn!("{}: skipped {unlabelled} name(s) that have no label", table.path.display());
+    }
+    Ok(pairs)
 }
 
-/// One name from each line, with the line's number.
-pub fn read_names(path: &Path, _: &ReadOptions) -> Result<Vec<(u64, String)>> {
-    let (mut lines, mut names) = (open(path)?, Vec::new());
-    while let Some(line) = lines.read()? {
-        if !line.text.trim().is_empty() {
-            names.push((line.number, line.text.trim().to_owned()));
+/// The name on each line, or in the first column of each row, with the line's number.
+pub fn read_names(path: &Path, options: &ReadOptions) -> Result<Vec<(u64, String)>> {
+    let (mut table, mut names) =
+        (open(path, Pace::ReadAhead, Purpose::Names, options)?, Vec::new());
+    each_row(&mut table, options, |row| match row.get(0) {
+        "" => Err("the name is missing; write one name on each line".to_owned()),
+        name => {
+            names.push((row.number, name.to_owned()));
+            Ok(())
+        }
+    })?;
+    Ok(names)
+}
+
+/// Visits the rows of a list, without its header and comments.
+fn each_row(
+    table: &mut Table,
+    options: &ReadOptions,
+    mut visit: impl FnMut(&Row) -> Result<(), String>,
+) -> Result<()> {
+    table.format.keep_only(&[0, 1]);
+    let (mut row, mut is_first, mut bad) = (Row::default(), true, Vec::new());
+    while table.read(&mut row)? {
+        if row.is_remark() || row.is_ruler() {
+            continue;
+        }
+        let may_be_header = std::mem::take(&mut is_first)
+            && table.format.titles().is_none()
+            && !table.format.are_triples();
+        if may_be_header && row.len() > 0 && row.cells().take(2).all(is_title_of_names) {
+            info!("{}:{}: skipped the header: {}", table.path.display(), row.number, row.shown());
+        } else if let Err(cause) = row.fault.take().map_or_else(|| visit(&row), Err) {
+            if !options.skip_bad_lines {
+                return Err(table.error(&row, cause));
+            }
+            bad.push(row.number);
         }
     }
-    Ok(names)
+    if let Some(first) = bad.first() {
+        warn!(
+            "{}: skipped {} bad line(s); the first is line {first}",
+            table.path.display(),
+            bad.len()
+        );
+    }
+    Ok(())
+}
+
+fn queries(options: &ReadOptions) -> Context<'_> {
+    Context { options, purpose: Purpose::Queries, precedent: None }
 }
 
 /// The rows of a file of queries, each with its line. A bad line is an error, and reading goes on.
 pub struct QueryRows {
-    path: PathBuf,
-    lines: Option<Lines>,
+    table: Table,
     options: ReadOptions,
+    /// Unknown in a stream until a row has enough cells to be a header or a query.
+    roles: Option<Roles>,
     is_streaming: bool,
+    is_finished: bool,
 }
 
 impl QueryRows {
+    /// Opens a file, a pipe, or standard input for `-`. It waits for the first line of a stream.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let (lines, options) = (open(path)?, options.clone());
-        let is_streaming = !path.is_file();
-        Ok(Self { path: lines.path().to_owned(), lines: Some(lines), options, is_streaming })
+        let is_streaming = is_pipe(path);
+        let pace = if is_streaming { Pace::LineByLine } else { Pace::ReadAhead };
+        let (mut table, mut roles) = (open(path, pace, Purpose::Queries, options)?, None);
+        if !is_streaming {
+            table.fill_sample()?;
+            roles = Some(Roles::settle(&mut table, queries(options))?);
+        }
+        Ok(Self { table, options: options.clone(), roles, is_streaming, is_finished: false })
     }
 
     /// What messages call the file.
     pub fn path(&self) -> &Path {
-        &self.path
+        &self.table.path
     }
 
     /// Whether the writer may be waiting for an answer before it sends the next line.
     pub fn is_streaming(&self) -> bool {
         self.is_streaming
+    }
+
+    /// The next row that is no header. An error here ends the reading.
+    fn next_row(&mut self) -> Result<Option<Row>> {
+        let mut row = Row::default();
+        while self.table.read(&mut row)? {
+            let is_short = row.len() < 3 && self.options.columns.is_none();
+            if self.roles.is_some() || row.fault.is_some() || row.is_marked() || is_short {
+                return Ok(Some(row));
+            }
+            self.table.sample.push_back(row.clone());
+            self.roles = Some(Roles::settle(&mut self.table, queries(&self.options))?);
+        }
+        Ok(None)
+    }
+
+    fn query_in(&mut self, row: &Row) -> Result<Option<[String; 3]>, String> {
+        let mut usual = Roles::in_order(&Role::TRIPLE, Authority::Custom);
+        let roles = self.roles.as_mut().unwrap_or(&mut usual);
+        roles.widen(self.table.format.titles().unwrap_or_default());
+        let mut asked = Row::default();
+        asked.start(row.number);
+        asked.fault.clone_from(&row.fault);
+        for (column, cell) in row.cells().enumerate() {
+            let is_asked = row.form(column) == Form::Null
+                && Role::TRIPLE.iter().any(|&it| roles.column(it) == Some(column));
+            asked.push(if is_asked { ASKED } else { cell }, row.form(column));
+        }
+        match roles.meaning(&asked)? {
+            Meaning::Triple { names, .. } => Ok(Some(names.map(str::to_owned))),
+            Meaning::Nothing(_) => Ok(None),
+            _ => Err("a query needs a head, a relation and a tail that is no literal".to_owned()),
+        }
     }
 }
 
@@ -71,21 +188,16 @@ impl Iterator for QueryRows {
     type Item = Result<(u64, [String; 3])>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let mut lines = self.lines.take()?;
-        let row = loop {
-            let line = match lines.read().transpose()? {
-                Ok(line) if line.text.trim().is_empty() => continue,
-                Ok(line) => line,
-                Err(error) => return Some(Err(error)),
-            };
-            let by_flag = self.options.columns.as_ref().and_then(|columns| columns.by_position());
-            let places = by_flag.unwrap_or(super::columns::Places::USUAL);
-            let row = cells(line.text, 3, &self.options).filter(|row| row.len() == places.width);
-            break row
-                .map(|row| (line.number, places.of_role.map(|place| row[place].clone())))
-                .ok_or_else(|| line.error("expected a head, a relation and a tail"));
-        };
-        self.lines = Some(lines);
-        Some(row)
+        while !self.is_finished {
+            let row = self.next_row().inspect_err(|_| self.is_finished = true).transpose()?;
+            let query = row.and_then(|row| match self.query_in(&row) {
+                Ok(names) => Ok(names.map(|names| (row.number, names))),
+                Err(cause) => Err(self.table.error(&row, cause)),
+            });
+            if let Some(query) = query.transpose() {
+                return Some(query);
+            }
+        }
+        None
     }
 }

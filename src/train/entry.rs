@@ -1,15 +1,13 @@
 //! The two calls with which a program starts: preparing a graph, and training on it.
 
-use std::fs;
 use std::path::Path;
 
 use crate::cluster::Cluster;
 use crate::config::Config;
-use crate::error::{Error, Result};
-use crate::graph::{Graph, Summary};
-use crate::ingest::{self, ReadOptions};
+use crate::error::Result;
+use crate::graph::Summary;
+use crate::ingest::ReadOptions;
 use crate::run::{Results, RunDirectory};
-use crate::store::Access;
 use crate::train::Source;
 
 /// Reads the triples at `data`, a file or a folder, and stores them as shards in the folder `out`.
@@ -20,16 +18,8 @@ pub fn prepare(
     out: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<Summary> {
-    let (graph, out) = (Graph::new(&ingest::read(data.as_ref(), options)?), out.as_ref());
-    let summary = graph.summary();
-    if !fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
-        graph.save(out)?;
-    } else if !Graph::open(out, Access::Map).is_ok_and(|stored| stored.summary() == summary) {
-        let cause =
-            "the folder holds something other than this graph; delete it, or choose another";
-        return Err(Error::in_file(out, cause));
-    }
-    Ok(summary)
+    let source = Source::new(Some(data.as_ref().to_owned()), options.clone());
+    Ok(source.prepare(out.as_ref())?.summary)
 }
 
 /// Trains a model on `data`, which is triples or shards, in the run directory `out`, on all cores.

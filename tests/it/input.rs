@@ -1,6 +1,7 @@
 //! The files that users bring: each gives the graph of its clean twin, or a clear refusal.
 
 mod layouts;
+mod pipes;
 mod refusals;
 mod tables;
 

@@ -23,13 +23,14 @@ fn a_broken_line_is_named() {
 fn an_ambiguous_file_names_the_flag_that_settles_it() {
     refused("a,r,b,0.9\nb,r,c,0.8\n", &["f.csv:1:", "--columns"]);
     refused("a b likes\nb c likes\nc a knows\n", &["f.csv:1:", "--columns head,tail,relation"]);
-    refused("head_id,head_name,relation,tail\n1,a,r,b\n", &["f.csv:1:", "head", "--columns"]);
+    refused("source,from,relation,tail\n1,a,r,b\n", &["f.csv:1:", "head", "--columns"]);
     refused("a,b;c,d;e\n", &["f.csv:1:", "--delimiter"]);
 }
 
 #[test]
 fn what_is_not_whole_text_is_refused() {
-    refused(b"PK\x03\x04\x14\x00\x06\x00", &["f.csv:1:", "save it as CSV"]);
+    refused(b"\x7fELF\x02\x01\x01\0\0\0\0\0", &["f.csv:1:", "save it as CSV"]);
+    refused(b"PK\x03\x04\x14\x00\x06\x00", &["f.csv", "damaged"]);
     refused(&gzip(CLEAN)[..30], &["f.csv", "damaged"]);
 }
 

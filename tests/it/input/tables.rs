@@ -30,7 +30,7 @@ fn headers_titles_and_index_columns_do_not_change_the_graph() {
         .is(&clean);
     Prepared::file(",source,target,Relation Type,note\n0,Zoë,New York,lives in,\"two\nlines\"\n1,Ben,Paris,lives in,\n2,Zoë,Ben,knows,x\n")
         .is(&clean)
-        .says("ignoring \"note\"");
+        .says("ignoring column 1, \"note\"");
 }
 
 #[test]
@@ -43,9 +43,11 @@ fn the_columns_flag_takes_roles_or_titles() {
 }
 
 #[test]
-fn an_unknown_header_is_pointed_out() {
+fn an_unknown_header_is_told_by_its_shape() {
     let rows: String = (0..12).map(|n| format!("e{n},next,e{}\n", n + 1)).collect();
-    Prepared::file(format!("Wer,Wie,Was\n{rows}")).says("if it is a header");
+    Prepared::file(format!("Wer,Wie,Was\n{rows}"))
+        .is(&Prepared::file(rows))
+        .says("skipped the header");
 }
 
 #[test]

@@ -1,0 +1,299 @@
+//! The fourth stage: rows become the facts, false triples and labels of one data set.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use tracing::{info, warn};
+
+use super::audit::{self, Picture};
+use super::dictionary::{Translation, check_count, number};
+use super::format::{Entry, Purpose};
+use super::labels::Labels;
+use super::names::FileName;
+use super::roles::{Authority, Context, Meaning, Order, Role, Roles, Skip};
+use super::row::{Row, Table};
+use super::typed::TypedNames;
+use super::{ReadOptions, twins};
+use crate::error::{Error, Result};
+use crate::graph::{Dataset, Split};
+
+/// What the rows of a file are, unless they say otherwise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Target {
+    Facts(Split),
+    /// False triples. If the file marks rows as false, it is only those.
+    False(Split),
+}
+
+/// Collects the files of one data set.
+pub(super) struct Collector<'a> {
+    options: &'a ReadOptions,
+    dictionaries: &'a [Option<Entry>; 2],
+    translation: Translation,
+    /// The roles in the first file.
+    precedent: Option<Roles>,
+    typed: TypedNames,
+    labels: Labels,
+    pub dataset: Dataset,
+    pub picture: Picture,
+}
+
+/// What became of the rows of one file.
+#[derive(Default)]
+struct Tally {
+    facts: u64,
+    false_triples: u64,
+    /// For each reason, how many rows were skipped and which was the first.
+    skipped: BTreeMap<Skip, (u64, String)>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(options: &'a ReadOptions, dictionaries: &'a [Option<Entry>; 2]) -> Self {
+        let (translation, typed, labels, dataset, picture) = Default::default();
+        Self {
+            options,
+            dictionaries,
+            translation,
+            precedent: None,
+            typed,
+            labels,
+            dataset,
+            picture,
+        }
+    }
+
+    pub fn add(&mut self, mut table: Table, target: Target) -> Result<()> {
+        let (Target::Facts(split) | Target::False(split)) = target;
+        let scope = if matches!(target, Target::Facts(_)) { split.name() } else { "false" };
+        table.format.set_scope(scope);
+        table.fill_sample()?;
+        let is_openke = FileName::of(&table.path).split().is_some_and(|name| name.is_numbered);
+        let count_line = table.sample.front().filter(|row| is_openke && row.len() == 1);
+        let promised = count_line.and_then(|row| number(row.get(0)));
+        table.sample.drain(..promised.iter().len());
+        let mut roles = self.roles_in(&mut table, is_openke)?;
+        table.format.keep_only(&roles.needed());
+        let is_translated = self.translation.is_used()
+            && (matches!(target, Target::Facts(_)) || self.are_numbers(&table, &roles));
+
+        let (mut row, mut tally) = (Row::default(), Tally::default());
+        while table.read(&mut row)? {
+            roles.widen(table.format.titles().unwrap_or_default());
+            let added = roles.meaning(&row).and_then(|meaning| match meaning {
+                Meaning::Triple { names, is_true } if is_translated => {
+                    self.translation.names(names).map(|_| Meaning::Triple { names, is_true })
+                }
+                other => Ok(other),
+            });
+            match added {
+                Ok(Meaning::Triple { names, is_true }) => {
+                    let triple = Stated { row: &row, names, is_true, is_translated };
+                    let added = self.add_triple(&roles, triple, target, &mut tally);
+                    added.map_err(|cause| table.error(&row, cause))?;
+                }
+                Ok(Meaning::Attribute { head, relation, literal }) => {
+                    self.labels.offer_attribute(head, relation, &literal);
+                    tally.skip(Skip::Literal, || format!("line {}", row.number));
+                }
+                Ok(Meaning::Node { name, label }) => {
+                    self.labels.offer(name, label);
+                    tally.skip(Skip::Node, || format!("line {}", row.number));
+                }
+                Ok(Meaning::Nothing(why)) => {
+                    tally.skip(why, || format!("line {}: {}", row.number, row.shown()))
+                }
+                Err(cause) if self.options.skip_bad_lines => {
+                    tally.skip(Skip::Bad, || format!("line {}: {cause}", row.number));
+                }
+                Err(cause) => {
+                    let hint = if tally.rows() > 0 {
+                        ". --skip-bad-lines passes over such lines"
+                    } else {
+                        ""
+                    };
+                    return Err(table.error(&row, format!("{cause}{hint}")));
+                }
+            }
+        }
+        check_count(&table.path, promised, tally.rows())?;
+        for (prefix, iri) in table.format.prefixes() {
+            self.dataset.add_prefix(&prefix, &iri);
+        }
+        self.precedent.get_or_insert(roles);
+        tally.report(&table.path, &mut self.picture)
+    }
+
+    /// Settles the roles, and for the first file also which dictionaries are needed.
+    fn roles_in(&mut self, table: &mut Table, is_openke: bool) -> Result<Roles> {
+        let context = Context {
+            options: self.options,
+            purpose: Purpose::Facts,
+            precedent: self.precedent.as_ref(),
+        };
+        let mut roles = if is_openke {
+            Roles::in_order(&Order::HeadTailRelation.roles(), Authority::File)
+        } else {
+            Roles::settle(table, context)?
+        };
+        let first = triples(table, &roles).next();
+        if let Some(first) = first.filter(|_| self.precedent.is_none()) {
+            self.translation =
+                Translation::for_triple(self.dictionaries, first, is_openke, self.options)?;
+            let fits =
+                |roles: &Roles| triples(table, roles).all(|it| self.translation.names(it).is_ok());
+            if roles.authority == Authority::Custom && !fits(&roles) {
+                let mut fitting =
+                    Order::ALL.map(|order| roles.reordered(order)).into_iter().filter(fits);
+                if let (Some(only), None) = (fitting.next(), fitting.next()) {
+                    roles = only;
+                    roles.authority = Authority::File;
+                }
+            }
+        }
+        let description = format!("{}: {}", table.path.display(), roles.described());
+        info!("{description}");
+        self.picture.add_file(description);
+        if let Some(doubt) = roles.doubt_of_ignored(table) {
+            warn!("{}: {doubt}", table.path.display());
+        }
+        Ok(roles)
+    }
+
+    fn are_numbers(&self, table: &Table, roles: &Roles) -> bool {
+        triples(table, roles)
+            .next()
+            .is_some_and(|names| names.iter().any(|it| number(it).is_some()))
+    }
+
+    fn add_triple(
+        &mut self,
+        roles: &Roles,
+        triple: Stated,
+        target: Target,
+        tally: &mut Tally,
+    ) -> Result<(), String> {
+        let Stated { row, mut names, is_true, is_translated } = triple;
+        roles.check_constants(row)?;
+        if is_translated {
+            names = self.translation.names(names)?;
+        }
+        if let Some(types) = roles.types(row, [names[0], names[2]]).filter(|_| !is_translated) {
+            [names[0], names[2]] =
+                self.typed.join(types, [names[0], names[2]], roles.authority == Authority::Flag);
+        }
+        for (name, role) in names.into_iter().zip(Role::LABELS) {
+            if let Some(label) = roles.label(row, role) {
+                self.labels.offer(name, &label.value);
+            }
+        }
+        let has_marks = || Role::MARKS.iter().any(|&role| roles.column(role).is_some());
+        let added = match target {
+            Target::Facts(split) if is_true => {
+                tally.facts += 1;
+                self.dataset.add(split, names)
+            }
+            Target::False(_) if is_true && has_marks() => {
+                tally.skip(Skip::MarkedTrue, || format!("line {}", row.number));
+                Ok(())
+            }
+            Target::Facts(split) | Target::False(split) => {
+                tally.false_triples += 1;
+                self.dataset.add_false(split, names)
+            }
+        };
+        added.map_err(|limit| {
+            let hint = audit::order_advice(&self.dataset, roles).filter(|advice| advice.is_strong);
+            let hint = hint
+                .map_or("if the columns are in another order, pass --columns".to_owned(), |it| {
+                    it.text
+                });
+            format!("{limit}; {hint}")
+        })
+    }
+
+    /// Doubts the order of the columns in the training files, once all of them are read.
+    pub fn check_order(&self, path: &Path, may_refuse: bool) -> Result<()> {
+        let Some(roles) = &self.precedent else { return Ok(()) };
+        audit::check_order(path, &self.dataset, roles, may_refuse)
+    }
+
+    /// The data set with its final names, each split sorted and without repeats.
+    pub fn finish(self) -> Result<(Dataset, Picture)> {
+        let Self { mut dataset, mut picture, .. } = self;
+        dataset.labels.extend(self.labels.into_pairs());
+        self.typed.settle(&mut dataset);
+        audit::look_alikes(&mut dataset, self.options.merge_look_alikes);
+        picture.keep_first_facts(&dataset);
+        let mut dataset = twins::fold(dataset)?;
+        audit::remove_repeats(&mut dataset);
+        Ok((dataset, picture))
+    }
+}
+
+/// A triple as one row states it.
+struct Stated<'a> {
+    row: &'a Row,
+    names: [&'a str; 3],
+    is_true: bool,
+    is_translated: bool,
+}
+
+/// The triples in the sample of `table`.
+fn triples<'a>(table: &'a Table, roles: &Roles) -> impl Iterator<Item = [&'a str; 3]> {
+    table.sample.iter().filter_map(|row| match roles.meaning(row) {
+        Ok(Meaning::Triple { names, .. }) => Some(names),
+        _ => None,
+    })
+}
+
+impl Tally {
+    fn skip(&mut self, why: Skip, example: impl FnOnce() -> String) {
+        self.skipped.entry(why).or_insert_with(|| (0, example())).0 += 1;
+    }
+
+    fn bad(&self) -> u64 {
+        self.skipped.get(&Skip::Bad).map_or(0, |&(count, _)| count)
+    }
+
+    /// The rows that were meant as triples.
+    fn rows(&self) -> u64 {
+        self.facts + self.false_triples + self.bad()
+    }
+
+    fn report(self, path: &Path, picture: &mut Picture) -> Result<()> {
+        if 2 * self.bad() > self.rows() {
+            let (count, first) = &self.skipped[&Skip::Bad];
+            let cause = format!(
+                "{count} of {} lines are bad, too many to skip; the first is {first}",
+                self.rows()
+            );
+            return Err(Error::in_file(path, cause));
+        }
+        for (why, (count, first)) in &self.skipped {
+            let what = match why {
+                Skip::Comment => "comment line(s)",
+                Skip::RepeatedHeader => "repeat(s) of the header",
+                Skip::Blank => "empty row(s)",
+                Skip::Literal => "triple(s) whose object is a literal",
+                Skip::Node => "row(s) that describe a node",
+                Skip::MarkedTrue => "row(s) that are not marked false",
+                Skip::Bad => "bad line(s)",
+            };
+            let note = format!("{}: skipped {count} {what}; the first is {first}", path.display());
+            match why {
+                Skip::Bad | Skip::Literal | Skip::MarkedTrue => warn!("{note}"),
+                _ => info!("{note}"),
+            }
+            picture.add_skipped(note);
+        }
+        if self.false_triples > 0 {
+            info!(
+                "{}: {} facts and {} false triples",
+                path.display(),
+                self.facts,
+                self.false_triples
+            );
+        }
+        Ok(())
+    }
+}

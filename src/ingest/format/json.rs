@@ -1,0 +1,201 @@
+//! JSON Lines, and JSON documents that hold a list of rows.
+//!
+//! A row is an array, or an object whose keys are the titles. A nested object gives titles such as
+//! `start.id`. JSON Lines are streamed; a document is held in memory.
+
+use rustc_hash::FxHashMap;
+use serde_json::{Map, Value};
+
+use super::Purpose;
+use super::json_shapes::{list_in, rows_of};
+use crate::error::{Error, Result};
+use crate::ingest::bytes::{Lines, Pace};
+use crate::ingest::row::{Form, Row, Rows};
+
+pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
+const MAX_TITLES: usize = 1000;
+
+#[derive(Clone, Copy)]
+pub(super) enum Shape {
+    Lines,
+    Document,
+}
+
+/// Whether the bytes start as JSON can, so that its one line may be long.
+pub(super) fn may_start(start: &[u8]) -> bool {
+    let mut marks = start.iter().filter(|byte| byte.is_ascii_graphic());
+    matches!((marks.next(), marks.next()), (Some(b'[' | b'{'), Some(b'[' | b'{' | b'"')))
+}
+
+impl Shape {
+    /// The shape of a file if it is JSON. Its lines start with `sample`, where `first` is no comment.
+    pub fn of(first: &str, sample: &[&str], pace: Pace) -> Option<Self> {
+        let is_python =
+            matches!(sample, ["[", row, ..] if row.starts_with("['") || row.starts_with('('));
+        if !first.starts_with(['[', '{']) || is_python {
+            return None;
+        }
+        let is_only_line = sample.len() == 1 && pace == Pace::ReadAhead;
+        match serde_json::from_str::<serde::de::IgnoredAny>(first) {
+            Ok(_) => Some(if is_only_line { Self::Document } else { Self::Lines }),
+            Err(cause) if cause.is_eof() => Some(Self::Document),
+            Err(_) => first.starts_with("{\"").then_some(Self::Lines),
+        }
+    }
+}
+
+pub(super) struct Records {
+    lines: Option<Lines>,
+    /// The rows of the last line or of the document that are still to come.
+    waiting: std::vec::IntoIter<Value>,
+    /// The line that they are from. Those of a document are counted instead.
+    number: u64,
+    titles: Vec<String>,
+    columns: FxHashMap<String, usize>,
+}
+
+impl Records {
+    pub fn open(lines: Lines, shape: Shape, purpose: Purpose) -> Result<Self> {
+        let (lines, rows) = match shape {
+            Shape::Lines => (Some(lines), Vec::new()),
+            Shape::Document => {
+                let path = lines.path().to_owned();
+                let text = lines.into_text(MAX_DOCUMENT_BYTES).map_err(|error| match error {
+                    Error::Input(cause) => {
+                        Error::Input(format!("{cause}; JSON Lines have no limit"))
+                    }
+                    other => other,
+                })?;
+                let document = serde_json::from_str(&text).map_err(|cause| {
+                    Error::at_line(&path, cause.line() as u64, not_json(&cause))
+                })?;
+                (None, list_in(document, purpose))
+            }
+        };
+        let (titles, columns) = Default::default();
+        Ok(Self { lines, waiting: rows.into_iter(), number: 0, titles, columns })
+    }
+
+    fn fill(&mut self, row: &mut Row, record: &Value) -> Result<(), &'static str> {
+        match record {
+            Value::Array(cells) if self.titles.is_empty() => {
+                cells.iter().for_each(|cell| push(row, cell));
+            }
+            Value::Object(fields)
+                if ["@context", "@id", "@graph"].iter().any(|key| fields.contains_key(*key)) =>
+            {
+                return Err("this is JSON-LD; convert it to Turtle or N-Triples");
+            }
+            Value::Object(fields) => {
+                let mut cells = vec![&Value::Null; self.titles.len()];
+                self.place("", fields, &mut cells)?;
+                cells.into_iter().for_each(|cell| push(row, cell));
+            }
+            _ => return Err("expected a JSON object or array for each row, and the same in all"),
+        }
+        Ok(())
+    }
+
+    /// Puts each value of `fields` in the column of its key, which may be a new one.
+    fn place<'a>(
+        &mut self,
+        prefix: &str,
+        fields: &'a Map<String, Value>,
+        cells: &mut Vec<&'a Value>,
+    ) -> Result<(), &'static str> {
+        for (key, value) in fields {
+            let title = format!("{prefix}{key}");
+            if let Value::Object(inner) = value
+                && sparql_term(value).is_none()
+            {
+                // These keys only wrap the fields of a row.
+                let is_wrapper =
+                    prefix.is_empty() && ["data", "properties"].contains(&key.as_str());
+                self.place(
+                    &if is_wrapper && fields.len() == 1 { String::new() } else { title + "." },
+                    inner,
+                    cells,
+                )?;
+            } else if let Some(&column) = self.columns.get(&title) {
+                cells[column] = value;
+            } else if self.titles.len() < MAX_TITLES {
+                self.columns.insert(title.clone(), self.titles.len());
+                self.titles.push(title);
+                cells.push(value);
+            } else {
+                return Err(
+                    "the rows have too many different keys; write one object for each fact",
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Rows for Records {
+    fn read(&mut self, row: &mut Row) -> Result<bool> {
+        loop {
+            if let Some(record) = self.waiting.next() {
+                self.number += u64::from(self.lines.is_none());
+                row.start(self.number);
+                row.fault = self.fill(row, &record).err().map(str::to_owned);
+                return Ok(true);
+            }
+            let Some(lines) = &mut self.lines else { return Ok(false) };
+            let Some(line) = lines.advance()? else { return Ok(false) };
+            self.number = line.number;
+            row.start(line.number);
+            let text = line.text.trim();
+            if let Some(cause) = line.fault {
+                row.fault = Some(cause.to_owned());
+            } else if text.starts_with('#') {
+                row.push(text, Form::Bare);
+            } else if !text.is_empty() {
+                match serde_json::from_str(text.trim_end_matches(',')) {
+                    Ok(value) => self.waiting = rows_of(value).into_iter(),
+                    Err(cause) => row.fault = Some(not_json(&cause)),
+                }
+            }
+            if row.fault.is_some() || row.len() > 0 {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn titles(&self) -> Option<&[String]> {
+        (!self.titles.is_empty()).then_some(&self.titles)
+    }
+}
+
+/// The text and form of a term in SPARQL's results, such as `{"type": "uri", "value": "x:a"}`.
+fn sparql_term(value: &Value) -> Option<(String, Form)> {
+    let text = value.get("value")?.as_str()?;
+    match value.get("type")?.as_str()? {
+        "uri" => Some((text.to_owned(), Form::Quoted)),
+        "bnode" => Some((format!("_:{text}"), Form::Quoted)),
+        "literal" | "typed-literal" => Some((text.to_owned(), Form::Literal)),
+        _ => None,
+    }
+}
+
+fn push(row: &mut Row, value: &Value) {
+    match value {
+        Value::String(text) => row.push(text, Form::Quoted),
+        Value::Bool(truth) => row.push_value(truth),
+        Value::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
+            Some(real) => row.push_value(real),
+            None => row.push_value(number),
+        },
+        Value::Array(items) if items.len() == 1 => push(row, &items[0]),
+        Value::Null => row.push("", Form::Null),
+        Value::Array(_) | Value::Object(_) => match sparql_term(value) {
+            Some((text, form)) => row.push(&text, form),
+            None => row.push("", Form::Bare),
+        },
+    }
+}
+
+fn not_json(cause: &serde_json::Error) -> String {
+    let cause = cause.to_string();
+    format!("this is not valid JSON: {}", cause.split(" at line ").next().unwrap_or_default())
+}

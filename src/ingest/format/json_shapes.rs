@@ -1,0 +1,91 @@
+//! Where the JSON of various tools keeps its rows.
+
+use serde_json::{Map, Value, json};
+
+use super::Purpose;
+use crate::ingest::roles::is_title_of_names;
+
+/// The keys under which documents keep their rows.
+const LISTS: [&str; 9] = [
+    "edges",
+    "links",
+    "triples",
+    "facts",
+    "relationships",
+    "results",
+    "bindings",
+    "elements",
+    "data",
+];
+
+/// The rows of a whole `document`, which may also be a list of names or a map from names.
+pub(super) fn list_in(document: Value, purpose: Purpose) -> Vec<Value> {
+    match (document, purpose) {
+        (Value::Array(names), Purpose::Names) if !names.iter().any(is_row) => {
+            names.into_iter().map(|name| json!([name])).collect()
+        }
+        (Value::Object(map), Purpose::Pairs) if is_map(&map) => {
+            let pair = |(name, value): (String, Value)| {
+                json!([name, value.get("label").or(value.get("name")).unwrap_or(&value)])
+            };
+            map.into_iter().map(pair).collect()
+        }
+        (document, _) => rows_of(document),
+    }
+}
+
+/// The rows that `value` lists, or else `value` as the one row.
+pub(super) fn rows_of(value: Value) -> Vec<Value> {
+    match value {
+        Value::Array(rows) if rows.iter().all(is_row) => rows,
+        Value::Object(mut fields) => match list_key(&fields) {
+            Some(key) => {
+                // pandas can write the titles apart from the rows.
+                let header = fields.remove("columns").filter(|it| it.is_array() && key == "data");
+                header.into_iter().chain(rows_of(fields[key].take())).collect()
+            }
+            None => vec![from_neo4j(&fields).unwrap_or(Value::Object(fields))],
+        },
+        other => vec![other],
+    }
+}
+
+/// A node or an edge of Neo4j's APOC as in its CSV. All nodes come first, so each must already have
+/// the keys of an edge.
+fn from_neo4j(fields: &Map<String, Value>) -> Option<Value> {
+    let property = |key: &str| fields.get("properties")?.get(key);
+    let (node, name, ends) = match fields.get("type")?.as_str()? {
+        "node" if fields.contains_key("labels") => {
+            (Some(fields.get("id")?), property("name").or_else(|| property("title")), [None; 3])
+        }
+        "relationship" => {
+            let end = |key: &str| fields.get(key)?.get("id");
+            (None, None, [end("start")?, fields.get("label")?, end("end")?].map(Some))
+        }
+        _ => return None,
+    };
+    let [start, kind, end] = ends;
+    let mut row = json!({"_id": node, "name": name, "_start": start, "_type": kind, "_end": end});
+    if let Some(negated) = property("negated") {
+        row["negated"] = negated.clone();
+    }
+    Some(row)
+}
+
+/// Whether the keys are names, and not the titles of one row.
+fn is_map(fields: &Map<String, Value>) -> bool {
+    list_key(fields).is_none() && !fields.keys().take(2).all(|key| is_title_of_names(key))
+}
+
+fn list_key(fields: &Map<String, Value>) -> Option<&'static str> {
+    let holds_rows = |value: &Value| match value {
+        Value::Array(rows) => rows.iter().all(is_row),
+        Value::Object(inner) => list_key(inner).is_some(),
+        _ => false,
+    };
+    LISTS.into_iter().find(|&key| fields.get(key).is_some_and(holds_rows))
+}
+
+fn is_row(value: &Value) -> bool {
+    value.is_array() || value.is_object()
+}

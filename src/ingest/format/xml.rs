@@ -1,0 +1,70 @@
+//! The start of an XML file: whether it is RDF, which encoding it has, and whether it is safe.
+
+use std::io::{Cursor, Read};
+
+use encoding_rs::Encoding;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::error::{Error, Result};
+use crate::ingest::ReadOptions;
+use crate::ingest::bytes::{Input, encoding_named, fault};
+
+/// Within how many bytes an XML file must have said what it is.
+const PROLOGUE_BYTES: u64 = 1 << 18;
+/// How many of XML's entities may be defined through others. Each can multiply the text.
+const MAX_ENTITY_REFERENCES: usize = 24;
+
+pub(super) fn is_start(start: &[u8]) -> bool {
+    let text = text_of(start);
+    let text = text.trim_start();
+    let tag = text.strip_prefix('<').and_then(|rest| rest.split('>').next()).unwrap_or_default();
+    tag.split_whitespace().skip(1).any(|attribute| attribute.starts_with("xmlns"))
+        || ["<?xml", "<!--", "<!DOCTYPE", "<!doctype"].iter().any(|it| text.starts_with(it))
+}
+
+/// The document as UTF-8, without the declaration that may name another encoding.
+pub(super) fn open(input: Input, options: &ReadOptions) -> Result<Box<dyn Read>> {
+    let (path, start) = (input.path.clone(), text_of(input.start()));
+    let named = options.encoding.as_deref().or_else(|| declared_encoding(&start));
+    let encoding = named.map(encoding_named).transpose();
+    let encoding = encoding.map_err(|cause| Error::at_line(&path, 1, cause))?;
+    // Without a byte-order mark the start was legible as ASCII, whatever it declares.
+    let legacy = encoding.filter(|it| it.output_encoding() != encoding_rs::UTF_8);
+    let mut stream = DecodeReaderBytesBuilder::new()
+        .encoding(legacy)
+        .bom_override(true)
+        .build(input.into_stream());
+    let mut prologue = Vec::new();
+    let read = stream.by_ref().take(PROLOGUE_BYTES).read_to_end(&mut prologue);
+    read.map_err(|cause| fault(&path, &cause))?;
+    check(&String::from_utf8_lossy(&prologue)).map_err(|cause| Error::at_line(&path, 1, cause))?;
+    if prologue.trim_ascii_start().starts_with(b"<?xml ")
+        && let Some(end) = memchr::memmem::find(&prologue, b"?>")
+    {
+        prologue[..end + 2].fill(b' ');
+    }
+    Ok(Box::new(Cursor::new(prologue).chain(stream)))
+}
+
+fn check(prologue: &str) -> Result<(), &'static str> {
+    if !prologue.contains(":RDF") && !prologue.contains("<RDF") {
+        return Err("this is XML, but not RDF/XML; export the edges as CSV, or convert an \
+                    ontology to RDF/XML or Turtle");
+    }
+    let definitions = prologue.split("<!ENTITY").skip(1).filter_map(|rest| rest.split('>').next());
+    let references = definitions.map(|value| value.matches('&').count());
+    if references.filter(|&count| count > 1).sum::<usize>() > MAX_ENTITY_REFERENCES {
+        return Err("its XML entities nest too deeply; convert it to Turtle");
+    }
+    Ok(())
+}
+
+fn text_of(start: &[u8]) -> String {
+    let encoding = Encoding::for_bom(start).map_or(encoding_rs::UTF_8, |(marked, _)| marked);
+    encoding.decode(start).0.into_owned()
+}
+
+fn declared_encoding(start: &str) -> Option<&str> {
+    let (declaration, _) = start.trim_start().strip_prefix("<?xml ")?.split_once("?>")?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}

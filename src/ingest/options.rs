@@ -1,0 +1,64 @@
+//! What the user can say about their files.
+
+use std::path::PathBuf;
+
+use super::bytes::encoding_named;
+use super::{Columns, Delimiter, HoldoutOptions};
+
+/// How to read files that do not say it themselves.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// What each column is, such as `head,tail,relation,_`; or the titles of the head, relation
+    /// and tail columns
+    #[arg(long, value_name = "LIST")]
+    pub columns: Option<Columns>,
+    /// What separates the fields, if the file leaves it in doubt
+    #[arg(long)]
+    pub delimiter: Option<Delimiter>,
+    /// Whether the first row is a header, if the file leaves it in doubt
+    #[arg(long)]
+    pub header: Option<Header>,
+    /// The encoding of text, such as windows-1251 or shift-jis [default: detected]
+    #[arg(long, value_name = "NAME", value_parser = checked_encoding)]
+    pub encoding: Option<String>,
+    /// Skip and count the lines that cannot be read, instead of stopping at the first
+    #[arg(long)]
+    pub skip_bad_lines: bool,
+    /// Make one name of those that differ only in case, spacing or Unicode form
+    #[arg(long)]
+    pub merge_look_alikes: bool,
+    /// How to make the splits that the data lacks.
+    #[command(flatten)]
+    pub holdout: HoldoutOptions,
+}
+
+/// Whether a table starts with a header.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Header {
+    /// The first row holds titles
+    Yes,
+    /// The first row is a fact
+    No,
+}
+
+/// Files that say more about a graph.
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct Extras {
+    /// A table of names and their labels, which answers then show
+    #[arg(long, value_name = "FILE")]
+    pub labels: Option<PathBuf>,
+    /// Triples that are known to be false, to calibrate confidences against
+    #[arg(long, value_name = "FILE")]
+    pub negatives: Option<PathBuf>,
+}
+
+impl Extras {
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_none() && self.negatives.is_none()
+    }
+}
+
+fn checked_encoding(name: &str) -> Result<String, String> {
+    encoding_named(name).map(|_| name.to_owned())
+}

@@ -1,0 +1,123 @@
+//! The columns that say more about a triple: its truth, and its names' types and labels.
+
+use super::titles::{Aspect, Title};
+use super::values::{Sample, negation, truth};
+use super::{Role, Roles};
+use crate::ingest::row::{Row, Table};
+
+/// Gives roles to the columns beside the head, the relation and the tail.
+pub(super) fn add(mut roles: Roles, titles: &[Title], sample: &Sample) -> Roles {
+    let triple = Role::TRIPLE.map(|role| roles.column(role));
+    let find = |test: &dyn Fn(&Title) -> bool| {
+        (0..titles.len()).find(|&column| !triple.contains(&Some(column)) && test(&titles[column]))
+    };
+    let companion = |principal: Option<usize>, aspect| {
+        let principal = &titles[principal?];
+        find(&|title| {
+            title.aspect == aspect && principal.aspect != aspect && title.belongs_with(principal)
+        })
+    };
+    for (principal, role) in triple.into_iter().zip(Role::LABELS) {
+        roles.set(role, companion(principal, Aspect::Name));
+    }
+    let ends = [triple[0], triple[2]];
+    if let [Some(head), Some(tail)] = ends.map(|end| companion(end, Aspect::Type)) {
+        roles.set(Role::HeadType, Some(head));
+        roles.set(Role::TailType, Some(tail));
+    } else if labels_are_types(&roles, sample) {
+        for (kind, label) in [(Role::HeadType, Role::HeadLabel), (Role::TailType, Role::TailLabel)]
+        {
+            roles.set(kind, roles.column(label));
+            roles.set(label, None);
+        }
+    }
+    roles.id_spaces = ends.map(|end| titles[end?].id_space.clone());
+    if let Some((role, column)) = truth_column(titles, sample, &triple) {
+        roles.set(role, Some(column));
+    }
+    roles.set(Role::Qualifier, find(&|title| title.stem == "qualifier"));
+    // Neo4j's APOC writes nodes and edges to one table.
+    let is_node = |row: &&Row| ends.iter().flatten().all(|&end| row.get(end).is_empty());
+    if sample.rows.iter().any(is_node) {
+        let is_called = |stems: &[&str]| {
+            find(&|it| it.aspect == Aspect::Plain && stems.contains(&it.stem.as_str()))
+        };
+        let name =
+            is_called(&["name", "title"]).or_else(|| find(&|it| it.text == "properties.name"));
+        let node = is_called(&["id"]).filter(|&id| titles[id].text == "_id" || name.is_some());
+        roles.set(Role::Node, node);
+        roles.set(Role::NodeLabel, node.and(name));
+    }
+    roles
+}
+
+/// Whether many entities share each label, as they do where a graph database calls types so.
+fn labels_are_types(roles: &Roles, sample: &Sample) -> bool {
+    [(Role::Head, Role::HeadLabel), (Role::Tail, Role::TailLabel)].into_iter().all(
+        |(end, label)| {
+            let variety = |role| Some(sample.column(roles.column(role)?).values.len());
+            variety(label)
+                .zip(variety(end))
+                .is_some_and(|(labels, ids)| labels > 0 && 2 * labels <= ids)
+        },
+    )
+}
+
+/// The column outside `used` that marks rows as true or as false, with which of the two it does.
+pub(super) fn truth_column(
+    titles: &[Title],
+    sample: &Sample,
+    used: &[Option<usize>],
+) -> Option<(Role, usize)> {
+    let free = || (0..titles.len()).filter(|&column| !used.contains(&Some(column)));
+    let negates = |&column: &usize| {
+        titles[column].is_negation()
+            && (sample.column(column).filled == 0 || sample.holds_marks(column, negation))
+    };
+    let affirms =
+        |&column: &usize| titles[column].is_affirmation() && sample.holds_marks(column, truth);
+    let negated = free().find(negates).map(|column| (Role::Negated, column));
+    negated.or_else(|| free().find(affirms).map(|column| (Role::Truth, column)))
+}
+
+impl Roles {
+    /// Takes in titles that came after the sample, as keys in JSON can.
+    pub fn widen(&mut self, titles: &[String]) {
+        for (column, title) in titles.iter().enumerate().skip(self.titles.len()) {
+            self.titles.push(title.clone());
+            self.width = self.width.max(column + 1);
+            if Title::parse(title).is_negation() && self.column(Role::Negated).is_none() {
+                self.set(Role::Negated, Some(column));
+            }
+        }
+    }
+
+    /// What to say of an ignored column that looks as if it marked rows false or held the relation.
+    pub fn doubt_of_ignored(&self, table: &Table) -> Option<String> {
+        let mut ignored = (0..self.width).filter(|&it| self.role_of(it).is_none()).peekable();
+        ignored.peek()?;
+        let sample = Sample::of(&table.sample);
+        let has_one_relation = table.is_all_sampled()
+            && self.column(Role::Relation).is_some_and(|it| sample.column(it).is_constant());
+        ignored.find_map(|column| {
+            let title = Title::parse(self.titles.get(column).map_or("", String::as_str));
+            let values = sample.column(column);
+            let varies = values.values.len() > 1 || values.filled < sample.rows.len();
+            let (role, what) = if varies && values.is_truth() && title.stem != "directed" {
+                let role = if title.is_negation() { Role::Negated } else { Role::Truth };
+                (role, "tells facts from false rows")
+            } else if has_one_relation
+                && values.values.len() > 1
+                && title.claim(Role::Relation).is_some()
+            {
+                (Role::Relation, "is the relation")
+            } else {
+                return None;
+            };
+            let mut other = self.clone();
+            other.set(role, Some(column));
+            let name = super::column_name(&self.titles, column);
+            Some(format!("{name} is ignored; if it {what}, pass {}", other.flag_by_position()))
+        })
+    }
+}

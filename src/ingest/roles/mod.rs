@@ -1,0 +1,306 @@
+//! The third stage: what each column is, on the evidence of its title and of its values.
+//!
+//! A flag outranks titles, and titles outrank values. Where the evidence is split, the file is
+//! refused with its first row, and with a flag to copy only if the values clearly speak for one.
+
+mod companions;
+mod flag;
+mod header;
+mod meaning;
+mod notation;
+mod order;
+mod titled;
+mod titles;
+mod untitled;
+mod values;
+
+pub use flag::Columns;
+pub use header::names_the_columns;
+pub use meaning::{Meaning, ONE_RELATION, Skip};
+pub use notation::Literal;
+pub use order::{Order, doubt_of};
+pub use titles::is_title_of_names;
+pub use values::Values;
+
+use rustc_hash::FxHashSet;
+
+use super::format::Purpose;
+use super::row::Table;
+use super::{ReadOptions, shown};
+use crate::error::{Error, Result};
+use notation::Notation;
+use titles::Title;
+use values::Sample;
+
+/// What a column can be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Head,
+    Relation,
+    Tail,
+    /// What the head's id is local to.
+    HeadType,
+    TailType,
+    HeadLabel,
+    RelationLabel,
+    TailLabel,
+    /// Whether the row is a fact.
+    Truth,
+    /// Whether the row is false.
+    Negated,
+    /// Says `NOT` in a false row, as in the Gene Ontology's and HPO's annotations.
+    Qualifier,
+    /// The id in a row that describes a node and no edge.
+    Node,
+    NodeLabel,
+    /// The language of an RDF literal.
+    Language,
+}
+
+impl Role {
+    pub const TRIPLE: [Self; 3] = [Self::Head, Self::Relation, Self::Tail];
+    pub const LABELS: [Self; 3] = [Self::HeadLabel, Self::RelationLabel, Self::TailLabel];
+    pub const MARKS: [Self; 3] = [Self::Truth, Self::Negated, Self::Qualifier];
+    /// Each role with its word in `--columns`, in the order of the variants.
+    const WORDS: [(Self, &str); 14] = [
+        (Self::Head, "head"),
+        (Self::Relation, "relation"),
+        (Self::Tail, "tail"),
+        (Self::HeadType, "head_type"),
+        (Self::TailType, "tail_type"),
+        (Self::HeadLabel, "head_label"),
+        (Self::RelationLabel, "relation_label"),
+        (Self::TailLabel, "tail_label"),
+        (Self::Truth, "truth"),
+        (Self::Negated, "negated"),
+        (Self::Qualifier, "qualifier"),
+        (Self::Node, "node"),
+        (Self::NodeLabel, "node_label"),
+        (Self::Language, "language"),
+    ];
+
+    fn word(self) -> &'static str {
+        Self::WORDS[self as usize].1
+    }
+}
+
+/// Who said what the columns are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Authority {
+    /// Nobody: the usual order is assumed, and the audit may refuse it.
+    #[default]
+    Custom,
+    /// The file's titles, format or dictionaries.
+    File,
+    /// The user, with a role for each column.
+    Flag,
+}
+
+/// The role of each column of one table, and how its cells are to be understood.
+#[derive(Debug, Clone, Default)]
+pub struct Roles {
+    columns: [Option<usize>; Role::WORDS.len()],
+    /// The most cells that a row may have.
+    width: usize,
+    pub authority: Authority,
+    titles: Vec<String>,
+    /// The types of all heads and of all tails, as Neo4j's `:START_ID(Drug)` gives them.
+    id_spaces: [Option<String>; 2],
+    /// Rivals for the relation that lost because they had this one value in the sample.
+    constants: Vec<(usize, String)>,
+    /// The relations of the sample, by which a fact is told from a comment that looks like one.
+    relations: FxHashSet<String>,
+    notation: Notation,
+}
+
+/// Why the evidence does not settle the roles, and what it would suggest.
+struct Doubt {
+    cause: String,
+    guess: Option<Box<Roles>>,
+}
+
+/// What bears on the roles besides the table itself.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub options: &'a ReadOptions,
+    pub purpose: Purpose,
+    /// The roles in the training file, which the smaller files beside it follow.
+    pub precedent: Option<&'a Roles>,
+}
+
+impl Roles {
+    /// Roles in the order of the columns.
+    pub fn in_order(roles: &[Role], authority: Authority) -> Self {
+        let mut all = Self { width: roles.len(), authority, ..Self::default() };
+        roles.iter().enumerate().for_each(|(column, &role)| all.set(role, Some(column)));
+        all
+    }
+
+    /// An edge list has no column for the relation.
+    fn of_triple(head: usize, relation: Option<usize>, tail: usize, width: usize) -> Self {
+        let mut roles = Self { width, authority: Authority::File, ..Self::default() };
+        roles.columns[..3].copy_from_slice(&[Some(head), relation, Some(tail)]);
+        roles
+    }
+
+    /// Finds the roles from the sample of `table`, and takes the header out of it.
+    pub fn settle(table: &mut Table, context: Context) -> Result<Self> {
+        if table.format.are_triples() {
+            let roles = [Role::Head, Role::Relation, Role::Tail, Role::Language];
+            return Ok(Self {
+                notation: Notation::EXACT,
+                ..Self::in_order(&roles, Authority::File)
+            });
+        }
+        let start = table.sample.iter().find(|row| !row.is_remark()).map_or(1, |row| row.number);
+        let titles = match table.format.titles() {
+            Some(titles) => titles.to_vec(),
+            None => header::take(table, context)?,
+        };
+        let sample = Sample::of(&table.sample);
+        let mut roles = Self::choose(&titles, &sample, context)
+            .map_err(|doubt| Error::at_line(&table.path, start, doubt.message(&titles, &sample)))?;
+        roles.titles = titles;
+        let follows =
+            |earlier: &&Self| earlier.titles == roles.titles && earlier.width == roles.width;
+        roles.notation = match context.precedent.filter(follows) {
+            Some(earlier) => earlier.notation,
+            None if context.purpose == Purpose::Queries => Notation::of(&roles, &Sample::of([])),
+            None => Notation::of(&roles, &sample),
+        };
+        if let Some(column) = roles.column(Role::Relation) {
+            roles.relations =
+                sample.column(column).values.iter().map(|&it| it.to_owned()).collect();
+        }
+        Ok(roles)
+    }
+
+    fn choose(texts: &[String], sample: &Sample, context: Context) -> Result<Self, Doubt> {
+        let flag = context.options.columns.as_ref();
+        if let Some(roles) = flag.and_then(Columns::by_position) {
+            return Ok(roles);
+        }
+        let titles: Vec<_> = texts.iter().map(|text| Title::parse(text)).collect();
+        let earlier = context.precedent.filter(|earlier| earlier.titles == texts);
+        let roles = match (flag, earlier) {
+            (Some(flag), _) => flag.by_title(texts.iter().map(String::as_str)).ok_or(Doubt {
+                cause: "no header has the titles in --columns".to_owned(),
+                guess: None,
+            })?,
+            _ if texts.is_empty() => return untitled::choose(sample, context),
+            (None, Some(earlier)) => Self { constants: Vec::new(), ..earlier.clone() },
+            // Queries are few and full of `?`, so their values are no evidence.
+            _ if context.purpose == Purpose::Queries => titled::choose(&titles, &Sample::of([]))?,
+            _ => titled::choose(&titles, sample)?,
+        };
+        Ok(companions::add(roles, &titles, sample))
+    }
+
+    pub fn column(&self, role: Role) -> Option<usize> {
+        self.columns[role as usize]
+    }
+
+    pub fn titles(&self) -> &[String] {
+        &self.titles
+    }
+
+    fn set(&mut self, role: Role, column: Option<usize>) {
+        self.columns[role as usize] = column;
+    }
+
+    fn role_of(&self, column: usize) -> Option<Role> {
+        Role::WORDS.iter().map(|&(role, _)| role).find(|&role| self.column(role) == Some(column))
+    }
+
+    /// The columns that are ever looked at.
+    pub fn needed(&self) -> Vec<usize> {
+        let watched = self.constants.iter().map(|&(column, _)| column);
+        self.columns.iter().flatten().copied().chain(watched).collect()
+    }
+
+    /// The same, but with the three columns of the triple in another `order`.
+    pub fn reordered(&self, order: Order) -> Self {
+        let mut roles = self.clone();
+        let mut columns = Role::TRIPLE.map(|role| self.column(role));
+        columns.sort_unstable();
+        order.roles().into_iter().zip(columns).for_each(|(role, column)| roles.set(role, column));
+        roles
+    }
+
+    /// The same, but the relation's column has the role `other` or none.
+    pub fn without_relation(mut self, other: Option<Role>) -> Self {
+        let column = self.columns[Role::Relation as usize].take();
+        other.into_iter().for_each(|role| self.set(role, column));
+        self
+    }
+
+    /// The flag that gives these roles. It is safe to paste into a shell.
+    pub fn flag(&self) -> String {
+        let is_plain = |title: &&String| {
+            !title.is_empty() && title.chars().all(|c| c.is_alphanumeric() || "_.".contains(c))
+        };
+        let titles = Role::TRIPLE.map(|role| self.titles.get(self.column(role)?).filter(is_plain));
+        if let [Some(head), Some(relation), Some(tail)] = titles
+            && let Ok(flag) = format!("{head},{relation},{tail}").parse::<Columns>()
+            && flag.by_position().is_none()
+            && flag.by_title(self.titles.iter().map(String::as_str)).is_some()
+        {
+            return format!("--columns {head},{relation},{tail}");
+        }
+        self.flag_by_position()
+    }
+
+    fn flag_by_position(&self) -> String {
+        let words: Vec<_> =
+            (0..self.width).map(|it| self.role_of(it).map_or("_", Role::word)).collect();
+        format!("--columns {}", words.join(","))
+    }
+
+    /// Which column has which role, in words.
+    pub fn described(&self) -> String {
+        if self.notation == Notation::EXACT {
+            return "head, relation and tail are subject, predicate and object".to_owned();
+        }
+        let name = |column| column_name(&self.titles, column);
+        let used = Role::WORDS.iter().filter_map(|&(role, word)| match (role, self.column(role)) {
+            (Role::Relation, None) => Some(format!("the one relation is called {ONE_RELATION}")),
+            (_, column) => Some(format!("{word} is {}", name(column?))),
+        });
+        let mut text = used.collect::<Vec<_>>().join(", ");
+        let ignored: Vec<_> =
+            (0..self.width).filter(|&it| self.role_of(it).is_none()).map(name).collect();
+        if !ignored.is_empty() {
+            text += &format!("; ignoring {}", super::some_of(ignored.into_iter()));
+        }
+        text + &self.notation.described()
+    }
+}
+
+fn column_name(titles: &[impl AsRef<str>], column: usize) -> String {
+    match titles.get(column).map(AsRef::as_ref).filter(|title| !title.is_empty()) {
+        Some(title) => format!("\"{}\"", shown(title)),
+        None => format!("column {}", column + 1),
+    }
+}
+
+impl Doubt {
+    fn message(self, titles: &[String], sample: &Sample) -> String {
+        let remedy = match self.guess {
+            Some(guess) => {
+                let guess = Roles { titles: titles.to_vec(), ..*guess };
+                format!("the values suggest {}", guess.flag())
+            }
+            None if titles.is_empty() => "give --columns a word for each column in order: head, \
+                                          relation and tail once each, head_type and tail_type \
+                                          if ids are local to a type, and _ for any other"
+                .to_owned(),
+            None => "give --columns the titles of the head, the relation and the tail".to_owned(),
+        };
+        let mut message = format!("{}; {remedy}", self.cause);
+        if !titles.is_empty() {
+            let titles: Vec<_> = titles.iter().take(64).map(|title| shown(title)).collect();
+            message += &format!("\n  header:    {}", titles.join(" | "));
+        }
+        message + &sample.shown()
+    }
+}

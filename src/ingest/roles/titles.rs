@@ -1,0 +1,247 @@
+//! What a column's title says.
+//!
+//! A title is a stem, which names a thing, and an aspect of that thing: `subjectLabel` is the name
+//! of the subject, and `x_type` and `type1` are types. Columns with one stem belong together.
+
+use super::Role;
+
+/// The stems of heads and tails, in the pairs in which they are used.
+const ENDS: [(Strength, &str); 3] = [
+    (Strength::Sure, "head/tail subject/object"),
+    (
+        Strength::Likely,
+        "source/target from/to start/end src/dst src/dest source/destination subj/obj sub/obj \
+         entity1/entity2 node1/node2 e1/e2 h/t s/o",
+    ),
+    (Strength::Weak, "x/y u/v 1/2 left/right"),
+];
+const RELATIONS: [(Strength, &str); 3] = [
+    (Strength::Sure, "relation predicate relationship"),
+    (Strength::Likely, "rel pred property edge link type label verb r p"),
+    (Strength::Weak, "interaction metaedge association prop labels displayrelation"),
+];
+const ASPECTS: [(Aspect, &str); 4] = [
+    (Aspect::Type, "semtype type category class kind labels"),
+    (Aspect::Code, "identifier index idx iri uri url curie cui key code"),
+    (Aspect::Name, "name label title text"),
+    (Aspect::Id, "elementid ids id"),
+];
+/// Words that add nothing to a stem, as in `head_entity`.
+const FILLERS: [&str; 4] = ["entity", "node", "concept", "s"];
+/// Words for what is said about a fact.
+const ASIDES: &str = "weight score confidence probability count rank date time timestamp year note \
+    notes comment comments description sentence evidence provenance reference references \
+    publication publications pmid dataset database db split graph directed unnamed qualifier";
+const NEGATIONS: &str = "negated isnegated negation negative isnegative neg isfalse not";
+const AFFIRMATIONS: &str = "label truth true istrue truthvalue correct iscorrect positive \
+    ispositive isfact fact valid isvalid holds exists verdict assertion gold groundtruth class y \
+    target";
+
+/// How surely a title means a role.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Strength {
+    Sure,
+    Likely,
+    Weak,
+}
+
+/// What a column holds of its thing. To name the thing, an earlier aspect is preferred.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Aspect {
+    Plain,
+    Id,
+    Name,
+    Code,
+    Type,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Title {
+    pub text: String,
+    /// In lower case, and without punctuation.
+    pub stem: String,
+    pub aspect: Aspect,
+    /// `Drug` in Neo4j's `:START_ID(Drug)`.
+    pub id_space: Option<String>,
+    words: Vec<String>,
+}
+
+impl AsRef<str> for Title {
+    fn as_ref(&self) -> &str {
+        &self.text
+    }
+}
+
+impl Title {
+    pub fn parse(text: &str) -> Self {
+        let neo4j = [":START_ID", ":END_ID", ":TYPE"].iter().find_map(|mark| text.find(mark));
+        let meant = &text[neo4j.unwrap_or(0)..];
+        let call = meant.strip_suffix(')').and_then(|call| call.split_once('('));
+        let (words, id_space) = match call {
+            Some((outer, space)) if neo4j.is_some() => (words_of(outer), Some(space.to_owned())),
+            // Cypher's `type(r)`, `id(a)` and `labels(a)`.
+            Some(("type" | "TYPE", _)) => (words_of("type"), None),
+            Some((function @ ("id" | "ID" | "elementId" | "labels"), node)) => {
+                (words_of(&format!("{node} {function}")), None)
+            }
+            _ => (words_of(meant), None),
+        };
+        let (stem, aspect) = split(&words);
+        let bare =
+            FILLERS.iter().find_map(|it| stem.strip_suffix(it).filter(|rest| is_long_stem(rest)));
+        let stem = bare.filter(|_| !is_stem(&stem)).unwrap_or(&stem).to_owned();
+        Self { text: text.to_owned(), stem, aspect, id_space, words }
+    }
+
+    /// How surely this is the column that names the `role` of a triple.
+    pub fn claim(&self, role: Role) -> Option<Strength> {
+        let strength = if role == Role::Relation {
+            RELATIONS.iter().find(|(_, stems)| has(stems, &self.stem))?.0
+        } else {
+            let is_bare_digit = self.aspect == Aspect::Plain && self.stem.parse::<u8>().is_ok();
+            let side = usize::from(role == Role::Tail);
+            let (strength, _) = end_pairs().find(|(_, pair)| pair[side] == self.stem)?;
+            Some(strength).filter(|_| self.aspect != Aspect::Type && !is_bare_digit)?
+        };
+        Some(if self.aspect == Aspect::Code { strength.max(Strength::Likely) } else { strength })
+    }
+
+    /// Whether this head's title and `tail` are used together, as `from` and `to` are.
+    pub fn pairs_with(&self, tail: &Self) -> bool {
+        end_pairs().any(|(_, pair)| pair == [&self.stem, &tail.stem])
+    }
+
+    /// Whether both are about one thing, as `drug1` and `type1` are.
+    pub fn belongs_with(&self, principal: &Self) -> bool {
+        self.stem == principal.stem
+            || ["1", "2"].contains(&self.stem.as_str()) && principal.stem.ends_with(&self.stem)
+    }
+
+    /// Whether it says something about a fact, such as its weight or its id.
+    pub fn is_aside(&self) -> bool {
+        let is_own_id =
+            ["", "id", "index", "uuid", "key", "row", "no"].contains(&self.stem.as_str());
+        is_own_id || self.words.iter().any(|word| has(ASIDES, word))
+    }
+
+    /// Whether it is `negated` or the like, also in `properties.negated` and `negated:boolean`.
+    pub fn is_negation(&self) -> bool {
+        let has_word = |words: &str| self.words.iter().any(|word| has(words, word));
+        has(NEGATIONS, &self.words.concat()) || has_word("negated negation") && !has_word("not non")
+    }
+
+    pub fn is_affirmation(&self) -> bool {
+        has(AFFIRMATIONS, &self.words.concat())
+    }
+
+    /// Whether it is written as only titles are: `?s`, `type(r)`, `:START_ID`.
+    pub fn has_title_syntax(&self) -> bool {
+        let is_variable = self.text.len() > 1 && self.text.starts_with('?');
+        is_variable || self.text.starts_with("type(") || self.text.contains(":START_ID")
+    }
+
+    /// Whether it has a word that titles often have and names seldom do.
+    pub fn sounds_like_one(&self) -> bool {
+        let is_title_word = |word: &String| is_long_stem(word) || has(ASIDES, word) || word == "id";
+        self.aspect != Aspect::Plain
+            || self.words.iter().any(is_title_word)
+            || self.text.starts_with('#')
+    }
+
+    pub fn mentions_a_relation(&self) -> bool {
+        self.words.iter().any(|word| has(RELATIONS[0].1, word))
+    }
+}
+
+/// Whether `text` is a title for a column of names, labels or their numbers.
+pub fn is_title_of_names(text: &str) -> bool {
+    let title = Title::parse(text);
+    let is_noun = has(
+        "name id entity node item label candidate title index",
+        title.stem.trim_end_matches('s'),
+    );
+    is_noun || title.aspect != Aspect::Plain && !text.contains(' ') || title.has_title_syntax()
+}
+
+/// The stem and the aspect. The aspect stands last or first, as a word of its own, or is run
+/// together with a known stem.
+fn split(words: &[String]) -> (String, Aspect) {
+    let whole = words.concat();
+    let starts_a_word =
+        |at: usize| (0..words.len()).any(|count| words[..count].concat().len() == at);
+    let aspects =
+        || ASPECTS.iter().flat_map(|&(aspect, all)| all.split(' ').map(move |it| (aspect, it)));
+    let last = aspects().find_map(|(aspect, word)| {
+        let stem = whole.strip_suffix(word).filter(|stem| !stem.is_empty())?;
+        (starts_a_word(stem.len()) || is_long_stem(stem)).then(|| (stem.to_owned(), aspect))
+    });
+    let first = || {
+        let (first, rest) = words.split_first().filter(|(_, rest)| !rest.is_empty())?;
+        aspects().find(|(_, word)| word == first).map(|(aspect, _)| (rest.concat(), aspect))
+    };
+    let parts = if is_stem(&whole) { None } else { last.or_else(first) };
+    parts.unwrap_or((whole, Aspect::Plain))
+}
+
+/// The words of `sourceNodeId`, `Relation Type` or `node1;label`, in lower case.
+fn words_of(text: &str) -> Vec<String> {
+    const LONGEST_TITLE: usize = 100;
+    let (mut words, mut previous) = (Vec::<String>::new(), ' ');
+    for letter in text.chars().take(LONGEST_TITLE) {
+        let is_break = !previous.is_alphanumeric()
+            || previous.is_lowercase() && letter.is_uppercase()
+            || previous.is_numeric() != letter.is_numeric();
+        match words.last_mut() {
+            _ if !letter.is_alphanumeric() => {}
+            Some(word) if !is_break => word.extend(letter.to_lowercase()),
+            _ => words.push(letter.to_lowercase().collect()),
+        }
+        previous = letter;
+    }
+    words
+}
+
+fn end_pairs() -> impl Iterator<Item = (Strength, [&'static str; 2])> {
+    ENDS.iter().flat_map(|&(strength, pairs)| {
+        let pairs = pairs.split_whitespace().filter_map(|pair| pair.split_once('/'));
+        pairs.map(move |(head, tail)| (strength, [head, tail]))
+    })
+}
+
+fn is_stem(word: &str) -> bool {
+    end_pairs().any(|(_, pair)| pair.contains(&word))
+        || RELATIONS.iter().any(|(_, all)| has(all, word))
+}
+
+/// `h` and `to` start too many other words.
+fn is_long_stem(word: &str) -> bool {
+    word.len() > 2 && is_stem(word)
+}
+
+fn has(words: &str, word: &str) -> bool {
+    words.split_whitespace().any(|known| known == word)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_title_is_a_stem_and_an_aspect() {
+        for (text, stem, aspect) in [
+            ("Head Entity", "head", Aspect::Plain),
+            ("sourceNodeId", "source", Aspect::Id),
+            ("personId:START_ID(Person)", "start", Aspect::Id),
+            ("subjectLabel", "subject", Aspect::Name),
+            ("node1;label", "node1", Aspect::Name),
+            ("x_index", "x", Aspect::Code),
+            ("type_2", "2", Aspect::Type),
+            ("labels(a)", "a", Aspect::Type),
+            ("type(r)", "type", Aspect::Plain),
+            ("acid", "acid", Aspect::Plain),
+        ] {
+            let title = Title::parse(text);
+            assert_eq!((title.stem.as_str(), title.aspect), (stem, aspect), "{text}");
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! What every format yields: rows of cells.
+
+use std::collections::VecDeque;
+use std::fmt::{Display, Write};
+use std::path::PathBuf;
+
+use super::shown;
+use crate::error::{Error, Result};
+
+/// How many rows are the evidence for what the columns are, and how much text at most.
+const SAMPLE_ROWS: usize = 10_000;
+const SAMPLE_BYTES: usize = 8 << 20;
+/// How many cells of a row a message shows.
+const SHOWN_CELLS: usize = 24;
+
+/// How a cell was written, where that bears on its meaning.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// Text in which punctuation may be syntax.
+    Bare,
+    /// Text that was in quotes.
+    Quoted,
+    /// A value that the format itself says is no entity.
+    Literal,
+    /// No value, in a format that can say so.
+    Null,
+}
+
+/// The cells of one row. It is filled again for each row, so that reading allocates nothing.
+#[derive(Debug, Clone, Default)]
+pub struct Row {
+    /// The line where it starts, or its place among the rows, from 1.
+    pub number: u64,
+    /// Why the row could not be cut into cells. The rows after it can still be read.
+    pub fault: Option<String>,
+    /// Whether it was cut at runs of spaces, in which an empty cell may have vanished.
+    pub has_gaps: bool,
+    text: String,
+    cells: Vec<Cell>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Cell {
+    start: usize,
+    end: usize,
+    form: Form,
+}
+
+impl Row {
+    pub fn start(&mut self, number: u64) {
+        (self.number, self.fault, self.has_gaps) = (number, None, false);
+        self.text.clear();
+        self.cells.clear();
+    }
+
+    pub fn push(&mut self, text: &str, form: Form) {
+        let start = self.text.len();
+        self.text.push_str(text);
+        self.cells.push(Cell { start, end: self.text.len(), form });
+    }
+
+    /// Adds a number or a truth value. A whole number has no `.0`, whatever its type was.
+    pub fn push_value(&mut self, value: impl Display) {
+        let start = self.text.len();
+        write!(self.text, "{value}").expect("a string can be written to");
+        self.cells.push(Cell { start, end: self.text.len(), form: Form::Bare });
+    }
+
+    /// Drops the empty cells at the end.
+    pub fn trim(&mut self) {
+        while self.cells.pop_if(|cell| cell.start == cell.end).is_some() {}
+    }
+
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The text of a cell, which is empty beyond the last.
+    pub fn get(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |cell| &self.text[cell.start..cell.end])
+    }
+
+    pub fn form(&self, column: usize) -> Form {
+        self.cells.get(column).map_or(Form::Bare, |cell| cell.form)
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+        (0..self.len()).map(|column| self.get(column))
+    }
+
+    pub fn filled(&self) -> usize {
+        self.cells().filter(|cell| !cell.is_empty()).count()
+    }
+
+    /// Whether it starts as a comment does. A name may start so too, as `# 1 hit` does.
+    pub fn is_remark(&self) -> bool {
+        self.form(0) == Form::Bare && is_remark(self.get(0))
+    }
+
+    /// Whether it starts with the mark of a comment, be it as in `#tag`.
+    pub fn is_marked(&self) -> bool {
+        self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_remark()
+    }
+
+    /// Whether it is the line under a header in Markdown or a database's shell.
+    pub fn is_ruler(&self) -> bool {
+        self.text.bytes().all(|byte| b"-:+= ".contains(&byte)) && self.text.contains("---")
+    }
+
+    /// The row for a message, with its cells set apart.
+    pub fn shown(&self) -> String {
+        let cells: Vec<_> = self.cells().take(SHOWN_CELLS).map(shown).collect();
+        cells.join(" | ") + if self.len() > SHOWN_CELLS { " | …" } else { "" }
+    }
+}
+
+/// Whether `text` starts with `#`, `%` or `//`, and no word follows at once.
+pub fn is_remark(text: &str) -> bool {
+    let rest = text.strip_prefix(['#', '%']).or_else(|| text.strip_prefix("//"));
+    rest.is_some_and(|rest| {
+        rest.chars().next().is_none_or(|next| next.is_whitespace() || "#%!-=".contains(next))
+    })
+}
+
+/// Whether `text` can be a name: it is not blank, and stands on one line.
+pub fn is_name(text: &str) -> bool {
+    !text.trim_start().is_empty() && !text.bytes().any(|byte| matches!(byte, b'\n' | b'\r' | 0))
+}
+
+/// A format. To add one, implement this and name it in [`super::format`].
+pub trait Rows {
+    /// Fills `row` with the next one that has a cell or a fault. False at the end.
+    fn read(&mut self, row: &mut Row) -> Result<bool>;
+
+    /// The columns' titles, if the format keeps them apart from the rows. More may come later.
+    fn titles(&self) -> Option<&[String]> {
+        None
+    }
+
+    /// Whether the format itself says that rows are head, relation, tail and a literal's language.
+    fn are_triples(&self) -> bool {
+        false
+    }
+
+    /// Allows the format to leave all other cells empty from now on.
+    fn keep_only(&mut self, _columns: &[usize]) {}
+
+    /// Gives a word for the names of anonymous nodes, which keeps those of two files apart.
+    fn set_scope(&mut self, _scope: &str) {}
+
+    /// The prefixes that were declared so far, each with its IRI.
+    fn prefixes(&self) -> Vec<(String, String)> {
+        Vec::new()
+    }
+}
+
+/// The rows of one file, of which the first can be read ahead as a sample.
+pub struct Table {
+    pub path: PathBuf,
+    pub format: Box<dyn Rows>,
+    pub sample: VecDeque<Row>,
+}
+
+impl Table {
+    pub fn new(path: PathBuf, format: impl Rows + 'static) -> Self {
+        Self { path, format: Box::new(format), sample: VecDeque::new() }
+    }
+
+    pub fn fill_sample(&mut self) -> Result<()> {
+        let (mut row, mut bytes) = (Row::default(), 0);
+        while self.sample.len() < SAMPLE_ROWS
+            && bytes < SAMPLE_BYTES
+            && self.format.read(&mut row)?
+        {
+            bytes += row.text.len() + row.len();
+            self.sample.push_back(row.clone());
+        }
+        Ok(())
+    }
+
+    pub fn is_all_sampled(&self) -> bool {
+        self.sample.len() < SAMPLE_ROWS
+    }
+
+    /// Fills `row` with the next row, from the sample first. False at the end.
+    pub fn read(&mut self, row: &mut Row) -> Result<bool> {
+        match self.sample.pop_front() {
+            Some(held) => *row = held,
+            None => return self.format.read(row),
+        }
+        Ok(true)
+    }
+
+    pub fn error(&self, row: &Row, cause: impl Display) -> Error {
+        Error::at_line(&self.path, row.number, cause)
+    }
+}

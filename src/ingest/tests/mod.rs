@@ -1,0 +1,201 @@
+//! One small graph, written as many tools would write it, and what the readers make of that.
+
+mod containers;
+mod folders;
+mod lists;
+mod packing;
+mod property;
+mod rdf;
+mod tables;
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+use std::sync::Once;
+
+use clap::Parser;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::{Extras, ReadOptions, read_with};
+use crate::error::Result;
+use crate::graph::{Dataset, Triple};
+
+type Fact = [String; 3];
+
+/// 60 facts about drugs, genes and illnesses, in no order.
+fn facts() -> Vec<Fact> {
+    let kinds = [["drug", "treats", "ill"], ["drug", "binds", "gene"], ["gene", "meets", "gene"]];
+    let (mut random, mut facts) = (Pcg64::seed_from_u64(1), Vec::new());
+    while facts.len() < 60 {
+        let [head, relation, tail] = kinds[facts.len() % 3];
+        let [head, tail] = [head, tail].map(|kind| format!("{kind}{}", random.random_range(0..9)));
+        let fact = [head, relation.to_owned(), tail];
+        if !facts.contains(&fact) {
+            facts.push(fact);
+        }
+    }
+    facts
+}
+
+/// A line for each of `facts`: `pattern` with `{h}`, `{r}`, `{t}` and the row's number `{n}` filled.
+fn lines_of(facts: &[Fact], pattern: &str) -> String {
+    let line = |(number, [head, relation, tail]): (usize, &Fact)| {
+        let line = pattern.replace("{h}", head).replace("{r}", relation).replace("{t}", tail);
+        line.replace("{n}", &number.to_string()) + "\n"
+    };
+    facts.iter().enumerate().map(line).collect()
+}
+
+fn lines(pattern: &str) -> String {
+    lines_of(&facts(), pattern)
+}
+
+fn table(header: &str, pattern: &str) -> String {
+    format!("{header}\n{}", lines(pattern))
+}
+
+const TSV: &str = "{h}\t{r}\t{t}";
+
+/// [`facts`] with each name changed.
+fn renamed(rename: impl Fn(&str) -> String) -> Vec<Fact> {
+    facts().iter().map(|fact| fact.each_ref().map(|name| rename(name))).collect()
+}
+
+/// Every name of [`facts`]: the entities, and the relations.
+fn names() -> [Vec<String>; 2] {
+    [&[0, 2][..], &[1]].map(|places| {
+        let facts = facts();
+        let names = facts.iter().flat_map(|fact| places.iter().map(|&place| fact[place].clone()));
+        names.collect::<BTreeSet<_>>().into_iter().collect()
+    })
+}
+
+/// [`facts`] with each name's place among [`names`] in its stead.
+fn numbered() -> Vec<Fact> {
+    let all = names();
+    let place = |name: &str| all.iter().find_map(|names| names.iter().position(|it| it == name));
+    renamed(|name| place(name).unwrap().to_string())
+}
+
+#[derive(Parser)]
+struct Flags {
+    #[command(flatten)]
+    options: ReadOptions,
+    #[command(flatten)]
+    extras: Extras,
+}
+
+thread_local!(static LOG: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+
+/// Writes to the log of the thread, and so of the test, that it is used in.
+struct Log;
+
+impl std::io::Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        LOG.with_borrow_mut(|log| log.write(bytes))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Writes `files` to a folder, and calls `read` with the first part of the first one's path and
+/// with `flags`, in which `@` stands for the folder. Also returns what was logged.
+fn with_files<T>(
+    files: &[(&str, impl AsRef<[u8]>)],
+    flags: &str,
+    read: impl FnOnce(&Path, &Flags) -> T,
+) -> (T, String) {
+    static LOGGING: Once = Once::new();
+    LOGGING.call_once(|| tracing_subscriber::fmt().with_writer(|| Log).init());
+    let folder = tempfile::tempdir().unwrap();
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+    let flags = flags.replace('@', folder.path().to_str().unwrap());
+    let flags = Flags::parse_from(["hornmill"].into_iter().chain(flags.split_whitespace()));
+    LOG.take();
+    let outcome = read(&folder.path().join(files[0].0.split('/').next().unwrap()), &flags);
+    (outcome, String::from_utf8(LOG.take()).unwrap())
+}
+
+/// What became of some files.
+struct Outcome {
+    dataset: Result<Dataset>,
+    /// The log, and then the refusal or the picture.
+    said: String,
+}
+
+fn read_all(files: &[(&str, impl AsRef<[u8]>)], flags: &str) -> Outcome {
+    let (reading, log) =
+        with_files(files, flags, |path, flags| read_with(path, &flags.options, &flags.extras));
+    let end = reading.as_ref().map_or_else(ToString::to_string, |it| it.picture.to_string());
+    Outcome { dataset: reading.map(|reading| reading.dataset), said: log + &end }
+}
+
+/// Reads a file whose name says nothing.
+fn read(content: impl AsRef<[u8]>, flags: &str) -> Outcome {
+    read_all(&[("file", content)], flags)
+}
+
+fn spelled(dataset: &Dataset, splits: &[Vec<Triple>]) -> BTreeSet<Fact> {
+    let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
+    let spell = |&Triple { head, relation, tail }: &Triple| {
+        [entities[head.index()], relations[relation.position()], entities[tail.index()]]
+    };
+    splits.iter().flatten().map(|triple| spell(triple).map(str::to_owned)).collect()
+}
+
+impl Outcome {
+    #[track_caller]
+    fn dataset(&self) -> &Dataset {
+        self.dataset.as_ref().expect("the files are read")
+    }
+
+    #[track_caller]
+    fn gives(&self, facts: &[Fact]) -> &Self {
+        self.gives_both(facts, &[])
+    }
+
+    #[track_caller]
+    fn gives_both(&self, facts: &[Fact], false_triples: &[Fact]) -> &Self {
+        let dataset = self.dataset();
+        let found = [&dataset.splits, &dataset.false_triples].map(|it| spelled(dataset, it));
+        let wanted = [facts, false_triples].map(|it| BTreeSet::from_iter(it.iter().cloned()));
+        assert_eq!(found, wanted, "{}", self.said);
+        self
+    }
+
+    #[track_caller]
+    fn labels(&self, name: &str, label: &str) -> &Self {
+        let labels = &self.dataset().labels;
+        let found = labels.iter().rfind(|(labelled, _)| labelled == name);
+        assert_eq!(found.map(|(_, label)| label.as_str()), Some(label), "{labels:?}");
+        self
+    }
+
+    #[track_caller]
+    fn says(&self, words: &str) -> &Self {
+        assert!(self.said.contains(words), "{words:?} is not in: {}", self.said);
+        self
+    }
+
+    #[track_caller]
+    fn is_refused(&self, words: &str) -> &Self {
+        let status = self.dataset.as_ref().err().map(|error| error.exit_status());
+        assert_eq!(status, Some(2), "{}", self.said);
+        self.says(words)
+    }
+
+    /// The first `--columns` that a refusal offers to copy.
+    #[track_caller]
+    fn advice(&self) -> String {
+        let (_, advice) = self.is_refused("--columns ").said.split_once("--columns ").unwrap();
+        format!("--columns {}", advice.split_whitespace().next().unwrap())
+    }
+}
