@@ -47,6 +47,7 @@ impl Dataset {
     }
 
     /// Gives the entity or relation `name` a label for people to read.
+    #[cfg(test)]
     pub fn add_label(&mut self, name: &str, label: &str) {
         self.labels.push((name.to_owned(), label.to_owned()));
     }

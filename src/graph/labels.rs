@@ -111,6 +111,7 @@ impl Graph {
     /// This graph with more `labels`, each a name and its label, which replace those that their
     /// names had. Labels of unknown names are dropped, and the log counts them.
     #[must_use]
+    #[cfg(test)]
     pub fn with_labels(&self, labels: &[(String, String)]) -> Self {
         self.clone().relabelled(labels, &BTreeMap::new())
     }

@@ -1,7 +1,5 @@
 //! The knowledge graph: immutable, indexed, and used in place from its shards.
 
-#![allow(dead_code, reason = "the readers and the queries are about to use these")]
-
 mod adjacency;
 mod build;
 mod dataset;
