@@ -5,17 +5,21 @@ use minijinja::{Value, context};
 
 use crate::cluster::Cluster;
 use crate::error::Result;
+use crate::graph::Split;
 use crate::query::{PredictOptions, Predictor};
 
 const ROWS: usize = 10;
-/// The most queries that look for missing facts.
-const MISSING_BUDGET: usize = 2000;
-/// The most facts that are audited.
-const AUDIT_BUDGET: usize = 1000;
+/// A graph of up to so many facts gets as many queries, which in effect search all of it.
+const SMALL: usize = 1000;
+/// The most queries that look for missing facts in a larger one.
+const MISSING_BUDGET: usize = 800;
+/// The most facts of a larger one that are audited. Each takes four queries, with its made-up error.
+const AUDIT_BUDGET: usize = 400;
 
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     let options = PredictOptions { top: ROWS, explain: true, include_known: false };
-    let findings = predictor.missing_within(cluster, None, &options, MISSING_BUDGET)?;
+    let findings =
+        predictor.missing_within(cluster, None, &options, budget(predictor, MISSING_BUDGET))?;
     let rows = findings.found.iter().map(|fact| {
         let [leading, _] = fact.answer.leading_reasons(fact.triple[0], 1);
         context! {
@@ -28,7 +32,7 @@ pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
 }
 
 pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let findings = predictor.doubts(cluster, None, ROWS, AUDIT_BUDGET)?;
+    let findings = predictor.doubts(cluster, None, ROWS, budget(predictor, AUDIT_BUDGET))?;
     let facts = predictor.describe_doubts(&findings.found, false)?;
     let rows = facts.iter().map(|fact| {
         context! {
@@ -43,6 +47,10 @@ pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
         is_sample => findings.is_sample,
         has_seen => facts.iter().any(|fact| fact.answer.seen_in_training),
     })
+}
+
+fn budget(predictor: &Predictor, if_large: usize) -> usize {
+    if predictor.graph().triples(Split::Train).len() <= SMALL { SMALL } else { if_large }
 }
 
 fn shown(predictor: &Predictor, triple: [&str; 3]) -> Value {

@@ -34,7 +34,7 @@ const FORMAT: Format = Format {
 };
 
 /// One fact is sampled for this many training facts, so that the cost follows that of training.
-const TRAINING_FACTS_PER_SAMPLE: usize = 50;
+const TRAINING_FACTS_PER_SAMPLE: usize = 100;
 const MIN_FACTS: usize = 600;
 const MAX_FACTS: usize = 4000;
 /// With fewer false triples than this, the validation split does not say how common they are.
