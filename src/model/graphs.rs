@@ -11,6 +11,9 @@ use crate::graph::{Dataset, Graph, Split};
 use crate::ingest::{self, ReadOptions};
 use crate::store::Access;
 
+/// On a graph that is smaller than the model's own by this factor, its calibration does not hold.
+const FAR_SMALLER: usize = 20;
+
 pub struct Graphs {
     /// The one that the model was trained on.
     pub own: Graph,
@@ -79,6 +82,13 @@ impl Graphs {
             let count = new.len();
             warn!(
                 "the model has no rules for {count} relation(s) of this graph, such as {first:?}"
+            );
+        }
+        let (entities, own) = (graph.entities(), self.own.entities());
+        if entities * FAR_SMALLER < own {
+            warn!(
+                "this graph of {entities} entities replaces the model's own of {own}, and so few \
+                 rivals make confidences too high; to extend the model's graph, use --add"
             );
         }
         (self.given, self.stored_complete) = (graph, None);
