@@ -5,6 +5,7 @@ mod embedding;
 mod formats;
 mod input;
 mod latentlogic;
+mod planted;
 mod querying;
 mod r5;
 mod rule_files;

@@ -1,12 +1,19 @@
 //! What a user does with a trained run: ask, evaluate, list rules, read the report.
 
 mod answers;
+mod audit;
+mod batches;
+mod confidence;
 mod graphs;
+mod labels;
+mod questions;
+mod released;
 mod report;
 mod rules;
 
 use serde_json::Value;
 
+use crate::planted::{Fact, lines};
 use crate::support::{Outcome, Scratch};
 
 /// A folder with a small graph in `family`, and a model of it in `run`.
@@ -15,6 +22,32 @@ fn trained() -> Scratch {
     scratch.hornmill("generate --people 60 --out family").succeeds();
     scratch.hornmill("train --data family --out run --threads 1").succeeds();
     scratch
+}
+
+/// A folder with these `facts` in `facts.tsv`, and a model of them in `run`.
+fn trained_on(facts: &[Fact], flags: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("facts.tsv", lines(facts));
+    scratch.hornmill(&format!("train --data facts.tsv --out run --threads 1 {flags}")).succeeds();
+    scratch
+}
+
+/// The answers that `predict` gives with these `arguments`.
+fn answers(scratch: &Scratch, arguments: &str) -> Vec<Value> {
+    let reply = scratch.hornmill(&format!("predict {arguments} --json")).json();
+    items(&reply["answers"]).cloned().collect()
+}
+
+/// How `run` scores each of `facts`.
+fn scored(scratch: &Scratch, run: &str, facts: &[Fact]) -> Vec<Value> {
+    scratch.write("scored.tsv", lines(facts));
+    let predict = format!("predict {run} --queries scored.tsv --explain --json");
+    let replies = json_lines(&scratch.hornmill(&predict).succeeds());
+    replies.iter().map(|reply| reply["answers"][0].clone()).collect()
+}
+
+fn fact(triple: &Value) -> Fact {
+    serde_json::from_value(triple.clone()).unwrap()
 }
 
 fn triples(scratch: &Scratch, file: &str) -> Vec<[String; 3]> {

@@ -2,23 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use rand::{RngExt, SeedableRng};
-
+use crate::planted::{Fact, Pharmacy, random};
 use crate::support::{Outcome, QUICK, Scratch};
-
-type Fact = [String; 3];
-
-/// `count` distinct random facts of `relation` between two kinds of entity.
-fn random(relation: &str, kinds: [(&str, usize); 2], count: usize) -> Vec<Fact> {
-    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(relation.len() as u64);
-    let mut facts = BTreeSet::new();
-    while facts.len() < count {
-        let [head, tail] =
-            kinds.map(|(kind, size)| format!("{kind}{}", random.random_range(0..size)));
-        facts.insert([head, relation.to_owned(), tail]);
-    }
-    facts.into_iter().collect()
-}
 
 /// Each fact, and then its reverse under the name of its relation with `suffix`.
 fn both_ways(facts: &[Fact], suffix: &str) -> String {
@@ -51,13 +36,8 @@ fn a_random_graph_that_is_stored_twice_cannot_be_predicted() {
 
 #[test]
 fn a_rule_is_still_learned_from_a_file_that_is_stored_both_ways() {
-    let binds = random("binds", [("drug", 80), ("gene", 60)], 160);
-    let causes = random("causes", [("gene", 60), ("illness", 40)], 90);
-    let mut facts = [binds.clone(), causes.clone()].concat();
-    for [drug, _, gene] in &binds {
-        let caused = causes.iter().filter(|[cause, ..]| cause == gene);
-        facts.extend(caused.map(|[.., illness]| [drug.clone(), "treats".into(), illness.clone()]));
-    }
+    let Pharmacy { stated, hidden, .. } = Pharmacy::new();
+    let facts = [stated, hidden].concat();
     let scratch = Scratch::new();
     scratch.write("facts.tsv", both_ways(&facts, ""));
     let holdout = "--holdout 10% --holdout-relations treats";
