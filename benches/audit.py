@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Plants false facts in a benchmark's training split, and measures how many `audit` finds.
 
-Usage: benches/audit.py HORNMILL DATA OUT [--errors KIND]... [--seed N]
+Usage: benches/audit.py HORNMILL DATA... [--errors KIND]... [--seed N] [--keep FOLDER]
 
 The planted facts are 2% of the training split. Each takes its relation from a random fact, is
 stated by no split, and is well typed: its head and its tail are ones that the relation has.
@@ -10,7 +10,8 @@ stated by no split, and is well typed: its head and its tail are ones that the r
   corrupt   a fact whose head or tail is that of another fact; the true fact stays
   replace   the same, in place of the true fact
 
-A run that is finished in OUT is not trained again.
+Each graph and kind takes one run of the defaults. The first two kinds are the default.
+With --keep, the data and the runs stay in FOLDER, and a finished run there is not trained again.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import json
 import random
 import shutil
 import subprocess
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
@@ -78,7 +80,7 @@ def measure(hornmill: Path, data: Path, out: Path, kind: str, seed: int) -> str:
     lines = subprocess.run(audit, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
     found = sum(tuple(json.loads(line)["triple"]) in planted for line in lines)
     lift = (found / top) / (len(planted) / len(facts))
-    return f"| {data.name} | {kind} | {len(planted)} | {found / len(planted):.1%} | {lift:.1f} |"
+    return f"| {data.name} | {kind} | {len(planted)} | {found / top:.1%} | {lift:.1f} |"
 
 
 def main() -> None:
@@ -86,15 +88,18 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("hornmill", type=Path)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("out", type=Path)
+    parser.add_argument("data", type=Path, nargs="+")
+    parser.add_argument("--keep", type=Path)
     parser.add_argument("--errors", choices=KINDS, action="append")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
-    print("| Graph | Errors | Planted | Among the first 2% | Times chance |")
+    print("| Graph | Errors | Planted | Their share of the first 2% | Times chance |")
     print("|---|---|--:|--:|--:|")
-    for kind in given.errors or KINDS:
-        print(measure(given.hornmill, given.data, given.out, kind, given.seed), flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        out = given.keep or Path(scratch)
+        for data in given.data:
+            for kind in given.errors or KINDS[:2]:
+                print(measure(given.hornmill, data, out, kind, given.seed), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,18 @@
 #!/usr/bin/env python3
 """Measures how well confidence tells a benchmark's facts from its known false triples.
 
-Usage: benches/classification.py HORNMILL DATA RUN
+Usage: benches/classification.py HORNMILL DATA [--keep RUN]
 
 DATA is a folder with `valid_negatives.txt` and `test_negatives.txt`, such as CoDEx-S. The defaults
-are trained in RUN, unless that is done. The figures are worked out here from what `predict` prints,
-so they also check those of `results.json`, which are printed under them.
+are trained on it. The figures are worked out here from what `predict` prints, so they also check
+those of `results.json`, which are printed under them. With --keep, the run stays in RUN, and is not
+trained again if it is finished.
 """
 
 import argparse
 import json
 import subprocess
+import tempfile
 from pathlib import Path
 
 BINS = 10
@@ -29,29 +31,34 @@ def calibration_error(verdicts: list[tuple[float, bool]]) -> float:
     return sum(map(abs, gaps)) / len(verdicts)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    for name in ("hornmill", "data", "run"):
-        parser.add_argument(name, type=Path)
-    given = parser.parse_args()
-    train = [given.hornmill, "train", "--data", given.data, "--out", given.run]
+def measure(hornmill: Path, data: Path, run: Path) -> None:
+    train = [str(hornmill), "train", "--data", str(data), "--out", str(run)]
     subprocess.run(train, check=True, stdout=subprocess.DEVNULL)
 
-    facts = confidences(given.hornmill, given.run, given.data / "test.txt")
-    false = confidences(given.hornmill, given.run, given.data / "test_negatives.txt")
+    facts = confidences(hornmill, run, data / "test.txt")
+    false = confidences(hornmill, run, data / "test_negatives.txt")
     verdicts = [(value, True) for value in facts] + [(value, False) for value in false]
     accuracy = sum((value >= 0.5) == is_fact for value, is_fact in verdicts) / len(verdicts)
     in_order = sum((one > other) + (one == other) / 2 for one in facts for other in false)
     auc = in_order / (len(facts) * len(false))
-    stored = json.loads((given.run / "results.json").read_text())["test"]["classification"]
+    stored = json.loads((run / "results.json").read_text())["test"]["classification"]
 
     print("| From | Accuracy | AUC | Calibration error |")
     print("|---|--:|--:|--:|")
     print(f"| predict | {accuracy:.3f} | {auc:.3f} | {calibration_error(verdicts):.3f} |")
     figures = (f"{stored[name]:.3f}" for name in ("accuracy", "auc", "calibration_error"))
     print(f"| results.json | {' | '.join(figures)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    for name in ("hornmill", "data", "--keep"):
+        parser.add_argument(name, type=Path)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(given.hornmill, given.data, given.keep or Path(scratch) / "run")
 
 
 if __name__ == "__main__":
