@@ -1,22 +1,28 @@
 //! Parquet, streamed a batch at a time and only in the columns that are needed.
+//!
+//! A thread of its own unpacks and decodes a few batches ahead of the rows that are being read.
 
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, sync_channel};
 
 use parquet::basic::{Compression, ConvertedType};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
-use parquet::data_type::{ByteArray, DataType};
+use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use crate::error::{Error, Result};
 use crate::graph::Triple;
-use crate::ingest::bytes::{Input, damaged, fault};
+use crate::ingest::bytes::{Budget, Input, damaged, fault};
 use crate::ingest::row::{Form, Row, Rows};
 use crate::progress::Progress;
 
 const BATCH_ROWS: usize = 1024;
+const BATCHES_AHEAD: usize = 8;
 
 /// `PAR1` is a gene too, but in text no control character follows it.
 pub(super) fn is_start(start: &[u8]) -> bool {
@@ -25,36 +31,21 @@ pub(super) fn is_start(start: &[u8]) -> bool {
 }
 
 pub(super) struct Parquet {
-    path: PathBuf,
-    file: SerializedFileReader<File>,
     titles: Vec<String>,
-    is_needed: Vec<bool>,
-    /// Those of the current group of rows.
-    columns: Vec<Option<Column>>,
-    next_group: usize,
-    left_in_group: usize,
-    left_in_batch: usize,
+    is_needed: Arc<[AtomicBool]>,
+    batches: Receiver<Result<Batch>>,
+    batch: Batch,
+    /// The next row of the batch.
+    next: usize,
     count: u64,
     progress: Progress,
 }
 
-/// One column of one group, and the batch that was last read from it.
-struct Column {
-    reader: ColumnReader,
-    is_unsigned: bool,
-    /// The level of definition at which a cell has a value, and each cell's level.
-    defined: i16,
-    levels: std::vec::IntoIter<i16>,
-    values: std::vec::IntoIter<Value>,
-}
-
-enum Value {
-    Text(ByteArray),
-    Whole(i128),
-    Real(f64),
-    Truth(bool),
-    /// Bytes that are no text, such as a UUID.
-    Binary(ByteArray),
+#[derive(Default)]
+struct Batch {
+    rows: usize,
+    /// The cells of each column that was needed, held as a row holds its own.
+    columns: Vec<Option<Row>>,
 }
 
 impl Parquet {
@@ -62,99 +53,49 @@ impl Parquet {
         let (path, budget) = (input.path.clone(), input.budget.clone());
         let source = input.into_file()?;
         let file = guarded(&path, || SerializedFileReader::new(source))?;
-        let mut rows = 0u64;
-        for group in file.metadata().row_groups() {
-            rows = rows.saturating_add(group.num_rows() as u64);
-            for chunk in group.columns() {
-                if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
-                    let cause =
-                        "Brotli and LZO are not read; write it with Snappy, gzip, LZ4 or Zstandard";
-                    return Err(Error::in_file(&path, cause));
-                }
-                budget
-                    .spend(chunk.uncompressed_size() as u64)
-                    .map_err(|cause| fault(&path, &cause))?;
-            }
-        }
-        // A run of equal rows takes no room in the file, but does in memory.
-        let held = rows.saturating_mul(size_of::<Triple>() as u64);
-        budget.spend(held).map_err(|cause| fault(&path, &cause))?;
+        let rows = count_within_limits(&path, &file, &budget)?;
         let leaves = file.metadata().file_metadata().schema_descr().columns();
-        Ok(Self {
-            titles: leaves.iter().map(|leaf| leaf.path().string()).collect(),
-            // A list is no name.
-            is_needed: leaves.iter().map(|leaf| leaf.max_rep_level() == 0).collect(),
-            path,
-            file,
-            columns: Vec::new(),
-            next_group: 0,
-            left_in_group: 0,
-            left_in_batch: 0,
-            count: 0,
-            progress: Progress::new("Reading", rows),
-        })
-    }
-
-    /// False at the end of the file.
-    fn read_batch(&mut self) -> ParquetResult<bool> {
-        while self.left_in_group == 0 {
-            if self.next_group == self.file.num_row_groups() {
-                return Ok(false);
+        let titles = leaves.iter().map(|leaf| leaf.path().string()).collect();
+        // A list is no name.
+        let is_needed: Arc<[_]> =
+            leaves.iter().map(|leaf| AtomicBool::new(leaf.max_rep_level() == 0)).collect();
+        let ((sender, batches), wanted) = (sync_channel(BATCHES_AHEAD), Arc::clone(&is_needed));
+        std::thread::spawn(move || {
+            let send = |batch| sender.send(Ok(batch)).is_ok();
+            if let Err(error) = guarded(&path, || decode(&file, &wanted, send)) {
+                // This fails only when nobody reads any more.
+                let _ = sender.send(Err(error));
             }
-            self.start_group()?;
-        }
-        self.left_in_batch = self.left_in_group.min(BATCH_ROWS);
-        self.left_in_group -= self.left_in_batch;
-        for column in self.columns.iter_mut().flatten() {
-            column.read_batch(self.left_in_batch)?;
-        }
-        self.progress.advance(self.left_in_batch as u64);
-        Ok(true)
-    }
-
-    fn start_group(&mut self) -> ParquetResult<()> {
-        use ConvertedType::{UINT_32, UINT_64};
-        let group = self.file.get_row_group(self.next_group)?;
-        self.columns.clear();
-        for (index, &is_needed) in self.is_needed.iter().enumerate() {
-            let leaf = group.metadata().schema_descr().column(index);
-            let reader = is_needed.then(|| group.get_column_reader(index)).transpose()?;
-            self.columns.push(reader.map(|reader| Column {
-                reader,
-                is_unsigned: matches!(leaf.converted_type(), UINT_32 | UINT_64),
-                defined: leaf.max_def_level(),
-                levels: Default::default(),
-                values: Default::default(),
-            }));
-        }
-        self.left_in_group = group.metadata().num_rows() as usize;
-        self.next_group += 1;
-        Ok(())
+        });
+        let progress = Progress::new("Reading", rows);
+        Ok(Self {
+            titles,
+            is_needed,
+            batches,
+            batch: Batch::default(),
+            next: 0,
+            count: 0,
+            progress,
+        })
     }
 }
 
 impl Rows for Parquet {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
-        if self.left_in_batch == 0 && !guarded(&self.path.clone(), || self.read_batch())? {
-            return Ok(false);
+        if self.next == self.batch.rows {
+            let Ok(batch) = self.batches.recv() else { return Ok(false) };
+            (self.batch, self.next) = (batch?, 0);
+            self.progress.advance(self.batch.rows as u64);
         }
-        self.left_in_batch -= 1;
         self.count += 1;
         row.start(self.count);
-        for column in &mut self.columns {
-            match column.as_mut().and_then(Column::next) {
+        for (cells, is_needed) in self.batch.columns.iter().zip(&*self.is_needed) {
+            match cells.as_ref().filter(|_| is_needed.load(Relaxed)) {
+                Some(cells) => row.push(cells.get(self.next), cells.form(self.next)),
                 None => row.push("", Form::Null),
-                Some(Value::Text(bytes)) => match str::from_utf8(bytes.data()) {
-                    Ok(text) => row.push(text, Form::Quoted),
-                    Err(_) => row.push(&hexadecimal(bytes.data()), Form::Quoted),
-                },
-                Some(Value::Binary(bytes)) => row.push(&hexadecimal(bytes.data()), Form::Quoted),
-                Some(Value::Whole(number)) => row.push_value(number),
-                Some(Value::Real(number)) if number.is_nan() => row.push("", Form::Null),
-                Some(Value::Real(number)) => row.push_value(number),
-                Some(Value::Truth(truth)) => row.push_value(truth),
             }
         }
+        self.next += 1;
         Ok(true)
     }
 
@@ -164,60 +105,130 @@ impl Rows for Parquet {
 
     fn keep_only(&mut self, columns: &[usize]) {
         for index in (0..self.titles.len()).filter(|index| !columns.contains(index)) {
-            self.is_needed[index] = false;
-            self.columns.get_mut(index).map(Option::take);
+            self.is_needed[index].store(false, Relaxed);
         }
     }
 }
 
+/// The number of rows, if what the file says of its own size is within the `budget`.
+fn count_within_limits(path: &Path, file: &impl FileReader, budget: &Budget) -> Result<u64> {
+    let spend = |bytes| budget.spend(bytes).map_err(|cause| fault(path, &cause));
+    let mut rows = 0u64;
+    for group in file.metadata().row_groups() {
+        rows = rows.saturating_add(group.num_rows() as u64);
+        for chunk in group.columns() {
+            if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
+                let cause =
+                    "Brotli and LZO are not read; write it with Snappy, gzip, LZ4 or Zstandard";
+                return Err(Error::in_file(path, cause));
+            }
+            spend(chunk.uncompressed_size() as u64)?;
+        }
+    }
+    // A run of equal rows takes no room in the file, but does in memory.
+    spend(rows.saturating_mul(size_of::<Triple>() as u64))?;
+    Ok(rows)
+}
+
+/// Gives every batch of `file` to `send`, until that returns false.
+fn decode(
+    file: &SerializedFileReader<File>,
+    is_needed: &[AtomicBool],
+    send: impl Fn(Batch) -> bool,
+) -> ParquetResult<()> {
+    use ConvertedType::{UINT_32, UINT_64};
+    for group in 0..file.num_row_groups() {
+        let group = file.get_row_group(group)?;
+        let mut columns = Vec::new();
+        for (index, leaf) in group.metadata().schema_descr().columns().iter().enumerate() {
+            columns.push(Column {
+                reader: group.get_column_reader(index)?,
+                is_unsigned: matches!(leaf.converted_type(), UINT_32 | UINT_64),
+                defined: leaf.max_def_level(),
+            });
+        }
+        let all = group.metadata().num_rows() as usize;
+        for start in (0..all).step_by(BATCH_ROWS) {
+            let rows = BATCH_ROWS.min(all - start);
+            let cells = columns.iter_mut().zip(is_needed).map(|(column, is_needed)| {
+                is_needed.load(Relaxed).then(|| column.read(rows)).transpose()
+            });
+            if !send(Batch { rows, columns: cells.collect::<ParquetResult<_>>()? }) {
+                return Ok(());
+            }
+        }
+    }
+    Ok(())
+}
+
+/// One column of one group of rows. Nothing of it is read until it is asked for.
+struct Column {
+    reader: ColumnReader,
+    is_unsigned: bool,
+    /// The level of definition at which a cell has a value.
+    defined: i16,
+}
+
 impl Column {
-    fn read_batch(&mut self, rows: usize) -> ParquetResult<()> {
+    fn read(&mut self, rows: usize) -> ParquetResult<Row> {
         use ColumnReader::*;
-        let is_unsigned = self.is_unsigned;
-        let mut levels = Vec::with_capacity(rows);
-        let values = match &mut self.reader {
-            ByteArrayColumnReader(it) => read(it, rows, &mut levels, Value::Text),
-            Int32ColumnReader(it) => read(it, rows, &mut levels, |number| {
-                Value::Whole(if is_unsigned { (number as u32).into() } else { number.into() })
+        let defined = self.defined;
+        match &mut self.reader {
+            ByteArrayColumnReader(it) => {
+                read(it, rows, defined, |cells, bytes| match str::from_utf8(bytes.data()) {
+                    Ok(text) => cells.push(text, Form::Quoted),
+                    Err(_) => cells.push(&hexadecimal(bytes.data()), Form::Quoted),
+                })
+            }
+            FixedLenByteArrayColumnReader(it) => read(it, rows, defined, |cells, bytes| {
+                cells.push(&hexadecimal(bytes.data()), Form::Quoted);
             }),
-            Int64ColumnReader(it) => read(it, rows, &mut levels, |number| {
-                Value::Whole(if is_unsigned { (number as u64).into() } else { number.into() })
-            }),
+            Int32ColumnReader(it) if self.is_unsigned => {
+                read(it, rows, defined, |cells, number| cells.push_value(number as u32))
+            }
+            Int64ColumnReader(it) if self.is_unsigned => {
+                read(it, rows, defined, |cells, number| cells.push_value(number as u64))
+            }
+            Int32ColumnReader(it) => read(it, rows, defined, Row::push_value),
+            Int64ColumnReader(it) => read(it, rows, defined, Row::push_value),
             Int96ColumnReader(it) => {
-                read(it, rows, &mut levels, |time| Value::Whole(time.to_millis().into()))
+                read(it, rows, defined, |cells, time| cells.push_value(time.to_millis()))
             }
             FloatColumnReader(it) => {
-                read(it, rows, &mut levels, |number| Value::Real(number.into()))
+                read(it, rows, defined, |cells, number| push_real(cells, number.into()))
             }
-            DoubleColumnReader(it) => read(it, rows, &mut levels, Value::Real),
-            BoolColumnReader(it) => read(it, rows, &mut levels, Value::Truth),
-            FixedLenByteArrayColumnReader(it) => {
-                read(it, rows, &mut levels, |bytes| Value::Binary(bytes.into()))
-            }
-        }?;
-        (self.levels, self.values) = (levels.into_iter(), values.into_iter());
-        Ok(())
-    }
-
-    /// The next cell's value, if it has one. A column that cannot be null has no levels.
-    fn next(&mut self) -> Option<Value> {
-        let is_defined = self.levels.next().is_none_or(|level| level == self.defined);
-        if is_defined { self.values.next() } else { None }
+            DoubleColumnReader(it) => read(it, rows, defined, push_real),
+            BoolColumnReader(it) => read(it, rows, defined, Row::push_value),
+        }
     }
 }
 
 fn read<T: DataType>(
     reader: &mut ColumnReaderImpl<T>,
     rows: usize,
-    levels: &mut Vec<i16>,
-    convert: impl Fn(T::T) -> Value,
-) -> ParquetResult<Vec<Value>> {
-    let mut values = Vec::with_capacity(rows);
-    let (found, ..) = reader.read_records(rows, Some(levels), None, &mut values)?;
+    defined: i16,
+    push: impl Fn(&mut Row, T::T),
+) -> ParquetResult<Row> {
+    let (mut levels, mut values) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
+    let (found, ..) = reader.read_records(rows, Some(&mut levels), None, &mut values)?;
     if found < rows {
         return Err(ParquetError::General("a column has too few rows".to_owned()));
     }
-    Ok(values.into_iter().map(convert).collect())
+    let (mut cells, mut values) = (Row::default(), values.into_iter());
+    for row in 0..rows {
+        // A column that cannot be null has no levels.
+        let is_defined = levels.get(row).is_none_or(|&level| level == defined);
+        match is_defined.then(|| values.next()).flatten() {
+            Some(value) => push(&mut cells, value),
+            None => cells.push("", Form::Null),
+        }
+    }
+    Ok(cells)
+}
+
+/// pandas writes NaN for a number that is missing.
+fn push_real(cells: &mut Row, number: f64) {
+    if number.is_nan() { cells.push("", Form::Null) } else { cells.push_value(number) }
 }
 
 /// Runs a step of the decoder, which panics at some kinds of damage.
