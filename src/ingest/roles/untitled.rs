@@ -156,10 +156,12 @@ fn only_relation(
     [head, tail]: [usize; 2],
 ) -> Option<usize> {
     let is_apart = |it: usize| sample.column(it).is_numeric() || !meets_another(sample, it);
-    let describes_an_end =
-        |it: usize| [head, tail].iter().any(|&end| sample.are_one_to_one(it, end));
+    // A name or a type follows from the entity that it describes.
+    let describes_an_end = |it: usize| {
+        !sample.column(it).is_constant() && [head, tail].iter().any(|&end| sample.tells(end, it))
+    };
     columns.retain(|&it| it != head && it != tail && is_apart(it) && !describes_an_end(it));
-    narrow(&mut columns, |it| head < it && it < tail);
     narrow(&mut columns, |it| !sample.column(it).is_constant());
+    narrow(&mut columns, |it| head < it && it < tail);
     columns.first().copied().filter(|_| columns.len() == 1)
 }

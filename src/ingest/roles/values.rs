@@ -79,12 +79,16 @@ impl<'a> Sample<'a> {
         2 * marks > column.filled && !column.values.iter().any(is_count)
     }
 
-    /// Whether each of two columns tells the other, as an id and its name do.
-    pub fn are_one_to_one(&self, one: usize, other: usize) -> bool {
+    /// Whether the values of `one` recur, and each always with the same value of `other`.
+    pub fn tells(&self, one: usize, other: usize) -> bool {
         let pairs: FxHashSet<_> =
             self.rows.iter().map(|row| (row.get(one), row.get(other))).collect();
-        let repeats = pairs.len() < self.rows.len();
-        repeats && [one, other].iter().all(|&it| self.column(it).values.len() == pairs.len())
+        pairs.len() < self.rows.len() && self.column(one).values.len() == pairs.len()
+    }
+
+    /// Whether each of two columns tells the other, as an id and its name do.
+    pub fn are_one_to_one(&self, one: usize, other: usize) -> bool {
+        self.tells(one, other) && self.tells(other, one)
     }
 
     /// The column that has the fewest different values, but more than one if any has.

@@ -158,6 +158,8 @@ fn comments_are_skipped_and_counted() {
 fn a_database_dump_is_read_with_its_escapes_and_nulls() {
     let text = lines(r#""{n}","{r}","{h}","5\",3 \"x\"","{t}",\N"#);
     read(text, "--columns _,relation,head,_,tail,_").gives(&facts());
+    let text = lines("{n},{r},{h},type of {h},{t},thing");
+    read(&text, &read(&text, "").advice()).gives(&facts());
 }
 
 #[test]
