@@ -33,6 +33,8 @@ pub struct Lines {
     /// Unknown until a mark, the user or the first line that is not ASCII settles it.
     encoding: Option<&'static Encoding>,
     is_guessed: bool,
+    /// The user named a legacy encoding, and every line so far was ASCII.
+    is_untried: bool,
     limit: usize,
     count: u64,
     /// The last line ended in CR, so an LF that follows belongs to it.
@@ -87,6 +89,7 @@ impl Lines {
             source: BufReader::with_capacity(BUFFER_BYTES, source),
             encoding,
             is_guessed: false,
+            is_untried: encoding.is_some_and(|it| it.output_encoding() != UTF_8),
             limit: MAX_LINE_BYTES,
             count: 0,
             is_after_cr: false,
@@ -138,6 +141,10 @@ impl Lines {
         }
         if self.encoding.is_none() && !is_binary && !self.bytes.is_ascii() {
             self.guess_encoding().map_err(|cause| fault(&self.path, &cause))?;
+        }
+        if self.is_untried && !self.bytes.is_ascii() {
+            self.is_untried = false;
+            self.doubt_named_encoding();
         }
         self.current.number = self.count;
         self.current.text.clear();
@@ -210,6 +217,16 @@ impl Lines {
             crate::ingest::shown(&guess.decode_without_bom_handling(&self.bytes).0),
         );
         Ok(())
+    }
+
+    /// The flag holds for every file of a command, and may have been meant for another.
+    fn doubt_named_encoding(&self) {
+        if str::from_utf8(&self.bytes).is_ok() {
+            let (path, line) = (self.path.display(), self.count);
+            warn!(
+                "{path}:{line}: this looks like UTF-8, but is read in the encoding of --encoding"
+            );
+        }
     }
 
     fn decode_line(&mut self) -> Result<(), &'static str> {

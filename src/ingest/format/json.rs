@@ -10,7 +10,7 @@ use super::Purpose;
 use super::json_shapes::{list_in, rows_of};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::{Lines, Pace};
-use crate::ingest::row::{Form, Row, Rows};
+use crate::ingest::row::{Form, Row, Rows, is_remark};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
 const MAX_TITLES: usize = 1000;
@@ -148,7 +148,7 @@ impl Rows for Records {
             let text = line.text.trim();
             if let Some(cause) = line.fault {
                 row.fault = Some(cause.to_owned());
-            } else if text.starts_with('#') {
+            } else if text.starts_with('#') || is_remark(text) {
                 row.push(text, Form::Bare);
             } else if !text.is_empty() {
                 match serde_json::from_str(text.trim_end_matches(',')) {

@@ -215,7 +215,11 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
     let held = read_ahead(&mut lines)?;
     let sample: Vec<&str> =
         held.iter().map(|line| line.text.trim()).filter(|text| !text.is_empty()).collect();
-    let first = sample.iter().find(|text| !text.starts_with('#')).copied().unwrap_or_default();
+    let first = sample
+        .iter()
+        .find(|text| !text.starts_with('#') && !is_remark(text))
+        .copied()
+        .unwrap_or_default();
     let rdf = rdf::Syntax::of(&FileName::of(&path), first, &sample, options);
     let json = json::Shape::of(first, &sample, lines.pace());
     lines.put_back(held.clone());

@@ -103,7 +103,10 @@ impl Roles {
             let title = Title::parse(self.titles.get(column).map_or("", String::as_str));
             let values = sample.column(column);
             let varies = values.values.len() > 1 || values.filled < sample.rows.len();
-            let (role, what) = if varies && values.is_truth() && title.stem != "directed" {
+            let is_named_so = title.is_negation() || title.is_affirmation();
+            let has_marks = values.is_truth() && title.stem != "directed"
+                || is_named_so && values.values.iter().any(|value| truth(value).is_some());
+            let (role, what) = if varies && has_marks {
                 let role = if title.is_negation() { Role::Negated } else { Role::Truth };
                 (role, "tells facts from false rows")
             } else if has_one_relation

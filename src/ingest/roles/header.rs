@@ -127,7 +127,12 @@ fn judge(row: &Row, below: &Sample) -> Verdict {
     let cells = || row.cells().enumerate().filter(|(_, cell)| !cell.is_empty());
     let count =
         |test: &dyn Fn(usize, &str) -> bool| cells().filter(|&(at, cell)| test(at, cell)).count();
-    if count(&|at, cell| below.column(at).values.contains(cell)) > 0 {
+    let recurs_in_any_case = |at: usize, cell: &str| {
+        below.column(at).values.iter().any(|value| value.eq_ignore_ascii_case(cell))
+    };
+    if count(&|at, cell| below.column(at).values.contains(cell)) > 0
+        || count(&recurs_in_any_case) > 1
+    {
         return Verdict::Fact;
     }
     let is_spelled_out = row.cells().all(|cell| cell.len() != 1);

@@ -189,8 +189,10 @@ pub(super) fn number(cell: &str) -> Option<f64> {
 }
 
 pub(super) fn truth(cell: &str) -> Option<bool> {
-    let is_true = is_any(cell, "1 +1 1.0 true t yes y positive pos affirmed");
-    let is_false = is_any(cell, "0 -1 0.0 -1.0 false f no n negative neg negated");
+    let value = number(cell);
+    let is_true = value == Some(1.0) || is_any(cell, "true t yes y positive pos affirmed");
+    let is_false =
+        matches!(value, Some(0.0 | -1.0)) || is_any(cell, "false f no n negative neg negated");
     (is_true || is_false).then_some(is_true)
 }
 

@@ -79,5 +79,6 @@ fn a_legacy_encoding_is_detected_and_announced_unless_it_is_named() {
         let named = read(&bytes, &format!("--encoding {}", encoding.name()));
         assert!(!named.gives(&facts).said.contains("not UTF-8"));
     }
+    read("café,r,b", "--encoding koi8-r").says("looks like UTF-8");
     read(b"caf\xe9,r,b", "--encoding koi8-r").gives(&[["cafИ", "r", "b"].map(String::from)]);
 }

@@ -14,6 +14,7 @@ fn rows_that_are_marked_false_become_false_triples() {
         ("negated", "", "True"),
         ("negated:boolean", "false", "true"),
         ("label", "1", "-1"),
+        ("y", "1.00e+00", "0.00e+00"),
         ("is_valid", "yes", "no"),
         ("qualifier", "", "NOT"),
     ] {
@@ -98,6 +99,13 @@ fn a_header_is_told_by_its_titles_or_its_shape_whatever_the_flags() {
 }
 
 #[test]
+fn a_first_fact_in_capitals_is_no_header() {
+    let mut facts = facts();
+    facts[0] = facts[0].each_ref().map(|name| name.to_uppercase());
+    read(lines_of(&facts, TSV), "").gives(&facts);
+}
+
+#[test]
 fn of_rival_titles_the_exact_one_wins_and_a_constant_loses() {
     let kgx =
         table("id,subject,predicate,object,relation,category", "u{n},{h},{r},{t},RO:{r},edge");
@@ -152,6 +160,7 @@ fn an_empty_cell_between_spaces_never_shifts_a_row() {
 fn comments_are_skipped_and_counted() {
     let text = format!("# A graph, of drugs\n% version 2\n{}# the end\n", lines(TSV));
     read(text, "").gives(&facts()).says("skipped 3 comment line(s)");
+    read(table("// edges", r#"{"s": "{h}", "p": "{r}", "o": "{t}"}"#), "").gives(&facts());
 }
 
 #[test]
