@@ -13,6 +13,8 @@ use crate::ingest::bytes::{Lines, Pace};
 use crate::ingest::row::{Form, Row, Rows, is_remark};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
+/// A value takes a hundred times the room in memory that it can take in text.
+const MAX_MARKS: usize = 1 << 22;
 const MAX_TITLES: usize = 1000;
 
 #[derive(Clone, Copy)]
@@ -66,9 +68,8 @@ impl Records {
                     }
                     other => other,
                 })?;
-                let document = serde_json::from_str(&text).map_err(|cause| {
-                    Error::at_line(&path, cause.line() as u64, not_json(&cause))
-                })?;
+                let document =
+                    parse(&text).map_err(|(line, cause)| Error::at_line(&path, line, cause))?;
                 (None, list_in(document, purpose))
             }
         };
@@ -151,9 +152,9 @@ impl Rows for Records {
             } else if text.starts_with('#') || is_remark(text) {
                 row.push(text, Form::Bare);
             } else if !text.is_empty() {
-                match serde_json::from_str(text.trim_end_matches(',')) {
+                match parse(text.trim_end_matches(',')) {
                     Ok(value) => self.waiting = rows_of(value).into_iter(),
-                    Err(cause) => row.fault = Some(not_json(&cause)),
+                    Err((_, cause)) => row.fault = Some(cause),
                 }
             }
             if row.fault.is_some() || row.len() > 0 {
@@ -195,7 +196,18 @@ fn push(row: &mut Row, value: &Value) {
     }
 }
 
-fn not_json(cause: &serde_json::Error) -> String {
-    let cause = cause.to_string();
-    format!("this is not valid JSON: {}", cause.split(" at line ").next().unwrap_or_default())
+/// The value that `text` is, or the line at which it is none and why.
+fn parse(text: &str) -> Result<Value, (u64, String)> {
+    let marks = || text.bytes().filter(|byte| b",:[{".contains(byte)).count();
+    if text.len() > MAX_MARKS && marks() > MAX_MARKS {
+        return Err((
+            1,
+            format!("the limit is {MAX_MARKS} keys and values; write one row on each line"),
+        ));
+    }
+    serde_json::from_str(text).map_err(|cause| {
+        let message = cause.to_string();
+        let message = message.split(" at line ").next().unwrap_or_default();
+        (cause.line() as u64, format!("this is not valid JSON: {message}"))
+    })
 }

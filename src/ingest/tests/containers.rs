@@ -57,6 +57,8 @@ fn what_unpacks_without_measure_is_refused() {
     let limit = "the limit for packed data";
     read(packing::zstd(comments.as_bytes()).repeat(1000), "").is_refused(limit);
     read(packing::zip(&[("facts", comments.repeat(4))]), "").is_refused(limit);
+    read(packing::zstd(format!("[[{}0]]", "0,".repeat(1 << 22)).as_bytes()), "")
+        .is_refused("keys and values");
     let layers = (0..4).fold(lines(TSV).into_bytes(), |bytes, _| packing::gzip(&bytes));
     read(layers, "").is_refused("3 layers");
     let nested = (0..6).fold(lines(TSV).into_bytes(), |bytes, _| packing::zip(&[("f", bytes)]));
