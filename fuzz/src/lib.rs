@@ -10,6 +10,8 @@ mod error;
 mod graph;
 #[path = "../../src/ingest/mod.rs"]
 mod ingest;
+#[path = "../../src/progress.rs"]
+mod progress;
 #[path = "../../src/random.rs"]
 mod random;
 #[path = "../../src/rule/mod.rs"]
@@ -49,32 +51,71 @@ fn folder(names: &[&str], bytes: &[u8]) -> (TempDir, PathBuf) {
     (folder, first)
 }
 
+/// The flags that the length of an input stands for.
+fn options(bytes: &[u8]) -> ingest::ReadOptions {
+    let flags = ["head,tail,relation,truth", "a,b,c", "head_type,head,_,tail_type,tail"];
+    ingest::ReadOptions {
+        columns: flags.get(bytes.len() % 11).map(|flag| flag.parse().unwrap()),
+        skip_bad_lines: bytes.len() % 2 == 1,
+        merge_look_alikes: bytes.len() % 5 == 0,
+        ..Default::default()
+    }
+}
+
+fn unless_refused<T>(outcome: error::Result<T>) -> Option<T> {
+    outcome.inspect_err(|error| assert_eq!(error.exit_status(), 2, "{error}")).ok()
+}
+
 /// Any data set is read or refused as bad input, and one that is read has names and can be indexed.
 pub fn triples(bytes: &[u8]) {
-    let plain = ["train.txt", "test.ttl", "entities.dict", "relations.dict"];
-    for names in [&plain[..], &["train2id.txt", "entity2id.txt", "relation2id.txt"]] {
-        match ingest::read(folder(names, bytes).0.path(), &Default::default()) {
-            Err(error) => assert_eq!(error.exit_status(), 2, "{error}"),
-            Ok(dataset) => {
-                let graph = Graph::new(&dataset);
-                assert!(!graph.triples(Split::Train).is_empty());
-                assert!(graph.relation_names().all(|name| !name.is_empty() && !name.contains('\n')));
-            }
-        }
+    let plain = ["train.txt", "test.txt", "entities.dict", "relations.dict"];
+    let openke = ["train2id.txt", "entity2id.txt", "rel2id.json"];
+    let names = if bytes.first().is_some_and(u8::is_ascii_digit) && bytes.len() % 3 == 0 {
+        &openke[..]
+    } else {
+        &plain
+    };
+    let (folder, first) = folder(names, bytes);
+    let path = if bytes.contains(&b'\x0c') { folder.path() } else { &first };
+    let Some(dataset) = unless_refused(ingest::read(path, &options(bytes))) else { return };
+    let graph = Graph::new(&dataset);
+    assert!(!graph.triples(Split::Train).is_empty());
+    let entities = (0..graph.entities()).map(|entity| graph.entity_name(EntityId::new(entity)));
+    for name in entities.chain(graph.relation_names()) {
+        assert!(!name.is_empty() && !name.contains(['\n', '\0']), "{name:?}");
     }
+}
+
+/// A file of queries, labels, candidates or false triples is read or refused as bad input.
+pub fn lists(bytes: &[u8]) {
+    let ((_folder, path), options) = (folder(&["list"], bytes), options(bytes));
+    let queries = unless_refused(ingest::QueryRows::open(&path, &options));
+    for (_, names) in queries.into_iter().flatten().filter_map(unless_refused) {
+        assert!(names.iter().all(|name| !name.is_empty()));
+    }
+    unless_refused(ingest::read_labels(&path, &options));
+    unless_refused(ingest::read_names(&path, &options));
+    unless_refused(ingest::read_negatives(&path, &options));
 }
 
 /// Rules that are read come back unchanged from the formats that keep weights.
 pub fn rules(bytes: &[u8]) {
     let (_folder, path) = folder(&["rules", "relations.dict"], bytes);
     let Ok(rules) = rule::read_listing(&path, &GRAPH) else { return };
-    let weighted: Vec<_> = rules.iter().map(rule::Listed::weighted).collect();
     for format in [rule::Format::Text, rule::Format::Tsv, rule::Format::Json] {
         let mut text = Vec::new();
         format.write(&mut text, &rules, &GRAPH).unwrap();
         fs::write(&path, text).unwrap();
-        assert_eq!(rule::read(&path, &GRAPH).unwrap(), weighted);
+        assert_eq!(weighted(&rule::read_listing(&path, &GRAPH).unwrap()), weighted(&rules));
     }
+}
+
+fn weighted(rules: &rule::Listing) -> Vec<String> {
+    let chains = rules.chains.iter().map(|it| format!("{:?} {}", it.rule, it.weight));
+    let constants = rules.constants.iter().map(|it| format!("{:?} {}", it.rule, it.weight));
+    let mut all: Vec<_> = chains.chain(constants).collect();
+    all.sort();
+    all
 }
 
 /// A story that is read refers only to nodes that it has.
