@@ -65,6 +65,8 @@ impl Picture {
 
 fn largest(names: Vec<&str>, uses: Vec<u64>) -> String {
     let mut ranked: Vec<_> = uses.into_iter().map(Reverse).zip(names).collect();
+    // Only false triples have these.
+    ranked.retain(|&(Reverse(count), _)| count > 0);
     if ranked.len() > SHOWN_NAMES {
         ranked.select_nth_unstable(SHOWN_NAMES);
         ranked.truncate(SHOWN_NAMES);

@@ -79,6 +79,9 @@ impl Records {
 
     fn fill(&mut self, row: &mut Row, record: &Value) -> Result<(), &'static str> {
         match record {
+            Value::Array(cells) if cells.len() > MAX_TITLES => {
+                return Err("this list is too long for a row; write one row for each fact");
+            }
             Value::Array(cells) if self.titles.is_empty() => {
                 cells.iter().for_each(|cell| push(row, cell));
             }
