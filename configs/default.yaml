@@ -96,22 +96,35 @@ rnnlogic:
     prior_weight: 0.01
     effort: 0.05
 
-  # RNNLogic+.
+  # The second stage: RNNLogic+, with further evidence.
   reranker:
-    # The factor on its correction. Validation chooses from a list; 0 alone trains no reranker.
-    strength: [0, 1]
+    # The factor on its correction. Validation chooses from a list, and takes 0 only if the reranker
+    # does clear harm. 0 alone trains none.
+    strength: [1, 0]
+    # What it sees besides the chain rules: rules with constants, the vote of the inverse query's
+    # rules, and similar entities.
+    evidence: [constants, both_ends, neighbours]
+    # The similar entities that take part from each end. Time grows with the square of this.
+    neighbours: 32
+    # A rule of the inverse query votes if it visits at most this many edges for an average tile.
+    vote_budget: 30000
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
     shortlist: 32
-    # For the tiles whose shortlists are kept in memory, and the passes over them.
+    # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
+    # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
+    folds: auto
+    # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
+    # up to 3 passes over few tiles, and 1 over many, which then need not stay in memory.
     effort: 0.7
-    epochs: 2
+    epochs: auto
+    batches: 256
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
-    rate: 0.005
+    rate: 0.01
     embedding_rate: 0.05
-    # As for the predictor, on the embeddings.
-    weight_decay: 3
+    # As for the predictor, on the embeddings. auto takes 100 on up to 20,000 facts, else 20.
+    weight_decay: auto
 
   # Entity embeddings, which the `embedding` section describes. They tie the model to its graph.
   embeddings:
@@ -291,6 +304,9 @@ cluster:
   # map shares one copy of the graph among a node's ranks; read gives each rank its own, for file
   # systems on which mapping is slow or unsafe.
   shards: map
+  # The memory of one rank. Its caches get half of what the graph leaves, and a run that cannot fit
+  # stops at once. auto shares the limit of the machine, the container or the job among a node's ranks.
+  memory_megabytes: auto
   # The most memory that a rank's tensor back end uses on its device, beside a copy of the graph.
   tensor_megabytes: 4096
 

@@ -15,4 +15,6 @@ rnnlogic:
     epochs: 16
     weight_decay: [10, 30]
   reranker:
-    strength: 0
+    strength: 1
+    effort: 20
+    shortlist: 48

@@ -11,6 +11,7 @@ use crate::method::{self, Method};
 use crate::{cluster, ingest, run};
 
 const DEFAULTS: &str = include_str!("../configs/default.yaml");
+const FIRST_DEFAULTS: &str = include_str!("../configs/first-release.yaml");
 /// Sections that may change when a run resumes, because they say how to compute and not what.
 const OPERATIONAL: [&str; 3] = ["device", "cluster", "checkpoint"];
 /// YAML parsers are slow on deep nesting, and no configuration needs it.
@@ -58,6 +59,30 @@ impl Config {
 
     pub(crate) fn to_yaml(&self) -> String {
         serde_yaml::to_string(self).expect("a configuration is plain data")
+    }
+
+    /// Whether the first release wrote `stored`, the `config.yaml` of a run.
+    pub(crate) fn is_of_first_release(stored: &str) -> bool {
+        parse(stored).is_ok_and(|tree| tree["rnnlogic"]["reranker"]["evidence"].is_null())
+    }
+
+    /// These settings for a run whose `config.yaml` is `stored`. Some defaults have changed since the
+    /// first release, and where they are left alone, a run of that release keeps what it had.
+    pub(crate) fn as_begun(&self, stored: &str) -> Self {
+        let leaves_of = |text| leaves("", &parse(text).unwrap_or_default());
+        let (now, defaults) = (leaves("", &self.tree()), leaves("", &Self::default().tree()));
+        let stored_leaves = leaves_of(stored);
+        let mut config = self.clone();
+        for (key, first) in leaves_of(FIRST_DEFAULTS) {
+            let value_in = |leaves: &[(String, String)]| {
+                leaves.iter().find(|(own, _)| *own == key).map(|(_, value)| value.clone())
+            };
+            if Self::is_of_first_release(stored) && value_in(&now) == value_in(&defaults) {
+                let begun = value_in(&stored_leaves).unwrap_or(first);
+                config = config.clone().set(&key, &begun).unwrap_or(config);
+            }
+        }
+        config
     }
 
     /// The keys that would make this a different run from one started with `earlier`.
@@ -199,6 +224,16 @@ mod tests {
         for path in files.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
             Config::read(&path).unwrap();
         }
+    }
+
+    #[test]
+    fn a_run_of_the_first_release_keeps_its_defaults_but_not_against_the_user_s_wish() {
+        let stored = "rnnlogic: {reranker: {epochs: 5}}";
+        let wish = Config::with("rnnlogic.reranker", &[("batches", "7")]);
+        let reranker = wish.as_begun(stored).rnnlogic.reranker;
+        let epochs = reranker.epochs.0.map(|epochs| epochs.get());
+        assert_eq!((reranker.evidence.len(), epochs, reranker.batches.get()), (0, Some(5), 7));
+        assert_eq!(wish.as_begun(&Config::default().to_yaml()).to_yaml(), wish.to_yaml());
     }
 
     #[test]

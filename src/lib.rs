@@ -43,6 +43,7 @@ mod propose;
 mod query;
 mod random;
 mod report;
+mod rerank;
 mod rule;
 mod run;
 mod setting;

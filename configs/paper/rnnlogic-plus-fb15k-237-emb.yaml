@@ -29,6 +29,12 @@ rnnlogic:
     k: 60
   reranker:
     strength: 1
+    evidence: []
+    folds: 1
+    epochs: 2
+    batches: 96
+    rate: 0.005
+    weight_decay: 3
     aggregator: sum
     effort: 0.3
   embeddings:

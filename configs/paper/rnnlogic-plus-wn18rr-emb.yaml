@@ -28,6 +28,12 @@ rnnlogic:
     k: 300
   reranker:
     strength: 1
+    evidence: []
+    folds: 1
+    epochs: 2
+    batches: 96
+    rate: 0.005
+    weight_decay: 3
     aggregator: pna
     effort: 0.3
   embeddings:

@@ -105,6 +105,9 @@ fn terms(
     let [shown, rest] = answer.leading_reasons(given, REASONS);
     for reason in shown {
         rule(out, &lead(reason.contribution), &reason.shown)?;
+        if let Some(counts) = reason.counts() {
+            writeln!(out, "{:TERM_COLUMN$}  {counts}, as in", "")?;
+        }
         path(out, predictor, given, reason)?;
     }
     if !rest.is_empty() {

@@ -10,7 +10,8 @@ use super::pace::Paces;
 pub struct Jobs {
     pub(super) costs: Vec<u64>,
     pub(super) label: Option<String>,
-    pinned: bool,
+    /// If given, the job that has the key `k` here goes to rank `k % ranks`.
+    keys: Option<Vec<usize>>,
     /// The most that the jobs of one batch may cost together.
     batch_cost: u64,
 }
@@ -23,7 +24,7 @@ impl Jobs {
 
     pub fn costing(costs: impl IntoIterator<Item = u64>) -> Self {
         let costs = costs.into_iter().map(|cost| cost.max(1)).collect();
-        Self { costs, label: None, pinned: false, batch_cost: 0 }
+        Self { costs, label: None, keys: None, batch_cost: 0 }
     }
 
     /// Shows progress under `label` while the jobs run. Such jobs may take long, so in a training
@@ -32,9 +33,10 @@ impl Jobs {
         Self { label: Some(label.into()), ..self }
     }
 
-    /// The same costs then always give the same shares, so a job finds what its rank has cached.
-    pub fn pinned(self) -> Self {
-        Self { pinned: true, ..self }
+    /// Gives each job a key that alone decides its rank, so a job finds what an earlier one with
+    /// that key has cached. Consecutive keys go to consecutive ranks.
+    pub fn owned_by(self, keys: Vec<usize>) -> Self {
+        Self { keys: Some(keys), ..self }
     }
 
     /// Lets a thread take jobs of up to this `cost` at once. A dearer job is a batch by itself. No
@@ -75,11 +77,14 @@ impl Jobs {
     /// Each rank's jobs, dearest first. Every job in turn goes to the rank that would be free first.
     pub(super) fn shares(&self, paces: &Paces) -> Vec<Vec<usize>> {
         let ranks = paces.ranks();
-        let paces = if self.pinned { &Paces::even(ranks) } else { paces };
         let mut order: Vec<usize> = (0..self.costs.len()).collect();
         order.sort_by_key(|&job| Reverse(self.costs[job]));
         let mut loads: BinaryHeap<_> = (0..ranks).map(|rank| Reverse((0, rank))).collect();
         let mut shares = vec![Vec::new(); ranks];
+        if let Some(keys) = &self.keys {
+            order.into_iter().for_each(|job| shares[keys[job] % ranks].push(job));
+            return shares;
+        }
         for job in order {
             let Reverse((load, rank)) = &mut *loads.peek_mut().expect("there is at least one rank");
             shares[*rank].push(job);

@@ -14,6 +14,7 @@ mod launch;
 mod launcher;
 mod ledger;
 mod meeting;
+mod memory;
 mod messages;
 mod pace;
 mod placement;
@@ -46,7 +47,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
-use crate::setting::Count;
+use crate::setting::{Auto, Count};
 use crate::store::Access;
 use communicator::{Communicator, Solo};
 use pace::{Lap, Paces};
@@ -57,6 +58,7 @@ use watchdog::Watchdog;
 pub struct Config {
     pub timeout_seconds: Count,
     pub shards: Access,
+    pub memory_megabytes: Auto<Count>,
     pub tensor_megabytes: Count,
 }
 
@@ -64,6 +66,7 @@ pub struct Config {
 pub struct Cluster {
     communicator: Box<dyn Communicator>,
     threads: usize,
+    cache_bytes: Cell<usize>,
     tensor_bytes: Cell<usize>,
     stop: Stop,
     /// Only a job of several ranks has one.
@@ -90,6 +93,7 @@ impl Cluster {
         let threads = threads.or_else(|| std::thread::available_parallelism().ok());
         Self {
             threads: threads.map_or(1, NonZeroUsize::get),
+            cache_bytes: Cell::new(0),
             tensor_bytes: Cell::new(usize::MAX),
             stop: Stop::default(),
             watchdog: None,

@@ -67,7 +67,7 @@ mod tests {
             paces.observe(&costs.zip([0.01, 0.02]).map(lap).collect::<Vec<_>>());
         }
         assert_eq!(sizes(&jobs, &paces), [60, 30]);
-        assert_eq!(sizes(&jobs.pinned(), &paces), [45, 45]);
+        assert_eq!(sizes(&jobs.owned_by((0..90).collect()), &paces), [45, 45]);
     }
 
     #[test]

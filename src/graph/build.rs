@@ -9,6 +9,7 @@ use super::dataset::Interner;
 use super::labels::Labelling;
 use super::neighbourhood::Neighbourhoods;
 use super::notes::{Notes, Twins};
+use super::rows::Indexed;
 use super::vocabulary::{Names, Vocabulary};
 use super::{Dataset, EntityId, Graph, Index, Instances, RelationId, Split, Triple};
 use crate::store::Archived;
@@ -123,11 +124,11 @@ fn false_triples(
 }
 
 /// Indexes the sorted triples `train`.
-pub(super) fn index(train: &[Triple], vocabulary: &Archived<Vocabulary>) -> Archived<Index> {
-    Archived::new(&Index {
+pub(super) fn index(train: &[Triple], vocabulary: &Archived<Vocabulary>) -> Indexed {
+    Indexed::new(Archived::new(&Index {
         by_relation: Adjacency::of_each_relation(train, vocabulary.relations.len()),
         by_entity: Neighbourhoods::new(train, vocabulary.entities.len()),
-    })
+    }))
 }
 
 #[cfg(test)]

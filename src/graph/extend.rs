@@ -3,13 +3,23 @@
 use std::sync::Arc;
 
 use super::adjacency::Adjacency;
-use super::build::Renumbering;
+use super::build::{self, Renumbering};
 use super::naming::Naming;
+use super::rows::Indexed;
 use super::vocabulary::Vocabulary;
 use super::{Dataset, Graph, Index, Instances, Interner, RelationId, Split, Triple};
 use crate::store::Archived;
 
 impl Graph {
+    /// This graph with the same ids, but with only the training facts that `keep` accepts.
+    pub fn with_only(&self, keep: impl Fn(Triple) -> bool) -> Self {
+        let mut kept = self.triples(Split::Train).to_vec();
+        kept.retain(|&fact| keep(fact));
+        let index = Arc::new(build::index(&kept, &self.vocabulary));
+        let instances = Instances::archived([kept, Vec::new(), Vec::new()]);
+        Self { index, instances, ..self.clone() }
+    }
+
     /// A graph with the same ids, in which the facts of all splits of `added` are training edges,
     /// each with its twins. With `made_splits_too`, so are those of [`Graph::made_splits`], which
     /// are then empty.
@@ -46,10 +56,10 @@ impl Graph {
         let old = |relation: RelationId| {
             (relation.index() < self.relations()).then(|| self.edges(relation))
         };
-        graph.index = Arc::new(Archived::new(&Index {
+        graph.index = Arc::new(Indexed::new(Archived::new(&Index {
             by_relation: Adjacency::extended(old, &new_edges, graph.relations() / 2),
             by_entity: self.index.by_entity.extended(&new_edges, graph.entities()),
-        }));
+        })));
         graph.relabelled(&added.labels, &added.prefixes)
     }
 

@@ -10,6 +10,7 @@ mod naming;
 mod neighbourhood;
 mod notes;
 mod origin;
+mod rows;
 mod shards;
 #[cfg(test)]
 pub mod testing;
@@ -25,6 +26,7 @@ pub use naming::steers_terminal;
 pub use neighbourhood::Link;
 pub use notes::Twins;
 pub use origin::{default_split_size, split_order};
+pub use rows::common;
 pub use shards::Summary;
 
 use std::sync::Arc;
@@ -32,6 +34,7 @@ use std::sync::Arc;
 use crate::store::Archived;
 use labels::Labelling;
 use notes::Notes;
+use rows::Indexed;
 use vocabulary::Vocabulary;
 use words::{Words, plain};
 
@@ -67,7 +70,7 @@ impl ArchivedInstances {
 #[derive(Clone)]
 pub struct Graph {
     vocabulary: Arc<Archived<Vocabulary>>,
-    index: Arc<Archived<Index>>,
+    index: Arc<Indexed>,
     instances: Arc<Archived<Instances>>,
     labels: Arc<Archived<Labelling>>,
     notes: Notes,
@@ -133,9 +136,9 @@ impl Graph {
     }
 
     /// The training edges of `relation`.
-    #[inline]
+    #[inline(always)]
     pub fn edges(&self, relation: RelationId) -> Edges<'_> {
-        self.index.by_relation[relation.index()].view()
+        self.index.edges(relation, self.entities())
     }
 
     /// The training edges that leave `entity`, inverses included, sorted by neighbour.

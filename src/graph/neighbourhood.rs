@@ -6,7 +6,7 @@ use super::words::{Words, is_partition, plain};
 use super::{EntityId, RelationId, Triple};
 
 /// An edge, seen from the entity that it leaves.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
 #[repr(C)]
 pub struct Link {
     pub neighbour: EntityId,

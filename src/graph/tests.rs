@@ -75,7 +75,7 @@ fn false_triples_change_no_id_and_only_the_test_split_may_use_its_own_names() {
     }
     let graph = Graph::new(&dataset);
     assert_eq!(graph.vocabulary.payload(), plain.vocabulary.payload());
-    assert_eq!(graph.index.payload(), plain.index.payload());
+    assert_eq!(graph.index.stored.payload(), plain.index.stored.payload());
     assert_eq!(named(&graph, graph.false_triples(Split::Train)), ["o r m"]);
     assert_eq!(named(&graph, graph.false_triples(Split::Test)), ["o r m", "z r m"]);
     assert_ne!(graph.summary().fingerprint, plain.summary().fingerprint);
@@ -112,7 +112,7 @@ proptest! {
         let extended = graph.with_facts(made_too, &dataset([&added, "", ""]));
         prop_assert!(extended.is_consistent());
         let rebuilt = build::index(extended.triples(Split::Train), &extended.vocabulary);
-        prop_assert_eq!(extended.index.payload(), rebuilt.payload());
+        prop_assert_eq!(extended.index.stored.payload(), rebuilt.stored.payload());
         prop_assert!(graph.vocabulary.entities.iter().zip(extended.vocabulary.entities.iter()).all(|(a, b)| a == b));
         prop_assert_eq!(extended.triples(Split::Test), graph.triples(Split::Test));
         prop_assert_eq!(extended.triples(Split::Valid).is_empty(), made_too || train.is_empty());

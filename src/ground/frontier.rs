@@ -1,8 +1,10 @@
-//! The entities that a prefix reaches, and one step from such a frontier to the next.
+//! The entities that a prefix of a body reaches, in whichever form is cheaper to extend.
 
-use super::tile::visible_degree;
+use super::hop::{Hop, Source, Stamps};
+use super::narrow::{self, Narrow};
+use super::wide::Wide;
 use super::{Lanes, Tile};
-use crate::graph::{Edges, EntityId, RelationId, Triple};
+use crate::graph::EntityId;
 
 /// The channel that counts paths.
 pub const COUNT: usize = 0;
@@ -13,212 +15,182 @@ pub const BACKWARD: usize = 2;
 /// How many channels there are. A frontier of `C` channels carries the first `C` of them.
 pub const CHANNELS: usize = 3;
 
-const UNSEEN: u32 = u32::MAX;
-/// Finding an entity's row takes about as long as finding this many entities in a frontier.
-const ROW_COST: usize = 4;
+/// How many lanes must share an edge or an entity, on average, for the wide form to be used.
+/// Both forms give the same bits for a query that is being answered, so this only steers speed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Sharing(pub usize);
 
-/// A compact list of entities, each with `C` channels of sixteen lanes.
+impl Sharing {
+    pub const ALWAYS_WIDE: Self = Self(0);
+}
+
+impl Default for Sharing {
+    /// A wide visit takes about as long as this many narrow ones.
+    fn default() -> Self {
+        Self(4)
+    }
+}
+
+/// What a prefix reaches, with `C` channels.
 #[derive(Default)]
 pub struct Frontier<const C: usize> {
-    entities: Vec<EntityId>,
-    /// One for each entity, and then spare ones, which are all zero.
-    cells: Vec<[Lanes; C]>,
+    narrow: Narrow<C>,
+    wide: Wide<C>,
+    /// Whether `narrow` is the form to read.
+    is_narrow: bool,
+    /// Whether `wide` holds this frontier. A narrow one may have been widened for one of its hops.
+    has_wide: bool,
     /// The edges visited on the way here, from the heads on.
     pub(super) cost: u64,
-    /// By entity, its place here if it has one, and otherwise anything. Filled only when needed.
-    index: Vec<u32>,
-    is_indexed: bool,
 }
 
-/// One relation's edges, as the lanes of a tile may see them.
-pub(super) struct Hop<'a> {
-    pub relation: RelationId,
-    pub edges: Edges<'a>,
-    pub inverse: Edges<'a>,
-    pub tile: &'a Tile,
-    /// For each entity, whether a hidden edge touches it.
-    pub flagged: &'a [bool],
-}
-
-/// Gives the targets of one hop consecutive places, in the order in which they are first reached.
+/// One thread's memory for taking hops, and the sources of the one in hand.
 #[derive(Default)]
-pub(super) struct Places {
-    /// For each row of the inverse relation, its place or `UNSEEN`.
-    of_row: Vec<u32>,
+pub(super) struct Stepper {
+    pub sharing: Sharing,
+    /// Whether the hop in hand leaves from `narrow`, and not from `wide`.
+    is_narrow: bool,
+    narrow: narrow::Sources,
+    wide: Vec<Source>,
+    edges: usize,
+    stamps: Stamps,
     rows: Vec<u32>,
+    scratch: narrow::Scratch,
 }
 
 impl<const C: usize> Frontier<C> {
-    /// The entities that a path reaches in at least one lane.
+    /// The entities that a path reaches. In a narrow frontier each stands once for each lane.
     #[inline(always)]
     pub fn entities(&self) -> &[EntityId] {
-        &self.entities
+        if self.is_narrow { &self.narrow.entities } else { &self.wide.entities }
     }
 
-    /// The channels of each of [`Frontier::entities`].
+    /// If the frontier is narrow, the lane of each of [`Frontier::entities`].
+    #[inline(always)]
+    pub fn lanes(&self) -> Option<&[u8]> {
+        self.is_narrow.then_some(&self.narrow.lanes)
+    }
+
+    /// The channels. A wide frontier has a cell for each entity. A narrow one packs sixteen of
+    /// them into a cell, and pads the last with zeros.
     #[inline(always)]
     pub fn cells(&self) -> &[[Lanes; C]] {
-        &self.cells[..self.entities.len()]
+        if self.is_narrow { &self.narrow.cells } else { self.wide.cells() }
     }
 
-    /// The edges visited on the way here, from the heads on.
+    /// How many different entities it reaches.
+    pub fn reached(&self) -> usize {
+        if self.is_narrow { self.narrow.distinct } else { self.wide.entities.len() }
+    }
+
+    /// The edges visited on the way here, from the heads on. Lanes that share one count it once.
     pub fn cost(&self) -> u64 {
         self.cost
     }
 
+    /// Calls `visit` with each entity, a lane and its channels there, wherever a path leads to
+    /// the entity in a lane of the mask that `wanted` gives for it.
+    #[inline(always)]
+    pub fn for_each(
+        &self,
+        wanted: impl Fn(EntityId) -> u16,
+        mut visit: impl FnMut(EntityId, usize, [f32; C]),
+    ) {
+        for (place, &entity) in self.entities().iter().enumerate() {
+            let wanted = wanted(entity);
+            if self.is_narrow {
+                let lane = usize::from(self.narrow.lanes[place]);
+                if wanted >> lane & 1 == 1 {
+                    visit(entity, lane, self.narrow.channels(place));
+                }
+            } else if wanted != 0 {
+                let cell = &self.wide.cells()[place];
+                for lane in super::lanes_of(wanted & cell[COUNT].above(Lanes::ZERO)) {
+                    visit(entity, lane, std::array::from_fn(|channel| cell[channel].0[lane]));
+                }
+            }
+        }
+    }
+
+    /// Calls `visit` with each entity, and each lane in which a path leads to it.
+    pub fn for_each_reached(&self, mut visit: impl FnMut(EntityId, usize)) {
+        self.for_each(|_| u16::MAX, |entity, lane, _| visit(entity, lane));
+    }
+
     /// Becomes the frontier of the empty path: each lane stands on its head.
     pub(super) fn start(&mut self, tile: &Tile) {
-        self.clear(tile.queries().len());
-        for (lane, query) in tile.queries().iter().enumerate() {
-            if !self.entities.contains(&query.head) {
-                self.entities.push(query.head);
-            }
-            let place = self.entities.iter().take_while(|&&entity| entity != query.head).count();
-            self.cells[place].iter_mut().for_each(|channel| channel.0[lane] = 1.0);
-        }
+        self.narrow.start(tile);
+        (self.is_narrow, self.has_wide) = (true, false);
     }
 
-    /// Lists in `sources` the (row, place) of each entity here that has `edges`, by going through
-    /// whichever side is quicker. The graph has so many `entities`.
-    pub(super) fn intersect(
-        &mut self,
-        entities: usize,
-        edges: Edges,
-        sources: &mut Vec<(u32, u32)>,
-    ) {
-        sources.clear();
-        if edges.sources().len() > ROW_COST * self.entities.len() {
-            let row = |(&entity, place)| Some((edges.row(entity)? as u32, place));
-            return sources.extend(self.entities.iter().zip(0..).filter_map(row));
-        }
-        if !std::mem::replace(&mut self.is_indexed, true) {
-            self.index.resize(entities, 0);
-            self.entities
-                .iter()
-                .zip(0..)
-                .for_each(|(entity, place)| self.index[entity.index()] = place);
-        }
-        let Some(last) = self.entities.len().checked_sub(1) else { return };
-        sources.resize(edges.sources().len(), (0, 0));
-        let mut found = 0;
-        for (&source, row) in edges.sources().iter().zip(0..) {
-            let place = self.index[source.index()].min(last as u32);
-            sources[found] = (row, place);
-            found += usize::from(self.entities[place as usize] == source);
-        }
-        sources.truncate(found);
-    }
-
-    /// Becomes the frontier one `hop` beyond `from`. `sources` pairs the places in `from` that
-    /// have edges with their rows, and `edges` is the number of those edges.
     #[inline(always)]
-    pub(super) fn advance(
+    fn widen(&mut self, entities: usize, stamps: &mut Stamps) {
+        if !std::mem::replace(&mut self.has_wide, true) {
+            self.wide.widen(&self.narrow, entities, stamps);
+        }
+    }
+}
+
+impl Stepper {
+    /// Takes in hand the `hop` that leaves `from`, and counts its edges. The graph has so many
+    /// `entities`.
+    #[inline(always)]
+    pub fn plan<const C: usize>(
         &mut self,
-        from: &Self,
-        sources: &[(u32, u32)],
-        edges: usize,
+        from: &mut Frontier<C>,
         hop: &Hop,
-        places: &mut Places,
+        entities: usize,
+    ) -> usize {
+        self.is_narrow = from.is_narrow;
+        if self.is_narrow {
+            from.narrow.find_sources(hop, &mut self.narrow, &mut self.stamps);
+            self.edges = self.narrow.edges;
+            self.is_narrow = self.edges == 0 || self.narrow.visits < self.sharing.0 * self.edges;
+        }
+        if !self.is_narrow {
+            from.widen(entities, &mut self.stamps);
+            self.wide.clear();
+            hop.find_sources(&from.wide.entities, 0, &mut self.wide);
+            self.edges = self.wide.iter().map(|source| hop.edges.degree(source.row as usize)).sum();
+        }
+        self.edges
+    }
+
+    /// Has the hop in hand sum in the order of ids. That keeps a lane's rounding free of its
+    /// neighbours, so a query gets the same scores whichever queries are asked with it.
+    pub fn sort_sources(&mut self) {
+        if self.is_narrow {
+            self.narrow.sort();
+        } else {
+            self.wide.sort_unstable_by_key(|source| source.row);
+        }
+    }
+
+    /// Takes the hop in hand, which [`Stepper::plan`] was given with the same `from` and `hop`.
+    #[inline(always)]
+    pub fn advance<const C: usize>(
+        &mut self,
+        from: &Frontier<C>,
+        hop: &Hop,
+        entities: usize,
+        to: &mut Frontier<C>,
     ) {
-        let targets = hop.inverse.sources().len();
-        self.clear(edges.min(targets));
-        if places.of_row.len() < targets {
-            places.of_row.resize(targets, UNSEEN);
-            places.rows.resize(targets + 1, 0);
-        }
-        let mut sums = Sums {
-            cells: &mut self.cells,
-            of_row: &mut places.of_row,
-            rows: &mut places.rows,
-            reached: 0,
-        };
-        for &(row, place) in sources {
-            sums.push(hop, from.entities[place as usize], row as usize, from.cells[place as usize]);
-        }
-        let reached = sums.reached;
-        for (&row, cell) in places.rows[..reached].iter().zip(&mut self.cells) {
-            places.of_row[row as usize] = UNSEEN;
-            let entity = hop.inverse.sources()[row as usize];
-            self.entities.push(entity);
-            if let Some(walk) = cell.get_mut(BACKWARD) {
-                let hidden = hop.hidden(entity, hop.relation.inverse());
-                *walk = share(*walk, hop.inverse.degree(row as usize), hidden);
+        (to.is_narrow, to.has_wide) = (self.is_narrow, !self.is_narrow);
+        if self.is_narrow {
+            to.narrow.advance(&from.narrow, &self.narrow, hop, &mut self.stamps, &mut self.scratch);
+            if to.narrow.entities.len() >= self.sharing.0 * to.narrow.distinct {
+                to.widen(entities, &mut self.stamps);
+                to.is_narrow = false;
             }
+        } else {
+            to.wide.advance(
+                &from.wide,
+                &self.wide,
+                self.edges,
+                hop,
+                &mut self.stamps,
+                &mut self.rows,
+            );
         }
-    }
-
-    #[inline(always)]
-    fn clear(&mut self, capacity: usize) {
-        self.cells[..self.entities.len()].fill([Lanes::ZERO; C]);
-        self.entities.clear();
-        self.is_indexed = false;
-        if self.cells.len() < capacity {
-            self.cells.resize(capacity, [Lanes::ZERO; C]);
-        }
-    }
-}
-
-impl Hop<'_> {
-    #[inline(always)]
-    fn hidden(&self, source: EntityId, relation: RelationId) -> &[(Triple, usize)] {
-        if self.flagged[source.index()] { self.tile.hidden_in(source, relation) } else { &[] }
-    }
-}
-
-/// A frontier while it is being summed.
-struct Sums<'a, const C: usize> {
-    cells: &'a mut [[Lanes; C]],
-    of_row: &'a mut [u32],
-    rows: &'a mut [u32],
-    reached: usize,
-}
-
-impl<const C: usize> Sums<'_, C> {
-    /// Sends `cell` along every edge of `source`. A lane is zeroed before it crosses an edge that
-    /// is hidden from it: subtracting afterwards would leave a rounding residue on the answer.
-    #[inline(always)]
-    fn push(&mut self, hop: &Hop, source: EntityId, row: usize, mut cell: [Lanes; C]) {
-        let (targets, mut hidden) = (hop.edges.target_rows(row), hop.hidden(source, hop.relation));
-        if let Some(walk) = cell.get_mut(FORWARD) {
-            *walk = share(*walk, targets.len(), hidden);
-        }
-        let mut done = 0;
-        while let Some((first, _)) = hidden.first() {
-            let place = hop.edges.targets(row).partition_point(|&target| target < first.tail);
-            let (here, later) =
-                hidden.split_at(hidden.partition_point(|(edge, _)| edge.tail == first.tail));
-            let mask = here.iter().fold(0, |mask, (_, lane)| mask | 1 << lane);
-            self.add(&targets[done..place], &cell);
-            let visible = cell.map(|channel| channel.without(mask));
-            if visible[COUNT] != Lanes::ZERO {
-                self.add(&targets[place..=place], &visible);
-            }
-            (done, hidden) = (place + 1, later);
-        }
-        self.add(&targets[done..], &cell);
-    }
-
-    /// The inner loop. It has no branch on whether a target is new, which could not be predicted.
-    #[inline(always)]
-    fn add(&mut self, targets: &[u32], cell: &[Lanes; C]) {
-        for &row in targets {
-            let known = self.of_row[row as usize];
-            let place = known.min(self.reached as u32);
-            self.of_row[row as usize] = place;
-            self.rows[self.reached] = row;
-            self.reached += usize::from(known == UNSEEN);
-            for (sum, channel) in self.cells[place as usize].iter_mut().zip(cell) {
-                *sum += *channel;
-            }
-        }
-    }
-}
-
-/// Divides a walk's probability among those of `degree` edges that each lane sees.
-#[inline(always)]
-fn share(walk: Lanes, degree: usize, hidden: &[(Triple, usize)]) -> Lanes {
-    match hidden {
-        [] => walk * (degree as f32).recip(),
-        _ => walk * visible_degree(degree, hidden).map(|left| left.max(1.0).recip()),
     }
 }

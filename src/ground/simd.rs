@@ -70,10 +70,39 @@ impl Lanes {
         Self::from_fn(|lane| f32::from_bits(self.0[lane].to_bits() & kept[lane]))
     }
 
+    /// Each lane's bits, and-ed with `bits`.
+    #[inline(always)]
+    pub fn masked(self, bits: u32) -> Self {
+        Self::from_fn(|lane| f32::from_bits(self.0[lane].to_bits() & bits))
+    }
+
+    /// A mask of the lanes in which this is greater than `other`.
+    #[inline(always)]
+    pub fn above(self, other: Self) -> u16 {
+        let mut mask = 0;
+        for lane in 0..LANES {
+            mask |= if self.0[lane] > other.0[lane] { 1u32 << lane } else { 0 };
+        }
+        mask as u16
+    }
+
     #[inline(always)]
     pub fn sum(self) -> f32 {
-        self.0.iter().sum()
+        // In halves, so that the additions do not wait for one another.
+        let eight: [f32; 8] = std::array::from_fn(|lane| self.0[lane] + self.0[lane + 8]);
+        let four: [f32; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
+        (four[0] + four[2]) + (four[1] + four[3])
     }
+}
+
+/// The lanes whose bit is set in `mask`, ascending.
+#[inline(always)]
+pub fn lanes_of(mut mask: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
 }
 
 macro_rules! lanewise {

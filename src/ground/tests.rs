@@ -12,17 +12,22 @@ use crate::rule::Body;
 /// The channels of each (rule, lane, entity) that has a path.
 pub type Groundings = BTreeMap<(usize, usize, EntityId), [f32; CHANNELS]>;
 
-fn kernel(simd: Simd, graph: &Graph, tile: &Tile, bodies: &[Body]) -> Groundings {
+/// Frontiers that are always wide, often change form, and are always narrow.
+const SHARINGS: [Sharing; 3] = [Sharing::ALWAYS_WIDE, Sharing(2), Sharing(LANES + 1)];
+
+fn kernel(simd: Simd, sharing: Sharing, graph: &Graph, tile: &Tile, bodies: &[Body]) -> Groundings {
     let mut found = Groundings::new();
     let mut grounder = Grounder::<CHANNELS> { simd, ..Grounder::default() };
+    grounder.widen_at(sharing);
     // The first pass only dirties the scratch memory.
     grounder.ground(graph, tile, &Trie::new(bodies), |_, _| {});
     grounder.ground(graph, tile, &Trie::new(bodies), |rule, frontier| {
-        for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
-            let lanes =
-                (0..LANES).map(|lane| ((rule, lane, entity), cell.map(|channel| channel.0[lane])));
-            found.extend(lanes.filter(|(_, channels)| *channels != [0.0; CHANNELS]));
-        }
+        frontier.for_each(
+            |_| u16::MAX,
+            |entity, lane, channels| {
+                assert!(found.insert((rule, lane, entity), channels).is_none());
+            },
+        );
     });
     found
 }
@@ -105,40 +110,40 @@ pub fn scenario() -> impl Strategy<Value = (Graph, Vec<Body>, Vec<Query>)> {
     })
 }
 
-fn asking(queries: &[Query]) -> Tile {
-    Tile::asking(RelationId::new(0), &queries.iter().map(|query| query.head).collect::<Vec<_>>())
-}
-
 proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn the_kernel_equals_a_path_enumerator((graph, bodies, queries) in scenario()) {
-        let tile = asking(&queries);
-        prop_assert!(agree(&kernel(Simd::default(), &graph, &tile, &bodies), &naive(&graph, &tile, Hiding::Edge, &bodies)));
-    }
-
-    #[test]
-    fn hiding_an_edge_equals_deleting_it((graph, bodies, queries) in scenario()) {
+    fn hiding_an_edge_equals_deleting_it_and_enumerating_paths((graph, bodies, queries) in scenario()) {
         for hiding in [Hiding::Edge, Hiding::Pair] {
             let tile = Tile::training(&graph, RelationId::new(0), &queries, hiding);
-            prop_assert!(agree(&kernel(Simd::default(), &graph, &tile, &bodies), &naive(&graph, &tile, hiding, &bodies)));
+            let expected = naive(&graph, &tile, hiding, &bodies);
+            for sharing in SHARINGS {
+                prop_assert!(agree(&kernel(Simd::default(), sharing, &graph, &tile, &bodies), &expected));
+            }
         }
     }
 
     #[test]
     fn every_simd_level_gives_the_same_bits((graph, bodies, queries) in scenario()) {
         let tile = Tile::training(&graph, RelationId::new(0), &queries, Hiding::Pair);
+        let found = |simd| kernel(simd, Sharing(2), &graph, &tile, &bodies);
         for simd in Simd::available() {
-            prop_assert_eq!(kernel(simd, &graph, &tile, &bodies), kernel(Simd::Baseline, &graph, &tile, &bodies));
+            prop_assert_eq!(found(simd), found(Simd::Baseline));
         }
     }
 
     #[test]
-    fn a_query_gets_the_same_bits_alone_and_in_company((graph, bodies, queries) in scenario()) {
-        let mut together = kernel(Simd::default(), &graph, &asking(&queries), &bodies);
-        together.retain(|&(_, lane, _), _| lane == 0);
-        prop_assert_eq!(together, kernel(Simd::default(), &graph, &asking(&queries[..1]), &bodies));
+    fn a_query_gets_the_same_bits_alone_and_in_company_narrow_or_wide((graph, bodies, queries) in scenario()) {
+        let found = |sharing, queries| {
+            let tile = Tile::answering(&graph, RelationId::new(0), queries, Hiding::Edge);
+            kernel(Simd::default(), sharing, &graph, &tile, &bodies)
+        };
+        for sharing in SHARINGS {
+            let mut together = found(sharing, &queries);
+            together.retain(|&(_, lane, _), _| lane == 0);
+            prop_assert_eq!(together, found(Sharing::default(), &queries[..1]));
+        }
     }
 }
 
@@ -148,8 +153,10 @@ fn a_rule_gains_nothing_from_walking_the_edge_that_it_must_predict() {
     let steps = ["same", "city", "country"].map(|name| graph.relation(name).unwrap());
     let query =
         Query { head: graph.entity("a").unwrap(), held_out: vec![graph.entity("b").unwrap()] };
-    let found =
-        |tile: Tile| kernel(Simd::default(), &graph, &tile, &[Body::new(&steps).unwrap()]).len();
+    let found = |tile: Tile| {
+        kernel(Simd::default(), Sharing::default(), &graph, &tile, &[Body::new(&steps).unwrap()])
+            .len()
+    };
     assert_eq!(found(Tile::asking(steps[0], &[query.head])), 1);
     assert_eq!(found(Tile::training(&graph, steps[0], &[query], Hiding::Edge)), 0);
 }

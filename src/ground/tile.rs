@@ -114,11 +114,6 @@ impl Tile {
     pub fn hidden_from(&self, source: EntityId) -> &[(Triple, usize)] {
         equal_range(&self.hidden, |edge| edge.head, source)
     }
-
-    /// The hidden edges that leave `source` by `relation`, sorted by tail.
-    pub fn hidden_in(&self, source: EntityId, relation: RelationId) -> &[(Triple, usize)] {
-        equal_range(self.hidden_from(source), |edge| edge.relation, relation)
-    }
 }
 
 /// What is left of `degree` edges in each lane once the `hidden` ones are gone.

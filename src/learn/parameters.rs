@@ -1,6 +1,6 @@
 //! Named arrays in one flat vector, and their view as tensors.
 
-use std::ops::Index;
+use std::ops::{Index, Range};
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
@@ -32,6 +32,19 @@ impl Parameters {
             Init::Zero => 0.0,
             Init::Uniform(bound) => bound * (2.0 * random.random::<f32>() - 1.0),
         }));
+    }
+
+    /// Where the array `name` stands among the values. One that is absent has none.
+    pub fn range(&self, name: &str) -> Range<usize> {
+        let mut start = 0;
+        for (known, shape) in &self.shapes {
+            let end = start + shape.iter().product::<i64>() as usize;
+            if known == name {
+                return start..end;
+            }
+            start = end;
+        }
+        0..0
     }
 
     pub fn values(&self) -> &[f32] {

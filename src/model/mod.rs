@@ -22,7 +22,7 @@ use crate::ingest::stories::Stories;
 use crate::ingest::{self, ReadOptions};
 use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
-use crate::rule::{self, Listing, Record};
+use crate::rule::{self, Listed, Listing, Record};
 use crate::run::RunDirectory;
 use crate::store::Access;
 use graphs::Graphs;
@@ -161,6 +161,13 @@ impl Model {
             rules.retain_relation(self.graph()?.relation(name)?);
         }
         rules.chains.retain(query::is_worth_listing);
+        // Another graph numbers its entities otherwise, and may lack some.
+        let (own, graph) = (&self.graphs()?.own, self.graph()?);
+        let moved = |entity| graph.find_entity(own.entity_name(entity));
+        rules.constants.retain_mut(|Listed { rule, .. }| {
+            let ends = moved(rule.answer).zip(moved(rule.constant));
+            ends.map(|ends| (rule.answer, rule.constant) = ends).is_some()
+        });
         Ok(rules)
     }
 

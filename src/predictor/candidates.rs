@@ -1,8 +1,9 @@
 //! The entities that a tile must score one by one, each in a numbered slot.
 
+use super::features::dot;
 use super::prior::{PRIORS, Profile};
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{LANES, Lanes, Tile};
+use crate::ground::{CHANNELS, Frontier, LANES, Lanes, Tile};
 
 const NO_SLOT: u32 = u32::MAX;
 
@@ -12,6 +13,8 @@ pub struct Candidate {
     pub entity: EntityId,
     /// With every edge counted, hidden or not.
     pub profile: Profile,
+    /// The features of that profile.
+    features: [f32; 3],
     /// Where it is a stated answer, and so no competitor. In training a held-out one is too.
     pub known: u16,
     linked: u16,
@@ -29,6 +32,17 @@ pub struct Candidates {
     touched: Vec<[Lanes; 3]>,
     /// The (slot, lane) of each held-out answer.
     held_out: Vec<(usize, usize)>,
+    /// The slots from this one on are neither a head nor next to one, and alike in every lane.
+    first_plain: usize,
+    /// The entities that [`Candidates::place`] has just met for the first time.
+    newcomers: Vec<EntityId>,
+}
+
+impl Candidate {
+    #[inline(always)]
+    fn plain(entity: EntityId, profile: Profile) -> Self {
+        Self { entity, profile, features: profile.features(), known: 0, linked: 0, head: 0 }
+    }
 }
 
 impl Candidates {
@@ -75,6 +89,7 @@ impl Candidates {
                 }
             }
         }
+        self.first_plain = self.list.len();
     }
 
     fn add_neighbours(&mut self, graph: &Graph, head: EntityId, lanes: u16) {
@@ -100,9 +115,50 @@ impl Candidates {
 
     fn add(&mut self, graph: &Graph, entity: EntityId) -> usize {
         self.slots[entity.index()] = self.list.len() as u32;
-        let profile = Profile::of(graph, self.relation, entity);
-        self.list.push(Candidate { entity, profile, known: 0, linked: 0, head: 0 });
+        self.list.push(Candidate::plain(entity, Profile::of(graph, self.relation, entity)));
         self.list.len() - 1
+    }
+
+    /// Gives every entity of `frontier` a slot, and appends its [`super::hits::Places`] to `places`.
+    #[inline(always)]
+    pub fn place(&mut self, graph: &Graph, frontier: &Frontier<CHANNELS>, places: &mut Vec<u32>) {
+        let (entities, start) = (frontier.entities(), places.len());
+        if self.newcomers.len() <= entities.len() {
+            self.newcomers.resize(entities.len() + 1, EntityId::default());
+        }
+        places.resize(start + entities.len(), 0);
+        let (first, mut met) = (self.list.len(), 0);
+        for (&entity, place) in entities.iter().zip(&mut places[start..]) {
+            // Whether an entity is new cannot be predicted, so this has no branch on it.
+            let known = self.slots[entity.index()];
+            *place = known.min((first + met) as u32);
+            self.slots[entity.index()] = *place;
+            self.newcomers[met] = entity;
+            met += usize::from(known == NO_SLOT);
+        }
+        let answers = graph.edges(self.relation.inverse());
+        for &entity in &self.newcomers[..met] {
+            self.list.push(Candidate::plain(entity, Profile::among(graph, answers, entity)));
+        }
+        if let Some(lanes) = frontier.lanes() {
+            for (place, &lane) in places[start..].iter_mut().zip(lanes) {
+                *place = *place * LANES as u32 + u32::from(lane);
+            }
+            // The padding has no features, so it may stand wherever the last entry does.
+            let last = places.last().copied().unwrap_or(0);
+            places.resize(start + entities.len().next_multiple_of(LANES), last);
+        }
+    }
+
+    /// Appends to `scores` what the priors give the candidates that it lacks.
+    #[inline(always)]
+    pub fn score_priors(&self, weights: &[f32; PRIORS], scores: &mut Vec<Lanes>) {
+        for slot in scores.len()..self.first_plain {
+            scores.push(dot(weights, &self.priors(slot)));
+        }
+        for candidate in &self.list[scores.len()..] {
+            scores.push(Lanes::splat(Profile::weigh(candidate.features, weights)));
+        }
     }
 
     /// The candidates, by slot.
@@ -128,7 +184,7 @@ impl Candidates {
         let [often, ever, degree] = match self.touched.get(slot) {
             Some(features) => *features,
             None => {
-                let [often, ever, degree] = candidate.profile.features();
+                let [often, ever, degree] = candidate.features;
                 [Lanes::splat(often), Lanes::splat(ever), Lanes::splat(degree)]
             }
         };

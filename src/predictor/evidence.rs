@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::candidates::Candidates;
 use super::features::{Codes, Features, dot};
+use super::hits::{Hits, Places};
 use super::prior::PRIORS;
 use super::{Form, PathScore, RuleSet, Scope};
 use crate::graph::Graph;
-use crate::ground::{CHANNELS, Grounder, Lanes, Simd, Tile};
+use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Sharing, Simd, Tile};
 
 /// The score of an entity that is no candidate. It is finite, so that JSON can hold it.
 pub const EXCLUDED: f32 = -1e30;
@@ -21,12 +22,19 @@ pub struct Evidence {
     /// The score of each candidate (eq. 4).
     pub scores: Vec<Lanes>,
     pub(super) grounder: Grounder<CHANNELS>,
-    /// Each rule that reached something, with its stretch of `slots` and `codes`.
-    spans: Vec<(usize, Range<usize>)>,
-    slots: Vec<u32>,
+    spans: Vec<Span>,
+    places: Vec<u32>,
     codes: Vec<Codes>,
-    /// For each candidate, the largest count feature that any rule gave it.
-    reached: Vec<Lanes>,
+    /// For each candidate, a mask of the lanes in which a rule reaches it.
+    reached: Vec<u16>,
+}
+
+/// A rule that reached something, with its stretches of the tile's places and codes.
+struct Span {
+    rule: usize,
+    is_narrow: bool,
+    places: Range<usize>,
+    codes: Range<usize>,
 }
 
 impl Evidence {
@@ -34,7 +42,8 @@ impl Evidence {
         self.grounder.simd
     }
 
-    /// Grounds `rules` on `tile` and scores the candidates. Returns the work done, in edges.
+    /// Grounds `rules` on `tile` and scores the candidates by eq. 4, with the priors added.
+    /// Returns the work done, in edges.
     pub fn gather(
         &mut self,
         graph: &Graph,
@@ -43,103 +52,126 @@ impl Evidence {
         form: Form,
         path_score: Option<PathScore>,
     ) -> u64 {
-        let simd = self.simd();
-        self.candidates.reset(graph, tile);
-        self.spans.clear();
-        self.slots.clear();
-        self.codes.clear();
-        let edges = self.grounder.ground(graph, tile, rules.trie(), |rule, frontier| {
-            self.spans.push((rule, self.slots.len()..self.slots.len() + frontier.entities().len()));
-            self.slots.extend(
-                frontier
-                    .entities()
-                    .iter()
-                    .map(|&entity| self.candidates.slot(graph, entity) as u32),
-            );
+        let (simd, mut hits) = (self.simd(), 0);
+        let Self { candidates, scores, grounder, spans, places, codes, reached } = self;
+        candidates.reset(graph, tile);
+        scores.clear();
+        spans.clear();
+        places.clear();
+        codes.clear();
+        reached.clear();
+        if path_score.is_some() {
+            grounder.widen_at(Sharing::ALWAYS_WIDE);
+        }
+        let edges = grounder.ground(graph, tile, rules.trie(), |rule, frontier| {
+            let (first_place, first_code) = (places.len(), codes.len());
             let scored = path_score.map(|path_score| {
-                let scores = path_score.of(tile, rules.body(rule), frontier.entities());
-                let pairs = frontier.cells().iter().zip(scores);
-                Vec::from_iter(pairs.map(|(cell, score)| cell.map(|channel| channel * score)))
+                let factors = path_score.of(tile, rules.body(rule), frontier.entities());
+                let pairs = frontier.cells().iter().zip(factors);
+                Vec::from_iter(pairs.map(|(cell, factor)| cell.map(|channel| channel * factor)))
             });
+            let (is_narrow, weights) = (frontier.lanes().is_some(), *rules.weights(rule));
             simd.run(
                 #[inline(always)]
                 || {
-                    for cell in scored.as_deref().unwrap_or(frontier.cells()) {
-                        self.codes.push(form.features.encode(cell));
+                    candidates.place(graph, frontier, places);
+                    candidates.score_priors(&rules.priors, scores);
+                    let own_places = Places::new(&places[first_place..], is_narrow);
+                    let cells = scored.as_deref().unwrap_or(frontier.cells());
+                    codes.reserve(cells.len());
+                    for (index, cell) in cells.iter().enumerate() {
+                        let own_codes = form.features.encode(cell);
+                        let votes = dot(&weights, &form.features.decode_all(&own_codes));
+                        own_places.add(index, votes, scores);
+                        codes.push(own_codes);
                     }
                 },
             );
+            hits += frontier.reached();
+            let (places, codes) = (first_place..places.len(), first_code..codes.len());
+            spans.push(Span { rule, is_narrow, places, codes });
         });
-        self.score(rules, form);
-        edges + HIT_COST * (self.slots.len() + self.scores.len()) as u64
+        candidates.score_priors(&rules.priors, scores);
+        if form.scope == Scope::Reached {
+            self.exclude_unreached(form.features);
+        }
+        edges + HIT_COST * (hits + self.scores.len()) as u64
     }
 
-    /// Eq. 4, with the priors added.
-    fn score(&mut self, rules: &RuleSet, form: Form) {
-        let mut scores = std::mem::take(&mut self.scores);
-        scores.clear();
+    fn exclude_unreached(&mut self, features: Features) {
+        self.find_reached(features);
         self.simd().run(
             #[inline(always)]
             || {
-                for slot in 0..self.candidates.all().len() {
-                    scores.push(dot(&rules.priors, &self.candidates.priors(slot)));
+                for (scores, &reached) in self.scores.iter_mut().zip(&self.reached) {
+                    *scores = scores.without(!reached) + Lanes::splat(EXCLUDED).without(reached);
                 }
-                for (rule, slots, codes) in self.by_rule() {
-                    let weights = *rules.weights(rule);
-                    for (&slot, codes) in slots.iter().zip(codes) {
-                        scores[slot as usize] += dot(&weights, &form.features.decode_all(codes));
+            },
+        );
+    }
+
+    /// The hits of each rule that reached something.
+    #[inline(always)]
+    pub fn by_rule(&self) -> impl Iterator<Item = Hits<'_>> {
+        self.spans.iter().map(|span| Hits {
+            rule: span.rule,
+            places: Places::new(&self.places[span.places.clone()], span.is_narrow),
+            codes: &self.codes[span.codes.clone()],
+        })
+    }
+
+    /// For each candidate, a mask of the lanes in which some rule reaches it: the paper's set `A`.
+    pub fn find_reached(&mut self, features: Features) -> &[u16] {
+        if !self.reached.is_empty() {
+            return &self.reached;
+        }
+        let mut reached = std::mem::take(&mut self.reached);
+        reached.resize(self.scores.len(), 0);
+        self.simd().run(
+            #[inline(always)]
+            || {
+                for Hits { places, codes, .. } in self.by_rule() {
+                    for (cell, codes) in codes.iter().enumerate() {
+                        let [count, ..] = features.decode_all(codes);
+                        let live = count.above(Lanes::ZERO);
+                        match places {
+                            Places::Wide(slots) => reached[slots[cell] as usize] |= live,
+                            Places::Narrow(places) => {
+                                for (entry, &place) in places[cell].iter().enumerate() {
+                                    let (slot, lane) =
+                                        (place as usize / LANES, place as usize % LANES);
+                                    reached[slot] |= (live >> entry & 1) << lane;
+                                }
+                            }
+                        }
                     }
                 }
             },
         );
-        if form.scope == Scope::Reached {
-            for (scores, reached) in scores.iter_mut().zip(self.find_reached(form.features)) {
-                *scores =
-                    Lanes::from_fn(
-                        |lane| if reached.0[lane] > 0.0 { scores.0[lane] } else { EXCLUDED },
-                    );
-            }
-        }
-        self.scores = scores;
-    }
-
-    /// Each rule that reached something, with the slots that it reached and its features there.
-    #[inline(always)]
-    pub fn by_rule(&self) -> impl Iterator<Item = (usize, &[u32], &[Codes])> {
-        self.spans
-            .iter()
-            .map(|(rule, span)| (*rule, &self.slots[span.clone()], &self.codes[span.clone()]))
-    }
-
-    /// For each candidate, a number that is positive in the lanes where some rule reaches it: the
-    /// paper's set `A`.
-    pub fn find_reached(&mut self, features: Features) -> &[Lanes] {
-        self.reached.clear();
-        self.reached.resize(self.candidates.all().len(), Lanes::ZERO);
-        self.simd().run(
-            #[inline(always)]
-            || {
-                for (&slot, codes) in self.slots.iter().zip(&self.codes) {
-                    let [count, ..] = features.decode_all(codes);
-                    self.reached[slot as usize] = self.reached[slot as usize].max(count);
-                }
-            },
-        );
+        self.reached = reached;
         &self.reached
     }
 
     /// What the last call of [`Evidence::find_reached`] returned.
-    pub fn reached(&self) -> &[Lanes] {
+    pub fn reached(&self) -> &[u16] {
         &self.reached
+    }
+
+    /// For each slot, a mask of the lanes in which it is a held-out answer.
+    pub fn held_out_lanes(&self) -> Vec<u16> {
+        let mut lanes = vec![0; self.scores.len()];
+        self.candidates.held_out().iter().for_each(|&(slot, lane)| lanes[slot] |= 1 << lane);
+        lanes
     }
 
     /// For each held-out answer, the sum of all rules' features there.
     pub fn features_of_answers(&self, features: Features) -> Vec<f32> {
         let mut sums = vec![Lanes::ZERO; self.candidates.answer_slots()];
-        for (&slot, codes) in self.slots.iter().zip(&self.codes) {
-            if let Some(sum) = sums.get_mut(slot as usize) {
-                *sum += dot(&[1.0; CHANNELS], &features.decode_all(codes));
-            }
+        let wanted = self.held_out_lanes();
+        for hits in self.by_rule() {
+            hits.for_each(&wanted, |slot, lane, code| {
+                sums[slot].0[lane] += features.decode(code).iter().sum::<f32>();
+            });
         }
         self.candidates.held_out().iter().map(|&(slot, lane)| sums[slot].0[lane]).collect()
     }
@@ -155,15 +187,18 @@ impl Evidence {
                     add_scaled(&mut sums, &self.candidates.priors(slot), slope);
                 }
                 priors.iter_mut().zip(sums).for_each(|(gradient, sum)| *gradient += sum.sum());
-                for (rule, slots, codes) in self.by_rule() {
+                for Hits { rule, places, codes } in self.by_rule() {
                     let mut sums = [Lanes::ZERO; CHANNELS];
-                    for (&slot, codes) in slots.iter().zip(codes) {
-                        add_scaled(&mut sums, &features.decode_all(codes), slopes[slot as usize]);
+                    for (cell, codes) in codes.iter().enumerate() {
+                        add_scaled(
+                            &mut sums,
+                            &features.decode_all(codes),
+                            places.read(cell, slopes),
+                        );
                     }
-                    rules[CHANNELS * rule..]
-                        .iter_mut()
-                        .zip(sums)
-                        .for_each(|(gradient, sum)| *gradient += sum.sum());
+                    for (gradient, sum) in rules[CHANNELS * rule..].iter_mut().zip(sums) {
+                        *gradient += sum.sum();
+                    }
                 }
             },
         );
@@ -171,11 +206,7 @@ impl Evidence {
 }
 
 #[inline(always)]
-pub(super) fn add_scaled<const N: usize>(
-    sums: &mut [Lanes; N],
-    features: &[Lanes; N],
-    factor: Lanes,
-) {
+fn add_scaled<const N: usize>(sums: &mut [Lanes; N], features: &[Lanes; N], factor: Lanes) {
     for index in 0..N {
         sums[index] += features[index] * factor;
     }

@@ -71,6 +71,13 @@ impl Features {
         }
     }
 
+    /// What a rule with these `weights` adds to the score of an entity that has this `code`.
+    #[inline(always)]
+    pub fn vote(self, weights: &[f32; CHANNELS], code: u32) -> f32 {
+        let [count, forward, backward] = self.decode(code);
+        count * weights[COUNT] + forward * weights[FORWARD] + backward * weights[BACKWARD]
+    }
+
     /// Every lane's features.
     #[inline(always)]
     pub fn decode_all(self, codes: &Codes) -> [Lanes; CHANNELS] {

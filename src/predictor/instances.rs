@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{Hiding, LANES, Query, Tile};
@@ -11,6 +12,8 @@ use crate::random::stream;
 pub const MOST_HELD_OUT: usize = 32;
 /// A relation with fewer facts than this whose pair has no second link trains on all its facts.
 const FEWEST_PREFERRED: usize = 32;
+/// More facts than this buy a relation no more tiles. It has a few hundred weights, however large.
+const MOST_COUNTED: usize = 40_000;
 
 /// Whether the queries look as if all links between their two entities had been removed: a
 /// training pair often has a second link, and a validation pair hardly ever has one.
@@ -31,7 +34,24 @@ pub struct Instances {
     seed: u64,
     hiding: Hiding,
     share: f32,
+    /// If given, only its facts are asked for.
+    fold: Option<Fold>,
     by_relation: Vec<OfRelation>,
+}
+
+/// One of so many parts of the training facts.
+#[derive(Debug, Clone, Copy)]
+pub struct Fold {
+    pub number: usize,
+    pub of: usize,
+}
+
+impl Fold {
+    /// A fold is a hash of the pair, so it holds both directions of a fact, and its twins.
+    pub fn has(self, one: EntityId, other: EntityId) -> bool {
+        xxh3_64(bytemuck::cast_slice(&[one.min(other), one.max(other)])) as usize % self.of
+            == self.number
+    }
 }
 
 #[derive(Default)]
@@ -53,13 +73,24 @@ impl Instances {
         share: f32,
         seed: u64,
     ) -> Self {
-        let mut instances = Self { seed, hiding, share, by_relation: Vec::new() };
+        let mut instances = Self { seed, hiding, share, fold: None, by_relation: Vec::new() };
         for relation in graph.trained_relation_ids() {
             let lone = (wanted(relation) && hiding == Hiding::Pair)
                 .then(|| instances.list(graph, relation, true));
             let lone = lone.filter(|lone| lone.answers >= FEWEST_PREFERRED);
             let all = || wanted(relation).then(|| instances.list(graph, relation, false));
             instances.by_relation.push(lone.or_else(all).unwrap_or_default());
+        }
+        instances
+    }
+
+    /// The instances of the same relations on `graph`, which may lack some facts, that ask only
+    /// for those of a `fold` if one is given.
+    pub fn again(&self, graph: &Graph, fold: Option<Fold>) -> Self {
+        let mut instances = Self { fold, by_relation: Vec::new(), ..*self };
+        for (relation, all) in graph.trained_relation_ids().zip(&self.by_relation) {
+            let own = (all.answers > 0).then(|| instances.list(graph, relation, all.lone_only));
+            instances.by_relation.push(own.unwrap_or_default());
         }
         instances
     }
@@ -93,6 +124,8 @@ impl Instances {
         let edges = graph.edges(relation);
         let (head, answers) = (edges.sources()[row as usize], edges.targets(row as usize));
         let mine = answers.iter().copied().skip(part as usize).step_by(self.parts(answers.len()));
+        let fold = self.fold;
+        let mine = mine.filter(move |&answer| fold.is_none_or(|fold| fold.has(head, answer)));
         mine.filter(move |&answer| {
             !lone_only || !graph.has_other_link(Triple::new(head, relation, answer))
         })
@@ -117,8 +150,8 @@ impl Instances {
     /// If the error of a relation falls with its tiles and counts by its facts, the best use of a
     /// fixed time gives it tiles in proportion to `sqrt(facts / cost)`.
     pub fn budget(&self, relation: RelationId, cost: u64, effort: f32, epochs: usize) -> usize {
-        let tiles =
-            f64::from(effort) * (self.answers(relation) as f64 * 1e6 / cost.max(1) as f64).sqrt();
+        let facts = self.answers(relation).min(MOST_COUNTED);
+        let tiles = f64::from(effort) * (facts as f64 * 1e6 / cost.max(1) as f64).sqrt();
         (tiles.ceil() as usize).min(epochs * self.tiles(relation))
     }
 

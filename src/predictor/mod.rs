@@ -10,26 +10,30 @@ mod candidates;
 mod evidence;
 mod features;
 pub mod fit;
+mod hits;
 mod instances;
 mod path_score;
 mod plan;
 pub mod posterior;
 mod prior;
-pub mod rerank;
 mod rules;
 mod score;
 mod scores;
+mod shortlist;
 mod softmax;
 mod tensor;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
-pub use features::Features;
-pub use instances::{Instances, suggest_hiding};
+pub use features::{Features, damped};
+pub use instances::{Fold, Instances, suggest_hiding};
 pub use path_score::PathScore;
+pub use plan::Plan;
 pub use rules::RuleSet;
 pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
+pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
+pub use softmax::answer_loss;
 pub use tensor::Case;
 
 use serde::{Deserialize, Serialize};
@@ -39,10 +43,12 @@ use crate::error::Result;
 use crate::graph::{Graph, RelationId, Split};
 use crate::ground::Tile;
 use evidence::Evidence;
-use plan::Plan;
 use prior::Censuses;
 use softmax::Softmax;
 use tensor::Backends;
+
+/// The most tiles on which the cost of a relation's rules is measured.
+const MOST_MEASURED: usize = 16;
 
 /// The entities over which the softmax runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,7 +110,7 @@ impl<'a> Workshop<'a> {
     /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
     /// the mean, over the answers that its rules reach, of the sum of their features.
     pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<Vec<f32>> {
-        let plan = self.plan(|relation| self.instances.tiles(relation).isqrt().div_ceil(4));
+        let plan = self.plan(|relation| self.measured_tiles(relation));
         let samples = cluster.map(&plan.jobs(sets), |job| {
             let (relation, index) = plan.tiles[job];
             let tile = self.instances.tile(self.graph, relation, ("measure", 0), index);
@@ -123,6 +129,19 @@ impl<'a> Workshop<'a> {
             crowding[relation.index()] = sums().sum::<f32>() / sums().count().max(1) as f32;
         }
         Ok(crowding)
+    }
+
+    /// How many tiles of `relation` [`Workshop::measure`] grounds.
+    pub fn measured_tiles(&self, relation: RelationId) -> usize {
+        self.instances.tiles(relation).isqrt().div_ceil(4).min(MOST_MEASURED)
+    }
+
+    /// The shortlist of each query of `tile`, with up to `length` rivals.
+    pub fn shortlists(&self, tile: &Tile, rules: &RuleSet, length: usize) -> Vec<Shortlist> {
+        self.scratch.with(|Scratch { evidence, .. }| {
+            self.gather(evidence, tile, rules);
+            evidence.shortlists(tile, self.form.features, length)
+        })
     }
 
     /// The first `tiles` tiles of each relation.

@@ -161,7 +161,7 @@ fn for_each_instance(
             .candidates
             .held_out()
             .iter()
-            .filter(|&&(slot, lane)| evidence.reached()[slot].0[lane] > 0.0)
+            .filter(|&&(slot, lane)| evidence.reached()[slot] >> lane & 1 == 1)
         {
             let at_answer = &at_answers[slot * rules.len()..];
             let advantages: Vec<_> = at_answer
@@ -187,19 +187,25 @@ fn contributions(
     evidence.simd().run(
         #[inline(always)]
         || {
-            let reached = evidence.reached().iter().fold(Lanes::ZERO, |count, reached| {
-                count + reached.map(|count| f32::from(count > 0.0))
-            });
-            for (rule, slots, codes) in evidence.by_rule() {
-                let mut total = Lanes::ZERO;
-                for (&slot, codes) in slots.iter().zip(codes) {
-                    let score = dot(rules.weights(rule), &workshop.form.features.decode_all(codes));
-                    total += score;
-                    if let Some(kept) = at_answers.get_mut(slot as usize * rules.len() + rule) {
-                        *kept = score;
-                    }
+            let (features, wanted) = (workshop.form.features, evidence.held_out_lanes());
+            let mut reached = Lanes::ZERO;
+            for &lanes in evidence.reached() {
+                reached += Lanes::splat(1.0).without(!lanes);
+            }
+            for hits in evidence.by_rule() {
+                let (weights, mut total) = (rules.weights(hits.rule), Lanes::ZERO);
+                for (cell, codes) in hits.codes.iter().enumerate() {
+                    hits.places.add_by_lane(
+                        cell,
+                        dot(weights, &features.decode_all(codes)),
+                        &mut total,
+                    );
                 }
-                means[rule] = total * reached.map(|count| count.max(1.0).recip());
+                means[hits.rule] = total * reached.map(|count| count.max(1.0).recip());
+                hits.for_each(&wanted, |slot, lane, code| {
+                    at_answers[slot * rules.len() + hits.rule].0[lane] =
+                        features.vote(weights, code);
+                });
             }
         },
     );

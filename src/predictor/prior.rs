@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 use super::features::damped;
-use crate::graph::{EntityId, Graph, RelationId, Split};
+use crate::graph::{Edges, EntityId, Graph, RelationId, Split};
 
 /// The prior features: three of [`Profile::features`], then whether the candidate is linked to
 /// the query's head, and whether it is that head.
@@ -22,8 +22,14 @@ pub struct Profile {
 impl Profile {
     #[inline(always)]
     pub fn of(graph: &Graph, relation: RelationId, entity: EntityId) -> Self {
+        Self::among(graph, graph.edges(relation.inverse()), entity)
+    }
+
+    /// The same, given the edges of the inverse relation, which leave its `answers`.
+    #[inline(always)]
+    pub fn among(graph: &Graph, answers: Edges, entity: EntityId) -> Self {
         Self {
-            answers: graph.edges(relation.inverse()).from(entity).len() as u32,
+            answers: answers.from(entity).len() as u32,
             degree: graph.links(entity).len() as u32,
         }
     }
@@ -36,7 +42,12 @@ impl Profile {
     /// The score of such an entity if nothing else speaks for it.
     #[inline(always)]
     pub fn score(self, weights: &[f32; PRIORS]) -> f32 {
-        let [often, ever, degree] = self.features();
+        Self::weigh(self.features(), weights)
+    }
+
+    /// The same from a profile's features.
+    #[inline(always)]
+    pub fn weigh([often, ever, degree]: [f32; 3], weights: &[f32; PRIORS]) -> f32 {
         often * weights[0] + ever * weights[1] + degree * weights[2]
     }
 }

@@ -80,6 +80,22 @@ impl<'a> Scores<'a> {
         }
     }
 
+    /// Adds a `correction` to the score of `entity`.
+    pub fn add(&mut self, entity: EntityId, correction: f32) {
+        match &mut self.0 {
+            Storage::Dense(scores) => scores[entity.index()] += correction,
+            Storage::Sparse { own, background } => {
+                let place =
+                    own.binary_search_by_key(&entity, |own| own.entity).unwrap_or_else(|place| {
+                        let usual = background.score(entity);
+                        own.insert(place, Own { entity, score: usual, usual });
+                        place
+                    });
+                own[place].score += correction;
+            }
+        }
+    }
+
     /// One score for each entity. This is the only operation whose cost follows the graph's size.
     pub fn into_dense(self) -> Vec<f32> {
         match self.0 {

@@ -85,8 +85,8 @@ fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
 
         let other = without(&graph, fact);
         let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
-        let predictor = Predictor::new(&other, DEFAULT, Hiding::Edge, None, &sets, None);
-        let mut scores = predictor.score(relation, &[Query::open(head)]).remove(0).into_dense();
+        let predictor = Predictor::new(&other, DEFAULT, Hiding::Edge, None, &sets);
+        let mut scores = predictor.score(&Tile::asking(relation, &[head])).remove(0).into_dense();
         other.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
         let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
         assert!((loss - dense).abs() < 5e-3, "{fact:?}: {loss} is not {dense}");
@@ -100,8 +100,10 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
     let heads = graph.edges(relation).sources().iter().take(8);
     let queries: Vec<_> = heads.copied().map(Query::open).collect();
     for form in [DEFAULT, PAPER] {
-        let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets, None);
-        for (query, sparse) in queries.iter().zip(predictor.score(relation, &queries)) {
+        let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets);
+        for (query, sparse) in
+            queries.iter().zip(predictor.score(&predictor.tile(relation, &queries)))
+        {
             let all: Vec<_> =
                 (0..graph.entities()).map(|id| sparse.of(EntityId::new(id))).collect();
             let dense = Scores::dense(all.clone());
@@ -138,9 +140,8 @@ fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
         Hiding::Edge,
         Some(PathScore { embeddings, delta: 1.0 }),
         &sets,
-        None,
     );
-    let (_, score) = predictor.parts(r, &Query::open(a), &[d])[0].rules[0];
+    let (_, score) = predictor.parts(&Tile::asking(r, &[a]), &[d])[0].rules[0];
     assert!((score - 2.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
 }
 

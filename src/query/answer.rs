@@ -63,6 +63,12 @@ pub struct Reason<'a> {
     pub(crate) shown: Datalog,
     /// What it adds to the score.
     pub contribution: f32,
+    /// For a rule with constants, the other entities for which its body and its head both hold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub support: Option<u64>,
+    /// For a rule with constants, the other entities for which its body holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predictions: Option<u64>,
     /// Up to three paths from the query's entity to the answer, each a list of stated facts
     /// as `[head, relation, tail]`. Those that visit no entity twice come first.
     pub paths: Vec<Vec<[&'a str; 3]>>,
@@ -76,12 +82,12 @@ pub struct OtherTerm {
     pub name: &'static str,
     /// What it adds to the score.
     pub contribution: f32,
-    /// For the prior, what it is made of, largest first.
+    /// For `prior` and `neighbours`, what it is made of, largest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub parts: Vec<Part>,
 }
 
-/// One thing that is known of an answer before any rule fires.
+/// One thing that is known of an answer besides the rules that fire.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Part {
@@ -165,6 +171,11 @@ impl<'a> Reason<'a> {
             Step { relation, is_forward, reached }
         });
         steps.collect()
+    }
+
+    /// How often a rule with constants is right, in words.
+    pub(crate) fn counts(&self) -> Option<String> {
+        Some(format!("true of {} of the {} others", self.support?, self.predictions?))
     }
 
     /// Whether its first path comes to some entity twice.

@@ -1,13 +1,13 @@
 //! From ranked candidates to answers in names, with the reasons for their scores.
 
 use super::assessor::Ask;
-use super::paths::paths;
+use super::paths::{paths, through_constant};
 use super::ranking::{Candidate, Ranked};
-use super::{Answer, OtherTerm, Part, Predictor, Prior, Reason, Source, Term};
+use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Split, Triple};
-use crate::rule::{Rule, Written};
+use crate::rule::{Evidence, Spelling, Written};
 
 const PATHS_PER_REASON: usize = 3;
 
@@ -80,10 +80,27 @@ impl<'a> Predictor<'a> {
         hidden: &[Triple],
     ) {
         let (mut reasons, mut others) = (Vec::new(), Vec::new());
+        let mut neighbours = OtherTerm { name: "neighbours", contribution: 0.0, parts: Vec::new() };
         terms.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
         for Term { source, contribution } in terms {
             match source {
-                Source::Rule(rule) => reasons.push(self.reason(rule, contribution, triple, hidden)),
+                Source::Rule(rule) => {
+                    let ends = [triple.head, triple.tail];
+                    let paths = paths(self.graph, rule.body, ends, hidden, PATHS_PER_REASON);
+                    reasons.push(self.reason(&rule, contribution, paths, None));
+                }
+                Source::Constant(rule, counts) => {
+                    let paths =
+                        through_constant(self.graph, rule, triple, hidden, PATHS_PER_REASON);
+                    reasons.push(self.reason(&rule, contribution, paths, Some(counts)));
+                }
+                Source::Neighbour(neighbour) => {
+                    neighbours.contribution += contribution;
+                    let description = neighbour.map(|like| self.neighbour_in_words(like, triple));
+                    neighbours
+                        .parts
+                        .extend(description.map(|description| Part { description, contribution }));
+                }
                 Source::Prior(prior) => {
                     let parts = self.prior_in_words(prior, triple, hidden);
                     others.push(OtherTerm { name: "prior", contribution, parts });
@@ -93,6 +110,8 @@ impl<'a> Predictor<'a> {
                 }
             }
         }
+        others.extend(Some(neighbours).filter(|term| term.contribution != 0.0));
+        others.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
         // A rule whose only paths cross the hidden fact has not fired.
         reasons.retain(|reason| reason.contribution != 0.0 || !reason.paths.is_empty());
         (answer.reasons, answer.other_terms) = (Some(reasons), Some(others));
@@ -100,23 +119,34 @@ impl<'a> Predictor<'a> {
 
     fn reason(
         &self,
-        rule: Rule,
+        rule: &dyn Written,
         contribution: f32,
-        triple: Triple,
-        hidden: &[Triple],
+        paths: Vec<Vec<Triple>>,
+        counts: Option<Evidence>,
     ) -> Reason<'a> {
         let graph = self.graph;
-        let paths = paths(graph, rule.body, [triple.head, triple.tail], hidden, PATHS_PER_REASON);
         let in_names = |path: Vec<Triple>| path.into_iter().map(|fact| graph.names(fact)).collect();
-        let text = rule.text(|relation| graph.relation_name(relation));
+        let text = rule.datalog(graph, Spelling::Names).to_string();
         let shown = rule.shown(graph);
         Reason {
             label: Some(shown.to_string()).filter(|shown| *shown != text),
             shown,
             rule: text,
             contribution,
+            support: counts.map(|counts| counts.support),
+            predictions: counts.map(|counts| counts.predictions),
             paths: paths.into_iter().map(in_names).collect(),
         }
+    }
+
+    fn neighbour_in_words(&self, neighbour: Neighbour, triple: Triple) -> String {
+        let (end, like, fact) = match neighbour {
+            Neighbour::OfGiven(like) => (triple.head, like, Triple { head: like, ..triple }),
+            Neighbour::OfAnswer(like) => (triple.tail, like, Triple { tail: like, ..triple }),
+        };
+        let [end, like] = [end, like].map(|entity| self.graph.shown_entity(entity));
+        let fact = self.shown(self.graph.names(fact.as_stated())).join(" ");
+        format!("{end} is like {like}, and {fact}")
     }
 
     fn prior_in_words(&self, prior: Prior, triple: Triple, hidden: &[Triple]) -> Vec<Part> {

@@ -11,6 +11,7 @@ use std::path::Path;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
 
+use super::Reasoner;
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
@@ -34,11 +35,16 @@ pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
+    reasoner: &dyn Reasoner,
     path: &Path,
 ) -> Result<Listing> {
-    let mut listed = list(cluster, graph, rules, BUDGET)?;
-    listed.retain(is_worth_listing);
-    let listed = Listing::from(listed);
+    let mut chains = list(cluster, graph, rules, BUDGET)?;
+    chains.retain(is_worth_listing);
+    let jobs =
+        Jobs::costing(graph.trained_relation_ids().map(|head| graph.edges(head).len() as u64));
+    let constants =
+        cluster.map(&jobs, |head| Ok(reasoner.constant_rules(RelationId::new(head))))?;
+    let listed = Listing { chains, constants: constants.concat() };
     let write = |file: &mut dyn Write| Format::Tsv.write(file, &listed, graph);
     cluster.on_coordinator(|_| store::write_with(path, write))?;
     Ok(listed)
@@ -188,7 +194,7 @@ impl Counter {
             let tally = &mut tallies[active[rule]];
             tally.right += f64::from(right.sum());
             tally.wrong += f64::from((wrong * share).sum());
-            tally.cost += frontier.cost() + frontier.entities().len() as u64;
+            tally.cost += frontier.cost() + frontier.reached() as u64;
         });
         let mut marked = 0;
         for answer in tile.queries().iter().flat_map(answers) {
@@ -206,6 +212,14 @@ impl Counter {
 #[inline(always)]
 fn judge(frontier: &Frontier<1>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes) {
     let (mut right, mut wrong) = (Lanes::ZERO, Lanes::ZERO);
+    if let Some(lanes) = frontier.lanes() {
+        for (entity, &lane) in frontier.entities().iter().zip(lanes) {
+            let [answers, hidden] = lanes_of[entity.index()];
+            wrong.0[usize::from(lane)] += f32::from(!answers >> lane & 1);
+            right.0[usize::from(lane)] += f32::from(hidden >> lane & 1);
+        }
+        return (right, wrong);
+    }
     for (entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
         let reached = cell[COUNT].map(|paths| f32::from(paths > 0.0));
         let [answers, hidden] = lanes_of[entity.index()];

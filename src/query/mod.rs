@@ -30,7 +30,7 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, Hiding};
-use crate::rule::Rule;
+use crate::rule::{ConstantRule, Evidence, Listed, Rule};
 
 /// One summand of a score.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -44,10 +44,21 @@ pub struct Term {
 pub enum Source {
     /// A rule whose body leads from the query's head to the answer.
     Rule(Rule),
+    /// A rule with constants that concludes the fact from either end, with its counts.
+    Constant(ConstantRule, Evidence),
+    /// One similar entity or, where none stands out, all of them.
+    Neighbour(Option<Neighbour>),
     /// What is known of the answer before any rule fires.
     Prior(Prior),
     /// Any other part of the model, such as `reranker` or `embedding`.
     Other(&'static str),
+}
+
+/// An entity that is like one end of a fact, and has that fact with the other end.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Neighbour {
+    OfGiven(EntityId),
+    OfAnswer(EntityId),
 }
 
 /// What each thing that is known of an answer adds to its prior.
@@ -72,6 +83,11 @@ pub trait Reasoner: Scorer {
         query: &ground::Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>>;
+
+    /// The best of the rules with constants that it uses for `relation`.
+    fn constant_rules(&self, _relation: RelationId) -> Vec<Listed<ConstantRule>> {
+        Vec::new()
+    }
 
     /// What its rules are denied along with a held-out answer, or `None` if it can hide nothing.
     fn hiding(&self) -> Option<Hiding> {

@@ -1,7 +1,7 @@
 //! Paths in the graph that show why a rule fired.
 
-use crate::graph::{EntityId, Graph, RelationId, Triple};
-use crate::rule::Body;
+use crate::graph::{EntityId, Graph, RelationId, Triple, common};
+use crate::rule::{Body, ConstantRule};
 
 /// How many steps are spent on looking for paths that visit no entity twice.
 const PATIENCE: usize = 10_000;
@@ -25,6 +25,34 @@ pub(super) fn paths(
         steps.map(|(relation, ends)| Triple::new(ends[0], relation, ends[1]).as_stated()).collect()
     };
     walks.iter().take(count).map(triples).collect()
+}
+
+/// Up to `count` paths from the head of `triple` to its tail that show why `rule` speaks for it.
+/// Each goes through the rule's constant and one other entity for which the rule is right.
+pub(super) fn through_constant(
+    graph: &Graph,
+    rule: ConstantRule,
+    triple: Triple,
+    hidden: &[Triple],
+    count: usize,
+) -> Vec<Vec<Triple>> {
+    let is_from_head = rule.head == triple.relation;
+    let asker = if is_from_head { triple.head } else { triple.tail };
+    let holders = graph.edges(rule.body.inverse()).from(rule.constant);
+    let askers = graph.edges(rule.head.inverse()).from(rule.answer);
+    let path = |other| {
+        let mut path = vec![
+            Triple::new(asker, rule.body, rule.constant).as_stated(),
+            Triple::new(other, rule.body, rule.constant).as_stated(),
+            Triple::new(other, rule.head, rule.answer).as_stated(),
+        ];
+        if !is_from_head {
+            path.reverse();
+        }
+        path
+    };
+    let paths = common(holders, askers).filter(|&other| other != asker).map(path);
+    paths.filter(|path| !path.iter().any(|fact| hidden.contains(fact))).take(count).collect()
 }
 
 /// How many paths along a short `body` join these `ends`.
@@ -131,12 +159,6 @@ impl<'a> Search<'a> {
         }
         found
     }
-}
-
-/// The entities in both sorted lists.
-fn common<'a>(one: &'a [EntityId], other: &'a [EntityId]) -> impl Iterator<Item = EntityId> {
-    let (short, long) = if one.len() < other.len() { (one, other) } else { (other, one) };
-    short.iter().copied().filter(|entity| long.binary_search(entity).is_ok())
 }
 
 #[cfg(test)]

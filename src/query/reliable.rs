@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{COUNT, Grounder, Tile};
+use crate::ground::{Grounder, Tile};
 use crate::rule::{Body, Listed, Trie};
 
 /// The most rules that are kept for a relation in one direction.
@@ -66,14 +66,11 @@ impl Reliable {
         let mut by_lane = vec![FxHashMap::<_, BestRules>::default(); tile.queries().len()];
         grounder.ground(graph, tile, &self.trie, |rule, frontier| {
             let confidence = self.confidences[rule];
-            for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
-                let lanes = by_lane.iter_mut().zip(cell[COUNT].0);
-                for (reached, _) in lanes.filter(|&(_, paths)| paths > 0.0) {
-                    let [best, second] = reached.entry(entity).or_default();
-                    *second = second.max(best.min(confidence));
-                    *best = best.max(confidence);
-                }
-            }
+            frontier.for_each_reached(|entity, lane| {
+                let [best, second] = by_lane[lane].entry(entity).or_default();
+                *second = second.max(best.min(confidence));
+                *best = best.max(confidence);
+            });
         });
         by_lane
     }

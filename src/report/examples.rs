@@ -49,7 +49,8 @@ fn example(predictor: &Predictor, fact: [&str; 3], answer: &Answer) -> Value {
                 reached => predictor.shown_entity(step.reached).into_owned(),
             }
         });
-        context! { rule => reason.shown.to_string(), contribution => reason.contribution, steps => Value::from_iter(steps) }
+        let counts = reason.counts().map(|counts| format!(" ({counts})")).unwrap_or_default();
+        context! { rule => format!("{}{counts}", reason.shown), contribution => reason.contribution, steps => Value::from_iter(steps) }
     });
     let more = (!rest.is_empty()).then(|| {
         (format!("{} more rules", rest.len()), rest.iter().map(|reason| reason.contribution).sum())

@@ -88,13 +88,13 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
         );
     }
     let graph = model.graph()?;
-    let listed = model.listed_rules(None)?.chains;
+    let listed = model.listed_rules(None)?;
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),
             (graph.relations() / 2, "relations"),
             (graph.triples(Split::Train).len(), "training facts"),
-            (listed.len(), "rules"),
+            (listed.chains.len() + listed.constants.len(), "rules"),
         ],
         examples => examples::of_graph(&model.predictor_on(graph)?)?,
         missing => survey.missing.clone(),

@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::graph::Graph;
 use crate::method::r5::RuleRow;
 use crate::query::merit;
-use crate::rule::{Listed, Written};
+use crate::rule::{Evidence, Listed, Listing};
 
 /// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
 #[derive(Serialize)]
@@ -24,10 +24,14 @@ struct Table {
     numbers: FxHashMap<String, usize>,
 }
 
-pub fn of_graph(graph: &Graph, mut rules: Vec<Listed>) -> Value {
-    rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+/// The chains by their merit, and then the rules with constants by their support and confidence.
+pub fn of_graph(graph: &Graph, Listing { mut chains, mut constants }: Listing) -> Value {
+    chains.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    let right = |counts: Evidence| counts.support as f64 * counts.confidence();
+    constants.sort_by(|a, b| right(b.evidence).total_cmp(&right(a.evidence)));
     let mut table = Table::default();
-    for listed in &rules {
+    let constants = constants.iter().map(Listed::of_any_form);
+    for listed in chains.iter().map(Listed::of_any_form).chain(constants) {
         let record = listed.record(graph);
         let cells = [record.weight, record.support as f32, record.confidence as f32];
         table.push(

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::{Body, Rule};
 use crate::graph::{EntityId, RelationId};
 
 /// `head(X, answer) <= body(X, constant)`.
@@ -14,4 +15,13 @@ pub struct ConstantRule {
     pub answer: EntityId,
     pub body: RelationId,
     pub constant: EntityId,
+}
+
+impl ConstantRule {
+    /// The chain that has variables for both constants: `head(X,Y) <= body(X,A), body(B,A),
+    /// head(B,Y)`. It reaches the answer wherever this rule has some support.
+    pub fn generalised(&self) -> Option<Rule> {
+        let body = Body::new(&[self.body, self.body.inverse(), self.head])?;
+        Some(Rule { head: self.head, body })
+    }
 }

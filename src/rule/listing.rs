@@ -54,7 +54,7 @@ impl Evidence {
 }
 
 /// One line of `rules.tsv`.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Listed<R = Rule> {
     pub rule: R,
     pub weight: f32,
@@ -130,7 +130,7 @@ impl Record {
 }
 
 impl<R: Written> Listed<R> {
-    fn of_any_form(&self) -> Listed<&dyn Written> {
+    pub fn of_any_form(&self) -> Listed<&dyn Written> {
         Listed { rule: &self.rule, weight: self.weight, evidence: self.evidence }
     }
 

@@ -15,12 +15,10 @@ mod write;
 
 pub use constant::ConstantRule;
 pub use listing::{Direction, Evidence, Listed, Listing, Record};
-pub use read::{read_chains, read_listing};
-pub use text::{Written, quoted};
+pub use read::{read, read_chains, read_listing};
+pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::Trie;
-pub use write::{Format, relations_dict};
-#[allow(unused_imports, reason = "training and explanations are about to use these")]
-pub use {read::read, text::Datalog, write::write_text};
+pub use write::{Format, relations_dict, write_text};
 
 use serde::{Deserialize, Serialize};
 

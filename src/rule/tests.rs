@@ -190,7 +190,7 @@ fn rules_are_shown_with_labels_and_stored_with_names() {
     let [answer, constant] = ["a", "b"].map(|name| graph.entity(name).unwrap());
     let rule = ConstantRule { head, answer, body, constant };
     assert_eq!(rule.shown(&graph).to_string(), "'speaks [p]'(X,'French [a]') <= q(X,b)");
-    assert_eq!(rule.text(&graph), "p(X,a) <= q(X,b)");
+    assert_eq!(rule.datalog(&graph, Spelling::Names).to_string(), "p(X,a) <= q(X,b)");
 }
 
 #[test]

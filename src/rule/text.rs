@@ -110,6 +110,7 @@ impl Rule {
     /// The rule as `head(X,Y) <= first(X,A), second(Y,A)`, with every atom as it is stated in the
     /// data. The body always starts at the entity that the query gives: `X` for a rule that
     /// predicts tails, `Y` for one that predicts heads.
+    #[cfg(test)]
     pub fn text<'a>(&self, name: impl Fn(RelationId) -> &'a str) -> String {
         self.spelled(|relation| quoted(name(relation)).into_owned()).to_string()
     }
@@ -136,15 +137,8 @@ impl Written for Rule {
     }
 }
 
-impl ConstantRule {
-    /// The rule as `speaks(X,French) <= born_in(X,Lyon)`, with both atoms as they are stated in the
-    /// data. The variable of a rule that predicts heads is `Y`.
-    #[allow(dead_code, reason = "explanations are about to use this")]
-    pub fn text(&self, graph: &Graph) -> String {
-        self.datalog(graph, Spelling::Names).to_string()
-    }
-}
-
+/// As `speaks(X,French) <= born_in(X,Lyon)`, with both atoms as they are stated in the data. The
+/// variable of a rule that predicts heads is `Y`.
 impl Written for ConstantRule {
     fn head(&self) -> RelationId {
         self.head

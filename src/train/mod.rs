@@ -2,6 +2,7 @@
 
 mod data;
 pub mod entry;
+mod memory;
 mod start;
 
 pub use data::Source;
@@ -32,6 +33,7 @@ pub fn train(
     let (started, threads) = (Instant::now(), NonZeroUsize::new(cluster.threads()));
     cluster.configure(&config.cluster);
     cluster.ensure_same("configurations", config.to_yaml())?;
+    let config = &start::settings(cluster, config, run)?;
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let (data, _lock) = start::open(cluster, config, source, run)?;
     if cluster.on_coordinator(|_| Ok(run.results().exists() && run.model().exists()))? {
@@ -42,6 +44,7 @@ pub fn train(
         })?;
         return cluster.agree(Results::read(run));
     }
+    cluster.reserve_memory(&config.cluster, memory::needed(config, &data, cluster.threads()))?;
     info!(
         "Training on {} rank(s) of {} thread(s), with tensors on {device:?}",
         cluster.ranks(),
@@ -107,7 +110,8 @@ fn on_graph(
         }
     };
     session.enter("write");
-    let listed = query::write_rules(session.cluster, graph, &learned.rules(), &run.rules())?;
+    let (cluster, rules) = (session.cluster, learned.rules());
+    let listed = query::write_rules(cluster, graph, &rules, &*learned.on(graph)?, &run.rules())?;
     if listed.is_empty() && config.method != Method::Embedding {
         warn!("no rule was found: {}", query::why_no_rules(graph));
     }

@@ -12,6 +12,12 @@ use crate::graph::Graph;
 use crate::run::{Lock, RunDirectory, log};
 use crate::store;
 
+/// The settings under which `run` goes on: the user's, with the defaults that it began with.
+pub fn settings(cluster: &Cluster, config: &Config, run: &RunDirectory) -> Result<Config> {
+    let stored = cluster.on_coordinator(|_| Ok(fs::read_to_string(run.config()).ok()))?;
+    Ok(stored.map_or_else(|| config.clone(), |stored| config.as_begun(&stored)))
+}
+
 /// The run's data on every rank and, on the coordinator, the lock on its folder.
 pub fn open(
     cluster: &Cluster,
@@ -75,7 +81,9 @@ fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<Stri
 /// Fails unless the run that exists is this very one. Returns whether an earlier release made other
 /// splits of the same facts, which the run then keeps.
 fn check(run: &RunDirectory, config: &Config, device: Device, data: &Data) -> Result<bool> {
-    let mut differences = differences(config, Config::read(&run.config())?, device);
+    let stored = fs::read_to_string(run.config()).cannot("read", &run.config())?;
+    let mut differences =
+        differences(config, Config::read(&run.config())?.as_begun(&stored), device);
     let earlier = fs::read_to_string(run.data()).cannot("read", &run.data())?;
     let fingerprint = data.fingerprint();
     let keeps_its_splits = earlier != fingerprint
@@ -100,7 +108,10 @@ fn store(run: &RunDirectory, config: &Config, data: &Data, keeps_its_splits: boo
     if !keeps_its_splits {
         store::write(&run.data(), data.fingerprint().as_bytes())?;
     }
-    store::write(&run.config(), config.to_yaml().as_bytes())?;
+    // A file of the first release stays, because it tells which defaults the run began with.
+    if !fs::read_to_string(run.config()).is_ok_and(|stored| Config::is_of_first_release(&stored)) {
+        store::write(&run.config(), config.to_yaml().as_bytes())?;
+    }
     match data {
         _ if !run.graph().exists() => data.save(&run.graph())?,
         // Labels are no part of the fingerprint, so they may be new.

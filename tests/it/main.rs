@@ -9,6 +9,7 @@ mod planted;
 mod querying;
 mod r5;
 mod rule_files;
+mod second_stage;
 mod splits;
 mod support;
 mod training;

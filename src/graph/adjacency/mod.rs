@@ -7,6 +7,7 @@
 mod build;
 
 use super::EntityId;
+use super::rows::Word;
 use super::words::{Words, is_partition, plain};
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
@@ -25,8 +26,9 @@ pub(super) struct Adjacency {
 
 impl ArchivedAdjacency {
     #[inline]
-    pub fn view(&self) -> Edges<'_> {
+    pub fn view<'a>(&'a self, bitmap: &'a [Word]) -> Edges<'a> {
         Edges {
+            bitmap,
             sources: plain(&self.sources),
             offsets: plain(&self.offsets),
             targets: plain(&self.targets),
@@ -44,6 +46,8 @@ pub struct Edges<'a> {
     offsets: &'a [u32],
     targets: &'a [EntityId],
     target_rows: &'a [u32],
+    /// Empty if the relation has none. Rows are then found through the directory.
+    bitmap: &'a [Word],
     directory: &'a [u32],
     shift: u32,
 }
@@ -60,8 +64,22 @@ impl<'a> Edges<'a> {
         self.sources
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, source: EntityId) -> Option<usize> {
+        let (row, has_row) = self.probe(source);
+        has_row.then_some(row as usize)
+    }
+
+    /// Some number, and whether that is the row of `source`. For loops that must not branch on it.
+    #[inline(always)]
+    pub fn probe(&self, source: EntityId) -> (u32, bool) {
+        match self.bitmap.get(source.index() / 32) {
+            Some(word) => word.probe(source),
+            None => self.look_up(source).map_or((0, false), |row| (row as u32, true)),
+        }
+    }
+
+    fn look_up(&self, source: EntityId) -> Option<usize> {
         let bucket = source.index() >> self.shift;
         let &[start, end] = self.directory.get(bucket..bucket + 2)? else { return None };
         let place = self.sources[start as usize..end as usize].binary_search(&source).ok()?;

@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::labels::Labelling;
 use super::notes::Notes;
+use super::rows::Indexed;
 use super::{Graph, RelationId, Split, Triple};
 use crate::error::{Error, IoContext, Result};
 use crate::store::{self, Access, Archived, Format, Staging};
@@ -98,7 +99,7 @@ impl Graph {
         let staging = Staging::new(folder)?;
         let archives = [
             (VOCABULARY, self.vocabulary.payload()),
-            (INDEX, self.index.payload()),
+            (INDEX, self.index.stored.payload()),
             (INSTANCES, self.instances.payload()),
             (LABELS, self.labels.payload()),
         ];
@@ -129,7 +130,7 @@ impl Graph {
         };
         let mut graph = Self {
             vocabulary: Arc::new(vocabulary),
-            index: Arc::new(index),
+            index: Arc::new(Indexed::new(index)),
             instances: Arc::new(instances),
             labels: Arc::new(labels),
             notes,
@@ -172,7 +173,8 @@ impl Graph {
     pub(super) fn is_consistent(&self) -> bool {
         let (entities, relations) = (self.entities(), self.relations());
         let edges_hold = |relation: RelationId| {
-            self.edges(relation).is_consistent(&self.edges(relation.inverse()), entities)
+            let edges = |relation: RelationId| self.index.by_relation[relation.index()].view(&[]);
+            edges(relation).is_consistent(&edges(relation.inverse()), entities)
         };
         let is_stated = |triple: &Triple| {
             triple.head.max(triple.tail).index() < entities

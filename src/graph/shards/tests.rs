@@ -20,7 +20,7 @@ fn mapped_and_read_shards_give_the_graph_that_was_saved() {
     for access in [Access::Map, Access::Read] {
         let opened = Graph::open(folder.path(), access).unwrap();
         assert_eq!(opened.summary(), graph.summary());
-        assert_eq!(opened.index.payload(), graph.index.payload());
+        assert_eq!(opened.index.stored.payload(), graph.index.stored.payload());
         assert_eq!(opened.labels.payload(), graph.labels.payload());
         assert_eq!(opened.notes, graph.notes);
     }

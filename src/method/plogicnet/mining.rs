@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, RelationId, Triple};
-use crate::ground::{COUNT, Frontier, Grounder, LANES, Tile};
+use crate::ground::{Frontier, Grounder, LANES, Tile};
 use crate::rule::{Body, Rule, Trie};
 
 /// The most triples that all rules together may extract. Each takes some hundred bytes.
@@ -79,11 +79,10 @@ pub fn hidden_triples(cluster: &Cluster, graph: &Graph, rules: &[Rule]) -> Resul
         let trie = Trie::new(&[body]);
         for heads in starts(graph, body).chunks(LANES) {
             let visit = |_, frontier: &Frontier<1>| {
-                for (&tail, cell) in frontier.entities().iter().zip(frontier.cells()) {
-                    let reached = heads.iter().zip(cell[COUNT].0).filter(|&(_, paths)| paths > 0.0);
-                    let triples = reached.map(|(&head, _)| Triple::new(head, relation, tail));
-                    found.extend(triples.filter(|&triple| !graph.contains(triple)));
-                }
+                frontier.for_each_reached(|tail, lane| {
+                    let triple = Triple::new(heads[lane], relation, tail);
+                    found.extend((!graph.contains(triple)).then_some(triple));
+                });
             };
             let tile = Tile::asking(relation, heads);
             grounders.with(|grounder| grounder.ground(graph, &tile, &trie, visit));
@@ -123,14 +122,11 @@ fn count(grounder: &mut Grounder<1>, graph: &Graph, bodies: &[Body]) -> Vec<(Rul
         }
         let tile = Tile::asking(RelationId::default(), heads);
         grounder.ground(graph, &tile, &trie, |body, frontier| {
-            for (tail, [paths]) in frontier.entities().iter().zip(frontier.cells()) {
-                extracted[body] += paths.0.iter().filter(|&&paths| paths > 0.0).count() as u64;
-                for &(lane, relation) in facts.get(tail).into_iter().flatten() {
-                    if paths.0[lane] > 0.0 {
-                        *observed.entry((body, relation)).or_default() += 1;
-                    }
-                }
-            }
+            frontier.for_each_reached(|tail, lane| {
+                extracted[body] += 1;
+                let own = facts.get(&tail).into_iter().flatten().filter(|fact| fact.0 == lane);
+                own.for_each(|&(_, relation)| *observed.entry((body, relation)).or_default() += 1);
+            });
         });
     }
     let counted = |((body, head), observed): ((usize, _), _)| {

@@ -9,8 +9,9 @@ use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ground::Hiding;
 use crate::learn::Backend;
-use crate::predictor::{Form, admission, fit, posterior, rerank};
+use crate::predictor::{Form, admission, fit, posterior};
 use crate::propose::{lstm, paths};
+use crate::rerank;
 use crate::rule::MAX_LENGTH;
 use crate::setting::{Auto, Count, Fraction, Size};
 

@@ -7,8 +7,10 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, RelationId};
 use crate::ground::{Hiding, Query};
-use crate::predictor::{PathScore, Predictor, Scores};
+use crate::predictor::{PathScore, Scores};
 use crate::query::{Reasoner, Source, Term};
+use crate::rerank::Ranker;
+use crate::rule::{ConstantRule, Listed};
 use crate::setting::{NonNegative, OneOrMore};
 
 /// The `rnnlogic.embeddings` section of the configuration.
@@ -35,7 +37,7 @@ impl Embedded {
 
 /// The rules' score with the embeddings' added.
 pub struct Sum<'a> {
-    pub rules: Predictor<'a>,
+    pub rules: Ranker<'a>,
     pub embedded: &'a Embedded,
     pub entities: usize,
 }
@@ -80,6 +82,10 @@ impl Reasoner for Sum<'_> {
             });
         }
         Ok(all)
+    }
+
+    fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
+        self.rules.constant_rules(relation)
     }
 
     fn hiding(&self) -> Option<Hiding> {

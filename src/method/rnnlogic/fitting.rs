@@ -1,5 +1,7 @@
 //! The phases that fit the log-linear predictor's weights.
 
+use std::time::Instant;
+
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
@@ -8,12 +10,12 @@ use crate::error::Result;
 use crate::eval::{self, Standing};
 use crate::graph::{Split, Triple};
 use crate::predictor::fit::{Fit, Seen, Start};
-use crate::predictor::rerank::{self, Reranker};
 use crate::predictor::{Predictor, RuleSet, Workshop, posterior};
 use crate::progress::Progress;
+use crate::rerank::{self, Ranker, Reranker};
 
 /// The share of the final fit's effort that the fit of an earlier round gets.
-const BRIEF: f32 = 0.2;
+pub const BRIEF: f32 = 0.2;
 
 /// How far the current phase has come.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -59,12 +61,9 @@ impl Training {
 
     /// One fit or, on a small graph, one for each weight decay, of which validation keeps the best.
     pub(super) fn fit_fully(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+        let Bench { session, config, .. } = bench;
         session.enter("fit");
-        let mut decays = config.predictor.weight_decay.values();
-        if !workshop.is_small() || workshop.graph.triples(Split::Valid).is_empty() {
-            decays.truncate(1);
-        }
+        let decays = self.decays(bench);
         if matches!(self.underway, Underway::NotBegun) {
             self.keep_best_rules(bench)?;
             self.search = Default::default();
@@ -75,7 +74,7 @@ impl Training {
             let Underway::Fitting { search, .. } = &mut self.underway else { return Ok(()) };
             let mut search = std::mem::take(search);
             if decays.len() > 1 {
-                let mrr = eval::mrr(&validate(bench, &self.model.sets, None)?);
+                let mrr = eval::mrr(&validate(bench, &self.model.sets, None, eval::SAMPLE)?);
                 search.note(decays[search.tried], mrr, &self.model.sets);
             }
             if search.best.is_some() && search.tried < decays.len() {
@@ -85,10 +84,30 @@ impl Training {
             }
             if let Some((_, decay, sets)) = search.best {
                 session.chose("weight_decay", decay);
-                self.model.sets = sets;
+                (self.model.sets, self.weight_decay) = (sets, Some(decay));
             }
             return Ok(());
         }
+    }
+
+    /// The weight decays that the final fit tries.
+    pub(super) fn decays(&self, bench: &Bench) -> Vec<f32> {
+        let mut decays = bench.config.predictor.weight_decay.values();
+        if !bench.workshop.is_small() || bench.workshop.graph.triples(Split::Valid).is_empty() {
+            decays.truncate(1);
+        }
+        decays
+    }
+
+    /// The final fit again, from zero, on the instances of `bench`, which lack one `fold`.
+    pub(super) fn refit(&mut self, bench: &Bench, fold: usize) -> Result<()> {
+        if matches!(self.underway, Underway::NotBegun) {
+            self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
+            self.begin_fit(bench, bench.config.rounds.get(), 1.0, DecaySearch::default())?;
+        }
+        self.descend(bench, &format!("predictor loss, without fold {}", fold + 1))?;
+        self.underway = Underway::NotBegun;
+        Ok(())
     }
 
     /// Keeps each relation's `best_rules` likeliest under the generator or, without one, its first.
@@ -116,13 +135,19 @@ impl Training {
     ) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
         let sets = &mut self.model.sets;
-        let decay = config.predictor.weight_decay.values()[search.tried];
+        let decay =
+            self.weight_decay.unwrap_or(config.predictor.weight_decay.values()[search.tried]);
+        let started = Instant::now();
         let fit =
             Fit::new(session.cluster, workshop, sets, &config.predictor, (series, share), decay)?;
+        let measuring = started.elapsed();
         if config.predictor.start == Start::Advantage {
             posterior::start_weights(session.cluster, workshop, sets, config.e_step.effort.get())?;
         }
         self.underway = Underway::Fitting { fit, search };
+        if !bench.has_forecast.replace(true) {
+            self.forecast(bench, measuring);
+        }
         Ok(())
     }
 
@@ -149,16 +174,18 @@ impl Training {
     }
 }
 
-/// The standings of the validation sample under `sets` and `reranker`.
+/// The standings of up to so many validation `triples` under `sets` and `reranker`.
 pub(super) fn validate(
     bench: &Bench,
     sets: &[RuleSet],
     reranker: Option<&Reranker>,
+    triples: usize,
 ) -> Result<Vec<(Triple, Standing)>> {
     let Workshop { graph, form, path_score, .. } = bench.workshop;
     let predictor =
-        Predictor::new(graph, form, bench.workshop.instances.hiding(), path_score, sets, reranker);
-    eval::validate(bench.session.cluster, graph, &predictor, eval::SAMPLE)
+        Predictor::new(graph, form, bench.workshop.instances.hiding(), path_score, sets);
+    let predictor = Ranker::new(predictor, reranker);
+    eval::validate(bench.session.cluster, graph, &predictor, triples)
 }
 
 /// Counts what a step has `seen`, and adds its loss to the curve `series`.

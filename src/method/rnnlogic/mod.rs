@@ -7,6 +7,7 @@
 mod config;
 mod embedded;
 mod fitting;
+mod forecast;
 mod model;
 mod reranking;
 mod search;
@@ -14,6 +15,8 @@ mod teaching;
 
 pub use config::Config;
 pub use model::Model;
+
+use std::cell::Cell;
 
 use serde::{Deserialize, Serialize};
 use tracing::info;
@@ -25,8 +28,10 @@ use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
 use crate::predictor::{Instances, PathScore, RuleSet, Workshop, suggest_hiding};
 use crate::propose::Catalogue;
-use crate::rule::{self, Rule};
+use crate::rerank::Given;
+use crate::rule::{self, ConstantRule, Listing, Rule};
 use crate::run::Session;
+use crate::store::since_version_2;
 use embedded::Embedded;
 use search::Search;
 
@@ -47,6 +52,8 @@ enum Phase {
     FinalFit,
     /// Train RNNLogic+ on the predictor's best candidates.
     Rerank,
+    /// Fit the predictor without each fold of the facts in turn, for the sake of `Rerank`.
+    CrossFit,
 }
 
 fn schedule(config: &Config) -> Vec<Phase> {
@@ -55,7 +62,12 @@ fn schedule(config: &Config) -> Vec<Phase> {
     for round in 0..last {
         phases.extend([Phase::Propose { round }, Phase::Fit { round }, Phase::Teach { round }]);
     }
-    phases.extend([Phase::Propose { round: last }, Phase::FinalFit, Phase::Rerank]);
+    phases.extend([
+        Phase::Propose { round: last },
+        Phase::FinalFit,
+        Phase::CrossFit,
+        Phase::Rerank,
+    ]);
     phases
 }
 
@@ -136,6 +148,15 @@ pub struct Training {
     search: Search,
     /// The current phase's own progress, if it has made any.
     underway: fitting::Underway,
+    /// The weight decay that validation chose, if it did.
+    #[serde(deserialize_with = "since_version_2")]
+    weight_decay: Option<f32>,
+    /// For each fold of the facts, the weights that were fitted without it.
+    #[serde(deserialize_with = "since_version_2")]
+    folds: Vec<Vec<RuleSet>>,
+    /// If the rules came from a file, those with constants.
+    #[serde(deserialize_with = "since_version_2")]
+    given: Option<Given>,
 }
 
 /// What every phase works with.
@@ -144,14 +165,17 @@ struct Bench<'a> {
     config: &'a Config,
     workshop: Workshop<'a>,
     save: &'a dyn Fn(&Training, Moment) -> Result<()>,
+    /// Whether the log has said how long the run will take.
+    has_forecast: &'a Cell<bool>,
 }
 
 impl Training {
     /// The whole method or, if the configuration names a file of rules, their weighting.
     fn start(session: &Session, graph: &Graph, config: &Config) -> Result<Self> {
         let Some(path) = &config.rules_file else { return Ok(Self::new(graph, config)) };
-        let read = |_: &_| rule::read_chains(path, graph);
-        Ok(Self::with_rules(graph, config, &session.cluster.on_coordinator(read)?))
+        let read = |_: &_| rule::read(path, graph).map(|rules| (rules.chains, rules.constants));
+        let (chains, constants) = session.cluster.on_coordinator(read)?;
+        Ok(Self::with_rules(graph, config, &Listing { chains, constants }))
     }
 
     fn new(graph: &Graph, config: &Config) -> Self {
@@ -173,18 +197,26 @@ impl Training {
             },
             search: Search::new(graph, config.length(graph)),
             underway: Default::default(),
+            weight_decay: None,
+            folds: Vec::new(),
+            given: None,
         }
     }
 
-    /// No search: exactly these `rules` are weighted.
-    fn with_rules(graph: &Graph, config: &Config, rules: &[Rule]) -> Self {
+    /// No search: exactly these `rules` are weighted. Those with constants only correct a shortlist,
+    /// so each brings the chain that puts its answers there.
+    fn with_rules(graph: &Graph, config: &Config, rules: &Listing) -> Self {
         let mut training = Self::new(graph, config);
-        training.phases = [Phase::FinalFit, Phase::Rerank].into();
+        training.phases = [Phase::FinalFit, Phase::CrossFit, Phase::Rerank].into();
+        let constants: Vec<ConstantRule> =
+            rules.constants.iter().map(|listed| listed.rule).collect();
+        training.given = Some(Given::new(graph, &constants));
+        let generalised = constants.iter().filter_map(ConstantRule::generalised);
+        let generalised = generalised.flat_map(|rule| [rule, rule.inverse()]);
+        let mut rules: Vec<Rule> =
+            rules.chains.iter().map(|listed| listed.rule).chain(generalised).collect();
         let trained = |relation: RelationId| relation.index() < graph.trained_relations();
-        let mut rules: Vec<_> = rules
-            .iter()
-            .filter(|rule| trained(rule.head) && rule.body.relations().all(trained))
-            .collect();
+        rules.retain(|rule| trained(rule.head) && rule.body.relations().all(trained));
         rules.sort_by_key(|rule| rule.head);
         for rules in rules.chunk_by(|a, b| a.head == b.head) {
             training.model.sets[rules[0].head.index()].extend(rules.iter().map(|rule| rule.body));
@@ -225,6 +257,7 @@ impl Training {
                 workshop: Workshop::new(graph, instances, self.model.form, path_score)
                     .with_backend(config.predictor.backend, session.device, session.cluster),
                 save,
+                has_forecast: &Cell::new(false),
             };
         session.chose("hide", format!("{:?}", self.hiding).to_lowercase());
         if self.hiding == Hiding::Pair {
@@ -240,6 +273,7 @@ impl Training {
                 Phase::Fit { round } => self.fit_briefly(bench, round)?,
                 Phase::Teach { round } => self.teach(bench, round)?,
                 Phase::FinalFit => self.fit_fully(bench)?,
+                Phase::CrossFit => self.cross_fit(bench)?,
                 Phase::Rerank => self.rerank(bench)?,
             }
             self.phases.pop_front();

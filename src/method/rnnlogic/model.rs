@@ -10,10 +10,10 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
-use crate::predictor::rerank::Reranker;
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
-use crate::query::{Prior, Reasoner, Source, Term};
-use crate::rule::{Rule, WeightedRule};
+use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
+use crate::rerank::{Cause, End, Ranker, Reranker};
+use crate::rule::{ConstantRule, Listed, Rule, WeightedRule};
 use crate::store::since_version_2;
 
 /// For each relation, in both directions, its rules and their weights.
@@ -78,14 +78,8 @@ impl Model {
     ) -> Box<dyn Reasoner + 'a> {
         let path_score = embedded.and_then(Embedded::path_score);
         let hiding = self.hiding.unwrap_or_else(|| suggest_hiding(graph));
-        let rules = Predictor::new(
-            graph,
-            self.form,
-            hiding,
-            path_score,
-            &self.sets,
-            self.reranker.as_ref(),
-        );
+        let first = Predictor::new(graph, self.form, hiding, path_score, &self.sets);
+        let rules = Ranker::new(first, self.reranker.as_ref());
         match embedded.filter(|embedded| embedded.eta > 0.0) {
             Some(embedded) => Box::new(Sum { rules, embedded, entities: graph.entities() }),
             None => Box::new(rules),
@@ -110,44 +104,64 @@ impl Model {
     }
 }
 
-impl Scorer for Predictor<'_> {
+impl Scorer for Ranker<'_> {
     fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
-        Ok(Predictor::score(self, relation, queries))
+        Ok(Ranker::score(self, relation, queries))
     }
 
     fn cost(&self, relation: RelationId) -> u64 {
-        self.rules(relation).cost
+        self.first.rules(relation).cost
     }
 }
 
-impl Reasoner for Predictor<'_> {
+impl Reasoner for Ranker<'_> {
     fn terms(
         &self,
         relation: RelationId,
         query: &Query,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
-        let terms = self.parts(relation, query, answers).into_iter().map(|parts| {
+        let tile = self.first.tile(relation, std::slice::from_ref(query));
+        let stages = self.first.parts(&tile, answers).into_iter().zip(self.causes(&tile, answers));
+        let terms = stages.map(|(parts, causes)| {
             let rules = parts
                 .rules
                 .into_iter()
                 .map(|(body, vote)| (Source::Rule(Rule { head: relation, body }), vote));
             let [often, ever, degree, linked, itself] = parts.priors;
             let prior = Source::Prior(Prior { answers: often + ever, degree, linked, itself });
-            let others = [(prior, parts.prior), (Source::Other("reranker"), parts.reranker)];
-            let all = rules.chain(others.into_iter().filter(|&(_, part)| part != 0.0));
+            let prior = (parts.prior != 0.0).then_some((prior, parts.prior));
+            let causes = causes.into_iter().map(|(cause, part)| (source(cause), part));
+            let all = rules.chain(prior).chain(causes);
             all.map(|(source, contribution)| Term { source, contribution }).collect()
         });
         Ok(terms.collect())
     }
 
     fn first_steps(&self, relation: RelationId) -> Option<Vec<RelationId>> {
-        let rules = self.rules(relation);
+        let rules = self.first.rules(relation);
         let steps = (0..rules.len()).filter_map(|rule| rules.body(rule).relations().next());
         Some(Vec::from_iter(BTreeSet::from_iter(steps)))
     }
 
+    fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
+        Ranker::constant_rules(self, relation)
+    }
+
     fn hiding(&self) -> Option<Hiding> {
-        Some(self.hiding)
+        Some(self.first.hiding)
+    }
+}
+
+fn source(cause: Cause) -> Source {
+    match cause {
+        Cause::Constant(rule, counts) => Source::Constant(rule, counts),
+        Cause::Neighbour(End::Head, entity) => Source::Neighbour(Some(Neighbour::OfGiven(entity))),
+        Cause::Neighbour(End::Candidate, entity) => {
+            Source::Neighbour(Some(Neighbour::OfAnswer(entity)))
+        }
+        Cause::Neighbours => Source::Neighbour(None),
+        Cause::InverseQuery => Source::Other("inverse query"),
+        Cause::Network => Source::Other("reranker"),
     }
 }

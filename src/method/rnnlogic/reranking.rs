@@ -1,58 +1,155 @@
-//! The last phase: RNNLogic+ learns to correct the predictor, and validation says how far to trust it.
+//! The last phases: the second stage learns to correct the predictor, and validation says how far to
+//! trust it.
+//!
+//! On the facts that it was fitted to, the predictor is surer and more often right than it will be
+//! on new ones, and a second stage trained there would trust it too much. Where that matters, the
+//! facts are cut into folds, and each fold is shortlisted by weights fitted on the others.
+
+use tracing::info;
 
 use super::fitting::{Underway, note, validate};
 use super::{Bench, Moment, Training};
 use crate::error::Result;
 use crate::eval;
-use crate::predictor::rerank;
+use crate::graph::Split;
+use crate::predictor::{Fold, Instances, Workshop};
 use crate::progress::Progress;
+use crate::rerank::{self, Examples, Reranker};
+use crate::setting::Size;
+
+/// The folds on a graph so small that the predictor overfits it.
+const FOLDS_IF_SMALL: usize = 4;
+
+/// The validation triples on which the reranker is set against the predictor alone.
+const VETO_SAMPLE: usize = 1000;
+
+impl Bench<'_> {
+    /// How many folds there are. One means that the reranker trains on the predictor itself.
+    pub(super) fn folds(&self) -> usize {
+        let suggested = if self.workshop.is_small() { FOLDS_IF_SMALL } else { 1 };
+        self.config.reranker.folds.0.map_or(suggested, Size::get)
+    }
+}
 
 impl Training {
-    pub(super) fn rerank(&mut self, bench: &Bench) -> Result<()> {
+    /// Whether a reranker is to be trained. With nothing to validate on, the first strength holds.
+    pub(super) fn reranks(&self, bench: &Bench) -> bool {
+        let strengths = bench.config.reranker.strength.values();
+        let can_choose = !bench.workshop.graph.triples(Split::Valid).is_empty();
+        strengths[0] > 0.0 || can_choose && strengths.iter().any(|&strength| strength > 0.0)
+    }
+
+    /// For each fold, fits the weights again without it.
+    pub(super) fn cross_fit(&mut self, bench: &Bench) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
-        let strengths = config.reranker.strength.values();
-        if strengths == [0.0] {
+        let folds = bench.folds();
+        if folds == 1 || !self.reranks(bench) {
             return Ok(());
         }
-        if matches!(self.underway, Underway::NotBegun) {
-            let training =
-                rerank::Training::new(workshop, &self.model.sets, &config.reranker, session.seed);
-            self.underway = Underway::Reranking(training);
+        session.enter("cross_fit");
+        // The fits work on the model's own weights. Those of the final fit wait in the first place.
+        if self.folds.is_empty() {
+            self.folds.push(self.model.sets.clone());
+        }
+        while self.folds.len() <= folds {
+            // The fold leaves the graph too. Its facts then count as wrong answers in the fit, as
+            // those do that are really missing.
+            let fold = Fold { number: self.folds.len() - 1, of: folds };
+            let graph = workshop.graph.with_only(|fact| !fold.has(fact.head, fact.tail));
+            let instances = workshop.instances.again(&graph, None);
+            let workshop = Workshop::new(&graph, instances, workshop.form, workshop.path_score)
+                .with_backend(config.predictor.backend, session.device, session.cluster);
+            self.refit(&Bench { workshop, ..*bench }, fold.number)?;
+            self.folds.push(self.model.sets.clone());
+        }
+        self.model.sets = self.folds.remove(0);
+        Ok(())
+    }
+
+    pub(super) fn rerank(&mut self, bench: &Bench) -> Result<()> {
+        let Bench { session, config, workshop, .. } = bench;
+        if !self.reranks(bench) {
+            return Ok(());
         }
         self.train_reranker(bench)?;
+        self.folds.clear();
         let Underway::Reranking(training) = std::mem::take(&mut self.underway) else {
             return Ok(());
         };
         session.enter("validate");
-        let mut reranker = training.reranker;
+        let (mut reranker, mut strengths) = (training.reranker, config.reranker.strength.values());
+        let may_be_dropped = strengths.contains(&0.0);
+        strengths.retain(|&strength| strength > 0.0);
         reranker.strength =
             eval::choose("reranker strength", &strengths, workshop.graph, |strength| {
                 reranker.strength = strength;
-                validate(bench, &self.model.sets, Some(&reranker).filter(|_| strength > 0.0))
+                validate(bench, &self.model.sets, Some(&reranker), eval::SAMPLE)
             })?;
+        if may_be_dropped && self.does_harm(bench, &reranker)? {
+            reranker.strength = 0.0;
+        }
         session.chose("reranker_strength", reranker.strength);
         self.model.reranker = Some(reranker).filter(|reranker| reranker.strength > 0.0);
         Ok(())
     }
 
+    /// Whether validation ranks worse with the `reranker`, by more than the standard error of the
+    /// difference. It helps on most graphs, so a small sample's noise alone does not drop it.
+    fn does_harm(&self, bench: &Bench, reranker: &Reranker) -> Result<bool> {
+        let with = validate(bench, &self.model.sets, Some(reranker), VETO_SAMPLE)?;
+        let without = validate(bench, &self.model.sets, None, VETO_SAMPLE)?;
+        if !with.is_empty() {
+            let [with, without] = [&with, &without].map(|ranked| eval::mrr(ranked));
+            info!(
+                "On a sample, validation MRR is {with:.4} with the reranker and {without:.4} without"
+            );
+        }
+        let pairs = with.chunks(1).zip(without.chunks(1));
+        let losses: Vec<_> =
+            pairs.map(|(with, without)| eval::mrr(without) - eval::mrr(with)).collect();
+        let squares: f64 = losses.iter().map(|loss| loss * loss).sum();
+        Ok(losses.iter().sum::<f64>() > squares.sqrt())
+    }
+
     fn train_reranker(&mut self, bench: &Bench) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
-        let Underway::Reranking(training) = &self.underway else { return Ok(()) };
+        let (cluster, config) = (session.cluster, &config.reranker);
         session.enter("shortlist");
-        let cache = training.cache(session.cluster, workshop, &self.model.sets)?;
-        session.enter("rerank");
+        let (sets, of_folds) = (self.model.sets.clone(), self.folds.clone());
+        let fold = |number| Some(Fold { number, of: of_folds.len() });
+        let parts: Vec<Instances> = (0..of_folds.len())
+            .map(|number| workshop.instances.again(workshop.graph, fold(number)))
+            .collect();
+        let mut folds: Vec<_> = parts
+            .iter()
+            .zip(&of_folds)
+            .map(|(instances, sets)| Examples { instances, sets })
+            .collect();
+        if folds.is_empty() {
+            folds.push(Examples { instances: &workshop.instances, sets: &sets });
+        }
+        if matches!(self.underway, Underway::NotBegun) {
+            let training = rerank::Training::new(
+                cluster,
+                workshop,
+                &folds,
+                config,
+                self.given.take(),
+                session.seed,
+            )?;
+            self.underway = Underway::Reranking(training);
+        }
+        let Underway::Reranking(training) = &self.underway else { return Ok(()) };
+        let mut cache = training.cache(workshop, &folds, config, cluster.cache_bytes());
         let progress =
             Progress::resumed("Training the reranker", training.step as u64, training.steps as u64);
         while let Underway::Reranking(training) = &mut self.underway
             && training.step < training.steps
         {
-            let seen = training.advance(
-                session.cluster,
-                session.device,
-                workshop,
-                &cache,
-                &config.reranker,
-            )?;
+            session.enter("shortlist");
+            training.shortlist(cluster, &mut cache)?;
+            session.enter("rerank");
+            let seen = training.advance(cluster, session.device, &mut cache, config)?;
             note(bench, "reranker loss", training.step, &seen)?;
             progress.advance(1);
             (bench.save)(self, Moment::AfterStep)?;

@@ -14,12 +14,13 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
-use super::evidence::{HIT_COST, add_scaled};
+use super::evidence::HIT_COST;
+use super::hits::Places;
 use super::plan::Plan;
 use super::{RuleSet, Scope, Scratch, Workshop};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::ground::{CHANNELS, Frontier, Lanes, Tile};
+use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Lanes, Tile};
 use crate::random::stream;
 use crate::rule::{Body, Trie};
 use crate::setting::{Count, Positive};
@@ -147,23 +148,27 @@ impl Trial<'_> {
         let Scratch { evidence, softmax, .. } = scratch;
         let (simd, candidates, features) =
             (evidence.simd(), &mut evidence.candidates, workshop.form.features);
-        let (mut hits, mut too_dear) = (0, Vec::new());
+        let (mut hits, mut too_dear, mut places) = (0, Vec::new(), Vec::new());
         let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
-            let own_hits = HIT_COST * frontier.entities().len() as u64;
+            let own_hits = HIT_COST * frontier.reached() as u64;
             hits += own_hits;
             tallies[rule] = simd.run(
                 #[inline(always)]
                 || {
+                    places.clear();
+                    candidates.place(workshop.graph, frontier, &mut places);
+                    for newcomer in &candidates.all()[softmax.slopes.len()..] {
+                        let slope = softmax.slope_of_other(newcomer.profile, &model.priors);
+                        softmax.slopes.push(slope);
+                    }
+                    let places = Places::new(&places, frontier.lanes().is_some());
                     let mut slopes = [Lanes::ZERO; CHANNELS];
-                    for (&entity, cell) in frontier.entities().iter().zip(frontier.cells()) {
-                        let slot = candidates.slot(workshop.graph, entity);
-                        if slot == softmax.slopes.len() {
-                            softmax.slopes.push(
-                                softmax
-                                    .slope_of_other(candidates.all()[slot].profile, &model.priors),
-                            );
-                        }
-                        add_scaled(&mut slopes, &features.unrounded(cell), softmax.slopes[slot]);
+                    for (index, cell) in frontier.cells().iter().enumerate() {
+                        let at_score = places.read(index, &softmax.slopes);
+                        let [count, forward, backward] = features.unrounded(cell);
+                        places.add_by_lane(index, count * at_score, &mut slopes[COUNT]);
+                        places.add_by_lane(index, forward * at_score, &mut slopes[FORWARD]);
+                        places.add_by_lane(index, backward * at_score, &mut slopes[BACKWARD]);
                     }
                     Tally::new(slopes, frontier.cost() + own_hits, &self.projection)
                 },

@@ -2,10 +2,10 @@
 
 use tch::{Kind, Tensor};
 
-use super::shortlist::Shortlist;
-use super::table::WIDTH;
+use super::describe::Rows;
+use super::table::{Embedding, Table, WIDTH};
 use crate::ground::CHANNELS;
-use crate::learn::Tensors;
+use crate::learn::{Tensors, floats};
 use crate::predictor::Features;
 
 /// The size of the result: four statistics, each at three scales.
@@ -13,14 +13,37 @@ pub const OUTPUTS: usize = 12 * WIDTH;
 /// The log of a typical number of rules, which keeps the scales near 1.
 const TYPICAL: f64 = 2.0;
 
+/// What PNA adds to the sums of some queries' rows, and the tensor that it started from.
+pub struct Pass {
+    embeddings: Tensor,
+    output: Tensor,
+}
+
+impl Pass {
+    pub fn new(tensors: &Tensors, table: &Table, lists: &[Rows], features: Features) -> Self {
+        let embeddings =
+            tensors.input(&table.values[table.rules()]).detach().set_requires_grad(true);
+        let output = tensors.linear("pna", &aggregate(tensors, &embeddings, lists, features));
+        Self { embeddings, output }
+    }
+
+    pub fn add_to(&self, sums: &mut [Embedding]) {
+        let added = floats(&self.output);
+        sums.as_flattened_mut().iter_mut().zip(added).for_each(|(sum, added)| *sum += added);
+    }
+
+    /// From the `slopes` at the sums, adds to the `gradient` of the rules' embeddings, and leaves
+    /// that of its own layer in `tensors`.
+    pub fn backward(self, tensors: &Tensors, slopes: &[Embedding], gradient: &mut [f32]) {
+        (self.output.view(-1) * tensors.input(slopes.as_flattened())).sum(Kind::Float).backward();
+        let own = floats(&self.embeddings.grad());
+        gradient.iter_mut().zip(own).for_each(|(sum, slope)| *sum += slope);
+    }
+}
+
 /// The mean, minimum, maximum and deviation of each row's messages, each as it is, amplified and
 /// attenuated by the row's degree. A message is a rule's `embeddings` weighted by its features.
-pub fn aggregate(
-    tensors: &Tensors,
-    embeddings: &Tensor,
-    lists: &[Shortlist],
-    features: Features,
-) -> Tensor {
+fn aggregate(tensors: &Tensors, embeddings: &Tensor, lists: &[Rows], features: Features) -> Tensor {
     let (mut rows, mut rules, mut weights, mut first_row) = (Vec::new(), Vec::new(), Vec::new(), 0);
     for list in lists {
         for firing in &list.firings {
@@ -28,7 +51,7 @@ pub fn aggregate(
             rules.push(firing.rule() as i64);
             weights.extend(features.decode(firing.code));
         }
-        first_row += list.entities.len();
+        first_row += list.len();
     }
     let (channels, width) = (CHANNELS as i64, WIDTH as i64);
     let chosen = embeddings.view([-1, channels, width]).index_select(0, &tensors.input(&rules));

@@ -1,14 +1,15 @@
 //! One relation's embeddings, and the sum aggregator over them.
-//!
-//! The sum touches a few embeddings for each row, which libtorch's CPU kernels do some thirty
-//! times slower than a plain loop. So it and its gradient are computed here, and libtorch takes
-//! over from the sums on.
+
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::shortlist::{Context, Hint, Shortlist};
-use crate::ground::{CHANNELS, Simd};
+use super::context::{Context, Hint};
+use super::describe::Rows;
+use super::network::Readout;
+use crate::ground::{CHANNELS, LANES, Lanes, Simd};
 use crate::predictor::{Features, RuleSet};
+use crate::store::since_version_2;
 
 /// The size of an embedding.
 pub const WIDTH: usize = 32;
@@ -16,47 +17,64 @@ pub const WIDTH: usize = 32;
 pub type Embedding = [f32; WIDTH];
 
 /// Rows of [`WIDTH`]: the relation's bias, its output weights, an embedding for each column of
-/// its context, and one for each channel of each rule. All start at zero, so a relation with
+/// its context, one for each channel of each rule and, if there is evidence, its direct weights. All start at zero, so a relation with
 /// little evidence stays close to the shared network.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Table {
     pub context: Context,
     pub values: Vec<f32>,
+    #[serde(deserialize_with = "since_version_2")]
+    has_direct: bool,
+    /// The rules of the inverse relation that vote on this one's shortlists.
+    #[serde(deserialize_with = "since_version_2")]
+    voters: Vec<u32>,
 }
 
 const BIAS: usize = 0;
-pub const OUTPUT: usize = 1;
+const OUTPUT: usize = 1;
 const FIRST_COLUMN: usize = 2;
 
 impl Table {
-    pub fn new(context: Context, rules: &RuleSet) -> Self {
-        Self {
-            values: vec![0.0; WIDTH * (FIRST_COLUMN + context.columns() + CHANNELS * rules.len())],
-            context,
-        }
+    pub fn new(context: Context, rules: &RuleSet, voters: Vec<u32>, has_direct: bool) -> Self {
+        let rows =
+            FIRST_COLUMN + context.columns() + CHANNELS * rules.len() + usize::from(has_direct);
+        Self { values: vec![0.0; WIDTH * rows], context, has_direct, voters }
     }
 
-    pub fn rows(&self) -> &[Embedding] {
+    pub fn voters(&self) -> impl Iterator<Item = usize> + Clone {
+        self.voters.iter().map(|&rule| rule as usize)
+    }
+
+    /// Where the rules' embeddings stand in `values`.
+    pub fn rules(&self) -> Range<usize> {
+        WIDTH * self.first_rule()..self.values.len() - WIDTH * usize::from(self.has_direct)
+    }
+
+    pub fn readout(&self) -> Readout {
+        let direct = self.rows().last().filter(|_| self.has_direct);
+        Readout { output: self.rows()[OUTPUT], direct: direct.copied().unwrap_or_default() }
+    }
+
+    fn rows(&self) -> &[Embedding] {
         self.values.as_chunks().0
     }
 
     /// The row of the first channel of the first rule.
-    pub fn first_rule(&self) -> usize {
+    fn first_rule(&self) -> usize {
         FIRST_COLUMN + self.context.columns()
     }
 
-    /// Appends, for each row of `list`, the sum of its embeddings weighted by their features.
-    pub fn sum(&self, simd: Simd, list: &Shortlist, features: Features, sums: &mut Vec<Embedding>) {
-        let (table, first) = (self.rows(), sums.len());
-        simd.run(
+    /// For each row of `list`, the sum of its embeddings weighted by their features.
+    pub fn sum(&self, list: &Rows, features: Features) -> Vec<Embedding> {
+        let table = self.rows();
+        Simd::default().run(
             #[inline(always)]
             || {
                 let mut common = table[BIAS];
                 for hint in &list.head_hints {
                     add_scaled(&mut common, &table[column(hint)], weight(hint));
                 }
-                sums.resize(first + list.entities.len(), common);
-                let sums = &mut sums[first..];
+                let mut sums = vec![common; list.len()];
                 for hint in &list.hints {
                     add_scaled(
                         &mut sums[usize::from(hint.row)],
@@ -74,20 +92,27 @@ impl Table {
                     }
                     sums[firing.row()] = sum;
                 }
+                sums
             },
-        );
+        )
     }
 
-    /// The transpose of [`Table::sum`]: adds the `slopes` at its sums to the table's `gradient`.
+    /// Adds to the table's `gradient` what follows from the `slopes` at the sums of `list`, and the
+    /// slopes `at_readout`.
     pub fn backward(
         &self,
-        simd: Simd,
-        list: &Shortlist,
+        list: &Rows,
         features: Features,
         slopes: &[Embedding],
-        gradient: &mut [Embedding],
+        at_readout: &Readout,
+        gradient: &mut [f32],
     ) {
-        simd.run(
+        let gradient = gradient.as_chunks_mut::<WIDTH>().0;
+        add_scaled(&mut gradient[OUTPUT], &at_readout.output, 1.0);
+        if let Some(direct) = gradient.last_mut().filter(|_| self.has_direct) {
+            add_scaled(direct, &at_readout.direct, 1.0);
+        }
+        Simd::default().run(
             #[inline(always)]
             || {
                 let mut common = [0.0; WIDTH];
@@ -130,10 +155,15 @@ fn weight(hint: &Hint) -> f32 {
 }
 
 #[inline(always)]
-fn add_scaled(sum: &mut Embedding, term: &Embedding, factor: f32) {
+pub fn add_scaled(sum: &mut Embedding, term: &Embedding, factor: f32) {
     let mut result = *sum;
     for index in 0..WIDTH {
         result[index] += term[index] * factor;
     }
     *sum = result;
+}
+
+#[inline(always)]
+pub fn dot(one: &Embedding, other: &Embedding) -> f32 {
+    Lanes::from_fn(|lane| one[lane] * other[lane] + one[LANES + lane] * other[LANES + lane]).sum()
 }

@@ -1,10 +1,10 @@
 //! Features of a shortlisted candidate that mean the same for every relation, so that relations
 //! with few facts learn from the others.
 
-use super::shortlist::{Lister, Shortlist};
-use crate::ground::{BACKWARD, COUNT, FORWARD, Tile, visible_degree};
-use crate::predictor::evidence::Evidence;
-use crate::predictor::features::damped;
+use super::describe::Describer;
+use super::evidence::Asked;
+use crate::ground::{BACKWARD, COUNT, FORWARD};
+use crate::predictor::{Shortlist, damped};
 
 /// The numbers in a summary.
 pub const SUMMARY: usize = 24;
@@ -23,25 +23,16 @@ struct Votes {
     walks: [f32; 2],
 }
 
-/// The summary of each row of `list`, which are the candidates in `slots` for the query in `lane`.
-pub fn summarise(
-    list: &Shortlist,
-    lister: &Lister,
-    evidence: &Evidence,
-    slots: &[usize],
-    tile: &Tile,
-    lane: usize,
-) -> Vec<[f32; SUMMARY]> {
-    let head = tile.queries()[lane].head;
-    let known = lister.graph.edges(tile.relation()).from(head).len();
-    let known = damped(visible_degree(known, tile.hidden_in(head, tile.relation())).0[lane]);
-    let head_degree =
-        damped(visible_degree(lister.graph.links(head).len(), tile.hidden_from(head)).0[lane]);
+/// The summary of each row of `list`.
+#[inline(always)]
+pub fn summarise(list: &Shortlist, describer: &Describer, asked: Asked) -> Vec<[f32; SUMMARY]> {
+    let Asked { view, head, relation, .. } = asked;
+    let known = damped(view.degree_in(head, relation) as f32);
+    let head_degree = damped(view.degree(head) as f32);
     let best = list.scores.iter().copied().fold(f32::MIN, f32::max);
     let mass = list.scores.iter().map(|score| (score - best).exp()).sum::<f32>().ln();
-    let summary = |((votes, &slot), &score): ((Votes, &usize), &f32)| {
-        let [often, ever, degree, linked, is_head] =
-            evidence.candidates.priors(slot).map(|feature| feature.0[lane]);
+    let summary = |(row, votes): (usize, Votes)| {
+        let ([often, ever, degree, linked, is_head], score) = (list.priors[row], list.scores[row]);
         let ahead = list.scores.iter().filter(|&&other| other > score).count() as f32;
         let [count, forward, backward] = votes.by_channel.map(squashed);
         let [short, three, long] = votes.by_length.map(squashed);
@@ -73,16 +64,20 @@ pub fn summarise(
             votes.walks[1] / 2.0,
         ]
     };
-    count_votes(list, lister).into_iter().zip(slots).zip(&list.scores).map(summary).collect()
+    count_votes(list, describer).into_iter().enumerate().map(summary).collect()
 }
 
-fn count_votes(list: &Shortlist, lister: &Lister) -> Vec<Votes> {
+#[inline(always)]
+fn count_votes(list: &Shortlist, describer: &Describer) -> Vec<Votes> {
     let mut all = vec![Votes::default(); list.entities.len()];
     for firings in list.firings.chunk_by(|a, b| a.rule() == b.rule()) {
-        let (weights, length) =
-            (lister.rules.weights(firings[0].rule()), lister.rules.body(firings[0].rule()).len());
+        let (weights, length) = (
+            describer.rules.weights(firings[0].rule()),
+            describer.rules.body(firings[0].rule()).len(),
+        );
         for firing in firings {
-            let (votes, features) = (&mut all[firing.row()], lister.features.decode(firing.code));
+            let (votes, features) =
+                (&mut all[firing.row()], describer.features.decode(firing.code));
             let parts =
                 [COUNT, FORWARD, BACKWARD].map(|channel| weights[channel] * features[channel]);
             let vote = parts.iter().sum::<f32>();
@@ -100,6 +95,6 @@ fn count_votes(list: &Shortlist, lister: &Lister) -> Vec<Votes> {
 }
 
 /// Close to `x` near 0, and logarithmic far from it.
-fn squashed(x: f32) -> f32 {
+pub fn squashed(x: f32) -> f32 {
     (1.4 * damped(x.abs())).copysign(x)
 }

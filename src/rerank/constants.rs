@@ -1,0 +1,206 @@
+//! Rules with constants, counted on the graph in hand.
+//!
+//! For the query `(h, r, ?)` and the candidate `t`, each edge `q(h, c)` of the head gives the rule
+//!
+//! ```text
+//! r(X, t) <= q(X, c)
+//! ```
+//!
+//! and each edge `q(t, c)` of the candidate gives `r(h, Y) <= q(Y, c)`. A rule's *support* is the
+//! number of other entities for which both its sides hold, and its *predictions* the number for
+//! which its body does. Nothing is stored, so the rules follow the graph when facts are added.
+
+use rustc_hash::FxHashMap;
+
+use super::peers::{MASK, Peers};
+use super::view::View;
+use crate::graph::{EntityId, Link, RelationId, common};
+use crate::predictor::damped;
+use crate::rule::{ConstantRule, Evidence};
+
+/// The numbers that describe the rules from one end.
+pub const FEATURES: usize = 7;
+/// Every rule is taken to have made this many wrong predictions more, so that one seen once or
+/// twice is not trusted.
+const DOUBT: f32 = 4.0;
+/// A hub offers this many of its edges as bodies.
+const MOST_BODIES: usize = 1024;
+/// A hub's known answers are gone through until they have had this many edges.
+const MOST_EDGES: usize = 1 << 15;
+
+/// For each byte, its bits spread out to one in each byte of a word.
+static SPREAD: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut index = 0;
+    while index < 256 * 8 {
+        let (byte, bit) = (index / 8, index % 8);
+        table[byte] |= (byte as u64 >> bit & 1) << (8 * bit);
+        index += 1;
+    }
+    table
+};
+
+/// One rule that speaks for the candidate in `row`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Firing {
+    pub row: usize,
+    /// The edge that is its body.
+    pub body: Link,
+    pub support: u32,
+    pub predictions: u32,
+}
+
+impl Firing {
+    #[inline(always)]
+    pub fn confidence(&self) -> f32 {
+        confidence(self.support, self.predictions)
+    }
+}
+
+/// How far a rule with these counts is trusted.
+#[inline(always)]
+pub fn confidence(support: u32, predictions: u32) -> f32 {
+    support as f32 / (predictions as f32 + DOUBT)
+}
+
+/// The exact counts of `rule`, on the entities other than `asker`.
+pub fn count(view: &View, rule: ConstantRule, asker: Option<EntityId>) -> Evidence {
+    let holders = view.targets(rule.constant, rule.body.inverse(), usize::MAX);
+    let askers = view.targets(rule.answer, rule.head.inverse(), usize::MAX);
+    let support = common(&holders, &askers).filter(|&entity| Some(entity) != asker).count();
+    let is_holder = asker.is_some_and(|asker| holders.binary_search(&asker).is_ok());
+    let predictions = holders.len() - usize::from(is_holder);
+    Evidence { support: support as u64, predictions: predictions as u64, estimated: false }
+}
+
+/// Calls `visit` with each rule `r(X, t) <= q(X, c)` that has support among the head's `peers`.
+#[inline(always)]
+pub fn of_head(peers: &Peers, rows: usize, mut visit: impl FnMut(Firing)) {
+    for edge in &peers.edges {
+        let holders = peers.holders(edge);
+        for (masks, first_row) in peers.answers.iter().zip((0..).step_by(MASK)) {
+            let supports = count_bits(holders, masks);
+            for (row, support) in
+                (first_row..rows).zip(supports).filter(|&(_, support)| support > 0)
+            {
+                visit(Firing { row, body: edge.link, support, predictions: holders.len() as u32 });
+            }
+        }
+    }
+}
+
+/// For each bit, how many of the `masks` at these `places` have it.
+#[inline(always)]
+fn count_bits(places: &[u32], masks: &[u64]) -> [u32; MASK] {
+    let mut counts = [0; MASK];
+    for places in places.chunks(u8::MAX.into()) {
+        let mut bytes = [0u64; 8];
+        for &place in places {
+            for (sum, byte) in bytes.iter_mut().zip(masks[place as usize].to_le_bytes()) {
+                *sum += SPREAD[usize::from(byte)];
+            }
+        }
+        let bytes: [u8; MASK] = bytemuck::cast(bytes);
+        counts.iter_mut().zip(bytes).for_each(|(count, more)| *count += u32::from(more));
+    }
+    counts
+}
+
+/// The edges of a query's known answers, each with how many of them have it.
+#[derive(Default)]
+pub struct Known {
+    supports: FxHashMap<Link, u32>,
+    /// If only some were gone through, the first that was not. Rules are then counted on the
+    /// entities before it.
+    end: Option<EntityId>,
+    /// How many were gone through.
+    pub answers: usize,
+}
+
+impl Known {
+    pub fn find(&mut self, view: &View, head: EntityId, relation: RelationId) {
+        self.supports.clear();
+        self.supports.shrink_to(4096);
+        (self.end, self.answers) = (None, 0);
+        let mut edges = 0;
+        for &answer in view.targets(head, relation, MOST_EDGES).iter() {
+            if edges >= MOST_EDGES {
+                self.end = Some(answer);
+                break;
+            }
+            let links = view.links(answer, MOST_BODIES);
+            links.iter().for_each(|&link| *self.supports.entry(link).or_default() += 1);
+            edges += links.len() + 1;
+            self.answers += 1;
+        }
+    }
+
+    /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers.
+    #[inline(always)]
+    pub fn of_candidates(
+        &self,
+        view: &View,
+        candidates: &[EntityId],
+        mut visit: impl FnMut(Firing),
+    ) {
+        for (row, &candidate) in candidates.iter().enumerate().filter(|_| self.answers > 0) {
+            for &body in view.links(candidate, MOST_BODIES).iter() {
+                let Some(&support) = self.supports.get(&body) else { continue };
+                let predictions = match self.end {
+                    None => view.holders(body) - 1,
+                    Some(end) => {
+                        let holders =
+                            view.targets(body.neighbour, body.relation.inverse(), usize::MAX);
+                        holders.partition_point(|&holder| holder < end)
+                            - usize::from(candidate < end)
+                    }
+                };
+                visit(Firing { row, body, support, predictions: predictions as u32 });
+            }
+        }
+    }
+}
+
+/// What the rules from one end say of one candidate.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Tally {
+    best: f32,
+    second: f32,
+    sum: f32,
+    squares: f32,
+    /// The greatest product of confidence and support.
+    overlap: f32,
+    rules: f32,
+}
+
+impl Tally {
+    #[inline(always)]
+    pub fn add(&mut self, rule: Firing) {
+        self.add_counts(rule.support, rule.predictions);
+    }
+
+    #[inline(always)]
+    pub fn add_counts(&mut self, support: u32, predictions: u32) {
+        let (confidence, support) = (confidence(support, predictions), support as f32);
+        self.second = self.second.max(self.best.min(confidence));
+        self.best = self.best.max(confidence);
+        self.sum += confidence;
+        self.squares += confidence * confidence;
+        self.overlap = self.overlap.max(confidence * support);
+        self.rules += 1.0;
+    }
+
+    /// The features, if the end has so many `bodies` and the rules' head holds for so many `facts`.
+    pub fn features(&self, bodies: usize, facts: usize) -> [f32; FEATURES] {
+        let (bodies, facts) = (bodies as f32 + 1.0, facts as f32 + 1.0);
+        [
+            3.0 * self.best.sqrt(),
+            3.0 * self.second.sqrt(),
+            2.0 * self.squares.sqrt().sqrt(),
+            4.0 * (self.sum / bodies).sqrt(),
+            3.0 * (self.overlap / facts).sqrt(),
+            2.0 * (self.rules / bodies).sqrt(),
+            damped(self.sum),
+        ]
+    }
+}

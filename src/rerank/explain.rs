@@ -1,0 +1,121 @@
+//! Taking a correction apart.
+//!
+//! The network is no sum, so a part is defined by taking it away. The kinds of evidence for one
+//! candidate are silenced one after another, and each is credited with the score that the candidate
+//! then loses. A kind's credit is shared among its strongest rules or neighbours. What is left of
+//! the correction is the network's reading of the chain rules.
+
+use super::constants::{self, Firing};
+use super::describe::Rows;
+use super::evidence::{Asked, End, Gatherer, INVERSE_VOTE, Selection};
+use super::neighbours::Vote;
+use super::table::Embedding;
+use crate::graph::EntityId;
+use crate::rule::{ConstantRule, Evidence};
+
+/// How many rules with constants, and how many neighbours, are named from each end.
+const NAMED: usize = 3;
+
+/// What a part of a correction comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Cause {
+    /// A rule, with its counts on the entities other than the one that it is applied to.
+    Constant(ConstantRule, Evidence),
+    /// An entity like the head that has the candidate as an answer, or a known answer like the
+    /// candidate.
+    Neighbour(End, EntityId),
+    /// The neighbours together, where none speaks for the candidate.
+    Neighbours,
+    InverseQuery,
+    /// The rest of the correction.
+    Network,
+}
+
+/// All that speaks of the candidates of one query.
+pub struct Witnesses<'a> {
+    asked: Asked<'a>,
+    firings: [Vec<Firing>; 2],
+    votes: [Vec<Vote>; 2],
+}
+
+impl<'a> Witnesses<'a> {
+    pub fn gather(asked: Asked<'a>, selection: Selection, gatherer: &mut Gatherer) -> Self {
+        let (mut firings, mut votes) = <([Vec<_>; 2], [Vec<_>; 2])>::default();
+        gatherer.gather(
+            asked,
+            selection,
+            |end, firing| firings[end as usize].push(firing),
+            |end, vote| votes[end as usize].push(vote),
+        );
+        Self { asked, firings, votes }
+    }
+
+    /// Parts that add up to the `correction` of one `row`, where `score` gives that row's corrected
+    /// score for any evidence.
+    pub fn parts(
+        &self,
+        rows: &Rows,
+        row: usize,
+        correction: f32,
+        score: impl Fn(&Rows) -> f32,
+    ) -> Vec<(Cause, f32)> {
+        let mut parts = Vec::new();
+        if !rows.evidence.is_empty() {
+            let (mut silenced, mut before) = (rows.clone(), score(rows));
+            let mut credit = |silence: &dyn Fn(&mut Embedding)| {
+                silence(&mut silenced.evidence[row]);
+                let after = score(&silenced);
+                std::mem::replace(&mut before, after) - after
+            };
+            for end in End::BOTH {
+                let credit = credit(&|evidence| evidence[end.constants()].fill(0.0));
+                parts.extend(shared(credit, self.rules(end, row)));
+            }
+            for end in End::BOTH {
+                let credit = credit(&|evidence| evidence[end.neighbours()].fill(0.0));
+                parts.extend(shared(credit, self.neighbours(end, row)));
+            }
+            // The first feature is the distance from the best vote, so silence is its lowest value.
+            let distances = rows.evidence.iter().map(|evidence| evidence[INVERSE_VOTE.start]);
+            let lowest = distances.fold(0.0, f32::min);
+            let silent = [lowest, 0.0, 0.0];
+            let credit = credit(&|evidence| evidence[INVERSE_VOTE].copy_from_slice(&silent));
+            parts.push((Cause::InverseQuery, credit));
+        }
+        let named: f32 = parts.iter().map(|&(_, part)| part).sum();
+        parts.push((Cause::Network, correction - named));
+        parts.retain(|&(_, part)| part != 0.0);
+        parts
+    }
+
+    /// The surest rules from one `end`, each with the square of its confidence.
+    fn rules(&self, end: End, row: usize) -> Vec<(Cause, f32)> {
+        let mut firings: Vec<_> =
+            self.firings[end as usize].iter().filter(|firing| firing.row == row).collect();
+        firings.sort_by(|a, b| b.confidence().total_cmp(&a.confidence()));
+        let cause = |firing: &Firing| {
+            let (rule, asker) = self.asked.rule(end, *firing);
+            let counts = constants::count(self.asked.view, rule, Some(asker));
+            (Cause::Constant(rule, counts), firing.confidence().powi(2))
+        };
+        firings.into_iter().take(NAMED).map(cause).collect()
+    }
+
+    /// The neighbours of one `end` that speak most for the candidate, each with its weight.
+    fn neighbours(&self, end: End, row: usize) -> Vec<(Cause, f32)> {
+        let mut votes: Vec<_> = self.votes[end as usize].iter().collect();
+        votes.retain(|vote| vote.row == row && vote.weight > 0.0);
+        votes.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        if votes.is_empty() {
+            return vec![(Cause::Neighbours, 1.0)];
+        }
+        let cause = |vote: &Vote| (Cause::Neighbour(end, vote.neighbour), vote.weight);
+        votes.into_iter().take(NAMED).map(cause).collect()
+    }
+}
+
+/// Shares `credit` among the `causes` in proportion to their weights.
+fn shared(credit: f32, causes: Vec<(Cause, f32)>) -> impl Iterator<Item = (Cause, f32)> {
+    let total: f32 = causes.iter().map(|&(_, weight)| weight).sum();
+    causes.into_iter().map(move |(cause, weight)| (cause, credit * (weight / total)))
+}

@@ -1,0 +1,78 @@
+//! The best rules with constants, for people and other tools to read.
+//!
+//! The second stage counts such rules when a query needs them, and a graph has far too many to
+//! list. These are each relation's of most support and confidence, among those that conclude one of
+//! its commonest answers.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use super::constants::{self, confidence};
+use super::view::View;
+use crate::graph::{EntityId, Graph, Link, RelationId};
+use crate::rule::{ConstantRule, Evidence};
+
+/// The most rules that are listed for one relation and direction.
+const LISTED: usize = 50;
+/// The commonest answers that are looked at, and the most rules that conclude one of them.
+const ANSWERS: usize = 40;
+const FOR_EACH_ANSWER: usize = 2;
+/// Bodies are drawn from so many edges of so many of the entities that have an answer.
+const EDGES: usize = 128;
+const ASKERS: usize = 16;
+/// A rule that is right less often is not listed.
+const LEAST_SUPPORT: u64 = 3;
+const LEAST_CONFIDENCE: f32 = 0.2;
+
+/// The best rules that answer `(X, relation, ?)`, with their exact counts.
+pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, Evidence)> {
+    let view = View::whole(graph);
+    let mut answers: Vec<_> = graph.edges(relation.inverse()).rows().collect();
+    answers.retain(|(_, askers)| askers.len() as u64 >= LEAST_SUPPORT);
+    answers.sort_by_key(|(_, askers)| Reverse(askers.len()));
+    let mut rules = Vec::new();
+    for (answer, askers) in answers.into_iter().take(ANSWERS) {
+        for body in likely_bodies(&view, answer, askers) {
+            let (body, constant) = (body.relation, body.neighbour);
+            let rule = ConstantRule { head: relation, answer, body, constant };
+            rules.push((rule, constants::count(&view, rule, None)));
+        }
+    }
+    rules
+        .retain(|(_, counts)| counts.support >= LEAST_SUPPORT && trust(counts) >= LEAST_CONFIDENCE);
+    rules.sort_by(|(_, a), (_, b)| merit(b).total_cmp(&merit(a)));
+    rules.truncate(LISTED);
+    rules
+}
+
+/// The edges that best tell the `askers` of `answer` from other entities, judged on a sample. An
+/// edge to the answer itself is left to the chain rules.
+fn likely_bodies(view: &View, answer: EntityId, askers: &[EntityId]) -> Vec<Link> {
+    let stride = askers.len().div_ceil(ASKERS);
+    let mut sampled = FxHashMap::<Link, usize>::default();
+    for &asker in askers.iter().step_by(stride) {
+        for &link in view.links(asker, EDGES).iter().filter(|link| link.neighbour != answer) {
+            *sampled.entry(link).or_default() += 1;
+        }
+    }
+    let estimate = |(link, count): (Link, usize)| {
+        let predictions = view.holders(link) as u64;
+        // One of the sample would have had the edge even if no other asker did.
+        let support = predictions.min((1 + (count - 1) * stride) as u64);
+        (merit(&Evidence { support, predictions, estimated: true }), link)
+    };
+    let mut bodies: Vec<_> =
+        sampled.into_iter().filter(|&(_, count)| count > 1).map(estimate).collect();
+    let order = |link: &Link| (link.relation, link.neighbour);
+    bodies.sort_by(|a, b| b.0.total_cmp(&a.0).then(order(&a.1).cmp(&order(&b.1))));
+    bodies.into_iter().take(FOR_EACH_ANSWER).map(|(_, link)| link).collect()
+}
+
+fn trust(counts: &Evidence) -> f32 {
+    confidence(counts.support as u32, counts.predictions as u32)
+}
+
+fn merit(counts: &Evidence) -> f32 {
+    counts.support as f32 * trust(counts).powi(2)
+}

@@ -1,0 +1,211 @@
+//! The second stage: a correction to the log-linear score of each query's best candidates.
+//!
+//! It is RNNLogic+, `MLP(AGG({v_rule, features}))`, shown three more kinds of evidence that would be
+//! too dear to gather for every entity: rules with [`constants`], the vote of the [`inverse`] query,
+//! and [`neighbours`] that correct each other. One [`network`] weighs them all. It has no parameter
+//! for an entity, and is trained on training facts that are hidden from their own queries, with the
+//! softmax loss of the first stage.
+
+mod constants;
+mod context;
+mod describe;
+mod evidence;
+mod explain;
+mod given;
+mod inverse;
+mod listing;
+mod neighbours;
+mod network;
+mod peers;
+mod pna;
+mod ranker;
+mod summary;
+mod table;
+#[cfg(test)]
+mod tests;
+mod train;
+mod view;
+
+pub use evidence::{End, Source};
+pub use explain::Cause;
+pub use given::Given;
+pub use ranker::Ranker;
+pub use train::{Config, Examples, Training};
+
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+use tch::Device;
+
+use crate::graph::{Graph, RelationId};
+use crate::ground::Simd;
+use crate::learn::Parameters;
+use crate::predictor::{Features, answer_loss};
+use crate::random::Random;
+use crate::rule::ConstantRule;
+use crate::store::since_version_2;
+use describe::Rows;
+use evidence::Selection;
+use network::{Network, Pass};
+use table::{Embedding, Table, WIDTH};
+
+/// The log-odds of a list's best row before it is corrected.
+const BEST_LOG_ODDS: f32 = 2.0;
+/// The share of the log-odds that passes [`linked`] unbent.
+const LEAK: f32 = 0.1;
+
+/// How the embeddings of the rules that reach a candidate are combined.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Aggregator {
+    Sum,
+    /// The sum, and also the statistics of PNA.
+    Pna,
+}
+
+/// Embeddings for each relation's rules, and one network for all relations.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Reranker {
+    aggregator: Aggregator,
+    /// The most rivals in a shortlist.
+    length: usize,
+    /// The factor on the correction, which validation may lower.
+    pub strength: f32,
+    network: Parameters,
+    tables: Vec<Table>,
+    #[serde(deserialize_with = "since_version_2")]
+    sources: Vec<Source>,
+    #[serde(deserialize_with = "since_version_2")]
+    neighbours: usize,
+    /// If the rules came from a file, those with constants. No others are then used.
+    #[serde(deserialize_with = "since_version_2")]
+    given: Option<Given>,
+}
+
+/// The gradient of the loss on some queries of one relation.
+struct Gradient {
+    loss: f32,
+    network: Vec<f32>,
+    table: Vec<f32>,
+}
+
+impl Reranker {
+    fn new(config: &Config, tables: Vec<Table>, given: Option<Given>, random: &mut Random) -> Self {
+        let (aggregator, sources) = (config.aggregator, config.evidence.clone());
+        let mut network = network::initial(!sources.is_empty(), random);
+        if aggregator == Aggregator::Pna {
+            network.linear("pna", pna::OUTPUTS, WIDTH, random);
+        }
+        Self {
+            aggregator,
+            length: config.shortlist.get(),
+            strength: 1.0,
+            network,
+            tables,
+            sources,
+            neighbours: config.neighbours.get(),
+            given,
+        }
+    }
+
+    fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {
+        Selection { sources: &self.sources, neighbours: self.neighbours, given }
+    }
+
+    fn given_on(&self, graph: &Graph) -> Option<FxHashSet<ConstantRule>> {
+        self.given.as_ref().map(|given| given.on(graph))
+    }
+
+    /// The table of `relation`, unless nothing was learned for it.
+    fn table(&self, relation: RelationId) -> Option<&Table> {
+        self.tables.get(relation.index()).filter(|table| !table.values.is_empty())
+    }
+
+    /// The aggregate of each of one query's `rows`.
+    fn aggregate(&self, table: &Table, rows: &Rows, features: Features) -> Vec<Embedding> {
+        let mut sums = table.sum(rows, features);
+        if self.aggregator == Aggregator::Pna {
+            let tensors = self.network.tensors(Device::Cpu);
+            pna::Pass::new(&tensors, table, std::slice::from_ref(rows), features).add_to(&mut sums);
+        }
+        sums
+    }
+
+    fn gradient(
+        &self,
+        device: Device,
+        network: &Network,
+        table: &Table,
+        lists: &[Rows],
+        features: Features,
+    ) -> Gradient {
+        let tensors = (self.aggregator == Aggregator::Pna).then(|| self.network.variables(device));
+        let pna = tensors.as_ref().map(|tensors| pna::Pass::new(tensors, table, lists, features));
+        let mut sums: Vec<_> = lists.iter().flat_map(|rows| table.sum(rows, features)).collect();
+        pna.iter().for_each(|pna| pna.add_to(&mut sums));
+
+        let (mut loss, mut of_network, mut of_table) =
+            (0.0, network.zeroed(), vec![0.0; table.values.len()]);
+        let mut rest = &mut sums[..];
+        for rows in lists {
+            let own = rest.split_off_mut(..rows.len()).expect("every row has a sum");
+            let (at_sums, at_readout) = Simd::default().run(
+                #[inline(always)]
+                || {
+                    let pass = network.forward(rows, own.to_vec(), table.readout());
+                    let (own_loss, slopes) = differentiate(rows, &pass);
+                    loss += own_loss;
+                    network.backward(rows, &pass, &slopes, &mut of_network)
+                },
+            );
+            table.backward(rows, features, &at_sums, &at_readout, &mut of_table);
+            own.copy_from_slice(&at_sums);
+        }
+        let mut of_network = of_network.values(&self.network);
+        if let Some((tensors, pna)) = tensors.as_ref().zip(pna) {
+            pna.backward(tensors, &sums, &mut of_table[table.rules()]);
+            of_network.iter_mut().zip(tensors.gradient()).for_each(|(sum, slope)| *sum += slope);
+        }
+        Gradient { loss, network: of_network, table: of_table }
+    }
+}
+
+/// The loss of one query, and its slope at each row's correction.
+fn differentiate(rows: &Rows, pass: &Pass) -> (f32, Vec<f32>) {
+    let (mut slopes, steepness): (Vec<_>, Vec<_>) = linked(rows, &pass.corrections).unzip();
+    let (answers, rivals) = slopes.split_at_mut(rows.answers);
+    let log_mass = log_sum_exp(rivals.iter().copied());
+    let (mut loss, mut pull) = (0.0, 0.0);
+    for answer in answers {
+        let (own_loss, slope) = answer_loss(*answer - log_mass);
+        (loss, pull, *answer) = (loss + own_loss, pull - slope, slope);
+    }
+    // Pulls too weak to matter would only make subnormal slopes, which are slow.
+    let pull = pull.max(1e-6);
+    rivals.iter_mut().for_each(|rival| *rival = pull * (*rival - log_mass).max(-20.0).exp());
+    slopes.iter_mut().zip(steepness).for_each(|(slope, steepness)| *slope *= steepness);
+    (loss, slopes)
+}
+
+/// Each corrected score, up to a constant, and its slope in the correction.
+///
+/// With evidence, the corrected score is taken for the log-odds `z` that the row is a fact, and
+/// rows compete by `log sigmoid(z)`. Many rivals of a training query are facts that the graph
+/// lacks, and the answer then loses little by tying with them. Without this link the network
+/// learns to doubt the strongest evidence. A share of `z` itself keeps sure rows in their order.
+fn linked(rows: &Rows, corrections: &[f32]) -> impl Iterator<Item = (f32, f32)> {
+    let best = rows.scores.iter().copied().fold(f32::MIN, f32::max);
+    let is_linked = !rows.evidence.is_empty();
+    rows.scores.iter().zip(corrections).map(move |(score, correction)| {
+        if !is_linked {
+            return (score + correction, 1.0);
+        }
+        let log_odds = score - best + BEST_LOG_ODDS + correction;
+        let (surprise, slope) = answer_loss(log_odds);
+        (LEAK * log_odds - (1.0 - LEAK) * surprise, LEAK - (1.0 - LEAK) * slope)
+    })
+}
+
+fn log_sum_exp(scores: impl Iterator<Item = f32> + Clone) -> f32 {
+    let best = scores.clone().fold(f32::MIN, f32::max);
+    best + scores.map(|score| (score - best).exp()).sum::<f32>().ln()
+}

@@ -1,0 +1,184 @@
+//! Answering queries with both stages.
+
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashSet;
+
+use super::constants;
+use super::describe::{Describer, Rows, Scratch};
+use super::evidence::{Asked, End, Source};
+use super::explain::{Cause, Witnesses};
+use super::network::Network;
+use super::summary::SUMMARY;
+use super::table::{Embedding, Table, WIDTH};
+use super::view::View;
+use super::{Reranker, inverse, listing, log_sum_exp};
+use crate::cluster::Pool;
+use crate::graph::{EntityId, RelationId};
+use crate::ground::{Query, Simd, Tile};
+use crate::predictor::{Predictor, RuleSet, Scores, Shortlist};
+use crate::rule::{ConstantRule, Evidence, Listed};
+
+/// A listed rule's weight is measured for an entity that has this many edges.
+const USUAL_EDGES: usize = 16;
+
+/// The first stage and, if there is one, the second, at work on one graph.
+pub struct Ranker<'a> {
+    pub first: Predictor<'a>,
+    second: Option<(&'a Reranker, Network)>,
+    given: Option<FxHashSet<ConstantRule>>,
+    /// For each relation, the rules of its inverse that vote.
+    voters: Vec<OnceLock<RuleSet>>,
+    scratch: Pool<Scratch>,
+}
+
+/// The second stage, for one relation.
+struct Stage<'a> {
+    reranker: &'a Reranker,
+    network: &'a Network,
+    table: &'a Table,
+    describer: Describer<'a>,
+}
+
+impl<'a> Ranker<'a> {
+    pub fn new(first: Predictor<'a>, reranker: Option<&'a Reranker>) -> Self {
+        Self {
+            second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
+            given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
+            voters: (0..first.graph.relations()).map(|_| OnceLock::new()).collect(),
+            scratch: Pool::default(),
+            first,
+        }
+    }
+
+    /// The scores for each of up to sixteen `queries`, none of which sees what it holds out.
+    pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
+        let tile = self.first.tile(relation, queries);
+        let Some(stage) = self.stage(relation) else { return self.first.score(&tile) };
+        let (mut all, lists) = self.first.score_and_shortlist(&tile, stage.reranker.length);
+        let described = self.describe(&stage, &tile, &lists);
+        for ((scores, list), rows) in all.iter_mut().zip(&lists).zip(&described) {
+            for (&entity, correction) in list.entities.iter().zip(stage.corrections(rows)) {
+                scores.add(entity, correction);
+            }
+        }
+        all
+    }
+
+    /// For each of the `answers` of the one query of `tile`, parts that add up to its correction.
+    pub fn causes(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<(Cause, f32)>> {
+        let relation = tile.relation();
+        let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
+        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.length);
+        let rows = self.describe(&stage, tile, &lists).remove(0);
+        let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
+
+        let (view, candidates) =
+            (&View::new(self.first.graph, tile, 0), &lists[0].entities[..rows.len()]);
+        let asked = Asked { view, head: tile.queries()[0].head, relation, candidates };
+        let witnesses = self.scratch.with(|scratch| {
+            Witnesses::gather(asked, stage.describer.selection, &mut scratch.gatherer)
+        });
+        let parts = |row: usize| {
+            witnesses
+                .parts(&rows, row, corrections[row], |rows| stage.corrected(rows, &aggregates)[row])
+        };
+        let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
+        answers.iter().map(|answer| row_of(answer).map(parts).unwrap_or_default()).collect()
+    }
+
+    /// The rules with constants that are listed for `relation`: the user's, or else the best.
+    pub fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
+        let graph = self.first.graph;
+        let uses_constants = |stage: &Stage| stage.reranker.sources.contains(&Source::Constants);
+        let Some(stage) = self.stage(relation).filter(uses_constants) else { return Vec::new() };
+        let counted = match &self.given {
+            None => listing::best(graph, relation),
+            Some(given) => {
+                let mut own: Vec<_> = given.iter().filter(|rule| rule.head == relation).collect();
+                own.sort_unstable();
+                let view = View::whole(graph);
+                own.into_iter().map(|&rule| (rule, constants::count(&view, rule, None))).collect()
+            }
+        };
+        let listed = |(rule, evidence): (ConstantRule, Evidence)| {
+            let askers = graph.edges(relation.inverse()).from(rule.answer).len();
+            Listed { rule, weight: stage.weight(evidence, askers), evidence }
+        };
+        counted.into_iter().map(listed).collect()
+    }
+
+    fn stage(&self, relation: RelationId) -> Option<Stage<'_>> {
+        let (reranker, network) = self.second.as_ref()?;
+        let table = reranker.table(relation)?;
+        let voters = self.voters[relation.index()]
+            .get_or_init(|| inverse::turned(self.first.rules(relation.inverse()), table.voters()));
+        let describer = Describer {
+            graph: self.first.graph,
+            rules: self.first.rules(relation),
+            voters,
+            context: &table.context,
+            features: self.first.form.features,
+            selection: reranker.selection(self.given.as_ref()),
+        };
+        Some(Stage { reranker, network, table, describer })
+    }
+
+    fn describe(&self, stage: &Stage, tile: &Tile, lists: &[Shortlist]) -> Vec<Rows> {
+        self.scratch.with(|scratch| stage.describer.describe(tile, lists, scratch))
+    }
+}
+
+impl Stage<'_> {
+    fn aggregate(&self, rows: &Rows) -> Vec<Embedding> {
+        match rows.len() {
+            0 => Vec::new(),
+            _ => self.reranker.aggregate(self.table, rows, self.describer.features),
+        }
+    }
+
+    /// The network's output for each of `rows`, given their `aggregates`.
+    fn outputs(&self, rows: &Rows, aggregates: &[Embedding]) -> Vec<f32> {
+        let pass = Simd::default().run(
+            #[inline(always)]
+            || self.network.forward(rows, aggregates.to_vec(), self.table.readout()),
+        );
+        pass.corrections.iter().map(|correction| correction * self.reranker.strength).collect()
+    }
+
+    /// The corrected score of each of `rows`, up to a constant.
+    fn corrected(&self, rows: &Rows, aggregates: &[Embedding]) -> Vec<f32> {
+        let outputs = self.outputs(rows, aggregates);
+        super::linked(rows, &outputs).map(|(score, _)| score).collect()
+    }
+
+    /// What is added to the score of each of `rows`. The shortlist keeps its total probability, so
+    /// that the other entities are not disturbed.
+    fn corrections(&self, rows: &Rows) -> Vec<f32> {
+        let corrected = self.corrected(rows, &self.aggregate(rows));
+        let shift =
+            log_sum_exp(rows.scores.iter().copied()) - log_sum_exp(corrected.iter().copied());
+        corrected
+            .iter()
+            .zip(&rows.scores)
+            .map(|(corrected, score)| corrected + shift - score)
+            .collect()
+    }
+
+    /// What a rule with these `counts`, for an answer of so many `askers`, adds to the network's
+    /// output when nothing else speaks for the candidate.
+    fn weight(&self, counts: Evidence, askers: usize) -> f32 {
+        let mut tally = constants::Tally::default();
+        tally.add_counts(counts.support as u32, counts.predictions as u32);
+        let mut evidence = vec![[0.0; WIDTH]; 2];
+        evidence[0][End::Head.constants()].copy_from_slice(&tally.features(USUAL_EDGES, askers));
+        let rows = Rows {
+            scores: vec![0.0; 2],
+            summaries: vec![[0.0; SUMMARY]; 2],
+            evidence,
+            ..Rows::default()
+        };
+        let outputs = self.outputs(&rows, &self.table.sum(&rows, self.describer.features));
+        outputs[0] - outputs[1]
+    }
+}

@@ -1,0 +1,239 @@
+//! The second stage against finite differences, naive counts, and a graph from which the fact has
+//! really been deleted.
+
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use rand::RngExt;
+
+use super::context::Context;
+use super::describe::{Describer, Scratch};
+use super::evidence::{Asked, Gatherer, Selection};
+use super::view::View;
+use super::*;
+use crate::generate::family;
+use crate::graph::testing::{arbitrary_graph, dataset, seeded};
+use crate::graph::{EntityId, Link, Split, Triple};
+use crate::ground::{Hiding, Query, Tile};
+use crate::learn::testing::check_gradient;
+use crate::predictor::tests::{DEFAULT, rules, workshop};
+use crate::predictor::{Predictor, RuleSet};
+use crate::random::stream;
+use crate::rule::{Spelling, Written};
+
+const SOURCES: [Source; 3] = [Source::Constants, Source::BothEnds, Source::Neighbours];
+const EVERYTHING: Selection = Selection { sources: &SOURCES, neighbours: 16, given: None };
+
+/// A reranker for every relation, in which no parameter is zero.
+fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
+    let settings = [("aggregator", aggregator), ("shortlist", "6")];
+    let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
+    let voters = || (0..rules.len() as u32).collect();
+    let table = |relation| Table::new(Context::new(graph, relation), rules, voters(), true);
+    let (tables, random) =
+        (graph.trained_relation_ids().map(table).collect(), &mut stream(1, "test", &[]));
+    let mut reranker = Reranker::new(&config, tables, None, random);
+    let of_tables = reranker.tables.iter_mut().flat_map(|table| &mut table.values);
+    let all = reranker.network.values_mut().iter_mut().chain(of_tables);
+    all.for_each(|value| *value = random.random_range(-0.2..0.2));
+    reranker
+}
+
+fn ranker<'a>(
+    graph: &'a Graph,
+    hiding: Hiding,
+    sets: &'a [RuleSet],
+    reranker: Option<&'a Reranker>,
+) -> Ranker<'a> {
+    Ranker::new(Predictor::new(graph, DEFAULT, hiding, None, sets), reranker)
+}
+
+fn entities(graph: &Graph) -> Vec<EntityId> {
+    (0..graph.entities()).map(EntityId::new).collect()
+}
+
+fn some_fact(graph: &Graph, choice: usize) -> Triple {
+    let facts = graph.triples(Split::Train);
+    let fact = facts[choice / 2 % facts.len()];
+    if choice.is_multiple_of(2) { fact } else { fact.inverse() }
+}
+
+proptest! {
+    #![proptest_config(seeded(32))]
+
+    /// No count, degree, similarity or vote lets a hidden fact show through.
+    #[test]
+    fn a_hidden_fact_scores_as_on_a_graph_that_lacks_it(graph in arbitrary_graph(), choice in 0..120usize) {
+        let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
+        let reranker = reranker(&graph, &sets[0], "sum");
+        for hiding in [Hiding::Edge, Hiding::Pair] {
+            let query = Query { head: fact.head, held_out: vec![fact.tail] };
+            let tile = Tile::training(&graph, fact.relation, std::slice::from_ref(&query), hiding);
+            let lacking = graph.with_only(|other| !tile.hidden().contains(&(other, 0)));
+            let scores = |graph, query| {
+                let ranker = ranker(graph, hiding, &sets, Some(&reranker));
+                ranker.score(fact.relation, &[query]).remove(0).into_dense()
+            };
+            prop_assert_eq!(scores(&graph, query), scores(&lacking, Query::open(fact.head)));
+        }
+    }
+
+    #[test]
+    fn rules_with_constants_have_the_counts_of_a_naive_search(graph in arbitrary_graph(), choice in 0..120usize) {
+        let Triple { head, relation, .. } = some_fact(&graph, choice);
+        let has = |from, relation, to| graph.edges(relation).from(from).contains(&to);
+        let mut candidates = entities(&graph);
+        candidates.retain(|&candidate| !has(head, relation, candidate));
+        let asked = Asked { view: &View::whole(&graph), head, relation, candidates: &candidates };
+
+        let mut expected = BTreeSet::new();
+        for &candidate in &candidates {
+            for (asker, head, answer) in [(head, relation, candidate), (candidate, relation.inverse(), head)] {
+                for &Link { relation: body, neighbour: constant } in graph.links(asker) {
+                    let mut holders = entities(&graph);
+                    holders.retain(|&other| other != asker && has(other, body, constant));
+                    let support = holders.iter().filter(|&&other| has(other, head, answer)).count();
+                    let rule = ConstantRule { head, answer, body, constant };
+                    let counts = constants::count(asked.view, rule, Some(asker));
+                    prop_assert_eq!((counts.support as usize, counts.predictions as usize), (support, holders.len()));
+                    expected.extend((support > 0).then_some((rule, asker, support, holders.len())));
+                }
+            }
+        }
+        let mut found = BTreeSet::new();
+        let on_rule = |end, firing: constants::Firing| {
+            let (rule, asker) = asked.rule(end, firing);
+            found.insert((rule, asker, firing.support as usize, firing.predictions as usize));
+        };
+        Gatherer::default().gather(asked, EVERYTHING, on_rule, |_, _| {});
+        prop_assert_eq!(found, expected);
+    }
+
+    #[test]
+    fn the_inverse_vote_is_what_the_rules_give_the_head_when_the_candidate_asks(
+        graph in arbitrary_graph(),
+        choice in 0..120usize,
+    ) {
+        let Triple { head, relation, .. } = some_fact(&graph, choice);
+        let sets = vec![rules(&graph); graph.trained_relations()];
+        let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
+        let tile = Tile::asking(relation, &[head]);
+        let (_, lists) = first.score_and_shortlist(&tile, 6);
+        let turned = inverse::turned(&sets[0], 0..sets[0].len());
+        let votes = inverse::Ballot::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
+        for (&candidate, vote) in lists[0].entities.iter().zip(&votes[0]) {
+            let parts = first.parts(&Tile::asking(relation.inverse(), &[candidate]), &[head]).remove(0);
+            let expected: f32 = parts.rules.iter().map(|&(_, vote)| vote).sum();
+            prop_assert!((vote.sum() - expected).abs() < 0.01, "{} is not {expected}", vote.sum());
+        }
+    }
+
+    #[test]
+    fn the_causes_add_up_to_the_correction(graph in arbitrary_graph(), choice in 0..120usize) {
+        let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
+        let reranker = reranker(&graph, &sets[0], "sum");
+        let [plain, reranked] = [None, Some(&reranker)].map(|reranker| ranker(&graph, Hiding::Edge, &sets, reranker));
+        let query = [Query { head: fact.head, held_out: vec![fact.tail] }];
+        let [before, after] = [&plain, &reranked].map(|ranker| ranker.score(fact.relation, &query).remove(0).into_dense());
+        let causes = reranked.causes(&reranked.first.tile(fact.relation, &query), &entities(&graph));
+        for (entity, causes) in causes.iter().enumerate() {
+            let sum: f32 = causes.iter().map(|&(_, part)| part).sum();
+            prop_assert!((before[entity] + sum - after[entity]).abs() < 1e-3, "{causes:?}");
+        }
+    }
+}
+
+#[test]
+fn near_copies_of_a_neighbour_share_its_vote() {
+    let vote = |copies: usize| {
+        let peer = |copy| format!("p{copy} in x, p{copy} in y, p{copy} r t");
+        let peers: Vec<_> = (0..copies).map(peer).collect();
+        let graph = Graph::new(&dataset([&format!("h in x, h in y, {}", peers.join(",")), "", ""]));
+        let [head, candidate] = ["h", "t"].map(|name| graph.entity(name).unwrap());
+        let (view, relation) = (&View::whole(&graph), graph.relation("r").unwrap());
+        let mut weights = Vec::new();
+        let asked = Asked { view, head, relation, candidates: &[candidate] };
+        Gatherer::default().gather(
+            asked,
+            EVERYTHING,
+            |_, _| {},
+            |_, vote| weights.push(vote.weight),
+        );
+        assert_eq!(weights.len(), copies);
+        weights.iter().sum::<f32>()
+    };
+    // With one peer, the weight is x . p / (p . p + lambda), and lambda is the mean of both squares.
+    let shared = 2.0 / 2f32.sqrt();
+    assert!((vote(1) - shared / (shared + 1.0 + shared + 0.5)).abs() < 1e-5);
+    assert!(vote(8) < 2.0 * vote(1));
+}
+
+#[test]
+fn the_listing_has_a_planted_rule_with_its_counts() {
+    let person = |number: usize| match number % 3 {
+        0 if number > 0 => format!("p{number} born_in Lyon, p{number} speaks French"),
+        0 => format!("p{number} born_in Lyon"),
+        _ => format!("p{number} born_in town{number}, p{number} speaks Dutch"),
+    };
+    let graph = Graph::new(&dataset([&Vec::from_iter((0..30).map(person)).join(","), "", ""]));
+    let listed = listing::best(&graph, graph.relation("speaks").unwrap());
+    let spelled = listed.iter().map(|(rule, counts)| {
+        (rule.datalog(&graph, Spelling::Names).to_string(), counts.support, counts.predictions)
+    });
+    assert_eq!(Vec::from_iter(spelled), [("speaks(X,French) <= born_in(X,Lyon)".into(), 9, 10)]);
+}
+
+#[test]
+fn the_gradients_of_both_aggregators_match_finite_differences() {
+    let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
+    let (workshop, mut rules) = (workshop(&graph, DEFAULT), rules(&graph));
+    let tile = workshop.instances.tile(&graph, relation, ("test", 0), 0);
+    let lists = workshop.shortlists(&tile, &rules, 6);
+    let firings = lists.iter().flat_map(|list| &list.firings);
+    let firing: Vec<_> = firings.map(|firing| rules.body(firing.rule())).collect();
+    rules.retain(|body, _| firing.contains(body));
+    for aggregator in ["sum", "pna"] {
+        let start = reranker(&graph, &rules, aggregator);
+        let describer = Describer {
+            graph: &graph,
+            rules: &rules,
+            voters: &rules,
+            context: &start.tables[0].context,
+            features: DEFAULT.features,
+            selection: EVERYTHING,
+        };
+        let lists = workshop.shortlists(&tile, &rules, start.length);
+        let mut rows = describer.describe(&tile, &lists, &mut Scratch::default());
+        rows.retain(|rows| rows.len() > 0);
+        let gradient = |moved: &Reranker| {
+            let network = Network::new(&moved.network);
+            moved.gradient(Device::Cpu, &network, &moved.tables[0], &rows, DEFAULT.features)
+        };
+        check_gradient(start.network.values(), |values| {
+            let mut moved = start.clone();
+            moved.network.values_mut().copy_from_slice(values);
+            let gradient = gradient(&moved);
+            (gradient.loss, gradient.network)
+        });
+        check_gradient(&start.tables[0].values, |values| {
+            let mut moved = start.clone();
+            moved.tables[0].values.copy_from_slice(values);
+            let gradient = gradient(&moved);
+            (gradient.loss, gradient.table)
+        });
+    }
+}
+
+#[test]
+fn corrections_move_probability_only_within_the_shortlist() {
+    let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
+    let sets = vec![rules(&graph); 2];
+    let reranker = reranker(&graph, &sets[0], "sum");
+    let [plain, reranked] = [None, Some(&reranker)].map(|reranker| {
+        let query = Query::open(graph.edges(relation).sources()[0]);
+        let ranker = ranker(&graph, Hiding::Edge, &sets, reranker);
+        ranker.score(relation, &[query]).remove(0).into_dense()
+    });
+    assert_eq!(plain.iter().zip(&reranked).filter(|(a, b)| a != b).count(), reranker.length);
+    assert!((log_sum_exp(plain.into_iter()) - log_sum_exp(reranked.into_iter())).abs() < 1e-4);
+}

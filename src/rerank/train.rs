@@ -1,0 +1,346 @@
+//! Training the reranker.
+//!
+//! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
+//! chunk is always shortlisted by the same rank, which keeps its rows for later epochs as far as its
+//! memory allows.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use rand::seq::SliceRandom;
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+use tch::Device;
+
+use super::context::Context;
+use super::describe::{Describer, Rows, Scratch};
+use super::network::Network;
+use super::table::Table;
+use super::{Aggregator, Given, Reranker, Source, inverse};
+use crate::cluster::{Cluster, Jobs, Pool};
+use crate::error::{Error, Result};
+use crate::graph::RelationId;
+use crate::learn::{Adagrad, Adam, annealed};
+use crate::predictor::fit::Seen;
+use crate::predictor::{Instances, LONGEST_SHORTLIST, Plan, RuleSet, Workshop};
+use crate::random::stream;
+use crate::rule::ConstantRule;
+use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
+
+/// The tiles in one chunk.
+const CHUNK: usize = 2;
+/// About how many chunks each thread shortlists at a time, so that none waits long for the others.
+const CHUNKS_AHEAD: usize = 24;
+/// Unless told, it takes further passes while they see no more tiles than this together. A second
+/// pass needs the rows in memory, and with many examples it gains little.
+const SUGGESTED_TILES: usize = 6000;
+/// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
+const DECAY: f32 = 20.0;
+const DECAY_IF_SMALL: f32 = 100.0;
+/// The tiles on which the cost of a rule of the inverse query is measured.
+const TRIAL_TILES: usize = 3;
+
+/// The `rnnlogic.reranker` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub strength: OneOrMore<NonNegative>,
+    pub evidence: Vec<Source>,
+    pub neighbours: Size,
+    pub vote_budget: Count,
+    pub aggregator: Aggregator,
+    pub shortlist: Count,
+    pub folds: Auto<Size>,
+    pub effort: Positive,
+    pub epochs: Auto<Count>,
+    pub batches: Count,
+    pub rate: Positive,
+    pub embedding_rate: Positive,
+    pub weight_decay: Auto<NonNegative>,
+}
+
+impl Config {
+    pub fn check(&self) -> Result<()> {
+        match self.shortlist.get() {
+            ..=LONGEST_SHORTLIST => Ok(()),
+            _ => Err(Error::input(format!(
+                "rnnlogic.reranker.shortlist: the limit is {LONGEST_SHORTLIST}"
+            ))),
+        }
+    }
+}
+
+/// Some training facts, and the first stage that shortlists them.
+pub struct Examples<'a> {
+    pub instances: &'a Instances,
+    pub sets: &'a [RuleSet],
+}
+
+/// A reranker with its optimisers and its position.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Training {
+    pub reranker: Reranker,
+    /// The tiles that each relation gets, fold after fold.
+    tiles: Vec<usize>,
+    adam: Adam,
+    adagrads: Vec<Adagrad>,
+    seed: u64,
+    pub step: usize,
+    pub steps: usize,
+}
+
+/// A few consecutive tiles of one fold and relation.
+#[derive(Clone)]
+struct Chunk {
+    fold: usize,
+    relation: RelationId,
+    tiles: Range<usize>,
+    cost: u64,
+}
+
+/// The examples, and this rank's rows of them. They follow from the first stage, so no checkpoint
+/// holds them.
+pub struct Cache<'a> {
+    workshop: &'a Workshop<'a>,
+    folds: &'a [Examples<'a>],
+    given: Option<FxHashSet<ConstantRule>>,
+    chunks: Vec<Chunk>,
+    /// The stretch of `chunks` that is each batch.
+    batches: Vec<Range<usize>>,
+    /// For each chunk, its queries' rows if this rank has them at hand.
+    rows: Vec<Option<Vec<Rows>>>,
+    /// Whether each chunk's rows are to stay for the next epoch.
+    is_kept: Vec<bool>,
+    /// The bytes that further rows may take.
+    room: usize,
+    /// The steps before this one have their rows at hand.
+    ready: usize,
+    scratch: Pool<Scratch>,
+}
+
+impl Training {
+    pub fn new(
+        cluster: &Cluster,
+        workshop: &Workshop,
+        folds: &[Examples],
+        config: &Config,
+        given: Option<Given>,
+        seed: u64,
+    ) -> Result<Self> {
+        let (graph, sets) = (workshop.graph, folds[0].sets);
+        let effort = config.effort.get() / (folds.len() as f32).sqrt();
+        let mut tiles = Vec::new();
+        for fold in folds {
+            let budget = |(relation, set): (_, &RuleSet)| {
+                fold.instances.budget(relation, set.cost, effort, set.len().min(1))
+            };
+            tiles.extend(graph.trained_relation_ids().zip(sets).map(budget));
+        }
+        let votes = config.evidence.contains(&Source::BothEnds);
+        let jobs = Jobs::costing(sets.iter().map(|set| set.cost));
+        let outlines = cluster.map(&jobs, |relation| {
+            let relation = RelationId::new(relation);
+            let trials =
+                0..workshop.instances.tiles(relation).min(TRIAL_TILES * usize::from(votes));
+            let tile = |index| workshop.instances.tile(graph, relation, ("voters", 0), index);
+            let trials: Vec<_> = trials.map(tile).collect();
+            let (inverse, budget) =
+                (&sets[relation.inverse().index()], config.vote_budget.get() as u64);
+            let voters =
+                (!trials.is_empty()).then(|| inverse::affordable(graph, inverse, &trials, budget));
+            Ok((Context::new(graph, relation), voters.unwrap_or_default()))
+        })?;
+        let table = |(relation, (context, voters))| {
+            let is_trained = tiles[relation..].iter().step_by(sets.len()).any(|&tiles| tiles > 0);
+            let table =
+                || Table::new(context, &sets[relation], voters, !config.evidence.is_empty());
+            is_trained.then(table).unwrap_or_default()
+        };
+        let tables = outlines.into_iter().enumerate().map(table).collect();
+        let reranker = Reranker::new(config, tables, given, &mut stream(seed, "reranker", &[]));
+        let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
+        let epochs = config
+            .epochs
+            .0
+            .map_or((SUGGESTED_TILES / (CHUNK * chunks).max(1)).clamp(1, 3), Count::get);
+        Ok(Self {
+            adam: Adam::new(reranker.network.values().len()),
+            adagrads: reranker
+                .tables
+                .iter()
+                .map(|table| Adagrad::new(table.values.len(), 1.0))
+                .collect(),
+            steps: epochs * chunks.min(config.batches.get()),
+            step: 0,
+            seed,
+            reranker,
+            tiles,
+        })
+    }
+
+    /// The examples, with nothing shortlisted yet. Rows that are kept may take so many `bytes`.
+    pub fn cache<'a>(
+        &self,
+        workshop: &'a Workshop<'a>,
+        folds: &'a [Examples<'a>],
+        config: &Config,
+        bytes: usize,
+    ) -> Cache<'a> {
+        let mut all = Vec::new();
+        for (fold, tiles) in self.tiles.chunks(self.reranker.tables.len()).enumerate() {
+            for (relation, &tiles) in workshop.graph.trained_relation_ids().zip(tiles) {
+                let cost = folds[fold].sets[relation.index()].cost;
+                let chunk = |first: usize| Chunk {
+                    fold,
+                    relation,
+                    tiles: first..tiles.min(first + CHUNK),
+                    cost,
+                };
+                all.extend((0..tiles).step_by(CHUNK).map(chunk));
+            }
+        }
+        all.shuffle(&mut stream(self.seed, "batches", &[]));
+        let (count, mut chunks, mut batches) =
+            (all.len().min(config.batches.get()), Vec::new(), Vec::new());
+        for batch in 0..count {
+            let start = chunks.len();
+            chunks.extend(all.iter().skip(batch).step_by(count).cloned());
+            // Ranks take the chunks in turn, so this order evens out their work.
+            chunks[start..].sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
+            batches.push(start..chunks.len());
+        }
+        Cache {
+            workshop,
+            folds,
+            given: self.reranker.given_on(workshop.graph),
+            rows: vec![None; chunks.len()],
+            is_kept: vec![false; chunks.len()],
+            chunks,
+            batches,
+            room: bytes,
+            ready: self.step,
+            scratch: Pool::default(),
+        }
+    }
+
+    /// The chunks of `step`. Each epoch takes the batches in an order of its own.
+    fn batch(&self, cache: &Cache, step: usize) -> Range<usize> {
+        let mut order = cache.batches.clone();
+        order.shuffle(&mut stream(self.seed, "epoch", &[step / cache.batches.len()]));
+        order[step % order.len()].clone()
+    }
+
+    /// Unless the next step's rows are at hand, shortlists those of the next few steps.
+    pub fn shortlist(&self, cluster: &Cluster, cache: &mut Cache) -> Result<()> {
+        if self.step < cache.ready {
+            return Ok(());
+        }
+        let epoch_end = (self.step + 1).next_multiple_of(cache.batches.len());
+        let wanted = CHUNKS_AHEAD * cluster.ranks() * cluster.all_gather(cluster.threads())?[0];
+        let mut chunks = Vec::new();
+        while cache.ready < epoch_end && chunks.len() < wanted {
+            chunks.extend(self.batch(cache, cache.ready));
+            cache.ready += 1;
+        }
+        let jobs = Jobs::costing(chunks.iter().map(|&chunk| cache.chunks[chunk].cost));
+        let found = cluster.map_share(&jobs.owned_by(chunks.clone()), |job| {
+            let is_missing = cache.rows[chunks[job]].is_none();
+            Ok(is_missing.then(|| cache.describe(&self.reranker, &cache.chunks[chunks[job]])))
+        })?;
+        for (job, rows) in found {
+            let Some(rows) = rows else { continue };
+            let room = cache.room.checked_sub(rows.iter().map(Rows::bytes).sum());
+            if let Some(room) = room.filter(|_| epoch_end < self.steps) {
+                (cache.room, cache.is_kept[chunks[job]]) = (room, true);
+            }
+            cache.rows[chunks[job]] = Some(rows);
+        }
+        Ok(())
+    }
+
+    /// Takes the next step, whose rows [`Training::shortlist`] has put in the `cache`.
+    pub fn advance(
+        &mut self,
+        cluster: &Cluster,
+        device: Device,
+        cache: &mut Cache,
+        config: &Config,
+    ) -> Result<Seen> {
+        let batch = self.batch(cache, self.step);
+        let (chunks, rows) = (&cache.chunks[batch.clone()], &cache.rows[batch.clone()]);
+        let plan = Plan {
+            tiles: chunks.iter().map(|chunk| (chunk.relation, chunk.tiles.start)).collect(),
+        };
+        let layout = plan.layout(|relation| self.reranker.tables[relation.index()].values.len());
+        let totals = layout.length + self.reranker.network.values().len();
+        let (network, features) =
+            (Network::new(&self.reranker.network), cache.workshop.form.features);
+        let jobs = Jobs::alike(chunks.len()).owned_by(batch.clone().collect());
+        let sums = cluster.sum(&jobs, totals + 2, |job, sums| {
+            let (relation, lists) =
+                (chunks[job].relation, rows[job].as_deref().unwrap_or_default());
+            if !lists.is_empty() {
+                let table = &self.reranker.tables[relation.index()];
+                let gradient = self.reranker.gradient(device, &network, table, lists, features);
+                let answers: usize = lists.iter().map(|rows| rows.answers).sum();
+                sums.add(layout.start(relation), &gradient.table);
+                sums.add(layout.length, &gradient.network);
+                sums.add(totals, &[gradient.loss, answers as f32]);
+            }
+            Ok(())
+        })?;
+        batch.filter(|&chunk| !cache.is_kept[chunk]).for_each(|chunk| cache.rows[chunk] = None);
+
+        let annealed = annealed(self.step, self.steps);
+        let of_network = sums.values(layout.length..totals);
+        self.adam.step(
+            self.reranker.network.values_mut(),
+            &of_network,
+            config.rate.get() * annealed,
+        );
+        let suggested = if cache.workshop.is_small() { DECAY_IF_SMALL } else { DECAY };
+        let weight_decay = config.weight_decay.0.map_or(suggested, NonNegative::get);
+        for (relation, block) in layout.blocks {
+            let of_folds = self.tiles[relation.index()..].iter().step_by(self.adagrads.len());
+            let in_epoch: usize = of_folds.map(|tiles| tiles.div_ceil(CHUNK)).sum();
+            // Over one epoch the penalty adds up to that of a Gaussian prior.
+            let decay = weight_decay * block.tiles as f32 / in_epoch as f32;
+            let table = &mut self.reranker.tables[relation.index()];
+            let mut gradient = sums.values(block.range);
+            gradient
+                .iter_mut()
+                .zip(&table.values)
+                .for_each(|(slope, value)| *slope += decay * value);
+            let rate = config.embedding_rate.get() * annealed;
+            self.adagrads[relation.index()].step(0, &mut table.values, &gradient, rate);
+        }
+        self.step += 1;
+        if self.step == self.steps {
+            tracing::info!("cache room {} chunks {}", cache.room >> 20, cache.chunks.len());
+        }
+        Ok(Seen { loss: sums.value(totals), answers: sums.value(totals + 1) as usize })
+    }
+}
+
+impl Cache<'_> {
+    /// The rows of the queries of `chunk` that have something to teach.
+    fn describe(&self, reranker: &Reranker, chunk: &Chunk) -> Vec<Rows> {
+        let (Examples { instances, sets }, relation) = (&self.folds[chunk.fold], chunk.relation);
+        let (graph, table) = (self.workshop.graph, &reranker.tables[relation.index()]);
+        let describer = Describer {
+            graph,
+            rules: &sets[relation.index()],
+            voters: &inverse::turned(&sets[relation.inverse().index()], table.voters()),
+            context: &table.context,
+            features: self.workshop.form.features,
+            selection: reranker.selection(self.given.as_ref()),
+        };
+        let mut all = Vec::new();
+        for index in chunk.tiles.clone() {
+            let tile = instances.tile(graph, relation, ("rerank", 0), index);
+            let lists = self.workshop.shortlists(&tile, describer.rules, reranker.length);
+            all.extend(self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch)));
+        }
+        all.retain(|rows| rows.len() > 0);
+        all
+    }
+}

@@ -1,0 +1,103 @@
+//! The graph as one query sees it. The second stage reads every edge, count and degree through
+//! this, so none of its features can tell a hidden fact from one that was never stated.
+
+use std::borrow::Cow;
+
+use crate::graph::{EntityId, Graph, Link, RelationId, Triple};
+use crate::ground::Tile;
+
+/// A graph less the edges that one lane of a tile hides.
+pub struct View<'a> {
+    graph: &'a Graph,
+    /// Both directions of each, sorted by head.
+    hidden: Vec<Triple>,
+    /// Bit `id % 1024` is set for each entity that they touch.
+    touched: [u64; 16],
+}
+
+impl<'a> View<'a> {
+    pub fn new(graph: &'a Graph, tile: &Tile, lane: usize) -> Self {
+        let own = tile.hidden().iter().filter(|&&(_, from)| from == lane);
+        let hidden: Vec<_> = own.map(|&(edge, _)| edge).collect();
+        let mut touched = [0; 16];
+        for edge in &hidden {
+            touched[edge.head.index() / 64 % 16] |= 1 << (edge.head.index() % 64);
+        }
+        Self { graph, hidden, touched }
+    }
+
+    /// The graph with nothing hidden.
+    pub fn whole(graph: &'a Graph) -> Self {
+        Self { graph, hidden: Vec::new(), touched: [0; 16] }
+    }
+
+    /// The number of entities, which hiding does not change.
+    pub fn entities(&self) -> usize {
+        self.graph.entities()
+    }
+
+    /// The first edges that leave `entity`, `limit` at most, sorted by neighbour.
+    #[inline(always)]
+    pub fn links(&self, entity: EntityId, limit: usize) -> Cow<'a, [Link]> {
+        let is_hidden = |link: &Link, edge: &Triple| {
+            (edge.relation, edge.tail) == (link.relation, link.neighbour)
+        };
+        visible(self.graph.links(entity), self.hidden_from(entity), is_hidden, limit)
+    }
+
+    /// The first entities that `relation` leads to from `source`, `limit` at most, ascending.
+    #[inline(always)]
+    pub fn targets(
+        &self,
+        source: EntityId,
+        relation: RelationId,
+        limit: usize,
+    ) -> Cow<'a, [EntityId]> {
+        let is_hidden =
+            |&target: &EntityId, edge: &Triple| (edge.relation, edge.tail) == (relation, target);
+        visible(self.graph.edges(relation).from(source), self.hidden_from(source), is_hidden, limit)
+    }
+
+    /// How many edges leave `entity`.
+    #[inline(always)]
+    pub fn degree(&self, entity: EntityId) -> usize {
+        self.graph.links(entity).len() - self.hidden_from(entity).len()
+    }
+
+    /// How many edges of `relation` leave `source`.
+    #[inline(always)]
+    pub fn degree_in(&self, source: EntityId, relation: RelationId) -> usize {
+        let hidden = self.hidden_from(source).iter().filter(|edge| edge.relation == relation);
+        self.graph.edges(relation).from(source).len() - hidden.count()
+    }
+
+    /// How many entities have an edge like `link`: of its relation, and to its neighbour.
+    #[inline(always)]
+    pub fn holders(&self, link: Link) -> usize {
+        self.degree_in(link.neighbour, link.relation.inverse())
+    }
+
+    #[inline(always)]
+    fn hidden_from(&self, source: EntityId) -> &[Triple] {
+        if self.touched[source.index() / 64 % 16] >> (source.index() % 64) & 1 == 0 {
+            return &[];
+        }
+        let rest = &self.hidden[self.hidden.partition_point(|edge| edge.head < source)..];
+        &rest[..rest.partition_point(|edge| edge.head == source)]
+    }
+}
+
+/// The first `limit` of `all` that are none of the `hidden` edges.
+#[inline(always)]
+fn visible<'a, T: Copy>(
+    all: &'a [T],
+    hidden: &[Triple],
+    is_hidden: impl Fn(&T, &Triple) -> bool,
+    limit: usize,
+) -> Cow<'a, [T]> {
+    if hidden.is_empty() {
+        return Cow::Borrowed(&all[..all.len().min(limit)]);
+    }
+    let kept = all.iter().filter(|item| !hidden.iter().any(|edge| is_hidden(item, edge)));
+    kept.copied().take(limit).collect()
+}
