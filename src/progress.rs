@@ -53,7 +53,8 @@ impl Progress {
         self.bar.inc(units);
         let lines_due = self.bar.elapsed().as_secs() / LOG_EVERY.as_secs();
         if self.bar.is_hidden() && self.lines_logged.fetch_max(lines_due, Relaxed) < lines_due {
-            let percent = 100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1);
+            let percent =
+                (100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1)).min(100);
             let left = HumanDuration(self.bar.eta());
             tracing::info!("{}: {percent}%, {left} left", self.bar.message());
         }

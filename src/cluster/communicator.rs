@@ -16,8 +16,12 @@ pub trait Communicator {
     fn meet(&self, report: Report, stop: &Stop) -> Vec<Report>;
 
     /// Tells the other ranks if `stop` is requested, and requests it if one of them has told this
-    /// one. It waits for nobody, and is the one call that ranks need not make in step.
+    /// one. The coordinator also answers draws. It waits for nobody, and need not be made in step.
     fn relay(&self, stop: &Stop);
+
+    /// How many times any rank has drawn in this `deal` before. It need not be made in step, and
+    /// waits until the coordinator relays or meets. The ranks must meet between two deals.
+    fn draw(&self, deal: u64) -> usize;
 
     /// Replaces `values` with their sum over the ranks.
     fn sum(&self, values: &mut [i64]);
@@ -56,6 +60,10 @@ impl Communicator for Solo {
     }
 
     fn relay(&self, _: &Stop) {}
+
+    fn draw(&self, _: u64) -> usize {
+        unreachable!("a rank that is alone takes all the jobs")
+    }
 
     fn sum(&self, _: &mut [i64]) {}
 

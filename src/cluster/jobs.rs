@@ -27,8 +27,8 @@ impl Jobs {
         Self { costs, label: None, keys: None, batch_cost: 0 }
     }
 
-    /// Shows progress under `label` while the jobs run. Such jobs may take long, so in a training
-    /// run those that are finished also outlast a stop or a kill.
+    /// Shows progress under `label` while the jobs run. Such jobs may take long, so ranks take
+    /// them as they become free, and in training those that are finished outlast a stop or a kill.
     pub fn shown_as(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
     }
@@ -43,6 +43,11 @@ impl Jobs {
     /// job's result may depend on the others in its batch.
     pub fn in_batches_of(self, cost: u64) -> Self {
         Self { batch_cost: cost, ..self }
+    }
+
+    /// Whether ranks draw them from a pile, and not each take a share that is fixed beforehand.
+    pub(super) fn are_dealt(&self) -> bool {
+        self.label.is_some() && self.keys.is_none()
     }
 
     pub fn cost(&self, job: usize) -> u64 {

@@ -5,6 +5,7 @@
 
 use std::fmt::Debug;
 use std::num::NonZeroUsize;
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -87,12 +88,12 @@ impl Cluster {
 
     /// Waits for every rank, and returns what holds for any of them.
     pub(super) fn meet(&self, mine: Status) -> Status {
-        let cpu_time = clock::thread_time().saturating_sub(self.last_message.get());
+        let cpu_time = self.stopwatch.read();
         let mine = Status { stopping: self.stop.is_requested(), ..mine };
         let report = Report::new(self.lap.take(), cpu_time.as_secs_f64(), mine);
         let wait = || self.communicator.meet(report, &self.stop);
         let reports = self.guarded(|| self.book(|ledger| &mut ledger.waiting, wait));
-        self.last_message.set(clock::thread_time());
+        self.stopwatch.restart();
 
         let laps: Vec<_> = reports.iter().map(|report| report.lap).collect();
         self.paces.borrow_mut().observe(&laps);
@@ -111,7 +112,7 @@ impl Cluster {
         let transfer = || transfer(&*self.communicator);
         let result = self.guarded(|| self.book(|ledger| &mut ledger.exchanging, transfer));
         // MPI spins while it waits, which is no work of this rank's.
-        self.last_message.set(self.last_message.get() + (clock::thread_time() - started));
+        self.stopwatch.exchange(clock::thread_time() - started, Duration::ZERO);
         result
     }
 
@@ -131,7 +132,7 @@ impl Cluster {
         all.iter().map(|bytes| store::decode(bytes)).collect()
     }
 
-    fn guarded<T>(&self, wait: impl FnOnce() -> T) -> T {
+    pub(super) fn guarded<T>(&self, wait: impl FnOnce() -> T) -> T {
         match &self.watchdog {
             Some(watchdog) => watchdog.guard(wait),
             None => wait(),

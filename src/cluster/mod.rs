@@ -17,6 +17,7 @@ mod meeting;
 mod memory;
 mod messages;
 mod pace;
+mod pile;
 mod placement;
 mod section;
 mod sharing;
@@ -42,13 +43,14 @@ pub use world::mpi_version;
 
 use std::cell::{Cell, RefCell};
 use std::num::NonZeroUsize;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::setting::{Auto, Count};
 use crate::store::Access;
+use clock::Stopwatch;
 use communicator::{Communicator, Solo};
 use pace::{Lap, Paces};
 use watchdog::Watchdog;
@@ -76,8 +78,10 @@ pub struct Cluster {
     paces: RefCell<Paces>,
     /// This rank's latest lap, until the others have heard of it.
     lap: Cell<Lap>,
-    /// The main thread's CPU time when its last message ended.
-    last_message: Cell<Duration>,
+    /// Times the work since the last meeting.
+    stopwatch: Stopwatch,
+    /// How many piles of jobs have been dealt.
+    deals: Cell<u64>,
     trace: RefCell<Option<Trace>>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
@@ -101,7 +105,8 @@ impl Cluster {
             ledger: Cell::default(),
             paces: RefCell::new(Paces::even(communicator.ranks())),
             lap: Cell::default(),
-            last_message: Cell::new(clock::thread_time()),
+            stopwatch: Stopwatch::default(),
+            deals: Cell::default(),
             trace: RefCell::default(),
             shared_error: Cell::default(),
             communicator,
@@ -166,7 +171,7 @@ impl Cluster {
 
     /// Runs `work`, and records its jobs, its messages and its CPU time.
     pub fn traced<T>(&self, work: impl FnOnce() -> T) -> (T, Trace) {
-        self.last_message.set(clock::thread_time());
+        self.stopwatch.restart();
         self.trace.replace(Some(Trace::start()));
         let result = work();
         self.any([]);

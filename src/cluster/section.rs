@@ -1,19 +1,23 @@
 //! One run of jobs on all ranks, which can stop between any two of them and resume there.
 //!
-//! Each rank works through its share until it is done, a stop is overdue, or the journal's slice
-//! of time is over. Then the ranks meet. Mostly all are done, and that is the end. Otherwise the
-//! coordinator collects what is finished and saves it, and the ranks go on or stop together.
+//! Each rank works through its share, or draws from a [`Pile`], until it is done, a stop is overdue,
+//! or the journal's slice of time is over. Then the ranks meet. Mostly all are done, and that is the
+//! end. Otherwise the coordinator collects what is finished and saves it, and the ranks go on or
+//! stop together.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use crossbeam::queue::SegQueue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::journal::{self, Entry, Journal};
 use super::meeting::Status;
 use super::pace::Lap;
+use super::pile::Pile;
+use super::threads::Folded;
 use super::trace::Timings;
 use super::{Cluster, Jobs, clock, threads};
 use crate::error::{Error, Result};
@@ -40,46 +44,49 @@ pub(super) struct Section<'a, A> {
     pub work: &'a Work<'a, A>,
 }
 
-/// This rank's jobs.
-struct Share {
-    left: Vec<usize>,
-    /// Those that were run since the last save.
-    unsaved: Vec<usize>,
-    progress: Option<Progress>,
+/// What this rank has done between two meetings.
+struct Stint<A> {
+    /// One for each thread.
+    accumulators: Vec<A>,
+    done: Vec<usize>,
+    /// Whether it left jobs that it would have taken.
+    unfinished: bool,
 }
 
 impl<A: Send> Section<'_, A> {
     /// Runs this rank's share, and returns each thread's accumulator once all ranks have met.
     pub fn run_unsaved(&self) -> Result<Vec<A>> {
-        let mut share = self.share(&[]);
-        let accumulators = self.work_on(&mut share, Duration::MAX)?;
-        let mine = Status { unfinished: !share.left.is_empty(), ..Status::default() };
+        let Stint { accumulators, unfinished, .. } =
+            self.work_on(&[], Duration::MAX, self.progress(&[]).as_ref())?;
         self.cluster.note(|trace| trace.message(0));
-        match self.cluster.meet(mine).unfinished {
+        match self.cluster.meet(Status { unfinished, ..Status::default() }).unfinished {
             true => Err(self.cluster.shared(Error::Interrupted)),
             false => Ok(accumulators),
         }
     }
 
-    /// This rank's jobs, but for those that are `done`, which are sorted.
-    fn share(&self, done: &[usize]) -> Share {
-        let Self { cluster, jobs, .. } = self;
-        let mut left = jobs.shares(&cluster.paces.borrow()).swap_remove(cluster.rank());
-        let total = jobs.cost_of(&left);
-        left.retain(|job| done.binary_search(job).is_err());
-        let show = |label: &String| Progress::resumed(label, total - jobs.cost_of(&left), total);
-        Share { progress: jobs.label.as_ref().map(show), left, unsaved: Vec::new() }
+    /// A rank knows only of its own progress, and expects an even share of the jobs.
+    fn progress(&self, done: &[usize]) -> Option<Progress> {
+        let (jobs, ranks) = (self.jobs, self.cluster.ranks() as u64);
+        let whole: u64 = jobs.costs.iter().sum();
+        Some(Progress::resumed(jobs.label.as_ref()?, jobs.cost_of(done) / ranks, whole / ranks))
     }
 
-    /// Runs jobs of `share` on all threads, for about `slice` at most but at least one.
-    fn work_on(&self, share: &mut Share, slice: Duration) -> Result<Vec<A>> {
+    /// Runs jobs on all threads, for about `slice` at most but at least one. Those that are `done`,
+    /// which are sorted, are left out.
+    fn work_on(
+        &self,
+        done: &[usize],
+        slice: Duration,
+        progress: Option<&Progress>,
+    ) -> Result<Stint<A>> {
         let Self { cluster, jobs, start, work } = *self;
         let timings = cluster.trace.borrow().is_some().then(|| Timings::new(jobs));
-        let (began, busy, stop) = (Instant::now(), AtomicU64::new(0), &cluster.stop);
+        let (began, busy, finished) = (Instant::now(), AtomicU64::new(0), SegQueue::new());
+        let (stop, threads) = (&cluster.stop, cluster.threads);
         let may_go_on =
             || !stop.is_overdue() && (busy.load(Relaxed) == 0 || began.elapsed() < slice);
-        let progress = &share.progress;
-        let timed = |batch: &&[usize], accumulator: &mut A| {
+        let timed = |batch: &[usize], accumulator: &mut A| {
             let (started, cpu_time) =
                 (Instant::now(), timings.as_ref().map(|_| clock::thread_time()));
             work(batch, accumulator)?;
@@ -87,26 +94,42 @@ impl<A: Send> Section<'_, A> {
             if let Some((timings, before)) = timings.as_ref().zip(cpu_time) {
                 timings.record(batch, clock::thread_time() - before);
             }
-            progress.iter().for_each(|progress| progress.advance(jobs.cost_of(batch)));
+            batch.iter().for_each(|&job| finished.push(job));
+            progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
             Ok(())
         };
-        let batches = jobs.batches(&share.left, cluster.threads);
-        let relayed = Cell::new(began);
-        let relay = || {
-            if relayed.get().elapsed() >= RELAY_EVERY {
-                cluster.communicator.relay(stop);
-                relayed.set(Instant::now());
-            }
+        let is_left = |job: &usize| done.binary_search(job).is_err();
+        let from_pile = || {
+            let left = (0..jobs.costs.len()).filter(is_left).collect();
+            let pile = Pile::new(jobs, left, cluster.ranks());
+            cluster.dealing(|numbers| {
+                let hands = numbers.map_while(|number| pile.hand(number)).fuse();
+                let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
+                threads::fold(threads, batches, start, may_go_on, || {}, timed)
+            })
         };
-        let fold = || threads::fold(cluster.threads, &batches, start, may_go_on, relay, timed);
-        let folded = cluster.book(|ledger| &mut ledger.working, fold)?;
+        let from_share = || {
+            let mut share = jobs.shares(&cluster.paces.borrow()).swap_remove(cluster.rank());
+            share.retain(is_left);
+            let (batches, relayed) = (jobs.batches(&share, threads), Cell::new(began));
+            let relay = || {
+                if relayed.get().elapsed() >= RELAY_EVERY {
+                    cluster.communicator.relay(stop);
+                    relayed.set(Instant::now());
+                }
+            };
+            threads::fold(threads, batches.into_iter(), start, may_go_on, relay, timed)
+        };
+        let is_dealt = jobs.are_dealt() && cluster.ranks() > 1;
+        let fold = || if is_dealt { from_pile() } else { from_share() };
+        let Folded { accumulators, unfinished } =
+            cluster.book(|ledger| &mut ledger.working, fold)?;
 
-        let finished = batches[..folded.batches].iter().map(|batch| batch.len()).sum();
-        let seconds = busy.into_inner() as f64 / 1e9 / cluster.threads as f64;
-        cluster.lap.set(Lap { cost: jobs.cost_of(&share.left[..finished]) as f64, seconds });
-        share.unsaved.extend(share.left.drain(..finished));
+        let done = Vec::from_iter(finished);
+        let seconds = busy.into_inner() as f64 / 1e9 / threads as f64;
+        cluster.lap.set(Lap { cost: jobs.cost_of(&done) as f64, seconds });
         timings.into_iter().for_each(|timings| cluster.note(|trace| trace.ran(timings)));
-        Ok(folded.accumulators)
+        Ok(Stint { accumulators, done, unfinished })
     }
 }
 
@@ -117,24 +140,27 @@ impl<A: Partial> Section<'_, A> {
         let key = self.journal(|journal| journal.begin(self.jobs)).flatten();
         // Only the coordinator has an entry.
         let mut entry = None;
-        let done = match key {
+        let mut done = match key {
             Some(key) => self.restore(key, &mut entry)?,
             None => Vec::new(),
         };
-        let mut share = self.share(&done);
+        let progress = self.progress(&done);
         loop {
             let slice = key.and(self.journal(|journal| journal.slice())).unwrap_or(Duration::MAX);
             let began = Instant::now();
-            let accumulators = self.work_on(&mut share, slice)?;
+            let Stint { accumulators, done: newly, unfinished } =
+                self.work_on(&done, slice, progress.as_ref())?;
             let mut mine = accumulators.into_iter().reduce(A::merge).expect("a thread took part");
-            let unfinished = !share.left.is_empty();
             let worth_saving = key.is_some()
-                && !share.unsaved.is_empty()
+                && !newly.is_empty()
                 && (unfinished || self.journal(|j| j.must_save(began.elapsed())) == Some(true));
             let status = cluster.meet(Status { unfinished, worth_saving, ..Status::default() });
 
             if let Some(key) = key.filter(|_| status.unfinished || status.worth_saving) {
-                self.save(key, &mut entry, std::mem::take(&mut share.unsaved), mine)?;
+                let newly = cluster.transfer_to_all(newly)?.concat();
+                self.save(key, &mut entry, &newly, mine)?;
+                done.extend(newly);
+                done.sort_unstable();
                 mine = (self.start)();
             }
             if !status.unfinished {
@@ -166,16 +192,9 @@ impl<A: Partial> Section<'_, A> {
         })
     }
 
-    /// Adds what every rank has newly `done`, which came to `mine`, to the `entry`, and writes it.
-    fn save(
-        &self,
-        key: u64,
-        entry: &mut Option<Entry<A>>,
-        done: Vec<usize>,
-        mine: A,
-    ) -> Result<()> {
+    /// Adds what all ranks have newly `done`, of which `mine` is a part, to the `entry`, and writes it.
+    fn save(&self, key: u64, entry: &mut Option<Entry<A>>, done: &[usize], mine: A) -> Result<()> {
         let started = Instant::now();
-        let done = self.cluster.transfer_to_all(done)?.concat();
         if done.is_empty() {
             return Ok(());
         }
@@ -183,9 +202,9 @@ impl<A: Partial> Section<'_, A> {
         self.cluster.on_coordinator(|_| {
             let partial = partial.expect("the coordinator has what all ranks finished");
             let longer = match entry.take() {
-                None => Entry { done, witness: self.witness()?, partial },
+                None => Entry { done: done.to_vec(), witness: self.witness()?, partial },
                 Some(earlier) => Entry {
-                    done: [earlier.done, done].concat(),
+                    done: [&earlier.done, done].concat(),
                     witness: earlier.witness,
                     partial: earlier.partial.merge(partial),
                 },

@@ -1,8 +1,8 @@
 //! Collectives and failures under a real `mpirun`, which starts these very tests as its ranks.
 
 use std::process::{Command, Output};
-
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use super::*;
 use crate::error::Result;
@@ -187,4 +187,23 @@ fn ranks_that_save_after_every_job_still_run_each_once() {
         Ok(())
     });
     assert_ends_with(output, 0, "435 in 2 files");
+}
+
+#[test]
+fn a_rank_that_is_held_up_leaves_the_rest_of_a_pile_to_the_others() {
+    let output = on_ranks(3, |cluster| {
+        let (rank, jobs) = (cluster.rank(), Jobs::alike(300).shown_as("Working"));
+        // The coordinator must deal even while its own jobs take long.
+        for slow in [0, 2] {
+            let ranks = cluster.map(&jobs, |_| {
+                std::thread::sleep(Duration::from_millis(if rank == slow { 60 } else { 0 }));
+                Ok(rank)
+            })?;
+            let taken = ranks.iter().filter(|&&rank| rank == slow).count();
+            assert!(ranks.len() == 300 && taken < 80, "{ranks:?}");
+        }
+        eprintln!("dealt");
+        Ok(())
+    });
+    assert_ends_with(output, 0, "dealt");
 }

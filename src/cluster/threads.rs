@@ -1,42 +1,43 @@
 //! A rank's threads, and the scratch memory that they reuse.
 
+use std::iter::Peekable;
 use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
-use crossbeam::deque::{Injector, Steal};
 use crossbeam::queue::SegQueue;
 
 use crate::error::Result;
 
 /// Folds `batches` into one accumulator for each thread; an idle thread takes the next batch.
 ///
-/// No batch is started unless it `may_go_on`, so the batches that were run are the first ones. The
-/// calling thread takes part, and calls `attend` before each of its batches.
-pub(super) fn fold<B: Sync, A: Send>(
+/// No batch is taken unless it `may_go_on`. The calling thread takes part, and calls `attend` before
+/// each of its batches.
+pub(super) fn fold<B: Send, A: Send>(
     threads: usize,
-    batches: &[B],
+    batches: impl Iterator<Item = B> + Send,
     start: impl Fn() -> A + Sync,
     may_go_on: impl Fn() -> bool + Sync,
     attend: impl Fn(),
-    work: impl Fn(&B, &mut A) -> Result<()> + Sync,
+    work: impl Fn(B, &mut A) -> Result<()> + Sync,
 ) -> Result<Folded<A>> {
-    let queue = Injector::new();
-    batches.iter().for_each(|batch| queue.push(batch));
-    let next = || {
-        std::iter::repeat_with(|| queue.steal())
-            .find(|steal| !steal.is_retry())
-            .and_then(Steal::success)
-    };
+    let threads = threads.min(batches.size_hint().1.unwrap_or(usize::MAX));
+    let (queue, has_failed) =
+        (Mutex::<Peekable<_>>::new(batches.peekable()), AtomicBool::new(false));
+    let queue = || queue.lock().unwrap_or_else(PoisonError::into_inner);
     let drain = |attend: &dyn Fn()| {
         let mut accumulator = start();
         loop {
             attend();
-            let Some(batch) = may_go_on().then(next).flatten() else { return Ok(accumulator) };
-            work(batch, &mut accumulator).inspect_err(|_| while next().is_some() {})?;
+            let goes_on = may_go_on() && !has_failed.load(Relaxed);
+            let Some(batch) = goes_on.then(|| queue().next()).flatten() else {
+                return Ok(accumulator);
+            };
+            work(batch, &mut accumulator).inspect_err(|_| has_failed.store(true, Relaxed))?;
         }
     };
     let all = crossbeam::scope(|scope| {
-        let others: Vec<_> =
-            (1..threads.min(batches.len())).map(|_| scope.spawn(|_| drain(&|| {}))).collect();
+        let others: Vec<_> = (1..threads).map(|_| scope.spawn(|_| drain(&|| {}))).collect();
         let mine = drain(&attend);
         let theirs = others
             .into_iter()
@@ -44,15 +45,16 @@ pub(super) fn fold<B: Sync, A: Send>(
         std::iter::once(mine).chain(theirs).collect::<Result<_>>()
     });
     let accumulators = all.unwrap_or_else(|panic| resume_unwind(panic))?;
-    Ok(Folded { accumulators, batches: batches.len() - queue.len() })
+    let unfinished = queue().peek().is_some();
+    Ok(Folded { accumulators, unfinished })
 }
 
 /// What [`fold`] has done.
 pub(super) struct Folded<A> {
     /// Never empty.
     pub accumulators: Vec<A>,
-    /// How many batches were run.
-    pub batches: usize,
+    /// Whether batches are left.
+    pub unfinished: bool,
 }
 
 /// Scratch values that outlive a job, so that hot loops do not allocate.

@@ -9,6 +9,7 @@ use std::thread::ThreadId;
 use std::time::Duration;
 
 use super::pace::Paces;
+use super::pile::{self, Pile};
 use super::{Jobs, clock};
 
 /// What [`super::Cluster::traced`] records. Only that of a job of one rank has every job.
@@ -95,6 +96,12 @@ impl PhaseTrace {
     pub fn replay(&self, ranks: usize, threads: usize) -> Duration {
         self.sections.iter().map(|section| section.replay(ranks, threads)).sum()
     }
+
+    /// About how often one of several ranks would ask the coordinator for more jobs.
+    pub fn draws(&self) -> u64 {
+        let dealt = self.sections.iter().filter(|section| section.jobs.are_dealt());
+        dealt.map(|section| section.pile(1).hands() as u64).sum()
+    }
 }
 
 impl Timings {
@@ -120,6 +127,40 @@ impl Timings {
     }
 
     fn replay(&self, ranks: usize, threads: usize) -> Duration {
+        match self.jobs.are_dealt() && ranks > 1 {
+            true => self.replay_pile(ranks, threads),
+            false => self.replay_shares(ranks, threads),
+        }
+    }
+
+    fn pile(&self, ranks: usize) -> Pile {
+        Pile::new(&self.jobs, (0..self.nanoseconds.len()).collect(), ranks)
+    }
+
+    /// A rank that draws is taken to wait for the whole of one of the coordinator's pauses.
+    fn replay_pile(&self, ranks: usize, threads: usize) -> Duration {
+        let pile = self.pile(ranks);
+        let mut hands = Vec::from_iter((0..ranks).map(|rank| pile.hand(rank).unwrap_or_default()));
+        let all_threads =
+            (0..ranks * threads).map(|thread| Reverse((Duration::ZERO, thread % ranks)));
+        let (mut free_at, mut next, mut end) =
+            (BinaryHeap::from_iter(all_threads), ranks, Duration::ZERO);
+        while let Some(Reverse((mut time, rank))) = free_at.pop() {
+            if hands[rank].is_empty() {
+                hands[rank] = pile.hand(next).unwrap_or_default();
+                next += 1;
+                time += pile::pause(time);
+            }
+            if let Some(&job) = hands[rank].split_off_first() {
+                time += Duration::from_nanos(self.nanoseconds[job].load(Relaxed));
+                free_at.push(Reverse((time, rank)));
+            }
+            end = end.max(time);
+        }
+        end
+    }
+
+    fn replay_shares(&self, ranks: usize, threads: usize) -> Duration {
         let finish = |share: Vec<usize>| {
             let mut busy_until = BinaryHeap::from(vec![Reverse(0); threads.min(share.len())]);
             for job in share {
@@ -150,5 +191,14 @@ mod tests {
         let layouts = [(1, 1), (2, 1), (1, 2), (64, 1)];
         let times = layouts.map(|(ranks, threads)| phase.replay(ranks, threads).as_secs());
         assert_eq!(times, [20, 16, 10, 10]);
+    }
+
+    #[test]
+    fn ranks_that_draw_from_a_pile_make_up_for_wrong_estimates() {
+        let timings = Timings::new(&Jobs::alike(4).shown_as("Working"));
+        for (job, seconds) in [5, 1, 3, 1].into_iter().enumerate() {
+            timings.record(&[job], Duration::from_secs(seconds));
+        }
+        assert_eq!([1, 2, 64].map(|ranks| timings.replay(ranks, 1).as_secs()), [10, 5, 5]);
     }
 }

@@ -1,6 +1,6 @@
 //! The communicator of an MPI job.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use mpi::collective::SystemOperation;
@@ -20,6 +20,8 @@ use crate::error::{Error, Result};
 const PIECE: usize = 1 << 26;
 /// The tag of the empty message by which a rank asks another to stop.
 const STOP: Tag = 1;
+/// The tag of a draw, and of its answer.
+const DRAW: Tag = 2;
 
 /// The name and version of the MPI library that this process has loaded.
 pub fn mpi_version() -> String {
@@ -33,6 +35,8 @@ pub struct World {
     rank_on_node: usize,
     /// The messages by which this rank has asked the others to stop.
     sent: RefCell<Vec<Request<'static, [u8]>>>,
+    /// On the coordinator, the latest deal and its draws.
+    draws: Cell<(u64, usize)>,
     /// Dropping this finalises MPI, so it is the last field.
     _universe: Universe,
 }
@@ -44,7 +48,30 @@ impl World {
             .ok_or_else(|| Error::failed("MPI can be started only once in a process"))?;
         let ranks = universe.world();
         let rank_on_node = ranks.split_shared(ranks.rank()).rank() as usize;
-        Ok(Self { ranks, rank_on_node, sent: RefCell::default(), _universe: universe })
+        Ok(Self {
+            ranks,
+            rank_on_node,
+            sent: RefCell::default(),
+            draws: Cell::default(),
+            _universe: universe,
+        })
+    }
+
+    fn count_draw(&self, deal: u64) -> usize {
+        let (latest, draws) = self.draws.get();
+        let before = if deal == latest { draws } else { 0 };
+        self.draws.set((deal, before + 1));
+        before
+    }
+
+    fn answer_draws(&self) {
+        while self.rank() == 0
+            && let Some(request) = self.ranks.any_process().immediate_probe_with_tag(DRAW)
+        {
+            let drawer = self.ranks.process_at_rank(request.source_rank());
+            let (deal, _) = drawer.receive_with_tag(DRAW);
+            drawer.send_with_tag(&self.count_draw(deal), DRAW);
+        }
     }
 
     fn others(&self) -> impl Iterator<Item = Process<'_>> {
@@ -91,8 +118,9 @@ impl Communicator for World {
             let mut request = self.ranks.immediate_all_reduce_into(scope, terms, sums, sum);
             while let Err(pending) = request.test() {
                 request = pending;
-                if stop.is_requested() {
-                    self.relay(stop);
+                match stop.is_requested() {
+                    true => self.relay(stop),
+                    false => self.answer_draws(),
                 }
             }
         });
@@ -100,6 +128,7 @@ impl Communicator for World {
     }
 
     fn relay(&self, stop: &Stop) {
+        self.answer_draws();
         let mut sent = self.sent.borrow_mut();
         if self.ranks.any_process().immediate_probe_with_tag(STOP).is_some() {
             stop.request();
@@ -108,6 +137,15 @@ impl Communicator for World {
             let tell = |other: Process| other.immediate_send_with_tag(StaticScope, nothing, STOP);
             sent.extend(self.others().map(tell));
         }
+    }
+
+    fn draw(&self, deal: u64) -> usize {
+        if self.rank() == 0 {
+            return self.count_draw(deal);
+        }
+        let coordinator = self.ranks.process_at_rank(0);
+        coordinator.send_with_tag(&deal, DRAW);
+        coordinator.receive_with_tag(DRAW).0
     }
 
     fn sum(&self, values: &mut [i64]) {

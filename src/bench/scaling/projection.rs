@@ -1,6 +1,6 @@
 //! What a run on one rank predicts for more.
 //!
-//! Each batch of jobs is shared out by its estimated costs, as in a real run, and takes as long as
+//! Each run of jobs is shared out or dealt as in a real job, and takes as long as
 //! its slowest rank, by the recorded CPU times. All other time stays as it was. Messages are added
 //! from a model of the network. Ranks are taken not to slow each other.
 
@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::split::TimeSplit;
 use crate::cluster::PhaseTrace;
+use crate::store::since_version_2;
 
 pub const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
 
@@ -31,6 +32,9 @@ pub struct Profile {
     job_seconds: BTreeMap<usize, f64>,
     messages: u64,
     bytes: u64,
+    /// How often a rank asks the coordinator for more jobs.
+    #[serde(deserialize_with = "since_version_2")]
+    draws: u64,
 }
 
 impl Profile {
@@ -44,7 +48,15 @@ impl Profile {
             repeated: trace.repeated.as_secs_f64(),
             ..TimeSplit::default()
         };
-        (Self { job_seconds, messages: trace.messages, bytes: trace.bytes }, alone)
+        (
+            Self {
+                job_seconds,
+                messages: trace.messages,
+                bytes: trace.bytes,
+                draws: trace.draws(),
+            },
+            alone,
+        )
     }
 
     /// The times on one of [`RANKS`], given those that were `measured` on one rank.
@@ -63,9 +75,11 @@ impl Profile {
     }
 
     /// Every collective is priced as a barrier, a reduce-scatter and an allgather: each has
-    /// log2(ranks) rounds, and the last two each move all but a rank's own part of the bytes.
+    /// log2(ranks) rounds, and the last two each move all but a rank's own part of the bytes. A
+    /// draw is a round there and a round back.
     fn message_seconds(&self, ranks: f64, network: Network) -> f64 {
-        let rounds = self.messages as f64 * 3.0 * ranks.log2();
+        let draws = if ranks > 1.0 { self.draws as f64 } else { 0.0 };
+        let rounds = self.messages as f64 * 3.0 * ranks.log2() + 2.0 * draws;
         let bytes = self.bytes as f64 * 2.0 * (ranks - 1.0) / ranks;
         rounds * network.latency_us / 1e6 + bytes / (network.gigabytes_per_second * 1e9)
     }
@@ -83,10 +97,10 @@ mod tests {
     #[test]
     fn only_jobs_shrink_and_messages_are_added() {
         let job_seconds = [(1, 8.0), (4, 3.0)].into();
-        let profile = Profile { job_seconds, messages: 1000, bytes: 4_000_000_000 };
+        let profile = Profile { job_seconds, messages: 1000, bytes: 4_000_000_000, draws: 500 };
         let measured =
             TimeSplit { grounding: 8.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
         let network = Network { latency_us: 500.0, gigabytes_per_second: 2.0 };
-        assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.0 + 3.0, 1.0, 2.0, 1.5]);
+        assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.5 + 3.0, 1.0, 2.0, 1.5]);
     }
 }

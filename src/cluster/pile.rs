@@ -1,0 +1,122 @@
+//! Long runs of jobs, which ranks take as they become free.
+//!
+//! Estimates of cost are rough, and among many ranks the unluckiest keeps all the others waiting.
+//! So the jobs are cut into numbered *hands*, the dear and large ones first. Every rank cuts them
+//! alike, and all that the coordinator deals out is the number of the next hand.
+
+use std::cmp::Reverse;
+use std::panic::resume_unwind;
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{RecvTimeoutError, bounded};
+
+use super::{Cluster, Jobs, clock};
+
+/// A round of hands, one for each rank, takes one part in this many of the cost that is left.
+const PARTS_OF_REST: u64 = 3;
+/// But it takes at least one part in this many of the whole cost.
+const PARTS_OF_WHOLE: u64 = 48;
+/// The coordinator looks for requests this often in the time that the jobs have run so far, within
+/// these bounds on a pause. Looking takes time from its own jobs, and pausing from the others'.
+const LOOKS: u32 = 400;
+const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
+
+/// The hands of some jobs. Each rank starts with the one that has its number.
+pub(super) struct Pile {
+    hands: Vec<Vec<usize>>,
+}
+
+impl Pile {
+    /// The pile of those `jobs` that are `left`.
+    pub fn new(jobs: &Jobs, mut left: Vec<usize>, ranks: usize) -> Self {
+        left.sort_by_key(|&job| Reverse(jobs.cost(job)));
+        let whole = jobs.cost_of(&left);
+        let (mut hands, mut rest, mut rest_cost) = (Vec::new(), &left[..], whole);
+        while !rest.is_empty() {
+            let wanted = (rest_cost / PARTS_OF_REST).max(whole / PARTS_OF_WHOLE);
+            let (mut length, mut cost) = (0, 0);
+            for one_each in rest.chunks(ranks) {
+                length += one_each.len();
+                cost += jobs.cost_of(one_each);
+                if cost >= wanted {
+                    break;
+                }
+            }
+            // Neighbours have the same estimate and often the same error, so they are parted.
+            let hand = |first| rest[first..length].iter().copied().step_by(ranks).collect();
+            hands.extend((0..ranks.min(length)).map(hand));
+            (rest, rest_cost) = (&rest[length..], rest_cost - cost);
+        }
+        Self { hands }
+    }
+
+    pub fn hand(&self, number: usize) -> Option<&[usize]> {
+        self.hands.get(number).map(Vec::as_slice)
+    }
+
+    pub fn hands(&self) -> usize {
+        self.hands.len()
+    }
+}
+
+/// How long the coordinator pauses between two looks for requests, when jobs have run for `time`.
+pub(super) fn pause(time: Duration) -> Duration {
+    (time / LOOKS).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)
+}
+
+impl Cluster {
+    /// Runs `work` on another thread, and gives it the numbers of this rank's hands, without end.
+    /// This thread, which alone may call MPI, fetches each when it is wanted.
+    pub(super) fn dealing<T: Send>(
+        &self,
+        work: impl FnOnce(&mut (dyn Iterator<Item = usize> + Send)) -> T + Send,
+    ) -> T {
+        let deal = self.deals.get() + 1;
+        self.deals.set(deal);
+        let (rank, began, cpu_time) = (self.rank(), Instant::now(), clock::thread_time());
+        let ((ask, asked), (answer, answers)) = (bounded(1), bounded(1));
+        let run = move || {
+            let drawn = std::iter::from_fn(|| ask.send(()).ok().and_then(|()| answers.recv().ok()));
+            (work(&mut std::iter::once(rank).chain(drawn)), clock::thread_time())
+        };
+        let (result, worked) = std::thread::scope(|scope| {
+            let worker = scope.spawn(run);
+            loop {
+                let pause = if rank == 0 { pause(began.elapsed()) } else { LONGEST_PAUSE };
+                match asked.recv_timeout(pause) {
+                    Ok(()) => {
+                        let drawn = self.guarded(|| self.communicator.draw(deal));
+                        answer.send(self.ranks() + drawn).expect("the worker waits for it");
+                    }
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => break,
+                }
+                self.communicator.relay(&self.stop);
+            }
+            worker.join().unwrap_or_else(|panic| resume_unwind(panic))
+        });
+        self.stopwatch.exchange(clock::thread_time() - cpu_time, worked);
+        result
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_job_is_in_one_hand_and_the_hands_shrink() {
+        let jobs = Jobs::costing((0..1000).map(|job| 1 + job % 7));
+        for ranks in [1, 2, 32, 5000] {
+            let pile = Pile::new(&jobs, (10..1000).collect(), ranks);
+            let mut all = pile.hands.concat();
+            all.sort_unstable();
+            assert_eq!(all, Vec::from_iter(10..1000));
+            assert!(pile.hands() <= 12 * ranks && pile.hands.iter().all(|hand| !hand.is_empty()));
+            let [first, last] = [0, pile.hands() - 1].map(|hand| jobs.cost_of(&pile.hands[hand]));
+            assert!(first > 5 * last);
+        }
+        assert_eq!(Pile::new(&jobs, Vec::new(), 2).hand(0), None);
+    }
+}
