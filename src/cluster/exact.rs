@@ -50,7 +50,7 @@ impl ExactSum {
     }
 
     /// Fails if any term was not a finite number of sensible size.
-    pub(super) fn checked(self) -> Result<Self> {
+    pub fn checked(self) -> Result<Self> {
         match self.cells.last() {
             Some(0) => Ok(self),
             _ => Err(Error::failed(

@@ -1,8 +1,11 @@
 //! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
+//! Where that would leave them waiting, they take the relations [`apart`] instead.
+
+mod apart;
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::Plan;
+use super::plan::{Plan, tiles_in};
 use super::prior::PRIORS;
 use super::{Case, Features, RuleSet, Scope, Workshop};
 use crate::cluster::Cluster;
@@ -67,9 +70,17 @@ pub struct Fit {
 }
 
 /// What one step saw.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Seen {
     pub loss: f32,
     pub answers: usize,
+}
+
+/// How far one step moves one relation.
+struct Pace {
+    prior_rate: f32,
+    rule_rate: f32,
+    decay: f32,
 }
 
 impl Fit {
@@ -105,83 +116,123 @@ impl Fit {
         Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
     }
 
-    /// Takes the next step.
+    /// Takes the next step or the next few, and returns what each saw.
     pub fn advance(
         &mut self,
         cluster: &Cluster,
         workshop: &Workshop,
         sets: &mut [RuleSet],
         config: &Config,
-    ) -> Result<Seen> {
-        let plan = Plan::step(&self.tiles, self.step, self.steps);
-        let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let jobs = workshop.backends.batched(plan.jobs(sets), &workshop.backends.fit);
+    ) -> Result<Vec<Seen>> {
+        let first = self.step;
         workshop.backends.take_usage();
+        let seen = match self.stretch(sets) {
+            Some(length) => {
+                let steps = first..self.steps.min(first + length);
+                self.advance_apart(cluster, workshop, sets, config, steps)?
+            }
+            None => vec![self.advance_together(cluster, workshop, sets, config, first)?],
+        };
+        self.step += seen.len();
+        let usage = workshop.backends.take_usage();
+        if usage.batches > 0 && (first..self.step).contains(&(self.steps / 2)) {
+            tracing::info!("{} step(s) of the fit took this rank {usage}", seen.len());
+        }
+        Ok(seen)
+    }
+
+    fn advance_together(
+        &mut self,
+        cluster: &Cluster,
+        workshop: &Workshop,
+        sets: &mut [RuleSet],
+        config: &Config,
+        step: usize,
+    ) -> Result<Seen> {
+        let plan = Plan::step(&self.tiles, step, self.steps);
+        let layout = plan.layout(|relation| sets[relation.index()].parameters());
+        let jobs = workshop.backends.batched(plan.jobs(sets), 1);
         let sums = cluster.sum_batches(&jobs, layout.length + 2, |batch, sums| {
-            let tile = |&job: &usize| {
-                let (relation, index) = plan.tiles[job];
-                workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index)
-            };
-            let tiles: Vec<_> = batch.iter().map(tile).collect();
-            let cases: Vec<_> = tiles
-                .iter()
-                .map(|tile| Case { tile, rules: &sets[tile.relation().index()] })
-                .collect();
-            for (tile, (loss, gradient)) in tiles.iter().zip(workshop.gradients(&cases)) {
-                sums.add(layout.start(tile.relation()), &gradient);
-                sums.add(layout.length, &[loss, tile.answers() as f32]);
+            let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
+            let rules = |relation: RelationId| &sets[relation.index()];
+            for (relation, seen, gradient) in self.gradients(workshop, &tiles, rules) {
+                sums.add(layout.start(relation), &gradient);
+                sums.add(layout.length, &[seen.loss, seen.answers as f32]);
             }
             Ok(())
         })?;
-        let usage = workshop.backends.take_usage();
-        if usage.batches > 0 && self.step == self.steps / 2 {
-            tracing::info!("A step of {} tiles takes this rank {usage}", plan.tiles.len());
+        for (relation, block) in layout.blocks {
+            let (own, pace) = (relation.index(), self.pace(workshop, config, relation, step));
+            let gradient = sums.values(block.range);
+            pace.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
         }
-        let rate = config.rate.get() * annealed(self.step, self.steps);
-        for (relation, block) in &layout.blocks {
-            // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
-            // relations with few facts.
-            let decay =
-                self.weight_decay * block.tiles as f32 / workshop.instances.tiles(*relation) as f32;
-            let (set, optimizer) =
-                (&mut sets[relation.index()], &mut self.optimizers[relation.index()]);
-            descend(
-                set,
-                optimizer,
-                &sums.values(block.range.clone()),
-                [PRIOR_SPEED * rate, self.speeds[relation.index()] * rate],
-                decay,
-                config,
-            );
-        }
-        self.step += 1;
         Ok(Seen {
             loss: sums.value(layout.length),
             answers: sums.value(layout.length + 1) as usize,
         })
     }
+
+    /// For each of `tiles`, which are indices in this fit's series: its relation, its loss and
+    /// answers, and its gradient under that relation's `rules`.
+    fn gradients<'a>(
+        &self,
+        workshop: &Workshop,
+        tiles: &[(RelationId, usize)],
+        rules: impl Fn(RelationId) -> &'a RuleSet,
+    ) -> Vec<(RelationId, Seen, Vec<f32>)> {
+        let tile = |&(relation, index): &(RelationId, usize)| {
+            workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index)
+        };
+        let tiles: Vec<_> = tiles.iter().map(tile).collect();
+        let cases: Vec<_> =
+            tiles.iter().map(|tile| Case { tile, rules: rules(tile.relation()) }).collect();
+        let results = tiles.iter().zip(workshop.gradients(&cases));
+        let described = results.map(|(tile, (loss, gradient))| {
+            (tile.relation(), Seen { loss, answers: tile.answers() }, gradient)
+        });
+        described.collect()
+    }
+
+    fn pace(
+        &self,
+        workshop: &Workshop,
+        config: &Config,
+        relation: RelationId,
+        step: usize,
+    ) -> Pace {
+        let rate = config.rate.get() * annealed(step, self.steps);
+        let tiles = tiles_in(&self.tiles, relation, step..step + 1, self.steps).len();
+        Pace {
+            prior_rate: PRIOR_SPEED * rate,
+            rule_rate: self.speeds[relation.index()] * rate,
+            // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
+            // relations with few facts.
+            decay: self.weight_decay * tiles as f32 / workshop.instances.tiles(relation) as f32,
+        }
+    }
 }
 
-fn descend(
-    set: &mut RuleSet,
-    optimizer: &mut Adagrad,
-    gradient: &[f32],
-    [prior_rate, rate]: [f32; 2],
-    decay: f32,
-    config: &Config,
-) {
-    let (priors, rules) = gradient.split_at(PRIORS);
-    if config.priors {
-        optimizer.step(0, &mut set.priors, priors, prior_rate);
-    }
-    let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
-        config.channels.iter().any(|&channel| channel as usize == index)
-    });
-    for (rule, slopes) in rules.chunks_exact(CHANNELS).enumerate() {
-        let weights = set.weights_mut(rule);
-        let slopes: [f32; CHANNELS] = std::array::from_fn(|channel| {
-            if learned[channel] { slopes[channel] + decay * weights[channel] } else { 0.0 }
+impl Pace {
+    fn descend(
+        self,
+        set: &mut RuleSet,
+        optimizer: &mut Adagrad,
+        gradient: &[f32],
+        config: &Config,
+    ) {
+        let (priors, rules) = gradient.split_at(PRIORS);
+        if config.priors {
+            optimizer.step(0, &mut set.priors, priors, self.prior_rate);
+        }
+        let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
+            config.channels.iter().any(|&channel| channel as usize == index)
         });
-        optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, rate);
+        for (rule, slopes) in rules.chunks_exact(CHANNELS).enumerate() {
+            let weights = set.weights_mut(rule);
+            let slopes: [f32; CHANNELS] = std::array::from_fn(|channel| {
+                if learned[channel] { slopes[channel] + self.decay * weights[channel] } else { 0.0 }
+            });
+            optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, self.rule_rate);
+        }
     }
 }

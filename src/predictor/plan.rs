@@ -7,6 +7,23 @@ use super::RuleSet;
 use crate::cluster::Jobs;
 use crate::graph::RelationId;
 
+/// A prime, whose multiples fall evenly on any usual number of steps.
+const STAGGER: usize = 7919;
+
+/// The indices of the tiles that `relation` has in `some` of so many `steps`, over which each
+/// relation's `tiles` are spread evenly.
+pub fn tiles_in(
+    tiles: &[usize],
+    relation: RelationId,
+    some: Range<usize>,
+    steps: usize,
+) -> Range<usize> {
+    // Staggering the relations keeps the small ones from all falling on the same steps.
+    let offset = relation.index() * STAGGER % steps;
+    let before = |step: usize| (tiles[relation.index()] * step + offset) / steps;
+    before(some.start)..before(some.end)
+}
+
 /// Tiles of several relations that are worked on together, each as its index in some series.
 pub struct Plan {
     pub tiles: Vec<(RelationId, usize)>,
@@ -23,13 +40,8 @@ impl Plan {
 
     /// Step `step` of `steps`, over which each relation's `tiles` are spread evenly.
     pub fn step(tiles: &[usize], step: usize, steps: usize) -> Self {
-        // Staggering the relations keeps the small ones from all falling on the same steps.
-        let done = |relation: usize, step: usize| {
-            (tiles[relation] * step + relation * 7919 % steps) / steps
-        };
-        Self::new((0..tiles.len()).map(|relation| {
-            (RelationId::new(relation), done(relation, step)..done(relation, step + 1))
-        }))
+        let relations = (0..tiles.len()).map(RelationId::new);
+        Self::new(relations.map(|id| (id, tiles_in(tiles, id, step..step + 1, steps))))
     }
 
     pub fn jobs(&self, sets: &[RuleSet]) -> Jobs {

@@ -160,14 +160,15 @@ impl Training {
             let curve = curve.get_or_insert_with(|| {
                 Progress::resumed("Fitting the predictor", fit.step as u64, fit.steps as u64)
             });
+            let first = search.tried * fit.steps + fit.step + 1;
             let seen = fit.advance(
                 bench.session.cluster,
                 &bench.workshop,
                 &mut self.model.sets,
                 &bench.config.predictor,
             )?;
-            note(bench, series, search.tried * fit.steps + fit.step, &seen)?;
-            curve.advance(1);
+            (first..).zip(&seen).try_for_each(|(step, seen)| note(bench, series, step, seen))?;
+            curve.advance(seen.len() as u64);
             (bench.save)(self, Moment::AfterStep)?;
         }
         Ok(())

@@ -55,9 +55,11 @@ impl<'a> Backends<'a> {
         }
     }
 
-    /// Puts `jobs`, whose costs are in edges, in the batches that suit the back end of `work`.
-    pub fn batched(&self, jobs: Jobs, work: &Selector) -> Jobs {
-        jobs.in_batches_of(if work.may_use_tensors() { self.grounder.batch_cost() } else { 0 })
+    /// Puts the fit's `jobs` in the batches that suit its back end. Their costs are in edges, and
+    /// each is spread over so many `steps`.
+    pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
+        let cost = self.grounder.batch_cost().saturating_mul(steps as u64);
+        jobs.in_batches_of(if self.fit.may_use_tensors() { cost } else { 0 })
     }
 
     /// What the device has done since the last call.

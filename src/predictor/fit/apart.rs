@@ -1,0 +1,183 @@
+//! Many steps of each relation as one job.
+//!
+//! No weight is shared between relations, so they need not take their steps together. Where a step
+//! has only a tile or two of each, its ranks would mostly wait for the dearest tile. So one thread
+//! takes a relation through a *stretch* of steps instead, and only the weights at its end are sent.
+//! The bits are the same either way.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Config, Fit, Seen};
+use crate::cluster::{Cluster, ExactSum, Jobs};
+use crate::error::Result;
+use crate::graph::RelationId;
+use crate::ground::CHANNELS;
+use crate::learn::Adagrad;
+use crate::predictor::plan::{Plan, tiles_in};
+use crate::predictor::prior::PRIORS;
+use crate::predictor::{RuleSet, Workshop};
+
+/// The most edges in a job of several steps, so that a stop is heeded within about a second.
+const DEAREST_JOB: u64 = 40_000_000;
+/// The dearest tile of a step takes about this many times its relation's mean.
+const SPREAD: u64 = 2;
+
+/// One relation at the end of a stretch.
+#[derive(Serialize, Deserialize)]
+struct Outcome {
+    priors: [f32; PRIORS],
+    weights: Vec<[f32; CHANNELS]>,
+    optimizer: Adagrad,
+    /// For each step.
+    seen: Vec<Seen>,
+}
+
+impl Fit {
+    /// The steps in a stretch, unless relations are better taken together: then the longest chain
+    /// of work is a tile for each step, and here it is all the tiles of one relation. The choice is
+    /// the same on any ranks, so that one rank's trace holds for more.
+    pub(super) fn stretch(&self, sets: &[RuleSet]) -> Option<usize> {
+        let relations = || self.tiles.iter().zip(sets).map(|(&tiles, set)| (set.cost, tiles));
+        let apart = relations().map(|(cost, tiles)| cost * tiles as u64).max()?;
+        let mut dearest: Vec<_> = relations().collect();
+        dearest.sort_unstable();
+        let tiles =
+            dearest.iter().rev().flat_map(|&(cost, tiles)| std::iter::repeat_n(cost, tiles));
+        let together = SPREAD * tiles.take(self.steps).sum::<u64>();
+        let stretches = apart.div_ceil(DEAREST_JOB).max(1) as usize;
+        (apart <= together).then_some(self.steps.div_ceil(stretches))
+    }
+
+    /// Takes these `steps`, each relation by itself.
+    pub(super) fn advance_apart(
+        &mut self,
+        cluster: &Cluster,
+        workshop: &Workshop,
+        sets: &mut [RuleSet],
+        config: &Config,
+        steps: Range<usize>,
+    ) -> Result<Vec<Seen>> {
+        let tiles = |relation| tiles_in(&self.tiles, relation, steps.clone(), self.steps).len();
+        let relations: Vec<_> =
+            workshop.graph.trained_relation_ids().filter(|&relation| tiles(relation) > 0).collect();
+        let costs = relations.iter().map(|&id| sets[id.index()].cost * tiles(id) as u64);
+        let label = format!("Steps {} to {}", steps.start + 1, steps.end);
+        let jobs = workshop.backends.batched(Jobs::costing(costs).shown_as(label), steps.len());
+        let outcomes = cluster.map_batches(&jobs, |batch| {
+            let batch: Vec<_> = batch.iter().map(|&job| relations[job]).collect();
+            self.take_through(workshop, sets, config, &batch, steps.clone())
+        })?;
+        let mut seen = vec![Seen::default(); steps.len()];
+        for (relation, outcome) in relations.into_iter().zip(outcomes) {
+            let set = &mut sets[relation.index()];
+            set.priors = outcome.priors;
+            for (rule, weights) in outcome.weights.into_iter().enumerate() {
+                *set.weights_mut(rule) = weights;
+            }
+            self.optimizers[relation.index()] = outcome.optimizer;
+            for (total, own) in seen.iter_mut().zip(outcome.seen) {
+                total.loss += own.loss;
+                total.answers += own.answers;
+            }
+        }
+        Ok(seen)
+    }
+
+    /// Takes copies of some `relations` through `steps`. A device gets each step's tiles at once.
+    fn take_through(
+        &self,
+        workshop: &Workshop,
+        sets: &[RuleSet],
+        config: &Config,
+        relations: &[RelationId],
+        steps: Range<usize>,
+    ) -> Result<Vec<Outcome>> {
+        let place = |relation| relations.iter().position(|&own| own == relation);
+        let place = |relation| place(relation).expect("only these relations have tiles");
+        let mut sets: Vec<_> = relations.iter().map(|id| sets[id.index()].clone()).collect();
+        let mut optimizers: Vec<_> =
+            relations.iter().map(|id| self.optimizers[id.index()].clone()).collect();
+        let mut seen = vec![vec![Seen::default(); steps.len()]; relations.len()];
+        for step in steps.clone() {
+            let tiles =
+                |&id: &RelationId| (id, tiles_in(&self.tiles, id, step..step + 1, self.steps));
+            let plan = Plan::new(relations.iter().map(tiles));
+            let layout = plan.layout(|relation| sets[place(relation)].parameters());
+            let mut sums = ExactSum::new(layout.length);
+            let rules = |relation| &sets[place(relation)];
+            for (relation, of_tile, gradient) in self.gradients(workshop, &plan.tiles, rules) {
+                sums.add(layout.start(relation), &gradient);
+                let total = &mut seen[place(relation)][step - steps.start];
+                total.loss += of_tile.loss;
+                total.answers += of_tile.answers;
+            }
+            let sums = sums.checked()?;
+            for (relation, block) in layout.blocks {
+                let (own, pace) = (place(relation), self.pace(workshop, config, relation, step));
+                let gradient = sums.values(block.range);
+                pace.descend(&mut sets[own], &mut optimizers[own], &gradient, config);
+            }
+        }
+        let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| Outcome {
+            priors: set.priors,
+            weights: (0..set.len()).map(|rule| *set.weights(rule)).collect(),
+            optimizer,
+            seen,
+        };
+        Ok(sets.into_iter().zip(optimizers).zip(seen).map(outcome).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::family;
+    use crate::graph::Graph;
+    use crate::predictor::tests::{DEFAULT, rules, workshop};
+    use crate::store::encode;
+
+    #[test]
+    fn relations_get_the_same_bits_apart_as_together() {
+        let graph = Graph::new(&family(40, 1).unwrap());
+        let (workshop, cluster) = (workshop(&graph, DEFAULT), Cluster::solo(None));
+        let config = crate::Config::with("rnnlogic.predictor", &[("steps", "5"), ("epochs", "2")]);
+        let config = &config.rnnlogic.predictor;
+        let mut sets = vec![rules(&graph); graph.trained_relations()];
+        let mut fit = Fit::new(&cluster, &workshop, &mut sets, config, (0, 1.0), 10.0).unwrap();
+        let (mut other, mut other_sets, mut seen) = (fit.clone(), sets.clone(), Vec::new());
+        for steps in [0..2, 2..fit.steps] {
+            seen.extend(fit.advance_apart(&cluster, &workshop, &mut sets, config, steps).unwrap());
+        }
+        for (step, apart) in seen.into_iter().enumerate() {
+            let together =
+                other.advance_together(&cluster, &workshop, &mut other_sets, config, step).unwrap();
+            assert!(apart.answers == together.answers && (apart.loss - together.loss).abs() < 0.1);
+        }
+        assert!(encode(&(fit, &sets)) == encode(&(other, other_sets)));
+        assert_ne!(sets[0].priors, rules(&graph).priors);
+    }
+
+    #[test]
+    fn only_relations_with_few_tiles_in_a_step_are_taken_apart() {
+        let stretch = |tiles: usize, cost: u64| {
+            let (speeds, optimizers) = (Vec::new(), Vec::new());
+            let tiles = vec![tiles; 3];
+            let fit = Fit {
+                series: 0,
+                tiles,
+                speeds,
+                weight_decay: 0.0,
+                optimizers,
+                step: 0,
+                steps: 100,
+            };
+            let mut set = RuleSet::default();
+            set.cost = cost;
+            fit.stretch(&vec![set; 3])
+        };
+        assert_eq!([stretch(100, 10), stretch(100, DEAREST_JOB / 25)], [Some(100), Some(25)]);
+        assert_eq!(stretch(1000, 10), None);
+    }
+}
