@@ -29,7 +29,7 @@ fn a_job_is_requeued_at_its_time_limit_but_not_when_it_is_cancelled() {
 
     fs::remove_dir_all(scratch.path("run")).unwrap();
     // The warning before the limit does nothing, as if the ranks had not stopped in time.
-    let job = frozen_job(&scratch, &slurm, "cpu --signal=B:WINCH@1");
+    let job = frozen_job(&scratch, &slurm, "cpu --signal=B:URG@1");
     slurm.command(&format!("scontrol update JobId={job} EndTime=now+2")).succeeds();
     slurm.wait_for(&job, "PENDING");
     let log = scratch.read(&format!("hornmill-train-cpu-{job}.log"));
