@@ -2,12 +2,14 @@
 
 use std::ops::Add;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind};
 
-use crate::cluster::{Cluster, Jobs, Pool};
+use super::visits::Visits;
+use crate::cluster::{Cluster, Jobs, Pool, thread_time};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split, Triple};
 use crate::ground::tensor::{Array, Batch, ROW_BYTES, Task, TensorGrounder, TooLarge, Usage};
@@ -19,6 +21,8 @@ use crate::store::Access;
 
 /// The rows of lanes that are held for each hit while the hits are totalled.
 const TOTALLING_ROWS: usize = 3;
+/// With more visits than this, the live lanes are estimated from a part of the queries.
+const VISITS_PER_SAMPLE: u64 = 30_000_000;
 
 /// Each rule, to be grounded for every test query of its head. A query that several triples ask is
 /// grounded once for each, as by the tools with which this is compared.
@@ -33,8 +37,13 @@ pub struct Workload {
 #[derive(Serialize)]
 pub struct Measurement {
     pub seconds: f64,
+    /// Of all threads, which other work on the machine hardly lengthens.
+    pub cpu_seconds: f64,
     #[serde(flatten)]
     pub totals: Totals,
+    /// If the native kernel did it all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub visits: Option<Visits>,
     /// What all ranks asked of their devices, if anything.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tensor: Option<Usage>,
@@ -78,7 +87,12 @@ impl Workload {
         let selector = Selector::new("Grounding", backend, device, threads);
         let tensors = TensorGrounder::new(&self.graph, device, cluster.tensor_bytes(), threads);
         let grounders = Pool::<Grounder<1>>::default();
-        let on_host = |task: &Task| grounders.with(|grounder| self.on_host(grounder, task));
+        let (visits, nanoseconds) = (AtomicU64::new(0), AtomicU64::new(0));
+        let on_host = |task: &Task| {
+            let (totals, visited) = grounders.with(|grounder| self.on_host(grounder, task));
+            visits.fetch_add(visited, Relaxed);
+            totals
+        };
         let jobs = match backend.on(device) {
             Some(Backend::Native) => Jobs::costing(
                 self.tiles.iter().map(|tile| self.task(tile).trie.nodes().len() as u64),
@@ -88,15 +102,42 @@ impl Workload {
         let totals = cluster.map_batches(&jobs.shown_as("Grounding"), |batch| {
             let tasks: Vec<_> = batch.iter().map(|&job| self.task(&self.tiles[job])).collect();
             let native = || tasks.iter().map(on_host).collect();
-            Ok(selector.run(native, || tensors.run(&tasks, &on_device, &on_host)))
+            let before = thread_time();
+            let totals = selector.run(native, || tensors.run(&tasks, &on_device, &on_host));
+            nanoseconds.fetch_add((thread_time() - before).as_nanos() as u64, Relaxed);
+            Ok(totals)
         })?;
         let seconds = started.elapsed().as_secs_f64();
         let usage = cluster.all_gather(tensors.take_usage())?.into_iter().reduce(Add::add);
+        let tensor = usage.filter(|usage| usage.batches > 0);
+        let sum = |count: AtomicU64| -> Result<u64> {
+            Ok(cluster.all_gather(count.into_inner())?.iter().sum())
+        };
+        let (visits, cpu_seconds) = (sum(visits)?, sum(nanoseconds)? as f64 / 1e9);
+        let alone = tensor.is_none().then(|| self.visits_alone(cluster, visits)).transpose()?;
         Ok(Measurement {
             seconds,
+            cpu_seconds,
+            visits: alone.map(|alone| Visits::new(visits, alone, cpu_seconds)),
             totals: totals.into_iter().fold(Totals::default(), Add::add),
-            tensor: usage.filter(|usage| usage.batches > 0),
+            tensor,
         })
+    }
+
+    /// The visits that the queries would make one by one, given that their tiles made `shared`.
+    fn visits_alone(&self, cluster: &Cluster, shared: u64) -> Result<f64> {
+        let stride = (shared.div_ceil(VISITS_PER_SAMPLE) as usize).clamp(1, LANES);
+        let grounders = Pool::<Grounder<1>>::default();
+        let jobs = Jobs::alike(self.tiles.len()).shown_as("Counting live lanes");
+        let by_tile = cluster.map(&jobs, |job| {
+            let Task { tile, trie, .. } = self.task(&self.tiles[job]);
+            let sample = tile.queries().iter().skip(job % stride).step_by(stride);
+            let alone = sample.map(|query| Tile::asking(tile.relation(), &[query.head]));
+            Ok(grounders.with(|grounder| {
+                alone.map(|tile| grounder.ground(&self.graph, &tile, trie, |_, _| {})).sum::<u64>()
+            }))
+        })?;
+        Ok(stride as f64 * by_tile.iter().sum::<u64>() as f64)
     }
 
     fn task<'a>(&'a self, tile: &'a Tile) -> Task<'a> {
@@ -113,16 +154,17 @@ impl Workload {
         self.tiles.chunk_by(|a, b| a.relation() == b.relation()).flat_map(of_relation).collect()
     }
 
-    fn on_host(&self, grounder: &mut Grounder<1>, task: &Task) -> Totals {
+    /// Also returns the edges visited.
+    fn on_host(&self, grounder: &mut Grounder<1>, task: &Task) -> (Totals, u64) {
         let (simd, mut totals) = (grounder.simd, Totals::default());
-        grounder.ground(&self.graph, task.tile, task.trie, |_, frontier| {
+        let visits = grounder.ground(&self.graph, task.tile, task.trie, |_, frontier| {
             totals = totals
                 + simd.run(
                     #[inline(always)]
                     || Totals::of(frontier.cells()),
                 );
         });
-        totals
+        (totals, visits)
     }
 }
 
@@ -206,6 +248,9 @@ mod tests {
             let measured = workload.measure(&Cluster::solo(None), backend, Device::Cpu).unwrap();
             assert_eq!(measured.totals, Totals { reached: 3, paths: 6 });
             assert_eq!(measured.tensor.is_some(), backend == Backend::Tensor);
+            // The two queries for a tail share four edges, and those for a head have four and one.
+            let visits = measured.visits.map(|visits| (visits.count, visits.live_lanes));
+            assert_eq!(visits, (backend == Backend::Native).then_some((9, 13.0 / 9.0)));
         }
     }
 }

@@ -4,3 +4,4 @@ pub mod comparison;
 pub mod ground;
 pub mod kernels;
 pub mod scaling;
+mod visits;

@@ -30,6 +30,7 @@ mod trace;
 mod watchdog;
 mod world;
 
+pub use clock::thread_time;
 pub use exact::ExactSum;
 pub use jobs::Jobs;
 pub use journal::Journal;

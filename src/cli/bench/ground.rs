@@ -58,10 +58,10 @@ impl Args {
     }
 }
 
-fn print(
-    out: &mut dyn Write,
-    Measurement { seconds, totals, tensor }: &Measurement,
-) -> io::Result<()> {
+fn print(out: &mut dyn Write, measurement: &Measurement) -> io::Result<()> {
+    let Measurement { seconds, cpu_seconds, totals, visits, tensor } = measurement;
     writeln!(out, "seconds  {seconds:.3}\nreached  {}\npaths    {}", totals.reached, totals.paths)?;
+    writeln!(out, "CPU      {cpu_seconds:.3} s")?;
+    visits.iter().try_for_each(|visits| writeln!(out, "visits   {visits}"))?;
     tensor.iter().try_for_each(|usage| writeln!(out, "tensor   {usage}"))
 }
