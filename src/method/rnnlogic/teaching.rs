@@ -44,7 +44,7 @@ impl Training {
         Ok(())
     }
 
-    /// The E-step on all ranks, then the M-step on the coordinator.
+    /// The E-step, whose picks the coordinator gathers and broadcasts, and then the M-step.
     pub(super) fn teach(&mut self, bench: &Bench, round: usize) -> Result<()> {
         let Bench { session, config, workshop, .. } = bench;
         session.enter("e_step");
@@ -52,25 +52,25 @@ impl Training {
         let Some(log_priors) = self.search.log_priors(bench, sets)? else { return Ok(()) };
         let key = (session.seed, round);
         let picks = posterior::select(cluster, workshop, sets, &log_priors, &config.e_step, key)?;
+        let picks = cluster.on_coordinator(|_| Ok(picks.unwrap_or_default()))?;
         let with_bodies =
             |(set, picks): (&RuleSet, _)| set.bodies().into_iter().zip(picks).collect();
-        let picked: Vec<_> =
-            sets.iter().zip(picks.into_iter().flatten()).map(with_bodies).collect();
+        let picked: Vec<_> = sets.iter().zip(picks).map(with_bodies).collect();
 
         session.enter("m_step");
-        let (config, mut generator) = (&config.generator, self.search.generator.take());
-        self.search.generator = cluster.on_coordinator(|alone| {
-            if let (Some(generator), Some(examples)) = (&mut generator, examples(bench, &picked)) {
-                let progress = Progress::new("M-step", config.m_steps as u64);
-                for step in 0..config.m_steps {
-                    let rate = config.rate.get() * annealed(step, config.m_steps);
-                    let random = stream(session.seed, "m-step", &[round, step]);
-                    generator.learn(alone, session.device, &examples, config, rate, random)?;
-                    progress.advance(1);
-                }
-            }
-            Ok(generator)
-        })?;
+        let (Some(generator), Some(examples)) =
+            (&mut self.search.generator, examples(bench, &picked))
+        else {
+            return Ok(());
+        };
+        let config = &config.generator;
+        let progress = Progress::new("M-step", config.m_steps as u64);
+        for step in 0..config.m_steps {
+            let rate = config.rate.get() * annealed(step, config.m_steps);
+            let random = stream(session.seed, "m-step", &[round, step]);
+            generator.learn(cluster, session.device, &examples, config, rate, random)?;
+            progress.advance(1);
+        }
         Ok(())
     }
 }
