@@ -1,5 +1,5 @@
-# Our best on FB15k-237 without embeddings: most proposals come from the generator, and the
-# reranker sees more and longer shortlists. It needs about 8 GB.
+# Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
+# stage sees every fact once, with longer shortlists and more neighbours.
 rnnlogic:
   held_out_share: 0
   mining:
@@ -9,6 +9,9 @@ rnnlogic:
   predictor:
     weight_decay: 60
   reranker:
-    strength: [0.7, 1]
-    shortlist: 96
+    strength: 1
+    shortlist: 48
+    neighbours: 96
     effort: 6
+    batches: 768
+    rate: 0.005
