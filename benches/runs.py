@@ -56,7 +56,8 @@ def proposers(rules: int) -> list[Run]:
 
 
 TABLES: dict[str, list[Run]] = {
-    "defaults": [Run(name, name) for name in LARGE + SMALL],
+    "defaults": [Run(name, name) for name in [*LARGE, *SMALL, "codex-s", "nell-995"]],
+    "fast": [Run(name, name, "fast.yaml") for name in LARGE],
     "best": [
         Run(f"{name}{end}", name, f"{name}{end}.yaml")
         for name in LARGE + SMALL

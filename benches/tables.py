@@ -62,19 +62,16 @@ def training(runs: list[Run], scratch: Path, _: str) -> Rows:
 
 
 def growth(scratch: Path, _: str) -> Rows:
-    yield ["Entities", "Triples", "Prepare (s)", "Fit (µs an instance)", *COST]
-    for people in 50_000, 500_000:
+    yield ["Entities", "Triples", "Prepare (s)", "Test", *COST]
+    for people in 150_000, 1_500_000:
         text, shards = scratch / f"{people}", scratch / f"{people}.shards"
-        output_of(HORNMILL, "generate", f"--people={people}", f"--out={text}")
-        # Ranking scores every entity, so both graphs are asked equally many queries.
-        for split in text / "valid.txt", text / "test.txt":
-            split.write_text("".join(split.read_text().splitlines(keepends=True)[-2000:]))
+        splits = "--valid=5000", "--test=5000"
+        output_of(HORNMILL, "generate", f"--people={people}", *splits, f"--out={text}")
         seconds, _cpu, _peak = timed(HORNMILL, "prepare", text, f"--out={shards}")
         size = json.loads((shards / "manifest.json").read_text())
         cost, results = train(Run("", str(shards)), scratch / f"{people}.run")
-        fitting = results["seconds"]["fit"] + results["seconds"]["rerank"]
-        each = f"{fitting * 1e6 / results['instances']:.0f}"
-        yield [f"{size['entities']:,}", f"{size['triples']['train']:,}", seconds, each, *cost]
+        mrr = f"{results['test']['mrr']:.3f}"
+        yield [f"{size['entities']:,}", f"{size['triples']['train']:,}", seconds, mrr, *cost]
 
 
 def beside_pykeen(scratch: Path, graph: str) -> Rows:

@@ -14,9 +14,14 @@ fn noise(seed: u64, count: usize) -> String {
 
 fn with_noise() -> Scratch {
     let scratch = Scratch::new();
-    for (seed, split, count) in [(1, "train", 2000), (2, "valid", 200), (3, "test", 500)] {
-        scratch.write(&format!("noise/{split}.txt"), noise(seed, count));
+    let train = noise(1, 2000);
+    for (seed, split, count) in [(2, "valid", 200), (3, "test", 500)] {
+        // A triple that is also drawn for training would be found by remembering it.
+        let drawn = noise(seed, count);
+        let new = drawn.split_inclusive('\n').filter(|line| !train.contains(line));
+        scratch.write(&format!("noise/{split}.txt"), String::from_iter(new));
     }
+    scratch.write("noise/train.txt", train);
     scratch
 }
 
@@ -186,7 +191,7 @@ fn a_malformed_line_or_a_damaged_shard_is_named_and_nothing_is_written() {
 #[ignore = "needs HORNMILL_DATA"]
 fn the_defaults_reach_their_accuracy_on_the_small_benchmarks() {
     let scratch = Scratch::new();
-    for (name, least) in [("umls", 0.85), ("kinship", 0.65)] {
+    for (name, least) in [("umls", 0.885), ("kinship", 0.715)] {
         scratch.hornmill(&format!("train --out {name} --data")).arg(benchmark(name)).succeeds();
         assert!(scratch.test_mrr(name) > least, "{name}: {}", scratch.test_mrr(name));
     }

@@ -66,7 +66,8 @@ fn the_audit_lists_every_fact_and_the_errors_first(
     // Nothing speaks for a random `interacts` fact either, but nothing speaks against it.
     let is_unknowable = |line: &&serde_json::Value| line["triple"][1] == "interacts";
     assert!(all[..25].iter().filter(is_unknowable).count() <= 2);
-    assert!(errors_among_25("") >= 12);
+    // Among all relations, that is ten times chance.
+    assert!(errors_among_25("") * facts.len() >= 10 * 25 * ERRORS);
 }
 
 fn a_doubtful_fact_comes_with_a_better_one(scratch: &Scratch, pharmacy: &Pharmacy) {
