@@ -33,7 +33,7 @@ const CHUNK: usize = 2;
 const CHUNKS_AHEAD: usize = 24;
 /// Unless told, it takes further passes while they see no more tiles than this together. A second
 /// pass needs the rows in memory, and with many examples it gains little.
-const SUGGESTED_TILES: usize = 6000;
+const SUGGESTED_TILES: usize = 10_000;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
 const DECAY: f32 = 20.0;
 const DECAY_IF_SMALL: f32 = 100.0;
@@ -314,9 +314,6 @@ impl Training {
             self.adagrads[relation.index()].step(0, &mut table.values, &gradient, rate);
         }
         self.step += 1;
-        if self.step == self.steps {
-            tracing::info!("cache room {} chunks {}", cache.room >> 20, cache.chunks.len());
-        }
         Ok(Seen { loss: sums.value(totals), answers: sums.value(totals + 1) as usize })
     }
 }
