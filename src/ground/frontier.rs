@@ -24,13 +24,6 @@ impl Sharing {
     pub const ALWAYS_WIDE: Self = Self(0);
 }
 
-impl Default for Sharing {
-    /// A wide visit takes about as long as this many narrow ones.
-    fn default() -> Self {
-        Self(4)
-    }
-}
-
 /// What a prefix reaches, with `C` channels.
 #[derive(Default)]
 pub struct Frontier<const C: usize> {
@@ -47,7 +40,8 @@ pub struct Frontier<const C: usize> {
 /// One thread's memory for taking hops, and the sources of the one in hand.
 #[derive(Default)]
 pub(super) struct Stepper {
-    pub sharing: Sharing,
+    /// If given, it replaces the usual one.
+    pub sharing: Option<Sharing>,
     /// Whether the hop in hand leaves from `narrow`, and not from `wide`.
     is_narrow: bool,
     narrow: narrow::Sources,
@@ -132,6 +126,12 @@ impl<const C: usize> Frontier<C> {
 }
 
 impl Stepper {
+    /// A wide visit of `C` channels takes about as long as `C + 1` narrow ones.
+    #[inline(always)]
+    fn sharing<const C: usize>(&self) -> usize {
+        self.sharing.map_or(C + 1, |sharing| sharing.0)
+    }
+
     /// Takes in hand the `hop` that leaves `from`, and counts its edges. The graph has so many
     /// `entities`.
     #[inline(always)]
@@ -145,7 +145,8 @@ impl Stepper {
         if self.is_narrow {
             from.narrow.find_sources(hop, &mut self.narrow, &mut self.stamps);
             self.edges = self.narrow.edges;
-            self.is_narrow = self.edges == 0 || self.narrow.visits < self.sharing.0 * self.edges;
+            self.is_narrow =
+                self.edges == 0 || self.narrow.visits < self.sharing::<C>() * self.edges;
         }
         if !self.is_narrow {
             from.widen(entities, &mut self.stamps);
@@ -178,7 +179,7 @@ impl Stepper {
         (to.is_narrow, to.has_wide) = (self.is_narrow, !self.is_narrow);
         if self.is_narrow {
             to.narrow.advance(&from.narrow, &self.narrow, hop, &mut self.stamps, &mut self.scratch);
-            if to.narrow.entities.len() >= self.sharing.0 * to.narrow.distinct {
+            if to.narrow.entities.len() >= self.sharing::<C>() * to.narrow.distinct {
                 to.widen(entities, &mut self.stamps);
                 to.is_narrow = false;
             }

@@ -38,7 +38,7 @@ pub struct Grounder<const C: usize> {
 impl<const C: usize> Grounder<C> {
     /// From now on, frontiers are wide where at least so many lanes share their edges.
     pub fn widen_at(&mut self, sharing: Sharing) {
-        self.stepper.sharing = sharing;
+        self.stepper.sharing = Some(sharing);
     }
 
     /// Calls `visit` with the number and the frontier of each rule that reaches something, and

@@ -142,7 +142,7 @@ proptest! {
         for sharing in SHARINGS {
             let mut together = found(sharing, &queries);
             together.retain(|&(_, lane, _), _| lane == 0);
-            prop_assert_eq!(together, found(Sharing::default(), &queries[..1]));
+            prop_assert_eq!(together, found(Sharing(4), &queries[..1]));
         }
     }
 }
@@ -154,8 +154,7 @@ fn a_rule_gains_nothing_from_walking_the_edge_that_it_must_predict() {
     let query =
         Query { head: graph.entity("a").unwrap(), held_out: vec![graph.entity("b").unwrap()] };
     let found = |tile: Tile| {
-        kernel(Simd::default(), Sharing::default(), &graph, &tile, &[Body::new(&steps).unwrap()])
-            .len()
+        kernel(Simd::default(), Sharing(4), &graph, &tile, &[Body::new(&steps).unwrap()]).len()
     };
     assert_eq!(found(Tile::asking(steps[0], &[query.head])), 1);
     assert_eq!(found(Tile::training(&graph, steps[0], &[query], Hiding::Edge)), 0);
