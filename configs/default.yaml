@@ -67,6 +67,7 @@ rnnlogic:
     # device. auto is native without a GPU, and otherwise times both and takes the faster.
     backend: auto
     # damped: log2(1 + paths) / 2, and 3 sqrt(p) for the random walks. counts: paths / 100 alone.
+    # reached: 1 if there is any path.
     features: damped
     # The features that get a weight: the path count, and the walks from and to the head.
     channels: [count, forward, backward]
@@ -89,7 +90,7 @@ rnnlogic:
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
-    # reinforce replaces EM with REINFORCE.
+    # reinforce replaces EM with REINFORCE, which rewards sets of k rules drawn from the generator.
     select: top_k
     k: 5
     # The factor on log RNN(rule | r) in H.
@@ -110,8 +111,10 @@ rnnlogic:
     vote_budget: 30000
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
-    # The candidates that it reranks for each query.
+    # The candidates that it reranks for each query and, when it answers, how many more for each of
+    # the query's known answers. The limit is 223 in all.
     shortlist: 32
+    growth: 0
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
@@ -126,14 +129,37 @@ rnnlogic:
     # As for the predictor, on the embeddings. auto takes 100 on up to 20,000 facts, else 20.
     weight_decay: auto
 
+  # RNNLogic+ on its own: a network scores all that the rules reach, from raw path counts. It takes
+  # the place of the predictor's score and of the reranker.
+  plus:
+    enabled: false
+    # sum, or pna: the mean, minimum, maximum and deviation, scaled by the number of paths.
+    aggregator: pna
+    # For the tiles that it trains on, in at most `epochs` passes.
+    effort: 0.3
+    epochs: 10
+    # The tiles in one step of Adam, and its learning rate.
+    batch: 8
+    rate: 0.005
+
   # Entity embeddings, which the `embedding` section describes. They tie the model to its graph.
   embeddings:
-    # Whether to train or import them first. The next two keys need this.
+    # Whether to train or import them first. The other keys need this.
     enabled: false
     # With a number here, a path counts sigmoid(delta - distance) and not 1 (eq. 17).
     delta: null
-    # The factor on the embeddings' own score, which is added. Validation chooses from a list.
+    # After the final fit and in place of the reranker, each relation tunes rotate's rotations with
+    # its weights. This needs delta, and the features `reached`.
+    tuning:
+      # Adam's learning rate, in radians. 0 tunes nothing.
+      rate: 0
+      # For the tiles, one to a step, in at most `epochs` passes.
+      effort: 1.0
+      epochs: 2
+    # The factor on a term that is added for every entity. Validation chooses from a list.
     eta: [0.5, 0, 0.25, 1, 2]
+    # That term: the embeddings' own `score`, or the `path` score of the query's relation itself.
+    term: score
 
 # Knowledge graph embeddings: all of `method: embedding`, and a part of the methods that use them.
 embedding:
@@ -155,6 +181,8 @@ embedding:
   n3: 0
   # The entities that an answer is set against; all of them, if the graph has no more.
   negatives: 128
+  # The share of the queries whose own head is made one of the negatives.
+  head_negatives: 0
   # Passes over the training triples, each asked in both directions.
   epochs: 40
   # Queries in a step. Ranks and threads share a step in chunks of 256.
@@ -191,6 +219,8 @@ latentlogic:
   # predictor admits and weights the rules. With forward_chaining, as in the paper, each path adds
   # its rule's confidence.
   reasoning: predictor
+  # The power of the confidence that a path adds. The paper's is 1. Validation chooses from a list.
+  power: 1
   # The most rules kept for each relation.
   rules: 600
   proposer:
@@ -198,6 +228,8 @@ latentlogic:
     walks: 2000000
     # The share of the autoencoder's paths that are drawn from those whose ends are linked.
     closed_share: 0.5
+    # Beyond the paper: whether the discriminator can say that a path's ends are not linked.
+    no_link: true
     # The sizes of an LSTM's state and of a latent vector.
     hidden: 64
     latent: 16
@@ -230,7 +262,7 @@ r5:
   epochs: 10
   # Episodes that are played in parallel between two updates of the rule memory and the network.
   batch: 32
-  # Adam's learning rate for the policy-value network.
+  # Adam's learning rate for the policy-value network. 0 leaves the search without one.
   rate: 0.01
   # The weight of the parameters' squared norm in that network's loss (a).
   weight_decay: 0.0001

@@ -3,8 +3,12 @@ rnnlogic:
   reranker:
     strength: [0, 1]
     evidence: []
+    growth: 0
     folds: 1
     epochs: 2
     batches: 96
     rate: 0.005
     weight_decay: 3
+latentlogic:
+  proposer:
+    no_link: false

@@ -6,6 +6,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 hornmill=${HORNMILL_BIN:-${CARGO_TARGET_DIR:-$root/target}/release/hornmill}
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/hornmill
 python=${PYTHON:-python3}
+settings=$root/.cargo/config.toml
 # rustup's own folder is on the PATH of login shells only.
 PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
 
@@ -26,6 +27,17 @@ usage() {
 
 need_binary() {
     [[ -x $hornmill ]] || fail "there is no $hornmill; run launcher/setup, or set HORNMILL_BIN"
+}
+
+# A variable as launcher/setup last had it.
+remembered() {
+    [[ ! -f $settings ]] || sed -n "s/^$1 = '\(.*\)'\$/\1/p" "$settings"
+}
+
+# Whether every library that the given one needs is there.
+is_loadable() {
+    local needs
+    needs=$(ldd "$1" 2>&1) && [[ $needs != *"not found"* ]]
 }
 
 # Installs Debian packages if this user may, and otherwise names them.

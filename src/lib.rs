@@ -53,18 +53,22 @@ mod train;
 #[doc(hidden)]
 pub use bench::kernels;
 #[doc(hidden)]
-pub use cli::command_line;
-pub use cluster::Ledger;
+pub use cli::{command_line, run_command};
+pub use cluster::{Ledger, Stop};
 pub use config::Config;
 pub use error::{Error, Result};
 pub use eval::{Bin, Classification, Evaluation, Metrics};
 pub use graph::{Split, Summary};
-pub use ingest::{Columns, Delimiter, Header, HoldoutOptions, ReadOptions};
+pub use ingest::{
+    Columns, DataSource, Delimiter, Extras, Header, HoldoutOptions, MemoryTable, ReadOptions,
+    read_rows,
+};
 pub use model::{EvaluateOptions, Model, Triples};
 pub use query::{
     Alternative, Answer, Doubtful, Missing, OtherTerm, Part, PredictOptions, Predictor, Query,
     Reason,
 };
+pub use report::draw;
 pub use rule::{Direction, Record as RuleRecord};
 pub use run::{Accuracy, Results, Score};
-pub use train::entry::{prepare, train};
+pub use train::entry::{TrainOptions, prepare, train, train_with};

@@ -26,7 +26,7 @@ bounded!(
 );
 bounded!(
     /// A count that memory grows quickly with, such as a layer's width.
-    Size(usize), "a whole number from 1 to 4096", 1..=4096
+    Size(usize), "a whole number from 1 to 4096", 1..=Size::MOST
 );
 bounded!(
     /// A finite number above zero.
@@ -48,6 +48,8 @@ impl Count {
 }
 
 impl Size {
+    pub const MOST: usize = 4096;
+
     pub fn get(self) -> usize {
         self.0
     }

@@ -89,13 +89,13 @@ pub fn triples(bytes: &[u8]) {
 /// A file of queries, labels, candidates or false triples is read or refused as bad input.
 pub fn lists(bytes: &[u8]) {
     let ((_folder, path), options) = (folder(&["list"], bytes), options(bytes));
-    let queries = unless_refused(ingest::QueryRows::open(&path, &options));
+    let queries = unless_refused(ingest::QueryRows::open(&(&path).into(), &options));
     for (_, names) in queries.into_iter().flatten().filter_map(unless_refused) {
         assert!(names.iter().all(|name| !name.is_empty()));
     }
-    unless_refused(ingest::read_labels(&path, &options));
+    unless_refused(ingest::read_labels(&(&path).into(), &options));
     unless_refused(ingest::read_names(&path, &options));
-    unless_refused(ingest::read_negatives(&path, &options));
+    unless_refused(ingest::read_negatives(&(&path).into(), &options));
 }
 
 /// Rules that are read come back unchanged from the formats that keep weights.

@@ -12,7 +12,8 @@ use crate::generate;
 use crate::graph::Graph;
 use crate::ground::{CHANNELS, Hiding};
 use crate::learn::{Backend, warm_time};
-use crate::predictor::{Case, Features, Form, Instances, RuleSet, Scope, Workshop};
+use crate::predictor::Series;
+use crate::predictor::{Case, Features, Form, Instances, RuleSet, Scope, TrainingData};
 use crate::rule::Body;
 
 const PEOPLE: usize = 2000;
@@ -36,17 +37,18 @@ impl Comparison {
         let [native, tensor] = [Backend::Native, Backend::Tensor].map(|backend| {
             let form = Form { features: Features::Damped, scope: Scope::All };
             let instances = Instances::new(graph, |_| true, Hiding::Edge, 0.125, 1);
-            Workshop::new(graph, instances, form, None).with_backend(backend, device, cluster)
+            TrainingData::new(graph, instances, form, None).with_backend(backend, device, cluster)
         });
         let mut tiles = Vec::new();
         for relation in graph.trained_relation_ids() {
-            let tile = |index| native.instances.tile(graph, relation, ("comparison", 0), index);
+            let tile =
+                |index| native.instances.tile(graph, relation, Series::only("comparison"), index);
             tiles.extend((0..TILES_PER_RELATION).map(tile));
         }
         let rules = &rules_of_two(graph);
         let cases: Vec<_> = tiles.iter().map(|tile| Case { tile, rules }).collect();
-        let slopes = |workshop: &Workshop| {
-            Vec::from_iter(workshop.gradients(&cases).into_iter().flat_map(|(_, slopes)| slopes))
+        let slopes = |data: &TrainingData| {
+            Vec::from_iter(data.gradients(&cases).into_iter().flat_map(|(_, slopes)| slopes))
         };
         let (expected, found) = (slopes(&native), slopes(&tensor));
         let differences = expected.iter().zip(found).map(|(expected, found)| expected - found);

@@ -17,6 +17,7 @@ mod settings;
 mod text;
 mod train;
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
@@ -72,16 +73,21 @@ struct Threads {
 
 /// Runs the `hornmill` command on the process's arguments.
 pub fn command_line() -> ExitCode {
-    let command = Cli::parse().command;
+    ExitCode::from(run_command(std::env::args_os()))
+}
+
+/// Runs the command whose `arguments` start with its name, and returns its exit status.
+pub fn run_command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = Cli::parse_from(arguments).command;
     log::install();
     progress::show_bars(true);
     match run(command) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             if !log::is_muted() {
                 log::error(&error);
             }
-            ExitCode::from(error.exit_status())
+            error.exit_status()
         }
     }
 }

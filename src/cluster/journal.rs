@@ -3,9 +3,13 @@
 //! A run that resumes from a checkpoint asks for the same sections again. So an entry is named
 //! after the checkpoint's state, the section's label and costs, and how many such sections came
 //! before it. Each entry is a file beside the checkpoints, which only the coordinator touches.
+//!
+//! An entry has no type of its own that could be checked. So its name also depends on the very
+//! folder that it was written to, and those that came with a copied run are never read.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -28,7 +32,7 @@ pub struct Journal {
     /// Only the coordinator's is used.
     #[serde(skip)]
     folder: PathBuf,
-    /// A hash of the checkpoint's state.
+    /// A hash of the checkpoint's state and of the folder's inode.
     state: u64,
     period: Duration,
     /// The entries that an earlier process left.
@@ -58,7 +62,7 @@ impl Journal {
         Ok(Self {
             found: entries(folder)?.iter().filter_map(key).collect(),
             folder: folder.to_owned(),
-            state,
+            state: hash(&(state, fs::metadata(folder).cannot("read", folder)?.ino())),
             period,
             begun: BTreeMap::new(),
             unsaved: Duration::ZERO,

@@ -4,8 +4,7 @@ use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::watchdog::Watchdog;
-use super::world::World;
-use super::{Cluster, Placement, is_launched, launcher, signals};
+use super::{Cluster, Placement, is_launched, launcher, signals, world};
 use crate::error::{Error, Result};
 
 impl Cluster {
@@ -44,7 +43,7 @@ impl Cluster {
             return Ok(Self::solo(threads));
         }
         let watchdog = Watchdog::start();
-        let cluster = Self::new(Box::new(watchdog.guard(World::join)?), threads);
+        let cluster = Self::new(Box::new(watchdog.guard(world::join)?), threads);
         if cluster.ranks() == 1 {
             launcher::check_alone()?;
             return Ok(cluster);

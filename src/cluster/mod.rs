@@ -1,6 +1,10 @@
 //! Ranks and threads. Work goes in as numbered jobs, and every rank gets the same result back,
 //! bit for bit, however many ranks and threads shared it.
 //!
+//! Floating-point addition is not associative, so a sum would depend on who added what. Each job's
+//! terms are therefore rounded to 64-bit fixed point, and `sum = sum over jobs j of round(g_j)` is
+//! an addition of integers, which is the same in any order.
+//!
 //! `sharing` runs jobs, and `messages` has the collectives that only move data. Since all long work
 //! passes through the first, that is where a [`Stop`] takes effect, and where the `journal` keeps
 //! what a long run of jobs has finished.
@@ -23,11 +27,15 @@ mod section;
 mod sharing;
 pub mod signals;
 mod stop;
-#[cfg(test)]
+#[cfg(all(test, feature = "mpi"))]
 mod tests;
 mod threads;
 mod trace;
 mod watchdog;
+#[cfg(feature = "mpi")]
+mod world;
+#[cfg(not(feature = "mpi"))]
+#[path = "without_mpi.rs"]
 mod world;
 
 pub use clock::thread_time;
@@ -63,6 +71,19 @@ pub struct Config {
     pub shards: Access,
     pub memory_megabytes: Auto<Count>,
     pub tensor_megabytes: Count,
+}
+
+/// The makings of a job of one process. Threads may share them, as they cannot a [`Cluster`].
+#[derive(Debug, Clone, Default)]
+pub struct Local {
+    pub threads: Option<NonZeroUsize>,
+    pub stop: Stop,
+}
+
+impl Local {
+    pub fn cluster(&self) -> Cluster {
+        Cluster::solo(self.threads).stopping_on(&self.stop)
+    }
 }
 
 /// This process's view of the job. Its methods are collective: all ranks call them in step.

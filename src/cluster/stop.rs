@@ -25,6 +25,12 @@ impl Stop {
         self.requested.store(true, Relaxed);
     }
 
+    /// Takes the request back, so that later work runs to its end.
+    pub fn withdraw(&self) {
+        self.requested.store(false, Relaxed);
+        *self.noticed.lock().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+
     /// Whether a stop has been requested.
     pub fn is_requested(&self) -> bool {
         self.requested.load(Relaxed)

@@ -41,22 +41,22 @@ pub struct World {
     _universe: Universe,
 }
 
-impl World {
-    /// Starts MPI, which waits for every rank.
-    pub fn join() -> Result<Self> {
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
-            .ok_or_else(|| Error::failed("MPI can be started only once in a process"))?;
-        let ranks = universe.world();
-        let rank_on_node = ranks.split_shared(ranks.rank()).rank() as usize;
-        Ok(Self {
-            ranks,
-            rank_on_node,
-            sent: RefCell::default(),
-            draws: Cell::default(),
-            _universe: universe,
-        })
-    }
+/// Starts MPI, which waits for every rank.
+pub fn join() -> Result<World> {
+    let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
+        .ok_or_else(|| Error::failed("MPI can be started only once in a process"))?;
+    let ranks = universe.world();
+    let rank_on_node = ranks.split_shared(ranks.rank()).rank() as usize;
+    Ok(World {
+        ranks,
+        rank_on_node,
+        sent: RefCell::default(),
+        draws: Cell::default(),
+        _universe: universe,
+    })
+}
 
+impl World {
     fn count_draw(&self, deal: u64) -> usize {
         let (latest, draws) = self.draws.get();
         let before = if deal == latest { draws } else { 0 };

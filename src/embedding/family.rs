@@ -44,6 +44,15 @@ impl Family {
         }
     }
 
+    /// The relation that leaves every head where it is.
+    pub(super) fn identity(self, dimension: usize) -> Vec<f32> {
+        let mut identity = vec![0.0; dimension * self.parts()];
+        if self != Self::TransE {
+            identity[..dimension].fill(1.0);
+        }
+        identity
+    }
+
     /// Writes `head o relation` to `query`. A `sign` of -1 mirrors the relation, by negation or
     /// conjugation, so that `(t, inverse r, h)` scores as `(h, r, t)` does.
     #[inline(always)]

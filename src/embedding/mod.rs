@@ -10,6 +10,7 @@ mod gradient;
 mod loss;
 mod measure;
 mod native;
+mod path;
 pub mod release;
 mod table;
 mod tensor;
@@ -20,6 +21,7 @@ pub use batch::Batch;
 pub use family::Family;
 pub use gradient::Gradient;
 pub use loss::{Loss, Objective};
+pub use path::{Composed, Ends};
 pub use table::{RowOptimizer, Table};
 
 use std::f32::consts::PI;
@@ -27,10 +29,10 @@ use std::f32::consts::PI;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::graph::{EntityId, RelationId, Triple};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{Lanes, Query, Simd};
 use crate::random::Random;
-use crate::rule::Body;
+use crate::store::{Soundness, ensure};
 
 /// Entities scored at a time, so that their scores stay in the cache until they are transposed.
 const STRETCH: usize = 256;
@@ -62,6 +64,18 @@ impl Embeddings {
         }
     }
 
+    pub fn check(&self, graph: &Graph) -> Soundness {
+        let (width, shared) = (self.entities.width(), if self.reciprocal { 1 } else { 2 });
+        let entities = graph.entities_seen_by(Split::Train)..=graph.entities();
+        let relations = graph.trained_relations() / shared..=graph.relations() / shared;
+        ensure(
+            width.is_multiple_of(self.family.parts())
+                && self.entities.has_shape(entities, width)
+                && self.relations.has_shape(relations, width),
+            "its embeddings do not fit the graph",
+        )
+    }
+
     /// The real or complex numbers in a vector.
     pub fn dimension(&self) -> usize {
         self.entities.width() / self.family.parts()
@@ -77,7 +91,7 @@ impl Embeddings {
     pub fn score_all(&self, relation: RelationId, heads: &[EntityId], scores: &mut [f32]) {
         let Some(length) = scores.len().checked_div(heads.len()) else { return };
         let (width, known) = (self.entities.width(), self.entities.rows());
-        let tile = self.tile(heads, &[relation]);
+        let tile = self.tile(heads, relation);
         let mut found = [Lanes::ZERO; STRETCH];
         for (stretch, rows) in self.entities.values().chunks(STRETCH * width).enumerate() {
             let found = &mut found[..rows.len() / width];
@@ -110,30 +124,14 @@ impl Embeddings {
 
     /// The score of one triple, in the direction in which it is given.
     pub fn score_triple(&self, triple: Triple) -> f32 {
-        self.margin + self.similarity(&self.query(triple.head, &[triple.relation]), triple.tail)
+        self.margin + self.similarity(&self.query(triple.head, triple.relation), triple.tail)
     }
 
-    /// Minus `d(x_h o x_r1 o ... o x_rl, x_e)` of RNNLogic's eq. 17, for each `e` of `entities`, with
-    /// each of up to 16 `heads` in its lane. A model that scores by a product gives that product.
-    pub fn path_similarities(
-        &self,
-        heads: &[EntityId],
-        body: Body,
-        entities: &[EntityId],
-    ) -> Vec<Lanes> {
-        let rows = entities.iter().map(|entity| self.entities.row_or_zeros(entity.index()));
-        let (rows, mut found) =
-            (rows.collect::<Vec<_>>().concat(), vec![Lanes::ZERO; entities.len()]);
-        let tile = self.tile(heads, &body.relations().collect::<Vec<_>>());
-        self.family.measure().compare_tile(Simd::default(), &tile, &rows, &mut found);
-        found
-    }
-
-    /// The queries of `heads` along `path`, one to a lane.
-    fn tile(&self, heads: &[EntityId], path: &[RelationId]) -> Vec<Lanes> {
+    /// The queries of `heads` along `relation`, one to a lane.
+    fn tile(&self, heads: &[EntityId], relation: RelationId) -> Vec<Lanes> {
         let mut tile = vec![Lanes::ZERO; self.entities.width()];
         for (lane, &head) in heads.iter().enumerate() {
-            measure::set_lane(&mut tile, lane, &self.query(head, path));
+            measure::set_lane(&mut tile, lane, &self.query(head, relation));
         }
         tile
     }
@@ -147,15 +145,12 @@ impl Embeddings {
         }
     }
 
-    /// `x_head` composed with each relation of `path`. A missing vector counts as zero.
-    fn query(&self, head: EntityId, path: &[RelationId]) -> Vec<f32> {
-        let mut query = self.entities.row_or_zeros(head.index()).into_owned();
-        let mut next = query.clone();
-        for &relation in path {
-            let (row, sign) = self.relation_row(relation);
-            self.family.compose(&query, &self.relations.row_or_zeros(row), sign, &mut next);
-            std::mem::swap(&mut query, &mut next);
-        }
+    /// `x_head` composed with `relation`. A missing vector counts as zero.
+    fn query(&self, head: EntityId, relation: RelationId) -> Vec<f32> {
+        let (row, sign) = self.relation_row(relation);
+        let (head, mut query) =
+            (self.entities.row_or_zeros(head.index()), vec![0.0; self.entities.width()]);
+        self.family.compose(&head, &self.relations.row_or_zeros(row), sign, &mut query);
         query
     }
 

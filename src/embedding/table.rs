@@ -34,6 +34,12 @@ impl Table {
         self.values.len() / self.width
     }
 
+    /// Whether it has whole rows of this `width`, and their number is in the range `rows`.
+    pub fn has_shape(&self, rows: std::ops::RangeInclusive<usize>, width: usize) -> bool {
+        let is_whole = width > 0 && self.width == width && self.values.len().is_multiple_of(width);
+        is_whole && rows.contains(&self.rows())
+    }
+
     pub fn values(&self) -> &[f32] {
         &self.values
     }
@@ -78,6 +84,10 @@ pub struct RowOptimizer(Adagrad);
 impl RowOptimizer {
     pub fn new(table: &Table) -> Self {
         Self(Adagrad::new(table.rows(), 1e-20))
+    }
+
+    pub fn fits(&self, table: &Table) -> bool {
+        self.0.fits(table.rows())
     }
 
     /// Steps against the sum of `gradients`, and calls `constrain` on each row that moved. The

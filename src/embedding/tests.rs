@@ -152,8 +152,9 @@ fn a_path_there_and_back_ends_at_its_head() {
     let (model, entities) = (model(Family::RotatE, false), [2, 5].map(EntityId::new));
     let distances = |path: &[usize]| {
         let path: Vec<_> = path.iter().copied().map(RelationId::new).collect();
-        let found = model.path_similarities(&entities[..1], Body::new(&path).unwrap(), &entities);
-        found.iter().map(|lanes| -lanes.0[0]).collect::<Vec<_>>()
+        let body = Composed::new(&model, &model.relations, crate::rule::Body::new(&path).unwrap());
+        let found = body.similarities(&entities.map(|tail| Ends { head: entities[0], tail }));
+        found.iter().map(|similarity| -similarity).collect::<Vec<_>>()
     };
     assert_close(distances(&[0, 2, 3, 1])[0], 0.0, 1e-5, "round trip");
     let score = model.score_triple(triple(2, 2, 5));

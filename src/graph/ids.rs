@@ -1,13 +1,53 @@
 //! The numbers that stand for entities and relations, and the triples made of them.
 
+use std::cell::Cell;
+
 use bytemuck::{Pod, Zeroable};
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// The numbers of entities and of relations that a stored payload may refer to.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub entities: usize,
+    pub relations: usize,
+}
+
+thread_local! {
+    /// Those of the payload that this thread is reading. Messages between ranks have none.
+    static LIMITS: Cell<Limits> =
+        const { Cell::new(Limits { entities: usize::MAX, relations: usize::MAX }) };
+}
+
+impl Limits {
+    /// For a payload that belongs to no graph.
+    pub const NONE: Self = Self { entities: 0, relations: 0 };
+
+    /// Runs `decode`, which then refuses any id beyond these limits, wherever in a payload it stands.
+    pub fn enforce<T>(self, decode: impl FnOnce() -> T) -> T {
+        let outer = LIMITS.replace(self);
+        let decoded = decode();
+        LIMITS.set(outer);
+        decoded
+    }
+}
+
+fn id_below<'de, D: Deserializer<'de>>(limit: usize, deserializer: D) -> Result<u32, D::Error> {
+    let id = u32::deserialize(deserializer)?;
+    if (id as usize) < limit { Ok(id) } else { Err(D::Error::custom("the graph has no such id")) }
+}
 
 /// An entity of one graph.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(Pod, Zeroable, Serialize, Deserialize)]
+#[derive(Pod, Zeroable, Serialize)]
 #[repr(transparent)]
 pub struct EntityId(u32);
+
+impl<'de> Deserialize<'de> for EntityId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        id_below(LIMITS.get().entities, deserializer).map(Self)
+    }
+}
 
 impl EntityId {
     #[inline]
@@ -23,9 +63,15 @@ impl EntityId {
 
 /// A relation read in one direction: the k-th named relation is `2k`, and its inverse `2k + 1`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[derive(Pod, Zeroable, Serialize, Deserialize)]
+#[derive(Pod, Zeroable, Serialize)]
 #[repr(transparent)]
 pub struct RelationId(u32);
+
+impl<'de> Deserialize<'de> for RelationId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        id_below(LIMITS.get().relations, deserializer).map(Self)
+    }
+}
 
 impl RelationId {
     /// The relation at `index` in a table that holds both directions.

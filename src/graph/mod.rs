@@ -21,8 +21,8 @@ mod words;
 
 pub use adjacency::Edges;
 pub use dataset::{Dataset, Interner};
-pub use ids::{EntityId, RelationId, Split, Triple};
-pub use naming::steers_terminal;
+pub use ids::{EntityId, Limits, RelationId, Split, Triple};
+pub use naming::{printable, steers_terminal};
 pub use neighbourhood::Link;
 pub use notes::Twins;
 pub use origin::{default_split_size, split_order};
@@ -95,6 +95,14 @@ impl Graph {
     /// The relations of the training split, inverses included, have exactly the ids below this.
     pub fn trained_relations(&self) -> usize {
         2 * self.vocabulary.relations.seen_by(Split::Train)
+    }
+
+    /// The ids that a model of this graph may hold: those of the training split.
+    pub fn limits(&self) -> Limits {
+        Limits {
+            entities: self.entities_seen_by(Split::Train),
+            relations: self.trained_relations(),
+        }
     }
 
     /// The relations of the training split, inverses included.

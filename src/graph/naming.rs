@@ -180,7 +180,8 @@ pub fn steers_terminal(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
+/// `text` with escapes for the characters that would steer a terminal.
+pub fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.contains(steers_terminal) {
         return text;
     }

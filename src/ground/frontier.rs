@@ -20,10 +20,6 @@ pub const CHANNELS: usize = 3;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Sharing(pub usize);
 
-impl Sharing {
-    pub const ALWAYS_WIDE: Self = Self(0);
-}
-
 /// What a prefix reaches, with `C` channels.
 #[derive(Default)]
 pub struct Frontier<const C: usize> {

@@ -1,8 +1,8 @@
 //! One step of a body: a relation's edges, less those that each lane must not see.
 
 use super::tile::visible_degree;
-use super::{Lanes, Tile};
-use crate::graph::{Edges, EntityId, Graph, RelationId, Triple};
+use super::{HiddenEdge, Lanes, Tile};
+use crate::graph::{Edges, EntityId, Graph, RelationId};
 
 /// An entity of a frontier that has edges of the next relation.
 #[derive(Debug, Clone, Copy, Default)]
@@ -17,23 +17,26 @@ pub(super) struct Source {
 #[derive(Default)]
 pub(super) struct HiddenEdges {
     /// Sorted by relation, head, tail and lane.
-    edges: Vec<(Triple, usize)>,
+    edges: Vec<HiddenEdge>,
     /// For each entity, a bit for each lane in which a hidden edge touches it.
     lanes: Vec<u16>,
 }
 
 impl HiddenEdges {
     pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
-        self.edges.drain(..).for_each(|(edge, _)| self.lanes[edge.head.index()] = 0);
+        self.edges.drain(..).for_each(|hidden| self.lanes[hidden.edge.head.index()] = 0);
         self.lanes.resize(graph.entities(), 0);
         self.edges.extend(tile.hidden());
         self.edges.sort_unstable();
-        self.edges.iter().for_each(|(edge, lane)| self.lanes[edge.head.index()] |= 1 << lane);
+        self.edges
+            .iter()
+            .for_each(|HiddenEdge { edge, lane }| self.lanes[edge.head.index()] |= 1 << lane);
     }
 
     fn of(&self, relation: RelationId) -> Hidden<'_> {
-        let rest = &self.edges[self.edges.partition_point(|(edge, _)| edge.relation < relation)..];
-        let edges = &rest[..rest.partition_point(|(edge, _)| edge.relation == relation)];
+        let rest =
+            &self.edges[self.edges.partition_point(|hidden| hidden.edge.relation < relation)..];
+        let edges = &rest[..rest.partition_point(|hidden| hidden.edge.relation == relation)];
         Hidden { edges, lanes: &self.lanes }
     }
 }
@@ -41,7 +44,7 @@ impl HiddenEdges {
 /// The hidden edges of one relation. Most hops have none.
 #[derive(Clone, Copy)]
 pub(super) struct Hidden<'a> {
-    edges: &'a [(Triple, usize)],
+    edges: &'a [HiddenEdge],
     lanes: &'a [u16],
 }
 
@@ -49,19 +52,19 @@ impl<'a> Hidden<'a> {
     /// Those that leave `source`, sorted by tail and lane. It may return none if none of them
     /// belongs to the `lanes`, which is a mask.
     #[inline(always)]
-    pub fn from(self, source: EntityId, lanes: u16) -> &'a [(Triple, usize)] {
+    pub fn from(self, source: EntityId, lanes: u16) -> &'a [HiddenEdge] {
         if self.edges.is_empty() || self.lanes[source.index()] & lanes == 0 {
             return &[];
         }
-        let rest = &self.edges[self.edges.partition_point(|(edge, _)| edge.head < source)..];
-        &rest[..rest.iter().take_while(|(edge, _)| edge.head == source).count()]
+        let rest = &self.edges[self.edges.partition_point(|hidden| hidden.edge.head < source)..];
+        &rest[..rest.iter().take_while(|hidden| hidden.edge.head == source).count()]
     }
 
     /// The tails of those that leave `source` in `lane`, ascending.
     #[inline(always)]
     pub fn tails(self, source: EntityId, lane: usize) -> impl Iterator<Item = EntityId> + Clone {
-        let own = self.from(source, 1 << lane).iter().filter(move |(_, from)| *from == lane);
-        own.map(|(edge, _)| edge.tail)
+        let own = self.from(source, 1 << lane).iter().filter(move |hidden| hidden.lane == lane);
+        own.map(|hidden| hidden.edge.tail)
     }
 }
 
@@ -105,7 +108,7 @@ impl<'a> Hop<'a> {
 
 /// Divides a walk's probability among those of `degree` edges that each lane sees.
 #[inline(always)]
-pub(super) fn share(walk: Lanes, degree: usize, hidden: &[(Triple, usize)]) -> Lanes {
+pub(super) fn share(walk: Lanes, degree: usize, hidden: &[HiddenEdge]) -> Lanes {
     match hidden {
         [] => walk * (degree as f32).recip(),
         _ => walk * visible_degree(degree, hidden).map(|left| left.max(1.0).recip()),

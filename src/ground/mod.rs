@@ -16,9 +16,9 @@ mod tests;
 mod tile;
 mod wide;
 
-pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Sharing};
+pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier};
 pub use simd::{LANES, Lanes, Simd, lanes_of};
-pub use tile::{Hiding, Query, Tile};
+pub use tile::{HiddenEdge, Hiding, Query, Tile};
 
 use crate::graph::Graph;
 use crate::rule::{MAX_LENGTH, Trie};
@@ -37,7 +37,8 @@ pub struct Grounder<const C: usize> {
 
 impl<const C: usize> Grounder<C> {
     /// From now on, frontiers are wide where at least so many lanes share their edges.
-    pub fn widen_at(&mut self, sharing: Sharing) {
+    #[cfg(test)]
+    pub fn widen_at(&mut self, sharing: frontier::Sharing) {
         self.stepper.sharing = Some(sharing);
     }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use proptest::prelude::*;
 
+use super::frontier::Sharing;
 use super::*;
 use crate::graph::testing::{arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, RelationId, Split, Triple};
@@ -13,7 +14,7 @@ use crate::rule::Body;
 pub type Groundings = BTreeMap<(usize, usize, EntityId), [f32; CHANNELS]>;
 
 /// Frontiers that are always wide, often change form, and are always narrow.
-const SHARINGS: [Sharing; 3] = [Sharing::ALWAYS_WIDE, Sharing(2), Sharing(LANES + 1)];
+const SHARINGS: [Sharing; 3] = [Sharing(0), Sharing(2), Sharing(LANES + 1)];
 
 fn kernel(simd: Simd, sharing: Sharing, graph: &Graph, tile: &Tile, bodies: &[Body]) -> Groundings {
     let mut found = Groundings::new();

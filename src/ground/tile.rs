@@ -37,13 +37,20 @@ impl Query {
     }
 }
 
+/// One direction of a fact that the query in `lane` must not see.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct HiddenEdge {
+    pub edge: Triple,
+    pub lane: usize,
+}
+
 /// Queries that are grounded together.
 #[derive(Debug, Clone)]
 pub struct Tile {
     relation: RelationId,
     queries: Vec<Query>,
-    /// Both directions of each hidden edge, with its lane; sorted by head, relation and tail.
-    hidden: Vec<(Triple, usize)>,
+    /// Sorted by head, relation and tail.
+    hidden: Vec<HiddenEdge>,
     is_answering: bool,
 }
 
@@ -69,10 +76,12 @@ impl Tile {
                 query.held_out.iter().flat_map(|&answer| graph.links_between(query.head, answer));
             for link in links.filter(|link| hiding.covers(graph, relation, link.relation)) {
                 let edge = Triple::new(query.head, link.relation, link.neighbour);
-                hidden.extend([(edge, lane), (edge.inverse(), lane)]);
+                hidden.extend([edge, edge.inverse()].map(|edge| HiddenEdge { edge, lane }));
             }
         }
-        hidden.sort_unstable_by_key(|&(edge, lane)| (edge.head, edge.relation, edge.tail, lane));
+        hidden.sort_unstable_by_key(|&HiddenEdge { edge, lane }| {
+            (edge.head, edge.relation, edge.tail, lane)
+        });
         hidden.dedup();
         Self { relation, queries: queries.to_vec(), hidden, is_answering: false }
     }
@@ -106,29 +115,29 @@ impl Tile {
     }
 
     /// Both directions of each hidden edge, with the lane that must not see it.
-    pub fn hidden(&self) -> &[(Triple, usize)] {
+    pub fn hidden(&self) -> &[HiddenEdge] {
         &self.hidden
     }
 
     /// The hidden edges that leave `source`, sorted by relation and tail.
-    pub fn hidden_from(&self, source: EntityId) -> &[(Triple, usize)] {
+    pub fn hidden_from(&self, source: EntityId) -> &[HiddenEdge] {
         equal_range(&self.hidden, |edge| edge.head, source)
     }
 }
 
 /// What is left of `degree` edges in each lane once the `hidden` ones are gone.
 #[inline(always)]
-pub fn visible_degree(degree: usize, hidden: &[(Triple, usize)]) -> Lanes {
+pub fn visible_degree(degree: usize, hidden: &[HiddenEdge]) -> Lanes {
     let mut left = [degree; LANES];
-    hidden.iter().for_each(|&(_, lane)| left[lane] -= 1);
+    hidden.iter().for_each(|hidden| left[hidden.lane] -= 1);
     Lanes::from_fn(|lane| left[lane] as f32)
 }
 
 fn equal_range<K: Ord>(
-    sorted: &[(Triple, usize)],
+    sorted: &[HiddenEdge],
     key: impl Fn(&Triple) -> K,
     wanted: K,
-) -> &[(Triple, usize)] {
-    let rest = &sorted[sorted.partition_point(|(edge, _)| key(edge) < wanted)..];
-    &rest[..rest.partition_point(|(edge, _)| key(edge) == wanted)]
+) -> &[HiddenEdge] {
+    let rest = &sorted[sorted.partition_point(|hidden| key(&hidden.edge) < wanted)..];
+    &rest[..rest.partition_point(|hidden| key(&hidden.edge) == wanted)]
 }

@@ -3,7 +3,7 @@
 
 use super::hop::{Hop, Source, Stamps, share};
 use super::narrow::Narrow;
-use super::{BACKWARD, COUNT, FORWARD, Lanes};
+use super::{BACKWARD, COUNT, FORWARD, HiddenEdge, Lanes};
 use crate::graph::EntityId;
 
 const EVERY_LANE: u16 = u16::MAX;
@@ -104,12 +104,13 @@ impl<const C: usize> Sums<'_, C> {
             *walk = share(*walk, targets.len(), hidden);
         }
         let mut done = 0;
-        while let Some((first, _)) = hidden.first() {
+        while let Some(&HiddenEdge { edge: first, .. }) = hidden.first() {
             let rest = &hop.edges.targets(row)[done..];
             let place = done + rest.partition_point(|&target| target < first.tail);
-            let same_edge = hidden.iter().take_while(|(edge, _)| edge.tail == first.tail).count();
+            let same_edge =
+                hidden.iter().take_while(|hidden| hidden.edge.tail == first.tail).count();
             let (here, later) = hidden.split_at(same_edge);
-            let mask = here.iter().fold(0, |mask, (_, lane)| mask | 1 << lane);
+            let mask = here.iter().fold(0, |mask, hidden| mask | 1 << hidden.lane);
             self.add(&targets[done..place], &cell);
             let mut visible = cell;
             for channel in &mut visible {

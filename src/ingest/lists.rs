@@ -4,30 +4,20 @@ use std::path::Path;
 
 use tracing::{info, warn};
 
-use super::ReadOptions;
-use super::bytes::{Input, Pace, is_pipe};
-use super::format::{self, Purpose};
+use super::bytes::{Pace, is_pipe};
+use super::format::Purpose;
 use super::labels::Labels;
 use super::roles::{Authority, Context, Meaning, Role, Roles, is_title_of_names};
 use super::row::{Form, Row, Table};
+use super::{DataSource, ReadOptions};
 use crate::error::{Error, Result};
 
 /// What a query has in place of the part that it asks for.
 const ASKED: &str = "?";
 
-/// The one table at `path`, whatever it is packed in.
-pub(super) fn open(
-    path: &Path,
-    pace: Pace,
-    purpose: Purpose,
-    options: &ReadOptions,
-) -> Result<Table> {
-    format::open(Input::open(path, pace)?, purpose, options)?.into_table(path, purpose, options)
-}
-
 /// Names with their labels: the first two columns of a table, or the labels in RDF.
-pub fn read_labels(path: &Path, options: &ReadOptions) -> Result<Vec<(String, String)>> {
-    let mut table = open(path, Pace::ReadAhead, Purpose::Pairs, options)?;
+pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(String, String)>> {
+    let mut table = source.open(Pace::ReadAhead, Purpose::Pairs, options)?;
     let roles = table
         .format
         .are_triples()
@@ -68,7 +58,7 @@ pub fn read_labels(path: &Path, options: &ReadOptions) -> Result<Vec<(String, St
 /// The name on each line, or in the first column of each row, with the line's number.
 pub fn read_names(path: &Path, options: &ReadOptions) -> Result<Vec<(u64, String)>> {
     let (mut table, mut names) =
-        (open(path, Pace::ReadAhead, Purpose::Names, options)?, Vec::new());
+        (DataSource::from(path).open(Pace::ReadAhead, Purpose::Names, options)?, Vec::new());
     each_row(&mut table, options, |row| match row.get(0) {
         "" => Err("the name is missing; write one name on each line".to_owned()),
         name => {
@@ -117,6 +107,11 @@ fn queries(options: &ReadOptions) -> Context<'_> {
     Context { options, purpose: Purpose::Queries, precedent: None }
 }
 
+/// The head, the relation and the tail in each row of `source`, in its order and with its repeats.
+pub fn read_rows(source: impl Into<DataSource>, options: &ReadOptions) -> Result<Vec<[String; 3]>> {
+    QueryRows::open(&source.into(), options)?.map(|row| row.map(|(_, names)| names)).collect()
+}
+
 /// The rows of a file of queries, each with its line. A bad line is an error, and reading goes on.
 pub struct QueryRows {
     table: Table,
@@ -129,10 +124,10 @@ pub struct QueryRows {
 
 impl QueryRows {
     /// Opens a file, a pipe, or standard input for `-`. It waits for the first line of a stream.
-    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let is_streaming = is_pipe(path);
+    pub fn open(source: &DataSource, options: &ReadOptions) -> Result<Self> {
+        let is_streaming = source.path().is_some_and(is_pipe);
         let pace = if is_streaming { Pace::LineByLine } else { Pace::ReadAhead };
-        let (mut table, mut roles) = (open(path, pace, Purpose::Queries, options)?, None);
+        let (mut table, mut roles) = (source.open(pace, Purpose::Queries, options)?, None);
         if !is_streaming {
             table.fill_sample()?;
             roles = Some(Roles::settle(&mut table, queries(options))?);

@@ -28,6 +28,7 @@ mod reading;
 mod rename;
 mod roles;
 mod row;
+mod source;
 pub mod stories;
 #[cfg(test)]
 mod tests;
@@ -37,14 +38,15 @@ mod typed;
 pub use audit::Picture;
 pub use bytes::{Lines, read_text};
 pub use dictionary::Dictionary;
-pub use format::{Delimiter, tab_field};
+pub use format::{Delimiter, MemoryTable, tab_field};
 pub use holdout::HoldoutOptions;
-pub use lists::{QueryRows, read_labels, read_names};
+pub use lists::{QueryRows, read_labels, read_names, read_rows};
 pub use options::{Extras, Header, ReadOptions};
 pub use reading::{
     Reading, digest, extend, read, read_as_given, read_facts, read_negatives, read_with,
 };
 pub use roles::Columns;
+pub use source::DataSource;
 
 /// A user's text for a message: cut short, and with nothing that a terminal would obey.
 fn shown(text: &str) -> String {

@@ -1,9 +1,7 @@
 //! What the user can say about their files.
 
-use std::path::PathBuf;
-
 use super::bytes::encoding_named;
-use super::{Columns, Delimiter, HoldoutOptions};
+use super::{Columns, DataSource, Delimiter, HoldoutOptions};
 
 /// How to read files that do not say it themselves.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -42,20 +40,31 @@ pub enum Header {
     No,
 }
 
-/// Files that say more about a graph.
+/// Further tables that say more about a graph.
 #[derive(Debug, Clone, Default, clap::Args)]
+#[non_exhaustive]
 pub struct Extras {
     /// A table of names and their labels, which answers then show
     #[arg(long, value_name = "FILE")]
-    pub labels: Option<PathBuf>,
+    pub labels: Option<DataSource>,
     /// Triples that are known to be false, to calibrate confidences against
     #[arg(long, value_name = "FILE")]
-    pub negatives: Option<PathBuf>,
+    pub negatives: Option<DataSource>,
+    /// The facts of the validation split, if the data is one table of training facts.
+    #[arg(skip)]
+    pub valid: Option<DataSource>,
+    /// Likewise the facts of the test split.
+    #[arg(skip)]
+    pub test: Option<DataSource>,
 }
 
 impl Extras {
-    pub fn is_empty(&self) -> bool {
-        self.labels.is_none() && self.negatives.is_none()
+    pub(crate) fn is_empty(&self) -> bool {
+        self.labels.is_none() && self.negatives.is_none() && !self.has_splits()
+    }
+
+    pub(crate) fn has_splits(&self) -> bool {
+        self.valid.is_some() || self.test.is_some()
     }
 }
 

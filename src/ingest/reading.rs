@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracing::info;
 use xxhash_rust::xxh3::Xxh3;
@@ -12,7 +12,7 @@ use super::facts::{Collector, Target};
 use super::format::{self, Content, Purpose};
 use super::layout::{self, Layout};
 use super::row::Table;
-use super::{Extras, HoldoutOptions, Picture, ReadOptions, audit, holdout, lists};
+use super::{DataSource, Extras, HoldoutOptions, Picture, ReadOptions, audit, holdout, lists};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::{Dataset, Split};
 
@@ -26,42 +26,45 @@ pub struct Reading {
 
 /// Reads a file or a folder of triples to train on, and holds out the splits that it lacks.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Dataset> {
-    Ok(read_with(path, options, &Extras::default())?.dataset)
+    Ok(read_with(&path.into(), options, &Extras::default())?.dataset)
 }
 
 /// Like [`read`], with labels and false triples from further files.
-pub fn read_with(path: &Path, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
-    Files::open(path, options)?.prepare(options, extras)
+pub fn read_with(source: &DataSource, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
+    Files::open(source, options)?.with_splits(options, extras)?.prepare(options, extras)
 }
 
 /// Like [`read`], but holds nothing out: for a graph that a trained model is applied to.
-pub fn read_as_given(path: &Path, options: &ReadOptions) -> Result<Dataset> {
-    let mut dataset = Files::open(path, options)?.collect(options, &Extras::default())?.dataset;
+pub fn read_as_given(source: &DataSource, options: &ReadOptions) -> Result<Dataset> {
+    let mut dataset = Files::open(source, options)?.collect(options, &Extras::default())?.dataset;
     holdout::hold_out(&mut dataset, &[], &HoldoutOptions::default())?;
     audit::summarise(&dataset);
     Ok(dataset)
 }
 
 /// One file as it is, with all its facts in the training split and its false rows likewise.
-pub fn read_facts(path: &Path, options: &ReadOptions) -> Result<Dataset> {
-    read_one(path, options, TRAINING)
+pub fn read_facts(source: &DataSource, options: &ReadOptions) -> Result<Dataset> {
+    read_one(source, options, TRAINING)
 }
 
 /// A file of false triples, which are returned as the training split's facts. If the file marks
 /// rows as false, only those count.
-pub fn read_negatives(path: &Path, options: &ReadOptions) -> Result<Dataset> {
-    let mut dataset = read_one(path, options, Target::False(Split::Train))?;
+pub fn read_negatives(source: &DataSource, options: &ReadOptions) -> Result<Dataset> {
+    let mut dataset = read_one(source, options, Target::False(Split::Train))?;
     std::mem::swap(&mut dataset.splits, &mut dataset.false_triples);
     Ok(dataset)
 }
 
 /// Adds `extras` to a data set that has its splits already.
 pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
-    if let Some(path) = &extras.labels {
-        dataset.labels.extend(lists::read_labels(path, options)?);
+    if extras.has_splits() {
+        return Err(has_its_splits());
     }
-    if let Some(path) = &extras.negatives {
-        let file = read_negatives(path, options)?;
+    if let Some(labels) = &extras.labels {
+        dataset.labels.extend(lists::read_labels(labels, options)?);
+    }
+    if let Some(negatives) = &extras.negatives {
+        let file = read_negatives(negatives, options)?;
         let (entities, relations) = (file.entities.names(), file.relations.names());
         for triple in &file.splits[Split::Train as usize] {
             let [head, tail] = [triple.head, triple.tail].map(|it| entities[it.index()]);
@@ -77,7 +80,8 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
 }
 
 /// A hash of the bytes that [`read`] would read, by which ranks check that they see the same data.
-pub fn digest(path: &Path) -> Result<u64> {
+pub fn digest(source: &DataSource) -> Result<u64> {
+    let path = source.path().ok_or_else(|| Error::input("ranks cannot share a table in memory"))?;
     if is_pipe(path) {
         let cause = "several ranks cannot share a pipe; store the graph with `hornmill prepare` \
                      first, or save it as a file";
@@ -100,9 +104,9 @@ pub fn digest(path: &Path) -> Result<u64> {
     Ok(hash.digest())
 }
 
-fn read_one(path: &Path, options: &ReadOptions, target: Target) -> Result<Dataset> {
-    let layout = Layout::beside(path);
-    let table = lists::open(path, Pace::ReadAhead, Purpose::Facts, options)?;
+fn read_one(source: &DataSource, options: &ReadOptions, target: Target) -> Result<Dataset> {
+    let layout = source.path().map(Layout::beside).unwrap_or_default();
+    let table = source.open(Pace::ReadAhead, Purpose::Facts, options)?;
     let path = table.path.clone();
     let mut collector = Collector::new(options, &layout.dictionaries);
     collector.add(table, target)?;
@@ -114,14 +118,20 @@ fn read_one(path: &Path, options: &ReadOptions, target: Target) -> Result<Datase
     Ok(dataset)
 }
 
-/// The files of a data set: one table that is open already, or those that the layout lists.
+/// The files of a data set: tables that are open already, or those that the layout lists.
+#[derive(Default)]
 struct Files {
-    table: Option<Table>,
+    /// By split.
+    tables: [Option<Table>; 3],
     layout: Layout,
 }
 
 impl Files {
-    fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+    fn open(source: &DataSource, options: &ReadOptions) -> Result<Self> {
+        let path = match source {
+            DataSource::Path(path) => path,
+            DataSource::Memory(table) => return Ok(Self::of(table.open(), Layout::default())),
+        };
         let content = match path.is_dir() {
             true => {
                 layout::name_folders(path);
@@ -130,16 +140,39 @@ impl Files {
             false => format::open(Input::open(path, Pace::ReadAhead)?, Purpose::Facts, options)?,
         };
         Ok(match content {
-            Content::Table(table) => Self { table: Some(table), layout: Layout::beside(path) },
-            Content::Files(entries) => Self { table: None, layout: Layout::of(path, entries)? },
+            Content::Table(table) => Self::of(table, Layout::beside(path)),
+            Content::Files(entries) => {
+                Self { layout: Layout::of(path, entries)?, ..Self::default() }
+            }
         })
     }
 
+    fn of(training: Table, layout: Layout) -> Self {
+        Self { tables: [Some(training), None, None], layout }
+    }
+
+    /// Adds the splits that `extras` gives.
+    fn with_splits(mut self, options: &ReadOptions, extras: &Extras) -> Result<Self> {
+        if extras.has_splits() && self.layout.has_splits {
+            return Err(has_its_splits());
+        }
+        self.layout.has_splits |= extras.has_splits();
+        for (split, source) in [(Split::Valid, &extras.valid), (Split::Test, &extras.test)] {
+            let open = |source: &DataSource| source.open(Pace::ReadAhead, Purpose::Facts, options);
+            self.tables[split as usize] = source.as_ref().map(open).transpose()?;
+        }
+        Ok(self)
+    }
+
+    fn has(&self, split: Split) -> bool {
+        self.tables[split as usize].is_some() || !self.layout.facts[split as usize].is_empty()
+    }
+
     fn prepare(self, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
-        let missing: &[Split] = match &self.layout {
-            layout if !layout.has_splits => &[Split::Valid, Split::Test],
-            layout if layout.facts[Split::Valid as usize].is_empty() => &[Split::Valid],
-            _ => &[],
+        let missing: &[Split] = match (self.layout.has_splits, self.has(Split::Valid)) {
+            (false, _) => &[Split::Valid, Split::Test],
+            (true, false) => &[Split::Valid],
+            (true, true) => &[],
         };
         let Reading { mut dataset, mut picture } = self.collect(options, extras)?;
         holdout::hold_out(&mut dataset, missing, &options.holdout)?;
@@ -149,22 +182,22 @@ impl Files {
     }
 
     fn collect(self, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
-        let Self { table, layout } = self;
+        let Self { tables, layout } = self;
         layout.name_the_rest();
         let mut collector = Collector::new(options, &layout.dictionaries);
-        let mut training_path = table.as_ref().map(|table| table.path.clone()).unwrap_or_default();
-        table.into_iter().try_for_each(|table| collector.add(table, TRAINING))?;
-        for (split, entries) in Split::ALL.into_iter().zip(&layout.facts) {
+        let mut training_path = PathBuf::new();
+        for ((split, table), entries) in Split::ALL.into_iter().zip(tables).zip(&layout.facts) {
+            let of_table = table.as_ref().map(|table| table.path.clone());
+            let first_path = of_table.or_else(|| Some(entries.first()?.path().to_owned()));
+            let Some(path) = first_path else { continue };
+            table.into_iter().try_for_each(|table| collector.add(table, Target::Facts(split)))?;
             for entry in entries {
                 collector.add(entry.table(Purpose::Facts, options)?, Target::Facts(split))?;
             }
-            let count = collector.dataset.splits[split as usize].len();
+            ensure_some(&path, collector.dataset.splits[split as usize].len(), &collector.dataset)?;
             if split == Split::Train {
-                training_path = entries.first().map_or(training_path, |it| it.path().to_owned());
-                ensure_some(&training_path, count, &collector.dataset)?;
-                collector.check_order(&training_path, true)?;
-            } else if let Some(entry) = entries.first() {
-                ensure_some(entry.path(), count, &collector.dataset)?;
+                collector.check_order(&path, true)?;
+                training_path = path;
             }
         }
         for (split, entries) in Split::ALL.into_iter().zip(&layout.false_triples) {
@@ -172,25 +205,30 @@ impl Files {
                 collector.add(entry.table(Purpose::Facts, options)?, Target::False(split))?;
             }
         }
-        if let Some(path) = &extras.negatives {
+        if let Some(negatives) = &extras.negatives {
             let count = |collector: &Collector| {
                 collector.dataset.false_triples[Split::Train as usize].len()
             };
             let before = count(&collector);
-            let table = lists::open(path, Pace::ReadAhead, Purpose::Facts, options)?;
+            let table = negatives.open(Pace::ReadAhead, Purpose::Facts, options)?;
+            let path = table.path.clone();
             collector.add(table, Target::False(Split::Train))?;
-            ensure_some(path, count(&collector) - before, &Dataset::default())?;
+            ensure_some(&path, count(&collector) - before, &Dataset::default())?;
         }
         let (mut dataset, picture) = collector.finish()?;
         audit::check_names(&training_path, &dataset)?;
         audit::remove_contradictions(&mut dataset);
-        if let Some(path) = &extras.labels {
-            let labels = lists::read_labels(path, options)?;
-            info!("{}: {} labels", path.display(), labels.len());
+        if let Some(source) = &extras.labels {
+            let labels = lists::read_labels(source, options)?;
+            info!("{source}: {} labels", labels.len());
             dataset.labels.extend(labels);
         }
         Ok(Reading { dataset, picture })
     }
+}
+
+fn has_its_splits() -> Error {
+    Error::input("the data has its own splits; give valid and test only beside one table of facts")
 }
 
 /// Fails if the file at `path` gave a `count` of no triples.

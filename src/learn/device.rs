@@ -1,6 +1,6 @@
 //! Where tensors live.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use serde::{Deserialize, Serialize};
 use tch::kind::Element;
@@ -74,9 +74,43 @@ pub fn try_device(device: Device) -> Result<(), String> {
 /// A copy of `values` on `device`. From then on libtorch keeps this thread's work on this thread,
 /// because its sums change with its number of threads.
 pub fn tensor_on<T: Element>(device: Device, values: &[T]) -> Tensor {
-    thread_local!(static PINNED: () = tch::set_num_threads(1));
+    if tch::get_num_threads() != 1 {
+        tch::set_num_threads(1);
+    }
     // The copy is queued behind the device's other work, and the host does not wait for that.
-    PINNED.with(|()| Tensor::from_slice(values).to_device_(device, T::KIND, true, false))
+    Tensor::from_slice(values).to_device_(device, T::KIND, true, false)
+}
+
+/// libtorch's number of threads, which [`tensor_on`] changes and a host program may share. When the
+/// last of these is dropped, the number is again what the first one found.
+pub struct ThreadSetting(());
+
+struct Kept {
+    holders: usize,
+    threads: i32,
+}
+
+static KEPT: Mutex<Kept> = Mutex::new(Kept { holders: 0, threads: 1 });
+
+impl ThreadSetting {
+    pub fn keep() -> Self {
+        let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+        if kept.holders == 0 {
+            kept.threads = tch::get_num_threads();
+        }
+        kept.holders += 1;
+        Self(())
+    }
+}
+
+impl Drop for ThreadSetting {
+    fn drop(&mut self) {
+        let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.holders -= 1;
+        if kept.holders == 0 {
+            tch::set_num_threads(kept.threads);
+        }
+    }
 }
 
 #[cfg(test)]

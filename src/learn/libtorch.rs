@@ -55,7 +55,9 @@ fn load_whole() -> Result<Library, String> {
     let path = folder().map_or_else(|| "libtorch.so".into(), |root| root.join("lib/libtorch.so"));
     // SAFETY: this is the rest of the libtorch that is linked, whose initialisers only register
     // kernels. It is kept in a static, and so never unloaded.
-    unsafe { Library::new(path) }.map_err(|cause| format!("CUDA cannot be loaded ({cause})"))
+    unsafe { Library::new(path) }.map_err(|cause| {
+        format!("CUDA cannot be loaded ({cause}); `HORNMILL_CUDA=1 launcher/setup` installs its libraries")
+    })
 }
 
 /// Asks NVIDIA's driver, if there is one. It heeds `CUDA_VISIBLE_DEVICES`.

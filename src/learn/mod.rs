@@ -14,7 +14,7 @@ mod parameters;
 pub mod testing;
 
 pub use backend::{Backend, Selector, warm_time};
-pub use device::{DeviceChoice, tensor_on, try_device};
+pub use device::{DeviceChoice, ThreadSetting, tensor_on, try_device};
 pub use layers::LstmState;
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};

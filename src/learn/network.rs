@@ -19,6 +19,11 @@ impl Network {
         Self { adam: Adam::new(parameters.values().len()), parameters }
     }
 
+    /// Whether it trains arrays like these `parameters`.
+    pub fn is_like(&self, parameters: &Parameters) -> bool {
+        self.parameters.is_like(parameters) && self.adam.fits(parameters.values().len())
+    }
+
     /// Takes one step down the sum of the `chunks`' losses, and returns that sum.
     ///
     /// Ranks and threads share the chunks. How a batch is cut into chunks must not depend on them.

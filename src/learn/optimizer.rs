@@ -15,6 +15,11 @@ impl Adagrad {
         Self { squares: vec![floor; length] }
     }
 
+    /// Whether it was made for so many parameters.
+    pub fn fits(&self, length: usize) -> bool {
+        self.squares.len() == length
+    }
+
     /// Updates `values`, which are the parameters from `offset` on.
     pub fn step(&mut self, offset: usize, values: &mut [f32], gradient: &[f32], rate: f32) {
         for ((value, square), gradient) in
@@ -42,6 +47,11 @@ impl Adam {
 
     pub fn new(length: usize) -> Self {
         Self { means: vec![0.0; length], squares: vec![0.0; length], decayed: [1.0; 2] }
+    }
+
+    /// Whether it was made for so many parameters.
+    pub fn fits(&self, length: usize) -> bool {
+        self.means.len() == length && self.squares.len() == length
     }
 
     pub fn step(&mut self, values: &mut [f32], gradient: &[f32], rate: f32) {

@@ -47,6 +47,11 @@ impl Parameters {
         0..0
     }
 
+    /// Whether these have the arrays of `other`, whatever their numbers.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.shapes == other.shapes && self.values.len() == other.values.len()
+    }
+
     pub fn values(&self) -> &[f32] {
         &self.values
     }

@@ -12,13 +12,15 @@ use tracing::info;
 use super::rnnlogic::{self, Model};
 use crate::cluster::Jobs;
 use crate::error::{Error, Result};
+use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::progress::Progress;
 use crate::propose::Catalogue;
 use crate::propose::latent::{self, Decoded, Latent, Walks};
 use crate::rule::{Body, Rule, WeightedRule};
 use crate::run::Session;
-use crate::setting::Count;
+use crate::setting::{Count, NonNegative, OneOrMore};
+use crate::store::ensure;
 
 /// The heads that are generated for between two chances to checkpoint.
 const HEADS_AT_ONCE: usize = 64;
@@ -27,6 +29,7 @@ const HEADS_AT_ONCE: usize = 64;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     reasoning: Reasoning,
+    power: OneOrMore<NonNegative>,
     rules: Count,
     pub(crate) proposer: latent::Config,
 }
@@ -56,10 +59,13 @@ pub fn train(
     rules: &rnnlogic::Config,
 ) -> Result<Model> {
     let length = rules.length(graph);
-    let (mut generation, weighting) = session.resume()?.unwrap_or_else(|| {
+    let (mut generation, weighting) = session.resume(graph.limits())?.unwrap_or_else(|| {
         let latent = Latent::new(graph.trained_relations(), length, &config.proposer, session.seed);
         (Generation { latent, decoded: Vec::new() }, None)
     });
+    let heads = graph.trained_relations();
+    session.trust(generation.latent.check(heads, length, &config.proposer))?;
+    session.trust(ensure(generation.decoded.len() <= heads, "it has rules for too many heads"))?;
     session.chose("max_length", length);
     generation.learn(session, graph, length, &config.proposer)?;
     generation.generate(session, graph, &config.proposer)?;
@@ -68,18 +74,37 @@ pub fn train(
     info!("Generated {count} distinct rules");
     session.chose("decoded_rules", count);
     if config.reasoning == Reasoning::ForwardChaining {
-        let of_head = |(head, bodies): (_, Vec<_>)| {
-            bodies
-                .into_iter()
-                .map(move |(body, weight)| WeightedRule { rule: Rule { head, body }, weight })
-        };
-        let weighted: Vec<_> = graph.trained_relation_ids().zip(best).flat_map(of_head).collect();
-        return Ok(Model::unfitted(graph, &weighted));
+        return chain_forward(session, graph, &best, config);
     }
     let start = || rnnlogic::Training::with_proposals(graph, rules, Catalogue(best));
-    weighting.unwrap_or_else(start).finish(session, graph, rules, None, &|weighting, moment| {
-        moment.save(session, &(&generation, Some(weighting)))
+    weighting.unwrap_or_else(start).finish(session, graph, rules, None, &|weighting, point| {
+        point.save(session, &(&generation, Some(weighting)))
     })
+}
+
+/// Appendix 7.3: each path adds its rule's confidence, here to the power that validates best.
+fn chain_forward(
+    session: &Session,
+    graph: &Graph,
+    best: &[Vec<(Body, f32)>],
+    config: &Config,
+) -> Result<Model> {
+    let model = |power: f32| {
+        let mut rules = Vec::new();
+        for (head, bodies) in graph.trained_relation_ids().zip(best) {
+            rules.extend(bodies.iter().map(|&(body, confidence)| WeightedRule {
+                rule: Rule { head, body },
+                weight: confidence.powf(power),
+            }));
+        }
+        Model::unfitted(graph, &rules)
+    };
+    session.enter("validate");
+    let power = eval::choose("power", &config.power.values(), graph, |power| {
+        eval::validate(session.cluster, graph, &*model(power).on(graph), eval::SAMPLE)
+    })?;
+    session.chose("power", power);
+    Ok(model(power))
 }
 
 impl Generation {
@@ -99,8 +124,7 @@ impl Generation {
             return Ok(());
         }
         session.enter("walk");
-        let walks =
-            Walks::sample(session.cluster, graph, (config.walks.get(), length), session.seed)?;
+        let walks = Walks::sample(session.cluster, graph, length, config, session.seed)?;
         let walks = walks.ok_or_else(|| {
             session.cluster.shared(Error::input(
                 "no random walk ended at a neighbour of its start, so there is no rule to learn; \

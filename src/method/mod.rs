@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, RelationId};
+use crate::graph::{Graph, Limits, RelationId};
 use crate::query::Reasoner;
 use crate::rule::WeightedRule;
 use crate::store::{self, Format};
@@ -50,8 +50,16 @@ impl Learned {
         FORMAT.save(path, self)
     }
 
-    pub fn load(path: &Path) -> Result<Self> {
-        FORMAT.load(path)
+    /// Reads the model of `graph` or, with none, that of stories.
+    pub fn load(path: &Path, graph: Option<&Graph>) -> Result<Self> {
+        let check = |learned: &Self| match (learned, graph) {
+            (Self::Rules(model), Some(graph)) => model.check(graph),
+            (Self::Embedding(model), Some(graph)) => model.check(graph),
+            (Self::PLogicNet(model), Some(graph)) => model.check(graph),
+            (Self::R5(model), None) => model.check(),
+            _ => Err("it is a model of another kind of data"),
+        };
+        graph.map_or(Limits::NONE, Graph::limits).enforce(|| FORMAT.load_checked(path, check))
     }
 
     pub fn digest(&self) -> String {

@@ -1,6 +1,6 @@
 //! The graphs on which a model works. Those that take indexing are made when they are first needed.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use tracing::warn;
@@ -8,7 +8,7 @@ use tracing::warn;
 use super::Triples;
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Graph, Split};
-use crate::ingest::{self, ReadOptions};
+use crate::ingest::{self, DataSource, ReadOptions};
 use crate::store::Access;
 
 /// On a graph that is smaller than the model's own by this factor, its calibration does not hold.
@@ -60,12 +60,11 @@ impl Graphs {
         Ok(self.complete.get_or_init(|| base.with_facts(true, &self.added)))
     }
 
-    /// Puts the graph at `path` in the place of the model's own, with the same relation ids.
-    pub fn replace(&mut self, path: &Path, options: &ReadOptions) -> Result<()> {
-        let dataset = if Graph::is_stored_at(path) {
-            Graph::open(path, Access::Map)?.to_dataset()
-        } else {
-            ingest::read_as_given(path, options)?
+    /// Puts the graph of `source` in the place of the model's own, with the same relation ids.
+    pub fn replace(&mut self, source: &DataSource, options: &ReadOptions) -> Result<()> {
+        let dataset = match source.path().filter(|path| Graph::is_stored_at(path)) {
+            Some(shards) => Graph::open(shards, Access::Map)?.to_dataset(),
+            None => ingest::read_as_given(source, options)?,
         };
         let trained = self.own.relation_names().take(self.own.trained_relations() / 2);
         let trained: Vec<_> = trained.collect();
@@ -76,7 +75,7 @@ impl Graphs {
             let cause = format!(
                 "no relation here, such as {theirs:?}, is one of the model's, such as {ours:?}"
             );
-            return Err(Error::in_file(path, format!("{cause}; relations are matched by name")));
+            return Err(Error::Input(format!("{source}: {cause}; relations are matched by name")));
         }
         if let Some(first) = new.first() {
             let count = new.len();

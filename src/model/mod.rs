@@ -14,16 +14,16 @@ use std::sync::OnceLock;
 
 use tracing::{info, warn};
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Local, Stop};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId, Split};
 use crate::ingest::stories::Stories;
-use crate::ingest::{self, ReadOptions};
+use crate::ingest::{self, DataSource, ReadOptions};
 use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listed, Listing, Record};
-use crate::run::RunDirectory;
+use crate::run::{Results, RunDirectory};
 use crate::store::Access;
 use graphs::Graphs;
 
@@ -34,7 +34,7 @@ pub struct Model {
     run: RunDirectory,
     /// Runs of the first release have none, and get it when it is first needed.
     calibration: OnceLock<Calibration>,
-    threads: Option<NonZeroUsize>,
+    local: Local,
 }
 
 enum Data {
@@ -46,19 +46,19 @@ impl Model {
     /// Opens the model in the run directory `run`, on the graph that it was trained on.
     pub fn load(run: impl AsRef<Path>) -> Result<Self> {
         let run = RunDirectory::trained(run.as_ref())?;
-        let learned = Learned::load(&run.model())?;
-        let data = match learned {
-            Learned::R5(_) => Data::Stories(Stories::open(&run.graph())?),
-            _ => {
-                let access = Config::read(&run.config())?.cluster.shards;
-                let own = Graph::open(&run.graph(), access)?;
-                Data::Graph(Box::new(Graphs::new(own, complete_graph_path(&run), access)))
-            }
-        };
+        let access = Config::read(&run.config())?.cluster.shards;
+        let has_graph = !Stories::are_stored_at(&run.graph());
+        let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose()?;
+        let learned = Learned::load(&run.model(), own.as_ref())?;
         let path = calibration_path(&run);
-        let stored = path.exists().then(|| Calibration::load(&path)).transpose()?;
+        let calibrated = own.as_ref().filter(|_| path.exists());
+        let stored = calibrated.map(|own| Calibration::load(&path, own)).transpose()?;
+        let data = match own {
+            Some(own) => Data::Graph(Box::new(Graphs::new(own, complete_graph_path(&run), access))),
+            None => Data::Stories(Stories::open(&run.graph())?),
+        };
         let calibration = stored.map_or_else(OnceLock::new, OnceLock::from);
-        Ok(Self { learned, data, run, calibration, threads: None })
+        Ok(Self { learned, data, run, calibration, local: Local::default() })
     }
 
     /// What `run` has just `learned` on `graph`, with its confidences calibrated. `rules` has the
@@ -74,18 +74,30 @@ impl Model {
         let calibration = calibrate(cluster, &learned, rules, graph)?.into();
         let graphs = Graphs::new(graph.clone(), complete_graph_path(run), access);
         let data = Data::Graph(Box::new(graphs));
-        Ok(Self { learned, data, run: run.clone(), calibration, threads: None })
+        Ok(Self { learned, data, run: run.clone(), calibration, local: Local::default() })
     }
 
     /// What `run` has just `learned` on `stories`.
     pub(crate) fn of_stories(learned: Learned, stories: Stories, run: &RunDirectory) -> Self {
         let data = Data::Stories(stories);
-        Self { learned, data, run: run.clone(), calibration: OnceLock::new(), threads: None }
+        Self {
+            learned,
+            data,
+            run: run.clone(),
+            calibration: OnceLock::new(),
+            local: Local::default(),
+        }
     }
 
     /// The same model on other `data`, with no retraining. Relations are matched by name, and the
     /// entities may all be new. The training file, or the only file, is the whole graph.
-    pub fn on(mut self, data: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+    pub fn on(self, data: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        self.on_source(data, options)
+    }
+
+    /// Like [`Model::on`], but it also takes a table in memory.
+    pub fn on_source(mut self, data: impl Into<DataSource>, options: &ReadOptions) -> Result<Self> {
+        let data = data.into();
         if self.learned.embeddings().is_some() {
             return Err(Error::input(
                 "this model has parameters for each entity, so it cannot be applied to another \
@@ -93,8 +105,8 @@ impl Model {
             ));
         }
         match &mut self.data {
-            Data::Graph(graphs) => graphs.replace(data.as_ref(), options)?,
-            Data::Stories(stories) => *stories = Stories::read(data.as_ref())?,
+            Data::Graph(graphs) => graphs.replace(&data, options)?,
+            Data::Stories(stories) => *stories = Stories::read(data.path().ok_or_else(no_graph)?)?,
         }
         Ok(self)
     }
@@ -133,20 +145,38 @@ impl Model {
     }
 
     /// Like [`Model::with_labels`], from the first two columns of the table in `file`.
-    pub fn with_labels_from(self, file: impl AsRef<Path>) -> Result<Self> {
-        self.with_labels(ingest::read_labels(file.as_ref(), &ReadOptions::default())?)
+    pub fn with_labels_from(self, file: impl Into<DataSource>) -> Result<Self> {
+        self.with_labels(ingest::read_labels(&file.into(), &ReadOptions::default())?)
     }
 
     /// The same model, which then works on so many `threads` and not on all cores.
     #[must_use]
-    pub fn with_threads(self, threads: Option<NonZeroUsize>) -> Self {
-        Self { threads, ..self }
+    pub fn with_threads(mut self, threads: Option<NonZeroUsize>) -> Self {
+        self.local.threads = threads;
+        self
+    }
+
+    /// The same model, whose long calls fail with [`Error::Interrupted`] once `stop` is requested.
+    #[must_use]
+    pub fn stopping_on(mut self, stop: &Stop) -> Self {
+        self.local.stop = stop.clone();
+        self
+    }
+
+    /// What the run measured when it was trained.
+    pub fn results(&self) -> Result<Results> {
+        Results::read(&self.run)
     }
 
     /// Readies the model for queries. Keep the result to ask many. The facts that hornmill itself
     /// held out for validation and test are a part of the graph again.
     pub fn predictor(&self) -> Result<Predictor<'_>> {
         self.predictor_on(self.graphs()?.complete()?)
+    }
+
+    /// A predictor that sees what evaluation sees: the training split, and no fact that was held out.
+    pub fn evaluation_predictor(&self) -> Result<Predictor<'_>> {
+        self.predictor_on(self.graph()?)
     }
 
     /// The rules that conclude `relation`, or all, by relation and with the most useful first.
@@ -172,7 +202,7 @@ impl Model {
     }
 
     /// A predictor that sees only the edges of `graph`, which must be one of this model's.
-    pub(crate) fn predictor_on<'a>(&'a self, graph: &'a Graph) -> Result<Predictor<'a>> {
+    fn predictor_on<'a>(&'a self, graph: &'a Graph) -> Result<Predictor<'a>> {
         let stated = self.graphs()?.own.trained_relation_ids().step_by(2);
         let provenance = Provenance {
             splits: &self.graphs()?.given,
@@ -181,7 +211,7 @@ impl Model {
         };
         let calibration = self.calibration(&self.cluster())?;
         let assessor = self.assessor(graph, calibration)?;
-        Ok(Predictor::new(assessor, calibration, provenance, self.threads))
+        Ok(Predictor::new(assessor, calibration, provenance, self.local.clone()))
     }
 
     fn assessor<'a>(
@@ -235,7 +265,7 @@ impl Model {
     }
 
     fn cluster(&self) -> Cluster {
-        Cluster::solo(self.threads)
+        self.local.cluster()
     }
 
     fn graphs(&self) -> Result<&Graphs> {

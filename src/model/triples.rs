@@ -1,21 +1,21 @@
 //! Triples that a user brings to a trained model.
 
 use std::fmt::Display;
-use std::path::{Path, PathBuf};
 
 use tracing::warn;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Graph, Split, Triple};
-use crate::ingest::{self, ReadOptions};
+use crate::ingest::{self, DataSource, ReadOptions};
 use crate::store;
 
 /// Triples of names: facts to add to a model's graph, or triples to measure it on.
 #[derive(Debug, Clone)]
 pub struct Triples {
     dataset: Dataset,
-    path: Option<PathBuf>,
+    /// What messages call the file that they came from.
+    source: Option<String>,
 }
 
 impl Triples {
@@ -23,19 +23,22 @@ impl Triples {
     pub fn new<'n>(triples: impl IntoIterator<Item = [&'n str; 3]>) -> Result<Self> {
         let mut dataset = Dataset::default();
         triples.into_iter().try_for_each(|names| dataset.add(Split::Train, names))?;
-        Ok(Self { dataset, path: None })
+        Ok(Self { dataset, source: None })
     }
 
     /// The facts in `file`, which may have any format that training reads.
-    pub fn read(file: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = file.as_ref().to_owned();
-        Ok(Self { dataset: ingest::read_facts(&path, options)?, path: Some(path) })
+    pub fn read(file: impl Into<DataSource>, options: &ReadOptions) -> Result<Self> {
+        let file = file.into();
+        Ok(Self { dataset: ingest::read_facts(&file, options)?, source: Some(file.to_string()) })
     }
 
     /// The false triples in `file`: its rows that are marked false, or all if it marks none.
-    pub fn read_false(file: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = file.as_ref().to_owned();
-        Ok(Self { dataset: ingest::read_negatives(&path, options)?, path: Some(path) })
+    pub fn read_false(file: impl Into<DataSource>, options: &ReadOptions) -> Result<Self> {
+        let file = file.into();
+        Ok(Self {
+            dataset: ingest::read_negatives(&file, options)?,
+            source: Some(file.to_string()),
+        })
     }
 
     /// The head, the relation and the tail of each.
@@ -63,8 +66,8 @@ impl Triples {
     }
 
     pub(super) fn error(&self, cause: impl Display) -> Error {
-        match &self.path {
-            Some(path) => Error::in_file(path, cause),
+        match &self.source {
+            Some(source) => Error::input(format!("{source}: {cause}")),
             None => Error::input(cause),
         }
     }

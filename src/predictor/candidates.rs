@@ -3,7 +3,7 @@
 use super::features::dot;
 use super::prior::{PRIORS, Profile};
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{CHANNELS, Frontier, LANES, Lanes, Tile};
+use crate::ground::{CHANNELS, Frontier, HiddenEdge, LANES, Lanes, Tile};
 
 const NO_SLOT: u32 = u32::MAX;
 
@@ -52,10 +52,10 @@ impl Candidates {
         self.relation = tile.relation();
         self.touched.clear();
         self.held_out.clear();
-        for hidden in tile.hidden().chunk_by(|(a, _), (b, _)| a.head == b.head) {
-            let slot = self.slot(graph, hidden[0].0.head);
+        for hidden in tile.hidden().chunk_by(|a, b| a.edge.head == b.edge.head) {
+            let slot = self.slot(graph, hidden[0].edge.head);
             let mut profiles = [self.list[slot].profile; LANES];
-            for &(edge, lane) in hidden {
+            for &HiddenEdge { edge, lane } in hidden {
                 profiles[lane].degree -= 1;
                 profiles[lane].answers -= u32::from(edge.relation == self.relation.inverse());
             }
@@ -83,7 +83,7 @@ impl Candidates {
                 let hidden = tile
                     .hidden_from(answer)
                     .iter()
-                    .filter(|&&(edge, from)| (edge.tail, from) == (query.head, lane));
+                    .filter(|hidden| hidden.edge.tail == query.head && hidden.lane == lane);
                 if hidden.count() == graph.links_between(answer, query.head).len() {
                     self.list[slot].linked &= !(1 << lane);
                 }

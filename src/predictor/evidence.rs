@@ -8,7 +8,7 @@ use super::hits::{Hits, Places};
 use super::prior::PRIORS;
 use super::{Form, PathScore, RuleSet, Scope};
 use crate::graph::Graph;
-use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Sharing, Simd, Tile};
+use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Simd, Tile};
 
 /// The score of an entity that is no candidate. It is finite, so that JSON can hold it.
 pub const EXCLUDED: f32 = -1e30;
@@ -60,15 +60,12 @@ impl Evidence {
         places.clear();
         codes.clear();
         reached.clear();
-        if path_score.is_some() {
-            grounder.widen_at(Sharing::ALWAYS_WIDE);
-        }
         let edges = grounder.ground(graph, tile, rules.trie(), |rule, frontier| {
             let (first_place, first_code) = (places.len(), codes.len());
             let scored = path_score.map(|path_score| {
-                let factors = path_score.of(tile, rules.body(rule), frontier.entities());
+                let factors = path_score.of(tile, rules.body(rule), frontier);
                 let pairs = frontier.cells().iter().zip(factors);
-                Vec::from_iter(pairs.map(|(cell, factor)| cell.map(|channel| channel * factor)))
+                Vec::from_iter(pairs.map(|(cell, factor)| form.features.scored(cell, factor)))
             });
             let (is_narrow, weights) = (frontier.lanes().is_some(), *rules.weights(rule));
             simd.run(

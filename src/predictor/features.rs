@@ -28,6 +28,9 @@ pub enum Features {
     Damped,
     /// The path count of eq. 4 alone, over the temperature.
     Counts,
+    /// 1 if any path reaches the entity. With a path score, that is the mean over the paths which
+    /// appendix C.1 puts in place of their sum.
+    Reached,
 }
 
 impl Features {
@@ -36,6 +39,7 @@ impl Features {
     pub fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
         match self {
             Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
+            Self::Reached => [at_most_one(cell[COUNT]), Lanes::ZERO, Lanes::ZERO],
             Self::Damped => [
                 cell[COUNT].map(damped),
                 cell[FORWARD].map(f32::sqrt) * 3.0,
@@ -49,6 +53,7 @@ impl Features {
         let mut codes = [0; LANES];
         match self {
             Self::Counts => codes = bytemuck::cast(cell[COUNT].0),
+            Self::Reached => codes = bytemuck::cast(at_most_one(cell[COUNT]).0),
             Self::Damped => {
                 // With a loop over the channels, the compiler vectorises across them instead.
                 let [count, forward, backward] = self.unrounded(cell);
@@ -62,11 +67,20 @@ impl Features {
         Codes(codes)
     }
 
+    /// A frontier's `cell` when each of its paths counts by its `score`, which is at most 1.
+    pub fn scored(self, cell: &[Lanes; CHANNELS], score: Lanes) -> [Lanes; CHANNELS] {
+        match self {
+            Self::Reached => cell.map(|channel| at_most_one(channel) * score),
+            Self::Damped | Self::Counts => cell.map(|channel| channel * score),
+        }
+    }
+
     /// One lane's features.
     #[inline(always)]
     pub fn decode(self, code: u32) -> [f32; CHANNELS] {
         match self {
             Self::Counts => [f32::from_bits(code) / TEMPERATURE, 0.0, 0.0],
+            Self::Reached => [f32::from_bits(code), 0.0, 0.0],
             Self::Damped => [field(code, COUNT), field(code, FORWARD), field(code, BACKWARD)],
         }
     }
@@ -87,6 +101,9 @@ impl Features {
                 Lanes::ZERO,
                 Lanes::ZERO,
             ],
+            Self::Reached => {
+                [Lanes::from_fn(|lane| f32::from_bits(codes.0[lane])), Lanes::ZERO, Lanes::ZERO]
+            }
             Self::Damped => [
                 Lanes::from_fn(|lane| field(codes.0[lane], COUNT)),
                 Lanes::from_fn(|lane| field(codes.0[lane], FORWARD)),
@@ -99,6 +116,11 @@ impl Features {
     pub fn of_one_path(self) -> [f32; CHANNELS] {
         self.decode(self.encode(&[Lanes::splat(1.0); CHANNELS]).0[0])
     }
+}
+
+#[inline(always)]
+fn at_most_one(values: Lanes) -> Lanes {
+    values.map(|value| if value < 1.0 { value } else { 1.0 })
 }
 
 #[inline(always)]

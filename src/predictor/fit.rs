@@ -7,13 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{Plan, tiles_in};
 use super::prior::PRIORS;
-use super::{Case, Features, RuleSet, Scope, Workshop};
+use super::{Case, Features, RuleSet, Scope, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::CHANNELS;
 use crate::learn::{Adagrad, Backend, annealed};
+use crate::predictor::Series;
 use crate::setting::{Count, NonNegative, OneOrMore, Positive};
+use crate::store::{Soundness, ensure};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
@@ -87,22 +89,23 @@ impl Fit {
     /// A fit that gets `share` of the configured effort, epochs and steps.
     pub fn new(
         cluster: &Cluster,
-        workshop: &Workshop,
+        data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
-        (series, share): (usize, f32),
+        series: usize,
+        share: f32,
         weight_decay: f32,
     ) -> Result<Self> {
         // Adagrad moves every weight about equally, so the more rules fire together, the further
         // one step moves a score.
-        let speeds = workshop
+        let speeds = data
             .measure(cluster, sets)?
             .iter()
             .map(|crowding| (1.0 + crowding / CROWDED).recip())
             .collect();
         let part = |whole: usize| (whole as f32 * share).ceil() as usize;
         let budget = |relation: RelationId| {
-            workshop.instances.budget(
+            data.instances.budget(
                 relation,
                 sets[relation.index()].cost,
                 config.effort.get(),
@@ -110,31 +113,47 @@ impl Fit {
             )
         };
         let tiles: Vec<_> =
-            workshop.graph.trained_relation_ids().map(|relation| part(budget(relation))).collect();
+            data.graph.trained_relation_ids().map(|relation| part(budget(relation))).collect();
         let steps = part(config.steps.get()).min(tiles.iter().copied().max().unwrap_or(0)).max(1);
         let optimizers = sets.iter().map(|set| Adagrad::new(set.parameters(), 1.0)).collect();
         Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
+    }
+
+    pub fn check(&self, data: &TrainingData, sets: &[RuleSet], config: &Config) -> Soundness {
+        let fits = |(optimizer, set): (&Adagrad, &RuleSet)| optimizer.fits(set.parameters());
+        ensure(
+            [self.speeds.len(), self.optimizers.len()] == [sets.len(); 2]
+                && self.optimizers.iter().zip(sets).all(fits),
+            "the predictor's optimiser does not fit its rules",
+        )?;
+        let most_tiles = self.tiles.iter().copied().max().unwrap_or(0);
+        ensure(
+            data.instances.affords(&self.tiles, config.epochs.get())
+                && (1..=most_tiles.max(1)).contains(&self.steps)
+                && self.step <= self.steps,
+            "its fit is longer than the settings allow",
+        )
     }
 
     /// Takes the next step or the next few, and returns what each saw.
     pub fn advance(
         &mut self,
         cluster: &Cluster,
-        workshop: &Workshop,
+        data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
     ) -> Result<Vec<Seen>> {
         let first = self.step;
-        workshop.backends.take_usage();
+        data.backends.take_usage();
         let seen = match self.stretch(sets) {
             Some(length) => {
                 let steps = first..self.steps.min(first + length);
-                self.advance_apart(cluster, workshop, sets, config, steps)?
+                self.advance_apart(cluster, data, sets, config, steps)?
             }
-            None => vec![self.advance_together(cluster, workshop, sets, config, first)?],
+            None => vec![self.advance_together(cluster, data, sets, config, first)?],
         };
         self.step += seen.len();
-        let usage = workshop.backends.take_usage();
+        let usage = data.backends.take_usage();
         if usage.batches > 0 && (first..self.step).contains(&(self.steps / 2)) {
             tracing::info!("{} step(s) of the fit took this rank {usage}", seen.len());
         }
@@ -144,25 +163,25 @@ impl Fit {
     fn advance_together(
         &mut self,
         cluster: &Cluster,
-        workshop: &Workshop,
+        data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
         step: usize,
     ) -> Result<Seen> {
         let plan = Plan::step(&self.tiles, step, self.steps);
         let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let jobs = workshop.backends.batched(plan.jobs(sets), 1);
+        let jobs = data.backends.batched(plan.jobs(sets), 1);
         let sums = cluster.sum_batches(&jobs, layout.length + 2, |batch, sums| {
             let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
             let rules = |relation: RelationId| &sets[relation.index()];
-            for (relation, seen, gradient) in self.gradients(workshop, &tiles, rules) {
+            for (relation, seen, gradient) in self.gradients(data, &tiles, rules) {
                 sums.add(layout.start(relation), &gradient);
                 sums.add(layout.length, &[seen.loss, seen.answers as f32]);
             }
             Ok(())
         })?;
         for (relation, block) in layout.blocks {
-            let (own, pace) = (relation.index(), self.pace(workshop, config, relation, step));
+            let (own, pace) = (relation.index(), self.pace(data, config, relation, step));
             let gradient = sums.values(block.range);
             pace.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
         }
@@ -176,17 +195,22 @@ impl Fit {
     /// answers, and its gradient under that relation's `rules`.
     fn gradients<'a>(
         &self,
-        workshop: &Workshop,
+        data: &TrainingData,
         tiles: &[(RelationId, usize)],
         rules: impl Fn(RelationId) -> &'a RuleSet,
     ) -> Vec<(RelationId, Seen, Vec<f32>)> {
         let tile = |&(relation, index): &(RelationId, usize)| {
-            workshop.instances.tile(workshop.graph, relation, ("fit", self.series), index)
+            data.instances.tile(
+                data.graph,
+                relation,
+                Series { purpose: "fit", number: self.series },
+                index,
+            )
         };
         let tiles: Vec<_> = tiles.iter().map(tile).collect();
         let cases: Vec<_> =
             tiles.iter().map(|tile| Case { tile, rules: rules(tile.relation()) }).collect();
-        let results = tiles.iter().zip(workshop.gradients(&cases));
+        let results = tiles.iter().zip(data.gradients(&cases));
         let described = results.map(|(tile, (loss, gradient))| {
             (tile.relation(), Seen { loss, answers: tile.answers() }, gradient)
         });
@@ -195,7 +219,7 @@ impl Fit {
 
     fn pace(
         &self,
-        workshop: &Workshop,
+        data: &TrainingData,
         config: &Config,
         relation: RelationId,
         step: usize,
@@ -207,7 +231,7 @@ impl Fit {
             rule_rate: self.speeds[relation.index()] * rate,
             // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
             // relations with few facts.
-            decay: self.weight_decay * tiles as f32 / workshop.instances.tiles(relation) as f32,
+            decay: self.weight_decay * tiles as f32 / data.instances.tiles(relation) as f32,
         }
     }
 }

@@ -14,6 +14,9 @@ pub const MOST_HELD_OUT: usize = 32;
 const FEWEST_PREFERRED: usize = 32;
 /// More facts than this buy a relation no more tiles. It has a few hundred weights, however large.
 const MOST_COUNTED: usize = 40_000;
+/// The four largest primes below 2^31. Each exceeds any number of tiles, so it shares no factor with
+/// that number, and stepping by it visits every tile once before it repeats.
+const STRIDES: [usize; 4] = [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579];
 
 /// Whether the queries look as if all links between their two entities had been removed: a
 /// training pair often has a second link, and a validation pair hardly ever has one.
@@ -54,10 +57,32 @@ impl Fold {
     }
 }
 
+/// Names one order of the tiles, so that no two phases or rounds see them in the same.
+#[derive(Debug, Clone, Copy)]
+pub struct Series {
+    pub purpose: &'static str,
+    pub number: usize,
+}
+
+impl Series {
+    /// The series of a `purpose` that needs just one.
+    pub fn only(purpose: &'static str) -> Self {
+        Self { purpose, number: 0 }
+    }
+}
+
+/// A training query.
+#[derive(Clone, Copy)]
+struct Instance {
+    /// The row of its head among the relation's edges.
+    row: u32,
+    /// Which part of that row's answers it holds out.
+    part: u32,
+}
+
 #[derive(Default)]
 struct OfRelation {
-    /// For each query, the row of its head and which part of that row's answers it holds out.
-    queries: Vec<(u32, u32)>,
+    queries: Vec<Instance>,
     /// Whether facts whose pair has a second link are left out.
     lone_only: bool,
     answers: usize,
@@ -102,8 +127,9 @@ impl Instances {
         let mut list = OfRelation { lone_only, ..OfRelation::default() };
         for row in rows {
             for part in 0..self.parts(edges.degree(row as usize)) as u32 {
-                let answers = self.held_out(graph, relation, (row, part), lone_only).count();
-                list.queries.extend((answers > 0).then_some((row, part)));
+                let instance = Instance { row, part };
+                let answers = self.held_out(graph, relation, instance, lone_only).count();
+                list.queries.extend((answers > 0).then_some(instance));
                 list.answers += answers;
             }
         }
@@ -118,7 +144,7 @@ impl Instances {
         &self,
         graph: &Graph,
         relation: RelationId,
-        (row, part): (u32, u32),
+        Instance { row, part }: Instance,
         lone_only: bool,
     ) -> impl Iterator<Item = EntityId> {
         let edges = graph.edges(relation);
@@ -129,6 +155,10 @@ impl Instances {
         mine.filter(move |&answer| {
             !lone_only || !graph.has_other_link(Triple::new(head, relation, answer))
         })
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.seed
     }
 
     pub fn hiding(&self) -> Hiding {
@@ -145,6 +175,13 @@ impl Instances {
         self.by_relation[relation.index()].queries.len().div_ceil(LANES)
     }
 
+    /// Whether `tiles` has a number for each relation, and none is beyond so many `epochs`.
+    pub fn affords(&self, tiles: &[usize], epochs: usize) -> bool {
+        let is_within =
+            |(index, &tiles): (usize, &usize)| tiles <= epochs * self.tiles(RelationId::new(index));
+        tiles.len() == self.by_relation.len() && tiles.iter().enumerate().all(is_within)
+    }
+
     /// How many tiles of `cost` edges a budget of `effort` buys for `relation`, up to `epochs`.
     ///
     /// If the error of a relation falls with its tiles and counts by its facts, the best use of a
@@ -156,23 +193,16 @@ impl Instances {
     }
 
     /// The tile at `index` in an endless series of epochs, which is another for each `series`.
-    pub fn tile(
-        &self,
-        graph: &Graph,
-        relation: RelationId,
-        series: (&str, usize),
-        index: usize,
-    ) -> Tile {
+    pub fn tile(&self, graph: &Graph, relation: RelationId, series: Series, index: usize) -> Tile {
         let (list, tiles) = (&self.by_relation[relation.index()], self.tiles(relation));
-        // The queries were shuffled once, so a random start and a prime stride order an epoch well
-        // enough, and need no table.
-        let mut random = stream(self.seed, series.0, &[series.1, relation.index(), index / tiles]);
-        let stride =
-            [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579][random.random_range(0..4)];
+        // The queries were shuffled once, so a random start and a stride order an epoch well enough.
+        let mut random =
+            stream(self.seed, series.purpose, &[series.number, relation.index(), index / tiles]);
+        let stride = STRIDES[random.random_range(0..STRIDES.len())];
         let tile = (random.random_range(0..tiles) + index % tiles * stride) % tiles;
-        let query = |&(row, part): &(u32, u32)| Query {
-            head: graph.edges(relation).sources()[row as usize],
-            held_out: self.held_out(graph, relation, (row, part), list.lone_only).collect(),
+        let query = |&instance: &Instance| Query {
+            head: graph.edges(relation).sources()[instance.row as usize],
+            held_out: self.held_out(graph, relation, instance, list.lone_only).collect(),
         };
         let queries: Vec<_> = list.queries[tile * LANES..].iter().take(LANES).map(query).collect();
         Tile::training(graph, relation, &queries, self.hiding)
@@ -192,7 +222,8 @@ mod tests {
         let mut held_out = Vec::new();
         for relation in graph.trained_relation_ids().filter(|relation| relation.is_inverse()) {
             for index in instances.tiles(relation)..2 * instances.tiles(relation) {
-                for query in instances.tile(&graph, relation, ("test", 0), index).queries() {
+                for query in instances.tile(&graph, relation, Series::only("test"), index).queries()
+                {
                     held_out.extend(
                         query
                             .held_out

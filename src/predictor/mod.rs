@@ -1,8 +1,17 @@
 //! The reasoning predictor: from rules to scores, and from training instances to weights.
 //!
-//! For a query `(h, r, ?)` the score of `e` is a weighted sum of five priors and, for each rule of
-//! `r`, of three features of the paths from `h` to `e`. Equation numbers are those of *RNNLogic:
-//! Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu et al., 2021).
+//! For a query `(h, r, ?)` the score of `e` is linear in the weights (eq. 4):
+//!
+//! ```text
+//! score(e) = w_r . priors(h, e) + sum over the rules of r of psi(rule) . features(paths from h to e)
+//! p(e)     = exp score(e) / sum of exp score(e') over the entities e' that are no known answer
+//! ```
+//!
+//! Training maximises `log p(answer)` (eq. 6) for facts that are hidden from their own queries.
+//! `instances` cuts the facts into tiles, `evidence` grounds a tile and scores it, `softmax` gives
+//! the loss and its slopes, and [`fit`] descends. [`admission`] chooses the rules, and [`posterior`]
+//! is the E-step. Equation numbers are those of *RNNLogic: Learning Logic Rules for Reasoning on
+//! Knowledge Graphs* (Qu et al., 2021).
 
 pub mod admission;
 mod background;
@@ -16,6 +25,7 @@ mod path_score;
 mod plan;
 pub mod posterior;
 mod prior;
+pub mod reward;
 mod rules;
 mod score;
 mod scores;
@@ -24,15 +34,16 @@ mod softmax;
 mod tensor;
 #[cfg(test)]
 pub mod tests;
+pub mod tuning;
 
 pub use features::{Features, damped};
-pub use instances::{Fold, Instances, suggest_hiding};
+pub use instances::{Fold, Instances, Series, suggest_hiding};
 pub use path_score::PathScore;
 pub use plan::Plan;
 pub use rules::RuleSet;
 pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
-pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
+pub use shortlist::{Firing, LONGEST_SHORTLIST, Length, Shortlist};
 pub use softmax::answer_loss;
 pub use tensor::Case;
 
@@ -74,7 +85,7 @@ struct Scratch {
 }
 
 /// What every stage of training works with. All of it follows from the graph and the settings.
-pub struct Workshop<'a> {
+pub struct TrainingData<'a> {
     pub graph: &'a Graph,
     pub instances: Instances,
     pub form: Form,
@@ -84,7 +95,7 @@ pub struct Workshop<'a> {
     scratch: Pool<Scratch>,
 }
 
-impl<'a> Workshop<'a> {
+impl<'a> TrainingData<'a> {
     pub fn new(
         graph: &'a Graph,
         instances: Instances,
@@ -113,7 +124,7 @@ impl<'a> Workshop<'a> {
         let plan = self.plan(|relation| self.measured_tiles(relation));
         let samples = cluster.map(&plan.jobs(sets), |job| {
             let (relation, index) = plan.tiles[job];
-            let tile = self.instances.tile(self.graph, relation, ("measure", 0), index);
+            let tile = self.instances.tile(self.graph, relation, Series::only("measure"), index);
             Ok(self.scratch.with(|Scratch { evidence, .. }| {
                 let cost = self.gather(evidence, &tile, &sets[relation.index()]);
                 (cost, evidence.features_of_answers(self.form.features))
@@ -131,7 +142,7 @@ impl<'a> Workshop<'a> {
         Ok(crowding)
     }
 
-    /// How many tiles of `relation` [`Workshop::measure`] grounds.
+    /// How many tiles of `relation` [`TrainingData::measure`] grounds.
     pub fn measured_tiles(&self, relation: RelationId) -> usize {
         self.instances.tiles(relation).isqrt().div_ceil(4).min(MOST_MEASURED)
     }
@@ -140,7 +151,15 @@ impl<'a> Workshop<'a> {
     pub fn shortlists(&self, tile: &Tile, rules: &RuleSet, length: usize) -> Vec<Shortlist> {
         self.scratch.with(|Scratch { evidence, .. }| {
             self.gather(evidence, tile, rules);
-            evidence.shortlists(tile, self.form.features, length)
+            evidence.shortlists(
+                tile,
+                self.form.features,
+                Length {
+                    least: length,
+                    growth: std::env::var("HM_TRAIN").map_or(0.0, |it| it.parse().unwrap()),
+                }
+                .of(self.graph, tile),
+            )
         })
     }
 

@@ -7,7 +7,8 @@ use super::RuleSet;
 use crate::cluster::Jobs;
 use crate::graph::RelationId;
 
-/// A prime, whose multiples fall evenly on any usual number of steps.
+/// Relation `r` starts `r x STAGGER` steps into the cycle. This prime shares no factor with any usual
+/// number of steps, so the starts of consecutive relations all differ.
 const STAGGER: usize = 7919;
 
 /// The indices of the tiles that `relation` has in `some` of so many `steps`, over which each
@@ -40,8 +41,12 @@ impl Plan {
 
     /// Step `step` of `steps`, over which each relation's `tiles` are spread evenly.
     pub fn step(tiles: &[usize], step: usize, steps: usize) -> Self {
-        let relations = (0..tiles.len()).map(RelationId::new);
-        Self::new(relations.map(|id| (id, tiles_in(tiles, id, step..step + 1, steps))))
+        let mut plan = Self { tiles: Vec::new() };
+        for relation in (0..tiles.len()).map(RelationId::new) {
+            let indices = tiles_in(tiles, relation, step..step + 1, steps);
+            plan.tiles.extend(indices.map(|index| (relation, index)));
+        }
+        plan
     }
 
     pub fn jobs(&self, sets: &[RuleSet]) -> Jobs {

@@ -6,11 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::evidence::Evidence;
 use super::features::{TEMPERATURE, dot};
-use super::{RuleSet, Scratch, Workshop};
+use super::{RuleSet, Scratch, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::{COUNT, Lanes};
+use crate::predictor::Series;
 use crate::random::{Random, stream};
 use crate::setting::{Count, NonNegative, Positive};
 
@@ -31,7 +32,7 @@ pub enum Selection {
     TopK,
     /// K draws from the approximate posterior, in proportion to `exp(H)`.
     Sample,
-    /// No E-step: REINFORCE (eq. 18) rewards all the rules alike, with the answer's probability.
+    /// No E-step: sets of K rules are drawn, and [`super::reward`] gives the policy gradient (eq. 18).
     Reinforce,
 }
 
@@ -39,33 +40,33 @@ pub enum Selection {
 /// rule was picked, which is all that eq. 9 needs. `log_priors` are `log RNN(rule | r)`.
 pub fn select(
     cluster: &Cluster,
-    workshop: &Workshop,
+    data: &TrainingData,
     sets: &[RuleSet],
     log_priors: &[Vec<f32>],
     config: &Config,
-    (seed, round): (u64, usize),
+    round: usize,
 ) -> Result<Option<Vec<Vec<f32>>>> {
-    let plan = workshop.plan(|relation| {
-        workshop.instances.budget(relation, sets[relation.index()].cost, config.effort.get(), 1)
+    let plan = data.plan(|relation| {
+        data.instances.budget(relation, sets[relation.index()].cost, config.effort.get(), 1)
     });
     let layout = plan.layout(|relation| sets[relation.index()].len());
     let sums =
         cluster.gather(&plan.jobs(sets).shown_as("E-step"), layout.length, |job, sums| {
             let (relation, index) = plan.tiles[job];
             let (rules, log_priors) = (&sets[relation.index()], &log_priors[relation.index()]);
-            let mut random = stream(seed, "posterior", &[round, job]);
+            let mut random = stream(data.instances.seed(), "posterior", &[round, job]);
             let mut picks = vec![0.0; rules.len()];
             for_each_instance(
-                workshop,
+                data,
                 relation,
-                ("e-step", round),
+                Series { purpose: "e-step", number: round },
                 index,
                 rules,
-                |advantages, probability| {
+                |advantages| {
                     let h = advantages.iter().zip(log_priors).map(|(advantage, log_prior)| {
                         advantage + config.prior_weight.get() * log_prior
                     });
-                    pick(&h.collect::<Vec<_>>(), probability, config, &mut random, &mut picks);
+                    pick(&h.collect::<Vec<_>>(), config, &mut random, &mut picks);
                 },
             );
             sums.add(layout.start(relation), &picks);
@@ -75,12 +76,12 @@ pub fn select(
         layout.blocks.get(&relation).map_or_else(Vec::new, |block| sums.values(block.range.clone()))
     };
     Ok(sums.map(|sums| {
-        workshop.graph.trained_relation_ids().map(|relation| of_relation(&sums, relation)).collect()
+        data.graph.trained_relation_ids().map(|relation| of_relation(&sums, relation)).collect()
     }))
 }
 
 /// Adds one instance's choice among rules with these values of `h` (eq. 7) to `picks`.
-fn pick(h: &[f32], probability: f32, config: &Config, random: &mut Random, picks: &mut [f32]) {
+fn pick(h: &[f32], config: &Config, random: &mut Random, picks: &mut [f32]) {
     match config.select {
         Selection::TopK => {
             let mut order: Vec<usize> = (0..h.len()).collect();
@@ -96,21 +97,20 @@ fn pick(h: &[f32], probability: f32, config: &Config, random: &mut Random, picks
                     .for_each(|rule| picks[rule] += 1.0);
             }
         }
-        Selection::Reinforce => picks.iter_mut().for_each(|reward| *reward += probability),
+        Selection::Reinforce => unreachable!("REINFORCE has no E-step"),
     }
 }
 
 /// Eq. 16: sets each rule's weight to its mean advantage in paths, measured on a sample.
 pub fn start_weights(
     cluster: &Cluster,
-    workshop: &Workshop,
+    data: &TrainingData,
     sets: &mut [RuleSet],
     effort: f32,
 ) -> Result<()> {
     sets.iter_mut().for_each(|set| set.fill_weights([1.0, 0.0, 0.0]));
-    let plan = workshop.plan(|relation| {
-        workshop.instances.budget(relation, sets[relation.index()].cost, effort, 1)
-    });
+    let plan = data
+        .plan(|relation| data.instances.budget(relation, sets[relation.index()].cost, effort, 1));
     let layout = plan.layout(|relation| 1 + sets[relation.index()].len());
     let sums = cluster.sum(
         &plan.jobs(sets).shown_as("Starting weights"),
@@ -118,12 +118,12 @@ pub fn start_weights(
         |job, sums| {
             let (relation, index) = plan.tiles[job];
             for_each_instance(
-                workshop,
+                data,
                 relation,
-                ("start", 0),
+                Series::only("start"),
                 index,
                 &sets[relation.index()],
-                |advantages, _| {
+                |advantages| {
                     sums.add(layout.start(relation), &[1.0]);
                     sums.add(layout.start(relation) + 1, advantages);
                 },
@@ -131,7 +131,7 @@ pub fn start_weights(
             Ok(())
         },
     )?;
-    let unit = if workshop.form.features == super::Features::Counts { TEMPERATURE } else { 1.0 };
+    let unit = if data.form.features == super::Features::Counts { TEMPERATURE } else { 1.0 };
     for (relation, block) in layout.blocks {
         let sums = sums.values(block.range);
         for (rule, sum) in sums[1..].iter().enumerate() {
@@ -142,21 +142,21 @@ pub fn start_weights(
 }
 
 /// Calls `visit` for each answer of a tile that some rule reaches, with the first term of eq. 7
-/// for each rule, and the answer's probability.
+/// for each rule.
 fn for_each_instance(
-    workshop: &Workshop,
+    data: &TrainingData,
     relation: RelationId,
-    series: (&str, usize),
+    series: Series,
     index: usize,
     rules: &RuleSet,
-    mut visit: impl FnMut(&[f32], f32),
+    mut visit: impl FnMut(&[f32]),
 ) {
-    let tile = workshop.instances.tile(workshop.graph, relation, series, index);
-    workshop.scratch.with(|scratch| {
-        workshop.differentiate(scratch, &tile, rules, workshop.form.scope);
-        let Scratch { evidence, softmax, .. } = scratch;
-        evidence.find_reached(workshop.form.features);
-        let (means, at_answers) = contributions(evidence, rules, workshop);
+    let tile = data.instances.tile(data.graph, relation, series, index);
+    data.scratch.with(|scratch| {
+        let Scratch { evidence, .. } = scratch;
+        data.gather(evidence, &tile, rules);
+        evidence.find_reached(data.form.features);
+        let (means, at_answers) = contributions(evidence, rules, data);
         for &(slot, lane) in evidence
             .candidates
             .held_out()
@@ -169,7 +169,7 @@ fn for_each_instance(
                 .zip(&means)
                 .map(|(score, mean)| score.0[lane] - mean.0[lane])
                 .collect();
-            visit(&advantages, 1.0 + softmax.slopes[slot].0[lane]);
+            visit(&advantages);
         }
     });
 }
@@ -179,7 +179,7 @@ fn for_each_instance(
 fn contributions(
     evidence: &Evidence,
     rules: &RuleSet,
-    workshop: &Workshop,
+    data: &TrainingData,
 ) -> (Vec<Lanes>, Vec<Lanes>) {
     let first_slots = evidence.candidates.answer_slots();
     let (mut means, mut at_answers) =
@@ -187,7 +187,7 @@ fn contributions(
     evidence.simd().run(
         #[inline(always)]
         || {
-            let (features, wanted) = (workshop.form.features, evidence.held_out_lanes());
+            let (features, wanted) = (data.form.features, evidence.held_out_lanes());
             let mut reached = Lanes::ZERO;
             for &lanes in evidence.reached() {
                 reached += Lanes::splat(1.0).without(!lanes);

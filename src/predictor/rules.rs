@@ -8,6 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::prior::PRIORS;
 use crate::ground::CHANNELS;
 use crate::rule::{Body, Trie};
+use crate::store::{Soundness, ensure};
+
+/// No tile visits as many edges as this, and sums of such costs do not overflow.
+const MOST_COST: u64 = 1 << 40;
 
 /// The log-linear model of one relation.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -23,6 +27,19 @@ pub struct RuleSet {
 impl RuleSet {
     pub fn len(&self) -> usize {
         self.rules.len()
+    }
+
+    pub fn check(&self) -> Soundness {
+        let distinct: FxHashSet<_> = self.bodies().into_iter().collect();
+        ensure(distinct.len() == self.len(), "a rule is repeated")?;
+        ensure(self.cost <= MOST_COST, "the cost of some rules is impossible")
+    }
+
+    /// Checks that `copies` differ from `sets` in nothing but their weights.
+    pub fn check_copies(copies: &[Self], sets: &[Self]) -> Soundness {
+        copies.iter().try_for_each(Self::check)?;
+        let are_alike = copies.iter().map(Self::bodies).eq(sets.iter().map(Self::bodies));
+        ensure(are_alike, "two copies of its rules differ")
     }
 
     pub fn body(&self, rule: usize) -> Body {
@@ -66,6 +83,13 @@ impl RuleSet {
                 .map(|body| (body, [0.0; CHANNELS])),
         );
         self.trie.take();
+    }
+
+    /// The rules at these `places`, each once, with their weights and the priors.
+    pub fn only(&self, places: &[usize]) -> Self {
+        let places = std::collections::BTreeSet::from_iter(places);
+        let rules = places.into_iter().map(|&place| self.rules[place]).collect();
+        Self { priors: self.priors, rules, cost: self.cost, trie: OnceLock::new() }
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&Body, &[f32; CHANNELS]) -> bool) {

@@ -7,7 +7,7 @@ use super::evidence::{EXCLUDED, Evidence};
 use super::features::dot;
 use super::prior::PRIORS;
 use super::scores::Own;
-use super::{Form, PathScore, RuleSet, Scope, Scores, Shortlist};
+use super::{Form, Length, PathScore, RuleSet, Scope, Scores, Shortlist};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query, Tile};
@@ -72,14 +72,17 @@ impl<'a> Predictor<'a> {
         self.gather(tile, |evidence| self.scores(tile, evidence))
     }
 
-    /// The same, and each query's shortlist of up to `length` entities.
+    /// The same, and each query's shortlist.
     pub fn score_and_shortlist(
         &self,
         tile: &Tile,
-        length: usize,
+        length: Length,
     ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
         self.gather(tile, |evidence| {
-            (self.scores(tile, evidence), evidence.shortlists(tile, self.form.features, length))
+            (
+                self.scores(tile, evidence),
+                evidence.shortlists(tile, self.form.features, length.of(self.graph, tile)),
+            )
         })
     }
 

@@ -10,6 +10,7 @@ use crate::graph::testing::dataset;
 use crate::graph::{Dataset, EntityId, Triple};
 use crate::ground::{CHANNELS, Hiding, Query};
 use crate::learn::testing::check_gradient;
+use crate::predictor::Series;
 use crate::random::stream;
 use crate::rule::Body;
 use prior::PRIORS;
@@ -17,8 +18,8 @@ use prior::PRIORS;
 pub const DEFAULT: Form = Form { features: Features::Damped, scope: Scope::All };
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
-pub fn workshop(graph: &Graph, form: Form) -> Workshop<'_> {
-    Workshop::new(graph, Instances::new(graph, |_| true, Hiding::Edge, 0.5, 1), form, None)
+pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
+    TrainingData::new(graph, Instances::new(graph, |_| true, Hiding::Edge, 0.5, 1), form, None)
 }
 
 /// Every body of one or two relations, with random weights.
@@ -46,19 +47,17 @@ fn weights(rules: &RuleSet) -> Vec<f32> {
     rules.priors.into_iter().chain(of_rules).collect()
 }
 
-fn tile(workshop: &Workshop, index: usize) -> Tile {
-    workshop.instances.tile(workshop.graph, RelationId::new(0), ("test", 0), index)
+fn tile(data: &TrainingData, index: usize) -> Tile {
+    data.instances.tile(data.graph, RelationId::new(0), Series::only("test"), index)
 }
 
 #[test]
 fn the_gradient_matches_finite_differences() {
     let graph = Graph::new(&family(30, 1).unwrap());
-    for form in [DEFAULT, PAPER] {
-        let (workshop, rules) = (workshop(&graph, form), rules(&graph));
-        let tile = tile(&workshop, 0);
-        check_gradient(&weights(&rules), |moved| {
-            workshop.gradient(&tile, &weighted(&rules, moved))
-        });
+    for form in [DEFAULT, PAPER, Form { features: Features::Reached, ..DEFAULT }] {
+        let (data, rules) = (training_data(&graph, form), rules(&graph));
+        let tile = tile(&data, 0);
+        check_gradient(&weights(&rules), |moved| data.gradient(&tile, &weighted(&rules, moved)));
     }
 }
 
@@ -76,12 +75,12 @@ fn without(graph: &Graph, fact: Triple) -> Graph {
 #[test]
 fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
     let graph = Graph::new(&family(60, 1).unwrap());
-    let (workshop, sets) =
-        (workshop(&graph, DEFAULT), vec![rules(&graph); graph.trained_relations()]);
+    let (data, sets) =
+        (training_data(&graph, DEFAULT), vec![rules(&graph); graph.trained_relations()]);
     for &fact in graph.triples(Split::Train).iter().step_by(23) {
         let query = Query { head: fact.head, held_out: vec![fact.tail] };
         let tile = Tile::training(&graph, fact.relation, &[query], Hiding::Edge);
-        let (loss, _) = workshop.gradient(&tile, &sets[0]);
+        let (loss, _) = data.gradient(&tile, &sets[0]);
 
         let other = without(&graph, fact);
         let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
@@ -134,15 +133,34 @@ fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
     sets[0].extend(Body::new(&[r, r]));
     sets[0].weights_mut(0)[0] = features::TEMPERATURE;
     // There are two paths, and a + r + r is 3 away from d.
-    let predictor = Predictor::new(
-        &graph,
-        PAPER,
-        Hiding::Edge,
-        Some(PathScore { embeddings, delta: 1.0 }),
-        &sets,
-    );
-    let (_, score) = predictor.parts(&Tile::asking(r, &[a]), &[d])[0].rules[0];
-    assert!((score - 2.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
+    let path_score = Some(PathScore { embeddings, delta: 1.0, tuned: &[] });
+    for (features, paths) in [(Features::Counts, 2.0), (Features::Reached, features::TEMPERATURE)] {
+        let form = Form { features, ..PAPER };
+        let predictor = Predictor::new(&graph, form, Hiding::Edge, path_score, &sets);
+        let (_, score) = predictor.parts(&Tile::asking(r, &[a]), &[d])[0].rules[0];
+        assert!((score / paths - 1.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
+    }
+}
+
+#[test]
+fn the_gradient_in_the_rotations_matches_finite_differences() {
+    let graph = Graph::new(&family(30, 1).unwrap());
+    let mut embeddings = Embeddings {
+        family: Family::RotatE,
+        margin: 2.0,
+        reciprocal: false,
+        entities: Table::zeros(graph.entities(), 6),
+        relations: Table::zeros(graph.relations() / 2, 6),
+    };
+    embeddings.randomise(&mut stream(1, "test", &[]));
+    let path_score = PathScore { embeddings: &embeddings, delta: 4.0, tuned: &[] };
+    let data = training_data(&graph, Form { features: Features::Reached, scope: Scope::All });
+    let (tile, rules) = (tile(&data, 0), rules(&graph));
+    check_gradient(embeddings.relations.phases().values(), |phases| {
+        let phases = Table::new(3, phases.to_vec());
+        let gradient = tuning::gradient(&data, path_score, &tile, &rules, &phases);
+        (gradient.loss, gradient.phases.values().to_vec())
+    });
 }
 
 #[test]
@@ -163,11 +181,8 @@ fn admission_prefers_a_rule_that_adds_something_to_one_that_repeats_the_model() 
         let config = crate::Config::with("rnnlogic.admission", &settings).rnnlogic.admission;
         let mut proposals = vec![Vec::new(); sets.len()];
         proposals[r] = ["other", "copy", "q"].map(body).to_vec();
-        let (cluster, workshop) = (Cluster::solo(None), workshop(&graph, DEFAULT));
-        admission::judge(&cluster, &workshop, &sets, proposals, &config, (1, 0))
-            .unwrap()
-            .remove(r)
-            .admitted
+        let (cluster, data) = (Cluster::solo(None), training_data(&graph, DEFAULT));
+        admission::judge(&cluster, &data, &sets, proposals, &config, 0).unwrap().remove(r).admitted
     };
     assert_eq!([admitted("gain"), admitted("uniform")], [[body("q")], [body("copy")]]);
 }

@@ -201,7 +201,7 @@ impl<'a> Assessor<'a> {
     /// The edges that `ask` must not see, in both directions.
     pub fn hidden_edges(&self, ask: Ask) -> Vec<Triple> {
         let tile = self.tile(ask.relation, &[ask.grounded()]);
-        tile.hidden().iter().map(|&(edge, _)| edge).collect()
+        tile.hidden().iter().map(|hidden| hidden.edge).collect()
     }
 
     /// `relation` in the direction in which a query has fewer answers. Such queries are the
@@ -235,7 +235,7 @@ impl<'a> Assessor<'a> {
             let mut known = edges.from(given).to_vec();
             known.retain(|&answer| Some(answer) != hidden);
             let field = Field { entities: self.entities, excluded: &known };
-            let hidden_edges = tile.hidden_from(given).iter().filter(|&&(_, from)| from == lane);
+            let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| hidden.lane == lane);
             views.push(View {
                 leaders: scores.best(field, LEADERS),
                 normaliser: scores.normaliser(field),

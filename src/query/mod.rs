@@ -75,7 +75,7 @@ pub struct Prior {
 }
 
 /// A model on one graph, which can take its scores apart.
-pub trait Reasoner: Scorer {
+pub trait Reasoner: Scorer + Send {
     /// For each of the `answers` of `query`, terms that add up to its score.
     fn terms(
         &self,

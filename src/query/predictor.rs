@@ -1,10 +1,10 @@
 //! A model that is ready for queries, and the calls that ask them.
 
 use std::borrow::Cow;
-use std::num::NonZeroUsize;
 
+use super::assessor::{Ask, View};
 use super::{Answer, Assessor, Calibration, Query, Question, split_of};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Local};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 
@@ -47,7 +47,7 @@ pub struct Predictor<'a> {
     pub(super) provenance: Provenance<'a>,
     /// The only entities that compete, ascending.
     pub(super) candidates: Option<Vec<EntityId>>,
-    threads: Option<NonZeroUsize>,
+    local: Local,
 }
 
 impl<'a> Predictor<'a> {
@@ -55,10 +55,12 @@ impl<'a> Predictor<'a> {
         assessor: Assessor<'a>,
         calibration: &'a Calibration,
         provenance: Provenance<'a>,
-        threads: Option<NonZeroUsize>,
+        local: Local,
     ) -> Self {
-        let threads = threads.or_else(|| std::thread::available_parallelism().ok());
-        Self { graph: assessor.graph, assessor, calibration, provenance, candidates: None, threads }
+        // Asking the system for its cores takes longer than a small query does.
+        let threads = local.threads.or_else(|| std::thread::available_parallelism().ok());
+        let local = Local { threads, ..local };
+        Self { graph: assessor.graph, assessor, calibration, provenance, candidates: None, local }
     }
 
     /// Lets only these `candidates` be answers. Ranks and probabilities are then among them.
@@ -99,6 +101,33 @@ impl<'a> Predictor<'a> {
         let questions = triples.iter().map(|names| self.question(Query::new(names.map(Some))));
         let questions = questions.collect::<Result<Vec<_>>>()?;
         Ok(self.answer(&questions, &PredictOptions::default())?.into_iter().flatten().collect())
+    }
+
+    /// The name of every entity, in the order of [`Predictor::score_entities`].
+    pub fn entities(&self) -> Vec<&'a str> {
+        self.entity_ids().map(|entity| self.graph.entity_name(entity)).collect()
+    }
+
+    /// For each of `queries`, which ask for a head or a tail, the score of every entity. This is for
+    /// outside evaluators: stated answers are not hidden, so their scores must be filtered out.
+    pub fn score_entities(&self, queries: &[Query]) -> Result<Vec<Vec<f32>>> {
+        let ask = |&query| match self.question(query)? {
+            Question::Open { given, relation } => Ok(Ask::open(given, relation)),
+            _ => Err(Error::input("each query must ask for a head or for a tail")),
+        };
+        let asks = queries.iter().map(ask).collect::<Result<Vec<_>>>()?;
+        let scores = |_, view: &View| self.entity_ids().map(|id| view.scores.of(id)).collect();
+        self.assessor.read(&self.cluster(), &asks, scores)
+    }
+
+    /// The head, the relation and the tail that `answer` to `query` claims.
+    pub fn claim(&self, query: Query, answer: &Answer<'a>) -> Result<[&'a str; 3]> {
+        let names = self.question(query)?.names(self.graph);
+        Ok(names.map(|name| name.or(answer.relation).unwrap_or(answer.entity)))
+    }
+
+    fn entity_ids(&self) -> impl Iterator<Item = EntityId> {
+        (0..self.graph.entities()).map(EntityId::new)
     }
 
     /// The entity that an answer calls `name`, as it is shown to people: with its label, and safe
@@ -171,7 +200,7 @@ impl<'a> Predictor<'a> {
     }
 
     pub(crate) fn cluster(&self) -> Cluster {
-        Cluster::solo(self.threads)
+        self.local.cluster()
     }
 
     fn trained_relation(&self, name: &str) -> Result<RelationId> {

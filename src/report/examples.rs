@@ -1,16 +1,15 @@
 //! Example predictions. They are drawn by chance, not for being right.
 
-use minijinja::{Value, context};
+use minijinja::Value;
 use rand::seq::IndexedRandom;
 
+use super::drawing::{self, Tag};
 use crate::error::Result;
 use crate::graph::{Split, Triple};
-use crate::query::{Answer, PredictOptions, Predictor, Question};
+use crate::query::{Answer, PredictOptions, Predictor, Query, Question};
 use crate::random::stream;
 
 const EXAMPLES: usize = 4;
-/// How many rules of an answer have their path drawn.
-const PATHS: usize = 3;
 
 /// The best answer to a held-out query of each of the most frequent relations.
 pub fn of_graph(predictor: &Predictor) -> Result<Vec<Value>> {
@@ -36,40 +35,16 @@ pub fn of_graph(predictor: &Predictor) -> Result<Vec<Value>> {
     let answered = facts.iter().zip(&replies).filter_map(|(&fact, answers)| {
         Some(example(predictor, graph.names(fact), answers.first()?))
     });
-    Ok(answered.collect())
+    answered.collect()
 }
 
-fn example(predictor: &Predictor, fact: [&str; 3], answer: &Answer) -> Value {
-    let [drawn, rest] = answer.leading_reasons(fact[0], PATHS);
-    let paths = drawn.iter().map(|reason| {
-        let steps = reason.steps(fact[0]).into_iter().map(|step| {
-            context! {
-                relation => predictor.shown_relation(step.relation).into_owned(),
-                is_forward => step.is_forward,
-                reached => predictor.shown_entity(step.reached).into_owned(),
-            }
-        });
-        let counts = reason.counts().map(|counts| format!(" ({counts})")).unwrap_or_default();
-        context! { rule => format!("{}{counts}", reason.shown), contribution => reason.contribution, steps => Value::from_iter(steps) }
-    });
-    let more = (!rest.is_empty()).then(|| {
-        (format!("{} more rules", rest.len()), rest.iter().map(|reason| reason.contribution).sum())
-    });
-    let others = answer.other_terms.iter().flatten();
-    let parts = others.clone().flat_map(|term| &term.parts);
-    let others = others.map(|term| (term.name.to_owned(), term.contribution));
-    let [given, relation, expected] = predictor.shown(fact).map(String::from);
-    context! {
-        given,
-        relation,
-        expected,
-        answer => predictor.shown_entity(answer.entity).into_owned(),
-        is_right => answer.known.is_some(),
-        confidence => answer.confidence,
-        probability => answer.probability,
-        score => answer.score,
-        paths => Value::from_iter(paths),
-        terms => Value::from_iter(more.into_iter().chain(others)),
-        prior => Value::from_iter(parts.map(|part| (part.description.clone(), part.contribution))),
-    }
+fn example<'a>(predictor: &Predictor<'a>, fact: [&str; 3], answer: &Answer<'a>) -> Result<Value> {
+    let [head, relation, tail] = fact;
+    let text = match answer.known {
+        Some(_) => "✓ a held-out fact".to_owned(),
+        None => format!("held out: {}", predictor.shown_entity(tail)),
+    };
+    let tag = Tag { is_good_news: answer.known.is_some(), text };
+    let card = drawing::card(predictor, Query::tails(head, relation), answer, Some(tag))?;
+    Ok(Value::from_safe_string(card))
 }

@@ -4,19 +4,23 @@
 //! template escapes every value; the rules travel as JSON and reach the page only as text nodes.
 
 mod curves;
+mod drawing;
 mod examples;
 mod findings;
 mod measures;
 mod reliability;
 mod rules;
+mod templates;
+
+pub use drawing::draw;
 
 use std::num::NonZeroUsize;
 
-use minijinja::{Environment, Value, context};
+use minijinja::{Value, context};
 
 use crate::cluster::Cluster;
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::eval::Bin;
 use crate::graph::Split;
 use crate::ingest::read_text;
@@ -67,16 +71,10 @@ pub fn write(model: &Model, survey: &Survey, run: &RunDirectory) -> Result<()> {
         curves => curves::read(&run.metrics())?,
         measures => measures::of(&results, model.graph().ok()),
         learned => learned(model, survey, &results)?,
-        style => Value::from_safe_string(include_str!("page.css").to_owned()),
+        style => Value::from_safe_string([drawing::STYLE, include_str!("page.css")].concat()),
         script => Value::from_safe_string(include_str!("page.js").to_owned()),
     };
-    let mut templates = Environment::new();
-    templates.add_filter("fixed", |number: f64, places: usize| format!("{number:.places$}"));
-    templates.add_filter("grouped", grouped);
-    let html = templates
-        .render_named_str("page.html", include_str!("page.html"), page)
-        .map_err(|cause| Error::failed(format!("cannot render the report: {cause}")))?;
-    store::write(&run.report(), html.as_bytes())
+    store::write(&run.report(), templates::render("page.html", page)?.as_bytes())
 }
 
 /// The size of the data, the rules, and what they predict and doubt.
@@ -96,18 +94,10 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
             (graph.triples(Split::Train).len(), "training facts"),
             (listed.chains.len() + listed.constants.len(), "rules"),
         ],
-        examples => examples::of_graph(&model.predictor_on(graph)?)?,
+        examples => examples::of_graph(&model.evaluation_predictor()?)?,
         missing => survey.missing.clone(),
         doubtful => survey.doubtful.clone(),
         reliability => reliability::plots(results, &survey.reliability),
         rules => rules::of_graph(graph, listed),
     })
-}
-
-/// `1234567` as `1,234,567`.
-fn grouped(number: u64) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
 }

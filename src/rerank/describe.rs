@@ -1,52 +1,20 @@
 //! From a shortlist to all that the reranker sees of it.
 
-use super::context::{Context, Hint};
-use super::evidence::{Asked, BIAS, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
-use super::inverse::{self, Ballot};
-use super::summary::{SUMMARY, summarise};
-use super::table::Embedding;
-use super::view::View;
+use super::context::Context;
+use super::evidence::{BIAS, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
+use super::inverse::{self, VoteCounter};
+use super::rows::Rows;
+use super::summary::summarise;
+use super::view::{Asked, View};
 use crate::graph::Graph;
 use crate::ground::{Simd, Tile};
-use crate::predictor::{Features, Firing, RuleSet, Shortlist};
-
-/// One query's rows, as the network takes them.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Rows {
-    /// The log-linear score of each row.
-    pub scores: Vec<f32>,
-    /// How many of the first rows are held-out answers.
-    pub answers: usize,
-    pub firings: Vec<Firing>,
-    pub hints: Vec<Hint>,
-    /// The head's hints, which hold for every row.
-    pub head_hints: Vec<Hint>,
-    pub summaries: Vec<[f32; SUMMARY]>,
-    /// For each row, what the [`Source`]s say. Empty if none is used.
-    pub evidence: Vec<Embedding>,
-}
-
-impl Rows {
-    pub fn len(&self) -> usize {
-        self.scores.len()
-    }
-
-    /// The memory that it takes.
-    pub fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + size_of_val(&self.scores[..])
-            + size_of_val(&self.firings[..])
-            + size_of_val(&self.hints[..])
-            + size_of_val(&self.summaries[..])
-            + size_of_val(&self.evidence[..])
-    }
-}
+use crate::predictor::{Features, RuleSet, Shortlist};
 
 /// One thread's memory.
 #[derive(Default)]
 pub struct Scratch {
     pub gatherer: Gatherer,
-    ballot: Ballot,
+    vote_counter: VoteCounter,
 }
 
 /// What the rows of one relation are made from.
@@ -63,11 +31,9 @@ pub struct Describer<'a> {
 impl Describer<'_> {
     /// The rows of each of the `lists` of `tile`. A list with no rivalry has none.
     pub fn describe(&self, tile: &Tile, lists: &[Shortlist], scratch: &mut Scratch) -> Vec<Rows> {
-        let votes = self
-            .selection
-            .sources
-            .contains(&Source::BothEnds)
-            .then(|| scratch.ballot.count(self.graph, tile, self.voters, self.features, lists));
+        let votes = self.selection.sources.contains(&Source::BothEnds).then(|| {
+            scratch.vote_counter.count(self.graph, tile, self.voters, self.features, lists)
+        });
         let mut all = vec![Rows::default(); lists.len()];
         for (lane, list) in lists.iter().enumerate().filter(|(_, list)| list.entities.len() > 1) {
             let asked = Asked {
@@ -104,7 +70,7 @@ impl Describer<'_> {
             firings: list.firings.clone(),
             hints: self.context.hints_of_candidates(asked.view, asked.candidates),
             head_hints: self.context.hints_of_head(asked.view, asked.head),
-            summaries: summarise(list, self, asked),
+            summaries: summarise(list, self.rules, self.features, asked),
             evidence,
         }
     }

@@ -6,10 +6,11 @@
 //! the correction is the network's reading of the chain rules.
 
 use super::constants::{self, Firing};
-use super::describe::Rows;
-use super::evidence::{Asked, End, Gatherer, INVERSE_VOTE, Selection};
+use super::evidence::{End, Gatherer, INVERSE_VOTE, Selection};
 use super::neighbours::Vote;
-use super::table::Embedding;
+use super::rows::Rows;
+use super::vector::Embedding;
+use super::view::Asked;
 use crate::graph::EntityId;
 use crate::rule::{ConstantRule, Evidence};
 
@@ -32,13 +33,13 @@ pub enum Cause {
 }
 
 /// All that speaks of the candidates of one query.
-pub struct Witnesses<'a> {
+pub struct Attribution<'a> {
     asked: Asked<'a>,
     firings: [Vec<Firing>; 2],
     votes: [Vec<Vote>; 2],
 }
 
-impl<'a> Witnesses<'a> {
+impl<'a> Attribution<'a> {
     pub fn gather(asked: Asked<'a>, selection: Selection, gatherer: &mut Gatherer) -> Self {
         let (mut firings, mut votes) = <([Vec<_>; 2], [Vec<_>; 2])>::default();
         gatherer.gather(

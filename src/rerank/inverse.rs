@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::summary::squashed;
+use super::vector::squashed;
 use crate::graph::{EntityId, Graph};
 use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Tile};
 use crate::predictor::{Features, RuleSet, Shortlist};
@@ -60,13 +60,13 @@ impl Tally {
 
 /// One thread's memory for counting votes.
 #[derive(Default)]
-pub struct Ballot {
+pub struct VoteCounter {
     grounder: Grounder<CHANNELS>,
     /// For each entity, a mask of the lanes that list it. All zero between uses.
     listed: Vec<u16>,
 }
 
-impl Ballot {
+impl VoteCounter {
     /// The votes of the `turned` rules on each row of the `lists` of `tile`.
     pub fn count(
         &mut self,

@@ -1,6 +1,10 @@
 //! The second stage: a correction to the log-linear score of each query's best candidates.
 //!
-//! It is RNNLogic+, `MLP(AGG({v_rule, features}))`, shown three more kinds of evidence that would be
+//! ```text
+//! score(e) = first stage(e) + MLP(AGG({v_rule, features}), evidence(e))
+//! ```
+//!
+//! It is RNNLogic+, shown three more kinds of evidence that would be
 //! too dear to gather for every entity: rules with [`constants`], the vote of the [`inverse`] query,
 //! and [`neighbours`] that correct each other. One [`network`] weighs them all. It has no parameter
 //! for an entity, and is trained on training facts that are hidden from their own queries, with the
@@ -19,11 +23,13 @@ mod network;
 mod peers;
 mod pna;
 mod ranker;
+mod rows;
 mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
 mod train;
+mod vector;
 mod view;
 
 pub use evidence::{End, Source};
@@ -39,14 +45,16 @@ use tch::Device;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Simd;
 use crate::learn::Parameters;
-use crate::predictor::{Features, answer_loss};
-use crate::random::Random;
+use crate::predictor::{Features, LONGEST_SHORTLIST, Length, RuleSet, answer_loss};
+use crate::random::{Random, stream};
 use crate::rule::ConstantRule;
-use crate::store::since_version_2;
-use describe::Rows;
+use crate::setting::Size;
+use crate::store::{Soundness, ensure, since_version_2};
 use evidence::Selection;
 use network::{Network, Pass};
-use table::{Embedding, Table, WIDTH};
+use rows::Rows;
+use table::Table;
+use vector::{Embedding, WIDTH};
 
 /// The log-odds of a list's best row before it is corrected.
 const BEST_LOG_ODDS: f32 = 2.0;
@@ -79,6 +87,9 @@ pub struct Reranker {
     /// If the rules came from a file, those with constants. No others are then used.
     #[serde(deserialize_with = "since_version_2")]
     given: Option<Given>,
+    /// As in [`Length`].
+    #[serde(deserialize_with = "since_version_2")]
+    growth: f32,
 }
 
 /// The gradient of the loss on some queries of one relation.
@@ -91,10 +102,7 @@ struct Gradient {
 impl Reranker {
     fn new(config: &Config, tables: Vec<Table>, given: Option<Given>, random: &mut Random) -> Self {
         let (aggregator, sources) = (config.aggregator, config.evidence.clone());
-        let mut network = network::initial(!sources.is_empty(), random);
-        if aggregator == Aggregator::Pna {
-            network.linear("pna", pna::OUTPUTS, WIDTH, random);
-        }
+        let network = parameters(aggregator, &sources, random);
         Self {
             aggregator,
             length: config.shortlist.get(),
@@ -104,7 +112,31 @@ impl Reranker {
             sources,
             neighbours: config.neighbours.get(),
             given,
+            growth: config.growth.get(),
         }
+    }
+
+    pub fn check(&self, sets: &[RuleSet]) -> Soundness {
+        let fresh = parameters(self.aggregator, &self.sources, &mut stream(0, "shape", &[]));
+        let has_evidence = !self.sources.is_empty();
+        ensure(
+            self.network.is_like(&fresh)
+                && (1..=LONGEST_SHORTLIST).contains(&self.length)
+                && (!has_evidence || (1..=Size::MOST).contains(&self.neighbours))
+                && self.tables.len() == sets.len(),
+            "the reranker has impossible sizes",
+        )?;
+        self.tables.iter().enumerate().try_for_each(|(index, table)| {
+            let inverse = RelationId::new(index).inverse();
+            table.check(&sets[index], &sets[inverse.index()], has_evidence)
+        })
+    }
+
+    /// The length of the shortlists of the queries that users ask.
+    fn answering_length(&self) -> Length {
+        let growth = std::env::var("HM_GROWTH").map_or(self.growth, |it| it.parse().unwrap());
+        let least = std::env::var("HM_LEAST").map_or(self.length, |it| it.parse().unwrap());
+        Length { least, growth }
     }
 
     fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {
@@ -167,6 +199,15 @@ impl Reranker {
         }
         Gradient { loss, network: of_network, table: of_table }
     }
+}
+
+/// The shared network before training.
+fn parameters(aggregator: Aggregator, sources: &[Source], random: &mut Random) -> Parameters {
+    let mut network = network::initial(!sources.is_empty(), random);
+    if aggregator == Aggregator::Pna {
+        network.linear("pna", pna::OUTPUTS, WIDTH, random);
+    }
+    network
 }
 
 /// The loss of one query, and its slope at each row's correction.

@@ -13,9 +13,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::evidence::Asked;
 use super::peers::{MASK, Peers};
-use super::view::View;
+use super::view::{Asked, View};
 use crate::graph::{EntityId, Link};
 use crate::ground::{LANES, Lanes};
 

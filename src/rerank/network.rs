@@ -9,9 +9,9 @@
 //! Its matrices are so small that a call into libtorch would take longer than their product, and
 //! plain loops give a row the same bits whatever batch it comes in.
 
-use super::describe::Rows;
+use super::rows::Rows;
 use super::summary::SUMMARY;
-use super::table::{Embedding, WIDTH, add_scaled, dot};
+use super::vector::{Embedding, Readout, WIDTH, add_scaled, dot};
 use crate::learn::{Init, Parameters};
 use crate::random::Random;
 
@@ -71,13 +71,6 @@ impl Layer {
         slopes.iter().for_each(|slope| add_scaled(&mut self.bias, slope, 1.0));
         add_product(&mut self.by_input, |input, row| inputs[row][input], slopes);
     }
-}
-
-/// The weights that turn a row into its correction.
-#[derive(Clone, Copy, Default)]
-pub struct Readout {
-    pub output: Embedding,
-    pub direct: Embedding,
 }
 
 /// The parameters in the layout that the loops want, or their gradient in the same.

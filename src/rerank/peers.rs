@@ -5,8 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::evidence::Asked;
-use super::view::View;
+use super::view::{Asked, View};
 use crate::graph::{EntityId, Link, RelationId};
 
 /// The candidates in one mask.

@@ -2,8 +2,9 @@
 
 use tch::{Kind, Tensor};
 
-use super::describe::Rows;
-use super::table::{Embedding, Table, WIDTH};
+use super::rows::Rows;
+use super::table::Table;
+use super::vector::{Embedding, WIDTH};
 use crate::ground::CHANNELS;
 use crate::learn::{Tensors, floats};
 use crate::predictor::Features;

@@ -5,13 +5,15 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashSet;
 
 use super::constants;
-use super::describe::{Describer, Rows, Scratch};
-use super::evidence::{Asked, End, Source};
-use super::explain::{Cause, Witnesses};
+use super::describe::{Describer, Scratch};
+use super::evidence::{End, Source};
+use super::explain::{Attribution, Cause};
 use super::network::Network;
+use super::rows::Rows;
 use super::summary::SUMMARY;
-use super::table::{Embedding, Table, WIDTH};
-use super::view::View;
+use super::table::Table;
+use super::vector::{Embedding, WIDTH};
+use super::view::{Asked, View};
 use super::{Reranker, inverse, listing, log_sum_exp};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, RelationId};
@@ -55,7 +57,8 @@ impl<'a> Ranker<'a> {
     pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
         let tile = self.first.tile(relation, queries);
         let Some(stage) = self.stage(relation) else { return self.first.score(&tile) };
-        let (mut all, lists) = self.first.score_and_shortlist(&tile, stage.reranker.length);
+        let (mut all, lists) =
+            self.first.score_and_shortlist(&tile, stage.reranker.answering_length());
         let described = self.describe(&stage, &tile, &lists);
         for ((scores, list), rows) in all.iter_mut().zip(&lists).zip(&described) {
             for (&entity, correction) in list.entities.iter().zip(stage.corrections(rows)) {
@@ -69,18 +72,18 @@ impl<'a> Ranker<'a> {
     pub fn causes(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<(Cause, f32)>> {
         let relation = tile.relation();
         let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
-        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.length);
+        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.answering_length());
         let rows = self.describe(&stage, tile, &lists).remove(0);
         let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
 
         let (view, candidates) =
             (&View::new(self.first.graph, tile, 0), &lists[0].entities[..rows.len()]);
         let asked = Asked { view, head: tile.queries()[0].head, relation, candidates };
-        let witnesses = self.scratch.with(|scratch| {
-            Witnesses::gather(asked, stage.describer.selection, &mut scratch.gatherer)
+        let attribution = self.scratch.with(|scratch| {
+            Attribution::gather(asked, stage.describer.selection, &mut scratch.gatherer)
         });
         let parts = |row: usize| {
-            witnesses
+            attribution
                 .parts(&rows, row, corrections[row], |rows| stage.corrected(rows, &aggregates)[row])
         };
         let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
@@ -171,7 +174,8 @@ impl Stage<'_> {
         let mut tally = constants::Tally::default();
         tally.add_counts(counts.support as u32, counts.predictions as u32);
         let mut evidence = vec![[0.0; WIDTH]; 2];
-        evidence[0][End::Head.constants()].copy_from_slice(&tally.features(USUAL_EDGES, askers));
+        evidence[0][End::Head.constants()][..constants::FEATURES]
+            .copy_from_slice(&tally.features(USUAL_EDGES, askers));
         let rows = Rows {
             scores: vec![0.0; 2],
             summaries: vec![[0.0; SUMMARY]; 2],

@@ -1,10 +1,10 @@
 //! Features of a shortlisted candidate that mean the same for every relation, so that relations
 //! with few facts learn from the others.
 
-use super::describe::Describer;
-use super::evidence::Asked;
+use super::vector::squashed;
+use super::view::Asked;
 use crate::ground::{BACKWARD, COUNT, FORWARD};
-use crate::predictor::{Shortlist, damped};
+use crate::predictor::{Features, RuleSet, Shortlist, damped};
 
 /// The numbers in a summary.
 pub const SUMMARY: usize = 24;
@@ -25,7 +25,12 @@ struct Votes {
 
 /// The summary of each row of `list`.
 #[inline(always)]
-pub fn summarise(list: &Shortlist, describer: &Describer, asked: Asked) -> Vec<[f32; SUMMARY]> {
+pub fn summarise(
+    list: &Shortlist,
+    rules: &RuleSet,
+    features: Features,
+    asked: Asked,
+) -> Vec<[f32; SUMMARY]> {
     let Asked { view, head, relation, .. } = asked;
     let known = damped(view.degree_in(head, relation) as f32);
     let head_degree = damped(view.degree(head) as f32);
@@ -64,20 +69,17 @@ pub fn summarise(list: &Shortlist, describer: &Describer, asked: Asked) -> Vec<[
             votes.walks[1] / 2.0,
         ]
     };
-    count_votes(list, describer).into_iter().enumerate().map(summary).collect()
+    count_votes(list, rules, features).into_iter().enumerate().map(summary).collect()
 }
 
 #[inline(always)]
-fn count_votes(list: &Shortlist, describer: &Describer) -> Vec<Votes> {
+fn count_votes(list: &Shortlist, rules: &RuleSet, features: Features) -> Vec<Votes> {
     let mut all = vec![Votes::default(); list.entities.len()];
     for firings in list.firings.chunk_by(|a, b| a.rule() == b.rule()) {
-        let (weights, length) = (
-            describer.rules.weights(firings[0].rule()),
-            describer.rules.body(firings[0].rule()).len(),
-        );
+        let rule = firings[0].rule();
+        let (weights, length) = (rules.weights(rule), rules.body(rule).len());
         for firing in firings {
-            let (votes, features) =
-                (&mut all[firing.row()], describer.features.decode(firing.code));
+            let (votes, features) = (&mut all[firing.row()], features.decode(firing.code));
             let parts =
                 [COUNT, FORWARD, BACKWARD].map(|channel| weights[channel] * features[channel]);
             let vote = parts.iter().sum::<f32>();
@@ -92,9 +94,4 @@ fn count_votes(list: &Shortlist, describer: &Describer) -> Vec<Votes> {
         }
     }
     all
-}
-
-/// Close to `x` near 0, and logarithmic far from it.
-pub fn squashed(x: f32) -> f32 {
-    (1.4 * damped(x.abs())).copysign(x)
 }

@@ -5,20 +5,15 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::context::{Context, Hint};
-use super::describe::Rows;
-use super::network::Readout;
-use crate::ground::{CHANNELS, LANES, Lanes, Simd};
+use super::rows::Rows;
+use super::vector::{Embedding, Readout, WIDTH, add_scaled};
+use crate::ground::{CHANNELS, Simd};
 use crate::predictor::{Features, RuleSet};
-use crate::store::since_version_2;
-
-/// The size of an embedding.
-pub const WIDTH: usize = 32;
-
-pub type Embedding = [f32; WIDTH];
+use crate::store::{Soundness, ensure, since_version_2};
 
 /// Rows of [`WIDTH`]: the relation's bias, its output weights, an embedding for each column of
-/// its context, one for each channel of each rule and, if there is evidence, its direct weights. All start at zero, so a relation with
-/// little evidence stays close to the shared network.
+/// its context, one for each channel of each rule and, if there is evidence, its direct weights. All
+/// start at zero, so a relation with little evidence stays close to the shared network.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Table {
     pub context: Context,
@@ -39,6 +34,21 @@ impl Table {
         let rows =
             FIRST_COLUMN + context.columns() + CHANNELS * rules.len() + usize::from(has_direct);
         Self { values: vec![0.0; WIDTH * rows], context, has_direct, voters }
+    }
+
+    /// Checks a table of `rules` whose voters are among the `inverse` ones.
+    pub fn check(&self, rules: &RuleSet, inverse: &RuleSet, has_direct: bool) -> Soundness {
+        if self.values.is_empty() {
+            return Ok(());
+        }
+        let rows = self.first_rule() + CHANNELS * rules.len() + usize::from(has_direct);
+        ensure(
+            self.context.columns() <= usize::from(u8::MAX)
+                && (self.values.len(), self.has_direct) == (WIDTH * rows, has_direct)
+                && self.voters.is_sorted_by(|a, b| a < b)
+                && self.voters().all(|voter| voter < inverse.len()),
+            "the reranker's embeddings do not fit the rules",
+        )
     }
 
     pub fn voters(&self) -> impl Iterator<Item = usize> + Clone {
@@ -152,18 +162,4 @@ fn column(hint: &Hint) -> usize {
 #[inline(always)]
 fn weight(hint: &Hint) -> f32 {
     f32::from(hint.degree) * Hint::UNIT
-}
-
-#[inline(always)]
-pub fn add_scaled(sum: &mut Embedding, term: &Embedding, factor: f32) {
-    let mut result = *sum;
-    for index in 0..WIDTH {
-        result[index] += term[index] * factor;
-    }
-    *sum = result;
-}
-
-#[inline(always)]
-pub fn dot(one: &Embedding, other: &Embedding) -> f32 {
-    Lanes::from_fn(|lane| one[lane] * other[lane] + one[LANES + lane] * other[LANES + lane]).sum()
 }

@@ -8,15 +8,16 @@ use rand::RngExt;
 
 use super::context::Context;
 use super::describe::{Describer, Scratch};
-use super::evidence::{Asked, Gatherer, Selection};
-use super::view::View;
+use super::evidence::{Gatherer, Selection};
+use super::view::{Asked, View};
 use super::*;
 use crate::generate::family;
 use crate::graph::testing::{arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};
 use crate::ground::{Hiding, Query, Tile};
 use crate::learn::testing::check_gradient;
-use crate::predictor::tests::{DEFAULT, rules, workshop};
+use crate::predictor::Series;
+use crate::predictor::tests::{DEFAULT, rules, training_data};
 use crate::predictor::{Predictor, RuleSet};
 use crate::random::stream;
 use crate::rule::{Spelling, Written};
@@ -69,7 +70,7 @@ proptest! {
         for hiding in [Hiding::Edge, Hiding::Pair] {
             let query = Query { head: fact.head, held_out: vec![fact.tail] };
             let tile = Tile::training(&graph, fact.relation, std::slice::from_ref(&query), hiding);
-            let lacking = graph.with_only(|other| !tile.hidden().contains(&(other, 0)));
+            let lacking = graph.with_only(|other| tile.hidden().iter().all(|hidden| hidden.edge != other));
             let scores = |graph, query| {
                 let ranker = ranker(graph, hiding, &sets, Some(&reranker));
                 ranker.score(fact.relation, &[query]).remove(0).into_dense()
@@ -118,9 +119,9 @@ proptest! {
         let sets = vec![rules(&graph); graph.trained_relations()];
         let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
-        let (_, lists) = first.score_and_shortlist(&tile, 6);
+        let (_, lists) = first.score_and_shortlist(&tile, Length { least: 6, growth: 0.0 });
         let turned = inverse::turned(&sets[0], 0..sets[0].len());
-        let votes = inverse::Ballot::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
+        let votes = inverse::VoteCounter::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
         for (&candidate, vote) in lists[0].entities.iter().zip(&votes[0]) {
             let parts = first.parts(&Tile::asking(relation.inverse(), &[candidate]), &[head]).remove(0);
             let expected: f32 = parts.rules.iter().map(|&(_, vote)| vote).sum();
@@ -186,9 +187,9 @@ fn the_listing_has_a_planted_rule_with_its_counts() {
 #[test]
 fn the_gradients_of_both_aggregators_match_finite_differences() {
     let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
-    let (workshop, mut rules) = (workshop(&graph, DEFAULT), rules(&graph));
-    let tile = workshop.instances.tile(&graph, relation, ("test", 0), 0);
-    let lists = workshop.shortlists(&tile, &rules, 6);
+    let (data, mut rules) = (training_data(&graph, DEFAULT), rules(&graph));
+    let tile = data.instances.tile(&graph, relation, Series::only("test"), 0);
+    let lists = data.shortlists(&tile, &rules, 6);
     let firings = lists.iter().flat_map(|list| &list.firings);
     let firing: Vec<_> = firings.map(|firing| rules.body(firing.rule())).collect();
     rules.retain(|body, _| firing.contains(body));
@@ -202,7 +203,7 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
             features: DEFAULT.features,
             selection: EVERYTHING,
         };
-        let lists = workshop.shortlists(&tile, &rules, start.length);
+        let lists = data.shortlists(&tile, &rules, start.length);
         let mut rows = describer.describe(&tile, &lists, &mut Scratch::default());
         rows.retain(|rows| rows.len() > 0);
         let gradient = |moved: &Reranker| {

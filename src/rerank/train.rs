@@ -13,19 +13,22 @@ use serde::{Deserialize, Serialize};
 use tch::Device;
 
 use super::context::Context;
-use super::describe::{Describer, Rows, Scratch};
+use super::describe::{Describer, Scratch};
 use super::network::Network;
+use super::rows::Rows;
 use super::table::Table;
 use super::{Aggregator, Given, Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
 use crate::learn::{Adagrad, Adam, annealed};
+use crate::predictor::Series;
 use crate::predictor::fit::Seen;
-use crate::predictor::{Instances, LONGEST_SHORTLIST, Plan, RuleSet, Workshop};
+use crate::predictor::{Instances, LONGEST_SHORTLIST, Plan, RuleSet, TrainingData};
 use crate::random::stream;
 use crate::rule::ConstantRule;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
+use crate::store::{Soundness, ensure};
 
 /// The tiles in one chunk.
 const CHUNK: usize = 2;
@@ -49,6 +52,7 @@ pub struct Config {
     pub vote_budget: Count,
     pub aggregator: Aggregator,
     pub shortlist: Count,
+    pub growth: NonNegative,
     pub folds: Auto<Size>,
     pub effort: Positive,
     pub epochs: Auto<Count>,
@@ -100,7 +104,7 @@ struct Chunk {
 /// The examples, and this rank's rows of them. They follow from the first stage, so no checkpoint
 /// holds them.
 pub struct Cache<'a> {
-    workshop: &'a Workshop<'a>,
+    data: &'a TrainingData<'a>,
     folds: &'a [Examples<'a>],
     given: Option<FxHashSet<ConstantRule>>,
     chunks: Vec<Chunk>,
@@ -120,13 +124,13 @@ pub struct Cache<'a> {
 impl Training {
     pub fn new(
         cluster: &Cluster,
-        workshop: &Workshop,
+        data: &TrainingData,
         folds: &[Examples],
         config: &Config,
         given: Option<Given>,
         seed: u64,
     ) -> Result<Self> {
-        let (graph, sets) = (workshop.graph, folds[0].sets);
+        let (graph, sets) = (data.graph, folds[0].sets);
         let effort = config.effort.get() / (folds.len() as f32).sqrt();
         let mut tiles = Vec::new();
         for fold in folds {
@@ -139,9 +143,8 @@ impl Training {
         let jobs = Jobs::costing(sets.iter().map(|set| set.cost));
         let outlines = cluster.map(&jobs, |relation| {
             let relation = RelationId::new(relation);
-            let trials =
-                0..workshop.instances.tiles(relation).min(TRIAL_TILES * usize::from(votes));
-            let tile = |index| workshop.instances.tile(graph, relation, ("voters", 0), index);
+            let trials = 0..data.instances.tiles(relation).min(TRIAL_TILES * usize::from(votes));
+            let tile = |index| data.instances.tile(graph, relation, Series::only("voters"), index);
             let trials: Vec<_> = trials.map(tile).collect();
             let (inverse, budget) =
                 (&sets[relation.inverse().index()], config.vote_budget.get() as u64);
@@ -157,11 +160,6 @@ impl Training {
         };
         let tables = outlines.into_iter().enumerate().map(table).collect();
         let reranker = Reranker::new(config, tables, given, &mut stream(seed, "reranker", &[]));
-        let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
-        let epochs = config
-            .epochs
-            .0
-            .map_or((SUGGESTED_TILES / (CHUNK * chunks).max(1)).clamp(1, 3), Count::get);
         Ok(Self {
             adam: Adam::new(reranker.network.values().len()),
             adagrads: reranker
@@ -169,7 +167,7 @@ impl Training {
                 .iter()
                 .map(|table| Adagrad::new(table.values.len(), 1.0))
                 .collect(),
-            steps: epochs * chunks.min(config.batches.get()),
+            steps: steps(&tiles, config),
             step: 0,
             seed,
             reranker,
@@ -177,17 +175,36 @@ impl Training {
         })
     }
 
+    pub fn check(&self, folds: &[Examples], config: &Config) -> Soundness {
+        let (sets, tables) = (folds[0].sets, &self.reranker.tables);
+        self.reranker.check(sets)?;
+        let has_table = |(&tiles, table): (&usize, &Table)| tiles == 0 || !table.values.is_empty();
+        let is_possible = |(fold, tiles): (&Examples, &[usize])| {
+            fold.instances.affords(tiles, 1) && tiles.iter().zip(tables).all(has_table)
+        };
+        ensure(
+            self.adam.fits(self.reranker.network.values().len())
+                && self.adagrads.len() == tables.len()
+                && self.adagrads.iter().zip(tables).all(|(it, table)| it.fits(table.values.len()))
+                && self.tiles.len() == folds.len() * sets.len()
+                && folds.iter().zip(self.tiles.chunks(sets.len())).all(is_possible)
+                && self.steps == steps(&self.tiles, config)
+                && self.step <= self.steps,
+            "the reranker's training does not fit the settings",
+        )
+    }
+
     /// The examples, with nothing shortlisted yet. Rows that are kept may take so many `bytes`.
     pub fn cache<'a>(
         &self,
-        workshop: &'a Workshop<'a>,
+        data: &'a TrainingData<'a>,
         folds: &'a [Examples<'a>],
         config: &Config,
         bytes: usize,
     ) -> Cache<'a> {
         let mut all = Vec::new();
         for (fold, tiles) in self.tiles.chunks(self.reranker.tables.len()).enumerate() {
-            for (relation, &tiles) in workshop.graph.trained_relation_ids().zip(tiles) {
+            for (relation, &tiles) in data.graph.trained_relation_ids().zip(tiles) {
                 let cost = folds[fold].sets[relation.index()].cost;
                 let chunk = |first: usize| Chunk {
                     fold,
@@ -209,9 +226,9 @@ impl Training {
             batches.push(start..chunks.len());
         }
         Cache {
-            workshop,
+            data,
             folds,
-            given: self.reranker.given_on(workshop.graph),
+            given: self.reranker.given_on(data.graph),
             rows: vec![None; chunks.len()],
             is_kept: vec![false; chunks.len()],
             chunks,
@@ -272,8 +289,7 @@ impl Training {
         };
         let layout = plan.layout(|relation| self.reranker.tables[relation.index()].values.len());
         let totals = layout.length + self.reranker.network.values().len();
-        let (network, features) =
-            (Network::new(&self.reranker.network), cache.workshop.form.features);
+        let (network, features) = (Network::new(&self.reranker.network), cache.data.form.features);
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.clone().collect());
         let sums = cluster.sum(&jobs, totals + 2, |job, sums| {
             let (relation, lists) =
@@ -297,7 +313,7 @@ impl Training {
             &of_network,
             config.rate.get() * annealed,
         );
-        let suggested = if cache.workshop.is_small() { DECAY_IF_SMALL } else { DECAY };
+        let suggested = if cache.data.is_small() { DECAY_IF_SMALL } else { DECAY };
         let weight_decay = config.weight_decay.0.map_or(suggested, NonNegative::get);
         for (relation, block) in layout.blocks {
             let of_folds = self.tiles[relation.index()..].iter().step_by(self.adagrads.len());
@@ -318,23 +334,30 @@ impl Training {
     }
 }
 
+/// The steps of all epochs over these `tiles`.
+fn steps(tiles: &[usize], config: &Config) -> usize {
+    let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
+    let suggested = (SUGGESTED_TILES / (CHUNK * chunks).max(1)).clamp(1, 3);
+    config.epochs.0.map_or(suggested, Count::get) * chunks.min(config.batches.get())
+}
+
 impl Cache<'_> {
     /// The rows of the queries of `chunk` that have something to teach.
     fn describe(&self, reranker: &Reranker, chunk: &Chunk) -> Vec<Rows> {
         let (Examples { instances, sets }, relation) = (&self.folds[chunk.fold], chunk.relation);
-        let (graph, table) = (self.workshop.graph, &reranker.tables[relation.index()]);
+        let (graph, table) = (self.data.graph, &reranker.tables[relation.index()]);
         let describer = Describer {
             graph,
             rules: &sets[relation.index()],
             voters: &inverse::turned(&sets[relation.inverse().index()], table.voters()),
             context: &table.context,
-            features: self.workshop.form.features,
+            features: self.data.form.features,
             selection: reranker.selection(self.given.as_ref()),
         };
         let mut all = Vec::new();
         for index in chunk.tiles.clone() {
-            let tile = instances.tile(graph, relation, ("rerank", 0), index);
-            let lists = self.workshop.shortlists(&tile, describer.rules, reranker.length);
+            let tile = instances.tile(graph, relation, Series::only("rerank"), index);
+            let lists = self.data.shortlists(&tile, describer.rules, reranker.length);
             all.extend(self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch)));
         }
         all.retain(|rows| rows.len() > 0);

@@ -17,8 +17,8 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(graph: &'a Graph, tile: &Tile, lane: usize) -> Self {
-        let own = tile.hidden().iter().filter(|&&(_, from)| from == lane);
-        let hidden: Vec<_> = own.map(|&(edge, _)| edge).collect();
+        let own = tile.hidden().iter().filter(|hidden| hidden.lane == lane);
+        let hidden: Vec<_> = own.map(|hidden| hidden.edge).collect();
         let mut touched = [0; 16];
         for edge in &hidden {
             touched[edge.head.index() / 64 % 16] |= 1 << (edge.head.index() % 64);
@@ -71,6 +71,15 @@ impl<'a> View<'a> {
         self.graph.edges(relation).from(source).len() - hidden.count()
     }
 
+    /// How many entities have an edge of `relation`.
+    pub fn sources(&self, relation: RelationId) -> usize {
+        let touched = self.hidden.chunk_by(|a, b| (a.head, a.relation) == (b.head, b.relation));
+        let is_emptied = |edges: &&[Triple]| {
+            edges[0].relation == relation && self.degree_in(edges[0].head, relation) == 0
+        };
+        self.graph.edges(relation).sources().len() - touched.filter(is_emptied).count()
+    }
+
     /// How many entities have an edge like `link`: of its relation, and to its neighbour.
     #[inline(always)]
     pub fn holders(&self, link: Link) -> usize {
@@ -85,6 +94,15 @@ impl<'a> View<'a> {
         let rest = &self.hidden[self.hidden.partition_point(|edge| edge.head < source)..];
         &rest[..rest.partition_point(|edge| edge.head == source)]
     }
+}
+
+/// The query `(head, relation, ?)` with its shortlist.
+#[derive(Clone, Copy)]
+pub struct Asked<'a> {
+    pub view: &'a View<'a>,
+    pub head: EntityId,
+    pub relation: RelationId,
+    pub candidates: &'a [EntityId],
 }
 
 /// The first `limit` of `all` that are none of the `hidden` edges.

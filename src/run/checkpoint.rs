@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::setting::{Auto, NonNegative};
 use crate::store::Format;
 
@@ -54,7 +54,7 @@ pub struct History {
 /// Writes the next checkpoint, and only then deletes the oldest.
 pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
     let older = list(folder)?;
-    let number = older.last().map_or(1, |(number, _)| number + 1);
+    let number = older.last().map_or(1, |(number, _)| number.saturating_add(1));
     FORMAT.write(
         &folder.join(format!("{number:06}.ckpt")),
         &[&crate::store::encode(history), state].concat(),
@@ -84,6 +84,12 @@ pub fn load<S: serde::de::DeserializeOwned>(folder: &Path) -> Result<Option<(His
         }
     }
     damaged.into_iter().next().map_or(Ok(None), |(_, error)| Err(error))
+}
+
+/// The error for a newest checkpoint in `folder` that is whole, but has this `fault`.
+pub fn unsound(folder: &Path, fault: &str) -> Error {
+    let newest = list(folder).ok().and_then(|mut all| all.pop());
+    FORMAT.damaged(&newest.map_or_else(|| folder.to_owned(), |(_, path)| path), fault)
 }
 
 /// The checkpoints in `folder` with their numbers, oldest first.

@@ -15,7 +15,8 @@ use super::checkpoint::{self, History};
 use super::{CheckpointConfig, RunDirectory};
 use crate::cluster::{Cluster, Journal};
 use crate::error::{Error, IoContext, Result};
-use crate::store;
+use crate::graph::Limits;
+use crate::store::{self, Soundness};
 
 /// One process's part in training a run.
 ///
@@ -68,10 +69,11 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The state in the newest whole checkpoint, if there is one.
-    pub fn resume<S: Serialize + DeserializeOwned>(&self) -> Result<Option<S>> {
+    /// The state in the newest whole checkpoint, if there is one. Its ids are within `limits`, and
+    /// the rest is for the method to check before it puts its [`Session::trust`] in it.
+    pub fn resume<S: Serialize + DeserializeOwned>(&self, limits: Limits) -> Result<Option<S>> {
         let (found, journal): (Option<(History, S)>, _) = self.cluster.on_coordinator(|_| {
-            let found = checkpoint::load(&self.run.checkpoints())?;
+            let found = limits.enforce(|| checkpoint::load(&self.run.checkpoints()))?;
             let metrics = found.as_ref().map_or("", |(history, _): &(History, S)| &history.metrics);
             store::write(&self.run.metrics(), metrics.as_bytes())?;
             let state = found.as_ref().map(|(_, state)| store::encode(state)).unwrap_or_default();
@@ -82,6 +84,13 @@ impl<'a> Session<'a> {
             self.history.replace(history);
             state
         }))
+    }
+
+    /// Fails on every rank if the state that the run has resumed with is not sound.
+    pub fn trust(&self, soundness: Soundness) -> Result<()> {
+        soundness.map_err(|fault| {
+            self.cluster.shared(checkpoint::unsound(&self.run.checkpoints(), fault))
+        })
     }
 
     /// Checkpoints if the timer has run out or any rank was asked to stop. In the latter case it

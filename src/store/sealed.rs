@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{atomic, version};
+use super::{Soundness, atomic, version};
 use crate::error::{Error, IoContext, Result};
 
 const MAGIC: &[u8; 8] = b"HORNMILL";
@@ -48,7 +48,18 @@ impl Format {
         let bytes = fs::read(path).cannot("read", path)?;
         let payload = self.unseal(path, &bytes)?;
         version::reading(version_of(&bytes), || postcard::from_bytes(payload))
-            .map_err(|cause| self.damaged(path, cause))
+            .map_err(|_| self.damaged(path, "it holds something that does not belong there"))
+    }
+
+    /// Like [`Format::load`], but the value must also pass `check`.
+    pub fn load_checked<T: DeserializeOwned>(
+        &self,
+        path: &Path,
+        check: impl FnOnce(&T) -> Soundness,
+    ) -> Result<T> {
+        let value = self.load(path)?;
+        check(&value).map_err(|fault| self.damaged(path, fault))?;
+        Ok(value)
     }
 
     /// The error for a file of this kind whose content is wrong.

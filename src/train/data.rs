@@ -1,14 +1,14 @@
 //! What a run learns from, and where that comes from.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::generate;
 use crate::graph::{Graph, Summary};
 use crate::ingest::stories::Stories;
-use crate::ingest::{self, Extras, Picture, ReadOptions, Reading};
+use crate::ingest::{self, DataSource, Extras, Picture, ReadOptions, Reading};
 use crate::method::Method;
 use crate::store::Access;
 
@@ -18,8 +18,8 @@ const EXAMPLE_PEOPLE: usize = 1000;
 /// Where the data is.
 #[derive(Debug, Clone)]
 pub struct Source {
-    /// A user's files or shards. With none, it is the generated family graph.
-    path: Option<PathBuf>,
+    /// A user's rows or shards. With none, it is the generated family graph.
+    data: Option<DataSource>,
     options: ReadOptions,
     extras: Extras,
 }
@@ -37,9 +37,18 @@ pub enum Data {
 }
 
 impl Source {
-    /// The files or shards at `path`, or with none the generated family graph.
-    pub fn new(path: Option<PathBuf>, options: ReadOptions) -> Self {
-        Self { path, options, extras: Extras::default() }
+    /// The rows or shards in `data`, or with none the generated family graph.
+    pub fn new(data: Option<impl Into<DataSource>>, options: ReadOptions) -> Self {
+        Self { data: data.map(Into::into), options, extras: Extras::default() }
+    }
+
+    fn path(&self) -> Option<&Path> {
+        self.data.as_ref()?.path()
+    }
+
+    /// The folder of the data, if it is shards.
+    fn shards(&self) -> Option<&Path> {
+        self.path().filter(|path| Graph::is_stored_at(path))
     }
 
     /// Adds labels and false triples from further files.
@@ -66,7 +75,7 @@ impl Source {
 
     /// The data, if every rank can open it for itself; triples in text are read by one rank only.
     pub(super) fn open_in_place(&self, config: &Config) -> Result<Option<Data>> {
-        match (&self.path, config.method) {
+        match (self.path(), config.method) {
             (None, Method::R5) => {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
@@ -87,10 +96,10 @@ impl Source {
     }
 
     fn reading(&self) -> Result<Reading> {
-        let dataset = match &self.path {
-            Some(path) if Graph::is_stored_at(path) => Graph::open(path, Access::Map)?.to_dataset(),
-            Some(path) => return ingest::read_with(path, &self.options, &self.extras),
-            None => generate::family(EXAMPLE_PEOPLE, 1)?,
+        let dataset = match (self.shards(), &self.data) {
+            (Some(shards), _) => Graph::open(shards, Access::Map)?.to_dataset(),
+            (None, Some(data)) => return ingest::read_with(data, &self.options, &self.extras),
+            (None, None) => generate::family(EXAMPLE_PEOPLE, 1)?,
         };
         self.check_no_holdout()?;
         ingest::extend(dataset, &self.options, &self.extras)
@@ -110,17 +119,13 @@ impl Source {
 
     /// Differs between ranks that would [`Source::read`] different data.
     pub(super) fn digest(&self) -> Result<String> {
-        let data = match &self.path {
-            Some(path) if Graph::is_stored_at(path) => {
-                Graph::open(path, Access::Map)?.summary().fingerprint
-            }
-            Some(path) => ingest::digest(path)?.to_string(),
-            None => String::new(),
+        let digest = |source: &Option<DataSource>| source.as_ref().map(ingest::digest).transpose();
+        let data = match self.shards() {
+            Some(shards) => Graph::open(shards, Access::Map)?.summary().fingerprint,
+            None => format!("{:?}", digest(&self.data)?),
         };
-        let extras = [&self.extras.labels, &self.extras.negatives];
-        let extras = extras.map(|path| path.as_deref().map(ingest::digest).transpose());
-        let [labels, negatives] = extras;
-        Ok(format!("{data} {:?} {:?} {:?}", labels?, negatives?, self.options))
+        let (labels, negatives) = (digest(&self.extras.labels)?, digest(&self.extras.negatives)?);
+        Ok(format!("{data} {labels:?} {negatives:?} {:?}", self.options))
     }
 }
 

@@ -28,7 +28,7 @@ use point::{Point, Scaling};
 /// What the jobs of a sweep train on.
 pub enum Problem {
     /// The same data on every number of ranks.
-    Strong(Source),
+    Strong(Box<Source>),
     /// A generated graph with this many people for each rank.
     Weak { people: usize },
 }
@@ -43,7 +43,7 @@ pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Pat
         Ok(guard.insert(scratch).path().to_owned())
     })?;
     let (scaling, source) = match problem {
-        Problem::Strong(source) => (Scaling::Strong, source),
+        Problem::Strong(source) => (Scaling::Strong, *source),
         Problem::Weak { people } => {
             let (people, shards) = (people * cluster.ranks(), scratch.join("shards"));
             cluster.on_coordinator(|_| Graph::new(&generate::family(people, 1)?).save(&shards))?;

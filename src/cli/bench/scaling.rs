@@ -76,7 +76,7 @@ impl Args {
     fn problem(&self) -> Problem {
         match self.weak {
             Some(people) => Problem::Weak { people: people as usize },
-            None => Problem::Strong(Source::new(self.data.clone(), self.reading.clone())),
+            None => Problem::Strong(Box::new(Source::new(self.data.clone(), self.reading.clone()))),
         }
     }
 
@@ -88,6 +88,9 @@ impl Args {
 
 /// Runs this very command as a job of `ranks` ranks.
 fn relaunch(ranks: NonZeroUsize) -> Result<()> {
+    if !cfg!(feature = "mpi") {
+        return Err(Error::input("--ranks needs the MPI build, which `launcher/setup` makes"));
+    }
     let status = env::current_exe().and_then(|program| {
         Command::new("mpirun")
             .args(["-n", &ranks.to_string(), "-bind-to", "none"])

@@ -54,7 +54,7 @@ impl Batches {
         let (path, options) = (path.to_owned(), options.clone());
         // Sending fails only when nobody waits for the rows any more.
         thread::spawn(move || {
-            let rows = QueryRows::open(&path, &options);
+            let rows = QueryRows::open(&path.into(), &options);
             let _ = report.send(rows.as_ref().map(QueryRows::is_streaming).map_err(Error::clone));
             let _ = rows.into_iter().flat_map(typed).try_for_each(|row| sender.send(row));
         });

@@ -5,7 +5,7 @@
 
 use tch::Kind;
 
-use super::level::Branch;
+use super::branch::Branch;
 use super::{Array, Found, Index, Task};
 use crate::graph::Graph;
 use crate::ground::{LANES, Lanes};
@@ -34,14 +34,14 @@ impl HiddenList {
     pub fn new(graph: &Graph, index: &Index, tasks: &[Task], branches: &[Branch]) -> Self {
         let mut list = Self::default();
         for (number, branch) in branches.iter().enumerate().filter(|(_, branch)| branch.rows > 0) {
-            for lanes in tasks[branch.task].tile.hidden().chunk_by(|a, b| a.0 == b.0) {
-                let edge = lanes[0].0;
+            for lanes in tasks[branch.task].tile.hidden().chunk_by(|a, b| a.edge == b.edge) {
+                let edge = lanes[0].edge;
                 if edge.relation != branch.relation {
                     continue;
                 }
                 let targets = graph.edges(edge.relation).from(edge.head);
                 let mut flags = Lanes::ZERO;
-                lanes.iter().for_each(|&(_, lane)| flags.0[lane] = 1.0);
+                lanes.iter().for_each(|hidden| flags.0[hidden.lane] = 1.0);
                 list.heads.push(index.key(number, edge.head));
                 list.tails.push(index.key(number, edge.tail));
                 list.offsets.push(targets.partition_point(|&target| target < edge.tail));

@@ -9,9 +9,10 @@
 
 use tch::Kind;
 
+use super::branch::Branch;
 use super::hidden::{Hidden, HiddenList};
 use super::{Array, Found, Groups, Index, Limit, ROW_BYTES, Task, TooLarge};
-use crate::graph::{Graph, RelationId};
+use crate::graph::Graph;
 use crate::ground::{BACKWARD, COUNT, FORWARD, Lanes};
 
 /// The most bytes of indices that are held for each departure, possible or real.
@@ -20,23 +21,6 @@ const DEPARTURE_BYTES: usize = 96;
 const EDGE_BYTES: usize = 32;
 /// The rows of lanes that dividing a walk holds, beside the walk itself.
 const SHARING_ROWS: usize = 4;
-
-/// One node of one task's trie.
-#[derive(Debug, Clone, Default)]
-pub struct Branch {
-    pub task: usize,
-    /// The place of the branch before it, in the level before.
-    pub parent: usize,
-    pub relation: RelationId,
-    pub rule: Option<usize>,
-    /// The nodes below it in the trie.
-    pub descendants: std::ops::Range<usize>,
-    /// The edges of its last step, and those of all its steps.
-    pub edges: usize,
-    pub cost: u64,
-    /// The entities that it reaches or, until those have been counted, the most that it can.
-    pub rows: usize,
-}
 
 /// The rows `(branch, entity)` that a level reaches, sorted.
 pub struct Frontier {

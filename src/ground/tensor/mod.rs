@@ -9,6 +9,7 @@
 //! No step mixes the rows of two tiles, so on a CPU a tile gets the same bits in any batch.
 
 mod array;
+mod branch;
 mod hidden;
 mod index;
 mod keys;

@@ -1,6 +1,7 @@
 //! Grounding a batch: the host walks down the tries, and the device takes each level at once.
 
-use super::level::{Arrivals, Branch, Crossing, Departures, Frontier};
+use super::branch::Branch;
+use super::level::{Arrivals, Crossing, Departures, Frontier};
 use super::{Array, Index, Limit, TooLarge};
 use crate::graph::Graph;
 use crate::ground::Tile;

@@ -5,12 +5,14 @@ mod dialect;
 mod fields;
 mod json;
 mod json_shapes;
+mod memory;
 mod parquet;
 mod rdf;
 mod sheet;
 mod xml;
 
 pub use fields::{Delimiter, tab_field};
+pub use memory::MemoryTable;
 
 use std::path::{Path, PathBuf};
 

@@ -5,7 +5,7 @@
 
 use super::companions::truth_column;
 use super::titles::{Aspect, Strength, Title};
-use super::values::{ENOUGH, Sample};
+use super::values::{ENOUGH, Sample, narrow};
 use super::{Authority, Doubt, Role, Roles, column_name, untitled};
 
 pub(super) fn choose(titles: &[Title], all: &Sample) -> Result<Roles, Doubt> {
@@ -20,13 +20,6 @@ pub(super) fn choose(titles: &[Title], all: &Sample) -> Result<Roles, Doubt> {
     };
     roles.constants = constants;
     Ok(roles)
-}
-
-/// Keeps the `columns` that pass `test`, unless none does.
-pub(super) fn narrow(columns: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
-    if columns.iter().any(|&column| test(column)) {
-        columns.retain(|&column| test(column));
-    }
 }
 
 /// Keeps the `columns` with the least `key`.

@@ -3,8 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::order::doubt_of;
-use super::titled::narrow;
-use super::values::{ENOUGH, Sample, has_digit, likeness, number, share};
+use super::values::{ENOUGH, Sample, has_digit, likeness, narrow, number, share};
 use super::{Authority, Context, Doubt, Role, Roles};
 use crate::ingest::format::Purpose;
 use crate::ingest::row::Row;

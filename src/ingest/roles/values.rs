@@ -14,6 +14,13 @@ const SHOWN_ROWS: usize = 2;
 /// The different values of a column.
 pub type Values<'a> = FxHashSet<&'a str>;
 
+/// Keeps the `columns` that pass `test`, unless none does.
+pub(super) fn narrow(columns: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
+    if columns.iter().any(|&column| test(column)) {
+        columns.retain(|&column| test(column));
+    }
+}
+
 /// The first rows of a table that may be facts, and their columns.
 pub(super) struct Sample<'a> {
     pub rows: Vec<&'a Row>,

@@ -126,9 +126,19 @@ impl Stories {
         staging.commit()
     }
 
+    pub fn are_stored_at(folder: &Path) -> bool {
+        folder.join(FILE).exists()
+    }
+
     /// Reads what [`Stories::save`] stored.
     pub fn open(folder: &Path) -> Result<Self> {
-        FORMAT.load(&folder.join(FILE))
+        FORMAT.load_checked(&folder.join(FILE), |stories: &Self| {
+            let is_whole = |story: &Story| {
+                let ends = story.edges.iter().flat_map(|edge| [edge.from, edge.to]);
+                ends.chain([story.source, story.target]).all(|node| node < story.nodes.len())
+            };
+            store::ensure(stories.splits.iter().flatten().all(is_whole), "a story lacks a node")
+        })
     }
 }
 

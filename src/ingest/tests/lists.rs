@@ -2,11 +2,11 @@
 
 use super::packing::{gzip, zip};
 use super::*;
-use crate::ingest::{QueryRows, read_facts, read_labels, read_names, read_negatives};
+use crate::ingest::{DataSource, QueryRows, read_facts, read_labels, read_names, read_negatives};
 
 fn queries(content: impl AsRef<[u8]>, flags: &str) -> Vec<String> {
     let read = |path: &Path, flags: &Flags| {
-        let rows = QueryRows::open(path, &flags.options).unwrap();
+        let rows = QueryRows::open(&path.into(), &flags.options).unwrap();
         rows.map(|row| row.map_or("bad".to_owned(), |(_, names)| names.join(" "))).collect()
     };
     with_files(&[("file", content)], flags, read).0
@@ -36,7 +36,7 @@ fn labels_come_in_any_format() {
         b"<x:a> <x:label> \"one, two\" .\n<x:b> <x:label> \"three\"@en .\n".to_vec(),
     ] {
         let (labels, _) =
-            with_files(&[("file", content)], "", |path, it| read_labels(path, &it.options));
+            with_files(&[("file", content)], "", |path, it| read_labels(&path.into(), &it.options));
         let labels = labels.unwrap().into_iter().map(|(name, label)| format!("{name}={label}"));
         assert_eq!(Vec::from_iter(labels), ["x:a=one, two", "x:b=three"]);
     }
@@ -61,8 +61,11 @@ fn a_candidate_keeps_its_commas_and_spaces() {
 #[test]
 fn of_a_marked_file_the_true_rows_are_added_and_the_false_ones_are_negatives() {
     let files = [("file", "head,relation,tail,label\na,r,b,1\na,r,c,0\n")];
-    for (read, tail) in [(read_facts as fn(&Path, &ReadOptions) -> _, "b"), (read_negatives, "c")] {
-        let dataset = with_files(&files, "", |path, flags| read(path, &flags.options)).0.unwrap();
+    for (read, tail) in
+        [(read_facts as fn(&DataSource, &ReadOptions) -> _, "b"), (read_negatives, "c")]
+    {
+        let dataset =
+            with_files(&files, "", |path, flags| read(&path.into(), &flags.options)).0.unwrap();
         assert_eq!(spelled(&dataset, &dataset.splits), [["a", "r", tail].map(String::from)].into());
     }
 }

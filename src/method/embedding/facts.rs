@@ -20,6 +20,10 @@ impl Facts {
         Self { queries, answers }
     }
 
+    pub fn is_whole(&self) -> bool {
+        self.queries.len() == self.answers.len()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Triple> {
         let pairs = self.queries.iter().zip(&self.answers);
         pairs.map(|(&(relation, head), &tail)| Triple::new(head, relation, tail))

@@ -20,7 +20,7 @@ use crate::learn::Backend;
 use crate::predictor::Scores;
 use crate::query::{Reasoner, Source, Term};
 use crate::run::Session;
-use crate::setting::{Count, NonNegative, Positive};
+use crate::setting::{Count, Fraction, NonNegative, Positive};
 
 /// The `embedding` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,6 +34,7 @@ pub struct Config {
     pub temperature: NonNegative,
     pub n3: NonNegative,
     pub negatives: Count,
+    pub head_negatives: Fraction,
     pub epochs: Count,
     pub batch: Count,
     pub learning_rate: Positive,
@@ -42,8 +43,10 @@ pub struct Config {
 
 /// Trains the embeddings, or imports them.
 pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model> {
-    let mut training =
-        session.resume()?.map_or_else(|| Training::new(session, graph, config), Ok)?;
+    let mut training = session
+        .resume(graph.limits())?
+        .map_or_else(|| Training::new(session, graph, config), Ok)?;
+    session.trust(training.check(graph, config))?;
     training.finish(session, graph, config, |training| session.tick(training))?;
     session.checkpoint(&training)?;
     Ok(training.into_model())

@@ -18,6 +18,7 @@ use crate::learn::{Selector, annealed};
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
+use crate::store::{Soundness, ensure};
 
 /// The queries that share their negatives, and that one thread takes at a time.
 const CHUNK: usize = 256;
@@ -74,6 +75,20 @@ impl Training {
             progress: None,
             backend: OnceLock::new(),
         })
+    }
+
+    pub fn check(&self, graph: &Graph, config: &Config) -> Soundness {
+        self.model.check(graph)?;
+        let [entities, relations] = &self.optimizers;
+        let fits = entities.fits(&self.model.entities) && relations.fits(&self.model.relations);
+        ensure(fits && self.inferred.is_whole(), "the embeddings' optimiser does not fit them")?;
+        let queries = 2 * graph.triples(Split::Train).len() + self.inferred.iter().count();
+        let is_within = self.epoch <= self.epochs && self.done < queries;
+        ensure(is_within && self.epochs <= config.epochs.get(), "it is past the last epoch")
+    }
+
+    pub fn is_between_epochs(&self) -> bool {
+        self.done == 0
     }
 
     /// Takes the steps that are left, and calls `tick` after each.
@@ -170,7 +185,10 @@ impl Training {
         session.cluster.map(&Jobs::alike(chunks.len()), |chunk| {
             let mut random = stream(seed, "embedding negatives", &[self.epoch, self.done, chunk]);
             let drawn = index::sample(&mut random, entities, negatives).into_iter();
-            let batch = Batch::new(&self.model, chunks[chunk], drawn.map(EntityId::new), answers);
+            let own = (config.head_negatives.get() * chunks[chunk].len() as f32).ceil() as usize;
+            let heads = chunks[chunk][..own].iter().map(|query| query.head);
+            let drawn = heads.chain(drawn.map(EntityId::new)).take(negatives);
+            let batch = Batch::new(&self.model, chunks[chunk], drawn, answers);
             Ok(Gradient::of(batch, &objective, backend, device))
         })
     }

@@ -24,6 +24,7 @@ use crate::random::stream;
 use crate::rule::{Rule, WeightedRule};
 use crate::run::Session;
 use crate::setting::{Count, Fraction, NonNegative, OneOrMore, Positive};
+use crate::store::{Soundness, ensure};
 use markov::{Blanket, Network};
 use mining::Pattern;
 use model::sigmoid;
@@ -63,8 +64,10 @@ pub fn train(
     embedding: &embedding::Config,
 ) -> Result<Model> {
     session.enter("mine");
-    let mut training =
-        session.resume()?.map_or_else(|| Training::new(session, graph, config, embedding), Ok)?;
+    let mut training = session
+        .resume(graph.limits())?
+        .map_or_else(|| Training::new(session, graph, config, embedding), Ok)?;
+    session.trust(training.check(graph, config, embedding))?;
     let hidden = mining::hidden_triples(session.cluster, graph, &training.rules)?;
     info!("{} rules imply {} hidden triples", training.rules.len(), hidden.len());
     session.chose("rules", training.rules.len());
@@ -97,6 +100,15 @@ impl Training {
         let rules = mining::precise_rules(session.cluster, graph, &config.patterns, threshold)?;
         let embedding = embedding::Training::new(session, graph, embedding)?;
         Ok(Self { weights: vec![0.0; rules.len()], rules, embedding, iteration: 0 })
+    }
+
+    fn check(&self, graph: &Graph, config: &Config, embedding: &embedding::Config) -> Soundness {
+        self.embedding.check(graph, embedding)?;
+        ensure(self.weights.len() == self.rules.len(), "its rules and their weights differ")?;
+        self.rules.iter().try_for_each(model::check_rule)?;
+        ensure(self.iteration <= config.iterations, "it is past the last iteration")?;
+        let is_due = self.embedding.has_done(self.iteration + 1, config.iterations + 1);
+        ensure(!is_due || self.embedding.is_between_epochs(), "it has missed an E-step")
     }
 
     /// Fits the rules' weights to a sample from the embedding, and returns the logit of each

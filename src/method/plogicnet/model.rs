@@ -12,7 +12,8 @@ use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::Query;
 use crate::predictor::Scores;
 use crate::query::{Reasoner, Source, Term, count_paths};
-use crate::rule::WeightedRule;
+use crate::rule::{Rule, WeightedRule};
+use crate::store::{Soundness, ensure};
 
 /// The embedding that is `q`, and the rules with what they conclude.
 #[derive(Serialize, Deserialize)]
@@ -52,6 +53,11 @@ impl Model {
     /// The model at work on `graph`, which must be the one that it was trained on.
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
         Box::new(OnGraph { model: self, graph })
+    }
+
+    pub fn check(&self, graph: &Graph) -> Soundness {
+        self.rules.iter().try_for_each(|weighted| check_rule(&weighted.rule))?;
+        self.embeddings.check(graph)
     }
 
     pub fn rules(&self) -> Vec<WeightedRule> {
@@ -146,6 +152,10 @@ impl Reasoner for OnGraph<'_> {
     fn probability(&self, score: f32) -> Option<f32> {
         Some((score + self.model.lambda / 2.0) / (1.0 + self.model.lambda))
     }
+}
+
+pub(super) fn check_rule(rule: &Rule) -> Soundness {
+    ensure(rule.body.len() <= 2 && !rule.head.is_inverse(), "a rule has none of the four shapes")
 }
 
 pub fn sigmoid(logit: f32) -> f32 {

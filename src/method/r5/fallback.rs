@@ -14,6 +14,7 @@ use crate::learn::{Init, Network, Parameters, Tensors};
 use crate::random::{Random, stream};
 use crate::run::Session;
 use crate::setting::{Count, Fraction, Positive, Size};
+use crate::store::{Soundness, ensure};
 
 /// Stories in a step, and in one chunk of it.
 const BATCH: usize = 32;
@@ -63,6 +64,16 @@ impl Rgcn<'_> {
         parameters.linear("hidden", 2 * width, width, random);
         parameters.linear("output", width, self.known.len(), random);
         parameters
+    }
+
+    pub fn check(self, parameters: &Parameters) -> Soundness {
+        // The sizes come from the same file, so they are bounded before anything is allocated.
+        let (width, layers) = (self.config.dimension.get(), self.config.layers.get());
+        let least = layers * BASES * (width * width + self.known.len());
+        let fits = self.known.len() > 0
+            && least <= parameters.values().len()
+            && parameters.is_like(&self.parameters(&mut stream(0, "shape", &[])));
+        ensure(fits, "its fallback does not fit its settings")
     }
 
     /// Trains `network` for one `epoch`, and returns the mean loss.

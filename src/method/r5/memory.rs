@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::symbol::{Pair, Symbol};
+use super::symbol::{Pair, Relations, Symbol};
 use crate::setting::{Count, Fraction, NonNegative};
+use crate::store::{Soundness, ensure};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
@@ -63,6 +64,14 @@ impl Memory {
 
     pub fn rules(&self) -> impl ExactSizeIterator<Item = (Pair, Entry)> {
         self.0.iter().map(|(&body, &entry)| (body, entry))
+    }
+
+    pub fn check(&self, known: &Relations) -> Soundness {
+        let mut symbols =
+            self.rules().flat_map(|([first, second], entry)| [first, second, entry.head]);
+        let exists =
+            |symbol| !matches!(symbol, Symbol::Known(place) if place as usize >= known.len());
+        ensure(symbols.all(exists), "a rule names a relation that it lacks")
     }
 
     /// The rules that are good enough to answer with.

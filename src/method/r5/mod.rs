@@ -31,6 +31,7 @@ use serde::{Deserialize, Serialize};
 use crate::ingest::stories::Story;
 use crate::learn::Parameters;
 use crate::random::stream;
+use crate::store::{Soundness, ensure};
 use memory::Memory;
 use paths::Path;
 use state::Deduction;
@@ -47,6 +48,14 @@ pub struct Model {
 }
 
 impl Model {
+    pub fn check(&self) -> Soundness {
+        self.memory.check(&self.known)?;
+        let policy = policy::parameters(self.known.len(), &mut stream(0, "shape", &[]));
+        ensure(self.network.is_like(&policy), "its network does not fit its relations")?;
+        let rgcn = fallback::Rgcn { config: &self.config.fallback, known: &self.known };
+        self.fallback.iter().try_for_each(|parameters| rgcn.check(parameters))
+    }
+
     /// The groups of paths to try. They depend on the story alone, not on its place in a file.
     fn paths(&self, story: &Story) -> Vec<Vec<Path>> {
         self.config.paths.sample(story, &self.known, &mut stream(0, "r5 answer", &[]))

@@ -16,12 +16,13 @@ use super::symbol::{Relations, Symbol};
 use super::{Config, Model};
 use crate::cluster::Jobs;
 use crate::error::{Error, Result};
-use crate::graph::Split;
+use crate::graph::{Limits, Split};
 use crate::ingest::stories::{Stories, Story};
 use crate::learn::{Network, Tensors};
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
+use crate::store::{Soundness, encode, ensure};
 
 /// States in one chunk of a gradient step.
 const CHUNK: usize = 64;
@@ -60,7 +61,8 @@ struct Trainer<'a> {
 pub fn train(session: &Session, stories: &Stories, config: &Config) -> Result<Model> {
     let known = Relations::of(stories.split(Split::Train));
     let trainer = Trainer { session, config, stories, known };
-    let mut training = session.resume()?.unwrap_or_else(|| trainer.start(0));
+    let mut training = session.resume(Limits::NONE)?.unwrap_or_else(|| trainer.start(0));
+    session.trust(trainer.check(&training))?;
     session.enter("paths");
     let exercises = trainer.exercises()?;
     session.enter("episodes");
@@ -77,14 +79,38 @@ impl Trainer<'_> {
     /// The state before the first batch of `attempt`.
     fn start(&self, attempt: usize) -> Training {
         let mut random = stream(self.session.seed, "r5 network", &[attempt]);
+        let mut parameters = policy::parameters(self.known.len(), &mut random);
+        if !self.has_network() {
+            // Every action then has the same prior, and every unfinished state the value 0.
+            parameters.values_mut().fill(0.0);
+        }
         Training {
             batches: 0,
             rewards: 0.0,
-            network: Network::new(policy::parameters(self.known.len(), &mut random)),
+            network: Network::new(parameters),
             memory: Memory::default(),
             best: None,
             fallback: None,
         }
+    }
+
+    fn check(&self, training: &Training) -> Soundness {
+        let fits = training.network.is_like(&self.start(0).network.parameters);
+        ensure(fits, "its network does not fit the relations")?;
+        training.memory.check(&self.known)?;
+        if let Some((_, model)) = &training.best {
+            let is_own =
+                encode(&(&model.known, &model.config)) == encode(&(&self.known, self.config));
+            ensure(is_own, "its best model is of another run")?;
+            model.check()?;
+        }
+        let Some((_, network)) = &training.fallback else { return Ok(()) };
+        Rgcn { config: &self.config.fallback, known: &self.known }.check(&network.parameters)?;
+        ensure(network.is_like(&network.parameters), "its fallback's optimiser does not fit")
+    }
+
+    fn has_network(&self) -> bool {
+        self.config.rate.get() > 0.0
     }
 
     /// The training stories in which there is something to deduce.
@@ -118,6 +144,9 @@ impl Trainer<'_> {
         let per_epoch = exercises.len().div_ceil(size);
         let all_epochs = epochs * self.config.attempts.get();
         let total = all_epochs.saturating_mul(per_epoch) as u64;
+        let is_placed = training.batches as u64 <= total
+            && (training.batches < per_epoch || training.best.is_some());
+        self.session.trust(ensure(is_placed, "it is past the last epoch"))?;
         let progress = Progress::resumed("Playing episodes", training.batches as u64, total);
         for epoch in training.batches / per_epoch..all_epochs {
             if training.batches == epoch * per_epoch && epoch.is_multiple_of(epochs) {
@@ -164,7 +193,9 @@ impl Trainer<'_> {
             training.rewards += f64::from(reward);
             all.extend(examples);
         }
-        self.imitate(&mut training.network, &all)?;
+        if self.has_network() {
+            self.imitate(&mut training.network, &all)?;
+        }
         self.session.count(batch.len());
         training.batches += 1;
         Ok(())

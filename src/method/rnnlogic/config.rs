@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::embedded;
+use super::embedded::{self, Added};
+use super::plus;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ground::Hiding;
 use crate::learn::Backend;
-use crate::predictor::{Form, admission, fit, posterior};
+use crate::predictor::{Features, Form, admission, fit, posterior};
 use crate::propose::{lstm, paths};
 use crate::rerank;
 use crate::rule::MAX_LENGTH;
@@ -31,6 +32,7 @@ pub struct Config {
     pub predictor: fit::Config,
     pub e_step: posterior::Config,
     pub reranker: rerank::Config,
+    pub plus: plus::Config,
     pub embeddings: embedded::Config,
 }
 
@@ -46,6 +48,26 @@ impl Config {
             ));
         }
         self.reranker.check()
+    }
+
+    /// Refuses keys that do not go together. They may be set in any order, so this waits for the run.
+    pub(super) fn check_combination(&self) -> Result<()> {
+        let Self { embeddings, predictor, plus, .. } = self;
+        let scores_paths = embeddings.enabled && embeddings.delta.is_some();
+        let refusal = if embeddings.tunes() && !scores_paths {
+            "rnnlogic.embeddings.tuning.rate: there is no path score to tune; set \
+             rnnlogic.embeddings.enabled and rnnlogic.embeddings.delta"
+        } else if embeddings.tunes() && predictor.features != Features::Reached {
+            "rnnlogic.embeddings.tuning.rate: tuning needs rnnlogic.predictor.features=reached"
+        } else if embeddings.term == Added::Path && !scores_paths {
+            "rnnlogic.embeddings.term: `path` needs a path score; set rnnlogic.embeddings.enabled \
+             and rnnlogic.embeddings.delta"
+        } else if plus.enabled && scores_paths {
+            "rnnlogic.plus.enabled: RNNLogic+ has no path score; set rnnlogic.embeddings.delta=null"
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(refusal))
     }
 
     /// The most relations in a body on `graph`.

@@ -5,14 +5,16 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::{Bench, Moment, Training};
+use super::{Context, SavePoint, Training, plus};
 use crate::error::Result;
 use crate::eval::{self, Standing};
 use crate::graph::{Split, Triple};
 use crate::predictor::fit::{Fit, Seen, Start};
-use crate::predictor::{Predictor, RuleSet, Workshop, posterior};
+use crate::predictor::tuning::Tuned;
+use crate::predictor::{Predictor, RuleSet, TrainingData, posterior};
 use crate::progress::Progress;
 use crate::rerank::{self, Ranker, Reranker};
+use crate::store::{Soundness, ensure};
 
 /// The share of the final fit's effort that the fit of an earlier round gets.
 pub const BRIEF: f32 = 0.2;
@@ -30,6 +32,9 @@ pub enum Underway {
         search: DecaySearch,
     },
     Reranking(rerank::Training),
+    /// The relations that are done.
+    Tuning(Vec<Tuned>),
+    Plus(plus::Training),
 }
 
 /// The final fit's search for a weight decay.
@@ -41,6 +46,11 @@ pub struct DecaySearch {
 }
 
 impl DecaySearch {
+    fn check(&self, sets: &[RuleSet], decays: usize) -> Soundness {
+        ensure(self.tried < decays, "it has tried more weight decays than there are")?;
+        self.best.iter().try_for_each(|(.., best)| RuleSet::check_copies(best, sets))
+    }
+
     fn note(&mut self, decay: f32, mrr: f64, sets: &[RuleSet]) {
         info!("With weight decay {decay}: validation MRR {mrr:.4}");
         if self.best.as_ref().is_none_or(|&(best, ..)| mrr > best) {
@@ -51,35 +61,35 @@ impl DecaySearch {
 }
 
 impl Training {
-    pub(super) fn fit_briefly(&mut self, bench: &Bench, round: usize) -> Result<()> {
-        bench.session.enter("fit");
+    pub(super) fn fit_briefly(&mut self, context: &Context, round: usize) -> Result<()> {
+        context.session.enter("fit");
         if matches!(self.underway, Underway::NotBegun) {
-            self.begin_fit(bench, round, BRIEF, DecaySearch::default())?;
+            self.begin_fit(context, round, BRIEF, DecaySearch::default())?;
         }
-        self.descend(bench, &format!("predictor loss, round {}", round + 1))
+        self.descend(context, &format!("predictor loss, round {}", round + 1))
     }
 
     /// One fit or, on a small graph, one for each weight decay, of which validation keeps the best.
-    pub(super) fn fit_fully(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, .. } = bench;
+    pub(super) fn fit_fully(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, .. } = context;
         session.enter("fit");
-        let decays = self.decays(bench);
+        let decays = self.decays(context);
         if matches!(self.underway, Underway::NotBegun) {
-            self.keep_best_rules(bench)?;
+            self.keep_best_rules(context)?;
             self.search = Default::default();
-            self.begin_fit(bench, config.rounds.get(), 1.0, DecaySearch::default())?;
+            self.begin_fit(context, config.rounds.get(), 1.0, DecaySearch::default())?;
         }
         loop {
-            self.descend(bench, "predictor loss, final fit")?;
+            self.descend(context, "predictor loss, final fit")?;
             let Underway::Fitting { search, .. } = &mut self.underway else { return Ok(()) };
             let mut search = std::mem::take(search);
             if decays.len() > 1 {
-                let mrr = eval::mrr(&validate(bench, &self.model.sets, None, eval::SAMPLE)?);
+                let mrr = eval::mrr(&validate(context, &self.model.sets, None, eval::SAMPLE)?);
                 search.note(decays[search.tried], mrr, &self.model.sets);
             }
             if search.best.is_some() && search.tried < decays.len() {
                 self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
-                self.begin_fit(bench, config.rounds.get() + search.tried, 1.0, search)?;
+                self.begin_fit(context, config.rounds.get() + search.tried, 1.0, search)?;
                 continue;
             }
             if let Some((_, decay, sets)) = search.best {
@@ -91,29 +101,29 @@ impl Training {
     }
 
     /// The weight decays that the final fit tries.
-    pub(super) fn decays(&self, bench: &Bench) -> Vec<f32> {
-        let mut decays = bench.config.predictor.weight_decay.values();
-        if !bench.workshop.is_small() || bench.workshop.graph.triples(Split::Valid).is_empty() {
+    pub(super) fn decays(&self, context: &Context) -> Vec<f32> {
+        let mut decays = context.config.predictor.weight_decay.values();
+        if !context.data.is_small() || context.data.graph.triples(Split::Valid).is_empty() {
             decays.truncate(1);
         }
         decays
     }
 
-    /// The final fit again, from zero, on the instances of `bench`, which lack one `fold`.
-    pub(super) fn refit(&mut self, bench: &Bench, fold: usize) -> Result<()> {
+    /// The final fit again, from zero, on the instances of `context`, which lack one `fold`.
+    pub(super) fn refit(&mut self, context: &Context, fold: usize) -> Result<()> {
         if matches!(self.underway, Underway::NotBegun) {
             self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
-            self.begin_fit(bench, bench.config.rounds.get(), 1.0, DecaySearch::default())?;
+            self.begin_fit(context, context.config.rounds.get(), 1.0, DecaySearch::default())?;
         }
-        self.descend(bench, &format!("predictor loss, without fold {}", fold + 1))?;
+        self.descend(context, &format!("predictor loss, without fold {}", fold + 1))?;
         self.underway = Underway::NotBegun;
         Ok(())
     }
 
     /// Keeps each relation's `best_rules` likeliest under the generator or, without one, its first.
-    fn keep_best_rules(&mut self, bench: &Bench) -> Result<()> {
-        let Some(count) = bench.config.best_rules else { return Ok(()) };
-        let log_priors = self.search.log_priors(bench, &self.model.sets)?;
+    fn keep_best_rules(&mut self, context: &Context) -> Result<()> {
+        let Some(count) = context.config.best_rules else { return Ok(()) };
+        let log_priors = self.search.log_priors(context, &self.model.sets)?;
         for (head, set) in self.model.sets.iter_mut().enumerate() {
             let mut order: Vec<_> = (0..set.len()).collect();
             if let Some(log_priors) = &log_priors {
@@ -122,37 +132,41 @@ impl Training {
             let best: Vec<_> = order.iter().take(count.get()).map(|&rule| set.body(rule)).collect();
             set.retain(|body, _| best.contains(body));
         }
-        bench.session.chose("rules", self.model.sets.iter().map(RuleSet::len).sum::<usize>());
+        context.session.chose("rules", self.model.sets.iter().map(RuleSet::len).sum::<usize>());
         Ok(())
     }
 
     fn begin_fit(
         &mut self,
-        bench: &Bench,
+        context: &Context,
         series: usize,
         share: f32,
         search: DecaySearch,
     ) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+        let Context { session, config, data, .. } = context;
         let sets = &mut self.model.sets;
         let decay =
             self.weight_decay.unwrap_or(config.predictor.weight_decay.values()[search.tried]);
         let started = Instant::now();
-        let fit =
-            Fit::new(session.cluster, workshop, sets, &config.predictor, (series, share), decay)?;
+        let fit = Fit::new(session.cluster, data, sets, &config.predictor, series, share, decay)?;
         let measuring = started.elapsed();
         if config.predictor.start == Start::Advantage {
-            posterior::start_weights(session.cluster, workshop, sets, config.e_step.effort.get())?;
+            posterior::start_weights(session.cluster, data, sets, config.e_step.effort.get())?;
         }
         self.underway = Underway::Fitting { fit, search };
-        if !bench.has_forecast.replace(true) {
-            self.forecast(bench, measuring);
+        if !context.has_forecast.replace(true) {
+            self.forecast(context, measuring);
         }
         Ok(())
     }
 
     /// Runs the fit that is under way to its end.
-    fn descend(&mut self, bench: &Bench, series: &str) -> Result<()> {
+    fn descend(&mut self, context: &Context, series: &str) -> Result<()> {
+        if let Underway::Fitting { fit, search } = &self.underway {
+            let Context { session, config, data, .. } = context;
+            session.trust(fit.check(data, &self.model.sets, &config.predictor))?;
+            session.trust(search.check(&self.model.sets, self.decays(context).len()))?;
+        }
         let mut curve = None;
         while let Underway::Fitting { fit, search } = &mut self.underway
             && fit.step < fit.steps
@@ -162,14 +176,14 @@ impl Training {
             });
             let first = search.tried * fit.steps + fit.step + 1;
             let seen = fit.advance(
-                bench.session.cluster,
-                &bench.workshop,
+                context.session.cluster,
+                &context.data,
                 &mut self.model.sets,
-                &bench.config.predictor,
+                &context.config.predictor,
             )?;
-            (first..).zip(&seen).try_for_each(|(step, seen)| note(bench, series, step, seen))?;
+            (first..).zip(&seen).try_for_each(|(step, seen)| note(context, series, step, seen))?;
             curve.advance(seen.len() as u64);
-            (bench.save)(self, Moment::AfterStep)?;
+            (context.save)(self, SavePoint::AfterStep)?;
         }
         Ok(())
     }
@@ -177,23 +191,22 @@ impl Training {
 
 /// The standings of up to so many validation `triples` under `sets` and `reranker`.
 pub(super) fn validate(
-    bench: &Bench,
+    context: &Context,
     sets: &[RuleSet],
     reranker: Option<&Reranker>,
     triples: usize,
 ) -> Result<Vec<(Triple, Standing)>> {
-    let Workshop { graph, form, path_score, .. } = bench.workshop;
-    let predictor =
-        Predictor::new(graph, form, bench.workshop.instances.hiding(), path_score, sets);
+    let TrainingData { graph, form, path_score, .. } = context.data;
+    let predictor = Predictor::new(graph, form, context.data.instances.hiding(), path_score, sets);
     let predictor = Ranker::new(predictor, reranker);
-    eval::validate(bench.session.cluster, graph, &predictor, triples)
+    eval::validate(context.session.cluster, graph, &predictor, triples)
 }
 
 /// Counts what a step has `seen`, and adds its loss to the curve `series`.
-pub(super) fn note(bench: &Bench, series: &str, step: usize, seen: &Seen) -> Result<()> {
-    bench.session.count(seen.answers);
+pub(super) fn note(context: &Context, series: &str, step: usize, seen: &Seen) -> Result<()> {
+    context.session.count(seen.answers);
     match seen.answers {
         0 => Ok(()),
-        answers => bench.session.record(series, step, f64::from(seen.loss) / answers as f64),
+        answers => context.session.record(series, step, f64::from(seen.loss) / answers as f64),
     }
 }

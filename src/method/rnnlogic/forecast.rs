@@ -10,7 +10,7 @@ use indicatif::HumanDuration;
 use tracing::info;
 
 use super::fitting::BRIEF;
-use super::{Bench, Phase, Training};
+use super::{Context, Phase, Training};
 use crate::graph::{RelationId, Split};
 use crate::ground::LANES;
 
@@ -24,9 +24,13 @@ const ADMISSION: f32 = 10.0;
 
 impl Training {
     /// Logs the time that is left, given that measuring the rules' costs `took` so long.
-    pub(super) fn forecast(&self, bench: &Bench, took: Duration) {
-        let Bench { config, workshop, .. } = bench;
-        let (graph, instances) = (workshop.graph, &workshop.instances);
+    pub(super) fn forecast(&self, context: &Context, took: Duration) {
+        let Context { config, data, .. } = context;
+        // The time of these two follows the size of their vectors, which grounding does not show.
+        if self.phases.iter().any(|phase| matches!(phase, Phase::Tune | Phase::Plus)) {
+            return;
+        }
+        let (graph, instances) = (data.graph, &data.instances);
         let rounds = self.phases.iter().filter(|phase| matches!(phase, Phase::Propose { .. }));
         let growth = 1.0 + GROWTH * rounds.count() as f64;
         let cost = |relation: RelationId| self.model.sets[relation.index()].cost as f64 * growth;
@@ -41,15 +45,15 @@ impl Training {
         };
 
         let fit = FIT * bought(config.predictor.effort.get(), config.predictor.epochs.get());
-        let reranks = self.reranks(bench);
+        let reranks = self.reranks(context);
         let of_phase = |phase: &Phase| match phase {
             Phase::Mine | Phase::Pretrain | Phase::Teach { .. } => 0.0,
             Phase::Propose { .. } => FIT * bought(ADMISSION * config.admission.effort.get(), 4),
             Phase::Fit { .. } => fit * f64::from(BRIEF),
-            Phase::FinalFit => fit * self.decays(bench).len() as f64,
-            Phase::CrossFit if reranks && bench.folds() > 1 => fit * bench.folds() as f64,
+            Phase::FinalFit => fit * self.decays(context).len() as f64,
+            Phase::CrossFit if reranks && context.folds() > 1 => fit * context.folds() as f64,
             Phase::Rerank if reranks => SECOND_STAGE * bought(config.reranker.effort.get(), 1),
-            Phase::CrossFit | Phase::Rerank => 0.0,
+            Phase::CrossFit | Phase::Rerank | Phase::Tune | Phase::Plus => 0.0,
         };
         let mut asked = vec![0usize; graph.relations() / 2];
         for fact in [Split::Valid, Split::Test].iter().flat_map(|&split| graph.triples(split)) {
@@ -59,7 +63,7 @@ impl Training {
         let left = self.phases.iter().map(of_phase).sum::<f64>()
             + ranking * if reranks { SECOND_STAGE } else { FIT };
 
-        let measured = edges(&|relation| workshop.measured_tiles(relation)) / growth;
+        let measured = edges(&|relation| data.measured_tiles(relation)) / growth;
         if let Ok(left) = Duration::try_from_secs_f64(took.as_secs_f64() * left / measured) {
             info!("The whole run will take about {} more", HumanDuration(left));
         }

@@ -1,6 +1,16 @@
 //! RNNLogic: *Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu, Chen, Xhonneux, Bengio
 //! and Tang, 2021), and its successor RNNLogic+.
 //!
+//! The rules `z` of a query `q` are a latent variable. A generator is their prior, and a predictor
+//! gives the likelihood of an answer `a` on the graph `G` (eq. 1):
+//!
+//! ```text
+//! p(a | G, q) = sum over z of p_w(a | G, q, z) p_theta(z | q)
+//! ```
+//!
+//! EM maximises it. Each round draws rules from the prior, fits `w` to them, picks the rules that
+//! explain the answers best, and moves `theta` towards those.
+//!
 //! [`schedule`] is the paper's Algorithm 1. [`Training`] is a place in it, with all that has been
 //! learned up to there, and is what a checkpoint holds.
 
@@ -9,9 +19,12 @@ mod embedded;
 mod fitting;
 mod forecast;
 mod model;
+mod plus;
 mod reranking;
 mod search;
+mod standalone;
 mod teaching;
+mod tuning;
 
 pub use config::Config;
 pub use model::Model;
@@ -26,13 +39,15 @@ use crate::error::Result;
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::predictor::{Instances, PathScore, RuleSet, Workshop, suggest_hiding};
+use crate::predictor::{Instances, PathScore, RuleSet, TrainingData, suggest_hiding};
 use crate::propose::Catalogue;
 use crate::rerank::Given;
 use crate::rule::{self, ConstantRule, Listing, Rule};
 use crate::run::Session;
-use crate::store::since_version_2;
+use crate::store::{Soundness, ensure, since_version_2};
 use embedded::Embedded;
+use fitting::Underway;
+use model::SecondStage;
 use search::Search;
 
 /// One stage of training.
@@ -54,6 +69,10 @@ enum Phase {
     Rerank,
     /// Fit the predictor without each fold of the facts in turn, for the sake of `Rerank`.
     CrossFit,
+    /// Tune the rotations of the path score together with the weights.
+    Tune,
+    /// Train RNNLogic+ to score all candidates on its own.
+    Plus,
 }
 
 fn schedule(config: &Config) -> Vec<Phase> {
@@ -62,13 +81,20 @@ fn schedule(config: &Config) -> Vec<Phase> {
     for round in 0..last {
         phases.extend([Phase::Propose { round }, Phase::Fit { round }, Phase::Teach { round }]);
     }
-    phases.extend([
-        Phase::Propose { round: last },
-        Phase::FinalFit,
-        Phase::CrossFit,
-        Phase::Rerank,
-    ]);
+    phases.push(Phase::Propose { round: last });
+    phases.extend(weighting(config));
     phases
+}
+
+/// The phases that follow the search for rules.
+fn weighting(config: &Config) -> Vec<Phase> {
+    if config.plus.enabled {
+        vec![Phase::FinalFit, Phase::Plus]
+    } else if config.embeddings.tunes() {
+        vec![Phase::FinalFit, Phase::Tune]
+    } else {
+        vec![Phase::FinalFit, Phase::CrossFit, Phase::Rerank]
+    }
 }
 
 /// Learns rules and their weights from `graph`, after embeddings if the rules are to use them. A
@@ -79,26 +105,35 @@ pub fn train(
     config: &Config,
     embedding: &embedding::Config,
 ) -> Result<Model> {
+    session.cluster.agree(config.check_combination())?;
     let start = || {
         let pretraining =
             config.embeddings.enabled.then(|| embedding::Training::new(session, graph, embedding));
         Ok((pretraining.transpose()?, Training::start(session, graph, config)?))
     };
-    let (mut pretraining, training) = session.resume()?.map_or_else(start, Ok)?;
+    let (mut pretraining, training) = session.resume(graph.limits())?.map_or_else(start, Ok)?;
+    let is_due = pretraining.is_some() == config.embeddings.enabled;
+    session.trust(ensure(is_due, "its embeddings do not fit the settings"))?;
     if let Some(pretraining) = &mut pretraining {
+        session.trust(pretraining.check(graph, embedding))?;
         pretraining
             .finish(session, graph, embedding, |state| session.tick(&(Some(state), &training)))?;
     }
     let delta = config.embeddings.delta.map(|delta| delta.get());
     let embeddings = pretraining.as_ref().map(embedding::Training::model);
-    let path_score =
-        embeddings.zip(delta).map(|(embeddings, delta)| PathScore { embeddings, delta });
-    let model = training.finish(session, graph, config, path_score, &|training, moment| {
-        moment.save(session, &(&pretraining, training))
+    let path_score = embeddings.zip(delta).map(|(embeddings, delta)| PathScore {
+        embeddings,
+        delta,
+        tuned: &[],
+    });
+    let mut model = training.finish(session, graph, config, path_score, &|training, point| {
+        point.save(session, &(&pretraining, training))
     })?;
     match pretraining.map(embedding::Training::into_model) {
         Some(embeddings) => {
-            add_embeddings(session, graph, config, model, Embedded { embeddings, delta, eta: 0.0 })
+            let tuned = model.embedded.take();
+            let embedded = tuned.unwrap_or_else(|| Embedded::new(embeddings, &config.embeddings));
+            add_embeddings(session, graph, config, model, embedded)
         }
         None => Ok(model),
     }
@@ -123,13 +158,13 @@ fn add_embeddings(
 
 /// When a [`Training`] offers itself for a checkpoint.
 #[derive(Debug, Clone, Copy)]
-pub enum Moment {
+pub enum SavePoint {
     AfterStep,
     AfterPhase,
 }
 
-impl Moment {
-    /// Shows the session `state`, which holds the training, as befits this moment.
+impl SavePoint {
+    /// Shows the session `state`, which holds the training, and a checkpoint is written if this point calls for one.
     pub fn save(self, session: &Session, state: &impl Serialize) -> Result<()> {
         match self {
             Self::AfterStep => session.tick(state),
@@ -147,7 +182,7 @@ pub struct Training {
     model: Model,
     search: Search,
     /// The current phase's own progress, if it has made any.
-    underway: fitting::Underway,
+    underway: Underway,
     /// The weight decay that validation chose, if it did.
     #[serde(deserialize_with = "since_version_2")]
     weight_decay: Option<f32>,
@@ -160,11 +195,11 @@ pub struct Training {
 }
 
 /// What every phase works with.
-struct Bench<'a> {
+struct Context<'a> {
     session: &'a Session<'a>,
     config: &'a Config,
-    workshop: Workshop<'a>,
-    save: &'a dyn Fn(&Training, Moment) -> Result<()>,
+    data: TrainingData<'a>,
+    save: &'a dyn Fn(&Training, SavePoint) -> Result<()>,
     /// Whether the log has said how long the run will take.
     has_forecast: &'a Cell<bool>,
 }
@@ -186,13 +221,13 @@ impl Training {
             model: Model {
                 form: config.form(),
                 sets,
-                reranker: None,
+                second_stage: SecondStage::None,
                 embedded: None,
                 hiding: None,
                 only: config
                     .relations
                     .iter()
-                    .filter_map(|name| graph.match_relation(name))
+                    .filter_map(|name| Some(graph.match_relation(name)?.position()))
                     .collect(),
             },
             search: Search::new(graph, config.length(graph)),
@@ -207,15 +242,15 @@ impl Training {
     /// so each brings the chain that puts its answers there.
     fn with_rules(graph: &Graph, config: &Config, rules: &Listing) -> Self {
         let mut training = Self::new(graph, config);
-        training.phases = [Phase::FinalFit, Phase::CrossFit, Phase::Rerank].into();
-        let constants: Vec<ConstantRule> =
-            rules.constants.iter().map(|listed| listed.rule).collect();
+        training.phases = weighting(config).into();
+        let trained = |relation: RelationId| relation.index() < graph.trained_relations();
+        let mut constants = Vec::from_iter(rules.constants.iter().map(|listed| listed.rule));
+        constants.retain(|rule| trained(rule.head) && trained(rule.body));
         training.given = Some(Given::new(graph, &constants));
         let generalised = constants.iter().filter_map(ConstantRule::generalised);
         let generalised = generalised.flat_map(|rule| [rule, rule.inverse()]);
         let mut rules: Vec<Rule> =
             rules.chains.iter().map(|listed| listed.rule).chain(generalised).collect();
-        let trained = |relation: RelationId| relation.index() < graph.trained_relations();
         rules.retain(|rule| trained(rule.head) && rule.body.relations().all(trained));
         rules.sort_by_key(|rule| rule.head);
         for rules in rules.chunk_by(|a, b| a.head == b.head) {
@@ -232,6 +267,41 @@ impl Training {
         training
     }
 
+    /// What all phases take for granted. Each checks its own progress.
+    fn check(&self, graph: &Graph, config: &Config) -> Soundness {
+        let mut scheduled = schedule(config).into_iter();
+        let is_in_order = self.phases.iter().all(|&phase| scheduled.any(|due| due == phase));
+        ensure(is_in_order, "its phases are not those of the settings")?;
+        let is_of_phase = match (&self.underway, self.phases.front()) {
+            (Underway::Pretraining { step }, Some(Phase::Pretrain)) => {
+                *step <= config.generator.pretraining_steps
+            }
+            (Underway::NotBegun, _)
+            | (
+                Underway::Fitting { .. },
+                Some(Phase::Fit { .. } | Phase::FinalFit | Phase::CrossFit),
+            )
+            | (Underway::Reranking(_), Some(Phase::Rerank))
+            | (Underway::Tuning(_), Some(Phase::Tune))
+            | (Underway::Plus(_), Some(Phase::Plus)) => true,
+            _ => false,
+        };
+        ensure(is_of_phase, "its progress is that of another phase")?;
+        let is_last = self.phases.is_empty();
+        let is_plain = matches!(self.model.second_stage, SecondStage::None);
+        ensure(
+            self.model.form == config.form() && (is_last || is_plain),
+            "its model is of another run",
+        )?;
+        self.model.check(graph)?;
+        self.folds.iter().try_for_each(|fold| RuleSet::check_copies(fold, &self.model.sets))?;
+        let has_folds = self.folds.is_empty()
+            || matches!(self.phases.front(), Some(Phase::CrossFit | Phase::Rerank));
+        ensure(has_folds, "its folds are those of another phase")?;
+        let is_over = self.phases.iter().all(|phase| weighting(config).contains(phase));
+        self.search.check(graph, config, is_over)
+    }
+
     /// Runs the phases that are left, and offers `save` this state at each point from which
     /// training could resume.
     pub fn finish(
@@ -240,8 +310,9 @@ impl Training {
         graph: &Graph,
         config: &Config,
         path_score: Option<PathScore>,
-        save: &dyn Fn(&Self, Moment) -> Result<()>,
+        save: &dyn Fn(&Self, SavePoint) -> Result<()>,
     ) -> Result<Model> {
+        session.trust(self.check(graph, config))?;
         let named = session.cluster.agree(
             config.relations.iter().map(|name| graph.relation(name)).collect::<Result<Vec<_>>>(),
         )?;
@@ -250,11 +321,11 @@ impl Training {
         };
         let instances =
             Instances::new(graph, wanted, self.hiding, config.held_out_share.get(), session.seed);
-        let bench =
-            &Bench {
+        let context =
+            &Context {
                 session,
                 config,
-                workshop: Workshop::new(graph, instances, self.model.form, path_score)
+                data: TrainingData::new(graph, instances, self.model.form, path_score)
                     .with_backend(config.predictor.backend, session.device, session.cluster),
                 save,
                 has_forecast: &Cell::new(false),
@@ -267,19 +338,21 @@ impl Training {
         }
         while let Some(&phase) = self.phases.front() {
             match phase {
-                Phase::Mine => self.mine(bench)?,
-                Phase::Pretrain => self.pretrain(bench)?,
-                Phase::Propose { round } => self.propose(bench, round)?,
-                Phase::Fit { round } => self.fit_briefly(bench, round)?,
-                Phase::Teach { round } => self.teach(bench, round)?,
-                Phase::FinalFit => self.fit_fully(bench)?,
-                Phase::CrossFit => self.cross_fit(bench)?,
-                Phase::Rerank => self.rerank(bench)?,
+                Phase::Mine => self.mine(context)?,
+                Phase::Pretrain => self.pretrain(context)?,
+                Phase::Propose { round } => self.propose(context, round)?,
+                Phase::Fit { round } => self.fit_briefly(context, round)?,
+                Phase::Teach { round } => self.teach(context, round)?,
+                Phase::FinalFit => self.fit_fully(context)?,
+                Phase::CrossFit => self.cross_fit(context)?,
+                Phase::Rerank => self.rerank(context)?,
+                Phase::Tune => self.tune(context)?,
+                Phase::Plus => self.train_plus(context)?,
             }
             self.phases.pop_front();
             self.underway = Default::default();
             session.enter("checkpoint");
-            save(&self, Moment::AfterPhase)?;
+            save(&self, SavePoint::AfterPhase)?;
         }
         Ok(Model { hiding: Some(self.hiding), ..self.model })
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::embedded::{Embedded, Sum};
+use super::plus::Plus;
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
@@ -14,21 +15,31 @@ use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, sugges
 use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
 use crate::rerank::{Cause, End, Ranker, Reranker};
 use crate::rule::{ConstantRule, Listed, Rule, WeightedRule};
-use crate::store::since_version_2;
+use crate::store::{Soundness, ensure, since_version_2};
 
 /// For each relation, in both directions, its rules and their weights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Model {
     pub(super) form: Form,
     pub(super) sets: Vec<RuleSet>,
-    pub(super) reranker: Option<Reranker>,
+    pub(super) second_stage: SecondStage,
     pub(super) embedded: Option<Embedded>,
     /// What its training queries were denied. Version 1 did not record it.
     #[serde(deserialize_with = "since_version_2")]
     pub(super) hiding: Option<Hiding>,
-    /// The relations that it has rules for, as they are stated, unless it has them for all.
+    /// The positions of the relations that it has rules for, unless it has them for all.
     #[serde(deserialize_with = "since_version_2")]
-    pub(super) only: Vec<RelationId>,
+    pub(super) only: Vec<usize>,
+}
+
+/// What follows the log-linear predictor.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum SecondStage {
+    None,
+    /// It corrects the scores of the best candidates.
+    Reranker(Reranker),
+    /// It scores all candidates anew.
+    Plus(Plus),
 }
 
 impl Model {
@@ -49,10 +60,21 @@ impl Model {
         Self {
             form: Form { features: Features::Counts, scope: Scope::All },
             sets,
-            reranker: None,
+            second_stage: SecondStage::None,
             embedded: None,
             hiding: Some(Hiding::Edge),
             only: Vec::new(),
+        }
+    }
+
+    pub fn check(&self, graph: &Graph) -> Soundness {
+        ensure(self.sets.len() == graph.trained_relations(), "its rules do not fit the graph")?;
+        self.sets.iter().try_for_each(RuleSet::check)?;
+        self.embedded.iter().try_for_each(|embedded| embedded.check(graph))?;
+        match &self.second_stage {
+            SecondStage::None => Ok(()),
+            SecondStage::Reranker(reranker) => reranker.check(&self.sets),
+            SecondStage::Plus(plus) => plus.check(&self.sets),
         }
     }
 
@@ -63,7 +85,7 @@ impl Model {
     /// Whether it has learned about `relation`. Embeddings learn about all.
     pub fn covers(&self, relation: RelationId) -> bool {
         self.only.is_empty()
-            || self.only.contains(&RelationId::forward(relation.position()))
+            || self.only.contains(&relation.position())
             || self.embedded.as_ref().is_some_and(|embedded| embedded.eta > 0.0)
     }
 
@@ -78,11 +100,15 @@ impl Model {
     ) -> Box<dyn Reasoner + 'a> {
         let path_score = embedded.and_then(Embedded::path_score);
         let hiding = self.hiding.unwrap_or_else(|| suggest_hiding(graph));
-        let first = Predictor::new(graph, self.form, hiding, path_score, &self.sets);
-        let rules = Ranker::new(first, self.reranker.as_ref());
+        let first = || Predictor::new(graph, self.form, hiding, path_score, &self.sets);
+        let rules: Box<dyn Reasoner> = match &self.second_stage {
+            SecondStage::None => Box::new(Ranker::new(first(), None)),
+            SecondStage::Reranker(reranker) => Box::new(Ranker::new(first(), Some(reranker))),
+            SecondStage::Plus(plus) => Box::new(plus.on(graph, &self.sets, hiding)),
+        };
         match embedded.filter(|embedded| embedded.eta > 0.0) {
             Some(embedded) => Box::new(Sum { rules, embedded, entities: graph.entities() }),
-            None => Box::new(rules),
+            None => rules,
         }
     }
 

@@ -8,11 +8,12 @@
 use tracing::info;
 
 use super::fitting::{Underway, note, validate};
-use super::{Bench, Moment, Training};
+use super::model::SecondStage;
+use super::{Context, SavePoint, Training};
 use crate::error::Result;
 use crate::eval;
 use crate::graph::Split;
-use crate::predictor::{Fold, Instances, Workshop};
+use crate::predictor::{Fold, Instances, TrainingData};
 use crate::progress::Progress;
 use crate::rerank::{self, Examples, Reranker};
 use crate::setting::Size;
@@ -23,27 +24,27 @@ const FOLDS_IF_SMALL: usize = 4;
 /// The validation triples on which the reranker is set against the predictor alone.
 const VETO_SAMPLE: usize = 1000;
 
-impl Bench<'_> {
+impl Context<'_> {
     /// How many folds there are. One means that the reranker trains on the predictor itself.
     pub(super) fn folds(&self) -> usize {
-        let suggested = if self.workshop.is_small() { FOLDS_IF_SMALL } else { 1 };
+        let suggested = if self.data.is_small() { FOLDS_IF_SMALL } else { 1 };
         self.config.reranker.folds.0.map_or(suggested, Size::get)
     }
 }
 
 impl Training {
     /// Whether a reranker is to be trained. With nothing to validate on, the first strength holds.
-    pub(super) fn reranks(&self, bench: &Bench) -> bool {
-        let strengths = bench.config.reranker.strength.values();
-        let can_choose = !bench.workshop.graph.triples(Split::Valid).is_empty();
+    pub(super) fn reranks(&self, context: &Context) -> bool {
+        let strengths = context.config.reranker.strength.values();
+        let can_choose = !context.data.graph.triples(Split::Valid).is_empty();
         strengths[0] > 0.0 || can_choose && strengths.iter().any(|&strength| strength > 0.0)
     }
 
     /// For each fold, fits the weights again without it.
-    pub(super) fn cross_fit(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
-        let folds = bench.folds();
-        if folds == 1 || !self.reranks(bench) {
+    pub(super) fn cross_fit(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, data, .. } = context;
+        let folds = context.folds();
+        if folds == 1 || !self.reranks(context) {
             return Ok(());
         }
         session.enter("cross_fit");
@@ -55,23 +56,23 @@ impl Training {
             // The fold leaves the graph too. Its facts then count as wrong answers in the fit, as
             // those do that are really missing.
             let fold = Fold { number: self.folds.len() - 1, of: folds };
-            let graph = workshop.graph.with_only(|fact| !fold.has(fact.head, fact.tail));
-            let instances = workshop.instances.again(&graph, None);
-            let workshop = Workshop::new(&graph, instances, workshop.form, workshop.path_score)
+            let graph = data.graph.with_only(|fact| !fold.has(fact.head, fact.tail));
+            let instances = data.instances.again(&graph, None);
+            let data = TrainingData::new(&graph, instances, data.form, data.path_score)
                 .with_backend(config.predictor.backend, session.device, session.cluster);
-            self.refit(&Bench { workshop, ..*bench }, fold.number)?;
+            self.refit(&Context { data, ..*context }, fold.number)?;
             self.folds.push(self.model.sets.clone());
         }
         self.model.sets = self.folds.remove(0);
         Ok(())
     }
 
-    pub(super) fn rerank(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
-        if !self.reranks(bench) {
+    pub(super) fn rerank(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, data, .. } = context;
+        if !self.reranks(context) {
             return Ok(());
         }
-        self.train_reranker(bench)?;
+        self.train_reranker(context)?;
         self.folds.clear();
         let Underway::Reranking(training) = std::mem::take(&mut self.underway) else {
             return Ok(());
@@ -81,23 +82,25 @@ impl Training {
         let may_be_dropped = strengths.contains(&0.0);
         strengths.retain(|&strength| strength > 0.0);
         reranker.strength =
-            eval::choose("reranker strength", &strengths, workshop.graph, |strength| {
+            eval::choose("reranker strength", &strengths, data.graph, |strength| {
                 reranker.strength = strength;
-                validate(bench, &self.model.sets, Some(&reranker), eval::SAMPLE)
+                validate(context, &self.model.sets, Some(&reranker), eval::SAMPLE)
             })?;
-        if may_be_dropped && self.does_harm(bench, &reranker)? {
+        if may_be_dropped && self.does_harm(context, &reranker)? {
             reranker.strength = 0.0;
         }
         session.chose("reranker_strength", reranker.strength);
-        self.model.reranker = Some(reranker).filter(|reranker| reranker.strength > 0.0);
+        if reranker.strength > 0.0 {
+            self.model.second_stage = SecondStage::Reranker(reranker);
+        }
         Ok(())
     }
 
     /// Whether validation ranks worse with the `reranker`, by more than the standard error of the
     /// difference. It helps on most graphs, so a small sample's noise alone does not drop it.
-    fn does_harm(&self, bench: &Bench, reranker: &Reranker) -> Result<bool> {
-        let with = validate(bench, &self.model.sets, Some(reranker), VETO_SAMPLE)?;
-        let without = validate(bench, &self.model.sets, None, VETO_SAMPLE)?;
+    fn does_harm(&self, context: &Context, reranker: &Reranker) -> Result<bool> {
+        let with = validate(context, &self.model.sets, Some(reranker), VETO_SAMPLE)?;
+        let without = validate(context, &self.model.sets, None, VETO_SAMPLE)?;
         if !with.is_empty() {
             let [with, without] = [&with, &without].map(|ranked| eval::mrr(ranked));
             info!(
@@ -111,14 +114,14 @@ impl Training {
         Ok(losses.iter().sum::<f64>() > squares.sqrt())
     }
 
-    fn train_reranker(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+    fn train_reranker(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, data, .. } = context;
         let (cluster, config) = (session.cluster, &config.reranker);
         session.enter("shortlist");
         let (sets, of_folds) = (self.model.sets.clone(), self.folds.clone());
         let fold = |number| Some(Fold { number, of: of_folds.len() });
         let parts: Vec<Instances> = (0..of_folds.len())
-            .map(|number| workshop.instances.again(workshop.graph, fold(number)))
+            .map(|number| data.instances.again(data.graph, fold(number)))
             .collect();
         let mut folds: Vec<_> = parts
             .iter()
@@ -126,12 +129,12 @@ impl Training {
             .map(|(instances, sets)| Examples { instances, sets })
             .collect();
         if folds.is_empty() {
-            folds.push(Examples { instances: &workshop.instances, sets: &sets });
+            folds.push(Examples { instances: &data.instances, sets: &sets });
         }
         if matches!(self.underway, Underway::NotBegun) {
             let training = rerank::Training::new(
                 cluster,
-                workshop,
+                data,
                 &folds,
                 config,
                 self.given.take(),
@@ -140,7 +143,8 @@ impl Training {
             self.underway = Underway::Reranking(training);
         }
         let Underway::Reranking(training) = &self.underway else { return Ok(()) };
-        let mut cache = training.cache(workshop, &folds, config, cluster.cache_bytes());
+        session.trust(training.check(&folds, config))?;
+        let mut cache = training.cache(data, &folds, config, cluster.cache_bytes());
         let progress =
             Progress::resumed("Training the reranker", training.step as u64, training.steps as u64);
         while let Underway::Reranking(training) = &mut self.underway
@@ -150,9 +154,9 @@ impl Training {
             training.shortlist(cluster, &mut cache)?;
             session.enter("rerank");
             let seen = training.advance(cluster, session.device, &mut cache, config)?;
-            note(bench, "reranker loss", training.step, &seen)?;
+            note(context, "reranker loss", training.step, &seen)?;
             progress.advance(1);
-            (bench.save)(self, Moment::AfterStep)?;
+            (context.save)(self, SavePoint::AfterStep)?;
         }
         Ok(())
     }

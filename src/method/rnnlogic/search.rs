@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::{Bench, Training};
+use super::{Config, Context, Training};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
@@ -14,6 +14,7 @@ use crate::propose::lstm::Generator;
 use crate::propose::paths::Miner;
 use crate::propose::{Catalogue, Proposer};
 use crate::rule::Body;
+use crate::store::{Soundness, ensure};
 
 /// A rule whose weights are all smaller than this has died.
 const DEAD: f32 = 0.02;
@@ -49,12 +50,22 @@ impl Search {
         }
     }
 
+    /// Once the search is over, only a generator may be left.
+    pub fn check(&self, graph: &Graph, config: &Config, is_over: bool) -> Soundness {
+        let (relations, length) = (graph.trained_relations(), config.length(graph));
+        let fits = self.max_length == length
+            && self.trials.len() == relations
+            && self.catalogue.0.len() <= relations;
+        ensure(is_over || fits, "its search does not fit the graph")?;
+        self.generator.iter().try_for_each(|it| it.check(relations, length, &config.generator))
+    }
+
     /// `log RNN(rule | r)` for each rule of each set, if there is a generator.
-    pub fn log_priors(&self, bench: &Bench, sets: &[RuleSet]) -> Result<Option<Vec<Vec<f32>>>> {
-        let device = bench.session.device;
+    pub fn log_priors(&self, context: &Context, sets: &[RuleSet]) -> Result<Option<Vec<Vec<f32>>>> {
+        let device = context.session.device;
         let of_generator = |generator: &Generator| {
             let jobs = Jobs::costing(sets.iter().map(|set| set.len() as u64));
-            bench.session.cluster.map(&jobs, |head| {
+            context.session.cluster.map(&jobs, |head| {
                 Ok(generator.log_priors(device, RelationId::new(head), &sets[head].bodies()))
             })
         };
@@ -72,10 +83,10 @@ impl Search {
 }
 
 impl Training {
-    pub(super) fn mine(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+    pub(super) fn mine(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, data, .. } = context;
         session.enter("mine");
-        let (graph, max_length) = (workshop.graph, self.search.max_length);
+        let (graph, max_length) = (data.graph, self.search.max_length);
         let miner = Miner {
             graph,
             config: &config.mining,
@@ -84,7 +95,7 @@ impl Training {
             seed: session.seed,
         };
         self.search.catalogue =
-            miner.mine(session.cluster, |relation| workshop.instances.tiles(relation) > 0)?;
+            miner.mine(session.cluster, |relation| data.instances.tiles(relation) > 0)?;
         session.chose("max_length", max_length);
         info!(
             "Mined {} bodies of up to {max_length} relations",
@@ -101,10 +112,10 @@ impl Training {
         Ok(())
     }
 
-    pub(super) fn propose(&mut self, bench: &Bench, round: usize) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+    pub(super) fn propose(&mut self, context: &Context, round: usize) -> Result<()> {
+        let Context { session, config, data, .. } = context;
         session.enter("propose");
-        let proposals = self.draw_proposals(bench, round)?;
+        let proposals = self.draw_proposals(context, round)?;
         session.enter("admit");
         let sets = &mut self.model.sets;
         if config.admission.by == Criterion::All {
@@ -114,14 +125,8 @@ impl Training {
                 set.extend(bodies);
             }
         } else {
-            let verdicts = admission::judge(
-                session.cluster,
-                workshop,
-                sets,
-                proposals,
-                &config.admission,
-                (session.seed, round),
-            )?;
+            let verdicts =
+                admission::judge(session.cluster, data, sets, proposals, &config.admission, round)?;
             for ((set, trials), verdict) in
                 sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
             {
@@ -145,8 +150,8 @@ impl Training {
     }
 
     /// For each relation: last round's runners-up, the next mined bodies, and the generator's best.
-    fn draw_proposals(&mut self, bench: &Bench, round: usize) -> Result<Vec<Vec<Body>>> {
-        let Bench { session, config, workshop, .. } = bench;
+    fn draw_proposals(&mut self, context: &Context, round: usize) -> Result<Vec<Vec<Body>>> {
+        let Context { session, config, data, .. } = context;
         let Search { catalogue, generator, trials, .. } = &mut self.search;
         let afresh = config.admission.by == Criterion::All;
         let generator = generator.as_ref().filter(|_| {
@@ -168,7 +173,7 @@ impl Training {
                 let mined =
                     catalogue.propose(head, config.mining.proposals, &|body| spent.contains(body));
                 spent.extend(&mined);
-                let generator = generator.as_ref().filter(|_| workshop.instances.tiles(head) > 0);
+                let generator = generator.as_ref().filter(|_| data.instances.tiles(head) > 0);
                 let generated = generator.map(|generator| {
                     generator
                         .propose(head, config.generator.proposals, &|body| spent.contains(body))

@@ -1,22 +1,24 @@
-//! The phases that train the generator: on the mined bodies, and then by EM.
+//! The phases that train the generator: on the mined bodies, and then by EM or REINFORCE.
 
 use super::fitting::Underway;
-use super::{Bench, Moment, Training};
+use super::{Context, SavePoint, Training};
 use crate::error::Result;
+use crate::graph::RelationId;
 use crate::learn::annealed;
-use crate::predictor::RuleSet;
+use crate::predictor::Series;
 use crate::predictor::posterior::{self, Selection};
+use crate::predictor::{Plan, RuleSet, reward};
 use crate::progress::Progress;
 use crate::propose::Examples;
 use crate::random::stream;
-use crate::rule::Body;
+use crate::rule::{Body, Rule};
 
 impl Training {
     /// All ranks share the pre-training, because all of them have the mined bodies.
-    pub(super) fn pretrain(&mut self, bench: &Bench) -> Result<()> {
-        let Bench { session, config, .. } = bench;
+    pub(super) fn pretrain(&mut self, context: &Context) -> Result<()> {
+        let Context { session, config, .. } = context;
         session.enter("pretrain");
-        let Some(examples) = examples(bench, &self.search.catalogue.0) else {
+        let Some(examples) = examples(context, &self.search.catalogue.0) else {
             return Ok(());
         };
         let steps = config.generator.pretraining_steps;
@@ -38,20 +40,22 @@ impl Training {
             )?;
             session.record("generator loss", step, loss.into())?;
             self.underway = Underway::Pretraining { step: step + 1 };
-            (bench.save)(self, Moment::AfterStep)?;
+            (context.save)(self, SavePoint::AfterStep)?;
             progress.advance(1);
         }
         Ok(())
     }
 
     /// The E-step, whose picks the coordinator gathers and broadcasts, and then the M-step.
-    pub(super) fn teach(&mut self, bench: &Bench, round: usize) -> Result<()> {
-        let Bench { session, config, workshop, .. } = bench;
+    pub(super) fn teach(&mut self, context: &Context, round: usize) -> Result<()> {
+        let Context { session, config, data, .. } = context;
+        if config.e_step.select == Selection::Reinforce {
+            return self.reinforce(context, round);
+        }
         session.enter("e_step");
         let (cluster, sets) = (session.cluster, &self.model.sets);
-        let Some(log_priors) = self.search.log_priors(bench, sets)? else { return Ok(()) };
-        let key = (session.seed, round);
-        let picks = posterior::select(cluster, workshop, sets, &log_priors, &config.e_step, key)?;
+        let Some(log_priors) = self.search.log_priors(context, sets)? else { return Ok(()) };
+        let picks = posterior::select(cluster, data, sets, &log_priors, &config.e_step, round)?;
         let picks = cluster.on_coordinator(|_| Ok(picks.unwrap_or_default()))?;
         let with_bodies =
             |(set, picks): (&RuleSet, _)| set.bodies().into_iter().zip(picks).collect();
@@ -59,7 +63,7 @@ impl Training {
 
         session.enter("m_step");
         let (Some(generator), Some(examples)) =
-            (&mut self.search.generator, examples(bench, &picked))
+            (&mut self.search.generator, examples(context, &picked))
         else {
             return Ok(());
         };
@@ -73,13 +77,50 @@ impl Training {
         }
         Ok(())
     }
+
+    /// In place of both steps: the generator follows the policy gradient, on fresh draws each time.
+    fn reinforce(&mut self, context: &Context, round: usize) -> Result<()> {
+        let Context { session, config, data, .. } = context;
+        session.enter("reinforce");
+        let Some(generator) = &mut self.search.generator else { return Ok(()) };
+        let (sets, steps) = (&self.model.sets, config.generator.m_steps);
+        let budget = |relation: RelationId| match &sets[relation.index()] {
+            set if set.len() == 0 => 0,
+            set => data.instances.budget(relation, set.cost, config.e_step.effort.get(), steps),
+        };
+        let tiles: Vec<_> = data.graph.trained_relation_ids().map(budget).collect();
+        let rules_of = |&(head, _): &(RelationId, usize)| {
+            sets[head.index()].bodies().into_iter().map(|body| Rule { head, body }).collect()
+        };
+        let progress = Progress::new("REINFORCE", steps as u64);
+        for step in 0..steps {
+            let plan = Plan::step(&tiles, step, steps);
+            let credits = |episode: usize, log_priors: &[f32]| {
+                let (head, index) = plan.tiles[episode];
+                let tile = data.instances.tile(
+                    data.graph,
+                    head,
+                    Series { purpose: "reward", number: round },
+                    index,
+                );
+                let random =
+                    &mut stream(data.instances.seed(), "reinforce", &[round, step, episode]);
+                let size = config.e_step.k.get();
+                reward::credits(data, &tile, &sets[head.index()], log_priors, size, random)
+            };
+            let choices: Vec<_> = plan.tiles.iter().map(rules_of).collect();
+            if !choices.is_empty() {
+                let rate = config.generator.rate.get() * annealed(step, steps);
+                generator.reinforce(session.cluster, session.device, &choices, rate, credits)?;
+            }
+            progress.advance(1);
+        }
+        Ok(())
+    }
 }
 
 /// What the generator learns from each relation's weighted bodies. A relation counts by the square
-/// root of its facts, so that small ones are learned too; REINFORCE's rewards are left as they are.
-fn examples(bench: &Bench, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
-    Examples::new(weighted, |head, total| match bench.config.e_step.select {
-        Selection::Reinforce => total,
-        _ => (bench.workshop.instances.answers(head) as f32).sqrt(),
-    })
+/// root of its facts, so that small ones are learned too.
+fn examples(context: &Context, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
+    Examples::new(weighted, |head, _| (context.data.instances.answers(head) as f32).sqrt())
 }

@@ -17,10 +17,11 @@ use serde::{Deserialize, Serialize};
 use super::evidence::HIT_COST;
 use super::hits::Places;
 use super::plan::Plan;
-use super::{RuleSet, Scope, Scratch, Workshop};
+use super::{RuleSet, Scope, Scratch, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Lanes, Tile};
+use crate::predictor::Series;
 use crate::random::stream;
 use crate::rule::{Body, Trie};
 use crate::setting::{Count, Positive};
@@ -65,11 +66,11 @@ pub struct Verdict {
 /// Judges each relation's `proposals` against its rule set.
 pub fn judge(
     cluster: &Cluster,
-    workshop: &Workshop,
+    data: &TrainingData,
     sets: &[RuleSet],
     proposals: Vec<Vec<Body>>,
     config: &Config,
-    (seed, round): (u64, usize),
+    round: usize,
 ) -> Result<Vec<Verdict>> {
     let mut contests: Vec<_> = proposals
         .into_iter()
@@ -78,9 +79,9 @@ pub fn judge(
         .collect();
     let blank = RuleSet::default();
     for heat in 0..HEATS {
-        let relations = workshop.graph.trained_relation_ids().zip(&contests);
+        let relations = data.graph.trained_relation_ids().zip(&contests);
         let plan = Plan::new(relations.map(|(relation, contest)| {
-            (relation, contest.tiles(heat, &workshop.instances, relation, config))
+            (relation, contest.tiles(heat, &data.instances, relation, config))
         }));
         let tries: Vec<_> = contests.iter().map(|contest| Trie::new(&contest.running())).collect();
         let layout = plan.layout(|relation| 1 + TALLY * contests[relation.index()].running().len());
@@ -90,22 +91,27 @@ pub fn judge(
         let sums = cluster.sum(&jobs, layout.length, |job, sums| {
             let (relation, index) = plan.tiles[job];
             let trial = Trial {
-                workshop,
-                tile: workshop.instances.tile(workshop.graph, relation, ("admit", round), index),
+                data,
+                tile: data.instances.tile(
+                    data.graph,
+                    relation,
+                    Series { purpose: "admit", number: round },
+                    index,
+                ),
                 model: if config.by == Criterion::Uniform {
                     &blank
                 } else {
                     &sets[relation.index()]
                 },
                 projection: Projection::new(stream(
-                    seed,
+                    data.instances.seed(),
                     "sketch",
                     &[round, relation.index(), index],
                 )),
                 limit: PATIENCE * config.edge_budget.get() as u64,
             };
             let mut tallies = vec![Tally::default(); layout.blocks[&relation].range.len() / TALLY];
-            let cost = workshop
+            let cost = data
                 .scratch
                 .with(|scratch| trial.run(scratch, &tries[relation.index()], &mut tallies));
             sums.add(layout.start(relation), &[cost as f32 / KILO]);
@@ -115,9 +121,9 @@ pub fn judge(
         for (relation, block) in layout.blocks {
             contests[relation.index()].record(&sums.values(block.range), block.tiles);
         }
-        if heat == 0 && workshop.is_small() {
-            for (relation, contest) in workshop.graph.trained_relation_ids().zip(&mut contests) {
-                contest.waive_if_cheap(workshop.instances.tiles(relation), config);
+        if heat == 0 && data.is_small() {
+            for (relation, contest) in data.graph.trained_relation_ids().zip(&mut contests) {
+                contest.waive_if_cheap(data.instances.tiles(relation), config);
             }
         } else if heat > 0 {
             let orders = cluster.map(&Jobs::alike(contests.len()), |relation| {
@@ -131,7 +137,7 @@ pub fn judge(
 
 /// Proposals on one tile.
 struct Trial<'a> {
-    workshop: &'a Workshop<'a>,
+    data: &'a TrainingData<'a>,
     tile: Tile,
     model: &'a RuleSet,
     projection: Projection,
@@ -142,12 +148,12 @@ struct Trial<'a> {
 impl Trial<'_> {
     /// Grounds the proposals in `trie`, fills their `tallies` and returns the work done.
     fn run(&self, scratch: &mut Scratch, trie: &Trie, tallies: &mut [Tally]) -> u64 {
-        let Self { workshop, tile, model, .. } = self;
+        let Self { data, tile, model, .. } = self;
         // Answers that no rule reaches yet must count, or no first rule could be admitted.
-        workshop.differentiate(scratch, tile, model, Scope::All);
+        data.differentiate(scratch, tile, model, Scope::All);
         let Scratch { evidence, softmax, .. } = scratch;
         let (simd, candidates, features) =
-            (evidence.simd(), &mut evidence.candidates, workshop.form.features);
+            (evidence.simd(), &mut evidence.candidates, data.form.features);
         let (mut hits, mut too_dear, mut places) = (0, Vec::new(), Vec::new());
         let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
             let own_hits = HIT_COST * frontier.reached() as u64;
@@ -156,7 +162,7 @@ impl Trial<'_> {
                 #[inline(always)]
                 || {
                     places.clear();
-                    candidates.place(workshop.graph, frontier, &mut places);
+                    candidates.place(data.graph, frontier, &mut places);
                     for newcomer in &candidates.all()[softmax.slopes.len()..] {
                         let slope = softmax.slope_of_other(newcomer.profile, &model.priors);
                         softmax.slopes.push(slope);
@@ -174,14 +180,10 @@ impl Trial<'_> {
                 },
             );
         };
-        let edges = evidence.grounder.ground_within(
-            self.limit,
-            workshop.graph,
-            tile,
-            trie,
-            visit,
-            |rule| too_dear.push(rule),
-        );
+        let edges =
+            evidence.grounder.ground_within(self.limit, data.graph, tile, trie, visit, |rule| {
+                too_dear.push(rule)
+            });
         too_dear.into_iter().for_each(|rule| tallies[rule].cost = 2.0 * self.limit as f32 / KILO);
         model.cost + edges + hits
     }

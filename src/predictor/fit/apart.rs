@@ -17,7 +17,7 @@ use crate::ground::CHANNELS;
 use crate::learn::Adagrad;
 use crate::predictor::plan::{Plan, tiles_in};
 use crate::predictor::prior::PRIORS;
-use crate::predictor::{RuleSet, Workshop};
+use crate::predictor::{RuleSet, TrainingData};
 
 /// The most edges in a job of several steps, so that a stop is heeded within about a second.
 const DEAREST_JOB: u64 = 40_000_000;
@@ -54,20 +54,20 @@ impl Fit {
     pub(super) fn advance_apart(
         &mut self,
         cluster: &Cluster,
-        workshop: &Workshop,
+        data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
         steps: Range<usize>,
     ) -> Result<Vec<Seen>> {
         let tiles = |relation| tiles_in(&self.tiles, relation, steps.clone(), self.steps).len();
         let relations: Vec<_> =
-            workshop.graph.trained_relation_ids().filter(|&relation| tiles(relation) > 0).collect();
+            data.graph.trained_relation_ids().filter(|&relation| tiles(relation) > 0).collect();
         let costs = relations.iter().map(|&id| sets[id.index()].cost * tiles(id) as u64);
         let label = format!("Steps {} to {}", steps.start + 1, steps.end);
-        let jobs = workshop.backends.batched(Jobs::costing(costs).shown_as(label), steps.len());
+        let jobs = data.backends.batched(Jobs::costing(costs).shown_as(label), steps.len());
         let outcomes = cluster.map_batches(&jobs, |batch| {
             let batch: Vec<_> = batch.iter().map(|&job| relations[job]).collect();
-            self.take_through(workshop, sets, config, &batch, steps.clone())
+            self.take_through(data, sets, config, &batch, steps.clone())
         })?;
         let mut seen = vec![Seen::default(); steps.len()];
         for (relation, outcome) in relations.into_iter().zip(outcomes) {
@@ -88,7 +88,7 @@ impl Fit {
     /// Takes copies of some `relations` through `steps`. A device gets each step's tiles at once.
     fn take_through(
         &self,
-        workshop: &Workshop,
+        data: &TrainingData,
         sets: &[RuleSet],
         config: &Config,
         relations: &[RelationId],
@@ -107,7 +107,7 @@ impl Fit {
             let layout = plan.layout(|relation| sets[place(relation)].parameters());
             let mut sums = ExactSum::new(layout.length);
             let rules = |relation| &sets[place(relation)];
-            for (relation, of_tile, gradient) in self.gradients(workshop, &plan.tiles, rules) {
+            for (relation, of_tile, gradient) in self.gradients(data, &plan.tiles, rules) {
                 sums.add(layout.start(relation), &gradient);
                 let total = &mut seen[place(relation)][step - steps.start];
                 total.loss += of_tile.loss;
@@ -115,7 +115,7 @@ impl Fit {
             }
             let sums = sums.checked()?;
             for (relation, block) in layout.blocks {
-                let (own, pace) = (place(relation), self.pace(workshop, config, relation, step));
+                let (own, pace) = (place(relation), self.pace(data, config, relation, step));
                 let gradient = sums.values(block.range);
                 pace.descend(&mut sets[own], &mut optimizers[own], &gradient, config);
             }
@@ -135,24 +135,24 @@ mod tests {
     use super::*;
     use crate::generate::family;
     use crate::graph::Graph;
-    use crate::predictor::tests::{DEFAULT, rules, workshop};
+    use crate::predictor::tests::{DEFAULT, rules, training_data};
     use crate::store::encode;
 
     #[test]
     fn relations_get_the_same_bits_apart_as_together() {
         let graph = Graph::new(&family(40, 1).unwrap());
-        let (workshop, cluster) = (workshop(&graph, DEFAULT), Cluster::solo(None));
+        let (data, cluster) = (training_data(&graph, DEFAULT), Cluster::solo(None));
         let config = crate::Config::with("rnnlogic.predictor", &[("steps", "5"), ("epochs", "2")]);
         let config = &config.rnnlogic.predictor;
         let mut sets = vec![rules(&graph); graph.trained_relations()];
-        let mut fit = Fit::new(&cluster, &workshop, &mut sets, config, (0, 1.0), 10.0).unwrap();
+        let mut fit = Fit::new(&cluster, &data, &mut sets, config, 0, 1.0, 10.0).unwrap();
         let (mut other, mut other_sets, mut seen) = (fit.clone(), sets.clone(), Vec::new());
         for steps in [0..2, 2..fit.steps] {
-            seen.extend(fit.advance_apart(&cluster, &workshop, &mut sets, config, steps).unwrap());
+            seen.extend(fit.advance_apart(&cluster, &data, &mut sets, config, steps).unwrap());
         }
         for (step, apart) in seen.into_iter().enumerate() {
             let together =
-                other.advance_together(&cluster, &workshop, &mut other_sets, config, step).unwrap();
+                other.advance_together(&cluster, &data, &mut other_sets, config, step).unwrap();
             assert!(apart.answers == together.answers && (apart.loss - together.loss).abs() < 0.1);
         }
         assert!(encode(&(fit, &sets)) == encode(&(other, other_sets)));

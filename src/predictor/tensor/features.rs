@@ -22,7 +22,7 @@ pub struct Grounded {
 
 impl Grounded {
     pub fn new(batch: Batch, tasks: &[Task], features: Features) -> Result<Self, TooLarge> {
-        let channels = if features == Features::Counts { 1 } else { CHANNELS };
+        let channels = if features == Features::Damped { CHANNELS } else { 1 };
         let (mut reaches, mut entities) = (Vec::new(), Vec::new());
         let mut levels: Vec<Vec<Array>> = (0..channels).map(|_| Vec::new()).collect();
         batch.ground(tasks, channels, |hits| {
@@ -54,6 +54,7 @@ impl Grounded {
 pub fn unit(features: Features, channel: usize) -> f32 {
     match features {
         Features::Counts => TEMPERATURE.recip(),
+        Features::Reached => 1.0,
         Features::Damped => FIELDS[channel].2,
     }
 }
@@ -62,6 +63,7 @@ pub fn unit(features: Features, channel: usize) -> f32 {
 fn rounded(features: Features, channel: usize, values: Array) -> Array {
     let unrounded = match (features, channel) {
         (Features::Counts, _) => return values,
+        (Features::Reached, _) => return values.map(|counts| counts.clamp_max(1.0)),
         (Features::Damped, COUNT) => {
             let (mantissa, exponent) = (values + 1.0).map_to_two(Tensor::frexp);
             let fraction = mantissa * 2.0 - 1.0;

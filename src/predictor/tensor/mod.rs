@@ -13,7 +13,7 @@ mod tests;
 use tch::Device;
 
 use super::prior::PRIORS;
-use super::{RuleSet, Workshop};
+use super::{RuleSet, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::graph::Graph;
 use crate::ground::tensor::{Batch, Task, TensorGrounder, TooLarge, Usage};
@@ -80,7 +80,7 @@ impl<'a> Backends<'a> {
     }
 }
 
-impl Workshop<'_> {
+impl TrainingData<'_> {
     /// Trains by `backend` from now on. Only the native kernel has the path score.
     pub fn with_backend(self, backend: Backend, device: Device, cluster: &Cluster) -> Self {
         let backend = if self.path_score.is_some() { Backend::Native } else { backend };

@@ -3,7 +3,7 @@
 //! The device knows any other entity by its [`Profile`]. These few are described by the host.
 
 use crate::graph::{EntityId, Graph};
-use crate::ground::{LANES, Lanes, Tile};
+use crate::ground::{HiddenEdge, LANES, Lanes, Tile};
 use crate::predictor::prior::{PRIORS, Profile};
 
 /// One such entity, and in bit masks the lanes in which it is special.
@@ -46,7 +46,7 @@ impl Nearby {
                 all[place].held_out |= 1 << lane;
                 let hidden = tile.hidden_from(answer).iter();
                 let hidden =
-                    hidden.filter(|&&(edge, from)| (edge.tail, from) == (query.head, lane));
+                    hidden.filter(|hidden| hidden.edge.tail == query.head && hidden.lane == lane);
                 if hidden.count() == graph.links_between(answer, query.head).len() {
                     all[place].linked &= !(1 << lane);
                 }
@@ -65,7 +65,7 @@ impl Nearby {
         }
         let whole = Profile::of(graph, tile.relation(), self.entity);
         let mut seen = [whole; LANES];
-        for &(edge, lane) in hidden {
+        for &HiddenEdge { edge, lane } in hidden {
             seen[lane].degree -= 1;
             seen[lane].answers -= u32::from(edge.relation == tile.relation().inverse());
         }

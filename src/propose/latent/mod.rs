@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
-use tch::{Device, Kind};
+use tch::Device;
 
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
@@ -24,6 +24,7 @@ use crate::learn::{Network, Tensors, annealed, floats};
 use crate::random::{Random, categorical, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Count, Fraction, NonNegative, Positive, Size};
+use crate::store::{Soundness, ensure};
 use networks::Shape;
 
 /// The paths in one chunk of a batch.
@@ -32,8 +33,9 @@ const CHUNK: usize = 128;
 /// The `latentlogic.proposer` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
-    pub walks: Count,
+    walks: Count,
     closed_share: Fraction,
+    no_link: bool,
     hidden: Size,
     latent: Size,
     kl_weight: NonNegative,
@@ -70,9 +72,16 @@ pub struct Decoded {
 
 impl Latent {
     pub fn new(relations: usize, length: usize, config: &Config, seed: u64) -> Self {
-        let shape = Shape { relations, length, latent: config.latent.get() };
+        let shape =
+            Shape { relations, length, latent: config.latent.get(), has_no_link: config.no_link };
         let parameters = shape.parameters(config.hidden.get(), &mut stream(seed, "latent", &[]));
         Self { network: Network::new(parameters), shape, seed, step: 0 }
+    }
+
+    pub fn check(&self, relations: usize, length: usize, config: &Config) -> Soundness {
+        let fresh = Self::new(relations, length, config, 0);
+        let fits = self.shape == fresh.shape && self.network.is_like(&fresh.network.parameters);
+        ensure(fits && self.step <= config.steps.get(), "its networks do not fit the settings")
     }
 
     /// One step down eq. 1 and eq. 3, which share no parameter. Returns their sum for a mean path.
@@ -96,7 +105,9 @@ impl Latent {
             paths.extend(rules[..closed].iter().map(|rule| rule.body));
             let noise = gaussian(size * shape.latent, &mut random);
             let autoencoder = shape.autoencoder_loss(tensors, &paths, &noise, kl_weight);
-            (autoencoder - shape.log_confidences(tensors, &rules).sum(Kind::Float)) / batch as f64
+            let unlinked = walks.draw_unlinked(size, &mut random);
+            let judged = shape.discriminator_loss(tensors, &rules, &unlinked, &walks.log_boosts);
+            (autoencoder + judged) / batch as f64
         };
         self.step += 1;
         let rate = config.rate.get() * annealed(step, steps);
@@ -140,6 +151,9 @@ impl Latent {
         config: &Config,
     ) -> Option<Vec<f32>> {
         let (least, most) = (config.beta_min.get(), config.beta_max.get());
+        if least == 0.0 && most == 0.0 {
+            return Some(start);
+        }
         let slope = |elapsed: f32, latents: &[f32]| {
             let beta = most - (most - least) * elapsed;
             let (_, mut slopes) =

@@ -8,8 +8,9 @@ use crate::graph::RelationId;
 use crate::learn::{Init, LstmState, Parameters, Tensors, floats};
 use crate::random::Random;
 use crate::rule::{Body, Rule};
+use crate::store::since_version_2;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Shape {
     /// Inverses included.
     pub relations: usize,
@@ -17,6 +18,9 @@ pub struct Shape {
     pub length: usize,
     /// The size of a latent vector.
     pub latent: usize,
+    /// Whether the discriminator has a class after the relations, for ends that are not linked.
+    #[serde(deserialize_with = "since_version_2")]
+    pub has_no_link: bool,
 }
 
 impl Shape {
@@ -32,7 +36,7 @@ impl Shape {
         all.add("positions", &[self.length, input], Init::Uniform(1.0), random);
         all.lstm("decoder", self.latent + input, hidden, random);
         all.linear("token", hidden, tokens, random);
-        all.linear("heads", hidden, self.relations, random);
+        all.linear("heads", hidden, self.relations + usize::from(self.has_no_link), random);
         all
     }
 
@@ -67,7 +71,30 @@ impl Shape {
         tensors.linear("token", &outputs).log_softmax(2, Kind::Float)
     }
 
-    /// The discriminator's log-probability of each rule's head, given its body: eq. 3's terms.
+    /// Eq. 3, summed over the `rules` and the `unlinked` paths.
+    ///
+    /// A batch has more of rare classes than the walks do. `log_boosts` says how much more of each,
+    /// and is added to the logits here alone, so that the network learns the walks' own odds.
+    pub fn discriminator_loss(
+        self,
+        tensors: &Tensors,
+        rules: &[Rule],
+        unlinked: &[Body],
+        log_boosts: &[f32],
+    ) -> Tensor {
+        if !self.has_no_link {
+            return -self.log_confidences(tensors, rules).sum(Kind::Float);
+        }
+        let paths = rules.iter().map(|rule| rule.body).chain(unlinked.iter().copied());
+        let mut classes: Vec<_> = rules.iter().map(|rule| rule.head.index() as i64).collect();
+        classes.resize(rules.len() + unlinked.len(), self.relations as i64);
+        let paths = embed(&tensors["discriminator.tokens"], &self.tokens(tensors, paths));
+        let judged =
+            (judge(tensors, &paths) + tensors.input(log_boosts)).log_softmax(1, Kind::Float);
+        -judged.gather(1, &tensors.input(&classes).unsqueeze(1), false).sum(Kind::Float)
+    }
+
+    /// The discriminator's log-probability of each rule's head, given its body.
     pub fn log_confidences(self, tensors: &Tensors, rules: &[Rule]) -> Tensor {
         let tokens = self.tokens(tensors, rules.iter().map(|rule| rule.body));
         let heads: Vec<_> = rules.iter().map(|rule| rule.head.index() as i64).collect();

@@ -16,10 +16,11 @@ fn config(settings: &[(&str, &str)]) -> Config {
 #[test]
 fn guided_samples_fit_their_head_far_more_often_than_unguided_ones() {
     let (graph, cluster) = (triangles(), Cluster::solo(None));
-    let settings = [("steps", "300"), ("batch", "64"), ("hidden", "32"), ("decodings", "0")];
+    let settings =
+        [("walks", "1"), ("steps", "300"), ("batch", "64"), ("hidden", "32"), ("decodings", "0")];
     let guided = config(&settings);
     let unguided = config(&[&settings[..], &[("beta_min", "0"), ("beta_max", "0")]].concat());
-    let walks = Walks::sample(&cluster, &graph, (1, 2), 1).unwrap().unwrap();
+    let walks = Walks::sample(&cluster, &graph, 2, &guided, 1).unwrap().unwrap();
     let mut latent = Latent::new(graph.trained_relations(), 2, &guided, 1);
     while latent.step < guided.steps.get() {
         latent.learn(&cluster, Device::Cpu, &walks, &guided).unwrap();
@@ -43,8 +44,10 @@ fn guided_samples_fit_their_head_far_more_often_than_unguided_ones() {
 
 #[test]
 fn gradients_match_finite_differences() {
-    let (shape, random) =
-        (Shape { relations: 4, length: 3, latent: 2 }, &mut stream(1, "test", &[]));
+    let (shape, random) = (
+        Shape { relations: 4, length: 3, latent: 2, has_no_link: true },
+        &mut stream(1, "test", &[]),
+    );
     let parameters = shape.parameters(4, random);
     let (head, noise) = (RelationId::new(1), gaussian(4, random));
     let paths = [&[2, 0][..], &[3, 1, 2]]
@@ -52,8 +55,38 @@ fn gradients_match_finite_differences() {
     check_network(&parameters, |tensors| {
         let rules = paths.map(|body| Rule { head, body });
         shape.autoencoder_loss(tensors, &paths, &noise, 0.5)
-            - shape.log_confidences(tensors, &rules).sum(Kind::Float)
+            + shape.discriminator_loss(
+                tensors,
+                &rules[..1],
+                &paths[1..],
+                &[0.1, 0.2, 0.3, 0.4, -1.0],
+            )
     });
     let tensors = parameters.tensors(Device::Cpu);
     check_gradient(&noise, |latents| shape.energy(&tensors, head, latents, 2.0));
+}
+
+#[test]
+fn with_a_class_for_no_link_a_confidence_is_how_often_the_rule_holds() {
+    let facts = |i: usize| {
+        let closing = if i.is_multiple_of(4) { format!(", a{i} r c{i}") } else { String::new() };
+        format!("a{i} p b{i}, b{i} q c{i}{closing}")
+    };
+    let graph = Graph::new(&dataset([&Vec::from_iter((0..16).map(facts)).join(","), "", ""]));
+    let [p, q, r] = ["p", "q", "r"].map(|name| graph.relation(name).unwrap());
+    let rule = Rule { head: r, body: Body::new(&[p, q]).unwrap() };
+    let confidence = |no_link| {
+        let sizes = [("walks", "1"), ("steps", "150"), ("batch", "64"), ("hidden", "16")];
+        let (config, cluster) =
+            (config(&[&sizes[..], &[("no_link", no_link)]].concat()), Cluster::solo(None));
+        let walks = Walks::sample(&cluster, &graph, 2, &config, 1).unwrap().unwrap();
+        let mut latent = Latent::new(graph.trained_relations(), 2, &config, 1);
+        while latent.step < config.steps.get() {
+            latent.learn(&cluster, Device::Cpu, &walks, &config).unwrap();
+        }
+        let tensors = latent.network.parameters.tensors(Device::Cpu);
+        floats(&latent.shape.log_confidences(&tensors, &[rule]).exp())[0]
+    };
+    let [with, without] = ["true", "false"].map(confidence);
+    assert!((0.15..0.35).contains(&with) && without > 0.9, "{with} and {without}");
 }

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
 
+use super::Config;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
@@ -23,52 +25,98 @@ pub struct Walks {
     paths: Vec<Body>,
     /// The paths whose ends are linked, each with that link as its head.
     pub(super) closed: Examples,
+    /// A sample of the paths whose ends are not linked, if the discriminator is to see them.
+    unlinked: Vec<Body>,
+    /// For each head, and then for no link: the log of its share in a batch over its count.
+    pub(super) log_boosts: Vec<f32>,
+}
+
+/// What some walks have met.
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    paths: Vec<Body>,
+    closed: Vec<Rule>,
+    unlinked: Vec<Body>,
+    /// How many paths `unlinked` is a sample of.
+    all_unlinked: usize,
 }
 
 impl Walks {
-    /// About `count` walks of up to `length` steps, or `None` if the ends of none are linked.
-    /// They start at the heads of relations, a small relation more often than its share.
+    /// About as many walks as `config` says, of up to `length` steps, or `None` if the ends of none
+    /// are linked. They start at the heads of relations, a small relation more often than its share.
     pub fn sample(
         cluster: &Cluster,
         graph: &Graph,
-        (count, length): (usize, usize),
+        length: usize,
+        config: &Config,
         seed: u64,
     ) -> Result<Option<Self>> {
         let shares =
             graph.trained_relation_ids().map(|relation| graph.edges(relation).len().isqrt());
         let Ok(starts) = WeightedIndex::new(shares) else { return Ok(None) };
-        let jobs = Jobs::alike(count.div_ceil(CHUNK)).shown_as("Walking at random");
+        let jobs = Jobs::alike(config.walks.get().div_ceil(CHUNK)).shown_as("Walking at random");
         let found = cluster.map(&jobs, |chunk| {
-            let mut random = stream(seed, "walks", &[chunk]);
-            let (mut paths, mut closed) = (Vec::new(), Vec::new());
+            let (mut random, mut found) = (stream(seed, "walks", &[chunk]), Found::default());
             for _ in 0..CHUNK {
                 let heads = graph.edges(RelationId::new(starts.sample(&mut random))).sources();
                 let start = *heads.choose(&mut random).expect("a trained relation has an edge");
                 for (body, end) in walk(graph, start, length, &mut random) {
-                    paths.extend((paths.len() < PATHS_KEPT).then_some(body));
-                    let heads = graph.links_between(start, end).iter().map(|link| link.relation);
-                    let is_the_fact = |head| {
-                        body.len() == 1
-                            && body.relations().all(|step| graph.is_same_fact(head, step))
-                    };
-                    let others = heads.filter(|&head| !is_the_fact(head));
-                    closed.extend(others.map(|head| Rule { head, body }));
+                    found.add(graph, body, start, end);
                 }
             }
-            Ok((paths, closed))
+            Ok(found)
         })?;
+        Ok(Self::of(graph, found, config.no_link))
+    }
+
+    fn of(graph: &Graph, found: Vec<Found>, no_link: bool) -> Option<Self> {
         let mut counts = vec![BTreeMap::<Body, f32>::new(); graph.trained_relations()];
-        for rule in found.iter().flat_map(|(_, closed)| closed) {
-            *counts[rule.head.index()].entry(rule.body).or_default() += 1.0;
+        for &rule in found.iter().flat_map(|found| &found.closed) {
+            // Odds hold only if every class counts its paths in both directions.
+            for rule in [rule, rule.inverse()].into_iter().take(1 + usize::from(no_link)) {
+                *counts[rule.head.index()].entry(rule.body).or_default() += 1.0;
+            }
         }
+        let totals: Vec<f32> = counts.iter().map(|counts| counts.values().sum()).collect();
+        let share = |head: RelationId| (graph.edges(head).len() as f32).sqrt();
         let counts: Vec<_> = counts.into_iter().map(Vec::from_iter).collect();
-        let closed = Examples::new(&counts, |head, _| (graph.edges(head).len() as f32).sqrt());
-        let paths = found.into_iter().flat_map(|(paths, _)| paths).collect();
-        Ok(closed.map(|closed| Self { paths, closed }))
+        let closed = Examples::new(&counts, |head, _| share(head))?;
+
+        let heads = || graph.trained_relation_ids().zip(&totals);
+        let shares: f32 = heads().filter(|(_, total)| **total > 0.0).map(|(it, _)| share(it)).sum();
+        let boosts = heads().map(|(head, total)| share(head) / shares / total.max(1.0));
+        let all_unlinked: usize = found.iter().map(|found| 2 * found.all_unlinked).sum();
+        let log_boosts = boosts.chain([1.0 / all_unlinked.max(1) as f32]).map(f32::ln).collect();
+
+        let unlinked = found.iter().filter(|_| no_link).flat_map(|found| &found.unlinked);
+        let unlinked = unlinked.flat_map(|&body| [body, body.inverse()]).collect();
+        let paths = found.into_iter().flat_map(|found| found.paths).collect();
+        Some(Self { paths, closed, unlinked, log_boosts })
     }
 
     pub(super) fn draw_paths(&self, count: usize, random: &mut Random) -> Vec<Body> {
         (0..count).filter_map(|_| self.paths.choose(random).copied()).collect()
+    }
+
+    pub(super) fn draw_unlinked(&self, count: usize, random: &mut Random) -> Vec<Body> {
+        (0..count).filter_map(|_| self.unlinked.choose(random).copied()).collect()
+    }
+}
+
+impl Found {
+    /// Notes a path along `body` from `start` to `end`.
+    fn add(&mut self, graph: &Graph, body: Body, start: EntityId, end: EntityId) {
+        self.paths.extend((self.paths.len() < PATHS_KEPT).then_some(body));
+        let is_the_fact =
+            |head| body.len() == 1 && body.relations().all(|step| graph.is_same_fact(head, step));
+        let heads = graph.links_between(start, end).iter().map(|link| link.relation);
+        let before = self.closed.len();
+        self.closed
+            .extend(heads.filter(|&head| !is_the_fact(head)).map(|head| Rule { head, body }));
+        if self.closed.len() == before {
+            self.unlinked.extend((self.unlinked.len() < PATHS_KEPT).then_some(body));
+            self.all_unlinked += 1;
+        }
     }
 }
 

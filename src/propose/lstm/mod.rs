@@ -13,6 +13,7 @@ use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Count, Positive, Size};
+use crate::store::{Soundness, ensure};
 use decode::Decoder;
 
 /// The rules in one chunk of a batch.
@@ -61,6 +62,12 @@ impl Generator {
         Self { network: Network::new(parameters), relations, max_length }
     }
 
+    pub fn check(&self, relations: usize, max_length: usize, config: &Config) -> Soundness {
+        let fresh = Self::new(relations, max_length, config, 0).network.parameters;
+        let is_own = (self.relations, self.max_length) == (relations, max_length);
+        ensure(is_own && self.network.is_like(&fresh), "its generator does not fit the settings")
+    }
+
     /// One step up eq. 9 on a batch drawn from `examples`. Returns the batch's mean loss.
     pub fn learn(
         &mut self,
@@ -78,6 +85,25 @@ impl Generator {
         self.network.descend(cluster, device, chunks.len(), rate, |tensors, chunk| {
             -log_probabilities(tensors, end, chunks[chunk]).sum(Kind::Float) / batch.len() as f64
         })
+    }
+
+    /// One step of REINFORCE (eq. 18), on one episode for each of the `choices`. `credits` is given an
+    /// episode's number and the log-probability of each of its rules, and returns the factor on each.
+    pub fn reinforce(
+        &mut self,
+        cluster: &Cluster,
+        device: Device,
+        choices: &[Vec<Rule>],
+        rate: f32,
+        credits: impl Fn(usize, &[f32]) -> Vec<f32> + Sync,
+    ) -> Result<()> {
+        let end = self.relations;
+        let loss = |tensors: &Tensors, episode: usize| {
+            let log_priors = log_probabilities(tensors, end, &choices[episode]);
+            let credits = tensors.input(&credits(episode, &floats(&log_priors.detach())));
+            -(log_priors * credits).sum(Kind::Float) / choices.len() as f64
+        };
+        self.network.descend(cluster, device, choices.len(), rate, loss).map(drop)
     }
 
     /// `log RNN(rule | r)` for each of the `bodies` of `head`.

@@ -116,8 +116,8 @@ impl Calibration {
         FORMAT.save(path, self)
     }
 
-    pub fn load(path: &Path) -> Result<Self> {
-        FORMAT.load(path)
+    pub fn load(path: &Path, graph: &Graph) -> Result<Self> {
+        graph.limits().enforce(|| FORMAT.load(path))
     }
 
     /// The confidence of a triple, whose first end is that of a query of `relation`.

@@ -1,0 +1,252 @@
+"""Training, loading and asking a model."""
+
+import contextlib
+import json
+import logging
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Literal, Unpack
+
+from . import _libtorch, _native, _options
+from ._errors import InputError
+from ._options import Config, Reading
+from ._results import Accuracy, Alternative, Answer, Doubtful, Evaluation, Json, Missing, Rule
+from ._rows import Rows
+from ._tables import PAIR, Data, optional_source, source, text
+
+
+class Model:
+    """A trained model, from `train` or `load`. Threads may share it.
+
+    A stated fact is always judged with itself hidden. A unique label may stand for a name.
+    """
+
+    def __init__(self, path: Path, native: _native.Model) -> None:
+        #: The run's folder, which the command line opens too.
+        self.path = path
+        self._native = native
+
+    def __repr__(self) -> str:
+        return f"hornmill.load({str(self.path)!r})"
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What training measured, as in the run's `results.json`."""
+        return dict(json.loads(self._native.results()))
+
+    @property
+    def digest(self) -> str:
+        """A hash of the learned rules and parameters."""
+        return str(self.results["model_digest"])
+
+    def predict(
+        self,
+        head: str | None = None,
+        relation: str | None = None,
+        tail: str | None = None,
+        *,
+        top: int | None = 10,
+        explain: bool = False,
+        include_known: bool = False,
+        candidates: Iterable[str] | None = None,
+    ) -> Rows[Answer]:
+        """The best answers for whichever of `head`, `relation` and `tail` is left out.
+
+        With all three, it is the one answer for that triple. `top=None` gives all answers,
+        `explain` adds their rules and paths, `include_known` also lists those that the graph
+        states, and `candidates` are the only entities that compete.
+        """
+        wanted = _options.wanted(top, explain, include_known, candidates)
+        found = self._native.predict([text(head), text(relation), text(tail)], wanted)
+        return Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
+
+    def score(self, triples: Data, **reading: Unpack[Reading]) -> Rows[Answer]:
+        """An answer for each of `triples`, in their order."""
+        found = self._native.score(source(triples, "triples"), _options.flags(reading))
+        return Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
+
+    def missing(
+        self,
+        relation: str | None = None,
+        *,
+        top: int | None = 10,
+        explain: bool = False,
+        candidates: Iterable[str] | None = None,
+    ) -> Rows[Missing]:
+        """The facts that no split states and that have the most confidence."""
+        wanted = _options.wanted(top, explain, candidates=candidates)
+        return Rows(map(_missing, json.loads(self._native.missing(text(relation), wanted))))
+
+    def audit(
+        self, relation: str | None = None, *, top: int | None = 10, explain: bool = False
+    ) -> Rows[Doubtful]:
+        """The stated facts that are likeliest to be errors, the most doubtful first."""
+        wanted = _options.wanted(top, explain)
+        return Rows(map(_doubtful, json.loads(self._native.audit(text(relation), wanted))))
+
+    def rules(self, relation: str | None = None) -> Rows[Rule]:
+        """The rules that conclude `relation`, or all, by relation and the most useful first."""
+        return Rows(Rule(**rule) for rule in json.loads(self._native.rules(text(relation))))
+
+    def evaluate(
+        self,
+        split: Literal["valid", "test"] = "test",
+        *,
+        test: Data | None = None,
+        negatives: Data | None = None,
+        **reading: Unpack[Reading],
+    ) -> Evaluation:
+        """Filtered ranking metrics on a split, or on your own `test` facts.
+
+        With known false triples, from training or as `negatives`, it also has `classification`.
+        """
+        found = self._measure(split, test, negatives, reading)
+        if "mrr" not in found:
+            raise InputError("this model names relations and ranks nothing; call accuracy()")
+        return Evaluation._from_json(found)
+
+    def accuracy(self, split: Literal["valid", "test"] = "test") -> Accuracy:
+        """For method `r5`, the share of the split's stories that get the right relation."""
+        found = self._measure(split, None, None, {})
+        if "mrr" in found:
+            raise InputError("this model ranks entities; call evaluate()")
+        return Accuracy(**found)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Copy the run to the new `folder`, as one that was trained without `out` needs."""
+        folder = Path(folder)
+        if folder.exists():
+            raise InputError(f"{folder} exists already; choose a new folder")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".hornmill-") as staging:
+            shutil.copytree(self.path, Path(staging, "run")).rename(folder)
+
+    def _measure(
+        self, split: str, test: Data | None, negatives: Data | None, reading: Reading
+    ) -> Json:
+        if not isinstance(split, str) or split not in ("valid", "test"):
+            raise InputError("split must be 'valid' or 'test'; give your own facts as test=")
+        facts, false = optional_source(test, "test"), optional_source(negatives, "negatives")
+        found = self._native.evaluate(split == "valid", facts, false, _options.flags(reading))
+        if found == "null":
+            where = f"the {split} split" if test is None else "test"
+            raise InputError(f"{where} has no fact of a relation that the model was trained on")
+        return dict(json.loads(found))
+
+
+def train(
+    facts: Data,
+    out: str | os.PathLike[str] | None = None,
+    config: Config | None = None,
+    *,
+    valid: Data | None = None,
+    test: Data | None = None,
+    labels: Data | None = None,
+    negatives: Data | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **reading: Unpack[Reading],
+) -> Model:
+    """Learn a model from `facts`.
+
+    `facts` is a path, an iterable of `(head, relation, tail)`, a pandas, Polars or Arrow table, or
+    a PyKEEN `TriplesFactory`; so are `valid`, `test` and `negatives`, the known false triples.
+    Without `valid` and `test`, a share of the facts is held out. `labels` maps names to labels.
+
+    The run is kept in the folder `out`, or in a temporary one that lasts as long as the model.
+    Ctrl-C writes a checkpoint there and raises `KeyboardInterrupt`, and the same call resumes.
+
+    `config` has the keys of `configs/default.yaml`, or is such a file. With `progress`, the log goes
+    to standard error unless `logging` has a handler for it.
+    """
+    _libtorch.load_gpu_half()
+    extras = {
+        "valid": optional_source(valid, "valid"),
+        "test": optional_source(test, "test"),
+        "labels": optional_source(labels, "labels", PAIR),
+        "negatives": optional_source(negatives, "negatives"),
+    }
+    with contextlib.ExitStack() as cleanup:
+        if out is None:
+            out = Path(tempfile.mkdtemp(prefix="hornmill-"), "run")
+            cleanup.callback(shutil.rmtree, out.parent, ignore_errors=True)
+        with _log_shown() if progress else contextlib.nullcontext():
+            _native.train(
+                source(facts, "facts"),
+                os.fspath(out),
+                _options.settings(config),
+                extras,
+                _options.flags(reading),
+                _options.count(threads, "threads"),
+            )
+        model = load(out, threads=threads)
+        weakref.finalize(model, _close_in, os.getpid(), cleanup.pop_all())
+        return model
+
+
+def load(
+    run: str | os.PathLike[str],
+    *,
+    data: Data | None = None,
+    add: Data | None = None,
+    labels: Data | None = None,
+    threads: int | None = None,
+    **reading: Unpack[Reading],
+) -> Model:
+    """Open the finished `run`, which Python or the command line may have trained.
+
+    `data` is another graph to apply the model to, `add` has more facts, and `labels` more labels.
+    None of them needs training or changes the run.
+    """
+    path = Path(run).absolute()
+    native = _native.Model(
+        str(path),
+        optional_source(data, "data"),
+        optional_source(add, "add"),
+        optional_source(labels, "labels", PAIR),
+        _options.flags(reading),
+        _options.count(threads, "threads"),
+    )
+    return Model(path, native)
+
+
+@contextlib.contextmanager
+def _log_shown() -> Iterator[None]:
+    """Send the log to standard error, unless the program has said where it goes."""
+    logger = logging.getLogger("hornmill")
+    level, handler = logger.level, logging.StreamHandler()
+    if not logger.hasHandlers():
+        logger.addHandler(handler)
+        logger.setLevel(level or logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _close_in(process: int, cleanup: contextlib.ExitStack) -> None:
+    """A forked child must leave its parent's temporary run alone."""
+    if os.getpid() == process:
+        cleanup.close()
+
+
+def _answer(shown: Json, answer: Json) -> Answer:
+    return Answer._from_json(answer, shown["triple"], shown["drawing"])
+
+
+def _missing(shown: Json) -> Missing:
+    found = shown["result"]
+    answer = _answer(shown, found["answer"])
+    return Missing(answer.triple, answer, found["plausibility"])
+
+
+def _doubtful(shown: Json) -> Doubtful:
+    found = shown["result"]
+    answer = _answer(shown, found["answer"])
+    instead = [Alternative(**it) for it in found["instead"]]
+    return Doubtful(answer.triple, answer, found["doubt"], instead)

@@ -1,0 +1,44 @@
+from collections.abc import Mapping, Sequence
+
+from ._tables import Source
+
+VERSION: str
+
+_Names = Sequence[str | None]
+_Wanted = Mapping[str, object]
+
+def train(
+    facts: Source,
+    out: str,
+    settings: tuple[str | None, list[tuple[str, str]]],
+    extras: Mapping[str, Source | None],
+    reading: list[str],
+    threads: int | None,
+) -> None: ...
+def run_command(arguments: list[str]) -> int: ...
+
+class Model:
+    def __init__(
+        self,
+        run: str,
+        data: Source | None,
+        add: Source | None,
+        labels: Source | None,
+        reading: list[str],
+        threads: int | None,
+    ) -> None: ...
+    def results(self) -> str: ...
+    def rules(self, relation: str | None) -> str: ...
+    def evaluate(
+        self,
+        is_validation: bool,
+        facts: Source | None,
+        negatives: Source | None,
+        reading: list[str],
+    ) -> str: ...
+    def predict(self, names: _Names, wanted: _Wanted) -> str: ...
+    def score(self, triples: Source, reading: list[str]) -> str: ...
+    def missing(self, relation: str | None, wanted: _Wanted) -> str: ...
+    def audit(self, relation: str | None, wanted: _Wanted) -> str: ...
+    def entities(self) -> list[str]: ...
+    def score_entities(self, queries: Sequence[_Names]) -> bytearray: ...

@@ -1,0 +1,226 @@
+//! A loaded model, and the questions that it answers.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use hornmill::{Answer, EvaluateOptions, Predictor, Query, Result, Split, Stop, Triples};
+use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
+use serde::Serialize;
+
+use crate::arguments::{Reading, Source, Wanted};
+use crate::work;
+
+/// A query's head, relation and tail, with `None` for what is asked.
+type Names = [Option<String>; 3];
+
+/// Making a predictor takes far longer than a query, so each is kept from its first use.
+#[derive(Default)]
+struct Predictors<'a> {
+    for_queries: OnceLock<Predictor<'a>>,
+    for_evaluation: OnceLock<Predictor<'a>>,
+}
+
+self_cell::self_cell!(
+    struct Loaded {
+        owner: hornmill::Model,
+        #[not_covariant]
+        dependent: Predictors,
+    }
+);
+
+#[pyclass(frozen, module = "hornmill._native")]
+pub struct Model {
+    loaded: Loaded,
+    stop: Stop,
+}
+
+/// A result, with the triple that it is about and, if it is explained, its drawing.
+#[derive(Serialize)]
+struct Shown<'a, T> {
+    triple: [&'a str; 3],
+    result: T,
+    drawing: Option<String>,
+}
+
+impl<'a, T> Shown<'a, T> {
+    fn new(
+        predictor: &Predictor<'a>,
+        query: Query,
+        result: T,
+        answer_in: impl Fn(&T) -> &Answer<'a>,
+    ) -> Result<Self> {
+        let answer = answer_in(&result);
+        let drawing = answer.reasons.as_ref().map(|_| hornmill::draw(predictor, query, answer));
+        Ok(Self { triple: predictor.claim(query, answer)?, drawing: drawing.transpose()?, result })
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(
+        py: Python,
+        run: PathBuf,
+        data: Option<Source>,
+        add: Option<Source>,
+        labels: Option<Source>,
+        reading: Reading,
+        threads: Option<NonZeroUsize>,
+    ) -> PyResult<Self> {
+        let stop = Stop::default();
+        let model = work::run(py, &stop, || {
+            let mut model = hornmill::Model::load(run)?.with_threads(threads).stopping_on(&stop);
+            if let Some(data) = data {
+                model = model.on_source(data, &reading.0)?;
+            }
+            if let Some(facts) = add {
+                model = model.with_facts(&Triples::read(facts, &reading.0)?)?;
+            }
+            labels.into_iter().try_fold(model, hornmill::Model::with_labels_from)
+        })?;
+        Ok(Self { loaded: Loaded::new(model, |_| Predictors::default()), stop })
+    }
+
+    fn results(&self, py: Python) -> PyResult<String> {
+        work::run(py, &self.stop, || self.model().results().map(json))
+    }
+
+    fn rules(&self, py: Python, relation: Option<&str>) -> PyResult<String> {
+        work::run(py, &self.stop, || self.model().rules(relation).map(json))
+    }
+
+    fn evaluate(
+        &self,
+        py: Python,
+        is_validation: bool,
+        facts: Option<Source>,
+        negatives: Option<Source>,
+        reading: Reading,
+    ) -> PyResult<String> {
+        work::run(py, &self.stop, || {
+            let mut options = EvaluateOptions::default();
+            options.split = if is_validation { Split::Valid } else { Split::Test };
+            options.facts = facts.map(|it| Triples::read(it, &reading.0)).transpose()?;
+            options.negatives =
+                negatives.map(|it| Triples::read_false(it, &reading.0)).transpose()?;
+            self.model().evaluate_on(&options).map(json)
+        })
+    }
+
+    fn predict(&self, py: Python, names: Names, wanted: Wanted) -> PyResult<String> {
+        self.ask(py, wanted.candidates.as_deref(), |predictor| {
+            let query = query(&names);
+            let answers = predictor.predict(query, &wanted.options())?.into_iter();
+            json_list(answers.map(|answer| Shown::new(predictor, query, answer, |it| it)))
+        })
+    }
+
+    fn score(&self, py: Python, triples: Source, reading: Reading) -> PyResult<String> {
+        self.ask(py, None, |predictor| {
+            let rows = hornmill::read_rows(triples, &reading.0)?;
+            let triples: Vec<_> =
+                rows.iter().map(|row| row.each_ref().map(String::as_str)).collect();
+            let scored = triples.iter().zip(predictor.score(&triples)?);
+            json_list(
+                scored
+                    .map(|(&triple, answer)| Shown::new(predictor, about(triple), answer, |it| it)),
+            )
+        })
+    }
+
+    fn missing(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<String> {
+        self.ask(py, wanted.candidates.as_deref(), |predictor| {
+            let facts = predictor.missing(relation, &wanted.options())?.into_iter();
+            json_list(
+                facts.map(|fact| Shown::new(predictor, about(fact.triple), fact, |it| &it.answer)),
+            )
+        })
+    }
+
+    fn audit(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<String> {
+        self.ask(py, None, |predictor| {
+            let facts = predictor.audit(relation, &wanted.options())?.into_iter();
+            json_list(
+                facts.map(|fact| Shown::new(predictor, about(fact.triple), fact, |it| &it.answer)),
+            )
+        })
+    }
+
+    fn entities(&self, py: Python) -> PyResult<Vec<String>> {
+        self.ask_as_evaluation(py, |predictor| {
+            Ok(predictor.entities().into_iter().map(str::to_owned).collect())
+        })
+    }
+
+    /// A matrix of queries by entities, in native 32-bit floats.
+    fn score_entities<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Vec<Names>,
+    ) -> PyResult<Bound<'py, PyByteArray>> {
+        let bytes: Vec<u8> = self.ask_as_evaluation(py, |predictor| {
+            let scores = predictor.score_entities(&Vec::from_iter(queries.iter().map(query)))?;
+            Ok(scores.into_iter().flatten().flat_map(f32::to_ne_bytes).collect())
+        })?;
+        Ok(PyByteArray::new(py, &bytes))
+    }
+}
+
+impl Model {
+    fn model(&self) -> &hornmill::Model {
+        self.loaded.borrow_owner()
+    }
+
+    fn ask<T: Send>(
+        &self,
+        py: Python,
+        candidates: Option<&[String]>,
+        question: impl FnOnce(&Predictor) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        work::run(py, &self.stop, || {
+            self.loaded.with_dependent(|model, kept| match candidates {
+                Some(names) => {
+                    question(&model.predictor()?.among(names.iter().map(String::as_str))?)
+                }
+                None => question(kept_or(&kept.for_queries, || model.predictor())?),
+            })
+        })
+    }
+
+    fn ask_as_evaluation<T: Send>(
+        &self,
+        py: Python,
+        question: impl FnOnce(&Predictor) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        work::run(py, &self.stop, || {
+            self.loaded.with_dependent(|model, kept| {
+                question(kept_or(&kept.for_evaluation, || model.evaluation_predictor())?)
+            })
+        })
+    }
+}
+
+fn kept_or<T>(kept: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match kept.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| kept.get_or_init(|| value)),
+    }
+}
+
+fn query(names: &Names) -> Query<'_> {
+    Query::new(names.each_ref().map(Option::as_deref))
+}
+
+fn about(triple: [&str; 3]) -> Query<'_> {
+    Query::new(triple.map(Some))
+}
+
+fn json(value: impl Serialize) -> String {
+    serde_json::to_string(&value).expect("results are plain data")
+}
+
+fn json_list<T: Serialize>(items: impl Iterator<Item = Result<T>>) -> Result<String> {
+    items.collect::<Result<Vec<_>>>().map(json)
+}

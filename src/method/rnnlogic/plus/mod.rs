@@ -1,0 +1,167 @@
+//! RNNLogic+ on its own: `score(e) = MLP(AGG({v_rule, |P(h, rule, e)|}))`.
+//!
+//! It replaces the log-linear score, where the second stage corrects it. It sees the raw path counts
+//! of every entity that a rule reaches, and nothing else. The other entities score zero.
+
+mod network;
+mod reach;
+#[cfg(test)]
+mod tests;
+mod training;
+
+pub use training::{Config, Training};
+
+use serde::{Deserialize, Serialize};
+use tch::Device;
+
+use crate::cluster::Pool;
+use crate::error::Result;
+use crate::eval::Scorer;
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{Hiding, LANES, Lanes, Query, Tile};
+use crate::learn::{Parameters, floats};
+use crate::predictor::{RuleSet, Scores};
+use crate::query::{Reasoner, Source, Term};
+use crate::random::stream;
+use crate::rerank::Aggregator;
+use crate::rule::Rule;
+use crate::store::{Soundness, ensure};
+use reach::{Reach, Scratch};
+
+/// The size of an embedding, which is that of the released code and fills one vector of lanes.
+const WIDTH: usize = LANES;
+
+/// What RNNLogic+ has learned.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Plus {
+    aggregator: Aggregator,
+    network: Parameters,
+    /// For each relation, its own embedding and then that of each of its rules.
+    embeddings: Vec<Vec<f32>>,
+}
+
+/// The embeddings of one relation.
+struct Vectors {
+    relation: Lanes,
+    rules: Vec<Lanes>,
+}
+
+impl Vectors {
+    fn new(values: &[f32]) -> Self {
+        let mut rules = vectors(values);
+        Self { relation: rules.remove(0), rules }
+    }
+}
+
+fn vectors(values: &[f32]) -> Vec<Lanes> {
+    values.as_chunks::<WIDTH>().0.iter().map(|&vector| Lanes(vector)).collect()
+}
+
+/// [`Plus`] at work on one graph.
+pub struct Answerer<'a> {
+    plus: &'a Plus,
+    graph: &'a Graph,
+    sets: &'a [RuleSet],
+    hiding: Hiding,
+    scratch: Pool<Scratch>,
+}
+
+impl Plus {
+    pub fn check(&self, sets: &[RuleSet]) -> Soundness {
+        let fresh = network::parameters(self.aggregator, &mut stream(0, "shape", &[]));
+        let lengths = sets.iter().map(|set| WIDTH * (1 + set.len()));
+        let fits = self.network.is_like(&fresh) && self.embeddings.iter().map(Vec::len).eq(lengths);
+        ensure(fits, "RNNLogic+ does not fit the rules")
+    }
+
+    pub fn on<'a>(&'a self, graph: &'a Graph, sets: &'a [RuleSet], hiding: Hiding) -> Answerer<'a> {
+        Answerer { plus: self, graph, sets, hiding, scratch: Pool::default() }
+    }
+
+    /// The score of each row of `reach`. One call serves one query, because libtorch's sums change
+    /// with the size of a batch.
+    fn scores(&self, relation: RelationId, reach: &Reach, typical: f32) -> Vec<f32> {
+        if reach.entities.is_empty() {
+            return Vec::new();
+        }
+        let vectors = Vectors::new(&self.embeddings[relation.index()]);
+        let tensors = &self.network.tensors(Device::Cpu);
+        let aggregates = reach.aggregate(self.aggregator, &vectors.rules);
+        let inputs = network::Inputs {
+            aggregates: tensors.input(bytemuck::cast_slice::<_, f32>(&aggregates)),
+            relation: tensors.input(&vectors.relation.0),
+            scales: reach.scales(typical),
+        };
+        floats(&network::scores(tensors, self.aggregator, &inputs))
+    }
+}
+
+impl Answerer<'_> {
+    fn reaches(&self, relation: RelationId, queries: &[Query]) -> Vec<Reach> {
+        let Some(rules) = self.sets.get(relation.index()) else {
+            return queries.iter().map(|_| Reach::default()).collect();
+        };
+        let tile = Tile::answering(self.graph, relation, queries, self.hiding);
+        self.scratch.with(|scratch| scratch.reaches(self.graph, &tile, rules))
+    }
+
+    /// Each rule that reaches `row` is credited with the score that is lost without it. A network is
+    /// no sum, so the rest of the `score` is a term of its own.
+    fn explain(&self, relation: RelationId, reach: &Reach, row: usize, score: f32) -> Vec<Term> {
+        let rules = reach.rules(row);
+        let without = match rules.len() {
+            1 => vec![0.0],
+            _ => self.plus.scores(relation, &reach.without_each(row), reach.typical_log_paths()),
+        };
+        let credit = |(rule, without): (usize, f32)| Term {
+            source: Source::Rule(Rule {
+                head: relation,
+                body: self.sets[relation.index()].body(rule),
+            }),
+            contribution: score - without,
+        };
+        let mut terms: Vec<_> = rules.into_iter().zip(without).map(credit).collect();
+        let rest = score - terms.iter().map(|term| term.contribution).sum::<f32>();
+        terms.push(Term { source: Source::Other("network"), contribution: rest });
+        terms
+    }
+}
+
+impl Scorer for Answerer<'_> {
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        let of_query = |reach: Reach| {
+            let mut all = vec![0.0; self.graph.entities()];
+            let scores = self.plus.scores(relation, &reach, reach.typical_log_paths());
+            for (entity, score) in reach.entities.iter().zip(scores) {
+                all[entity.index()] = score;
+            }
+            Scores::dense(all)
+        };
+        Ok(self.reaches(relation, queries).into_iter().map(of_query).collect())
+    }
+
+    fn cost(&self, relation: RelationId) -> u64 {
+        self.sets.get(relation.index()).map_or(1, |rules| rules.cost)
+    }
+}
+
+impl Reasoner for Answerer<'_> {
+    fn terms(
+        &self,
+        relation: RelationId,
+        query: &Query,
+        answers: &[EntityId],
+    ) -> Result<Vec<Vec<Term>>> {
+        let reach = self.reaches(relation, std::slice::from_ref(query)).remove(0);
+        let scores = self.plus.scores(relation, &reach, reach.typical_log_paths());
+        let terms = |answer: &EntityId| {
+            let row = reach.entities.binary_search(answer);
+            row.map(|row| self.explain(relation, &reach, row, scores[row])).unwrap_or_default()
+        };
+        Ok(answers.iter().map(terms).collect())
+    }
+
+    fn hiding(&self) -> Option<Hiding> {
+        Some(self.hiding)
+    }
+}

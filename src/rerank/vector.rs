@@ -1,0 +1,35 @@
+//! The short vectors that the second stage computes with.
+
+use crate::ground::{LANES, Lanes};
+use crate::predictor::damped;
+
+/// The size of an embedding.
+pub const WIDTH: usize = 32;
+
+pub type Embedding = [f32; WIDTH];
+
+/// The weights that turn a row into its correction.
+#[derive(Clone, Copy, Default)]
+pub struct Readout {
+    pub output: Embedding,
+    pub direct: Embedding,
+}
+
+#[inline(always)]
+pub fn add_scaled(sum: &mut Embedding, term: &Embedding, factor: f32) {
+    let mut result = *sum;
+    for index in 0..WIDTH {
+        result[index] += term[index] * factor;
+    }
+    *sum = result;
+}
+
+#[inline(always)]
+pub fn dot(one: &Embedding, other: &Embedding) -> f32 {
+    Lanes::from_fn(|lane| one[lane] * other[lane] + one[LANES + lane] * other[LANES + lane]).sum()
+}
+
+/// Close to `x` near 0, and logarithmic far from it.
+pub fn squashed(x: f32) -> f32 {
+    (1.4 * damped(x.abs())).copysign(x)
+}
