@@ -111,10 +111,8 @@ rnnlogic:
     vote_budget: 30000
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
-    # The candidates that it reranks for each query and, when it answers, how many more for each of
-    # the query's known answers. The limit is 223 in all.
+    # The candidates that it reranks for each query.
     shortlist: 32
-    growth: 0
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
@@ -219,7 +217,9 @@ latentlogic:
   # predictor admits and weights the rules. With forward_chaining, as in the paper, each path adds
   # its rule's confidence.
   reasoning: predictor
-  # The power of the confidence that a path adds. The paper's is 1. Validation chooses from a list.
+  # In forward chaining, a rule's confidence to this `power` counts for each of its `paths`, as in the
+  # paper, or once for each of the `rules`, or by the chance of its `walks`. Validation chooses from lists.
+  votes: paths
   power: 1
   # The most rules kept for each relation.
   rules: 600

@@ -3,7 +3,6 @@ rnnlogic:
   reranker:
     strength: [0, 1]
     evidence: []
-    growth: 0
     folds: 1
     epochs: 2
     batches: 96

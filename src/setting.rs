@@ -103,6 +103,13 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Auto<T> {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct OneOrMore<T>(Vec<T>);
 
+impl<T> OneOrMore<T> {
+    /// Never empty.
+    pub fn all(&self) -> &[T] {
+        &self.0
+    }
+}
+
 impl OneOrMore<NonNegative> {
     /// Never empty.
     pub fn values(&self) -> Vec<f32> {

@@ -1,5 +1,7 @@
 //! Choosing between models on the validation split.
 
+use std::fmt::Display;
+
 use tracing::info;
 
 use super::{Standing, mrr};
@@ -8,12 +10,12 @@ use crate::graph::{Graph, Split, Triple};
 
 /// The one of `options` for the setting `name` that `validate`s best, the earlier on a tie. Without
 /// a validation split it is the first.
-pub fn choose(
+pub fn choose<T: Copy + Display>(
     name: &str,
-    options: &[f32],
+    options: &[T],
     graph: &Graph,
-    mut validate: impl FnMut(f32) -> Result<Vec<(Triple, Standing)>>,
-) -> Result<f32> {
+    mut validate: impl FnMut(T) -> Result<Vec<(Triple, Standing)>>,
+) -> Result<T> {
     let mut best = (f64::MIN, options[0]);
     if options.len() > 1 && !graph.triples(Split::Valid).is_empty() {
         for &option in options {

@@ -5,6 +5,7 @@
 //! weight them: by RNNLogic's predictor or, as in the paper, by their confidences.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use tracing::info;
@@ -14,6 +15,8 @@ use crate::cluster::Jobs;
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{Graph, RelationId};
+use crate::ground::{COUNT, FORWARD};
+use crate::predictor::Features;
 use crate::progress::Progress;
 use crate::propose::Catalogue;
 use crate::propose::latent::{self, Decoded, Latent, Walks};
@@ -29,6 +32,7 @@ const HEADS_AT_ONCE: usize = 64;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     reasoning: Reasoning,
+    votes: OneOrMore<Votes>,
     power: OneOrMore<NonNegative>,
     rules: Count,
     pub(crate) proposer: latent::Config,
@@ -41,6 +45,24 @@ enum Reasoning {
     Predictor,
     /// The paper's appendix 7.3: each path adds its rule's confidence.
     ForwardChaining,
+}
+
+/// What a rule's confidence is multiplied by in forward chaining.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Votes {
+    /// The number of paths to the candidate, as in the paper.
+    Paths,
+    /// One, if there is any path.
+    Rules,
+    /// The root of the chance that a random walk along the body ends at the candidate.
+    Walks,
+}
+
+impl fmt::Display for Votes {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// The first stage.
@@ -82,14 +104,14 @@ pub fn train(
     })
 }
 
-/// Appendix 7.3: each path adds its rule's confidence, here to the power that validates best.
+/// Appendix 7.3: rules vote with their confidences, in the way that validates best.
 fn chain_forward(
     session: &Session,
     graph: &Graph,
     best: &[Vec<(Body, f32)>],
     config: &Config,
 ) -> Result<Model> {
-    let model = |power: f32| {
+    let model = |votes: Votes, power: f32| {
         let mut rules = Vec::new();
         for (head, bodies) in graph.trained_relation_ids().zip(best) {
             rules.extend(bodies.iter().map(|&(body, confidence)| WeightedRule {
@@ -97,14 +119,23 @@ fn chain_forward(
                 weight: confidence.powf(power),
             }));
         }
-        Model::unfitted(graph, &rules)
+        match votes {
+            Votes::Paths => Model::unfitted(graph, &rules, Features::Counts, COUNT),
+            Votes::Rules => Model::unfitted(graph, &rules, Features::Reached, COUNT),
+            Votes::Walks => Model::unfitted(graph, &rules, Features::Damped, FORWARD),
+        }
     };
     session.enter("validate");
-    let power = eval::choose("power", &config.power.values(), graph, |power| {
-        eval::validate(session.cluster, graph, &*model(power).on(graph), eval::SAMPLE)
+    let validate =
+        |model: Model| eval::validate(session.cluster, graph, &*model.on(graph), eval::SAMPLE);
+    let powers = config.power.values();
+    let votes = eval::choose("votes by", config.votes.all(), graph, |votes| {
+        validate(model(votes, powers[0]))
     })?;
+    let power = eval::choose("power", &powers, graph, |power| validate(model(votes, power)))?;
+    session.chose("votes", votes);
     session.chose("power", power);
-    Ok(model(power))
+    Ok(model(votes, power))
 }
 
 impl Generation {

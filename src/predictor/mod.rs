@@ -43,7 +43,7 @@ pub use plan::Plan;
 pub use rules::RuleSet;
 pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
-pub use shortlist::{Firing, LONGEST_SHORTLIST, Length, Shortlist};
+pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
 pub use softmax::answer_loss;
 pub use tensor::Case;
 
@@ -151,15 +151,7 @@ impl<'a> TrainingData<'a> {
     pub fn shortlists(&self, tile: &Tile, rules: &RuleSet, length: usize) -> Vec<Shortlist> {
         self.scratch.with(|Scratch { evidence, .. }| {
             self.gather(evidence, tile, rules);
-            evidence.shortlists(
-                tile,
-                self.form.features,
-                Length {
-                    least: length,
-                    growth: std::env::var("HM_TRAIN").map_or(0.0, |it| it.parse().unwrap()),
-                }
-                .of(self.graph, tile),
-            )
+            evidence.shortlists(tile, self.form.features, length)
         })
     }
 

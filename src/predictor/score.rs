@@ -7,7 +7,7 @@ use super::evidence::{EXCLUDED, Evidence};
 use super::features::dot;
 use super::prior::PRIORS;
 use super::scores::Own;
-use super::{Form, Length, PathScore, RuleSet, Scope, Scores, Shortlist};
+use super::{Form, PathScore, RuleSet, Scope, Scores, Shortlist};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query, Tile};
@@ -72,17 +72,14 @@ impl<'a> Predictor<'a> {
         self.gather(tile, |evidence| self.scores(tile, evidence))
     }
 
-    /// The same, and each query's shortlist.
+    /// The same, and each query's shortlist of up to `length` entities.
     pub fn score_and_shortlist(
         &self,
         tile: &Tile,
-        length: Length,
+        length: usize,
     ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
         self.gather(tile, |evidence| {
-            (
-                self.scores(tile, evidence),
-                evidence.shortlists(tile, self.form.features, length.of(self.graph, tile)),
-            )
+            (self.scores(tile, evidence), evidence.shortlists(tile, self.form.features, length))
         })
     }
 

@@ -5,37 +5,11 @@ use super::Features;
 use super::evidence::Evidence;
 use super::instances::MOST_HELD_OUT;
 use super::prior::PRIORS;
-use crate::graph::{EntityId, Graph};
-use crate::ground::{HiddenEdge, LANES, Lanes, Tile, lanes_of};
+use crate::graph::EntityId;
+use crate::ground::{LANES, Lanes, Tile, lanes_of};
 
 /// The longest shortlist: with the held-out answers, its rows are numbered in a byte.
 pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
-
-/// How many rivals a shortlist has.
-///
-/// A query with many known answers has many missing ones too. They would fill a short list and
-/// leave the second stage nothing to tell apart.
-#[derive(Debug, Clone, Copy)]
-pub struct Length {
-    pub least: usize,
-    /// Further rivals for each known answer.
-    pub growth: f32,
-}
-
-impl Length {
-    /// For each query of `tile`.
-    pub(super) fn of(self, graph: &Graph, tile: &Tile) -> [usize; LANES] {
-        let mut lengths = [self.least; LANES];
-        for (lane, query) in tile.queries().iter().enumerate() {
-            let is_own = |it: &&HiddenEdge| it.lane == lane && it.edge.relation == tile.relation();
-            let hidden = tile.hidden_from(query.head).iter().filter(is_own).count();
-            let known = graph.edges(tile.relation()).from(query.head).len() - hidden;
-            let further = (self.growth * known as f32) as usize;
-            lengths[lane] = self.least.saturating_add(further).min(LONGEST_SHORTLIST);
-        }
-        lengths
-    }
-}
 
 /// One rule reaching one row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,18 +50,13 @@ pub struct Shortlist {
 }
 
 impl Evidence {
-    /// The shortlist of each query of the `tile` that has been gathered, with up to its `lengths`
-    /// of rivals. That of a training query is empty unless it has both an answer and a rival.
-    pub fn shortlists(
-        &mut self,
-        tile: &Tile,
-        features: Features,
-        lengths: [usize; LANES],
-    ) -> Vec<Shortlist> {
+    /// The shortlist of each query of the `tile` that has been gathered, with up to `length`
+    /// rivals. That of a training query is empty unless it has both an answer and a rival.
+    pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
         self.find_reached(features);
         let (mut rows, bars) = self.simd().run(
             #[inline(always)]
-            || self.rivals(lengths),
+            || self.rivals(length),
         );
         let mut lists = vec![Shortlist::default(); tile.queries().len()];
         for &(slot, lane) in self.candidates.held_out() {
@@ -122,12 +91,11 @@ impl Evidence {
     /// For each lane, the slots of the best entities that a rule reaches and that are no known
     /// answer, and the score that they beat. Entities that tie are all in or all out.
     #[inline(always)]
-    fn rivals(&self, lengths: [usize; LANES]) -> ([Vec<usize>; LANES], Lanes) {
+    fn rivals(&self, length: usize) -> ([Vec<usize>; LANES], Lanes) {
         let mut best: [Vec<usize>; LANES] = Default::default();
         let mut bars = Lanes::splat(f32::MIN);
         let cut = |slots: &mut Vec<usize>, lane: usize, bar: &mut f32| {
             let score = |slot: &usize| self.scores[*slot].0[lane];
-            let length = lengths[lane];
             if slots.len() > length {
                 *bar = score(
                     slots.select_nth_unstable_by(length, |a, b| score(b).total_cmp(&score(a))).1,
@@ -140,7 +108,7 @@ impl Evidence {
                 lanes_of(self.scores[slot].above(bars) & self.reached()[slot] & !candidate.known)
             {
                 best[lane].push(slot);
-                if best[lane].len() > 2 * lengths[lane] {
+                if best[lane].len() > 2 * length {
                     cut(&mut best[lane], lane, &mut bars.0[lane]);
                 }
             }

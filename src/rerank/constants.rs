@@ -13,23 +13,18 @@
 use rustc_hash::FxHashMap;
 
 use super::peers::{MASK, Peers};
-use super::vector::squashed;
-use super::view::{Asked, View};
+use super::view::View;
 use crate::graph::{EntityId, Link, RelationId, common};
 use crate::predictor::damped;
 use crate::rule::{ConstantRule, Evidence};
 
 /// The numbers that describe the rules from one end.
 pub const FEATURES: usize = 7;
-/// The numbers that describe their lift.
-pub const LIFT_FEATURES: usize = 2;
 /// Every rule is taken to have made this many wrong predictions more, so that one seen once or
 /// twice is not trusted.
 const DOUBT: f32 = 4.0;
 /// A hub offers this many of its edges as bodies.
 const MOST_BODIES: usize = 1024;
-/// A candidate's lift is taken over this many of its edges.
-const MOST_LIFTS: usize = 64;
 /// A hub's known answers are gone through until they have had this many edges.
 const MOST_EDGES: usize = 1 << 15;
 
@@ -78,26 +73,13 @@ pub fn count(view: &View, rule: ConstantRule, asker: Option<EntityId>) -> Eviden
     Evidence { support: support as u64, predictions: predictions as u64, estimated: false }
 }
 
-/// Calls `visit` with each rule `r(X, t) <= q(X, c)` that has support among the head's `peers`, and
-/// adds every such rule to the `lifts` of its candidate.
+/// Calls `visit` with each rule `r(X, t) <= q(X, c)` that has support among the head's `peers`.
 #[inline(always)]
-pub fn of_head(asked: Asked, peers: &Peers, lifts: &mut Lifts, mut visit: impl FnMut(Firing)) {
-    let Asked { view, relation, candidates, .. } = asked;
-    let (rows, askers) = (candidates.len(), view.sources(relation).max(1) as f32);
-    let rate =
-        |&candidate: &EntityId| view.degree_in(candidate, relation.inverse()) as f32 / askers;
-    let rates: Vec<f32> = candidates.iter().map(rate).collect();
-    let has_answer = |&peer: &EntityId| u32::from(view.degree_in(peer, relation) > 0);
-    let has_answer: Vec<u32> = peers.entities.iter().map(has_answer).collect();
+pub fn of_head(peers: &Peers, rows: usize, mut visit: impl FnMut(Firing)) {
     for edge in &peers.edges {
         let holders = peers.holders(edge);
-        // A holder with no answer at all says nothing against any.
-        let trials: u32 = holders.iter().map(|&peer| has_answer[peer as usize]).sum();
         for (masks, first_row) in peers.answers.iter().zip((0..).step_by(MASK)) {
             let supports = count_bits(holders, masks);
-            for (row, &support) in (first_row..rows).zip(&supports) {
-                lifts.add(row, support, trials as f32 * rates[row]);
-            }
             for (row, support) in
                 (first_row..rows).zip(supports).filter(|&(_, support)| support > 0)
             {
@@ -153,19 +135,17 @@ impl Known {
         }
     }
 
-    /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers, and
-    /// adds the first few of all such rules to the `lifts` of their candidate.
+    /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers.
     #[inline(always)]
-    pub fn of_candidates(&self, asked: Asked, lifts: &mut Lifts, mut visit: impl FnMut(Firing)) {
-        let Asked { view, relation, candidates, .. } = asked;
-        let rate = self.answers as f32 / view.sources(relation.inverse()).max(1) as f32;
+    pub fn of_candidates(
+        &self,
+        view: &View,
+        candidates: &[EntityId],
+        mut visit: impl FnMut(Firing),
+    ) {
         for (row, &candidate) in candidates.iter().enumerate().filter(|_| self.answers > 0) {
-            for (place, &body) in view.links(candidate, MOST_BODIES).iter().enumerate() {
-                let support = self.supports.get(&body).copied();
-                if place < MOST_LIFTS {
-                    lifts.add(row, support.unwrap_or(0), (view.holders(body) - 1) as f32 * rate);
-                }
-                let Some(support) = support else { continue };
+            for &body in view.links(candidate, MOST_BODIES).iter() {
+                let Some(&support) = self.supports.get(&body) else { continue };
                 let predictions = match self.end {
                     None => view.holders(body) - 1,
                     Some(end) => {
@@ -222,38 +202,5 @@ impl Tally {
             2.0 * (self.rules / bodies).sqrt(),
             damped(self.sum),
         ]
-    }
-}
-
-/// For each candidate, how much more or less often its rules hold than they would by chance.
-///
-/// A [`Tally`] only knows the rules that speak for a candidate. One that holds far less often than
-/// chance speaks against it, as being born in Lyon does against speaking Dutch.
-#[derive(Default)]
-pub struct Lifts {
-    lowest: Vec<f32>,
-    sums: Vec<f32>,
-}
-
-impl Lifts {
-    pub fn reset(&mut self, rows: usize) {
-        for values in [&mut self.lowest, &mut self.sums] {
-            values.clear();
-            values.resize(rows, 0.0);
-        }
-    }
-
-    /// Adds a rule of this `support`, where chance would give it the `expected` one.
-    #[inline(always)]
-    fn add(&mut self, row: usize, support: u32, expected: f32) {
-        let lift = damped(support as f32) - damped(expected);
-        self.lowest[row] = self.lowest[row].min(lift);
-        self.sums[row] += lift;
-    }
-
-    /// The features of one `row`, whose end has so many `bodies`.
-    pub fn features(&self, row: usize, bodies: usize) -> [f32; LIFT_FEATURES] {
-        let bodies = bodies.min(MOST_LIFTS) as f32 + 1.0;
-        [1.5 * self.lowest[row], 2.0 * squashed(self.sums[row] / bodies.sqrt())]
     }
 }

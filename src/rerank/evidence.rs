@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use super::constants::{self, Firing, Known, Lifts};
+use super::constants::{self, Firing, Known};
 use super::inverse;
 use super::neighbours::{self, Regression, Vote};
 use super::peers::Peers;
@@ -13,9 +13,6 @@ use super::vector::{Embedding, WIDTH};
 use super::view::Asked;
 use crate::graph::EntityId;
 use crate::rule::ConstantRule;
-
-/// The numbers that rules with constants give each end.
-const OF_CONSTANTS: usize = constants::FEATURES + constants::LIFT_FEATURES;
 
 /// A kind of evidence that the first stage lacks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,13 +38,13 @@ impl End {
 
     /// Where this end's rules with constants stand in a row's evidence.
     pub const fn constants(self) -> Range<usize> {
-        let start = self as usize * OF_CONSTANTS;
-        start..start + OF_CONSTANTS
+        let start = self as usize * constants::FEATURES;
+        start..start + constants::FEATURES
     }
 
     /// Where its neighbours stand.
     pub const fn neighbours(self) -> Range<usize> {
-        let start = 2 * OF_CONSTANTS + self as usize * neighbours::FEATURES;
+        let start = 2 * constants::FEATURES + self as usize * neighbours::FEATURES;
         start..start + neighbours::FEATURES
     }
 }
@@ -89,7 +86,6 @@ pub struct Selection<'a> {
 pub struct Gatherer {
     peers: Peers,
     known: Known,
-    lifts: [Lifts; 2],
     regression: Regression,
 }
 
@@ -109,21 +105,13 @@ impl Gatherer {
             |end, firing| rules[firing.row][end as usize].add(firing),
             |end, vote| votes[vote.row][end as usize].add(vote),
         );
-        static LIFTS: std::sync::LazyLock<bool> =
-            std::sync::LazyLock::new(|| std::env::var("HM_NOLIFT").is_err());
-        let with_lifts = *LIFTS;
         let mut rows = vec![[0.0; WIDTH]; candidates.len()];
         for (index, (row, &candidate)) in rows.iter_mut().zip(candidates).enumerate() {
             let bodies = [self.peers.edges.len(), view.degree(candidate)];
             let facts = [view.degree_in(candidate, relation.inverse()), self.known.answers];
             for (side, end) in End::BOTH.into_iter().enumerate() {
                 let of_rules = rules[index][side].features(bodies[side], facts[side]);
-                let (tallied, lift) = row[end.constants()].split_at_mut(of_rules.len());
-                tallied.copy_from_slice(&of_rules);
-                // Lifts are those of all rules, and not of the user's.
-                if selection.given.is_none() && with_lifts {
-                    lift.copy_from_slice(&self.lifts[side].features(index, bodies[side]));
-                }
+                row[end.constants()].copy_from_slice(&of_rules);
                 row[end.neighbours()].copy_from_slice(&votes[index][side].features(voters[side]));
             }
         }
@@ -143,7 +131,6 @@ impl Gatherer {
         let Asked { view, head, relation, candidates } = asked;
         let [with_constants, with_neighbours] = [Source::Constants, Source::Neighbours]
             .map(|source| selection.sources.contains(&source));
-        self.lifts.iter_mut().for_each(|lifts| lifts.reset(candidates.len()));
         if with_constants || with_neighbours {
             self.peers.find(asked, selection.neighbours);
         }
@@ -153,10 +140,9 @@ impl Gatherer {
                     on_rule(end, firing);
                 }
             };
-            let [of_head, of_candidates] = &mut self.lifts;
-            constants::of_head(asked, &self.peers, of_head, |firing| fire(End::Head, firing));
+            constants::of_head(&self.peers, candidates.len(), |firing| fire(End::Head, firing));
             self.known.find(view, head, relation);
-            self.known.of_candidates(asked, of_candidates, |firing| fire(End::Candidate, firing));
+            self.known.of_candidates(view, candidates, |firing| fire(End::Candidate, firing));
         }
         if !with_neighbours {
             return [0.0; 2];

@@ -45,7 +45,7 @@ use tch::Device;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Simd;
 use crate::learn::Parameters;
-use crate::predictor::{Features, LONGEST_SHORTLIST, Length, RuleSet, answer_loss};
+use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, answer_loss};
 use crate::random::{Random, stream};
 use crate::rule::ConstantRule;
 use crate::setting::Size;
@@ -87,9 +87,6 @@ pub struct Reranker {
     /// If the rules came from a file, those with constants. No others are then used.
     #[serde(deserialize_with = "since_version_2")]
     given: Option<Given>,
-    /// As in [`Length`].
-    #[serde(deserialize_with = "since_version_2")]
-    growth: f32,
 }
 
 /// The gradient of the loss on some queries of one relation.
@@ -112,7 +109,6 @@ impl Reranker {
             sources,
             neighbours: config.neighbours.get(),
             given,
-            growth: config.growth.get(),
         }
     }
 
@@ -130,13 +126,6 @@ impl Reranker {
             let inverse = RelationId::new(index).inverse();
             table.check(&sets[index], &sets[inverse.index()], has_evidence)
         })
-    }
-
-    /// The length of the shortlists of the queries that users ask.
-    fn answering_length(&self) -> Length {
-        let growth = std::env::var("HM_GROWTH").map_or(self.growth, |it| it.parse().unwrap());
-        let least = std::env::var("HM_LEAST").map_or(self.length, |it| it.parse().unwrap());
-        Length { least, growth }
     }
 
     fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {

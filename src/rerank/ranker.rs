@@ -57,8 +57,7 @@ impl<'a> Ranker<'a> {
     pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
         let tile = self.first.tile(relation, queries);
         let Some(stage) = self.stage(relation) else { return self.first.score(&tile) };
-        let (mut all, lists) =
-            self.first.score_and_shortlist(&tile, stage.reranker.answering_length());
+        let (mut all, lists) = self.first.score_and_shortlist(&tile, stage.reranker.length);
         let described = self.describe(&stage, &tile, &lists);
         for ((scores, list), rows) in all.iter_mut().zip(&lists).zip(&described) {
             for (&entity, correction) in list.entities.iter().zip(stage.corrections(rows)) {
@@ -72,7 +71,7 @@ impl<'a> Ranker<'a> {
     pub fn causes(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<(Cause, f32)>> {
         let relation = tile.relation();
         let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
-        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.answering_length());
+        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.length);
         let rows = self.describe(&stage, tile, &lists).remove(0);
         let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
 
@@ -174,8 +173,7 @@ impl Stage<'_> {
         let mut tally = constants::Tally::default();
         tally.add_counts(counts.support as u32, counts.predictions as u32);
         let mut evidence = vec![[0.0; WIDTH]; 2];
-        evidence[0][End::Head.constants()][..constants::FEATURES]
-            .copy_from_slice(&tally.features(USUAL_EDGES, askers));
+        evidence[0][End::Head.constants()].copy_from_slice(&tally.features(USUAL_EDGES, askers));
         let rows = Rows {
             scores: vec![0.0; 2],
             summaries: vec![[0.0; SUMMARY]; 2],

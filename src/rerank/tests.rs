@@ -119,7 +119,7 @@ proptest! {
         let sets = vec![rules(&graph); graph.trained_relations()];
         let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
-        let (_, lists) = first.score_and_shortlist(&tile, Length { least: 6, growth: 0.0 });
+        let (_, lists) = first.score_and_shortlist(&tile, 6);
         let turned = inverse::turned(&sets[0], 0..sets[0].len());
         let votes = inverse::VoteCounter::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
         for (&candidate, vote) in lists[0].entities.iter().zip(&votes[0]) {

@@ -52,7 +52,6 @@ pub struct Config {
     pub vote_budget: Count,
     pub aggregator: Aggregator,
     pub shortlist: Count,
-    pub growth: NonNegative,
     pub folds: Auto<Size>,
     pub effort: Positive,
     pub epochs: Auto<Count>,

@@ -71,15 +71,6 @@ impl<'a> View<'a> {
         self.graph.edges(relation).from(source).len() - hidden.count()
     }
 
-    /// How many entities have an edge of `relation`.
-    pub fn sources(&self, relation: RelationId) -> usize {
-        let touched = self.hidden.chunk_by(|a, b| (a.head, a.relation) == (b.head, b.relation));
-        let is_emptied = |edges: &&[Triple]| {
-            edges[0].relation == relation && self.degree_in(edges[0].head, relation) == 0
-        };
-        self.graph.edges(relation).sources().len() - touched.filter(is_emptied).count()
-    }
-
     /// How many entities have an edge like `link`: of its relation, and to its neighbour.
     #[inline(always)]
     pub fn holders(&self, link: Link) -> usize {

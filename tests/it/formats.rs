@@ -1,7 +1,5 @@
 //! What earlier releases stored must still open. `tests/fixtures/make` wrote these files.
 
-use std::path::Path;
-
 use serde_json::Value;
 
 use crate::support::{Outcome, Scratch};
@@ -15,9 +13,7 @@ fn score(split: &Value) -> f64 {
 #[test]
 fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
     for version in VERSIONS {
-        let scratch = Scratch::new();
-        let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(version);
-        scratch.command("cp").arg("-R").arg(fixtures.join(".")).arg(".").succeeds();
+        let scratch = Scratch::with_fixtures(version);
         for method in ["rnnlogic", "embedding", "plogicnet", "latentlogic", "r5"] {
             let expected =
                 score(&scratch.read(&format!("{method}/expected.json")).parse().unwrap());

@@ -3,11 +3,15 @@
 mod cluster;
 mod embedding;
 mod formats;
+mod hostile;
 mod input;
 mod latentlogic;
+mod layers;
+mod papers;
 mod planted;
 mod querying;
 mod r5;
+mod released_api;
 mod rule_files;
 mod second_stage;
 mod splits;

@@ -33,6 +33,14 @@ impl Scratch {
         scratch
     }
 
+    /// A folder with the runs that were stored in this `version` of the formats.
+    pub fn with_fixtures(version: &str) -> Self {
+        let scratch = Self::new();
+        let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(version);
+        scratch.command("cp").arg("-R").arg(fixtures.join(".")).arg(".").succeeds();
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -43,8 +43,13 @@ pub(super) enum SecondStage {
 }
 
 impl Model {
-    /// Forward chaining: each path adds its rule's weight, in proportion, and nothing is fitted.
-    pub fn unfitted(graph: &Graph, rules: &[WeightedRule]) -> Self {
+    /// Forward chaining: nothing is fitted, and a rule has its weight on one `channel` of the `features`.
+    pub fn unfitted(
+        graph: &Graph,
+        rules: &[WeightedRule],
+        features: Features,
+        channel: usize,
+    ) -> Self {
         let mut sets = vec![RuleSet::default(); graph.trained_relations()];
         let mut rules = rules.to_vec();
         rules.sort_by_key(|weighted| weighted.rule);
@@ -55,10 +60,10 @@ impl Model {
             rules
                 .iter()
                 .enumerate()
-                .for_each(|(index, rule)| set.weights_mut(index)[0] = rule.weight);
+                .for_each(|(index, rule)| set.weights_mut(index)[channel] = rule.weight);
         }
         Self {
-            form: Form { features: Features::Counts, scope: Scope::All },
+            form: Form { features, scope: Scope::All },
             sets,
             second_stage: SecondStage::None,
             embedded: None,

@@ -1,7 +1,5 @@
 //! Runs of version 0.1 answer as they did, and gain what is new.
 
-use std::path::Path;
-
 use super::{answers, number};
 use crate::support::{Outcome, Scratch};
 
@@ -16,9 +14,7 @@ const GIVEN: [(&str, &str, f64, f64); 4] = [
 
 #[test]
 fn runs_of_the_first_release_keep_their_answers_and_gain_a_confidence() {
-    let scratch = Scratch::new();
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1/.");
-    scratch.command("cp").arg("-R").arg(fixtures).arg(".").succeeds();
+    let scratch = Scratch::with_fixtures("v1");
     for (run, entity, score, probability) in GIVEN {
         let best = &answers(&scratch, &format!("{run} --head Ada_0 --relation married_to"))[0];
         assert_eq!(best["entity"], entity);

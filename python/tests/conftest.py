@@ -1,0 +1,40 @@
+"""The tests run on an installed wheel, in the environment that `launcher/test-python` makes."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import hornmill
+import pytest
+
+QUICK = {
+    "rnnlogic.rounds": 2,
+    "rnnlogic.generator.pretraining_steps": 8,
+    "rnnlogic.generator.m_steps": 3,
+    "rnnlogic.mining.proposals": 30,
+    "rnnlogic.generator.proposals": 10,
+    "rnnlogic.predictor.steps": 15,
+    "rnnlogic.predictor.weight_decay": 10,
+    "rnnlogic.reranker.folds": 1,
+}
+
+
+def command(*arguments: object) -> str:
+    """The output of the checkout's own binary, which has MPI and is no part of the wheel."""
+    return subprocess.check_output([os.environ["HORNMILL_BIN"], *map(str, arguments)], text=True)
+
+
+def read(file: Path) -> list[tuple[str, ...]]:
+    return [tuple(line.split("\t")) for line in file.read_text().splitlines()]
+
+
+@pytest.fixture(scope="session")
+def family(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    folder = tmp_path_factory.mktemp("data") / "family"
+    command("generate", "--people=200", "--out", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model(family: Path) -> hornmill.Model:
+    return hornmill.train(family, config=QUICK, progress=False)

@@ -1,0 +1,70 @@
+"""What a model is given, and what it gives."""
+
+import json
+from pathlib import Path
+
+import hornmill
+import pandas
+import polars
+import pyarrow
+import pytest
+from conftest import QUICK, command, read
+
+TITLES = ["head", "relation", "tail"]
+
+
+def test_every_kind_of_table_gives_the_same_scores(model: hornmill.Model, family: Path) -> None:
+    triples = read(family / "test.txt")
+    columns = dict(zip(TITLES, map(list, zip(*triples))))
+    shuffled = {title: columns[title] for title in ("tail", "head", "relation")}
+    expected = model.score(family / "test.txt")
+    assert [answer.triple for answer in expected] == triples
+    tables = pandas.DataFrame(shuffled), polars.DataFrame(columns), pyarrow.table(columns)
+    for table in (*tables, iter(triples)):
+        assert model.score(table) == expected
+
+
+def test_an_answer_has_the_fields_of_the_command_lines(model: hornmill.Model, family: Path) -> None:
+    head, relation, _ = read(family / "test.txt")[0]
+    flags = "--head", head, "--relation", relation, "--top=3", "--explain", "--json"
+    expected = json.loads(command("predict", model.path, *flags))["answers"]
+    answers = model.predict(head=head, relation=relation, top=3, explain=True)
+    for answer, fields in zip(answers, expected, strict=True):
+        for name in "entity", "confidence", "score", "probability", "rank":
+            assert getattr(answer, name) == fields[name]
+        terms = [*answer.reasons, *answer.other_terms]
+        assert sum(term.contribution for term in terms) == pytest.approx(answer.score, abs=1e-3)
+
+
+def test_results_convert_to_every_kind_of_table(model: hornmill.Model) -> None:
+    for rows in model.missing(top=4), model.audit(top=4, explain=True), model.rules("born_in"):
+        assert len(rows.to_pandas()) == len(rows.to_polars()) == len(rows.to_arrow()) == len(rows)
+        assert len(rows) > 0 and "relation" in rows.to_pandas()
+
+
+def test_a_name_stays_text_in_a_notebook(model: hornmill.Model) -> None:
+    fact = model.missing(top=1)[0].triple
+    labelled = hornmill.load(model.path, labels={fact[2]: "<script>alert(1)</script>"})
+    for explain, shape in (True, 'class="'), (False, "<table"):
+        page = labelled.predict(*fact, explain=explain)._repr_html_()
+        assert shape in page and "&lt;script&gt;" in page and "<script" not in page
+
+
+def test_added_facts_may_name_new_entities(model: hornmill.Model, family: Path) -> None:
+    town, _, country = next(it for it in read(family / "train.txt") if it[1] == "town_of")
+    extended = hornmill.load(model.path, add=[("Newcomer", "born_in", town)])
+    assert extended.predict(head="Newcomer", relation="citizen_of")[0].entity == country
+
+
+def test_bad_input_is_a_value_error_that_says_where(model: hornmill.Model, family: Path) -> None:
+    calls = {
+        "<facts>:2": lambda: hornmill.train([("a", "r", "b"), ("a", "r")]),
+        "did you mean `seed`": lambda: hornmill.train(family, config={"sed": 1, **QUICK}),
+        "Nobody": lambda: model.predict(head="Nobody", relation="born_in"),
+        "top must be": lambda: model.missing(top=0),
+        "nowhere": lambda: hornmill.load("nowhere"),
+    }
+    for words, call in calls.items():
+        with pytest.raises(hornmill.InputError, match=words) as raised:
+            call()
+        assert isinstance(raised.value, ValueError)
