@@ -223,6 +223,9 @@ latentlogic:
   power: 1
   # The most rules kept for each relation.
   rules: 600
+  # Beyond the paper: every decoded body is offered to this many heads, those that the discriminator
+  # finds likeliest. With 0 it serves only the head that it was decoded for.
+  heads_per_body: 0
   proposer:
     # The random walks that both networks learn from.
     walks: 2000000

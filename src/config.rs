@@ -218,7 +218,7 @@ mod tests {
     #[test]
     fn every_shipped_configuration_is_valid() {
         let configs = Path::new(env!("CARGO_MANIFEST_DIR")).join("configs");
-        let files = [configs.join("paper"), configs]
+        let files = [configs.join("paper/full"), configs.join("paper"), configs]
             .into_iter()
             .flat_map(|folder| folder.read_dir().unwrap());
         for path in files.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {

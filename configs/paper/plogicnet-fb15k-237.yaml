@@ -1,6 +1,6 @@
-# pLogicNet* with TransE on FB15k-237, sized for two cores.
-# The paper's settings: dimension 1,000, batch 1,024, 256 negatives, alpha 1, gamma 9, rate
-# 0.00005, tau_rule 0.6, tau_triplet 0.7, lambda 0.5, with Adam.
+# pLogicNet* with TransE on FB15k-237. Cut to fit two cores: the vectors have dimension 400, and
+# train for 15 epochs against 256 negatives. The file of this name under full/ has the paper's
+# settings.
 method: plogicnet
 embedding:
   model: transe

@@ -1,15 +1,13 @@
-# pLogicNet* with TransE on WN18, sized for two cores. With so few epochs, validation prefers the
-# softmax loss with N3 to the self-adversarial one.
-# The paper's settings: dimension 500, batch 512, 1,024 negatives, alpha 0.5, gamma 12, rate
-# 0.0001, tau_rule 0.1, tau_triplet 0.5, lambda 100, with Adam.
+# pLogicNet* with TransE on WN18. Cut to fit two cores: the vectors have dimension 200, and train
+# for 15 epochs against 256 negatives. The file of this name under full/ has the paper's settings.
 method: plogicnet
 embedding:
   model: transe
   dimension: 200
-  margin: 6
-  loss: softmax
-  n3: 1
+  margin: 12
+  temperature: 0.5
   negatives: 256
+  head_negatives: 0.4
   epochs: 15
 plogicnet:
   rule_threshold: 0.6

@@ -1,12 +1,11 @@
-# pLogicNet* with TransE on WN18RR, sized for two cores. With so few epochs, validation prefers
-# the softmax loss with N3 to the self-adversarial one.
-# The paper's settings: dimension 500, batch 512, 1,024 negatives, alpha 0.5, gamma 6, rate
-# 0.00005, tau_rule 0.1, tau_triplet 0.5, lambda 100, with Adam.
+# pLogicNet* with TransE on WN18RR. Cut to fit two cores: the vectors have dimension 500, and train
+# for 36 epochs against 256 negatives. The file of this name under full/ has the paper's settings.
 method: plogicnet
 embedding:
   model: transe
   dimension: 500
   margin: 6
+  # With so few epochs, validation prefers this loss to the self-adversarial one.
   loss: softmax
   n3: 1.5
   negatives: 256

@@ -1,40 +1,44 @@
-# RNNLogic with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has
-# sizes 32 and 64, where the paper has 512 and 256; bodies have up to 3 relations, not 4; N is 200
-# and K 60, not 1,000 and 300; the predictor sees a sample of the facts; the embeddings have
-# dimension 32, not 500; there is one round.
+# RNNLogic with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has sizes
+# 32 and 64, not 512 and 256; bodies have up to 3 relations, not 4; the predictor sees a sample of
+# the facts; N is 100 and K 30, not 1,000 and 300; the embeddings have dimension 100, not 500; there
+# are 2 rounds.
 rnnlogic:
   max_length: 3
-  rounds: 1
+  rounds: 2
   hide: edge
   held_out_share: 0
   mining:
     # Mined paths only pre-train the generator.
     proposals: 0
   generator:
-    proposals: 200
+    proposals: 100
     pretraining_steps: 1500
     m_steps: 100
   admission:
     by: all
   predictor:
-    features: counts
+    features: reached
     channels: [count]
     priors: false
-    softmax: reached
-    start: advantage
-    effort: 0.3
-    rate: 8
-    weight_decay: 0.0005
+    softmax: all
+    start: zero
+    effort: 0.1
+    rate: 0.3
+    weight_decay: 1
   e_step:
-    k: 60
+    k: 30
   reranker:
     strength: 0
   embeddings:
     enabled: true
     delta: 9
-    eta: 0
+    tuning:
+      rate: 0.01
+      epochs: 1
+    term: path
+    eta: [10, 3, 30]
 embedding:
   model: rotate
-  dimension: 32
+  dimension: 100
   margin: 9
   epochs: 20

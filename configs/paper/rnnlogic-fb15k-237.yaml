@@ -1,6 +1,6 @@
-# RNNLogic as published, on FB15k-237. Cut to fit two cores: the generator has sizes 32 and 64,
-# where the paper has 512 and 256; bodies have up to 3 relations, not 4; N is 200 and K 60, not
-# 1,000 and 300; the predictor sees a sample of the facts; there are 2 rounds.
+# RNNLogic as published, on FB15k-237. Cut to fit two cores: the generator has sizes 32 and 64, not
+# 512 and 256; bodies have up to 3 relations, not 4; the predictor sees a sample of the facts; N is
+# 200 and K 60, not 1,000 and 300; there are 2 rounds.
 rnnlogic:
   max_length: 3
   rounds: 2

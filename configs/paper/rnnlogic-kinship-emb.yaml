@@ -1,40 +1,40 @@
 # RNNLogic with embeddings as published, on Kinship. Cut to fit two cores: the generator has sizes
-# 32 and 64, where the paper has 512 and 256; the embeddings have dimension 100, not 2,000; there is
-# one round.
+# 32 and 64, not 512 and 256; N is 300 and K 100, not 1,000 and 300; there are 2 rounds.
 rnnlogic:
   max_length: 3
-  rounds: 1
+  rounds: 2
   hide: edge
   held_out_share: 0
   mining:
     # Mined paths only pre-train the generator.
     proposals: 0
   generator:
-    proposals: 1000
+    proposals: 300
     pretraining_steps: 400
     m_steps: 100
   admission:
     by: all
   predictor:
-    features: counts
+    features: reached
     channels: [count]
     priors: false
-    softmax: reached
-    start: advantage
+    softmax: all
+    start: zero
     effort: 4
-    rate: 8
-    weight_decay: 0.0005
+    rate: 0.3
+    weight_decay: 10
   e_step:
-    k: 300
+    k: 100
   reranker:
     strength: 0
   embeddings:
     enabled: true
-    delta: 0.25
-    eta: 0
+    delta: 12
+    tuning:
+      rate: 0.01
+      epochs: 2
+    term: path
+    eta: [10, 3, 30]
 embedding:
-  model: rotate
-  dimension: 100
-  margin: 0.25
-  batch: 256
-  epochs: 100
+  # The vectors that were released with RNNLogic.
+  import: data/foreign/rotate-kinship

@@ -1,5 +1,5 @@
-# RNNLogic as published, on Kinship. Cut to fit two cores: the generator has sizes 32 and 64,
-# where the paper has 512 and 256; there are 3 rounds.
+# RNNLogic as published, on Kinship. Cut to fit two cores: the generator has sizes 32 and 64, not
+# 512 and 256; there are 3 rounds.
 rnnlogic:
   max_length: 3
   rounds: 3
@@ -22,7 +22,7 @@ rnnlogic:
     start: advantage
     effort: 4
     rate: 8
-    weight_decay: 0.0005
+    weight_decay: [0.01, 0.05, 0.2]
   e_step:
     k: 300
   reranker:

@@ -1,7 +1,7 @@
 # RNNLogic+ with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has
-# sizes 32 and 64, where the paper has 512 and 256; bodies have up to 3 relations, not 4; N is 200
-# and K 60, not 1,000 and 300; the predictor sees a sample of the facts; the embeddings have
-# dimension 200, not 500; there are 2 rounds.
+# sizes 32 and 64, not 512 and 256; bodies have up to 3 relations, not 4; the predictor sees a
+# sample of the facts; N is 200 and K 60, not 1,000 and 300; the embeddings have dimension 200, not
+# 500; there are 2 rounds.
 rnnlogic:
   max_length: 3
   rounds: 2
@@ -17,29 +17,24 @@ rnnlogic:
   admission:
     by: all
   predictor:
-    # The paper's MLP replaces the linear score. Ours corrects it, and cannot undo the scale of raw
-    # counts, so they are damped.
-    features: damped
+    features: counts
     channels: [count]
     priors: false
-    softmax: all
+    softmax: reached
+    start: advantage
     effort: 0.3
-    weight_decay: 10
+    rate: 8
+    weight_decay: 0.0005
   e_step:
     k: 60
   reranker:
-    strength: 1
-    evidence: []
-    folds: 1
-    epochs: 2
-    batches: 96
-    rate: 0.005
-    weight_decay: 3
+    strength: 0
+  plus:
+    enabled: true
     aggregator: sum
-    effort: 0.3
   embeddings:
     enabled: true
-    eta: [0.5, 1, 2]
+    eta: [1, 0.5, 2]
 embedding:
   model: rotate
   dimension: 200

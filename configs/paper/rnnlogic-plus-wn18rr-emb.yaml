@@ -1,9 +1,8 @@
 # RNNLogic+ with embeddings as published, on WN18RR. Cut to fit two cores: the generator has sizes
-# 32 and 64, where the paper has 512 and 256; the predictor sees a sample of the facts; there are
-# 3 rounds.
+# 32 and 64, not 512 and 256; the predictor sees a sample of the facts; there are 2 rounds.
 rnnlogic:
   max_length: 5
-  rounds: 3
+  rounds: 2
   hide: edge
   held_out_share: 0
   mining:
@@ -16,31 +15,27 @@ rnnlogic:
   admission:
     by: all
   predictor:
-    # The paper's MLP replaces the linear score. Ours corrects it, and cannot undo the scale of raw
-    # counts, so they are damped.
-    features: damped
+    features: counts
     channels: [count]
     priors: false
-    softmax: all
+    softmax: reached
+    start: advantage
     effort: 0.5
-    weight_decay: 10
+    rate: 8
+    weight_decay: 0.0005
   e_step:
     k: 300
   reranker:
-    strength: 1
-    evidence: []
-    folds: 1
-    epochs: 2
-    batches: 96
-    rate: 0.005
-    weight_decay: 3
+    strength: 0
+  plus:
+    enabled: true
     aggregator: pna
-    effort: 0.3
   embeddings:
     enabled: true
-    eta: [0.5, 1, 2]
+    eta: [1, 0.5, 2]
 embedding:
   model: rotate
   dimension: 200
   margin: 6
-  epochs: 20
+  temperature: 0.5
+  epochs: 40

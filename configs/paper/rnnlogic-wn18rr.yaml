@@ -1,5 +1,5 @@
-# RNNLogic as published, on WN18RR. Cut to fit two cores: the generator has sizes 32 and 64, where
-# the paper has 512 and 256; the predictor sees a sample of the facts; there are 3 rounds.
+# RNNLogic as published, on WN18RR. Cut to fit two cores: the generator has sizes 32 and 64, not 512
+# and 256; the predictor sees a sample of the facts; there are 3 rounds.
 rnnlogic:
   max_length: 5
   rounds: 3

@@ -1,11 +1,12 @@
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 from ._tables import Source
 
 VERSION: str
 
-_Names = Sequence[str | None]
-_Wanted = Mapping[str, object]
+_Names: TypeAlias = Sequence[str | None]
+_Wanted: TypeAlias = Mapping[str, object]
 
 def train(
     facts: Source,

@@ -181,7 +181,7 @@ class Rule:
     def _columns(self) -> Json:
         return {it.name: getattr(self, it.name) for it in fields(self)}
 
-    def _repr_html_(self) -> None:
+    def _repr_html_(self) -> str | None:
         return None
 
 

@@ -1,7 +1,6 @@
 """A hornmill model as one of PyKEEN's, for its evaluators. Importing this needs PyKEEN.
 
-    scorer = hornmill.pykeen.Scorer(model, training)
-    RankBasedEvaluator().evaluate(scorer, testing.mapped_triples, additional_filter_triples=[...])
+Give `RankBasedEvaluator().evaluate` a `Scorer(model, training)` where it takes a model.
 """
 
 from typing import Any

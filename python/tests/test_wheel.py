@@ -45,9 +45,10 @@ def test_its_command_reads_a_run_of_pythons(model: hornmill.Model) -> None:
 
 
 def test_under_mpirun_its_command_says_how_to_get_mpi(tmp_path: Path) -> None:
-    mpirun = "mpirun --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo -n 2".split()
+    mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
+    mpirun += ["--mca", "oob_tcp_if_include", "lo"]
     train = [*mpirun, COMMAND, "train", "--out", tmp_path / "run"]
-    job = subprocess.run(train, env=os.environ, capture_output=True, text=True)
+    job = subprocess.run(train, env=os.environ, capture_output=True, text=True, check=False)
     assert job.returncode == 2 and "launcher/setup" in job.stderr, job.stderr
     assert not (tmp_path / "run").exists()
 

@@ -27,6 +27,8 @@ use crate::store::ensure;
 
 /// The heads that are generated for between two chances to checkpoint.
 const HEADS_AT_ONCE: usize = 64;
+/// The bodies that one job shows the discriminator.
+const BODIES_AT_ONCE: usize = 1024;
 
 /// The `latentlogic` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -35,6 +37,7 @@ pub struct Config {
     votes: OneOrMore<Votes>,
     power: OneOrMore<NonNegative>,
     rules: Count,
+    heads_per_body: usize,
     pub(crate) proposer: latent::Config,
 }
 
@@ -89,9 +92,13 @@ pub fn train(
     session.trust(generation.latent.check(heads, length, &config.proposer))?;
     session.trust(ensure(generation.decoded.len() <= heads, "it has rules for too many heads"))?;
     session.chose("max_length", length);
-    generation.learn(session, graph, length, &config.proposer)?;
+    generation.learn(session, graph, rules, &config.proposer)?;
     generation.generate(session, graph, &config.proposer)?;
-    let best = generation.best(config.rules.get());
+    let offers = match config.heads_per_body {
+        0 => generation.decoded_for_each_head(),
+        heads => generation.pooled(session, heads)?,
+    };
+    let best: Vec<_> = offers.into_iter().map(|all| best(all, config.rules.get())).collect();
     let count = best.iter().map(Vec::len).sum::<usize>();
     info!("Generated {count} distinct rules");
     session.chose("decoded_rules", count);
@@ -147,7 +154,7 @@ impl Generation {
         &mut self,
         session: &Session,
         graph: &Graph,
-        length: usize,
+        rules: &rnnlogic::Config,
         config: &latent::Config,
     ) -> Result<()> {
         let steps = config.steps.get();
@@ -155,7 +162,8 @@ impl Generation {
             return Ok(());
         }
         session.enter("walk");
-        let walks = Walks::sample(session.cluster, graph, length, config, session.seed)?;
+        let (length, hiding) = (rules.length(graph), rules.hiding(graph));
+        let walks = Walks::sample(session.cluster, graph, length, hiding, config, session.seed)?;
         let walks = walks.ok_or_else(|| {
             session.cluster.shared(Error::input(
                 "no random walk ended at a neighbour of its start, so there is no rule to learn; \
@@ -199,9 +207,8 @@ impl Generation {
         session.checkpoint(&self.state())
     }
 
-    /// For each head, up to `count` bodies with their confidences, by how often they were decoded
-    /// times that confidence. A rule decoded for the inverse head counts too.
-    fn best(&self, count: usize) -> Vec<Vec<(Body, f32)>> {
+    /// For each head, the bodies that were decoded for it or for its inverse.
+    fn decoded_for_each_head(&self) -> Vec<Vec<Decoded>> {
         let of_head = |head: usize| {
             let mirrored = self.decoded[RelationId::new(head).inverse().index()].iter();
             let mirrored = mirrored.map(|&other| Decoded { body: other.body.inverse(), ..other });
@@ -210,11 +217,42 @@ impl Generation {
                 let entry = distinct.entry(decoded.body);
                 entry.and_modify(|known| known.times += decoded.times).or_insert(decoded);
             }
-            let merit = |decoded: &Decoded| decoded.times as f32 * decoded.confidence;
-            let mut all: Vec<_> = distinct.into_values().collect();
-            all.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
-            all.iter().take(count).map(|decoded| (decoded.body, decoded.confidence)).collect()
+            distinct.into_values().collect()
         };
         (0..self.decoded.len()).map(of_head).collect()
     }
+
+    /// For each head, the bodies that have it among their likeliest `heads`, whichever head they
+    /// were decoded for, and in either direction.
+    fn pooled(&self, session: &Session, heads: usize) -> Result<Vec<Vec<Decoded>>> {
+        session.enter("generate");
+        let mut times = BTreeMap::<Body, usize>::new();
+        for decoded in self.decoded.iter().flatten() {
+            for body in [decoded.body, decoded.body.inverse()] {
+                *times.entry(body).or_default() += decoded.times;
+            }
+        }
+        let bodies: Vec<_> = times.keys().copied().collect();
+        let (chunks, device) = (Vec::from_iter(bodies.chunks(BODIES_AT_ONCE)), session.device);
+        let jobs = Jobs::alike(chunks.len()).shown_as("Judging the bodies");
+        let judge = |job: usize| Ok(self.latent.likeliest_heads(device, chunks[job], heads));
+        let judged = session.cluster.map(&jobs, judge)?;
+        let mut offers = vec![Vec::new(); self.decoded.len()];
+        for ((body, times), heads) in times.into_iter().zip(judged.into_iter().flatten()) {
+            for (head, confidence) in heads {
+                if !body.relations().eq([head]) {
+                    offers[head.index()].push(Decoded { body, times, confidence });
+                }
+            }
+        }
+        Ok(offers)
+    }
+}
+
+/// Up to `count` of a head's `offers` with their confidences, by how often they were decoded times
+/// that confidence.
+fn best(mut offers: Vec<Decoded>, count: usize) -> Vec<(Body, f32)> {
+    let merit = |decoded: &Decoded| decoded.times as f32 * decoded.confidence;
+    offers.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    offers.iter().take(count).map(|decoded| (decoded.body, decoded.confidence)).collect()
 }

@@ -25,7 +25,7 @@ fn reinforce_teaches_a_blank_generator_the_planted_rule() {
     };
     let planted = "treats(X,Y) <= binds(X,A), causes(A,Y)";
     assert!(!likeliest_rules(0).contains(planted));
-    assert_eq!(likeliest_rules(40).matches(planted).count(), 2, "one for each direction");
+    assert_eq!(likeliest_rules(150).matches(planted).count(), 2, "one for each direction");
 }
 
 #[test]

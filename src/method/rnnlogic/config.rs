@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ground::Hiding;
 use crate::learn::Backend;
-use crate::predictor::{Features, Form, admission, fit, posterior};
+use crate::predictor::{Features, Form, admission, fit, posterior, suggest_hiding};
 use crate::propose::{lstm, paths};
 use crate::rerank;
 use crate::rule::MAX_LENGTH;
@@ -73,6 +73,11 @@ impl Config {
     /// The most relations in a body on `graph`.
     pub fn length(&self, graph: &Graph) -> usize {
         self.max_length.0.map_or_else(|| paths::suggest_length(graph), Count::get)
+    }
+
+    /// What a training query on `graph` may not see.
+    pub fn hiding(&self, graph: &Graph) -> Hiding {
+        self.hide.0.unwrap_or_else(|| suggest_hiding(graph))
     }
 
     pub(super) fn form(&self) -> Form {

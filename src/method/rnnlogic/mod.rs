@@ -39,7 +39,7 @@ use crate::error::Result;
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::predictor::{Instances, PathScore, RuleSet, TrainingData, suggest_hiding};
+use crate::predictor::{Instances, PathScore, RuleSet, TrainingData};
 use crate::propose::Catalogue;
 use crate::rerank::Given;
 use crate::rule::{self, ConstantRule, Listing, Rule};
@@ -217,7 +217,7 @@ impl Training {
         let sets = vec![RuleSet::default(); graph.trained_relations()];
         Self {
             phases: schedule(config).into(),
-            hiding: config.hide.0.unwrap_or_else(|| suggest_hiding(graph)),
+            hiding: config.hiding(graph),
             model: Model {
                 form: config.form(),
                 sets,

@@ -141,6 +141,26 @@ impl Latent {
         Ok(times.into_iter().zip(confidences).map(decoded).collect())
     }
 
+    /// For each of the `bodies`, its `count` likeliest heads with their confidences.
+    pub fn likeliest_heads(
+        &self,
+        device: Device,
+        bodies: &[Body],
+        count: usize,
+    ) -> Vec<Vec<(RelationId, f32)>> {
+        let tensors = &self.network.parameters.tensors(device);
+        let logs = floats(&self.shape.log_heads(tensors, bodies.iter().copied()).contiguous());
+        let likeliest = |logs: &[f32]| {
+            let mut heads: Vec<_> = (0..logs.len()).collect();
+            if count < heads.len() {
+                heads.select_nth_unstable_by(count, |&a, &b| logs[b].total_cmp(&logs[a]));
+            }
+            let heads = heads.into_iter().take(count);
+            heads.map(|head| (RelationId::new(head), logs[head].exp())).collect()
+        };
+        logs.chunks(self.shape.relations).map(likeliest).collect()
+    }
+
     /// Solves `dz = beta(t) / 2 * grad E(head | z) dt` from `t = 1` back to 0. The energy has
     /// cliffs where the decoder changes its mind, so each gradient's length is softly capped.
     fn steer(

@@ -96,10 +96,15 @@ impl Shape {
 
     /// The discriminator's log-probability of each rule's head, given its body.
     pub fn log_confidences(self, tensors: &Tensors, rules: &[Rule]) -> Tensor {
-        let tokens = self.tokens(tensors, rules.iter().map(|rule| rule.body));
         let heads: Vec<_> = rules.iter().map(|rule| rule.head.index() as i64).collect();
-        let judged = judge(tensors, &embed(&tensors["discriminator.tokens"], &tokens));
+        let judged = self.log_heads(tensors, rules.iter().map(|rule| rule.body));
         judged.gather(1, &tensors.input(&heads).unsqueeze(1), false)
+    }
+
+    /// The discriminator's log-probabilities, by body and head.
+    pub fn log_heads(self, tensors: &Tensors, bodies: impl Iterator<Item = Body>) -> Tensor {
+        let paths = embed(&tensors["discriminator.tokens"], &self.tokens(tensors, bodies));
+        judge(tensors, &paths).narrow(1, 0, self.relations as i64)
     }
 
     /// Eq. 2, summed over `latents`, and its gradient in them. The discriminator reads the

@@ -1,6 +1,7 @@
 use super::*;
 use crate::graph::Graph;
 use crate::graph::testing::dataset;
+use crate::ground::Hiding;
 use crate::learn::testing::{check_gradient, check_network};
 
 /// Triangles of three kinds: `r0 <= p0, q0`, and so on.
@@ -20,7 +21,7 @@ fn guided_samples_fit_their_head_far_more_often_than_unguided_ones() {
         [("walks", "1"), ("steps", "300"), ("batch", "64"), ("hidden", "32"), ("decodings", "0")];
     let guided = config(&settings);
     let unguided = config(&[&settings[..], &[("beta_min", "0"), ("beta_max", "0")]].concat());
-    let walks = Walks::sample(&cluster, &graph, 2, &guided, 1).unwrap().unwrap();
+    let walks = Walks::sample(&cluster, &graph, 2, Hiding::Edge, &guided, 1).unwrap().unwrap();
     let mut latent = Latent::new(graph.trained_relations(), 2, &guided, 1);
     while latent.step < guided.steps.get() {
         latent.learn(&cluster, Device::Cpu, &walks, &guided).unwrap();
@@ -79,7 +80,7 @@ fn with_a_class_for_no_link_a_confidence_is_how_often_the_rule_holds() {
         let sizes = [("walks", "1"), ("steps", "150"), ("batch", "64"), ("hidden", "16")];
         let (config, cluster) =
             (config(&[&sizes[..], &[("no_link", no_link)]].concat()), Cluster::solo(None));
-        let walks = Walks::sample(&cluster, &graph, 2, &config, 1).unwrap().unwrap();
+        let walks = Walks::sample(&cluster, &graph, 2, Hiding::Edge, &config, 1).unwrap().unwrap();
         let mut latent = Latent::new(graph.trained_relations(), 2, &config, 1);
         while latent.step < config.steps.get() {
             latent.learn(&cluster, Device::Cpu, &walks, &config).unwrap();

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::Config;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{EntityId, Graph, RelationId, Triple};
+use crate::ground::Hiding;
 use crate::propose::Examples;
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
@@ -44,16 +45,20 @@ struct Found {
 impl Walks {
     /// About as many walks as `config` says, of up to `length` steps, or `None` if the ends of none
     /// are linked. They start at the heads of relations, a small relation more often than its share.
+    ///
+    /// If the queries are `hiding` pairs, no answer has a second link, so such ends count as unlinked.
     pub fn sample(
         cluster: &Cluster,
         graph: &Graph,
         length: usize,
+        hiding: Hiding,
         config: &Config,
         seed: u64,
     ) -> Result<Option<Self>> {
         let shares =
             graph.trained_relation_ids().map(|relation| graph.edges(relation).len().isqrt());
         let Ok(starts) = WeightedIndex::new(shares) else { return Ok(None) };
+        let lone_only = config.no_link && hiding == Hiding::Pair;
         let jobs = Jobs::alike(config.walks.get().div_ceil(CHUNK)).shown_as("Walking at random");
         let found = cluster.map(&jobs, |chunk| {
             let (mut random, mut found) = (stream(seed, "walks", &[chunk]), Found::default());
@@ -61,7 +66,7 @@ impl Walks {
                 let heads = graph.edges(RelationId::new(starts.sample(&mut random))).sources();
                 let start = *heads.choose(&mut random).expect("a trained relation has an edge");
                 for (body, end) in walk(graph, start, length, &mut random) {
-                    found.add(graph, body, start, end);
+                    found.add(graph, body, [start, end], lone_only);
                 }
             }
             Ok(found)
@@ -105,14 +110,15 @@ impl Walks {
 
 impl Found {
     /// Notes a path along `body` from `start` to `end`.
-    fn add(&mut self, graph: &Graph, body: Body, start: EntityId, end: EntityId) {
+    fn add(&mut self, graph: &Graph, body: Body, [start, end]: [EntityId; 2], lone_only: bool) {
         self.paths.extend((self.paths.len() < PATHS_KEPT).then_some(body));
         let is_the_fact =
             |head| body.len() == 1 && body.relations().all(|step| graph.is_same_fact(head, step));
         let heads = graph.links_between(start, end).iter().map(|link| link.relation);
+        let is_shunned = |head| lone_only && graph.has_other_link(Triple::new(start, head, end));
+        let heads = heads.filter(|&head| !is_the_fact(head) && !is_shunned(head));
         let before = self.closed.len();
-        self.closed
-            .extend(heads.filter(|&head| !is_the_fact(head)).map(|head| Rule { head, body }));
+        self.closed.extend(heads.map(|head| Rule { head, body }));
         if self.closed.len() == before {
             self.unlinked.extend((self.unlinked.len() < PATHS_KEPT).then_some(body));
             self.all_unlinked += 1;

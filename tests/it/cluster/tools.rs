@@ -1,6 +1,7 @@
 //! The build, `doctor` and `bench`.
 
 use std::path::Path;
+use std::process::Command;
 
 use serde_json::Value;
 
@@ -21,7 +22,11 @@ pub fn column(table: &Value, field: &str) -> Vec<f64> {
 fn the_binary_runs_in_a_bare_environment_and_doctor_loads_cuda_unless_built_without() {
     let report = Scratch::new().hornmill("doctor").env_clear().succeeds();
     let folder = report.lines().find_map(|line| line.split_once(" CUDA, in ")).unwrap().1;
-    let has_cuda = Path::new(folder).join("lib/libtorch_cuda.so").exists();
+    // Set-up without a GPU leaves this library in place, but not those that it needs.
+    let needs = Command::new("ldd").arg(Path::new(folder).join("lib/libtorch_cuda.so")).output();
+    let needs = needs.unwrap();
+    let has_cuda =
+        needs.status.success() && !String::from_utf8_lossy(&needs.stdout).contains("not found");
     let wanted = option_env!("HORNMILL_CUDA") != Some("0");
     assert_eq!(report.contains("with CUDA"), has_cuda && wanted, "{report}");
 }

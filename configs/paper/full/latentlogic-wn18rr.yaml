@@ -1,0 +1,16 @@
+# LatentLogic with its own forward chaining on WN18RR, with larger networks and more samples, for a
+# cluster. This file has been seen to start, and was not run to its end.
+method: latentlogic
+rnnlogic:
+  max_length: 3
+latentlogic:
+  reasoning: forward_chaining
+  power: 4
+  proposer:
+    walks: 20000000
+    hidden: 256
+    latent: 64
+    steps: 20000
+    batch: 2048
+    rate: 0.002
+    samples: 1024

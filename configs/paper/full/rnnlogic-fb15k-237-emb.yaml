@@ -1,0 +1,47 @@
+# RNNLogic with embeddings on FB15k-237 at the paper's size, for a cluster. This file has been seen
+# to start, and was not run to its end.
+rnnlogic:
+  max_length: 4
+  rounds: 5
+  hide: edge
+  held_out_share: 0
+  mining:
+    # Mined paths only pre-train the generator.
+    proposals: 0
+  generator:
+    proposals: 1000
+    pretraining_steps: 10000
+    m_steps: 1000
+    embedding: 512
+    hidden: 256
+    rate: 0.001
+  admission:
+    by: all
+  predictor:
+    features: reached
+    channels: [count]
+    priors: false
+    softmax: all
+    start: zero
+    effort: 100
+    rate: 0.3
+    weight_decay: 1
+  e_step:
+    k: 300
+  reranker:
+    strength: 0
+  embeddings:
+    enabled: true
+    delta: 9
+    tuning:
+      rate: 0.01
+      epochs: 1
+      effort: 100
+    term: path
+    eta: [10, 3, 30]
+embedding:
+  model: rotate
+  dimension: 500
+  margin: 9
+  epochs: 200
+  negatives: 256

@@ -1,0 +1,46 @@
+# RNNLogic+ with embeddings on WN18RR at the paper's size, for a cluster. This file has been seen to
+# start, and was not run to its end.
+rnnlogic:
+  max_length: 5
+  rounds: 5
+  hide: edge
+  held_out_share: 0
+  mining:
+    # Mined paths only pre-train the generator.
+    proposals: 0
+  generator:
+    proposals: 1000
+    pretraining_steps: 10000
+    m_steps: 1000
+    embedding: 512
+    hidden: 256
+    rate: 0.001
+  admission:
+    by: all
+  predictor:
+    features: counts
+    channels: [count]
+    priors: false
+    softmax: reached
+    start: advantage
+    effort: 100
+    rate: 8
+    weight_decay: 0.0005
+  e_step:
+    k: 300
+  reranker:
+    strength: 0
+  plus:
+    enabled: true
+    aggregator: pna
+    effort: 100
+  embeddings:
+    enabled: true
+    eta: [1, 0.5, 2]
+embedding:
+  model: rotate
+  dimension: 200
+  margin: 6
+  temperature: 0.5
+  epochs: 200
+  negatives: 1024
