@@ -115,6 +115,10 @@ struct Stepper {
 impl Stepper {
     /// Resumes from `checkpoint` or starts, takes one step, and returns the next checkpoint if any.
     fn step(&self, checkpoint: Option<&[u8]>) -> hornmill::Result<Option<Vec<u8>>> {
+        self.try_step(checkpoint, 20)
+    }
+
+    fn try_step(&self, checkpoint: Option<&[u8]>, tries: u32) -> hornmill::Result<Option<Vec<u8>>> {
         let folder = self.run.join("checkpoints");
         let _ = (fs::remove_dir_all(&folder), fs::remove_file(self.run.join("results.json")));
         if let Some(checkpoint) = checkpoint {
@@ -128,7 +132,11 @@ impl Stepper {
             Err(Error::Interrupted) => {
                 let number = 1 + usize::from(checkpoint.is_some());
                 let next = fs::read(folder.join(format!("{number:06}.ckpt"))).ok();
-                Ok(next.or(checkpoint.map(<[u8]>::to_vec)))
+                match next.or(checkpoint.map(<[u8]>::to_vec)) {
+                    // On a busy machine the stop can take effect before the first step has ended.
+                    None if tries > 0 => self.try_step(None, tries - 1),
+                    next => Ok(next),
+                }
             }
             finished => finished.map(|_| None),
         }
@@ -144,7 +152,8 @@ fn no_checkpoint_of_any_phase_causes_a_panic() {
             run: scratch.path(&format!("stepped-{method}")),
             config: Config::read(&scratch.path(method).join("config.yaml")).unwrap(),
         };
-        let mut checkpoints = Vec::from_iter(stepper.step(None).unwrap());
+        let first = stepper.step(None).unwrap();
+        let mut checkpoints = vec![first.unwrap_or_else(|| panic!("{method} made no checkpoint"))];
         while let Some(next) = stepper.step(checkpoints.last().map(Vec::as_slice)).unwrap()
             && checkpoints.len() < 60
         {
