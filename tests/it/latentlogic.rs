@@ -20,8 +20,24 @@ fn its_rules_answer_queries_by_the_predictor_or_by_forward_chaining() {
 }
 
 #[test]
+fn a_pooled_body_reaches_its_head_whichever_head_it_was_drawn_for() {
+    let scratch = Scratch::with_family();
+    let keys = "reasoning=forward_chaining proposer.beta_min=0 proposer.beta_max=0";
+    let keys: String = keys.split(' ').map(|key| format!(" --set latentlogic.{key}")).collect();
+    let [own, pooled] = [0, 4].map(|heads| {
+        let pooling = format!("--set latentlogic.heads_per_body={heads}");
+        let draws = "--set latentlogic.proposer.decodings=0";
+        let train = format!("train {} {keys} {pooling} {draws} --out run{heads}", small(200));
+        scratch.hornmill(&train).succeeds();
+        scratch.test_mrr(&format!("run{heads}"))
+    });
+    assert!(pooled > own + 0.1, "{pooled} against {own}");
+}
+
+#[test]
 fn it_learns_the_same_model_on_two_ranks_and_after_a_kill() {
-    Scratch::with_family().train_every_way(&small(20), 25);
+    let arguments = format!("{} --set latentlogic.heads_per_body=4", small(20));
+    Scratch::with_family().train_every_way(&arguments, 25);
 }
 
 #[test]

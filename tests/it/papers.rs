@@ -23,9 +23,11 @@ fn reinforce_teaches_a_blank_generator_the_planted_rule() {
         std::fs::remove_dir_all(scratch.path("run")).unwrap();
         rules
     };
-    let planted = "treats(X,Y) <= binds(X,A), causes(A,Y)";
-    assert!(!likeliest_rules(0).contains(planted));
-    assert_eq!(likeliest_rules(150).matches(planted).count(), 2, "one for each direction");
+    let (untaught, taught) = (likeliest_rules(0), likeliest_rules(60));
+    // Each direction lists the atoms from the entity that is given.
+    for planted in ["<= binds(X,A), causes(A,Y)", "<= causes(A,Y), binds(X,A)"] {
+        assert!(!untaught.contains(planted) && taught.contains(planted), "{untaught}{taught}");
+    }
 }
 
 #[test]

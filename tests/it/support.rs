@@ -16,7 +16,7 @@ pub const QUICK: &str = "--set rnnlogic.rounds=2 --set rnnlogic.mining.proposals
     --set rnnlogic.generator.m_steps=3 --set rnnlogic.admission.rules=8 \
     --set rnnlogic.admission.affordable=0 --set rnnlogic.predictor.steps=15 \
     --set rnnlogic.predictor.weight_decay=[3,10] --set rnnlogic.reranker.epochs=1 \
-    --set rnnlogic.reranker.effort=0.01";
+    --set rnnlogic.reranker.folds=2 --set rnnlogic.reranker.effort=0.01";
 
 /// A temporary folder in which commands run, so that their paths can be relative.
 pub struct Scratch(tempfile::TempDir);

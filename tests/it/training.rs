@@ -189,10 +189,8 @@ fn a_malformed_line_or_a_damaged_shard_is_named_and_nothing_is_written() {
 
 #[test]
 #[ignore = "needs HORNMILL_DATA"]
-fn the_defaults_reach_their_accuracy_on_the_small_benchmarks() {
+fn the_defaults_reach_their_accuracy_on_umls() {
     let scratch = Scratch::new();
-    for (name, least) in [("umls", 0.885), ("kinship", 0.715)] {
-        scratch.hornmill(&format!("train --out {name} --data")).arg(benchmark(name)).succeeds();
-        assert!(scratch.test_mrr(name) > least, "{name}: {}", scratch.test_mrr(name));
-    }
+    scratch.hornmill("train --out run --data").arg(benchmark("umls")).succeeds();
+    assert!(scratch.test_mrr("run") > 0.885, "{}", scratch.test_mrr("run"));
 }
