@@ -30,6 +30,8 @@ def test_ctrl_c_checkpoints_and_the_same_call_resumes(
     caplog.set_level(logging.INFO, "hornmill")
     logger, handler = logging.getLogger("hornmill"), CtrlC()
     logger.addHandler(handler)
+    # A shell starts a background job with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             hornmill.train(family, tmp_path, QUICK, threads=1)
