@@ -14,6 +14,8 @@ class Run:
     """The `key=value` of each `--set`, with spaces between them."""
     applied_to: str | None = None
     """Another folder, on which the model is then measured."""
+    adds_valid: bool = False
+    """Whether it is also measured with the validation facts as evidence, as RNNLogic's code does."""
 
 
 def under(section: str, settings: str) -> str:
@@ -39,10 +41,18 @@ ABLATIONS = {
     "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=1.3",
     "The generator alone": "mining.proposals=0 generator.proposals=270",
 }
-PAPER_OPTIONS = {
-    "Sampling from the posterior": "e_step.select=sample",
-    "REINFORCE": "e_step.select=reinforce",
-    "The best 100 rules": "best_rules=100",
+FEW_RULES = "generator.proposals=100 e_step.k=30"
+RNNLOGIC_PARTS = {
+    "EM": FEW_RULES,
+    "The pre-trained generator": f"{FEW_RULES} generator.m_steps=0",
+    "REINFORCE": f"{FEW_RULES} e_step.select=reinforce",
+}
+LATENTLOGIC_PARTS = {
+    "The ODE": under("latentlogic", "heads_per_body=0 proposer.samples=256")
+    + " "
+    + under("latentlogic.proposer", "beta_min=0.1 beta_max=20"),
+    "As many plain draws": under("latentlogic", "heads_per_body=0 proposer.samples=256"),
+    "More plain draws": "latentlogic.heads_per_body=0",
 }
 EXACTLY = "rounds=1 admission.by=all reranker.strength=0"
 
@@ -69,14 +79,26 @@ TABLES: dict[str, list[Run]] = {
     ],
     "paper": [
         *(
-            Run(f"{model}-{name}{end}", name, f"paper/{model}-{name}{end}.yaml")
+            Run(f"{model}-{name}{end}", name, f"paper/{model}-{name}{end}.yaml", adds_valid=True)
             for model, names in (("rnnlogic", LARGE + SMALL), ("rnnlogic-plus", LARGE))
             for name in names
             for end in ("", "-emb")
         ),
+    ],
+    "parts": [
         *(
-            Run(name, "umls", "paper/rnnlogic-umls.yaml", under("rnnlogic", settings))
-            for name, settings in PAPER_OPTIONS.items()
+            Run(f"{name}: {part}", name, f"paper/rnnlogic-{name}.yaml", under("rnnlogic", settings))
+            for name in SMALL
+            for part, settings in RNNLOGIC_PARTS.items()
+        ),
+        *(
+            Run(f"wn18rr: {part}", "wn18rr", "paper/latentlogic-wn18rr.yaml", settings)
+            for part, settings in LATENTLOGIC_PARTS.items()
+        ),
+        *(
+            Run(f"{name}: {part}", name, None, f"method=r5 {settings}")
+            for name in STORIES
+            for part, settings in (("with the network", ""), ("search alone", "r5.rate=0"))
         ),
     ],
     "ablations": [
@@ -94,11 +116,7 @@ TABLES: dict[str, list[Run]] = {
             "method=embedding",
         )
     ],
-    "latentlogic": [
-        Run(f"{name}, {how}", name, None, f"method=latentlogic latentlogic.reasoning={how}")
-        for name in LARGE
-        for how in ("predictor", "forward_chaining")
-    ],
+    "latentlogic": [Run(name, name, f"paper/latentlogic-{name}.yaml") for name in LARGE],
     "proposers": [run for rules in (10, 50, 200) for run in proposers(rules)],
     "r5": [
         Run(f"{name} seed={seed}", name, None, f"method=r5 seed={seed}")

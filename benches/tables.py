@@ -51,14 +51,21 @@ def train(run: Run, out: Path, *flags: str) -> tuple[list[str], Any]:
 
 
 def training(runs: list[Run], scratch: Path, _: str) -> Rows:
-    yield ["Run", "Valid", "Test", *COST]
+    adds_valid = any(run.adds_valid for run in runs)
+    yield ["Run", "Valid", "Test", *(["Test, with valid"] if adds_valid else []), *COST]
     for number, run in enumerate(runs):
         cost, results = train(run, out := scratch / str(number))
-        for split in ("valid", "test") if run.applied_to else ():
-            flags = [f"--data={DATA / str(run.applied_to)}", f"--split={split}", "--json"]
-            results[split] = json.loads(output_of(HORNMILL, "evaluate", out, *flags))
-        scores = (results[split] for split in ("valid", "test"))
+        scores = [results["valid"], results["test"]]
+        if run.applied_to:
+            other = f"--data={DATA / run.applied_to}"
+            scores = [evaluate(out, other, f"--split={split}") for split in ("valid", "test")]
+        if adds_valid:
+            scores.append(evaluate(out, f"--add={DATA / run.data / 'valid.txt'}"))
         yield [run.name, *(f"{s.get('mrr', s.get('accuracy')):.3f}" for s in scores), *cost]
+
+
+def evaluate(run: Path, *flags: str) -> Any:
+    return json.loads(output_of(HORNMILL, "evaluate", run, *flags, "--json"))
 
 
 def growth(scratch: Path, _: str) -> Rows:

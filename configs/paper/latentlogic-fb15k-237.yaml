@@ -1,8 +1,15 @@
-# LatentLogic with its own forward chaining, on FB15k-237, with networks that are sized for two
-# cores.
+# LatentLogic with its own forward chaining on FB15k-237, with networks that are sized for two
+# cores. Validation prefers pooled bodies and plain draws to the paper's ODE.
 method: latentlogic
 rnnlogic:
   max_length: 3
 latentlogic:
   reasoning: forward_chaining
-  power: 4
+  votes: walks
+  power: 2
+  heads_per_body: 16
+  proposer:
+    samples: 512
+    decodings: 1
+    beta_min: 0
+    beta_max: 0

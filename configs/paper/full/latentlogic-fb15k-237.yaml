@@ -1,11 +1,13 @@
-# LatentLogic with its own forward chaining on FB15k-237, with larger networks and more samples, for
-# a cluster. This file has been seen to start, and was not run to its end.
+# LatentLogic with its own forward chaining on FB15k-237, with larger networks and more samples,
+# for a cluster. This file has been seen to start, and was not run to its end.
 method: latentlogic
 rnnlogic:
   max_length: 3
 latentlogic:
   reasoning: forward_chaining
-  power: 4
+  votes: walks
+  power: 2
+  heads_per_body: 16
   proposer:
     walks: 20000000
     hidden: 256

@@ -1,11 +1,13 @@
-# LatentLogic with its own forward chaining on WN18RR, with larger networks and more samples, for a
-# cluster. This file has been seen to start, and was not run to its end.
+# LatentLogic with its own forward chaining on WN18RR, with larger networks and more samples,
+# for a cluster. This file has been seen to start, and was not run to its end.
 method: latentlogic
 rnnlogic:
-  max_length: 3
+  max_length: 4
 latentlogic:
   reasoning: forward_chaining
+  votes: walks
   power: 4
+  heads_per_body: 4
   proposer:
     walks: 20000000
     hidden: 256
