@@ -24,10 +24,12 @@ rnnlogic:
     softmax: reached
     start: advantage
     effort: 100
-    rate: 8
+    rate: 25
     weight_decay: 0.0005
   e_step:
     k: 300
+    # The starting weights are measured on this sample too.
+    effort: 0.2
   reranker:
     strength: 0
   plus:
