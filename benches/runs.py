@@ -14,8 +14,6 @@ class Run:
     """The `key=value` of each `--set`, with spaces between them."""
     applied_to: str | None = None
     """Another folder, on which the model is then measured."""
-    adds_valid: bool = False
-    """Whether it is also measured with the validation facts as evidence, as RNNLogic's code does."""
 
 
 def under(section: str, settings: str) -> str:
@@ -47,11 +45,10 @@ RNNLOGIC_PARTS = {
     "The pre-trained generator": f"{FEW_RULES} generator.m_steps=0",
     "REINFORCE": f"{FEW_RULES} e_step.select=reinforce",
 }
+FEW_DRAWS = "heads_per_body=0 proposer.samples=256"
 LATENTLOGIC_PARTS = {
-    "The ODE": under("latentlogic", "heads_per_body=0 proposer.samples=256")
-    + " "
-    + under("latentlogic.proposer", "beta_min=0.1 beta_max=20"),
-    "As many plain draws": under("latentlogic", "heads_per_body=0 proposer.samples=256"),
+    "The ODE": under("latentlogic", f"{FEW_DRAWS} proposer.beta_min=0.1 proposer.beta_max=20"),
+    "As many plain draws": under("latentlogic", FEW_DRAWS),
     "More plain draws": "latentlogic.heads_per_body=0",
 }
 EXACTLY = "rounds=1 admission.by=all reranker.strength=0"
@@ -79,7 +76,7 @@ TABLES: dict[str, list[Run]] = {
     ],
     "paper": [
         *(
-            Run(f"{model}-{name}{end}", name, f"paper/{model}-{name}{end}.yaml", adds_valid=True)
+            Run(f"{model}-{name}{end}", name, f"paper/{model}-{name}{end}.yaml")
             for model, names in (("rnnlogic", LARGE + SMALL), ("rnnlogic-plus", LARGE))
             for name in names
             for end in ("", "-emb")

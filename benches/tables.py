@@ -50,8 +50,8 @@ def train(run: Run, out: Path, *flags: str) -> tuple[list[str], Any]:
     return cost, json.loads((out / "results.json").read_text())
 
 
-def training(runs: list[Run], scratch: Path, _: str) -> Rows:
-    adds_valid = any(run.adds_valid for run in runs)
+def training(runs: list[Run], scratch: Path, _: str, adds_valid: bool = False) -> Rows:
+    """With `adds_valid`, also tests with the validation facts as evidence, as RNNLogic's code does."""
     yield ["Run", "Valid", "Test", *(["Test, with valid"] if adds_valid else []), *COST]
     for number, run in enumerate(runs):
         cost, results = train(run, out := scratch / str(number))
@@ -148,6 +148,7 @@ def sharing(scratch: Path, graph: str) -> Rows:
 def main() -> None:
     tables: dict[str, Callable[[Path, str], Rows]] = {
         **{name: partial(training, runs) for name, runs in TABLES.items()},
+        "paper": partial(training, TABLES["paper"], adds_valid=True),
         "growth": growth,
         "pykeen": beside_pykeen,
         "ground": grounding,
