@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::watchdog::Watchdog;
-use super::{Cluster, Placement, is_launched, launcher, signals, world};
+use super::{Cluster, Placement, is_launched, launcher, print_line, signals, world};
 use crate::error::{Error, Result};
 
 impl Cluster {
@@ -56,7 +56,7 @@ impl Cluster {
         let Some(watchdog) = &self.watchdog else { return };
         match error {
             Some(error) if self.shared_error.take().as_ref() != Some(error) => {
-                eprintln!("error on rank {}: {error}", self.rank());
+                print_line(&format!("error on rank {}: {error}", self.rank()));
                 self.communicator.abort(error.exit_status());
             }
             // Once one rank has exited with an error, a launcher may kill the rest unheard.

@@ -51,6 +51,7 @@ pub use trace::{PhaseTrace, Trace};
 pub use world::mpi_version;
 
 use std::cell::{Cell, RefCell};
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
@@ -58,6 +59,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::setting::{Auto, Count};
+
+/// Writes a `line` to standard error in one piece. `eprintln!` writes each of its parts alone, and the
+/// launcher would mix those with other ranks'.
+fn print_line(line: &str) {
+    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}
 use crate::store::Access;
 use clock::Stopwatch;
 use communicator::{Communicator, Solo};

@@ -52,7 +52,7 @@ fn collectives_give_the_serial_result_even_with_more_ranks_than_jobs() {
         }
         assert_eq!(cluster.on_coordinator(|_| Ok(cluster.rank() + 7))?, 7);
         assert_eq!(cluster.any([cluster.rank() == 2, false]), [true, false]);
-        eprintln!("{:?} agree", cluster.all_gather(cluster.rank_on_node())?);
+        print_line(&format!("{:?} agree", cluster.all_gather(cluster.rank_on_node())?));
         Ok(())
     });
     assert_ends_with(output, 0, "agree");
@@ -71,7 +71,7 @@ fn every_job_runs_once_while_shares_move_away_from_a_slow_rank() {
             let taken = |rank| ranks.iter().filter(|&&owner| owner == rank).count();
             assert!(taken(0) > taken(1) && taken(1) > taken(2), "{ranks:?}");
         }
-        eprintln!("shared");
+        print_line("shared");
         Ok(())
     });
     assert_ends_with(output, 0, "shared");
@@ -124,7 +124,7 @@ fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
             std::thread::sleep(Duration::from_millis(5));
             Ok(())
         });
-        eprintln!("rank {} got {outcome:?}", cluster.rank());
+        print_line(&format!("rank {} got {outcome:?}", cluster.rank()));
         outcome.map(drop)
     });
     assert_ends_with(output, 75, "rank 1 got Err(Interrupted)");
@@ -183,7 +183,7 @@ fn ranks_that_save_after_every_job_still_run_each_once() {
             Ok(())
         })?;
         let files = folder.path().read_dir().unwrap().count();
-        eprintln!("{} in {files} files", sum.value(0));
+        print_line(&format!("{} in {files} files", sum.value(0)));
         Ok(())
     });
     assert_ends_with(output, 0, "435 in 2 files");
@@ -202,7 +202,7 @@ fn a_rank_that_is_held_up_leaves_the_rest_of_a_pile_to_the_others() {
             let taken = ranks.iter().filter(|&&rank| rank == slow).count();
             assert!(ranks.len() == 300 && taken < 80, "{ranks:?}");
         }
-        eprintln!("dealt");
+        print_line("dealt");
         Ok(())
     });
     assert_ends_with(output, 0, "dealt");

@@ -59,16 +59,16 @@ impl Watchdog {
 }
 
 fn give_up(rank: Option<usize>, seconds: usize) -> ! {
-    match rank {
-        Some(rank) => eprintln!(
+    super::print_line(&match rank {
+        Some(rank) => format!(
             "error: rank {rank} waited {seconds} s for another rank; run the same command to \
              resume, and raise cluster.timeout_seconds if that rank was only slow"
         ),
-        None => eprintln!(
+        None => format!(
             "error: waited {seconds} s for the other ranks to start; check that every node can run \
              this binary, and raise {START_VARIABLE} if they were only slow"
         ),
-    }
+    });
     // Only the main thread may call MPI. An exit without it makes the launcher end the job.
     signal_hook::low_level::exit(1)
 }
