@@ -35,9 +35,9 @@ ABLATIONS = {
     "Only the edge is hidden": "hide=edge",
     "One answer held out at a time": "held_out_share=0",
     "No generator": "generator.proposals=0",
-    "No generator, as many proposals": "generator.proposals=0 mining.proposals=270",
-    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=1.3",
-    "The generator alone": "mining.proposals=0 generator.proposals=270",
+    "No generator, as many proposals": "generator.proposals=0 mining.proposals=233",
+    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=0.9",
+    "The generator alone": "mining.proposals=0 generator.proposals=233",
 }
 FEW_RULES = "generator.proposals=100 e_step.k=30"
 RNNLOGIC_PARTS = {

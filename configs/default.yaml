@@ -31,11 +31,11 @@ rnnlogic:
     # The bodies kept for each relation.
     keep: 1000
     # The mined bodies proposed for each relation in each round.
-    proposals: 200
+    proposals: 100
 
   generator:
     # The bodies that it proposes for each relation in each round; 0 trains no generator.
-    proposals: 100
+    proposals: 200
     # How it proposes them: beam or sample.
     search: beam
     # The sizes of a relation's embedding and of the LSTM's state.
@@ -44,6 +44,8 @@ rnnlogic:
     # The rules in one step of Adam, and its learning rate.
     batch: 256
     rate: 0.02
+    # The rate of REINFORCE, whose gradient is so noisy that the one above would undo pre-training.
+    reinforce_rate: 0.001
     # Steps on the mined bodies, and in each M-step.
     pretraining_steps: 150
     m_steps: 25
@@ -55,9 +57,9 @@ rnnlogic:
     # The most rules admitted to a relation in one round.
     rules: 50
     # For trying proposals. It doubles twice, while the weaker ones drop out.
-    effort: 0.1
+    effort: 0.06
     # A rule that visits more edges than this for an average tile is not admitted.
-    edge_budget: 100000
+    edge_budget: 60000
     # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
     # with them visits fewer edges than this.
     affordable: 2500000
@@ -79,14 +81,14 @@ rnnlogic:
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
-    effort: 1.0
+    effort: 0.7
     epochs: 12
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
     # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
-    weight_decay: [10, 100]
+    weight_decay: [40, 10, 100]
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
@@ -105,26 +107,27 @@ rnnlogic:
     # What it sees besides the chain rules: rules with constants, the vote of the inverse query's
     # rules, and similar entities.
     evidence: [constants, both_ends, neighbours]
-    # The similar entities that take part from each end. Time grows with the square of this.
-    neighbours: 32
+    # Where a relation has too many heads or answers for all to take part as similar entities, this
+    # many do. A rule with a very common constant is counted on 32 times as many.
+    neighbours: 16
     # A rule of the inverse query votes if it visits at most this many edges for an average tile.
-    vote_budget: 30000
+    vote_budget: 10000
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 32
+    shortlist: 48
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
     # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
-    # up to 3 passes over few tiles, and 1 over many, which then need not stay in memory.
-    effort: 0.7
+    # 3 passes over few tiles, and 2 over many. They stay in memory as far as its budget allows.
+    effort: 0.9
     epochs: auto
     batches: 256
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
-    rate: 0.01
+    rate: 0.005
     embedding_rate: 0.05
-    # As for the predictor, on the embeddings. auto takes 100 on up to 20,000 facts, else 20.
+    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 20.
     weight_decay: auto
 
   # RNNLogic+ on its own: a network scores all that the rules reach, from raw path counts. It takes

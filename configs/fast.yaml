@@ -20,3 +20,4 @@ rnnlogic:
     shortlist: 16
     folds: 1
     effort: 0.3
+    epochs: 1

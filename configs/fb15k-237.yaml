@@ -1,17 +1,21 @@
 # Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
-# stage sees every fact once, with longer shortlists and more neighbours.
+# stage sees every fact, with longer shortlists.
 rnnlogic:
   held_out_share: 0
   mining:
     proposals: 25
   generator:
     proposals: 1300
+  admission:
+    rules: 70
+    effort: 0.15
+    edge_budget: 100000
   predictor:
+    effort: 1.5
     weight_decay: 60
   reranker:
     strength: 1
-    shortlist: 48
-    neighbours: 96
-    effort: 6
-    batches: 768
-    rate: 0.005
+    shortlist: 96
+    neighbours: 32
+    effort: 4
+    batches: 1024

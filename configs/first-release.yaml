@@ -1,12 +1,23 @@
 # The defaults of version 0.1, where today's differ. A run that it started goes on under these.
 rnnlogic:
+  mining:
+    proposals: 200
+  generator:
+    proposals: 100
+  admission:
+    effort: 0.1
+    edge_budget: 100000
+  predictor:
+    effort: 1.0
+    weight_decay: [10, 100]
   reranker:
     strength: [0, 1]
     evidence: []
     folds: 1
+    effort: 0.7
     epochs: 2
     batches: 96
-    rate: 0.005
+    shortlist: 32
     weight_decay: 3
 latentlogic:
   proposer:

@@ -10,6 +10,7 @@ rnnlogic:
   admission:
     rules: 80
     effort: 0.25
+    edge_budget: 100000
   predictor:
     softmax: reached
     effort: 2.5
@@ -18,4 +19,4 @@ rnnlogic:
     strength: [0.7, 1]
     shortlist: 64
     effort: 1.5
-    epochs: 4
+    epochs: 3

@@ -1,5 +1,5 @@
 # RNNLogic with embeddings as published, on Kinship. Cut to fit two cores: the generator has sizes
-# 32 and 64, not 512 and 256; N is 300 and K 100, not 1,000 and 300; there are 2 rounds.
+# 32 and 64, not 512 and 256, and there are 2 rounds.
 rnnlogic:
   max_length: 3
   rounds: 2
@@ -9,7 +9,7 @@ rnnlogic:
     # Mined paths only pre-train the generator.
     proposals: 0
   generator:
-    proposals: 300
+    proposals: 1000
     pretraining_steps: 400
     m_steps: 100
   admission:
@@ -24,7 +24,7 @@ rnnlogic:
     rate: 0.3
     weight_decay: 10
   e_step:
-    k: 100
+    k: 300
   reranker:
     strength: 0
   embeddings:

@@ -10,12 +10,14 @@ use crate::random::Random;
 
 /// The sets that are drawn for one tile. Each is measured against the mean reward of the others.
 const DRAWS: usize = 8;
+/// Stands for the chance of drawing any other rule, where rounding has left none.
+const LEAST_CHANCE: f32 = 1e-6;
 
 /// For each of the `rules`, the factor on its `log RNN(rule | r)` in the policy gradient on `tile`.
 ///
-/// A set is `size` draws from the generator, whose `log_priors` these are, restricted to `rules`.
-/// That restriction divides every probability by the same sum. The sets' advantages add up to
-/// zero, so the gradient of that sum drops out.
+/// A set is `size` draws from the generator, whose `log_priors` these are. A draw of any other rule
+/// adds nothing to the set, since no other has a weight. Such draws must count all the same: with the
+/// policy restricted to `rules`, nothing would keep its probability from leaking to worthless bodies.
 pub fn credits(
     data: &TrainingData,
     tile: &Tile,
@@ -24,21 +26,26 @@ pub fn credits(
     size: usize,
     random: &mut Random,
 ) -> Vec<f32> {
-    let mut credits = vec![0.0; rules.len()];
-    let likeliest = log_priors.iter().copied().fold(f32::MIN, f32::max);
-    let Ok(policy) = WeightedIndex::new(log_priors.iter().map(|log| (log - likeliest).exp()))
-    else {
-        return credits;
-    };
+    let mut chances: Vec<f32> = log_priors.iter().map(|log| log.exp()).collect();
+    let (other, other_chance) =
+        (rules.len(), (1.0 - chances.iter().sum::<f32>()).max(LEAST_CHANCE));
+    chances.push(other_chance);
+    let Ok(policy) = WeightedIndex::new(&chances) else { return vec![0.0; rules.len()] };
     let sets: [Vec<usize>; DRAWS] =
         std::array::from_fn(|_| (&policy).sample_iter(&mut *random).take(size).collect());
-    let rewards = sets.each_ref().map(|set| reward(data, tile, &rules.only(set)));
-    let total: f32 = rewards.iter().sum();
+    let rewards = sets.each_ref().map(|set| {
+        let weighted: Vec<_> = set.iter().copied().filter(|&rule| rule != other).collect();
+        reward(data, tile, &rules.only(&weighted))
+    });
+
+    let (total, mut credits) = (rewards.iter().sum::<f32>(), vec![0.0; chances.len()]);
     for (set, reward) in sets.iter().zip(rewards) {
         let baseline = (total - reward) / (DRAWS - 1) as f32;
         set.iter().for_each(|&rule| credits[rule] += (reward - baseline) / DRAWS as f32);
     }
-    credits
+    // The gradient of `log(1 - sum of p)` is that of each `log p`, times `-p / (1 - sum of p)`.
+    let for_each_chance = credits[other] / other_chance;
+    (0..other).map(|rule| credits[rule] - for_each_chance * chances[rule]).collect()
 }
 
 /// `R = p_w(a | G, q, z)` for the rules `z`, summed over the answers that `tile` holds out.

@@ -1,11 +1,12 @@
 //! From a shortlist to all that the reranker sees of it.
 
 use super::context::Context;
-use super::evidence::{BIAS, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
+use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
 use super::inverse::{self, VoteCounter};
+use super::neighbours::{self, Neighbours, Queries};
 use super::rows::Rows;
 use super::summary::summarise;
-use super::view::{Asked, View};
+use super::view::{Asked, End, View};
 use crate::graph::Graph;
 use crate::ground::{Simd, Tile};
 use crate::predictor::{Features, RuleSet, Shortlist};
@@ -14,6 +15,7 @@ use crate::predictor::{Features, RuleSet, Shortlist};
 #[derive(Default)]
 pub struct Scratch {
     pub gatherer: Gatherer,
+    pub neighbours: Neighbours,
     vote_counter: VoteCounter,
 }
 
@@ -31,29 +33,38 @@ pub struct Describer<'a> {
 impl Describer<'_> {
     /// The rows of each of the `lists` of `tile`. A list with no rivalry has none.
     pub fn describe(&self, tile: &Tile, lists: &[Shortlist], scratch: &mut Scratch) -> Vec<Rows> {
-        let votes = self.selection.sources.contains(&Source::BothEnds).then(|| {
-            scratch.vote_counter.count(self.graph, tile, self.voters, self.features, lists)
-        });
+        let views: Vec<_> =
+            (0..lists.len()).map(|lane| View::new(self.graph, tile, lane)).collect();
+        let asked = |lane: usize| Asked {
+            view: &views[lane],
+            head: tile.queries()[lane].head,
+            relation: tile.relation(),
+            candidates: if lists[lane].entities.len() > 1 { &lists[lane].entities } else { &[] },
+        };
+        let lanes: Vec<_> = (0..lists.len()).map(asked).collect();
         let mut all = vec![Rows::default(); lists.len()];
-        for (lane, list) in lists.iter().enumerate().filter(|(_, list)| list.entities.len() > 1) {
-            let asked = Asked {
-                view: &View::new(self.graph, tile, lane),
-                head: tile.queries()[lane].head,
-                relation: tile.relation(),
-                candidates: &list.entities,
-            };
+        for (lane, &asked) in lanes.iter().enumerate().filter(|(_, it)| !it.candidates.is_empty()) {
             all[lane] = Simd::default().run(
                 #[inline(always)]
-                || self.rows(asked, list, &mut scratch.gatherer),
+                || self.rows(asked, &lists[lane], &mut scratch.gatherer),
             );
-            if let Some(votes) = &votes {
-                let best = votes[lane].iter().map(inverse::Tally::sum).fold(f32::MIN, f32::max);
-                for (evidence, tally) in all[lane].evidence.iter_mut().zip(&votes[lane]) {
-                    evidence[INVERSE_VOTE].copy_from_slice(&tally.features(best));
-                }
-            }
+        }
+        if self.selection.sources.contains(&Source::Neighbours) {
+            add_neighbours(self.queries(tile, &lanes), &mut scratch.neighbours, &mut all);
+        }
+        if self.selection.sources.contains(&Source::BothEnds) {
+            let counter = &mut scratch.vote_counter;
+            add_votes(
+                &counter.count(self.graph, tile, self.voters, self.features, lists),
+                &mut all,
+            );
         }
         all
+    }
+
+    pub fn queries<'a>(&'a self, tile: &Tile, lanes: &'a [Asked<'a>]) -> Queries<'a> {
+        let (relation, neighbours) = (tile.relation(), self.selection.neighbours);
+        Queries { graph: self.graph, relation, lanes, neighbours }
     }
 
     #[inline(always)]
@@ -62,7 +73,7 @@ impl Describer<'_> {
         let best = list.scores.iter().copied().fold(f32::MIN, f32::max);
         for (evidence, score) in evidence.iter_mut().zip(&list.scores) {
             evidence[FIRST_STAGE] = (score - best).max(-20.0) * 0.5;
-            evidence[BIAS] = 2.0;
+            evidence[BIAS] = BIAS_LEVEL;
         }
         Rows {
             scores: list.scores.clone(),
@@ -72,6 +83,29 @@ impl Describer<'_> {
             head_hints: self.context.hints_of_head(asked.view, asked.head),
             summaries: summarise(list, self.rules, self.features, asked),
             evidence,
+        }
+    }
+}
+
+fn add_neighbours(queries: Queries, neighbours: &mut Neighbours, all: &mut [Rows]) {
+    for end in End::BOTH {
+        let sums = Simd::default().run(
+            #[inline(always)]
+            || neighbours.sums(queries, end),
+        );
+        for (rows, sums) in all.iter_mut().zip(sums) {
+            for (evidence, sum) in rows.evidence.iter_mut().zip(sums) {
+                evidence[end.neighbours()].copy_from_slice(&neighbours::features(sum));
+            }
+        }
+    }
+}
+
+fn add_votes(votes: &[Vec<inverse::Tally>], all: &mut [Rows]) {
+    for (rows, votes) in all.iter_mut().zip(votes) {
+        let best = votes.iter().map(inverse::Tally::sum).fold(f32::MIN, f32::max);
+        for (evidence, tally) in rows.evidence.iter_mut().zip(votes) {
+            evidence[INVERSE_VOTE].copy_from_slice(&tally.features(best));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What rules with constants and similar entities say of one query's candidates.
+//! The kinds of evidence, their places in a row, and what rules with constants say of one query.
 
 use std::ops::Range;
 
@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::constants::{self, Firing, Known};
 use super::inverse;
-use super::neighbours::{self, Regression, Vote};
+use super::neighbours;
 use super::peers::Peers;
 use super::vector::{Embedding, WIDTH};
-use super::view::Asked;
+use super::view::{Asked, End};
 use crate::graph::EntityId;
 use crate::rule::ConstantRule;
 
@@ -24,13 +24,6 @@ pub enum Source {
     BothEnds,
     /// Similar entities, weighted by ridge regression.
     Neighbours,
-}
-
-/// The end of a candidate fact whose edges are looked at.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    Head,
-    Candidate,
 }
 
 impl End {
@@ -56,6 +49,7 @@ pub const INVERSE_VOTE: Range<usize> =
 pub const FIRST_STAGE: usize = INVERSE_VOTE.end;
 /// A constant, so that the direct weights have a bias.
 pub const BIAS: usize = FIRST_STAGE + 1;
+pub const BIAS_LEVEL: f32 = 2.0;
 
 impl Asked<'_> {
     /// The rule of a `firing` from one `end`, and the entity for which its body holds.
@@ -75,81 +69,60 @@ impl Asked<'_> {
 #[derive(Clone, Copy)]
 pub struct Selection<'a> {
     pub sources: &'a [Source],
-    /// How many similar entities take part from each end.
+    /// How many similar entities take part from each end, where not all can.
     pub neighbours: usize,
     /// If the user gave the rules, the only ones with constants that may fire.
     pub given: Option<&'a FxHashSet<ConstantRule>>,
 }
 
-/// One thread's memory for gathering evidence.
+/// One thread's memory for counting rules with constants.
 #[derive(Default)]
 pub struct Gatherer {
     peers: Peers,
     known: Known,
-    regression: Regression,
 }
 
 impl Gatherer {
-    /// A row of evidence for each candidate, or none if no source is selected.
+    /// A row of evidence for each candidate with the rules' features in it, or none if no source
+    /// is selected.
     #[inline(always)]
     pub fn rows(&mut self, asked: Asked, selection: Selection) -> Vec<Embedding> {
-        if selection.sources.is_empty() {
-            return Vec::new();
-        }
         let Asked { view, relation, candidates, .. } = asked;
-        let mut rules = vec![[constants::Tally::default(); 2]; candidates.len()];
-        let mut votes = vec![[neighbours::Tally::default(); 2]; candidates.len()];
-        let voters = self.gather(
-            asked,
-            selection,
-            |end, firing| rules[firing.row][end as usize].add(firing),
-            |end, vote| votes[vote.row][end as usize].add(vote),
-        );
         let mut rows = vec![[0.0; WIDTH]; candidates.len()];
-        for (index, (row, &candidate)) in rows.iter_mut().zip(candidates).enumerate() {
+        if !selection.sources.contains(&Source::Constants) {
+            rows.retain(|_| !selection.sources.is_empty());
+            return rows;
+        }
+        let mut tallies = vec![[constants::Tally::default(); 2]; candidates.len()];
+        self.gather(asked, selection, |end, firing| tallies[firing.row][end as usize].add(firing));
+        for ((row, tallies), &candidate) in rows.iter_mut().zip(tallies).zip(candidates) {
             let bodies = [self.peers.edges.len(), view.degree(candidate)];
             let facts = [view.degree_in(candidate, relation.inverse()), self.known.answers];
             for (side, end) in End::BOTH.into_iter().enumerate() {
-                let of_rules = rules[index][side].features(bodies[side], facts[side]);
-                row[end.constants()].copy_from_slice(&of_rules);
-                row[end.neighbours()].copy_from_slice(&votes[index][side].features(voters[side]));
+                let features = tallies[side].features(bodies[side], facts[side]);
+                row[end.constants()].copy_from_slice(&features);
             }
         }
         rows
     }
 
-    /// Calls `on_rule` with each rule with constants that fires for a candidate, and `on_vote` with
-    /// each neighbour's vote. Returns, for each end, the weight of all the neighbours that took part.
+    /// Calls `visit` with each rule with constants that fires for a candidate.
     #[inline(always)]
     pub fn gather(
         &mut self,
         asked: Asked,
         selection: Selection,
-        mut on_rule: impl FnMut(End, Firing),
-        mut on_vote: impl FnMut(End, Vote),
-    ) -> [f32; 2] {
+        mut visit: impl FnMut(End, Firing),
+    ) {
         let Asked { view, head, relation, candidates } = asked;
-        let [with_constants, with_neighbours] = [Source::Constants, Source::Neighbours]
-            .map(|source| selection.sources.contains(&source));
-        if with_constants || with_neighbours {
-            self.peers.find(asked, selection.neighbours);
-        }
-        if with_constants {
-            let mut fire = |end, firing| {
-                if selection.given.is_none_or(|given| given.contains(&asked.rule(end, firing).0)) {
-                    on_rule(end, firing);
-                }
-            };
-            constants::of_head(&self.peers, candidates.len(), |firing| fire(End::Head, firing));
-            self.known.find(view, head, relation);
-            self.known.of_candidates(view, candidates, |firing| fire(End::Candidate, firing));
-        }
-        if !with_neighbours {
-            return [0.0; 2];
-        }
-        let (regression, count) = (&mut self.regression, selection.neighbours);
-        let peers = regression.of_head(asked, &self.peers, count, |vote| on_vote(End::Head, vote));
-        let known = regression.of_candidates(asked, count, |vote| on_vote(End::Candidate, vote));
-        [peers, known as f32]
+        let mut fire = |end, firing| {
+            if selection.given.is_none_or(|given| given.contains(&asked.rule(end, firing).0)) {
+                visit(end, firing);
+            }
+        };
+        self.peers.find(asked, selection.neighbours);
+        constants::of_head(&self.peers, candidates.len(), |firing| fire(End::Head, firing));
+        self.known.find(view, head, relation);
+        self.known.of_candidates(view, candidates, |firing| fire(End::Candidate, firing));
     }
 }

@@ -6,11 +6,12 @@
 //! the correction is the network's reading of the chain rules.
 
 use super::constants::{self, Firing};
-use super::evidence::{End, Gatherer, INVERSE_VOTE, Selection};
-use super::neighbours::Vote;
+use super::describe::Scratch;
+use super::evidence::{INVERSE_VOTE, Selection, Source};
+use super::neighbours::{Neighbours, Queries, Vote};
 use super::rows::Rows;
 use super::vector::Embedding;
-use super::view::Asked;
+use super::view::{Asked, End};
 use crate::graph::EntityId;
 use crate::rule::{ConstantRule, Evidence};
 
@@ -35,26 +36,29 @@ pub enum Cause {
 /// All that speaks of the candidates of one query.
 pub struct Attribution<'a> {
     asked: Asked<'a>,
+    queries: Queries<'a>,
     firings: [Vec<Firing>; 2],
-    votes: [Vec<Vote>; 2],
+    /// Unless they are no source of evidence.
+    neighbours: Option<&'a mut Neighbours>,
 }
 
 impl<'a> Attribution<'a> {
-    pub fn gather(asked: Asked<'a>, selection: Selection, gatherer: &mut Gatherer) -> Self {
-        let (mut firings, mut votes) = <([Vec<_>; 2], [Vec<_>; 2])>::default();
-        gatherer.gather(
-            asked,
-            selection,
-            |end, firing| firings[end as usize].push(firing),
-            |end, vote| votes[end as usize].push(vote),
-        );
-        Self { asked, firings, votes }
+    /// For the only one of the `queries`.
+    pub fn gather(queries: Queries<'a>, selection: Selection, scratch: &'a mut Scratch) -> Self {
+        let (asked, mut firings) = (queries.lanes[0], <[Vec<_>; 2]>::default());
+        if selection.sources.contains(&Source::Constants) {
+            let note = |end, firing| firings[end as usize].push(firing);
+            scratch.gatherer.gather(asked, selection, note);
+        }
+        let with_neighbours = selection.sources.contains(&Source::Neighbours);
+        let neighbours = with_neighbours.then_some(&mut scratch.neighbours);
+        Self { asked, queries, firings, neighbours }
     }
 
     /// Parts that add up to the `correction` of one `row`, where `score` gives that row's corrected
     /// score for any evidence.
     pub fn parts(
-        &self,
+        &mut self,
         rows: &Rows,
         row: usize,
         correction: f32,
@@ -103,15 +107,16 @@ impl<'a> Attribution<'a> {
     }
 
     /// The neighbours of one `end` that speak most for the candidate, each with its weight.
-    fn neighbours(&self, end: End, row: usize) -> Vec<(Cause, f32)> {
-        let mut votes: Vec<_> = self.votes[end as usize].iter().collect();
-        votes.retain(|vote| vote.row == row && vote.weight > 0.0);
+    fn neighbours(&mut self, end: End, row: usize) -> Vec<(Cause, f32)> {
+        let Some(neighbours) = &mut self.neighbours else { return Vec::new() };
+        let mut votes = neighbours.votes(self.queries, end, self.asked.candidates[row]);
+        votes.retain(|vote| vote.weight > 0.0);
         votes.sort_by(|a, b| b.weight.total_cmp(&a.weight));
         if votes.is_empty() {
             return vec![(Cause::Neighbours, 1.0)];
         }
         let cause = |vote: &Vote| (Cause::Neighbour(end, vote.neighbour), vote.weight);
-        votes.into_iter().take(NAMED).map(cause).collect()
+        votes.iter().take(NAMED).map(cause).collect()
     }
 }
 

@@ -20,9 +20,11 @@ mod inverse;
 mod listing;
 mod neighbours;
 mod network;
+mod optimiser;
 mod peers;
 mod pna;
 mod ranker;
+mod ridge;
 mod rows;
 mod summary;
 mod table;
@@ -31,12 +33,14 @@ mod tests;
 mod train;
 mod vector;
 mod view;
+mod whitening;
 
-pub use evidence::{End, Source};
+pub use evidence::Source;
 pub use explain::Cause;
 pub use given::Given;
 pub use ranker::Ranker;
 pub use train::{Config, Examples, Training};
+pub use view::End;
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};

@@ -1,244 +1,214 @@
-//! Neighbours that correct each other.
+//! Neighbours that correct each other, as in EASE (Steck, 2019).
 //!
-//! An entity is a vector `x` with a coordinate for each edge `(relation, neighbour)`, which is
-//! `n^(-1/4)` if it has that edge and `n` entities do. Ridge regression writes one entity as a
-//! weighted sum of others, and a fact is likely if the entities with large weights have it. Unlike
-//! plain similarities, the weights of near copies share one vote, and an entity that is like
-//! everything gets none. With `P` the inverse of `X X' + lambda I`, the weight of `b` in `a` is
-//! `-P[a, b] / P[a, a]`, as in EASE (Steck, 2019).
+//! [`Ridge`] regression writes the head as a weighted sum of the other entities that have its
+//! relation, and a candidate is likely if those with large weights have it as an answer. Unlike plain
+//! similarities, the weights of near copies share one vote, and an entity that is like everything
+//! gets none. From the other end, each candidate is written as a sum of the relation's answers, and
+//! those that the head has already vote.
 //!
-//! Over all entities that takes cubic time. Here `X` has only the rows that matter to one query,
-//! so its cost is bounded whatever the graph: the head and its closest peers or, from the other
-//! end, the candidates and the answers that are known already.
+//! Where a relation has too many heads or answers, only a few near the query take part. So the cost
+//! of a query is bounded whatever the graph.
 
-use rustc_hash::FxHashMap;
-
-use super::peers::{MASK, Peers};
-use super::view::{Asked, View};
-use crate::graph::{EntityId, Link};
-use crate::ground::{LANES, Lanes};
+use super::ridge::{Member, Ridge};
+use super::view::{Asked, End};
+use crate::graph::{EntityId, Graph, Link, RelationId};
+use crate::ground::{Lanes, lanes_of};
 
 /// The numbers that describe a candidate's neighbours from one end.
-pub const FEATURES: usize = 4;
-/// A hub is described by this many of its edges.
-const MOST_EDGES: usize = 256;
-/// Lambda, as a multiple of the mean of `x . x`.
-const RIDGE: f32 = 1.0;
+pub const FEATURES: usize = 2;
+/// All the entities at one end of a relation take part if they are no more than this,
+const MOST_MEMBERS: usize = 8192;
+/// and have no more edges than this.
+const MOST_EDGES: usize = 1 << 19;
+/// Among the few that take part otherwise, none has more edges than this.
+const LARGEST_DEGREE: usize = 1024;
+/// A hub's peers are looked for along this many of its edges.
+const MOST_SEARCHED: usize = 256;
 
-/// A square matrix whose rows are padded to whole vectors.
-#[derive(Default, Clone)]
-struct Matrix {
-    size: usize,
-    cells: Vec<Lanes>,
+/// The features of a candidate for which neighbours with this `sum` of weights vote.
+pub fn features(sum: f32) -> [f32; FEATURES] {
+    [5.0 * sum, 3.0 * sum.abs().sqrt().copysign(sum)]
 }
 
-impl Matrix {
-    fn reset(&mut self, size: usize) {
-        self.size = size;
-        self.cells.clear();
-        self.cells.resize(size * self.width(), Lanes::ZERO);
-    }
-
-    #[inline(always)]
-    fn width(&self) -> usize {
-        self.size.div_ceil(LANES)
-    }
-
-    #[inline(always)]
-    fn get(&self, row: usize, column: usize) -> f32 {
-        self.cells[row * self.width() + column / LANES].0[column % LANES]
-    }
-
-    #[inline(always)]
-    fn at(&mut self, row: usize, column: usize) -> &mut f32 {
-        let width = self.width();
-        &mut self.cells[row * width + column / LANES].0[column % LANES]
-    }
-
-    /// Gauss-Jordan elimination in place, which needs no pivoting on a positive definite matrix.
-    #[inline(always)]
-    fn invert(&mut self) {
-        let (width, mut scaled) = (self.width(), Vec::new());
-        for pivot in 0..self.size {
-            let factor = std::mem::replace(self.at(pivot, pivot), 1.0).recip();
-            scaled.clear();
-            for &cell in &self.cells[pivot * width..][..width] {
-                scaled.push(cell * factor);
-            }
-            let (block, keep) = (pivot / LANES, 1 << (pivot % LANES));
-            for row in self.cells.chunks_exact_mut(width) {
-                let multiple = row[block].0[pivot % LANES];
-                row[block] = row[block].without(keep);
-                for (cell, &scaled) in row.iter_mut().zip(&scaled) {
-                    *cell = *cell - scaled * multiple;
-                }
-            }
-            self.cells[pivot * width..][..width].copy_from_slice(&scaled);
-        }
-    }
-}
-
-/// Ridge regression among a few entities. It is reused from query to query.
-#[derive(Default)]
-pub struct Regression {
-    /// `X X'`.
-    gram: Matrix,
-    /// `P`.
-    precision: Matrix,
-    lengths: Vec<f32>,
-    /// Each edge that was met, with its place in `squares` and `holders`.
-    columns: FxHashMap<Link, u32>,
-    squares: Vec<f32>,
-    /// For each column, a mask for each sixteen entities of those that have the edge.
-    holders: Vec<u16>,
-}
-
-/// A neighbour that speaks for or against a candidate.
+/// An entity that speaks for or against a candidate.
 #[derive(Debug, Clone, Copy)]
 pub struct Vote {
-    pub row: usize,
     pub neighbour: EntityId,
     pub weight: f32,
-    pub cosine: f32,
 }
 
-impl Regression {
+/// The queries of one tile, each in its lane. One without candidates asks nothing.
+#[derive(Clone, Copy)]
+pub struct Queries<'a> {
+    pub graph: &'a Graph,
+    pub relation: RelationId,
+    pub lanes: &'a [Asked<'a>],
+    /// How many entities take part from one end, where not all can.
+    pub neighbours: usize,
+}
+
+/// One thread's memory, with a regression for each end.
+#[derive(Default)]
+pub struct Neighbours([Ridge; 2]);
+
+impl Neighbours {
+    /// For each query and candidate, the sum of the weights that vote for it from one `end`.
     #[inline(always)]
-    fn fit(&mut self, view: &View, entities: &[EntityId]) {
-        self.gram.reset(entities.len());
-        self.columns.clear();
-        self.squares.clear();
-        self.holders.clear();
-        let width = self.gram.width();
-        for (index, &entity) in entities.iter().enumerate() {
-            let row = &mut self.gram.cells[index * width..][..=index / LANES];
-            for &link in view.links(entity, MOST_EDGES).iter() {
-                let next = self.squares.len();
-                let column = *self.columns.entry(link).or_insert(next as u32) as usize;
-                if column == next {
-                    self.squares.push((view.holders(link) as f32).sqrt().recip());
-                    self.holders.resize(self.holders.len() + width, 0);
-                }
-                let (holders, square) = (&mut self.holders[column * width..], self.squares[column]);
-                holders[index / LANES] |= 1 << (index % LANES);
-                for (products, &mask) in row.iter_mut().zip(&*holders) {
-                    *products += Lanes::splat(square).without(!mask);
-                }
+    pub fn sums(&mut self, queries: Queries, end: End) -> Vec<Vec<f32>> {
+        let ridge = &mut self.0[end as usize];
+        ridge.prepare(queries.graph, &queries.members(end), queries.lanes);
+        match end {
+            End::Head => of_heads(ridge, queries),
+            End::Candidate => of_candidates(ridge, queries),
+        }
+    }
+
+    /// Who votes from one `end` for a `candidate` of the only one of the `queries`.
+    pub fn votes(&mut self, queries: Queries, end: End, candidate: EntityId) -> Vec<Vote> {
+        let (ridge, asked) = (&mut self.0[end as usize], queries.lanes[0]);
+        ridge.prepare(queries.graph, &queries.members(end), queries.lanes);
+        let (written, voters) = match end {
+            End::Head => {
+                (asked.head, asked.view.targets(candidate, asked.relation.inverse(), usize::MAX))
             }
-        }
-        self.lengths.clear();
-        for row in 0..entities.len() {
-            self.lengths.push(self.gram.get(row, row).sqrt().max(1e-3));
-            (0..row).for_each(|column| *self.gram.at(column, row) = self.gram.get(row, column));
-        }
-        let mean =
-            self.lengths.iter().map(|length| length * length).sum::<f32>() / entities.len() as f32;
-        self.precision.clone_from(&self.gram);
-        (0..entities.len()).for_each(|row| *self.precision.at(row, row) += RIDGE * mean);
-        self.precision.invert();
-    }
-
-    /// What `neighbour`, at `other`, says for the entity at `index`.
-    #[inline(always)]
-    fn vote(&self, row: usize, index: usize, other: usize, neighbour: EntityId) -> Vote {
-        let weight = -self.precision.get(index, other) / self.precision.get(index, index);
-        let cosine = self.gram.get(index, other) / (self.lengths[index] * self.lengths[other]);
-        Vote { row, neighbour, weight, cosine }
-    }
-
-    /// Calls `visit` for each of the head's closest peers, who are `count` with the head itself, and
-    /// each candidate that it has as an answer. Returns the sum of their squared cosines.
-    #[inline(always)]
-    pub fn of_head(
-        &mut self,
-        asked: Asked,
-        peers: &Peers,
-        count: usize,
-        mut visit: impl FnMut(Vote),
-    ) -> f32 {
-        let Asked { view, head, .. } = asked;
-        let closest = closest(view, peers, count - 1);
-        let entities: Vec<_> =
-            closest.iter().map(|&peer| peers.entities[peer]).chain([head]).collect();
-        self.fit(view, &entities);
-        let mut total = 0.0;
-        for (other, &peer) in closest.iter().enumerate() {
-            let vote = self.vote(0, closest.len(), other, entities[other]);
-            total += vote.cosine * vote.cosine;
-            for (masks, first_row) in peers.answers.iter().zip((0..).step_by(MASK)) {
-                let mut rows = masks[peer];
-                while rows != 0 {
-                    visit(Vote { row: first_row + rows.trailing_zeros() as usize, ..vote });
-                    rows &= rows - 1;
-                }
+            End::Candidate => {
+                (candidate, asked.view.targets(asked.head, asked.relation, usize::MAX))
             }
-        }
-        total
-    }
-
-    /// Calls `visit` for each candidate and each of the first `count` known answers. Returns how many of
-    /// those took part.
-    #[inline(always)]
-    pub fn of_candidates(
-        &mut self,
-        asked: Asked,
-        count: usize,
-        mut visit: impl FnMut(Vote),
-    ) -> usize {
-        let Asked { view, head, relation, candidates } = asked;
-        let known = &*view.targets(head, relation, count);
-        if !known.is_empty() {
-            self.fit(view, &[candidates, known].concat());
-        }
-        for (&answer, other) in known.iter().zip(candidates.len()..) {
-            (0..candidates.len()).for_each(|row| visit(self.vote(row, row, other, answer)));
-        }
-        known.len()
+        };
+        ridge.leave_out(written, 0);
+        let mut products = ridge.zeros();
+        ridge.add_products(asked, written, 0, &mut products);
+        let weights = ridge.solve(products);
+        let vote = |&neighbour: &EntityId| {
+            Some(Vote { neighbour, weight: weights[ridge.row(neighbour, 0)?].0[0] })
+        };
+        voters.iter().filter_map(vote).collect()
     }
 }
 
-/// The places of the `count` peers that are most like the head, by an estimate of their cosine.
 #[inline(always)]
-fn closest(view: &View, peers: &Peers, count: usize) -> Vec<usize> {
-    let mut products = vec![0.0; peers.entities.len()];
-    for edge in &peers.edges {
-        let square = (view.holders(edge.link) as f32).sqrt().recip();
-        peers.holders(edge).iter().for_each(|&peer| products[peer as usize] += square);
+fn of_heads(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
+    let mut products = ridge.zeros();
+    for lane in lanes_of(queries.asking()) {
+        ridge.add_products(queries.lanes[lane], queries.lanes[lane].head, lane, &mut products);
     }
-    let likeness = |(place, product): (usize, f32)| {
-        (product * product / (view.degree(peers.entities[place]) as f32 + 8.0), place)
+    let weights = ridge.solve(products);
+    let of_query = |(lane, asked): (usize, &Asked)| {
+        let sum = |&candidate: &EntityId| {
+            // An edge that leads to the head may be a hidden one.
+            if candidate == asked.head {
+                return 0.0;
+            }
+            let askers = ridge.holders(Link { relation: asked.relation, neighbour: candidate });
+            askers.fold(0.0, |sum, row| sum + weights[row].0[lane])
+        };
+        asked.candidates.iter().map(sum).collect()
     };
-    let mut ranked: Vec<_> = products.into_iter().enumerate().map(likeness).collect();
-    if ranked.len() > count {
-        ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        ranked.truncate(count);
-    }
-    ranked.into_iter().map(|(_, place)| place).collect()
+    queries.lanes.iter().enumerate().map(of_query).collect()
 }
 
-/// What the neighbours from one end say of one candidate.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Tally {
-    weights: f32,
-    closest: f32,
-    squares: f32,
+/// The matrix is symmetric, so one solution for the known answers serves every candidate.
+#[inline(always)]
+fn of_candidates(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
+    let mut is_known = ridge.zeros();
+    for (lane, asked) in queries.lanes.iter().enumerate() {
+        let known = asked.view.targets(asked.head, asked.relation, MOST_MEMBERS);
+        let rows = known.iter().filter_map(|&answer| ridge.row(answer, lane));
+        rows.for_each(|row| is_known[row].0[lane] = 1.0);
+    }
+    if is_known.iter().all(|&lanes| lanes == Lanes::ZERO) {
+        return queries.lanes.iter().map(|asked| vec![0.0; asked.candidates.len()]).collect();
+    }
+    let fitted = ridge.fitted(ridge.solve(is_known));
+    let of_query = |(lane, &asked): (usize, &Asked)| {
+        asked.candidates.iter().map(|&candidate| fitted.predict(asked, candidate, lane)).collect()
+    };
+    queries.lanes.iter().enumerate().map(of_query).collect()
 }
 
-impl Tally {
-    #[inline(always)]
-    pub fn add(&mut self, vote: Vote) {
-        self.weights += vote.weight;
-        self.closest = self.closest.max(vote.cosine);
-        self.squares += vote.cosine * vote.cosine;
+impl Queries<'_> {
+    /// A mask of the lanes that have candidates.
+    fn asking(&self) -> u16 {
+        let asks = |&lane: &usize| !self.lanes[lane].candidates.is_empty();
+        (0..self.lanes.len()).filter(asks).map(|lane| 1 << lane).sum()
     }
 
-    /// The features, with the squared cosines taken as a share of `total`.
-    pub fn features(&self, total: f32) -> [f32; FEATURES] {
-        [
-            5.0 * self.weights,
-            3.0 * self.weights.abs().sqrt().copysign(self.weights),
-            2.0 * self.closest.sqrt(),
-            3.0 * (self.squares / total.max(1e-6)).sqrt(),
-        ]
+    /// The entities that take part from one `end`, ascending.
+    fn members(&self, end: End) -> Vec<Member> {
+        let relation = if end == End::Head { self.relation } else { self.relation.inverse() };
+        let (mut members, served) = self.everyone(relation);
+        for lane in lanes_of(self.asking() & !served) {
+            let asked = self.lanes[lane];
+            let mut few = match end {
+                End::Head => self.peers(asked),
+                End::Candidate => self.answers(asked),
+            };
+            few.retain(|&entity| asked.view.degree(entity) <= LARGEST_DEGREE);
+            members.extend(few.into_iter().map(|entity| Member { entity, lanes: 1 << lane }));
+        }
+        members.sort();
+        members.dedup_by(|later, first| {
+            let is_same = later.entity == first.entity;
+            first.lanes |= if is_same { later.lanes } else { 0 };
+            is_same
+        });
+        members
+    }
+
+    /// All the entities that have an edge of `relation`, in the lanes that can afford them, and a
+    /// mask of those lanes.
+    fn everyone(&self, relation: RelationId) -> (Vec<Member>, u16) {
+        let entities = self.graph.edges(relation).sources();
+        let most_hidden = self.lanes.iter().map(|asked| asked.view.touched().count()).max();
+        if entities.len() > MOST_MEMBERS + most_hidden.unwrap_or(0) {
+            return (Vec::new(), 0);
+        }
+        let all_edges: usize = entities.iter().map(|&entity| self.graph.links(entity).len()).sum();
+        let mut members: Vec<_> =
+            entities.iter().map(|&entity| Member { entity, lanes: u16::MAX }).collect();
+        let mut served = 0;
+        for lane in lanes_of(self.asking()) {
+            let (view, mut count, mut edges) = (self.lanes[lane].view, entities.len(), all_edges);
+            for entity in view.touched() {
+                let Ok(row) = entities.binary_search(&entity) else { continue };
+                edges -= self.graph.links(entity).len();
+                if view.degree_in(entity, relation) > 0 {
+                    edges += view.degree(entity);
+                } else {
+                    members[row].lanes &= !(1 << lane);
+                    count -= 1;
+                }
+            }
+            served |= u16::from(count <= MOST_MEMBERS && edges <= MOST_EDGES) << lane;
+        }
+        members.iter_mut().for_each(|member| member.lanes &= served);
+        members.retain(|_| served != 0);
+        (members, served)
+    }
+
+    /// Some entities that have the relation, and share the head's rarest edges.
+    fn peers(&self, Asked { view, head, relation, .. }: Asked) -> Vec<EntityId> {
+        let mut links = view.links(head, MOST_SEARCHED).into_owned();
+        links.sort_by_cached_key(|&link| view.holders(link));
+        let mut peers = Vec::new();
+        for link in links {
+            for &peer in
+                view.targets(link.neighbour, link.relation.inverse(), self.neighbours).iter()
+            {
+                if peers.len() == self.neighbours {
+                    return peers;
+                }
+                if peer != head && view.degree_in(peer, relation) > 0 && !peers.contains(&peer) {
+                    peers.push(peer);
+                }
+            }
+        }
+        peers
+    }
+
+    /// Some known answers, and the candidates as examples of what is none.
+    fn answers(&self, Asked { view, head, relation, candidates }: Asked) -> Vec<EntityId> {
+        let known = view.targets(head, relation, self.neighbours);
+        if known.is_empty() { Vec::new() } else { [&known, candidates].concat() }
     }
 }

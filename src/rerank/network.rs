@@ -131,15 +131,9 @@ impl Network {
     /// The pass over `rows`, given the `sums` of their embeddings and their relation's `own` weights.
     #[inline(always)]
     pub fn forward(&self, rows: &Rows, sums: Vec<Embedding>, own: Readout) -> Pass {
-        let (mut first, mut highest) = (sums, ZERO);
+        let (mut first, highest) = (sums, highest(&rows.evidence));
         self.summary.add_to(&rows.summaries, &mut first);
         if !rows.evidence.is_empty() {
-            for evidence in &rows.evidence {
-                highest
-                    .iter_mut()
-                    .zip(evidence)
-                    .for_each(|(highest, &value)| *highest = highest.max(value));
-            }
             let mut common = [ZERO];
             self.highest.add_to(&[highest], &mut common);
             first.iter_mut().for_each(|row| add_scaled(row, &common[0], 1.0));
@@ -200,6 +194,16 @@ impl Network {
         }
         (at_first, own)
     }
+}
+
+/// For each input, the most that any row of a list has, or 0.
+#[inline(always)]
+pub fn highest(evidence: &[Embedding]) -> Embedding {
+    let mut highest = ZERO;
+    for row in evidence {
+        highest.iter_mut().zip(row).for_each(|(highest, &value)| *highest = highest.max(value));
+    }
+    highest
 }
 
 /// The array `name`, or zeros if the parameters lack it.

@@ -36,8 +36,7 @@ pub struct Peers {
 }
 
 impl Peers {
-    /// Finds the peers of the head, from which so many `neighbours` will be picked, and their answers
-    /// among the candidates.
+    /// Finds the peers of the head, and their answers among the candidates.
     #[inline(always)]
     pub fn find(&mut self, asked: Asked, neighbours: usize) {
         let Asked { view, head, relation, candidates } = asked;

@@ -6,14 +6,14 @@ use rustc_hash::FxHashSet;
 
 use super::constants;
 use super::describe::{Describer, Scratch};
-use super::evidence::{End, Source};
+use super::evidence::Source;
 use super::explain::{Attribution, Cause};
 use super::network::Network;
 use super::rows::Rows;
 use super::summary::SUMMARY;
 use super::table::Table;
 use super::vector::{Embedding, WIDTH};
-use super::view::{Asked, View};
+use super::view::{Asked, End, View};
 use super::{Reranker, inverse, listing, log_sum_exp};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, RelationId};
@@ -77,16 +77,20 @@ impl<'a> Ranker<'a> {
 
         let (view, candidates) =
             (&View::new(self.first.graph, tile, 0), &lists[0].entities[..rows.len()]);
-        let asked = Asked { view, head: tile.queries()[0].head, relation, candidates };
-        let attribution = self.scratch.with(|scratch| {
-            Attribution::gather(asked, stage.describer.selection, &mut scratch.gatherer)
-        });
-        let parts = |row: usize| {
-            attribution
-                .parts(&rows, row, corrections[row], |rows| stage.corrected(rows, &aggregates)[row])
-        };
+        let lanes = [Asked { view, head: tile.queries()[0].head, relation, candidates }];
+        let queries = stage.describer.queries(tile, &lanes);
         let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
-        answers.iter().map(|answer| row_of(answer).map(parts).unwrap_or_default()).collect()
+        self.scratch.with(|scratch| {
+            let mut attribution = Attribution::gather(queries, stage.describer.selection, scratch);
+            let mut parts = |row: usize| {
+                let score = |rows: &Rows| stage.corrected(rows, &aggregates)[row];
+                attribution.parts(&rows, row, corrections[row], score)
+            };
+            answers
+                .iter()
+                .map(|answer| row_of(answer).map(&mut parts).unwrap_or_default())
+                .collect()
+        })
     }
 
     /// The rules with constants that are listed for `relation`: the user's, or else the best.

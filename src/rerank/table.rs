@@ -57,7 +57,12 @@ impl Table {
 
     /// Where the rules' embeddings stand in `values`.
     pub fn rules(&self) -> Range<usize> {
-        WIDTH * self.first_rule()..self.values.len() - WIDTH * usize::from(self.has_direct)
+        WIDTH * self.first_rule()..self.direct().start
+    }
+
+    /// Where the direct weights stand in `values`.
+    pub fn direct(&self) -> Range<usize> {
+        self.values.len() - WIDTH * usize::from(self.has_direct)..self.values.len()
     }
 
     pub fn readout(&self) -> Readout {

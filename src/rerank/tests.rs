@@ -9,6 +9,7 @@ use rand::RngExt;
 use super::context::Context;
 use super::describe::{Describer, Scratch};
 use super::evidence::{Gatherer, Selection};
+use super::neighbours::{Neighbours, Queries};
 use super::view::{Asked, View};
 use super::*;
 use crate::generate::family;
@@ -80,6 +81,48 @@ proptest! {
     }
 
     #[test]
+    fn a_query_scores_the_same_in_any_tile(graph in arbitrary_graph(), choice in 0..120usize) {
+        let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
+        let reranker = reranker(&graph, &sets[0], "sum");
+        let ranker = ranker(&graph, Hiding::Pair, &sets, Some(&reranker));
+        let mut queries: Vec<_> = entities(&graph).into_iter().take(15).map(Query::open).collect();
+        queries.push(Query { head: fact.head, held_out: vec![fact.tail] });
+        for (query, together) in queries.iter().zip(ranker.score(fact.relation, &queries)) {
+            let alone = ranker.score(fact.relation, std::slice::from_ref(query)).remove(0);
+            prop_assert_eq!(alone.into_dense(), together.into_dense());
+        }
+    }
+
+    #[test]
+    fn conjugate_gradients_come_close_to_the_dense_solution(graph in arbitrary_graph(), choice in 0..120usize) {
+        let Triple { head, relation, .. } = some_fact(&graph, choice);
+        let mut members = graph.edges(relation).sources().to_vec();
+        members.retain(|&member| member != head);
+        let view = &View::whole(&graph);
+        let product = |a: EntityId, b: EntityId| -> f32 {
+            let shared = graph.links(a).iter().filter(|link| link.neighbour != head && graph.links(b).contains(link));
+            shared.map(|&link| (view.holders(link) as f32).sqrt().recip()).sum()
+        };
+        let mean = members.iter().map(|&a| product(a, a)).sum::<f32>() / members.len() as f32;
+        let (lambda, mut weights) = ((2.0 * mean).max(1e-3), vec![0.0; members.len()]);
+        // Gauss-Seidel, far beyond convergence.
+        for (row, &a) in members.iter().enumerate().cycle().take(60 * members.len()) {
+            let others: f32 = members.iter().zip(&weights).map(|(&b, weight)| product(a, b) * weight).sum();
+            weights[row] += (product(a, head) - others - lambda * weights[row]) / (product(a, a) + lambda);
+        }
+
+        let mut candidates = entities(&graph);
+        candidates.retain(|&candidate| candidate != head);
+        let lanes = &[Asked { view, head, relation, candidates: &candidates }];
+        let sums = Neighbours::default().sums(Queries { graph: &graph, relation, lanes, neighbours: 1 }, End::Head);
+        for (candidate, sum) in candidates.iter().zip(&sums[0]) {
+            let voters = members.iter().zip(&weights).filter(|&(&a, _)| graph.edges(relation).from(a).contains(candidate));
+            let expected: f32 = voters.map(|(_, weight)| weight).sum();
+            prop_assert!((sum - expected).abs() < 0.005, "{sum} is not {expected}");
+        }
+    }
+
+    #[test]
     fn rules_with_constants_have_the_counts_of_a_naive_search(graph in arbitrary_graph(), choice in 0..120usize) {
         let Triple { head, relation, .. } = some_fact(&graph, choice);
         let has = |from, relation, to| graph.edges(relation).from(from).contains(&to);
@@ -106,7 +149,7 @@ proptest! {
             let (rule, asker) = asked.rule(end, firing);
             found.insert((rule, asker, firing.support as usize, firing.predictions as usize));
         };
-        Gatherer::default().gather(asked, EVERYTHING, on_rule, |_, _| {});
+        Gatherer::default().gather(asked, EVERYTHING, on_rule);
         prop_assert_eq!(found, expected);
     }
 
@@ -152,21 +195,38 @@ fn near_copies_of_a_neighbour_share_its_vote() {
         let graph = Graph::new(&dataset([&format!("h in x, h in y, {}", peers.join(",")), "", ""]));
         let [head, candidate] = ["h", "t"].map(|name| graph.entity(name).unwrap());
         let (view, relation) = (&View::whole(&graph), graph.relation("r").unwrap());
-        let mut weights = Vec::new();
-        let asked = Asked { view, head, relation, candidates: &[candidate] };
-        Gatherer::default().gather(
-            asked,
-            EVERYTHING,
-            |_, _| {},
-            |_, vote| weights.push(vote.weight),
-        );
-        assert_eq!(weights.len(), copies);
-        weights.iter().sum::<f32>()
+        let lanes = &[Asked { view, head, relation, candidates: &[candidate] }];
+        let queries = Queries { graph: &graph, relation, lanes, neighbours: 16 };
+        let votes = Neighbours::default().votes(queries, End::Head, candidate);
+        let sum = Neighbours::default().sums(queries, End::Head)[0][0];
+        assert_eq!((votes.len(), votes.iter().map(|vote| vote.weight).sum()), (copies, sum));
+        sum
     };
-    // With one peer, the weight is x . p / (p . p + lambda), and lambda is the mean of both squares.
+    // With one peer, the weight is x . p / (p . p + lambda), and lambda is twice p . p.
     let shared = 2.0 / 2f32.sqrt();
-    assert!((vote(1) - shared / (shared + 1.0 + shared + 0.5)).abs() < 1e-5);
-    assert!(vote(8) < 2.0 * vote(1));
+    assert!((vote(1) - shared / (3.0 * (shared + 1.0))).abs() < 1e-5);
+    assert!(vote(8) < 3.0 * vote(1));
+}
+
+/// The ring has too many entities for all to take part, so each query picks its own.
+#[test]
+fn a_query_on_a_large_relation_has_the_same_neighbours_in_any_company() {
+    let facts =
+        (0..9000).map(|n| format!("e{n} r e{}, e{n} r e{}, e{n} in g{}", n + 1, n + 2, n / 5));
+    let graph = Graph::new(&dataset([&Vec::from_iter(facts).join(","), "", ""]));
+    let (view, relation) = (&View::whole(&graph), graph.relation("r").unwrap());
+    let entity = |number| graph.entity(&format!("e{number}")).unwrap();
+    let candidates = &[entity(13), entity(14), entity(500)];
+    let lanes = [11, 10, 12].map(|head| Asked { view, head: entity(head), relation, candidates });
+    for end in End::BOTH {
+        let sums = |lanes| {
+            Neighbours::default()
+                .sums(Queries { graph: &graph, relation, lanes, neighbours: 8 }, end)
+        };
+        let alone = sums(&lanes[1..2]).remove(0);
+        assert_eq!(alone, sums(&lanes)[1]);
+        assert!(alone[0] > 0.0 && alone[2] == 0.0, "{alone:?}");
+    }
 }
 
 #[test]

@@ -15,13 +15,14 @@ use tch::Device;
 use super::context::Context;
 use super::describe::{Describer, Scratch};
 use super::network::Network;
+use super::optimiser::{Coordinates, Optimiser};
 use super::rows::Rows;
 use super::table::Table;
 use super::{Aggregator, Given, Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
-use crate::learn::{Adagrad, Adam, annealed};
+use crate::learn::annealed;
 use crate::predictor::Series;
 use crate::predictor::fit::Seen;
 use crate::predictor::{Instances, LONGEST_SHORTLIST, Plan, RuleSet, TrainingData};
@@ -34,14 +35,15 @@ use crate::store::{Soundness, ensure};
 const CHUNK: usize = 2;
 /// About how many chunks each thread shortlists at a time, so that none waits long for the others.
 const CHUNKS_AHEAD: usize = 24;
-/// Unless told, it takes further passes while they see no more tiles than this together. A second
-/// pass needs the rows in memory, and with many examples it gains little.
-const SUGGESTED_TILES: usize = 10_000;
+/// Unless told, it takes three passes over up to this many tiles, and two over more.
+const FEW_TILES: usize = 3300;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
 const DECAY: f32 = 20.0;
-const DECAY_IF_SMALL: f32 = 100.0;
+const DECAY_IF_SMALL: f32 = 300.0;
 /// The tiles on which the cost of a rule of the inverse query is measured.
 const TRIAL_TILES: usize = 3;
+/// The chunks on which the correlations of the inputs are measured.
+const WHITENING_CHUNKS: usize = 64;
 
 /// The `rnnlogic.reranker` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -84,8 +86,7 @@ pub struct Training {
     pub reranker: Reranker,
     /// The tiles that each relation gets, fold after fold.
     tiles: Vec<usize>,
-    adam: Adam,
-    adagrads: Vec<Adagrad>,
+    optimiser: Optimiser,
     seed: u64,
     pub step: usize,
     pub steps: usize,
@@ -159,19 +160,35 @@ impl Training {
         };
         let tables = outlines.into_iter().enumerate().map(table).collect();
         let reranker = Reranker::new(config, tables, given, &mut stream(seed, "reranker", &[]));
-        Ok(Self {
-            adam: Adam::new(reranker.network.values().len()),
-            adagrads: reranker
-                .tables
-                .iter()
-                .map(|table| Adagrad::new(table.values.len(), 1.0))
-                .collect(),
+        let mut training = Self {
+            optimiser: Optimiser::new(&reranker.network, &reranker.tables, None),
             steps: steps(&tiles, config),
             step: 0,
             seed,
             reranker,
             tiles,
-        })
+        };
+        if !config.evidence.is_empty() {
+            training.whiten(cluster, &training.cache(data, folds, config, 0))?;
+        }
+        Ok(training)
+    }
+
+    /// Starts afresh in coordinates that suit a sample of the examples.
+    fn whiten(&mut self, cluster: &Cluster, cache: &Cache) -> Result<()> {
+        let stride = cache.chunks.len().div_ceil(WHITENING_CHUNKS).max(1);
+        let sample: Vec<_> = cache.chunks.iter().step_by(stride).collect();
+        let jobs = Jobs::costing(sample.iter().map(|chunk| chunk.cost));
+        let sums = cluster.sum(&jobs, Coordinates::SUMS, |job, sums| {
+            Coordinates::observe(&cache.describe(&self.reranker, sample[job]), sums);
+            Ok(())
+        })?;
+        let (coordinates, reranker) = (Coordinates::new(&sums), &mut self.reranker);
+        if let Some(coordinates) = &coordinates {
+            coordinates.start(&mut reranker.network);
+        }
+        self.optimiser = Optimiser::new(&reranker.network, &reranker.tables, coordinates);
+        Ok(())
     }
 
     pub fn check(&self, folds: &[Examples], config: &Config) -> Soundness {
@@ -182,9 +199,7 @@ impl Training {
             fold.instances.affords(tiles, 1) && tiles.iter().zip(tables).all(has_table)
         };
         ensure(
-            self.adam.fits(self.reranker.network.values().len())
-                && self.adagrads.len() == tables.len()
-                && self.adagrads.iter().zip(tables).all(|(it, table)| it.fits(table.values.len()))
+            self.optimiser.fits(&self.reranker.network, tables)
                 && self.tiles.len() == folds.len() * sets.len()
                 && folds.iter().zip(self.tiles.chunks(sets.len())).all(is_possible)
                 && self.steps == steps(&self.tiles, config)
@@ -307,26 +322,20 @@ impl Training {
 
         let annealed = annealed(self.step, self.steps);
         let of_network = sums.values(layout.length..totals);
-        self.adam.step(
-            self.reranker.network.values_mut(),
-            &of_network,
-            config.rate.get() * annealed,
-        );
+        let rate = config.rate.get() * annealed;
+        self.optimiser.step_network(&mut self.reranker.network, of_network, rate);
         let suggested = if cache.data.is_small() { DECAY_IF_SMALL } else { DECAY };
         let weight_decay = config.weight_decay.0.map_or(suggested, NonNegative::get);
         for (relation, block) in layout.blocks {
-            let of_folds = self.tiles[relation.index()..].iter().step_by(self.adagrads.len());
+            let of_folds =
+                self.tiles[relation.index()..].iter().step_by(self.reranker.tables.len());
             let in_epoch: usize = of_folds.map(|tiles| tiles.div_ceil(CHUNK)).sum();
             // Over one epoch the penalty adds up to that of a Gaussian prior.
             let decay = weight_decay * block.tiles as f32 / in_epoch as f32;
             let table = &mut self.reranker.tables[relation.index()];
-            let mut gradient = sums.values(block.range);
-            gradient
-                .iter_mut()
-                .zip(&table.values)
-                .for_each(|(slope, value)| *slope += decay * value);
-            let rate = config.embedding_rate.get() * annealed;
-            self.adagrads[relation.index()].step(0, &mut table.values, &gradient, rate);
+            let (gradient, rate) =
+                (sums.values(block.range), config.embedding_rate.get() * annealed);
+            self.optimiser.step_table(relation.index(), table, gradient, decay, rate);
         }
         self.step += 1;
         Ok(Seen { loss: sums.value(totals), answers: sums.value(totals + 1) as usize })
@@ -336,7 +345,7 @@ impl Training {
 /// The steps of all epochs over these `tiles`.
 fn steps(tiles: &[usize], config: &Config) -> usize {
     let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
-    let suggested = (SUGGESTED_TILES / (CHUNK * chunks).max(1)).clamp(1, 3);
+    let suggested = if CHUNK * chunks <= FEW_TILES { 3 } else { 2 };
     config.epochs.0.map_or(suggested, Count::get) * chunks.min(config.batches.get())
 }
 

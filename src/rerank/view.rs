@@ -77,6 +77,17 @@ impl<'a> View<'a> {
         self.degree_in(link.neighbour, link.relation.inverse())
     }
 
+    /// The hidden edges that leave `entity`.
+    pub fn hidden_links(&self, entity: EntityId) -> impl Iterator<Item = Link> {
+        let link = |edge: &Triple| Link { relation: edge.relation, neighbour: edge.tail };
+        self.hidden_from(entity).iter().map(link)
+    }
+
+    /// The entities that a hidden edge touches.
+    pub fn touched(&self) -> impl Iterator<Item = EntityId> {
+        self.hidden.chunk_by(|a, b| a.head == b.head).map(|edges| edges[0].head)
+    }
+
     #[inline(always)]
     fn hidden_from(&self, source: EntityId) -> &[Triple] {
         if self.touched[source.index() / 64 % 16] >> (source.index() % 64) & 1 == 0 {
@@ -94,6 +105,13 @@ pub struct Asked<'a> {
     pub head: EntityId,
     pub relation: RelationId,
     pub candidates: &'a [EntityId],
+}
+
+/// The end of a candidate fact whose edges are looked at.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Head,
+    Candidate,
 }
 
 /// The first `limit` of `all` that are none of the `hidden` edges.

@@ -14,7 +14,7 @@ fn reinforce_teaches_a_blank_generator_the_planted_rule() {
     let blank = settings(
         "relations=[treats] rounds=2 max_length=2 mining.proposals=0 generator.pretraining_steps=0 \
          generator.proposals=42 admission.by=all e_step.select=reinforce e_step.effort=10 \
-         best_rules=1 reranker.strength=0",
+         generator.reinforce_rate=0.02 best_rules=1 reranker.strength=0",
     );
     let likeliest_rules = |steps: usize| {
         let steps = settings(&format!("generator.m_steps={steps}"));

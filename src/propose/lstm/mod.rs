@@ -28,6 +28,7 @@ pub struct Config {
     pub hidden: Size,
     pub batch: Count,
     pub rate: Positive,
+    pub reinforce_rate: Positive,
     pub pretraining_steps: usize,
     pub m_steps: usize,
 }

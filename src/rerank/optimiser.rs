@@ -1,0 +1,151 @@
+//! How the reranker's weights move: Adam for the shared network and Adagrad for each relation's table,
+//! both in the coordinates of a [`Whitening`] where a weight reads the evidence.
+
+use serde::{Deserialize, Serialize};
+
+use super::evidence::{BIAS, BIAS_LEVEL};
+use super::network::highest;
+use super::rows::Rows;
+use super::summary::SUMMARY;
+use super::table::Table;
+use super::vector::WIDTH;
+use super::whitening::{Moments, Whitening};
+use crate::cluster::ExactSum;
+use crate::learn::{Adagrad, Adam, Parameters};
+use crate::store::since_version_2;
+
+/// The inputs of the first layer that differ from row to row: the evidence, and then the summary.
+const ROW: usize = WIDTH + SUMMARY;
+
+/// A whitening for each group of inputs that weights read together.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Coordinates {
+    row: Whitening,
+    evidence: Whitening,
+    highest: Whitening,
+}
+
+impl Coordinates {
+    /// The length of the sums that [`Coordinates::observe`] adds to.
+    pub const SUMS: usize = ROW * ROW + WIDTH * WIDTH;
+
+    pub fn observe(lists: &[Rows], sums: &mut ExactSum) {
+        let (mut of_rows, mut of_highest) = (Moments::new(ROW), Moments::new(WIDTH));
+        for rows in lists {
+            for (evidence, summary) in rows.evidence.iter().zip(&rows.summaries) {
+                of_rows.add(&[&evidence[..], summary].concat());
+            }
+            of_highest.add(&highest(&rows.evidence));
+        }
+        sums.add(0, of_rows.values());
+        sums.add(ROW * ROW, of_highest.values());
+    }
+
+    /// `None` if no evidence was observed.
+    pub fn new(sums: &ExactSum) -> Option<Self> {
+        let whitening = |sums: Vec<f32>| Whitening::new(&sums, BIAS, BIAS_LEVEL);
+        let of_evidence = (0..WIDTH).flat_map(|row| sums.values(row * ROW..row * ROW + WIDTH));
+        Some(Self {
+            row: whitening(sums.values(0..ROW * ROW))?,
+            evidence: whitening(of_evidence.collect())?,
+            highest: whitening(sums.values(ROW * ROW..Self::SUMS))?,
+        })
+    }
+
+    /// Takes the random weights of a new `network` for whitened ones.
+    pub fn start(&self, network: &mut Parameters) {
+        let mut values = network.values().to_vec();
+        self.convert(network, &mut values, Whitening::restore_weights);
+        network.values_mut().copy_from_slice(&values);
+    }
+
+    /// Applies `conversion` to each unit's stretch of `values`, which are laid out like `network`.
+    fn convert(
+        &self,
+        network: &Parameters,
+        values: &mut [f32],
+        conversion: fn(&Whitening, &mut [f32]),
+    ) {
+        let [evidence, summary, highest] =
+            ["evidence.weight", "summary.weight", "highest.weight"].map(|name| network.range(name));
+        for unit in 0..WIDTH {
+            let [evidence, summary] =
+                [(&evidence, WIDTH), (&summary, SUMMARY)].map(|(layer, inputs)| {
+                    layer.start + unit * inputs..layer.start + (unit + 1) * inputs
+                });
+            let mut row = [&values[evidence.clone()], &values[summary.clone()]].concat();
+            conversion(&self.row, &mut row);
+            values[evidence].copy_from_slice(&row[..WIDTH]);
+            values[summary].copy_from_slice(&row[WIDTH..]);
+        }
+        values[highest].chunks_exact_mut(WIDTH).for_each(|unit| conversion(&self.highest, unit));
+        conversion(&self.evidence, &mut values[network.range("direct")]);
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Optimiser {
+    adam: Adam,
+    adagrads: Vec<Adagrad>,
+    /// Without evidence there are none, and the inputs are taken as they are.
+    #[serde(deserialize_with = "since_version_2")]
+    coordinates: Option<Box<Coordinates>>,
+}
+
+impl Optimiser {
+    pub fn new(network: &Parameters, tables: &[Table], coordinates: Option<Coordinates>) -> Self {
+        let adagrad = |table: &Table| Adagrad::new(table.values.len(), 1.0);
+        Self {
+            adam: Adam::new(network.values().len()),
+            adagrads: tables.iter().map(adagrad).collect(),
+            coordinates: coordinates.map(Box::new),
+        }
+    }
+
+    /// Whether it was made for this `network` and these `tables`.
+    pub fn fits(&self, network: &Parameters, tables: &[Table]) -> bool {
+        let coordinates_fit = |it: &Coordinates| {
+            !network.range("direct").is_empty()
+                && it.row.fits(ROW)
+                && it.evidence.fits(WIDTH)
+                && it.highest.fits(WIDTH)
+        };
+        self.adam.fits(network.values().len())
+            && self.adagrads.len() == tables.len()
+            && self.adagrads.iter().zip(tables).all(|(it, table)| it.fits(table.values.len()))
+            && self.coordinates.as_deref().is_none_or(coordinates_fit)
+    }
+
+    pub fn step_network(&mut self, network: &mut Parameters, mut gradient: Vec<f32>, rate: f32) {
+        let Some(coordinates) = &self.coordinates else {
+            return self.adam.step(network.values_mut(), &gradient, rate);
+        };
+        coordinates.convert(network, &mut gradient, Whitening::whiten_gradient);
+        let mut change = vec![0.0; gradient.len()];
+        self.adam.step(&mut change, &gradient, rate);
+        coordinates.convert(network, &mut change, Whitening::restore_weights);
+        network.values_mut().iter_mut().zip(change).for_each(|(value, change)| *value += change);
+    }
+
+    /// Steps the `table` of the relation at `index`, with a penalty of `decay / 2` on each square.
+    pub fn step_table(
+        &mut self,
+        index: usize,
+        table: &mut Table,
+        mut gradient: Vec<f32>,
+        decay: f32,
+        rate: f32,
+    ) {
+        let (direct, whitening) =
+            (table.direct(), self.coordinates.as_ref().map(|it| &it.evidence));
+        if let Some(whitening) = whitening {
+            whitening.whiten_gradient(&mut gradient[direct.clone()]);
+            whitening.whiten_weights(&mut table.values[direct.clone()]);
+        }
+        gradient.iter_mut().zip(&table.values).for_each(|(slope, value)| *slope += decay * value);
+        self.adagrads[index].step(0, &mut table.values, &gradient, rate);
+        if let Some(whitening) = whitening {
+            whitening.restore_weights(&mut table.values[direct]);
+        }
+    }
+}

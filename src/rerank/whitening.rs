@@ -1,0 +1,196 @@
+//! Descent in coordinates where the network's inputs are uncorrelated.
+//!
+//! The inputs come in families of near copies, such as the best and the second best confidence of a
+//! rule. What tells candidates apart often lies in their small differences, which plain descent
+//! needs many epochs to find. With the means `m`, the deviations `s` and the correlations `C`,
+//!
+//! ```text
+//! z = P x = (C + epsilon I)^(-1/2) (x - m) / s
+//! ```
+//!
+//! has none of that (ZCA whitening). One input is a constant, which makes `P` linear. Weights `v` on
+//! `z` are the weights `P' v` on `x`, and their gradient is `P` times that of the latter. So only the
+//! optimiser meets `P`: the model goes on reading `x`, and its corrections can still be explained.
+
+use serde::{Deserialize, Serialize};
+
+/// Directions with less variance than this are not stretched much further.
+const EPSILON: f64 = 0.05;
+/// An input that hardly varies in the sample may still do so elsewhere.
+const LEAST_DEVIATION: f64 = 0.2;
+/// Enough for any eigenvalue from [`EPSILON`] to some hundreds.
+const ITERATIONS: usize = 24;
+
+/// Sums of `x x'` over a sample of inputs.
+pub struct Moments(Vec<f32>);
+
+impl Moments {
+    pub fn new(inputs: usize) -> Self {
+        Self(vec![0.0; inputs * inputs])
+    }
+
+    pub fn add(&mut self, x: &[f32]) {
+        for (sums, factor) in self.0.chunks_exact_mut(x.len()).zip(x) {
+            sums.iter_mut().zip(x).for_each(|(sum, input)| *sum += factor * input);
+        }
+    }
+
+    pub fn values(&self) -> &[f32] {
+        &self.0
+    }
+}
+
+/// `P` and its inverse.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Whitening {
+    forward: Square,
+    inverse: Square,
+}
+
+impl Whitening {
+    /// From the sums of some [`Moments`], in which the input at `constant` is always `level`.
+    /// `None` if the sample was empty.
+    pub fn new(sums: &[f32], constant: usize, level: f32) -> Option<Self> {
+        let (size, level) = (sums.len().isqrt(), f64::from(level));
+        let sum = |row: usize, column: usize| f64::from(sums[row * size + column]);
+        let count = Some(sum(constant, constant) / (level * level)).filter(|&count| count > 0.0)?;
+        let mean = |input| sum(input, constant) / (level * count);
+        let covariance = |row, column| sum(row, column) / count - mean(row) * mean(column);
+        let deviation = |input| match input == constant {
+            true => level,
+            false => covariance(input, input).max(0.0).sqrt().max(LEAST_DEVIATION),
+        };
+        let correlations = Square::from_fn(size, |row, column| match row == column {
+            true => 1.0 + EPSILON,
+            false => covariance(row, column) / (deviation(row) * deviation(column)),
+        });
+        let standardise = Square::from_fn(size, |row, column| match column {
+            _ if column == row => 1.0 / deviation(row),
+            _ if column == constant => -mean(row) / (level * deviation(row)),
+            _ => 0.0,
+        });
+        let restore = Square::from_fn(size, |row, column| match column {
+            _ if column == row => deviation(row),
+            _ if column == constant => mean(row),
+            _ => 0.0,
+        });
+        let Roots { root, inverse_root } = correlations.roots();
+        Some(Self { forward: inverse_root.times(&standardise), inverse: restore.times(&root) })
+    }
+
+    /// Whether it was made for so many inputs.
+    pub fn fits(&self, inputs: usize) -> bool {
+        [&self.forward, &self.inverse]
+            .iter()
+            .all(|matrix| matrix.size == inputs && matrix.cells.len() == inputs * inputs)
+    }
+
+    /// Turns a gradient at weights on `x` into that at weights on `z`.
+    pub fn whiten_gradient(&self, gradient: &mut [f32]) {
+        self.forward.apply(gradient, |matrix, row, column| matrix.get(row, column));
+    }
+
+    /// Turns weights on `x` into the weights on `z` that give the same sums.
+    pub fn whiten_weights(&self, weights: &mut [f32]) {
+        self.inverse.apply(weights, |matrix, row, column| matrix.get(column, row));
+    }
+
+    /// Turns weights on `z` into the weights on `x` that give the same sums.
+    pub fn restore_weights(&self, weights: &mut [f32]) {
+        self.forward.apply(weights, |matrix, row, column| matrix.get(column, row));
+    }
+}
+
+/// A small matrix. Plain loops give it the same bits on any number of threads.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Square {
+    size: usize,
+    cells: Vec<f64>,
+}
+
+struct Roots {
+    root: Square,
+    inverse_root: Square,
+}
+
+impl Square {
+    fn from_fn(size: usize, cell: impl Fn(usize, usize) -> f64) -> Self {
+        Self { size, cells: (0..size * size).map(|at| cell(at / size, at % size)).collect() }
+    }
+
+    fn get(&self, row: usize, column: usize) -> f64 {
+        self.cells[row * self.size + column]
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        Self::from_fn(self.size, |row, column| {
+            (0..self.size).map(|inner| self.get(row, inner) * other.get(inner, column)).sum()
+        })
+    }
+
+    fn apply(&self, vector: &mut [f32], cell: impl Fn(&Self, usize, usize) -> f64) {
+        let before: Vec<f64> = vector.iter().copied().map(f64::from).collect();
+        for (row, value) in vector.iter_mut().enumerate() {
+            let terms = before.iter().enumerate().map(|(column, x)| cell(self, row, column) * x);
+            *value = terms.sum::<f64>() as f32;
+        }
+    }
+
+    /// The square roots of a positive definite matrix, by the Newton-Schulz iteration. It converges
+    /// for eigenvalues up to 1, so the matrix is divided by its trace first.
+    fn roots(&self) -> Roots {
+        let size = self.size;
+        let identity = |row: usize, column: usize| f64::from(row == column);
+        let scaled = |matrix: &Self, by: f64| Self::from_fn(size, |i, j| by * matrix.get(i, j));
+        let trace: f64 = (0..size).map(|row| self.get(row, row)).sum();
+        let (mut root, mut inverse) = (scaled(self, 1.0 / trace), Self::from_fn(size, identity));
+        for _ in 0..ITERATIONS {
+            let product = inverse.times(&root);
+            let step = Self::from_fn(size, |i, j| 1.5 * identity(i, j) - 0.5 * product.get(i, j));
+            (root, inverse) = (root.times(&step), step.times(&inverse));
+        }
+        Roots {
+            root: scaled(&root, trace.sqrt()),
+            inverse_root: scaled(&inverse, trace.sqrt().recip()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::random::stream;
+
+    #[test]
+    fn whitened_inputs_are_uncorrelated_and_weights_keep_their_sums() {
+        let mut random = stream(1, "inputs", &[]);
+        let mut draw = |_| {
+            let [a, b]: [f32; 2] = random.random();
+            [5.0 * a + 3.0, 4.0 * a + 4.0 * b, 2.0, 0.0]
+        };
+        let (inputs, mut moments): (Vec<_>, _) =
+            ((0..500).map(&mut draw).collect(), Moments::new(4));
+        inputs.iter().for_each(|x| moments.add(x));
+        let whitening = Whitening::new(moments.values(), 2, 2.0).unwrap();
+
+        let (weights, mut of_whitened) = ([0.5, -1.0, 2.0, 3.0], Moments::new(4));
+        let mut whitened_weights = weights;
+        whitening.whiten_weights(&mut whitened_weights);
+        let dot = |a: [f32; 4], b: [f32; 4]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+        for &x in &inputs {
+            // A gradient is a multiple of the input.
+            let mut z = x;
+            whitening.whiten_gradient(&mut z);
+            of_whitened.add(&z);
+            assert!((dot(weights, x) - dot(whitened_weights, z)).abs() < 1e-3);
+        }
+        let moment = |row: usize, column: usize| of_whitened.values()[4 * row + column] / 500.0;
+        assert!(moment(0, 1).abs() < 0.1 && moment(0, 2).abs() < 1e-3 && moment(1, 2).abs() < 1e-3);
+        assert!((0..3).all(|input| (moment(input, input) - 1.0).abs() < 0.15));
+        whitening.restore_weights(&mut whitened_weights);
+        assert!(weights.iter().zip(whitened_weights).all(|(a, b)| (a - b).abs() < 1e-4));
+        assert!(Whitening::new(Moments::new(4).values(), 2, 2.0).is_none());
+    }
+}
