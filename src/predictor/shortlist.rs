@@ -1,6 +1,8 @@
 //! The log-linear model's best candidates for each query, with the rules that reach them. This is
 //! all that the second stage gets from the first.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::Features;
 use super::evidence::Evidence;
 use super::instances::MOST_HELD_OUT;
@@ -12,7 +14,8 @@ use crate::ground::{LANES, Lanes, Tile, lanes_of};
 pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
 
 /// One rule reaching one row.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Firing {
     /// The rule, above the row's eight bits.
     place: u32,

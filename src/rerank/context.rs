@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::view::View;
@@ -17,7 +18,8 @@ const SAMPLE: usize = 64;
 const EDGES: usize = 256;
 
 /// One row having edges of one context relation.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Hint {
     pub row: u8,
     pub column: u8,

@@ -14,6 +14,7 @@ mod constants;
 mod context;
 mod describe;
 mod evidence;
+mod examples;
 mod explain;
 mod given;
 mod inverse;
@@ -36,10 +37,11 @@ mod view;
 mod whitening;
 
 pub use evidence::Source;
+pub use examples::{Cache, Examples};
 pub use explain::Cause;
 pub use given::Given;
 pub use ranker::Ranker;
-pub use train::{Config, Examples, Training};
+pub use train::{Config, Training};
 pub use view::End;
 
 use rustc_hash::FxHashSet;

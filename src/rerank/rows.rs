@@ -1,5 +1,7 @@
 //! All that the network sees of one query.
 
+use bytemuck::Pod;
+
 use super::context::Hint;
 use super::summary::SUMMARY;
 use super::vector::Embedding;
@@ -26,13 +28,49 @@ impl Rows {
         self.scores.len()
     }
 
-    /// The memory that it takes.
-    pub fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + size_of_val(&self.scores[..])
-            + size_of_val(&self.firings[..])
-            + size_of_val(&self.hints[..])
-            + size_of_val(&self.summaries[..])
-            + size_of_val(&self.evidence[..])
+    /// Some queries' rows as bytes, which only this process is to read again.
+    pub fn pack(all: &[Self]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for rows in all {
+            bytes.extend(rows.answers.to_ne_bytes());
+            append(&mut bytes, &rows.scores);
+            append(&mut bytes, &rows.firings);
+            append(&mut bytes, &rows.hints);
+            append(&mut bytes, &rows.head_hints);
+            append(&mut bytes, &rows.summaries);
+            append(&mut bytes, &rows.evidence);
+        }
+        bytes
     }
+
+    pub fn unpack(mut bytes: &[u8]) -> Option<Vec<Self>> {
+        let mut all = Vec::new();
+        while !bytes.is_empty() {
+            all.push(Self {
+                answers: take_number(&mut bytes)?,
+                scores: take_list(&mut bytes)?,
+                firings: take_list(&mut bytes)?,
+                hints: take_list(&mut bytes)?,
+                head_hints: take_list(&mut bytes)?,
+                summaries: take_list(&mut bytes)?,
+                evidence: take_list(&mut bytes)?,
+            });
+        }
+        Some(all)
+    }
+}
+
+fn append<T: Pod>(bytes: &mut Vec<u8>, list: &[T]) {
+    bytes.extend(list.len().to_ne_bytes());
+    bytes.extend_from_slice(bytemuck::cast_slice(list));
+}
+
+fn take_number(bytes: &mut &[u8]) -> Option<usize> {
+    bytes.split_off(..size_of::<usize>()).map(bytemuck::pod_read_unaligned)
+}
+
+fn take_list<T: Pod>(bytes: &mut &[u8]) -> Option<Vec<T>> {
+    let length = take_number(bytes)?;
+    let items = bytes.split_off(..length * size_of::<T>())?;
+    Some(items.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect())
 }

@@ -1,40 +1,24 @@
-//! Training the reranker.
-//!
-//! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
-//! chunk is always shortlisted by the same rank, which keeps its rows for later epochs as far as its
-//! memory allows.
+//! Training the reranker, a batch of its [`examples`](super::examples) at a time.
 
-use std::cmp::Reverse;
-use std::ops::Range;
-
-use rand::seq::SliceRandom;
-use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use tch::Device;
 
 use super::context::Context;
-use super::describe::{Describer, Scratch};
+use super::examples::{Batches, CHUNK, Cache, Examples};
 use super::network::Network;
 use super::optimiser::{Coordinates, Optimiser};
-use super::rows::Rows;
 use super::table::Table;
 use super::{Aggregator, Given, Reranker, Source, inverse};
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
 use crate::learn::annealed;
-use crate::predictor::Series;
 use crate::predictor::fit::Seen;
-use crate::predictor::{Instances, LONGEST_SHORTLIST, Plan, RuleSet, TrainingData};
+use crate::predictor::{LONGEST_SHORTLIST, Plan, RuleSet, Series, TrainingData};
 use crate::random::stream;
-use crate::rule::ConstantRule;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 use crate::store::{Soundness, ensure};
 
-/// The tiles in one chunk.
-const CHUNK: usize = 2;
-/// About how many chunks each thread shortlists at a time, so that none waits long for the others.
-const CHUNKS_AHEAD: usize = 24;
 /// Unless told, it takes three passes over up to this many tiles, and two over more.
 const FEW_TILES: usize = 3300;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
@@ -74,12 +58,6 @@ impl Config {
     }
 }
 
-/// Some training facts, and the first stage that shortlists them.
-pub struct Examples<'a> {
-    pub instances: &'a Instances,
-    pub sets: &'a [RuleSet],
-}
-
 /// A reranker with its optimisers and its position.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Training {
@@ -90,35 +68,6 @@ pub struct Training {
     seed: u64,
     pub step: usize,
     pub steps: usize,
-}
-
-/// A few consecutive tiles of one fold and relation.
-#[derive(Clone)]
-struct Chunk {
-    fold: usize,
-    relation: RelationId,
-    tiles: Range<usize>,
-    cost: u64,
-}
-
-/// The examples, and this rank's rows of them. They follow from the first stage, so no checkpoint
-/// holds them.
-pub struct Cache<'a> {
-    data: &'a TrainingData<'a>,
-    folds: &'a [Examples<'a>],
-    given: Option<FxHashSet<ConstantRule>>,
-    chunks: Vec<Chunk>,
-    /// The stretch of `chunks` that is each batch.
-    batches: Vec<Range<usize>>,
-    /// For each chunk, its queries' rows if this rank has them at hand.
-    rows: Vec<Option<Vec<Rows>>>,
-    /// Whether each chunk's rows are to stay for the next epoch.
-    is_kept: Vec<bool>,
-    /// The bytes that further rows may take.
-    room: usize,
-    /// The steps before this one have their rows at hand.
-    ready: usize,
-    scratch: Pool<Scratch>,
 }
 
 impl Training {
@@ -169,18 +118,18 @@ impl Training {
             tiles,
         };
         if !config.evidence.is_empty() {
-            training.whiten(cluster, &training.cache(data, folds, config, 0))?;
+            training.whiten(cluster, &training.batches(data, folds, config))?;
         }
         Ok(training)
     }
 
     /// Starts afresh in coordinates that suit a sample of the examples.
-    fn whiten(&mut self, cluster: &Cluster, cache: &Cache) -> Result<()> {
-        let stride = cache.chunks.len().div_ceil(WHITENING_CHUNKS).max(1);
-        let sample: Vec<_> = cache.chunks.iter().step_by(stride).collect();
+    fn whiten(&mut self, cluster: &Cluster, batches: &Batches) -> Result<()> {
+        let stride = batches.chunks.len().div_ceil(WHITENING_CHUNKS).max(1);
+        let sample: Vec<_> = batches.chunks.iter().step_by(stride).collect();
         let jobs = Jobs::costing(sample.iter().map(|chunk| chunk.cost));
         let sums = cluster.sum(&jobs, Coordinates::SUMS, |job, sums| {
-            Coordinates::observe(&cache.describe(&self.reranker, sample[job]), sums);
+            Coordinates::observe(&batches.describe(&self.reranker, sample[job]), sums);
             Ok(())
         })?;
         let (coordinates, reranker) = (Coordinates::new(&sums), &mut self.reranker);
@@ -208,84 +157,18 @@ impl Training {
         )
     }
 
-    /// The examples, with nothing shortlisted yet. Rows that are kept may take so many `bytes`.
-    pub fn cache<'a>(
+    pub fn batches<'a>(
         &self,
         data: &'a TrainingData<'a>,
         folds: &'a [Examples<'a>],
         config: &Config,
-        bytes: usize,
-    ) -> Cache<'a> {
-        let mut all = Vec::new();
-        for (fold, tiles) in self.tiles.chunks(self.reranker.tables.len()).enumerate() {
-            for (relation, &tiles) in data.graph.trained_relation_ids().zip(tiles) {
-                let cost = folds[fold].sets[relation.index()].cost;
-                let chunk = |first: usize| Chunk {
-                    fold,
-                    relation,
-                    tiles: first..tiles.min(first + CHUNK),
-                    cost,
-                };
-                all.extend((0..tiles).step_by(CHUNK).map(chunk));
-            }
-        }
-        all.shuffle(&mut stream(self.seed, "batches", &[]));
-        let (count, mut chunks, mut batches) =
-            (all.len().min(config.batches.get()), Vec::new(), Vec::new());
-        for batch in 0..count {
-            let start = chunks.len();
-            chunks.extend(all.iter().skip(batch).step_by(count).cloned());
-            // Ranks take the chunks in turn, so this order evens out their work.
-            chunks[start..].sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
-            batches.push(start..chunks.len());
-        }
-        Cache {
-            data,
-            folds,
-            given: self.reranker.given_on(data.graph),
-            rows: vec![None; chunks.len()],
-            is_kept: vec![false; chunks.len()],
-            chunks,
-            batches,
-            room: bytes,
-            ready: self.step,
-            scratch: Pool::default(),
-        }
+    ) -> Batches<'a> {
+        Batches::new(data, folds, &self.reranker, &self.tiles, config.batches.get(), self.seed)
     }
 
-    /// The chunks of `step`. Each epoch takes the batches in an order of its own.
-    fn batch(&self, cache: &Cache, step: usize) -> Range<usize> {
-        let mut order = cache.batches.clone();
-        order.shuffle(&mut stream(self.seed, "epoch", &[step / cache.batches.len()]));
-        order[step % order.len()].clone()
-    }
-
-    /// Unless the next step's rows are at hand, shortlists those of the next few steps.
+    /// Sees to it that the `cache` has the rows of the next step.
     pub fn shortlist(&self, cluster: &Cluster, cache: &mut Cache) -> Result<()> {
-        if self.step < cache.ready {
-            return Ok(());
-        }
-        let epoch_end = (self.step + 1).next_multiple_of(cache.batches.len());
-        let wanted = CHUNKS_AHEAD * cluster.ranks() * cluster.all_gather(cluster.threads())?[0];
-        let mut chunks = Vec::new();
-        while cache.ready < epoch_end && chunks.len() < wanted {
-            chunks.extend(self.batch(cache, cache.ready));
-            cache.ready += 1;
-        }
-        let jobs = Jobs::costing(chunks.iter().map(|&chunk| cache.chunks[chunk].cost));
-        let found = cluster.map_share(&jobs.owned_by(chunks.clone()), |job| {
-            let is_missing = cache.rows[chunks[job]].is_none();
-            Ok(is_missing.then(|| cache.describe(&self.reranker, &cache.chunks[chunks[job]])))
-        })?;
-        for (job, rows) in found {
-            let Some(rows) = rows else { continue };
-            let room = cache.room.checked_sub(rows.iter().map(Rows::bytes).sum());
-            if let Some(room) = room.filter(|_| epoch_end < self.steps) {
-                (cache.room, cache.is_kept[chunks[job]]) = (room, true);
-            }
-            cache.rows[chunks[job]] = Some(rows);
-        }
-        Ok(())
+        cache.fetch(cluster, &self.reranker, self.step..self.steps)
     }
 
     /// Takes the next step, whose rows [`Training::shortlist`] has put in the `cache`.
@@ -296,14 +179,14 @@ impl Training {
         cache: &mut Cache,
         config: &Config,
     ) -> Result<Seen> {
-        let batch = self.batch(cache, self.step);
-        let (chunks, rows) = (&cache.chunks[batch.clone()], &cache.rows[batch.clone()]);
+        let (data, batch) = (cache.batches.data, cache.batches.of_step(self.step));
+        let (chunks, rows) = (&cache.batches.chunks[batch.clone()], &cache.rows[batch.clone()]);
         let plan = Plan {
             tiles: chunks.iter().map(|chunk| (chunk.relation, chunk.tiles.start)).collect(),
         };
         let layout = plan.layout(|relation| self.reranker.tables[relation.index()].values.len());
         let totals = layout.length + self.reranker.network.values().len();
-        let (network, features) = (Network::new(&self.reranker.network), cache.data.form.features);
+        let (network, features) = (Network::new(&self.reranker.network), data.form.features);
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.clone().collect());
         let sums = cluster.sum(&jobs, totals + 2, |job, sums| {
             let (relation, lists) =
@@ -318,13 +201,13 @@ impl Training {
             }
             Ok(())
         })?;
-        batch.filter(|&chunk| !cache.is_kept[chunk]).for_each(|chunk| cache.rows[chunk] = None);
+        cache.rows[batch].fill(None);
 
         let annealed = annealed(self.step, self.steps);
         let of_network = sums.values(layout.length..totals);
         let rate = config.rate.get() * annealed;
         self.optimiser.step_network(&mut self.reranker.network, of_network, rate);
-        let suggested = if cache.data.is_small() { DECAY_IF_SMALL } else { DECAY };
+        let suggested = if data.is_small() { DECAY_IF_SMALL } else { DECAY };
         let weight_decay = config.weight_decay.0.map_or(suggested, NonNegative::get);
         for (relation, block) in layout.blocks {
             let of_folds =
@@ -347,28 +230,4 @@ fn steps(tiles: &[usize], config: &Config) -> usize {
     let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
     let suggested = if CHUNK * chunks <= FEW_TILES { 3 } else { 2 };
     config.epochs.0.map_or(suggested, Count::get) * chunks.min(config.batches.get())
-}
-
-impl Cache<'_> {
-    /// The rows of the queries of `chunk` that have something to teach.
-    fn describe(&self, reranker: &Reranker, chunk: &Chunk) -> Vec<Rows> {
-        let (Examples { instances, sets }, relation) = (&self.folds[chunk.fold], chunk.relation);
-        let (graph, table) = (self.data.graph, &reranker.tables[relation.index()]);
-        let describer = Describer {
-            graph,
-            rules: &sets[relation.index()],
-            voters: &inverse::turned(&sets[relation.inverse().index()], table.voters()),
-            context: &table.context,
-            features: self.data.form.features,
-            selection: reranker.selection(self.given.as_ref()),
-        };
-        let mut all = Vec::new();
-        for index in chunk.tiles.clone() {
-            let tile = instances.tile(graph, relation, Series::only("rerank"), index);
-            let lists = self.data.shortlists(&tile, describer.rules, reranker.length);
-            all.extend(self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch)));
-        }
-        all.retain(|rows| rows.len() > 0);
-        all
-    }
 }

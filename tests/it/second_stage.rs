@@ -118,6 +118,8 @@ fn the_memory_budget_changes_no_model_and_one_too_small_is_refused_at_the_start(
     assert_eq!(scratch.checkpoints_written("tight"), 0);
     train("tight", "201").succeeds();
     assert_eq!(scratch.digest("tight"), scratch.digest("ample"));
+    train("no-disk", "201").env("TMPDIR", scratch.path("absent")).succeeds();
+    assert_eq!(scratch.digest("no-disk"), scratch.digest("ample"));
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::eval;
 use crate::graph::Split;
 use crate::predictor::{Fold, Instances, TrainingData};
 use crate::progress::Progress;
-use crate::rerank::{self, Examples, Reranker};
+use crate::rerank::{self, Cache, Examples, Reranker};
 use crate::setting::Size;
 
 /// The folds on a graph so small that the predictor overfits it.
@@ -144,7 +144,7 @@ impl Training {
         }
         let Underway::Reranking(training) = &self.underway else { return Ok(()) };
         session.trust(training.check(&folds, config))?;
-        let mut cache = training.cache(data, &folds, config, cluster.cache_bytes());
+        let mut cache = Cache::new(cluster, training.batches(data, &folds, config));
         let progress =
             Progress::resumed("Training the reranker", training.step as u64, training.steps as u64);
         while let Underway::Reranking(training) = &mut self.underway
