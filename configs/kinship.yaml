@@ -1,4 +1,5 @@
-# Our best on Kinship without embeddings: every mined rule, fitted to convergence.
+# Our best on Kinship without embeddings: every mined rule, fitted to convergence, and relations
+# that compete for a pair.
 rnnlogic:
   rounds: 1
   held_out_share: 0.34
@@ -16,5 +17,6 @@ rnnlogic:
     weight_decay: [100, 300]
   reranker:
     strength: 1
+    evidence: [constants, both_ends, neighbours, rivals]
     effort: 20
     shortlist: 48

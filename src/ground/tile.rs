@@ -97,6 +97,11 @@ impl Tile {
         Self { is_answering: true, ..Self::training(graph, relation, queries, hiding) }
     }
 
+    /// The same heads as queries of another `relation` to be answered, with the same edges hidden.
+    pub fn asked_of(&self, relation: RelationId) -> Self {
+        Self { relation, is_answering: true, ..self.clone() }
+    }
+
     pub fn is_answering(&self) -> bool {
         self.is_answering
     }

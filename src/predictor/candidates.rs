@@ -75,15 +75,17 @@ impl Candidates {
         for (lane, query) in tile.queries().iter().enumerate() {
             for &answer in &query.held_out {
                 let slot = self.slot(graph, answer);
-                if tile.is_answering() {
-                    self.list[slot].known &= !(1 << lane);
-                } else {
-                    self.held_out.push((slot, lane));
-                }
                 let hidden = tile
                     .hidden_from(answer)
                     .iter()
                     .filter(|hidden| hidden.edge.tail == query.head && hidden.lane == lane);
+                let is_asked =
+                    |hidden: &HiddenEdge| hidden.edge.relation == self.relation.inverse();
+                if !tile.is_answering() {
+                    self.held_out.push((slot, lane));
+                } else if hidden.clone().any(is_asked) {
+                    self.list[slot].known &= !(1 << lane);
+                }
                 if hidden.count() == graph.links_between(answer, query.head).len() {
                     self.list[slot].linked &= !(1 << lane);
                 }

@@ -83,6 +83,11 @@ impl<'a> Predictor<'a> {
         })
     }
 
+    /// The shortlists alone.
+    pub fn shortlists(&self, tile: &Tile, length: usize) -> Vec<Shortlist> {
+        self.gather(tile, |evidence| evidence.shortlists(tile, self.form.features, length))
+    }
+
     fn scores(&self, tile: &Tile, evidence: &Evidence) -> Vec<Scores<'_>> {
         let (background, candidates) =
             (self.background(tile.relation()), evidence.candidates.all());

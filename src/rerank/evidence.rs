@@ -24,6 +24,8 @@ pub enum Source {
     BothEnds,
     /// Similar entities, weighted by ridge regression.
     Neighbours,
+    /// The other relations that could join the same pair.
+    Rivals,
 }
 
 impl End {
@@ -50,6 +52,8 @@ pub const FIRST_STAGE: usize = INVERSE_VOTE.end;
 /// A constant, so that the direct weights have a bias.
 pub const BIAS: usize = FIRST_STAGE + 1;
 pub const BIAS_LEVEL: f32 = 2.0;
+/// Where the sum and the strongest of the other relations' claims stand.
+pub const RIVALS: Range<usize> = BIAS + 1..BIAS + 3;
 
 impl Asked<'_> {
     /// The rule of a `firing` from one `end`, and the entity for which its body holds.

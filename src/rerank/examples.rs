@@ -11,11 +11,13 @@ use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
 
 use super::describe::{Describer, Scratch};
+use super::rivals::Rivals;
 use super::rows::Rows;
-use super::{Reranker, inverse};
+use super::{Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::RelationId;
+use crate::ground::Tile;
 use crate::predictor::{Instances, RuleSet, Series, TrainingData};
 use crate::random::stream;
 use crate::rule::ConstantRule;
@@ -110,11 +112,18 @@ impl<'a> Batches<'a> {
             features: self.data.form.features,
             selection: reranker.selection(self.given.as_ref()),
         };
+        let shortlists = |tile: &Tile| {
+            self.data.shortlists(tile, &sets[tile.relation().index()], reranker.length)
+        };
         let mut all = Vec::new();
         for index in chunk.tiles.clone() {
             let tile = instances.tile(graph, relation, Series::only("rerank"), index);
-            let lists = self.data.shortlists(&tile, describer.rules, reranker.length);
-            all.extend(self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch)));
+            let lists = shortlists(&tile);
+            let mut rows = self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch));
+            if reranker.sources.contains(&Source::Rivals) {
+                Rivals::default().describe(graph, &tile, &lists, shortlists, &mut rows);
+            }
+            all.extend(rows);
         }
         all.retain(|rows| rows.len() > 0);
         all

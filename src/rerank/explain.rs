@@ -7,7 +7,7 @@
 
 use super::constants::{self, Firing};
 use super::describe::Scratch;
-use super::evidence::{INVERSE_VOTE, Selection, Source};
+use super::evidence::{INVERSE_VOTE, RIVALS, Selection, Source};
 use super::neighbours::{Neighbours, Queries, Vote};
 use super::rows::Rows;
 use super::vector::Embedding;
@@ -29,6 +29,8 @@ pub enum Cause {
     /// The neighbours together, where none speaks for the candidate.
     Neighbours,
     InverseQuery,
+    /// The other relations that claim the pair.
+    Rivals,
     /// The rest of the correction.
     Network,
 }
@@ -84,8 +86,9 @@ impl<'a> Attribution<'a> {
             let distances = rows.evidence.iter().map(|evidence| evidence[INVERSE_VOTE.start]);
             let lowest = distances.fold(0.0, f32::min);
             let silent = [lowest, 0.0, 0.0];
-            let credit = credit(&|evidence| evidence[INVERSE_VOTE].copy_from_slice(&silent));
-            parts.push((Cause::InverseQuery, credit));
+            let vote = credit(&|evidence| evidence[INVERSE_VOTE].copy_from_slice(&silent));
+            parts.push((Cause::InverseQuery, vote));
+            parts.push((Cause::Rivals, credit(&|evidence| evidence[RIVALS].fill(0.0))));
         }
         let named: f32 = parts.iter().map(|&(_, part)| part).sum();
         parts.push((Cause::Network, correction - named));

@@ -4,11 +4,11 @@
 //! score(e) = first stage(e) + MLP(AGG({v_rule, features}), evidence(e))
 //! ```
 //!
-//! It is RNNLogic+, shown three more kinds of evidence that would be
-//! too dear to gather for every entity: rules with [`constants`], the vote of the [`inverse`] query,
-//! and [`neighbours`] that correct each other. One [`network`] weighs them all. It has no parameter
-//! for an entity, and is trained on training facts that are hidden from their own queries, with the
-//! softmax loss of the first stage.
+//! It is RNNLogic+, shown evidence that would be too dear to gather for every entity: rules with
+//! [`constants`], the vote of the [`inverse`] query, [`neighbours`] that correct each other, and the
+//! claims of [`rivals`] of the relation. One [`network`] weighs them all. It has no parameter for an
+//! entity, and is trained on training facts that are hidden from their own queries, with the softmax
+//! loss of the first stage.
 
 mod constants;
 mod context;
@@ -26,6 +26,7 @@ mod peers;
 mod pna;
 mod ranker;
 mod ridge;
+mod rivals;
 mod rows;
 mod summary;
 mod table;

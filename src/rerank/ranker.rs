@@ -9,6 +9,7 @@ use super::describe::{Describer, Scratch};
 use super::evidence::Source;
 use super::explain::{Attribution, Cause};
 use super::network::Network;
+use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::SUMMARY;
 use super::table::Table;
@@ -31,6 +32,7 @@ pub struct Ranker<'a> {
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
     voters: Vec<OnceLock<RuleSet>>,
+    rivals: Rivals,
     scratch: Pool<Scratch>,
 }
 
@@ -48,6 +50,7 @@ impl<'a> Ranker<'a> {
             second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
             voters: (0..first.graph.relations()).map(|_| OnceLock::new()).collect(),
+            rivals: Rivals::default(),
             scratch: Pool::default(),
             first,
         }
@@ -71,7 +74,7 @@ impl<'a> Ranker<'a> {
     pub fn causes(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<(Cause, f32)>> {
         let relation = tile.relation();
         let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
-        let (_, lists) = self.first.score_and_shortlist(tile, stage.reranker.length);
+        let lists = self.first.shortlists(tile, stage.reranker.length);
         let rows = self.describe(&stage, tile, &lists).remove(0);
         let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
 
@@ -131,7 +134,12 @@ impl<'a> Ranker<'a> {
     }
 
     fn describe(&self, stage: &Stage, tile: &Tile, lists: &[Shortlist]) -> Vec<Rows> {
-        self.scratch.with(|scratch| stage.describer.describe(tile, lists, scratch))
+        let mut all = self.scratch.with(|scratch| stage.describer.describe(tile, lists, scratch));
+        if stage.reranker.sources.contains(&Source::Rivals) {
+            let shortlists = |tile: &Tile| self.first.shortlists(tile, stage.reranker.length);
+            self.rivals.describe(self.first.graph, tile, lists, shortlists, &mut all);
+        }
+        all
     }
 }
 

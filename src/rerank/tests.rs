@@ -23,13 +23,15 @@ use crate::predictor::{Predictor, RuleSet};
 use crate::random::stream;
 use crate::rule::{Spelling, Written};
 
-const SOURCES: [Source; 3] = [Source::Constants, Source::BothEnds, Source::Neighbours];
+const SOURCES: [Source; 4] =
+    [Source::Constants, Source::BothEnds, Source::Neighbours, Source::Rivals];
 const EVERYTHING: Selection = Selection { sources: &SOURCES, neighbours: 16, given: None };
 
 /// A reranker for every relation, in which no parameter is zero.
 fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
     let settings = [("aggregator", aggregator), ("shortlist", "6")];
-    let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
+    let mut config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
+    config.evidence = SOURCES.to_vec();
     let voters = || (0..rules.len() as u32).collect();
     let table = |relation| Table::new(Context::new(graph, relation), rules, voters(), true);
     let (tables, random) =
@@ -169,6 +171,27 @@ proptest! {
             let parts = first.parts(&Tile::asking(relation.inverse(), &[candidate]), &[head]).remove(0);
             let expected: f32 = parts.rules.iter().map(|&(_, vote)| vote).sum();
             prop_assert!((vote.sum() - expected).abs() < 0.01, "{} is not {expected}", vote.sum());
+        }
+    }
+
+    #[test]
+    fn the_strongest_claim_is_the_probability_that_another_relation_gives(graph in arbitrary_graph(), choice in 0..120usize) {
+        let Triple { head, relation, .. } = some_fact(&graph, choice);
+        let sets = vec![rules(&graph); graph.trained_relations()];
+        let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
+        let tile = Tile::asking(relation, &[head]);
+        let lists = first.shortlists(&tile, 6);
+        let mut rows = [Rows { evidence: vec![[0.0; WIDTH]; lists[0].entities.len()], ..Rows::default() }];
+        rivals::Rivals::default().describe(&graph, &tile, &lists, |tile| first.shortlists(tile, 6), &mut rows);
+        for (candidate, evidence) in lists[0].entities.iter().zip(&rows[0].evidence) {
+            let claim = |other| {
+                let list = first.shortlists(&Tile::asking(other, &[head]), 6).remove(0);
+                let own = list.scores[list.entities.iter().position(|entity| entity == candidate)?];
+                Some(list.scores.iter().map(|score| (score - own).exp()).sum::<f32>().recip())
+            };
+            let others = graph.trained_relation_ids().filter(|&other| other != relation && other.is_inverse() == relation.is_inverse());
+            let expected = 3.0 * others.filter_map(claim).fold(0.0, f32::max).sqrt();
+            prop_assert!((evidence[evidence::RIVALS][1] - expected).abs() < 1e-3);
         }
     }
 

@@ -102,7 +102,8 @@ fn on_a_random_graph_no_kind_of_evidence_finds_the_hidden_fact() {
         let later = &losses[losses.len() / 2..];
         later.iter().sum::<f64>() / later.len() as f64
     };
-    let (without, with) = (loss("without", "[]"), loss("with", "[constants,both_ends,neighbours]"));
+    let (without, with) =
+        (loss("without", "[]"), loss("with", "[constants,both_ends,neighbours,rivals]"));
     assert!(with > without - 0.05, "the training loss fell from {without} to {with}");
 }
 

@@ -193,6 +193,7 @@ fn source(cause: Cause) -> Source {
         }
         Cause::Neighbours => Source::Neighbour(None),
         Cause::InverseQuery => Source::Other("inverse query"),
+        Cause::Rivals => Source::Other("rival relations"),
         Cause::Network => Source::Other("reranker"),
     }
 }
