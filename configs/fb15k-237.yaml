@@ -1,6 +1,7 @@
 # Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
 # stage sees every fact, with longer shortlists.
 rnnlogic:
+  rounds: 4
   held_out_share: 0
   mining:
     proposals: 25
@@ -15,7 +16,7 @@ rnnlogic:
     weight_decay: 60
   reranker:
     strength: 1
-    shortlist: 96
+    shortlist: 128
     neighbours: 32
     effort: 4
     batches: 1024
