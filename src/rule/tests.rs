@@ -99,6 +99,13 @@ proptest! {
 }
 
 #[test]
+fn a_table_may_be_longer_than_a_file_that_is_held_whole() {
+    let comments = format!("#{}\n", "-".repeat(1 << 20)).repeat(257);
+    let file = format!("weight\tpredicts\trule\n{comments}2\ttail\tp(X,Y) <= q(X,Y)\n");
+    assert_eq!(described(&file, None).unwrap(), ["tail 2 p(X,Y) <= q(X,Y)"]);
+}
+
+#[test]
 fn anyburls_chains_serve_both_directions_its_constants_are_read_and_other_rules_are_skipped() {
     let file = "9\t3\t0.5\tp(X,Y) <= q(A,Y), p(A,X)\n\
                 9\t3\t0.5\tp(X,Paris_(Texas)) <= q(b,X)\n\

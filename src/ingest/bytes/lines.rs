@@ -73,6 +73,11 @@ impl Lines {
         Self::decode(Input::open(path, Pace::ReadAhead)?, None)
     }
 
+    /// Like [`Lines::open`], for a file that may be all one line.
+    pub fn open_long(path: &Path) -> Result<Self> {
+        Ok(Self { limit: MAX_TEXT_BYTES, ..Self::open(path)? })
+    }
+
     /// The lines of `input`. A byte-order mark outranks the encoding that the user `named`.
     pub(in crate::ingest) fn decode(input: Input, named: Option<&str>) -> Result<Self> {
         let named = named.map(encoding_named).transpose().map_err(Error::input)?;
@@ -150,6 +155,18 @@ impl Lines {
         self.current.text.clear();
         self.current.fault = if is_binary { Some(NOT_TEXT) } else { self.decode_line().err() };
         Ok(Some(&self.current))
+    }
+
+    /// The text of the next line, which stays the next.
+    pub fn peek(&mut self) -> Result<Option<&str>> {
+        let Some(line) = self.advance()?.cloned() else { return Ok(None) };
+        self.ahead.push_front(line);
+        Ok(Some(&self.current.text))
+    }
+
+    /// All that is left of a small file.
+    pub fn into_small_text(self) -> Result<String> {
+        self.into_text(MAX_TEXT_BYTES)
     }
 
     /// Makes `lines` the next to be read.
@@ -254,7 +271,7 @@ impl Lines {
 
 /// The whole of a small text file.
 pub fn read_text(path: &Path) -> Result<String> {
-    Lines::open(path)?.into_text(MAX_TEXT_BYTES)
+    Lines::open(path)?.into_small_text()
 }
 
 #[cfg(test)]

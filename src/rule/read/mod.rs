@@ -15,7 +15,7 @@ use super::parse::parse;
 use super::{Evidence, Listed, Listing, Rule, amie};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
-use crate::ingest::read_text;
+use crate::ingest::Lines;
 use entry::Entry;
 use lines::Header;
 
@@ -67,10 +67,6 @@ struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     fn read(path: &'a Path, graph: &'a Graph) -> Result<Self> {
-        let text = read_text(path)?;
-        let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
-        let data = || lines().map(|(_, line)| line.trim()).filter(|line| !line.starts_with('#'));
-        let first = data().next().unwrap_or_default();
         let mut rules = Self {
             path,
             graph,
@@ -78,19 +74,34 @@ impl<'a> Collector<'a> {
             seen: <_>::default(),
             skipped: <_>::default(),
         };
+        let mut file = Lines::open_long(path)?;
+        let has_titles =
+            |line: &str| line.starts_with(char::is_alphabetic) && Header::of(line).is_some();
+        // A run's own listing is such a table, and has no limit to its length.
+        if file.peek()?.is_some_and(has_titles) {
+            rules.stream_table(file)?;
+        } else {
+            rules.read_text(&file.into_small_text()?)?;
+        }
+        Ok(rules)
+    }
+
+    fn read_text(&mut self, text: &str) -> Result<()> {
+        let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
+        let data = || lines().map(|(_, line)| line.trim()).filter(|line| !line.starts_with('#'));
+        let first = data().next().unwrap_or_default();
         if first.starts_with(['[', '{']) {
-            rules.read_json(&text)?;
+            self.read_json(text)
         } else if Header::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
-            rules.read_table(lines())?;
+            self.read_table(lines())
         } else if first.starts_with(|c: char| c.is_ascii_digit())
             && !first.contains('(')
             && !lines::awaits_its_rule(first)
         {
-            rules.read_numbers(lines())?;
+            self.read_numbers(lines())
         } else {
-            rules.read_lines(lines())?;
+            self.read_lines(lines())
         }
-        Ok(rules)
     }
 
     fn read_json(&mut self, text: &str) -> Result<()> {
