@@ -1,20 +1,10 @@
-# Our best on UMLS without embeddings: every mined rule, fitted to convergence.
+# Our best on UMLS without embeddings: longer fits and shortlists, and relations that compete for
+# a pair.
 rnnlogic:
-  rounds: 1
-  held_out_share: 0.34
-  mining:
-    effort: 4
-    keep: 3000
-    proposals: 3000
-  generator:
-    proposals: 0
-  admission:
-    by: all
+  held_out_share: 0.25
   predictor:
-    effort: 20
-    epochs: 16
-    weight_decay: [10, 30]
+    effort: 3
   reranker:
-    strength: 1
-    effort: 20
-    shortlist: 48
+    evidence: [constants, both_ends, neighbours, rivals]
+    effort: 4
+    shortlist: 96

@@ -6,9 +6,13 @@ rnnlogic:
 latentlogic:
   reasoning: forward_chaining
   votes: walks
-  power: 2
+  power: 3
   heads_per_body: 16
   proposer:
+    walks: 10000000
+    hidden: 96
+    steps: 5000
+    batch: 512
     samples: 512
     decodings: 1
     beta_min: 0

@@ -6,7 +6,7 @@ rnnlogic:
 latentlogic:
   reasoning: forward_chaining
   votes: walks
-  power: 2
+  power: 3
   heads_per_body: 16
   proposer:
     walks: 20000000
