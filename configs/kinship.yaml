@@ -14,9 +14,10 @@ rnnlogic:
   predictor:
     effort: 20
     epochs: 16
-    weight_decay: [100, 300]
+    weight_decay: 300
   reranker:
     strength: 1
     evidence: [constants, both_ends, neighbours, rivals]
     effort: 20
     shortlist: 48
+    rate: 0.001
