@@ -9,15 +9,15 @@ rnnlogic:
     proposals: 0
   admission:
     rules: 60
-    effort: 0.04
-    edge_budget: 30000
+    effort: 0.02
+    edge_budget: 10000
   predictor:
     effort: 0.3
     weight_decay: 20
   reranker:
     strength: 1
     evidence: [constants]
-    shortlist: 16
+    shortlist: 32
     folds: 1
     effort: 0.3
-    epochs: 1
+    epochs: 2

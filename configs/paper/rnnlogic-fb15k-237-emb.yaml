@@ -1,6 +1,6 @@
 # RNNLogic with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has sizes
 # 32 and 64, not 512 and 256; bodies have up to 3 relations, not 4; the predictor sees a sample of
-# the facts; N is 100 and K 30, not 1,000 and 300; the embeddings have dimension 100, not 500; there
+# the facts; N is 100 and K 30, not 1,000 and 300; the embeddings have dimension 200, not 500; there
 # are 2 rounds.
 rnnlogic:
   max_length: 3
@@ -34,11 +34,12 @@ rnnlogic:
     delta: 9
     tuning:
       rate: 0.01
+      effort: 0.3
       epochs: 1
     term: path
-    eta: [10, 3, 30]
+    eta: 3
 embedding:
   model: rotate
-  dimension: 100
+  dimension: 200
   margin: 9
-  epochs: 20
+  epochs: 30

@@ -34,9 +34,9 @@ rnnlogic:
     aggregator: sum
   embeddings:
     enabled: true
-    eta: [1, 0.5, 2]
+    eta: [4, 2, 8]
 embedding:
   model: rotate
   dimension: 200
   margin: 9
-  epochs: 20
+  epochs: 30
