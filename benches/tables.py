@@ -13,7 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import anyburl
 import memory
+from plot import Finish, draw
 from runs import TABLES, Run, under
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -96,6 +98,32 @@ def beside_pykeen(scratch: Path, graph: str) -> Rows:
         yield [name, f"{seconds:.1f}", f"{triples / seconds:,.0f}", f"{found['mrr']:.3f}"]
 
 
+def race(scratch: Path, graph: str) -> Rows:
+    """Also draws the table, in race.png."""
+    if "ANYBURL_JAR" not in os.environ:
+        sys.exit("ANYBURL_JAR must name AnyBURL-23-1.jar, which PyClause has in clause/bin")
+    yield [f"{graph}, all cores", "Setting", "Seconds", "Test"]
+    finishes = []
+    for finish in racers(scratch, graph):
+        finishes.append(finish)
+        yield [finish.system, finish.setting, f"{finish.seconds:.0f}", f"{finish.mrr:.3f}"]
+    draw(finishes, f"{graph} on {len(os.sched_getaffinity(0))} cores", Path("race.png"))
+
+
+def racers(scratch: Path, graph: str) -> Iterator[Finish]:
+    for name, config in ("fast.yaml", "fast.yaml"), ("defaults", None):
+        (wall, _cpu, _peak), results = train(Run(name, graph, config), scratch / name)
+        yield Finish("hornmill", name, float(wall), results["test"]["mrr"])
+    jar = Path(os.environ["ANYBURL_JAR"])
+    for seconds in 10, 100:
+        took, mrr = anyburl.race(jar, DATA / graph, scratch, seconds)
+        yield Finish("AnyBURL", f"learns for {seconds} s", took, mrr)
+    script = ROOT / "benches" / "peer_complex.py"
+    for epochs in 1, 3:
+        found = json.loads(output_of(sys.executable, script, DATA / graph, str(epochs)))
+        yield Finish("PyKEEN, ComplEx", f"epochs: {epochs}", found["seconds"], found["mrr"])
+
+
 def grounding(_: Path, graph: str) -> Rows:
     rules = DATA / "foreign" / f"rnnlogic-{graph}" / "rnnlogic_rules.txt"
     files = [f"--data={DATA / graph}", f"--rules={rules}"]
@@ -150,6 +178,7 @@ def main() -> None:
         **{name: partial(training, runs) for name, runs in TABLES.items()},
         "paper": partial(training, TABLES["paper"], adds_valid=True),
         "growth": growth,
+        "race": race,
         "pykeen": beside_pykeen,
         "ground": grounding,
         "scaling": scaling,
@@ -157,7 +186,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(prog="benches/reproduce")
     parser.add_argument("tables", nargs="+", metavar="TABLE", help=", ".join(tables))
-    parser.add_argument("--graph", default="fb15k-237", help="for the last four")
+    parser.add_argument("--graph", default="fb15k-237", help="for the last five")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"no table {min(unknown)}; choose from {', '.join(tables)}")

@@ -1,0 +1,48 @@
+"""Runs AnyBURL as its authors do: it learns for a set time, and then ranks with its own code."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+LARGEST_HEAP = "-Xmx12G"
+SPARSE_DEGREE = 10
+"""Below this mean degree, rules have five atoms and not three, as its authors advise for WN18RR."""
+
+
+def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, float]:
+    """Returns the wall time of learning for so many `seconds` and ranking, and the test MRR."""
+    rules, predictions = scratch / "rules", scratch / "predictions"
+    common: dict[str, object] = {
+        "PATH_TRAINING": data / "train.txt",
+        "PATH_VALID": data / "valid.txt",
+        "PATH_TEST": data / "test.txt",
+        "WORKER_THREADS": len(os.sched_getaffinity(0)),
+        "SAFE_PREFIX_MODE": "true",
+    }
+
+    def run(program: str, **settings: object) -> str:
+        config = scratch / f"{program}.properties"
+        lines = (f"{key} = {value}\n" for key, value in (common | settings).items())
+        config.write_text("".join(lines))
+        command = ["java", LARGEST_HEAP, "-cp", str(jar), f"de.unima.ki.anyburl.{program}"]
+        done = subprocess.run(
+            [*command, str(config)], check=False, stdout=subprocess.PIPE, text=True
+        )
+        # The learner ends with status 1 when it succeeds. If it wrote no rules, ranking fails.
+        if program != "Learn":
+            done.check_returncode()
+        return done.stdout
+
+    length = 5 if mean_degree(data) < SPARSE_DEGREE else 3
+    started = time.perf_counter()
+    run("Learn", PATH_OUTPUT=rules, SNAPSHOTS_AT=seconds, MAX_LENGTH_CYCLIC=length)
+    run("Apply", PATH_RULES=f"{rules}-{seconds}", PATH_OUTPUT=predictions, TOP_K_OUTPUT=100)
+    wall = time.perf_counter() - started
+    # Its last line has three hit rates, and then the MRR.
+    return wall, float(run("Eval", PATH_PREDICTIONS=predictions, TOP_K=100).split()[-1])
+
+
+def mean_degree(data: Path) -> float:
+    triples = [line.split("\t") for line in (data / "train.txt").read_text().splitlines()]
+    return 2 * len(triples) / len({end for head, _, tail in triples for end in (head, tail)})
