@@ -1,4 +1,4 @@
-# Our best on FB15k-237: the rules of fb15k-237.yaml, and embeddings.
+# Our best on FB15k-237 with embeddings: most proposals come from the generator.
 rnnlogic:
   held_out_share: 0
   mining:

@@ -1,4 +1,4 @@
-# Our best on UMLS: the rules of umls.yaml, and embeddings.
+# Our best on UMLS: every mined rule, fitted to convergence, and embeddings.
 rnnlogic:
   rounds: 1
   held_out_share: 0.34
