@@ -100,21 +100,20 @@ def beside_pykeen(scratch: Path, graph: str) -> Rows:
 
 def race(scratch: Path, graph: str) -> Rows:
     """Also draws the table, in race.png."""
-    if "ANYBURL_JAR" not in os.environ:
+    if not (jar := os.environ.get("ANYBURL_JAR")):
         sys.exit("ANYBURL_JAR must name AnyBURL-23-1.jar, which PyClause has in clause/bin")
     yield [f"{graph}, all cores", "Setting", "Seconds", "Test"]
     finishes = []
-    for finish in racers(scratch, graph):
+    for finish in racers(scratch, graph, Path(jar)):
         finishes.append(finish)
         yield [finish.system, finish.setting, f"{finish.seconds:.0f}", f"{finish.mrr:.3f}"]
     draw(finishes, f"{graph} on {len(os.sched_getaffinity(0))} cores", Path("race.png"))
 
 
-def racers(scratch: Path, graph: str) -> Iterator[Finish]:
+def racers(scratch: Path, graph: str, jar: Path) -> Iterator[Finish]:
     for name, config in ("fast.yaml", "fast.yaml"), ("defaults", None):
         (wall, _cpu, _peak), results = train(Run(name, graph, config), scratch / name)
         yield Finish("hornmill", name, float(wall), results["test"]["mrr"])
-    jar = Path(os.environ["ANYBURL_JAR"])
     for seconds in 10, 100:
         took, mrr = anyburl.race(jar, DATA / graph, scratch, seconds)
         yield Finish("AnyBURL", f"learns for {seconds} s", took, mrr)

@@ -106,8 +106,10 @@ rnnlogic:
     strength: [1, 0]
     # What it sees besides the chain rules: rules with constants, the vote of the inverse query's
     # rules, and similar entities. `rivals` adds how strongly the other relations claim a pair, which
-    # suits a few relations that exclude each other. A query then costs one of every relation.
-    evidence: [constants, both_ends, neighbours]
+    # suits a few relations that exclude each other. A query then costs one of every relation. auto
+    # takes [constants, both_ends, neighbours] on up to 20,000 facts. On more it leaves out both_ends
+    # if entities have 8 edges on average, and neighbours if they have fewer.
+    evidence: auto
     # Where a relation has too many heads or answers for all to take part as similar entities, this
     # many do. A rule with a very common constant is counted on 32 times as many.
     neighbours: 16

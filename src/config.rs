@@ -232,7 +232,10 @@ mod tests {
         let wish = Config::with("rnnlogic.reranker", &[("batches", "7")]);
         let reranker = wish.as_begun(stored).rnnlogic.reranker;
         let epochs = reranker.epochs.0.map(|epochs| epochs.get());
-        assert_eq!((reranker.evidence.len(), epochs, reranker.batches.get()), (0, Some(5), 7));
+        assert_eq!(
+            (reranker.evidence.0.as_deref(), epochs, reranker.batches.get()),
+            (Some(&[][..]), Some(5), 7)
+        );
         assert_eq!(wish.as_begun(&Config::default().to_yaml()).to_yaml(), wish.to_yaml());
     }
 

@@ -41,7 +41,15 @@ impl Cluster {
         jobs: &Jobs,
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<(usize, T)>> {
-        let work = numbered(|batch| batch.iter().map(|&job| work(job)).collect());
+        self.map_share_batches(jobs, |batch| batch.iter().map(|&job| work(job)).collect())
+    }
+
+    pub fn map_share_batches<T: Send>(
+        &self,
+        jobs: &Jobs,
+        work: impl Fn(&[usize]) -> Result<Vec<T>> + Sync,
+    ) -> Result<Vec<(usize, T)>> {
+        let work = numbered(work);
         let section = Section { cluster: self, jobs, start: &Vec::new, work: &work };
         Ok(section.run_unsaved()?.into_iter().flatten().collect())
     }

@@ -74,7 +74,7 @@ impl ArchivedNeighbourhoods {
         Neighbourhoods { offsets: offsets.into(), links: words.into() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, entity: EntityId) -> &[Link] {
         let offsets: &[u32] = plain(&self.offsets);
         &plain(&self.links)[offsets[entity.index()] as usize..offsets[entity.index() + 1] as usize]

@@ -36,7 +36,7 @@ pub enum Features {
 impl Features {
     /// The features of a frontier's `cell`, before they are rounded.
     #[inline(always)]
-    pub fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
+    fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
         match self {
             Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
             Self::Reached => [at_most_one(cell[COUNT]), Lanes::ZERO, Lanes::ZERO],
@@ -44,6 +44,19 @@ impl Features {
                 cell[COUNT].map(damped),
                 cell[FORWARD].map(f32::sqrt) * 3.0,
                 cell[BACKWARD].map(f32::sqrt) * 3.0,
+            ],
+        }
+    }
+
+    /// The same to within 4%, which is quicker and enough to judge a rule by.
+    #[inline(always)]
+    pub fn rough(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
+        match self {
+            Self::Counts | Self::Reached => self.unrounded(cell),
+            Self::Damped => [
+                cell[COUNT].map(damped),
+                cell[FORWARD].map(rough_root) * 3.0,
+                cell[BACKWARD].map(rough_root) * 3.0,
             ],
         }
     }
@@ -149,6 +162,13 @@ pub fn damped(count: f32) -> f32 {
     0.5 * (((bits >> 23) as i32 - 127) as f32 + fraction * (1.0 + BEND - BEND * fraction))
 }
 
+/// The square root to within 4%, by halving the exponent. That of 0 is 0.
+#[inline(always)]
+fn rough_root(value: f32) -> f32 {
+    let root = f32::from_bits((value.to_bits() >> 1) + 0x1fbb_4f2e);
+    if value > 0.0 { root } else { 0.0 }
+}
+
 /// `e` to a `power` of at most 0, to a relative 1e-5. It never goes below 1e-26, because
 /// subnormal numbers are slow.
 #[inline(always)]
@@ -181,6 +201,7 @@ mod tests {
             let (count, power) = (step as f32 * 7.0, step as f32 * -0.01);
             assert!((damped(count) - (1.0 + count).log2() / 2.0).abs() < 0.004, "{count}");
             assert!((exp(power) / power.exp() - 1.0).abs() < 1e-5, "{power}");
+            assert!((rough_root(power.exp()) / power.exp().sqrt() - 1.0).abs() < 0.04, "{power}");
         }
     }
 

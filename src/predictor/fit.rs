@@ -170,7 +170,7 @@ impl Fit {
     ) -> Result<Seen> {
         let plan = Plan::step(&self.tiles, step, self.steps);
         let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let jobs = data.backends.batched(plan.jobs(sets), 1);
+        let jobs = data.backends.batched(&data.backends.fit, plan.jobs(sets), 1);
         let sums = cluster.sum_batches(&jobs, layout.length + 2, |batch, sums| {
             let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
             let rules = |relation: RelationId| &sets[relation.index()];

@@ -34,6 +34,7 @@ mod softmax;
 mod tensor;
 #[cfg(test)]
 pub mod tests;
+mod trial;
 pub mod tuning;
 
 pub use features::{Features, damped};
@@ -148,7 +149,12 @@ impl<'a> TrainingData<'a> {
     }
 
     /// The shortlist of each query of `tile`, with up to `length` rivals.
-    pub fn shortlists(&self, tile: &Tile, rules: &RuleSet, length: usize) -> Vec<Shortlist> {
+    pub fn shortlist_natively(
+        &self,
+        tile: &Tile,
+        rules: &RuleSet,
+        length: usize,
+    ) -> Vec<Shortlist> {
         self.scratch.with(|Scratch { evidence, .. }| {
             self.gather(evidence, tile, rules);
             evidence.shortlists(tile, self.form.features, length)

@@ -8,7 +8,7 @@ use super::evidence::Evidence;
 use super::instances::MOST_HELD_OUT;
 use super::prior::PRIORS;
 use crate::graph::EntityId;
-use crate::ground::{LANES, Lanes, Tile, lanes_of};
+use crate::ground::{LANES, Lanes, Simd, Tile, lanes_of};
 
 /// The longest shortlist: with the held-out answers, its rows are numbered in a byte.
 pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
@@ -52,74 +52,137 @@ pub struct Shortlist {
     pub firings: Vec<Firing>,
 }
 
-impl Evidence {
-    /// The shortlist of each query of the `tile` that has been gathered, with up to `length`
-    /// rivals. That of a training query is empty unless it has both an answer and a rival.
-    pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
-        self.find_reached(features);
-        let (mut rows, bars) = self.simd().run(
+/// The candidates of one tile, each in a numbered slot, as either back end has them.
+pub(super) trait Slots {
+    fn scores(&self) -> &[Lanes];
+    fn entity(&self, slot: usize) -> EntityId;
+    fn priors(&self, slot: usize) -> [Lanes; PRIORS];
+    /// A mask of the lanes in which a rule reaches it.
+    fn reached(&self, slot: usize) -> u16;
+    /// A mask of the lanes in which it is a stated answer, held out or not.
+    fn known(&self, slot: usize) -> u16;
+    /// The slot and the lane of each held-out answer.
+    fn held_out(&self) -> &[(usize, usize)];
+}
+
+/// The shortlists of a tile, before their firings are known.
+pub(super) struct Draft {
+    pub lists: Vec<Shortlist>,
+    /// For each slot, a mask of the lanes that list it, and its row in each of them.
+    pub listed: Vec<u16>,
+    row_of: Vec<[u8; LANES]>,
+}
+
+impl Draft {
+    /// A list for each query of `tile`, with up to `length` rivals. That of a training query is
+    /// empty unless it has both an answer and a rival.
+    pub fn new(slots: &impl Slots, tile: &Tile, length: usize) -> Self {
+        let scores = slots.scores();
+        let (mut rows, bars) = Simd::default().run(
             #[inline(always)]
-            || self.rivals(length),
+            || rivals(slots, length),
         );
         let mut lists = vec![Shortlist::default(); tile.queries().len()];
-        for &(slot, lane) in self.candidates.held_out() {
-            if self.reached()[slot] >> lane & 1 == 1 && self.scores[slot].0[lane] > bars.0[lane] {
+        for &(slot, lane) in slots.held_out() {
+            if slots.reached(slot) >> lane & 1 == 1 && scores[slot].0[lane] > bars.0[lane] {
                 rows[lane].insert(0, slot);
                 lists[lane].answers += 1;
             }
         }
-        let mut listed = vec![0u16; self.scores.len()];
-        let mut row_of = vec![[0u8; LANES]; self.scores.len()];
-        for (lane, (list, slots)) in lists.iter_mut().zip(rows).enumerate() {
-            if !tile.is_answering() && (list.answers == 0 || list.answers == slots.len()) {
+        let (mut listed, mut row_of) = (vec![0; scores.len()], vec![[0; LANES]; scores.len()]);
+        for (lane, (list, rows)) in lists.iter_mut().zip(rows).enumerate() {
+            if !tile.is_answering() && (list.answers == 0 || list.answers == rows.len()) {
                 *list = Shortlist::default();
                 continue;
             }
-            for (row, slot) in slots.into_iter().enumerate() {
+            list.entities = rows.iter().map(|&slot| slots.entity(slot)).collect();
+            list.scores = rows.iter().map(|&slot| scores[slot].0[lane]).collect();
+            let priors = |&slot: &usize| slots.priors(slot).map(|feature| feature.0[lane]);
+            list.priors = rows.iter().map(priors).collect();
+            for (row, slot) in rows.into_iter().enumerate() {
                 listed[slot] |= 1 << lane;
                 row_of[slot][lane] = row as u8;
-                list.entities.push(self.candidates.all()[slot].entity);
-                list.scores.push(self.scores[slot].0[lane]);
-                list.priors.push(self.candidates.priors(slot).map(|feature| feature.0[lane]));
             }
         }
-        for hits in self.by_rule() {
-            hits.for_each(&listed, |slot, lane, code| {
-                lists[lane].firings.push(Firing::new(hits.rule, row_of[slot][lane].into(), code));
-            });
-        }
-        lists
+        Self { lists, listed, row_of }
     }
 
-    /// For each lane, the slots of the best entities that a rule reaches and that are no known
-    /// answer, and the score that they beat. Entities that tie are all in or all out.
+    /// Notes that `rule` reaches a `slot` that is listed in `lane`.
     #[inline(always)]
-    fn rivals(&self, length: usize) -> ([Vec<usize>; LANES], Lanes) {
-        let mut best: [Vec<usize>; LANES] = Default::default();
-        let mut bars = Lanes::splat(f32::MIN);
-        let cut = |slots: &mut Vec<usize>, lane: usize, bar: &mut f32| {
-            let score = |slot: &usize| self.scores[*slot].0[lane];
-            if slots.len() > length {
-                *bar = score(
-                    slots.select_nth_unstable_by(length, |a, b| score(b).total_cmp(&score(a))).1,
-                );
-                slots.retain(|slot| score(slot) > *bar);
-            }
-        };
-        for (slot, candidate) in self.candidates.all().iter().enumerate() {
-            for lane in
-                lanes_of(self.scores[slot].above(bars) & self.reached()[slot] & !candidate.known)
-            {
-                best[lane].push(slot);
-                if best[lane].len() > 2 * length {
-                    cut(&mut best[lane], lane, &mut bars.0[lane]);
-                }
+    pub fn fire(&mut self, rule: usize, slot: usize, lane: usize, code: u32) {
+        self.lists[lane].firings.push(Firing::new(rule, self.row_of[slot][lane].into(), code));
+    }
+}
+
+/// For each lane, the slots of the best entities that a rule reaches and that are no known answer,
+/// and the score that they beat. Entities that tie are all in or all out.
+#[inline(always)]
+fn rivals(all: &impl Slots, length: usize) -> ([Vec<usize>; LANES], Lanes) {
+    let (scores, mut bars) = (all.scores(), Lanes::splat(f32::MIN));
+    let mut best: [Vec<usize>; LANES] = Default::default();
+    let cut = |slots: &mut Vec<usize>, lane: usize, bar: &mut f32| {
+        let score = |slot: &usize| scores[*slot].0[lane];
+        if slots.len() > length {
+            let by_score = |a: &usize, b: &usize| score(b).total_cmp(&score(a));
+            *bar = score(slots.select_nth_unstable_by(length, by_score).1);
+            slots.retain(|slot| score(slot) > *bar);
+        }
+    };
+    for (slot, scores) in scores.iter().enumerate() {
+        for lane in lanes_of(scores.above(bars) & all.reached(slot) & !all.known(slot)) {
+            best[lane].push(slot);
+            if best[lane].len() > 2 * length {
+                cut(&mut best[lane], lane, &mut bars.0[lane]);
             }
         }
-        for (lane, slots) in best.iter_mut().enumerate() {
-            cut(slots, lane, &mut bars.0[lane]);
-            slots.sort_unstable_by_key(|&slot| self.candidates.all()[slot].entity);
+    }
+    for (lane, slots) in best.iter_mut().enumerate() {
+        cut(slots, lane, &mut bars.0[lane]);
+        slots.sort_unstable_by_key(|&slot| all.entity(slot));
+    }
+    (best, bars)
+}
+
+impl Evidence {
+    /// The shortlists of the `tile` that has been gathered, as [`Draft::new`] says.
+    pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
+        self.find_reached(features);
+        let mut draft = Draft::new(self, tile, length);
+        let listed = std::mem::take(&mut draft.listed);
+        for hits in self.by_rule() {
+            hits.for_each(&listed, |slot, lane, code| draft.fire(hits.rule, slot, lane, code));
         }
-        (best, bars)
+        draft.lists
+    }
+}
+
+impl Slots for Evidence {
+    #[inline(always)]
+    fn scores(&self) -> &[Lanes] {
+        &self.scores
+    }
+
+    #[inline(always)]
+    fn entity(&self, slot: usize) -> EntityId {
+        self.candidates.all()[slot].entity
+    }
+
+    #[inline(always)]
+    fn priors(&self, slot: usize) -> [Lanes; PRIORS] {
+        self.candidates.priors(slot)
+    }
+
+    #[inline(always)]
+    fn reached(&self, slot: usize) -> u16 {
+        self.reached()[slot]
+    }
+
+    #[inline(always)]
+    fn known(&self, slot: usize) -> u16 {
+        self.candidates.all()[slot].known
+    }
+
+    fn held_out(&self) -> &[(usize, usize)] {
+        self.candidates.held_out()
     }
 }

@@ -4,6 +4,7 @@ use super::context::Context;
 use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
 use super::inverse::{self, VoteCounter};
 use super::neighbours::{self, Neighbours, Queries};
+use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::summarise;
 use super::view::{Asked, End, View};
@@ -28,11 +29,19 @@ pub struct Describer<'a> {
     pub context: &'a Context,
     pub features: Features,
     pub selection: Selection<'a>,
+    pub rivals: &'a Rivals,
 }
 
 impl Describer<'_> {
-    /// The rows of each of the `lists` of `tile`. A list with no rivalry has none.
-    pub fn describe(&self, tile: &Tile, lists: &[Shortlist], scratch: &mut Scratch) -> Vec<Rows> {
+    /// The rows of each of the `lists` of `tile`. A list of fewer than two has none. The
+    /// `first_stage` gives the lists of other relations.
+    pub fn describe(
+        &self,
+        tile: &Tile,
+        lists: &[Shortlist],
+        first_stage: impl Fn(&Tile) -> Vec<Shortlist>,
+        scratch: &mut Scratch,
+    ) -> Vec<Rows> {
         let views: Vec<_> =
             (0..lists.len()).map(|lane| View::new(self.graph, tile, lane)).collect();
         let asked = |lane: usize| Asked {
@@ -58,6 +67,9 @@ impl Describer<'_> {
                 &counter.count(self.graph, tile, self.voters, self.features, lists),
                 &mut all,
             );
+        }
+        if self.selection.sources.contains(&Source::Rivals) {
+            self.rivals.describe(self.graph, tile, lists, first_stage, &mut all);
         }
         all
     }

@@ -1,11 +1,12 @@
 //! What the reranker trains on.
 //!
 //! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
-//! chunk is always shortlisted by the same rank, which shelves its rows for later epochs. They
+//! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
 //! follow from the first stage, so no checkpoint holds them.
 
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
@@ -13,19 +14,19 @@ use rustc_hash::FxHashSet;
 use super::describe::{Describer, Scratch};
 use super::rivals::Rivals;
 use super::rows::Rows;
-use super::{Reranker, Source, inverse};
+use super::{Reranker, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::Tile;
-use crate::predictor::{Instances, RuleSet, Series, TrainingData};
+use crate::predictor::{Case, Instances, RuleSet, Series, Shortlist, TrainingData};
 use crate::random::stream;
 use crate::rule::ConstantRule;
 use crate::store::{Shelf, Shelved};
 
 /// The tiles in one chunk.
 pub const CHUNK: usize = 2;
-/// About how many chunks each thread shortlists at a time, so that none waits long for the others.
+/// About how many chunks each thread fetches at a time, so that none waits long for the others.
 const CHUNKS_AHEAD: usize = 24;
 
 /// Some training facts, and the first stage that shortlists them.
@@ -52,6 +53,7 @@ pub struct Batches<'a> {
     pub chunks: Vec<Chunk>,
     /// The stretch of `chunks` that is each batch.
     stretches: Vec<Range<usize>>,
+    rivals: Rivals,
     scratch: Pool<Scratch>,
 }
 
@@ -90,7 +92,8 @@ impl<'a> Batches<'a> {
             stretches.push(start..chunks.len());
         }
         let given = reranker.given_on(data.graph);
-        Self { data, folds, given, seed, chunks, stretches, scratch: Pool::default() }
+        let (rivals, scratch) = Default::default();
+        Self { data, folds, given, seed, chunks, stretches, rivals, scratch }
     }
 
     /// The chunks of `step`. Each epoch takes the batches in an order of its own.
@@ -100,33 +103,52 @@ impl<'a> Batches<'a> {
         order[step % order.len()].clone()
     }
 
-    /// The rows of the queries of `chunk` that have something to teach.
-    pub fn describe(&self, reranker: &Reranker, chunk: &Chunk) -> Vec<Rows> {
-        let (Examples { instances, sets }, relation) = (&self.folds[chunk.fold], chunk.relation);
-        let (graph, table) = (self.data.graph, &reranker.tables[relation.index()]);
+    /// For each of these `chunks`, the rows of its queries that have something to teach.
+    pub fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
+        let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
+        let mut cases = Vec::new();
+        for (chunk, tiles) in chunks.iter().zip(&tiles) {
+            let rules = &self.folds[chunk.fold].sets[chunk.relation.index()];
+            cases.extend(tiles.iter().map(|tile| Case { tile, rules }));
+        }
+        let mut lists = self.data.shortlists(&cases, reranker.length).into_iter();
+        let of_chunk = |(chunk, tiles): (&&Chunk, &Vec<Tile>)| {
+            self.rows(reranker, chunk, tiles.iter().zip(lists.by_ref()))
+        };
+        chunks.iter().zip(&tiles).map(of_chunk).collect()
+    }
+
+    fn tiles(&self, chunk: &Chunk) -> Vec<Tile> {
+        let (instances, series) = (self.folds[chunk.fold].instances, Series::only("rerank"));
+        let tile = |index| instances.tile(self.data.graph, chunk.relation, series, index);
+        chunk.tiles.clone().map(tile).collect()
+    }
+
+    /// The rows of `chunk`, from its tiles and their `shortlists`.
+    fn rows<'t>(
+        &self,
+        reranker: &Reranker,
+        chunk: &Chunk,
+        shortlists: impl Iterator<Item = (&'t Tile, Vec<Shortlist>)>,
+    ) -> Vec<Rows> {
+        let (sets, relation) = (self.folds[chunk.fold].sets, chunk.relation);
+        let table = &reranker.tables[relation.index()];
         let describer = Describer {
-            graph,
+            graph: self.data.graph,
             rules: &sets[relation.index()],
             voters: &inverse::turned(&sets[relation.inverse().index()], table.voters()),
             context: &table.context,
             features: self.data.form.features,
             selection: reranker.selection(self.given.as_ref()),
+            rivals: &self.rivals,
         };
-        let shortlists = |tile: &Tile| {
-            self.data.shortlists(tile, &sets[tile.relation().index()], reranker.length)
+        let first_stage = |tile: &Tile| {
+            self.data.shortlist_natively(tile, &sets[tile.relation().index()], reranker.length)
         };
-        let mut all = Vec::new();
-        for index in chunk.tiles.clone() {
-            let tile = instances.tile(graph, relation, Series::only("rerank"), index);
-            let lists = shortlists(&tile);
-            let mut rows = self.scratch.with(|scratch| describer.describe(&tile, &lists, scratch));
-            if reranker.sources.contains(&Source::Rivals) {
-                Rivals::default().describe(graph, &tile, &lists, shortlists, &mut rows);
-            }
-            all.extend(rows);
-        }
-        all.retain(|rows| rows.len() > 0);
-        all
+        let describe = |(tile, lists): (_, Vec<_>)| {
+            self.scratch.with(|scratch| describer.describe(tile, &lists, first_stage, scratch))
+        };
+        shortlists.flat_map(describe).filter(|rows| rows.len() > 0).collect()
     }
 }
 
@@ -135,7 +157,7 @@ pub struct Cache<'a> {
     pub batches: Batches<'a>,
     /// For each chunk, its queries' rows if a coming step needs them on this rank.
     pub rows: Vec<Option<Vec<Rows>>>,
-    /// For each chunk, where its rows wait for a later epoch.
+    /// For each chunk, where its rows wait, if there was room.
     shelved: Vec<Option<Shelved>>,
     shelf: Shelf,
     /// The steps before this one have had their rows fetched.
@@ -151,6 +173,37 @@ impl<'a> Cache<'a> {
             ready: 0,
             batches,
         }
+    }
+
+    /// Shelves the rows of the `steps` that are left, while there is room. That takes the chunks
+    /// relation by relation, so what is prepared for a relation serves them all.
+    pub fn stock(
+        &mut self,
+        cluster: &Cluster,
+        reranker: &Reranker,
+        steps: Range<usize>,
+    ) -> Result<()> {
+        let all = &self.batches.chunks;
+        let mut chunks: Vec<_> = steps.flat_map(|step| self.batches.of_step(step)).collect();
+        chunks.sort_unstable_by_key(|&chunk| (all[chunk].relation, chunk));
+        chunks.dedup();
+        let jobs = Jobs::costing(chunks.iter().map(|&chunk| all[chunk].cost * CHUNK as u64));
+        let (jobs, backends) = (jobs.owned_by(chunks.clone()), &self.batches.data.backends);
+        let jobs = backends.batched(&backends.shortlisting, jobs.shown_as("Shortlisting"), 1);
+        let is_full = AtomicBool::new(false);
+        let places = cluster.map_share_batches(&jobs, |batch| {
+            if is_full.load(Relaxed) {
+                return Ok(vec![None; batch.len()]);
+            }
+            let batch: Vec<_> = batch.iter().map(|&job| &all[chunks[job]]).collect();
+            let rows = self.batches.describe(reranker, &batch);
+            let places: Vec<_> =
+                rows.iter().map(|rows| self.shelf.put(&Rows::pack(rows))).collect();
+            is_full.fetch_or(places.iter().any(Option::is_none), Relaxed);
+            Ok(places)
+        })?;
+        places.into_iter().for_each(|(job, place)| self.shelved[chunks[job]] = place);
+        Ok(())
     }
 
     /// Unless the rows of the first of the `steps` that are left are at hand, fetches those of a few.
@@ -171,20 +224,14 @@ impl<'a> Cache<'a> {
             chunks.extend(self.batches.of_step(self.ready));
             self.ready += 1;
         }
-        let is_last_epoch = epoch_end >= steps.end;
         let jobs = Jobs::costing(chunks.iter().map(|&chunk| self.batches.chunks[chunk].cost));
         let found = cluster.map_share(&jobs.owned_by(chunks.clone()), |job| {
             let place = self.shelved[chunks[job]];
-            if let Some(rows) = place.and_then(|place| Rows::unpack(&self.shelf.get(place)?)) {
-                return Ok((rows, place));
-            }
-            let rows = self.batches.describe(reranker, &self.batches.chunks[chunks[job]]);
-            let place = if is_last_epoch { None } else { self.shelf.put(&Rows::pack(&rows)) };
-            Ok((rows, place))
+            let shelved = place.and_then(|place| Rows::unpack(&self.shelf.get(place)?));
+            let chunk = &self.batches.chunks[chunks[job]];
+            Ok(shelved.unwrap_or_else(|| self.batches.describe(reranker, &[chunk]).remove(0)))
         })?;
-        for (job, (rows, place)) in found {
-            (self.rows[chunks[job]], self.shelved[chunks[job]]) = (Some(rows), place);
-        }
+        found.into_iter().for_each(|(job, rows)| self.rows[chunks[job]] = Some(rows));
         Ok(())
     }
 }

@@ -42,6 +42,7 @@ pub struct Attribution<'a> {
     firings: [Vec<Firing>; 2],
     /// Unless they are no source of evidence.
     neighbours: Option<&'a mut Neighbours>,
+    has_rivals: bool,
 }
 
 impl<'a> Attribution<'a> {
@@ -54,7 +55,8 @@ impl<'a> Attribution<'a> {
         }
         let with_neighbours = selection.sources.contains(&Source::Neighbours);
         let neighbours = with_neighbours.then_some(&mut scratch.neighbours);
-        Self { asked, queries, firings, neighbours }
+        let has_rivals = selection.sources.contains(&Source::Rivals);
+        Self { asked, queries, firings, neighbours, has_rivals }
     }
 
     /// Parts that add up to the `correction` of one `row`, where `score` gives that row's corrected
@@ -88,7 +90,9 @@ impl<'a> Attribution<'a> {
             let silent = [lowest, 0.0, 0.0];
             let vote = credit(&|evidence| evidence[INVERSE_VOTE].copy_from_slice(&silent));
             parts.push((Cause::InverseQuery, vote));
-            parts.push((Cause::Rivals, credit(&|evidence| evidence[RIVALS].fill(0.0))));
+            if self.has_rivals {
+                parts.push((Cause::Rivals, credit(&|evidence| evidence[RIVALS].fill(0.0))));
+            }
         }
         let named: f32 = parts.iter().map(|&(_, part)| part).sum();
         parts.push((Cause::Network, correction - named));

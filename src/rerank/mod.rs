@@ -17,6 +17,7 @@ mod evidence;
 mod examples;
 mod explain;
 mod given;
+mod incidence;
 mod inverse;
 mod listing;
 mod neighbours;
@@ -104,8 +105,14 @@ struct Gradient {
 }
 
 impl Reranker {
-    fn new(config: &Config, tables: Vec<Table>, given: Option<Given>, random: &mut Random) -> Self {
-        let (aggregator, sources) = (config.aggregator, config.evidence.clone());
+    fn new(
+        config: &Config,
+        sources: Vec<Source>,
+        tables: Vec<Table>,
+        given: Option<Given>,
+        random: &mut Random,
+    ) -> Self {
+        let aggregator = config.aggregator;
         let network = parameters(aggregator, &sources, random);
         Self {
             aggregator,

@@ -119,11 +119,14 @@ fn of_candidates(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
     if is_known.iter().all(|&lanes| lanes == Lanes::ZERO) {
         return queries.lanes.iter().map(|asked| vec![0.0; asked.candidates.len()]).collect();
     }
-    let fitted = ridge.fitted(ridge.solve(is_known));
-    let of_query = |(lane, &asked): (usize, &Asked)| {
-        asked.candidates.iter().map(|&candidate| fitted.predict(asked, candidate, lane)).collect()
-    };
-    queries.lanes.iter().enumerate().map(of_query).collect()
+    let mut fitted = ridge.fitted(ridge.solve(is_known));
+    let mut sums = vec![Vec::new(); queries.lanes.len()];
+    for (lane, &asked) in queries.lanes.iter().enumerate() {
+        for &candidate in asked.candidates {
+            sums[lane].push(fitted.predict(asked, candidate, lane));
+        }
+    }
+    sums
 }
 
 impl Queries<'_> {
@@ -145,6 +148,9 @@ impl Queries<'_> {
             };
             few.retain(|&entity| asked.view.degree(entity) <= LARGEST_DEGREE);
             members.extend(few.into_iter().map(|entity| Member { entity, lanes: 1 << lane }));
+        }
+        if served == self.asking() {
+            return members;
         }
         members.sort();
         members.dedup_by(|later, first| {

@@ -129,17 +129,14 @@ impl<'a> Ranker<'a> {
             context: &table.context,
             features: self.first.form.features,
             selection: reranker.selection(self.given.as_ref()),
+            rivals: &self.rivals,
         };
         Some(Stage { reranker, network, table, describer })
     }
 
     fn describe(&self, stage: &Stage, tile: &Tile, lists: &[Shortlist]) -> Vec<Rows> {
-        let mut all = self.scratch.with(|scratch| stage.describer.describe(tile, lists, scratch));
-        if stage.reranker.sources.contains(&Source::Rivals) {
-            let shortlists = |tile: &Tile| self.first.shortlists(tile, stage.reranker.length);
-            self.rivals.describe(self.first.graph, tile, lists, shortlists, &mut all);
-        }
-        all
+        let first_stage = |tile: &Tile| self.first.shortlists(tile, stage.reranker.length);
+        self.scratch.with(|scratch| stage.describer.describe(tile, lists, first_stage, scratch))
     }
 }
 

@@ -14,8 +14,9 @@
 //! columns whose neighbour is its head. What a lane leaves out is an exact zero, which gives it the
 //! same bits whatever the other lanes ask.
 
-use std::ops::Range;
+use rustc_hash::FxHashMap;
 
+use super::incidence::{Incidence, square};
 use super::view::Asked;
 use crate::graph::{EntityId, Graph, Link};
 use crate::ground::{LANES, Lanes};
@@ -26,6 +27,7 @@ const RIDGE: f32 = 2.0;
 const STEPS: usize = 3;
 /// A hub that is no member is described by this many of its edges.
 const MOST_EDGES: usize = 1024;
+const UNCHANGED: u32 = u32::MAX;
 
 /// An entity, with a mask of the lanes in whose regression it takes part.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,74 +36,16 @@ pub struct Member {
     pub lanes: u16,
 }
 
-/// Which of some entities have which edges.
-#[derive(Default)]
-struct Incidence {
-    /// The entity of each row, ascending.
-    entities: Vec<EntityId>,
-    /// The edge of each column, ascending.
-    links: Vec<Link>,
-    /// For each column, the square of its coordinate when nothing is hidden.
-    squares: Vec<f32>,
-    /// Where each column's stretch of `rows` starts, and where the last ends.
-    starts: Vec<u32>,
-    rows: Vec<u32>,
-}
-
-impl Incidence {
-    fn new(graph: &Graph, entities: Vec<EntityId>) -> Self {
-        let mut entries = Vec::new();
-        for (&entity, row) in entities.iter().zip(0u32..) {
-            entries.extend(graph.links(entity).iter().map(|&link| (link, row)));
-        }
-        entries.sort_by_key(|(link, _)| {
-            (link.neighbour.index() as u64) << u32::BITS | link.relation.index() as u64
-        });
-        let rows = entries.iter().map(|&(_, row)| row).collect();
-        let mut incidence = Self { entities, rows, starts: vec![0], ..Self::default() };
-        let mut end = 0;
-        for column in entries.chunk_by(|a, b| a.0 == b.0) {
-            let (link, _) = column[0];
-            end += column.len() as u32;
-            incidence.links.push(link);
-            incidence.starts.push(end);
-            let holders = graph.edges(link.relation.inverse()).from(link.neighbour).len();
-            incidence.squares.push(square(holders));
-        }
-        incidence
-    }
-
-    #[inline(always)]
-    fn column(&self, link: Link) -> Option<usize> {
-        self.links.binary_search(&link).ok()
-    }
-
-    fn columns_towards(&self, neighbour: EntityId) -> Range<usize> {
-        self.links.partition_point(|link| link.neighbour < neighbour)
-            ..self.links.partition_point(|link| link.neighbour <= neighbour)
-    }
-
-    #[inline(always)]
-    fn rows_of(&self, column: usize) -> impl Iterator<Item = usize> {
-        let stretch = self.starts[column] as usize..self.starts[column + 1] as usize;
-        self.rows[stretch].iter().map(|&row| row as usize)
-    }
-}
-
-/// The square of the coordinate of an edge that so many entities have.
-#[inline(always)]
-fn square(holders: usize) -> f32 {
-    (holders.max(1) as f32).sqrt().recip()
-}
-
 /// The regression of one tile. It is reused from tile to tile of one graph.
 #[derive(Default)]
 pub struct Ridge {
     incidence: Incidence,
     /// For each row, a mask of the lanes that leave it out.
     absent: Vec<u16>,
-    /// For each column, the square of its coordinate.
-    squares: Vec<Lanes>,
+    /// The columns that some lane sees otherwise, each with the square of its coordinate.
+    changed: Vec<(usize, Lanes)>,
+    /// For each column, its place in `changed` or [`UNCHANGED`].
+    change_of: Vec<u32>,
     /// For each row, `x . x`.
     diagonal: Vec<Lanes>,
     lambda: Lanes,
@@ -111,40 +55,64 @@ impl Ridge {
     /// Sets up the regression among these `members`, which are ascending, for each of the `queries`.
     #[inline(always)]
     pub fn prepare(&mut self, graph: &Graph, members: &[Member], queries: &[Asked]) {
+        self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);
         let entities = members.iter().map(|member| member.entity);
         if !self.incidence.entities.iter().copied().eq(entities.clone()) {
             self.incidence = Incidence::new(graph, entities.collect());
+            self.change_of.resize(self.incidence.columns(), UNCHANGED);
         }
-        let incidence = &self.incidence;
         self.absent.clear();
         self.absent.extend(members.iter().map(|member| !member.lanes));
-        self.squares.clear();
-        self.squares.extend(incidence.squares.iter().map(|&square| Lanes::splat(square)));
-        for (lane, &Asked { view, head, .. }) in queries.iter().enumerate() {
-            if let Ok(row) = incidence.entities.binary_search(&head) {
-                self.absent[row] |= 1 << lane;
-            }
-            for link in view.hidden_links(head) {
-                if let Some(column) = incidence.column(link) {
-                    self.squares[column].0[lane] = square(view.holders(link));
-                }
-            }
-            incidence.columns_towards(head).for_each(|column| self.squares[column].0[lane] = 0.0);
+        self.diagonal.clear();
+        self.diagonal.extend(self.incidence.diagonal.iter().map(|&sum| Lanes::splat(sum as f32)));
+        let mut exact = self.incidence.diagonal.clone();
+        for (lane, &asked) in queries.iter().enumerate() {
+            self.hide(asked, lane, &mut exact);
         }
 
-        self.diagonal.clear();
-        self.diagonal.resize(members.len(), Lanes::ZERO);
-        for (column, &square) in self.squares.iter().enumerate() {
-            for row in incidence.rows_of(column) {
-                self.diagonal[row] += square;
-            }
-        }
         let (mut total, mut count) = (Lanes::ZERO, Lanes::ZERO);
         for (diagonal, &absent) in self.diagonal.iter().zip(&self.absent) {
             total += diagonal.without(absent);
             count += Lanes::splat(1.0).without(absent);
         }
         self.lambda = (ratio(total, count) * RIDGE).max(Lanes::splat(1e-3));
+    }
+
+    /// Takes from `lane` the head that is `asked` about, and what that query hides. `exact` is a
+    /// copy of the incidence's diagonal, and is left so.
+    #[inline(always)]
+    fn hide(&mut self, Asked { view, head, .. }: Asked, lane: usize, exact: &mut [f64]) {
+        self.leave_out(head, lane);
+        let incidence = &self.incidence;
+        let rarer = view.hidden_links(head).filter(|link| link.neighbour != head);
+        let rarer =
+            rarer.filter_map(|link| Some((incidence.column(link)?, square(view.holders(link)))));
+        let gone = incidence.columns_towards(head).map(|column| (column, 0.0));
+        let changes: Vec<_> = rarer.chain(gone).collect();
+        for &(column, square) in &changes {
+            let usual = incidence.square(column);
+            if self.change_of[column] == UNCHANGED {
+                self.change_of[column] = self.changed.len() as u32;
+                self.changed.push((column, Lanes::splat(usual)));
+            }
+            self.changed[self.change_of[column] as usize].1.0[lane] = square;
+            for row in incidence.rows_of(column) {
+                exact[row] += f64::from(square - usual);
+                self.diagonal[row].0[lane] = exact[row] as f32;
+            }
+        }
+        for row in changes.iter().flat_map(|&(column, _)| incidence.rows_of(column)) {
+            exact[row] = incidence.diagonal[row];
+        }
+    }
+
+    /// The square of the coordinate of `column`, as each lane sees it.
+    #[inline(always)]
+    fn square(&self, column: usize) -> Lanes {
+        match self.changed.get(self.change_of[column] as usize) {
+            Some(&(_, square)) => square,
+            None => Lanes::splat(self.incidence.square(column)),
+        }
     }
 
     /// A vector with a zero for each member.
@@ -176,8 +144,9 @@ impl Ridge {
     ) {
         for &link in asked.view.links(entity, MOST_EDGES).iter() {
             let Some(column) = self.incidence.column(link) else { continue };
+            let square = self.square(column).0[lane];
             for row in self.incidence.rows_of(column) {
-                products[row].0[lane] += self.squares[column].0[lane];
+                products[row].0[lane] += square;
             }
         }
     }
@@ -193,27 +162,26 @@ impl Ridge {
     #[inline(always)]
     pub fn solve(&self, b: Vec<Lanes>) -> Vec<Lanes> {
         let (mut solution, mut direction, mut image) = (self.zeros(), self.zeros(), self.zeros());
-        let (mut residual, mut scales) = (b, self.zeros());
-        for row in 0..residual.len() {
-            residual[row] = residual[row].without(self.absent[row]);
-            scales[row] = (self.diagonal[row] + self.lambda).map(f32::recip);
+        let (mut residual, mut size, mut momentum) = (b, Lanes::ZERO, Lanes::ZERO);
+        let scaled = |residual: Lanes, row: usize| {
+            residual * (self.diagonal[row] + self.lambda).map(f32::recip)
+        };
+        for (row, residual) in residual.iter_mut().enumerate() {
+            *residual = residual.without(self.absent[row]);
+            size += *residual * scaled(*residual, row);
         }
-        let mut last_size = Lanes::ZERO;
         for _ in 0..STEPS {
-            let mut size = Lanes::ZERO;
-            for (&residual, &scale) in residual.iter().zip(&scales) {
-                size += residual * residual * scale;
-            }
-            let momentum = ratio(size, last_size);
             for row in 0..direction.len() {
-                direction[row] = residual[row] * scales[row] + direction[row] * momentum;
+                direction[row] = scaled(residual[row], row) + direction[row] * momentum;
             }
             let step = ratio(size, self.multiply(&direction, &mut image));
+            let last_size = std::mem::take(&mut size);
             for row in 0..direction.len() {
                 solution[row] += direction[row] * step;
                 residual[row] = residual[row] - image[row] * step;
+                size += residual[row] * scaled(residual[row], row);
             }
-            last_size = size;
+            momentum = ratio(size, last_size);
         }
         solution
     }
@@ -221,13 +189,14 @@ impl Ridge {
     /// Sets `image` to `(X X' + lambda I) vector`, and returns its product with `vector`.
     #[inline(always)]
     fn multiply(&self, vector: &[Lanes], image: &mut [Lanes]) -> Lanes {
-        for (image, &value) in image.iter_mut().zip(vector) {
-            *image = value * self.lambda;
+        for row in 0..image.len() {
+            image[row] = vector[row] * (self.diagonal[row] + self.lambda);
         }
-        for column in 0..self.squares.len() {
-            let sum = self.weight(column, vector);
+        // Most columns have one row, and add nothing off the diagonal.
+        for column in self.incidence.shared() {
+            let (sum, square) = (self.sum(column, vector), self.square(column));
             for row in self.incidence.rows_of(column) {
-                image[row] += sum;
+                image[row] += (sum - vector[row]) * square;
             }
         }
         let mut product = Lanes::ZERO;
@@ -238,24 +207,19 @@ impl Ridge {
         product
     }
 
-    /// What the edge of `column` adds to a prediction, if the members have these `shares` in it.
+    /// The sum of `vector` over the members that have the edge of `column`.
     #[inline(always)]
-    fn weight(&self, column: usize, shares: &[Lanes]) -> Lanes {
+    fn sum(&self, column: usize, vector: &[Lanes]) -> Lanes {
         let mut sum = Lanes::ZERO;
         for row in self.incidence.rows_of(column) {
-            sum += shares[row];
+            sum += vector[row];
         }
-        sum * self.squares[column]
+        sum
     }
 
     /// The regression whose `solution` this is, with targets `b` of 0 and 1.
-    #[inline(always)]
     pub fn fitted(&self, solution: Vec<Lanes>) -> Fitted<'_> {
-        let mut weights = Vec::with_capacity(self.squares.len());
-        for column in 0..self.squares.len() {
-            weights.push(self.weight(column, &solution));
-        }
-        Fitted { ridge: self, solution, weights }
+        Fitted { ridge: self, solution, weights: FxHashMap::default() }
     }
 }
 
@@ -263,8 +227,8 @@ impl Ridge {
 pub struct Fitted<'a> {
     ridge: &'a Ridge,
     solution: Vec<Lanes>,
-    /// By column.
-    weights: Vec<Lanes>,
+    /// What an edge adds to a prediction, for those that have been asked about.
+    weights: FxHashMap<Link, Lanes>,
 }
 
 impl Fitted<'_> {
@@ -275,15 +239,19 @@ impl Fitted<'_> {
     ///
     /// For a member that is `-u / P`, where `P` is its diagonal element of the matrix's inverse.
     #[inline(always)]
-    pub fn predict(&self, asked: Asked, entity: EntityId, lane: usize) -> f32 {
-        let Ridge { incidence, diagonal, lambda, .. } = self.ridge;
-        if let Some(row) = self.ridge.row(entity, lane) {
-            let own = lambda.0[lane] + Self::OWN_SHARE * diagonal[row].0[lane];
-            return -self.solution[row].0[lane] * own;
+    pub fn predict(&mut self, asked: Asked, entity: EntityId, lane: usize) -> f32 {
+        let Self { ridge, solution, weights } = self;
+        if let Some(row) = ridge.row(entity, lane) {
+            let own = ridge.lambda.0[lane] + Self::OWN_SHARE * ridge.diagonal[row].0[lane];
+            return -solution[row].0[lane] * own;
         }
-        let links = asked.view.links(entity, MOST_EDGES);
-        let columns = links.iter().filter_map(|&link| incidence.column(link));
-        columns.fold(0.0, |sum, column| sum + self.weights[column].0[lane])
+        let mut prediction = 0.0;
+        for &link in asked.view.links(entity, MOST_EDGES).iter() {
+            let Some(column) = ridge.incidence.column(link) else { continue };
+            let weight = || ridge.sum(column, solution) * ridge.square(column);
+            prediction += weights.entry(link).or_insert_with(weight).0[lane];
+        }
+        prediction
     }
 }
 

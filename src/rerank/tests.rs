@@ -30,13 +30,12 @@ const EVERYTHING: Selection = Selection { sources: &SOURCES, neighbours: 16, giv
 /// A reranker for every relation, in which no parameter is zero.
 fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
     let settings = [("aggregator", aggregator), ("shortlist", "6")];
-    let mut config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
-    config.evidence = SOURCES.to_vec();
+    let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
     let voters = || (0..rules.len() as u32).collect();
     let table = |relation| Table::new(Context::new(graph, relation), rules, voters(), true);
     let (tables, random) =
         (graph.trained_relation_ids().map(table).collect(), &mut stream(1, "test", &[]));
-    let mut reranker = Reranker::new(&config, tables, None, random);
+    let mut reranker = Reranker::new(&config, SOURCES.to_vec(), tables, None, random);
     let of_tables = reranker.tables.iter_mut().flat_map(|table| &mut table.values);
     let all = reranker.network.values_mut().iter_mut().chain(of_tables);
     all.for_each(|value| *value = random.random_range(-0.2..0.2));
@@ -272,7 +271,7 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
     let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
     let (data, mut rules) = (training_data(&graph, DEFAULT), rules(&graph));
     let tile = data.instances.tile(&graph, relation, Series::only("test"), 0);
-    let lists = data.shortlists(&tile, &rules, 6);
+    let lists = data.shortlist_natively(&tile, &rules, 6);
     let firings = lists.iter().flat_map(|list| &list.firings);
     let firing: Vec<_> = firings.map(|firing| rules.body(firing.rule())).collect();
     rules.retain(|body, _| firing.contains(body));
@@ -284,10 +283,11 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
             voters: &rules,
             context: &start.tables[0].context,
             features: DEFAULT.features,
-            selection: EVERYTHING,
+            selection: Selection { sources: &SOURCES[..3], ..EVERYTHING },
+            rivals: &Default::default(),
         };
-        let lists = data.shortlists(&tile, &rules, start.length);
-        let mut rows = describer.describe(&tile, &lists, &mut Scratch::default());
+        let lists = data.shortlist_natively(&tile, &rules, start.length);
+        let mut rows = describer.describe(&tile, &lists, |_| Vec::new(), &mut Scratch::default());
         rows.retain(|rows| rows.len() > 0);
         let gradient = |moved: &Reranker| {
             let network = Network::new(&moved.network);

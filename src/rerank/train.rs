@@ -24,6 +24,8 @@ const FEW_TILES: usize = 3300;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
 const DECAY: f32 = 20.0;
 const DECAY_IF_SMALL: f32 = 300.0;
+/// The mean degree from which a graph counts as dense.
+const DENSE: f64 = 8.0;
 /// The tiles on which the cost of a rule of the inverse query is measured.
 const TRIAL_TILES: usize = 3;
 /// The chunks on which the correlations of the inputs are measured.
@@ -33,7 +35,7 @@ const WHITENING_CHUNKS: usize = 64;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub strength: OneOrMore<NonNegative>,
-    pub evidence: Vec<Source>,
+    pub evidence: Auto<Vec<Source>>,
     pub neighbours: Size,
     pub vote_budget: Count,
     pub aggregator: Aggregator,
@@ -55,6 +57,17 @@ impl Config {
                 "rnnlogic.reranker.shortlist: the limit is {LONGEST_SHORTLIST}"
             ))),
         }
+    }
+
+    /// The kinds of evidence. Where time matters, each graph gets the two that earn theirs: entities
+    /// with few edges have no near neighbours, and with many the inverse query adds little to those.
+    fn sources(&self, data: &TrainingData) -> Vec<Source> {
+        let suggested = || match (data.is_small(), data.graph.mean_degree() >= DENSE) {
+            (true, _) => vec![Source::Constants, Source::BothEnds, Source::Neighbours],
+            (false, true) => vec![Source::Constants, Source::Neighbours],
+            (false, false) => vec![Source::Constants, Source::BothEnds],
+        };
+        self.evidence.0.clone().unwrap_or_else(suggested)
     }
 }
 
@@ -88,7 +101,8 @@ impl Training {
             };
             tiles.extend(graph.trained_relation_ids().zip(sets).map(budget));
         }
-        let votes = config.evidence.contains(&Source::BothEnds);
+        let sources = config.sources(data);
+        let (votes, has_evidence) = (sources.contains(&Source::BothEnds), !sources.is_empty());
         let jobs = Jobs::costing(sets.iter().map(|set| set.cost));
         let outlines = cluster.map(&jobs, |relation| {
             let relation = RelationId::new(relation);
@@ -103,12 +117,12 @@ impl Training {
         })?;
         let table = |(relation, (context, voters))| {
             let is_trained = tiles[relation..].iter().step_by(sets.len()).any(|&tiles| tiles > 0);
-            let table =
-                || Table::new(context, &sets[relation], voters, !config.evidence.is_empty());
+            let table = || Table::new(context, &sets[relation], voters, has_evidence);
             is_trained.then(table).unwrap_or_default()
         };
         let tables = outlines.into_iter().enumerate().map(table).collect();
-        let reranker = Reranker::new(config, tables, given, &mut stream(seed, "reranker", &[]));
+        let random = &mut stream(seed, "reranker", &[]);
+        let reranker = Reranker::new(config, sources, tables, given, random);
         let mut training = Self {
             optimiser: Optimiser::new(&reranker.network, &reranker.tables, None),
             steps: steps(&tiles, config),
@@ -117,7 +131,7 @@ impl Training {
             reranker,
             tiles,
         };
-        if !config.evidence.is_empty() {
+        if has_evidence {
             training.whiten(cluster, &training.batches(data, folds, config))?;
         }
         Ok(training)
@@ -129,7 +143,7 @@ impl Training {
         let sample: Vec<_> = batches.chunks.iter().step_by(stride).collect();
         let jobs = Jobs::costing(sample.iter().map(|chunk| chunk.cost));
         let sums = cluster.sum(&jobs, Coordinates::SUMS, |job, sums| {
-            Coordinates::observe(&batches.describe(&self.reranker, sample[job]), sums);
+            Coordinates::observe(&batches.describe(&self.reranker, &[sample[job]])[0], sums);
             Ok(())
         })?;
         let (coordinates, reranker) = (Coordinates::new(&sums), &mut self.reranker);

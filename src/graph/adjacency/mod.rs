@@ -25,7 +25,7 @@ pub(super) struct Adjacency {
 }
 
 impl ArchivedAdjacency {
-    #[inline]
+    #[inline(always)]
     pub fn view<'a>(&'a self, bitmap: &'a [Word]) -> Edges<'a> {
         Edges {
             bitmap,
@@ -59,7 +59,7 @@ impl<'a> Edges<'a> {
     }
 
     /// The entities that have an edge, ascending; an entity's place here is its row.
-    #[inline]
+    #[inline(always)]
     pub fn sources(&self) -> &'a [EntityId] {
         self.sources
     }
@@ -87,24 +87,24 @@ impl<'a> Edges<'a> {
     }
 
     /// The targets in `row`, ascending.
-    #[inline]
+    #[inline(always)]
     pub fn targets(&self, row: usize) -> &'a [EntityId] {
         &self.targets[self.span(row)]
     }
 
     /// The rows that the targets in `row` have in the inverse relation.
-    #[inline]
+    #[inline(always)]
     pub fn target_rows(&self, row: usize) -> &'a [u32] {
         &self.target_rows[self.span(row)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn degree(&self, row: usize) -> usize {
         self.span(row).len()
     }
 
     /// The targets of `source`, ascending.
-    #[inline]
+    #[inline(always)]
     pub fn from(&self, source: EntityId) -> &'a [EntityId] {
         self.row(source).map_or(&[], |row| self.targets(row))
     }
@@ -114,7 +114,7 @@ impl<'a> Edges<'a> {
         self.sources.iter().enumerate().map(move |(row, &source)| (source, self.targets(row)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn span(&self, row: usize) -> std::ops::Range<usize> {
         self.offsets[row] as usize..self.offsets[row + 1] as usize
     }

@@ -23,7 +23,7 @@ pub use array::Array;
 pub use index::Index;
 pub use keys::{Found, Groups};
 pub use usage::{Limit, TooLarge, Usage};
-pub use walk::{Batch, Reach, Task};
+pub use walk::{Batch, Effort, Reach, Task};
 
 use std::sync::{Mutex, PoisonError, RwLock};
 

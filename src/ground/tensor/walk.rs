@@ -23,6 +23,8 @@ pub struct Reach {
     pub rule: usize,
     /// How many entities it reaches.
     pub rows: usize,
+    /// The edges visited on the way, from the heads on.
+    pub cost: u64,
 }
 
 /// What the rules of one length reach: the rows of each [`Reach`] in turn.
@@ -133,8 +135,8 @@ fn children(tasks: &[Task], parents: &[Branch]) -> Vec<Branch> {
 }
 
 fn hits(index: &Index, branches: &[Branch], frontier: &Frontier) -> Hits {
-    let reach = |&Branch { task, rule, rows, .. }: &Branch| {
-        Some(Reach { task, rule: rule?, rows }).filter(|_| rows > 0)
+    let reach = |&Branch { task, rule, rows, cost, .. }: &Branch| {
+        Some(Reach { task, rule: rule?, rows, cost }).filter(|_| rows > 0)
     };
     let reaches: Vec<_> = branches.iter().filter_map(reach).collect();
     let rows = reaches.iter().map(|reach| reach.rows).sum();

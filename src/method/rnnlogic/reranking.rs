@@ -145,6 +145,7 @@ impl Training {
         let Underway::Reranking(training) = &self.underway else { return Ok(()) };
         session.trust(training.check(&folds, config))?;
         let mut cache = Cache::new(cluster, training.batches(data, &folds, config));
+        cache.stock(cluster, &training.reranker, training.step..training.steps)?;
         let progress =
             Progress::resumed("Training the reranker", training.step as u64, training.steps as u64);
         while let Underway::Reranking(training) = &mut self.underway

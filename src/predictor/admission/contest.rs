@@ -8,7 +8,7 @@ use crate::graph::RelationId;
 use crate::predictor::Instances;
 use crate::rule::Body;
 
-/// The first heat, of one tile, only measures the cost. The last one admits.
+/// The first heat, of one tile, drops only those that cost too much. The last one admits.
 pub const HEATS: usize = 4;
 /// A rule that is expected to lower the loss by less is not admitted.
 const LEAST_MERIT: f32 = 0.2;
@@ -81,6 +81,13 @@ impl Contest {
         }
     }
 
+    /// Forgets the proposals that are beyond the budget so far. They would take most of a heat.
+    pub fn drop_dear(&mut self, config: &Config) {
+        let mut running = std::mem::take(&mut self.running);
+        running.retain(|(_, tally)| self.dearness(tally, config) <= 1.0);
+        self.running = running;
+    }
+
     /// The places of the proposals that go on after `heat`, best first.
     ///
     /// They are picked one by one, and each pick discounts the proposals that help the same queries.
@@ -113,9 +120,13 @@ impl Contest {
 
     /// The gain, discounted as the cost nears the budget, and negative beyond it.
     fn merit(&self, tally: &Tally, config: &Config) -> f32 {
-        let dearness =
-            tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32;
+        let dearness = self.dearness(tally, config);
         if dearness > 1.0 { -1.0 } else { tally.gain() / (1.0 + THRIFT * dearness) }
+    }
+
+    /// The share of the budget that an average tile has taken.
+    fn dearness(&self, tally: &Tally, config: &Config) -> f32 {
+        tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32
     }
 
     /// Retires all but the `survivors`.

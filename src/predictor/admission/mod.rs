@@ -14,13 +14,11 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
-use super::evidence::HIT_COST;
-use super::hits::Places;
 use super::plan::Plan;
-use super::{RuleSet, Scope, Scratch, TrainingData};
+use super::trial::Trial;
+use super::{RuleSet, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Lanes, Tile};
 use crate::predictor::Series;
 use crate::random::stream;
 use crate::rule::{Body, Trie};
@@ -29,7 +27,7 @@ use contest::{Contest, HEATS};
 use tally::{KILO, Projection, TALLY, Tally};
 
 /// On a single tile, a proposal is given up at this multiple of the budget for an average one.
-const PATIENCE: u64 = 4;
+const PATIENCE: u64 = 2;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -88,44 +86,42 @@ pub fn judge(
         let jobs =
             Jobs::costing(plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost));
         let jobs = jobs.shown_as(format!("Trying proposals, heat {} of {HEATS}", heat + 1));
-        let sums = cluster.sum(&jobs, layout.length, |job, sums| {
+        let jobs = data.backends.batched(&data.backends.admission, jobs, 1);
+        let trial = |&job: &usize| {
             let (relation, index) = plan.tiles[job];
-            let trial = Trial {
-                data,
-                tile: data.instances.tile(
-                    data.graph,
-                    relation,
-                    Series { purpose: "admit", number: round },
-                    index,
-                ),
-                model: if config.by == Criterion::Uniform {
-                    &blank
-                } else {
-                    &sets[relation.index()]
-                },
-                projection: Projection::new(stream(
-                    data.instances.seed(),
-                    "sketch",
-                    &[round, relation.index(), index],
-                )),
+            let series = Series { purpose: "admit", number: round };
+            let is_uniform = config.by == Criterion::Uniform;
+            Trial {
+                tile: data.instances.tile(data.graph, relation, series, index),
+                model: if is_uniform { &blank } else { &sets[relation.index()] },
+                proposals: &tries[relation.index()],
                 limit: PATIENCE * config.edge_budget.get() as u64,
-            };
-            let mut tallies = vec![Tally::default(); layout.blocks[&relation].range.len() / TALLY];
-            let cost = data
-                .scratch
-                .with(|scratch| trial.run(scratch, &tries[relation.index()], &mut tallies));
-            sums.add(layout.start(relation), &[cost as f32 / KILO]);
-            sums.add(layout.start(relation) + 1, bytemuck::cast_slice(&tallies));
+            }
+        };
+        let sums = cluster.sum_batches(&jobs, layout.length, |batch, sums| {
+            let trials: Vec<_> = batch.iter().map(trial).collect();
+            for ((&job, trial), tried) in batch.iter().zip(&trials).zip(data.try_all(&trials)) {
+                let (relation, index) = plan.tiles[job];
+                let key = [round, relation.index(), index];
+                let projection = Projection::new(stream(data.instances.seed(), "sketch", &key));
+                let block = &layout.blocks[&relation].range;
+                let tallies = Tally::all(block.len() / TALLY, &tried, trial.limit, &projection);
+                sums.add(block.start, &[(trial.model.cost + tried.cost) as f32 / KILO]);
+                sums.add(block.start + 1, bytemuck::cast_slice(&tallies));
+            }
             Ok(())
         })?;
         for (relation, block) in layout.blocks {
             contests[relation.index()].record(&sums.values(block.range), block.tiles);
         }
-        if heat == 0 && data.is_small() {
+        if heat == 0 {
             for (relation, contest) in data.graph.trained_relation_ids().zip(&mut contests) {
-                contest.waive_if_cheap(data.instances.tiles(relation), config);
+                if data.is_small() {
+                    contest.waive_if_cheap(data.instances.tiles(relation), config);
+                }
+                contest.drop_dear(config);
             }
-        } else if heat > 0 {
+        } else {
             let orders = cluster.map(&Jobs::alike(contests.len()), |relation| {
                 Ok(contests[relation].survivors(heat, config))
             })?;
@@ -133,58 +129,4 @@ pub fn judge(
         }
     }
     Ok(contests.into_iter().map(Contest::verdict).collect())
-}
-
-/// Proposals on one tile.
-struct Trial<'a> {
-    data: &'a TrainingData<'a>,
-    tile: Tile,
-    model: &'a RuleSet,
-    projection: Projection,
-    /// The most edges that one proposal may visit.
-    limit: u64,
-}
-
-impl Trial<'_> {
-    /// Grounds the proposals in `trie`, fills their `tallies` and returns the work done.
-    fn run(&self, scratch: &mut Scratch, trie: &Trie, tallies: &mut [Tally]) -> u64 {
-        let Self { data, tile, model, .. } = self;
-        // Answers that no rule reaches yet must count, or no first rule could be admitted.
-        data.differentiate(scratch, tile, model, Scope::All);
-        let Scratch { evidence, softmax, .. } = scratch;
-        let (simd, candidates, features) =
-            (evidence.simd(), &mut evidence.candidates, data.form.features);
-        let (mut hits, mut too_dear, mut places) = (0, Vec::new(), Vec::new());
-        let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
-            let own_hits = HIT_COST * frontier.reached() as u64;
-            hits += own_hits;
-            tallies[rule] = simd.run(
-                #[inline(always)]
-                || {
-                    places.clear();
-                    candidates.place(data.graph, frontier, &mut places);
-                    for newcomer in &candidates.all()[softmax.slopes.len()..] {
-                        let slope = softmax.slope_of_other(newcomer.profile, &model.priors);
-                        softmax.slopes.push(slope);
-                    }
-                    let places = Places::new(&places, frontier.lanes().is_some());
-                    let mut slopes = [Lanes::ZERO; CHANNELS];
-                    for (index, cell) in frontier.cells().iter().enumerate() {
-                        let at_score = places.read(index, &softmax.slopes);
-                        let [count, forward, backward] = features.unrounded(cell);
-                        places.add_by_lane(index, count * at_score, &mut slopes[COUNT]);
-                        places.add_by_lane(index, forward * at_score, &mut slopes[FORWARD]);
-                        places.add_by_lane(index, backward * at_score, &mut slopes[BACKWARD]);
-                    }
-                    Tally::new(slopes, frontier.cost() + own_hits, &self.projection)
-                },
-            );
-        };
-        let edges =
-            evidence.grounder.ground_within(self.limit, data.graph, tile, trie, visit, |rule| {
-                too_dear.push(rule)
-            });
-        too_dear.into_iter().for_each(|rule| tallies[rule].cost = 2.0 * self.limit as f32 / KILO);
-        model.cost + edges + hits
-    }
 }

@@ -3,7 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 use rand::RngExt;
 
-use crate::ground::{CHANNELS, LANES, Lanes};
+use crate::ground::{CHANNELS, LANES, Lanes, Simd};
+use crate::predictor::trial::{Proposal, Tried};
 use crate::random::Random;
 
 /// The numbers in a [`Tally`].
@@ -37,9 +38,23 @@ impl Projection {
 }
 
 impl Tally {
-    /// From the loss's `slopes` at the weights of a rule that has none yet.
+    /// Those of so many `proposals` on one tile. One that passed the `limit` is charged twice that.
+    pub fn all(proposals: usize, tried: &Tried, limit: u64, projection: &Projection) -> Vec<Self> {
+        let mut tallies = vec![Self::default(); proposals];
+        Simd::default().run(
+            #[inline(always)]
+            || {
+                for proposal in &tried.reaching {
+                    tallies[proposal.rule] = Self::new(proposal, projection);
+                }
+            },
+        );
+        tried.too_dear.iter().for_each(|&rule| tallies[rule].cost = 2.0 * limit as f32 / KILO);
+        tallies
+    }
+
     #[inline(always)]
-    pub fn new(slopes: [Lanes; CHANNELS], cost: u64, projection: &Projection) -> Self {
+    fn new(&Proposal { slopes, cost, .. }: &Proposal, projection: &Projection) -> Self {
         // Only raw path counts come near this bound, which keeps the squares in range.
         let advantages = slopes.map(|slopes| slopes.map(|slope| (-slope).clamp(-1e3, 1e3)));
         let mut sketch = [0.0; SKETCH];

@@ -64,7 +64,8 @@ impl Fit {
             data.graph.trained_relation_ids().filter(|&relation| tiles(relation) > 0).collect();
         let costs = relations.iter().map(|&id| sets[id.index()].cost * tiles(id) as u64);
         let label = format!("Steps {} to {}", steps.start + 1, steps.end);
-        let jobs = data.backends.batched(Jobs::costing(costs).shown_as(label), steps.len());
+        let jobs = Jobs::costing(costs).shown_as(label);
+        let jobs = data.backends.batched(&data.backends.fit, jobs, steps.len());
         let outcomes = cluster.map_batches(&jobs, |batch| {
             let batch: Vec<_> = batch.iter().map(|&job| relations[job]).collect();
             self.take_through(data, sets, config, &batch, steps.clone())

@@ -2,7 +2,7 @@
 
 use tch::Tensor;
 
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, Task, TooLarge};
+use crate::ground::tensor::{Array, Batch, Effort, ROW_BYTES, Reach, Task, TooLarge};
 use crate::ground::{CHANNELS, COUNT};
 use crate::predictor::Features;
 use crate::predictor::features::{BEND, FIELDS, TEMPERATURE};
@@ -18,6 +18,8 @@ pub struct Grounded {
     pub entities: Array,
     /// For each channel that has a feature, each hit's in its [`unit`]s.
     pub levels: Vec<Array>,
+    /// For each task.
+    pub efforts: Vec<Effort>,
 }
 
 impl Grounded {
@@ -25,7 +27,7 @@ impl Grounded {
         let channels = if features == Features::Damped { CHANNELS } else { 1 };
         let (mut reaches, mut entities) = (Vec::new(), Vec::new());
         let mut levels: Vec<Vec<Array>> = (0..channels).map(|_| Vec::new()).collect();
-        batch.ground(tasks, channels, |hits| {
+        let efforts = batch.ground(tasks, channels, |hits| {
             batch.limit.allow(hits.entities.len() * (channels + ROUNDING_ROWS) * ROW_BYTES)?;
             for (channel, values) in hits.channels.into_iter().enumerate() {
                 levels[channel].push(rounded(features, channel, values));
@@ -42,6 +44,7 @@ impl Grounded {
             entities: Array::concat(&entities),
             levels: levels.into_iter().map(|lengths| Array::concat(&lengths)).collect(),
             reaches,
+            efforts,
         })
     }
 

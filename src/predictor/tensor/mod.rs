@@ -1,11 +1,13 @@
 //! The predictor's training on the tensor back end, for the tiles of many relations at once.
 //!
 //! The rules are grounded and their features kept (`features`), each tile's candidates are scored
-//! (`scoring`), and from there the `softmax` gives the slopes that the fit and admission need.
+//! (`scoring`), and from there the `softmax` gives the slopes that the fit and admission need,
+//! or the best are picked for a `shortlist`.
 
 mod features;
 mod nearby;
 mod scoring;
+mod shortlist;
 mod softmax;
 #[cfg(test)]
 mod tests;
@@ -13,10 +15,11 @@ mod tests;
 use tch::Device;
 
 use super::prior::PRIORS;
-use super::{RuleSet, TrainingData};
+use super::trial::{Trial, Tried};
+use super::{Form, RuleSet, Scope, Shortlist, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::graph::Graph;
-use crate::ground::tensor::{Batch, Task, TensorGrounder, TooLarge, Usage};
+use crate::ground::tensor::{Batch, Effort, Task, TensorGrounder, TooLarge, Usage};
 use crate::ground::{CHANNELS, Tile};
 use crate::learn::{Backend, Selector};
 use features::Grounded;
@@ -33,6 +36,8 @@ pub struct Case<'a> {
 pub struct Backends<'a> {
     grounder: TensorGrounder<'a>,
     pub fit: Selector,
+    pub admission: Selector,
+    pub shortlisting: Selector,
 }
 
 impl<'a> Backends<'a> {
@@ -52,14 +57,16 @@ impl<'a> Backends<'a> {
         Self {
             grounder: TensorGrounder::new(graph, device, bytes, threads),
             fit: select("The fit"),
+            admission: select("Admission"),
+            shortlisting: select("Shortlisting"),
         }
     }
 
-    /// Puts the fit's `jobs` in the batches that suit its back end. Their costs are in edges, and
+    /// Puts the `jobs` of some `work` in the batches that suit its back end. Their costs are in edges, and
     /// each is spread over so many `steps`.
-    pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
+    pub fn batched(&self, work: &Selector, jobs: Jobs, steps: usize) -> Jobs {
         let cost = self.grounder.batch_cost().saturating_mul(steps as u64);
-        jobs.in_batches_of(if self.fit.may_use_tensors() { cost } else { 0 })
+        jobs.in_batches_of(if work.may_use_tensors() { cost } else { 0 })
     }
 
     /// What the device has done since the last call.
@@ -107,6 +114,47 @@ impl TrainingData<'_> {
         };
         let on_host = |case: &Case| self.gradient(case.tile, case.rules);
         self.backends.run(&self.backends.fit, cases, on_device, on_host)
+    }
+
+    /// What each of the `trials` finds.
+    pub(super) fn try_all(&self, trials: &[Trial]) -> Vec<Tried> {
+        let on_device = |batch: Batch, trials: &[Trial]| {
+            let cases: Vec<_> =
+                trials.iter().map(|it| Case { tile: &it.tile, rules: it.model }).collect();
+            let further = trials.iter().map(|it| Task {
+                tile: &it.tile,
+                trie: it.proposals,
+                budget: it.limit,
+            });
+            let scored = self.score(batch, &cases, further)?;
+            let slopes = softmax::differentiate(&scored, Form { scope: Scope::All, ..self.form });
+            let Grounded { reaches, mut efforts, .. } = scored.grounded;
+            let begun = |effort: Effort| Tried {
+                too_dear: effort.too_dear,
+                cost: effort.edges,
+                ..Tried::default()
+            };
+            let mut all: Vec<_> = efforts.drain(cases.len()..).map(begun).collect();
+            for (reach, slopes) in reaches.iter().zip(slopes.rules) {
+                if let Some(trial) = reach.task.checked_sub(cases.len()) {
+                    all[trial].add(reach.rule, slopes, reach.cost, reach.rows);
+                }
+            }
+            Ok(all)
+        };
+        let on_host =
+            |trial: &Trial| self.scratch.with(|scratch| self.try_natively(scratch, trial));
+        self.backends.run(&self.backends.admission, trials, on_device, on_host)
+    }
+
+    /// For each of `cases`, the shortlist of each query, with up to `length` rivals.
+    pub fn shortlists(&self, cases: &[Case], length: usize) -> Vec<Vec<Shortlist>> {
+        let on_device = |batch: Batch, cases: &[Case]| {
+            let scored = self.score(batch, cases, [])?;
+            shortlist::shortlists(batch, cases, &scored, self.form.features, length)
+        };
+        let on_host = |case: &Case| self.shortlist_natively(case.tile, case.rules, length);
+        self.backends.run(&self.backends.shortlisting, cases, on_device, on_host)
     }
 
     /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.

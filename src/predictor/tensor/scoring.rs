@@ -28,8 +28,9 @@ pub struct Scored {
     pub census: TileCensuses,
     /// Each tile's first candidate, and the end of the last one's.
     pub firsts: Vec<usize>,
-    /// For each candidate: its tile, its place in the census and its score.
+    /// For each candidate: its tile, its entity, its place in the census and its score.
     pub tiles: Array,
+    pub entities: Array,
     pub profiles: Array,
     pub scores: Array,
     /// The candidate of each hit, and of each nearby entity.
@@ -105,6 +106,7 @@ impl Scored {
             extras,
             census,
             tiles,
+            entities,
             profiles,
         })
     }

@@ -1,13 +1,17 @@
 //! The tensor back end against the native one, and against its own promises.
 
+use std::collections::BTreeMap;
+
 use proptest::prelude::*;
 
 use super::*;
 use crate::generate::family;
+use crate::graph::EntityId;
 use crate::graph::testing::{arbitrary_graph, seeded};
-use crate::predictor::Series;
+use crate::ground::Lanes;
+use crate::predictor::Features;
 use crate::predictor::tests::{DEFAULT, rules, training_data};
-use crate::predictor::{Features, Form, Scope};
+use crate::predictor::{Firing, Series};
 
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
@@ -54,6 +58,56 @@ proptest! {
             assert_same_gradients(&native.gradients(&cases), &tensor.gradients(&cases));
         }
     }
+
+    #[test]
+    fn proposals_are_tried_as_they_are_natively(graph in arbitrary_graph(), limit in 0..60u64) {
+        let (native, tensor) = (training_data(&graph, PAPER), on_tensors(&graph, PAPER, usize::MAX));
+        let (proposals, mut model) = (rules(&graph), rules(&graph));
+        model.retain(|body, _| body.len() == 1);
+        let trial = |tile| Trial { tile, model: &model, proposals: proposals.trie(), limit };
+        let trials: Vec<_> = tiles(&native).into_iter().map(trial).collect();
+        for (mut native, mut tensor) in native.try_all(&trials).into_iter().zip(tensor.try_all(&trials)) {
+            for tried in [&mut native, &mut tensor] {
+                tried.too_dear.sort_unstable();
+                tried.reaching.retain(|it| it.slopes[0] != Lanes::ZERO);
+                tried.reaching.sort_by_key(|it| it.rule);
+            }
+            prop_assert_eq!((native.cost, native.too_dear), (tensor.cost, tensor.too_dear));
+            for native in &native.reaching {
+                let tensor = tensor.reaching.iter().find(|it| it.rule == native.rule);
+                let slopes = tensor.map_or(Lanes::ZERO, |it| it.slopes[0]);
+                prop_assert!(tensor.is_none_or(|it| it.cost == native.cost));
+                prop_assert!(native.slopes[0].0.iter().zip(slopes.0).all(|(a, b)| (a - b).abs() < 1e-5));
+            }
+        }
+    }
+
+    #[test]
+    fn shortlists_are_the_native_ones(graph in arbitrary_graph()) {
+        for form in [DEFAULT, PAPER] {
+            let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
+            let (tiles, rules) = (tiles(&native), rules(&graph));
+            let lists = |data: &TrainingData| data.shortlists(&cases(&tiles, &rules), 100).concat();
+            for (native, tensor) in lists(&native).iter().zip(&lists(&tensor)) {
+                prop_assert_eq!(native.answers, tensor.answers);
+                let [native, tensor] = [native, tensor].map(|list| numbers(list, form.features));
+                prop_assert!(native.keys().eq(tensor.keys()));
+                let pairs = native.values().flatten().zip(tensor.values().flatten());
+                prop_assert!(pairs.into_iter().all(|(&native, &tensor)| is_close(native, tensor)));
+            }
+        }
+    }
+}
+
+/// The score and the priors of each entity of `list`, and the features of each rule that reaches it.
+fn numbers(list: &Shortlist, features: Features) -> BTreeMap<(EntityId, Option<usize>), Vec<f32>> {
+    let of_row = |row: usize| {
+        ((list.entities[row], None), [&list.priors[row][..], &[list.scores[row]]].concat())
+    };
+    let of_firing = |firing: &Firing| {
+        ((list.entities[firing.row()], Some(firing.rule())), features.decode(firing.code).to_vec())
+    };
+    (0..list.entities.len()).map(of_row).chain(list.firings.iter().map(of_firing)).collect()
 }
 
 #[test]

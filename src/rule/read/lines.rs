@@ -1,13 +1,11 @@
 //! Rule files with a rule on each line: tables with titles, and lines without.
 
-use std::path::Path;
-
 use tracing::info;
 
 use super::Collector;
 use super::entry::{Entry, count};
 use crate::error::Result;
-use crate::ingest::{Delimiter, Lines};
+use crate::ingest::Delimiter;
 use crate::rule::amie;
 use crate::rule::atoms::{NoRule, malformed};
 
@@ -52,60 +50,32 @@ impl Header {
     }
 }
 
-/// How far a table has been read.
-struct Table {
-    header: Header,
-    log_lines: usize,
-}
-
-impl Table {
-    fn new() -> Self {
-        Self { header: Header::of(AMIE_TITLES).expect("the titles have `Rule`"), log_lines: 0 }
-    }
-
-    fn finish(self, path: &Path) {
-        if self.log_lines > 0 {
-            info!("{}: {} line(s) are taken for AMIE's log", path.display(), self.log_lines);
-        }
-    }
-}
-
 impl Collector<'_> {
     /// Reads our TSV, and AMIE's output with the lines of its log around the table.
-    pub(super) fn read_table<'t>(
+    pub(super) fn read_table(
         &mut self,
-        lines: impl Iterator<Item = (u64, &'t str)>,
+        lines: impl Iterator<Item = Result<(u64, impl AsRef<str>)>>,
     ) -> Result<()> {
-        let mut table = Table::new();
-        for (number, line) in lines {
-            self.add_row(&mut table, number, line)?;
+        let mut header = Header::of(AMIE_TITLES).expect("the titles have `Rule`");
+        let mut log_lines = 0;
+        for line in lines {
+            let (number, line) = line?;
+            let line = line.as_ref();
+            if line.starts_with('#') || line.trim().is_empty() {
+                continue;
+            }
+            if let Some(found) = Header::of(line) {
+                header = found;
+            } else if header.is_amies() && !is_amies_row(line) {
+                log_lines += 1;
+            } else {
+                let entry = header.entry(line).transpose();
+                let outcome = entry.map_or(Ok(()), |entry| self.add_entry(&entry?));
+                self.settle(number, outcome)?;
+            }
         }
-        table.finish(self.path);
-        Ok(())
-    }
-
-    /// Like [`Collector::read_table`], holding one line at a time.
-    pub(super) fn stream_table(&mut self, mut file: Lines) -> Result<()> {
-        let mut table = Table::new();
-        while let Some(line) = file.read()? {
-            self.add_row(&mut table, line.number, line.text)?;
-        }
-        table.finish(self.path);
-        Ok(())
-    }
-
-    fn add_row(&mut self, table: &mut Table, number: u64, line: &str) -> Result<()> {
-        if line.starts_with('#') || line.trim().is_empty() {
-            return Ok(());
-        }
-        if let Some(found) = Header::of(line) {
-            table.header = found;
-        } else if table.header.is_amies() && !is_amies_row(line) {
-            table.log_lines += 1;
-        } else {
-            let entry = table.header.entry(line).transpose();
-            let outcome = entry.map_or(Ok(()), |entry| self.add_entry(&entry?));
-            self.settle(number, outcome)?;
+        if log_lines > 0 {
+            info!("{}: {log_lines} line(s) are taken for AMIE's log", self.path.display());
         }
         Ok(())
     }

@@ -79,7 +79,8 @@ impl<'a> Collector<'a> {
             |line: &str| line.starts_with(char::is_alphabetic) && Header::of(line).is_some();
         // A run's own listing is such a table, and has no limit to its length.
         if file.peek()?.is_some_and(has_titles) {
-            rules.stream_table(file)?;
+            let mut next = || Ok(file.read()?.map(|line| (line.number, line.text.to_owned())));
+            rules.read_table(std::iter::from_fn(|| next().transpose()))?;
         } else {
             rules.read_text(&file.into_small_text()?)?;
         }
@@ -93,7 +94,7 @@ impl<'a> Collector<'a> {
         if first.starts_with(['[', '{']) {
             self.read_json(text)
         } else if Header::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
-            self.read_table(lines())
+            self.read_table(lines().map(Ok))
         } else if first.starts_with(|c: char| c.is_ascii_digit())
             && !first.contains('(')
             && !lines::awaits_its_rule(first)

@@ -1,0 +1,136 @@
+//! The matrix `X` of a [ridge regression](super::ridge): which of some entities have which edges.
+
+use std::ops::Range;
+
+use crate::graph::{EntityId, Graph, Link};
+
+/// Squares are multiples of this. Their sums are then exact, and a sum that has been corrected for
+/// a hidden edge is the sum on a graph without it.
+const UNIT: f32 = 1.0 / (1 << 20) as f32;
+
+/// A row for each entity, and a column for each edge that one of them has.
+#[derive(Default)]
+pub struct Incidence {
+    /// The entity of each row, ascending.
+    pub entities: Vec<EntityId>,
+    /// For each row, `x . x`.
+    pub diagonal: Vec<f64>,
+    /// The edge of each column, ascending.
+    links: Vec<Link>,
+    /// For each column, the square of its coordinate.
+    squares: Vec<f32>,
+    /// Where each column's stretch of `rows` starts, and where the last ends.
+    starts: Vec<u32>,
+    rows: Vec<u32>,
+    /// The columns that have more than one row.
+    shared: Vec<u32>,
+    /// Where the columns of the neighbours with each value of `id >> shift` start.
+    directory: Vec<u32>,
+    shift: u32,
+}
+
+impl Incidence {
+    #[inline(always)]
+    pub fn new(graph: &Graph, entities: Vec<EntityId>) -> Self {
+        let edges = entities.iter().map(|&entity| graph.links(entity).len()).sum();
+        let mut entries = Vec::with_capacity(edges);
+        for (&entity, row) in entities.iter().zip(0u32..) {
+            entries.extend(graph.links(entity).iter().map(|&link| (link, row)));
+        }
+        let relations = graph.relations() as u64;
+        radsort::sort_by_key(&mut entries, |(link, _)| {
+            link.neighbour.index() as u64 * relations + link.relation.index() as u64
+        });
+        let (diagonal, rows) = (vec![0.0; entities.len()], entries.iter().map(|it| it.1).collect());
+        let mut incidence = Self { entities, diagonal, rows, ..Self::default() };
+        for (entry, &(link, _)) in entries.iter().enumerate() {
+            if incidence.links.last() != Some(&link) {
+                incidence.links.push(link);
+                incidence.starts.push(entry as u32);
+            }
+        }
+        incidence.starts.push(entries.len() as u32);
+        incidence.weigh(graph);
+        incidence.index(graph.entities());
+        incidence
+    }
+
+    /// Fills in the squares and what follows from the columns' rows.
+    #[inline(always)]
+    fn weigh(&mut self, graph: &Graph) {
+        for link in &self.links {
+            let holders = graph.edges(link.relation.inverse()).from(link.neighbour).len();
+            self.squares.push(square(holders));
+        }
+        let mut column = 0;
+        for (entry, &row) in (1..).zip(&self.rows) {
+            self.diagonal[row as usize] += f64::from(self.squares[column]);
+            column += usize::from(self.starts[column + 1] == entry);
+        }
+        let is_shared =
+            |&column: &u32| self.starts[column as usize + 1] > self.starts[column as usize] + 1;
+        self.shared = (0..self.links.len() as u32).filter(is_shared).collect();
+    }
+
+    /// Makes a directory with no more buckets than columns, on a graph of so many `entities`.
+    fn index(&mut self, entities: usize) {
+        self.shift = entities.div_ceil(self.links.len().max(1)).next_power_of_two().ilog2();
+        self.directory = vec![0; (entities >> self.shift) + 2];
+        for link in &self.links {
+            self.directory[(link.neighbour.index() >> self.shift) + 1] += 1;
+        }
+        for bucket in 1..self.directory.len() {
+            self.directory[bucket] += self.directory[bucket - 1];
+        }
+    }
+
+    pub fn columns(&self) -> usize {
+        self.links.len()
+    }
+
+    #[inline(always)]
+    pub fn column(&self, link: Link) -> Option<usize> {
+        let bucket = self.bucket(link.neighbour);
+        Some(bucket.start + self.links[bucket].binary_search(&link).ok()?)
+    }
+
+    pub fn columns_towards(&self, neighbour: EntityId) -> Range<usize> {
+        let bucket = self.bucket(neighbour);
+        let (first, links) = (bucket.start, &self.links[bucket]);
+        first + links.partition_point(|link| link.neighbour < neighbour)
+            ..first + links.partition_point(|link| link.neighbour <= neighbour)
+    }
+
+    /// The columns among which those towards `neighbour` are.
+    #[inline(always)]
+    fn bucket(&self, neighbour: EntityId) -> Range<usize> {
+        match self.directory.get(neighbour.index() >> self.shift..) {
+            Some(&[start, end, ..]) => start as usize..end as usize,
+            _ => 0..0,
+        }
+    }
+
+    /// The columns that have more than one row, ascending.
+    #[inline(always)]
+    pub fn shared(&self) -> impl Iterator<Item = usize> {
+        self.shared.iter().map(|&column| column as usize)
+    }
+
+    #[inline(always)]
+    pub fn square(&self, column: usize) -> f32 {
+        self.squares[column]
+    }
+
+    #[inline(always)]
+    pub fn rows_of(&self, column: usize) -> impl Iterator<Item = usize> {
+        let stretch = self.starts[column] as usize..self.starts[column + 1] as usize;
+        self.rows[stretch].iter().map(|&row| row as usize)
+    }
+}
+
+/// The square of the coordinate of an edge that so many entities have.
+#[inline(always)]
+pub fn square(holders: usize) -> f32 {
+    let square = (holders.max(1) as f32).sqrt().recip();
+    (square / UNIT) as i32 as f32 * UNIT
+}
