@@ -23,7 +23,7 @@ rnnlogic:
   # auto takes pair if training pairs often have a second link and validation pairs hardly ever.
   hide: auto
   # The share of a head's answers that one training query holds out; 0 holds out one at a time.
-  held_out_share: 0.125
+  held_out_share: 0.25
 
   mining:
     # Each relation is mined with effort x 10,000 x sqrt(facts) walks.
@@ -31,11 +31,11 @@ rnnlogic:
     # The bodies kept for each relation.
     keep: 1000
     # The mined bodies proposed for each relation in each round.
-    proposals: 100
+    proposals: 50
 
   generator:
     # The bodies that it proposes for each relation in each round; 0 trains no generator.
-    proposals: 200
+    proposals: 300
     # How it proposes them: beam or sample.
     search: beam
     # The sizes of a relation's embedding and of the LSTM's state.
@@ -46,8 +46,8 @@ rnnlogic:
     rate: 0.02
     # The rate of REINFORCE, whose gradient is so noisy that the one above would undo pre-training.
     reinforce_rate: 0.001
-    # Steps on the mined bodies, and in each M-step.
-    pretraining_steps: 150
+    # Steps on the mined bodies, and in each M-step. auto takes two passes, in 40 to 150 steps.
+    pretraining_steps: auto
     m_steps: 25
 
   admission:
@@ -55,11 +55,11 @@ rnnlogic:
     # highest H against a uniform guess. all takes every proposal in place of the last round's.
     by: gain
     # The most rules admitted to a relation in one round.
-    rules: 50
+    rules: 60
     # For trying proposals. It doubles twice, while the weaker ones drop out.
-    effort: 0.06
+    effort: 0.03
     # A rule that visits more edges than this for an average tile is not admitted.
-    edge_budget: 60000
+    edge_budget: 15000
     # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
     # with them visits fewer edges than this.
     affordable: 2500000
@@ -81,14 +81,14 @@ rnnlogic:
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
-    effort: 0.7
+    effort: 0.25
     epochs: 12
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
     # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
-    weight_decay: [40, 10, 100]
+    weight_decay: [20, 40, 100]
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
@@ -97,7 +97,7 @@ rnnlogic:
     k: 5
     # The factor on log RNN(rule | r) in H.
     prior_weight: 0.01
-    effort: 0.05
+    effort: 0.025
 
   # The second stage: RNNLogic+, with further evidence.
   reranker:
@@ -107,8 +107,8 @@ rnnlogic:
     # What it sees besides the chain rules: rules with constants, the vote of the inverse query's
     # rules, and similar entities. `rivals` adds how strongly the other relations claim a pair, which
     # suits a few relations that exclude each other. A query then costs one of every relation. auto
-    # takes [constants, both_ends, neighbours] on up to 20,000 facts. On more it leaves out both_ends
-    # if entities have 8 edges on average, and neighbours if they have fewer.
+    # takes [constants, both_ends, neighbours] on up to 20,000 facts. On more it takes constants and, if
+    # 40 entities share an edge on average, neighbours.
     evidence: auto
     # Where a relation has too many heads or answers for all to take part as similar entities, this
     # many do. A rule with a very common constant is counted on 32 times as many.
@@ -118,19 +118,19 @@ rnnlogic:
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 48
+    shortlist: 40
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
     # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
     # 3 passes over few tiles, and 2 over many. Between passes they wait in a temporary file.
-    effort: 0.9
+    effort: 0.7
     epochs: auto
     batches: 256
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
     rate: 0.005
     embedding_rate: 0.05
-    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 20.
+    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 10.
     weight_decay: auto
 
   # RNNLogic+ on its own: a network scores all that the rules reach, from raw path counts. It takes

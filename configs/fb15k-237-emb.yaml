@@ -5,15 +5,25 @@ rnnlogic:
     proposals: 25
   generator:
     proposals: 1300
+    pretraining_steps: 150
   predictor:
     weight_decay: 60
+    effort: 0.7
   reranker:
     strength: [0.7, 1]
     shortlist: 96
     effort: 6
+    evidence: [constants, both_ends, neighbours]
+    weight_decay: 20
   embeddings:
     enabled: true
     eta: [0.25, 0.5, 0.75]
+  e_step:
+    effort: 0.05
+  admission:
+    rules: 50
+    effort: 0.06
+    edge_budget: 60000
 embedding:
   model: complex
   reciprocal: true

@@ -7,6 +7,7 @@ rnnlogic:
     proposals: 25
   generator:
     proposals: 1300
+    pretraining_steps: 150
   admission:
     rules: 70
     effort: 0.15
@@ -20,3 +21,7 @@ rnnlogic:
     neighbours: 32
     effort: 4
     batches: 1024
+    evidence: [constants, both_ends, neighbours]
+    weight_decay: 20
+  e_step:
+    effort: 0.05

@@ -1,12 +1,15 @@
 # The defaults of version 0.1, where today's differ. A run that it started goes on under these.
 rnnlogic:
+  held_out_share: 0.125
   mining:
     proposals: 200
   generator:
     proposals: 100
+    pretraining_steps: 150
   admission:
     effort: 0.1
     edge_budget: 100000
+    rules: 50
   predictor:
     effort: 1.0
     weight_decay: [10, 100]
@@ -19,6 +22,8 @@ rnnlogic:
     batches: 96
     shortlist: 32
     weight_decay: 3
+  e_step:
+    effort: 0.05
 latentlogic:
   proposer:
     no_link: false

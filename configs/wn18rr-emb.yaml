@@ -10,6 +10,7 @@ rnnlogic:
   admission:
     rules: 80
     effort: 0.25
+    edge_budget: 60000
   predictor:
     effort: 2.5
     weight_decay: 30
@@ -18,9 +19,16 @@ rnnlogic:
     shortlist: 64
     effort: 1.5
     epochs: 4
+    evidence: [constants, both_ends, neighbours]
+    weight_decay: 20
   embeddings:
     enabled: true
     eta: [0.25, 0.5, 1]
+  generator:
+    proposals: 200
+    pretraining_steps: 150
+  e_step:
+    effort: 0.05
 embedding:
   model: complex
   reciprocal: true

@@ -20,3 +20,10 @@ rnnlogic:
     shortlist: 64
     effort: 1.5
     epochs: 3
+    evidence: [constants, both_ends, neighbours]
+    weight_decay: 20
+  generator:
+    proposals: 200
+    pretraining_steps: 150
+  e_step:
+    effort: 0.05

@@ -27,6 +27,7 @@ rnnlogic:
     weight_decay: 1
   e_step:
     k: 30
+    effort: 0.05
   reranker:
     strength: 0
   embeddings:

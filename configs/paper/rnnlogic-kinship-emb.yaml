@@ -25,6 +25,7 @@ rnnlogic:
     weight_decay: 10
   e_step:
     k: 300
+    effort: 0.05
   reranker:
     strength: 0
   embeddings:

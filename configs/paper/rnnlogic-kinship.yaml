@@ -25,5 +25,6 @@ rnnlogic:
     weight_decay: [0.01, 0.05, 0.2]
   e_step:
     k: 300
+    effort: 0.05
   reranker:
     strength: 0

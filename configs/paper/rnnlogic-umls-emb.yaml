@@ -25,6 +25,7 @@ rnnlogic:
     weight_decay: 1
   e_step:
     k: 100
+    effort: 0.05
   reranker:
     strength: 0
   embeddings:

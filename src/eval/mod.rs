@@ -55,27 +55,35 @@ fn is_zero(count: &usize) -> bool {
     *count == 0
 }
 
-/// The reported metrics of `facts`: they and every split's are filtered, and every entity competes.
-pub fn evaluate(
+/// The reported metrics of each of some `sets` of facts. They and every split's are filtered, and
+/// every entity competes. A query that several sets have is scored once.
+pub fn evaluate<const N: usize>(
     cluster: &Cluster,
     graph: &Graph,
     scorer: &dyn Scorer,
-    facts: &[Triple],
-) -> Result<Evaluation> {
-    let ranked = rank(cluster, graph, scorer, facts, Split::Test)?;
+    sets: [&[Triple]; N],
+) -> Result<[Evaluation; N]> {
+    let ranked = rank(cluster, graph, scorer, &sets.concat(), Split::Test)?;
+    let with_standing = |query| ranked[ranked.partition_point(|&(other, _)| other < query)];
+    let of_set = |facts| Vec::from_iter(both_directions(facts).into_iter().map(with_standing));
+    Ok(sets.map(|facts| summarise(graph, &of_set(facts))))
+}
+
+/// The metrics of queries that have been `ranked`, and are sorted.
+fn summarise(graph: &Graph, ranked: &[(Triple, Standing)]) -> Evaluation {
     let metrics =
         |ranked: &[(Triple, Standing)]| Metrics::of(ranked.iter().map(|&(_, standing)| standing));
     let tails = ranked.iter().filter(|(query, _)| !query.relation.is_inverse());
     let by_relation = ranked.chunk_by(|a, b| a.0.relation.position() == b.0.relation.position());
-    Ok(Evaluation {
-        overall: metrics(&ranked),
+    Evaluation {
+        overall: metrics(ranked),
         tail_only: Metrics::of(tails.map(|&(_, standing)| standing)),
         by_relation: by_relation
             .map(|ranked| (graph.relation_name(ranked[0].0.relation).to_owned(), metrics(ranked)))
             .collect(),
         untrained_facts: 0,
         classification: None,
-    })
+    }
 }
 
 /// Validation for use during training, which knows nothing of the test split: its facts are not
@@ -173,10 +181,10 @@ mod tests {
             &Cluster::solo(None),
             &graph,
             &Fixed(vec![0.0; 5]),
-            graph.triples(Split::Test),
+            [graph.triples(Split::Test)],
         )
-        .unwrap()
-        .overall;
+        .unwrap()[0]
+            .overall;
         assert_eq!((metrics.queries, metrics.mr, metrics.hits_at_1), (2, 3.0, 0.2));
     }
 
@@ -186,9 +194,9 @@ mod tests {
         let scorer = Fixed(vec![0.0, 4.0, 3.0, 2.0, 5.0]);
         let (cluster, valid) = (Cluster::solo(None), graph.triples(Split::Valid));
         // For (a, r, ?) with answer d, b is filtered by train and c by test, and only test has e.
-        assert_eq!(evaluate(&cluster, &graph, &scorer, valid).unwrap().tail_only.mr, 2.0);
+        assert_eq!(evaluate(&cluster, &graph, &scorer, [valid]).unwrap()[0].tail_only.mr, 2.0);
         let without_c = Fixed(vec![0.0, 4.0, 1.0, 2.0, 5.0]);
-        assert_eq!(evaluate(&cluster, &graph, &without_c, valid).unwrap().tail_only.mr, 2.0);
+        assert_eq!(evaluate(&cluster, &graph, &without_c, [valid]).unwrap()[0].tail_only.mr, 2.0);
         assert_eq!(validate(&cluster, &graph, &scorer, 10).unwrap()[0].1.ahead, 1);
         assert_eq!(validate(&cluster, &graph, &without_c, 10).unwrap()[0].1.ahead, 0);
     }

@@ -97,11 +97,6 @@ impl Graph {
         2 * self.vocabulary.relations.seen_by(Split::Train)
     }
 
-    /// How many training edges leave an entity of the training split, on average.
-    pub fn mean_degree(&self) -> f64 {
-        2.0 * self.triples(Split::Train).len() as f64 / self.entities_seen_by(Split::Train) as f64
-    }
-
     /// The ids that a model of this graph may hold: those of the training split.
     pub fn limits(&self) -> Limits {
         Limits {

@@ -52,30 +52,66 @@ impl Model {
         cluster: &Cluster,
         options: &EvaluateOptions,
     ) -> Result<Option<Score>> {
+        let [score] = self.evaluate_together(cluster, [options])?;
+        Ok(score)
+    }
+
+    /// The metrics on the validation split and on the test split. Collective.
+    pub(crate) fn evaluate_splits(&self, cluster: &Cluster) -> Result<[Option<Score>; 2]> {
+        let of_split = |split| EvaluateOptions { split, ..EvaluateOptions::default() };
+        self.evaluate_together(cluster, [&of_split(Split::Valid), &of_split(Split::Test)])
+    }
+
+    /// The metrics for `all` options, which must lead to one graph.
+    fn evaluate_together<const N: usize>(
+        &self,
+        cluster: &Cluster,
+        all: [&EvaluateOptions; N],
+    ) -> Result<[Option<Score>; N]> {
+        let mut scores = std::array::from_fn(|_| None);
         if let (Learned::R5(model), Data::Stories(stories), None, None) =
-            (&self.learned, &self.data, &options.facts, &options.negatives)
+            (&self.learned, &self.data, &all[0].facts, &all[0].negatives)
         {
-            return Ok(model.evaluate(cluster, stories, options.split)?.map(Score::Accuracy));
+            for (score, options) in scores.iter_mut().zip(all) {
+                *score = model.evaluate(cluster, stories, options.split)?.map(Score::Accuracy);
+            }
+            return Ok(scores);
         }
-        let Benchmark { graph, mut facts, mut known_false } =
-            cluster.agree(self.benchmark(options))?;
-        let all = facts.len();
-        facts.retain(|fact| self.learned.covers(fact.relation));
-        if facts.is_empty() {
+        let benchmarks = all.iter().map(|options| self.benchmark(options));
+        let benchmarks = cluster.agree(benchmarks.collect::<Result<Vec<_>>>())?;
+        let covered: [Vec<_>; N] = std::array::from_fn(|place| {
+            let facts = benchmarks[place].facts.iter().copied();
+            facts.filter(|fact| self.learned.covers(fact.relation)).collect()
+        });
+        let (graph, sets) = (benchmarks[0].graph, covered.each_ref().map(Vec::as_slice));
+        let evaluations = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, sets)?;
+        for (place, (mut evaluation, benchmark)) in
+            evaluations.into_iter().zip(benchmarks).enumerate()
+        {
+            if !covered[place].is_empty() {
+                evaluation.untrained_facts = benchmark.facts.len() - covered[place].len();
+                evaluation.classification = self.classify(cluster, benchmark)?;
+                scores[place] = Some(Score::Ranking(evaluation));
+            }
+        }
+        Ok(scores)
+    }
+
+    /// How well the facts of `benchmark` are told from its false triples, if it has any.
+    fn classify<'a>(
+        &'a self,
+        cluster: &Cluster,
+        benchmark: Benchmark<'a>,
+    ) -> Result<Option<Classification>> {
+        let Benchmark { graph, mut facts, mut known_false } = benchmark;
+        known_false.retain(|triple| self.is_trained(triple.relation));
+        if known_false.is_empty() {
             return Ok(None);
         }
-        let mut evaluation = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, &facts)?;
-        evaluation.untrained_facts = all - facts.len();
-
-        known_false.retain(|triple| self.is_trained(triple.relation));
-        if !known_false.is_empty() {
-            facts.retain(|fact| self.is_trained(fact.relation));
-            let calibration = self.calibration(cluster)?;
-            let assessor = self.assessor(graph, calibration)?;
-            let verdicts = calibration.verdicts(cluster, &assessor, &facts, &known_false)?;
-            evaluation.classification = Classification::of(&verdicts);
-        }
-        Ok(Some(Score::Ranking(evaluation)))
+        facts.retain(|fact| self.is_trained(fact.relation));
+        let calibration = self.calibration(cluster)?;
+        let assessor = self.assessor(graph, calibration)?;
+        Ok(Classification::of(&calibration.verdicts(cluster, &assessor, &facts, &known_false)?))
     }
 
     /// How often triples of each confidence are facts, in a sample of the test split's facts and of

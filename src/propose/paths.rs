@@ -41,7 +41,9 @@ pub struct Miner<'a> {
 
 /// The longest body that pays on this graph: the sparser it is, the longer.
 pub fn suggest_length(graph: &Graph) -> usize {
-    (2000f64.log(graph.mean_degree().max(2.0)).round() as usize).clamp(3, 6)
+    use crate::graph::Split::Train;
+    let degree = 2.0 * graph.triples(Train).len() as f64 / graph.entities_seen_by(Train) as f64;
+    (2000f64.log(degree.max(2.0)).round() as usize).clamp(3, 6)
 }
 
 /// A walk, as its last step and the place of the walk that it extends.

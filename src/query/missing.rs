@@ -66,17 +66,21 @@ impl<'a> Predictor<'a> {
             options.top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
 
         let progress = Progress::new("Searching", (total / stride) as u64);
-        let mut finalists = Vec::new();
-        for relation in relations {
+        let of_relation = |relation| {
             let askers = askers(relation);
-            for batch in spaced(&askers, askers.len() / stride).chunks(BATCH) {
-                finalists.extend(self.shortlists(cluster, relation, batch)?);
-                if finalists.len() > wanted {
-                    finalists.select_nth_unstable_by(wanted, Finalist::order);
-                    finalists.truncate(wanted);
-                }
-                progress.advance(batch.len() as u64);
+            let asked = spaced(&askers, askers.len() / stride).into_iter();
+            asked.map(move |given| Ask::open(given, relation))
+        };
+        let mut asks = relations.into_iter().flat_map(of_relation).peekable();
+        let mut finalists = Vec::new();
+        while asks.peek().is_some() {
+            let batch: Vec<_> = asks.by_ref().take(BATCH).collect();
+            finalists.extend(self.shortlists(cluster, &batch)?);
+            if finalists.len() > wanted {
+                finalists.select_nth_unstable_by(wanted, Finalist::order);
+                finalists.truncate(wanted);
             }
+            progress.advance(batch.len() as u64);
         }
         let found = self.best_of(cluster, finalists, options)?;
         Ok(Findings { found, is_sample: stride > 1 || thinning > 1 })
@@ -102,16 +106,11 @@ impl<'a> Predictor<'a> {
         askers
     }
 
-    /// The best answers of these `askers` that are neither stated nor known to be false.
-    fn shortlists(
-        &self,
-        cluster: &Cluster,
-        relation: RelationId,
-        askers: &[EntityId],
-    ) -> Result<Vec<Finalist>> {
-        let asks: Vec<_> = askers.iter().map(|&given| Ask::open(given, relation)).collect();
-        let lists = self.assessor.read(cluster, &asks, |place, view| {
-            let contest = Contest { given: askers[place], relation, only: None };
+    /// The best answers of these `asks` that are neither stated nor known to be false.
+    fn shortlists(&self, cluster: &Cluster, asks: &[Ask]) -> Result<Vec<Finalist>> {
+        let lists = self.assessor.read(cluster, asks, |place, view| {
+            let Ask { given, relation, .. } = asks[place];
+            let contest = Contest { given, relation, only: None };
             let best = self.candidates(view, contest, &[], SHORTLIST + view.known.len());
             let is_new = |triple| self.split_of(triple).is_none() && !self.is_known_false(triple);
             let new = best.into_iter().filter(|candidate| is_new(candidate.triple));

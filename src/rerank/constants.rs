@@ -10,7 +10,10 @@
 //! number of other entities for which both its sides hold, and its *predictions* the number for
 //! which its body does. Nothing is stored, so the rules follow the graph when facts are added.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
+
+use bytemuck::Zeroable;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::peers::{MASK, Peers};
 use super::view::View;
@@ -27,6 +30,7 @@ const DOUBT: f32 = 4.0;
 const MOST_BODIES: usize = 1024;
 /// A hub's known answers are gone through until they have had this many edges.
 const MOST_EDGES: usize = 1 << 15;
+const FILTER_WORDS: usize = 512;
 
 /// For each byte, its bits spread out to one in each byte of a word.
 static SPREAD: [u64; 256] = {
@@ -110,6 +114,8 @@ fn count_bits(places: &[u32], masks: &[u64]) -> [u32; MASK] {
 #[derive(Default)]
 pub struct Known {
     supports: FxHashMap<Link, u32>,
+    /// A bit for the hash of each of those edges. It spares most other edges a look-up.
+    filter: Vec<u64>,
     /// If only some were gone through, the first that was not. Rules are then counted on the
     /// entities before it.
     end: Option<EntityId>,
@@ -118,9 +124,12 @@ pub struct Known {
 }
 
 impl Known {
+    #[inline(always)]
     pub fn find(&mut self, view: &View, head: EntityId, relation: RelationId) {
         self.supports.clear();
         self.supports.shrink_to(4096);
+        self.filter.clear();
+        self.filter.resize(FILTER_WORDS, 0);
         (self.end, self.answers) = (None, 0);
         let mut edges = 0;
         for &answer in view.targets(head, relation, MOST_EDGES).iter() {
@@ -129,7 +138,11 @@ impl Known {
                 break;
             }
             let links = view.links(answer, MOST_BODIES);
-            links.iter().for_each(|&link| *self.supports.entry(link).or_default() += 1);
+            for &link in links.iter() {
+                *self.supports.entry(link).or_default() += 1;
+                let (word, bit) = filter_bit(link);
+                self.filter[word] |= bit;
+            }
             edges += links.len() + 1;
             self.answers += 1;
         }
@@ -143,22 +156,37 @@ impl Known {
         candidates: &[EntityId],
         mut visit: impl FnMut(Firing),
     ) {
+        let mut likely = [Link::zeroed(); MOST_BODIES];
         for (row, &candidate) in candidates.iter().enumerate().filter(|_| self.answers > 0) {
+            let mut count = 0;
             for &body in view.links(candidate, MOST_BODIES).iter() {
+                // Whether an edge passes cannot be predicted, so this has no branch on it.
+                let (word, bit) = filter_bit(body);
+                likely[count] = body;
+                count += usize::from(self.filter[word] & bit != 0);
+            }
+            for &body in &likely[..count] {
                 let Some(&support) = self.supports.get(&body) else { continue };
-                let predictions = match self.end {
-                    None => view.holders(body) - 1,
-                    Some(end) => {
-                        let holders =
-                            view.targets(body.neighbour, body.relation.inverse(), usize::MAX);
-                        holders.partition_point(|&holder| holder < end)
-                            - usize::from(candidate < end)
-                    }
-                };
-                visit(Firing { row, body, support, predictions: predictions as u32 });
+                let predictions = self.other_holders(view, body, candidate) as u32;
+                visit(Firing { row, body, support, predictions });
             }
         }
     }
+
+    /// How many of the entities that count have the edge `body`, besides the `candidate`.
+    #[inline(always)]
+    fn other_holders(&self, view: &View, body: Link, candidate: EntityId) -> usize {
+        let Some(end) = self.end else { return view.holders(body) - 1 };
+        let holders = view.targets(body.neighbour, body.relation.inverse(), usize::MAX);
+        holders.partition_point(|&holder| holder < end) - usize::from(candidate < end)
+    }
+}
+
+/// The word of [`Known::filter`] that stands for `link`, and the bit in it.
+#[inline(always)]
+fn filter_bit(link: Link) -> (usize, u64) {
+    let hash = FxBuildHasher.hash_one(link) as usize;
+    (hash / 64 % FILTER_WORDS, 1 << (hash % 64))
 }
 
 /// What the rules from one end say of one candidate.

@@ -2,6 +2,7 @@
 
 use super::context::Context;
 use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
+use super::incidence::Incidences;
 use super::inverse::{self, VoteCounter};
 use super::neighbours::{self, Neighbours, Queries};
 use super::rivals::Rivals;
@@ -20,6 +21,13 @@ pub struct Scratch {
     vote_counter: VoteCounter,
 }
 
+/// What all threads remember from query to query, for one first stage on one graph.
+#[derive(Default)]
+pub struct Memory {
+    rivals: Rivals,
+    incidences: Incidences,
+}
+
 /// What the rows of one relation are made from.
 pub struct Describer<'a> {
     pub graph: &'a Graph,
@@ -29,7 +37,7 @@ pub struct Describer<'a> {
     pub context: &'a Context,
     pub features: Features,
     pub selection: Selection<'a>,
-    pub rivals: &'a Rivals,
+    pub memory: &'a Memory,
 }
 
 impl Describer<'_> {
@@ -69,14 +77,20 @@ impl Describer<'_> {
             );
         }
         if self.selection.sources.contains(&Source::Rivals) {
-            self.rivals.describe(self.graph, tile, lists, first_stage, &mut all);
+            self.memory.rivals.describe(self.graph, tile, lists, first_stage, &mut all);
         }
         all
     }
 
     pub fn queries<'a>(&'a self, tile: &Tile, lanes: &'a [Asked<'a>]) -> Queries<'a> {
         let (relation, neighbours) = (tile.relation(), self.selection.neighbours);
-        Queries { graph: self.graph, relation, lanes, neighbours }
+        Queries {
+            graph: self.graph,
+            incidences: &self.memory.incidences,
+            relation,
+            lanes,
+            neighbours,
+        }
     }
 
     #[inline(always)]

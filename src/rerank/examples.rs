@@ -11,8 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
 
-use super::describe::{Describer, Scratch};
-use super::rivals::Rivals;
+use super::describe::{Describer, Memory, Scratch};
 use super::rows::Rows;
 use super::{Reranker, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
@@ -53,7 +52,7 @@ pub struct Batches<'a> {
     pub chunks: Vec<Chunk>,
     /// The stretch of `chunks` that is each batch.
     stretches: Vec<Range<usize>>,
-    rivals: Rivals,
+    memory: Memory,
     scratch: Pool<Scratch>,
 }
 
@@ -92,8 +91,8 @@ impl<'a> Batches<'a> {
             stretches.push(start..chunks.len());
         }
         let given = reranker.given_on(data.graph);
-        let (rivals, scratch) = Default::default();
-        Self { data, folds, given, seed, chunks, stretches, rivals, scratch }
+        let (memory, scratch) = Default::default();
+        Self { data, folds, given, seed, chunks, stretches, memory, scratch }
     }
 
     /// The chunks of `step`. Each epoch takes the batches in an order of its own.
@@ -140,7 +139,7 @@ impl<'a> Batches<'a> {
             context: &table.context,
             features: self.data.form.features,
             selection: reranker.selection(self.given.as_ref()),
-            rivals: &self.rivals,
+            memory: &self.memory,
         };
         let first_stage = |tile: &Tile| {
             self.data.shortlist_natively(tile, &sets[tile.relation().index()], reranker.length)

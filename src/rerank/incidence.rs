@@ -1,12 +1,46 @@
 //! The matrix `X` of a [ridge regression](super::ridge): which of some entities have which edges.
 
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::graph::{EntityId, Graph, Link};
+use rustc_hash::FxHashMap;
+
+use crate::graph::{EntityId, Graph, Link, RelationId};
 
 /// Squares are multiples of this. Their sums are then exact, and a sum that has been corrected for
 /// a hidden edge is the sum on a graph without it.
 const UNIT: f32 = 1.0 / (1 << 20) as f32;
+
+/// The most that one [`Incidences`] keeps.
+pub const KEPT_BYTES: usize = 96 << 20;
+
+/// The matrices of whole relations of one graph. They are kept while there is room.
+#[derive(Default)]
+pub struct Incidences(Mutex<Kept>);
+
+#[derive(Default)]
+struct Kept {
+    by_relation: FxHashMap<RelationId, Arc<Incidence>>,
+    bytes: usize,
+}
+
+impl Incidences {
+    /// The matrix of all the entities that have an edge of `relation`.
+    #[inline(always)]
+    pub fn of(&self, graph: &Graph, relation: RelationId) -> Arc<Incidence> {
+        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(incidence) = kept().by_relation.get(&relation) {
+            return incidence.clone();
+        }
+        let incidence = Arc::new(Incidence::new(graph, graph.edges(relation).sources().to_vec()));
+        let mut kept = kept();
+        let bytes = kept.bytes + incidence.bytes();
+        if bytes <= KEPT_BYTES && kept.by_relation.insert(relation, incidence.clone()).is_none() {
+            kept.bytes = bytes;
+        }
+        incidence
+    }
+}
 
 /// A row for each entity, and a column for each edge that one of them has.
 #[derive(Default)]
@@ -42,7 +76,9 @@ impl Incidence {
             link.neighbour.index() as u64 * relations + link.relation.index() as u64
         });
         let (diagonal, rows) = (vec![0.0; entities.len()], entries.iter().map(|it| it.1).collect());
-        let mut incidence = Self { entities, diagonal, rows, ..Self::default() };
+        let columns = entries.chunk_by(|a, b| a.0 == b.0).count();
+        let (links, starts) = (Vec::with_capacity(columns), Vec::with_capacity(columns + 1));
+        let mut incidence = Self { entities, diagonal, rows, links, starts, ..Self::default() };
         for (entry, &(link, _)) in entries.iter().enumerate() {
             if incidence.links.last() != Some(&link) {
                 incidence.links.push(link);
@@ -58,6 +94,7 @@ impl Incidence {
     /// Fills in the squares and what follows from the columns' rows.
     #[inline(always)]
     fn weigh(&mut self, graph: &Graph) {
+        self.squares.reserve_exact(self.links.len());
         for link in &self.links {
             let holders = graph.edges(link.relation.inverse()).from(link.neighbour).len();
             self.squares.push(square(holders));
@@ -82,6 +119,13 @@ impl Incidence {
         for bucket in 1..self.directory.len() {
             self.directory[bucket] += self.directory[bucket - 1];
         }
+    }
+
+    fn bytes(&self) -> usize {
+        let numbers = [&self.starts, &self.rows, &self.shared, &self.directory].map(Vec::capacity);
+        let of_rows = size_of_val(&*self.entities) + size_of_val(&*self.diagonal);
+        let of_columns = size_of_val(&*self.links) + size_of_val(&*self.squares);
+        of_rows + of_columns + size_of::<u32>() * numbers.iter().sum::<usize>()
     }
 
     pub fn columns(&self) -> usize {

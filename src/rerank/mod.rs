@@ -42,6 +42,7 @@ pub use evidence::Source;
 pub use examples::{Cache, Examples};
 pub use explain::Cause;
 pub use given::Given;
+pub use incidence::KEPT_BYTES;
 pub use ranker::Ranker;
 pub use train::{Config, Training};
 pub use view::End;

@@ -9,6 +9,9 @@
 //! Where a relation has too many heads or answers, only a few near the query take part. So the cost
 //! of a query is bounded whatever the graph.
 
+use std::sync::Arc;
+
+use super::incidence::{Incidence, Incidences};
 use super::ridge::{Member, Ridge};
 use super::view::{Asked, End};
 use crate::graph::{EntityId, Graph, Link, RelationId};
@@ -41,6 +44,7 @@ pub struct Vote {
 #[derive(Clone, Copy)]
 pub struct Queries<'a> {
     pub graph: &'a Graph,
+    pub incidences: &'a Incidences,
     pub relation: RelationId,
     pub lanes: &'a [Asked<'a>],
     /// How many entities take part from one end, where not all can.
@@ -56,7 +60,7 @@ impl Neighbours {
     #[inline(always)]
     pub fn sums(&mut self, queries: Queries, end: End) -> Vec<Vec<f32>> {
         let ridge = &mut self.0[end as usize];
-        ridge.prepare(queries.graph, &queries.members(end), queries.lanes);
+        queries.prepare(ridge, end);
         match end {
             End::Head => of_heads(ridge, queries),
             End::Candidate => of_candidates(ridge, queries),
@@ -66,7 +70,7 @@ impl Neighbours {
     /// Who votes from one `end` for a `candidate` of the only one of the `queries`.
     pub fn votes(&mut self, queries: Queries, end: End, candidate: EntityId) -> Vec<Vote> {
         let (ridge, asked) = (&mut self.0[end as usize], queries.lanes[0]);
-        ridge.prepare(queries.graph, &queries.members(end), queries.lanes);
+        queries.prepare(ridge, end);
         let (written, voters) = match end {
             End::Head => {
                 (asked.head, asked.view.targets(candidate, asked.relation.inverse(), usize::MAX))
@@ -136,9 +140,23 @@ impl Queries<'_> {
         (0..self.lanes.len()).filter(asks).map(|lane| 1 << lane).sum()
     }
 
-    /// The entities that take part from one `end`, ascending.
-    fn members(&self, end: End) -> Vec<Member> {
+    /// Sets up the `ridge` regression of one `end`.
+    #[inline(always)]
+    fn prepare(&self, ridge: &mut Ridge, end: End) {
         let relation = if end == End::Head { self.relation } else { self.relation.inverse() };
+        let members = self.members(end, relation);
+        let entities: Vec<_> = members.iter().map(|member| member.entity).collect();
+        if !ridge.is_among(&entities) {
+            ridge.take_up(match entities == self.graph.edges(relation).sources() {
+                true => self.incidences.of(self.graph, relation),
+                false => Arc::new(Incidence::new(self.graph, entities)),
+            });
+        }
+        ridge.prepare(&members, self.lanes);
+    }
+
+    /// The entities that take part from one `end`, which `relation` leaves, ascending.
+    fn members(&self, end: End, relation: RelationId) -> Vec<Member> {
         let (mut members, served) = self.everyone(relation);
         for lane in lanes_of(self.asking() & !served) {
             let asked = self.lanes[lane];

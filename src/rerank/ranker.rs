@@ -5,11 +5,10 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashSet;
 
 use super::constants;
-use super::describe::{Describer, Scratch};
+use super::describe::{Describer, Memory, Scratch};
 use super::evidence::Source;
 use super::explain::{Attribution, Cause};
 use super::network::Network;
-use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::SUMMARY;
 use super::table::Table;
@@ -32,7 +31,7 @@ pub struct Ranker<'a> {
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
     voters: Vec<OnceLock<RuleSet>>,
-    rivals: Rivals,
+    memory: Memory,
     scratch: Pool<Scratch>,
 }
 
@@ -50,7 +49,7 @@ impl<'a> Ranker<'a> {
             second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
             voters: (0..first.graph.relations()).map(|_| OnceLock::new()).collect(),
-            rivals: Rivals::default(),
+            memory: Memory::default(),
             scratch: Pool::default(),
             first,
         }
@@ -129,7 +128,7 @@ impl<'a> Ranker<'a> {
             context: &table.context,
             features: self.first.form.features,
             selection: reranker.selection(self.given.as_ref()),
-            rivals: &self.rivals,
+            memory: &self.memory,
         };
         Some(Stage { reranker, network, table, describer })
     }

@@ -14,11 +14,13 @@
 //! columns whose neighbour is its head. What a lane leaves out is an exact zero, which gives it the
 //! same bits whatever the other lanes ask.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::incidence::{Incidence, square};
 use super::view::Asked;
-use crate::graph::{EntityId, Graph, Link};
+use crate::graph::{EntityId, Link};
 use crate::ground::{LANES, Lanes};
 
 /// Lambda, as a multiple of the mean of `x . x`.
@@ -39,7 +41,7 @@ pub struct Member {
 /// The regression of one tile. It is reused from tile to tile of one graph.
 #[derive(Default)]
 pub struct Ridge {
-    incidence: Incidence,
+    incidence: Arc<Incidence>,
     /// For each row, a mask of the lanes that leave it out.
     absent: Vec<u16>,
     /// The columns that some lane sees otherwise, each with the square of its coordinate.
@@ -52,15 +54,22 @@ pub struct Ridge {
 }
 
 impl Ridge {
-    /// Sets up the regression among these `members`, which are ascending, for each of the `queries`.
-    #[inline(always)]
-    pub fn prepare(&mut self, graph: &Graph, members: &[Member], queries: &[Asked]) {
+    /// Whether the last regression was among these `entities`.
+    pub fn is_among(&self, entities: &[EntityId]) -> bool {
+        self.incidence.entities == entities
+    }
+
+    /// The regressions from now on are among the entities of `incidence`.
+    pub fn take_up(&mut self, incidence: Arc<Incidence>) {
         self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);
-        let entities = members.iter().map(|member| member.entity);
-        if !self.incidence.entities.iter().copied().eq(entities.clone()) {
-            self.incidence = Incidence::new(graph, entities.collect());
-            self.change_of.resize(self.incidence.columns(), UNCHANGED);
-        }
+        self.change_of.resize(incidence.columns(), UNCHANGED);
+        self.incidence = incidence;
+    }
+
+    /// Sets up the regression for each of the `queries`. The `members` are the incidence's entities.
+    #[inline(always)]
+    pub fn prepare(&mut self, members: &[Member], queries: &[Asked]) {
+        self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);
         self.absent.clear();
         self.absent.extend(members.iter().map(|member| !member.lanes));
         self.diagonal.clear();

@@ -11,7 +11,7 @@ use super::table::Table;
 use super::{Aggregator, Given, Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::{Error, Result};
-use crate::graph::RelationId;
+use crate::graph::{Graph, RelationId, Split};
 use crate::learn::annealed;
 use crate::predictor::fit::Seen;
 use crate::predictor::{LONGEST_SHORTLIST, Plan, RuleSet, Series, TrainingData};
@@ -22,10 +22,10 @@ use crate::store::{Soundness, ensure};
 /// Unless told, it takes three passes over up to this many tiles, and two over more.
 const FEW_TILES: usize = 3300;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
-const DECAY: f32 = 20.0;
+const DECAY: f32 = 10.0;
 const DECAY_IF_SMALL: f32 = 300.0;
-/// The mean degree from which a graph counts as dense.
-const DENSE: f64 = 8.0;
+/// Neighbours earn their time where an edge has so many holders on average.
+const MANY_HOLDERS: f64 = 40.0;
 /// The tiles on which the cost of a rule of the inverse query is measured.
 const TRIAL_TILES: usize = 3;
 /// The chunks on which the correlations of the inputs are measured.
@@ -59,13 +59,13 @@ impl Config {
         }
     }
 
-    /// The kinds of evidence. Where time matters, each graph gets the two that earn theirs: entities
-    /// with few edges have no near neighbours, and with many the inverse query adds little to those.
+    /// The kinds of evidence. Where time matters, a graph gets those that earn theirs: the inverse
+    /// query adds little to many facts, and entities that share few edges have no near neighbours.
     fn sources(&self, data: &TrainingData) -> Vec<Source> {
-        let suggested = || match (data.is_small(), data.graph.mean_degree() >= DENSE) {
+        let suggested = || match (data.is_small(), mean_holders(data.graph) >= MANY_HOLDERS) {
             (true, _) => vec![Source::Constants, Source::BothEnds, Source::Neighbours],
             (false, true) => vec![Source::Constants, Source::Neighbours],
-            (false, false) => vec![Source::Constants, Source::BothEnds],
+            (false, false) => vec![Source::Constants],
         };
         self.evidence.0.clone().unwrap_or_else(suggested)
     }
@@ -237,6 +237,13 @@ impl Training {
         self.step += 1;
         Ok(Seen { loss: sums.value(totals), answers: sums.value(totals + 1) as usize })
     }
+}
+
+/// How many entities have an edge of the same relation to the same neighbour, for an average edge.
+fn mean_holders(graph: &Graph) -> f64 {
+    let rows = graph.trained_relation_ids().flat_map(|relation| graph.edges(relation).rows());
+    let squares: f64 = rows.map(|(_, holders)| (holders.len() as f64).powi(2)).sum();
+    squares / (2 * graph.triples(Split::Train).len()) as f64
 }
 
 /// The steps of all epochs over these `tiles`.

@@ -15,10 +15,10 @@ use tracing::{info, warn};
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Split};
+use crate::graph::Graph;
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
-use crate::model::{EvaluateOptions, Model};
+use crate::model::Model;
 use crate::run::{Results, RunDirectory, Score, Session};
 use crate::{query, report, store};
 use data::Data;
@@ -141,8 +141,5 @@ fn on_stories(
 
 fn evaluate(session: &Session, model: &Model) -> Result<[Option<Score>; 2]> {
     session.enter("evaluate");
-    let score = |split| {
-        model.evaluate_with(session.cluster, &EvaluateOptions { split, ..Default::default() })
-    };
-    Ok([score(Split::Valid)?, score(Split::Test)?])
+    model.evaluate_splits(session.cluster)
 }

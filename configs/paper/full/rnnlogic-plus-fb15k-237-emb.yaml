@@ -28,6 +28,7 @@ rnnlogic:
     weight_decay: 0.0005
   e_step:
     k: 300
+    effort: 0.05
   reranker:
     strength: 0
   plus:

@@ -28,6 +28,7 @@ rnnlogic:
     weight_decay: 1
   e_step:
     k: 300
+    effort: 0.05
   reranker:
     strength: 0
   embeddings:

@@ -274,7 +274,7 @@ impl Training {
         ensure(is_in_order, "its phases are not those of the settings")?;
         let is_of_phase = match (&self.underway, self.phases.front()) {
             (Underway::Pretraining { step }, Some(Phase::Pretrain)) => {
-                *step <= config.generator.pretraining_steps
+                *step <= config.generator.pretraining_steps(&self.search.catalogue)
             }
             (Underway::NotBegun, _)
             | (

@@ -21,7 +21,7 @@ impl Training {
         let Some(examples) = examples(context, &self.search.catalogue.0) else {
             return Ok(());
         };
-        let steps = config.generator.pretraining_steps;
+        let steps = config.generator.pretraining_steps(&self.search.catalogue);
         let first = if let Underway::Pretraining { step } = self.underway { step } else { 0 };
         let progress = Progress::resumed("Pre-training the generator", first as u64, steps as u64);
         for step in first..steps {

@@ -5,19 +5,23 @@ mod decode;
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
-use super::{Examples, Proposer};
+use super::{Catalogue, Examples, Proposer};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
-use crate::setting::{Count, Positive, Size};
+use crate::setting::{Auto, Count, Positive, Size};
 use crate::store::{Soundness, ensure};
 use decode::Decoder;
 
 /// The rules in one chunk of a batch.
 const CHUNK: usize = 128;
+/// Unless told, pre-training sees each mined body this often, within these bounds on its steps.
+const PRETRAINING_EPOCHS: usize = 2;
+const FEWEST_STEPS: usize = 40;
+const MOST_STEPS: usize = 150;
 
 /// The `rnnlogic.generator` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -29,8 +33,17 @@ pub struct Config {
     pub batch: Count,
     pub rate: Positive,
     pub reinforce_rate: Positive,
-    pub pretraining_steps: usize,
+    pub pretraining_steps: Auto<usize>,
     pub m_steps: usize,
+}
+
+impl Config {
+    /// The steps of pre-training on the `mined` bodies.
+    pub fn pretraining_steps(&self, mined: &Catalogue) -> usize {
+        let bodies: usize = mined.0.iter().map(Vec::len).sum();
+        let suggested = PRETRAINING_EPOCHS * bodies / self.batch.get();
+        self.pretraining_steps.0.unwrap_or(suggested.clamp(FEWEST_STEPS, MOST_STEPS))
+    }
 }
 
 /// How bodies are drawn from the generator.
