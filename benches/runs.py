@@ -27,6 +27,8 @@ STORIES = ["clutrr", *(f"graphlog/{name}" for name in ("world_17", "re_0", "re_1
 ABLATIONS = {
     "The defaults": "",
     "No reranker": "reranker.strength=0",
+    "No evidence for it": "reranker.evidence=[]",
+    "All three kinds of evidence": "reranker.evidence=[constants,both_ends,neighbours]",
     "Path counts alone, damped": "predictor.channels=[count]",
     "No walk back": "predictor.channels=[count,forward]",
     "No priors": "predictor.priors=false",
@@ -35,9 +37,9 @@ ABLATIONS = {
     "Only the edge is hidden": "hide=edge",
     "One answer held out at a time": "held_out_share=0",
     "No generator": "generator.proposals=0",
-    "No generator, as many proposals": "generator.proposals=0 mining.proposals=233",
-    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=0.9",
-    "The generator alone": "mining.proposals=0 generator.proposals=233",
+    "No generator, as many proposals": "generator.proposals=0 mining.proposals=207",
+    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=0.3",
+    "The generator alone": "mining.proposals=0 generator.proposals=207",
 }
 FEW_RULES = "generator.proposals=100 e_step.k=30"
 RNNLOGIC_PARTS = {

@@ -15,10 +15,12 @@ from typing import Any
 
 import anyburl
 import memory
+import speed
 from plot import Finish, draw
 from runs import TABLES, Run, under
 
 ROOT = Path(__file__).resolve().parent.parent
+CONFIGS = ROOT / "configs"
 HORNMILL = Path(os.environ["HORNMILL_BIN"])
 DATA = Path(os.environ.get("HORNMILL_DATA", "data"))
 
@@ -45,7 +47,7 @@ def timed(*command: str | Path) -> list[str]:
 
 def train(run: Run, out: Path, *flags: str) -> tuple[list[str], Any]:
     """Returns what `timed` does, and the run's results."""
-    config = [ROOT / "configs" / run.config] if run.config else []
+    config = [CONFIGS / run.config] if run.config else []
     settings = [f"--set={setting}" for setting in run.settings.split()]
     files = [f"--data={DATA / run.data}", f"--out={out}"]
     cost = timed(HORNMILL, "train", *config, *files, *settings, *flags)
@@ -123,6 +125,20 @@ def racers(scratch: Path, graph: str, jar: Path) -> Iterator[Finish]:
         yield Finish("PyKEEN, ComplEx", f"epochs: {epochs}", found["seconds"], found["mrr"])
 
 
+def beside_release(scratch: Path, graph: str) -> Rows:
+    if not (earlier := os.environ.get("HORNMILL_EARLIER")):
+        sys.exit("HORNMILL_EARLIER must name the binary of the release to compare with")
+    train, local = ["train", f"--data={DATA / graph}"], str(ROOT / "launcher" / "local")
+    commands = {
+        "The earlier release, two threads": [earlier, *train, "--threads=2"],
+        "fast.yaml, two threads": [str(HORNMILL), *train, "--threads=2", f"{CONFIGS}/fast.yaml"],
+        "The defaults, two ranks": [local, "2", *train, "--threads=1"],
+        "The defaults, one rank": [local, "1", *train, "--threads=1"],
+    }
+    yield [graph, "Test", "Median seconds", "Each run", "Ratio"]
+    yield from speed.table([speed.Contender(*named) for named in commands.items()], scratch)
+
+
 def grounding(_: Path, graph: str) -> Rows:
     rules = DATA / "foreign" / f"rnnlogic-{graph}" / "rnnlogic_rules.txt"
     files = [f"--data={DATA / graph}", f"--rules={rules}"]
@@ -177,6 +193,7 @@ def main() -> None:
         **{name: partial(training, runs) for name, runs in TABLES.items()},
         "paper": partial(training, TABLES["paper"], adds_valid=True),
         "growth": growth,
+        "speed": beside_release,
         "race": race,
         "pykeen": beside_pykeen,
         "ground": grounding,
@@ -185,7 +202,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(prog="benches/reproduce")
     parser.add_argument("tables", nargs="+", metavar="TABLE", help=", ".join(tables))
-    parser.add_argument("--graph", default="fb15k-237", help="for the last five")
+    parser.add_argument("--graph", default="fb15k-237", help="for the last six")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"no table {min(unknown)}; choose from {', '.join(tables)}")

@@ -31,11 +31,11 @@ rnnlogic:
     # The bodies kept for each relation.
     keep: 1000
     # The mined bodies proposed for each relation in each round.
-    proposals: 50
+    proposals: 40
 
   generator:
     # The bodies that it proposes for each relation in each round; 0 trains no generator.
-    proposals: 300
+    proposals: 250
     # How it proposes them: beam or sample.
     search: beam
     # The sizes of a relation's embedding and of the LSTM's state.
@@ -48,18 +48,18 @@ rnnlogic:
     reinforce_rate: 0.001
     # Steps on the mined bodies, and in each M-step. auto takes two passes, in 40 to 150 steps.
     pretraining_steps: auto
-    m_steps: 25
+    m_steps: 40
 
   admission:
     # gain admits the proposals that most help the current model, and uniform those with the
     # highest H against a uniform guess. all takes every proposal in place of the last round's.
     by: gain
     # The most rules admitted to a relation in one round.
-    rules: 60
+    rules: 50
     # For trying proposals. It doubles twice, while the weaker ones drop out.
-    effort: 0.03
+    effort: 0.025
     # A rule that visits more edges than this for an average tile is not admitted.
-    edge_budget: 15000
+    edge_budget: 12000
     # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
     # with them visits fewer edges than this.
     affordable: 2500000
@@ -81,7 +81,7 @@ rnnlogic:
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
     # fits of earlier rounds get a fifth of each.
-    effort: 0.25
+    effort: 0.2
     epochs: 12
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
@@ -118,19 +118,19 @@ rnnlogic:
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 40
+    shortlist: 48
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
     # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
     # 3 passes over few tiles, and 2 over many. Between passes they wait in a temporary file.
-    effort: 0.7
+    effort: 0.6
     epochs: auto
     batches: 256
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
     rate: 0.005
     embedding_rate: 0.05
-    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 10.
+    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 4.
     weight_decay: auto
 
   # RNNLogic+ on its own: a network scores all that the rules reach, from raw path counts. It takes

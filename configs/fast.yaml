@@ -1,23 +1,28 @@
-# A first look at a graph: one round of mined rules, only cheap ones, and a short fit.
+# A first look at a graph: two rounds of few and cheap rules, and short fits.
 rnnlogic:
-  rounds: 1
+  rounds: 2
+  held_out_share: 0.125
   mining:
     effort: 0.5
-    keep: 250
-    proposals: 250
+    proposals: 30
   generator:
-    proposals: 0
+    proposals: 130
+    pretraining_steps: 80
+    m_steps: 25
   admission:
-    rules: 60
-    effort: 0.02
-    edge_budget: 10000
+    rules: 35
+    effort: 0.01
+    edge_budget: 6000
   predictor:
-    effort: 0.3
+    effort: 0.1
     weight_decay: 20
+  e_step:
+    effort: 0.01
   reranker:
     strength: 1
     evidence: [constants]
-    shortlist: 32
+    shortlist: 28
     folds: 1
-    effort: 0.3
+    effort: 0.16
     epochs: 2
+    weight_decay: 10

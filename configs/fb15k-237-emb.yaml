@@ -6,6 +6,7 @@ rnnlogic:
   generator:
     proposals: 1300
     pretraining_steps: 150
+    m_steps: 25
   predictor:
     weight_decay: 60
     effort: 0.7
@@ -21,7 +22,6 @@ rnnlogic:
   e_step:
     effort: 0.05
   admission:
-    rules: 50
     effort: 0.06
     edge_budget: 60000
 embedding:

@@ -8,6 +8,7 @@ rnnlogic:
   generator:
     proposals: 1300
     pretraining_steps: 150
+    m_steps: 25
   admission:
     rules: 70
     effort: 0.15

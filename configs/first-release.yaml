@@ -6,10 +6,10 @@ rnnlogic:
   generator:
     proposals: 100
     pretraining_steps: 150
+    m_steps: 25
   admission:
     effort: 0.1
     edge_budget: 100000
-    rules: 50
   predictor:
     effort: 1.0
     weight_decay: [10, 100]

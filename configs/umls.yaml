@@ -1,7 +1,6 @@
 # Our best on UMLS without embeddings: longer fits and shortlists, and relations that compete for
 # a pair.
 rnnlogic:
-  held_out_share: 0.25
   predictor:
     effort: 3
   reranker:

@@ -27,6 +27,7 @@ rnnlogic:
   generator:
     proposals: 200
     pretraining_steps: 150
+    m_steps: 25
   e_step:
     effort: 0.05
 embedding:

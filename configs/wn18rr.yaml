@@ -25,5 +25,6 @@ rnnlogic:
   generator:
     proposals: 200
     pretraining_steps: 150
+    m_steps: 25
   e_step:
     effort: 0.05

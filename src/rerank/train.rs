@@ -22,7 +22,7 @@ use crate::store::{Soundness, ensure};
 /// Unless told, it takes three passes over up to this many tiles, and two over more.
 const FEW_TILES: usize = 3300;
 /// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
-const DECAY: f32 = 10.0;
+const DECAY: f32 = 4.0;
 const DECAY_IF_SMALL: f32 = 300.0;
 /// Neighbours earn their time where an edge has so many holders on average.
 const MANY_HOLDERS: f64 = 40.0;
