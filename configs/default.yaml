@@ -123,7 +123,7 @@ rnnlogic:
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
     # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
-    # 3 passes over few tiles, and 2 over many. Between passes they wait in a temporary file.
+    # 3 passes over few tiles, and 2 over many. Meanwhile they wait in a temporary file.
     effort: 0.6
     epochs: auto
     batches: 256

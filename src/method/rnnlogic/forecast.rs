@@ -17,8 +17,8 @@ use crate::ground::LANES;
 /// How much dearer the rules become with each further round of admission.
 const GROWTH: f64 = 0.4;
 /// The time for a tile, as a multiple of that for grounding and scoring it.
-const FIT: f64 = 1.3;
-const SECOND_STAGE: f64 = 2.5;
+const FIT: f64 = 2.0;
+const SECOND_STAGE: f64 = 4.2;
 /// A round of admission takes as long as a fit with this multiple of its effort.
 const ADMISSION: f32 = 10.0;
 
