@@ -143,6 +143,11 @@ impl Reranker {
         })
     }
 
+    /// The kinds of evidence that it sees, as a configuration lists them.
+    pub fn evidence(&self) -> String {
+        serde_json::to_string(&self.sources).expect("a source is a name").replace('"', "")
+    }
+
     fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {
         Selection { sources: &self.sources, neighbours: self.neighbours, given }
     }

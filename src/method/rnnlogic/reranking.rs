@@ -77,6 +77,7 @@ impl Training {
         let Underway::Reranking(training) = std::mem::take(&mut self.underway) else {
             return Ok(());
         };
+        session.chose("reranker_evidence", training.reranker.evidence());
         session.enter("validate");
         let (mut reranker, mut strengths) = (training.reranker, config.reranker.strength.values());
         let may_be_dropped = strengths.contains(&0.0);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tally::{KILO, Tally};
+use super::tally::{KILO, TALLY, Tally};
 use super::{Config, Verdict};
 use crate::graph::RelationId;
 use crate::predictor::Instances;
@@ -15,7 +15,9 @@ const LEAST_MERIT: f32 = 0.2;
 /// A rule that takes the whole budget must gain about this many times as much as a free one.
 const THRIFT: f32 = 20.0;
 
+#[derive(Clone)]
 pub struct Contest {
+    pub relation: RelationId,
     running: Vec<(Body, Tally)>,
     /// Those that have dropped out, the later ones first.
     retired: Vec<Body>,
@@ -27,9 +29,10 @@ pub struct Contest {
 }
 
 impl Contest {
-    pub fn new(bodies: Vec<Body>, model_cost: u64) -> Self {
+    pub fn new(relation: RelationId, bodies: Vec<Body>, model_cost: u64) -> Self {
         let running: Vec<_> = bodies.into_iter().map(|body| (body, Tally::default())).collect();
         Self {
+            relation,
             cost: model_cost.max(1000 * running.len() as u64),
             running,
             retired: Vec::new(),
@@ -43,13 +46,8 @@ impl Contest {
     }
 
     /// The tiles of `heat`, which has twice the effort of the one before. None is seen twice.
-    pub fn tiles(
-        &self,
-        heat: usize,
-        instances: &Instances,
-        relation: RelationId,
-        config: &Config,
-    ) -> Range<usize> {
+    pub fn tiles(&self, heat: usize, instances: &Instances, config: &Config) -> Range<usize> {
+        let relation = self.relation;
         let more = match heat {
             _ if self.running.is_empty() => 0,
             0 => 1,
@@ -61,6 +59,11 @@ impl Contest {
             ),
         };
         self.tiles_seen..(self.tiles_seen + more).min(instances.tiles(relation))
+    }
+
+    /// The length of the sums that [`Contest::record`] takes.
+    pub fn sums(&self) -> usize {
+        1 + TALLY * self.running.len()
     }
 
     /// Adds the `sums` of a heat of `tiles`: its cost, then each running proposal's tally.

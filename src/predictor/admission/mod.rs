@@ -10,24 +10,19 @@
 //! graph, a relation that can afford all its proposals takes all.
 
 mod contest;
+mod heats;
 mod tally;
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::Plan;
-use super::trial::Trial;
 use super::{RuleSet, TrainingData};
-use crate::cluster::{Cluster, Jobs};
+use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::predictor::Series;
-use crate::random::stream;
-use crate::rule::{Body, Trie};
+use crate::graph::RelationId;
+use crate::rule::Body;
 use crate::setting::{Count, Positive};
-use contest::{Contest, HEATS};
-use tally::{KILO, Projection, TALLY, Tally};
-
-/// On a single tile, a proposal is given up at this multiple of the budget for an average one.
-const PATIENCE: u64 = 2;
+use contest::Contest;
+use heats::Heats;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -52,7 +47,7 @@ pub enum Criterion {
 }
 
 /// What became of one relation's proposals.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     pub admitted: Vec<Body>,
     /// Whether all were, because the relation can afford them.
@@ -70,63 +65,14 @@ pub fn judge(
     config: &Config,
     round: usize,
 ) -> Result<Vec<Verdict>> {
-    let mut contests: Vec<_> = proposals
-        .into_iter()
-        .zip(sets)
-        .map(|(bodies, set)| Contest::new(bodies, set.cost))
-        .collect();
-    let blank = RuleSet::default();
-    for heat in 0..HEATS {
-        let relations = data.graph.trained_relation_ids().zip(&contests);
-        let plan = Plan::new(relations.map(|(relation, contest)| {
-            (relation, contest.tiles(heat, &data.instances, relation, config))
-        }));
-        let tries: Vec<_> = contests.iter().map(|contest| Trie::new(&contest.running())).collect();
-        let layout = plan.layout(|relation| 1 + TALLY * contests[relation.index()].running().len());
-        let jobs =
-            Jobs::costing(plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost));
-        let jobs = jobs.shown_as(format!("Trying proposals, heat {} of {HEATS}", heat + 1));
-        let jobs = data.backends.batched(&data.backends.admission, jobs, 1);
-        let trial = |&job: &usize| {
-            let (relation, index) = plan.tiles[job];
-            let series = Series { purpose: "admit", number: round };
-            let is_uniform = config.by == Criterion::Uniform;
-            Trial {
-                tile: data.instances.tile(data.graph, relation, series, index),
-                model: if is_uniform { &blank } else { &sets[relation.index()] },
-                proposals: &tries[relation.index()],
-                limit: PATIENCE * config.edge_budget.get() as u64,
-            }
-        };
-        let sums = cluster.sum_batches(&jobs, layout.length, |batch, sums| {
-            let trials: Vec<_> = batch.iter().map(trial).collect();
-            for ((&job, trial), tried) in batch.iter().zip(&trials).zip(data.try_all(&trials)) {
-                let (relation, index) = plan.tiles[job];
-                let key = [round, relation.index(), index];
-                let projection = Projection::new(stream(data.instances.seed(), "sketch", &key));
-                let block = &layout.blocks[&relation].range;
-                let tallies = Tally::all(block.len() / TALLY, &tried, trial.limit, &projection);
-                sums.add(block.start, &[(trial.model.cost + tried.cost) as f32 / KILO]);
-                sums.add(block.start + 1, bytemuck::cast_slice(&tallies));
-            }
-            Ok(())
-        })?;
-        for (relation, block) in layout.blocks {
-            contests[relation.index()].record(&sums.values(block.range), block.tiles);
-        }
-        if heat == 0 {
-            for (relation, contest) in data.graph.trained_relation_ids().zip(&mut contests) {
-                if data.is_small() {
-                    contest.waive_if_cheap(data.instances.tiles(relation), config);
-                }
-                contest.drop_dear(config);
-            }
-        } else {
-            let orders = cluster.map(&Jobs::alike(contests.len()), |relation| {
-                Ok(contests[relation].survivors(heat, config))
-            })?;
-            contests.iter_mut().zip(orders).for_each(|(contest, order)| contest.keep(&order));
-        }
+    let contest = |(relation, bodies): (RelationId, _)| {
+        Contest::new(relation, bodies, sets[relation.index()].cost)
+    };
+    let contests: Vec<_> = data.graph.trained_relation_ids().zip(proposals).map(contest).collect();
+    let heats = Heats::new(data, sets, config, round);
+    let [uses_tensors] = cluster.any([data.backends.admission.may_use_tensors()]);
+    match heats.costs_apart(&contests).filter(|_| !uses_tensors) {
+        Some(costs) => heats.hold_apart(cluster, &contests, costs),
+        None => heats.hold_together(cluster, contests),
     }
-    Ok(contests.into_iter().map(Contest::verdict).collect())
 }

@@ -15,12 +15,10 @@ use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::CHANNELS;
 use crate::learn::Adagrad;
-use crate::predictor::plan::{Plan, tiles_in};
+use crate::predictor::plan::{DEAREST_JOB, Plan, tiles_in};
 use crate::predictor::prior::PRIORS;
 use crate::predictor::{RuleSet, TrainingData};
 
-/// The most edges in a job of several steps, so that a stop is heeded within about a second.
-const DEAREST_JOB: u64 = 40_000_000;
 /// The dearest tile of a step takes about this many times its relation's mean.
 const SPREAD: u64 = 2;
 
