@@ -58,8 +58,9 @@ rnnlogic:
     rules: 50
     # For trying proposals. It doubles twice, while the weaker ones drop out.
     effort: 0.025
-    # A rule that visits more edges than this for an average tile is not admitted.
-    edge_budget: 12000
+    # A rule that visits more edges than this for an average tile is not admitted. auto takes 12,000,
+    # times the whole number nearest to sqrt(facts / 250,000) if that is more.
+    edge_budget: auto
     # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
     # with them visits fewer edges than this.
     affordable: 2500000

@@ -18,6 +18,8 @@ const THRIFT: f32 = 20.0;
 #[derive(Clone)]
 pub struct Contest {
     pub relation: RelationId,
+    /// The most edges that a proposal may visit for an average tile.
+    pub budget: u64,
     running: Vec<(Body, Tally)>,
     /// Those that have dropped out, the later ones first.
     retired: Vec<Body>,
@@ -29,10 +31,11 @@ pub struct Contest {
 }
 
 impl Contest {
-    pub fn new(relation: RelationId, bodies: Vec<Body>, model_cost: u64) -> Self {
+    pub fn new(relation: RelationId, bodies: Vec<Body>, model_cost: u64, budget: u64) -> Self {
         let running: Vec<_> = bodies.into_iter().map(|body| (body, Tally::default())).collect();
         Self {
             relation,
+            budget,
             cost: model_cost.max(1000 * running.len() as u64),
             running,
             retired: Vec::new(),
@@ -85,9 +88,9 @@ impl Contest {
     }
 
     /// Forgets the proposals that are beyond the budget so far. They would take most of a heat.
-    pub fn drop_dear(&mut self, config: &Config) {
+    pub fn drop_dear(&mut self) {
         let mut running = std::mem::take(&mut self.running);
-        running.retain(|(_, tally)| self.dearness(tally, config) <= 1.0);
+        running.retain(|(_, tally)| self.dearness(tally) <= 1.0);
         self.running = running;
     }
 
@@ -100,8 +103,7 @@ impl Contest {
             HEATS => (config.rules.get(), LEAST_MERIT),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
-        let merits: Vec<_> =
-            self.running.iter().map(|(_, tally)| self.merit(tally, config)).collect();
+        let merits: Vec<_> = self.running.iter().map(|(_, tally)| self.merit(tally)).collect();
         let directions: Vec<_> = self.running.iter().map(|(_, tally)| tally.direction()).collect();
         let mut left: Vec<(usize, f32)> =
             merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
@@ -122,14 +124,14 @@ impl Contest {
     }
 
     /// The gain, discounted as the cost nears the budget, and negative beyond it.
-    fn merit(&self, tally: &Tally, config: &Config) -> f32 {
-        let dearness = self.dearness(tally, config);
+    fn merit(&self, tally: &Tally) -> f32 {
+        let dearness = self.dearness(tally);
         if dearness > 1.0 { -1.0 } else { tally.gain() / (1.0 + THRIFT * dearness) }
     }
 
     /// The share of the budget that an average tile has taken.
-    fn dearness(&self, tally: &Tally, config: &Config) -> f32 {
-        tally.cost * KILO / self.tiles_seen.max(1) as f32 / config.edge_budget.get() as f32
+    fn dearness(&self, tally: &Tally) -> f32 {
+        tally.cost * KILO / self.tiles_seen.max(1) as f32 / self.budget as f32
     }
 
     /// Retires all but the `survivors`.

@@ -141,13 +141,14 @@ impl<'a> Heats<'a> {
         let (TrainingData { graph, instances, .. }, round) = (self.data, self.round);
         let series = Series { purpose: "admit", number: round };
         let mut trials = Vec::new();
-        for &Attempt { contest: &Contest { relation, .. }, proposals, tile, .. } in attempts {
+        for &Attempt { contest: &Contest { relation, budget, .. }, proposals, tile, .. } in attempts
+        {
             let is_uniform = self.config.by == Criterion::Uniform;
             trials.push(Trial {
                 tile: instances.tile(graph, relation, series, tile),
                 model: if is_uniform { &self.blank } else { &self.sets[relation.index()] },
                 proposals,
-                limit: PATIENCE * self.config.edge_budget.get() as u64,
+                limit: PATIENCE * budget,
             });
         }
         for ((attempt, trial), tried) in
@@ -167,7 +168,7 @@ impl<'a> Heats<'a> {
         if self.data.is_small() {
             contest.waive_if_cheap(self.data.instances.tiles(contest.relation), self.config);
         }
-        contest.drop_dear(self.config);
+        contest.drop_dear();
     }
 }
 
@@ -185,7 +186,7 @@ mod tests {
         let config =
             crate::Config::with("rnnlogic.admission", &[("affordable", "0"), ("rules", "5")]);
         let sets = vec![RuleSet::default(); graph.trained_relations()];
-        let contest = |relation| Contest::new(relation, rules(&graph).bodies(), 0);
+        let contest = |relation| Contest::new(relation, rules(&graph).bodies(), 0, 10_000);
         let contests: Vec<_> = graph.trained_relation_ids().map(contest).collect();
         let heats = Heats::new(&data, &sets, &config.rnnlogic.admission, 0);
         assert_eq!(heats.costs_apart(&contests), None);

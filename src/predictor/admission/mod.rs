@@ -18,11 +18,15 @@ use serde::{Deserialize, Serialize};
 use super::{RuleSet, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::RelationId;
+use crate::graph::{Graph, RelationId, Split};
 use crate::rule::Body;
-use crate::setting::{Count, Positive};
+use crate::setting::{Auto, Count, Positive};
 use contest::Contest;
 use heats::Heats;
+
+/// The suggested budget of edges on a graph of about so many facts, or fewer.
+const EDGE_BUDGET: usize = 12_000;
+const BUDGETED_FACTS: f64 = 250_000.0;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -30,8 +34,17 @@ pub struct Config {
     pub by: Criterion,
     pub rules: Count,
     pub effort: Positive,
-    pub edge_budget: Count,
+    pub edge_budget: Auto<Count>,
     pub affordable: u64,
+}
+
+impl Config {
+    /// The most edges that a rule may visit for an average tile. Hubs grow with their `graph`.
+    fn edge_budget(&self, graph: &Graph) -> u64 {
+        let size = graph.triples(Split::Train).len() as f64 / BUDGETED_FACTS;
+        let growth = size.sqrt().round().max(1.0) as usize;
+        self.edge_budget.0.map_or(EDGE_BUDGET * growth, Count::get) as u64
+    }
 }
 
 /// What a proposal is judged against.
@@ -66,7 +79,7 @@ pub fn judge(
     round: usize,
 ) -> Result<Vec<Verdict>> {
     let contest = |(relation, bodies): (RelationId, _)| {
-        Contest::new(relation, bodies, sets[relation.index()].cost)
+        Contest::new(relation, bodies, sets[relation.index()].cost, config.edge_budget(data.graph))
     };
     let contests: Vec<_> = data.graph.trained_relation_ids().zip(proposals).map(contest).collect();
     let heats = Heats::new(data, sets, config, round);
