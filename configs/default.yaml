@@ -38,17 +38,20 @@ rnnlogic:
     proposals: 250
     # How it proposes them: beam or sample.
     search: beam
+    # What computes its gradients: `native` loops, which many ranks can share, or `tensor` operations
+    # on the device, which suit a large generator.
+    backend: native
     # The sizes of a relation's embedding and of the LSTM's state.
     embedding: 32
     hidden: 64
     # The rules in one step of Adam, and its learning rate.
-    batch: 256
-    rate: 0.02
+    batch: 512
+    rate: 0.035
     # The rate of REINFORCE, whose gradient is so noisy that the one above would undo pre-training.
     reinforce_rate: 0.001
-    # Steps on the mined bodies, and in each M-step. auto takes two passes, in 40 to 150 steps.
+    # Steps on the mined bodies, and in each M-step. auto takes two passes, in 40 to 75 steps.
     pretraining_steps: auto
-    m_steps: 40
+    m_steps: 20
 
   admission:
     # gain admits the proposals that most help the current model, and uniform those with the
@@ -123,13 +126,15 @@ rnnlogic:
     # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
-    # For the tiles that it trains on, the passes over them, and the most steps in a pass. auto takes
-    # 3 passes over few tiles, and 2 over many. Meanwhile they wait in a temporary file.
+    # For the tiles that it trains on, and the passes over them. auto takes 3 passes over few tiles,
+    # and 2 over many. Meanwhile they wait in a temporary file.
     effort: 0.6
     epochs: auto
-    batches: 256
-    # The learning rates of the shared network (Adam) and of the embeddings (Adagrad).
-    rate: 0.005
+    # The most steps in a pass. auto takes 256 on up to 20,000 facts, else one for 64 tiles, or 48.
+    batches: auto
+    # The learning rates of the shared network (Adam) and of the embeddings (Adagrad). auto takes
+    # 0.005 on up to 20,000 facts, else 0.01.
+    rate: auto
     embedding_rate: 0.05
     # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 4.
     weight_decay: auto

@@ -9,6 +9,8 @@ rnnlogic:
     proposals: 130
     pretraining_steps: 80
     m_steps: 25
+    batch: 256
+    rate: 0.02
   admission:
     rules: 35
     effort: 0.01

@@ -7,6 +7,8 @@ rnnlogic:
     proposals: 1300
     pretraining_steps: 150
     m_steps: 25
+    batch: 256
+    rate: 0.02
   predictor:
     weight_decay: 60
     effort: 0.7

@@ -9,6 +9,8 @@ rnnlogic:
     proposals: 1300
     pretraining_steps: 150
     m_steps: 25
+    batch: 256
+    rate: 0.02
   admission:
     rules: 70
     effort: 0.15

@@ -7,6 +7,9 @@ rnnlogic:
     proposals: 100
     pretraining_steps: 150
     m_steps: 25
+    batch: 256
+    rate: 0.02
+    backend: tensor
   admission:
     effort: 0.1
     edge_budget: 100000
@@ -22,6 +25,7 @@ rnnlogic:
     batches: 96
     shortlist: 32
     weight_decay: 3
+    rate: 0.005
   e_step:
     effort: 0.05
 latentlogic:

@@ -26,5 +26,7 @@ rnnlogic:
     proposals: 200
     pretraining_steps: 150
     m_steps: 25
+    batch: 256
+    rate: 0.02
   e_step:
     effort: 0.05

@@ -233,7 +233,7 @@ mod tests {
         let reranker = wish.as_begun(stored).rnnlogic.reranker;
         let epochs = reranker.epochs.0.map(|epochs| epochs.get());
         assert_eq!(
-            (reranker.evidence.0.as_deref(), epochs, reranker.batches.get()),
+            (reranker.evidence.0.as_deref(), epochs, reranker.batches.0.unwrap().get()),
             (Some(&[][..]), Some(5), 7)
         );
         assert_eq!(wish.as_begun(&Config::default().to_yaml()).to_yaml(), wish.to_yaml());

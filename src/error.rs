@@ -33,6 +33,12 @@ impl Error {
         Self::Failed(message.to_string())
     }
 
+    pub(crate) fn diverged() -> Self {
+        Self::failed(
+            "training diverged: a loss or gradient is no longer finite; lower the learning rate",
+        )
+    }
+
     /// A fault in a file as a whole.
     pub(crate) fn in_file(path: &Path, message: impl Display) -> Self {
         Self::Input(format!("{}: {message}", path.display()))

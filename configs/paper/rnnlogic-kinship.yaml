@@ -12,6 +12,9 @@ rnnlogic:
     proposals: 1000
     pretraining_steps: 400
     m_steps: 100
+    batch: 256
+    rate: 0.02
+    backend: tensor
   admission:
     by: all
   predictor:

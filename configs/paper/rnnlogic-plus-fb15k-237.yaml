@@ -13,6 +13,9 @@ rnnlogic:
     proposals: 200
     pretraining_steps: 1500
     m_steps: 100
+    batch: 256
+    rate: 0.02
+    backend: tensor
   admission:
     by: all
   predictor:

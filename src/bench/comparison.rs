@@ -1,6 +1,7 @@
 //! The two back ends on the same work: a step of the fit on a generated graph.
 
 use std::fmt;
+use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -34,11 +35,14 @@ impl Comparison {
     /// Makes no collective call: `cluster` only gives the rank's threads and memory.
     pub fn on(device: Device, cluster: &Cluster) -> Result<Self> {
         let graph = &Graph::new(&generate::family(PEOPLE, 1)?);
-        let [native, tensor] = [Backend::Native, Backend::Tensor].map(|backend| {
+        let on = |backend| -> Result<_> {
             let form = Form { features: Features::Damped, scope: Scope::All };
-            let instances = Instances::new(graph, |_| true, Hiding::Edge, 0.125, 1);
-            TrainingData::new(graph, instances, form, None).with_backend(backend, device, cluster)
-        });
+            let alone = &Cluster::solo(NonZeroUsize::new(cluster.threads()));
+            let instances = Instances::new(alone, graph, |_| true, Hiding::Edge, 0.125, 1)?;
+            Ok(TrainingData::new(graph, instances, form, None)
+                .with_backend(backend, device, cluster))
+        };
+        let (native, tensor) = (on(Backend::Native)?, on(Backend::Tensor)?);
         let mut tiles = Vec::new();
         for relation in graph.trained_relation_ids() {
             let tile =

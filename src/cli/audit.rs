@@ -59,7 +59,7 @@ impl Args {
         }
         let progress = Progress::new("Listing", doubts.len() as u64);
         let batches = doubts.chunks(BATCH).map(|batch| {
-            let facts = predictor.describe_doubts(batch, self.explain);
+            let facts = predictor.describe_doubts(&predictor.cluster(), batch, self.explain);
             progress.advance(batch.len() as u64);
             facts
         });

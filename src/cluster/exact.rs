@@ -11,11 +11,16 @@ const ONE: f32 = (1 << 28) as f32;
 /// A term beyond this is taken for divergence, long before a sum could overflow.
 const LARGEST_TERM: f32 = 1e8;
 
+/// Whether any of `terms` is not a finite number of sensible size.
+pub fn has_diverged(terms: &[f32]) -> bool {
+    !terms.iter().fold(true, |all, term| all & (term.abs() <= LARGEST_TERM))
+}
+
 /// A vector of fixed-point sums. Integer addition is associative, so any split of the terms among
 /// threads and ranks gives the same bits.
 #[derive(Serialize, Deserialize)]
 pub struct ExactSum {
-    /// The sums, then the number of terms that were out of range.
+    /// The sums, then how often a term was out of range.
     pub(super) cells: Vec<i64>,
 }
 
@@ -27,8 +32,7 @@ impl ExactSum {
     /// Adds `terms` to the sums that start at `offset`.
     pub fn add(&mut self, offset: usize, terms: &[f32]) {
         let (faults, sums) = self.cells.split_last_mut().expect("there is always a last cell");
-        *faults +=
-            terms.iter().filter(|term| term.is_nan() || term.abs() > LARGEST_TERM).count() as i64;
+        *faults += i64::from(has_diverged(terms));
         for (sum, term) in sums[offset..][..terms.len()].iter_mut().zip(terms) {
             *sum = sum.wrapping_add((term * ONE) as i64);
         }
@@ -53,9 +57,7 @@ impl ExactSum {
     pub fn checked(self) -> Result<Self> {
         match self.cells.last() {
             Some(0) => Ok(self),
-            _ => Err(Error::failed(
-                "training diverged: a loss or gradient is no longer finite; lower the learning rate",
-            )),
+            _ => Err(Error::diverged()),
         }
     }
 }

@@ -39,7 +39,7 @@ mod world;
 mod world;
 
 pub use clock::thread_time;
-pub use exact::ExactSum;
+pub use exact::{ExactSum, has_diverged};
 pub use jobs::Jobs;
 pub use journal::Journal;
 pub use launcher::is_launched;

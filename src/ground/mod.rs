@@ -17,7 +17,7 @@ mod tile;
 mod wide;
 
 pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier};
-pub use simd::{LANES, Lanes, Simd, lanes_of};
+pub use simd::{LANES, Lanes, Simd, exp, lanes_of};
 pub use tile::{HiddenEdge, Hiding, Query, Tile};
 
 use crate::graph::Graph;

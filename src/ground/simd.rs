@@ -105,6 +105,18 @@ pub fn lanes_of(mut mask: u16) -> impl Iterator<Item = usize> {
     })
 }
 
+/// `e` to a `power` of at most 60, to a relative 1e-5, in a form that vectorises. It never goes below
+/// 1e-26, because subnormal numbers are slow.
+#[inline(always)]
+pub fn exp(power: f32) -> f32 {
+    let twos = if power > -60.0 { power } else { -60.0 } * std::f32::consts::LOG2_E;
+    let shifted = twos + 12_582_912.0;
+    let x = (twos - (shifted - 12_582_912.0)) * std::f32::consts::LN_2;
+    let series =
+        1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0 + x * (1.0 / 24.0 + x * (1.0 / 120.0)))));
+    f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
+}
+
 macro_rules! lanewise {
     ($($trait:ident $method:ident),*) => {$(
         impl $trait for Lanes {

@@ -69,7 +69,7 @@ pub fn naive(graph: &Graph, tile: &Tile, hiding: Hiding, bodies: &[Body]) -> Gro
         let mut facts = graph.triples(Split::Train).to_vec();
         facts.retain(|&fact| !is_hidden(fact) && !is_hidden(fact.inverse()));
         for (rule, &body) in bodies.iter().enumerate() {
-            for (end, channels) in paths(&facts, query.head, &Vec::from(body)) {
+            for (end, channels) in paths(&facts, query.head, &Vec::from_iter(body.relations())) {
                 let sums = found.entry((rule, lane, end)).or_default();
                 sums.iter_mut().zip(channels).for_each(|(sum, channel)| *sum += channel);
             }

@@ -7,9 +7,11 @@ mod backend;
 mod device;
 mod layers;
 pub mod libtorch;
+pub mod matrix;
 mod network;
 mod optimizer;
 mod parameters;
+mod rounded;
 #[cfg(test)]
 pub mod testing;
 
@@ -19,3 +21,4 @@ pub use layers::LstmState;
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};
 pub use parameters::{Init, Parameters, Tensors, floats};
+pub use rounded::Rounded;

@@ -35,17 +35,31 @@ impl Network {
         rate: f32,
         loss: impl Fn(&Tensors, usize) -> Tensor + Sync,
     ) -> Result<f32> {
-        let length = self.parameters.values().len();
-        let sum = cluster.sum(&Jobs::alike(chunks), length + 1, |chunk, sum| {
+        let (loss, gradient) = self.sum_over(cluster, chunks, |chunk| {
             let variables = self.parameters.variables(device);
             let loss = loss(&variables, chunk);
             loss.backward();
-            sum.add(0, &variables.gradient());
-            sum.add(length, &[loss.double_value(&[]) as f32]);
+            (loss.double_value(&[]) as f32, variables.gradient())
+        })?;
+        self.step(&gradient, rate);
+        Ok(loss)
+    }
+
+    /// The sum over the `chunks` of the loss and of the gradient that `differentiate` gives.
+    pub fn sum_over(
+        &self,
+        cluster: &Cluster,
+        chunks: usize,
+        differentiate: impl Fn(usize) -> (f32, Vec<f32>) + Sync,
+    ) -> Result<(f32, Vec<f32>)> {
+        let length = self.parameters.values().len();
+        let sum = cluster.sum(&Jobs::alike(chunks), length + 1, |chunk, sum| {
+            let (loss, gradient) = differentiate(chunk);
+            sum.add(0, &gradient);
+            sum.add(length, &[loss]);
             Ok(())
         })?;
-        self.step(&sum.values(0..length), rate);
-        Ok(sum.value(length))
+        Ok((sum.value(length), sum.values(0..length)))
     }
 
     /// Takes one step against a `gradient` computed elsewhere.

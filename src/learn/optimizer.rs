@@ -21,6 +21,7 @@ impl Adagrad {
     }
 
     /// Updates `values`, which are the parameters from `offset` on.
+    #[inline(always)]
     pub fn step(&mut self, offset: usize, values: &mut [f32], gradient: &[f32], rate: f32) {
         for ((value, square), gradient) in
             values.iter_mut().zip(&mut self.squares[offset..]).zip(gradient)

@@ -34,31 +34,28 @@ pub enum Features {
 }
 
 impl Features {
-    /// The features of a frontier's `cell`, before they are rounded.
+    /// The features of a frontier's `cell` before they are rounded, with this square `root`.
     #[inline(always)]
-    fn unrounded(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
+    fn unrounded(
+        self,
+        cell: &[Lanes; CHANNELS],
+        root: impl Fn(f32) -> f32 + Copy,
+    ) -> [Lanes; CHANNELS] {
         match self {
             Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
             Self::Reached => [at_most_one(cell[COUNT]), Lanes::ZERO, Lanes::ZERO],
             Self::Damped => [
                 cell[COUNT].map(damped),
-                cell[FORWARD].map(f32::sqrt) * 3.0,
-                cell[BACKWARD].map(f32::sqrt) * 3.0,
+                cell[FORWARD].map(root) * 3.0,
+                cell[BACKWARD].map(root) * 3.0,
             ],
         }
     }
 
-    /// The same to within 4%, which is quicker and enough to judge a rule by.
+    /// The features to within 4%, which is quicker and enough to judge a rule by.
     #[inline(always)]
     pub fn rough(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
-        match self {
-            Self::Counts | Self::Reached => self.unrounded(cell),
-            Self::Damped => [
-                cell[COUNT].map(damped),
-                cell[FORWARD].map(rough_root) * 3.0,
-                cell[BACKWARD].map(rough_root) * 3.0,
-            ],
-        }
+        self.unrounded(cell, rough_root)
     }
 
     #[inline(always)]
@@ -69,7 +66,7 @@ impl Features {
             Self::Reached => codes = bytemuck::cast(at_most_one(cell[COUNT]).0),
             Self::Damped => {
                 // With a loop over the channels, the compiler vectorises across them instead.
-                let [count, forward, backward] = self.unrounded(cell);
+                let [count, forward, backward] = self.unrounded(cell, f32::sqrt);
                 for (lane, code) in codes.iter_mut().enumerate() {
                     *code = to_field(count.0[lane], COUNT)
                         | to_field(forward.0[lane], FORWARD)
@@ -169,18 +166,6 @@ fn rough_root(value: f32) -> f32 {
     if value > 0.0 { root } else { 0.0 }
 }
 
-/// `e` to a `power` of at most 0, to a relative 1e-5. It never goes below 1e-26, because
-/// subnormal numbers are slow.
-#[inline(always)]
-pub fn exp(power: f32) -> f32 {
-    let twos = if power > -60.0 { power } else { -60.0 } * std::f32::consts::LOG2_E;
-    let shifted = twos + 12_582_912.0;
-    let x = (twos - (shifted - 12_582_912.0)) * std::f32::consts::LN_2;
-    let series =
-        1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0 + x * (1.0 / 24.0 + x * (1.0 / 120.0)))));
-    f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
-}
-
 /// The weighted sum of `features`, in a fixed order.
 #[inline(always)]
 pub fn dot<const N: usize>(weights: &[f32; N], features: &[Lanes; N]) -> Lanes {
@@ -194,13 +179,16 @@ pub fn dot<const N: usize>(weights: &[f32; N], features: &[Lanes; N]) -> Lanes {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::ground::exp;
 
     #[test]
     fn the_fast_functions_meet_their_stated_accuracy() {
         for step in 0..5000 {
             let (count, power) = (step as f32 * 7.0, step as f32 * -0.01);
             assert!((damped(count) - (1.0 + count).log2() / 2.0).abs() < 0.004, "{count}");
-            assert!((exp(power) / power.exp() - 1.0).abs() < 1e-5, "{power}");
+            for power in [power, -power] {
+                assert!((exp(power) / power.exp() - 1.0).abs() < 1e-5, "{power}");
+            }
             assert!((rough_root(power.exp()) / power.exp().sqrt() - 1.0).abs() < 0.04, "{power}");
         }
     }

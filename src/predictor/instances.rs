@@ -2,8 +2,11 @@
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{Hiding, LANES, Query, Tile};
 use crate::random::stream;
@@ -72,7 +75,7 @@ impl Series {
 }
 
 /// A training query.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Instance {
     /// The row of its head among the relation's edges.
     row: u32,
@@ -80,7 +83,7 @@ struct Instance {
     part: u32,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct OfRelation {
     queries: Vec<Instance>,
     /// Whether facts whose pair has a second link are left out.
@@ -90,23 +93,25 @@ struct OfRelation {
 
 impl Instances {
     /// The instances of the relations that are `wanted`. A query holds out about `share` of its
-    /// head's answers, and at least one.
+    /// head's answers, and at least one. Collective.
     pub fn new(
+        cluster: &Cluster,
         graph: &Graph,
-        wanted: impl Fn(RelationId) -> bool,
+        wanted: impl Fn(RelationId) -> bool + Sync,
         hiding: Hiding,
         share: f32,
         seed: u64,
-    ) -> Self {
-        let mut instances = Self { seed, hiding, share, fold: None, by_relation: Vec::new() };
-        for relation in graph.trained_relation_ids() {
-            let lone = (wanted(relation) && hiding == Hiding::Pair)
-                .then(|| instances.list(graph, relation, true));
+    ) -> Result<Self> {
+        let empty = Self { seed, hiding, share, fold: None, by_relation: Vec::new() };
+        let sizes = graph.trained_relation_ids().map(|relation| graph.edges(relation).len() as u64);
+        let by_relation = cluster.map(&Jobs::costing(sizes), |job| {
+            let relation = RelationId::new(job);
+            let list = |lone_only| wanted(relation).then(|| empty.list(graph, relation, lone_only));
+            let lone = if hiding == Hiding::Pair { list(true) } else { None };
             let lone = lone.filter(|lone| lone.answers >= FEWEST_PREFERRED);
-            let all = || wanted(relation).then(|| instances.list(graph, relation, false));
-            instances.by_relation.push(lone.or_else(all).unwrap_or_default());
-        }
-        instances
+            Ok(lone.or_else(|| list(false)).unwrap_or_default())
+        })?;
+        Ok(Self { by_relation, ..empty })
     }
 
     /// The instances of the same relations on `graph`, which may lack some facts, that ask only
@@ -218,7 +223,8 @@ mod tests {
     #[test]
     fn an_epoch_holds_out_every_fact_once() {
         let graph = Graph::new(&family(300, 1).unwrap());
-        let instances = Instances::new(&graph, |_| true, Hiding::Edge, 0.125, 1);
+        let instances =
+            Instances::new(&Cluster::solo(None), &graph, |_| true, Hiding::Edge, 0.125, 1).unwrap();
         let mut held_out = Vec::new();
         for relation in graph.trained_relation_ids().filter(|relation| relation.is_inverse()) {
             for index in instances.tiles(relation)..2 * instances.tiles(relation) {

@@ -5,9 +5,8 @@
 
 use super::Scope;
 use super::evidence::{EXCLUDED, Evidence};
-use super::features::exp;
 use super::prior::{Census, PRIORS, Profile};
-use crate::ground::{LANES, Lanes};
+use crate::ground::{LANES, Lanes, exp};
 
 /// The loss of one held-out answer and its slope in the answer's score, given that score's lead
 /// over `log Z`.

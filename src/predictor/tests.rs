@@ -19,7 +19,8 @@ pub const DEFAULT: Form = Form { features: Features::Damped, scope: Scope::All }
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
 pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
-    TrainingData::new(graph, Instances::new(graph, |_| true, Hiding::Edge, 0.5, 1), form, None)
+    let instances = Instances::new(&Cluster::solo(None), graph, |_| true, Hiding::Edge, 0.5, 1);
+    TrainingData::new(graph, instances.unwrap(), form, None)
 }
 
 /// Every body of one or two relations, with random weights.

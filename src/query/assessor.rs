@@ -173,7 +173,7 @@ impl<'a> Assessor<'a> {
         let tiles: Vec<&[&[usize]]> = by_relation.flat_map(|lanes| lanes.chunks(LANES)).collect();
 
         let costs = tiles.iter().map(|tile| self.reasoner.cost(ask_of(tile[0]).relation));
-        let by_tile = cluster.map(&Jobs::costing(costs), |job| {
+        let by_tile = cluster.map(&Jobs::costing(costs).uneven(), |job| {
             let tile: Vec<_> = tiles[job].iter().map(|lane| ask_of(lane)).collect();
             let mut results = Vec::new();
             for (lane, view) in tiles[job].iter().zip(self.views(&tile)?) {

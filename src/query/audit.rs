@@ -46,8 +46,9 @@ impl<'a> Predictor<'a> {
         relation: Option<&str>,
         options: &PredictOptions,
     ) -> Result<Vec<Doubtful<'a>>> {
-        let doubts = self.doubts(&self.cluster(), relation, options.top, usize::MAX)?;
-        self.describe_doubts(&doubts.found, options.explain)
+        let cluster = &self.cluster();
+        let doubts = self.doubts(cluster, relation, options.top, usize::MAX)?;
+        self.describe_doubts(cluster, &doubts.found, options.explain)
     }
 
     /// The `top` doubts about at most `budget` facts. Collective.
@@ -92,13 +93,13 @@ impl<'a> Predictor<'a> {
         Ok(Findings { found: doubts, is_sample })
     }
 
-    /// The `doubts` in names, each with what the model would put in the fact's place.
+    /// The `doubts` in names, each with what the model would put in the fact's place. Collective.
     pub(crate) fn describe_doubts(
         &self,
+        cluster: &Cluster,
         doubts: &[Doubt],
         explain: bool,
     ) -> Result<Vec<Doubtful<'a>>> {
-        let cluster = &self.cluster();
         let directed: Vec<_> =
             doubts.iter().flat_map(|doubt| [doubt.fact, doubt.fact.inverse()]).collect();
         let asks: Vec<_> = directed.iter().map(|&triple| Ask::about(self.graph, triple)).collect();

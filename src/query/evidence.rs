@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
-use crate::rule::{Evidence, Format, Listed, Listing, Trie, WeightedRule};
+use crate::rule::{Evidence, Listed, Listing, TSV_HEADER, Trie, WeightedRule, tsv_lines};
 use crate::store;
 
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
@@ -28,9 +28,11 @@ const LARGEST_PART: u64 = 1 << 17;
 const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
 const MAX_FACTS: usize = 4096;
+/// How many rules one job spells out.
+pub const RULES_PER_JOB: usize = 256;
 
-/// Writes `rules.tsv`, and returns the rules that it lists. Collective: ranks share the counting,
-/// and the coordinator writes.
+/// Writes `rules.tsv`, and returns the rules that it lists. Collective: ranks share the counting
+/// and the spelling, and the coordinator writes.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
@@ -45,7 +47,13 @@ pub fn write_rules(
     let constants =
         cluster.map(&jobs, |head| Ok(reasoner.constant_rules(RelationId::new(head))))?;
     let listed = Listing { chains, constants: constants.concat() };
-    let write = |file: &mut dyn Write| Format::Tsv.write(file, &listed, graph);
+    let in_order = listed.in_order();
+    let pages: Vec<_> = in_order.chunks(RULES_PER_JOB).collect();
+    let pages = cluster.map(&Jobs::alike(pages.len()), |job| Ok(tsv_lines(pages[job], graph)))?;
+    let write = |file: &mut dyn Write| {
+        file.write_all(TSV_HEADER.as_bytes())?;
+        pages.iter().try_for_each(|page| file.write_all(page.as_bytes()))
+    };
     cluster.on_coordinator(|_| store::write_with(path, write))?;
     Ok(listed)
 }

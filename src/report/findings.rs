@@ -3,10 +3,10 @@
 
 use minijinja::{Value, context};
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::Split;
-use crate::query::{PredictOptions, Predictor};
+use crate::query::{PredictOptions, Predictor, Query};
 
 const ROWS: usize = 10;
 /// A graph of up to so many facts gets as many queries, which in effect search all of it.
@@ -17,23 +17,26 @@ const MISSING_BUDGET: usize = 800;
 const AUDIT_BUDGET: usize = 400;
 
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let options = PredictOptions { top: ROWS, explain: true, include_known: false };
+    let options = PredictOptions { top: ROWS, explain: false, include_known: false };
     let findings =
         predictor.missing_within(cluster, None, &options, budget(predictor, MISSING_BUDGET))?;
-    let rows = findings.found.iter().map(|fact| {
-        let [leading, _] = fact.answer.leading_reasons(fact.triple[0], 1);
-        context! {
-            triple => shown(predictor, fact.triple),
-            confidence => fact.answer.confidence,
-            rule => leading.first().map(|reason| reason.shown.to_string()),
-        }
+    let found = &findings.found;
+    let rules = cluster.map(&Jobs::alike(found.len()), |job| {
+        let explained = predictor.explain(Query::new(found[job].triple.map(Some)))?;
+        Ok(explained.first().and_then(|answer| {
+            let [leading, _] = answer.leading_reasons(found[job].triple[0], 1);
+            leading.first().map(|reason| reason.shown.to_string())
+        }))
+    })?;
+    let rows = found.iter().zip(rules).map(|(fact, rule)| {
+        context! { triple => shown(predictor, fact.triple), confidence => fact.answer.confidence, rule }
     });
     Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
 }
 
 pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     let findings = predictor.doubts(cluster, None, ROWS, budget(predictor, AUDIT_BUDGET))?;
-    let facts = predictor.describe_doubts(&findings.found, false)?;
+    let facts = predictor.describe_doubts(cluster, &findings.found, false)?;
     let rows = facts.iter().map(|fact| {
         context! {
             triple => shown(predictor, fact.triple),

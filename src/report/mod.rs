@@ -26,26 +26,34 @@ use crate::graph::Split;
 use crate::ingest::read_text;
 use crate::method::Learned;
 use crate::model::Model;
+use crate::rule::Listing;
 use crate::run::{Results, RunDirectory};
 use crate::store;
 
-/// The parts of a report that take many queries.
+/// The parts of a report that take long enough for ranks to share them.
 #[derive(Default)]
 pub struct Survey {
+    rule_count: usize,
+    rules: Value,
+    examples: Vec<Value>,
     missing: Value,
     doubtful: Value,
     reliability: Vec<Bin>,
 }
 
 impl Survey {
-    /// Collective.
-    pub fn of(cluster: &Cluster, model: &Model) -> Result<Self> {
+    /// That of a `model` whose rules are `listed`. Collective.
+    pub fn of(cluster: &Cluster, model: &Model, listed: Listing) -> Result<Self> {
         if let Learned::R5(_) = model.learned {
             return Ok(Self::default());
         }
         let reliability = model.reliability(cluster)?;
+        let examples = examples::of_graph(cluster, &cluster.agree(model.evaluation_predictor())?)?;
         let predictor = cluster.agree(model.predictor())?;
         Ok(Self {
+            rule_count: listed.chains.len() + listed.constants.len(),
+            rules: rules::of_graph(cluster, model.graph()?, listed)?,
+            examples,
             missing: findings::missing(cluster, &predictor)?,
             doubtful: findings::doubtful(cluster, &predictor)?,
             reliability,
@@ -57,7 +65,11 @@ impl Survey {
 pub fn rewrite(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<()> {
     let model = Model::load(run.root())?.with_threads(threads);
     model.store_for_queries()?;
-    write(&model, &Survey::of(&Cluster::solo(threads), &model)?, run)
+    let listed = match model.learned {
+        Learned::R5(_) => Listing::default(),
+        _ => model.listed_rules(None)?,
+    };
+    write(&model, &Survey::of(&Cluster::solo(threads), &model, listed)?, run)
 }
 
 /// Writes the report of a finished `run`, whose model is `model`.
@@ -86,18 +98,17 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
         );
     }
     let graph = model.graph()?;
-    let listed = model.listed_rules(None)?;
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),
             (graph.relations() / 2, "relations"),
             (graph.triples(Split::Train).len(), "training facts"),
-            (listed.chains.len() + listed.constants.len(), "rules"),
+            (survey.rule_count, "rules"),
         ],
-        examples => examples::of_graph(&model.evaluation_predictor()?)?,
+        examples => survey.examples.clone(),
         missing => survey.missing.clone(),
         doubtful => survey.doubtful.clone(),
         reliability => reliability::plots(results, &survey.reliability),
-        rules => rules::of_graph(graph, listed),
+        rules => survey.rules.clone(),
     })
 }

@@ -5,18 +5,20 @@
 
 use minijinja::{Value, context};
 use rustc_hash::FxHashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
 use crate::graph::Graph;
 use crate::method::r5::RuleRow;
-use crate::query::merit;
-use crate::rule::{Evidence, Listed, Listing};
+use crate::query::{RULES_PER_JOB, merit};
+use crate::rule::{Direction, Evidence, Listed, Listing, Written};
 
 /// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
-#[derive(Serialize)]
-struct Row(Vec<usize>, &'static str, u8, Vec<f32>);
+#[derive(Serialize, Deserialize)]
+struct Row(Vec<usize>, String, u8, Vec<f32>);
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Table {
     words: Vec<String>,
     rows: Vec<Row>,
@@ -25,23 +27,19 @@ struct Table {
 }
 
 /// The chains by their merit, and then the rules with constants by their support and confidence.
-pub fn of_graph(graph: &Graph, Listing { mut chains, mut constants }: Listing) -> Value {
+/// Collective.
+pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Value> {
+    let Listing { mut chains, mut constants } = listing;
     chains.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
     let right = |counts: Evidence| counts.support as f64 * counts.confidence();
     constants.sort_by(|a, b| right(b.evidence).total_cmp(&right(a.evidence)));
-    let mut table = Table::default();
     let constants = constants.iter().map(Listed::of_any_form);
-    for listed in chains.iter().map(Listed::of_any_form).chain(constants) {
-        let record = listed.record(graph);
-        let cells = [record.weight, record.support as f32, record.confidence as f32];
-        table.push(
-            &listed.rule.shown(graph).to_string(),
-            record.predicts.name(),
-            record.estimated,
-            &cells,
-        );
-    }
-    table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)])
+    let all: Vec<_> = chains.iter().map(Listed::of_any_form).chain(constants).collect();
+    let pages: Vec<_> = all.chunks(RULES_PER_JOB).collect();
+    let pages = cluster.map(&Jobs::alike(pages.len()), |job| Ok(Table::of(graph, pages[job])))?;
+    let mut table = Table::default();
+    pages.into_iter().for_each(|page| table.append(page));
+    Ok(table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)]))
 }
 
 pub fn of_stories(rules: &[RuleRow]) -> Value {
@@ -51,10 +49,28 @@ pub fn of_stories(rules: &[RuleRow]) -> Value {
 }
 
 impl Table {
-    fn push(&mut self, rule: &str, predicts: &'static str, estimated: bool, cells: &[f32]) {
+    fn of(graph: &Graph, rules: &[Listed<&dyn Written>]) -> Self {
+        let mut table = Self::default();
+        for &Listed { rule, weight, evidence } in rules {
+            let cells = [weight, evidence.support as f32, evidence.confidence() as f32];
+            let predicts = Direction::of(rule.head()).name();
+            table.push(&rule.shown(graph).to_string(), predicts, evidence.estimated, &cells);
+        }
+        table
+    }
+
+    fn append(&mut self, other: Self) {
+        let numbers: Vec<_> = other.words.iter().map(|word| self.number(word)).collect();
+        for mut row in other.rows {
+            row.0.iter_mut().for_each(|word| *word = numbers[*word]);
+            self.rows.push(row);
+        }
+    }
+
+    fn push(&mut self, rule: &str, predicts: &str, estimated: bool, cells: &[f32]) {
         let words = rule.split(' ').map(|word| self.number(word)).collect();
         let rounded = cells.iter().map(|&cell| ((f64::from(cell) * 1e3).round() / 1e3) as f32);
-        self.rows.push(Row(words, predicts, estimated.into(), rounded.collect()));
+        self.rows.push(Row(words, predicts.to_owned(), estimated.into(), rounded.collect()));
     }
 
     fn number(&mut self, word: &str) -> usize {

@@ -25,8 +25,6 @@ use crate::store::{Shelf, Shelved};
 
 /// The tiles in one chunk.
 pub const CHUNK: usize = 2;
-/// About how many chunks each thread fetches at a time, so that none waits long for the others.
-const CHUNKS_AHEAD: usize = 24;
 
 /// Some training facts, and the first stage that shortlists them.
 pub struct Examples<'a> {
@@ -103,7 +101,7 @@ impl<'a> Batches<'a> {
     }
 
     /// For each of these `chunks`, the rows of its queries that have something to teach.
-    pub fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
+    fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
         let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
         let mut cases = Vec::new();
         for (chunk, tiles) in chunks.iter().zip(&tiles) {
@@ -154,22 +152,16 @@ impl<'a> Batches<'a> {
 /// This rank's rows of the `batches`.
 pub struct Cache<'a> {
     pub batches: Batches<'a>,
-    /// For each chunk, its queries' rows if a coming step needs them on this rank.
-    pub rows: Vec<Option<Vec<Rows>>>,
     /// For each chunk, where its rows wait, if there was room.
     shelved: Vec<Option<Shelved>>,
     shelf: Shelf,
-    /// The steps before this one have had their rows fetched.
-    ready: usize,
 }
 
 impl<'a> Cache<'a> {
     pub fn new(cluster: &Cluster, batches: Batches<'a>) -> Self {
         Self {
-            rows: vec![None; batches.chunks.len()],
             shelved: vec![None; batches.chunks.len()],
             shelf: Shelf::new(&std::env::temp_dir(), cluster.cache_bytes(), cluster.ranks()),
-            ready: 0,
             batches,
         }
     }
@@ -205,32 +197,10 @@ impl<'a> Cache<'a> {
         Ok(())
     }
 
-    /// Unless the rows of the first of the `steps` that are left are at hand, fetches those of a few.
-    pub fn fetch(
-        &mut self,
-        cluster: &Cluster,
-        reranker: &Reranker,
-        steps: Range<usize>,
-    ) -> Result<()> {
-        if steps.start < self.ready {
-            return Ok(());
-        }
-        let epoch_end = (steps.start + 1).next_multiple_of(self.batches.stretches.len());
-        let wanted = CHUNKS_AHEAD * cluster.ranks() * cluster.all_gather(cluster.threads())?[0];
-        let mut chunks = Vec::new();
-        self.ready = steps.start;
-        while self.ready < epoch_end && chunks.len() < wanted {
-            chunks.extend(self.batches.of_step(self.ready));
-            self.ready += 1;
-        }
-        let jobs = Jobs::costing(chunks.iter().map(|&chunk| self.batches.chunks[chunk].cost));
-        let found = cluster.map_share(&jobs.owned_by(chunks.clone()), |job| {
-            let place = self.shelved[chunks[job]];
-            let shelved = place.and_then(|place| Rows::unpack(&self.shelf.get(place)?));
-            let chunk = &self.batches.chunks[chunks[job]];
-            Ok(shelved.unwrap_or_else(|| self.batches.describe(reranker, &[chunk]).remove(0)))
-        })?;
-        found.into_iter().for_each(|(job, rows)| self.rows[chunks[job]] = Some(rows));
-        Ok(())
+    /// The rows of the queries of a `chunk` of this rank's: from the shelf, or else described again.
+    pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
+        let shelved = self.shelved[chunk].and_then(|place| Rows::unpack(&self.shelf.get(place)?));
+        let described = || self.batches.describe(reranker, &[&self.batches.chunks[chunk]]);
+        shelved.unwrap_or_else(|| described().remove(0))
     }
 }

@@ -10,6 +10,7 @@
 //! entity, and is trained on training facts that are hidden from their own queries, with the softmax
 //! loss of the first stage.
 
+mod config;
 mod constants;
 mod context;
 mod describe;
@@ -38,13 +39,14 @@ mod vector;
 mod view;
 mod whitening;
 
+pub use config::Config;
 pub use evidence::Source;
 pub use examples::{Cache, Examples};
 pub use explain::Cause;
 pub use given::Given;
 pub use incidence::KEPT_BYTES;
 pub use ranker::Ranker;
-pub use train::{Config, Training};
+pub use train::Training;
 pub use view::End;
 
 use rustc_hash::FxHashSet;

@@ -146,13 +146,14 @@ impl Queries<'_> {
         let relation = if end == End::Head { self.relation } else { self.relation.inverse() };
         let members = self.members(end, relation);
         let entities: Vec<_> = members.iter().map(|member| member.entity).collect();
-        if !ridge.is_among(&entities) {
-            ridge.take_up(match entities == self.graph.edges(relation).sources() {
-                true => self.incidences.of(self.graph, relation),
-                false => Arc::new(Incidence::new(self.graph, entities)),
-            });
-        }
-        ridge.prepare(&members, self.lanes);
+        let incidence = if entities == ridge.incidence().entities {
+            ridge.incidence().clone()
+        } else if entities == self.graph.edges(relation).sources() {
+            self.incidences.of(self.graph, relation)
+        } else {
+            Arc::new(Incidence::new(self.graph, entities))
+        };
+        ridge.prepare(incidence, &members, self.lanes);
     }
 
     /// The entities that take part from one `end`, which `relation` leaves, ascending.

@@ -11,7 +11,8 @@ use super::table::Table;
 use super::vector::WIDTH;
 use super::whitening::{Moments, Whitening};
 use crate::cluster::ExactSum;
-use crate::learn::{Adagrad, Adam, Parameters};
+use crate::ground::Simd;
+use crate::learn::{Adagrad, Adam, Parameters, Rounded};
 use crate::store::since_version_2;
 
 /// The inputs of the first layer that differ from row to row: the evidence, and then the summary.
@@ -52,13 +53,6 @@ impl Coordinates {
         })
     }
 
-    /// Takes the random weights of a new `network` for whitened ones.
-    pub fn start(&self, network: &mut Parameters) {
-        let mut values = network.values().to_vec();
-        self.convert(network, &mut values, Whitening::restore_weights);
-        network.values_mut().copy_from_slice(&values);
-    }
-
     /// Applies `conversion` to each unit's stretch of `values`, which are laid out like `network`.
     fn convert(
         &self,
@@ -93,13 +87,22 @@ pub struct Optimiser {
 }
 
 impl Optimiser {
-    pub fn new(network: &Parameters, tables: &[Table], coordinates: Option<Coordinates>) -> Self {
+    pub fn new(network: &Parameters, tables: &[Table]) -> Self {
         let adagrad = |table: &Table| Adagrad::new(table.values.len(), 1.0);
         Self {
             adam: Adam::new(network.values().len()),
             adagrads: tables.iter().map(adagrad).collect(),
-            coordinates: coordinates.map(Box::new),
+            coordinates: None,
         }
+    }
+
+    /// Descends in these `coordinates`, and takes the random weights of a new `network` for
+    /// whitened ones.
+    pub fn start_in(&mut self, coordinates: Coordinates, network: &mut Parameters) {
+        let mut values = network.values().to_vec();
+        coordinates.convert(network, &mut values, Whitening::restore_weights);
+        network.values_mut().copy_from_slice(&values);
+        self.coordinates = Some(Box::new(coordinates));
     }
 
     /// Whether it was made for this `network` and these `tables`.
@@ -127,23 +130,34 @@ impl Optimiser {
         network.values_mut().iter_mut().zip(change).for_each(|(value, change)| *value += change);
     }
 
-    /// Steps the `table` of the relation at `index`, with a penalty of `decay / 2` on each square.
+    /// Steps the `table` of the relation at `index` against the sum of some `gradients`, with a
+    /// penalty of `decay / 2` on each square.
     pub fn step_table(
         &mut self,
         index: usize,
         table: &mut Table,
-        mut gradient: Vec<f32>,
+        gradients: &[&Rounded],
         decay: f32,
         rate: f32,
     ) {
-        let (direct, whitening) =
-            (table.direct(), self.coordinates.as_ref().map(|it| &it.evidence));
-        if let Some(whitening) = whitening {
-            whitening.whiten_gradient(&mut gradient[direct.clone()]);
-            whitening.whiten_weights(&mut table.values[direct.clone()]);
-        }
-        gradient.iter_mut().zip(&table.values).for_each(|(slope, value)| *slope += decay * value);
-        self.adagrads[index].step(0, &mut table.values, &gradient, rate);
+        let whitening = self.coordinates.as_ref().map(|it| &it.evidence);
+        let (direct, mut slopes) = (table.direct(), vec![0.0; table.values.len()]);
+        Simd::default().run(
+            #[inline(always)]
+            || {
+                for gradient in gradients {
+                    gradient.add_to(&mut slopes);
+                }
+                if let Some(whitening) = whitening {
+                    whitening.whiten_gradient(&mut slopes[direct.clone()]);
+                    whitening.whiten_weights(&mut table.values[direct.clone()]);
+                }
+                for (slope, value) in slopes.iter_mut().zip(&table.values) {
+                    *slope += decay * value;
+                }
+                self.adagrads[index].step(0, &mut table.values, &slopes, rate);
+            },
+        );
         if let Some(whitening) = whitening {
             whitening.restore_weights(&mut table.values[direct]);
         }

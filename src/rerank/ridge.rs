@@ -54,22 +54,17 @@ pub struct Ridge {
 }
 
 impl Ridge {
-    /// Whether the last regression was among these `entities`.
-    pub fn is_among(&self, entities: &[EntityId]) -> bool {
-        self.incidence.entities == entities
+    /// The matrix of the last regression.
+    pub fn incidence(&self) -> &Arc<Incidence> {
+        &self.incidence
     }
 
-    /// The regressions from now on are among the entities of `incidence`.
-    pub fn take_up(&mut self, incidence: Arc<Incidence>) {
+    /// Sets up the regression for each of the `queries`. The `members` are the entities of `incidence`.
+    #[inline(always)]
+    pub fn prepare(&mut self, incidence: Arc<Incidence>, members: &[Member], queries: &[Asked]) {
         self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);
         self.change_of.resize(incidence.columns(), UNCHANGED);
         self.incidence = incidence;
-    }
-
-    /// Sets up the regression for each of the `queries`. The `members` are the incidence's entities.
-    #[inline(always)]
-    pub fn prepare(&mut self, members: &[Member], queries: &[Asked]) {
-        self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);
         self.absent.clear();
         self.absent.extend(members.iter().map(|member| !member.lanes));
         self.diagonal.clear();
@@ -172,9 +167,11 @@ impl Ridge {
     pub fn solve(&self, b: Vec<Lanes>) -> Vec<Lanes> {
         let (mut solution, mut direction, mut image) = (self.zeros(), self.zeros(), self.zeros());
         let (mut residual, mut size, mut momentum) = (b, Lanes::ZERO, Lanes::ZERO);
-        let scaled = |residual: Lanes, row: usize| {
-            residual * (self.diagonal[row] + self.lambda).map(f32::recip)
-        };
+        let mut preconditioner = self.diagonal.clone();
+        for scale in &mut preconditioner {
+            *scale = (*scale + self.lambda).map(f32::recip);
+        }
+        let scaled = |residual: Lanes, row: usize| residual * preconditioner[row];
         for (row, residual) in residual.iter_mut().enumerate() {
             *residual = residual.without(self.absent[row]);
             size += *residual * scaled(*residual, row);

@@ -1,5 +1,7 @@
 //! Training the reranker, a batch of its [`examples`](super::examples) at a time.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use tch::Device;
 
@@ -7,69 +9,23 @@ use super::context::Context;
 use super::examples::{Batches, CHUNK, Cache, Examples};
 use super::network::Network;
 use super::optimiser::{Coordinates, Optimiser};
+use super::rows::Rows;
 use super::table::Table;
-use super::{Aggregator, Given, Reranker, Source, inverse};
-use crate::cluster::{Cluster, Jobs};
+use super::{Config, Given, Gradient, Reranker, Source, inverse};
+use crate::cluster::{Cluster, Jobs, has_diverged};
 use crate::error::{Error, Result};
-use crate::graph::{Graph, RelationId, Split};
-use crate::learn::annealed;
+use crate::graph::RelationId;
+use crate::ground::Simd;
+use crate::learn::{Rounded, annealed};
 use crate::predictor::fit::Seen;
-use crate::predictor::{LONGEST_SHORTLIST, Plan, RuleSet, Series, TrainingData};
+use crate::predictor::{RuleSet, Series, TrainingData};
 use crate::random::stream;
-use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 use crate::store::{Soundness, ensure};
 
-/// Unless told, it takes three passes over up to this many tiles, and two over more.
-const FEW_TILES: usize = 3300;
-/// The suggested weight decays. On a small graph, a relation's own embeddings soon overfit.
-const DECAY: f32 = 4.0;
-const DECAY_IF_SMALL: f32 = 300.0;
-/// Neighbours earn their time where an edge has so many holders on average.
-const MANY_HOLDERS: f64 = 40.0;
 /// The tiles on which the cost of a rule of the inverse query is measured.
 const TRIAL_TILES: usize = 3;
 /// The chunks on which the correlations of the inputs are measured.
 const WHITENING_CHUNKS: usize = 64;
-
-/// The `rnnlogic.reranker` section of the configuration.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {
-    pub strength: OneOrMore<NonNegative>,
-    pub evidence: Auto<Vec<Source>>,
-    pub neighbours: Size,
-    pub vote_budget: Count,
-    pub aggregator: Aggregator,
-    pub shortlist: Count,
-    pub folds: Auto<Size>,
-    pub effort: Positive,
-    pub epochs: Auto<Count>,
-    pub batches: Count,
-    pub rate: Positive,
-    pub embedding_rate: Positive,
-    pub weight_decay: Auto<NonNegative>,
-}
-
-impl Config {
-    pub fn check(&self) -> Result<()> {
-        match self.shortlist.get() {
-            ..=LONGEST_SHORTLIST => Ok(()),
-            _ => Err(Error::input(format!(
-                "rnnlogic.reranker.shortlist: the limit is {LONGEST_SHORTLIST}"
-            ))),
-        }
-    }
-
-    /// The kinds of evidence. Where time matters, a graph gets those that earn theirs: the inverse
-    /// query adds little to many facts, and entities that share few edges have no near neighbours.
-    fn sources(&self, data: &TrainingData) -> Vec<Source> {
-        let suggested = || match (data.is_small(), mean_holders(data.graph) >= MANY_HOLDERS) {
-            (true, _) => vec![Source::Constants, Source::BothEnds, Source::Neighbours],
-            (false, true) => vec![Source::Constants, Source::Neighbours],
-            (false, false) => vec![Source::Constants],
-        };
-        self.evidence.0.clone().unwrap_or_else(suggested)
-    }
-}
 
 /// A reranker with its optimisers and its position.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -123,38 +79,30 @@ impl Training {
         let tables = outlines.into_iter().enumerate().map(table).collect();
         let random = &mut stream(seed, "reranker", &[]);
         let reranker = Reranker::new(config, sources, tables, given, random);
-        let mut training = Self {
-            optimiser: Optimiser::new(&reranker.network, &reranker.tables, None),
-            steps: steps(&tiles, config),
-            step: 0,
-            seed,
-            reranker,
-            tiles,
-        };
-        if has_evidence {
-            training.whiten(cluster, &training.batches(data, folds, config))?;
-        }
-        Ok(training)
+        let optimiser = Optimiser::new(&reranker.network, &reranker.tables);
+        Ok(Self { optimiser, steps: config.steps(data, &tiles), step: 0, seed, reranker, tiles })
     }
 
-    /// Starts afresh in coordinates that suit a sample of the examples.
-    fn whiten(&mut self, cluster: &Cluster, batches: &Batches) -> Result<()> {
-        let stride = batches.chunks.len().div_ceil(WHITENING_CHUNKS).max(1);
-        let sample: Vec<_> = batches.chunks.iter().step_by(stride).collect();
-        let jobs = Jobs::costing(sample.iter().map(|chunk| chunk.cost));
+    /// Before the first step, moves to coordinates that suit a sample of the examples in the `cache`.
+    pub fn whiten(&mut self, cluster: &Cluster, cache: &Cache) -> Result<()> {
+        if self.step > 0 || self.reranker.sources.is_empty() {
+            return Ok(());
+        }
+        let chunks = cache.batches.chunks.len();
+        // An odd stride spreads the sample over the usual numbers of ranks.
+        let sample: Vec<_> = (0..chunks).step_by((chunks / WHITENING_CHUNKS) | 1).collect();
+        let jobs = Jobs::alike(sample.len()).owned_by(sample.clone());
         let sums = cluster.sum(&jobs, Coordinates::SUMS, |job, sums| {
-            Coordinates::observe(&batches.describe(&self.reranker, &[sample[job]])[0], sums);
+            Coordinates::observe(&cache.rows(&self.reranker, sample[job]), sums);
             Ok(())
         })?;
-        let (coordinates, reranker) = (Coordinates::new(&sums), &mut self.reranker);
-        if let Some(coordinates) = &coordinates {
-            coordinates.start(&mut reranker.network);
+        if let Some(coordinates) = Coordinates::new(&sums) {
+            self.optimiser.start_in(coordinates, &mut self.reranker.network);
         }
-        self.optimiser = Optimiser::new(&reranker.network, &reranker.tables, coordinates);
         Ok(())
     }
 
-    pub fn check(&self, folds: &[Examples], config: &Config) -> Soundness {
+    pub fn check(&self, data: &TrainingData, folds: &[Examples], config: &Config) -> Soundness {
         let (sets, tables) = (folds[0].sets, &self.reranker.tables);
         self.reranker.check(sets)?;
         let has_table = |(&tiles, table): (&usize, &Table)| tiles == 0 || !table.values.is_empty();
@@ -165,7 +113,7 @@ impl Training {
             self.optimiser.fits(&self.reranker.network, tables)
                 && self.tiles.len() == folds.len() * sets.len()
                 && folds.iter().zip(self.tiles.chunks(sets.len())).all(is_possible)
-                && self.steps == steps(&self.tiles, config)
+                && self.steps == config.steps(data, &self.tiles)
                 && self.step <= self.steps,
             "the reranker's training does not fit the settings",
         )
@@ -177,78 +125,79 @@ impl Training {
         folds: &'a [Examples<'a>],
         config: &Config,
     ) -> Batches<'a> {
-        Batches::new(data, folds, &self.reranker, &self.tiles, config.batches.get(), self.seed)
+        let batches = config.batches(data, &self.tiles);
+        Batches::new(data, folds, &self.reranker, &self.tiles, batches, self.seed)
     }
 
-    /// Sees to it that the `cache` has the rows of the next step.
-    pub fn shortlist(&self, cluster: &Cluster, cache: &mut Cache) -> Result<()> {
-        cache.fetch(cluster, &self.reranker, self.step..self.steps)
-    }
-
-    /// Takes the next step, whose rows [`Training::shortlist`] has put in the `cache`.
+    /// Takes the next step. A chunk reaches the table of one relation alone, so ranks gather the
+    /// chunks' gradients, and each adds them up in the same order.
     pub fn advance(
         &mut self,
         cluster: &Cluster,
         device: Device,
-        cache: &mut Cache,
+        cache: &Cache,
         config: &Config,
     ) -> Result<Seen> {
-        let (data, batch) = (cache.batches.data, cache.batches.of_step(self.step));
-        let (chunks, rows) = (&cache.batches.chunks[batch.clone()], &cache.rows[batch.clone()]);
-        let plan = Plan {
-            tiles: chunks.iter().map(|chunk| (chunk.relation, chunk.tiles.start)).collect(),
-        };
-        let layout = plan.layout(|relation| self.reranker.tables[relation.index()].values.len());
-        let totals = layout.length + self.reranker.network.values().len();
-        let (network, features) = (Network::new(&self.reranker.network), data.form.features);
+        let batch = cache.batches.of_step(self.step);
+        let (chunks, data) = (&cache.batches.chunks[batch.clone()], cache.batches.data);
+        let (reranker, network) = (&self.reranker, Network::new(&self.reranker.network));
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.clone().collect());
-        let sums = cluster.sum(&jobs, totals + 2, |job, sums| {
-            let (relation, lists) =
-                (chunks[job].relation, rows[job].as_deref().unwrap_or_default());
-            if !lists.is_empty() {
-                let table = &self.reranker.tables[relation.index()];
-                let gradient = self.reranker.gradient(device, &network, table, lists, features);
-                let answers: usize = lists.iter().map(|rows| rows.answers).sum();
-                sums.add(layout.start(relation), &gradient.table);
-                sums.add(layout.length, &gradient.network);
-                sums.add(totals, &[gradient.loss, answers as f32]);
-            }
-            Ok(())
+        let lessons = cluster.map(&jobs, |job| {
+            let lists = cache.rows(reranker, batch.start + job);
+            let table = &reranker.tables[chunks[job].relation.index()];
+            let gradient =
+                || reranker.gradient(device, &network, table, &lists, data.form.features);
+            Ok(if lists.is_empty() { Lesson::default() } else { Lesson::new(&lists, gradient()) })
         })?;
-        cache.rows[batch].fill(None);
 
+        let (mut seen, mut of_network) =
+            (Seen::default(), vec![0.0; reranker.network.values().len()]);
+        let mut by_relation = BTreeMap::<_, Vec<_>>::new();
+        for (chunk, lesson) in chunks.iter().zip(&lessons) {
+            seen.loss += lesson.seen.loss;
+            seen.answers += lesson.seen.answers;
+            lesson.network.add_to(&mut of_network);
+            by_relation.entry(chunk.relation).or_default().push(&lesson.table);
+        }
+        if has_diverged(&of_network) || has_diverged(&[seen.loss]) {
+            return Err(cluster.shared(Error::diverged()));
+        }
         let annealed = annealed(self.step, self.steps);
-        let of_network = sums.values(layout.length..totals);
-        let rate = config.rate.get() * annealed;
+        let rate = config.rate(data) * annealed;
         self.optimiser.step_network(&mut self.reranker.network, of_network, rate);
-        let suggested = if data.is_small() { DECAY_IF_SMALL } else { DECAY };
-        let weight_decay = config.weight_decay.0.map_or(suggested, NonNegative::get);
-        for (relation, block) in layout.blocks {
-            let of_folds =
-                self.tiles[relation.index()..].iter().step_by(self.reranker.tables.len());
-            let in_epoch: usize = of_folds.map(|tiles| tiles.div_ceil(CHUNK)).sum();
+        let weight_decay = config.weight_decay(data);
+        for (relation, gradients) in by_relation {
             // Over one epoch the penalty adds up to that of a Gaussian prior.
-            let decay = weight_decay * block.tiles as f32 / in_epoch as f32;
+            let decay = weight_decay * gradients.len() as f32 / self.chunks_of(relation) as f32;
             let table = &mut self.reranker.tables[relation.index()];
-            let (gradient, rate) =
-                (sums.values(block.range), config.embedding_rate.get() * annealed);
-            self.optimiser.step_table(relation.index(), table, gradient, decay, rate);
+            let rate = config.embedding_rate.get() * annealed;
+            self.optimiser.step_table(relation.index(), table, &gradients, decay, rate);
         }
         self.step += 1;
-        Ok(Seen { loss: sums.value(totals), answers: sums.value(totals + 1) as usize })
+        Ok(seen)
+    }
+
+    /// The chunks that `relation` has in one epoch.
+    fn chunks_of(&self, relation: RelationId) -> usize {
+        let of_folds = self.tiles[relation.index()..].iter().step_by(self.reranker.tables.len());
+        of_folds.map(|tiles| tiles.div_ceil(CHUNK)).sum()
     }
 }
 
-/// How many entities have an edge of the same relation to the same neighbour, for an average edge.
-fn mean_holders(graph: &Graph) -> f64 {
-    let rows = graph.trained_relation_ids().flat_map(|relation| graph.edges(relation).rows());
-    let squares: f64 = rows.map(|(_, holders)| (holders.len() as f64).powi(2)).sum();
-    squares / (2 * graph.triples(Split::Train).len()) as f64
+/// What one chunk teaches, as it is sent to the other ranks.
+#[derive(Default, Serialize, Deserialize)]
+struct Lesson {
+    seen: Seen,
+    network: Rounded,
+    table: Rounded,
 }
 
-/// The steps of all epochs over these `tiles`.
-fn steps(tiles: &[usize], config: &Config) -> usize {
-    let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum();
-    let suggested = if CHUNK * chunks <= FEW_TILES { 3 } else { 2 };
-    config.epochs.0.map_or(suggested, Count::get) * chunks.min(config.batches.get())
+impl Lesson {
+    fn new(lists: &[Rows], Gradient { loss, network, table }: Gradient) -> Self {
+        let seen = Seen { loss, answers: lists.iter().map(|rows| rows.answers).sum() };
+        Simd::default().run(
+            #[inline(always)]
+            || Self { seen, network: Rounded::new(&network), table: Rounded::new(&table) },
+        )
+    }
 }

@@ -14,6 +14,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::learn::matrix::Matrix;
+
 /// Directions with less variance than this are not stretched much further.
 const EPSILON: f64 = 0.05;
 /// An input that hardly varies in the sample may still do so elsewhere.
@@ -43,8 +45,8 @@ impl Moments {
 /// `P` and its inverse.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Whitening {
-    forward: Square,
-    inverse: Square,
+    forward: Matrix,
+    inverse: Matrix,
 }
 
 impl Whitening {
@@ -60,100 +62,69 @@ impl Whitening {
             true => level,
             false => covariance(input, input).max(0.0).sqrt().max(LEAST_DEVIATION),
         };
-        let correlations = Square::from_fn(size, |row, column| match row == column {
+        let correlations = Matrix::from_fn(size, |row, column| match row == column {
             true => 1.0 + EPSILON,
             false => covariance(row, column) / (deviation(row) * deviation(column)),
         });
-        let standardise = Square::from_fn(size, |row, column| match column {
+        let standardise = Matrix::from_fn(size, |row, column| match column {
             _ if column == row => 1.0 / deviation(row),
             _ if column == constant => -mean(row) / (level * deviation(row)),
             _ => 0.0,
         });
-        let restore = Square::from_fn(size, |row, column| match column {
+        let restore = Matrix::from_fn(size, |row, column| match column {
             _ if column == row => deviation(row),
             _ if column == constant => mean(row),
             _ => 0.0,
         });
-        let Roots { root, inverse_root } = correlations.roots();
+        let Roots { root, inverse_root } = roots(&correlations);
         Some(Self { forward: inverse_root.times(&standardise), inverse: restore.times(&root) })
     }
 
     /// Whether it was made for so many inputs.
     pub fn fits(&self, inputs: usize) -> bool {
-        [&self.forward, &self.inverse]
-            .iter()
-            .all(|matrix| matrix.size == inputs && matrix.cells.len() == inputs * inputs)
+        self.forward.fits(inputs) && self.inverse.fits(inputs)
     }
 
     /// Turns a gradient at weights on `x` into that at weights on `z`.
     pub fn whiten_gradient(&self, gradient: &mut [f32]) {
-        self.forward.apply(gradient, |matrix, row, column| matrix.get(row, column));
+        replace(gradient, |gradient| self.forward.apply(gradient));
     }
 
     /// Turns weights on `x` into the weights on `z` that give the same sums.
     pub fn whiten_weights(&self, weights: &mut [f32]) {
-        self.inverse.apply(weights, |matrix, row, column| matrix.get(column, row));
+        replace(weights, |weights| self.inverse.apply_transposed(weights));
     }
 
     /// Turns weights on `z` into the weights on `x` that give the same sums.
     pub fn restore_weights(&self, weights: &mut [f32]) {
-        self.forward.apply(weights, |matrix, row, column| matrix.get(column, row));
+        replace(weights, |weights| self.forward.apply_transposed(weights));
     }
 }
 
-/// A small matrix. Plain loops give it the same bits on any number of threads.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Square {
-    size: usize,
-    cells: Vec<f64>,
+/// Replaces `vector` with what `map` makes of it in double precision.
+fn replace(vector: &mut [f32], map: impl FnOnce(&[f64]) -> Vec<f64>) {
+    let mapped = map(&Vec::from_iter(vector.iter().copied().map(f64::from)));
+    vector.iter_mut().zip(mapped).for_each(|(value, mapped)| *value = mapped as f32);
 }
 
 struct Roots {
-    root: Square,
-    inverse_root: Square,
+    root: Matrix,
+    inverse_root: Matrix,
 }
 
-impl Square {
-    fn from_fn(size: usize, cell: impl Fn(usize, usize) -> f64) -> Self {
-        Self { size, cells: (0..size * size).map(|at| cell(at / size, at % size)).collect() }
+/// The square roots of a positive definite `matrix`, by the Newton-Schulz iteration. It converges
+/// for eigenvalues up to 1, so the matrix is divided by its trace first.
+fn roots(matrix: &Matrix) -> Roots {
+    let size = matrix.size();
+    let identity = |row: usize, column: usize| f64::from(row == column);
+    let trace: f64 = (0..size).map(|row| matrix.get(row, row)).sum();
+    let (mut root, mut inverse) = (matrix.scaled(1.0 / trace), Matrix::from_fn(size, identity));
+    for _ in 0..ITERATIONS {
+        let product = inverse.times(&root);
+        let step = Matrix::from_fn(size, |i, j| 1.5 * identity(i, j) - 0.5 * product.get(i, j));
+        (root, inverse) = (root.times(&step), step.times(&inverse));
     }
-
-    fn get(&self, row: usize, column: usize) -> f64 {
-        self.cells[row * self.size + column]
-    }
-
-    fn times(&self, other: &Self) -> Self {
-        Self::from_fn(self.size, |row, column| {
-            (0..self.size).map(|inner| self.get(row, inner) * other.get(inner, column)).sum()
-        })
-    }
-
-    fn apply(&self, vector: &mut [f32], cell: impl Fn(&Self, usize, usize) -> f64) {
-        let before: Vec<f64> = vector.iter().copied().map(f64::from).collect();
-        for (row, value) in vector.iter_mut().enumerate() {
-            let terms = before.iter().enumerate().map(|(column, x)| cell(self, row, column) * x);
-            *value = terms.sum::<f64>() as f32;
-        }
-    }
-
-    /// The square roots of a positive definite matrix, by the Newton-Schulz iteration. It converges
-    /// for eigenvalues up to 1, so the matrix is divided by its trace first.
-    fn roots(&self) -> Roots {
-        let size = self.size;
-        let identity = |row: usize, column: usize| f64::from(row == column);
-        let scaled = |matrix: &Self, by: f64| Self::from_fn(size, |i, j| by * matrix.get(i, j));
-        let trace: f64 = (0..size).map(|row| self.get(row, row)).sum();
-        let (mut root, mut inverse) = (scaled(self, 1.0 / trace), Self::from_fn(size, identity));
-        for _ in 0..ITERATIONS {
-            let product = inverse.times(&root);
-            let step = Self::from_fn(size, |i, j| 1.5 * identity(i, j) - 0.5 * product.get(i, j));
-            (root, inverse) = (root.times(&step), step.times(&inverse));
-        }
-        Roots {
-            root: scaled(&root, trace.sqrt()),
-            inverse_root: scaled(&inverse, trace.sqrt().recip()),
-        }
-    }
+    Roots { root: root.scaled(trace.sqrt()), inverse_root: inverse.scaled(trace.sqrt().recip()) }
 }
 
 #[cfg(test)]

@@ -18,9 +18,9 @@ pub use listing::{Direction, Evidence, Listed, Listing, Record};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::Trie;
-pub use write::{Format, relations_dict, write_text};
+pub use write::{Format, TSV_HEADER, relations_dict, tsv_lines, write_text};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::graph::RelationId;
 
@@ -28,8 +28,8 @@ use crate::graph::RelationId;
 pub const MAX_LENGTH: usize = 8;
 
 /// A path of 1 to [`MAX_LENGTH`] relations. A body sorts before its extensions.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(try_from = "Vec<RelationId>", into = "Vec<RelationId>")]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(try_from = "Vec<RelationId>")]
 pub struct Body {
     /// Each relation's index plus one, then zeros.
     steps: [u16; MAX_LENGTH],
@@ -73,9 +73,9 @@ impl TryFrom<Vec<RelationId>> for Body {
     }
 }
 
-impl From<Body> for Vec<RelationId> {
-    fn from(body: Body) -> Self {
-        body.relations().collect()
+impl Serialize for Body {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.relations())
     }
 }
 

@@ -84,7 +84,7 @@ impl Spelling {
 }
 
 /// What both forms of rule can do.
-pub trait Written {
+pub trait Written: Sync {
     /// The relation that the rule concludes, as it leads from the given entity to the answer.
     fn head(&self) -> RelationId;
 

@@ -10,6 +10,9 @@ use super::{Direction, Evidence, Listed, Listing, Record, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
+/// The first line of [`Format::Tsv`].
+pub const TSV_HEADER: &str =
+    "relation\tpredicts\tweight\tsupport\tpredictions\tconfidence\testimated\trule\n";
 /// The characters before a rule in the text format.
 const TEXT_COLUMNS: usize = 47;
 /// A rule is wrapped beside its numbers only if that leaves it this many characters.
@@ -39,7 +42,7 @@ impl Format {
         let records = || rules.in_order().into_iter().map(|rule| rule.record(graph));
         match self {
             Self::Text => write_text(out, rules, graph, None),
-            Self::Tsv => tsv(out, records()),
+            Self::Tsv => write!(out, "{TSV_HEADER}{}", tsv_lines(&rules.in_order(), graph)),
             Self::Json => json(out, records()),
             Self::Anyburl => anyburl(out, rules, graph),
             Self::Rnnlogic => rnnlogic(out, rules, graph),
@@ -86,14 +89,17 @@ pub fn write_text(
     Ok(())
 }
 
-fn tsv(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Result<()> {
-    writeln!(out, "relation\tpredicts\tweight\tsupport\tpredictions\tconfidence\testimated\trule")?;
-    for record in records {
+/// The lines of [`Format::Tsv`] for these `rules`.
+pub fn tsv_lines(rules: &[Listed<&dyn Written>], graph: &Graph) -> String {
+    let line = |record: Record| {
         let Record { weight, support, predictions, confidence, estimated, rule, .. } = &record;
-        write!(out, "{}\t{}\t{weight}\t", quoted(&record.relation), record.predicts.name())?;
-        writeln!(out, "{support}\t{predictions}\t{confidence:.6}\t{estimated}\t{rule}")?;
-    }
-    Ok(())
+        let (relation, predicts) = (quoted(&record.relation), record.predicts.name());
+        format!(
+            "{relation}\t{predicts}\t{weight}\t{support}\t{predictions}\t{confidence:.6}\t\
+             {estimated}\t{rule}\n"
+        )
+    };
+    rules.iter().map(|listed| line(listed.record(graph))).collect()
 }
 
 fn json(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Result<()> {

@@ -19,6 +19,7 @@ use crate::graph::Graph;
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::Model;
+use crate::rule::Listing;
 use crate::run::{Results, RunDirectory, Score, Session};
 use crate::{query, report, store};
 use data::Data;
@@ -59,7 +60,7 @@ pub fn train(
     if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
         run.forget_if_unlearned();
     }
-    let Trained { model, scores } = trained?;
+    let Trained { model, listed, scores } = trained?;
     let model = model.with_threads(threads);
     let digest = model.learned.digest();
     cluster.ensure_same("models", digest.clone())?;
@@ -68,7 +69,7 @@ pub fn train(
         model.learned.save(&run.model())
     })?;
     session.enter("report");
-    let survey = report::Survey::of(cluster, &model)?;
+    let survey = report::Survey::of(cluster, &model, listed)?;
     let results = Results::gather(&session, scores, digest)?;
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
@@ -79,6 +80,8 @@ pub fn train(
 
 struct Trained {
     model: Model,
+    /// The rules of a graph, as `rules.tsv` lists them.
+    listed: Listing,
     /// On the validation split and on the test split.
     scores: [Option<Score>; 2],
 }
@@ -118,9 +121,10 @@ fn on_graph(
     session.enter("calibrate");
     let model =
         Model::calibrated(session.cluster, learned, &listed, graph, run, config.cluster.shards)?;
-    let scores = evaluate(session, &model)?;
+    session.enter("evaluate");
+    let scores = model.evaluate_splits(cluster)?;
     session.enter("write");
-    Ok(Trained { model, scores })
+    Ok(Trained { model, listed, scores })
 }
 
 fn on_stories(
@@ -132,14 +136,10 @@ fn on_stories(
     let learned = r5::train(session, &stories, &config.r5)?;
     let rules = learned.rules();
     let model = Model::of_stories(Learned::R5(learned), stories, run);
-    let scores = evaluate(session, &model)?;
+    session.enter("evaluate");
+    let scores = model.evaluate_splits(session.cluster)?;
     session.enter("write");
     let write = |_: &_| store::write_with(&run.rules(), |file| r5::write_rules(file, &rules));
     session.cluster.on_coordinator(write)?;
-    Ok(Trained { model, scores })
-}
-
-fn evaluate(session: &Session, model: &Model) -> Result<[Option<Score>; 2]> {
-    session.enter("evaluate");
-    model.evaluate_splits(session.cluster)
+    Ok(Trained { model, listed: Listing::default(), scores })
 }

@@ -15,6 +15,8 @@ rnnlogic:
     embedding: 512
     hidden: 256
     rate: 0.001
+    batch: 256
+    backend: tensor
   admission:
     by: all
   predictor:

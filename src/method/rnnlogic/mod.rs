@@ -319,14 +319,14 @@ impl Training {
         let wanted = |relation: RelationId| {
             named.is_empty() || named.contains(&RelationId::forward(relation.position()))
         };
-        let instances =
-            Instances::new(graph, wanted, self.hiding, config.held_out_share.get(), session.seed);
+        let (cluster, share) = (session.cluster, config.held_out_share.get());
+        let instances = Instances::new(cluster, graph, wanted, self.hiding, share, session.seed)?;
         let context =
             &Context {
                 session,
                 config,
                 data: TrainingData::new(graph, instances, self.model.form, path_score)
-                    .with_backend(config.predictor.backend, session.device, session.cluster),
+                    .with_backend(config.predictor.backend, session.device, cluster),
                 save,
                 has_forecast: &Cell::new(false),
             };

@@ -143,19 +143,18 @@ impl Training {
             )?;
             self.underway = Underway::Reranking(training);
         }
-        let Underway::Reranking(training) = &self.underway else { return Ok(()) };
-        session.trust(training.check(&folds, config))?;
+        let Underway::Reranking(training) = &mut self.underway else { return Ok(()) };
+        session.trust(training.check(data, &folds, config))?;
         let mut cache = Cache::new(cluster, training.batches(data, &folds, config));
         cache.stock(cluster, &training.reranker, training.step..training.steps)?;
+        session.enter("rerank");
+        training.whiten(cluster, &cache)?;
         let progress =
             Progress::resumed("Training the reranker", training.step as u64, training.steps as u64);
         while let Underway::Reranking(training) = &mut self.underway
             && training.step < training.steps
         {
-            session.enter("shortlist");
-            training.shortlist(cluster, &mut cache)?;
-            session.enter("rerank");
-            let seen = training.advance(cluster, session.device, &mut cache, config)?;
+            let seen = training.advance(cluster, session.device, &cache, config)?;
             note(context, "reranker loss", training.step, &seen)?;
             progress.advance(1);
             (context.save)(self, SavePoint::AfterStep)?;

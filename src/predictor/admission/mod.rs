@@ -78,8 +78,9 @@ pub fn judge(
     config: &Config,
     round: usize,
 ) -> Result<Vec<Verdict>> {
+    let budget = config.edge_budget(data.graph);
     let contest = |(relation, bodies): (RelationId, _)| {
-        Contest::new(relation, bodies, sets[relation.index()].cost, config.edge_budget(data.graph))
+        Contest::new(relation, bodies, sets[relation.index()].cost, budget)
     };
     let contests: Vec<_> = data.graph.trained_relation_ids().zip(proposals).map(contest).collect();
     let heats = Heats::new(data, sets, config, round);

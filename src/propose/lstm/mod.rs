@@ -1,6 +1,8 @@
 //! RNNLogic's rule generator (its appendix C.2): an LSTM that spells a body, given the head.
 
 mod decode;
+mod linear;
+mod native;
 
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
@@ -9,25 +11,28 @@ use super::{Catalogue, Examples, Proposer};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
+use crate::ground::LANES;
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Auto, Count, Positive, Size};
 use crate::store::{Soundness, ensure};
 use decode::Decoder;
+use native::Layers;
 
-/// The rules in one chunk of a batch.
-const CHUNK: usize = 128;
+/// The rules in one chunk of a batch, for libtorch.
+const TENSOR_CHUNK: usize = 128;
 /// Unless told, pre-training sees each mined body this often, within these bounds on its steps.
 const PRETRAINING_EPOCHS: usize = 2;
 const FEWEST_STEPS: usize = 40;
-const MOST_STEPS: usize = 150;
+const MOST_STEPS: usize = 75;
 
 /// The `rnnlogic.generator` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub proposals: usize,
     pub search: Search,
+    pub backend: Backend,
     pub embedding: Size,
     pub hidden: Size,
     pub batch: Count,
@@ -53,6 +58,15 @@ pub enum Search {
     Beam,
     /// The multinomial of eq. 3.
     Sample,
+}
+
+/// What computes the gradients of pre-training and of the M-step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Backend {
+    Native,
+    /// libtorch, on the device.
+    Tensor,
 }
 
 /// `RNN(rule | r)`. Its tokens are the relations and, after them, one that starts and ends a body.
@@ -94,10 +108,18 @@ impl Generator {
     ) -> Result<f32> {
         let mut batch = examples.draw(config.batch.get(), &mut random);
         batch.sort_by_key(|rule| rule.body.len());
-        let chunks: Vec<_> = batch.chunks(CHUNK).collect();
-        let end = self.relations;
+        let (end, size) = (self.relations, batch.len());
+        if config.backend == Backend::Native {
+            let chunks: Vec<_> = batch.chunks(LANES).collect();
+            let layers = Layers::of(&self.network.parameters);
+            let of_chunk = |chunk| layers.differentiate(end, chunks[chunk], (size as f32).recip());
+            let (loss, gradient) = self.network.sum_over(cluster, chunks.len(), of_chunk)?;
+            self.network.step(&gradient, rate);
+            return Ok(loss);
+        }
+        let chunks: Vec<_> = batch.chunks(TENSOR_CHUNK).collect();
         self.network.descend(cluster, device, chunks.len(), rate, |tensors, chunk| {
-            -log_probabilities(tensors, end, chunks[chunk]).sum(Kind::Float) / batch.len() as f64
+            -log_probabilities(tensors, end, chunks[chunk]).sum(Kind::Float) / size as f64
         })
     }
 
@@ -194,6 +216,27 @@ mod tests {
         check_network(&Generator::new(4, 3, config, 1).network.parameters, |tensors| {
             log_probabilities(tensors, 4, &rules).sum(Kind::Float)
         });
+    }
+
+    #[test]
+    fn the_native_gradient_is_libtorch_s() {
+        for (embedding, hidden, count) in [("3", "5", 1), ("32", "64", 16), ("17", "22", 9)] {
+            let sizes = [("embedding", embedding), ("hidden", hidden)];
+            let config = &crate::Config::with("rnnlogic.generator", &sizes).rnnlogic.generator;
+            let parameters = Generator::new(6, 4, config, 1).network.parameters;
+            let some_rule = |n: usize| rule(n % 6, &[n % 5, n % 2, 5, n % 3][..1 + n % 4]);
+            let rules: Vec<_> = (0..count).map(some_rule).collect();
+            let (loss, gradient) = Layers::of(&parameters).differentiate(6, &rules, 0.5);
+
+            let variables = parameters.variables(Device::Cpu);
+            let expected = log_probabilities(&variables, 6, &rules).sum(Kind::Float) * -0.5;
+            expected.backward();
+            assert!((f64::from(loss) - expected.double_value(&[])).abs() < 1e-3);
+            assert!(gradient.iter().any(|slope| slope.abs() > 0.1));
+            for (found, wanted) in gradient.iter().zip(variables.gradient()) {
+                assert!((found - wanted).abs() < 1e-4, "{found} is not {wanted}");
+            }
+        }
     }
 
     #[test]

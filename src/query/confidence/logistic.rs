@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::matrix::{Matrix, add_scaled, dot};
+use crate::learn::matrix::{Matrix, add_scaled, dot};
 
 const MAX_STEPS: usize = 30;
 /// The fit ends when a step gains less than this, in nats.
@@ -159,30 +159,35 @@ impl<'a> Problem<'a> {
         loss
     }
 
-    /// With `H` and `g` a group's Hessian and gradient, `P` its prior's precision and `d` its
-    /// deviation, its step is `-(H + P)^-1 (g + P d + H s)`, where `s` is the shared step.
+    /// Let `H` and `g` be a group's Hessian and gradient, `P` its prior's precision, `d` its
+    /// deviation, `M = (H + P)^-1` and `n = M (g + P d)`. The group adds `P - P M P` to the shared
+    /// Hessian and `P (n - d)` to the shared gradient. After the shared step `s`, its own is
+    /// `M P s - s - n`.
     fn newton_step(&self, model: &Logistic) -> Logistic {
+        let precision = &self.group_precision;
         let mut shared_hessian = Matrix::diagonal(&self.shared_precision);
         let mut shared_gradient = times(&self.shared_precision, &model.shared);
         let mut eliminated = Vec::new();
         for (&group, rows) in &self.groups {
-            let (hessian, mut gradient) = derivatives(model, rows);
-            let inverse = hessian.plus(&Matrix::diagonal(&self.group_precision), 1.0).inverse();
-            let share = hessian.times(&inverse);
-            add_scaled(&mut shared_gradient, &gradient, 1.0);
-            add_scaled(
-                &mut gradient,
-                &times(&self.group_precision, &model.deviations[&group]),
-                1.0,
-            );
-            add_scaled(&mut shared_gradient, &share.apply(&gradient), -1.0);
-            shared_hessian = shared_hessian.plus(&hessian, 1.0).plus(&share.times(&hessian), -1.0);
-            eliminated.push((group, hessian, inverse, gradient));
+            let (mut hessian, mut gradient) = derivatives(model, rows);
+            let pull = times(precision, &model.deviations[&group]);
+            hessian.add(&Matrix::diagonal(precision));
+            add_scaled(&mut gradient, &pull, 1.0);
+            let inverse = hessian.inverse();
+            let alone = inverse.apply(&gradient);
+            add_scaled(&mut shared_gradient, &times(precision, &alone), 1.0);
+            add_scaled(&mut shared_gradient, &pull, -1.0);
+            shared_hessian.add(&Matrix::from_fn(precision.len(), |i, j| {
+                precision[i] * (f64::from(i == j) - inverse.get(i, j) * precision[j])
+            }));
+            eliminated.push((group, inverse, alone));
         }
-        let shared = negated(shared_hessian.inverse().apply(&shared_gradient));
-        let deviations = eliminated.into_iter().map(|(group, hessian, inverse, mut gradient)| {
-            add_scaled(&mut gradient, &hessian.apply(&shared), 1.0);
-            (group, negated(inverse.apply(&gradient)))
+        let shared = shared_hessian.inverse().scaled(-1.0).apply(&shared_gradient);
+        let deviations = eliminated.into_iter().map(|(group, inverse, alone)| {
+            let mut step = inverse.apply(&times(precision, &shared));
+            add_scaled(&mut step, &shared, -1.0);
+            add_scaled(&mut step, &alone, -1.0);
+            (group, step)
         });
         Logistic { scales: Vec::new(), deviations: deviations.collect(), shared }
     }
@@ -202,10 +207,6 @@ fn derivatives(model: &Logistic, rows: &[(&Example, Vec<f64>)]) -> (Matrix, Vec<
 
 fn times(factors: &[f64], values: &[f64]) -> Vec<f64> {
     factors.iter().zip(values).map(|(factor, value)| factor * value).collect()
-}
-
-fn negated(values: Vec<f64>) -> Vec<f64> {
-    values.into_iter().map(|value| -value).collect()
 }
 
 #[cfg(test)]

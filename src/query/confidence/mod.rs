@@ -9,7 +9,6 @@
 
 pub(super) mod features;
 pub(super) mod logistic;
-mod matrix;
 mod unstated;
 
 use std::collections::BTreeSet;
@@ -19,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ReliableRules;
 use super::assessor::{Assessor, End};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::eval::Verdict;
 use crate::graph::{Graph, RelationId, Split, Triple};
@@ -104,10 +103,11 @@ impl Calibration {
             is_fact: drawn.is_fact,
             bias: (drawn.fact_rate / drawn.unstated_rate).ln(),
         });
+        let against_unstated = Vec::from_iter(against_unstated);
         Ok(Self {
             reliable: assessor.reliable.clone(),
-            against_unstated: Curves::fit(&Vec::from_iter(against_unstated), AGAINST_UNSTATED),
-            against_false: Curves::fit(&against_false, AGAINST_FALSE),
+            against_unstated: Curves::fit(cluster, &against_unstated, AGAINST_UNSTATED)?,
+            against_false: Curves::fit(cluster, &against_false, AGAINST_FALSE)?,
             with_false,
         })
     }
@@ -181,7 +181,7 @@ impl Calibration {
 }
 
 impl Curves {
-    fn fit(observations: &[Observation], shrinkage: Shrinkage) -> Self {
+    fn fit(cluster: &Cluster, observations: &[Observation], shrinkage: Shrinkage) -> Result<Self> {
         let (mut of_both, mut of_one) = (Vec::new(), Vec::new());
         for &Observation { relation, ends, is_fact, bias } in observations {
             let example = |input: Input| Example {
@@ -192,10 +192,10 @@ impl Curves {
             of_one.push(example(features::of_one(relation, ends[0])));
             of_one.push(example(features::of_one(relation.inverse(), ends[1])));
         }
-        Self {
-            both_ends: Logistic::fit(&of_both, shrinkage),
-            one_end: Logistic::fit(&of_one, shrinkage),
-        }
+        let examples = [of_both, of_one];
+        let mut fits =
+            cluster.map(&Jobs::alike(2), |job| Ok(Logistic::fit(&examples[job], shrinkage)))?;
+        Ok(Self { both_ends: fits.remove(0), one_end: fits.remove(0) })
     }
 }
 

@@ -9,7 +9,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::query::assessor::{Ask, Assessor, End, LEADERS, Probe, View};
@@ -55,14 +55,18 @@ pub fn sample(
     let total: usize = by_relation.iter().map(|facts| facts.len().min(quota)).sum();
     let asked_per_fact = (budget / total.max(1)).clamp(1, MAX_ASKED_PER_FACT);
 
+    let asked = |facts: &[Triple]| assessor.narrower(facts[0].relation);
+    let jobs = Jobs::alike(by_relation.len());
+    let kindred = cluster.map(&jobs, |job| Ok(kindred(graph, asked(by_relation[job]))))?;
+
     let mut plans = FxHashMap::default();
     let (mut facts, mut asks) = (Vec::new(), Vec::new());
-    for all in by_relation {
-        let relation = assessor.narrower(all[0].relation);
+    for (all, kindred) in by_relation.into_iter().zip(kindred) {
+        let relation = asked(all);
         let mut random = stream(0, "calibration", &[relation.index()]);
         let chosen: Vec<_> = all.sample(&mut random, quota).collect();
         let plan = Plan {
-            askers: Askers::new(assessor, relation),
+            askers: Askers::new(assessor, relation, &kindred),
             asked: chosen.len() * asked_per_fact,
             fact_rate: chosen.len() as f32 / stated(graph, all[0].relation, split) as f32,
         };
@@ -162,26 +166,10 @@ struct Askers<'a> {
 }
 
 impl<'a> Askers<'a> {
-    fn new(assessor: &Assessor<'a>, relation: RelationId) -> Self {
-        let graph = assessor.graph;
-        let answered = graph.edges(relation).sources();
-        let mut shared = FxHashMap::<RelationId, usize>::default();
-        for &entity in answered.iter().step_by(answered.len().div_ceil(KINDRED_SAMPLE).max(1)) {
-            let mut others: Vec<_> = graph.links(entity).iter().map(|link| link.relation).collect();
-            others.sort_unstable();
-            others.dedup();
-            others.into_iter().for_each(|other| *shared.entry(other).or_default() += 1);
-        }
-        shared.remove(&relation);
-        let mut ranked: Vec<_> = shared.into_iter().collect();
-        // In the order of the cosines between the two sets of entities.
-        let likeness = |&(other, count): &(RelationId, usize)| {
-            (count * count) as f64 / graph.edges(other).sources().len() as f64
-        };
-        ranked.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)).then(a.0.cmp(&b.0)));
-        let kindred = ranked.iter().take(KINDRED_RELATIONS);
-        let kindred = kindred.map(|&(other, _)| graph.edges(other).sources()).collect();
-        Self { answered, kindred, entities: assessor.entities }
+    fn new(assessor: &Assessor<'a>, relation: RelationId, kindred: &[RelationId]) -> Self {
+        let sources = |relation| assessor.graph.edges(relation).sources();
+        let kindred = kindred.iter().copied().map(sources).collect();
+        Self { answered: sources(relation), kindred, entities: assessor.entities }
     }
 
     fn draw(&self, random: &mut Random) -> EntityId {
@@ -198,4 +186,24 @@ impl<'a> Askers<'a> {
         let sizes = lists.map(|all| all.len()).chain([self.entities]);
         sizes.map(|size| (size as f32).recip()).sum::<f32>() / (self.kindred.len() + 2) as f32
     }
+}
+
+/// The other relations whose heads are most like those of `relation`.
+fn kindred(graph: &Graph, relation: RelationId) -> Vec<RelationId> {
+    let answered = graph.edges(relation).sources();
+    let mut shared = FxHashMap::<RelationId, usize>::default();
+    for &entity in answered.iter().step_by(answered.len().div_ceil(KINDRED_SAMPLE).max(1)) {
+        let mut others: Vec<_> = graph.links(entity).iter().map(|link| link.relation).collect();
+        others.sort_unstable();
+        others.dedup();
+        others.into_iter().for_each(|other| *shared.entry(other).or_default() += 1);
+    }
+    shared.remove(&relation);
+    let mut ranked: Vec<_> = shared.into_iter().collect();
+    // In the order of the cosines between the two sets of entities.
+    let likeness = |&(other, count): &(RelationId, usize)| {
+        (count * count) as f64 / graph.edges(other).sources().len() as f64
+    };
+    ranked.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)).then(a.0.cmp(&b.0)));
+    ranked.iter().take(KINDRED_RELATIONS).map(|&(other, _)| other).collect()
 }

@@ -1,0 +1,97 @@
+//! The little linear algebra that a few dozen weights need. Its sums have one order on every machine
+//! and on any number of threads, which a tuned library does not promise.
+
+use serde::{Deserialize, Serialize};
+
+/// A square matrix, by rows.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Matrix {
+    size: usize,
+    cells: Vec<f64>,
+}
+
+pub fn dot(one: &[f64], other: &[f64]) -> f64 {
+    one.iter().zip(other).map(|(a, b)| a * b).sum()
+}
+
+pub fn add_scaled(sums: &mut [f64], terms: &[f64], factor: f64) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+}
+
+impl Matrix {
+    pub fn from_fn(size: usize, cell: impl Fn(usize, usize) -> f64) -> Self {
+        let mut cells = Vec::with_capacity(size * size);
+        for row in 0..size {
+            cells.extend((0..size).map(|column| cell(row, column)));
+        }
+        Self { size, cells }
+    }
+
+    pub fn diagonal(values: &[f64]) -> Self {
+        Self::from_fn(values.len(), |row, column| if row == column { values[row] } else { 0.0 })
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether a matrix that was read from a file is whole, and of this `size`.
+    pub fn fits(&self, size: usize) -> bool {
+        self.size == size && self.cells.len() == size * size
+    }
+
+    pub fn get(&self, row: usize, column: usize) -> f64 {
+        self.cells[row * self.size + column]
+    }
+
+    fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.cells.chunks_exact(self.size)
+    }
+
+    /// Adds `factor` times the outer product of `vector` with itself.
+    pub fn add_square(&mut self, vector: &[f64], factor: f64) {
+        for (row, value) in self.cells.chunks_exact_mut(self.size).zip(vector) {
+            add_scaled(row, vector, factor * value);
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        add_scaled(&mut self.cells, &other.cells, 1.0);
+    }
+
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self { size: self.size, cells: self.cells.iter().map(|cell| factor * cell).collect() }
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        let cells = self.rows().flat_map(|row| other.apply_transposed(row)).collect();
+        Self { size: self.size, cells }
+    }
+
+    pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
+        self.rows().map(|row| dot(row, vector)).collect()
+    }
+
+    pub fn apply_transposed(&self, vector: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.size];
+        self.rows().zip(vector).for_each(|(row, &factor)| add_scaled(&mut sums, row, factor));
+        sums
+    }
+
+    /// By Gauss and Jordan's elimination. The matrix must be positive definite, and then needs no
+    /// exchange of rows.
+    pub fn inverse(mut self) -> Self {
+        let size = self.size;
+        for place in 0..size {
+            let (above, rest) = self.cells.split_at_mut(place * size);
+            let (pivot_row, below) = rest.split_at_mut(size);
+            let pivot = std::mem::replace(&mut pivot_row[place], 1.0);
+            pivot_row.iter_mut().for_each(|value| *value /= pivot);
+            for row in above.chunks_exact_mut(size).chain(below.chunks_exact_mut(size)) {
+                let factor = std::mem::take(&mut row[place]);
+                add_scaled(row, pivot_row, -factor);
+            }
+        }
+        self
+    }
+}

@@ -1,0 +1,226 @@
+//! The generator's loss and its gradient in plain loops, with a rule in each lane.
+//!
+//! libtorch spends longer on its calls than on the arithmetic of so few rules. Without it a chunk can
+//! be small, and a batch then has enough chunks for many ranks.
+
+use super::linear::{Linear, Use};
+use crate::graph::RelationId;
+use crate::ground::{LANES, Lanes, Simd, exp};
+use crate::learn::Parameters;
+use crate::rule::Rule;
+
+/// The layers of the generator, by the paper's names.
+pub struct Layers<'a> {
+    /// The number of all their parameters.
+    length: usize,
+    /// The embedding of each token. It stands first among the parameters.
+    v: &'a [f32],
+    f: Linear<'a>,
+    g: Linear<'a>,
+    lstm: Linear<'a>,
+    o: Linear<'a>,
+}
+
+/// The LSTM between two tokens.
+#[derive(Clone)]
+struct State {
+    hidden: Vec<Lanes>,
+    cell: Vec<Lanes>,
+}
+
+/// What reading one token leaves for the way back.
+struct Step {
+    tokens: [usize; LANES],
+    /// The embeddings of the head and of the token.
+    embedded: Vec<Lanes>,
+    /// What `g` makes of those, and then the hidden state before.
+    input: Vec<Lanes>,
+    gates: Vec<Gates>,
+    cell_before: Vec<Lanes>,
+    after: State,
+}
+
+/// Those of one unit, after their sigmoid or tanh.
+#[derive(Clone, Copy)]
+struct Gates {
+    forget: Lanes,
+    write: Lanes,
+    content: Lanes,
+    read: Lanes,
+}
+
+impl<'a> Layers<'a> {
+    pub fn of(parameters: &'a Parameters) -> Self {
+        let [f, g, lstm, o] = ["f", "g", "lstm", "o"].map(|name| Linear::of(parameters, name));
+        let values = parameters.values();
+        Self { length: values.len(), v: &values[parameters.range("v")], f, g, lstm, o }
+    }
+
+    /// `-factor` times the sum of `log RNN(rule | r)` over up to [`LANES`] `rules`, and its
+    /// gradient. The token `end` starts and ends a body.
+    pub fn differentiate(&self, end: usize, rules: &[Rule], factor: f32) -> (f32, Vec<f32>) {
+        let by_lane = |token: &dyn Fn(&Rule) -> usize| -> [usize; LANES] {
+            std::array::from_fn(|lane| rules.get(lane).map_or(end, token))
+        };
+        let heads = by_lane(&|rule| rule.head.index());
+        let embedded_heads = self.embed(&heads);
+        let hidden = self.f.apply(&embedded_heads);
+        let mut state = State { cell: vec![Lanes::ZERO; hidden.len()], hidden };
+        let (mut loss, mut steps, mut at_logits) = (0.0, Vec::new(), Vec::new());
+        let mut tokens = [end; LANES];
+        for position in 0..=rules.iter().map(|rule| rule.body.len()).max().unwrap_or(0) {
+            let step = self.read(&embedded_heads, tokens, state);
+            tokens =
+                by_lane(&|rule| rule.body.relations().nth(position).map_or(end, RelationId::index));
+            let is_unfinished = |rule: &Rule| position <= rule.body.len();
+            let counts = Lanes::from_fn(|lane| rules.get(lane).is_some_and(is_unfinished).into());
+            let mut logits = self.o.apply(&step.after.hidden);
+            loss += Simd::default().run(
+                #[inline(always)]
+                || cross_entropy(&mut logits, &tokens, counts * factor),
+            );
+            at_logits.push(logits);
+            state = step.after.clone();
+            steps.push(step);
+        }
+        (loss, self.backward(&heads, &embedded_heads, &steps, at_logits))
+    }
+
+    fn embed(&self, tokens: &[usize; LANES]) -> Vec<Lanes> {
+        let size = self.f.inputs();
+        let coordinate = |index| Lanes::from_fn(|lane| self.v[tokens[lane] * size + index]);
+        (0..size).map(coordinate).collect()
+    }
+
+    /// One step of the LSTM.
+    fn read(&self, heads: &[Lanes], tokens: [usize; LANES], before: State) -> Step {
+        let embedded = [heads, &self.embed(&tokens)].concat();
+        let input = [self.g.apply(&embedded), before.hidden].concat();
+        let (sums, units) = (self.lstm.apply(&input), before.cell.len());
+        let (mut gates, mut hidden, mut cell) = (Vec::new(), Vec::new(), Vec::new());
+        Simd::default().run(
+            #[inline(always)]
+            || {
+                for unit in 0..units {
+                    let own = Gates {
+                        forget: sigmoid(sums[unit]),
+                        write: sigmoid(sums[units + unit]),
+                        content: tanh(sums[2 * units + unit]),
+                        read: sigmoid(sums[3 * units + unit]),
+                    };
+                    cell.push(own.forget * before.cell[unit] + own.write * own.content);
+                    hidden.push(own.read * tanh(cell[unit]));
+                    gates.push(own);
+                }
+            },
+        );
+        let after = State { hidden, cell };
+        Step { tokens, embedded, input, gates, cell_before: before.cell, after }
+    }
+
+    /// Backpropagation through the `steps`, from the slopes `at_logits` of each.
+    fn backward(
+        &self,
+        heads: &[usize; LANES],
+        embedded_heads: &[Lanes],
+        steps: &[Step],
+        at_logits: Vec<Vec<Lanes>>,
+    ) -> Vec<f32> {
+        let mut gradient = vec![0.0; self.length];
+        let (size, zeros) = (self.f.inputs(), vec![Lanes::ZERO; self.o.inputs()]);
+        let mut at_state = State { hidden: zeros.clone(), cell: zeros };
+        let (mut of_g, mut of_lstm, mut of_o) = (Vec::new(), Vec::new(), Vec::new());
+        for (step, at_logits) in steps.iter().zip(at_logits).rev() {
+            self.o.add_back(&at_logits, &mut at_state.hidden);
+            let at_gates = Simd::default().run(
+                #[inline(always)]
+                || through_gates(step, &mut at_state),
+            );
+            let mut at_input = self.lstm.back(&at_gates);
+            at_state.hidden = at_input.split_off(size);
+            let at_embedded = self.g.back(&at_input);
+            add_to_embeddings(heads, &at_embedded[..size], &mut gradient);
+            add_to_embeddings(&step.tokens, &at_embedded[size..], &mut gradient);
+            of_g.push(Use { input: &step.embedded, slopes: at_input });
+            of_lstm.push(Use { input: &step.input, slopes: at_gates });
+            of_o.push(Use { input: &step.after.hidden, slopes: at_logits });
+        }
+        add_to_embeddings(heads, &self.f.back(&at_state.hidden), &mut gradient);
+        self.f.differentiate(
+            &[Use { input: embedded_heads, slopes: at_state.hidden }],
+            &mut gradient,
+        );
+        self.g.differentiate(&of_g, &mut gradient);
+        self.lstm.differentiate(&of_lstm, &mut gradient);
+        self.o.differentiate(&of_o, &mut gradient);
+        gradient
+    }
+}
+
+/// From the slopes `at_state` after a `step` to those at its gates' sums. It leaves the slopes at
+/// the cell before.
+#[inline(always)]
+fn through_gates(step: &Step, at_state: &mut State) -> Vec<Lanes> {
+    let (one, units) = (Lanes::splat(1.0), step.gates.len());
+    let mut at_sums = vec![Lanes::ZERO; 4 * units];
+    for (unit, &Gates { forget, write, content, read }) in step.gates.iter().enumerate() {
+        let (at_hidden, squashed) = (at_state.hidden[unit], tanh(step.after.cell[unit]));
+        let at_cell = at_state.cell[unit] + at_hidden * read * (one - squashed * squashed);
+        at_sums[unit] = at_cell * step.cell_before[unit] * forget * (one - forget);
+        at_sums[units + unit] = at_cell * content * write * (one - write);
+        at_sums[2 * units + unit] = at_cell * write * (one - content * content);
+        at_sums[3 * units + unit] = at_hidden * squashed * read * (one - read);
+        at_state.cell[unit] = at_cell * forget;
+    }
+    at_sums
+}
+
+fn add_to_embeddings(tokens: &[usize; LANES], slopes: &[Lanes], gradient: &mut [f32]) {
+    for (lane, token) in tokens.iter().enumerate() {
+        for (sum, slope) in gradient[token * slopes.len()..].iter_mut().zip(slopes) {
+            *sum += slope.0[lane];
+        }
+    }
+}
+
+/// The sum of each lane's `weight` times its loss for its `target`. The `logits` become its slopes.
+#[inline(always)]
+fn cross_entropy(logits: &mut [Lanes], targets: &[usize; LANES], weight: Lanes) -> f32 {
+    let mut best = logits[0];
+    for &logit in logits.iter() {
+        best = best.max(logit);
+    }
+    let lead = Lanes::from_fn(|lane| logits[targets[lane]].0[lane]) - best;
+    let mut mass = Lanes::ZERO;
+    for logit in logits.iter_mut() {
+        *logit = bounded_exp(*logit - best);
+        mass += *logit;
+    }
+    let share = weight * mass.map(f32::recip);
+    for logit in logits.iter_mut() {
+        *logit = *logit * share;
+    }
+    for (lane, &target) in targets.iter().enumerate() {
+        logits[target].0[lane] -= weight.0[lane];
+    }
+    ((mass.map(f32::ln) - lead) * weight).sum()
+}
+
+/// Powers beyond these bounds change no sum, and their products would be subnormal, which is slow.
+#[inline(always)]
+fn bounded_exp(power: Lanes) -> Lanes {
+    power.map(
+        #[inline(always)]
+        |power| exp(power.clamp(-16.0, 16.0)),
+    )
+}
+
+#[inline(always)]
+fn sigmoid(x: Lanes) -> Lanes {
+    (bounded_exp(x * -1.0) + 1.0).map(f32::recip)
+}
+
+#[inline(always)]
+fn tanh(x: Lanes) -> Lanes {
+    sigmoid(x * 2.0) * 2.0 - 1.0
+}
