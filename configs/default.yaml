@@ -84,8 +84,9 @@ rnnlogic:
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
-    # fits of earlier rounds get a fifth of each.
-    effort: 0.2
+    # fits of earlier rounds get a fifth of each. auto takes 0.2 on 250,000 facts or more, and rises to
+    # 0.4 on half as many.
+    effort: auto
     epochs: 12
     steps: 200
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
@@ -130,7 +131,8 @@ rnnlogic:
     # and 2 over many. Meanwhile they wait in a temporary file.
     effort: 0.6
     epochs: auto
-    # The most steps in a pass. auto takes 256 on up to 20,000 facts, else one for 64 tiles, or 48.
+    # The most steps in a pass. auto takes 256 on up to 20,000 facts, else one for every 64 tiles,
+    # and at least 64.
     batches: auto
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad). auto takes
     # 0.005 on up to 20,000 facts, else 0.01.

@@ -10,8 +10,8 @@ use super::pace::Paces;
 pub struct Jobs {
     pub(super) costs: Vec<u64>,
     pub(super) label: Option<String>,
-    /// Whether ranks take them as they become free, even without a label.
-    are_uneven: bool,
+    /// Whether they may take long.
+    pub(super) is_long: bool,
     /// If given, the job that has the key `k` here goes to rank `k % ranks`.
     keys: Option<Vec<usize>>,
     /// The most that the jobs of one batch may cost together.
@@ -26,18 +26,18 @@ impl Jobs {
 
     pub fn costing(costs: impl IntoIterator<Item = u64>) -> Self {
         let costs = costs.into_iter().map(|cost| cost.max(1)).collect();
-        Self { costs, label: None, are_uneven: false, keys: None, batch_cost: 0 }
+        Self { costs, label: None, is_long: false, keys: None, batch_cost: 0 }
     }
 
-    /// Shows progress under `label` while the jobs run. Such jobs may take long, so ranks take
-    /// them as they become free, and in training those that are finished outlast a stop or a kill.
+    /// Says that the jobs may take long. Ranks then take them as they become free, and in training
+    /// those that are finished outlast a stop or a kill.
+    pub fn long(self) -> Self {
+        Self { is_long: true, ..self }
+    }
+
+    /// Like [`Jobs::long`], and also shows progress under `label` while the jobs run.
     pub fn shown_as(self, label: impl Into<String>) -> Self {
-        Self { label: Some(label.into()), ..self }
-    }
-
-    /// Has ranks take the jobs as they become free, because their costs are only rough estimates.
-    pub fn uneven(self) -> Self {
-        Self { are_uneven: true, ..self }
+        Self { label: Some(label.into()), ..self.long() }
     }
 
     /// Gives each job a key that alone decides its rank, so a job finds what an earlier one with
@@ -54,7 +54,7 @@ impl Jobs {
 
     /// Whether ranks draw them from a pile, and not each take a share that is fixed beforehand.
     pub(super) fn are_dealt(&self) -> bool {
-        (self.label.is_some() || self.are_uneven) && self.keys.is_none()
+        self.is_long && self.keys.is_none()
     }
 
     pub fn cost(&self, job: usize) -> u64 {

@@ -75,9 +75,9 @@ impl Journal {
         entries(folder)?.iter().try_for_each(|path| fs::remove_file(path).cannot("delete", path))
     }
 
-    /// The key of the section that now begins, unless its `jobs` are too short to show progress.
+    /// The key of the section that now begins, unless its `jobs` are short.
     pub(super) fn begin(&mut self, jobs: &Jobs) -> Option<u64> {
-        let description = hash(&(jobs.label.as_ref()?, &jobs.costs));
+        let description = jobs.is_long.then(|| hash(&(&jobs.label, &jobs.costs)))?;
         let count = self.begun.entry(description).or_default();
         *count += 1;
         Some(hash(&(self.state, description, *count)))

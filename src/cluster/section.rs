@@ -184,7 +184,8 @@ impl<A: Partial> Section<'_, A> {
             if found.witness != self.witness()? {
                 return Ok(Vec::new());
             }
-            let (label, jobs) = (self.jobs.label.as_deref().unwrap_or(""), self.jobs.costs.len());
+            let (label, jobs) =
+                (self.jobs.label.as_deref().unwrap_or("Resuming"), self.jobs.costs.len());
             tracing::info!("{label}: {} of {jobs} jobs were finished before", found.done.len());
             let mut done = entry.insert(found).done.clone();
             done.sort_unstable();

@@ -1,5 +1,5 @@
 //! The collectives that run jobs. Each fails with [`crate::Error::Interrupted`], on every rank,
-//! soon after a stop is requested on any. Jobs that show their progress also resume inside.
+//! soon after a stop is requested on any. Long jobs also resume inside.
 //!
 //! A `_batches` method gives `work` several jobs at once, as [`Jobs::in_batches_of`] allows.
 

@@ -3,6 +3,7 @@
 mod adjacency;
 mod build;
 mod dataset;
+pub mod directory;
 mod extend;
 mod ids;
 mod labels;

@@ -83,6 +83,9 @@ impl Model {
             let facts = benchmarks[place].facts.iter().copied();
             facts.filter(|fact| self.learned.covers(fact.relation)).collect()
         });
+        if covered.iter().all(Vec::is_empty) {
+            return Ok(scores);
+        }
         let (graph, sets) = (benchmarks[0].graph, covered.each_ref().map(Vec::as_slice));
         let evaluations = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, sets)?;
         for (place, (mut evaluation, benchmark)) in
@@ -110,7 +113,7 @@ impl Model {
         }
         facts.retain(|fact| self.is_trained(fact.relation));
         let calibration = self.calibration(cluster)?;
-        let assessor = self.assessor(graph, calibration)?;
+        let assessor = self.assessor(graph, calibration)?.shown_as("Classifying");
         Ok(Classification::of(&calibration.verdicts(cluster, &assessor, &facts, &known_false)?))
     }
 
@@ -120,7 +123,7 @@ impl Model {
         let graph = self.graph()?;
         let trained = |relation| self.is_trained(relation);
         let calibration = self.calibration(cluster)?;
-        let assessor = self.assessor(graph, calibration)?;
+        let assessor = self.assessor(graph, calibration)?.shown_as("Checking confidences");
         Ok(Bin::all(&calibration.sampled_verdicts(cluster, &assessor, Split::Test, trained)?))
     }
 

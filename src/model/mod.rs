@@ -295,7 +295,8 @@ fn calibrate(
     own: &Graph,
 ) -> Result<Calibration> {
     let reliable = ReliableRules::among(&rules.chains);
-    let assessor = Assessor::new(own, learned.on(own)?, &reliable, Split::Valid);
+    let assessor =
+        Assessor::new(own, learned.on(own)?, &reliable, Split::Valid).shown_as("Calibrating");
     Calibration::fit(cluster, &assessor, |relation| is_trained(learned, own, relation))
 }
 

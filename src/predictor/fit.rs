@@ -10,17 +10,20 @@ use super::prior::PRIORS;
 use super::{Case, Features, RuleSet, Scope, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::RelationId;
+use crate::graph::{Graph, RelationId, Split};
 use crate::ground::CHANNELS;
 use crate::learn::{Adagrad, Backend, annealed};
 use crate::predictor::Series;
-use crate::setting::{Count, NonNegative, OneOrMore, Positive};
+use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive};
 use crate::store::{Soundness, ensure};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
 /// Rules learn at half the rate where an answer's features add up to this.
 const CROWDED: f32 = 10.0;
+/// The suggested effort on a graph of so many facts, or more.
+const EFFORT: f32 = 0.2;
+const MANY_FACTS: f32 = 250_000.0;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -31,11 +34,19 @@ pub struct Config {
     pub priors: bool,
     pub softmax: Scope,
     pub start: Start,
-    pub effort: Positive,
+    pub effort: Auto<Positive>,
     pub epochs: Count,
     pub steps: Count,
     pub rate: Positive,
     pub weight_decay: OneOrMore<NonNegative>,
+}
+
+impl Config {
+    /// The effort of the final fit. On a small `graph` twice as much takes little time.
+    pub fn effort(&self, graph: &Graph) -> f32 {
+        let facts = graph.triples(Split::Train).len() as f32;
+        self.effort.0.map_or(EFFORT * (MANY_FACTS / facts).clamp(1.0, 2.0), Positive::get)
+    }
 }
 
 /// The name of a grounding channel; the order is that of the channels.
@@ -108,7 +119,7 @@ impl Fit {
             data.instances.budget(
                 relation,
                 sets[relation.index()].cost,
-                config.effort.get(),
+                config.effort(data.graph),
                 config.epochs.get(),
             )
         };

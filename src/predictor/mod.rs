@@ -123,7 +123,7 @@ impl<'a> TrainingData<'a> {
     /// the mean, over the answers that its rules reach, of the sum of their features.
     pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<Vec<f32>> {
         let plan = self.plan(|relation| self.measured_tiles(relation));
-        let samples = cluster.map(&plan.jobs(sets).uneven(), |job| {
+        let samples = cluster.map(&plan.jobs(sets).long(), |job| {
             let (relation, index) = plan.tiles[job];
             let tile = self.instances.tile(self.graph, relation, Series::only("measure"), index);
             Ok(self.scratch.with(|Scratch { evidence, .. }| {

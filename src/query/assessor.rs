@@ -129,6 +129,7 @@ pub struct Assessor<'a> {
     /// By relation, made when it is first asked.
     prepared: Vec<OnceLock<Prepared>>,
     grounders: Pool<Grounder<1>>,
+    label: Option<&'static str>,
 }
 
 struct Prepared {
@@ -151,7 +152,13 @@ impl<'a> Assessor<'a> {
             reliable,
             prepared: (0..graph.relations()).map(|_| OnceLock::new()).collect(),
             grounders: Pool::default(),
+            label: None,
         }
+    }
+
+    /// Shows the progress of each call under `label`, for a caller that shows none of its own.
+    pub fn shown_as(self, label: &'static str) -> Self {
+        Self { label: Some(label), ..self }
     }
 
     /// What `read` makes of each of `asks`, which it is given by its place, in their order. Equal
@@ -173,7 +180,8 @@ impl<'a> Assessor<'a> {
         let tiles: Vec<&[&[usize]]> = by_relation.flat_map(|lanes| lanes.chunks(LANES)).collect();
 
         let costs = tiles.iter().map(|tile| self.reasoner.cost(ask_of(tile[0]).relation));
-        let by_tile = cluster.map(&Jobs::costing(costs).uneven(), |job| {
+        let jobs = self.label.into_iter().fold(Jobs::costing(costs).long(), Jobs::shown_as);
+        let by_tile = cluster.map(&jobs, |job| {
             let tile: Vec<_> = tiles[job].iter().map(|lane| ask_of(lane)).collect();
             let mut results = Vec::new();
             for (lane, view) in tiles[job].iter().zip(self.views(&tile)?) {

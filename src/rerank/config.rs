@@ -19,7 +19,7 @@ const RATE: f32 = 0.01;
 const RATE_IF_SMALL: f32 = 0.005;
 /// Unless told, a batch has so many chunks for ranks to share, if that leaves an epoch enough steps.
 const CHUNKS_PER_BATCH: usize = 32;
-const FEWEST_BATCHES: usize = 48;
+const FEWEST_BATCHES: usize = 64;
 const BATCHES_IF_SMALL: usize = 256;
 /// Neighbours earn their time where an edge has so many holders on average.
 const MANY_HOLDERS: f64 = 40.0;

@@ -84,8 +84,11 @@ impl<'a> Batches<'a> {
         for batch in 0..count {
             let start = chunks.len();
             chunks.extend(all.iter().skip(batch).step_by(count).cloned());
-            // Ranks take the chunks in turn, so this order evens out their work.
-            chunks[start..].sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
+            // Ranks take the chunks in turn. In order of cost, and with the dearest one place further
+            // on in each batch, every rank gets as many dear ones as cheap ones.
+            let own = &mut chunks[start..];
+            own.sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
+            own.rotate_right((batch + own.len() - start % own.len()) % own.len());
             stretches.push(start..chunks.len());
         }
         let given = reranker.given_on(data.graph);

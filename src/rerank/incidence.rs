@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{EntityId, Graph, Link, RelationId};
+use super::view::View;
+use crate::graph::{EntityId, Graph, Link, RelationId, directory};
 
 /// Squares are multiples of this. Their sums are then exact, and a sum that has been corrected for
 /// a hidden edge is the sum on a graph without it.
@@ -87,7 +88,8 @@ impl Incidence {
         }
         incidence.starts.push(entries.len() as u32);
         incidence.weigh(graph);
-        incidence.index(graph.entities());
+        let neighbours = incidence.links.iter().map(|link| link.neighbour.index() as u32);
+        (incidence.directory, incidence.shift) = directory::build(neighbours, 1);
         incidence
     }
 
@@ -95,9 +97,9 @@ impl Incidence {
     #[inline(always)]
     fn weigh(&mut self, graph: &Graph) {
         self.squares.reserve_exact(self.links.len());
-        for link in &self.links {
-            let holders = graph.edges(link.relation.inverse()).from(link.neighbour).len();
-            self.squares.push(square(holders));
+        let view = View::whole(graph);
+        for &link in &self.links {
+            self.squares.push(square(view.holders(link)));
         }
         let mut column = 0;
         for (entry, &row) in (1..).zip(&self.rows) {
@@ -107,18 +109,6 @@ impl Incidence {
         let is_shared =
             |&column: &u32| self.starts[column as usize + 1] > self.starts[column as usize] + 1;
         self.shared = (0..self.links.len() as u32).filter(is_shared).collect();
-    }
-
-    /// Makes a directory with no more buckets than columns, on a graph of so many `entities`.
-    fn index(&mut self, entities: usize) {
-        self.shift = entities.div_ceil(self.links.len().max(1)).next_power_of_two().ilog2();
-        self.directory = vec![0; (entities >> self.shift) + 2];
-        for link in &self.links {
-            self.directory[(link.neighbour.index() >> self.shift) + 1] += 1;
-        }
-        for bucket in 1..self.directory.len() {
-            self.directory[bucket] += self.directory[bucket - 1];
-        }
     }
 
     fn bytes(&self) -> usize {
@@ -148,10 +138,7 @@ impl Incidence {
     /// The columns among which those towards `neighbour` are.
     #[inline(always)]
     fn bucket(&self, neighbour: EntityId) -> Range<usize> {
-        match self.directory.get(neighbour.index() >> self.shift..) {
-            Some(&[start, end, ..]) => start as usize..end as usize,
-            _ => 0..0,
-        }
+        directory::bucket(&self.directory, self.shift, neighbour.index())
     }
 
     /// The columns that have more than one row, ascending.

@@ -1,7 +1,7 @@
 //! Building the index by relation: from triples, or from an index and a few more of them.
 
 use super::{Adjacency, Edges};
-use crate::graph::{EntityId, RelationId, Triple};
+use crate::graph::{EntityId, RelationId, Triple, directory};
 
 /// Stands for the target row of an added edge until the rows of the inverse are known.
 const UNKNOWN_ROW: u32 = u32::MAX;
@@ -131,15 +131,7 @@ impl Rows {
     fn finish(self) -> Adjacency {
         let Self { sources, starts: mut offsets, targets, target_rows } = self;
         offsets.push(targets.len() as u32);
-        let last = sources.last().copied().unwrap_or(0);
-        let shift =
-            (0..32).find(|shift| (last >> shift) as usize <= 4 * sources.len()).unwrap_or(31);
-        let mut row = 0;
-        let start_of = |bucket| {
-            row += sources[row..].iter().take_while(|&&source| source >> shift < bucket).count();
-            row as u32
-        };
-        let directory: Vec<u32> = (0..=(last >> shift) + 1).map(start_of).collect();
+        let (directory, shift) = directory::build(sources.iter().copied(), 4);
         Adjacency {
             sources: sources.into(),
             offsets: offsets.into(),

@@ -6,9 +6,9 @@
 
 mod build;
 
-use super::EntityId;
 use super::rows::Word;
 use super::words::{Words, is_partition, plain};
+use super::{EntityId, directory};
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub(super) struct Adjacency {
@@ -80,10 +80,8 @@ impl<'a> Edges<'a> {
     }
 
     fn look_up(&self, source: EntityId) -> Option<usize> {
-        let bucket = source.index() >> self.shift;
-        let &[start, end] = self.directory.get(bucket..bucket + 2)? else { return None };
-        let place = self.sources[start as usize..end as usize].binary_search(&source).ok()?;
-        Some(start as usize + place)
+        let bucket = directory::bucket(self.directory, self.shift, source.index());
+        Some(bucket.start + self.sources[bucket].binary_search(&source).ok()?)
     }
 
     /// The targets in `row`, ascending.

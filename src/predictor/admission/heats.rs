@@ -9,6 +9,9 @@ use super::tally::{KILO, Projection, TALLY, Tally};
 use super::{Config, Criterion, Verdict};
 use crate::cluster::{Cluster, ExactSum, Jobs};
 use crate::error::Result;
+use crate::graph::Graph;
+use crate::ground::Tile;
+use crate::predictor::evidence::HIT_COST;
 use crate::predictor::plan::{DEAREST_JOB, Plan};
 use crate::predictor::trial::Trial;
 use crate::predictor::{RuleSet, Series, TrainingData};
@@ -158,7 +161,8 @@ impl<'a> Heats<'a> {
             let key = [round, contest.relation.index(), tile];
             let projection = Projection::new(stream(instances.seed(), "sketch", &key));
             let tallies = Tally::all(contest.sums() / TALLY, &tried, trial.limit, &projection);
-            sums.add(offset, &[(trial.model.cost + tried.cost) as f32 / KILO]);
+            let cost = (trial.model.cost + tried.cost).max(least_cost(graph, &trial.tile));
+            sums.add(offset, &[cost as f32 / KILO]);
             sums.add(offset + 1, bytemuck::cast_slice(&tallies));
         }
     }
@@ -172,11 +176,16 @@ impl<'a> Heats<'a> {
     }
 }
 
+/// Even with no rule, every neighbour of a head is a candidate. At a hub that is most of the work.
+fn least_cost(graph: &Graph, tile: &Tile) -> u64 {
+    let heads = tile.queries().chunk_by(|a, b| a.head == b.head);
+    HIT_COST * heads.map(|queries| graph.links(queries[0].head).len() as u64).sum::<u64>()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::generate::family;
-    use crate::graph::Graph;
     use crate::predictor::tests::{DEFAULT, rules, training_data};
 
     #[test]
