@@ -128,7 +128,7 @@ rnnlogic:
     # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
     folds: auto
     # For the tiles that it trains on, and the passes over them. auto takes 3 passes over few tiles,
-    # and 2 over many. Meanwhile they wait in a temporary file.
+    # and 2 over many. Meanwhile they wait in files beside the checkpoints.
     effort: 0.6
     epochs: auto
     # The most steps in a pass. auto takes 256 on up to 20,000 facts, else one for every 64 tiles,

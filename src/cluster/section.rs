@@ -90,12 +90,12 @@ impl<A: Send> Section<'_, A> {
             let (started, cpu_time) =
                 (Instant::now(), timings.as_ref().map(|_| clock::thread_time()));
             work(batch, accumulator)?;
+            batch.iter().for_each(|&job| finished.push(job));
+            progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
             busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
             if let Some((timings, before)) = timings.as_ref().zip(cpu_time) {
                 timings.record(batch, clock::thread_time() - before);
             }
-            batch.iter().for_each(|&job| finished.push(job));
-            progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
             Ok(())
         };
         let is_left = |job: &usize| done.binary_search(job).is_err();

@@ -2,14 +2,15 @@
 //!
 //! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
 //! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
-//! follow from the first stage, so no checkpoint holds them.
+//! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them shelved.
 
 use std::cmp::Reverse;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
+use serde::Serialize;
+use tracing::info;
 
 use super::describe::{Describer, Memory, Scratch};
 use super::rows::Rows;
@@ -21,7 +22,7 @@ use crate::ground::Tile;
 use crate::predictor::{Case, Instances, RuleSet, Series, Shortlist, TrainingData};
 use crate::random::stream;
 use crate::rule::ConstantRule;
-use crate::store::{Shelf, Shelved};
+use crate::store::{Shelf, encode};
 
 /// The tiles in one chunk.
 pub const CHUNK: usize = 2;
@@ -33,7 +34,7 @@ pub struct Examples<'a> {
 }
 
 /// A few consecutive tiles of one fold and relation.
-#[derive(Clone)]
+#[derive(Clone, Serialize)]
 pub struct Chunk {
     fold: usize,
     pub relation: RelationId,
@@ -103,6 +104,15 @@ impl<'a> Batches<'a> {
         order[step % order.len()].clone()
     }
 
+    /// All that the rows follow from, besides the graph and the settings.
+    pub fn subject(&self, reranker: &Reranker) -> Vec<u8> {
+        let Reranker { length, sources, neighbours, given, tables, .. } = reranker;
+        let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
+        let tables = tables.iter().map(|table| (&table.context, Vec::from_iter(table.voters())));
+        let stages = (Vec::from_iter(folds), Vec::from_iter(tables));
+        encode(&(stages, &self.chunks, length, sources, neighbours, given))
+    }
+
     /// For each of these `chunks`, the rows of its queries that have something to teach.
     fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
         let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
@@ -152,57 +162,49 @@ impl<'a> Batches<'a> {
     }
 }
 
-/// This rank's rows of the `batches`.
+/// The `batches`, with a shelf for their rows.
 pub struct Cache<'a> {
     pub batches: Batches<'a>,
-    /// For each chunk, where its rows wait, if there was room.
-    shelved: Vec<Option<Shelved>>,
-    shelf: Shelf,
+    pub shelf: Shelf,
 }
 
-impl<'a> Cache<'a> {
-    pub fn new(cluster: &Cluster, batches: Batches<'a>) -> Self {
-        Self {
-            shelved: vec![None; batches.chunks.len()],
-            shelf: Shelf::new(&std::env::temp_dir(), cluster.cache_bytes(), cluster.ranks()),
-            batches,
-        }
-    }
-
+impl Cache<'_> {
     /// Shelves the rows of the `steps` that are left, while there is room. That takes the chunks
     /// relation by relation, so what is prepared for a relation serves them all.
-    pub fn stock(
-        &mut self,
-        cluster: &Cluster,
-        reranker: &Reranker,
-        steps: Range<usize>,
-    ) -> Result<()> {
-        let all = &self.batches.chunks;
-        let mut chunks: Vec<_> = steps.flat_map(|step| self.batches.of_step(step)).collect();
+    pub fn stock(&self, cluster: &Cluster, reranker: &Reranker, steps: Range<usize>) -> Result<()> {
+        let Self { batches, shelf } = self;
+        let all = &batches.chunks;
+        let mut chunks: Vec<_> = steps.flat_map(|step| batches.of_step(step)).collect();
         chunks.sort_unstable_by_key(|&chunk| (all[chunk].relation, chunk));
         chunks.dedup();
-        let jobs = Jobs::costing(chunks.iter().map(|&chunk| all[chunk].cost * CHUNK as u64));
-        let (jobs, backends) = (jobs.owned_by(chunks.clone()), &self.batches.data.backends);
+        let kept = chunks.iter().filter(|&&chunk| shelf.has(chunk)).count();
+        // No rank adds a record until all have looked for the earlier ones.
+        if cluster.any([kept > 0]) == [true] {
+            info!("Shortlisting: {kept} of {} jobs were finished before", chunks.len());
+        }
+        let cost =
+            |&chunk: &usize| if shelf.has(chunk) { 0 } else { all[chunk].cost * CHUNK as u64 };
+        let jobs = Jobs::costing(chunks.iter().map(cost)).owned_by(chunks.clone());
+        let backends = &batches.data.backends;
         let jobs = backends.batched(&backends.shortlisting, jobs.shown_as("Shortlisting"), 1);
-        let is_full = AtomicBool::new(false);
-        let places = cluster.map_share_batches(&jobs, |batch| {
-            if is_full.load(Relaxed) {
-                return Ok(vec![None; batch.len()]);
+        cluster.map_share_batches(&jobs, |batch| {
+            let mut wanted: Vec<_> = batch.iter().map(|&job| chunks[job]).collect();
+            wanted.retain(|&chunk| !shelf.has(chunk) && !shelf.is_full());
+            if !wanted.is_empty() {
+                let described: Vec<_> = wanted.iter().map(|&chunk| &all[chunk]).collect();
+                for (chunk, rows) in wanted.into_iter().zip(batches.describe(reranker, &described))
+                {
+                    shelf.put(chunk, &Rows::pack(&rows));
+                }
             }
-            let batch: Vec<_> = batch.iter().map(|&job| &all[chunks[job]]).collect();
-            let rows = self.batches.describe(reranker, &batch);
-            let places: Vec<_> =
-                rows.iter().map(|rows| self.shelf.put(&Rows::pack(rows))).collect();
-            is_full.fetch_or(places.iter().any(Option::is_none), Relaxed);
-            Ok(places)
+            Ok(vec![(); batch.len()])
         })?;
-        places.into_iter().for_each(|(job, place)| self.shelved[chunks[job]] = place);
         Ok(())
     }
 
-    /// The rows of the queries of a `chunk` of this rank's: from the shelf, or else described again.
+    /// The rows of the queries of a `chunk`: from the shelf, or else described again.
     pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
-        let shelved = self.shelved[chunk].and_then(|place| Rows::unpack(&self.shelf.get(place)?));
+        let shelved = self.shelf.get(chunk).and_then(|record| Rows::unpack(&record));
         let described = || self.batches.describe(reranker, &[&self.batches.chunks[chunk]]);
         shelved.unwrap_or_else(|| described().remove(0))
     }

@@ -28,7 +28,7 @@ impl Rows {
         self.scores.len()
     }
 
-    /// Some queries' rows as bytes, which only this process is to read again.
+    /// Some queries' rows as bytes, which only this run is to read again.
     pub fn pack(all: &[Self]) -> Vec<u8> {
         let mut bytes = Vec::new();
         for rows in all {

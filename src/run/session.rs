@@ -16,7 +16,7 @@ use super::{CheckpointConfig, RunDirectory};
 use crate::cluster::{Cluster, Journal};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
-use crate::store::{self, Soundness};
+use crate::store::{self, Shelf, Soundness};
 
 /// One process's part in training a run.
 ///
@@ -137,6 +137,13 @@ impl<'a> Session<'a> {
         Journal::open(&self.run.checkpoints(), state, self.config.period(Duration::ZERO) / 2)
     }
 
+    /// A shelf beside the checkpoints for what follows from `subject`. It lasts until the run is
+    /// finished.
+    pub fn shelf(&self, subject: &[u8]) -> Shelf {
+        let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
+        Shelf::open(&self.run.checkpoints(), subject, memory, sharers)
+    }
+
     /// Books the time from now on to the phase `name`.
     pub fn enter(&self, name: &'static str) {
         self.cluster.enter(name);
@@ -182,6 +189,7 @@ impl Drop for Session<'_> {
         if self.cluster.is_coordinator() && self.run.results().exists() {
             // Entries that stay only waste space.
             let _ = Journal::clear(&self.run.checkpoints());
+            Shelf::clear(&self.run.checkpoints());
         }
     }
 }

@@ -10,6 +10,6 @@ mod version;
 pub use atomic::{Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
 pub use sealed::{Format, decode, encode};
-pub use shelf::{Shelf, Shelved};
+pub use shelf::Shelf;
 pub use soundness::{Soundness, ensure};
 pub use version::since_version_2;

@@ -1,90 +1,192 @@
-//! A place for what could be computed again, and is too large to keep in memory.
+//! A place for what could be computed again, but is too large for memory and too dear to lose.
+//!
+//! Each process appends numbered records to a file of its own, and finds those that any earlier
+//! process left in the folder. A record is a [`Header`] and its bytes. Nothing fails: a record that
+//! finds no room is not kept, and one that is cut short or damaged is not found.
+//!
+//! A record has no type that could be checked. So a file's name depends on the very folder that it
+//! was written to, and those that came with a copied run are never read.
 
-use std::io::{Read, Seek, SeekFrom, Write};
-use std::path::Path;
-use std::sync::Mutex;
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut};
+use rustc_hash::FxHashMap;
 use rustix::fs::{FsWord, statfs};
-use tempfile::{SpooledTempFile, spooled_tempfile_in};
+use xxhash_rust::xxh3::xxh3_64;
 
-/// A shelf that grows past this moves to a file, which the system caches as far as it can.
-const MOST_IN_MEMORY: usize = 64 << 20;
+use super::encode;
+
+const SUFFIX: &str = ".shelf";
 /// How Linux names a file system whose files are held in memory.
 const TMPFS: FsWord = 0x0102_1994;
 
-/// Records in a file that has no name, so that nothing is left of it however the process ends.
-/// Nothing fails for want of room: a record is then not kept.
-pub struct Shelf {
-    file: Mutex<SpooledTempFile>,
+/// The records of one subject in one folder.
+pub struct Shelf(Mutex<Contents>);
+
+struct Contents {
+    places: FxHashMap<u64, Place>,
+    /// It is closed after the first record that it could not take.
+    own: Option<OwnFile>,
+}
+
+struct OwnFile {
+    file: File,
+    path: Arc<Path>,
+    length: u64,
     capacity: u64,
 }
 
-/// Where a record lies on its shelf.
-#[derive(Debug, Clone, Copy)]
-pub struct Shelved {
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Header {
+    number: u64,
+    length: u64,
+    checksum: u64,
+}
+
+#[derive(Clone)]
+struct Place {
+    path: Arc<Path>,
+    header: Header,
+    /// Where the bytes after the header start.
     start: u64,
-    length: usize,
 }
 
 impl Shelf {
-    /// A shelf that may take so many bytes of `memory`. With those of its `sharers`, it takes at
-    /// most half of the space that is free in `folder`.
-    pub fn new(folder: &Path, memory: usize, sharers: usize) -> Self {
-        let in_file = statfs(folder).map_or(0, |system| {
+    /// The shelf in `folder` for a `subject`, which is all that its records follow from. With its
+    /// `sharers`, it adds at most half of the space that is free there. If that is memory, it adds
+    /// at most so many bytes of `memory`.
+    pub fn open(folder: &Path, subject: &[u8], memory: usize, sharers: usize) -> Self {
+        let inode = fs::metadata(folder).map_or(0, |folder| folder.ino());
+        let key = xxh3_64(&encode(&(xxh3_64(subject), inode, env!("CARGO_PKG_VERSION"))));
+        let prefix = format!("{key:016x}-");
+        let earlier = files(folder, &prefix).flat_map(|path| places_in(path.into()));
+        let places = earlier.map(|place| (place.header.number, place)).collect();
+
+        let capacity = statfs(folder).map_or(0, |system| {
             let share = system.f_bavail * system.f_bsize as u64 / 2 / sharers as u64;
             if system.f_type == TMPFS { share.min(memory as u64) } else { share }
         });
-        let in_memory = memory.min(MOST_IN_MEMORY);
-        Self {
-            file: Mutex::new(spooled_tempfile_in(in_memory, folder)),
-            capacity: in_file.max(in_memory as u64),
+        let own = tempfile::Builder::new().prefix(&prefix).suffix(SUFFIX).tempfile_in(folder);
+        let own = own.ok().and_then(|own| own.keep().ok());
+        let own = own.map(|(file, path)| OwnFile { file, path: path.into(), length: 0, capacity });
+        Self(Mutex::new(Contents { places, own }))
+    }
+
+    /// Deletes the shelves in `folder`. One that stays only wastes space.
+    pub fn clear(folder: &Path) {
+        files(folder, "").for_each(|path| drop(fs::remove_file(path)));
+    }
+
+    pub fn has(&self, number: usize) -> bool {
+        self.contents().places.contains_key(&(number as u64))
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.contents().own.is_none()
+    }
+
+    /// Keeps `record` under this `number`, if there is room.
+    pub fn put(&self, number: usize, record: &[u8]) {
+        let header = Header {
+            number: number as u64,
+            length: record.len() as u64,
+            checksum: xxh3_64(record),
+        };
+        let mut contents = self.contents();
+        match contents.own.as_mut().and_then(|own| own.append(header, record)) {
+            Some(place) => drop(contents.places.insert(header.number, place)),
+            None => contents.own = None,
         }
     }
 
-    /// Keeps `record`, if there is room.
-    pub fn put(&self, record: &[u8]) -> Option<Shelved> {
-        let mut file = self.file.lock().ok()?;
-        let start = file.seek(SeekFrom::End(0)).ok()?;
-        if start + record.len() as u64 > self.capacity {
-            return None;
-        }
-        file.write_all(record).ok()?;
-        Some(Shelved { start, length: record.len() })
+    /// The record that has this `number`.
+    pub fn get(&self, number: usize) -> Option<Vec<u8>> {
+        let Place { path, header, start } = self.contents().places.get(&(number as u64))?.clone();
+        let mut record = vec![0; header.length as usize];
+        File::open(path).ok()?.read_exact_at(&mut record, start).ok()?;
+        (xxh3_64(&record) == header.checksum).then_some(record)
     }
 
-    /// The record that was put in this `place`, unless it cannot be read.
-    pub fn get(&self, place: Shelved) -> Option<Vec<u8>> {
-        let mut record = vec![0; place.length];
-        let mut file = self.file.lock().ok()?;
-        file.seek(SeekFrom::Start(place.start)).ok()?;
-        file.read_exact(&mut record).ok()?;
-        Some(record)
+    fn contents(&self) -> MutexGuard<'_, Contents> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+impl OwnFile {
+    fn append(&mut self, header: Header, record: &[u8]) -> Option<Place> {
+        let start = self.length + size_of::<Header>() as u64;
+        self.length = Some(start + header.length).filter(|&end| end <= self.capacity)?;
+        self.file.write_all(bytes_of(&header)).and_then(|()| self.file.write_all(record)).ok()?;
+        Some(Place { path: self.path.clone(), header, start })
+    }
+}
+
+/// The files of shelves in `folder` whose names start with `prefix`.
+fn files(folder: &Path, prefix: &str) -> impl Iterator<Item = PathBuf> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let is_wanted = move |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX);
+    let wanted = entries.filter(move |entry| is_wanted(&entry.file_name().to_string_lossy()));
+    wanted.map(|entry| entry.path())
+}
+
+/// The whole records in the file at `path`.
+fn places_in(path: Arc<Path>) -> Vec<Place> {
+    let Ok(file) = File::open(&path) else { return Vec::new() };
+    let length = file.metadata().map_or(0, |file| file.len());
+    let (mut places, mut header, mut next) = (Vec::new(), Header::zeroed(), 0);
+    while file.read_exact_at(bytes_of_mut(&mut header), next).is_ok() {
+        let start = next + size_of::<Header>() as u64;
+        next = start.saturating_add(header.length);
+        if next > length {
+            break;
+        }
+        places.push(Place { path: path.clone(), header, start });
+    }
+    places
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn records_outlast_the_move_to_a_file_that_has_no_name() {
-        let folder = tempfile::tempdir().unwrap();
-        let shelf = Shelf { capacity: 100, ..Shelf::new(folder.path(), 4, 1) };
-        let first = shelf.put(b"abc").unwrap();
-        assert_eq!(shelf.get(first).unwrap(), b"abc");
-        let second = shelf.put(b"defg").unwrap();
-        assert!(shelf.file.lock().unwrap().is_rolled());
-        assert_eq!(shelf.get(second).unwrap(), b"defg");
-        assert_eq!(shelf.get(first).unwrap(), b"abc");
-        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    fn open(folder: &Path, subject: &str) -> Shelf {
+        Shelf::open(folder, subject.as_bytes(), usize::MAX, 1)
     }
 
     #[test]
-    fn without_a_folder_only_what_fits_in_memory_is_kept() {
+    fn a_later_process_finds_the_whole_records_of_its_subject_in_its_folder() {
+        let [folder, other] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let (folder, other) = (folder.path(), other.path());
+        let first = open(folder, "rows");
+        [(7, "abc"), (2, "defg"), (5, "hi")]
+            .iter()
+            .for_each(|(n, text)| first.put(*n, text.as_bytes()));
+        assert_eq!(first.get(2).unwrap(), b"defg");
+
+        let path = files(folder, "").next().unwrap();
+        let mut bytes = fs::read(&path).unwrap();
+        fs::write(other.join(path.file_name().unwrap()), &bytes).unwrap();
+        bytes[size_of::<Header>()] ^= 1;
+        fs::write(&path, &bytes[..bytes.len() - 1]).unwrap();
+        let later = open(folder, "rows");
+        assert_eq!([7, 2, 5].map(|number| later.get(number)), [None, Some(b"defg".to_vec()), None]);
+        assert!(!open(folder, "columns").has(2) && !open(other, "rows").has(2));
+        Shelf::clear(folder);
+        assert_eq!(folder.read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
+    fn what_finds_no_room_is_not_kept() {
         let folder = tempfile::tempdir().unwrap();
-        let shelf = Shelf::new(&folder.path().join("absent"), 4, 1);
-        let first = shelf.put(b"abc").unwrap();
-        assert!(shelf.put(b"defg").is_none());
-        assert_eq!(shelf.get(first).unwrap(), b"abc");
+        let shelf = open(folder.path(), "rows");
+        shelf.contents().own.as_mut().unwrap().capacity = 40;
+        (0..2).for_each(|number| shelf.put(number, b"abc"));
+        assert!(shelf.has(0) && !shelf.has(1) && shelf.is_full());
+        assert!(open(&folder.path().join("absent"), "rows").is_full());
     }
 }

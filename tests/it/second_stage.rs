@@ -119,8 +119,11 @@ fn the_memory_budget_changes_no_model_and_one_too_small_is_refused_at_the_start(
     assert_eq!(scratch.checkpoints_written("tight"), 0);
     train("tight", "201").succeeds();
     assert_eq!(scratch.digest("tight"), scratch.digest("ample"));
-    train("no-disk", "201").env("TMPDIR", scratch.path("absent")).succeeds();
-    assert_eq!(scratch.digest("no-disk"), scratch.digest("ample"));
+    // Files in memory count against the budget, which then leaves room for few of the shortlists.
+    let in_memory = tempfile::tempdir_in("/dev/shm").unwrap();
+    let run = in_memory.path().join("run").display().to_string();
+    train(&run, "201").succeeds();
+    assert_eq!(scratch.digest(&run), scratch.digest("ample"));
 }
 
 #[test]

@@ -145,7 +145,8 @@ impl Training {
         }
         let Underway::Reranking(training) = &mut self.underway else { return Ok(()) };
         session.trust(training.check(data, &folds, config))?;
-        let mut cache = Cache::new(cluster, training.batches(data, &folds, config));
+        let batches = training.batches(data, &folds, config);
+        let cache = Cache { shelf: session.shelf(&batches.subject(&training.reranker)), batches };
         cache.stock(cluster, &training.reranker, training.step..training.steps)?;
         session.enter("rerank");
         training.whiten(cluster, &cache)?;

@@ -39,6 +39,28 @@ fn a_signal_to_one_worker_writes_a_checkpoint_that_was_not_due() {
 }
 
 #[test]
+fn shortlists_outlast_a_kill_and_serve_other_ranks() {
+    let scratch = Scratch::with_family();
+    let shelves = || {
+        let files = fs::read_dir(scratch.path("run/checkpoints")).into_iter().flatten().flatten();
+        let shelves = files.filter(|file| file.file_name().to_string_lossy().ends_with(".shelf"));
+        shelves.filter(|file| file.metadata().is_ok_and(|file| file.len() > 100)).count()
+    };
+    let job = Job::frozen(&scratch, 2);
+    wait_until(0, || {
+        job.ranks[0].send(Signal::CONT);
+        std::thread::sleep(Duration::from_micros(300));
+        job.ranks[0].freeze();
+        shelves() == 2
+    });
+    job.ranks[0].send(Signal::KILL);
+    job.end();
+    let log = finish(&scratch, 3);
+    assert!(log.contains("Shortlisting: ") && !log.contains("Shortlisting: 0 of"), "{log}");
+    assert_eq!(shelves(), 0);
+}
+
+#[test]
 fn a_signal_to_the_local_launcher_lets_every_rank_stop_in_order() {
     let scratch = Scratch::with_family();
     let mut command = job::script(&scratch, "launcher/local", &format!("2 {} --threads 1", *TRAIN));
