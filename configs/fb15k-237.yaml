@@ -1,5 +1,5 @@
 # Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
-# stage sees every fact, with longer shortlists.
+# stage sees every fact, with longer shortlists from weights that were fitted without that fact.
 rnnlogic:
   rounds: 4
   held_out_share: 0
@@ -9,22 +9,23 @@ rnnlogic:
     proposals: 1300
     pretraining_steps: 150
     m_steps: 25
-    batch: 256
-    rate: 0.02
   admission:
     rules: 70
     effort: 0.15
     edge_budget: 100000
   predictor:
-    effort: 1.5
-    weight_decay: 60
-  reranker:
-    strength: 1
-    shortlist: 128
-    neighbours: 32
-    effort: 4
-    batches: 1024
-    evidence: [constants, both_ends, neighbours]
-    weight_decay: 20
+    effort: 1.2
+    weight_decay: 40
   e_step:
     effort: 0.05
+  reranker:
+    strength: 1
+    evidence: [constants, both_ends, neighbours]
+    neighbours: 48
+    shortlist: 128
+    folds: 3
+    effort: 4
+    batches: 512
+    rate: 0.008
+    embedding_rate: 0.04
+    weight_decay: 40
