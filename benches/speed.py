@@ -1,6 +1,7 @@
 """Whole runs in turn, so that a machine whose speed drifts treats them all alike."""
 
 import json
+import os
 import shutil
 import subprocess
 import time
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 
-REPEATS = 3
+REPEATS = int(os.environ.get("HORNMILL_REPEATS", "3"))
 
 
 @dataclass

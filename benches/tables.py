@@ -132,6 +132,7 @@ def beside_release(scratch: Path, graph: str) -> Rows:
     commands = {
         "The earlier release, two threads": [earlier, *train, "--threads=2"],
         "fast.yaml, two threads": [str(HORNMILL), *train, "--threads=2", f"{CONFIGS}/fast.yaml"],
+        "The defaults, two threads": [str(HORNMILL), *train, "--threads=2"],
         "The defaults, two ranks": [local, "2", *train, "--threads=1"],
         "The defaults, one rank": [local, "1", *train, "--threads=1"],
     }

@@ -84,8 +84,8 @@ rnnlogic:
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
-    # fits of earlier rounds get a fifth of each. auto takes 0.2 on 250,000 facts or more, and rises to
-    # 0.4 on half as many.
+    # fits of earlier rounds get a fifth of each. auto takes 0.2 on 250,000 facts or more, and up to 0.3
+    # on fewer.
     effort: auto
     epochs: 12
     steps: 200

@@ -42,10 +42,10 @@ pub struct Config {
 }
 
 impl Config {
-    /// The effort of the final fit. On a small `graph` twice as much takes little time.
+    /// The effort of the final fit. On a smaller `graph`, more of it takes little time.
     pub fn effort(&self, graph: &Graph) -> f32 {
         let facts = graph.triples(Split::Train).len() as f32;
-        self.effort.0.map_or(EFFORT * (MANY_FACTS / facts).clamp(1.0, 2.0), Positive::get)
+        self.effort.0.map_or(EFFORT * (MANY_FACTS / facts).clamp(1.0, 1.5), Positive::get)
     }
 }
 

@@ -23,7 +23,7 @@ use crate::store;
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
 const BUDGET: u64 = 1 << 30;
 /// The most that is one rule's part, however few they are.
-const LARGEST_PART: u64 = 1 << 17;
+const LARGEST_PART: u64 = 1 << 16;
 /// What a rule costs in a tile besides its edges, in edge visits.
 const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
