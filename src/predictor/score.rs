@@ -10,7 +10,7 @@ use super::scores::Own;
 use super::{Form, PathScore, RuleSet, Scope, Scores, Shortlist};
 use crate::cluster::Pool;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{Hiding, Query, Tile};
+use crate::ground::{Hiding, LANES, Query, Tile, lanes_of};
 use crate::rule::Body;
 
 /// Rule sets at work on one graph.
@@ -93,12 +93,16 @@ impl<'a> Predictor<'a> {
             (self.background(tile.relation()), evidence.candidates.all());
         let mut by_entity: Vec<_> =
             candidates.iter().map(|candidate| candidate.entity).zip(0u32..).collect();
-        by_entity.sort_unstable_by_key(|&(entity, _)| entity);
+        radsort::sort_by_key(&mut by_entity, |&(entity, _)| entity.index() as u32);
         let mut own = vec![Vec::new(); tile.queries().len()];
+        let asking = ((1u32 << own.len()) - 1) as u16;
         for (entity, slot) in by_entity {
             let usual = background.score_profile(candidates[slot as usize].profile);
-            for (own, &score) in own.iter_mut().zip(&evidence.scores[slot as usize].0) {
-                own.extend((score != usual).then_some(Own { entity, score, usual }));
+            let scores = evidence.scores[slot as usize].0;
+            let differs = |lane: usize| u16::from(scores[lane] != usual) << lane;
+            let differing = (0..LANES).fold(0, |mask, lane| mask | differs(lane));
+            for lane in lanes_of(differing & asking) {
+                own[lane].push(Own { entity, score: scores[lane], usual });
             }
         }
         own.into_iter().map(|own| Scores::sparse(own, background)).collect()

@@ -22,7 +22,7 @@ use crate::setting::Size;
 const FOLDS_IF_SMALL: usize = 4;
 
 /// The validation triples on which the reranker is set against the predictor alone.
-const VETO_SAMPLE: usize = 1000;
+const VETO_SAMPLE: usize = 500;
 
 impl Context<'_> {
     /// How many folds there are. One means that the reranker trains on the predictor itself.
