@@ -32,6 +32,7 @@ ABLATIONS = {
     "Path counts alone, damped": "predictor.channels=[count]",
     "No walk back": "predictor.channels=[count,forward]",
     "No priors": "predictor.priors=false",
+    "No handicap for unreached entities": "predictor.softmax=all",
     "Softmax over reached entities": "predictor.softmax=reached",
     "Admission by the paper's H": "admission.by=uniform",
     "Only the edge is hidden": "hide=edge",

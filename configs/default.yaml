@@ -28,6 +28,9 @@ rnnlogic:
   mining:
     # Each relation is mined with effort x 10,000 x sqrt(facts) walks.
     effort: 1.0
+    # The jobs that share a relation's walks. auto takes another for every 7,000 facts, until none has
+    # more than a 32nd of all the walks.
+    parts: auto
     # The bodies kept for each relation.
     keep: 1000
     # The mined bodies proposed for each relation in each round.
@@ -79,16 +82,22 @@ rnnlogic:
     channels: [count, forward, backward]
     # Whether to weight a candidate's popularity, its degree and its links to the head.
     priors: true
-    # The softmax runs over `all` entities, or over those `reached` by a rule.
-    softmax: all
+    # The softmax runs over `all` entities, or over those `reached` by a rule. With `favoured` all
+    # compete, but one that no rule reaches loses 4 from its score. auto takes all on up to 20,000
+    # facts, else favoured.
+    softmax: auto
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
-    # For the final fit, which takes at most `epochs` passes in at most `steps` allreduces. The
+    # For the final fit, which takes at most `epochs` passes in at most so many `steps`. The
     # fits of earlier rounds get a fifth of each. auto takes 0.2 on 250,000 facts or more, and up to 0.3
     # on fewer.
     effort: auto
     epochs: 12
     steps: 200
+    # So many steps find their gradients at the same weights, which gives ranks more tiles to share.
+    # auto takes 1 unless the graph has over 20,000 facts and one relation over a tenth of the work.
+    # Then it takes as many as have 128 tiles, up to 10.
+    steps_at_once: auto
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
@@ -131,8 +140,9 @@ rnnlogic:
     # and 2 over many. Meanwhile they wait in files beside the checkpoints.
     effort: 0.6
     epochs: auto
-    # The most steps in a pass. auto takes 256 on up to 20,000 facts, else one for every 64 tiles,
-    # and at least 64.
+    # The most steps in a pass. auto takes 256 on up to 20,000 facts. On more it fits the steps to 32
+    # ranks: one for every 64 tiles and at least 64 or, where a relation has 100 tiles on average, one
+    # for every 128 and at least 24. A step then has examples of like size, and sends 8-bit gradients.
     batches: auto
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad). auto takes
     # 0.005 on up to 20,000 facts, else 0.01.
@@ -360,6 +370,7 @@ cluster:
   tensor_megabytes: 4096
 
 checkpoint:
-  # Time between checkpoints. There is also one at the end of each phase, and one on a signal.
-  # auto is 30, or 20 times as long as the last checkpoint took if that is more.
+  # Time between checkpoints. There is also one on a signal, and one at the end of each phase. auto
+  # is 30, or 20 times as long as the last checkpoint took if that is more. It passes over the end of
+  # a phase, other than the last, that comes within 10 s of a checkpoint.
   every_seconds: auto

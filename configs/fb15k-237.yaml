@@ -14,6 +14,7 @@ rnnlogic:
     effort: 0.15
     edge_budget: 100000
   predictor:
+    softmax: all
     effort: 1.2
     weight_decay: 40
   e_step:

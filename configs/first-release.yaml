@@ -2,6 +2,7 @@
 rnnlogic:
   held_out_share: 0.125
   mining:
+    parts: 1
     proposals: 200
   generator:
     proposals: 100
@@ -15,6 +16,8 @@ rnnlogic:
     edge_budget: 100000
   predictor:
     effort: 1.0
+    steps_at_once: 1
+    softmax: all
     weight_decay: [10, 100]
   reranker:
     strength: [0, 1]

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -23,9 +23,20 @@ pub fn suspend<T>(print: impl FnOnce() -> T) -> T {
 }
 
 /// One piece of long work. Threads may advance it together; dropping it clears its bar.
-pub struct Progress {
-    bar: ProgressBar,
-    lines_logged: AtomicU64,
+pub enum Progress {
+    Bar(ProgressBar),
+    Lines(Lines),
+}
+
+/// Progress where no bar is shown.
+pub struct Lines {
+    label: String,
+    began: Instant,
+    /// The units that were done before it began, those that are done now, and all.
+    before: u64,
+    done: AtomicU64,
+    total: u64,
+    logged: AtomicU64,
 }
 
 impl Progress {
@@ -35,28 +46,48 @@ impl Progress {
 
     /// Work of which `done` units were finished by an earlier process.
     pub fn resumed(label: &str, done: u64, total: u64) -> Self {
+        let label = label.to_owned();
+        if !SHOWN.load(Relaxed) || BARS.is_hidden() {
+            let (began, logged) = (Instant::now(), 0.into());
+            return Self::Lines(Lines {
+                label,
+                began,
+                before: done,
+                done: done.into(),
+                total,
+                logged,
+            });
+        }
         let style = ProgressStyle::with_template(TEMPLATE).expect("the template is well formed");
-        let mut bar = ProgressBar::hidden()
+        let bar = ProgressBar::hidden()
             .with_style(style.progress_chars("━╸─"))
-            .with_message(label.to_owned())
+            .with_message(label)
             .with_position(done)
             .with_finish(ProgressFinish::AndClear);
         bar.set_length(total);
-        if SHOWN.load(Relaxed) {
-            bar = BARS.add(bar);
-        }
+        let bar = BARS.add(bar);
         bar.reset_eta();
-        Self { bar, lines_logged: AtomicU64::new(0) }
+        Self::Bar(bar)
     }
 
     pub fn advance(&self, units: u64) {
-        self.bar.inc(units);
-        let lines_due = self.bar.elapsed().as_secs() / LOG_EVERY.as_secs();
-        if self.bar.is_hidden() && self.lines_logged.fetch_max(lines_due, Relaxed) < lines_due {
-            let percent =
-                (100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1)).min(100);
-            let left = HumanDuration(self.bar.eta());
-            tracing::info!("{}: {percent}%, {left} left", self.bar.message());
+        match self {
+            Self::Bar(bar) => bar.inc(units),
+            Self::Lines(lines) => lines.advance(units),
+        }
+    }
+}
+
+impl Lines {
+    fn advance(&self, units: u64) {
+        let (done, time) = (self.done.fetch_add(units, Relaxed) + units, self.began.elapsed());
+        let due = time.as_secs() / LOG_EVERY.as_secs();
+        if self.logged.fetch_max(due, Relaxed) < due {
+            let percent = (100 * done / self.total.max(1)).min(100);
+            let left = self.total.saturating_sub(done) as f64 / (done - self.before).max(1) as f64;
+            let left = Duration::try_from_secs_f64(left * time.as_secs_f64());
+            let left = HumanDuration(left.unwrap_or(Duration::MAX));
+            tracing::info!("{}: {percent}%, {left} left", self.label);
         }
     }
 }

@@ -6,6 +6,7 @@ rnnlogic:
   hide: edge
   held_out_share: 0
   mining:
+    parts: 1
     # Mined paths only pre-train the generator.
     proposals: 0
   generator:
@@ -18,6 +19,7 @@ rnnlogic:
   admission:
     by: all
   predictor:
+    steps_at_once: 1
     features: counts
     channels: [count]
     priors: false

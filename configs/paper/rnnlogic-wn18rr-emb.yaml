@@ -7,6 +7,7 @@ rnnlogic:
   hide: edge
   held_out_share: 0
   mining:
+    parts: 1
     # Mined paths only pre-train the generator.
     proposals: 0
   generator:
@@ -19,6 +20,7 @@ rnnlogic:
   admission:
     by: all
   predictor:
+    steps_at_once: 1
     features: reached
     channels: [count]
     priors: false

@@ -18,6 +18,14 @@ pub struct Jobs {
     batch_cost: u64,
 }
 
+/// What a thread takes at once.
+#[derive(Clone, Copy)]
+pub(super) enum Task<'a> {
+    /// All of the coordinator's errands that wait.
+    Errands,
+    Batch(&'a [usize]),
+}
+
 impl Jobs {
     /// `count` jobs of equal cost.
     pub fn alike(count: usize) -> Self {

@@ -8,8 +8,6 @@
 //! folder that it was written to, and those that came with a copied run are never read.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -18,10 +16,10 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Jobs;
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::store::{self, Format};
 
-const EXTENSION: &str = "part";
+const SUFFIX: &str = ".part";
 const FORMAT: Format = Format { tag: b"section ", version: 1, remedy: "its jobs are run again" };
 /// Work goes on for at least this many times as long as the last save took.
 const WORK_PER_SAVE: u32 = 10;
@@ -57,22 +55,22 @@ pub(super) struct Entry<P> {
 impl Journal {
     /// The journal in `folder` after the checkpoint whose state has the hash `state`. Work is saved
     /// about once in each `period`. The coordinator opens it, and every rank keeps a copy.
-    pub fn open(folder: &Path, state: u64, period: Duration) -> Result<Self> {
+    pub fn open(folder: &Path, state: u64, period: Duration) -> Self {
         let key = |path: &PathBuf| u64::from_str_radix(path.file_stem()?.to_str()?, 16).ok();
-        Ok(Self {
-            found: entries(folder)?.iter().filter_map(key).collect(),
+        Self {
+            found: Self::files(folder).iter().filter_map(key).collect(),
             folder: folder.to_owned(),
-            state: hash(&(state, fs::metadata(folder).cannot("read", folder)?.ino())),
+            state: store::key_in(folder, state),
             period,
             begun: BTreeMap::new(),
             unsaved: Duration::ZERO,
             last_save: Duration::ZERO,
-        })
+        }
     }
 
-    /// Deletes the entries in `folder`, once a checkpoint has made them useless.
-    pub fn clear(folder: &Path) -> Result<()> {
-        entries(folder)?.iter().try_for_each(|path| fs::remove_file(path).cannot("delete", path))
+    /// The files of the entries in `folder`. The next checkpoint makes them useless.
+    pub fn files(folder: &Path) -> Vec<PathBuf> {
+        store::files_in(folder, "", SUFFIX).collect()
     }
 
     /// The key of the section that now begins, unless its `jobs` are short.
@@ -116,15 +114,10 @@ impl Journal {
     }
 
     fn path(&self, key: u64) -> PathBuf {
-        self.folder.join(format!("{key:016x}.{EXTENSION}"))
+        self.folder.join(format!("{key:016x}{SUFFIX}"))
     }
 }
 
 pub(super) fn hash(value: &impl Serialize) -> u64 {
     xxh3_64(&store::encode(value))
-}
-
-fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let files = fs::read_dir(folder).cannot("read", folder)?.flatten().map(|file| file.path());
-    Ok(files.filter(|path| path.extension().is_some_and(|end| end == EXTENSION)).collect())
 }

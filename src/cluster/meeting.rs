@@ -12,6 +12,7 @@ pub struct Report {
     /// The CPU seconds of its main thread since its last message.
     pub cpu_seconds: f64,
     pub stopping: f64,
+    pub is_time: f64,
     pub unfinished: f64,
     pub worth_saving: f64,
 }
@@ -21,10 +22,21 @@ pub struct Report {
 pub struct Status {
     /// A stop has been requested.
     pub stopping: bool,
+    /// The alarm has gone off.
+    pub is_time: bool,
     /// Jobs are left.
     pub unfinished: bool,
     /// Too much work would be lost if the job were killed now.
     pub worth_saving: bool,
+}
+
+/// What holds for any rank. All of them hear the same.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct News {
+    /// A stop has been requested.
+    pub stopping: bool,
+    /// The time of [`super::Cluster::set_alarm`] has come.
+    pub is_time: bool,
 }
 
 impl Report {
@@ -33,6 +45,7 @@ impl Report {
             lap,
             cpu_seconds,
             stopping: status.stopping.into(),
+            is_time: status.is_time.into(),
             unfinished: status.unfinished.into(),
             worth_saving: status.worth_saving.into(),
         }
@@ -43,6 +56,7 @@ impl Status {
     pub fn of_any(reports: &[Report]) -> Self {
         Self {
             stopping: reports.iter().any(|report| report.stopping > 0.0),
+            is_time: reports.iter().any(|report| report.is_time > 0.0),
             unfinished: reports.iter().any(|report| report.unfinished > 0.0),
             worth_saving: reports.iter().any(|report| report.worth_saving > 0.0),
         }

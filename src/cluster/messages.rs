@@ -5,19 +5,20 @@
 
 use std::fmt::Debug;
 use std::num::NonZeroUsize;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::communicator::Communicator;
-use super::meeting::{Report, Status};
+use super::meeting::{News, Report, Status};
 use super::{Cluster, clock};
 use crate::error::{Error, Result};
 use crate::store;
 
 impl Cluster {
-    /// Runs `work` on the coordinator's threads alone, and gives its outcome to every rank.
+    /// Runs `work` on the coordinator's threads alone, after its errands, and gives the outcome to
+    /// every rank.
     pub fn on_coordinator<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
@@ -31,10 +32,11 @@ impl Cluster {
         outcome.map_or_else(|| store::decode(&bytes), Ok)?.map_err(|error| self.shared(error))
     }
 
-    fn coordinate<T>(&self, work: impl FnOnce(&Self) -> T) -> T {
+    fn coordinate<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
         let alone = Self::solo(NonZeroUsize::new(self.threads)).stopping_on(&self.stop);
         let started = clock::thread_time();
-        let outcome = self.book(|ledger| &mut ledger.coordinating, || work(&alone));
+        let work = || self.errands.run().and_then(|()| work(&alone));
+        let outcome = self.book(|ledger| &mut ledger.coordinating, work);
         self.note(|trace| trace.coordinated(clock::thread_time() - started));
         outcome
     }
@@ -52,6 +54,22 @@ impl Cluster {
         self.note(|trace| trace.message(size_of_val(&counts)));
         self.transfer(|ranks| ranks.sum(&mut counts));
         counts.map(|count| count > 0)
+    }
+
+    /// Sets this rank's alarm to go off `after` so long.
+    pub fn set_alarm(&self, after: Duration) {
+        self.alarm.set(Instant::now().checked_add(after));
+        self.heard.take();
+    }
+
+    /// The news of the ranks' latest meeting. That costs no message, unless it has been told before.
+    pub fn news(&self) -> News {
+        if self.heard.get().is_none() {
+            self.note(|trace| trace.message(0));
+            self.meet(Status::default());
+        }
+        let Status { stopping, is_time, .. } = self.heard.take().unwrap_or_default();
+        News { stopping, is_time }
     }
 
     /// Fails on every rank if `outcome` is an error on any.
@@ -89,7 +107,8 @@ impl Cluster {
     /// Waits for every rank, and returns what holds for any of them.
     pub(super) fn meet(&self, mine: Status) -> Status {
         let cpu_time = self.stopwatch.read();
-        let mine = Status { stopping: self.stop.is_requested(), ..mine };
+        let is_time = self.alarm.get().is_some_and(|alarm| alarm <= Instant::now());
+        let mine = Status { stopping: self.stop.is_requested(), is_time, ..mine };
         let report = Report::new(self.lap.take(), cpu_time.as_secs_f64(), mine);
         let wait = || self.communicator.meet(report, &self.stop);
         let reports = self.guarded(|| self.book(|ledger| &mut ledger.waiting, wait));
@@ -103,6 +122,7 @@ impl Cluster {
         if status.stopping {
             self.stop.request();
         }
+        self.heard.set(Some(status));
         status
     }
 

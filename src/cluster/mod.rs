@@ -7,10 +7,11 @@
 //!
 //! `sharing` runs jobs, and `messages` has the collectives that only move data. Since all long work
 //! passes through the first, that is where a [`Stop`] takes effect, and where the `journal` keeps
-//! what a long run of jobs has finished.
+//! what a long run of jobs has finished. The coordinator runs its `errands` during those.
 
 mod clock;
 mod communicator;
+mod errands;
 mod exact;
 mod jobs;
 mod journal;
@@ -44,6 +45,7 @@ pub use jobs::Jobs;
 pub use journal::Journal;
 pub use launcher::is_launched;
 pub use ledger::Ledger;
+pub use meeting::News;
 pub use placement::Placement;
 pub use stop::Stop;
 pub use threads::Pool;
@@ -59,17 +61,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::setting::{Auto, Count};
+use crate::store::Access;
+use clock::Stopwatch;
+use communicator::{Communicator, Solo};
+use errands::Errands;
+use meeting::Status;
+use pace::{Lap, Paces};
+use watchdog::Watchdog;
 
 /// Writes a `line` to standard error in one piece. `eprintln!` writes each of its parts alone, and the
 /// launcher would mix those with other ranks'.
 fn print_line(line: &str) {
     let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
-use crate::store::Access;
-use clock::Stopwatch;
-use communicator::{Communicator, Solo};
-use pace::{Lap, Paces};
-use watchdog::Watchdog;
 
 /// The `cluster` section of the configuration. It says how to compute, not what.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -103,6 +107,11 @@ pub struct Cluster {
     /// Only a job of several ranks has one.
     watchdog: Option<Watchdog>,
     journal: RefCell<Option<Journal>>,
+    errands: Errands,
+    /// From this moment on, the rank tells every meeting that the time is up.
+    alarm: Cell<Option<Instant>>,
+    /// The outcome of the latest meeting, until it has been asked for.
+    heard: Cell<Option<Status>>,
     ledger: Cell<Ledger>,
     paces: RefCell<Paces>,
     /// This rank's latest lap, until the others have heard of it.
@@ -131,6 +140,9 @@ impl Cluster {
             stop: Stop::default(),
             watchdog: None,
             journal: RefCell::default(),
+            errands: Errands::default(),
+            alarm: Cell::default(),
+            heard: Cell::default(),
             ledger: Cell::default(),
             paces: RefCell::new(Paces::even(communicator.ranks())),
             lap: Cell::default(),

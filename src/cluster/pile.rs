@@ -22,7 +22,8 @@ const LOOKS: u32 = 400;
 const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
-/// The hands of some jobs. Each rank starts with the one that has its number.
+/// The hands of some jobs. The ranks after the coordinator start with the first ones. It may have
+/// errands to run, so it draws even its first.
 pub(super) struct Pile {
     hands: Vec<Vec<usize>>,
 }
@@ -55,6 +56,11 @@ impl Pile {
         self.hands.get(number).map(Vec::as_slice)
     }
 
+    /// The number of the hand that `rank` starts with.
+    pub fn first(rank: usize) -> Option<usize> {
+        rank.checked_sub(1)
+    }
+
     pub fn hands(&self) -> usize {
         self.hands.len()
     }
@@ -78,7 +84,7 @@ impl Cluster {
         let ((ask, asked), (answer, answers)) = (bounded(1), bounded(1));
         let run = move || {
             let drawn = std::iter::from_fn(|| ask.send(()).ok().and_then(|()| answers.recv().ok()));
-            (work(&mut std::iter::once(rank).chain(drawn)), clock::thread_time())
+            (work(&mut Pile::first(rank).into_iter().chain(drawn)), clock::thread_time())
         };
         let (result, worked) = std::thread::scope(|scope| {
             let worker = scope.spawn(run);
@@ -87,7 +93,7 @@ impl Cluster {
                 match asked.recv_timeout(pause) {
                     Ok(()) => {
                         let drawn = self.guarded(|| self.communicator.draw(deal));
-                        answer.send(self.ranks() + drawn).expect("the worker waits for it");
+                        answer.send(self.ranks() - 1 + drawn).expect("the worker waits for it");
                     }
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => break,

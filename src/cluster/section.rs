@@ -13,6 +13,7 @@ use crossbeam::queue::SegQueue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::jobs::Task;
 use super::journal::{self, Entry, Journal};
 use super::meeting::Status;
 use super::pace::Lap;
@@ -86,18 +87,26 @@ impl<A: Send> Section<'_, A> {
         let (stop, threads) = (&cluster.stop, cluster.threads);
         let may_go_on =
             || !stop.is_overdue() && (busy.load(Relaxed) == 0 || began.elapsed() < slice);
-        let timed = |batch: &[usize], accumulator: &mut A| {
-            let (started, cpu_time) =
-                (Instant::now(), timings.as_ref().map(|_| clock::thread_time()));
-            work(batch, accumulator)?;
-            batch.iter().for_each(|&job| finished.push(job));
-            progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
-            busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
-            if let Some((timings, before)) = timings.as_ref().zip(cpu_time) {
-                timings.record(batch, clock::thread_time() - before);
+        let errands = &cluster.errands;
+        // Under a trace, each task is charged with all that its thread has done since the last.
+        let now = || timings.as_ref().map_or(Duration::ZERO, |_| clock::thread_time());
+        let start = || (start(), now());
+        let perform = |task: Task, (accumulator, booked): &mut (A, Duration)| {
+            let started = Instant::now();
+            match task {
+                Task::Errands => errands.run()?,
+                Task::Batch(batch) => {
+                    work(batch, accumulator)?;
+                    batch.iter().for_each(|&job| finished.push(job));
+                    progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
+                    busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
+                }
             }
+            let before = std::mem::replace(booked, now());
+            timings.iter().for_each(|timings| timings.record(task, *booked - before));
             Ok(())
         };
+        let first = || (jobs.are_dealt() && !errands.is_empty()).then_some(Task::Errands);
         let is_left = |job: &usize| done.binary_search(job).is_err();
         let from_pile = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();
@@ -105,7 +114,8 @@ impl<A: Send> Section<'_, A> {
             cluster.dealing(|numbers| {
                 let hands = numbers.map_while(|number| pile.hand(number)).fuse();
                 let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
-                threads::fold(threads, batches, start, may_go_on, || {}, timed)
+                let tasks = first().into_iter().chain(batches.map(Task::Batch));
+                threads::fold(threads, tasks, start, may_go_on, || {}, perform)
             })
         };
         let from_share = || {
@@ -118,7 +128,8 @@ impl<A: Send> Section<'_, A> {
                     relayed.set(Instant::now());
                 }
             };
-            threads::fold(threads, batches.into_iter(), start, may_go_on, relay, timed)
+            let tasks = first().into_iter().chain(batches.into_iter().map(Task::Batch));
+            threads::fold(threads, tasks, start, may_go_on, relay, perform)
         };
         let is_dealt = jobs.are_dealt() && cluster.ranks() > 1;
         let fold = || if is_dealt { from_pile() } else { from_share() };
@@ -129,6 +140,7 @@ impl<A: Send> Section<'_, A> {
         let seconds = busy.into_inner() as f64 / 1e9 / threads as f64;
         cluster.lap.set(Lap { cost: jobs.cost_of(&done) as f64, seconds });
         timings.into_iter().for_each(|timings| cluster.note(|trace| trace.ran(timings)));
+        let accumulators = accumulators.into_iter().map(|(accumulator, _)| accumulator).collect();
         Ok(Stint { accumulators, done, unfinished })
     }
 }

@@ -135,7 +135,7 @@ fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
 fn sum_of_squares(folder: &std::path::Path, factor: usize, allowed: usize) -> (Result<f32>, usize) {
     let (stop, calls) = (Stop::default(), AtomicUsize::new(0));
     let cluster = Cluster::solo(NonZeroUsize::new(1)).stopping_on(&stop);
-    cluster.keep(Some(Journal::open(folder, 7, Duration::MAX).unwrap()));
+    cluster.keep(Some(Journal::open(folder, 7, Duration::MAX)));
     let sum = cluster.sum(&Jobs::alike(40).shown_as("Squaring"), 1, |job, sum| {
         if calls.fetch_add(1, Relaxed) + 1 == allowed {
             stop.request_at_once();
@@ -170,13 +170,13 @@ fn what_other_work_or_a_bad_disk_left_in_the_journal_is_not_used() {
 fn ranks_that_save_after_every_job_still_run_each_once() {
     let output = on_ranks(3, |cluster| {
         let folder = tempfile::tempdir().unwrap();
-        cluster.keep(Some(Journal::open(folder.path(), 7, Duration::ZERO)?));
+        cluster.keep(Some(Journal::open(folder.path(), 7, Duration::ZERO)));
         let jobs = Jobs::alike(30).shown_as("Counting");
         let pause = || std::thread::sleep(Duration::from_millis(10));
         let numbers = cluster.map(&jobs, |job| Ok((job, pause()).0))?;
         assert_eq!(numbers, Vec::from_iter(0..30));
         // A journal that has timed a save waits longer before the next.
-        cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO)?));
+        cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO)));
         let sum = cluster.sum(&jobs, 1, |job, sum| {
             pause();
             sum.add(0, &[job as f32]);

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::ThreadId;
 use std::time::Duration;
 
+use super::jobs::Task;
 use super::pace::Paces;
 use super::pile::{self, Pile};
 use super::{Jobs, clock};
@@ -41,6 +42,8 @@ pub struct PhaseTrace {
 pub(super) struct Timings {
     jobs: Jobs,
     nanoseconds: Vec<AtomicU64>,
+    /// The time of the coordinator's errands before its first job.
+    errands: AtomicU64,
     main_thread: ThreadId,
     /// The part of all those times that the main thread spent.
     on_main_thread: AtomicU64,
@@ -109,17 +112,23 @@ impl Timings {
         Self {
             jobs: jobs.clone(),
             nanoseconds: jobs.costs.iter().map(|_| 0.into()).collect(),
+            errands: 0.into(),
             main_thread: std::thread::current().id(),
             on_main_thread: 0.into(),
         }
     }
 
-    /// The jobs of a `batch` share its `time` by their costs.
-    pub fn record(&self, batch: &[usize], time: Duration) {
-        let total = self.jobs.cost_of(batch) as f64;
-        for &job in batch {
-            let part = time.mul_f64(self.jobs.cost(job) as f64 / total);
-            self.nanoseconds[job].store(part.as_nanos() as u64, Relaxed);
+    /// Notes the `time` of a `task`. The jobs of a batch share it by their costs.
+    pub fn record(&self, task: Task, time: Duration) {
+        match task {
+            Task::Errands => self.errands.store(time.as_nanos() as u64, Relaxed),
+            Task::Batch(batch) => {
+                let total = self.jobs.cost_of(batch) as f64;
+                for &job in batch {
+                    let part = time.mul_f64(self.jobs.cost(job) as f64 / total);
+                    self.nanoseconds[job].store(part.as_nanos() as u64, Relaxed);
+                }
+            }
         }
         if std::thread::current().id() == self.main_thread {
             self.on_main_thread.fetch_add(time.as_nanos() as u64, Relaxed);
@@ -133,6 +142,11 @@ impl Timings {
         }
     }
 
+    /// When a `thread` is free for its first job, in nanoseconds. The first is the coordinator's.
+    fn start(&self, thread: usize) -> u64 {
+        if thread == 0 { self.errands.load(Relaxed) } else { 0 }
+    }
+
     fn pile(&self, ranks: usize) -> Pile {
         Pile::new(&self.jobs, (0..self.nanoseconds.len()).collect(), ranks)
     }
@@ -140,11 +154,13 @@ impl Timings {
     /// A rank that draws is taken to wait for the whole of one of the coordinator's pauses.
     fn replay_pile(&self, ranks: usize, threads: usize) -> Duration {
         let pile = self.pile(ranks);
-        let mut hands = Vec::from_iter((0..ranks).map(|rank| pile.hand(rank).unwrap_or_default()));
+        let first = |rank| Pile::first(rank).and_then(|hand| pile.hand(hand)).unwrap_or_default();
+        let mut hands = Vec::from_iter((0..ranks).map(first));
+        let start = |thread| Duration::from_nanos(self.start(thread));
         let all_threads =
-            (0..ranks * threads).map(|thread| Reverse((Duration::ZERO, thread % ranks)));
+            (0..ranks * threads).map(|thread| Reverse((start(thread), thread % ranks)));
         let (mut free_at, mut next, mut end) =
-            (BinaryHeap::from_iter(all_threads), ranks, Duration::ZERO);
+            (BinaryHeap::from_iter(all_threads), ranks - 1, Duration::ZERO);
         while let Some(Reverse((mut time, rank))) = free_at.pop() {
             if hands[rank].is_empty() {
                 hands[rank] = pile.hand(next).unwrap_or_default();
@@ -162,7 +178,8 @@ impl Timings {
 
     fn replay_shares(&self, ranks: usize, threads: usize) -> Duration {
         let finish = |share: Vec<usize>| {
-            let mut busy_until = BinaryHeap::from(vec![Reverse(0); threads.min(share.len())]);
+            let starts = (0..threads).map(|thread| Reverse(self.start(thread)));
+            let mut busy_until = BinaryHeap::from_iter(starts);
             for job in share {
                 busy_until.peek_mut().expect("a job has a thread").0 +=
                     self.nanoseconds[job].load(Relaxed);
@@ -183,7 +200,7 @@ mod tests {
         let section = || {
             let timings = Timings::new(&Jobs::alike(4));
             for (job, seconds) in [5, 1, 3, 1].into_iter().enumerate() {
-                timings.record(&[job], Duration::from_secs(seconds));
+                timings.record(Task::Batch(&[job]), Duration::from_secs(seconds));
             }
             timings
         };
@@ -197,8 +214,16 @@ mod tests {
     fn ranks_that_draw_from_a_pile_make_up_for_wrong_estimates() {
         let timings = Timings::new(&Jobs::alike(4).shown_as("Working"));
         for (job, seconds) in [5, 1, 3, 1].into_iter().enumerate() {
-            timings.record(&[job], Duration::from_secs(seconds));
+            timings.record(Task::Batch(&[job]), Duration::from_secs(seconds));
         }
         assert_eq!([1, 2, 64].map(|ranks| timings.replay(ranks, 1).as_secs()), [10, 5, 5]);
+    }
+
+    #[test]
+    fn other_ranks_take_the_jobs_while_the_coordinator_runs_errands() {
+        let timings = Timings::new(&Jobs::alike(6).long());
+        (0..6).for_each(|job| timings.record(Task::Batch(&[job]), Duration::from_secs(1)));
+        timings.record(Task::Errands, Duration::from_secs(2));
+        assert_eq!([1, 4, 64].map(|ranks| timings.replay(ranks, 1).as_secs()), [8, 2, 2]);
     }
 }

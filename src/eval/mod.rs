@@ -3,17 +3,19 @@
 mod choice;
 mod classification;
 mod metrics;
+mod tiling;
 
 pub use choice::choose;
 pub use classification::{Bin, Classification, Verdict};
 pub use metrics::{Metrics, Standing};
+pub use tiling::tiles;
 
 use serde::{Deserialize, Serialize};
 
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{LANES, Query};
+use crate::ground::Query;
 use crate::predictor::{Field, Scores};
 
 /// The most validation triples that one choice is made on.
@@ -21,7 +23,7 @@ pub const SAMPLE: usize = 4000;
 
 /// Anything that can score the answers of queries on one graph.
 pub trait Scorer: Sync {
-    /// Scores the answers of up to [`LANES`] `queries` of one relation. As far as the model can,
+    /// Scores the answers of up to sixteen `queries` of one relation. As far as the model can,
     /// each is scored as if the facts that it holds out had never been stated. A query's scores
     /// must not depend on which others came with it.
     fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
@@ -64,8 +66,11 @@ pub fn evaluate<const N: usize>(
     sets: [&[Triple]; N],
 ) -> Result<[Evaluation; N]> {
     let ranked = rank(cluster, graph, scorer, &sets.concat(), Split::Test)?;
-    let with_standing = |query| ranked[ranked.partition_point(|&(other, _)| other < query)];
-    let of_set = |facts| Vec::from_iter(both_directions(facts).into_iter().map(with_standing));
+    let of_set = |facts| {
+        let mut rest = ranked.iter().copied();
+        let with_standing = |query| rest.find(|&(other, _)| other == query);
+        Vec::from_iter(both_directions(facts).into_iter().filter_map(with_standing))
+    };
     Ok(sets.map(|facts| summarise(graph, &of_set(facts))))
 }
 
@@ -118,19 +123,13 @@ fn rank(
     let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)).chain(triples));
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
-    let tiles: Vec<&[&[Triple]]> = by_head
-        .chunk_by(|a, b| a[0].relation == b[0].relation)
-        .flat_map(|heads| heads.chunks(LANES))
-        .collect();
-
-    let jobs = Jobs::costing(tiles.iter().map(|tile| scorer.cost(tile[0][0].relation)))
-        .shown_as("Ranking");
+    let tiles = tiles(graph, scorer, &by_head, |queries| queries[0].relation);
+    let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost)).shown_as("Ranking");
     let standings = cluster.map(&jobs, |job| {
-        let asked: Vec<_> = tiles[job].iter().map(|queries| Query::open(queries[0].head)).collect();
+        let lanes = tiles[job].lanes;
+        let asked: Vec<_> = lanes.iter().map(|queries| Query::open(queries[0].head)).collect();
         let mut standings = Vec::new();
-        for (scores, queries) in
-            scorer.score(tiles[job][0][0].relation, &asked)?.iter().zip(tiles[job])
-        {
+        for (scores, queries) in scorer.score(lanes[0][0].relation, &asked)?.iter().zip(lanes) {
             let truths = true_answers(graph, &held_out, queries[0]);
             let field = Field { entities: graph.entities_seen_by(known), excluded: &truths };
             let answers: Vec<_> = queries.iter().map(|query| scores.of(query.tail)).collect();
@@ -156,7 +155,9 @@ fn true_answers(graph: &Graph, held_out: &[Triple], query: Triple) -> Vec<Entity
 fn both_directions<'a>(triples: impl IntoIterator<Item = &'a Triple>) -> Vec<Triple> {
     let mut all: Vec<_> =
         triples.into_iter().flat_map(|&triple| [triple, triple.inverse()]).collect();
-    all.sort_unstable();
+    let key =
+        |it: &Triple| (it.relation.index() as u16, it.head.index() as u32, it.tail.index() as u32);
+    radsort::sort_by_key(&mut all, key);
     all
 }
 

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use rend::u32_le;
 use rkyv::rancor::Fallible;
-use rkyv::ser::{Allocator, Writer};
+use rkyv::ser::{Writer, WriterExt};
 use rkyv::vec::{ArchivedVec, VecResolver};
 use rkyv::{Archive, Place, Serialize};
 
@@ -33,10 +33,11 @@ impl Archive for Words {
     }
 }
 
-impl<S: Fallible + Allocator + Writer + ?Sized> Serialize<S> for Words {
+impl<S: Fallible + Writer + ?Sized> Serialize<S> for Words {
     fn serialize(&self, serializer: &mut S) -> Result<Written, S::Error> {
         let words = self.0.take();
-        let place = ArchivedVec::serialize_from_slice(&words, serializer)?;
+        let place = VecResolver::from_pos(serializer.align_for::<u32_le>()?);
+        serializer.write(bytemuck::cast_slice(&words))?;
         Ok(Written { place, length: words.len() })
     }
 }

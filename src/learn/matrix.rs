@@ -14,11 +14,24 @@ pub fn dot(one: &[f64], other: &[f64]) -> f64 {
     one.iter().zip(other).map(|(a, b)| a * b).sum()
 }
 
+/// The two lists are equally long.
+#[inline(always)]
 pub fn add_scaled(sums: &mut [f64], terms: &[f64], factor: f64) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+    // A few dozen numbers are too few for the loop that the compiler would unroll.
+    let ((blocks, rest), (of_blocks, of_rest)) =
+        (sums.as_chunks_mut::<8>(), terms.as_chunks::<8>());
+    for (block, &terms) in blocks.iter_mut().zip(of_blocks) {
+        let mut added = *block;
+        for place in 0..8 {
+            added[place] += factor * terms[place];
+        }
+        *block = added;
+    }
+    rest.iter_mut().zip(of_rest).for_each(|(sum, term)| *sum += factor * term);
 }
 
 impl Matrix {
+    #[inline(always)]
     pub fn from_fn(size: usize, cell: impl Fn(usize, usize) -> f64) -> Self {
         let mut cells = Vec::with_capacity(size * size);
         for row in 0..size {
@@ -44,11 +57,17 @@ impl Matrix {
         self.cells[row * self.size + column]
     }
 
+    #[inline(always)]
+    pub fn cells(&self) -> &[f64] {
+        &self.cells
+    }
+
     fn rows(&self) -> impl Iterator<Item = &[f64]> {
         self.cells.chunks_exact(self.size)
     }
 
     /// Adds `factor` times the outer product of `vector` with itself.
+    #[inline(always)]
     pub fn add_square(&mut self, vector: &[f64], factor: f64) {
         for (row, value) in self.cells.chunks_exact_mut(self.size).zip(vector) {
             add_scaled(row, vector, factor * value);
@@ -63,8 +82,12 @@ impl Matrix {
         Self { size: self.size, cells: self.cells.iter().map(|cell| factor * cell).collect() }
     }
 
+    #[inline(always)]
     pub fn times(&self, other: &Self) -> Self {
-        let cells = self.rows().flat_map(|row| other.apply_transposed(row)).collect();
+        let mut cells = Vec::with_capacity(self.cells.len());
+        for row in self.rows() {
+            cells.extend(other.apply_transposed(row));
+        }
         Self { size: self.size, cells }
     }
 
@@ -72,14 +95,18 @@ impl Matrix {
         self.rows().map(|row| dot(row, vector)).collect()
     }
 
+    #[inline(always)]
     pub fn apply_transposed(&self, vector: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.size];
-        self.rows().zip(vector).for_each(|(row, &factor)| add_scaled(&mut sums, row, factor));
+        for (row, &factor) in self.rows().zip(vector) {
+            add_scaled(&mut sums, row, factor);
+        }
         sums
     }
 
     /// By Gauss and Jordan's elimination. The matrix must be positive definite, and then needs no
     /// exchange of rows.
+    #[inline(always)]
     pub fn inverse(mut self) -> Self {
         let size = self.size;
         for place in 0..size {

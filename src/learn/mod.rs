@@ -21,4 +21,4 @@ pub use layers::LstmState;
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};
 pub use parameters::{Init, Parameters, Tensors, floats};
-pub use rounded::Rounded;
+pub use rounded::{Precision, Rounded};

@@ -63,6 +63,7 @@ impl Network {
     }
 
     /// Takes one step against a `gradient` computed elsewhere.
+    #[inline(always)]
     pub fn step(&mut self, gradient: &[f32], rate: f32) {
         self.adam.step(self.parameters.values_mut(), gradient, rate);
     }

@@ -55,6 +55,7 @@ impl Adam {
         self.means.len() == length && self.squares.len() == length
     }
 
+    #[inline(always)]
     pub fn step(&mut self, values: &mut [f32], gradient: &[f32], rate: f32) {
         let [first, second] = Self::DECAY;
         self.decayed = [self.decayed[0] * first, self.decayed[1] * second];

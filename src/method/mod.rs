@@ -45,9 +45,22 @@ pub enum Learned {
     R5(r5::Model),
 }
 
-impl Learned {
+/// What has been [`Learned`], as its file holds it.
+pub struct Encoded(Vec<u8>);
+
+impl Encoded {
+    pub fn digest(&self) -> String {
+        format!("{:032x}", xxh3_128(&self.0))
+    }
+
     pub fn save(&self, path: &Path) -> Result<()> {
-        FORMAT.save(path, self)
+        FORMAT.write(path, &self.0)
+    }
+}
+
+impl Learned {
+    pub fn encoded(&self) -> Encoded {
+        Encoded(store::encode(self))
     }
 
     /// Reads the model of `graph` or, with none, that of stories.
@@ -60,10 +73,6 @@ impl Learned {
             _ => Err("it is a model of another kind of data"),
         };
         graph.map_or(Limits::NONE, Graph::limits).enforce(|| FORMAT.load_checked(path, check))
-    }
-
-    pub fn digest(&self) -> String {
-        format!("{:032x}", xxh3_128(&store::encode(self)))
     }
 
     /// Its entity embeddings, if it has any. They tie it to its own graph.

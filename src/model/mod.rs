@@ -240,7 +240,7 @@ impl Model {
             Data::Graph(graphs) => graphs.split().summary().fingerprint,
             Data::Stories(stories) => stories.fingerprint(),
         };
-        (self.learned.digest(), data, self.calibration.get().is_some())
+        (self.learned.encoded().digest(), data, self.calibration.get().is_some())
     }
 
     /// The data in its splits, with any added facts and labels.

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::Scope;
 use super::evidence::EXCLUDED;
 use super::prior::{PRIORS, Profile};
 use crate::graph::{EntityId, Graph, RelationId};
@@ -18,7 +19,7 @@ impl ByDegree {
     pub fn new(graph: &Graph) -> Self {
         let degree = |entity: &EntityId| graph.links(*entity).len() as u32;
         let mut entities: Vec<_> = (0..graph.entities()).map(EntityId::new).collect();
-        entities.sort_by_cached_key(degree);
+        radsort::sort_by_cached_key(&mut entities, degree);
         let stretches = stretches(&entities, degree);
         Self { entities, stretches }
     }
@@ -30,6 +31,7 @@ pub struct Background<'a> {
     relation: RelationId,
     /// The weights of the priors, or `None` if only the entities that a rule reaches compete.
     weights: Option<[f32; PRIORS]>,
+    handicap: f32,
     by_degree: std::sync::Arc<ByDegree>,
     /// The entities that are an answer of the relation, ordered by profile and then by id.
     answers: Vec<EntityId>,
@@ -50,13 +52,18 @@ impl<'a> Background<'a> {
     pub fn new(
         graph: &'a Graph,
         relation: RelationId,
-        weights: Option<[f32; PRIORS]>,
+        priors: [f32; PRIORS],
+        scope: Scope,
         by_degree: std::sync::Arc<ByDegree>,
     ) -> Self {
         let profile = |entity: &EntityId| Profile::of(graph, relation, *entity);
-        let score = |profile: Profile| weights.map_or(EXCLUDED, |weights| profile.score(&weights));
+        let (weights, handicap) = ((scope != Scope::Reached).then_some(priors), scope.handicap());
+        let score = |profile: Profile| weights.map_or(EXCLUDED, |it| profile.score(&it) - handicap);
         let mut answers = graph.edges(relation.inverse()).sources().to_vec();
-        answers.sort_by_cached_key(profile);
+        radsort::sort_by_cached_key(&mut answers, |entity| {
+            let Profile { answers, degree } = profile(entity);
+            (answers, degree)
+        });
 
         let mut groups: Vec<_> = (by_degree.stretches.iter().cloned())
             .map(|(degree, stretch)| Group {
@@ -79,7 +86,7 @@ impl<'a> Background<'a> {
         }
         groups.retain(|group| group.size > 0);
         groups.sort_by(|a, b| b.score.total_cmp(&a.score));
-        Self { graph, relation, weights, by_degree, answers, groups }
+        Self { graph, relation, weights, handicap, by_degree, answers, groups }
     }
 
     pub fn entities(&self) -> usize {
@@ -91,7 +98,7 @@ impl<'a> Background<'a> {
     }
 
     pub fn score_profile(&self, profile: Profile) -> f32 {
-        self.weights.map_or(EXCLUDED, |weights| profile.score(&weights))
+        self.weights.map_or(EXCLUDED, |weights| profile.score(&weights) - self.handicap)
     }
 
     /// The groups, best first.

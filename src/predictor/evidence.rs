@@ -89,19 +89,25 @@ impl Evidence {
             spans.push(Span { rule, is_narrow, places, codes });
         });
         candidates.score_priors(&rules.priors, scores);
-        if form.scope == Scope::Reached {
-            self.exclude_unreached(form.features);
+        if form.scope != Scope::All {
+            self.lower_unreached(form);
         }
         edges + HIT_COST * (hits + self.scores.len()) as u64
     }
 
-    fn exclude_unreached(&mut self, features: Features) {
-        self.find_reached(features);
+    fn lower_unreached(&mut self, form: Form) {
+        self.find_reached(form.features);
+        let handicap = Lanes::splat(form.scope.handicap());
         self.simd().run(
             #[inline(always)]
             || {
                 for (scores, &reached) in self.scores.iter_mut().zip(&self.reached) {
-                    *scores = scores.without(!reached) + Lanes::splat(EXCLUDED).without(reached);
+                    *scores = match form.scope {
+                        Scope::Reached => {
+                            scores.without(!reached) + Lanes::splat(EXCLUDED).without(reached)
+                        }
+                        Scope::All | Scope::Favoured => *scores - handicap.without(reached),
+                    };
                 }
             },
         );

@@ -1,13 +1,16 @@
 //! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
-//! Where that would leave them waiting, they take the relations [`apart`] instead.
+//! Where that would leave them waiting, they take the relations [`apart`] instead or, if those are
+//! too few, differentiate the tiles of several steps at once.
 
 mod apart;
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
-use super::plan::{Plan, tiles_in};
+use super::plan::{Block, Plan, tiles_in};
 use super::prior::PRIORS;
-use super::{Case, Features, RuleSet, Scope, TrainingData};
+use super::{Case, Features, RuleSet, Scope, TrainingData, USUAL_FACTS};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId, Split};
@@ -21,9 +24,13 @@ use crate::store::{Soundness, ensure};
 const PRIOR_SPEED: f32 = 1.5;
 /// Rules learn at half the rate where an answer's features add up to this.
 const CROWDED: f32 = 10.0;
-/// The suggested effort on a graph of so many facts, or more.
+/// The suggested effort on a graph of [`USUAL_FACTS`], or more.
 const EFFORT: f32 = 0.2;
-const MANY_FACTS: f32 = 250_000.0;
+/// Unless told, steps are taken at once if one relation has more than one part in so many of the
+/// work. They are then as many as have so many tiles, up to a limit.
+const LOPSIDED: u64 = 10;
+const TILES_AT_ONCE: usize = 128;
+const MOST_AT_ONCE: usize = 10;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -32,11 +39,12 @@ pub struct Config {
     pub features: Features,
     pub channels: Vec<Channel>,
     pub priors: bool,
-    pub softmax: Scope,
+    pub softmax: Auto<Scope>,
     pub start: Start,
     pub effort: Auto<Positive>,
     pub epochs: Count,
     pub steps: Count,
+    pub steps_at_once: Auto<Count>,
     pub rate: Positive,
     pub weight_decay: OneOrMore<NonNegative>,
 }
@@ -45,7 +53,7 @@ impl Config {
     /// The effort of the final fit. On a smaller `graph`, more of it takes little time.
     pub fn effort(&self, graph: &Graph) -> f32 {
         let facts = graph.triples(Split::Train).len() as f32;
-        self.effort.0.map_or(EFFORT * (MANY_FACTS / facts).clamp(1.0, 1.5), Positive::get)
+        self.effort.0.map_or(EFFORT * (USUAL_FACTS as f32 / facts).clamp(1.0, 1.5), Positive::get)
     }
 }
 
@@ -156,12 +164,11 @@ impl Fit {
     ) -> Result<Vec<Seen>> {
         let first = self.step;
         data.backends.take_usage();
-        let seen = match self.stretch(sets) {
-            Some(length) => {
-                let steps = first..self.steps.min(first + length);
-                self.advance_apart(cluster, data, sets, config, steps)?
-            }
-            None => vec![self.advance_together(cluster, data, sets, config, first)?],
+        let next = |length: usize| first..self.steps.min(first.saturating_add(length));
+        let at_once = self.steps_at_once(data, sets, config);
+        let seen = match self.stretch(sets).filter(|_| at_once == 1) {
+            Some(length) => self.advance_apart(cluster, data, sets, config, next(length))?,
+            None => self.advance_together(cluster, data, sets, config, next(at_once))?,
         };
         self.step += seen.len();
         let usage = data.backends.take_usage();
@@ -171,35 +178,59 @@ impl Fit {
         Ok(seen)
     }
 
+    /// How many steps find their gradients at the same weights.
+    fn steps_at_once(&self, data: &TrainingData, sets: &[RuleSet], config: &Config) -> usize {
+        let costs = self.tiles.iter().zip(sets).map(|(&tiles, set)| set.cost * tiles as u64);
+        let is_lopsided = costs.clone().max().unwrap_or(0) > costs.sum::<u64>() / LOPSIDED;
+        let filled = (TILES_AT_ONCE * self.steps).div_ceil(self.tiles.iter().sum::<usize>().max(1));
+        let suggested = if is_lopsided && !data.is_small() { filled.min(MOST_AT_ONCE) } else { 1 };
+        config.steps_at_once.0.map_or(suggested, Count::get)
+    }
+
+    /// Differentiates the tiles of all these `steps` at the present weights, and then takes each step.
     fn advance_together(
         &mut self,
         cluster: &Cluster,
         data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
-        step: usize,
-    ) -> Result<Seen> {
-        let plan = Plan::step(&self.tiles, step, self.steps);
-        let layout = plan.layout(|relation| sets[relation.index()].parameters());
-        let jobs = data.backends.batched(&data.backends.fit, plan.jobs(sets), 1);
-        let sums = cluster.sum_batches(&jobs, layout.length + 2, |batch, sums| {
+        steps: Range<usize>,
+    ) -> Result<Vec<Seen>> {
+        // The sums hold each step's loss and answers, and then its gradients.
+        let (mut tiles, mut places, mut layouts, mut length) = (vec![], vec![], vec![], 0);
+        for step in steps.clone() {
+            let plan = Plan::step(&self.tiles, step, self.steps);
+            let layout = plan.layout(|relation| sets[relation.index()].parameters());
+            places
+                .extend(plan.tiles.iter().map(|tile| (length, length + 2 + layout.start(tile.0))));
+            tiles.extend(plan.tiles);
+            length += 2 + layout.length;
+            layouts.push((length - 2 - layout.length, layout));
+        }
+        let plan = Plan { tiles };
+        // Dealing pays once a rank has several tiles, whose estimates are rough.
+        let jobs = if steps.len() > 1 { plan.jobs(sets).long() } else { plan.jobs(sets) };
+        let jobs = data.backends.batched(&data.backends.fit, jobs, 1);
+        let sums = cluster.sum_batches(&jobs, length, |batch, sums| {
             let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
-            let rules = |relation: RelationId| &sets[relation.index()];
-            for (relation, seen, gradient) in self.gradients(data, &tiles, rules) {
-                sums.add(layout.start(relation), &gradient);
-                sums.add(layout.length, &[seen.loss, seen.answers as f32]);
+            let found = self.gradients(data, &tiles, |relation| &sets[relation.index()]);
+            for (&job, (_, seen, gradient)) in batch.iter().zip(found) {
+                let (of_step, of_relation) = places[job];
+                sums.add(of_step, &[seen.loss, seen.answers as f32]);
+                sums.add(of_relation, &gradient);
             }
             Ok(())
         })?;
-        for (relation, block) in layout.blocks {
-            let (own, pace) = (relation.index(), self.pace(data, config, relation, step));
-            let gradient = sums.values(block.range);
-            pace.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
+        let mut seen = Vec::new();
+        for (step, (start, layout)) in steps.zip(layouts) {
+            seen.push(Seen { loss: sums.value(start), answers: sums.value(start + 1) as usize });
+            for (relation, Block { range, .. }) in layout.blocks {
+                let (own, pace) = (relation.index(), self.pace(data, config, relation, step));
+                let gradient = sums.values(start + 2 + range.start..start + 2 + range.end);
+                pace.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
+            }
         }
-        Ok(Seen {
-            loss: sums.value(layout.length),
-            answers: sums.value(layout.length + 1) as usize,
-        })
+        Ok(seen)
     }
 
     /// For each of `tiles`, which are indices in this fit's series: its relation, its loss and
@@ -262,12 +293,16 @@ impl Pace {
         let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
             config.channels.iter().any(|&channel| channel as usize == index)
         });
-        for (rule, slopes) in rules.chunks_exact(CHANNELS).enumerate() {
-            let weights = set.weights_mut(rule);
-            let slopes: [f32; CHANNELS] = std::array::from_fn(|channel| {
+        let mut weights: Vec<_> = (0..set.len()).map(|rule| *set.weights(rule)).collect();
+        let mut slopes = rules.as_chunks::<CHANNELS>().0.to_vec();
+        for (slopes, weights) in slopes.iter_mut().zip(&weights) {
+            *slopes = std::array::from_fn(|channel| {
                 if learned[channel] { slopes[channel] + self.decay * weights[channel] } else { 0.0 }
             });
-            optimizer.step(PRIORS + CHANNELS * rule, weights, &slopes, self.rule_rate);
+        }
+        optimizer.step(PRIORS, weights.as_flattened_mut(), slopes.as_flattened(), self.rule_rate);
+        for (rule, weights) in weights.into_iter().enumerate() {
+            *set.weights_mut(rule) = weights;
         }
     }
 }

@@ -17,6 +17,8 @@ pub const MOST_HELD_OUT: usize = 32;
 const FEWEST_PREFERRED: usize = 32;
 /// More facts than this buy a relation no more tiles. It has a few hundred weights, however large.
 const MOST_COUNTED: usize = 40_000;
+/// The most facts of a split that are looked at for second links.
+const LOOKED_AT: usize = 20_000;
 /// The four largest primes below 2^31. Each exceeds any number of tiles, so it shares no factor with
 /// that number, and stepping by it visits every tile once before it repeats.
 const STRIDES: [usize; 4] = [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579];
@@ -26,8 +28,9 @@ const STRIDES: [usize; 4] = [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_
 pub fn suggest_hiding(graph: &Graph) -> Hiding {
     let share = |split| {
         let triples = graph.triples(split);
-        let linked = triples.iter().filter(|&&fact| graph.has_other_link(fact));
-        (linked.count() as f64 + 1.0) / (triples.len() as f64 + 1.0)
+        let sample = triples.iter().step_by(triples.len().div_ceil(LOOKED_AT).max(1));
+        let linked = sample.clone().filter(|&&fact| graph.has_other_link(fact));
+        (linked.count() as f64 + 1.0) / (sample.len() as f64 + 1.0)
     };
     if 4.0 * share(Split::Valid) < share(Split::Train) { Hiding::Pair } else { Hiding::Edge }
 }

@@ -59,6 +59,10 @@ use prior::Censuses;
 use softmax::Softmax;
 use tensor::Backends;
 
+/// The size of graph from which the suggested efforts and budgets are scaled.
+const USUAL_FACTS: usize = 250_000;
+/// That of [`Scope::Favoured`].
+const HANDICAP: f32 = 4.0;
 /// The most tiles on which the cost of a relation's rules is measured.
 const MOST_MEASURED: usize = 16;
 
@@ -69,6 +73,21 @@ pub enum Scope {
     All,
     /// Those that a rule reaches, as in eq. 5.
     Reached,
+    /// All, but those that no rule reaches start with a handicap. Without it, a rule's weight must
+    /// lift a candidate over all other entities, and a second rule then lifts it as far again.
+    Favoured,
+}
+
+impl Scope {
+    /// What is taken from the score of an entity that no rule reaches, if it competes at all.
+    pub fn handicap(self) -> f32 {
+        if self == Self::Favoured { HANDICAP } else { 0.0 }
+    }
+
+    /// The nearest scope in which all entities compete.
+    fn widened(self) -> Self {
+        if self == Self::Reached { Self::All } else { self }
+    }
 }
 
 /// How a [`RuleSet`] turns groundings into scores.
@@ -76,6 +95,11 @@ pub enum Scope {
 pub struct Form {
     pub features: Features,
     pub scope: Scope,
+}
+
+/// Whether `graph` has so few facts that overfitting matters more than time.
+pub fn is_small(graph: &Graph) -> bool {
+    graph.triples(Split::Train).len() <= 20_000
 }
 
 /// One thread's memory.
@@ -114,9 +138,8 @@ impl<'a> TrainingData<'a> {
         }
     }
 
-    /// Whether the graph has so few facts that overfitting matters more than time.
     pub fn is_small(&self) -> bool {
-        self.graph.triples(Split::Train).len() <= 20_000
+        is_small(self.graph)
     }
 
     /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:

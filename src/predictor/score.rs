@@ -35,6 +35,8 @@ pub struct Parts {
     pub prior: f32,
     /// What each of the prior features adds to `prior`.
     pub priors: [f32; PRIORS],
+    /// What is taken from `prior` because no rule reaches the answer.
+    pub handicap: f32,
 }
 
 impl<'a> Predictor<'a> {
@@ -110,8 +112,8 @@ impl<'a> Predictor<'a> {
 
     fn background(&self, relation: RelationId) -> &Background<'a> {
         self.backgrounds[relation.index()].get_or_init(|| {
-            let weights = (self.form.scope == Scope::All).then(|| self.rules(relation).priors);
-            Background::new(self.graph, relation, weights, self.by_degree.clone())
+            let (priors, scope) = (self.rules(relation).priors, self.form.scope);
+            Background::new(self.graph, relation, priors, scope, self.by_degree.clone())
         })
     }
 
@@ -135,9 +137,13 @@ impl<'a> Predictor<'a> {
             let parts = |slot: usize| {
                 let features = evidence.candidates.priors(slot);
                 let is_excluded = self.form.scope == Scope::Reached && votes[slot].is_empty();
+                let handicap =
+                    if votes[slot].is_empty() { self.form.scope.handicap() } else { 0.0 };
+                let prior = dot(&rules.priors, &features).0[0] - handicap;
                 Parts {
+                    handicap,
                     rules: votes[slot].clone(),
-                    prior: if is_excluded { EXCLUDED } else { dot(&rules.priors, &features).0[0] },
+                    prior: if is_excluded { EXCLUDED } else { prior },
                     priors: std::array::from_fn(|index| rules.priors[index] * features[index].0[0]),
                 }
             };

@@ -22,7 +22,7 @@ pub struct Softmax {
     pub slopes: Vec<Lanes>,
     /// The entities that are not candidates, counted by profile.
     others: Vec<u32>,
-    /// The best score among those.
+    /// The best score among those, before any handicap.
     others_best: f32,
     /// The slope at that score.
     others_slope: Lanes,
@@ -41,14 +41,15 @@ impl Softmax {
     ) -> f32 {
         let others_mass = self.sum_others(evidence, census, priors, scope);
         let (candidates, simd) = (evidence.candidates.all(), evidence.simd());
+        let others_best = Lanes::splat(self.others_best - scope.handicap());
         let (best, mass) = simd.run(
             #[inline(always)]
             || {
-                let mut best = Lanes::splat(self.others_best);
+                let mut best = others_best;
                 for (candidate, &scores) in candidates.iter().zip(&evidence.scores) {
                     best = best.max(scores + Lanes::splat(EXCLUDED).without(!candidate.known));
                 }
-                self.others_slope = (Lanes::splat(self.others_best) - best).map(exp);
+                self.others_slope = (others_best - best).map(exp);
                 let mut mass = self.others_slope * others_mass;
                 self.slopes.clear();
                 for (candidate, &scores) in candidates.iter().zip(&evidence.scores) {
@@ -117,7 +118,7 @@ impl Softmax {
         scope: Scope,
     ) -> f32 {
         self.others.clear();
-        if scope == Scope::All {
+        if scope != Scope::Reached {
             self.others.extend(&census.counts);
             evidence
                 .candidates

@@ -16,6 +16,7 @@ use crate::rule::Body;
 use prior::PRIORS;
 
 pub const DEFAULT: Form = Form { features: Features::Damped, scope: Scope::All };
+pub const FAVOURED: Form = Form { scope: Scope::Favoured, ..DEFAULT };
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
 pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
@@ -55,7 +56,7 @@ fn tile(data: &TrainingData, index: usize) -> Tile {
 #[test]
 fn the_gradient_matches_finite_differences() {
     let graph = Graph::new(&family(30, 1).unwrap());
-    for form in [DEFAULT, PAPER, Form { features: Features::Reached, ..DEFAULT }] {
+    for form in [DEFAULT, FAVOURED, PAPER, Form { features: Features::Reached, ..DEFAULT }] {
         let (data, rules) = (training_data(&graph, form), rules(&graph));
         let tile = tile(&data, 0);
         check_gradient(&weights(&rules), |moved| data.gradient(&tile, &weighted(&rules, moved)));
@@ -76,16 +77,17 @@ fn without(graph: &Graph, fact: Triple) -> Graph {
 #[test]
 fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
     let graph = Graph::new(&family(60, 1).unwrap());
-    let (data, sets) =
-        (training_data(&graph, DEFAULT), vec![rules(&graph); graph.trained_relations()]);
-    for &fact in graph.triples(Split::Train).iter().step_by(23) {
+    let sets = vec![rules(&graph); graph.trained_relations()];
+    let facts = graph.triples(Split::Train).iter().step_by(11);
+    for (&fact, form) in facts.zip([DEFAULT, FAVOURED].into_iter().cycle()) {
+        let data = training_data(&graph, form);
         let query = Query { head: fact.head, held_out: vec![fact.tail] };
         let tile = Tile::training(&graph, fact.relation, &[query], Hiding::Edge);
         let (loss, _) = data.gradient(&tile, &sets[0]);
 
         let other = without(&graph, fact);
         let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
-        let predictor = Predictor::new(&other, DEFAULT, Hiding::Edge, None, &sets);
+        let predictor = Predictor::new(&other, form, Hiding::Edge, None, &sets);
         let mut scores = predictor.score(&Tile::asking(relation, &[head])).remove(0).into_dense();
         other.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
         let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
@@ -99,7 +101,7 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
     let (sets, relation) = ([rules(&graph)], RelationId::new(0));
     let heads = graph.edges(relation).sources().iter().take(8);
     let queries: Vec<_> = heads.copied().map(Query::open).collect();
-    for form in [DEFAULT, PAPER] {
+    for form in [DEFAULT, FAVOURED, PAPER] {
         let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets);
         for (query, sparse) in
             queries.iter().zip(predictor.score(&predictor.tile(relation, &queries)))
@@ -117,6 +119,20 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
             assert_eq!(sparse.into_dense(), all);
         }
     }
+}
+
+#[test]
+fn only_an_entity_that_no_rule_reaches_has_a_handicap_and_its_parts_say_so() {
+    let graph = Graph::new(&dataset(["a r b, b r c, d r e", "", ""]));
+    let ([a, b, c, e], r) =
+        (["a", "b", "c", "e"].map(|name| graph.entity(name).unwrap()), RelationId::new(0));
+    let mut sets = [RuleSet::default()];
+    sets[0].extend(Body::new(&[r, r]));
+    let (predictor, tile) =
+        (Predictor::new(&graph, FAVOURED, Hiding::Edge, None, &sets), Tile::asking(r, &[a]));
+    let (scores, expected) = (predictor.score(&tile).remove(0), [-HANDICAP, 0.0, -HANDICAP]);
+    assert_eq!([b, c, e].map(|answer| scores.of(answer)), expected);
+    assert!(predictor.parts(&tile, &[b, c, e]).iter().map(|parts| parts.prior).eq(expected));
 }
 
 #[test]

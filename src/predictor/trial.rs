@@ -2,7 +2,7 @@
 
 use super::evidence::HIT_COST;
 use super::hits::Places;
-use super::{RuleSet, Scope, Scratch, TrainingData};
+use super::{RuleSet, Scratch, TrainingData};
 use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Lanes, Tile};
 use crate::rule::Trie;
 
@@ -55,7 +55,7 @@ impl TrainingData<'_> {
     pub(super) fn try_natively(&self, scratch: &mut Scratch, trial: &Trial) -> Tried {
         let Trial { tile, model, proposals, limit } = trial;
         // Answers that no rule reaches yet must count, or no first rule could be admitted.
-        self.differentiate(scratch, tile, model, Scope::All);
+        self.differentiate(scratch, tile, model, self.form.scope.widened());
         let Scratch { evidence, softmax } = scratch;
         let (simd, candidates) = (evidence.simd(), &mut evidence.candidates);
         let (mut tried, mut too_dear, mut places) = (Tried::default(), Vec::new(), Vec::new());

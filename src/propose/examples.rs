@@ -10,6 +10,7 @@ use crate::rule::{Body, Rule};
 /// Rules with weights, from which batches are drawn.
 pub struct Examples {
     rules: Vec<Rule>,
+    /// For each rule, that of itself and that of its inverse.
     weights: WeightedIndex<f64>,
 }
 
@@ -25,8 +26,7 @@ impl Examples {
         for (head, bodies) in (0..).map(RelationId::new).zip(weighted) {
             let total = bodies.iter().map(|&(_, weight)| weight).sum();
             for &(body, weight) in bodies.iter().filter(|&&(_, weight)| weight > 0.0) {
-                let rule = Rule { head, body };
-                rules.extend([rule, rule.inverse()]);
+                rules.push(Rule { head, body });
                 weights.extend([f64::from(weight / total * share(head, total)); 2]);
             }
         }
@@ -34,6 +34,10 @@ impl Examples {
     }
 
     pub fn draw(&self, count: usize, random: &mut Random) -> Vec<Rule> {
-        (&self.weights).sample_iter(random).take(count).map(|index| self.rules[index]).collect()
+        let rule = |index: usize| match self.rules[index / 2] {
+            rule if index % 2 == 1 => rule.inverse(),
+            rule => rule,
+        };
+        (&self.weights).sample_iter(random).take(count).map(rule).collect()
     }
 }

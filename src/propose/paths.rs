@@ -15,17 +15,24 @@ use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::Hiding;
 use crate::random::{Random, stream};
 use crate::rule::Body;
-use crate::setting::{Count, Positive};
+use crate::setting::{Auto, Count, Positive, Size};
 
 /// The most walks in one level, and the most paths that are taken for one fact and length.
 const WIDTH: usize = 1024;
 /// The walks that an effort of 1 buys, for each square root of a relation's facts.
 const WALKS: f32 = 10_000.0;
+/// A body that connects fewer facts than this is not kept.
+const LEAST_FACTS: usize = 2;
+/// Unless told, a relation is mined in another job for every so many facts, until none has more than one in so
+/// many shares of all the walks.
+const FACTS_PER_PART: usize = 7000;
+const SHARES: usize = 32;
 
 /// The `rnnlogic.mining` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub effort: Positive,
+    pub parts: Auto<Size>,
     pub keep: Count,
     pub proposals: usize,
 }
@@ -54,11 +61,25 @@ struct Walk {
     parent: usize,
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Support {
     facts: usize,
     /// The facts again, each discounted a little if a random walk is unlikely to find it.
     score: f32,
+}
+
+impl Support {
+    fn merit(self, body: Body) -> f32 {
+        self.score / (1 << body.len().min(3)) as f32
+    }
+}
+
+/// One of so many shares of a relation's facts and walks.
+#[derive(Clone, Copy)]
+struct Part {
+    relation: RelationId,
+    number: usize,
+    of: usize,
 }
 
 impl Miner<'_> {
@@ -69,22 +90,58 @@ impl Miner<'_> {
         wanted: impl Fn(RelationId) -> bool + Sync,
     ) -> Result<Catalogue> {
         let forward = || (0..self.graph.trained_relations() / 2).map(RelationId::forward);
-        let jobs = Jobs::costing(
-            forward().map(|relation| self.graph.edges(relation).len().isqrt() as u64),
-        );
+        let facts = |relation| self.graph.edges(relation).len();
+        let all_walks: usize = forward().map(|relation| facts(relation).isqrt()).sum();
+        let share = all_walks.div_ceil(SHARES).max(1);
+        let count = |relation| {
+            let suggested =
+                (1 + facts(relation) / FACTS_PER_PART).min(facts(relation).isqrt().div_ceil(share));
+            let parts = self.config.parts.0.map_or(suggested, Size::get).min(facts(relation));
+            if wanted(relation) { parts } else { 0 }
+        };
+        let parts_of = |relation| {
+            let of = count(relation);
+            (0..of).map(move |number| Part { relation, number, of })
+        };
+        let parts: Vec<_> = forward().flat_map(parts_of).collect();
+        let costs = parts.iter().map(|part| (facts(part.relation).isqrt() / part.of) as u64);
         let symmetric: Vec<_> =
             forward().map(|relation| is_symmetric(self.graph, relation)).collect();
-        let found = cluster.map(&jobs.shown_as("Mining paths"), |position| {
-            let relation = RelationId::forward(position);
-            Ok(if wanted(relation) { self.mine_relation(relation, &symmetric) } else { Vec::new() })
-        })?;
+        let jobs = Jobs::costing(costs).shown_as("Mining paths");
+        let found = cluster.map(&jobs, |job| Ok(self.mine_part(parts[job], &symmetric)))?;
+        let mut found = found.into_iter();
+        let merged = |relation| self.merge(found.by_ref().take(count(relation)).collect());
+        let found: Vec<_> = forward().map(merged).collect();
         let inverted = |bodies: &[(Body, f32)]| {
             bodies.iter().map(|&(body, score)| (body.inverse(), score)).collect()
         };
         Ok(Catalogue(found.iter().flat_map(|bodies| [bodies.clone(), inverted(bodies)]).collect()))
     }
 
-    fn mine_relation(&self, relation: RelationId, symmetric: &[bool]) -> Vec<(Body, f32)> {
+    /// The best bodies of one relation, from those of each of its `parts`.
+    fn merge(&self, parts: Vec<Vec<(Body, Support)>>) -> Vec<(Body, f32)> {
+        let best = <[_; 1]>::try_from(parts).map(|[only]| only).unwrap_or_else(|parts| {
+            let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
+            for (body, Support { facts, score }) in parts.into_iter().flatten() {
+                let support = supports.entry(body).or_default();
+                *support = Support { facts: support.facts + facts, score: support.score + score };
+            }
+            self.best(supports, LEAST_FACTS)
+        });
+        best.into_iter().map(|(body, support)| (body, support.merit(body))).collect()
+    }
+
+    /// The bodies of most merit among those that at least so many `facts` support, best first.
+    fn best(&self, supports: FxHashMap<Body, Support>, facts: usize) -> Vec<(Body, Support)> {
+        let mut bodies: Vec<_> = supports.into_iter().filter(|(_, it)| it.facts >= facts).collect();
+        bodies
+            .sort_unstable_by(|a, b| b.1.merit(b.0).total_cmp(&a.1.merit(a.0)).then(a.0.cmp(&b.0)));
+        bodies.truncate(self.config.keep.get());
+        bodies
+    }
+
+    fn mine_part(&self, part: Part, symmetric: &[bool]) -> Vec<(Body, Support)> {
+        let relation = part.relation;
         let mut random = stream(self.seed, "mine", &[relation.index()]);
         let rows = self.graph.edges(relation).rows();
         let mut facts: Vec<_> = rows
@@ -94,10 +151,10 @@ impl Miner<'_> {
             .collect();
         facts.shuffle(&mut random);
         let mut walks_left =
-            (self.config.effort.get() * WALKS * (facts.len() as f32).sqrt()) as usize;
+            (self.config.effort.get() * WALKS * (facts.len() as f32).sqrt()) as usize / part.of;
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
-        for fact in facts {
+        for fact in facts.into_iter().skip(part.number).step_by(part.of) {
             let walks = self.connect(fact, symmetric, &mut random, &mut paths);
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
@@ -107,13 +164,8 @@ impl Miner<'_> {
             let Some(left) = walks_left.checked_sub(walks) else { break };
             walks_left = left;
         }
-        let repeated = supports.into_iter().filter(|(_, support)| support.facts > 1);
-        let mut bodies: Vec<_> = repeated
-            .map(|(body, support)| (body, support.score / (1 << body.len().min(3)) as f32))
-            .collect();
-        bodies.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-        bodies.truncate(self.config.keep.get());
-        bodies
+        // Another part may find a body again.
+        self.best(supports, if part.of == 1 { LEAST_FACTS } else { 1 })
     }
 
     /// Adds the bodies that connect `fact`'s ends to `paths`, each with the chance that a random
@@ -223,6 +275,21 @@ fn steps(levels: &[Vec<Walk>], mut place: usize) -> impl Iterator<Item = Triple>
 mod tests {
     use super::*;
     use crate::graph::testing::dataset;
+
+    #[test]
+    fn a_large_relation_is_mined_in_parts_that_add_up() {
+        let facts = |i| format!("a{i} r c{i}, a{i} p b{i}, b{i} q c{i}");
+        let facts = Vec::from_iter((0..FACTS_PER_PART).map(facts)).join(",");
+        let graph = Graph::new(&dataset([&facts, "", ""]));
+        let config = &crate::Config::default().rnnlogic.mining;
+        let miner = Miner { graph: &graph, config, hiding: Hiding::Edge, max_length: 2, seed: 1 };
+        let [p, q, r] = ["p", "q", "r"].map(|name| graph.relation(name).unwrap());
+        let mined = miner.mine(&Cluster::solo(None), |relation| relation == r).unwrap();
+        assert_eq!(
+            mined.0[r.index()],
+            [(Body::new(&[p, q]).unwrap(), FACTS_PER_PART as f32 / 4.0)]
+        );
+    }
 
     #[test]
     fn it_finds_the_connecting_body_and_never_the_fact_itself() {

@@ -15,8 +15,9 @@ use super::cardinality::Cardinality;
 use super::reliable::{BestRules, Reliable, ReliableRules};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
+use crate::eval;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{self, Grounder, Hiding, LANES, Tile};
+use crate::ground::{self, Grounder, Hiding, Tile};
 use crate::predictor::{Field, Normaliser, Scores};
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
@@ -176,15 +177,16 @@ impl<'a> Assessor<'a> {
         order.sort_by_key(|&place| asks[place]);
         let lanes: Vec<&[usize]> = order.chunk_by(|&a, &b| asks[a] == asks[b]).collect();
         let ask_of = |lane: &[usize]| asks[lane[0]];
-        let by_relation = lanes.chunk_by(|a, b| ask_of(a).relation == ask_of(b).relation);
-        let tiles: Vec<&[&[usize]]> = by_relation.flat_map(|lanes| lanes.chunks(LANES)).collect();
-
-        let costs = tiles.iter().map(|tile| self.reasoner.cost(ask_of(tile[0]).relation));
-        let jobs = self.label.into_iter().fold(Jobs::costing(costs).long(), Jobs::shown_as);
+        let tiles = eval::tiles(self.graph, &*self.reasoner, &lanes, |lane| ask_of(lane).relation);
+        let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost));
+        let jobs = match self.label {
+            Some(label) => jobs.shown_as(label),
+            None => jobs.long(),
+        };
         let by_tile = cluster.map(&jobs, |job| {
-            let tile: Vec<_> = tiles[job].iter().map(|lane| ask_of(lane)).collect();
+            let tile: Vec<_> = tiles[job].lanes.iter().map(|lane| ask_of(lane)).collect();
             let mut results = Vec::new();
-            for (lane, view) in tiles[job].iter().zip(self.views(&tile)?) {
+            for (lane, view) in tiles[job].lanes.iter().zip(self.views(&tile)?) {
                 results.extend(lane.iter().map(|&place| read(place, &view)));
             }
             Ok(results)

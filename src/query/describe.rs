@@ -166,6 +166,7 @@ impl<'a> Predictor<'a> {
             (prior.degree, format!("{answer} has {in_all} in all")),
             (prior.linked, format!("another fact links {answer} with {given}")),
             (prior.itself, format!("{answer} is the entity asked about")),
+            (prior.unreached, format!("no chain rule leads from {given} to {answer}")),
         ];
         let counted = parts.into_iter().filter(|&(contribution, _)| contribution != 0.0);
         let mut parts: Vec<_> =

@@ -6,14 +6,15 @@
 //! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption).
 
 use std::io::Write;
-use std::path::Path;
+use std::path::PathBuf;
 
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
+use serde_bytes::ByteBuf;
 
 use super::Reasoner;
 use crate::cluster::{Cluster, Jobs, Pool};
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
@@ -28,17 +29,20 @@ const LARGEST_PART: u64 = 1 << 16;
 const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
 const MAX_FACTS: usize = 4096;
+/// Where relations are few, their rules are counted in about so many jobs, of at least so many rules.
+const COUNTING_JOBS: usize = 96;
+const FEWEST_COUNTED: usize = 24;
 /// How many rules one job spells out.
-pub const RULES_PER_JOB: usize = 256;
+const RULES_PER_JOB: usize = 256;
 
 /// Writes `rules.tsv`, and returns the rules that it lists. Collective: ranks share the counting
-/// and the spelling, and the coordinator writes.
+/// and the spelling, and the writing is an errand of the coordinator's.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
     reasoner: &dyn Reasoner,
-    path: &Path,
+    path: PathBuf,
 ) -> Result<Listing> {
     let mut chains = list(cluster, graph, rules, BUDGET)?;
     chains.retain(is_worth_listing);
@@ -49,12 +53,16 @@ pub fn write_rules(
     let listed = Listing { chains, constants: constants.concat() };
     let in_order = listed.in_order();
     let pages: Vec<_> = in_order.chunks(RULES_PER_JOB).collect();
-    let pages = cluster.map(&Jobs::alike(pages.len()), |job| Ok(tsv_lines(pages[job], graph)))?;
-    let write = |file: &mut dyn Write| {
+    let pages = cluster.map(&Jobs::alike(pages.len()), |job| {
+        let mut page = Vec::new();
+        tsv_lines(&mut page, pages[job], graph).cannot("write", &path)?;
+        Ok(ByteBuf::from(page))
+    })?;
+    let write = move |file: &mut dyn Write| {
         file.write_all(TSV_HEADER.as_bytes())?;
-        pages.iter().try_for_each(|page| file.write_all(page.as_bytes()))
+        pages.iter().try_for_each(|page| file.write_all(page))
     };
-    cluster.on_coordinator(|_| store::write_with(path, write))?;
+    cluster.defer(move || store::write_with(&path, write));
     Ok(listed)
 }
 
@@ -108,8 +116,11 @@ fn list(
     budget: u64,
 ) -> Result<Vec<Listed>> {
     let mut rules = rules.to_vec();
-    rules.sort_by_key(|weighted| weighted.rule.head);
-    let groups: Vec<_> = rules.chunk_by(|a, b| a.rule.head == b.rule.head).collect();
+    rules.sort_by_key(|weighted| weighted.rule);
+    let most = (rules.len() / COUNTING_JOBS).max(FEWEST_COUNTED);
+    let by_head = rules.chunk_by(|a, b| a.rule.head == b.rule.head);
+    let evenly = |all: &[_]| all.len().div_ceil(all.len().div_ceil(most));
+    let groups: Vec<_> = by_head.flat_map(|all| all.chunks(evenly(all))).collect();
     let jobs =
         Jobs::costing(groups.iter().map(|group| group.len() as u64)).shown_as("Counting support");
     let counters = Pool::<Counter>::default();

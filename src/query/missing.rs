@@ -26,10 +26,10 @@ const BATCH: usize = 1 << 14;
 const STARTS_PER_QUERY: usize = 64;
 
 /// An unstated triple, with what the query for its tail says.
-struct Finalist {
-    triple: Triple,
+pub struct Finalist {
+    pub triple: Triple,
     end: End,
-    confidence: f32,
+    pub confidence: f32,
 }
 
 impl<'a> Predictor<'a> {
@@ -40,17 +40,20 @@ impl<'a> Predictor<'a> {
         relation: Option<&str>,
         options: &PredictOptions,
     ) -> Result<Vec<Missing<'a>>> {
-        Ok(self.missing_within(&self.cluster(), relation, options, usize::MAX)?.found)
+        let cluster = &self.cluster();
+        let best = self.likeliest(cluster, relation, options.top, usize::MAX)?.found;
+        self.describe_missing(cluster, best, options.explain)
     }
 
-    /// Like [`Predictor::missing`], but asks about `budget` queries at most. Collective.
-    pub(crate) fn missing_within(
+    /// The `top` of what about `budget` queries find, each with what the query for its head says.
+    /// Collective.
+    pub(crate) fn likeliest(
         &self,
         cluster: &Cluster,
         relation: Option<&str>,
-        options: &PredictOptions,
+        top: usize,
         budget: usize,
-    ) -> Result<Findings<Missing<'a>>> {
+    ) -> Result<Findings<(Finalist, End)>> {
         let direction = |relation| match self.candidates {
             Some(_) => relation,
             None => self.assessor.narrower(relation),
@@ -62,8 +65,7 @@ impl<'a> Predictor<'a> {
         let askers = |relation| self.askers(relation, thinning);
         let total: usize = relations.iter().map(|&relation| askers(relation).len()).sum();
         let stride = total.div_ceil(budget).max(1);
-        let wanted =
-            options.top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
+        let wanted = top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
 
         let progress = Progress::new("Searching", (total / stride) as u64);
         let of_relation = |relation| {
@@ -82,7 +84,7 @@ impl<'a> Predictor<'a> {
             }
             progress.advance(batch.len() as u64);
         }
-        let found = self.best_of(cluster, finalists, options)?;
+        let found = self.best_of(cluster, finalists, top)?;
         Ok(Findings { found, is_sample: stride > 1 || thinning > 1 })
     }
 
@@ -128,8 +130,8 @@ impl<'a> Predictor<'a> {
         &self,
         cluster: &Cluster,
         finalists: Vec<Finalist>,
-        options: &PredictOptions,
-    ) -> Result<Vec<Missing<'a>>> {
+        top: usize,
+    ) -> Result<Vec<(Finalist, End)>> {
         let probe = |finalist: &Finalist| Probe::about(self.graph, finalist.triple.inverse());
         let far_ends = self.assessor.ends(cluster, &Vec::from_iter(finalists.iter().map(probe)))?;
         let mut best: Vec<_> = finalists.into_iter().zip(far_ends).collect();
@@ -138,12 +140,20 @@ impl<'a> Predictor<'a> {
                 self.calibration.of(finalist.triple.relation, [finalist.end, *far]);
         }
         best.sort_by(|a, b| Finalist::order(&a.0, &b.0));
-        best.truncate(options.top);
+        best.truncate(top);
+        Ok(best)
+    }
 
+    fn describe_missing(
+        &self,
+        cluster: &Cluster,
+        best: Vec<(Finalist, End)>,
+        explain: bool,
+    ) -> Result<Vec<Missing<'a>>> {
         let contests: Vec<_> =
             best.iter().map(|(finalist, _)| Contest::about(finalist.triple.as_stated())).collect();
         let ranked = self.rank(cluster, &contests, &PredictOptions::default())?;
-        let answers = self.describe_all(&ranked, options.explain)?.into_iter().flatten();
+        let answers = self.describe_all(&ranked, explain)?.into_iter().flatten();
         let probability = |end: End| {
             self.assessor.reasoner.probability(end.score).unwrap_or(end.log_probability.exp())
         };

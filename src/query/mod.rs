@@ -20,7 +20,7 @@ mod reliable;
 pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason};
 pub use assessor::Assessor;
 pub use confidence::Calibration;
-pub use evidence::{RULES_PER_JOB, best_rules, is_worth_listing, merit, why_no_rules, write_rules};
+pub use evidence::{best_rules, is_worth_listing, merit, why_no_rules, write_rules};
 pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};
@@ -72,6 +72,8 @@ pub struct Prior {
     pub linked: f32,
     /// That it is the given entity.
     pub itself: f32,
+    /// That no rule reaches it.
+    pub unreached: f32,
 }
 
 /// A model on one graph, which can take its scores apart.

@@ -6,7 +6,7 @@ use minijinja::{Value, context};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::Split;
-use crate::query::{PredictOptions, Predictor, Query};
+use crate::query::{Predictor, Query};
 
 const ROWS: usize = 10;
 /// A graph of up to so many facts gets as many queries, which in effect search all of it.
@@ -17,19 +17,19 @@ const MISSING_BUDGET: usize = 800;
 const AUDIT_BUDGET: usize = 400;
 
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let options = PredictOptions { top: ROWS, explain: false, include_known: false };
-    let findings =
-        predictor.missing_within(cluster, None, &options, budget(predictor, MISSING_BUDGET))?;
+    let findings = predictor.likeliest(cluster, None, ROWS, budget(predictor, MISSING_BUDGET))?;
     let found = &findings.found;
+    let names = |place: usize| predictor.graph().names(found[place].0.triple);
     let rules = cluster.map(&Jobs::alike(found.len()), |job| {
-        let explained = predictor.explain(Query::new(found[job].triple.map(Some)))?;
+        let explained = predictor.explain(Query::new(names(job).map(Some)))?;
         Ok(explained.first().and_then(|answer| {
-            let [leading, _] = answer.leading_reasons(found[job].triple[0], 1);
+            let [leading, _] = answer.leading_reasons(names(job)[0], 1);
             leading.first().map(|reason| reason.shown.to_string())
         }))
     })?;
-    let rows = found.iter().zip(rules).map(|(fact, rule)| {
-        context! { triple => shown(predictor, fact.triple), confidence => fact.answer.confidence, rule }
+    let rows = rules.into_iter().enumerate().map(|(place, rule)| {
+        let (triple, confidence) = (shown(predictor, names(place)), found[place].0.confidence);
+        context! { triple, confidence, rule }
     });
     Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
 }

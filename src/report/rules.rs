@@ -4,91 +4,72 @@
 //! is a list of the words' numbers.
 
 use minijinja::{Value, context};
-use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::graph::Graph;
+use crate::graph::{Graph, Interner};
 use crate::method::r5::RuleRow;
-use crate::query::{RULES_PER_JOB, merit};
+use crate::query::merit;
 use crate::rule::{Direction, Evidence, Listed, Listing, Written};
 
-/// A rule's words, what it predicts, whether its counts are estimates, and a number per column.
-#[derive(Serialize, Deserialize)]
-struct Row(Vec<usize>, String, u8, Vec<f32>);
-
-#[derive(Default, Serialize, Deserialize)]
-struct Table {
-    words: Vec<String>,
-    rows: Vec<Row>,
-    #[serde(skip)]
-    numbers: FxHashMap<String, usize>,
-}
+/// The jobs that spell the rules out. The fewer they are, the fewer words several of them find.
+const PAGES: usize = 64;
 
 /// The chains by their merit, and then the rules with constants by their support and confidence.
-/// Collective.
+/// Collective: ranks share the search for the words, and then the writing of the rows.
 pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Value> {
     let Listing { mut chains, mut constants } = listing;
-    chains.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
+    radsort::sort_by_cached_key(&mut chains, |rule| -merit(rule));
     let right = |counts: Evidence| counts.support as f64 * counts.confidence();
-    constants.sort_by(|a, b| right(b.evidence).total_cmp(&right(a.evidence)));
+    radsort::sort_by_cached_key(&mut constants, |rule| -right(rule.evidence));
     let constants = constants.iter().map(Listed::of_any_form);
     let all: Vec<_> = chains.iter().map(Listed::of_any_form).chain(constants).collect();
-    let pages: Vec<_> = all.chunks(RULES_PER_JOB).collect();
-    let pages = cluster.map(&Jobs::alike(pages.len()), |job| Ok(Table::of(graph, pages[job])))?;
-    let mut table = Table::default();
-    pages.into_iter().for_each(|page| table.append(page));
-    Ok(table.finish(&[("Weight", 3), ("Support", 0), ("Confidence", 3)]))
+    let pages: Vec<_> = all.chunks(all.len().div_ceil(PAGES).max(1)).collect();
+    let (jobs, text) =
+        (Jobs::alike(pages.len()), |rule: &dyn Written| rule.shown(graph).to_string());
+
+    let found = cluster.map(&jobs, |job| {
+        let texts: Vec<_> = pages[job].iter().map(|listed| text(listed.rule)).collect();
+        Ok(words_of(&texts).names().join(" "))
+    })?;
+    let words = words_of(&found);
+    let rows = cluster.map(&jobs, |job| {
+        let rows = pages[job].iter().map(|&Listed { rule, weight, evidence }| {
+            let cells = [weight, evidence.support as f32, evidence.confidence() as f32];
+            let predicts = Direction::of(rule.head()).name();
+            row(&words, &text(rule), predicts, evidence.estimated, &cells)
+        });
+        Ok(Vec::from_iter(rows).join(","))
+    })?;
+    Ok(table(&words, &rows, all.len(), &[("Weight", 3), ("Support", 0), ("Confidence", 3)]))
 }
 
 pub fn of_stories(rules: &[RuleRow]) -> Value {
-    let mut table = Table::default();
-    rules.iter().for_each(|row| table.push(&row.rule, "relation", false, &[row.score]));
-    table.finish(&[("Score", 2)])
+    let words = words_of(rules.iter().map(|it| &it.rule));
+    let rows = rules.iter().map(|it| row(&words, &it.rule, "relation", false, &[it.score]));
+    table(&words, &Vec::from_iter(rows), rules.len(), &[("Score", 2)])
 }
 
-impl Table {
-    fn of(graph: &Graph, rules: &[Listed<&dyn Written>]) -> Self {
-        let mut table = Self::default();
-        for &Listed { rule, weight, evidence } in rules {
-            let cells = [weight, evidence.support as f32, evidence.confidence() as f32];
-            let predicts = Direction::of(rule.head()).name();
-            table.push(&rule.shown(graph).to_string(), predicts, evidence.estimated, &cells);
-        }
-        table
-    }
+fn words_of<'a>(texts: impl IntoIterator<Item = &'a String>) -> Interner {
+    texts.into_iter().flat_map(|text| text.split(' ')).collect()
+}
 
-    fn append(&mut self, other: Self) {
-        let numbers: Vec<_> = other.words.iter().map(|word| self.number(word)).collect();
-        for mut row in other.rows {
-            row.0.iter_mut().for_each(|word| *word = numbers[*word]);
-            self.rows.push(row);
-        }
-    }
+/// As JSON: a rule's words, what it predicts, whether its counts are estimates, and its `cells`.
+fn row(words: &Interner, rule: &str, predicts: &str, estimated: bool, cells: &[f32]) -> String {
+    let numbers: Vec<_> = rule.split(' ').filter_map(|word| words.get(word)).collect();
+    let rounded = cells.iter().map(|&cell| ((f64::from(cell) * 1e3).round() / 1e3) as f32);
+    let row = (numbers, predicts, u8::from(estimated), Vec::from_iter(rounded));
+    serde_json::to_string(&row).expect("a row is plain data")
+}
 
-    fn push(&mut self, rule: &str, predicts: &str, estimated: bool, cells: &[f32]) {
-        let words = rule.split(' ').map(|word| self.number(word)).collect();
-        let rounded = cells.iter().map(|&cell| ((f64::from(cell) * 1e3).round() / 1e3) as f32);
-        self.rows.push(Row(words, predicts.to_owned(), estimated.into(), rounded.collect()));
-    }
-
-    fn number(&mut self, word: &str) -> usize {
-        self.numbers.get(word).copied().unwrap_or_else(|| {
-            self.numbers.insert(word.to_owned(), self.words.len());
-            self.words.push(word.to_owned());
-            self.words.len() - 1
-        })
-    }
-
-    /// `columns` has each number's title and decimal places.
-    fn finish(self, columns: &[(&str, usize)]) -> Value {
-        let json = serde_json::to_string(&self).expect("a table is plain data");
-        context! {
-            count => self.rows.len(),
-            columns => Value::from_iter(columns.iter().copied()),
-            // With no `<` in it, a name can neither end the script element nor open a comment.
-            json => Value::from_safe_string(json.replace('<', "\\u003c")),
-        }
+/// The table of some `rows`, which are `count` in all. `columns` has each cell's title and decimal places.
+fn table(words: &Interner, rows: &[String], count: usize, columns: &[(&str, usize)]) -> Value {
+    let words = serde_json::to_string(&words.names()).expect("words are plain data");
+    // With no `<` in it, a name can neither end the script element nor open a comment.
+    let words = words.replace('<', "\\u003c");
+    context! {
+        count,
+        columns => Value::from_iter(columns.iter().copied()),
+        json => Value::from_safe_string(format!(r#"{{"words":{words},"rows":[{}]}}"#, rows.join(","))),
     }
 }

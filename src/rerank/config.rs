@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::examples::CHUNK;
+use super::schedule::SEATS;
 use super::{Aggregator, Source};
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
+use crate::learn::Precision;
 use crate::predictor::{LONGEST_SHORTLIST, TrainingData};
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
@@ -17,9 +18,14 @@ const DECAY_IF_SMALL: f32 = 300.0;
 /// The suggested learning rates, of which the lower suits the smaller batches of a small graph.
 const RATE: f32 = 0.01;
 const RATE_IF_SMALL: f32 = 0.005;
-/// Unless told, a batch has so many chunks for ranks to share, if that leaves an epoch enough steps.
-const CHUNKS_PER_BATCH: usize = 32;
+/// The tiles in one chunk. Unless told the batches, it has more where a relation has so many tiles
+/// on average, because each chunk sends the gradient of its relation's whole table.
+const CHUNK: usize = 2;
+const LONG_CHUNK: usize = 4;
+const MANY_TILES: usize = 100;
+/// Unless told, a batch has a chunk for each of the [`SEATS`], if that leaves an epoch so many steps.
 const FEWEST_BATCHES: usize = 64;
+const FEWEST_LONG_BATCHES: usize = 24;
 const BATCHES_IF_SMALL: usize = 256;
 /// Neighbours earn their time where an edge has so many holders on average.
 const MANY_HOLDERS: f64 = 40.0;
@@ -42,6 +48,20 @@ pub struct Config {
     pub weight_decay: Auto<NonNegative>,
 }
 
+/// How training tiles are cut into steps.
+#[derive(Debug, Clone, Copy)]
+pub struct Cut {
+    /// The most tiles in a chunk.
+    pub chunk: usize,
+    /// The steps of one epoch, and of all.
+    pub batches: usize,
+    pub steps: usize,
+    /// Whether a batch has chunks of like size, and not any.
+    pub by_size: bool,
+    /// That of the gradients that chunks send.
+    pub precision: Precision,
+}
+
 impl Config {
     pub fn check(&self) -> Result<()> {
         match self.shortlist.get() {
@@ -52,20 +72,24 @@ impl Config {
         }
     }
 
-    /// The batches of an epoch over these `tiles`.
-    pub fn batches(&self, data: &TrainingData, tiles: &[usize]) -> usize {
-        let chunks = chunks(tiles);
+    /// How these `tiles`, which are each relation's, fold after fold, are cut into steps.
+    pub fn cut(&self, data: &TrainingData, tiles: &[usize]) -> Cut {
+        let chunks = |size: usize| tiles.iter().map(|tiles| tiles.div_ceil(size)).sum::<usize>();
+        let by_size = self.batches.0.is_none() && !data.is_small();
+        let trained = tiles.iter().filter(|&&tiles| tiles > 0).count();
+        let (chunk, fewest) = match by_size && chunks(1) >= MANY_TILES * trained {
+            true => (LONG_CHUNK, FEWEST_LONG_BATCHES),
+            false => (CHUNK, FEWEST_BATCHES),
+        };
         let suggested = match data.is_small() {
             true => BATCHES_IF_SMALL,
-            false => chunks.div_ceil(CHUNKS_PER_BATCH).max(FEWEST_BATCHES),
+            false => chunks(chunk).div_ceil(SEATS).max(fewest),
         };
-        self.batches.0.map_or(suggested, Count::get).min(chunks)
-    }
-
-    /// The steps of all epochs over these `tiles`.
-    pub fn steps(&self, data: &TrainingData, tiles: &[usize]) -> usize {
-        let suggested = if CHUNK * chunks(tiles) <= FEW_TILES { 3 } else { 2 };
-        self.epochs.0.map_or(suggested, Count::get) * self.batches(data, tiles)
+        let batches = self.batches.0.map_or(suggested, Count::get).min(chunks(chunk));
+        let epochs = if CHUNK * chunks(CHUNK) <= FEW_TILES { 3 } else { 2 };
+        let steps = self.epochs.0.map_or(epochs, Count::get) * batches;
+        let precision = if by_size { Precision::Byte } else { Precision::TwoBytes };
+        Cut { chunk, batches, steps, by_size, precision }
     }
 
     pub fn rate(&self, data: &TrainingData) -> f32 {
@@ -87,10 +111,6 @@ impl Config {
         };
         self.evidence.0.clone().unwrap_or_else(suggested)
     }
-}
-
-fn chunks(tiles: &[usize]) -> usize {
-    tiles.iter().map(|tiles| tiles.div_ceil(CHUNK)).sum()
 }
 
 /// How many entities have an edge of the same relation to the same neighbour, for an average edge.

@@ -4,28 +4,24 @@
 //! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
 //! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them shelved.
 
-use std::cmp::Reverse;
 use std::ops::Range;
 
-use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 use tracing::info;
 
+use super::config::Cut;
 use super::describe::{Describer, Memory, Scratch};
 use super::rows::Rows;
+use super::schedule::{self, Schedule};
 use super::{Reranker, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::Tile;
 use crate::predictor::{Case, Instances, RuleSet, Series, Shortlist, TrainingData};
-use crate::random::stream;
 use crate::rule::ConstantRule;
 use crate::store::{Shelf, encode};
-
-/// The tiles in one chunk.
-pub const CHUNK: usize = 2;
 
 /// Some training facts, and the first stage that shortlists them.
 pub struct Examples<'a> {
@@ -42,66 +38,45 @@ pub struct Chunk {
     pub cost: u64,
 }
 
-/// The chunks of all folds in their batches, and the means to compute their rows.
-pub struct Batches<'a> {
+/// The chunks of all folds, and the means to compute their rows.
+pub struct Chunks<'a> {
     pub data: &'a TrainingData<'a>,
     folds: &'a [Examples<'a>],
     given: Option<FxHashSet<ConstantRule>>,
     seed: u64,
-    pub chunks: Vec<Chunk>,
-    /// The stretch of `chunks` that is each batch.
-    stretches: Vec<Range<usize>>,
+    pub cut: Cut,
+    pub all: Vec<Chunk>,
     memory: Memory,
     scratch: Pool<Scratch>,
 }
 
-impl<'a> Batches<'a> {
-    /// Deals into so many `batches` at most the `tiles` of each relation, fold after fold.
+impl<'a> Chunks<'a> {
+    /// Cuts up the `tiles` of each relation, fold after fold.
     pub fn new(
         data: &'a TrainingData<'a>,
         folds: &'a [Examples<'a>],
         reranker: &Reranker,
         tiles: &[usize],
-        batches: usize,
+        cut: Cut,
         seed: u64,
     ) -> Self {
         let mut all = Vec::new();
         for (fold, tiles) in tiles.chunks(reranker.tables.len()).enumerate() {
             for (relation, &tiles) in data.graph.trained_relation_ids().zip(tiles) {
                 let cost = folds[fold].sets[relation.index()].cost;
-                for first in (0..tiles).step_by(CHUNK) {
+                for first in (0..tiles).step_by(cut.chunk) {
                     all.push(Chunk {
                         fold,
                         relation,
-                        tiles: first..tiles.min(first + CHUNK),
+                        tiles: first..tiles.min(first + cut.chunk),
                         cost,
                     });
                 }
             }
         }
-        all.shuffle(&mut stream(seed, "batches", &[]));
-        let count = all.len().min(batches);
-        let (mut chunks, mut stretches) = (Vec::new(), Vec::new());
-        for batch in 0..count {
-            let start = chunks.len();
-            chunks.extend(all.iter().skip(batch).step_by(count).cloned());
-            // Ranks take the chunks in turn. In order of cost, and with the dearest one place further
-            // on in each batch, every rank gets as many dear ones as cheap ones.
-            let own = &mut chunks[start..];
-            own.sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
-            own.rotate_right((batch + own.len() - start % own.len()) % own.len());
-            stretches.push(start..chunks.len());
-        }
-        let given = reranker.given_on(data.graph);
+        let (all, given) = (schedule::number(all, cut, seed), reranker.given_on(data.graph));
         let (memory, scratch) = Default::default();
-        Self { data, folds, given, seed, chunks, stretches, memory, scratch }
-    }
-
-    /// The chunks of `step`. Each epoch takes the batches in an order of its own.
-    pub fn of_step(&self, step: usize) -> Range<usize> {
-        let mut order = self.stretches.clone();
-        order.shuffle(&mut stream(self.seed, "epoch", &[step / self.stretches.len()]));
-        order[step % order.len()].clone()
+        Self { data, folds, given, seed, cut, all, memory, scratch }
     }
 
     /// All that the rows follow from, besides the graph and the settings.
@@ -110,7 +85,23 @@ impl<'a> Batches<'a> {
         let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
         let tables = tables.iter().map(|table| (&table.context, Vec::from_iter(table.voters())));
         let stages = (Vec::from_iter(folds), Vec::from_iter(tables));
-        encode(&(stages, &self.chunks, length, sources, neighbours, given))
+        encode(&(stages, &self.all, length, sources, neighbours, given))
+    }
+
+    /// Offers `shelf` the rows of those of these `chunks` that it lacks, and returns the size of each.
+    /// Rows that would find no room are left out, unless the schedule needs their sizes.
+    fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Shelf) -> Vec<usize> {
+        let mut sizes: Vec<_> = chunks.iter().map(|&chunk| shelf.length_of(chunk)).collect();
+        let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
+        if !wanted.is_empty() && (self.cut.by_size || !shelf.is_full()) {
+            let described: Vec<_> = wanted.iter().map(|&place| &self.all[chunks[place]]).collect();
+            for (place, rows) in wanted.into_iter().zip(self.describe(reranker, &described)) {
+                let record = Rows::pack(&rows);
+                shelf.put(chunks[place], &record);
+                sizes[place] = Some(record.len());
+            }
+        }
+        sizes.into_iter().map(Option::unwrap_or_default).collect()
     }
 
     /// For each of these `chunks`, the rows of its queries that have something to teach.
@@ -162,50 +153,50 @@ impl<'a> Batches<'a> {
     }
 }
 
-/// The `batches`, with a shelf for their rows.
+/// The `chunks` in their batches, with a shelf for their rows.
 pub struct Cache<'a> {
-    pub batches: Batches<'a>,
-    pub shelf: Shelf,
+    pub chunks: Chunks<'a>,
+    pub schedule: Schedule,
+    shelf: Shelf,
 }
 
-impl Cache<'_> {
-    /// Shelves the rows of the `steps` that are left, while there is room. That takes the chunks
-    /// relation by relation, so what is prepared for a relation serves them all.
-    pub fn stock(&self, cluster: &Cluster, reranker: &Reranker, steps: Range<usize>) -> Result<()> {
-        let Self { batches, shelf } = self;
-        let all = &batches.chunks;
-        let mut chunks: Vec<_> = steps.flat_map(|step| batches.of_step(step)).collect();
-        chunks.sort_unstable_by_key(|&chunk| (all[chunk].relation, chunk));
-        chunks.dedup();
-        let kept = chunks.iter().filter(|&&chunk| shelf.has(chunk)).count();
+impl<'a> Cache<'a> {
+    /// Puts the rows of the `chunks` on the `shelf`, while there is room. That takes them relation by
+    /// relation, so what is prepared for a relation serves them all. Collective.
+    pub fn stock(
+        cluster: &Cluster,
+        reranker: &Reranker,
+        chunks: Chunks<'a>,
+        shelf: Shelf,
+    ) -> Result<Self> {
+        let Chunks { all, cut, data, seed, .. } = &chunks;
+        let mut numbers: Vec<_> = (0..all.len()).collect();
+        numbers.sort_by_key(|&chunk| all[chunk].relation);
+        let is_shelved = |&chunk: &usize| shelf.length_of(chunk).is_some();
+        let cost = |chunk| if is_shelved(chunk) { 0 } else { all[*chunk].cost * cut.chunk as u64 };
+        let jobs = Jobs::costing(numbers.iter().map(cost)).owned_by(numbers.clone());
+        let jobs =
+            data.backends.batched(&data.backends.shortlisting, jobs.shown_as("Shortlisting"), 1);
+        let kept = numbers.iter().copied().filter(is_shelved).count();
         // No rank adds a record until all have looked for the earlier ones.
         if cluster.any([kept > 0]) == [true] {
-            info!("Shortlisting: {kept} of {} jobs were finished before", chunks.len());
+            info!("Shortlisting: {kept} of {} jobs were finished before", all.len());
         }
-        let cost =
-            |&chunk: &usize| if shelf.has(chunk) { 0 } else { all[chunk].cost * CHUNK as u64 };
-        let jobs = Jobs::costing(chunks.iter().map(cost)).owned_by(chunks.clone());
-        let backends = &batches.data.backends;
-        let jobs = backends.batched(&backends.shortlisting, jobs.shown_as("Shortlisting"), 1);
-        cluster.map_share_batches(&jobs, |batch| {
-            let mut wanted: Vec<_> = batch.iter().map(|&job| chunks[job]).collect();
-            wanted.retain(|&chunk| !shelf.has(chunk) && !shelf.is_full());
-            if !wanted.is_empty() {
-                let described: Vec<_> = wanted.iter().map(|&chunk| &all[chunk]).collect();
-                for (chunk, rows) in wanted.into_iter().zip(batches.describe(reranker, &described))
-                {
-                    shelf.put(chunk, &Rows::pack(&rows));
-                }
-            }
-            Ok(vec![(); batch.len()])
+        let mine = cluster.map_share_batches(&jobs, |batch| {
+            let batch: Vec<_> = batch.iter().map(|&job| numbers[job]).collect();
+            Ok(chunks.shelve(reranker, &batch, &shelf))
         })?;
-        Ok(())
+        let mut sizes = vec![0; all.len()];
+        for (job, size) in cluster.all_gather(mine)?.into_iter().flatten() {
+            sizes[numbers[job]] = size;
+        }
+        Ok(Self { schedule: Schedule::new(&sizes, *cut, *seed), chunks, shelf })
     }
 
     /// The rows of the queries of a `chunk`: from the shelf, or else described again.
     pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
         let shelved = self.shelf.get(chunk).and_then(|record| Rows::unpack(&record));
-        let described = || self.batches.describe(reranker, &[&self.batches.chunks[chunk]]);
+        let described = || self.chunks.describe(reranker, &[&self.chunks.all[chunk]]);
         shelved.unwrap_or_else(|| described().remove(0))
     }
 }

@@ -30,6 +30,7 @@ mod ranker;
 mod ridge;
 mod rivals;
 mod rows;
+mod schedule;
 mod summary;
 mod table;
 #[cfg(test)]

@@ -8,8 +8,8 @@ use super::network::highest;
 use super::rows::Rows;
 use super::summary::SUMMARY;
 use super::table::Table;
-use super::vector::WIDTH;
-use super::whitening::{Moments, Whitening};
+use super::vector::{Embedding, WIDTH};
+use super::whitening::{Conversion, Moments, Whitening};
 use crate::cluster::ExactSum;
 use crate::ground::Simd;
 use crate::learn::{Adagrad, Adam, Parameters, Rounded};
@@ -54,26 +54,28 @@ impl Coordinates {
     }
 
     /// Applies `conversion` to each unit's stretch of `values`, which are laid out like `network`.
-    fn convert(
-        &self,
-        network: &Parameters,
-        values: &mut [f32],
-        conversion: fn(&Whitening, &mut [f32]),
-    ) {
-        let [evidence, summary, highest] =
-            ["evidence.weight", "summary.weight", "highest.weight"].map(|name| network.range(name));
-        for unit in 0..WIDTH {
-            let [evidence, summary] =
-                [(&evidence, WIDTH), (&summary, SUMMARY)].map(|(layer, inputs)| {
-                    layer.start + unit * inputs..layer.start + (unit + 1) * inputs
-                });
-            let mut row = [&values[evidence.clone()], &values[summary.clone()]].concat();
-            conversion(&self.row, &mut row);
-            values[evidence].copy_from_slice(&row[..WIDTH]);
-            values[summary].copy_from_slice(&row[WIDTH..]);
+    fn convert(&self, network: &Parameters, values: &mut [f32], conversion: Conversion) {
+        let groups: [(_, &[_]); 2] = [
+            (&self.row, &["evidence.weight", "summary.weight"]),
+            (&self.highest, &["highest.weight"]),
+        ];
+        for (whitening, layers) in groups {
+            // For each input, the place of its weight in the first unit, and the step to the next.
+            let mut places = Vec::new();
+            for layer in layers.iter().map(|name| network.range(name)) {
+                let inputs = layer.len() / WIDTH;
+                places.extend(layer.take(inputs).map(|first| (first, inputs)));
+            }
+            let read = |&(first, step): &(usize, usize)| -> Embedding {
+                std::array::from_fn(|unit| values[first + unit * step])
+            };
+            let mut by_input: Vec<_> = places.iter().map(read).collect();
+            whitening.convert(conversion, &mut by_input);
+            for ((first, step), weights) in places.into_iter().zip(by_input) {
+                (0..WIDTH).for_each(|unit| values[first + unit * step] = weights[unit]);
+            }
         }
-        values[highest].chunks_exact_mut(WIDTH).for_each(|unit| conversion(&self.highest, unit));
-        conversion(&self.evidence, &mut values[network.range("direct")]);
+        self.evidence.convert_one(conversion, &mut values[network.range("direct")]);
     }
 }
 
@@ -100,7 +102,7 @@ impl Optimiser {
     /// whitened ones.
     pub fn start_in(&mut self, coordinates: Coordinates, network: &mut Parameters) {
         let mut values = network.values().to_vec();
-        coordinates.convert(network, &mut values, Whitening::restore_weights);
+        coordinates.convert(network, &mut values, Conversion::RestoreWeights);
         network.values_mut().copy_from_slice(&values);
         self.coordinates = Some(Box::new(coordinates));
     }
@@ -123,10 +125,10 @@ impl Optimiser {
         let Some(coordinates) = &self.coordinates else {
             return self.adam.step(network.values_mut(), &gradient, rate);
         };
-        coordinates.convert(network, &mut gradient, Whitening::whiten_gradient);
+        coordinates.convert(network, &mut gradient, Conversion::WhitenGradient);
         let mut change = vec![0.0; gradient.len()];
         self.adam.step(&mut change, &gradient, rate);
-        coordinates.convert(network, &mut change, Whitening::restore_weights);
+        coordinates.convert(network, &mut change, Conversion::RestoreWeights);
         network.values_mut().iter_mut().zip(change).for_each(|(value, change)| *value += change);
     }
 
@@ -149,8 +151,9 @@ impl Optimiser {
                     gradient.add_to(&mut slopes);
                 }
                 if let Some(whitening) = whitening {
-                    whitening.whiten_gradient(&mut slopes[direct.clone()]);
-                    whitening.whiten_weights(&mut table.values[direct.clone()]);
+                    whitening.convert_one(Conversion::WhitenGradient, &mut slopes[direct.clone()]);
+                    whitening
+                        .convert_one(Conversion::WhitenWeights, &mut table.values[direct.clone()]);
                 }
                 for (slope, value) in slopes.iter_mut().zip(&table.values) {
                     *slope += decay * value;
@@ -159,7 +162,7 @@ impl Optimiser {
             },
         );
         if let Some(whitening) = whitening {
-            whitening.restore_weights(&mut table.values[direct]);
+            whitening.convert_one(Conversion::RestoreWeights, &mut table.values[direct]);
         }
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tch::Device;
 
 use super::context::Context;
-use super::examples::{Batches, CHUNK, Cache, Examples};
+use super::examples::{Cache, Chunks, Examples};
 use super::network::Network;
 use super::optimiser::{Coordinates, Optimiser};
 use super::rows::Rows;
@@ -16,7 +16,7 @@ use crate::cluster::{Cluster, Jobs, has_diverged};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
 use crate::ground::Simd;
-use crate::learn::{Rounded, annealed};
+use crate::learn::{Precision, Rounded, annealed};
 use crate::predictor::fit::Seen;
 use crate::predictor::{RuleSet, Series, TrainingData};
 use crate::random::stream;
@@ -80,7 +80,14 @@ impl Training {
         let random = &mut stream(seed, "reranker", &[]);
         let reranker = Reranker::new(config, sources, tables, given, random);
         let optimiser = Optimiser::new(&reranker.network, &reranker.tables);
-        Ok(Self { optimiser, steps: config.steps(data, &tiles), step: 0, seed, reranker, tiles })
+        Ok(Self {
+            optimiser,
+            steps: config.cut(data, &tiles).steps,
+            step: 0,
+            seed,
+            reranker,
+            tiles,
+        })
     }
 
     /// Before the first step, moves to coordinates that suit a sample of the examples in the `cache`.
@@ -88,7 +95,7 @@ impl Training {
         if self.step > 0 || self.reranker.sources.is_empty() {
             return Ok(());
         }
-        let chunks = cache.batches.chunks.len();
+        let chunks = cache.chunks.all.len();
         // An odd stride spreads the sample over the usual numbers of ranks.
         let sample: Vec<_> = (0..chunks).step_by((chunks / WHITENING_CHUNKS) | 1).collect();
         let jobs = Jobs::alike(sample.len()).owned_by(sample.clone());
@@ -113,20 +120,20 @@ impl Training {
             self.optimiser.fits(&self.reranker.network, tables)
                 && self.tiles.len() == folds.len() * sets.len()
                 && folds.iter().zip(self.tiles.chunks(sets.len())).all(is_possible)
-                && self.steps == config.steps(data, &self.tiles)
+                && self.steps == config.cut(data, &self.tiles).steps
                 && self.step <= self.steps,
             "the reranker's training does not fit the settings",
         )
     }
 
-    pub fn batches<'a>(
+    pub fn chunks<'a>(
         &self,
         data: &'a TrainingData<'a>,
         folds: &'a [Examples<'a>],
         config: &Config,
-    ) -> Batches<'a> {
-        let batches = config.batches(data, &self.tiles);
-        Batches::new(data, folds, &self.reranker, &self.tiles, batches, self.seed)
+    ) -> Chunks<'a> {
+        let cut = config.cut(data, &self.tiles);
+        Chunks::new(data, folds, &self.reranker, &self.tiles, cut, self.seed)
     }
 
     /// Takes the next step. A chunk reaches the table of one relation alone, so ranks gather the
@@ -138,16 +145,17 @@ impl Training {
         cache: &Cache,
         config: &Config,
     ) -> Result<Seen> {
-        let batch = cache.batches.of_step(self.step);
-        let (chunks, data) = (&cache.batches.chunks[batch.clone()], cache.batches.data);
+        let (batch, Chunks { data, cut, .. }) = (cache.schedule.of_step(self.step), &cache.chunks);
+        let chunks: Vec<_> = batch.iter().map(|&chunk| &cache.chunks.all[chunk]).collect();
         let (reranker, network) = (&self.reranker, Network::new(&self.reranker.network));
-        let jobs = Jobs::alike(chunks.len()).owned_by(batch.clone().collect());
+        let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec());
         let lessons = cluster.map(&jobs, |job| {
-            let lists = cache.rows(reranker, batch.start + job);
+            let lists = cache.rows(reranker, batch[job]);
             let table = &reranker.tables[chunks[job].relation.index()];
             let gradient =
                 || reranker.gradient(device, &network, table, &lists, data.form.features);
-            Ok(if lists.is_empty() { Lesson::default() } else { Lesson::new(&lists, gradient()) })
+            let lesson = || Lesson::new(&lists, gradient(), cut.precision);
+            Ok(if lists.is_empty() { Lesson::default() } else { lesson() })
         })?;
 
         let (mut seen, mut of_network) =
@@ -156,7 +164,10 @@ impl Training {
         for (chunk, lesson) in chunks.iter().zip(&lessons) {
             seen.loss += lesson.seen.loss;
             seen.answers += lesson.seen.answers;
-            lesson.network.add_to(&mut of_network);
+            Simd::default().run(
+                #[inline(always)]
+                || lesson.network.add_to(&mut of_network),
+            );
             by_relation.entry(chunk.relation).or_default().push(&lesson.table);
         }
         if has_diverged(&of_network) || has_diverged(&[seen.loss]) {
@@ -168,7 +179,8 @@ impl Training {
         let weight_decay = config.weight_decay(data);
         for (relation, gradients) in by_relation {
             // Over one epoch the penalty adds up to that of a Gaussian prior.
-            let decay = weight_decay * gradients.len() as f32 / self.chunks_of(relation) as f32;
+            let in_epoch = self.chunks_of(relation, cut.chunk);
+            let decay = weight_decay * gradients.len() as f32 / in_epoch as f32;
             let table = &mut self.reranker.tables[relation.index()];
             let rate = config.embedding_rate.get() * annealed;
             self.optimiser.step_table(relation.index(), table, &gradients, decay, rate);
@@ -177,10 +189,10 @@ impl Training {
         Ok(seen)
     }
 
-    /// The chunks that `relation` has in one epoch.
-    fn chunks_of(&self, relation: RelationId) -> usize {
+    /// The chunks of this `size` that `relation` has in one epoch.
+    fn chunks_of(&self, relation: RelationId, size: usize) -> usize {
         let of_folds = self.tiles[relation.index()..].iter().step_by(self.reranker.tables.len());
-        of_folds.map(|tiles| tiles.div_ceil(CHUNK)).sum()
+        of_folds.map(|tiles| tiles.div_ceil(size)).sum()
     }
 }
 
@@ -193,11 +205,15 @@ struct Lesson {
 }
 
 impl Lesson {
-    fn new(lists: &[Rows], Gradient { loss, network, table }: Gradient) -> Self {
-        let seen = Seen { loss, answers: lists.iter().map(|rows| rows.answers).sum() };
+    fn new(lists: &[Rows], gradient: Gradient, precision: Precision) -> Self {
+        let answers = lists.iter().map(|rows| rows.answers).sum();
         Simd::default().run(
             #[inline(always)]
-            || Self { seen, network: Rounded::new(&network), table: Rounded::new(&table) },
+            || Self {
+                seen: Seen { loss: gradient.loss, answers },
+                network: Rounded::new(&gradient.network, precision),
+                table: Rounded::new(&gradient.table, precision),
+            },
         )
     }
 }

@@ -14,6 +14,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::ground::Simd;
 use crate::learn::matrix::Matrix;
 
 /// Directions with less variance than this are not stretched much further.
@@ -49,6 +50,17 @@ pub struct Whitening {
     inverse: Matrix,
 }
 
+/// A change of coordinates between `x` and `z`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Conversion {
+    /// From a gradient at weights on `x` to that at weights on `z`.
+    WhitenGradient,
+    /// From weights on `x` to the weights on `z` that give the same sums.
+    WhitenWeights,
+    /// From weights on `z` to the weights on `x` that give the same sums.
+    RestoreWeights,
+}
+
 impl Whitening {
     /// From the sums of some [`Moments`], in which the input at `constant` is always `level`.
     /// `None` if the sample was empty.
@@ -76,7 +88,10 @@ impl Whitening {
             _ if column == constant => mean(row),
             _ => 0.0,
         });
-        let Roots { root, inverse_root } = roots(&correlations);
+        let Roots { root, inverse_root } = Simd::default().run(
+            #[inline(always)]
+            || roots(&correlations),
+        );
         Some(Self { forward: inverse_root.times(&standardise), inverse: restore.times(&root) })
     }
 
@@ -85,26 +100,48 @@ impl Whitening {
         self.forward.fits(inputs) && self.inverse.fits(inputs)
     }
 
-    /// Turns a gradient at weights on `x` into that at weights on `z`.
-    pub fn whiten_gradient(&self, gradient: &mut [f32]) {
-        replace(gradient, |gradient| self.forward.apply(gradient));
+    /// Applies `conversion` to `N` vectors side by side, which are listed by input.
+    pub fn convert<const N: usize>(&self, conversion: Conversion, vectors: &mut [[f32; N]]) {
+        let (matrix, size) = (self.matrix(conversion), vectors.len());
+        let wide: Vec<_> = vectors.iter().map(|values| values.map(f64::from)).collect();
+        let strides = if conversion == Conversion::WhitenGradient { [size, 1] } else { [1, size] };
+        Simd::default().run(
+            #[inline(always)]
+            || {
+                for (output, converted) in vectors.iter_mut().enumerate() {
+                    let mut sums = [0.0; N];
+                    for (input, values) in wide.iter().enumerate() {
+                        let factor = matrix.cells()[strides[0] * output + strides[1] * input];
+                        for place in 0..N {
+                            sums[place] += factor * values[place];
+                        }
+                    }
+                    for place in 0..N {
+                        converted[place] = sums[place] as f32;
+                    }
+                }
+            },
+        );
     }
 
-    /// Turns weights on `x` into the weights on `z` that give the same sums.
-    pub fn whiten_weights(&self, weights: &mut [f32]) {
-        replace(weights, |weights| self.inverse.apply_transposed(weights));
+    /// The same for one `vector`.
+    pub fn convert_one(&self, conversion: Conversion, vector: &mut [f32]) {
+        let (matrix, wide) =
+            (self.matrix(conversion), Vec::from_iter(vector.iter().map(|&it| f64::from(it))));
+        let converted = match conversion {
+            Conversion::WhitenGradient => matrix.apply(&wide),
+            Conversion::WhitenWeights | Conversion::RestoreWeights => Simd::default().run(
+                #[inline(always)]
+                || matrix.apply_transposed(&wide),
+            ),
+        };
+        vector.iter_mut().zip(converted).for_each(|(value, converted)| *value = converted as f32);
     }
 
-    /// Turns weights on `z` into the weights on `x` that give the same sums.
-    pub fn restore_weights(&self, weights: &mut [f32]) {
-        replace(weights, |weights| self.forward.apply_transposed(weights));
+    /// The matrix that a gradient is multiplied by, or whose transpose weights are.
+    fn matrix(&self, conversion: Conversion) -> &Matrix {
+        if conversion == Conversion::WhitenWeights { &self.inverse } else { &self.forward }
     }
-}
-
-/// Replaces `vector` with what `map` makes of it in double precision.
-fn replace(vector: &mut [f32], map: impl FnOnce(&[f64]) -> Vec<f64>) {
-    let mapped = map(&Vec::from_iter(vector.iter().copied().map(f64::from)));
-    vector.iter_mut().zip(mapped).for_each(|(value, mapped)| *value = mapped as f32);
 }
 
 struct Roots {
@@ -114,6 +151,7 @@ struct Roots {
 
 /// The square roots of a positive definite `matrix`, by the Newton-Schulz iteration. It converges
 /// for eigenvalues up to 1, so the matrix is divided by its trace first.
+#[inline(always)]
 fn roots(matrix: &Matrix) -> Roots {
     let size = matrix.size();
     let identity = |row: usize, column: usize| f64::from(row == column);
@@ -148,20 +186,26 @@ mod tests {
 
         let (weights, mut of_whitened) = ([0.5, -1.0, 2.0, 3.0], Moments::new(4));
         let mut whitened_weights = weights;
-        whitening.whiten_weights(&mut whitened_weights);
+        whitening.convert_one(Conversion::WhitenWeights, &mut whitened_weights);
         let dot = |a: [f32; 4], b: [f32; 4]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
         for &x in &inputs {
             // A gradient is a multiple of the input.
             let mut z = x;
-            whitening.whiten_gradient(&mut z);
+            whitening.convert_one(Conversion::WhitenGradient, &mut z);
             of_whitened.add(&z);
             assert!((dot(weights, x) - dot(whitened_weights, z)).abs() < 1e-3);
         }
         let moment = |row: usize, column: usize| of_whitened.values()[4 * row + column] / 500.0;
         assert!(moment(0, 1).abs() < 0.1 && moment(0, 2).abs() < 1e-3 && moment(1, 2).abs() < 1e-3);
         assert!((0..3).all(|input| (moment(input, input) - 1.0).abs() < 0.15));
-        whitening.restore_weights(&mut whitened_weights);
+        whitening.convert_one(Conversion::RestoreWeights, &mut whitened_weights);
         assert!(weights.iter().zip(whitened_weights).all(|(a, b)| (a - b).abs() < 1e-4));
+        for conversion in [Conversion::WhitenGradient, Conversion::RestoreWeights] {
+            let (mut alone, mut side_by_side) = (weights, weights.map(|weight| [1.0, weight]));
+            whitening.convert_one(conversion, &mut alone);
+            whitening.convert(conversion, &mut side_by_side);
+            assert_eq!(alone, side_by_side.map(|[_, weight]| weight));
+        }
         assert!(Whitening::new(Moments::new(4).values(), 2, 2.0).is_none());
     }
 }

@@ -95,7 +95,7 @@ impl Listing {
         for (place, listed) in all.iter().enumerate() {
             first_places.entry(listed.rule.head().position()).or_insert(place);
         }
-        all.sort_by_key(|listed| first_places[&listed.rule.head().position()]);
+        all.sort_by_cached_key(|listed| first_places[&listed.rule.head().position()]);
         all
     }
 }

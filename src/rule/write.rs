@@ -42,7 +42,9 @@ impl Format {
         let records = || rules.in_order().into_iter().map(|rule| rule.record(graph));
         match self {
             Self::Text => write_text(out, rules, graph, None),
-            Self::Tsv => write!(out, "{TSV_HEADER}{}", tsv_lines(&rules.in_order(), graph)),
+            Self::Tsv => {
+                write!(out, "{TSV_HEADER}").and_then(|()| tsv_lines(out, &rules.in_order(), graph))
+            }
             Self::Json => json(out, records()),
             Self::Anyburl => anyburl(out, rules, graph),
             Self::Rnnlogic => rnnlogic(out, rules, graph),
@@ -89,17 +91,22 @@ pub fn write_text(
     Ok(())
 }
 
-/// The lines of [`Format::Tsv`] for these `rules`.
-pub fn tsv_lines(rules: &[Listed<&dyn Written>], graph: &Graph) -> String {
-    let line = |record: Record| {
+/// Writes the lines of [`Format::Tsv`] for these `rules`.
+pub fn tsv_lines(
+    out: &mut dyn Write,
+    rules: &[Listed<&dyn Written>],
+    graph: &Graph,
+) -> io::Result<()> {
+    for record in rules.iter().map(|listed| listed.record(graph)) {
         let Record { weight, support, predictions, confidence, estimated, rule, .. } = &record;
         let (relation, predicts) = (quoted(&record.relation), record.predicts.name());
-        format!(
+        writeln!(
+            out,
             "{relation}\t{predicts}\t{weight}\t{support}\t{predictions}\t{confidence:.6}\t\
-             {estimated}\t{rule}\n"
-        )
-    };
-    rules.iter().map(|listed| line(listed.record(graph))).collect()
+             {estimated}\t{rule}"
+        )?;
+    }
+    Ok(())
 }
 
 fn json(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Result<()> {

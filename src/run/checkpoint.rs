@@ -16,6 +16,8 @@ const KEPT: usize = 2;
 const AUTO_PERIOD: Duration = Duration::from_secs(30);
 /// With `auto`, training goes on for at least this many times as long as a checkpoint took.
 const WORK_PER_CHECKPOINT: u32 = 20;
+/// With `auto`, the end of a phase is checkpointed if the last checkpoint is this old.
+const AUTO_PERIOD_OF_PHASES: Duration = Duration::from_secs(10);
 const FORMAT: Format = Format {
     tag: b"progress",
     version: 2,
@@ -26,6 +28,9 @@ const FORMAT: Format = Format {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub every_seconds: Auto<NonNegative>,
+    /// Whether `auto` ignores the clock, and leaves only the checkpoints that any run has.
+    #[serde(skip)]
+    pub is_timeless: bool,
 }
 
 impl Config {
@@ -33,7 +38,17 @@ impl Config {
     pub(super) fn period(&self, took: Duration) -> Duration {
         match self.every_seconds.0 {
             Some(seconds) => Duration::try_from_secs_f32(seconds.get()).unwrap_or(Duration::MAX),
+            None if self.is_timeless => Duration::MAX,
             None => AUTO_PERIOD.max(WORK_PER_CHECKPOINT * took),
+        }
+    }
+
+    /// The time after a checkpoint from which the end of a phase gets the next.
+    pub(super) fn period_of_phases(&self) -> Duration {
+        match self.every_seconds.0 {
+            Some(_) => Duration::ZERO,
+            None if self.is_timeless => Duration::MAX,
+            None => AUTO_PERIOD_OF_PHASES,
         }
     }
 }
@@ -55,10 +70,8 @@ pub struct History {
 pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
     let older = list(folder)?;
     let number = older.last().map_or(1, |(number, _)| number.saturating_add(1));
-    FORMAT.write(
-        &folder.join(format!("{number:06}.ckpt")),
-        &[&crate::store::encode(history), state].concat(),
-    )?;
+    let path = folder.join(format!("{number:06}.ckpt"));
+    FORMAT.write_parts(&path, &[&crate::store::encode(history), state])?;
     older
         .iter()
         .rev()

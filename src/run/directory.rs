@@ -91,7 +91,7 @@ impl RunDirectory {
     /// removed stays, and the next command says so.
     pub fn forget_if_unlearned(&self) {
         if checkpoint::list(&self.checkpoints()).is_ok_and(|all| all.is_empty()) {
-            let _ = Journal::clear(&self.checkpoints());
+            store::discard(Journal::files(&self.checkpoints()));
             let _ = fs::remove_dir_all(self.graph()).and_then(|()| fs::remove_file(self.config()));
         }
     }

@@ -2,8 +2,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::fmt::Display;
-use std::fs::OpenOptions;
-use std::io::Write;
+use std::fs::File;
+use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::checkpoint::{self, History};
 use super::{CheckpointConfig, RunDirectory};
-use crate::cluster::{Cluster, Journal};
+use crate::cluster::{Cluster, Journal, News};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
 use crate::store::{self, Shelf, Soundness};
@@ -31,15 +31,19 @@ pub struct Session<'a> {
     run: &'a RunDirectory,
     config: &'a CheckpointConfig,
     history: RefCell<History>,
+    /// `metrics.jsonl`, once the coordinator has appended to it.
+    metrics: RefCell<Option<File>>,
     phase: Cell<(&'static str, Instant)>,
     last_checkpoint: Cell<Saved>,
 }
+
+/// The writing of one checkpoint.
+type Writing = Box<dyn FnOnce() -> Result<()> + Send>;
 
 /// The newest checkpoint, or the start.
 #[derive(Clone, Copy)]
 struct Saved {
     at: Instant,
-    took: Duration,
     /// A hash of its state, which only the coordinator knows.
     state: u64,
 }
@@ -55,8 +59,8 @@ impl<'a> Session<'a> {
         started: Instant,
     ) -> Self {
         let phase = Cell::new(("prepare", started));
-        let last_checkpoint =
-            Cell::new(Saved { at: Instant::now(), took: Duration::ZERO, state: 0 });
+        let last_checkpoint = Cell::new(Saved { at: Instant::now(), state: 0 });
+        cluster.set_alarm(config.period(Duration::ZERO));
         Self {
             cluster,
             device,
@@ -64,6 +68,7 @@ impl<'a> Session<'a> {
             run,
             config,
             history: RefCell::default(),
+            metrics: RefCell::default(),
             phase,
             last_checkpoint,
         }
@@ -75,9 +80,10 @@ impl<'a> Session<'a> {
         let (found, journal): (Option<(History, S)>, _) = self.cluster.on_coordinator(|_| {
             let found = limits.enforce(|| checkpoint::load(&self.run.checkpoints()))?;
             let metrics = found.as_ref().map_or("", |(history, _): &(History, S)| &history.metrics);
+            self.metrics.take();
             store::write(&self.run.metrics(), metrics.as_bytes())?;
             let state = found.as_ref().map(|(_, state)| store::encode(state)).unwrap_or_default();
-            Ok((found, self.journal_after(xxh3_64(&state))?))
+            Ok((found, self.journal_after(xxh3_64(&state))))
         })?;
         self.cluster.keep(Some(journal));
         Ok(found.map(|(history, state)| {
@@ -96,52 +102,81 @@ impl<'a> Session<'a> {
     /// Checkpoints if the timer has run out or any rank was asked to stop. In the latter case it
     /// then fails with [`Error::Interrupted`] on every rank.
     pub fn tick(&self, state: &impl Serialize) -> Result<()> {
-        let last = self.last_checkpoint.get();
-        self.checkpoint_if(last.at.elapsed() >= self.config.period(last.took), state)
+        self.checkpoint_if(self.cluster.news(), state)
     }
 
-    /// Like [`Session::tick`], but always checkpoints. For the end of a phase.
+    /// Like [`Session::tick`], but it checkpoints sooner, since a phase's last work is not saved
+    /// otherwise.
+    pub fn end_phase(&self, state: &impl Serialize) -> Result<()> {
+        let is_due = self.last_checkpoint.get().at.elapsed() >= self.config.period_of_phases();
+        let [is_time, stopping] = self.cluster.any([is_due, self.cluster.stop().is_requested()]);
+        self.checkpoint_if(News { is_time, stopping }, state)
+    }
+
+    /// Like [`Session::tick`], but always checkpoints.
     pub fn checkpoint(&self, state: &impl Serialize) -> Result<()> {
-        self.checkpoint_if(true, state)
+        let [stopping] = self.cluster.any([self.cluster.stop().is_requested()]);
+        self.checkpoint_if(News { is_time: true, stopping }, state)
     }
 
-    fn checkpoint_if(&self, due: bool, state: &impl Serialize) -> Result<()> {
-        let [due, stop] = self.cluster.any([due, self.cluster.stop().is_requested()]);
-        if due || stop {
-            let started = Instant::now();
-            if let Some(journal) = self.cluster.on_coordinator(|_| self.save(state))? {
-                self.cluster.keep(Some(journal));
-            }
-            let last = self.last_checkpoint.get();
-            self.last_checkpoint.set(Saved { at: Instant::now(), took: started.elapsed(), ..last });
-        }
-        if stop { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
+    /// Checkpoints a `state` that has learned all. The file is written during the next long jobs.
+    pub fn checkpoint_last(&self, state: &impl Serialize) -> Result<()> {
+        self.save(state, |write| {
+            self.cluster.defer(write);
+            Ok(())
+        })
     }
 
-    /// Writes a checkpoint. Returns a new journal, unless `state` is as it was and the old one holds.
-    fn save(&self, state: &impl Serialize) -> Result<Option<Journal>> {
-        let (folder, state) = (self.run.checkpoints(), store::encode(state));
-        checkpoint::save(&folder, &self.history(), &state)?;
-        let state = xxh3_64(&state);
-        if state == self.last_checkpoint.get().state {
-            return Ok(None);
+    fn checkpoint_if(&self, news: News, state: &impl Serialize) -> Result<()> {
+        if news.is_time || news.stopping {
+            self.save(state, |write| write())?;
         }
-        Journal::clear(&folder)?;
-        self.journal_after(state).map(Some)
+        if news.stopping { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
+    }
+
+    /// Gives the coordinator's `writer` the task of writing a checkpoint, and starts a new journal
+    /// unless `state` is as it was and the old one holds.
+    fn save(&self, state: &impl Serialize, writer: impl Fn(Writing) -> Result<()>) -> Result<()> {
+        let started = Instant::now();
+        let journal = self.cluster.on_coordinator(|_| {
+            let (folder, history) = (self.run.checkpoints(), self.history());
+            let state = store::encode(state);
+            let hash = Some(xxh3_64(&state)).filter(|&it| it != self.last_checkpoint.get().state);
+            let outdated = hash.map(|_| Journal::files(&folder)).unwrap_or_default();
+            writer(Box::new(move || {
+                checkpoint::save(&folder, &history, &state).map(|()| store::discard(outdated))
+            }))?;
+            Ok(hash.map(|hash| self.journal_after(hash)))
+        })?;
+        if journal.is_some() {
+            self.cluster.keep(journal);
+        }
+        self.last_checkpoint.set(Saved { at: Instant::now(), ..self.last_checkpoint.get() });
+        self.cluster.set_alarm(self.config.period(started.elapsed()));
+        Ok(())
     }
 
     /// The journal that follows the checkpoint whose state has the hash `state`.
-    fn journal_after(&self, state: u64) -> Result<Journal> {
+    fn journal_after(&self, state: u64) -> Journal {
         self.last_checkpoint.set(Saved { state, ..self.last_checkpoint.get() });
         // Sections that have ended may hold a period of unsaved work, and the one under way another.
         Journal::open(&self.run.checkpoints(), state, self.config.period(Duration::ZERO) / 2)
     }
 
-    /// A shelf beside the checkpoints for what follows from `subject`. It lasts until the run is
-    /// finished.
+    /// A shelf beside the checkpoints for what follows from `subject`. It lasts until
+    /// [`Session::clear_shelves`].
     pub fn shelf(&self, subject: &[u8]) -> Shelf {
         let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
         Shelf::open(&self.run.checkpoints(), subject, memory, sharers)
+    }
+
+    /// Leaves it to the coordinator to delete the shelves, once training is over.
+    pub fn clear_shelves(&self) {
+        let folder = self.run.checkpoints();
+        self.cluster.defer(move || {
+            Shelf::clear(&folder);
+            Ok(())
+        });
     }
 
     /// Books the time from now on to the phase `name`.
@@ -154,16 +189,23 @@ impl<'a> Session<'a> {
 
     /// Appends a point of the training curve `series` to `metrics.jsonl`.
     pub fn record(&self, series: &str, step: usize, value: f64) -> Result<()> {
-        let seconds = self.history().seconds.values().sum::<f64>();
+        self.enter(self.phase.get().0);
+        let seconds = self.history.borrow().seconds.values().sum::<f64>();
         let point =
             serde_json::json!({"series": series, "step": step, "value": value, "seconds": seconds});
         let line = format!("{point}\n");
         if self.cluster.is_coordinator() {
-            let path = self.run.metrics();
-            let file = OpenOptions::new().append(true).create(true).open(&path);
-            file.and_then(|mut file| file.write_all(line.as_bytes())).cannot("write", &path)?;
+            self.append_metrics(&line).cannot("write", &self.run.metrics())?;
         }
         self.history.borrow_mut().metrics.push_str(&line);
+        Ok(())
+    }
+
+    fn append_metrics(&self, line: &str) -> io::Result<()> {
+        let open = || File::options().append(true).create(true).open(self.run.metrics());
+        let mut file = self.metrics.take().map_or_else(open, Ok)?;
+        file.write_all(line.as_bytes())?;
+        self.metrics.replace(Some(file));
         Ok(())
     }
 
@@ -187,9 +229,7 @@ impl Drop for Session<'_> {
     fn drop(&mut self) {
         self.cluster.keep(None);
         if self.cluster.is_coordinator() && self.run.results().exists() {
-            // Entries that stay only waste space.
-            let _ = Journal::clear(&self.run.checkpoints());
-            Shelf::clear(&self.run.checkpoints());
+            store::discard(Journal::files(&self.run.checkpoints()));
         }
     }
 }

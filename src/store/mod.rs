@@ -2,6 +2,7 @@
 
 mod atomic;
 mod mapping;
+mod scratch;
 mod sealed;
 mod shelf;
 mod soundness;
@@ -9,6 +10,7 @@ mod version;
 
 pub use atomic::{Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
+pub use scratch::{discard, files_in, key_in};
 pub use sealed::{Format, decode, encode};
 pub use shelf::Shelf;
 pub use soundness::{Soundness, ensure};

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::Xxh3;
 
 use super::{Soundness, atomic, version};
 use crate::error::{Error, IoContext, Result};
@@ -32,9 +32,14 @@ pub struct Format {
 impl Format {
     /// Writes `payload` atomically under its header.
     pub fn write(&self, path: &Path, payload: &[u8]) -> Result<()> {
+        self.write_parts(path, &[payload])
+    }
+
+    /// The same for a payload that is these `parts`, one after the other.
+    pub fn write_parts(&self, path: &Path, parts: &[&[u8]]) -> Result<()> {
         atomic::write_with(path, |file| {
-            file.write_all(&self.header(payload))?;
-            file.write_all(payload)
+            file.write_all(&self.header(parts))?;
+            parts.iter().try_for_each(|part| file.write_all(part))
         })
     }
 
@@ -83,16 +88,18 @@ impl Format {
             Err(Error::in_file(path, format!("{cause}; upgrade hornmill")))
         } else if length != payload.len() as u64 {
             Err(self.damaged(path, format!("it holds {} of {length} bytes", payload.len())))
-        } else if version == 0 || *header != (Self { version, ..*self }).header(payload) {
+        } else if version == 0 || *header != (Self { version, ..*self }).header(&[payload]) {
             Err(self.damaged(path, "its checksum does not match"))
         } else {
             Ok(payload)
         }
     }
 
-    fn header(&self, payload: &[u8]) -> [u8; HEADER_BYTES] {
+    fn header(&self, parts: &[&[u8]]) -> [u8; HEADER_BYTES] {
+        let (length, mut hash) = (parts.iter().map(|part| part.len() as u64).sum(), Xxh3::new());
+        parts.iter().for_each(|part| hash.update(part));
         let [version, length, checksum] =
-            [self.version, payload.len() as u64, xxh3_64(payload)].map(u64::to_le_bytes);
+            [self.version, length, hash.digest()].map(u64::to_le_bytes);
         bytemuck::cast([*MAGIC, *self.tag, version, length, checksum, [0; 8], [0; 8], [0; 8]])
     }
 }
@@ -123,7 +130,7 @@ mod tests {
     #[test]
     fn every_flipped_bit_and_every_truncation_is_noticed() {
         let path = Path::new("example");
-        let file = [&FORMAT.header(b"payload")[..], b"payload"].concat();
+        let file = [&FORMAT.header(&[b"pay", b"load"])[..], b"payload"].concat();
         assert_eq!(FORMAT.unseal(path, &file).unwrap(), b"payload");
         for bit in 0..file.len() * 8 {
             let mut flipped = file.clone();
@@ -135,7 +142,7 @@ mod tests {
 
     #[test]
     fn a_newer_version_asks_for_an_upgrade() {
-        let file = Format { version: 2, ..FORMAT }.header(b"");
+        let file = Format { version: 2, ..FORMAT }.header(&[]);
         let error = FORMAT.unseal(Path::new("example"), &file).unwrap_err();
         assert!(error.to_string().contains("upgrade hornmill"));
     }

@@ -3,14 +3,11 @@
 //! Each process appends numbered records to a file of its own, and finds those that any earlier
 //! process left in the folder. A record is a [`Header`] and its bytes. Nothing fails: a record that
 //! finds no room is not kept, and one that is cut short or damaged is not found.
-//!
-//! A record has no type that could be checked. So a file's name depends on the very folder that it
-//! was written to, and those that came with a copied run are never read.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Write;
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut};
@@ -18,7 +15,7 @@ use rustc_hash::FxHashMap;
 use rustix::fs::{FsWord, statfs};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::encode;
+use super::{discard, files_in, key_in};
 
 const SUFFIX: &str = ".shelf";
 /// How Linux names a file system whose files are held in memory.
@@ -61,10 +58,8 @@ impl Shelf {
     /// `sharers`, it adds at most half of the space that is free there. If that is memory, it adds
     /// at most so many bytes of `memory`.
     pub fn open(folder: &Path, subject: &[u8], memory: usize, sharers: usize) -> Self {
-        let inode = fs::metadata(folder).map_or(0, |folder| folder.ino());
-        let key = xxh3_64(&encode(&(xxh3_64(subject), inode, env!("CARGO_PKG_VERSION"))));
-        let prefix = format!("{key:016x}-");
-        let earlier = files(folder, &prefix).flat_map(|path| places_in(path.into()));
+        let prefix = format!("{:016x}-", key_in(folder, xxh3_64(subject)));
+        let earlier = files_in(folder, &prefix, SUFFIX).flat_map(|path| places_in(path.into()));
         let places = earlier.map(|place| (place.header.number, place)).collect();
 
         let capacity = statfs(folder).map_or(0, |system| {
@@ -77,13 +72,14 @@ impl Shelf {
         Self(Mutex::new(Contents { places, own }))
     }
 
-    /// Deletes the shelves in `folder`. One that stays only wastes space.
+    /// Deletes the shelves in `folder`.
     pub fn clear(folder: &Path) {
-        files(folder, "").for_each(|path| drop(fs::remove_file(path)));
+        discard(files_in(folder, "", SUFFIX));
     }
 
-    pub fn has(&self, number: usize) -> bool {
-        self.contents().places.contains_key(&(number as u64))
+    /// The length of the record that has this `number`.
+    pub fn length_of(&self, number: usize) -> Option<usize> {
+        self.contents().places.get(&(number as u64)).map(|place| place.header.length as usize)
     }
 
     pub fn is_full(&self) -> bool {
@@ -126,14 +122,6 @@ impl OwnFile {
     }
 }
 
-/// The files of shelves in `folder` whose names start with `prefix`.
-fn files(folder: &Path, prefix: &str) -> impl Iterator<Item = PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let is_wanted = move |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX);
-    let wanted = entries.filter(move |entry| is_wanted(&entry.file_name().to_string_lossy()));
-    wanted.map(|entry| entry.path())
-}
-
 /// The whole records in the file at `path`.
 fn places_in(path: Arc<Path>) -> Vec<Place> {
     let Ok(file) = File::open(&path) else { return Vec::new() };
@@ -152,6 +140,8 @@ fn places_in(path: Arc<Path>) -> Vec<Place> {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     fn open(folder: &Path, subject: &str) -> Shelf {
@@ -168,14 +158,15 @@ mod tests {
             .for_each(|(n, text)| first.put(*n, text.as_bytes()));
         assert_eq!(first.get(2).unwrap(), b"defg");
 
-        let path = files(folder, "").next().unwrap();
+        let path = files_in(folder, "", SUFFIX).next().unwrap();
         let mut bytes = fs::read(&path).unwrap();
         fs::write(other.join(path.file_name().unwrap()), &bytes).unwrap();
         bytes[size_of::<Header>()] ^= 1;
         fs::write(&path, &bytes[..bytes.len() - 1]).unwrap();
         let later = open(folder, "rows");
         assert_eq!([7, 2, 5].map(|number| later.get(number)), [None, Some(b"defg".to_vec()), None]);
-        assert!(!open(folder, "columns").has(2) && !open(other, "rows").has(2));
+        let strangers = [open(folder, "columns"), open(other, "rows")];
+        assert!(strangers.iter().all(|shelf| shelf.length_of(2).is_none()));
         Shelf::clear(folder);
         assert_eq!(folder.read_dir().unwrap().count(), 0);
     }
@@ -186,7 +177,8 @@ mod tests {
         let shelf = open(folder.path(), "rows");
         shelf.contents().own.as_mut().unwrap().capacity = 40;
         (0..2).for_each(|number| shelf.put(number, b"abc"));
-        assert!(shelf.has(0) && !shelf.has(1) && shelf.is_full());
+        assert_eq!([0, 1].map(|number| shelf.length_of(number)), [Some(3), None]);
+        assert!(shelf.is_full());
         assert!(open(&folder.path().join("absent"), "rows").is_full());
     }
 }

@@ -20,7 +20,7 @@ use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::Model;
 use crate::rule::Listing;
-use crate::run::{Results, RunDirectory, Score, Session};
+use crate::run::{Results, RunDirectory, Session};
 use crate::{query, report, store};
 use data::Data;
 
@@ -53,24 +53,39 @@ pub fn train(
     );
 
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
+    let results = finish(&session, config, data, run);
+    // What was learned before a stop or a failure is still written.
+    cluster.run_errands()?;
+    results
+}
+
+/// Learns what is left to learn, and writes the model with all that describes it.
+fn finish(session: &Session, config: &Config, data: Data, run: &RunDirectory) -> Result<Results> {
+    let cluster = session.cluster;
     let trained = match data {
-        Data::Graph(graph) => on_graph(&session, config, &graph, run),
-        Data::Stories(stories) => on_stories(&session, config, stories, run),
+        Data::Graph(graph) => on_graph(session, config, &graph, run),
+        Data::Stories(stories) => on_stories(session, config, stories, run),
     };
     if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
+        cluster.run_errands()?;
         run.forget_if_unlearned();
     }
-    let Trained { model, listed, scores } = trained?;
-    let model = model.with_threads(threads);
-    let digest = model.learned.digest();
+    let Trained { model, listed } = trained?;
+    let model = model.with_threads(NonZeroUsize::new(cluster.threads()));
+
+    session.enter("write");
+    let (encoded, path) = (model.learned.encoded(), run.model());
+    let digest = encoded.digest();
     cluster.ensure_same("models", digest.clone())?;
-    cluster.on_coordinator(|_| {
-        model.store_for_queries()?;
-        model.learned.save(&run.model())
-    })?;
+    cluster.on_coordinator(|_| model.store_for_queries())?;
+    cluster.defer(move || encoded.save(&path));
+    session.clear_shelves();
+
+    session.enter("evaluate");
+    let scores = model.evaluate_splits(cluster)?;
     session.enter("report");
     let survey = report::Survey::of(cluster, &model, listed)?;
-    let results = Results::gather(&session, scores, digest)?;
+    let results = Results::gather(session, scores, digest)?;
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
         report::write(&model, &survey, run)
@@ -82,8 +97,6 @@ struct Trained {
     model: Model,
     /// The rules of a graph, as `rules.tsv` lists them.
     listed: Listing,
-    /// On the validation split and on the test split.
-    scores: [Option<Score>; 2],
 }
 
 fn on_graph(
@@ -114,17 +127,14 @@ fn on_graph(
     };
     session.enter("write");
     let (cluster, rules) = (session.cluster, learned.rules());
-    let listed = query::write_rules(cluster, graph, &rules, &*learned.on(graph)?, &run.rules())?;
+    let listed = query::write_rules(cluster, graph, &rules, &*learned.on(graph)?, run.rules())?;
     if listed.is_empty() && config.method != Method::Embedding {
         warn!("no rule was found: {}", query::why_no_rules(graph));
     }
     session.enter("calibrate");
     let model =
         Model::calibrated(session.cluster, learned, &listed, graph, run, config.cluster.shards)?;
-    session.enter("evaluate");
-    let scores = model.evaluate_splits(cluster)?;
-    session.enter("write");
-    Ok(Trained { model, listed, scores })
+    Ok(Trained { model, listed })
 }
 
 fn on_stories(
@@ -136,10 +146,8 @@ fn on_stories(
     let learned = r5::train(session, &stories, &config.r5)?;
     let rules = learned.rules();
     let model = Model::of_stories(Learned::R5(learned), stories, run);
-    session.enter("evaluate");
-    let scores = model.evaluate_splits(session.cluster)?;
     session.enter("write");
     let write = |_: &_| store::write_with(&run.rules(), |file| r5::write_rules(file, &rules));
     session.cluster.on_coordinator(write)?;
-    Ok(Trained { model, listed: Listing::default(), scores })
+    Ok(Trained { model, listed: Listing::default() })
 }

@@ -23,7 +23,10 @@ fn columns(dataset: &Dataset) -> [Values<'_>; 3] {
     let column = |end: fn(&Triple) -> EntityId| {
         let mut occurs = vec![false; entities.len()];
         dataset.splits[Split::Train as usize].iter().for_each(|it| occurs[end(it).index()] = true);
-        entities.iter().zip(occurs).filter_map(|(&name, occurs)| occurs.then_some(name)).collect()
+        let names =
+            entities.iter().zip(occurs).filter_map(|(&name, occurs)| occurs.then_some(name));
+        // A list knows its length, so the set never has to grow.
+        Vec::from_iter(names).into_iter().collect()
     };
     [column(|it| it.head), dataset.relations.names().into_iter().collect(), column(|it| it.tail)]
 }

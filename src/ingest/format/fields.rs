@@ -133,7 +133,7 @@ impl Delimiter {
     fn cut(self, text: &str) -> (&str, &str) {
         let delimiter = self.character() as u8;
         let other = if self == Self::Space { b'\t' } else { delimiter };
-        match text.bytes().position(|byte| byte == delimiter || byte == other) {
+        match memchr::memchr2(delimiter, other, text.as_bytes()) {
             Some(end) => (&text[..end], &text[end + 1..]),
             None => (text, ""),
         }

@@ -10,7 +10,9 @@ use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ground::Hiding;
 use crate::learn::Backend;
-use crate::predictor::{Features, Form, admission, fit, posterior, suggest_hiding};
+use crate::predictor::{
+    Features, Form, Scope, admission, fit, is_small, posterior, suggest_hiding,
+};
 use crate::propose::{lstm, paths};
 use crate::rerank;
 use crate::rule::MAX_LENGTH;
@@ -80,7 +82,11 @@ impl Config {
         self.hide.0.unwrap_or_else(|| suggest_hiding(graph))
     }
 
-    pub(super) fn form(&self) -> Form {
-        Form { features: self.predictor.features, scope: self.predictor.softmax }
+    pub(super) fn form(&self, graph: &Graph) -> Form {
+        let suggested = if is_small(graph) { Scope::All } else { Scope::Favoured };
+        Form {
+            features: self.predictor.features,
+            scope: self.predictor.softmax.0.unwrap_or(suggested),
+        }
     }
 }

@@ -161,6 +161,7 @@ fn add_embeddings(
 pub enum SavePoint {
     AfterStep,
     AfterPhase,
+    AtEnd,
 }
 
 impl SavePoint {
@@ -168,7 +169,8 @@ impl SavePoint {
     pub fn save(self, session: &Session, state: &impl Serialize) -> Result<()> {
         match self {
             Self::AfterStep => session.tick(state),
-            Self::AfterPhase => session.checkpoint(state),
+            Self::AfterPhase => session.end_phase(state),
+            Self::AtEnd => session.checkpoint_last(state),
         }
     }
 }
@@ -219,7 +221,7 @@ impl Training {
             phases: schedule(config).into(),
             hiding: config.hiding(graph),
             model: Model {
-                form: config.form(),
+                form: config.form(graph),
                 sets,
                 second_stage: SecondStage::None,
                 embedded: None,
@@ -290,7 +292,7 @@ impl Training {
         let is_last = self.phases.is_empty();
         let is_plain = matches!(self.model.second_stage, SecondStage::None);
         ensure(
-            self.model.form == config.form() && (is_last || is_plain),
+            self.model.form == config.form(graph) && (is_last || is_plain),
             "its model is of another run",
         )?;
         self.model.check(graph)?;
@@ -352,7 +354,8 @@ impl Training {
             self.phases.pop_front();
             self.underway = Default::default();
             session.enter("checkpoint");
-            save(&self, SavePoint::AfterPhase)?;
+            let is_last = self.phases.is_empty();
+            save(&self, if is_last { SavePoint::AtEnd } else { SavePoint::AfterPhase })?;
         }
         Ok(Model { hiding: Some(self.hiding), ..self.model })
     }

@@ -160,7 +160,8 @@ impl Reasoner for Ranker<'_> {
                 .into_iter()
                 .map(|(body, vote)| (Source::Rule(Rule { head: relation, body }), vote));
             let [often, ever, degree, linked, itself] = parts.priors;
-            let prior = Source::Prior(Prior { answers: often + ever, degree, linked, itself });
+            let (answers, unreached) = (often + ever, -parts.handicap);
+            let prior = Source::Prior(Prior { answers, degree, linked, itself, unreached });
             let prior = (parts.prior != 0.0).then_some((prior, parts.prior));
             let causes = causes.into_iter().map(|(cause, part)| (source(cause), part));
             let all = rules.chain(prior).chain(causes);

@@ -145,9 +145,9 @@ impl Training {
         }
         let Underway::Reranking(training) = &mut self.underway else { return Ok(()) };
         session.trust(training.check(data, &folds, config))?;
-        let batches = training.batches(data, &folds, config);
-        let cache = Cache { shelf: session.shelf(&batches.subject(&training.reranker)), batches };
-        cache.stock(cluster, &training.reranker, training.step..training.steps)?;
+        let chunks = training.chunks(data, &folds, config);
+        let shelf = session.shelf(&chunks.subject(&training.reranker));
+        let cache = Cache::stock(cluster, &training.reranker, chunks, shelf)?;
         session.enter("rerank");
         training.whiten(cluster, &cache)?;
         let progress =

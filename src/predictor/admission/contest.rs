@@ -20,7 +20,9 @@ pub struct Contest {
     pub relation: RelationId,
     /// The most edges that a proposal may visit for an average tile.
     pub budget: u64,
-    running: Vec<(Body, Tally)>,
+    running: Vec<Body>,
+    /// Those of the running proposals. They are large, so only who holds a heat makes them.
+    tallies: Vec<Tally>,
     /// Those that have dropped out, the later ones first.
     retired: Vec<Body>,
     /// Those that were admitted untried.
@@ -31,21 +33,21 @@ pub struct Contest {
 }
 
 impl Contest {
-    pub fn new(relation: RelationId, bodies: Vec<Body>, model_cost: u64, budget: u64) -> Self {
-        let running: Vec<_> = bodies.into_iter().map(|body| (body, Tally::default())).collect();
+    pub fn new(relation: RelationId, running: Vec<Body>, model_cost: u64, budget: u64) -> Self {
         Self {
             relation,
             budget,
             cost: model_cost.max(1000 * running.len() as u64),
             running,
+            tallies: Vec::new(),
             retired: Vec::new(),
             waived: Vec::new(),
             tiles_seen: 0,
         }
     }
 
-    pub fn running(&self) -> Vec<Body> {
-        self.running.iter().map(|&(body, _)| body).collect()
+    pub fn running(&self) -> &[Body] {
+        &self.running
     }
 
     /// The tiles of `heat`, which has twice the effort of the one before. None is seen twice.
@@ -73,25 +75,25 @@ impl Contest {
     pub fn record(&mut self, sums: &[f32], tiles: usize) {
         self.tiles_seen += tiles;
         self.cost = (sums[0] * KILO) as u64 / tiles as u64;
-        self.running
-            .iter_mut()
-            .zip(bytemuck::cast_slice(&sums[1..]))
-            .for_each(|((_, tally), more)| tally.add(more));
+        self.tallies.resize(self.running.len(), Tally::default());
+        for (tally, more) in self.tallies.iter_mut().zip(bytemuck::cast_slice(&sums[1..])) {
+            tally.add(more);
+        }
     }
 
     /// Ends the contest with every proposal admitted, if an epoch of `tiles` can afford them.
     pub fn waive_if_cheap(&mut self, tiles: usize, config: &Config) {
         if self.cost * (tiles as u64) < config.affordable {
-            self.waived = self.running();
-            self.running.clear();
+            self.waived = std::mem::take(&mut self.running);
+            self.tallies.clear();
         }
     }
 
     /// Forgets the proposals that are beyond the budget so far. They would take most of a heat.
     pub fn drop_dear(&mut self) {
-        let mut running = std::mem::take(&mut self.running);
-        running.retain(|(_, tally)| self.dearness(tally) <= 1.0);
-        self.running = running;
+        self.tallies.resize(self.running.len(), Tally::default());
+        let is_cheap = |&place: &usize| self.dearness(&self.tallies[place]) <= 1.0;
+        self.narrow_to(&Vec::from_iter((0..self.running.len()).filter(is_cheap)));
     }
 
     /// The places of the proposals that go on after `heat`, best first.
@@ -103,8 +105,8 @@ impl Contest {
             HEATS => (config.rules.get(), LEAST_MERIT),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
-        let merits: Vec<_> = self.running.iter().map(|(_, tally)| self.merit(tally)).collect();
-        let directions: Vec<_> = self.running.iter().map(|(_, tally)| tally.direction()).collect();
+        let merits: Vec<_> = self.tallies.iter().map(|tally| self.merit(tally)).collect();
+        let directions: Vec<_> = self.tallies.iter().map(Tally::direction).collect();
         let mut left: Vec<(usize, f32)> =
             merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
         let mut picked = Vec::new();
@@ -136,22 +138,25 @@ impl Contest {
 
     /// Retires all but the `survivors`.
     pub fn keep(&mut self, survivors: &[usize]) {
+        let mut has_lost = vec![true; self.running.len()];
+        survivors.iter().for_each(|&place| has_lost[place] = false);
         let mut losers: Vec<_> = (0..self.running.len())
-            .filter(|place| !survivors.contains(place))
-            .map(|place| self.running[place])
+            .filter(|&place| has_lost[place])
+            .map(|place| (self.running[place], self.tallies[place].gain()))
             .collect();
-        losers.sort_by(|(_, a), (_, b)| b.gain().total_cmp(&a.gain()));
+        losers.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         self.retired.splice(..0, losers.iter().map(|&(body, _)| body));
-        self.running = survivors.iter().map(|&place| self.running[place]).collect();
+        self.narrow_to(survivors);
+    }
+
+    fn narrow_to(&mut self, places: &[usize]) {
+        self.running = places.iter().map(|&place| self.running[place]).collect();
+        self.tallies = places.iter().map(|&place| self.tallies[place]).collect();
     }
 
     pub fn verdict(mut self) -> Verdict {
         let waived = !self.waived.is_empty();
         self.retired.truncate(self.retired.len() / 4);
-        Verdict {
-            admitted: [self.running(), self.waived].concat(),
-            waived,
-            runners_up: self.retired,
-        }
+        Verdict { admitted: [self.running, self.waived].concat(), waived, runners_up: self.retired }
     }
 }

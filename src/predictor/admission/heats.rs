@@ -75,7 +75,7 @@ impl<'a> Heats<'a> {
             for heat in 0..HEATS {
                 let tiles = contest.tiles(heat, &self.data.instances, self.config);
                 let (proposals, mut sums) =
-                    (&Trie::new(&contest.running()), ExactSum::new(contest.sums()));
+                    (&Trie::new(contest.running()), ExactSum::new(contest.sums()));
                 for tile in tiles.clone() {
                     self.add(
                         &[Attempt { contest: &contest, proposals, tile, offset: 0 }],
@@ -119,7 +119,7 @@ impl<'a> Heats<'a> {
         let tiles =
             |contest: &Contest| (contest.relation, contest.tiles(heat, instances, self.config));
         let plan = Plan::new(contests.iter().map(tiles));
-        let tries: Vec<_> = contests.iter().map(|contest| Trie::new(&contest.running())).collect();
+        let tries: Vec<_> = contests.iter().map(|contest| Trie::new(contest.running())).collect();
         let layout = plan.layout(|relation| contests[relation.index()].sums());
         let costs = plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost);
         let label = format!("Trying proposals, heat {} of {HEATS}", heat + 1);

@@ -15,7 +15,7 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
-use super::{RuleSet, TrainingData};
+use super::{RuleSet, TrainingData, USUAL_FACTS};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId, Split};
@@ -24,9 +24,8 @@ use crate::setting::{Auto, Count, Positive};
 use contest::Contest;
 use heats::Heats;
 
-/// The suggested budget of edges on a graph of about so many facts, or fewer.
+/// The suggested budget of edges on a graph of about [`USUAL_FACTS`], or fewer.
 const EDGE_BUDGET: usize = 12_000;
-const BUDGETED_FACTS: f64 = 250_000.0;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -41,7 +40,7 @@ pub struct Config {
 impl Config {
     /// The most edges that a rule may visit for an average tile. Hubs grow with their `graph`.
     fn edge_budget(&self, graph: &Graph) -> u64 {
-        let size = graph.triples(Split::Train).len() as f64 / BUDGETED_FACTS;
+        let size = graph.triples(Split::Train).len() as f64 / USUAL_FACTS as f64;
         let growth = size.sqrt().round().max(1.0) as usize;
         self.edge_budget.0.map_or(EDGE_BUDGET * growth, Count::get) as u64
     }

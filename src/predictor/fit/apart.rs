@@ -150,12 +150,32 @@ mod tests {
             seen.extend(fit.advance_apart(&cluster, &data, &mut sets, config, steps).unwrap());
         }
         for (step, apart) in seen.into_iter().enumerate() {
-            let together =
-                other.advance_together(&cluster, &data, &mut other_sets, config, step).unwrap();
+            let together = other
+                .advance_together(&cluster, &data, &mut other_sets, config, step..step + 1)
+                .unwrap()[0];
             assert!(apart.answers == together.answers && (apart.loss - together.loss).abs() < 0.1);
         }
         assert!(encode(&(fit, &sets)) == encode(&(other, other_sets)));
         assert_ne!(sets[0].priors, rules(&graph).priors);
+    }
+
+    #[test]
+    fn steps_at_once_see_the_same_tiles_at_the_first_one_s_weights() {
+        let graph = Graph::new(&family(40, 1).unwrap());
+        let (data, cluster) = (training_data(&graph, DEFAULT), Cluster::solo(None));
+        let seen = |at_once, rate| {
+            let keys = [("steps", "5"), ("steps_at_once", at_once), ("rate", rate)];
+            let config = &crate::Config::with("rnnlogic.predictor", &keys).rnnlogic.predictor;
+            let mut sets = vec![rules(&graph); graph.trained_relations()];
+            let mut fit = Fit::new(&cluster, &data, &mut sets, config, 0, 1.0, 10.0).unwrap();
+            let seen = fit.advance(&cluster, &data, &mut sets, config).unwrap();
+            (seen, sets[0].priors != rules(&graph).priors)
+        };
+        let ((at_once, has_moved), (unmoved, _)) = (seen("3", "0.3"), seen("1", "1e-12"));
+        assert!(at_once.len() == 3 && has_moved);
+        for (one, other) in at_once.iter().zip(&unmoved) {
+            assert!(one.answers == other.answers && (one.loss - other.loss).abs() < 0.1);
+        }
     }
 
     #[test]

@@ -16,7 +16,7 @@ use tch::Device;
 
 use super::prior::PRIORS;
 use super::trial::{Trial, Tried};
-use super::{Form, RuleSet, Scope, Shortlist, TrainingData};
+use super::{Form, RuleSet, Shortlist, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::graph::Graph;
 use crate::ground::tensor::{Batch, Effort, Task, TensorGrounder, TooLarge, Usage};
@@ -127,7 +127,10 @@ impl TrainingData<'_> {
                 budget: it.limit,
             });
             let scored = self.score(batch, &cases, further)?;
-            let slopes = softmax::differentiate(&scored, Form { scope: Scope::All, ..self.form });
+            let slopes = softmax::differentiate(
+                &scored,
+                Form { scope: self.form.scope.widened(), ..self.form },
+            );
             let Grounded { reaches, mut efforts, .. } = scored.grounded;
             let begun = |effort: Effort| Tried {
                 too_dear: effort.too_dear,

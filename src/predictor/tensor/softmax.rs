@@ -49,6 +49,10 @@ pub fn differentiate(scored: &Scored, form: Form) -> Slopes {
     let scores = match form.scope {
         Scope::All => scored.scores.slice(0..each.len()),
         Scope::Reached => scored.scores.filled(&scored.is_unreached(), EXCLUDED),
+        Scope::Favoured => {
+            let none = Array::zeros(device, each.len(), LANES);
+            &scored.scores - &none.filled(&scored.is_unreached(), form.scope.handicap())
+        }
     };
 
     let is_known = scored.is_marked(|nearby| nearby.known);
@@ -117,7 +121,7 @@ impl Others {
     fn new(scored: &Scored, scope: Scope) -> Self {
         let (census, device) = (&scored.census, scored.scores.device());
         let left = match scope {
-            Scope::All => {
+            Scope::All | Scope::Favoured => {
                 let taken = scored.profiles.map(|profiles| profiles.full_like(-1));
                 census.counts.add_at(&scored.profiles, &taken)
             }
@@ -130,7 +134,7 @@ impl Others {
         Self {
             mass: shares.group_sums(&each, &census.starts),
             features: (&census.features * &shares).group_sums(&each, &census.starts),
-            best,
+            best: best - f64::from(scope.handicap()),
         }
     }
 }

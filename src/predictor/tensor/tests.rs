@@ -10,8 +10,8 @@ use crate::graph::EntityId;
 use crate::graph::testing::{arbitrary_graph, seeded};
 use crate::ground::Lanes;
 use crate::predictor::Features;
-use crate::predictor::tests::{DEFAULT, rules, training_data};
-use crate::predictor::{Firing, Series};
+use crate::predictor::tests::{DEFAULT, FAVOURED, rules, training_data};
+use crate::predictor::{Firing, Scope, Series};
 
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
@@ -51,7 +51,7 @@ proptest! {
 
     #[test]
     fn gradients_are_the_native_ones(graph in arbitrary_graph()) {
-        for (form, rules) in [(DEFAULT, rules(&graph)), (PAPER, rules(&graph)), (DEFAULT, RuleSet::default())] {
+        for (form, rules) in [(DEFAULT, rules(&graph)), (FAVOURED, rules(&graph)), (PAPER, rules(&graph)), (DEFAULT, RuleSet::default())] {
             let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
             let tiles = tiles(&native);
             let cases = cases(&tiles, &rules);

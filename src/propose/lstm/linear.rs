@@ -11,8 +11,6 @@ pub struct Linear<'a> {
     /// Where `W` and `b` stand among the values, and in a gradient.
     weights: Range<usize>,
     bias: Range<usize>,
-    /// `W` again, by input.
-    transposed: Vec<f32>,
 }
 
 /// One application of a layer, with the slopes of a loss at its outputs.
@@ -25,12 +23,7 @@ impl<'a> Linear<'a> {
     pub fn of(parameters: &'a Parameters, name: &str) -> Self {
         let [weights, bias] =
             ["weight", "bias"].map(|part| parameters.range(&format!("{name}.{part}")));
-        let (values, inputs) = (parameters.values(), weights.len() / bias.len());
-        let mut transposed = Vec::with_capacity(weights.len());
-        for input in 0..inputs {
-            transposed.extend(values[weights.clone()].chunks_exact(inputs).map(|row| row[input]));
-        }
-        Self { values, weights, bias, transposed }
+        Self { values: parameters.values(), weights, bias }
     }
 
     pub fn inputs(&self) -> usize {
@@ -46,7 +39,29 @@ impl<'a> Linear<'a> {
 
     /// From the `slopes` at the outputs, adds to those `at_inputs`.
     pub fn add_back(&self, slopes: &[Lanes], at_inputs: &mut [Lanes]) {
-        add_product(at_inputs, &self.transposed, slopes);
+        let rows = self.values[self.weights.clone()].chunks_exact(self.inputs()).zip(slopes);
+        Simd::default().run(
+            #[inline(always)]
+            || {
+                let (blocks, rest) = at_inputs.as_chunks_mut::<4>();
+                for (number, block) in blocks.iter_mut().enumerate() {
+                    let [mut a, mut b, mut c, mut d] = *block;
+                    for (row, &slope) in rows.clone() {
+                        let factors = row.as_chunks::<4>().0[number];
+                        a += slope * factors[0];
+                        b += slope * factors[1];
+                        c += slope * factors[2];
+                        d += slope * factors[3];
+                    }
+                    *block = [a, b, c, d];
+                }
+                for (sum, input) in rest.iter_mut().zip(4 * blocks.len()..) {
+                    for (row, &slope) in rows.clone() {
+                        *sum += slope * row[input];
+                    }
+                }
+            },
+        );
     }
 
     /// From the `slopes` at the outputs to those at the inputs.

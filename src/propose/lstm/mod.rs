@@ -11,7 +11,7 @@ use super::{Catalogue, Examples, Proposer};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
-use crate::ground::LANES;
+use crate::ground::{LANES, Simd};
 use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
@@ -114,7 +114,10 @@ impl Generator {
             let layers = Layers::of(&self.network.parameters);
             let of_chunk = |chunk| layers.differentiate(end, chunks[chunk], (size as f32).recip());
             let (loss, gradient) = self.network.sum_over(cluster, chunks.len(), of_chunk)?;
-            self.network.step(&gradient, rate);
+            Simd::default().run(
+                #[inline(always)]
+                || self.network.step(&gradient, rate),
+            );
             return Ok(loss);
         }
         let chunks: Vec<_> = batch.chunks(TENSOR_CHUNK).collect();

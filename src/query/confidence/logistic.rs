@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::ground::Simd;
 use crate::learn::matrix::{Matrix, add_scaled, dot};
 
 const MAX_STEPS: usize = 30;
@@ -74,7 +75,10 @@ impl Logistic {
         let problem = Problem::new(&model, examples, shrinkage);
         let mut loss = problem.loss(&model);
         for _ in 0..MAX_STEPS {
-            let step = problem.newton_step(&model);
+            let step = Simd::default().run(
+                #[inline(always)]
+                || problem.newton_step(&model),
+            );
             let lengths = (0..12).map(|halvings| 0.5f64.powi(halvings));
             let trials = lengths.map(|length| model.moved(&step, length));
             let mut trials = trials.map(|trial| (problem.loss(&trial), trial));
@@ -163,6 +167,7 @@ impl<'a> Problem<'a> {
     /// deviation, `M = (H + P)^-1` and `n = M (g + P d)`. The group adds `P - P M P` to the shared
     /// Hessian and `P (n - d)` to the shared gradient. After the shared step `s`, its own is
     /// `M P s - s - n`.
+    #[inline(always)]
     fn newton_step(&self, model: &Logistic) -> Logistic {
         let precision = &self.group_precision;
         let mut shared_hessian = Matrix::diagonal(&self.shared_precision);
@@ -194,6 +199,7 @@ impl<'a> Problem<'a> {
 }
 
 /// The Hessian and the gradient of the loss of these `rows`, without any prior.
+#[inline(always)]
 fn derivatives(model: &Logistic, rows: &[(&Example, Vec<f64>)]) -> (Matrix, Vec<f64>) {
     let mut gradient = vec![0.0; model.shared.len()];
     let mut hessian = Matrix::diagonal(&gradient);
