@@ -207,3 +207,21 @@ fn a_rank_that_is_held_up_leaves_the_rest_of_a_pile_to_the_others() {
     });
     assert_ends_with(output, 0, "dealt");
 }
+
+#[test]
+fn only_the_coordinator_runs_an_errand_and_its_failure_ends_the_job() {
+    let output = on_ranks(3, |cluster| {
+        let rank = cluster.rank();
+        cluster.defer(|| {
+            std::thread::sleep(Duration::from_millis(500));
+            print_line("written");
+            Ok(())
+        });
+        let ranks = cluster.map(&Jobs::alike(300).long(), |_| Ok(rank))?;
+        assert!(ranks.len() == 300 && ranks.contains(&1) && ranks.contains(&2), "{ranks:?}");
+        cluster.defer(|| Err(Error::input("the disk is full")));
+        cluster.map(&Jobs::alike(3).long(), Ok).map(drop)
+    });
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("written").count(), 1);
+    assert_ends_with(output, 2, "the disk is full");
+}

@@ -21,7 +21,16 @@ const TRAINING: Target = Target::Facts(Split::Train);
 /// A data set that is ready to train on, and what was understood of its files.
 pub struct Reading {
     pub dataset: Dataset,
-    pub picture: Picture,
+    picture: Picture,
+}
+
+impl Reading {
+    /// What was understood, with what is largest in the data set.
+    pub fn picture(&self) -> Picture {
+        let mut picture = self.picture.clone();
+        picture.measure(&self.dataset);
+        picture
+    }
 }
 
 /// Reads a file or a folder of triples to train on, and holds out the splits that it lacks.
@@ -75,7 +84,6 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
     }
     let mut picture = Picture::default();
     picture.keep_first_facts(&dataset);
-    picture.measure(&dataset);
     Ok(Reading { dataset, picture })
 }
 
@@ -174,10 +182,9 @@ impl Files {
             (true, false) => &[Split::Valid],
             (true, true) => &[],
         };
-        let Reading { mut dataset, mut picture } = self.collect(options, extras)?;
+        let Reading { mut dataset, picture } = self.collect(options, extras)?;
         holdout::hold_out(&mut dataset, missing, &options.holdout)?;
         audit::summarise(&dataset);
-        picture.measure(&dataset);
         Ok(Reading { dataset, picture })
     }
 

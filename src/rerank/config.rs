@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::schedule::SEATS;
+use super::schedule::{Cut, SEATS};
 use super::{Aggregator, Source};
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
@@ -46,20 +46,6 @@ pub struct Config {
     pub rate: Auto<Positive>,
     pub embedding_rate: Positive,
     pub weight_decay: Auto<NonNegative>,
-}
-
-/// How training tiles are cut into steps.
-#[derive(Debug, Clone, Copy)]
-pub struct Cut {
-    /// The most tiles in a chunk.
-    pub chunk: usize,
-    /// The steps of one epoch, and of all.
-    pub batches: usize,
-    pub steps: usize,
-    /// Whether a batch has chunks of like size, and not any.
-    pub by_size: bool,
-    /// That of the gradients that chunks send.
-    pub precision: Precision,
 }
 
 impl Config {

@@ -4,20 +4,15 @@
 //! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
 //! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them shelved.
 
-use std::ops::Range;
-
 use rustc_hash::FxHashSet;
-use serde::Serialize;
 use tracing::info;
 
-use super::config::Cut;
 use super::describe::{Describer, Memory, Scratch};
 use super::rows::Rows;
-use super::schedule::{self, Schedule};
+use super::schedule::{self, Chunk, Cut, Schedule};
 use super::{Reranker, inverse};
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
-use crate::graph::RelationId;
 use crate::ground::Tile;
 use crate::predictor::{Case, Instances, RuleSet, Series, Shortlist, TrainingData};
 use crate::rule::ConstantRule;
@@ -27,15 +22,6 @@ use crate::store::{Shelf, encode};
 pub struct Examples<'a> {
     pub instances: &'a Instances,
     pub sets: &'a [RuleSet],
-}
-
-/// A few consecutive tiles of one fold and relation.
-#[derive(Clone, Serialize)]
-pub struct Chunk {
-    fold: usize,
-    pub relation: RelationId,
-    pub tiles: Range<usize>,
-    pub cost: u64,
 }
 
 /// The chunks of all folds, and the means to compute their rows.

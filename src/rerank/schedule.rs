@@ -8,13 +8,37 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use rand::seq::SliceRandom;
+use serde::Serialize;
 
-use super::config::Cut;
-use super::examples::Chunk;
+use crate::graph::RelationId;
+use crate::learn::Precision;
 use crate::random::stream;
 
 /// The chunk with the number `n` has the seat `n % SEATS`. A batch takes at most one of each seat.
 pub const SEATS: usize = 32;
+
+/// A few consecutive tiles of one fold and relation.
+#[derive(Clone, Serialize)]
+pub struct Chunk {
+    pub fold: usize,
+    pub relation: RelationId,
+    pub tiles: Range<usize>,
+    pub cost: u64,
+}
+
+/// How training tiles are cut into steps.
+#[derive(Debug, Clone, Copy)]
+pub struct Cut {
+    /// The most tiles in a chunk.
+    pub chunk: usize,
+    /// The steps of one epoch, and of all.
+    pub batches: usize,
+    pub steps: usize,
+    /// Whether a batch has chunks of like size, and not any.
+    pub by_size: bool,
+    /// That of the gradients that chunks send.
+    pub precision: Precision,
+}
 
 /// The chunks of each batch, by their numbers.
 pub struct Schedule {

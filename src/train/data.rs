@@ -58,8 +58,8 @@ impl Source {
 
     /// Stores the graph as shards in `out`, which must be new, be empty, or hold that graph already.
     pub fn prepare(&self, out: &Path) -> Result<Prepared> {
-        let Reading { dataset, picture } = self.reading()?;
-        let graph = Graph::new(&dataset);
+        let reading = self.reading()?;
+        let (picture, graph) = (reading.picture(), Graph::new(&reading.dataset));
         let summary = graph.summary();
         if !fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
             graph.save(out)?;

@@ -62,3 +62,27 @@ fn more_ranks_than_tiles_learn_the_same_model() {
     };
     assert_eq!(digest(3), digest(1));
 }
+
+#[test]
+fn a_graph_large_enough_for_wide_steps_has_one_model_too() {
+    let scratch = Scratch::new();
+    scratch.hornmill("generate --people 3600 --out family").succeeds();
+    let settings =
+        ["mining.parts=2", "predictor.steps_at_once=3", "reranker.folds=1", "reranker.effort=0.1"];
+    let settings = String::from_iter(settings.map(|key| format!(" --set rnnlogic.{key}")));
+    // The kill falls among the reranker's steps.
+    scratch.train_every_way(&format!("--data family {QUICK}{settings}"), 30);
+    assert!(scratch.read("family/train.txt").lines().count() > 20_000);
+    assert!(scratch.test_mrr("run") > 0.7 && scratch.explained_terms("run").contains("reranker"));
+}
+
+#[test]
+fn a_run_leaves_its_last_checkpoint_and_none_of_its_scratch_files() {
+    let scratch = Scratch::with_family();
+    job::command(&scratch, 2, &TRAIN.replace("every_seconds=0", "every_seconds=auto")).succeeds();
+    let files = std::fs::read_dir(scratch.path("run/checkpoints")).unwrap().flatten();
+    assert!(files.into_iter().all(|file| file.path().extension().unwrap() == "ckpt"));
+    std::fs::remove_file(scratch.path("run/model/model.bin")).unwrap();
+    let log = finish(&scratch, 2);
+    assert!(log.contains("Resuming from") && !log.contains("Round"), "{log}");
+}

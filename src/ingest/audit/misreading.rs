@@ -1,5 +1,6 @@
 //! Signs that a file was misread: columns in another order, a header or syntax among the names.
 
+use std::cell::LazyCell;
 use std::path::Path;
 
 use tracing::warn;
@@ -17,24 +18,21 @@ pub(in crate::ingest) struct Advice {
     pub is_strong: bool,
 }
 
-/// The heads, the relations and the tails of the training split.
-fn columns(dataset: &Dataset) -> [Values<'_>; 3] {
+/// The distinct heads, relations and tails of the training split.
+fn columns(dataset: &Dataset) -> [Vec<&str>; 3] {
     let entities = dataset.entities.names();
     let column = |end: fn(&Triple) -> EntityId| {
         let mut occurs = vec![false; entities.len()];
         dataset.splits[Split::Train as usize].iter().for_each(|it| occurs[end(it).index()] = true);
-        let names =
-            entities.iter().zip(occurs).filter_map(|(&name, occurs)| occurs.then_some(name));
-        // A list knows its length, so the set never has to grow.
-        Vec::from_iter(names).into_iter().collect()
+        entities.iter().zip(occurs).filter_map(|(&name, occurs)| occurs.then_some(name)).collect()
     };
-    [column(|it| it.head), dataset.relations.names().into_iter().collect(), column(|it| it.tail)]
+    [column(|it| it.head), dataset.relations.names(), column(|it| it.tail)]
 }
 
 /// What to pass if the relations look like entities, and the heads or the tails like relations.
 pub(in crate::ingest) fn order_advice(dataset: &Dataset, roles: &Roles) -> Option<Advice> {
     roles.column(Role::Relation)?;
-    let columns = columns(dataset);
+    let columns = columns(dataset).map(Values::from_iter);
     let doubt = doubt_of(columns.each_ref())?;
     let likely = roles.reordered(doubt.order);
     let end = &columns[if doubt.order == Order::HeadTailRelation { 2 } else { 0 }];
@@ -131,10 +129,10 @@ fn check_first_row(path: &Path, dataset: &Dataset) {
 /// Finds punctuation that all heads or all tails share, and other signs that they are no entities.
 pub(in crate::ingest) fn check_names(path: &Path, dataset: &Dataset) -> Result<()> {
     let [heads, relations, tails] = columns(dataset);
-    let all = |names: &Values, test: &dyn Fn(&str) -> bool| {
+    let all = |names: &[&str], test: &dyn Fn(&str) -> bool| {
         !names.is_empty() && names.iter().all(|it| test(it))
     };
-    let example = |names: &Values| shown(names.iter().min().unwrap_or(&""));
+    let example = |names: &[&str]| shown(names.iter().min().unwrap_or(&""));
     let balance = |name: &str| {
         name.matches(['(', '[', '{']).count() as isize
             - name.matches([')', ']', '}']).count() as isize
@@ -167,9 +165,10 @@ pub(in crate::ingest) fn check_names(path: &Path, dataset: &Dataset) -> Result<(
             example(&tails)
         );
     }
+    let head_set = LazyCell::new(|| Values::from_iter(heads.iter().copied()));
     let is_struck_out = |name: &&&str| {
         let rest = name.strip_prefix('#').map(str::trim_start);
-        rest.is_some_and(|rest| heads.contains(rest) || name.starts_with("# "))
+        rest.is_some_and(|rest| head_set.contains(rest) || name.starts_with("# "))
     };
     if let Some(name) = heads.iter().filter(is_struck_out).min() {
         warn!(
