@@ -54,7 +54,10 @@ LATENTLOGIC_PARTS = {
     "As many plain draws": under("latentlogic", FEW_DRAWS),
     "More plain draws": "latentlogic.heads_per_body=0",
 }
-EXACTLY = "rounds=1 admission.by=all reranker.strength=0"
+EXACTLY = (
+    "rounds=1 admission.by=all reranker.strength=0 "
+    "mining.parts=1 predictor.softmax=all predictor.steps_at_once=1"
+)
 
 
 def proposers(rules: int) -> list[Run]:

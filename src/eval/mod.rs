@@ -32,6 +32,11 @@ pub trait Scorer: Sync {
     fn cost(&self, _relation: RelationId) -> u64 {
         1
     }
+
+    /// Whether one call takes much less time than two calls with half of its queries each.
+    fn queries_share_work(&self) -> bool {
+        true
+    }
 }
 
 /// The metrics of one split.
@@ -123,7 +128,7 @@ fn rank(
     let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)).chain(triples));
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
-    let tiles = tiles(graph, scorer, &by_head, |queries| queries[0].relation);
+    let tiles = tiles(scorer, &by_head, |queries| queries[0].relation);
     let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost)).shown_as("Ranking");
     let standings = cluster.map(&jobs, |job| {
         let lanes = tiles[job].lanes;

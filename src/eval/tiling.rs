@@ -1,13 +1,11 @@
 //! Cutting queries into the jobs that score them.
 
 use super::Scorer;
-use crate::graph::{Graph, RelationId, Split};
+use crate::graph::RelationId;
 use crate::ground::LANES;
 
-/// Where an entity has fewer edges than this on average, the queries of a tile share few of them,
-/// and a tile takes about as long as its halves.
-const SPARSE_DEGREE: usize = 8;
-/// There a tile is cut until it is at most one part in this many of the work, or this narrow.
+/// If a scorer's queries share no work, a tile is cut until it is at most one part in this many of
+/// the work, or this narrow.
 const PARTS: u64 = 192;
 const FEWEST_LANES: usize = 4;
 
@@ -19,20 +17,20 @@ pub struct Job<'a, T> {
 
 /// The jobs for the queries `lanes`, which are sorted by their `relation`.
 pub fn tiles<'a, T>(
-    graph: &Graph,
     scorer: &dyn Scorer,
     lanes: &'a [T],
     relation: impl Fn(&T) -> RelationId,
 ) -> Vec<Job<'a, T>> {
-    let is_sparse = 2 * graph.triples(Split::Train).len() < SPARSE_DEGREE * graph.entities();
     let by_relation = lanes.chunk_by(|a, b| relation(a) == relation(b));
     let cost = |lanes: &[T]| scorer.cost(relation(&lanes[0])).max(1);
     let part = by_relation.clone().map(|all| cost(all) * all.len() as u64).sum::<u64>() / PARTS;
     let mut jobs = Vec::new();
     for all in by_relation {
         let cost = cost(all);
-        let width =
-            if is_sparse { ((part / cost) as usize).clamp(FEWEST_LANES, LANES) } else { LANES };
+        let width = match scorer.queries_share_work() {
+            true => LANES,
+            false => ((part / cost) as usize).clamp(FEWEST_LANES, LANES),
+        };
         // A tile has some work that its queries share, however few they are.
         let cost_of = |lanes: &[T]| cost * (lanes.len() + FEWEST_LANES) as u64;
         jobs.extend(all.chunks(width).map(|lanes| Job { lanes, cost: cost_of(lanes) }));
@@ -44,12 +42,13 @@ pub fn tiles<'a, T>(
 mod tests {
     use super::*;
     use crate::error::Result;
-    use crate::graph::testing::dataset;
     use crate::ground::Query;
     use crate::predictor::Scores;
 
     /// Relation 0 costs a hundred times as much as the others.
-    struct Lopsided;
+    struct Lopsided {
+        shares: bool,
+    }
 
     impl Scorer for Lopsided {
         fn score(&self, _: RelationId, _: &[Query]) -> Result<Vec<Scores<'_>>> {
@@ -59,17 +58,20 @@ mod tests {
         fn cost(&self, relation: RelationId) -> u64 {
             if relation.index() == 0 { 100 } else { 1 }
         }
+
+        fn queries_share_work(&self) -> bool {
+            self.shares
+        }
     }
 
     #[test]
-    fn only_dear_tiles_of_a_sparse_graph_are_cut() {
+    fn only_dear_tiles_whose_queries_share_no_work_are_cut() {
         let lanes = [[0; 40], [1; 40]].concat();
-        let widths = |facts: &str| {
-            let graph = Graph::new(&dataset([facts, "", ""]));
-            let jobs = tiles(&graph, &Lopsided, &lanes, |&relation| RelationId::new(relation));
+        let widths = |shares| {
+            let jobs = tiles(&Lopsided { shares }, &lanes, |&relation| RelationId::new(relation));
             Vec::from_iter(jobs.iter().map(|job| job.lanes.len()))
         };
-        assert_eq!(widths("a r b"), [&[4; 10][..], &[16, 16, 8]].concat());
-        assert_eq!(widths("a p a, a q a, a r a, a s a"), [16, 16, 8, 16, 16, 8]);
+        assert_eq!(widths(false), [&[4; 10][..], &[16, 16, 8]].concat());
+        assert_eq!(widths(true), [16, 16, 8, 16, 16, 8]);
     }
 }

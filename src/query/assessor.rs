@@ -177,7 +177,7 @@ impl<'a> Assessor<'a> {
         order.sort_by_key(|&place| asks[place]);
         let lanes: Vec<&[usize]> = order.chunk_by(|&a, &b| asks[a] == asks[b]).collect();
         let ask_of = |lane: &[usize]| asks[lane[0]];
-        let tiles = eval::tiles(self.graph, &*self.reasoner, &lanes, |lane| ask_of(lane).relation);
+        let tiles = eval::tiles(&*self.reasoner, &lanes, |lane| ask_of(lane).relation);
         let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost));
         let jobs = match self.label {
             Some(label) => jobs.shown_as(label),

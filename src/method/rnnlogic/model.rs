@@ -9,13 +9,16 @@ use super::plus::Plus;
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{EntityId, Graph, RelationId, Split};
 use crate::ground::{Hiding, Query};
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
 use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
 use crate::rerank::{Cause, End, Ranker, Reranker};
 use crate::rule::{ConstantRule, Listed, Rule, WeightedRule};
 use crate::store::{Soundness, ensure, since_version_2};
+
+/// Where an entity has fewer edges than this on average, the queries of a tile share few of them.
+const SPARSE_DEGREE: usize = 8;
 
 /// For each relation, in both directions, its rules and their weights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -142,6 +145,11 @@ impl Scorer for Ranker<'_> {
 
     fn cost(&self, relation: RelationId) -> u64 {
         self.first.rules(relation).cost
+    }
+
+    fn queries_share_work(&self) -> bool {
+        let graph = self.first.graph;
+        2 * graph.triples(Split::Train).len() >= SPARSE_DEGREE * graph.entities()
     }
 }
 
