@@ -14,6 +14,7 @@ rnnlogic:
     effort: 0.15
     edge_budget: 100000
   predictor:
+    # The other keys were chosen with this. The default has not been measured with them.
     softmax: all
     effort: 1.2
     weight_decay: 40

@@ -12,7 +12,6 @@ rnnlogic:
     effort: 0.25
     edge_budget: 100000
   predictor:
-    softmax: reached
     effort: 2.5
     weight_decay: 30
   reranker:

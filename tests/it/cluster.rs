@@ -66,7 +66,7 @@ fn more_ranks_than_tiles_learn_the_same_model() {
 #[test]
 fn a_graph_large_enough_for_wide_steps_has_one_model_too() {
     let scratch = Scratch::new();
-    scratch.hornmill("generate --people 3600 --out family").succeeds();
+    scratch.hornmill("generate --people 4000 --out family").succeeds();
     let settings =
         ["mining.parts=2", "predictor.steps_at_once=3", "reranker.folds=1", "reranker.effort=0.1"];
     let settings = String::from_iter(settings.map(|key| format!(" --set rnnlogic.{key}")));
