@@ -4,7 +4,7 @@
 //! draws, and the other ranks take the hands that it would have had. No thread is started, so a rank
 //! never wants more cores than it has.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::Cluster;
 use crate::error::Result;
@@ -17,13 +17,17 @@ pub(super) struct Errands(Mutex<Vec<Errand>>);
 
 impl Errands {
     pub fn is_empty(&self) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_empty()
+        self.waiting().is_empty()
     }
 
     /// Runs them in order. Those after one that fails are dropped, since they may count on it.
     pub fn run(&self) -> Result<()> {
-        let waiting = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let waiting = std::mem::take(&mut *self.waiting());
         waiting.into_iter().try_for_each(|errand| errand())
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, Vec<Errand>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -32,7 +36,7 @@ impl Cluster {
     /// next long jobs, and at the latest by [`Cluster::on_coordinator`] or [`Cluster::run_errands`].
     pub fn defer(&self, errand: impl FnOnce() -> Result<()> + Send + 'static) {
         if self.is_coordinator() {
-            self.errands.0.lock().unwrap_or_else(PoisonError::into_inner).push(Box::new(errand));
+            self.errands.waiting().push(Box::new(errand));
         }
     }
 

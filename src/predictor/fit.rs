@@ -201,11 +201,11 @@ impl Fit {
         for step in steps.clone() {
             let plan = Plan::step(&self.tiles, step, self.steps);
             let layout = plan.layout(|relation| sets[relation.index()].parameters());
-            places
-                .extend(plan.tiles.iter().map(|tile| (length, length + 2 + layout.start(tile.0))));
+            let start = length;
+            places.extend(plan.tiles.iter().map(|tile| (start, start + 2 + layout.start(tile.0))));
             tiles.extend(plan.tiles);
             length += 2 + layout.length;
-            layouts.push((length - 2 - layout.length, layout));
+            layouts.push((start, layout));
         }
         let plan = Plan { tiles };
         // Dealing pays once a rank has several tiles, whose estimates are rough.
@@ -293,7 +293,7 @@ impl Pace {
         let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
             config.channels.iter().any(|&channel| channel as usize == index)
         });
-        let mut weights: Vec<_> = (0..set.len()).map(|rule| *set.weights(rule)).collect();
+        let mut weights = set.all_weights();
         let mut slopes = rules.as_chunks::<CHANNELS>().0.to_vec();
         for (slopes, weights) in slopes.iter_mut().zip(&weights) {
             *slopes = std::array::from_fn(|channel| {
@@ -301,8 +301,6 @@ impl Pace {
             });
         }
         optimizer.step(PRIORS, weights.as_flattened_mut(), slopes.as_flattened(), self.rule_rate);
-        for (rule, weights) in weights.into_iter().enumerate() {
-            *set.weights_mut(rule) = weights;
-        }
+        set.set_all_weights(weights);
     }
 }

@@ -60,6 +60,15 @@ impl RuleSet {
         &mut self.rules[rule].1
     }
 
+    /// A copy of each rule's weights.
+    pub fn all_weights(&self) -> Vec<[f32; CHANNELS]> {
+        self.rules.iter().map(|&(_, weights)| weights).collect()
+    }
+
+    pub fn set_all_weights(&mut self, weights: Vec<[f32; CHANNELS]>) {
+        self.rules.iter_mut().zip(weights).for_each(|(rule, weights)| rule.1 = weights);
+    }
+
     pub fn fill_weights(&mut self, weights: [f32; CHANNELS]) {
         self.rules.iter_mut().for_each(|rule| rule.1 = weights);
     }

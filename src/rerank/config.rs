@@ -6,7 +6,6 @@ use super::schedule::{Cut, SEATS};
 use super::{Aggregator, Source};
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
-use crate::learn::Precision;
 use crate::predictor::{LONGEST_SHORTLIST, TrainingData};
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
@@ -74,8 +73,7 @@ impl Config {
         let batches = self.batches.0.map_or(suggested, Count::get).min(chunks(chunk));
         let epochs = if CHUNK * chunks(CHUNK) <= FEW_TILES { 3 } else { 2 };
         let steps = self.epochs.0.map_or(epochs, Count::get) * batches;
-        let precision = if by_size { Precision::Byte } else { Precision::TwoBytes };
-        Cut { chunk, batches, steps, by_size, precision }
+        Cut { chunk, batches, steps, by_size }
     }
 
     pub fn rate(&self, data: &TrainingData) -> f32 {

@@ -36,8 +36,13 @@ pub struct Cut {
     pub steps: usize,
     /// Whether a batch has chunks of like size, and not any.
     pub by_size: bool,
+}
+
+impl Cut {
     /// That of the gradients that chunks send.
-    pub precision: Precision,
+    pub fn precision(self) -> Precision {
+        if self.by_size { Precision::Byte } else { Precision::TwoBytes }
+    }
 }
 
 /// The chunks of each batch, by their numbers.
@@ -102,11 +107,8 @@ mod tests {
     #[test]
     fn an_epoch_takes_every_chunk_once_and_a_batch_has_like_sizes_in_different_seats() {
         let sizes: Vec<_> = (0..1000).map(|chunk| chunk * 7919 % 1000).collect();
-        let schedule = Schedule::new(
-            &sizes,
-            Cut { chunk: 2, batches: 33, steps: 66, by_size: true, precision: Default::default() },
-            1,
-        );
+        let schedule =
+            Schedule::new(&sizes, Cut { chunk: 2, batches: 33, steps: 66, by_size: true }, 1);
         let mut taken: Vec<_> = (33..66).flat_map(|step| schedule.of_step(step)).copied().collect();
         taken.sort_unstable();
         assert_eq!(taken, Vec::from_iter(0..1000));

@@ -154,7 +154,7 @@ impl Training {
             let table = &reranker.tables[chunks[job].relation.index()];
             let gradient =
                 || reranker.gradient(device, &network, table, &lists, data.form.features);
-            let lesson = || Lesson::new(&lists, gradient(), cut.precision);
+            let lesson = || Lesson::new(&lists, gradient(), cut.precision());
             Ok(if lists.is_empty() { Lesson::default() } else { lesson() })
         })?;
 

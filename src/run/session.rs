@@ -37,8 +37,12 @@ pub struct Session<'a> {
     last_checkpoint: Cell<Saved>,
 }
 
-/// The writing of one checkpoint.
-type Writing = Box<dyn FnOnce() -> Result<()> + Send>;
+/// When the coordinator writes a checkpoint's file.
+#[derive(Clone, Copy, PartialEq)]
+enum Writing {
+    AtOnce,
+    DuringLongJobs,
+}
 
 /// The newest checkpoint, or the start.
 #[derive(Clone, Copy)]
@@ -121,31 +125,30 @@ impl<'a> Session<'a> {
 
     /// Checkpoints a `state` that has learned all. The file is written during the next long jobs.
     pub fn checkpoint_last(&self, state: &impl Serialize) -> Result<()> {
-        self.save(state, |write| {
-            self.cluster.defer(write);
-            Ok(())
-        })
+        self.save(state, Writing::DuringLongJobs)
     }
 
     fn checkpoint_if(&self, news: News, state: &impl Serialize) -> Result<()> {
         if news.is_time || news.stopping {
-            self.save(state, |write| write())?;
+            self.save(state, Writing::AtOnce)?;
         }
         if news.stopping { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
     }
 
-    /// Gives the coordinator's `writer` the task of writing a checkpoint, and starts a new journal
-    /// unless `state` is as it was and the old one holds.
-    fn save(&self, state: &impl Serialize, writer: impl Fn(Writing) -> Result<()>) -> Result<()> {
+    /// Checkpoints, and starts a new journal unless `state` is as it was and the old one holds.
+    fn save(&self, state: &impl Serialize, writing: Writing) -> Result<()> {
         let started = Instant::now();
         let journal = self.cluster.on_coordinator(|_| {
             let (folder, history) = (self.run.checkpoints(), self.history());
             let state = store::encode(state);
             let hash = Some(xxh3_64(&state)).filter(|&it| it != self.last_checkpoint.get().state);
             let outdated = hash.map(|_| Journal::files(&folder)).unwrap_or_default();
-            writer(Box::new(move || {
+            self.cluster.defer(move || {
                 checkpoint::save(&folder, &history, &state).map(|()| store::discard(outdated))
-            }))?;
+            });
+            if writing == Writing::AtOnce {
+                self.cluster.run_errands()?;
+            }
             Ok(hash.map(|hash| self.journal_after(hash)))
         })?;
         if journal.is_some() {

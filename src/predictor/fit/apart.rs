@@ -72,9 +72,7 @@ impl Fit {
         for (relation, outcome) in relations.into_iter().zip(outcomes) {
             let set = &mut sets[relation.index()];
             set.priors = outcome.priors;
-            for (rule, weights) in outcome.weights.into_iter().enumerate() {
-                *set.weights_mut(rule) = weights;
-            }
+            set.set_all_weights(outcome.weights);
             self.optimizers[relation.index()] = outcome.optimizer;
             for (total, own) in seen.iter_mut().zip(outcome.seen) {
                 total.loss += own.loss;
@@ -121,7 +119,7 @@ impl Fit {
         }
         let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| Outcome {
             priors: set.priors,
-            weights: (0..set.len()).map(|rule| *set.weights(rule)).collect(),
+            weights: set.all_weights(),
             optimizer,
             seen,
         };
