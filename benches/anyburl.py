@@ -2,12 +2,19 @@
 
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 LARGEST_HEAP = "-Xmx12G"
 SPARSE_DEGREE = 10
 """Below this mean degree, rules have five atoms and not three, as its authors advise for WN18RR."""
+
+
+def program() -> Path:
+    if not (jar := os.environ.get("ANYBURL_JAR")):
+        sys.exit("ANYBURL_JAR must name AnyBURL-23-1.jar, which PyClause has in clause/bin")
+    return Path(jar)
 
 
 def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, float]:

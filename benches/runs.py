@@ -22,6 +22,7 @@ def under(section: str, settings: str) -> str:
 
 LARGE = ["fb15k-237", "wn18rr"]
 SMALL = ["kinship", "umls"]
+REAL = ["phenotypes", "genes", "hetionet"]
 STORIES = ["clutrr", *(f"graphlog/{name}" for name in ("world_17", "re_0", "re_1", "re_2"))]
 
 ABLATIONS = {
@@ -30,7 +31,9 @@ ABLATIONS = {
     "No evidence for it": "reranker.evidence=[]",
     "All three kinds of evidence": "reranker.evidence=[constants,both_ends,neighbours]",
     "Path counts alone, damped": "predictor.channels=[count]",
-    "No walk back": "predictor.channels=[count,forward]",
+    "No walk back": "predictor.channels=[count,forward,similarity]",
+    "No similarity": "predictor.channels=[count,forward,backward]",
+    "No extra budget for important rules": "grounding.extra=0",
     "No priors": "predictor.priors=false",
     "No handicap for unreached entities": "predictor.softmax=all",
     "Softmax over reached entities": "predictor.softmax=reached",
@@ -69,7 +72,7 @@ def proposers(rules: int) -> list[Run]:
 
 
 TABLES: dict[str, list[Run]] = {
-    "defaults": [Run(name, name) for name in [*LARGE, *SMALL, "codex-s", "nell-995"]],
+    "defaults": [Run(name, name) for name in [*REAL, *LARGE, *SMALL, "codex-s", "nell-995"]],
     "fast": [Run(name, name, "fast.yaml") for name in LARGE],
     "best": [
         Run(f"{name}{end}", name, f"{name}{end}.yaml")
@@ -106,7 +109,7 @@ TABLES: dict[str, list[Run]] = {
     ],
     "ablations": [
         Run(f"{name}: {ablation}", name, None, under("rnnlogic", settings))
-        for name in LARGE
+        for name in ["phenotypes", *LARGE]
         for ablation, settings in ABLATIONS.items()
     ],
     "plogicnet": [

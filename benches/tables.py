@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import lzma
 import os
 import subprocess
 import sys
@@ -17,7 +18,7 @@ import anyburl
 import memory
 import speed
 from plot import Finish, draw
-from runs import TABLES, Run, under
+from runs import REAL, TABLES, Run, under
 
 ROOT = Path(__file__).resolve().parent.parent
 CONFIGS = ROOT / "configs"
@@ -102,11 +103,10 @@ def beside_pykeen(scratch: Path, graph: str) -> Rows:
 
 def race(scratch: Path, graph: str) -> Rows:
     """Also draws the table, in race.png."""
-    if not (jar := os.environ.get("ANYBURL_JAR")):
-        sys.exit("ANYBURL_JAR must name AnyBURL-23-1.jar, which PyClause has in clause/bin")
+    jar = anyburl.program()
     yield [f"{graph}, all cores", "Setting", "Seconds", "Test"]
     finishes = []
-    for finish in racers(scratch, graph, Path(jar)):
+    for finish in racers(scratch, graph, jar):
         finishes.append(finish)
         yield [finish.system, finish.setting, f"{finish.seconds:.0f}", f"{finish.mrr:.3f}"]
     draw(finishes, f"{graph} on {len(os.sched_getaffinity(0))} cores", Path("race.png"))
@@ -123,6 +123,28 @@ def racers(scratch: Path, graph: str, jar: Path) -> Iterator[Finish]:
     for epochs in 1, 3:
         found = json.loads(output_of(sys.executable, script, DATA / graph, str(epochs)))
         yield Finish("PyKEEN, ComplEx", f"epochs: {epochs}", found["seconds"], found["mrr"])
+
+
+def real(scratch: Path, _: str) -> Rows:
+    jar, script = anyburl.program(), ROOT / "benches" / "one_rule.py"
+    yield ["Graph", "System", "Test", "Seconds"]
+    for graph in REAL:
+        plain = unpacked(DATA / graph, scratch / graph)
+        (seconds, _cpu, _peak), results = train(Run(graph, str(plain)), scratch / f"{graph}.run")
+        yield [graph, "hornmill", f"{results['test']['mrr']:.3f}", seconds]
+        found = json.loads(output_of(sys.executable, script, plain))
+        yield ["", "One rule in SciPy", f"{found['mrr']:.3f}", f"{found['seconds']:.1f}"]
+        took, mrr = anyburl.race(jar, plain, scratch, 100)
+        yield ["", "AnyBURL, which learns for 100 s", f"{mrr:.3f}", f"{took:.1f}"]
+
+
+def unpacked(data: Path, folder: Path) -> Path:
+    """Fills `folder` with the splits of `data` as plain text, which is all that the peers read."""
+    folder.mkdir()
+    for file in data.glob("*.txt*"):
+        text = lzma.decompress(file.read_bytes()) if file.suffix == ".xz" else file.read_bytes()
+        (folder / file.name.removesuffix(".xz")).write_bytes(text)
+    return folder
 
 
 def beside_release(scratch: Path, graph: str) -> Rows:
@@ -194,6 +216,7 @@ def main() -> None:
         **{name: partial(training, runs) for name, runs in TABLES.items()},
         "paper": partial(training, TABLES["paper"], adds_valid=True),
         "growth": growth,
+        "real": real,
         "speed": beside_release,
         "race": race,
         "pykeen": beside_pykeen,

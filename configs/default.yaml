@@ -5,15 +5,24 @@
 method: rnnlogic
 # Every random choice follows from this number.
 seed: 1
+# One number that buys RNNLogic accuracy with time. It scales every `effort` below that is auto, and
+# by its root every budget. A key that is given wins over it.
+effort: 1
 
-# An `effort` buys each relation effort x sqrt(facts x 1e6 / edges visited per tile) tiles of 16
+# What auto came to on a graph is in the run's recipe.yaml. It follows smoothly from the graph: a range
+# such as `256 to 100` goes from scarce facts to ample ones, and is halfway at about 15,000.
+#
+# A phase's `effort` buys each relation effort x sqrt(facts x 1e6 / edges visited per tile) tiles of 16
 # queries, so time grows about in proportion to it, and the same value suits any graph.
 rnnlogic:
   # Learn rules only for these relations; an empty list means all.
   relations: []
+  # Relations that are evidence for nothing, in either stage. They are still predicted.
+  exclude: []
   # Weight the rules in this file instead of searching for any.
   rules_file: null
-  # The most relations in a mined body, up to 8. auto takes 3 on dense graphs and up to 6 on sparse ones.
+  # The most relations in a mined body, up to 8. auto takes 3 where paths meet hubs, and up to 6
+  # on sparse graphs.
   max_length: auto
   # Rounds of proposing and admitting rules. An EM iteration follows each but the last.
   rounds: 3
@@ -25,11 +34,17 @@ rnnlogic:
   # The share of a head's answers that one training query holds out; 0 holds out one at a time.
   held_out_share: 0.25
 
+  grounding:
+    # The edges that one query may follow in each hop of a rule; null follows all. auto takes 256 to
+    # 100, and null with the paper's features, `counts` and `reached`.
+    budget: auto
+    # Each relation has so many more budgets, which its rules share by their importance.
+    extra: 128
+
   mining:
-    # Each relation is mined with effort x 10,000 x sqrt(facts) walks.
-    effort: 1.0
-    # The jobs that share a relation's walks. auto takes another for every 7,000 facts, until none has
-    # more than a 32nd of all the walks.
+    # Each relation is mined with effort x 10,000 x sqrt(facts) walks. auto takes 1.
+    effort: auto
+    # The most jobs that share a relation's walks. It takes another for every 7,000 facts. auto is 8.
     parts: auto
     # The bodies kept for each relation.
     keep: 1000
@@ -39,6 +54,8 @@ rnnlogic:
   generator:
     # The bodies that it proposes for each relation in each round; 0 trains no generator.
     proposals: 250
+    # The most for each fact of the relation. auto takes 8, and fewer among hundreds of relations.
+    proposals_per_fact: auto
     # How it proposes them: beam or sample.
     search: beam
     # What computes its gradients: `native` loops, which many ranks can share, or `tensor` operations
@@ -52,57 +69,54 @@ rnnlogic:
     rate: 0.035
     # The rate of REINFORCE, whose gradient is so noisy that the one above would undo pre-training.
     reinforce_rate: 0.001
-    # Steps on the mined bodies, and in each M-step. auto takes two passes, in 40 to 75 steps.
+    # Steps on the mined bodies, and in each M-step. auto takes two passes in 40 to 75 steps, and 20.
+    # Among thousands of relations a step is dear, and it takes fewer.
     pretraining_steps: auto
-    m_steps: 20
+    m_steps: auto
 
   admission:
     # gain admits the proposals that most help the current model, and uniform those with the
     # highest H against a uniform guess. all takes every proposal in place of the last round's.
     by: gain
     # The most rules admitted to a relation in one round.
-    rules: 50
-    # For trying proposals. It doubles twice, while the weaker ones drop out.
-    effort: 0.025
-    # A rule that visits more edges than this for an average tile is not admitted. auto takes 12,000,
-    # times the whole number nearest to sqrt(facts / 250,000) if that is more.
-    edge_budget: auto
-    # On a graph of up to 20,000 facts, a relation takes all its proposals, untried, if an epoch
-    # with them visits fewer edges than this.
-    affordable: 2500000
+    rules: 35
+    # For trying proposals. It doubles twice, while the weaker ones drop out. auto takes 0.025.
+    effort: auto
+    # A relation takes all its proposals, untried, if an epoch with them visits fewer edges than this.
+    # auto takes 2,500,000 to 0.
+    affordable: auto
 
   predictor:
     # What grounds the rules in training: the `native` SIMD kernel, or `tensor` operations on the
-    # device. auto is native without a GPU, and otherwise times both and takes the faster.
+    # device. auto is native without a GPU, and otherwise times both at the start and takes the faster.
     backend: auto
-    # damped: log2(1 + paths) / 2, and 3 sqrt(p) for the random walks. counts: paths / 100 alone.
-    # reached: 1 if there is any path.
-    features: damped
-    # The features that get a weight: the path count, and the walks from and to the head.
-    channels: [count, forward, backward]
+    # damped: log2(1 + paths) / 2, and 3 sqrt(p) for the random walks. sharpened: those, and the
+    # similarity of the paths' middles. counts: paths / 100 alone. reached: 1 if there is any path.
+    features: sharpened
+    # The features that get a weight: the path count, the walks from and to the head, and the similarity.
+    channels: [count, forward, backward, similarity]
     # Whether to weight a candidate's popularity, its degree and its links to the head.
     priors: true
     # The softmax runs over `all` entities, or over those `reached` by a rule. With `favoured` all
-    # compete, but one that no rule reaches loses 4 from its score. auto takes all on up to 20,000
-    # facts, else favoured.
+    # compete, but one that no rule reaches loses a handicap from its score. auto takes favoured.
     softmax: auto
+    # Each relation learns its handicap, and starts from this. auto takes 0 to 4.
+    handicap: auto
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most so many `steps`. The
-    # fits of earlier rounds get a fifth of each. auto takes 0.2 on 250,000 facts or more, and up to 0.3
-    # on fewer.
+    # fits of earlier rounds get a fifth of each. auto takes 0.3 on a small graph and 0.2 on a large one.
     effort: auto
     epochs: 12
     steps: 200
     # So many steps find their gradients at the same weights, which gives ranks more tiles to share.
-    # auto takes 1 unless the graph has over 20,000 facts and one relation over a tenth of the work.
-    # Then it takes as many as have 128 tiles, up to 10.
+    # auto takes up to 8 on a large graph of few relations, and 1 among many.
     steps_at_once: auto
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
-    # The precision of a Gaussian prior on rule weights. On a graph of up to 20,000 facts,
-    # validation chooses from a list; otherwise, and in earlier rounds, the first is used.
-    weight_decay: [20, 40, 100]
+    # The precision of a Gaussian prior on rule weights. Validation chooses from a list, whose first
+    # serves the earlier rounds. auto takes [40, 100, 20] to 40 alone.
+    weight_decay: auto
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
@@ -111,7 +125,8 @@ rnnlogic:
     k: 5
     # The factor on log RNN(rule | r) in H.
     prior_weight: 0.01
-    effort: 0.025
+    # auto takes 0.025 to 0.015.
+    effort: auto
 
   # The second stage: RNNLogic+, with further evidence.
   reranker:
@@ -121,34 +136,41 @@ rnnlogic:
     # What it sees besides the chain rules: rules with constants, the vote of the inverse query's
     # rules, and similar entities. `rivals` adds how strongly the other relations claim a pair, which
     # suits a few relations that exclude each other. A query then costs one of every relation. auto
-    # takes [constants, both_ends, neighbours] on up to 20,000 facts. On more it takes constants and, if
-    # 40 entities share an edge on average, neighbours.
+    # takes constants, both_ends while there are voters, and neighbours unless the graph is large and
+    # fewer than 40 entities share an average edge.
     evidence: auto
     # Where a relation has too many heads or answers for all to take part as similar entities, this
     # many do. A rule with a very common constant is counted on 32 times as many.
     neighbours: 16
-    # A rule of the inverse query votes if it visits at most this many edges for an average tile.
-    vote_budget: 10000
+    # The edges that rules with constants are counted on, from each end of a query; null takes as many
+    # as version 0.2 did. auto takes 4,096 to 2,048.
+    budget: auto
+    # So many of the inverse query's strongest rules vote. auto takes 1,000 to 0, or all if `evidence`
+    # is given.
+    voters: auto
     # sum, or pna, which adds the mean, minimum, maximum and deviation, scaled by degree.
     aggregator: sum
     # The candidates that it reranks for each query.
-    shortlist: 48
-    # It trains on this many folds of the facts, each shortlisted by weights that were fitted on the
-    # others. With 1 it trains on the predictor itself. auto takes 4 on up to 20,000 facts, else 1.
+    shortlist: 40
+    # The facts that it trains on are cut into `folds`, of which `refits` are shortlisted by weights that
+    # were fitted on the others. auto takes 4 folds and refits 4 to 0, or all if `folds` is given.
     folds: auto
-    # For the tiles that it trains on, and the passes over them. auto takes 3 passes over few tiles,
-    # and 2 over many. Meanwhile they wait in files beside the checkpoints.
-    effort: 0.6
+    refits: auto
+    # For the tiles that it trains on, and the passes over them, which may end in a part of one. auto
+    # takes 0.6, and 3 passes on a small graph and 2 on a large one. Meanwhile they wait in files.
+    effort: auto
     epochs: auto
-    # The most steps in a pass. auto takes 256 on up to 20,000 facts. On more it fits the steps to 32
-    # ranks: one for every 64 tiles and at least 64 or, where a relation has 100 tiles on average, one
-    # for every 128 and at least 24. A step then has examples of like size, and sends 8-bit gradients.
+    # The most steps in a pass. auto takes 256 on scarce facts, and else from 48 up, as the tiles grow.
     batches: auto
+    # The tiles in one job of a step. auto takes 2, and up to 4 where relations are large.
+    chunk: auto
+    # What the jobs' gradients are rounded to: a `byte`, which auto takes, or `two_bytes`.
+    precision: auto
     # The learning rates of the shared network (Adam) and of the embeddings (Adagrad). auto takes
-    # 0.005 on up to 20,000 facts, else 0.01.
+    # 0.005 to 0.01.
     rate: auto
     embedding_rate: 0.05
-    # As for the predictor, on the embeddings. auto takes 300 on up to 20,000 facts, else 4.
+    # As for the predictor, on the embeddings. auto takes 300 to 20.
     weight_decay: auto
 
   # RNNLogic+ on its own: a network scores all that the rules reach, from raw path counts. It takes

@@ -14,7 +14,6 @@ rnnlogic:
   admission:
     rules: 35
     effort: 0.01
-    edge_budget: 6000
   predictor:
     effort: 0.1
     weight_decay: 20

@@ -25,7 +25,6 @@ rnnlogic:
     effort: 0.05
   admission:
     effort: 0.06
-    edge_budget: 60000
 embedding:
   model: complex
   reciprocal: true

@@ -12,7 +12,6 @@ rnnlogic:
   admission:
     rules: 70
     effort: 0.15
-    edge_budget: 100000
   predictor:
     # The other keys were chosen with this. The default has not been measured with them.
     softmax: all

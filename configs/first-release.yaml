@@ -13,7 +13,6 @@ rnnlogic:
     backend: tensor
   admission:
     effort: 0.1
-    edge_budget: 100000
   predictor:
     effort: 1.0
     steps_at_once: 1

@@ -10,7 +10,6 @@ rnnlogic:
   admission:
     rules: 80
     effort: 0.25
-    edge_budget: 60000
   predictor:
     effort: 2.5
     weight_decay: 30

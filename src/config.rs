@@ -8,10 +8,17 @@ use serde_yaml::{Mapping, Value};
 use crate::error::{Error, Result, nearest};
 use crate::learn::DeviceChoice;
 use crate::method::{self, Method};
+use crate::setting::Positive;
 use crate::{cluster, ingest, run};
 
 const DEFAULTS: &str = include_str!("../configs/default.yaml");
-const FIRST_DEFAULTS: &str = include_str!("../configs/first-release.yaml");
+/// For each release, the newest first: a key that its runs lack, and its defaults where today's differ.
+const RELEASES: [(&str, &str); 2] = [
+    ("effort", include_str!("../configs/second-release.yaml")),
+    ("rnnlogic.reranker.evidence", include_str!("../configs/first-release.yaml")),
+];
+/// Keys that no longer do anything, but are accepted.
+const RETIRED: [&str; 2] = ["rnnlogic.admission.edge_budget", "rnnlogic.reranker.vote_budget"];
 /// Sections that may change when a run resumes, because they say how to compute and not what.
 const OPERATIONAL: [&str; 3] = ["device", "cluster", "checkpoint"];
 /// YAML parsers are slow on deep nesting, and no configuration needs it.
@@ -22,6 +29,7 @@ const MAX_NESTING: usize = 32;
 pub struct Config {
     pub(crate) method: Method,
     pub(crate) seed: u64,
+    pub(crate) effort: Positive,
     pub(crate) device: DeviceChoice,
     pub(crate) cluster: cluster::Config,
     pub(crate) checkpoint: run::CheckpointConfig,
@@ -61,25 +69,29 @@ impl Config {
         serde_yaml::to_string(self).expect("a configuration is plain data")
     }
 
-    /// Whether the first release wrote `stored`, the `config.yaml` of a run.
-    pub(crate) fn is_of_first_release(stored: &str) -> bool {
-        parse(stored).is_ok_and(|tree| tree["rnnlogic"]["reranker"]["evidence"].is_null())
+    /// The sections that say what is computed.
+    pub(crate) fn to_yaml_of_model(&self) -> String {
+        let mut tree = self.tree();
+        if let Value::Mapping(sections) = &mut tree {
+            sections.retain(|name, _| !OPERATIONAL.contains(&&*text(name)));
+        }
+        serde_yaml::to_string(&tree).expect("a configuration is plain data")
     }
 
-    /// These settings for a run whose `config.yaml` is `stored`. Some defaults have changed since the
-    /// first release, and where they are left alone, a run of that release keeps what it had.
+    /// Whether an earlier release wrote `stored`, the `config.yaml` of a run.
+    pub(crate) fn is_of_earlier_release(stored: &str) -> bool {
+        earlier_defaults(&leaves_of(stored)).next().is_some()
+    }
+
+    /// These settings for a run whose `config.yaml` is `stored`. Some defaults have changed since
+    /// each release, and where they are left alone, a run of that release keeps what it had.
     pub(crate) fn as_begun(&self, stored: &str) -> Self {
-        let leaves_of = |text| leaves("", &parse(text).unwrap_or_default());
         let (now, defaults) = (leaves("", &self.tree()), leaves("", &Self::default().tree()));
-        let stored_leaves = leaves_of(stored);
-        let mut config = self.clone();
-        for (key, first) in leaves_of(FIRST_DEFAULTS) {
-            let value_in = |leaves: &[(String, String)]| {
-                leaves.iter().find(|(own, _)| *own == key).map(|(_, value)| value.clone())
-            };
-            if Self::is_of_first_release(stored) && value_in(&now) == value_in(&defaults) {
-                let begun = value_in(&stored_leaves).unwrap_or(first);
-                config = config.clone().set(&key, &begun).unwrap_or(config);
+        let (stored, mut config) = (leaves_of(stored), self.clone());
+        for (key, earlier) in earlier_defaults(&stored) {
+            if value_of(&key, &now) == value_of(&key, &defaults) {
+                let begun = value_of(&key, &stored).unwrap_or(&earlier);
+                config = config.clone().set(&key, begun).unwrap_or(config);
             }
         }
         config
@@ -118,6 +130,20 @@ impl Config {
     }
 }
 
+/// The changed defaults of the releases since the one that `stored` these keys, the oldest last.
+fn earlier_defaults(stored: &[(String, String)]) -> impl Iterator<Item = (String, String)> {
+    let is_since = |(key, _): &&(&str, &str)| !stored.is_empty() && value_of(key, stored).is_none();
+    RELEASES.iter().filter(is_since).flat_map(|(_, defaults)| leaves_of(defaults))
+}
+
+fn leaves_of(text: &str) -> Vec<(String, String)> {
+    parse(text).map(|tree| leaves("", &tree)).unwrap_or_default()
+}
+
+fn value_of<'a>(key: &str, leaves: &'a [(String, String)]) -> Option<&'a String> {
+    leaves.iter().find(|(own, _)| own == key).map(|(_, value)| value)
+}
+
 fn parse(text: &str) -> Result<Value, String> {
     let mut depth = 0usize;
     for (number, line) in text.lines().enumerate() {
@@ -146,6 +172,9 @@ fn merge(
         (Value::Mapping(base), Value::Mapping(overlay)) => {
             overlay.into_iter().try_for_each(|(name, value)| {
                 let key = join(prefix, &name);
+                if RETIRED.contains(&&*key) {
+                    return Ok(());
+                }
                 let Some(base) = base.get_mut(&name) else {
                     let key = leaves(&key, &value).into_iter().next().map_or(key, |(leaf, _)| leaf);
                     let offer =
@@ -188,7 +217,7 @@ fn text(value: &Value) -> String {
 #[cfg(test)]
 impl Config {
     /// The defaults, with these `settings` of one `section`.
-    pub(crate) fn with(section: &str, settings: &[(&str, &str)]) -> Self {
+    pub(crate) fn given(section: &str, settings: &[(&str, &str)]) -> Self {
         let set = |config: Self, (key, value): &(&str, &str)| {
             config.set(&format!("{section}.{key}"), value)
         };
@@ -229,12 +258,12 @@ mod tests {
     #[test]
     fn a_run_of_the_first_release_keeps_its_defaults_but_not_against_the_user_s_wish() {
         let stored = "rnnlogic: {reranker: {epochs: 5}}";
-        let wish = Config::with("rnnlogic.reranker", &[("batches", "7")]);
+        let wish = Config::given("rnnlogic.reranker", &[("batches", "7")]);
         let reranker = wish.as_begun(stored).rnnlogic.reranker;
         let epochs = reranker.epochs.0.map(|epochs| epochs.get());
         assert_eq!(
             (reranker.evidence.0.as_deref(), epochs, reranker.batches.0.unwrap().get()),
-            (Some(&[][..]), Some(5), 7)
+            (Some(&[][..]), Some(5.0), 7)
         );
         assert_eq!(wish.as_begun(&Config::default().to_yaml()).to_yaml(), wish.to_yaml());
     }

@@ -42,6 +42,7 @@ mod progress;
 mod propose;
 mod query;
 mod random;
+mod recipe;
 mod report;
 mod rerank;
 mod rule;

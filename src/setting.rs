@@ -9,6 +9,14 @@ macro_rules! bounded {
         #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
         pub struct $name($inner);
 
+        impl $name {
+            /// The value in range that is nearest to `value`.
+            #[allow(dead_code, reason = "only some of these types are ever suggested")]
+            pub fn nearest(value: $inner) -> Self {
+                Self(value.clamp(*($range).start(), *($range).end()))
+            }
+        }
+
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 match <$inner>::deserialize(deserializer)? {
@@ -77,6 +85,18 @@ impl Fraction {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Auto<T>(pub Option<T>);
 
+impl<T: Clone> Auto<T> {
+    /// The value, in a configuration that is a recipe.
+    pub fn resolved(&self) -> T {
+        self.0.clone().expect("a recipe has no `auto`")
+    }
+
+    /// Takes the `suggested` value unless one is given, and returns the value.
+    pub fn or(&mut self, suggested: T) -> T {
+        self.0.get_or_insert(suggested).clone()
+    }
+}
+
 impl<T: Serialize> Serialize for Auto<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.0 {
@@ -104,6 +124,12 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Auto<T> {
 pub struct OneOrMore<T>(Vec<T>);
 
 impl<T> OneOrMore<T> {
+    /// Up to `count` of the `values`.
+    pub fn first<const N: usize>(values: [T; N], count: Count) -> Self {
+        const { assert!(N > 0) };
+        Self(values.into_iter().take(count.get()).collect())
+    }
+
     /// Never empty.
     pub fn all(&self) -> &[T] {
         &self.0

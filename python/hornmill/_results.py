@@ -228,6 +228,8 @@ class Evaluation(Metrics):
     untrained_facts: int = 0
     #: Present if false triples are known.
     classification: Classification | None = None
+    #: The MRR of popularity alone, which ranks an entity by how often it answers the relation.
+    baseline: float | None = None
 
     @classmethod
     def _from_json(cls, json: Json) -> Self:

@@ -141,7 +141,7 @@ impl Workload {
     }
 
     fn task<'a>(&'a self, tile: &'a Tile) -> Task<'a> {
-        Task { tile, trie: &self.tries[tile.relation().index()], budget: u64::MAX }
+        Task { tile, trie: &self.tries[tile.relation().index()] }
     }
 
     /// An estimate of each tile's edges, by which batches are sized: those of its relation's first.

@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use tch::Device;
 
 use super::{Threads, output};
-use crate::bench::comparison::Comparison;
 use crate::cluster::{self, Cluster, Placement};
 use crate::config::Config;
 use crate::error::Result;
 use crate::ground::Simd;
 use crate::learn::{DeviceChoice, libtorch, try_device};
+use crate::train::Comparison;
 
 const EXAMPLES: &str = "\
 Start it as you would start training:
@@ -62,7 +62,7 @@ impl View {
         }
         for device in (0..gpus).map(Device::Cuda).chain(compare.then_some(Device::Cpu)) {
             let outcome = match try_device(device) {
-                Ok(()) => Ok(Comparison::on(device, cluster)?),
+                Ok(()) => Ok(Comparison::on_example(device, cluster)?),
                 Err(fault) => Err(fault),
             };
             trials.push((format!("{device:?}"), outcome));

@@ -90,6 +90,11 @@ pub fn scores(out: &mut dyn Write, scores: &[(&str, &Score)]) -> io::Result<()> 
 
 /// What there is to say of the split `name` besides its ranks.
 fn notes(out: &mut dyn Write, name: &str, ranking: &Evaluation) -> io::Result<()> {
+    if let Some(baseline) = ranking.baseline {
+        let mrr = ranking.overall.mrr;
+        let verdict = if mrr > baseline { "" } else { ", so this model is no better" };
+        writeln!(out, "{name}: MRR {mrr:.4}, where popularity alone has {baseline:.4}{verdict}")?;
+    }
     if ranking.untrained_facts > 0 {
         let relations: Vec<_> =
             ranking.by_relation.keys().map(|name| format!("{name:?}")).collect();

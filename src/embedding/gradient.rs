@@ -5,7 +5,7 @@ use tch::Device;
 
 use super::table::SparseRows;
 use super::{Batch, Objective, native, tensor};
-use crate::learn::Selector;
+use crate::learn::Backend;
 
 /// A batch's summed loss, and its gradient in the rows that the batch touched.
 #[derive(Debug, Serialize, Deserialize)]
@@ -17,11 +17,11 @@ pub struct Gradient {
 
 impl Gradient {
     /// By the fused kernels or by libtorch on `device`, as `backend` chooses.
-    pub fn of(batch: Batch, objective: &Objective, backend: &Selector, device: Device) -> Self {
-        let (loss, [entities, relations]) = backend.run(
-            || native::gradient(&batch, objective),
-            || tensor::gradient(&batch, objective, device),
-        );
+    pub fn of(batch: Batch, objective: &Objective, backend: Backend, device: Device) -> Self {
+        let (loss, [entities, relations]) = match backend {
+            Backend::Tensor => tensor::gradient(&batch, objective, device),
+            Backend::Native | Backend::Auto => native::gradient(&batch, objective),
+        };
         Self {
             loss,
             entities: SparseRows { rows: batch.entity_rows, slopes: entities },

@@ -16,7 +16,7 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::Query;
-use crate::predictor::{Field, Scores};
+use crate::predictor::{Field, Popularity, Scores};
 
 /// The most validation triples that one choice is made on.
 pub const SAMPLE: usize = 4000;
@@ -39,6 +39,12 @@ pub trait Scorer: Sync {
     }
 }
 
+impl Scorer for Popularity<'_> {
+    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        Ok(queries.iter().map(|_| self.scores(relation)).collect())
+    }
+}
+
 /// The metrics of one split.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -50,6 +56,10 @@ pub struct Evaluation {
     pub tail_only: Metrics,
     /// Over both directions, for each relation that the split has.
     pub by_relation: std::collections::BTreeMap<String, Metrics>,
+    /// The MRR of popularity alone, which ranks an entity by how often it answers the relation already.
+    /// Results that an earlier release stored have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<f64>,
     /// How many facts are left out, because `rnnlogic.relations` kept their relations from training.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub untrained_facts: usize,
@@ -71,16 +81,19 @@ pub fn evaluate<const N: usize>(
     sets: [&[Triple]; N],
 ) -> Result<[Evaluation; N]> {
     let ranked = rank(cluster, graph, scorer, &sets.concat(), Split::Test)?;
-    let of_set = |facts| {
+    let by_popularity = rank(cluster, graph, &Popularity::new(graph), &sets.concat(), Split::Test)?;
+    let of_set = |facts, ranked: &[(Triple, Standing)]| {
         let mut rest = ranked.iter().copied();
         let with_standing = |query| rest.find(|&(other, _)| other == query);
         Vec::from_iter(both_directions(facts).into_iter().filter_map(with_standing))
     };
-    Ok(sets.map(|facts| summarise(graph, &of_set(facts))))
+    Ok(sets.map(|facts| {
+        summarise(graph, &of_set(facts, &ranked), mrr(&of_set(facts, &by_popularity)))
+    }))
 }
 
 /// The metrics of queries that have been `ranked`, and are sorted.
-fn summarise(graph: &Graph, ranked: &[(Triple, Standing)]) -> Evaluation {
+fn summarise(graph: &Graph, ranked: &[(Triple, Standing)], baseline: f64) -> Evaluation {
     let metrics =
         |ranked: &[(Triple, Standing)]| Metrics::of(ranked.iter().map(|&(_, standing)| standing));
     let tails = ranked.iter().filter(|(query, _)| !query.relation.is_inverse());
@@ -91,6 +104,7 @@ fn summarise(graph: &Graph, ranked: &[(Triple, Standing)]) -> Evaluation {
         by_relation: by_relation
             .map(|ranked| (graph.relation_name(ranked[0].0.relation).to_owned(), metrics(ranked)))
             .collect(),
+        baseline: Some(baseline),
         untrained_facts: 0,
         classification: None,
     }

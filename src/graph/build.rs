@@ -37,7 +37,7 @@ impl Graph {
             Instances::archived(dataset.splits.each_ref().map(|triples| ids.triples(triples)));
         let index = Arc::new(index(instances.of(Split::Train), &vocabulary));
         let labels = Arc::new(Archived::new(&Labelling::default()));
-        Self { vocabulary, index, instances, labels, notes }
+        Self { vocabulary, index, instances, labels, notes, withheld: None }
             .relabelled(&dataset.labels, &dataset.prefixes)
     }
 }

@@ -17,7 +17,7 @@ impl Graph {
         kept.retain(|&fact| keep(fact));
         let index = Arc::new(build::index(&kept, &self.vocabulary));
         let instances = Instances::archived([kept, Vec::new(), Vec::new()]);
-        Self { index, instances, ..self.clone() }
+        Self { index, instances, ..self.clone() }.withholding(self.withheld())
     }
 
     /// A graph with the same ids, in which the facts of all splits of `added` are training edges,
@@ -60,7 +60,7 @@ impl Graph {
             by_relation: Adjacency::extended(old, &new_edges, graph.relations() / 2),
             by_entity: self.index.by_entity.extended(&new_edges, graph.entities()),
         })));
-        graph.relabelled(&added.labels, &added.prefixes)
+        graph.withholding(self.withheld()).relabelled(&added.labels, &added.prefixes)
     }
 
     /// Extends the vocabulary by the names of `facts`, which are those of `added`, and returns the

@@ -18,6 +18,7 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 mod vocabulary;
+mod withheld;
 mod words;
 
 pub use adjacency::Edges;
@@ -37,6 +38,7 @@ use labels::Labelling;
 use notes::Notes;
 use rows::Indexed;
 use vocabulary::Vocabulary;
+use withheld::Withheld;
 use words::{Words, plain};
 
 #[cfg(target_endian = "big")]
@@ -75,6 +77,7 @@ pub struct Graph {
     instances: Arc<Archived<Instances>>,
     labels: Arc<Archived<Labelling>>,
     notes: Notes,
+    withheld: Option<Arc<Withheld>>,
 }
 
 impl Graph {
@@ -150,10 +153,14 @@ impl Graph {
         self.index.edges(relation, self.entities())
     }
 
-    /// The training edges that leave `entity`, inverses included, sorted by neighbour.
+    /// The training edges that leave `entity`, inverses included, sorted by neighbour. Those of
+    /// [withheld] relations are left out.
     #[inline(always)]
     pub fn links(&self, entity: EntityId) -> &[Link] {
-        self.index.by_entity.of(entity)
+        match &self.withheld {
+            Some(withheld) => withheld.links.of(entity),
+            None => self.index.by_entity.of(entity),
+        }
     }
 
     /// The training edges from `source` to `target`, inverses included.

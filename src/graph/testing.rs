@@ -35,6 +35,20 @@ pub fn arbitrary_graph() -> impl Strategy<Value = Graph> {
     })
 }
 
+/// Graphs in which a few entities have most of the edges, so that small budgets cut many hops.
+pub fn graph_with_hubs() -> impl Strategy<Value = Graph> {
+    let end = || prop_oneof![0..3, 0..30];
+    prop::collection::vec((end(), 0..2, end()), 40..160).prop_map(|triples| {
+        let facts: Vec<_> = triples.iter().map(|(h, r, t)| format!("e{h} r{r} e{t}")).collect();
+        Graph::new(&dataset([&facts.join(","), "", ""]))
+    })
+}
+
+/// Either kind of graph.
+pub fn any_graph() -> impl Strategy<Value = Graph> {
+    prop_oneof![arbitrary_graph(), graph_with_hubs()]
+}
+
 impl std::fmt::Debug for Graph {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.triples(Split::Train).fmt(formatter)

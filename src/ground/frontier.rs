@@ -1,5 +1,6 @@
 //! The entities that a prefix of a body reaches, in whichever form is cheaper to extend.
 
+use super::departure::Departure;
 use super::hop::{Hop, Source, Stamps};
 use super::narrow::{self, Narrow};
 use super::wide::Wide;
@@ -12,8 +13,10 @@ pub const COUNT: usize = 0;
 pub const FORWARD: usize = 1;
 /// The chance that a random walk along the inverted body leads from the entity to the head.
 pub const BACKWARD: usize = 2;
+/// The sum of the weights that the last hop brings to the entity: see [`super::similarity`].
+pub const SIMILARITY: usize = 3;
 /// How many channels there are. A frontier of `C` channels carries the first `C` of them.
-pub const CHANNELS: usize = 3;
+pub const CHANNELS: usize = 4;
 
 /// How many lanes must share an edge or an entity, on average, for the wide form to be used.
 /// Both forms give the same bits for a query that is being answered, so this only steers speed.
@@ -27,7 +30,8 @@ pub struct Frontier<const C: usize> {
     wide: Wide<C>,
     /// Whether `narrow` is the form to read.
     is_narrow: bool,
-    /// Whether `wide` holds this frontier. A narrow one may have been widened for one of its hops.
+    /// Which of the two hold this frontier. It may have been converted for one of its hops.
+    has_narrow: bool,
     has_wide: bool,
     /// The edges visited on the way here, from the heads on.
     pub(super) cost: u64,
@@ -110,7 +114,14 @@ impl<const C: usize> Frontier<C> {
     /// Becomes the frontier of the empty path: each lane stands on its head.
     pub(super) fn start(&mut self, tile: &Tile) {
         self.narrow.start(tile);
-        (self.is_narrow, self.has_wide) = (true, false);
+        (self.is_narrow, self.has_narrow, self.has_wide) = (true, true, false);
+    }
+
+    #[inline(always)]
+    fn narrow(&mut self) {
+        if !std::mem::replace(&mut self.has_narrow, true) {
+            self.wide.narrow(&mut self.narrow);
+        }
     }
 
     #[inline(always)]
@@ -122,48 +133,53 @@ impl<const C: usize> Frontier<C> {
 }
 
 impl Stepper {
-    /// A wide visit of `C` channels takes about as long as `C + 1` narrow ones.
+    /// A wide visit of `C` channels takes about as long as `C` narrow ones.
     #[inline(always)]
     fn sharing<const C: usize>(&self) -> usize {
-        self.sharing.map_or(C + 1, |sharing| sharing.0)
+        self.sharing.map_or(C, |sharing| sharing.0)
     }
 
-    /// Takes in hand the `hop` that leaves `from`, and counts its edges. The graph has so many
-    /// `entities`.
+    /// Takes in hand the `hop` that leaves `from`, and says whether it has any edge. The graph has so
+    /// many `entities`. Only the narrow form can keep a lane within its budget.
     #[inline(always)]
     pub fn plan<const C: usize>(
         &mut self,
         from: &mut Frontier<C>,
         hop: &Hop,
         entities: usize,
-    ) -> usize {
-        self.is_narrow = from.is_narrow;
-        if self.is_narrow {
-            from.narrow.find_sources(hop, &mut self.narrow, &mut self.stamps);
-            self.edges = self.narrow.edges;
-            self.is_narrow =
-                self.edges == 0 || self.narrow.visits < self.sharing::<C>() * self.edges;
-        }
-        if !self.is_narrow {
-            from.widen(entities, &mut self.stamps);
-            self.wide.clear();
-            hop.find_sources(&from.wide.entities, 0, &mut self.wide);
-            self.edges = self.wide.iter().map(|source| hop.edges.degree(source.row as usize)).sum();
-        }
-        self.edges
-    }
-
-    /// Has the hop in hand sum in the order of ids. That keeps a lane's rounding free of its
-    /// neighbours, so a query gets the same scores whichever queries are asked with it.
-    pub fn sort_sources(&mut self) {
-        if self.is_narrow {
-            self.narrow.sort();
+    ) -> bool {
+        if from.is_narrow {
+            self.plan_narrow(from, hop);
+            let is_shared = self.narrow.visits >= self.sharing::<C>() * self.edges;
+            if self.edges > 0 && is_shared && !hop.may_cut(self.narrow.most_visits) {
+                from.widen(entities, &mut self.stamps);
+                self.plan_wide(from, hop);
+            }
         } else {
-            self.wide.sort_unstable_by_key(|source| source.row);
+            self.plan_wide(from, hop);
+            if hop.may_cut(self.edges) && hop.may_cut(from.wide.most_visits(&self.wide, hop)) {
+                from.narrow();
+                self.plan_narrow(from, hop);
+            }
         }
+        self.edges > 0
     }
 
-    /// Takes the hop in hand, which [`Stepper::plan`] was given with the same `from` and `hop`.
+    #[inline(always)]
+    fn plan_narrow<const C: usize>(&mut self, from: &Frontier<C>, hop: &Hop) {
+        from.narrow.find_sources(hop, &mut self.narrow, &mut self.stamps);
+        (self.is_narrow, self.edges) = (true, self.narrow.edges);
+    }
+
+    #[inline(always)]
+    fn plan_wide<const C: usize>(&mut self, from: &Frontier<C>, hop: &Hop) {
+        hop.find_sources(&from.wide.entities, &mut self.wide);
+        let edges = self.wide.iter().map(|source| hop.edges.degree(source.row as usize)).sum();
+        (self.is_narrow, self.edges) = (false, edges);
+    }
+
+    /// Takes the hop in hand, which [`Stepper::plan`] was given with the same `from` and `hop`, and
+    /// returns the edges visited.
     #[inline(always)]
     pub fn advance<const C: usize>(
         &mut self,
@@ -171,23 +187,27 @@ impl Stepper {
         hop: &Hop,
         entities: usize,
         to: &mut Frontier<C>,
-    ) {
-        (to.is_narrow, to.has_wide) = (self.is_narrow, !self.is_narrow);
-        if self.is_narrow {
-            to.narrow.advance(&from.narrow, &self.narrow, hop, &mut self.stamps, &mut self.scratch);
-            if to.narrow.entities.len() >= self.sharing::<C>() * to.narrow.distinct {
-                to.widen(entities, &mut self.stamps);
-                to.is_narrow = false;
+    ) -> usize {
+        (to.is_narrow, to.has_narrow, to.has_wide) =
+            (self.is_narrow, self.is_narrow, !self.is_narrow);
+        let Self { stamps, scratch, rows, .. } = self;
+        if !self.is_narrow {
+            if C > FORWARD && hop.is_ordered {
+                self.wide.sort_unstable_by_key(|source| source.row);
             }
-        } else {
-            to.wide.advance(
-                &from.wide,
-                &self.wide,
-                self.edges,
-                hop,
-                &mut self.stamps,
-                &mut self.rows,
-            );
+            to.wide.advance(&from.wide, &self.wide, self.edges, hop, stamps, rows);
+            return self.edges;
         }
+        let visits = to.narrow.advance(&from.narrow, &self.narrow, hop, stamps, scratch);
+        if to.narrow.entities.len() >= self.sharing::<C>() * to.narrow.distinct {
+            to.widen(entities, &mut self.stamps);
+            to.is_narrow = false;
+        }
+        if hop.may_cut(self.narrow.most_visits) { visits.min(self.edges) } else { self.edges }
+    }
+
+    /// Those of the last lane of the last hop, which must have been narrow.
+    pub fn departures(&self) -> &[Departure] {
+        &self.scratch.departures.all
     }
 }

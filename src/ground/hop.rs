@@ -1,8 +1,11 @@
 //! One step of a body: a relation's edges, less those that each lane must not see.
 
+use std::array::from_fn;
+
 use super::tile::visible_degree;
-use super::{HiddenEdge, Lanes, Tile};
+use super::{HiddenEdge, LANES, Lanes, Tile};
 use crate::graph::{Edges, EntityId, Graph, RelationId};
+use crate::rule::{Budget, Node};
 
 /// An entity of a frontier that has edges of the next relation.
 #[derive(Debug, Clone, Copy, Default)]
@@ -18,8 +21,20 @@ pub(super) struct Source {
 pub(super) struct HiddenEdges {
     /// Sorted by relation, head, tail and lane.
     edges: Vec<HiddenEdge>,
+    /// The same, sorted by relation and lane.
+    by_lane: Vec<HiddenEdge>,
+    /// The relations that they have, each with its place in both lists.
+    relations: Vec<Stretch>,
     /// For each entity, a bit for each lane in which a hidden edge touches it.
     lanes: Vec<u16>,
+    /// The head of each lane, at which they all start or end.
+    heads: [EntityId; LANES],
+}
+
+struct Stretch {
+    relation: RelationId,
+    /// Where each lane's edges start in [`HiddenEdges::by_lane`], and where the last end.
+    starts: [u32; LANES + 1],
 }
 
 impl HiddenEdges {
@@ -28,16 +43,26 @@ impl HiddenEdges {
         self.lanes.resize(graph.entities(), 0);
         self.edges.extend(tile.hidden());
         self.edges.sort_unstable();
+        self.by_lane.clone_from(&self.edges);
+        self.by_lane.sort_unstable_by_key(|hidden| (hidden.edge.relation, hidden.lane));
+        self.relations.clear();
+        let mut first = 0;
+        for own in self.by_lane.chunk_by(|a, b| a.edge.relation == b.edge.relation) {
+            let start = |lane| (first + own.partition_point(|hidden| hidden.lane < lane)) as u32;
+            self.relations.push(Stretch { relation: own[0].edge.relation, starts: from_fn(start) });
+            first += own.len();
+        }
+        self.heads.iter_mut().zip(tile.queries()).for_each(|(head, query)| *head = query.head);
         self.edges
             .iter()
             .for_each(|HiddenEdge { edge, lane }| self.lanes[edge.head.index()] |= 1 << lane);
     }
 
     fn of(&self, relation: RelationId) -> Hidden<'_> {
-        let rest =
-            &self.edges[self.edges.partition_point(|hidden| hidden.edge.relation < relation)..];
-        let edges = &rest[..rest.partition_point(|hidden| hidden.edge.relation == relation)];
-        Hidden { edges, lanes: &self.lanes }
+        let place = self.relations.binary_search_by_key(&relation, |stretch| stretch.relation);
+        let starts = place.map_or(&[0; LANES + 1], |place| &self.relations[place].starts);
+        let edges = &self.edges[starts[0] as usize..starts[LANES] as usize];
+        Hidden { edges, by_lane: &self.by_lane, starts, lanes: &self.lanes }
     }
 }
 
@@ -45,6 +70,8 @@ impl HiddenEdges {
 #[derive(Clone, Copy)]
 pub(super) struct Hidden<'a> {
     edges: &'a [HiddenEdge],
+    by_lane: &'a [HiddenEdge],
+    starts: &'a [u32; LANES + 1],
     lanes: &'a [u16],
 }
 
@@ -58,6 +85,12 @@ impl<'a> Hidden<'a> {
         }
         let rest = &self.edges[self.edges.partition_point(|hidden| hidden.edge.head < source)..];
         &rest[..rest.iter().take_while(|hidden| hidden.edge.head == source).count()]
+    }
+
+    /// Those that `lane` must not see.
+    #[inline(always)]
+    pub fn of_lane(self, lane: usize) -> &'a [HiddenEdge] {
+        &self.by_lane[self.starts[lane] as usize..self.starts[lane + 1] as usize]
     }
 
     /// The tails of those that leave `source` in `lane`, ascending.
@@ -74,44 +107,77 @@ pub(super) struct Hop<'a> {
     pub hidden: Hidden<'a>,
     pub inverse: Edges<'a>,
     pub hidden_inverse: Hidden<'a>,
+    /// How many hops come before it.
+    pub depth: usize,
+    pub budget: Budget,
+    /// Whether no hop follows, so that nothing departs from what it reaches.
+    pub is_last: bool,
+    /// Whether it sums in the order of ids. That keeps a lane's rounding free of its neighbours, so
+    /// a query gets the same scores whichever queries are asked with it.
+    pub is_ordered: bool,
+    heads: &'a [EntityId; LANES],
 }
 
 impl<'a> Hop<'a> {
-    pub fn new(graph: &'a Graph, relation: RelationId, hidden: &'a HiddenEdges) -> Self {
+    pub fn new(
+        graph: &'a Graph,
+        tile: &Tile,
+        &Node { relation, depth, budget, .. }: &Node,
+        hidden: &'a HiddenEdges,
+        is_last: bool,
+    ) -> Self {
         Self {
             edges: graph.edges(relation),
             hidden: hidden.of(relation),
             inverse: graph.edges(relation.inverse()),
             hidden_inverse: hidden.of(relation.inverse()),
+            depth,
+            budget,
+            is_last,
+            is_ordered: tile.is_answering(),
+            heads: &hidden.heads,
         }
     }
 
-    /// Appends to `sources` those of the `entities` that have edges. The first has `first_place`.
+    /// The most edges that `lane` follows, if there is a limit.
     #[inline(always)]
-    pub fn find_sources(
-        &self,
-        entities: &[EntityId],
-        first_place: usize,
-        sources: &mut Vec<Source>,
-    ) {
-        let mut found = sources.len();
-        sources.resize(found + entities.len(), Source::default());
-        for (&entity, place) in entities.iter().zip(first_place as u32..) {
+    pub fn limit(&self, lane: usize) -> Option<usize> {
+        self.budget.along(self.edges.len() - self.hidden.of_lane(lane).len())
+    }
+
+    /// Whether a lane whose sources have so many `edges`, hidden or not, may have to leave some out.
+    #[inline(always)]
+    pub fn may_cut(&self, edges: usize) -> bool {
+        self.budget.along(self.edges.len()).is_some_and(|limit| edges > limit)
+    }
+
+    /// Whether a path of `lane` that departs from `entity` has come back to its head.
+    #[inline(always)]
+    pub fn returns_to(&self, entity: EntityId, lane: usize) -> bool {
+        self.depth > 0 && self.heads[lane] == entity
+    }
+
+    /// Makes `sources` those of the `entities` that have edges.
+    #[inline(always)]
+    pub fn find_sources(&self, entities: &[EntityId], sources: &mut Vec<Source>) {
+        sources.resize(entities.len(), Source::default());
+        let (slots, edges, mut found) = (&mut sources[..], self.edges, 0);
+        for (&entity, place) in entities.iter().zip(0..) {
             // Whether an entity has a row cannot be predicted, so this has no branch on it.
-            let (row, has_row) = self.edges.probe(entity);
-            sources[found] = Source { row, place };
+            let (row, has_row) = edges.probe(entity);
+            slots[found] = Source { row, place };
             found += usize::from(has_row);
         }
         sources.truncate(found);
     }
 }
 
-/// Divides a walk's probability among those of `degree` edges that each lane sees.
+/// The share of each of those of `degree` edges that each lane sees.
 #[inline(always)]
-pub(super) fn share(walk: Lanes, degree: usize, hidden: &[HiddenEdge]) -> Lanes {
+pub(super) fn shares(degree: usize, hidden: &[HiddenEdge]) -> Lanes {
     match hidden {
-        [] => walk * (degree as f32).recip(),
-        _ => walk * visible_degree(degree, hidden).map(|left| left.max(1.0).recip()),
+        [] => Lanes::splat((degree as f32).recip()),
+        _ => visible_degree(degree, hidden).map(|left| left.max(1.0).recip()),
     }
 }
 

@@ -5,23 +5,33 @@
 //! along a prefix trie. Where the rows overlap they are kept *wide*, one to a SIMD lane, so that
 //! visiting an edge costs one vector addition. Where they do not, they are kept *narrow*.
 //! The work follows the edges visited; nothing is done for each entity of the graph.
+//!
+//! A body may have a budget, which each query has to itself: see [`departure`].
 
+mod departure;
 mod frontier;
 mod hop;
+#[cfg(test)]
+pub mod naive;
 mod narrow;
+mod route;
 mod simd;
+mod similarity;
+mod summing;
 pub mod tensor;
 #[cfg(test)]
 mod tests;
 mod tile;
 mod wide;
+mod wide_sums;
 
-pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier};
+pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, SIMILARITY};
+pub use route::Stop;
 pub use simd::{LANES, Lanes, Simd, exp, lanes_of};
 pub use tile::{HiddenEdge, Hiding, Query, Tile};
 
 use crate::graph::Graph;
-use crate::rule::{MAX_LENGTH, Trie};
+use crate::rule::{MAX_LENGTH, Node, Trie};
 use frontier::Stepper;
 use hop::{HiddenEdges, Hop};
 
@@ -43,64 +53,57 @@ impl<const C: usize> Grounder<C> {
     }
 
     /// Calls `visit` with the number and the frontier of each rule that reaches something, and
-    /// returns the edges visited.
+    /// returns the edges visited. A budget needs all the channels.
     pub fn ground(
         &mut self,
         graph: &Graph,
         tile: &Tile,
         trie: &Trie,
-        visit: impl FnMut(usize, &Frontier<C>),
-    ) -> u64 {
-        self.ground_within(u64::MAX, graph, tile, trie, visit, |_| {})
-    }
-
-    /// Like [`Grounder::ground`], but gives up on a rule before it visits more than `budget`
-    /// edges, and calls `too_dear` with its number.
-    pub fn ground_within(
-        &mut self,
-        budget: u64,
-        graph: &Graph,
-        tile: &Tile,
-        trie: &Trie,
         mut visit: impl FnMut(usize, &Frontier<C>),
-        mut too_dear: impl FnMut(usize),
     ) -> u64 {
-        self.hidden.reset(graph, tile);
-        self.path[0].start(tile);
-        let (stepper, entities) = (&mut self.stepper, graph.entities());
+        assert!(C > SIMILARITY || trie.is_exact());
+        self.start(graph, tile);
         let (mut next, mut visited) = (0, 0);
         while let Some(node) = trie.nodes().get(next) {
-            let hop = Hop::new(graph, node.relation, &self.hidden);
-            let [from, to] = self
-                .path
-                .get_disjoint_mut([node.depth, node.depth + 1])
-                .expect("a body has at most MAX_LENGTH steps");
-            let edges = self.simd.run(
-                #[inline(always)]
-                || stepper.plan(from, &hop, entities) as u64,
-            );
-            to.cost = from.cost + edges;
-            if edges == 0 || to.cost > budget {
-                if to.cost > budget {
-                    let subtree = &trie.nodes()[next..node.end];
-                    subtree.iter().filter_map(|node| node.rule).for_each(&mut too_dear);
-                }
+            let edges = self.step(graph, tile, node, node.end == next + 1);
+            if edges == 0 {
                 next = node.end;
                 continue;
             }
-            if C > FORWARD && tile.is_answering() {
-                stepper.sort_sources();
-            }
-            self.simd.run(
-                #[inline(always)]
-                || stepper.advance(from, &hop, entities, to),
-            );
             visited += edges;
             if let Some(rule) = node.rule {
-                visit(rule, to);
+                visit(rule, &self.path[node.depth + 1]);
             }
             next += 1;
         }
         visited
+    }
+
+    fn start(&mut self, graph: &Graph, tile: &Tile) {
+        self.hidden.reset(graph, tile);
+        self.path[0].start(tile);
+    }
+
+    /// Takes the hop of `node`, and returns the edges visited. If none are, its frontier is stale.
+    fn step(&mut self, graph: &Graph, tile: &Tile, node: &Node, is_last: bool) -> u64 {
+        let hop = Hop::new(graph, tile, node, &self.hidden, is_last);
+        let [from, to] = self
+            .path
+            .get_disjoint_mut([node.depth, node.depth + 1])
+            .expect("a body has at most MAX_LENGTH steps");
+        let (stepper, entities) = (&mut self.stepper, graph.entities());
+        let has_edges = self.simd.run(
+            #[inline(always)]
+            || stepper.plan(from, &hop, entities),
+        );
+        if !has_edges {
+            return 0;
+        }
+        let edges = self.simd.run(
+            #[inline(always)]
+            || stepper.advance(from, &hop, entities, to) as u64,
+        );
+        to.cost = from.cost + edges;
+        edges
     }
 }

@@ -3,8 +3,10 @@
 
 use std::ops::Range;
 
+use super::departure::Departures;
 use super::hop::{Hop, Source, Stamps};
-use super::{BACKWARD, FORWARD, LANES, Lanes, Tile};
+use super::summing::{Channels, Followed, Sums};
+use super::{FORWARD, LANES, Lanes, SIMILARITY, Tile, similarity};
 use crate::graph::EntityId;
 
 /// Entries of an entity, a lane and `C` channels.
@@ -15,8 +17,10 @@ pub(super) struct Narrow<const C: usize> {
     /// The channels of sixteen entries to a cell, so that features are computed as for a wide
     /// frontier. The last cell is padded with zeros.
     pub cells: Vec<[Lanes; C]>,
+    /// Laid out like the cells. A frontier from which nothing departs may lack them.
+    pub affinities: Vec<Lanes>,
     /// Where each lane's entries end.
-    ends: [usize; LANES],
+    pub ends: [usize; LANES],
     /// How many different entities there are.
     pub distinct: usize,
 }
@@ -28,29 +32,18 @@ pub(super) struct Sources {
     ends: [usize; LANES],
     /// Their edges, counted for each lane that visits them.
     pub visits: usize,
+    /// Those of the lane that has most.
+    pub most_visits: usize,
     /// Their edges, each counted once.
     pub edges: usize,
 }
 
-/// The channels of one entry, padded to a size that one instruction adds.
-#[derive(Clone, Copy, Default)]
-#[repr(align(16))]
-struct Channels([f32; 4]);
-
-/// One target while it is being summed.
-#[derive(Clone, Copy, Default)]
-struct Target {
-    entity: EntityId,
-    /// Its row in the inverse relation.
-    row: u32,
-}
-
-/// Scratch memory for summing one lane.
+/// Scratch memory for a narrow hop.
 #[derive(Default)]
 pub(super) struct Scratch {
-    /// All zero between uses.
-    sums: Vec<Channels>,
-    targets: Vec<Target>,
+    pub departures: Departures,
+    followed: Followed,
+    sums: Sums,
 }
 
 fn stretch(ends: &[usize; LANES], lane: usize) -> Range<usize> {
@@ -67,6 +60,8 @@ impl<const C: usize> Narrow<C> {
         self.lanes.extend(0..self.entities.len() as u8);
         self.cells.clear();
         self.cells.push([Lanes::from_fn(|lane| f32::from(lane < self.entities.len())); C]);
+        self.affinities.clear();
+        self.affinities.push(Lanes::splat(1.0));
         self.ends = std::array::from_fn(|lane| self.entities.len().min(lane + 1));
         let is_first = |&(lane, head): &(usize, EntityId)| !self.entities[..lane].contains(&head);
         self.distinct = heads().enumerate().filter(is_first).count();
@@ -78,26 +73,35 @@ impl<const C: usize> Narrow<C> {
         std::array::from_fn(|channel| cell[channel].0[entry % LANES])
     }
 
+    #[inline(always)]
+    pub fn affinity(&self, entry: usize) -> f32 {
+        self.affinities[entry / LANES].0[entry % LANES]
+    }
+
     /// Finds the entries that have edges of `hop`, and counts those edges.
     #[inline(always)]
     pub fn find_sources(&self, hop: &Hop, sources: &mut Sources, stamps: &mut Stamps) {
-        sources.all.clear();
-        hop.find_sources(&self.entities, 0, &mut sources.all);
+        hop.find_sources(&self.entities, &mut sources.all);
         let (seen, stamp) = stamps.begin(hop.edges.sources().len(), 1);
-        let (mut visits, mut edges) = (0, 0);
-        for source in &sources.all {
-            let degree = hop.edges.degree(source.row as usize);
-            let last_seen = std::mem::replace(&mut seen[source.row as usize], stamp);
-            visits += degree;
-            edges += degree * usize::from(last_seen != stamp);
-        }
-        (sources.visits, sources.edges) = (visits, edges);
+        let (mut next, mut visits, mut most_visits, mut edges) = (0, 0, 0, 0);
         for (end, &last_place) in sources.ends.iter_mut().zip(&self.ends) {
-            *end = sources.all.partition_point(|source| (source.place as usize) < last_place);
+            let mut own = 0;
+            while let Some(source) = sources.all.get(next)
+                && (source.place as usize) < last_place
+            {
+                let degree = hop.edges.degree(source.row as usize);
+                let last_seen = std::mem::replace(&mut seen[source.row as usize], stamp);
+                own += degree;
+                edges += degree * usize::from(last_seen != stamp);
+                next += 1;
+            }
+            (*end, visits, most_visits) = (next, visits + own, most_visits.max(own));
         }
+        (sources.visits, sources.most_visits, sources.edges) = (visits, most_visits, edges);
     }
 
-    /// Becomes the frontier one `hop` beyond the `sources` in `from`.
+    /// Becomes the frontier one `hop` beyond the `sources` in `from`. Returns the edges followed,
+    /// counted for each lane.
     #[inline(always)]
     pub fn advance(
         &mut self,
@@ -105,116 +109,99 @@ impl<const C: usize> Narrow<C> {
         sources: &Sources,
         hop: &Hop,
         stamps: &mut Stamps,
-        scratch: &mut Scratch,
-    ) {
-        let targets = hop.inverse.sources().len();
-        let most = sources.edges.min(targets);
-        if scratch.sums.len() < most {
-            scratch.sums.resize(most, Channels::default());
-            scratch.targets.resize(most, Target::default());
-        }
-        let (places, first) = stamps.begin(targets, sources.visits.min(LANES * most));
-        let (sums, targets) = (&mut scratch.sums[..], &mut scratch.targets[..]);
-        let mut sums =
-            Sums { sums, targets, places, first_of_hop: first, first, reached: 0, distinct: 0 };
-        self.entities.clear();
+        Scratch { departures, followed, sums }: &mut Scratch,
+    ) -> usize {
+        let rows = hop.inverse.sources().len();
+        let (places, first) = stamps.begin(rows, sources.visits.min(LANES * rows));
+        sums.begin(first);
         self.lanes.clear();
+        let mut visits = 0;
+        for lane in 0..LANES {
+            let own = &sources.all[stretch(&sources.ends, lane)];
+            if !own.is_empty() {
+                let affinities = bytemuck::cast_slice(&from.affinities);
+                departures.find::<C>((&from.entities, affinities), own, hop, lane);
+                from.follow(departures, hop, lane, followed);
+                visits += followed.len();
+                sums.add_lane(hop, lane, followed, places);
+                self.lanes.resize(sums.len(), lane as u8);
+            }
+            self.ends[lane] = sums.len();
+        }
+        self.take_over(sums, hop);
+        visits
+    }
+
+    /// Lists the edges that `lane` follows from its `departures`, with what each carries.
+    #[inline(always)]
+    fn follow(&self, departures: &Departures, hop: &Hop, lane: usize, followed: &mut Followed) {
+        let rows = hop.edges.all_target_rows();
+        followed.begin(departures.all.len(), departures.edges);
+        for (number, departure) in departures.all.iter().enumerate() {
+            let (row, place) = (departure.source.row as usize, departure.source.place as usize);
+            let mut sent = Channels::default();
+            sent.0[..C].copy_from_slice(&self.channels(place));
+            if C > SIMILARITY {
+                sent.0[FORWARD] *= (departure.degree as f32).recip();
+                sent.0[SIMILARITY] = departure.weight;
+            }
+            followed.sent[number] = sent;
+
+            let span = hop.edges.span(row);
+            let (mut start, mut end) = (span.start, span.start + departure.followed as usize);
+            if departure.degree as usize != span.len() {
+                for tail in hop.hidden.tails(self.entities[place], lane) {
+                    let hidden =
+                        span.start + hop.edges.targets(row).partition_point(|&it| it < tail);
+                    if hidden < end {
+                        followed.push(rows, start..hidden, number);
+                        (start, end) = (hidden + 1, end + 1);
+                    }
+                }
+            }
+            followed.push(rows, start..end, number);
+        }
+    }
+
+    /// Takes over the `sums` of all lanes.
+    #[inline(always)]
+    fn take_over(&mut self, sums: &mut Sums, hop: &Hop) {
+        let (inverse, targets) = (hop.inverse, hop.inverse.sources());
+        self.distinct = sums.distinct;
+        self.entities.clear();
+        self.entities.extend(sums.rows().iter().map(|&row| targets[row as usize]));
+        self.affinities.clear();
+        if C > SIMILARITY {
+            // Until the end, each entry has the number of edges that arrive at it here.
+            self.affinities.resize(sums.len().div_ceil(LANES), Lanes::splat(1.0));
+            let degrees: &mut [f32] = bytemuck::cast_slice_mut(&mut self.affinities);
+            for (degree, &row) in degrees.iter_mut().zip(sums.rows()) {
+                *degree = inverse.degree(row as usize) as i32 as f32;
+            }
+            sums.behind_hidden_edges.iter().for_each(|&entry| degrees[entry] -= 1.0);
+        }
         self.cells.clear();
-        for lane in 0..LANES {
-            for &Source { row, place } in &sources.all[stretch(&sources.ends, lane)] {
-                let (source, channels) =
-                    (from.entities[place as usize], from.channels(place as usize));
-                sums.push(hop, lane, source, row as usize, channels);
+        self.cells.reserve(sums.len().div_ceil(LANES));
+        for (number, block) in sums.blocks().iter().enumerate() {
+            let mut cell = transposed(block);
+            if let [_, _, backward, received] = &mut cell[..] {
+                let shares = self.affinities[number].map(f32::recip);
+                *backward = *backward * shares;
+                self.affinities[number] = received.zip(shares, similarity::affinity);
             }
-            self.append(lane, hop, &mut sums);
-        }
-        self.distinct = sums.distinct as usize;
-    }
-
-    /// Takes over one lane's `sums`, and leaves them ready for the next.
-    #[inline(always)]
-    fn append(&mut self, lane: usize, hop: &Hop, sums: &mut Sums) {
-        let (start, targets) = (self.entities.len(), &sums.targets[..sums.reached as usize]);
-        self.entities.extend(targets.iter().map(|target| target.entity));
-        self.lanes.resize(self.entities.len(), lane as u8);
-        self.cells.resize(self.entities.len().div_ceil(LANES), [Lanes::ZERO; C]);
-        self.ends[lane] = self.entities.len();
-        for ((target, sum), entry) in targets.iter().zip(&mut *sums.sums).zip(start..) {
-            let Channels(mut channels) = std::mem::take(sum);
-            if C > BACKWARD {
-                let hidden = hop.hidden_inverse.tails(target.entity, lane).count();
-                let degree = hop.inverse.degree(target.row as usize) - hidden;
-                channels[BACKWARD] *= (degree as f32).recip();
-            }
-            for (lanes, value) in self.cells[entry / LANES].iter_mut().zip(channels) {
-                lanes.0[entry % LANES] = value;
-            }
-        }
-        sums.first += std::mem::take(&mut sums.reached);
-    }
-}
-
-impl Sources {
-    /// Puts each lane's sources in the order of their ids.
-    pub fn sort(&mut self) {
-        for lane in 0..LANES {
-            self.all[stretch(&self.ends, lane)].sort_unstable_by_key(|source| source.row);
+            self.cells.push(cell);
         }
     }
 }
 
-/// One lane's targets while they are being summed.
-struct Sums<'a> {
-    sums: &'a mut [Channels],
-    targets: &'a mut [Target],
-    /// For each row of the inverse relation, `first` plus its place, or less if it has none.
-    places: &'a mut [u32],
-    first: u32,
-    /// A row whose stamp is below this has been reached in no lane.
-    first_of_hop: u32,
-    reached: u32,
-    distinct: u32,
-}
-
-impl Sums<'_> {
-    /// Sends `channels` along every edge of `source` that `lane` sees.
-    #[inline(always)]
-    fn push<const C: usize>(
-        &mut self,
-        hop: &Hop,
-        lane: usize,
-        source: EntityId,
-        row: usize,
-        channels: [f32; C],
-    ) {
-        let (entities, rows) = (hop.edges.targets(row), hop.edges.target_rows(row));
-        let hidden = hop.hidden.tails(source, lane);
-        let mut sent = Channels::default();
-        sent.0[..C].copy_from_slice(&channels);
-        if C > FORWARD {
-            sent.0[FORWARD] *= ((rows.len() - hidden.clone().count()) as f32).recip();
-        }
-        let mut done = 0;
-        for tail in hidden {
-            let place = entities.partition_point(|&target| target < tail);
-            self.add(&entities[done..place], &rows[done..place], sent);
-            done = place + 1;
-        }
-        self.add(&entities[done..], &rows[done..], sent);
+/// The first `C` channels of sixteen entries, as one cell.
+#[inline(always)]
+fn transposed<const C: usize>(entries: &[Channels; LANES]) -> [Lanes; C] {
+    let [mut first, mut second, mut third, mut fourth] = [Lanes::ZERO; 4];
+    for (entry, &Channels([a, b, c, d])) in entries.iter().enumerate() {
+        (first.0[entry], second.0[entry], third.0[entry], fourth.0[entry]) = (a, b, c, d);
     }
-
-    /// The inner loop, which like the wide one has no branch on whether a target is new.
-    #[inline(always)]
-    fn add(&mut self, entities: &[EntityId], rows: &[u32], sent: Channels) {
-        for (&entity, &row) in entities.iter().zip(rows) {
-            let stamp = self.places[row as usize];
-            let place = stamp.wrapping_sub(self.first).min(self.reached);
-            self.places[row as usize] = self.first + place;
-            self.targets[place as usize] = Target { entity, row };
-            self.reached += u32::from(place == self.reached);
-            self.distinct += u32::from(stamp < self.first_of_hop);
-            let sum = &mut self.sums[place as usize];
-            *sum = Channels(std::array::from_fn(|channel| sum.0[channel] + sent.0[channel]));
-        }
-    }
+    let mut cell = [Lanes::ZERO; C];
+    cell.copy_from_slice(&[first, second, third, fourth][..C]);
+    cell
 }

@@ -56,6 +56,14 @@ impl Lanes {
     }
 
     #[inline(always)]
+    pub fn zip(self, other: Self, function: impl Fn(f32, f32) -> f32) -> Self {
+        Self::from_fn(
+            #[inline(always)]
+            |lane| function(self.0[lane], other.0[lane]),
+        )
+    }
+
+    #[inline(always)]
     pub fn max(self, other: Self) -> Self {
         Self::from_fn(
             |lane| if other.0[lane] > self.0[lane] { other.0[lane] } else { self.0[lane] },
@@ -84,6 +92,13 @@ impl Lanes {
             mask |= if self.0[lane] > other.0[lane] { 1u32 << lane } else { 0 };
         }
         mask as u16
+    }
+
+    /// Whether any lane has a bit set.
+    #[inline(always)]
+    pub fn is_any(self) -> bool {
+        let words: [u64; LANES / 2] = bytemuck::cast(self);
+        words.into_iter().fold(0, |any, word| any | word) != 0
     }
 
     #[inline(always)]

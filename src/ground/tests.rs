@@ -1,28 +1,32 @@
-//! The kernel against a path enumerator that knows nothing of tiles, tries or indexes.
+//! The kernel against [`naive`] grounding, and against values that are worked out by hand.
 
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;
 
 use super::frontier::Sharing;
+use super::naive::{self, Groundings, Seen, agree, scenario};
 use super::*;
-use crate::graph::testing::{arbitrary_graph, dataset, seeded};
-use crate::graph::{EntityId, RelationId, Split, Triple};
-use crate::rule::Body;
-
-/// The channels of each (rule, lane, entity) that has a path.
-pub type Groundings = BTreeMap<(usize, usize, EntityId), [f32; CHANNELS]>;
+use crate::graph::RelationId;
+use crate::graph::testing::{any_graph, arbitrary_graph, dataset, graph_with_hubs, seeded};
+use crate::rule::{Body, Budget};
 
 /// Frontiers that are always wide, often change form, and are always narrow.
 const SHARINGS: [Sharing; 3] = [Sharing(0), Sharing(2), Sharing(LANES + 1)];
 
-fn kernel(simd: Simd, sharing: Sharing, graph: &Graph, tile: &Tile, bodies: &[Body]) -> Groundings {
-    let mut found = Groundings::new();
+fn kernel(
+    simd: Simd,
+    sharing: Sharing,
+    graph: &Graph,
+    tile: &Tile,
+    rules: &[(Body, Budget)],
+) -> Groundings {
+    let (mut found, trie) = (Groundings::new(), Trie::within(rules.iter().copied()));
     let mut grounder = Grounder::<CHANNELS> { simd, ..Grounder::default() };
     grounder.widen_at(sharing);
     // The first pass only dirties the scratch memory.
-    grounder.ground(graph, tile, &Trie::new(bodies), |_, _| {});
-    grounder.ground(graph, tile, &Trie::new(bodies), |rule, frontier| {
+    grounder.ground(graph, tile, &trie, |_, _| {});
+    grounder.ground(graph, tile, &trie, |rule, frontier| {
         frontier.for_each(
             |_| u16::MAX,
             |entity, lane, channels| {
@@ -33,112 +37,88 @@ fn kernel(simd: Simd, sharing: Sharing, graph: &Graph, tile: &Tile, bodies: &[Bo
     found
 }
 
-/// Every path from `from` along `body`, as its end and its three channels.
-fn paths(
-    facts: &[Triple],
-    from: EntityId,
-    body: &[RelationId],
-) -> Vec<(EntityId, [f32; CHANNELS])> {
-    let Some((&relation, rest)) = body.split_first() else { return vec![(from, [1.0; CHANNELS])] };
-    let step = |from, relation| {
-        let edges = facts.iter().flat_map(|&fact| [fact, fact.inverse()]);
-        edges
-            .filter(move |edge| (edge.head, edge.relation) == (from, relation))
-            .map(|edge| edge.tail)
-    };
-    let continued = |next| {
-        let (out, back) =
-            (step(from, relation).count() as f32, step(next, relation.inverse()).count() as f32);
-        let longer = move |(end, [count, forward, backward]): (_, [f32; CHANNELS])| {
-            (end, [count, forward / out, backward / back])
-        };
-        paths(facts, next, rest).into_iter().map(longer)
-    };
-    step(from, relation).flat_map(continued).collect()
-}
-
-/// Grounds each lane on its own copy of the facts, from which what it hides is deleted.
-pub fn naive(graph: &Graph, tile: &Tile, hiding: Hiding, bodies: &[Body]) -> Groundings {
-    let mut found = Groundings::new();
-    for (lane, query) in tile.queries().iter().enumerate() {
-        let is_hidden = |edge: Triple| {
-            edge.head == query.head
-                && query.held_out.contains(&edge.tail)
-                && (hiding == Hiding::Pair || edge.relation == tile.relation())
-        };
-        let mut facts = graph.triples(Split::Train).to_vec();
-        facts.retain(|&fact| !is_hidden(fact) && !is_hidden(fact.inverse()));
-        for (rule, &body) in bodies.iter().enumerate() {
-            for (end, channels) in paths(&facts, query.head, &Vec::from_iter(body.relations())) {
-                let sums = found.entry((rule, lane, end)).or_default();
-                sums.iter_mut().zip(channels).for_each(|(sum, channel)| *sum += channel);
-            }
-        }
-    }
-    found
-}
-
-pub fn agree(fast: &Groundings, slow: &Groundings) -> bool {
-    let close = |(a, b): (&[f32; CHANNELS], &[f32; CHANNELS])| {
-        a[COUNT] == b[COUNT]
-            && [FORWARD, BACKWARD].iter().all(|&walk| (a[walk] - b[walk]).abs() <= 1e-5 * b[walk])
-    };
-    fast.keys().eq(slow.keys()) && fast.values().zip(slow.values()).all(close)
-}
-
-/// A graph, distinct bodies, and queries of its first relation that hold out some of their answers.
-pub fn scenario() -> impl Strategy<Value = (Graph, Vec<Body>, Vec<Query>)> {
-    let bodies = prop::collection::vec(prop::collection::vec(0..6usize, 1..5), 1..12);
-    let queries = prop::collection::vec((0..12usize, any::<u16>()), 1..=LANES);
-    (arbitrary_graph(), bodies, queries).prop_map(|(graph, bodies, queries)| {
-        let relations = |steps: &Vec<usize>| {
-            steps.iter().map(|step| RelationId::new(step % graph.relations())).collect::<Vec<_>>()
-        };
-        let mut bodies: Vec<_> =
-            bodies.iter().map(|steps| Body::new(&relations(steps)).unwrap()).collect();
-        bodies.sort_by_key(Body::inverse);
-        bodies.dedup();
-        let query = |&(head, chosen): &(usize, u16)| {
-            let head = EntityId::new(head % graph.entities());
-            let answers = graph.edges(RelationId::new(0)).from(head).iter().copied();
-            Query {
-                head,
-                held_out: answers.filter(|answer| chosen >> answer.index() & 1 == 1).collect(),
-            }
-        };
-        let queries = queries.iter().map(query).collect();
-        (graph, bodies, queries)
-    })
-}
-
 proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn hiding_an_edge_equals_deleting_it_and_enumerating_paths((graph, bodies, queries) in scenario()) {
+    fn hiding_an_edge_equals_deleting_it_and_enumerating_paths((graph, rules, queries) in scenario(arbitrary_graph())) {
+        let rules = Vec::from_iter(rules.iter().map(|&(body, _)| (body, Budget::EXACT)));
         for hiding in [Hiding::Edge, Hiding::Pair] {
             let tile = Tile::training(&graph, RelationId::new(0), &queries, hiding);
-            let expected = naive(&graph, &tile, hiding, &bodies);
+            let found = kernel(Simd::default(), Sharing(2), &graph, &tile, &rules);
+            let mut expected = Groundings::new();
+            for (lane, query) in queries.iter().enumerate() {
+                let seen = Seen::new(&graph, tile.relation(), query, hiding);
+                for (rule, &(body, _)) in rules.iter().enumerate() {
+                    for (end, [forward, backward]) in seen.paths(body) {
+                        let sums = expected.entry((rule, lane, end)).or_default();
+                        sums.iter_mut().zip([1.0, forward, backward]).for_each(|(sum, term)| *sum += term);
+                        // It is no sum over single paths.
+                        sums[SIMILARITY] = found.get(&(rule, lane, end)).map_or(0.0, |it| it[SIMILARITY]);
+                    }
+                }
+            }
+            prop_assert!(agree(&found, &expected));
+        }
+    }
+
+    /// So neither a hidden fact nor the other queries decide what a budget keeps.
+    #[test]
+    fn a_budget_keeps_what_it_would_for_each_query_alone_on_a_graph_that_lacks_its_facts(
+        (graph, rules, queries) in scenario(any_graph()),
+    ) {
+        for hiding in [Hiding::Edge, Hiding::Pair] {
+            let tile = Tile::training(&graph, RelationId::new(0), &queries, hiding);
+            let expected = naive::ground(&graph, &tile, hiding, &rules);
             for sharing in SHARINGS {
-                prop_assert!(agree(&kernel(Simd::default(), sharing, &graph, &tile, &bodies), &expected));
+                prop_assert!(agree(&kernel(Simd::default(), sharing, &graph, &tile, &rules), &expected));
             }
         }
     }
 
     #[test]
-    fn every_simd_level_gives_the_same_bits((graph, bodies, queries) in scenario()) {
+    fn one_channel_counts_the_paths_that_four_do((graph, rules, queries) in scenario(any_graph())) {
+        let rules = Vec::from_iter(rules.iter().map(|&(body, _)| (body, Budget::EXACT)));
+        let tile = Tile::training(&graph, RelationId::new(0), &queries, Hiding::Edge);
+        let all = kernel(Simd::default(), Sharing(2), &graph, &tile, &rules);
+        let expected = BTreeMap::from_iter(all.into_iter().map(|(key, it)| (key, it[COUNT])));
+        for sharing in SHARINGS {
+            let (mut grounder, mut found) = (Grounder::<1>::default(), BTreeMap::new());
+            grounder.widen_at(sharing);
+            grounder.ground(&graph, &tile, &Trie::within(rules.iter().copied()), |rule, frontier| {
+                frontier.for_each(|_| u16::MAX, |end, lane, [paths]| {
+                    found.insert((rule, lane, end), paths);
+                });
+            });
+            prop_assert_eq!(&found, &expected);
+        }
+    }
+
+    #[test]
+    fn a_budget_bounds_the_edges_and_counts_only_real_paths((graph, rules, queries) in scenario(graph_with_hubs())) {
+        let tile = Tile::training(&graph, RelationId::new(0), &queries[..1], Hiding::Edge);
+        let (body, budget) = (rules[0].0, Budget::of(1));
+        let [cut, exact] = [budget, Budget::EXACT].map(|budget| kernel(Simd::default(), Sharing(2), &graph, &tile, &[(body, budget)]));
+        prop_assert!(cut.iter().all(|(key, channels)| channels[COUNT] <= exact[key][COUNT]));
+        let visited = Grounder::<CHANNELS>::default().ground(&graph, &tile, &Trie::within([(body, budget)]), |_, _| {});
+        let most = |relation| graph.edges(relation).len().min(8 + tile.hidden().len()) as u64;
+        prop_assert!(visited <= body.relations().map(most).sum());
+    }
+
+    #[test]
+    fn every_simd_level_gives_the_same_bits((graph, rules, queries) in scenario(any_graph())) {
         let tile = Tile::training(&graph, RelationId::new(0), &queries, Hiding::Pair);
-        let found = |simd| kernel(simd, Sharing(2), &graph, &tile, &bodies);
+        let found = |simd| kernel(simd, Sharing(2), &graph, &tile, &rules);
         for simd in Simd::available() {
             prop_assert_eq!(found(simd), found(Simd::Baseline));
         }
     }
 
     #[test]
-    fn a_query_gets_the_same_bits_alone_and_in_company_narrow_or_wide((graph, bodies, queries) in scenario()) {
+    fn a_query_gets_the_same_bits_alone_and_in_company_narrow_or_wide((graph, rules, queries) in scenario(any_graph())) {
         let found = |sharing, queries| {
             let tile = Tile::answering(&graph, RelationId::new(0), queries, Hiding::Edge);
-            kernel(Simd::default(), sharing, &graph, &tile, &bodies)
+            kernel(Simd::default(), sharing, &graph, &tile, &rules)
         };
         for sharing in SHARINGS {
             let mut together = found(sharing, &queries);
@@ -154,29 +134,39 @@ fn a_rule_gains_nothing_from_walking_the_edge_that_it_must_predict() {
     let steps = ["same", "city", "country"].map(|name| graph.relation(name).unwrap());
     let query =
         Query { head: graph.entity("a").unwrap(), held_out: vec![graph.entity("b").unwrap()] };
-    let found = |tile: Tile| {
-        kernel(Simd::default(), Sharing(4), &graph, &tile, &[Body::new(&steps).unwrap()]).len()
-    };
+    let rule = (Body::new(&steps).unwrap(), Budget::EXACT);
+    let found = |tile: Tile| kernel(Simd::default(), Sharing(4), &graph, &tile, &[rule]).len();
     assert_eq!(found(Tile::asking(steps[0], &[query.head])), 1);
     assert_eq!(found(Tile::training(&graph, steps[0], &[query], Hiding::Edge)), 0);
 }
 
+/// What `likes, likes^-1, likes` gives each of two books, for a reader `me` on a graph of these `facts`.
+fn recommended(facts: &str, budget: Budget) -> [Option<[f32; CHANNELS]>; 2] {
+    let graph = Graph::new(&dataset([facts, "", ""]));
+    let (likes, me) = (graph.relation("likes").unwrap(), graph.entity("me").unwrap());
+    let rule = (Body::new(&[likes, likes.inverse(), likes]).unwrap(), budget);
+    let found = kernel(Simd::default(), Sharing(4), &graph, &Tile::asking(likes, &[me]), &[rule]);
+    ["this", "that"].map(|book| found.get(&(0, 0, graph.entity(book).unwrap())).copied())
+}
+
 #[test]
-fn a_rule_beyond_the_budget_is_reported_and_not_grounded() {
-    let graph = Graph::new(&dataset(["a r hub, b r hub, c r hub", "", ""]));
-    let r = graph.relation("r").unwrap();
-    let trie = Trie::new(
-        &[&[r][..], &[r, r.inverse()], &[r, r.inverse(), r]].map(|steps| Body::new(steps).unwrap()),
+fn a_path_counts_by_the_fourth_power_of_the_cosine_of_its_middle() {
+    // Both have three books. The twin shares two of them and the other one, which halves the cosine.
+    let facts = "me likes a, me likes b, me likes c, twin likes a, twin likes b, twin likes this, \
+                 other likes c, other likes d, other likes that";
+    let [this, that] = recommended(facts, Budget::EXACT).map(Option::unwrap);
+    assert_eq!([this[COUNT], that[COUNT]], [2.0, 1.0]);
+    assert_eq!([this[SIMILARITY], that[SIMILARITY]], [1.0, 1.0 / 16.0]);
+}
+
+#[test]
+fn a_budget_goes_to_the_rare_neighbour_and_not_to_the_hub() {
+    let crowd = (0..100).map(|reader| format!("r{reader} likes hit, r{reader} likes that"));
+    let facts = format!(
+        "{}, me likes hit, me likes rare, twin likes rare, twin likes this",
+        Vec::from_iter(crowd).join(",")
     );
-    let tile = Tile::asking(r, &[graph.entity("a").unwrap()]);
-    let (mut grounded, mut refused) = (Vec::new(), Vec::new());
-    Grounder::<1>::default().ground_within(
-        3,
-        &graph,
-        &tile,
-        &trie,
-        |rule, _| grounded.push(rule),
-        |rule| refused.push(rule),
-    );
-    assert_eq!((grounded, refused), (vec![0], vec![1, 2]));
+    let paths = |budget| recommended(&facts, budget).map(|it| it.map_or(0.0, |it| it[COUNT]));
+    assert_eq!(paths(Budget::EXACT), [1.0, 100.0]);
+    assert_eq!(paths(Budget::of(2)), [1.0, 0.0]);
 }

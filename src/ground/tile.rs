@@ -72,11 +72,15 @@ impl Tile {
         assert!(queries.len() <= LANES);
         let mut hidden = Vec::new();
         for (lane, query) in queries.iter().enumerate() {
-            let links =
-                query.held_out.iter().flat_map(|&answer| graph.links_between(query.head, answer));
-            for link in links.filter(|link| hiding.covers(graph, relation, link.relation)) {
-                let edge = Triple::new(query.head, link.relation, link.neighbour);
-                hidden.extend([edge, edge.inverse()].map(|edge| HiddenEdge { edge, lane }));
+            for &answer in &query.held_out {
+                let asked = Triple::new(query.head, relation, answer);
+                let links = graph.links_between(query.head, answer).iter();
+                let covered = links.filter(|link| hiding.covers(graph, relation, link.relation));
+                let edges = covered.map(|link| Triple { relation: link.relation, ..asked });
+                let unlinked = !graph.is_evidence(relation) && graph.contains(asked);
+                for edge in edges.chain(unlinked.then_some(asked)) {
+                    hidden.extend([edge, edge.inverse()].map(|edge| HiddenEdge { edge, lane }));
+                }
             }
         }
         hidden.sort_unstable_by_key(|&HiddenEdge { edge, lane }| {
@@ -122,6 +126,14 @@ impl Tile {
     /// Both directions of each hidden edge, with the lane that must not see it.
     pub fn hidden(&self) -> &[HiddenEdge] {
         &self.hidden
+    }
+
+    /// Whether the query in `lane` sees none of the links between its head and `answer`.
+    pub fn hides_every_link(&self, graph: &Graph, lane: usize, answer: EntityId) -> bool {
+        let (head, hidden) = (self.queries[lane].head, self.hidden_from(answer));
+        graph.links_between(answer, head).iter().all(|link| {
+            hidden.contains(&HiddenEdge { edge: Triple::new(answer, link.relation, head), lane })
+        })
     }
 
     /// The hidden edges that leave `source`, sorted by relation and tail.

@@ -1,11 +1,15 @@
 //! The wide frontier: each entity once, with a value for every lane. One visit to an edge serves
 //! sixteen queries, which pays where they reach the same entities.
 
-use super::hop::{Hop, Source, Stamps, share};
+use super::hop::{Hop, Source, Stamps, shares};
 use super::narrow::Narrow;
-use super::{BACKWARD, COUNT, FORWARD, HiddenEdge, Lanes};
+use super::tile::visible_degree;
+use super::wide_sums::{ByArrival, ByRow, Sums};
+use super::{COUNT, LANES, Lanes, SIMILARITY, lanes_of, similarity};
 use crate::graph::EntityId;
 
+/// With at most so many possible targets for each edge, a hop sums [`ByRow`].
+const ROWS_PER_EDGE: usize = 1;
 const EVERY_LANE: u16 = u16::MAX;
 
 /// A list of entities, each with `C` channels of sixteen lanes.
@@ -14,6 +18,8 @@ pub(super) struct Wide<const C: usize> {
     pub entities: Vec<EntityId>,
     /// One for each entity, and then spare ones that hold anything.
     cells: Vec<[Lanes; C]>,
+    /// One for each entity. A frontier from which nothing departs may lack them.
+    affinities: Vec<Lanes>,
 }
 
 impl<const C: usize> Wide<C> {
@@ -29,16 +35,84 @@ impl<const C: usize> Wide<C> {
         self.entities.clear();
         self.reserve(narrow.distinct);
         self.cells[..narrow.distinct].fill([Lanes::ZERO; C]);
+        self.affinities.clear();
+        self.affinities.resize(if C > SIMILARITY { narrow.distinct } else { 0 }, Lanes::ZERO);
         for (entry, (&entity, &lane)) in narrow.entities.iter().zip(&narrow.lanes).enumerate() {
             if places[entity.index()] < first {
                 places[entity.index()] = first + self.entities.len() as u32;
                 self.entities.push(entity);
             }
-            let cell = &mut self.cells[(places[entity.index()] - first) as usize];
-            for (channel, value) in cell.iter_mut().zip(narrow.channels(entry)) {
-                channel.0[usize::from(lane)] = value;
+            let (place, lane) = ((places[entity.index()] - first) as usize, usize::from(lane));
+            for (channel, value) in self.cells[place].iter_mut().zip(narrow.channels(entry)) {
+                channel.0[lane] = value;
+            }
+            if C > SIMILARITY {
+                self.affinities[place].0[lane] = narrow.affinity(entry);
             }
         }
+    }
+
+    /// Makes `narrow` the same frontier as this.
+    #[inline(always)]
+    pub fn narrow(&self, narrow: &mut Narrow<C>) {
+        let mut counts = Lanes::ZERO;
+        self.cells().iter().for_each(|cell| counts += is_live(cell));
+        let (mut next, mut entries) = ([0; LANES], 0);
+        narrow.lanes.clear();
+        for lane in 0..LANES {
+            next[lane] = entries;
+            entries += counts.0[lane] as usize;
+            narrow.ends[lane] = entries;
+            narrow.lanes.resize(entries, lane as u8);
+        }
+        narrow.distinct = self.entities.len();
+        narrow.entities.resize(entries, EntityId::default());
+        narrow.cells.resize(entries.div_ceil(LANES), [Lanes::ZERO; C]);
+        narrow.affinities.resize(entries.div_ceil(LANES), Lanes::ZERO);
+        for ((&entity, cell), affinities) in
+            self.entities.iter().zip(&self.cells).zip(&self.affinities)
+        {
+            for lane in lanes_of(cell[COUNT].above(Lanes::ZERO)) {
+                let entry = next[lane];
+                narrow.entities[entry] = entity;
+                narrow.affinities[entry / LANES].0[entry % LANES] = affinities.0[lane];
+                for (packed, channel) in narrow.cells[entry / LANES].iter_mut().zip(cell) {
+                    packed.0[entry % LANES] = channel.0[lane];
+                }
+                next[lane] += 1;
+            }
+        }
+    }
+
+    /// The most edges, hidden or not, that these `sources` of `hop` have in one lane.
+    #[inline(always)]
+    pub fn most_visits(&self, sources: &[Source], hop: &Hop) -> usize {
+        let mut visits = [0u32; LANES];
+        for &Source { row, place } in sources {
+            let (degree, paths) =
+                (hop.edges.degree(row as usize), self.cells[place as usize][COUNT]);
+            for (visits, paths) in visits.iter_mut().zip(paths.0) {
+                *visits += if paths > 0.0 { degree as u32 } else { 0 };
+            }
+        }
+        visits.into_iter().max().unwrap_or(0) as usize
+    }
+
+    /// For one `source` of `hop`: 1 in each lane in which it departs, and its affinity there.
+    #[inline(always)]
+    fn departure(&self, Source { row, place }: Source, hop: &Hop) -> (Lanes, Lanes) {
+        let (entity, mut departs) =
+            (self.entities[place as usize], is_live(&self.cells[place as usize]));
+        let hidden = hop.hidden.from(entity, EVERY_LANE);
+        if !hidden.is_empty() {
+            let degrees = visible_degree(hop.edges.degree(row as usize), hidden);
+            departs = departs.without(!degrees.above(Lanes::ZERO));
+        }
+        let counts = Lanes::from_fn(
+            #[inline(always)]
+            |lane| if hop.returns_to(entity, lane) { 0.0 } else { departs.0[lane] },
+        );
+        (departs, self.affinities[place as usize] * counts)
     }
 
     /// Becomes the frontier one `hop` beyond the `sources` in `from`, which have so many `edges`.
@@ -54,23 +128,63 @@ impl<const C: usize> Wide<C> {
     ) {
         let targets = hop.inverse.sources().len();
         let most = edges.min(targets);
-        self.reserve(most);
-        if rows.len() < most {
-            rows.resize(most, 0);
+        let is_dense = targets <= ROWS_PER_EDGE * edges;
+        self.reserve(if is_dense { targets } else { most });
+        rows.resize(rows.len().max(self.cells.len()), 0);
+        let cells = &mut self.cells[..];
+        let reached = if is_dense {
+            let mut sums = ByRow::new(&mut cells[..targets]);
+            from.send(sources, hop, &mut sums);
+            sums.compact(rows)
+        } else {
+            let (places, first) = stamps.begin(targets, most);
+            let mut sums = ByArrival { cells, places, first, rows, reached: 0 };
+            from.send(sources, hop, &mut sums);
+            sums.reached as usize
+        };
+        self.arrive(&rows[..reached], hop);
+    }
+
+    /// Adds to `sums` what the `sources` send along their edges.
+    #[inline(always)]
+    fn send(&self, sources: &[Source], hop: &Hop, sums: &mut impl Sums<C>) {
+        let (mut departures, mut highest) = (Lanes::ZERO, Lanes::splat(similarity::LEAST_AFFINITY));
+        for &source in sources.iter().filter(|_| C > SIMILARITY) {
+            let (departs, affinities) = self.departure(source, hop);
+            (departures, highest) = (departures + departs, highest.max(affinities));
         }
-        let (places, first) = stamps.begin(targets, most);
-        let mut sums = Sums { cells: &mut self.cells, places, first, rows, reached: 0 };
-        for &Source { row, place } in sources {
-            sums.push(hop, from.entities[place as usize], row as usize, from.cells[place as usize]);
+        let scale = highest.map(f32::recip);
+        for &source in sources {
+            let (row, place) = (source.row as usize, source.place as usize);
+            let (entity, mut cell) = (self.entities[place], self.cells[place]);
+            let hidden = hop.hidden.from(entity, EVERY_LANE);
+            if let [_, forward, _, weights] = &mut cell[..] {
+                let (departs, affinities) = self.departure(source, hop);
+                let unrounded = (affinities * scale).map(
+                    #[inline(always)]
+                    |ratio| similarity::weight(ratio, hop.depth),
+                );
+                *weights = unrounded.zip(departures, similarity::rounded) * departs;
+                *forward = *forward * shares(hop.edges.degree(row), hidden);
+            }
+            sums.push(hop, row, hidden, cell);
         }
-        let reached = sums.reached as usize;
+    }
+
+    /// Completes the frontier whose cells are the sums at these `rows` of the inverse relation.
+    #[inline(always)]
+    fn arrive(&mut self, rows: &[u32], hop: &Hop) {
+        let targets = hop.inverse.sources();
         self.entities.clear();
-        self.entities
-            .extend(rows[..reached].iter().map(|&row| hop.inverse.sources()[row as usize]));
-        if C > BACKWARD {
-            for ((&row, &entity), cell) in rows.iter().zip(&self.entities).zip(&mut self.cells) {
-                let hidden = hop.hidden_inverse.from(entity, EVERY_LANE);
-                cell[BACKWARD] = share(cell[BACKWARD], hop.inverse.degree(row as usize), hidden);
+        self.entities.extend(rows.iter().map(|&row| targets[row as usize]));
+        self.affinities.clear();
+        for ((&row, &entity), cell) in rows.iter().zip(&self.entities).zip(&mut self.cells) {
+            let [_, _, backward, sums] = &mut cell[..] else { break };
+            let hidden = hop.hidden_inverse.from(entity, EVERY_LANE);
+            let shares = shares(hop.inverse.degree(row as usize), hidden);
+            *backward = *backward * shares;
+            if !hop.is_last {
+                self.affinities.push(sums.zip(shares, similarity::affinity));
             }
         }
     }
@@ -82,62 +196,8 @@ impl<const C: usize> Wide<C> {
     }
 }
 
-/// A frontier while it is being summed. Targets get places in the order in which they are reached.
-struct Sums<'a, const C: usize> {
-    cells: &'a mut [[Lanes; C]],
-    /// For each row of the inverse relation, `first` plus its place, or less if it has none.
-    places: &'a mut [u32],
-    first: u32,
-    /// The row at each place.
-    rows: &'a mut [u32],
-    reached: u32,
-}
-
-impl<const C: usize> Sums<'_, C> {
-    /// Sends `cell` along every edge of `source`. A lane is zeroed before it crosses an edge that
-    /// is hidden from it: subtracting afterwards would leave a rounding residue on the answer.
-    #[inline(always)]
-    fn push(&mut self, hop: &Hop, source: EntityId, row: usize, mut cell: [Lanes; C]) {
-        let (targets, mut hidden) =
-            (hop.edges.target_rows(row), hop.hidden.from(source, EVERY_LANE));
-        if let Some(walk) = cell.get_mut(FORWARD) {
-            *walk = share(*walk, targets.len(), hidden);
-        }
-        let mut done = 0;
-        while let Some(&HiddenEdge { edge: first, .. }) = hidden.first() {
-            let rest = &hop.edges.targets(row)[done..];
-            let place = done + rest.partition_point(|&target| target < first.tail);
-            let same_edge =
-                hidden.iter().take_while(|hidden| hidden.edge.tail == first.tail).count();
-            let (here, later) = hidden.split_at(same_edge);
-            let mask = here.iter().fold(0, |mask, hidden| mask | 1 << hidden.lane);
-            self.add(&targets[done..place], &cell);
-            let mut visible = cell;
-            for channel in &mut visible {
-                *channel = channel.without(mask);
-            }
-            if visible[COUNT] != Lanes::ZERO {
-                self.add(&targets[place..=place], &visible);
-            }
-            (done, hidden) = (place + 1, later);
-        }
-        self.add(&targets[done..], &cell);
-    }
-
-    /// The inner loop. It has no branch on whether a target is new, which could not be predicted:
-    /// what a new target's cell held before is masked away.
-    #[inline(always)]
-    fn add(&mut self, targets: &[u32], cell: &[Lanes; C]) {
-        for &row in targets {
-            // A stale stamp wraps round to a large number.
-            let place = self.places[row as usize].wrapping_sub(self.first).min(self.reached);
-            let is_new = u32::from(place == self.reached);
-            self.places[row as usize] = self.first + place;
-            self.rows[place as usize] = row;
-            self.reached += is_new;
-            for (sum, channel) in self.cells[place as usize].iter_mut().zip(cell) {
-                *sum = sum.masked(is_new.wrapping_sub(1)) + *channel;
-            }
-        }
-    }
+/// 1 in each lane in which a path leads to `cell`.
+#[inline(always)]
+fn is_live<const C: usize>(cell: &[Lanes; C]) -> Lanes {
+    cell[COUNT].map(|paths| if paths > 0.0 { 1.0 } else { 0.0 })
 }

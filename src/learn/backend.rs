@@ -52,11 +52,6 @@ impl Selector {
         Self { work, threads, chosen }
     }
 
-    /// Whether tensors are, or may yet be, chosen.
-    pub fn may_use_tensors(&self) -> bool {
-        self.chosen.get() != Some(&Backend::Native)
-    }
-
     /// Does some work by whichever of its two forms is chosen.
     pub fn run<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> T {
         match self.chosen.get_or_init(|| self.trial(&native, &tensor)) {
@@ -106,9 +101,7 @@ mod tests {
         assert_eq!(selector.run(|| unreachable!(), || Backend::Tensor), Backend::Tensor);
 
         let selector = Selector::new("Work", Backend::Auto, GPU, 1);
-        assert!(selector.may_use_tensors());
         assert_eq!(selector.run(|| Backend::Native, || slow(Backend::Tensor)), Backend::Native);
-        assert!(!selector.may_use_tensors());
     }
 
     #[test]

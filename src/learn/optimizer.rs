@@ -20,6 +20,16 @@ impl Adagrad {
         self.squares.len() == length
     }
 
+    /// The sum of each parameter's squared gradients, and the floor.
+    pub fn squares(&self) -> &[f32] {
+        &self.squares
+    }
+
+    /// Goes on from these [`Adagrad::squares`].
+    pub fn resumed(squares: Vec<f32>) -> Self {
+        Self { squares }
+    }
+
     /// Updates `values`, which are the parameters from `offset` on.
     #[inline(always)]
     pub fn step(&mut self, offset: usize, values: &mut [f32], gradient: &[f32], rate: f32) {

@@ -15,6 +15,7 @@ type Block = [f32; BLOCK];
 
 /// How a number is rounded. Either error is 0.4% at most, and far below the noise of a batch.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Precision {
     /// To bfloat16. The error is relative to the number.
     #[default]

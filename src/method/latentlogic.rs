@@ -83,7 +83,7 @@ pub fn train(
     config: &Config,
     rules: &rnnlogic::Config,
 ) -> Result<Model> {
-    let length = rules.length(graph);
+    let length = rules.length();
     let (mut generation, weighting) = session.resume(graph.limits())?.unwrap_or_else(|| {
         let latent = Latent::new(graph.trained_relations(), length, &config.proposer, session.seed);
         (Generation { latent, decoded: Vec::new() }, None)
@@ -162,7 +162,7 @@ impl Generation {
             return Ok(());
         }
         session.enter("walk");
-        let (length, hiding) = (rules.length(graph), rules.hiding(graph));
+        let (length, hiding) = (rules.length(), rules.hide.resolved());
         let walks = Walks::sample(session.cluster, graph, length, hiding, config, session.seed)?;
         let walks = walks.ok_or_else(|| {
             session.cluster.shared(Error::input(

@@ -20,7 +20,7 @@ use crate::store::{self, Format};
 
 const FORMAT: Format = Format {
     tag: b"model   ",
-    version: 2,
+    version: 3,
     remedy: "delete it and run the same `hornmill train` again, which restores it from a checkpoint",
 };
 
@@ -103,6 +103,23 @@ impl Learned {
         match self {
             Self::Rules(model) => model.covers(relation),
             Self::Embedding(_) | Self::PLogicNet(_) | Self::R5(_) => true,
+        }
+    }
+
+    /// Whether training looked for rules of `relation`.
+    pub fn has_sought_rules_for(&self, relation: RelationId) -> bool {
+        match self {
+            Self::Rules(model) => model.has_sought_rules_for(relation),
+            Self::PLogicNet(_) => true,
+            Self::Embedding(_) | Self::R5(_) => false,
+        }
+    }
+
+    /// The relations that its graphs must withhold.
+    pub fn excluded(&self) -> &[RelationId] {
+        match self {
+            Self::Rules(model) => &model.excluded,
+            Self::Embedding(_) | Self::PLogicNet(_) | Self::R5(_) => &[],
         }
     }
 

@@ -54,7 +54,9 @@ impl Graphs {
         }
         let base = match self.stored_complete.as_ref().filter(|(path, _)| path.exists()) {
             // The run may have been given labels since that graph was stored.
-            Some((path, access)) => &Graph::open(path, *access)?.with_labels_of(&self.given),
+            Some((path, access)) => &Graph::open(path, *access)?
+                .with_labels_of(&self.given)
+                .withholding(self.own.withheld()),
             None => &self.given,
         };
         Ok(self.complete.get_or_init(|| base.with_facts(true, &self.added)))
@@ -90,7 +92,7 @@ impl Graphs {
                  rivals make confidences too high; to extend the model's graph, use --add"
             );
         }
-        (self.given, self.stored_complete) = (graph, None);
+        (self.given, self.stored_complete) = (graph.withholding(self.own.withheld()), None);
         self.forget_derived();
         Ok(())
     }

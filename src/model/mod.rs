@@ -54,7 +54,11 @@ impl Model {
         let calibrated = own.as_ref().filter(|_| path.exists());
         let stored = calibrated.map(|own| Calibration::load(&path, own)).transpose()?;
         let data = match own {
-            Some(own) => Data::Graph(Box::new(Graphs::new(own, complete_graph_path(&run), access))),
+            Some(own) => Data::Graph(Box::new(Graphs::new(
+                own.withholding(learned.excluded()),
+                complete_graph_path(&run),
+                access,
+            ))),
             None => Data::Stories(Stories::open(&run.graph())?),
         };
         let calibration = stored.map_or_else(OnceLock::new, OnceLock::from);

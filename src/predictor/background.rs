@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::Scope;
 use super::evidence::EXCLUDED;
 use super::prior::{PRIORS, Profile};
+use super::{RuleSet, Scope};
 use crate::graph::{EntityId, Graph, RelationId};
 
 /// All entities, ordered by degree and then by id. Every relation's [`Background`] shares it.
@@ -52,12 +52,13 @@ impl<'a> Background<'a> {
     pub fn new(
         graph: &'a Graph,
         relation: RelationId,
-        priors: [f32; PRIORS],
+        rules: &RuleSet,
         scope: Scope,
         by_degree: std::sync::Arc<ByDegree>,
     ) -> Self {
         let profile = |entity: &EntityId| Profile::of(graph, relation, *entity);
-        let (weights, handicap) = ((scope != Scope::Reached).then_some(priors), scope.handicap());
+        let (weights, handicap) =
+            ((scope != Scope::Reached).then_some(rules.priors), rules.handicap_in(scope));
         let score = |profile: Profile| weights.map_or(EXCLUDED, |it| profile.score(&it) - handicap);
         let mut answers = graph.edges(relation.inverse()).sources().to_vec();
         radsort::sort_by_cached_key(&mut answers, |entity| {

@@ -2,7 +2,7 @@
 
 use super::features::dot;
 use super::prior::{PRIORS, Profile};
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::{CHANNELS, Frontier, HiddenEdge, LANES, Lanes, Tile};
 
 const NO_SLOT: u32 = u32::MAX;
@@ -54,11 +54,7 @@ impl Candidates {
         self.held_out.clear();
         for hidden in tile.hidden().chunk_by(|a, b| a.edge.head == b.edge.head) {
             let slot = self.slot(graph, hidden[0].edge.head);
-            let mut profiles = [self.list[slot].profile; LANES];
-            for &HiddenEdge { edge, lane } in hidden {
-                profiles[lane].degree -= 1;
-                profiles[lane].answers -= u32::from(edge.relation == self.relation.inverse());
-            }
+            let profiles = self.list[slot].profile.without(graph, self.relation, hidden);
             let features = profiles.map(Profile::features);
             self.touched
                 .push([0, 1, 2].map(|feature| Lanes::from_fn(|lane| features[lane][feature])));
@@ -75,18 +71,13 @@ impl Candidates {
         for (lane, query) in tile.queries().iter().enumerate() {
             for &answer in &query.held_out {
                 let slot = self.slot(graph, answer);
-                let hidden = tile
-                    .hidden_from(answer)
-                    .iter()
-                    .filter(|hidden| hidden.edge.tail == query.head && hidden.lane == lane);
-                let is_asked =
-                    |hidden: &HiddenEdge| hidden.edge.relation == self.relation.inverse();
+                let edge = Triple::new(answer, self.relation.inverse(), query.head);
                 if !tile.is_answering() {
                     self.held_out.push((slot, lane));
-                } else if hidden.clone().any(is_asked) {
+                } else if tile.hidden_from(answer).contains(&HiddenEdge { edge, lane }) {
                     self.list[slot].known &= !(1 << lane);
                 }
-                if hidden.count() == graph.links_between(answer, query.head).len() {
+                if tile.hides_every_link(graph, lane, answer) {
                     self.list[slot].linked &= !(1 << lane);
                 }
             }
@@ -100,7 +91,10 @@ impl Candidates {
         for link in graph.links(head) {
             let slot = self.slot(graph, link.neighbour);
             self.list[slot].linked |= lanes;
-            self.list[slot].known |= if link.relation == self.relation { lanes } else { 0 };
+        }
+        for &answer in graph.edges(self.relation).from(head) {
+            let slot = self.slot(graph, answer);
+            self.list[slot].known |= lanes;
         }
     }
 

@@ -6,9 +6,12 @@ use super::candidates::Candidates;
 use super::features::{Codes, Features, dot};
 use super::hits::{Hits, Places};
 use super::prior::PRIORS;
+use super::rules::{FIRST_RULE, HANDICAP};
 use super::{Form, PathScore, RuleSet, Scope};
 use crate::graph::Graph;
-use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Simd, Tile};
+use crate::ground::{
+    BACKWARD, CHANNELS, COUNT, FORWARD, Grounder, LANES, Lanes, SIMILARITY, Simd, Tile,
+};
 
 /// The score of an entity that is no candidate. It is finite, so that JSON can hold it.
 pub const EXCLUDED: f32 = -1e30;
@@ -90,14 +93,14 @@ impl Evidence {
         });
         candidates.score_priors(&rules.priors, scores);
         if form.scope != Scope::All {
-            self.lower_unreached(form);
+            self.lower_unreached(form, rules.handicap_in(form.scope));
         }
         edges + HIT_COST * (hits + self.scores.len()) as u64
     }
 
-    fn lower_unreached(&mut self, form: Form) {
+    fn lower_unreached(&mut self, form: Form, handicap: f32) {
         self.find_reached(form.features);
-        let handicap = Lanes::splat(form.scope.handicap());
+        let handicap = Lanes::splat(handicap);
         self.simd().run(
             #[inline(always)]
             || {
@@ -180,8 +183,8 @@ impl Evidence {
     }
 
     /// The chain rule: from the `slopes` of a loss at each score to its `gradient` at each weight.
-    pub fn backward(&self, slopes: &[Lanes], features: Features, gradient: &mut [f32]) {
-        let (priors, rules) = gradient.split_at_mut(PRIORS);
+    pub fn backward(&self, slopes: &[Lanes], Form { features, scope }: Form, gradient: &mut [f32]) {
+        let (priors, rules) = gradient.split_at_mut(FIRST_RULE);
         self.simd().run(
             #[inline(always)]
             || {
@@ -190,15 +193,27 @@ impl Evidence {
                     add_scaled(&mut sums, &self.candidates.priors(slot), slope);
                 }
                 priors.iter_mut().zip(sums).for_each(|(gradient, sum)| *gradient += sum.sum());
-                for Hits { rule, places, codes } in self.by_rule() {
-                    let mut sums = [Lanes::ZERO; CHANNELS];
-                    for (cell, codes) in codes.iter().enumerate() {
-                        add_scaled(
-                            &mut sums,
-                            &features.decode_all(codes),
-                            places.read(cell, slopes),
-                        );
+                if scope == Scope::Favoured {
+                    // A query's slopes add up to 0, so lowering the unreached is raising the reached.
+                    let mut sum = Lanes::ZERO;
+                    for (slope, reached) in slopes.iter().zip(&self.reached) {
+                        sum += slope.without(!reached);
                     }
+                    priors[HANDICAP] += sum.sum();
+                }
+                for Hits { rule, places, codes } in self.by_rule() {
+                    // With an array of sums, the compiler vectorises across the channels instead.
+                    let [mut count, mut forward, mut backward, mut similarity] =
+                        [Lanes::ZERO; CHANNELS];
+                    for (cell, codes) in codes.iter().enumerate() {
+                        let (features, slope) =
+                            (features.decode_all(codes), places.read(cell, slopes));
+                        count += features[COUNT] * slope;
+                        forward += features[FORWARD] * slope;
+                        backward += features[BACKWARD] * slope;
+                        similarity += features[SIMILARITY] * slope;
+                    }
+                    let sums = [count, forward, backward, similarity];
                     for (gradient, sum) in rules[CHANNELS * rule..].iter_mut().zip(sums) {
                         *gradient += sum.sum();
                     }

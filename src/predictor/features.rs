@@ -5,13 +5,21 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes};
+use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes, SIMILARITY};
 
 /// The paper's softmax temperature, by which raw counts are divided.
 pub const TEMPERATURE: f32 = 100.0;
-/// For each channel: its first bit, its largest code, and what one unit of the code is worth.
-pub const FIELDS: [(u32, u32, f32); CHANNELS] =
+/// For each channel of [`Features::Damped`]: its first bit, its largest code, and what one unit of the code is worth.
+pub const FIELDS: [(u32, u32, f32); 3] =
     [(0, 1023, 1.0 / 64.0), (10, 2047, 3.0 / 2047.0), (21, 2047, 3.0 / 2047.0)];
+/// [`Features::Sharpened`] have a byte for each channel. This is what one step of a logarithm is worth,
+pub const LOG_UNIT: f32 = 1.0 / 32.0;
+/// and this times the square of its byte is the feature of a walk.
+pub const WALK_UNIT: f32 = 3.0 / (255.0 * 255.0);
+/// The similarity that a single path brings counts like so many paths.
+pub const SIMILARITY_SCALE: f32 = 63.0;
+/// A quarter of the bits of a number, plus this, is about its fourth root.
+pub const FOURTH_ROOT_BIAS: u32 = 0x2fa0_0000;
 /// Between two powers of two, [`damped`] takes the logarithm for a parabola with this curvature.
 pub const BEND: f32 = 0.3466;
 
@@ -31,46 +39,53 @@ pub enum Features {
     /// 1 if any path reaches the entity. With a path score, that is the mean over the paths which
     /// appendix C.1 puts in place of their sum.
     Reached,
+    /// Those of `Damped`, and `log2(1 + 63 s) / 2` for the similarity `s`.
+    Sharpened,
 }
 
 impl Features {
-    /// The features of a frontier's `cell` before they are rounded, with this square `root`.
-    #[inline(always)]
-    fn unrounded(
-        self,
-        cell: &[Lanes; CHANNELS],
-        root: impl Fn(f32) -> f32 + Copy,
-    ) -> [Lanes; CHANNELS] {
-        match self {
-            Self::Counts => [cell[COUNT] * TEMPERATURE.recip(), Lanes::ZERO, Lanes::ZERO],
-            Self::Reached => [at_most_one(cell[COUNT]), Lanes::ZERO, Lanes::ZERO],
-            Self::Damped => [
-                cell[COUNT].map(damped),
-                cell[FORWARD].map(root) * 3.0,
-                cell[BACKWARD].map(root) * 3.0,
-            ],
-        }
+    /// How many channels a model with these features stores embeddings for.
+    pub fn channels(self) -> usize {
+        if self == Self::Sharpened { CHANNELS } else { FIELDS.len() }
     }
 
     /// The features to within 4%, which is quicker and enough to judge a rule by.
     #[inline(always)]
     pub fn rough(self, cell: &[Lanes; CHANNELS]) -> [Lanes; CHANNELS] {
-        self.unrounded(cell, rough_root)
+        let is_sharpened = f32::from(self == Self::Sharpened);
+        match self {
+            Self::Counts => alone(cell[COUNT] * TEMPERATURE.recip()),
+            Self::Reached => alone(at_most_one(cell[COUNT])),
+            Self::Damped | Self::Sharpened => [
+                cell[COUNT].map(damped),
+                cell[FORWARD].map(rough_root) * 3.0,
+                cell[BACKWARD].map(rough_root) * 3.0,
+                (cell[SIMILARITY] * (SIMILARITY_SCALE * is_sharpened)).map(damped),
+            ],
+        }
     }
 
     #[inline(always)]
     pub fn encode(self, cell: &[Lanes; CHANNELS]) -> Codes {
+        let [count, forward, backward, similarity] = cell;
         let mut codes = [0; LANES];
+        // With a loop over the channels, the compiler vectorises across them instead.
         match self {
-            Self::Counts => codes = bytemuck::cast(cell[COUNT].0),
-            Self::Reached => codes = bytemuck::cast(at_most_one(cell[COUNT]).0),
+            Self::Counts => codes = bytemuck::cast(count.0),
+            Self::Reached => codes = bytemuck::cast(at_most_one(*count).0),
             Self::Damped => {
-                // With a loop over the channels, the compiler vectorises across them instead.
-                let [count, forward, backward] = self.unrounded(cell, f32::sqrt);
                 for (lane, code) in codes.iter_mut().enumerate() {
-                    *code = to_field(count.0[lane], COUNT)
-                        | to_field(forward.0[lane], FORWARD)
-                        | to_field(backward.0[lane], BACKWARD);
+                    *code = to_field(damped(count.0[lane]), COUNT)
+                        | to_field(forward.0[lane].sqrt() * 3.0, FORWARD)
+                        | to_field(backward.0[lane].sqrt() * 3.0, BACKWARD);
+                }
+            }
+            Self::Sharpened => {
+                for (lane, code) in codes.iter_mut().enumerate() {
+                    *code = log_byte(count.0[lane])
+                        | walk_byte(forward.0[lane]) << 8
+                        | walk_byte(backward.0[lane]) << 16
+                        | log_byte(similarity.0[lane] * SIMILARITY_SCALE) << 24;
                 }
             }
         }
@@ -81,7 +96,7 @@ impl Features {
     pub fn scored(self, cell: &[Lanes; CHANNELS], score: Lanes) -> [Lanes; CHANNELS] {
         match self {
             Self::Reached => cell.map(|channel| at_most_one(channel) * score),
-            Self::Damped | Self::Counts => cell.map(|channel| channel * score),
+            Self::Damped | Self::Sharpened | Self::Counts => cell.map(|channel| channel * score),
         }
     }
 
@@ -89,36 +104,55 @@ impl Features {
     #[inline(always)]
     pub fn decode(self, code: u32) -> [f32; CHANNELS] {
         match self {
-            Self::Counts => [f32::from_bits(code) / TEMPERATURE, 0.0, 0.0],
-            Self::Reached => [f32::from_bits(code), 0.0, 0.0],
-            Self::Damped => [field(code, COUNT), field(code, FORWARD), field(code, BACKWARD)],
+            Self::Counts => [f32::from_bits(code) / TEMPERATURE, 0.0, 0.0, 0.0],
+            Self::Reached => [f32::from_bits(code), 0.0, 0.0, 0.0],
+            Self::Damped => [field(code, COUNT), field(code, FORWARD), field(code, BACKWARD), 0.0],
+            Self::Sharpened => {
+                let [forward, backward] = [byte(code, FORWARD), byte(code, BACKWARD)];
+                [
+                    byte(code, COUNT) * LOG_UNIT,
+                    forward * forward * WALK_UNIT,
+                    backward * backward * WALK_UNIT,
+                    byte(code, SIMILARITY) * LOG_UNIT,
+                ]
+            }
         }
     }
 
     /// What a rule with these `weights` adds to the score of an entity that has this `code`.
     #[inline(always)]
     pub fn vote(self, weights: &[f32; CHANNELS], code: u32) -> f32 {
-        let [count, forward, backward] = self.decode(code);
-        count * weights[COUNT] + forward * weights[FORWARD] + backward * weights[BACKWARD]
+        let [count, forward, backward, similarity] = self.decode(code);
+        count * weights[COUNT]
+            + forward * weights[FORWARD]
+            + backward * weights[BACKWARD]
+            + similarity * weights[SIMILARITY]
     }
 
     /// Every lane's features.
     #[inline(always)]
     pub fn decode_all(self, codes: &Codes) -> [Lanes; CHANNELS] {
         match self {
-            Self::Counts => [
-                Lanes::from_fn(|lane| f32::from_bits(codes.0[lane]) / TEMPERATURE),
-                Lanes::ZERO,
-                Lanes::ZERO,
-            ],
-            Self::Reached => {
-                [Lanes::from_fn(|lane| f32::from_bits(codes.0[lane])), Lanes::ZERO, Lanes::ZERO]
+            Self::Counts => {
+                alone(Lanes::from_fn(|lane| f32::from_bits(codes.0[lane]) / TEMPERATURE))
             }
+            Self::Reached => alone(Lanes::from_fn(|lane| f32::from_bits(codes.0[lane]))),
             Self::Damped => [
                 Lanes::from_fn(|lane| field(codes.0[lane], COUNT)),
                 Lanes::from_fn(|lane| field(codes.0[lane], FORWARD)),
                 Lanes::from_fn(|lane| field(codes.0[lane], BACKWARD)),
+                Lanes::ZERO,
             ],
+            Self::Sharpened => {
+                let forward = Lanes::from_fn(|lane| byte(codes.0[lane], FORWARD));
+                let backward = Lanes::from_fn(|lane| byte(codes.0[lane], BACKWARD));
+                [
+                    Lanes::from_fn(|lane| byte(codes.0[lane], COUNT)) * LOG_UNIT,
+                    forward * forward * WALK_UNIT,
+                    backward * backward * WALK_UNIT,
+                    Lanes::from_fn(|lane| byte(codes.0[lane], SIMILARITY)) * LOG_UNIT,
+                ]
+            }
         }
     }
 
@@ -126,6 +160,28 @@ impl Features {
     pub fn of_one_path(self) -> [f32; CHANNELS] {
         self.decode(self.encode(&[Lanes::splat(1.0); CHANNELS]).0[0])
     }
+}
+
+/// The features of a model that has only that of the `count`.
+#[inline(always)]
+fn alone(count: Lanes) -> [Lanes; CHANNELS] {
+    [count, Lanes::ZERO, Lanes::ZERO, Lanes::ZERO]
+}
+
+#[inline(always)]
+fn log_byte(count: f32) -> u32 {
+    rounded(damped(count) * LOG_UNIT.recip()).min(255)
+}
+
+/// The fourth root of a `chance`, to within 7%. Its square then has fine steps where chances are small.
+#[inline(always)]
+fn walk_byte(chance: f32) -> u32 {
+    rounded(f32::from_bits((chance.to_bits() >> 2) + FOURTH_ROOT_BIAS) * 255.0).min(255)
+}
+
+#[inline(always)]
+fn byte(code: u32, channel: usize) -> f32 {
+    (code >> (8 * channel) & 255) as i32 as f32
 }
 
 #[inline(always)]
@@ -195,16 +251,14 @@ mod tests {
 
     #[test]
     fn codes_keep_each_channel_and_are_zero_only_without_a_path() {
-        let code =
-            |channels: [f32; CHANNELS]| Features::Damped.encode(&channels.map(Lanes::splat)).0[0];
-        let features = Features::Damped.decode(code([3.0, 0.25, 1.0]));
-        assert!(
-            features
-                .iter()
-                .zip([1.0, 1.5, 3.0])
-                .all(|(found, wanted)| (found - wanted).abs() < 1e-3)
-        );
-        assert_eq!(code([0.0; CHANNELS]), 0);
-        assert_ne!(code([1.0, 1e-30, 1e-30]), 0);
+        for (features, similarity) in [(Features::Damped, 0.0), (Features::Sharpened, 3.0)] {
+            let code =
+                |channels: [f32; CHANNELS]| features.encode(&channels.map(Lanes::splat)).0[0];
+            let found = features.decode(code([3.0, 0.0625, 1.0, 1.0]));
+            let mut pairs = found.iter().zip([1.0, 0.75, 3.0, similarity]);
+            assert!(pairs.all(|(found, wanted)| (found - wanted).abs() < 0.01), "{found:?}");
+            assert_eq!(code([0.0; CHANNELS]), 0);
+            assert_ne!(code([1.0, 1e-30, 1e-30, 0.0]), 0);
+        }
     }
 }

@@ -6,31 +6,29 @@ mod apart;
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::plan::{Block, Plan, tiles_in};
 use super::prior::PRIORS;
-use super::{Case, Features, RuleSet, Scope, TrainingData, USUAL_FACTS};
+use super::rules::{FIRST_RULE, HANDICAP};
+use super::{Case, Features, RuleSet, Scope, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::{Graph, RelationId, Split};
+use crate::graph::RelationId;
 use crate::ground::CHANNELS;
 use crate::learn::{Adagrad, Backend, annealed};
 use crate::predictor::Series;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive};
-use crate::store::{Soundness, ensure};
+use crate::store::{Soundness, ensure, is_reading_before};
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
 /// Rules learn at half the rate where an answer's features add up to this.
 const CROWDED: f32 = 10.0;
-/// The suggested effort on a graph of [`USUAL_FACTS`], or more.
-const EFFORT: f32 = 0.2;
-/// Unless told, steps are taken at once if one relation has more than one part in so many of the
-/// work. They are then as many as have so many tiles, up to a limit.
-const LOPSIDED: u64 = 10;
-const TILES_AT_ONCE: usize = 128;
-const MOST_AT_ONCE: usize = 10;
+/// Adagrad's sums of squares start at this.
+const FLOOR: f32 = 1.0;
+/// A fit finds its gradients at no fewer different weights than this, or than it has steps.
+const FEWEST_UPDATES: usize = 16;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -40,21 +38,14 @@ pub struct Config {
     pub channels: Vec<Channel>,
     pub priors: bool,
     pub softmax: Auto<Scope>,
+    pub handicap: Auto<NonNegative>,
     pub start: Start,
     pub effort: Auto<Positive>,
     pub epochs: Count,
     pub steps: Count,
     pub steps_at_once: Auto<Count>,
     pub rate: Positive,
-    pub weight_decay: OneOrMore<NonNegative>,
-}
-
-impl Config {
-    /// The effort of the final fit. On a smaller `graph`, more of it takes little time.
-    pub fn effort(&self, graph: &Graph) -> f32 {
-        let facts = graph.triples(Split::Train).len() as f32;
-        self.effort.0.map_or(EFFORT * (USUAL_FACTS as f32 / facts).clamp(1.0, 1.5), Positive::get)
-    }
+    pub weight_decay: Auto<OneOrMore<NonNegative>>,
 }
 
 /// The name of a grounding channel; the order is that of the channels.
@@ -64,6 +55,7 @@ pub enum Channel {
     Count,
     Forward,
     Backward,
+    Similarity,
 }
 
 /// The weight that a new rule starts with.
@@ -85,9 +77,25 @@ pub struct Fit {
     /// The factor on each relation's learning rate.
     speeds: Vec<f32>,
     weight_decay: f32,
+    #[serde(deserialize_with = "read_optimizers")]
     optimizers: Vec<Adagrad>,
     pub step: usize,
     pub steps: usize,
+}
+
+/// Before version 3 there was no handicap to learn, and a rule had no similarity.
+fn read_optimizers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Adagrad>, D::Error> {
+    let widened = |optimizer: Adagrad| {
+        let (priors, rules) = optimizer.squares().split_at(PRIORS.min(optimizer.squares().len()));
+        let parts = std::iter::once(priors).chain(rules.chunks(CHANNELS - 1));
+        Adagrad::resumed(parts.flat_map(|part| part.iter().copied().chain([FLOOR])).collect())
+    };
+    let optimizers = Vec::<Adagrad>::deserialize(deserializer)?;
+    Ok(if is_reading_before(3) {
+        optimizers.into_iter().map(widened).collect()
+    } else {
+        optimizers
+    })
 }
 
 /// What one step saw.
@@ -127,14 +135,14 @@ impl Fit {
             data.instances.budget(
                 relation,
                 sets[relation.index()].cost,
-                config.effort(data.graph),
+                config.effort.resolved().get(),
                 config.epochs.get(),
             )
         };
         let tiles: Vec<_> =
             data.graph.trained_relation_ids().map(|relation| part(budget(relation))).collect();
         let steps = part(config.steps.get()).min(tiles.iter().copied().max().unwrap_or(0)).max(1);
-        let optimizers = sets.iter().map(|set| Adagrad::new(set.parameters(), 1.0)).collect();
+        let optimizers = sets.iter().map(|set| Adagrad::new(set.parameters(), FLOOR)).collect();
         Ok(Self { series, tiles, speeds, weight_decay, optimizers, step: 0, steps })
     }
 
@@ -165,7 +173,8 @@ impl Fit {
         let first = self.step;
         data.backends.take_usage();
         let next = |length: usize| first..self.steps.min(first.saturating_add(length));
-        let at_once = self.steps_at_once(data, sets, config);
+        let at_once =
+            config.steps_at_once.resolved().get().min(self.steps.div_ceil(FEWEST_UPDATES));
         let seen = match self.stretch(sets).filter(|_| at_once == 1) {
             Some(length) => self.advance_apart(cluster, data, sets, config, next(length))?,
             None => self.advance_together(cluster, data, sets, config, next(at_once))?,
@@ -178,13 +187,18 @@ impl Fit {
         Ok(seen)
     }
 
-    /// How many steps find their gradients at the same weights.
-    fn steps_at_once(&self, data: &TrainingData, sets: &[RuleSet], config: &Config) -> usize {
-        let costs = self.tiles.iter().zip(sets).map(|(&tiles, set)| set.cost * tiles as u64);
-        let is_lopsided = costs.clone().max().unwrap_or(0) > costs.sum::<u64>() / LOPSIDED;
-        let filled = (TILES_AT_ONCE * self.steps).div_ceil(self.tiles.iter().sum::<usize>().max(1));
-        let suggested = if is_lopsided && !data.is_small() { filled.min(MOST_AT_ONCE) } else { 1 };
-        config.steps_at_once.0.map_or(suggested, Count::get)
+    /// For each of the `rules` of `relation`, about how far the loss would rise without it: the square
+    /// of its weights, each in units of the root of the squared gradients that it has had.
+    pub fn importances(&self, relation: RelationId, rules: &RuleSet) -> Vec<f32> {
+        let squares = self.optimizers[relation.index()].squares()[FIRST_RULE..].chunks(CHANNELS);
+        let importance = |(weights, squares): (&[f32; CHANNELS], &[f32])| {
+            let scaled = weights
+                .iter()
+                .zip(squares)
+                .map(|(weight, square)| weight.abs() * (square - FLOOR).sqrt());
+            scaled.sum::<f32>().powi(2)
+        };
+        rules.all_weights().iter().zip(squares).map(importance).collect()
     }
 
     /// Differentiates the tiles of all these `steps` at the present weights, and then takes each step.
@@ -210,7 +224,7 @@ impl Fit {
         let plan = Plan { tiles };
         // Dealing pays once a rank has several tiles, whose estimates are rough.
         let jobs = if steps.len() > 1 { plan.jobs(sets).long() } else { plan.jobs(sets) };
-        let jobs = data.backends.batched(&data.backends.fit, jobs, 1);
+        let jobs = data.backends.batched(jobs, 1);
         let sums = cluster.sum_batches(&jobs, length, |batch, sums| {
             let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
             let found = self.gradients(data, &tiles, |relation| &sets[relation.index()]);
@@ -286,9 +300,11 @@ impl Pace {
         gradient: &[f32],
         config: &Config,
     ) {
-        let (priors, rules) = gradient.split_at(PRIORS);
+        let (priors, rules) = gradient.split_at(FIRST_RULE);
         if config.priors {
             optimizer.step(0, &mut set.priors, priors, self.prior_rate);
+            let handicap = std::slice::from_mut(&mut set.handicap.0);
+            optimizer.step(HANDICAP, handicap, &priors[HANDICAP..], self.prior_rate);
         }
         let learned: [bool; CHANNELS] = std::array::from_fn(|index| {
             config.channels.iter().any(|&channel| channel as usize == index)
@@ -300,7 +316,12 @@ impl Pace {
                 if learned[channel] { slopes[channel] + self.decay * weights[channel] } else { 0.0 }
             });
         }
-        optimizer.step(PRIORS, weights.as_flattened_mut(), slopes.as_flattened(), self.rule_rate);
+        optimizer.step(
+            FIRST_RULE,
+            weights.as_flattened_mut(),
+            slopes.as_flattened(),
+            self.rule_rate,
+        );
         set.set_all_weights(weights);
     }
 }

@@ -16,7 +16,7 @@ pub const MOST_HELD_OUT: usize = 32;
 /// A relation with fewer facts than this whose pair has no second link trains on all its facts.
 const FEWEST_PREFERRED: usize = 32;
 /// More facts than this buy a relation no more tiles. It has a few hundred weights, however large.
-const MOST_COUNTED: usize = 40_000;
+pub const MOST_COUNTED: usize = 40_000;
 /// The most facts of a split that are looked at for second links.
 const LOOKED_AT: usize = 20_000;
 /// The four largest primes below 2^31. Each exceeds any number of tiles, so it shares no factor with
@@ -48,18 +48,28 @@ pub struct Instances {
     by_relation: Vec<OfRelation>,
 }
 
-/// One of so many parts of the training facts.
+/// One or more of so many parts of the training facts.
 #[derive(Debug, Clone, Copy)]
 pub struct Fold {
-    pub number: usize,
-    pub of: usize,
+    first: usize,
+    last: usize,
+    of: usize,
 }
 
 impl Fold {
+    pub fn one(number: usize, of: usize) -> Self {
+        Self { first: number, last: number, of }
+    }
+
+    /// All the parts from the `first` on.
+    pub fn from(first: usize, of: usize) -> Self {
+        Self { first, last: of - 1, of }
+    }
+
     /// A fold is a hash of the pair, so it holds both directions of a fact, and its twins.
     pub fn has(self, one: EntityId, other: EntityId) -> bool {
-        xxh3_64(bytemuck::cast_slice(&[one.min(other), one.max(other)])) as usize % self.of
-            == self.number
+        let hash = xxh3_64(bytemuck::cast_slice(&[one.min(other), one.max(other)]));
+        (self.first..=self.last).contains(&(hash as usize % self.of))
     }
 }
 

@@ -15,6 +15,7 @@
 
 pub mod admission;
 mod background;
+pub mod budgets;
 mod candidates;
 mod evidence;
 mod features;
@@ -23,6 +24,7 @@ mod hits;
 mod instances;
 mod path_score;
 mod plan;
+mod popularity;
 pub mod posterior;
 mod prior;
 pub mod reward;
@@ -38,10 +40,11 @@ mod trial;
 pub mod tuning;
 
 pub use features::{Features, damped};
-pub use instances::{Fold, Instances, Series, suggest_hiding};
+pub use instances::{Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
 pub use path_score::PathScore;
 pub use plan::Plan;
-pub use rules::RuleSet;
+pub use popularity::Popularity;
+pub use rules::{Handicap, RuleSet};
 pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
 pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
@@ -52,17 +55,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::cluster::{Cluster, Pool};
 use crate::error::Result;
-use crate::graph::{Graph, RelationId, Split};
+use crate::graph::{Graph, RelationId};
 use crate::ground::Tile;
 use evidence::Evidence;
 use prior::Censuses;
 use softmax::Softmax;
 use tensor::Backends;
 
-/// The size of graph from which the suggested efforts and budgets are scaled.
-const USUAL_FACTS: usize = 250_000;
-/// That of [`Scope::Favoured`].
-const HANDICAP: f32 = 4.0;
 /// The most tiles on which the cost of a relation's rules is measured.
 const MOST_MEASURED: usize = 16;
 
@@ -79,11 +78,6 @@ pub enum Scope {
 }
 
 impl Scope {
-    /// What is taken from the score of an entity that no rule reaches, if it competes at all.
-    pub fn handicap(self) -> f32 {
-        if self == Self::Favoured { HANDICAP } else { 0.0 }
-    }
-
     /// The nearest scope in which all entities compete.
     fn widened(self) -> Self {
         if self == Self::Reached { Self::All } else { self }
@@ -95,11 +89,6 @@ impl Scope {
 pub struct Form {
     pub features: Features,
     pub scope: Scope,
-}
-
-/// Whether `graph` has so few facts that overfitting matters more than time.
-pub fn is_small(graph: &Graph) -> bool {
-    graph.triples(Split::Train).len() <= 20_000
 }
 
 /// One thread's memory.
@@ -136,10 +125,6 @@ impl<'a> TrainingData<'a> {
             censuses: Censuses::new(graph),
             scratch: Pool::default(),
         }
-    }
-
-    pub fn is_small(&self) -> bool {
-        is_small(self.graph)
     }
 
     /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
@@ -204,7 +189,7 @@ impl<'a> TrainingData<'a> {
         let form = Form { scope, ..self.form };
         scratch.evidence.gather(self.graph, tile, rules, form, self.path_score);
         let census = self.censuses.of(self.graph, tile.relation());
-        scratch.softmax.differentiate(&scratch.evidence, census, &rules.priors, scope)
+        scratch.softmax.differentiate(&scratch.evidence, census, rules, scope)
     }
 
     /// The loss of `tile` (the negative of eq. 6) and its gradient, laid out as
@@ -213,7 +198,7 @@ impl<'a> TrainingData<'a> {
         self.scratch.with(|scratch| {
             let loss = self.differentiate(scratch, tile, rules, self.form.scope);
             let mut gradient = vec![0.0; rules.parameters()];
-            scratch.evidence.backward(&scratch.softmax.slopes, self.form.features, &mut gradient);
+            scratch.evidence.backward(&scratch.softmax.slopes, self.form, &mut gradient);
             scratch.softmax.add_others(&mut gradient);
             (loss, gradient)
         })

@@ -13,7 +13,7 @@ use crate::graph::RelationId;
 use crate::ground::{COUNT, Lanes};
 use crate::predictor::Series;
 use crate::random::{Random, stream};
-use crate::setting::{Count, NonNegative, Positive};
+use crate::setting::{Auto, Count, NonNegative, Positive};
 
 /// The `rnnlogic.e_step` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct Config {
     pub select: Selection,
     pub k: Count,
     pub prior_weight: NonNegative,
-    pub effort: Positive,
+    pub effort: Auto<Positive>,
 }
 
 /// How instances turn into a weight on each rule for the generator to learn from.
@@ -47,7 +47,12 @@ pub fn select(
     round: usize,
 ) -> Result<Option<Vec<Vec<f32>>>> {
     let plan = data.plan(|relation| {
-        data.instances.budget(relation, sets[relation.index()].cost, config.effort.get(), 1)
+        data.instances.budget(
+            relation,
+            sets[relation.index()].cost,
+            config.effort.resolved().get(),
+            1,
+        )
     });
     let layout = plan.layout(|relation| sets[relation.index()].len());
     let sums =
@@ -108,7 +113,7 @@ pub fn start_weights(
     sets: &mut [RuleSet],
     effort: f32,
 ) -> Result<()> {
-    sets.iter_mut().for_each(|set| set.fill_weights([1.0, 0.0, 0.0]));
+    sets.iter_mut().for_each(|set| set.fill_weights([1.0, 0.0, 0.0, 0.0]));
     let plan = data
         .plan(|relation| data.instances.budget(relation, sets[relation.index()].cost, effort, 1));
     let layout = plan.layout(|relation| 1 + sets[relation.index()].len());

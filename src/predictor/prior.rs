@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::features::damped;
 use crate::graph::{Edges, EntityId, Graph, RelationId, Split};
+use crate::ground::{HiddenEdge, LANES};
 
 /// The prior features: three of [`Profile::features`], then whether the candidate is linked to
 /// the query's head, and whether it is that head.
@@ -32,6 +33,21 @@ impl Profile {
             answers: answers.from(entity).len() as u32,
             degree: graph.links(entity).len() as u32,
         }
+    }
+
+    /// This profile for `relation` as each lane sees it, if the entity has these `hidden` edges.
+    pub fn without(
+        self,
+        graph: &Graph,
+        relation: RelationId,
+        hidden: &[HiddenEdge],
+    ) -> [Self; LANES] {
+        let mut seen = [self; LANES];
+        for &HiddenEdge { edge, lane } in hidden {
+            seen[lane].degree -= u32::from(graph.is_evidence(edge.relation));
+            seen[lane].answers -= u32::from(edge.relation == relation.inverse());
+        }
+        seen
     }
 
     #[inline(always)]

@@ -3,25 +3,61 @@
 use std::sync::OnceLock;
 
 use rustc_hash::FxHashSet;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
+use super::Scope;
 use super::prior::PRIORS;
 use crate::ground::CHANNELS;
-use crate::rule::{Body, Trie};
-use crate::store::{Soundness, ensure};
+use crate::rule::{Body, Budget, Trie};
+use crate::store::{Soundness, ensure, is_reading_before, since_version_3};
 
 /// No tile visits as many edges as this, and sums of such costs do not overflow.
 const MOST_COST: u64 = 1 << 40;
+/// A gradient holds the priors, the handicap, and then each rule's channels.
+pub const HANDICAP: usize = PRIORS;
+pub const FIRST_RULE: usize = HANDICAP + 1;
 
 /// The log-linear model of one relation.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct RuleSet {
     pub priors: [f32; PRIORS],
-    rules: Vec<(Body, [f32; CHANNELS])>,
+    rules: Vec<Member>,
     /// The work of grounding one tile, in edges, as last measured. It sizes and shares the work.
     pub cost: u64,
+    #[serde(deserialize_with = "since_version_3")]
+    pub handicap: Handicap,
     #[serde(skip)]
     trie: OnceLock<Trie>,
+}
+
+/// What [`Scope::Favoured`] takes from the score of an entity that no rule reaches.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Handicap(pub f32);
+
+impl Default for Handicap {
+    /// That of all the models of version 2.
+    fn default() -> Self {
+        Self(4.0)
+    }
+}
+
+/// One rule of a set.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Member {
+    body: Body,
+    #[serde(deserialize_with = "read_weights")]
+    weights: [f32; CHANNELS],
+    #[serde(deserialize_with = "since_version_3")]
+    budget: Budget,
+}
+
+/// Before version 3 there was no similarity.
+fn read_weights<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f32; CHANNELS], D::Error> {
+    if !is_reading_before(3) {
+        return Deserialize::deserialize(deserializer);
+    }
+    let [count, forward, backward] = Deserialize::deserialize(deserializer)?;
+    Ok([count, forward, backward, 0.0])
 }
 
 impl RuleSet {
@@ -43,54 +79,75 @@ impl RuleSet {
     }
 
     pub fn body(&self, rule: usize) -> Body {
-        self.rules[rule].0
+        self.rules[rule].body
     }
 
     pub fn bodies(&self) -> Vec<Body> {
-        self.rules.iter().map(|&(body, _)| body).collect()
+        self.rules.iter().map(|rule| rule.body).collect()
+    }
+
+    pub fn budget(&self, rule: usize) -> Budget {
+        self.rules[rule].budget
+    }
+
+    /// The budget of the rule that has this `body`, if there is one.
+    pub fn budget_of(&self, body: Body) -> Option<Budget> {
+        self.rules.iter().find(|rule| rule.body == body).map(|rule| rule.budget)
+    }
+
+    pub fn set_budgets(&mut self, budgets: impl IntoIterator<Item = Budget>) {
+        self.rules.iter_mut().zip(budgets).for_each(|(rule, budget)| rule.budget = budget);
+        self.trie.take();
+    }
+
+    /// What is taken from the score of an entity that no rule reaches, if it competes in `scope`.
+    pub fn handicap_in(&self, scope: Scope) -> f32 {
+        if scope == Scope::Favoured { self.handicap.0 } else { 0.0 }
     }
 
     /// The weight of each channel of `rule`: the paper's `psi(rule)`.
     #[inline(always)]
     pub fn weights(&self, rule: usize) -> &[f32; CHANNELS] {
-        &self.rules[rule].1
+        &self.rules[rule].weights
     }
 
     pub fn weights_mut(&mut self, rule: usize) -> &mut [f32; CHANNELS] {
-        &mut self.rules[rule].1
+        &mut self.rules[rule].weights
     }
 
     /// A copy of each rule's weights.
     pub fn all_weights(&self) -> Vec<[f32; CHANNELS]> {
-        self.rules.iter().map(|&(_, weights)| weights).collect()
+        self.rules.iter().map(|rule| rule.weights).collect()
     }
 
     pub fn set_all_weights(&mut self, weights: Vec<[f32; CHANNELS]>) {
-        self.rules.iter_mut().zip(weights).for_each(|(rule, weights)| rule.1 = weights);
+        self.rules.iter_mut().zip(weights).for_each(|(rule, weights)| rule.weights = weights);
     }
 
     pub fn fill_weights(&mut self, weights: [f32; CHANNELS]) {
-        self.rules.iter_mut().for_each(|rule| rule.1 = weights);
+        self.rules.iter_mut().for_each(|rule| rule.weights = weights);
     }
 
-    /// The length of a gradient, which holds the priors and then each rule's channels.
+    /// The length of a gradient.
     pub fn parameters(&self) -> usize {
-        PRIORS + CHANNELS * self.len()
+        FIRST_RULE + CHANNELS * self.len()
     }
 
     pub fn trie(&self) -> &Trie {
-        self.trie.get_or_init(|| Trie::new(&self.bodies()))
+        self.trie
+            .get_or_init(|| Trie::within(self.rules.iter().map(|rule| (rule.body, rule.budget))))
     }
 
-    /// Adds those of `bodies` that are new, with no weight yet.
+    /// Adds those of `bodies` that are new, with no weight and no budget yet.
     pub fn extend(&mut self, bodies: impl IntoIterator<Item = Body>) {
+        self.extend_within(bodies, Budget::EXACT);
+    }
+
+    /// The same with a `budget`.
+    pub fn extend_within(&mut self, bodies: impl IntoIterator<Item = Body>, budget: Budget) {
         let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
-        self.rules.extend(
-            bodies
-                .into_iter()
-                .filter(|&body| present.insert(body))
-                .map(|body| (body, [0.0; CHANNELS])),
-        );
+        let new = bodies.into_iter().filter(|&body| present.insert(body));
+        self.rules.extend(new.map(|body| Member { body, weights: [0.0; CHANNELS], budget }));
         self.trie.take();
     }
 
@@ -98,11 +155,11 @@ impl RuleSet {
     pub fn only(&self, places: &[usize]) -> Self {
         let places = std::collections::BTreeSet::from_iter(places);
         let rules = places.into_iter().map(|&place| self.rules[place]).collect();
-        Self { priors: self.priors, rules, cost: self.cost, trie: OnceLock::new() }
+        Self { rules, trie: OnceLock::new(), ..*self }
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&Body, &[f32; CHANNELS]) -> bool) {
-        self.rules.retain(|(body, weights)| keep(body, weights));
+        self.rules.retain(|rule| keep(&rule.body, &rule.weights));
         self.trie.take();
     }
 }

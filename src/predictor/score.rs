@@ -112,8 +112,13 @@ impl<'a> Predictor<'a> {
 
     fn background(&self, relation: RelationId) -> &Background<'a> {
         self.backgrounds[relation.index()].get_or_init(|| {
-            let (priors, scope) = (self.rules(relation).priors, self.form.scope);
-            Background::new(self.graph, relation, priors, scope, self.by_degree.clone())
+            Background::new(
+                self.graph,
+                relation,
+                self.rules(relation),
+                self.form.scope,
+                self.by_degree.clone(),
+            )
         })
     }
 
@@ -138,7 +143,7 @@ impl<'a> Predictor<'a> {
                 let features = evidence.candidates.priors(slot);
                 let is_excluded = self.form.scope == Scope::Reached && votes[slot].is_empty();
                 let handicap =
-                    if votes[slot].is_empty() { self.form.scope.handicap() } else { 0.0 };
+                    if votes[slot].is_empty() { rules.handicap_in(self.form.scope) } else { 0.0 };
                 let prior = dot(&rules.priors, &features).0[0] - handicap;
                 Parts {
                     handicap,

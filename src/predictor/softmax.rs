@@ -3,9 +3,9 @@
 //! A held-out answer `t` competes with every entity that is not a known answer. With `Z` the sum
 //! of their exponentials, `p = e^s(t) / (e^s(t) + Z)`, and the loss is `-log p`.
 
-use super::Scope;
 use super::evidence::{EXCLUDED, Evidence};
 use super::prior::{Census, PRIORS, Profile};
+use super::{RuleSet, Scope};
 use crate::ground::{LANES, Lanes, exp};
 
 /// The loss of one held-out answer and its slope in the answer's score, given that score's lead
@@ -36,12 +36,12 @@ impl Softmax {
         &mut self,
         evidence: &Evidence,
         census: &Census,
-        priors: &[f32; PRIORS],
+        rules: &RuleSet,
         scope: Scope,
     ) -> f32 {
-        let others_mass = self.sum_others(evidence, census, priors, scope);
+        let others_mass = self.sum_others(evidence, census, &rules.priors, scope);
         let (candidates, simd) = (evidence.candidates.all(), evidence.simd());
-        let others_best = Lanes::splat(self.others_best - scope.handicap());
+        let others_best = Lanes::splat(self.others_best - rules.handicap_in(scope));
         let (best, mass) = simd.run(
             #[inline(always)]
             || {

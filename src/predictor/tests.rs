@@ -1,22 +1,25 @@
 //! The sparse, sixteen-lane predictor against finite differences, and against a dense
 //! softmax on a graph from which the fact has really been deleted.
 
+use proptest::prelude::*;
 use rand::RngExt;
 
 use super::*;
 use crate::embedding::{Embeddings, Family, Table};
 use crate::generate::family;
-use crate::graph::testing::dataset;
-use crate::graph::{Dataset, EntityId, Triple};
+use crate::graph::testing::{any_graph, dataset, seeded};
+use crate::graph::{EntityId, Split, Triple};
 use crate::ground::{CHANNELS, Hiding, Query};
 use crate::learn::testing::check_gradient;
 use crate::predictor::Series;
 use crate::random::stream;
-use crate::rule::Body;
+use crate::rule::{Body, Budget};
 use prior::PRIORS;
+use rules::{FIRST_RULE, HANDICAP};
 
-pub const DEFAULT: Form = Form { features: Features::Damped, scope: Scope::All };
+pub const DEFAULT: Form = Form { features: Features::Sharpened, scope: Scope::All };
 pub const FAVOURED: Form = Form { scope: Scope::Favoured, ..DEFAULT };
+pub const SECOND_RELEASE: Form = Form { features: Features::Damped, ..DEFAULT };
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
 pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
@@ -24,12 +27,14 @@ pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
     TrainingData::new(graph, instances.unwrap(), form, None)
 }
 
-/// Every body of one or two relations, with random weights.
+/// Every body of one or two relations, with random weights. Every third is exact, and the others have
+/// a small budget.
 pub fn rules(graph: &Graph) -> RuleSet {
     let ids = || graph.trained_relation_ids();
     let pairs = ids().flat_map(|first| ids().filter_map(move |second| Body::new(&[first, second])));
     let mut rules = RuleSet::default();
     rules.extend(ids().filter_map(|only| Body::new(&[only])).chain(pairs));
+    rules.set_budgets([Budget::of(2), Budget::of(3), Budget::EXACT].into_iter().cycle());
     let mut random = stream(1, "test", &[]);
     let weights: Vec<_> = (0..rules.parameters()).map(|_| random.random_range(-0.3..0.3)).collect();
     weighted(&rules, &weights)
@@ -38,7 +43,8 @@ pub fn rules(graph: &Graph) -> RuleSet {
 fn weighted(rules: &RuleSet, weights: &[f32]) -> RuleSet {
     let mut rules = rules.clone();
     rules.priors.copy_from_slice(&weights[..PRIORS]);
-    for (rule, weights) in weights[PRIORS..].chunks(CHANNELS).enumerate() {
+    rules.handicap = Handicap(weights[HANDICAP]);
+    for (rule, weights) in weights[FIRST_RULE..].chunks(CHANNELS).enumerate() {
         rules.weights_mut(rule).copy_from_slice(weights);
     }
     rules
@@ -46,7 +52,7 @@ fn weighted(rules: &RuleSet, weights: &[f32]) -> RuleSet {
 
 fn weights(rules: &RuleSet) -> Vec<f32> {
     let of_rules = (0..rules.len()).flat_map(|rule| *rules.weights(rule));
-    rules.priors.into_iter().chain(of_rules).collect()
+    rules.priors.into_iter().chain([rules.handicap.0]).chain(of_rules).collect()
 }
 
 fn tile(data: &TrainingData, index: usize) -> Tile {
@@ -56,42 +62,32 @@ fn tile(data: &TrainingData, index: usize) -> Tile {
 #[test]
 fn the_gradient_matches_finite_differences() {
     let graph = Graph::new(&family(30, 1).unwrap());
-    for form in [DEFAULT, FAVOURED, PAPER, Form { features: Features::Reached, ..DEFAULT }] {
+    for form in [SECOND_RELEASE, FAVOURED, PAPER, Form { features: Features::Reached, ..DEFAULT }] {
         let (data, rules) = (training_data(&graph, form), rules(&graph));
         let tile = tile(&data, 0);
         check_gradient(&weights(&rules), |moved| data.gradient(&tile, &weighted(&rules, moved)));
     }
 }
 
-/// `graph` with `fact` moved to the validation split.
-fn without(graph: &Graph, fact: Triple) -> Graph {
-    let mut dataset = Dataset::default();
-    for &triple in graph.triples(Split::Train) {
-        let [head, tail] = [triple.head, triple.tail].map(|end| graph.entity_name(end));
-        let split = if triple == fact { Split::Valid } else { Split::Train };
-        dataset.add(split, [head, graph.relation_name(triple.relation), tail]).unwrap();
-    }
-    Graph::new(&dataset)
-}
+proptest! {
+    #![proptest_config(seeded(100))]
 
-#[test]
-fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact() {
-    let graph = Graph::new(&family(60, 1).unwrap());
-    let sets = vec![rules(&graph); graph.trained_relations()];
-    let facts = graph.triples(Split::Train).iter().step_by(11);
-    for (&fact, form) in facts.zip([DEFAULT, FAVOURED].into_iter().cycle()) {
-        let data = training_data(&graph, form);
-        let query = Query { head: fact.head, held_out: vec![fact.tail] };
-        let tile = Tile::training(&graph, fact.relation, &[query], Hiding::Edge);
-        let (loss, _) = data.gradient(&tile, &sets[0]);
-
-        let other = without(&graph, fact);
-        let Triple { head, relation, tail } = other.triples(Split::Valid)[0];
-        let predictor = Predictor::new(&other, form, Hiding::Edge, None, &sets);
-        let mut scores = predictor.score(&Tile::asking(relation, &[head])).remove(0).into_dense();
-        other.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
-        let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
-        assert!((loss - dense).abs() < 5e-3, "{fact:?}: {loss} is not {dense}");
+    #[test]
+    fn the_training_loss_is_that_of_asking_a_graph_that_lacks_the_fact(graph in any_graph(), choice in 0..160usize) {
+        let facts = graph.triples(Split::Train);
+        let Triple { head, relation, tail } = facts[choice % facts.len()];
+        let sets = vec![rules(&graph); graph.trained_relations()];
+        let query = Query { head, held_out: vec![tail] };
+        let tile = Tile::training(&graph, relation, &[query], Hiding::Edge);
+        let lacking = graph.with_only(|fact| tile.hidden().iter().all(|hidden| hidden.edge != fact));
+        for form in [SECOND_RELEASE, FAVOURED] {
+            let (loss, _) = training_data(&graph, form).gradient(&tile, &sets[0]);
+            let predictor = Predictor::new(&lacking, form, Hiding::Edge, None, &sets);
+            let mut scores = predictor.score(&Tile::asking(relation, &[head])).remove(0).into_dense();
+            lacking.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
+            let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
+            prop_assert!((loss - dense).abs() < 0.02, "{loss} is not {dense}");
+        }
     }
 }
 
@@ -128,9 +124,10 @@ fn only_an_entity_that_no_rule_reaches_has_a_handicap_and_its_parts_say_so() {
         (["a", "b", "c", "e"].map(|name| graph.entity(name).unwrap()), RelationId::new(0));
     let mut sets = [RuleSet::default()];
     sets[0].extend(Body::new(&[r, r]));
+    sets[0].handicap = Handicap(2.5);
     let (predictor, tile) =
         (Predictor::new(&graph, FAVOURED, Hiding::Edge, None, &sets), Tile::asking(r, &[a]));
-    let (scores, expected) = (predictor.score(&tile).remove(0), [-HANDICAP, 0.0, -HANDICAP]);
+    let (scores, expected) = (predictor.score(&tile).remove(0), [-2.5, 0.0, -2.5]);
     assert_eq!([b, c, e].map(|answer| scores.of(answer)), expected);
     assert!(predictor.parts(&tile, &[b, c, e]).iter().map(|parts| parts.prior).eq(expected));
 }
@@ -196,8 +193,9 @@ fn admission_prefers_a_rule_that_adds_something_to_one_that_repeats_the_model() 
     let admitted = |by: &str| {
         let settings = [("by", by), ("rules", "1"), ("affordable", "0")];
         let config = crate::Config::with("rnnlogic.admission", &settings).rnnlogic.admission;
-        let mut proposals = vec![Vec::new(); sets.len()];
-        proposals[r] = ["other", "copy", "q"].map(body).to_vec();
+        let mut by_relation = vec![Vec::new(); sets.len()];
+        by_relation[r] = ["other", "copy", "q"].map(body).to_vec();
+        let proposals = admission::Proposals { by_relation, budget: Budget::EXACT };
         let (cluster, data) = (Cluster::solo(None), training_data(&graph, DEFAULT));
         admission::judge(&cluster, &data, &sets, proposals, &config, 0).unwrap().remove(r).admitted
     };

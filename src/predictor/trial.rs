@@ -3,7 +3,7 @@
 use super::evidence::HIT_COST;
 use super::hits::Places;
 use super::{RuleSet, Scratch, TrainingData};
-use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, Lanes, Tile};
+use crate::ground::{CHANNELS, Frontier, Lanes, Tile};
 use crate::rule::Trie;
 
 /// Some proposals on one tile.
@@ -12,8 +12,6 @@ pub struct Trial<'a> {
     /// The rules that they would join.
     pub model: &'a RuleSet,
     pub proposals: &'a Trie,
-    /// The most edges that one proposal may visit.
-    pub limit: u64,
 }
 
 /// What a [`Trial`] has found.
@@ -21,8 +19,6 @@ pub struct Trial<'a> {
 pub struct Tried {
     /// The proposals that reach something.
     pub reaching: Vec<Proposal>,
-    /// Those that were given up.
-    pub too_dear: Vec<usize>,
     /// The work of them all, in edges.
     pub cost: u64,
 }
@@ -32,33 +28,24 @@ pub struct Proposal {
     pub rule: usize,
     /// The slope of each lane's loss at each of its weights.
     pub slopes: [Lanes; CHANNELS],
-    /// The edges on its path, its prefixes included, and the work of its hits.
-    pub cost: u64,
 }
 
 impl Tried {
-    /// Adds a `rule` that visits so many `edges` to reach so many `entities`.
-    pub(super) fn add(
-        &mut self,
-        rule: usize,
-        slopes: [Lanes; CHANNELS],
-        edges: u64,
-        entities: usize,
-    ) {
-        let of_hits = HIT_COST * entities as u64;
-        self.reaching.push(Proposal { rule, slopes, cost: edges + of_hits });
-        self.cost += of_hits;
+    /// Adds a `rule` that reaches so many `entities`.
+    pub(super) fn add(&mut self, rule: usize, slopes: [Lanes; CHANNELS], entities: usize) {
+        self.reaching.push(Proposal { rule, slopes });
+        self.cost += HIT_COST * entities as u64;
     }
 }
 
 impl TrainingData<'_> {
     pub(super) fn try_natively(&self, scratch: &mut Scratch, trial: &Trial) -> Tried {
-        let Trial { tile, model, proposals, limit } = trial;
+        let Trial { tile, model, proposals } = trial;
         // Answers that no rule reaches yet must count, or no first rule could be admitted.
         self.differentiate(scratch, tile, model, self.form.scope.widened());
         let Scratch { evidence, softmax } = scratch;
         let (simd, candidates) = (evidence.simd(), &mut evidence.candidates);
-        let (mut tried, mut too_dear, mut places) = (Tried::default(), Vec::new(), Vec::new());
+        let (mut tried, mut places) = (Tried::default(), Vec::new());
         let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
             let slopes = simd.run(
                 #[inline(always)]
@@ -73,19 +60,18 @@ impl TrainingData<'_> {
                     let mut slopes = [Lanes::ZERO; CHANNELS];
                     for (index, cell) in frontier.cells().iter().enumerate() {
                         let at_score = places.read(index, &softmax.slopes);
-                        let [count, forward, backward] = self.form.features.rough(cell);
-                        places.add_by_lane(index, count * at_score, &mut slopes[COUNT]);
-                        places.add_by_lane(index, forward * at_score, &mut slopes[FORWARD]);
-                        places.add_by_lane(index, backward * at_score, &mut slopes[BACKWARD]);
+                        for (slopes, feature) in
+                            slopes.iter_mut().zip(self.form.features.rough(cell))
+                        {
+                            places.add_by_lane(index, feature * at_score, slopes);
+                        }
                     }
                     slopes
                 },
             );
-            tried.add(rule, slopes, frontier.cost(), frontier.reached());
+            tried.add(rule, slopes, frontier.reached());
         };
-        let give_up = |rule| too_dear.push(rule);
-        let edges =
-            evidence.grounder.ground_within(*limit, self.graph, tile, proposals, visit, give_up);
-        Tried { too_dear, cost: tried.cost + edges, ..tried }
+        let edges = evidence.grounder.ground(self.graph, tile, proposals, visit);
+        Tried { cost: tried.cost + edges, ..tried }
     }
 }

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::prior::PRIORS;
+use super::rules::FIRST_RULE;
 use super::{PathScore, RuleSet, Scratch, TrainingData};
 use crate::embedding::{Ends, Table};
 use crate::graph::RelationId;
@@ -90,10 +90,10 @@ pub(super) fn gradient(
     data.scratch.with(|Scratch { evidence, softmax }| {
         evidence.gather(graph, tile, rules, form, Some(path_score));
         let census = data.censuses.of(graph, relation);
-        let loss = softmax.differentiate(evidence, census, &rules.priors, form.scope);
+        let loss = softmax.differentiate(evidence, census, rules, form.scope);
         let mut of_rules = vec![0.0; rules.parameters()];
-        evidence.backward(&softmax.slopes, form.features, &mut of_rules);
-        let weights = of_rules[PRIORS..].chunks(CHANNELS).map(|slopes| slopes[COUNT]).collect();
+        evidence.backward(&softmax.slopes, form, &mut of_rules);
+        let weights = of_rules[FIRST_RULE..].chunks(CHANNELS).map(|slopes| slopes[COUNT]).collect();
 
         let mut of_phases = Table::zeros(phases.rows(), phases.width());
         let everywhere = vec![u16::MAX; evidence.scores.len()];

@@ -23,15 +23,13 @@ const WIDTH: usize = 1024;
 const WALKS: f32 = 10_000.0;
 /// A body that connects fewer facts than this is not kept.
 const LEAST_FACTS: usize = 2;
-/// Unless told, a relation is mined in another job for every so many facts, until none has more than one in so
-/// many shares of all the walks.
+/// A relation is mined in another job for every so many facts, up to the configured parts.
 const FACTS_PER_PART: usize = 7000;
-const SHARES: usize = 32;
 
 /// The `rnnlogic.mining` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
-    pub effort: Positive,
+    pub effort: Auto<Positive>,
     pub parts: Auto<Size>,
     pub keep: Count,
     pub proposals: usize,
@@ -39,18 +37,18 @@ pub struct Config {
 
 /// What to mine.
 pub struct Miner<'a> {
-    pub graph: &'a Graph,
+    pub walker: &'a Walker<'a>,
     pub config: &'a Config,
-    pub hiding: Hiding,
-    pub max_length: usize,
     pub seed: u64,
 }
 
-/// The longest body that pays on this graph: the sparser it is, the longer.
-pub fn suggest_length(graph: &Graph) -> usize {
-    use crate::graph::Split::Train;
-    let degree = 2.0 * graph.triples(Train).len() as f64 / graph.entities_seen_by(Train) as f64;
-    (2000f64.log(degree.max(2.0)).round() as usize).clamp(3, 6)
+/// Finds the paths between the ends of a fact.
+pub struct Walker<'a> {
+    graph: &'a Graph,
+    hiding: Hiding,
+    max_length: usize,
+    /// By the position of a relation.
+    is_symmetric: Vec<bool>,
 }
 
 /// A walk, as its last step and the place of the walk that it extends.
@@ -89,14 +87,12 @@ impl Miner<'_> {
         cluster: &Cluster,
         wanted: impl Fn(RelationId) -> bool + Sync,
     ) -> Result<Catalogue> {
-        let forward = || (0..self.graph.trained_relations() / 2).map(RelationId::forward);
-        let facts = |relation| self.graph.edges(relation).len();
-        let all_walks: usize = forward().map(|relation| facts(relation).isqrt()).sum();
-        let share = all_walks.div_ceil(SHARES).max(1);
+        let graph = self.walker.graph;
+        let forward = || graph.trained_relation_ids().step_by(2);
+        let facts = |relation| graph.edges(relation).len();
         let count = |relation| {
-            let suggested =
-                (1 + facts(relation) / FACTS_PER_PART).min(facts(relation).isqrt().div_ceil(share));
-            let parts = self.config.parts.0.map_or(suggested, Size::get).min(facts(relation));
+            let parts =
+                self.config.parts.resolved().get().min(1 + facts(relation) / FACTS_PER_PART);
             if wanted(relation) { parts } else { 0 }
         };
         let parts_of = |relation| {
@@ -105,10 +101,8 @@ impl Miner<'_> {
         };
         let parts: Vec<_> = forward().flat_map(parts_of).collect();
         let costs = parts.iter().map(|part| (facts(part.relation).isqrt() / part.of) as u64);
-        let symmetric: Vec<_> =
-            forward().map(|relation| is_symmetric(self.graph, relation)).collect();
         let jobs = Jobs::costing(costs).shown_as("Mining paths");
-        let found = cluster.map(&jobs, |job| Ok(self.mine_part(parts[job], &symmetric)))?;
+        let found = cluster.map(&jobs, |job| Ok(self.mine_part(parts[job])))?;
         let mut found = found.into_iter();
         let merged = |relation| self.merge(found.by_ref().take(count(relation)).collect());
         let found: Vec<_> = forward().map(merged).collect();
@@ -140,10 +134,10 @@ impl Miner<'_> {
         bodies
     }
 
-    fn mine_part(&self, part: Part, symmetric: &[bool]) -> Vec<(Body, Support)> {
+    fn mine_part(&self, part: Part) -> Vec<(Body, Support)> {
         let relation = part.relation;
         let mut random = stream(self.seed, "mine", &[relation.index()]);
-        let rows = self.graph.edges(relation).rows();
+        let rows = self.walker.graph.edges(relation).rows();
         let mut facts: Vec<_> = rows
             .flat_map(|(head, tails)| {
                 tails.iter().map(move |&tail| Triple::new(head, relation, tail))
@@ -151,11 +145,12 @@ impl Miner<'_> {
             .collect();
         facts.shuffle(&mut random);
         let mut walks_left =
-            (self.config.effort.get() * WALKS * (facts.len() as f32).sqrt()) as usize / part.of;
+            (self.config.effort.resolved().get() * WALKS * (facts.len() as f32).sqrt()) as usize
+                / part.of;
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
         for fact in facts.into_iter().skip(part.number).step_by(part.of) {
-            let walks = self.connect(fact, symmetric, &mut random, &mut paths);
+            let walks = self.walker.connect(fact, &mut random, &mut paths);
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
                 support.facts += 1;
@@ -167,13 +162,31 @@ impl Miner<'_> {
         // Another part may find a body again.
         self.best(supports, if part.of == 1 { LEAST_FACTS } else { 1 })
     }
+}
+
+impl<'a> Walker<'a> {
+    pub fn new(graph: &'a Graph, hiding: Hiding, max_length: usize) -> Self {
+        let forward = graph.trained_relation_ids().step_by(2);
+        let is_symmetric = forward.map(|relation| is_symmetric(graph, relation)).collect();
+        Self { graph, hiding, max_length, is_symmetric }
+    }
+
+    pub fn max_length(&self) -> usize {
+        self.max_length
+    }
+
+    /// Some bodies that connect the ends of `fact`, each once.
+    pub fn bodies(&self, fact: Triple) -> Vec<Body> {
+        let mut paths = FxHashMap::default();
+        self.connect(fact, &mut stream(0, "connect", &[]), &mut paths);
+        paths.into_keys().collect()
+    }
 
     /// Adds the bodies that connect `fact`'s ends to `paths`, each with the chance that a random
     /// walk along it does so. Returns the work done, in walks.
     fn connect(
         &self,
         fact: Triple,
-        symmetric: &[bool],
         random: &mut Random,
         paths: &mut FxHashMap<Body, f32>,
     ) -> usize {
@@ -199,9 +212,10 @@ impl Miner<'_> {
                 // relation. One spelling is taken.
                 let spelled = |step: &Triple| {
                     let twins = self.graph.twins(step.relation).iter().copied();
+                    let twins = twins.filter(|&twin| self.graph.is_evidence(twin));
                     let relation = twins.fold(step.relation, RelationId::min);
                     let is_turned = length > 1
-                        && symmetric[relation.position()]
+                        && self.is_symmetric[relation.position()]
                         && relation.is_inverse() != flipped;
                     if is_turned { relation.inverse() } else { relation }
                 };
@@ -281,8 +295,8 @@ mod tests {
         let facts = |i| format!("a{i} r c{i}, a{i} p b{i}, b{i} q c{i}");
         let facts = Vec::from_iter((0..FACTS_PER_PART).map(facts)).join(",");
         let graph = Graph::new(&dataset([&facts, "", ""]));
-        let config = &crate::Config::default().rnnlogic.mining;
-        let miner = Miner { graph: &graph, config, hiding: Hiding::Edge, max_length: 2, seed: 1 };
+        let config = &crate::Config::with("", &[]).rnnlogic.mining;
+        let miner = Miner { walker: &Walker::new(&graph, Hiding::Edge, 2), config, seed: 1 };
         let [p, q, r] = ["p", "q", "r"].map(|name| graph.relation(name).unwrap());
         let mined = miner.mine(&Cluster::solo(None), |relation| relation == r).unwrap();
         assert_eq!(
@@ -295,8 +309,8 @@ mod tests {
     fn it_finds_the_connecting_body_and_never_the_fact_itself() {
         let facts = |i| format!("a{i} r d{i}, a{i} p b{i}, c{i} q b{i}, c{i} s d{i}");
         let graph = Graph::new(&dataset([&[0, 1].map(facts).join(","), "", ""]));
-        let config = &crate::Config::default().rnnlogic.mining;
-        let miner = Miner { graph: &graph, config, hiding: Hiding::Edge, max_length: 3, seed: 1 };
+        let config = &crate::Config::with("", &[]).rnnlogic.mining;
+        let miner = Miner { walker: &Walker::new(&graph, Hiding::Edge, 3), config, seed: 1 };
         let mined = miner.mine(&Cluster::solo(None), |_| true).unwrap();
         let [p, q, r, s] = ["p", "q", "r", "s"].map(|name| graph.relation(name).unwrap());
         let body = Body::new(&[p, q.inverse(), s]).unwrap();

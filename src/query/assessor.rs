@@ -17,11 +17,14 @@ use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::Result;
 use crate::eval;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{self, Grounder, Hiding, Tile};
+use crate::ground::{self, CHANNELS, Grounder, Hiding, Tile};
 use crate::predictor::{Field, Normaliser, Scores};
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
 pub const LEADERS: usize = 128;
+
+/// [`Assessor::ends_sparing_hubs`] does not ask an entity that has more facts than this.
+const LARGEST_ASKED: usize = 1 << 13;
 
 /// The query `(given, relation, ?)`, perhaps without one of its stated answers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -58,6 +61,11 @@ impl Probe {
     /// The tail of `triple` as a candidate, with the triple itself hidden.
     pub fn about(graph: &Graph, triple: Triple) -> Self {
         Self { ask: Ask::about(graph, triple), candidate: triple.tail }
+    }
+
+    /// That for the tail of `triple`, and that for its head.
+    pub fn both(graph: &Graph, triple: Triple) -> [Self; 2] {
+        [triple, triple.inverse()].map(|end| Self::about(graph, end))
     }
 }
 
@@ -129,7 +137,7 @@ pub struct Assessor<'a> {
     pub reliable: &'a ReliableRules,
     /// By relation, made when it is first asked.
     prepared: Vec<OnceLock<Prepared>>,
-    grounders: Pool<Grounder<1>>,
+    pub(super) grounders: Pool<Grounder<CHANNELS>>,
     label: Option<&'static str>,
 }
 
@@ -203,15 +211,69 @@ impl<'a> Assessor<'a> {
 
     /// For each of `triples`, what the query for its tail says, and what the one for its head does.
     pub fn both_ends(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<[End; 2]>> {
-        let directed = triples.iter().flat_map(|&triple| [triple, triple.inverse()]);
-        let probes: Vec<_> = directed.map(|triple| Probe::about(self.graph, triple)).collect();
+        let probes = Vec::from_iter(triples.iter().flat_map(|&it| Probe::both(self.graph, it)));
         Ok(self.ends(cluster, &probes)?.as_chunks().0.to_vec())
     }
 
-    /// The edges that `ask` must not see, in both directions.
-    pub fn hidden_edges(&self, ask: Ask) -> Vec<Triple> {
-        let tile = self.tile(ask.relation, &[ask.grounded()]);
-        tile.hidden().iter().map(|hidden| hidden.edge).collect()
+    /// The two ends of some triples, each given by its `pair` of probes. A query takes a pass over the
+    /// facts of its entity, so to ask a hub about each of them would take their square. What it would
+    /// say is inferred from the other end.
+    pub fn ends_sparing_hubs(
+        &self,
+        cluster: &Cluster,
+        pairs: &[[Probe; 2]],
+    ) -> Result<Vec<[End; 2]>> {
+        let spared = |pair: &[Probe; 2]| {
+            let degrees = pair.map(|probe| self.graph.links(probe.ask.given).len());
+            let larger = usize::from(degrees[1] >= degrees[0]);
+            (degrees[larger] > LARGEST_ASKED).then_some(larger)
+        };
+        let asked = |pair: &[Probe; 2]| match spared(pair) {
+            Some(hub) => vec![pair[1 - hub]],
+            None => pair.to_vec(),
+        };
+        let mut ends =
+            self.ends(cluster, &Vec::from_iter(pairs.iter().flat_map(asked)))?.into_iter();
+        let mut next = || ends.next().expect("each probe has an end");
+        let of_pair = |pair: &[Probe; 2]| {
+            let mut both = [next(); 2];
+            match spared(pair) {
+                Some(hub) => both[hub] = self.infer(pair[hub].ask, both[hub]),
+                None => both[1] = next(),
+            }
+            both
+        };
+        Ok(pairs.iter().map(of_pair).collect())
+    }
+
+    /// The end that `ask` would have if it expected the triple as much as the `other` end does.
+    fn infer(&self, ask: Ask, other: End) -> End {
+        let hidden = usize::from(ask.hidden.is_some());
+        let answers = self.graph.edges(ask.relation).from(ask.given).len() - hidden;
+        let room = self.prepared(ask.relation).cardinality.room(answers);
+        let log_probability = (other.log_probability + (other.room / room).ln()).min(0.0);
+        End {
+            log_probability,
+            lead: 0.0,
+            ahead: (-log_probability).exp_m1().min(LEADERS as f32) as u32,
+            tied: 1,
+            answers: answers as u32,
+            room,
+            degree: (self.graph.links(ask.given).len() - hidden) as u32,
+            ..other
+        }
+    }
+
+    fn prepared(&self, relation: RelationId) -> &Prepared {
+        self.prepared[relation.index()].get_or_init(|| Prepared {
+            cardinality: Cardinality::new(self.graph.edges(relation), self.entities),
+            reliable: self.reliable.of(relation, |rule| self.reasoner.budget(rule)),
+        })
+    }
+
+    /// The tile that holds `ask` alone.
+    pub fn tile_of(&self, ask: Ask) -> Tile {
+        self.tile(ask.relation, &[ask.grounded()])
     }
 
     /// `relation` in the direction in which a query has fewer answers. Such queries are the
@@ -229,10 +291,7 @@ impl<'a> Assessor<'a> {
     /// Scores a tile of `asks`, which share their relation.
     fn views(&self, asks: &[Ask]) -> Result<Vec<View<'_>>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
-        let prepared = self.prepared[relation.index()].get_or_init(|| Prepared {
-            cardinality: Cardinality::new(edges, self.entities),
-            reliable: self.reliable.of(relation),
-        });
+        let prepared = self.prepared(relation);
         let queries: Vec<_> = asks.iter().map(|ask| ask.grounded()).collect();
         let tile = self.tile(relation, &queries);
         let mut reached = prepared.reliable.iter().flat_map(|reliable| {
@@ -245,7 +304,9 @@ impl<'a> Assessor<'a> {
             let mut known = edges.from(given).to_vec();
             known.retain(|&answer| Some(answer) != hidden);
             let field = Field { entities: self.entities, excluded: &known };
-            let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| hidden.lane == lane);
+            let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
+                hidden.lane == lane && self.graph.is_evidence(hidden.edge.relation)
+            });
             views.push(View {
                 leaders: scores.best(field, LEADERS),
                 normaliser: scores.normaliser(field),

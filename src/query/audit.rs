@@ -25,6 +25,8 @@ use crate::random::{Random, stream};
 const ERROR_SHARE: f32 = 0.01;
 /// The most facts that the regression is fitted on, which is also how many are in memory at once.
 const SAMPLE: usize = 30_000;
+/// The triples that are judged between two reports of progress.
+const STRIDE: usize = 2048;
 /// The most errors that are made up for each fact, when the facts are few.
 const MAX_ERRORS_PER_FACT: usize = 8;
 /// The share of the errors with one wrong end that stand in place of their fact, and not beside it.
@@ -67,18 +69,19 @@ impl<'a> Predictor<'a> {
 
         // Each batch takes facts from everywhere, so the first one serves as the sample.
         let batches = facts.len().div_ceil(SAMPLE);
-        let progress = Progress::new("Auditing", (facts.len() + facts.len().min(SAMPLE)) as u64);
+        let sample = facts.len().div_ceil(batches.max(1));
+        let errors_per_fact = (SAMPLE.min(budget) / sample.max(1)).clamp(1, MAX_ERRORS_PER_FACT);
+        let progress = Progress::new("Auditing", (facts.len() + sample * errors_per_fact) as u64);
         let (mut regression, mut doubts) = (Logistic::default(), Vec::new());
         for number in 0..batches {
             let batch: Vec<_> = facts[number..].iter().copied().step_by(batches).collect();
-            let ends = self.assessor.both_ends(cluster, &batch)?;
-            let inputs = batch.iter().zip(ends).map(|(fact, ends)| self.input(fact.relation, ends));
-            let inputs: Vec<_> = inputs.collect();
+            let probes = Vec::from_iter(batch.iter().map(|&fact| Probe::both(self.graph, fact)));
+            let inputs = self.inputs(cluster, &probes, &progress)?;
             if number == 0 {
-                let errors_per_fact =
-                    (SAMPLE.min(budget) / batch.len()).clamp(1, MAX_ERRORS_PER_FACT);
-                regression = self.tell_from_errors(cluster, &batch, &inputs, errors_per_fact)?;
-                progress.advance(batch.len() as u64);
+                let errors = self.make_errors(&batch, errors_per_fact);
+                progress.advance((sample * errors_per_fact - errors.len()) as u64);
+                let errors = self.inputs(cluster, &errors, &progress)?;
+                regression = tell_apart(&inputs, errors, errors_per_fact);
             }
             let prior = (ERROR_SHARE / (1.0 - ERROR_SHARE)).ln();
             let doubt =
@@ -88,7 +91,6 @@ impl<'a> Predictor<'a> {
                 doubts.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds).then(a.fact.cmp(&b.fact)));
                 doubts.truncate(top);
             }
-            progress.advance(batch.len() as u64);
         }
         Ok(Findings { found: doubts, is_sample })
     }
@@ -131,30 +133,28 @@ impl<'a> Predictor<'a> {
         Ok(described)
     }
 
-    /// The log-odds of a fact against an error, when the two are equally common.
-    fn tell_from_errors(
+    /// What the regression is told of each triple that has this `pair` of probes.
+    fn inputs(
         &self,
         cluster: &Cluster,
-        facts: &[Triple],
-        inputs: &[Input],
-        errors_per_fact: usize,
-    ) -> Result<Logistic> {
-        let mut random = stream(0, "errors", &[]);
-        let repeated = facts.iter().flat_map(|&fact| std::iter::repeat_n(fact, errors_per_fact));
-        let errors: Vec<_> =
-            repeated.filter_map(|fact| self.make_error(fact, &mut random)).collect();
-        let ends = self.assessor.ends(cluster, errors.as_flattened())?;
-        let of_errors = errors.iter().zip(ends.as_chunks().0);
-        let of_errors =
-            of_errors.map(|([probe, _], &ends)| (self.input(probe.ask.relation, ends), false));
+        pairs: &[[Probe; 2]],
+        progress: &Progress,
+    ) -> Result<Vec<Input>> {
+        let mut inputs = Vec::new();
+        for pairs in pairs.chunks(STRIDE) {
+            let ends = self.assessor.ends_sparing_hubs(cluster, pairs)?;
+            let input = |(pair, ends): (&[Probe; 2], _)| self.input(pair[0].ask.relation, ends);
+            inputs.extend(pairs.iter().zip(ends).map(input));
+            progress.advance(pairs.len() as u64);
+        }
+        Ok(inputs)
+    }
 
-        let bias = -(errors_per_fact as f32).ln();
-        let all = inputs.iter().map(|input| (input.clone(), true)).chain(of_errors);
-        let examples = all.map(|(input, is_true)| Example {
-            input: Input { offset: input.offset + bias, ..input },
-            is_true,
-        });
-        Ok(Logistic::fit(&Vec::from_iter(examples), SHRINKAGE))
+    /// Up to so many errors for `each` of the `facts`.
+    fn make_errors(&self, facts: &[Triple], each: usize) -> Vec<[Probe; 2]> {
+        let mut random = stream(0, "errors", &[]);
+        let repeated = facts.iter().flat_map(|&fact| std::iter::repeat_n(fact, each));
+        repeated.filter_map(|fact| self.make_error(fact, &mut random)).collect()
     }
 
     /// The two ends of `fact` with its head, its tail or both replaced, unless that is a fact too.
@@ -167,7 +167,7 @@ impl<'a> Predictor<'a> {
         } else if random.random_bool(REPLACING_SHARE) {
             hidden = Some(fact.tail);
         }
-        let mut probes = [error, error.inverse()].map(|end| Probe::about(self.graph, end));
+        let mut probes = Probe::both(self.graph, error);
         probes[0].ask.hidden = hidden;
         self.split_of(error).is_none().then_some(probes)
     }
@@ -197,4 +197,16 @@ impl<'a> Predictor<'a> {
         let rest = &all[all.partition_point(|fact| fact.relation.position() < wanted)..];
         &rest[..rest.partition_point(|fact| fact.relation.position() == wanted)]
     }
+}
+
+/// The log-odds of a fact against an error, when the two are equally common.
+fn tell_apart(facts: &[Input], errors: Vec<Input>, errors_per_fact: usize) -> Logistic {
+    let bias = -(errors_per_fact as f32).ln();
+    let facts = facts.iter().map(|input| (input.clone(), true));
+    let all = facts.chain(errors.into_iter().map(|input| (input, false)));
+    let examples = all.map(|(input, is_true)| Example {
+        input: Input { offset: input.offset + bias, ..input },
+        is_true,
+    });
+    Logistic::fit(&Vec::from_iter(examples), SHRINKAGE)
 }

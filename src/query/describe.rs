@@ -3,11 +3,12 @@
 use super::assessor::Ask;
 use super::paths::{paths, through_constant};
 use super::ranking::{Candidate, Ranked};
-use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term};
+use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term, counted};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Split, Triple};
-use crate::rule::{Evidence, Spelling, Written};
+use crate::ground::Tile;
+use crate::rule::{Budget, Evidence, Spelling, Written};
 
 const PATHS_PER_REASON: usize = 3;
 
@@ -62,11 +63,11 @@ impl<'a> Predictor<'a> {
         places.sort_by_key(|&place| ask(place));
         for places in places.chunk_by(|&a, &b| ask(a) == ask(b)) {
             let ask = ask(places[0]);
-            let hidden = self.assessor.hidden_edges(ask);
+            let tile = self.assessor.tile_of(ask);
             let entities: Vec<_> = places.iter().map(|&place| triple(place).tail).collect();
             let terms = self.assessor.reasoner.terms(ask.relation, &ask.grounded(), &entities)?;
             for (&place, terms) in places.iter().zip(terms) {
-                self.spell_terms(&mut answers[place], triple(place), terms, &hidden);
+                self.spell_terms(&mut answers[place], triple(place), terms, &tile);
             }
         }
         Ok(())
@@ -77,16 +78,30 @@ impl<'a> Predictor<'a> {
         answer: &mut Answer<'a>,
         triple: Triple,
         mut terms: Vec<Term>,
-        hidden: &[Triple],
+        tile: &Tile,
     ) {
+        let hidden = &Vec::from_iter(tile.hidden().iter().map(|hidden| hidden.edge));
         let (mut reasons, mut others) = (Vec::new(), Vec::new());
         let mut neighbours = OtherTerm { name: "neighbours", contribution: 0.0, parts: Vec::new() };
         terms.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
         for Term { source, contribution } in terms {
             match source {
                 Source::Rule(rule) => {
-                    let ends = [triple.head, triple.tail];
-                    let paths = paths(self.graph, rule.body, ends, hidden, PATHS_PER_REASON);
+                    let (graph, ends) = (self.graph, [triple.head, triple.tail]);
+                    let paths = match self.assessor.reasoner.budget(rule) {
+                        Budget::EXACT => paths(graph, rule.body, ends, hidden, PATHS_PER_REASON),
+                        budget => self.assessor.grounders.with(|grounder| {
+                            let stops = grounder.route(graph, tile, rule.body, budget);
+                            counted::paths(
+                                graph,
+                                tile,
+                                rule.body,
+                                stops,
+                                triple.tail,
+                                PATHS_PER_REASON,
+                            )
+                        }),
+                    };
                     reasons.push(self.reason(&rule, contribution, paths, None));
                 }
                 Source::Constant(rule, counts) => {
@@ -155,8 +170,8 @@ impl<'a> Predictor<'a> {
         let visible = graph.links(triple.tail).iter().filter(|link| {
             !hidden.contains(&Triple::new(triple.tail, link.relation, link.neighbour))
         });
-        let in_this_role =
-            visible.clone().filter(|link| link.relation == triple.relation.inverse());
+        let askers = graph.edges(triple.relation.inverse()).from(triple.tail).iter();
+        let in_this_role = askers.filter(|&&head| !hidden.contains(&Triple { head, ..triple }));
         let role = if triple.relation.is_inverse() { "head" } else { "tail" };
         let relation = graph.shown_relation(triple.relation);
         let (in_this_role, in_all) =

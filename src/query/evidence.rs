@@ -3,7 +3,8 @@
 //! Each fact `r(h,t)` in turn is hidden, and the body is grounded from `h`. Reaching `t` adds one
 //! to the support; reaching an entity that is no answer of `(h, r, ?)` is a wrong prediction,
 //! shared among the facts of `h`. So a rule gains nothing from the edge that it is to predict, and
-//! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption).
+//! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption). A rule
+//! is grounded within its budget, so these are the counts of the rule as the model uses it.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -15,16 +16,18 @@ use serde_bytes::ByteBuf;
 use super::Reasoner;
 use crate::cluster::{Cluster, Jobs, Pool};
 use crate::error::{IoContext, Result};
-use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
-use crate::rule::{Evidence, Listed, Listing, TSV_HEADER, Trie, WeightedRule, tsv_lines};
+use crate::rule::{
+    Body, Budget, Evidence, Listed, Listing, Rule, TSV_HEADER, Trie, WeightedRule, tsv_lines,
+};
 use crate::store;
 
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
-const BUDGET: u64 = 1 << 30;
+const VISITS: u64 = 1 << 28;
 /// The most that is one rule's part, however few they are.
-const LARGEST_PART: u64 = 1 << 16;
+const LARGEST_PART: u64 = 1 << 15;
 /// What a rule costs in a tile besides its edges, in edge visits.
 const OVERHEAD: u64 = 64;
 /// The most facts of a relation that are sampled.
@@ -44,7 +47,7 @@ pub fn write_rules(
     reasoner: &dyn Reasoner,
     path: PathBuf,
 ) -> Result<Listing> {
-    let mut chains = list(cluster, graph, rules, BUDGET)?;
+    let mut chains = list(cluster, graph, rules, &|rule| reasoner.budget(rule), VISITS)?;
     chains.retain(is_worth_listing);
     let jobs =
         Jobs::costing(graph.trained_relation_ids().map(|head| graph.edges(head).len() as u64));
@@ -71,29 +74,6 @@ pub fn is_worth_listing(rule: &Listed) -> bool {
     rule.weight != 0.0 || rule.evidence.support > 0
 }
 
-/// The likeliest reason why training on `graph` has found no rule.
-pub fn why_no_rules(graph: &Graph) -> String {
-    let facts = graph.triples(Split::Train);
-    // A path can only stand in for a fact if both of its ends have some other edge.
-    let has_lone_end = |fact: &&Triple| {
-        let copies = 1 + graph.twins(fact.relation).len();
-        [fact.head, fact.tail].iter().any(|&end| graph.links(end).len() <= copies)
-    };
-    let lone = facts.iter().filter(has_lone_end).count();
-    let cause = if 2 * lone > facts.len() {
-        format!(
-            "{lone} of the {} training facts have an end that is in no other fact. Check that one \
-             thing has one name throughout, or add facts that connect them",
-            facts.len()
-        )
-    } else {
-        "no short path joins the ends of this graph's facts more often than chance. Add facts of \
-         further relations, or raise rnnlogic.max_length"
-            .to_owned()
-    };
-    format!("a rule explains a fact by another path between its ends, but {cause}")
-}
-
 /// How much good a rule does, by its weight, support, confidence and brevity. It only orders listings.
 pub fn merit(rule: &Listed) -> f64 {
     let weight = f64::from(rule.weight.abs().sqrt().copysign(rule.weight));
@@ -113,7 +93,8 @@ fn list(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
-    budget: u64,
+    budget_of: &(dyn Fn(Rule) -> Budget + Sync),
+    visits: u64,
 ) -> Result<Vec<Listed>> {
     let mut rules = rules.to_vec();
     rules.sort_by_key(|weighted| weighted.rule);
@@ -124,9 +105,11 @@ fn list(
     let jobs =
         Jobs::costing(groups.iter().map(|group| group.len() as u64)).shown_as("Counting support");
     let counters = Pool::<Counter>::default();
-    let allowance = LARGEST_PART.min(budget / rules.len().max(1) as u64);
+    let allowance = LARGEST_PART.min(visits / rules.len().max(1) as u64);
     let evidence = cluster.map(&jobs, |job| {
-        Ok(counters.with(|counter| counter.measure(graph, groups[job], allowance)))
+        let bodies = groups[job].iter().map(|it| (it.rule.body, budget_of(it.rule)));
+        let (head, bodies) = (groups[job][0].rule.head, Vec::from_iter(bodies));
+        Ok(counters.with(|counter| counter.measure(graph, head, &bodies, allowance)))
     })?;
     let pairs = rules.iter().zip(evidence.into_iter().flatten());
     let mut listed: Vec<_> = pairs
@@ -148,25 +131,29 @@ struct Tally {
 /// One thread's memory for counting.
 #[derive(Default)]
 struct Counter {
-    grounder: Grounder<1>,
+    grounder: Grounder<CHANNELS>,
     /// For each entity, the lanes of which it is an answer, and those of which it is the hidden one.
     lanes_of: Vec<[u16; 2]>,
 }
 
 impl Counter {
-    /// The evidence for `rules`, which share their head.
-    fn measure(&mut self, graph: &Graph, rules: &[WeightedRule], allowance: u64) -> Vec<Evidence> {
-        let relation = rules[0].rule.head;
+    /// The evidence for the `rules` of `relation`.
+    fn measure(
+        &mut self,
+        graph: &Graph,
+        relation: RelationId,
+        rules: &[(Body, Budget)],
+        allowance: u64,
+    ) -> Vec<Evidence> {
         let mut tallies = vec![Tally::default(); rules.len()];
         let mut active: Vec<usize> = (0..rules.len()).collect();
         let mut trie = None;
         for queries in sample(graph, relation).chunks(LANES) {
-            let bodies = || active.iter().map(|&rule| rules[rule].rule.body).collect::<Vec<_>>();
             let tile = Tile::training(graph, relation, queries, Hiding::Edge);
             self.count(
                 graph,
                 &tile,
-                trie.get_or_insert_with(|| Trie::new(&bodies())),
+                trie.get_or_insert_with(|| Trie::within(active.iter().map(|&rule| rules[rule]))),
                 &active,
                 &mut tallies,
             );
@@ -229,7 +216,7 @@ impl Counter {
 
 /// For each lane, whether it reached its hidden answer, and how many entities that are no answer.
 #[inline(always)]
-fn judge(frontier: &Frontier<1>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes) {
+fn judge(frontier: &Frontier<CHANNELS>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes) {
     let (mut right, mut wrong) = (Lanes::ZERO, Lanes::ZERO);
     if let Some(lanes) = frontier.lanes() {
         for (entity, &lane) in frontier.entities().iter().zip(lanes) {
@@ -266,13 +253,13 @@ mod tests {
 
     use super::*;
     use crate::generate::family;
+    use crate::graph::Triple;
     use crate::graph::testing::{arbitrary_graph, seeded};
-    use crate::rule::{Body, Rule};
 
-    fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], budget: u64) -> Evidence {
+    fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], visits: u64) -> Evidence {
         let rule =
             WeightedRule { rule: Rule { head, body: Body::new(body).unwrap() }, weight: 1.0 };
-        list(&Cluster::solo(None), graph, &[rule], budget).unwrap()[0].evidence
+        list(&Cluster::solo(None), graph, &[rule], &|_| Budget::EXACT, visits).unwrap()[0].evidence
     }
 
     proptest! {
@@ -296,7 +283,7 @@ mod tests {
                     wrong += reached.iter().filter(|entity| !tails.contains(entity)).count() as f64 / tails.len() as f64;
                 }
             }
-            let found = evidence(&graph, ids[0], &ids[1..], BUDGET);
+            let found = evidence(&graph, ids[0], &ids[1..], VISITS);
             prop_assert_eq!((found.support, found.estimated), (right, false));
             prop_assert!((found.predictions as f64 - right as f64 - wrong).abs() < 0.501);
         }
@@ -307,7 +294,7 @@ mod tests {
         let graph = Graph::new(&family(1000, 1).unwrap());
         let relation = graph.relation("lives_in").unwrap();
         let body = [graph.relation("born_in").unwrap()];
-        let [exact, rough] = [BUDGET, 2000].map(|budget| evidence(&graph, relation, &body, budget));
+        let [exact, rough] = [VISITS, 2000].map(|budget| evidence(&graph, relation, &body, budget));
         assert_eq!((exact.estimated, rough.estimated), (false, true));
         assert!(rough.support.abs_diff(exact.support) < exact.support / 4, "{exact:?} {rough:?}");
     }

@@ -8,8 +8,10 @@ mod assessor;
 mod audit;
 mod cardinality;
 mod confidence;
+mod counted;
 mod describe;
 mod evidence;
+mod gaps;
 mod missing;
 mod paths;
 mod predictor;
@@ -20,7 +22,8 @@ mod reliable;
 pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason};
 pub use assessor::Assessor;
 pub use confidence::Calibration;
-pub use evidence::{best_rules, is_worth_listing, merit, why_no_rules, write_rules};
+pub use evidence::{best_rules, is_worth_listing, merit, write_rules};
+pub use gaps::{Search, gaps};
 pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};
@@ -30,7 +33,7 @@ use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, Hiding};
-use crate::rule::{ConstantRule, Evidence, Listed, Rule};
+use crate::rule::{Budget, ConstantRule, Evidence, Listed, Rule};
 
 /// One summand of a score.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -89,6 +92,11 @@ pub trait Reasoner: Scorer + Send {
     /// The best of the rules with constants that it uses for `relation`.
     fn constant_rules(&self, _relation: RelationId) -> Vec<Listed<ConstantRule>> {
         Vec::new()
+    }
+
+    /// The budget within which it grounds `rule`.
+    fn budget(&self, _rule: Rule) -> Budget {
+        Budget::EXACT
     }
 
     /// What its rules are denied along with a held-out answer, or `None` if it can hide nothing.

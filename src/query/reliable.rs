@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{Grounder, Tile};
-use crate::rule::{Body, Listed, Trie};
+use crate::ground::{CHANNELS, Grounder, Tile};
+use crate::rule::{Body, Budget, Listed, Rule, Trie};
 
 /// The most rules that are kept for a relation in one direction.
 const RULES: usize = 12;
@@ -48,10 +48,14 @@ impl ReliableRules {
         Self(by_relation)
     }
 
-    pub(super) fn of(&self, relation: RelationId) -> Option<Reliable> {
-        let rules = self.0.get(relation.index()).filter(|rules| !rules.is_empty())?;
-        let (bodies, confidences): (Vec<_>, _) = rules.iter().copied().unzip();
-        Some(Reliable { trie: Trie::new(&bodies), confidences })
+    /// Those of `head`, each to be grounded within its `budget`.
+    pub(super) fn of(&self, head: RelationId, budget: impl Fn(Rule) -> Budget) -> Option<Reliable> {
+        let rules = self.0.get(head.index()).filter(|rules| !rules.is_empty())?;
+        let trie = Trie::within(rules.iter().map(|&(body, _)| (body, budget(Rule { head, body }))));
+        Some(Reliable {
+            trie,
+            confidences: rules.iter().map(|&(_, confidence)| confidence).collect(),
+        })
     }
 }
 
@@ -59,7 +63,7 @@ impl Reliable {
     /// For each query of `tile`, the entities that these rules reach.
     pub fn reach(
         &self,
-        grounder: &mut Grounder<1>,
+        grounder: &mut Grounder<CHANNELS>,
         graph: &Graph,
         tile: &Tile,
     ) -> Vec<FxHashMap<EntityId, BestRules>> {
@@ -93,7 +97,7 @@ mod tests {
             let (forward, back) = (RelationId::new(0), RelationId::new(1));
             let rules = [(vec![forward], 0.2), (vec![forward, back], 0.9), (vec![back, back], 0.5)];
             let bodies = rules.iter().map(|(steps, confidence)| (Body::new(steps).unwrap(), *confidence));
-            let reliable = ReliableRules(vec![bodies.collect()]).of(forward).unwrap();
+            let reliable = ReliableRules(vec![bodies.collect()]).of(forward, |_| Budget::EXACT).unwrap();
             let heads: Vec<_> = (0..graph.entities()).map(EntityId::new).collect();
             let found = reliable.reach(&mut Grounder::default(), &graph, &Tile::asking(forward, &heads));
             for (&head, found) in heads.iter().zip(found) {

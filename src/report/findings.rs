@@ -9,11 +9,12 @@ use crate::graph::Split;
 use crate::query::{Predictor, Query};
 
 const ROWS: usize = 10;
-/// A graph of up to so many facts gets as many queries, which in effect search all of it.
-const SMALL: usize = 1000;
-/// The most queries that look for missing facts in a larger one.
+/// A graph of up to so many facts gets as many queries, which in effect search all of it. Beyond that
+/// they fall, down to the budgets below.
+const THOROUGH: usize = 1000;
+/// The queries that look for missing facts in a large graph.
 const MISSING_BUDGET: usize = 800;
-/// The most facts of a larger one that are audited. Each takes four queries, with its made-up error.
+/// The facts of a large graph that are audited. Each takes four queries, with its made-up error.
 const AUDIT_BUDGET: usize = 400;
 
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
@@ -52,8 +53,9 @@ pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     })
 }
 
-fn budget(predictor: &Predictor, if_large: usize) -> usize {
-    if predictor.graph().triples(Split::Train).len() <= SMALL { SMALL } else { if_large }
+fn budget(predictor: &Predictor, least: usize) -> usize {
+    let facts = predictor.graph().triples(Split::Train).len();
+    (THOROUGH * THOROUGH / facts.max(THOROUGH)).max(least)
 }
 
 fn shown(predictor: &Predictor, triple: [&str; 3]) -> Value {

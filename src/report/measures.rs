@@ -41,6 +41,7 @@ fn score(split: &str, score: &Score, graph: Option<&Graph>) -> Value {
                 overall => metrics(split, &ranking.overall),
                 tail_only => metrics(&format!("{split}, tails only"), &ranking.tail_only),
                 relations => Value::from_iter(relations.into_iter().map(|(name, of)| metrics(shown(name).as_deref().unwrap_or(name), of))),
+                baseline => ranking.baseline,
                 untrained_facts => ranking.untrained_facts,
             }
         }

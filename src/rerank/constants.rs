@@ -19,7 +19,7 @@ use super::peers::{MASK, Peers};
 use super::view::View;
 use crate::graph::{EntityId, Link, RelationId, common};
 use crate::predictor::damped;
-use crate::rule::{ConstantRule, Evidence};
+use crate::rule::{Budget, ConstantRule, Evidence};
 
 /// The numbers that describe the rules from one end.
 pub const FEATURES: usize = 7;
@@ -28,7 +28,7 @@ pub const FEATURES: usize = 7;
 const DOUBT: f32 = 4.0;
 /// A hub offers this many of its edges as bodies.
 const MOST_BODIES: usize = 1024;
-/// A hub's known answers are gone through until they have had this many edges.
+/// A hub's known answers are gone through until they have had this many edges, or the budget.
 const MOST_EDGES: usize = 1 << 15;
 const FILTER_WORDS: usize = 512;
 
@@ -110,10 +110,18 @@ fn count_bits(places: &[u32], masks: &[u64]) -> [u32; MASK] {
     counts
 }
 
-/// The edges of a query's known answers, each with how many of them have it.
+/// How many of a query's known answers have one edge.
+#[derive(Default)]
+struct Counts {
+    support: u32,
+    /// How many of the entities that count have it, once a candidate has asked.
+    holders: Option<u32>,
+}
+
+/// The edges of a query's known answers.
 #[derive(Default)]
 pub struct Known {
-    supports: FxHashMap<Link, u32>,
+    counts: FxHashMap<Link, Counts>,
     /// A bit for the hash of each of those edges. It spares most other edges a look-up.
     filter: Vec<u64>,
     /// If only some were gone through, the first that was not. Rules are then counted on the
@@ -125,21 +133,21 @@ pub struct Known {
 
 impl Known {
     #[inline(always)]
-    pub fn find(&mut self, view: &View, head: EntityId, relation: RelationId) {
-        self.supports.clear();
-        self.supports.shrink_to(4096);
+    pub fn find(&mut self, view: &View, head: EntityId, relation: RelationId, budget: Budget) {
+        self.counts.clear();
+        self.counts.shrink_to(4096);
         self.filter.clear();
         self.filter.resize(FILTER_WORDS, 0);
         (self.end, self.answers) = (None, 0);
-        let mut edges = 0;
-        for &answer in view.targets(head, relation, MOST_EDGES).iter() {
-            if edges >= MOST_EDGES {
+        let (mut edges, most) = (0, MOST_EDGES.min(budget.edges()));
+        for &answer in view.targets(head, relation, most + 1).iter() {
+            if edges >= most {
                 self.end = Some(answer);
                 break;
             }
             let links = view.links(answer, MOST_BODIES);
             for &link in links.iter() {
-                *self.supports.entry(link).or_default() += 1;
+                self.counts.entry(link).or_default().support += 1;
                 let (word, bit) = filter_bit(link);
                 self.filter[word] |= bit;
             }
@@ -151,7 +159,7 @@ impl Known {
     /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers.
     #[inline(always)]
     pub fn of_candidates(
-        &self,
+        &mut self,
         view: &View,
         candidates: &[EntityId],
         mut visit: impl FnMut(Firing),
@@ -166,20 +174,21 @@ impl Known {
                 count += usize::from(self.filter[word] & bit != 0);
             }
             for &body in &likely[..count] {
-                let Some(&support) = self.supports.get(&body) else { continue };
-                let predictions = self.other_holders(view, body, candidate) as u32;
-                visit(Firing { row, body, support, predictions });
+                let Some(counts) = self.counts.get_mut(&body) else { continue };
+                let holders = counts.holders.get_or_insert_with(|| holders(view, body, self.end));
+                let predictions = *holders - u32::from(self.end.is_none_or(|end| candidate < end));
+                visit(Firing { row, body, support: counts.support, predictions });
             }
         }
     }
+}
 
-    /// How many of the entities that count have the edge `body`, besides the `candidate`.
-    #[inline(always)]
-    fn other_holders(&self, view: &View, body: Link, candidate: EntityId) -> usize {
-        let Some(end) = self.end else { return view.holders(body) - 1 };
-        let holders = view.targets(body.neighbour, body.relation.inverse(), usize::MAX);
-        holders.partition_point(|&holder| holder < end) - usize::from(candidate < end)
-    }
+/// How many entities have the edge `body`, of those before the `end` if there is one.
+#[inline(always)]
+fn holders(view: &View, body: Link, end: Option<EntityId>) -> u32 {
+    let Some(end) = end else { return view.holders(body) as u32 };
+    let holders = view.targets(body.neighbour, body.relation.inverse(), usize::MAX);
+    holders.partition_point(|&holder| holder < end) as u32
 }
 
 /// The word of [`Known::filter`] that stands for `link`, and the bit in it.

@@ -12,7 +12,7 @@ use super::peers::Peers;
 use super::vector::{Embedding, WIDTH};
 use super::view::{Asked, End};
 use crate::graph::EntityId;
-use crate::rule::ConstantRule;
+use crate::rule::{Budget, ConstantRule};
 
 /// A kind of evidence that the first stage lacks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,6 +75,8 @@ pub struct Selection<'a> {
     pub sources: &'a [Source],
     /// How many similar entities take part from each end, where not all can.
     pub neighbours: usize,
+    /// For the edges that rules with constants are counted on, from each end.
+    pub budget: Budget,
     /// If the user gave the rules, the only ones with constants that may fire.
     pub given: Option<&'a FxHashSet<ConstantRule>>,
 }
@@ -124,9 +126,9 @@ impl Gatherer {
                 visit(end, firing);
             }
         };
-        self.peers.find(asked, selection.neighbours);
+        self.peers.find(asked, selection.neighbours, selection.budget);
         constants::of_head(&self.peers, candidates.len(), |firing| fire(End::Head, firing));
-        self.known.find(view, head, relation);
+        self.known.find(view, head, relation, selection.budget);
         self.known.of_candidates(view, candidates, |firing| fire(End::Candidate, firing));
     }
 }

@@ -22,6 +22,8 @@ use crate::store::{Shelf, encode};
 pub struct Examples<'a> {
     pub instances: &'a Instances,
     pub sets: &'a [RuleSet],
+    /// Their share of all the training facts.
+    pub share: f32,
 }
 
 /// The chunks of all folds, and the means to compute their rows.
@@ -60,26 +62,26 @@ impl<'a> Chunks<'a> {
                 }
             }
         }
-        let (all, given) = (schedule::number(all, cut, seed), reranker.given_on(data.graph));
+        schedule::number(&mut all);
+        let given = reranker.given_on(data.graph);
         let (memory, scratch) = Default::default();
         Self { data, folds, given, seed, cut, all, memory, scratch }
     }
 
     /// All that the rows follow from, besides the graph and the settings.
     pub fn subject(&self, reranker: &Reranker) -> Vec<u8> {
-        let Reranker { length, sources, neighbours, given, tables, .. } = reranker;
+        let Reranker { length, sources, neighbours, budget, given, tables, .. } = reranker;
         let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
         let tables = tables.iter().map(|table| (&table.context, Vec::from_iter(table.voters())));
         let stages = (Vec::from_iter(folds), Vec::from_iter(tables));
-        encode(&(stages, &self.all, length, sources, neighbours, given))
+        encode(&(stages, &self.all, length, sources, neighbours, budget, given))
     }
 
     /// Offers `shelf` the rows of those of these `chunks` that it lacks, and returns the size of each.
-    /// Rows that would find no room are left out, unless the schedule needs their sizes.
     fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Shelf) -> Vec<usize> {
         let mut sizes: Vec<_> = chunks.iter().map(|&chunk| shelf.length_of(chunk)).collect();
         let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
-        if !wanted.is_empty() && (self.cut.by_size || !shelf.is_full()) {
+        if !wanted.is_empty() {
             let described: Vec<_> = wanted.iter().map(|&place| &self.all[chunks[place]]).collect();
             for (place, rows) in wanted.into_iter().zip(self.describe(reranker, &described)) {
                 let record = Rows::pack(&rows);
@@ -161,8 +163,7 @@ impl<'a> Cache<'a> {
         let is_shelved = |&chunk: &usize| shelf.length_of(chunk).is_some();
         let cost = |chunk| if is_shelved(chunk) { 0 } else { all[*chunk].cost * cut.chunk as u64 };
         let jobs = Jobs::costing(numbers.iter().map(cost)).owned_by(numbers.clone());
-        let jobs =
-            data.backends.batched(&data.backends.shortlisting, jobs.shown_as("Shortlisting"), 1);
+        let jobs = data.backends.batched(jobs.shown_as("Shortlisting"), 1);
         let kept = numbers.iter().copied().filter(is_shelved).count();
         // No rank adds a record until all have looked for the earlier ones.
         if cluster.any([kept > 0]) == [true] {

@@ -3,6 +3,10 @@
 //! The model of `(t, r^-1, ?)` has rules and weights of its own. Its paths from a candidate `t` to
 //! the head `h` are those of the inverted bodies from `h` to `t`, with the two walks swapped. So one
 //! grounding from `h` gives what its rules say for every candidate, with the same edges hidden.
+//!
+//! A budget keeps other paths from `h` than it would from `t`, and similarities are those to `h`. So
+//! the vote only approximates that query's score. It is the same in training and in answers, and the
+//! network learns how far to trust it.
 
 use rustc_hash::FxHashMap;
 
@@ -18,26 +22,23 @@ pub const FEATURES: usize = 3;
 pub fn turned(inverse: &RuleSet, voters: impl Iterator<Item = usize> + Clone) -> RuleSet {
     let mut turned = RuleSet::default();
     turned.extend(voters.clone().map(|rule| inverse.body(rule).inverse()));
+    turned.set_budgets(voters.clone().map(|rule| inverse.budget(rule)));
     for (place, rule) in voters.enumerate() {
-        let [count, forward, backward] = *inverse.weights(rule);
-        *turned.weights_mut(place) = [count, backward, forward];
+        let [count, forward, backward, similarity] = *inverse.weights(rule);
+        *turned.weights_mut(place) = [count, backward, forward, similarity];
     }
     turned
 }
 
-/// The rules of the `inverse` relation that visit at most `budget` edges, on the average of these
-/// `tiles`, when they start at the other end.
-pub fn affordable(graph: &Graph, inverse: &RuleSet, tiles: &[Tile], budget: u64) -> Vec<u32> {
-    let (all, total) = (turned(inverse, 0..inverse.len()), budget * tiles.len() as u64);
-    let (mut grounder, mut costs) = (Grounder::<1>::default(), vec![0; all.len()]);
-    let mut too_dear = Vec::new();
-    for tile in tiles {
-        let note =
-            |rule: usize, frontier: &crate::ground::Frontier<1>| costs[rule] += frontier.cost();
-        grounder.ground_within(total, graph, tile, all.trie(), note, |rule| too_dear.push(rule));
-    }
-    too_dear.into_iter().for_each(|rule| costs[rule] = u64::MAX);
-    (0..all.len() as u32).filter(|&rule| costs[rule as usize] <= total).collect()
+/// The `count` rules of the `inverse` relation that have the largest weights, ascending.
+pub fn strongest(inverse: &RuleSet, count: usize) -> Vec<u32> {
+    let strength =
+        |rule: &u32| inverse.weights(*rule as usize).iter().map(|it| it.abs()).sum::<f32>();
+    let mut rules = Vec::from_iter(0..inverse.len() as u32);
+    rules.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+    rules.truncate(count);
+    rules.sort_unstable();
+    rules
 }
 
 /// What the inverse query's rules say of one candidate.

@@ -59,9 +59,9 @@ use crate::ground::Simd;
 use crate::learn::Parameters;
 use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, answer_loss};
 use crate::random::{Random, stream};
-use crate::rule::ConstantRule;
+use crate::rule::{Budget, ConstantRule};
 use crate::setting::Size;
-use crate::store::{Soundness, ensure, since_version_2};
+use crate::store::{Soundness, ensure, since_version_2, since_version_3};
 use evidence::Selection;
 use network::{Network, Pass};
 use rows::Rows;
@@ -99,6 +99,9 @@ pub struct Reranker {
     /// If the rules came from a file, those with constants. No others are then used.
     #[serde(deserialize_with = "since_version_2")]
     given: Option<Given>,
+    /// For the edges that rules with constants are counted on, from each end of a query.
+    #[serde(deserialize_with = "since_version_3")]
+    budget: Budget,
 }
 
 /// The gradient of the loss on some queries of one relation.
@@ -127,10 +130,11 @@ impl Reranker {
             sources,
             neighbours: config.neighbours.get(),
             given,
+            budget: config.budget.resolved().map_or(Budget::EXACT, |edges| Budget::of(edges.get())),
         }
     }
 
-    pub fn check(&self, sets: &[RuleSet]) -> Soundness {
+    pub fn check(&self, sets: &[RuleSet], features: Features) -> Soundness {
         let fresh = parameters(self.aggregator, &self.sources, &mut stream(0, "shape", &[]));
         let has_evidence = !self.sources.is_empty();
         ensure(
@@ -142,7 +146,7 @@ impl Reranker {
         )?;
         self.tables.iter().enumerate().try_for_each(|(index, table)| {
             let inverse = RelationId::new(index).inverse();
-            table.check(&sets[index], &sets[inverse.index()], has_evidence)
+            table.check(&sets[index], &sets[inverse.index()], features, has_evidence)
         })
     }
 
@@ -152,7 +156,12 @@ impl Reranker {
     }
 
     fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {
-        Selection { sources: &self.sources, neighbours: self.neighbours, given }
+        Selection {
+            sources: &self.sources,
+            neighbours: self.neighbours,
+            budget: self.budget,
+            given,
+        }
     }
 
     fn given_on(&self, graph: &Graph) -> Option<FxHashSet<ConstantRule>> {

@@ -16,8 +16,9 @@ use crate::learn::{Init, Parameters};
 use crate::random::Random;
 
 const ZERO: Embedding = [0.0; WIDTH];
-/// The rows of a product that are summed side by side, so that no addition waits for another.
-const BLOCK: usize = 4;
+/// The rows of a product that are summed side by side, so that no addition waits for another. The
+/// sums of more would not fit the registers of AVX2.
+const BLOCK: usize = 2;
 
 /// The network's parameters before training.
 pub fn initial(with_evidence: bool, random: &mut Random) -> Parameters {
@@ -220,14 +221,12 @@ fn write_vector(vector: &Embedding, parameters: &Parameters, name: &str, values:
 fn add_product(sums: &mut [Embedding], factor: impl Fn(usize, usize) -> f32, terms: &[Embedding]) {
     let (blocks, rest) = sums.as_chunks_mut::<BLOCK>();
     for (number, block) in blocks.iter_mut().enumerate() {
-        let [mut a, mut b, mut c, mut d] = *block;
+        let [mut a, mut b] = *block;
         for (index, term) in terms.iter().enumerate() {
             add_scaled(&mut a, term, factor(BLOCK * number, index));
             add_scaled(&mut b, term, factor(BLOCK * number + 1, index));
-            add_scaled(&mut c, term, factor(BLOCK * number + 2, index));
-            add_scaled(&mut d, term, factor(BLOCK * number + 3, index));
         }
-        *block = [a, b, c, d];
+        *block = [a, b];
     }
     for (sum, row) in rest.iter_mut().zip(BLOCK * blocks.len()..) {
         let mut own = *sum;

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::view::{Asked, View};
 use crate::graph::{EntityId, Link, RelationId};
+use crate::rule::Budget;
 
 /// The candidates in one mask.
 pub const MASK: usize = u64::BITS as usize;
@@ -36,24 +37,27 @@ pub struct Peers {
 }
 
 impl Peers {
-    /// Finds the peers of the head, and their answers among the candidates.
+    /// Finds the peers of the head, and their answers among the candidates. Where the holders of its
+    /// edges would pass the `budget`, the rarest edges are taken.
     #[inline(always)]
-    pub fn find(&mut self, asked: Asked, neighbours: usize) {
+    pub fn find(&mut self, asked: Asked, neighbours: usize, budget: Budget) {
         let Asked { view, head, relation, candidates } = asked;
         self.entities.drain(..).for_each(|peer| self.places[peer.index()] = NO_PEER);
         self.places.resize(view.entities(), NO_PEER);
         self.edges.clear();
         self.holders.clear();
-        for &link in view.links(head, MOST_EDGES).iter() {
+        let most = HOLDERS_PER_NEIGHBOUR * neighbours;
+        let mut links =
+            Vec::from_iter(view.links(head, MOST_EDGES).iter().map(|&it| (view.holders(it), it)));
+        if links.iter().map(|&(holders, _)| holders.min(most)).sum::<usize>() > budget.edges() {
+            links.sort_unstable();
+        }
+        for (_, link) in links {
             let start = self.holders.len();
-            self.add(
-                &view.targets(
-                    link.neighbour,
-                    link.relation.inverse(),
-                    HOLDERS_PER_NEIGHBOUR * neighbours,
-                ),
-                head,
-            );
+            if start >= budget.edges() {
+                break;
+            }
+            self.add(&view.targets(link.neighbour, link.relation.inverse(), most), head);
             self.edges.push(Shared { link, stretch: start..self.holders.len() });
         }
         self.find_answers(view, relation, candidates);

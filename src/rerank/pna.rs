@@ -5,7 +5,6 @@ use tch::{Kind, Tensor};
 use super::rows::Rows;
 use super::table::Table;
 use super::vector::{Embedding, WIDTH};
-use crate::ground::CHANNELS;
 use crate::learn::{Tensors, floats};
 use crate::predictor::Features;
 
@@ -45,16 +44,17 @@ impl Pass {
 /// The mean, minimum, maximum and deviation of each row's messages, each as it is, amplified and
 /// attenuated by the row's degree. A message is a rule's `embeddings` weighted by its features.
 fn aggregate(tensors: &Tensors, embeddings: &Tensor, lists: &[Rows], features: Features) -> Tensor {
-    let (mut rows, mut rules, mut weights, mut first_row) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let (mut rows, mut rules, mut weights, mut first_row) =
+        (Vec::new(), Vec::new(), Vec::<f32>::new(), 0);
     for list in lists {
         for firing in &list.firings {
             rows.push((first_row + firing.row()) as i64);
             rules.push(firing.rule() as i64);
-            weights.extend(features.decode(firing.code));
+            weights.extend(&features.decode(firing.code)[..features.channels()]);
         }
         first_row += list.len();
     }
-    let (channels, width) = (CHANNELS as i64, WIDTH as i64);
+    let (channels, width) = (features.channels() as i64, WIDTH as i64);
     let chosen = embeddings.view([-1, channels, width]).index_select(0, &tensors.input(&rules));
     let messages = (chosen * tensors.input(&weights).view([-1, channels, 1])).sum_dim_intlist(
         1,

@@ -1,8 +1,8 @@
 //! Which chunks each step of the reranker takes.
 //!
 //! A chunk's number decides its rank, and a step lasts as long as the rank with most to do. So the
-//! chunks of a batch should have consecutive numbers, or be spread over the [`SEATS`], and their
-//! sizes should be alike. Sizes differ tenfold, and are known only once the chunks are shortlisted.
+//! chunks of a batch should be of like size, and their numbers should differ modulo the ranks. Sizes
+//! differ tenfold, and are known only once the chunks are shortlisted.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -11,11 +11,7 @@ use rand::seq::SliceRandom;
 use serde::Serialize;
 
 use crate::graph::RelationId;
-use crate::learn::Precision;
 use crate::random::stream;
-
-/// The chunk with the number `n` has the seat `n % SEATS`. A batch takes at most one of each seat.
-pub const SEATS: usize = 32;
 
 /// A few consecutive tiles of one fold and relation.
 #[derive(Clone, Serialize)]
@@ -31,18 +27,8 @@ pub struct Chunk {
 pub struct Cut {
     /// The most tiles in a chunk.
     pub chunk: usize,
-    /// The steps of one epoch, and of all.
+    /// The steps of one epoch.
     pub batches: usize,
-    pub steps: usize,
-    /// Whether a batch has chunks of like size, and not any.
-    pub by_size: bool,
-}
-
-impl Cut {
-    /// That of the gradients that chunks send.
-    pub fn precision(self) -> Precision {
-        if self.by_size { Precision::Byte } else { Precision::TwoBytes }
-    }
 }
 
 /// The chunks of each batch, by their numbers.
@@ -51,36 +37,22 @@ pub struct Schedule {
     seed: u64,
 }
 
-/// Puts `chunks` in the order of their numbers.
-pub fn number(mut chunks: Vec<Chunk>, cut: Cut, seed: u64) -> Vec<Chunk> {
-    let by_cost = |chunk: &Chunk| (Reverse(chunk.cost), chunk.relation);
-    if cut.by_size {
-        // Every rank then shortlists as many dear chunks as cheap ones.
-        chunks.sort_by_key(by_cost);
-        return chunks;
-    }
-    chunks.shuffle(&mut stream(seed, "batches", &[]));
-    let mut numbered = Vec::new();
-    for batch in 0..cut.batches {
-        let mut own: Vec<_> = chunks.iter().skip(batch).step_by(cut.batches).cloned().collect();
-        // Ranks take the chunks in turn. In order of cost, and with the dearest one place further
-        // on in each batch, every rank gets as many dear ones as cheap ones.
-        own.sort_by_key(by_cost);
-        let places = (batch + own.len() - numbered.len() % own.len()) % own.len();
-        own.rotate_right(places);
-        numbered.extend(own);
-    }
-    numbered
+/// Puts `chunks` in the order of their numbers. Every rank then shortlists as many dear chunks as
+/// cheap ones.
+pub fn number(chunks: &mut [Chunk]) {
+    chunks.sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
 }
 
 impl Schedule {
-    /// The schedule of chunks that have these `sizes`.
+    /// The schedule of chunks that have these `sizes`. The numbers in a batch differ modulo the power
+    /// of two that is next above its length, so any smaller power of two ranks gets even shares.
     pub fn new(sizes: &[usize], cut: Cut, seed: u64) -> Self {
         let mut order: Vec<usize> = (0..sizes.len()).collect();
-        for seat in (0..SEATS).filter(|_| cut.by_size) {
-            let mut own: Vec<_> = (seat..sizes.len()).step_by(SEATS).collect();
+        let classes = sizes.len().div_ceil(cut.batches.max(1)).next_power_of_two();
+        for class in 0..classes {
+            let mut own: Vec<_> = (class..sizes.len()).step_by(classes).collect();
             own.sort_by_key(|&chunk| Reverse(sizes[chunk]));
-            order.iter_mut().skip(seat).step_by(SEATS).zip(own).for_each(|(at, own)| *at = own);
+            order.iter_mut().skip(class).step_by(classes).zip(own).for_each(|(at, own)| *at = own);
         }
         let stretches = (0..cut.batches).map(|batch| stretch(batch, cut.batches, sizes.len()));
         Self { batches: stretches.map(|stretch| order[stretch].to_vec()).collect(), seed }
@@ -105,17 +77,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_epoch_takes_every_chunk_once_and_a_batch_has_like_sizes_in_different_seats() {
+    fn an_epoch_takes_every_chunk_once_and_a_batch_has_like_sizes_for_different_ranks() {
         let sizes: Vec<_> = (0..1000).map(|chunk| chunk * 7919 % 1000).collect();
-        let schedule =
-            Schedule::new(&sizes, Cut { chunk: 2, batches: 33, steps: 66, by_size: true }, 1);
+        let schedule = Schedule::new(&sizes, Cut { chunk: 2, batches: 33 }, 1);
         let mut taken: Vec<_> = (33..66).flat_map(|step| schedule.of_step(step)).copied().collect();
         taken.sort_unstable();
         assert_eq!(taken, Vec::from_iter(0..1000));
         for batch in &schedule.batches {
-            let seats = std::collections::BTreeSet::from_iter(batch.iter().map(|it| it % SEATS));
+            let ranks = std::collections::BTreeSet::from_iter(batch.iter().map(|it| it % 32));
             let sizes = batch.iter().map(|&chunk| sizes[chunk]);
-            assert_eq!(seats.len(), batch.len());
+            assert_eq!(ranks.len(), batch.len());
             assert!(sizes.clone().max().unwrap() - sizes.min().unwrap() < 300);
         }
     }

@@ -3,7 +3,7 @@
 
 use super::vector::squashed;
 use super::view::Asked;
-use crate::ground::{BACKWARD, COUNT, FORWARD};
+use crate::ground::{BACKWARD, COUNT, FORWARD, SIMILARITY};
 use crate::predictor::{Features, RuleSet, Shortlist, damped};
 
 /// The numbers in a summary.
@@ -16,6 +16,7 @@ struct Votes {
     strongest: f32,
     second: f32,
     against: f32,
+    /// Paths, whether counted or weighted by similarity, and the two walks.
     by_channel: [f32; 3],
     /// Bodies of one or two relations, of three, and of more.
     by_length: [f32; 3],
@@ -80,8 +81,8 @@ fn count_votes(list: &Shortlist, rules: &RuleSet, features: Features) -> Vec<Vot
         let (weights, length) = (rules.weights(rule), rules.body(rule).len());
         for firing in firings {
             let (votes, features) = (&mut all[firing.row()], features.decode(firing.code));
-            let parts =
-                [COUNT, FORWARD, BACKWARD].map(|channel| weights[channel] * features[channel]);
+            let part = |channel: usize| weights[channel] * features[channel];
+            let parts = [part(COUNT) + part(SIMILARITY), part(FORWARD), part(BACKWARD)];
             let vote = parts.iter().sum::<f32>();
             votes.rules += 1.0;
             votes.second = votes.second.max(votes.strongest.min(vote));

@@ -30,18 +30,32 @@ const OUTPUT: usize = 1;
 const FIRST_COLUMN: usize = 2;
 
 impl Table {
-    pub fn new(context: Context, rules: &RuleSet, voters: Vec<u32>, has_direct: bool) -> Self {
-        let rows =
-            FIRST_COLUMN + context.columns() + CHANNELS * rules.len() + usize::from(has_direct);
+    pub fn new(
+        context: Context,
+        rules: &RuleSet,
+        features: Features,
+        voters: Vec<u32>,
+        has_direct: bool,
+    ) -> Self {
+        let rows = FIRST_COLUMN
+            + context.columns()
+            + features.channels() * rules.len()
+            + usize::from(has_direct);
         Self { values: vec![0.0; WIDTH * rows], context, has_direct, voters }
     }
 
     /// Checks a table of `rules` whose voters are among the `inverse` ones.
-    pub fn check(&self, rules: &RuleSet, inverse: &RuleSet, has_direct: bool) -> Soundness {
+    pub fn check(
+        &self,
+        rules: &RuleSet,
+        inverse: &RuleSet,
+        features: Features,
+        has_direct: bool,
+    ) -> Soundness {
         if self.values.is_empty() {
             return Ok(());
         }
-        let rows = self.first_rule() + CHANNELS * rules.len() + usize::from(has_direct);
+        let rows = self.first_rule() + features.channels() * rules.len() + usize::from(has_direct);
         ensure(
             self.context.columns() <= usize::from(u8::MAX)
                 && (self.values.len(), self.has_direct) == (WIDTH * rows, has_direct)
@@ -97,15 +111,10 @@ impl Table {
                         weight(hint),
                     );
                 }
-                let rules = table[self.first_rule()..].as_chunks::<CHANNELS>().0;
-                for firing in &list.firings {
-                    let mut sum = sums[firing.row()];
-                    for (embedding, feature) in
-                        rules[firing.rule()].iter().zip(features.decode(firing.code))
-                    {
-                        add_scaled(&mut sum, embedding, feature);
-                    }
-                    sums[firing.row()] = sum;
+                let rules = &table[self.first_rule()..];
+                match features.channels() {
+                    CHANNELS => add_firings::<CHANNELS>(rules, list, features, &mut sums),
+                    _ => add_firings::<{ CHANNELS - 1 }>(rules, list, features, &mut sums),
                 }
                 sums
             },
@@ -145,17 +154,55 @@ impl Table {
                         weight(hint),
                     );
                 }
-                let rules = gradient[self.first_rule()..].as_chunks_mut::<CHANNELS>().0;
-                for firing in &list.firings {
-                    let slope = slopes[firing.row()];
-                    for (embedding, feature) in
-                        rules[firing.rule()].iter_mut().zip(features.decode(firing.code))
-                    {
-                        add_scaled(embedding, &slope, feature);
-                    }
+                let rules = &mut gradient[self.first_rule()..];
+                match features.channels() {
+                    CHANNELS => add_slopes::<CHANNELS>(slopes, list, features, rules),
+                    _ => add_slopes::<{ CHANNELS - 1 }>(slopes, list, features, rules),
                 }
             },
         );
+    }
+}
+
+/// Adds to the `sums` of `list` the embeddings of the `rules` that fire, which have `C` each.
+#[inline(always)]
+fn add_firings<const C: usize>(
+    rules: &[Embedding],
+    list: &Rows,
+    features: Features,
+    sums: &mut [Embedding],
+) {
+    let rules = rules.as_chunks::<C>().0;
+    for firing in &list.firings {
+        let (mut sum, features) = (sums[firing.row()], features.decode(firing.code));
+        for (embedding, feature) in rules[firing.rule()].iter().zip(features) {
+            add_scaled(&mut sum, embedding, feature);
+        }
+        sums[firing.row()] = sum;
+    }
+}
+
+/// The chain rule for [`add_firings`]. A rule's firings stand together, so its sums stay in registers.
+#[inline(always)]
+fn add_slopes<const C: usize>(
+    slopes: &[Embedding],
+    list: &Rows,
+    features: Features,
+    rules: &mut [Embedding],
+) {
+    let rules = rules.as_chunks_mut::<C>().0;
+    for firings in list.firings.chunk_by(|a, b| a.rule() == b.rule()) {
+        let rule = &mut rules[firings[0].rule()];
+        let [mut count, mut forward, mut backward] = [rule[0], rule[1], rule[2]];
+        let mut similarity = rule.get(3).copied().unwrap_or_default();
+        for firing in firings {
+            let (slope, features) = (&slopes[firing.row()], features.decode(firing.code));
+            add_scaled(&mut count, slope, features[0]);
+            add_scaled(&mut forward, slope, features[1]);
+            add_scaled(&mut backward, slope, features[2]);
+            add_scaled(&mut similarity, slope, features[3]);
+        }
+        rule.copy_from_slice(&[count, forward, backward, similarity][..C]);
     }
 }
 

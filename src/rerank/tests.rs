@@ -13,9 +13,9 @@ use super::neighbours::{Neighbours, Queries};
 use super::view::{Asked, View};
 use super::*;
 use crate::generate::family;
-use crate::graph::testing::{arbitrary_graph, dataset, seeded};
+use crate::graph::testing::{any_graph, arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};
-use crate::ground::{Hiding, Query, Tile};
+use crate::ground::{Hiding, Query, SIMILARITY, Tile};
 use crate::learn::testing::check_gradient;
 use crate::predictor::Series;
 use crate::predictor::tests::{DEFAULT, rules, training_data};
@@ -25,14 +25,17 @@ use crate::rule::{Spelling, Written};
 
 const SOURCES: [Source; 4] =
     [Source::Constants, Source::BothEnds, Source::Neighbours, Source::Rivals];
-const EVERYTHING: Selection = Selection { sources: &SOURCES, neighbours: 16, given: None };
+const EVERYTHING: Selection =
+    Selection { sources: &SOURCES, neighbours: 16, budget: Budget::EXACT, given: None };
 
 /// A reranker for every relation, in which no parameter is zero.
 fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
-    let settings = [("aggregator", aggregator), ("shortlist", "6")];
+    let settings = [("aggregator", aggregator), ("shortlist", "6"), ("budget", "12")];
     let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
     let voters = || (0..rules.len() as u32).collect();
-    let table = |relation| Table::new(Context::new(graph, relation), rules, voters(), true);
+    let table = |relation| {
+        Table::new(Context::new(graph, relation), rules, DEFAULT.features, voters(), true)
+    };
     let (tables, random) =
         (graph.trained_relation_ids().map(table).collect(), &mut stream(1, "test", &[]));
     let mut reranker = Reranker::new(&config, SOURCES.to_vec(), tables, None, random);
@@ -66,7 +69,7 @@ proptest! {
 
     /// No count, degree, similarity or vote lets a hidden fact show through.
     #[test]
-    fn a_hidden_fact_scores_as_on_a_graph_that_lacks_it(graph in arbitrary_graph(), choice in 0..120usize) {
+    fn a_hidden_fact_scores_as_on_a_graph_that_lacks_it(graph in any_graph(), choice in 0..120usize) {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         for hiding in [Hiding::Edge, Hiding::Pair] {
@@ -82,7 +85,7 @@ proptest! {
     }
 
     #[test]
-    fn a_query_scores_the_same_in_any_tile(graph in arbitrary_graph(), choice in 0..120usize) {
+    fn a_query_scores_the_same_in_any_tile(graph in any_graph(), choice in 0..120usize) {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         let ranker = ranker(&graph, Hiding::Pair, &sets, Some(&reranker));
@@ -160,7 +163,11 @@ proptest! {
         choice in 0..120usize,
     ) {
         let Triple { head, relation, .. } = some_fact(&graph, choice);
-        let sets = vec![rules(&graph); graph.trained_relations()];
+        // Only exact paths are the same from both ends, and their similarity is not.
+        let mut exact = rules(&graph);
+        exact.set_budgets(std::iter::repeat(Budget::EXACT));
+        (0..exact.len()).for_each(|rule| exact.weights_mut(rule)[SIMILARITY] = 0.0);
+        let sets = vec![exact; graph.trained_relations()];
         let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
         let (_, lists) = first.score_and_shortlist(&tile, 6);
@@ -195,7 +202,7 @@ proptest! {
     }
 
     #[test]
-    fn the_causes_add_up_to_the_correction(graph in arbitrary_graph(), choice in 0..120usize) {
+    fn the_causes_add_up_to_the_correction(graph in any_graph(), choice in 0..120usize) {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         let [plain, reranked] = [None, Some(&reranker)].map(|reranker| ranker(&graph, Hiding::Edge, &sets, reranker));

@@ -18,12 +18,12 @@ use crate::graph::RelationId;
 use crate::ground::Simd;
 use crate::learn::{Precision, Rounded, annealed};
 use crate::predictor::fit::Seen;
-use crate::predictor::{RuleSet, Series, TrainingData};
+use crate::predictor::{RuleSet, TrainingData};
 use crate::random::stream;
 use crate::store::{Soundness, ensure};
 
-/// The tiles on which the cost of a rule of the inverse query is measured.
-const TRIAL_TILES: usize = 3;
+/// No run of any version has taken more passes than this unless it was told to.
+const USUAL_EPOCHS: f32 = 3.0;
 /// The chunks on which the correlations of the inputs are measured.
 const WHITENING_CHUNKS: usize = 64;
 
@@ -49,31 +49,27 @@ impl Training {
         seed: u64,
     ) -> Result<Self> {
         let (graph, sets) = (data.graph, folds[0].sets);
-        let effort = config.effort.get() / (folds.len() as f32).sqrt();
         let mut tiles = Vec::new();
         for fold in folds {
+            let effort = config.effort.resolved().get() * fold.share.sqrt();
             let budget = |(relation, set): (_, &RuleSet)| {
                 fold.instances.budget(relation, set.cost, effort, set.len().min(1))
             };
             tiles.extend(graph.trained_relation_ids().zip(sets).map(budget));
         }
-        let sources = config.sources(data);
+        let sources = config.evidence.resolved();
         let (votes, has_evidence) = (sources.contains(&Source::BothEnds), !sources.is_empty());
         let jobs = Jobs::costing(sets.iter().map(|set| set.cost));
         let outlines = cluster.map(&jobs, |relation| {
             let relation = RelationId::new(relation);
-            let trials = 0..data.instances.tiles(relation).min(TRIAL_TILES * usize::from(votes));
-            let tile = |index| data.instances.tile(graph, relation, Series::only("voters"), index);
-            let trials: Vec<_> = trials.map(tile).collect();
-            let (inverse, budget) =
-                (&sets[relation.inverse().index()], config.vote_budget.get() as u64);
-            let voters =
-                (!trials.is_empty()).then(|| inverse::affordable(graph, inverse, &trials, budget));
-            Ok((Context::new(graph, relation), voters.unwrap_or_default()))
+            let voters = if votes { config.voters.resolved() } else { 0 };
+            let voters = inverse::strongest(&sets[relation.inverse().index()], voters);
+            Ok((Context::new(graph, relation), voters))
         })?;
         let table = |(relation, (context, voters))| {
             let is_trained = tiles[relation..].iter().step_by(sets.len()).any(|&tiles| tiles > 0);
-            let table = || Table::new(context, &sets[relation], voters, has_evidence);
+            let table =
+                || Table::new(context, &sets[relation], data.form.features, voters, has_evidence);
             is_trained.then(table).unwrap_or_default()
         };
         let tables = outlines.into_iter().enumerate().map(table).collect();
@@ -82,7 +78,8 @@ impl Training {
         let optimiser = Optimiser::new(&reranker.network, &reranker.tables);
         Ok(Self {
             optimiser,
-            steps: config.cut(data, &tiles).steps,
+            steps: (config.epochs.resolved().get() * config.cut(&tiles).batches as f32).ceil()
+                as usize,
             step: 0,
             seed,
             reranker,
@@ -111,7 +108,8 @@ impl Training {
 
     pub fn check(&self, data: &TrainingData, folds: &[Examples], config: &Config) -> Soundness {
         let (sets, tables) = (folds[0].sets, &self.reranker.tables);
-        self.reranker.check(sets)?;
+        self.reranker.check(sets, data.form.features)?;
+        let epochs = config.epochs.resolved().get().max(USUAL_EPOCHS).ceil() as usize;
         let has_table = |(&tiles, table): (&usize, &Table)| tiles == 0 || !table.values.is_empty();
         let is_possible = |(fold, tiles): (&Examples, &[usize])| {
             fold.instances.affords(tiles, 1) && tiles.iter().zip(tables).all(has_table)
@@ -120,7 +118,7 @@ impl Training {
             self.optimiser.fits(&self.reranker.network, tables)
                 && self.tiles.len() == folds.len() * sets.len()
                 && folds.iter().zip(self.tiles.chunks(sets.len())).all(is_possible)
-                && self.steps == config.cut(data, &self.tiles).steps
+                && self.steps <= epochs.saturating_mul(self.tiles.iter().sum())
                 && self.step <= self.steps,
             "the reranker's training does not fit the settings",
         )
@@ -132,7 +130,7 @@ impl Training {
         folds: &'a [Examples<'a>],
         config: &Config,
     ) -> Chunks<'a> {
-        let cut = config.cut(data, &self.tiles);
+        let cut = config.cut(&self.tiles);
         Chunks::new(data, folds, &self.reranker, &self.tiles, cut, self.seed)
     }
 
@@ -154,7 +152,7 @@ impl Training {
             let table = &reranker.tables[chunks[job].relation.index()];
             let gradient =
                 || reranker.gradient(device, &network, table, &lists, data.form.features);
-            let lesson = || Lesson::new(&lists, gradient(), cut.precision());
+            let lesson = || Lesson::new(&lists, gradient(), config.precision.resolved());
             Ok(if lists.is_empty() { Lesson::default() } else { lesson() })
         })?;
 
@@ -174,9 +172,9 @@ impl Training {
             return Err(cluster.shared(Error::diverged()));
         }
         let annealed = annealed(self.step, self.steps);
-        let rate = config.rate(data) * annealed;
+        let rate = config.rate.resolved().get() * annealed;
         self.optimiser.step_network(&mut self.reranker.network, of_network, rate);
-        let weight_decay = config.weight_decay(data);
+        let weight_decay = config.weight_decay.resolved().get();
         for (relation, gradients) in by_relation {
             // Over one epoch the penalty adds up to that of a Gaussian prior.
             let in_epoch = self.chunks_of(relation, cut.chunk);

@@ -39,10 +39,7 @@ impl<'a> View<'a> {
     /// The first edges that leave `entity`, `limit` at most, sorted by neighbour.
     #[inline(always)]
     pub fn links(&self, entity: EntityId, limit: usize) -> Cow<'a, [Link]> {
-        let is_hidden = |link: &Link, edge: &Triple| {
-            (edge.relation, edge.tail) == (link.relation, link.neighbour)
-        };
-        visible(self.graph.links(entity), self.hidden_from(entity), is_hidden, limit)
+        visible(self.graph.links(entity), self.hidden_links(entity), limit)
     }
 
     /// The first entities that `relation` leads to from `source`, `limit` at most, ascending.
@@ -53,15 +50,14 @@ impl<'a> View<'a> {
         relation: RelationId,
         limit: usize,
     ) -> Cow<'a, [EntityId]> {
-        let is_hidden =
-            |&target: &EntityId, edge: &Triple| (edge.relation, edge.tail) == (relation, target);
-        visible(self.graph.edges(relation).from(source), self.hidden_from(source), is_hidden, limit)
+        let hidden = self.hidden_from(source).iter().filter(|edge| edge.relation == relation);
+        visible(self.graph.edges(relation).from(source), hidden.map(|edge| edge.tail), limit)
     }
 
     /// How many edges leave `entity`.
     #[inline(always)]
     pub fn degree(&self, entity: EntityId) -> usize {
-        self.graph.links(entity).len() - self.hidden_from(entity).len()
+        self.graph.links(entity).len() - self.hidden_links(entity).count()
     }
 
     /// How many edges of `relation` leave `source`.
@@ -77,10 +73,14 @@ impl<'a> View<'a> {
         self.degree_in(link.neighbour, link.relation.inverse())
     }
 
-    /// The hidden edges that leave `entity`.
+    /// The hidden ones among the links of `entity`.
+    #[inline(always)]
     pub fn hidden_links(&self, entity: EntityId) -> impl Iterator<Item = Link> {
         let link = |edge: &Triple| Link { relation: edge.relation, neighbour: edge.tail };
-        self.hidden_from(entity).iter().map(link)
+        self.hidden_from(entity)
+            .iter()
+            .filter(|edge| self.graph.is_evidence(edge.relation))
+            .map(link)
     }
 
     /// The entities that a hidden edge touches.
@@ -114,17 +114,24 @@ pub enum End {
     Candidate,
 }
 
-/// The first `limit` of `all` that are none of the `hidden` edges.
+/// The first `limit` of `all`, which are sorted, less the `hidden` ones.
 #[inline(always)]
-fn visible<'a, T: Copy>(
-    all: &'a [T],
-    hidden: &[Triple],
-    is_hidden: impl Fn(&T, &Triple) -> bool,
+fn visible<T: Copy + Ord>(
+    all: &[T],
+    hidden: impl Iterator<Item = T>,
     limit: usize,
-) -> Cow<'a, [T]> {
-    if hidden.is_empty() {
+) -> Cow<'_, [T]> {
+    let mut places = Vec::from_iter(hidden.filter_map(|item| all.binary_search(&item).ok()));
+    if places.is_empty() {
         return Cow::Borrowed(&all[..all.len().min(limit)]);
     }
-    let kept = all.iter().filter(|item| !hidden.iter().any(|edge| is_hidden(item, edge)));
-    kept.copied().take(limit).collect()
+    places.sort_unstable();
+    let end = all.len().min(limit.saturating_add(places.len()));
+    let (mut kept, mut start) = (Vec::with_capacity(end), 0);
+    for place in places.into_iter().filter(|&place| place < end).chain([end]) {
+        kept.extend_from_slice(&all[start..place]);
+        start = place + 1;
+    }
+    kept.truncate(limit);
+    Cow::Owned(kept)
 }

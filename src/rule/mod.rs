@@ -3,6 +3,7 @@
 
 mod amie;
 mod atoms;
+mod budget;
 mod constant;
 mod listing;
 mod parse;
@@ -13,11 +14,12 @@ mod text;
 mod trie;
 mod write;
 
+pub use budget::Budget;
 pub use constant::ConstantRule;
 pub use listing::{Direction, Evidence, Listed, Listing, Record};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
-pub use trie::Trie;
+pub use trie::{Node, Trie};
 pub use write::{Format, TSV_HEADER, relations_dict, tsv_lines, write_text};
 
 use serde::{Deserialize, Serialize, Serializer};

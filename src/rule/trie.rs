@@ -1,6 +1,6 @@
 //! Bodies arranged so that a shared prefix is grounded once.
 
-use super::Body;
+use super::{Body, Budget};
 use crate::graph::RelationId;
 
 /// One step of a [`Trie`].
@@ -9,36 +9,43 @@ pub struct Node {
     pub relation: RelationId,
     /// How many steps come before this one.
     pub depth: usize,
+    pub budget: Budget,
     /// The place of the body that ends here, in the list that the trie was made from.
     pub rule: Option<usize>,
     /// The first node that is not in this one's subtree.
     pub end: usize,
 }
 
-/// A prefix trie, flattened in depth-first order.
+/// A prefix trie, flattened in depth-first order. Only bodies of one budget share a prefix, so what
+/// a body reaches does not depend on the others.
 #[derive(Debug, Clone, Default)]
 pub struct Trie {
     nodes: Vec<Node>,
 }
 
 impl Trie {
-    /// The trie of `bodies`, which must be distinct.
+    /// The trie of `bodies`, which must be distinct, for exact grounding.
     pub fn new(bodies: &[Body]) -> Self {
-        let mut order: Vec<usize> = (0..bodies.len()).collect();
-        order.sort_unstable_by_key(|&rule| bodies[rule]);
+        Self::within(bodies.iter().map(|&body| (body, Budget::EXACT)))
+    }
+
+    /// The trie of distinct `bodies`, each with its budget.
+    pub fn within(bodies: impl IntoIterator<Item = (Body, Budget)>) -> Self {
+        let numbered = bodies.into_iter().enumerate();
+        let mut order: Vec<_> =
+            numbered.map(|(rule, (body, budget))| (budget, body, rule)).collect();
+        order.sort_unstable();
         let mut nodes: Vec<Node> = Vec::new();
         let mut path: Vec<usize> = Vec::new();
-        for rule in order {
-            let steps = || bodies[rule].relations();
-            let shared = path
-                .iter()
-                .zip(steps())
-                .take_while(|&(&node, step)| nodes[node].relation == step)
-                .count();
+        for (budget, body, rule) in order {
+            let is_shared = |&(&node, step): &(&usize, RelationId)| {
+                (nodes[node].relation, nodes[node].budget) == (step, budget)
+            };
+            let shared = path.iter().zip(body.relations()).take_while(is_shared).count();
             path.truncate(shared);
-            for (depth, relation) in steps().enumerate().skip(shared) {
+            for (depth, relation) in body.relations().enumerate().skip(shared) {
                 path.push(nodes.len());
-                nodes.push(Node { relation, depth, rule: None, end: 0 });
+                nodes.push(Node { relation, depth, budget, rule: None, end: 0 });
             }
             let end = nodes.len();
             nodes[end - 1].rule = Some(rule);
@@ -49,5 +56,10 @@ impl Trie {
 
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
+    }
+
+    /// Whether no body has a budget.
+    pub fn is_exact(&self) -> bool {
+        self.nodes.first().is_none_or(|least| least.budget == Budget::EXACT)
     }
 }

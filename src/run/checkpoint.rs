@@ -20,7 +20,7 @@ const WORK_PER_CHECKPOINT: u32 = 20;
 const AUTO_PERIOD_OF_PHASES: Duration = Duration::from_secs(10);
 const FORMAT: Format = Format {
     tag: b"progress",
-    version: 2,
+    version: 3,
     remedy: "restore it, or delete the checkpoints to train from the start",
 };
 

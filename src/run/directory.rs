@@ -55,6 +55,10 @@ impl RunDirectory {
         self.0.join("data.fingerprint")
     }
 
+    pub fn recipe(&self) -> PathBuf {
+        self.root().join("recipe.yaml")
+    }
+
     pub fn graph(&self) -> PathBuf {
         self.0.join("graph")
     }
@@ -92,6 +96,7 @@ impl RunDirectory {
     pub fn forget_if_unlearned(&self) {
         if checkpoint::list(&self.checkpoints()).is_ok_and(|all| all.is_empty()) {
             store::discard(Journal::files(&self.checkpoints()));
+            store::discard([self.recipe()]);
             let _ = fs::remove_dir_all(self.graph()).and_then(|()| fs::remove_file(self.config()));
         }
     }

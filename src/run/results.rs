@@ -18,6 +18,9 @@ pub struct Results {
     pub valid: Option<Score>,
     /// The score on the test split, unless it is empty.
     pub test: Option<Score>,
+    /// The relations for which no rule was found, each with the cause.
+    #[serde(default)]
+    pub without_rules: BTreeMap<String, String>,
     /// A hash of the learned rules and parameters.
     pub model_digest: String,
     /// Wall-clock seconds by phase, and their `total`.
@@ -64,6 +67,7 @@ impl Results {
     pub(crate) fn gather(
         session: &Session,
         [valid, test]: [Option<Score>; 2],
+        without_rules: BTreeMap<String, String>,
         model_digest: String,
     ) -> Result<Self> {
         let history = session.history();
@@ -72,6 +76,7 @@ impl Results {
         Ok(Self {
             valid,
             test,
+            without_rules,
             model_digest,
             seconds,
             chosen: history.chosen,

@@ -16,7 +16,7 @@ use super::{CheckpointConfig, RunDirectory};
 use crate::cluster::{Cluster, Journal, News};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
-use crate::store::{self, Shelf, Soundness};
+use crate::store::{self, Room, Shelf, Soundness};
 
 /// One process's part in training a run.
 ///
@@ -166,11 +166,11 @@ impl<'a> Session<'a> {
         Journal::open(&self.run.checkpoints(), state, self.config.period(Duration::ZERO) / 2)
     }
 
-    /// A shelf beside the checkpoints for what follows from `subject`. It lasts until
-    /// [`Session::clear_shelves`].
-    pub fn shelf(&self, subject: &[u8]) -> Shelf {
+    /// A shelf beside the checkpoints for what follows from `subject`, on which all ranks together
+    /// put at most so many `bytes`. It lasts until [`Session::clear_shelves`].
+    pub fn shelf(&self, subject: &[u8], bytes: usize) -> Shelf {
         let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
-        Shelf::open(&self.run.checkpoints(), subject, memory, sharers)
+        Shelf::open(&self.run.checkpoints(), subject, Room { bytes, sharers, memory })
     }
 
     /// Leaves it to the coordinator to delete the shelves, once training is over.

@@ -12,6 +12,6 @@ pub use atomic::{Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
 pub use scratch::{discard, files_in, key_in};
 pub use sealed::{Format, decode, encode};
-pub use shelf::Shelf;
+pub use shelf::{Room, Shelf};
 pub use soundness::{Soundness, ensure};
-pub use version::since_version_2;
+pub use version::{is_reading_before, since_version_2, since_version_3};

@@ -24,6 +24,16 @@ const TMPFS: FsWord = 0x0102_1994;
 /// The records of one subject in one folder.
 pub struct Shelf(Mutex<Contents>);
 
+/// What a shelf may add to its folder.
+#[derive(Clone, Copy)]
+pub struct Room {
+    /// The most for it and its `sharers` together. They also leave half of the free space.
+    pub bytes: usize,
+    pub sharers: usize,
+    /// The most for it alone, if the folder is held in memory.
+    pub memory: usize,
+}
+
 struct Contents {
     places: FxHashMap<u64, Place>,
     /// It is closed after the first record that it could not take.
@@ -54,17 +64,16 @@ struct Place {
 }
 
 impl Shelf {
-    /// The shelf in `folder` for a `subject`, which is all that its records follow from. With its
-    /// `sharers`, it adds at most half of the space that is free there. If that is memory, it adds
-    /// at most so many bytes of `memory`.
-    pub fn open(folder: &Path, subject: &[u8], memory: usize, sharers: usize) -> Self {
+    /// The shelf in `folder` for a `subject`, which is all that its records follow from.
+    pub fn open(folder: &Path, subject: &[u8], room: Room) -> Self {
         let prefix = format!("{:016x}-", key_in(folder, xxh3_64(subject)));
         let earlier = files_in(folder, &prefix, SUFFIX).flat_map(|path| places_in(path.into()));
         let places = earlier.map(|place| (place.header.number, place)).collect();
 
         let capacity = statfs(folder).map_or(0, |system| {
-            let share = system.f_bavail * system.f_bsize as u64 / 2 / sharers as u64;
-            if system.f_type == TMPFS { share.min(memory as u64) } else { share }
+            let half_free = system.f_bavail * system.f_bsize as u64 / 2;
+            let share = half_free.min(room.bytes as u64) / room.sharers as u64;
+            if system.f_type == TMPFS { share.min(room.memory as u64) } else { share }
         });
         let own = tempfile::Builder::new().prefix(&prefix).suffix(SUFFIX).tempfile_in(folder);
         let own = own.ok().and_then(|own| own.keep().ok());
@@ -80,10 +89,6 @@ impl Shelf {
     /// The length of the record that has this `number`.
     pub fn length_of(&self, number: usize) -> Option<usize> {
         self.contents().places.get(&(number as u64)).map(|place| place.header.length as usize)
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.contents().own.is_none()
     }
 
     /// Keeps `record` under this `number`, if there is room.
@@ -145,7 +150,7 @@ mod tests {
     use super::*;
 
     fn open(folder: &Path, subject: &str) -> Shelf {
-        Shelf::open(folder, subject.as_bytes(), usize::MAX, 1)
+        Shelf::open(folder, subject.as_bytes(), Room { bytes: 200, sharers: 2, memory: usize::MAX })
     }
 
     #[test]
@@ -175,10 +180,10 @@ mod tests {
     fn what_finds_no_room_is_not_kept() {
         let folder = tempfile::tempdir().unwrap();
         let shelf = open(folder.path(), "rows");
-        shelf.contents().own.as_mut().unwrap().capacity = 40;
-        (0..2).for_each(|number| shelf.put(number, b"abc"));
-        assert_eq!([0, 1].map(|number| shelf.length_of(number)), [Some(3), None]);
-        assert!(shelf.is_full());
-        assert!(open(&folder.path().join("absent"), "rows").is_full());
+        (0..2).for_each(|number| shelf.put(number, &[0; 30]));
+        assert_eq!([0, 1].map(|number| shelf.length_of(number)), [Some(30), None]);
+        let homeless = open(&folder.path().join("absent"), "rows");
+        homeless.put(0, b"abc");
+        assert_eq!(homeless.get(0), None);
     }
 }

@@ -1,24 +1,31 @@
 //! A training run from start to finish, whatever its method.
 
+mod comparison;
 mod data;
 pub mod entry;
 mod memory;
 mod start;
 
+pub use comparison::Comparison;
 pub use data::Source;
 
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use tracing::{info, warn};
+use tracing::info;
 
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
+use crate::ground::Hiding;
 use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::Model;
+use crate::propose::paths::Walker;
+use crate::query::Search;
+use crate::recipe::Recipe;
 use crate::rule::Listing;
 use crate::run::{Results, RunDirectory, Session};
 use crate::{query, report, store};
@@ -52,15 +59,16 @@ pub fn train(
         cluster.threads()
     );
 
+    let recipe = &start::recipe(cluster, config, &data, device, run)?;
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
-    let results = finish(&session, config, data, run);
+    let results = finish(&session, recipe, data, run);
     // What was learned before a stop or a failure is still written.
     cluster.run_errands()?;
     results
 }
 
 /// Learns what is left to learn, and writes the model with all that describes it.
-fn finish(session: &Session, config: &Config, data: Data, run: &RunDirectory) -> Result<Results> {
+fn finish(session: &Session, config: &Recipe, data: Data, run: &RunDirectory) -> Result<Results> {
     let cluster = session.cluster;
     let trained = match data {
         Data::Graph(graph) => on_graph(session, config, &graph, run),
@@ -70,7 +78,7 @@ fn finish(session: &Session, config: &Config, data: Data, run: &RunDirectory) ->
         cluster.run_errands()?;
         run.forget_if_unlearned();
     }
-    let Trained { model, listed } = trained?;
+    let Trained { model, listed, without_rules } = trained?;
     let model = model.with_threads(NonZeroUsize::new(cluster.threads()));
 
     session.enter("write");
@@ -85,7 +93,7 @@ fn finish(session: &Session, config: &Config, data: Data, run: &RunDirectory) ->
     let scores = model.evaluate_splits(cluster)?;
     session.enter("report");
     let survey = report::Survey::of(cluster, &model, listed)?;
-    let results = Results::gather(session, scores, digest)?;
+    let results = Results::gather(session, scores, without_rules, digest)?;
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
         report::write(&model, &survey, run)
@@ -97,14 +105,23 @@ struct Trained {
     model: Model,
     /// The rules of a graph, as `rules.tsv` lists them.
     listed: Listing,
+    without_rules: BTreeMap<String, String>,
 }
 
 fn on_graph(
     session: &Session,
-    config: &Config,
+    config: &Recipe,
     graph: &Graph,
     run: &RunDirectory,
 ) -> Result<Trained> {
+    let (cluster, rnnlogic) = (session.cluster, &config.rnnlogic);
+    let excluded = match config.method {
+        Method::Embedding | Method::PLogicNet => Vec::new(),
+        Method::RnnLogic | Method::LatentLogic | Method::R5 => {
+            cluster.agree(rnnlogic.excluded(graph))?
+        }
+    };
+    let graph = &graph.withholding(&excluded);
     let learned = match config.method {
         Method::Embedding => {
             Learned::Embedding(embedding::train(session, graph, &config.embedding)?)
@@ -126,15 +143,33 @@ fn on_graph(
         }
     };
     session.enter("write");
-    let (cluster, rules) = (session.cluster, learned.rules());
+    let rules = learned.rules();
     let listed = query::write_rules(cluster, graph, &rules, &*learned.on(graph)?, run.rules())?;
-    if listed.is_empty() && config.method != Method::Embedding {
-        warn!("no rule was found: {}", query::why_no_rules(graph));
-    }
+    let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
     let model =
         Model::calibrated(session.cluster, learned, &listed, graph, run, config.cluster.shards)?;
-    Ok(Trained { model, listed })
+    Ok(Trained { model, listed, without_rules })
+}
+
+/// The relations that were to get rules and have none, each with the cause.
+fn gaps(
+    cluster: &Cluster,
+    config: &Recipe,
+    graph: &Graph,
+    learned: &Learned,
+    listed: &Listing,
+) -> Result<BTreeMap<String, String>> {
+    let walker = match config.method {
+        Method::Embedding => return Ok(BTreeMap::new()),
+        Method::PLogicNet => Some(Walker::new(graph, Hiding::Edge, plogicnet::LONGEST_BODY)),
+        Method::RnnLogic if config.rnnlogic.rules_file.is_some() => None,
+        Method::RnnLogic | Method::LatentLogic | Method::R5 => {
+            Some(Walker::new(graph, config.rnnlogic.hide.resolved(), config.rnnlogic.length()))
+        }
+    };
+    let search = walker.as_ref().map_or(Search::None, Search::By);
+    query::gaps(cluster, graph, listed, search, |relation| learned.has_sought_rules_for(relation))
 }
 
 fn on_stories(
@@ -149,5 +184,5 @@ fn on_stories(
     session.enter("write");
     let write = |_: &_| store::write_with(&run.rules(), |file| r5::write_rules(file, &rules));
     session.cluster.on_coordinator(write)?;
-    Ok(Trained { model, listed: Listing::default() })
+    Ok(Trained { model, listed: Listing::default(), without_rules: BTreeMap::new() })
 }

@@ -4,11 +4,14 @@ use std::fs;
 
 use tch::Device;
 
+use super::comparison::Comparison;
 use super::data::{Data, Source};
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
+use crate::learn::Backend;
+use crate::recipe::{Recipe, Statistics};
 use crate::run::{Lock, RunDirectory, log};
 use crate::store;
 
@@ -50,6 +53,47 @@ pub fn open(
     let shards =
         || cluster.agree(Graph::open(&run.graph(), config.cluster.shards)).map(Data::Graph);
     Ok((in_place.filter(|_| !keeps_its_splits).map_or_else(shards, Ok)?, lock))
+}
+
+/// The recipe for `config` on `data`, which is also written to the `run`.
+pub fn recipe(
+    cluster: &Cluster,
+    config: &Config,
+    data: &Data,
+    device: Device,
+    run: &RunDirectory,
+) -> Result<Recipe> {
+    let statistics = match data {
+        Data::Graph(graph) => Statistics::of(graph),
+        Data::Stories(_) => Statistics::NONE,
+    };
+    let backend = cluster.on_coordinator(|_| backend(cluster, config, data, device, run))?;
+    let recipe = Recipe::resolve(config, &statistics, backend);
+    cluster.on_coordinator(|_| store::write(&run.recipe(), recipe.to_yaml().as_bytes()))?;
+    Ok(recipe)
+}
+
+/// What a `backend` of `auto` means. With a GPU a trial tells, and a run that resumes keeps its result.
+fn backend(
+    cluster: &Cluster,
+    config: &Config,
+    data: &Data,
+    device: Device,
+    run: &RunDirectory,
+) -> Result<Backend> {
+    let keys = |config: &Config| [config.rnnlogic.predictor.backend, config.embedding.backend];
+    let undecided = keys(config).iter().position(|key| key.on(device).is_none());
+    let (Data::Graph(graph), Some(undecided)) = (data, undecided) else {
+        return Ok(Backend::Native);
+    };
+    if let Ok(earlier) = Config::read(&run.recipe()) {
+        return Ok(keys(&earlier)[undecided]);
+    }
+    let comparison = Comparison::on(graph, device, cluster)?;
+    let faster = comparison.faster(cluster.threads());
+    let name = format!("{faster:?}").to_lowercase();
+    tracing::info!("Taking the {name} back end for {} thread(s): {comparison}", cluster.threads());
+    Ok(faster)
 }
 
 /// This rank's device. Only the coordinator speaks, so it warns of every rank's GPU that fails.
@@ -108,8 +152,9 @@ fn store(run: &RunDirectory, config: &Config, data: &Data, keeps_its_splits: boo
     if !keeps_its_splits {
         store::write(&run.data(), data.fingerprint().as_bytes())?;
     }
-    // A file of the first release stays, because it tells which defaults the run began with.
-    if !fs::read_to_string(run.config()).is_ok_and(|stored| Config::is_of_first_release(&stored)) {
+    // A file of an earlier release stays, because it tells which defaults the run began with.
+    if !fs::read_to_string(run.config()).is_ok_and(|stored| Config::is_of_earlier_release(&stored))
+    {
         store::write(&run.config(), config.to_yaml().as_bytes())?;
     }
     match data {

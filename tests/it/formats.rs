@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{Outcome, Scratch};
 
-const VERSIONS: [&str; 2] = ["v1", "v2"];
+const VERSIONS: [&str; 3] = ["v1", "v2", "v3"];
 
 fn score(split: &Value) -> f64 {
     split["mrr"].as_f64().or(split["accuracy"].as_f64()).unwrap()

@@ -112,8 +112,15 @@ impl<'a> Edges<'a> {
         self.sources.iter().enumerate().map(move |(row, &source)| (source, self.targets(row)))
     }
 
+    /// The [`Edges::target_rows`] of all rows, one after another.
     #[inline(always)]
-    fn span(&self, row: usize) -> std::ops::Range<usize> {
+    pub fn all_target_rows(&self) -> &'a [u32] {
+        self.target_rows
+    }
+
+    /// Where the edges of `row` are among [`Edges::all_target_rows`].
+    #[inline(always)]
+    pub fn span(&self, row: usize) -> std::ops::Range<usize> {
         self.offsets[row] as usize..self.offsets[row + 1] as usize
     }
 

@@ -129,6 +129,7 @@ impl Graph {
             None => (summary.fingerprint.clone(), Notes::default()),
         };
         let mut graph = Self {
+            withheld: None,
             vocabulary: Arc::new(vocabulary),
             index: Arc::new(Indexed::new(index)),
             instances: Arc::new(instances),

@@ -3,7 +3,7 @@
 //! They are few, so the host lists them for each branch, and the device looks up whether the branch
 //! comes to them. One that it does not come to adds zero to an arbitrary row.
 
-use tch::Kind;
+use tch::{Kind, Tensor};
 
 use super::branch::Branch;
 use super::{Array, Found, Index, Task};
@@ -17,6 +17,7 @@ pub struct HiddenList {
     tails: Vec<usize>,
     offsets: Vec<usize>,
     lanes: Vec<Lanes>,
+    visible_before: Vec<Lanes>,
 }
 
 /// A [`HiddenList`] on the device.
@@ -28,12 +29,16 @@ pub struct Hidden {
     pub offsets: Array,
     /// 1 in each lane that must not see it.
     pub lanes: Array,
+    /// How many of its head's earlier edges each lane sees.
+    visible_before: Array,
 }
 
 impl HiddenList {
     pub fn new(graph: &Graph, index: &Index, tasks: &[Task], branches: &[Branch]) -> Self {
         let mut list = Self::default();
         for (number, branch) in branches.iter().enumerate().filter(|(_, branch)| branch.rows > 0) {
+            // The head of the last edge, and how many of its edges each lane has had hidden.
+            let (mut head, mut earlier) = (None, Lanes::ZERO);
             for lanes in tasks[branch.task].tile.hidden().chunk_by(|a, b| a.edge == b.edge) {
                 let edge = lanes[0].edge;
                 if edge.relation != branch.relation {
@@ -44,7 +49,13 @@ impl HiddenList {
                 lanes.iter().for_each(|hidden| flags.0[hidden.lane] = 1.0);
                 list.heads.push(index.key(number, edge.head));
                 list.tails.push(index.key(number, edge.tail));
-                list.offsets.push(targets.partition_point(|&target| target < edge.tail));
+                let offset = targets.partition_point(|&target| target < edge.tail);
+                if head.replace(edge.head) != Some(edge.head) {
+                    earlier = Lanes::ZERO;
+                }
+                list.offsets.push(offset);
+                list.visible_before.push(Lanes::splat(offset as f32) - earlier);
+                earlier += flags;
                 list.lanes.push(flags);
             }
         }
@@ -61,19 +72,24 @@ impl HiddenList {
             tails: Array::indices(index.device, self.tails),
             offsets: Array::indices(index.device, self.offsets),
             lanes: Array::lanes(index.device, &self.lanes),
+            visible_before: Array::lanes(index.device, &self.visible_before),
         }
     }
 }
 
 impl Hidden {
-    /// Divides each row of `walks` among those of its `degrees` edges that each lane sees. `ends`
-    /// are the rows that the hidden edges touch.
-    pub fn share(&self, walks: &Array, degrees: &Array, ends: &Found) -> Array {
+    /// For each row, those of its `degrees` edges that each lane sees. `ends` are the rows that the
+    /// hidden edges touch.
+    pub fn visible(&self, degrees: &Array, ends: &Found) -> Array {
         let degrees = degrees.map(|degrees| degrees.to_kind(Kind::Float)).rows_of(1);
         let degrees = degrees.map(|degrees| degrees.repeat([1, LANES as i64]));
-        let gone = &self.lanes * &ends.is_found.rows_of(1) * -1.0;
-        let visible = degrees.add_at(&ends.places, &gone).map(|visible| visible.clamp_min(1.0));
-        drop(degrees);
-        visible.map(tch::Tensor::reciprocal) * walks
+        degrees.add_at(&ends.places, &(&self.lanes * &ends.is_found.rows_of(1) * -1.0))
+    }
+
+    /// For each source and lane, the place among the source's edges at which the lane has `followed`
+    /// so many that it sees. `heads` are the sources that the hidden edges leave.
+    pub fn ends(&self, followed: &Array, heads: &Found) -> Array {
+        let is_passed = followed.take(&heads.places).zip(&self.visible_before, Tensor::gt_tensor);
+        followed.add_at(&heads.places, &(&self.lanes * &is_passed * &heads.is_found.rows_of(1)))
     }
 }

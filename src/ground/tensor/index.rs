@@ -52,7 +52,7 @@ impl Index<Tensor> {
             starts: tensor_on(device, &starts),
             targets: tensor_on(device, &targets),
             inverse_degrees: tensor_on(device, &inverse_degrees),
-            degree_bound: links.iter().max().map_or(1, |degree| degree + 1),
+            degree_bound: links.iter().chain(&degrees).max().map_or(1, |degree| degree + 1),
             links: tensor_on(device, &links),
             stride,
             device,

@@ -1,43 +1,44 @@
 //! One level of all the tries of a batch, in three stages.
 //!
-//! [`Departures`] are the entities that have an edge to follow. Following them all gives
+//! [`Departures`] are the entities that have an edge to follow. [Crossing](super::crossing) them gives
 //! [`Arrivals`], sorted by where they end, and summing those gives the next [`Frontier`].
 //!
 //! The host must know an array's size to ask for it, and learning a size means waiting for the
 //! device. So departures are sought before the frontier is summed, among as many rows as it might
 //! have, and one wait then tells the sizes of both.
 
-use tch::Kind;
+use tch::Tensor;
 
 use super::branch::Branch;
-use super::hidden::{Hidden, HiddenList};
+use super::hidden::Hidden;
 use super::{Array, Found, Groups, Index, Limit, ROW_BYTES, Task, TooLarge};
-use crate::graph::Graph;
-use crate::ground::{BACKWARD, COUNT, FORWARD, Lanes};
+use crate::ground::{BACKWARD, Lanes, SIMILARITY};
 
 /// The most bytes of indices that are held for each departure, possible or real.
-const DEPARTURE_BYTES: usize = 96;
+pub const DEPARTURE_BYTES: usize = 96;
 /// The bytes of the indices that describe an edge while the edges are grouped.
-const EDGE_BYTES: usize = 32;
+pub const EDGE_BYTES: usize = 32;
 /// The rows of lanes that dividing a walk holds, beside the walk itself.
-const SHARING_ROWS: usize = 4;
+const SHARING_ROWS: usize = 5;
 
 /// The rows `(branch, entity)` that a level reaches, sorted.
 pub struct Frontier {
     pub keys: Array,
     /// For each channel, the sixteen lanes of each row.
     pub channels: Vec<Array>,
+    /// Those of each row, if it has all the channels.
+    pub affinities: Option<Array>,
 }
 
 /// For each branch, an item for each row that its parent may have.
 pub struct Departures {
-    branches: Array,
-    entities: Array,
+    pub branches: Array,
+    pub entities: Array,
     /// Its row in the parent's frontier, and in the index.
-    places: Array,
-    rows: Array,
+    pub places: Array,
+    pub rows: Array,
     /// 0 if it has no edge, or if the parent has fewer rows.
-    degrees: Array,
+    pub degrees: Array,
     /// For the branches up to each, their edges, and their items that have any.
     pub edges: Array,
     pub sources: Array,
@@ -48,11 +49,11 @@ pub struct Arrivals {
     /// The edges by the key `(branch, target)`.
     pub groups: Groups,
     /// For each channel, what the sources send.
-    cells: Vec<Array>,
+    pub cells: Vec<Array>,
     /// The row of `cells` that each edge carries.
-    sources: Array,
+    pub sources: Array,
     /// Each edge's number in the index, and those that are hidden. The heads arrive by no edge.
-    crossed: Option<(Array, Hidden)>,
+    pub crossed: Option<(Array, Hidden)>,
 }
 
 impl Departures {
@@ -93,11 +94,9 @@ impl Departures {
         })
     }
 
-    /// Keeps the items that have an edge and whose branch has rows, of which there are `count`.
-    fn narrowed(self, branches: &[Branch], count: usize) -> Self {
-        let is_kept: Vec<_> = branches.iter().map(|branch| branch.rows > 0).collect();
-        let is_kept = Array::upload(self.degrees.device(), &is_kept).take(&self.branches);
-        let kept = (is_kept & &self.degrees).set_places(count);
+    /// Keeps the items that have an edge, of which there are `count`.
+    pub fn narrowed(self, count: usize) -> Self {
+        let kept = self.degrees.set_places(count);
         Self {
             branches: self.branches.take(&kept),
             entities: self.entities.take(&kept),
@@ -106,72 +105,6 @@ impl Departures {
             degrees: self.degrees.take(&kept),
             ..self
         }
-    }
-}
-
-/// A step from a frontier along the edges of some branches.
-pub struct Crossing<'a> {
-    pub graph: &'a Graph,
-    pub index: &'a Index,
-    pub tasks: &'a [Task<'a>],
-    /// Those without rows are not followed.
-    pub branches: &'a [Branch],
-    /// How many departures of the others have an edge.
-    pub sources: usize,
-}
-
-impl Crossing<'_> {
-    pub fn cross(
-        &self,
-        from: Frontier,
-        by: Departures,
-        limit: Limit,
-    ) -> Result<Arrivals, TooLarge> {
-        let Self { graph, index, tasks, branches, sources } = *self;
-        let hidden = HiddenList::new(graph, index, tasks, branches);
-        let edges: usize = branches.iter().map(|branch| branch.edges).sum();
-        let row_bytes = DEPARTURE_BYTES + (from.channels.len() + SHARING_ROWS) * ROW_BYTES;
-        limit.allow(
-            2 * by.degrees.len()
-                + (sources + 2 * hidden.len()) * row_bytes
-                + edges * (EDGE_BYTES + Groups::KEY_BYTES),
-        )?;
-        let most_rows = hidden.len() + branches.iter().map(|branch| branch.rows).sum::<usize>();
-        let (by, hidden) = (by.narrowed(branches, sources), hidden.upload(index));
-        let mut cells: Vec<_> = from.channels.iter().map(|rows| rows.take(&by.places)).collect();
-        drop(from);
-
-        let bases = &by.branches * index.stride;
-        let heads = Found::new(&(&bases + &by.entities), &hidden.heads);
-        if let Some(walks) = cells.get_mut(FORWARD) {
-            *walks = hidden.share(walks, &by.degrees, &heads);
-        }
-        let (mut carried, firsts) =
-            (by.degrees.repeat_places(edges), by.degrees.running_sum() - &by.degrees);
-        let shifts = index.starts.take(&by.rows) - &firsts;
-        let numbers = shifts.take(&carried) + &Array::counting(index.device, edges);
-        let mut keys = index.targets.take(&numbers) + &bases.take(&carried);
-
-        if hidden.heads.len() > 0 {
-            // A hidden edge carries a copy of its source's cell in which its lanes are zero.
-            // Subtracting afterwards would leave a rounding residue on the answer.
-            let places = (firsts.take(&heads.places) + &hidden.offsets) * &heads.is_found;
-            let copies = Array::counting(index.device, places.len()) + sources as i64;
-            carried = carried.add_at(&places, &((copies - &heads.places) * &heads.is_found));
-            let is_hidden = hidden.lanes.is_positive();
-            for rows in &mut cells {
-                *rows = Array::concat([&*rows, &rows.take(&heads.places).filled(&is_hidden, 0.0)]);
-            }
-            // One that then carries nothing is sorted behind the last branch.
-            let paths = cells[COUNT].slice(sources..cells[COUNT].len());
-            let is_empty = paths.map(|paths| paths.amax(1, false)).map(|most| most.eq(0));
-            let beyond = branches.len() as i64 * index.stride;
-            let moves =
-                (is_empty & &heads.is_found).map(|flags| flags.to_kind(Kind::Int64)) * beyond;
-            keys = keys.add_at(&places, &moves);
-        }
-        let groups = Groups::new(&keys, most_rows);
-        Ok(Arrivals { groups, cells, sources: carried, crossed: Some((numbers, hidden)) })
     }
 }
 
@@ -211,13 +144,18 @@ impl Arrivals {
         let mut channels: Vec<_> = cells.into_iter().map(sum).collect();
 
         let keys = groups.keys.slice(0..rows);
-        if let Some((walks, (edges, hidden))) = channels.get_mut(BACKWARD).zip(crossed)
-            && rows > 0
-        {
+        let Some(sums) = channels.get(SIMILARITY) else {
+            return Ok(Frontier { keys, channels, affinities: None });
+        };
+        let mut affinities = sums * sums;
+        if let Some((edges, hidden)) = crossed.filter(|_| rows > 0) {
             let first_edges = edges.take(&groups.order.take(&starts.slice(0..rows)));
             let degrees = index.inverse_degrees.take(&first_edges);
-            *walks = hidden.share(walks, &degrees, &Found::new(&keys, &hidden.tails));
+            let degrees = hidden.visible(&degrees, &Found::new(&keys, &hidden.tails));
+            let shares = degrees.map(|degrees| degrees.clamp_min(1.0)).map(Tensor::reciprocal);
+            channels[BACKWARD] = &channels[BACKWARD] * &shares;
+            affinities = affinities * &shares;
         }
-        Ok(Frontier { keys, channels })
+        Ok(Frontier { keys, channels, affinities: Some(affinities) })
     }
 }

@@ -10,6 +10,8 @@
 
 mod array;
 mod branch;
+mod crossing;
+mod departure;
 mod hidden;
 mod index;
 mod keys;
@@ -23,7 +25,7 @@ pub use array::Array;
 pub use index::Index;
 pub use keys::{Found, Groups};
 pub use usage::{Limit, TooLarge, Usage};
-pub use walk::{Batch, Effort, Reach, Task};
+pub use walk::{Batch, Reach, Task};
 
 use std::sync::{Mutex, PoisonError, RwLock};
 

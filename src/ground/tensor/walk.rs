@@ -1,10 +1,11 @@
 //! Grounding a batch: the host walks down the tries, and the device takes each level at once.
 
 use super::branch::Branch;
-use super::level::{Arrivals, Crossing, Departures, Frontier};
+use super::crossing::Crossing;
+use super::level::{Arrivals, Departures, Frontier};
 use super::{Array, Index, Limit, TooLarge};
 use crate::graph::Graph;
-use crate::ground::Tile;
+use crate::ground::{CHANNELS, Tile};
 use crate::rule::Trie;
 
 /// Some rules to ground on a tile.
@@ -12,8 +13,6 @@ use crate::rule::Trie;
 pub struct Task<'a> {
     pub tile: &'a Tile,
     pub trie: &'a Trie,
-    /// A rule is given up before it visits more edges than this.
-    pub budget: u64,
 }
 
 /// One rule of one task that reaches something.
@@ -23,8 +22,6 @@ pub struct Reach {
     pub rule: usize,
     /// How many entities it reaches.
     pub rows: usize,
-    /// The edges visited on the way, from the heads on.
-    pub cost: u64,
 }
 
 /// What the rules of one length reach: the rows of each [`Reach`] in turn.
@@ -33,14 +30,6 @@ pub struct Hits {
     pub entities: Array,
     /// For each channel, the sixteen lanes of each row.
     pub channels: Vec<Array>,
-}
-
-/// The work of one task.
-#[derive(Debug, Clone, Default)]
-pub struct Effort {
-    pub edges: u64,
-    /// The rules that were given up.
-    pub too_dear: Vec<usize>,
 }
 
 /// The device, as one batch has it.
@@ -53,15 +42,17 @@ pub struct Batch<'a> {
 
 impl Batch<'_> {
     /// Grounds the first so many `channels` for `tasks`, which all have queries. Calls `visit` for
-    /// each length of rule from 0 up, and waits for the device once for each.
+    /// each length of rule from 0 up, and waits for the device once for each, or twice where a budget
+    /// may be passed. Returns the edges that each task visited. A budget needs all the channels.
     pub fn ground(
         self,
         tasks: &[Task],
         channels: usize,
         mut visit: impl FnMut(Hits) -> Result<(), TooLarge>,
-    ) -> Result<Vec<Effort>, TooLarge> {
+    ) -> Result<Vec<u64>, TooLarge> {
         let Self { graph, index, limit } = self;
-        let mut efforts = vec![Effort::default(); tasks.len()];
+        assert!(channels == CHANNELS || tasks.iter().all(|task| task.trie.is_exact()));
+        let (mut visited, mut depth) = (vec![0; tasks.len()], 0);
         let mut branches: Vec<_> = tasks.iter().enumerate().map(root).collect();
         let mut arrivals = Arrivals::at_heads(index, tasks, channels, limit)?;
         loop {
@@ -79,28 +70,19 @@ impl Batch<'_> {
             limit.allow(frontier.keys.len() * size_of::<i64>())?;
             visit(hits(index, &branches, &frontier))?;
 
-            let mut followed = 0;
-            let counts = differences(&edges).zip(differences(&sources));
-            for (branch, (edges, sources)) in next.iter_mut().zip(counts) {
-                let (task, effort) = (&tasks[branch.task], &mut efforts[branch.task]);
-                branch.cost = branches[branch.parent].cost + edges as u64;
-                if branch.cost > task.budget {
-                    let below = &task.trie.nodes()[branch.descendants.clone()];
-                    effort.too_dear.extend(branch.rule);
-                    effort.too_dear.extend(below.iter().filter_map(|node| node.rule));
-                    continue;
-                }
+            for (branch, edges) in next.iter_mut().zip(differences(&edges)) {
                 let targets = graph.edges(branch.relation.inverse()).sources().len();
                 (branch.edges, branch.rows) = (edges, edges.min(targets));
-                effort.edges += edges as u64;
-                followed += sources;
             }
-            if followed == 0 {
-                return Ok(efforts);
+            let sources = sources.last().map_or(0, |&sources| sources as usize);
+            if sources == 0 {
+                return Ok(visited);
             }
             branches = next;
-            let crossing = Crossing { graph, index, tasks, branches: &branches, sources: followed };
-            arrivals = crossing.cross(frontier, departures, limit)?;
+            let crossing = Crossing { batch: self, tasks, depth, sources };
+            arrivals = crossing.cross(&mut branches, frontier, departures)?;
+            branches.iter().for_each(|branch| visited[branch.task] += branch.edges as u64);
+            depth += 1;
         }
     }
 }
@@ -123,6 +105,7 @@ fn children(tasks: &[Task], parents: &[Branch]) -> Vec<Branch> {
                 task: branch.task,
                 parent,
                 relation: node.relation,
+                budget: node.budget,
                 rule: node.rule,
                 descendants: next + 1..node.end,
                 ..Branch::default()
@@ -135,8 +118,8 @@ fn children(tasks: &[Task], parents: &[Branch]) -> Vec<Branch> {
 }
 
 fn hits(index: &Index, branches: &[Branch], frontier: &Frontier) -> Hits {
-    let reach = |&Branch { task, rule, rows, cost, .. }: &Branch| {
-        Some(Reach { task, rule: rule?, rows, cost }).filter(|_| rows > 0)
+    let reach = |&Branch { task, rule, rows, .. }: &Branch| {
+        Some(Reach { task, rule: rule?, rows }).filter(|_| rows > 0)
     };
     let reaches: Vec<_> = branches.iter().filter_map(reach).collect();
     let rows = reaches.iter().map(|reach| reach.rows).sum();

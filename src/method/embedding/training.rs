@@ -1,7 +1,6 @@
 //! The training loop, as a state that a checkpoint can hold.
 
 use std::f32::consts::PI;
-use std::sync::OnceLock;
 
 use rand::seq::{SliceRandom, index};
 use serde::{Deserialize, Serialize};
@@ -14,7 +13,7 @@ use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, 
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::learn::{Selector, annealed};
+use crate::learn::annealed;
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
@@ -52,8 +51,6 @@ pub struct Training {
     order: Vec<Triple>,
     #[serde(skip)]
     progress: Option<Progress>,
-    #[serde(skip)]
-    backend: OnceLock<Selector>,
 }
 
 impl Training {
@@ -73,7 +70,6 @@ impl Training {
             loss: 0.0,
             order: Vec::new(),
             progress: None,
-            backend: OnceLock::new(),
         })
     }
 
@@ -179,9 +175,6 @@ impl Training {
         };
         let chunks: Vec<_> = self.order[self.done..][..queries].chunks(CHUNK).collect();
         let (seed, device) = (session.seed, session.device);
-        let threads = session.cluster.threads().min(chunks.len());
-        let select = || Selector::new("Embeddings", config.backend, device, threads);
-        let backend = self.backend.get_or_init(select);
         session.cluster.map(&Jobs::alike(chunks.len()), |chunk| {
             let mut random = stream(seed, "embedding negatives", &[self.epoch, self.done, chunk]);
             let drawn = index::sample(&mut random, entities, negatives).into_iter();
@@ -189,7 +182,7 @@ impl Training {
             let heads = chunks[chunk][..own].iter().map(|query| query.head);
             let drawn = heads.chain(drawn.map(EntityId::new)).take(negatives);
             let batch = Batch::new(&self.model, chunks[chunk], drawn, answers);
-            Ok(Gradient::of(batch, &objective, backend, device))
+            Ok(Gradient::of(batch, &objective, config.backend, device))
         })
     }
 

@@ -29,6 +29,9 @@ use markov::{Blanket, Network};
 use mining::Pattern;
 use model::sigmoid;
 
+/// The relations in the body of a composition, which is the longest pattern.
+pub const LONGEST_BODY: usize = 2;
+
 /// The variables that one thread takes at a time.
 const CHUNK: usize = 4096;
 

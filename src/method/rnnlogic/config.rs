@@ -7,12 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::embedded::{self, Added};
 use super::plus;
 use crate::error::{Error, Result};
-use crate::graph::Graph;
+use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
 use crate::learn::Backend;
-use crate::predictor::{
-    Features, Form, Scope, admission, fit, is_small, posterior, suggest_hiding,
-};
+use crate::predictor::{Features, Form, admission, budgets, fit, posterior};
 use crate::propose::{lstm, paths};
 use crate::rerank;
 use crate::rule::MAX_LENGTH;
@@ -22,12 +20,14 @@ use crate::setting::{Auto, Count, Fraction, Size};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub relations: Vec<String>,
+    pub exclude: Vec<String>,
     pub rules_file: Option<PathBuf>,
     pub max_length: Auto<Count>,
     pub rounds: Size,
     pub best_rules: Option<Count>,
     pub hide: Auto<Hiding>,
     pub held_out_share: Fraction,
+    pub grounding: budgets::Config,
     pub mining: paths::Config,
     pub generator: lstm::Config,
     pub admission: admission::Config,
@@ -72,21 +72,20 @@ impl Config {
         Err(Error::input(refusal))
     }
 
-    /// The most relations in a body on `graph`.
-    pub fn length(&self, graph: &Graph) -> usize {
-        self.max_length.0.map_or_else(|| paths::suggest_length(graph), Count::get)
+    /// The most relations in a body.
+    pub fn length(&self) -> usize {
+        self.max_length.resolved().get()
     }
 
-    /// What a training query on `graph` may not see.
-    pub fn hiding(&self, graph: &Graph) -> Hiding {
-        self.hide.0.unwrap_or_else(|| suggest_hiding(graph))
+    /// The relations of `graph` that are evidence for nothing.
+    pub fn excluded(&self, graph: &Graph) -> Result<Vec<RelationId>> {
+        let find = |name: &String| {
+            graph.relation(name).map_err(|cause| Error::input(format!("rnnlogic.exclude: {cause}")))
+        };
+        self.exclude.iter().map(find).collect()
     }
 
-    pub(super) fn form(&self, graph: &Graph) -> Form {
-        let suggested = if is_small(graph) { Scope::All } else { Scope::Favoured };
-        Form {
-            features: self.predictor.features,
-            scope: self.predictor.softmax.0.unwrap_or(suggested),
-        }
+    pub(super) fn form(&self) -> Form {
+        Form { features: self.predictor.features, scope: self.predictor.softmax.resolved() }
     }
 }

@@ -61,15 +61,23 @@ impl DecaySearch {
 }
 
 impl Training {
+    /// A short fit, which also says which rules deserve a larger budget.
     pub(super) fn fit_briefly(&mut self, context: &Context, round: usize) -> Result<()> {
         context.session.enter("fit");
         if matches!(self.underway, Underway::NotBegun) {
             self.begin_fit(context, round, BRIEF, DecaySearch::default())?;
         }
-        self.descend(context, &format!("predictor loss, round {}", round + 1))
+        self.descend(context, &format!("predictor loss, round {}", round + 1))?;
+        let Underway::Fitting { fit, .. } = &self.underway else { return Ok(()) };
+        let graph = context.data.graph;
+        for (relation, set) in graph.trained_relation_ids().zip(&mut self.model.sets) {
+            let importances = fit.importances(relation, set);
+            context.config.grounding.allot(set, &importances);
+        }
+        Ok(())
     }
 
-    /// One fit or, on a small graph, one for each weight decay, of which validation keeps the best.
+    /// One fit for each weight decay, of which validation keeps the best.
     pub(super) fn fit_fully(&mut self, context: &Context) -> Result<()> {
         let Context { session, config, .. } = context;
         session.enter("fit");
@@ -102,8 +110,8 @@ impl Training {
 
     /// The weight decays that the final fit tries.
     pub(super) fn decays(&self, context: &Context) -> Vec<f32> {
-        let mut decays = context.config.predictor.weight_decay.values();
-        if !context.data.is_small() || context.data.graph.triples(Split::Valid).is_empty() {
+        let mut decays = context.config.predictor.weight_decay.resolved().values();
+        if context.data.graph.triples(Split::Valid).is_empty() {
             decays.truncate(1);
         }
         decays
@@ -145,13 +153,19 @@ impl Training {
     ) -> Result<()> {
         let Context { session, config, data, .. } = context;
         let sets = &mut self.model.sets;
-        let decay =
-            self.weight_decay.unwrap_or(config.predictor.weight_decay.values()[search.tried]);
+        let decay = self
+            .weight_decay
+            .unwrap_or(config.predictor.weight_decay.resolved().values()[search.tried]);
         let started = Instant::now();
         let fit = Fit::new(session.cluster, data, sets, &config.predictor, series, share, decay)?;
         let measuring = started.elapsed();
         if config.predictor.start == Start::Advantage {
-            posterior::start_weights(session.cluster, data, sets, config.e_step.effort.get())?;
+            posterior::start_weights(
+                session.cluster,
+                data,
+                sets,
+                config.e_step.effort.resolved().get(),
+            )?;
         }
         self.underway = Underway::Fitting { fit, search };
         if !context.has_forecast.replace(true) {

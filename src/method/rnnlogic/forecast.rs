@@ -44,15 +44,20 @@ impl Training {
             edges(&|relation| instances.budget(relation, cost(relation) as u64, effort, epochs))
         };
 
-        let fit = FIT * bought(config.predictor.effort(graph), config.predictor.epochs.get());
+        let fit =
+            FIT * bought(config.predictor.effort.resolved().get(), config.predictor.epochs.get());
         let reranks = self.reranks(context);
         let of_phase = |phase: &Phase| match phase {
             Phase::Mine | Phase::Pretrain | Phase::Teach { .. } => 0.0,
-            Phase::Propose { .. } => FIT * bought(ADMISSION * config.admission.effort.get(), 4),
+            Phase::Propose { .. } => {
+                FIT * bought(ADMISSION * config.admission.effort.resolved().get(), 4)
+            }
             Phase::Fit { .. } => fit * f64::from(BRIEF),
             Phase::FinalFit => fit * self.decays(context).len() as f64,
-            Phase::CrossFit if reranks && context.folds() > 1 => fit * context.folds() as f64,
-            Phase::Rerank if reranks => SECOND_STAGE * bought(config.reranker.effort.get(), 1),
+            Phase::CrossFit if reranks => fit * config.reranker.refits() as f64,
+            Phase::Rerank if reranks => {
+                SECOND_STAGE * bought(config.reranker.effort.resolved().get(), 1)
+            }
             Phase::CrossFit | Phase::Rerank | Phase::Tune | Phase::Plus => 0.0,
         };
         let mut asked = vec![0usize; graph.relations() / 2];

@@ -39,7 +39,7 @@ use crate::error::Result;
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::predictor::{Instances, PathScore, RuleSet, TrainingData};
+use crate::predictor::{Handicap, Instances, PathScore, RuleSet, TrainingData};
 use crate::propose::Catalogue;
 use crate::rerank::Given;
 use crate::rule::{self, ConstantRule, Listing, Rule};
@@ -216,12 +216,14 @@ impl Training {
     }
 
     fn new(graph: &Graph, config: &Config) -> Self {
-        let sets = vec![RuleSet::default(); graph.trained_relations()];
+        let mut blank = RuleSet::default();
+        blank.handicap = Handicap(config.predictor.handicap.resolved().get());
+        let sets = vec![blank; graph.trained_relations()];
         Self {
             phases: schedule(config).into(),
-            hiding: config.hiding(graph),
+            hiding: config.hide.resolved(),
             model: Model {
-                form: config.form(graph),
+                form: config.form(),
                 sets,
                 second_stage: SecondStage::None,
                 embedded: None,
@@ -231,8 +233,9 @@ impl Training {
                     .iter()
                     .filter_map(|name| Some(graph.match_relation(name)?.position()))
                     .collect(),
+                excluded: graph.withheld().to_vec(),
             },
-            search: Search::new(graph, config.length(graph)),
+            search: Search::new(graph, config.length()),
             underway: Default::default(),
             weight_decay: None,
             folds: Vec::new(),
@@ -246,18 +249,20 @@ impl Training {
         let mut training = Self::new(graph, config);
         training.phases = weighting(config).into();
         let trained = |relation: RelationId| relation.index() < graph.trained_relations();
+        let is_usable = |relation: RelationId| trained(relation) && graph.is_evidence(relation);
         let mut constants = Vec::from_iter(rules.constants.iter().map(|listed| listed.rule));
-        constants.retain(|rule| trained(rule.head) && trained(rule.body));
+        constants.retain(|rule| trained(rule.head) && is_usable(rule.body));
         training.given = Some(Given::new(graph, &constants));
         let generalised = constants.iter().filter_map(ConstantRule::generalised);
         let generalised = generalised.flat_map(|rule| [rule, rule.inverse()]);
         let mut rules: Vec<Rule> =
             rules.chains.iter().map(|listed| listed.rule).chain(generalised).collect();
-        rules.retain(|rule| trained(rule.head) && rule.body.relations().all(trained));
+        rules.retain(|rule| trained(rule.head) && rule.body.relations().all(is_usable));
         rules.sort_by_key(|rule| rule.head);
         for rules in rules.chunk_by(|a, b| a.head == b.head) {
             training.model.sets[rules[0].head.index()].extend(rules.iter().map(|rule| rule.body));
         }
+        training.allot_evenly(config);
         training
     }
 
@@ -269,16 +274,21 @@ impl Training {
         training
     }
 
+    /// Gives the rules their budgets, before any fit has said which matter.
+    fn allot_evenly(&mut self, config: &Config) {
+        for set in &mut self.model.sets {
+            config.grounding.allot(set, &vec![1.0; set.len()]);
+        }
+    }
+
     /// What all phases take for granted. Each checks its own progress.
     fn check(&self, graph: &Graph, config: &Config) -> Soundness {
         let mut scheduled = schedule(config).into_iter();
         let is_in_order = self.phases.iter().all(|&phase| scheduled.any(|due| due == phase));
         ensure(is_in_order, "its phases are not those of the settings")?;
         let is_of_phase = match (&self.underway, self.phases.front()) {
-            (Underway::Pretraining { step }, Some(Phase::Pretrain)) => {
-                *step <= config.generator.pretraining_steps(&self.search.catalogue)
-            }
             (Underway::NotBegun, _)
+            | (Underway::Pretraining { .. }, Some(Phase::Pretrain))
             | (
                 Underway::Fitting { .. },
                 Some(Phase::Fit { .. } | Phase::FinalFit | Phase::CrossFit),
@@ -292,7 +302,7 @@ impl Training {
         let is_last = self.phases.is_empty();
         let is_plain = matches!(self.model.second_stage, SecondStage::None);
         ensure(
-            self.model.form == config.form(graph) && (is_last || is_plain),
+            self.model.form.features == config.predictor.features && (is_last || is_plain),
             "its model is of another run",
         )?;
         self.model.check(graph)?;

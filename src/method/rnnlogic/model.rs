@@ -14,8 +14,8 @@ use crate::ground::{Hiding, Query};
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
 use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
 use crate::rerank::{Cause, End, Ranker, Reranker};
-use crate::rule::{ConstantRule, Listed, Rule, WeightedRule};
-use crate::store::{Soundness, ensure, since_version_2};
+use crate::rule::{Budget, ConstantRule, Listed, Rule, WeightedRule};
+use crate::store::{Soundness, ensure, since_version_2, since_version_3};
 
 /// Where an entity has fewer edges than this on average, the queries of a tile share few of them.
 const SPARSE_DEGREE: usize = 8;
@@ -33,6 +33,9 @@ pub struct Model {
     /// The positions of the relations that it has rules for, unless it has them for all.
     #[serde(deserialize_with = "since_version_2")]
     pub(super) only: Vec<usize>,
+    /// The relations that its graphs withhold.
+    #[serde(deserialize_with = "since_version_3")]
+    pub excluded: Vec<RelationId>,
 }
 
 /// What follows the log-linear predictor.
@@ -55,6 +58,7 @@ impl Model {
     ) -> Self {
         let mut sets = vec![RuleSet::default(); graph.trained_relations()];
         let mut rules = rules.to_vec();
+        rules.retain(|weighted| weighted.rule.body.relations().all(|it| graph.is_evidence(it)));
         rules.sort_by_key(|weighted| weighted.rule);
         rules.dedup_by_key(|weighted| weighted.rule);
         for rules in rules.chunk_by(|a, b| a.rule.head == b.rule.head) {
@@ -72,6 +76,7 @@ impl Model {
             embedded: None,
             hiding: Some(Hiding::Edge),
             only: Vec::new(),
+            excluded: graph.withheld().to_vec(),
         }
     }
 
@@ -81,7 +86,7 @@ impl Model {
         self.embedded.iter().try_for_each(|embedded| embedded.check(graph))?;
         match &self.second_stage {
             SecondStage::None => Ok(()),
-            SecondStage::Reranker(reranker) => reranker.check(&self.sets),
+            SecondStage::Reranker(reranker) => reranker.check(&self.sets, self.form.features),
             SecondStage::Plus(plus) => plus.check(&self.sets),
         }
     }
@@ -92,9 +97,12 @@ impl Model {
 
     /// Whether it has learned about `relation`. Embeddings learn about all.
     pub fn covers(&self, relation: RelationId) -> bool {
-        self.only.is_empty()
-            || self.only.contains(&relation.position())
+        self.has_sought_rules_for(relation)
             || self.embedded.as_ref().is_some_and(|embedded| embedded.eta > 0.0)
+    }
+
+    pub fn has_sought_rules_for(&self, relation: RelationId) -> bool {
+        self.only.is_empty() || self.only.contains(&relation.position())
     }
 
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
@@ -186,6 +194,10 @@ impl Reasoner for Ranker<'_> {
 
     fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
         Ranker::constant_rules(self, relation)
+    }
+
+    fn budget(&self, rule: Rule) -> Budget {
+        self.first.rules(rule.head).budget_of(rule.body).unwrap_or_default()
     }
 
     fn hiding(&self) -> Option<Hiding> {

@@ -3,7 +3,7 @@
 //!
 //! On the facts that it was fitted to, the predictor is surer and more often right than it will be
 //! on new ones, and a second stage trained there would trust it too much. Where that matters, the
-//! facts are cut into folds, and each fold is shortlisted by weights fitted on the others.
+//! facts are cut into folds, and some or all of those are shortlisted by weights fitted on the others.
 
 use tracing::info;
 
@@ -13,24 +13,12 @@ use super::{Context, SavePoint, Training};
 use crate::error::Result;
 use crate::eval;
 use crate::graph::Split;
-use crate::predictor::{Fold, Instances, TrainingData};
+use crate::predictor::{Fold, TrainingData};
 use crate::progress::Progress;
 use crate::rerank::{self, Cache, Examples, Reranker};
-use crate::setting::Size;
-
-/// The folds on a graph so small that the predictor overfits it.
-const FOLDS_IF_SMALL: usize = 4;
 
 /// The validation triples on which the reranker is set against the predictor alone.
 const VETO_SAMPLE: usize = 500;
-
-impl Context<'_> {
-    /// How many folds there are. One means that the reranker trains on the predictor itself.
-    pub(super) fn folds(&self) -> usize {
-        let suggested = if self.data.is_small() { FOLDS_IF_SMALL } else { 1 };
-        self.config.reranker.folds.0.map_or(suggested, Size::get)
-    }
-}
 
 impl Training {
     /// Whether a reranker is to be trained. With nothing to validate on, the first strength holds.
@@ -40,11 +28,11 @@ impl Training {
         strengths[0] > 0.0 || can_choose && strengths.iter().any(|&strength| strength > 0.0)
     }
 
-    /// For each fold, fits the weights again without it.
+    /// For each fold that is refitted, fits the weights again without it.
     pub(super) fn cross_fit(&mut self, context: &Context) -> Result<()> {
         let Context { session, config, data, .. } = context;
-        let folds = context.folds();
-        if folds == 1 || !self.reranks(context) {
+        let (folds, refits) = (config.reranker.folds.resolved().get(), config.reranker.refits());
+        if refits == 0 && self.folds.is_empty() || !self.reranks(context) {
             return Ok(());
         }
         session.enter("cross_fit");
@@ -52,15 +40,16 @@ impl Training {
         if self.folds.is_empty() {
             self.folds.push(self.model.sets.clone());
         }
-        while self.folds.len() <= folds {
+        while self.folds.len() <= refits {
             // The fold leaves the graph too. Its facts then count as wrong answers in the fit, as
             // those do that are really missing.
-            let fold = Fold { number: self.folds.len() - 1, of: folds };
+            let number = self.folds.len() - 1;
+            let fold = Fold::one(number, folds);
             let graph = data.graph.with_only(|fact| !fold.has(fact.head, fact.tail));
             let instances = data.instances.again(&graph, None);
             let data = TrainingData::new(&graph, instances, data.form, data.path_score)
                 .with_backend(config.predictor.backend, session.device, session.cluster);
-            self.refit(&Context { data, ..*context }, fold.number)?;
+            self.refit(&Context { data, ..*context }, number)?;
             self.folds.push(self.model.sets.clone());
         }
         self.model.sets = self.folds.remove(0);
@@ -120,17 +109,18 @@ impl Training {
         let (cluster, config) = (session.cluster, &config.reranker);
         session.enter("shortlist");
         let (sets, of_folds) = (self.model.sets.clone(), self.folds.clone());
-        let fold = |number| Some(Fold { number, of: of_folds.len() });
-        let parts: Vec<Instances> = (0..of_folds.len())
-            .map(|number| data.instances.again(data.graph, fold(number)))
-            .collect();
-        let mut folds: Vec<_> = parts
-            .iter()
-            .zip(&of_folds)
-            .map(|(instances, sets)| Examples { instances, sets })
-            .collect();
-        if folds.is_empty() {
-            folds.push(Examples { instances: &data.instances, sets: &sets });
+        let count = config.folds.resolved().get().max(of_folds.len());
+        let part = |fold| data.instances.again(data.graph, Some(fold));
+        let parts =
+            Vec::from_iter((0..of_folds.len()).map(|number| part(Fold::one(number, count))));
+        let rest = (!parts.is_empty()).then(|| part(Fold::from(parts.len(), count)));
+        let share = |folds: usize| folds as f32 / count as f32;
+        let examples = |(instances, sets)| Examples { instances, sets, share: share(1) };
+        let mut folds: Vec<_> =
+            parts.iter().zip(of_folds.iter().map(Vec::as_slice)).map(examples).collect();
+        if parts.len() < count {
+            let instances = rest.as_ref().unwrap_or(&data.instances);
+            folds.push(Examples { instances, sets: &sets, share: share(count - parts.len()) });
         }
         if matches!(self.underway, Underway::NotBegun) {
             let training = rerank::Training::new(
@@ -146,7 +136,8 @@ impl Training {
         let Underway::Reranking(training) = &mut self.underway else { return Ok(()) };
         session.trust(training.check(data, &folds, config))?;
         let chunks = training.chunks(data, &folds, config);
-        let shelf = session.shelf(&chunks.subject(&training.reranker));
+        let facts = data.graph.triples(Split::Train).len();
+        let shelf = session.shelf(&chunks.subject(&training.reranker), config.shelved_bytes(facts));
         let cache = Cache::stock(cluster, &training.reranker, chunks, shelf)?;
         session.enter("rerank");
         training.whiten(cluster, &cache)?;

@@ -9,9 +9,9 @@ use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
 use crate::predictor::RuleSet;
-use crate::predictor::admission::{self, Criterion};
+use crate::predictor::admission::{self, Criterion, Proposals};
 use crate::propose::lstm::Generator;
-use crate::propose::paths::Miner;
+use crate::propose::paths::{Miner, Walker};
 use crate::propose::{Catalogue, Proposer};
 use crate::rule::Body;
 use crate::store::{Soundness, ensure};
@@ -52,7 +52,7 @@ impl Search {
 
     /// Once the search is over, only a generator may be left.
     pub fn check(&self, graph: &Graph, config: &Config, is_over: bool) -> Soundness {
-        let (relations, length) = (graph.trained_relations(), config.length(graph));
+        let (relations, length) = (graph.trained_relations(), config.length());
         let fits = self.max_length == length
             && self.trials.len() == relations
             && self.catalogue.0.len() <= relations;
@@ -87,13 +87,8 @@ impl Training {
         let Context { session, config, data, .. } = context;
         session.enter("mine");
         let (graph, max_length) = (data.graph, self.search.max_length);
-        let miner = Miner {
-            graph,
-            config: &config.mining,
-            hiding: self.hiding,
-            max_length,
-            seed: session.seed,
-        };
+        let walker = &Walker::new(graph, self.hiding, max_length);
+        let miner = Miner { walker, config: &config.mining, seed: session.seed };
         self.search.catalogue =
             miner.mine(session.cluster, |relation| data.instances.tiles(relation) > 0)?;
         session.chose("max_length", max_length);
@@ -117,26 +112,32 @@ impl Training {
         session.enter("propose");
         let proposals = self.draw_proposals(context, round)?;
         session.enter("admit");
-        let sets = &mut self.model.sets;
+        let (graph, sets) = (data.graph, &mut self.model.sets);
+        let budget = config.grounding.base();
         if config.admission.by == Criterion::All {
             for (set, bodies) in sets.iter_mut().zip(proposals) {
                 let kept: FxHashSet<_> = bodies.iter().copied().collect();
                 set.retain(|body, _| kept.contains(body));
-                set.extend(bodies);
+                set.extend_within(bodies, budget);
             }
         } else {
+            let proposals = Proposals { by_relation: proposals, budget };
             let verdicts =
                 admission::judge(session.cluster, data, sets, proposals, &config.admission, round)?;
-            for ((set, trials), verdict) in
-                sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
-            {
+            for (head, verdict) in graph.trained_relation_ids().zip(verdicts) {
+                let (set, trials) =
+                    (&mut sets[head.index()], &mut self.search.trials[head.index()]);
                 trials.waived |= verdict.waived;
                 let is_alive = |weight: &f32| trials.waived || weight.abs() > DEAD;
                 set.retain(|_, weights| weights.iter().any(is_alive));
-                set.extend(verdict.admitted);
+                set.extend_within(verdict.admitted, budget);
                 trials.runners_up = verdict.runners_up;
             }
         }
+        if round == 0 {
+            self.allot_evenly(config);
+        }
+        let sets = &self.model.sets;
         let (rules, generated) =
             (sets.iter().map(RuleSet::len).sum::<usize>(), self.search.generated(sets));
         info!(
@@ -170,13 +171,15 @@ impl Training {
                 let mut spent: FxHashSet<Body> =
                     trials[head].tried.iter().copied().filter(|_| !afresh).collect();
                 let head = RelationId::new(head);
-                let mined =
-                    catalogue.propose(head, config.mining.proposals, &|body| spent.contains(body));
+                let is_barred =
+                    |body: &Body| !body.relations().all(|it| data.graph.is_evidence(it));
+                let mined = catalogue.propose(head, config.mining.proposals, &|body| {
+                    spent.contains(body) || is_barred(body)
+                });
                 spent.extend(&mined);
-                let generator = generator.as_ref().filter(|_| data.instances.tiles(head) > 0);
-                let generated = generator.map(|generator| {
-                    generator
-                        .propose(head, config.generator.proposals, &|body| spent.contains(body))
+                let count = config.generator.proposals_for(data.instances.answers(head));
+                let generated = generator.as_ref().filter(|_| count > 0).map(|generator| {
+                    generator.propose(head, count, &|body| spent.contains(body) || is_barred(body))
                 });
                 Ok((mined, generated.unwrap_or_default()))
             },

@@ -21,8 +21,9 @@ impl Training {
         let Some(examples) = examples(context, &self.search.catalogue.0) else {
             return Ok(());
         };
-        let steps = config.generator.pretraining_steps(&self.search.catalogue);
-        let first = if let Underway::Pretraining { step } = self.underway { step } else { 0 };
+        let steps = config.generator.pretraining_steps.resolved();
+        let first =
+            if let Underway::Pretraining { step } = self.underway { step.min(steps) } else { 0 };
         let progress = Progress::resumed("Pre-training the generator", first as u64, steps as u64);
         for step in first..steps {
             let Some(generator) = &mut self.search.generator else { break };
@@ -67,10 +68,10 @@ impl Training {
         else {
             return Ok(());
         };
-        let config = &config.generator;
-        let progress = Progress::new("M-step", config.m_steps as u64);
-        for step in 0..config.m_steps {
-            let rate = config.rate.get() * annealed(step, config.m_steps);
+        let (config, steps) = (&config.generator, config.generator.m_steps.resolved());
+        let progress = Progress::new("M-step", steps as u64);
+        for step in 0..steps {
+            let rate = config.rate.get() * annealed(step, steps);
             let random = stream(session.seed, "m-step", &[round, step]);
             generator.learn(cluster, session.device, &examples, config, rate, random)?;
             progress.advance(1);
@@ -83,10 +84,15 @@ impl Training {
         let Context { session, config, data, .. } = context;
         session.enter("reinforce");
         let Some(generator) = &mut self.search.generator else { return Ok(()) };
-        let (sets, steps) = (&self.model.sets, config.generator.m_steps);
+        let (sets, steps) = (&self.model.sets, config.generator.m_steps.resolved());
         let budget = |relation: RelationId| match &sets[relation.index()] {
             set if set.len() == 0 => 0,
-            set => data.instances.budget(relation, set.cost, config.e_step.effort.get(), steps),
+            set => data.instances.budget(
+                relation,
+                set.cost,
+                config.e_step.effort.resolved().get(),
+                steps,
+            ),
         };
         let tiles: Vec<_> = data.graph.trained_relation_ids().map(budget).collect();
         let rules_of = |&(head, _): &(RelationId, usize)| {

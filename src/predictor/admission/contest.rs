@@ -6,20 +6,20 @@ use super::tally::{KILO, TALLY, Tally};
 use super::{Config, Verdict};
 use crate::graph::RelationId;
 use crate::predictor::Instances;
-use crate::rule::Body;
+use crate::rule::{Body, Budget, Trie};
 
-/// The first heat, of one tile, drops only those that cost too much. The last one admits.
+/// The first heat, of one tile, only measures their cost. The last one admits.
 pub const HEATS: usize = 4;
 /// A rule that is expected to lower the loss by less is not admitted.
 const LEAST_MERIT: f32 = 0.2;
-/// A rule that takes the whole budget must gain about this many times as much as a free one.
-const THRIFT: f32 = 20.0;
+/// Fewer facts than this cannot show that a rule speaks against a relation. They fit the first heat,
+/// and only a rule that speaks for one of them is admitted.
+const FEWEST_FOR_DOUBT: usize = 6;
 
 #[derive(Clone)]
 pub struct Contest {
     pub relation: RelationId,
-    /// The most edges that a proposal may visit for an average tile.
-    pub budget: u64,
+    budget: Budget,
     running: Vec<Body>,
     /// Those of the running proposals. They are large, so only who holds a heat makes them.
     tallies: Vec<Tally>,
@@ -33,7 +33,7 @@ pub struct Contest {
 }
 
 impl Contest {
-    pub fn new(relation: RelationId, running: Vec<Body>, model_cost: u64, budget: u64) -> Self {
+    pub fn new(relation: RelationId, running: Vec<Body>, budget: Budget, model_cost: u64) -> Self {
         Self {
             relation,
             budget,
@@ -46,8 +46,9 @@ impl Contest {
         }
     }
 
-    pub fn running(&self) -> &[Body] {
-        &self.running
+    /// That of the running proposals.
+    pub fn trie(&self) -> Trie {
+        Trie::within(self.running.iter().map(|&body| (body, self.budget)))
     }
 
     /// The tiles of `heat`, which has twice the effort of the one before. None is seen twice.
@@ -59,7 +60,7 @@ impl Contest {
             _ => instances.budget(
                 relation,
                 self.cost,
-                config.effort.get() * (1 << (heat - 1)) as f32,
+                config.effort.resolved().get() * (1 << (heat - 1)) as f32,
                 1,
             ),
         };
@@ -81,19 +82,14 @@ impl Contest {
         }
     }
 
-    /// Ends the contest with every proposal admitted, if an epoch of `tiles` can afford them.
-    pub fn waive_if_cheap(&mut self, tiles: usize, config: &Config) {
-        if self.cost * (tiles as u64) < config.affordable {
-            self.waived = std::mem::take(&mut self.running);
-            self.tallies.clear();
+    /// Ends the contest with the proposals admitted, if an epoch can afford them.
+    pub fn waive_if_cheap(&mut self, instances: &Instances, config: &Config) {
+        if self.cost * (instances.tiles(self.relation) as u64) < config.affordable.resolved() {
+            let takes_all = instances.answers(self.relation) >= FEWEST_FOR_DOUBT;
+            let tried = self.running.drain(..).zip(self.tallies.drain(..));
+            let hopeful = tried.filter(|(_, tally)| takes_all || tally.gain() > 0.0);
+            self.waived = hopeful.map(|(body, _)| body).collect();
         }
-    }
-
-    /// Forgets the proposals that are beyond the budget so far. They would take most of a heat.
-    pub fn drop_dear(&mut self) {
-        self.tallies.resize(self.running.len(), Tally::default());
-        let is_cheap = |&place: &usize| self.dearness(&self.tallies[place]) <= 1.0;
-        self.narrow_to(&Vec::from_iter((0..self.running.len()).filter(is_cheap)));
     }
 
     /// The places of the proposals that go on after `heat`, best first.
@@ -105,7 +101,7 @@ impl Contest {
             HEATS => (config.rules.get(), LEAST_MERIT),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
-        let merits: Vec<_> = self.tallies.iter().map(|tally| self.merit(tally)).collect();
+        let merits: Vec<_> = self.tallies.iter().map(Tally::gain).collect();
         let directions: Vec<_> = self.tallies.iter().map(Tally::direction).collect();
         let mut left: Vec<(usize, f32)> =
             merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
@@ -125,17 +121,6 @@ impl Contest {
         picked
     }
 
-    /// The gain, discounted as the cost nears the budget, and negative beyond it.
-    fn merit(&self, tally: &Tally) -> f32 {
-        let dearness = self.dearness(tally);
-        if dearness > 1.0 { -1.0 } else { tally.gain() / (1.0 + THRIFT * dearness) }
-    }
-
-    /// The share of the budget that an average tile has taken.
-    fn dearness(&self, tally: &Tally) -> f32 {
-        tally.cost * KILO / self.tiles_seen.max(1) as f32 / self.budget as f32
-    }
-
     /// Retires all but the `survivors`.
     pub fn keep(&mut self, survivors: &[usize]) {
         let mut has_lost = vec![true; self.running.len()];
@@ -146,12 +131,8 @@ impl Contest {
             .collect();
         losers.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         self.retired.splice(..0, losers.iter().map(|&(body, _)| body));
-        self.narrow_to(survivors);
-    }
-
-    fn narrow_to(&mut self, places: &[usize]) {
-        self.running = places.iter().map(|&place| self.running[place]).collect();
-        self.tallies = places.iter().map(|&place| self.tallies[place]).collect();
+        self.running = survivors.iter().map(|&place| self.running[place]).collect();
+        self.tallies = survivors.iter().map(|&place| self.tallies[place]).collect();
     }
 
     pub fn verdict(mut self) -> Verdict {

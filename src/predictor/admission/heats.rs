@@ -18,8 +18,6 @@ use crate::predictor::{RuleSet, Series, TrainingData};
 use crate::random::stream;
 use crate::rule::Trie;
 
-/// On a single tile, a proposal is given up at this multiple of the budget for an average one.
-const PATIENCE: u64 = 2;
 /// Relations are taken apart only if that can keep so many threads busy.
 const FEWEST_THREADS: u64 = 64;
 
@@ -74,8 +72,7 @@ impl<'a> Heats<'a> {
             let mut contest = contests[job].clone();
             for heat in 0..HEATS {
                 let tiles = contest.tiles(heat, &self.data.instances, self.config);
-                let (proposals, mut sums) =
-                    (&Trie::new(contest.running()), ExactSum::new(contest.sums()));
+                let (proposals, mut sums) = (&contest.trie(), ExactSum::new(contest.sums()));
                 for tile in tiles.clone() {
                     self.add(
                         &[Attempt { contest: &contest, proposals, tile, offset: 0 }],
@@ -119,11 +116,11 @@ impl<'a> Heats<'a> {
         let tiles =
             |contest: &Contest| (contest.relation, contest.tiles(heat, instances, self.config));
         let plan = Plan::new(contests.iter().map(tiles));
-        let tries: Vec<_> = contests.iter().map(|contest| Trie::new(contest.running())).collect();
+        let tries: Vec<_> = contests.iter().map(Contest::trie).collect();
         let layout = plan.layout(|relation| contests[relation.index()].sums());
         let costs = plan.tiles.iter().map(|(relation, _)| contests[relation.index()].cost);
         let label = format!("Trying proposals, heat {} of {HEATS}", heat + 1);
-        let jobs = backends.batched(&backends.admission, Jobs::costing(costs).shown_as(label), 1);
+        let jobs = backends.batched(Jobs::costing(costs).shown_as(label), 1);
         let attempt = |&job: &usize| {
             let (relation, tile) = plan.tiles[job];
             let (contest, proposals) = (&contests[relation.index()], &tries[relation.index()]);
@@ -144,14 +141,12 @@ impl<'a> Heats<'a> {
         let (TrainingData { graph, instances, .. }, round) = (self.data, self.round);
         let series = Series { purpose: "admit", number: round };
         let mut trials = Vec::new();
-        for &Attempt { contest: &Contest { relation, budget, .. }, proposals, tile, .. } in attempts
-        {
+        for &Attempt { contest: &Contest { relation, .. }, proposals, tile, .. } in attempts {
             let is_uniform = self.config.by == Criterion::Uniform;
             trials.push(Trial {
                 tile: instances.tile(graph, relation, series, tile),
                 model: if is_uniform { &self.blank } else { &self.sets[relation.index()] },
                 proposals,
-                limit: PATIENCE * budget,
             });
         }
         for ((attempt, trial), tried) in
@@ -160,19 +155,16 @@ impl<'a> Heats<'a> {
             let Attempt { contest, tile, offset, .. } = *attempt;
             let key = [round, contest.relation.index(), tile];
             let projection = Projection::new(stream(instances.seed(), "sketch", &key));
-            let tallies = Tally::all(contest.sums() / TALLY, &tried, trial.limit, &projection);
+            let tallies = Tally::all(contest.sums() / TALLY, &tried, &projection);
             let cost = (trial.model.cost + tried.cost).max(least_cost(graph, &trial.tile));
             sums.add(offset, &[cost as f32 / KILO]);
             sums.add(offset + 1, bytemuck::cast_slice(&tallies));
         }
     }
 
-    /// Ends the first heat, which judges by cost alone.
+    /// Ends the first heat, which tells the cost.
     fn qualify(&self, contest: &mut Contest) {
-        if self.data.is_small() {
-            contest.waive_if_cheap(self.data.instances.tiles(contest.relation), self.config);
-        }
-        contest.drop_dear();
+        contest.waive_if_cheap(&self.data.instances, self.config);
     }
 }
 
@@ -187,6 +179,7 @@ mod tests {
     use super::*;
     use crate::generate::family;
     use crate::predictor::tests::{DEFAULT, rules, training_data};
+    use crate::rule::Budget;
 
     #[test]
     fn relations_get_the_same_verdicts_apart_as_together() {
@@ -195,7 +188,7 @@ mod tests {
         let config =
             crate::Config::with("rnnlogic.admission", &[("affordable", "0"), ("rules", "5")]);
         let sets = vec![RuleSet::default(); graph.trained_relations()];
-        let contest = |relation| Contest::new(relation, rules(&graph).bodies(), 0, 10_000);
+        let contest = |relation| Contest::new(relation, rules(&graph).bodies(), Budget::of(4), 0);
         let contests: Vec<_> = graph.trained_relation_ids().map(contest).collect();
         let heats = Heats::new(&data, &sets, &config.rnnlogic.admission, 0);
         assert_eq!(heats.costs_apart(&contests), None);

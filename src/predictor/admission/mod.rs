@@ -6,8 +6,8 @@
 //! `max(sum g, 0)^2 / (sum g^2 + 1)` estimates how far the loss would fall if the rule were added.
 //!
 //! Proposals are tried by successive halving: all on a few tiles, the better ones on more.
-//! Admission is there to save time, and choosing on few facts overfits them. So on a small
-//! graph, a relation that can afford all its proposals takes all.
+//! Admission is there to save time, and choosing on few facts overfits them. So a relation
+//! that can afford all its proposals takes all. Their budgets bound their cost, and none is refused for it.
 
 mod contest;
 mod heats;
@@ -15,35 +15,28 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
-use super::{RuleSet, TrainingData, USUAL_FACTS};
+use super::{RuleSet, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::{Graph, RelationId, Split};
-use crate::rule::Body;
+use crate::graph::RelationId;
+use crate::rule::{Body, Budget};
 use crate::setting::{Auto, Count, Positive};
 use contest::Contest;
 use heats::Heats;
-
-/// The suggested budget of edges on a graph of about [`USUAL_FACTS`], or fewer.
-const EDGE_BUDGET: usize = 12_000;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub by: Criterion,
     pub rules: Count,
-    pub effort: Positive,
-    pub edge_budget: Auto<Count>,
-    pub affordable: u64,
+    pub effort: Auto<Positive>,
+    pub affordable: Auto<u64>,
 }
 
-impl Config {
-    /// The most edges that a rule may visit for an average tile. Hubs grow with their `graph`.
-    fn edge_budget(&self, graph: &Graph) -> u64 {
-        let size = graph.triples(Split::Train).len() as f64 / USUAL_FACTS as f64;
-        let growth = size.sqrt().round().max(1.0) as usize;
-        self.edge_budget.0.map_or(EDGE_BUDGET * growth, Count::get) as u64
-    }
+/// The bodies that are proposed, and the budget that they are tried with.
+pub struct Proposals {
+    pub by_relation: Vec<Vec<Body>>,
+    pub budget: Budget,
 }
 
 /// What a proposal is judged against.
@@ -68,23 +61,22 @@ pub struct Verdict {
     pub runners_up: Vec<Body>,
 }
 
-/// Judges each relation's `proposals` against its rule set.
+/// Judges each relation's proposals against its rule set.
 pub fn judge(
     cluster: &Cluster,
     data: &TrainingData,
     sets: &[RuleSet],
-    proposals: Vec<Vec<Body>>,
+    Proposals { by_relation, budget }: Proposals,
     config: &Config,
     round: usize,
 ) -> Result<Vec<Verdict>> {
-    let budget = config.edge_budget(data.graph);
     let contest = |(relation, bodies): (RelationId, _)| {
-        Contest::new(relation, bodies, sets[relation.index()].cost, budget)
+        Contest::new(relation, bodies, budget, sets[relation.index()].cost)
     };
-    let contests: Vec<_> = data.graph.trained_relation_ids().zip(proposals).map(contest).collect();
+    let contests: Vec<_> =
+        data.graph.trained_relation_ids().zip(by_relation).map(contest).collect();
     let heats = Heats::new(data, sets, config, round);
-    let [uses_tensors] = cluster.any([data.backends.admission.may_use_tensors()]);
-    match heats.costs_apart(&contests).filter(|_| !uses_tensors) {
+    match heats.costs_apart(&contests).filter(|_| !data.backends.uses_tensors) {
         Some(costs) => heats.hold_apart(cluster, &contests, costs),
         None => heats.hold_together(cluster, contests),
     }

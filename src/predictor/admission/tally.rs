@@ -19,8 +19,6 @@ const SKETCH: usize = 32;
 pub struct Tally {
     advantage: [f32; CHANNELS],
     squares: [f32; CHANNELS],
-    /// The edges on its path, its prefixes included, and its hits.
-    pub cost: f32,
     /// A random projection of its advantage on each query. Rules that help the same queries have
     /// sketches that point the same way.
     sketch: [f32; SKETCH],
@@ -38,8 +36,8 @@ impl Projection {
 }
 
 impl Tally {
-    /// Those of so many `proposals` on one tile. One that passed the `limit` is charged twice that.
-    pub fn all(proposals: usize, tried: &Tried, limit: u64, projection: &Projection) -> Vec<Self> {
+    /// Those of so many `proposals` on one tile.
+    pub fn all(proposals: usize, tried: &Tried, projection: &Projection) -> Vec<Self> {
         let mut tallies = vec![Self::default(); proposals];
         Simd::default().run(
             #[inline(always)]
@@ -49,12 +47,11 @@ impl Tally {
                 }
             },
         );
-        tried.too_dear.iter().for_each(|&rule| tallies[rule].cost = 2.0 * limit as f32 / KILO);
         tallies
     }
 
     #[inline(always)]
-    fn new(&Proposal { slopes, cost, .. }: &Proposal, projection: &Projection) -> Self {
+    fn new(&Proposal { slopes, .. }: &Proposal, projection: &Projection) -> Self {
         // Only raw path counts come near this bound, which keeps the squares in range.
         let advantages = slopes.map(|slopes| slopes.map(|slope| (-slope).clamp(-1e3, 1e3)));
         let mut sketch = [0.0; SKETCH];
@@ -68,7 +65,7 @@ impl Tally {
             sketch.iter_mut().zip(signs).for_each(|(sum, sign)| *sum += sign * advantage);
         }
         let squares = advantages.map(|advantages| (advantages * advantages).sum());
-        Self { advantage: advantages.map(Lanes::sum), squares, cost: cost as f32 / KILO, sketch }
+        Self { advantage: advantages.map(Lanes::sum), squares, sketch }
     }
 
     pub fn add(&mut self, other: &Self) {

@@ -17,7 +17,7 @@ use crate::ground::CHANNELS;
 use crate::learn::Adagrad;
 use crate::predictor::plan::{DEAREST_JOB, Plan, tiles_in};
 use crate::predictor::prior::PRIORS;
-use crate::predictor::{RuleSet, TrainingData};
+use crate::predictor::{Handicap, RuleSet, TrainingData};
 
 /// The dearest tile of a step takes about this many times its relation's mean.
 const SPREAD: u64 = 2;
@@ -26,6 +26,7 @@ const SPREAD: u64 = 2;
 #[derive(Serialize, Deserialize)]
 struct Outcome {
     priors: [f32; PRIORS],
+    handicap: Handicap,
     weights: Vec<[f32; CHANNELS]>,
     optimizer: Adagrad,
     /// For each step.
@@ -63,7 +64,7 @@ impl Fit {
         let costs = relations.iter().map(|&id| sets[id.index()].cost * tiles(id) as u64);
         let label = format!("Steps {} to {}", steps.start + 1, steps.end);
         let jobs = Jobs::costing(costs).shown_as(label);
-        let jobs = data.backends.batched(&data.backends.fit, jobs, steps.len());
+        let jobs = data.backends.batched(jobs, steps.len());
         let outcomes = cluster.map_batches(&jobs, |batch| {
             let batch: Vec<_> = batch.iter().map(|&job| relations[job]).collect();
             self.take_through(data, sets, config, &batch, steps.clone())
@@ -71,7 +72,7 @@ impl Fit {
         let mut seen = vec![Seen::default(); steps.len()];
         for (relation, outcome) in relations.into_iter().zip(outcomes) {
             let set = &mut sets[relation.index()];
-            set.priors = outcome.priors;
+            (set.priors, set.handicap) = (outcome.priors, outcome.handicap);
             set.set_all_weights(outcome.weights);
             self.optimizers[relation.index()] = outcome.optimizer;
             for (total, own) in seen.iter_mut().zip(outcome.seen) {
@@ -119,6 +120,7 @@ impl Fit {
         }
         let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| Outcome {
             priors: set.priors,
+            handicap: set.handicap,
             weights: set.all_weights(),
             optimizer,
             seen,
@@ -161,15 +163,19 @@ mod tests {
     fn steps_at_once_see_the_same_tiles_at_the_first_one_s_weights() {
         let graph = Graph::new(&family(40, 1).unwrap());
         let (data, cluster) = (training_data(&graph, DEFAULT), Cluster::solo(None));
-        let seen = |at_once, rate| {
-            let keys = [("steps", "5"), ("steps_at_once", at_once), ("rate", rate)];
+        let seen = |at_once: usize, rate| {
+            let keys = [("steps", "5"), ("rate", rate)];
             let config = &crate::Config::with("rnnlogic.predictor", &keys).rnnlogic.predictor;
             let mut sets = vec![rules(&graph); graph.trained_relations()];
             let mut fit = Fit::new(&cluster, &data, &mut sets, config, 0, 1.0, 10.0).unwrap();
-            let seen = fit.advance(&cluster, &data, &mut sets, config).unwrap();
+            let mut take = |first: usize| {
+                let steps = first..first + at_once;
+                fit.advance_together(&cluster, &data, &mut sets, config, steps).unwrap()
+            };
+            let seen = Vec::from_iter((0..3).step_by(at_once).flat_map(&mut take));
             (seen, sets[0].priors != rules(&graph).priors)
         };
-        let ((at_once, has_moved), (unmoved, _)) = (seen("3", "0.3"), seen("1", "1e-12"));
+        let ((at_once, has_moved), (unmoved, _)) = (seen(3, "0.3"), seen(1, "1e-12"));
         assert!(at_once.len() == 3 && has_moved);
         for (one, other) in at_once.iter().zip(&unmoved) {
             assert!(one.answers == other.answers && (one.loss - other.loss).abs() < 0.1);

@@ -1,14 +1,16 @@
 //! What the rules of a batch reach, with its features.
 
-use tch::Tensor;
+use tch::{Kind, Tensor};
 
-use crate::ground::tensor::{Array, Batch, Effort, ROW_BYTES, Reach, Task, TooLarge};
-use crate::ground::{CHANNELS, COUNT};
+use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, Task, TooLarge};
+use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD};
 use crate::predictor::Features;
-use crate::predictor::features::{BEND, FIELDS, TEMPERATURE};
+use crate::predictor::features::{
+    BEND, FIELDS, FOURTH_ROOT_BIAS, LOG_UNIT, SIMILARITY_SCALE, TEMPERATURE, WALK_UNIT,
+};
 
 /// The rows of lanes that rounding one channel holds at once.
-const ROUNDING_ROWS: usize = 6;
+const ROUNDING_ROWS: usize = 8;
 
 /// A *hit* is one rule reaching one entity on one tile. Those of each [`Reach`] stand together.
 pub struct Grounded {
@@ -18,18 +20,22 @@ pub struct Grounded {
     pub entities: Array,
     /// For each channel that has a feature, each hit's in its [`unit`]s.
     pub levels: Vec<Array>,
-    /// For each task.
-    pub efforts: Vec<Effort>,
+    /// The edges that each task visited.
+    pub visited: Vec<u64>,
 }
 
 impl Grounded {
     pub fn new(batch: Batch, tasks: &[Task], features: Features) -> Result<Self, TooLarge> {
-        let channels = if features == Features::Damped { CHANNELS } else { 1 };
+        let channels = match features {
+            Features::Counts | Features::Reached => 1,
+            Features::Damped | Features::Sharpened => features.channels(),
+        };
+        let counts_alone = channels == 1 && tasks.iter().all(|task| task.trie.is_exact());
         let (mut reaches, mut entities) = (Vec::new(), Vec::new());
         let mut levels: Vec<Vec<Array>> = (0..channels).map(|_| Vec::new()).collect();
-        let efforts = batch.ground(tasks, channels, |hits| {
+        let visited = batch.ground(tasks, if counts_alone { 1 } else { CHANNELS }, |hits| {
             batch.limit.allow(hits.entities.len() * (channels + ROUNDING_ROWS) * ROW_BYTES)?;
-            for (channel, values) in hits.channels.into_iter().enumerate() {
+            for (channel, values) in hits.channels.into_iter().take(channels).enumerate() {
                 levels[channel].push(rounded(features, channel, values));
             }
             reaches.extend(hits.reaches);
@@ -44,7 +50,7 @@ impl Grounded {
             entities: Array::concat(&entities),
             levels: levels.into_iter().map(|lengths| Array::concat(&lengths)).collect(),
             reaches,
-            efforts,
+            visited,
         })
     }
 
@@ -59,23 +65,66 @@ pub fn unit(features: Features, channel: usize) -> f32 {
         Features::Counts => TEMPERATURE.recip(),
         Features::Reached => 1.0,
         Features::Damped => FIELDS[channel].2,
+        Features::Sharpened if is_walk(channel) => WALK_UNIT,
+        Features::Sharpened => LOG_UNIT,
     }
+}
+
+/// The codes of [`Features::encode`], from the `levels` of each channel.
+pub fn encode(features: Features, levels: impl Iterator<Item = Array>) -> Array {
+    let whole = |levels: &Tensor| levels.to_kind(Kind::Int64);
+    let field = |(channel, levels): (usize, Array)| match features {
+        Features::Counts | Features::Reached => levels.map(|it| whole(&it.view_dtype(Kind::Int))),
+        Features::Damped => levels.map(whole) * (1i64 << FIELDS[channel].0),
+        Features::Sharpened => {
+            let bytes =
+                if is_walk(channel) { levels.map(Tensor::sqrt).map(Tensor::round) } else { levels };
+            bytes.map(whole) * (1i64 << (8 * channel))
+        }
+    };
+    levels
+        .enumerate()
+        .map(field)
+        .reduce(|sum, field| sum + &field)
+        .expect("paths are always counted")
+}
+
+fn is_walk(channel: usize) -> bool {
+    channel == FORWARD || channel == BACKWARD
 }
 
 /// The levels of one channel's `values`, by the arithmetic of [`Features::encode`].
 fn rounded(features: Features, channel: usize, values: Array) -> Array {
-    let unrounded = match (features, channel) {
-        (Features::Counts, _) => return values,
-        (Features::Reached, _) => return values.map(|counts| counts.clamp_max(1.0)),
-        (Features::Damped, COUNT) => {
-            let (mantissa, exponent) = (values + 1.0).map_to_two(Tensor::frexp);
-            let fraction = mantissa * 2.0 - 1.0;
-            let bend = &fraction * f64::from(-BEND) + f64::from(1.0 + BEND);
-            (fraction * &bend + &(exponent - 1)) * 0.5
-        }
-        (Features::Damped, _) => values.map(Tensor::sqrt) * 3.0,
+    let steps = |unrounded: Array, steps: f32, largest: u32| {
+        let levels = (unrounded * f64::from(steps)).map(Tensor::round);
+        levels.map(|levels| levels.clamp_max(f64::from(largest)))
     };
-    let (_, largest, unit) = FIELDS[channel];
-    let levels = (unrounded * f64::from(unit.recip())).map(Tensor::round);
-    levels.map(|levels| levels.clamp_max(f64::from(largest)))
+    match (features, channel) {
+        (Features::Counts, _) => values,
+        (Features::Reached, _) => values.map(|counts| counts.clamp_max(1.0)),
+        (Features::Damped, _) => {
+            let (_, largest, unit) = FIELDS[channel];
+            let unrounded =
+                if is_walk(channel) { values.map(Tensor::sqrt) * 3.0 } else { damped(values) };
+            steps(unrounded, unit.recip(), largest)
+        }
+        (Features::Sharpened, COUNT) => steps(damped(values), LOG_UNIT.recip(), 255),
+        (Features::Sharpened, FORWARD | BACKWARD) => {
+            let quarters = values.map(|it| it.view_dtype(Kind::Int).floor_divide_scalar(4));
+            let roots =
+                (quarters + i64::from(FOURTH_ROOT_BIAS)).map(|it| it.view_dtype(Kind::Float));
+            let bytes = steps(roots, 255.0, 255);
+            &bytes * &bytes
+        }
+        (Features::Sharpened, _) => {
+            steps(damped(values * f64::from(SIMILARITY_SCALE)), LOG_UNIT.recip(), 255)
+        }
+    }
+}
+
+fn damped(counts: Array) -> Array {
+    let (mantissa, exponent) = (counts + 1.0).map_to_two(Tensor::frexp);
+    let fraction = mantissa * 2.0 - 1.0;
+    let bend = &fraction * f64::from(-BEND) + f64::from(1.0 + BEND);
+    (fraction * &bend + &(exponent - 1)) * 0.5
 }

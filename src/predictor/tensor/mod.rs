@@ -14,14 +14,14 @@ mod tests;
 
 use tch::Device;
 
-use super::prior::PRIORS;
+use super::rules::FIRST_RULE;
 use super::trial::{Trial, Tried};
 use super::{Form, RuleSet, Shortlist, TrainingData};
 use crate::cluster::{Cluster, Jobs};
 use crate::graph::Graph;
-use crate::ground::tensor::{Batch, Effort, Task, TensorGrounder, TooLarge, Usage};
+use crate::ground::tensor::{Batch, Task, TensorGrounder, TooLarge, Usage};
 use crate::ground::{CHANNELS, Tile};
-use crate::learn::{Backend, Selector};
+use crate::learn::Backend;
 use features::Grounded;
 use scoring::Scored;
 
@@ -32,12 +32,10 @@ pub struct Case<'a> {
     pub rules: &'a RuleSet,
 }
 
-/// One rank's back ends, and which of them does each kind of work.
+/// One rank's back ends, and which of them does the work.
 pub struct Backends<'a> {
     grounder: TensorGrounder<'a>,
-    pub fit: Selector,
-    pub admission: Selector,
-    pub shortlisting: Selector,
+    pub uses_tensors: bool,
 }
 
 impl<'a> Backends<'a> {
@@ -53,20 +51,15 @@ impl<'a> Backends<'a> {
         bytes: usize,
         threads: usize,
     ) -> Self {
-        let select = |work| Selector::new(work, backend, device, threads);
-        Self {
-            grounder: TensorGrounder::new(graph, device, bytes, threads),
-            fit: select("The fit"),
-            admission: select("Admission"),
-            shortlisting: select("Shortlisting"),
-        }
+        let grounder = TensorGrounder::new(graph, device, bytes, threads);
+        Self { grounder, uses_tensors: backend == Backend::Tensor }
     }
 
-    /// Puts the `jobs` of some `work` in the batches that suit its back end. Their costs are in edges, and
-    /// each is spread over so many `steps`.
-    pub fn batched(&self, work: &Selector, jobs: Jobs, steps: usize) -> Jobs {
+    /// Puts `jobs` in the batches that suit the back end. Their costs are in edges, and each is
+    /// spread over so many `steps`.
+    pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
         let cost = self.grounder.batch_cost().saturating_mul(steps as u64);
-        jobs.in_batches_of(if work.may_use_tensors() { cost } else { 0 })
+        jobs.in_batches_of(if self.uses_tensors { cost } else { 0 })
     }
 
     /// What the device has done since the last call.
@@ -74,16 +67,17 @@ impl<'a> Backends<'a> {
         self.grounder.take_usage()
     }
 
-    /// The result of each of `items`, by the back end of `work`.
+    /// The result of each of `items`.
     fn run<I, T>(
         &self,
-        work: &Selector,
         items: &[I],
         on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
-        let native = || items.iter().map(&on_host).collect();
-        work.run(native, || self.grounder.run(items, &on_device, &on_host))
+        match self.uses_tensors {
+            true => self.grounder.run(items, &on_device, &on_host),
+            false => items.iter().map(on_host).collect(),
+        }
     }
 }
 
@@ -99,21 +93,23 @@ impl TrainingData<'_> {
     pub fn gradients(&self, cases: &[Case]) -> Vec<(f32, Vec<f32>)> {
         let on_device = |batch: Batch, cases: &[Case]| {
             let scored = self.score(batch, cases, [])?;
-            let slopes = softmax::differentiate(&scored, self.form);
+            let slopes = softmax::differentiate(&scored, cases, self.form);
             let mut gradients = Vec::new();
-            for (case, priors) in cases.iter().zip(slopes.priors) {
-                let mut gradient = priors.to_vec();
+            for ((case, priors), handicap) in cases.iter().zip(slopes.priors).zip(slopes.handicaps)
+            {
+                let mut gradient = [&priors[..], &[handicap]].concat();
                 gradient.resize(case.rules.parameters(), 0.0);
                 gradients.push(gradient);
             }
             for (reach, lanes) in scored.grounded.reaches.iter().zip(slopes.rules) {
-                let own = &mut gradients[reach.task][PRIORS + CHANNELS * reach.rule..][..CHANNELS];
+                let own =
+                    &mut gradients[reach.task][FIRST_RULE + CHANNELS * reach.rule..][..CHANNELS];
                 own.copy_from_slice(&lanes.map(|lanes| lanes.sum()));
             }
             Ok(slopes.losses.into_iter().zip(gradients).collect())
         };
         let on_host = |case: &Case| self.gradient(case.tile, case.rules);
-        self.backends.run(&self.backends.fit, cases, on_device, on_host)
+        self.backends.run(cases, on_device, on_host)
     }
 
     /// What each of the `trials` finds.
@@ -121,33 +117,23 @@ impl TrainingData<'_> {
         let on_device = |batch: Batch, trials: &[Trial]| {
             let cases: Vec<_> =
                 trials.iter().map(|it| Case { tile: &it.tile, rules: it.model }).collect();
-            let further = trials.iter().map(|it| Task {
-                tile: &it.tile,
-                trie: it.proposals,
-                budget: it.limit,
-            });
+            let further = trials.iter().map(|it| Task { tile: &it.tile, trie: it.proposals });
             let scored = self.score(batch, &cases, further)?;
-            let slopes = softmax::differentiate(
-                &scored,
-                Form { scope: self.form.scope.widened(), ..self.form },
-            );
-            let Grounded { reaches, mut efforts, .. } = scored.grounded;
-            let begun = |effort: Effort| Tried {
-                too_dear: effort.too_dear,
-                cost: effort.edges,
-                ..Tried::default()
-            };
-            let mut all: Vec<_> = efforts.drain(cases.len()..).map(begun).collect();
+            let form = Form { scope: self.form.scope.widened(), ..self.form };
+            let slopes = softmax::differentiate(&scored, &cases, form);
+            let Grounded { reaches, visited, .. } = scored.grounded;
+            let begun = |&cost: &u64| Tried { cost, ..Tried::default() };
+            let mut all: Vec<_> = visited[cases.len()..].iter().map(begun).collect();
             for (reach, slopes) in reaches.iter().zip(slopes.rules) {
                 if let Some(trial) = reach.task.checked_sub(cases.len()) {
-                    all[trial].add(reach.rule, slopes, reach.cost, reach.rows);
+                    all[trial].add(reach.rule, slopes, reach.rows);
                 }
             }
             Ok(all)
         };
         let on_host =
             |trial: &Trial| self.scratch.with(|scratch| self.try_natively(scratch, trial));
-        self.backends.run(&self.backends.admission, trials, on_device, on_host)
+        self.backends.run(trials, on_device, on_host)
     }
 
     /// For each of `cases`, the shortlist of each query, with up to `length` rivals.
@@ -157,7 +143,7 @@ impl TrainingData<'_> {
             shortlist::shortlists(batch, cases, &scored, self.form.features, length)
         };
         let on_host = |case: &Case| self.shortlist_natively(case.tile, case.rules, length);
-        self.backends.run(&self.backends.shortlisting, cases, on_device, on_host)
+        self.backends.run(cases, on_device, on_host)
     }
 
     /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
@@ -167,8 +153,7 @@ impl TrainingData<'_> {
         cases: &[Case<'t>],
         further: impl IntoIterator<Item = Task<'t>>,
     ) -> Result<Scored, TooLarge> {
-        let own =
-            |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie(), budget: u64::MAX };
+        let own = |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie() };
         let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
         let grounded = Grounded::new(batch, &tasks, self.form.features)?;
         let scored = Scored::new(batch, cases, grounded, self.form.features, &self.censuses)?;

@@ -2,8 +2,8 @@
 //!
 //! The device knows any other entity by its [`Profile`]. These few are described by the host.
 
-use crate::graph::{EntityId, Graph};
-use crate::ground::{HiddenEdge, LANES, Lanes, Tile};
+use crate::graph::{EntityId, Graph, Link};
+use crate::ground::{Lanes, Tile};
 use crate::predictor::prior::{PRIORS, Profile};
 
 /// One such entity, and in bit masks the lanes in which it is special.
@@ -25,10 +25,11 @@ impl Nearby {
             let lanes = (((1u32 << same_head.len()) - 1) << first_lane) as u16;
             first_lane += same_head.len();
             all.push(Self { entity: same_head[0].head, head: lanes, ..Self::default() });
-            all.extend(graph.links(same_head[0].head).iter().map(|link| {
-                let known = if link.relation == tile.relation() { lanes } else { 0 };
-                Self { entity: link.neighbour, linked: lanes, known, ..Self::default() }
-            }));
+            let linked =
+                |link: &Link| Self { entity: link.neighbour, linked: lanes, ..Self::default() };
+            all.extend(graph.links(same_head[0].head).iter().map(linked));
+            let known = |&entity: &EntityId| Self { entity, known: lanes, ..Self::default() };
+            all.extend(graph.edges(tile.relation()).from(same_head[0].head).iter().map(known));
         }
         all.sort_by_key(|nearby| nearby.entity);
         all.dedup_by(|other, kept| {
@@ -44,10 +45,7 @@ impl Nearby {
             for &answer in &query.held_out {
                 let place = all.partition_point(|nearby| nearby.entity < answer);
                 all[place].held_out |= 1 << lane;
-                let hidden = tile.hidden_from(answer).iter();
-                let hidden =
-                    hidden.filter(|hidden| hidden.edge.tail == query.head && hidden.lane == lane);
-                if hidden.count() == graph.links_between(answer, query.head).len() {
+                if tile.hides_every_link(graph, lane, answer) {
                     all[place].linked &= !(1 << lane);
                 }
             }
@@ -64,11 +62,7 @@ impl Nearby {
             return extras;
         }
         let whole = Profile::of(graph, tile.relation(), self.entity);
-        let mut seen = [whole; LANES];
-        for &HiddenEdge { edge, lane } in hidden {
-            seen[lane].degree -= 1;
-            seen[lane].answers -= u32::from(edge.relation == tile.relation().inverse());
-        }
+        let seen = whole.without(graph, tile.relation(), hidden);
         let (whole, seen) = (whole.features(), seen.map(Profile::features));
         for (feature, usual) in whole.into_iter().enumerate() {
             extras[feature] = Lanes::from_fn(|lane| seen[lane][feature] - usual);

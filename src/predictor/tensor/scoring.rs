@@ -15,7 +15,7 @@ use crate::predictor::prior::{Censuses, PRIORS};
 /// The rows of lanes that are held at once for each entry, while the scores are summed.
 const ENTRY_ROWS: usize = 3;
 /// The rows of lanes that are held at once for each candidate, here or in what follows.
-pub const CANDIDATE_ROWS: usize = 10;
+pub const CANDIDATE_ROWS: usize = 11;
 /// The bytes of all that is held for one profile of one tile.
 const PROFILE_BYTES: usize = 128;
 

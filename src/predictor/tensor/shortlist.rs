@@ -1,9 +1,10 @@
 //! The shortlists of a batch. The host picks each query's best from the scores, and the device then
 //! picks out the hits on those. That takes four more waits.
 
-use tch::{Kind, Tensor};
+use tch::Kind;
 
 use super::Case;
+use super::features::encode;
 use super::nearby::{Nearby, flags};
 use super::scoring::Scored;
 use crate::graph::{EntityId, Graph, RelationId};
@@ -11,7 +12,6 @@ use crate::ground::tensor::{Array, Batch, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, lanes_of};
 use crate::predictor::Features;
 use crate::predictor::evidence::EXCLUDED;
-use crate::predictor::features::FIELDS;
 use crate::predictor::prior::{PRIORS, Profile};
 use crate::predictor::shortlist::{Draft, Shortlist, Slots};
 
@@ -79,24 +79,6 @@ fn fire(
         drafts[reach.task].fire(reach.rule, slot, lane, codes[firing] as u32);
     }
     Ok(())
-}
-
-/// The codes of [`Features::encode`], from the `levels` of each channel.
-fn encode(features: Features, levels: impl Iterator<Item = Array>) -> Array {
-    let field = |(levels, (shift, ..)): (Array, (u32, u32, f32))| {
-        let whole = |levels: &Tensor| levels.to_kind(Kind::Int64);
-        match features {
-            Features::Damped => levels.map(whole) * (1i64 << shift),
-            Features::Counts | Features::Reached => {
-                levels.map(|it| whole(&it.view_dtype(Kind::Int)))
-            }
-        }
-    };
-    levels
-        .zip(FIELDS)
-        .map(field)
-        .reduce(|sum, field| sum + &field)
-        .expect("paths are always counted")
 }
 
 /// The candidates of one tile, ascending.

@@ -3,6 +3,7 @@
 
 use tch::{Kind, Tensor};
 
+use super::Case;
 use super::features::unit;
 use super::scoring::Scored;
 use crate::ground::tensor::Array;
@@ -21,6 +22,7 @@ pub struct Slopes {
     /// Each tile's loss, and its gradient in the weights of the priors.
     pub losses: Vec<f32>,
     pub priors: Vec<[f32; PRIORS]>,
+    pub handicaps: Vec<f32>,
     /// For each reach, the slope of each lane's loss at each of the rule's weights.
     pub rules: Vec<[Lanes; CHANNELS]>,
 }
@@ -41,17 +43,18 @@ struct Answers {
     cells: Array,
 }
 
-pub fn differentiate(scored: &Scored, form: Form) -> Slopes {
+pub fn differentiate(scored: &Scored, cases: &[Case], form: Form) -> Slopes {
     let (device, tiles) = (scored.scores.device(), scored.nearby.len());
     let each = Array::counting(device, scored.scores.len());
     let starts = Array::indices(device, scored.firsts[..tiles].iter().copied());
-    let (others, answers) = (Others::new(scored, form.scope), Answers::new(scored));
+    let handicaps = Vec::from_iter(cases.iter().map(|case| case.rules.handicap_in(form.scope)));
+    let handicaps = Array::upload(device, &handicaps).rows_of(1);
+    let (others, answers) = (Others::new(scored, form.scope, &handicaps), Answers::new(scored));
+    let is_unreached = scored.is_unreached();
     let scores = match form.scope {
-        Scope::All => scored.scores.slice(0..each.len()),
-        Scope::Reached => scored.scores.filled(&scored.is_unreached(), EXCLUDED),
-        Scope::Favoured => {
-            let none = Array::zeros(device, each.len(), LANES);
-            &scored.scores - &none.filled(&scored.is_unreached(), form.scope.handicap())
+        Scope::Reached => scored.scores.filled(&is_unreached, EXCLUDED),
+        Scope::All | Scope::Favoured => {
+            &scored.scores - &(handicaps.take(&scored.tiles) * &is_unreached)
         }
     };
 
@@ -81,8 +84,10 @@ pub fn differentiate(scored: &Scored, form: Form) -> Slopes {
     let of_others = &others.features * &lane_sums(&(others_share * &pulls));
     let at_profiles = features.group_sums(&each, &starts) + &of_others;
     let at_nearby = slopes.take(&scored.of_nearby);
-    let [log_p, at_profiles, at_nearby, at_rules] =
-        Array::download::<f32, 4>([&log_p, &at_profiles, &at_nearby, &at_rules(scored, &slopes)]);
+    let at_reached = lane_sums(&slopes.filled(&is_unreached, 0.0)).group_sums(&each, &starts);
+    let at_handicaps = at_reached * f64::from(form.scope == Scope::Favoured);
+    let all = [&log_p, &at_profiles, &at_nearby, &at_handicaps, &at_rules(scored, &slopes)];
+    let [log_p, at_profiles, at_nearby, handicaps, at_rules] = Array::download::<f32, 5>(all);
 
     let mut losses = vec![0.0; tiles];
     answers.tiles.iter().zip(log_p).for_each(|(&tile, log_p)| losses[tile] -= log_p);
@@ -91,7 +96,7 @@ pub fn differentiate(scored: &Scored, form: Form) -> Slopes {
         let (channel, reach) = (row / rules.len(), row % rules.len());
         rules[reach][channel] = Lanes(lanes) * unit(form.features, channel);
     }
-    Slopes { losses, priors: at_priors(scored, &at_profiles, &at_nearby), rules }
+    Slopes { losses, priors: at_priors(scored, &at_profiles, &at_nearby), handicaps, rules }
 }
 
 /// The chain rule: for each channel and reach, the sum of its hits' levels times their `slopes`.
@@ -118,7 +123,7 @@ fn at_priors(scored: &Scored, at_profiles: &[f32], at_nearby: &[f32]) -> Vec<[f3
 }
 
 impl Others {
-    fn new(scored: &Scored, scope: Scope) -> Self {
+    fn new(scored: &Scored, scope: Scope, handicaps: &Array) -> Self {
         let (census, device) = (&scored.census, scored.scores.device());
         let left = match scope {
             Scope::All | Scope::Favoured => {
@@ -134,7 +139,7 @@ impl Others {
         Self {
             mass: shares.group_sums(&each, &census.starts),
             features: (&census.features * &shares).group_sums(&each, &census.starts),
-            best: best - f64::from(scope.handicap()),
+            best: best - handicaps,
         }
     }
 }

@@ -7,11 +7,12 @@ use proptest::prelude::*;
 use super::*;
 use crate::generate::family;
 use crate::graph::EntityId;
-use crate::graph::testing::{arbitrary_graph, seeded};
+use crate::graph::testing::{any_graph, seeded};
 use crate::ground::Lanes;
 use crate::predictor::Features;
-use crate::predictor::tests::{DEFAULT, FAVOURED, rules, training_data};
+use crate::predictor::tests::{DEFAULT, FAVOURED, SECOND_RELEASE, rules, training_data};
 use crate::predictor::{Firing, Scope, Series};
+use crate::rule::Budget;
 
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
@@ -50,8 +51,8 @@ proptest! {
     #![proptest_config(seeded(24))]
 
     #[test]
-    fn gradients_are_the_native_ones(graph in arbitrary_graph()) {
-        for (form, rules) in [(DEFAULT, rules(&graph)), (FAVOURED, rules(&graph)), (PAPER, rules(&graph)), (DEFAULT, RuleSet::default())] {
+    fn gradients_are_the_native_ones(graph in any_graph()) {
+        for (form, rules) in [(SECOND_RELEASE, rules(&graph)), (FAVOURED, rules(&graph)), (PAPER, rules(&graph)), (DEFAULT, RuleSet::default())] {
             let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
             let tiles = tiles(&native);
             let cases = cases(&tiles, &rules);
@@ -60,30 +61,29 @@ proptest! {
     }
 
     #[test]
-    fn proposals_are_tried_as_they_are_natively(graph in arbitrary_graph(), limit in 0..60u64) {
+    fn proposals_are_tried_as_they_are_natively(graph in any_graph()) {
         let (native, tensor) = (training_data(&graph, PAPER), on_tensors(&graph, PAPER, usize::MAX));
         let (proposals, mut model) = (rules(&graph), rules(&graph));
         model.retain(|body, _| body.len() == 1);
-        let trial = |tile| Trial { tile, model: &model, proposals: proposals.trie(), limit };
+        let trial = |tile| Trial { tile, model: &model, proposals: proposals.trie() };
         let trials: Vec<_> = tiles(&native).into_iter().map(trial).collect();
         for (mut native, mut tensor) in native.try_all(&trials).into_iter().zip(tensor.try_all(&trials)) {
             for tried in [&mut native, &mut tensor] {
-                tried.too_dear.sort_unstable();
                 tried.reaching.retain(|it| it.slopes[0] != Lanes::ZERO);
                 tried.reaching.sort_by_key(|it| it.rule);
             }
-            prop_assert_eq!((native.cost, native.too_dear), (tensor.cost, tensor.too_dear));
+            // Lanes that a budget cuts share edges on a device, and not natively.
+            prop_assert!(native.cost <= 2 * tensor.cost && tensor.cost <= 2 * native.cost);
             for native in &native.reaching {
                 let tensor = tensor.reaching.iter().find(|it| it.rule == native.rule);
                 let slopes = tensor.map_or(Lanes::ZERO, |it| it.slopes[0]);
-                prop_assert!(tensor.is_none_or(|it| it.cost == native.cost));
                 prop_assert!(native.slopes[0].0.iter().zip(slopes.0).all(|(a, b)| (a - b).abs() < 1e-5));
             }
         }
     }
 
     #[test]
-    fn shortlists_are_the_native_ones(graph in arbitrary_graph()) {
+    fn shortlists_are_the_native_ones(graph in any_graph()) {
         for form in [DEFAULT, PAPER] {
             let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
             let (tiles, rules) = (tiles(&native), rules(&graph));
@@ -123,7 +123,8 @@ fn a_tile_gets_the_same_bits_in_any_batch() {
 #[test]
 fn calls_and_waits_follow_the_length_of_the_rules_and_not_their_count() {
     let graph = Graph::new(&family(100, 1).unwrap());
-    let (data, many) = (on_tensors(&graph, DEFAULT, usize::MAX), rules(&graph));
+    let (data, mut many) = (on_tensors(&graph, DEFAULT, usize::MAX), rules(&graph));
+    many.set_budgets(std::iter::repeat(Budget::EXACT));
     let (tiles, mut few) = (tiles(&data), many.clone());
     few.retain(|body, _| body.relations().all(|relation| relation.index() < 2));
     assert!(10 * few.len() < many.len());

@@ -7,7 +7,7 @@ mod native;
 use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
-use super::{Catalogue, Examples, Proposer};
+use super::{Examples, Proposer};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
@@ -22,15 +22,12 @@ use native::Layers;
 
 /// The rules in one chunk of a batch, for libtorch.
 const TENSOR_CHUNK: usize = 128;
-/// Unless told, pre-training sees each mined body this often, within these bounds on its steps.
-const PRETRAINING_EPOCHS: usize = 2;
-const FEWEST_STEPS: usize = 40;
-const MOST_STEPS: usize = 75;
 
 /// The `rnnlogic.generator` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub proposals: usize,
+    pub proposals_per_fact: Auto<Positive>,
     pub search: Search,
     pub backend: Backend,
     pub embedding: Size,
@@ -39,15 +36,13 @@ pub struct Config {
     pub rate: Positive,
     pub reinforce_rate: Positive,
     pub pretraining_steps: Auto<usize>,
-    pub m_steps: usize,
+    pub m_steps: Auto<usize>,
 }
 
 impl Config {
-    /// The steps of pre-training on the `mined` bodies.
-    pub fn pretraining_steps(&self, mined: &Catalogue) -> usize {
-        let bodies: usize = mined.0.iter().map(Vec::len).sum();
-        let suggested = PRETRAINING_EPOCHS * bodies / self.batch.get();
-        self.pretraining_steps.0.unwrap_or(suggested.clamp(FEWEST_STEPS, MOST_STEPS))
+    /// The bodies that it proposes in one round for a relation with so many `facts`.
+    pub fn proposals_for(&self, facts: usize) -> usize {
+        self.proposals.min((self.proposals_per_fact.resolved().get() * facts as f32) as usize)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What the rules reach from one query, and the aggregate of their embeddings at each entity.
 
 use crate::graph::{EntityId, Graph};
-use crate::ground::{COUNT, Grounder, Lanes, Simd, Tile};
+use crate::ground::{CHANNELS, COUNT, Grounder, Lanes, Simd, Tile};
 use crate::predictor::RuleSet;
 use crate::rerank::Aggregator;
 
@@ -29,7 +29,7 @@ pub struct Reach {
 /// One thread's memory.
 #[derive(Default)]
 pub struct Scratch {
-    grounder: Grounder<1>,
+    grounder: Grounder<CHANNELS>,
     /// By entity. It is `None` everywhere between two queries.
     rows: Vec<Option<u32>>,
 }

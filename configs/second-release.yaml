@@ -1,0 +1,20 @@
+# The defaults of version 0.2, where today's differ. A run that it or version 0.1 started goes on
+# under these.
+rnnlogic:
+  mining:
+    effort: 1.0
+  generator:
+    m_steps: 20
+  admission:
+    rules: 50
+    effort: 0.025
+    affordable: 2500000
+  predictor:
+    features: damped
+    channels: [count, forward, backward]
+    weight_decay: [20, 40, 100]
+  e_step:
+    effort: 0.025
+  reranker:
+    shortlist: 48
+    effort: 0.6

@@ -1,0 +1,43 @@
+//! Relations that can be asked for, but are evidence for nothing.
+//!
+//! Their edges stay in the index by relation, so their queries have their known answers. They leave
+//! the index by entity, from which paths are mined and every degree, constant and neighbour is read.
+
+use std::sync::Arc;
+
+use super::neighbourhood::Neighbourhoods;
+use super::{Graph, RelationId, Split};
+use crate::store::Archived;
+
+/// Some relations, and the links of all others.
+pub(super) struct Withheld {
+    /// As they are stated, ascending.
+    relations: Vec<RelationId>,
+    pub links: Archived<Neighbourhoods>,
+}
+
+impl Graph {
+    /// The same graph, in which exactly these `relations` are withheld.
+    pub fn withholding(&self, relations: &[RelationId]) -> Self {
+        let mut relations = relations.to_vec();
+        relations.sort_unstable();
+        let withheld = (!relations.is_empty()).then(|| {
+            let mut facts = self.triples(Split::Train).to_vec();
+            facts.retain(|fact| relations.binary_search(&fact.relation).is_err());
+            let links = Archived::new(&Neighbourhoods::new(&facts, self.entities()));
+            Arc::new(Withheld { relations, links })
+        });
+        Self { withheld, ..self.clone() }
+    }
+
+    /// The relations that are withheld, as they are stated.
+    pub fn withheld(&self) -> &[RelationId] {
+        self.withheld.as_ref().map_or(&[], |withheld| &withheld.relations)
+    }
+
+    /// Whether the edges of `relation` are among the [`Graph::links`], and may stand in a body.
+    #[inline(always)]
+    pub fn is_evidence(&self, relation: RelationId) -> bool {
+        self.withheld().binary_search(&RelationId::forward(relation.position())).is_err()
+    }
+}

@@ -1,0 +1,218 @@
+//! The recipe: what a run computes, with no `auto` left.
+//!
+//! Nothing else reads the size of a graph to choose a setting. Each suggestion is a smooth function
+//! of the [`Statistics`] and of `effort`, rounded where it counts things, so a few more facts never
+//! change the method. A recipe knows nothing of ranks, threads or memory, which cannot change a bit.
+
+mod statistics;
+
+pub use statistics::Statistics;
+
+use std::ops::Deref;
+
+use crate::config::Config;
+use crate::learn::{Backend, Precision};
+use crate::method::rnnlogic;
+use crate::predictor::admission::Criterion;
+use crate::predictor::{Features, Scope};
+use crate::rerank::{self, Source};
+use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
+
+/// A body is as long as it takes to reach about so many entities, within these bounds.
+const REACH: f64 = 20_000.0;
+const LENGTHS: (f64, f64) = (3.0, 6.0);
+/// The generator's time for a proposal follows the number of relations. Up to about so many, a
+/// relation gets [`PROPOSALS_PER_FACT`].
+const FEW_RELATIONS: f64 = 120.0;
+const PROPOSALS_PER_FACT: f64 = 8.0;
+/// Validation chooses among more of these where facts are scarce, and a fit is quick.
+const WEIGHT_DECAYS: [f64; 3] = [40.0, 100.0, 20.0];
+/// The second stage's folds, if they are not given.
+const FOLDS: usize = 4;
+
+/// A configuration in which every key that shapes the model has a value.
+#[derive(Debug, Clone)]
+pub struct Recipe(Config);
+
+impl Recipe {
+    /// Fills in what `config` leaves to `auto`, for a graph with these `statistics`. `backend` is the
+    /// one that suits the device.
+    pub fn resolve(config: &Config, statistics: &Statistics, backend: Backend) -> Self {
+        let (mut config, effort) = (config.clone(), f64::from(config.effort.get()));
+        for key in [&mut config.rnnlogic.predictor.backend, &mut config.embedding.backend] {
+            *key = if *key == Backend::Auto { backend } else { *key };
+        }
+        search(&mut config.rnnlogic, statistics, effort);
+        weighting(&mut config.rnnlogic, statistics, effort);
+        second_stage(&mut config.rnnlogic.reranker, statistics, effort);
+        Self(config)
+    }
+
+    /// The text of `recipe.yaml`.
+    pub fn to_yaml(&self) -> String {
+        self.0.to_yaml_of_model()
+    }
+}
+
+impl Deref for Recipe {
+    type Target = Config;
+
+    fn deref(&self) -> &Config {
+        &self.0
+    }
+}
+
+/// Mining, the generator and admission.
+fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
+    let degree = graph.degree.max(2.0);
+    config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
+    config.hide.or(graph.hiding);
+    config.mining.effort.or(positive(effort));
+    config.mining.parts.or(Size::nearest(8));
+
+    let generator = &mut config.generator;
+    let crowding = 1.0 + (graph.relations / FEW_RELATIONS).powi(2);
+    generator.proposals_per_fact.or(match config.admission.by {
+        Criterion::All => positive(generator.proposals as f64),
+        Criterion::Gain | Criterion::Uniform => positive(effort * PROPOSALS_PER_FACT / crowding),
+    });
+    // Two passes over the mined bodies, unless each step is dear. About half of those that may be
+    // kept are found.
+    let bodies = (graph.relations * config.mining.keep.get() as f64).min(4.0 * graph.facts);
+    let steps = (2.0 * bodies / generator.batch.get() as f64).clamp(40.0, 75.0);
+    let thrift = (1.0 + (graph.relations / 1000.0).powi(2)).sqrt();
+    generator.pretraining_steps.or((steps / thrift).round() as usize);
+    generator.m_steps.or((20.0 / thrift).round() as usize);
+
+    config.admission.effort.or(positive(0.025 * effort));
+    config.admission.affordable.or((2500.0 * graph.scarcity().powi(2)).round() as u64 * 1000);
+    config.e_step.effort.or(positive(graph.between(0.025, 0.015) * effort));
+}
+
+/// Grounding and the fit.
+fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
+    // The paper's features are defined by all the paths.
+    let is_exact = matches!(config.predictor.features, Features::Counts | Features::Reached);
+    let budget = count(graph.between(256.0, 100.0) * effort.sqrt());
+    config.grounding.budget.or((!is_exact).then_some(budget));
+
+    let predictor = &mut config.predictor;
+    predictor.softmax.or(Scope::Favoured);
+    predictor.handicap.or(non_negative(4.0 * (1.0 - graph.scarcity())));
+    predictor.effort.or(positive(effort * (0.2 + 0.1 / (1.0 + graph.facts / 100_000.0))));
+    let decays = WEIGHT_DECAYS.map(non_negative);
+    let choices = 1.0 + (WEIGHT_DECAYS.len() - 1) as f64 * graph.scarcity();
+    predictor.weight_decay.or(OneOrMore::first(decays, count(choices)));
+    // Few relations give a step few tiles to share.
+    let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / 16.0).powi(4));
+    predictor.steps_at_once.or(count(1.0 + sharing));
+}
+
+fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
+    config.effort.or(positive(0.6 * effort));
+    config.budget.or(Some(count(graph.between(4096.0, 2048.0) * effort.sqrt())));
+    let given_folds = config.folds.0.map(|folds| if folds.get() > 1 { folds.get() } else { 0 });
+    config.refits.or(given_folds.unwrap_or((FOLDS as f64 * graph.scarcity()).round() as usize));
+    config.folds.or(Size::nearest(FOLDS));
+
+    let voters = match config.evidence.0 {
+        Some(_) => Size::MOST,
+        None => (1000.0 * graph.scarcity().powi(2)).round() as usize,
+    };
+    let votes = (config.voters.or(voters) > 0).then_some(Source::BothEnds);
+    let neighbours =
+        (graph.holders + 1000.0 * graph.scarcity() >= 40.0).then_some(Source::Neighbours);
+    config
+        .evidence
+        .or([Some(Source::Constants), votes, neighbours].into_iter().flatten().collect());
+
+    let facts_of_each = graph.facts / graph.relations;
+    config.chunk.or(count(4.0 - 2.0 / (1.0 + facts_of_each / 4000.0)));
+    config.batches.or(count(graph.between(256.0, (graph.breadth / 48.0).clamp(48.0, 256.0))));
+    config.epochs.or(positive(2.0 + 1.0 / (1.0 + (graph.facts / 40_000.0).powi(3))));
+    config.precision.or(Precision::Byte);
+    config.rate.or(positive(graph.between(0.005, 0.01)));
+    config.weight_decay.or(non_negative(graph.between(300.0, 20.0)));
+}
+
+fn count(value: f64) -> Count {
+    Count::nearest(value.round() as usize)
+}
+
+fn positive(value: f64) -> Positive {
+    Positive::nearest(three_digits(value))
+}
+
+fn non_negative(value: f64) -> NonNegative {
+    NonNegative::nearest(three_digits(value))
+}
+
+/// `value` as a person would write it.
+fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().expect("a number that was just written")
+}
+
+#[cfg(test)]
+impl Config {
+    /// The recipe for a tiny graph, with these `settings` of one `section`.
+    pub(crate) fn with(section: &str, settings: &[(&str, &str)]) -> Self {
+        Recipe::resolve(&Self::given(section, settings), &Statistics::NONE, Backend::Native).0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_yaml::Value;
+
+    use super::*;
+
+    /// The recipe for a graph of so many `facts` that is like others of its size.
+    fn recipe(config: &Config, facts: f64) -> Value {
+        let relations = 40.0;
+        let breadth = (facts * relations).sqrt();
+        let graph = Statistics { facts, relations, breadth, ..Statistics::NONE };
+        serde_yaml::from_str(&Recipe::resolve(config, &graph, Backend::Native).to_yaml()).unwrap()
+    }
+
+    fn numbers(value: &Value) -> Vec<f64> {
+        match value {
+            Value::Mapping(keys) => keys.values().flat_map(numbers).collect(),
+            Value::Sequence(items) => vec![items.len() as f64],
+            other => Vec::from_iter(other.as_f64()),
+        }
+    }
+
+    #[test]
+    fn a_few_more_facts_change_no_number_by_much() {
+        let sizes = std::iter::successors(Some(100.0), |facts| Some(facts * 1.03)).take(450);
+        let all = Vec::from_iter(sizes.map(|facts| numbers(&recipe(&Config::default(), facts))));
+        for (before, after) in all.iter().zip(&all[1..]).flat_map(|(a, b)| a.iter().zip(b)) {
+            // Edges are counted in thousands.
+            let step = if before % 1000.0 == 0.0 { 1000.0 } else { 1.0 };
+            assert!((before - after).abs() <= step + 0.2 * before, "{before} to {after}");
+        }
+    }
+
+    #[test]
+    fn effort_scales_what_is_left_to_auto_and_a_given_key_wins() {
+        let given = Config::given("rnnlogic.mining", &[("effort", "3")]);
+        let [usual, doubled] = ["1", "2"].map(|effort| {
+            recipe(&given.clone().set("effort", effort).unwrap(), 1e5)["rnnlogic"].clone()
+        });
+        let effort = |recipe: &Value, section: &str| recipe[section]["effort"].as_f64().unwrap();
+        for section in ["admission", "predictor", "e_step", "reranker"] {
+            assert!((effort(&doubled, section) / effort(&usual, section) - 2.0).abs() < 0.01);
+        }
+        assert_eq!([effort(&usual, "mining"), effort(&doubled, "mining")], [3.0; 2]);
+    }
+
+    #[test]
+    fn the_papers_features_count_every_path() {
+        let budget = |features| {
+            let config = Config::with("rnnlogic.predictor", &[("features", features)]);
+            config.rnnlogic.grounding.budget.resolved()
+        };
+        assert!(budget("counts").is_none() && budget("reached").is_none());
+        assert!(budget("sharpened").is_some());
+    }
+}

@@ -1,0 +1,64 @@
+//! The measured properties of a graph from which a recipe follows.
+
+use crate::graph::{EntityId, Graph, Split};
+use crate::ground::Hiding;
+use crate::predictor::{MOST_COUNTED, suggest_hiding};
+
+/// On so many facts, overfitting and time matter equally.
+const MIDDLING_FACTS: f64 = 15_000.0;
+
+/// All that a recipe knows of a graph. None of it is of the test split.
+#[derive(Debug, Clone, Copy)]
+pub struct Statistics {
+    /// Those of the training split.
+    pub facts: f64,
+    pub relations: f64,
+    /// The geometric mean of the degrees at the ends of a fact. Unlike the mean over the entities,
+    /// it is high where paths lead through hubs.
+    pub degree: f64,
+    /// The sum over the relations of the square root of their facts. At one effort, the tiles of a
+    /// phase follow it.
+    pub breadth: f64,
+    /// How many entities have an edge of the same relation to the same neighbour, for an average edge.
+    pub holders: f64,
+    /// What validation pairs lack that training pairs have.
+    pub hiding: Hiding,
+}
+
+impl Statistics {
+    /// For data that is no graph.
+    pub const NONE: Self = Self {
+        facts: 1.0,
+        degree: 1.0,
+        relations: 1.0,
+        breadth: 1.0,
+        holders: 1.0,
+        hiding: Hiding::Edge,
+    };
+
+    pub fn of(graph: &Graph) -> Self {
+        let facts = graph.triples(Split::Train).len().max(1) as f64;
+        let edges = || graph.trained_relation_ids().map(|relation| graph.edges(relation));
+        let root = |facts: usize| (facts.min(MOST_COUNTED) as f64).sqrt();
+        let holders = edges().flat_map(|edges| edges.rows()).map(|(_, holders)| holders.len());
+        let degrees = (0..graph.entities()).map(|id| graph.links(EntityId::new(id)).len() as f64);
+        Self {
+            facts,
+            degree: (degrees.map(|it| it * it.max(1.0).ln()).sum::<f64>() / (2.0 * facts)).exp(),
+            relations: (graph.trained_relations() / 2).max(1) as f64,
+            breadth: edges().step_by(2).map(|edges| root(edges.len())).sum::<f64>().max(1.0),
+            holders: holders.map(|holders| (holders as f64).powi(2)).sum::<f64>() / (2.0 * facts),
+            hiding: suggest_hiding(graph),
+        }
+    }
+
+    /// How far overfitting matters more than time. It falls smoothly from 1 to 0 as the graph grows.
+    pub fn scarcity(&self) -> f64 {
+        (1.0 + (self.facts / MIDDLING_FACTS).powi(3)).recip()
+    }
+
+    /// A setting that is `scarce` on a tiny graph and `ample` on a huge one.
+    pub fn between(&self, scarce: f64, ample: f64) -> f64 {
+        ample * (scarce / ample).powf(self.scarcity())
+    }
+}
