@@ -10,7 +10,7 @@ seed: 1
 effort: 1
 
 # What auto came to on a graph is in the run's recipe.yaml. It follows smoothly from the graph: a range
-# such as `256 to 100` goes from scarce facts to ample ones, and is halfway at about 15,000.
+# such as `1,000 to 100` goes from scarce facts to ample ones, and is halfway at about 15,000.
 #
 # A phase's `effort` buys each relation effort x sqrt(facts x 1e6 / edges visited per tile) tiles of 16
 # queries, so time grows about in proportion to it, and the same value suits any graph.
@@ -35,7 +35,7 @@ rnnlogic:
   held_out_share: 0.25
 
   grounding:
-    # The edges that one query may follow in each hop of a rule; null follows all. auto takes 256 to
+    # The edges that one query may follow in each hop of a rule; null follows all. auto takes 1,000 to
     # 100, and null with the paper's features, `counts` and `reached`.
     budget: auto
     # Each relation has so many more budgets, which its rules share by their importance.
@@ -115,7 +115,7 @@ rnnlogic:
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. Validation chooses from a list, whose first
-    # serves the earlier rounds. auto takes [40, 100, 20] to 40 alone.
+    # serves the earlier rounds. auto takes [40, 100, 20, 300] to 40 alone.
     weight_decay: auto
 
   e_step:
@@ -143,7 +143,7 @@ rnnlogic:
     # many do. A rule with a very common constant is counted on 32 times as many.
     neighbours: 16
     # The edges that rules with constants are counted on, from each end of a query; null takes as many
-    # as version 0.2 did. auto takes 4,096 to 2,048.
+    # as version 0.2 did. auto takes 4,096.
     budget: auto
     # So many of the inverse query's strongest rules vote. auto takes 1,000 to 0, or all if `evidence`
     # is given.

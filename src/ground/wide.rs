@@ -59,9 +59,9 @@ impl<const C: usize> Wide<C> {
         self.cells().iter().for_each(|cell| counts += is_live(cell));
         let (mut next, mut entries) = ([0; LANES], 0);
         narrow.lanes.clear();
-        for lane in 0..LANES {
+        for (lane, count) in counts.0.into_iter().enumerate() {
             next[lane] = entries;
-            entries += counts.0[lane] as usize;
+            entries += count as usize;
             narrow.ends[lane] = entries;
             narrow.lanes.resize(entries, lane as u8);
         }

@@ -26,7 +26,7 @@ const LENGTHS: (f64, f64) = (3.0, 6.0);
 const FEW_RELATIONS: f64 = 120.0;
 const PROPOSALS_PER_FACT: f64 = 8.0;
 /// Validation chooses among more of these where facts are scarce, and a fit is quick.
-const WEIGHT_DECAYS: [f64; 3] = [40.0, 100.0, 20.0];
+const WEIGHT_DECAYS: [f64; 4] = [40.0, 100.0, 20.0, 300.0];
 /// The second stage's folds, if they are not given.
 const FOLDS: usize = 4;
 
@@ -93,7 +93,7 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
 fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     // The paper's features are defined by all the paths.
     let is_exact = matches!(config.predictor.features, Features::Counts | Features::Reached);
-    let budget = count(graph.between(256.0, 100.0) * effort.sqrt());
+    let budget = count(graph.between(1000.0, 100.0) * effort.sqrt());
     config.grounding.budget.or((!is_exact).then_some(budget));
 
     let predictor = &mut config.predictor;
@@ -110,7 +110,7 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
 
 fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
     config.effort.or(positive(0.6 * effort));
-    config.budget.or(Some(count(graph.between(4096.0, 2048.0) * effort.sqrt())));
+    config.budget.or(Some(count(4096.0 * effort.sqrt())));
     let given_folds = config.folds.0.map(|folds| if folds.get() > 1 { folds.get() } else { 0 });
     config.refits.or(given_folds.unwrap_or((FOLDS as f64 * graph.scarcity()).round() as usize));
     config.folds.or(Size::nearest(FOLDS));

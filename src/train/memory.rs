@@ -1,13 +1,19 @@
 //! The memory without which a run cannot work, estimated from the size of its graph.
 
 use super::data::Data;
-use crate::config::Config;
 use crate::graph::Split;
-use crate::method::Method;
+use crate::method::{Method, rnnlogic};
+use crate::predictor::admission::Criterion;
+use crate::recipe::Recipe;
 use crate::rerank;
 
-/// The program with its libraries, and the rules with their weights.
-const BASE: usize = 200 << 20;
+/// The program with its libraries, and the least that is set aside for relations and their rules.
+const PROGRAM: usize = 150 << 20;
+const LEAST_FOR_RULES: usize = 50 << 20;
+/// For each direction of a relation: the generator's parameters, and its groups of equal priors.
+const FOR_EACH_RELATION: usize = 12 << 10;
+/// A rule's embeddings in the second stage, with their optimiser and a checkpoint's copy of both.
+const FOR_EACH_RULE: usize = 2 << 10;
 /// The graph's triples and indexes, and the list of training queries.
 const FOR_EACH_FACT: usize = 60;
 /// The second stage's matrices of neighbours, up to their limit.
@@ -18,8 +24,8 @@ const FOR_EACH_ENTITY: usize = 60;
 const FOR_EACH_ENTITY_AND_THREAD: usize = 24;
 
 /// The bytes that one rank of so many `threads` needs, with nothing cached.
-pub fn needed(config: &Config, data: &Data, threads: usize) -> usize {
-    let Data::Graph(graph) = data else { return BASE };
+pub fn needed(config: &Recipe, data: &Data, threads: usize) -> usize {
+    let Data::Graph(graph) = data else { return PROGRAM + LEAST_FOR_RULES };
     let has_embeddings = match config.method {
         Method::Embedding | Method::PLogicNet => true,
         Method::RnnLogic => config.rnnlogic.embeddings.enabled,
@@ -31,5 +37,29 @@ pub fn needed(config: &Config, data: &Data, threads: usize) -> usize {
     let entity = FOR_EACH_ENTITY + FOR_EACH_ENTITY_AND_THREAD * threads + vector;
     let facts = graph.triples(Split::Train).len();
     let of_neighbours = rerank::KEPT_BYTES.min(FOR_NEIGHBOURS_OF_EACH_FACT * facts);
-    BASE + FOR_EACH_FACT * facts + of_neighbours + entity * graph.entities()
+    let of_relation = |relation| match config.method {
+        Method::RnnLogic => {
+            let rules = embedded_rules(&config.rnnlogic, graph.edges(relation).len());
+            FOR_EACH_RELATION + FOR_EACH_RULE * rules
+        }
+        _ => 0,
+    };
+    let of_rules = graph.trained_relation_ids().map(of_relation).fold(0, usize::saturating_add);
+    let of_graph = FOR_EACH_FACT * facts + of_neighbours + entity * graph.entities();
+    of_rules.max(LEAST_FOR_RULES).saturating_add(PROGRAM + of_graph)
+}
+
+/// About how many rules of a relation with so many `facts` the second stage may have to embed.
+fn embedded_rules(config: &rnnlogic::Config, facts: usize) -> usize {
+    let is_reranked = config.reranker.strength.values().iter().any(|&strength| strength > 0.0);
+    let (rounds, admission) = (config.rounds.get(), &config.admission);
+    let mined = config.mining.proposals.saturating_mul(rounds).min(facts);
+    let generated = config.generator.proposals_for(facts).saturating_mul(rounds - 1);
+    let most = match admission.by {
+        _ if !is_reranked || config.rules_file.is_some() => 0,
+        Criterion::All => config.mining.proposals.saturating_add(config.generator.proposals),
+        _ if admission.affordable.resolved() > 0 => usize::MAX,
+        _ => admission.rules.get().saturating_mul(rounds),
+    };
+    mined.saturating_add(generated).min(most).min(u32::MAX as usize)
 }

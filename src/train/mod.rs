@@ -52,14 +52,14 @@ pub fn train(
         })?;
         return cluster.agree(Results::read(run));
     }
-    cluster.reserve_memory(&config.cluster, memory::needed(config, &data, cluster.threads()))?;
+    let recipe = &start::recipe(cluster, config, &data, device, run)?;
+    cluster.reserve_memory(&config.cluster, memory::needed(recipe, &data, cluster.threads()))?;
     info!(
         "Training on {} rank(s) of {} thread(s), with tensors on {device:?}",
         cluster.ranks(),
         cluster.threads()
     );
 
-    let recipe = &start::recipe(cluster, config, &data, device, run)?;
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
     let results = finish(&session, recipe, data, run);
     // What was learned before a stop or a failure is still written.

@@ -106,3 +106,12 @@ fn the_defaults_beat_one_rule_on_phenotypes() {
     scratch.hornmill("train --out run --data").arg(benchmark("phenotypes")).succeeds();
     assert!(scratch.results("run")["valid"]["mrr"].as_f64().unwrap() > 0.12);
 }
+
+#[test]
+fn thousands_of_relations_count_against_the_memory_budget() {
+    let scratch = Scratch::new();
+    let facts = (0..12_000).map(|n| format!("e{}\tr{}\te{}\n", n % 900, n % 6000, n % 701));
+    scratch.write("facts.tsv", String::from_iter(facts));
+    let train = "train --data facts.tsv --out run --set cluster.memory_megabytes=250";
+    scratch.hornmill(train).is_refused(&["needs about", "cluster.memory_megabytes"]);
+}

@@ -286,18 +286,18 @@ impl Training {
         let mut scheduled = schedule(config).into_iter();
         let is_in_order = self.phases.iter().all(|&phase| scheduled.any(|due| due == phase));
         ensure(is_in_order, "its phases are not those of the settings")?;
-        let is_of_phase = match (&self.underway, self.phases.front()) {
+        let is_of_phase = matches!(
+            (&self.underway, self.phases.front()),
             (Underway::NotBegun, _)
-            | (Underway::Pretraining { .. }, Some(Phase::Pretrain))
-            | (
-                Underway::Fitting { .. },
-                Some(Phase::Fit { .. } | Phase::FinalFit | Phase::CrossFit),
-            )
-            | (Underway::Reranking(_), Some(Phase::Rerank))
-            | (Underway::Tuning(_), Some(Phase::Tune))
-            | (Underway::Plus(_), Some(Phase::Plus)) => true,
-            _ => false,
-        };
+                | (Underway::Pretraining { .. }, Some(Phase::Pretrain))
+                | (
+                    Underway::Fitting { .. },
+                    Some(Phase::Fit { .. } | Phase::FinalFit | Phase::CrossFit),
+                )
+                | (Underway::Reranking(_), Some(Phase::Rerank))
+                | (Underway::Tuning(_), Some(Phase::Tune))
+                | (Underway::Plus(_), Some(Phase::Plus))
+        );
         ensure(is_of_phase, "its progress is that of another phase")?;
         let is_last = self.phases.is_empty();
         let is_plain = matches!(self.model.second_stage, SecondStage::None);
