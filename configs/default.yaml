@@ -157,10 +157,11 @@ rnnlogic:
     folds: auto
     refits: auto
     # For the tiles that it trains on, and the passes over them, which may end in a part of one. auto
-    # takes 0.6, and 3 passes on a small graph and 2 on a large one. Meanwhile they wait in files.
+    # takes 0.6, or up to 1.5 for one or two relations, and 3 passes on a small graph and 2 on a large
+    # one. Meanwhile they wait in files.
     effort: auto
     epochs: auto
-    # The most steps in a pass. auto takes 256 on scarce facts, and else from 48 up, as the tiles grow.
+    # The most steps in a pass. auto takes 48 to 256, and most for scarce facts or many tiles.
     batches: auto
     # The tiles in one job of a step. auto takes 2, and up to 4 where relations are large.
     chunk: auto

@@ -109,7 +109,8 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
 }
 
 fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
-    config.effort.or(positive(0.6 * effort));
+    // All relations share the network. Where they are few, each must give it more examples and steps.
+    config.effort.or(positive((0.6 + 0.9 * graph.narrowness()) * effort));
     config.budget.or(Some(count(4096.0 * effort.sqrt())));
     let given_folds = config.folds.0.map(|folds| if folds.get() > 1 { folds.get() } else { 0 });
     config.refits.or(given_folds.unwrap_or((FOLDS as f64 * graph.scarcity()).round() as usize));
@@ -128,7 +129,8 @@ fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
 
     let facts_of_each = graph.facts / graph.relations;
     config.chunk.or(count(4.0 - 2.0 / (1.0 + facts_of_each / 4000.0)));
-    config.batches.or(count(graph.between(256.0, (graph.breadth / 48.0).clamp(48.0, 256.0))));
+    let batches = graph.between(256.0, (graph.breadth / 48.0).clamp(48.0, 256.0));
+    config.batches.or(count(batches.max(160.0 * graph.narrowness())));
     config.epochs.or(positive(2.0 + 1.0 / (1.0 + (graph.facts / 40_000.0).powi(3))));
     config.precision.or(Precision::Byte);
     config.rate.or(positive(graph.between(0.005, 0.01)));

@@ -6,6 +6,8 @@ use crate::predictor::{MOST_COUNTED, suggest_hiding};
 
 /// On so many facts, overfitting and time matter equally.
 const MIDDLING_FACTS: f64 = 15_000.0;
+/// About the breadth of two large relations.
+const MIDDLING_BREADTH: f64 = 300.0;
 
 /// All that a recipe knows of a graph. None of it is of the test split.
 #[derive(Debug, Clone, Copy)]
@@ -55,6 +57,11 @@ impl Statistics {
     /// How far overfitting matters more than time. It falls smoothly from 1 to 0 as the graph grows.
     pub fn scarcity(&self) -> f64 {
         (1.0 + (self.facts / MIDDLING_FACTS).powi(3)).recip()
+    }
+
+    /// 1 for a graph whose phases have few tiles. It falls smoothly to 0 as its breadth grows.
+    pub fn narrowness(&self) -> f64 {
+        (1.0 + (self.breadth / MIDDLING_BREADTH).powi(6)).recip()
     }
 
     /// A setting that is `scarce` on a tiny graph and `ample` on a huge one.

@@ -9,9 +9,9 @@ use crate::learn::Precision;
 use crate::predictor::LONGEST_SHORTLIST;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
-/// The bytes of examples that may wait in files for each fact, at up to the usual effort.
+/// The bytes of examples that may wait in files for each fact, at up to the default effort.
 const SHELVED_FOR_EACH_FACT: f32 = 9000.0;
-const USUAL_EFFORT: f32 = 0.6;
+const HIGHEST_DEFAULT_EFFORT: f32 = 1.5;
 /// So many may wait on any graph.
 const LEAST_SHELVED: f32 = 80e6;
 
@@ -56,7 +56,7 @@ impl Config {
     /// The most that the examples of a graph of so many `facts` take on disk. Those beyond it are
     /// computed again in each epoch.
     pub fn shelved_bytes(&self, facts: usize) -> usize {
-        let multiple = (self.effort.resolved().get() / USUAL_EFFORT).max(1.0);
+        let multiple = (self.effort.resolved().get() / HIGHEST_DEFAULT_EFFORT).max(1.0);
         (multiple * (SHELVED_FOR_EACH_FACT * facts as f32).max(LEAST_SHELVED)) as usize
     }
 
