@@ -50,6 +50,23 @@ def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, flo
     return wall, float(run("Eval", PATH_PREDICTIONS=predictions, TOP_K=100).split()[-1])
 
 
+def sampled(data: Path, folder: Path, stride: int) -> Path:
+    """Fills `folder` with a copy of `data` on which AnyBURL ranks a sample.
+
+    One test triple in `stride` stays, and the others join the validation split, which only filters.
+    Spaces in names become underscores, because AnyBURL cannot read back a rule that has one.
+    """
+    train, valid, test = (
+        (data / f"{split}.txt").read_text().replace(" ", "_").splitlines()
+        for split in ("train", "valid", "test")
+    )
+    others = [triple for place, triple in enumerate(test) if place % stride]
+    folder.mkdir()
+    for split, triples in ("train", train), ("valid", valid + others), ("test", test[::stride]):
+        (folder / f"{split}.txt").write_text("".join(f"{triple}\n" for triple in triples))
+    return folder
+
+
 def mean_degree(data: Path) -> float:
     triples = [line.split("\t") for line in (data / "train.txt").read_text().splitlines()]
     return 2 * len(triples) / len({end for head, _, tail in triples for end in (head, tail)})

@@ -134,8 +134,9 @@ def real(scratch: Path, _: str) -> Rows:
         yield [graph, "hornmill", f"{results['test']['mrr']:.3f}", seconds]
         found = json.loads(output_of(sys.executable, script, plain))
         yield ["", "One rule in SciPy", f"{found['mrr']:.3f}", f"{found['seconds']:.1f}"]
-        took, mrr = anyburl.race(jar, plain, scratch, 100)
-        yield ["", "AnyBURL, which learns for 100 s", f"{mrr:.3f}", f"{took:.1f}"]
+        tenth = anyburl.sampled(plain, scratch / f"{graph}.tenth", 10)
+        took, mrr = anyburl.race(jar, tenth, scratch, 100)
+        yield ["", "AnyBURL for 100 s, on a tenth of the test", f"{mrr:.3f}", f"{took:.1f}"]
 
 
 def unpacked(data: Path, folder: Path) -> Path:

@@ -10,7 +10,7 @@ use crate::predictor::LONGEST_SHORTLIST;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
 /// The bytes of examples that may wait in files for each fact, at up to the default effort.
-const SHELVED_FOR_EACH_FACT: f32 = 9000.0;
+const SHELVED_FOR_EACH_FACT: f32 = 7500.0;
 const HIGHEST_DEFAULT_EFFORT: f32 = 1.5;
 /// So many may wait on any graph.
 const LEAST_SHELVED: f32 = 80e6;
