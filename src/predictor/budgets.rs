@@ -23,7 +23,7 @@ pub struct Config {
 impl Config {
     /// The budget that every rule has, and is tried with.
     pub fn base(&self) -> Budget {
-        self.budget.resolved().map_or(Budget::EXACT, |edges| Budget::of(edges.get()))
+        Budget::up_to(self.budget.resolved())
     }
 
     /// Gives the `rules` of one relation their budgets, by their `importances`.

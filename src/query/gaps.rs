@@ -29,22 +29,14 @@ enum Cause {
     NoneGoodEnough,
 }
 
-/// How rules were looked for.
-#[derive(Clone, Copy)]
-pub enum Search<'a> {
-    /// They were read from a file.
-    None,
-    /// Among the paths that this finds.
-    By(&'a Walker<'a>),
-}
-
 /// For each `trained` relation for which `listed` has no rule that speaks for a fact, its name and
-/// the cause. It also warns of them. Collective.
+/// the cause. Rules were sought among the paths of `walker`, or with none, read from a file. It also
+/// warns of them. Collective.
 pub fn gaps(
     cluster: &Cluster,
     graph: &Graph,
     listed: &Listing,
-    search: Search,
+    walker: Option<&Walker>,
     trained: impl Fn(RelationId) -> bool,
 ) -> Result<BTreeMap<String, String>> {
     let useful = listed.chains.iter().filter(|rule| rule.weight > 0.0 && rule.evidence.support > 0);
@@ -57,7 +49,7 @@ pub fn gaps(
     });
     bare.sort_by_key(|facts| std::cmp::Reverse(facts.len()));
     let causes =
-        cluster.map(&Jobs::alike(bare.len()), |job| Ok(cause(graph, bare[job], search)))?;
+        cluster.map(&Jobs::alike(bare.len()), |job| Ok(cause(graph, bare[job], walker)))?;
 
     let mut by_cause = BTreeMap::<_, Vec<_>>::new();
     causes
@@ -72,8 +64,8 @@ pub fn gaps(
 }
 
 /// Why the relation that has these `facts` has no rule.
-fn cause(graph: &Graph, facts: &[Triple], search: Search) -> Cause {
-    let Search::By(walker) = search else { return Cause::NotInFile };
+fn cause(graph: &Graph, facts: &[Triple], walker: Option<&Walker>) -> Cause {
+    let Some(walker) = walker else { return Cause::NotInFile };
     if facts.len() == 1 {
         return Cause::OneFact;
     }

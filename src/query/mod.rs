@@ -23,7 +23,7 @@ pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason
 pub use assessor::Assessor;
 pub use confidence::Calibration;
 pub use evidence::{best_rules, is_worth_listing, merit, write_rules};
-pub use gaps::{Search, gaps};
+pub use gaps::gaps;
 pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};

@@ -130,7 +130,7 @@ impl Reranker {
             sources,
             neighbours: config.neighbours.get(),
             given,
-            budget: config.budget.resolved().map_or(Budget::EXACT, |edges| Budget::of(edges.get())),
+            budget: Budget::up_to(config.budget.resolved()),
         }
     }
 

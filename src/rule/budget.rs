@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::setting::Count;
+
 /// A relation with at most this many budgets of edges is followed in full. The queries of a tile
 /// then share their visits, so that costs the tile about as much as sixteen budgets would.
 const BUDGETS_OF_A_SMALL_RELATION: usize = 8;
@@ -17,6 +19,11 @@ impl Budget {
     /// A budget of so many `edges`, and at least one.
     pub fn of(edges: usize) -> Self {
         u32::try_from(edges.max(1)).and_then(TryInto::try_into).map_or(Self::EXACT, Self)
+    }
+
+    /// That of a setting, in which no `limit` means exact.
+    pub fn up_to(limit: Option<Count>) -> Self {
+        limit.map_or(Self::EXACT, |edges| Self::of(edges.get()))
     }
 
     pub fn edges(self) -> usize {

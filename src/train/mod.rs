@@ -24,7 +24,6 @@ use crate::ingest::stories::Stories;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::Model;
 use crate::propose::paths::Walker;
-use crate::query::Search;
 use crate::recipe::Recipe;
 use crate::rule::Listing;
 use crate::run::{Results, RunDirectory, Session};
@@ -168,8 +167,9 @@ fn gaps(
             Some(Walker::new(graph, config.rnnlogic.hide.resolved(), config.rnnlogic.length()))
         }
     };
-    let search = walker.as_ref().map_or(Search::None, Search::By);
-    query::gaps(cluster, graph, listed, search, |relation| learned.has_sought_rules_for(relation))
+    query::gaps(cluster, graph, listed, walker.as_ref(), |relation| {
+        learned.has_sought_rules_for(relation)
+    })
 }
 
 fn on_stories(

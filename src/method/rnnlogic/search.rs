@@ -112,7 +112,7 @@ impl Training {
         session.enter("propose");
         let proposals = self.draw_proposals(context, round)?;
         session.enter("admit");
-        let (graph, sets) = (data.graph, &mut self.model.sets);
+        let sets = &mut self.model.sets;
         let budget = config.grounding.base();
         if config.admission.by == Criterion::All {
             for (set, bodies) in sets.iter_mut().zip(proposals) {
@@ -124,9 +124,9 @@ impl Training {
             let proposals = Proposals { by_relation: proposals, budget };
             let verdicts =
                 admission::judge(session.cluster, data, sets, proposals, &config.admission, round)?;
-            for (head, verdict) in graph.trained_relation_ids().zip(verdicts) {
-                let (set, trials) =
-                    (&mut sets[head.index()], &mut self.search.trials[head.index()]);
+            for ((set, trials), verdict) in
+                sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
+            {
                 trials.waived |= verdict.waived;
                 let is_alive = |weight: &f32| trials.waived || weight.abs() > DEAD;
                 set.retain(|_, weights| weights.iter().any(is_alive));
