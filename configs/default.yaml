@@ -33,6 +33,9 @@ rnnlogic:
   hide: auto
   # The share of a head's answers that one training query holds out; 0 holds out one at a time.
   held_out_share: 0.25
+  # The most heads of a relation that training asks; null takes all. auto takes 100,000, which is
+  # more than the phases get to, and more at a higher effort.
+  heads: auto
 
   grounding:
     # The edges that one query may follow in each hop of a rule; null follows all. auto takes 1,000 to
@@ -112,6 +115,8 @@ rnnlogic:
     # So many steps find their gradients at the same weights, which gives ranks more tiles to share.
     # auto takes up to 8 on a large graph of few relations, and 1 among many.
     steps_at_once: auto
+    # But a fit finds its gradients at no fewer different weights than this, or than it has steps.
+    fewest_updates: 16
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. Validation chooses from a list, whose first
@@ -397,3 +402,6 @@ checkpoint:
   # is 30, or 20 times as long as the last checkpoint took if that is more. It passes over the end of
   # a phase, other than the last, that comes within 10 s of a checkpoint.
   every_seconds: auto
+  # The most that the second stage's examples take beside the checkpoints, for all ranks together.
+  # Those beyond it are computed again in each pass. auto takes 7.5 kB for each fact, and at least 80 MB.
+  shortlist_megabytes: auto

@@ -1,6 +1,7 @@
 # The defaults of version 0.2, where today's differ. A run that it or version 0.1 started goes on
 # under these.
 rnnlogic:
+  heads: null
   mining:
     effort: 1.0
   generator:

@@ -4,7 +4,7 @@
 #   HORNMILL_HOME     the checkout                          (the folder of submission)
 #   HORNMILL_BIN      the binary                            (the checkout's release build)
 #   HORNMILL_SCRATCH  node-local disk, or `none`            ($SLURM_TMPDIR, $TMPDIR or /tmp)
-#   SLURM_MPI_TYPE    how srun starts MPI                   (the site's default, or else pmix)
+#   SLURM_MPI_TYPE    how srun starts MPI                   (the site's default, or else by the library)
 
 # shellcheck source=launcher/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../launcher/common.sh"
@@ -15,6 +15,8 @@ staged=
 stopping=
 terminated=
 running=
+run_folders=()
+saved_at_start=
 
 on_each_node() {
     srun --mpi=none --overlap --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
@@ -55,13 +57,15 @@ localise() {
     arguments+=(${thread_flag:+"$thread_flag"})
 }
 
-# Asks srun for PMIx, unless the user or the site has chosen how MPI starts.
+# Asks srun for what the binary's MPI speaks, unless the user or the site has chosen how MPI starts.
+# MPICH and its relatives, such as Intel's, share the number 12 and speak PMI-2.
 choose_mpi() {
     [[ -z ${SLURM_MPI_TYPE:-} ]] || return 0
-    local default
+    local default wanted=pmix
     default=$(scontrol show config | sed -n 's/^MpiDefault *= *//p') || true
-    if [[ $default =~ ^(none|\(null\))?$ && $(srun --mpi=list 2>&1) == *pmix* ]]; then
-        export SLURM_MPI_TYPE=pmix
+    [[ ! $(ldd "$hornmill" 2>&1) =~ libmpi(ch|_[a-z_0-9]+)?\.so\.12 ]] || wanted=pmi2
+    if [[ $default =~ ^(none|\(null\))?$ && $(srun --mpi=list 2>&1) == *$wanted* ]]; then
+        export SLURM_MPI_TYPE=$wanted
     fi
 }
 
@@ -83,6 +87,24 @@ ask_to_stop() {
     [[ -z $running ]] || kill -s USR1 "$running" 2>/dev/null || true
 }
 
+# The names and sizes of the files in which the runs among the arguments keep unfinished work.
+saved_work() {
+    local run
+    for run in "${run_folders[@]}"; do
+        find "$run"/{checkpoints,unfinished} -type f -size +0 ! -name '.*' -printf '%p %s\n' || true
+    done 2>/dev/null | sort
+}
+
+# Slurm does not count these requeues, so a job that gets nowhere would spend the whole allocation.
+requeue() {
+    if [[ $(saved_work) == "$saved_at_start" ]]; then
+        say "$1, and saved no new work, so job $SLURM_JOB_ID is not requeued; give it a longer --time"
+        return
+    fi
+    say "$1; requeueing job $SLURM_JOB_ID"
+    scontrol requeue "$SLURM_JOB_ID"
+}
+
 # SIGTERM means a cancellation, a preemption or the time limit, and reaches the ranks too. A job that
 # was cancelled must stay so, and Slurm itself requeues one that it preempts. At the time limit the
 # job is requeued at once, because SIGKILL may come before the ranks have stopped.
@@ -90,23 +112,27 @@ on_termination() {
     [[ -z $terminated ]] || return 0
     terminated=yes
     if [[ $(scontrol show job "$SLURM_JOB_ID") =~ JobState=TIMEOUT|Reason=TimeLimit ]]; then
-        say "reached the time limit; requeueing job $SLURM_JOB_ID"
-        scontrol requeue "$SLURM_JOB_ID" || true
+        requeue "reached the time limit" || true
     fi
 }
 
-# Trains, and puts the job back in the queue if it was stopped before the end.
-train() {
-    local status=0
+# Runs a command that can resume, and puts the job back in the queue if it was stopped before the end.
+run_to_the_end() {
+    local status=0 argument
     trap ask_to_stop USR1
+    for argument in "${@#--out=}"; do
+        [[ $argument == -* ]] || run_folders+=("$argument")
+    done
+    saved_at_start=$(saved_work)
     trap on_termination TERM
-    run_ranks train "$@" || status=$?
+    run_ranks "$@" || status=$?
     # A rank that is signalled as it starts, or killed as the first one exits, hides the 75.
     if [[ -z $terminated ]] && [[ $status == 75 || ($status != 0 && -n $stopping) ]]; then
-        say "stopped before the end; requeueing job $SLURM_JOB_ID"
         [[ -z $staged ]] || on_each_node rm -rf "$staged" || true
         trap - EXIT
-        scontrol requeue "$SLURM_JOB_ID"
+        requeue "stopped before the end"
     fi
     return "$status"
 }
+
+train() { run_to_the_end train "$@"; }

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+const MAKE_ROOM: &str = "free some space and run the same command again";
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -16,7 +18,7 @@ pub enum Error {
     /// The data, the configuration or a query is wrong, and the caller can correct it.
     #[error("{0}")]
     Input(String),
-    /// A signal asked training to stop, and a checkpoint was written.
+    /// A signal asked the work to stop, and a checkpoint was written.
     #[error("stopped on a signal; a checkpoint is written, and the same command resumes from it")]
     Interrupted,
     /// Anything else, such as a full disk or a diverging loss.
@@ -61,10 +63,15 @@ impl Error {
                 Self::Input(format!("{message}; change its permissions or choose another path"))
             }
             StorageFull | QuotaExceeded | FileTooLarge => {
-                Self::Failed(format!("{message}; free some space and run the same command again"))
+                Self::Failed(format!("{message}; {MAKE_ROOM}"))
             }
             _ => Self::Failed(message),
         }
+    }
+
+    /// Whether a write failed because a disk or a quota is full.
+    pub(crate) fn is_lack_of_space(&self) -> bool {
+        matches!(self, Self::Failed(message) if message.ends_with(MAKE_ROOM))
     }
 
     /// The status with which the command line exits: 2, 75 or 1, in the order of the variants.

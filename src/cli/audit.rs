@@ -1,23 +1,25 @@
 //! `hornmill audit`.
 
 use super::evaluate::ModelArgs;
-use super::{Threads, output, predict, text};
+use super::listing::{Destination, Listing, Table};
+use super::{Threads, predict, text};
+use crate::cluster::{Cluster, OnSignal};
 use crate::error::Result;
-use crate::progress::Progress;
+use crate::query::PredictOptions;
 
 /// How many facts the text lists, unless it is told.
 const TOP: usize = 20;
-/// How many facts are spelled out before they are printed.
-const BATCH: usize = 4096;
 
 const EXAMPLES: &str = "\
 Examples:
   hornmill audit runs/facts
   hornmill audit runs/facts --relation lives_in --top 5 --explain
   hornmill audit runs/facts --json > audit.jsonl    # every fact
+  mpirun -n 4 hornmill audit runs/big --json --out audit.jsonl
 
 Each fact is judged with itself hidden. Its doubt is the chance that it is an error, if one fact in
-a hundred is a random one, so a fact about which the graph knows nothing stays near 0.01.";
+a hundred is a random one, so a fact about which the graph knows nothing stays near 0.01.
+The same command resumes an audit that was stopped, on any number of ranks.";
 
 /// List the stated facts that the rest of the graph speaks against, and what would fit instead
 #[derive(clap::Args)]
@@ -36,6 +38,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
     threads: Threads,
@@ -43,8 +47,12 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let model = self.model.load()?.with_threads(self.threads.threads);
-        let predictor = model.predictor()?;
+        self.threads.launch_with(OnSignal::Stop, |cluster| self.run_on(cluster))
+    }
+
+    fn run_on(&self, cluster: &Cluster) -> Result<()> {
+        let model = self.model.load_on(cluster)?;
+        let predictor = cluster.agree(model.predictor())?;
         if model.learned.embeddings().is_some() {
             tracing::warn!(
                 "the embeddings were fitted to the training facts and cannot hide one, so errors \
@@ -52,22 +60,14 @@ impl Args {
             );
         }
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { TOP });
-        let relation = self.relation.as_deref();
-        let doubts = predictor.doubts(&predictor.cluster(), relation, top, usize::MAX)?.found;
-        if !self.json {
-            output::print(|out| writeln!(out, "{}", text::AUDIT_TITLES))?;
-        }
-        let progress = Progress::new("Listing", doubts.len() as u64);
-        let batches = doubts.chunks(BATCH).map(|batch| {
-            let facts = predictor.describe_doubts(&predictor.cluster(), batch, self.explain);
-            progress.advance(batch.len() as u64);
-            facts
-        });
-        output::print_each(batches, |out, facts| {
-            facts.iter().try_for_each(|fact| match self.json {
-                true => output::json_line(out, fact),
-                false => text::doubtful(out, &predictor, fact),
-            })
-        })
+        let options = PredictOptions { top, explain: self.explain, include_known: false };
+        let table =
+            (!self.json).then_some(Table { titles: text::AUDIT_TITLES, row: text::doubtful });
+        let request = ("audit", &self.relation, top, self.explain, self.json);
+        let list = |listing: &mut Listing| {
+            let doubts = predictor.doubts(cluster, self.relation.as_deref(), top, usize::MAX)?;
+            listing.print_facts((cluster, &predictor), &doubts.found, &options, table)
+        };
+        model.resumably(cluster, &request, || self.destination.fill(cluster, list)).map(drop)
     }
 }

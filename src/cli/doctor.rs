@@ -10,7 +10,7 @@ use crate::cluster::{self, Cluster, Placement};
 use crate::config::Config;
 use crate::error::Result;
 use crate::ground::Simd;
-use crate::learn::{DeviceChoice, libtorch, try_device};
+use crate::learn::{DeviceChoice, libtorch};
 use crate::train::Comparison;
 
 const EXAMPLES: &str = "\
@@ -18,13 +18,13 @@ Start it as you would start training:
   hornmill doctor
   srun --nodes=2 --cpus-per-task=8 hornmill doctor --threads 8";
 
-/// Show the MPI, libtorch, GPUs, SIMD level and cores that each rank sees, and try each GPU
+/// Show the MPI, libtorch, GPUs, SIMD level and cores that each rank sees, and try each rank's GPU
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     threads: Threads,
-    /// Compare the two back ends on the CPU too, as is done on every GPU
+    /// Compare the two back ends on the CPU too, as is done on a GPU
     #[arg(long)]
     compare: bool,
 }
@@ -39,8 +39,10 @@ struct View {
     device: String,
     /// A line for each of hornmill, MPI and libtorch.
     software: String,
-    /// Each device that it tried, with how that did or why it failed.
-    trials: Vec<(String, Result<Comparison, String>)>,
+    /// Why it cannot use its GPU.
+    fault: Option<String>,
+    /// Each device that it tried, with how that did.
+    trials: Vec<(String, Comparison)>,
 }
 
 impl Args {
@@ -56,25 +58,22 @@ impl Args {
 
 impl View {
     fn of(cluster: &Cluster, compare: bool) -> Result<Self> {
-        let (mut trials, gpus) = (Vec::new(), libtorch::gpus().unwrap_or(0));
-        if let Some(fault) = DeviceChoice::Auto.fault(0).filter(|_| gpus == 0) {
-            trials.push(("Cuda".to_owned(), Err(fault)));
-        }
-        for device in (0..gpus).map(Device::Cuda).chain(compare.then_some(Device::Cpu)) {
-            let outcome = match try_device(device) {
-                Ok(()) => Ok(Comparison::on_example(device, cluster)?),
-                Err(fault) => Err(fault),
-            };
-            trials.push((format!("{device:?}"), outcome));
+        let device = cluster.agree(DeviceChoice::Auto.resolve(cluster.rank_on_node()))?;
+        let mut trials = Vec::new();
+        for device in
+            Some(device).filter(|it| it.is_cuda()).into_iter().chain(compare.then_some(Device::Cpu))
+        {
+            trials.push((format!("{device:?}"), Comparison::on_example(device, cluster)?));
         }
         let (version, mpi) = (env!("CARGO_PKG_VERSION"), cluster::mpi_version());
         Ok(Self {
             placement: Placement::here(),
             threads: cluster.threads(),
             simd: Simd::default().name().to_owned(),
-            gpus,
+            gpus: libtorch::gpus().unwrap_or(0),
             trials,
-            device: format!("{:?}", DeviceChoice::Auto.resolve(cluster.rank_on_node())?),
+            device: format!("{device:?}"),
+            fault: DeviceChoice::Auto.fault(cluster.rank_on_node()),
             software: format!(
                 "hornmill  {version}\nMPI       {mpi}\nlibtorch  {}",
                 loaded_libtorch()
@@ -102,10 +101,8 @@ fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {
         )?;
     }
     for (rank, view) in views.iter().enumerate() {
-        for (device, outcome) in &view.trials {
-            if let Ok(comparison) = outcome {
-                writeln!(out, "\nrank {rank}, {device}: {comparison}")?;
-            }
+        for (device, comparison) in &view.trials {
+            writeln!(out, "\nrank {rank}, {device}: {comparison}")?;
         }
     }
     Ok(())
@@ -124,12 +121,12 @@ fn warnings(views: &[View]) -> Vec<String> {
             }),
             ((view.device == "Cpu") != (first.device == "Cpu"))
                 .then(|| "and rank 0 would not both use a GPU; set device to cpu or cuda".into()),
+            view.fault.as_ref().map(|fault| format!("cannot use its GPU: {fault}")),
         ];
-        let of_devices = view.trials.iter().filter_map(|(device, outcome)| match outcome {
-            Err(fault) => Some(format!("cannot use a GPU: {fault}")),
-            Ok(comparison) if comparison.agrees() => None,
-            Ok(_) => Some(format!("gets wrong gradients on {device}; set each backend to native")),
-        });
+        let of_devices =
+            view.trials.iter().filter(|(_, comparison)| !comparison.agrees()).map(|(device, _)| {
+                format!("gets wrong gradients on {device}; set each backend to native")
+            });
         let faults: Vec<_> = faults.into_iter().flatten().chain(of_devices).collect();
         faults.into_iter().map(move |fault| format!("rank {rank} {fault}"))
     };

@@ -1,10 +1,13 @@
 //! `hornmill evaluate`.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use super::{Threads, output};
+use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::{EvaluateOptions, Model, ReadOptions, Split, Triples};
+use crate::run::RunDirectory;
+use crate::{Config, EvaluateOptions, Model, ReadOptions, Split, Triples};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -54,6 +57,15 @@ pub(super) struct ModelArgs {
 }
 
 impl ModelArgs {
+    /// The model on every rank, each on its own threads, and with the run's limit on waiting.
+    pub fn load_on(&self, cluster: &Cluster) -> Result<Model> {
+        let model = cluster.agree(self.load())?;
+        cluster.configure(
+            &cluster.agree(Config::read(&RunDirectory::new(&self.run).config()))?.cluster,
+        );
+        Ok(model.with_threads(NonZeroUsize::new(cluster.threads())).stopping_on(cluster.stop()))
+    }
+
     pub fn load(&self) -> Result<Model> {
         let mut model = Model::load(&self.run)?;
         if let Some(data) = &self.data {
@@ -69,7 +81,7 @@ impl ModelArgs {
 impl Args {
     pub fn run(self) -> Result<()> {
         self.threads.launch(|cluster| {
-            let model = cluster.agree(self.model.load())?;
+            let model = self.model.load_on(cluster)?;
             let options = cluster.agree(self.options())?;
             if cluster.ranks() > 1 {
                 cluster.ensure_same("models or data", model.identity())?;

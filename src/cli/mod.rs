@@ -8,6 +8,7 @@ mod evaluate;
 mod export;
 mod fetch;
 mod generate;
+mod listing;
 mod output;
 mod predict;
 mod prepare;
@@ -23,6 +24,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::cluster::{Cluster, OnSignal};
 use crate::error::Result;
 use crate::progress;
 use crate::run::log;
@@ -112,8 +114,16 @@ fn run(command: Command) -> Result<()> {
 
 impl Threads {
     /// Runs `job` as one rank of whatever started this process. Only the coordinator speaks.
-    fn launch<T>(self, job: impl FnOnce(&crate::cluster::Cluster) -> Result<T>) -> Result<T> {
-        crate::cluster::Cluster::launch(self.threads, |cluster| {
+    fn launch<T>(self, job: impl FnOnce(&Cluster) -> Result<T>) -> Result<T> {
+        self.launch_with(OnSignal::End, job)
+    }
+
+    fn launch_with<T>(
+        self,
+        on_signal: OnSignal,
+        job: impl FnOnce(&Cluster) -> Result<T>,
+    ) -> Result<T> {
+        Cluster::launch(self.threads, on_signal, |cluster| {
             if !cluster.is_coordinator() {
                 log::mute();
                 progress::show_bars(false);

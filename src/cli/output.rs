@@ -6,17 +6,22 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::eval::Evaluation;
-use crate::progress;
 use crate::run::Score;
 
 /// Lets `fill` write results. A reader that stops early, such as `head`, is no error.
 pub fn print(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    print_unless_closed(fill).map(drop)
+}
+
+/// Like [`print`], and returns `None` if the reader has stopped.
+pub fn print_unless_closed(
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<Option<()>> {
     let mut out = BufWriter::new(io::stdout().lock());
     match fill(&mut out).and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::failed(format!("cannot write the output: {cause}")))
-        }
-        _ => Ok(()),
+        Ok(()) => Ok(Some(())),
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(None),
+        Err(cause) => Err(Error::failed(format!("cannot write the output: {cause}"))),
     }
 }
 
@@ -27,22 +32,6 @@ pub fn json(value: &impl Serialize) -> Result<()> {
 
 pub fn json_line(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
     writeln!(out, "{}", serde_json::to_string(value)?)
-}
-
-/// Prints `results` one by one, as each becomes ready, and stops at the first failure.
-pub fn print_each<T>(
-    results: impl Iterator<Item = Result<T>>,
-    mut write: impl FnMut(&mut dyn Write, T) -> io::Result<()>,
-) -> Result<()> {
-    let mut failure = None;
-    print(|out| {
-        for result in results.map_while(|result| result.map_err(|error| failure = Some(error)).ok())
-        {
-            progress::suspend(|| write(out, result).and_then(|()| out.flush()))?;
-        }
-        Ok(())
-    })?;
-    failure.map_or(Ok(()), Err)
 }
 
 /// A table with a row for each named score.

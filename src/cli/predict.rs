@@ -1,29 +1,23 @@
 //! `hornmill predict`.
 
 mod queries;
+mod replies;
 mod stories;
 
-use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-
 use super::evaluate::ModelArgs;
+use super::listing::{self, Destination, Listing, Page, Table};
 use super::{Threads, output, text};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, OnSignal};
 use crate::error::{Error, Result};
-use crate::ground::LANES;
 use crate::ingest;
 use crate::method::{Learned, r5};
-use crate::query::{Answer, PredictOptions, Predictor, Question};
-use crate::run::log;
-use queries::{Batches, Row};
-
-/// About how many answers are held in memory before they are printed.
-const BATCH_ANSWERS: usize = 1 << 18;
-/// An explained answer takes about as much memory as this many plain ones.
-const EXPLAINED_SIZE: usize = 64;
+use crate::model::Model;
+use crate::query::{PredictOptions, Predictor};
+use queries::{Queries, Row};
+use replies::Replier;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,9 +28,11 @@ Examples:
   hornmill predict runs/facts --add new.csv --head Bo --relation lives_in    # with further facts
   hornmill predict runs/facts --queries queries.tsv --json
   hornmill predict runs/facts --missing --top 100                            # the whole graph
+  mpirun -n 4 hornmill predict runs/big --missing --top 1000 --out missing.txt
 
 A file of queries has lines of head, relation and tail, with ? for the one that is asked for.
-For an r5 model it is a file of CLUTRR or GraphLog stories.";
+For an r5 model it is a file of CLUTRR or GraphLog stories. Ranks share --missing and --queries,
+and the same command resumes one that was stopped.";
 
 /// Answer queries, score triples or list missing facts, and show why
 #[derive(clap::Args)]
@@ -74,6 +70,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
     threads: Threads,
@@ -85,44 +83,40 @@ pub(super) fn top(text: &str) -> Result<usize, &'static str> {
     if text == "all" { Ok(usize::MAX) } else { number }
 }
 
-/// What became of one query, and its line of JSON.
-#[derive(Serialize)]
-#[serde(untagged)]
-enum Reply<'a> {
-    Answered {
-        #[serde(skip)]
-        question: Question,
-        query: [Option<&'a str>; 3],
-        answers: Vec<Answer<'a>>,
-    },
-    Failed {
-        /// As it was typed, unless its line could not be read.
-        query: Option<[Option<String>; 3]>,
-        error: String,
-    },
-}
-
 impl Args {
     pub fn run(self) -> Result<()> {
-        let model = self.model.load()?.with_threads(self.threads.threads);
-        if let (Learned::R5(model), Some(file)) = (&model.learned, &self.queries) {
-            let cluster = Cluster::solo(self.threads.threads);
-            return self.print_stories(&model.answer_file(&cluster, file)?);
-        }
-        let mut predictor = model.predictor()?;
-        if let Some(file) = &self.candidates {
-            predictor = self.among(predictor, file)?;
-        }
-        let options = PredictOptions {
-            top: self.top,
-            include_known: self.include_known,
-            explain: self.explain,
-        };
+        let work = |cluster: &Cluster| self.run_on(cluster);
         match &self.queries {
-            Some(file) => self.answer_file(&predictor, file, &options),
-            None if self.missing => self.list_missing(&predictor, &options),
-            None => self.answer_one(&predictor, &options),
+            // Whoever types queries must be able to end the wait for the next.
+            Some(file) if !file.is_file() => self.threads.launch(work),
+            None if !self.missing => work(&Cluster::solo(self.threads.threads)),
+            _ => self.threads.launch_with(OnSignal::Stop, work),
         }
+    }
+
+    fn run_on(&self, cluster: &Cluster) -> Result<()> {
+        let model = self.model.load_on(cluster)?;
+        if let (Learned::R5(model), Some(file)) = (&model.learned, &self.queries) {
+            return self.print_stories(cluster, &model.answer_file(cluster, file)?);
+        }
+        let mut predictor = cluster.agree(model.predictor())?;
+        if let Some(file) = &self.candidates {
+            predictor = cluster.agree(self.among(predictor, file))?;
+        }
+        let Self { top, include_known, explain, json, .. } = *self;
+        let options = PredictOptions { top, include_known, explain };
+        let replier = Replier { cluster, predictor: &predictor, options, json };
+        match &self.queries {
+            Some(file) => self.answer_file(&model, &replier, file),
+            None if self.missing => self.list_missing(&model, &replier),
+            None => self.answer_one(&replier),
+        }
+    }
+
+    /// All that the output follows from, besides the model and the queries.
+    fn request(&self, predictor: &Predictor) -> impl serde::Serialize {
+        let flags = [self.missing, self.include_known, self.explain, self.json];
+        (self.relation.clone(), self.top, flags, predictor.listed().map(<[_]>::to_vec))
     }
 
     fn among<'a>(&self, predictor: Predictor<'a>, file: &Path) -> Result<Predictor<'a>> {
@@ -136,104 +130,74 @@ impl Args {
         predictor.among(names.iter().map(|(_, name)| name.as_str()))
     }
 
-    fn print_stories(&self, answers: &[r5::Answer]) -> Result<()> {
-        output::print(|out| {
-            answers.iter().try_for_each(|answer| match self.json {
-                true => output::json_line(out, answer),
-                false => stories::answer(out, answer, self.explain),
-            })
-        })
-    }
-
-    fn answer_one(&self, predictor: &Predictor, options: &PredictOptions) -> Result<()> {
-        let names = [&self.head, &self.relation, &self.tail].map(Option::clone);
-        let reply =
-            reply_to_all(predictor, vec![Ok(Row { place: None, names })], options)?.remove(0);
-        output::print(|out| self.write(out, predictor, &reply))?;
-        match reply {
-            Reply::Answered { .. } => Ok(()),
-            Reply::Failed { error, .. } => Err(Error::Input(error)),
+    fn print_stories(&self, cluster: &Cluster, answers: &[r5::Answer]) -> Result<()> {
+        let mut page = Page::default();
+        for answer in answers {
+            let written = match self.json {
+                true => output::json_line(&mut page.text, answer),
+                false => stories::answer(&mut page.text, answer, self.explain),
+            };
+            written.map_err(Error::failed)?;
         }
+        self.destination.fill(cluster, |listing| listing.print(cluster, page)).map(drop)
     }
 
-    fn answer_file(
-        &self,
-        predictor: &Predictor,
-        file: &Path,
-        options: &PredictOptions,
-    ) -> Result<()> {
-        let answers = self.top.min(predictor.graph().entities());
-        let size = answers * if self.explain { EXPLAINED_SIZE } else { 1 };
-        let batches =
-            Batches::open(file, &self.model.reading, (BATCH_ANSWERS / size.max(1)).max(LANES))?;
-        let (mut asked, mut failed) = (0, 0);
-        let replies = batches.map(|rows| {
-            let replies = reply_to_all(predictor, rows, options)?;
-            asked += replies.len();
-            for reply in &replies {
-                if let Reply::Failed { error, .. } = reply {
-                    failed += 1;
-                    log::error(&Error::input(error));
+    fn answer_one(&self, replier: &Replier) -> Result<()> {
+        let names = [&self.head, &self.relation, &self.tail].map(Option::clone);
+        let mut page = replier.page(vec![Ok(Row { place: None, names })])?;
+        let error = page.errors.pop();
+        self.destination.fill(replier.cluster, |listing| listing.print(replier.cluster, page))?;
+        error.map_or(Ok(()), |error| Err(Error::Input(error)))
+    }
+
+    fn answer_file(&self, model: &Model, replier: &Replier, file: &Path) -> Result<()> {
+        let Replier { cluster, predictor, .. } = *replier;
+        let longest =
+            listing::longest_page(self.top.min(predictor.graph().entities()), self.explain);
+        let (queries, mut asked) = (Queries::open(cluster, file, &self.model.reading)?, 0);
+        let list = |listing: &mut Listing| {
+            let Some(count) = queries.count else {
+                while !listing.is_closed
+                    && let rows = queries.arrived(cluster, longest)?
+                    && !rows.is_empty()
+                {
+                    asked += rows.len();
+                    listing.print(cluster, replier.page(rows)?)?;
                 }
-            }
-            Ok(replies)
-        });
-        output::print_each(replies, |out, replies| {
-            replies.iter().try_for_each(|reply| self.write(out, predictor, reply))
-        })?;
-        match (asked, failed) {
+                return Ok(());
+            };
+            asked = count;
+            let page = |some| replier.page(queries.rows(cluster, some)?);
+            listing.print_pages(cluster, "Answering", (count, longest), page)
+        };
+        let request = (self.request(predictor), queries.digest);
+        let fill = || self.destination.fill(cluster, list);
+        let failed = match queries.count {
+            Some(_) => model.resumably(cluster, &request, fill)?,
+            None => fill()?,
+        };
+        let error = match (asked, failed) {
             (0, _) => {
                 let remedy = "write lines of head, relation and tail, with ? for one of them";
-                Err(Error::at_line(file, 1, format!("there are no queries; {remedy}")))
+                Error::at_line(file, 1, format!("there are no queries; {remedy}"))
             }
-            (_, 0) => Ok(()),
-            _ => {
-                Err(Error::input(format!("{failed} of the {asked} queries could not be answered")))
-            }
-        }
+            (_, 0) => return Ok(()),
+            _ => Error::input(format!("{failed} of the {asked} queries could not be answered")),
+        };
+        Err(cluster.shared(error))
     }
 
-    fn write(&self, out: &mut dyn Write, predictor: &Predictor, reply: &Reply) -> io::Result<()> {
-        match reply {
-            _ if self.json => output::json_line(out, reply),
-            Reply::Answered { question, answers, .. } => {
-                text::reply(out, predictor, *question, answers)
-            }
-            Reply::Failed { .. } => Ok(()),
-        }
+    fn list_missing(&self, model: &Model, replier: &Replier) -> Result<()> {
+        let Replier { cluster, predictor, options, .. } = *replier;
+        let table =
+            (!self.json).then_some(Table { titles: text::MISSING_TITLES, row: text::missing });
+        let list = |listing: &mut Listing| {
+            let facts =
+                predictor.likeliest(cluster, self.relation.as_deref(), self.top, usize::MAX)?;
+            listing.print_facts((cluster, predictor), &facts.found, &options, table)
+        };
+        model
+            .resumably(cluster, &self.request(predictor), || self.destination.fill(cluster, list))
+            .map(drop)
     }
-
-    fn list_missing(&self, predictor: &Predictor, options: &PredictOptions) -> Result<()> {
-        let facts = predictor.missing(self.relation.as_deref(), options)?;
-        output::print(|out| {
-            if self.json {
-                return facts.iter().try_for_each(|fact| output::json_line(out, fact));
-            }
-            writeln!(out, "{}", text::MISSING_TITLES)?;
-            facts.iter().try_for_each(|fact| text::missing(out, predictor, fact))
-        })
-    }
-}
-
-/// A reply to each of `rows`. One that cannot be answered fails alone.
-fn reply_to_all<'a>(
-    predictor: &Predictor<'a>,
-    rows: Vec<Result<Row>>,
-    options: &PredictOptions,
-) -> Result<Vec<Reply<'a>>> {
-    let questions: Vec<_> =
-        rows.iter().map(|row| row.as_ref().map_err(Error::clone)?.question(predictor)).collect();
-    let sound: Vec<_> = questions.iter().flatten().copied().collect();
-    let mut answers = predictor.answer(&sound, options)?.into_iter();
-    let replies = rows.into_iter().zip(questions).map(|(row, question)| match question {
-        Ok(question) => Reply::Answered {
-            question,
-            query: question.names(predictor.graph()),
-            answers: answers.next().unwrap_or_default(),
-        },
-        Err(error) => {
-            Reply::Failed { query: row.ok().map(|row| row.names), error: error.to_string() }
-        }
-    });
-    Ok(replies.collect())
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Threads, output};
 use crate::cli::settings::Settings;
-use crate::cluster::signals;
+use crate::cluster::OnSignal;
 use crate::error::Result;
 use crate::ingest::{Extras, ReadOptions};
 use crate::run::{Results, RunDirectory};
@@ -41,10 +41,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        signals::listen()?;
         let run = RunDirectory::new(&self.out);
         let source = Source::new(self.data.clone(), self.reading.clone()).with(self.extras.clone());
-        self.threads.launch(|cluster| {
+        self.threads.launch_with(OnSignal::Stop, |cluster| {
             let results = train(cluster, &cluster.agree(self.settings.config())?, &source, &run)?;
             if cluster.is_coordinator() { summarise(&run, &results) } else { Ok(()) }
         })

@@ -8,6 +8,19 @@ use crate::error::{Error, Result};
 
 const CGROUPS: &str = "/sys/fs/cgroup";
 
+/// The bytes that a rank may spend.
+#[derive(Clone, Copy)]
+pub(super) struct Memory {
+    pub caches: usize,
+    pub tensors: usize,
+}
+
+impl Default for Memory {
+    fn default() -> Self {
+        Self { caches: 0, tensors: usize::MAX }
+    }
+}
+
 impl Cluster {
     /// Sets aside the `bytes` without which this rank cannot work, and gives its caches half of the
     /// rest of its budget. Fails on every rank if they do not fit on one.
@@ -26,13 +39,18 @@ impl Cluster {
                 "this run needs about {needed} MB for each rank, and has {budget} MB; {remedy}"
             ))
         });
-        self.cache_bytes.set(self.agree(spare)? / 2);
+        self.memory.set(Memory { caches: self.agree(spare)? / 2, ..self.memory.get() });
         Ok(())
     }
 
     /// What this rank's caches may hold. Whatever they lack is computed again, to the same bits.
     pub fn cache_bytes(&self) -> usize {
-        self.cache_bytes.get()
+        self.memory.get().caches
+    }
+
+    /// The most memory that this rank's tensor back end may use for its batches.
+    pub fn tensor_bytes(&self) -> usize {
+        self.memory.get().tensors
     }
 }
 

@@ -4,43 +4,17 @@
 //! moving data.
 
 use std::fmt::Debug;
-use std::num::NonZeroUsize;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::communicator::Communicator;
-use super::meeting::{News, Report, Status};
-use super::{Cluster, clock};
+use super::Cluster;
+use super::transport::{Communicator, News, Status};
 use crate::error::{Error, Result};
 use crate::store;
 
 impl Cluster {
-    /// Runs `work` on the coordinator's threads alone, after its errands, and gives the outcome to
-    /// every rank.
-    pub fn on_coordinator<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T>
-    where
-        T: Serialize + DeserializeOwned,
-    {
-        let outcome = self.is_coordinator().then(|| self.coordinate(work));
-        let mut bytes =
-            outcome.as_ref().filter(|_| self.ranks() > 1).map(store::encode).unwrap_or_default();
-        self.meet(Status::default());
-        self.note(|trace| trace.message(store::encode(&outcome).len()));
-        self.transfer(|ranks| ranks.broadcast(0, &mut bytes));
-        outcome.map_or_else(|| store::decode(&bytes), Ok)?.map_err(|error| self.shared(error))
-    }
-
-    fn coordinate<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
-        let alone = Self::solo(NonZeroUsize::new(self.threads)).stopping_on(&self.stop);
-        let started = clock::thread_time();
-        let work = || self.errands.run().and_then(|()| work(&alone));
-        let outcome = self.book(|ledger| &mut ledger.coordinating, work);
-        self.note(|trace| trace.coordinated(clock::thread_time() - started));
-        outcome
-    }
-
     /// Every rank's `value`, by rank.
     pub fn all_gather<T: Serialize + DeserializeOwned>(&self, value: T) -> Result<Vec<T>> {
         self.meet(Status::default());
@@ -51,25 +25,23 @@ impl Cluster {
     pub fn any<const N: usize>(&self, flags: [bool; N]) -> [bool; N] {
         let mut counts = flags.map(i64::from);
         self.meet(Status::default());
-        self.note(|trace| trace.message(size_of_val(&counts)));
+        self.recorder.message(|| size_of_val(&counts));
         self.transfer(|ranks| ranks.sum(&mut counts));
         counts.map(|count| count > 0)
     }
 
     /// Sets this rank's alarm to go off `after` so long.
     pub fn set_alarm(&self, after: Duration) {
-        self.alarm.set(Instant::now().checked_add(after));
-        self.heard.take();
+        self.link.set_alarm(after);
     }
 
     /// The news of the ranks' latest meeting. That costs no message, unless it has been told before.
     pub fn news(&self) -> News {
-        if self.heard.get().is_none() {
-            self.note(|trace| trace.message(0));
+        self.link.take_news().unwrap_or_else(|| {
+            self.recorder.message(|| 0);
             self.meet(Status::default());
-        }
-        let Status { stopping, is_time, .. } = self.heard.take().unwrap_or_default();
-        News { stopping, is_time }
+            self.link.take_news().expect("the ranks have just met")
+        })
     }
 
     /// Fails on every rank if `outcome` is an error on any.
@@ -106,34 +78,17 @@ impl Cluster {
 
     /// Waits for every rank, and returns what holds for any of them.
     pub(super) fn meet(&self, mine: Status) -> Status {
-        let cpu_time = self.stopwatch.read();
-        let is_time = self.alarm.get().is_some_and(|alarm| alarm <= Instant::now());
-        let mine = Status { stopping: self.stop.is_requested(), is_time, ..mine };
-        let report = Report::new(self.lap.take(), cpu_time.as_secs_f64(), mine);
-        let wait = || self.communicator.meet(report, &self.stop);
-        let reports = self.guarded(|| self.book(|ledger| &mut ledger.waiting, wait));
-        self.stopwatch.restart();
-
+        let lap = self.scheduler.lap.take();
+        let reports = self.recorder.meeting(|time| self.link.meet(lap, time, mine));
         let laps: Vec<_> = reports.iter().map(|report| report.lap).collect();
-        self.paces.borrow_mut().observe(&laps);
-        let longest = reports.iter().map(|report| report.cpu_seconds).fold(0.0, f64::max);
-        self.note(|trace| trace.met(longest));
-        let status = Status::of_any(&reports);
-        if status.stopping {
-            self.stop.request();
-        }
-        self.heard.set(Some(status));
-        status
+        self.scheduler.paces.borrow_mut().observe(&laps);
+        self.recorder.met(reports.iter().map(|report| report.seconds).fold(0.0, f64::max));
+        Status::of_any(&reports)
     }
 
     /// Moves data between ranks that have just met.
     pub(super) fn transfer<T>(&self, transfer: impl FnOnce(&dyn Communicator) -> T) -> T {
-        let started = clock::thread_time();
-        let transfer = || transfer(&*self.communicator);
-        let result = self.guarded(|| self.book(|ledger| &mut ledger.exchanging, transfer));
-        // MPI spins while it waits, which is no work of this rank's.
-        self.stopwatch.exchange(clock::thread_time() - started, Duration::ZERO);
-        result
+        self.recorder.exchanging(|| self.link.exchange(transfer))
     }
 
     /// [`Cluster::all_gather`], for ranks that have just met.
@@ -143,19 +98,12 @@ impl Cluster {
     {
         if self.ranks() == 1 {
             // Encoding takes about as long as each of several ranks would spend on decoding.
-            self.note(|trace| trace.message(store::encode(&value).len()));
+            self.recorder.message(|| store::encode(&value).len());
             return Ok(vec![value]);
         }
         let bytes = store::encode(&value);
         let all = self.transfer(|ranks| ranks.all_gather(bytes));
-        self.note(|trace| trace.message(all.iter().map(Vec::len).sum()));
+        self.recorder.message(|| all.iter().map(Vec::len).sum());
         all.iter().map(|bytes| store::decode(bytes)).collect()
-    }
-
-    pub(super) fn guarded<T>(&self, wait: impl FnOnce() -> T) -> T {
-        match &self.watchdog {
-            Some(watchdog) => watchdog.guard(wait),
-            None => wait(),
-        }
     }
 }

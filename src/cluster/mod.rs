@@ -5,75 +5,49 @@
 //! terms are therefore rounded to 64-bit fixed point, and `sum = sum over jobs j of round(g_j)` is
 //! an addition of integers, which is the same in any order.
 //!
-//! `sharing` runs jobs, and `messages` has the collectives that only move data. Since all long work
-//! passes through the first, that is where a [`Stop`] takes effect, and where the `journal` keeps
-//! what a long run of jobs has finished. The coordinator runs its `errands` during those.
+//! A [`Cluster`] has four parts, none of which knows of it: `schedule` says who does what, `transport`
+//! reaches the other ranks, `journal` keeps what is finished, and `trace` notes where the time goes.
+//! The files beside them are its collectives. `sharing` runs jobs, `stretches` takes a long list a
+//! part at a time, and `messages` only moves data. All long work passes through a `section`, so that
+//! is where a [`Stop`] takes effect.
 
-mod clock;
-mod communicator;
-mod errands;
+mod coordinator;
 mod exact;
-mod jobs;
 mod journal;
 mod launch;
-mod launcher;
-mod ledger;
-mod meeting;
 mod memory;
 mod messages;
-mod pace;
-mod pile;
-mod placement;
+mod schedule;
 mod section;
 mod sharing;
-pub mod signals;
-mod stop;
+mod stretches;
 #[cfg(all(test, feature = "mpi"))]
 mod tests;
-mod threads;
 mod trace;
-mod watchdog;
-#[cfg(feature = "mpi")]
-mod world;
-#[cfg(not(feature = "mpi"))]
-#[path = "without_mpi.rs"]
-mod world;
+mod transport;
 
-pub use clock::thread_time;
 pub use exact::{ExactSum, has_diverged};
-pub use jobs::Jobs;
-pub use journal::Journal;
-pub use launcher::is_launched;
-pub use ledger::Ledger;
-pub use meeting::News;
-pub use placement::Placement;
-pub use stop::Stop;
-pub use threads::Pool;
-pub use trace::{PhaseTrace, Trace};
-pub use world::mpi_version;
+pub use journal::{Bookmarks, Journal, Rounding};
+pub use launch::OnSignal;
+pub use schedule::{Chore, Jobs, Pool};
+pub use stretches::Gathering;
+pub use trace::{
+    Ledger, PhaseTrace, Preparation, Prepared, Replayed, Trace, grow, portable, thread_time,
+};
+pub use transport::{News, Placement, Stop, is_launched, mpi_version, warn_alone};
 
 use std::cell::{Cell, RefCell};
-use std::io::Write;
 use std::num::NonZeroUsize;
-use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::setting::{Auto, Count};
 use crate::store::Access;
-use clock::Stopwatch;
-use communicator::{Communicator, Solo};
-use errands::Errands;
-use meeting::Status;
-use pace::{Lap, Paces};
-use watchdog::Watchdog;
-
-/// Writes a `line` to standard error in one piece. `eprintln!` writes each of its parts alone, and the
-/// launcher would mix those with other ranks'.
-fn print_line(line: &str) {
-    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
-}
+use memory::Memory;
+use schedule::Scheduler;
+use trace::Recorder;
+use transport::Link;
 
 /// The `cluster` section of the configuration. It says how to compute, not what.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -99,76 +73,47 @@ impl Local {
 
 /// This process's view of the job. Its methods are collective: all ranks call them in step.
 pub struct Cluster {
-    communicator: Box<dyn Communicator>,
-    threads: usize,
-    cache_bytes: Cell<usize>,
-    tensor_bytes: Cell<usize>,
-    stop: Stop,
-    /// Only a job of several ranks has one.
-    watchdog: Option<Watchdog>,
+    link: Link,
+    scheduler: Scheduler,
     journal: RefCell<Option<Journal>>,
-    errands: Errands,
-    /// From this moment on, the rank tells every meeting that the time is up.
-    alarm: Cell<Option<Instant>>,
-    /// The outcome of the latest meeting, until it has been asked for.
-    heard: Cell<Option<Status>>,
-    ledger: Cell<Ledger>,
-    paces: RefCell<Paces>,
-    /// This rank's latest lap, until the others have heard of it.
-    lap: Cell<Lap>,
-    /// Times the work since the last meeting.
-    stopwatch: Stopwatch,
-    /// How many piles of jobs have been dealt.
-    deals: Cell<u64>,
-    trace: RefCell<Option<Trace>>,
-    /// The error, if any, that every rank is known to be returning.
-    shared_error: Cell<Option<Error>>,
+    bookmarks: RefCell<Option<Bookmarks>>,
+    recorder: Recorder,
+    memory: Cell<Memory>,
 }
 
 impl Cluster {
     /// A job of this process alone. Without a number of `threads` it takes all that it may use.
     pub fn solo(threads: Option<NonZeroUsize>) -> Self {
-        Self::new(Box::new(Solo), threads)
+        Self::new(Link::solo(), threads)
     }
 
-    fn new(communicator: Box<dyn Communicator>, threads: Option<NonZeroUsize>) -> Self {
+    fn new(link: Link, threads: Option<NonZeroUsize>) -> Self {
         let threads = threads.or_else(|| std::thread::available_parallelism().ok());
         Self {
-            threads: threads.map_or(1, NonZeroUsize::get),
-            cache_bytes: Cell::new(0),
-            tensor_bytes: Cell::new(usize::MAX),
-            stop: Stop::default(),
-            watchdog: None,
+            scheduler: Scheduler::new(link.ranks(), threads.map_or(1, NonZeroUsize::get)),
             journal: RefCell::default(),
-            errands: Errands::default(),
-            alarm: Cell::default(),
-            heard: Cell::default(),
-            ledger: Cell::default(),
-            paces: RefCell::new(Paces::even(communicator.ranks())),
-            lap: Cell::default(),
-            stopwatch: Stopwatch::default(),
-            deals: Cell::default(),
-            trace: RefCell::default(),
-            shared_error: Cell::default(),
-            communicator,
+            bookmarks: RefCell::default(),
+            recorder: Recorder::default(),
+            memory: Cell::default(),
+            link,
         }
     }
 
     /// Makes every run of jobs fail with [`Error::Interrupted`] soon after `stop` is requested.
-    pub fn stopping_on(self, stop: &Stop) -> Self {
-        Self { stop: stop.clone(), ..self }
+    pub fn stopping_on(mut self, stop: &Stop) -> Self {
+        self.link.stop = stop.clone();
+        self
     }
 
     /// This rank's request to stop. The others hear of it within a job.
     pub fn stop(&self) -> &Stop {
-        &self.stop
+        &self.link.stop
     }
 
     pub fn configure(&self, config: &Config) {
-        self.tensor_bytes.set(config.tensor_megabytes.get() << 20);
-        if let Some(watchdog) = &self.watchdog {
-            watchdog.allow(config.timeout_seconds.get());
-        }
+        let tensors = config.tensor_megabytes.get() << 20;
+        self.memory.set(Memory { tensors, ..self.memory.get() });
+        self.link.wait_at_most(config.timeout_seconds.get());
     }
 
     /// From now on, long runs of jobs keep what they finish in `journal`, and resume from it.
@@ -177,24 +122,19 @@ impl Cluster {
     }
 
     pub fn rank(&self) -> usize {
-        self.communicator.rank()
+        self.link.rank()
     }
 
     pub fn ranks(&self) -> usize {
-        self.communicator.ranks()
+        self.link.ranks()
     }
 
     pub fn rank_on_node(&self) -> usize {
-        self.communicator.rank_on_node()
+        self.link.rank_on_node()
     }
 
     pub fn threads(&self) -> usize {
-        self.threads
-    }
-
-    /// The most memory that this rank's tensor back end may use for its batches.
-    pub fn tensor_bytes(&self) -> usize {
-        self.tensor_bytes.get()
+        self.scheduler.threads
     }
 
     pub fn is_coordinator(&self) -> bool {
@@ -202,46 +142,35 @@ impl Cluster {
     }
 
     pub fn ledger(&self) -> Ledger {
-        self.ledger.get()
+        self.recorder.ledger.get()
     }
 
     /// The ledger so far, which then starts again from zero.
     pub fn take_ledger(&self) -> Ledger {
-        self.ledger.take()
+        self.recorder.ledger.take()
     }
 
-    /// Runs `work`, and records its jobs, its messages and its CPU time.
+    /// Runs `work`, and records its jobs, its messages and its time.
     pub fn traced<T>(&self, work: impl FnOnce() -> T) -> (T, Trace) {
-        self.stopwatch.restart();
-        self.trace.replace(Some(Trace::start()));
-        let result = work();
-        self.any([]);
-        (result, self.trace.take().expect("the trace was started above"))
+        self.recorder.tracing(|| {
+            let result = work();
+            self.any([]);
+            result
+        })
     }
 
     /// Books what a trace records from now on to the phase `name`.
     pub fn enter(&self, name: &'static str) {
-        self.note(|trace| trace.enter(name));
+        self.recorder.enter(name);
+    }
+
+    /// Runs `save`, which the clock has called for. A faster job would have fewer of those.
+    pub fn by_the_clock<T>(&self, save: impl FnOnce() -> T) -> T {
+        self.recorder.by_the_clock(save)
     }
 
     /// Notes that every rank is returning `error`, so that the job can end in order.
     pub fn shared(&self, error: Error) -> Error {
-        self.shared_error.set(Some(error.clone()));
-        error
-    }
-
-    fn note(&self, write: impl FnOnce(&mut Trace)) {
-        if let Some(trace) = &mut *self.trace.borrow_mut() {
-            write(trace);
-        }
-    }
-
-    fn book<T>(&self, account: fn(&mut Ledger) -> &mut f64, activity: impl FnOnce() -> T) -> T {
-        let started = Instant::now();
-        let result = activity();
-        let mut ledger = self.ledger.get();
-        *account(&mut ledger) += started.elapsed().as_secs_f64();
-        self.ledger.set(ledger);
-        result
+        self.link.shared(error)
     }
 }

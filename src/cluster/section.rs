@@ -13,14 +13,12 @@ use crossbeam::queue::SegQueue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::jobs::Task;
-use super::journal::{self, Entry, Journal};
-use super::meeting::Status;
-use super::pace::Lap;
-use super::pile::Pile;
-use super::threads::Folded;
+use super::journal::{self, Entry, Journal, Rounding};
+use super::schedule::threads::{self, Folded};
+use super::schedule::{Lap, Pile, Scheduler, Task};
 use super::trace::Timings;
-use super::{Cluster, Jobs, clock, threads};
+use super::transport::Status;
+use super::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
@@ -30,6 +28,11 @@ const RELAY_EVERY: Duration = Duration::from_millis(50);
 /// What some of a section's jobs have come to. Any order of merging gives the same whole.
 pub(super) trait Partial: Serialize + DeserializeOwned + Send {
     fn merge(self, other: Self) -> Self;
+
+    /// Whether the two can be merged.
+    fn fits(&self, _other: &Self) -> bool {
+        true
+    }
 
     /// Merges those of all ranks, which have just met.
     fn at_coordinator(self, cluster: &Cluster) -> Result<Option<Self>>;
@@ -57,9 +60,11 @@ struct Stint<A> {
 impl<A: Send> Section<'_, A> {
     /// Runs this rank's share, and returns each thread's accumulator once all ranks have met.
     pub fn run_unsaved(&self) -> Result<Vec<A>> {
+        let (progress, timings) = (self.progress(&[]), self.cluster.recorder.timings(self.jobs));
         let Stint { accumulators, unfinished, .. } =
-            self.work_on(&[], Duration::MAX, self.progress(&[]).as_ref())?;
-        self.cluster.note(|trace| trace.message(0));
+            self.work_on(&[], Duration::MAX, progress.as_ref(), &timings)?;
+        self.cluster.recorder.ran(timings);
+        self.cluster.recorder.message(|| 0);
         match self.cluster.meet(Status { unfinished, ..Status::default() }).unfinished {
             true => Err(self.cluster.shared(Error::Interrupted)),
             false => Ok(accumulators),
@@ -80,30 +85,22 @@ impl<A: Send> Section<'_, A> {
         done: &[usize],
         slice: Duration,
         progress: Option<&Progress>,
+        timings: &Timings,
     ) -> Result<Stint<A>> {
         let Self { cluster, jobs, start, work } = *self;
-        let timings = cluster.trace.borrow().is_some().then(|| Timings::new(jobs));
+        let (Scheduler { errands, paces, lap, .. }, link) = (&cluster.scheduler, &cluster.link);
         let (began, busy, finished) = (Instant::now(), AtomicU64::new(0), SegQueue::new());
-        let (stop, threads) = (&cluster.stop, cluster.threads);
+        let (stop, threads) = (cluster.stop(), cluster.threads());
         let may_go_on =
             || !stop.is_overdue() && (busy.load(Relaxed) == 0 || began.elapsed() < slice);
-        let errands = &cluster.errands;
-        // Under a trace, each task is charged with all that its thread has done since the last.
-        let now = || timings.as_ref().map_or(Duration::ZERO, |_| clock::thread_time());
-        let start = || (start(), now());
-        let perform = |task: Task, (accumulator, booked): &mut (A, Duration)| {
+        let start = || timings.opening(start);
+        let perform = |task: Task, accumulator: &mut A| {
+            let Task::Batch(batch) = task else { return timings.of(task, || errands.run()) };
             let started = Instant::now();
-            match task {
-                Task::Errands => errands.run()?,
-                Task::Batch(batch) => {
-                    work(batch, accumulator)?;
-                    batch.iter().for_each(|&job| finished.push(job));
-                    progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
-                    busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
-                }
-            }
-            let before = std::mem::replace(booked, now());
-            timings.iter().for_each(|timings| timings.record(task, *booked - before));
+            timings.of(task, || work(batch, accumulator))?;
+            batch.iter().for_each(|&job| finished.push(job));
+            progress.inspect(|progress| progress.advance(jobs.cost_of(batch)));
+            busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
             Ok(())
         };
         let first = || (jobs.are_dealt() && !errands.is_empty()).then_some(Task::Errands);
@@ -111,36 +108,35 @@ impl<A: Send> Section<'_, A> {
         let from_pile = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();
             let pile = Pile::new(jobs, left, cluster.ranks());
-            cluster.dealing(|numbers| {
+            let fold = |numbers: &mut (dyn Iterator<Item = usize> + Send)| {
                 let hands = numbers.map_while(|number| pile.hand(number)).fuse();
                 let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
                 let tasks = first().into_iter().chain(batches.map(Task::Batch));
                 threads::fold(threads, tasks, start, may_go_on, || {}, perform)
-            })
+            };
+            cluster.recorder.working(timings, threads, || link.dealing(fold))
         };
         let from_share = || {
-            let mut share = jobs.shares(&cluster.paces.borrow()).swap_remove(cluster.rank());
+            let mut share = jobs.shares(&paces.borrow()).swap_remove(cluster.rank());
             share.retain(is_left);
             let (batches, relayed) = (jobs.batches(&share, threads), Cell::new(began));
             let relay = || {
                 if relayed.get().elapsed() >= RELAY_EVERY {
-                    cluster.communicator.relay(stop);
+                    link.relay();
                     relayed.set(Instant::now());
                 }
             };
             let tasks = first().into_iter().chain(batches.into_iter().map(Task::Batch));
-            threads::fold(threads, tasks, start, may_go_on, relay, perform)
+            let fold = || threads::fold(threads, tasks, start, may_go_on, relay, perform);
+            cluster.recorder.working(timings, threads, fold)
         };
         let is_dealt = jobs.are_dealt() && cluster.ranks() > 1;
-        let fold = || if is_dealt { from_pile() } else { from_share() };
         let Folded { accumulators, unfinished } =
-            cluster.book(|ledger| &mut ledger.working, fold)?;
+            if is_dealt { from_pile() } else { from_share() }?;
 
         let done = Vec::from_iter(finished);
         let seconds = busy.into_inner() as f64 / 1e9 / threads as f64;
-        cluster.lap.set(Lap { cost: jobs.cost_of(&done) as f64, seconds });
-        timings.into_iter().for_each(|timings| cluster.note(|trace| trace.ran(timings)));
-        let accumulators = accumulators.into_iter().map(|(accumulator, _)| accumulator).collect();
+        lap.set(Lap { cost: jobs.cost_of(&done) as f64, seconds });
         Ok(Stint { accumulators, done, unfinished })
     }
 }
@@ -156,12 +152,12 @@ impl<A: Partial> Section<'_, A> {
             Some(key) => self.restore(key, &mut entry)?,
             None => Vec::new(),
         };
-        let progress = self.progress(&done);
+        let (progress, timings) = (self.progress(&done), cluster.recorder.timings(self.jobs));
         loop {
             let slice = key.and(self.journal(|journal| journal.slice())).unwrap_or(Duration::MAX);
             let began = Instant::now();
             let Stint { accumulators, done: newly, unfinished } =
-                self.work_on(&done, slice, progress.as_ref())?;
+                self.work_on(&done, slice, progress.as_ref(), &timings)?;
             let mut mine = accumulators.into_iter().reduce(A::merge).expect("a thread took part");
             let worth_saving = key.is_some()
                 && !newly.is_empty()
@@ -170,12 +166,13 @@ impl<A: Partial> Section<'_, A> {
 
             if let Some(key) = key.filter(|_| status.unfinished || status.worth_saving) {
                 let newly = cluster.transfer_to_all(newly)?.concat();
-                self.save(key, &mut entry, &newly, mine)?;
+                cluster.by_the_clock(|| self.save(key, &mut entry, &newly, mine))?;
                 done.extend(newly);
                 done.sort_unstable();
                 mine = (self.start)();
             }
             if !status.unfinished {
+                cluster.recorder.ran(timings);
                 return Ok(entry.into_iter().map(|entry| entry.partial).fold(mine, A::merge));
             }
             if status.stopping || key.is_none() {
@@ -193,11 +190,17 @@ impl<A: Partial> Section<'_, A> {
             let Some(found) = self.journal(|journal| journal.load::<A>(key)).flatten() else {
                 return Ok(Vec::new());
             };
-            if found.witness != self.witness()? {
-                return Ok(Vec::new());
-            }
             let (label, jobs) =
                 (self.jobs.label.as_deref().unwrap_or("Resuming"), self.jobs.costs.len());
+            let is_other = |own| found.witness.is_some_and(|witness| witness != own);
+            if !found.partial.fits(&(self.start)()) || self.witness()?.is_some_and(is_other) {
+                tracing::warn!(
+                    "{label}: the {} jobs that were finished before are run again, because this \
+                     machine or build gets other results for them",
+                    found.done.len()
+                );
+                return Ok(Vec::new());
+            }
             tracing::info!("{label}: {} of {jobs} jobs were finished before", found.done.len());
             let mut done = entry.insert(found).done.clone();
             done.sort_unstable();
@@ -229,13 +232,17 @@ impl<A: Partial> Section<'_, A> {
         Ok(())
     }
 
-    /// The hash of what the job of median cost comes to: it is neither trivial nor slow.
-    fn witness(&self) -> Result<u64> {
+    /// The hash of what the job of median cost comes to: it is neither trivial nor slow. There is
+    /// none where it would come to another each time.
+    fn witness(&self) -> Result<Option<u64>> {
+        if self.journal(|journal| journal.rounding) == Some(Rounding::Varying) {
+            return Ok(None);
+        }
         let mut order: Vec<usize> = (0..self.jobs.costs.len()).collect();
         order.sort_by_key(|&job| self.jobs.cost(job));
         let mut result = (self.start)();
         (self.work)(&[order[order.len() / 2]], &mut result)?;
-        Ok(journal::hash(&result))
+        Ok(Some(journal::hash(&result)))
     }
 
     fn journal<T>(&self, action: impl FnOnce(&mut Journal) -> T) -> Option<T> {

@@ -75,20 +75,19 @@ impl Cluster {
     ) -> Result<ExactSum> {
         let start = || ExactSum::new(length);
         let mut sum = Section { cluster: self, jobs, start: &start, work: &work }.run()?;
-        self.note(|trace| trace.message(size_of_val(&*sum.cells)));
+        self.recorder.message(|| size_of_val(&*sum.cells));
         self.transfer(|ranks| ranks.sum(&mut sum.cells));
         sum.checked().map_err(|error| self.shared(error))
     }
 
-    /// The gather: like [`Cluster::sum`], but only the coordinator receives the sums.
+    /// The gather: like [`Cluster::sum_batches`], but only the coordinator receives the sums.
     pub fn gather(
         &self,
         jobs: &Jobs,
         length: usize,
-        work: impl Fn(usize, &mut ExactSum) -> Result<()> + Sync,
+        work: impl Fn(&[usize], &mut ExactSum) -> Result<()> + Sync,
     ) -> Result<Option<ExactSum>> {
         let start = || ExactSum::new(length);
-        let work = |batch: &[usize], sum: &mut _| batch.iter().try_for_each(|&job| work(job, sum));
         let sum = Section { cluster: self, jobs, start: &start, work: &work }.run()?;
         sum.at_coordinator(self)?.map(ExactSum::checked).transpose()
     }
@@ -123,8 +122,12 @@ impl Partial for ExactSum {
         ExactSum::merge(self, other)
     }
 
+    fn fits(&self, other: &Self) -> bool {
+        self.cells.len() == other.cells.len()
+    }
+
     fn at_coordinator(mut self, cluster: &Cluster) -> Result<Option<Self>> {
-        cluster.note(|trace| trace.message(size_of_val(&*self.cells)));
+        cluster.recorder.message(|| size_of_val(&*self.cells));
         cluster.transfer(|ranks| ranks.sum_at_coordinator(&mut self.cells));
         Ok(cluster.is_coordinator().then_some(self))
     }

@@ -1,16 +1,19 @@
 //! Collectives and failures under a real `mpirun`, which starts these very tests as its ranks.
 
+use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::schedule::Lap;
+use super::transport::print_line;
 use super::*;
 use crate::error::Result;
 
 /// Runs `job` on `ranks` ranks. A rank exits when it is done; the test itself gets their output.
 fn on_ranks(ranks: usize, job: impl FnOnce(&Cluster) -> Result<()>) -> Output {
     if is_launched() {
-        let outcome = Cluster::launch(NonZeroUsize::new(2), job);
+        let outcome = Cluster::launch(NonZeroUsize::new(2), OnSignal::End, job);
         std::process::exit(outcome.map_or_else(|error| error.exit_status().into(), |()| 0));
     }
     let settings = [
@@ -47,7 +50,8 @@ fn collectives_give_the_serial_result_even_with_more_ranks_than_jobs() {
             };
             assert_eq!(cluster.map(&jobs, Ok)?, Vec::from_iter(0..count));
             assert_eq!(cluster.sum(&jobs, 1, add)?.value(0), total);
-            let gathered = cluster.gather(&jobs, 1, add)?.map(|sum| sum.value(0));
+            let gathered =
+                cluster.gather(&jobs, 1, |batch, sum| add(batch[0], sum))?.map(|sum| sum.value(0));
             assert_eq!(gathered, cluster.is_coordinator().then_some(total));
         }
         assert_eq!(cluster.on_coordinator(|_| Ok(cluster.rank() + 7))?, 7);
@@ -63,7 +67,7 @@ fn every_job_runs_once_while_shares_move_away_from_a_slow_rank() {
     let output = on_ranks(3, |cluster| {
         let (rank, jobs) = (cluster.rank(), Jobs::alike(50));
         for _ in 0..3 {
-            cluster.lap.set(Lap { cost: 1.0, seconds: 10.0 * (rank + 1) as f64 });
+            cluster.scheduler.lap.set(Lap { cost: 1.0, seconds: 10.0 * (rank + 1) as f64 });
             cluster.any([]);
             let (numbers, ranks): (Vec<_>, Vec<_>) =
                 cluster.map(&jobs, |job| Ok((job, rank)))?.into_iter().unzip();
@@ -103,8 +107,26 @@ fn a_trace_counts_messages_only_while_it_is_asked_for() {
     let trace = cluster.traced(sum).1;
     let [(_, phase)] = &trace.phases().collect::<Vec<_>>()[..] else { panic!() };
     // The second message ends the trace.
-    assert_eq!((phase.sections.len(), phase.messages, phase.bytes), (1, 2, 80));
-    assert!(cluster.trace.borrow().is_none());
+    assert_eq!((phase.messages, phase.bytes), (2, 80));
+}
+
+#[test]
+fn a_trace_charges_every_rank_for_a_preparation_and_knows_what_a_device_could_do() {
+    let (cluster, table) = (Cluster::solo(NonZeroUsize::new(1)), Prepared::default());
+    let work = |milliseconds| {
+        let end = thread_time() + Duration::from_millis(milliseconds);
+        while thread_time() < end {}
+    };
+    let job = |_| {
+        table.get_or(|| work(40));
+        portable(|| work(2));
+        Ok(())
+    };
+    let trace = cluster.traced(|| cluster.map(&Jobs::alike(8), job).unwrap()).1;
+    let [alone, shared] = [1, 8].map(|ranks| trace.replay(ranks, 1)["prepare"]);
+    assert!(alone.preparing >= Duration::from_millis(39) && shared.preparing == alone.preparing);
+    assert!(shared.elapsed < alone.elapsed);
+    assert!(trace.phases().all(|(_, phase)| phase.portable >= Duration::from_millis(15)));
 }
 
 #[test]
@@ -132,10 +154,19 @@ fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
 
 /// Sums the squares of 40 jobs, times `factor`, with a journal in `folder`. It asks for a stop
 /// after `allowed` of them. Returns the outcome, and how many jobs were run.
-fn sum_of_squares(folder: &std::path::Path, factor: usize, allowed: usize) -> (Result<f32>, usize) {
+fn sum_of_squares(folder: &Path, factor: usize, allowed: usize) -> (Result<f32>, usize) {
+    sum_with(Rounding::Repeatable, folder, factor, allowed)
+}
+
+fn sum_with(
+    rounding: Rounding,
+    folder: &Path,
+    factor: usize,
+    allowed: usize,
+) -> (Result<f32>, usize) {
     let (stop, calls) = (Stop::default(), AtomicUsize::new(0));
     let cluster = Cluster::solo(NonZeroUsize::new(1)).stopping_on(&stop);
-    cluster.keep(Some(Journal::open(folder, 7, Duration::MAX)));
+    cluster.keep(Some(Journal::open(folder, 7, Duration::MAX, rounding)));
     let sum = cluster.sum(&Jobs::alike(40).shown_as("Squaring"), 1, |job, sum| {
         if calls.fetch_add(1, Relaxed) + 1 == allowed {
             stop.request_at_once();
@@ -167,16 +198,27 @@ fn what_other_work_or_a_bad_disk_left_in_the_journal_is_not_used() {
 }
 
 #[test]
+fn what_a_gpu_has_finished_is_kept_though_its_jobs_never_give_the_same_bits() {
+    for (resumed_on, jobs) in [(Rounding::Varying, 15), (Rounding::Repeatable, 1 + 15)] {
+        let folder = tempfile::tempdir().unwrap();
+        sum_with(Rounding::Varying, folder.path(), 1, 25).0.unwrap_err();
+        let squares = |jobs: std::ops::Range<usize>| jobs.map(|job| job * job).sum::<usize>();
+        let sum = (squares(0..25) + 2 * squares(25..40)) as f32;
+        assert_eq!(sum_with(resumed_on, folder.path(), 2, usize::MAX), (Ok(sum), jobs));
+    }
+}
+
+#[test]
 fn ranks_that_save_after_every_job_still_run_each_once() {
     let output = on_ranks(3, |cluster| {
         let folder = tempfile::tempdir().unwrap();
-        cluster.keep(Some(Journal::open(folder.path(), 7, Duration::ZERO)));
+        cluster.keep(Some(Journal::open(folder.path(), 7, Duration::ZERO, Rounding::Repeatable)));
         let jobs = Jobs::alike(30).shown_as("Counting");
         let pause = || std::thread::sleep(Duration::from_millis(10));
         let numbers = cluster.map(&jobs, |job| Ok((job, pause()).0))?;
         assert_eq!(numbers, Vec::from_iter(0..30));
         // A journal that has timed a save waits longer before the next.
-        cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO)));
+        cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO, Rounding::Repeatable)));
         let sum = cluster.sum(&jobs, 1, |job, sum| {
             pause();
             sum.add(0, &[job as f32]);

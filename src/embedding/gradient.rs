@@ -5,7 +5,8 @@ use tch::Device;
 
 use super::table::SparseRows;
 use super::{Batch, Objective, native, tensor};
-use crate::learn::Backend;
+use crate::cluster::portable;
+use crate::learn::{Backend, DeviceMemory};
 
 /// A batch's summed loss, and its gradient in the rows that the batch touched.
 #[derive(Debug, Serialize, Deserialize)]
@@ -16,12 +17,19 @@ pub struct Gradient {
 }
 
 impl Gradient {
-    /// By the fused kernels or by libtorch on `device`, as `backend` chooses.
-    pub fn of(batch: Batch, objective: &Objective, backend: Backend, device: Device) -> Self {
-        let (loss, [entities, relations]) = match backend {
-            Backend::Tensor => tensor::gradient(&batch, objective, device),
-            Backend::Native | Backend::Auto => native::gradient(&batch, objective),
-        };
+    /// By libtorch on `device` if the `backend` says so and its `memory` allows, and otherwise by the
+    /// fused kernels.
+    pub fn of(
+        batch: Batch,
+        objective: &Objective,
+        backend: Backend,
+        (device, memory): (Device, &DeviceMemory),
+    ) -> Self {
+        let on_device = || tensor::gradient(&batch, objective, device, memory);
+        let (loss, [entities, relations]) = (backend == Backend::Tensor)
+            .then(on_device)
+            .flatten()
+            .unwrap_or_else(|| portable(|| native::gradient(&batch, objective)));
         Self {
             loss,
             entities: SparseRows { rows: batch.entity_rows, slopes: entities },

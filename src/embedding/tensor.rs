@@ -1,17 +1,60 @@
 //! A batch's loss and gradient through libtorch, on any device. It is also the plain statement of
 //! the models, against which the kernels are tested.
 
+use std::ops::Range;
+
 use tch::{Device, Kind, Tensor};
 
 use super::batch::{Batch, Example};
 use super::loss::EXCUSED;
 use super::measure::{Measure, TINY};
 use super::{Family, Loss, Objective, Table};
-use crate::learn::{Init, Parameters, Tensors};
+use crate::learn::{DeviceMemory, Init, Parameters, Tensors};
 use crate::random;
 
-/// The summed loss, and its gradient in the batch's entities and relations.
-pub fn gradient(batch: &Batch, objective: &Objective, device: Device) -> (f32, [Table; 2]) {
+/// About how many arrays of each shape the two passes hold at once: those of the tables, of a vector
+/// for each example, of a score for each negative too, and with a distance, of a vector for each.
+const TABLES: usize = 4;
+const VECTORS: usize = 32;
+const SCORES: usize = 12;
+const DIFFERENCES: usize = 8;
+
+/// The summed loss, and its gradient in the batch's entities and relations, unless not even one
+/// example fits in the `memory`.
+pub fn gradient(
+    batch: &Batch,
+    objective: &Objective,
+    device: Device,
+    memory: &DeviceMemory,
+) -> Option<(f32, [Table; 2])> {
+    let all = batch.examples.len();
+    loop {
+        // The parts follow from the whole budget, so that the threads change no bit.
+        let at_once = Some(examples_within(batch, memory.whole())).filter(|&count| count > 0)?;
+        let work = |_| in_parts(batch, objective, device, at_once);
+        let fits_share = examples_within(batch, memory.share()) >= all;
+        let found = if fits_share { memory.with_share(work) } else { memory.with_whole(work) };
+        if found.is_some() {
+            return found;
+        }
+    }
+}
+
+/// How many of the examples of `batch` can be differentiated at once in so many `bytes`.
+fn examples_within(batch: &Batch, bytes: u64) -> usize {
+    let (width, negatives) = (batch.entities.width(), batch.negatives);
+    let differences = usize::from(batch.family.is_distance()) * DIFFERENCES * negatives;
+    let tables = TABLES * (batch.entities.values().len() + batch.relations.values().len());
+    let floats = (bytes as usize / size_of::<f32>()).saturating_sub(tables);
+    floats / ((VECTORS + differences) * width + SCORES * negatives)
+}
+
+fn in_parts(
+    batch: &Batch,
+    objective: &Objective,
+    device: Device,
+    at_once: usize,
+) -> (f32, [Table; 2]) {
     let mut parameters = Parameters::default();
     for (name, table) in [("entities", &batch.entities), ("relations", &batch.relations)] {
         let unused = &mut random::stream(0, name, &[]);
@@ -22,23 +65,29 @@ pub fn gradient(batch: &Batch, objective: &Objective, device: Device) -> (f32, [
     relations.copy_from_slice(batch.relations.values());
 
     let variables = parameters.variables(device);
-    let loss = loss(batch, objective, &variables);
-    loss.backward();
+    let (all, mut total) = (batch.examples.len(), 0.0);
+    for first in (0..all).step_by(at_once) {
+        let loss =
+            loss(batch, first..all.min(first.saturating_add(at_once)), objective, &variables);
+        loss.backward();
+        total += loss.double_value(&[]);
+    }
     let mut entities = variables.gradient();
     let relations = entities.split_off(batch.entities.values().len());
     let tables = [entities, relations].map(|values| Table::new(batch.entities.width(), values));
-    (loss.double_value(&[]) as f32, tables)
+    (total as f32, tables)
 }
 
-fn loss(batch: &Batch, objective: &Objective, variables: &Tensors) -> Tensor {
+fn loss(batch: &Batch, part: Range<usize>, objective: &Objective, variables: &Tensors) -> Tensor {
+    let examples = &batch.examples[part.clone()];
     let rows = |table: &str, place: fn(&Example) -> usize| {
-        let places: Vec<_> = batch.examples.iter().map(|example| place(example) as i64).collect();
+        let places: Vec<_> = examples.iter().map(|example| place(example) as i64).collect();
         variables[table].index_select(0, &variables.input(&places))
     };
     let heads = rows("entities", |example| example.head);
     let relations = rows("relations", |example| example.relation);
     let answers = rows("entities", |example| example.answer);
-    let signs: Vec<_> = batch.examples.iter().map(|example| example.sign).collect();
+    let signs: Vec<_> = examples.iter().map(|example| example.sign).collect();
     let queries = compose(batch.family, &heads, &relations, &variables.input(&signs).unsqueeze(1));
 
     let (measure, margin) = (batch.family.measure(), f64::from(batch.margin));
@@ -47,8 +96,10 @@ fn loss(batch: &Batch, objective: &Objective, variables: &Tensors) -> Tensor {
         Measure::Product => queries.matmul(&negatives.tr()),
         _ => compare(measure, &queries.unsqueeze(1), &negatives.unsqueeze(0)),
     };
-    let mut excused = vec![false; batch.examples.len() * batch.negatives];
-    batch.excused.iter().for_each(|&(row, column)| excused[row * batch.negatives + column] = true);
+    let mut excused = vec![false; examples.len() * batch.negatives];
+    for (row, column) in batch.excused.iter().filter(|(row, _)| part.contains(row)) {
+        excused[(row - part.start) * batch.negatives + column] = true;
+    }
     let excused = variables.input(&excused).view_as(&wrong);
     let wrong = (wrong + margin).masked_fill(&excused, f64::from(EXCUSED));
     let right = compare(measure, &queries, &answers) + margin;

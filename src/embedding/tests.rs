@@ -1,6 +1,7 @@
 use tch::Device;
 
 use super::*;
+use crate::learn::DeviceMemory;
 use crate::learn::testing::check_gradient;
 use crate::random::stream;
 
@@ -58,16 +59,24 @@ fn each_model_scores_a_hand_worked_triple() {
 }
 
 #[test]
-fn the_kernels_agree_with_libtorch() {
+fn the_kernels_agree_with_libtorch_within_any_budget() {
     for family in FAMILIES {
         for (loss, reciprocal) in [(Loss::Adversarial, false), (Loss::Softmax, true)] {
             let (batch, objective) = (batch(&model(family, reciprocal)), objective(loss, 0.7));
             let (found, slopes) = native::gradient(&batch, &objective);
-            let (expected, references) = tensor::gradient(&batch, &objective, Device::Cpu);
-            assert_close(found, expected, 1e-4, (family, loss));
-            for (slopes, references) in slopes.iter().zip(&references) {
-                for (&slope, &reference) in slopes.values().iter().zip(references.values()) {
-                    assert_close(slope, reference, 1e-4, (family, loss));
+            let on_device = |bytes| {
+                tensor::gradient(&batch, &objective, Device::Cpu, &DeviceMemory::new(bytes, 2))
+            };
+            // The least budget that serves takes one example at a time.
+            let least = (1..).map(|kilobytes| kilobytes << 10).find(|&it| on_device(it).is_some());
+            assert!(on_device(1 << 10).is_none());
+            for (expected, references) in [1 << 30, least.unwrap()].map(|it| on_device(it).unwrap())
+            {
+                assert_close(found, expected, 1e-4, (family, loss));
+                for (slopes, references) in slopes.iter().zip(&references) {
+                    for (&slope, &reference) in slopes.values().iter().zip(references.values()) {
+                        assert_close(slope, reference, 1e-4, (family, loss));
+                    }
                 }
             }
         }

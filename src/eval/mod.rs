@@ -8,11 +8,11 @@ mod tiling;
 pub use choice::choose;
 pub use classification::{Bin, Classification, Verdict};
 pub use metrics::{Metrics, Standing};
-pub use tiling::tiles;
+pub use tiling::{Asking, Tiling};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::{Cluster, Jobs};
+use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::Query;
@@ -27,6 +27,16 @@ pub trait Scorer: Sync {
     /// each is scored as if the facts that it holds out had never been stated. A query's scores
     /// must not depend on which others came with it.
     fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
+
+    /// Like [`Scorer::score`], for several `tiles`. A device takes them at once.
+    fn score_all(&self, tiles: &[Asking]) -> Result<Vec<Vec<Scores<'_>>>> {
+        tiles.iter().map(|tile| self.score(tile.relation, &tile.queries)).collect()
+    }
+
+    /// The total cost of the tiles that it likes to be given together.
+    fn batch_cost(&self) -> u64 {
+        0
+    }
 
     /// The relative cost of one call of [`Scorer::score`], for sharing calls among ranks.
     fn cost(&self, _relation: RelationId) -> u64 {
@@ -142,21 +152,19 @@ fn rank(
     let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)).chain(triples));
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
-    let tiles = tiles(scorer, &by_head, |queries| queries[0].relation);
-    let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost)).shown_as("Ranking");
-    let standings = cluster.map(&jobs, |job| {
-        let lanes = tiles[job].lanes;
-        let asked: Vec<_> = lanes.iter().map(|queries| Query::open(queries[0].head)).collect();
+    let query = |queries: &&[Triple]| (queries[0].relation, Query::open(queries[0].head));
+    let tiling = Tiling::new(graph, scorer, &by_head, query);
+    let standings = tiling.read(cluster, Some("Ranking"), |lanes, scores| {
         let mut standings = Vec::new();
-        for (scores, queries) in scorer.score(lanes[0][0].relation, &asked)?.iter().zip(lanes) {
+        for (scores, queries) in scores.iter().zip(lanes) {
             let truths = true_answers(graph, &held_out, queries[0]);
             let field = Field { entities: graph.entities_seen_by(known), excluded: &truths };
             let answers: Vec<_> = queries.iter().map(|query| scores.of(query.tail)).collect();
             standings.extend(Standing::of_each(scores, field, &answers));
         }
-        Ok(standings)
+        standings
     })?;
-    Ok(queries.iter().copied().zip(standings.into_iter().flatten()).collect())
+    Ok(queries.iter().copied().zip(standings).collect())
 }
 
 /// Every true answer of `query`, ascending: those in the graph, and those that are `held_out`.

@@ -1,54 +1,118 @@
 //! Cutting queries into the jobs that score them.
 
-use super::Scorer;
-use crate::graph::RelationId;
-use crate::ground::LANES;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-/// If a scorer's queries share no work, a tile is cut until it is at most one part in this many of
-/// the work, or this narrow.
+use super::Scorer;
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{Graph, RelationId};
+use crate::ground::{LANES, Query};
+use crate::predictor::Scores;
+
+/// A tile is cut until it is at most one part in this many of the work, or this narrow. One whose
+/// queries share their work is cut less readily.
 const PARTS: u64 = 192;
+const PARTS_IF_SHARED: u64 = 64;
 const FEWEST_LANES: usize = 4;
+/// A tile has some work that its queries share, which is that of so many more.
+const SHARED_LANES: u64 = 4;
+/// Each neighbour of a query's head is a candidate, and takes as long as so many edges do.
+const NEIGHBOUR_COST: u64 = 10;
+/// A tile is cut where those would pass twice its own cost, or twice this.
+const LEAST_COST: u64 = 80_000;
 
 /// Queries of one relation that are scored at once.
-pub struct Job<'a, T> {
-    pub lanes: &'a [T],
-    pub cost: u64,
+pub struct Asking {
+    pub relation: RelationId,
+    pub queries: Vec<Query>,
 }
 
-/// The jobs for the queries `lanes`, which are sorted by their `relation`.
-pub fn tiles<'a, T>(
-    scorer: &dyn Scorer,
-    lanes: &'a [T],
-    relation: impl Fn(&T) -> RelationId,
-) -> Vec<Job<'a, T>> {
-    let by_relation = lanes.chunk_by(|a, b| relation(a) == relation(b));
-    let cost = |lanes: &[T]| scorer.cost(relation(&lanes[0])).max(1);
-    let part = by_relation.clone().map(|all| cost(all) * all.len() as u64).sum::<u64>() / PARTS;
-    let mut jobs = Vec::new();
-    for all in by_relation {
-        let cost = cost(all);
-        let width = match scorer.queries_share_work() {
-            true => LANES,
-            false => ((part / cost) as usize).clamp(FEWEST_LANES, LANES),
-        };
-        // A tile has some work that its queries share, however few they are.
-        let cost_of = |lanes: &[T]| cost * (lanes.len() + FEWEST_LANES) as u64;
-        jobs.extend(all.chunks(width).map(|lanes| Job { lanes, cost: cost_of(lanes) }));
+/// Some queries in tiles.
+pub struct Tiling<'a, T> {
+    scorer: &'a dyn Scorer,
+    query: fn(&T) -> (RelationId, Query),
+    tiles: Vec<&'a [T]>,
+    jobs: Jobs,
+}
+
+impl<'a, T: Sync> Tiling<'a, T> {
+    /// That of `lanes`, each of which has a `query`. They are sorted by its relation.
+    pub fn new(
+        graph: &Graph,
+        scorer: &'a dyn Scorer,
+        lanes: &'a [T],
+        query: fn(&T) -> (RelationId, Query),
+    ) -> Self {
+        let of_lane =
+            |(relation, query): (_, Query)| (relation, graph.links(query.head).len() as u64);
+        let degrees = Vec::from_iter(lanes.iter().map(query).map(of_lane));
+        let (mut rest, cuts) = (lanes, cut(scorer, &degrees));
+        let tiles = cuts.iter().filter_map(|&(width, _)| rest.split_off(..width)).collect();
+        let batch_cost = scorer.batch_cost().saturating_mul(LANES as u64 + SHARED_LANES);
+        let jobs = Jobs::costing(cuts.into_iter().map(|(_, cost)| cost)).in_batches_of(batch_cost);
+        Self { scorer, query, tiles, jobs: jobs.long().clustered() }
     }
-    jobs
+
+    /// What `read` makes of each tile's lanes and their scores, joined in order. Any progress is shown
+    /// under `label`. Collective.
+    pub fn read<R: Serialize + DeserializeOwned + Send>(
+        self,
+        cluster: &Cluster,
+        label: Option<&str>,
+        read: impl Fn(&'a [T], Vec<Scores<'a>>) -> Vec<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let Self { scorer, query, tiles, jobs } = self;
+        let asking = |&job: &usize| Asking {
+            relation: query(&tiles[job][0]).0,
+            queries: tiles[job].iter().map(|lane| query(lane).1).collect(),
+        };
+        let jobs = label.into_iter().fold(jobs, Jobs::shown_as);
+        let by_tile = cluster.map_batches(&jobs, |batch| {
+            let scores = scorer.score_all(&Vec::from_iter(batch.iter().map(asking)))?;
+            Ok(batch.iter().zip(scores).map(|(&job, scores)| read(tiles[job], scores)).collect())
+        })?;
+        Ok(by_tile.into_iter().flatten().collect())
+    }
+}
+
+/// The width and the cost of each tile of `lanes`, which are each a relation and a head's degree.
+fn cut(scorer: &dyn Scorer, lanes: &[(RelationId, u64)]) -> Vec<(usize, u64)> {
+    let by_relation = lanes.chunk_by(|a, b| a.0 == b.0);
+    let cost = |lanes: &[(RelationId, u64)]| scorer.cost(lanes[0].0).max(1);
+    let parts = if scorer.queries_share_work() { PARTS_IF_SHARED } else { PARTS };
+    let part = by_relation.clone().map(|all| cost(all) * all.len() as u64).sum::<u64>() / parts;
+    let mut tiles = Vec::new();
+    for mut rest in by_relation {
+        let cost = cost(rest);
+        // A scorer that knows no costs has the same work for a tile, however narrow.
+        let fewest = if cost == 1 { LANES } else { FEWEST_LANES };
+        let widest = ((part / cost) as usize).clamp(fewest, LANES);
+        while !rest.is_empty() {
+            let (mut width, mut of_neighbours) = (0, 0);
+            while let Some(&(_, degree)) = rest.get(width)
+                && width < widest
+                && (width == 0
+                    || of_neighbours + NEIGHBOUR_COST * degree <= 2 * cost.max(LEAST_COST))
+            {
+                (width, of_neighbours) = (width + 1, of_neighbours + NEIGHBOUR_COST * degree);
+            }
+            // Only a hub counts, so that a relation's other tiles stay neighbours.
+            let of_hubs = if of_neighbours > cost.max(LEAST_COST) { of_neighbours } else { 0 };
+            let lanes = LANES as u64 + SHARED_LANES;
+            tiles.push((width, cost * (width as u64 + SHARED_LANES) + of_hubs * lanes));
+            rest = &rest[width..];
+        }
+    }
+    tiles
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::Result;
-    use crate::ground::Query;
-    use crate::predictor::Scores;
 
     /// Relation 0 costs a hundred times as much as the others.
-    struct Lopsided {
-        shares: bool,
-    }
+    struct Lopsided;
 
     impl Scorer for Lopsided {
         fn score(&self, _: RelationId, _: &[Query]) -> Result<Vec<Scores<'_>>> {
@@ -56,22 +120,26 @@ mod tests {
         }
 
         fn cost(&self, relation: RelationId) -> u64 {
-            if relation.index() == 0 { 100 } else { 1 }
-        }
-
-        fn queries_share_work(&self) -> bool {
-            self.shares
+            if relation.index() == 0 { 1000 } else { 10 }
         }
     }
 
+    fn tiles(lanes: &[(usize, u64)]) -> (Vec<usize>, Vec<u64>) {
+        let lanes = Vec::from_iter(lanes.iter().map(|&(id, degree)| (RelationId::new(id), degree)));
+        cut(&Lopsided, &lanes).into_iter().unzip()
+    }
+
     #[test]
-    fn only_dear_tiles_whose_queries_share_no_work_are_cut() {
-        let lanes = [[0; 40], [1; 40]].concat();
-        let widths = |shares| {
-            let jobs = tiles(&Lopsided { shares }, &lanes, |&relation| RelationId::new(relation));
-            Vec::from_iter(jobs.iter().map(|job| job.lanes.len()))
-        };
-        assert_eq!(widths(false), [&[4; 10][..], &[16, 16, 8]].concat());
-        assert_eq!(widths(true), [16, 16, 8, 16, 16, 8]);
+    fn only_dear_tiles_are_cut() {
+        let (widths, _) = tiles(&[[(0, 1); 40], [(1, 1); 40]].concat());
+        assert_eq!(widths, [&[4; 10][..], &[16, 16, 8]].concat());
+    }
+
+    #[test]
+    fn a_hub_has_a_tile_to_itself_which_counts_as_the_dearest() {
+        let (widths, costs) =
+            tiles(&[&[(0, 1); 4][..], &[(1, 1), (1, 50_000), (1, 1), (1, 1)]].concat());
+        assert_eq!(widths, [4, 1, 1, 2]);
+        assert_eq!(costs.iter().max(), Some(&costs[2]));
     }
 }

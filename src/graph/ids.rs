@@ -135,11 +135,13 @@ impl Triple {
 
     /// Sorts `triples`, and keeps a repeated one once.
     pub fn sort_distinct(triples: &mut Vec<Self>) {
-        // The order is that of `Ord`, but one wide number compares without branches.
-        triples.sort_unstable_by_key(|triple| {
-            let [relation, head, tail] = [triple.relation.0, triple.head.0, triple.tail.0];
-            u128::from(relation) << 64 | u128::from(head) << 32 | u128::from(tail)
+        let largest = triples.iter().map(|triple| triple.head.0.max(triple.tail.0)).max();
+        let bits = u32::BITS - largest.unwrap_or(0).leading_zeros();
+        // A stable sort by the ends, packed into as few digits as they need, and then by the relation.
+        radsort::sort_by_key(triples, |triple| {
+            u64::from(triple.head.0) << bits | u64::from(triple.tail.0)
         });
+        radsort::sort_by_key(triples, |triple| triple.relation.0);
         triples.dedup();
     }
 }

@@ -122,6 +122,11 @@ impl Graph {
         Self { labels: other.labels.clone(), ..self }
     }
 
+    /// Differs between graphs with other labels or prefixes.
+    pub fn labels_digest(&self) -> u64 {
+        xxhash_rust::xxh3::xxh3_64(self.labels.payload())
+    }
+
     /// Every labelled name, with its label.
     pub(super) fn named_labels(&self) -> Vec<(String, String)> {
         let named = |labels: &ArchivedLabels, names: &ArchivedNames| -> Vec<_> {

@@ -2,6 +2,7 @@
 
 mod adjacency;
 mod build;
+mod census;
 mod dataset;
 pub mod directory;
 mod extend;
@@ -22,6 +23,7 @@ mod withheld;
 mod words;
 
 pub use adjacency::Edges;
+pub use census::{Group, Profile};
 pub use dataset::{Dataset, Interner};
 pub use ids::{EntityId, Limits, RelationId, Split, Triple};
 pub use naming::{printable, steers_terminal};
@@ -145,6 +147,13 @@ impl Graph {
     /// The distinct triples of `split`, as stated, sorted by relation, head and tail.
     pub fn triples(&self, split: Split) -> &[Triple] {
         self.instances.of(split)
+    }
+
+    /// The training facts of `relation`, as they are stated.
+    pub fn facts_of(&self, relation: RelationId) -> &[Triple] {
+        let (all, wanted) = (self.triples(Split::Train), relation.position());
+        let rest = &all[all.partition_point(|fact| fact.relation.position() < wanted)..];
+        &rest[..rest.partition_point(|fact| fact.relation.position() == wanted)]
     }
 
     /// The training edges of `relation`.

@@ -6,6 +6,7 @@
 use std::ops::Deref;
 use std::sync::OnceLock;
 
+use super::census::Censuses;
 use super::{ArchivedIndex, Edges, EntityId, Index, RelationId};
 use crate::store::Archived;
 
@@ -14,15 +15,17 @@ const FREE_BYTES: usize = 64 << 20;
 /// Beyond that, a relation's bitmap may take this many bytes for each of its rows.
 const BYTES_PER_ROW: usize = 32;
 
-/// The stored index, with the bitmaps that have been built on it.
+/// The stored index, with what has been built on it.
 pub(super) struct Indexed {
     pub stored: Archived<Index>,
+    pub censuses: Censuses,
     bitmaps: Vec<OnceLock<Box<[Word]>>>,
 }
 
 impl Indexed {
     pub fn new(stored: Archived<Index>) -> Self {
-        Self { bitmaps: stored.by_relation.iter().map(|_| OnceLock::new()).collect(), stored }
+        let bitmaps = stored.by_relation.iter().map(|_| OnceLock::new()).collect();
+        Self { bitmaps, censuses: Censuses::new(stored.by_relation.len()), stored }
     }
 
     /// The edges of `relation`, whose sources are among so many `entities`.

@@ -4,6 +4,7 @@ use std::array::from_fn;
 
 use super::tile::visible_degree;
 use super::{HiddenEdge, LANES, Lanes, Tile};
+use crate::cluster::grow;
 use crate::graph::{Edges, EntityId, Graph, RelationId};
 use crate::rule::{Budget, Node};
 
@@ -40,7 +41,7 @@ struct Stretch {
 impl HiddenEdges {
     pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
         self.edges.drain(..).for_each(|hidden| self.lanes[hidden.edge.head.index()] = 0);
-        self.lanes.resize(graph.entities(), 0);
+        grow(&mut self.lanes, graph.entities(), 0);
         self.edges.extend(tile.hidden());
         self.edges.sort_unstable();
         self.by_lane.clone_from(&self.edges);

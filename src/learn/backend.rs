@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use tch::Device;
 
+use crate::cluster::Cluster;
+
 /// A `backend` key of the configuration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -33,6 +35,30 @@ impl Backend {
     /// makes no such promise.
     pub fn may_follow(self, earlier: Self, device: Device) -> bool {
         device != Device::Cpu || self.on(device) == earlier.on(device)
+    }
+}
+
+/// What one rank grounds and scores on.
+#[derive(Debug, Clone, Copy)]
+pub struct Hardware {
+    pub uses_tensors: bool,
+    pub device: Device,
+    /// The memory there that so many threads share.
+    pub bytes: usize,
+    pub threads: usize,
+}
+
+impl Hardware {
+    pub const NATIVE: Self =
+        Self { uses_tensors: false, device: Device::Cpu, bytes: 0, threads: 1 };
+
+    pub fn new(backend: Backend, device: Device, cluster: &Cluster) -> Self {
+        let (bytes, threads) = (cluster.tensor_bytes(), cluster.threads());
+        Self { uses_tensors: backend == Backend::Tensor, device, bytes, threads }
+    }
+
+    pub fn is_gpu(self) -> bool {
+        self.uses_tensors && self.device != Device::Cpu
     }
 }
 

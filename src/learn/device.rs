@@ -24,6 +24,7 @@ type Gpu = Result<Device, String>;
 impl DeviceChoice {
     /// The device of one rank. The ranks of a node take the GPUs that they see in turn.
     pub fn resolve(self, rank_on_node: usize) -> Result<Device> {
+        libtorch::check_version()?;
         self.choose(self.gpu(rank_on_node))
     }
 
@@ -36,9 +37,8 @@ impl DeviceChoice {
     fn gpu(self, rank_on_node: usize) -> Option<Gpu> {
         static OF_THIS_RANK: OnceLock<Gpu> = OnceLock::new();
         let find = || {
-            let number =
-                rank_on_node.checked_rem(libtorch::gpus()?).ok_or("libtorch sees no GPU")?;
-            try_device(Device::Cuda(number)).map(|()| Device::Cuda(number))
+            let device = own_gpu(rank_on_node, libtorch::gpus()?).ok_or("libtorch sees no GPU")?;
+            try_device(device).map(|()| device)
         };
         let is_wanted = self == Self::Cuda || (self == Self::Auto && libtorch::may_see_gpus());
         is_wanted.then(|| OF_THIS_RANK.get_or_init(find).clone())
@@ -55,9 +55,14 @@ impl DeviceChoice {
     }
 }
 
+/// The only one of so many `gpus` that a rank ever opens. In exclusive-process mode it has no other.
+fn own_gpu(rank_on_node: usize, gpus: usize) -> Option<Device> {
+    rank_on_node.checked_rem(gpus).map(Device::Cuda)
+}
+
 /// Runs real kernels on `device`. libtorch also counts GPUs for which it has none, such as those
 /// that are too old for its version of CUDA.
-pub fn try_device(device: Device) -> Result<(), String> {
+fn try_device(device: Device) -> Result<(), String> {
     let compute = || -> Result<f64, TchError> {
         let ones = Tensor::f_ones([2, 2], (Kind::Float, device))?;
         ones.f_matmul(&ones)?.f_sum(Kind::Float)?.f_double_value(&[])
@@ -116,6 +121,12 @@ impl Drop for ThreadSetting {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_ranks_of_a_node_have_a_gpu_each_while_there_are_enough() {
+        let taken = [0, 1, 2].map(|rank| own_gpu(rank, 2));
+        assert_eq!((taken, own_gpu(0, 0)), ([0, 1, 0].map(|gpu| Some(Device::Cuda(gpu))), None));
+    }
 
     #[test]
     fn a_gpu_that_fails_is_passed_over_by_auto_and_refused_by_cuda() {

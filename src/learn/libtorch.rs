@@ -12,6 +12,8 @@ use std::{env, fs};
 
 use libloading::Library;
 
+use crate::error::Error;
+
 /// Where the loaded libtorch is, which `LD_LIBRARY_PATH` can make differ from that of the build.
 pub fn folder() -> Option<PathBuf> {
     Some(loaded("libtorch_cpu.so")?.ancestors().nth(2)?.to_owned())
@@ -20,6 +22,24 @@ pub fn folder() -> Option<PathBuf> {
 pub fn version() -> Option<String> {
     let description = folder()?.join("share/cmake/Torch/TorchConfigVersion.cmake");
     Some(fs::read_to_string(description).ok()?.split('"').nth(1)?.to_owned())
+}
+
+/// Fails if the loaded libtorch is of another release than the build's. Its interface would differ.
+pub fn check_version() -> Result<(), Error> {
+    let (Some(built), Some(loaded), Some(folder)) =
+        (option_env!("HORNMILL_BUILT_FOR_TORCH"), version(), folder())
+    else {
+        return Ok(());
+    };
+    if built.split('.').take(2).eq(loaded.split('.').take(2)) {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "this hornmill was built for PyTorch {built}, but has loaded {loaded} from {}; unload the \
+         module that puts that folder on LD_LIBRARY_PATH, or build with `HORNMILL_TORCH={loaded} \
+         launcher/setup`",
+        folder.display()
+    )))
 }
 
 /// Whether the CUDA half is loaded.

@@ -8,6 +8,7 @@ mod device;
 mod layers;
 pub mod libtorch;
 pub mod matrix;
+mod memory;
 mod network;
 mod optimizer;
 mod parameters;
@@ -15,9 +16,10 @@ mod rounded;
 #[cfg(test)]
 pub mod testing;
 
-pub use backend::{Backend, Selector, warm_time};
-pub use device::{DeviceChoice, ThreadSetting, tensor_on, try_device};
+pub use backend::{Backend, Hardware, Selector, warm_time};
+pub use device::{DeviceChoice, ThreadSetting, tensor_on};
 pub use layers::LstmState;
+pub use memory::{DeviceMemory, within_memory};
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};
 pub use parameters::{Init, Parameters, Tensors, floats};

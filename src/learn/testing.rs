@@ -42,3 +42,13 @@ pub fn check_network(parameters: &Parameters, loss: impl Fn(&Tensors) -> Tensor)
         (loss.double_value(&[]) as f32, variables.gradient())
     });
 }
+
+/// Asks libtorch for more memory than any machine has.
+pub fn exhaust_memory() -> ! {
+    let _ = tch::Tensor::empty([1 << 60], (tch::Kind::Uint8, tch::Device::Cpu));
+    unreachable!("the allocation has failed")
+}
+
+/// The tensor back end on the CPU, with all the memory that it wants.
+pub const TENSORS: super::Hardware =
+    super::Hardware { uses_tensors: true, bytes: usize::MAX, ..super::Hardware::NATIVE };

@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::{COUNT, FORWARD};
+use crate::learn::Hardware;
 use crate::predictor::Features;
 use crate::progress::Progress;
 use crate::propose::Catalogue;
@@ -133,8 +134,9 @@ fn chain_forward(
         }
     };
     session.enter("validate");
-    let validate =
-        |model: Model| eval::validate(session.cluster, graph, &*model.on(graph), eval::SAMPLE);
+    let validate = |model: Model| {
+        eval::validate(session.cluster, graph, &*model.on(graph, Hardware::NATIVE), eval::SAMPLE)
+    };
     let powers = config.power.values();
     let votes = eval::choose("votes by", config.votes.all(), graph, |votes| {
         validate(model(votes, powers[0]))

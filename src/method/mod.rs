@@ -14,6 +14,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Limits, RelationId};
+use crate::learn::Hardware;
 use crate::query::Reasoner;
 use crate::rule::WeightedRule;
 use crate::store::{self, Format};
@@ -86,15 +87,28 @@ impl Learned {
     }
 
     /// The model at work on `graph`: its own or, if it has no embeddings, one built by
-    /// [`Graph::with_relations`] from the relations of its own.
-    pub fn on<'a>(&'a self, graph: &'a Graph) -> Result<Box<dyn Reasoner + 'a>> {
+    /// [`Graph::with_relations`] from the relations of its own. Only rules can use the `hardware`.
+    pub fn on<'a>(
+        &'a self,
+        graph: &'a Graph,
+        hardware: Hardware,
+    ) -> Result<Box<dyn Reasoner + 'a>> {
         match self {
-            Self::Rules(model) => Ok(model.on(graph)),
+            Self::Rules(model) => Ok(model.on(graph, hardware)),
             Self::Embedding(model) => Ok(model.on(graph)),
             Self::PLogicNet(model) => Ok(model.on(graph)),
             Self::R5(_) => Err(Error::input(
                 "an r5 model names the relation between two nodes; it does not rank entities",
             )),
+        }
+    }
+
+    /// Whether its answers take libtorch.
+    pub fn needs_libtorch(&self) -> bool {
+        match self {
+            Self::Rules(model) => model.needs_libtorch(),
+            Self::Embedding(_) | Self::PLogicNet(_) => false,
+            Self::R5(_) => true,
         }
     }
 

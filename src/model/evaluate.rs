@@ -87,7 +87,8 @@ impl Model {
             return Ok(scores);
         }
         let (graph, sets) = (benchmarks[0].graph, covered.each_ref().map(Vec::as_slice));
-        let evaluations = eval::evaluate(cluster, graph, &*self.learned.on(graph)?, sets)?;
+        let evaluations =
+            eval::evaluate(cluster, graph, &*self.learned.on(graph, self.hardware)?, sets)?;
         for (place, (mut evaluation, benchmark)) in
             evaluations.into_iter().zip(benchmarks).enumerate()
         {

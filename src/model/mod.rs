@@ -3,6 +3,7 @@
 mod evaluate;
 mod export;
 mod graphs;
+mod resuming;
 mod triples;
 
 pub use evaluate::EvaluateOptions;
@@ -20,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId, Split};
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, DataSource, ReadOptions};
+use crate::learn::{Hardware, libtorch};
 use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listed, Listing, Record};
@@ -35,6 +37,8 @@ pub struct Model {
     /// Runs of the first release have none, and get it when it is first needed.
     calibration: OnceLock<Calibration>,
     local: Local,
+    /// Only the run that has just trained it may have a device.
+    hardware: Hardware,
 }
 
 enum Data {
@@ -50,6 +54,9 @@ impl Model {
         let has_graph = !Stories::are_stored_at(&run.graph());
         let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose()?;
         let learned = Learned::load(&run.model(), own.as_ref())?;
+        if learned.needs_libtorch() {
+            libtorch::check_version()?;
+        }
         let path = calibration_path(&run);
         let calibrated = own.as_ref().filter(|_| path.exists());
         let stored = calibrated.map(|own| Calibration::load(&path, own)).transpose()?;
@@ -62,35 +69,29 @@ impl Model {
             None => Data::Stories(Stories::open(&run.graph())?),
         };
         let calibration = stored.map_or_else(OnceLock::new, OnceLock::from);
-        Ok(Self { learned, data, run, calibration, local: Local::default() })
+        Ok(Self { calibration, ..Self::new(learned, data, &run) })
     }
 
-    /// What `run` has just `learned` on `graph`, with its confidences calibrated. `rules` has the
-    /// evidence for its rules. Collective.
-    pub(crate) fn calibrated(
-        cluster: &Cluster,
+    /// What `run` has just `learned` on `graph`. It goes on working on the same `hardware`.
+    pub(crate) fn trained(
         learned: Learned,
-        rules: &Listing,
         graph: &Graph,
         run: &RunDirectory,
         access: Access,
-    ) -> Result<Self> {
-        let calibration = calibrate(cluster, &learned, rules, graph)?.into();
+        hardware: Hardware,
+    ) -> Self {
         let graphs = Graphs::new(graph.clone(), complete_graph_path(run), access);
-        let data = Data::Graph(Box::new(graphs));
-        Ok(Self { learned, data, run: run.clone(), calibration, local: Local::default() })
+        Self { hardware, ..Self::new(learned, Data::Graph(Box::new(graphs)), run) }
     }
 
     /// What `run` has just `learned` on `stories`.
     pub(crate) fn of_stories(learned: Learned, stories: Stories, run: &RunDirectory) -> Self {
-        let data = Data::Stories(stories);
-        Self {
-            learned,
-            data,
-            run: run.clone(),
-            calibration: OnceLock::new(),
-            local: Local::default(),
-        }
+        Self::new(learned, Data::Stories(stories), run)
+    }
+
+    fn new(learned: Learned, data: Data, run: &RunDirectory) -> Self {
+        let (calibration, local) = Default::default();
+        Self { learned, data, run: run.clone(), calibration, local, hardware: Hardware::NATIVE }
     }
 
     /// The same model on other `data`, with no retraining. Relations are matched by name, and the
@@ -223,7 +224,12 @@ impl Model {
         graph: &'a Graph,
         calibration: &'a Calibration,
     ) -> Result<Assessor<'a>> {
-        Ok(Assessor::new(graph, self.learned.on(graph)?, &calibration.reliable, Split::Test))
+        Ok(Assessor::new(
+            graph,
+            self.learned.on(graph, self.hardware)?,
+            &calibration.reliable,
+            Split::Test,
+        ))
     }
 
     /// Stores what queries need besides the model: the calibration, and the graph with the facts
@@ -254,7 +260,8 @@ impl Model {
 
     /// Whether the model has learned anything about `relation`.
     fn is_trained(&self, relation: RelationId) -> bool {
-        self.graphs().is_ok_and(|graphs| is_trained(&self.learned, &graphs.own, relation))
+        let has_facts = |graphs: &Graphs| relation.index() < graphs.own.trained_relations();
+        self.graphs().is_ok_and(has_facts) && self.learned.covers(relation)
     }
 
     /// Collective, if the run has none stored.
@@ -263,8 +270,17 @@ impl Model {
             return Ok(calibration);
         }
         info!("Calibrating confidences, which this run lacks; `hornmill report` stores them in it");
-        let rules = cluster.agree(self.listed_rules(None))?;
-        let calibration = calibrate(cluster, &self.learned, &rules, &self.graphs()?.own)?;
+        self.calibrate(cluster, &cluster.agree(self.listed_rules(None))?)
+    }
+
+    /// Fits its confidences, given the evidence for its `rules`. Entities that only the test split has
+    /// do not compete, so nothing of that split is seen. Collective.
+    pub(crate) fn calibrate(&self, cluster: &Cluster, rules: &Listing) -> Result<&Calibration> {
+        let (own, reliable) = (&self.graphs()?.own, ReliableRules::among(&rules.chains));
+        let reasoner = self.learned.on(own, self.hardware)?;
+        let assessor =
+            Assessor::new(own, reasoner, &reliable, Split::Valid).shown_as("Calibrating");
+        let calibration = Calibration::fit(cluster, &assessor, |it| self.is_trained(it))?;
         Ok(self.calibration.get_or_init(|| calibration))
     }
 
@@ -285,23 +301,6 @@ impl Model {
             Data::Stories(_) => Err(no_graph()),
         }
     }
-}
-
-fn is_trained(learned: &Learned, own: &Graph, relation: RelationId) -> bool {
-    relation.index() < own.trained_relations() && learned.covers(relation)
-}
-
-/// Entities that only the test split has do not compete, so nothing of that split is seen.
-fn calibrate(
-    cluster: &Cluster,
-    learned: &Learned,
-    rules: &Listing,
-    own: &Graph,
-) -> Result<Calibration> {
-    let reliable = ReliableRules::among(&rules.chains);
-    let assessor =
-        Assessor::new(own, learned.on(own)?, &reliable, Split::Valid).shown_as("Calibrating");
-    Calibration::fit(cluster, &assessor, |relation| is_trained(learned, own, relation))
 }
 
 fn calibration_path(run: &RunDirectory) -> PathBuf {

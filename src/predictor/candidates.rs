@@ -2,6 +2,7 @@
 
 use super::features::dot;
 use super::prior::{PRIORS, Profile};
+use crate::cluster::grow;
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::{CHANNELS, Frontier, HiddenEdge, LANES, Lanes, Tile};
 
@@ -48,7 +49,7 @@ impl Candidate {
 impl Candidates {
     pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
         self.list.drain(..).for_each(|old| self.slots[old.entity.index()] = NO_SLOT);
-        self.slots.resize(graph.entities(), NO_SLOT);
+        grow(&mut self.slots, graph.entities(), NO_SLOT);
         self.relation = tile.relation();
         self.touched.clear();
         self.held_out.clear();

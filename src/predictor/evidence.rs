@@ -100,17 +100,11 @@ impl Evidence {
 
     fn lower_unreached(&mut self, form: Form, handicap: f32) {
         self.find_reached(form.features);
-        let handicap = Lanes::splat(handicap);
         self.simd().run(
             #[inline(always)]
             || {
                 for (scores, &reached) in self.scores.iter_mut().zip(&self.reached) {
-                    *scores = match form.scope {
-                        Scope::Reached => {
-                            scores.without(!reached) + Lanes::splat(EXCLUDED).without(reached)
-                        }
-                        Scope::All | Scope::Favoured => *scores - handicap.without(reached),
-                    };
+                    *scores = form.scope.lowered(*scores, reached, handicap);
                 }
             },
         );

@@ -27,8 +27,6 @@ const PRIOR_SPEED: f32 = 1.5;
 const CROWDED: f32 = 10.0;
 /// Adagrad's sums of squares start at this.
 const FLOOR: f32 = 1.0;
-/// A fit finds its gradients at no fewer different weights than this, or than it has steps.
-const FEWEST_UPDATES: usize = 16;
 
 /// The `rnnlogic.predictor` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -44,6 +42,7 @@ pub struct Config {
     pub epochs: Count,
     pub steps: Count,
     pub steps_at_once: Auto<Count>,
+    pub fewest_updates: Count,
     pub rate: Positive,
     pub weight_decay: Auto<OneOrMore<NonNegative>>,
 }
@@ -173,8 +172,11 @@ impl Fit {
         let first = self.step;
         data.backends.take_usage();
         let next = |length: usize| first..self.steps.min(first.saturating_add(length));
-        let at_once =
-            config.steps_at_once.resolved().get().min(self.steps.div_ceil(FEWEST_UPDATES));
+        let at_once = config
+            .steps_at_once
+            .resolved()
+            .get()
+            .min(self.steps.div_ceil(config.fewest_updates.get()));
         let seen = match self.stretch(sets).filter(|_| at_once == 1) {
             Some(length) => self.advance_apart(cluster, data, sets, config, next(length))?,
             None => self.advance_together(cluster, data, sets, config, next(at_once))?,

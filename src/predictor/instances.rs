@@ -35,17 +35,33 @@ pub fn suggest_hiding(graph: &Graph) -> Hiding {
     if 4.0 * share(Split::Valid) < share(Split::Train) { Hiding::Pair } else { Hiding::Edge }
 }
 
-/// Every training fact as the held-out answer of a query, in both directions.
+/// The training facts, each as the held-out answer of a query, in both directions.
 ///
 /// A head with many answers holds out several in one query, so that it is grounded a few times
 /// and not once for each. The queries of one head share a tile, and with it their frontiers.
 pub struct Instances {
-    seed: u64,
-    hiding: Hiding,
-    share: f32,
+    asking: Asking,
     /// If given, only its facts are asked for.
     fold: Option<Fold>,
     by_relation: Vec<OfRelation>,
+}
+
+/// How facts become queries.
+#[derive(Debug, Clone, Copy)]
+pub struct Asking {
+    pub seed: u64,
+    pub hiding: Hiding,
+    /// A query holds out about this share of its head's answers, and at least one.
+    pub share: f32,
+    /// The most heads of a relation that are asked.
+    pub heads: usize,
+}
+
+impl Asking {
+    /// Of every head, with the one fact hidden that is asked for.
+    pub fn all(share: f32) -> Self {
+        Self { seed: 1, hiding: Hiding::Edge, share, heads: usize::MAX }
+    }
 }
 
 /// One or more of so many parts of the training facts.
@@ -105,22 +121,19 @@ struct OfRelation {
 }
 
 impl Instances {
-    /// The instances of the relations that are `wanted`. A query holds out about `share` of its
-    /// head's answers, and at least one. Collective.
+    /// The instances of the relations that are `wanted`. Collective.
     pub fn new(
         cluster: &Cluster,
         graph: &Graph,
         wanted: impl Fn(RelationId) -> bool + Sync,
-        hiding: Hiding,
-        share: f32,
-        seed: u64,
+        asking: Asking,
     ) -> Result<Self> {
-        let empty = Self { seed, hiding, share, fold: None, by_relation: Vec::new() };
+        let empty = Self { asking, fold: None, by_relation: Vec::new() };
         let sizes = graph.trained_relation_ids().map(|relation| graph.edges(relation).len() as u64);
         let by_relation = cluster.map(&Jobs::costing(sizes), |job| {
             let relation = RelationId::new(job);
             let list = |lone_only| wanted(relation).then(|| empty.list(graph, relation, lone_only));
-            let lone = if hiding == Hiding::Pair { list(true) } else { None };
+            let lone = if asking.hiding == Hiding::Pair { list(true) } else { None };
             let lone = lone.filter(|lone| lone.answers >= FEWEST_PREFERRED);
             Ok(lone.or_else(|| list(false)).unwrap_or_default())
         })?;
@@ -140,8 +153,9 @@ impl Instances {
 
     fn list(&self, graph: &Graph, relation: RelationId, lone_only: bool) -> OfRelation {
         let edges = graph.edges(relation);
-        let mut rows: Vec<u32> = (0..edges.sources().len() as u32).collect();
-        rows.shuffle(&mut stream(self.seed, "heads", &[relation.index()]));
+        let (all, Asking { heads, seed, .. }) = (edges.sources().len(), self.asking);
+        let mut rows: Vec<u32> = (0..all as u32).step_by(all.div_ceil(heads).max(1)).collect();
+        rows.shuffle(&mut stream(seed, "heads", &[relation.index()]));
         let mut list = OfRelation { lone_only, ..OfRelation::default() };
         for row in rows {
             for part in 0..self.parts(edges.degree(row as usize)) as u32 {
@@ -155,7 +169,9 @@ impl Instances {
     }
 
     fn parts(&self, answers: usize) -> usize {
-        (self.share.recip().ceil() as usize).max(answers.div_ceil(MOST_HELD_OUT)).min(answers)
+        (self.asking.share.recip().ceil() as usize)
+            .max(answers.div_ceil(MOST_HELD_OUT))
+            .min(answers)
     }
 
     fn held_out(
@@ -176,11 +192,11 @@ impl Instances {
     }
 
     pub fn seed(&self) -> u64 {
-        self.seed
+        self.asking.seed
     }
 
     pub fn hiding(&self) -> Hiding {
-        self.hiding
+        self.asking.hiding
     }
 
     /// The facts of `relation` that are trained on.
@@ -214,8 +230,11 @@ impl Instances {
     pub fn tile(&self, graph: &Graph, relation: RelationId, series: Series, index: usize) -> Tile {
         let (list, tiles) = (&self.by_relation[relation.index()], self.tiles(relation));
         // The queries were shuffled once, so a random start and a stride order an epoch well enough.
-        let mut random =
-            stream(self.seed, series.purpose, &[series.number, relation.index(), index / tiles]);
+        let mut random = stream(
+            self.asking.seed,
+            series.purpose,
+            &[series.number, relation.index(), index / tiles],
+        );
         let stride = STRIDES[random.random_range(0..STRIDES.len())];
         let tile = (random.random_range(0..tiles) + index % tiles * stride) % tiles;
         let query = |&instance: &Instance| Query {
@@ -223,7 +242,7 @@ impl Instances {
             held_out: self.held_out(graph, relation, instance, list.lone_only).collect(),
         };
         let queries: Vec<_> = list.queries[tile * LANES..].iter().take(LANES).map(query).collect();
-        Tile::training(graph, relation, &queries, self.hiding)
+        Tile::training(graph, relation, &queries, self.asking.hiding)
     }
 }
 
@@ -237,7 +256,7 @@ mod tests {
     fn an_epoch_holds_out_every_fact_once() {
         let graph = Graph::new(&family(300, 1).unwrap());
         let instances =
-            Instances::new(&Cluster::solo(None), &graph, |_| true, Hiding::Edge, 0.125, 1).unwrap();
+            Instances::new(&Cluster::solo(None), &graph, |_| true, Asking::all(0.125)).unwrap();
         let mut held_out = Vec::new();
         for relation in graph.trained_relation_ids().filter(|relation| relation.is_inverse()) {
             for index in instances.tiles(relation)..2 * instances.tiles(relation) {

@@ -40,7 +40,7 @@ mod trial;
 pub mod tuning;
 
 pub use features::{Features, damped};
-pub use instances::{Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
+pub use instances::{Asking, Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
 pub use path_score::PathScore;
 pub use plan::Plan;
 pub use popularity::Popularity;
@@ -49,18 +49,18 @@ pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
 pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
 pub use softmax::answer_loss;
-pub use tensor::Case;
+pub use tensor::{Backends, Case};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::{Cluster, Pool};
+use crate::cluster::{Cluster, Pool, portable};
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
-use crate::ground::Tile;
-use evidence::Evidence;
+use crate::ground::{Lanes, Tile};
+use crate::learn::Hardware;
+use evidence::{EXCLUDED, Evidence};
 use prior::Censuses;
 use softmax::Softmax;
-use tensor::Backends;
 
 /// The most tiles on which the cost of a relation's rules is measured.
 const MOST_MEASURED: usize = 16;
@@ -78,6 +78,15 @@ pub enum Scope {
 }
 
 impl Scope {
+    /// A candidate's `scores`, given the lanes in which a rule has `reached` it and the `handicap`.
+    #[inline(always)]
+    fn lowered(self, scores: Lanes, reached: u16, handicap: f32) -> Lanes {
+        match self {
+            Self::Reached => scores.without(!reached) + Lanes::splat(EXCLUDED).without(reached),
+            Self::All | Self::Favoured => scores - Lanes::splat(handicap).without(reached),
+        }
+    }
+
     /// The nearest scope in which all entities compete.
     fn widened(self) -> Self {
         if self == Self::Reached { Self::All } else { self }
@@ -121,7 +130,7 @@ impl<'a> TrainingData<'a> {
             instances,
             form,
             path_score,
-            backends: Backends::native(graph),
+            backends: Backends::new(graph, Hardware::NATIVE),
             censuses: Censuses::new(graph),
             scratch: Pool::default(),
         }
@@ -164,7 +173,7 @@ impl<'a> TrainingData<'a> {
         length: usize,
     ) -> Vec<Shortlist> {
         self.scratch.with(|Scratch { evidence, .. }| {
-            self.gather(evidence, tile, rules);
+            portable(|| self.gather(evidence, tile, rules));
             evidence.shortlists(tile, self.form.features, length)
         })
     }

@@ -1,15 +1,17 @@
 //! The E-step: which rules each training instance picks as the ones that explain it.
 
+use std::collections::BTreeMap;
+
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::Evidence;
 use super::features::{TEMPERATURE, dot};
-use super::{RuleSet, Scratch, TrainingData};
+use super::{Case, Features, RuleSet, Scratch, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::RelationId;
+use crate::graph::{EntityId, RelationId};
 use crate::ground::{COUNT, Lanes};
 use crate::predictor::Series;
 use crate::random::{Random, stream};
@@ -55,28 +57,23 @@ pub fn select(
         )
     });
     let layout = plan.layout(|relation| sets[relation.index()].len());
-    let sums =
-        cluster.gather(&plan.jobs(sets).shown_as("E-step"), layout.length, |job, sums| {
-            let (relation, index) = plan.tiles[job];
-            let (rules, log_priors) = (&sets[relation.index()], &log_priors[relation.index()]);
-            let mut random = stream(data.instances.seed(), "posterior", &[round, job]);
-            let mut picks = vec![0.0; rules.len()];
-            for_each_instance(
-                data,
-                relation,
-                Series { purpose: "e-step", number: round },
-                index,
-                rules,
-                |advantages| {
-                    let h = advantages.iter().zip(log_priors).map(|(advantage, log_prior)| {
-                        advantage + config.prior_weight.get() * log_prior
-                    });
-                    pick(&h.collect::<Vec<_>>(), config, &mut random, &mut picks);
-                },
-            );
-            sums.add(layout.start(relation), &picks);
-            Ok(())
-        })?;
+    let jobs = data.backends.batched(plan.jobs(sets).shown_as("E-step"), 1);
+    let sums = cluster.gather(&jobs, layout.length, |batch, sums| {
+        let tiles = Vec::from_iter(batch.iter().map(|&job| plan.tiles[job]));
+        let random = |&job: &usize| stream(data.instances.seed(), "posterior", &[round, job]);
+        let mut random = Vec::from_iter(batch.iter().map(random));
+        let mut picks =
+            Vec::from_iter(tiles.iter().map(|tile| vec![0.0; sets[tile.0.index()].len()]));
+        let series = Series { purpose: "e-step", number: round };
+        for_each_instance(data, sets, (series, &tiles), |place, advantages| {
+            let terms = advantages.iter().zip(&log_priors[tiles[place].0.index()]);
+            let h = terms
+                .map(|(advantage, log_prior)| advantage + config.prior_weight.get() * log_prior);
+            pick(&Vec::from_iter(h), config, &mut random[place], &mut picks[place]);
+        });
+        tiles.iter().zip(picks).for_each(|(tile, picks)| sums.add(layout.start(tile.0), &picks));
+        Ok(())
+    })?;
     let of_relation = |sums: &crate::cluster::ExactSum, relation| {
         layout.blocks.get(&relation).map_or_else(Vec::new, |block| sums.values(block.range.clone()))
     };
@@ -117,26 +114,16 @@ pub fn start_weights(
     let plan = data
         .plan(|relation| data.instances.budget(relation, sets[relation.index()].cost, effort, 1));
     let layout = plan.layout(|relation| 1 + sets[relation.index()].len());
-    let sums = cluster.sum(
-        &plan.jobs(sets).shown_as("Starting weights"),
-        layout.length,
-        |job, sums| {
-            let (relation, index) = plan.tiles[job];
-            for_each_instance(
-                data,
-                relation,
-                Series::only("start"),
-                index,
-                &sets[relation.index()],
-                |advantages| {
-                    sums.add(layout.start(relation), &[1.0]);
-                    sums.add(layout.start(relation) + 1, advantages);
-                },
-            );
-            Ok(())
-        },
-    )?;
-    let unit = if data.form.features == super::Features::Counts { TEMPERATURE } else { 1.0 };
+    let jobs = data.backends.batched(plan.jobs(sets).shown_as("Starting weights"), 1);
+    let sums = cluster.sum_batches(&jobs, layout.length, |batch, sums| {
+        let tiles = Vec::from_iter(batch.iter().map(|&job| plan.tiles[job]));
+        for_each_instance(data, sets, (Series::only("start"), &tiles), |place, advantages| {
+            sums.add(layout.start(tiles[place].0), &[1.0]);
+            sums.add(layout.start(tiles[place].0) + 1, advantages);
+        });
+        Ok(())
+    })?;
+    let unit = if data.form.features == Features::Counts { TEMPERATURE } else { 1.0 };
     for (relation, block) in layout.blocks {
         let sums = sums.values(block.range);
         for (rule, sum) in sums[1..].iter().enumerate() {
@@ -146,73 +133,86 @@ pub fn start_weights(
     Ok(())
 }
 
-/// Calls `visit` for each answer of a tile that some rule reaches, with the first term of eq. 7
-/// for each rule.
+/// Calls `visit` for each answer that some rule reaches in these `tiles` of a `series`, with the place of
+/// its tile and the first term of eq. 7 for each rule.
 fn for_each_instance(
     data: &TrainingData,
-    relation: RelationId,
-    series: Series,
-    index: usize,
-    rules: &RuleSet,
-    mut visit: impl FnMut(&[f32]),
+    sets: &[RuleSet],
+    (series, tiles): (Series, &[(RelationId, usize)]),
+    mut visit: impl FnMut(usize, &[f32]),
 ) {
-    let tile = data.instances.tile(data.graph, relation, series, index);
-    data.scratch.with(|scratch| {
-        let Scratch { evidence, .. } = scratch;
-        data.gather(evidence, &tile, rules);
-        evidence.find_reached(data.form.features);
-        let (means, at_answers) = contributions(evidence, rules, data);
-        for &(slot, lane) in evidence
-            .candidates
-            .held_out()
-            .iter()
-            .filter(|&&(slot, lane)| evidence.reached()[slot] >> lane & 1 == 1)
-        {
-            let at_answer = &at_answers[slot * rules.len()..];
-            let advantages: Vec<_> = at_answer
-                .iter()
-                .zip(&means)
-                .map(|(score, mean)| score.0[lane] - mean.0[lane])
-                .collect();
-            visit(&advantages);
-        }
-    });
+    let tile = |&(relation, index): &_| data.instances.tile(data.graph, relation, series, index);
+    let tiles = Vec::from_iter(tiles.iter().map(tile));
+    let cases = Vec::from_iter(
+        tiles.iter().map(|tile| Case { tile, rules: &sets[tile.relation().index()] }),
+    );
+    for (place, found) in data.contributions(&cases).into_iter().enumerate() {
+        found.advantages().for_each(|advantages| visit(place, &advantages));
+    }
 }
 
-/// `score(e | rule)` of eq. 4: for each rule its mean over the reached candidates, and for each of
-/// the first slots, where the held-out answers are, its value for each rule.
-fn contributions(
-    evidence: &Evidence,
-    rules: &RuleSet,
-    data: &TrainingData,
-) -> (Vec<Lanes>, Vec<Lanes>) {
-    let first_slots = evidence.candidates.answer_slots();
-    let (mut means, mut at_answers) =
-        (vec![Lanes::ZERO; rules.len()], vec![Lanes::ZERO; first_slots * rules.len()]);
-    evidence.simd().run(
-        #[inline(always)]
-        || {
-            let (features, wanted) = (data.form.features, evidence.held_out_lanes());
-            let mut reached = Lanes::ZERO;
-            for &lanes in evidence.reached() {
-                reached += Lanes::splat(1.0).without(!lanes);
-            }
-            for hits in evidence.by_rule() {
-                let (weights, mut total) = (rules.weights(hits.rule), Lanes::ZERO);
-                for (cell, codes) in hits.codes.iter().enumerate() {
-                    hits.places.add_by_lane(
-                        cell,
-                        dot(weights, &features.decode_all(codes)),
-                        &mut total,
-                    );
-                }
-                means[hits.rule] = total * reached.map(|count| count.max(1.0).recip());
-                hits.for_each(&wanted, |slot, lane, code| {
-                    at_answers[slot * rules.len() + hits.rule].0[lane] =
-                        features.vote(weights, code);
-                });
-            }
-        },
-    );
-    (means, at_answers)
+/// `score(e | rule)` of eq. 4, on one tile.
+pub(super) struct Contributions {
+    /// For each rule, its mean over the reached candidates.
+    means: Vec<Lanes>,
+    /// For each lane and held-out answer that a rule reaches, its value for each rule.
+    at_answers: BTreeMap<(usize, EntityId), Vec<f32>>,
+}
+
+impl Contributions {
+    pub fn new(rules: usize) -> Self {
+        Self { means: vec![Lanes::ZERO; rules], at_answers: BTreeMap::new() }
+    }
+
+    /// For each answer, by how much each rule gives it more than the mean.
+    pub fn advantages(self) -> impl Iterator<Item = Vec<f32>> {
+        self.at_answers.into_iter().map(move |((lane, _), votes)| {
+            votes.iter().zip(&self.means).map(|(vote, mean)| vote - mean.0[lane]).collect()
+        })
+    }
+
+    /// From the `total` of the votes of `rule`, and the number of candidates that any rule has `reached`.
+    #[inline(always)]
+    pub fn set_mean(&mut self, rule: usize, total: Lanes, reached: Lanes) {
+        self.means[rule] = total * reached.map(|count| count.max(1.0).recip());
+    }
+
+    pub fn set_vote(&mut self, rule: usize, lane: usize, answer: EntityId, vote: f32) {
+        self.at_answers.entry((lane, answer)).or_insert_with(|| vec![0.0; self.means.len()])
+            [rule] = vote;
+    }
+}
+
+impl TrainingData<'_> {
+    pub(super) fn contribute_natively(&self, &Case { tile, rules }: &Case) -> Contributions {
+        self.scratch.with(|Scratch { evidence, .. }| {
+            self.gather(evidence, tile, rules);
+            evidence.find_reached(self.form.features);
+            evidence.simd().run(
+                #[inline(always)]
+                || contributions(evidence, rules, self.form.features),
+            )
+        })
+    }
+}
+
+#[inline(always)]
+fn contributions(evidence: &Evidence, rules: &RuleSet, features: Features) -> Contributions {
+    let (mut found, wanted) = (Contributions::new(rules.len()), evidence.held_out_lanes());
+    let mut reached = Lanes::ZERO;
+    for &lanes in evidence.reached() {
+        reached += Lanes::splat(1.0).without(!lanes);
+    }
+    for hits in evidence.by_rule() {
+        let (weights, mut total) = (rules.weights(hits.rule), Lanes::ZERO);
+        for (cell, codes) in hits.codes.iter().enumerate() {
+            hits.places.add_by_lane(cell, dot(weights, &features.decode_all(codes)), &mut total);
+        }
+        found.set_mean(hits.rule, total, reached);
+        hits.for_each(&wanted, |slot, lane, code| {
+            let answer = evidence.candidates.all()[slot].entity;
+            found.set_vote(hits.rule, lane, answer, features.vote(weights, code));
+        });
+    }
+    found
 }

@@ -1,24 +1,16 @@
 //! What is known of a candidate before any rule fires. None of it is a parameter of an entity.
 
-use std::sync::OnceLock;
-
 use rustc_hash::FxHashMap;
 
 use super::features::damped;
+use crate::cluster::Prepared;
+pub use crate::graph::Profile;
 use crate::graph::{Edges, EntityId, Graph, RelationId, Split};
 use crate::ground::{HiddenEdge, LANES};
 
 /// The prior features: three of [`Profile::features`], then whether the candidate is linked to
 /// the query's head, and whether it is that head.
 pub const PRIORS: usize = 5;
-
-/// All that the priors know of an entity, whatever the query's head.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Profile {
-    /// How often it is an answer of the query's relation.
-    pub answers: u32,
-    pub degree: u32,
-}
 
 impl Profile {
     #[inline(always)]
@@ -85,36 +77,21 @@ impl Census {
 }
 
 /// The [`Census`] of each relation, over the entities of the training split.
-pub struct Censuses {
-    by_degree: FxHashMap<Profile, u32>,
-    by_relation: Vec<OnceLock<Census>>,
-}
+pub struct Censuses(Vec<Prepared<Census>>);
 
 impl Censuses {
     pub fn new(graph: &Graph) -> Self {
-        let mut by_degree = FxHashMap::default();
-        for entity in (0..graph.entities_seen_by(Split::Train)).map(EntityId::new) {
-            *by_degree
-                .entry(Profile { answers: 0, degree: graph.links(entity).len() as u32 })
-                .or_default() += 1;
-        }
-        Self {
-            by_degree,
-            by_relation: graph.trained_relation_ids().map(|_| OnceLock::new()).collect(),
-        }
+        Self((0..graph.relations()).map(|_| Prepared::default()).collect())
     }
 
     pub fn of(&self, graph: &Graph, relation: RelationId) -> &Census {
-        self.by_relation[relation.index()].get_or_init(|| {
-            let mut counts = self.by_degree.clone();
-            for &answer in graph.edges(relation.inverse()).sources() {
-                let profile = Profile::of(graph, relation, answer);
-                *counts.entry(profile).or_default() += 1;
-                *counts.entry(Profile { answers: 0, ..profile }).or_default() -= 1;
-            }
-            let mut sorted: Vec<_> = counts.into_iter().filter(|&(_, count)| count > 0).collect();
-            sorted.sort_unstable();
-            let (profiles, counts): (Vec<_>, _) = sorted.into_iter().unzip();
+        self.0[relation.index()].get_or(|| {
+            let mut groups = graph.census(relation);
+            // Those of the later splits have no edge, and so are in the first group.
+            groups[0].size -= graph.entities() - graph.entities_seen_by(Split::Train);
+            groups.retain(|group| group.size > 0);
+            let (profiles, counts): (Vec<_>, _) =
+                groups.into_iter().map(|group| (group.profile, group.size as u32)).unzip();
             Census { places: profiles.iter().copied().zip(0..).collect(), profiles, counts }
         })
     }

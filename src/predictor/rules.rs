@@ -1,12 +1,11 @@
 //! The rules of one relation, with their weights.
 
-use std::sync::OnceLock;
-
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Scope;
 use super::prior::PRIORS;
+use crate::cluster::Prepared;
 use crate::ground::CHANNELS;
 use crate::rule::{Body, Budget, Trie};
 use crate::store::{Soundness, ensure, is_reading_before, since_version_3};
@@ -27,7 +26,7 @@ pub struct RuleSet {
     #[serde(deserialize_with = "since_version_3")]
     pub handicap: Handicap,
     #[serde(skip)]
-    trie: OnceLock<Trie>,
+    trie: Prepared<Trie>,
 }
 
 /// What [`Scope::Favoured`] takes from the score of an entity that no rule reaches.
@@ -97,7 +96,7 @@ impl RuleSet {
 
     pub fn set_budgets(&mut self, budgets: impl IntoIterator<Item = Budget>) {
         self.rules.iter_mut().zip(budgets).for_each(|(rule, budget)| rule.budget = budget);
-        self.trie.take();
+        self.trie = Prepared::default();
     }
 
     /// What is taken from the score of an entity that no rule reaches, if it competes in `scope`.
@@ -134,8 +133,7 @@ impl RuleSet {
     }
 
     pub fn trie(&self) -> &Trie {
-        self.trie
-            .get_or_init(|| Trie::within(self.rules.iter().map(|rule| (rule.body, rule.budget))))
+        self.trie.get_or(|| Trie::within(self.rules.iter().map(|rule| (rule.body, rule.budget))))
     }
 
     /// Adds those of `bodies` that are new, with no weight and no budget yet.
@@ -148,18 +146,18 @@ impl RuleSet {
         let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
         let new = bodies.into_iter().filter(|&body| present.insert(body));
         self.rules.extend(new.map(|body| Member { body, weights: [0.0; CHANNELS], budget }));
-        self.trie.take();
+        self.trie = Prepared::default();
     }
 
     /// The rules at these `places`, each once, with their weights and the priors.
     pub fn only(&self, places: &[usize]) -> Self {
         let places = std::collections::BTreeSet::from_iter(places);
         let rules = places.into_iter().map(|&place| self.rules[place]).collect();
-        Self { rules, trie: OnceLock::new(), ..*self }
+        Self { rules, trie: Prepared::default(), ..*self }
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&Body, &[f32; CHANNELS]) -> bool) {
         self.rules.retain(|rule| keep(&rule.body, &rule.weights));
-        self.trie.take();
+        self.trie = Prepared::default();
     }
 }

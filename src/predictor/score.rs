@@ -1,16 +1,16 @@
 //! Answering queries with a fitted predictor.
 
-use std::sync::{Arc, OnceLock};
-
-use super::background::{Background, ByDegree};
+use super::background::Backgrounds;
 use super::evidence::{EXCLUDED, Evidence};
 use super::features::dot;
-use super::prior::PRIORS;
+use super::prior::{Censuses, PRIORS};
 use super::scores::Own;
-use super::{Form, PathScore, RuleSet, Scope, Scores, Shortlist};
-use crate::cluster::Pool;
+use super::shortlist::Slots;
+use super::{Backends, Form, PathScore, RuleSet, Scope, Scores, Shortlist};
+use crate::cluster::{Pool, portable};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, LANES, Query, Tile, lanes_of};
+use crate::learn::Hardware;
 use crate::rule::Body;
 
 /// Rule sets at work on one graph.
@@ -23,8 +23,9 @@ pub struct Predictor<'a> {
     sets: &'a [RuleSet],
     /// For relations that training never saw.
     blank: RuleSet,
-    by_degree: Arc<ByDegree>,
-    backgrounds: Vec<OnceLock<Background<'a>>>,
+    backgrounds: Backgrounds<'a>,
+    pub backends: Backends<'a>,
+    pub(super) censuses: Censuses,
     evidence: Pool<Evidence>,
 }
 
@@ -54,8 +55,9 @@ impl<'a> Predictor<'a> {
             path_score,
             sets,
             blank: RuleSet::default(),
-            by_degree: Arc::new(ByDegree::new(graph)),
-            backgrounds: (0..graph.relations()).map(|_| OnceLock::new()).collect(),
+            backgrounds: Backgrounds::new(graph, form.scope),
+            backends: Backends::new(graph, Hardware::NATIVE),
+            censuses: Censuses::new(graph),
             evidence: Pool::default(),
         }
     }
@@ -69,19 +71,20 @@ impl<'a> Predictor<'a> {
         Tile::answering(self.graph, relation, queries, self.hiding)
     }
 
-    /// The scores for each query of `tile`.
-    pub fn score(&self, tile: &Tile) -> Vec<Scores<'_>> {
-        self.gather(tile, |evidence| self.scores(tile, evidence))
+    /// The same predictor, whose [`Predictor::score_all`] works on this `hardware`.
+    pub fn on(self, hardware: Hardware) -> Self {
+        Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
     }
 
-    /// The same, and each query's shortlist of up to `length` entities.
-    pub fn score_and_shortlist(
+    /// The scores for each query of `tile` and, given a `length`, its shortlist of up to so many.
+    pub fn score_natively(
         &self,
         tile: &Tile,
-        length: usize,
+        length: Option<usize>,
     ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
         self.gather(tile, |evidence| {
-            (self.scores(tile, evidence), evidence.shortlists(tile, self.form.features, length))
+            let lists = length.map(|length| evidence.shortlists(tile, self.form.features, length));
+            (self.scores(tile, evidence), lists.unwrap_or_default())
         })
     }
 
@@ -90,17 +93,16 @@ impl<'a> Predictor<'a> {
         self.gather(tile, |evidence| evidence.shortlists(tile, self.form.features, length))
     }
 
-    fn scores(&self, tile: &Tile, evidence: &Evidence) -> Vec<Scores<'_>> {
-        let (background, candidates) =
-            (self.background(tile.relation()), evidence.candidates.all());
-        let mut by_entity: Vec<_> =
-            candidates.iter().map(|candidate| candidate.entity).zip(0u32..).collect();
+    pub(super) fn scores(&self, tile: &Tile, slots: &impl Slots) -> Vec<Scores<'_>> {
+        let background = self.backgrounds.of(tile.relation(), self.rules(tile.relation()));
+        let entities = (0..slots.scores().len()).map(|slot| slots.entity(slot));
+        let mut by_entity = Vec::from_iter(entities.zip(0u32..));
         radsort::sort_by_key(&mut by_entity, |&(entity, _)| entity.index() as u32);
         let mut own = vec![Vec::new(); tile.queries().len()];
         let asking = ((1u32 << own.len()) - 1) as u16;
         for (entity, slot) in by_entity {
-            let usual = background.score_profile(candidates[slot as usize].profile);
-            let scores = evidence.scores[slot as usize].0;
+            let usual = background.score_profile(slots.profile(slot as usize));
+            let scores = slots.scores()[slot as usize].0;
             let differs = |lane: usize| u16::from(scores[lane] != usual) << lane;
             let differing = (0..LANES).fold(0, |mask, lane| mask | differs(lane));
             for lane in lanes_of(differing & asking) {
@@ -108,18 +110,6 @@ impl<'a> Predictor<'a> {
             }
         }
         own.into_iter().map(|own| Scores::sparse(own, background)).collect()
-    }
-
-    fn background(&self, relation: RelationId) -> &Background<'a> {
-        self.backgrounds[relation.index()].get_or_init(|| {
-            Background::new(
-                self.graph,
-                relation,
-                self.rules(relation),
-                self.form.scope,
-                self.by_degree.clone(),
-            )
-        })
     }
 
     /// Takes apart the score of each of the `answers` of the one query of `tile`.
@@ -159,13 +149,8 @@ impl<'a> Predictor<'a> {
     /// Lends `read` the evidence for `tile`.
     fn gather<T>(&self, tile: &Tile, read: impl FnOnce(&mut Evidence) -> T) -> T {
         self.evidence.with(|evidence| {
-            evidence.gather(
-                self.graph,
-                tile,
-                self.rules(tile.relation()),
-                self.form,
-                self.path_score,
-            );
+            let rules = self.rules(tile.relation());
+            portable(|| evidence.gather(self.graph, tile, rules, self.form, self.path_score));
             read(evidence)
         })
     }

@@ -102,10 +102,8 @@ impl<'a> Scores<'a> {
             Storage::Dense(scores) => scores,
             Storage::Sparse { own, background } => {
                 let mut scores = vec![0.0; background.entities()];
-                for group in background.groups() {
-                    background
-                        .members(group)
-                        .for_each(|entity| scores[entity.index()] = group.score);
+                for (score, group) in background.groups() {
+                    background.members(group).for_each(|entity| scores[entity.index()] = *score);
                 }
                 own.iter().for_each(|own| scores[own.entity.index()] = own.score);
                 scores
@@ -177,15 +175,15 @@ impl<'a> Scores<'a> {
             }
             Storage::Sparse { own, background } => {
                 own.iter().for_each(|own| best.offer(own.entity, own.score, competes));
-                for group in background.groups() {
+                for (score, group) in background.groups() {
                     best.settle();
-                    if group.score < best.bar {
+                    if *score < best.bar {
                         break;
                     }
                     let members = background.members(group).filter(competes);
                     for entity in members.filter(|&entity| find(own, entity).is_none()).take(count)
                     {
-                        best.offer(entity, group.score, |_| true);
+                        best.offer(entity, *score, |_| true);
                     }
                 }
             }
@@ -203,7 +201,7 @@ impl<'a> Scores<'a> {
         let Storage::Sparse { background, .. } = &self.0 else { return Vec::new() };
         let edgeless = background.score_profile(Profile { answers: 0, degree: 0 });
         let beyond = (edgeless, field.entities as i64 - background.entities() as i64);
-        let groups = background.groups().iter().map(|group| (group.score, group.size as i64));
+        let groups = background.groups().iter().map(|(score, group)| (*score, group.size as i64));
         groups.chain([beyond]).collect()
     }
 }

@@ -6,7 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use super::Features;
 use super::evidence::Evidence;
 use super::instances::MOST_HELD_OUT;
-use super::prior::PRIORS;
+use super::prior::{PRIORS, Profile};
+use crate::cluster::portable;
 use crate::graph::EntityId;
 use crate::ground::{LANES, Lanes, Simd, Tile, lanes_of};
 
@@ -56,6 +57,7 @@ pub struct Shortlist {
 pub(super) trait Slots {
     fn scores(&self) -> &[Lanes];
     fn entity(&self, slot: usize) -> EntityId;
+    fn profile(&self, slot: usize) -> Profile;
     fn priors(&self, slot: usize) -> [Lanes; PRIORS];
     /// A mask of the lanes in which a rule reaches it.
     fn reached(&self, slot: usize) -> u16;
@@ -149,9 +151,11 @@ impl Evidence {
         self.find_reached(features);
         let mut draft = Draft::new(self, tile, length);
         let listed = std::mem::take(&mut draft.listed);
-        for hits in self.by_rule() {
-            hits.for_each(&listed, |slot, lane, code| draft.fire(hits.rule, slot, lane, code));
-        }
+        portable(|| {
+            for hits in self.by_rule() {
+                hits.for_each(&listed, |slot, lane, code| draft.fire(hits.rule, slot, lane, code));
+            }
+        });
         draft.lists
     }
 }
@@ -165,6 +169,11 @@ impl Slots for Evidence {
     #[inline(always)]
     fn entity(&self, slot: usize) -> EntityId {
         self.candidates.all()[slot].entity
+    }
+
+    #[inline(always)]
+    fn profile(&self, slot: usize) -> Profile {
+        self.candidates.all()[slot].profile
     }
 
     #[inline(always)]

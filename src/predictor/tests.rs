@@ -23,7 +23,7 @@ pub const SECOND_RELEASE: Form = Form { features: Features::Damped, ..DEFAULT };
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
 pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
-    let instances = Instances::new(&Cluster::solo(None), graph, |_| true, Hiding::Edge, 0.5, 1);
+    let instances = Instances::new(&Cluster::solo(None), graph, |_| true, Asking::all(0.5));
     TrainingData::new(graph, instances.unwrap(), form, None)
 }
 
@@ -83,7 +83,7 @@ proptest! {
         for form in [SECOND_RELEASE, FAVOURED] {
             let (loss, _) = training_data(&graph, form).gradient(&tile, &sets[0]);
             let predictor = Predictor::new(&lacking, form, Hiding::Edge, None, &sets);
-            let mut scores = predictor.score(&Tile::asking(relation, &[head])).remove(0).into_dense();
+            let mut scores = predictor.score_natively(&Tile::asking(relation, &[head]), None).0.remove(0).into_dense();
             lacking.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
             let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
             prop_assert!((loss - dense).abs() < 0.02, "{loss} is not {dense}");
@@ -99,8 +99,9 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
     let queries: Vec<_> = heads.copied().map(Query::open).collect();
     for form in [DEFAULT, FAVOURED, PAPER] {
         let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets);
-        for (query, sparse) in
-            queries.iter().zip(predictor.score(&predictor.tile(relation, &queries)))
+        for (query, sparse) in queries
+            .iter()
+            .zip(predictor.score_natively(&predictor.tile(relation, &queries), None).0)
         {
             let all: Vec<_> =
                 (0..graph.entities()).map(|id| sparse.of(EntityId::new(id))).collect();
@@ -127,7 +128,7 @@ fn only_an_entity_that_no_rule_reaches_has_a_handicap_and_its_parts_say_so() {
     sets[0].handicap = Handicap(2.5);
     let (predictor, tile) =
         (Predictor::new(&graph, FAVOURED, Hiding::Edge, None, &sets), Tile::asking(r, &[a]));
-    let (scores, expected) = (predictor.score(&tile).remove(0), [-2.5, 0.0, -2.5]);
+    let (scores, expected) = (predictor.score_natively(&tile, None).0.remove(0), [-2.5, 0.0, -2.5]);
     assert_eq!([b, c, e].map(|answer| scores.of(answer)), expected);
     assert!(predictor.parts(&tile, &[b, c, e]).iter().map(|parts| parts.prior).eq(expected));
 }

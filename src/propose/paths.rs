@@ -21,6 +21,8 @@ use crate::setting::{Auto, Count, Positive, Size};
 const WIDTH: usize = 1024;
 /// The walks that an effort of 1 buys, for each square root of a relation's facts.
 const WALKS: f32 = 10_000.0;
+/// Its walks start from facts that are drawn among so many, at that effort. They reach far fewer.
+const MOST_FACTS: f32 = 200_000.0;
 /// A body that connects fewer facts than this is not kept.
 const LEAST_FACTS: usize = 2;
 /// A relation is mined in another job for every so many facts, up to the configured parts.
@@ -137,16 +139,13 @@ impl Miner<'_> {
     fn mine_part(&self, part: Part) -> Vec<(Body, Support)> {
         let relation = part.relation;
         let mut random = stream(self.seed, "mine", &[relation.index()]);
-        let rows = self.walker.graph.edges(relation).rows();
-        let mut facts: Vec<_> = rows
-            .flat_map(|(head, tails)| {
-                tails.iter().map(move |&tail| Triple::new(head, relation, tail))
-            })
-            .collect();
+        let (edges, effort) =
+            (self.walker.graph.edges(relation), self.config.effort.resolved().get());
+        let spaced = edges.spaced((MOST_FACTS * effort.max(1.0)) as usize);
+        let mut facts =
+            Vec::from_iter(spaced.map(|(head, tail)| Triple::new(head, relation, tail)));
         facts.shuffle(&mut random);
-        let mut walks_left =
-            (self.config.effort.resolved().get() * WALKS * (facts.len() as f32).sqrt()) as usize
-                / part.of;
+        let mut walks_left = (effort * WALKS * (edges.len() as f32).sqrt()) as usize / part.of;
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
         for fact in facts.into_iter().skip(part.number).step_by(part.of) {
@@ -269,11 +268,10 @@ impl<'a> Walker<'a> {
 /// Whether most of a sample of the facts of `relation` also hold the other way round.
 fn is_symmetric(graph: &Graph, relation: RelationId) -> bool {
     let edges = graph.edges(relation);
-    let sample: Vec<_> = edges.rows().step_by(edges.sources().len().div_ceil(200).max(1)).collect();
-    let mirrored = sample
-        .iter()
-        .filter(|(head, tails)| graph.contains(Triple::new(tails[0], relation, *head)));
-    4 * mirrored.count() > 3 * sample.len()
+    let rows = edges.sources().len();
+    let sample = (0..rows).step_by(rows.div_ceil(200).max(1));
+    let mirror = |row| Triple::new(edges.targets(row)[0], relation, edges.sources()[row]);
+    4 * sample.clone().filter(|&row| graph.contains(mirror(row))).count() > 3 * sample.len()
 }
 
 /// The edges of the walk at `place` in the last of `levels`, from its end back to its start.

@@ -4,8 +4,6 @@
 //! A stated fact is hidden from both, so it stands where it would if it had never been stated.
 //! Nothing here takes a pass over the entities.
 
-use std::sync::OnceLock;
-
 use rustc_hash::FxHashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -13,9 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::Reasoner;
 use super::cardinality::Cardinality;
 use super::reliable::{BestRules, Reliable, ReliableRules};
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Pool, Prepared};
 use crate::error::Result;
-use crate::eval;
+use crate::eval::Tiling;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, CHANNELS, Grounder, Hiding, Tile};
 use crate::predictor::{Field, Normaliser, Scores};
@@ -136,12 +134,12 @@ pub struct Assessor<'a> {
     pub entities: usize,
     pub reliable: &'a ReliableRules,
     /// By relation, made when it is first asked.
-    prepared: Vec<OnceLock<Prepared>>,
+    prepared: Vec<Prepared<OfRelation>>,
     pub(super) grounders: Pool<Grounder<CHANNELS>>,
     label: Option<&'static str>,
 }
 
-struct Prepared {
+struct OfRelation {
     cardinality: Cardinality,
     reliable: Option<Reliable>,
 }
@@ -159,7 +157,7 @@ impl<'a> Assessor<'a> {
             reasoner,
             entities: graph.entities_seen_by(last),
             reliable,
-            prepared: (0..graph.relations()).map(|_| OnceLock::new()).collect(),
+            prepared: (0..graph.relations()).map(|_| Prepared::default()).collect(),
             grounders: Pool::default(),
             label: None,
         }
@@ -183,23 +181,18 @@ impl<'a> Assessor<'a> {
     {
         let mut order: Vec<usize> = (0..asks.len()).collect();
         order.sort_by_key(|&place| asks[place]);
-        let lanes: Vec<&[usize]> = order.chunk_by(|&a, &b| asks[a] == asks[b]).collect();
-        let ask_of = |lane: &[usize]| asks[lane[0]];
-        let tiles = eval::tiles(&*self.reasoner, &lanes, |lane| ask_of(lane).relation);
-        let jobs = Jobs::costing(tiles.iter().map(|tile| tile.cost));
-        let jobs = match self.label {
-            Some(label) => jobs.shown_as(label),
-            None => jobs.long(),
-        };
-        let by_tile = cluster.map(&jobs, |job| {
-            let tile: Vec<_> = tiles[job].lanes.iter().map(|lane| ask_of(lane)).collect();
-            let mut results = Vec::new();
-            for (lane, view) in tiles[job].lanes.iter().zip(self.views(&tile)?) {
-                results.extend(lane.iter().map(|&place| read(place, &view)));
+        let equal = order.chunk_by(|&a, &b| asks[a] == asks[b]);
+        let lanes = Vec::from_iter(equal.map(|places| (asks[places[0]], places)));
+        let query = |(ask, _): &(Ask, &[usize])| (ask.relation, ask.grounded());
+        let tiling = Tiling::new(self.graph, &*self.reasoner, &lanes, query);
+        let results = tiling.read(cluster, self.label, |lanes, scores| {
+            let (mut results, tile) = (Vec::new(), Vec::from_iter(lanes.iter().map(|lane| lane.0)));
+            for ((_, places), view) in lanes.iter().zip(self.views(&tile, scores)) {
+                results.extend(places.iter().map(|&place| read(place, &view)));
             }
-            Ok(results)
+            results
         })?;
-        let mut results: Vec<_> = order.iter().zip(by_tile.into_iter().flatten()).collect();
+        let mut results: Vec<_> = order.iter().zip(results).collect();
         results.sort_unstable_by_key(|&(&place, _)| place);
         Ok(results.into_iter().map(|(_, result)| result).collect())
     }
@@ -264,9 +257,9 @@ impl<'a> Assessor<'a> {
         }
     }
 
-    fn prepared(&self, relation: RelationId) -> &Prepared {
-        self.prepared[relation.index()].get_or_init(|| Prepared {
-            cardinality: Cardinality::new(self.graph.edges(relation), self.entities),
+    fn prepared(&self, relation: RelationId) -> &OfRelation {
+        self.prepared[relation.index()].get_or(|| OfRelation {
+            cardinality: Cardinality::new(self.graph, relation, self.entities),
             reliable: self.reliable.of(relation, |rule| self.reasoner.budget(rule)),
         })
     }
@@ -288,8 +281,8 @@ impl<'a> Assessor<'a> {
         Tile::answering(self.graph, relation, queries, hiding)
     }
 
-    /// Scores a tile of `asks`, which share their relation.
-    fn views(&self, asks: &[Ask]) -> Result<Vec<View<'_>>> {
+    /// Those of a tile of `asks`, which share their relation, from their `scores`.
+    fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<View<'s>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
         let prepared = self.prepared(relation);
         let queries: Vec<_> = asks.iter().map(|ask| ask.grounded()).collect();
@@ -299,7 +292,7 @@ impl<'a> Assessor<'a> {
         });
 
         let mut views = Vec::new();
-        for (lane, scores) in self.reasoner.score(relation, &queries)?.into_iter().enumerate() {
+        for (lane, scores) in scores.into_iter().enumerate() {
             let Ask { given, hidden, .. } = asks[lane];
             let mut known = edges.from(given).to_vec();
             known.retain(|&answer| Some(answer) != hidden);
@@ -318,6 +311,6 @@ impl<'a> Assessor<'a> {
                 known,
             });
         }
-        Ok(views)
+        views
     }
 }

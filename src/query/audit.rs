@@ -7,26 +7,28 @@
 //! birthplace, or a lack of support where nearly all facts have some, then raises doubt. A fact of
 //! a relation that no rule predicts raises none.
 
+use std::cmp::Ordering;
+use std::ops::Range;
+
 use rand::RngExt;
 use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
 
 use super::assessor::{Ask, End, Probe};
 use super::confidence::features::{self, sigmoid};
 use super::confidence::logistic::{Example, Input, Logistic, Shrinkage};
-use super::ranking::{Contest, Ranked};
-use super::{Alternative, Doubtful, Findings, PredictOptions, Predictor};
-use crate::cluster::Cluster;
+use super::leading::Leading;
+use super::ranking::{Candidate, Contest, Ranked};
+use super::{Alternative, Doubtful, Findings, Item, PredictOptions, Predictor};
+use crate::cluster::{Cluster, Gathering};
 use crate::error::Result;
-use crate::graph::{EntityId, RelationId, Split, Triple};
-use crate::progress::Progress;
+use crate::graph::{EntityId, RelationId, Triple};
 use crate::random::{Random, stream};
 
 /// The share of the facts that are taken to be errors. It changes no order.
 const ERROR_SHARE: f32 = 0.01;
-/// The most facts that the regression is fitted on, which is also how many are in memory at once.
+/// The most facts that the regression is fitted on.
 const SAMPLE: usize = 30_000;
-/// The triples that are judged between two reports of progress.
-const STRIDE: usize = 2048;
 /// The most errors that are made up for each fact, when the facts are few.
 const MAX_ERRORS_PER_FACT: usize = 8;
 /// The share of the errors with one wrong end that stand in place of their fact, and not beside it.
@@ -34,10 +36,18 @@ const REPLACING_SHARE: f64 = 0.3;
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 3.0, group_slope: 5.0, group_intercept: 1.0 };
 
 /// A stated fact, and the log-odds that it is an error.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Doubt {
     fact: Triple,
     log_odds: f32,
+}
+
+/// The judging of the facts that the regression was not fitted on.
+struct Audit<'p, 'a> {
+    predictor: &'p Predictor<'a>,
+    facts: Vec<Triple>,
+    regression: Logistic,
+    doubts: Leading<Doubt>,
 }
 
 impl<'a> Predictor<'a> {
@@ -50,7 +60,7 @@ impl<'a> Predictor<'a> {
     ) -> Result<Vec<Doubtful<'a>>> {
         let cluster = &self.cluster();
         let doubts = self.doubts(cluster, relation, options.top, usize::MAX)?;
-        self.describe_doubts(cluster, &doubts.found, options.explain)
+        self.spell_all(cluster, &doubts.found, options)
     }
 
     /// The `top` doubts about at most `budget` facts. Collective.
@@ -61,93 +71,47 @@ impl<'a> Predictor<'a> {
         top: usize,
         budget: usize,
     ) -> Result<Findings<Doubt>> {
-        let stated = self.relations(relation)?.into_iter().map(|id| self.facts_of(id));
+        let stated = self
+            .relations(relation)
+            .map_err(|error| cluster.shared(error))?
+            .into_iter()
+            .map(|id| self.graph.facts_of(id));
         let total: usize = stated.clone().map(<[_]>::len).sum();
         let is_sample = total > budget;
         let stride = total.div_ceil(budget).max(1);
-        let facts: Vec<_> = stated.flatten().step_by(stride).copied().collect();
+        let mut facts: Vec<_> = stated.flatten().step_by(stride).copied().collect();
+        let (spacing, mut places) = (facts.len().div_ceil(SAMPLE), 0..);
+        let is_sampled = |_: &mut _| places.next().is_some_and(|place| place % spacing == 0);
+        let sample = Vec::from_iter(facts.extract_if(.., is_sampled));
 
-        // Each batch takes facts from everywhere, so the first one serves as the sample.
-        let batches = facts.len().div_ceil(SAMPLE);
-        let sample = facts.len().div_ceil(batches.max(1));
-        let errors_per_fact = (SAMPLE.min(budget) / sample.max(1)).clamp(1, MAX_ERRORS_PER_FACT);
-        let progress = Progress::new("Auditing", (facts.len() + sample * errors_per_fact) as u64);
-        let (mut regression, mut doubts) = (Logistic::default(), Vec::new());
-        for number in 0..batches {
-            let batch: Vec<_> = facts[number..].iter().copied().step_by(batches).collect();
-            let probes = Vec::from_iter(batch.iter().map(|&fact| Probe::both(self.graph, fact)));
-            let inputs = self.inputs(cluster, &probes, &progress)?;
-            if number == 0 {
-                let errors = self.make_errors(&batch, errors_per_fact);
-                progress.advance((sample * errors_per_fact - errors.len()) as u64);
-                let errors = self.inputs(cluster, &errors, &progress)?;
-                regression = tell_apart(&inputs, errors, errors_per_fact);
-            }
-            let prior = (ERROR_SHARE / (1.0 - ERROR_SHARE)).ln();
-            let doubt =
-                |(&fact, input)| Doubt { fact, log_odds: prior - regression.log_odds(input) };
-            doubts.extend(batch.iter().zip(&inputs).map(doubt));
-            if doubts.len() > top || number + 1 == batches {
-                doubts.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds).then(a.fact.cmp(&b.fact)));
-                doubts.truncate(top);
-            }
-        }
-        Ok(Findings { found: doubts, is_sample })
+        let errors_per_fact =
+            (SAMPLE.min(budget) / sample.len().max(1)).clamp(1, MAX_ERRORS_PER_FACT);
+        let mut pairs = self.probes(&sample);
+        pairs.extend(self.make_errors(&sample, errors_per_fact));
+        let mut inputs =
+            cluster.map_stretches("Learning what errors look like", pairs.len(), |some| {
+                self.inputs(cluster, &pairs[some])
+            })?;
+        let errors = inputs.split_off(sample.len());
+        let regression = tell_apart(&inputs, errors, errors_per_fact);
+
+        let count = facts.len();
+        let mut audit =
+            Audit { predictor: self, facts, regression, doubts: Leading::new(top, Doubt::order) };
+        audit.doubts.extend(audit.judge(&sample, &inputs));
+        let found = cluster.work_through("Auditing", count, audit)?.doubts.in_order();
+        Ok(Findings { found, is_sample })
     }
 
-    /// The `doubts` in names, each with what the model would put in the fact's place. Collective.
-    pub(crate) fn describe_doubts(
-        &self,
-        cluster: &Cluster,
-        doubts: &[Doubt],
-        explain: bool,
-    ) -> Result<Vec<Doubtful<'a>>> {
-        let directed: Vec<_> =
-            doubts.iter().flat_map(|doubt| [doubt.fact, doubt.fact.inverse()]).collect();
-        let asks: Vec<_> = directed.iter().map(|&triple| Ask::about(self.graph, triple)).collect();
-        let standings = self.assessor.read(cluster, &asks, |place, view| {
-            let contest = Contest::about(directed[place]);
-            let stated = self.candidates(view, contest, &[], 1)[0];
-            let best = self.candidates(view, Contest { only: None, ..contest }, &[], 1).pop();
-            (stated, best.filter(|best| best.end.score > stated.end.score))
-        })?;
-        let pairs = standings.as_chunks::<2>().0;
-        let ranked = pairs.iter().map(|&[(candidate, _), (head, _)]| {
-            let confidence =
-                self.calibration.of(candidate.triple.relation, [candidate.end, head.end]);
-            vec![Ranked { candidate, confidence }]
-        });
-        let answers = self.describe_all(&Vec::from_iter(ranked), explain)?;
-
-        let mut described = Vec::new();
-        for ((doubt, pair), answer) in doubts.iter().zip(pairs).zip(answers.into_iter().flatten()) {
-            let better = pair.iter().filter_map(|&(_, better)| better).map(|better| Alternative {
-                triple: self.graph.names(better.triple),
-                probability: better.probability,
-            });
-            let mut instead: Vec<_> = better.collect();
-            instead.sort_by(|a, b| b.probability.total_cmp(&a.probability));
-            let triple = self.graph.names(doubt.fact);
-            described.push(Doubtful { triple, doubt: sigmoid(doubt.log_odds), answer, instead });
-        }
-        Ok(described)
+    fn probes(&self, facts: &[Triple]) -> Vec<[Probe; 2]> {
+        facts.iter().map(|&fact| Probe::both(self.graph, fact)).collect()
     }
 
     /// What the regression is told of each triple that has this `pair` of probes.
-    fn inputs(
-        &self,
-        cluster: &Cluster,
-        pairs: &[[Probe; 2]],
-        progress: &Progress,
-    ) -> Result<Vec<Input>> {
-        let mut inputs = Vec::new();
-        for pairs in pairs.chunks(STRIDE) {
-            let ends = self.assessor.ends_sparing_hubs(cluster, pairs)?;
-            let input = |(pair, ends): (&[Probe; 2], _)| self.input(pair[0].ask.relation, ends);
-            inputs.extend(pairs.iter().zip(ends).map(input));
-            progress.advance(pairs.len() as u64);
-        }
-        Ok(inputs)
+    fn inputs(&self, cluster: &Cluster, pairs: &[[Probe; 2]]) -> Result<Vec<Input>> {
+        let ends = self.assessor.ends_sparing_hubs(cluster, pairs)?;
+        let input = |(pair, ends): (&[Probe; 2], _)| self.input(pair[0].ask.relation, ends);
+        Ok(pairs.iter().zip(ends).map(input).collect())
     }
 
     /// Up to so many errors for `each` of the `facts`.
@@ -177,7 +141,7 @@ impl<'a> Predictor<'a> {
         let tail = if random.random() {
             self.graph.edges(relation.inverse()).sources().choose(random).copied()
         } else {
-            let fact = self.facts_of(relation).choose(random);
+            let fact = self.graph.facts_of(relation).choose(random);
             fact.map(|fact| if relation.is_inverse() { fact.head } else { fact.tail })
         };
         tail.expect("errors are made from a fact of the relation")
@@ -190,12 +154,83 @@ impl<'a> Predictor<'a> {
         let input = features::of_both(relation, ends);
         Input { offset: input.offset + (pairs / forward.len() as f32).ln(), ..input }
     }
+}
 
-    /// The edges of `relation`, as they are stated.
-    fn facts_of(&self, relation: RelationId) -> &'a [Triple] {
-        let (all, wanted) = (self.graph.triples(Split::Train), relation.position());
-        let rest = &all[all.partition_point(|fact| fact.relation.position() < wanted)..];
-        &rest[..rest.partition_point(|fact| fact.relation.position() == wanted)]
+impl Audit<'_, '_> {
+    /// The doubts about `facts` with these `inputs` that may still be among the greatest.
+    fn judge(&self, facts: &[Triple], inputs: &[Input]) -> Vec<Doubt> {
+        let prior = (ERROR_SHARE / (1.0 - ERROR_SHARE)).ln();
+        let doubt =
+            |(&fact, input)| Doubt { fact, log_odds: prior - self.regression.log_odds(input) };
+        facts.iter().zip(inputs).map(doubt).filter(|doubt| self.doubts.admits(doubt)).collect()
+    }
+}
+
+impl Gathering for Audit<'_, '_> {
+    type Part = Vec<Doubt>;
+
+    fn work(&self, cluster: &Cluster, facts: Range<usize>) -> Result<Vec<Doubt>> {
+        let facts = &self.facts[facts];
+        Ok(self.judge(facts, &self.predictor.inputs(cluster, &self.predictor.probes(facts))?))
+    }
+
+    fn take(&mut self, _: &Cluster, part: Vec<Doubt>) -> Result<()> {
+        self.doubts.extend(part);
+        Ok(())
+    }
+}
+
+impl Doubt {
+    fn order(&self, other: &Self) -> Ordering {
+        other.log_odds.total_cmp(&self.log_odds).then(self.fact.cmp(&other.fact))
+    }
+}
+
+impl Item for Doubt {
+    /// The fact's standing, and at each of its ends any candidate that outranks it.
+    type Figures = (Ranked, [Option<Candidate>; 2]);
+    type Spelled<'a> = Doubtful<'a>;
+
+    fn figures(
+        doubts: &[Self],
+        predictor: &Predictor,
+        cluster: &Cluster,
+        _: &PredictOptions,
+    ) -> Result<Vec<Self::Figures>> {
+        let directed = Vec::from_iter(doubts.iter().flat_map(|it| [it.fact, it.fact.inverse()]));
+        let asks = Vec::from_iter(directed.iter().map(|&it| Ask::about(predictor.graph, it)));
+        let standings = predictor.assessor.read(cluster, &asks, |place, view| {
+            let contest = Contest::about(directed[place]);
+            let stated = predictor.candidates(view, contest, &[], 1)[0];
+            let best = predictor.candidates(view, Contest { only: None, ..contest }, &[], 1).pop();
+            (stated, best.filter(|best| best.end.score > stated.end.score))
+        })?;
+        let of_pair = |&[(candidate, tail), (far, head)]: &[(Candidate, Option<Candidate>); 2]| {
+            let ends = [candidate.end, far.end];
+            let confidence = predictor.calibration.of(candidate.triple.relation, ends);
+            (Ranked { candidate, confidence }, [tail, head])
+        };
+        Ok(standings.as_chunks().0.iter().map(of_pair).collect())
+    }
+
+    fn spell<'a>(
+        &self,
+        (ranked, better): &Self::Figures,
+        predictor: &Predictor<'a>,
+        explain: bool,
+    ) -> Result<Doubtful<'a>> {
+        let alternative = |better: &Candidate| Alternative {
+            triple: predictor.graph.names(better.triple),
+            probability: better.probability,
+        };
+        let mut instead = Vec::from_iter(better.iter().flatten().map(alternative));
+        instead.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+        Ok(Doubtful {
+            triple: predictor.graph.names(self.fact),
+            doubt: sigmoid(self.log_odds),
+            answer: predictor.describe_one(*ranked, explain)?,
+            instead,
+        })
     }
 }
 

@@ -7,7 +7,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::Edges;
+use crate::graph::{Graph, RelationId};
 
 /// As if this many more entities had each number of answers, and room for as many again.
 const SMOOTHING: f32 = 2.0;
@@ -18,11 +18,12 @@ pub struct Cardinality {
 }
 
 impl Cardinality {
-    pub fn new(edges: Edges, entities: usize) -> Self {
+    /// That of `relation`, if so many `entities` compete.
+    pub fn new(graph: &Graph, relation: RelationId, entities: usize) -> Self {
         let mut entities_with = FxHashMap::default();
-        entities_with.insert(0, entities - edges.sources().len());
-        for (_, answers) in edges.rows() {
-            *entities_with.entry(answers.len()).or_default() += 1;
+        entities_with.insert(0, entities - graph.edges(relation).sources().len());
+        for group in graph.answer_groups(relation.inverse()) {
+            *entities_with.entry(group.profile.answers as usize).or_default() += group.size;
         }
         Self { entities_with }
     }
@@ -40,7 +41,6 @@ impl Cardinality {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::graph::Graph;
     use crate::graph::testing::dataset;
 
     #[test]
@@ -48,8 +48,7 @@ mod tests {
         let facts: Vec<_> =
             (0..500).map(|person| format!("p{person} born t{}", person % 9)).collect();
         let graph = Graph::new(&dataset([&facts.join(","), "", ""]));
-        let births =
-            Cardinality::new(graph.edges(graph.relation("born").unwrap()), graph.entities());
+        let births = Cardinality::new(&graph, graph.relation("born").unwrap(), graph.entities());
         assert!(births.room(0) > 10.0 && births.room(1) < 0.05);
     }
 }

@@ -4,7 +4,6 @@ use super::assessor::Ask;
 use super::paths::{paths, through_constant};
 use super::ranking::{Candidate, Ranked};
 use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term, counted};
-use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Split, Triple};
 use crate::ground::Tile;
@@ -13,24 +12,17 @@ use crate::rule::{Budget, Evidence, Spelling, Written};
 const PATHS_PER_REASON: usize = 3;
 
 impl<'a> Predictor<'a> {
-    /// The answers that each of these `lists` stands for. They borrow from the graph, so ranks
-    /// cannot share this work.
-    pub(super) fn describe_all(
-        &self,
-        lists: &[Vec<Ranked>],
-        explain: bool,
-    ) -> Result<Vec<Vec<Answer<'a>>>> {
-        let describe = |job: usize| {
-            let mut answers: Vec<_> =
-                lists[job].iter().map(|ranked| self.describe(ranked)).collect();
-            if explain {
-                self.add_terms(&lists[job], &mut answers)?;
-            }
-            Ok(answers)
-        };
-        let mut described = self.cluster().map_share(&Jobs::alike(lists.len()), describe)?;
-        described.sort_unstable_by_key(|&(job, _)| job);
-        Ok(described.into_iter().map(|(_, answers)| answers).collect())
+    /// The answers that a `list` stands for.
+    pub(super) fn describe_list(&self, list: &[Ranked], explain: bool) -> Result<Vec<Answer<'a>>> {
+        let mut answers = Vec::from_iter(list.iter().map(|ranked| self.describe(ranked)));
+        if explain {
+            self.add_terms(list, &mut answers)?;
+        }
+        Ok(answers)
+    }
+
+    pub(super) fn describe_one(&self, ranked: Ranked, explain: bool) -> Result<Answer<'a>> {
+        Ok(self.describe_list(&[ranked], explain)?.remove(0))
     }
 
     fn describe(&self, ranked: &Ranked) -> Answer<'a> {

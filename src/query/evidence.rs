@@ -14,9 +14,9 @@ use rustc_hash::FxHashSet;
 use serde_bytes::ByteBuf;
 
 use super::Reasoner;
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Jobs, Pool, grow};
 use crate::error::{IoContext, Result};
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{Graph, RelationId};
 use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
 use crate::rule::{
@@ -30,8 +30,9 @@ const VISITS: u64 = 1 << 28;
 const LARGEST_PART: u64 = 1 << 15;
 /// What a rule costs in a tile besides its edges, in edge visits.
 const OVERHEAD: u64 = 64;
-/// The most facts of a relation that are sampled.
+/// The most facts of a relation that are sampled, and that they are drawn among.
 const MAX_FACTS: usize = 4096;
+const SAMPLED_AMONG: usize = 32 * MAX_FACTS;
 /// Where relations are few, their rules are counted in about so many jobs, of at least so many rules.
 const COUNTING_JOBS: usize = 96;
 const FEWEST_COUNTED: usize = 24;
@@ -185,7 +186,7 @@ impl Counter {
     ) {
         let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
         let mut share = Lanes::ZERO;
-        self.lanes_of.resize(graph.entities(), [0; 2]);
+        grow(&mut self.lanes_of, graph.entities(), [0; 2]);
         for (lane, query) in tile.queries().iter().enumerate() {
             answers(query).iter().for_each(|answer| self.lanes_of[answer.index()][0] |= 1 << lane);
             self.lanes_of[query.held_out[0].index()][1] |= 1 << lane;
@@ -237,9 +238,7 @@ fn judge(frontier: &Frontier<CHANNELS>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes)
 
 /// Facts of `relation` in a seeded order, each as a query that hides it.
 fn sample(graph: &Graph, relation: RelationId) -> Vec<Query> {
-    let rows = graph.edges(relation).rows();
-    let mut facts: Vec<(EntityId, EntityId)> =
-        rows.flat_map(|(head, tails)| tails.iter().map(move |&tail| (head, tail))).collect();
+    let mut facts = Vec::from_iter(graph.edges(relation).spaced(SAMPLED_AMONG));
     let (chosen, _) =
         facts.partial_shuffle(&mut stream(0, "evidence", &[relation.index()]), MAX_FACTS);
     chosen.iter().map(|&(head, tail)| Query { head, held_out: vec![tail] }).collect()

@@ -42,11 +42,10 @@ pub fn gaps(
     let useful = listed.chains.iter().filter(|rule| rule.weight > 0.0 && rule.evidence.support > 0);
     let heads = useful.map(|it| it.rule.head).chain(listed.constants.iter().map(|it| it.rule.head));
     let served: FxHashSet<_> = heads.map(RelationId::position).collect();
-    let mut bare: Vec<_> =
-        graph.triples(Split::Train).chunk_by(|a, b| a.relation == b.relation).collect();
-    bare.retain(|facts| {
-        trained(facts[0].relation) && !served.contains(&facts[0].relation.position())
-    });
+    let stated = graph.trained_relation_ids().step_by(2);
+    let bare =
+        stated.filter(|&relation| trained(relation) && !served.contains(&relation.position()));
+    let mut bare = Vec::from_iter(bare.map(|it| graph.facts_of(it)).filter(|it| !it.is_empty()));
     bare.sort_by_key(|facts| std::cmp::Reverse(facts.len()));
     let causes =
         cluster.map(&Jobs::alike(bare.len()), |job| Ok(cause(graph, bare[job], walker)))?;

@@ -148,6 +148,11 @@ impl<'a> Predictor<'a> {
         [self.shown_entity(head), self.shown_relation(relation), self.shown_entity(tail)]
     }
 
+    /// The only entities that compete, if not all do.
+    pub(crate) fn listed(&self) -> Option<&[EntityId]> {
+        self.candidates.as_deref()
+    }
+
     pub(crate) fn graph(&self) -> &'a Graph {
         self.graph
     }
@@ -199,7 +204,7 @@ impl<'a> Predictor<'a> {
         has(Split::Train) || has(Split::Valid)
     }
 
-    pub(crate) fn cluster(&self) -> Cluster {
+    pub(super) fn cluster(&self) -> Cluster {
         self.local.cluster()
     }
 

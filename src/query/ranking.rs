@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::assessor::{Ask, End, LEADERS, Probe, View};
-use super::{Answer, PredictOptions, Predictor, Question};
+use super::{Answer, Item, PredictOptions, Predictor, Question};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId, Triple};
@@ -17,7 +17,7 @@ const BOTH_ENDS_DEPTH: usize = 500;
 
 /// A triple whose tail competes to be the answer.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Candidate {
+pub struct Candidate {
     pub triple: Triple,
     pub end: End,
     pub probability: f32,
@@ -26,7 +26,7 @@ pub(super) struct Candidate {
 
 /// A candidate with all its figures.
 #[derive(Clone, Copy)]
-pub(super) struct Ranked {
+pub struct Ranked {
     pub candidate: Candidate,
     pub confidence: f32,
 }
@@ -49,6 +49,45 @@ impl Contest {
     }
 }
 
+impl Item for Question {
+    type Figures = Vec<Ranked>;
+    type Spelled<'a> = Vec<Answer<'a>>;
+
+    fn figures(
+        questions: &[Self],
+        predictor: &Predictor,
+        cluster: &Cluster,
+        options: &PredictOptions,
+    ) -> Result<Vec<Vec<Ranked>>> {
+        let contests = Vec::from_iter(questions.iter().map(|&it| predictor.contests(it)));
+        let mut lists = predictor.rank(cluster, &contests.concat(), options)?.into_iter();
+        let of_question = |(question, contests): (&Self, &Vec<Contest>)| {
+            let all = lists.by_ref().take(contests.len()).flatten().collect();
+            match question {
+                Self::Between { .. } => rank_relations(all, options.top),
+                _ => all,
+            }
+        };
+        Ok(questions.iter().zip(&contests).map(of_question).collect())
+    }
+
+    fn spell<'a>(
+        &self,
+        ranked: &Vec<Ranked>,
+        predictor: &Predictor<'a>,
+        explain: bool,
+    ) -> Result<Vec<Answer<'a>>> {
+        let mut answers = predictor.describe_list(ranked, explain)?;
+        if let Self::Between { .. } = self {
+            for (answer, Ranked { candidate, .. }) in answers.iter_mut().zip(ranked) {
+                answer.relation = Some(predictor.graph.relation_name(candidate.triple.relation));
+                answer.relation_label = predictor.graph.relation_label(candidate.triple.relation);
+            }
+        }
+        Ok(answers)
+    }
+}
+
 impl<'a> Predictor<'a> {
     /// The answers to each of `questions`, in their order.
     pub(crate) fn answer(
@@ -56,27 +95,7 @@ impl<'a> Predictor<'a> {
         questions: &[Question],
         options: &PredictOptions,
     ) -> Result<Vec<Vec<Answer<'a>>>> {
-        let cluster = &self.cluster();
-        let contests: Vec<_> = questions.iter().map(|&question| self.contests(question)).collect();
-        let mut lists = self.rank(cluster, &contests.concat(), options)?.into_iter();
-        let mut ranked = Vec::new();
-        for (question, contests) in questions.iter().zip(&contests) {
-            let all = lists.by_ref().take(contests.len()).flatten().collect();
-            ranked.push(match question {
-                Question::Between { .. } => rank_relations(all, options.top),
-                _ => all,
-            });
-        }
-        let mut replies = self.describe_all(&ranked, options.explain)?;
-        for ((question, answers), ranked) in questions.iter().zip(&mut replies).zip(&ranked) {
-            if let Question::Between { .. } = question {
-                for (answer, Ranked { candidate, .. }) in answers.iter_mut().zip(ranked) {
-                    answer.relation = Some(self.graph.relation_name(candidate.triple.relation));
-                    answer.relation_label = self.graph.relation_label(candidate.triple.relation);
-                }
-            }
-        }
-        Ok(replies)
+        self.spell_all(&self.cluster(), questions, options)
     }
 
     fn contests(&self, question: Question) -> Vec<Contest> {

@@ -21,6 +21,8 @@ use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
 /// A body is as long as it takes to reach about so many entities, within these bounds.
 const REACH: f64 = 20_000.0;
 const LENGTHS: (f64, f64) = (3.0, 6.0);
+/// No phase gets to more of a relation's heads than these, and each rank would have to list the rest.
+const HEADS: f64 = 100_000.0;
 /// The generator's time for a proposal follows the number of relations. Up to about so many, a
 /// relation gets [`PROPOSALS_PER_FACT`].
 const FEW_RELATIONS: f64 = 120.0;
@@ -67,6 +69,7 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let degree = graph.degree.max(2.0);
     config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
     config.hide.or(graph.hiding);
+    config.heads.or(Some(count(HEADS * effort.max(1.0))));
     config.mining.effort.or(positive(effort));
     config.mining.parts.or(Size::nearest(8));
 
@@ -103,8 +106,9 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let decays = WEIGHT_DECAYS.map(non_negative);
     let choices = 1.0 + (WEIGHT_DECAYS.len() - 1) as f64 * graph.scarcity();
     predictor.weight_decay.or(OneOrMore::first(decays, count(choices)));
-    // Few relations give a step few tiles to share.
-    let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / 16.0).powi(4));
+    // Few relations give a step few tiles to share, and in a large graph those are dear.
+    let few = 16.0 * (1.0 + graph.facts / 2e6);
+    let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / few).powi(4));
     predictor.steps_at_once.or(count(1.0 + sharing));
 }
 

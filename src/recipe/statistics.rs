@@ -1,6 +1,6 @@
 //! The measured properties of a graph from which a recipe follows.
 
-use crate::graph::{EntityId, Graph, Split};
+use crate::graph::{Graph, Group, Profile, Split};
 use crate::ground::Hiding;
 use crate::predictor::{MOST_COUNTED, suggest_hiding};
 
@@ -42,14 +42,21 @@ impl Statistics {
         let facts = graph.triples(Split::Train).len().max(1) as f64;
         let edges = || graph.trained_relation_ids().map(|relation| graph.edges(relation));
         let root = |facts: usize| (facts.min(MOST_COUNTED) as f64).sqrt();
-        let holders = edges().flat_map(|edges| edges.rows()).map(|(_, holders)| holders.len());
-        let degrees = (0..graph.entities()).map(|id| graph.links(EntityId::new(id)).len() as f64);
+        let sum = |groups: &[Group], of: fn(Profile) -> f64| -> f64 {
+            groups.iter().map(|group| group.size as f64 * of(group.profile)).sum()
+        };
+        let holders = graph.trained_relation_ids().map(|relation| {
+            sum(graph.answer_groups(relation), |profile| f64::from(profile.answers).powi(2))
+        });
+        let degrees = sum(graph.degree_groups(), |Profile { degree, .. }| {
+            f64::from(degree) * f64::from(degree.max(1)).ln()
+        });
         Self {
             facts,
-            degree: (degrees.map(|it| it * it.max(1.0).ln()).sum::<f64>() / (2.0 * facts)).exp(),
+            degree: (degrees / (2.0 * facts)).exp(),
             relations: (graph.trained_relations() / 2).max(1) as f64,
             breadth: edges().step_by(2).map(|edges| root(edges.len())).sum::<f64>().max(1.0),
-            holders: holders.map(|holders| (holders as f64).powi(2)).sum::<f64>() / (2.0 * facts),
+            holders: holders.sum::<f64>() / (2.0 * facts),
             hiding: suggest_hiding(graph),
         }
     }

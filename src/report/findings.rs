@@ -6,7 +6,7 @@ use minijinja::{Value, context};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::Split;
-use crate::query::{Predictor, Query};
+use crate::query::{PredictOptions, Predictor, Query};
 
 const ROWS: usize = 10;
 /// A graph of up to so many facts gets as many queries, which in effect search all of it. Beyond that
@@ -20,7 +20,7 @@ const AUDIT_BUDGET: usize = 400;
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     let findings = predictor.likeliest(cluster, None, ROWS, budget(predictor, MISSING_BUDGET))?;
     let found = &findings.found;
-    let names = |place: usize| predictor.graph().names(found[place].0.triple);
+    let names = |place: usize| predictor.graph().names(found[place].triple);
     let rules = cluster.map(&Jobs::alike(found.len()), |job| {
         let explained = predictor.explain(Query::new(names(job).map(Some)))?;
         Ok(explained.first().and_then(|answer| {
@@ -29,7 +29,7 @@ pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
         }))
     })?;
     let rows = rules.into_iter().enumerate().map(|(place, rule)| {
-        let (triple, confidence) = (shown(predictor, names(place)), found[place].0.confidence);
+        let (triple, confidence) = (shown(predictor, names(place)), found[place].confidence);
         context! { triple, confidence, rule }
     });
     Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
@@ -37,7 +37,7 @@ pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
 
 pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
     let findings = predictor.doubts(cluster, None, ROWS, budget(predictor, AUDIT_BUDGET))?;
-    let facts = predictor.describe_doubts(cluster, &findings.found, false)?;
+    let facts = predictor.spell_all(cluster, &findings.found, &PredictOptions::default())?;
     let rows = facts.iter().map(|fact| {
         context! {
             triple => shown(predictor, fact.triple),

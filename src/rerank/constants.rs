@@ -16,20 +16,17 @@ use bytemuck::Zeroable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::peers::{MASK, Peers};
-use super::view::View;
-use crate::graph::{EntityId, Link, RelationId, common};
+use super::plan::{MOST_BODIES, Plan};
+use super::view::{Asked, View};
+use crate::graph::{EntityId, Link, common};
 use crate::predictor::damped;
-use crate::rule::{Budget, ConstantRule, Evidence};
+use crate::rule::{ConstantRule, Evidence};
 
 /// The numbers that describe the rules from one end.
 pub const FEATURES: usize = 7;
 /// Every rule is taken to have made this many wrong predictions more, so that one seen once or
 /// twice is not trusted.
-const DOUBT: f32 = 4.0;
-/// A hub offers this many of its edges as bodies.
-const MOST_BODIES: usize = 1024;
-/// A hub's known answers are gone through until they have had this many edges, or the budget.
-const MOST_EDGES: usize = 1 << 15;
+pub const DOUBT: f32 = 4.0;
 const FILTER_WORDS: usize = 512;
 
 /// For each byte, its bits spread out to one in each byte of a word.
@@ -124,48 +121,31 @@ pub struct Known {
     counts: FxHashMap<Link, Counts>,
     /// A bit for the hash of each of those edges. It spares most other edges a look-up.
     filter: Vec<u64>,
-    /// If only some were gone through, the first that was not. Rules are then counted on the
-    /// entities before it.
-    end: Option<EntityId>,
-    /// How many were gone through.
-    pub answers: usize,
 }
 
 impl Known {
     #[inline(always)]
-    pub fn find(&mut self, view: &View, head: EntityId, relation: RelationId, budget: Budget) {
+    pub fn find(&mut self, plan: &Plan) {
         self.counts.clear();
         self.counts.shrink_to(4096);
         self.filter.clear();
         self.filter.resize(FILTER_WORDS, 0);
-        (self.end, self.answers) = (None, 0);
-        let (mut edges, most) = (0, MOST_EDGES.min(budget.edges()));
-        for &answer in view.targets(head, relation, most + 1).iter() {
-            if edges >= most {
-                self.end = Some(answer);
-                break;
-            }
-            let links = view.links(answer, MOST_BODIES);
+        for links in &plan.answers {
             for &link in links.iter() {
                 self.counts.entry(link).or_default().support += 1;
                 let (word, bit) = filter_bit(link);
                 self.filter[word] |= bit;
             }
-            edges += links.len() + 1;
-            self.answers += 1;
         }
     }
 
     /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers.
     #[inline(always)]
-    pub fn of_candidates(
-        &mut self,
-        view: &View,
-        candidates: &[EntityId],
-        mut visit: impl FnMut(Firing),
-    ) {
+    pub fn of_candidates(&mut self, plan: &Plan, mut visit: impl FnMut(Firing)) {
+        let (Asked { view, candidates, .. }, end) = (plan.asked, plan.end);
         let mut likely = [Link::zeroed(); MOST_BODIES];
-        for (row, &candidate) in candidates.iter().enumerate().filter(|_| self.answers > 0) {
+        for (row, &candidate) in candidates.iter().enumerate().filter(|_| !plan.answers.is_empty())
+        {
             let mut count = 0;
             for &body in view.links(candidate, MOST_BODIES).iter() {
                 // Whether an edge passes cannot be predicted, so this has no branch on it.
@@ -175,8 +155,8 @@ impl Known {
             }
             for &body in &likely[..count] {
                 let Some(counts) = self.counts.get_mut(&body) else { continue };
-                let holders = counts.holders.get_or_insert_with(|| holders(view, body, self.end));
-                let predictions = *holders - u32::from(self.end.is_none_or(|end| candidate < end));
+                let holders = counts.holders.get_or_insert_with(|| holders(view, body, end));
+                let predictions = *holders - u32::from(end.is_none_or(|end| candidate < end));
                 visit(Firing { row, body, support: counts.support, predictions });
             }
         }
@@ -201,13 +181,13 @@ fn filter_bit(link: Link) -> (usize, u64) {
 /// What the rules from one end say of one candidate.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Tally {
-    best: f32,
-    second: f32,
-    sum: f32,
-    squares: f32,
+    pub best: f32,
+    pub second: f32,
+    pub sum: f32,
+    pub squares: f32,
     /// The greatest product of confidence and support.
-    overlap: f32,
-    rules: f32,
+    pub overlap: f32,
+    pub rules: f32,
 }
 
 impl Tally {

@@ -5,13 +5,18 @@ use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Sel
 use super::incidence::Incidences;
 use super::inverse::{self, VoteCounter};
 use super::neighbours::{self, Neighbours, Queries};
+use super::plan::Plan;
 use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::summarise;
+use super::tensor;
+use super::vector::WIDTH;
 use super::view::{Asked, End, View};
+use crate::cluster::{Pool, portable};
 use crate::graph::Graph;
+use crate::ground::tensor::Batch;
 use crate::ground::{Simd, Tile};
-use crate::predictor::{Features, RuleSet, Shortlist};
+use crate::predictor::{Backends, Features, RuleSet, Shortlist};
 
 /// One thread's memory.
 #[derive(Default)]
@@ -26,6 +31,7 @@ pub struct Scratch {
 pub struct Memory {
     rivals: Rivals,
     incidences: Incidences,
+    pub scratch: Pool<Scratch>,
 }
 
 /// What the rows of one relation are made from.
@@ -40,49 +46,58 @@ pub struct Describer<'a> {
     pub memory: &'a Memory,
 }
 
-impl Describer<'_> {
-    /// The rows of each of the `lists` of `tile`. A list of fewer than two has none. The
-    /// `first_stage` gives the lists of other relations.
-    pub fn describe(
-        &self,
-        tile: &Tile,
-        lists: &[Shortlist],
-        first_stage: impl Fn(&Tile) -> Vec<Shortlist>,
-        scratch: &mut Scratch,
-    ) -> Vec<Rows> {
-        let views: Vec<_> =
-            (0..lists.len()).map(|lane| View::new(self.graph, tile, lane)).collect();
-        let asked = |lane: usize| Asked {
-            view: &views[lane],
-            head: tile.queries()[lane].head,
-            relation: tile.relation(),
-            candidates: if lists[lane].entities.len() > 1 { &lists[lane].entities } else { &[] },
-        };
-        let lanes: Vec<_> = (0..lists.len()).map(asked).collect();
-        let mut all = vec![Rows::default(); lists.len()];
-        for (lane, &asked) in lanes.iter().enumerate().filter(|(_, it)| !it.candidates.is_empty()) {
-            all[lane] = Simd::default().run(
-                #[inline(always)]
-                || self.rows(asked, &lists[lane], &mut scratch.gatherer),
-            );
+/// A tile with its shortlists, and the graph as each of its queries sees it.
+pub struct Listed<'a> {
+    describer: &'a Describer<'a>,
+    tile: &'a Tile,
+    lists: &'a [Shortlist],
+    views: Vec<View<'a>>,
+}
+
+/// The rows of each list of each of `tiles`. A list of fewer than two has none. The `first_stage` gives
+/// the lists of other relations to the describer of the tile at a place.
+pub fn describe(
+    backends: &Backends,
+    tiles: &[Listed],
+    first_stage: impl Fn(usize, &Tile) -> Vec<Shortlist>,
+) -> Vec<Vec<Rows>> {
+    let lanes = Vec::from_iter(tiles.iter().map(Listed::lanes));
+    let mut all =
+        Vec::from_iter(tiles.iter().zip(&lanes).map(|(tile, lanes)| tile.blank_rows(lanes)));
+    let Some(Describer { selection, memory, .. }) = tiles.first().map(|tile| tile.describer) else {
+        return all;
+    };
+    if selection.sources.contains(&Source::Constants) {
+        add_constants(backends, (*selection, memory), &lanes, &mut all);
+    }
+    if selection.sources.contains(&Source::Neighbours) {
+        let queries =
+            tiles.iter().zip(&lanes).map(|(it, lanes)| it.describer.queries(it.tile, lanes));
+        add_neighbours(backends, memory, &Vec::from_iter(queries), &mut all);
+    }
+    for (place, (Listed { describer, tile, lists, .. }, rows)) in
+        tiles.iter().zip(&mut all).enumerate()
+    {
+        let Describer { graph, voters, features, .. } = **describer;
+        if selection.sources.contains(&Source::BothEnds) {
+            let count =
+                |it: &mut Scratch| it.vote_counter.count(graph, tile, voters, features, lists);
+            add_votes(&memory.scratch.with(count), rows);
         }
-        if self.selection.sources.contains(&Source::Neighbours) {
-            add_neighbours(self.queries(tile, &lanes), &mut scratch.neighbours, &mut all);
+        if selection.sources.contains(&Source::Rivals) {
+            memory.rivals.describe(graph, tile, lists, |other| first_stage(place, other), rows);
         }
-        if self.selection.sources.contains(&Source::BothEnds) {
-            let counter = &mut scratch.vote_counter;
-            add_votes(
-                &counter.count(self.graph, tile, self.voters, self.features, lists),
-                &mut all,
-            );
-        }
-        if self.selection.sources.contains(&Source::Rivals) {
-            self.memory.rivals.describe(self.graph, tile, lists, first_stage, &mut all);
-        }
-        all
+    }
+    all
+}
+
+impl<'a> Describer<'a> {
+    pub fn listed(&'a self, tile: &'a Tile, lists: &'a [Shortlist]) -> Listed<'a> {
+        let views = (0..lists.len()).map(|lane| View::new(self.graph, tile, lane)).collect();
+        Listed { describer: self, tile, lists, views }
     }
 
-    pub fn queries<'a>(&'a self, tile: &Tile, lanes: &'a [Asked<'a>]) -> Queries<'a> {
+    pub fn queries(&self, tile: &Tile, lanes: &'a [Asked<'a>]) -> Queries<'a> {
         let (relation, neighbours) = (tile.relation(), self.selection.neighbours);
         Queries {
             graph: self.graph,
@@ -92,34 +107,102 @@ impl Describer<'_> {
             neighbours,
         }
     }
+}
+
+impl Listed<'_> {
+    fn lanes(&self) -> Vec<Asked<'_>> {
+        let asked = |lane: usize| {
+            let entities = &self.lists[lane].entities;
+            Asked {
+                view: &self.views[lane],
+                head: self.tile.queries()[lane].head,
+                relation: self.tile.relation(),
+                candidates: if entities.len() > 1 { entities } else { &[] },
+            }
+        };
+        (0..self.lists.len()).map(asked).collect()
+    }
+
+    /// The rows of each of its `lanes`, with room for the evidence.
+    fn blank_rows(&self, lanes: &[Asked]) -> Vec<Rows> {
+        let rows = |(&asked, list): (&Asked, _)| match asked.candidates {
+            [] => Rows::default(),
+            _ => Simd::default().run(
+                #[inline(always)]
+                || self.rows(asked, list),
+            ),
+        };
+        lanes.iter().zip(self.lists).map(rows).collect()
+    }
 
     #[inline(always)]
-    fn rows(&self, asked: Asked, list: &Shortlist, gatherer: &mut Gatherer) -> Rows {
-        let mut evidence = gatherer.rows(asked, self.selection);
+    fn rows(&self, asked: Asked, list: &Shortlist) -> Rows {
+        let Describer { rules, context, features, selection, .. } = *self.describer;
         let best = list.scores.iter().copied().fold(f32::MIN, f32::max);
-        for (evidence, score) in evidence.iter_mut().zip(&list.scores) {
-            evidence[FIRST_STAGE] = (score - best).max(-20.0) * 0.5;
-            evidence[BIAS] = BIAS_LEVEL;
-        }
+        let evidence = |score: &f32| {
+            let mut evidence = [0.0; WIDTH];
+            (evidence[FIRST_STAGE], evidence[BIAS]) = ((score - best).max(-20.0) * 0.5, BIAS_LEVEL);
+            evidence
+        };
         Rows {
             scores: list.scores.clone(),
             answers: list.answers,
             firings: list.firings.clone(),
-            hints: self.context.hints_of_candidates(asked.view, asked.candidates),
-            head_hints: self.context.hints_of_head(asked.view, asked.head),
-            summaries: summarise(list, self.rules, self.features, asked),
-            evidence,
+            hints: context.hints_of_candidates(asked.view, asked.candidates),
+            head_hints: context.hints_of_head(asked.view, asked.head),
+            summaries: summarise(list, rules, features, asked),
+            evidence: list
+                .scores
+                .iter()
+                .filter(|_| !selection.sources.is_empty())
+                .map(evidence)
+                .collect(),
         }
     }
 }
 
-fn add_neighbours(queries: Queries, neighbours: &mut Neighbours, all: &mut [Rows]) {
+/// Only the native kernel knows a user's own rules.
+fn add_constants(
+    backends: &Backends,
+    (selection, memory): (Selection, &Memory),
+    lanes: &[Vec<Asked>],
+    all: &mut [Vec<Rows>],
+) {
+    let asking = lanes.iter().flatten().filter(|asked| !asked.candidates.is_empty());
+    let plans = Vec::from_iter(asking.map(|&asked| selection.plan(asked)));
+    let on_host = |plan: &Plan| {
+        memory.scratch.with(|Scratch { gatherer, .. }| {
+            portable(|| {
+                Simd::default().run(
+                    #[inline(always)]
+                    || gatherer.tallies(plan, selection),
+                )
+            })
+        })
+    };
+    let tallies = match selection.given {
+        None => backends.run(&plans, tensor::tallies, on_host),
+        Some(_) => plans.iter().map(on_host).collect(),
+    };
+    let rows = all.iter_mut().flatten().filter(|rows| rows.len() > 0);
+    for ((plan, tallies), rows) in plans.iter().zip(tallies).zip(rows) {
+        plan.describe(&tallies, &mut rows.evidence);
+    }
+}
+
+fn add_neighbours(backends: &Backends, memory: &Memory, tiles: &[Queries], all: &mut [Vec<Rows>]) {
     for end in End::BOTH {
-        let sums = Simd::default().run(
-            #[inline(always)]
-            || neighbours.sums(queries, end),
-        );
-        for (rows, sums) in all.iter_mut().zip(sums) {
+        let on_host = |&queries: &Queries| {
+            memory.scratch.with(|Scratch { neighbours, .. }| {
+                Simd::default().run(
+                    #[inline(always)]
+                    || neighbours.sums(queries, end),
+                )
+            })
+        };
+        let on_device = |batch: Batch, tiles: &[Queries]| tensor::neighbours(batch, tiles, end);
+        let sums = backends.run(tiles, on_device, on_host);
+        for (rows, sums) in all.iter_mut().flatten().zip(sums.into_iter().flatten()) {
             for (evidence, sum) in rows.evidence.iter_mut().zip(sums) {
                 evidence[end.neighbours()].copy_from_slice(&neighbours::features(sum));
             }

@@ -5,11 +5,12 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use super::constants::{self, Firing, Known};
+use super::constants::{self, Firing, Known, Tally};
 use super::inverse;
 use super::neighbours;
 use super::peers::Peers;
-use super::vector::{Embedding, WIDTH};
+use super::plan::Plan;
+use super::vector::Embedding;
 use super::view::{Asked, End};
 use crate::graph::EntityId;
 use crate::rule::{Budget, ConstantRule};
@@ -88,47 +89,55 @@ pub struct Gatherer {
     known: Known,
 }
 
-impl Gatherer {
-    /// A row of evidence for each candidate with the rules' features in it, or none if no source
-    /// is selected.
+impl Plan<'_> {
+    /// Writes into each candidate's row of `evidence` the features of its `tallies` from each end.
     #[inline(always)]
-    pub fn rows(&mut self, asked: Asked, selection: Selection) -> Vec<Embedding> {
-        let Asked { view, relation, candidates, .. } = asked;
-        let mut rows = vec![[0.0; WIDTH]; candidates.len()];
-        if !selection.sources.contains(&Source::Constants) {
-            rows.retain(|_| !selection.sources.is_empty());
-            return rows;
-        }
-        let mut tallies = vec![[constants::Tally::default(); 2]; candidates.len()];
-        self.gather(asked, selection, |end, firing| tallies[firing.row][end as usize].add(firing));
-        for ((row, tallies), &candidate) in rows.iter_mut().zip(tallies).zip(candidates) {
-            let bodies = [self.peers.edges.len(), view.degree(candidate)];
-            let facts = [view.degree_in(candidate, relation.inverse()), self.known.answers];
+    pub fn describe(&self, tallies: &[[Tally; 2]], evidence: &mut [Embedding]) {
+        let Asked { view, relation, candidates, .. } = self.asked;
+        for ((row, tallies), &candidate) in evidence.iter_mut().zip(tallies).zip(candidates) {
+            let bodies = [self.edges.len(), view.degree(candidate)];
+            let facts = [view.degree_in(candidate, relation.inverse()), self.answers.len()];
             for (side, end) in End::BOTH.into_iter().enumerate() {
                 let features = tallies[side].features(bodies[side], facts[side]);
                 row[end.constants()].copy_from_slice(&features);
             }
         }
-        rows
+    }
+}
+
+impl Selection<'_> {
+    #[inline(always)]
+    pub fn plan<'a>(&self, asked: Asked<'a>) -> Plan<'a> {
+        Plan::new(asked, self.neighbours, self.budget)
+    }
+}
+
+impl Gatherer {
+    /// What the rules from each end say of each candidate.
+    #[inline(always)]
+    pub fn tallies(&mut self, plan: &Plan, selection: Selection) -> Vec<[Tally; 2]> {
+        let mut tallies = vec![[Tally::default(); 2]; plan.asked.candidates.len()];
+        self.gather(plan, selection, |end, firing| tallies[firing.row][end as usize].add(firing));
+        tallies
     }
 
     /// Calls `visit` with each rule with constants that fires for a candidate.
     #[inline(always)]
     pub fn gather(
         &mut self,
-        asked: Asked,
+        plan: &Plan,
         selection: Selection,
         mut visit: impl FnMut(End, Firing),
     ) {
-        let Asked { view, head, relation, candidates } = asked;
+        let asked = plan.asked;
         let mut fire = |end, firing| {
             if selection.given.is_none_or(|given| given.contains(&asked.rule(end, firing).0)) {
                 visit(end, firing);
             }
         };
-        self.peers.find(asked, selection.neighbours, selection.budget);
-        constants::of_head(&self.peers, candidates.len(), |firing| fire(End::Head, firing));
-        self.known.find(view, head, relation, selection.budget);
-        self.known.of_candidates(view, candidates, |firing| fire(End::Candidate, firing));
+        self.peers.find(plan);
+        constants::of_head(&self.peers, asked.candidates.len(), |firing| fire(End::Head, firing));
+        self.known.find(plan);
+        self.known.of_candidates(plan, |firing| fire(End::Candidate, firing));
     }
 }

@@ -7,14 +7,14 @@
 use rustc_hash::FxHashSet;
 use tracing::info;
 
-use super::describe::{Describer, Memory, Scratch};
+use super::describe::{Describer, Memory, describe};
 use super::rows::Rows;
 use super::schedule::{self, Chunk, Cut, Schedule};
 use super::{Reranker, inverse};
-use crate::cluster::{Cluster, Jobs, Pool};
+use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::ground::Tile;
-use crate::predictor::{Case, Instances, RuleSet, Series, Shortlist, TrainingData};
+use crate::predictor::{Case, Instances, RuleSet, Series, TrainingData};
 use crate::rule::ConstantRule;
 use crate::store::{Shelf, encode};
 
@@ -35,7 +35,6 @@ pub struct Chunks<'a> {
     pub cut: Cut,
     pub all: Vec<Chunk>,
     memory: Memory,
-    scratch: Pool<Scratch>,
 }
 
 impl<'a> Chunks<'a> {
@@ -64,8 +63,7 @@ impl<'a> Chunks<'a> {
         }
         schedule::number(&mut all);
         let given = reranker.given_on(data.graph);
-        let (memory, scratch) = Default::default();
-        Self { data, folds, given, seed, cut, all, memory, scratch }
+        Self { data, folds, given, seed, cut, all, memory: Memory::default() }
     }
 
     /// All that the rows follow from, besides the graph and the settings.
@@ -95,49 +93,50 @@ impl<'a> Chunks<'a> {
     /// For each of these `chunks`, the rows of its queries that have something to teach.
     fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
         let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
-        let mut cases = Vec::new();
-        for (chunk, tiles) in chunks.iter().zip(&tiles) {
-            let rules = &self.folds[chunk.fold].sets[chunk.relation.index()];
-            cases.extend(tiles.iter().map(|tile| Case { tile, rules }));
-        }
-        let mut lists = self.data.shortlists(&cases, reranker.length).into_iter();
-        let of_chunk = |(chunk, tiles): (&&Chunk, &Vec<Tile>)| {
-            self.rows(reranker, chunk, tiles.iter().zip(lists.by_ref()))
+        let sets = |chunk: &Chunk| self.folds[chunk.fold].sets;
+        let table = |chunk: &Chunk| &reranker.tables[chunk.relation.index()];
+        let voters = |chunk| {
+            inverse::turned(&sets(chunk)[chunk.relation.inverse().index()], table(chunk).voters())
         };
-        chunks.iter().zip(&tiles).map(of_chunk).collect()
+        let voters = Vec::from_iter(chunks.iter().copied().map(voters));
+        let describers =
+            Vec::from_iter(chunks.iter().zip(&voters).map(|(chunk, voters)| Describer {
+                graph: self.data.graph,
+                rules: &sets(chunk)[chunk.relation.index()],
+                voters,
+                context: &table(chunk).context,
+                features: self.data.form.features,
+                selection: reranker.selection(self.given.as_ref()),
+                memory: &self.memory,
+            }));
+        // Each tile, with the place of its chunk.
+        let owned =
+            tiles.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |it| (own, it)));
+        let owned = Vec::from_iter(owned);
+        let cases = Vec::from_iter(
+            owned.iter().map(|&(own, tile)| Case { tile, rules: describers[own].rules }),
+        );
+        let lists = self.data.shortlists(&cases, reranker.length);
+        let listed = owned
+            .iter()
+            .zip(&lists)
+            .map(|(&(own, tile), lists)| describers[own].listed(tile, lists));
+        let first_stage = |place: usize, tile: &Tile| {
+            let rules = &sets(chunks[owned[place].0])[tile.relation().index()];
+            self.data.shortlist_natively(tile, rules, reranker.length)
+        };
+        let mut rows =
+            describe(&self.data.backends, &Vec::from_iter(listed), first_stage).into_iter();
+        let of_chunk = |tiles: &Vec<Tile>| {
+            rows.by_ref().take(tiles.len()).flatten().filter(|rows| rows.len() > 0).collect()
+        };
+        tiles.iter().map(of_chunk).collect()
     }
 
     fn tiles(&self, chunk: &Chunk) -> Vec<Tile> {
         let (instances, series) = (self.folds[chunk.fold].instances, Series::only("rerank"));
         let tile = |index| instances.tile(self.data.graph, chunk.relation, series, index);
         chunk.tiles.clone().map(tile).collect()
-    }
-
-    /// The rows of `chunk`, from its tiles and their `shortlists`.
-    fn rows<'t>(
-        &self,
-        reranker: &Reranker,
-        chunk: &Chunk,
-        shortlists: impl Iterator<Item = (&'t Tile, Vec<Shortlist>)>,
-    ) -> Vec<Rows> {
-        let (sets, relation) = (self.folds[chunk.fold].sets, chunk.relation);
-        let table = &reranker.tables[relation.index()];
-        let describer = Describer {
-            graph: self.data.graph,
-            rules: &sets[relation.index()],
-            voters: &inverse::turned(&sets[relation.inverse().index()], table.voters()),
-            context: &table.context,
-            features: self.data.form.features,
-            selection: reranker.selection(self.given.as_ref()),
-            memory: &self.memory,
-        };
-        let first_stage = |tile: &Tile| {
-            self.data.shortlist_natively(tile, &sets[tile.relation().index()], reranker.length)
-        };
-        let describe = |(tile, lists): (_, Vec<_>)| {
-            self.scratch.with(|scratch| describer.describe(tile, &lists, first_stage, scratch))
-        };
-        shortlists.flat_map(describe).filter(|rows| rows.len() > 0).collect()
     }
 }
 

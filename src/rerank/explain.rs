@@ -51,7 +51,7 @@ impl<'a> Attribution<'a> {
         let (asked, mut firings) = (queries.lanes[0], <[Vec<_>; 2]>::default());
         if selection.sources.contains(&Source::Constants) {
             let note = |end, firing| firings[end as usize].push(firing);
-            scratch.gatherer.gather(asked, selection, note);
+            scratch.gatherer.gather(&selection.plan(asked), selection, note);
         }
         let with_neighbours = selection.sources.contains(&Source::Neighbours);
         let neighbours = with_neighbours.then_some(&mut scratch.neighbours);

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::view::View;
+use crate::cluster::Preparation;
 use crate::graph::{EntityId, Graph, Link, RelationId, directory};
 
 /// Squares are multiples of this. Their sums are then exact, and a sum that has been corrected for
@@ -33,7 +34,11 @@ impl Incidences {
         if let Some(incidence) = kept().by_relation.get(&relation) {
             return incidence.clone();
         }
-        let incidence = Arc::new(Incidence::new(graph, graph.edges(relation).sources().to_vec()));
+        let (incidence, preparation) = Preparation::of(
+            #[inline(always)]
+            || Incidence::new(graph, graph.edges(relation).sources().to_vec()),
+        );
+        let incidence = Arc::new(Incidence { preparation, ..incidence });
         let mut kept = kept();
         let bytes = kept.bytes + incidence.bytes();
         if bytes <= KEPT_BYTES && kept.by_relation.insert(relation, incidence.clone()).is_none() {
@@ -62,6 +67,8 @@ pub struct Incidence {
     /// Where the columns of the neighbours with each value of `id >> shift` start.
     directory: Vec<u32>,
     shift: u32,
+    /// That of a whole relation's matrix, which serves many tiles.
+    pub preparation: Preparation,
 }
 
 impl Incidence {
@@ -72,10 +79,13 @@ impl Incidence {
         for (&entity, row) in entities.iter().zip(0u32..) {
             entries.extend(graph.links(entity).iter().map(|&link| (link, row)));
         }
-        let relations = graph.relations() as u64;
-        radsort::sort_by_key(&mut entries, |(link, _)| {
-            link.neighbour.index() as u64 * relations + link.relation.index() as u64
-        });
+        let key = |(link, _): &(Link, u32)| {
+            link.neighbour.index() * graph.relations() + link.relation.index()
+        };
+        match u32::try_from(graph.entities() * graph.relations()) {
+            Ok(_) => radsort::sort_by_key(&mut entries, |entry| key(entry) as u32),
+            Err(_) => radsort::sort_by_key(&mut entries, key),
+        }
         let (diagonal, rows) = (vec![0.0; entities.len()], entries.iter().map(|it| it.1).collect());
         let columns = entries.chunk_by(|a, b| a.0 == b.0).count();
         let (links, starts) = (Vec::with_capacity(columns), Vec::with_capacity(columns + 1));
@@ -116,6 +126,10 @@ impl Incidence {
         let of_rows = size_of_val(&*self.entities) + size_of_val(&*self.diagonal);
         let of_columns = size_of_val(&*self.links) + size_of_val(&*self.squares);
         of_rows + of_columns + size_of::<u32>() * numbers.iter().sum::<usize>()
+    }
+
+    pub fn entries(&self) -> usize {
+        self.rows.len()
     }
 
     pub fn columns(&self) -> usize {

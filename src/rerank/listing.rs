@@ -4,13 +4,13 @@
 //! list. These are each relation's of most support and confidence, among those that conclude one of
 //! its commonest answers.
 
-use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
 use super::constants::{self, confidence};
 use super::view::View;
-use crate::graph::{EntityId, Graph, Link, RelationId};
+use crate::graph::{EntityId, Graph, Group, Link, RelationId};
 use crate::rule::{ConstantRule, Evidence};
 
 /// The most rules that are listed for one relation and direction.
@@ -28,11 +28,9 @@ const LEAST_CONFIDENCE: f32 = 0.2;
 /// The best rules that answer `(X, relation, ?)`, with their exact counts.
 pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, Evidence)> {
     let view = View::whole(graph);
-    let mut answers: Vec<_> = graph.edges(relation.inverse()).rows().collect();
-    answers.retain(|(_, askers)| askers.len() as u64 >= LEAST_SUPPORT);
-    answers.sort_by_key(|(_, askers)| Reverse(askers.len()));
     let mut rules = Vec::new();
-    for (answer, askers) in answers.into_iter().take(ANSWERS) {
+    for answer in commonest_answers(graph, relation) {
+        let askers = graph.edges(relation.inverse()).from(answer);
         for body in likely_bodies(&view, answer, askers) {
             let (body, constant) = (body.relation, body.neighbour);
             let rule = ConstantRule { head: relation, answer, body, constant };
@@ -44,6 +42,18 @@ pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, Evidence)
     rules.sort_by(|(_, a), (_, b)| merit(b).total_cmp(&merit(a)));
     rules.truncate(LISTED);
     rules
+}
+
+/// The commonest first, and those that tie ascending.
+fn commonest_answers(graph: &Graph, relation: RelationId) -> Vec<EntityId> {
+    let groups =
+        graph.answer_groups(relation).chunk_by(|a, b| a.profile.answers == b.profile.answers);
+    let equally_common = |groups: &[Group]| {
+        let first = groups.iter().flat_map(|group| graph.members(relation, group).take(ANSWERS));
+        BTreeSet::from_iter(first)
+    };
+    let common = groups.rev().take_while(|it| u64::from(it[0].profile.answers) >= LEAST_SUPPORT);
+    common.flat_map(equally_common).take(ANSWERS).collect()
 }
 
 /// The edges that best tell the `askers` of `answer` from other entities, judged on a sample. An

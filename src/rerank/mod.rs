@@ -25,6 +25,7 @@ mod neighbours;
 mod network;
 mod optimiser;
 mod peers;
+mod plan;
 mod pna;
 mod ranker;
 mod ridge;
@@ -33,6 +34,7 @@ mod rows;
 mod schedule;
 mod summary;
 mod table;
+mod tensor;
 #[cfg(test)]
 mod tests;
 mod train;
@@ -54,10 +56,12 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use tch::Device;
 
+use crate::cluster::portable;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Simd;
+use crate::ground::tensor::Batch;
 use crate::learn::Parameters;
-use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, answer_loss};
+use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, TrainingData, answer_loss};
 use crate::random::{Random, stream};
 use crate::rule::{Budget, ConstantRule};
 use crate::setting::Size;
@@ -85,7 +89,7 @@ pub enum Aggregator {
 /// Embeddings for each relation's rules, and one network for all relations.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Reranker {
-    aggregator: Aggregator,
+    pub aggregator: Aggregator,
     /// The most rivals in a shortlist.
     length: usize,
     /// The factor on the correction, which validation may lower.
@@ -105,6 +109,7 @@ pub struct Reranker {
 }
 
 /// The gradient of the loss on some queries of one relation.
+#[derive(Default)]
 struct Gradient {
     loss: f32,
     network: Vec<f32>,
@@ -181,6 +186,27 @@ impl Reranker {
             pna::Pass::new(&tensors, table, std::slice::from_ref(rows), features).add_to(&mut sums);
         }
         sums
+    }
+
+    /// That of each of `chunks`. Only the native loops can be joined with PNA, which is on `device`.
+    fn gradients(
+        &self,
+        device: Device,
+        data: &TrainingData,
+        network: &Network,
+        chunks: &[tensor::Chunk],
+    ) -> Vec<Gradient> {
+        let features = data.form.features;
+        let on_device =
+            |batch: Batch, chunks: &[_]| tensor::gradients(batch, self, chunks, features);
+        let on_host =
+            |(table, lists): &tensor::Chunk| self.gradient(device, network, table, lists, features);
+        match self.aggregator {
+            Aggregator::Sum => {
+                data.backends.run(chunks, on_device, |chunk| portable(|| on_host(chunk)))
+            }
+            Aggregator::Pna => chunks.iter().map(on_host).collect(),
+        }
     }
 
     fn gradient(

@@ -14,8 +14,9 @@ use std::sync::Arc;
 use super::incidence::{Incidence, Incidences};
 use super::ridge::{Member, Ridge};
 use super::view::{Asked, End};
+use crate::cluster::portable;
 use crate::graph::{EntityId, Graph, Link, RelationId};
-use crate::ground::{Lanes, lanes_of};
+use crate::ground::{Lanes, Simd, lanes_of};
 
 /// The numbers that describe a candidate's neighbours from one end.
 pub const FEATURES: usize = 2;
@@ -60,11 +61,16 @@ impl Neighbours {
     #[inline(always)]
     pub fn sums(&mut self, queries: Queries, end: End) -> Vec<Vec<f32>> {
         let ridge = &mut self.0[end as usize];
-        queries.prepare(ridge, end);
-        match end {
-            End::Head => of_heads(ridge, queries),
-            End::Candidate => of_candidates(ridge, queries),
-        }
+        let right_side = queries.pose(ridge, end);
+        let solve = |right_side| {
+            portable(|| {
+                Simd::default().run(
+                    #[inline(always)]
+                    || ridge.solve(right_side),
+                )
+            })
+        };
+        queries.read(ridge, end, right_side.map(solve))
     }
 
     /// Who votes from one `end` for a `candidate` of the only one of the `queries`.
@@ -91,12 +97,7 @@ impl Neighbours {
 }
 
 #[inline(always)]
-fn of_heads(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
-    let mut products = ridge.zeros();
-    for lane in lanes_of(queries.asking()) {
-        ridge.add_products(queries.lanes[lane], queries.lanes[lane].head, lane, &mut products);
-    }
-    let weights = ridge.solve(products);
+fn of_heads(ridge: &Ridge, queries: Queries, weights: &[Lanes]) -> Vec<Vec<f32>> {
     let of_query = |(lane, asked): (usize, &Asked)| {
         let sum = |&candidate: &EntityId| {
             // An edge that leads to the head may be a hidden one.
@@ -111,19 +112,9 @@ fn of_heads(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
     queries.lanes.iter().enumerate().map(of_query).collect()
 }
 
-/// The matrix is symmetric, so one solution for the known answers serves every candidate.
 #[inline(always)]
-fn of_candidates(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
-    let mut is_known = ridge.zeros();
-    for (lane, asked) in queries.lanes.iter().enumerate() {
-        let known = asked.view.targets(asked.head, asked.relation, MOST_MEMBERS);
-        let rows = known.iter().filter_map(|&answer| ridge.row(answer, lane));
-        rows.for_each(|row| is_known[row].0[lane] = 1.0);
-    }
-    if is_known.iter().all(|&lanes| lanes == Lanes::ZERO) {
-        return queries.lanes.iter().map(|asked| vec![0.0; asked.candidates.len()]).collect();
-    }
-    let mut fitted = ridge.fitted(ridge.solve(is_known));
+fn of_candidates(ridge: &Ridge, queries: Queries, solution: Vec<Lanes>) -> Vec<Vec<f32>> {
+    let mut fitted = ridge.fitted(solution);
     let mut sums = vec![Vec::new(); queries.lanes.len()];
     for (lane, &asked) in queries.lanes.iter().enumerate() {
         for &candidate in asked.candidates {
@@ -134,6 +125,36 @@ fn of_candidates(ridge: &Ridge, queries: Queries) -> Vec<Vec<f32>> {
 }
 
 impl Queries<'_> {
+    /// Sets up the `ridge` regression of one `end`, and returns its right side, unless that is 0.
+    #[inline(always)]
+    pub fn pose(&self, ridge: &mut Ridge, end: End) -> Option<Vec<Lanes>> {
+        self.prepare(ridge, end);
+        let mut side = ridge.zeros();
+        for (lane, &asked) in self.lanes.iter().enumerate() {
+            match end {
+                End::Head if asked.candidates.is_empty() => {}
+                End::Head => ridge.add_products(asked, asked.head, lane, &mut side),
+                // The matrix is symmetric, so one solution for the known answers serves every candidate.
+                End::Candidate => {
+                    let known = asked.view.targets(asked.head, asked.relation, MOST_MEMBERS);
+                    let rows = known.iter().filter_map(|&answer| ridge.row(answer, lane));
+                    rows.for_each(|row| side[row].0[lane] = 1.0);
+                }
+            }
+        }
+        side.iter().any(|&lanes| lanes != Lanes::ZERO).then_some(side)
+    }
+
+    /// For each query and candidate, the sum of its votes by the `solution` of that regression.
+    #[inline(always)]
+    pub fn read(self, ridge: &Ridge, end: End, solution: Option<Vec<Lanes>>) -> Vec<Vec<f32>> {
+        match (end, solution) {
+            (_, None) => self.lanes.iter().map(|asked| vec![0.0; asked.candidates.len()]).collect(),
+            (End::Head, Some(weights)) => of_heads(ridge, self, &weights),
+            (End::Candidate, Some(solution)) => of_candidates(ridge, self, solution),
+        }
+    }
+
     /// A mask of the lanes that have candidates.
     fn asking(&self) -> u16 {
         let asks = |&lane: &usize| !self.lanes[lane].candidates.is_empty();
@@ -153,6 +174,7 @@ impl Queries<'_> {
         } else {
             Arc::new(Incidence::new(self.graph, entities))
         };
+        incidence.preparation.serve();
         ridge.prepare(incidence, &members, self.lanes);
     }
 

@@ -5,16 +5,13 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use super::plan::Plan;
 use super::view::{Asked, View};
+use crate::cluster::grow;
 use crate::graph::{EntityId, Link, RelationId};
-use crate::rule::Budget;
 
 /// The candidates in one mask.
 pub const MASK: usize = u64::BITS as usize;
-/// A hub's peers are looked for along this many of its edges.
-const MOST_EDGES: usize = 256;
-/// Of the entities that have a very common edge, this many for each wanted neighbour stand for all.
-const HOLDERS_PER_NEIGHBOUR: usize = 32;
 const NO_PEER: u32 = u32::MAX;
 
 /// One edge of the head.
@@ -37,27 +34,17 @@ pub struct Peers {
 }
 
 impl Peers {
-    /// Finds the peers of the head, and their answers among the candidates. Where the holders of its
-    /// edges would pass the `budget`, the rarest edges are taken.
+    /// Finds the peers of the head, and their answers among the candidates.
     #[inline(always)]
-    pub fn find(&mut self, asked: Asked, neighbours: usize, budget: Budget) {
-        let Asked { view, head, relation, candidates } = asked;
+    pub fn find(&mut self, plan: &Plan) {
+        let Asked { view, head, relation, candidates } = plan.asked;
         self.entities.drain(..).for_each(|peer| self.places[peer.index()] = NO_PEER);
-        self.places.resize(view.entities(), NO_PEER);
+        grow(&mut self.places, view.entities(), NO_PEER);
         self.edges.clear();
         self.holders.clear();
-        let most = HOLDERS_PER_NEIGHBOUR * neighbours;
-        let mut links =
-            Vec::from_iter(view.links(head, MOST_EDGES).iter().map(|&it| (view.holders(it), it)));
-        if links.iter().map(|&(holders, _)| holders.min(most)).sum::<usize>() > budget.edges() {
-            links.sort_unstable();
-        }
-        for (_, link) in links {
+        for &(link, ref holders) in &plan.edges {
             let start = self.holders.len();
-            if start >= budget.edges() {
-                break;
-            }
-            self.add(&view.targets(link.neighbour, link.relation.inverse(), most), head);
+            self.add(holders, head);
             self.edges.push(Shared { link, stretch: start..self.holders.len() });
         }
         self.find_answers(view, relation, candidates);

@@ -1,11 +1,9 @@
 //! Answering queries with both stages.
 
-use std::sync::OnceLock;
-
 use rustc_hash::FxHashSet;
 
 use super::constants;
-use super::describe::{Describer, Memory, Scratch};
+use super::describe::{self, Describer, Memory};
 use super::evidence::Source;
 use super::explain::{Attribution, Cause};
 use super::network::Network;
@@ -15,10 +13,11 @@ use super::table::Table;
 use super::vector::{Embedding, WIDTH};
 use super::view::{Asked, End, View};
 use super::{Reranker, inverse, listing, log_sum_exp};
-use crate::cluster::Pool;
+use crate::cluster::Prepared;
 use crate::graph::{EntityId, RelationId};
 use crate::ground::{Query, Simd, Tile};
-use crate::predictor::{Predictor, RuleSet, Scores, Shortlist};
+use crate::learn::Hardware;
+use crate::predictor::{Backends, Predictor, RuleSet, Scores};
 use crate::rule::{ConstantRule, Evidence, Listed};
 
 /// A listed rule's weight is measured for an entity that has this many edges.
@@ -30,9 +29,8 @@ pub struct Ranker<'a> {
     second: Option<(&'a Reranker, Network)>,
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
-    voters: Vec<OnceLock<RuleSet>>,
+    voters: Vec<Prepared<RuleSet>>,
     memory: Memory,
-    scratch: Pool<Scratch>,
 }
 
 /// The second stage, for one relation.
@@ -48,22 +46,34 @@ impl<'a> Ranker<'a> {
         Self {
             second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
-            voters: (0..first.graph.relations()).map(|_| OnceLock::new()).collect(),
+            voters: (0..first.graph.relations()).map(|_| Prepared::default()).collect(),
             memory: Memory::default(),
-            scratch: Pool::default(),
             first,
         }
     }
 
     /// The scores for each of up to sixteen `queries`, none of which sees what it holds out.
     pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
-        let tile = self.first.tile(relation, queries);
-        let Some(stage) = self.stage(relation) else { return self.first.score(&tile) };
-        let (mut all, lists) = self.first.score_and_shortlist(&tile, stage.reranker.length);
-        let described = self.describe(&stage, &tile, &lists);
-        for ((scores, list), rows) in all.iter_mut().zip(&lists).zip(&described) {
-            for (&entity, correction) in list.entities.iter().zip(stage.corrections(rows)) {
-                scores.add(entity, correction);
+        self.score_tiles(&[self.first.tile(relation, queries)]).remove(0)
+    }
+
+    /// The scores for each query of each of `tiles`.
+    pub fn score_tiles(&self, tiles: &[Tile]) -> Vec<Vec<Scores<'_>>> {
+        let length = self.second.as_ref().map(|(reranker, _)| reranker.length);
+        let (mut all, lists): (Vec<_>, Vec<_>) =
+            self.first.score_all(tiles, length).into_iter().unzip();
+        let staged = |(place, tile): (usize, &Tile)| Some((place, self.stage(tile.relation())?));
+        let stages = Vec::from_iter(tiles.iter().enumerate().filter_map(staged));
+        let listed = stages
+            .iter()
+            .map(|(place, stage)| stage.describer.listed(&tiles[*place], &lists[*place]));
+        let described = self.describe(&self.first.backends, &Vec::from_iter(listed));
+        for ((place, stage), described) in stages.iter().zip(described) {
+            for ((scores, list), rows) in all[*place].iter_mut().zip(&lists[*place]).zip(&described)
+            {
+                for (&entity, correction) in list.entities.iter().zip(stage.corrections(rows)) {
+                    scores.add(entity, correction);
+                }
             }
         }
         all
@@ -74,7 +84,9 @@ impl<'a> Ranker<'a> {
         let relation = tile.relation();
         let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
         let lists = self.first.shortlists(tile, stage.reranker.length);
-        let rows = self.describe(&stage, tile, &lists).remove(0);
+        let native = Backends::new(self.first.graph, Hardware::NATIVE);
+        let rows =
+            self.describe(&native, &[stage.describer.listed(tile, &lists)]).remove(0).remove(0);
         let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
 
         let (view, candidates) =
@@ -82,7 +94,7 @@ impl<'a> Ranker<'a> {
         let lanes = [Asked { view, head: tile.queries()[0].head, relation, candidates }];
         let queries = stage.describer.queries(tile, &lanes);
         let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
-        self.scratch.with(|scratch| {
+        self.memory.scratch.with(|scratch| {
             let mut attribution = Attribution::gather(queries, stage.describer.selection, scratch);
             let mut parts = |row: usize| {
                 let score = |rows: &Rows| stage.corrected(rows, &aggregates)[row];
@@ -120,7 +132,7 @@ impl<'a> Ranker<'a> {
         let (reranker, network) = self.second.as_ref()?;
         let table = reranker.table(relation)?;
         let voters = self.voters[relation.index()]
-            .get_or_init(|| inverse::turned(self.first.rules(relation.inverse()), table.voters()));
+            .get_or(|| inverse::turned(self.first.rules(relation.inverse()), table.voters()));
         let describer = Describer {
             graph: self.first.graph,
             rules: self.first.rules(relation),
@@ -133,9 +145,9 @@ impl<'a> Ranker<'a> {
         Some(Stage { reranker, network, table, describer })
     }
 
-    fn describe(&self, stage: &Stage, tile: &Tile, lists: &[Shortlist]) -> Vec<Rows> {
-        let first_stage = |tile: &Tile| self.first.shortlists(tile, stage.reranker.length);
-        self.scratch.with(|scratch| stage.describer.describe(tile, lists, first_stage, scratch))
+    fn describe(&self, backends: &Backends, tiles: &[describe::Listed]) -> Vec<Vec<Rows>> {
+        let length = self.second.as_ref().map_or(0, |(reranker, _)| reranker.length);
+        describe::describe(backends, tiles, |_, tile| self.first.shortlists(tile, length))
     }
 }
 

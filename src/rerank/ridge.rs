@@ -26,9 +26,11 @@ use crate::ground::{LANES, Lanes};
 /// Lambda, as a multiple of the mean of `x . x`.
 const RIDGE: f32 = 2.0;
 /// So large a lambda makes the system well conditioned, and further steps change no ranking.
-const STEPS: usize = 3;
+pub const STEPS: usize = 3;
 /// A hub that is no member is described by this many of its edges.
 const MOST_EDGES: usize = 1024;
+/// A quotient with less than this below is 0.
+pub const VANISHING: f32 = 1e-12;
 const UNCHANGED: u32 = u32::MAX;
 
 /// An entity, with a mask of the lanes in whose regression it takes part.
@@ -43,14 +45,14 @@ pub struct Member {
 pub struct Ridge {
     incidence: Arc<Incidence>,
     /// For each row, a mask of the lanes that leave it out.
-    absent: Vec<u16>,
+    pub absent: Vec<u16>,
     /// The columns that some lane sees otherwise, each with the square of its coordinate.
     changed: Vec<(usize, Lanes)>,
     /// For each column, its place in `changed` or [`UNCHANGED`].
     change_of: Vec<u32>,
     /// For each row, `x . x`.
-    diagonal: Vec<Lanes>,
-    lambda: Lanes,
+    pub diagonal: Vec<Lanes>,
+    pub lambda: Lanes,
 }
 
 impl Ridge {
@@ -112,7 +114,7 @@ impl Ridge {
 
     /// The square of the coordinate of `column`, as each lane sees it.
     #[inline(always)]
-    fn square(&self, column: usize) -> Lanes {
+    pub fn square(&self, column: usize) -> Lanes {
         match self.changed.get(self.change_of[column] as usize) {
             Some(&(_, square)) => square,
             None => Lanes::splat(self.incidence.square(column)),
@@ -266,7 +268,7 @@ impl Fitted<'_> {
 fn ratio(above: Lanes, below: Lanes) -> Lanes {
     let mut ratio = Lanes::ZERO;
     for lane in 0..LANES {
-        ratio.0[lane] = if below.0[lane] > 1e-12 { above.0[lane] / below.0[lane] } else { 0.0 };
+        ratio.0[lane] = if below.0[lane] > VANISHING { above.0[lane] / below.0[lane] } else { 0.0 };
     }
     ratio
 }

@@ -84,6 +84,30 @@ impl Table {
         Readout { output: self.rows()[OUTPUT], direct: direct.copied().unwrap_or_default() }
     }
 
+    /// The rows of its output weights and, if it has them, of its direct ones.
+    pub fn readout_rows(&self) -> [usize; 2] {
+        [OUTPUT, self.rows().len() - 1]
+    }
+
+    /// Calls `visit` with each term of [`Table::sum`]: its row of `list`, its row here and its weight.
+    pub fn for_each_term(
+        &self,
+        list: &Rows,
+        features: Features,
+        mut visit: impl FnMut(usize, usize, f32),
+    ) {
+        for row in 0..list.len() {
+            visit(row, BIAS, 1.0);
+            list.head_hints.iter().for_each(|hint| visit(row, column(hint), weight(hint)));
+        }
+        list.hints.iter().for_each(|hint| visit(hint.row.into(), column(hint), weight(hint)));
+        for firing in &list.firings {
+            let first = self.first_rule() + features.channels() * firing.rule();
+            let weights = features.decode(firing.code).into_iter().take(features.channels());
+            (first..).zip(weights).for_each(|(row, weight)| visit(firing.row(), row, weight));
+        }
+    }
+
     fn rows(&self) -> &[Embedding] {
         self.values.as_chunks().0
     }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::context::Context;
-use super::describe::{Describer, Scratch};
+use super::describe::{Describer, describe};
 use super::evidence::{Gatherer, Selection};
 use super::neighbours::{Neighbours, Queries};
 use super::view::{Asked, View};
@@ -25,11 +25,11 @@ use crate::rule::{Spelling, Written};
 
 const SOURCES: [Source; 4] =
     [Source::Constants, Source::BothEnds, Source::Neighbours, Source::Rivals];
-const EVERYTHING: Selection =
+pub const EVERYTHING: Selection =
     Selection { sources: &SOURCES, neighbours: 16, budget: Budget::EXACT, given: None };
 
 /// A reranker for every relation, in which no parameter is zero.
-fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
+pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
     let settings = [("aggregator", aggregator), ("shortlist", "6"), ("budget", "12")];
     let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
     let voters = || (0..rules.len() as u32).collect();
@@ -153,7 +153,7 @@ proptest! {
             let (rule, asker) = asked.rule(end, firing);
             found.insert((rule, asker, firing.support as usize, firing.predictions as usize));
         };
-        Gatherer::default().gather(asked, EVERYTHING, on_rule);
+        Gatherer::default().gather(&EVERYTHING.plan(asked), EVERYTHING, on_rule);
         prop_assert_eq!(found, expected);
     }
 
@@ -170,7 +170,7 @@ proptest! {
         let sets = vec![exact; graph.trained_relations()];
         let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
-        let (_, lists) = first.score_and_shortlist(&tile, 6);
+        let (_, lists) = first.score_natively(&tile, Some(6));
         let turned = inverse::turned(&sets[0], 0..sets[0].len());
         let votes = inverse::VoteCounter::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
         for (&candidate, vote) in lists[0].entities.iter().zip(&votes[0]) {
@@ -308,7 +308,9 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
             memory: &Default::default(),
         };
         let lists = data.shortlist_natively(&tile, &rules, start.length);
-        let mut rows = describer.describe(&tile, &lists, |_| Vec::new(), &mut Scratch::default());
+        let mut rows =
+            describe(&data.backends, &[describer.listed(&tile, &lists)], |_, _| Vec::new())
+                .remove(0);
         rows.retain(|rows| rows.len() > 0);
         let gradient = |moved: &Reranker| {
             let network = Network::new(&moved.network);

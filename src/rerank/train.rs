@@ -9,7 +9,6 @@ use super::context::Context;
 use super::examples::{Cache, Chunks, Examples};
 use super::network::Network;
 use super::optimiser::{Coordinates, Optimiser};
-use super::rows::Rows;
 use super::table::Table;
 use super::{Config, Given, Gradient, Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs, has_diverged};
@@ -146,14 +145,24 @@ impl Training {
         let (batch, Chunks { data, cut, .. }) = (cache.schedule.of_step(self.step), &cache.chunks);
         let chunks: Vec<_> = batch.iter().map(|&chunk| &cache.chunks.all[chunk]).collect();
         let (reranker, network) = (&self.reranker, Network::new(&self.reranker.network));
-        let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec());
-        let lessons = cluster.map(&jobs, |job| {
-            let lists = cache.rows(reranker, batch[job]);
-            let table = &reranker.tables[chunks[job].relation.index()];
-            let gradient =
-                || reranker.gradient(device, &network, table, &lists, data.form.features);
-            let lesson = || Lesson::new(&lists, gradient(), config.precision.resolved());
-            Ok(if lists.is_empty() { Lesson::default() } else { lesson() })
+        // A chunk's bits depend on its company on the device, and only on a GPU may they.
+        let at_once = if data.backends.hardware.is_gpu() { chunks.len() } else { 1 };
+        let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec()).in_batches_of(at_once as u64);
+        let lessons = cluster.map_batches(&jobs, |jobs| {
+            let rows = |&job: &usize| {
+                (&reranker.tables[chunks[job].relation.index()], cache.rows(reranker, batch[job]))
+            };
+            let mut found = Vec::from_iter(jobs.iter().map(rows));
+            let answers = Vec::from_iter(
+                found.iter().map(|(_, lists)| lists.iter().map(|rows| rows.answers).sum()),
+            );
+            found.retain(|(_, lists)| !lists.is_empty());
+            let mut gradients = reranker.gradients(device, data, &network, &found).into_iter();
+            let lesson = |answers| {
+                let gradient = (answers > 0).then(|| gradients.next()).flatten();
+                Lesson::new(answers, gradient.unwrap_or_default(), config.precision.resolved())
+            };
+            Ok(answers.into_iter().map(lesson).collect())
         })?;
 
         let (mut seen, mut of_network) =
@@ -195,7 +204,7 @@ impl Training {
 }
 
 /// What one chunk teaches, as it is sent to the other ranks.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Lesson {
     seen: Seen,
     network: Rounded,
@@ -203,8 +212,7 @@ struct Lesson {
 }
 
 impl Lesson {
-    fn new(lists: &[Rows], gradient: Gradient, precision: Precision) -> Self {
-        let answers = lists.iter().map(|rows| rows.answers).sum();
+    fn new(answers: usize, gradient: Gradient, precision: Precision) -> Self {
         Simd::default().run(
             #[inline(always)]
             || Self {

@@ -50,8 +50,24 @@ impl<'a> View<'a> {
         relation: RelationId,
         limit: usize,
     ) -> Cow<'a, [EntityId]> {
-        let hidden = self.hidden_from(source).iter().filter(|edge| edge.relation == relation);
-        visible(self.graph.edges(relation).from(source), hidden.map(|edge| edge.tail), limit)
+        visible(
+            self.graph.edges(relation).from(source),
+            self.hidden_targets(source, relation),
+            limit,
+        )
+    }
+
+    /// The entities that `relation` would also lead to from `source`, if nothing were hidden.
+    #[inline(always)]
+    pub fn hidden_targets(
+        &self,
+        source: EntityId,
+        relation: RelationId,
+    ) -> impl Iterator<Item = EntityId> {
+        self.hidden_from(source)
+            .iter()
+            .filter(move |edge| edge.relation == relation)
+            .map(|edge| edge.tail)
     }
 
     /// How many edges leave `entity`.
@@ -63,8 +79,8 @@ impl<'a> View<'a> {
     /// How many edges of `relation` leave `source`.
     #[inline(always)]
     pub fn degree_in(&self, source: EntityId, relation: RelationId) -> usize {
-        let hidden = self.hidden_from(source).iter().filter(|edge| edge.relation == relation);
-        self.graph.edges(relation).from(source).len() - hidden.count()
+        self.graph.edges(relation).from(source).len()
+            - self.hidden_targets(source, relation).count()
     }
 
     /// How many entities have an edge like `link`: of its relation, and to its neighbour.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, IoContext, Result};
 use crate::setting::{Auto, NonNegative};
-use crate::store::Format;
+use crate::store::{self, Format, Shelf};
 
 const KEPT: usize = 2;
 /// With `auto`, a kill loses at most this much of a method's steps, and as much of long sections.
@@ -28,9 +28,7 @@ const FORMAT: Format = Format {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub every_seconds: Auto<NonNegative>,
-    /// Whether `auto` ignores the clock, and leaves only the checkpoints that any run has.
-    #[serde(skip)]
-    pub is_timeless: bool,
+    pub shortlist_megabytes: Auto<usize>,
 }
 
 impl Config {
@@ -38,16 +36,14 @@ impl Config {
     pub(super) fn period(&self, took: Duration) -> Duration {
         match self.every_seconds.0 {
             Some(seconds) => Duration::try_from_secs_f32(seconds.get()).unwrap_or(Duration::MAX),
-            None if self.is_timeless => Duration::MAX,
             None => AUTO_PERIOD.max(WORK_PER_CHECKPOINT * took),
         }
     }
 
     /// The time after a checkpoint from which the end of a phase gets the next.
-    pub(super) fn period_of_phases(&self) -> Duration {
+    pub fn period_of_phases(&self) -> Duration {
         match self.every_seconds.0 {
             Some(_) => Duration::ZERO,
-            None if self.is_timeless => Duration::MAX,
             None => AUTO_PERIOD_OF_PHASES,
         }
     }
@@ -71,7 +67,8 @@ pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
     let older = list(folder)?;
     let number = older.last().map_or(1, |(number, _)| number.saturating_add(1));
     let path = folder.join(format!("{number:06}.ckpt"));
-    FORMAT.write_parts(&path, &[&crate::store::encode(history), state])?;
+    let history = store::encode(history);
+    Shelf::make_way(folder, || FORMAT.write_parts(&path, &[&history, state]))?;
     older
         .iter()
         .rev()

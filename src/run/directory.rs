@@ -7,7 +7,7 @@ use super::checkpoint;
 use super::lease::{self, Claim, Lease, Owner};
 use crate::cluster::{Journal, Stop};
 use crate::error::{Error, IoContext, Result};
-use crate::store;
+use crate::store::{self, Shelf};
 
 const LOCK: &str = ".lock";
 const OWNER: &str = ".owner";
@@ -89,6 +89,16 @@ impl RunDirectory {
 
     pub fn report(&self) -> PathBuf {
         self.0.join("report.html")
+    }
+
+    /// Where queries that were stopped keep what they had finished.
+    pub fn unfinished(&self) -> PathBuf {
+        self.0.join("unfinished")
+    }
+
+    /// Runs `write`, for which what only saves time makes way on a full disk.
+    pub fn writing<T>(&self, write: impl FnMut() -> Result<T>) -> Result<T> {
+        Shelf::make_way(&self.checkpoints(), write)
     }
 
     /// Unless the run has a checkpoint, frees the folder for a corrected command. What cannot be

@@ -4,6 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -13,10 +15,14 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::checkpoint::{self, History};
 use super::{CheckpointConfig, RunDirectory};
-use crate::cluster::{Cluster, Journal, News};
+use crate::cluster::{Cluster, Jobs, Journal, News, Rounding};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
+use crate::learn::{Backend, DeviceMemory, Hardware};
 use crate::store::{self, Room, Shelf, Soundness};
+
+/// The jobs among which the files of the shelves are dealt to be deleted.
+const CLEARING_JOBS: usize = 1024;
 
 /// One process's part in training a run.
 ///
@@ -27,6 +33,7 @@ use crate::store::{self, Room, Shelf, Soundness};
 pub struct Session<'a> {
     pub cluster: &'a Cluster,
     pub device: Device,
+    pub device_memory: DeviceMemory,
     pub seed: u64,
     run: &'a RunDirectory,
     config: &'a CheckpointConfig,
@@ -35,6 +42,7 @@ pub struct Session<'a> {
     metrics: RefCell<Option<File>>,
     phase: Cell<(&'static str, Instant)>,
     last_checkpoint: Cell<Saved>,
+    rounding: Rounding,
 }
 
 /// When the coordinator writes a checkpoint's file.
@@ -65,9 +73,12 @@ impl<'a> Session<'a> {
         let phase = Cell::new(("prepare", started));
         let last_checkpoint = Cell::new(Saved { at: Instant::now(), state: 0 });
         cluster.set_alarm(config.period(Duration::ZERO));
+        let [has_gpu] = cluster.any([device != Device::Cpu]);
         Self {
             cluster,
             device,
+            device_memory: DeviceMemory::new(cluster.tensor_bytes(), cluster.threads()),
+            rounding: if has_gpu { Rounding::Varying } else { Rounding::Repeatable },
             seed,
             run,
             config,
@@ -85,7 +96,7 @@ impl<'a> Session<'a> {
             let found = limits.enforce(|| checkpoint::load(&self.run.checkpoints()))?;
             let metrics = found.as_ref().map_or("", |(history, _): &(History, S)| &history.metrics);
             self.metrics.take();
-            store::write(&self.run.metrics(), metrics.as_bytes())?;
+            self.run.writing(|| store::write(&self.run.metrics(), metrics.as_bytes()))?;
             let state = found.as_ref().map(|(_, state)| store::encode(state)).unwrap_or_default();
             Ok((found, self.journal_after(xxh3_64(&state))))
         })?;
@@ -94,6 +105,11 @@ impl<'a> Session<'a> {
             self.history.replace(history);
             state
         }))
+    }
+
+    /// What this rank grounds and scores on, if that is the work of `backend`.
+    pub fn hardware(&self, backend: Backend) -> Hardware {
+        Hardware::new(backend, self.device, self.cluster)
     }
 
     /// Fails on every rank if the state that the run has resumed with is not sound.
@@ -120,7 +136,8 @@ impl<'a> Session<'a> {
     /// Like [`Session::tick`], but always checkpoints.
     pub fn checkpoint(&self, state: &impl Serialize) -> Result<()> {
         let [stopping] = self.cluster.any([self.cluster.stop().is_requested()]);
-        self.checkpoint_if(News { is_time: true, stopping }, state)
+        self.save(state, Writing::AtOnce)?;
+        self.end_if(stopping)
     }
 
     /// Checkpoints a `state` that has learned all. The file is written during the next long jobs.
@@ -130,9 +147,13 @@ impl<'a> Session<'a> {
 
     fn checkpoint_if(&self, news: News, state: &impl Serialize) -> Result<()> {
         if news.is_time || news.stopping {
-            self.save(state, Writing::AtOnce)?;
+            self.cluster.by_the_clock(|| self.save(state, Writing::AtOnce))?;
         }
-        if news.stopping { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
+        self.end_if(news.stopping)
+    }
+
+    fn end_if(&self, stopping: bool) -> Result<()> {
+        if stopping { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
     }
 
     /// Checkpoints, and starts a new journal unless `state` is as it was and the old one holds.
@@ -163,23 +184,36 @@ impl<'a> Session<'a> {
     fn journal_after(&self, state: u64) -> Journal {
         self.last_checkpoint.set(Saved { state, ..self.last_checkpoint.get() });
         // Sections that have ended may hold a period of unsaved work, and the one under way another.
-        Journal::open(&self.run.checkpoints(), state, self.config.period(Duration::ZERO) / 2)
+        let period = self.config.period(Duration::ZERO) / 2;
+        Journal::open(&self.run.checkpoints(), state, period, self.rounding)
     }
 
     /// A shelf beside the checkpoints for what follows from `subject`, on which all ranks together
-    /// put at most so many `bytes`. It lasts until [`Session::clear_shelves`].
+    /// put at most so many `bytes`, unless the settings say. It lasts until [`Session::clear_shelves`].
     pub fn shelf(&self, subject: &[u8], bytes: usize) -> Shelf {
+        let bytes =
+            self.config.shortlist_megabytes.0.map_or(bytes, |it| it.saturating_mul(1 << 20));
         let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
         Shelf::open(&self.run.checkpoints(), subject, Room { bytes, sharers, memory })
     }
 
-    /// Leaves it to the coordinator to delete the shelves, once training is over.
-    pub fn clear_shelves(&self) {
-        let folder = self.run.checkpoints();
-        self.cluster.defer(move || {
-            Shelf::clear(&folder);
+    /// Deletes the shelves, once training is over. Collective.
+    pub fn clear_shelves(&self) -> Result<()> {
+        let files = Shelf::files(&self.run.checkpoints());
+        let job_of = |file: &PathBuf| {
+            xxh3_64(file.file_name().unwrap_or_default().as_bytes()) as usize % CLEARING_JOBS
+        };
+        let jobs = Vec::from_iter(files.iter().map(job_of));
+        let clear = |job| {
+            store::discard(
+                files.iter().zip(&jobs).filter(|(_, own)| **own == job).map(|it| it.0.clone()),
+            );
             Ok(())
-        });
+        };
+        self.cluster.map_share(&Jobs::alike(CLEARING_JOBS), clear)?;
+        // Those that only their writer sees are left.
+        store::discard(Shelf::files(&self.run.checkpoints()));
+        Ok(())
     }
 
     /// Books the time from now on to the phase `name`.
@@ -198,15 +232,19 @@ impl<'a> Session<'a> {
             serde_json::json!({"series": series, "step": step, "value": value, "seconds": seconds});
         let line = format!("{point}\n");
         if self.cluster.is_coordinator() {
-            self.append_metrics(&line).cannot("write", &self.run.metrics())?;
+            self.run.writing(|| self.append_metrics(&line).cannot("write", &self.run.metrics()))?;
         }
         self.history.borrow_mut().metrics.push_str(&line);
         Ok(())
     }
 
     fn append_metrics(&self, line: &str) -> io::Result<()> {
-        let open = || File::options().append(true).create(true).open(self.run.metrics());
-        let mut file = self.metrics.take().map_or_else(open, Ok)?;
+        // After a write that failed, the file may end in a part of a line.
+        let rewrite = || {
+            let mut file = File::create(self.run.metrics())?;
+            file.write_all(self.history.borrow().metrics.as_bytes()).map(|()| file)
+        };
+        let mut file = self.metrics.take().map_or_else(rewrite, Ok)?;
         file.write_all(line.as_bytes())?;
         self.metrics.replace(Some(file));
         Ok(())

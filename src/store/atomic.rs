@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
 use crate::error::{IoContext, Result};
 
@@ -27,15 +27,37 @@ pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
 
 /// Replaces `path` with what `fill` writes. After a failure the old file is untouched.
 pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let attempt = || {
-        let sibling = partial(0o666).tempfile_in(parent(path))?;
-        let mut file = BufWriter::new(sibling.as_file());
-        fill(&mut file)?;
-        file.into_inner()?.sync_all()?;
-        sibling.persist(path)?;
-        File::open(parent(path))?.sync_all()
-    };
-    attempt().cannot("write", path)
+    let mut draft = Draft::new(path)?;
+    draft.add(fill)?;
+    draft.commit()
+}
+
+/// A file under construction. Unless committed, it is deleted.
+pub struct Draft {
+    sibling: BufWriter<NamedTempFile>,
+    target: PathBuf,
+}
+
+impl Draft {
+    pub fn new(target: &Path) -> Result<Self> {
+        let sibling = partial(0o666).tempfile_in(parent(target)).cannot("write", target)?;
+        Ok(Self { sibling: BufWriter::new(sibling), target: target.to_owned() })
+    }
+
+    pub fn add(&mut self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        fill(&mut self.sibling).cannot("write", &self.target)
+    }
+
+    /// Puts it in the place of its target.
+    pub fn commit(self) -> Result<()> {
+        let attempt = || {
+            let sibling = self.sibling.into_inner()?;
+            sibling.as_file().sync_all()?;
+            sibling.persist(&self.target)?;
+            sync_folder(parent(&self.target))
+        };
+        attempt().cannot("write", &self.target)
+    }
 }
 
 /// A folder under construction. Unless committed, it is deleted.
@@ -59,9 +81,7 @@ impl Staging {
     pub fn commit(self) -> Result<()> {
         fs::rename(self.sibling.path(), &self.target).cannot("create", &self.target)?;
         let _renamed = self.sibling.keep();
-        File::open(parent(&self.target))
-            .and_then(|folder| folder.sync_all())
-            .cannot("create", &self.target)
+        sync_folder(parent(&self.target)).cannot("create", &self.target)
     }
 }
 
@@ -73,6 +93,14 @@ pub fn remove_leftovers(folder: &Path) {
             let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
         }
     }
+}
+
+/// Makes a rename in `folder` outlast a crash. Some SMB and FUSE mounts have no way to.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    File::open(folder)?.sync_all().or_else(|cause| match cause.kind() {
+        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),
+        _ => Err(cause),
+    })
 }
 
 /// Temporary files are private by default; these become ordinary ones, so the umask decides.
@@ -89,6 +117,15 @@ fn parent(path: &Path) -> &Path {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_folder_that_cannot_be_synced_is_no_error() {
+        let refusal = File::open("/proc").unwrap().sync_all().unwrap_err();
+        assert_eq!(refusal.kind(), io::ErrorKind::InvalidInput);
+        assert!(
+            sync_folder(Path::new("/proc")).is_ok() && sync_folder(Path::new("absent")).is_err()
+        );
+    }
 
     #[test]
     fn a_failed_write_keeps_the_old_file_and_leaves_nothing_else() {

@@ -14,7 +14,7 @@ use rkyv::ser::allocator::ArenaHandle;
 use rkyv::util::AlignedVec;
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{Format, HEADER_BYTES};
+use super::sealed::{Format, HEADER_BYTES, checksum_of};
 use crate::error::{IoContext, Result};
 
 /// How a file's bytes are reached.
@@ -35,6 +35,8 @@ enum Bytes {
 /// The archived form of a `T`, validated once and then dereferenced for free.
 pub struct Archived<T> {
     bytes: Bytes,
+    /// That of its file, or 0 if it has none.
+    pub checksum: u64,
     archive_of: PhantomData<fn() -> T>,
 }
 
@@ -45,7 +47,7 @@ impl<T: rkyv::Archive> Archived<T> {
         T: for<'a> rkyv::Serialize<HighSerializer<AlignedVec, ArenaHandle<'a>, rancor::Panic>>,
     {
         let bytes = rancor::ResultExt::always_ok(rkyv::to_bytes(value));
-        Self { bytes: Bytes::Owned(bytes), archive_of: PhantomData }
+        Self { bytes: Bytes::Owned(bytes), checksum: 0, archive_of: PhantomData }
     }
 
     /// Opens a sealed file, checking its checksum and the archive's structure.
@@ -54,23 +56,23 @@ impl<T: rkyv::Archive> Archived<T> {
         T::Archived: for<'a> CheckBytes<HighValidator<'a, rancor::Error>>,
     {
         let mut file = File::open(path).cannot("open", path)?;
-        let bytes = match access {
+        let (checksum, bytes) = match access {
             Access::Map => {
                 // SAFETY: the map is read-only, and sealed files are only ever replaced by a
                 // rename, never changed in place.
                 let map = unsafe { Mmap::map(&file) }.cannot("map", path)?;
                 format.unseal(path, &map)?;
-                Bytes::Mapped(map)
+                (checksum_of(&map), Bytes::Mapped(map))
             }
             Access::Read => {
                 let mut whole = Vec::new();
                 std::io::Read::read_to_end(&mut file, &mut whole).cannot("read", path)?;
                 let mut payload = AlignedVec::new();
                 payload.extend_from_slice(format.unseal(path, &whole)?);
-                Bytes::Owned(payload)
+                (checksum_of(&whole), Bytes::Owned(payload))
             }
         };
-        let archive = Self { bytes, archive_of: PhantomData };
+        let archive = Self { bytes, checksum, archive_of: PhantomData };
         rkyv::access::<T::Archived, rancor::Error>(archive.payload())
             .map_err(|_| format.damaged(path, "its structure is invalid"))?;
         Ok(archive)

@@ -8,7 +8,7 @@ mod shelf;
 mod soundness;
 mod version;
 
-pub use atomic::{Staging, remove_leftovers, write, write_json, write_with};
+pub use atomic::{Draft, Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
 pub use scratch::{discard, files_in, key_in};
 pub use sealed::{Format, decode, encode};

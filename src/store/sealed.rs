@@ -109,6 +109,11 @@ fn version_of(file: &[u8]) -> u64 {
     u64::from_le_bytes(file.as_chunks().0[2])
 }
 
+/// Likewise its checksum.
+pub(super) fn checksum_of(file: &[u8]) -> u64 {
+    u64::from_le_bytes(file.as_chunks().0[4])
+}
+
 /// The compact encoding (postcard) of stored models, checkpoints and messages between ranks.
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).expect("stored types hold only sized collections")

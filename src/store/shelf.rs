@@ -1,13 +1,16 @@
 //! A place for what could be computed again, but is too large for memory and too dear to lose.
 //!
-//! Each process appends numbered records to a file of its own, and finds those that any earlier
+//! Each process appends numbered records to files of its own, and finds those that any earlier
 //! process left in the folder. A record is a [`Header`] and its bytes. Nothing fails: a record that
 //! finds no room is not kept, and one that is cut short or damaged is not found.
+//!
+//! A quota does not show in the free space. So a shelf that meets one empties its last file and stops,
+//! and all are emptied for any other file that does. Only an empty file frees its space while other ranks have it open.
 
 use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut};
@@ -16,13 +19,22 @@ use rustix::fs::{FsWord, statfs};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{discard, files_in, key_in};
+use crate::error::Result;
 
 const SUFFIX: &str = ".shelf";
+const DROPPED: &str = "the disk or a quota is full, so what was kept only to save time is dropped";
+/// A file takes no further record once it is this long. Deleting gigabytes takes a second, which ranks
+/// can share if those are many files.
+const VOLUME_BYTES: u64 = 16 << 20;
 /// How Linux names a file system whose files are held in memory.
 const TMPFS: FsWord = 0x0102_1994;
 
 /// The records of one subject in one folder.
-pub struct Shelf(Mutex<Contents>);
+pub struct Shelf {
+    folder: PathBuf,
+    prefix: String,
+    contents: Mutex<Contents>,
+}
 
 /// What a shelf may add to its folder.
 #[derive(Clone, Copy)]
@@ -36,15 +48,21 @@ pub struct Room {
 
 struct Contents {
     places: FxHashMap<u64, Place>,
-    /// It is closed after the first record that it could not take.
-    own: Option<OwnFile>,
+    /// It is gone after the first record that it could not take.
+    writer: Option<Writer>,
 }
 
-struct OwnFile {
+/// What appends this process's records.
+struct Writer {
+    volume: Volume,
+    /// How many more bytes it may write.
+    room: u64,
+}
+
+struct Volume {
     file: File,
     path: Arc<Path>,
     length: u64,
-    capacity: u64,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -75,15 +93,43 @@ impl Shelf {
             let share = half_free.min(room.bytes as u64) / room.sharers as u64;
             if system.f_type == TMPFS { share.min(room.memory as u64) } else { share }
         });
-        let own = tempfile::Builder::new().prefix(&prefix).suffix(SUFFIX).tempfile_in(folder);
-        let own = own.ok().and_then(|own| own.keep().ok());
-        let own = own.map(|(file, path)| OwnFile { file, path: path.into(), length: 0, capacity });
-        Self(Mutex::new(Contents { places, own }))
+        let writer = Volume::new(folder, &prefix).map(|volume| Writer { volume, room: capacity });
+        Self {
+            folder: folder.to_owned(),
+            prefix,
+            contents: Mutex::new(Contents { places, writer }),
+        }
     }
 
-    /// Deletes the shelves in `folder`.
-    pub fn clear(folder: &Path) {
-        discard(files_in(folder, "", SUFFIX));
+    /// The files of all the shelves in `folder`.
+    pub fn files(folder: &Path) -> Vec<PathBuf> {
+        files_in(folder, "", SUFFIX).collect()
+    }
+
+    /// Runs `write`. If that finds the disk or a quota full, it empties the shelves in `folder`, and
+    /// runs it again.
+    pub fn make_way<T>(folder: &Path, mut write: impl FnMut() -> Result<T>) -> Result<T> {
+        let empty = |path: &PathBuf| File::options().write(true).truncate(true).open(path).is_ok();
+        match write() {
+            Err(error)
+                if error.is_lack_of_space()
+                    && Self::files(folder).into_iter().filter(empty).count() > 0 =>
+            {
+                tracing::warn!("{DROPPED}");
+                write()
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Deletes the files of this shelf.
+    pub fn discard(self) {
+        discard(files_in(&self.folder, &self.prefix, SUFFIX));
+    }
+
+    /// Whether it has taken every record that it was offered, and may take more.
+    pub fn has_room(&self) -> bool {
+        self.contents().writer.is_some()
     }
 
     /// The length of the record that has this `number`.
@@ -99,9 +145,9 @@ impl Shelf {
             checksum: xxh3_64(record),
         };
         let mut contents = self.contents();
-        match contents.own.as_mut().and_then(|own| own.append(header, record)) {
+        match contents.writer.as_mut().and_then(|writer| self.append(writer, header, record)) {
             Some(place) => drop(contents.places.insert(header.number, place)),
-            None => contents.own = None,
+            None => contents.writer = None,
         }
     }
 
@@ -113,16 +159,46 @@ impl Shelf {
         (xxh3_64(&record) == header.checksum).then_some(record)
     }
 
+    fn append(
+        &self,
+        Writer { volume, room }: &mut Writer,
+        header: Header,
+        record: &[u8],
+    ) -> Option<Place> {
+        *room = room.checked_sub(size_of::<Header>() as u64 + header.length)?;
+        let place = volume.append(header, record)?;
+        if volume.length >= VOLUME_BYTES {
+            *volume = Volume::new(&self.folder, &self.prefix)?;
+        }
+        Some(place)
+    }
+
     fn contents(&self) -> MutexGuard<'_, Contents> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl OwnFile {
+impl Volume {
+    fn new(folder: &Path, prefix: &str) -> Option<Self> {
+        let file = tempfile::Builder::new().prefix(prefix).suffix(SUFFIX).tempfile_in(folder);
+        let (file, path) = file.ok()?.keep().ok()?;
+        Some(Self { file, path: path.into(), length: 0 })
+    }
+
     fn append(&mut self, header: Header, record: &[u8]) -> Option<Place> {
+        // One that has been emptied takes no more.
+        self.file.metadata().ok().filter(|file| file.len() == self.length)?;
+        if self
+            .file
+            .write_all(bytes_of(&header))
+            .and_then(|()| self.file.write_all(record))
+            .is_err()
+        {
+            tracing::warn!("{DROPPED}");
+            return self.file.set_len(0).ok().and(None);
+        }
         let start = self.length + size_of::<Header>() as u64;
-        self.length = Some(start + header.length).filter(|&end| end <= self.capacity)?;
-        self.file.write_all(bytes_of(&header)).and_then(|()| self.file.write_all(record)).ok()?;
+        self.length = start + header.length;
         Some(Place { path: self.path.clone(), header, start })
     }
 }
@@ -172,8 +248,23 @@ mod tests {
         assert_eq!([7, 2, 5].map(|number| later.get(number)), [None, Some(b"defg".to_vec()), None]);
         let strangers = [open(folder, "columns"), open(other, "rows")];
         assert!(strangers.iter().all(|shelf| shelf.length_of(2).is_none()));
-        Shelf::clear(folder);
+        discard(Shelf::files(folder));
         assert_eq!(folder.read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
+    fn a_write_that_finds_no_space_empties_the_shelves_for_good_and_is_made_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let (folder, shelf) = (folder.path(), open(folder.path(), "rows"));
+        shelf.put(0, b"abc");
+        let write_unless = |fault: std::io::ErrorKind| {
+            let fault = || Err(crate::Error::io("write", folder, &fault.into()));
+            Shelf::make_way(folder, || if shelf.get(0).is_some() { fault() } else { Ok(()) })
+        };
+        assert!(write_unless(std::io::ErrorKind::PermissionDenied).is_err());
+        assert_eq!(write_unless(std::io::ErrorKind::QuotaExceeded), Ok(()));
+        shelf.put(1, b"def");
+        assert!(shelf.get(1).is_none() && !shelf.has_room());
     }
 
     #[test]

@@ -14,9 +14,9 @@ use crate::error::Result;
 use crate::generate;
 use crate::graph::{Graph, RelationId, Triple};
 use crate::ground::{CHANNELS, Hiding};
-use crate::learn::{Backend, warm_time};
+use crate::learn::{Backend, Hardware, warm_time};
 use crate::predictor::Series;
-use crate::predictor::{Case, Features, Form, Instances, RuleSet, Scope, TrainingData};
+use crate::predictor::{Asking, Case, Features, Form, Instances, RuleSet, Scope, TrainingData};
 use crate::propose::paths::Walker;
 use crate::rule::Budget;
 
@@ -56,9 +56,9 @@ impl Comparison {
         let on = |backend| -> Result<_> {
             let form = Form { features: Features::Sharpened, scope: Scope::Favoured };
             let alone = &Cluster::solo(NonZeroUsize::new(cluster.threads()));
-            let instances = Instances::new(alone, graph, is_wanted, Hiding::Edge, 0.125, 1)?;
+            let instances = Instances::new(alone, graph, is_wanted, Asking::all(0.125))?;
             Ok(TrainingData::new(graph, instances, form, None)
-                .with_backend(backend, device, cluster))
+                .on(Hardware::new(backend, device, cluster)))
         };
         let (native, tensor) = (on(Backend::Native)?, on(Backend::Tensor)?);
         let walker = Walker::new(graph, Hiding::Edge, LENGTH);

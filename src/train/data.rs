@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use crate::cluster::{Cluster, Jobs};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::generate;
@@ -30,6 +31,11 @@ pub struct Prepared {
     pub picture: Picture,
 }
 
+pub struct Identified {
+    pub data: Data,
+    pub fingerprint: String,
+}
+
 pub enum Data {
     Graph(Graph),
     /// Many small graphs, each with one question.
@@ -47,7 +53,7 @@ impl Source {
     }
 
     /// The folder of the data, if it is shards.
-    fn shards(&self) -> Option<&Path> {
+    pub(super) fn shards(&self) -> Option<&Path> {
         self.path().filter(|path| Graph::is_stored_at(path))
     }
 
@@ -74,25 +80,50 @@ impl Source {
     }
 
     /// The data, if every rank can open it for itself; triples in text are read by one rank only.
-    pub(super) fn open_in_place(&self, config: &Config) -> Result<Option<Data>> {
-        match (self.path(), config.method) {
-            (None, Method::R5) => {
+    /// Collective, and it fails unless all ranks see the same.
+    pub(super) fn open_in_place(
+        &self,
+        cluster: &Cluster,
+        config: &Config,
+    ) -> Result<Option<Identified>> {
+        let shards = self.shards().filter(|_| self.extras.is_empty());
+        if cluster.any([shards.is_some(), shards.is_none()]) == [true; 2] {
+            cluster.agree(self.digest())?;
+            cluster.ensure_same("data", shards.is_some())?;
+        }
+        if config.method == Method::R5 {
+            let stories = cluster.agree(self.stories())?;
+            cluster.ensure_same("data", stories.fingerprint())?;
+            return Ok(Some(Identified {
+                fingerprint: stories.fingerprint(),
+                data: Data::Stories(stories),
+            }));
+        }
+        if let Some(shards) = shards {
+            cluster.agree(self.check_no_holdout())?;
+            return open_together(cluster, shards, config.cluster.shards).map(Some);
+        }
+        if cluster.ranks() > 1 {
+            cluster.ensure_same("data", cluster.agree(self.digest())?)?;
+        }
+        Ok(None)
+    }
+
+    fn stories(&self) -> Result<Stories> {
+        match self.path() {
+            None => {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
-            (_, Method::R5) if !self.extras.is_empty() => {
+            _ if !self.extras.is_empty() => {
                 Err(Error::input("method r5 reads stories, and takes no --labels or --negatives"))
             }
-            (Some(path), Method::R5) => Ok(Some(Data::Stories(Stories::read(path)?))),
-            (Some(path), _) if Graph::is_stored_at(path) && self.extras.is_empty() => {
-                self.check_no_holdout()?;
-                Ok(Some(Data::Graph(Graph::open(path, config.cluster.shards)?)))
-            }
-            _ => Ok(None),
+            Some(path) => Stories::read(path),
         }
     }
 
-    pub(super) fn read(&self) -> Result<Data> {
-        Ok(Data::Graph(Graph::new(&self.reading()?.dataset)))
+    pub(super) fn read(&self) -> Result<Identified> {
+        let graph = Graph::new(&self.reading()?.dataset);
+        Ok(Identified { fingerprint: graph.summary().fingerprint, data: Data::Graph(graph) })
     }
 
     fn reading(&self) -> Result<Reading> {
@@ -118,7 +149,7 @@ impl Source {
     }
 
     /// Differs between ranks that would [`Source::read`] different data.
-    pub(super) fn digest(&self) -> Result<String> {
+    fn digest(&self) -> Result<String> {
         let digest = |source: &Option<DataSource>| source.as_ref().map(ingest::digest).transpose();
         let data = match self.shards() {
             Some(shards) => Graph::open(shards, Access::Map)?.summary().fingerprint,
@@ -129,14 +160,17 @@ impl Source {
     }
 }
 
-impl Data {
-    pub fn fingerprint(&self) -> String {
-        match self {
-            Self::Graph(graph) => graph.summary().fingerprint,
-            Self::Stories(stories) => stories.fingerprint(),
-        }
-    }
+/// Opens the shards in `folder` on every rank. Each checks their checksums, and a share of their ids.
+pub fn open_together(cluster: &Cluster, folder: &Path, access: Access) -> Result<Identified> {
+    let unchecked = cluster.agree(Graph::open_unchecked(folder, access))?;
+    cluster.ensure_same("data", unchecked.identity())?;
+    let outcomes = cluster.map(&Jobs::alike(unchecked.checks()), |job| Ok(unchecked.check(job)))?;
+    outcomes.into_iter().collect::<Result<()>>().map_err(|error| cluster.shared(error))?;
+    let fingerprint = unchecked.summary.fingerprint.clone();
+    Ok(Identified { data: Data::Graph(unchecked.trusted()), fingerprint })
+}
 
+impl Data {
     pub fn save(&self, folder: &Path) -> Result<()> {
         match self {
             Self::Graph(graph) => graph.save(folder),

@@ -15,20 +15,22 @@ use std::time::Instant;
 
 use tracing::info;
 
-use crate::cluster::Cluster;
+use crate::cluster::{Chore, Cluster};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ground::Hiding;
 use crate::ingest::stories::Stories;
+use crate::learn::Hardware;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::Model;
 use crate::propose::paths::Walker;
 use crate::recipe::Recipe;
 use crate::rule::Listing;
 use crate::run::{Results, RunDirectory, Session};
-use crate::{query, report, store};
+use crate::{learn, query, report, store};
 use data::Data;
+use start::Opened;
 
 /// Trains `run`, resumes it if it was stopped, or returns its results if it is finished.
 pub fn train(
@@ -42,9 +44,11 @@ pub fn train(
     cluster.ensure_same("configurations", config.to_yaml())?;
     let config = &start::settings(cluster, config, run)?;
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
-    let (data, _lock) = start::open(cluster, config, source, run)?;
+    let Opened { lock: _held_to_the_end, data, mut copying } =
+        start::open(cluster, config, source, run)?;
     if cluster.on_coordinator(|_| Ok(run.results().exists() && run.model().exists()))? {
         info!("This run is already finished");
+        cluster.finish_chore(&mut copying)?;
         cluster.on_coordinator(|_| match run.report().exists() {
             true => Ok(()),
             false => report::rewrite(run, threads),
@@ -60,14 +64,20 @@ pub fn train(
     );
 
     let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
-    let results = finish(&session, recipe, data, run);
+    let results = learn::within_memory(|| finish(&session, recipe, data, &mut copying, run));
     // What was learned before a stop or a failure is still written.
     cluster.run_errands()?;
     results
 }
 
 /// Learns what is left to learn, and writes the model with all that describes it.
-fn finish(session: &Session, config: &Recipe, data: Data, run: &RunDirectory) -> Result<Results> {
+fn finish(
+    session: &Session,
+    config: &Recipe,
+    data: Data,
+    copying: &mut Chore,
+    run: &RunDirectory,
+) -> Result<Results> {
     let cluster = session.cluster;
     let trained = match data {
         Data::Graph(graph) => on_graph(session, config, &graph, run),
@@ -75,6 +85,7 @@ fn finish(session: &Session, config: &Recipe, data: Data, run: &RunDirectory) ->
     };
     if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
         cluster.run_errands()?;
+        drop(std::mem::take(copying));
         run.forget_if_unlearned();
     }
     let Trained { model, listed, without_rules } = trained?;
@@ -84,9 +95,9 @@ fn finish(session: &Session, config: &Recipe, data: Data, run: &RunDirectory) ->
     let (encoded, path) = (model.learned.encoded(), run.model());
     let digest = encoded.digest();
     cluster.ensure_same("models", digest.clone())?;
+    cluster.finish_chore(copying)?;
     cluster.on_coordinator(|_| model.store_for_queries())?;
     cluster.defer(move || encoded.save(&path));
-    session.clear_shelves();
 
     session.enter("evaluate");
     let scores = model.evaluate_splits(cluster)?;
@@ -143,11 +154,24 @@ fn on_graph(
     };
     session.enter("write");
     let rules = learned.rules();
-    let listed = query::write_rules(cluster, graph, &rules, &*learned.on(graph)?, run.rules())?;
+    let listed = query::write_rules(
+        cluster,
+        graph,
+        &rules,
+        &*learned.on(graph, Hardware::NATIVE)?,
+        run.rules(),
+    )?;
+    session.clear_shelves()?;
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
-    let model =
-        Model::calibrated(session.cluster, learned, &listed, graph, run, config.cluster.shards)?;
+    let model = Model::trained(
+        learned,
+        graph,
+        run,
+        config.cluster.shards,
+        session.hardware(rnnlogic.predictor.backend),
+    );
+    model.calibrate(cluster, &listed)?;
     Ok(Trained { model, listed, without_rules })
 }
 

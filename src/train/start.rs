@@ -5,8 +5,8 @@ use std::fs;
 use tch::Device;
 
 use super::comparison::Comparison;
-use super::data::{Data, Source};
-use crate::cluster::Cluster;
+use super::data::{Data, Identified, Source, open_together};
+use crate::cluster::{Chore, Cluster};
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
@@ -21,38 +21,56 @@ pub fn settings(cluster: &Cluster, config: &Config, run: &RunDirectory) -> Resul
     Ok(stored.map_or_else(|| config.clone(), |stored| config.as_begun(&stored)))
 }
 
-/// The run's data on every rank and, on the coordinator, the lock on its folder.
+/// A run that this job may train.
+pub struct Opened {
+    pub data: Data,
+    /// The copying of shards into the run, which only a finished run needs.
+    pub copying: Chore,
+    /// Only the coordinator has it.
+    pub lock: Option<Lock>,
+}
+
 pub fn open(
     cluster: &Cluster,
     config: &Config,
     source: &Source,
     run: &RunDirectory,
-) -> Result<(Data, Option<Lock>)> {
+) -> Result<Opened> {
     let device = device(cluster, config)?;
-    let in_place = cluster.agree(source.open_in_place(config))?;
-    if cluster.ranks() > 1 {
-        let identity =
-            in_place.as_ref().map_or_else(|| source.digest(), |data| Ok(data.fingerprint()));
-        cluster.ensure_same("data", cluster.agree(identity)?)?;
-    }
+    let in_place = source.open_in_place(cluster, config)?;
     let mut lock = None;
     let keeps_its_splits = cluster.on_coordinator(|_| {
         let read;
-        let data = match &in_place {
-            Some(data) => data,
+        let found = match &in_place {
+            Some(found) => found,
             None => {
                 read = source.read()?;
                 &read
             }
         };
-        lock = Some(run.claim(cluster.stop())?);
-        let keeps_its_splits = run.config().exists() && check(run, config, device, data)?;
-        store(run, config, data, keeps_its_splits)?;
+        lock = Some(run.writing(|| run.claim(cluster.stop()))?);
+        let keeps_its_splits = run.config().exists() && check(run, config, device, found)?;
+        run.writing(|| store(run, config, found, keeps_its_splits))?;
+        match source.shards().filter(|_| in_place.is_some()) {
+            _ if run.graph().exists() => {}
+            // Where they cannot be linked, they are copied below.
+            Some(shards) => drop(Graph::link(shards, &run.graph())),
+            None => run.writing(|| found.data.save(&run.graph()))?,
+        }
         Ok(keeps_its_splits)
     })?;
-    let shards =
-        || cluster.agree(Graph::open(&run.graph(), config.cluster.shards)).map(Data::Graph);
-    Ok((in_place.filter(|_| !keeps_its_splits).map_or_else(shards, Ok)?, lock))
+    let data = match in_place.filter(|_| !keeps_its_splits) {
+        Some(found) => found.data,
+        None => open_together(cluster, &run.graph(), config.cluster.shards)?.data,
+    };
+    let copying = match &data {
+        Data::Graph(graph) if cluster.is_coordinator() && !run.graph().exists() => {
+            let (graph, run) = (graph.clone(), run.clone());
+            cluster.start_chore(move || run.writing(|| graph.save(&run.graph())))
+        }
+        _ => Chore::default(),
+    };
+    Ok(Opened { data, copying, lock })
 }
 
 /// The recipe for `config` on `data`, which is also written to the `run`.
@@ -69,7 +87,9 @@ pub fn recipe(
     };
     let backend = cluster.on_coordinator(|_| backend(cluster, config, data, device, run))?;
     let recipe = Recipe::resolve(config, &statistics, backend);
-    cluster.on_coordinator(|_| store::write(&run.recipe(), recipe.to_yaml().as_bytes()))?;
+    cluster.on_coordinator(|_| {
+        run.writing(|| store::write(&run.recipe(), recipe.to_yaml().as_bytes()))
+    })?;
     Ok(recipe)
 }
 
@@ -124,20 +144,20 @@ fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<Stri
 
 /// Fails unless the run that exists is this very one. Returns whether an earlier release made other
 /// splits of the same facts, which the run then keeps.
-fn check(run: &RunDirectory, config: &Config, device: Device, data: &Data) -> Result<bool> {
+fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified) -> Result<bool> {
     let stored = fs::read_to_string(run.config()).cannot("read", &run.config())?;
     let mut differences =
         differences(config, Config::read(&run.config())?.as_begun(&stored), device);
     let earlier = fs::read_to_string(run.data()).cannot("read", &run.data())?;
-    let fingerprint = data.fingerprint();
-    let keeps_its_splits = earlier != fingerprint
+    let Identified { data, fingerprint } = found;
+    let keeps_its_splits = earlier != *fingerprint
         && matches!(data, Data::Graph(graph) if graph.is_stored_by_version_1(&run.graph()));
     if keeps_its_splits {
         tracing::warn!(
             "this run was started by an earlier release, and keeps the splits that it has; choose \
              another --out to have them made anew"
         );
-    } else if earlier != fingerprint {
+    } else if earlier != *fingerprint {
         differences.push(format!("the data's fingerprint was {earlier} and is now {fingerprint}"));
     }
     if differences.is_empty() {
@@ -147,21 +167,26 @@ fn check(run: &RunDirectory, config: &Config, device: Device, data: &Data) -> Re
     Err(Error::in_file(run.root(), format!("{cause}. Choose another --out, or delete it")))
 }
 
-/// Stores what the run lacks.
-fn store(run: &RunDirectory, config: &Config, data: &Data, keeps_its_splits: bool) -> Result<()> {
+/// Stores what describes the run.
+fn store(
+    run: &RunDirectory,
+    config: &Config,
+    found: &Identified,
+    keeps_its_splits: bool,
+) -> Result<()> {
     if !keeps_its_splits {
-        store::write(&run.data(), data.fingerprint().as_bytes())?;
+        store::write(&run.data(), found.fingerprint.as_bytes())?;
     }
     // A file of an earlier release stays, because it tells which defaults the run began with.
     if !fs::read_to_string(run.config()).is_ok_and(|stored| Config::is_of_earlier_release(&stored))
     {
         store::write(&run.config(), config.to_yaml().as_bytes())?;
     }
-    match data {
-        _ if !run.graph().exists() => data.save(&run.graph())?,
-        // Labels are no part of the fingerprint, so they may be new.
-        Data::Graph(graph) => graph.store_labels(&run.graph())?,
-        Data::Stories(_) => {}
+    // Labels are no part of the fingerprint, so they may be new.
+    if let Data::Graph(graph) = &found.data
+        && run.graph().exists()
+    {
+        graph.store_labels(&run.graph())?;
     }
     log::copy_to(&run.log())
 }

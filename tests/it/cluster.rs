@@ -3,7 +3,9 @@
 
 mod faults;
 mod job;
+mod queries;
 mod scripts;
+mod site;
 mod slurm;
 mod soak;
 mod stopping;
@@ -24,11 +26,15 @@ struct Undisturbed {
     checkpoints: usize,
 }
 
-static UNDISTURBED: LazyLock<Undisturbed> = LazyLock::new(|| {
-    let scratch = Scratch::with_family();
-    scratch.hornmill(&TRAIN).arg("--threads=1").succeeds();
-    Undisturbed { digest: scratch.digest("run"), checkpoints: scratch.checkpoints_written("run") }
-});
+impl Undisturbed {
+    fn in_folder(scratch: Scratch) -> Self {
+        scratch.hornmill(&TRAIN).arg("--threads=1").succeeds();
+        Self { digest: scratch.digest("run"), checkpoints: scratch.checkpoints_written("run") }
+    }
+}
+
+static UNDISTURBED: LazyLock<Undisturbed> =
+    LazyLock::new(|| Undisturbed::in_folder(Scratch::with_family()));
 
 /// Runs [`TRAIN`] to its end, checks its model, and returns its log.
 fn finish(scratch: &Scratch, ranks: usize) -> String {

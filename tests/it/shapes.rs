@@ -9,7 +9,7 @@ use crate::planted::{lines, random};
 use crate::support::{Outcome, QUICK, Scratch, benchmark};
 
 /// Readers who each like a few bestsellers, and a few books of one of twenty tastes.
-fn readers() -> BTreeSet<[String; 3]> {
+pub fn readers() -> BTreeSet<[String; 3]> {
     let (mut random, mut facts) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), BTreeSet::new());
     for reader in 0..600 {
         for _ in 0..4 {

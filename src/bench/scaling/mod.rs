@@ -35,12 +35,7 @@ pub enum Problem {
 
 /// Times one run on `cluster`, and adds that measurement to those in `folder`. It trains in a new
 /// folder, so that nothing is resumed, and deletes that afterwards.
-pub fn measure(
-    cluster: &Cluster,
-    mut config: Config,
-    problem: Problem,
-    folder: &Path,
-) -> Result<()> {
+pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Path) -> Result<()> {
     let mut guard = None;
     let scratch: PathBuf = cluster.on_coordinator(|_| {
         std::fs::create_dir_all(folder).cannot("create", folder)?;
@@ -55,9 +50,6 @@ pub fn measure(
             (Scaling::Weak, Source::new(Some(shards), ReadOptions::default()))
         }
     };
-    // Saving by the clock takes the same small share of any layout's time, but a projection would
-    // charge every layout for all the saves of the slowest.
-    config.checkpoint.is_timeless = true;
     let run = RunDirectory::new(&scratch.join("run"));
     let point = Point::measure(cluster, scaling, &config, &source, &run)?;
     cluster.on_coordinator(|_| point.save(folder))

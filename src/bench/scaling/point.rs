@@ -7,18 +7,18 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::projection::Profile;
+use super::projection::{Profile, Saves};
 use super::split::TimeSplit;
 use crate::cluster::{Cluster, Placement};
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::run::RunDirectory;
-use crate::store::{Format, since_version_2};
+use crate::store::{Format, since_version_2, since_version_3};
 use crate::train::{Source, train};
 
 const EXTENSION: &str = "point";
 const FORMAT: Format =
-    Format { tag: b"scaling ", version: 2, remedy: "delete it, and measure that job again" };
+    Format { tag: b"scaling ", version: 3, remedy: "delete it, and measure that job again" };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -43,12 +43,14 @@ pub struct Point {
     pub model_digest: String,
     /// What a job of one rank recorded in version 1, for its whole run and by the wall clock.
     pub whole_run: Option<Profile>,
-    /// What a job of one rank recorded in each phase, with that phase's CPU seconds.
+    /// What a job of one rank recorded in each phase, with that phase's seconds.
     #[serde(deserialize_with = "since_version_2")]
     pub profiles: BTreeMap<String, (Profile, TimeSplit)>,
     /// How long the run would have taken with a core for each thread and an instant network.
     #[serde(deserialize_with = "since_version_2")]
     pub critical_seconds: Option<f64>,
+    #[serde(deserialize_with = "since_version_3")]
+    pub saves: Saves,
 }
 
 impl Point {
@@ -64,8 +66,8 @@ impl Point {
         let started = Instant::now();
         let (results, trace) = cluster.traced(|| train(cluster, config, source, run));
         let (results, seconds) = (results?, started.elapsed().as_secs_f64());
-        let profile =
-            |(name, phase): (&str, _)| (name.to_owned(), Profile::of(phase, cluster.threads()));
+        let profiles = (cluster.ranks() == 1).then(|| Profile::all(&trace, cluster.threads()));
+        let period_seconds = config.checkpoint.period_of_phases().as_secs_f64();
         Ok(Self {
             scaling,
             nodes: hosts.len(),
@@ -76,8 +78,9 @@ impl Point {
             phases: results.seconds,
             model_digest: results.model_digest,
             whole_run: None,
-            profiles: trace.phases().filter(|_| cluster.ranks() == 1).map(profile).collect(),
+            profiles: profiles.unwrap_or_default(),
             critical_seconds: Some(trace.critical_seconds),
+            saves: Saves { count: trace.saves, period_seconds },
         })
     }
 

@@ -1,16 +1,16 @@
 //! What a run on one rank predicts for more.
 //!
-//! Each run of jobs is shared out or dealt as in a real job, and takes as long as
-//! its slowest rank, by the recorded CPU times. All other time stays as it was. Messages are added
-//! from a model of the network. Ranks are taken not to slow each other.
+//! The run's [`Trace`] is replayed on more ranks, and messages are added from a model of the network.
+//! Ranks are taken not to slow each other.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::split::TimeSplit;
-use crate::cluster::PhaseTrace;
-use crate::store::since_version_2;
+use crate::cluster::{PhaseTrace, Replayed, Trace};
+use crate::store::{since_version_2, since_version_3};
 
 pub const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
 
@@ -35,42 +35,72 @@ pub struct Profile {
     /// How often a rank asks the coordinator for more jobs.
     #[serde(deserialize_with = "since_version_2")]
     draws: u64,
+    /// The part of `job_seconds` in which the average rank prepares what it alone will use.
+    #[serde(deserialize_with = "since_version_3")]
+    preparing_seconds: BTreeMap<usize, f64>,
+    /// The part of one rank's jobs that the tensor back end could do.
+    #[serde(deserialize_with = "since_version_3")]
+    pub portable_seconds: f64,
+}
+
+/// The checkpoints and other saves that the clock called for in one run.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Saves {
+    pub count: u64,
+    /// The least time from one to the next.
+    pub period_seconds: f64,
+}
+
+impl Saves {
+    /// The most of them, as a share, that a run has if all else takes so many `seconds`.
+    pub fn share_in(self, seconds: f64) -> f64 {
+        ((seconds / self.period_seconds).floor() / self.count as f64).min(1.0)
+    }
 }
 
 impl Profile {
-    /// The profile of a phase that ran on one rank of so many `threads`, with its time there.
-    pub fn of(trace: &PhaseTrace, threads: usize) -> (Self, TimeSplit) {
-        let replay = |ranks| (ranks, trace.replay(ranks, threads).as_secs_f64());
-        let job_seconds = BTreeMap::from(RANKS.map(replay));
-        let alone = TimeSplit {
-            grounding: job_seconds[&1],
-            coordinator: trace.coordinator.as_secs_f64(),
-            repeated: trace.repeated.as_secs_f64(),
-            ..TimeSplit::default()
+    /// The profile of each phase of a run on one rank of so many `threads`, with its time there.
+    pub fn all(trace: &Trace, threads: usize) -> BTreeMap<String, (Self, TimeSplit)> {
+        let replays = RANKS.map(|ranks| (ranks, trace.replay(ranks, threads)));
+        let of_phase = |(name, phase): (&str, &PhaseTrace)| {
+            let seconds = |part: fn(&Replayed) -> Duration| {
+                let of_layout = |(ranks, phases): &(usize, BTreeMap<_, _>)| {
+                    (*ranks, phases.get(name).map(part).unwrap_or_default().as_secs_f64())
+                };
+                replays.iter().map(of_layout).collect()
+            };
+            let profile = Self {
+                job_seconds: seconds(|replayed| replayed.elapsed),
+                preparing_seconds: seconds(|replayed| replayed.preparing),
+                messages: phase.messages,
+                bytes: phase.bytes,
+                draws: phase.draws,
+                portable_seconds: phase.portable.as_secs_f64() / threads as f64,
+            };
+            let alone = TimeSplit {
+                grounding: profile.job_seconds[&1],
+                coordinator: phase.coordinator.as_secs_f64(),
+                repeated: phase.repeated.as_secs_f64(),
+                ..TimeSplit::default()
+            };
+            (name.to_owned(), (profile, alone))
         };
-        (
-            Self {
-                job_seconds,
-                messages: trace.messages,
-                bytes: trace.bytes,
-                draws: trace.draws(),
-            },
-            alone,
-        )
+        trace.phases().map(of_phase).collect()
     }
 
     /// The times on one of [`RANKS`], given those that were `measured` on one rank.
     pub fn project(&self, measured: TimeSplit, ranks: usize, network: Network) -> TimeSplit {
         let (alone, slowest) = (self.job_seconds[&1], self.job_seconds[&ranks]);
-        let grounding = alone / ranks as f64;
-        // Starting threads and clearing their sums takes every rank as long as it took one.
+        let preparing = |ranks| self.preparing_seconds.get(&ranks).copied().unwrap_or(0.0);
+        let grounding = (alone - preparing(1)) / ranks as f64;
+        // Version 1 measured more than its jobs' times, and every rank has that rest.
         let overhead = (measured.grounding - alone).max(0.0);
         TimeSplit {
             grounding,
             allreduce: self.message_seconds(ranks as f64, network),
-            waiting: (slowest - grounding).max(0.0),
+            waiting: (slowest - grounding - preparing(ranks)).max(0.0),
             coordinator: measured.coordinator,
-            repeated: measured.repeated + overhead,
+            repeated: measured.repeated + preparing(ranks) + overhead,
         }
     }
 
@@ -96,11 +126,24 @@ mod tests {
 
     #[test]
     fn only_jobs_shrink_and_messages_are_added() {
-        let job_seconds = [(1, 8.0), (4, 3.0)].into();
-        let profile = Profile { job_seconds, messages: 1000, bytes: 4_000_000_000, draws: 500 };
+        let profile = Profile {
+            job_seconds: [(1, 9.0), (4, 3.75)].into(),
+            preparing_seconds: [(1, 1.0), (4, 0.75)].into(),
+            messages: 1000,
+            bytes: 4_000_000_000,
+            draws: 500,
+            portable_seconds: 0.0,
+        };
         let measured =
-            TimeSplit { grounding: 8.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
+            TimeSplit { grounding: 9.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
         let network = Network { latency_us: 500.0, gigabytes_per_second: 2.0 };
-        assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.5 + 3.0, 1.0, 2.0, 1.5]);
+        assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.5 + 3.0, 1.0, 2.0, 2.25]);
+    }
+
+    #[test]
+    fn a_shorter_run_has_as_many_saves_as_fit_in_it() {
+        let saves = Saves { count: 8, period_seconds: 10.0 };
+        assert_eq!([9.0, 25.0, 500.0].map(|seconds| saves.share_in(seconds)), [0.0, 0.25, 1.0]);
+        assert_eq!(Saves { period_seconds: 0.0, ..saves }.share_in(1.0), 1.0);
     }
 }

@@ -43,6 +43,13 @@ impl TimeSplit {
         [self.grounding, self.allreduce, self.waiting, self.coordinator, self.repeated]
     }
 
+    /// Each part, times `factor`.
+    pub fn scaled(self, factor: f64) -> Self {
+        let [grounding, allreduce, waiting, coordinator, repeated] =
+            self.parts().map(|it| it * factor);
+        Self { grounding, allreduce, waiting, coordinator, repeated }
+    }
+
     pub fn total(&self) -> f64 {
         self.parts().iter().sum()
     }

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::point::{Point, Scaling};
 use super::projection::{Network, RANKS};
 use super::split::TimeSplit;
+use crate::cluster::Trace;
 
 const COLUMNS: &str = "nodes  ranks  threads   seconds  instances/s  speed-up  efficiency    \
                        grounding    allreduce      waiting  coordinator     repeated";
@@ -21,6 +22,29 @@ pub struct Summary {
     pub projected: Vec<Row>,
     /// What `projected` assumes.
     pub network: Network,
+    /// From that same job, what the tensor back end could take over.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device: Option<DeviceShare>,
+}
+
+/// The part of a run on CPUs that is spent on work which a device could do.
+#[derive(Serialize)]
+pub struct DeviceShare {
+    pub share: f64,
+    /// Each phase's part of that.
+    pub phases: BTreeMap<String, f64>,
+}
+
+impl DeviceShare {
+    fn of(alone: &Point) -> Option<Self> {
+        let whole: f64 = alone.profiles.values().map(|(_, split)| split.total()).sum();
+        let mut phases = BTreeMap::new();
+        for (name, (profile, _)) in &alone.profiles {
+            phases.insert(name.clone(), profile.portable_seconds / whole);
+        }
+        phases.retain(|_, share| *share > 0.0);
+        (!phases.is_empty()).then(|| Self { share: phases.values().sum(), phases })
+    }
 }
 
 /// One job, beside the smallest of its kind.
@@ -42,8 +66,8 @@ pub struct Row {
     /// For a projected layout that was also measured, the projected time's relative error.
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<f64>,
-    /// The same without the network, against the CPU time of the measured job's slowest ranks. This
-    /// holds even if those shared their cores.
+    /// The same without the network, against the time that the measured job's slowest ranks worked.
+    /// This holds even if those shared their cores.
     #[serde(skip_serializing_if = "Option::is_none")]
     cpu_error: Option<f64>,
     /// For a projected layout, the split of each phase.
@@ -64,10 +88,12 @@ impl Summary {
         }
         let rows =
             |points: &[&Point]| points.iter().map(|point| Row::new(point, points[0])).collect();
+        let alone = strong.iter().copied().find(|point| point.ranks == 1);
         Self {
+            device: alone.and_then(DeviceShare::of),
             strong: rows(&strong),
             weak: rows(&weak),
-            projected: project(&strong, network),
+            projected: alone.map(|alone| project(alone, &strong, network)).unwrap_or_default(),
             network,
         }
     }
@@ -95,27 +121,37 @@ impl Summary {
                 "On {ranks} ranks, the projected time is {percent:+.1}% off the measured one"
             )?;
             match cpu_error.map(|error| 100.0 * error) {
-                Some(percent) => {
-                    writeln!(out, "; without the network, {percent:+.1}% off its CPU time.")?
-                }
+                Some(percent) => writeln!(
+                    out,
+                    "; without the network, {percent:+.1}% off the time that its ranks worked."
+                )?,
                 None => writeln!(out, ".")?,
             }
         }
-        Ok(())
+        self.device.iter().try_for_each(|DeviceShare { share, .. }| {
+            writeln!(
+                out,
+                "The tensor back end could take over {:.0}% of one rank's run.",
+                100.0 * share
+            )
+        })
     }
 }
 
-/// The projection from the smallest job of one rank, beside that job's own CPU time.
-fn project(strong: &[&Point], network: Network) -> Vec<Row> {
-    let Some(&alone) = strong.iter().find(|point| point.ranks == 1) else { return Vec::new() };
+/// The projection from a job of one rank `alone`, beside the `strong` ones that were measured.
+fn project(alone: &Point, strong: &[&Point], network: Network) -> Vec<Row> {
     let mut profiles = alone.profiles.clone();
     profiles
         .extend(alone.whole_run.clone().map(|profile| ("total".into(), (profile, alone.split))));
     let splits = |ranks| {
-        let phases = profiles.iter();
-        BTreeMap::from_iter(phases.map(|(name, (profile, measured))| {
+        let mut splits = BTreeMap::from_iter(profiles.iter().map(|(name, (profile, measured))| {
             (name.clone(), profile.project(*measured, ranks, network))
-        }))
+        }));
+        if let Some(saves) = splits.remove(Trace::SAVES) {
+            let share = alone.saves.share_in(splits.values().map(TimeSplit::total).sum());
+            splits.insert(Trace::SAVES.to_owned(), saves.scaled(share));
+        }
+        splits
     };
     let point = |ranks| {
         let split = splits(ranks).into_values().sum();
@@ -190,6 +226,7 @@ mod tests {
             whole_run: None,
             profiles: BTreeMap::new(),
             critical_seconds: None,
+            saves: Default::default(),
         }
     }
 

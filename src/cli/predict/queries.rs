@@ -1,17 +1,22 @@
-//! A file or a stream of queries, in batches.
+//! A file or a stream of queries, which the coordinator reads and hands to all ranks.
 //!
 //! A program at the other end of a pipe may wait for each answer before it asks again, or may send
 //! millions of lines at once. So a thread reads ahead, and a batch of a stream is whatever has
 //! arrived: one line for the first program, and full tiles for the second.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::cluster::Cluster;
 use crate::error::{Error, Result};
 use crate::ingest::{QueryRows, ReadOptions};
-use crate::progress::Progress;
 use crate::query::{Predictor, Query, Question};
+use crate::store;
 
 /// What a file of queries has in place of the name that it asks for.
 const ASKED: &str = "?";
@@ -19,6 +24,7 @@ const ASKED: &str = "?";
 const READ_AHEAD: usize = 1 << 15;
 
 /// A query as it was typed.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Row {
     /// Its file and line, if it has them.
     pub place: Option<String>,
@@ -36,41 +42,56 @@ impl Row {
     }
 }
 
-/// Batches of rows, of which any may be a line that could not be read.
-pub struct Batches {
-    size: usize,
-    source: Source,
+/// Rows, of which any may be a line that could not be read. Every method is collective.
+pub struct Queries {
+    /// How many rows a file has, and a hash of them. Those of a stream are not known beforehand.
+    pub count: Option<usize>,
+    pub digest: u64,
+    /// On the coordinator, the rows of a file or of a stream.
+    read: Vec<Result<Row>>,
+    arriving: Option<Receiver<Result<Row>>>,
 }
 
-enum Source {
-    File { rows: std::vec::IntoIter<Result<Row>>, progress: Progress, underway: usize },
-    Stream(Receiver<Result<Row>>),
-}
-
-impl Batches {
-    pub fn open(path: &Path, options: &ReadOptions, size: usize) -> Result<Self> {
-        let (report, opened) = mpsc::channel();
-        let (sender, receiver) = mpsc::sync_channel(READ_AHEAD);
-        let (path, options) = (path.to_owned(), options.clone());
-        // Sending fails only when nobody waits for the rows any more.
-        thread::spawn(move || {
-            let rows = QueryRows::open(&path.into(), &options);
-            let _ = report.send(rows.as_ref().map(QueryRows::is_streaming).map_err(Error::clone));
-            let _ = rows.into_iter().flat_map(typed).try_for_each(|row| sender.send(row));
-        });
-        let is_streaming = opened.recv().map_err(Error::failed)??;
-        let source = if is_streaming {
-            Source::Stream(receiver)
-        } else {
-            let rows = Vec::from_iter(receiver).into_iter();
-            Source::File {
-                progress: Progress::new("Answering", rows.len() as u64),
-                rows,
-                underway: 0,
+impl Queries {
+    pub fn open(cluster: &Cluster, path: &Path, options: &ReadOptions) -> Result<Self> {
+        let (mut read, mut arriving) = (Vec::new(), None);
+        let (count, digest) = cluster.on_coordinator(|_| {
+            let (is_streaming, rows) = start_reading(path, options)?;
+            if is_streaming {
+                arriving = Some(rows);
+                return Ok((None, 0));
             }
-        };
-        Ok(Self { size, source })
+            read.extend(rows);
+            Ok((Some(read.len()), xxh3_64(&store::encode(&read))))
+        })?;
+        Ok(Self { count, digest, read, arriving })
     }
+
+    /// These rows of a file.
+    pub fn rows(&self, cluster: &Cluster, some: Range<usize>) -> Result<Vec<Result<Row>>> {
+        cluster.on_coordinator(|_| Ok(self.read[some].to_vec()))
+    }
+
+    /// Up to `most` rows of a stream. It waits for one, and returns none at the end.
+    pub fn arrived(&self, cluster: &Cluster, most: usize) -> Result<Vec<Result<Row>>> {
+        let arrived =
+            self.arriving.iter().flat_map(|rows| rows.recv().into_iter().chain(rows.try_iter()));
+        cluster.on_coordinator(|_| Ok(arrived.take(most).collect()))
+    }
+}
+
+/// Whether `path` is a stream, and its rows.
+fn start_reading(path: &Path, options: &ReadOptions) -> Result<(bool, Receiver<Result<Row>>)> {
+    let (report, opened) = mpsc::channel();
+    let (sender, receiver) = mpsc::sync_channel(READ_AHEAD);
+    let (path, options) = (path.to_owned(), options.clone());
+    // Sending fails only when nobody waits for the rows any more.
+    thread::spawn(move || {
+        let rows = QueryRows::open(&path.into(), &options);
+        let _ = report.send(rows.as_ref().map(QueryRows::is_streaming).map_err(Error::clone));
+        let _ = rows.into_iter().flat_map(typed).try_for_each(|row| sender.send(row));
+    });
+    Ok((opened.recv().map_err(Error::failed)??, receiver))
 }
 
 fn typed(rows: QueryRows) -> impl Iterator<Item = Result<Row>> {
@@ -80,21 +101,4 @@ fn typed(rows: QueryRows) -> impl Iterator<Item = Result<Row>> {
         let names = names.map(|name| Some(name).filter(|name| name != ASKED));
         Ok(Row { place: Some(format!("{file}:{line}")), names })
     })
-}
-
-impl Iterator for Batches {
-    type Item = Vec<Result<Row>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let batch: Vec<_> = match &mut self.source {
-            Source::File { rows, progress, underway } => {
-                progress.advance(std::mem::replace(underway, self.size.min(rows.len())) as u64);
-                rows.take(self.size).collect()
-            }
-            Source::Stream(rows) => {
-                rows.recv().into_iter().chain(rows.try_iter()).take(self.size).collect()
-            }
-        };
-        Some(batch).filter(|batch| !batch.is_empty())
-    }
 }

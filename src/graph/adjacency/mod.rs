@@ -112,6 +112,17 @@ impl<'a> Edges<'a> {
         self.sources.iter().enumerate().map(move |(row, &source)| (source, self.targets(row)))
     }
 
+    /// The source and the target of each edge or, if they are more than `most`, of evenly spaced ones.
+    pub fn spaced(self, most: usize) -> impl Iterator<Item = (EntityId, EntityId)> {
+        let mut row = 0;
+        (0..self.len()).step_by(self.len().div_ceil(most).max(1)).map(move |edge| {
+            while self.offsets[row + 1] as usize <= edge {
+                row += 1;
+            }
+            (self.sources[row], self.targets[edge])
+        })
+    }
+
     /// The [`Edges::target_rows`] of all rows, one after another.
     #[inline(always)]
     pub fn all_target_rows(&self) -> &'a [u32] {

@@ -2,6 +2,10 @@
 //!
 //! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes.
 
+mod checks;
+
+pub use checks::Unchecked;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
@@ -13,8 +17,8 @@ use xxhash_rust::xxh3::Xxh3;
 use super::labels::Labelling;
 use super::notes::Notes;
 use super::rows::Indexed;
-use super::{Graph, RelationId, Split, Triple};
-use crate::error::{Error, IoContext, Result};
+use super::{Graph, Split, Triple};
+use crate::error::{IoContext, Result};
 use crate::store::{self, Access, Archived, Format, Staging};
 
 const MANIFEST: &str = "manifest.json";
@@ -113,8 +117,27 @@ impl Graph {
         staging.commit()
     }
 
+    /// Gives the shards in `origin` the folder `folder` as a second name, which takes neither time nor
+    /// space. That fails between two file systems, and for shards of version 1.
+    pub fn link(origin: &Path, folder: &Path) -> Result<()> {
+        let staging = Staging::new(folder)?;
+        for (name, _) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES] {
+            let file = origin.join(name).canonicalize().cannot("link", origin)?;
+            fs::hard_link(file, staging.path().join(name)).cannot("link", origin)?;
+        }
+        store::write_json(&staging.path().join(MANIFEST), &Manifest::read(origin)?)?;
+        staging.commit()
+    }
+
     /// Opens the shards in `folder` and checks every checksum and id.
     pub fn open(folder: &Path, access: Access) -> Result<Self> {
+        let unchecked = Self::open_unchecked(folder, access)?;
+        (0..unchecked.checks()).try_for_each(|number| unchecked.check(number))?;
+        Ok(unchecked.trusted())
+    }
+
+    /// Opens them and checks every checksum. The ids are left, so that ranks can share those.
+    pub fn open_unchecked(folder: &Path, access: Access) -> Result<Unchecked> {
         let Manifest { summary, version } = Manifest::read(folder)?;
         let vocabulary = Archived::open(&folder.join(VOCABULARY.0), &VOCABULARY.1, access)?;
         let index = Archived::open(&folder.join(INDEX.0), &INDEX.1, access)?;
@@ -128,7 +151,7 @@ impl Graph {
             Some(_) => NOTES.1.load(&folder.join(NOTES.0))?,
             None => (summary.fingerprint.clone(), Notes::default()),
         };
-        let mut graph = Self {
+        let graph = Self {
             withheld: None,
             vocabulary: Arc::new(vocabulary),
             index: Arc::new(Indexed::new(index)),
@@ -136,17 +159,14 @@ impl Graph {
             labels: Arc::new(labels),
             notes,
         };
-        if !graph.is_consistent()
-            || fingerprint != summary.fingerprint
-            || graph.summary() != summary
-        {
-            let cause = format!("the shards beside it do not belong together; {REMEDY}");
-            return Err(Error::in_file(&folder.join(MANIFEST), cause));
-        }
-        if version.is_none() {
-            graph.notes.made_splits = graph.splits_made_by_version_1();
-        }
-        Ok(graph)
+        let is_whole = graph.has_its_lists() && fingerprint == summary.fingerprint;
+        let unchecked = Unchecked {
+            graph,
+            summary,
+            is_of_version_1: version.is_none(),
+            folder: folder.to_owned(),
+        };
+        unchecked.ensure(is_whole).map(|()| unchecked)
     }
 
     /// Whether `folder` holds what version 1 made of the same files. That may have another
@@ -168,34 +188,6 @@ impl Graph {
             return Ok(());
         }
         LABELS.1.write(&folder.join(LABELS.0), relabelled.labels.payload())
-    }
-
-    /// rkyv proves that the arrays exist; this proves that what they hold may be used as an index.
-    pub(super) fn is_consistent(&self) -> bool {
-        let (entities, relations) = (self.entities(), self.relations());
-        let edges_hold = |relation: RelationId| {
-            let edges = |relation: RelationId| self.index.by_relation[relation.index()].view(&[]);
-            edges(relation).is_consistent(&edges(relation.inverse()), entities)
-        };
-        let is_stated = |triple: &Triple| {
-            triple.head.max(triple.tail).index() < entities
-                && triple.relation.index() < relations
-                && !triple.relation.is_inverse()
-        };
-        let triples_hold = |triples: &[Triple]| {
-            triples.iter().all(is_stated) && triples.is_sorted_by(|one, next| one < next)
-        };
-        self.vocabulary.entities.is_consistent()
-            && self.vocabulary.relations.is_consistent()
-            && self.index.by_relation.len() == relations
-            && (0..relations).map(RelationId::new).all(edges_hold)
-            && self.index.by_entity.is_consistent(entities, relations)
-            && self.instances.0.iter().all(|words| words.len().is_multiple_of(3))
-            && Split::ALL.iter().all(|&split| triples_hold(self.triples(split)))
-            && Split::ALL.iter().all(|&split| triples_hold(self.false_triples(split)))
-            && self.labels.entities.is_consistent(&self.vocabulary.entities)
-            && self.labels.relations.is_consistent(&self.vocabulary.relations)
-            && self.notes.is_consistent(relations)
     }
 }
 

@@ -1,4 +1,5 @@
 use super::*;
+use crate::graph::RelationId;
 use crate::graph::testing::dataset;
 
 fn saved(facts: &str) -> (tempfile::TempDir, Graph) {

@@ -1,8 +1,8 @@
 //! The graph on the device.
 
-use tch::{Device, Tensor};
+use tch::{Device, Kind, Tensor};
 
-use super::{Array, Found};
+use super::{Array, Found, Limit, TooLarge};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::learn::tensor_on;
 
@@ -17,6 +17,8 @@ pub struct Index<T = Array> {
     pub(super) targets: T,
     /// For each edge, its target's degree in the inverse relation.
     pub(super) inverse_degrees: T,
+    /// The key `(row, target)` of each edge, which are ascending.
+    edge_keys: T,
     /// Each entity's degree in all relations.
     pub links: T,
     /// The factor on an owner in a key. `stride - 1` is no entity.
@@ -30,10 +32,12 @@ impl Index<Tensor> {
     pub(super) fn new(graph: &Graph, device: Device) -> Self {
         let stride = graph.entities() as i64 + 1;
         let [mut keys, mut degrees, mut starts, mut targets] = [(); 4].map(|()| Vec::<i64>::new());
-        let mut inverse_degrees = Vec::new();
+        let (mut inverse_degrees, mut edge_keys) = (Vec::new(), Vec::new());
         for relation in (0..graph.relations()).map(RelationId::new) {
             let (edges, inverse) = (graph.edges(relation), graph.edges(relation.inverse()));
             for (row, (source, ends)) in edges.rows().enumerate() {
+                edge_keys
+                    .extend(ends.iter().map(|end| keys.len() as i64 * stride + end.index() as i64));
                 keys.push(relation.index() as i64 * stride + source.index() as i64);
                 degrees.push(ends.len() as i64);
                 starts.push(targets.len() as i64);
@@ -44,6 +48,7 @@ impl Index<Tensor> {
         }
         keys.push(i64::MAX);
         degrees.push(0);
+        starts.push(targets.len() as i64);
         let entities = (0..graph.entities()).map(EntityId::new);
         let links: Vec<_> = entities.map(|entity| graph.links(entity).len() as i64).collect();
         Self {
@@ -52,6 +57,7 @@ impl Index<Tensor> {
             starts: tensor_on(device, &starts),
             targets: tensor_on(device, &targets),
             inverse_degrees: tensor_on(device, &inverse_degrees),
+            edge_keys: tensor_on(device, &edge_keys),
             degree_bound: links.iter().chain(&degrees).max().map_or(1, |degree| degree + 1),
             links: tensor_on(device, &links),
             stride,
@@ -66,6 +72,7 @@ impl Index<Tensor> {
             starts: Array::resident(&self.starts),
             targets: Array::resident(&self.targets),
             inverse_degrees: Array::resident(&self.inverse_degrees),
+            edge_keys: Array::resident(&self.edge_keys),
             links: Array::resident(&self.links),
             stride: self.stride,
             degree_bound: self.degree_bound,
@@ -93,5 +100,27 @@ impl Index {
     /// The degree of each key `(relation, entity)`.
     pub fn degrees(&self, keys: &Array) -> Array {
         self.rows(keys).values(&self.degrees)
+    }
+
+    /// For each key `(relation, entity)`, how many of its targets come before its one of `ends`.
+    pub fn targets_before(&self, keys: &Array, ends: &Array) -> Array {
+        let rows = self.rows(keys);
+        let places = self.edge_keys.rank_of(&(&rows.places * self.stride + ends));
+        (places - &self.starts.take(&rows.places)) * &rows.is_found
+    }
+
+    /// The edges that leave each key `(relation, entity)`, as that key's place and their target. It
+    /// waits for their number, and fails unless each can have so many `bytes`.
+    pub fn edges(&self, keys: &Array, limit: Limit, bytes: usize) -> Result<[Array; 2], TooLarge> {
+        let rows = self.rows(keys);
+        let degrees = rows.values(&self.degrees);
+        let [total] = Array::download::<i64, 1>([&degrees.map(|it| it.sum(Kind::Int64))]);
+        let total = total[0] as usize;
+        limit.allow(total * bytes)?;
+        let shifts = self.starts.take(&rows.places) - &(degrees.running_sum() - &degrees);
+        let places = degrees.repeat_places(total);
+        let targets =
+            self.targets.take(&(shifts.take(&places) + &Array::counting(self.device, total)));
+        Ok([places, targets])
     }
 }

@@ -16,6 +16,7 @@ mod hidden;
 mod index;
 mod keys;
 mod level;
+mod stretches;
 #[cfg(test)]
 mod tests;
 mod usage;
@@ -24,15 +25,17 @@ mod walk;
 pub use array::Array;
 pub use index::Index;
 pub use keys::{Found, Groups};
+pub use stretches::Stretches;
 pub use usage::{Limit, TooLarge, Usage};
 pub use walk::{Batch, Reach, Task};
 
-use std::sync::{Mutex, PoisonError, RwLock};
+use std::sync::{Mutex, PoisonError};
 
 use tch::{Device, Tensor};
 
 use super::Lanes;
 use crate::graph::Graph;
+use crate::learn::DeviceMemory;
 
 /// The size of one row of lanes.
 pub const ROW_BYTES: usize = size_of::<Lanes>();
@@ -43,12 +46,9 @@ const BYTES_PER_COST: u64 = 256;
 pub struct TensorGrounder<'a> {
     graph: &'a Graph,
     device: Device,
-    bytes: u64,
-    threads: u64,
+    memory: DeviceMemory,
     /// Copied to the device when it is first needed.
     index: Mutex<Option<Index<Tensor>>>,
-    /// Batches hold this together, each with a thread's part of the memory, or one alone with all.
-    memory: RwLock<()>,
     usage: Mutex<Usage>,
 }
 
@@ -58,17 +58,15 @@ impl<'a> TensorGrounder<'a> {
         Self {
             graph,
             device,
-            bytes: bytes as u64,
-            threads: threads as u64,
+            memory: DeviceMemory::new(bytes, threads),
             index: Mutex::default(),
-            memory: RwLock::default(),
             usage: Mutex::default(),
         }
     }
 
     /// The total cost of the tiles that are likely to fit one batch.
     pub fn batch_cost(&self) -> u64 {
-        self.bytes / self.threads / BYTES_PER_COST
+        self.memory.share() / BYTES_PER_COST
     }
 
     /// The usage so far, which then starts again from zero.
@@ -87,16 +85,12 @@ impl<'a> TensorGrounder<'a> {
         if items.is_empty() {
             return Vec::new();
         }
-        let shared = self.memory.read().unwrap_or_else(PoisonError::into_inner);
-        let outcome = self.attempt(self.bytes / self.threads, |batch| on_device(batch, items));
-        drop(shared);
-        match (outcome, items) {
+        let attempt = |bytes| self.attempt(bytes, |batch| on_device(batch, items));
+        match (self.memory.with_share(attempt).unwrap_or(Err(TooLarge::BY_HALF)), items) {
             (Ok(results), _) => results,
             (Err(_), [item]) => {
-                let alone = self.memory.write().unwrap_or_else(PoisonError::into_inner);
-                let outcome = self.attempt(self.bytes, |batch| on_device(batch, items));
-                drop(alone);
-                outcome.unwrap_or_else(|_| vec![on_host(item)])
+                let alone = self.memory.with_whole(attempt).and_then(Result::ok);
+                alone.unwrap_or_else(|| vec![on_host(item)])
             }
             (Err(TooLarge(times)), _) => {
                 let parts = items.chunks(items.len().div_ceil(times.max(2) as usize));

@@ -95,7 +95,7 @@ impl Drop for Allocation {
 }
 
 impl TooLarge {
-    /// For a batch that is too large for another reason than memory.
+    /// For a batch that is too large by an unknown factor.
     pub const BY_HALF: Self = Self(2);
 }
 

@@ -174,7 +174,7 @@ impl Training {
             [graph.edges(relation).from(head), self.inferred.answers(head, relation)]
         };
         let chunks: Vec<_> = self.order[self.done..][..queries].chunks(CHUNK).collect();
-        let (seed, device) = (session.seed, session.device);
+        let (seed, device) = (session.seed, (session.device, &session.device_memory));
         session.cluster.map(&Jobs::alike(chunks.len()), |chunk| {
             let mut random = stream(seed, "embedding negatives", &[self.epoch, self.done, chunk]);
             let drawn = index::sample(&mut random, entities, negatives).into_iter();

@@ -27,6 +27,7 @@ pub struct Config {
     pub best_rules: Option<Count>,
     pub hide: Auto<Hiding>,
     pub held_out_share: Fraction,
+    pub heads: Auto<Option<Count>>,
     pub grounding: budgets::Config,
     pub mining: paths::Config,
     pub generator: lstm::Config,

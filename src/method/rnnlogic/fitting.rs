@@ -212,7 +212,7 @@ pub(super) fn validate(
 ) -> Result<Vec<(Triple, Standing)>> {
     let TrainingData { graph, form, path_score, .. } = context.data;
     let predictor = Predictor::new(graph, form, context.data.instances.hiding(), path_score, sets);
-    let predictor = Ranker::new(predictor, reranker);
+    let predictor = Ranker::new(predictor.on(context.data.backends.hardware), reranker);
     eval::validate(context.session.cluster, graph, &predictor, triples)
 }
 

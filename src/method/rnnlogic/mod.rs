@@ -39,11 +39,13 @@ use crate::error::Result;
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::predictor::{Handicap, Instances, PathScore, RuleSet, TrainingData};
+use crate::learn::Hardware;
+use crate::predictor::{Asking, Handicap, Instances, PathScore, RuleSet, TrainingData};
 use crate::propose::Catalogue;
 use crate::rerank::Given;
 use crate::rule::{self, ConstantRule, Listing, Rule};
 use crate::run::Session;
+use crate::setting::Count;
 use crate::store::{Soundness, ensure, since_version_2};
 use embedded::Embedded;
 use fitting::Underway;
@@ -150,7 +152,12 @@ fn add_embeddings(
     session.enter("validate");
     embedded.eta = eval::choose("eta", &config.embeddings.eta.values(), graph, |eta| {
         embedded.eta = eta;
-        eval::validate(session.cluster, graph, &*model.with(graph, Some(&embedded)), eval::SAMPLE)
+        eval::validate(
+            session.cluster,
+            graph,
+            &*model.with(graph, Some(&embedded), Hardware::NATIVE),
+            eval::SAMPLE,
+        )
     })?;
     session.chose("eta", embedded.eta);
     Ok(Model { embedded: Some(embedded), ..model })
@@ -332,16 +339,17 @@ impl Training {
             named.is_empty() || named.contains(&RelationId::forward(relation.position()))
         };
         let (cluster, share) = (session.cluster, config.held_out_share.get());
-        let instances = Instances::new(cluster, graph, wanted, self.hiding, share, session.seed)?;
-        let context =
-            &Context {
-                session,
-                config,
-                data: TrainingData::new(graph, instances, self.model.form, path_score)
-                    .with_backend(config.predictor.backend, session.device, cluster),
-                save,
-                has_forecast: &Cell::new(false),
-            };
+        let heads = config.heads.resolved().map_or(usize::MAX, Count::get);
+        let asking = Asking { seed: session.seed, hiding: self.hiding, share, heads };
+        let instances = Instances::new(cluster, graph, wanted, asking)?;
+        let context = &Context {
+            session,
+            config,
+            data: TrainingData::new(graph, instances, self.model.form, path_score)
+                .on(session.hardware(config.predictor.backend)),
+            save,
+            has_forecast: &Cell::new(false),
+        };
         session.chose("hide", format!("{:?}", self.hiding).to_lowercase());
         if self.hiding == Hiding::Pair {
             info!(

@@ -8,12 +8,13 @@ use super::embedded::{Embedded, Sum};
 use super::plus::Plus;
 use crate::embedding::Embeddings;
 use crate::error::Result;
-use crate::eval::Scorer;
+use crate::eval::{Asking, Scorer};
 use crate::graph::{EntityId, Graph, RelationId, Split};
 use crate::ground::{Hiding, Query};
+use crate::learn::Hardware;
 use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
 use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
-use crate::rerank::{Cause, End, Ranker, Reranker};
+use crate::rerank::{Aggregator, Cause, End, Ranker, Reranker};
 use crate::rule::{Budget, ConstantRule, Listed, Rule, WeightedRule};
 use crate::store::{Soundness, ensure, since_version_2, since_version_3};
 
@@ -95,6 +96,14 @@ impl Model {
         self.embedded.as_ref().map(|embedded| &embedded.embeddings)
     }
 
+    pub fn needs_libtorch(&self) -> bool {
+        match &self.second_stage {
+            SecondStage::None => false,
+            SecondStage::Reranker(reranker) => reranker.aggregator == Aggregator::Pna,
+            SecondStage::Plus(_) => true,
+        }
+    }
+
     /// Whether it has learned about `relation`. Embeddings learn about all.
     pub fn covers(&self, relation: RelationId) -> bool {
         self.has_sought_rules_for(relation)
@@ -105,18 +114,20 @@ impl Model {
         self.only.is_empty() || self.only.contains(&relation.position())
     }
 
-    pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
-        self.with(graph, self.embedded.as_ref())
+    pub fn on<'a>(&'a self, graph: &'a Graph, hardware: Hardware) -> Box<dyn Reasoner + 'a> {
+        self.with(graph, self.embedded.as_ref(), hardware)
     }
 
     pub(super) fn with<'a>(
         &'a self,
         graph: &'a Graph,
         embedded: Option<&'a Embedded>,
+        hardware: Hardware,
     ) -> Box<dyn Reasoner + 'a> {
         let path_score = embedded.and_then(Embedded::path_score);
         let hiding = self.hiding.unwrap_or_else(|| suggest_hiding(graph));
-        let first = || Predictor::new(graph, self.form, hiding, path_score, &self.sets);
+        let first =
+            || Predictor::new(graph, self.form, hiding, path_score, &self.sets).on(hardware);
         let rules: Box<dyn Reasoner> = match &self.second_stage {
             SecondStage::None => Box::new(Ranker::new(first(), None)),
             SecondStage::Reranker(reranker) => Box::new(Ranker::new(first(), Some(reranker))),
@@ -149,6 +160,15 @@ impl Model {
 impl Scorer for Ranker<'_> {
     fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
         Ok(Ranker::score(self, relation, queries))
+    }
+
+    fn score_all(&self, tiles: &[Asking]) -> Result<Vec<Vec<Scores<'_>>>> {
+        let tile = |asking: &Asking| self.first.tile(asking.relation, &asking.queries);
+        Ok(self.score_tiles(&Vec::from_iter(tiles.iter().map(tile))))
+    }
+
+    fn batch_cost(&self) -> u64 {
+        self.first.backends.batch_cost()
     }
 
     fn cost(&self, relation: RelationId) -> u64 {

@@ -48,7 +48,7 @@ impl Training {
             let graph = data.graph.with_only(|fact| !fold.has(fact.head, fact.tail));
             let instances = data.instances.again(&graph, None);
             let data = TrainingData::new(&graph, instances, data.form, data.path_score)
-                .with_backend(config.predictor.backend, session.device, session.cluster);
+                .on(data.backends.hardware);
             self.refit(&Context { data, ..*context }, number)?;
             self.folds.push(self.model.sets.clone());
         }

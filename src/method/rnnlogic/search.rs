@@ -64,7 +64,7 @@ impl Search {
     pub fn log_priors(&self, context: &Context, sets: &[RuleSet]) -> Result<Option<Vec<Vec<f32>>>> {
         let device = context.session.device;
         let of_generator = |generator: &Generator| {
-            let jobs = Jobs::costing(sets.iter().map(|set| set.len() as u64));
+            let jobs = Jobs::costing(sets.iter().map(|set| set.len() as u64)).long();
             context.session.cluster.map(&jobs, |head| {
                 Ok(generator.log_priors(device, RelationId::new(head), &sets[head].bodies()))
             })

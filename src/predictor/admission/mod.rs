@@ -76,7 +76,7 @@ pub fn judge(
     let contests: Vec<_> =
         data.graph.trained_relation_ids().zip(by_relation).map(contest).collect();
     let heats = Heats::new(data, sets, config, round);
-    match heats.costs_apart(&contests).filter(|_| !data.backends.uses_tensors) {
+    match heats.costs_apart(&contests).filter(|_| !data.backends.hardware.uses_tensors) {
         Some(costs) => heats.hold_apart(cluster, &contests, costs),
         None => heats.hold_together(cluster, contests),
     }

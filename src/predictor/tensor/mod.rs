@@ -1,31 +1,32 @@
-//! The predictor's training on the tensor back end, for the tiles of many relations at once.
+//! The predictor on the tensor back end, for the tiles of many relations at once.
 //!
 //! The rules are grounded and their features kept (`features`), each tile's candidates are scored
 //! (`scoring`), and from there the `softmax` gives the slopes that the fit and admission need,
-//! or the best are picked for a `shortlist`.
+//! the best are picked for a `shortlist`, or the rules' votes are read for the `posterior`.
 
 mod features;
 mod nearby;
+mod posterior;
 mod scoring;
 mod shortlist;
 mod softmax;
 #[cfg(test)]
 mod tests;
 
-use tch::Device;
-
+use super::posterior::Contributions;
 use super::rules::FIRST_RULE;
 use super::trial::{Trial, Tried};
-use super::{Form, RuleSet, Shortlist, TrainingData};
-use crate::cluster::{Cluster, Jobs};
+use super::{Form, PathScore, Predictor, RuleSet, Scores, Shortlist, TrainingData};
+use crate::cluster::{Jobs, portable};
 use crate::graph::Graph;
 use crate::ground::tensor::{Batch, Task, TensorGrounder, TooLarge, Usage};
 use crate::ground::{CHANNELS, Tile};
-use crate::learn::Backend;
+use crate::learn::Hardware;
 use features::Grounded;
 use scoring::Scored;
+use shortlist::Downloaded;
 
-/// A training tile, with the rules of its relation.
+/// A tile, with the rules of its relation.
 #[derive(Clone, Copy)]
 pub struct Case<'a> {
     pub tile: &'a Tile,
@@ -35,31 +36,33 @@ pub struct Case<'a> {
 /// One rank's back ends, and which of them does the work.
 pub struct Backends<'a> {
     grounder: TensorGrounder<'a>,
-    pub uses_tensors: bool,
+    pub hardware: Hardware,
 }
 
 impl<'a> Backends<'a> {
-    /// The native kernel for everything.
-    pub(super) fn native(graph: &'a Graph) -> Self {
-        Self::new(graph, Backend::Native, Device::Cpu, 0, 1)
+    pub fn new(graph: &'a Graph, hardware: Hardware) -> Self {
+        let Hardware { device, bytes, threads, .. } = hardware;
+        Self { grounder: TensorGrounder::new(graph, device, bytes, threads), hardware }
     }
 
-    fn new(
+    /// The same, but only the native kernel has a `path_score`.
+    pub(super) fn with_score(
         graph: &'a Graph,
-        backend: Backend,
-        device: Device,
-        bytes: usize,
-        threads: usize,
+        hardware: Hardware,
+        path_score: Option<PathScore>,
     ) -> Self {
-        let grounder = TensorGrounder::new(graph, device, bytes, threads);
-        Self { grounder, uses_tensors: backend == Backend::Tensor }
+        Self::new(graph, if path_score.is_some() { Hardware::NATIVE } else { hardware })
+    }
+
+    /// The edges of the tiles that suit one batch.
+    pub fn batch_cost(&self) -> u64 {
+        if self.hardware.uses_tensors { self.grounder.batch_cost() } else { 0 }
     }
 
     /// Puts `jobs` in the batches that suit the back end. Their costs are in edges, and each is
     /// spread over so many `steps`.
     pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
-        let cost = self.grounder.batch_cost().saturating_mul(steps as u64);
-        jobs.in_batches_of(if self.uses_tensors { cost } else { 0 })
+        jobs.in_batches_of(self.batch_cost().saturating_mul(steps as u64))
     }
 
     /// What the device has done since the last call.
@@ -68,13 +71,13 @@ impl<'a> Backends<'a> {
     }
 
     /// The result of each of `items`.
-    fn run<I, T>(
+    pub fn run<I, T>(
         &self,
         items: &[I],
         on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
-        match self.uses_tensors {
+        match self.hardware.uses_tensors {
             true => self.grounder.run(items, &on_device, &on_host),
             false => items.iter().map(on_host).collect(),
         }
@@ -82,11 +85,9 @@ impl<'a> Backends<'a> {
 }
 
 impl TrainingData<'_> {
-    /// Trains by `backend` from now on. Only the native kernel has the path score.
-    pub fn with_backend(self, backend: Backend, device: Device, cluster: &Cluster) -> Self {
-        let backend = if self.path_score.is_some() { Backend::Native } else { backend };
-        let (bytes, threads) = (cluster.tensor_bytes(), cluster.threads());
-        Self { backends: Backends::new(self.graph, backend, device, bytes, threads), ..self }
+    /// Trains on this `hardware` from now on.
+    pub fn on(self, hardware: Hardware) -> Self {
+        Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
     }
 
     /// The loss and the gradient of each of `cases`.
@@ -108,7 +109,7 @@ impl TrainingData<'_> {
             }
             Ok(slopes.losses.into_iter().zip(gradients).collect())
         };
-        let on_host = |case: &Case| self.gradient(case.tile, case.rules);
+        let on_host = |case: &Case| portable(|| self.gradient(case.tile, case.rules));
         self.backends.run(cases, on_device, on_host)
     }
 
@@ -131,8 +132,9 @@ impl TrainingData<'_> {
             }
             Ok(all)
         };
-        let on_host =
-            |trial: &Trial| self.scratch.with(|scratch| self.try_natively(scratch, trial));
+        let on_host = |trial: &Trial| {
+            portable(|| self.scratch.with(|scratch| self.try_natively(scratch, trial)))
+        };
         self.backends.run(trials, on_device, on_host)
     }
 
@@ -140,10 +142,19 @@ impl TrainingData<'_> {
     pub fn shortlists(&self, cases: &[Case], length: usize) -> Vec<Vec<Shortlist>> {
         let on_device = |batch: Batch, cases: &[Case]| {
             let scored = self.score(batch, cases, [])?;
-            shortlist::shortlists(batch, cases, &scored, self.form.features, length)
+            let candidates = Downloaded::all(batch.graph, cases, &scored, self.form.scope);
+            shortlist::shortlists(batch, cases, &scored, &candidates, self.form.features, length)
         };
         let on_host = |case: &Case| self.shortlist_natively(case.tile, case.rules, length);
         self.backends.run(cases, on_device, on_host)
+    }
+
+    /// What the rules of each of `cases` give its answers and its other candidates.
+    pub(super) fn contributions(&self, cases: &[Case]) -> Vec<Contributions> {
+        let on_device = |batch: Batch, cases: &[Case]| {
+            posterior::contributions(batch, cases, &self.score(batch, cases, [])?, self.form)
+        };
+        self.backends.run(cases, on_device, |case| portable(|| self.contribute_natively(case)))
     }
 
     /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
@@ -153,11 +164,33 @@ impl TrainingData<'_> {
         cases: &[Case<'t>],
         further: impl IntoIterator<Item = Task<'t>>,
     ) -> Result<Scored, TooLarge> {
-        let own = |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie() };
-        let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
-        let grounded = Grounded::new(batch, &tasks, self.form.features)?;
-        let scored = Scored::new(batch, cases, grounded, self.form.features, &self.censuses)?;
-        scored.check_room(batch)?;
-        Ok(scored)
+        Scored::ground(batch, cases, further, self.form.features, &self.censuses)
+    }
+}
+
+impl Predictor<'_> {
+    /// For each of `tiles`, the scores of its queries and, given a `length`, their shortlists.
+    pub fn score_all(
+        &self,
+        tiles: &[Tile],
+        length: Option<usize>,
+    ) -> Vec<(Vec<Scores<'_>>, Vec<Shortlist>)> {
+        let Form { features, scope } = self.form;
+        let on_device = |batch: Batch, tiles: &[Tile]| {
+            let case = |tile| Case { tile, rules: self.rules(tile.relation()) };
+            let cases = Vec::from_iter(tiles.iter().map(case));
+            let scored = Scored::ground(batch, &cases, [], features, &self.censuses)?;
+            let candidates = Downloaded::all(self.graph, &cases, &scored, scope);
+            let lists = match length {
+                Some(length) => {
+                    shortlist::shortlists(batch, &cases, &scored, &candidates, features, length)?
+                }
+                None => vec![Vec::new(); tiles.len()],
+            };
+            let scores =
+                tiles.iter().zip(&candidates).map(|(tile, slots)| self.scores(tile, slots));
+            Ok(scores.zip(lists).collect())
+        };
+        self.backends.run(tiles, on_device, |tile| self.score_natively(tile, length))
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! The device knows any other entity by its [`Profile`]. These few are described by the host.
 
-use crate::graph::{EntityId, Graph, Link};
-use crate::ground::{Lanes, Tile};
+use crate::graph::{EntityId, Graph, Link, Triple};
+use crate::ground::{HiddenEdge, Lanes, Tile};
 use crate::predictor::prior::{PRIORS, Profile};
 
 /// One such entity, and in bit masks the lanes in which it is special.
@@ -18,7 +18,7 @@ pub struct Nearby {
 }
 
 impl Nearby {
-    /// Those of a training `tile`, by entity.
+    /// Those of `tile`, by entity.
     pub fn all(graph: &Graph, tile: &Tile) -> Vec<Self> {
         let (mut all, mut first_lane) = (Vec::new(), 0);
         for same_head in tile.queries().chunk_by(|a, b| a.head == b.head) {
@@ -43,8 +43,15 @@ impl Nearby {
         });
         for (lane, query) in tile.queries().iter().enumerate() {
             for &answer in &query.held_out {
-                let place = all.partition_point(|nearby| nearby.entity < answer);
-                all[place].held_out |= 1 << lane;
+                let Ok(place) = all.binary_search_by_key(&answer, |nearby| nearby.entity) else {
+                    continue;
+                };
+                let edge = Triple::new(answer, tile.relation().inverse(), query.head);
+                if !tile.is_answering() {
+                    all[place].held_out |= 1 << lane;
+                } else if tile.hidden_from(answer).contains(&HiddenEdge { edge, lane }) {
+                    all[place].known &= !(1 << lane);
+                }
                 if tile.hides_every_link(graph, lane, answer) {
                     all[place].linked &= !(1 << lane);
                 }

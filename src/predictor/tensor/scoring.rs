@@ -6,11 +6,11 @@
 use super::Case;
 use super::features::{Grounded, unit};
 use super::nearby::{Nearby, flags};
-use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, TooLarge};
+use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, Task, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes};
 use crate::predictor::Features;
 use crate::predictor::features::dot;
-use crate::predictor::prior::{Censuses, PRIORS};
+use crate::predictor::prior::{Censuses, PRIORS, Profile};
 
 /// The rows of lanes that are held at once for each entry, while the scores are summed.
 const ENTRY_ROWS: usize = 3;
@@ -18,6 +18,8 @@ const ENTRY_ROWS: usize = 3;
 pub const CANDIDATE_ROWS: usize = 11;
 /// The bytes of all that is held for one profile of one tile.
 const PROFILE_BYTES: usize = 128;
+
+const EDGELESS: Profile = Profile { answers: 0, degree: 0 };
 
 /// The candidates of a batch, by tile and entity.
 pub struct Scored {
@@ -46,17 +48,31 @@ pub struct TileCensuses {
     /// Sorted. Each is a tile, a number of answers and a degree.
     keys: Array,
     pub tiles: Array,
-    /// Where each tile's profiles start.
-    pub starts: Array,
+    pub by_tile: Stretches,
     pub counts: Array,
     pub features: Array,
     pub scores: Array,
 }
 
 impl Scored {
+    /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
+    pub fn ground<'t>(
+        batch: Batch,
+        cases: &[Case<'t>],
+        further: impl IntoIterator<Item = Task<'t>>,
+        features: Features,
+        censuses: &Censuses,
+    ) -> Result<Self, TooLarge> {
+        let own = |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie() };
+        let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
+        let scored =
+            Self::new(batch, cases, Grounded::new(batch, &tasks, features)?, features, censuses)?;
+        scored.check_room(batch).map(|()| scored)
+    }
+
     /// Task `i` of `grounded` is the rules of case `i`. Any later ones are further rules for the
     /// cases in turn, which make candidates but have no weights.
-    pub fn new(
+    fn new(
         batch: Batch,
         cases: &[Case],
         grounded: Grounded,
@@ -112,9 +128,18 @@ impl Scored {
     }
 
     /// Fails unless there is room for what the softmax or the shortlists will hold.
-    pub fn check_room(&self, batch: Batch) -> Result<(), TooLarge> {
+    fn check_room(&self, batch: Batch) -> Result<(), TooLarge> {
         let rows = self.order.len() * ENTRY_ROWS + self.scores.len() * CANDIDATE_ROWS;
         batch.limit.allow(rows * ROW_BYTES + self.census.counts.len() * PROFILE_BYTES)
+    }
+
+    pub fn by_tile(&self) -> Stretches {
+        Stretches::new(self.scores.device(), self.firsts.windows(2).map(|span| span[1] - span[0]))
+    }
+
+    /// The stretches of the hits.
+    pub fn by_reach(&self) -> Stretches {
+        Stretches::new(self.scores.device(), self.grounded.reaches.iter().map(|reach| reach.rows))
     }
 
     /// For each candidate, the lanes in which no rule reaches it.
@@ -135,7 +160,7 @@ impl Scored {
 }
 
 /// What each hit adds to its candidate's score.
-fn votes(cases: &[Case], grounded: &Grounded, features: Features) -> Array {
+pub fn votes(cases: &[Case], grounded: &Grounded, features: Features) -> Array {
     let of_channel = |(channel, levels): (usize, &Array)| {
         let weight = |reach: &Reach| match cases.get(reach.task) {
             Some(case) => case.rules.weights(reach.rule)[channel] * unit(features, channel),
@@ -151,7 +176,7 @@ fn votes(cases: &[Case], grounded: &Grounded, features: Features) -> Array {
 impl TileCensuses {
     fn new(batch: Batch, cases: &[Case], censuses: &Censuses) -> Result<Self, TooLarge> {
         let Batch { graph, index, limit } = batch;
-        let (mut keys, mut tiles, mut starts) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut keys, mut tiles, mut lengths) = (Vec::new(), Vec::new(), Vec::new());
         let (mut counts, mut features, mut scores) = (Vec::new(), Vec::new(), Vec::new());
         let bound = index.degree_bound;
         // A batch whose keys would overflow is halved like one that is too large.
@@ -159,8 +184,12 @@ impl TileCensuses {
         fits.ok_or(TooLarge::BY_HALF)?;
         for (number, case) in cases.iter().enumerate() {
             let census = censuses.of(graph, case.tile.relation());
-            starts.push(keys.len());
-            for (profile, &count) in census.profiles.iter().zip(&census.counts) {
+            // A query may be about an entity that has no edge, and that no census counts.
+            let uncounted = (census.profiles.first() != Some(&EDGELESS)).then_some((&EDGELESS, &0));
+            lengths.push(usize::from(uncounted.is_some()) + census.profiles.len());
+            for (profile, &count) in
+                uncounted.into_iter().chain(census.profiles.iter().zip(&census.counts))
+            {
                 let answers = number as i64 * bound + i64::from(profile.answers);
                 keys.push(answers * bound + i64::from(profile.degree));
                 tiles.push(number);
@@ -173,7 +202,7 @@ impl TileCensuses {
         Ok(Self {
             keys: Array::upload(index.device, &keys),
             tiles: Array::indices(index.device, tiles),
-            starts: Array::indices(index.device, starts),
+            by_tile: Stretches::new(index.device, lengths),
             counts: Array::upload(index.device, &counts),
             features: Array::upload(index.device, &features).rows_of(3),
             scores: Array::upload(index.device, &scores).rows_of(1),

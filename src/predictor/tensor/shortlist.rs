@@ -8,12 +8,11 @@ use super::features::encode;
 use super::nearby::{Nearby, flags};
 use super::scoring::Scored;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::tensor::{Array, Batch, TooLarge};
+use crate::ground::tensor::{Array, Batch, Reach, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, lanes_of};
-use crate::predictor::Features;
-use crate::predictor::evidence::EXCLUDED;
 use crate::predictor::prior::{PRIORS, Profile};
 use crate::predictor::shortlist::{Draft, Shortlist, Slots};
+use crate::predictor::{Features, Scope};
 
 /// The most bytes that are held for one hit on a listed candidate.
 const FIRING_BYTES: usize = 160;
@@ -23,43 +22,30 @@ pub fn shortlists(
     batch: Batch,
     cases: &[Case],
     scored: &Scored,
+    candidates: &[Downloaded],
     features: Features,
     length: usize,
 ) -> Result<Vec<Vec<Shortlist>>, TooLarge> {
-    let [scores] =
-        Array::download::<f32, 1>([&scored.scores.filled(&scored.is_unreached(), EXCLUDED)]);
-    let [entities] = Array::download::<i64, 1>([&scored.entities]);
-    let (mut drafts, mut extras) = (Vec::new(), &scored.extras[..]);
-    for ((case, nearby), span) in cases.iter().zip(&scored.nearby).zip(scored.firsts.windows(2)) {
-        let mut slots = Downloaded {
-            graph: batch.graph,
-            relation: case.tile.relation(),
-            scores: scores.as_chunks().0[span[0]..span[1]].iter().copied().map(Lanes).collect(),
-            entities: entities[span[0]..span[1]]
-                .iter()
-                .map(|&id| EntityId::new(id as usize))
-                .collect(),
-            nearby: vec![None; span[1] - span[0]],
-            held_out: Vec::new(),
-        };
-        let own = extras.split_off(..nearby.len()).expect("each nearby entity has extras");
-        nearby.iter().zip(own).for_each(|(nearby, extras)| slots.mark(nearby, extras));
-        drafts.push(Draft::new(&slots, case.tile, length));
-    }
-    fire(batch, scored, features, &mut drafts)?;
+    let draft = |(slots, case): (_, &Case)| Draft::new(slots, case.tile, length);
+    let mut drafts = Vec::from_iter(candidates.iter().zip(cases).map(draft));
+    let listed = Vec::from_iter(drafts.iter().flat_map(|draft| &draft.listed).copied());
+    for_each_hit(batch, scored, features, &listed, |reach, slot, lane, code| {
+        drafts[reach.task].fire(reach.rule, slot, lane, code);
+    })?;
     Ok(drafts.into_iter().map(|draft| draft.lists).collect())
 }
 
-/// Adds to the `drafts` the hits on what they list.
-fn fire(
+/// Calls `visit` with the reach, the slot, the lane and the code of each hit on a candidate, in the
+/// lanes in which that is `wanted`.
+pub fn for_each_hit(
     batch: Batch,
     scored: &Scored,
     features: Features,
-    drafts: &mut [Draft],
+    wanted: &[u16],
+    mut visit: impl FnMut(Reach, usize, usize, u32),
 ) -> Result<(), TooLarge> {
     let grounded = &scored.grounded;
-    let listed: Vec<_> =
-        drafts.iter().flat_map(|draft| &draft.listed).copied().map(flags).collect();
+    let listed = Vec::from_iter(wanted.iter().copied().map(flags));
     let is_listed = Array::lanes(batch.index.device, &listed).is_positive().take(&scored.of_hits);
     let fires = (is_listed & &grounded.levels[COUNT]).flat();
     let [count] = Array::download::<i64, 1>([&fires.map(|fires| fires.sum(Kind::Int64))]);
@@ -76,24 +62,60 @@ fn fire(
         let reach = grounded.reaches[reaches[firing] as usize];
         let slot = candidates[firing] as usize - scored.firsts[reach.task];
         let lane = cells[firing] as usize % LANES;
-        drafts[reach.task].fire(reach.rule, slot, lane, codes[firing] as u32);
+        visit(reach, slot, lane, codes[firing] as u32);
     }
     Ok(())
 }
 
 /// The candidates of one tile, ascending.
-struct Downloaded<'a> {
+pub struct Downloaded<'a> {
     graph: &'a Graph,
     relation: RelationId,
     entities: Vec<EntityId>,
-    /// [`EXCLUDED`] where no rule reaches them.
     scores: Vec<Lanes>,
+    reached: Vec<u16>,
     /// For those that are nearby, their masks and their extra prior features.
     nearby: Vec<Option<(&'a Nearby, &'a [Lanes; PRIORS])>>,
     held_out: Vec<(usize, usize)>,
 }
 
 impl<'a> Downloaded<'a> {
+    /// Those of each of the `cases` that have been `scored`, with their scores in `scope`.
+    pub fn all(graph: &'a Graph, cases: &[Case], scored: &'a Scored, scope: Scope) -> Vec<Self> {
+        let is_unreached = scored.is_unreached().map(|flags| flags.to_kind(Kind::Float));
+        let [scores, is_unreached] = Array::download::<f32, 2>([&scored.scores, &is_unreached]);
+        let [entities] = Array::download::<i64, 1>([&scored.entities]);
+        let (mut all, mut extras) = (Vec::new(), &scored.extras[..]);
+        for ((case, nearby), span) in cases.iter().zip(&scored.nearby).zip(scored.firsts.windows(2))
+        {
+            let span = span[0]..span[1];
+            let rows = |values: &[f32]| {
+                Vec::from_iter(values.as_chunks().0[span.clone()].iter().copied().map(Lanes))
+            };
+            let reached = Vec::from_iter(
+                rows(&is_unreached).into_iter().map(|flags| !flags.above(Lanes::ZERO)),
+            );
+            let lowered =
+                |(scores, &reached)| scope.lowered(scores, reached, case.rules.handicap_in(scope));
+            let mut slots = Self {
+                graph,
+                relation: case.tile.relation(),
+                scores: rows(&scores).into_iter().zip(&reached).map(lowered).collect(),
+                entities: entities[span.clone()]
+                    .iter()
+                    .map(|&id| EntityId::new(id as usize))
+                    .collect(),
+                nearby: vec![None; span.len()],
+                held_out: Vec::new(),
+                reached,
+            };
+            let own = extras.split_off(..nearby.len()).expect("each nearby entity has extras");
+            nearby.iter().zip(own).for_each(|(nearby, extras)| slots.mark(nearby, extras));
+            all.push(slots);
+        }
+        all
+    }
+
     fn mark(&mut self, nearby: &'a Nearby, extras: &'a [Lanes; PRIORS]) {
         let slot = self.entities.partition_point(|&entity| entity < nearby.entity);
         self.nearby[slot] = Some((nearby, extras));
@@ -110,15 +132,19 @@ impl Slots for Downloaded<'_> {
         self.entities[slot]
     }
 
+    fn profile(&self, slot: usize) -> Profile {
+        Profile::of(self.graph, self.relation, self.entities[slot])
+    }
+
     fn priors(&self, slot: usize) -> [Lanes; PRIORS] {
         let mut priors = self.nearby[slot].map_or([Lanes::ZERO; PRIORS], |(_, extras)| *extras);
-        let usual = Profile::of(self.graph, self.relation, self.entities[slot]).features();
+        let usual = self.profile(slot).features();
         priors.iter_mut().zip(usual).for_each(|(prior, usual)| *prior = *prior + usual);
         priors
     }
 
     fn reached(&self, slot: usize) -> u16 {
-        self.scores[slot].above(Lanes::splat(EXCLUDED))
+        self.reached[slot]
     }
 
     fn known(&self, slot: usize) -> u16 {

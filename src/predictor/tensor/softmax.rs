@@ -45,8 +45,7 @@ struct Answers {
 
 pub fn differentiate(scored: &Scored, cases: &[Case], form: Form) -> Slopes {
     let (device, tiles) = (scored.scores.device(), scored.nearby.len());
-    let each = Array::counting(device, scored.scores.len());
-    let starts = Array::indices(device, scored.firsts[..tiles].iter().copied());
+    let by_tile = scored.by_tile();
     let handicaps = Vec::from_iter(cases.iter().map(|case| case.rules.handicap_in(form.scope)));
     let handicaps = Array::upload(device, &handicaps).rows_of(1);
     let (others, answers) = (Others::new(scored, form.scope, &handicaps), Answers::new(scored));
@@ -60,10 +59,10 @@ pub fn differentiate(scored: &Scored, cases: &[Case], form: Form) -> Slopes {
 
     let is_known = scored.is_marked(|nearby| nearby.known);
     let rivals = scores.filled(&is_known, EXCLUDED);
-    let best = rivals.group_maxima(&each, &starts).zip(&others.best, Tensor::maximum);
+    let best = by_tile.maxima(&rivals).zip(&others.best, Tensor::maximum);
     let shares = exp(rivals - &best.take(&scored.tiles)).filled(&is_known, 0.0);
     let others_share = exp(&others.best - &best);
-    let mass = shares.group_sums(&each, &starts) + &(&others_share * &others.mass);
+    let mass = by_tile.sums(&shares) + &(&others_share * &others.mass);
 
     let own = scores.flat().take(&answers.cells);
     let mass = mass.flat().take(&answers.queries);
@@ -82,9 +81,9 @@ pub fn differentiate(scored: &Scored, cases: &[Case], form: Form) -> Slopes {
 
     let features = scored.census.features.take(&scored.profiles) * &lane_sums(&slopes);
     let of_others = &others.features * &lane_sums(&(others_share * &pulls));
-    let at_profiles = features.group_sums(&each, &starts) + &of_others;
+    let at_profiles = by_tile.sums(&features) + &of_others;
     let at_nearby = slopes.take(&scored.of_nearby);
-    let at_reached = lane_sums(&slopes.filled(&is_unreached, 0.0)).group_sums(&each, &starts);
+    let at_reached = by_tile.sums(&lane_sums(&slopes.filled(&is_unreached, 0.0)));
     let at_handicaps = at_reached * f64::from(form.scope == Scope::Favoured);
     let all = [&log_p, &at_profiles, &at_nearby, &at_handicaps, &at_rules(scored, &slopes)];
     let [log_p, at_profiles, at_nearby, handicaps, at_rules] = Array::download::<f32, 5>(all);
@@ -101,11 +100,9 @@ pub fn differentiate(scored: &Scored, cases: &[Case], form: Form) -> Slopes {
 
 /// The chain rule: for each channel and reach, the sum of its hits' levels times their `slopes`.
 fn at_rules(scored: &Scored, slopes: &Array) -> Array {
-    let (grounded, device) = (&scored.grounded, slopes.device());
-    let rows = Array::indices(device, grounded.reaches.iter().map(|reach| reach.rows));
-    let (each, starts) = (Array::counting(device, grounded.hits()), rows.running_sum() - &rows);
+    let (grounded, by_reach) = (&scored.grounded, scored.by_reach());
     let at_hits = slopes.take(&scored.of_hits);
-    let of_channel = |levels: &Array| (levels * &at_hits).group_sums(&each, &starts);
+    let of_channel = |levels: &Array| by_reach.sums(&(levels * &at_hits));
     Array::concat(&Vec::from_iter(grounded.levels.iter().map(of_channel)))
 }
 
@@ -124,7 +121,7 @@ fn at_priors(scored: &Scored, at_profiles: &[f32], at_nearby: &[f32]) -> Vec<[f3
 
 impl Others {
     fn new(scored: &Scored, scope: Scope, handicaps: &Array) -> Self {
-        let (census, device) = (&scored.census, scored.scores.device());
+        let census = &scored.census;
         let left = match scope {
             Scope::All | Scope::Favoured => {
                 let taken = scored.profiles.map(|profiles| profiles.full_like(-1));
@@ -132,13 +129,13 @@ impl Others {
             }
             Scope::Reached => census.counts.map(Tensor::zeros_like),
         };
-        let (left, each) = (left.rows_of(1), Array::counting(device, left.len()));
+        let left = left.rows_of(1);
         let scores = census.scores.filled(&left.map(|left| left.eq(0)), EXCLUDED);
-        let best = scores.group_maxima(&each, &census.starts);
+        let best = census.by_tile.maxima(&scores);
         let shares = exp(scores - &best.take(&census.tiles)) * &left;
         Self {
-            mass: shares.group_sums(&each, &census.starts),
-            features: (&census.features * &shares).group_sums(&each, &census.starts),
+            mass: census.by_tile.sums(&shares),
+            features: census.by_tile.sums(&(&census.features * &shares)),
             best: best - handicaps,
         }
     }

@@ -9,6 +9,7 @@ use crate::generate::family;
 use crate::graph::EntityId;
 use crate::graph::testing::{any_graph, seeded};
 use crate::ground::Lanes;
+use crate::learn::testing::{TENSORS, exhaust_memory};
 use crate::predictor::Features;
 use crate::predictor::tests::{DEFAULT, FAVOURED, SECOND_RELEASE, rules, training_data};
 use crate::predictor::{Firing, Scope, Series};
@@ -17,8 +18,7 @@ use crate::rule::Budget;
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
 
 fn on_tensors(graph: &Graph, form: Form, bytes: usize) -> TrainingData<'_> {
-    let backends = Backends::new(graph, Backend::Tensor, Device::Cpu, bytes, 1);
-    TrainingData { backends, ..training_data(graph, form) }
+    training_data(graph, form).on(Hardware { bytes, ..TENSORS })
 }
 
 /// Two tiles of each relation.
@@ -80,6 +80,18 @@ proptest! {
                 prop_assert!(native.slopes[0].0.iter().zip(slopes.0).all(|(a, b)| (a - b).abs() < 1e-5));
             }
         }
+    }
+
+    #[test]
+    fn the_e_step_sees_the_native_votes(graph in any_graph()) {
+        let (native, tensor) = (training_data(&graph, FAVOURED), on_tensors(&graph, FAVOURED, usize::MAX));
+        let (tiles, rules) = (tiles(&native), rules(&graph));
+        let [native, tensor] = [native, tensor].map(|data| {
+            let found = data.contributions(&cases(&tiles, &rules));
+            Vec::from_iter(found.into_iter().flat_map(Contributions::advantages).flatten())
+        });
+        prop_assert_eq!(native.len(), tensor.len());
+        prop_assert!(native.into_iter().zip(tensor).all(|(native, tensor)| is_close(native, tensor)));
     }
 
     #[test]
@@ -153,4 +165,15 @@ fn memory_stays_within_any_bound_and_the_results_stay_the_same() {
         usage
     }));
     assert!(usages[0].batches > 6 && usages[usages.len() - 1].batches == 1);
+}
+
+#[test]
+fn a_device_that_runs_out_of_memory_gets_smaller_batches_and_then_none() {
+    let graph = Graph::new(&family(20, 1).unwrap());
+    let backends = Backends::new(&graph, TENSORS);
+    let on_device = |_: Batch, sizes: &[usize]| match sizes.iter().sum() {
+        ..=4usize => Ok(vec![sizes.len(); sizes.len()]),
+        _ => exhaust_memory(),
+    };
+    assert_eq!(backends.run(&[2, 2, 9, 1], on_device, |_| 0), [2, 2, 0, 1]);
 }

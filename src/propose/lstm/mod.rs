@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tch::{Device, Kind, Tensor};
 
 use super::{Examples, Proposer};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, portable};
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::{LANES, Simd};
@@ -107,7 +107,9 @@ impl Generator {
         if config.backend == Backend::Native {
             let chunks: Vec<_> = batch.chunks(LANES).collect();
             let layers = Layers::of(&self.network.parameters);
-            let of_chunk = |chunk| layers.differentiate(end, chunks[chunk], (size as f32).recip());
+            let of_chunk = |chunk| {
+                portable(|| layers.differentiate(end, chunks[chunk], (size as f32).recip()))
+            };
             let (loss, gradient) = self.network.sum_over(cluster, chunks.len(), of_chunk)?;
             Simd::default().run(
                 #[inline(always)]
@@ -167,10 +169,12 @@ fn start(tensors: &Tensors, heads: &Tensor) -> LstmState {
 
 /// Reads the tokens `last` and returns the new state, with the log-probability of each next token.
 fn step(tensors: &Tensors, heads: &Tensor, last: &[i64], state: &LstmState) -> (LstmState, Tensor) {
-    let input = tensors.linear("g", &Tensor::cat(&[heads, &embed(tensors, last)], 1));
-    let state = tensors.lstm("lstm", &input, state);
-    let next = tensors.linear("o", &state.hidden).log_softmax(1, Kind::Float);
-    (state, next)
+    portable(|| {
+        let input = tensors.linear("g", &Tensor::cat(&[heads, &embed(tensors, last)], 1));
+        let state = tensors.lstm("lstm", &input, state);
+        let next = tensors.linear("o", &state.hidden).log_softmax(1, Kind::Float);
+        (state, next)
+    })
 }
 
 fn embed(tensors: &Tensors, tokens: &[i64]) -> Tensor {

@@ -20,7 +20,7 @@ const TOLERANCE: f64 = 1e-3;
 const REACH: f64 = 5.0;
 
 /// What a [`Logistic`] is asked about.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Input {
     pub group: usize,
     pub features: Vec<f32>,

@@ -95,7 +95,7 @@ impl Rank {
     }
 }
 
-/// Training that is under way. Dropping it kills what is left of it.
+/// A command that is under way. Dropping it kills what is left of it.
 pub struct Job<'a> {
     scratch: &'a Scratch,
     launcher: Child,
@@ -115,6 +115,19 @@ impl<'a> Job<'a> {
         job.wait_for(|| scratch.path("run/config.yaml").exists());
         job.ranks = Rank::all_in(scratch);
         job.wait_for(|| scratch.checkpoints_written("run") >= checkpoints);
+        job.ranks[0].freeze();
+        job
+    }
+
+    /// Starts `command`, and freezes its coordinator once `condition` holds.
+    pub fn frozen_when(
+        scratch: &'a Scratch,
+        command: &mut Command,
+        condition: impl Fn() -> bool,
+    ) -> Self {
+        let mut job = Self::start(scratch, command);
+        job.wait_for(condition);
+        job.ranks = Rank::all_in(scratch);
         job.ranks[0].freeze();
         job
     }
@@ -141,7 +154,7 @@ impl<'a> Job<'a> {
     fn wait_for(&mut self, condition: impl Fn() -> bool) {
         wait_until(1, || {
             let ended = self.launcher.try_wait().unwrap().is_some();
-            assert!(!ended, "training ended early:\n{}", self.scratch.read("job.log"));
+            assert!(!ended, "the job ended early:\n{}", self.scratch.read("job.log"));
             condition()
         });
     }

@@ -4,8 +4,10 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 
+use rustix::process::Signal;
+
 use super::TRAIN;
-use super::job::{Rank, wait_until};
+use super::job::{self, Rank, wait_until};
 use super::slurm::Slurm;
 use crate::support::{BINARY, Outcome, Scratch};
 
@@ -34,6 +36,23 @@ fn a_job_is_requeued_at_its_time_limit_but_not_when_it_is_cancelled() {
     slurm.wait_for(&job, "PENDING");
     let log = scratch.read(&format!("hornmill-train-cpu-{job}.log"));
     assert!(log.contains("reached the time limit; requeueing"), "{log}");
+}
+
+#[test]
+#[ignore = "needs root, slurm-wlm and munge"]
+fn a_job_that_saves_no_new_work_within_its_time_limit_is_not_requeued() {
+    let scratch = Scratch::with_family();
+    job::interrupt(&scratch, Signal::USR1);
+    let slurm = Slurm::start(&scratch, "");
+    // The job waits for its configuration, as it might for slow data.
+    scratch.command("mkfifo").arg("slow.yaml").succeeds();
+    let job = slurm.submit("cpu", &TRAIN.replace("train ", "slow.yaml ")).remove(0);
+    wait_until(10, || !Rank::all_in(&scratch).is_empty());
+    slurm.command(&format!("scontrol update JobId={job} EndTime=now+2")).succeeds();
+    let log = format!("hornmill-train-cpu-{job}.log");
+    wait_until(100, || scratch.read(&log).contains("saved no new work"));
+    Rank::all_in(&scratch).iter().for_each(|rank| rank.send_if_alive(Signal::KILL));
+    slurm.wait_for(&job, "TIMEOUT");
 }
 
 #[test]

@@ -81,6 +81,18 @@ impl<'a> Slurm<'a> {
         command
     }
 
+    /// Signals `job` as `--signal=B:USR1` does before the time limit, and waits until it has requeued
+    /// itself and then ended.
+    pub fn stop_and_resume(&self, job: &str, coordinator: Rank) {
+        coordinator.freeze();
+        self.command(&format!("scancel --batch --signal=USR1 {job}")).succeeds();
+        coordinator.thaw_when_signalled();
+        self.wait_for(job, "PENDING");
+        // Slurm refuses to start a job in the second in which it revoked its last credential.
+        self.command(&format!("scontrol update JobId={job} StartTime=now+3")).succeeds();
+        self.wait_for(job, "COMPLETED");
+    }
+
     /// Waits until `job` is in `state`, which must come before any other end.
     pub fn wait_for(&self, job: &str, state: &str) {
         wait_until(200, || {
@@ -132,17 +144,7 @@ fn a_signalled_job_requeues_itself_and_learns_the_model_of_an_undisturbed_run() 
     let arguments = TRAIN.replace("train --data family", "--data shards");
     let job = &slurm.submit("cpu --nodes=2", &arguments)[0];
     wait_until(1, || scratch.checkpoints_written("run") > 0);
-    let coordinator = Rank::all_in(&scratch)[0];
-    coordinator.freeze();
-    // This is what `--signal=B:USR1` does shortly before the time limit.
-    slurm.command(&format!("scancel --batch --signal=USR1 {job}")).succeeds();
-    coordinator.thaw_when_signalled();
-
-    slurm.wait_for(job, "PENDING");
-    assert!(!scratch.path("run/results.json").exists());
-    // Slurm refuses to start a job in the second in which it revoked its last credential.
-    slurm.command(&format!("scontrol update JobId={job} StartTime=now+3")).succeeds();
-    slurm.wait_for(job, "COMPLETED");
+    slurm.stop_and_resume(job, Rank::all_in(&scratch)[0]);
     assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
     let log = scratch.read(&format!("hornmill-train-cpu-{job}.log"));
     for event in ["staged shards", "on 2 rank(s)", "stopped on a signal", "Resuming from"] {

@@ -11,9 +11,11 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rustix::process::Signal;
 
-use super::job::Job;
-use super::{TRAIN, UNDISTURBED, finish};
-use crate::support::Scratch;
+use super::job::{self, Job};
+use super::{TRAIN, Undisturbed};
+use crate::planted::lines;
+use crate::shapes::readers;
+use crate::support::{Outcome, Scratch};
 
 /// How many times to disturb a run, unless `HORNMILL_SOAK` says otherwise.
 const DISTURBANCES: usize = 4;
@@ -24,27 +26,44 @@ const SIGNALS: [Signal; 6] =
 
 #[test]
 fn kills_signals_and_changes_of_layout_end_in_the_undisturbed_model() {
+    soak(Scratch::with_family);
+}
+
+#[test]
+fn on_a_graph_with_hubs_they_do_so_too() {
+    soak(with_hubs);
+}
+
+/// A folder whose graph has bestsellers with more readers than any budget has edges.
+fn with_hubs() -> Scratch {
+    let scratch = Scratch::new();
+    let mut facts = readers();
+    facts.extend((0..1500).map(|fan| [format!("fan{fan}"), "likes".into(), "hit0".into()]));
+    scratch.write("family/facts.tsv", lines(&facts));
+    scratch
+}
+
+/// Disturbs runs of [`TRAIN`], each in a `folder` of its own.
+fn soak(folder: fn() -> Scratch) {
+    let undisturbed = Undisturbed::in_folder(folder());
     let wanted =
         std::env::var("HORNMILL_SOAK").map_or(DISTURBANCES, |count| count.parse().unwrap());
     let (mut hits, mut places, mut resumed_inside) = (0, BTreeSet::new(), 0);
     // The time before the first checkpoint is a place too, and so is that after the last.
-    let stretch = (UNDISTURBED.checkpoints + 1).div_ceil(PER_RUN);
+    let stretch = (undisturbed.checkpoints + 1).div_ceil(PER_RUN);
     for run in 0.. {
-        let (scratch, mut random) = (Scratch::with_family(), Pcg64Mcg::seed_from_u64(run as u64));
+        let (scratch, mut random) = (folder(), Pcg64Mcg::seed_from_u64(run as u64));
         let mut logs = String::new();
         for quarter in 0..PER_RUN {
-            let checkpoints = (quarter * stretch + run % stretch).min(UNDISTURBED.checkpoints);
+            let checkpoints = (quarter * stretch + run % stretch).min(undisturbed.checkpoints);
             let Some((place, log)) = disturb(&scratch, checkpoints, &mut random) else { break };
             hits += 1;
             places.insert(place);
             logs += &log;
         }
-        if scratch.path("run/results.json").exists() {
-            scratch.hornmill(&TRAIN).output().unwrap();
-            assert_eq!(scratch.digest("run"), UNDISTURBED.digest, "{logs}");
-        } else {
-            logs += &finish(&scratch, random.random_range(1..=2));
-        }
+        let last = job::command(&scratch, random.random_range(1..=2), &TRAIN).exits_with(0);
+        logs += &String::from_utf8_lossy(&last.stderr);
+        assert_eq!(scratch.digest("run"), undisturbed.digest, "{logs}");
         assert!(scratch.path("run/report.html").exists(), "{logs}");
         resumed_inside += logs.matches("jobs were finished before").count();
         if hits >= wanted {
@@ -55,7 +74,7 @@ fn kills_signals_and_changes_of_layout_end_in_the_undisturbed_model() {
         "{hits} disturbances, at {} of the {} places between checkpoints: {places:?}; \
          {resumed_inside} sections resumed inside",
         places.len(),
-        UNDISTURBED.checkpoints + 1
+        undisturbed.checkpoints + 1
     );
 }
 

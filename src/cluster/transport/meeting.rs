@@ -2,15 +2,15 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::pace::Lap;
+use crate::cluster::schedule::Lap;
 
 /// One rank's news. It travels as numbers, so a flag is 0 or 1.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Report {
     pub lap: Lap,
-    /// The CPU seconds of its main thread since its last message.
-    pub cpu_seconds: f64,
+    /// Under a trace, the seconds that it has worked since the last meeting.
+    pub seconds: f64,
     pub stopping: f64,
     pub is_time: f64,
     pub unfinished: f64,
@@ -35,15 +35,15 @@ pub struct Status {
 pub struct News {
     /// A stop has been requested.
     pub stopping: bool,
-    /// The time of [`super::Cluster::set_alarm`] has come.
+    /// The time of [`crate::cluster::Cluster::set_alarm`] has come.
     pub is_time: bool,
 }
 
 impl Report {
-    pub fn new(lap: Lap, cpu_seconds: f64, status: Status) -> Self {
+    pub fn new(lap: Lap, seconds: f64, status: Status) -> Self {
         Self {
             lap,
-            cpu_seconds,
+            seconds,
             stopping: status.stopping.into(),
             is_time: status.is_time.into(),
             unfinished: status.unfinished.into(),

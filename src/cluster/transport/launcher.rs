@@ -16,16 +16,25 @@ pub fn is_launched() -> bool {
 }
 
 /// Fails if this process, which is about to work alone, is one of several tasks that all would.
-pub(super) fn check_alone() -> Result<()> {
+/// `mpi_version` names the library that it has loaded.
+pub(super) fn check_alone(mpi_version: impl Fn() -> String) -> Result<()> {
     let tasks = env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse().ok());
     match tasks {
         Some(tasks @ 2u32..) if !is_typed_in_a_step() => Err(Error::input(format!(
-            "Slurm started {tasks} tasks, but MPI sees each alone; pass srun the --mpi option that \
-             your MPI needs, such as --mpi=pmix. To run one process, start the command with \
-             `env -u SLURM_STEP_NUM_TASKS`"
+            "Slurm started {tasks} tasks, but MPI sees each alone; {}. To run one process, start \
+             the command with `env -u SLURM_STEP_NUM_TASKS`",
+            remedy(&mpi_version())
         ))),
         _ => Ok(()),
     }
+}
+
+/// How `srun` starts the MPI `library`. MPICH's relatives, such as Intel's, speak PMI-2.
+fn remedy(library: &str) -> String {
+    let usual = if library.starts_with("Open MPI") { "pmix" } else { "pmi2" };
+    format!(
+        "its library is {library}, so pass srun --mpi={usual}, or the --mpi that your site names"
+    )
 }
 
 /// Whether the command comes from the shell of `srun --pty`, and so has that step's variables

@@ -13,7 +13,7 @@ use crate::error::Result;
 ///
 /// No batch is taken unless it `may_go_on`. The calling thread takes part, and calls `attend` before
 /// each of its batches.
-pub(super) fn fold<B: Send, A: Send>(
+pub fn fold<B: Send, A: Send>(
     threads: usize,
     batches: impl Iterator<Item = B> + Send,
     start: impl Fn() -> A + Sync,
@@ -50,7 +50,7 @@ pub(super) fn fold<B: Send, A: Send>(
 }
 
 /// What [`fold`] has done.
-pub(super) struct Folded<A> {
+pub struct Folded<A> {
     /// Never empty.
     pub accumulators: Vec<A>,
     /// Whether batches are left.

@@ -8,10 +8,12 @@ use super::pace::Paces;
 /// Jobs numbered from 0, each with an estimated cost. Estimates steer speed, never results.
 #[derive(Debug, Clone)]
 pub struct Jobs {
-    pub(super) costs: Vec<u64>,
-    pub(super) label: Option<String>,
+    pub(in crate::cluster) costs: Vec<u64>,
+    pub(in crate::cluster) label: Option<String>,
     /// Whether they may take long.
-    pub(super) is_long: bool,
+    pub(in crate::cluster) is_long: bool,
+    /// Whether a hand should hold neighbours.
+    pub(super) is_clustered: bool,
     /// If given, the job that has the key `k` here goes to rank `k % ranks`.
     keys: Option<Vec<usize>>,
     /// The most that the jobs of one batch may cost together.
@@ -20,7 +22,7 @@ pub struct Jobs {
 
 /// What a thread takes at once.
 #[derive(Clone, Copy)]
-pub(super) enum Task<'a> {
+pub enum Task<'a> {
     /// All of the coordinator's errands that wait.
     Errands,
     Batch(&'a [usize]),
@@ -34,7 +36,7 @@ impl Jobs {
 
     pub fn costing(costs: impl IntoIterator<Item = u64>) -> Self {
         let costs = costs.into_iter().map(|cost| cost.max(1)).collect();
-        Self { costs, label: None, is_long: false, keys: None, batch_cost: 0 }
+        Self { costs, label: None, is_long: false, is_clustered: false, keys: None, batch_cost: 0 }
     }
 
     /// Says that the jobs may take long. Ranks then take them as they become free, and in training
@@ -46,6 +48,11 @@ impl Jobs {
     /// Like [`Jobs::long`], and also shows progress under `label` while the jobs run.
     pub fn shown_as(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self.long() }
+    }
+
+    /// Says that neighbours of equal cost need the same preparations, which one rank can make for all.
+    pub fn clustered(self) -> Self {
+        Self { is_clustered: true, ..self }
     }
 
     /// Gives each job a key that alone decides its rank, so a job finds what an earlier one with
@@ -61,7 +68,7 @@ impl Jobs {
     }
 
     /// Whether ranks draw them from a pile, and not each take a share that is fixed beforehand.
-    pub(super) fn are_dealt(&self) -> bool {
+    pub(in crate::cluster) fn are_dealt(&self) -> bool {
         self.is_long && self.keys.is_none()
     }
 
@@ -69,12 +76,16 @@ impl Jobs {
         self.costs[job]
     }
 
-    pub(super) fn cost_of(&self, jobs: &[usize]) -> u64 {
+    pub(in crate::cluster) fn cost_of(&self, jobs: &[usize]) -> u64 {
         jobs.iter().map(|&job| self.costs[job]).sum()
     }
 
     /// Cuts a rank's `share` into batches, of which each of its `threads` gets one if it can.
-    pub(super) fn batches<'a>(&self, mut share: &'a [usize], threads: usize) -> Vec<&'a [usize]> {
+    pub(in crate::cluster) fn batches<'a>(
+        &self,
+        mut share: &'a [usize],
+        threads: usize,
+    ) -> Vec<&'a [usize]> {
         let total = self.cost_of(share);
         let count = total.div_ceil(self.batch_cost.max(1)).max(threads as u64);
         let even_cost = total.div_ceil(count);
@@ -95,7 +106,7 @@ impl Jobs {
     }
 
     /// Each rank's jobs, dearest first. Every job in turn goes to the rank that would be free first.
-    pub(super) fn shares(&self, paces: &Paces) -> Vec<Vec<usize>> {
+    pub(in crate::cluster) fn shares(&self, paces: &Paces) -> Vec<Vec<usize>> {
         let ranks = paces.ranks();
         let mut order: Vec<usize> = (0..self.costs.len()).collect();
         order.sort_by_key(|&job| Reverse(self.costs[job]));

@@ -37,7 +37,7 @@ impl Stop {
     }
 
     /// Whether no further job may start.
-    pub(super) fn is_overdue(&self) -> bool {
+    pub(in crate::cluster) fn is_overdue(&self) -> bool {
         if !self.is_requested() {
             return false;
         }

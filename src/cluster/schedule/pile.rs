@@ -5,12 +5,9 @@
 //! alike, and all that the coordinator deals out is the number of the next hand.
 
 use std::cmp::Reverse;
-use std::panic::resume_unwind;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crossbeam::channel::{RecvTimeoutError, bounded};
-
-use super::{Cluster, Jobs, clock};
+use super::Jobs;
 
 /// A round of hands, one for each rank, takes one part in this many of the cost that is left.
 const PARTS_OF_REST: u64 = 3;
@@ -24,7 +21,7 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
 /// The hands of some jobs. The ranks after the coordinator start with the first ones. It may have
 /// errands to run, so it draws even its first.
-pub(super) struct Pile {
+pub struct Pile {
     hands: Vec<Vec<usize>>,
 }
 
@@ -44,9 +41,12 @@ impl Pile {
                     break;
                 }
             }
-            // Neighbours have the same estimate and often the same error, so they are parted.
-            let hand = |first| rest[first..length].iter().copied().step_by(ranks).collect();
-            hands.extend((0..ranks.min(length)).map(hand));
+            // Neighbours have the same estimate and often the same error, so as a rule they are parted.
+            let run = if jobs.is_clustered { (length / ranks).max(1) } else { 1 };
+            let runs = Vec::from_iter(rest[..length].chunks(run));
+            let hand =
+                |first| runs[first..].iter().step_by(ranks).copied().flatten().copied().collect();
+            hands.extend((0..ranks.min(runs.len())).map(hand));
             (rest, rest_cost) = (&rest[length..], rest_cost - cost);
         }
         Self { hands }
@@ -64,46 +64,10 @@ impl Pile {
     pub fn hands(&self) -> usize {
         self.hands.len()
     }
-}
 
-/// How long the coordinator pauses between two looks for requests, when jobs have run for `time`.
-pub(super) fn pause(time: Duration) -> Duration {
-    (time / LOOKS).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)
-}
-
-impl Cluster {
-    /// Runs `work` on another thread, and gives it the numbers of this rank's hands, without end.
-    /// This thread, which alone may call MPI, fetches each when it is wanted.
-    pub(super) fn dealing<T: Send>(
-        &self,
-        work: impl FnOnce(&mut (dyn Iterator<Item = usize> + Send)) -> T + Send,
-    ) -> T {
-        let deal = self.deals.get() + 1;
-        self.deals.set(deal);
-        let (rank, began, cpu_time) = (self.rank(), Instant::now(), clock::thread_time());
-        let ((ask, asked), (answer, answers)) = (bounded(1), bounded(1));
-        let run = move || {
-            let drawn = std::iter::from_fn(|| ask.send(()).ok().and_then(|()| answers.recv().ok()));
-            (work(&mut Pile::first(rank).into_iter().chain(drawn)), clock::thread_time())
-        };
-        let (result, worked) = std::thread::scope(|scope| {
-            let worker = scope.spawn(run);
-            loop {
-                let pause = if rank == 0 { pause(began.elapsed()) } else { LONGEST_PAUSE };
-                match asked.recv_timeout(pause) {
-                    Ok(()) => {
-                        let drawn = self.guarded(|| self.communicator.draw(deal));
-                        answer.send(self.ranks() - 1 + drawn).expect("the worker waits for it");
-                    }
-                    Err(RecvTimeoutError::Timeout) => {}
-                    Err(RecvTimeoutError::Disconnected) => break,
-                }
-                self.communicator.relay(&self.stop);
-            }
-            worker.join().unwrap_or_else(|panic| resume_unwind(panic))
-        });
-        self.stopwatch.exchange(clock::thread_time() - cpu_time, worked);
-        result
+    /// How long the coordinator pauses between two looks for requests, when jobs have run for `time`.
+    pub fn pause(time: Duration) -> Duration {
+        (time / LOOKS).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)
     }
 }
 
@@ -124,5 +88,14 @@ mod tests {
             assert!(first > 5 * last);
         }
         assert_eq!(Pile::new(&jobs, Vec::new(), 2).hand(0), None);
+    }
+
+    #[test]
+    fn neighbours_are_parted_unless_they_are_clustered() {
+        let first = |jobs| Pile::new(&jobs, (0..18).collect(), 2).hands.remove(0);
+        assert_eq!(
+            [Jobs::alike(18), Jobs::alike(18).clustered()].map(first),
+            [[0, 2, 4], [0, 1, 2]]
+        );
     }
 }

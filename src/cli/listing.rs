@@ -1,0 +1,150 @@
+//! Long results, which ranks write together and the coordinator prints as they come.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::output;
+use crate::cluster::{Cluster, Gathering};
+use crate::error::{Error, Result};
+use crate::ground::LANES;
+use crate::progress;
+use crate::query::{Item, PredictOptions, Predictor};
+use crate::run::log;
+use crate::store::Draft;
+
+/// About how many answers are held in memory before they are printed.
+const ANSWERS_AT_ONCE: usize = 1 << 18;
+/// An explained answer takes about as much memory as this many plain ones.
+const EXPLAINED_SIZE: usize = 64;
+
+/// Where results go.
+#[derive(clap::Args)]
+pub struct Destination {
+    /// Write to this file, which appears when it is complete, and not to standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+/// A [`Destination`] that is open.
+pub struct Listing {
+    /// Only the coordinator has it.
+    file: Option<Draft>,
+    /// Whether the reader has gone, as `head` does.
+    pub is_closed: bool,
+    /// How many items could not be listed.
+    pub failures: usize,
+}
+
+/// Some results as text, and why others are missing.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Page {
+    #[serde(with = "serde_bytes")]
+    pub text: Vec<u8>,
+    pub errors: Vec<String>,
+}
+
+/// A list on its way to a [`Listing`].
+struct Printing<'a, F> {
+    listing: &'a mut Listing,
+    page: F,
+    longest: usize,
+}
+
+impl Destination {
+    /// Lets `fill` print, and returns how many items have failed. Collective.
+    pub fn fill(
+        &self,
+        cluster: &Cluster,
+        fill: impl FnOnce(&mut Listing) -> Result<()>,
+    ) -> Result<usize> {
+        let path = self.out.as_deref().filter(|_| cluster.is_coordinator());
+        let file = cluster.agree(path.map(Draft::new).transpose())?;
+        let mut listing = Listing { file, is_closed: false, failures: 0 };
+        fill(&mut listing)?;
+        cluster.on_coordinator(|_| listing.file.map_or(Ok(()), Draft::commit))?;
+        Ok(listing.failures)
+    }
+}
+
+/// The most items of so many `answers` each that may be listed at once.
+pub fn longest_page(answers: usize, explain: bool) -> usize {
+    let size = answers.max(1).saturating_mul(if explain { EXPLAINED_SIZE } else { 1 });
+    (ANSWERS_AT_ONCE / size).max(LANES)
+}
+
+/// Every method is collective.
+impl Listing {
+    pub fn print(&mut self, cluster: &Cluster, page: Page) -> Result<()> {
+        self.failures += page.errors.len();
+        page.errors.iter().for_each(|error| log::error(&Error::input(error)));
+        let write = |out: &mut dyn Write| out.write_all(&page.text);
+        self.is_closed = cluster.on_coordinator(|_| match &mut self.file {
+            Some(file) => file.add(write).map(|()| false),
+            None => progress::suspend(|| output::print_unless_closed(write)).map(|it| it.is_none()),
+        })?;
+        Ok(())
+    }
+
+    /// Prints the `page` of each stretch of so many items, of at most `longest`.
+    pub fn print_pages(
+        &mut self,
+        cluster: &Cluster,
+        label: &str,
+        (count, longest): (usize, usize),
+        page: impl Fn(Range<usize>) -> Result<Page>,
+    ) -> Result<()> {
+        cluster.work_through(label, count, Printing { listing: self, page, longest }).map(drop)
+    }
+
+    /// Prints a line of JSON for each of `facts`, or with a `table`, its titles and each one's row.
+    pub fn print_facts<'a, I: Item<Spelled<'a>: Serialize>>(
+        &mut self,
+        (cluster, predictor): (&Cluster, &Predictor<'a>),
+        facts: &[I],
+        options: &PredictOptions,
+        table: Option<Table<I::Spelled<'a>>>,
+    ) -> Result<()> {
+        if let Some(Table { titles, .. }) = table {
+            self.print(cluster, Page { text: format!("{titles}\n").into(), errors: Vec::new() })?;
+        }
+        let write = |out: &mut dyn Write, _: &I, fact| match &table {
+            Some(table) => (table.row)(out, predictor, &fact),
+            None => output::json_line(out, &fact),
+        };
+        let sizes = (facts.len(), longest_page(1, options.explain));
+        self.print_pages(cluster, "Listing", sizes, |some| {
+            let rows = predictor.write_all(cluster, &facts[some], options, write)?;
+            let rows = Vec::from_iter(rows.iter().map(|row| row.as_slice()));
+            Ok(Page { text: rows.concat(), errors: Vec::new() })
+        })
+    }
+}
+
+/// How facts are laid out for a terminal.
+pub struct Table<T> {
+    pub titles: &'static str,
+    pub row: fn(&mut dyn Write, &Predictor, &T) -> io::Result<()>,
+}
+
+impl<F: Fn(Range<usize>) -> Result<Page>> Gathering for Printing<'_, F> {
+    type Part = Page;
+
+    fn work(&self, _: &Cluster, items: Range<usize>) -> Result<Page> {
+        (self.page)(items)
+    }
+
+    fn take(&mut self, cluster: &Cluster, page: Page) -> Result<()> {
+        self.listing.print(cluster, page)
+    }
+
+    fn longest(&self) -> usize {
+        self.longest
+    }
+
+    fn is_wanted(&self) -> bool {
+        !self.listing.is_closed
+    }
+}

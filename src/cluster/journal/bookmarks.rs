@@ -1,0 +1,61 @@
+//! How far a long query has come: what each stretch of each of its lists came to.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::hash;
+use crate::store::{self, Room, Shelf};
+
+/// The stretches that this process and earlier ones have finished for one command. Only the
+/// coordinator's are on disk. Where nothing can be written, nothing is kept.
+#[derive(Default)]
+pub struct Bookmarks {
+    kept: Option<(PathBuf, Shelf)>,
+    /// How many lists have been begun.
+    lists: u64,
+}
+
+impl Bookmarks {
+    /// Those in `folder` for a `subject`, which is all that the command's results follow from.
+    pub fn open(folder: &Path, subject: &[u8]) -> Self {
+        let room = Room { bytes: usize::MAX, sharers: 1, memory: usize::MAX };
+        let open = |()| (folder.to_owned(), Shelf::open(folder, subject, room));
+        Self { kept: fs::create_dir_all(folder).ok().map(open), lists: 0 }
+    }
+
+    /// Whether a stretch that is finished now would be kept.
+    pub fn have_room(&self) -> bool {
+        self.kept.as_ref().is_some_and(|(_, shelf)| shelf.has_room())
+    }
+
+    /// Deletes them, and their folder unless it holds another command's.
+    pub fn discard(self) {
+        if let Some((folder, shelf)) = self.kept {
+            shelf.discard();
+            let _ = fs::remove_dir(folder);
+        }
+    }
+
+    pub(in crate::cluster) fn begin_list(&mut self) {
+        self.lists += 1;
+    }
+
+    /// The end and the result of the stretch of the present list that has this `start`.
+    pub(in crate::cluster) fn get<T: DeserializeOwned>(&self, start: usize) -> Option<(usize, T)> {
+        let (_, shelf) = self.kept.as_ref()?;
+        store::decode(&shelf.get(self.number(start))?).ok()
+    }
+
+    pub(in crate::cluster) fn put(&self, start: usize, end: usize, result: &impl Serialize) {
+        if let Some((_, shelf)) = &self.kept {
+            shelf.put(self.number(start), &store::encode(&(end, result)));
+        }
+    }
+
+    fn number(&self, start: usize) -> usize {
+        hash(&(self.lists, start)) as usize
+    }
+}

@@ -1,0 +1,59 @@
+//! What the coordinator does while the other ranks work, such as writing a file.
+//!
+//! An *errand* waits for the next jobs that are dealt from a pile. The coordinator runs it before it
+//! draws, and the other ranks take the hands that it would have had. A *chore* would outlast those
+//! jobs, and mostly waits for a disk, so it has a thread of its own.
+
+use std::panic::resume_unwind;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+
+use crate::error::Result;
+
+type Errand = Box<dyn FnOnce() -> Result<()> + Send>;
+
+/// The errands that wait, oldest first.
+#[derive(Default)]
+pub struct Errands(Mutex<Vec<Errand>>);
+
+impl Errands {
+    pub fn add(&self, errand: Errand) {
+        self.waiting().push(errand);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.waiting().is_empty()
+    }
+
+    /// Runs them in order. Those after one that fails are dropped, since they may count on it.
+    pub fn run(&self) -> Result<()> {
+        let waiting = std::mem::take(&mut *self.waiting());
+        waiting.into_iter().try_for_each(|errand| errand())
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, Vec<Errand>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Work that is under way on another thread, or none. Dropping it waits for its end.
+#[derive(Default)]
+pub struct Chore(Option<JoinHandle<Result<()>>>);
+
+impl Chore {
+    pub(in crate::cluster) fn start(work: impl FnOnce() -> Result<()> + Send + 'static) -> Self {
+        Self(Some(std::thread::spawn(work)))
+    }
+
+    pub(in crate::cluster) fn finish(&mut self) -> Result<()> {
+        let join = |thread: JoinHandle<_>| thread.join().unwrap_or_else(|it| resume_unwind(it));
+        self.0.take().map_or(Ok(()), join)
+    }
+}
+
+impl Drop for Chore {
+    fn drop(&mut self) {
+        // Whoever drops it unfinished has an error to report already.
+        let _ = self.0.take().map(JoinHandle::join);
+    }
+}

@@ -1,0 +1,158 @@
+//! A long list, which all ranks work through together a stretch at a time.
+//!
+//! A stretch bounds the memory that its results take, and what a stop loses. Its length follows the
+//! cores, so no result may depend on where the list is cut.
+
+use std::ops::Range;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Bookmarks, Cluster};
+use crate::error::Result;
+use crate::progress::Progress;
+
+/// The items in the first stretch. Each later one is twice as long, up to so many for each core.
+const STRETCH: usize = 4096;
+
+/// What a list is worked into.
+pub trait Gathering {
+    /// What one stretch comes to.
+    type Part: Serialize + DeserializeOwned;
+
+    /// Works on these items. Collective.
+    fn work(&self, cluster: &Cluster, items: Range<usize>) -> Result<Self::Part>;
+
+    /// Takes in the parts, in their order. Collective.
+    fn take(&mut self, cluster: &Cluster, part: Self::Part) -> Result<()>;
+
+    /// The most items whose results fit in memory at once.
+    fn longest(&self) -> usize {
+        1 << 18
+    }
+
+    /// Whether the rest of the list is still wanted.
+    fn is_wanted(&self) -> bool {
+        true
+    }
+}
+
+struct Mapping<F, T> {
+    work: F,
+    results: Vec<T>,
+}
+
+impl<F, T> Gathering for Mapping<F, T>
+where
+    F: Fn(Range<usize>) -> Result<Vec<T>>,
+    T: Serialize + DeserializeOwned,
+{
+    type Part = Vec<T>;
+
+    fn work(&self, _: &Cluster, items: Range<usize>) -> Result<Vec<T>> {
+        (self.work)(items)
+    }
+
+    fn take(&mut self, _: &Cluster, part: Vec<T>) -> Result<()> {
+        self.results.extend(part);
+        Ok(())
+    }
+}
+
+impl Cluster {
+    /// From now on, lists keep their finished stretches in `bookmarks`. Returns the earlier ones.
+    pub fn keep_bookmarks(&self, bookmarks: Option<Bookmarks>) -> Option<Bookmarks> {
+        self.bookmarks.replace(bookmarks)
+    }
+
+    /// Works so many items into a `gathering`, with the progress shown under `label`.
+    pub fn work_through<G: Gathering>(
+        &self,
+        label: &str,
+        count: usize,
+        mut gathering: G,
+    ) -> Result<G> {
+        let mut done = self.recall(&mut gathering)?;
+        if done > 0 {
+            tracing::info!("{label}: {done} of {count} were finished before");
+        }
+        let progress = Progress::resumed(label, done as u64, count as u64);
+        let (longest, mut length) =
+            (gathering.longest().min(STRETCH * self.scheduler.cores), STRETCH);
+        while done < count && gathering.is_wanted() {
+            let end = count.min(done + length.min(longest));
+            let part = gathering.work(self, done..end)?;
+            self.bookmarks.borrow().iter().for_each(|bookmarks| bookmarks.put(done, end, &part));
+            gathering.take(self, part)?;
+            progress.advance((end - done) as u64);
+            (done, length) = (end, longest.min(2 * length));
+        }
+        Ok(gathering)
+    }
+
+    /// What `work` makes of each of so many items, in their order.
+    pub fn map_stretches<T: Serialize + DeserializeOwned>(
+        &self,
+        label: &str,
+        count: usize,
+        work: impl Fn(Range<usize>) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        Ok(self.work_through(label, count, Mapping { work, results: Vec::new() })?.results)
+    }
+
+    /// Gives `gathering` the parts that earlier processes have left, and returns where they end.
+    fn recall<G: Gathering>(&self, gathering: &mut G) -> Result<usize> {
+        let (mut bookmarks, mut done) = (self.bookmarks.borrow_mut(), 0);
+        let Some(bookmarks) = &mut *bookmarks else { return Ok(0) };
+        bookmarks.begin_list();
+        while let Some((end, part)) = self.on_coordinator(|_| Ok(bookmarks.get(done)))? {
+            gathering.take(self, part)?;
+            done = end;
+        }
+        Ok(done)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroUsize;
+
+    use super::*;
+    use crate::error::Error;
+
+    /// Adds up the items' numbers, and stops at the first stretch that starts beyond `stop`.
+    struct Total {
+        stop: usize,
+        sum: usize,
+        worked: std::cell::Cell<usize>,
+    }
+
+    impl Gathering for Total {
+        type Part = usize;
+
+        fn work(&self, _: &Cluster, items: Range<usize>) -> Result<usize> {
+            self.worked.set(self.worked.get() + items.len());
+            if items.start > self.stop { Err(Error::Interrupted) } else { Ok(items.sum()) }
+        }
+
+        fn take(&mut self, _: &Cluster, part: usize) -> Result<()> {
+            self.sum += part;
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_list_resumes_after_its_last_stretch_on_other_cores_and_only_for_its_subject() {
+        let folder = tempfile::tempdir().unwrap();
+        let total = |subject: &str, threads, stop| {
+            let cluster = Cluster::solo(NonZeroUsize::new(threads));
+            cluster.keep_bookmarks(Some(Bookmarks::open(folder.path(), subject.as_bytes())));
+            let total = Total { stop, sum: 0, worked: 0.into() };
+            cluster.work_through("Adding", 50_000, total).map(|it| (it.sum, it.worked.get()))
+        };
+        let sum = (0..50_000).sum();
+        assert_eq!(total("sum", 1, 10_000), Err(Error::Interrupted));
+        assert_eq!(total("sum", 3, usize::MAX), Ok((sum, 50_000 - 3 * STRETCH)));
+        assert_eq!(total("other", 3, usize::MAX), Ok((sum, 50_000)));
+    }
+}

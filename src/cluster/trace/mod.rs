@@ -1,0 +1,158 @@
+//! Where a rank's time goes. A [`Ledger`] is always kept, and a [`Trace`] only when it is asked for.
+
+mod breakdown;
+mod clock;
+mod ledger;
+mod record;
+mod replay;
+mod timings;
+
+pub use breakdown::{Preparation, Prepared, grow, portable};
+pub use clock::thread_time;
+pub use ledger::Ledger;
+pub use record::{PhaseTrace, Trace};
+pub use replay::Replayed;
+pub use timings::Timings;
+
+use std::cell::{Cell, RefCell};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use super::schedule::{Jobs, Pile};
+use record::{ChoreTime, Event};
+
+/// Keeps both for one rank. Each method that takes an activity runs it.
+#[derive(Default)]
+pub struct Recorder {
+    pub ledger: Cell<Ledger>,
+    trace: RefCell<Option<Trace>>,
+}
+
+impl Recorder {
+    pub fn tracing<T>(&self, work: impl FnOnce() -> T) -> (T, Trace) {
+        self.trace.replace(Some(Trace::start()));
+        (work(), self.trace.take().expect("the trace was started above"))
+    }
+
+    /// A save stays in its own phase.
+    pub fn enter(&self, phase: &'static str) {
+        if self.note(|trace| trace.phase != Trace::SAVES) == Some(true) {
+            self.swap_phase(phase);
+        }
+    }
+
+    pub fn by_the_clock<T>(&self, save: impl FnOnce() -> T) -> T {
+        let (outer, result) = (self.swap_phase(Trace::SAVES), save());
+        self.note(|trace| trace.saves += 1);
+        outer.and_then(|outer| self.swap_phase(outer));
+        result
+    }
+
+    fn swap_phase(&self, phase: &'static str) -> Option<&'static str> {
+        self.settle();
+        self.note(|trace| std::mem::replace(&mut trace.phase, phase))
+    }
+
+    pub fn timings(&self, jobs: &Jobs) -> Timings {
+        self.note(|_| Timings::new(jobs)).unwrap_or(Timings::NONE)
+    }
+
+    /// So many `threads` run jobs, and take their `timings`.
+    pub fn working<T>(&self, timings: &Timings, threads: usize, work: impl FnOnce() -> T) -> T {
+        let result = self.unbooked(|ledger| &mut ledger.working, work);
+        self.note(|trace| trace.unreported += timings.take_busy() / threads as u32);
+        result
+    }
+
+    /// All the jobs of these `timings` are done.
+    pub fn ran(&self, timings: Timings) {
+        let Some(run) = timings.finish() else { return };
+        self.settle();
+        let hands = || Pile::new(&run.jobs, (0..run.times.len()).collect(), 1).hands() as u64;
+        let draws = if run.jobs.are_dealt() { hands() } else { 0 };
+        self.note(|trace| {
+            trace.current().draws += draws;
+            trace.current().portable += run.portable;
+            trace.push(Event::Jobs(Box::new(run)));
+            trace.skip();
+        });
+    }
+
+    pub fn coordinating<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.settle();
+        let result = self.in_ledger(|ledger| &mut ledger.coordinating, work);
+        self.note(|trace| trace.book(|phase| &mut phase.coordinator));
+        result
+    }
+
+    /// `meet` is told how long this rank has worked since the last meeting.
+    pub fn meeting<T>(&self, meet: impl FnOnce(Duration) -> T) -> T {
+        let worked = || self.note(|trace| std::mem::take(&mut trace.unreported));
+        self.unbooked(|ledger| &mut ledger.waiting, || meet(worked().unwrap_or_default()))
+    }
+
+    /// The longest that any rank reported to a meeting was so many `seconds`.
+    pub fn met(&self, seconds: f64) {
+        self.note(|trace| trace.critical_seconds += seconds);
+    }
+
+    pub fn exchanging<T>(&self, transfer: impl FnOnce() -> T) -> T {
+        self.unbooked(|ledger| &mut ledger.exchanging, transfer)
+    }
+
+    /// Counts a collective whose result has so many `bytes`.
+    pub fn message(&self, bytes: impl FnOnce() -> usize) {
+        self.note(|trace| {
+            trace.current().messages += 1;
+            trace.current().bytes += bytes() as u64;
+        });
+    }
+
+    /// Makes `work`, which another thread is about to start, time itself.
+    pub fn chore<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
+        let time = Arc::new(OnceLock::new());
+        self.settle();
+        self.note(|trace| trace.push(Event::Chore(time.clone())));
+        move || {
+            let (result, whole) = clock::timed(work);
+            time.get_or_init(|| ChoreTime { on_core: thread_time(), whole });
+            result
+        }
+    }
+
+    pub fn awaiting_chores<T>(&self, wait: impl FnOnce() -> T) -> T {
+        let result = self.unbooked(|ledger| &mut ledger.coordinating, wait);
+        self.note(|trace| trace.push(Event::Await));
+        result
+    }
+
+    /// Runs an `activity` during which the main thread's time says nothing, as when MPI spins.
+    fn unbooked<T>(&self, account: fn(&mut Ledger) -> &mut f64, activity: impl FnOnce() -> T) -> T {
+        self.settle();
+        let result = self.in_ledger(account, activity);
+        self.note(Trace::skip);
+        result
+    }
+
+    fn in_ledger<T>(
+        &self,
+        account: fn(&mut Ledger) -> &mut f64,
+        activity: impl FnOnce() -> T,
+    ) -> T {
+        let started = Instant::now();
+        let result = activity();
+        let mut ledger = self.ledger.get();
+        *account(&mut ledger) += started.elapsed().as_secs_f64();
+        self.ledger.set(ledger);
+        result
+    }
+
+    /// What the main thread has done since it was last accounted for, every rank has done.
+    fn settle(&self) {
+        self.note(|trace| trace.book(|phase| &mut phase.repeated));
+    }
+
+    fn note<T>(&self, write: impl FnOnce(&mut Trace) -> T) -> Option<T> {
+        self.trace.borrow_mut().as_mut().map(write)
+    }
+}

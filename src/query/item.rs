@@ -1,0 +1,74 @@
+//! What a command lists: the answers to a question, a missing fact, or a doubtful one.
+//!
+//! All ranks find an item's figures together. It is then spelled out in names that borrow from the
+//! graph, so ranks can share that work only by sending text.
+
+use std::io;
+
+use serde_bytes::ByteBuf;
+
+use super::{PredictOptions, Predictor};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::{Error, Result};
+
+/// The items that one job spells out, unless they are explained.
+const PAGE: usize = 64;
+
+pub trait Item: Sized + Sync {
+    type Figures: Sync;
+    type Spelled<'a>: Send;
+
+    /// Those of each of `items`. Collective.
+    fn figures(
+        items: &[Self],
+        predictor: &Predictor,
+        cluster: &Cluster,
+        options: &PredictOptions,
+    ) -> Result<Vec<Self::Figures>>;
+
+    fn spell<'a>(
+        &self,
+        figures: &Self::Figures,
+        predictor: &Predictor<'a>,
+        explain: bool,
+    ) -> Result<Self::Spelled<'a>>;
+}
+
+impl<'a> Predictor<'a> {
+    /// Each of `items` in names. Collective, and every rank spells all.
+    pub(crate) fn spell_all<I: Item>(
+        &self,
+        cluster: &Cluster,
+        items: &[I],
+        options: &PredictOptions,
+    ) -> Result<Vec<I::Spelled<'a>>> {
+        let figures = I::figures(items, self, cluster, options)?;
+        let spell = |place: usize| items[place].spell(&figures[place], self, options.explain);
+        let mut spelled = self.cluster().map_share(&Jobs::alike(items.len()), spell)?;
+        spelled.sort_unstable_by_key(|&(place, _)| place);
+        Ok(spelled.into_iter().map(|(_, spelled)| spelled).collect())
+    }
+
+    /// The text that `write` makes of each of `items`. Collective, and the ranks share all of it.
+    pub(crate) fn write_all<I: Item>(
+        &self,
+        cluster: &Cluster,
+        items: &[I],
+        options: &PredictOptions,
+        write: impl Fn(&mut dyn io::Write, &I, I::Spelled<'a>) -> io::Result<()> + Sync,
+    ) -> Result<Vec<ByteBuf>> {
+        let figures = I::figures(items, self, cluster, options)?;
+        let text = |(item, figures): (&I, _)| {
+            let mut text = Vec::new();
+            let spelled = item.spell(figures, self, options.explain)?;
+            write(&mut text, item, spelled).map_err(Error::failed)?;
+            Ok(ByteBuf::from(text))
+        };
+        let page = if options.explain { 1 } else { PAGE };
+        let pages = Vec::from_iter(items.chunks(page).zip(figures.chunks(page)));
+        let pages: Vec<Vec<_>> = cluster.map(&Jobs::alike(pages.len()).long(), |job| {
+            pages[job].0.iter().zip(pages[job].1).map(text).collect()
+        })?;
+        Ok(pages.into_iter().flatten().collect())
+    }
+}
