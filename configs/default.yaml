@@ -36,6 +36,9 @@ rnnlogic:
   # The most heads of a relation that training asks; null takes all. auto takes 100,000, which is
   # more than the phases get to, and more at a higher effort.
   heads: auto
+  # Training does not ask a head that has more facts than this, unless its relation has no other. Each
+  # fact makes such a query dearer, and other ranks would wait for it.
+  largest_head: null
 
   grounding:
     # The edges that one query may follow in each hop of a rule; null follows all. auto takes 1,000 to
@@ -47,7 +50,8 @@ rnnlogic:
   mining:
     # Each relation is mined with effort x 10,000 x sqrt(facts) walks. auto takes 1.
     effort: auto
-    # The most jobs that share a relation's walks. It takes another for every 7,000 facts. auto is 8.
+    # The most jobs that share a relation's walks. It takes another for every 7,000 facts. auto takes
+    # 8, and up to 32 among millions of facts.
     parts: auto
     # The bodies kept for each relation.
     keep: 1000
@@ -113,10 +117,11 @@ rnnlogic:
     epochs: 12
     steps: 200
     # So many steps find their gradients at the same weights, which gives ranks more tiles to share.
-    # auto takes up to 8 on a large graph of few relations, and 1 among many.
+    # auto takes 1 among many relations. Among few it takes up to 8, or 15 with millions of facts.
     steps_at_once: auto
     # But a fit finds its gradients at no fewer different weights than this, or than it has steps.
-    fewest_updates: 16
+    # auto takes 16, and down to 8 among millions of facts.
+    fewest_updates: auto
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. Validation chooses from a list, whose first
@@ -166,8 +171,12 @@ rnnlogic:
     # one. Meanwhile they wait in files.
     effort: auto
     epochs: auto
-    # The most steps in a pass. auto takes 48 to 256, and most for scarce facts or many tiles.
+    # The steps in a pass, unless it has fewer jobs. auto takes 48 to 256, and most for scarce facts or
+    # many tiles.
     batches: auto
+    # But a pass takes more where a step would have more jobs than this. auto takes 32, or null, which
+    # is no limit, if `batches` is given.
+    width: auto
     # The tiles in one job of a step. auto takes 2, and up to 4 where relations are large.
     chunk: auto
     # What the jobs' gradients are rounded to: a `byte`, which auto takes, or `two_bytes`.

@@ -13,9 +13,11 @@ rnnlogic:
   predictor:
     features: damped
     channels: [count, forward, backward]
+    fewest_updates: 16
     weight_decay: [20, 40, 100]
   e_step:
     effort: 0.025
   reranker:
     shortlist: 48
     effort: 0.6
+    width: null

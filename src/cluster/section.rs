@@ -103,7 +103,8 @@ impl<A: Send> Section<'_, A> {
             busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
             Ok(())
         };
-        let first = || (jobs.are_dealt() && !errands.is_empty()).then_some(Task::Errands);
+        let may_be_relieved = jobs.are_dealt() && !jobs.costs.is_empty();
+        let first = || (may_be_relieved && !errands.is_empty()).then_some(Task::Errands);
         let is_left = |job: &usize| done.binary_search(job).is_err();
         let from_pile = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();

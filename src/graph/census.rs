@@ -77,21 +77,17 @@ impl Graph {
     }
 
     fn by_degree(&self) -> &Ordered {
-        self.censuses().by_degree.get_or_init(|| {
+        self.derived().censuses.by_degree.get_or_init(|| {
             self.ordered((0..self.entities()).map(|entity| (EntityId::new(entity), 0)))
         })
     }
 
     fn answers(&self, relation: RelationId) -> &Ordered {
-        self.censuses().by_relation[relation.index()].get_or_init(|| {
+        self.derived().censuses.by_relation[relation.index()].get_or_init(|| {
             let edges = self.edges(relation.inverse());
             let rows = edges.sources().iter().enumerate();
             self.ordered(rows.map(|(row, &answer)| (answer, edges.degree(row) as u32)))
         })
-    }
-
-    fn censuses(&self) -> &Censuses {
-        self.withheld.as_ref().map_or(&self.index.censuses, |withheld| &withheld.censuses)
     }
 
     /// A counting sort of ascending `entities`, each with its number of answers.

@@ -4,6 +4,7 @@ mod adjacency;
 mod build;
 mod census;
 mod dataset;
+mod derived;
 pub mod directory;
 mod extend;
 mod ids;

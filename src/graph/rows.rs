@@ -6,7 +6,7 @@
 use std::ops::Deref;
 use std::sync::OnceLock;
 
-use super::census::Censuses;
+use super::derived::Derived;
 use super::{ArchivedIndex, Edges, EntityId, Index, RelationId};
 use crate::store::Archived;
 
@@ -18,14 +18,14 @@ const BYTES_PER_ROW: usize = 32;
 /// The stored index, with what has been built on it.
 pub(super) struct Indexed {
     pub stored: Archived<Index>,
-    pub censuses: Censuses,
+    pub derived: Derived,
     bitmaps: Vec<OnceLock<Box<[Word]>>>,
 }
 
 impl Indexed {
     pub fn new(stored: Archived<Index>) -> Self {
         let bitmaps = stored.by_relation.iter().map(|_| OnceLock::new()).collect();
-        Self { bitmaps, censuses: Censuses::new(stored.by_relation.len()), stored }
+        Self { bitmaps, derived: Derived::new(stored.by_relation.len()), stored }
     }
 
     /// The edges of `relation`, whose sources are among so many `entities`.

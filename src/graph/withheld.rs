@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::census::Censuses;
+use super::derived::Derived;
 use super::neighbourhood::Neighbourhoods;
 use super::{Graph, RelationId, Split};
 use crate::store::Archived;
@@ -15,7 +15,7 @@ pub(super) struct Withheld {
     /// As they are stated, ascending.
     relations: Vec<RelationId>,
     pub links: Archived<Neighbourhoods>,
-    pub censuses: Censuses,
+    pub derived: Derived,
 }
 
 impl Graph {
@@ -27,7 +27,7 @@ impl Graph {
             let mut facts = self.triples(Split::Train).to_vec();
             facts.retain(|fact| relations.binary_search(&fact.relation).is_err());
             let links = Archived::new(&Neighbourhoods::new(&facts, self.entities()));
-            Arc::new(Withheld { relations, links, censuses: Censuses::new(self.relations()) })
+            Arc::new(Withheld { relations, links, derived: Derived::new(self.relations()) })
         });
         Self { withheld, ..self.clone() }
     }

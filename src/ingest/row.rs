@@ -124,7 +124,7 @@ pub fn is_remark(text: &str) -> bool {
 
 /// Whether `text` can be a name: it is not blank, and stands on one line.
 pub fn is_name(text: &str) -> bool {
-    !text.trim_start().is_empty() && !text.bytes().any(|byte| matches!(byte, b'\n' | b'\r' | 0))
+    !text.trim_start().is_empty() && memchr::memchr3(b'\n', b'\r', 0, text.as_bytes()).is_none()
 }
 
 /// A format. To add one, implement this and name it in [`super::format`].

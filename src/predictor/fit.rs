@@ -42,7 +42,7 @@ pub struct Config {
     pub epochs: Count,
     pub steps: Count,
     pub steps_at_once: Auto<Count>,
-    pub fewest_updates: Count,
+    pub fewest_updates: Auto<Count>,
     pub rate: Positive,
     pub weight_decay: Auto<OneOrMore<NonNegative>>,
 }
@@ -176,7 +176,7 @@ impl Fit {
             .steps_at_once
             .resolved()
             .get()
-            .min(self.steps.div_ceil(config.fewest_updates.get()));
+            .min(self.steps.div_ceil(config.fewest_updates.resolved().get()));
         let seen = match self.stretch(sets).filter(|_| at_once == 1) {
             Some(length) => self.advance_apart(cluster, data, sets, config, next(length))?,
             None => self.advance_together(cluster, data, sets, config, next(at_once))?,

@@ -29,6 +29,8 @@ const FEW_RELATIONS: f64 = 120.0;
 const PROPOSALS_PER_FACT: f64 = 8.0;
 /// Validation chooses among more of these where facts are scarce, and a fit is quick.
 const WEIGHT_DECAYS: [f64; 4] = [40.0, 100.0, 20.0, 300.0];
+/// The most jobs in a step of the second stage. A power of two ranks, up to this, gets equal shares.
+const WIDTH: f64 = 32.0;
 /// The second stage's folds, if they are not given.
 const FOLDS: usize = 4;
 
@@ -71,7 +73,7 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     config.hide.or(graph.hiding);
     config.heads.or(Some(count(HEADS * effort.max(1.0))));
     config.mining.effort.or(positive(effort));
-    config.mining.parts.or(Size::nearest(8));
+    config.mining.parts.or(Size::nearest((8.0 + 24.0 * graph.vastness()).round() as usize));
 
     let generator = &mut config.generator;
     let crowding = 1.0 + (graph.relations / FEW_RELATIONS).powi(2);
@@ -109,7 +111,8 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     // Few relations give a step few tiles to share, and in a large graph those are dear.
     let few = 16.0 * (1.0 + graph.facts / 2e6);
     let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / few).powi(4));
-    predictor.steps_at_once.or(count(1.0 + sharing));
+    predictor.steps_at_once.or(count(1.0 + sharing * (1.0 + graph.vastness())));
+    predictor.fewest_updates.or(count(16.0 / (1.0 + graph.vastness())));
 }
 
 fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
@@ -133,6 +136,7 @@ fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
 
     let facts_of_each = graph.facts / graph.relations;
     config.chunk.or(count(4.0 - 2.0 / (1.0 + facts_of_each / 4000.0)));
+    config.width.or(config.batches.0.is_none().then_some(count(WIDTH)));
     let batches = graph.between(256.0, (graph.breadth / 48.0).clamp(48.0, 256.0));
     config.batches.or(count(batches.max(160.0 * graph.narrowness())));
     config.epochs.or(positive(2.0 + 1.0 / (1.0 + (graph.facts / 40_000.0).powi(3))));

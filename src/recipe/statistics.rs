@@ -6,6 +6,8 @@ use crate::predictor::{MOST_COUNTED, suggest_hiding};
 
 /// On so many facts, overfitting and time matter equally.
 const MIDDLING_FACTS: f64 = 15_000.0;
+/// Around so many facts, a graph starts to be worth many ranks, and its hubs to make some tiles dear.
+const VAST_FACTS: f64 = 2e6;
 /// About the breadth of two large relations.
 const MIDDLING_BREADTH: f64 = 300.0;
 
@@ -64,6 +66,11 @@ impl Statistics {
     /// How far overfitting matters more than time. It falls smoothly from 1 to 0 as the graph grows.
     pub fn scarcity(&self) -> f64 {
         (1.0 + (self.facts / MIDDLING_FACTS).powi(3)).recip()
+    }
+
+    /// How far steps should suit many ranks. It rises smoothly from 0 to 1 as the graph grows.
+    pub fn vastness(&self) -> f64 {
+        (1.0 + (VAST_FACTS / self.facts).powi(3)).recip()
     }
 
     /// 1 for a graph whose phases have few tiles. It falls smoothly to 0 as its breadth grows.

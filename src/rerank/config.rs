@@ -30,6 +30,7 @@ pub struct Config {
     pub effort: Auto<Positive>,
     pub epochs: Auto<Positive>,
     pub batches: Auto<Count>,
+    pub width: Auto<Option<Count>>,
     pub chunk: Auto<Count>,
     pub precision: Auto<Precision>,
     pub rate: Auto<Positive>,
@@ -63,7 +64,8 @@ impl Config {
     /// How these `tiles`, which are each relation's, fold after fold, are cut into steps.
     pub fn cut(&self, tiles: &[usize]) -> Cut {
         let chunk = self.chunk.resolved().get();
-        let chunks = tiles.iter().map(|tiles| tiles.div_ceil(chunk)).sum();
-        Cut { chunk, batches: self.batches.resolved().get().min(chunks) }
+        let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(chunk)).sum();
+        let fewest = self.width.resolved().map_or(0, |width| chunks.div_ceil(width.get()));
+        Cut { chunk, batches: self.batches.resolved().get().clamp(fewest, chunks) }
     }
 }

@@ -2,7 +2,6 @@
 
 use super::context::Context;
 use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
-use super::incidence::Incidences;
 use super::inverse::{self, VoteCounter};
 use super::neighbours::{self, Neighbours, Queries};
 use super::plan::Plan;
@@ -30,7 +29,6 @@ pub struct Scratch {
 #[derive(Default)]
 pub struct Memory {
     rivals: Rivals,
-    incidences: Incidences,
     pub scratch: Pool<Scratch>,
 }
 
@@ -99,13 +97,7 @@ impl<'a> Describer<'a> {
 
     pub fn queries(&self, tile: &Tile, lanes: &'a [Asked<'a>]) -> Queries<'a> {
         let (relation, neighbours) = (tile.relation(), self.selection.neighbours);
-        Queries {
-            graph: self.graph,
-            incidences: &self.memory.incidences,
-            relation,
-            lanes,
-            neighbours,
-        }
+        Queries { graph: self.graph, relation, lanes, neighbours }
     }
 }
 

@@ -13,39 +13,14 @@ use crate::graph::{EntityId, Graph, Link, RelationId, directory};
 /// a hidden edge is the sum on a graph without it.
 const UNIT: f32 = 1.0 / (1 << 20) as f32;
 
-/// The most that one [`Incidences`] keeps.
+/// The most that is kept for one graph.
 pub const KEPT_BYTES: usize = 96 << 20;
 
 /// The matrices of whole relations of one graph. They are kept while there is room.
 #[derive(Default)]
-pub struct Incidences(Mutex<Kept>);
-
-#[derive(Default)]
 struct Kept {
     by_relation: FxHashMap<RelationId, Arc<Incidence>>,
     bytes: usize,
-}
-
-impl Incidences {
-    /// The matrix of all the entities that have an edge of `relation`.
-    #[inline(always)]
-    pub fn of(&self, graph: &Graph, relation: RelationId) -> Arc<Incidence> {
-        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(incidence) = kept().by_relation.get(&relation) {
-            return incidence.clone();
-        }
-        let (incidence, preparation) = Preparation::of(
-            #[inline(always)]
-            || Incidence::new(graph, graph.edges(relation).sources().to_vec()),
-        );
-        let incidence = Arc::new(Incidence { preparation, ..incidence });
-        let mut kept = kept();
-        let bytes = kept.bytes + incidence.bytes();
-        if bytes <= KEPT_BYTES && kept.by_relation.insert(relation, incidence.clone()).is_none() {
-            kept.bytes = bytes;
-        }
-        incidence
-    }
 }
 
 /// A row for each entity, and a column for each edge that one of them has.
@@ -72,6 +47,27 @@ pub struct Incidence {
 }
 
 impl Incidence {
+    /// The matrix of all the entities that have an edge of `relation`.
+    #[inline(always)]
+    pub fn of(graph: &Graph, relation: RelationId) -> Arc<Self> {
+        let cache = graph.cache::<Mutex<Kept>>();
+        let kept = || cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(incidence) = kept().by_relation.get(&relation) {
+            return incidence.clone();
+        }
+        let (incidence, preparation) = Preparation::of(
+            #[inline(always)]
+            || Self::new(graph, graph.edges(relation).sources().to_vec()),
+        );
+        let incidence = Arc::new(Self { preparation, ..incidence });
+        let mut kept = kept();
+        let bytes = kept.bytes + incidence.bytes();
+        if bytes <= KEPT_BYTES && kept.by_relation.insert(relation, incidence.clone()).is_none() {
+            kept.bytes = bytes;
+        }
+        incidence
+    }
+
     #[inline(always)]
     pub fn new(graph: &Graph, entities: Vec<EntityId>) -> Self {
         let edges = entities.iter().map(|&entity| graph.links(entity).len()).sum();

@@ -11,7 +11,7 @@
 
 use std::sync::Arc;
 
-use super::incidence::{Incidence, Incidences};
+use super::incidence::Incidence;
 use super::ridge::{Member, Ridge};
 use super::view::{Asked, End};
 use crate::cluster::portable;
@@ -45,7 +45,6 @@ pub struct Vote {
 #[derive(Clone, Copy)]
 pub struct Queries<'a> {
     pub graph: &'a Graph,
-    pub incidences: &'a Incidences,
     pub relation: RelationId,
     pub lanes: &'a [Asked<'a>],
     /// How many entities take part from one end, where not all can.
@@ -170,7 +169,7 @@ impl Queries<'_> {
         let incidence = if entities == ridge.incidence().entities {
             ridge.incidence().clone()
         } else if entities == self.graph.edges(relation).sources() {
-            self.incidences.of(self.graph, relation)
+            Incidence::of(self.graph, relation)
         } else {
             Arc::new(Incidence::new(self.graph, entities))
         };

@@ -118,7 +118,7 @@ proptest! {
         let mut candidates = entities(&graph);
         candidates.retain(|&candidate| candidate != head);
         let lanes = &[Asked { view, head, relation, candidates: &candidates }];
-        let sums = Neighbours::default().sums(Queries { graph: &graph, incidences: &Default::default(), relation, lanes, neighbours: 1 }, End::Head);
+        let sums = Neighbours::default().sums(Queries { graph: &graph, relation, lanes, neighbours: 1 }, End::Head);
         for (candidate, sum) in candidates.iter().zip(&sums[0]) {
             let voters = members.iter().zip(&weights).filter(|&(&a, _)| graph.edges(relation).from(a).contains(candidate));
             let expected: f32 = voters.map(|(_, weight)| weight).sum();
@@ -225,13 +225,7 @@ fn near_copies_of_a_neighbour_share_its_vote() {
         let [head, candidate] = ["h", "t"].map(|name| graph.entity(name).unwrap());
         let (view, relation) = (&View::whole(&graph), graph.relation("r").unwrap());
         let lanes = &[Asked { view, head, relation, candidates: &[candidate] }];
-        let queries = Queries {
-            graph: &graph,
-            incidences: &Default::default(),
-            relation,
-            lanes,
-            neighbours: 16,
-        };
+        let queries = Queries { graph: &graph, relation, lanes, neighbours: 16 };
         let votes = Neighbours::default().votes(queries, End::Head, candidate);
         let sum = Neighbours::default().sums(queries, End::Head)[0][0];
         assert_eq!((votes.len(), votes.iter().map(|vote| vote.weight).sum()), (copies, sum));
@@ -255,16 +249,8 @@ fn a_query_on_a_large_relation_has_the_same_neighbours_in_any_company() {
     let lanes = [11, 10, 12].map(|head| Asked { view, head: entity(head), relation, candidates });
     for end in End::BOTH {
         let sums = |lanes| {
-            Neighbours::default().sums(
-                Queries {
-                    graph: &graph,
-                    incidences: &Default::default(),
-                    relation,
-                    lanes,
-                    neighbours: 8,
-                },
-                end,
-            )
+            Neighbours::default()
+                .sums(Queries { graph: &graph, relation, lanes, neighbours: 8 }, end)
         };
         let alone = sums(&lanes[1..2]).remove(0);
         assert_eq!(alone, sums(&lanes)[1]);

@@ -5,11 +5,12 @@
 
 use std::fmt::Display;
 use std::fs;
+use std::hash::Hasher;
 use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::Xxh3;
+use twox_hash::XxHash3_64;
 
 use super::{Soundness, atomic, version};
 use crate::error::{Error, IoContext, Result};
@@ -96,10 +97,11 @@ impl Format {
     }
 
     fn header(&self, parts: &[&[u8]]) -> [u8; HEADER_BYTES] {
-        let (length, mut hash) = (parts.iter().map(|part| part.len() as u64).sum(), Xxh3::new());
-        parts.iter().for_each(|part| hash.update(part));
+        let (length, mut hash) =
+            (parts.iter().map(|part| part.len() as u64).sum(), XxHash3_64::new());
+        parts.iter().for_each(|part| hash.write(part));
         let [version, length, checksum] =
-            [self.version, length, hash.digest()].map(u64::to_le_bytes);
+            [self.version, length, hash.finish()].map(u64::to_le_bytes);
         bytemuck::cast([*MAGIC, *self.tag, version, length, checksum, [0; 8], [0; 8], [0; 8]])
     }
 }

@@ -1,0 +1,36 @@
+//! What is computed from a graph's edges once, and then serves every phase that works on it.
+
+use std::any::Any;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::Graph;
+use super::census::Censuses;
+
+/// All that has been derived from one set of edges and links.
+pub(super) struct Derived {
+    pub censuses: Censuses,
+    /// One value of each type that a higher layer has asked for.
+    caches: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+}
+
+impl Derived {
+    pub fn new(relations: usize) -> Self {
+        Self { censuses: Censuses::new(relations), caches: Mutex::default() }
+    }
+}
+
+impl Graph {
+    /// This graph's one cache of the type `T`. Every graph with the same edges and links shares it.
+    pub fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut caches = self.derived().caches.lock().unwrap_or_else(PoisonError::into_inner);
+        caches.iter().find_map(|cache| cache.clone().downcast().ok()).unwrap_or_else(|| {
+            let cache = Arc::<T>::default();
+            caches.push(cache.clone());
+            cache
+        })
+    }
+
+    pub(super) fn derived(&self) -> &Derived {
+        self.withheld.as_ref().map_or(&self.index.derived, |withheld| &withheld.derived)
+    }
+}
