@@ -2,9 +2,11 @@
 # each has work for 256 ranks. A wide step learns less from each example, so there are about three
 # times as many examples, in a third of the steps. On a few dozen ranks the defaults are faster.
 rnnlogic:
-  largest_head: 20000
+  largest_head: 4000
   mining:
     parts: 64
+  admission:
+    effort: 0.075
   predictor:
     effort: 0.6
     steps_at_once: 25
