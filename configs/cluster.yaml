@@ -1,17 +1,14 @@
-# For hundreds of ranks and millions of facts. Steps are eight times as wide as the defaults', so that
-# each has work for 256 ranks. A wide step learns less from each example, so there are about three
-# times as many examples, in a third of the steps. On a few dozen ranks the defaults are faster.
+# For hundreds of ranks and millions of facts. The defaults leave so many ranks idle, so this gives each
+# phase four times the examples, in steps that have work for 256. It costs three times the CPU time.
 rnnlogic:
-  largest_head: 4000
   mining:
     parts: 64
   admission:
-    effort: 0.075
+    effort: 0.1
   predictor:
-    effort: 0.6
-    steps_at_once: 25
-    fewest_updates: 4
+    effort: 0.8
   reranker:
-    effort: 1.8
-    batches: 1
+    effort: 2.4
+    batches: 32
     width: 256
+    chunk: 2

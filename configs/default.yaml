@@ -36,9 +36,6 @@ rnnlogic:
   # The most heads of a relation that training asks; null takes all. auto takes 100,000, which is
   # more than the phases get to, and more at a higher effort.
   heads: auto
-  # Training does not ask a head that has more facts than this, unless its relation has no other. Each
-  # fact makes such a query dearer, and other ranks would wait for it.
-  largest_head: null
 
   grounding:
     # The edges that one query may follow in each hop of a rule; null follows all. auto takes 1,000 to
@@ -174,8 +171,8 @@ rnnlogic:
     # The steps in a pass, unless it has fewer jobs. auto takes 48 to 256, and most for scarce facts or
     # many tiles.
     batches: auto
-    # But a pass takes more where a step would have more jobs than this. auto takes 32, or null, which
-    # is no limit, if `batches` is given.
+    # The most jobs in a step. Where there would be more, a job takes up to four times its `chunk`, and
+    # a pass as many steps as are then full. auto takes 32, or null, for no limit, if `batches` is given.
     width: auto
     # The tiles in one job of a step. auto takes 2, and up to 4 where relations are large.
     chunk: auto

@@ -55,14 +55,12 @@ pub struct Asking {
     pub share: f32,
     /// The most heads of a relation that are asked.
     pub heads: usize,
-    /// A head with more links than this is asked only if its relation has no other.
-    pub largest_head: usize,
 }
 
 impl Asking {
     /// Of every head, with the one fact hidden that is asked for.
     pub fn all(share: f32) -> Self {
-        Self { seed: 1, hiding: Hiding::Edge, share, heads: usize::MAX, largest_head: usize::MAX }
+        Self { seed: 1, hiding: Hiding::Edge, share, heads: usize::MAX }
     }
 }
 
@@ -155,13 +153,8 @@ impl Instances {
 
     fn list(&self, graph: &Graph, relation: RelationId, lone_only: bool) -> OfRelation {
         let edges = graph.edges(relation);
-        let (all, Asking { heads, largest_head, seed, .. }) = (edges.sources().len(), self.asking);
+        let (all, Asking { heads, seed, .. }) = (edges.sources().len(), self.asking);
         let mut rows: Vec<u32> = (0..all as u32).step_by(all.div_ceil(heads).max(1)).collect();
-        let is_small =
-            |&row: &u32| graph.links(edges.sources()[row as usize]).len() <= largest_head;
-        if rows.iter().any(is_small) {
-            rows.retain(is_small);
-        }
         rows.shuffle(&mut stream(seed, "heads", &[relation.index()]));
         let mut list = OfRelation { lone_only, ..OfRelation::default() };
         for row in rows {
@@ -280,16 +273,6 @@ mod tests {
         }
         held_out.sort();
         assert_eq!(held_out, graph.triples(Split::Train));
-    }
-
-    #[test]
-    fn a_hub_is_left_out_unless_its_relation_has_only_hubs() {
-        let facts = "hub r a, hub r b, hub r c, d r e, hub q f, hub q g";
-        let graph = Graph::new(&dataset([facts, "", ""]));
-        let asking = Asking { largest_head: 4, ..Asking::all(0.125) };
-        let instances = Instances::new(&Cluster::solo(None), &graph, |_| true, asking).unwrap();
-        let [r, q] = ["r", "q"].map(|name| graph.relation(name).unwrap());
-        assert_eq!([r, r.inverse(), q].map(|relation| instances.answers(relation)), [1, 4, 2]);
     }
 
     #[test]

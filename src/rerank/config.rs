@@ -15,6 +15,9 @@ const HIGHEST_DEFAULT_EFFORT: f32 = 1.5;
 /// So many may wait on any graph.
 const LEAST_SHELVED: f32 = 80e6;
 
+/// A chunk grows to at most so many times its size, so that a step need not be wider.
+const MOST_GROWTH: usize = 4;
+
 /// The `rnnlogic.reranker` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
@@ -63,9 +66,26 @@ impl Config {
 
     /// How these `tiles`, which are each relation's, fold after fold, are cut into steps.
     pub fn cut(&self, tiles: &[usize]) -> Cut {
-        let chunk = self.chunk.resolved().get();
-        let chunks: usize = tiles.iter().map(|tiles| tiles.div_ceil(chunk)).sum();
-        let fewest = self.width.resolved().map_or(0, |width| chunks.div_ceil(width.get()));
-        Cut { chunk, batches: self.batches.resolved().get().clamp(fewest, chunks) }
+        let (chunk, batches) = (self.chunk.resolved().get(), self.batches.resolved().get());
+        let width = self.width.resolved().map_or(usize::MAX, Count::get);
+        let chunks = |chunk: usize| tiles.iter().map(|tiles| tiles.div_ceil(chunk)).sum::<usize>();
+        if chunks(chunk) <= width.saturating_mul(batches) {
+            return Cut { chunk, batches: batches.min(chunks(chunk)) };
+        }
+        // Every relation has a chunk of its own, so among thousands even large chunks are too many.
+        let largest = chunk * MOST_GROWTH;
+        let chunk = (chunk..largest).find(|&it| chunks(it) <= width * batches).unwrap_or(largest);
+        Cut { chunk, batches: chunks(chunk).div_ceil(width) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_step_that_is_too_wide_gets_larger_jobs_and_then_is_cut_in_two() {
+        let settings = [("chunk", "2"), ("batches", "10"), ("width", "4")];
+        let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
+        let cuts = [&[6][..], &[80], &[96], &[1; 80]].map(|tiles| config.cut(tiles));
+        assert_eq!(cuts.map(|cut| (cut.chunk, cut.batches)), [(2, 3), (2, 10), (3, 8), (8, 20)]);
     }
 }

@@ -28,7 +28,6 @@ pub struct Config {
     pub hide: Auto<Hiding>,
     pub held_out_share: Fraction,
     pub heads: Auto<Option<Count>>,
-    pub largest_head: Option<Count>,
     pub grounding: budgets::Config,
     pub mining: paths::Config,
     pub generator: lstm::Config,

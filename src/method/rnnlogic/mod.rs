@@ -339,9 +339,8 @@ impl Training {
             named.is_empty() || named.contains(&RelationId::forward(relation.position()))
         };
         let (cluster, share) = (session.cluster, config.held_out_share.get());
-        let [heads, largest_head] = [config.heads.resolved(), config.largest_head]
-            .map(|limit| limit.map_or(usize::MAX, Count::get));
-        let asking = Asking { seed: session.seed, hiding: self.hiding, share, heads, largest_head };
+        let heads = config.heads.resolved().map_or(usize::MAX, Count::get);
+        let asking = Asking { seed: session.seed, hiding: self.hiding, share, heads };
         let instances = Instances::new(cluster, graph, wanted, asking)?;
         let context = &Context {
             session,

@@ -127,6 +127,13 @@ fn a_disk_that_fills_up_costs_the_shortlists_and_not_the_run() {
 fn built_for_mpich() -> PathBuf {
     let target = Path::new(BINARY).ancestors().nth(2).unwrap();
     let mut cargo = Command::new(env!("CARGO"));
+    // Some build scripts would run again on seeing what cargo has told this test of its package.
+    let told = |name: &String| {
+        ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].iter().any(|it| name.starts_with(it))
+    };
+    for name in std::env::vars().map(|(name, _)| name).filter(told) {
+        cargo.env_remove(name);
+    }
     cargo.current_dir(CHECKOUT).env("MPICC", "mpicc.mpich");
     cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(target.join("mpich"));
     cargo.arg(format!("--config=build.build-dir={:?}", target.display()));
