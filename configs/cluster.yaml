@@ -1,5 +1,5 @@
-# For hundreds of ranks and millions of facts. The defaults leave so many ranks idle, so this gives each
-# phase four times the examples, in steps that have work for 256. It costs three times the CPU time.
+# For hundreds of ranks and millions of facts. The defaults leave so many ranks idle, so this takes
+# fewer steps, each with work for 256, and four times the examples. It costs three times the CPU time.
 rnnlogic:
   mining:
     parts: 64
@@ -7,8 +7,10 @@ rnnlogic:
     effort: 0.1
   predictor:
     effort: 0.8
+    steps_at_once: 25
+    fewest_updates: 4
   reranker:
     effort: 2.4
-    batches: 32
+    batches: 16
     width: 256
-    chunk: 2
+    chunk: 4
