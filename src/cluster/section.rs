@@ -109,11 +109,18 @@ impl<A: Send> Section<'_, A> {
         let from_pile = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();
             let pile = Pile::new(jobs, left, cluster.ranks());
+            let is_coordinator = cluster.is_coordinator();
             let fold = |numbers: &mut (dyn Iterator<Item = usize> + Send)| {
                 let hands = numbers.map_while(|number| pile.hand(number)).fuse();
                 let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
                 let tasks = first().into_iter().chain(batches.map(Task::Batch));
-                threads::fold(threads, tasks, start, may_go_on, || {}, perform)
+                // The thread that answers draws may share this core, and would else wait for milliseconds.
+                let give_way = || {
+                    if is_coordinator {
+                        std::thread::yield_now()
+                    }
+                };
+                threads::fold(threads, tasks, start, may_go_on, give_way, perform)
             };
             cluster.recorder.working(timings, threads, || link.dealing(fold))
         };
