@@ -14,3 +14,5 @@ rnnlogic:
     batches: 16
     width: 256
     chunk: 4
+cluster:
+  shortlists: memory

@@ -402,6 +402,9 @@ cluster:
   memory_megabytes: auto
   # The most memory that a rank's tensor back end uses on its device, beside a copy of the graph.
   tensor_megabytes: 4096
+  # Where the second stage's examples wait: in `files`, which a run that resumes finds again, or in
+  # each rank's `memory`, as far as its caches reach. That spares a file system that many ranks share.
+  shortlists: files
 
 checkpoint:
   # Time between checkpoints. There is also one on a signal, and one at the end of each phase. auto

@@ -43,7 +43,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
 use crate::setting::{Auto, Count};
-use crate::store::Access;
+use crate::store::{Access, Keeping};
 use memory::Memory;
 use schedule::Scheduler;
 use trace::Recorder;
@@ -56,6 +56,7 @@ pub struct Config {
     pub shards: Access,
     pub memory_megabytes: Auto<Count>,
     pub tensor_megabytes: Count,
+    pub shortlists: Keeping,
 }
 
 /// The makings of a job of one process. Threads may share them, as they cannot a [`Cluster`].
@@ -150,9 +151,11 @@ impl Cluster {
         self.recorder.ledger.take()
     }
 
-    /// Runs `work`, and records its jobs, its messages and its time.
-    pub fn traced<T>(&self, work: impl FnOnce() -> T) -> (T, Trace) {
-        self.recorder.tracing(|| {
+    /// Runs `work`, and records its jobs, its messages and its time. The ranks have these `placements`.
+    pub fn traced<T>(&self, placements: &[Placement], work: impl FnOnce() -> T) -> (T, Trace) {
+        let loads = placements.iter().map(|rank| rank.load(self.threads(), placements));
+        let load = if self.ranks() > 1 { loads.fold(0.0, f64::max) } else { 0.0 };
+        self.recorder.tracing(load, || {
             let result = work();
             self.any([]);
             result

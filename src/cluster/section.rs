@@ -6,6 +6,7 @@
 //! stop together.
 
 use std::cell::Cell;
+use std::iter::repeat_with;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -17,13 +18,15 @@ use super::journal::{self, Entry, Journal, Rounding};
 use super::schedule::threads::{self, Folded};
 use super::schedule::{Lap, Pile, Scheduler, Task};
 use super::trace::Timings;
-use super::transport::Status;
+use super::transport::{Dealer, Status};
 use super::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
 /// How often a working rank looks for another's request to stop. A call of MPI may yield the core.
 const RELAY_EVERY: Duration = Duration::from_millis(50);
+/// How often the coordinator leaves its own jobs to answer draws, which takes some microseconds.
+const ANSWER_EVERY: Duration = Duration::from_micros(300);
 
 /// What some of a section's jobs have come to. Any order of merging gives the same whole.
 pub(super) trait Partial: Serialize + DeserializeOwned + Send {
@@ -60,7 +63,7 @@ struct Stint<A> {
 impl<A: Send> Section<'_, A> {
     /// Runs this rank's share, and returns each thread's accumulator once all ranks have met.
     pub fn run_unsaved(&self) -> Result<Vec<A>> {
-        let (progress, timings) = (self.progress(&[]), self.cluster.recorder.timings(self.jobs));
+        let (progress, timings) = (self.progress(&[]), self.timings());
         let Stint { accumulators, unfinished, .. } =
             self.work_on(&[], Duration::MAX, progress.as_ref(), &timings)?;
         self.cluster.recorder.ran(timings);
@@ -69,6 +72,10 @@ impl<A: Send> Section<'_, A> {
             true => Err(self.cluster.shared(Error::Interrupted)),
             false => Ok(accumulators),
         }
+    }
+
+    fn timings(&self) -> Timings {
+        self.cluster.recorder.timings(self.jobs, self.cluster.threads())
     }
 
     /// A rank knows only of its own progress, and expects an even share of the jobs.
@@ -109,31 +116,23 @@ impl<A: Send> Section<'_, A> {
         let from_pile = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();
             let pile = Pile::new(jobs, left, cluster.ranks());
-            let is_coordinator = cluster.is_coordinator();
-            let fold = |numbers: &mut (dyn Iterator<Item = usize> + Send)| {
+            let rank = cluster.rank();
+            let fold = |dealer: &Dealer| {
+                let numbers = Pile::first(rank).into_iter().chain(repeat_with(|| dealer.draw()));
                 let hands = numbers.map_while(|number| pile.hand(number)).fuse();
                 let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
                 let tasks = first().into_iter().chain(batches.map(Task::Batch));
-                // The thread that answers draws may share this core, and would else wait for milliseconds.
-                let give_way = || {
-                    if is_coordinator {
-                        std::thread::yield_now()
-                    }
-                };
-                threads::fold(threads, tasks, start, may_go_on, give_way, perform)
+                let period = if rank == 0 { ANSWER_EVERY } else { Duration::MAX };
+                let relay = every(period, || dealer.relay());
+                threads::fold(threads, tasks, start, may_go_on, relay, perform)
             };
             cluster.recorder.working(timings, threads, || link.dealing(fold))
         };
         let from_share = || {
             let mut share = jobs.shares(&paces.borrow()).swap_remove(cluster.rank());
             share.retain(is_left);
-            let (batches, relayed) = (jobs.batches(&share, threads), Cell::new(began));
-            let relay = || {
-                if relayed.get().elapsed() >= RELAY_EVERY {
-                    link.relay();
-                    relayed.set(Instant::now());
-                }
-            };
+            let (batches, relay) =
+                (jobs.batches(&share, threads), every(RELAY_EVERY, || link.relay()));
             let tasks = first().into_iter().chain(batches.into_iter().map(Task::Batch));
             let fold = || threads::fold(threads, tasks, start, may_go_on, relay, perform);
             cluster.recorder.working(timings, threads, fold)
@@ -149,6 +148,17 @@ impl<A: Send> Section<'_, A> {
     }
 }
 
+/// Makes `action` do nothing until a `period` has passed since it last ran.
+fn every(period: Duration, action: impl Fn()) -> impl Fn() {
+    let latest = Cell::new(Instant::now());
+    move || {
+        if latest.get().elapsed() >= period {
+            action();
+            latest.set(Instant::now());
+        }
+    }
+}
+
 impl<A: Partial> Section<'_, A> {
     /// Runs all jobs, and returns this rank's part of their result once all ranks have met.
     pub fn run(&self) -> Result<A> {
@@ -160,7 +170,7 @@ impl<A: Partial> Section<'_, A> {
             Some(key) => self.restore(key, &mut entry)?,
             None => Vec::new(),
         };
-        let (progress, timings) = (self.progress(&done), cluster.recorder.timings(self.jobs));
+        let (progress, timings) = (self.progress(&done), self.timings());
         loop {
             let slice = key.and(self.journal(|journal| journal.slice())).unwrap_or(Duration::MAX);
             let began = Instant::now();

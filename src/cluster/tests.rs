@@ -104,7 +104,7 @@ fn a_trace_counts_messages_only_while_it_is_asked_for() {
     let cluster = Cluster::solo(NonZeroUsize::new(2));
     let sum = || cluster.sum(&Jobs::alike(3), 9, |_, _| Ok(())).map(drop);
     sum().unwrap();
-    let trace = cluster.traced(sum).1;
+    let trace = cluster.traced(&[], sum).1;
     let [(_, phase)] = &trace.phases().collect::<Vec<_>>()[..] else { panic!() };
     // The second message ends the trace.
     assert_eq!((phase.messages, phase.bytes), (2, 80));
@@ -122,7 +122,7 @@ fn a_trace_charges_every_rank_for_a_preparation_and_knows_what_a_device_could_do
         portable(|| work(2));
         Ok(())
     };
-    let trace = cluster.traced(|| cluster.map(&Jobs::alike(8), job).unwrap()).1;
+    let trace = cluster.traced(&[], || cluster.map(&Jobs::alike(8), job).unwrap()).1;
     let [alone, shared] = [1, 8].map(|ranks| trace.replay(ranks, 1)["prepare"]);
     assert!(alone.preparing >= Duration::from_millis(39) && shared.preparing == alone.preparing);
     assert!(shared.elapsed < alone.elapsed);

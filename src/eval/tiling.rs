@@ -112,7 +112,9 @@ mod tests {
     use super::*;
 
     /// Relation 0 costs a hundred times as much as the others.
-    struct Lopsided;
+    struct Lopsided {
+        shares_work: bool,
+    }
 
     impl Scorer for Lopsided {
         fn score(&self, _: RelationId, _: &[Query]) -> Result<Vec<Scores<'_>>> {
@@ -122,17 +124,28 @@ mod tests {
         fn cost(&self, relation: RelationId) -> u64 {
             if relation.index() == 0 { 1000 } else { 10 }
         }
+
+        fn queries_share_work(&self) -> bool {
+            self.shares_work
+        }
     }
 
     fn tiles(lanes: &[(usize, u64)]) -> (Vec<usize>, Vec<u64>) {
         let lanes = Vec::from_iter(lanes.iter().map(|&(id, degree)| (RelationId::new(id), degree)));
-        cut(&Lopsided, &lanes).into_iter().unzip()
+        cut(&Lopsided { shares_work: false }, &lanes).into_iter().unzip()
     }
 
     #[test]
     fn only_dear_tiles_are_cut() {
         let (widths, _) = tiles(&[[(0, 1); 40], [(1, 1); 40]].concat());
         assert_eq!(widths, [&[4; 10][..], &[16, 16, 8]].concat());
+    }
+
+    #[test]
+    fn tiles_whose_queries_share_work_are_cut_less() {
+        let lanes = [(RelationId::new(0), 1); 1024];
+        let first_width = |shares_work| cut(&Lopsided { shares_work }, &lanes)[0].0;
+        assert_eq!([false, true].map(first_width), [5, 16]);
     }
 
     #[test]

@@ -128,6 +128,12 @@ impl Tile {
         &self.hidden
     }
 
+    /// Whether the query in `lane` is denied the very fact that makes `answer` one of its answers.
+    pub fn hides_answer(&self, lane: usize, answer: EntityId) -> bool {
+        let edge = Triple::new(answer, self.relation.inverse(), self.queries[lane].head);
+        self.hidden_from(answer).contains(&HiddenEdge { edge, lane })
+    }
+
     /// Whether the query in `lane` sees none of the links between its head and `answer`.
     pub fn hides_every_link(&self, graph: &Graph, lane: usize, answer: EntityId) -> bool {
         let (head, hidden) = (self.queries[lane].head, self.hidden_from(answer));

@@ -3,8 +3,8 @@
 use super::features::dot;
 use super::prior::{PRIORS, Profile};
 use crate::cluster::grow;
-use crate::graph::{EntityId, Graph, RelationId, Triple};
-use crate::ground::{CHANNELS, Frontier, HiddenEdge, LANES, Lanes, Tile};
+use crate::graph::{EntityId, Graph, RelationId};
+use crate::ground::{CHANNELS, Frontier, LANES, Lanes, Tile};
 
 const NO_SLOT: u32 = u32::MAX;
 
@@ -72,10 +72,9 @@ impl Candidates {
         for (lane, query) in tile.queries().iter().enumerate() {
             for &answer in &query.held_out {
                 let slot = self.slot(graph, answer);
-                let edge = Triple::new(answer, self.relation.inverse(), query.head);
                 if !tile.is_answering() {
                     self.held_out.push((slot, lane));
-                } else if tile.hidden_from(answer).contains(&HiddenEdge { edge, lane }) {
+                } else if tile.hides_answer(lane, answer) {
                     self.list[slot].known &= !(1 << lane);
                 }
                 if tile.hides_every_link(graph, lane, answer) {

@@ -17,6 +17,7 @@ use crate::predictor::admission::Criterion;
 use crate::predictor::{Features, Scope};
 use crate::rerank::{self, Source};
 use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
+use statistics::VAST_FACTS;
 
 /// A body is as long as it takes to reach about so many entities, within these bounds.
 const REACH: f64 = 20_000.0;
@@ -109,7 +110,7 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let choices = 1.0 + (WEIGHT_DECAYS.len() - 1) as f64 * graph.scarcity();
     predictor.weight_decay.or(OneOrMore::first(decays, count(choices)));
     // Few relations give a step few tiles to share, and in a large graph those are dear.
-    let few = 16.0 * (1.0 + graph.facts / 2e6);
+    let few = 16.0 * (1.0 + graph.facts / VAST_FACTS);
     let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / few).powi(4));
     predictor.steps_at_once.or(count(1.0 + sharing * (1.0 + graph.vastness())));
     predictor.fewest_updates.or(count(16.0 / (1.0 + graph.vastness())));

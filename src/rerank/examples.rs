@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::ground::Tile;
 use crate::predictor::{Case, Instances, RuleSet, Series, TrainingData};
 use crate::rule::ConstantRule;
-use crate::store::{Shelf, encode};
+use crate::store::{Records, encode};
 
 /// Some training facts, and the first stage that shortlists them.
 pub struct Examples<'a> {
@@ -76,7 +76,7 @@ impl<'a> Chunks<'a> {
     }
 
     /// Offers `shelf` the rows of those of these `chunks` that it lacks, and returns the size of each.
-    fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Shelf) -> Vec<usize> {
+    fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Records) -> Vec<usize> {
         let mut sizes: Vec<_> = chunks.iter().map(|&chunk| shelf.length_of(chunk)).collect();
         let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
         if !wanted.is_empty() {
@@ -144,7 +144,7 @@ impl<'a> Chunks<'a> {
 pub struct Cache<'a> {
     pub chunks: Chunks<'a>,
     pub schedule: Schedule,
-    shelf: Shelf,
+    shelf: Records,
 }
 
 impl<'a> Cache<'a> {
@@ -154,7 +154,7 @@ impl<'a> Cache<'a> {
         cluster: &Cluster,
         reranker: &Reranker,
         chunks: Chunks<'a>,
-        shelf: Shelf,
+        shelf: Records,
     ) -> Result<Self> {
         let Chunks { all, cut, data, seed, .. } = &chunks;
         let mut numbers: Vec<_> = (0..all.len()).collect();
@@ -181,8 +181,19 @@ impl<'a> Cache<'a> {
 
     /// The rows of the queries of a `chunk`: from the shelf, or else described again.
     pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
-        let shelved = self.shelf.get(chunk).and_then(|record| Rows::unpack(&record));
+        let shelved = self.shelf.read(chunk, Rows::unpack).flatten();
         let described = || self.chunks.describe(reranker, &[&self.chunks.all[chunk]]);
         shelved.unwrap_or_else(|| described().remove(0))
+    }
+
+    /// Frees the memory of the rows, each on the rank that has them. Collective.
+    pub fn release(self, cluster: &Cluster) -> Result<()> {
+        let chunks = self.chunks.all.len();
+        let jobs = Jobs::alike(chunks).owned_by((0..chunks).collect());
+        let release = |chunk| {
+            self.shelf.release(chunk);
+            Ok(())
+        };
+        cluster.map_share(&jobs, release).map(drop)
     }
 }

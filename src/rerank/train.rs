@@ -9,6 +9,7 @@ use super::context::Context;
 use super::examples::{Cache, Chunks, Examples};
 use super::network::Network;
 use super::optimiser::{Coordinates, Optimiser};
+use super::rows::Rows;
 use super::table::Table;
 use super::{Config, Given, Gradient, Reranker, Source, inverse};
 use crate::cluster::{Cluster, Jobs, has_diverged};
@@ -153,16 +154,15 @@ impl Training {
                 (&reranker.tables[chunks[job].relation.index()], cache.rows(reranker, batch[job]))
             };
             let mut found = Vec::from_iter(jobs.iter().map(rows));
-            let answers = Vec::from_iter(
-                found.iter().map(|(_, lists)| lists.iter().map(|rows| rows.answers).sum()),
-            );
-            found.retain(|(_, lists)| !lists.is_empty());
+            let answers = |(_, lists): &(_, Vec<Rows>)| lists.iter().map(|rows| rows.answers).sum();
+            let counts: Vec<usize> = found.iter().map(answers).collect();
+            found.retain(|chunk| answers(chunk) > 0);
             let mut gradients = reranker.gradients(device, data, &network, &found).into_iter();
             let lesson = |answers| {
                 let gradient = (answers > 0).then(|| gradients.next()).flatten();
                 Lesson::new(answers, gradient.unwrap_or_default(), config.precision.resolved())
             };
-            Ok(answers.into_iter().map(lesson).collect())
+            Ok(counts.into_iter().map(lesson).collect())
         })?;
 
         let (mut seen, mut of_network) =

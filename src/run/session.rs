@@ -19,7 +19,7 @@ use crate::cluster::{Cluster, Jobs, Journal, News, Rounding};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
 use crate::learn::{Backend, DeviceMemory, Hardware};
-use crate::store::{self, Room, Shelf, Soundness};
+use crate::store::{self, Keeping, Records, Room, Shelf, Soundness};
 
 /// The jobs among which the files of the shelves are dealt to be deleted.
 const CLEARING_JOBS: usize = 1024;
@@ -37,6 +37,7 @@ pub struct Session<'a> {
     pub seed: u64,
     run: &'a RunDirectory,
     config: &'a CheckpointConfig,
+    keeping: Keeping,
     history: RefCell<History>,
     /// `metrics.jsonl`, once the coordinator has appended to it.
     metrics: RefCell<Option<File>>,
@@ -68,6 +69,7 @@ impl<'a> Session<'a> {
         seed: u64,
         run: &'a RunDirectory,
         config: &'a CheckpointConfig,
+        keeping: Keeping,
         started: Instant,
     ) -> Self {
         let phase = Cell::new(("prepare", started));
@@ -82,6 +84,7 @@ impl<'a> Session<'a> {
             seed,
             run,
             config,
+            keeping,
             history: RefCell::default(),
             metrics: RefCell::default(),
             phase,
@@ -188,13 +191,17 @@ impl<'a> Session<'a> {
         Journal::open(&self.run.checkpoints(), state, period, self.rounding)
     }
 
-    /// A shelf beside the checkpoints for what follows from `subject`, on which all ranks together
-    /// put at most so many `bytes`, unless the settings say. It lasts until [`Session::clear_shelves`].
-    pub fn shelf(&self, subject: &[u8], bytes: usize) -> Shelf {
+    /// A place for what follows from `subject`. If that is files, they are beside the checkpoints until
+    /// [`Session::clear_shelves`], and all ranks together write at most so many `bytes`, unless the settings say.
+    pub fn shelf(&self, subject: &[u8], bytes: usize) -> Records {
         let bytes =
             self.config.shortlist_megabytes.0.map_or(bytes, |it| it.saturating_mul(1 << 20));
         let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
-        Shelf::open(&self.run.checkpoints(), subject, Room { bytes, sharers, memory })
+        let room = Room { bytes, sharers, memory };
+        match self.keeping {
+            Keeping::Files => Records::Files(Shelf::open(&self.run.checkpoints(), subject, room)),
+            Keeping::Memory => Records::in_memory(memory),
+        }
     }
 
     /// Deletes the shelves, once training is over. Collective.

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod mapping;
+mod records;
 mod scratch;
 mod sealed;
 mod shelf;
@@ -10,6 +11,7 @@ mod version;
 
 pub use atomic::{Draft, Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
+pub use records::{Keeping, Records};
 pub use scratch::{discard, files_in, key_in};
 pub use sealed::{Format, decode, encode};
 pub use shelf::{Room, Shelf};

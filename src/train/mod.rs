@@ -63,7 +63,9 @@ pub fn train(
         cluster.threads()
     );
 
-    let session = Session::new(cluster, device, config.seed, run, &config.checkpoint, started);
+    let Config { seed, checkpoint, cluster: settings, .. } = config;
+    let session =
+        Session::new(cluster, device, *seed, run, checkpoint, settings.shortlists, started);
     let results = learn::within_memory(|| finish(&session, recipe, data, &mut copying, run));
     // What was learned before a stop or a failure is still written.
     cluster.run_errands()?;

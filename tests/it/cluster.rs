@@ -38,9 +38,15 @@ static UNDISTURBED: LazyLock<Undisturbed> =
 
 /// Runs [`TRAIN`] to its end, checks its model, and returns its log.
 fn finish(scratch: &Scratch, ranks: usize) -> String {
+    finish_as(&UNDISTURBED, scratch, ranks)
+}
+
+/// The same on any graph, whose run ends as `undisturbed` when it is left alone.
+fn finish_as(undisturbed: &Undisturbed, scratch: &Scratch, ranks: usize) -> String {
+    let was_finished = scratch.path("run/results.json").exists();
     let output = job::command(scratch, ranks, &TRAIN).exits_with(0);
-    assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
-    assert_eq!(scratch.results("run")["ranks"].as_array().unwrap().len(), ranks);
+    assert_eq!(scratch.digest("run"), undisturbed.digest);
+    assert!(was_finished || scratch.results("run")["ranks"].as_array().unwrap().len() == ranks);
     String::from_utf8(output.stderr).unwrap()
 }
 
@@ -54,6 +60,13 @@ fn two_threads_and_two_or_three_ranks_learn_the_model_of_one_thread() {
         finish(&other, ranks);
         assert_eq!(other.results("run")["test"], scratch.results("run")["test"]);
     }
+}
+
+#[test]
+fn shortlists_in_memory_give_the_same_model() {
+    let scratch = Scratch::with_family();
+    job::command(&scratch, 2, &format!("{} --set cluster.shortlists=memory", *TRAIN)).succeeds();
+    assert_eq!(scratch.digest("run"), UNDISTURBED.digest);
 }
 
 #[test]

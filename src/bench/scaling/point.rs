@@ -61,10 +61,11 @@ impl Point {
         source: &Source,
         run: &RunDirectory,
     ) -> Result<Self> {
-        let hosts = BTreeSet::from_iter(cluster.all_gather(Placement::here().host)?);
+        let placements = cluster.all_gather(Placement::here())?;
+        let hosts = BTreeSet::from_iter(placements.iter().map(|rank| &rank.host));
         cluster.take_ledger();
         let started = Instant::now();
-        let (results, trace) = cluster.traced(|| train(cluster, config, source, run));
+        let (results, trace) = cluster.traced(&placements, || train(cluster, config, source, run));
         let (results, seconds) = (results?, started.elapsed().as_secs_f64());
         let profiles = (cluster.ranks() == 1).then(|| Profile::all(&trace, cluster.threads()));
         let period_seconds = config.checkpoint.period_of_phases().as_secs_f64();

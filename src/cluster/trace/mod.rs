@@ -5,6 +5,7 @@ mod clock;
 mod ledger;
 mod record;
 mod replay;
+mod slow_motion;
 mod timings;
 
 pub use breakdown::{Preparation, Prepared, grow, portable};
@@ -20,16 +21,20 @@ use std::time::{Duration, Instant};
 
 use super::schedule::{Jobs, Pile};
 use record::{ChoreTime, Event};
+use slow_motion::SlowMotion;
 
 /// Keeps both for one rank. Each method that takes an activity runs it.
 #[derive(Default)]
 pub struct Recorder {
     pub ledger: Cell<Ledger>,
     trace: RefCell<Option<Trace>>,
+    /// During a trace, the most threads that there are for each core of a rank.
+    load: Cell<f64>,
 }
 
 impl Recorder {
-    pub fn tracing<T>(&self, work: impl FnOnce() -> T) -> (T, Trace) {
+    pub fn tracing<T>(&self, load: f64, work: impl FnOnce() -> T) -> (T, Trace) {
+        self.load.set(load);
         self.trace.replace(Some(Trace::start()));
         (work(), self.trace.take().expect("the trace was started above"))
     }
@@ -53,8 +58,9 @@ impl Recorder {
         self.note(|trace| std::mem::replace(&mut trace.phase, phase))
     }
 
-    pub fn timings(&self, jobs: &Jobs) -> Timings {
-        self.note(|_| Timings::new(jobs)).unwrap_or(Timings::NONE)
+    pub fn timings(&self, jobs: &Jobs, threads: usize) -> Timings {
+        let timings = |_: &mut _| Timings::new(jobs, SlowMotion::under(self.load.get(), threads));
+        self.note(timings).unwrap_or(Timings::NONE)
     }
 
     /// So many `threads` run jobs, and take their `timings`.

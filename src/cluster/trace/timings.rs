@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::breakdown::{Breakdown, Preparation};
 use super::clock;
+use super::slow_motion::SlowMotion;
 use crate::cluster::schedule::{Jobs, Task};
 
 /// Times the tasks of a rank's threads, if there is a trace.
@@ -21,6 +22,7 @@ pub(super) struct Run {
     pub portable: Duration,
     /// All of those times, since they were last asked for.
     busy: Duration,
+    pace: Option<SlowMotion>,
 }
 
 #[derive(Clone, Default)]
@@ -33,8 +35,8 @@ pub(super) struct JobTime {
 impl Timings {
     pub(super) const NONE: Self = Self(None);
 
-    pub(super) fn new(jobs: &Jobs) -> Self {
-        Self(Some(Mutex::new(Run::new(jobs))))
+    pub(super) fn new(jobs: &Jobs, pace: Option<SlowMotion>) -> Self {
+        Self(Some(Mutex::new(Run { pace, ..Run::new(jobs) })))
     }
 
     /// Runs `start`, with which a thread readies itself for the jobs.
@@ -52,6 +54,8 @@ impl Timings {
         let Some(run) = &self.0 else { return perform() };
         let ((result, time), breakdown) = Breakdown::of(|| clock::timed(perform));
         lock(run).record(task, time, breakdown);
+        let rest = lock(run).pace.as_mut().map(|pace| pace.rest_after(time));
+        rest.into_iter().for_each(std::thread::sleep);
         result
     }
 
@@ -67,7 +71,15 @@ impl Timings {
 impl Run {
     pub fn new(jobs: &Jobs) -> Self {
         let (times, none) = (vec![JobTime::default(); jobs.costs.len()], Duration::ZERO);
-        Self { jobs: jobs.clone(), times, errands: none, opening: none, portable: none, busy: none }
+        Self {
+            jobs: jobs.clone(),
+            times,
+            errands: none,
+            opening: none,
+            portable: none,
+            busy: none,
+            pace: None,
+        }
     }
 
     /// The jobs of a batch share its `time` by their costs.

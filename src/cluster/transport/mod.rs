@@ -15,6 +15,7 @@ mod world;
 mod world;
 
 pub use communicator::Communicator;
+pub use dealing::Dealer;
 pub use launcher::is_launched;
 pub use meeting::{News, Report, Status};
 pub use placement::Placement;

@@ -36,6 +36,14 @@ impl Placement {
         all.iter().filter(competes).count().max(1)
     }
 
+    /// How many threads compete for each of its cores, if each of `all` ranks has so many `threads`.
+    pub fn load(&self, threads: usize, all: &[Self]) -> f64 {
+        match self.cores.len() {
+            0 => 1.0,
+            cores => (threads * self.sharers(all)) as f64 / cores as f64,
+        }
+    }
+
     /// A warning if, of `all` ranks, those on this node are bound to half its cores or fewer.
     pub fn idleness(&self, all: &[Self]) -> Option<String> {
         let neighbours: Vec<_> = all.iter().filter(|other| other.host == self.host).collect();
@@ -55,7 +63,7 @@ impl Placement {
     /// Why a rank of `threads` threads would be slowed here, among `all` ranks.
     pub fn crowding(&self, threads: usize, all: &[Self]) -> Option<String> {
         let (cores, sharers) = (self.cores.len(), self.sharers(all));
-        if cores == 0 || threads * sharers <= cores {
+        if self.load(threads, all) <= 1.0 {
             None
         } else if sharers == 1 {
             Some(format!(

@@ -151,6 +151,6 @@ impl Training {
             progress.advance(1);
             (context.save)(self, SavePoint::AfterStep)?;
         }
-        Ok(())
+        cache.release(cluster)
     }
 }

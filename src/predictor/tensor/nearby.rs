@@ -2,8 +2,8 @@
 //!
 //! The device knows any other entity by its [`Profile`]. These few are described by the host.
 
-use crate::graph::{EntityId, Graph, Link, Triple};
-use crate::ground::{HiddenEdge, Lanes, Tile};
+use crate::graph::{EntityId, Graph, Link};
+use crate::ground::{Lanes, Tile};
 use crate::predictor::prior::{PRIORS, Profile};
 
 /// One such entity, and in bit masks the lanes in which it is special.
@@ -46,10 +46,9 @@ impl Nearby {
                 let Ok(place) = all.binary_search_by_key(&answer, |nearby| nearby.entity) else {
                     continue;
                 };
-                let edge = Triple::new(answer, tile.relation().inverse(), query.head);
                 if !tile.is_answering() {
                     all[place].held_out |= 1 << lane;
-                } else if tile.hidden_from(answer).contains(&HiddenEdge { edge, lane }) {
+                } else if tile.hides_answer(lane, answer) {
                     all[place].known &= !(1 << lane);
                 }
                 if tile.hides_every_link(graph, lane, answer) {

@@ -5,6 +5,8 @@
 //! of entities that could have one. Every triple carries the rates at which facts and unstated
 //! triples like it were drawn, so that a fit or a count can undo the preference exactly.
 
+use std::sync::LazyLock;
+
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
@@ -138,14 +140,14 @@ fn draw_unstated(
 }
 
 /// The chance of each place among the leaders, which falls with the rank.
-fn place_chances() -> impl Iterator<Item = f32> {
+static PLACE_CHANCES: LazyLock<Vec<f32>> = LazyLock::new(|| {
     let weights = (1..=LEADERS).map(|rank| (rank as f32).powf(-1.5));
     let total: f32 = weights.clone().sum();
-    weights.map(move |weight| (1.0 - UNIFORM_SHARE) * weight / total)
-}
+    weights.map(|weight| (1.0 - UNIFORM_SHARE) * weight / total).collect()
+});
 
 fn draw_answer(view: &View, random: &mut Random) -> Option<EntityId> {
-    match categorical(place_chances(), random) {
+    match categorical(PLACE_CHANCES.iter().copied(), random) {
         Some(place) => view.leaders.get(place).map(|&(entity, _)| entity),
         None => Some(EntityId::new(random.random_range(0..view.field().entities))),
     }
@@ -153,7 +155,7 @@ fn draw_answer(view: &View, random: &mut Random) -> Option<EntityId> {
 
 /// The chance that [`draw_answer`] gives a candidate that stands as `end` says.
 fn answer_chance(assessor: &Assessor, end: End) -> f32 {
-    let places = place_chances().skip(end.ahead as usize).take(end.tied as usize);
+    let places = PLACE_CHANCES.iter().skip(end.ahead as usize).take(end.tied as usize);
     places.sum::<f32>() / end.tied.max(1) as f32 + UNIFORM_SHARE / assessor.entities as f32
 }
 

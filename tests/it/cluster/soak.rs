@@ -11,11 +11,11 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rustix::process::Signal;
 
-use super::job::{self, Job};
-use super::{TRAIN, Undisturbed};
+use super::job::Job;
+use super::{TRAIN, Undisturbed, finish_as};
 use crate::planted::lines;
 use crate::shapes::readers;
-use crate::support::{Outcome, Scratch};
+use crate::support::Scratch;
 
 /// How many times to disturb a run, unless `HORNMILL_SOAK` says otherwise.
 const DISTURBANCES: usize = 4;
@@ -61,9 +61,7 @@ fn soak(folder: fn() -> Scratch) {
             places.insert(place);
             logs += &log;
         }
-        let last = job::command(&scratch, random.random_range(1..=2), &TRAIN).exits_with(0);
-        logs += &String::from_utf8_lossy(&last.stderr);
-        assert_eq!(scratch.digest("run"), undisturbed.digest, "{logs}");
+        logs += &finish_as(&undisturbed, &scratch, random.random_range(1..=2));
         assert!(scratch.path("run/report.html").exists(), "{logs}");
         resumed_inside += logs.matches("jobs were finished before").count();
         if hits >= wanted {
