@@ -9,6 +9,19 @@ seed: 1
 # by its root every budget. A key that is given wins over it.
 effort: 1
 
+# What RNNLogic reads in --attributes, --vectors, literals and the columns of tables.
+attributes:
+  # false leaves them all out, and pairs of conditions too.
+  enabled: true
+  # Also read the words of the entities' labels or, without those, of their names.
+  names: false
+  # Attributes that are evidence for nothing, or single facets such as description.mentions.
+  exclude: []
+  # Leave out the facets that say no more of the facts than chance does.
+  screen: true
+  # Look for rules with two conditions, among attributes and facts. The papers' features take none.
+  pairs: true
+
 # What auto came to on a graph is in the run's recipe.yaml. It follows smoothly from the graph: a range
 # such as `1,000 to 100` goes from scarce facts to ample ones, and is halfway at about 15,000.
 #

@@ -1,5 +1,7 @@
 # The defaults of version 0.2, where today's differ. A run that it or version 0.1 started goes on
 # under these.
+attributes:
+  enabled: false
 rnnlogic:
   heads: null
   mining:

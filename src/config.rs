@@ -9,7 +9,7 @@ use crate::error::{Error, Result, nearest};
 use crate::learn::DeviceChoice;
 use crate::method::{self, Method};
 use crate::setting::Positive;
-use crate::{cluster, ingest, run};
+use crate::{attribute, cluster, ingest, run};
 
 const DEFAULTS: &str = include_str!("../configs/default.yaml");
 /// For each release, the newest first: a key that its runs lack, and its defaults where today's differ.
@@ -30,6 +30,7 @@ pub struct Config {
     pub(crate) method: Method,
     pub(crate) seed: u64,
     pub(crate) effort: Positive,
+    pub(crate) attributes: attribute::Config,
     pub(crate) device: DeviceChoice,
     pub(crate) cluster: cluster::Config,
     pub(crate) checkpoint: run::CheckpointConfig,

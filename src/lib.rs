@@ -22,6 +22,7 @@
 //!
 //! Counts, warnings and progress are `tracing` events; install a subscriber to see them.
 
+mod attribute;
 mod bench;
 mod cli;
 mod cluster;

@@ -49,6 +49,9 @@ pub(super) struct ModelArgs {
     /// Add the facts of this file to the graph, for this command only; may be repeated
     #[arg(long, value_name = "FILE")]
     add: Vec<PathBuf>,
+    /// A table of attributes, of new entities or of known ones, for this command only; may be repeated
+    #[arg(long, value_name = "FILE")]
+    attributes: Vec<PathBuf>,
     /// A table of names and their labels, to show and to ask by
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
@@ -73,6 +76,9 @@ impl ModelArgs {
         }
         for file in &self.add {
             model = model.with_facts(&Triples::read(file, &self.reading)?)?;
+        }
+        for file in &self.attributes {
+            model = model.with_attributes(file, &self.reading)?;
         }
         self.labels.iter().try_fold(model, Model::with_labels_from)
     }

@@ -20,7 +20,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A file of triples, a folder or archive with train, valid and test files, or - for standard input
+    /// A file of triples, a folder or archive with train, valid and test files, an SQLite database, a folder of tables, or - for standard input
     data: PathBuf,
     /// The new folder for the shards
     #[arg(long, value_name = "SHARDS")]

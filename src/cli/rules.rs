@@ -113,7 +113,12 @@ pub fn print_best(run: &RunDirectory) -> Result<()> {
         }
         best.iter().take(BEST).try_for_each(|listed| {
             let [support, confidence] = listed.record(graph).marked();
-            text::rule(out, &format!("{confidence:>10} {support:>8}  "), &listed.rule.shown(graph))
+            text::rule(
+                out,
+                &format!("{confidence:>10} {support:>8}  "),
+                &listed.rule.shown(graph),
+            )?;
+            listed.rule.words(graph).iter().try_for_each(|words| writeln!(out, "{:23}{words}", ""))
         })
     })
 }

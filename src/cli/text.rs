@@ -105,6 +105,9 @@ fn terms(
     let [shown, rest] = answer.leading_reasons(given, REASONS);
     for reason in shown {
         rule(out, &lead(reason.contribution), &reason.shown)?;
+        if let Some(words) = &reason.words {
+            writeln!(out, "{:TERM_COLUMN$}  {words}", "")?;
+        }
         if let Some(counts) = reason.counts() {
             writeln!(out, "{:TERM_COLUMN$}  {counts}, as in", "")?;
         }

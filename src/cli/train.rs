@@ -14,6 +14,8 @@ const EXAMPLES: &str = "\
 Examples:
   hornmill train --out runs/example
   hornmill train --data facts.csv --out runs/facts
+  hornmill train --data facts.csv --attributes things.csv --out runs/things
+  hornmill train --data shop.db --predict plan,category --out runs/shop
   hornmill train configs/wn18rr.yaml --data data/wn18rr --out runs/wn18rr --set seed=2
   mpirun -n 4 hornmill train --data shards/big --out runs/big --threads 1
 
@@ -25,7 +27,7 @@ The same command resumes a run that was stopped, on any number of ranks.";
 pub struct Args {
     #[command(flatten)]
     settings: Settings,
-    /// A file or folder of triples, or shards [default: a built-in graph of families]
+    /// A file or folder of triples, a database, or shards [default: a built-in graph of families]
     #[arg(long)]
     data: Option<PathBuf>,
     /// The run directory to create or resume

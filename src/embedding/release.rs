@@ -5,17 +5,16 @@
 //! lacks, are in one more matrix.
 
 use std::f32::consts::PI;
-use std::fs;
 use std::path::Path;
 
-use npyz::{NpyFile, Order, WriteOptions, WriterBuilder};
+use npyz::{WriteOptions, WriterBuilder};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Embeddings, Family, Table, family};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split};
-use crate::ingest::{Dictionary, read_text, tab_field};
+use crate::ingest::{Dictionary, Matrix, read_text, tab_field};
 use crate::setting::{Count, NonNegative};
 use crate::store::{self, Staging};
 
@@ -166,32 +165,13 @@ fn write_names<'a>(path: &Path, names: impl Iterator<Item = &'a str>) -> Result<
 }
 
 fn read_matrix(path: &Path, shape: [usize; 2]) -> Result<Table> {
-    let unreadable = |cause| {
-        Error::in_file(path, format!("{cause}; expected a whole .npy file of float32 or float64"))
-    };
-    let bytes = fs::read(path).cannot("read", path)?;
-    let file = NpyFile::new(&bytes[..]).map_err(unreadable)?;
-    if file.shape() != shape.map(|size| size as u64) {
-        let found = file.shape();
+    let Matrix { shape: found, values } = Matrix::read(path)?;
+    if found != shape {
         let cause =
             format!("its shape is {found:?}, but its .dict and {SETTINGS} call for {shape:?}");
         return Err(Error::in_file(path, cause + "; take all the files from one model"));
     }
-    let order = file.order();
-    let values: Vec<f32> = match file.try_data::<f32>() {
-        Ok(values) => values.collect(),
-        Err(file) => file.into_vec::<f64>().map(|all| all.into_iter().map(|v| v as f32).collect()),
-    }
-    .map_err(unreadable)?;
-    if !values.iter().all(|value| value.is_finite()) {
-        return Err(Error::in_file(path, "it holds NaN or infinity; its training diverged"));
-    }
-    let [rows, width] = shape;
-    let transposed = |place| values[place % width * rows + place / width];
-    Ok(match order {
-        Order::C => Table::new(width, values),
-        Order::Fortran => Table::new(width, (0..values.len()).map(transposed).collect()),
-    })
+    Ok(Table::new(shape[1], values))
 }
 
 fn write_matrix(path: &Path, table: &Table) -> Result<()> {

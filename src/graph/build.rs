@@ -37,7 +37,8 @@ impl Graph {
             Instances::archived(dataset.splits.each_ref().map(|triples| ids.triples(triples)));
         let index = Arc::new(index(instances.of(Split::Train), &vocabulary));
         let labels = Arc::new(Archived::new(&Labelling::default()));
-        Self { vocabulary, index, instances, labels, notes, withheld: None }
+        let (attributes, facets) = (Arc::new(dataset.attributes.clone().sorted()), <_>::default());
+        Self { vocabulary, index, instances, labels, notes, withheld: None, attributes, facets }
             .relabelled(&dataset.labels, &dataset.prefixes)
     }
 }

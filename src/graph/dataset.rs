@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
+use unicode_normalization::UnicodeNormalization;
 
-use super::{EntityId, RelationId, Split, Triple};
+use super::{Attributes, EntityId, RelationId, Split, Triple};
 use crate::error::{Error, Result};
 
 const MAX_ENTITIES: usize = 1 << 30;
@@ -23,6 +24,7 @@ pub struct Dataset {
     pub false_triples: [Vec<Triple>; 3],
     /// Names of entities or relations, each with a label. The last label of a name counts.
     pub labels: Vec<(String, String)>,
+    pub attributes: Attributes,
     /// The IRI that each declared prefix stands for. A prefix is written without its colon.
     pub prefixes: BTreeMap<String, String>,
     /// The splits that hornmill held out itself.
@@ -55,6 +57,21 @@ impl Dataset {
     /// Declares that `prefix:rest` stands for `iri` followed by `rest`.
     pub fn add_prefix(&mut self, prefix: &str, iri: &str) {
         self.prefixes.insert(prefix.trim_end_matches(':').to_owned(), iri.to_owned());
+    }
+
+    /// Whether `name` is an entity's, perhaps with a declared prefix or in angle brackets.
+    pub fn names_an_entity(&self, name: &str) -> bool {
+        let expanded = name
+            .split_once(':')
+            .and_then(|(it, rest)| Some(format!("{}{rest}", self.prefixes.get(it)?)));
+        let spellings = [
+            name.to_owned(),
+            name.trim_matches(['<', '>']).to_owned(),
+            format!("<{name}>"),
+            name.nfc().collect(),
+            name.nfd().collect(),
+        ];
+        spellings.into_iter().chain(expanded).any(|name| self.entities.get(&name).is_some())
     }
 
     fn intern(&mut self, [head, relation, tail]: [&str; 3]) -> Triple {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::adjacency::Adjacency;
 use super::build::{self, Renumbering};
 use super::naming::Naming;
@@ -17,7 +19,15 @@ impl Graph {
         kept.retain(|&fact| keep(fact));
         let index = Arc::new(build::index(&kept, &self.vocabulary));
         let instances = Instances::archived([kept, Vec::new(), Vec::new()]);
-        Self { index, instances, ..self.clone() }.withholding(self.withheld())
+        let graph = Self { index, instances, ..self.clone() };
+        if self.by_attributes().is_none() {
+            return graph.withholding(self.withheld());
+        }
+        let gone = self.triples(Split::Train).iter().filter(|&&fact| !keep(fact));
+        let gone = gone.flat_map(|&fact| [fact, fact.inverse()]);
+        let pairs: FxHashSet<_> = gone.flat_map(|edge| self.pairs_with(edge)).collect();
+        graph
+            .with_attribute_edges(self.attribute_edges().filter(|it| !pairs.contains(it)).collect())
     }
 
     /// A graph with the same ids, in which the facts of all splits of `added` are training edges,
@@ -25,13 +35,13 @@ impl Graph {
     /// are then empty.
     ///
     /// A name of `added` means what [`Graph::entity`] or [`Graph::relation`] takes it for, and an
-    /// unknown one gets the next id. The labels and prefixes of `added` are taken over. Its false
+    /// unknown one gets the next id. The labels, prefixes and attributes of `added` are taken over. Its false
     /// triples are not, and a triple that it states is no longer false.
     #[must_use]
     pub fn with_facts(&self, made_splits_too: bool, added: &Dataset) -> Self {
         let added_facts = added.splits.concat();
         let moved = if made_splits_too { self.made_splits() } else { &[] };
-        let mut graph = self.clone();
+        let mut graph = self.clone().with_attributes(&added.attributes);
         if added_facts.is_empty() && moved.is_empty() {
             return graph.relabelled(&added.labels, &added.prefixes);
         }
@@ -89,6 +99,7 @@ impl Graph {
             splits: Split::ALL.map(|split| self.triples(split).to_vec()),
             false_triples: self.notes.false_triples.clone(),
             labels: self.named_labels(),
+            attributes: self.attributes().clone(),
             prefixes: self.prefixes(),
             made_splits: self.made_splits().to_vec(),
             twins: self.notes.twins.pairs().collect(),

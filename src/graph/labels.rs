@@ -111,7 +111,6 @@ impl Graph {
     /// This graph with more `labels`, each a name and its label, which replace those that their
     /// names had. Labels of unknown names are dropped, and the log counts them.
     #[must_use]
-    #[cfg(test)]
     pub fn with_labels(&self, labels: &[(String, String)]) -> Self {
         self.clone().relabelled(labels, &BTreeMap::new())
     }
@@ -125,6 +124,11 @@ impl Graph {
     /// Differs between graphs with other labels or prefixes.
     pub fn labels_digest(&self) -> u64 {
         xxhash_rust::xxh3::xxh3_64(self.labels.payload())
+    }
+
+    /// Whether its labels would change those of an `other` graph with the same names.
+    pub fn would_relabel(&self, other: &Self) -> bool {
+        other.with_labels(&self.named_labels()).labels_digest() != other.labels_digest()
     }
 
     /// Every labelled name, with its label.

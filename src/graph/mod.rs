@@ -1,12 +1,14 @@
 //! The knowledge graph: immutable, indexed, and used in place from its shards.
 
 mod adjacency;
+mod attributes;
 mod build;
 mod census;
 mod dataset;
 mod derived;
 pub mod directory;
 mod extend;
+mod facets;
 mod ids;
 mod labels;
 mod naming;
@@ -24,8 +26,10 @@ mod withheld;
 mod words;
 
 pub use adjacency::Edges;
+pub use attributes::{Attributes, local_name};
 pub use census::{Group, Profile};
 pub use dataset::{Dataset, Interner};
+pub use facets::{Additions, Aspect, Facet, Value};
 pub use ids::{EntityId, Limits, RelationId, Split, Triple};
 pub use naming::{printable, steers_terminal};
 pub use neighbourhood::Link;
@@ -37,6 +41,7 @@ pub use shards::Summary;
 use std::sync::Arc;
 
 use crate::store::Archived;
+use facets::Facets;
 use labels::Labelling;
 use notes::Notes;
 use rows::Indexed;
@@ -81,11 +86,20 @@ pub struct Graph {
     labels: Arc<Archived<Labelling>>,
     notes: Notes,
     withheld: Option<Arc<Withheld>>,
+    attributes: Arc<Attributes>,
+    facets: Facets,
 }
 
 impl Graph {
     /// The number of entities in all splits.
+    #[inline]
     pub fn entities(&self) -> usize {
+        self.entities_seen_by(Split::Test)
+    }
+
+    /// The number of entities and of the [values](facets) that follow them: all that a path can visit.
+    #[inline]
+    pub fn nodes(&self) -> usize {
         self.vocabulary.entities.len()
     }
 
@@ -137,6 +151,7 @@ impl Graph {
         [self.entity_name(head), self.relation_name(relation), self.entity_name(tail)]
     }
 
+    /// The entity or the value that has exactly this `name`.
     pub fn find_entity(&self, name: &str) -> Option<EntityId> {
         self.vocabulary.entities.find(name).map(EntityId::new)
     }
@@ -160,10 +175,10 @@ impl Graph {
     /// The training edges of `relation`.
     #[inline(always)]
     pub fn edges(&self, relation: RelationId) -> Edges<'_> {
-        self.index.edges(relation, self.entities())
+        self.index.edges(relation, self.nodes())
     }
 
-    /// The training edges that leave `entity`, inverses included, sorted by neighbour. Those of
+    /// The training facts that leave `entity`, inverses included, sorted by neighbour. Those of
     /// [withheld] relations are left out.
     #[inline(always)]
     pub fn links(&self, entity: EntityId) -> &[Link] {

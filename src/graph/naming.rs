@@ -10,7 +10,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::labels::{ArchivedLabels, ArchivedPrefix};
 use super::vocabulary::ArchivedNames;
-use super::{EntityId, Graph, RelationId};
+use super::{EntityId, Graph, RelationId, Split, Value};
 use crate::error::{Error, Result, nearest};
 
 /// A mistyped name is compared with at most this many names, and as many labels: its neighbours in
@@ -36,6 +36,11 @@ impl Graph {
         self.entity_naming().find(typed).map(EntityId::new)
     }
 
+    /// The entity that has this `name` in some spelling. Labels play no part.
+    pub fn entity_named(&self, name: &str) -> Option<EntityId> {
+        self.entity_naming().find_name(name).map(EntityId::new)
+    }
+
     /// Like [`Graph::relation`], for callers that expect misses and need no advice on them.
     pub fn match_relation(&self, typed: &str) -> Option<RelationId> {
         self.relation_naming().find(typed).map(RelationId::forward)
@@ -43,7 +48,10 @@ impl Graph {
 
     /// `entity` as it is shown to people. It is safe to print on a terminal.
     pub fn shown_entity(&self, entity: EntityId) -> Cow<'_, str> {
-        self.entity_naming().shown(entity.index())
+        match self.value(entity) {
+            Some(Value::Text(text)) => printable(format!("\"{text}\"").into()),
+            _ => self.entity_naming().shown(entity.index()),
+        }
     }
 
     /// `relation` as it is shown to people, which is the same in both directions.
@@ -74,11 +82,16 @@ pub(super) struct Naming<'a> {
 impl<'a> Naming<'a> {
     /// The id whose name is `typed` in some spelling. Labels play no part.
     pub fn find_name(self, typed: &str) -> Option<usize> {
-        let find = |name: &str| unicode_forms(name).find_map(|form| self.names.find(&form));
+        let find = |name: &str| unicode_forms(name).find_map(|form| self.find_exactly(&form));
         let find_iri = |iri: &str| find(iri).or_else(|| find(&format!("<{iri}>")));
         find_iri(typed)
             .or_else(|| find(typed.strip_prefix('<')?.strip_suffix('>')?))
             .or_else(|| find_iri(&self.expanded(typed)?))
+    }
+
+    /// The values of attributes have names too, but nobody can ask about one.
+    fn find_exactly(self, name: &str) -> Option<usize> {
+        self.names.find(name).filter(|&id| id < self.names.seen_by(Split::Test))
     }
 
     /// The one id that `typed` can mean.
@@ -115,6 +128,8 @@ impl<'a> Naming<'a> {
                 let expanded = self.expanded(typed);
                 let wanted = expanded.as_deref().unwrap_or(typed);
                 let names = self.names.around(wanted, MOST_COMPARED);
+                let names = names
+                    .filter(|name| !name.starts_with('"') || self.find_exactly(name).is_some());
                 let mut offers =
                     nearest(wanted, names.chain(self.labels.around(wanted, MOST_COMPARED)), 3);
                 offers.dedup();

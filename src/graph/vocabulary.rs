@@ -57,6 +57,7 @@ impl ArchivedNames {
         self.by_id.len()
     }
 
+    #[inline]
     pub fn seen_by(&self, split: Split) -> usize {
         self.seen_by[split as usize].to_native() as usize
     }
@@ -84,9 +85,14 @@ impl ArchivedNames {
 
     /// These names followed by `added`, of which all the ids below `trained` count as seen in training.
     pub fn extended(&self, added: &[&str], trained: usize) -> Names {
+        self.followed_by(added, trained, self.len() + added.len())
+    }
+
+    /// The same, but the ids from `end` on are in no split.
+    pub fn followed_by(&self, added: &[&str], trained: usize, end: usize) -> Names {
         let by_id: Vec<_> = self.iter().chain(added.iter().copied()).map(String::from).collect();
-        let seen_by = Split::ALL.map(|split| self.seen_by(split).max(trained) as u32);
-        Names::new(by_id, seen_by)
+        let [train, valid] = [Split::Train, Split::Valid].map(|it| self.seen_by(it).max(trained));
+        Names::new(by_id, [train, valid, end].map(|count| count as u32))
     }
 
     pub fn is_consistent(&self) -> bool {

@@ -16,6 +16,15 @@ pub(super) struct Withheld {
     relations: Vec<RelationId>,
     pub links: Archived<Neighbourhoods>,
     pub derived: Derived,
+    linking: Linking,
+}
+
+/// Which edges are a graph's links.
+#[derive(Clone, Copy)]
+pub(super) enum Linking {
+    Facts,
+    Attributes,
+    Both,
 }
 
 impl Graph {
@@ -26,10 +35,28 @@ impl Graph {
         let withheld = (!relations.is_empty()).then(|| {
             let mut facts = self.triples(Split::Train).to_vec();
             facts.retain(|fact| relations.binary_search(&fact.relation).is_err());
-            let links = Archived::new(&Neighbourhoods::new(&facts, self.entities()));
-            Arc::new(Withheld { relations, links, derived: Derived::new(self.relations()) })
+            let links = Archived::new(&Neighbourhoods::new(&facts, self.nodes()));
+            let derived = Derived::new(self.relations());
+            Arc::new(Withheld { relations, links, derived, linking: Linking::Facts })
         });
         Self { withheld, ..self.clone() }
+    }
+
+    /// The same graph with other `links`, which are those that `linking` says.
+    pub(super) fn linking(&self, linking: Linking, links: Neighbourhoods) -> Self {
+        let (relations, derived) = (self.withheld().to_vec(), Derived::new(self.relations()));
+        let withheld = Withheld { relations, links: Archived::new(&links), derived, linking };
+        Self { withheld: Some(Arc::new(withheld)), ..self.clone() }
+    }
+
+    /// Whether the edges of `relation` are among the [`Graph::links`].
+    #[inline(always)]
+    pub fn is_linked_by(&self, relation: RelationId) -> bool {
+        match self.withheld.as_ref().map_or(Linking::Facts, |withheld| withheld.linking) {
+            Linking::Facts => self.facet(relation).is_none() && self.is_evidence(relation),
+            Linking::Attributes => self.facet(relation).is_some(),
+            Linking::Both => self.is_evidence(relation),
+        }
     }
 
     /// The relations that are withheld, as they are stated.
@@ -37,7 +64,7 @@ impl Graph {
         self.withheld.as_ref().map_or(&[], |withheld| &withheld.relations)
     }
 
-    /// Whether the edges of `relation` are among the [`Graph::links`], and may stand in a body.
+    /// Whether `relation` may stand in a body.
     #[inline(always)]
     pub fn is_evidence(&self, relation: RelationId) -> bool {
         self.withheld().binary_search(&RelationId::forward(relation.position())).is_err()

@@ -41,7 +41,7 @@ struct Stretch {
 impl HiddenEdges {
     pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
         self.edges.drain(..).for_each(|hidden| self.lanes[hidden.edge.head.index()] = 0);
-        grow(&mut self.lanes, graph.entities(), 0);
+        grow(&mut self.lanes, graph.nodes(), 0);
         self.edges.extend(tile.hidden());
         self.edges.sort_unstable();
         self.by_lane.clone_from(&self.edges);

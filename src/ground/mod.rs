@@ -91,7 +91,7 @@ impl<const C: usize> Grounder<C> {
             .path
             .get_disjoint_mut([node.depth, node.depth + 1])
             .expect("a body has at most MAX_LENGTH steps");
-        let (stepper, entities) = (&mut self.stepper, graph.entities());
+        let (stepper, entities) = (&mut self.stepper, graph.nodes());
         let has_edges = self.simd.run(
             #[inline(always)]
             || stepper.plan(from, &hop, entities),

@@ -19,7 +19,7 @@ impl Hiding {
     /// Whether a fact of `relation` takes an edge of `other` between the same ends with it.
     #[inline]
     pub fn covers(self, graph: &Graph, relation: RelationId, other: RelationId) -> bool {
-        self == Self::Pair || graph.is_same_fact(relation, other)
+        self == Self::Pair && graph.facet(other).is_none() || graph.is_same_fact(relation, other)
     }
 }
 
@@ -79,7 +79,9 @@ impl Tile {
                 let edges = covered.map(|link| Triple { relation: link.relation, ..asked });
                 let unlinked = !graph.is_evidence(relation) && graph.contains(asked);
                 for edge in edges.chain(unlinked.then_some(asked)) {
-                    hidden.extend([edge, edge.inverse()].map(|edge| HiddenEdge { edge, lane }));
+                    let pairs = graph.pairs_with(edge).chain(graph.pairs_with(edge.inverse()));
+                    let edges = pairs.chain([edge]).flat_map(|edge| [edge, edge.inverse()]);
+                    hidden.extend(edges.map(|edge| HiddenEdge { edge, lane }));
                 }
             }
         }

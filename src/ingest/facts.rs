@@ -12,8 +12,9 @@ use super::labels::Labels;
 use super::names::FileName;
 use super::roles::{Authority, Context, Meaning, Order, Role, Roles, Skip};
 use super::row::{Row, Table};
+use super::titled::MOST_CELL_BYTES;
 use super::typed::TypedNames;
-use super::{ReadOptions, twins};
+use super::{ReadOptions, attributes, twins};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
 
@@ -43,6 +44,7 @@ pub(super) struct Collector<'a> {
 struct Tally {
     facts: u64,
     false_triples: u64,
+    literals: u64,
     /// For each reason, how many rows were skipped and which was the first.
     skipped: BTreeMap<Skip, (u64, String)>,
 }
@@ -92,11 +94,21 @@ impl<'a> Collector<'a> {
                     added.map_err(|cause| table.error(&row, cause))?;
                 }
                 Ok(Meaning::Attribute { head, relation, literal }) => {
-                    self.labels.offer_attribute(head, relation, &literal);
-                    tally.skip(Skip::Literal, || format!("line {}", row.number));
+                    let attribute = attributes::tagged(relation, literal.language);
+                    self.labels.offer_attribute(head, &attribute, &literal.value);
+                    let added = self.add_literal(
+                        [head, &attribute, &literal.value],
+                        &row,
+                        target,
+                        &mut tally,
+                    );
+                    added.map_err(|cause| table.error(&row, cause))?;
                 }
                 Ok(Meaning::Node { name, label }) => {
                     self.labels.offer(name, label);
+                    for (attribute, value) in roles.attributes_of_node(&row) {
+                        attributes::add(&mut self.dataset.attributes, name, attribute, value);
+                    }
                     tally.skip(Skip::Node, || format!("line {}", row.number));
                 }
                 Ok(Meaning::Nothing(why)) => {
@@ -211,6 +223,36 @@ impl<'a> Collector<'a> {
         })
     }
 
+    /// Adds an entity, an attribute and its value: as a fact if that is to be predicted. Any other
+    /// counts only in the training files, since a held-out file informs nothing.
+    fn add_literal(
+        &mut self,
+        names: [&str; 3],
+        row: &Row,
+        target: Target,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        let [head, attribute, value] = names;
+        let is_predicted =
+            self.options.holdout.predict.iter().any(|typed| attributes::is_meant(typed, attribute));
+        let is_usable = head != "_:" && !value.trim().is_empty() && value.len() <= MOST_CELL_BYTES;
+        match target {
+            Target::Facts(split) if is_usable && is_predicted => {
+                tally.facts += 1;
+                self.dataset.add(
+                    split,
+                    [head, attribute, &Vec::from_iter(value.split_whitespace()).join(" ")],
+                )?;
+            }
+            Target::Facts(Split::Train) if is_usable => {
+                tally.literals += 1;
+                attributes::add(&mut self.dataset.attributes, head, attribute, value);
+            }
+            _ => tally.skip(Skip::Literal, || format!("line {}", row.number)),
+        }
+        Ok(())
+    }
+
     /// Doubts the order of the columns in the training files, once all of them are read.
     pub fn check_order(&self, path: &Path, may_refuse: bool) -> Result<()> {
         let Some(roles) = &self.precedent else { return Ok(()) };
@@ -274,17 +316,30 @@ impl Tally {
                 Skip::Comment => "comment line(s)",
                 Skip::RepeatedHeader => "repeat(s) of the header",
                 Skip::Blank => "empty row(s)",
-                Skip::Literal => "triple(s) whose object is a literal",
+                Skip::Literal => {
+                    "literal(s) that are empty, too long, of a blank node or outside the training files"
+                }
                 Skip::Node => "row(s) that describe a node",
                 Skip::MarkedTrue => "row(s) that are not marked false",
                 Skip::Bad => "bad line(s)",
             };
+            if *why == Skip::Node {
+                info!("{}: {count} {what} give labels and attributes", path.display());
+                continue;
+            }
             let note = format!("{}: skipped {count} {what}; the first is {first}", path.display());
             match why {
                 Skip::Bad | Skip::Literal | Skip::MarkedTrue => warn!("{note}"),
                 _ => info!("{note}"),
             }
             picture.add_skipped(note);
+        }
+        if self.literals > 0 {
+            info!(
+                "{}: {} triple(s) whose object is a literal are attributes",
+                path.display(),
+                self.literals
+            );
         }
         if self.false_triples > 0 {
             info!(

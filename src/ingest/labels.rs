@@ -2,10 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::roles::Literal;
-
-/// The last words of the predicates that give a label, best first.
-const PREDICATES: [&str; 4] = ["prefLabel", "label", "name", "title"];
+use super::attributes::NAMING;
+use crate::graph::local_name;
 
 /// The best label so far of each name. Of equally good ones the first stays.
 #[derive(Default)]
@@ -23,13 +21,11 @@ impl Labels {
         self.keep_better(name, label, Rank::default());
     }
 
-    /// Takes `literal` as a label if `relation` is one such as `rdfs:label`. English is preferred.
-    pub fn offer_attribute(&mut self, name: &str, relation: &str, literal: &Literal) {
-        let word = relation.trim_end_matches('>').rsplit(['#', '/', ':', '.', '<']).next();
-        let Some(predicate) = PREDICATES.iter().position(|&it| Some(it) == word) else { return };
-        let is_foreign =
-            !["", "en", "eng"].contains(&literal.language.split('-').next().unwrap_or_default());
-        self.keep_better(name, &literal.value, Rank { is_foreign, predicate });
+    /// Takes `value` as a label if `attribute` is one such as `rdfs:label`. One with no language's tag is preferred.
+    pub fn offer_attribute(&mut self, name: &str, attribute: &str, value: &str) {
+        let is_it = |word: &&str| word.eq_ignore_ascii_case(local_name(attribute));
+        let Some(predicate) = NAMING.iter().position(is_it) else { return };
+        self.keep_better(name, value, Rank { is_foreign: attribute.contains('@'), predicate });
     }
 
     fn keep_better(&mut self, name: &str, label: &str, rank: Rank) {

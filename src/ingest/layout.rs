@@ -130,7 +130,7 @@ impl Layout {
         ];
         if let Some(labels) = find(&|name| name.has_any(&words)) {
             warn!(
-                "if the first two columns of {labels} are a name and its label, pass it as --labels"
+                "if the first two columns of {labels} are a name and its label, pass it as --labels; if it has a header and more to say of each, as --attributes"
             );
         }
     }

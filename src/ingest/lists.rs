@@ -4,6 +4,7 @@ use std::path::Path;
 
 use tracing::{info, warn};
 
+use super::attributes::tagged;
 use super::bytes::{Pace, is_pipe};
 use super::format::Purpose;
 use super::labels::Labels;
@@ -27,7 +28,7 @@ pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(St
     each_row(&mut table, options, |row| {
         if let Some(roles) = &roles {
             if let Meaning::Attribute { head, relation, literal } = roles.meaning(row)? {
-                from_rdf.offer_attribute(head, relation, &literal);
+                from_rdf.offer_attribute(head, &tagged(relation, literal.language), &literal.value);
             }
         } else if row.get(0).is_empty() {
             return Err("the name is missing; a line needs a name and then its label".to_owned());

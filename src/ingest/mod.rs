@@ -12,9 +12,13 @@
 //! | [`roles`] | What is each column, and so what does a row say? |
 //! | [`facts`] | Which facts, false triples and labels do all the files give? |
 //! | [`audit`] | Does the resulting graph look misread? |
+//!
+//! Tables whose columns have no roles are [`titled`], and are read as [`attributes`] or as a [`database`].
 
+mod attributes;
 mod audit;
 mod bytes;
+mod database;
 mod dictionary;
 mod facts;
 mod format;
@@ -22,6 +26,7 @@ mod holdout;
 mod labels;
 mod layout;
 mod lists;
+mod matrix;
 mod names;
 mod options;
 mod reading;
@@ -32,15 +37,18 @@ mod source;
 pub mod stories;
 #[cfg(test)]
 mod tests;
+mod titled;
 mod twins;
 mod typed;
 
+pub use attributes::{Kind, Notation, is_naming, labels_in, read_attributes};
 pub use audit::Picture;
 pub use bytes::{Lines, read_text};
 pub use dictionary::Dictionary;
 pub use format::{Delimiter, MemoryTable, tab_field};
 pub use holdout::HoldoutOptions;
 pub use lists::{QueryRows, read_labels, read_names, read_rows};
+pub use matrix::Matrix;
 pub use options::{Extras, Header, ReadOptions};
 pub use reading::{
     Reading, digest, extend, read, read_as_given, read_facts, read_negatives, read_with,
@@ -63,7 +71,7 @@ fn shown(text: &str) -> String {
 }
 
 /// The first of `items` as a list, and how many more there are.
-fn some_of(items: impl ExactSizeIterator<Item = String>) -> String {
+pub fn some_of(items: impl ExactSizeIterator<Item = String>) -> String {
     const LISTED: usize = 20;
     let others = items.len().saturating_sub(LISTED);
     let list = items.take(LISTED).collect::<Vec<_>>().join(", ");

@@ -67,6 +67,11 @@ impl FileName {
         }
     }
 
+    /// Its words without the extension.
+    pub fn stem(&self) -> String {
+        self.words.join("_")
+    }
+
     pub fn has_any(&self, words: &[&str]) -> bool {
         self.words.iter().any(|word| words.contains(&word.as_str()))
     }

@@ -50,6 +50,12 @@ pub struct Extras {
     /// Triples that are known to be false, to calibrate confidences against
     #[arg(long, value_name = "FILE")]
     pub negatives: Option<DataSource>,
+    /// A table of what is known of entities, such as text, numbers and dates; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub attributes: Vec<DataSource>,
+    /// A vector for each entity: an .npy file with an entities.dict beside it, or a table with a column of lists
+    #[arg(long, value_name = "FILE")]
+    pub vectors: Option<DataSource>,
     /// The facts of the validation split, if the data is one table of training facts.
     #[arg(skip)]
     pub valid: Option<DataSource>,
@@ -60,7 +66,12 @@ pub struct Extras {
 
 impl Extras {
     pub(crate) fn is_empty(&self) -> bool {
-        self.labels.is_none() && self.negatives.is_none() && !self.has_splits()
+        self.files().next().is_none() && !self.has_splits()
+    }
+
+    /// All but the splits.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &DataSource> {
+        self.labels.iter().chain(&self.negatives).chain(&self.attributes).chain(&self.vectors)
     }
 
     pub(crate) fn has_splits(&self) -> bool {

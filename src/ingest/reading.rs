@@ -8,13 +8,17 @@ use tracing::info;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::bytes::{Input, Pace, is_pipe};
+use super::database::Database;
 use super::facts::{Collector, Target};
 use super::format::{self, Content, Purpose};
 use super::layout::{self, Layout};
 use super::row::Table;
-use super::{DataSource, Extras, HoldoutOptions, Picture, ReadOptions, audit, holdout, lists};
+use super::{
+    DataSource, Extras, HoldoutOptions, Picture, ReadOptions, attributes, audit, holdout, lists,
+    shown, some_of,
+};
 use crate::error::{Error, IoContext, Result};
-use crate::graph::{Dataset, Split};
+use crate::graph::{Dataset, Split, local_name};
 
 const TRAINING: Target = Target::Facts(Split::Train);
 
@@ -69,6 +73,7 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
     if extras.has_splits() {
         return Err(has_its_splits());
     }
+    add_attributes(&mut dataset, options, extras)?;
     if let Some(labels) = &extras.labels {
         dataset.labels.extend(lists::read_labels(labels, options)?);
     }
@@ -84,7 +89,20 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
     }
     let mut picture = Picture::default();
     picture.keep_first_facts(&dataset);
+    picture.set_attributes(attributes::described(&dataset.attributes));
     Ok(Reading { dataset, picture })
+}
+
+fn add_attributes(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras) -> Result<()> {
+    extras.attributes.iter().try_for_each(|source| attributes::attach(dataset, source, options))?;
+    if let Some(source) = &extras.vectors {
+        dataset.attributes.nearest = attributes::read_nearest(source, options)?;
+        if !dataset.attributes.nearest.keys().any(|name| dataset.names_an_entity(name)) {
+            let remedy = "name them as the facts do";
+            return Err(Error::input(format!("{source}: no vector here is an entity's; {remedy}")));
+        }
+    }
+    Ok(())
 }
 
 /// A hash of the bytes that [`read`] would read, by which ranks check that they see the same data.
@@ -96,11 +114,14 @@ pub fn digest(source: &DataSource) -> Result<u64> {
         return Err(Error::in_file(path, cause));
     }
     let mut hash = Xxh3::new();
-    let layout = match path.is_dir() {
-        true => Layout::of(path, layout::entries_of(path)?)?,
-        false => Layout::beside(path),
-    };
-    for path in layout.files().chain(Some(path).filter(|path| !path.is_dir())) {
+    let entries = if path.is_dir() { layout::entries_of(path)? } else { Vec::new() };
+    let all =
+        Vec::from_iter(entries.iter().filter(|it| it.is_data()).map(|it| it.path().to_owned()));
+    let layout =
+        if path.is_dir() { Layout::of(path, entries).ok() } else { Some(Layout::beside(path)) };
+    // A folder that has no layout may be a database, of which every file is a table.
+    let files = layout.map_or(all, |layout| layout.files().map(Path::to_owned).collect());
+    for path in files.iter().map(PathBuf::as_path).chain(Some(path).filter(|path| !path.is_dir())) {
         let mut file = BufReader::new(File::open(path).cannot("read", path)?);
         while let bytes @ [_, ..] = file.fill_buf().cannot("read", path)? {
             hash.update(bytes);
@@ -132,6 +153,8 @@ struct Files {
     /// By split.
     tables: [Option<Table>; 3],
     layout: Layout,
+    /// In place of the training files, with the path that messages name.
+    database: Option<(PathBuf, Database)>,
 }
 
 impl Files {
@@ -140,6 +163,9 @@ impl Files {
             DataSource::Path(path) => path,
             DataSource::Memory(table) => return Ok(Self::of(table.open(), Layout::default())),
         };
+        if let Some(database) = Database::at(path, options)? {
+            return Ok(Self { database: Some((path.clone(), database)), ..Self::default() });
+        }
         let content = match path.is_dir() {
             true => {
                 layout::name_folders(path);
@@ -156,7 +182,7 @@ impl Files {
     }
 
     fn of(training: Table, layout: Layout) -> Self {
-        Self { tables: [Some(training), None, None], layout }
+        Self { tables: [Some(training), None, None], layout, database: None }
     }
 
     /// Adds the splits that `extras` gives.
@@ -189,10 +215,15 @@ impl Files {
     }
 
     fn collect(self, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
-        let Self { tables, layout } = self;
+        let Self { tables, layout, database } = self;
         layout.name_the_rest();
         let mut collector = Collector::new(options, &layout.dictionaries);
         let mut training_path = PathBuf::new();
+        if let Some((path, database)) = database {
+            collector.dataset = database.into_dataset(&mut collector.picture)?;
+            collector.dataset.labels = attributes::labels_in(&collector.dataset.attributes);
+            training_path = path;
+        }
         for ((split, table), entries) in Split::ALL.into_iter().zip(tables).zip(&layout.facts) {
             let of_table = table.as_ref().map(|table| table.path.clone());
             let first_path = of_table.or_else(|| Some(entries.first()?.path().to_owned()));
@@ -201,7 +232,13 @@ impl Files {
             for entry in entries {
                 collector.add(entry.table(Purpose::Facts, options)?, Target::Facts(split))?;
             }
-            ensure_some(&path, collector.dataset.splits[split as usize].len(), &collector.dataset)?;
+            if split != Split::Train || collector.dataset.attributes.is_empty() {
+                ensure_some(
+                    &path,
+                    collector.dataset.splits[split as usize].len(),
+                    &collector.dataset,
+                )?;
+            }
             if split == Split::Train {
                 collector.check_order(&path, true)?;
                 training_path = path;
@@ -222,8 +259,16 @@ impl Files {
             collector.add(table, Target::False(Split::Train))?;
             ensure_some(&path, count(&collector) - before, &Dataset::default())?;
         }
-        let (mut dataset, picture) = collector.finish()?;
+        let (mut dataset, mut picture) = collector.finish()?;
         audit::check_names(&training_path, &dataset)?;
+        add_attributes(&mut dataset, options, extras)?;
+        if !options.holdout.predict.is_empty() {
+            attributes::promote(&mut dataset, &options.holdout.predict)?;
+            audit::remove_repeats(&mut dataset);
+            picture.keep_first_facts(&dataset);
+        }
+        ensure_some(&training_path, dataset.splits[Split::Train as usize].len(), &dataset)?;
+        picture.set_attributes(attributes::described(&dataset.attributes));
         audit::remove_contradictions(&mut dataset);
         if let Some(source) = &extras.labels {
             let labels = lists::read_labels(source, options)?;
@@ -242,6 +287,17 @@ fn has_its_splits() -> Error {
 fn ensure_some(path: &Path, count: usize, dataset: &Dataset) -> Result<()> {
     let cause = match count {
         1.. => return Ok(()),
+        0 if !dataset.attributes.columns.is_empty() => {
+            let all =
+                some_of(dataset.attributes.columns.keys().map(|name| shown(local_name(name))));
+            return Err(Error::in_file(
+                path,
+                format!(
+                    "it holds only attributes ({all}), so there is nothing to predict; make a relation of \
+                 one with --predict NAME"
+                ),
+            ));
+        }
         0 if dataset.false_triples.iter().all(Vec::is_empty) => {
             "give it lines of head, relation and tail"
         }

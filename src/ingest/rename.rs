@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::graph::{Dataset, EntityId, Interner, RelationId, Triple};
 
-/// Renames every entity and relation, also where it has a label. Splits are no longer sorted.
+/// Renames every entity and relation, also where it has a label or an attribute. Splits are no longer sorted.
 pub(super) fn rename(
     dataset: &mut Dataset,
     entity: impl Fn(&str) -> Cow<str>,
@@ -13,6 +13,9 @@ pub(super) fn rename(
     for (name, _) in &mut dataset.labels {
         let is_entity = dataset.entities.get(name).is_some();
         *name = if is_entity { entity(name) } else { relation(name) }.into_owned();
+    }
+    for cell in dataset.attributes.columns.values_mut().flatten() {
+        cell.entity = entity(&cell.entity).into_owned();
     }
     let entities = renumber(&mut dataset.entities, entity);
     let relations = renumber(&mut dataset.relations, relation);

@@ -9,7 +9,7 @@ pub mod rnnlogic;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_128;
+use xxhash_rust::xxh3::Xxh3;
 
 use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
@@ -50,8 +50,11 @@ pub enum Learned {
 pub struct Encoded(Vec<u8>);
 
 impl Encoded {
-    pub fn digest(&self) -> String {
-        format!("{:032x}", xxh3_128(&self.0))
+    /// That of the model whose `scheme` of attributes has these bytes.
+    pub fn digest(&self, scheme: &[u8]) -> String {
+        let mut hash = Xxh3::new();
+        [&self.0, scheme].into_iter().for_each(|part| hash.update(part));
+        format!("{:032x}", hash.digest128())
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {

@@ -6,51 +6,84 @@ use std::sync::OnceLock;
 use tracing::warn;
 
 use super::Triples;
+use crate::attribute::Scheme;
 use crate::error::{Error, Result};
-use crate::graph::{Dataset, Graph, Split};
+use crate::graph::{Attributes, Dataset, Graph, Split};
 use crate::ingest::{self, DataSource, ReadOptions};
+use crate::run::RunDirectory;
 use crate::store::Access;
 
 /// On a graph that is smaller than the model's own by this factor, its calibration does not hold.
 const FAR_SMALLER: usize = 20;
 
+/// The first two have the facets of the `scheme` as relations, and only the others have their edges.
 pub struct Graphs {
     /// The one that the model was trained on.
     pub own: Graph,
     /// That one, or the one that the user put in its place.
     pub given: Graph,
+    pub scheme: Scheme,
     /// Where the run keeps `given` with the splits that hornmill made as edges, if it does.
     stored_complete: Option<(PathBuf, Access)>,
-    /// The user's further facts and labels.
+    /// The user's further facts, labels and attributes.
     added: Dataset,
+    training: OnceLock<Graph>,
     split: OnceLock<Graph>,
     complete: OnceLock<Graph>,
 }
 
 impl Graphs {
-    pub fn new(own: Graph, stored_complete: PathBuf, access: Access) -> Self {
+    /// `own` is a graph in which the `scheme` has reserved its facets.
+    pub fn new(own: Graph, scheme: Scheme, run: &RunDirectory, access: Access) -> Self {
         Self {
             given: own.clone(),
             own,
-            stored_complete: Some((stored_complete, access)),
+            stored_complete: scheme.facets().is_empty().then(|| (run.complete_graph(), access)),
+            scheme,
             added: Dataset::default(),
+            training: OnceLock::new(),
             split: OnceLock::new(),
             complete: OnceLock::new(),
         }
     }
 
-    /// What evaluation sees: the training split and the added facts are the edges.
-    pub fn split(&self) -> &Graph {
-        self.split.get_or_init(|| self.given.with_facts(false, &self.added))
+    /// The same for a run that has just used `training`.
+    pub fn trained(
+        own: Graph,
+        training: &Graph,
+        scheme: Scheme,
+        run: &RunDirectory,
+        access: Access,
+    ) -> Self {
+        Self { training: training.clone().into(), ..Self::new(own, scheme, run, access) }
     }
 
-    /// What queries see: the splits that hornmill made are edges too.
+    /// What training saw.
+    pub fn training(&self) -> &Graph {
+        self.training.get_or_init(|| self.scheme.for_training(&self.own))
+    }
+
+    /// What evaluation sees: the training split and the added facts are the edges.
+    pub fn split(&self) -> &Graph {
+        let build = || {
+            self.scheme.for_use(
+                &self.given.with_facts(false, &self.added),
+                self.added.attributes.entities(),
+            )
+        };
+        self.split.get_or_init(build)
+    }
+
+    /// What queries see: the splits that hornmill made are edges too, and whatever has only attributes is an entity.
     pub fn complete(&self) -> Result<&Graph> {
-        if self.given.made_splits().is_empty() {
-            return Ok(self.split());
-        }
         if let Some(graph) = self.complete.get() {
             return Ok(graph);
+        }
+        let has_no_fact = |name| self.given.entity_named(name).is_none();
+        let has_more_entities =
+            !self.scheme.facets().is_empty() && self.given.attributes().entities().any(has_no_fact);
+        if self.given.made_splits().is_empty() && !has_more_entities {
+            return Ok(self.complete.get_or_init(|| self.split().clone()));
         }
         let base = match self.stored_complete.as_ref().filter(|(path, _)| path.exists()) {
             // The run may have been given labels since that graph was stored.
@@ -59,7 +92,34 @@ impl Graphs {
                 .withholding(self.own.withheld()),
             None => &self.given,
         };
-        Ok(self.complete.get_or_init(|| base.with_facts(true, &self.added)))
+        // The added entities come first, so that they have the ids that they have in the other graph.
+        let more = self.added.attributes.entities().chain(self.given.attributes().entities());
+        Ok(self
+            .complete
+            .get_or_init(|| self.scheme.for_use(&base.with_facts(true, &self.added), more)))
+    }
+
+    /// Stores what [`Graphs::complete`] would take long to index.
+    pub fn store(&self) -> Result<()> {
+        match &self.stored_complete {
+            Some((path, _)) if !self.own.made_splits().is_empty() && !path.exists() => {
+                self.complete()?.save(path)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails if one of these `relations` of facts is an attribute to the model.
+    pub fn check_relations<'a>(
+        &self,
+        mut relations: impl Iterator<Item = &'a str>,
+    ) -> Result<(), String> {
+        match relations.find(|&name| self.scheme.facets().iter().any(|facet| facet.name == name)) {
+            Some(name) => {
+                Err(format!("the model reads {name:?} as an attribute; give it with --attributes"))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Puts the graph of `source` in the place of the model's own, with the same relation ids.
@@ -68,10 +128,12 @@ impl Graphs {
             Some(shards) => Graph::open(shards, Access::Map)?.to_dataset(),
             None => ingest::read_as_given(source, options)?,
         };
-        let trained = self.own.relation_names().take(self.own.trained_relations() / 2);
-        let trained: Vec<_> = trained.collect();
-        let graph = Graph::with_relations(&dataset, &trained);
-        let new: Vec<_> = graph.relation_names().skip(trained.len()).collect();
+        let checked = self.check_relations(dataset.relations.names().into_iter());
+        checked.map_err(|cause| Error::input(format!("{source}: {cause}")))?;
+        let (facets, pinned) = (self.scheme.facets(), self.own.trained_relations() / 2);
+        let trained: Vec<_> = self.own.relation_names().take(pinned - facets.len()).collect();
+        let graph = Graph::with_facets(&dataset, &trained, facets);
+        let new: Vec<_> = graph.relation_names().skip(pinned).collect();
         if new.len() == dataset.relations.len() {
             let (theirs, ours) = (new.first().unwrap_or(&""), trained.first().unwrap_or(&""));
             let cause = format!(
@@ -100,7 +162,17 @@ impl Graphs {
     pub fn add(&mut self, facts: &Triples) -> Result<()> {
         self.forget_derived();
         self.added.labels.extend_from_slice(facts.labels());
+        self.added.attributes.update(facts.attributes().clone());
         facts.names().into_iter().try_for_each(|names| self.added.add(Split::Train, names))
+    }
+
+    pub fn describe(&mut self, attributes: Attributes) {
+        self.forget_derived();
+        let known = ingest::labels_in(&attributes)
+            .into_iter()
+            .filter(|(name, _)| self.given.entity_named(name).is_some());
+        self.added.labels.extend(known);
+        self.added.attributes.update(attributes);
     }
 
     pub fn label(&mut self, labels: impl IntoIterator<Item = (String, String)>) {

@@ -7,14 +7,18 @@ mod resuming;
 mod triples;
 
 pub use evaluate::EvaluateOptions;
+pub(crate) use graphs::Graphs;
 pub use triples::Triples;
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use tracing::{info, warn};
 
+use crate::attribute::Scheme;
 use crate::cluster::{Cluster, Local, Stop};
 use crate::config::Config;
 use crate::error::{Error, Result};
@@ -26,8 +30,6 @@ use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listed, Listing, Record};
 use crate::run::{Results, RunDirectory};
-use crate::store::Access;
-use graphs::Graphs;
 
 /// A trained model, and the data that it reasons over.
 pub struct Model {
@@ -52,7 +54,9 @@ impl Model {
         let run = RunDirectory::trained(run.as_ref())?;
         let access = Config::read(&run.config())?.cluster.shards;
         let has_graph = !Stories::are_stored_at(&run.graph());
+        let scheme = Scheme::load(&run.scheme())?;
         let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose()?;
+        let own = own.map(|own| scheme.reserve(&own));
         let learned = Learned::load(&run.model(), own.as_ref())?;
         if learned.needs_libtorch() {
             libtorch::check_version()?;
@@ -63,7 +67,8 @@ impl Model {
         let data = match own {
             Some(own) => Data::Graph(Box::new(Graphs::new(
                 own.withholding(learned.excluded()),
-                complete_graph_path(&run),
+                scheme,
+                &run,
                 access,
             ))),
             None => Data::Stories(Stories::open(&run.graph())?),
@@ -72,15 +77,13 @@ impl Model {
         Ok(Self { calibration, ..Self::new(learned, data, &run) })
     }
 
-    /// What `run` has just `learned` on `graph`. It goes on working on the same `hardware`.
+    /// What `run` has just `learned` on `graphs`. It goes on working on the same `hardware`.
     pub(crate) fn trained(
         learned: Learned,
-        graph: &Graph,
+        graphs: Graphs,
         run: &RunDirectory,
-        access: Access,
         hardware: Hardware,
     ) -> Self {
-        let graphs = Graphs::new(graph.clone(), complete_graph_path(run), access);
         Self { hardware, ..Self::new(learned, Data::Graph(Box::new(graphs)), run) }
     }
 
@@ -133,10 +136,38 @@ impl Model {
             );
         }
         let mut relations = facts.names().into_iter().map(|[_, relation, _]| relation);
+        self.graphs()?.check_relations(relations.clone()).map_err(|cause| facts.error(cause))?;
         if let Some(new) = relations.find(|name| graph.match_relation(name).is_none()) {
             warn!("no rule uses the added facts of new relations, such as {new:?}");
         }
         self.graphs_mut()?.add(facts)?;
+        Ok(self)
+    }
+
+    /// The same model with the attributes in `table`, with no retraining. They replace those that
+    /// their entities had, and an entity that is in no fact becomes one of the graph.
+    pub fn with_attributes(
+        mut self,
+        table: impl Into<DataSource>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let (table, Graphs { given, scheme, .. }) = (table.into(), self.graphs()?);
+        let attributes =
+            ingest::read_attributes(&table, options, |name| given.entity_named(name).is_some())?;
+        let used = BTreeSet::from_iter(scheme.attributes());
+        let (known, unknown): (Vec<_>, Vec<_>) =
+            attributes.columns.keys().partition(|name| used.contains(name.as_str()));
+        if used.is_empty() {
+            let cause = "the model reads no attributes; train it with --attributes, on some that say something of the facts";
+            return Err(Error::input(format!("{table}: {cause}")));
+        } else if known.is_empty() {
+            return Err(Error::input(format!(
+                "{table}: the model reads none of {unknown:?}; it reads {used:?}"
+            )));
+        } else if !unknown.is_empty() {
+            info!("{table}: the model does not read {unknown:?}");
+        }
+        self.graphs_mut()?.describe(attributes);
         Ok(self)
     }
 
@@ -191,13 +222,13 @@ impl Model {
     }
 
     pub(crate) fn listed_rules(&self, relation: Option<&str>) -> Result<Listing> {
-        let mut rules = rule::read_listing(&self.run.rules(), &self.graphs()?.own)?;
+        let mut rules = rule::read_listing(&self.run.rules(), self.graphs()?.training())?;
         if let Some(name) = relation {
             rules.retain_relation(self.graph()?.relation(name)?);
         }
         rules.chains.retain(query::is_worth_listing);
         // Another graph numbers its entities otherwise, and may lack some.
-        let (own, graph) = (&self.graphs()?.own, self.graph()?);
+        let (own, graph) = (self.graphs()?.training(), self.graph()?);
         let moved = |entity| graph.find_entity(own.entity_name(entity));
         rules.constants.retain_mut(|Listed { rule, .. }| {
             let ends = moved(rule.answer).zip(moved(rule.constant));
@@ -237,20 +268,26 @@ impl Model {
     pub(crate) fn store_for_queries(&self) -> Result<()> {
         let Data::Graph(graphs) = &self.data else { return Ok(()) };
         self.calibration(&self.cluster())?.save(&calibration_path(&self.run))?;
-        let path = complete_graph_path(&self.run);
-        if !graphs.own.made_splits().is_empty() && !path.exists() {
-            graphs.complete()?.save(&path)?;
-        }
-        Ok(())
+        graphs.scheme.save(&self.run.scheme())?;
+        graphs.store()
+    }
+
+    /// How it reads attributes. A model of stories reads none.
+    pub(crate) fn scheme(&self) -> Cow<'_, Scheme> {
+        self.graphs().map_or_else(|_| Cow::default(), |graphs| Cow::Borrowed(&graphs.scheme))
     }
 
     /// Differs between ranks that have loaded different models or data.
     pub(crate) fn identity(&self) -> (String, String, bool) {
         let data = match &self.data {
-            Data::Graph(graphs) => graphs.split().summary().fingerprint,
+            Data::Graph(graphs) => format!("{:?}", graphs.split().summary()),
             Data::Stories(stories) => stories.fingerprint(),
         };
-        (self.learned.encoded().digest(), data, self.calibration.get().is_some())
+        (
+            self.learned.encoded().digest(&self.scheme().encoded()),
+            data,
+            self.calibration.get().is_some(),
+        )
     }
 
     /// The data in its splits, with any added facts and labels.
@@ -260,7 +297,9 @@ impl Model {
 
     /// Whether the model has learned anything about `relation`.
     fn is_trained(&self, relation: RelationId) -> bool {
-        let has_facts = |graphs: &Graphs| relation.index() < graphs.own.trained_relations();
+        let has_facts = |Graphs { own, .. }: &Graphs| {
+            relation.index() < own.trained_relations() && own.facet(relation).is_none()
+        };
         self.graphs().is_ok_and(has_facts) && self.learned.covers(relation)
     }
 
@@ -276,7 +315,7 @@ impl Model {
     /// Fits its confidences, given the evidence for its `rules`. Entities that only the test split has
     /// do not compete, so nothing of that split is seen. Collective.
     pub(crate) fn calibrate(&self, cluster: &Cluster, rules: &Listing) -> Result<&Calibration> {
-        let (own, reliable) = (&self.graphs()?.own, ReliableRules::among(&rules.chains));
+        let (own, reliable) = (self.graphs()?.training(), ReliableRules::among(&rules.chains));
         let reasoner = self.learned.on(own, self.hardware)?;
         let assessor =
             Assessor::new(own, reasoner, &reliable, Split::Valid).shown_as("Calibrating");
@@ -305,10 +344,6 @@ impl Model {
 
 fn calibration_path(run: &RunDirectory) -> PathBuf {
     run.model().with_file_name("calibration.bin")
-}
-
-fn complete_graph_path(run: &RunDirectory) -> PathBuf {
-    run.model().with_file_name("graph")
 }
 
 fn no_graph() -> Error {

@@ -6,7 +6,7 @@ use tracing::warn;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
-use crate::graph::{Dataset, Graph, Split, Triple};
+use crate::graph::{Attributes, Dataset, Graph, Split, Triple};
 use crate::ingest::{self, DataSource, ReadOptions};
 use crate::store;
 
@@ -53,6 +53,10 @@ impl Triples {
 
     pub(super) fn labels(&self) -> &[(String, String)] {
         &self.dataset.labels
+    }
+
+    pub(super) fn attributes(&self) -> &Attributes {
+        &self.dataset.attributes
     }
 
     /// The triples in the ids of `graph`, sorted.

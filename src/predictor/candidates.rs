@@ -49,11 +49,12 @@ impl Candidate {
 impl Candidates {
     pub fn reset(&mut self, graph: &Graph, tile: &Tile) {
         self.list.drain(..).for_each(|old| self.slots[old.entity.index()] = NO_SLOT);
-        grow(&mut self.slots, graph.entities(), NO_SLOT);
+        grow(&mut self.slots, graph.nodes(), NO_SLOT);
         self.relation = tile.relation();
         self.touched.clear();
         self.held_out.clear();
-        for hidden in tile.hidden().chunk_by(|a, b| a.edge.head == b.edge.head) {
+        let by_node = tile.hidden().chunk_by(|a, b| a.edge.head == b.edge.head);
+        for hidden in by_node.take_while(|hidden| hidden[0].edge.head.index() < graph.entities()) {
             let slot = self.slot(graph, hidden[0].edge.head);
             let profiles = self.list[slot].profile.without(graph, self.relation, hidden);
             let features = profiles.map(Profile::features);

@@ -36,7 +36,7 @@ impl Profile {
     ) -> [Self; LANES] {
         let mut seen = [self; LANES];
         for &HiddenEdge { edge, lane } in hidden {
-            seen[lane].degree -= u32::from(graph.is_evidence(edge.relation));
+            seen[lane].degree -= u32::from(graph.is_linked_by(edge.relation));
             seen[lane].answers -= u32::from(edge.relation == relation.inverse());
         }
         seen

@@ -49,6 +49,8 @@ pub struct Walker<'a> {
     graph: &'a Graph,
     hiding: Hiding,
     max_length: usize,
+    /// Whether the graph's links include attributes. Only bodies that read one are then sought.
+    needs_attributes: bool,
     /// By the position of a relation.
     is_symmetric: Vec<bool>,
 }
@@ -148,12 +150,17 @@ impl Miner<'_> {
         let mut walks_left = (effort * WALKS * (edges.len() as f32).sqrt()) as usize / part.of;
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
+        let power = crate::attribute::knob("PW", 0.5) as f32;
         for fact in facts.into_iter().skip(part.number).step_by(part.of) {
             let walks = self.walker.connect(fact, &mut random, &mut paths);
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
                 support.facts += 1;
-                support.score += chance.min(1.0).sqrt().sqrt();
+                support.score += if self.walker.needs_attributes {
+                    chance.min(1.0).powf(power)
+                } else {
+                    chance.min(1.0).sqrt().sqrt()
+                };
             }
             let Some(left) = walks_left.checked_sub(walks) else { break };
             walks_left = left;
@@ -167,7 +174,13 @@ impl<'a> Walker<'a> {
     pub fn new(graph: &'a Graph, hiding: Hiding, max_length: usize) -> Self {
         let forward = graph.trained_relation_ids().step_by(2);
         let is_symmetric = forward.map(|relation| is_symmetric(graph, relation)).collect();
-        Self { graph, hiding, max_length, is_symmetric }
+        let needs_attributes = graph.facets().any(|(relation, _)| graph.is_linked_by(relation));
+        let max_length = if needs_attributes {
+            max_length.min(crate::attribute::knob("ML", 8.0) as usize)
+        } else {
+            max_length
+        };
+        Self { graph, hiding, max_length, needs_attributes, is_symmetric }
     }
 
     pub fn max_length(&self) -> usize {
@@ -220,8 +233,10 @@ impl<'a> Walker<'a> {
                 };
                 let body = Body::new(&path.iter().map(spelled).collect::<Vec<_>>())
                     .expect("the length is in range");
-                *paths.entry(if flipped { body.inverse() } else { body }).or_default() +=
-                    self.chance(&path);
+                if !self.needs_attributes || body.reads_attributes(self.graph) {
+                    *paths.entry(if flipped { body.inverse() } else { body }).or_default() +=
+                        self.chance(&path);
+                }
                 work += 4 * length;
             }
         }

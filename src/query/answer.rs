@@ -59,6 +59,9 @@ pub struct Reason<'a> {
     /// The rule as it is shown to people, if labels or prefixes make that differ.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub label: Option<String>,
+    /// What it found in plain words, if it reads an attribute.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub words: Option<String>,
     #[serde(skip)]
     pub(crate) shown: Datalog,
     /// What it adds to the score.

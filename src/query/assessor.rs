@@ -298,7 +298,7 @@ impl<'a> Assessor<'a> {
             known.retain(|&answer| Some(answer) != hidden);
             let field = Field { entities: self.entities, excluded: &known };
             let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
-                hidden.lane == lane && self.graph.is_evidence(hidden.edge.relation)
+                hidden.lane == lane && self.graph.is_linked_by(hidden.edge.relation)
             });
             views.push(View {
                 leaders: scores.best(field, LEADERS),

@@ -5,9 +5,9 @@ use super::paths::{paths, through_constant};
 use super::ranking::{Candidate, Ranked};
 use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term, counted};
 use crate::error::Result;
-use crate::graph::{Split, Triple};
+use crate::graph::{Link, Split, Triple};
 use crate::ground::Tile;
-use crate::rule::{Budget, Evidence, Spelling, Written};
+use crate::rule::{Budget, Evidence, Spelling, Written, condition_in_words, path_in_words};
 
 const PATHS_PER_REASON: usize = 3;
 
@@ -94,12 +94,21 @@ impl<'a> Predictor<'a> {
                             )
                         }),
                     };
-                    reasons.push(self.reason(&rule, contribution, paths, None));
+                    let words = paths
+                        .first()
+                        .and_then(|it| path_in_words(graph, rule.body, triple.head, it));
+                    reasons.push(Reason { words, ..self.reason(&rule, contribution, paths, None) });
                 }
                 Source::Constant(rule, counts) => {
                     let paths =
                         through_constant(self.graph, rule, triple, hidden, PATHS_PER_REASON);
-                    reasons.push(self.reason(&rule, contribution, paths, Some(counts)));
+                    let subject = (rule.head != triple.relation).then_some(triple.tail);
+                    let body = Link { relation: rule.body, neighbour: rule.constant };
+                    let words = condition_in_words(self.graph, subject, body);
+                    reasons.push(Reason {
+                        words,
+                        ..self.reason(&rule, contribution, paths, Some(counts))
+                    });
                 }
                 Source::Neighbour(neighbour) => {
                     neighbours.contribution += contribution;
@@ -138,6 +147,7 @@ impl<'a> Predictor<'a> {
         Reason {
             label: Some(shown.to_string()).filter(|shown| *shown != text),
             shown,
+            words: None,
             rule: text,
             contribution,
             support: counts.map(|counts| counts.support),

@@ -186,7 +186,7 @@ impl Counter {
     ) {
         let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
         let mut share = Lanes::ZERO;
-        grow(&mut self.lanes_of, graph.entities(), [0; 2]);
+        grow(&mut self.lanes_of, graph.nodes(), [0; 2]);
         for (lane, query) in tile.queries().iter().enumerate() {
             answers(query).iter().for_each(|answer| self.lanes_of[answer.index()][0] |= 1 << lane);
             self.lanes_of[query.held_out[0].index()][1] |= 1 << lane;

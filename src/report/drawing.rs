@@ -70,6 +70,7 @@ fn path(predictor: &Predictor, given: &str, reason: &Reason) -> Value {
     let counts = reason.counts().map(|counts| format!(" ({counts})")).unwrap_or_default();
     context! {
         rule => format!("{}{counts}", reason.shown),
+        words => reason.words.clone(),
         contribution => reason.contribution,
         steps => Value::from_iter(steps),
     }

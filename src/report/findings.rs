@@ -25,7 +25,9 @@ pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
         let explained = predictor.explain(Query::new(names(job).map(Some)))?;
         Ok(explained.first().and_then(|answer| {
             let [leading, _] = answer.leading_reasons(names(job)[0], 1);
-            leading.first().map(|reason| reason.shown.to_string())
+            leading
+                .first()
+                .map(|reason| reason.words.clone().unwrap_or_else(|| reason.shown.to_string()))
         }))
     })?;
     let rows = rules.into_iter().enumerate().map(|(place, rule)| {

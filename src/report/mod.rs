@@ -101,7 +101,7 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
     Ok(context! {
         sizes => [
             (graph.entities(), "entities"),
-            (graph.relations() / 2, "relations"),
+            (graph.relations() / 2 - graph.facets().len(), "relations"),
             (graph.triples(Split::Train).len(), "training facts"),
             (survey.rule_count, "rules"),
         ],

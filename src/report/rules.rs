@@ -25,8 +25,10 @@ pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Va
     let constants = constants.iter().map(Listed::of_any_form);
     let all: Vec<_> = chains.iter().map(Listed::of_any_form).chain(constants).collect();
     let pages: Vec<_> = all.chunks(all.len().div_ceil(PAGES).max(1)).collect();
-    let (jobs, text) =
-        (Jobs::alike(pages.len()), |rule: &dyn Written| rule.shown(graph).to_string());
+    let (jobs, text) = (Jobs::alike(pages.len()), |rule: &dyn Written| match rule.words(graph) {
+        Some(words) => format!("{} — {words}", rule.shown(graph)),
+        None => rule.shown(graph).to_string(),
+    });
 
     let found = cluster.map(&jobs, |job| {
         let texts: Vec<_> = pages[job].iter().map(|listed| text(listed.rule)).collect();

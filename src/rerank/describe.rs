@@ -66,7 +66,10 @@ pub fn describe(
         return all;
     };
     if selection.sources.contains(&Source::Constants) {
-        add_constants(backends, (*selection, memory), &lanes, &mut all);
+        add_constants(Some(backends), (*selection, memory), &lanes, &mut all);
+        if crate::attribute::knob("C2", 1.0) > 0.0 {
+            add_attributes((*selection, memory), &lanes, &mut all);
+        }
     }
     if selection.sources.contains(&Source::Neighbours) {
         let queries =
@@ -153,9 +156,18 @@ impl Listed<'_> {
     }
 }
 
-/// Only the native kernel knows a user's own rules.
+/// Counts the rules whose constants are attributes, if the graph has any.
+fn add_attributes(means: (Selection, &Memory), lanes: &[Vec<Asked>], all: &mut [Vec<Rows>]) {
+    for (lanes, rows) in lanes.iter().zip(all) {
+        let views = Vec::from_iter(lanes.iter().filter_map(|asked| asked.view.of_attributes()));
+        let lanes = lanes.iter().zip(&views).map(|(&asked, view)| Asked { view, ..asked });
+        add_constants(None, means, &[lanes.collect()], std::slice::from_mut(rows));
+    }
+}
+
+/// Only the native kernel knows a user's own rules, and it is taken if there are no `backends`.
 fn add_constants(
-    backends: &Backends,
+    backends: Option<&Backends>,
     (selection, memory): (Selection, &Memory),
     lanes: &[Vec<Asked>],
     all: &mut [Vec<Rows>],
@@ -172,9 +184,9 @@ fn add_constants(
             })
         })
     };
-    let tallies = match selection.given {
-        None => backends.run(&plans, tensor::tallies, on_host),
-        Some(_) => plans.iter().map(on_host).collect(),
+    let tallies = match backends.filter(|_| selection.given.is_none()) {
+        Some(backends) => backends.run(&plans, tensor::tallies, on_host),
+        None => plans.iter().map(on_host).collect(),
     };
     let rows = all.iter_mut().flatten().filter(|rows| rows.len() > 0);
     for ((plan, tallies), rows) in plans.iter().zip(tallies).zip(rows) {

@@ -10,7 +10,7 @@ use super::inverse;
 use super::neighbours;
 use super::peers::Peers;
 use super::plan::Plan;
-use super::vector::Embedding;
+use super::vector::{Embedding, WIDTH};
 use super::view::{Asked, End};
 use crate::graph::EntityId;
 use crate::rule::{Budget, ConstantRule};
@@ -36,6 +36,14 @@ impl End {
     pub const fn constants(self) -> Range<usize> {
         let start = self as usize * constants::FEATURES;
         start..start + constants::FEATURES
+    }
+
+    /// Where those of them stand whose constants are attributes. There is room for the first few features.
+    pub const fn attributes(self) -> Range<usize> {
+        match self {
+            Self::Head => RIVALS.end..RIVALS.end + 4,
+            Self::Candidate => RIVALS.end + 4..WIDTH,
+        }
     }
 
     /// Where its neighbours stand.
@@ -89,6 +97,23 @@ pub struct Gatherer {
     known: Known,
 }
 
+/// Writes the `features` of the rules from one `end` into a `row`, by whether they read attributes.
+#[inline(always)]
+pub fn place(
+    row: &mut Embedding,
+    end: End,
+    of_attributes: bool,
+    features: [f32; constants::FEATURES],
+) {
+    if of_attributes {
+        let [best, _, squares, mean, overlap, ..] = features;
+        row[end.attributes()]
+            .copy_from_slice(&[best, squares, mean, overlap][..end.attributes().len()]);
+    } else {
+        row[end.constants()].copy_from_slice(&features);
+    }
+}
+
 impl Plan<'_> {
     /// Writes into each candidate's row of `evidence` the features of its `tallies` from each end.
     #[inline(always)]
@@ -99,7 +124,7 @@ impl Plan<'_> {
             let facts = [view.degree_in(candidate, relation.inverse()), self.answers.len()];
             for (side, end) in End::BOTH.into_iter().enumerate() {
                 let features = tallies[side].features(bodies[side], facts[side]);
-                row[end.constants()].copy_from_slice(&features);
+                place(row, end, view.is_of_attributes(), features);
             }
         }
     }

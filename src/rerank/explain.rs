@@ -7,11 +7,11 @@
 
 use super::constants::{self, Firing};
 use super::describe::Scratch;
-use super::evidence::{INVERSE_VOTE, RIVALS, Selection, Source};
+use super::evidence::{INVERSE_VOTE, RIVALS, Selection, Source, place};
 use super::neighbours::{Neighbours, Queries, Vote};
 use super::rows::Rows;
 use super::vector::Embedding;
-use super::view::{Asked, End};
+use super::view::{Asked, End, View};
 use crate::graph::EntityId;
 use crate::rule::{ConstantRule, Evidence};
 
@@ -39,24 +39,41 @@ pub enum Cause {
 pub struct Attribution<'a> {
     asked: Asked<'a>,
     queries: Queries<'a>,
-    firings: [Vec<Firing>; 2],
+    /// Those whose constants are entities, and then any whose constants are attributes.
+    constants: Vec<Fired<'a>>,
     /// Unless they are no source of evidence.
     neighbours: Option<&'a mut Neighbours>,
     has_rivals: bool,
 }
 
+/// The rules with constants that fire from each end, in one view of the graph.
+struct Fired<'a> {
+    asked: Asked<'a>,
+    firings: [Vec<Firing>; 2],
+}
+
 impl<'a> Attribution<'a> {
-    /// For the only one of the `queries`.
-    pub fn gather(queries: Queries<'a>, selection: Selection, scratch: &'a mut Scratch) -> Self {
-        let (asked, mut firings) = (queries.lanes[0], <[Vec<_>; 2]>::default());
-        if selection.sources.contains(&Source::Constants) {
-            let note = |end, firing| firings[end as usize].push(firing);
-            scratch.gatherer.gather(&selection.plan(asked), selection, note);
-        }
+    /// For the only one of the `queries`, which may also have a view `of_attributes`.
+    pub fn gather(
+        queries: Queries<'a>,
+        of_attributes: Option<&'a View<'a>>,
+        selection: Selection,
+        scratch: &'a mut Scratch,
+    ) -> Self {
+        let asked = queries.lanes[0];
+        let fired = |view| {
+            let (asked, mut firings) = (Asked { view, ..asked }, <[Vec<_>; 2]>::default());
+            if selection.sources.contains(&Source::Constants) {
+                let note = |end, firing| firings[end as usize].push(firing);
+                scratch.gatherer.gather(&selection.plan(asked), selection, note);
+            }
+            Fired { asked, firings }
+        };
+        let constants = [asked.view].into_iter().chain(of_attributes).map(fired).collect();
         let with_neighbours = selection.sources.contains(&Source::Neighbours);
         let neighbours = with_neighbours.then_some(&mut scratch.neighbours);
         let has_rivals = selection.sources.contains(&Source::Rivals);
-        Self { asked, queries, firings, neighbours, has_rivals }
+        Self { asked, queries, constants, neighbours, has_rivals }
     }
 
     /// Parts that add up to the `correction` of one `row`, where `score` gives that row's corrected
@@ -76,9 +93,12 @@ impl<'a> Attribution<'a> {
                 let after = score(&silenced);
                 std::mem::replace(&mut before, after) - after
             };
-            for end in End::BOTH {
-                let credit = credit(&|evidence| evidence[end.constants()].fill(0.0));
-                parts.extend(shared(credit, self.rules(end, row)));
+            for (fired, end) in self.constants.iter().flat_map(|it| End::BOTH.map(|end| (it, end)))
+            {
+                let of_attributes = fired.asked.view.is_of_attributes();
+                let credit =
+                    credit(&|evidence| place(evidence, end, of_attributes, <_>::default()));
+                parts.extend(shared(credit, fired.rules(end, row)));
             }
             for end in End::BOTH {
                 let credit = credit(&|evidence| evidence[end.neighbours()].fill(0.0));
@@ -100,19 +120,6 @@ impl<'a> Attribution<'a> {
         parts
     }
 
-    /// The surest rules from one `end`, each with the square of its confidence.
-    fn rules(&self, end: End, row: usize) -> Vec<(Cause, f32)> {
-        let mut firings: Vec<_> =
-            self.firings[end as usize].iter().filter(|firing| firing.row == row).collect();
-        firings.sort_by(|a, b| b.confidence().total_cmp(&a.confidence()));
-        let cause = |firing: &Firing| {
-            let (rule, asker) = self.asked.rule(end, *firing);
-            let counts = constants::count(self.asked.view, rule, Some(asker));
-            (Cause::Constant(rule, counts), firing.confidence().powi(2))
-        };
-        firings.into_iter().take(NAMED).map(cause).collect()
-    }
-
     /// The neighbours of one `end` that speak most for the candidate, each with its weight.
     fn neighbours(&mut self, end: End, row: usize) -> Vec<(Cause, f32)> {
         let Some(neighbours) = &mut self.neighbours else { return Vec::new() };
@@ -124,6 +131,21 @@ impl<'a> Attribution<'a> {
         }
         let cause = |vote: &Vote| (Cause::Neighbour(end, vote.neighbour), vote.weight);
         votes.iter().take(NAMED).map(cause).collect()
+    }
+}
+
+impl Fired<'_> {
+    /// The surest rules from one `end`, each with the square of its confidence.
+    fn rules(&self, end: End, row: usize) -> Vec<(Cause, f32)> {
+        let mut firings: Vec<_> =
+            self.firings[end as usize].iter().filter(|firing| firing.row == row).collect();
+        firings.sort_by(|a, b| b.confidence().total_cmp(&a.confidence()));
+        let cause = |firing: &Firing| {
+            let (rule, asker) = self.asked.rule(end, *firing);
+            let counts = constants::count(self.asked.view, rule, Some(asker));
+            (Cause::Constant(rule, counts), firing.confidence().powi(2))
+        };
+        firings.into_iter().take(NAMED).map(cause).collect()
     }
 }
 

@@ -78,7 +78,7 @@ impl Incidence {
         let key = |(link, _): &(Link, u32)| {
             link.neighbour.index() * graph.relations() + link.relation.index()
         };
-        match u32::try_from(graph.entities() * graph.relations()) {
+        match u32::try_from(graph.nodes() * graph.relations()) {
             Ok(_) => radsort::sort_by_key(&mut entries, |entry| key(entry) as u32),
             Err(_) => radsort::sort_by_key(&mut entries, key),
         }

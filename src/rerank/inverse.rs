@@ -81,7 +81,7 @@ impl VoteCounter {
         let mut tallies: Vec<_> =
             lists.iter().map(|list| vec![Tally::default(); list.entities.len()]).collect();
         let mut rows: FxHashMap<EntityId, [u8; LANES]> = FxHashMap::default();
-        grow(&mut self.listed, graph.entities(), 0);
+        grow(&mut self.listed, graph.nodes(), 0);
         for (lane, list) in lists.iter().enumerate() {
             for (row, &entity) in list.entities.iter().enumerate() {
                 self.listed[entity.index()] |= 1 << lane;

@@ -39,7 +39,7 @@ impl Peers {
     pub fn find(&mut self, plan: &Plan) {
         let Asked { view, head, relation, candidates } = plan.asked;
         self.entities.drain(..).for_each(|peer| self.places[peer.index()] = NO_PEER);
-        grow(&mut self.places, view.entities(), NO_PEER);
+        grow(&mut self.places, view.nodes(), NO_PEER);
         self.edges.clear();
         self.holders.clear();
         for &(link, ref holders) in &plan.edges {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::constants;
 use super::describe::{self, Describer, Memory};
-use super::evidence::Source;
+use super::evidence::{Source, place};
 use super::explain::{Attribution, Cause};
 use super::network::Network;
 use super::rows::Rows;
@@ -94,8 +94,14 @@ impl<'a> Ranker<'a> {
         let lanes = [Asked { view, head: tile.queries()[0].head, relation, candidates }];
         let queries = stage.describer.queries(tile, &lanes);
         let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
+        let of_attributes = view.of_attributes();
         self.memory.scratch.with(|scratch| {
-            let mut attribution = Attribution::gather(queries, stage.describer.selection, scratch);
+            let mut attribution = Attribution::gather(
+                queries,
+                of_attributes.as_ref(),
+                stage.describer.selection,
+                scratch,
+            );
             let mut parts = |row: usize| {
                 let score = |rows: &Rows| stage.corrected(rows, &aggregates)[row];
                 attribution.parts(&rows, row, corrections[row], score)
@@ -113,7 +119,11 @@ impl<'a> Ranker<'a> {
         let uses_constants = |stage: &Stage| stage.reranker.sources.contains(&Source::Constants);
         let Some(stage) = self.stage(relation).filter(uses_constants) else { return Vec::new() };
         let counted = match &self.given {
-            None => listing::best(graph, relation),
+            None => [graph]
+                .into_iter()
+                .chain(graph.by_attributes())
+                .flat_map(|graph| listing::best(graph, relation))
+                .collect::<Vec<_>>(),
             Some(given) => {
                 let mut own: Vec<_> = given.iter().filter(|rule| rule.head == relation).collect();
                 own.sort_unstable();
@@ -123,7 +133,11 @@ impl<'a> Ranker<'a> {
         };
         let listed = |(rule, evidence): (ConstantRule, Evidence)| {
             let askers = graph.edges(relation.inverse()).from(rule.answer).len();
-            Listed { rule, weight: stage.weight(evidence, askers), evidence }
+            Listed {
+                rule,
+                weight: stage.weight(evidence, askers, graph.facet(rule.body).is_some()),
+                evidence,
+            }
         };
         counted.into_iter().map(listed).collect()
     }
@@ -189,11 +203,11 @@ impl Stage<'_> {
 
     /// What a rule with these `counts`, for an answer of so many `askers`, adds to the network's
     /// output when nothing else speaks for the candidate.
-    fn weight(&self, counts: Evidence, askers: usize) -> f32 {
+    fn weight(&self, counts: Evidence, askers: usize, of_attributes: bool) -> f32 {
         let mut tally = constants::Tally::default();
         tally.add_counts(counts.support as u32, counts.predictions as u32);
         let mut evidence = vec![[0.0; WIDTH]; 2];
-        evidence[0][End::Head.constants()].copy_from_slice(&tally.features(USUAL_EDGES, askers));
+        place(&mut evidence[0], End::Head, of_attributes, tally.features(USUAL_EDGES, askers));
         let rows = Rows {
             scores: vec![0.0; 2],
             summaries: vec![[0.0; SUMMARY]; 2],

@@ -31,9 +31,19 @@ impl<'a> View<'a> {
         Self { graph, hidden: Vec::new(), touched: [0; 16] }
     }
 
-    /// The number of entities, which hiding does not change.
-    pub fn entities(&self) -> usize {
-        self.graph.entities()
+    /// Whether its links are attributes, and not facts.
+    pub fn is_of_attributes(&self) -> bool {
+        self.graph.facets().next().is_some_and(|(facet, _)| self.graph.is_linked_by(facet))
+    }
+
+    /// The same query's view of the attributes, if the graph has any.
+    pub fn of_attributes(&self) -> Option<Self> {
+        Some(Self { graph: self.graph.by_attributes()?, hidden: self.hidden.clone(), ..*self })
+    }
+
+    /// The number of nodes, which hiding does not change.
+    pub fn nodes(&self) -> usize {
+        self.graph.nodes()
     }
 
     /// The first edges that leave `entity`, `limit` at most, sorted by neighbour.
@@ -95,7 +105,7 @@ impl<'a> View<'a> {
         let link = |edge: &Triple| Link { relation: edge.relation, neighbour: edge.tail };
         self.hidden_from(entity)
             .iter()
-            .filter(|edge| self.graph.is_evidence(edge.relation))
+            .filter(|edge| self.graph.is_linked_by(edge.relation))
             .map(link)
     }
 

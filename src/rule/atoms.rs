@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{Body, ConstantRule, MAX_LENGTH, Rule};
-use crate::graph::{EntityId, Graph, RelationId};
+use crate::graph::{EntityId, Graph, Link, RelationId};
 
 /// Why some text gives no rule.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -52,7 +52,7 @@ impl Atom<'_> {
     /// Whether `graph` has the relation and the constant.
     pub fn is_of(&self, graph: &Graph) -> bool {
         graph.match_relation(&self.relation).is_some()
-            && self.constant().is_none_or(|name| graph.match_entity(name).is_some())
+            && self.constant().is_none_or(|name| node(name, graph).is_some())
     }
 
     /// The term that is not `from`.
@@ -116,10 +116,35 @@ fn constant_rule(head: &Atom, body: &Atom, graph: &Graph) -> Result<ConstantRule
     let (Some(answer), Some(constant)) = (head.constant(), body.constant()) else {
         return Err(DANGLING);
     };
-    let entity =
-        |name| -> Result<EntityId, NoRule> { graph.match_entity(name).ok_or(UNKNOWN_ENTITY) };
     let (head, body) = (head.leaving(variable, graph)?, body.leaving(variable, graph)?);
-    Ok(ConstantRule { head, answer: entity(answer)?, body, constant: entity(constant)? })
+    let (answer, constant) =
+        graph.match_entity(answer).zip(node(constant, graph)).ok_or(UNKNOWN_ENTITY)?;
+    Ok(ConstantRule { head, answer, body, constant })
+}
+
+/// The rule with this `head` whose body is the edge that `condition` gives the head's variable.
+pub(super) fn with_condition(
+    head: &Atom,
+    condition: impl Fn(&str) -> Option<Link>,
+    graph: &Graph,
+) -> Option<ConstantRule> {
+    let (variable, Link { relation, neighbour }) =
+        head.terms.iter().find_map(|term| match term {
+            Term::Variable(name) => Some((term, condition(name)?)),
+            Term::Constant(_) => None,
+        })?;
+    let answer = graph.match_entity(head.constant()?)?;
+    Some(ConstantRule {
+        head: head.leaving(variable, graph).ok()?,
+        answer,
+        body: relation,
+        constant: neighbour,
+    })
+}
+
+/// The entity or the value of an attribute that `name` means.
+fn node(name: &str, graph: &Graph) -> Option<EntityId> {
+    graph.find_entity(name).or_else(|| graph.match_entity(name))
 }
 
 pub(super) fn malformed() -> NoRule {

@@ -119,6 +119,9 @@ pub struct Record {
     pub estimated: bool,
     /// The rule in Datalog notation.
     pub rule: String,
+    /// Its body in plain words, if it reads an attribute.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub words: Option<String>,
 }
 
 impl Record {
@@ -145,6 +148,7 @@ impl<R: Written> Listed<R> {
             confidence: self.evidence.confidence(),
             estimated,
             rule: self.rule.datalog(graph, Spelling::Names).to_string(),
+            words: self.rule.words(graph),
         }
     }
 }

@@ -4,6 +4,7 @@
 mod amie;
 mod atoms;
 mod budget;
+mod condition;
 mod constant;
 mod listing;
 mod parse;
@@ -12,6 +13,7 @@ mod read;
 mod tests;
 mod text;
 mod trie;
+mod words;
 mod write;
 
 pub use budget::Budget;
@@ -20,11 +22,12 @@ pub use listing::{Direction, Evidence, Listed, Listing, Record};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::{Node, Trie};
+pub use words::{condition_in_words, path_in_words};
 pub use write::{Format, TSV_HEADER, relations_dict, tsv_lines, write_text};
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::graph::RelationId;
+use crate::graph::{Graph, RelationId};
 
 /// The most relations that a body may have.
 pub const MAX_LENGTH: usize = 8;
@@ -55,6 +58,17 @@ impl Body {
         &self,
     ) -> impl DoubleEndedIterator<Item = RelationId> + ExactSizeIterator + use<> {
         self.steps.into_iter().take(self.len()).map(|step| RelationId::new(usize::from(step) - 1))
+    }
+
+    /// Whether `graph` lets a rule have it: all its relations are evidence, and both its ends entities.
+    pub fn is_allowed_in(&self, graph: &Graph) -> bool {
+        let ends = [self.relations().next().map(RelationId::inverse), self.relations().next_back()];
+        self.relations().all(|relation| graph.is_evidence(relation))
+            && !ends.into_iter().flatten().any(|relation| graph.leads_to_values(relation))
+    }
+
+    pub fn reads_attributes(&self, graph: &Graph) -> bool {
+        self.relations().any(|relation| graph.facet(relation).is_some())
     }
 
     /// The same path, walked from its end to its start.

@@ -5,9 +5,9 @@
 
 use std::borrow::Cow;
 
-use super::MAX_LENGTH;
 use super::atoms::{self, AnyRule, Atom, EMPTY, LONG_WITH_CONSTANTS, NoRule, Term, malformed};
 use super::text::{is_variable, unquote};
+use super::{MAX_LENGTH, condition};
 use crate::graph::Graph;
 
 /// A bare relation's name holds at most this many opening brackets.
@@ -21,7 +21,13 @@ pub(super) fn parse(text: &str, graph: &Graph) -> Result<AnyRule, NoRule> {
         Err(broken @ NoRule::Broken(_)) => Err(broken.clone()),
         _ if body.trim().is_empty() => Err(EMPTY),
         Err(skipped) => Err(skipped.clone()),
-        Ok(head) if head.len() == 1 => atoms::rule(&head[0], &atoms(body, graph)?, graph),
+        Ok(head) if head.len() == 1 => {
+            let condition = |variable: &str| condition::spelled(variable, body.trim(), graph);
+            match atoms::with_condition(&head[0], condition, graph) {
+                Some(rule) => Ok(AnyRule::Constant(rule)),
+                None => atoms::rule(&head[0], &atoms(body, graph)?, graph),
+            }
+        }
         Ok(_) => Err(malformed()),
     }
 }

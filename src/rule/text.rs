@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use super::words::{Stop, chain_in_words, condition_in_words};
 use super::{ConstantRule, Rule};
-use crate::graph::{EntityId, Graph, RelationId, steers_terminal};
+use crate::graph::{EntityId, Graph, Link, RelationId, Value, printable, steers_terminal};
 
 /// How far the later lines of a wrapped rule are indented.
 const INDENT: &str = "  ";
@@ -73,12 +74,42 @@ impl Spelling {
 
     fn entity(self, entity: EntityId, graph: &Graph) -> String {
         let name = graph.entity_name(entity);
+        let is_text = matches!(graph.value(entity), Some(Value::Text(_)));
         match self {
+            Self::Shown if is_text => graph.shown_entity(entity).into_owned(),
+            Self::Names if is_text && is_safe_bare(name) && !name.contains(['(', ')', ',']) => {
+                name.to_owned()
+            }
             Self::Bare if is_safe_bare(name) && !is_variable(name) => name.to_owned(),
             Self::Shown if !name.contains(steers_terminal) => {
                 quoted_constant(&graph.shown_entity(entity))
             }
             _ => quoted_constant(name),
+        }
+    }
+
+    /// The atoms which say that the variable `given` has the edge `link`.
+    pub(super) fn condition(self, given: char, link: Link, graph: &Graph) -> Vec<String> {
+        let Link { relation, neighbour } = link;
+        match (graph.value(neighbour).filter(|_| self != Self::Bare), graph.facet(relation)) {
+            (Some(Value::Pair(halves)), _) => {
+                halves.iter().flat_map(|&half| self.condition(given, half, graph)).collect()
+            }
+            (Some(Value::Interval { above, up_to }), Some(facet)) => {
+                let number = format!("{}({given})", printable(quoted(&facet.attribute)));
+                vec![match (above, up_to) {
+                    (Some(above), Some(up_to)) => format!("{above} < {number} ≤ {up_to}"),
+                    (Some(above), None) => format!("{number} > {above}"),
+                    (None, Some(up_to)) => format!("{number} ≤ {up_to}"),
+                    (None, None) => number,
+                }]
+            }
+            _ => vec![atom(
+                &self.relation(relation, graph),
+                relation,
+                given,
+                self.entity(neighbour, graph),
+            )],
         }
     }
 }
@@ -89,6 +120,9 @@ pub trait Written: Sync {
     fn head(&self) -> RelationId;
 
     fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog;
+
+    /// Its body in plain words, if it reads an attribute.
+    fn words(&self, graph: &Graph) -> Option<String>;
 
     /// The rule for people to read: with labels, and safe to print on a terminal.
     fn shown(&self, graph: &Graph) -> Datalog {
@@ -104,6 +138,10 @@ impl Written for &dyn Written {
     fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
         (*self).datalog(graph, spelling)
     }
+
+    fn words(&self, graph: &Graph) -> Option<String> {
+        (*self).words(graph)
+    }
 }
 
 impl Rule {
@@ -115,10 +153,14 @@ impl Rule {
         self.spelled(|relation| quoted(name(relation)).into_owned()).to_string()
     }
 
-    fn spelled(&self, name: impl Fn(RelationId) -> String) -> Datalog {
+    /// Those along the body.
+    fn variables(&self) -> Vec<char> {
         let [given, asked] = variables(self.head);
-        let between = ('A'..).take(self.body.len() - 1);
-        let variables: Vec<char> = [given].into_iter().chain(between).chain([asked]).collect();
+        [given].into_iter().chain(('A'..).take(self.body.len() - 1)).chain([asked]).collect()
+    }
+
+    fn spelled(&self, name: impl Fn(RelationId) -> String) -> Datalog {
+        let ([given, asked], variables) = (variables(self.head), self.variables());
         let steps = self.body.relations().zip(variables.windows(2));
         Datalog {
             head: atom(&name(self.head), self.head, given, asked),
@@ -135,6 +177,11 @@ impl Written for Rule {
     fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
         self.spelled(|relation| spelling.relation(relation, graph))
     }
+
+    fn words(&self, graph: &Graph) -> Option<String> {
+        let stops = Vec::from_iter(self.variables().into_iter().map(Stop::Variable));
+        chain_in_words(graph, self.body, &stops)
+    }
 }
 
 /// As `speaks(X,French) <= born_in(X,Lyon)`, with both atoms as they are stated in the data. The
@@ -146,15 +193,16 @@ impl Written for ConstantRule {
 
     fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog {
         let [given, _] = variables(self.head);
-        let to = |relation, entity| {
-            atom(
-                &spelling.relation(relation, graph),
-                relation,
-                given,
-                spelling.entity(entity, graph),
-            )
-        };
-        Datalog { head: to(self.head, self.answer), body: vec![to(self.body, self.constant)] }
+        let atoms =
+            |relation, neighbour| spelling.condition(given, Link { relation, neighbour }, graph);
+        Datalog {
+            head: atoms(self.head, self.answer).join(", "),
+            body: atoms(self.body, self.constant),
+        }
+    }
+
+    fn words(&self, graph: &Graph) -> Option<String> {
+        condition_in_words(graph, None, Link { relation: self.body, neighbour: self.constant })
     }
 }
 

@@ -87,6 +87,9 @@ pub fn write_text(
             let lines = rule.lines(width.saturating_sub(BELOW));
             lines.iter().try_for_each(|line| writeln!(out, "{:BELOW$}{line}", ""))?;
         }
+        if let Some(words) = listed.rule.words(graph) {
+            writeln!(out, "#{:1$}{words}", "", TEXT_COLUMNS + 1)?;
+        }
     }
     Ok(())
 }

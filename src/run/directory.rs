@@ -67,6 +67,16 @@ impl RunDirectory {
         self.0.join("model/model.bin")
     }
 
+    /// How the model reads attributes, if it does.
+    pub fn scheme(&self) -> PathBuf {
+        self.0.join("model/attributes.bin")
+    }
+
+    /// The graph with the facts that hornmill held out, if it did.
+    pub fn complete_graph(&self) -> PathBuf {
+        self.0.join("model/graph")
+    }
+
     pub fn checkpoints(&self) -> PathBuf {
         self.0.join("checkpoints")
     }

@@ -21,6 +21,9 @@ pub struct Results {
     /// The relations for which no rule was found, each with the cause.
     #[serde(default)]
     pub without_rules: BTreeMap<String, String>,
+    /// The kinds of attribute that the model could use: `category`, `date`, `number`, `text` and `vectors`.
+    #[serde(default)]
+    pub evidence: Vec<String>,
     /// A hash of the learned rules and parameters.
     pub model_digest: String,
     /// Wall-clock seconds by phase, and their `total`.
@@ -77,6 +80,7 @@ impl Results {
             valid,
             test,
             without_rules,
+            evidence: Vec::new(),
             model_digest,
             seconds,
             chosen: history.chosen,

@@ -57,7 +57,7 @@ impl Source {
         self.path().filter(|path| Graph::is_stored_at(path))
     }
 
-    /// Adds labels and false triples from further files.
+    /// Adds what further files say.
     pub fn with(self, extras: Extras) -> Self {
         Self { extras, ..self }
     }
@@ -69,8 +69,13 @@ impl Source {
         let summary = graph.summary();
         if !fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
             graph.save(out)?;
-        } else if Graph::open(out, Access::Map).is_ok_and(|stored| stored.summary() == summary) {
+        } else if let Ok(stored) = Graph::open(out, Access::Map).map(|stored| stored.summary())
+            && (stored == summary || stored == Summary { attributes: None, ..summary.clone() })
+        {
             graph.store_labels(out)?;
+            if stored != summary {
+                graph.store_attributes(out)?;
+            }
         } else {
             let cause =
                 "the folder holds something other than this graph; delete it, or choose another";
@@ -114,9 +119,9 @@ impl Source {
             None => {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
-            _ if !self.extras.is_empty() => {
-                Err(Error::input("method r5 reads stories, and takes no --labels or --negatives"))
-            }
+            _ if !self.extras.is_empty() => Err(Error::input(
+                "method r5 reads stories, and takes no --labels, --negatives, --attributes or --vectors",
+            )),
             Some(path) => Stories::read(path),
         }
     }
@@ -139,10 +144,14 @@ impl Source {
     /// Shards and the example have their splits, so a flag that makes splits would do nothing.
     fn check_no_holdout(&self) -> Result<()> {
         let holdout = &self.options.holdout;
-        if holdout.share.is_some() || holdout.twins.is_some() || !holdout.relations.is_empty() {
+        if holdout.share.is_some()
+            || holdout.twins.is_some()
+            || !holdout.relations.is_empty()
+            || !holdout.predict.is_empty()
+        {
             return Err(Error::input(
-                "this graph has its splits already; give --holdout, --holdout-relations and \
-                 --twins to `prepare`, with the file of facts",
+                "this graph has its splits already; give --holdout, --holdout-relations, \
+                 --predict and --twins to `prepare`, with the file of facts",
             ));
         }
         Ok(())
@@ -150,13 +159,12 @@ impl Source {
 
     /// Differs between ranks that would [`Source::read`] different data.
     fn digest(&self) -> Result<String> {
-        let digest = |source: &Option<DataSource>| source.as_ref().map(ingest::digest).transpose();
         let data = match self.shards() {
-            Some(shards) => Graph::open(shards, Access::Map)?.summary().fingerprint,
-            None => format!("{:?}", digest(&self.data)?),
+            Some(shards) => format!("{:?}", Graph::open(shards, Access::Map)?.summary()),
+            None => format!("{:?}", self.data.as_ref().map(ingest::digest).transpose()?),
         };
-        let (labels, negatives) = (digest(&self.extras.labels)?, digest(&self.extras.negatives)?);
-        Ok(format!("{data} {labels:?} {negatives:?} {:?}", self.options))
+        let extras = self.extras.files().map(ingest::digest).collect::<Result<Vec<_>>>()?;
+        Ok(format!("{data} {extras:?} {:?}", self.options))
     }
 }
 

@@ -13,8 +13,9 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use tracing::info;
+use tracing::{info, warn};
 
+use crate::attribute::{self, Scheme};
 use crate::cluster::{Chore, Cluster};
 use crate::config::Config;
 use crate::error::{Error, Result};
@@ -23,7 +24,8 @@ use crate::ground::Hiding;
 use crate::ingest::stories::Stories;
 use crate::learn::Hardware;
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
-use crate::model::Model;
+use crate::model::{Graphs, Model};
+use crate::predictor::Features;
 use crate::propose::paths::Walker;
 use crate::recipe::Recipe;
 use crate::rule::Listing;
@@ -95,7 +97,7 @@ fn finish(
 
     session.enter("write");
     let (encoded, path) = (model.learned.encoded(), run.model());
-    let digest = encoded.digest();
+    let digest = encoded.digest(&model.scheme().encoded());
     cluster.ensure_same("models", digest.clone())?;
     cluster.finish_chore(copying)?;
     cluster.on_coordinator(|_| model.store_for_queries())?;
@@ -106,6 +108,8 @@ fn finish(
     session.enter("report");
     let survey = report::Survey::of(cluster, &model, listed)?;
     let results = Results::gather(session, scores, without_rules, digest)?;
+    let results =
+        Results { evidence: model.scheme().evidence.iter().cloned().collect(), ..results };
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
         report::write(&model, &survey, run)
@@ -133,7 +137,10 @@ fn on_graph(
             cluster.agree(rnnlogic.excluded(graph))?
         }
     };
-    let graph = &graph.withholding(&excluded);
+    let graph = graph.withholding(&excluded);
+    let scheme = scheme(session, config, &graph)?;
+    let reserved = scheme.reserve(&graph);
+    let graph = &scheme.for_training(&reserved);
     let learned = match config.method {
         Method::Embedding => {
             Learned::Embedding(embedding::train(session, graph, &config.embedding)?)
@@ -166,15 +173,32 @@ fn on_graph(
     session.clear_shelves()?;
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
-    let model = Model::trained(
-        learned,
-        graph,
-        run,
-        config.cluster.shards,
-        session.hardware(rnnlogic.predictor.backend),
-    );
+    let graphs = Graphs::trained(reserved, graph, scheme, run, config.cluster.shards);
+    let model = Model::trained(learned, graphs, run, session.hardware(rnnlogic.predictor.backend));
     model.calibrate(cluster, &listed)?;
     Ok(Trained { model, listed, without_rules })
+}
+
+/// How the attributes of `graph` become edges. Only rules with no embeddings can read them.
+fn scheme(session: &Session, config: &Recipe, graph: &Graph) -> Result<Scheme> {
+    let rnnlogic = &config.rnnlogic;
+    if config.method != Method::RnnLogic || rnnlogic.embeddings.enabled || rnnlogic.plus.enabled {
+        if config.attributes.enabled && (config.attributes.names || !graph.attributes().is_empty())
+        {
+            warn!(
+                "attributes and vectors are not used: only method rnnlogic reads them, with no embeddings and no `plus`"
+            );
+        }
+        return Ok(Scheme::default());
+    }
+    let pairs = config.attributes.pairs && rnnlogic.predictor.features == Features::Sharpened;
+    let settings = attribute::Config { pairs, ..config.attributes.clone() };
+    let scheme = Scheme::learn(session.cluster, graph, &settings, session.seed)?;
+    if !scheme.facets().is_empty() {
+        session
+            .chose("facets", Vec::from_iter(scheme.facets().iter().map(|it| &*it.name)).join(", "));
+    }
+    Ok(scheme)
 }
 
 /// The relations that were to get rules and have none, each with the cause.

@@ -160,6 +160,17 @@ fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified
     } else if earlier != *fingerprint {
         differences.push(format!("the data's fingerprint was {earlier} and is now {fingerprint}"));
     }
+    if let Data::Graph(graph) = data
+        && config.attributes.enabled
+        && Graph::is_stored_at(&run.graph())
+    {
+        let stored = Graph::open(&run.graph(), config.cluster.shards)?;
+        if stored.attributes() != graph.attributes() {
+            differences.push("the attributes or the vectors differ".to_owned());
+        } else if config.attributes.names && graph.would_relabel(&stored) {
+            differences.push("the labels differ, and attributes.names reads them".to_owned());
+        }
+    }
     if differences.is_empty() {
         return Ok(keeps_its_splits);
     }

@@ -42,7 +42,8 @@ impl Unchecked {
         let Graph { vocabulary, index, instances, labels, notes, .. } = &self.graph;
         let checksums =
             [vocabulary.checksum, index.stored.checksum, instances.checksum, labels.checksum];
-        store::encode(&(checksums, notes, &self.summary.fingerprint, self.is_of_version_1))
+        let Summary { fingerprint, attributes, .. } = &self.summary;
+        store::encode(&(checksums, notes, fingerprint, attributes, self.is_of_version_1))
     }
 
     /// The graph, once every check has been made.
@@ -64,6 +65,7 @@ impl Graph {
     /// What every check counts on.
     pub(super) fn has_its_lists(&self) -> bool {
         self.index.by_relation.len() == self.relations()
+            && self.entities() == self.nodes()
             && self.instances.0.iter().all(|words| words.len().is_multiple_of(3))
     }
 

@@ -1,6 +1,7 @@
 //! A graph on disk: five sealed files and a manifest that ties them together.
 //!
-//! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes.
+//! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes. A graph
+//! that has attributes has a sixth, of version 3.
 
 mod checks;
 
@@ -28,6 +29,8 @@ const INDEX: (&str, Format) = ("adjacency.shard", shard(b"edges   "));
 const INSTANCES: (&str, Format) = ("triples.shard", shard(b"triples "));
 const LABELS: (&str, Format) = ("labels.shard", shard(b"labels  "));
 const NOTES: (&str, Format) = ("notes.shard", shard(b"notes   "));
+const ATTRIBUTES: (&str, Format) =
+    ("attributes.shard", Format { version: 3, ..shard(b"attribut") });
 const VERSION: u64 = 2;
 
 const fn shard(tag: &'static [u8; 8]) -> Format {
@@ -50,6 +53,9 @@ pub struct Summary {
     /// A hash of the names and the triples, true and false. It is the same for any spelling of the
     /// same data, whatever its labels.
     pub fingerprint: String,
+    /// A hash of the attributes and the vectors' neighbours, if there are any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attributes: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -90,6 +96,7 @@ impl Graph {
             triples,
             false_triples,
             fingerprint: format!("{:016x}", hash.digest()),
+            attributes: self.attributes.digest(),
         }
     }
 
@@ -112,20 +119,34 @@ impl Graph {
         }
         let summary = self.summary();
         NOTES.1.save(&staging.path().join(NOTES.0), &(&summary.fingerprint, &self.notes))?;
-        let manifest = Manifest { summary, version: Some(VERSION) };
-        store::write_json(&staging.path().join(MANIFEST), &manifest)?;
+        self.finish_saving(staging.path(), &Manifest { summary, version: Some(VERSION) })?;
         staging.commit()
+    }
+
+    /// Gives this graph's attributes to the shards in `folder`, which have the same facts and none yet.
+    pub fn store_attributes(&self, folder: &Path) -> Result<()> {
+        self.finish_saving(folder, &Manifest { summary: self.summary(), ..Manifest::read(folder)? })
+    }
+
+    /// The attributes count only once the manifest says so.
+    fn finish_saving(&self, folder: &Path, manifest: &Manifest) -> Result<()> {
+        if !self.attributes.is_empty() {
+            ATTRIBUTES.1.save(&folder.join(ATTRIBUTES.0), &*self.attributes)?;
+        }
+        store::write_json(&folder.join(MANIFEST), manifest)
     }
 
     /// Gives the shards in `origin` the folder `folder` as a second name, which takes neither time nor
     /// space. That fails between two file systems, and for shards of version 1.
     pub fn link(origin: &Path, folder: &Path) -> Result<()> {
-        let staging = Staging::new(folder)?;
-        for (name, _) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES] {
+        let (staging, manifest) = (Staging::new(folder)?, Manifest::read(origin)?);
+        let attributes = manifest.summary.attributes.as_ref().map(|_| ATTRIBUTES);
+        for (name, _) in [VOCABULARY, INDEX, INSTANCES, LABELS, NOTES].into_iter().chain(attributes)
+        {
             let file = origin.join(name).canonicalize().cannot("link", origin)?;
             fs::hard_link(file, staging.path().join(name)).cannot("link", origin)?;
         }
-        store::write_json(&staging.path().join(MANIFEST), &Manifest::read(origin)?)?;
+        store::write_json(&staging.path().join(MANIFEST), &manifest)?;
         staging.commit()
     }
 
@@ -151,7 +172,11 @@ impl Graph {
             Some(_) => NOTES.1.load(&folder.join(NOTES.0))?,
             None => (summary.fingerprint.clone(), Notes::default()),
         };
+        let attributes =
+            summary.attributes.as_ref().map(|_| ATTRIBUTES.1.load(&folder.join(ATTRIBUTES.0)));
         let graph = Self {
+            attributes: Arc::new(attributes.transpose()?.unwrap_or_default()),
+            facets: <_>::default(),
             withheld: None,
             vocabulary: Arc::new(vocabulary),
             index: Arc::new(Indexed::new(index)),

@@ -30,7 +30,7 @@ pub struct Index<T = Array> {
 
 impl Index<Tensor> {
     pub(super) fn new(graph: &Graph, device: Device) -> Self {
-        let stride = graph.entities() as i64 + 1;
+        let stride = graph.nodes() as i64 + 1;
         let [mut keys, mut degrees, mut starts, mut targets] = [(); 4].map(|()| Vec::<i64>::new());
         let (mut inverse_degrees, mut edge_keys) = (Vec::new(), Vec::new());
         for relation in (0..graph.relations()).map(RelationId::new) {
@@ -49,7 +49,7 @@ impl Index<Tensor> {
         keys.push(i64::MAX);
         degrees.push(0);
         starts.push(targets.len() as i64);
-        let entities = (0..graph.entities()).map(EntityId::new);
+        let entities = (0..graph.nodes()).map(EntityId::new);
         let links: Vec<_> = entities.map(|entity| graph.links(entity).len() as i64).collect();
         Self {
             keys: tensor_on(device, &keys),

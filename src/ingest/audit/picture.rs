@@ -9,11 +9,14 @@ use crate::ingest::shown;
 const SHOWN_FACTS: usize = 3;
 const SHOWN_NAMES: usize = 5;
 const SHOWN_FILES: usize = 6;
+const SHOWN_ATTRIBUTES: usize = 30;
 
 /// The roles of the columns, a few facts, the largest relations and hubs, and what was skipped.
 #[derive(Debug, Clone, Default)]
 pub struct Picture {
     files: Vec<String>,
+    tables: Vec<String>,
+    attributes: Vec<String>,
     facts: Vec<String>,
     relations: String,
     hubs: String,
@@ -28,6 +31,17 @@ impl Picture {
         }
     }
 
+    pub(in crate::ingest) fn add_table(&mut self, description: String) {
+        self.tables.push(description);
+    }
+
+    /// Notes each attribute with its kind, in words.
+    pub(in crate::ingest) fn set_attributes(&mut self, mut described: Vec<String>) {
+        let others = described.split_off(described.len().min(SHOWN_ATTRIBUTES)).len();
+        described.extend((others > 0).then(|| format!("and {others} more")));
+        self.attributes = described;
+    }
+
     pub(in crate::ingest) fn add_skipped(&mut self, note: String) {
         self.skipped.push(note);
     }
@@ -35,7 +49,10 @@ impl Picture {
     /// Notes the first facts, while they are still in the order of the file.
     pub(in crate::ingest) fn keep_first_facts(&mut self, dataset: &Dataset) {
         let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
-        for triple in dataset.splits[Split::Train as usize].iter().take(SHOWN_FACTS) {
+        for triple in dataset.splits[Split::Train as usize]
+            .iter()
+            .take(SHOWN_FACTS * usize::from(self.facts.is_empty()))
+        {
             let [head, tail] = [triple.head, triple.tail].map(|it| shown(entities[it.index()]));
             self.facts.push(format!(
                 "{head} --{}--> {tail}",
@@ -82,11 +99,13 @@ fn largest(names: Vec<&str>, uses: Vec<u64>) -> String {
 impl fmt::Display for Picture {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let nothing = ["nothing".to_owned()];
-        let sections: [(&str, &[String]); 6] = [
+        let sections: [(&str, &[String]); 8] = [
             ("Columns", &self.files),
+            ("Tables", &self.tables),
             ("First facts", &self.facts),
             ("Relations", std::slice::from_ref(&self.relations)),
             ("Hubs", std::slice::from_ref(&self.hubs)),
+            ("Attributes", &self.attributes),
             ("Also read", &self.extras),
             ("Skipped", if self.skipped.is_empty() { &nothing } else { &self.skipped }),
         ];

@@ -63,9 +63,9 @@ impl Dialect {
                 one
             }
             // The flag is mostly meant for another file, so here it counts only if it fits.
-            (Purpose::Pairs | Purpose::Names, _) => {
+            (Purpose::Pairs | Purpose::Names | Purpose::Attributes, _) => {
                 let allows = |it| {
-                    purpose == Purpose::Pairs || [stated, Some(Delimiter::Tab)].contains(&Some(it))
+                    purpose != Purpose::Names || [stated, Some(Delimiter::Tab)].contains(&Some(it))
                 };
                 let common = ranked.iter().filter(|(fit, it)| fit.is_common && allows(*it));
                 let best = common.min_by_key(|(fit, it)| {

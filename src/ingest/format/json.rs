@@ -54,6 +54,7 @@ pub(super) struct Records {
     number: u64,
     titles: Vec<String>,
     columns: FxHashMap<String, usize>,
+    keeps_lists: bool,
 }
 
 impl Records {
@@ -74,7 +75,8 @@ impl Records {
             }
         };
         let (titles, columns) = Default::default();
-        Ok(Self { lines, waiting: rows.into_iter(), number: 0, titles, columns })
+        let keeps_lists = purpose == Purpose::Attributes;
+        Ok(Self { lines, waiting: rows.into_iter(), number: 0, titles, columns, keeps_lists })
     }
 
     fn fill(&mut self, row: &mut Row, record: &Value) -> Result<(), &'static str> {
@@ -93,7 +95,14 @@ impl Records {
             Value::Object(fields) => {
                 let mut cells = vec![&Value::Null; self.titles.len()];
                 self.place("", fields, &mut cells)?;
-                cells.into_iter().for_each(|cell| push(row, cell));
+                for cell in cells {
+                    match cell {
+                        Value::Array(_) if self.keeps_lists => {
+                            row.push(&cell.to_string(), Form::Quoted)
+                        }
+                        _ => push(row, cell),
+                    }
+                }
             }
             _ => return Err("expected a JSON object or array for each row, and the same in all"),
         }

@@ -69,6 +69,16 @@ fn from_neo4j(fields: &Map<String, Value>) -> Option<Value> {
     if let Some(negated) = property("negated") {
         row["negated"] = negated.clone();
     }
+    if node.is_some() {
+        let types = fields["labels"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        row["_labels"] = Vec::from_iter(types).join(":").into();
+        let properties = fields.get("properties").and_then(Value::as_object).into_iter().flatten();
+        for (key, value) in
+            properties.filter(|(key, value)| *key != "negated" && Some(*value) != name)
+        {
+            row[format!("properties.{key}")] = value.clone();
+        }
+    }
     Some(row)
 }
 

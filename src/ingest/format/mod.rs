@@ -35,7 +35,10 @@ const MAX_DEPTH: usize = 3;
 const UNREAD: [(&[u8], &str); 7] = [
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook"),
     (b"ARROW1\0", "an Arrow or Feather file"),
-    (b"SQLite format 3\0", "an SQLite database"),
+    (
+        b"SQLite format 3\0",
+        "an SQLite database, which is read only unpacked and as the whole graph",
+    ),
     (b"\x93NUMPY", "a NumPy array"),
     (b"7z\xbc\xaf", "a 7-Zip archive"),
     (b"Rar!\x1a", "a RAR archive"),
@@ -50,6 +53,8 @@ pub enum Purpose {
     /// A name with its label or its number.
     Pairs,
     Names,
+    /// A header, and any number of columns. A cell may hold a list, as JSON writes one.
+    Attributes,
 }
 
 pub enum Content {
@@ -179,7 +184,10 @@ pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Con
         return open_archive(input).map(Content::Files);
     }
     let table = if parquet::is_start(input.start()) {
-        Table::new(path, parquet::Parquet::open(input)?)
+        match purpose {
+            Purpose::Attributes => parquet::read_whole(input)?.open(),
+            _ => Table::new(path, parquet::Parquet::open(input)?),
+        }
     } else if xml::is_start(input.start()) {
         Table::new(path.clone(), rdf::Statements::of_xml(path, xml::open(input, options)?))
     } else {

@@ -14,7 +14,9 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::record::Field;
 
+use super::MemoryTable;
 use crate::error::{Error, Result};
 use crate::graph::Triple;
 use crate::ingest::bytes::{Budget, Input, damaged, fault};
@@ -108,6 +110,37 @@ impl Rows for Parquet {
             self.is_needed[index].store(false, Relaxed);
         }
     }
+}
+
+/// All of a file with its types: dates as dates, and lists as JSON writes them.
+pub(super) fn read_whole(input: Input) -> Result<MemoryTable> {
+    let (path, budget) = (input.path.clone(), input.budget.clone());
+    let source = input.into_file()?;
+    let file = guarded(&path, || SerializedFileReader::new(source))?;
+    count_within_limits(&path, &file, &budget)?;
+    let fields = file.metadata().file_metadata().schema().get_fields();
+    let mut titles = Vec::from_iter(fields.iter().map(|field| field.name().to_owned()));
+    let mut columns = vec![Vec::new(); titles.len()];
+    let text = |field: &Field| match field {
+        Field::Null | Field::Bytes(_) => None,
+        Field::Str(text) => Some(text.clone()),
+        other => Some(other.to_string()),
+    };
+    guarded(&path, || {
+        file.get_row_iter(None)?.try_for_each(|row| {
+            let row = row?;
+            columns
+                .iter_mut()
+                .zip(row.get_column_iter())
+                .for_each(|(column, (_, it))| column.push(text(it)));
+            Ok(())
+        })
+    })?;
+    // pandas stores its row numbers under this title.
+    if titles.pop_if(|title| title == "__index_level_0__").is_some() {
+        columns.pop();
+    }
+    Ok(MemoryTable::new(&path.display().to_string(), titles, columns))
 }
 
 /// The number of rows, if what the file says of its own size is within the `budget`.

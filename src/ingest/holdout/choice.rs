@@ -11,6 +11,8 @@ pub(super) struct Choice<'a> {
     pub twins: &'a Twins,
     /// For each relation, by position, whether its triples are chosen from.
     pub wanted: Vec<bool>,
+    /// Likewise whether it was made of an attribute. Its heads are known without their facts.
+    pub promoted: Vec<bool>,
 }
 
 impl Choice<'_> {
@@ -33,6 +35,8 @@ impl Choice<'_> {
         };
         let mut mentions = vec![0u32; entities + self.relations.len()];
         facts.iter().flat_map(mentioned).for_each(|name| mentions[name] += 1);
+        let promoted = facts.iter().filter(|fact| self.promoted[fact.relation.position()]);
+        promoted.for_each(|fact| mentions[fact.head.index()] += 1);
         self.take(facts, splits, size, |group| {
             let names = || group.iter().flat_map(mentioned);
             names().for_each(|name| mentions[name] -= 1);

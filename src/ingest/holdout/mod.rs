@@ -13,6 +13,7 @@ pub use options::HoldoutOptions;
 
 use tracing::{info, warn};
 
+use super::attributes::is_meant;
 use crate::error::{Error, Result, nearest};
 use crate::graph::{Dataset, RelationId, Split, Triple, Twins};
 use choice::Choice;
@@ -106,7 +107,12 @@ fn make_splits(dataset: &mut Dataset, missing: &[Split], options: &HoldoutOption
     let (entities, relations) = (dataset.entities.names(), dataset.relations.names());
     let twins = Twins::new(dataset.twins.iter().copied());
     let wanted = wanted_relations(dataset, &options.relations)?;
-    let choice = Choice { entities: &entities, relations: &relations, twins: &twins, wanted };
+    let promoted = relations
+        .iter()
+        .map(|it| options.predict.iter().any(|typed| is_meant(typed, it)))
+        .collect();
+    let choice =
+        Choice { entities: &entities, relations: &relations, twins: &twins, wanted, promoted };
 
     let [train, others @ ..] = &mut dataset.splits;
     let candidates = choice.candidates(train);

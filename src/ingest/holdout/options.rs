@@ -18,6 +18,9 @@ pub struct HoldoutOptions {
     /// Hold out facts of these relations only, such as `treats,prevents`
     #[arg(id = "holdout-relations", long, value_name = "LIST", value_delimiter = ',')]
     pub relations: Vec<String>,
+    /// Make relations of these attributes or columns, so that they are predicted, such as `plan,category`
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub predict: Vec<String>,
     /// Take a row and its reverse for one fact if this share of their relations' rows come in such
     /// pairs; from 0.5 to 1, or `off` [default: 0.92]
     #[arg(long, value_name = "SHARE", value_parser = share_or_off)]

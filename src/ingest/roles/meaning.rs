@@ -99,6 +99,21 @@ impl Roles {
         Ok(Meaning::Triple { names, is_true: self.is_true(row)? })
     }
 
+    /// The attributes in a row that describes a node. Neo4j's `_labels` are its types.
+    pub fn attributes_of_node<'a>(
+        &'a self,
+        row: &'a Row,
+    ) -> impl Iterator<Item = (&'a str, &'a str)> {
+        let is_attribute = |&(column, _): &(usize, _)| {
+            matches!(self.role_of(column), None | Some(Role::NodeLabel))
+        };
+        self.titles.iter().enumerate().filter(is_attribute).flat_map(|(column, title)| {
+            let (cell, is_types) = (row.get(column), title == "_labels");
+            let title = if is_types { "type" } else { title.trim_start_matches("properties.") };
+            cell.split(move |it| is_types && it == ':').map(move |value| (title, value))
+        })
+    }
+
     /// The cell that has `role`, unless it is empty.
     pub fn cell<'a>(&self, row: &'a Row, role: Role) -> Option<&'a str> {
         Some(self.notation.name(row, self.column(role)?)).filter(|cell| !is_missing(cell))

@@ -17,7 +17,6 @@ mod values;
 pub use flag::Columns;
 pub use header::names_the_columns;
 pub use meaning::{Meaning, ONE_RELATION, Skip};
-pub use notation::Literal;
 pub use order::{Order, doubt_of};
 pub use titles::is_title_of_names;
 pub use values::Values;

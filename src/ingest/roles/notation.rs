@@ -22,6 +22,8 @@ pub(super) struct Notation {
     has_iris: bool,
     /// Names are written as `prefix:name` and bare, so a tail in quotes that is not is a literal.
     has_prefixes: bool,
+    /// The table is KGTK's, in which a tail that does not start as a name does is a literal.
+    is_kgtk: bool,
 }
 
 /// A value that is no entity.
@@ -37,6 +39,7 @@ impl Notation {
         is_sparql: false,
         has_iris: false,
         has_prefixes: false,
+        is_kgtk: false,
     };
 
     pub fn of(roles: &Roles, sample: &Sample) -> Self {
@@ -51,7 +54,19 @@ impl Notation {
             && share(relations, is_prefixed) == 1.0
             && share(tails, is_prefixed) > 0.0
             && sample.rows.iter().all(|row| row.form(0) == Form::Bare);
-        Self { is_exact: false, ending: ending(roles, sample), is_sparql, has_iris, has_prefixes }
+        let title = |role| roles.titles.get(roles.column(role)?).map(String::as_str);
+        let is_symbol =
+            |row: &&Row| roles.column(Role::Head).is_some_and(|it| !is_kgtk_literal(row, it));
+        let is_kgtk = Role::TRIPLE.map(title) == ["node1", "label", "node2"].map(Some)
+            && sample.rows.iter().all(is_symbol);
+        Self {
+            is_exact: false,
+            ending: ending(roles, sample),
+            is_sparql,
+            has_iris,
+            has_prefixes,
+            is_kgtk,
+        }
     }
 
     pub fn described(&self) -> String {
@@ -96,7 +111,10 @@ impl Notation {
         let relation = relation.strip_suffix('>').unwrap_or(relation);
         let is_label =
             relation.ends_with("abel") && LABEL_PREDICATES.iter().any(|it| relation.ends_with(it));
-        tagged(cell).or_else(|| (is_label || expects_iri && is_no_iri()).then(plain))
+        tagged(cell).or_else(|| {
+            (is_label || expects_iri && is_no_iri() || self.is_kgtk && is_kgtk_literal(row, tail))
+                .then(plain)
+        })
     }
 }
 
@@ -109,6 +127,14 @@ pub(super) fn tagged(cell: &str) -> Option<Literal<'_>> {
     let language =
         if tag.starts_with("^^") { "" } else { tag.strip_prefix('@').filter(is_language)? };
     Some(Literal { value: value.replace(&format!("\\{quote}"), &cell[..1]).into(), language })
+}
+
+/// A string, a number, a date, a place or a truth value.
+fn is_kgtk_literal(row: &Row, column: usize) -> bool {
+    let cell = row.get(column);
+    row.form(column) == Form::Quoted
+        || cell.starts_with(|first: char| first.is_ascii_digit() || "+-.^@'".contains(first))
+        || ["True", "False"].contains(&cell)
 }
 
 fn is_iri(cell: &str) -> bool {

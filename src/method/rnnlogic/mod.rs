@@ -256,15 +256,21 @@ impl Training {
         let mut training = Self::new(graph, config);
         training.phases = weighting(config).into();
         let trained = |relation: RelationId| relation.index() < graph.trained_relations();
-        let is_usable = |relation: RelationId| trained(relation) && graph.is_evidence(relation);
+        let is_asked = |relation: RelationId| trained(relation) && graph.facet(relation).is_none();
         let mut constants = Vec::from_iter(rules.constants.iter().map(|listed| listed.rule));
-        constants.retain(|rule| trained(rule.head) && is_usable(rule.body));
+        constants.retain(|rule| {
+            is_asked(rule.head) && trained(rule.body) && graph.is_evidence(rule.body)
+        });
         training.given = Some(Given::new(graph, &constants));
         let generalised = constants.iter().filter_map(ConstantRule::generalised);
         let generalised = generalised.flat_map(|rule| [rule, rule.inverse()]);
         let mut rules: Vec<Rule> =
             rules.chains.iter().map(|listed| listed.rule).chain(generalised).collect();
-        rules.retain(|rule| trained(rule.head) && rule.body.relations().all(is_usable));
+        rules.retain(|rule| {
+            is_asked(rule.head)
+                && rule.body.relations().all(trained)
+                && rule.body.is_allowed_in(graph)
+        });
         rules.sort_by_key(|rule| rule.head);
         for rules in rules.chunk_by(|a, b| a.head == b.head) {
             training.model.sets[rules[0].head.index()].extend(rules.iter().map(|rule| rule.body));
@@ -336,7 +342,8 @@ impl Training {
             config.relations.iter().map(|name| graph.relation(name)).collect::<Result<Vec<_>>>(),
         )?;
         let wanted = |relation: RelationId| {
-            named.is_empty() || named.contains(&RelationId::forward(relation.position()))
+            let is_named = named.contains(&RelationId::forward(relation.position()));
+            graph.facet(relation).is_none() && (named.is_empty() || is_named)
         };
         let (cluster, share) = (session.cluster, config.held_out_share.get());
         let heads = config.heads.resolved().map_or(usize::MAX, Count::get);

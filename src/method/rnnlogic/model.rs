@@ -59,7 +59,7 @@ impl Model {
     ) -> Self {
         let mut sets = vec![RuleSet::default(); graph.trained_relations()];
         let mut rules = rules.to_vec();
-        rules.retain(|weighted| weighted.rule.body.relations().all(|it| graph.is_evidence(it)));
+        rules.retain(|weighted| weighted.rule.body.is_allowed_in(graph));
         rules.sort_by_key(|weighted| weighted.rule);
         rules.dedup_by_key(|weighted| weighted.rule);
         for rules in rules.chunk_by(|a, b| a.rule.head == b.rule.head) {

@@ -87,10 +87,18 @@ impl Training {
         let Context { session, config, data, .. } = context;
         session.enter("mine");
         let (graph, max_length) = (data.graph, self.search.max_length);
-        let walker = &Walker::new(graph, self.hiding, max_length);
-        let miner = Miner { walker, config: &config.mining, seed: session.seed };
-        self.search.catalogue =
-            miner.mine(session.cluster, |relation| data.instances.tiles(relation) > 0)?;
+        let mine = |graph| {
+            let walker = &Walker::new(graph, self.hiding, max_length);
+            let miner = Miner { walker, config: &config.mining, seed: session.seed };
+            miner.mine(session.cluster, |relation| data.instances.tiles(relation) > 0)
+        };
+        let mut catalogue = mine(graph)?;
+        // Attributes have walks of their own, or their many edges would crowd the facts out.
+        let by_all_edges = graph.by_attributes().map(|_| graph.by_all_edges());
+        if let Some(graph) = &by_all_edges {
+            catalogue.0.iter_mut().zip(mine(graph)?.0).for_each(|(all, more)| all.extend(more));
+        }
+        self.search.catalogue = catalogue;
         session.chose("max_length", max_length);
         info!(
             "Mined {} bodies of up to {max_length} relations",
@@ -171,11 +179,22 @@ impl Training {
                 let mut spent: FxHashSet<Body> =
                     trials[head].tried.iter().copied().filter(|_| !afresh).collect();
                 let head = RelationId::new(head);
-                let is_barred =
-                    |body: &Body| !body.relations().all(|it| data.graph.is_evidence(it));
-                let mined = catalogue.propose(head, config.mining.proposals, &|body| {
-                    spent.contains(body) || is_barred(body)
+                let is_barred = |body: &Body| !body.is_allowed_in(data.graph);
+                let mined = [false, true].map(|reads_attributes| {
+                    let is_other =
+                        |body: &Body| body.reads_attributes(data.graph) != reads_attributes;
+                    catalogue.propose(
+                        head,
+                        config.mining.proposals
+                            * if reads_attributes {
+                                crate::attribute::knob("MP", 1.0) as usize
+                            } else {
+                                1
+                            },
+                        &|body| spent.contains(body) || is_barred(body) || is_other(body),
+                    )
                 });
+                let mined = mined.concat();
                 spent.extend(&mined);
                 let count = config.generator.proposals_for(data.instances.answers(head));
                 let generated = generator.as_ref().filter(|_| count > 0).map(|generator| {

@@ -1,0 +1,148 @@
+//! The attributes of one graph, by the ids of its entities.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+
+use crate::graph::{EntityId, Graph, Interner, Split};
+use crate::ingest::is_naming;
+
+/// The attribute that the entities' own names and labels are read as.
+const NAME: &str = "name";
+
+/// The entities that get edges.
+pub struct Scope<'a> {
+    graph: &'a Graph,
+    /// Those of this split and the earlier ones.
+    pub last: Split,
+    /// And these, which are in no fact, and take the next ids.
+    new: Interner,
+}
+
+impl<'a> Scope<'a> {
+    pub fn of(graph: &'a Graph, last: Split) -> Self {
+        Self { graph, last, new: Interner::default() }
+    }
+
+    /// With any of these `names` that the graph lacks, in their order.
+    pub fn with<'n>(self, names: impl Iterator<Item = &'n str>) -> Self {
+        Self { new: names.filter(|name| self.graph.entity_named(name).is_none()).collect(), ..self }
+    }
+
+    pub fn has_new(&self) -> bool {
+        self.new.len() > 0
+    }
+
+    pub fn is_new(&self, name: &str) -> bool {
+        self.new.get(name).is_some()
+    }
+
+    pub fn new_names(&self) -> Vec<&str> {
+        self.new.names()
+    }
+
+    pub fn find(&self, name: &str) -> Option<EntityId> {
+        let new = || Some(EntityId::new(self.graph.entities() + self.new.get(name)?));
+        let known = self.graph.entity_named(name);
+        known.filter(|it| it.index() < self.graph.entities_seen_by(self.last)).or_else(new)
+    }
+
+    /// Each entity, with its name.
+    pub fn entities(&self) -> impl Iterator<Item = (EntityId, &str)> {
+        let known = (0..self.graph.entities_seen_by(self.last)).map(EntityId::new);
+        let new = (self.graph.entities()..).map(EntityId::new).zip(self.new.names());
+        known.map(|entity| (entity, self.graph.entity_name(entity))).chain(new)
+    }
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cell<'a> {
+    pub entity: EntityId,
+    pub value: Cow<'a, str>,
+}
+
+pub struct Cells<'a> {
+    /// Those of each attribute that has any, sorted.
+    pub columns: BTreeMap<&'a str, Vec<Cell<'a>>>,
+}
+
+impl<'a> Cells<'a> {
+    /// If it `reads_names`, an entity that no attribute names gets its label or its own name as one.
+    pub fn of(graph: &'a Graph, scope: &Scope, reads_names: bool) -> Self {
+        let mut columns = BTreeMap::<_, Vec<_>>::new();
+        for (attribute, cells) in &graph.attributes().columns {
+            let found = cells.iter().filter_map(|it| {
+                Some(Cell { entity: scope.find(&it.entity)?, value: it.value.as_str().into() })
+            });
+            columns.insert(attribute.as_str(), found.collect());
+        }
+        let mut cells = Self { columns };
+        if reads_names {
+            let named = cells.named();
+            let own = scope.entities().filter(|(entity, _)| !named.contains(entity)).map(
+                |(entity, name)| {
+                    let value =
+                        graph.entity_label(entity).map_or_else(|| spaced(name).into(), Cow::from);
+                    Cell { entity, value }
+                },
+            );
+            cells.columns.entry(NAME).or_default().extend(own);
+        }
+        cells.columns.retain(|_, cells| !cells.is_empty());
+        cells.columns.values_mut().for_each(|cells| cells.sort_unstable());
+        cells
+    }
+
+    /// The cells that name an entity.
+    pub fn names(&self) -> impl Iterator<Item = &Cell<'a>> {
+        self.columns
+            .iter()
+            .filter(|(attribute, _)| is_naming(attribute))
+            .flat_map(|(_, cells)| cells)
+    }
+
+    pub fn named(&self) -> FxHashSet<EntityId> {
+        self.names().map(|cell| cell.entity).collect()
+    }
+
+    /// Keeps the `count` columns with most cells, and returns whether there were more.
+    pub fn keep_largest(&mut self, count: usize) -> bool {
+        let sizes =
+            self.columns.iter().map(|(&attribute, cells)| (Reverse(cells.len()), attribute));
+        let dropped = Vec::from_iter(BTreeSet::from_iter(sizes).into_iter().skip(count));
+        self.columns.retain(|attribute, _| dropped.iter().all(|(_, other)| other != attribute));
+        !dropped.is_empty()
+    }
+}
+
+/// The words in a name such as `Andrei_Tarkovsky` or `http://example.org/NewYork`.
+pub fn spaced(name: &str) -> String {
+    let is_iri = name.contains("://");
+    let name = if is_iri {
+        name.trim_end_matches(['>', '/']).rsplit(['/', '#']).next().unwrap_or(name)
+    } else {
+        name
+    };
+    let (mut words, mut last) = (String::new(), ' ');
+    for letter in name.chars() {
+        if last.is_lowercase() && letter.is_uppercase() {
+            words.push(' ');
+        }
+        words.push(if "_:".contains(letter) { ' ' } else { letter });
+        last = letter;
+    }
+    words
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_cut_into_its_words() {
+        let names = ["Andrei_Tarkovsky", "<http://example.org/a#NewYork>", "AC/DC", "city:lyon"];
+        assert_eq!(names.map(spaced), ["Andrei Tarkovsky", "New York", "AC/DC", "city lyon"]);
+    }
+}

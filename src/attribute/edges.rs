@@ -1,0 +1,171 @@
+//! From cells to the edges of their facets.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use super::cells::{Cell, Cells, Scope, spaced};
+use super::intervals::Intervals;
+use super::text::{Found, Language, Names, Reader};
+use crate::graph::{Additions, Aspect, EntityId, Graph, RelationId, Triple, Value};
+
+/// What the user's vectors are called as an attribute.
+pub const VECTORS: &str = "vector";
+/// The neighbours that count as nearest.
+const NEAREST: usize = 4;
+
+/// One attribute, and how it is read.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Column {
+    pub attribute: String,
+    pub reading: Reading,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Reading {
+    Category,
+    Text(Language),
+    Quantity(Intervals),
+}
+
+impl Reading {
+    pub fn aspects(&self) -> Vec<Aspect> {
+        match self {
+            Self::Category => vec![Aspect::Whole],
+            Self::Text(language) => language.aspects(),
+            Self::Quantity(intervals) => intervals.aspects(),
+        }
+    }
+}
+
+/// All that the `cells` of these `columns`, and any vectors, add to a graph that has their facets.
+pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -> Additions {
+    let (mut edges, mut languages) = (Edges::default(), BTreeMap::new());
+    for Column { attribute, reading } in columns {
+        let own = cells.columns.get(attribute.as_str()).map_or(&[][..], Vec::as_slice);
+        edges.turn_to(graph, attribute);
+        match reading {
+            Reading::Category => own.iter().for_each(|Cell { entity, value }| {
+                edges.add(
+                    *entity,
+                    Aspect::Whole,
+                    Found::Text { key: &value.to_lowercase(), shown: value },
+                );
+            }),
+            Reading::Quantity(intervals) => own.iter().for_each(|Cell { entity, value }| {
+                for (aspect, interval) in intervals.around(value) {
+                    edges.add_value(*entity, aspect, &format!("{attribute} {interval}"), || {
+                        intervals.value(interval)
+                    });
+                }
+            }),
+            Reading::Text(language) => {
+                let (reader, names) = languages
+                    .entry(&language.stemmer)
+                    .or_insert_with(|| prepare(&language.stemmer, scope, cells));
+                for Cell { entity, value } in own {
+                    language.read(&reader.words(value), names, |aspect, found| {
+                        edges.add(*entity, aspect, found)
+                    });
+                }
+            }
+        }
+    }
+    edges.turn_to(graph, VECTORS);
+    for (name, nearest) in &graph.attributes().nearest {
+        let Some(entity) = scope.find(name) else { continue };
+        for (place, other) in nearest.iter().filter_map(|name| scope.find(name)).enumerate() {
+            edges.add(
+                entity,
+                if place < NEAREST { Aspect::Nearest } else { Aspect::Near },
+                Found::Entity(other),
+            );
+        }
+    }
+    edges.finish(graph, scope)
+}
+
+/// The reader of one language, and the names that it can find in a text.
+fn prepare(stemmer: &str, scope: &Scope, cells: &Cells) -> (Reader, Names) {
+    let (mut reader, mut names, named) = (Reader::new(stemmer), Names::default(), cells.named());
+    cells.names().for_each(|cell| names.add(cell.entity, reader.words(&cell.value)));
+    let unnamed = scope
+        .entities()
+        .filter(|(entity, name)| !named.contains(entity) && name.contains(char::is_alphabetic));
+    unnamed.for_each(|(entity, name)| names.add(entity, reader.words(&spaced(name))));
+    (reader, names)
+}
+
+/// Edges whose values have no ids yet.
+#[derive(Default)]
+struct Edges {
+    /// Those of the attribute that is being read.
+    facets: FxHashMap<Aspect, RelationId>,
+    to_entities: Vec<Triple>,
+    by_value: FxHashMap<String, Holders>,
+}
+
+struct Holders {
+    value: Value,
+    edges: Vec<(EntityId, RelationId)>,
+}
+
+impl Edges {
+    fn turn_to(&mut self, graph: &Graph, attribute: &str) {
+        let own = graph.facets().filter(|(_, facet)| facet.attribute == attribute);
+        self.facets = own.map(|(relation, facet)| (facet.aspect, relation)).collect();
+    }
+
+    fn add(&mut self, entity: EntityId, aspect: Aspect, found: Found) {
+        match (found, self.facets.get(&aspect)) {
+            (Found::Entity(other), Some(&facet)) if other != entity => {
+                self.to_entities.push(Triple::new(entity, facet, other));
+            }
+            (Found::Text { key, shown }, Some(_)) => {
+                self.add_value(entity, aspect, &format!("\"{key}\""), || {
+                    Value::Text(shown.to_owned())
+                });
+            }
+            _ => {}
+        }
+    }
+
+    fn add_value(
+        &mut self,
+        entity: EntityId,
+        aspect: Aspect,
+        name: &str,
+        value: impl FnOnce() -> Value,
+    ) {
+        let Some(&facet) = self.facets.get(&aspect) else { return };
+        match self.by_value.get_mut(name) {
+            Some(holders) => holders.edges.push((entity, facet)),
+            None => {
+                drop(self.by_value.insert(
+                    name.to_owned(),
+                    Holders { value: value(), edges: vec![(entity, facet)] },
+                ))
+            }
+        }
+    }
+
+    /// A value that only one entity has joins nothing, and is left out.
+    fn finish(self, graph: &Graph, scope: &Scope) -> Additions {
+        let entities = Vec::from_iter(scope.new_names().into_iter().map(str::to_owned));
+        let is_shared =
+            |(_, it): &(String, Holders)| it.edges.iter().any(|edge| edge.0 != it.edges[0].0);
+        let shared = BTreeMap::from_iter(self.by_value.into_iter().filter(is_shared));
+        let (mut values, mut edges) = (Vec::new(), self.to_entities);
+        let new = FxHashSet::from_iter(&entities);
+        for (mut name, Holders { value, edges: own }) in shared {
+            let node = EntityId::new(graph.entities() + entities.len() + values.len());
+            edges.extend(own.into_iter().map(|(entity, facet)| Triple::new(entity, facet, node)));
+            while graph.find_entity(&name).is_some() || new.contains(&name) {
+                name += "*";
+            }
+            values.push((name, value));
+        }
+        Additions { entities, values, edges }
+    }
+}

@@ -1,0 +1,66 @@
+//! Attributes that give an answer away, as a copy of the column to predict does.
+
+use rustc_hash::FxHashMap;
+use tracing::warn;
+
+use super::cells::{Cell, Cells};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{EntityId, Graph, RelationId};
+
+/// The heads of a relation that are looked at, and the fewest that are evidence.
+const HEADS: usize = 500;
+const FEWEST: usize = 20;
+/// An attribute is a giveaway if it is right for this share of them, and the commonest answer is not.
+const ALWAYS: f64 = 0.98;
+
+/// Warns of each. Collective.
+pub fn warn_of(cluster: &Cluster, graph: &Graph, cells: &Cells) -> Result<()> {
+    let relations = if cells.columns.is_empty() { 0 } else { graph.trained_relations() / 2 };
+    let found = cluster.map(&Jobs::alike(relations), |job| {
+        let mut columns = cells.columns.iter();
+        let found = columns.find(|(_, cells)| gives_away(graph, RelationId::forward(job), cells));
+        Ok(found.map(|(attribute, _)| attribute.to_string()))
+    })?;
+    for (relation, attribute) in graph.relation_names().zip(found) {
+        let Some(attribute) = attribute else { continue };
+        warn!(
+            "the attribute {attribute:?} gives the answer of {relation:?} away, as a copy would. If \
+             it is not known before that answer is, the figures are too good; name it in \
+             attributes.exclude"
+        );
+    }
+    Ok(())
+}
+
+/// Whether each value spells an answer of `relation`, or always comes with the same one.
+fn gives_away(graph: &Graph, relation: RelationId, cells: &[Cell]) -> bool {
+    let (edges, askers) = (graph.edges(relation), graph.edges(relation.inverse()));
+    let heads = edges.sources().len();
+    let commonest = || askers.rows().map(|(_, heads)| heads.len()).max().unwrap_or(0);
+    if heads < FEWEST || 2 * cells.len() < heads {
+        return false;
+    }
+    let mut by_value = FxHashMap::<&str, Vec<EntityId>>::default();
+    let (rows, mut found, mut spelled) = ((0..heads).step_by(heads.div_ceil(HEADS)), 0, 0);
+    for row in rows.clone() {
+        let Ok(place) = cells.binary_search_by_key(&edges.sources()[row], |it| it.entity) else {
+            continue;
+        };
+        let (value, answer) = (&*cells[place].value, edges.targets(row)[0]);
+        by_value.entry(value).or_default().push(answer);
+        let names = [graph.entity_label(answer), Some(graph.entity_name(answer))];
+        spelled +=
+            usize::from(names.into_iter().flatten().any(|it| it.eq_ignore_ascii_case(value)));
+        found += 1;
+    }
+    let (repeats, agreeing) = by_value.values().fold((0, 0), |(repeats, agreeing), answers| {
+        let same = answers.windows(2).filter(|pair| pair[0] == pair[1]).count();
+        (repeats + answers.len() - 1, agreeing + same)
+    });
+    let is_nearly_all = |part: usize, whole: usize| part as f64 >= ALWAYS * whole as f64;
+    2 * found > rows.len()
+        && (is_nearly_all(spelled, found)
+            || 2 * repeats > found && is_nearly_all(agreeing, repeats))
+        && 10 * commonest() < 9 * heads
+}

@@ -1,0 +1,271 @@
+//! What is known of entities, turned into edges that rules may use.
+//!
+//! A [`Scheme`] says how: the kind of each attribute, the ends of its intervals, the pairs of
+//! conditions, and which of the resulting facets are worth having. It is learned before any rule, and
+//! is a part of the model. It has nothing for a single entity, so it serves new ones too.
+
+mod cells;
+mod edges;
+mod giveaway;
+mod intervals;
+mod pairs;
+mod screen;
+mod text;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use tracing::{info, warn};
+
+use crate::cluster::Cluster;
+use crate::error::{Error, Result, nearest};
+use crate::graph::{Aspect, Facet, Graph, Split};
+use crate::ingest::{Kind, labels_in};
+use crate::store::Format;
+use cells::{Cells, Scope};
+use edges::{Column, Reading, VECTORS};
+use intervals::Intervals;
+use pairs::Condition;
+use text::Language;
+
+const FORMAT: Format = Format {
+    tag: b"scheme  ",
+    version: 3,
+    remedy: "delete the folder `model` and run the same `hornmill train` again, which restores it",
+};
+/// The attributes that are looked at, those with most values first.
+const MOST_COLUMNS: usize = 200;
+const PAIRS: &str = "conditions";
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    static K: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
+        std::sync::LazyLock::new(|| {
+            std::env::vars()
+                .filter_map(|(k, v)| Some((k.strip_prefix("HM_")?.to_owned(), v.parse().ok()?)))
+                .collect()
+        });
+    K.get(name).copied().unwrap_or(default)
+}
+
+/// The `attributes` section of the configuration.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Config {
+    pub enabled: bool,
+    pub names: bool,
+    pub exclude: Vec<String>,
+    pub screen: bool,
+    pub pairs: bool,
+}
+
+/// How attributes become edges. One without facets leaves a graph as it is.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Scheme {
+    /// The kinds of attribute that training was given, whether it kept them or not.
+    pub evidence: BTreeSet<String>,
+    reads_names: bool,
+    columns: Vec<Column>,
+    pairs: Vec<[Condition; 2]>,
+    facets: Vec<Facet>,
+}
+
+impl Scheme {
+    /// The scheme for `graph`. Entities that only the test split has play no part. Collective.
+    pub fn learn(cluster: &Cluster, graph: &Graph, config: &Config, seed: u64) -> Result<Self> {
+        if !config.enabled {
+            return Ok(Self::default());
+        }
+        let mut scheme = Self::of_columns(cluster, graph, config)?;
+        let described = scheme.for_training(&scheme.reserve(graph));
+        let mut kept = BTreeSet::from_iter(scheme.facets.iter().map(|facet| facet.name.clone()));
+        if config.screen {
+            kept = screen::informative(cluster, &described, seed)?;
+        }
+        if config.pairs {
+            scheme.pairs = pairs::find(cluster, &described)?;
+            kept.extend(scheme.pairs.iter().flatten().map(|half| half.relation.clone()));
+        }
+        scheme.keep(&kept);
+        if !scheme.pairs.is_empty() {
+            info!("{} pairs of conditions say more together than apart", scheme.pairs.len());
+            scheme.add_facet(graph, PAIRS, Aspect::Pair);
+        }
+        Ok(scheme)
+    }
+
+    /// With every facet of every attribute that `config` does not exclude.
+    fn of_columns(cluster: &Cluster, graph: &Graph, config: &Config) -> Result<Self> {
+        let mut cells = Cells::of(graph, &Scope::of(graph, Split::Valid), config.names);
+        cluster.agree(check_excluded(&cells, &config.exclude))?;
+        cells.columns.retain(|attribute, _| !config.exclude.iter().any(|it| it == attribute));
+        if cells.keep_largest(MOST_COLUMNS) {
+            warn!("only the {MOST_COLUMNS} attributes with most values are used");
+        }
+        let kinds = Vec::from_iter(
+            cells
+                .columns
+                .iter()
+                .map(|(&name, cells)| (name, Kind::of(name, cells.iter().map(|it| &*it.value)))),
+        );
+        giveaway::warn_of(cluster, graph, &cells)?;
+        let mut intervals = Intervals::learn(cluster, graph, &cells, &kinds)?;
+        let mut scheme = Self { reads_names: config.names, ..Self::default() };
+        let languages = Language::learn(&cells, &kinds);
+        for (attribute, kind) in kinds {
+            let reading = match (intervals.remove(attribute), languages.get(attribute)) {
+                (Some(intervals), _) => Reading::Quantity(intervals),
+                (_, Some(language)) => Reading::Text(language.clone()),
+                _ => Reading::Category,
+            };
+            reading
+                .aspects()
+                .into_iter()
+                .for_each(|aspect| scheme.add_facet(graph, attribute, aspect));
+            scheme.evidence.insert(kind.to_string());
+            scheme.columns.push(Column { attribute: attribute.to_owned(), reading });
+        }
+        if !graph.attributes().nearest.is_empty() && !config.exclude.iter().any(|it| it == VECTORS)
+        {
+            [Aspect::Nearest, Aspect::Near]
+                .into_iter()
+                .for_each(|it| scheme.add_facet(graph, VECTORS, it));
+            scheme.evidence.insert("vectors".to_owned());
+        }
+        scheme.facets.retain(|facet| !config.exclude.contains(&facet.name));
+        Ok(scheme)
+    }
+
+    fn add_facet(&mut self, graph: &Graph, attribute: &str, aspect: Aspect) {
+        let mut name = attribute.to_owned() + suffix(aspect);
+        let is_trained = |name: &str| {
+            graph.find_relation(name).is_some_and(|it| it.index() < graph.trained_relations())
+        };
+        while is_trained(&name) || self.facets.iter().any(|facet| facet.name == name) {
+            name += "_value";
+        }
+        self.facets.push(Facet { name, attribute: attribute.to_owned(), aspect });
+    }
+
+    /// Drops all facets but those that are `kept`, and says which attributes are left with none.
+    fn keep(&mut self, kept: &BTreeSet<String>) {
+        let attributes =
+            |facets: &[Facet]| BTreeSet::from_iter(facets.iter().map(|it| it.attribute.clone()));
+        let all = attributes(&self.facets);
+        self.facets.retain(|facet| kept.contains(&facet.name));
+        let used = attributes(&self.facets);
+        self.columns.retain(|column| used.contains(&column.attribute));
+        if !used.is_empty() {
+            info!(
+                "Rules may read {}",
+                some_of(&self.facets.iter().map(|it| it.name.clone()).collect())
+            );
+        }
+        if used != all {
+            info!(
+                "These attributes say no more of the facts than chance does, and are not used: {}",
+                some_of(&(&all - &used))
+            );
+        }
+    }
+
+    /// The attributes that it reads.
+    pub fn attributes(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|column| column.attribute.as_str())
+    }
+
+    /// The relations that rules may read attributes by.
+    pub fn facets(&self) -> &[Facet] {
+        &self.facets
+    }
+
+    /// `graph` with the facets as relations that have no edges yet. Its entities keep their ids.
+    pub fn reserve(&self, graph: &Graph) -> Graph {
+        if self.facets.is_empty() {
+            return graph.clone();
+        }
+        let trained = Vec::from_iter(graph.relation_names().take(graph.trained_relations() / 2));
+        Graph::with_facets(&graph.to_dataset(), &trained, &self.facets)
+            .withholding(graph.withheld())
+    }
+
+    /// A `reserved` graph as training sees it: entities that only the test split has get no edges.
+    pub fn for_training(&self, reserved: &Graph) -> Graph {
+        self.apply(reserved, Scope::of(reserved, Split::Valid))
+    }
+
+    /// A `reserved` graph with the edges of all its entities, and with any of `more` that it lacks.
+    pub fn for_use<'a>(&self, reserved: &Graph, more: impl Iterator<Item = &'a str>) -> Graph {
+        self.apply(reserved, Scope::of(reserved, Split::Test).with(more))
+    }
+
+    fn apply(&self, reserved: &Graph, scope: Scope) -> Graph {
+        if self.facets.is_empty() {
+            return reserved.clone();
+        }
+        let cells = Cells::of(reserved, &scope, self.reads_names);
+        let mut additions = edges::derive(reserved, &scope, &cells, &self.columns);
+        pairs::add(reserved, &self.pairs, &mut additions);
+        let mut labels =
+            if scope.has_new() { labels_in(reserved.attributes()) } else { Vec::new() };
+        labels.retain(|(name, _)| scope.is_new(name));
+        reserved.with_additions(additions, scope.last).with_labels(&labels)
+    }
+
+    /// Writes no file if there is nothing to say.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        if self.facets.is_empty() { Ok(()) } else { FORMAT.save(path, self) }
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        if path.exists() { FORMAT.load(path) } else { Ok(Self::default()) }
+    }
+
+    /// What a model's digest has of it.
+    pub fn encoded(&self) -> Vec<u8> {
+        let Self { reads_names, columns, pairs, facets, .. } = self;
+        if facets.is_empty() {
+            Vec::new()
+        } else {
+            crate::store::encode(&(reads_names, columns, pairs, facets))
+        }
+    }
+}
+
+/// What a facet's name has after that of its attribute.
+fn suffix(aspect: Aspect) -> &'static str {
+    match aspect {
+        Aspect::Whole | Aspect::Pair => "",
+        Aspect::Word => ".word",
+        Aspect::CommonWord => ".common_word",
+        Aspect::LaterWord => ".later_word",
+        Aspect::FirstWord => ".first_word",
+        Aspect::LastWord => ".last_word",
+        Aspect::Beginning => ".beginning",
+        Aspect::Ending => ".ending",
+        Aspect::Mention => ".mentions",
+        Aspect::FirstMention => ".first_mentions",
+        Aspect::Band => ".band",
+        Aspect::Range => ".range",
+        Aspect::Nearest => ".nearest",
+        Aspect::Near => ".near",
+    }
+}
+
+/// Each name must be that of an attribute or of one of its facets.
+fn check_excluded(cells: &Cells, excluded: &[String]) -> Result<()> {
+    let attributes = || cells.columns.keys().copied().chain([VECTORS]);
+    let is_known = |name: &str| {
+        attributes().any(|it| it == name || name.rsplit_once('.').is_some_and(|(own, _)| own == it))
+    };
+    match excluded.iter().find(|name| !is_known(name)) {
+        Some(name) => Err(Error::input(format!(
+            "attributes.exclude: there is no attribute {name:?}; the nearest names are {:?}",
+            nearest(name, attributes(), 3)
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn some_of(names: &BTreeSet<String>) -> String {
+    crate::ingest::some_of(names.iter().map(|name| name.escape_debug().to_string()))
+}

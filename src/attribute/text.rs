@@ -1,0 +1,269 @@
+//! Text as words, and the entities that it mentions.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use frostem::Stemmer;
+use icu_segmenter::{WordSegmenter, WordSegmenterBorrowed};
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use super::cells::{Cell, Cells};
+use crate::graph::{Aspect, EntityId};
+use crate::ingest::Kind;
+
+/// The cells of each attribute from which the language is told, and the most that words are counted in.
+const LANGUAGE_SAMPLE: usize = 100;
+const COUNTED: usize = 20_000;
+/// A word is common if it is in more of `n` texts than this times the root of `n`. It is a filler,
+/// such as "of", if that holds for the second number.
+const COMMON: f64 = 3.0;
+const FILLER: f64 = 12.0;
+/// The words of a text that are its opening, and the most that are read.
+const OPENING: usize = 60;
+const MOST_WORDS: usize = 400;
+/// The words, and the mentions, that count as first.
+const FIRST: usize = 2;
+/// The letters of a beginning or an ending.
+const LETTERS: usize = 4;
+/// A name can be mentioned if it has at most so many words, and at most so many entities have it.
+const LONGEST_MENTION: usize = 4;
+const MOST_NAMESAKES: usize = 12;
+
+/// How the text of one attribute is read.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Language {
+    /// The name of its stemmer, which need not exist.
+    pub stemmer: String,
+    is_name: bool,
+    /// Stems.
+    common: BTreeSet<String>,
+    fillers: BTreeSet<String>,
+}
+
+/// One occurrence of a word.
+#[derive(Clone)]
+pub struct Word {
+    /// In small letters.
+    written: Rc<str>,
+    stem: Rc<str>,
+    is_quoted: bool,
+}
+
+/// What a text says: a value with the way that people write it, or an entity.
+pub enum Found<'a> {
+    Text { key: &'a str, shown: &'a str },
+    Entity(EntityId),
+}
+
+impl Language {
+    /// That of each attribute whose kind is text. All that are not tagged, as `label@de` is, share one
+    /// stemmer, so that a name's words are found in a description.
+    pub fn learn<'a>(cells: &Cells<'a>, kinds: &[(&'a str, Kind)]) -> BTreeMap<&'a str, Self> {
+        let texts = || kinds.iter().filter(|(_, kind)| matches!(kind, Kind::Name | Kind::Text));
+        let untagged = texts().filter(|(attribute, _)| !attribute.contains('@'));
+        let sample =
+            untagged.flat_map(|(attribute, _)| sample(&cells.columns[attribute], LANGUAGE_SAMPLE));
+        let detected =
+            whatlang::detect_lang(&Vec::from_iter(sample.map(|it| &*it.value)).join(" "));
+        let of_column = |&(attribute, kind): &(&'a str, Kind)| {
+            let tag = attribute.rsplit_once('@').map(|(_, tag)| tag);
+            let stemmer =
+                tag.or(detected.map(|it| it.eng_name())).unwrap_or_default().to_lowercase();
+            (attribute, Self::of(&cells.columns[attribute], stemmer, kind == Kind::Name))
+        };
+        texts().map(of_column).collect()
+    }
+
+    fn of(cells: &[Cell], stemmer: String, is_name: bool) -> Self {
+        let (mut reader, mut counts) =
+            (Reader::new(&stemmer), FxHashMap::<Rc<str>, f64>::default());
+        let share = sample(cells, COUNTED).count() as f64 / cells.len() as f64;
+        for cell in sample(cells, COUNTED) {
+            let stems =
+                FxHashSet::from_iter(reader.words(&cell.value).into_iter().map(|it| it.stem));
+            stems.into_iter().for_each(|stem| *counts.entry(stem).or_default() += 1.0);
+        }
+        let beyond = |factor: f64| {
+            let most = factor * (cells.len() as f64).sqrt() * share;
+            counts
+                .iter()
+                .filter(|(_, count)| **count > most)
+                .map(|(stem, _)| stem.to_string())
+                .collect()
+        };
+        Self {
+            stemmer,
+            is_name,
+            common: beyond(super::knob("CO", COMMON)),
+            fillers: beyond(super::knob("FI", FILLER)),
+        }
+    }
+
+    pub fn aspects(&self) -> Vec<Aspect> {
+        use Aspect::*;
+        match self.is_name {
+            true => vec![Whole, Word, CommonWord, FirstWord, LastWord, Beginning, Ending, Mention],
+            false => vec![
+                Word,
+                CommonWord,
+                LaterWord,
+                FirstWord,
+                LastWord,
+                Beginning,
+                Mention,
+                FirstMention,
+            ],
+        }
+    }
+
+    /// Calls `visit` with all that a text of these `words` says.
+    pub fn read(&self, words: &[Word], names: &Names, mut visit: impl FnMut(Aspect, Found)) {
+        let is_opening = |word: &&Word| self.is_name || !word.is_quoted;
+        let opening = Vec::from_iter(words.iter().filter(is_opening).take(OPENING).cloned());
+        let later = words
+            .iter()
+            .filter(|word| !is_opening(word))
+            .chain(words.iter().filter(is_opening).skip(OPENING));
+        let mut word = |aspect, word: &Word| {
+            visit(aspect, Found::Text { key: &word.stem, shown: &word.written })
+        };
+        let is_common = |word: &&Word| self.common.contains(&*word.stem);
+        let is_filler = |word: &Word| self.fillers.contains(&*word.stem);
+        opening.iter().for_each(|it| {
+            word(if is_common(&it) { Aspect::CommonWord } else { Aspect::Word }, it)
+        });
+        later.filter(|it| !is_common(it)).for_each(|it| word(Aspect::LaterWord, it));
+        let first = if self.is_name { 1 } else { super::knob("FW", FIRST as f64) as usize };
+        opening
+            .iter()
+            .filter(|it| !is_filler(it))
+            .take(first)
+            .for_each(|it| word(Aspect::FirstWord, it));
+        opening.last().into_iter().for_each(|it| word(Aspect::LastWord, it));
+
+        let mut text = |aspect, text: &str| visit(aspect, Found::Text { key: text, shown: text });
+        let joined = |part: fn(&Word) -> &str| Vec::from_iter(opening.iter().map(part)).join(" ");
+        if self.is_name && !opening.is_empty() {
+            text(Aspect::Whole, &joined(|word| &word.written));
+        }
+        for word in opening.iter().filter(|it| !is_common(it)) {
+            let letters = Vec::from_iter(word.written.chars());
+            let count = super::knob("LE", LETTERS as f64) as usize;
+            if let Some(rest) = letters.len().checked_sub(count) {
+                text(Aspect::Beginning, &(String::from_iter(&letters[..count]) + "…"));
+                text(Aspect::Ending, &String::from_iter(['…'].iter().chain(&letters[rest..])));
+            }
+        }
+
+        let starts = (0..opening.len()).filter(|&start| !is_filler(&opening[start]));
+        let mentions =
+            starts.map(|start| names.at_start_of(&opening[start..])).filter(|it| !it.is_empty());
+        for (place, entities) in mentions.enumerate() {
+            for entity in entities {
+                visit(Aspect::Mention, Found::Entity(entity));
+                if place < super::knob("FM", FIRST as f64) as usize {
+                    visit(Aspect::FirstMention, Found::Entity(entity));
+                }
+            }
+        }
+    }
+}
+
+fn sample<'a, 'c>(cells: &'a [Cell<'c>], most: usize) -> impl Iterator<Item = &'a Cell<'c>> {
+    cells.iter().step_by(cells.len().div_ceil(most).max(1))
+}
+
+/// Cuts texts of one language into words.
+pub struct Reader {
+    segmenter: WordSegmenterBorrowed<'static>,
+    stemmer: Option<Stemmer>,
+    /// Each word so far, with its stem.
+    stems: FxHashMap<Rc<str>, Rc<str>>,
+}
+
+impl Reader {
+    pub fn new(stemmer: &str) -> Self {
+        let segmenter = WordSegmenter::new_dictionary(<_>::default());
+        Self { segmenter, stemmer: Stemmer::try_from_name(stemmer).ok(), stems: <_>::default() }
+    }
+
+    pub fn words(&mut self, text: &str) -> Vec<Word> {
+        let text = if text.is_ascii() {
+            text.to_lowercase()
+        } else {
+            String::from_iter(text.nfkc()).to_lowercase()
+        };
+        let (text, mut words, mut start, mut is_quoted) =
+            (text.replace('_', " "), Vec::new(), 0, false);
+        for end in self.segmenter.segment_str(&text) {
+            let piece = &text[std::mem::replace(&mut start, end)..end];
+            if words.len() == MOST_WORDS {
+                break;
+            } else if piece.contains(char::is_alphanumeric) {
+                let (written, stem) = self.stemmed(piece);
+                words.push(Word { written, stem, is_quoted });
+            } else if piece.contains(['"', '“', '”', '„', '«', '»']) {
+                is_quoted = !is_quoted;
+            }
+        }
+        // A text that is all in quotation marks quotes nobody.
+        if words.iter().all(|word| word.is_quoted) {
+            words.iter_mut().for_each(|word| word.is_quoted = false);
+        }
+        words
+    }
+
+    fn stemmed(&mut self, word: &str) -> (Rc<str>, Rc<str>) {
+        if let Some((word, stem)) = self.stems.get_key_value(word) {
+            return (word.clone(), stem.clone());
+        }
+        let stem: Rc<str> = self.stemmer.as_ref().map_or(word.into(), |it| it.stem(word).into());
+        let word: Rc<str> = word.into();
+        self.stems.insert(word.clone(), stem.clone());
+        (word, stem)
+    }
+}
+
+/// The entities by the stems of their names.
+#[derive(Default)]
+pub struct Names(FxHashMap<Vec<Rc<str>>, Vec<EntityId>>);
+
+impl Names {
+    pub fn add(&mut self, entity: EntityId, words: Vec<Word>) {
+        if (1..=LONGEST_MENTION).contains(&words.len()) {
+            self.0
+                .entry(words.into_iter().map(|word| word.stem).collect())
+                .or_default()
+                .push(entity);
+        }
+    }
+
+    /// Those whose names `words` start with.
+    fn at_start_of(&self, words: &[Word]) -> Vec<EntityId> {
+        let stems =
+            Vec::from_iter(words.iter().take(LONGEST_MENTION).map(|word| word.stem.clone()));
+        let found = (1..=stems.len()).filter_map(|length| self.0.get(&stems[..length]));
+        let most = super::knob("NS", MOST_NAMESAKES as f64) as usize;
+        found.filter(|namesakes| namesakes.len() <= most).flatten().copied().collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stems(stemmer: &str, text: &str) -> Vec<String> {
+        Reader::new(stemmer).words(text).iter().map(|word| word.stem.to_string()).collect()
+    }
+
+    #[test]
+    fn forms_of_a_word_have_one_stem_in_any_script() {
+        assert_eq!(stems("english", "Red OAKS, red_oak!"), ["red", "oak", "red", "oak"]);
+        assert_eq!(stems("de", "Gärten"), stems("german", "Ga\u{308}rten"));
+        assert_eq!(stems("german", "Gärten"), stems("german", "Garten"));
+        assert_eq!(stems("russian", "книгами"), stems("russian", "Книга"));
+        assert_eq!(stems("mandarin", "我们喜欢音乐"), ["我们", "喜欢", "音乐"]);
+    }
+}

@@ -1,0 +1,205 @@
+//! Tables that refer to each other, as a graph: a row is an entity, a foreign key is a fact, and any
+//! other cell is an attribute.
+
+mod keys;
+mod sheet;
+mod sqlite;
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+use tracing::{info, warn};
+
+use super::attributes::{self, is_meant, is_naming};
+use super::format::{Entry, Purpose};
+use super::row::is_name;
+use super::titled::Titled;
+use super::{Picture, ReadOptions, layout, shown};
+use crate::error::{Error, Result};
+use crate::graph::{Dataset, Split};
+use sheet::{Reference, Sheet};
+
+pub(super) struct Database {
+    sheets: Vec<Sheet>,
+}
+
+impl Database {
+    /// The database at `path`, if it is one: an SQLite file, a folder of tables that refer to each other and
+    /// of which none is named for facts, or tables of which the user wants a column predicted.
+    pub fn at(path: &Path, options: &ReadOptions) -> Result<Option<Self>> {
+        if sqlite::is_database(path) {
+            return Ok(Some(Self::new(sqlite::read(path, options)?)));
+        }
+        let predicted = &options.holdout.predict;
+        let mut entries = match path.is_dir() {
+            true => layout::entries_of(path)?,
+            false => Vec::from_iter(
+                (path.is_file() && !predicted.is_empty()).then(|| Entry::File(path.to_owned())),
+            ),
+        };
+        entries.retain(Entry::is_data);
+        let holds_facts = |entry: &Entry| {
+            entry.name().is_edges() || entry.name().is_part() || entry.name().split().is_some()
+        };
+        if entries.len() < 2 && predicted.is_empty()
+            || path.is_dir() && entries.iter().any(holds_facts)
+        {
+            return Ok(None);
+        }
+        let mut tables = Vec::new();
+        for entry in &entries {
+            match entry
+                .table(Purpose::Attributes, options)
+                .and_then(|table| Titled::open(table, options))
+            {
+                Ok(table) => tables.push((entry.name().stem(), table)),
+                // It may be a file of facts, which has no header.
+                Err(_) => return Ok(None),
+            }
+        }
+        let is_predicted = |title: &String| predicted.iter().any(|typed| is_meant(typed, title));
+        let has_predicted = tables.iter().any(|(_, table)| table.titles().iter().any(is_predicted));
+        let has_keys =
+            |(_, table): &(_, Titled)| table.titles().iter().any(|it| keys::may_be_key(it));
+        if !has_predicted && (tables.len() < 2 || !tables.iter().any(has_keys)) {
+            return Ok(None);
+        }
+        let sheets = tables.into_iter().map(|(name, table)| Sheet::read(&name, table));
+        let database = Self::new(sheets.collect::<Result<_>>()?);
+        Ok((has_predicted || database.has_references()).then_some(database))
+    }
+
+    /// The keys that no table declares are told from titles and values.
+    fn new(mut sheets: Vec<Sheet>) -> Self {
+        keys::infer(&mut sheets);
+        Self { sheets }
+    }
+
+    fn has_references(&self) -> bool {
+        self.sheets.iter().any(|sheet| !sheet.references.is_empty())
+    }
+
+    /// All its facts are in the training split.
+    pub fn into_dataset(self, picture: &mut Picture) -> Result<Dataset> {
+        let mut dataset = Dataset::default();
+        let entities = self.sheets.iter().map(entities).collect::<Result<Vec<_>>>()?;
+        for (sheet, own) in self.sheets.iter().zip(&entities) {
+            let targets =
+                sheet.references.iter().map(|it| self.targets(sheet, it, &entities[it.table]));
+            let (targets, description) = (Vec::from_iter(targets), self.described(sheet));
+            info!("{description}");
+            picture.add_table(description);
+            if let [heads, tails] = &targets[..]
+                && sheet.only_joins()
+            {
+                let mut pairs = heads.iter().zip(tails).filter_map(|(head, tail)| head.zip(*tail));
+                pairs.try_for_each(|(head, tail)| {
+                    dataset.add(Split::Train, [head, &sheet.name, tail])
+                })?;
+                continue;
+            }
+            for (reference, tails) in sheet.references.iter().zip(targets) {
+                let relation = self.name_of(sheet, &reference.columns);
+                let mut pairs =
+                    own.iter().zip(tails).filter_map(|(head, tail)| Some((head, tail?)));
+                pairs.try_for_each(|(head, tail)| {
+                    dataset.add(Split::Train, [head, &relation, tail])
+                })?;
+            }
+            for column in sheet.other_columns() {
+                let attribute = self.name_of(sheet, &[column]);
+                for (entity, row) in own.iter().zip(&sheet.rows) {
+                    attributes::add(&mut dataset.attributes, entity, &attribute, &row[column]);
+                }
+            }
+        }
+        Ok(dataset)
+    }
+
+    /// For each row of `sheet`, which of the `entities` of another table its `reference` leads to.
+    fn targets<'a>(
+        &self,
+        sheet: &Sheet,
+        reference: &Reference,
+        entities: &'a [String],
+    ) -> Vec<Option<&'a str>> {
+        let other = &self.sheets[reference.table];
+        let by_key: FxHashMap<_, _> = other.joined(&reference.targets).zip(entities).collect();
+        let mut dangling = Vec::new();
+        let target = |key: Option<String>| {
+            let found = by_key.get(&Some(key.clone()?)).map(|entity| entity.as_str());
+            dangling.extend(key.filter(|_| found.is_none()));
+            found
+        };
+        let targets = sheet.joined(&reference.columns).map(target).collect();
+        if let Some(first) = dangling.first() {
+            let (count, column) = (dangling.len(), sheet.titles_of(&reference.columns));
+            let [own, other, column, first] =
+                [&sheet.name, &other.name, &column, first].map(|it| shown(it));
+            warn!(
+                "{own}: {count} value(s) of {column} lead to no row of {other} and give no fact, such as {first:?}"
+            );
+        }
+        targets
+    }
+
+    /// What the relation or the attribute of these `columns` is called. A title that several tables have
+    /// takes its table's name, unless it is one such as `name`.
+    fn name_of(&self, sheet: &Sheet, columns: &[usize]) -> String {
+        let title = sheet.titles_of(columns);
+        let has_it = |other: &&Sheet| {
+            let columns = other
+                .references
+                .iter()
+                .flat_map(|it| it.columns.clone())
+                .chain(other.other_columns());
+            !other.only_joins() && columns.into_iter().any(|column| other.titles[column] == title)
+        };
+        let is_shared = self.sheets.iter().filter(has_it).count() > 1 && !is_naming(&title);
+        if is_shared { format!("{}.{title}", sheet.name) } else { title }
+    }
+
+    fn described(&self, sheet: &Sheet) -> String {
+        let (name, rows) = (shown(&sheet.name), sheet.rows.len());
+        let reference = |it: &Reference| {
+            format!(
+                "{} leads to {}",
+                shown(&sheet.titles_of(&it.columns)),
+                shown(&self.sheets[it.table].name)
+            )
+        };
+        let role = match &sheet.key[..] {
+            _ if sheet.only_joins() => format!("{rows} facts of the relation {name}"),
+            [] => format!("{rows} entities, named {name}:ROW by their row numbers"),
+            key => format!(
+                "{rows} entities, named {name}:{}",
+                shown(&sheet.titles_of(key).to_uppercase())
+            ),
+        };
+        let parts = [role].into_iter().chain(sheet.references.iter().map(reference));
+        format!("{name}: {}", Vec::from_iter(parts).join("; "))
+    }
+}
+
+/// The name of each row of `sheet`.
+fn entities(sheet: &Sheet) -> Result<Vec<String>> {
+    let keys = (1..).zip(sheet.joined(&sheet.key));
+    let name = |(row, key): (usize, Option<String>)| {
+        let name = format!(
+            "{}:{}",
+            sheet.name,
+            key.unwrap_or_else(|| match sheet.key[..] {
+                [] => row.to_string(),
+                _ => format!("row {row}"),
+            })
+        );
+        match is_name(&name) {
+            true => Ok(name),
+            false => Err(Error::input(format!(
+                "{}: the key runs over several lines; remove the line break",
+                shown(&name)
+            ))),
+        }
+    };
+    keys.map(name).collect()
+}

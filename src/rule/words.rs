@@ -1,0 +1,157 @@
+//! What a rule reads in attributes, in plain words.
+
+use super::Body;
+use crate::graph::{
+    Aspect, EntityId, Facet, Graph, Link, RelationId, Triple, Value, local_name, printable,
+};
+
+/// A place along a body: in a rule, or on one of its paths.
+#[derive(Clone, Copy)]
+pub(super) enum Stop {
+    Variable(char),
+    Node(EntityId),
+}
+
+/// How an aspect joins an attribute to its value.
+struct Verb {
+    singular: &'static str,
+    plural: &'static str,
+    /// What two attributes do that share some value.
+    sharing: &'static str,
+}
+
+fn verb(aspect: Aspect) -> Verb {
+    let [singular, plural, sharing] = match aspect {
+        Aspect::Whole => ["is", "are", "are the same"],
+        Aspect::Word | Aspect::CommonWord | Aspect::LaterWord => {
+            ["has the word", "have the word", "have the same word"]
+        }
+        Aspect::FirstWord => ["opens with", "open with", "open with the same word"],
+        Aspect::LastWord => ["ends in", "end in", "end in the same word"],
+        Aspect::Beginning | Aspect::Ending => {
+            ["has a word like", "have a word like", "have a like word"]
+        }
+        Aspect::Mention | Aspect::FirstMention => ["mentions", "mention", "mention the same thing"],
+        Aspect::Band => ["is", "are", "are close"],
+        Aspect::Range => ["is", "are", "are in the same range"],
+        Aspect::Nearest | Aspect::Near => ["is near that of", "are near that of", "are alike"],
+        Aspect::Pair => ["are", "are", "are the same"],
+    };
+    Verb { singular, plural, sharing }
+}
+
+/// That `subject` has the edge `link`, if that is an attribute. With no subject, it is "its".
+pub fn condition_in_words(graph: &Graph, subject: Option<EntityId>, link: Link) -> Option<String> {
+    graph.facet(link.relation)?;
+    let (subject, object) = (subject.map(Stop::Node), Some(Stop::Node(link.neighbour)));
+    Some(Speaker(graph).step(subject, link.relation, object))
+}
+
+/// A `path` along `body` from the entity `given`, if it reads an attribute.
+pub fn path_in_words(
+    graph: &Graph,
+    body: Body,
+    given: EntityId,
+    path: &[Triple],
+) -> Option<String> {
+    let reached = body.relations().zip(path).map(|(relation, edge)| match relation.is_inverse() {
+        true => edge.head,
+        false => edge.tail,
+    });
+    let stops = Vec::from_iter([given].into_iter().chain(reached).map(Stop::Node));
+    chain_in_words(graph, body, &stops)
+}
+
+/// A `body` that passes these `stops`, if it reads an attribute.
+pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> Option<String> {
+    let (relations, speaker) = (Vec::from_iter(body.relations()), Speaker(graph));
+    let (mut clauses, mut place) = (Vec::new(), 0);
+    while place < relations.len() && body.reads_attributes(graph) {
+        let (relation, from) = (relations[place], stops[place]);
+        let turns_back =
+            !relation.is_inverse() && relations.get(place + 1) == Some(&relation.inverse());
+        match graph.facet(relation).filter(|_| turns_back) {
+            Some(facet) => {
+                let ends = (relations.len() > 2).then_some([from, stops[place + 2]]);
+                clauses.push(speaker.shared(facet, ends, stops[place + 1]));
+                place += 2;
+            }
+            None => {
+                let is_it = place == 0 && matches!(from, Stop::Node(_));
+                clauses.push(speaker.step(
+                    (!is_it).then_some(from),
+                    relation,
+                    Some(stops[place + 1]),
+                ));
+                place += 1;
+            }
+        }
+    }
+    (!clauses.is_empty()).then(|| clauses.join(", and "))
+}
+
+/// Its methods take `None` for the entity that is spoken of as "it".
+#[derive(Clone, Copy)]
+struct Speaker<'a>(&'a Graph);
+
+impl Speaker<'_> {
+    fn step(self, from: Option<Stop>, relation: RelationId, to: Option<Stop>) -> String {
+        let (subject, object) = if relation.is_inverse() { (to, from) } else { (from, to) };
+        if let Some(Stop::Node(node)) = object
+            && let Some(Value::Pair(halves)) = self.0.value(node)
+        {
+            let half =
+                |half: Link| self.step(subject, half.relation, Some(Stop::Node(half.neighbour)));
+            return halves.map(half).join(" and ");
+        }
+        let (noun, verb) = match self.0.facet(relation) {
+            Some(facet) => (noun(facet), verb(facet.aspect).singular),
+            None => (self.0.shown_relation(relation).into_owned(), "is"),
+        };
+        match subject {
+            Some(_) => format!("the {noun} of {} {verb} {}", self.name(subject), self.name(object)),
+            None => format!("its {noun} {verb} {}", self.name(object)),
+        }
+    }
+
+    /// That two entities have the same `value` of a `facet`. Unless they are named, they are the rule's `ends`.
+    fn shared(self, facet: &Facet, ends: Option<[Stop; 2]>, value: Stop) -> String {
+        let Verb { plural, sharing, .. } = verb(facet.aspect);
+        let predicate = match value {
+            Stop::Variable(_) => sharing.to_owned(),
+            Stop::Node(_) => format!("{plural} {}", self.name(Some(value))),
+        };
+        let nouns = match noun(facet) {
+            noun if noun.ends_with('s') => noun,
+            noun if noun.ends_with("ty") || noun.ends_with("ry") => {
+                format!("{}ies", &noun[..noun.len() - 1])
+            }
+            noun => noun + "s",
+        };
+        match ends.map(|ends| ends.map(|end| self.name(Some(end)))) {
+            Some([one, other]) => format!("the {nouns} of {one} and {other} {predicate}"),
+            None => format!("both {nouns} {predicate}"),
+        }
+    }
+
+    fn name(self, stop: Option<Stop>) -> String {
+        let node = match stop {
+            None => return "it".to_owned(),
+            Some(Stop::Variable(variable)) => return variable.into(),
+            Some(Stop::Node(node)) => node,
+        };
+        match self.0.value(node) {
+            Some(Value::Text(text)) => printable(format!("'{text}'").into()).into_owned(),
+            Some(Value::Interval { above: Some(above), up_to: Some(up_to) }) => {
+                format!("between {above} and {up_to}")
+            }
+            Some(Value::Interval { above: Some(above), .. }) => format!("above {above}"),
+            Some(Value::Interval { up_to: Some(up_to), .. }) => format!("at most {up_to}"),
+            _ => self.0.shown_entity(node).into_owned(),
+        }
+    }
+}
+
+fn noun(facet: &Facet) -> String {
+    printable(local_name(&facet.attribute).replace('_', " ").into()).into_owned()
+}
