@@ -16,7 +16,17 @@ from ._errors import InputError
 from ._options import Config, Reading
 from ._results import Accuracy, Alternative, Answer, Doubtful, Evaluation, Json, Missing, Rule
 from ._rows import Rows
-from ._tables import PAIR, Data, optional_source, source, text
+from ._tables import (
+    PAIR,
+    VECTOR,
+    Data,
+    Source,
+    attribute_sources,
+    optional_source,
+    source,
+    text,
+    with_lists,
+)
 
 
 class Model:
@@ -147,6 +157,8 @@ def train(
     test: Data | None = None,
     labels: Data | None = None,
     negatives: Data | None = None,
+    attributes: Data | list[Data] | None = None,
+    vectors: Data | None = None,
     threads: int | None = None,
     progress: bool = True,
     **reading: Unpack[Reading],
@@ -157,6 +169,9 @@ def train(
     a PyKEEN `TriplesFactory`; so are `valid`, `test` and `negatives`, the known false triples.
     Without `valid` and `test`, a share of the facts is held out. `labels` maps names to labels.
 
+    `attributes` is a table, or a list of tables, whose first column is the entity. `vectors` is a
+    path, a table with a column of lists, or a mapping from entities to their vectors.
+
     The run is kept in the folder `out`, or in a temporary one that lasts as long as the model.
     Ctrl-C writes a checkpoint there and raises `KeyboardInterrupt`, and the same call resumes.
 
@@ -164,11 +179,13 @@ def train(
     to standard error unless `logging` has a handler for it.
     """
     _libtorch.load_gpu_half()
-    extras = {
+    extras: dict[str, Source | list[Source] | None] = {
         "valid": optional_source(valid, "valid"),
         "test": optional_source(test, "test"),
         "labels": optional_source(labels, "labels", PAIR),
         "negatives": optional_source(negatives, "negatives"),
+        "attributes": attribute_sources(attributes),
+        "vectors": None if vectors is None else with_lists(vectors, "vectors", VECTOR),
     }
     with contextlib.ExitStack() as cleanup:
         if out is None:
@@ -194,23 +211,24 @@ def load(
     data: Data | None = None,
     add: Data | None = None,
     labels: Data | None = None,
+    attributes: Data | list[Data] | None = None,
     threads: int | None = None,
     **reading: Unpack[Reading],
 ) -> Model:
     """Open the finished `run`, which Python or the command line may have trained.
 
-    `data` is another graph to apply the model to, `add` has more facts, and `labels` more labels.
-    None of them needs training or changes the run.
+    `data` is another graph to apply the model to, `add` has more facts, `labels` more labels, and
+    `attributes` those of new or known entities. None of them needs training or changes the run.
     """
     path = Path(run).absolute()
-    native = _native.Model(
-        str(path),
-        optional_source(data, "data"),
-        optional_source(add, "add"),
-        optional_source(labels, "labels", PAIR),
-        _options.flags(reading),
-        _options.count(threads, "threads"),
-    )
+    changes: dict[str, Source | list[Source] | None] = {
+        "data": optional_source(data, "data"),
+        "add": optional_source(add, "add"),
+        "attributes": attribute_sources(attributes),
+        "labels": optional_source(labels, "labels", PAIR),
+    }
+    flags = _options.flags(reading)
+    native = _native.Model(str(path), changes, flags, _options.count(threads, "threads"))
     return Model(path, native)
 
 

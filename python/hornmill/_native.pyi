@@ -6,13 +6,14 @@ from ._tables import Source
 VERSION: str
 
 _Names: TypeAlias = Sequence[str | None]
+_Tables: TypeAlias = Mapping[str, Source | Sequence[Source] | None]
 _Wanted: TypeAlias = Mapping[str, object]
 
 def train(
     facts: Source,
     out: str,
     settings: tuple[str | None, list[tuple[str, str]]],
-    extras: Mapping[str, Source | None],
+    extras: _Tables,
     reading: list[str],
     threads: int | None,
 ) -> None: ...
@@ -22,9 +23,7 @@ class Model:
     def __init__(
         self,
         run: str,
-        data: Source | None,
-        add: Source | None,
-        labels: Source | None,
+        changes: _Tables,
         reading: list[str],
         threads: int | None,
     ) -> None: ...

@@ -26,6 +26,8 @@ class Reading(TypedDict, total=False):
     #: The share of the facts for each split that the data lacks.
     holdout: float
     holdout_relations: str | Sequence[str]
+    #: The attributes or columns that become relations, and so are predicted.
+    predict: str | Sequence[str]
     twins: float | Literal["off"]
 
 

@@ -22,6 +22,8 @@ class Reason:
     support: int | None = None
     #: For a rule with constants, the other entities for which its body holds.
     predictions: int | None = None
+    #: What it found in plain words, if it reads an attribute.
+    words: str | None = None
 
     def __post_init__(self) -> None:
         self.paths = [[_triple(fact) for fact in path] for path in self.paths]
@@ -177,6 +179,8 @@ class Rule:
     predictions: int
     #: Whether the counts are scaled up from a sample.
     estimated: bool
+    #: Its body in plain words, if it reads an attribute.
+    words: str | None = None
 
     def _columns(self) -> Json:
         return {it.name: getattr(self, it.name) for it in fields(self)}

@@ -3,6 +3,7 @@
 No library of tables is imported here. A table is told by the package of its class.
 """
 
+import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,8 @@ Data: TypeAlias = str | os.PathLike[str] | Iterable[Sequence[str]] | Any
 
 TRIPLE = ("head", "relation", "tail")
 PAIR = ("name", "label")
+ATTRIBUTE = ("entity", "attribute", "value")
+VECTOR = ("entity", "vector")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,31 @@ def source(data: Data, name: str, titles: Sequence[str] = TRIPLE) -> Source:
 
 def optional_source(data: Data | None, name: str, titles: Sequence[str] = TRIPLE) -> Source | None:
     return None if data is None else source(data, name, titles)
+
+
+def with_lists(data: Data, name: str, titles: Sequence[str]) -> Source:
+    """Like `source`, but a cell may be a list, and a pandas index that has names is a column."""
+    if isinstance(data, str | os.PathLike):
+        return os.fspath(data)
+    if isinstance(data, Mapping) and titles == VECTOR:
+        data = data.items()
+    if hasattr(data, "reset_index") and (data.index.name or data.index.dtype.kind == "O"):
+        data = data.reset_index()
+    found_titles, columns = _frame(data, name) or (titles, _transposed(data, name, titles))
+    cells = [[_text_or_list(cell) for cell in column] for column in columns]
+    return Table(f"<{name}>", [str(it) for it in found_titles], cells)
+
+
+def attribute_sources(data: Data | list[Data] | None) -> list[Source]:
+    """One table or several. A list of tuples is one, of entity, attribute and value."""
+    are_several = isinstance(data, list) and not any(isinstance(it, tuple | list) for it in data)
+    tables = data if isinstance(data, list) and are_several else [data]
+    return [with_lists(it, "attributes", ATTRIBUTE) for it in tables if it is not None]
+
+
+def _text_or_list(cell: object) -> str | None:
+    items = cell.tolist() if hasattr(cell, "tolist") else cell
+    return json.dumps(items, default=str) if isinstance(items, list | tuple) else text(cell)
 
 
 def text(value: object) -> str | None:

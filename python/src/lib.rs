@@ -25,6 +25,8 @@ struct Extras {
     test: Option<Source>,
     labels: Option<Source>,
     negatives: Option<Source>,
+    attributes: Vec<Source>,
+    vectors: Option<Source>,
 }
 
 /// A file of settings, and then dotted keys with their values in YAML.
@@ -56,6 +58,8 @@ fn train(
     options.extras.test = extras.test.map(Into::into);
     options.extras.labels = extras.labels.map(Into::into);
     options.extras.negatives = extras.negatives.map(Into::into);
+    options.extras.attributes = extras.attributes.into_iter().map(Into::into).collect();
+    options.extras.vectors = extras.vectors.map(Into::into);
 
     let mut log = log::Log::kept();
     let outcome = work::run_logged(py, &options.stop, &mut log, || {

@@ -15,6 +15,16 @@ use crate::work;
 /// A query's head, relation and tail, with `None` for what is asked.
 type Names = [Option<String>; 3];
 
+/// What a loaded model works on in place of its own graph, or beside it.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Changes {
+    data: Option<Source>,
+    add: Option<Source>,
+    attributes: Vec<Source>,
+    labels: Option<Source>,
+}
+
 /// Making a predictor takes far longer than a query, so each is kept from its first use.
 #[derive(Default)]
 struct Predictors<'a> {
@@ -63,13 +73,11 @@ impl Model {
     fn new(
         py: Python,
         run: PathBuf,
-        data: Option<Source>,
-        add: Option<Source>,
-        labels: Option<Source>,
+        changes: Changes,
         reading: Reading,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Self> {
-        let stop = Stop::default();
+        let (stop, Changes { data, add, attributes, labels }) = (Stop::default(), changes);
         let model = work::run(py, &stop, || {
             let mut model = hornmill::Model::load(run)?.with_threads(threads).stopping_on(&stop);
             if let Some(data) = data {
@@ -77,6 +85,9 @@ impl Model {
             }
             if let Some(facts) = add {
                 model = model.with_facts(&Triples::read(facts, &reading.0)?)?;
+            }
+            for table in attributes {
+                model = model.with_attributes(table, &reading.0)?;
             }
             labels.into_iter().try_fold(model, hornmill::Model::with_labels_from)
         })?;

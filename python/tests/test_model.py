@@ -68,3 +68,21 @@ def test_bad_input_is_a_value_error_that_says_where(model: hornmill.Model, famil
         with pytest.raises(hornmill.InputError, match=words) as raised:
             call()
         assert isinstance(raised.value, ValueError)
+
+
+def test_attributes_and_vectors_come_as_frames_and_serve_a_new_entity() -> None:
+    topics = ["garden", "kitchen", "music"]
+    things = {f"thing{number}": topics[number % 3] for number in range(90)}
+    facts = [(thing, "shelf", f"shelf_{topic[0]}") for thing, topic in things.items()]
+    facts += [(thing, "maker", f"firm{len(thing) + ord(thing[-1]) % 4}") for thing in things]
+    about = {thing: f"a thing that is made for the {topic}" for thing, topic in things.items()}
+    frame = pandas.DataFrame({"about": about})
+    axes = [[float(topic == it) for it in topics] + [0.1] for topic in things.values()]
+    vectors = polars.DataFrame({"id": list(things), "vector": axes})
+    model = hornmill.train(facts, config=QUICK, attributes=frame, vectors=vectors, progress=False)
+    assert model.results["evidence"] == ["text", "vectors"]
+
+    new = [("flute", "about", "a thing that is made for the music")]
+    [best] = hornmill.load(model.path, attributes=new).predict("flute", "shelf", top=1, explain=True)
+    assert best.entity == "shelf_m"
+    assert any("music" in (reason.words or "") for reason in best.reasons or [])

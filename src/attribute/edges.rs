@@ -55,7 +55,7 @@ pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -
             }),
             Reading::Quantity(intervals) => own.iter().for_each(|Cell { entity, value }| {
                 for (aspect, interval) in intervals.around(value) {
-                    edges.add_value(*entity, aspect, &format!("{attribute} {interval}"), || {
+                    edges.add_value(*entity, aspect, &intervals.name(attribute, interval), || {
                         intervals.value(interval)
                     });
                 }
@@ -89,11 +89,11 @@ pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -
 /// The reader of one language, and the names that it can find in a text.
 fn prepare(stemmer: &str, scope: &Scope, cells: &Cells) -> (Reader, Names) {
     let (mut reader, mut names, named) = (Reader::new(stemmer), Names::default(), cells.named());
-    cells.names().for_each(|cell| names.add(cell.entity, reader.words(&cell.value)));
+    cells.names().for_each(|cell| names.add(cell.entity, &cell.value, &mut reader));
     let unnamed = scope
         .entities()
         .filter(|(entity, name)| !named.contains(entity) && name.contains(char::is_alphabetic));
-    unnamed.for_each(|(entity, name)| names.add(entity, reader.words(&spaced(name))));
+    unnamed.for_each(|(entity, name)| names.add(entity, &spaced(name), &mut reader));
     (reader, names)
 }
 

@@ -11,6 +11,8 @@ use crate::graph::{EntityId, Graph, RelationId};
 /// The heads of a relation that are looked at, and the fewest that are evidence.
 const HEADS: usize = 500;
 const FEWEST: usize = 20;
+/// A longer value is no code for an answer.
+const WORDS_OF_A_CODE: usize = 2;
 /// An attribute is a giveaway if it is right for this share of them, and the commonest answer is not.
 const ALWAYS: f64 = 0.98;
 
@@ -48,10 +50,12 @@ fn gives_away(graph: &Graph, relation: RelationId, cells: &[Cell]) -> bool {
             continue;
         };
         let (value, answer) = (&*cells[place].value, edges.targets(row)[0]);
-        by_value.entry(value).or_default().push(answer);
+        if value.split(' ').count() <= WORDS_OF_A_CODE {
+            by_value.entry(value).or_default().push(answer);
+        }
         let names = [graph.entity_label(answer), Some(graph.entity_name(answer))];
-        spelled +=
-            usize::from(names.into_iter().flatten().any(|it| it.eq_ignore_ascii_case(value)));
+        let is_spelled = names.into_iter().flatten().any(|it| it.eq_ignore_ascii_case(value));
+        spelled += usize::from(is_spelled && answer != cells[place].entity);
         found += 1;
     }
     let (repeats, agreeing) = by_value.values().fold((0, 0), |(repeats, agreeing), answers| {

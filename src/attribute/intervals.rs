@@ -6,7 +6,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::fmt;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -35,12 +34,6 @@ const MOST_RANGES: usize = 32;
 pub struct Interval {
     above: f64,
     up_to: f64,
-}
-
-impl fmt::Display for Interval {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}..{}", self.above, self.up_to)
-    }
 }
 
 /// Those of one attribute.
@@ -114,6 +107,12 @@ impl Intervals {
         bands.map(|it| (Aspect::Band, it)).chain(ranges.map(|&it| (Aspect::Range, it))).collect()
     }
 
+    /// What the value of an `interval` of this `attribute` is called.
+    pub fn name(&self, attribute: &str, interval: Interval) -> String {
+        let end = |end: f64| if end.is_finite() { self.notation.write(end) } else { String::new() };
+        format!("{attribute} {}..{}", end(interval.above), end(interval.up_to))
+    }
+
     pub fn value(&self, interval: Interval) -> Value {
         let end = |end: f64| end.is_finite().then(|| self.notation.write(end));
         Value::Interval { above: end(interval.above), up_to: end(interval.up_to) }
@@ -122,7 +121,7 @@ impl Intervals {
 
 fn cuts(mut numbers: Vec<f64>) -> Vec<f64> {
     numbers.sort_unstable_by(f64::total_cmp);
-    let size = ((numbers.len() as f64).sqrt() / super::knob("HA", HALVES)).ceil() as usize;
+    let size = ((numbers.len() as f64).sqrt() / HALVES).ceil() as usize;
     let (mut cuts, mut start) = (Vec::new(), 0);
     for end in 1..numbers.len() {
         if end - start >= size && numbers[end - 1] < numbers[end] {

@@ -10,6 +10,8 @@ mod giveaway;
 mod intervals;
 mod pairs;
 mod screen;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::collections::BTreeSet;
@@ -22,7 +24,7 @@ use crate::cluster::Cluster;
 use crate::error::{Error, Result, nearest};
 use crate::graph::{Aspect, Facet, Graph, Split};
 use crate::ingest::{Kind, labels_in};
-use crate::store::Format;
+use crate::store::{Format, encode, ensure};
 use cells::{Cells, Scope};
 use edges::{Column, Reading, VECTORS};
 use intervals::Intervals;
@@ -37,16 +39,6 @@ const FORMAT: Format = Format {
 /// The attributes that are looked at, those with most values first.
 const MOST_COLUMNS: usize = 200;
 const PAIRS: &str = "conditions";
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    static K: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
-        std::sync::LazyLock::new(|| {
-            std::env::vars()
-                .filter_map(|(k, v)| Some((k.strip_prefix("HM_")?.to_owned(), v.parse().ok()?)))
-                .collect()
-        });
-    K.get(name).copied().unwrap_or(default)
-}
 
 /// The `attributes` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -216,18 +208,20 @@ impl Scheme {
         if self.facets.is_empty() { Ok(()) } else { FORMAT.save(path, self) }
     }
 
-    pub fn load(path: &Path) -> Result<Self> {
-        if path.exists() { FORMAT.load(path) } else { Ok(Self::default()) }
+    /// That of a model of `graph`, if it has one.
+    pub fn load(path: &Path, graph: &Graph) -> Result<Self> {
+        let check = |scheme: &Self| {
+            let trained = graph.relation_names().take(graph.trained_relations() / 2);
+            let names = Vec::from_iter(trained.chain(scheme.facets.iter().map(|it| &*it.name)));
+            ensure(BTreeSet::from_iter(&names).len() == names.len(), "two relations have one name")
+        };
+        if path.exists() { FORMAT.load_checked(path, check) } else { Ok(Self::default()) }
     }
 
     /// What a model's digest has of it.
     pub fn encoded(&self) -> Vec<u8> {
         let Self { reads_names, columns, pairs, facets, .. } = self;
-        if facets.is_empty() {
-            Vec::new()
-        } else {
-            crate::store::encode(&(reads_names, columns, pairs, facets))
-        }
+        if facets.is_empty() { Vec::new() } else { encode(&(reads_names, columns, pairs, facets)) }
     }
 }
 

@@ -4,6 +4,7 @@
 //! edge, a fact too. So a query that hides a fact also hides the pairs that rest on it.
 
 use std::cmp::Reverse;
+use std::fmt;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,12 @@ pub struct Condition {
     pub relation: String,
     is_inverse: bool,
     node: String,
+}
+
+impl fmt::Display for Condition {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}{}={}", self.relation, if self.is_inverse { " of" } else { "" }, self.node)
+    }
 }
 
 /// The pairs that halve the errors of single conditions for some relation of `graph`. Collective.
@@ -73,26 +80,28 @@ pub fn add(graph: &Graph, pairs: &[[Condition; 2]], additions: &mut Additions) {
         Some(Link { relation, neighbour: graph.find_entity(node).or(added.get(node).copied())? })
     };
     let pairs =
-        Vec::from_iter(pairs.iter().filter_map(|[one, other]| Some([link(one)?, link(other)?])));
+        Vec::from_iter(pairs.iter().filter_map(|[one, other]| {
+            Some((format!("{one} & {other}"), [link(one)?, link(other)?]))
+        }));
     let of_facts = |link: &Link| match graph.facet(link.relation) {
         Some(_) => Vec::new(),
         None if link.neighbour.index() >= graph.entities() => Vec::new(),
         None => graph.edges(link.relation.inverse()).from(link.neighbour).to_vec(),
     };
     let mut holders: FxHashMap<_, _> =
-        pairs.iter().flatten().map(|link| (*link, of_facts(link))).collect();
+        pairs.iter().flat_map(|(_, pair)| pair).map(|link| (*link, of_facts(link))).collect();
     for edge in additions.edges.iter().flat_map(|&edge| [edge, edge.inverse()]) {
         holders
             .entry(Link { relation: edge.relation, neighbour: edge.tail })
             .and_modify(|it| it.push(edge.head));
     }
     holders.values_mut().for_each(|holders| holders.sort_unstable());
-    for (number, pair) in pairs.into_iter().enumerate() {
+    for (name, pair) in pairs {
         let node =
             EntityId::new(graph.entities() + additions.entities.len() + additions.values.len());
         let both = common(&holders[&pair[0]], &holders[&pair[1]]);
         additions.edges.extend(both.map(|entity| Triple::new(entity, facet, node)));
-        additions.values.push((format!("<both {number}>"), Value::Pair(pair)));
+        additions.values.push((name, Value::Pair(pair)));
     }
 }
 

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rand::RngExt;
 use rand::seq::IndexedRandom;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
@@ -85,26 +86,32 @@ fn walk(
     Some([start, here])
 }
 
-/// For each facet, how many of its edges from the first of two `ends` lead to the second, or to a
+/// For each facet, for how many `ends` one of its edges leads from the first to the second, or to a
 /// neighbour that it has in a graph of `attributes`.
 fn count(attributes: &Graph, ends: &[[EntityId; 2]], seed: u64) -> BTreeMap<RelationId, Counts> {
     let mut all = BTreeMap::<_, Counts>::new();
     for (facet, _) in attributes.facets() {
         let (edges, mut random) =
             (attributes.edges(facet), stream(seed, "trade", &[facet.index()]));
-        let rows = edges.sources().len();
-        let shifts: [usize; 1 + TRADES] =
-            std::array::from_fn(|trade| trade.min(1) * random.random_range(1..rows.max(2)));
+        let (rows, salts) = (edges.sources().len() as u64, random.random::<[u64; TRADES]>());
         for (row, other) in ends.iter().filter_map(|&[one, other]| Some((edges.row(one)?, other))) {
             let links = attributes.links(other);
-            let is_shared = |&&node: &&EntityId| {
+            let is_shared = |node: EntityId| {
                 node == other || links.binary_search_by_key(&node, |it| it.neighbour).is_ok()
             };
-            for (count, shift) in all.entry(facet).or_default().iter_mut().zip(shifts) {
+            let traded = salts
+                .iter()
+                .map(|&salt| (xxh3_64_with_seed(&row.to_le_bytes(), salt) % rows) as usize);
+            for (count, row) in
+                all.entry(facet).or_default().iter_mut().zip([row].into_iter().chain(traded))
+            {
                 // An entity that is given the other end's own edges would share them all.
-                let traded = Some((row + shift) % rows).filter(|&it| edges.sources()[it] != other);
-                let targets = traded.iter().flat_map(|&row| edges.targets(row).iter().take(EDGES));
-                *count += targets.filter(is_shared).count().min(1) as f64;
+                let targets = edges.targets(row).iter().take(if edges.sources()[row] == other {
+                    0
+                } else {
+                    EDGES
+                });
+                *count += f64::from(targets.copied().any(is_shared));
             }
         }
     }

@@ -28,7 +28,7 @@ const FIRST: usize = 2;
 /// The letters of a beginning or an ending.
 const LETTERS: usize = 4;
 /// A name can be mentioned if it has at most so many words, and at most so many entities have it.
-const LONGEST_MENTION: usize = 4;
+const LONGEST_MENTION: usize = 6;
 const MOST_NAMESAKES: usize = 12;
 
 /// How the text of one attribute is read.
@@ -93,12 +93,7 @@ impl Language {
                 .map(|(stem, _)| stem.to_string())
                 .collect()
         };
-        Self {
-            stemmer,
-            is_name,
-            common: beyond(super::knob("CO", COMMON)),
-            fillers: beyond(super::knob("FI", FILLER)),
-        }
+        Self { stemmer, is_name, common: beyond(COMMON), fillers: beyond(FILLER) }
     }
 
     pub fn aspects(&self) -> Vec<Aspect> {
@@ -135,7 +130,7 @@ impl Language {
             word(if is_common(&it) { Aspect::CommonWord } else { Aspect::Word }, it)
         });
         later.filter(|it| !is_common(it)).for_each(|it| word(Aspect::LaterWord, it));
-        let first = if self.is_name { 1 } else { super::knob("FW", FIRST as f64) as usize };
+        let first = if self.is_name { 1 } else { FIRST };
         opening
             .iter()
             .filter(|it| !is_filler(it))
@@ -150,20 +145,25 @@ impl Language {
         }
         for word in opening.iter().filter(|it| !is_common(it)) {
             let letters = Vec::from_iter(word.written.chars());
-            let count = super::knob("LE", LETTERS as f64) as usize;
-            if let Some(rest) = letters.len().checked_sub(count) {
-                text(Aspect::Beginning, &(String::from_iter(&letters[..count]) + "…"));
+            if let Some(rest) = letters.len().checked_sub(LETTERS) {
+                text(Aspect::Beginning, &(String::from_iter(&letters[..LETTERS]) + "…"));
                 text(Aspect::Ending, &String::from_iter(['…'].iter().chain(&letters[rest..])));
             }
         }
 
-        let starts = (0..opening.len()).filter(|&start| !is_filler(&opening[start]));
-        let mentions =
-            starts.map(|start| names.at_start_of(&opening[start..])).filter(|it| !it.is_empty());
+        let starts = 0..opening.len();
+        let mentions = starts
+            .map(|start| {
+                names.at_start_of(
+                    &opening[start..],
+                    1 + opening[start..].iter().take_while(|it| is_filler(it)).count(),
+                )
+            })
+            .filter(|it| !it.is_empty());
         for (place, entities) in mentions.enumerate() {
             for entity in entities {
                 visit(Aspect::Mention, Found::Entity(entity));
-                if place < super::knob("FM", FIRST as f64) as usize {
+                if place < FIRST {
                     visit(Aspect::FirstMention, Found::Entity(entity));
                 }
             }
@@ -231,8 +231,11 @@ impl Reader {
 pub struct Names(FxHashMap<Vec<Rc<str>>, Vec<EntityId>>);
 
 impl Names {
-    pub fn add(&mut self, entity: EntityId, words: Vec<Word>) {
-        if (1..=LONGEST_MENTION).contains(&words.len()) {
+    /// Adds a `name`, and also what is left of it without a qualifier, as in `Lyon, France` or `Help! (album)`.
+    pub fn add(&mut self, entity: EntityId, name: &str, reader: &mut Reader) {
+        let short = name.split_once(['(', ',']).map(|(short, _)| short);
+        let forms = [name].into_iter().chain(short).map(|name| reader.words(name));
+        for words in forms.filter(|words| (1..=LONGEST_MENTION).contains(&words.len())) {
             self.0
                 .entry(words.into_iter().map(|word| word.stem).collect())
                 .or_default()
@@ -240,13 +243,12 @@ impl Names {
         }
     }
 
-    /// Those whose names `words` start with.
-    fn at_start_of(&self, words: &[Word]) -> Vec<EntityId> {
+    /// Those whose names, of at least the `fewest` words, these `words` start with.
+    fn at_start_of(&self, words: &[Word], fewest: usize) -> Vec<EntityId> {
         let stems =
             Vec::from_iter(words.iter().take(LONGEST_MENTION).map(|word| word.stem.clone()));
-        let found = (1..=stems.len()).filter_map(|length| self.0.get(&stems[..length]));
-        let most = super::knob("NS", MOST_NAMESAKES as f64) as usize;
-        found.filter(|namesakes| namesakes.len() <= most).flatten().copied().collect()
+        let found = (fewest..=stems.len()).filter_map(|length| self.0.get(&stems[..length]));
+        found.filter(|namesakes| namesakes.len() <= MOST_NAMESAKES).flatten().copied().collect()
     }
 }
 

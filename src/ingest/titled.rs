@@ -61,6 +61,15 @@ impl Titled {
         }
     }
 
+    /// Whether its first row is unlike the next ones, in which a fact's relation would recur.
+    pub fn has_a_header(&self) -> bool {
+        let recurs = |row: &Row| {
+            row.cells().zip(&self.titles).any(|(cell, title)| cell == title && !cell.is_empty())
+        };
+        !self.table.format.are_triples()
+            && !self.table.sample.iter().filter(|row| !row.cells().eq(&self.titles)).any(recurs)
+    }
+
     pub fn path(&self) -> &Path {
         &self.table.path
     }

@@ -54,8 +54,9 @@ impl Model {
         let run = RunDirectory::trained(run.as_ref())?;
         let access = Config::read(&run.config())?.cluster.shards;
         let has_graph = !Stories::are_stored_at(&run.graph());
-        let scheme = Scheme::load(&run.scheme())?;
         let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose()?;
+        let scheme = own.as_ref().map(|own| Scheme::load(&run.scheme(), own)).transpose()?;
+        let scheme = scheme.unwrap_or_default();
         let own = own.map(|own| scheme.reserve(&own));
         let learned = Learned::load(&run.model(), own.as_ref())?;
         if learned.needs_libtorch() {

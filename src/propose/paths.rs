@@ -23,6 +23,8 @@ const WIDTH: usize = 1024;
 const WALKS: f32 = 10_000.0;
 /// Its walks start from facts that are drawn among so many, at that effort. They reach far fewer.
 const MOST_FACTS: f32 = 200_000.0;
+/// Values have so many edges that longer paths through them join almost any two entities.
+pub const LONGEST_WITH_ATTRIBUTES: usize = 3;
 /// A body that connects fewer facts than this is not kept.
 const LEAST_FACTS: usize = 2;
 /// A relation is mined in another job for every so many facts, up to the configured parts.
@@ -150,17 +152,14 @@ impl Miner<'_> {
         let mut walks_left = (effort * WALKS * (edges.len() as f32).sqrt()) as usize / part.of;
         let mut supports: FxHashMap<Body, Support> = FxHashMap::default();
         let mut paths = FxHashMap::default();
-        let power = crate::attribute::knob("PW", 0.5) as f32;
         for fact in facts.into_iter().skip(part.number).step_by(part.of) {
             let walks = self.walker.connect(fact, &mut random, &mut paths);
             for (body, chance) in paths.drain() {
                 let support = supports.entry(body).or_default();
                 support.facts += 1;
-                support.score += if self.walker.needs_attributes {
-                    chance.min(1.0).powf(power)
-                } else {
-                    chance.min(1.0).sqrt().sqrt()
-                };
+                // A common word joins many facts by chance, so such a path is discounted more.
+                let root = chance.min(1.0).sqrt();
+                support.score += if self.walker.needs_attributes { root } else { root.sqrt() };
             }
             let Some(left) = walks_left.checked_sub(walks) else { break };
             walks_left = left;
@@ -175,11 +174,8 @@ impl<'a> Walker<'a> {
         let forward = graph.trained_relation_ids().step_by(2);
         let is_symmetric = forward.map(|relation| is_symmetric(graph, relation)).collect();
         let needs_attributes = graph.facets().any(|(relation, _)| graph.is_linked_by(relation));
-        let max_length = if needs_attributes {
-            max_length.min(crate::attribute::knob("ML", 8.0) as usize)
-        } else {
-            max_length
-        };
+        let max_length =
+            if needs_attributes { max_length.min(LONGEST_WITH_ATTRIBUTES) } else { max_length };
         Self { graph, hiding, max_length, needs_attributes, is_symmetric }
     }
 

@@ -20,7 +20,7 @@ use crate::graph::{Graph, RelationId};
 use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
 use crate::rule::{
-    Body, Budget, Evidence, Listed, Listing, Rule, TSV_HEADER, Trie, WeightedRule, tsv_lines,
+    Body, Budget, Evidence, Listed, Listing, Rule, Trie, WeightedRule, tsv_header, tsv_lines,
 };
 use crate::store;
 
@@ -62,8 +62,9 @@ pub fn write_rules(
         tsv_lines(&mut page, pages[job], graph).cannot("write", &path)?;
         Ok(ByteBuf::from(page))
     })?;
+    let header = tsv_header(graph);
     let write = move |file: &mut dyn Write| {
-        file.write_all(TSV_HEADER.as_bytes())?;
+        file.write_all(header.as_bytes())?;
         pages.iter().try_for_each(|page| file.write_all(page))
     };
     cluster.defer(move || store::write_with(&path, write));

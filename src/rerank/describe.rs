@@ -1,16 +1,18 @@
 //! From a shortlist to all that the reranker sees of it.
 
 use super::context::Context;
-use super::evidence::{BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, Selection, Source};
+use super::evidence::{
+    BIAS, BIAS_LEVEL, FIRST_STAGE, Gatherer, INVERSE_VOTE, LIKENESS, ROLE, Selection, Source,
+};
 use super::inverse::{self, VoteCounter};
 use super::neighbours::{self, Neighbours, Queries};
 use super::plan::Plan;
 use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::summarise;
-use super::tensor;
 use super::vector::WIDTH;
 use super::view::{Asked, End, View};
+use super::{likeness, role, tensor};
 use crate::cluster::{Pool, portable};
 use crate::graph::Graph;
 use crate::ground::tensor::Batch;
@@ -67,9 +69,7 @@ pub fn describe(
     };
     if selection.sources.contains(&Source::Constants) {
         add_constants(Some(backends), (*selection, memory), &lanes, &mut all);
-        if crate::attribute::knob("C2", 1.0) > 0.0 {
-            add_attributes((*selection, memory), &lanes, &mut all);
-        }
+        add_attributes((*selection, memory), &lanes, &mut all);
     }
     if selection.sources.contains(&Source::Neighbours) {
         let queries =
@@ -156,12 +156,20 @@ impl Listed<'_> {
     }
 }
 
-/// Counts the rules whose constants are attributes, if the graph has any.
+/// Adds what attributes say, if the graph has any: as constants of rules, and as a whole.
 fn add_attributes(means: (Selection, &Memory), lanes: &[Vec<Asked>], all: &mut [Vec<Rows>]) {
     for (lanes, rows) in lanes.iter().zip(all) {
         let views = Vec::from_iter(lanes.iter().filter_map(|asked| asked.view.of_attributes()));
-        let lanes = lanes.iter().zip(&views).map(|(&asked, view)| Asked { view, ..asked });
-        add_constants(None, means, &[lanes.collect()], std::slice::from_mut(rows));
+        let lanes =
+            Vec::from_iter(lanes.iter().zip(&views).map(|(&asked, view)| Asked { view, ..asked }));
+        for (&asked, rows) in lanes.iter().zip(rows.iter_mut()).filter(|(_, rows)| rows.len() > 0) {
+            let features = likeness::features(asked).into_iter().zip(role::lifts(asked));
+            for (row, (likeness, role)) in rows.evidence.iter_mut().zip(features) {
+                row[LIKENESS].copy_from_slice(&likeness);
+                row[ROLE] = role;
+            }
+        }
+        add_constants(None, means, &[lanes], std::slice::from_mut(rows));
     }
 }
 

@@ -6,12 +6,11 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::constants::{self, Firing, Known, Tally};
-use super::inverse;
-use super::neighbours;
 use super::peers::Peers;
 use super::plan::Plan;
 use super::vector::{Embedding, WIDTH};
 use super::view::{Asked, End};
+use super::{inverse, likeness, neighbours};
 use crate::graph::EntityId;
 use crate::rule::{Budget, ConstantRule};
 
@@ -38,11 +37,11 @@ impl End {
         start..start + constants::FEATURES
     }
 
-    /// Where those of them stand whose constants are attributes. There is room for the first few features.
+    /// Where those of them stand whose constants are attributes. There is room for two of their features.
     pub const fn attributes(self) -> Range<usize> {
         match self {
-            Self::Head => RIVALS.end..RIVALS.end + 4,
-            Self::Candidate => RIVALS.end + 4..WIDTH,
+            Self::Head => RIVALS.end..RIVALS.end + 2,
+            Self::Candidate => RIVALS.end + 2..ROLE,
         }
     }
 
@@ -63,6 +62,10 @@ pub const BIAS: usize = FIRST_STAGE + 1;
 pub const BIAS_LEVEL: f32 = 2.0;
 /// Where the sum and the strongest of the other relations' claims stand.
 pub const RIVALS: Range<usize> = BIAS + 1..BIAS + 3;
+/// Where the likeness of the two ends' attributes stands.
+pub const LIKENESS: Range<usize> = WIDTH - likeness::FEATURES..WIDTH;
+/// Where it stands how far a candidate's attributes suit the relation.
+pub const ROLE: usize = LIKENESS.start - 1;
 
 impl Asked<'_> {
     /// The rule of a `firing` from one `end`, and the entity for which its body holds.
@@ -106,9 +109,8 @@ pub fn place(
     features: [f32; constants::FEATURES],
 ) {
     if of_attributes {
-        let [best, _, squares, mean, overlap, ..] = features;
-        row[end.attributes()]
-            .copy_from_slice(&[best, squares, mean, overlap][..end.attributes().len()]);
+        let [_, _, squares, mean, ..] = features;
+        row[end.attributes()].copy_from_slice(&[squares, mean]);
     } else {
         row[end.constants()].copy_from_slice(&features);
     }

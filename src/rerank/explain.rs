@@ -7,7 +7,7 @@
 
 use super::constants::{self, Firing};
 use super::describe::Scratch;
-use super::evidence::{INVERSE_VOTE, RIVALS, Selection, Source, place};
+use super::evidence::{INVERSE_VOTE, LIKENESS, RIVALS, ROLE, Selection, Source, place};
 use super::neighbours::{Neighbours, Queries, Vote};
 use super::rows::Rows;
 use super::vector::Embedding;
@@ -28,6 +28,10 @@ pub enum Cause {
     Neighbour(End, EntityId),
     /// The neighbours together, where none speaks for the candidate.
     Neighbours,
+    /// The attributes that the candidate shares with the head.
+    Likeness,
+    /// Those that it shares with the relation's other answers.
+    Role,
     InverseQuery,
     /// The other relations that claim the pair.
     Rivals,
@@ -100,6 +104,8 @@ impl<'a> Attribution<'a> {
                     credit(&|evidence| place(evidence, end, of_attributes, <_>::default()));
                 parts.extend(shared(credit, fired.rules(end, row)));
             }
+            parts.push((Cause::Likeness, credit(&|evidence| evidence[LIKENESS].fill(0.0))));
+            parts.push((Cause::Role, credit(&|evidence| evidence[ROLE] = 0.0)));
             for end in End::BOTH {
                 let credit = credit(&|evidence| evidence[end.neighbours()].fill(0.0));
                 parts.extend(shared(credit, self.neighbours(end, row)));

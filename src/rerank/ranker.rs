@@ -117,7 +117,9 @@ impl<'a> Ranker<'a> {
     pub fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
         let graph = self.first.graph;
         let uses_constants = |stage: &Stage| stage.reranker.sources.contains(&Source::Constants);
-        let Some(stage) = self.stage(relation).filter(uses_constants) else { return Vec::new() };
+        let Some(stage) = self.stage(relation).filter(uses_constants) else {
+            return self.instances_of_chains(relation);
+        };
         let counted = match &self.given {
             None => [graph]
                 .into_iter()
@@ -140,6 +142,26 @@ impl<'a> Ranker<'a> {
             }
         };
         counted.into_iter().map(listed).collect()
+    }
+
+    /// The best rules whose constants are attributes, as far as a chain of the first stage generalises
+    /// them. Each has that chain's weight.
+    fn instances_of_chains(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
+        let (rules, graph) = (self.first.rules(relation), self.first.graph.by_attributes());
+        let one_path = self.first.form.features.of_one_path();
+        let listed = |(rule, evidence): (ConstantRule, _)| {
+            let body = rule.generalised()?.body;
+            let chain = (0..rules.len()).find(|&chain| rules.body(chain) == body)?;
+            let weight =
+                rules.weights(chain).iter().zip(one_path).map(|(it, feature)| it * feature).sum();
+            (weight > 0.0).then_some(Listed { rule, weight, evidence })
+        };
+        let graph = graph.filter(|_| rules.len() > 0);
+        graph
+            .into_iter()
+            .flat_map(|graph| listing::best(graph, relation))
+            .filter_map(listed)
+            .collect()
     }
 
     fn stage(&self, relation: RelationId) -> Option<Stage<'_>> {

@@ -31,6 +31,11 @@ impl<'a> View<'a> {
         Self { graph, hidden: Vec::new(), touched: [0; 16] }
     }
 
+    /// The graph, with all that is hidden.
+    pub fn graph(&self) -> &'a Graph {
+        self.graph
+    }
+
     /// Whether its links are attributes, and not facts.
     pub fn is_of_attributes(&self) -> bool {
         self.graph.facets().next().is_some_and(|(facet, _)| self.graph.is_linked_by(facet))

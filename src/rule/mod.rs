@@ -23,7 +23,7 @@ pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::{Node, Trie};
 pub use words::{condition_in_words, path_in_words};
-pub use write::{Format, TSV_HEADER, relations_dict, tsv_lines, write_text};
+pub use write::{Format, relations_dict, tsv_header, tsv_lines, write_text};
 
 use serde::{Deserialize, Serialize, Serializer};
 

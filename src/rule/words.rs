@@ -77,7 +77,7 @@ pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> Optio
                 place += 2;
             }
             None => {
-                let is_it = place == 0 && matches!(from, Stop::Node(_));
+                let is_it = place == 0 && !relation.is_inverse() && matches!(from, Stop::Node(_));
                 clauses.push(speaker.step(
                     (!is_it).then_some(from),
                     relation,
@@ -100,9 +100,7 @@ impl Speaker<'_> {
         if let Some(Stop::Node(node)) = object
             && let Some(Value::Pair(halves)) = self.0.value(node)
         {
-            let half =
-                |half: Link| self.step(subject, half.relation, Some(Stop::Node(half.neighbour)));
-            return halves.map(half).join(" and ");
+            return self.halves(subject, halves);
         }
         let (noun, verb) = match self.0.facet(relation) {
             Some(facet) => (noun(facet), verb(facet.aspect).singular),
@@ -117,6 +115,9 @@ impl Speaker<'_> {
     /// That two entities have the same `value` of a `facet`. Unless they are named, they are the rule's `ends`.
     fn shared(self, facet: &Facet, ends: Option<[Stop; 2]>, value: Stop) -> String {
         let Verb { plural, sharing, .. } = verb(facet.aspect);
+        if facet.aspect == Aspect::Pair {
+            return self.shared_pair(ends, value);
+        }
         let predicate = match value {
             Stop::Variable(_) => sharing.to_owned(),
             Stop::Node(_) => format!("{plural} {}", self.name(Some(value))),
@@ -132,6 +133,25 @@ impl Speaker<'_> {
             Some([one, other]) => format!("the {nouns} of {one} and {other} {predicate}"),
             None => format!("both {nouns} {predicate}"),
         }
+    }
+
+    fn shared_pair(self, ends: Option<[Stop; 2]>, pair: Stop) -> String {
+        let names = ends.map(|ends| ends.map(|end| self.name(Some(end))).join(" and "));
+        let both = names.unwrap_or_else(|| "both".to_owned());
+        let halves = match pair {
+            Stop::Node(node) => self.0.value(node),
+            Stop::Variable(_) => None,
+        };
+        match halves {
+            Some(Value::Pair(halves)) => format!("for {both}, {}", self.halves(None, halves)),
+            _ => format!("{both} meet the same two conditions"),
+        }
+    }
+
+    fn halves(self, subject: Option<Stop>, halves: &[Link; 2]) -> String {
+        halves
+            .map(|half| self.step(subject, half.relation, Some(Stop::Node(half.neighbour))))
+            .join(" and ")
     }
 
     fn name(self, stop: Option<Stop>) -> String {

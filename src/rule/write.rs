@@ -10,9 +10,8 @@ use super::{Direction, Evidence, Listed, Listing, Record, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
-/// The first line of [`Format::Tsv`].
-pub const TSV_HEADER: &str =
-    "relation\tpredicts\tweight\tsupport\tpredictions\tconfidence\testimated\trule\n";
+const TSV_TITLES: &str =
+    "relation\tpredicts\tweight\tsupport\tpredictions\tconfidence\testimated\trule";
 /// The characters before a rule in the text format.
 const TEXT_COLUMNS: usize = 47;
 /// A rule is wrapped beside its numbers only if that leaves it this many characters.
@@ -42,9 +41,8 @@ impl Format {
         let records = || rules.in_order().into_iter().map(|rule| rule.record(graph));
         match self {
             Self::Text => write_text(out, rules, graph, None),
-            Self::Tsv => {
-                write!(out, "{TSV_HEADER}").and_then(|()| tsv_lines(out, &rules.in_order(), graph))
-            }
+            Self::Tsv => write!(out, "{}", tsv_header(graph))
+                .and_then(|()| tsv_lines(out, &rules.in_order(), graph)),
             Self::Json => json(out, records()),
             Self::Anyburl => anyburl(out, rules, graph),
             Self::Rnnlogic => rnnlogic(out, rules, graph),
@@ -94,6 +92,11 @@ pub fn write_text(
     Ok(())
 }
 
+/// The first line of [`Format::Tsv`]. Where rules can read attributes, a last column says them in words.
+pub fn tsv_header(graph: &Graph) -> String {
+    format!("{TSV_TITLES}{}\n", if graph.facets().len() > 0 { "\twords" } else { "" })
+}
+
 /// Writes the lines of [`Format::Tsv`] for these `rules`.
 pub fn tsv_lines(
     out: &mut dyn Write,
@@ -103,10 +106,12 @@ pub fn tsv_lines(
     for record in rules.iter().map(|listed| listed.record(graph)) {
         let Record { weight, support, predictions, confidence, estimated, rule, .. } = &record;
         let (relation, predicts) = (quoted(&record.relation), record.predicts.name());
+        let words = (graph.facets().len() > 0).then(|| record.words.as_deref().unwrap_or_default());
+        let words = words.map(|words| format!("\t{words}")).unwrap_or_default();
         writeln!(
             out,
             "{relation}\t{predicts}\t{weight}\t{support}\t{predictions}\t{confidence:.6}\t\
-             {estimated}\t{rule}"
+             {estimated}\t{rule}{words}"
         )?;
     }
     Ok(())

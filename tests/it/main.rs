@@ -1,5 +1,6 @@
 //! The tests that run the `hornmill` binary. They are one program, so that they link once.
 
+mod attributes;
 mod cluster;
 mod embedding;
 mod formats;

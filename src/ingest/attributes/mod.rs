@@ -58,6 +58,7 @@ fn read_cells(
         let entity = entity.ok_or("the entity is missing; the first column must name it")?;
         match *cells {
             [_, "", ..] | [_] if is_long => return Err("the attribute is missing".to_owned()),
+            [_, _] if is_long => {}
             [_, attribute, value] if is_long => add(attributes, entity, attribute, value),
             _ => titles
                 .iter()

@@ -52,9 +52,11 @@ impl Database {
                 .table(Purpose::Attributes, options)
                 .and_then(|table| Titled::open(table, options))
             {
-                Ok(table) => tables.push((entry.name().stem(), table)),
+                Ok(table) if entries.len() > 1 || table.has_a_header() => {
+                    tables.push((entry.name().stem(), table))
+                }
                 // It may be a file of facts, which has no header.
-                Err(_) => return Ok(None),
+                _ => return Ok(None),
             }
         }
         let is_predicted = |title: &String| predicted.iter().any(|typed| is_meant(typed, title));

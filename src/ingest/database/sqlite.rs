@@ -84,7 +84,7 @@ fn select(
     names: &[&str],
 ) -> rusqlite::Result<(Vec<String>, Cells)> {
     let mut statement = database.prepare(query)?;
-    let titles = Vec::from_iter(statement.column_names().into_iter().map(str::to_owned));
+    let titles = Vec::from_iter(statement.column_names().map(str::to_owned));
     let cells = |row: &rusqlite::Row| {
         (0..titles.len()).map(|column| row.get_ref(column).map(text)).collect()
     };

@@ -141,7 +141,8 @@ fn the_share_and_the_relations_can_be_chosen_and_false_triples_follow() {
         dataset.add_false(Split::Train, [&format!("e{i}"), "r", &format!("e{i}")]).unwrap();
     }
     Triple::sort_distinct(&mut dataset.splits[0]);
-    let options = HoldoutOptions { share: Some(0.2), relations: vec!["r".into()], twins: None };
+    let options =
+        HoldoutOptions { share: Some(0.2), relations: vec!["r".into()], ..<_>::default() };
     hold_out(&mut dataset, &BOTH, &options).unwrap();
     let graph = Graph::new(&dataset);
     assert_eq!(Split::ALL.map(|split| graph.triples(split).len()), [320, 40, 40]);

@@ -269,7 +269,12 @@ impl Roles {
         let ignored: Vec<_> =
             (0..self.width).filter(|&it| self.role_of(it).is_none()).map(name).collect();
         if !ignored.is_empty() {
-            text += &format!("; ignoring {}", super::some_of(ignored.into_iter()));
+            let fate = if self.column(Role::Node).is_some() {
+                "the nodes' attributes are in"
+            } else {
+                "ignoring"
+            };
+            text += &format!("; {fate} {}", super::some_of(ignored.into_iter()));
         }
         text + &self.notation.described()
     }

@@ -117,14 +117,14 @@ fn of_rival_titles_the_exact_one_wins_and_a_constant_loses() {
 }
 
 #[test]
-fn literals_in_a_table_are_counted_and_labels_are_kept() {
+fn literals_in_a_table_are_attributes_and_labels_are_kept() {
     let iris = renamed(|name| format!("http://x/{name}"));
     let literals = "<http://x/gene3>\t<http://www.w3.org/2000/01/rdf-schema#label>\t\"Gene 3\"@en\n\
                     <http://x/gene3>\t<http://x/mass>\t4.5\n<http://x/gene3>\t<http://x/note>\t\"a:b\"\n";
     read(format!("?s\t?p\t?o\n{}{literals}", lines_of(&iris, "<{h}>\t<{r}>\t<{t}>")), "")
         .gives(&iris)
         .labels("http://x/gene3", "Gene 3")
-        .says("skipped 3 triple(s) whose object is a literal");
+        .says("3 triple(s) whose object is a literal are attributes");
 }
 
 #[test]

@@ -233,6 +233,8 @@ fn source(cause: Cause) -> Source {
             Source::Neighbour(Some(Neighbour::OfAnswer(entity)))
         }
         Cause::Neighbours => Source::Neighbour(None),
+        Cause::Likeness => Source::Other("shared attributes"),
+        Cause::Role => Source::Other("attributes typical of an answer"),
         Cause::InverseQuery => Source::Other("inverse query"),
         Cause::Rivals => Source::Other("rival relations"),
         Cause::Network => Source::Other("reranker"),

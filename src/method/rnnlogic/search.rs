@@ -11,7 +11,7 @@ use crate::graph::{Graph, RelationId};
 use crate::predictor::RuleSet;
 use crate::predictor::admission::{self, Criterion, Proposals};
 use crate::propose::lstm::Generator;
-use crate::propose::paths::{Miner, Walker};
+use crate::propose::paths::{LONGEST_WITH_ATTRIBUTES, Miner, Walker};
 use crate::propose::{Catalogue, Proposer};
 use crate::rule::Body;
 use crate::store::{Soundness, ensure};
@@ -179,20 +179,17 @@ impl Training {
                 let mut spent: FxHashSet<Body> =
                     trials[head].tried.iter().copied().filter(|_| !afresh).collect();
                 let head = RelationId::new(head);
-                let is_barred = |body: &Body| !body.is_allowed_in(data.graph);
+                let is_barred = |body: &Body| {
+                    let is_too_long =
+                        body.len() > LONGEST_WITH_ATTRIBUTES && body.reads_attributes(data.graph);
+                    is_too_long || !body.is_allowed_in(data.graph)
+                };
                 let mined = [false, true].map(|reads_attributes| {
                     let is_other =
                         |body: &Body| body.reads_attributes(data.graph) != reads_attributes;
-                    catalogue.propose(
-                        head,
-                        config.mining.proposals
-                            * if reads_attributes {
-                                crate::attribute::knob("MP", 1.0) as usize
-                            } else {
-                                1
-                            },
-                        &|body| spent.contains(body) || is_barred(body) || is_other(body),
-                    )
+                    catalogue.propose(head, config.mining.proposals, &|body| {
+                        spent.contains(body) || is_barred(body) || is_other(body)
+                    })
                 });
                 let mined = mined.concat();
                 spent.extend(&mined);

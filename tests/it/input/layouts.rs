@@ -35,9 +35,13 @@ fn missing_splits_are_held_out_and_announced() {
 fn rdf_is_read_and_its_literals_are_counted() {
     let clean = Prepared::file("x:a\tx:r\tx:b\nx:a\tx:r\t_:n\n");
     let triples = b"<x:a> <x:r> <x:b> .\n<x:a> <x:r> _:n .\n<x:a> <x:name> \"A b\"@en .\n";
-    Prepared::of(&[("f.txt", triples)], "f.txt").is(&clean).says("skipped 1 triple(s)");
+    Prepared::of(&[("f.txt", triples)], "f.txt")
+        .is(&clean)
+        .says("1 triple(s) whose object is a literal");
     let turtle = b"@prefix : <x:> .\n:a :r :b, _:n ;\n  :age 7 .\n";
-    Prepared::of(&[("f.ttl", turtle)], "f.ttl").is(&clean).says("skipped 1 triple(s)");
+    Prepared::of(&[("f.ttl", turtle)], "f.ttl")
+        .is(&clean)
+        .says("1 triple(s) whose object is a literal");
 }
 
 #[test]
