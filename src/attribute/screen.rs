@@ -86,7 +86,7 @@ fn walk(
     Some([start, here])
 }
 
-/// For each facet, for how many `ends` one of its edges leads from the first to the second, or to a
+/// For each facet, how many of its edges lead from the first of two `ends` to the second, or to a
 /// neighbour that it has in a graph of `attributes`.
 fn count(attributes: &Graph, ends: &[[EntityId; 2]], seed: u64) -> BTreeMap<RelationId, Counts> {
     let mut all = BTreeMap::<_, Counts>::new();
@@ -111,7 +111,7 @@ fn count(attributes: &Graph, ends: &[[EntityId; 2]], seed: u64) -> BTreeMap<Rela
                 } else {
                     EDGES
                 });
-                *count += f64::from(targets.copied().any(is_shared));
+                *count += targets.filter(|&&node| is_shared(node)).count() as f64;
             }
         }
     }

@@ -96,11 +96,9 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
 fn add_attributes(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras) -> Result<()> {
     extras.attributes.iter().try_for_each(|source| attributes::attach(dataset, source, options))?;
     if let Some(source) = &extras.vectors {
-        dataset.attributes.nearest = attributes::read_nearest(source, options)?;
-        if !dataset.attributes.nearest.keys().any(|name| dataset.names_an_entity(name)) {
-            let remedy = "name them as the facts do";
-            return Err(Error::input(format!("{source}: no vector here is an entity's; {remedy}")));
-        }
+        let nearest = attributes::read_nearest(source, options)?;
+        attributes::count_known(dataset, source, nearest.keys().map(String::as_str))?;
+        dataset.attributes.nearest = nearest;
     }
     Ok(())
 }

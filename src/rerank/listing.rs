@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::constants::{self, confidence};
 use super::view::View;
-use crate::graph::{EntityId, Graph, Group, Link, RelationId};
+use crate::graph::{EntityId, Graph, Group, Link, RelationId, Value};
 use crate::rule::{ConstantRule, Evidence};
 
 /// The most rules that are listed for one relation and direction.
@@ -31,7 +31,7 @@ pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, Evidence)
     let mut rules = Vec::new();
     for answer in commonest_answers(graph, relation) {
         let askers = graph.edges(relation.inverse()).from(answer);
-        for body in likely_bodies(&view, answer, askers) {
+        for body in likely_bodies(&view, Link { relation, neighbour: answer }, askers) {
             let (body, constant) = (body.relation, body.neighbour);
             let rule = ConstantRule { head: relation, answer, body, constant };
             rules.push((rule, constants::count(&view, rule, None)));
@@ -56,13 +56,17 @@ fn commonest_answers(graph: &Graph, relation: RelationId) -> Vec<EntityId> {
     common.flat_map(equally_common).take(ANSWERS).collect()
 }
 
-/// The edges that best tell the `askers` of `answer` from other entities, judged on a sample. An
-/// edge to the answer itself is left to the chain rules.
-fn likely_bodies(view: &View, answer: EntityId, askers: &[EntityId]) -> Vec<Link> {
+/// The edges that best tell the `askers`, who have the edge `concluded`, from other entities, judged
+/// on a sample. An edge to the answer itself is left to the chain rules.
+fn likely_bodies(view: &View, concluded: Link, askers: &[EntityId]) -> Vec<Link> {
+    let says_more = |link: &&Link| match view.graph().value(link.neighbour) {
+        Some(Value::Pair(halves)) => !halves.contains(&concluded),
+        _ => link.neighbour != concluded.neighbour,
+    };
     let stride = askers.len().div_ceil(ASKERS);
     let mut sampled = FxHashMap::<Link, usize>::default();
     for &asker in askers.iter().step_by(stride) {
-        for &link in view.links(asker, EDGES).iter().filter(|link| link.neighbour != answer) {
+        for &link in view.links(asker, EDGES).iter().filter(says_more) {
             *sampled.entry(link).or_default() += 1;
         }
     }

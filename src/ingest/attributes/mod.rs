@@ -145,27 +145,37 @@ pub(super) fn attach(
     options: &ReadOptions,
 ) -> Result<()> {
     let attributes = read_attributes(source, options, |name| dataset.entities.get(name).is_some())?;
-    let is_entity = |name: &str| dataset.names_an_entity(name);
     let named = FxHashSet::from_iter(attributes.entities());
-    let known = named.iter().filter(|name| is_entity(name)).count();
-    if known == 0 && dataset.entities.len() > 0 {
-        let [theirs, ours] = [named.iter().min(), dataset.entities.names().first()]
-            .map(|it| shown(it.unwrap_or(&"")));
-        return Err(Error::input(format!(
-            "{source}: no name in its first column, such as {theirs:?}, is an entity, such as \
-             {ours:?}; put the entities first, and name them as the facts do"
-        )));
-    }
+    let known = count_known(dataset, source, named.iter().copied())?;
     let (columns, others) = (attributes.columns.len(), named.len() - known);
     info!(
-        "{source}: {columns} attribute(s) of {} entities, of which {others} are in no fact",
+        "{source}: {columns} attribute(s) of {} entities, of which {others} are new",
         named.len()
     );
-    let labels = labels_in(&attributes).into_iter().filter(|(name, _)| is_entity(name));
+    let labels =
+        labels_in(&attributes).into_iter().filter(|(name, _)| dataset.names_an_entity(name));
     let labels = Vec::from_iter(labels);
     dataset.labels.extend(labels);
     dataset.attributes.update(attributes);
     Ok(())
+}
+
+/// How many of the `names` in `source` have a fact or an attribute already. None is an error.
+pub(super) fn count_known<'a>(
+    dataset: &Dataset,
+    source: &DataSource,
+    names: impl Iterator<Item = &'a str> + Clone,
+) -> Result<usize> {
+    let described = FxHashSet::from_iter(dataset.attributes.entities());
+    let is_known = |name: &&str| described.contains(name) || dataset.names_an_entity(name);
+    let ours = dataset.entities.names().first().or(described.iter().min()).map(|it| shown(it));
+    match (names.clone().filter(is_known).count(), ours, names.min().map(shown)) {
+        (0, Some(ours), Some(theirs)) => Err(Error::input(format!(
+            "{source}: no name in its first column, such as {theirs:?}, is an entity, such as \
+             {ours:?}; put the entities first, and name them as the facts do"
+        ))),
+        (known, ..) => Ok(known),
+    }
 }
 
 /// Each entity that has an attribute such as `name`, with the best of those.

@@ -44,6 +44,9 @@ impl Dialect {
         if data.is_empty() {
             data = lines.to_vec();
         }
+        if purpose == Purpose::Attributes {
+            drop_broken_records(&mut data);
+        }
         let encloses = |&brackets: &[char; 2]| {
             let mut rows = data.iter().filter(|line| !is_punctuation(line)).peekable();
             rows.peek().is_some() && rows.all(|line| enclosed(line, brackets).is_some())
@@ -130,6 +133,16 @@ impl Dialect {
             |line: &&str| line.trim_start_matches(['(', '[', '{', ' ']).starts_with('\'');
         lines.iter().any(starts_so) && !rows.is_empty() && rows.iter().all(is_quoted)
     }
+}
+
+/// Drops the `lines` of any record whose quoted text runs over several, which show no delimiter.
+fn drop_broken_records(lines: &mut Vec<&str>) {
+    let mut is_open = false;
+    lines.retain(|line| {
+        let was_open = is_open;
+        is_open ^= line.matches('"').count() % 2 == 1;
+        !was_open && !is_open
+    });
 }
 
 /// Whether `line` only opens or closes a list.

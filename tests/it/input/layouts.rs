@@ -32,16 +32,15 @@ fn missing_splits_are_held_out_and_announced() {
 }
 
 #[test]
-fn rdf_is_read_and_its_literals_are_counted() {
+fn rdf_is_read_and_its_literals_are_no_facts() {
     let clean = Prepared::file("x:a\tx:r\tx:b\nx:a\tx:r\t_:n\n");
     let triples = b"<x:a> <x:r> <x:b> .\n<x:a> <x:r> _:n .\n<x:a> <x:name> \"A b\"@en .\n";
-    Prepared::of(&[("f.txt", triples)], "f.txt")
-        .is(&clean)
-        .says("1 triple(s) whose object is a literal");
     let turtle = b"@prefix : <x:> .\n:a :r :b, _:n ;\n  :age 7 .\n";
-    Prepared::of(&[("f.ttl", turtle)], "f.ttl")
-        .is(&clean)
-        .says("1 triple(s) whose object is a literal");
+    for (file, content) in [("f.txt", &triples[..]), ("f.ttl", turtle)] {
+        let read = Prepared::of(&[(file, content)], file);
+        read.says("1 triple(s) whose object is a literal are attributes");
+        assert_eq!(read.summary["fingerprint"], clean.summary["fingerprint"]);
+    }
 }
 
 #[test]
