@@ -14,6 +14,8 @@ class Run:
     """The `key=value` of each `--set`, with spaces between them."""
     applied_to: str | None = None
     """Another folder, on which the model is then measured."""
+    attributes: tuple[str, ...] = ()
+    """Tables in the folder `text` of HORNMILL_DATA."""
 
 
 def under(section: str, settings: str) -> str:
@@ -73,6 +75,12 @@ def proposers(rules: int) -> list[Run]:
 
 TABLES: dict[str, list[Run]] = {
     "defaults": [Run(name, name) for name in [*REAL, *LARGE, *SMALL, "codex-s", "nell-995"]],
+    "text": [
+        *(Run(name, name, attributes=(f"{name}.tsv.xz",)) for name in ("wn18rr", "phenotypes")),
+        Run("fb15k-237", "fb15k-237", attributes=("fb15k-237.tsv.xz", "fb15k-237-numbers.tsv.xz")),
+        Run("dbpedia50", "dbpedia50", settings="attributes.names=true"),
+        Run("dbpedia50, without", "dbpedia50"),
+    ],
     "fast": [Run(name, name, "fast.yaml") for name in LARGE],
     "best": [
         Run(f"{name}{end}", name, f"{name}{end}.yaml")

@@ -51,6 +51,7 @@ def train(run: Run, out: Path, *flags: str) -> tuple[list[str], Any]:
     config = [CONFIGS / run.config] if run.config else []
     settings = [f"--set={setting}" for setting in run.settings.split()]
     files = [f"--data={DATA / run.data}", f"--out={out}"]
+    files += [f"--attributes={DATA / 'text' / table}" for table in run.attributes]
     cost = timed(HORNMILL, "train", *config, *files, *settings, *flags)
     return cost, json.loads((out / "results.json").read_text())
 
