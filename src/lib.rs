@@ -48,6 +48,7 @@ mod report;
 mod rerank;
 mod rule;
 mod run;
+mod schema;
 mod setting;
 mod store;
 mod train;
@@ -60,7 +61,7 @@ pub use cluster::{Ledger, Stop};
 pub use config::Config;
 pub use error::{Error, Result};
 pub use eval::{Bin, Classification, Evaluation, Metrics};
-pub use graph::{Split, Summary};
+pub use graph::{SchemaDocument, Split, Summary};
 pub use ingest::{
     Columns, DataSource, Delimiter, Extras, Header, HoldoutOptions, MemoryTable, ReadOptions,
     read_rows,

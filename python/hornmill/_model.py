@@ -86,17 +86,27 @@ class Model:
         top: int | None = 10,
         explain: bool = False,
         candidates: Iterable[str] | None = None,
+        per_relation: int | None = None,
     ) -> Rows[Missing]:
         """The facts that no split states and that have the most confidence."""
-        wanted = _options.wanted(top, explain, candidates=candidates)
+        wanted = _options.wanted(top, explain, candidates=candidates, per_relation=per_relation)
         return Rows(map(_missing, json.loads(self._native.missing(text(relation), wanted))))
 
     def audit(
-        self, relation: str | None = None, *, top: int | None = 10, explain: bool = False
+        self,
+        relation: str | None = None,
+        *,
+        top: int | None = 10,
+        explain: bool = False,
+        per_relation: int | None = None,
     ) -> Rows[Doubtful]:
         """The stated facts that are likeliest to be errors, the most doubtful first."""
-        wanted = _options.wanted(top, explain)
+        wanted = _options.wanted(top, explain, per_relation=per_relation)
         return Rows(map(_doubtful, json.loads(self._native.audit(text(relation), wanted))))
+
+    def schema(self) -> dict[str, Any]:
+        """What the facts of each relation are like. Edit it, and give it to `load` as `schema=`."""
+        return dict(json.loads(self._native.schema()))
 
     def rules(self, relation: str | None = None) -> Rows[Rule]:
         """The rules that conclude `relation`, or all, by relation and the most useful first."""
@@ -159,6 +169,8 @@ def train(
     negatives: Data | None = None,
     attributes: Data | list[Data] | None = None,
     vectors: Data | None = None,
+    schema: _options.Schema | None = None,
+    undirected: bool = False,
     threads: int | None = None,
     progress: bool = True,
     **reading: Unpack[Reading],
@@ -172,6 +184,8 @@ def train(
     `attributes` is a table, or a list of tables, whose first column is the entity. `vectors` is a
     path, a table with a column of lists, or a mapping from entities to their vectors.
 
+    `schema` says what you know of the relations, and `undirected` makes them all symmetric.
+
     The run is kept in the folder `out`, or in a temporary one that lasts as long as the model.
     Ctrl-C writes a checkpoint there and raises `KeyboardInterrupt`, and the same call resumes.
 
@@ -179,7 +193,8 @@ def train(
     to standard error unless `logging` has a handler for it.
     """
     _libtorch.load_gpu_half()
-    extras: dict[str, Source | list[Source] | None] = {
+    extras: dict[str, Source | list[Source] | bool | None] = {
+        "undirected": bool(undirected),
         "valid": optional_source(valid, "valid"),
         "test": optional_source(test, "test"),
         "labels": optional_source(labels, "labels", PAIR),
@@ -188,6 +203,7 @@ def train(
         "vectors": None if vectors is None else with_lists(vectors, "vectors", VECTOR),
     }
     with contextlib.ExitStack() as cleanup:
+        extras["schema"] = cleanup.enter_context(_options.schema_file(schema))
         if out is None:
             out = Path(tempfile.mkdtemp(prefix="hornmill-"), "run")
             cleanup.callback(shutil.rmtree, out.parent, ignore_errors=True)
@@ -212,13 +228,15 @@ def load(
     add: Data | None = None,
     labels: Data | None = None,
     attributes: Data | list[Data] | None = None,
+    schema: _options.Schema | None = None,
     threads: int | None = None,
     **reading: Unpack[Reading],
 ) -> Model:
     """Open the finished `run`, which Python or the command line may have trained.
 
     `data` is another graph to apply the model to, `add` has more facts, `labels` more labels, and
-    `attributes` those of new or known entities. None of them needs training or changes the run.
+    `attributes` those of new or known entities. `schema` overrides what was learned of the
+    relations. None of them needs training or changes the run.
     """
     path = Path(run).absolute()
     changes: dict[str, Source | list[Source] | None] = {
@@ -228,7 +246,8 @@ def load(
         "labels": optional_source(labels, "labels", PAIR),
     }
     flags = _options.flags(reading)
-    native = _native.Model(str(path), changes, flags, _options.count(threads, "threads"))
+    with _options.schema_file(schema) as changes["schema"]:
+        native = _native.Model(str(path), changes, flags, _options.count(threads, "threads"))
     return Model(path, native)
 
 

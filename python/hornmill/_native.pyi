@@ -6,7 +6,7 @@ from ._tables import Source
 VERSION: str
 
 _Names: TypeAlias = Sequence[str | None]
-_Tables: TypeAlias = Mapping[str, Source | Sequence[Source] | None]
+_Tables: TypeAlias = Mapping[str, Source | Sequence[Source] | bool | None]
 _Wanted: TypeAlias = Mapping[str, object]
 
 def train(
@@ -28,6 +28,7 @@ class Model:
         threads: int | None,
     ) -> None: ...
     def results(self) -> str: ...
+    def schema(self) -> str: ...
     def rules(self, relation: str | None) -> str: ...
     def evaluate(
         self,

@@ -1,9 +1,11 @@
 """Keyword arguments as the native module takes them."""
 
+import contextlib
 import json
 import operator
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from ._errors import InputError
@@ -11,6 +13,8 @@ from ._tables import text
 
 #: Settings by their keys, nested or dotted as in `{"rnnlogic.rounds": 2}`; or a YAML file's path.
 Config: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
+#: What `Model.schema` returns, or a part of that; or a YAML file's path.
+Schema: TypeAlias = Config
 
 
 class Reading(TypedDict, total=False):
@@ -58,16 +62,30 @@ def settings(config: Config | None) -> tuple[str | None, list[tuple[str, str]]]:
     return None, [(str(key), json.dumps(value, default=_plain)) for key, value in items]
 
 
+@contextlib.contextmanager
+def schema_file(schema: Schema | None) -> Iterator[str | None]:
+    """The path of a file that holds `schema`."""
+    if schema is None or isinstance(schema, str | os.PathLike):
+        yield None if schema is None else os.fspath(schema)
+        return
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="schema-") as file:
+        json.dump(schema, file, default=_plain, ensure_ascii=False)
+        file.flush()
+        yield file.name
+
+
 def wanted(
     top: int | None,
     explain: bool,
     include_known: bool = False,
     candidates: Iterable[str] | None = None,
+    per_relation: int | None = None,
 ) -> dict[str, object]:
     if isinstance(candidates, str):
         raise InputError("candidates must be a list of names, not one string")
     return {
         "top": count(top, "top"),
+        "per_relation": count(per_relation, "per_relation"),
         "explain": bool(explain),
         "include_known": bool(include_known),
         "candidates": None if candidates is None else [text(it) or "" for it in candidates],

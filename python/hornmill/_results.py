@@ -53,7 +53,7 @@ class Answer:
     #: The head, the relation and the tail that it claims.
     triple: Triple
     entity: str
-    #: How often a triple of this relation that scores like this one is a fact.
+    #: The chance that the triple is true, if it is unstated.
     confidence: float
     #: The model's score; higher is likelier.
     score: float
@@ -72,6 +72,10 @@ class Answer:
     #: If explained, the rules that fired. With `other_terms`, they add up to the score.
     reasons: list[Reason] | None = field(default=None, repr=False)
     other_terms: list[OtherTerm] | None = field(default=None, repr=False)
+    #: The share of its facts that the relation was assumed to lack, if nothing says.
+    assumed_incomplete: float | None = None
+    #: Each part of the schema that the triple breaks, and how.
+    breaks: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._drawing: str | None = None
@@ -147,7 +151,7 @@ class Alternative:
 class Doubtful(_Finding):
     """A stated fact, judged with itself hidden."""
 
-    #: The chance that it is an error, if one fact in a hundred is a random one.
+    #: The chance that it is an error, if one fact in a hundred is one.
     doubt: float
     instead: list[Alternative]
 

@@ -56,6 +56,7 @@ pub struct Wanted {
     top: Option<usize>,
     include_known: bool,
     explain: bool,
+    per_relation: Option<usize>,
     pub candidates: Option<Vec<String>>,
 }
 
@@ -65,6 +66,7 @@ impl Wanted {
         options.top = self.top.unwrap_or(usize::MAX);
         options.include_known = self.include_known;
         options.explain = self.explain;
+        options.per_relation = self.per_relation;
         options
     }
 }

@@ -27,6 +27,8 @@ struct Extras {
     negatives: Option<Source>,
     attributes: Vec<Source>,
     vectors: Option<Source>,
+    schema: Option<Source>,
+    undirected: bool,
 }
 
 /// A file of settings, and then dotted keys with their values in YAML.
@@ -60,6 +62,8 @@ fn train(
     options.extras.negatives = extras.negatives.map(Into::into);
     options.extras.attributes = extras.attributes.into_iter().map(Into::into).collect();
     options.extras.vectors = extras.vectors.map(Into::into);
+    options.extras.schema = extras.schema.map(Into::into);
+    options.extras.undirected = extras.undirected;
 
     let mut log = log::Log::kept();
     let outcome = work::run_logged(py, &options.stop, &mut log, || {

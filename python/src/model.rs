@@ -23,6 +23,7 @@ struct Changes {
     add: Option<Source>,
     attributes: Vec<Source>,
     labels: Option<Source>,
+    schema: Option<PathBuf>,
 }
 
 /// Making a predictor takes far longer than a query, so each is kept from its first use.
@@ -77,7 +78,7 @@ impl Model {
         reading: Reading,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Self> {
-        let (stop, Changes { data, add, attributes, labels }) = (Stop::default(), changes);
+        let (stop, Changes { data, add, attributes, labels, schema }) = (Stop::default(), changes);
         let model = work::run(py, &stop, || {
             let mut model = hornmill::Model::load(run)?.with_threads(threads).stopping_on(&stop);
             if let Some(data) = data {
@@ -89,6 +90,7 @@ impl Model {
             for table in attributes {
                 model = model.with_attributes(table, &reading.0)?;
             }
+            model = schema.into_iter().try_fold(model, hornmill::Model::with_schema)?;
             labels.into_iter().try_fold(model, hornmill::Model::with_labels_from)
         })?;
         Ok(Self { loaded: Loaded::new(model, |_| Predictors::default()), stop })
@@ -96,6 +98,10 @@ impl Model {
 
     fn results(&self, py: Python) -> PyResult<String> {
         work::run(py, &self.stop, || self.model().results().map(json))
+    }
+
+    fn schema(&self, py: Python) -> PyResult<String> {
+        work::run(py, &self.stop, || self.model().schema().map(json))
     }
 
     fn rules(&self, py: Python, relation: Option<&str>) -> PyResult<String> {

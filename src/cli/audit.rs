@@ -18,7 +18,8 @@ Examples:
   mpirun -n 4 hornmill audit runs/big --json --out audit.jsonl
 
 Each fact is judged with itself hidden. Its doubt is the chance that it is an error, if one fact in
-a hundred is a random one, so a fact about which the graph knows nothing stays near 0.01.
+a hundred is one, so a fact about which the graph knows nothing stays near 0.01. One that breaks the
+schema starts far higher, and says which part it breaks.
 The same command resumes an audit that was stopped, on any number of ranks.";
 
 /// List the stated facts that the rest of the graph speaks against, and what would fit instead
@@ -31,6 +32,9 @@ pub struct Args {
     /// How many facts to list: a number, or all [default: 20, or all with --json]
     #[arg(long, value_name = "K", value_parser = predict::top)]
     top: Option<usize>,
+    /// List at most so many facts of one relation
+    #[arg(long, value_name = "K", value_parser = predict::top)]
+    per_relation: Option<usize>,
     /// Show what does speak for each fact
     #[arg(long)]
     explain: bool,
@@ -60,12 +64,14 @@ impl Args {
             );
         }
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { TOP });
-        let options = PredictOptions { top, explain: self.explain, include_known: false };
+        let Self { explain, per_relation, .. } = *self;
+        let options = PredictOptions { top, explain, per_relation, include_known: false };
         let table =
             (!self.json).then_some(Table { titles: text::AUDIT_TITLES, row: text::doubtful });
-        let request = ("audit", &self.relation, top, self.explain, self.json);
+        let request = ("audit", &self.relation, top, per_relation, explain, self.json);
         let list = |listing: &mut Listing| {
-            let doubts = predictor.doubts(cluster, self.relation.as_deref(), top, usize::MAX)?;
+            let doubts =
+                predictor.doubts(cluster, self.relation.as_deref(), &options, usize::MAX)?;
             listing.print_facts((cluster, &predictor), &doubts.found, &options, table)
         };
         model.resumably(cluster, &request, || self.destination.fill(cluster, list)).map(drop)

@@ -55,6 +55,9 @@ pub(super) struct ModelArgs {
     /// A table of names and their labels, to show and to ask by
     #[arg(long, value_name = "FILE")]
     labels: Option<PathBuf>,
+    /// What you know of the relations, as YAML in the form that `hornmill schema` prints
+    #[arg(long, value_name = "FILE")]
+    schema: Option<PathBuf>,
     #[command(flatten)]
     pub reading: ReadOptions,
 }
@@ -80,7 +83,8 @@ impl ModelArgs {
         for file in &self.attributes {
             model = model.with_attributes(file, &self.reading)?;
         }
-        self.labels.iter().try_fold(model, Model::with_labels_from)
+        let model = self.labels.iter().try_fold(model, Model::with_labels_from)?;
+        self.schema.iter().try_fold(model, Model::with_schema)
     }
 }
 

@@ -14,6 +14,7 @@ mod predict;
 mod prepare;
 mod report;
 mod rules;
+mod schema;
 mod settings;
 mod text;
 mod train;
@@ -54,6 +55,7 @@ enum Command {
     Predict(predict::Args),
     Audit(audit::Args),
     Rules(rules::Args),
+    Schema(schema::Args),
     Evaluate(evaluate::Args),
     Report(report::Args),
     Export(export::Args),
@@ -100,6 +102,7 @@ fn run(command: Command) -> Result<()> {
         Command::Predict(args) => args.run(),
         Command::Audit(args) => args.run(),
         Command::Rules(args) => args.run(),
+        Command::Schema(args) => args.run(),
         Command::Evaluate(args) => args.run(),
         Command::Report(args) => args.run(),
         Command::Export(args) => args.run(),

@@ -81,7 +81,7 @@ pub fn scores(out: &mut dyn Write, scores: &[(&str, &Score)]) -> io::Result<()> 
 fn notes(out: &mut dyn Write, name: &str, ranking: &Evaluation) -> io::Result<()> {
     if let Some(baseline) = ranking.baseline {
         let mrr = ranking.overall.mrr;
-        let verdict = if mrr > baseline { "" } else { ", so this model is no better" };
+        let verdict = if ranking.beats_popularity() { "" } else { ", so this model is no better" };
         writeln!(out, "{name}: MRR {mrr:.4}, where popularity alone has {baseline:.4}{verdict}")?;
     }
     if ranking.untrained_facts > 0 {

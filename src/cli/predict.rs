@@ -58,6 +58,9 @@ pub struct Args {
     /// How many answers to give: a number, or all
     #[arg(long, value_name = "K", default_value = "10", value_parser = top)]
     top: usize,
+    /// With --missing, list at most so many facts of one relation
+    #[arg(long, value_name = "K", value_parser = top, requires = "missing")]
+    per_relation: Option<usize>,
     /// Also list the answers that the graph states, each scored with itself hidden
     #[arg(long)]
     include_known: bool,
@@ -104,8 +107,8 @@ impl Args {
         if let Some(file) = &self.candidates {
             predictor = cluster.agree(self.among(predictor, file))?;
         }
-        let Self { top, include_known, explain, json, .. } = *self;
-        let options = PredictOptions { top, include_known, explain };
+        let Self { top, include_known, explain, json, per_relation, .. } = *self;
+        let options = PredictOptions { top, include_known, explain, per_relation };
         let replier = Replier { cluster, predictor: &predictor, options, json };
         match &self.queries {
             Some(file) => self.answer_file(&model, &replier, file),
@@ -117,7 +120,12 @@ impl Args {
     /// All that the output follows from, besides the model and the queries.
     fn request(&self, predictor: &Predictor) -> impl serde::Serialize {
         let flags = [self.missing, self.include_known, self.explain, self.json];
-        (self.relation.clone(), self.top, flags, predictor.listed().map(<[_]>::to_vec))
+        (
+            self.relation.clone(),
+            (self.top, self.per_relation),
+            flags,
+            predictor.listed().map(<[_]>::to_vec),
+        )
     }
 
     fn among<'a>(&self, predictor: Predictor<'a>, file: &Path) -> Result<Predictor<'a>> {
@@ -147,6 +155,9 @@ impl Args {
         let names = [&self.head, &self.relation, &self.tail].map(Option::clone);
         let mut page = replier.page(vec![Ok(Row { place: None, names })])?;
         let error = page.errors.pop();
+        let graph = replier.predictor.graph();
+        let relation = self.relation.iter().filter_map(|name| graph.match_relation(name));
+        replier.predictor.tell_assumption(relation.filter(|_| error.is_none() && !self.json));
         self.destination.fill(replier.cluster, |listing| listing.print(replier.cluster, page))?;
         error.map_or(Ok(()), |error| Err(Error::Input(error)))
     }
@@ -194,7 +205,8 @@ impl Args {
             (!self.json).then_some(Table { titles: text::MISSING_TITLES, row: text::missing });
         let list = |listing: &mut Listing| {
             let facts =
-                predictor.likeliest(cluster, self.relation.as_deref(), self.top, usize::MAX)?;
+                predictor.likeliest(cluster, self.relation.as_deref(), &options, usize::MAX)?;
+            predictor.tell_assumption(facts.found.iter().map(|it| it.0.triple.relation));
             listing.print_facts((cluster, predictor), &facts.found, &options, table)
         };
         model

@@ -13,6 +13,9 @@ use crate::run::RunDirectory;
 pub struct Args {
     /// The run directory that `train` wrote
     run: PathBuf,
+    /// What you know of the relations, as YAML in the form that `hornmill schema` prints
+    #[arg(long, value_name = "FILE")]
+    schema: Option<PathBuf>,
     #[command(flatten)]
     threads: Threads,
 }
@@ -20,7 +23,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let run = RunDirectory::trained(&self.run)?;
-        report::rewrite(&run, self.threads.threads)?;
+        report::rewrite(&run, self.schema.as_deref(), self.threads.threads)?;
         output::print(|out| writeln!(out, "{}", run.report().display()))
     }
 }

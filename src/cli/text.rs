@@ -67,6 +67,10 @@ pub fn doubtful(out: &mut dyn Write, predictor: &Predictor, fact: &Doubtful) -> 
     let Doubtful { triple, doubt, answer, instead } = fact;
     let (Answer { confidence, rank, .. }, names) = (answer, predictor.shown(*triple).join("  "));
     writeln!(out, "{doubt:6.3}  {confidence:10.3}  {rank:5}  {names}")?;
+    answer
+        .breaks
+        .iter()
+        .try_for_each(|how| writeln!(out, "{:>25}  {how}", "breaks the schema:"))?;
     if let Some(better) = instead.first() {
         let (names, probability) = (predictor.shown(better.triple).join("  "), better.probability);
         writeln!(out, "{:>25}  {names}  (probability {probability:.2})", "instead:")?;
@@ -90,7 +94,14 @@ fn note(predictor: &Predictor, answer: &Answer) -> String {
         }
         Some(split) => format!("  (a {} fact)", split.name()),
         None if answer.known_false => "  (known to be false)".to_owned(),
-        None => String::new(),
+        None => {
+            let keys = Vec::from_iter(answer.breaks.iter().filter_map(|how| how.split(':').next()));
+            if keys.is_empty() {
+                String::new()
+            } else {
+                format!("  (breaks the schema: {})", keys.join(", "))
+            }
+        }
     }
 }
 

@@ -57,7 +57,13 @@ fn summarise(run: &RunDirectory, results: &Results) -> Result<()> {
     let scores: Vec<_> =
         splits.into_iter().filter_map(|(name, score)| Some((name, score.as_ref()?))).collect();
     output::print(|out| output::scores(out, &scores))?;
-    super::rules::print_best(run)?;
+    if results.has_found_nothing() {
+        let verdict = "The rules found nothing: on held-out facts they do no better than popularity, \
+                       or than chance.\nTheir answers say only which entities are common.";
+        output::print(|out| writeln!(out, "\n{verdict}"))?;
+    } else {
+        super::rules::print_best(run)?;
+    }
     output::print(|out| {
         writeln!(out, "\nThe model, its rules and a report are in {}", run.root().display())
     })

@@ -10,8 +10,6 @@ const BINS: usize = 10;
 pub struct Verdict {
     pub confidence: f32,
     pub is_fact: bool,
-    /// How many triples it stands for.
-    pub weight: f32,
 }
 
 /// The measures of one split's facts against its known false triples.
@@ -45,7 +43,7 @@ pub struct Bin {
 }
 
 impl Classification {
-    /// `None` unless there are both facts and false triples. The weights must be 1.
+    /// `None` unless there are both facts and false triples.
     pub(crate) fn of(verdicts: &[Verdict]) -> Option<Self> {
         let facts = verdicts.iter().filter(|verdict| verdict.is_fact).count();
         let false_triples = verdicts.len() - facts;
@@ -67,22 +65,29 @@ impl Classification {
 }
 
 impl Bin {
-    pub(crate) fn all(verdicts: &[Verdict]) -> Vec<Self> {
-        let mut members = vec![Vec::new(); BINS];
-        for verdict in verdicts {
-            members[((verdict.confidence * BINS as f32) as usize).min(BINS - 1)].push(verdict);
-        }
-        let bin = |members: &Vec<&Verdict>| {
-            let sum = |value: fn(&Verdict) -> f32| -> f64 {
-                members.iter().map(|verdict| f64::from(verdict.weight * value(verdict))).sum()
+    fn all(verdicts: &[Verdict]) -> Vec<Self> {
+        let bin = |members: Vec<&Verdict>| {
+            let mean = |value: fn(&Verdict) -> f32| {
+                members.iter().map(|it| f64::from(value(it))).sum::<f64>() / members.len() as f64
             };
             Self {
-                confidence: sum(|verdict| verdict.confidence) / sum(|_| 1.0),
-                share_true: sum(|verdict| verdict.is_fact.into()) / sum(|_| 1.0),
+                confidence: mean(|verdict| verdict.confidence),
+                share_true: mean(|verdict| verdict.is_fact.into()),
                 triples: members.len(),
             }
         };
-        members.iter().filter(|members| !members.is_empty()).map(bin).collect()
+        Self::sort(verdicts, |verdict| verdict.confidence).map(bin).collect()
+    }
+
+    /// The members of each bin that has any, by rising `confidence`.
+    pub(crate) fn sort<T>(
+        all: &[T],
+        confidence: impl Fn(&T) -> f32,
+    ) -> impl Iterator<Item = Vec<&T>> {
+        let mut bins = vec![Vec::new(); BINS];
+        all.iter()
+            .for_each(|it| bins[((confidence(it) * BINS as f32) as usize).min(BINS - 1)].push(it));
+        bins.into_iter().filter(|members| !members.is_empty())
     }
 }
 
@@ -107,7 +112,7 @@ mod tests {
     #[test]
     fn the_measures_are_those_worked_out_by_hand() {
         let verdicts = [(1.0, true), (0.75, true), (0.75, false), (0.25, false)]
-            .map(|(confidence, is_fact)| Verdict { confidence, is_fact, weight: 1.0 });
+            .map(|(confidence, is_fact)| Verdict { confidence, is_fact });
         let found = Classification::of(&verdicts).unwrap();
         assert_eq!((found.accuracy, found.auc), (0.75, 3.5 / 4.0));
         assert_eq!(found.calibration_error, (2.0 * 0.25 + 0.25) / 4.0);

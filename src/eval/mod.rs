@@ -78,6 +78,16 @@ pub struct Evaluation {
     pub classification: Option<Classification>,
 }
 
+impl Evaluation {
+    /// Whether its MRR passes the baseline by more than chance may. A reciprocal rank whose mean is `m`
+    /// varies by less than `m`, and a model that knows nothing by about a fifth of that.
+    pub(crate) fn beats_popularity(&self) -> bool {
+        let Metrics { mrr, queries, .. } = self.overall;
+        let error = |baseline: f64| (baseline.min(1.0 - baseline) / 5.0 / queries as f64).sqrt();
+        self.baseline.is_none_or(|baseline| mrr > baseline + 2.0 * error(baseline))
+    }
+}
+
 fn is_zero(count: &usize) -> bool {
     *count == 0
 }
@@ -153,7 +163,7 @@ fn rank(
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
     let query = |queries: &&[Triple]| (queries[0].relation, Query::open(queries[0].head));
-    let tiling = Tiling::new(graph, scorer, &by_head, query);
+    let tiling = Tiling::new(graph, scorer, &by_head, &query);
     let standings = tiling.read(cluster, Some("Ranking"), |lanes, scores| {
         let mut standings = Vec::new();
         for (scores, queries) in scores.iter().zip(lanes) {

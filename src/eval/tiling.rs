@@ -31,7 +31,7 @@ pub struct Asking {
 /// Some queries in tiles.
 pub struct Tiling<'a, T> {
     scorer: &'a dyn Scorer,
-    query: fn(&T) -> (RelationId, Query),
+    query: &'a (dyn Fn(&T) -> (RelationId, Query) + Sync),
     tiles: Vec<&'a [T]>,
     jobs: Jobs,
 }
@@ -42,7 +42,7 @@ impl<'a, T: Sync> Tiling<'a, T> {
         graph: &Graph,
         scorer: &'a dyn Scorer,
         lanes: &'a [T],
-        query: fn(&T) -> (RelationId, Query),
+        query: &'a (dyn Fn(&T) -> (RelationId, Query) + Sync),
     ) -> Self {
         let of_lane =
             |(relation, query): (_, Query)| (relation, graph.links(query.head).len() as u64);

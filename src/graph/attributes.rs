@@ -1,4 +1,4 @@
-//! What is known of entities besides their facts, as the user gave it.
+//! What is known of entities and relations besides their facts, as the user gave it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,16 +7,18 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Graph;
+use super::{Graph, SchemaDocument, declared};
 use crate::store;
 
 /// Entities are kept by name, since some may be in no fact.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Attributes {
     /// The cells of each attribute.
     pub columns: BTreeMap<String, Vec<Cell>>,
     /// For each entity that has a vector, those with the nearest ones, nearest first.
     pub nearest: BTreeMap<String, Vec<String>>,
+    #[serde(with = "declared::as_json")]
+    pub schema: SchemaDocument,
 }
 
 /// One value of one attribute.
@@ -27,6 +29,7 @@ pub struct Cell {
 }
 
 impl Attributes {
+    /// Whether it says nothing of entities.
     pub fn is_empty(&self) -> bool {
         self.columns.is_empty() && self.nearest.is_empty()
     }
@@ -45,6 +48,7 @@ impl Attributes {
             column.extend(cells);
         }
         self.nearest.extend(newer.nearest);
+        self.schema.update(newer.schema);
     }
 
     /// The same, in an order that owes nothing to that of the files.
@@ -64,7 +68,7 @@ impl Attributes {
 
     /// A hash of them all, unless there are none.
     pub fn digest(&self) -> Option<String> {
-        (!self.is_empty()).then(|| format!("{:016x}", xxh3_64(&store::encode(self))))
+        (*self != Self::default()).then(|| format!("{:016x}", xxh3_64(&store::encode(self))))
     }
 }
 
@@ -75,7 +79,7 @@ impl Graph {
 
     /// This graph with `newer` attributes too; see [`Attributes::update`].
     pub(super) fn with_attributes(self, newer: &Attributes) -> Self {
-        if newer.is_empty() {
+        if *newer == Attributes::default() {
             return self;
         }
         let mut attributes = self.attributes().clone();

@@ -35,17 +35,19 @@ impl Graph {
     /// are then empty.
     ///
     /// A name of `added` means what [`Graph::entity`] or [`Graph::relation`] takes it for, and an
-    /// unknown one gets the next id. The labels, prefixes and attributes of `added` are taken over. Its false
-    /// triples are not, and a triple that it states is no longer false.
+    /// unknown one gets the next id. Its labels, prefixes, attributes and false triples are taken over too,
+    /// and a triple that it states is no longer false.
     #[must_use]
     pub fn with_facts(&self, made_splits_too: bool, added: &Dataset) -> Self {
         let added_facts = added.splits.concat();
         let moved = if made_splits_too { self.made_splits() } else { &[] };
         let mut graph = self.clone().with_attributes(&added.attributes);
         if added_facts.is_empty() && moved.is_empty() {
+            graph.take_false_triples(added);
             return graph.relabelled(&added.labels, &added.prefixes);
         }
         let mut new_edges = graph.take_names(added, &added_facts);
+        graph.take_false_triples(added);
         let copies = new_edges.iter().flat_map(|&fact| self.notes.twins.copies(fact));
         new_edges.extend(copies.collect::<Vec<_>>());
         Triple::sort_distinct(&mut new_edges);
@@ -89,6 +91,20 @@ impl Graph {
             }));
         }
         Renumbering { entities: entities.ids, relations: relations.ids }.triples(facts)
+    }
+
+    /// Takes those of `added` whose names this graph has.
+    fn take_false_triples(&mut self, added: &Dataset) {
+        let (entities, relations) = (added.entities.names(), added.relations.names());
+        let own = |triple: &Triple| {
+            let [head, tail] = [triple.head, triple.tail].map(|it| entities[it.index()]);
+            let relation = self.match_relation(relations[triple.relation.position()])?;
+            Some(Triple::new(self.match_entity(head)?, relation, self.match_entity(tail)?))
+        };
+        let mut all = Vec::from_iter(added.false_triples.iter().flatten().filter_map(own));
+        all.extend_from_slice(self.false_triples(Split::Train));
+        Triple::sort_distinct(&mut all);
+        self.notes.false_triples[Split::Train as usize] = all;
     }
 
     /// All that this graph holds, with the same ids.

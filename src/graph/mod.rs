@@ -5,6 +5,7 @@ mod attributes;
 mod build;
 mod census;
 mod dataset;
+pub mod declared;
 mod derived;
 pub mod directory;
 mod extend;
@@ -29,6 +30,7 @@ pub use adjacency::Edges;
 pub use attributes::{Attributes, local_name};
 pub use census::{Group, Profile};
 pub use dataset::{Dataset, Interner};
+pub use declared::SchemaDocument;
 pub use facets::{Additions, Aspect, Facet, Value};
 pub use ids::{EntityId, Limits, RelationId, Split, Triple};
 pub use naming::{printable, steers_terminal};
@@ -167,7 +169,12 @@ impl Graph {
 
     /// The training facts of `relation`, as they are stated.
     pub fn facts_of(&self, relation: RelationId) -> &[Triple] {
-        let (all, wanted) = (self.triples(Split::Train), relation.position());
+        self.facts_in(Split::Train, relation)
+    }
+
+    /// Likewise those of any `split`.
+    pub fn facts_in(&self, split: Split, relation: RelationId) -> &[Triple] {
+        let (all, wanted) = (self.triples(split), relation.position());
         let rest = &all[all.partition_point(|fact| fact.relation.position() < wanted)..];
         &rest[..rest.partition_point(|fact| fact.relation.position() == wanted)]
     }

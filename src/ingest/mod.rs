@@ -33,6 +33,7 @@ mod reading;
 mod rename;
 mod roles;
 mod row;
+mod schema;
 mod source;
 pub mod stories;
 #[cfg(test)]
@@ -54,6 +55,7 @@ pub use reading::{
     Reading, digest, extend, read, read_as_given, read_facts, read_negatives, read_with,
 };
 pub use roles::Columns;
+pub use schema::read_schema;
 pub use source::DataSource;
 
 /// A user's text for a message: cut short, and with nothing that a terminal would obey.

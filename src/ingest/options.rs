@@ -56,6 +56,12 @@ pub struct Extras {
     /// A vector for each entity: an .npy file with an entities.dict beside it, or a table with a column of lists
     #[arg(long, value_name = "FILE")]
     pub vectors: Option<DataSource>,
+    /// What you know of the relations, as YAML in the form that `hornmill schema` prints
+    #[arg(long, value_name = "FILE")]
+    pub schema: Option<DataSource>,
+    /// Every relation is symmetric, so a row also stands for its mirror
+    #[arg(long)]
+    pub undirected: bool,
     /// The facts of the validation split, if the data is one table of training facts.
     #[arg(skip)]
     pub valid: Option<DataSource>,
@@ -66,12 +72,13 @@ pub struct Extras {
 
 impl Extras {
     pub(crate) fn is_empty(&self) -> bool {
-        self.files().next().is_none() && !self.has_splits()
+        self.files().next().is_none() && !self.has_splits() && !self.undirected
     }
 
     /// All but the splits.
     pub(crate) fn files(&self) -> impl Iterator<Item = &DataSource> {
-        self.labels.iter().chain(&self.negatives).chain(&self.attributes).chain(&self.vectors)
+        let single = [&self.labels, &self.negatives, &self.vectors, &self.schema];
+        single.into_iter().flatten().chain(&self.attributes)
     }
 
     pub(crate) fn has_splits(&self) -> bool {

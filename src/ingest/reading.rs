@@ -15,10 +15,10 @@ use super::layout::{self, Layout};
 use super::row::Table;
 use super::{
     DataSource, Extras, HoldoutOptions, Picture, ReadOptions, attributes, audit, holdout, lists,
-    shown, some_of,
+    schema, shown, some_of,
 };
 use crate::error::{Error, IoContext, Result};
-use crate::graph::{Dataset, Split, local_name};
+use crate::graph::{Dataset, RelationId, Split, local_name};
 
 const TRAINING: Target = Target::Facts(Split::Train);
 
@@ -74,6 +74,14 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
         return Err(has_its_splits());
     }
     add_attributes(&mut dataset, options, extras)?;
+    add_schema(&mut dataset, extras)?;
+    let is_mirrored = |&it: &RelationId| dataset.twins.contains(&[it, it.inverse()]);
+    if !schema::undirected(&dataset, extras.undirected).iter().all(is_mirrored) {
+        return Err(Error::input(
+            "this graph has its splits already, in which a fact may be apart from its mirror; give \
+             --undirected, or the schema with its symmetric relations, to `prepare` with the file of facts",
+        ));
+    }
     if let Some(labels) = &extras.labels {
         dataset.labels.extend(lists::read_labels(labels, options)?);
     }
@@ -99,6 +107,13 @@ fn add_attributes(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras)
         let nearest = attributes::read_nearest(source, options)?;
         attributes::count_known(dataset, source, nearest.keys().map(String::as_str))?;
         dataset.attributes.nearest = nearest;
+    }
+    Ok(())
+}
+
+fn add_schema(dataset: &mut Dataset, extras: &Extras) -> Result<()> {
+    if let Some(source) = &extras.schema {
+        dataset.attributes.schema.update(schema::read_schema(source, &dataset.relations.names())?);
     }
     Ok(())
 }
@@ -267,6 +282,9 @@ impl Files {
         }
         ensure_some(&training_path, dataset.splits[Split::Train as usize].len(), &dataset)?;
         picture.set_attributes(attributes::described(&dataset.attributes));
+        add_schema(&mut dataset, extras)?;
+        let undirected = schema::undirected(&dataset, extras.undirected);
+        schema::mirror(&mut dataset, &undirected);
         audit::remove_contradictions(&mut dataset);
         if let Some(source) = &extras.labels {
             let labels = lists::read_labels(source, options)?;

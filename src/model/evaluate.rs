@@ -113,19 +113,15 @@ impl Model {
             return Ok(None);
         }
         facts.retain(|fact| self.is_trained(fact.relation));
-        let calibration = self.calibration(cluster)?;
-        let assessor = self.assessor(graph, calibration)?.shown_as("Classifying");
-        Ok(Classification::of(&calibration.verdicts(cluster, &assessor, &facts, &known_false)?))
+        let predictor = self.predictor_with(graph, self.calibration(cluster)?)?;
+        Ok(Classification::of(&predictor.verdicts(cluster, &facts, &known_false)?))
     }
 
-    /// How often triples of each confidence are facts, in a sample of the test split's facts and of
-    /// unstated triples. It covers the relations that have no known false triples. Collective.
+    /// How often unstated triples of each confidence would be true, going by the test split. Collective.
     pub(crate) fn reliability(&self, cluster: &Cluster) -> Result<Vec<Bin>> {
-        let graph = self.graph()?;
-        let trained = |relation| self.is_trained(relation);
         let calibration = self.calibration(cluster)?;
-        let assessor = self.assessor(graph, calibration)?.shown_as("Checking confidences");
-        Ok(Bin::all(&calibration.sampled_verdicts(cluster, &assessor, Split::Test, trained)?))
+        let assessor = self.assessor(self.graph()?, calibration)?.shown_as("Checking confidences");
+        calibration.reliability(cluster, &assessor, &self.relations()?)
     }
 
     fn benchmark(&self, options: &EvaluateOptions) -> Result<Benchmark<'_>> {

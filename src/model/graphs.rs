@@ -124,10 +124,11 @@ impl Graphs {
 
     /// Puts the graph of `source` in the place of the model's own, with the same relation ids.
     pub fn replace(&mut self, source: &DataSource, options: &ReadOptions) -> Result<()> {
-        let dataset = match source.path().filter(|path| Graph::is_stored_at(path)) {
+        let mut dataset = match source.path().filter(|path| Graph::is_stored_at(path)) {
             Some(shards) => Graph::open(shards, Access::Map)?.to_dataset(),
             None => ingest::read_as_given(source, options)?,
         };
+        dataset.attributes.schema.update(self.own.attributes().schema.clone());
         let checked = self.check_relations(dataset.relations.names().into_iter());
         checked.map_err(|cause| Error::input(format!("{source}: {cause}")))?;
         let (facets, pinned) = (self.scheme.facets(), self.own.trained_relations() / 2);
@@ -163,6 +164,10 @@ impl Graphs {
         self.forget_derived();
         self.added.labels.extend_from_slice(facts.labels());
         self.added.attributes.update(facts.attributes().clone());
+        facts
+            .marked_false()
+            .into_iter()
+            .try_for_each(|it| self.added.add_false(Split::Train, it))?;
         facts.names().into_iter().try_for_each(|names| self.added.add(Split::Train, names))
     }
 

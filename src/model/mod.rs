@@ -22,7 +22,7 @@ use crate::attribute::Scheme;
 use crate::cluster::{Cluster, Local, Stop};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, RelationId, Split};
+use crate::graph::{Attributes, Graph, RelationId, SchemaDocument, Split};
 use crate::ingest::stories::Stories;
 use crate::ingest::{self, DataSource, ReadOptions};
 use crate::learn::{Hardware, libtorch};
@@ -30,13 +30,14 @@ use crate::method::Learned;
 use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
 use crate::rule::{self, Listed, Listing, Record};
 use crate::run::{Results, RunDirectory};
+use crate::schema::Schema;
 
 /// A trained model, and the data that it reasons over.
 pub struct Model {
     pub(crate) learned: Learned,
     data: Data,
     run: RunDirectory,
-    /// Runs of the first release have none, and get it when it is first needed.
+    /// Runs of earlier releases have none that serves, and get it when it is first needed.
     calibration: OnceLock<Calibration>,
     local: Local,
     /// Only the run that has just trained it may have a device.
@@ -64,7 +65,7 @@ impl Model {
         }
         let path = calibration_path(&run);
         let calibrated = own.as_ref().filter(|_| path.exists());
-        let stored = calibrated.map(|own| Calibration::load(&path, own)).transpose()?;
+        let stored = calibrated.map(|own| Calibration::load(&path, own)).transpose()?.flatten();
         let data = match own {
             Some(own) => Data::Graph(Box::new(Graphs::new(
                 own.withholding(learned.excluded()),
@@ -172,6 +173,21 @@ impl Model {
         Ok(self)
     }
 
+    /// The same model, where what the YAML in `file` says overrides its [schema](Model::schema).
+    pub fn with_schema(mut self, file: impl AsRef<Path>) -> Result<Self> {
+        let (source, graph) = (DataSource::from(file.as_ref()), &self.graphs()?.given);
+        let schema = ingest::read_schema(&source, &Vec::from_iter(graph.relation_names()))?;
+        self.graphs_mut()?.describe(Attributes { schema, ..Attributes::default() });
+        let checked = Schema::new(self.graphs()?.complete()?, Split::Test).check();
+        checked.map_err(|cause| Error::in_file(file.as_ref(), cause))?;
+        Ok(self)
+    }
+
+    /// What the facts of each relation are like, as they show it or as it was declared.
+    pub fn schema(&self) -> Result<SchemaDocument> {
+        Ok(Schema::new(self.graphs()?.complete()?, Split::Test).document(&self.relations()?))
+    }
+
     /// The same model with more `labels`, each the name of an entity or a relation and its label.
     pub fn with_labels(
         mut self,
@@ -240,13 +256,19 @@ impl Model {
 
     /// A predictor that sees only the edges of `graph`, which must be one of this model's.
     fn predictor_on<'a>(&'a self, graph: &'a Graph) -> Result<Predictor<'a>> {
-        let stated = self.graphs()?.own.trained_relation_ids().step_by(2);
+        self.predictor_with(graph, self.calibration(&self.cluster())?)
+    }
+
+    fn predictor_with<'a>(
+        &'a self,
+        graph: &'a Graph,
+        calibration: &'a Calibration,
+    ) -> Result<Predictor<'a>> {
         let provenance = Provenance {
             splits: &self.graphs()?.given,
-            trained: stated.filter(|&relation| self.is_trained(relation)).collect(),
+            trained: self.relations()?,
             has_embeddings: self.learned.embeddings().is_some(),
         };
-        let calibration = self.calibration(&self.cluster())?;
         let assessor = self.assessor(graph, calibration)?;
         Ok(Predictor::new(assessor, calibration, provenance, self.local.clone()))
     }
@@ -256,12 +278,14 @@ impl Model {
         graph: &'a Graph,
         calibration: &'a Calibration,
     ) -> Result<Assessor<'a>> {
-        Ok(Assessor::new(
-            graph,
-            self.learned.on(graph, self.hardware)?,
-            &calibration.reliable,
-            Split::Test,
-        ))
+        let reasoner = self.learned.on(graph, self.hardware)?;
+        Ok(Assessor::new(graph, reasoner, &calibration.reliable, Split::Test))
+    }
+
+    /// The relations that it answers for, as they are stated, ascending.
+    fn relations(&self) -> Result<Vec<RelationId>> {
+        let stated = self.graphs()?.own.trained_relation_ids().step_by(2);
+        Ok(stated.filter(|&relation| self.is_trained(relation)).collect())
     }
 
     /// Stores what queries need besides the model: the calibration, and the graph with the facts
@@ -309,7 +333,9 @@ impl Model {
         if let Some(calibration) = self.calibration.get() {
             return Ok(calibration);
         }
-        info!("Calibrating confidences, which this run lacks; `hornmill report` stores them in it");
+        info!(
+            "Calibrating confidences, which this run has not stored; `hornmill report` stores them"
+        );
         self.calibrate(cluster, &cluster.agree(self.listed_rules(None))?)
     }
 
@@ -320,7 +346,8 @@ impl Model {
         let reasoner = self.learned.on(own, self.hardware)?;
         let assessor =
             Assessor::new(own, reasoner, &reliable, Split::Valid).shown_as("Calibrating");
-        let calibration = Calibration::fit(cluster, &assessor, |it| self.is_trained(it))?;
+        let cannot_hide = self.learned.embeddings().is_some();
+        let calibration = Calibration::fit(cluster, &assessor, &self.relations()?, cannot_hide)?;
         Ok(self.calibration.get_or_init(|| calibration))
     }
 

@@ -46,9 +46,14 @@ impl Triples {
         self.spelled(&self.dataset.splits)
     }
 
+    /// The rows that the file marks as false.
+    pub(super) fn marked_false(&self) -> Vec<[&str; 3]> {
+        self.spelled(&self.dataset.false_triples)
+    }
+
     /// Differs between ranks that have read different files.
     pub(crate) fn digest(&self) -> u64 {
-        xxh3_64(&store::encode(&[self.names(), self.spelled(&self.dataset.false_triples)]))
+        xxh3_64(&store::encode(&[self.names(), self.marked_false()]))
     }
 
     pub(super) fn labels(&self) -> &[(String, String)] {
@@ -66,7 +71,7 @@ impl Triples {
 
     /// Likewise the rows that the file marks as false.
     pub(super) fn marked_false_on(&self, graph: &Graph) -> Result<Vec<Triple>> {
-        self.resolve(&self.spelled(&self.dataset.false_triples), graph)
+        self.resolve(&self.marked_false(), graph)
     }
 
     pub(super) fn error(&self, cause: impl Display) -> Error {

@@ -22,15 +22,21 @@ pub struct Answer<'a> {
     /// That relation's label, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub relation_label: Option<&'a str>,
-    /// How often a triple of this relation that scores like this one is a fact, from 0 to 1. It is
-    /// the same whichever end was asked for, and a lower bound unless false triples were given.
+    /// The chance that the triple is true, if it is unstated. It is the same whichever end was asked for.
     pub confidence: f32,
+    /// The share of its facts that the relation was assumed to lack, if neither the data nor the user says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assumed_incomplete: Option<f32>,
+    /// Each part of the schema that the triple breaks: its key, a colon, and how.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub breaks: Vec<String>,
     /// The model's score; higher is likelier.
     pub score: f32,
     /// The chance that this is the answer, given that one of the candidates is. A model whose
     /// scores are probabilities of facts gives the score again.
     pub probability: f32,
-    /// One more than the number of candidates that score higher.
+    /// Its place in a list, which is in the order of the confidences. For a single triple, one more than
+    /// the number of candidates that score higher.
     pub rank: usize,
     /// The split that states this fact already, if one does.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -118,8 +124,8 @@ pub struct Missing<'a> {
 pub struct Doubtful<'a> {
     /// Head, relation and tail.
     pub triple: [&'a str; 3],
-    /// The chance that the fact is an error, if one fact in a hundred is a random one. It stays
-    /// near 0.01 where the graph knows nothing.
+    /// The chance that the fact is an error, if one fact in a hundred is. It stays near 0.01 where the
+    /// graph knows nothing.
     pub doubt: f32,
     /// The tail, as an answer to `(head, relation, ?)` with this fact hidden.
     pub answer: Answer<'a>,

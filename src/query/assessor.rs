@@ -9,7 +9,6 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Reasoner;
-use super::cardinality::Cardinality;
 use super::reliable::{BestRules, Reliable, ReliableRules};
 use crate::cluster::{Cluster, Pool, Prepared};
 use crate::error::Result;
@@ -17,34 +16,45 @@ use crate::eval::Tiling;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, CHANNELS, Grounder, Hiding, Tile};
 use crate::predictor::{Field, Normaliser, Scores};
+use crate::schema::Schema;
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
 pub const LEADERS: usize = 128;
 
-/// [`Assessor::ends_sparing_hubs`] does not ask an entity that has more facts than this.
-const LARGEST_ASKED: usize = 1 << 13;
-
-/// The query `(given, relation, ?)`, perhaps without one of its stated answers.
+/// The query `(given, relation, ?)`, perhaps without some of its stated answers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ask {
     pub relation: RelationId,
     pub given: EntityId,
-    pub hidden: Option<EntityId>,
+    pub hidden: Hidden,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Hidden {
+    Nothing,
+    One(EntityId),
+    All,
 }
 
 impl Ask {
     pub fn open(given: EntityId, relation: RelationId) -> Self {
-        Self { relation, given, hidden: None }
+        Self { relation, given, hidden: Hidden::Nothing }
     }
 
     /// The query for the tail of `triple`, which hides it if `graph` states it.
     pub fn about(graph: &Graph, triple: Triple) -> Self {
-        let hidden = graph.contains(triple).then_some(triple.tail);
+        let hidden =
+            if graph.contains(triple) { Hidden::One(triple.tail) } else { Hidden::Nothing };
         Self { relation: triple.relation, given: triple.head, hidden }
     }
 
-    pub fn grounded(self) -> ground::Query {
-        ground::Query { head: self.given, held_out: self.hidden.into_iter().collect() }
+    pub fn grounded(self, graph: &Graph) -> ground::Query {
+        let held_out = match self.hidden {
+            Hidden::Nothing => Vec::new(),
+            Hidden::One(answer) => vec![answer],
+            Hidden::All => graph.edges(self.relation).from(self.given).to_vec(),
+        };
+        ground::Query { head: self.given, held_out }
     }
 }
 
@@ -82,7 +92,7 @@ pub struct End {
     pub best_rules: BestRules,
     /// The answers that the given entity has already.
     pub answers: u32,
-    /// How many more an entity with so many is expected to have; see [`Cardinality`].
+    /// How many more an entity with so many is expected to have, as [`Schema::room`] says.
     pub room: f32,
     /// The facts of any relation that the given entity has.
     pub degree: u32,
@@ -90,6 +100,7 @@ pub struct End {
 
 /// The scores of one query, ready to be read.
 pub struct View<'a> {
+    pub ask: Ask,
     pub scores: Scores<'a>,
     /// The stated answers that are not hidden, ascending. They do not compete.
     pub known: Vec<EntityId>,
@@ -133,19 +144,15 @@ pub struct Assessor<'a> {
     /// The entities with ids below this compete.
     pub entities: usize,
     pub reliable: &'a ReliableRules,
+    pub schema: Schema<'a>,
     /// By relation, made when it is first asked.
-    prepared: Vec<Prepared<OfRelation>>,
+    prepared: Vec<Prepared<Option<Reliable>>>,
     pub(super) grounders: Pool<Grounder<CHANNELS>>,
     label: Option<&'static str>,
 }
 
-struct OfRelation {
-    cardinality: Cardinality,
-    reliable: Option<Reliable>,
-}
-
 impl<'a> Assessor<'a> {
-    /// The entities that compete are those of the split `last` and of the splits before it.
+    /// It knows the entities and the facts of the split `last` and of the splits before it.
     pub fn new(
         graph: &'a Graph,
         reasoner: Box<dyn Reasoner + 'a>,
@@ -157,6 +164,7 @@ impl<'a> Assessor<'a> {
             reasoner,
             entities: graph.entities_seen_by(last),
             reliable,
+            schema: Schema::new(graph, last),
             prepared: (0..graph.relations()).map(|_| Prepared::default()).collect(),
             grounders: Pool::default(),
             label: None,
@@ -183,8 +191,8 @@ impl<'a> Assessor<'a> {
         order.sort_by_key(|&place| asks[place]);
         let equal = order.chunk_by(|&a, &b| asks[a] == asks[b]);
         let lanes = Vec::from_iter(equal.map(|places| (asks[places[0]], places)));
-        let query = |(ask, _): &(Ask, &[usize])| (ask.relation, ask.grounded());
-        let tiling = Tiling::new(self.graph, &*self.reasoner, &lanes, query);
+        let query = |(ask, _): &(Ask, &[usize])| (ask.relation, ask.grounded(self.graph));
+        let tiling = Tiling::new(self.graph, &*self.reasoner, &lanes, &query);
         let results = tiling.read(cluster, self.label, |lanes, scores| {
             let (mut results, tile) = (Vec::new(), Vec::from_iter(lanes.iter().map(|lane| lane.0)));
             for ((_, places), view) in lanes.iter().zip(self.views(&tile, scores)) {
@@ -208,72 +216,9 @@ impl<'a> Assessor<'a> {
         Ok(self.ends(cluster, &probes)?.as_chunks().0.to_vec())
     }
 
-    /// The two ends of some triples, each given by its `pair` of probes. A query takes a pass over the
-    /// facts of its entity, so to ask a hub about each of them would take their square. What it would
-    /// say is inferred from the other end.
-    pub fn ends_sparing_hubs(
-        &self,
-        cluster: &Cluster,
-        pairs: &[[Probe; 2]],
-    ) -> Result<Vec<[End; 2]>> {
-        let spared = |pair: &[Probe; 2]| {
-            let degrees = pair.map(|probe| self.graph.links(probe.ask.given).len());
-            let larger = usize::from(degrees[1] >= degrees[0]);
-            (degrees[larger] > LARGEST_ASKED).then_some(larger)
-        };
-        let asked = |pair: &[Probe; 2]| match spared(pair) {
-            Some(hub) => vec![pair[1 - hub]],
-            None => pair.to_vec(),
-        };
-        let mut ends =
-            self.ends(cluster, &Vec::from_iter(pairs.iter().flat_map(asked)))?.into_iter();
-        let mut next = || ends.next().expect("each probe has an end");
-        let of_pair = |pair: &[Probe; 2]| {
-            let mut both = [next(); 2];
-            match spared(pair) {
-                Some(hub) => both[hub] = self.infer(pair[hub].ask, both[hub]),
-                None => both[1] = next(),
-            }
-            both
-        };
-        Ok(pairs.iter().map(of_pair).collect())
-    }
-
-    /// The end that `ask` would have if it expected the triple as much as the `other` end does.
-    fn infer(&self, ask: Ask, other: End) -> End {
-        let hidden = usize::from(ask.hidden.is_some());
-        let answers = self.graph.edges(ask.relation).from(ask.given).len() - hidden;
-        let room = self.prepared(ask.relation).cardinality.room(answers);
-        let log_probability = (other.log_probability + (other.room / room).ln()).min(0.0);
-        End {
-            log_probability,
-            lead: 0.0,
-            ahead: (-log_probability).exp_m1().min(LEADERS as f32) as u32,
-            tied: 1,
-            answers: answers as u32,
-            room,
-            degree: (self.graph.links(ask.given).len() - hidden) as u32,
-            ..other
-        }
-    }
-
-    fn prepared(&self, relation: RelationId) -> &OfRelation {
-        self.prepared[relation.index()].get_or(|| OfRelation {
-            cardinality: Cardinality::new(self.graph, relation, self.entities),
-            reliable: self.reliable.of(relation, |rule| self.reasoner.budget(rule)),
-        })
-    }
-
     /// The tile that holds `ask` alone.
     pub fn tile_of(&self, ask: Ask) -> Tile {
-        self.tile(ask.relation, &[ask.grounded()])
-    }
-
-    /// `relation` in the direction in which a query has fewer answers. Such queries are the
-    /// cheaper ones, and their first few answers cover more of what is true.
-    pub fn narrower(&self, relation: RelationId) -> RelationId {
-        let askers = |relation| self.graph.edges(relation).sources().len();
-        if askers(relation) >= askers(relation.inverse()) { relation } else { relation.inverse() }
+        self.tile(ask.relation, &[ask.grounded(self.graph)])
     }
 
     fn tile(&self, relation: RelationId, queries: &[ground::Query]) -> Tile {
@@ -284,28 +229,29 @@ impl<'a> Assessor<'a> {
     /// Those of a tile of `asks`, which share their relation, from their `scores`.
     fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<View<'s>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
-        let prepared = self.prepared(relation);
-        let queries: Vec<_> = asks.iter().map(|ask| ask.grounded()).collect();
+        let reliable = self.prepared[relation.index()]
+            .get_or(|| self.reliable.of(relation, |rule| self.reasoner.budget(rule)));
+        let queries: Vec<_> = asks.iter().map(|ask| ask.grounded(self.graph)).collect();
         let tile = self.tile(relation, &queries);
-        let mut reached = prepared.reliable.iter().flat_map(|reliable| {
+        let mut reached = reliable.iter().flat_map(|reliable| {
             self.grounders.with(|grounder| reliable.reach(grounder, self.graph, &tile))
         });
 
         let mut views = Vec::new();
         for (lane, scores) in scores.into_iter().enumerate() {
-            let Ask { given, hidden, .. } = asks[lane];
-            let mut known = edges.from(given).to_vec();
-            known.retain(|&answer| Some(answer) != hidden);
+            let (given, mut known) = (asks[lane].given, edges.from(asks[lane].given).to_vec());
+            known.retain(|answer| queries[lane].held_out.binary_search(answer).is_err());
             let field = Field { entities: self.entities, excluded: &known };
             let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
                 hidden.lane == lane && self.graph.is_linked_by(hidden.edge.relation)
             });
             views.push(View {
+                ask: asks[lane],
                 leaders: scores.best(field, LEADERS),
                 normaliser: scores.normaliser(field),
                 best_rules: reached.next().unwrap_or_default(),
                 entities: self.entities,
-                room: prepared.cardinality.room(known.len()),
+                room: self.schema.room(given, relation, known.len()),
                 degree: self.graph.links(given).len() - hidden_edges.count(),
                 scores,
                 known,

@@ -2,31 +2,37 @@
 
 use super::assessor::Ask;
 use super::paths::{paths, through_constant};
-use super::ranking::{Candidate, Ranked};
+use super::ranking::Candidate;
 use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term, counted};
 use crate::error::Result;
 use crate::graph::{Link, Split, Triple};
 use crate::ground::Tile;
 use crate::rule::{Budget, Evidence, Spelling, Written, condition_in_words, path_in_words};
+use crate::schema::ASSUMED;
 
 const PATHS_PER_REASON: usize = 3;
 
 impl<'a> Predictor<'a> {
     /// The answers that a `list` stands for.
-    pub(super) fn describe_list(&self, list: &[Ranked], explain: bool) -> Result<Vec<Answer<'a>>> {
-        let mut answers = Vec::from_iter(list.iter().map(|ranked| self.describe(ranked)));
+    pub(super) fn describe_list(
+        &self,
+        list: &[Candidate],
+        explain: bool,
+    ) -> Result<Vec<Answer<'a>>> {
+        let mut answers = Vec::from_iter(list.iter().map(|candidate| self.describe(candidate)));
         if explain {
             self.add_terms(list, &mut answers)?;
         }
         Ok(answers)
     }
 
-    pub(super) fn describe_one(&self, ranked: Ranked, explain: bool) -> Result<Answer<'a>> {
-        Ok(self.describe_list(&[ranked], explain)?.remove(0))
+    pub(super) fn describe_one(&self, candidate: Candidate, explain: bool) -> Result<Answer<'a>> {
+        Ok(self.describe_list(&[candidate], explain)?.remove(0))
     }
 
-    fn describe(&self, ranked: &Ranked) -> Answer<'a> {
-        let Candidate { triple, end, probability, rank } = ranked.candidate;
+    fn describe(&self, candidate: &Candidate) -> Answer<'a> {
+        let Candidate { triple, end, probability, rank, confidence, .. } = *candidate;
+        let (schema, lack) = (&self.assessor.schema, self.assessor.schema.lack(triple.relation));
         let known = self.split_of(triple);
         let was_trained_on =
             || super::split_of(self.provenance.splits, triple) == Some(Split::Train);
@@ -35,7 +41,9 @@ impl<'a> Predictor<'a> {
             label: self.graph.entity_label(triple.tail),
             relation: None,
             relation_label: None,
-            confidence: ranked.confidence,
+            confidence,
+            assumed_incomplete: lack.is_assumed.then_some(ASSUMED),
+            breaks: schema.breaches(triple).iter().map(|it| schema.in_words(it.part)).collect(),
             score: end.score,
             probability,
             rank,
@@ -48,8 +56,8 @@ impl<'a> Predictor<'a> {
     }
 
     /// New answers of one query are explained together, and each stated one with itself hidden.
-    fn add_terms(&self, list: &[Ranked], answers: &mut [Answer<'a>]) -> Result<()> {
-        let triple = |place: usize| list[place].candidate.triple;
+    fn add_terms(&self, list: &[Candidate], answers: &mut [Answer<'a>]) -> Result<()> {
+        let triple = |place: usize| list[place].triple;
         let ask = |place: usize| Ask::about(self.graph, triple(place));
         let mut places: Vec<_> = (0..list.len()).collect();
         places.sort_by_key(|&place| ask(place));
@@ -57,7 +65,8 @@ impl<'a> Predictor<'a> {
             let ask = ask(places[0]);
             let tile = self.assessor.tile_of(ask);
             let entities: Vec<_> = places.iter().map(|&place| triple(place).tail).collect();
-            let terms = self.assessor.reasoner.terms(ask.relation, &ask.grounded(), &entities)?;
+            let terms =
+                self.assessor.reasoner.terms(ask.relation, &ask.grounded(self.graph), &entities)?;
             for (&place, terms) in places.iter().zip(terms) {
                 self.spell_terms(&mut answers[place], triple(place), terms, &tile);
             }

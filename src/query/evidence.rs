@@ -6,11 +6,12 @@
 //! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption). A rule
 //! is grounded within its budget, so these are the counts of the rule as the model uses it.
 
+use std::cmp::Ordering;
 use std::io::Write;
 use std::path::PathBuf;
 
 use rand::seq::SliceRandom;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde_bytes::ByteBuf;
 
 use super::Reasoner;
@@ -50,6 +51,7 @@ pub fn write_rules(
 ) -> Result<Listing> {
     let mut chains = list(cluster, graph, rules, &|rule| reasoner.budget(rule), VISITS)?;
     chains.retain(is_worth_listing);
+    fold_detours(graph, &mut chains);
     let jobs =
         Jobs::costing(graph.trained_relation_ids().map(|head| graph.edges(head).len() as u64));
     let constants =
@@ -69,6 +71,40 @@ pub fn write_rules(
     };
     cluster.defer(move || store::write_with(&path, write));
     Ok(listed)
+}
+
+/// Lists as one the `rules` that differ only by a detour that must come back to where it left, and that
+/// have the same support. The shortest takes the weights of the others.
+fn fold_detours(graph: &Graph, rules: &mut Vec<Listed>) {
+    let has_one_answer = |step| graph.edges(step).len() == graph.edges(step).sources().len();
+    let without_detours = |listed: &Listed| {
+        let mut steps = Vec::<RelationId>::new();
+        for step in listed.rule.body.relations() {
+            if steps.pop_if(|last| *last == step.inverse() && has_one_answer(step)).is_none() {
+                steps.push(step);
+            }
+        }
+        (listed.rule.head, steps, listed.evidence.support)
+    };
+    let mut places = FxHashMap::<_, usize>::default();
+    let mut folded = Vec::<Listed>::new();
+    for listed in rules.drain(..) {
+        let place = *places.entry(without_detours(&listed)).or_insert(folded.len());
+        match folded.get_mut(place) {
+            Some(twin) => {
+                let shortest = std::cmp::min_by_key(*twin, listed, |it| it.rule.body.len());
+                *twin = Listed { weight: twin.weight + listed.weight, ..shortest };
+            }
+            None => folded.push(listed),
+        }
+    }
+    folded.sort_by(in_order);
+    *rules = folded;
+}
+
+/// By relation, and then by [`merit`].
+fn in_order(one: &Listed, other: &Listed) -> Ordering {
+    one.rule.head.cmp(&other.rule.head).then(merit(other).total_cmp(&merit(one)))
 }
 
 /// A rule with neither weight nor support changes no score and says nothing about the graph.
@@ -117,7 +153,7 @@ fn list(
     let mut listed: Vec<_> = pairs
         .map(|(&WeightedRule { rule, weight }, evidence)| Listed { rule, weight, evidence })
         .collect();
-    listed.sort_by(|a, b| a.rule.head.cmp(&b.rule.head).then(merit(b).total_cmp(&merit(a))));
+    listed.sort_by(in_order);
     Ok(listed)
 }
 

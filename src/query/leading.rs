@@ -1,36 +1,118 @@
-//! The first few of very many things, which arrive a part at a time.
+//! The first rows of a list of very many facts, which arrive a part at a time.
 
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 
-/// Keeps the first `count` in a total `order`, so it does not matter how they arrive.
-pub struct Leading<T> {
-    count: usize,
-    order: fn(&T, &T) -> Ordering,
-    kept: Vec<T>,
-    /// Nothing that comes after this one can still be among them.
-    last: Option<T>,
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use super::PredictOptions;
+use crate::graph::{EntityId, Triple};
+use crate::schema::{Schema, mirror};
+
+/// So many rows are kept for each that is wanted, so that there is a choice.
+const CHOICE: usize = 10;
+/// An entity may be in one of so many rows, and in at least so many.
+const ROWS_PER_ENTITY: usize = 10;
+const FEWEST_PER_ENTITY: usize = 3;
+/// Its further rows give way to any that have this much of their value.
+const GIVING_WAY: f32 = 0.75;
+
+/// A fact with its confidence or its doubt.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Row {
+    pub triple: Triple,
+    pub value: f32,
 }
 
-impl<T: Copy> Leading<T> {
-    pub fn new(count: usize, order: fn(&T, &T) -> Ordering) -> Self {
-        Self { count, order, kept: Vec::new(), last: None }
+/// Keeps the first rows in a total order, so it does not matter how they arrive.
+pub struct Leading {
+    /// How many it keeps, of each relation or of all.
+    count: usize,
+    is_by_relation: bool,
+    lists: BTreeMap<usize, List>,
+}
+
+#[derive(Default)]
+struct List {
+    kept: Vec<Row>,
+    /// Nothing that comes after this one can still be among them.
+    last: Option<Row>,
+}
+
+impl Row {
+    fn order(&self, other: &Self) -> Ordering {
+        other.value.total_cmp(&self.value).then(self.triple.cmp(&other.triple))
+    }
+}
+
+impl Leading {
+    /// For a list as `options` want it. Of a list of all relations it keeps at least the `fewest`.
+    pub fn new(options: &PredictOptions, fewest: usize) -> Self {
+        let count = match options.per_relation {
+            Some(rows) => rows.min(options.top).saturating_mul(CHOICE),
+            None => options.top.saturating_mul(CHOICE).max(fewest),
+        };
+        Self { count, is_by_relation: options.per_relation.is_some(), lists: BTreeMap::new() }
     }
 
-    /// Whether `thing` may still be among them.
-    pub fn admits(&self, thing: &T) -> bool {
-        self.last.is_none_or(|last| (self.order)(thing, &last).is_lt())
+    fn list_of(&self, row: &Row) -> usize {
+        if self.is_by_relation { row.triple.relation.position() } else { 0 }
     }
 
-    pub fn extend(&mut self, things: Vec<T>) {
-        self.kept.extend(things);
-        if self.kept.len() > self.count {
-            self.last = Some(*self.kept.select_nth_unstable_by(self.count, self.order).1);
-            self.kept.truncate(self.count);
+    /// Whether `row` may still be among them.
+    pub fn admits(&self, row: &Row) -> bool {
+        let last = self.lists.get(&self.list_of(row)).and_then(|list| list.last);
+        last.is_none_or(|last| row.order(&last).is_lt())
+    }
+
+    pub fn extend(&mut self, rows: Vec<Row>) {
+        rows.into_iter()
+            .for_each(|row| self.lists.entry(self.list_of(&row)).or_default().kept.push(row));
+        for list in self.lists.values_mut().filter(|list| list.kept.len() > self.count) {
+            list.last = Some(*list.kept.select_nth_unstable_by(self.count, Row::order).1);
+            list.kept.truncate(self.count);
         }
     }
 
-    pub fn in_order(mut self) -> Vec<T> {
-        self.kept.sort_unstable_by(self.order);
-        self.kept
+    pub fn in_order(self) -> Vec<Row> {
+        let mut rows = Vec::from_iter(self.lists.into_values().flat_map(|list| list.kept));
+        rows.sort_unstable_by(Row::order);
+        rows
     }
+}
+
+/// The `rows` that make a list worth reading, in order. Unless all are wanted, a fact is not in it in two
+/// directions, and an entity does not fill it.
+pub fn select(mut rows: Vec<Row>, schema: &Schema, options: &PredictOptions) -> Vec<Row> {
+    rows.sort_unstable_by(Row::order);
+    let most = (options.top / ROWS_PER_ENTITY).max(FEWEST_PER_ENTITY);
+    let (mut seen, mut counts) = (FxHashSet::default(), FxHashMap::<EntityId, usize>::default());
+    let mut ranked = Vec::new();
+    for row @ Row { triple, value } in rows {
+        let is_mirrored = options.top < usize::MAX && schema.is_mirrored(triple.relation);
+        if is_mirrored && seen.contains(&mirror(triple.as_stated()))
+            || !seen.insert(triple.as_stated())
+        {
+            continue;
+        }
+        let ends = [triple.head, triple.tail];
+        let is_repetitive =
+            ends.iter().any(|end| counts.get(end).is_some_and(|&rows| rows >= most));
+        ends.into_iter()
+            .for_each(|end| *counts.entry(end).or_default() += usize::from(!is_repetitive));
+        ranked.push((if is_repetitive { GIVING_WAY * value } else { value }, row));
+    }
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+
+    let mut counts = FxHashMap::<usize, usize>::default();
+    let has_room = |row: &Row| {
+        let count = counts.entry(row.triple.relation.position()).or_default();
+        *count += 1;
+        options.per_relation.is_none_or(|most| *count <= most)
+    };
+    let mut rows =
+        Vec::from_iter(ranked.into_iter().map(|it| it.1).filter(has_room).take(options.top));
+    rows.sort_unstable_by(Row::order);
+    rows
 }

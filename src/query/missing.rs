@@ -1,41 +1,32 @@
 //! The likeliest facts that a graph lacks.
 //!
-//! Each relation is asked in its narrower direction only, and only of the entities that one of its
-//! rules can leave. Their best answers are sifted by the confidence that this one end gives. Only
-//! the few that remain are also asked from the other end, and ordered by their full confidence.
+//! Each relation is asked in the direction in which its facts are judged, and only of the entities that
+//! one of its rules can leave and that may have another answer.
 
 use std::cell::RefCell;
-use std::cmp::Ordering;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use rustc_hash::FxHashSet;
 
 use super::assessor::{Ask, End, Probe};
 use super::confidence::spaced;
-use super::leading::Leading;
-use super::ranking::{Candidate, Contest, Ranked};
+use super::leading::{Leading, Row, select};
+use super::ranking::{Candidate, Contest};
 use super::{Findings, Item, Missing, PredictOptions, Predictor};
 use crate::cluster::{Cluster, Gathering, Jobs};
 use crate::error::Result;
-use crate::graph::{EntityId, RelationId, Triple};
+use crate::graph::{EntityId, RelationId, Split, Triple};
 
 /// How many answers of a query are considered, beyond one for each that it has already.
 const SHORTLIST: usize = 10;
-/// How many triples are asked from both ends for each that is wanted, and at least.
-const FINALISTS_PER_FACT: usize = 10;
+/// At least so many triples are kept, since the other end may still lower their confidence.
 const MIN_FINALISTS: usize = 2000;
 /// A search with a budget chooses each query among about so many entities, and lists no more.
 const STARTS_PER_QUERY: usize = 64;
 
-/// An unstated triple, with what the query for its tail says.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Finalist {
-    pub triple: Triple,
-    end: End,
-    /// What the query for its head says, once that has been asked.
-    far: Option<End>,
-    pub confidence: f32,
-}
+/// An unstated triple, and its confidence.
+#[derive(Clone, Copy)]
+pub struct Finalist(pub Row);
 
 /// The sifting of all queries' answers.
 struct Search<'p, 'a> {
@@ -45,7 +36,7 @@ struct Search<'p, 'a> {
     thinning: usize,
     /// The latest relation, and the entities that it is asked of.
     latest: RefCell<(Option<RelationId>, Vec<EntityId>)>,
-    finalists: Leading<Finalist>,
+    finalists: Leading,
 }
 
 impl<'a> Predictor<'a> {
@@ -57,28 +48,27 @@ impl<'a> Predictor<'a> {
         options: &PredictOptions,
     ) -> Result<Vec<Missing<'a>>> {
         let cluster = &self.cluster();
-        let best = self.likeliest(cluster, relation, options.top, usize::MAX)?.found;
+        let best = self.likeliest(cluster, relation, options, usize::MAX)?.found;
         self.spell_all(cluster, &best, options)
     }
 
-    /// The `top` of what about `budget` queries find. Collective.
+    /// The best of what about `budget` queries find. Collective.
     pub(crate) fn likeliest(
         &self,
         cluster: &Cluster,
         relation: Option<&str>,
-        top: usize,
+        options: &PredictOptions,
         budget: usize,
     ) -> Result<Findings<Finalist>> {
+        let schema = &self.assessor.schema;
         let direction = |relation| match self.candidates {
             Some(_) => relation,
-            None => self.assessor.narrower(relation),
+            None => schema.direction(relation),
         };
-        let relations: Vec<_> = self
-            .relations(relation)
-            .map_err(|error| cluster.shared(error))?
-            .into_iter()
-            .map(direction)
-            .collect();
+        let wanted = self.relations(relation).map_err(|error| cluster.shared(error))?;
+        let mut relations = Vec::from_iter(wanted.iter().copied().map(direction));
+        relations.sort_unstable();
+        relations.dedup();
         let starts = relations.iter().flat_map(|&relation| self.starts(relation)).flatten();
         let starts: usize = starts.map(<[_]>::len).sum();
         let thinning = (starts / budget.saturating_mul(STARTS_PER_QUERY)).max(1);
@@ -90,16 +80,22 @@ impl<'a> Predictor<'a> {
             queries += count / stride;
             queries - count / stride..queries
         };
-        let wanted = top.saturating_mul(FINALISTS_PER_FACT).max(MIN_FINALISTS.min(budget / 4));
         let search = Search {
             predictor: self,
             relations: relations.into_iter().zip(counts.into_iter().map(stretch)).collect(),
             thinning,
             latest: RefCell::default(),
-            finalists: Leading::new(wanted, Finalist::order),
+            finalists: Leading::new(options, MIN_FINALISTS.min(budget / 4)),
         };
         let finalists = cluster.work_through("Searching", queries, search)?.finalists.in_order();
-        let found = self.best_of(cluster, finalists, top)?;
+        let mut rows = self.settled(cluster, finalists)?;
+        // A fact that two relations store is spelled in the one that was asked for.
+        for Row { triple, .. } in &mut rows {
+            let is_wanted = |form: &Triple| wanted.binary_search(&form.relation).is_ok();
+            *triple =
+                schema.forms(*triple).map(Triple::as_stated).find(is_wanted).unwrap_or(*triple);
+        }
+        let found = select(rows, schema, options).into_iter().map(Finalist).collect();
         Ok(Findings { found, is_sample: stride > 1 || thinning > 1 })
     }
 
@@ -123,25 +119,18 @@ impl<'a> Predictor<'a> {
         askers
     }
 
-    /// The `top` of the `finalists`, by what both of their ends say.
-    fn best_of(
-        &self,
-        cluster: &Cluster,
-        mut finalists: Vec<Finalist>,
-        top: usize,
-    ) -> Result<Vec<Finalist>> {
-        let probe = |finalist: &Finalist| Probe::about(self.graph, finalist.triple.inverse());
-        let far_ends =
-            cluster.map_stretches("Asking from the other end", finalists.len(), |some| {
-                self.assessor.ends(cluster, &Vec::from_iter(finalists[some].iter().map(probe)))
-            })?;
-        for (finalist, far) in finalists.iter_mut().zip(far_ends) {
-            let confidence = self.calibration.of(finalist.triple.relation, [finalist.end, far]);
-            *finalist = Finalist { far: Some(far), confidence, ..*finalist };
-        }
-        finalists.sort_by(Finalist::order);
-        finalists.truncate(top);
-        Ok(finalists)
+    /// The `finalists` with their final confidences, each fact once.
+    fn settled(&self, cluster: &Cluster, finalists: Vec<Row>) -> Result<Vec<Row>> {
+        let schema = &self.assessor.schema;
+        let (mut rows, mut open): (Vec<_>, Vec<_>) =
+            finalists.into_iter().partition(|row| self.is_judged_at_tail(row.triple));
+        let mut seen = FxHashSet::from_iter(rows.iter().map(|row| row.triple));
+        open.retain(|row| seen.insert(schema.canonical(row.triple)));
+        let values = cluster.map_stretches("Asking from the other end", open.len(), |some| {
+            self.confidences(cluster, &Vec::from_iter(open[some].iter().map(|row| row.triple)))
+        })?;
+        rows.extend(open.into_iter().zip(values).map(|(row, value)| Row { value, ..row }));
+        Ok(rows)
     }
 }
 
@@ -157,41 +146,47 @@ impl Search<'_, '_> {
                 *asked = spaced(&self.predictor.askers(*relation, self.thinning), own.len());
             }
             let given = &asked[start - own.start..end - own.start];
-            asks.extend(given.iter().map(|&given| Ask::open(given, *relation)));
+            let schema = &self.predictor.assessor.schema;
+            let is_open = |&&given: &&EntityId| {
+                schema.lack(*relation).odds > 0.0 && schema.open_place(given, *relation).is_open()
+            };
+            asks.extend(given.iter().filter(is_open).map(|&given| Ask::open(given, *relation)));
         }
         asks
     }
 }
 
 impl Gathering for Search<'_, '_> {
-    type Part = Vec<Finalist>;
+    type Part = Vec<Row>;
 
-    /// The best answers that are neither stated nor known to be false, and may still be finalists.
-    fn work(&self, cluster: &Cluster, queries: Range<usize>) -> Result<Vec<Finalist>> {
+    /// The best answers that are neither stated nor false, and may still be finalists.
+    fn work(&self, cluster: &Cluster, queries: Range<usize>) -> Result<Vec<Row>> {
         let (Self { predictor, finalists, .. }, asks) = (self, self.asks(queries));
-        let is_new = |it| predictor.split_of(it).is_none() && !predictor.is_known_false(it);
+        let is_new = |row: &Row| {
+            !predictor.assessor.schema.is_stated(row.triple)
+                && !predictor.is_false_in(Split::Test, row.triple)
+        };
         let lists = predictor.assessor.read(cluster, &asks, |place, view| {
             let Ask { given, relation, .. } = asks[place];
             let contest = Contest { given, relation, only: None };
             let best = predictor.candidates(view, contest, &[], SHORTLIST + view.known.len());
-            let new = best.into_iter().filter(|candidate| is_new(candidate.triple));
-            let sifted = new.map(|Candidate { triple, end, .. }| {
-                let confidence = predictor.calibration.of_one_end(relation, end);
-                Finalist { triple, end, far: None, confidence }
-            });
-            Vec::from_iter(sifted.filter(|finalist| finalists.admits(finalist)))
+            let rows = best.into_iter().map(|it| Row { triple: it.triple, value: it.confidence });
+            Vec::from_iter(
+                rows.filter(|row| row.value > 0.0 && finalists.admits(row) && is_new(row)),
+            )
         })?;
         Ok(lists.concat())
     }
 
-    fn take(&mut self, _: &Cluster, part: Vec<Finalist>) -> Result<()> {
+    fn take(&mut self, _: &Cluster, part: Vec<Row>) -> Result<()> {
         self.finalists.extend(part);
         Ok(())
     }
 }
 
 impl Item for Finalist {
-    type Figures = Ranked;
+    /// Its tail as an answer, and what the query for its head says.
+    type Figures = (Candidate, End);
     type Spelled<'a> = Missing<'a>;
 
     fn figures(
@@ -199,14 +194,25 @@ impl Item for Finalist {
         predictor: &Predictor,
         cluster: &Cluster,
         _: &PredictOptions,
-    ) -> Result<Vec<Ranked>> {
-        let contests = Vec::from_iter(facts.iter().map(|it| Contest::about(it.triple.as_stated())));
-        Ok(predictor.rank(cluster, &contests, &PredictOptions::default())?.concat())
+    ) -> Result<Vec<Self::Figures>> {
+        let probes =
+            Vec::from_iter(facts.iter().map(|it| Probe::both(predictor.graph, it.0.triple)));
+        let asks = Vec::from_iter(probes.iter().map(|[tail, _]| tail.ask));
+        let tails = predictor.assessor.read(cluster, &asks, |place, view| {
+            let Row { triple, value } = facts[place].0;
+            Candidate {
+                confidence: value,
+                ..predictor.candidates(view, Contest::about(triple), &[], 1)[0]
+            }
+        })?;
+        let heads =
+            predictor.assessor.ends(cluster, &Vec::from_iter(probes.iter().map(|it| it[1])))?;
+        Ok(tails.into_iter().zip(heads).collect())
     }
 
     fn spell<'a>(
         &self,
-        &ranked: &Ranked,
+        &(tail, head): &Self::Figures,
         predictor: &Predictor<'a>,
         explain: bool,
     ) -> Result<Missing<'a>> {
@@ -214,16 +220,9 @@ impl Item for Finalist {
             predictor.assessor.reasoner.probability(end.score).unwrap_or(end.log_probability.exp())
         };
         Ok(Missing {
-            triple: predictor.graph.names(self.triple),
-            plausibility: (probability(self.end) * probability(self.far.unwrap_or(self.end)))
-                .sqrt(),
-            answer: predictor.describe_one(ranked, explain)?,
+            triple: predictor.graph.names(self.0.triple),
+            plausibility: (probability(tail.end) * probability(head)).sqrt(),
+            answer: predictor.describe_one(tail, explain)?,
         })
-    }
-}
-
-impl Finalist {
-    fn order(&self, other: &Self) -> Ordering {
-        other.confidence.total_cmp(&self.confidence).then(self.triple.cmp(&other.triple))
     }
 }

@@ -6,7 +6,6 @@
 mod answer;
 mod assessor;
 mod audit;
-mod cardinality;
 mod confidence;
 mod counted;
 mod describe;

@@ -1,12 +1,16 @@
 //! A model that is ready for queries, and the calls that ask them.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use tracing::info;
 
 use super::assessor::{Ask, View};
 use super::{Answer, Assessor, Calibration, Query, Question, split_of};
 use crate::cluster::{Cluster, Local};
 use crate::error::{Error, Result};
-use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use crate::graph::{EntityId, Graph, RelationId, SchemaDocument, Split, Triple};
+use crate::ingest::some_of;
 
 /// How many of the trained relations an error names.
 const RELATIONS_NAMED: usize = 5;
@@ -21,11 +25,13 @@ pub struct PredictOptions {
     pub include_known: bool,
     /// Whether answers come with their reasons.
     pub explain: bool,
+    /// The most missing or doubtful facts of one relation to give.
+    pub per_relation: Option<usize>,
 }
 
 impl Default for PredictOptions {
     fn default() -> Self {
-        Self { top: 10, include_known: false, explain: false }
+        Self { top: 10, include_known: false, explain: false, per_relation: None }
     }
 }
 
@@ -197,11 +203,34 @@ impl<'a> Predictor<'a> {
         split_of(self.provenance.splits, fact).or_else(added)
     }
 
-    /// The false triples of the test split are only ever measured on.
+    /// The false triples of a test split that the user gave are only ever measured on.
     pub(super) fn is_known_false(&self, triple: Triple) -> bool {
-        let has =
-            |split| self.graph.false_triples(split).binary_search(&triple.as_stated()).is_ok();
-        has(Split::Train) || has(Split::Valid)
+        let is_known = |&split: &Split| split < Split::Test || self.is_evidence(split);
+        Split::ALL.into_iter().filter(is_known).any(|split| self.is_false_in(split, triple))
+    }
+
+    pub(super) fn is_false_in(&self, split: Split, triple: Triple) -> bool {
+        let all = self.graph.false_triples(split);
+        self.assessor.schema.forms(triple).any(|form| all.binary_search(&form.as_stated()).is_ok())
+    }
+
+    /// Logs that the confidences of some of these `relations` rest on an assumed share of missing facts.
+    pub(crate) fn tell_assumption(&self, relations: impl Iterator<Item = RelationId>) {
+        let assumed = relations.filter(|&relation| self.assessor.schema.lack(relation).is_assumed);
+        let names =
+            BTreeSet::from_iter(assumed.map(|it| self.graph.shown_relation(it).into_owned()));
+        if !names.is_empty() {
+            info!(
+                "It is assumed that a fifth of the true facts are missing from {}. If you know \
+                 better, give `incomplete` in --schema",
+                some_of(names.into_iter())
+            );
+        }
+    }
+
+    /// The schema of the relations that it answers for.
+    pub(crate) fn schema(&self) -> SchemaDocument {
+        self.assessor.schema.document(&self.provenance.trained)
     }
 
     pub(super) fn cluster(&self) -> Cluster {

@@ -1,19 +1,23 @@
 //! From scores to ranked candidates, each with its confidence.
 //!
 //! A query is scored once for all its new answers. A stated answer takes a query of its own, which
-//! hides it. Confidence then takes one more for each answer, from its other end.
+//! hides it. An answer that is judged from its other end takes one more.
 
 use serde::{Deserialize, Serialize};
 
 use super::assessor::{Ask, End, LEADERS, Probe, View};
+use super::confidence::Judge;
 use super::{Answer, Item, PredictOptions, Predictor, Question};
 use crate::cluster::Cluster;
 use crate::error::Result;
+use crate::eval::Verdict;
 use crate::graph::{EntityId, RelationId, Triple};
 
 /// Further down a list than this, confidence is estimated without the query from the other end.
 /// Otherwise a list of all entities would take a query for each.
 const BOTH_ENDS_DEPTH: usize = 500;
+/// However few answers are wanted, they are the most confident of at least so many best scores.
+const FEWEST_JUDGED: usize = 10;
 
 /// A triple whose tail competes to be the answer.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -22,13 +26,9 @@ pub struct Candidate {
     pub end: End,
     pub probability: f32,
     pub rank: usize,
-}
-
-/// A candidate with all its figures.
-#[derive(Clone, Copy)]
-pub struct Ranked {
-    pub candidate: Candidate,
     pub confidence: f32,
+    /// Whether that is its confidence, and no estimate of it from the wrong end.
+    pub is_final: bool,
 }
 
 /// `(given, relation, ?)`, perhaps about `only` one candidate.
@@ -50,7 +50,7 @@ impl Contest {
 }
 
 impl Item for Question {
-    type Figures = Vec<Ranked>;
+    type Figures = Vec<Candidate>;
     type Spelled<'a> = Vec<Answer<'a>>;
 
     fn figures(
@@ -58,28 +58,32 @@ impl Item for Question {
         predictor: &Predictor,
         cluster: &Cluster,
         options: &PredictOptions,
-    ) -> Result<Vec<Vec<Ranked>>> {
+    ) -> Result<Vec<Vec<Candidate>>> {
         let contests = Vec::from_iter(questions.iter().map(|&it| predictor.contests(it)));
         let mut lists = predictor.rank(cluster, &contests.concat(), options)?.into_iter();
         let of_question = |(question, contests): (&Self, &Vec<Contest>)| {
             let all = lists.by_ref().take(contests.len()).flatten().collect();
             match question {
+                Self::Open { .. } => rank_answers(all, options.top),
+                Self::About(_) => all,
                 Self::Between { .. } => rank_relations(all, options.top),
-                _ => all,
             }
         };
-        Ok(questions.iter().zip(&contests).map(of_question).collect())
+        let mut lists = Vec::from_iter(questions.iter().zip(&contests).map(of_question));
+        let named = lists.iter_mut().zip(questions).filter(|(_, it)| matches!(it, Self::About(_)));
+        predictor.judge_against_false(cluster, named.flat_map(|(list, _)| list))?;
+        Ok(lists)
     }
 
     fn spell<'a>(
         &self,
-        ranked: &Vec<Ranked>,
+        ranked: &Vec<Candidate>,
         predictor: &Predictor<'a>,
         explain: bool,
     ) -> Result<Vec<Answer<'a>>> {
         let mut answers = predictor.describe_list(ranked, explain)?;
         if let Self::Between { .. } = self {
-            for (answer, Ranked { candidate, .. }) in answers.iter_mut().zip(ranked) {
+            for (answer, candidate) in answers.iter_mut().zip(ranked) {
                 answer.relation = Some(predictor.graph.relation_name(candidate.triple.relation));
                 answer.relation_label = predictor.graph.relation_label(candidate.triple.relation);
             }
@@ -109,12 +113,109 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    pub(super) fn rank(
+    /// The confidences that `facts` and triples that are `known_false` get when they are asked about. Collective.
+    pub(crate) fn verdicts(
+        &self,
+        cluster: &Cluster,
+        facts: &[Triple],
+        known_false: &[Triple],
+    ) -> Result<Vec<Verdict>> {
+        let triples = [facts, known_false].concat();
+        let confidences = match self.calibration.against_false() {
+            Some(curve) => {
+                let ends = triples.iter().zip(self.assessor.both_ends(cluster, &triples)?);
+                ends.map(|(triple, ends)| curve(triple.relation, ends)).collect()
+            }
+            None => self.confidences(cluster, &triples)?,
+        };
+        let verdict = |(place, confidence)| Verdict { confidence, is_fact: place < facts.len() };
+        Ok(confidences.into_iter().enumerate().map(verdict).collect())
+    }
+
+    /// Gives triples that were asked about by name their confidence against the known false ones, if the
+    /// run has enough of those.
+    fn judge_against_false<'c>(
+        &self,
+        cluster: &Cluster,
+        named: impl Iterator<Item = &'c mut Candidate>,
+    ) -> Result<()> {
+        let Some(curve) = self.calibration.against_false() else { return Ok(()) };
+        let named = Vec::from_iter(named);
+        let probes = named.iter().map(|it| Probe::about(self.graph, it.triple.inverse()));
+        let far_ends = self.assessor.ends(cluster, &Vec::from_iter(probes))?;
+        for (candidate, far) in named.into_iter().zip(far_ends) {
+            candidate.confidence = curve(candidate.triple.relation, [candidate.end, far]);
+        }
+        Ok(())
+    }
+
+    /// The confidence of each of `triples`, which is the same however it is asked for. Collective.
+    pub(super) fn confidences(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<f32>> {
+        let (schema, mut confidences) = (&self.assessor.schema, vec![0.0; triples.len()]);
+        // The place of a triple, one of its two directions, and whether that only limits it.
+        let mut views = Vec::new();
+        for (place, &triple) in triples.iter().enumerate() {
+            if !self.is_ruled_out(triple) {
+                let triple = schema.canonical(triple);
+                views.push((place, triple, false));
+                views.extend(schema.is_limited(triple.relation.inverse()).then_some((
+                    place,
+                    triple.inverse(),
+                    true,
+                )));
+                confidences[place] = 1.0f32;
+            }
+        }
+        let asks = Vec::from_iter(views.iter().map(|view| Ask::about(self.graph, view.1)));
+        let bounds = self.assessor.read(cluster, &asks, |place, view| {
+            let (judge, (_, triple, only_limits)) = (self.judge(view), views[place]);
+            if only_limits { judge.allowance(triple.tail) } else { judge.confidence(triple.tail) }
+        })?;
+        for ((place, ..), bound) in views.into_iter().zip(bounds) {
+            confidences[place] = confidences[place].min(bound);
+        }
+        Ok(confidences)
+    }
+
+    /// Whether its confidence is 0 whatever the rules say.
+    fn is_ruled_out(&self, triple: Triple) -> bool {
+        let schema = &self.assessor.schema;
+        !schema.breaches(triple).is_empty()
+            || self.is_known_false(triple) && !schema.is_stated(triple)
+    }
+
+    /// Whether the query for the tail of `triple` is all that its confidence takes.
+    pub(super) fn is_judged_at_tail(&self, triple: Triple) -> bool {
+        let schema = &self.assessor.schema;
+        schema.canonical(triple) == triple && !schema.is_limited(triple.relation.inverse())
+    }
+
+    fn judge<'j>(&'j self, view: &'j View) -> Judge<'j, 'a> {
+        Judge::new(self.calibration, &self.assessor.schema, view)
+    }
+
+    /// Makes the confidences of these `candidates` final. Collective.
+    pub(super) fn settle<'c>(
+        &self,
+        cluster: &Cluster,
+        candidates: impl Iterator<Item = &'c mut Candidate>,
+    ) -> Result<()> {
+        let open = Vec::from_iter(candidates.filter(|candidate| !candidate.is_final));
+        let confidences =
+            self.confidences(cluster, &Vec::from_iter(open.iter().map(|it| it.triple)))?;
+        for (candidate, confidence) in open.into_iter().zip(confidences) {
+            (candidate.confidence, candidate.is_final) = (confidence, true);
+        }
+        Ok(())
+    }
+
+    /// The candidates of each contest by their scores, with their confidences.
+    fn rank(
         &self,
         cluster: &Cluster,
         contests: &[Contest],
         options: &PredictOptions,
-    ) -> Result<Vec<Vec<Ranked>>> {
+    ) -> Result<Vec<Vec<Candidate>>> {
         let stated = match options.include_known {
             true => self.stated_answers(cluster, contests)?,
             false => vec![Vec::new(); contests.len()],
@@ -124,24 +225,11 @@ impl<'a> Predictor<'a> {
             None => Ask::open(contest.given, contest.relation),
         };
         let asks: Vec<_> = contests.iter().map(ask).collect();
-        let lists = self.assessor.read(cluster, &asks, |place, view| {
-            self.candidates(view, contests[place], &stated[place], options.top)
+        let mut lists = self.assessor.read(cluster, &asks, |place, view| {
+            self.candidates(view, contests[place], &stated[place], options.top.max(FEWEST_JUDGED))
         })?;
-
-        let leading = lists.iter().flat_map(|list| list.iter().take(BOTH_ENDS_DEPTH));
-        let probes = leading.map(|candidate| Probe::about(self.graph, candidate.triple.inverse()));
-        let mut far_ends = self.assessor.ends(cluster, &Vec::from_iter(probes))?.into_iter();
-        let mut ranked = |(place, candidate): (usize, Candidate)| {
-            let relation = candidate.triple.relation;
-            let confidence = match (place < BOTH_ENDS_DEPTH).then(|| far_ends.next()).flatten() {
-                Some(far) => self.calibration.of(relation, [candidate.end, far]),
-                None => self.calibration.of_one_end(relation, candidate.end),
-            };
-            Ranked { candidate, confidence }
-        };
-        let with_confidence =
-            |list: Vec<_>| list.into_iter().enumerate().map(&mut ranked).collect();
-        Ok(lists.into_iter().map(with_confidence).collect())
+        self.settle(cluster, lists.iter_mut().flat_map(|it| it.iter_mut().take(BOTH_ENDS_DEPTH)))?;
+        Ok(lists)
     }
 
     /// For each contest, the stated answers that compete in it, ascending, each with itself hidden.
@@ -187,12 +275,17 @@ impl<'a> Predictor<'a> {
             singles.extend(new.map(|entity| (entity, view.scores.of(entity))));
         }
         let crowd = self.candidates.is_none().then_some(view);
-        let softmax = Softmax::new(&singles, crowd);
+        let (softmax, judge) = (Softmax::new(&singles, crowd), self.judge(view));
         let candidate = |entity, ahead: usize| {
             let end = end_of(entity);
             let own = self.assessor.reasoner.probability(end.score);
             let probability = own.unwrap_or_else(|| softmax.probability(end.score));
-            Candidate { triple: contest.triple(entity), end, probability, rank: ahead + 1 }
+            let triple = contest.triple(entity);
+            let is_ruled_out = self.is_ruled_out(triple);
+            let confidence = if is_ruled_out { 0.0 } else { judge.confidence(entity) };
+            let is_own_view = view.ask == Ask::about(self.graph, triple);
+            let is_final = is_ruled_out || is_own_view && self.is_judged_at_tail(triple);
+            Candidate { triple, end, probability, rank: ahead + 1, confidence, is_final }
         };
 
         if let Some(only) = contest.only {
@@ -214,16 +307,30 @@ impl<'a> Predictor<'a> {
     }
 }
 
+/// The `top` of some `answers` that are in the order of their scores, by their confidence.
+fn rank_answers(mut answers: Vec<Candidate>, top: usize) -> Vec<Candidate> {
+    answers.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
+    answers.truncate(top);
+    let mut ahead = 0;
+    for tied in
+        answers.chunk_by_mut(|a, b| a.confidence == b.confidence && a.end.score == b.end.score)
+    {
+        tied.iter_mut().for_each(|answer| answer.rank = ahead + 1);
+        ahead += tied.len();
+    }
+    answers
+}
+
 /// The `top` of one pair's triples. Scores of different relations have no common scale, so they are
 /// ranked by confidence, and each one's probability is its share of the confidences.
-fn rank_relations(mut triples: Vec<Ranked>, top: usize) -> Vec<Ranked> {
+fn rank_relations(mut triples: Vec<Candidate>, top: usize) -> Vec<Candidate> {
     triples.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
     let confidences: Vec<_> = triples.iter().map(|ranked| ranked.confidence).collect();
     let total = confidences.iter().sum::<f32>().max(f32::MIN_POSITIVE);
     triples.truncate(top);
-    for Ranked { candidate, confidence } in &mut triples {
-        candidate.rank = 1 + confidences.partition_point(|other| other > confidence);
-        candidate.probability = *confidence / total;
+    for candidate in &mut triples {
+        candidate.rank = 1 + confidences.partition_point(|&other| other > candidate.confidence);
+        candidate.probability = candidate.confidence / total;
     }
     triples
 }

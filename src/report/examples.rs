@@ -27,7 +27,7 @@ pub fn of_graph(cluster: &Cluster, predictor: &Predictor) -> Result<Vec<Value>> 
         .filter_map(|triples| triples.choose(&mut random).copied())
         .collect();
 
-    let options = PredictOptions { top: 1, explain: true, include_known: false };
+    let options = PredictOptions { top: 1, explain: true, ..PredictOptions::default() };
     let cards = cluster.map(&Jobs::alike(facts.len()), |job| {
         let question = Question::Open { given: facts[job].head, relation: facts[job].relation };
         let best = predictor.answer(&[question], &options)?.into_iter().flatten().next();

@@ -14,13 +14,14 @@ const ROWS: usize = 10;
 const THOROUGH: usize = 1000;
 /// The queries that look for missing facts in a large graph.
 const MISSING_BUDGET: usize = 800;
-/// The facts of a large graph that are audited. Each takes four queries, with its made-up error.
-const AUDIT_BUDGET: usize = 400;
+/// The facts of a large graph that are audited.
+const AUDIT_BUDGET: usize = 600;
 
 pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let findings = predictor.likeliest(cluster, None, ROWS, budget(predictor, MISSING_BUDGET))?;
+    let findings =
+        predictor.likeliest(cluster, None, &options(), budget(predictor, MISSING_BUDGET))?;
     let found = &findings.found;
-    let names = |place: usize| predictor.graph().names(found[place].triple);
+    let names = |place: usize| predictor.graph().names(found[place].0.triple);
     let rules = cluster.map(&Jobs::alike(found.len()), |job| {
         let explained = predictor.explain(Query::new(names(job).map(Some)))?;
         Ok(explained.first().and_then(|answer| {
@@ -31,20 +32,21 @@ pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
         }))
     })?;
     let rows = rules.into_iter().enumerate().map(|(place, rule)| {
-        let (triple, confidence) = (shown(predictor, names(place)), found[place].confidence);
+        let (triple, confidence) = (shown(predictor, names(place)), found[place].0.value);
         context! { triple, confidence, rule }
     });
     Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
 }
 
 pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let findings = predictor.doubts(cluster, None, ROWS, budget(predictor, AUDIT_BUDGET))?;
+    let findings = predictor.doubts(cluster, None, &options(), budget(predictor, AUDIT_BUDGET))?;
     let facts = predictor.spell_all(cluster, &findings.found, &PredictOptions::default())?;
     let rows = facts.iter().map(|fact| {
         context! {
             triple => shown(predictor, fact.triple),
             confidence => fact.answer.confidence,
             doubt => fact.doubt,
+            breaks => fact.answer.breaks.first(),
             instead => fact.instead.first().map(|better| shown(predictor, better.triple)),
         }
     });
@@ -53,6 +55,10 @@ pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
         is_sample => findings.is_sample,
         has_seen => facts.iter().any(|fact| fact.answer.seen_in_training),
     })
+}
+
+fn options() -> PredictOptions {
+    PredictOptions { top: ROWS, ..PredictOptions::default() }
 }
 
 fn budget(predictor: &Predictor, least: usize) -> usize {

@@ -15,7 +15,9 @@ mod templates;
 pub use drawing::draw;
 
 use std::num::NonZeroUsize;
+use std::path::Path;
 
+use minijinja::value::Serde;
 use minijinja::{Value, context};
 
 use crate::cluster::Cluster;
@@ -38,6 +40,7 @@ pub struct Survey {
     examples: Vec<Value>,
     missing: Value,
     doubtful: Value,
+    schema: Value,
     reliability: Vec<Bin>,
 }
 
@@ -56,15 +59,22 @@ impl Survey {
             examples,
             missing: findings::missing(cluster, &predictor)?,
             doubtful: findings::doubtful(cluster, &predictor)?,
+            schema: Value::from(Serde(predictor.schema())),
             reliability,
         })
     }
 }
 
-/// Writes the report of a finished `run` again, and stores what a run of the first release lacks.
-pub fn rewrite(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<()> {
+/// Writes the report of a finished `run` again, perhaps under a `schema` of the user's, and stores what a
+/// run of an earlier release lacks.
+pub fn rewrite(
+    run: &RunDirectory,
+    schema: Option<&Path>,
+    threads: Option<NonZeroUsize>,
+) -> Result<()> {
     let model = Model::load(run.root())?.with_threads(threads);
     model.store_for_queries()?;
+    let model = schema.into_iter().try_fold(model, Model::with_schema)?;
     let listed = match model.learned {
         Learned::R5(_) => Listing::default(),
         _ => model.listed_rules(None)?,
@@ -108,6 +118,7 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
         examples => survey.examples.clone(),
         missing => survey.missing.clone(),
         doubtful => survey.doubtful.clone(),
+        schema => survey.schema.clone(),
         reliability => reliability::plots(results, &survey.reliability),
         rules => survey.rules.clone(),
     })

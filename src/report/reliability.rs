@@ -10,8 +10,7 @@ const FEW: usize = 20;
 /// A sample of fewer triples than this is not plotted.
 const MIN_TRIPLES: usize = 200;
 
-/// One plot against the test split's false triples, and one of the bins `against_unstated` triples,
-/// for the relations that had no false ones to be calibrated against.
+/// One plot against the test split's false triples, and one of the bins `against_unstated` triples.
 pub fn plots(results: &Results, against_unstated: &[Bin]) -> Vec<Value> {
     let mut plots = Vec::new();
     if let Some(Score::Ranking(ranking)) = &results.test

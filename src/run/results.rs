@@ -10,6 +10,9 @@ use crate::cluster::Ledger;
 use crate::error::{Error, IoContext, Result};
 use crate::eval::Evaluation;
 
+/// Fewer cannot show that a model has found nothing.
+const FEWEST_QUERIES: usize = 40;
+
 /// What a finished run measured.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -66,6 +69,15 @@ pub struct Accuracy {
 }
 
 impl Results {
+    /// Whether enough facts were held out to tell, and no split shows more than popularity does.
+    pub(crate) fn has_found_nothing(&self) -> bool {
+        let shows_nothing = |score: &Score| match score {
+            Score::Ranking(it) => it.overall.queries >= FEWEST_QUERIES && !it.beats_popularity(),
+            Score::Accuracy(_) => false,
+        };
+        self.valid.is_some() && self.valid.iter().chain(&self.test).all(shows_nothing)
+    }
+
     /// Collects the results of `session` from all ranks.
     pub(crate) fn gather(
         session: &Session,

@@ -120,7 +120,7 @@ impl Source {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
             _ if !self.extras.is_empty() => Err(Error::input(
-                "method r5 reads stories, and takes no --labels, --negatives, --attributes or --vectors",
+                "method r5 reads stories, and takes no --labels, --negatives, --attributes, --vectors or --schema",
             )),
             Some(path) => Stories::read(path),
         }
@@ -164,7 +164,7 @@ impl Source {
             None => format!("{:?}", self.data.as_ref().map(ingest::digest).transpose()?),
         };
         let extras = self.extras.files().map(ingest::digest).collect::<Result<Vec<_>>>()?;
-        Ok(format!("{data} {extras:?} {:?}", self.options))
+        Ok(format!("{data} {extras:?} {:?} {}", self.options, self.extras.undirected))
     }
 }
 

@@ -19,7 +19,7 @@ use crate::attribute::{self, Scheme};
 use crate::cluster::{Chore, Cluster};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::graph::Graph;
+use crate::graph::{Graph, Split};
 use crate::ground::Hiding;
 use crate::ingest::stories::Stories;
 use crate::learn::Hardware;
@@ -30,6 +30,7 @@ use crate::propose::paths::Walker;
 use crate::recipe::Recipe;
 use crate::rule::Listing;
 use crate::run::{Results, RunDirectory, Session};
+use crate::schema::Schema;
 use crate::{learn, query, report, store};
 use data::Data;
 use start::Opened;
@@ -53,7 +54,7 @@ pub fn train(
         cluster.finish_chore(&mut copying)?;
         cluster.on_coordinator(|_| match run.report().exists() {
             true => Ok(()),
-            false => report::rewrite(run, threads),
+            false => report::rewrite(run, None, threads),
         })?;
         return cluster.agree(Results::read(run));
     }
@@ -138,6 +139,7 @@ fn on_graph(
         }
     };
     let graph = graph.withholding(&excluded);
+    cluster.agree(Schema::new(&graph, Split::Test).check())?;
     let scheme = scheme(session, config, &graph)?;
     let reserved = scheme.reserve(&graph);
     let graph = &scheme.for_training(&reserved);

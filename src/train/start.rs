@@ -166,7 +166,7 @@ fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified
     {
         let stored = Graph::open(&run.graph(), config.cluster.shards)?;
         if stored.attributes() != graph.attributes() {
-            differences.push("the attributes or the vectors differ".to_owned());
+            differences.push("the attributes, the vectors or the schema differ".to_owned());
         } else if config.attributes.names && graph.would_relabel(&stored) {
             differences.push("the labels differ, and attributes.names reads them".to_owned());
         }

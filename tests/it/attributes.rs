@@ -119,7 +119,7 @@ fn names_and_mentions_are_reasons_in_words_on_any_ranks_and_either_back_end() {
     let other = arguments.replace("--attributes about.tsv", "");
     scratch
         .hornmill(&format!("train {other} --out run"))
-        .is_refused(&["the attributes or the vectors differ"]);
+        .is_refused(&["the attributes, the vectors or the schema differ"]);
 }
 
 #[test]

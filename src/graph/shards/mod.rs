@@ -1,7 +1,7 @@
 //! A graph on disk: five sealed files and a manifest that ties them together.
 //!
 //! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes. A graph
-//! that has attributes has a sixth, of version 3.
+//! that has attributes or a declared schema has a sixth, of version 3.
 
 mod checks;
 
@@ -53,7 +53,7 @@ pub struct Summary {
     /// A hash of the names and the triples, true and false. It is the same for any spelling of the
     /// same data, whatever its labels.
     pub fingerprint: String,
-    /// A hash of the attributes and the vectors' neighbours, if there are any.
+    /// A hash of the attributes, the vectors' neighbours and the declared schema, if there are any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub attributes: Option<String>,
 }
@@ -130,7 +130,7 @@ impl Graph {
 
     /// The attributes count only once the manifest says so.
     fn finish_saving(&self, folder: &Path, manifest: &Manifest) -> Result<()> {
-        if !self.attributes.is_empty() {
+        if manifest.summary.attributes.is_some() {
             ATTRIBUTES.1.save(&folder.join(ATTRIBUTES.0), &*self.attributes)?;
         }
         store::write_json(&folder.join(MANIFEST), manifest)

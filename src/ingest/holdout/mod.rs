@@ -46,7 +46,9 @@ pub(super) fn hold_out(
             describe(&twins, dataset)
         );
     }
-    dataset.twins = Twins::of_classes(twins.iter().map(Mirroring::relations)).pairs().collect();
+    let declared = dataset.twins.iter().copied();
+    dataset.twins =
+        Twins::of_classes(twins.iter().map(Mirroring::relations).chain(declared)).pairs().collect();
     warn_of_parted_twins(dataset, options.twin_share());
     if !missing.is_empty() {
         make_splits(dataset, missing, options)?;

@@ -1,58 +1,132 @@
-//! What a regression is told about a triple.
+//! What the regressions are told about a triple.
 
 use super::logistic::Input;
-use crate::graph::RelationId;
+use crate::graph::{RelationId, Triple};
 use crate::query::assessor::End;
+use crate::schema::{Place, Schema, mirror};
 
 /// Below this, a log-probability only says that the model rules the candidate out.
 const LEAST_LOG_PROBABILITY: f32 = -25.0;
 /// A lead over the next candidate says no more once it is this large.
 const LARGEST_LEAD: f32 = 8.0;
+/// Before any fit, the only answer that an entity lacks is no surer than this.
+const SUREST: f32 = 0.99;
+/// Before any fit, a fact is at least this much as likely as popularity alone makes it.
+const LEAST_LIFT: f32 = 0.05;
 
 pub fn sigmoid(log_odds: f32) -> f32 {
     (1.0 + (-log_odds).exp()).recip()
 }
 
-/// A triple of `relation`, seen from the query for its tail and from the one for its head. Its
-/// offset is the mean of what the two estimate on their own.
+pub fn logit(chance: f32) -> f32 {
+    (chance / (1.0 - chance)).ln()
+}
+
+/// A triple as an answer to the query for its tail, and as the schema sees its ends.
+#[derive(Debug, Clone, Copy)]
+pub struct Standing {
+    pub triple: Triple,
+    pub end: End,
+    pub near: Place,
+    pub far: Place,
+}
+
+impl Standing {
+    pub fn new(schema: &Schema, triple: Triple, end: End) -> Self {
+        Self { triple, end, near: schema.place(triple), far: schema.place(triple.inverse()) }
+    }
+
+    pub fn probability(&self) -> f32 {
+        log_probability(self.end).exp()
+    }
+
+    /// How many answers its head is expected to lack, if nothing is declared.
+    pub fn lacking(&self, schema: &Schema) -> f32 {
+        self.near.room * schema.lack(self.triple.relation).learned
+    }
+
+    pub fn is_supported(&self) -> bool {
+        self.end.best_rules[0] > 0.0
+    }
+
+    /// For the chance that it is true if it is unstated. The offset takes the softmax for exact.
+    pub fn for_confidence(&self, schema: &Schema) -> Input {
+        let (Self { end, near, far, .. }, lacking) = (*self, self.lacking(schema));
+        let offset = match near.vacancies {
+            Some(1) => logit(lacking.min(1.0) * self.probability() * SUREST),
+            _ => lacking.ln() + log_probability(end),
+        };
+        let own = [
+            self.probability(),
+            sigmoid(offset),
+            lacking.ln(),
+            end.lead.clamp(-LARGEST_LEAD, LARGEST_LEAD),
+            (near.answers as f32).ln_1p(),
+            f32::from(near.answers == 0),
+            far.room.ln(),
+            (far.answers as f32).ln_1p(),
+        ];
+        self.input(&own, offset)
+    }
+
+    /// For the odds that it is a fact and not an error, if the two are equally common. No count of answers
+    /// is a feature, since an error adds to the counts at its ends even where they mean nothing.
+    pub fn for_doubt(&self, schema: &Schema) -> Input {
+        let popularity = self.far.room / schema.facts(self.triple.relation).max(1) as f32;
+        let lift = (self.probability() / popularity.min(1.0) + LEAST_LIFT).ln();
+        let own = [
+            lift,
+            lift.max(0.0),
+            f32::from(self.end.degree == 0),
+            f32::from(
+                schema.is_stated(mirror(self.triple))
+                    && !schema.is_undirected(self.triple.relation),
+            ),
+        ];
+        self.input(&own, lift / 2.0)
+    }
+
+    fn input(&self, own: &[f32], offset: f32) -> Input {
+        let features = [own, &of_evidence(self.end)].concat();
+        Input { group: self.triple.relation.position(), features, offset }
+    }
+}
+
+/// A triple of `relation`, seen from the query for its tail and from the one for its head, to be told
+/// from known false ones. Its offset is the mean of what the two estimate on their own.
 pub fn of_both(relation: RelationId, ends: [End; 2]) -> Input {
     let [one, other] = if relation.is_inverse() { [ends[1], ends[0]] } else { ends };
-    let estimates = [estimate(one), estimate(other)];
-    let offset = (estimates[0] + estimates[1]) / 2.0;
-    let joint = [estimates[0].min(estimates[1]), sigmoid(offset), sigmoid(offset / 2.0 + 2.0)];
+    let estimate = |end: End| log_probability(end) + end.room.ln();
+    let offset = (estimate(one) + estimate(other)) / 2.0;
+    let joint = [estimate(one).min(estimate(other)), sigmoid(offset), sigmoid(offset / 2.0 + 2.0)];
+    let of_end = |end: End| {
+        let own = [
+            log_probability(end).exp(),
+            end.lead.clamp(0.0, LARGEST_LEAD),
+            f32::from(end.tied > 1),
+            (end.answers as f32).ln_1p(),
+            f32::from(end.answers == 0),
+            end.room.ln(),
+            sigmoid(estimate(end)),
+        ];
+        [&own[..], &of_evidence(end)].concat()
+    };
     let features = [&of_end(one)[..], &of_end(other), &joint].concat();
     Input { group: relation.position(), features, offset }
-}
-
-/// A triple seen only as an answer to a query of `relation`, which may be an inverse.
-pub fn of_one(relation: RelationId, end: End) -> Input {
-    Input { group: relation.index(), features: of_end(end).to_vec(), offset: estimate(end) }
-}
-
-/// The log-odds of a fact if the softmax were exact: its share of the answers still expected.
-fn estimate(end: End) -> f32 {
-    log_probability(end) + end.room.ln()
 }
 
 fn log_probability(end: End) -> f32 {
     end.log_probability.max(LEAST_LOG_PROBABILITY)
 }
 
-fn of_end(end: End) -> [f32; 13] {
+fn of_evidence(end: End) -> [f32; 6] {
     let middle_rank = end.ahead as f32 + (end.tied as f32 + 1.0) / 2.0;
     [
         log_probability(end),
-        log_probability(end).exp(),
         // Some models count paths without damping, and some give -1e30 for "no candidate".
         (end.score.clamp(-1e3, 1e3) / 10.0).asinh() * 10.0,
-        end.lead.clamp(0.0, LARGEST_LEAD),
         middle_rank.ln(),
-        f32::from(end.tied > 1),
-        (end.answers as f32).ln_1p(),
-        f32::from(end.answers == 0),
-        end.room.ln(),
         (end.degree as f32).ln_1p(),
-        sigmoid(estimate(end)),
         end.best_rules[0],
         end.best_rules[1],
     ]

@@ -1,0 +1,102 @@
+//! The confidences of the answers of one query, within what the schema allows.
+
+use std::cell::OnceCell;
+
+use super::Calibration;
+use super::features::Standing;
+use crate::graph::{EntityId, Triple};
+use crate::query::assessor::View;
+use crate::schema::Schema;
+
+/// Where an entity may have only so many answers, so many of the best share them out first.
+const SHARING: u32 = 24;
+/// The others may have at least this much of their probability.
+const RESERVE: f32 = 0.01;
+/// Beyond this, confidence bends towards 1 and keeps its order.
+const KNEE: f32 = 0.92;
+/// A confidence rests on at most this many times the facts that were seen to stand like it.
+const STRETCH: f32 = 2.0;
+
+pub struct Judge<'j, 'a> {
+    calibration: &'j Calibration,
+    schema: &'j Schema<'a>,
+    view: &'j View<'j>,
+    shares: OnceCell<Shares>,
+}
+
+struct Shares {
+    /// The confidences that the best answers would have alone, and the probability of the others.
+    best: f32,
+    others: f32,
+}
+
+impl<'j, 'a> Judge<'j, 'a> {
+    pub fn new(calibration: &'j Calibration, schema: &'j Schema<'a>, view: &'j View) -> Self {
+        Self { calibration, schema, view, shares: OnceCell::new() }
+    }
+
+    /// That of `answer`, as far as this end tells.
+    pub fn confidence(&self, answer: EntityId) -> f32 {
+        let standing = self.standing(answer);
+        let alone = self.alone(&standing);
+        self.allowance_of(&standing, alone).min(alone)
+    }
+
+    /// The most confidence that `answer` may have, so that those of this query add up to no more than the
+    /// answers that its entity may still have.
+    pub fn allowance(&self, answer: EntityId) -> f32 {
+        let standing = self.standing(answer);
+        self.allowance_of(&standing, self.alone(&standing))
+    }
+
+    fn allowance_of(&self, standing: &Standing, alone: f32) -> f32 {
+        let Some(vacancies) = standing.near.vacancies.filter(|_| alone > 0.0) else {
+            return alone.ceil();
+        };
+        let (Shares { best, others }, vacancies) =
+            (self.shares.get_or_init(|| self.shares()), vacancies as f32);
+        let left = (vacancies - best).max(RESERVE);
+        let weight = if is_sharing(standing) { alone } else { left * standing.probability() };
+        vacancies * weight / (best + left * others).max(weight)
+    }
+
+    fn shares(&self) -> Shares {
+        let leaders = self.view.leaders.iter().map(|&(answer, _)| self.standing(answer));
+        let mut shares = Shares { best: 0.0, others: 1.0 };
+        for standing in leaders.take_while(is_sharing) {
+            shares.best += self.alone(&standing);
+            shares.others = (shares.others - standing.probability()).max(0.0);
+        }
+        shares
+    }
+
+    fn standing(&self, answer: EntityId) -> Standing {
+        let triple = Triple::new(self.view.ask.given, self.view.ask.relation, answer);
+        Standing::new(self.schema, triple, self.view.end(answer))
+    }
+
+    /// Its confidence with no regard to the other answers.
+    fn alone(&self, standing: &Standing) -> f32 {
+        let (schema, relation) = (self.schema, standing.triple.relation);
+        if !schema.breaches(standing.triple).is_empty() {
+            return 0.0;
+        }
+        let lack = schema.lack(relation);
+        let fitted = self.calibration.confidence.log_odds(&standing.for_confidence(schema)).exp();
+        let facts = self.calibration.support.get(&schema.direction(relation).position());
+        let alike = facts.map_or(0.0, |facts| facts[usize::from(standing.is_supported())]) + 0.5;
+        // The triple itself is unstated, so the odds of a stated one are no more than the facts like it.
+        let stated_odds = (fitted / lack.learned).min(STRETCH * alike + fitted.min(1.0) * RESERVE);
+        bent(stated_odds * lack.odds) * (1.0 - 1.0 / (2.0 + schema.facts(relation) as f32))
+    }
+}
+
+fn is_sharing(standing: &Standing) -> bool {
+    standing.end.tied > 0 && standing.end.ahead + standing.end.tied <= SHARING
+}
+
+/// `value` up to the [`KNEE`], and from there a smooth way to 1.
+fn bent(value: f32) -> f32 {
+    let excess = (value - KNEE).max(0.0) / (1.0 - KNEE);
+    value.min(KNEE) + (1.0 - KNEE) * (1.0 - (1.0 + excess).recip())
+}

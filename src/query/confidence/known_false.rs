@@ -1,0 +1,52 @@
+//! Telling facts from false triples like those that the user has given, by what both ends say.
+
+use super::features::of_both;
+use super::logistic::{Example, Logistic, Shrinkage};
+use super::spaced;
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::graph::{RelationId, Split, Triple};
+use crate::query::Assessor;
+
+/// With fewer false triples than this in the validation split, they are no fair sample of anything.
+const FEWEST: usize = 200;
+const MOST: usize = 4000;
+const SHRINKAGE: Shrinkage =
+    Shrinkage { shared: 3.0, group_slope: 8.0, group_intercept: 0.5, ceiling: None };
+
+/// The regression for these `relations`, if the validation split has enough false triples. They are taken
+/// to be as common as they are in a split that the user gave, and otherwise as common as facts. Collective.
+pub fn fit(
+    cluster: &Cluster,
+    assessor: &Assessor,
+    relations: &[RelationId],
+) -> Result<Option<Logistic>> {
+    let graph = assessor.graph;
+    let in_validation = graph.false_triples(Split::Valid).len();
+    if in_validation < FEWEST {
+        return Ok(None);
+    }
+    let is_usable = |triple: &Triple| {
+        relations.binary_search(&triple.relation).is_ok()
+            && triple.head.max(triple.tail).index() < assessor.entities
+    };
+    let mut known_false = [Split::Train, Split::Valid].map(|it| graph.false_triples(it)).concat();
+    known_false.retain(is_usable);
+    let opposed = relations.iter().filter(|&&it| known_false.iter().any(|one| one.relation == it));
+    let facts = Vec::from_iter(opposed.flat_map(|&it| graph.facts_in(Split::Valid, it)).copied());
+    let false_per_fact = match graph.made_splits().contains(&Split::Valid) {
+        true => 1.0,
+        false => in_validation as f32 / facts.len().max(1) as f32,
+    };
+
+    let [facts, known_false] = [facts, known_false].map(|all| spaced(&all, MOST));
+    let sampled_odds = facts.len().max(1) as f32 / known_false.len().max(1) as f32;
+    let triples = [&facts[..], &known_false].concat();
+    let ends = assessor.both_ends(cluster, &triples)?;
+    let example = |place: usize| Example {
+        input: of_both(triples[place].relation, ends[place]),
+        is_true: place < facts.len(),
+        bias: (sampled_odds * false_per_fact).ln(),
+    };
+    Ok(Some(Logistic::fit(&Vec::from_iter((0..triples.len()).map(example)), SHRINKAGE)))
+}

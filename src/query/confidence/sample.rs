@@ -1,0 +1,220 @@
+//! A sample of what `--missing` and `audit` see.
+//!
+//! Stated facts are asked about with themselves hidden, and stand for the facts that the graph lacks.
+//! Entities are asked as `--missing` asks them, in proportion to their room for an answer, and some of
+//! their best unstated answers are drawn. Each triple carries the rates at which facts and unstated
+//! triples like it were drawn, so that a fit or a count can undo the preference exactly.
+
+use rand::RngExt;
+use rand::seq::{IndexedRandom, IteratorRandom};
+use serde::{Deserialize, Serialize};
+
+use super::features::Standing;
+use super::logistic::{Example, Input};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::{EntityId, RelationId, Split, Triple};
+use crate::query::assessor::{Ask, Assessor, LEADERS, View};
+use crate::random::{Random, stream};
+use crate::schema::Place;
+
+/// About so many unstated answers of a query are drawn, or that many for each answer that it lacks.
+const DRAWS: f32 = 5.0;
+/// An entity with less room than this is asked as often as one with this much.
+const LEAST_ROOM: f32 = 0.02;
+
+/// What the queries of a sample gave.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Sample {
+    /// Facts and unstated triples that are among the best answers.
+    pub listed: Vec<Listed>,
+    /// Facts, and errors that were made up by giving a query another answer.
+    pub audited: Vec<Example>,
+    /// The relation of each fact, whether a reliable rule reaches it, and how many it stands for.
+    pub support: Vec<(usize, bool, f32)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Listed {
+    pub input: Input,
+    pub is_fact: bool,
+    /// The chance that a fact of this relation is in the sample, over the share that it is taken to lack.
+    pub fact_rate: f32,
+    /// The chance that an unstated triple like this one is in it.
+    pub unstated_rate: f32,
+}
+
+/// How one relation is sampled.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Rates {
+    /// Of its facts.
+    facts: f32,
+    /// Of entities, for each unit of room.
+    askers: f32,
+}
+
+/// One query. It is about a `fact`, or else is open.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Draw {
+    given: EntityId,
+    relation: RelationId,
+    fact: Option<EntityId>,
+    rates: Rates,
+}
+
+/// Asks about some `budget` facts of these `splits` and `relations`, and about as many entities. Collective.
+pub fn draw(
+    cluster: &Cluster,
+    assessor: &Assessor,
+    (splits, relations): (&[Split], &[RelationId]),
+    budget: usize,
+) -> Result<Sample> {
+    let size = |&relation: &RelationId| -> usize {
+        splits.iter().map(|&split| assessor.graph.facts_in(split, relation).len()).sum()
+    };
+    let sizes = Vec::from_iter(relations.iter().map(size));
+    let (quotas, plenty) = (quotas(&sizes, budget), budget / sizes.iter().sum::<usize>().max(1));
+    let plans = cluster.map(&Jobs::costing(quotas.iter().map(|&it| it as u64)), |job| {
+        Ok(plan(assessor, splits, relations[job], quotas[job], plenty.max(1)))
+    })?;
+    let draws = plans.concat();
+    let ask = |&Draw { given, relation, fact, .. }: &Draw| match fact {
+        Some(answer) => Ask::about(assessor.graph, Triple::new(given, relation, answer)),
+        None => Ask::open(given, relation),
+    };
+    let parts = assessor.read(cluster, &Vec::from_iter(draws.iter().map(ask)), |place, view| {
+        read(assessor, draws[place], view, &mut stream(0, "calibration", &[place]))
+    })?;
+    let mut sample = Sample::default();
+    for Sample { listed, audited, support } in parts {
+        sample.listed.extend(listed);
+        sample.audited.extend(audited);
+        sample.support.extend(support);
+    }
+    Ok(sample)
+}
+
+/// How many facts each relation of these `sizes` gives: all, or a number in proportion to their root.
+fn quotas(sizes: &[usize], budget: usize) -> Vec<usize> {
+    let at = |step: usize| {
+        let quota =
+            move |&size: &usize| size.min(((size as f32).sqrt() * step as f32 / 16.0) as usize);
+        sizes.iter().map(quota)
+    };
+    let steps = Vec::from_iter(1..=16 * (budget as f32).sqrt() as usize + 16);
+    at(steps.partition_point(|&step| at(step).sum::<usize>() <= budget).max(1)).collect()
+}
+
+/// The queries for a `quota` of the facts of `relation`, and for `plenty` times as many entities.
+fn plan(
+    assessor: &Assessor,
+    splits: &[Split],
+    relation: RelationId,
+    quota: usize,
+    plenty: usize,
+) -> Vec<Draw> {
+    let (schema, mut random) = (&assessor.schema, stream(0, "plan", &[relation.index()]));
+    if quota == 0 || schema.direction(relation).position() != relation.position() {
+        return Vec::new();
+    }
+    let lists = splits.iter().map(|&split| assessor.graph.facts_in(split, relation));
+    let all = lists.clone().map(<[_]>::len).sum();
+    let chosen = rand::seq::index::sample(&mut random, all, quota).into_iter();
+    let facts = chosen.filter_map(|place| lists.clone().flatten().nth(place).copied());
+
+    let (asked, rate) = (schema.direction(relation), quota as f32 / schema.facts(relation) as f32);
+    let rates = Rates { facts: rate, askers: rate * plenty as f32 };
+    // Of a fact that is stored both ways, one row stands for it.
+    let facts = facts.filter(|&fact| schema.canonical(fact).as_stated() == fact);
+    let mut draws = Vec::from_iter(facts.map(|fact| {
+        let Triple { head, tail, .. } = schema.canonical(fact);
+        Draw { given: head, relation: asked, fact: Some(tail), rates }
+    }));
+    for given in schema.census(asked) {
+        let place = schema.open_place(given, asked);
+        let chance =
+            asking_rate(assessor, asked, place, rates) / schema.census_rate(asked, place.answers);
+        if place.is_open() && random.random::<f32>() < chance {
+            draws.push(Draw { given, relation: asked, fact: None, rates });
+        }
+    }
+    draws
+}
+
+fn asking_rate(assessor: &Assessor, relation: RelationId, place: Place, rates: Rates) -> f32 {
+    let wanted = rates.askers * place.room.max(LEAST_ROOM);
+    wanted.min(assessor.schema.census_rate(relation, place.answers))
+}
+
+/// What one query adds to the sample. A triple that breaks the schema is judged by that, and is left out.
+fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sample {
+    let (Draw { given, relation, fact, rates }, schema) = (draw, &assessor.schema);
+    let standing = |answer| {
+        let triple = Triple::new(given, relation, answer);
+        Standing::new(schema, triple, view.end(answer))
+    };
+    let is_usable = |it: &Standing| {
+        schema.canonical(it.triple) == it.triple && schema.breaches(it.triple).is_empty()
+    };
+    let answer_rate =
+        |probability: f32, lacking: f32| (DRAWS * probability * lacking.max(1.0)).min(1.0);
+    let listed = |standing: &Standing, is_fact| {
+        let is_leader = ((standing.end.ahead + standing.end.tied) as usize)
+            < LEADERS.min(assessor.entities + 1);
+        is_leader.then(|| Listed {
+            input: standing.for_confidence(schema),
+            is_fact,
+            fact_rate: rates.facts / schema.lack(relation).learned,
+            unstated_rate: asking_rate(assessor, relation, standing.near, rates)
+                * answer_rate(standing.probability(), standing.lacking(schema)),
+        })
+    };
+    let audited =
+        |it: &Standing, is_true| Example { input: it.for_doubt(schema), is_true, bias: 0.0 };
+
+    let mut sample = Sample::default();
+    let own = fact.map(standing);
+    if let Some(fact) = own.filter(is_usable) {
+        sample.listed.extend(listed(&fact, true));
+        sample.audited.push(audited(&fact, true));
+        sample.support.push((relation.position(), fact.is_supported(), rates.facts.recip()));
+    }
+    if own.is_none() {
+        let lacking = schema.open_place(given, relation).room * schema.lack(relation).learned;
+        let is_drawn = |&&(_, score): &&(EntityId, f32)| {
+            random.random::<f32>() < answer_rate(view.normaliser.probability(score), lacking)
+        };
+        let drawn = view.leaders.iter().filter(is_drawn).map(|&(answer, _)| standing(answer));
+        let unstated = drawn.filter(|it| is_usable(it) && !schema.is_stated(it.triple));
+        sample.listed.extend(unstated.filter_map(|it| listed(&it, false)));
+    }
+    // Where a fact is hidden, the error stands in its place.
+    let error = wrong_answer(assessor, relation, random).map(standing);
+    let error = error.map(|it| Standing { near: own.map_or(it.near, |own| own.near), ..it });
+    let is_plausible = |it: &Standing| {
+        it.near.is_open()
+            && it.far.is_open()
+            && it.triple.tail != given
+            && schema.canonical(it.triple) == it.triple
+    };
+    let error = error.filter(|it| is_plausible(it) && !schema.is_stated(it.triple));
+    sample.audited.extend(error.map(|it| audited(&it, false)));
+    sample
+}
+
+/// The answer of any fact of `relation`, or any entity that is an answer, or any entity at all.
+fn wrong_answer(
+    assessor: &Assessor,
+    relation: RelationId,
+    random: &mut Random,
+) -> Option<EntityId> {
+    let graph = assessor.graph;
+    match random.random_range(0..4) {
+        0 => (0..assessor.entities).choose(random).map(EntityId::new),
+        1 => graph.edges(relation.inverse()).sources().choose(random).copied(),
+        _ => {
+            let fact = graph.facts_of(relation).choose(random)?;
+            Some(if relation.is_inverse() { fact.head } else { fact.tail })
+        }
+    }
+}

@@ -1,0 +1,353 @@
+//! What the facts of each relation are like: the kinds of entity at its ends, how many answers one has,
+//! whether it is symmetric or loops, and how complete it is.
+//!
+//! It is learned from samples of the graph in hand, a relation at a time and with a tolerance for
+//! errors, so nothing of it is stored. What the input or the user declares overrides that.
+
+mod document;
+mod kinds;
+mod ontology;
+mod role;
+mod shape;
+mod stated;
+#[cfg(test)]
+mod tests;
+
+use crate::cluster::Prepared;
+use crate::graph::declared::{KindNames, Mirrored, Most, Symmetry};
+use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use kinds::{Kind, Kinds, UNKNOWN};
+use role::Role;
+use stated::Stated;
+
+/// The share of its true facts that a relation is taken to lack, if nothing shows it to be less.
+pub const ASSUMED: f32 = 0.2;
+
+pub struct Schema<'a> {
+    graph: &'a Graph,
+    /// It knows the facts of this split and of the earlier ones.
+    last: Split,
+    kinds: Prepared<Kinds<'a>>,
+    /// By direction.
+    held_out: Vec<Prepared<Vec<[EntityId; 2]>>>,
+    /// By position.
+    relations: Vec<Prepared<Relation>>,
+}
+
+/// Something that holds for all facts but a few.
+#[derive(Debug, Clone, Copy)]
+struct Constraint<T> {
+    value: T,
+    /// The share of the facts that break it. If it is declared, all that do are mistakes, and this is 0.
+    exceptions: f32,
+}
+
+struct Relation {
+    /// Its heads, and its tails.
+    ends: [End; 2],
+    no_loops: Option<Constraint<()>>,
+    symmetry: Constraint<Symmetry>,
+    lack: Lack,
+}
+
+struct End {
+    role: Role,
+    kinds: Option<Constraint<Vec<Kind>>>,
+    most: Option<Constraint<usize>>,
+}
+
+/// How many true facts a relation lacks for each that it has.
+#[derive(Debug, Clone, Copy)]
+pub struct Lack {
+    /// As far as the facts show it.
+    pub learned: f32,
+    /// That, unless the user has said otherwise.
+    pub odds: f32,
+    pub is_assumed: bool,
+}
+
+/// How an entity stands at one end of a triple, if the triple itself is left out.
+#[derive(Debug, Clone, Copy)]
+pub struct Place {
+    pub answers: usize,
+    /// See [`role`].
+    pub room: f32,
+    /// How many more answers it may have, if there is a limit.
+    pub vacancies: Option<usize>,
+    pub is_wrong_kind: bool,
+}
+
+/// A way in which a triple breaks the schema.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Breach {
+    pub part: Part,
+    /// The share of the relation's facts that do so too, or 0 if that part is declared.
+    pub exceptions: f32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    /// The head of this triple, which may be an inverse, is of the wrong kind.
+    Kind(Triple),
+    /// It has all the answers that it may have.
+    Most(Triple),
+    Loop,
+    Mirror,
+}
+
+impl<T> Constraint<T> {
+    fn learned(value: T, exceptions: f32) -> Self {
+        Self { value, exceptions }
+    }
+
+    fn declared(value: T) -> Self {
+        Self { value, exceptions: 0.0 }
+    }
+
+    fn breach(&self, part: Part) -> Breach {
+        Breach { part, exceptions: self.exceptions }
+    }
+}
+
+impl Place {
+    /// Whether the entity may have another answer.
+    pub fn is_open(&self) -> bool {
+        !self.is_wrong_kind && self.vacancies != Some(0)
+    }
+}
+
+impl<'a> Schema<'a> {
+    /// That of the facts in the splits of `graph` up to `last`.
+    pub fn new(graph: &'a Graph, last: Split) -> Self {
+        Self {
+            graph,
+            last,
+            kinds: Prepared::default(),
+            held_out: (0..graph.relations()).map(|_| Prepared::default()).collect(),
+            relations: (0..graph.relations() / 2).map(|_| Prepared::default()).collect(),
+        }
+    }
+
+    /// Whether some split that it knows states `triple`, in any of its forms.
+    pub fn is_stated(&self, triple: Triple) -> bool {
+        self.forms(triple).any(|form| self.has_row(form))
+    }
+
+    /// `triple`, and the others that are the same fact.
+    pub fn forms(&self, triple: Triple) -> impl Iterator<Item = Triple> {
+        let twins = self.graph.twins(triple.relation).iter();
+        let twins = twins.map(move |&relation| Triple { relation, ..triple });
+        let mirror = self.is_undirected(triple.relation).then_some(mirror(triple));
+        [triple].into_iter().chain(twins).chain(mirror)
+    }
+
+    /// The facts of `relation` that are no edges, in its direction.
+    pub fn held_out(&self, relation: RelationId) -> impl Iterator<Item = Triple> {
+        let ends = self.stated(relation).held_out.iter();
+        ends.map(move |&[head, tail]| Triple::new(head, relation, tail))
+    }
+
+    /// How many facts `relation` has.
+    pub fn facts(&self, relation: RelationId) -> usize {
+        self.stated(relation).len()
+    }
+
+    pub fn lack(&self, relation: RelationId) -> Lack {
+        self.relation(relation).lack
+    }
+
+    /// Whether a fact of `relation` and its mirror are one.
+    pub fn is_undirected(&self, relation: RelationId) -> bool {
+        self.relation(relation).symmetry.value == Symmetry::Is(true)
+    }
+
+    /// Whether at least most facts of `relation` have their mirror.
+    pub fn is_mirrored(&self, relation: RelationId) -> bool {
+        self.is_undirected(relation)
+            || self.relation(relation).symmetry.value == Symmetry::Mirrored(Mirrored::Mostly)
+    }
+
+    /// Whether an entity may have only so many answers of `relation`.
+    pub fn is_limited(&self, relation: RelationId) -> bool {
+        self.end(relation).most.is_some()
+    }
+
+    /// The direction in which facts of `relation` are judged: that in which a query has fewer answers, of
+    /// the first relation that stores them. Such queries are cheaper, and their first answers cover more.
+    pub fn direction(&self, relation: RelationId) -> RelationId {
+        let twins = self.graph.twins(relation).iter().copied();
+        let forward = RelationId::forward(twins.fold(relation, RelationId::min).position());
+        let askers = |relation| self.graph.edges(relation).sources().len();
+        let is_turned = askers(forward) < askers(forward.inverse());
+        if is_turned && !self.is_undirected(forward) { forward.inverse() } else { forward }
+    }
+
+    /// The one form in which the fact `triple` is judged, however it is written.
+    pub fn canonical(&self, triple: Triple) -> Triple {
+        let relation = self.direction(triple.relation);
+        let forward = match self.graph.is_same_fact(triple.relation, relation) {
+            true => Triple { relation, ..triple },
+            false => Triple { relation, ..triple.inverse() },
+        };
+        if !self.is_undirected(relation) {
+            return forward;
+        }
+        let order =
+            |it: &Triple| (!self.has_row(*it), self.stated(relation).answers(it.head), it.head);
+        std::cmp::min_by_key(forward, mirror(forward), order)
+    }
+
+    /// That of the head of `triple`, which may be an inverse.
+    pub fn place(&self, triple: Triple) -> Place {
+        let (Triple { head, relation, tail }, kinds) = (triple, self.kinds());
+        let (stated, is_edge) = (self.stated(relation), self.graph.contains(triple));
+        let answers = stated.answers(head) - usize::from(is_edge || stated.is_held_out(head, tail));
+        let kind = if is_edge { kinds.without(head, relation) } else { kinds.of(head) };
+        self.place_with(relation, kind, answers)
+    }
+
+    /// That of `entity` before any new fact of `relation`.
+    pub fn open_place(&self, entity: EntityId, relation: RelationId) -> Place {
+        self.place_with(relation, self.kinds().of(entity), self.stated(relation).answers(entity))
+    }
+
+    /// The room of `entity` if it showed so many `answers` of `relation`.
+    pub fn room(&self, entity: EntityId, relation: RelationId, answers: usize) -> f32 {
+        let kind = match answers < self.graph.edges(relation).from(entity).len() {
+            true => self.kinds().without(entity, relation),
+            false => self.kinds().of(entity),
+        };
+        self.place_with(relation, kind, answers).room
+    }
+
+    fn place_with(&self, relation: RelationId, kind: Kind, answers: usize) -> Place {
+        let End { role, kinds, most } = self.end(relation);
+        Place {
+            answers,
+            room: role.room(kind, answers, self.kinds()),
+            vacancies: most.map(|most| most.value.saturating_sub(answers)),
+            is_wrong_kind: kind != UNKNOWN && kinds.iter().any(|it| !it.value.contains(&kind)),
+        }
+    }
+
+    /// The ways in which `triple` breaks the schema, given all other facts.
+    pub fn breaches(&self, triple: Triple) -> Vec<Breach> {
+        let (relation, mut breaches) = (self.relation(triple.relation), Vec::new());
+        for directed in [triple.as_stated(), triple.as_stated().inverse()] {
+            let (place, end) = (self.place(directed), self.end(directed.relation));
+            let kinds = end.kinds.as_ref().filter(|_| place.is_wrong_kind);
+            breaches.extend(kinds.map(|kinds| kinds.breach(Part::Kind(directed))));
+            let most = end.most.filter(|_| place.vacancies == Some(0));
+            breaches.extend(most.map(|most| most.breach(Part::Most(directed))));
+        }
+        if triple.head == triple.tail {
+            breaches.extend(relation.no_loops.map(|it| it.breach(Part::Loop)));
+        } else if relation.symmetry.value == Symmetry::Mirrored(Mirrored::Never)
+            && self.has_row(mirror(triple))
+        {
+            breaches.push(relation.symmetry.breach(Part::Mirror));
+        }
+        breaches
+    }
+
+    /// A sample of the entities that may have an answer of `relation`. One that has so many answers
+    /// is in it with the chance [`Schema::census_rate`].
+    pub fn census(&self, relation: RelationId) -> impl Iterator<Item = EntityId> {
+        let (role, stated) = (&self.end(relation).role, self.stated(relation));
+        let members = role.empty.keys().flat_map(|&kind| &self.kinds().members[kind]);
+        role.holders.iter().chain(members.filter(move |&&it| stated.answers(it) == 0)).copied()
+    }
+
+    pub fn census_rate(&self, relation: RelationId, answers: usize) -> f32 {
+        let stride =
+            if answers == 0 { self.kinds().stride } else { self.end(relation).role.stride };
+        (stride as f32).recip()
+    }
+
+    fn has_row(&self, triple: Triple) -> bool {
+        self.graph.contains(triple)
+            || self.stated(triple.relation).is_held_out(triple.head, triple.tail)
+    }
+
+    fn kinds(&self) -> &Kinds<'a> {
+        self.kinds.get_or(|| Kinds::new(self.graph, self.graph.entities_seen_by(self.last)))
+    }
+
+    fn stated(&self, relation: RelationId) -> Stated<'_> {
+        let held_out = || stated::held_out(self.graph, relation, self.last);
+        Stated {
+            edges: self.graph.edges(relation),
+            held_out: self.held_out[relation.index()].get_or(held_out),
+        }
+    }
+
+    fn end(&self, role: RelationId) -> &End {
+        &self.relation(role).ends[usize::from(role.is_inverse())]
+    }
+
+    fn relation(&self, relation: RelationId) -> &Relation {
+        let position = relation.position();
+        self.relations[position].get_or(|| self.learn(RelationId::forward(position)))
+    }
+
+    fn learn(&self, relation: RelationId) -> Relation {
+        let declared = &self.graph.attributes().schema.relations;
+        let declared = declared.get(self.graph.relation_name(relation)).cloned();
+        let declared =
+            declared.unwrap_or_default().over(ontology::declaration(self.graph, relation));
+        let ends = [
+            self.learn_end(relation, declared.heads, declared.most_tails),
+            self.learn_end(relation.inverse(), declared.tails, declared.most_heads),
+        ];
+        let (no_loops, symmetry) = shape::learn(self.graph, relation, |it| self.has_row(it));
+        let counts = ends.iter().filter_map(|end| end.role.single_and_empty());
+        let bound = counts.max_by(|a, b| a[0].total_cmp(&b[0])).map(|[one, none]| none / one);
+        let learned = bound.filter(|&bound| bound < self.assumed_odds());
+        let stated = declared.incomplete.map(|share| odds(share.0 as f32));
+        Relation {
+            ends,
+            no_loops: declared.loops.map_or(no_loops, |it| (!it).then(|| Constraint::declared(()))),
+            symmetry: declared.symmetric.map_or(symmetry, Constraint::declared),
+            lack: Lack {
+                learned: learned.unwrap_or(self.assumed_odds()),
+                odds: stated.or(learned).unwrap_or(self.assumed_odds()),
+                is_assumed: stated.or(learned).is_none(),
+            },
+        }
+    }
+
+    fn learn_end(&self, relation: RelationId, kinds: Option<KindNames>, most: Option<Most>) -> End {
+        let role = Role::new(self.graph, relation, &self.stated(relation), self.kinds());
+        let named = |names: &[String]| {
+            Constraint::declared(names.iter().filter_map(|it| self.kinds().named(it)).collect())
+        };
+        End {
+            kinds: match kinds {
+                Some(kinds) => kinds.names().map(named),
+                None => role.learn_kinds(self.graph, relation, self.kinds()),
+            },
+            most: match most {
+                Some(Most::Count(most)) => Some(Constraint::declared(most.get())),
+                Some(Most::Any(_)) => None,
+                None => role.learn_most(),
+            },
+            role,
+        }
+    }
+
+    /// A test split that it may not know is lacking too, and is taken to be as large as the validation split.
+    fn assumed_odds(&self) -> f32 {
+        let [train, valid, test] = Split::ALL.map(|split| self.graph.triples(split).len() as f32);
+        let unknown = if self.last < Split::Test && test > 0.0 { valid } else { 0.0 };
+        odds(1.0 - (1.0 - ASSUMED) * (train + valid) / (train + valid + unknown))
+    }
+}
+
+fn odds(share: f32) -> f32 {
+    share / (1.0 - share)
+}
+
+/// `triple` with its ends swapped.
+pub fn mirror(triple: Triple) -> Triple {
+    Triple::new(triple.tail, triple.relation, triple.head)
+}
