@@ -20,6 +20,8 @@ use crate::schema::Schema;
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
 pub const LEADERS: usize = 128;
+/// A smaller part of a softmax is lost in rounding.
+const LEAST_LEFT: f32 = 1e-4;
 
 /// The query `(given, relation, ?)`, perhaps without some of its stated answers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,6 +85,8 @@ pub struct End {
     pub score: f32,
     /// The log of its share of the softmax over the entities that are not known answers.
     pub log_probability: f32,
+    /// The same, if the facts that are held out do not compete either.
+    pub log_share: f32,
     /// Its score less that of the best other candidate.
     pub lead: f32,
     /// How many of the [`LEADERS`] score higher.
@@ -107,6 +111,8 @@ pub struct View<'a> {
     /// The best of the others, best first.
     pub leaders: Vec<(EntityId, f32)>,
     pub normaliser: Normaliser,
+    /// The answers that are stated and are no edges, ascending, and their share of the softmax.
+    held_out: (Vec<EntityId>, f32),
     best_rules: FxHashMap<EntityId, BestRules>,
     entities: usize,
     room: f32,
@@ -123,9 +129,12 @@ impl View<'_> {
         let ahead = self.leaders.partition_point(|&(_, other)| other > score);
         let not_behind = self.leaders.partition_point(|&(_, other)| other >= score);
         let rival = self.leaders.iter().find(|&&(entity, _)| entity != candidate);
+        let (log_probability, (held_out, taken)) = (score - self.normaliser.log(), &self.held_out);
+        let own = held_out.binary_search(&candidate).map_or(0.0, |_| log_probability.exp());
         End {
             score,
-            log_probability: score - self.normaliser.log(),
+            log_probability,
+            log_share: (log_probability - (1.0 - taken + own).max(LEAST_LEFT).ln()).min(0.0),
             lead: rival.map_or(0.0, |&(_, other)| score - other),
             ahead: ahead as u32,
             tied: (not_behind - ahead) as u32,
@@ -245,10 +254,14 @@ impl<'a> Assessor<'a> {
             let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
                 hidden.lane == lane && self.graph.is_linked_by(hidden.edge.relation)
             });
+            let normaliser = scores.normaliser(field);
+            let held_out = Vec::from_iter(self.schema.held_out_answers(given, relation));
+            let taken = held_out.iter().map(|&it| normaliser.probability(scores.of(it))).sum();
             views.push(View {
                 ask: asks[lane],
+                held_out: (held_out, taken),
                 leaders: scores.best(field, LEADERS),
-                normaliser: scores.normaliser(field),
+                normaliser,
                 best_rules: reached.next().unwrap_or_default(),
                 entities: self.entities,
                 room: self.schema.room(given, relation, known.len()),

@@ -21,6 +21,10 @@ const ERROR_SHARE: f32 = 0.01;
 const BREAKING_SHARE: f32 = 0.005;
 /// The least and the greatest prior of a fact that breaks the schema.
 const BREACH_PRIOR: (f32, f32) = (0.15, 0.9);
+/// The most answers of one entity that are compared with each other.
+const MOST_RIVALS: usize = 64;
+/// In nats.
+const MOST_EVIDENCE: f32 = 12.0;
 /// A query takes a pass over the answers of its entity, so one with more than this is asked only once.
 const LARGEST_ASKED: usize = 1 << 13;
 
@@ -81,20 +85,38 @@ impl<'a> Predictor<'a> {
         }
     }
 
+    /// That of `fact`, in the `view` of its query. Each way in which it breaks the schema adds to it.
     fn doubt(&self, fact: Triple, view: &View) -> f32 {
-        let (schema, end) = (&self.assessor.schema, view.end(fact.tail));
-        let standing = Standing::new(schema, fact, end);
-        let evidence = self.calibration.log_odds_of_fact(&self.assessor, &standing);
-        let log_odds = |Breach { part, exceptions }| {
-            let prior = logit((BREAKING_SHARE / exceptions).clamp(BREACH_PRIOR.0, BREACH_PRIOR.1));
-            // Of facts that exclude each other, one is right, and it is the one that the rules would give.
-            let is_one_of_several = matches!(part, Part::Most(_) | Part::Mirror);
-            let is_best = end.ahead == 0 && end.tied == 1;
-            if is_one_of_several && is_best { prior - evidence } else { prior - evidence.min(0.0) }
+        let schema = &self.assessor.schema;
+        // How much likelier an error is than a fact to stand as this answer does.
+        let ratio = |tail| {
+            let standing = Standing::new(schema, Triple { tail, ..fact }, view.end(tail));
+            (-self.calibration.log_odds_of_fact(&self.assessor, &standing)).min(MOST_EVIDENCE).exp()
         };
-        let breaches = schema.breaches(fact).into_iter().map(log_odds);
-        sigmoid(breaches.fold(logit(ERROR_SHARE) - evidence, f32::max))
+        let (own, rivals) = (ratio(fact.tail), self.graph.edges(fact.relation).from(fact.head));
+        let of_breach = |Breach { part, exceptions }| {
+            let prior = (BREAKING_SHARE / exceptions).clamp(BREACH_PRIOR.0, BREACH_PRIOR.1);
+            match part {
+                Part::Kind(_) | Part::Loop => posterior(prior, own.max(1.0)),
+                // Some answers are wrong, and those are right that look least like errors.
+                Part::Most { triple, most } if triple == fact && rivals.len() <= MOST_RIVALS => {
+                    let held_out = schema.held_out_answers(fact.head, fact.relation);
+                    let all = Vec::from_iter(rivals.iter().copied().chain(held_out).map(ratio));
+                    let mean = all.iter().sum::<f32>() / all.len() as f32;
+                    let right = most as f32 / own / all.iter().map(|it| it.recip()).sum::<f32>();
+                    posterior(prior, mean.max(1.0)) * (1.0 - right).max(0.0)
+                }
+                // It excludes a fact that this query does not judge.
+                Part::Most { .. } | Part::Mirror => posterior(prior / 2.0, own.max(1.0 / 3.0)),
+            }
+        };
+        let doubts = schema.breaches(fact).into_iter().map(of_breach);
+        doubts.fold(posterior(ERROR_SHARE, own), |one, other| one + other - one * other)
     }
+}
+
+fn posterior(prior: f32, ratio: f32) -> f32 {
+    sigmoid(logit(prior) + ratio.ln())
 }
 
 impl Gathering for Audit<'_, '_> {
@@ -186,6 +208,8 @@ impl Predictor<'_> {
     /// Whether the schema allows `triple` in the place of another answer of its head.
     fn could_replace(&self, triple: Triple) -> bool {
         let breaches = self.assessor.schema.breaches(triple).into_iter();
-        breaches.map(|breach| breach.part).all(|part| part == Part::Most(triple))
+        breaches
+            .map(|breach| breach.part)
+            .all(|part| matches!(part, Part::Most { triple: own, .. } if own == triple))
     }
 }

@@ -95,8 +95,7 @@ impl Schema<'_> {
                 let key = key(triple, ["heads", "tails"]);
                 format!("{key}: {entity} is of the kind {:?}{allowed}", names[kind])
             }
-            Part::Most(triple) => {
-                let most = self.end(triple.relation).most.map_or(0, |most| most.value);
+            Part::Most { triple, most } => {
                 let (entity, others) =
                     (self.graph.shown_entity(triple.head), self.place(triple).answers);
                 let key = key(triple, ["most_tails", "most_heads"]);

@@ -75,6 +75,8 @@ pub struct Place {
     /// How many more answers it may have, if there is a limit.
     pub vacancies: Option<usize>,
     pub is_wrong_kind: bool,
+    /// Whether no other fact tells its kind. Without the triple it would not be in the graph.
+    pub is_new: bool,
 }
 
 /// A way in which a triple breaks the schema.
@@ -90,7 +92,10 @@ pub enum Part {
     /// The head of this triple, which may be an inverse, is of the wrong kind.
     Kind(Triple),
     /// It has all the answers that it may have.
-    Most(Triple),
+    Most {
+        triple: Triple,
+        most: usize,
+    },
     Loop,
     Mirror,
 }
@@ -145,6 +150,15 @@ impl<'a> Schema<'a> {
     pub fn held_out(&self, relation: RelationId) -> impl Iterator<Item = Triple> {
         let ends = self.stated(relation).held_out.iter();
         ends.map(move |&[head, tail]| Triple::new(head, relation, tail))
+    }
+
+    /// The answers of `(given, relation, ?)` among those, ascending.
+    pub fn held_out_answers(
+        &self,
+        given: EntityId,
+        relation: RelationId,
+    ) -> impl Iterator<Item = EntityId> {
+        self.stated(relation).held_out_of(given).iter().map(|&[_, answer]| answer)
     }
 
     /// How many facts `relation` has.
@@ -203,12 +217,13 @@ impl<'a> Schema<'a> {
         let (stated, is_edge) = (self.stated(relation), self.graph.contains(triple));
         let answers = stated.answers(head) - usize::from(is_edge || stated.is_held_out(head, tail));
         let kind = if is_edge { kinds.without(head, relation) } else { kinds.of(head) };
-        self.place_with(relation, kind, answers)
+        self.place_with(head, relation, kind, answers)
     }
 
     /// That of `entity` before any new fact of `relation`.
     pub fn open_place(&self, entity: EntityId, relation: RelationId) -> Place {
-        self.place_with(relation, self.kinds().of(entity), self.stated(relation).answers(entity))
+        let answers = self.stated(relation).answers(entity);
+        self.place_with(entity, relation, self.kinds().of(entity), answers)
     }
 
     /// The room of `entity` if it showed so many `answers` of `relation`.
@@ -217,14 +232,26 @@ impl<'a> Schema<'a> {
             true => self.kinds().without(entity, relation),
             false => self.kinds().of(entity),
         };
-        self.place_with(relation, kind, answers).room
+        self.place_with(entity, relation, kind, answers).room
     }
 
-    fn place_with(&self, relation: RelationId, kind: Kind, answers: usize) -> Place {
+    fn place_with(
+        &self,
+        entity: EntityId,
+        relation: RelationId,
+        kind: Kind,
+        answers: usize,
+    ) -> Place {
         let End { role, kinds, most } = self.end(relation);
         Place {
             answers,
-            room: role.room(kind, answers, self.kinds()),
+            room: role.room(
+                entity,
+                kind,
+                [answers, self.stated(relation).answers(entity)],
+                self.kinds(),
+            ),
+            is_new: kind == UNKNOWN && answers == 0,
             vacancies: most.map(|most| most.value.saturating_sub(answers)),
             is_wrong_kind: kind != UNKNOWN && kinds.iter().any(|it| !it.value.contains(&kind)),
         }
@@ -238,7 +265,9 @@ impl<'a> Schema<'a> {
             let kinds = end.kinds.as_ref().filter(|_| place.is_wrong_kind);
             breaches.extend(kinds.map(|kinds| kinds.breach(Part::Kind(directed))));
             let most = end.most.filter(|_| place.vacancies == Some(0));
-            breaches.extend(most.map(|most| most.breach(Part::Most(directed))));
+            breaches.extend(
+                most.map(|most| most.breach(Part::Most { triple: directed, most: most.value })),
+            );
         }
         if triple.head == triple.tail {
             breaches.extend(relation.no_loops.map(|it| it.breach(Part::Loop)));
@@ -264,7 +293,8 @@ impl<'a> Schema<'a> {
         (stride as f32).recip()
     }
 
-    fn has_row(&self, triple: Triple) -> bool {
+    /// Whether some split that it knows states `triple` just so.
+    pub fn has_row(&self, triple: Triple) -> bool {
         self.graph.contains(triple)
             || self.stated(triple.relation).is_held_out(triple.head, triple.tail)
     }

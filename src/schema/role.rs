@@ -37,7 +37,7 @@ const FEWEST_FOR_COUNTS: f32 = 10.0;
 const ONE_EXCEPTION: f32 = 15.0;
 
 pub struct Role {
-    /// One in `stride` of the entities that have an answer.
+    /// One in `stride` of the entities that have an answer, ascending.
     pub holders: Vec<EntityId>,
     pub stride: usize,
     /// For those, by kind and answers shown.
@@ -57,7 +57,8 @@ struct Counts {
 impl Role {
     pub fn new(graph: &Graph, role: RelationId, stated: &Stated, kinds: &Kinds) -> Self {
         let stride = stated.most_holders().div_ceil(HOLDERS).max(1);
-        let holders = Vec::from_iter(stated.holders(stride));
+        let mut holders = Vec::from_iter(stated.holders(stride));
+        holders.sort_unstable();
         let usual = stated.len() as f32 / (holders.len() * stride).max(1) as f32;
         let (mut counts, mut facts) = (FxHashMap::<_, Counts>::default(), BTreeMap::new());
         for &holder in &holders {
@@ -70,22 +71,33 @@ impl Role {
         }
         let empty = |&kind: &Kind| {
             let found = kinds.members[kind].iter().filter(|&&it| stated.answers(it) == 0).count();
-            (kind, ((found as f32).max(0.5) * kinds.stride as f32).max(1.0))
+            (kind, (found * kinds.stride).max(kinds.stride / 2) as f32)
         };
         Self { holders, stride, counts, empty: facts.keys().map(empty).collect(), facts }
     }
 
-    /// That of an entity of this `kind` which shows so many `answers`. It is always positive.
-    pub fn room(&self, kind: Kind, answers: usize, kinds: &Kinds) -> f32 {
-        let Counts { lacking, showing } =
-            self.counts.get(&(kind, answers)).copied().unwrap_or_default();
-        if answers == 0 {
-            let all = || (kinds.members[kind].len().max(1) * kinds.stride) as f32;
+    /// That of `entity`, if it is of this `kind` and shows so many of the answers that it `has`. It is always
+    /// positive. The entity is taken out of the counts, which would otherwise tell that it hides one.
+    pub fn room(
+        &self,
+        entity: EntityId,
+        kind: Kind,
+        [shown, has]: [usize; 2],
+        kinds: &Kinds,
+    ) -> f32 {
+        let Counts { mut lacking, mut showing } =
+            self.counts.get(&(kind, shown)).copied().unwrap_or_default();
+        if self.holders.binary_search(&entity).is_ok() {
+            lacking = (lacking - if has == shown + 1 { has as f32 } else { 0.0 }).max(0.0);
+            showing = (showing - f32::from(has == shown)).max(0.0);
+        }
+        if shown == 0 {
+            let all = || (kinds.members[kind].len() * kinds.stride) as f32;
             let empty = self.empty.get(&kind).copied().unwrap_or_else(all);
-            return (lacking * self.stride as f32).max(FIRST_SMOOTHING) / empty;
+            return (lacking * self.stride as f32).max(FIRST_SMOOTHING) / empty.max(1.0);
         }
         // Beyond a few answers the counts are mostly 0 or 1, and are mere chance.
-        let (next, smoothing) = ((answers + 1) as f32, SMOOTHING * (answers + 1) as f32);
+        let (next, smoothing) = ((shown + 1) as f32, SMOOTHING * (shown + 1) as f32);
         (lacking + next * smoothing) / (showing + smoothing)
     }
 
@@ -100,7 +112,8 @@ impl Role {
     pub fn single_and_empty(&self) -> Option<[f32; 2]> {
         let kind = self.main_kind()?;
         let single = self.counts.get(&(kind, 0))?.lacking;
-        (single >= FEWEST_FOR_COUNTS).then(|| [single * self.stride as f32, self.empty[&kind]])
+        (single >= FEWEST_FOR_COUNTS)
+            .then(|| [single * self.stride as f32, self.empty[&kind].max(1.0)])
     }
 
     /// The kinds that play it, unless too many rare ones do.

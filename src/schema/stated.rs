@@ -21,14 +21,18 @@ pub struct Stated<'a> {
     pub held_out: &'a [[EntityId; 2]],
 }
 
-impl Stated<'_> {
+impl<'a> Stated<'a> {
     pub fn len(&self) -> usize {
         self.edges.len() + self.held_out.len()
     }
 
     pub fn answers(&self, given: EntityId) -> usize {
+        self.edges.from(given).len() + self.held_out_of(given).len()
+    }
+
+    pub fn held_out_of(&self, given: EntityId) -> &'a [[EntityId; 2]] {
         let rest = &self.held_out[self.held_out.partition_point(|&[head, _]| head < given)..];
-        self.edges.from(given).len() + rest.partition_point(|&[head, _]| head == given)
+        &rest[..rest.partition_point(|&[head, _]| head == given)]
     }
 
     pub fn is_held_out(&self, given: EntityId, answer: EntityId) -> bool {

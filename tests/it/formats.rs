@@ -30,3 +30,15 @@ fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
         }
     }
 }
+
+#[test]
+fn a_stored_model_of_attributes_opens_and_reads_them() {
+    let scratch = Scratch::with_fixtures("v3");
+    let expected = score(&scratch.read("attributes/expected.json").parse().unwrap());
+    assert!(
+        (score(&scratch.hornmill("evaluate attributes --json").json()) - expected).abs() < 0.02
+    );
+    scratch.write("new.csv", "id,size,about\nspade,130,a thing of the sort1\n");
+    let predict = "predict attributes --attributes new.csv --head spade --relation shelf --json";
+    assert_eq!(scratch.hornmill(predict).json()["answers"][0]["entity"], "shelf1");
+}

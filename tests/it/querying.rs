@@ -6,10 +6,12 @@ mod batches;
 mod confidence;
 mod graphs;
 mod labels;
+mod lists;
 mod questions;
 mod released;
 mod report;
 mod rules;
+mod schema;
 
 use serde_json::Value;
 

@@ -9,8 +9,6 @@ use crate::schema::{Place, Schema, mirror};
 const LEAST_LOG_PROBABILITY: f32 = -25.0;
 /// A lead over the next candidate says no more once it is this large.
 const LARGEST_LEAD: f32 = 8.0;
-/// Before any fit, the only answer that an entity lacks is no surer than this.
-const SUREST: f32 = 0.99;
 /// Before any fit, a fact is at least this much as likely as popularity alone makes it.
 const LEAST_LIFT: f32 = 0.05;
 
@@ -37,36 +35,41 @@ impl Standing {
     }
 
     pub fn probability(&self) -> f32 {
-        log_probability(self.end).exp()
+        self.log_share().exp()
+    }
+
+    fn log_share(&self) -> f32 {
+        self.end.log_share.max(LEAST_LOG_PROBABILITY)
     }
 
     /// How many answers its head is expected to lack, if nothing is declared.
     pub fn lacking(&self, schema: &Schema) -> f32 {
-        self.near.room * schema.lack(self.triple.relation).learned
+        lacking(schema, self.triple.relation, self.near)
     }
 
     pub fn is_supported(&self) -> bool {
         self.end.best_rules[0] > 0.0
     }
 
-    /// For the chance that it is true if it is unstated. The offset takes the softmax for exact.
+    /// For the log of the chance that it is true if it is unstated. The offset takes the softmax for exact.
     pub fn for_confidence(&self, schema: &Schema) -> Input {
         let (Self { end, near, far, .. }, lacking) = (*self, self.lacking(schema));
-        let offset = match near.vacancies {
-            Some(1) => logit(lacking.min(1.0) * self.probability() * SUREST),
-            _ => lacking.ln() + log_probability(end),
+        let lacking_at_far = self::lacking(schema, self.triple.relation, far);
+        let estimate = match near.vacancies {
+            Some(1) => lacking.min(1.0) * self.probability(),
+            _ => -(-lacking * self.probability()).exp_m1(),
         };
         let own = [
             self.probability(),
-            sigmoid(offset),
+            estimate,
             lacking.ln(),
             end.lead.clamp(-LARGEST_LEAD, LARGEST_LEAD),
             (near.answers as f32).ln_1p(),
             f32::from(near.answers == 0),
-            far.room.ln(),
+            lacking_at_far.ln(),
             (far.answers as f32).ln_1p(),
         ];
-        self.input(&own, offset)
+        self.input(&own, estimate.ln())
     }
 
     /// For the odds that it is a fact and not an error, if the two are equally common. No count of answers
@@ -78,18 +81,22 @@ impl Standing {
             lift,
             lift.max(0.0),
             f32::from(self.end.degree == 0),
-            f32::from(
-                schema.is_stated(mirror(self.triple))
-                    && !schema.is_undirected(self.triple.relation),
-            ),
+            f32::from(schema.has_row(mirror(self.triple))),
         ];
         self.input(&own, lift / 2.0)
     }
 
     fn input(&self, own: &[f32], offset: f32) -> Input {
-        let features = [own, &of_evidence(self.end)].concat();
+        let features =
+            [own, &of_evidence(End { log_probability: self.log_share(), ..self.end })].concat();
         Input { group: self.triple.relation.position(), features, offset }
     }
+}
+
+/// How many answers of `relation` an entity in this `place` is expected to lack. A new entity has room
+/// without bound, and is taken to lack one.
+pub fn lacking(schema: &Schema, relation: RelationId, place: Place) -> f32 {
+    (place.room * schema.lack(relation).learned).min(place.answers as f32 + 1.0)
 }
 
 /// A triple of `relation`, seen from the query for its tail and from the one for its head, to be told

@@ -82,9 +82,9 @@ impl<'j, 'a> Judge<'j, 'a> {
             return 0.0;
         }
         let lack = schema.lack(relation);
-        let fitted = self.calibration.confidence.log_odds(&standing.for_confidence(schema)).exp();
+        let fitted = self.calibration.unstated.confidence(&standing.for_confidence(schema));
         let facts = self.calibration.support.get(&schema.direction(relation).position());
-        let alike = facts.map_or(0.0, |facts| facts[usize::from(standing.is_supported())]) + 0.5;
+        let alike = facts.map_or(0.5, |facts| facts[usize::from(standing.is_supported())]);
         // The triple itself is unstated, so the odds of a stated one are no more than the facts like it.
         let stated_odds = (fitted / lack.learned).min(STRETCH * alike + fitted.min(1.0) * RESERVE);
         bent(stated_odds * lack.odds) * (1.0 - 1.0 / (2.0 + schema.facts(relation) as f32))

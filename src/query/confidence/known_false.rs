@@ -11,8 +11,7 @@ use crate::query::Assessor;
 /// With fewer false triples than this in the validation split, they are no fair sample of anything.
 const FEWEST: usize = 200;
 const MOST: usize = 4000;
-const SHRINKAGE: Shrinkage =
-    Shrinkage { shared: 3.0, group_slope: 8.0, group_intercept: 0.5, ceiling: None };
+const SHRINKAGE: Shrinkage = Shrinkage { shared: 3.0, group_slope: 8.0, group_intercept: 0.5 };
 
 /// The regression for these `relations`, if the validation split has enough false triples. They are taken
 /// to be as common as they are in a split that the user gave, and otherwise as common as facts. Collective.

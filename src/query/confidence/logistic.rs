@@ -5,9 +5,6 @@
 //! `w` and on each `d[g]`. A group with few examples therefore behaves like the others. Newton's
 //! method finds the most probable weights. No two groups meet in the Hessian, so each is eliminated
 //! on its own, and a step takes time in proportion to the examples and the groups.
-//!
-//! With a *ceiling*, those log-odds `z` become `c + log sigmoid(z)`, where `c` is one more weight. The
-//! odds then level off where the examples do, however much evidence there is.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +15,7 @@ use crate::learn::matrix::{Matrix, add_scaled, dot};
 
 const MAX_STEPS: usize = 30;
 /// The fit ends when a step gains less than this, in nats.
-const TOLERANCE: f64 = 1e-2;
+const TOLERANCE: f64 = 1e-3;
 /// The most standard deviations by which a feature may differ from its mean.
 const REACH: f64 = 5.0;
 
@@ -45,15 +42,11 @@ pub struct Shrinkage {
     pub shared: f64,
     pub group_slope: f64,
     pub group_intercept: f64,
-    /// That of the ceiling, if there is one.
-    pub ceiling: Option<f64>,
 }
 
-/// Fitted weights. The first of each list is the intercept, and the last may be the ceiling. Without
-/// examples all are 0.
+/// Fitted weights. The first of each list is the intercept. Without examples it gives the offset.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Logistic {
-    has_ceiling: bool,
     scales: Vec<Scale>,
     shared: Vec<f64>,
     deviations: BTreeMap<usize, Vec<f64>>,
@@ -74,12 +67,12 @@ struct Problem<'a> {
 
 impl Logistic {
     pub fn fit(examples: &[Example], shrinkage: Shrinkage) -> Self {
-        let has_ceiling = shrinkage.ceiling.is_some();
-        let features = examples.first().map_or(0, |first| first.input.features.len());
+        let Some(first) = examples.first() else { return Self::default() };
+        let features = first.input.features.len();
         let scales = (0..features).map(|feature| Scale::of(examples, feature)).collect();
-        let shared = vec![0.0; 1 + features + usize::from(has_ceiling)];
-        let deviations = examples.iter().map(|example| (example.input.group, shared.clone()));
-        let mut model = Self { has_ceiling, scales, deviations: deviations.collect(), shared };
+        let zeros = vec![0.0; features + 1];
+        let deviations = examples.iter().map(|example| (example.input.group, zeros.clone()));
+        let mut model = Self { scales, deviations: deviations.collect(), shared: zeros };
 
         let problem = Problem::new(&model, examples, shrinkage);
         let mut loss = problem.loss(&model);
@@ -102,21 +95,17 @@ impl Logistic {
     }
 
     pub fn log_odds(&self, input: &Input) -> f32 {
-        self.log_odds_and_slope(input, &self.standardised(input)).0 as f32
+        self.log_odds_of(input, &self.standardised(input)) as f32
     }
 
-    /// The log-odds, and how fast they rise with the weighted sum of the `standardised` features.
-    #[inline(always)]
-    fn log_odds_and_slope(&self, input: &Input, standardised: &[f64]) -> (f64, f64) {
-        let (mut sum, mut ceiling) = (f64::from(input.offset), 0.0);
-        for weights in [&self.shared].into_iter().chain(self.deviations.get(&input.group)) {
-            sum += weights.iter().zip(standardised).map(|(weight, it)| weight * it).sum::<f64>();
-            ceiling += weights.last().unwrap_or(&0.0);
-        }
-        match self.has_ceiling {
-            true => (ceiling - softplus(-sum), (1.0 + sum.exp()).recip()),
-            false => (sum, 1.0),
-        }
+    fn log_odds_in_sample(&self, example: &Example, standardised: &[f64]) -> f64 {
+        self.log_odds_of(&example.input, standardised) + f64::from(example.bias)
+    }
+
+    fn log_odds_of(&self, input: &Input, standardised: &[f64]) -> f64 {
+        let deviation = self.deviations.get(&input.group);
+        let of_group = deviation.map_or(0.0, |deviation| dot(deviation, standardised));
+        f64::from(input.offset) + dot(&self.shared, standardised) + of_group
     }
 
     /// A constant for the intercept, and then the features.
@@ -155,10 +144,8 @@ impl<'a> Problem<'a> {
             let row = (example, model.standardised(&example.input));
             groups.entry(example.input.group).or_default().push(row);
         }
-        let precision = |intercept, slope| {
-            let slopes = std::iter::repeat_n(slope, model.scales.len());
-            Vec::from_iter([intercept].into_iter().chain(slopes).chain(shrinkage.ceiling))
-        };
+        let precision =
+            |intercept, slope| [vec![intercept], vec![slope; model.scales.len()]].concat();
         Self {
             groups,
             shared_precision: precision(shrinkage.group_intercept / 4.0, shrinkage.shared),
@@ -173,9 +160,10 @@ impl<'a> Problem<'a> {
         for (group, rows) in &self.groups {
             loss += penalty(&model.deviations[group], &self.group_precision);
             for (example, standardised) in rows {
-                let log_odds = model.log_odds_and_slope(&example.input, standardised).0
-                    + f64::from(example.bias);
-                loss += softplus(if example.is_true { -log_odds } else { log_odds });
+                let log_odds = model.log_odds_in_sample(example, standardised);
+                let against = if example.is_true { -log_odds } else { log_odds };
+                let surprise = against.max(0.0) + (-against.abs()).exp().ln_1p();
+                loss += surprise;
             }
         }
         loss
@@ -212,28 +200,21 @@ impl<'a> Problem<'a> {
             add_scaled(&mut step, &alone, -1.0);
             (group, step)
         });
-        Logistic { deviations: deviations.collect(), shared, ..Logistic::default() }
+        Logistic { scales: Vec::new(), deviations: deviations.collect(), shared }
     }
 }
 
-/// Gauss and Newton's Hessian, and the gradient, of the loss of these `rows` without any prior.
+/// The Hessian and the gradient of the loss of these `rows`, without any prior.
 #[inline(always)]
 fn derivatives(model: &Logistic, rows: &[(&Example, Vec<f64>)]) -> (Matrix, Vec<f64>) {
     let mut gradient = vec![0.0; model.shared.len()];
     let mut hessian = Matrix::diagonal(&gradient);
-    let mut slopes = vec![1.0; gradient.len()];
     for (example, standardised) in rows {
-        let (log_odds, slope) = model.log_odds_and_slope(&example.input, standardised);
-        let chance = (1.0 + (-log_odds - f64::from(example.bias)).exp()).recip();
-        slopes.iter_mut().zip(standardised).for_each(|(own, feature)| *own = slope * feature);
-        add_scaled(&mut gradient, &slopes, chance - f64::from(example.is_true));
-        hessian.add_square(&slopes, chance * (1.0 - chance));
+        let chance = (1.0 + (-model.log_odds_in_sample(example, standardised)).exp()).recip();
+        add_scaled(&mut gradient, standardised, chance - f64::from(example.is_true));
+        hessian.add_square(standardised, chance * (1.0 - chance));
     }
     (hessian, gradient)
-}
-
-fn softplus(value: f64) -> f64 {
-    value.max(0.0) + (-value.abs()).exp().ln_1p()
 }
 
 fn times(factors: &[f64], values: &[f64]) -> Vec<f64> {
@@ -247,8 +228,7 @@ mod tests {
     use super::*;
     use crate::random::stream;
 
-    const SHRINKAGE: Shrinkage =
-        Shrinkage { shared: 1.0, group_slope: 4.0, group_intercept: 1.0, ceiling: None };
+    const SHRINKAGE: Shrinkage = Shrinkage { shared: 1.0, group_slope: 4.0, group_intercept: 1.0 };
 
     fn input(group: usize, value: f32) -> Input {
         Input { group, features: vec![value], offset: 0.5 }
@@ -275,31 +255,18 @@ mod tests {
     }
 
     #[test]
-    fn odds_level_off_at_a_ceiling_where_the_examples_do() {
-        let mut examples = examples();
-        examples.iter_mut().step_by(5).for_each(|example| example.is_true = false);
-        let model = Logistic::fit(&examples, Shrinkage { ceiling: Some(1.0), ..SHRINKAGE });
-        let odds = model.log_odds(&input(1, 50.0)).exp();
-        assert!((3.0..5.5).contains(&odds), "{odds}");
-    }
-
-    #[test]
-    fn finite_differences_agree_with_the_gradient() {
-        let examples = Vec::from_iter(examples().into_iter().step_by(40));
-        for ceiling in [None, Some(1.0)] {
-            let shrinkage = Shrinkage { ceiling, ..SHRINKAGE };
-            let model = Logistic::fit(&examples[..10], shrinkage);
-            let problem = Problem::new(&model, &examples, shrinkage);
-            let (_, gradient) = derivatives(&model, &problem.groups[&0]);
-            for (weight, slope) in gradient.into_iter().enumerate() {
-                let loss_at = |change: f64| {
-                    let mut moved = model.clone();
-                    moved.shared[weight] += change;
-                    problem.loss(&moved)
-                };
-                let pull = problem.shared_precision[weight] * model.shared[weight];
-                assert!(((loss_at(1e-4) - loss_at(-1e-4)) / 2e-4 - pull - slope).abs() < 1e-4);
-            }
+    fn finite_differences_find_no_slope_at_the_fitted_weights() {
+        let examples = examples();
+        let model = Logistic::fit(&examples, SHRINKAGE);
+        let problem = Problem::new(&model, &examples, SHRINKAGE);
+        for (group, weight) in [(None, 0), (None, 1), (Some(0), 0), (Some(1), 1)] {
+            let loss_at = |change: f64| {
+                let mut moved = model.clone();
+                let of_group = group.and_then(|group| moved.deviations.get_mut(&group));
+                of_group.unwrap_or(&mut moved.shared)[weight] += change;
+                problem.loss(&moved)
+            };
+            assert!(((loss_at(1e-4) - loss_at(-1e-4)) / 2e-4).abs() < 0.01);
         }
     }
 }

@@ -2,14 +2,16 @@
 //!
 //! If a relation lacks `k` true facts for each that it has, then wherever `n` stated facts stand with
 //! themselves hidden, `k n` true ones stand among the unstated triples. So confidence is `k` times the
-//! odds that a triple which stands like this one is stated. Those odds are a regression ([`logistic`]) on
-//! a [`sample`] of what `--missing` offers. Doubt is a second one, of the same facts against made-up errors.
+//! odds that a triple which stands like this one is stated. [`unstated`] fits those odds on a
+//! [`sample`] of what `--missing` offers. Doubt is a regression ([`logistic`]) of the same facts against made-up errors.
 
+mod curve;
 pub(super) mod features;
 mod judge;
 mod known_false;
 pub(super) mod logistic;
 mod sample;
+mod unstated;
 
 pub(super) use judge::Judge;
 
@@ -28,6 +30,7 @@ use crate::store::{self, Format};
 use features::{Standing, sigmoid};
 use logistic::{Example, Logistic, Shrinkage};
 use sample::Listed;
+use unstated::Unstated;
 
 const FORMAT: Format = Format {
     tag: b"calibrat",
@@ -35,24 +38,21 @@ const FORMAT: Format = Format {
     remedy: "delete it, and `hornmill report` makes it again",
 };
 
-/// The facts that are sampled are this many times the root of all, within these bounds.
-const FACTS_PER_ROOT: f32 = 14.0;
-const FACTS: (usize, usize) = (2000, 8000);
+/// A third of the facts are sampled, within these bounds, and one more for each so many.
+const FACTS: (usize, usize) = (2000, 6000);
+const FACTS_PER_FURTHER: usize = 50;
+const MOST_FACTS: usize = 20_000;
 /// How many facts are sampled to show how reliable the confidences are.
 const RELIABILITY_FACTS: usize = 400;
 
-const CONFIDENCE: Shrinkage =
-    Shrinkage { shared: 10.0, group_slope: 20.0, group_intercept: 4.0, ceiling: Some(6.0) };
-const DOUBT: Shrinkage =
-    Shrinkage { shared: 10.0, group_slope: 25.0, group_intercept: 4.0, ceiling: None };
+const DOUBT: Shrinkage = Shrinkage { shared: 10.0, group_slope: 25.0, group_intercept: 4.0 };
 
 /// From the standing of a triple to its confidence and its doubt.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Calibration {
     /// What an [`Assessor`] must be given for its ends to mean what they meant in the fit.
     pub reliable: ReliableRules,
-    /// It gives the log of the confidence, for a relation that lacks what the facts show.
-    confidence: Logistic,
+    unstated: Unstated,
     /// It gives the log-odds of a fact against an error.
     doubt: Logistic,
     /// By the position of a relation, about how many of its facts no reliable rule reaches, and how many one does.
@@ -86,27 +86,23 @@ impl Calibration {
             true => &[Split::Valid],
             false => &[Split::Train, Split::Valid],
         };
-        let budget = FACTS_PER_ROOT * (graph.triples(Split::Train).len() as f32).sqrt();
-        let budget = (budget as usize).clamp(FACTS.0, FACTS.1);
+        let facts = graph.triples(Split::Train).len();
+        let budget =
+            ((facts / 3).clamp(FACTS.0, FACTS.1) + facts / FACTS_PER_FURTHER).min(MOST_FACTS);
         let mut sample = sample::draw(cluster, assessor, (splits, relations), budget)?;
 
-        let listed = sample.listed.into_iter().map(|it| Example {
-            bias: (it.fact_rate / it.unstated_rate).ln(),
-            is_true: it.is_fact,
-            input: it.input,
-        });
         balance(&mut sample.audited);
-        let problems = [(Vec::from_iter(listed), CONFIDENCE), (sample.audited, DOUBT)];
-        let fit = |job: usize| Ok(Logistic::fit(&problems[job].0, problems[job].1));
-        let mut fits = cluster.map(&Jobs::alike(problems.len()), fit)?;
+        let fit = |_| Ok(Logistic::fit(&sample.audited, DOUBT));
+        let doubt = cluster.map(&Jobs::alike(1), fit)?.remove(0);
         let mut support = BTreeMap::<_, [f32; 2]>::new();
-        for (relation, is_supported, facts) in sample.support {
-            support.entry(relation).or_default()[usize::from(is_supported)] += facts;
+        for (relation, is_supported, facts) in sample.support.drain(..) {
+            // A sample may have missed some of either.
+            support.entry(relation).or_insert([facts / 2.0; 2])[usize::from(is_supported)] += facts;
         }
         Ok(Self {
             reliable: assessor.reliable.clone(),
-            confidence: fits.remove(0),
-            doubt: fits.remove(0),
+            unstated: Unstated::fit(cluster, &sample)?,
+            doubt,
             support,
             against_false: known_false::fit(cluster, assessor, relations)?,
         })
@@ -143,13 +139,14 @@ impl Calibration {
     ) -> Result<Vec<Bin>> {
         let facts = (&[Split::Test][..], relations);
         let listed = sample::draw(cluster, assessor, facts, RELIABILITY_FACTS)?.listed;
-        let confidence = |it: &Listed| self.confidence.log_odds(&it.input).exp().min(1.0);
+        let confidence = |it: &Listed| self.unstated.confidence(&it.input).min(1.0);
         let bin = |members: Vec<&Listed>| {
             let (facts, unstated): (Vec<&Listed>, Vec<_>) =
                 members.iter().partition(|it| it.is_fact);
-            let hidden: f32 = facts.iter().map(|it| it.fact_rate.recip()).sum();
-            let all: f32 = unstated.iter().map(|it| it.unstated_rate.recip()).sum();
-            let claimed: f32 = unstated.iter().map(|it| confidence(it) / it.unstated_rate).sum();
+            let hidden: f32 = facts.iter().map(|it| (it.fact_rate * it.kept).recip()).sum();
+            let all: f32 = unstated.iter().map(|it| (it.unstated_rate * it.kept).recip()).sum();
+            let claimed: f32 =
+                unstated.iter().map(|it| confidence(it) / (it.unstated_rate * it.kept)).sum();
             (all > 0.0).then(|| Bin {
                 confidence: (claimed / all).into(),
                 share_true: (hidden / all).min(1.0).into(),

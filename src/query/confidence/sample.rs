@@ -9,7 +9,7 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use serde::{Deserialize, Serialize};
 
-use super::features::Standing;
+use super::features::{Standing, lacking};
 use super::logistic::{Example, Input};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
@@ -20,6 +20,9 @@ use crate::schema::Place;
 
 /// About so many unstated answers of a query are drawn, or that many for each answer that it lacks.
 const DRAWS: f32 = 5.0;
+/// Triples whose first estimate is below this are kept in proportion to it, but at least at the second rate.
+const NOTABLE: f32 = 0.1;
+const LEAST_KEPT: f32 = 0.05;
 /// An entity with less room than this is asked as often as one with this much.
 const LEAST_ROOM: f32 = 0.02;
 
@@ -28,6 +31,8 @@ const LEAST_ROOM: f32 = 0.02;
 pub struct Sample {
     /// Facts and unstated triples that are among the best answers.
     pub listed: Vec<Listed>,
+    /// Further facts that the model has not seen. They were not drawn at the rates that they carry.
+    pub unseen: Vec<Listed>,
     /// Facts, and errors that were made up by giving a query another answer.
     pub audited: Vec<Example>,
     /// The relation of each fact, whether a reliable rule reaches it, and how many it stands for.
@@ -38,10 +43,21 @@ pub struct Sample {
 pub struct Listed {
     pub input: Input,
     pub is_fact: bool,
+    /// Whether it is a fact that the model was fitted to.
+    pub was_trained_on: bool,
     /// The chance that a fact of this relation is in the sample, over the share that it is taken to lack.
     pub fact_rate: f32,
     /// The chance that an unstated triple like this one is in it.
     pub unstated_rate: f32,
+    /// The chance, of either, to be kept after that.
+    pub kept: f32,
+}
+
+impl Listed {
+    /// What sampling adds to the log of its confidence, to give its log-odds of being a fact.
+    pub fn bias(&self) -> f32 {
+        (self.fact_rate / self.unstated_rate).ln()
+    }
 }
 
 /// How one relation is sampled.
@@ -59,6 +75,8 @@ struct Draw {
     given: EntityId,
     relation: RelationId,
     fact: Option<EntityId>,
+    /// Whether that is one of [`Sample::unseen`].
+    is_further: bool,
     rates: Rates,
 }
 
@@ -86,7 +104,8 @@ pub fn draw(
         read(assessor, draws[place], view, &mut stream(0, "calibration", &[place]))
     })?;
     let mut sample = Sample::default();
-    for Sample { listed, audited, support } in parts {
+    for Sample { listed, unseen, audited, support } in parts {
+        sample.unseen.extend(unseen);
         sample.listed.extend(listed);
         sample.audited.extend(audited);
         sample.support.extend(support);
@@ -120,22 +139,29 @@ fn plan(
     let lists = splits.iter().map(|&split| assessor.graph.facts_in(split, relation));
     let all = lists.clone().map(<[_]>::len).sum();
     let chosen = rand::seq::index::sample(&mut random, all, quota).into_iter();
-    let facts = chosen.filter_map(|place| lists.clone().flatten().nth(place).copied());
+    let mut facts =
+        Vec::from_iter(chosen.filter_map(|place| lists.clone().flatten().nth(place).copied()));
+    facts.sort_unstable();
 
     let (asked, rate) = (schema.direction(relation), quota as f32 / schema.facts(relation) as f32);
     let rates = Rates { facts: rate, askers: rate * plenty as f32 };
-    // Of a fact that is stored both ways, one row stands for it.
-    let facts = facts.filter(|&fact| schema.canonical(fact).as_stated() == fact);
-    let mut draws = Vec::from_iter(facts.map(|fact| {
-        let Triple { head, tail, .. } = schema.canonical(fact);
-        Draw { given: head, relation: asked, fact: Some(tail), rates }
-    }));
+    let valid = assessor.graph.facts_in(Split::Valid, relation);
+    let further =
+        valid.sample(&mut random, if splits.contains(&Split::Train) { quota / 2 } else { 0 });
+    let further = further.filter(|it| facts.binary_search(it).is_err()).map(|&it| (it, true));
+    let mut draws = Vec::new();
+    for (fact, is_further) in facts.iter().map(|&it| (it, false)).chain(further) {
+        // Of a fact that is stored both ways, one row stands for it.
+        let canonical @ Triple { head, tail, .. } = schema.canonical(fact);
+        let draw = Draw { given: head, relation: asked, fact: Some(tail), is_further, rates };
+        draws.extend((canonical.as_stated() == fact).then_some(draw));
+    }
     for given in schema.census(asked) {
         let place = schema.open_place(given, asked);
         let chance =
             asking_rate(assessor, asked, place, rates) / schema.census_rate(asked, place.answers);
         if place.is_open() && random.random::<f32>() < chance {
-            draws.push(Draw { given, relation: asked, fact: None, rates });
+            draws.push(Draw { given, relation: asked, fact: None, is_further: false, rates });
         }
     }
     draws
@@ -148,7 +174,7 @@ fn asking_rate(assessor: &Assessor, relation: RelationId, place: Place, rates: R
 
 /// What one query adds to the sample. A triple that breaks the schema is judged by that, and is left out.
 fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sample {
-    let (Draw { given, relation, fact, rates }, schema) = (draw, &assessor.schema);
+    let (Draw { given, relation, fact, is_further, rates }, schema) = (draw, &assessor.schema);
     let standing = |answer| {
         let triple = Triple::new(given, relation, answer);
         Standing::new(schema, triple, view.end(answer))
@@ -161,8 +187,12 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
     let listed = |standing: &Standing, is_fact| {
         let is_leader = ((standing.end.ahead + standing.end.tied) as usize)
             < LEADERS.min(assessor.entities + 1);
-        is_leader.then(|| Listed {
-            input: standing.for_confidence(schema),
+        let is_new = standing.near.is_new || standing.far.is_new;
+        let input = standing.for_confidence(schema);
+        (is_leader && !is_new).then(|| Listed {
+            kept: (input.offset.exp() / NOTABLE).clamp(LEAST_KEPT, 1.0),
+            was_trained_on: assessor.graph.contains(standing.triple),
+            input,
             is_fact,
             fact_rate: rates.facts / schema.lack(relation).learned,
             unstated_rate: asking_rate(assessor, relation, standing.near, rates)
@@ -180,13 +210,17 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
         sample.support.push((relation.position(), fact.is_supported(), rates.facts.recip()));
     }
     if own.is_none() {
-        let lacking = schema.open_place(given, relation).room * schema.lack(relation).learned;
-        let is_drawn = |&&(_, score): &&(EntityId, f32)| {
-            random.random::<f32>() < answer_rate(view.normaliser.probability(score), lacking)
+        let lacking = lacking(schema, relation, schema.open_place(given, relation));
+        let is_drawn = |&&(answer, _): &&(EntityId, f32)| {
+            random.random::<f32>() < answer_rate(view.end(answer).log_share.exp(), lacking)
         };
         let drawn = view.leaders.iter().filter(is_drawn).map(|&(answer, _)| standing(answer));
         let unstated = drawn.filter(|it| is_usable(it) && !schema.is_stated(it.triple));
         sample.listed.extend(unstated.filter_map(|it| listed(&it, false)));
+    }
+    sample.listed.retain(|it| random.random::<f32>() < it.kept);
+    if is_further {
+        return Sample { unseen: sample.listed, ..Sample::default() };
     }
     // Where a fact is hidden, the error stands in its place.
     let error = wrong_answer(assessor, relation, random).map(standing);
