@@ -43,8 +43,8 @@ Triple = tuple[str, str, str]
 
 
 def read(data: Path) -> list[Triple]:
-    plain = data / "train.txt"
-    text = plain.read_bytes() if plain.exists() else lzma.open(data / "train.txt.xz").read()
+    plain, packed = data / "train.txt", data / "train.txt.xz"
+    text = plain.read_bytes() if plain.exists() else lzma.decompress(packed.read_bytes())
     rows = (line.split("\t") for line in text.decode().splitlines())
     return sorted({(head, relation, tail) for head, relation, tail in rows})
 
@@ -61,7 +61,7 @@ class Trial:
         data.write_text("".join("\t".join(row) + "\n" for row in rows))
         self.output("train", "--data", data, "--out", self.folder / "run")
 
-    def rows(self, command: str, *flags: str | Path) -> list[Any]:
+    def rows(self, command: str, *flags: str) -> list[Any]:
         lines = self.output(command, self.folder / "run", *flags, "--top=1000", "--json")
         return [json.loads(line) for line in lines.splitlines()]
 
@@ -75,7 +75,7 @@ def missing(trial: Trial, facts: list[Triple], draw: random.Random, has_schema: 
     trial.train(stated)
     schema = trial.folder / "schema.yaml"
     schema.write_text(json.dumps({"relations": {r: {"incomplete": HIDDEN} for _, r, _ in stated}}))
-    rows = trial.rows("predict", "--missing", *(["--schema", schema] if has_schema else []))
+    rows = trial.rows("predict", "--missing", *([f"--schema={schema}"] if has_schema else []))
 
     def figures(rows: list[Any]) -> tuple[float, float]:
         share = mean(tuple(row["triple"]) in hidden for row in rows)

@@ -51,10 +51,11 @@ def with_lists(data: Data, name: str, titles: Sequence[str]) -> Source:
     """Like `source`, but a cell may be a list, and a pandas index that has names is a column."""
     if isinstance(data, str | os.PathLike):
         return os.fspath(data)
-    if isinstance(data, Mapping) and titles == VECTOR:
+    index = getattr(data, "index", None) if hasattr(data, "reset_index") else None
+    if index is not None and (index.name or index.dtype.kind == "O"):
+        data = data.reset_index()  # type: ignore[union-attr]
+    elif isinstance(data, Mapping) and titles == VECTOR:
         data = data.items()
-    if hasattr(data, "reset_index") and (data.index.name or data.index.dtype.kind == "O"):
-        data = data.reset_index()
     found_titles, columns = _frame(data, name) or (titles, _transposed(data, name, titles))
     cells = [[_text_or_list(cell) for cell in column] for column in columns]
     return Table(f"<{name}>", [str(it) for it in found_titles], cells)

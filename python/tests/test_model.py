@@ -83,6 +83,8 @@ def test_attributes_and_vectors_come_as_frames_and_serve_a_new_entity() -> None:
     assert model.results["evidence"] == ["text", "vectors"]
 
     new = [("flute", "about", "a thing that is made for the music")]
-    [best] = hornmill.load(model.path, attributes=new).predict("flute", "shelf", top=1, explain=True)
+    [best] = hornmill.load(model.path, attributes=new).predict(
+        "flute", "shelf", top=1, explain=True
+    )
     assert best.entity == "shelf_m"
     assert any("music" in (reason.words or "") for reason in best.reasons or [])

@@ -64,6 +64,8 @@ pub struct Lack {
     /// That, unless the user has said otherwise.
     pub odds: f32,
     pub is_assumed: bool,
+    /// Whether `learned` counts the entities that have no answer, as if each lacked one.
+    pub is_counted: bool,
 }
 
 /// How an entity stands at one end of a triple, if the triple itself is left out.
@@ -342,6 +344,7 @@ impl<'a> Schema<'a> {
                 learned: learned.unwrap_or(self.assumed_odds()),
                 odds: stated.or(learned).unwrap_or(self.assumed_odds()),
                 is_assumed: stated.or(learned).is_none(),
+                is_counted: learned.is_some(),
             },
         }
     }

@@ -50,19 +50,28 @@ struct Block {
 impl Curve {
     /// The curve of these `points`, which stays near `base` where they are few. Its first bin is worth
     /// `first_bin` triples of the rarer class.
+    ///
+    /// Of many curves on one base, the luckiest would fill the list. So each rises above it only by what
+    /// is beyond its standard error, and ends no steeper.
     pub fn fit(points: impl Iterator<Item = Point>, base: &Self, first_bin: f32) -> Self {
         let mut points = Vec::from_iter(points.filter(|point| point.claim > LEAST_CLAIM));
         points.sort_by(|a, b| b.claim.total_cmp(&a.claim));
+        let has_base = !base.knots.is_empty();
+        let correction = |points, expected: &dyn Fn(f32) -> f32| {
+            let (change, precision) = correction(points, expected);
+            let luck = if has_base { precision.sqrt().recip() } else { 0.0 };
+            (change - change.clamp(0.0, luck), precision)
+        };
         let bins = bins(&points, first_bin);
         if bins.len() < 2 {
-            return base.raised(correction(&points, |claim| base.at(claim)).0);
+            return base.raised(correction(&points, &|claim| base.at(claim)).0);
         }
         let mut blocks = Vec::<Block>::new();
         for bin in bins {
             let claim = bin[bin.len() / 2].claim;
             let highest = if blocks.is_empty() { claim } else { f32::INFINITY };
             let (change, precision) =
-                correction(bin, |it| base.at(claim) + it.min(highest) - claim);
+                correction(bin, &|it| base.at(claim) + it.min(highest) - claim);
             let mut block =
                 Block { claim, value: base.at(claim) + change, precision, is_pooled: false };
             while let Some(above) = blocks.pop_if(|above| above.value < block.value) {
@@ -74,7 +83,8 @@ impl Curve {
         }
         let slope = match blocks[..] {
             [top, next, ..] if !top.is_pooled && top.claim > next.claim => {
-                ONWARD * ((top.value - next.value) / (top.claim - next.claim)).min(1.0)
+                let slope = ONWARD * ((top.value - next.value) / (top.claim - next.claim)).min(1.0);
+                slope.min((base.at(top.claim + 0.5) - base.at(top.claim)) * 2.0)
             }
             _ => 0.0,
         };

@@ -51,10 +51,20 @@ impl Standing {
         self.end.best_rules[0] > 0.0
     }
 
+    /// If its head is known to lack its only answer, the question is just which. The stated facts alone
+    /// tell that, however few the unstated triples are from which a fit could learn it.
+    pub fn least_confidence(&self, schema: &Schema) -> f32 {
+        let lacks_one =
+            self.near.answers == 0 && self.near.vacancies == Some(1) && !self.near.is_new;
+        match lacks_one && schema.lack(self.triple.relation).is_counted {
+            true => self.lacking(schema) * self.probability() * self.end.best_rules[0],
+            false => 0.0,
+        }
+    }
+
     /// For the log of the chance that it is true if it is unstated. The offset takes the softmax for exact.
     pub fn for_confidence(&self, schema: &Schema) -> Input {
         let (Self { end, near, far, .. }, lacking) = (*self, self.lacking(schema));
-        let lacking_at_far = self::lacking(schema, self.triple.relation, far);
         let estimate = match near.vacancies {
             Some(1) => lacking.min(1.0) * self.probability(),
             _ => -(-lacking * self.probability()).exp_m1(),
@@ -66,7 +76,7 @@ impl Standing {
             end.lead.clamp(-LARGEST_LEAD, LARGEST_LEAD),
             (near.answers as f32).ln_1p(),
             f32::from(near.answers == 0),
-            lacking_at_far.ln(),
+            far.room.min(4.0 * (far.answers as f32 + 1.0)).ln(),
             (far.answers as f32).ln_1p(),
         ];
         self.input(&own, estimate.ln())

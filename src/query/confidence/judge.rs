@@ -83,6 +83,7 @@ impl<'j, 'a> Judge<'j, 'a> {
         }
         let lack = schema.lack(relation);
         let fitted = self.calibration.unstated.confidence(&standing.for_confidence(schema));
+        let fitted = fitted.max(standing.least_confidence(schema));
         let facts = self.calibration.support.get(&schema.direction(relation).position());
         let alike = facts.map_or(0.5, |facts| facts[usize::from(standing.is_supported())]);
         // The triple itself is unstated, so the odds of a stated one are no more than the facts like it.

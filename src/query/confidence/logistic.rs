@@ -94,6 +94,11 @@ impl Logistic {
         model
     }
 
+    /// The unit in which the priors measure a `feature`, if there are examples.
+    pub fn spread(examples: &[Example], feature: usize) -> Option<f64> {
+        (!examples.is_empty()).then(|| Scale::of(examples, feature).deviation)
+    }
+
     pub fn log_odds(&self, input: &Input) -> f32 {
         self.log_odds_of(input, &self.standardised(input)) as f32
     }
@@ -132,8 +137,8 @@ impl Scale {
         let count = examples.len() as f64;
         let mean = values().sum::<f64>() / count;
         let variance = values().map(|value| (value - mean).powi(2)).sum::<f64>() / count;
-        // The floor keeps a feature that hardly varies from magnifying its rounding errors.
-        Self { mean, deviation: variance.sqrt().max(0.05) }
+        // The floor keeps a feature that hardly varies from magnifying an accident.
+        Self { mean, deviation: variance.sqrt().max(0.1) }
     }
 }
 

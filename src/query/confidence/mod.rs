@@ -10,6 +10,7 @@ pub(super) mod features;
 mod judge;
 mod known_false;
 pub(super) mod logistic;
+mod overfit;
 mod sample;
 mod unstated;
 
@@ -29,6 +30,7 @@ use crate::graph::{Graph, RelationId, Split};
 use crate::store::{self, Format};
 use features::{Standing, sigmoid};
 use logistic::{Example, Logistic, Shrinkage};
+use overfit::Case;
 use sample::Listed;
 use unstated::Unstated;
 
@@ -55,6 +57,8 @@ pub struct Calibration {
     unstated: Unstated,
     /// It gives the log-odds of a fact against an error.
     doubt: Logistic,
+    /// The share of those log-odds that holds for facts which the model has not seen.
+    credit: f32,
     /// By the position of a relation, about how many of its facts no reliable rule reaches, and how many one does.
     support: BTreeMap<usize, [f32; 2]>,
     against_false: Option<Logistic>,
@@ -94,6 +98,14 @@ impl Calibration {
         balance(&mut sample.audited);
         let fit = |_| Ok(Logistic::fit(&sample.audited, DOUBT));
         let doubt = cluster.map(&Jobs::alike(1), fit)?.remove(0);
+        let errors = sample.audited.iter().filter(|it| !it.is_true).map(|it| (&it.input, false));
+        let cases = sample.audited_unseen.iter().map(|it| (it, true)).chain(errors);
+        let cases = cases.map(|(input, is_unseen_fact)| Case {
+            group: input.group,
+            value: doubt.log_odds(input),
+            is_unseen_fact,
+        });
+        let credit = overfit::credit(&Vec::from_iter(cases));
         let mut support = BTreeMap::<_, [f32; 2]>::new();
         for (relation, is_supported, facts) in sample.support.drain(..) {
             // A sample may have missed some of either.
@@ -103,6 +115,7 @@ impl Calibration {
             reliable: assessor.reliable.clone(),
             unstated: Unstated::fit(cluster, &sample)?,
             doubt,
+            credit,
             support,
             against_false: known_false::fit(cluster, assessor, relations)?,
         })
@@ -119,7 +132,7 @@ impl Calibration {
 
     /// The log-odds of a fact against an error that stands like it, when the two are equally common.
     pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, standing: &Standing) -> f32 {
-        self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
+        self.credit * self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
     }
 
     /// If there were enough known false triples: the chance that a triple of `relation` with these two

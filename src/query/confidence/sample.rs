@@ -35,6 +35,8 @@ pub struct Sample {
     pub unseen: Vec<Listed>,
     /// Facts, and errors that were made up by giving a query another answer.
     pub audited: Vec<Example>,
+    /// Facts that the model has not seen, as an audit sees them.
+    pub audited_unseen: Vec<Input>,
     /// The relation of each fact, whether a reliable rule reaches it, and how many it stands for.
     pub support: Vec<(usize, bool, f32)>,
 }
@@ -104,7 +106,8 @@ pub fn draw(
         read(assessor, draws[place], view, &mut stream(0, "calibration", &[place]))
     })?;
     let mut sample = Sample::default();
-    for Sample { listed, unseen, audited, support } in parts {
+    for Sample { listed, unseen, audited, audited_unseen, support } in parts {
+        sample.audited_unseen.extend(audited_unseen);
         sample.unseen.extend(unseen);
         sample.listed.extend(listed);
         sample.audited.extend(audited);
@@ -207,6 +210,9 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
     if let Some(fact) = own.filter(is_usable) {
         sample.listed.extend(listed(&fact, true));
         sample.audited.push(audited(&fact, true));
+        sample
+            .audited_unseen
+            .extend((!assessor.graph.contains(fact.triple)).then(|| fact.for_doubt(schema)));
         sample.support.push((relation.position(), fact.is_supported(), rates.facts.recip()));
     }
     if own.is_none() {
@@ -220,7 +226,11 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
     }
     sample.listed.retain(|it| random.random::<f32>() < it.kept);
     if is_further {
-        return Sample { unseen: sample.listed, ..Sample::default() };
+        return Sample {
+            unseen: sample.listed,
+            audited_unseen: sample.audited_unseen,
+            ..Sample::default()
+        };
     }
     // Where a fact is hidden, the error stands in its place.
     let error = wrong_answer(assessor, relation, random).map(standing);

@@ -2,7 +2,7 @@
 //!
 //! 1. A regression claims a value for each triple.
 //! 2. A [`Curve`] for each relation corrects the claims by what a regression that has not seen a triple says of it.
-//! 3. Facts that the model was trained on stand higher than those that it has not seen. The validation facts show by how much.
+//! 3. [`Overfit`] takes off what only holds for facts that the model was trained on.
 
 use std::collections::BTreeMap;
 
@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::curve::{Curve, Point};
 use super::logistic::{Example, Input, Logistic, Shrinkage};
+use super::overfit::{Case, Overfit};
 use super::sample::{Listed, Sample};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
@@ -18,9 +19,6 @@ const SHRINKAGE: Shrinkage = Shrinkage { shared: 10.0, group_slope: 60.0, group_
 /// The first bin of the curve of all relations, and of each one's own.
 const SHARED_BIN: f32 = 150.0;
 const OWN_BIN: f32 = 15.0;
-/// Before the validation facts are heard, the log-odds that a fact is one of them fall by so much
-/// from a confidence of 0 to one of 1, give or take the second number.
-const OVERFIT: (f32, f32) = (0.5, 0.3);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Unstated {
@@ -28,13 +26,6 @@ pub struct Unstated {
     shared: Curve,
     curves: BTreeMap<usize, Curve>,
     overfit: Overfit,
-}
-
-/// A confidence above the `usual` one of a fact is too high by a factor that grows at this `rate`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-struct Overfit {
-    rate: f32,
-    usual: f32,
 }
 
 impl Unstated {
@@ -59,44 +50,24 @@ impl Unstated {
         let curve =
             |(group, own): (usize, Vec<_>)| (group, Curve::fit(own.into_iter(), &shared, OWN_BIN));
         let curves = points.into_iter().map(curve).collect();
-        let fitted =
-            Self { regression: fits.remove(2), shared, curves, overfit: Overfit::default() };
+        let fitted = Self { regression: fits.remove(2), shared, curves, overfit: Overfit::NONE };
         Ok(Self { overfit: fitted.overfit(sample), ..fitted })
     }
 
     /// For a relation that lacks what its facts show. It may pass 1 if it lacks less.
     pub fn confidence(&self, input: &Input) -> f32 {
         let curve = self.curves.get(&input.group).unwrap_or(&self.shared);
-        let (value, Overfit { rate, usual }) =
-            (curve.at(self.regression.log_odds(input)).exp(), &self.overfit);
-        value / (1.0 + rate * (value.min(1.0) - usual).max(0.0))
+        self.overfit.correct(curve.at(self.regression.log_odds(input)).exp())
     }
 
-    /// From a regression that tells the facts which the model has not seen from the others, by their confidence.
     fn overfit(&self, sample: &Sample) -> Overfit {
         let facts = || sample.listed.iter().filter(|it| it.is_fact);
-        if !facts().any(|it| it.was_trained_on) {
-            return Overfit::default();
-        }
-        let input =
-            |group, value: f32| Input { group, features: vec![value], offset: -OVERFIT.0 * value };
-        let examples = Vec::from_iter(facts().chain(&sample.unseen).map(|it| Example {
-            input: input(it.input.group, self.confidence(&it.input).min(1.0)),
-            is_true: !it.was_trained_on,
-            bias: 0.0,
-        }));
-        let values = || examples.iter().map(|it| it.input.features[0]);
-        let weights = || facts().map(|it| it.kept.recip());
-        let usual = values().zip(weights()).map(|(value, weight)| value * weight).sum::<f32>()
-            / weights().sum::<f32>();
-        let variance = values().map(|it| (it - usual).powi(2)).sum::<f32>() / examples.len() as f32;
-        // Only the slope is shared, since each relation has a rate of sampling of its own.
-        let shared = f64::from(OVERFIT.1.powi(2) * variance.max(0.0025)).recip();
-        let regression =
-            Logistic::fit(&examples, Shrinkage { shared, group_slope: 1e6, group_intercept: 0.01 });
-        let [at, above] =
-            [usual, usual + 0.1].map(|value| regression.log_odds(&input(usize::MAX, value)));
-        // A higher rate would turn the order round.
-        Overfit { rate: ((at - above) / 0.1).max(0.0).min(0.9 / usual), usual }
+        let case = |it: &Listed| Case {
+            group: it.input.group,
+            value: self.confidence(&it.input).min(1.0),
+            is_unseen_fact: !it.was_trained_on,
+        };
+        let weights = Vec::from_iter(facts().map(|it| it.kept.recip()));
+        Overfit::fit(&Vec::from_iter(facts().chain(&sample.unseen).map(case)), &weights)
     }
 }

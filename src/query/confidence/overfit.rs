@@ -1,0 +1,127 @@
+//! Facts that a model was trained on stand higher than those that it has not seen, even when they are
+//! hidden from it. The validation facts show by how much.
+
+use serde::{Deserialize, Serialize};
+
+use super::logistic::{Example, Input, Logistic, Shrinkage};
+
+/// Before the validation facts are heard: by how much the log-odds that a fact is one of them fall
+/// from a confidence of 0 to one of 1, and how far off that may be at a high confidence.
+const FALL: Belief = Belief { mean: 0.5, deviation: 0.3 };
+/// A confidence is high if this share of the facts have less.
+const HIGH: f32 = 0.95;
+/// Likewise, how much of the evidence against errors holds for them.
+const CREDIT: Belief = Belief { mean: 1.0, deviation: 0.1 };
+/// Beyond the top of the correction, the order is kept by this power.
+const ONWARD: f32 = 0.05;
+
+#[derive(Clone, Copy)]
+struct Belief {
+    mean: f32,
+    deviation: f32,
+}
+
+/// A value of a triple, and on which side of a comparison the triple is.
+#[derive(Clone, Copy)]
+pub struct Case {
+    /// Each group has a share of unseen facts of its own.
+    pub group: usize,
+    pub value: f32,
+    pub is_unseen_fact: bool,
+}
+
+/// A confidence `c` is multiplied by `exp(-rate c)`, over the `mean` of that among facts.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Overfit {
+    rate: f32,
+    mean: f32,
+}
+
+impl Overfit {
+    pub const NONE: Self = Self { rate: 0.0, mean: 1.0 };
+
+    /// From the confidences of facts. The first of them are a fair sample, with these `weights`.
+    pub fn fit(facts: &[Case], weights: &[f32]) -> Self {
+        if facts.iter().all(|it| it.is_unseen_fact) || weights.is_empty() {
+            return Self::NONE;
+        }
+        let mut values = Vec::from_iter(facts.iter().map(|it| it.value));
+        values.sort_by(f32::total_cmp);
+        let high = values[(HIGH * values.len() as f32) as usize].max(0.01);
+        let scaled = facts.iter().map(|&it| Case { value: -it.value / high, ..it });
+        let rate = slope(&Vec::from_iter(scaled), Belief { mean: FALL.mean * high, ..FALL })
+            .max(0.0)
+            / high;
+        let sum = facts.iter().zip(weights).map(|(it, weight)| weight * (-rate * it.value).exp());
+        Self { rate, mean: (sum.sum::<f32>() / weights.iter().sum::<f32>()).max(0.1) }
+    }
+
+    pub fn correct(&self, confidence: f32) -> f32 {
+        let capped = confidence.min(self.rate.recip()).max(f32::MIN_POSITIVE);
+        let onward = (confidence / capped).powf(ONWARD);
+        capped * (-self.rate * capped.min(1.0)).exp() / self.mean * onward
+    }
+}
+
+/// The share of their log-odds that still tells the unseen facts among these `cases` from the errors.
+pub fn credit(cases: &[Case]) -> f32 {
+    slope(cases, CREDIT).clamp(0.0, 1.0)
+}
+
+/// How fast the log-odds of an unseen fact rise with the value. A `belief` that the cases contradict is
+/// widened by as much as they do.
+fn slope(cases: &[Case], belief: Belief) -> f32 {
+    let input =
+        |group, value: f32| Input { group, features: vec![value], offset: belief.mean * value };
+    let example = |it: &Case| Example {
+        input: input(it.group, it.value),
+        is_true: it.is_unseen_fact,
+        bias: 0.0,
+    };
+    let examples = Vec::from_iter(cases.iter().map(example));
+    let Some(spread) = Logistic::spread(&examples, 0) else { return belief.mean };
+    let middle = cases.iter().map(|it| it.value).sum::<f32>() / cases.len() as f32;
+    let with = |deviation: f32| {
+        let shared = (f64::from(deviation) * spread).powi(-2);
+        let fitted =
+            Logistic::fit(&examples, Shrinkage { shared, group_slope: 1e6, group_intercept: 0.01 });
+        let [at, above] = [0.0, 0.1].map(|step| fitted.log_odds(&input(usize::MAX, middle + step)));
+        (above - at) / 0.1
+    };
+    with(belief.deviation.max((with(3.0 * belief.deviation) - belief.mean).abs() / 2.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::random::stream;
+
+    fn facts(rate: f32) -> Vec<Case> {
+        let mut random = stream(1, "test", &[]);
+        let case = |_| {
+            let value = random.random_range(0.0..1.0);
+            let odds = (-rate * value).exp();
+            Case { group: 0, value, is_unseen_fact: random.random::<f32>() < odds / (1.0 + odds) }
+        };
+        (0..8000).map(case).collect()
+    }
+
+    #[test]
+    fn the_rate_is_found_and_the_order_is_kept() {
+        for rate in [0.0, 1.0, 5.0] {
+            let overfit = Overfit::fit(&facts(rate), &[1.0; 8000]);
+            assert!((overfit.rate - rate).abs() < 0.3, "{rate}: {overfit:?}");
+            let values = (1..100).map(|step| overfit.correct(step as f32 / 50.0));
+            assert!(values.is_sorted_by(|a, b| a < b), "{overfit:?}");
+        }
+    }
+
+    #[test]
+    fn evidence_that_unseen_facts_do_not_share_gets_no_credit() {
+        let spread = |it: Case| Case { value: it.value * -4.0, ..it };
+        let of = |rate| credit(&Vec::from_iter(facts(rate).into_iter().map(spread)));
+        assert!(of(0.0) < 0.1 && of(4.0) > 0.9);
+    }
+}
