@@ -27,6 +27,7 @@ mod bench;
 mod cli;
 mod cluster;
 mod config;
+mod duplicate;
 mod embedding;
 mod error;
 mod eval;
@@ -60,7 +61,7 @@ pub use cli::{command_line, run_command};
 pub use cluster::{Ledger, Stop};
 pub use config::Config;
 pub use error::{Error, Result};
-pub use eval::{Bin, Classification, Evaluation, Metrics};
+pub use eval::{Bin, Classification, Evaluation, Metrics, Rank};
 pub use graph::{SchemaDocument, Split, Summary};
 pub use ingest::{
     Columns, DataSource, Delimiter, Extras, Header, HoldoutOptions, MemoryTable, ReadOptions,
@@ -68,10 +69,10 @@ pub use ingest::{
 };
 pub use model::{EvaluateOptions, Model, Triples};
 pub use query::{
-    Alternative, Answer, Doubtful, Missing, OtherTerm, Part, PredictOptions, Predictor, Query,
-    Reason,
+    Alternative, Answer, Doubtful, Duplicate, Finding, Missing, OtherTerm, Part, PredictOptions,
+    Predictor, Query, Reason,
 };
-pub use report::draw;
+pub use report::{draw, write_report};
 pub use rule::{Direction, Record as RuleRecord};
 pub use run::{Accuracy, Results, Score};
 pub use train::entry::{TrainOptions, prepare, train, train_with};

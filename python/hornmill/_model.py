@@ -7,14 +7,25 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from . import _libtorch, _native, _options
 from ._errors import InputError
 from ._options import Config, Reading
-from ._results import Accuracy, Alternative, Answer, Doubtful, Evaluation, Json, Missing, Rule
+from ._results import (
+    Accuracy,
+    Alternative,
+    Answer,
+    Doubtful,
+    Duplicate,
+    Evaluation,
+    Json,
+    Missing,
+    Rank,
+    Rule,
+)
 from ._rows import Rows
 from ._tables import (
     PAIR,
@@ -25,6 +36,7 @@ from ._tables import (
     optional_source,
     source,
     text,
+    verdict_sources,
     with_lists,
 )
 
@@ -35,10 +47,10 @@ class Model:
     A stated fact is always judged with itself hidden. A unique label may stand for a name.
     """
 
-    def __init__(self, path: Path, native: _native.Model) -> None:
+    def __init__(self, path: Path, open_with: Callable[[Source | None], _native.Model]) -> None:
         #: The run's folder, which the command line opens too.
         self.path = path
-        self._native = native
+        self._open_with, self._native = open_with, open_with(None)
 
     def __repr__(self) -> str:
         return f"hornmill.load({str(self.path)!r})"
@@ -63,6 +75,7 @@ class Model:
         explain: bool = False,
         include_known: bool = False,
         candidates: Iterable[str] | None = None,
+        since: Data | None = None,
     ) -> Rows[Answer]:
         """The best answers for whichever of `head`, `relation` and `tail` is left out.
 
@@ -70,7 +83,7 @@ class Model:
         `explain` adds their rules and paths, `include_known` also lists those that the graph
         states, and `candidates` are the only entities that compete.
         """
-        wanted = _options.wanted(top, explain, include_known, candidates)
+        wanted = _options.wanted(top, explain, include_known, candidates, since=since)
         found = self._native.predict([text(head), text(relation), text(tail)], wanted)
         return Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
 
@@ -87,10 +100,18 @@ class Model:
         explain: bool = False,
         candidates: Iterable[str] | None = None,
         per_relation: int | None = None,
+        since: Data | None = None,
+        csv: str | os.PathLike[str] | None = None,
     ) -> Rows[Missing]:
-        """The facts that no split states and that have the most confidence."""
-        wanted = _options.wanted(top, explain, candidates=candidates, per_relation=per_relation)
-        return Rows(map(_missing, json.loads(self._native.missing(text(relation), wanted))))
+        """The facts that no split states and that have the most confidence.
+
+        `csv` is a file that gets them too, for review in a spreadsheet. `since` is such a file, or
+        the data frame of an earlier list, whose rows are left out.
+        """
+        wanted = _options.wanted(
+            top, explain or csv is not None, False, candidates, per_relation, since, csv
+        )
+        return Rows(map(_missing, _saved(self._native.missing(text(relation), wanted), csv)))
 
     def audit(
         self,
@@ -99,10 +120,28 @@ class Model:
         top: int | None = 10,
         explain: bool = False,
         per_relation: int | None = None,
+        only: Data | None = None,
+        since: Data | None = None,
+        csv: str | os.PathLike[str] | None = None,
     ) -> Rows[Doubtful]:
-        """The stated facts that are likeliest to be errors, the most doubtful first."""
-        wanted = _options.wanted(top, explain, per_relation=per_relation)
-        return Rows(map(_doubtful, json.loads(self._native.audit(text(relation), wanted))))
+        """The stated facts that are likeliest to be errors, the most doubtful first.
+
+        With `only`, it judges just those facts, stated or not. `since` and `csv` are as in `missing`.
+        """
+        wanted = _options.wanted(top, explain, per_relation=per_relation, since=since, csv=csv)
+        native = self._native if only is None else self._open_with(source(only, "only"))
+        return Rows(map(_doubtful, _saved(native.audit(text(relation), wanted), csv)))
+
+    def duplicates(
+        self, *, top: int | None = 10, csv: str | os.PathLike[str] | None = None
+    ) -> Rows[Duplicate]:
+        """The pairs of entities that are likeliest to be one thing. `csv` is as in `missing`."""
+        listed = self._native.duplicates(_options.wanted(top, False, csv=csv))
+        return Rows(Duplicate(**pair) for pair in _saved(listed, csv))
+
+    def report(self, file: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write one page to `file` that has the first rows of all three lists, and works offline."""
+        self._native.report(os.fspath(file), text(title))
 
     def schema(self) -> dict[str, Any]:
         """What the facts of each relation are like. Edit it, and give it to `load` as `schema=`."""
@@ -118,16 +157,30 @@ class Model:
         *,
         test: Data | None = None,
         negatives: Data | None = None,
+        candidates: Iterable[str] | None = None,
         **reading: Unpack[Reading],
     ) -> Evaluation:
         """Filtered ranking metrics on a split, or on your own `test` facts.
 
         With known false triples, from training or as `negatives`, it also has `classification`.
+        `candidates` are the only entities that compete with an answer.
         """
-        found = self._measure(split, test, negatives, reading)
+        found = self._measure(split, test, negatives, reading, (_options.names(candidates), False))
         if "mrr" not in found:
             raise InputError("this model names relations and ranks nothing; call accuracy()")
         return Evaluation._from_json(found)
+
+    def ranks(
+        self,
+        split: Literal["valid", "test"] = "test",
+        *,
+        test: Data | None = None,
+        candidates: Iterable[str] | None = None,
+        **reading: Unpack[Reading],
+    ) -> Rows[Rank]:
+        """The rank of each query that `evaluate` averages over."""
+        found = self._measure(split, test, None, reading, (_options.names(candidates), True))
+        return Rows(Rank(**rank) for rank in found["ranks"])
 
     def accuracy(self, split: Literal["valid", "test"] = "test") -> Accuracy:
         """For method `r5`, the share of the split's stories that get the right relation."""
@@ -146,12 +199,19 @@ class Model:
             shutil.copytree(self.path, Path(staging, "run")).rename(folder)
 
     def _measure(
-        self, split: str, test: Data | None, negatives: Data | None, reading: Reading
+        self,
+        split: str,
+        test: Data | None,
+        negatives: Data | None,
+        reading: Reading,
+        request: tuple[list[str] | None, bool] = (None, False),
     ) -> Json:
         if not isinstance(split, str) or split not in ("valid", "test"):
             raise InputError("split must be 'valid' or 'test'; give your own facts as test=")
         facts, false = optional_source(test, "test"), optional_source(negatives, "negatives")
-        found = self._native.evaluate(split == "valid", facts, false, _options.flags(reading))
+        found = self._native.evaluate(
+            split == "valid", facts, false, request, _options.flags(reading)
+        )
         if found == "null":
             where = f"the {split} split" if test is None else "test"
             raise InputError(f"{where} has no fact of a relation that the model was trained on")
@@ -171,6 +231,7 @@ def train(
     vectors: Data | None = None,
     schema: _options.Schema | None = None,
     undirected: bool = False,
+    verdicts: Data | list[Data] | None = None,
     threads: int | None = None,
     progress: bool = True,
     **reading: Unpack[Reading],
@@ -185,6 +246,7 @@ def train(
     path, a table with a column of lists, or a mapping from entities to their vectors.
 
     `schema` says what you know of the relations, and `undirected` makes them all symmetric.
+    `verdicts` are as in `load`, and the run keeps them.
 
     The run is kept in the folder `out`, or in a temporary one that lasts as long as the model.
     Ctrl-C writes a checkpoint there and raises `KeyboardInterrupt`, and the same call resumes.
@@ -195,6 +257,7 @@ def train(
     _libtorch.load_gpu_half()
     extras: dict[str, Source | list[Source] | bool | None] = {
         "undirected": bool(undirected),
+        "verdicts": verdict_sources(verdicts),
         "valid": optional_source(valid, "valid"),
         "test": optional_source(test, "test"),
         "labels": optional_source(labels, "labels", PAIR),
@@ -226,6 +289,8 @@ def load(
     *,
     data: Data | None = None,
     add: Data | None = None,
+    remove: Data | None = None,
+    verdicts: Data | list[Data] | None = None,
     labels: Data | None = None,
     attributes: Data | list[Data] | None = None,
     schema: _options.Schema | None = None,
@@ -236,19 +301,36 @@ def load(
 
     `data` is another graph to apply the model to, `add` has more facts, `labels` more labels, and
     `attributes` those of new or known entities. `schema` overrides what was learned of the
-    relations. None of them needs training or changes the run.
+    relations. `remove` has facts to take out, and `verdicts` is a table of triples with a column
+    `verdict`, or a list of such. None of them needs training or changes the run.
     """
     path = Path(run).absolute()
     changes: dict[str, Source | list[Source] | None] = {
         "data": optional_source(data, "data"),
         "add": optional_source(add, "add"),
+        "remove": optional_source(remove, "remove"),
+        "verdicts": verdict_sources(verdicts),
         "attributes": attribute_sources(attributes),
         "labels": optional_source(labels, "labels", PAIR),
     }
     flags = _options.flags(reading)
-    with _options.schema_file(schema) as changes["schema"]:
-        native = _native.Model(str(path), changes, flags, _options.count(threads, "threads"))
-    return Model(path, native)
+
+    def open_with(batch: Source | None) -> _native.Model:
+        with _options.schema_file(schema) as schema_path:
+            changed = {**changes, "schema": schema_path, "batch": batch}
+            return _native.Model(str(path), changed, flags, _options.count(threads, "threads"))
+
+    return Model(path, open_with)
+
+
+def _saved(listed: tuple[str, str | None], file: str | os.PathLike[str] | None) -> list[Json]:
+    """The rows that were `listed`, whose table goes to `file`, whole or not at all."""
+    rows, table = listed
+    if file is not None and table is not None:
+        with tempfile.TemporaryDirectory(dir=Path(file).parent, prefix=".hornmill-") as staging:
+            Path(staging, "table").write_bytes(table.encode())
+            Path(staging, "table").replace(file)
+    return list(json.loads(rows))
 
 
 @contextlib.contextmanager
@@ -279,11 +361,15 @@ def _answer(shown: Json, answer: Json) -> Answer:
 def _missing(shown: Json) -> Missing:
     found = shown["result"]
     answer = _answer(shown, found["answer"])
-    return Missing(answer.triple, answer, found["plausibility"])
+    return Missing(answer.triple, answer, found["plausibility"], duplicate=_duplicate(found))
 
 
 def _doubtful(shown: Json) -> Doubtful:
     found = shown["result"]
     answer = _answer(shown, found["answer"])
     instead = [Alternative(**it) for it in found["instead"]]
-    return Doubtful(answer.triple, answer, found["doubt"], instead)
+    return Doubtful(answer.triple, answer, found["doubt"], instead, duplicate=_duplicate(found))
+
+
+def _duplicate(found: Json) -> Duplicate | None:
+    return Duplicate(**found["duplicate"]) if "duplicate" in found else None

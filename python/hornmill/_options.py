@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from ._errors import InputError
-from ._tables import text
+from ._tables import Data, optional_source, text
 
 #: Settings by their keys, nested or dotted as in `{"rnnlogic.rounds": 2}`; or a YAML file's path.
 Config: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
@@ -30,6 +30,8 @@ class Reading(TypedDict, total=False):
     #: The share of the facts for each split that the data lacks.
     holdout: float
     holdout_relations: str | Sequence[str]
+    #: Keeps each fact in its split when others are added.
+    split_seed: int
     #: The attributes or columns that become relations, and so are predicted.
     predict: str | Sequence[str]
     twins: float | Literal["off"]
@@ -80,16 +82,24 @@ def wanted(
     include_known: bool = False,
     candidates: Iterable[str] | None = None,
     per_relation: int | None = None,
+    since: Data | None = None,
+    csv: object = None,
 ) -> dict[str, object]:
-    if isinstance(candidates, str):
-        raise InputError("candidates must be a list of names, not one string")
     return {
         "top": count(top, "top"),
         "per_relation": count(per_relation, "per_relation"),
         "explain": bool(explain),
         "include_known": bool(include_known),
-        "candidates": None if candidates is None else [text(it) or "" for it in candidates],
+        "candidates": names(candidates),
+        "since": optional_source(since, "since"),
+        "csv": csv is not None,
     }
+
+
+def names(candidates: Iterable[str] | None) -> list[str] | None:
+    if isinstance(candidates, str):
+        raise InputError("candidates must be a list of names, not one string")
+    return None if candidates is None else [text(it) or "" for it in candidates]
 
 
 def count(value: Any, name: str) -> int | None:

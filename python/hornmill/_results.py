@@ -111,10 +111,37 @@ _ANSWER_COLUMNS = ("entity", "label", "confidence", "probability", "score", "ran
 
 
 @dataclass
+class Duplicate:
+    """Two entities that are likely one thing."""
+
+    #: The one, `same_as`, and the other.
+    triple: Triple
+    confidence: float
+    #: What speaks for that and against it, in words.
+    reason: str
+
+    def __post_init__(self) -> None:
+        self.triple = _triple(self.triple)
+
+    def _columns(self) -> Json:
+        ends = dict(zip(("head", "relation", "tail"), self.triple))
+        return {**ends, "confidence": self.confidence, "reason": self.reason}
+
+    def _repr_html_(self) -> str | None:
+        return None
+
+
+@dataclass
 class _Finding:
     triple: Triple
     #: The tail, as an answer to `(head, relation, ?)`.
     answer: Answer
+    #: One of its ends and another entity that has this fact already, if the two are likely one.
+    duplicate: Duplicate | None = field(default=None, kw_only=True)
+
+    def _columns_with(self, **more: object) -> Json:
+        pair = " ".join(self.duplicate.triple) if self.duplicate else None
+        return {**self.answer._columns(**more), "duplicate": pair}
 
     @property
     def confidence(self) -> float:
@@ -133,7 +160,7 @@ class Missing(_Finding):
     plausibility: float
 
     def _columns(self) -> Json:
-        return self.answer._columns(plausibility=self.plausibility)
+        return self._columns_with(plausibility=self.plausibility)
 
 
 @dataclass
@@ -157,7 +184,7 @@ class Doubtful(_Finding):
 
     def _columns(self) -> Json:
         instead = " ".join(self.instead[0].triple) if self.instead else None
-        return self.answer._columns(doubt=self.doubt, instead=instead)
+        return self._columns_with(doubt=self.doubt, instead=instead)
 
     def _repr_html_(self) -> str | None:
         drawing = super()._repr_html_()
@@ -203,6 +230,32 @@ class Metrics:
     hits_at_3: float
     hits_at_10: float
     queries: int
+
+
+@dataclass
+class Rank:
+    """Where the answer of one query stands. Ties count as the expectation over their orderings."""
+
+    triple: Triple
+    asked: Literal["head", "tail"]
+    rank: float
+    #: Their mean is the MRR.
+    reciprocal_rank: float
+
+    def __post_init__(self) -> None:
+        self.triple = _triple(self.triple)
+
+    def _columns(self) -> Json:
+        ends = dict(zip(("head", "relation", "tail"), self.triple))
+        return {
+            **ends,
+            "asked": self.asked,
+            "rank": self.rank,
+            "reciprocal_rank": self.reciprocal_rank,
+        }
+
+    def _repr_html_(self) -> str | None:
+        return None
 
 
 @dataclass

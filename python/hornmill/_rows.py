@@ -3,14 +3,14 @@
 import html
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ._results import Answer, Doubtful, Missing, Rule
+from ._results import Answer, Doubtful, Duplicate, Missing, Rank, Rule
 
 if TYPE_CHECKING:
     import pandas
     import polars
     import pyarrow
 
-Row = TypeVar("Row", Answer, Missing, Doubtful, Rule)
+Row = TypeVar("Row", Answer, Missing, Doubtful, Duplicate, Rank, Rule)
 
 # The most results that a notebook shows.
 SHOWN = 20

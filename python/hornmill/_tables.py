@@ -16,6 +16,7 @@ from ._errors import InputError
 Data: TypeAlias = str | os.PathLike[str] | Iterable[Sequence[str]] | Any
 
 TRIPLE = ("head", "relation", "tail")
+JUDGED = (*TRIPLE, "verdict")
 PAIR = ("name", "label")
 ATTRIBUTE = ("entity", "attribute", "value")
 VECTOR = ("entity", "vector")
@@ -61,9 +62,19 @@ def with_lists(data: Data, name: str, titles: Sequence[str]) -> Source:
     return Table(f"<{name}>", [str(it) for it in found_titles], cells)
 
 
+def _are_several(data: object) -> bool:
+    return isinstance(data, list) and not any(isinstance(it, tuple | list) for it in data)
+
+
+def verdict_sources(data: Data | list[Data] | None) -> list[Source]:
+    """One table or several. A list of tuples is one, of head, relation, tail and verdict."""
+    tables: Any = [] if data is None else data if _are_several(data) else [data]
+    return [source(table, "verdicts", JUDGED) for table in tables]
+
+
 def attribute_sources(data: Data | list[Data] | None) -> list[Source]:
     """One table or several. A list of tuples is one, of entity, attribute and value."""
-    are_several = isinstance(data, list) and not any(isinstance(it, tuple | list) for it in data)
+    are_several = _are_several(data)
     tables = data if isinstance(data, list) and are_several else [data]
     return [with_lists(it, "attributes", ATTRIBUTE) for it in tables if it is not None]
 

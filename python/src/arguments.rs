@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::work::InputError;
 
 /// A path, or a `Table` of `_tables.py`.
-#[derive(FromPyObject)]
+#[derive(FromPyObject, Clone)]
 pub enum Source {
     Table { name: String, titles: Vec<String>, columns: Vec<Vec<Option<String>>> },
     Path(PathBuf),
@@ -58,6 +58,9 @@ pub struct Wanted {
     explain: bool,
     per_relation: Option<usize>,
     pub candidates: Option<Vec<String>>,
+    pub since: Option<Source>,
+    /// Whether they are also wanted as a table.
+    pub csv: bool,
 }
 
 impl Wanted {

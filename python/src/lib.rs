@@ -28,6 +28,7 @@ struct Extras {
     attributes: Vec<Source>,
     vectors: Option<Source>,
     schema: Option<Source>,
+    verdicts: Vec<Source>,
     undirected: bool,
 }
 
@@ -63,6 +64,7 @@ fn train(
     options.extras.attributes = extras.attributes.into_iter().map(Into::into).collect();
     options.extras.vectors = extras.vectors.map(Into::into);
     options.extras.schema = extras.schema.map(Into::into);
+    options.extras.verdicts = extras.verdicts.into_iter().map(Into::into).collect();
     options.extras.undirected = extras.undirected;
 
     let mut log = log::Log::kept();

@@ -4,7 +4,9 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use hornmill::{Answer, EvaluateOptions, Predictor, Query, Result, Split, Stop, Triples};
+use hornmill::{
+    Answer, EvaluateOptions, Finding, Predictor, Query, ReadOptions, Result, Split, Stop, Triples,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde::Serialize;
@@ -21,6 +23,9 @@ type Names = [Option<String>; 3];
 struct Changes {
     data: Option<Source>,
     add: Option<Source>,
+    remove: Option<Source>,
+    verdicts: Vec<Source>,
+    batch: Option<Source>,
     attributes: Vec<Source>,
     labels: Option<Source>,
     schema: Option<PathBuf>,
@@ -78,7 +83,8 @@ impl Model {
         reading: Reading,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Self> {
-        let (stop, Changes { data, add, attributes, labels, schema }) = (Stop::default(), changes);
+        let (stop, Changes { data, add, remove, verdicts, batch, attributes, labels, schema }) =
+            (Stop::default(), changes);
         let model = work::run(py, &stop, || {
             let mut model = hornmill::Model::load(run)?.with_threads(threads).stopping_on(&stop);
             if let Some(data) = data {
@@ -90,8 +96,15 @@ impl Model {
             for table in attributes {
                 model = model.with_attributes(table, &reading.0)?;
             }
-            model = schema.into_iter().try_fold(model, hornmill::Model::with_schema)?;
-            labels.into_iter().try_fold(model, hornmill::Model::with_labels_from)
+            model = labels.into_iter().try_fold(model, hornmill::Model::with_labels_from)?;
+            model = model.with_verdicts(verdicts, &reading.0)?;
+            if let Some(facts) = remove {
+                model = model.without_facts(&Triples::read(facts, &reading.0)?)?;
+            }
+            if let Some(facts) = batch {
+                model = model.with_batch(Triples::read(facts, &reading.0)?)?;
+            }
+            schema.into_iter().try_fold(model, hornmill::Model::with_schema)
         })?;
         Ok(Self { loaded: Loaded::new(model, |_| Predictors::default()), stop })
     }
@@ -114,6 +127,7 @@ impl Model {
         is_validation: bool,
         facts: Option<Source>,
         negatives: Option<Source>,
+        request: (Option<Vec<String>>, bool),
         reading: Reading,
     ) -> PyResult<String> {
         work::run(py, &self.stop, || {
@@ -122,12 +136,13 @@ impl Model {
             options.facts = facts.map(|it| Triples::read(it, &reading.0)).transpose()?;
             options.negatives =
                 negatives.map(|it| Triples::read_false(it, &reading.0)).transpose()?;
+            (options.candidates, options.ranks) = request;
             self.model().evaluate_on(&options).map(json)
         })
     }
 
     fn predict(&self, py: Python, names: Names, wanted: Wanted) -> PyResult<String> {
-        self.ask(py, wanted.candidates.as_deref(), |predictor| {
+        self.ask(py, Some(&wanted), |predictor| {
             let query = query(&names);
             let answers = predictor.predict(query, &wanted.options())?.into_iter();
             json_list(answers.map(|answer| Shown::new(predictor, query, answer, |it| it)))
@@ -147,22 +162,32 @@ impl Model {
         })
     }
 
-    fn missing(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<String> {
-        self.ask(py, wanted.candidates.as_deref(), |predictor| {
-            let facts = predictor.missing(relation, &wanted.options())?.into_iter();
-            json_list(
-                facts.map(|fact| Shown::new(predictor, about(fact.triple), fact, |it| &it.answer)),
-            )
+    fn missing(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<Listed> {
+        self.ask(py, Some(&wanted), |predictor| {
+            let facts = predictor.missing(relation, &wanted.options())?;
+            listed(predictor, facts, &wanted, |it| {
+                Shown::new(predictor, about(it.triple), it, |it| &it.answer)
+            })
         })
     }
 
-    fn audit(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<String> {
-        self.ask(py, None, |predictor| {
-            let facts = predictor.audit(relation, &wanted.options())?.into_iter();
-            json_list(
-                facts.map(|fact| Shown::new(predictor, about(fact.triple), fact, |it| &it.answer)),
-            )
+    fn audit(&self, py: Python, relation: Option<&str>, wanted: Wanted) -> PyResult<Listed> {
+        self.ask(py, Some(&wanted), |predictor| {
+            let facts = predictor.audit(relation, &wanted.options())?;
+            listed(predictor, facts, &wanted, |it| {
+                Shown::new(predictor, about(it.triple), it, |it| &it.answer)
+            })
         })
+    }
+
+    fn duplicates(&self, py: Python, wanted: Wanted) -> PyResult<Listed> {
+        self.ask(py, None, |predictor| {
+            listed(predictor, predictor.duplicates(wanted.options().top)?, &wanted, Ok)
+        })
+    }
+
+    fn report(&self, py: Python, out: PathBuf, title: Option<&str>) -> PyResult<()> {
+        work::run(py, &self.stop, || hornmill::write_report(self.model(), out, title))
     }
 
     fn entities(&self, py: Python) -> PyResult<Vec<String>> {
@@ -193,15 +218,24 @@ impl Model {
     fn ask<T: Send>(
         &self,
         py: Python,
-        candidates: Option<&[String]>,
+        wanted: Option<&Wanted>,
         question: impl FnOnce(&Predictor) -> Result<T> + Send,
     ) -> PyResult<T> {
         work::run(py, &self.stop, || {
-            self.loaded.with_dependent(|model, kept| match candidates {
-                Some(names) => {
-                    question(&model.predictor()?.among(names.iter().map(String::as_str))?)
+            self.loaded.with_dependent(|model, kept| {
+                let Some(wanted) =
+                    wanted.filter(|it| it.candidates.is_some() || it.since.is_some())
+                else {
+                    return question(kept_or(&kept.for_queries, || model.predictor())?);
+                };
+                let mut predictor = model.predictor()?;
+                if let Some(names) = &wanted.candidates {
+                    predictor = predictor.among(names.iter().map(String::as_str))?;
                 }
-                None => question(kept_or(&kept.for_queries, || model.predictor())?),
+                if let Some(table) = &wanted.since {
+                    predictor = predictor.since(table.clone(), &ReadOptions::default())?;
+                }
+                question(&predictor)
             })
         })
     }
@@ -217,6 +251,19 @@ impl Model {
             })
         })
     }
+}
+
+/// The JSON of some rows and, if it is wanted, their CSV.
+type Listed = (String, Option<String>);
+
+fn listed<T: Finding, S: Serialize>(
+    predictor: &Predictor,
+    rows: Vec<T>,
+    wanted: &Wanted,
+    show: impl Fn(T) -> Result<S>,
+) -> Result<Listed> {
+    let table = wanted.csv.then(|| predictor.csv(&rows));
+    Ok((json_list(rows.into_iter().map(show))?, table))
 }
 
 fn kept_or<T>(kept: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {

@@ -34,7 +34,8 @@ def test_ctrl_c_checkpoints_and_the_same_call_resumes(
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            hornmill.train(family, tmp_path, QUICK, threads=1)
+            # Wherever the signal lands, there is then a checkpoint and not just a journal.
+            hornmill.train(family, tmp_path, {**QUICK, "checkpoint.every_seconds": 0}, threads=1)
     finally:
         logger.removeHandler(handler)
     assert not (tmp_path / "results.json").exists()

@@ -88,3 +88,40 @@ def test_attributes_and_vectors_come_as_frames_and_serve_a_new_entity() -> None:
     )
     assert best.entity == "shelf_m"
     assert any("music" in (reason.words or "") for reason in best.reasons or [])
+
+
+def test_a_schema_comes_out_and_goes_back_in(model: hornmill.Model) -> None:
+    assert model.schema()["relations"]["born_in"]["most_tails"] == 1
+    closed = hornmill.load(model.path, schema={"relations": {"born_in": {"incomplete": 0}}})
+    assert model.missing("born_in") and not closed.missing("born_in")
+
+
+def test_a_week_of_review_goes_through_data_frames(model: hornmill.Model, tmp_path: Path) -> None:
+    first = model.missing(top=4, csv=tmp_path / "first.csv")
+    seen = {row.triple for row in first}
+    assert set(pandas.read_csv(tmp_path / "first.csv")[TITLES].itertuples(index=False)) == seen
+    assert not seen & {row.triple for row in model.missing(since=first.to_pandas())}
+
+    judged = hornmill.load(model.path, verdicts=first.to_pandas().assign(verdict=[True, False] * 2))
+    assert not seen & {row.triple for row in judged.missing()}
+    assert judged.predict(*first[0].triple)[0].known == "train"
+    assert judged.predict(*first[1].triple)[0].known_false
+
+    wrong = ("Town_0", "born_in", "Town_1")
+    batch = model.audit(only=[first[0].triple, wrong])
+    assert [row.triple for row in batch] == [wrong, first[0].triple] and batch[0].answer.breaks
+    judged.report(tmp_path / "week.html", title="Week 2")
+    assert "<h1>Week 2</h1>" in (tmp_path / "week.html").read_text()
+
+
+def test_two_names_of_one_town_are_found_and_merged(model: hornmill.Model) -> None:
+    labels = {"Town_0": "Saint-Étienne", "Town_99": "Saint Etienne"}
+    more = {"add": [("Newcomer", "born_in", "Town_99")], "labels": labels}
+    pairs = hornmill.load(model.path, **more).duplicates(top=1)
+    assert pairs[0].triple == ("Town_0", "same_as", "Town_99")
+    merged = hornmill.load(model.path, verdicts=pairs.to_polars().with_columns(verdict=1), **more)
+    assert merged.predict("Newcomer", "born_in", "Town_0")[0].known == "train"
+
+
+def test_the_ranks_have_the_mean_that_evaluate_gives(model: hornmill.Model) -> None:
+    assert model.ranks().to_pandas().reciprocal_rank.mean() == pytest.approx(model.evaluate().mrr)

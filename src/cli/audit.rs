@@ -1,10 +1,13 @@
 //! `hornmill audit`.
 
+use std::path::PathBuf;
+
 use super::evaluate::ModelArgs;
-use super::listing::{Destination, Listing, Table};
+use super::listing::{Destination, Layout, Listing, Table};
 use super::{Threads, predict, text};
 use crate::cluster::{Cluster, OnSignal};
 use crate::error::Result;
+use crate::model::Triples;
 use crate::query::PredictOptions;
 
 /// How many facts the text lists, unless it is told.
@@ -15,6 +18,7 @@ Examples:
   hornmill audit runs/facts
   hornmill audit runs/facts --relation lives_in --top 5 --explain
   hornmill audit runs/facts --json > audit.jsonl    # every fact
+  hornmill audit runs/facts --only batch.csv --csv --out check.csv
   mpirun -n 4 hornmill audit runs/big --json --out audit.jsonl
 
 Each fact is judged with itself hidden. Its doubt is the chance that it is an error, if one fact in
@@ -29,7 +33,7 @@ pub struct Args {
     /// Only the facts of this relation
     #[arg(long, allow_hyphen_values = true)]
     relation: Option<String>,
-    /// How many facts to list: a number, or all [default: 20, or all with --json]
+    /// How many facts to list: a number, or all [default: 20, or all with --json and --only]
     #[arg(long, value_name = "K", value_parser = predict::top)]
     top: Option<usize>,
     /// List at most so many facts of one relation
@@ -38,9 +42,14 @@ pub struct Args {
     /// Show what does speak for each fact
     #[arg(long)]
     explain: bool,
-    /// Print a line of JSON for each fact
-    #[arg(long)]
-    json: bool,
+    /// Judge only the facts of this file, stated or not: a batch before it is loaded
+    #[arg(long, value_name = "FILE")]
+    only: Option<PathBuf>,
+    /// List only the rows that this earlier table of --csv lacks
+    #[arg(long, value_name = "FILE")]
+    since: Option<PathBuf>,
+    #[command(flatten)]
+    layout: Layout,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
@@ -55,20 +64,32 @@ impl Args {
     }
 
     fn run_on(&self, cluster: &Cluster) -> Result<()> {
-        let model = self.model.load_on(cluster)?;
-        let predictor = cluster.agree(model.predictor())?;
+        let (mut model, reading) = (self.model.load_on(cluster)?, &self.model.reading);
+        if let Some(file) = &self.only {
+            model =
+                cluster.agree(Triples::read(file, reading).and_then(|it| model.with_batch(it)))?;
+        }
+        let mut predictor = cluster.agree(model.predictor())?;
+        if let Some(file) = &self.since {
+            predictor = cluster.agree(predictor.since(file, reading))?;
+        }
         if model.learned.embeddings().is_some() {
             tracing::warn!(
                 "the embeddings were fitted to the training facts and cannot hide one, so errors \
                  among those look better than they are; a model without embeddings audits best"
             );
         }
-        let top = self.top.unwrap_or(if self.json { usize::MAX } else { TOP });
+        let top = self.top.unwrap_or(if self.layout.json || self.only.is_some() {
+            usize::MAX
+        } else {
+            TOP
+        });
         let Self { explain, per_relation, .. } = *self;
         let options = PredictOptions { top, explain, per_relation, include_known: false };
         let table =
-            (!self.json).then_some(Table { titles: text::AUDIT_TITLES, row: text::doubtful });
-        let request = ("audit", &self.relation, top, per_relation, explain, self.json);
+            self.layout.of(Table { titles: text::AUDIT_TITLES.into(), row: text::doubtful });
+        let request =
+            ("audit", &self.relation, top, per_relation, explain, self.layout, predictor.limits());
         let list = |listing: &mut Listing| {
             let doubts =
                 predictor.doubts(cluster, self.relation.as_deref(), &options, usize::MAX)?;

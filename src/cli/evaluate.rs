@@ -1,13 +1,15 @@
 //! `hornmill evaluate`.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{Threads, output};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::run::RunDirectory;
-use crate::{Config, EvaluateOptions, Model, ReadOptions, Split, Triples};
+use crate::graph::Graph;
+use crate::run::{RunDirectory, Score};
+use crate::{Config, EvaluateOptions, Model, Rank, ReadOptions, Split, Triples};
+use crate::{ingest, store};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,6 +33,12 @@ pub struct Args {
     /// Also measure how well confidence tells the facts from these false triples
     #[arg(long, value_name = "FILE")]
     negatives: Option<PathBuf>,
+    /// Rank each answer only among the entities in this file, one on a line
+    #[arg(long, value_name = "FILE")]
+    candidates: Option<PathBuf>,
+    /// Also write the rank of each query to this CSV file
+    #[arg(long, value_name = "FILE")]
+    ranks: Option<PathBuf>,
     /// Print one JSON object, which also has the metrics of each relation
     #[arg(long)]
     json: bool,
@@ -49,6 +57,12 @@ pub(super) struct ModelArgs {
     /// Add the facts of this file to the graph, for this command only; may be repeated
     #[arg(long, value_name = "FILE")]
     add: Vec<PathBuf>,
+    /// Take the facts of this file out of the graph, for this command only; may be repeated
+    #[arg(long, value_name = "FILE")]
+    remove: Vec<PathBuf>,
+    /// A table of triples with a column `verdict`, as --csv writes it; may be repeated
+    #[arg(long, value_name = "FILE")]
+    verdicts: Vec<PathBuf>,
     /// A table of attributes, of new entities or of known ones, for this command only; may be repeated
     #[arg(long, value_name = "FILE")]
     attributes: Vec<PathBuf>,
@@ -73,7 +87,11 @@ impl ModelArgs {
     }
 
     pub fn load(&self) -> Result<Model> {
-        let mut model = Model::load(&self.run)?;
+        self.change(Model::load(&self.run)?)
+    }
+
+    /// The run's `model` with all that the flags say.
+    pub fn change(&self, mut model: Model) -> Result<Model> {
         if let Some(data) = &self.data {
             model = model.on(data, &self.reading)?;
         }
@@ -84,7 +102,23 @@ impl ModelArgs {
             model = model.with_attributes(file, &self.reading)?;
         }
         let model = self.labels.iter().try_fold(model, Model::with_labels_from)?;
+        let mut model = model.with_verdicts(&self.verdicts, &self.reading)?;
+        for file in &self.remove {
+            model = model.without_facts(&Triples::read(file, &self.reading)?)?;
+        }
         self.schema.iter().try_fold(model, Model::with_schema)
+    }
+
+    /// The names in a `file` of candidates, which must be entities of `graph`.
+    pub fn candidates(&self, file: &Path, graph: &Graph) -> Result<Vec<String>> {
+        let names = ingest::read_names(file, &self.reading)?;
+        if names.is_empty() {
+            return Err(Error::in_file(file, "there are no candidates; write one on each line"));
+        }
+        for (line, name) in &names {
+            graph.entity(name).map_err(|cause| Error::at_line(file, *line, cause))?;
+        }
+        Ok(names.into_iter().map(|(_, name)| name).collect())
     }
 }
 
@@ -92,16 +126,21 @@ impl Args {
     pub fn run(self) -> Result<()> {
         self.threads.launch(|cluster| {
             let model = self.model.load_on(cluster)?;
-            let options = cluster.agree(self.options())?;
+            let options = cluster.agree(self.options(&model))?;
             if cluster.ranks() > 1 {
                 cluster.ensure_same("models or data", model.identity())?;
                 let files = [&options.facts, &options.negatives];
                 cluster
                     .ensure_same("triples", files.map(|file| file.as_ref().map(Triples::digest)))?;
+                cluster.ensure_same("candidates", options.candidates.clone())?;
             }
-            let Some(score) = model.evaluate_with(cluster, &options)? else {
+            let Some(mut score) = model.evaluate_with(cluster, &options)? else {
                 return Err(cluster.shared(self.nothing_to_rank()));
             };
+            if let (Some(file), Score::Ranking(ranking)) = (&self.ranks, &mut score) {
+                let table = Rank::csv(&std::mem::take(&mut ranking.ranks));
+                cluster.on_coordinator(|_| store::write(file, &table))?;
+            }
             match (cluster.is_coordinator(), self.json) {
                 (false, _) => Ok(()),
                 (true, true) => output::json(&score),
@@ -110,13 +149,19 @@ impl Args {
         })
     }
 
-    fn options(&self) -> Result<EvaluateOptions> {
+    fn options(&self, model: &Model) -> Result<EvaluateOptions> {
         let reading = &self.model.reading;
         let negatives = self.negatives.as_ref().map(|file| Triples::read_false(file, reading));
         Ok(EvaluateOptions {
             split: if self.split == "valid" { Split::Valid } else { Split::Test },
             facts: self.test.as_ref().map(|file| Triples::read(file, reading)).transpose()?,
             negatives: negatives.transpose()?,
+            candidates: self
+                .candidates
+                .as_ref()
+                .map(|it| self.model.candidates(it, model.graph()?))
+                .transpose()?,
+            ranks: self.ranks.is_some(),
         })
     }
 

@@ -11,7 +11,7 @@ use crate::cluster::{Cluster, Gathering};
 use crate::error::{Error, Result};
 use crate::ground::LANES;
 use crate::progress;
-use crate::query::{Item, PredictOptions, Predictor};
+use crate::query::{Finding, Item, PredictOptions, Predictor, csv_titles};
 use crate::run::log;
 use crate::store::Draft;
 
@@ -26,6 +26,31 @@ pub struct Destination {
     /// Write to this file, which appears when it is complete, and not to standard output
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+}
+
+/// How results are written, if not as text.
+#[derive(clap::Args, Clone, Copy, Serialize)]
+pub struct Layout {
+    /// Print a line of JSON for each
+    #[arg(long)]
+    pub json: bool,
+    /// Print a table for a spreadsheet, with a column for your verdicts
+    #[arg(long, conflicts_with = "json")]
+    pub csv: bool,
+}
+
+impl Layout {
+    /// The table to print, which for a terminal is `text`, unless it is JSON.
+    pub fn of<T: Finding>(self, text: Table<T>) -> Option<Table<T>> {
+        let row = |out: &mut dyn Write, predictor: &Predictor, it: &T| {
+            out.write_all(predictor.csv_line(&it.row(predictor)).as_bytes())
+        };
+        if self.csv {
+            Some(Table { titles: csv_titles(T::FIGURE), row })
+        } else {
+            (!self.json).then_some(text)
+        }
+    }
 }
 
 /// A [`Destination`] that is open.
@@ -88,6 +113,10 @@ impl Listing {
         Ok(())
     }
 
+    pub fn print_line(&mut self, cluster: &Cluster, line: &str) -> Result<()> {
+        self.print(cluster, Page { text: format!("{line}\n").into(), errors: Vec::new() })
+    }
+
     /// Prints the `page` of each stretch of so many items, of at most `longest`.
     pub fn print_pages(
         &mut self,
@@ -107,9 +136,7 @@ impl Listing {
         options: &PredictOptions,
         table: Option<Table<I::Spelled<'a>>>,
     ) -> Result<()> {
-        if let Some(Table { titles, .. }) = table {
-            self.print(cluster, Page { text: format!("{titles}\n").into(), errors: Vec::new() })?;
-        }
+        table.iter().try_for_each(|table| self.print_line(cluster, &table.titles))?;
         let write = |out: &mut dyn Write, _: &I, fact| match &table {
             Some(table) => (table.row)(out, predictor, &fact),
             None => output::json_line(out, &fact),
@@ -123,9 +150,9 @@ impl Listing {
     }
 }
 
-/// How facts are laid out for a terminal.
+/// How facts are laid out in lines.
 pub struct Table<T> {
-    pub titles: &'static str,
+    pub titles: String,
     pub row: fn(&mut dyn Write, &Predictor, &T) -> io::Result<()>,
 }
 

@@ -4,6 +4,7 @@ mod audit;
 mod bench;
 mod completions;
 mod doctor;
+mod duplicates;
 mod evaluate;
 mod export;
 mod fetch;
@@ -36,6 +37,7 @@ Examples:
   hornmill predict runs/facts --head Ada --relation lives_in --explain
   hornmill predict runs/facts --missing
   hornmill audit runs/facts
+  hornmill duplicates runs/facts
   hornmill rules runs/facts --relation lives_in
 
 Results go to standard output, progress to standard error. The exit status is 0 for success, 2 for
@@ -54,6 +56,7 @@ enum Command {
     Train(train::Args),
     Predict(predict::Args),
     Audit(audit::Args),
+    Duplicates(duplicates::Args),
     Rules(rules::Args),
     Schema(schema::Args),
     Evaluate(evaluate::Args),
@@ -101,6 +104,7 @@ fn run(command: Command) -> Result<()> {
         Command::Train(args) => args.run(),
         Command::Predict(args) => args.run(),
         Command::Audit(args) => args.run(),
+        Command::Duplicates(args) => args.run(),
         Command::Rules(args) => args.run(),
         Command::Schema(args) => args.run(),
         Command::Evaluate(args) => args.run(),

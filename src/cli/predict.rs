@@ -8,14 +8,13 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use super::evaluate::ModelArgs;
-use super::listing::{self, Destination, Listing, Page, Table};
+use super::listing::{self, Destination, Layout, Listing, Page, Table};
 use super::{Threads, output, text};
 use crate::cluster::{Cluster, OnSignal};
 use crate::error::{Error, Result};
-use crate::ingest;
 use crate::method::{Learned, r5};
 use crate::model::Model;
-use crate::query::{PredictOptions, Predictor};
+use crate::query::{PredictOptions, Predictor, csv_titles};
 use queries::{Queries, Row};
 use replies::Replier;
 
@@ -29,6 +28,7 @@ Examples:
   hornmill predict runs/shop --attributes new.csv --head kettle --relation category
   hornmill predict runs/facts --queries queries.tsv --json
   hornmill predict runs/facts --missing --top 100                            # the whole graph
+  hornmill predict runs/facts --missing --top 50 --csv --verdicts last-week.csv
   mpirun -n 4 hornmill predict runs/big --missing --top 1000 --out missing.txt
 
 A file of queries has lines of head, relation and tail, with ? for the one that is asked for.
@@ -70,9 +70,11 @@ pub struct Args {
     /// Show the rules and paths behind each answer
     #[arg(long)]
     explain: bool,
-    /// Print a line of JSON for each query
-    #[arg(long)]
-    json: bool,
+    /// List only the rows that this earlier table of --csv lacks
+    #[arg(long, value_name = "FILE")]
+    since: Option<PathBuf>,
+    #[command(flatten)]
+    layout: Layout,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
@@ -107,9 +109,13 @@ impl Args {
         if let Some(file) = &self.candidates {
             predictor = cluster.agree(self.among(predictor, file))?;
         }
-        let Self { top, include_known, explain, json, per_relation, .. } = *self;
-        let options = PredictOptions { top, include_known, explain, per_relation };
-        let replier = Replier { cluster, predictor: &predictor, options, json };
+        if let Some(file) = &self.since {
+            predictor = cluster.agree(predictor.since(file, &self.model.reading))?;
+        }
+        let Self { top, include_known, explain, layout, per_relation, .. } = *self;
+        let options =
+            PredictOptions { top, include_known, explain: explain || layout.csv, per_relation };
+        let replier = Replier { cluster, predictor: &predictor, options, layout };
         match &self.queries {
             Some(file) => self.answer_file(&model, &replier, file),
             None if self.missing => self.list_missing(&model, &replier),
@@ -119,30 +125,38 @@ impl Args {
 
     /// All that the output follows from, besides the model and the queries.
     fn request(&self, predictor: &Predictor) -> impl serde::Serialize {
-        let flags = [self.missing, self.include_known, self.explain, self.json];
-        (
-            self.relation.clone(),
-            (self.top, self.per_relation),
-            flags,
-            predictor.listed().map(<[_]>::to_vec),
-        )
+        let flags = (self.missing, self.include_known, self.explain, self.layout);
+        (self.relation.clone(), (self.top, self.per_relation), flags, predictor.limits())
+    }
+
+    /// Lets `fill` print the replies to some queries, under their titles if they are one table.
+    fn fill(
+        &self,
+        cluster: &Cluster,
+        fill: impl FnOnce(&mut Listing) -> Result<()>,
+    ) -> Result<usize> {
+        self.destination.fill(cluster, |listing| {
+            if self.layout.csv {
+                listing.print_line(cluster, &csv_titles("confidence"))?;
+            }
+            fill(listing)
+        })
     }
 
     fn among<'a>(&self, predictor: Predictor<'a>, file: &Path) -> Result<Predictor<'a>> {
-        let names = ingest::read_names(file, &self.model.reading)?;
-        if names.is_empty() {
-            return Err(Error::in_file(file, "there are no candidates; write one on each line"));
-        }
-        for (line, name) in &names {
-            predictor.graph().entity(name).map_err(|cause| Error::at_line(file, *line, cause))?;
-        }
-        predictor.among(names.iter().map(|(_, name)| name.as_str()))
+        let names = self.model.candidates(file, predictor.graph())?;
+        predictor.among(names.iter().map(String::as_str))
     }
 
     fn print_stories(&self, cluster: &Cluster, answers: &[r5::Answer]) -> Result<()> {
+        if self.layout.csv {
+            return Err(cluster.shared(Error::input(
+                "an r5 model's answers are no triples to review; use --json",
+            )));
+        }
         let mut page = Page::default();
         for answer in answers {
-            let written = match self.json {
+            let written = match self.layout.json {
                 true => output::json_line(&mut page.text, answer),
                 false => stories::answer(&mut page.text, answer, self.explain),
             };
@@ -153,19 +167,23 @@ impl Args {
 
     fn answer_one(&self, replier: &Replier) -> Result<()> {
         let names = [&self.head, &self.relation, &self.tail].map(Option::clone);
-        let mut page = replier.page(vec![Ok(Row { place: None, names })])?;
+        let mut page = replier.page(vec![Ok(Row { place: None, names })], 1)?;
         let error = page.errors.pop();
         let graph = replier.predictor.graph();
         let relation = self.relation.iter().filter_map(|name| graph.match_relation(name));
-        replier.predictor.tell_assumption(relation.filter(|_| error.is_none() && !self.json));
-        self.destination.fill(replier.cluster, |listing| listing.print(replier.cluster, page))?;
+        replier
+            .predictor
+            .tell_assumption(relation.filter(|_| error.is_none() && !self.layout.json));
+        self.fill(replier.cluster, |listing| listing.print(replier.cluster, page))?;
         error.map_or(Ok(()), |error| Err(Error::Input(error)))
     }
 
     fn answer_file(&self, model: &Model, replier: &Replier, file: &Path) -> Result<()> {
         let Replier { cluster, predictor, .. } = *replier;
-        let longest =
-            listing::longest_page(self.top.min(predictor.graph().entities()), self.explain);
+        let longest = listing::longest_page(
+            self.top.min(predictor.graph().entities()),
+            replier.options.explain,
+        );
         let (queries, mut asked) = (Queries::open(cluster, file, &self.model.reading)?, 0);
         let list = |listing: &mut Listing| {
             let Some(count) = queries.count else {
@@ -174,16 +192,16 @@ impl Args {
                     && !rows.is_empty()
                 {
                     asked += rows.len();
-                    listing.print(cluster, replier.page(rows)?)?;
+                    listing.print(cluster, replier.page(rows, asked)?)?;
                 }
                 return Ok(());
             };
             asked = count;
-            let page = |some| replier.page(queries.rows(cluster, some)?);
+            let page = |some| replier.page(queries.rows(cluster, some)?, count);
             listing.print_pages(cluster, "Answering", (count, longest), page)
         };
         let request = (self.request(predictor), queries.digest);
-        let fill = || self.destination.fill(cluster, list);
+        let fill = || self.fill(cluster, list);
         let failed = match queries.count {
             Some(_) => model.resumably(cluster, &request, fill)?,
             None => fill()?,
@@ -202,7 +220,7 @@ impl Args {
     fn list_missing(&self, model: &Model, replier: &Replier) -> Result<()> {
         let Replier { cluster, predictor, options, .. } = *replier;
         let table =
-            (!self.json).then_some(Table { titles: text::MISSING_TITLES, row: text::missing });
+            self.layout.of(Table { titles: text::MISSING_TITLES.into(), row: text::missing });
         let list = |listing: &mut Listing| {
             let facts =
                 predictor.likeliest(cluster, self.relation.as_deref(), &options, usize::MAX)?;

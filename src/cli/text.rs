@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::query::{Answer, Doubtful, Missing, Predictor, Question, Reason};
+use crate::query::{Answer, Doubtful, Duplicate, Missing, Predictor, Question, Reason};
 use crate::rule::Datalog;
 
 /// How many reasons are spelled out. JSON has them all.
@@ -15,6 +15,7 @@ pub const WIDTH: usize = 100;
 const TERM_COLUMN: usize = 19;
 
 pub const MISSING_TITLES: &str = "confidence  plausibility     score  fact";
+pub const DUPLICATE_TITLES: &str = "confidence  pair";
 pub const AUDIT_TITLES: &str = " doubt  confidence   rank  fact";
 
 pub fn reply(
@@ -57,25 +58,36 @@ pub fn reply(
 }
 
 pub fn missing(out: &mut dyn Write, predictor: &Predictor, fact: &Missing) -> io::Result<()> {
-    let Missing { triple, plausibility, answer } = fact;
+    let Missing { triple, plausibility, answer, duplicate } = fact;
     let (Answer { confidence, score, .. }, names) = (answer, predictor.shown(*triple).join("  "));
     writeln!(out, "{confidence:10.3}  {plausibility:12.4}  {score:8.3}  {names}")?;
+    duplicate.iter().try_for_each(|it| {
+        writeln!(out, "{:>34}  {}", "a duplicate?", predictor.pair_in_words(it))
+    })?;
     terms(out, predictor, triple[0], answer)
 }
 
 pub fn doubtful(out: &mut dyn Write, predictor: &Predictor, fact: &Doubtful) -> io::Result<()> {
-    let Doubtful { triple, doubt, answer, instead } = fact;
+    let Doubtful { triple, doubt, answer, instead, duplicate } = fact;
     let (Answer { confidence, rank, .. }, names) = (answer, predictor.shown(*triple).join("  "));
     writeln!(out, "{doubt:6.3}  {confidence:10.3}  {rank:5}  {names}")?;
     answer
         .breaks
         .iter()
         .try_for_each(|how| writeln!(out, "{:>25}  {how}", "breaks the schema:"))?;
+    duplicate.iter().try_for_each(|it| {
+        writeln!(out, "{:>25}  {}", "a duplicate?", predictor.pair_in_words(it))
+    })?;
     if let Some(better) = instead.first() {
         let (names, probability) = (predictor.shown(better.triple).join("  "), better.probability);
         writeln!(out, "{:>25}  {names}  (probability {probability:.2})", "instead:")?;
     }
     terms(out, predictor, triple[0], answer)
+}
+
+pub fn duplicate(out: &mut dyn Write, predictor: &Predictor, pair: &Duplicate) -> io::Result<()> {
+    writeln!(out, "{:10.3}  {}", pair.confidence, predictor.shown(pair.triple).join("  "))?;
+    writeln!(out, "{:12}  {}", "", crate::graph::printable(pair.reason.as_str().into()))
 }
 
 /// Writes `lead` and then `rule`, whose atoms go on further lines if they must.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::graph::EntityId;
 use crate::predictor::{Field, Scores};
 
 /// So many reciprocals of a tie's ranks are added one by one. A tie may hold most of the entities.
@@ -27,6 +28,22 @@ impl Standing {
             .collect()
     }
 
+    /// The same among the `candidates` that are not `excluded`, which are ascending.
+    pub fn among(
+        scores: &Scores,
+        candidates: &[EntityId],
+        excluded: &[EntityId],
+        answers: &[f32],
+    ) -> Vec<Self> {
+        let rivals = candidates.iter().filter(|it| excluded.binary_search(it).is_err());
+        let rivals = Vec::from_iter(rivals.map(|&rival| scores.of(rival)));
+        let standing = |&score: &f32| Self {
+            ahead: rivals.iter().filter(|&&rival| rival > score || score.is_nan()).count() as u32,
+            tied: rivals.iter().filter(|&&rival| rival == score).count() as u32,
+        };
+        answers.iter().map(standing).collect()
+    }
+
     /// The expectation of 1 / rank over the orderings of the ties.
     pub fn reciprocal_rank(self) -> f64 {
         let last = self.ahead + self.tied + 1;
@@ -35,7 +52,7 @@ impl Standing {
         (summed + reciprocals_after(last_summed, last)) / f64::from(self.tied + 1)
     }
 
-    fn rank(self) -> f64 {
+    pub fn rank(self) -> f64 {
         f64::from(self.ahead) + 1.0 + f64::from(self.tied) / 2.0
     }
 

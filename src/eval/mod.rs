@@ -3,11 +3,13 @@
 mod choice;
 mod classification;
 mod metrics;
+mod ranks;
 mod tiling;
 
 pub use choice::choose;
 pub use classification::{Bin, Classification, Verdict};
 pub use metrics::{Metrics, Standing};
+pub use ranks::Rank;
 pub use tiling::{Asking, Tiling};
 
 use serde::{Deserialize, Serialize};
@@ -76,6 +78,17 @@ pub struct Evaluation {
     /// How well the facts are told from known false triples, if there are any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub classification: Option<Classification>,
+    /// Each query's, if they were asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ranks: Vec<Rank>,
+}
+
+/// How an evaluation departs from the usual one.
+#[derive(Clone, Copy, Default)]
+pub struct Request<'a> {
+    /// The only entities that compete with an answer, ascending.
+    pub candidates: Option<&'a [EntityId]>,
+    pub lists_ranks: bool,
 }
 
 impl Evaluation {
@@ -93,22 +106,32 @@ fn is_zero(count: &usize) -> bool {
 }
 
 /// The reported metrics of each of some `sets` of facts. They and every split's are filtered, and
-/// every entity competes. A query that several sets have is scored once.
+/// every entity competes unless the `request` says otherwise. A query that several sets have is scored once.
 pub fn evaluate<const N: usize>(
     cluster: &Cluster,
     graph: &Graph,
     scorer: &dyn Scorer,
     sets: [&[Triple]; N],
+    Request { candidates, lists_ranks }: Request,
 ) -> Result<[Evaluation; N]> {
-    let ranked = rank(cluster, graph, scorer, &sets.concat(), Split::Test)?;
-    let by_popularity = rank(cluster, graph, &Popularity::new(graph), &sets.concat(), Split::Test)?;
+    let ranked = rank(cluster, graph, scorer, &sets.concat(), Split::Test, candidates)?;
+    let by_popularity =
+        rank(cluster, graph, &Popularity::new(graph), &sets.concat(), Split::Test, candidates)?;
     let of_set = |facts, ranked: &[(Triple, Standing)]| {
         let mut rest = ranked.iter().copied();
         let with_standing = |query| rest.find(|&(other, _)| other == query);
         Vec::from_iter(both_directions(facts).into_iter().filter_map(with_standing))
     };
     Ok(sets.map(|facts| {
-        summarise(graph, &of_set(facts, &ranked), mrr(&of_set(facts, &by_popularity)))
+        let own = of_set(facts, &ranked);
+        let ranks = own
+            .iter()
+            .filter(|_| lists_ranks)
+            .map(|&(query, standing)| Rank::new(graph, query, standing));
+        Evaluation {
+            ranks: ranks.collect(),
+            ..summarise(graph, &own, mrr(&of_set(facts, &by_popularity)))
+        }
     }))
 }
 
@@ -127,6 +150,7 @@ fn summarise(graph: &Graph, ranked: &[(Triple, Standing)], baseline: f64) -> Eva
         baseline: Some(baseline),
         untrained_facts: 0,
         classification: None,
+        ranks: Vec::new(),
     }
 }
 
@@ -141,7 +165,7 @@ pub fn validate(
 ) -> Result<Vec<(Triple, Standing)>> {
     let all = graph.triples(Split::Valid);
     let sample: Vec<_> = all.iter().copied().step_by(all.len().div_ceil(limit).max(1)).collect();
-    rank(cluster, graph, scorer, &sample, Split::Valid)
+    rank(cluster, graph, scorer, &sample, Split::Valid, None)
 }
 
 /// The mean reciprocal rank of what [`validate`] returned.
@@ -156,6 +180,7 @@ fn rank(
     scorer: &dyn Scorer,
     triples: &[Triple],
     known: Split,
+    candidates: Option<&[EntityId]>,
 ) -> Result<Vec<(Triple, Standing)>> {
     let queries = both_directions(triples);
     let held_out = [Split::Valid, Split::Test].into_iter().filter(|&split| split <= known);
@@ -170,7 +195,10 @@ fn rank(
             let truths = true_answers(graph, &held_out, queries[0]);
             let field = Field { entities: graph.entities_seen_by(known), excluded: &truths };
             let answers: Vec<_> = queries.iter().map(|query| scores.of(query.tail)).collect();
-            standings.extend(Standing::of_each(scores, field, &answers));
+            standings.extend(match candidates {
+                Some(listed) => Standing::among(scores, listed, &truths, &answers),
+                None => Standing::of_each(scores, field, &answers),
+            });
         }
         standings
     })?;
@@ -220,6 +248,7 @@ mod tests {
             &graph,
             &Fixed(vec![0.0; 5]),
             [graph.triples(Split::Test)],
+            Request::default(),
         )
         .unwrap()[0]
             .overall;
@@ -232,9 +261,19 @@ mod tests {
         let scorer = Fixed(vec![0.0, 4.0, 3.0, 2.0, 5.0]);
         let (cluster, valid) = (Cluster::solo(None), graph.triples(Split::Valid));
         // For (a, r, ?) with answer d, b is filtered by train and c by test, and only test has e.
-        assert_eq!(evaluate(&cluster, &graph, &scorer, [valid]).unwrap()[0].tail_only.mr, 2.0);
+        assert_eq!(
+            evaluate(&cluster, &graph, &scorer, [valid], Request::default()).unwrap()[0]
+                .tail_only
+                .mr,
+            2.0
+        );
         let without_c = Fixed(vec![0.0, 4.0, 1.0, 2.0, 5.0]);
-        assert_eq!(evaluate(&cluster, &graph, &without_c, [valid]).unwrap()[0].tail_only.mr, 2.0);
+        assert_eq!(
+            evaluate(&cluster, &graph, &without_c, [valid], Request::default()).unwrap()[0]
+                .tail_only
+                .mr,
+            2.0
+        );
         assert_eq!(validate(&cluster, &graph, &scorer, 10).unwrap()[0].1.ahead, 1);
         assert_eq!(validate(&cluster, &graph, &without_c, 10).unwrap()[0].1.ahead, 0);
     }

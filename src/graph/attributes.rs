@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Graph, SchemaDocument, declared};
+use super::{Decisions, Graph, SchemaDocument, declared};
 use crate::store;
 
 /// Entities are kept by name, since some may be in no fact.
@@ -19,6 +19,7 @@ pub struct Attributes {
     pub nearest: BTreeMap<String, Vec<String>>,
     #[serde(with = "declared::as_json")]
     pub schema: SchemaDocument,
+    pub decisions: Decisions,
 }
 
 /// One value of one attribute.
@@ -49,6 +50,7 @@ impl Attributes {
         }
         self.nearest.extend(newer.nearest);
         self.schema.update(newer.schema);
+        self.decisions.update(newer.decisions);
     }
 
     /// The same, in an order that owes nothing to that of the files.
@@ -78,7 +80,8 @@ impl Graph {
     }
 
     /// This graph with `newer` attributes too; see [`Attributes::update`].
-    pub(super) fn with_attributes(self, newer: &Attributes) -> Self {
+    #[must_use]
+    pub fn with_attributes(self, newer: &Attributes) -> Self {
         if *newer == Attributes::default() {
             return self;
         }

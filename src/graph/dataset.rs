@@ -74,7 +74,7 @@ impl Dataset {
         spellings.into_iter().chain(expanded).any(|name| self.entities.get(&name).is_some())
     }
 
-    fn intern(&mut self, [head, relation, tail]: [&str; 3]) -> Triple {
+    pub(super) fn intern(&mut self, [head, relation, tail]: [&str; 3]) -> Triple {
         Triple::new(
             EntityId::new(self.entities.intern(head)),
             RelationId::forward(self.relations.intern(relation)),

@@ -98,8 +98,7 @@ impl Graph {
         let (entities, relations) = (added.entities.names(), added.relations.names());
         let own = |triple: &Triple| {
             let [head, tail] = [triple.head, triple.tail].map(|it| entities[it.index()]);
-            let relation = self.match_relation(relations[triple.relation.position()])?;
-            Some(Triple::new(self.match_entity(head)?, relation, self.match_entity(tail)?))
+            self.match_triple([head, relations[triple.relation.position()], tail])
         };
         let mut all = Vec::from_iter(added.false_triples.iter().flatten().filter_map(own));
         all.extend_from_slice(self.false_triples(Split::Train));

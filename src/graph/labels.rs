@@ -171,7 +171,10 @@ impl Graph {
         let mut of_entities: Vec<_> = self.labels.entities.iter().collect();
         let mut of_relations: Vec<_> = self.labels.relations.iter().collect();
         let mut unknown = Vec::new();
-        for (name, label) in labels.iter().filter(|(_, label)| !label.trim().is_empty()) {
+        // The survivor of a merge keeps its own label.
+        let labels_of_survivors =
+            labels.iter().filter(|(name, _)| !self.decisions().aliases.contains_key(name));
+        for (name, label) in labels_of_survivors.filter(|(_, label)| !label.trim().is_empty()) {
             let entity = self.entity_naming().find_name(name);
             let relation = self.relation_naming().find_name(name);
             of_entities.extend(entity.map(|id| (id, label.as_str())));

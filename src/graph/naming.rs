@@ -4,6 +4,7 @@
 //! Whatever is shown can be typed, and so can each part of it. An exact name always wins.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::iter;
 
 use unicode_normalization::UnicodeNormalization;
@@ -16,6 +17,8 @@ use crate::error::{Error, Result, nearest};
 /// A mistyped name is compared with at most this many names, and as many labels: its neighbours in
 /// sorted order. Comparing it with millions would take many seconds.
 const MOST_COMPARED: usize = 50_000;
+/// The same for one of a batch, in which an unknown name must cost no more than a known one.
+const COMPARED_IN_BATCH: usize = 16;
 /// The most names that the error for an ambiguous label lists.
 const MOST_LISTED: usize = 10;
 
@@ -23,12 +26,17 @@ impl Graph {
     /// The entity that `typed` means: its name, in either Unicode form or with a declared prefix,
     /// or a label that it alone has. The error offers the nearest names.
     pub fn entity(&self, typed: &str) -> Result<EntityId> {
-        self.entity_naming().resolve(typed).map(EntityId::new)
+        self.entity_naming().resolve(typed, MOST_COMPARED).map(EntityId::new)
+    }
+
+    /// The same for one of many, whose error offers only names that start alike.
+    pub fn entity_in_batch(&self, typed: &str) -> Result<EntityId> {
+        self.entity_naming().resolve(typed, COMPARED_IN_BATCH).map(EntityId::new)
     }
 
     /// The relation that `typed` means, as [`Graph::entity`] finds an entity.
     pub fn relation(&self, typed: &str) -> Result<RelationId> {
-        self.relation_naming().resolve(typed).map(RelationId::forward)
+        self.relation_naming().resolve(typed, MOST_COMPARED).map(RelationId::forward)
     }
 
     /// Like [`Graph::entity`], for callers that expect misses and need no advice on them.
@@ -61,12 +69,13 @@ impl Graph {
 
     pub(super) fn entity_naming(&self) -> Naming<'_> {
         let (names, labels) = (&self.vocabulary.entities, &self.labels.entities);
-        Naming { kind: "entity", names, labels, prefixes: &self.labels.prefixes }
+        let aliases = Some(&self.decisions().aliases);
+        Naming { kind: "entity", names, labels, aliases, prefixes: &self.labels.prefixes }
     }
 
     pub(super) fn relation_naming(&self) -> Naming<'_> {
         let (names, labels) = (&self.vocabulary.relations, &self.labels.relations);
-        Naming { kind: "relation", names, labels, prefixes: &self.labels.prefixes }
+        Naming { kind: "relation", names, labels, aliases: None, prefixes: &self.labels.prefixes }
     }
 }
 
@@ -76,6 +85,7 @@ pub(super) struct Naming<'a> {
     kind: &'static str,
     pub names: &'a ArchivedNames,
     labels: &'a ArchivedLabels,
+    aliases: Option<&'a BTreeMap<String, String>>,
     prefixes: &'a [ArchivedPrefix],
 }
 
@@ -91,7 +101,10 @@ impl<'a> Naming<'a> {
 
     /// The values of attributes have names too, but nobody can ask about one.
     fn find_exactly(self, name: &str) -> Option<usize> {
-        self.names.find(name).filter(|&id| id < self.names.seen_by(Split::Test))
+        let survivor = self.aliases.and_then(|it| self.names.find(it.get(name)?));
+        survivor
+            .or_else(|| self.names.find(name))
+            .filter(|&id| id < self.names.seen_by(Split::Test))
     }
 
     /// The one id that `typed` can mean.
@@ -108,6 +121,7 @@ impl<'a> Naming<'a> {
         }
         let mut ids: Vec<_> =
             unicode_forms(typed).flat_map(|form| self.labels.find(&form)).collect();
+        ids.iter_mut().for_each(|id| *id = self.find_exactly(self.names.name(*id)).unwrap_or(*id));
         ids.sort_unstable();
         ids.dedup();
         ids
@@ -120,18 +134,18 @@ impl<'a> Naming<'a> {
         names.filter_map(|name| self.find_name(name)).find(|&id| self.shown(id) == typed)
     }
 
-    fn resolve(self, typed: &str) -> Result<usize> {
+    fn resolve(self, typed: &str, compared: usize) -> Result<usize> {
         let kind = self.kind;
         match &self.meanings(typed)[..] {
             [id] => Ok(*id),
             [] => {
                 let expanded = self.expanded(typed);
                 let wanted = expanded.as_deref().unwrap_or(typed);
-                let names = self.names.around(wanted, MOST_COMPARED);
+                let names = self.names.around(wanted, compared);
                 let names = names
                     .filter(|name| !name.starts_with('"') || self.find_exactly(name).is_some());
                 let mut offers =
-                    nearest(wanted, names.chain(self.labels.around(wanted, MOST_COMPARED)), 3);
+                    nearest(wanted, names.chain(self.labels.around(wanted, compared)), 3);
                 offers.dedup();
                 Err(Error::input(format!(
                     "the graph has no {kind} {typed:?}; the nearest names are {}",

@@ -19,9 +19,19 @@ pub fn default_split_size(triples: usize) -> usize {
     triples.div_ceil(ONE_IN).min(MOST_TRIPLES)
 }
 
+/// That as a share, which changes smoothly with the triples.
+pub fn default_split_share(triples: usize) -> f64 {
+    (ONE_IN as f64).max(triples as f64 / MOST_TRIPLES as f64).recip()
+}
+
 /// The place of the triple with these `names` in the order in which triples are held out.
 pub fn split_order(names: [&str; 3]) -> u64 {
-    names.iter().fold(SEED, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash))
+    seeded_order(names, SEED)
+}
+
+/// Likewise, in the order of another `seed`.
+pub fn seeded_order(names: [&str; 3], seed: u64) -> u64 {
+    names.iter().fold(seed, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash))
 }
 
 impl Graph {

@@ -41,6 +41,7 @@ mod tests;
 mod titled;
 mod twins;
 mod typed;
+mod verdicts;
 
 pub use attributes::{Kind, Notation, is_naming, labels_in, read_attributes};
 pub use audit::Picture;
@@ -57,6 +58,7 @@ pub use reading::{
 pub use roles::Columns;
 pub use schema::read_schema;
 pub use source::DataSource;
+pub use verdicts::{Reviewed, csv_line};
 
 /// A user's text for a message: cut short, and with nothing that a terminal would obey.
 fn shown(text: &str) -> String {

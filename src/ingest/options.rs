@@ -59,6 +59,9 @@ pub struct Extras {
     /// What you know of the relations, as YAML in the form that `hornmill schema` prints
     #[arg(long, value_name = "FILE")]
     pub schema: Option<DataSource>,
+    /// A table of triples with a column `verdict`, as --csv writes it; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub verdicts: Vec<DataSource>,
     /// Every relation is symmetric, so a row also stands for its mirror
     #[arg(long)]
     pub undirected: bool,
@@ -78,7 +81,7 @@ impl Extras {
     /// All but the splits.
     pub(crate) fn files(&self) -> impl Iterator<Item = &DataSource> {
         let single = [&self.labels, &self.negatives, &self.vectors, &self.schema];
-        single.into_iter().flatten().chain(&self.attributes)
+        single.into_iter().flatten().chain(&self.attributes).chain(&self.verdicts)
     }
 
     pub(crate) fn has_splits(&self) -> bool {

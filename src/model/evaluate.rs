@@ -5,8 +5,8 @@ use tracing::{info, warn};
 use super::{Data, Model, Triples};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::eval::{self, Bin, Classification};
-use crate::graph::{Graph, Split, Triple};
+use crate::eval::{self, Bin, Classification, Request};
+use crate::graph::{EntityId, Graph, Split, Triple};
 use crate::method::Learned;
 use crate::run::Score;
 
@@ -20,11 +20,15 @@ pub struct EvaluateOptions {
     pub facts: Option<Triples>,
     /// False triples to tell from the facts, in place of those that came with them.
     pub negatives: Option<Triples>,
+    /// The only entities that compete with an answer.
+    pub candidates: Option<Vec<String>>,
+    /// Whether the result lists the rank of each query.
+    pub ranks: bool,
 }
 
 impl Default for EvaluateOptions {
     fn default() -> Self {
-        Self { split: Split::Test, facts: None, negatives: None }
+        Self { split: Split::Test, facts: None, negatives: None, candidates: None, ranks: false }
     }
 }
 
@@ -69,8 +73,13 @@ impl Model {
         all: [&EvaluateOptions; N],
     ) -> Result<[Option<Score>; N]> {
         let mut scores = std::array::from_fn(|_| None);
-        if let (Learned::R5(model), Data::Stories(stories), None, None) =
-            (&self.learned, &self.data, &all[0].facts, &all[0].negatives)
+        if let (
+            Learned::R5(model),
+            Data::Stories(stories),
+            EvaluateOptions {
+                facts: None, negatives: None, candidates: None, ranks: false, ..
+            },
+        ) = (&self.learned, &self.data, all[0])
         {
             for (score, options) in scores.iter_mut().zip(all) {
                 *score = model.evaluate(cluster, stories, options.split)?.map(Score::Accuracy);
@@ -87,8 +96,17 @@ impl Model {
             return Ok(scores);
         }
         let (graph, sets) = (benchmarks[0].graph, covered.each_ref().map(Vec::as_slice));
-        let evaluations =
-            eval::evaluate(cluster, graph, &*self.learned.on(graph, self.hardware)?, sets)?;
+        let candidates =
+            all[0].candidates.as_ref().map(|names| candidates(graph, names, &covered[0]));
+        let candidates = cluster.agree(candidates.transpose())?;
+        let request = Request { candidates: candidates.as_deref(), lists_ranks: all[0].ranks };
+        let evaluations = eval::evaluate(
+            cluster,
+            graph,
+            &*self.learned.on(graph, self.hardware)?,
+            sets,
+            request,
+        )?;
         for (place, (mut evaluation, benchmark)) in
             evaluations.into_iter().zip(benchmarks).enumerate()
         {
@@ -174,4 +192,23 @@ impl Model {
         };
         Ok(Benchmark { graph, facts: ids, known_false: facts.marked_false_on(graph)? })
     }
+}
+
+/// The entities that have these `names`, ascending, among which the answers of `facts` are to be ranked.
+fn candidates(graph: &Graph, names: &[String], facts: &[Triple]) -> Result<Vec<EntityId>> {
+    let mut ids = names.iter().map(|name| graph.entity(name)).collect::<Result<Vec<_>>>()?;
+    ids.sort_unstable();
+    ids.dedup();
+    let unlisted = |end: fn(&Triple) -> EntityId| {
+        facts.iter().filter(|it| ids.binary_search(&end(it)).is_err()).count()
+    };
+    let (heads, tails) = (unlisted(|it| it.head), unlisted(|it| it.tail));
+    if heads + tails > 0 {
+        warn!(
+            "of the {} facts, {heads} have a head and {tails} a tail that is no candidate; such an answer \
+             competes too, and wins easily against candidates of another kind",
+            facts.len()
+        );
+    }
+    Ok(ids)
 }

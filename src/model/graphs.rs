@@ -27,6 +27,7 @@ pub struct Graphs {
     stored_complete: Option<(PathBuf, Access)>,
     /// The user's further facts, labels and attributes.
     added: Dataset,
+    removed: Vec<[String; 3]>,
     training: OnceLock<Graph>,
     split: OnceLock<Graph>,
     complete: OnceLock<Graph>,
@@ -41,6 +42,7 @@ impl Graphs {
             stored_complete: scheme.facets().is_empty().then(|| (run.complete_graph(), access)),
             scheme,
             added: Dataset::default(),
+            removed: Vec::new(),
             training: OnceLock::new(),
             split: OnceLock::new(),
             complete: OnceLock::new(),
@@ -65,13 +67,19 @@ impl Graphs {
 
     /// What evaluation sees: the training split and the added facts are the edges.
     pub fn split(&self) -> &Graph {
-        let build = || {
-            self.scheme.for_use(
-                &self.given.with_facts(false, &self.added),
-                self.added.attributes.entities(),
-            )
-        };
+        let build = || self.scheme.for_use(&self.stated(), self.added.attributes.entities());
         self.split.get_or_init(build)
+    }
+
+    /// That, without the edges of attributes.
+    pub fn stated(&self) -> Graph {
+        self.given.with_facts(false, &self.added).revised(&self.removed)
+    }
+
+    /// The one that says which split a fact is of. Unless the user has revised the facts, the added ones are in none.
+    pub fn provenance(&self) -> &Graph {
+        let is_revised = !self.removed.is_empty() || !self.added.attributes.decisions.is_empty();
+        if is_revised { self.split() } else { &self.given }
     }
 
     /// What queries see: the splits that hornmill made are edges too, and whatever has only attributes is an entity.
@@ -94,9 +102,9 @@ impl Graphs {
         };
         // The added entities come first, so that they have the ids that they have in the other graph.
         let more = self.added.attributes.entities().chain(self.given.attributes().entities());
-        Ok(self
-            .complete
-            .get_or_init(|| self.scheme.for_use(&base.with_facts(true, &self.added), more)))
+        Ok(self.complete.get_or_init(|| {
+            self.scheme.for_use(&base.with_facts(true, &self.added).revised(&self.removed), more)
+        }))
     }
 
     /// Stores what [`Graphs::complete`] would take long to index.
@@ -169,6 +177,11 @@ impl Graphs {
             .into_iter()
             .try_for_each(|it| self.added.add_false(Split::Train, it))?;
         facts.names().into_iter().try_for_each(|names| self.added.add(Split::Train, names))
+    }
+
+    pub fn remove(&mut self, facts: &[[&str; 3]]) {
+        self.forget_derived();
+        self.removed.extend(facts.iter().map(|names| names.map(str::to_owned)));
     }
 
     pub fn describe(&mut self, attributes: Attributes) {

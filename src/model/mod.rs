@@ -4,6 +4,7 @@ mod evaluate;
 mod export;
 mod graphs;
 mod resuming;
+mod review;
 mod triples;
 
 pub use evaluate::EvaluateOptions;
@@ -36,9 +37,11 @@ use crate::schema::Schema;
 pub struct Model {
     pub(crate) learned: Learned,
     data: Data,
-    run: RunDirectory,
+    pub(crate) run: RunDirectory,
     /// Runs of earlier releases have none that serves, and get it when it is first needed.
     calibration: OnceLock<Calibration>,
+    /// The only facts that an audit judges.
+    batch: Option<Triples>,
     local: Local,
     /// Only the run that has just trained it may have a device.
     hardware: Hardware,
@@ -96,7 +99,15 @@ impl Model {
 
     fn new(learned: Learned, data: Data, run: &RunDirectory) -> Self {
         let (calibration, local) = Default::default();
-        Self { learned, data, run: run.clone(), calibration, local, hardware: Hardware::NATIVE }
+        Self {
+            learned,
+            data,
+            run: run.clone(),
+            calibration,
+            batch: None,
+            local,
+            hardware: Hardware::NATIVE,
+        }
     }
 
     /// The same model on other `data`, with no retraining. Relations are matched by name, and the
@@ -124,26 +135,33 @@ impl Model {
     /// The same model with more `facts` in its graph, with no retraining. They may name new
     /// entities, unless the model has embeddings. The run itself is not changed.
     pub fn with_facts(mut self, facts: &Triples) -> Result<Self> {
-        let graph = &self.graphs()?.given;
-        let mut ends = facts.names().into_iter().flat_map(|[head, _, tail]| [head, tail]);
+        self.check_addable(&facts.names()).map_err(|cause| facts.error(cause))?;
+        self.graphs_mut()?.add(facts)?;
+        Ok(self)
+    }
+
+    /// Fails if the model cannot have these `facts` in its graph, and warns if they are of little use.
+    fn check_addable(&self, facts: &[[&str; 3]]) -> Result<(), String> {
+        let Ok(graphs) = self.graphs() else { return Ok(()) };
+        let (graph, mut ends) =
+            (&graphs.given, facts.iter().flat_map(|&[head, _, tail]| [head, tail]));
         if self.learned.embeddings().is_some() {
             if let Some(new) = ends.find(|name| graph.match_entity(name).is_none()) {
-                return Err(facts.error(format!(
+                return Err(format!(
                     "{new:?} is a new entity, and this model has parameters for each entity; train \
                      again with these facts, or with method rnnlogic and no embeddings"
-                )));
+                ));
             }
             warn!(
                 "embeddings learn nothing from added facts; only rules, if there are any, use them"
             );
         }
-        let mut relations = facts.names().into_iter().map(|[_, relation, _]| relation);
-        self.graphs()?.check_relations(relations.clone()).map_err(|cause| facts.error(cause))?;
+        let mut relations = facts.iter().map(|&[_, relation, _]| relation);
+        graphs.check_relations(relations.clone())?;
         if let Some(new) = relations.find(|name| graph.match_relation(name).is_none()) {
             warn!("no rule uses the added facts of new relations, such as {new:?}");
         }
-        self.graphs_mut()?.add(facts)?;
-        Ok(self)
+        Ok(())
     }
 
     /// The same model with the attributes in `table`, with no retraining. They replace those that
@@ -224,7 +242,7 @@ impl Model {
     /// Readies the model for queries. Keep the result to ask many. The facts that hornmill itself
     /// held out for validation and test are a part of the graph again.
     pub fn predictor(&self) -> Result<Predictor<'_>> {
-        self.predictor_on(self.graphs()?.complete()?)
+        self.predictor_on(self.graphs()?.complete()?)?.corrected_by_verdicts()
     }
 
     /// A predictor that sees what evaluation sees: the training split, and no fact that was held out.
@@ -265,7 +283,8 @@ impl Model {
         calibration: &'a Calibration,
     ) -> Result<Predictor<'a>> {
         let provenance = Provenance {
-            splits: &self.graphs()?.given,
+            splits: self.graphs()?.provenance(),
+            batch: self.batch.as_ref().map(|batch| batch.on(graph)).transpose()?,
             trained: self.relations()?,
             has_embeddings: self.learned.embeddings().is_some(),
         };
@@ -351,7 +370,7 @@ impl Model {
         Ok(self.calibration.get_or_init(|| calibration))
     }
 
-    fn cluster(&self) -> Cluster {
+    pub(crate) fn cluster(&self) -> Cluster {
         self.local.cluster()
     }
 

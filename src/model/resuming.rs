@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::Model;
+use super::{Model, Triples};
 use crate::cluster::{Bookmarks, Cluster};
 use crate::error::{Error, Result};
 use crate::store;
@@ -17,7 +17,13 @@ impl Model {
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let labels = self.graph()?.labels_digest();
-        let subject = (self.identity(), labels, self.calibration.get(), request);
+        let subject = (
+            self.identity(),
+            labels,
+            self.calibration.get(),
+            self.batch.as_ref().map(Triples::digest),
+            request,
+        );
         let subject = xxh3_128(&store::encode(&subject)).to_le_bytes();
         cluster.ensure_same("models, data or options", subject)?;
         let open = || Bookmarks::open(&self.run.unfinished(), &subject);

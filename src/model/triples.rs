@@ -92,10 +92,7 @@ impl Triples {
 
     /// A triple with a name that `graph` lacks is left out, with a warning.
     fn resolve(&self, triples: &[[&str; 3]], graph: &Graph) -> Result<Vec<Triple>> {
-        let find = |&[head, relation, tail]: &[&str; 3]| {
-            let (head, tail) = (graph.match_entity(head)?, graph.match_entity(tail)?);
-            Some(Triple::new(head, graph.match_relation(relation)?, tail))
-        };
+        let find = |&names: &[&str; 3]| graph.match_triple(names);
         let mut found: Vec<_> = triples.iter().filter_map(find).collect();
         if let Some(first) = triples.iter().find(|names| find(names).is_none()) {
             let (unknown, all) = (triples.len() - found.len(), triples.len());

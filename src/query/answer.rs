@@ -116,6 +116,21 @@ pub struct Missing<'a> {
     pub plausibility: f32,
     /// The tail, as an answer to `(head, relation, ?)`.
     pub answer: Answer<'a>,
+    /// One of its ends and another entity that has this fact already, if the two are likely one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duplicate: Option<Duplicate<'a>>,
+}
+
+/// Two entities that are likely one thing.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Duplicate<'a> {
+    /// The one, `same_as`, and the other.
+    pub triple: [&'a str; 3],
+    /// How likely they are one.
+    pub confidence: f32,
+    /// What speaks for that and against it, in words.
+    pub reason: String,
 }
 
 /// A stated fact, and how far the rest of the graph speaks against it.
@@ -132,6 +147,9 @@ pub struct Doubtful<'a> {
     /// The model's best other tail and best other head, where they outrank the stated ones; the
     /// more probable first.
     pub instead: Vec<Alternative<'a>>,
+    /// One of its ends and another entity that has this fact already, if the two are likely one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duplicate: Option<Duplicate<'a>>,
 }
 
 /// What the model would state in place of a fact.

@@ -23,6 +23,8 @@ const BREAKING_SHARE: f32 = 0.005;
 const BREACH_PRIOR: (f32, f32) = (0.15, 0.9);
 /// The most answers of one entity that are compared with each other.
 const MOST_RIVALS: usize = 64;
+/// No duplicate is looked for behind a fact with less doubt.
+const NOTABLE: f32 = 2.0 * ERROR_SHARE;
 /// In nats.
 const MOST_EVIDENCE: f32 = 12.0;
 /// A query takes a pass over the answers of its entity, so one with more than this is asked only once.
@@ -61,18 +63,34 @@ impl<'a> Predictor<'a> {
         budget: usize,
     ) -> Result<Findings<Doubt>> {
         let relations = self.relations(relation).map_err(|error| cluster.shared(error))?;
-        let edges = relations.iter().map(|&relation| self.graph.facts_of(relation));
-        let total: usize = relations.iter().map(|&it| self.assessor.schema.facts(it)).sum();
-        let stride = total.div_ceil(budget).max(1);
-        let held_out = relations.iter().flat_map(|&it| self.assessor.schema.held_out(it));
-        let mut facts = Vec::from_iter(edges.flatten().copied().step_by(stride));
-        facts.extend(held_out.step_by(stride));
+        let schema = &self.assessor.schema;
+        let (facts, stride) = match &self.provenance.batch {
+            Some(batch) => (
+                batch
+                    .iter()
+                    .copied()
+                    .filter(|it| relations.binary_search(&it.relation).is_ok())
+                    .collect(),
+                1,
+            ),
+            None => {
+                let stride = relations
+                    .iter()
+                    .map(|&it| schema.facts(it))
+                    .sum::<usize>()
+                    .div_ceil(budget)
+                    .max(1);
+                let edges = relations.iter().flat_map(|&it| self.graph.facts_of(it)).copied();
+                let held_out = relations.iter().flat_map(|&it| schema.held_out(it));
+                (Vec::from_iter(edges.step_by(stride).chain(held_out.step_by(stride))), stride)
+            }
+        };
 
         let (count, doubts) = (facts.len(), Leading::new(options, 0));
         let audit = Audit { predictor: self, relations, facts, doubts };
         let rows = cluster.work_through("Auditing", count, audit)?.doubts.in_order();
-        let found = select(rows, &self.assessor.schema, options).into_iter().map(Doubt).collect();
-        Ok(Findings { found, is_sample: total > budget })
+        let found = select(rows, schema, options).into_iter().map(Doubt).collect();
+        Ok(Findings { found, is_sample: stride > 1 })
     }
 
     /// The query that judges the stated `fact`. Where an entity has more answers than it may, they are
@@ -86,7 +104,7 @@ impl<'a> Predictor<'a> {
     }
 
     /// That of `fact`, in the `view` of its query. Each way in which it breaks the schema adds to it.
-    fn doubt(&self, fact: Triple, view: &View) -> f32 {
+    pub(super) fn doubt(&self, fact: Triple, view: &View) -> f32 {
         let schema = &self.assessor.schema;
         // How much likelier an error is than a fact to stand as this answer does.
         let ratio = |tail| {
@@ -111,7 +129,9 @@ impl<'a> Predictor<'a> {
             }
         };
         let doubts = schema.breaches(fact).into_iter().map(of_breach);
-        doubts.fold(posterior(ERROR_SHARE, own), |one, other| one + other - one * other)
+        let doubt =
+            doubts.fold(posterior(ERROR_SHARE, own), |one, other| one + other - one * other);
+        self.review.of_doubt.apply(fact.relation, doubt)
     }
 }
 
@@ -130,9 +150,15 @@ impl Gathering for Audit<'_, '_> {
         let judged = |&fact: &Triple| {
             let canonical = schema.canonical(fact);
             let row = canonical.as_stated();
-            let is_audited =
-                predictor.split_of(row).is_some() && relations.binary_search(&row.relation).is_ok();
-            (row == fact || !is_audited).then_some((fact, canonical))
+            let is_audited = predictor.split_of(row).is_some()
+                && relations.binary_search(&row.relation).is_ok()
+                && predictor
+                    .provenance
+                    .batch
+                    .as_ref()
+                    .is_none_or(|it| it.binary_search(&row).is_ok());
+            let is_open = predictor.review.may_list(fact) && schema.is_stated(fact);
+            (is_open && (row == fact || !is_audited)).then_some((fact, canonical))
         };
         let facts = Vec::from_iter(self.facts[facts].iter().filter_map(judged));
         let asks =
@@ -170,7 +196,9 @@ impl Item for Doubt {
             let stated = predictor.candidates(view, contest, &[], 1)[0];
             let best = predictor.candidates(view, Contest { only: None, ..contest }, &[], 1).pop();
             let is_better = |best: &Candidate| {
-                best.end.score > stated.end.score && predictor.could_replace(best.triple)
+                best.end.score > stated.end.score
+                    && predictor.review.may_answer(best.triple)
+                    && predictor.could_replace(best.triple)
             };
             (stated, best.filter(is_better))
         })?;
@@ -200,6 +228,9 @@ impl Item for Doubt {
             doubt: self.0.value,
             answer: predictor.describe_one(*stated, explain)?,
             instead,
+            duplicate: (self.0.value >= NOTABLE)
+                .then(|| predictor.duplicate_behind(self.0.triple))
+                .flatten(),
         })
     }
 }

@@ -33,9 +33,11 @@ impl<'a> Predictor<'a> {
     fn describe(&self, candidate: &Candidate) -> Answer<'a> {
         let Candidate { triple, end, probability, rank, confidence, .. } = *candidate;
         let (schema, lack) = (&self.assessor.schema, self.assessor.schema.lack(triple.relation));
-        let known = self.split_of(triple);
-        let was_trained_on =
-            || super::split_of(self.provenance.splits, triple) == Some(Split::Train);
+        let known = match self.provenance.batch {
+            Some(_) => self.provenance.splits.split_of(triple),
+            None => self.split_of(triple),
+        };
+        let was_trained_on = || self.provenance.splits.split_of(triple) == Some(Split::Train);
         Answer {
             entity: self.graph.entity_name(triple.tail),
             label: self.graph.entity_label(triple.tail),

@@ -5,6 +5,8 @@
 
 use std::io;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use super::{PredictOptions, Predictor};
@@ -57,17 +59,28 @@ impl<'a> Predictor<'a> {
         options: &PredictOptions,
         write: impl Fn(&mut dyn io::Write, &I, I::Spelled<'a>) -> io::Result<()> + Sync,
     ) -> Result<Vec<ByteBuf>> {
-        let figures = I::figures(items, self, cluster, options)?;
-        let text = |(item, figures): (&I, _)| {
+        self.map_all(cluster, items, options, |item, spelled| {
             let mut text = Vec::new();
-            let spelled = item.spell(figures, self, options.explain)?;
             write(&mut text, item, spelled).map_err(Error::failed)?;
             Ok(ByteBuf::from(text))
-        };
+        })
+    }
+
+    /// Likewise whatever `make` makes of each.
+    pub(crate) fn map_all<I: Item, T: Serialize + DeserializeOwned + Send>(
+        &self,
+        cluster: &Cluster,
+        items: &[I],
+        options: &PredictOptions,
+        make: impl Fn(&I, I::Spelled<'a>) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let figures = I::figures(items, self, cluster, options)?;
+        let made =
+            |(item, figures): (&I, _)| make(item, item.spell(figures, self, options.explain)?);
         let page = if options.explain { 1 } else { PAGE };
         let pages = Vec::from_iter(items.chunks(page).zip(figures.chunks(page)));
         let pages: Vec<Vec<_>> = cluster.map(&Jobs::alike(pages.len()).long(), |job| {
-            pages[job].0.iter().zip(pages[job].1).map(text).collect()
+            pages[job].0.iter().zip(pages[job].1).map(made).collect()
         })?;
         Ok(pages.into_iter().flatten().collect())
     }

@@ -164,6 +164,7 @@ impl Gathering for Search<'_, '_> {
         let (Self { predictor, finalists, .. }, asks) = (self, self.asks(queries));
         let is_new = |row: &Row| {
             !predictor.assessor.schema.is_stated(row.triple)
+                && predictor.review.may_list(row.triple)
                 && !predictor.is_false_in(Split::Test, row.triple)
         };
         let lists = predictor.assessor.read(cluster, &asks, |place, view| {
@@ -223,6 +224,7 @@ impl Item for Finalist {
             triple: predictor.graph.names(self.0.triple),
             plausibility: (probability(tail.end) * probability(head)).sqrt(),
             answer: predictor.describe_one(tail, explain)?,
+            duplicate: predictor.duplicate_behind(self.0.triple),
         })
     }
 }

@@ -7,8 +7,10 @@ mod answer;
 mod assessor;
 mod audit;
 mod confidence;
+mod correcting;
 mod counted;
 mod describe;
+mod duplicates;
 mod evidence;
 mod gaps;
 mod item;
@@ -19,8 +21,10 @@ mod predictor;
 mod question;
 mod ranking;
 mod reliable;
+mod review;
+mod sheet;
 
-pub use answer::{Alternative, Answer, Doubtful, Missing, OtherTerm, Part, Reason};
+pub use answer::{Alternative, Answer, Doubtful, Duplicate, Missing, OtherTerm, Part, Reason};
 pub use assessor::Assessor;
 pub use confidence::Calibration;
 pub use evidence::{best_rules, is_worth_listing, merit, write_rules};
@@ -30,10 +34,11 @@ pub use paths::count_paths;
 pub use predictor::{PredictOptions, Predictor, Provenance};
 pub use question::{Query, Question};
 pub use reliable::ReliableRules;
+pub use sheet::{Finding, csv_titles};
 
 use crate::error::Result;
 use crate::eval::Scorer;
-use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use crate::graph::{EntityId, RelationId};
 use crate::ground::{self, Hiding};
 use crate::rule::{Budget, ConstantRule, Evidence, Listed, Rule};
 
@@ -117,12 +122,6 @@ pub trait Reasoner: Scorer + Send {
     fn probability(&self, _score: f32) -> Option<f32> {
         None
     }
-}
-
-/// The first split of `graph` that states `fact`, which may be in either direction.
-fn split_of(graph: &Graph, fact: Triple) -> Option<Split> {
-    let states = |&split: &Split| graph.triples(split).binary_search(&fact.as_stated()).is_ok();
-    Split::ALL.into_iter().find(states)
 }
 
 /// What a search of bounded cost found.

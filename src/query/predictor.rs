@@ -2,18 +2,22 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use tracing::info;
 
 use super::assessor::{Ask, View};
-use super::{Answer, Assessor, Calibration, Query, Question, split_of};
+use super::review::Review;
+use super::{Answer, Assessor, Calibration, Query, Question};
 use crate::cluster::{Cluster, Local};
+use crate::duplicate::Finder;
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, RelationId, SchemaDocument, Split, Triple};
-use crate::ingest::some_of;
+use crate::ingest::{DataSource, ReadOptions, Reviewed, some_of};
 
 /// How many of the trained relations an error names.
 const RELATIONS_NAMED: usize = 5;
+const FEW_QUERIES: usize = 8;
 
 /// Which answers to give, and how much to say of them.
 #[derive(Debug, Clone, Copy)]
@@ -39,6 +43,8 @@ impl Default for PredictOptions {
 pub struct Provenance<'a> {
     /// The data in its splits. Its ids are those of the graph that is queried.
     pub splits: &'a Graph,
+    /// The only facts that an audit judges, sorted.
+    pub batch: Option<Vec<Triple>>,
     /// The relations that the model can answer for, as they are stated, ascending.
     pub trained: Vec<RelationId>,
     /// Whether it has parameters for entities, in which its training facts live on.
@@ -53,6 +59,8 @@ pub struct Predictor<'a> {
     pub(super) provenance: Provenance<'a>,
     /// The only entities that compete, ascending.
     pub(super) candidates: Option<Vec<EntityId>>,
+    pub(super) review: Review,
+    pub(super) finder: OnceLock<Finder<'a>>,
     local: Local,
 }
 
@@ -66,7 +74,24 @@ impl<'a> Predictor<'a> {
         // Asking the system for its cores takes longer than a small query does.
         let threads = local.threads.or_else(|| std::thread::available_parallelism().ok());
         let local = Local { threads, ..local };
-        Self { graph: assessor.graph, assessor, calibration, provenance, candidates: None, local }
+        let (graph, finder) = (assessor.graph, OnceLock::new());
+        Self {
+            graph,
+            assessor,
+            calibration,
+            provenance,
+            candidates: None,
+            review: Review::new(graph),
+            finder,
+            local,
+        }
+    }
+
+    /// Leaves the rows of an earlier `table` of [`Predictor::csv`] out of its lists.
+    pub fn since(mut self, table: impl Into<DataSource>, options: &ReadOptions) -> Result<Self> {
+        self.review
+            .set_aside(self.graph, Reviewed::whole(&table.into(), options)?.triples(self.graph));
+        Ok(self)
     }
 
     /// Lets only these `candidates` be answers. Ranks and probabilities are then among them.
@@ -95,7 +120,8 @@ impl<'a> Predictor<'a> {
         queries: &[Query],
         options: &PredictOptions,
     ) -> Result<Vec<Result<Vec<Answer<'a>>>>> {
-        let questions: Vec<_> = queries.iter().map(|&query| self.question(query)).collect();
+        let questions: Vec<_> =
+            queries.iter().map(|&query| self.question_among(query, queries.len())).collect();
         let sound: Vec<_> = questions.iter().flatten().copied().collect();
         let mut answers = self.answer(&sound, options)?.into_iter();
         let mut next = |_| answers.next().unwrap_or_default();
@@ -154,9 +180,9 @@ impl<'a> Predictor<'a> {
         [self.shown_entity(head), self.shown_relation(relation), self.shown_entity(tail)]
     }
 
-    /// The only entities that compete, if not all do.
-    pub(crate) fn listed(&self) -> Option<&[EntityId]> {
-        self.candidates.as_deref()
+    /// What limits its lists: the only entities that compete, and the triples that are left out.
+    pub(crate) fn limits(&self) -> impl serde::Serialize + use<> {
+        (self.candidates.clone(), self.review.left_out())
     }
 
     pub(crate) fn graph(&self) -> &'a Graph {
@@ -168,14 +194,24 @@ impl<'a> Predictor<'a> {
         split == Split::Train || self.provenance.splits.made_splits().contains(&split)
     }
 
+    pub(crate) fn has_embeddings(&self) -> bool {
+        self.provenance.has_embeddings
+    }
+
     pub(crate) fn is_trained(&self, relation: RelationId) -> bool {
         self.provenance.trained.binary_search(&relation).is_ok()
     }
 
     pub(crate) fn question(&self, query: Query) -> Result<Question> {
+        self.question_among(query, 1)
+    }
+
+    /// That of one of so many `queries`. Among many, an unknown name gets less advice.
+    pub(crate) fn question_among(&self, query: Query, queries: usize) -> Result<Question> {
+        let entity = if queries > FEW_QUERIES { Graph::entity_in_batch } else { Graph::entity };
         let relation = query.relation.map(|name| self.trained_relation(name)).transpose()?;
         let [head, tail] =
-            [query.head, query.tail].map(|end| end.map(|end| self.graph.entity(end)));
+            [query.head, query.tail].map(|end| end.map(|end| entity(self.graph, end)));
         match (head.transpose()?, relation, tail.transpose()?) {
             (Some(head), Some(relation), Some(tail)) => {
                 Ok(Question::About(Triple::new(head, relation, tail)))
@@ -200,7 +236,7 @@ impl<'a> Predictor<'a> {
     /// The split that states `fact`. An added fact counts as a training fact.
     pub(super) fn split_of(&self, fact: Triple) -> Option<Split> {
         let added = || self.graph.contains(fact).then_some(Split::Train);
-        split_of(self.provenance.splits, fact).or_else(added)
+        self.provenance.splits.split_of(fact).or_else(added)
     }
 
     /// The false triples of a test split that the user gave are only ever measured on.

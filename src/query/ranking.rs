@@ -113,7 +113,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// The confidences that `facts` and triples that are `known_false` get when they are asked about. Collective.
+    /// The confidences of `facts` and of triples that are `known_false`, against the run's false ones if it has any. Collective.
     pub(crate) fn verdicts(
         &self,
         cluster: &Cluster,
@@ -139,7 +139,11 @@ impl<'a> Predictor<'a> {
         cluster: &Cluster,
         named: impl Iterator<Item = &'c mut Candidate>,
     ) -> Result<()> {
-        let Some(curve) = self.calibration.against_false() else { return Ok(()) };
+        let Some(curve) =
+            self.calibration.against_false().filter(|_| self.calibration.has_many_false)
+        else {
+            return Ok(());
+        };
         let named = Vec::from_iter(named);
         let probes = named.iter().map(|it| Probe::about(self.graph, it.triple.inverse()));
         let far_ends = self.assessor.ends(cluster, &Vec::from_iter(probes))?;
@@ -190,8 +194,8 @@ impl<'a> Predictor<'a> {
         schema.canonical(triple) == triple && !schema.is_limited(triple.relation.inverse())
     }
 
-    fn judge<'j>(&'j self, view: &'j View) -> Judge<'j, 'a> {
-        Judge::new(self.calibration, &self.assessor.schema, view)
+    pub(super) fn judge<'j>(&'j self, view: &'j View) -> Judge<'j, 'a> {
+        Judge::new(self.calibration, &self.review.of_confidence, &self.assessor.schema, view)
     }
 
     /// Makes the confidences of these `candidates` final. Collective.
@@ -226,7 +230,14 @@ impl<'a> Predictor<'a> {
         };
         let asks: Vec<_> = contests.iter().map(ask).collect();
         let mut lists = self.assessor.read(cluster, &asks, |place, view| {
-            self.candidates(view, contests[place], &stated[place], options.top.max(FEWEST_JUDGED))
+            let contest = contests[place];
+            let may_answer = |triple| contest.only.is_some() || self.review.may_answer(triple);
+            let left_out =
+                view.leaders.iter().filter(|it| !may_answer(contest.triple(it.0))).count();
+            let top = options.top.max(FEWEST_JUDGED).saturating_add(left_out);
+            let mut candidates = self.candidates(view, contest, &stated[place], top);
+            candidates.retain(|candidate| may_answer(candidate.triple));
+            candidates
         })?;
         self.settle(cluster, lists.iter_mut().flat_map(|it| it.iter_mut().take(BOTH_ENDS_DEPTH)))?;
         Ok(lists)

@@ -1,71 +1,66 @@
-//! The likeliest missing facts and the most doubtful stated ones. A large graph is only sampled,
-//! so that the report stays a small part of a run.
+//! The first rows of the three lists: missing facts, doubtful ones, and duplicates.
 
 use minijinja::{Value, context};
 
-use crate::cluster::{Cluster, Jobs};
+use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::Split;
-use crate::query::{PredictOptions, Predictor, Query};
+use crate::query::{Finding, Findings, Item, PredictOptions, Predictor, csv_titles};
 
-const ROWS: usize = 10;
-/// A graph of up to so many facts gets as many queries, which in effect search all of it. Beyond that
-/// they fall, down to the budgets below.
-const THOROUGH: usize = 1000;
-/// The queries that look for missing facts in a large graph.
-const MISSING_BUDGET: usize = 800;
-/// The facts of a large graph that are audited.
-const AUDIT_BUDGET: usize = 600;
+/// The rows of a list, and of one that comes from a sample.
+const ROWS: usize = 100;
+const SAMPLED_ROWS: usize = 10;
+/// A graph of up to so many facts is always searched whole.
+const THOROUGH: usize = 4000;
+/// In a larger one, a sample has so many queries for missing facts, audited facts, and compared entities.
+const SAMPLES: [usize; 3] = [800, 600, 600];
+/// The summary counts the rows with at least this figure.
+const LIKELY: f32 = 0.5;
 
-pub fn missing(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let findings =
-        predictor.likeliest(cluster, None, &options(), budget(predictor, MISSING_BUDGET))?;
-    let found = &findings.found;
-    let names = |place: usize| predictor.graph().names(found[place].0.triple);
-    let rules = cluster.map(&Jobs::alike(found.len()), |job| {
-        let explained = predictor.explain(Query::new(names(job).map(Some)))?;
-        Ok(explained.first().and_then(|answer| {
-            let [leading, _] = answer.leading_reasons(names(job)[0], 1);
-            leading
-                .first()
-                .map(|reason| reason.words.clone().unwrap_or_else(|| reason.shown.to_string()))
-        }))
-    })?;
-    let rows = rules.into_iter().enumerate().map(|(place, rule)| {
-        let (triple, confidence) = (shown(predictor, names(place)), found[place].0.value);
-        context! { triple, confidence, rule }
-    });
-    Ok(context! { rows => Value::from_iter(rows), is_sample => findings.is_sample })
-}
-
-pub fn doubtful(cluster: &Cluster, predictor: &Predictor) -> Result<Value> {
-    let findings = predictor.doubts(cluster, None, &options(), budget(predictor, AUDIT_BUDGET))?;
-    let facts = predictor.spell_all(cluster, &findings.found, &PredictOptions::default())?;
-    let rows = facts.iter().map(|fact| {
-        context! {
-            triple => shown(predictor, fact.triple),
-            confidence => fact.answer.confidence,
-            doubt => fact.doubt,
-            breaks => fact.answer.breaks.first(),
-            instead => fact.instead.first().map(|better| shown(predictor, better.triple)),
-        }
-    });
+/// If it `may_sample`, it takes a bounded time, so that the report stays a small part of a run. Collective.
+pub fn lists(cluster: &Cluster, predictor: &Predictor, may_sample: bool) -> Result<Value> {
+    let samples = may_sample && predictor.graph().triples(Split::Train).len() > THOROUGH;
+    let (top, [queries, facts, entities]) =
+        if samples { (SAMPLED_ROWS, SAMPLES) } else { (ROWS, [usize::MAX; 3]) };
+    let options = PredictOptions { top, ..PredictOptions::default() };
+    let (missing, doubts) = (
+        predictor.likeliest(cluster, None, &options, queries)?,
+        predictor.doubts(cluster, None, &options, facts)?,
+    );
     Ok(context! {
-        rows => Value::from_iter(rows),
-        is_sample => findings.is_sample,
-        has_seen => facts.iter().any(|fact| fact.answer.seen_in_training),
+        missing => list(cluster, predictor, &missing, &PredictOptions { explain: true, ..options })?,
+        doubtful => list(cluster, predictor, &doubts, &options)?,
+        duplicates => list(cluster, predictor, &predictor.likeliest_pairs(cluster, top, entities)?, &options)?,
+        has_seen => predictor.has_embeddings(),
+        top,
     })
 }
 
-fn options() -> PredictOptions {
-    PredictOptions { top: ROWS, ..PredictOptions::default() }
-}
+/// A row as the page shows it, and its line of CSV.
+type Row = ([String; 3], f32, [String; 4]);
 
-fn budget(predictor: &Predictor, least: usize) -> usize {
-    let facts = predictor.graph().triples(Split::Train).len();
-    (THOROUGH * THOROUGH / facts.max(THOROUGH)).max(least)
-}
-
-fn shown(predictor: &Predictor, triple: [&str; 3]) -> Value {
-    predictor.shown(triple).into_iter().map(String::from).collect()
+fn list<'a, I: Item<Spelled<'a>: Finding>>(
+    cluster: &Cluster,
+    predictor: &Predictor<'a>,
+    findings: &Findings<I>,
+    options: &PredictOptions,
+) -> Result<Value> {
+    let rows =
+        predictor.map_all(cluster, &findings.found, options, |_, finding| -> Result<Row> {
+            let row = finding.row(predictor);
+            let (triple, line) =
+                (predictor.shown(row.triple).map(String::from), predictor.csv_line(&row));
+            Ok((triple, row.figure, [row.reason, row.instead, row.duplicate, line]))
+        })?;
+    let likely = rows.iter().filter(|(_, figure, _)| *figure >= LIKELY).count();
+    let rows = rows.into_iter().map(|(triple, figure, [reason, instead, duplicate, line])| {
+        context! { triple => Value::from_iter(triple), figure, reason, instead, duplicate, line }
+    });
+    Ok(context! {
+        rows => Value::from_iter(rows),
+        likely,
+        figure => <I::Spelled<'a>>::FIGURE,
+        titles => csv_titles(<I::Spelled<'a>>::FIGURE),
+        is_sample => findings.is_sample,
+    })
 }

@@ -15,7 +15,7 @@ mod templates;
 pub use drawing::draw;
 
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use minijinja::value::Serde;
 use minijinja::{Value, context};
@@ -38,15 +38,20 @@ pub struct Survey {
     rule_count: usize,
     rules: Value,
     examples: Vec<Value>,
-    missing: Value,
-    doubtful: Value,
+    lists: Value,
     schema: Value,
     reliability: Vec<Bin>,
 }
 
+/// Where a report goes, and what it is called.
+pub struct Page {
+    pub path: PathBuf,
+    pub title: Option<String>,
+}
+
 impl Survey {
-    /// That of a `model` whose rules are `listed`. Collective.
-    pub fn of(cluster: &Cluster, model: &Model, listed: Listing) -> Result<Self> {
+    /// That of a `model` whose rules are `listed`. If it `may_sample`, a large graph is not searched whole. Collective.
+    pub fn of(cluster: &Cluster, model: &Model, listed: Listing, may_sample: bool) -> Result<Self> {
         if let Learned::R5(_) = model.learned {
             return Ok(Self::default());
         }
@@ -57,46 +62,51 @@ impl Survey {
             rule_count: listed.chains.len() + listed.constants.len(),
             rules: rules::of_graph(cluster, model.graph()?, listed)?,
             examples,
-            missing: findings::missing(cluster, &predictor)?,
-            doubtful: findings::doubtful(cluster, &predictor)?,
+            lists: findings::lists(cluster, &predictor, may_sample)?,
             schema: Value::from(Serde(predictor.schema())),
             reliability,
         })
     }
 }
 
-/// Writes the report of a finished `run` again, perhaps under a `schema` of the user's, and stores what a
-/// run of an earlier release lacks.
-pub fn rewrite(
-    run: &RunDirectory,
-    schema: Option<&Path>,
-    threads: Option<NonZeroUsize>,
-) -> Result<()> {
+/// Writes the report of `model`, with whatever facts and verdicts it was given, to `file`. Its `title` is
+/// the run's name by default.
+pub fn write_report(model: &Model, file: impl AsRef<Path>, title: Option<&str>) -> Result<()> {
+    rewrite(model, &Page { path: file.as_ref().to_owned(), title: title.map(str::to_owned) }, false)
+}
+
+/// The model of a finished `run`, which gets what a run of an earlier release lacks.
+pub fn open(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<Model> {
     let model = Model::load(run.root())?.with_threads(threads);
-    model.store_for_queries()?;
-    let model = schema.into_iter().try_fold(model, Model::with_schema)?;
+    model.store_for_queries().map(|()| model)
+}
+
+/// Writes the report of a finished run again, for its `model` as the user has changed it.
+pub fn rewrite(model: &Model, page: &Page, may_sample: bool) -> Result<()> {
     let listed = match model.learned {
         Learned::R5(_) => Listing::default(),
         _ => model.listed_rules(None)?,
     };
-    write(&model, &Survey::of(&Cluster::solo(threads), &model, listed)?, run)
+    write(model, &Survey::of(&model.cluster(), model, listed, may_sample)?, page)
 }
 
-/// Writes the report of a finished `run`, whose model is `model`.
-pub fn write(model: &Model, survey: &Survey, run: &RunDirectory) -> Result<()> {
+/// Writes the report of the finished run whose model is `model`.
+pub fn write(model: &Model, survey: &Survey, page: &Page) -> Result<()> {
+    let run = &model.run;
     let results = Results::read(run)?;
     let root = run.root().canonicalize().unwrap_or_default();
-    let page = context! {
-        name => root.file_name().unwrap_or_default().to_string_lossy(),
+    let values = context! {
+        name => page.title.clone().unwrap_or_else(|| root.file_name().unwrap_or_default().to_string_lossy().into()),
         method => format!("{:?}", Config::read(&run.config())?.method).to_lowercase(),
         config => read_text(&run.config())?,
         curves => curves::read(&run.metrics())?,
         measures => measures::of(&results, model.graph().ok()),
         learned => learned(model, survey, &results)?,
         style => Value::from_safe_string([drawing::STYLE, include_str!("page.css")].concat()),
-        script => Value::from_safe_string(include_str!("page.js").to_owned()),
+        script => Value::from_safe_string(include_str!("lists.js").to_owned()),
+        rule_script => Value::from_safe_string(include_str!("rules.js").to_owned()),
     };
-    store::write(&run.report(), templates::render("page.html", page)?.as_bytes())
+    store::write(&page.path, templates::render("page.html", values)?.as_bytes())
 }
 
 /// The size of the data, the rules, and what they predict and doubt.
@@ -116,8 +126,9 @@ fn learned(model: &Model, survey: &Survey, results: &Results) -> Result<Value> {
             (survey.rule_count, "rules"),
         ],
         examples => survey.examples.clone(),
-        missing => survey.missing.clone(),
-        doubtful => survey.doubtful.clone(),
+        facts => Split::ALL.map(|split| graph.triples(split).len()).iter().sum::<usize>(),
+        has_verdicts => !graph.decisions().is_empty(),
+        lists => survey.lists.clone(),
         schema => survey.schema.clone(),
         reliability => reliability::plots(results, &survey.reliability),
         rules => survey.rules.clone(),

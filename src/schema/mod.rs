@@ -4,6 +4,7 @@
 //! It is learned from samples of the graph in hand, a relation at a time and with a tolerance for
 //! errors, so nothing of it is stored. What the input or the user declares overrides that.
 
+mod affinity;
 mod document;
 mod kinds;
 mod ontology;
@@ -16,6 +17,7 @@ mod tests;
 use crate::cluster::Prepared;
 use crate::graph::declared::{KindNames, Mirrored, Most, Symmetry};
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use affinity::Affinity;
 use kinds::{Kind, Kinds, UNKNOWN};
 use role::Role;
 use stated::Stated;
@@ -52,6 +54,7 @@ struct Relation {
 
 struct End {
     role: Role,
+    affinity: Affinity,
     kinds: Option<Constraint<Vec<Kind>>>,
     most: Option<Constraint<usize>>,
 }
@@ -188,6 +191,17 @@ impl<'a> Schema<'a> {
         self.end(relation).most.is_some()
     }
 
+    /// Whether an entity may have only one answer of `relation`.
+    pub fn is_single(&self, relation: RelationId) -> bool {
+        self.end(relation).most.is_some_and(|most| most.value == 1)
+    }
+
+    /// Whether nothing shows these `entities` to be of different kinds.
+    pub fn are_of_one_kind(&self, entities: [EntityId; 2]) -> bool {
+        let kinds = entities.map(|entity| self.kinds().of(entity));
+        kinds[0] == kinds[1] || kinds.contains(&UNKNOWN)
+    }
+
     /// The direction in which facts of `relation` are judged: that in which a query has fewer answers, of
     /// the first relation that stores them. Such queries are cheaper, and their first answers cover more.
     pub fn direction(&self, relation: RelationId) -> RelationId {
@@ -244,7 +258,7 @@ impl<'a> Schema<'a> {
         kind: Kind,
         answers: usize,
     ) -> Place {
-        let End { role, kinds, most } = self.end(relation);
+        let End { role, kinds, most, .. } = self.end(relation);
         Place {
             answers,
             room: role.room(
@@ -257,6 +271,16 @@ impl<'a> Schema<'a> {
             vacancies: most.map(|most| most.value.saturating_sub(answers)),
             is_wrong_kind: kind != UNKNOWN && kinds.iter().any(|it| !it.value.contains(&kind)),
         }
+    }
+
+    /// The log of how much more often entities of the kind of its head have the tail of `triple` than all do.
+    pub fn affinity(&self, triple: Triple) -> f32 {
+        let (End { role, affinity, .. }, edges) =
+            (self.end(triple.relation), self.graph.edges(triple.relation));
+        let is_counted = self.graph.contains(triple)
+            && role.holders.binary_search(&triple.head).is_ok()
+            && Affinity::counts(edges, triple.head);
+        affinity.of(self.kinds().of(triple.head), triple.tail, is_counted)
     }
 
     /// The ways in which `triple` breaks the schema, given all other facts.
@@ -364,6 +388,7 @@ impl<'a> Schema<'a> {
                 Some(Most::Any(_)) => None,
                 None => role.learn_most(),
             },
+            affinity: Affinity::new(&role.holders, self.graph.edges(relation), self.kinds()),
             role,
         }
     }

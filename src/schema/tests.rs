@@ -65,8 +65,9 @@ fn an_ontology_counts_where_the_facts_are_too_few() {
 
 #[test]
 fn a_held_out_fact_counts_only_if_its_split_is_known() {
-    let train = Vec::from_iter((1..40).map(|it| format!("p{it} born t{}", it % 3))).join(",");
-    let graph = Graph::new(&dataset([&(train + ",p0 knows p1"), "", "p0 born t1"]));
+    let train =
+        Vec::from_iter((1..40).map(|it| format!("p{it} born t{},p{it} has x", it % 3))).join(",");
+    let graph = Graph::new(&dataset([&(train + ",p0 has x"), "", "p0 born t1"]));
     let second = triple(&graph, "p0 born t2");
     let is_open = |last| Schema::new(&graph, last).place(second).is_open();
     assert!(is_open(Split::Valid) && !is_open(Split::Test));

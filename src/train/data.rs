@@ -7,9 +7,9 @@ use crate::cluster::{Cluster, Jobs};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::generate;
-use crate::graph::{Graph, Summary};
+use crate::graph::{Attributes, Graph, Split, Summary};
 use crate::ingest::stories::Stories;
-use crate::ingest::{self, DataSource, Extras, Picture, ReadOptions, Reading};
+use crate::ingest::{self, DataSource, Extras, Picture, ReadOptions, Reading, Reviewed};
 use crate::method::Method;
 use crate::store::Access;
 
@@ -120,7 +120,7 @@ impl Source {
                 Err(Error::input("method r5 needs --data: a folder of CLUTRR or GraphLog files"))
             }
             _ if !self.extras.is_empty() => Err(Error::input(
-                "method r5 reads stories, and takes no --labels, --negatives, --attributes, --vectors or --schema",
+                "method r5 reads stories, and takes no --labels, --negatives, --attributes, --vectors, --schema or --verdicts",
             )),
             Some(path) => Stories::read(path),
         }
@@ -131,7 +131,26 @@ impl Source {
         Ok(Identified { fingerprint: graph.summary().fingerprint, data: Data::Graph(graph) })
     }
 
+    /// The data in its splits. Verdicts come last, when it is known which rows are one fact.
     fn reading(&self) -> Result<Reading> {
+        let read = |table| Reviewed::with_verdicts(table, &self.options);
+        let tables = self.extras.verdicts.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let mut reading = self.reading_as_given()?;
+        if !tables.is_empty() {
+            let graph = Graph::new(&reading.dataset);
+            let decided = Attributes {
+                decisions: Reviewed::decide(&tables, &graph)?,
+                ..Attributes::default()
+            };
+            reading.dataset = graph.with_attributes(&decided).revised(&[]).to_dataset();
+            if reading.dataset.splits[Split::Train as usize].is_empty() {
+                return Err(Error::input("the verdicts leave no fact to train on"));
+            }
+        }
+        Ok(reading)
+    }
+
+    fn reading_as_given(&self) -> Result<Reading> {
         let dataset = match (self.shards(), &self.data) {
             (Some(shards), _) => Graph::open(shards, Access::Map)?.to_dataset(),
             (None, Some(data)) => return ingest::read_with(data, &self.options, &self.extras),
@@ -146,12 +165,13 @@ impl Source {
         let holdout = &self.options.holdout;
         if holdout.share.is_some()
             || holdout.twins.is_some()
+            || holdout.seed.is_some()
             || !holdout.relations.is_empty()
             || !holdout.predict.is_empty()
         {
             return Err(Error::input(
                 "this graph has its splits already; give --holdout, --holdout-relations, \
-                 --predict and --twins to `prepare`, with the file of facts",
+                 --split-seed, --predict and --twins to `prepare`, with the file of facts",
             ));
         }
         Ok(())

@@ -54,7 +54,10 @@ pub fn train(
         cluster.finish_chore(&mut copying)?;
         cluster.on_coordinator(|_| match run.report().exists() {
             true => Ok(()),
-            false => report::rewrite(run, None, threads),
+            false => {
+                let page = report::Page { path: run.report(), title: None };
+                report::rewrite(&report::open(run, threads)?, &page, true)
+            }
         })?;
         return cluster.agree(Results::read(run));
     }
@@ -107,13 +110,13 @@ fn finish(
     session.enter("evaluate");
     let scores = model.evaluate_splits(cluster)?;
     session.enter("report");
-    let survey = report::Survey::of(cluster, &model, listed)?;
+    let survey = report::Survey::of(cluster, &model, listed, true)?;
     let results = Results::gather(session, scores, without_rules, digest)?;
     let results =
         Results { evidence: model.scheme().evidence.iter().cloned().collect(), ..results };
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
-        report::write(&model, &survey, run)
+        report::write(&model, &survey, &report::Page { path: run.report(), title: None })
     })?;
     Ok(results)
 }

@@ -4,12 +4,14 @@ mod answers;
 mod audit;
 mod batches;
 mod confidence;
+mod duplicates;
 mod graphs;
 mod labels;
 mod lists;
 mod questions;
 mod released;
 mod report;
+mod review;
 mod rules;
 mod schema;
 

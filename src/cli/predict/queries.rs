@@ -33,8 +33,10 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn question(&self, predictor: &Predictor) -> Result<Question> {
-        let question = predictor.question(Query::new(self.names.each_ref().map(Option::as_deref)));
+    /// That of one of so many `queries`.
+    pub fn question(&self, predictor: &Predictor, queries: usize) -> Result<Question> {
+        let question = predictor
+            .question_among(Query::new(self.names.each_ref().map(Option::as_deref)), queries);
         question.map_err(|cause| match &self.place {
             Some(place) => Error::input(format!("{place}: {cause}")),
             None => cause,

@@ -5,7 +5,7 @@ use std::io::Write;
 use serde::Serialize;
 
 use super::queries::Row;
-use crate::cli::listing::Page;
+use crate::cli::listing::{Layout, Page};
 use crate::cli::{output, text};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ pub struct Replier<'p, 'a> {
     pub cluster: &'p Cluster,
     pub predictor: &'p Predictor<'a>,
     pub options: PredictOptions,
-    pub json: bool,
+    pub layout: Layout,
 }
 
 /// The line of JSON for one query.
@@ -35,16 +35,26 @@ enum Reply<'a> {
 }
 
 impl<'a> Replier<'_, 'a> {
-    /// Collective.
-    pub fn page(&self, rows: Vec<Result<Row>>) -> Result<Page> {
-        let Self { cluster, predictor, options, json } = *self;
-        let question = |row: &Result<Row>| row.as_ref().map_err(Error::clone)?.question(predictor);
+    /// For some `rows` of so many `queries`. Collective.
+    pub fn page(&self, rows: Vec<Result<Row>>, queries: usize) -> Result<Page> {
+        let Self { cluster, predictor, options, layout: Layout { json, csv } } = *self;
+        let question =
+            |row: &Result<Row>| row.as_ref().map_err(Error::clone)?.question(predictor, queries);
         let questions = Vec::from_iter(rows.iter().map(question));
         let sound = Vec::from_iter(questions.iter().flatten().copied());
         let write = |out: &mut dyn Write, &question: &Question, answers: Vec<Answer<'a>>| {
             let query = question.names(predictor.graph());
             match json {
                 true => output::json_line(out, &Reply::Answered { query, answers }),
+                false if csv => answers.iter().try_for_each(|answer| {
+                    let claim = query.map(|name| name.or(answer.relation).unwrap_or(answer.entity));
+                    let row = predictor.answer_row(
+                        claim,
+                        predictor.graph().entity_name(question.given()),
+                        answer,
+                    );
+                    out.write_all(predictor.csv_line(&row).as_bytes())
+                }),
                 false => text::reply(out, predictor, question, &answers),
             }
         };

@@ -76,6 +76,7 @@ impl Dialect {
                         Some(*it) != stated,
                         !fit.is_common_tab,
                         *it == Delimiter::Space,
+                        !fit.shows_header,
                         Reverse(fit.alike),
                     )
                 });

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::graph::{Triple, Twins, split_order};
+use crate::graph::{Triple, Twins, seeded_order, split_order};
 
 /// The names of a data set, by their provisional ids, and what may be held out of it.
 pub(super) struct Choice<'a> {
@@ -13,6 +13,8 @@ pub(super) struct Choice<'a> {
     pub wanted: Vec<bool>,
     /// Likewise whether it was made of an attribute. Its heads are known without their facts.
     pub promoted: Vec<bool>,
+    /// A seed and a share, if each triple draws its own split. The sizes are then what they come to.
+    pub lottery: Option<(u64, f64)>,
 }
 
 impl Choice<'_> {
@@ -69,9 +71,12 @@ impl Choice<'_> {
         let mut taken = vec![Vec::new(); splits];
         let mut sizes = vec![0; splits];
         let mut gone = FxHashSet::default();
-        for triple in self.in_order(triples, splits * size) {
+        let drawn = self.lottery.map(|lottery| self.drawn(triples, splits, lottery));
+        let dealt =
+            drawn.is_none().then(|| self.in_order(triples, splits * size).map(|it| (it, None)));
+        for (triple, own) in drawn.into_iter().flatten().chain(dealt.into_iter().flatten()) {
             let emptiest = (0..splits).min_by_key(|&split| sizes[split]);
-            let Some(split) = emptiest.filter(|&split| sizes[split] < size) else { break };
+            let Some(split) = own.or(emptiest.filter(|&split| sizes[split] < size)) else { break };
             let stored =
                 self.twins.copies(triple).filter(|copy| triples.binary_search(copy).is_ok());
             let mut group: Vec<_> = stored.chain([triple]).collect();
@@ -89,6 +94,29 @@ impl Choice<'_> {
         taken
     }
 
+    /// The candidates among `triples` that draw one of so many `splits`, each with the one that it draws,
+    /// in the order of their lots. Twins have one lot.
+    fn drawn(
+        &self,
+        triples: &[Triple],
+        splits: usize,
+        (seed, share): (u64, f64),
+    ) -> Vec<(Triple, Option<usize>)> {
+        let lot = |triple: Triple| {
+            let first = self
+                .twins
+                .copies(triple)
+                .map(|it| self.names(it))
+                .fold(self.names(triple), Ord::min);
+            (seeded_order(first, seed), triple)
+        };
+        let highest = (u64::MAX as f64 * share * splits as f64) as u64;
+        let lots = triples.iter().copied().filter(|triple| self.is_wanted(triple)).map(lot);
+        let mut winners = Vec::from_iter(lots.filter(|&(lot, _)| lot < highest));
+        winners.sort_unstable();
+        winners.into_iter().map(|(lot, triple)| (triple, Some(lot as usize % splits))).collect()
+    }
+
     /// The candidates among `triples`, in the seeded order. Little more than the first `needed` is
     /// usually read, so they are sorted in bands, each eight times as wide as all before it.
     fn in_order(&self, triples: &[Triple], needed: usize) -> impl Iterator<Item = Triple> {
@@ -99,16 +127,16 @@ impl Choice<'_> {
         };
         std::iter::successors(Some(0..=first_end), next).flat_map(move |band| {
             let candidates = triples.iter().filter(|triple| self.is_wanted(triple));
-            let placed = candidates.map(|&triple| (self.place(triple), triple));
+            let placed = candidates.map(|&triple| (split_order(self.names(triple)), triple));
             let mut inside: Vec<_> = placed.filter(|(place, _)| band.contains(place)).collect();
             inside.sort_unstable();
             inside.into_iter().map(|(_, triple)| triple)
         })
     }
 
-    fn place(&self, triple: Triple) -> u64 {
+    fn names(&self, triple: Triple) -> [&str; 3] {
         let [head, tail] = [triple.head, triple.tail].map(|end| self.entities[end.index()]);
-        split_order([head, self.relations[triple.relation.position()], tail])
+        [head, self.relations[triple.relation.position()], tail]
     }
 
     fn is_wanted(&self, triple: &Triple) -> bool {

@@ -113,12 +113,19 @@ fn make_splits(dataset: &mut Dataset, missing: &[Split], options: &HoldoutOption
         .iter()
         .map(|it| options.predict.iter().any(|typed| is_meant(typed, it)))
         .collect();
-    let choice =
-        Choice { entities: &entities, relations: &relations, twins: &twins, wanted, promoted };
+    let mut choice = Choice {
+        entities: &entities,
+        relations: &relations,
+        twins: &twins,
+        wanted,
+        promoted,
+        lottery: None,
+    };
 
     let [train, others @ ..] = &mut dataset.splits;
     let candidates = choice.candidates(train);
     let size = options.size(candidates);
+    choice.lottery = options.lottery(candidates);
     for (&split, facts) in missing.iter().zip(choice.take_facts(train, missing.len(), size)) {
         info!(
             "There is no {} split, so {} triples are held out as one, by a seeded choice that \

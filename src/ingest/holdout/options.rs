@@ -1,7 +1,7 @@
 //! What a user may say about the splits that hornmill makes.
 
 use crate::error::{Error, Result};
-use crate::graph::{Split, default_split_size};
+use crate::graph::{Split, default_split_share, default_split_size};
 
 /// A truly symmetric relation that lacks a tenth of its facts is mirrored to 90%, and there the
 /// mirror is real evidence. The bar for twins is a little above that.
@@ -18,6 +18,9 @@ pub struct HoldoutOptions {
     /// Hold out facts of these relations only, such as `treats,prevents`
     #[arg(id = "holdout-relations", long, value_name = "LIST", value_delimiter = ',')]
     pub relations: Vec<String>,
+    /// Hold out a fact by this number and the fact alone, so that it stays in its split when others are added
+    #[arg(id = "split-seed", long, value_name = "N")]
+    pub seed: Option<u64>,
     /// Make relations of these attributes or columns, so that they are predicted, such as `plan,category`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub predict: Vec<String>,
@@ -33,8 +36,10 @@ impl HoldoutOptions {
             "--holdout is the share of each held-out split, from 0 to below 0.5, such as 0.1"
         } else if self.twins.is_some_and(|share| !(0.5..=1.0).contains(&share) && share != OFF) {
             "--twins is a share from 0.5 to 1, or `off`"
-        } else if missing.is_empty() && (self.share.is_some() || !self.relations.is_empty()) {
-            "the data has its own splits, so nothing is held out; drop --holdout and \
+        } else if missing.is_empty()
+            && (self.share.is_some() || self.seed.is_some() || !self.relations.is_empty())
+        {
+            "the data has its own splits, so nothing is held out; drop --holdout, --split-seed and \
              --holdout-relations, or give all the facts as one file"
         } else {
             return Ok(());
@@ -44,6 +49,11 @@ impl HoldoutOptions {
 
     pub(super) fn twin_share(&self) -> f64 {
         self.twins.unwrap_or(TWIN_SHARE)
+    }
+
+    /// The seed of a split that stays put, and the share of this many `candidates` that it takes.
+    pub(super) fn lottery(&self, candidates: usize) -> Option<(u64, f64)> {
+        Some((self.seed?, self.share.unwrap_or_else(|| default_split_share(candidates))))
     }
 
     /// How many of this many `candidates` a new split takes.

@@ -87,13 +87,15 @@ impl Standing {
     pub fn for_doubt(&self, schema: &Schema) -> Input {
         let popularity = self.far.room / schema.facts(self.triple.relation).max(1) as f32;
         let lift = (self.probability() / popularity.min(1.0) + LEAST_LIFT).ln();
+        let affinity = schema.affinity(self.triple).min(0.0);
         let own = [
+            affinity,
             lift,
             lift.max(0.0),
             f32::from(self.end.degree == 0),
             f32::from(schema.has_row(mirror(self.triple))),
         ];
-        self.input(&own, lift / 2.0)
+        self.input(&own, lift / 2.0 + affinity)
     }
 
     fn input(&self, own: &[f32], offset: f32) -> Input {

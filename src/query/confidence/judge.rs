@@ -6,6 +6,7 @@ use super::Calibration;
 use super::features::Standing;
 use crate::graph::{EntityId, Triple};
 use crate::query::assessor::View;
+use crate::query::review::Correction;
 use crate::schema::Schema;
 
 /// Where an entity may have only so many answers, so many of the best share them out first.
@@ -19,6 +20,7 @@ const STRETCH: f32 = 2.0;
 
 pub struct Judge<'j, 'a> {
     calibration: &'j Calibration,
+    correction: &'j Correction,
     schema: &'j Schema<'a>,
     view: &'j View<'j>,
     shares: OnceCell<Shares>,
@@ -31,8 +33,13 @@ struct Shares {
 }
 
 impl<'j, 'a> Judge<'j, 'a> {
-    pub fn new(calibration: &'j Calibration, schema: &'j Schema<'a>, view: &'j View) -> Self {
-        Self { calibration, schema, view, shares: OnceCell::new() }
+    pub fn new(
+        calibration: &'j Calibration,
+        correction: &'j Correction,
+        schema: &'j Schema<'a>,
+        view: &'j View,
+    ) -> Self {
+        Self { calibration, correction, schema, view, shares: OnceCell::new() }
     }
 
     /// That of `answer`, as far as this end tells.
@@ -88,7 +95,8 @@ impl<'j, 'a> Judge<'j, 'a> {
         let alike = facts.map_or(0.5, |facts| facts[usize::from(standing.is_supported())]);
         // The triple itself is unstated, so the odds of a stated one are no more than the facts like it.
         let stated_odds = (fitted / lack.learned).min(STRETCH * alike + fitted.min(1.0) * RESERVE);
-        bent(stated_odds * lack.odds) * (1.0 - 1.0 / (2.0 + schema.facts(relation) as f32))
+        let surest = 1.0 - 1.0 / (2.0 + schema.facts(relation) as f32);
+        self.correction.apply(schema.direction(relation), bent(stated_odds * lack.odds) * surest)
     }
 }
 

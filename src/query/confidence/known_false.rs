@@ -8,12 +8,12 @@ use crate::error::Result;
 use crate::graph::{RelationId, Split, Triple};
 use crate::query::Assessor;
 
-/// With fewer false triples than this in the validation split, they are no fair sample of anything.
-const FEWEST: usize = 200;
+/// With fewer false triples than this in the validation split, they are no fair sample of what users ask about.
+pub const FEWEST: usize = 200;
 const MOST: usize = 4000;
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 3.0, group_slope: 8.0, group_intercept: 0.5 };
 
-/// The regression for these `relations`, if the validation split has enough false triples. They are taken
+/// The regression for these `relations`, if there are false triples. They are taken
 /// to be as common as they are in a split that the user gave, and otherwise as common as facts. Collective.
 pub fn fit(
     cluster: &Cluster,
@@ -22,18 +22,18 @@ pub fn fit(
 ) -> Result<Option<Logistic>> {
     let graph = assessor.graph;
     let in_validation = graph.false_triples(Split::Valid).len();
-    if in_validation < FEWEST {
-        return Ok(None);
-    }
     let is_usable = |triple: &Triple| {
         relations.binary_search(&triple.relation).is_ok()
             && triple.head.max(triple.tail).index() < assessor.entities
     };
     let mut known_false = [Split::Train, Split::Valid].map(|it| graph.false_triples(it)).concat();
     known_false.retain(is_usable);
+    if known_false.is_empty() {
+        return Ok(None);
+    }
     let opposed = relations.iter().filter(|&&it| known_false.iter().any(|one| one.relation == it));
     let facts = Vec::from_iter(opposed.flat_map(|&it| graph.facts_in(Split::Valid, it)).copied());
-    let false_per_fact = match graph.made_splits().contains(&Split::Valid) {
+    let false_per_fact = match graph.made_splits().contains(&Split::Valid) || in_validation == 0 {
         true => 1.0,
         false => in_validation as f32 / facts.len().max(1) as f32,
     };

@@ -62,6 +62,8 @@ pub struct Calibration {
     /// By the position of a relation, about how many of its facts no reliable rule reaches, and how many one does.
     support: BTreeMap<usize, [f32; 2]>,
     against_false: Option<Logistic>,
+    /// Whether that also judges the triples that are asked about by name.
+    pub(super) has_many_false: bool,
 }
 
 /// What a file holds. One of version 1 is for another definition of confidence, and counts as none.
@@ -113,11 +115,12 @@ impl Calibration {
         }
         Ok(Self {
             reliable: assessor.reliable.clone(),
-            unstated: Unstated::fit(cluster, &sample)?,
+            unstated: Unstated::fit(cluster, &sample, credit)?,
             doubt,
             credit,
             support,
             against_false: known_false::fit(cluster, assessor, relations)?,
+            has_many_false: graph.false_triples(Split::Valid).len() >= known_false::FEWEST,
         })
     }
 
@@ -135,7 +138,7 @@ impl Calibration {
         self.credit * self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
     }
 
-    /// If there were enough known false triples: the chance that a triple of `relation` with these two
+    /// If there were known false triples: the chance that a triple of `relation` with these two
     /// ends is a fact and not one like them.
     pub(super) fn against_false(&self) -> Option<impl Fn(RelationId, [End; 2]) -> f32> {
         let curve = self.against_false.as_ref()?;

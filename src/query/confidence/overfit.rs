@@ -7,7 +7,9 @@ use super::logistic::{Example, Input, Logistic, Shrinkage};
 
 /// Before the validation facts are heard: by how much the log-odds that a fact is one of them fall
 /// from a confidence of 0 to one of 1, and how far off that may be at a high confidence.
-const FALL: Belief = Belief { mean: 0.5, deviation: 0.3 };
+const FALL: Belief = Belief { mean: 0.4, deviation: 0.3 };
+/// The further fall for a model whose evidence does not hold for unseen facts at all.
+const UNEARNED: f32 = 4.0;
 /// A confidence is high if this share of the facts have less.
 const HIGH: f32 = 0.95;
 /// Likewise, how much of the evidence against errors holds for them.
@@ -41,7 +43,8 @@ impl Overfit {
     pub const NONE: Self = Self { rate: 0.0, mean: 1.0 };
 
     /// From the confidences of facts. The first of them are a fair sample, with these `weights`.
-    pub fn fit(facts: &[Case], weights: &[f32]) -> Self {
+    /// The less [`credit`] the model's evidence has, the more overfitting is expected.
+    pub fn fit(facts: &[Case], weights: &[f32], credit: f32) -> Self {
         if facts.iter().all(|it| it.is_unseen_fact) || weights.is_empty() {
             return Self::NONE;
         }
@@ -49,8 +52,11 @@ impl Overfit {
         values.sort_by(f32::total_cmp);
         let high = values[(HIGH * values.len() as f32) as usize].max(0.01);
         let scaled = facts.iter().map(|&it| Case { value: -it.value / high, ..it });
-        let rate = slope(&Vec::from_iter(scaled), Belief { mean: FALL.mean * high, ..FALL })
-            .max(0.0)
+        let rate = slope(
+            &Vec::from_iter(scaled),
+            Belief { mean: FALL.mean * high + UNEARNED * (1.0 - credit).powi(2), ..FALL },
+        )
+        .max(0.0)
             / high;
         let sum = facts.iter().zip(weights).map(|(it, weight)| weight * (-rate * it.value).exp());
         Self { rate, mean: (sum.sum::<f32>() / weights.iter().sum::<f32>()).max(0.1) }
@@ -111,7 +117,7 @@ mod tests {
     #[test]
     fn the_rate_is_found_and_the_order_is_kept() {
         for rate in [0.0, 1.0, 5.0] {
-            let overfit = Overfit::fit(&facts(rate), &[1.0; 8000]);
+            let overfit = Overfit::fit(&facts(rate), &[1.0; 8000], 1.0);
             assert!((overfit.rate - rate).abs() < 0.3, "{rate}: {overfit:?}");
             let values = (1..100).map(|step| overfit.correct(step as f32 / 50.0));
             assert!(values.is_sorted_by(|a, b| a < b), "{overfit:?}");

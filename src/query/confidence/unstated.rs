@@ -30,7 +30,7 @@ pub struct Unstated {
 
 impl Unstated {
     /// Collective.
-    pub fn fit(cluster: &Cluster, sample: &Sample) -> Result<Self> {
+    pub fn fit(cluster: &Cluster, sample: &Sample, credit: f32) -> Result<Self> {
         let listed = &sample.listed;
         let example =
             |it: &Listed| Example { input: it.input.clone(), is_true: it.is_fact, bias: it.bias() };
@@ -51,7 +51,7 @@ impl Unstated {
             |(group, own): (usize, Vec<_>)| (group, Curve::fit(own.into_iter(), &shared, OWN_BIN));
         let curves = points.into_iter().map(curve).collect();
         let fitted = Self { regression: fits.remove(2), shared, curves, overfit: Overfit::NONE };
-        Ok(Self { overfit: fitted.overfit(sample), ..fitted })
+        Ok(Self { overfit: fitted.overfit(sample, credit), ..fitted })
     }
 
     /// For a relation that lacks what its facts show. It may pass 1 if it lacks less.
@@ -60,7 +60,7 @@ impl Unstated {
         self.overfit.correct(curve.at(self.regression.log_odds(input)).exp())
     }
 
-    fn overfit(&self, sample: &Sample) -> Overfit {
+    fn overfit(&self, sample: &Sample, credit: f32) -> Overfit {
         let facts = || sample.listed.iter().filter(|it| it.is_fact);
         let case = |it: &Listed| Case {
             group: it.input.group,
@@ -68,6 +68,6 @@ impl Unstated {
             is_unseen_fact: !it.was_trained_on,
         };
         let weights = Vec::from_iter(facts().map(|it| it.kept.recip()));
-        Overfit::fit(&Vec::from_iter(facts().chain(&sample.unseen).map(case)), &weights)
+        Overfit::fit(&Vec::from_iter(facts().chain(&sample.unseen).map(case)), &weights, credit)
     }
 }

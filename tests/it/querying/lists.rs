@@ -10,14 +10,14 @@ use crate::planted::{Fact, lines, random};
 use crate::support::{Outcome, Scratch, benchmark};
 
 /// Eight people at each of so many `firms` live in its town. Of the first, that is not stated.
-fn homes(firms: usize) -> Vec<Fact> {
+pub fn homes(firms: usize) -> Vec<Fact> {
     let seats = (0..firms).map(|it| named(["firm", "based_in", "town"], [it, it]));
     let jobs = (0..8 * firms).map(|it| named(["person", "works_at", "firm"], [it, it / 8]));
     let homes = (1..8 * firms).map(|it| named(["person", "lives_in", "town"], [it, it / 8]));
     seats.chain(jobs).chain(homes).collect()
 }
 
-fn rows(scratch: &Scratch, command: &str) -> Vec<Value> {
+pub fn rows(scratch: &Scratch, command: &str) -> Vec<Value> {
     json_lines(&scratch.hornmill(&format!("{command} --json")).succeeds())
 }
 

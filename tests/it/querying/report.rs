@@ -38,7 +38,7 @@ fn names_stay_text_and_the_report_needs_nothing_else() {
 
 #[test]
 #[ignore = "needs chromium"]
-fn the_table_of_rules_is_searched_in_chromium() {
+fn the_tables_are_searched_and_saved_in_chromium() {
     let scratch = hostile_run();
     let mut chromium = scratch.command("chromium");
     chromium.args(
@@ -57,6 +57,22 @@ fn the_table_of_rules_is_searched_in_chromium() {
     assert!(
         !rows.is_empty() && rows.iter().all(|row| row.contains("&lt;script&gt;document")),
         "{body}"
+    );
+    let saved = page
+        .split("href=\"data:text/csv;charset=utf-8,")
+        .nth(2)
+        .unwrap()
+        .split('"')
+        .next()
+        .unwrap();
+    let lines = Vec::from_iter(saved.trim_end_matches("%0A").split("%0A"));
+    assert!(
+        lines[0].contains("doubt") && lines[1..].iter().all(|line| line.contains("owned")),
+        "{saved}"
+    );
+    assert!(
+        (2..100).contains(&lines.len())
+            && page.contains(&format!("{} of 100 rows", lines.len() - 1))
     );
     let matching =
         scratch.read("run/rules.tsv").lines().filter(|rule| rule.contains("owned")).count();

@@ -11,11 +11,11 @@ pub fn named(names: [&str; 3], [head, tail]: [usize; 2]) -> Fact {
 }
 
 /// Each of 120 people is a citizen of the land in one of whose four towns they were born. Of the first
-/// two, the town is not stated.
+/// four, the town is not stated.
 fn births() -> Vec<Fact> {
     let towns = (0..12).map(|it| named(["town", "town_in", "land"], [it, it / 4]));
     let citizens = (0..120).map(|it| named(["person", "citizen_of", "land"], [it, it % 12 / 4]));
-    let born = (2..120).map(|it| named(["person", "born_in", "town"], [it, it % 12]));
+    let born = (4..120).map(|it| named(["person", "born_in", "town"], [it, it % 12]));
     towns.chain(citizens).chain(born).collect()
 }
 
@@ -29,7 +29,7 @@ fn confidences_add_up_to_what_the_schema_allows_and_a_file_overrides_it() {
     let born = |schema: Value| schema["relations"]["born_in"].clone();
     let learned = born(scratch.hornmill("schema run --json").json());
     assert_eq!((&learned["most_tails"], &learned["assumed"]), (&json!(1), &json!(false)));
-    assert_eq!(learned["incomplete"], 0.0167);
+    assert_eq!(learned["incomplete"], 0.0333);
     assert!(scratch.read("run/report.html").contains("What the relations are like"));
 
     let ask = "run --head person0 --relation born_in --top all";
@@ -40,8 +40,9 @@ fn confidences_add_up_to_what_the_schema_allows_and_a_file_overrides_it() {
     assert!(town["confidence"] == 0.0 && town["breaks"][0].as_str().unwrap().starts_with("heads"));
     let missing =
         scratch.hornmill("predict run --missing --relation born_in --top all --json").succeeds();
-    let lacks_one =
-        |row: &Value| ["person0", "person1"].contains(&row["triple"][0].as_str().unwrap());
+    let lacks_one = |row: &Value| {
+        ["person0", "person1", "person2", "person3"].contains(&row["triple"][0].as_str().unwrap())
+    };
     assert!(json_lines(&missing).iter().all(lacks_one) && !missing.is_empty());
 
     scratch.write("same.yaml", scratch.hornmill("schema run").succeeds());

@@ -1,4 +1,3 @@
-"use strict";
 // The table of rules. Only one page of it is ever in the document, so its size does not matter.
 const PAGE = 12;
 const byId = (id) => document.getElementById(id);
@@ -59,6 +58,5 @@ byId("heads-only").addEventListener("change", search);
 byId("previous").addEventListener("click", () => show(start - PAGE));
 byId("next").addEventListener("click", () => show(start + PAGE));
 titles.forEach((title, column) => title.addEventListener("click", () => sortBy(title, column)));
-// `report.html?search=lives_in` links to a search.
-byId("search").value = new URLSearchParams(location.search).get("search") ?? "";
+byId("search").value = linkedSearch;
 search();

@@ -1,0 +1,193 @@
+//! Names that people would take for two spellings of one.
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use crate::graph::{EntityId, Graph};
+
+/// What each letter that two names share says for them, beyond those that chance gives, and the most that all do.
+const LETTER: f32 = 1.2;
+const BY_CHANCE: usize = 2;
+const MOST: f32 = 8.0;
+/// What is added to that if nothing differs, for an initial, and for a typing error.
+const SAME: f32 = 2.5;
+const INITIAL: f32 = -1.0;
+const TYPO: f32 = -1.5;
+/// A name with fewer letters says nothing, as `Q42` does not.
+const FEWEST_LETTERS: usize = 3;
+const MOST_WORDS: usize = 32;
+const MOST_LETTERS: usize = 256;
+/// A name is compared with so many that follow it in each order.
+const WINDOW: usize = 8;
+
+/// In lower case, without accents and punctuation.
+pub struct Name {
+    words: Vec<String>,
+    joined: String,
+    /// Names with different numbers are those of different things.
+    digits: String,
+}
+
+#[derive(Clone, Copy)]
+pub struct Likeness {
+    pub weight: f32,
+    pub words: &'static str,
+}
+
+impl Name {
+    /// That in the label of `entity` or, without one, in its name.
+    pub fn of(graph: &Graph, entity: EntityId) -> Option<Self> {
+        let name = graph.entity_name(entity).trim_end_matches(['>', '/']);
+        let is_address = name.contains(['/', ':']) && !name.contains(' ');
+        let own = name.rsplit(['/', '#', ':']).next().filter(|_| is_address).unwrap_or(name);
+        Self::new(graph.entity_label(entity).unwrap_or(own))
+    }
+
+    fn new(text: &str) -> Option<Self> {
+        let plain = text.nfkd().filter(|&it| !is_combining_mark(it)).flat_map(char::to_lowercase);
+        let plain = String::from_iter(plain.take(MOST_LETTERS));
+        let words = plain.split(|it: char| !it.is_alphanumeric()).filter(|it| !it.is_empty());
+        let words = Vec::from_iter(words.take(MOST_WORDS).map(str::to_owned));
+        let joined = words.concat();
+        let digits = String::from_iter(joined.chars().filter(|it| it.is_numeric()));
+        (letters(&joined) >= FEWEST_LETTERS).then_some(Self { words, joined, digits })
+    }
+
+    /// Whether it is a name and no code, so that another name speaks for another thing.
+    pub fn is_telling(&self) -> bool {
+        self.digits.is_empty()
+    }
+
+    pub fn likeness(&self, other: &Self) -> Option<Likeness> {
+        let shared = letters(&self.joined).min(letters(&other.joined));
+        let (added, words) = if self.digits != other.digits {
+            return None;
+        } else if self.joined == other.joined || self.sorted() == other.sorted() {
+            (SAME, "the names are the same but for case, accents, punctuation or order")
+        } else if self.abbreviates(other) || other.abbreviates(self) {
+            (INITIAL, "the names differ by an initial")
+        } else if self.is_mistyped(other) {
+            (TYPO, "the names differ by a letter")
+        } else {
+            return None;
+        };
+        Some(Likeness { weight: (LETTER * (shared - BY_CHANCE) as f32).min(MOST) + added, words })
+    }
+
+    /// Whether it has initials for some words of the `full` name, or lacks just one that that has.
+    fn abbreviates(&self, full: &Self) -> bool {
+        let stands_for = |(own, full): (&String, &String)| {
+            own == full || is_initial(own) && full.starts_with(own)
+        };
+        let has_initials = self.words.len() == full.words.len()
+            && self.words.iter().zip(&full.words).all(stands_for)
+            && !self.words.iter().all(|word| is_initial(word));
+        // One at the end tells things apart, as in `Hepatitis B`.
+        let is_middle =
+            |&(place, word): &(usize, &String)| place + 1 < full.words.len() && is_initial(word);
+        let without_initials = full.words.iter().enumerate().filter(|it| !is_middle(it));
+        has_initials || without_initials.map(|(_, word)| word).eq(&self.words)
+    }
+
+    fn is_mistyped(&self, other: &Self) -> bool {
+        let are_numbered =
+            [self, other].iter().all(|it| it.words.len() > 1 && is_numbering(it.last()));
+        let is_suffixed = |long: &Self, short: &Self| long.words.starts_with(&short.words);
+        !(are_numbered && self.last() != other.last()
+            || is_suffixed(self, other)
+            || is_suffixed(other, self))
+            && self.joined.len().abs_diff(other.joined.len()) <= 4
+            && strsim::osa_distance(&self.joined, &other.joined) == 1
+    }
+
+    fn sorted(&self) -> String {
+        let mut words = self.words.clone();
+        words.sort_unstable();
+        words.concat()
+    }
+
+    fn last(&self) -> &str {
+        self.words.last().map_or("", String::as_str)
+    }
+}
+
+/// In the order of one of these keys, a name is next to any that is like it.
+const KEYS: [fn(&Name) -> String; 5] = [
+    |name| format!("{} {}", name.digits, name.joined),
+    |name| format!("{} {}", name.digits, String::from_iter(name.joined.chars().rev())),
+    Name::sorted,
+    |name| {
+        format!(
+            "{} {}",
+            name.last(),
+            String::from_iter(name.words.iter().flat_map(|it| it.chars().next()))
+        )
+    },
+    |name| format!("{} {}", name.words[0], name.last()),
+];
+
+/// The pairs among these `named` entities whose names are alike, with repeats.
+pub fn alike_pairs(named: &[(EntityId, &Name)]) -> Vec<[EntityId; 2]> {
+    let (mut order, mut pairs) = (Vec::from_iter(0..named.len()), Vec::new());
+    for key in KEYS {
+        order.sort_by_cached_key(|&place| key(named[place].1));
+        for (step, &place) in order.iter().enumerate() {
+            let (one, name) = named[place];
+            let following = order[step + 1..].iter().take(WINDOW).map(|&it| named[it]);
+            pairs
+                .extend(following.filter(|it| name.likeness(it.1).is_some()).map(|it| [one, it.0]));
+        }
+    }
+    pairs
+}
+
+/// A Chinese or Korean character counts as three, as it takes three bytes.
+fn letters(text: &str) -> usize {
+    text.chars()
+        .filter(|it| it.is_alphabetic())
+        .map(|it| if it.len_utf8() > 2 { 3 } else { 1 })
+        .sum()
+}
+
+fn is_initial(word: &str) -> bool {
+    word.chars().count() == 1 && letters(word) == 1
+}
+
+/// Whether `word` counts, as the last of `Henry VII` or of `Vitamin C` does.
+fn is_numbering(word: &str) -> bool {
+    is_initial(word) || word.chars().all(|it| "ivx".contains(it))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn are_alike(one: &str, other: &str) -> bool {
+        let [one, other] = [one, other].map(|text| Name::new(text).unwrap());
+        let pairs = alike_pairs(&[(EntityId::new(0), &one), (EntityId::new(1), &other)]);
+        assert_eq!(one.likeness(&other).is_some(), other.likeness(&one).is_some());
+        !pairs.is_empty()
+    }
+
+    #[test]
+    fn spellings_of_one_name_are_alike() {
+        for other in
+            ["Jose Marti", "J. Martí", "Martí, José", "José J. Martí", "Jsoé Martí", "JOSE_MARTI"]
+        {
+            assert!(are_alike("José Martí", other), "{other}");
+        }
+    }
+
+    #[test]
+    fn numbered_things_are_not() {
+        for [one, other] in [
+            ["Henry VII", "Henry VIII"],
+            ["person12", "person13"],
+            ["Vitamin C", "Vitamin D"],
+            ["Hepatitis", "Hepatitis B"],
+            ["John Smith", "Jane Smith"],
+        ] {
+            assert!(!are_alike(one, other), "{one}");
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! What a curator has seen already: which triples are not offered again, and what their verdicts say
+//! of the figures of the others.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+
+use super::confidence::features::{logit, sigmoid};
+use crate::graph::{EntityId, Graph, RelationId, Triple};
+
+/// The variances of the priors: of a shift in log-odds that all relations share, and of each one's own.
+const SHARED: f32 = 0.2;
+const OWN: f32 = 2.0;
+/// A verdict on a triple with a lower figure was not made on a row from the top of a list.
+const LEAST_FIGURE: f32 = 0.05;
+/// No one verdict is more surprising than at this figure.
+const SUREST: f32 = 0.98;
+const STEPS: usize = 200;
+
+#[derive(Default)]
+pub struct Review {
+    /// Every row of each fact that has a verdict.
+    decided: FxHashSet<Triple>,
+    /// Those of the facts that were found false, or that an earlier list had.
+    set_aside: FxHashSet<Triple>,
+    merged: FxHashSet<EntityId>,
+    pub of_confidence: Correction,
+    pub of_doubt: Correction,
+}
+
+/// A shift of the log-odds for each relation.
+#[derive(Default)]
+pub struct Correction {
+    shared: f32,
+    /// By position.
+    own: BTreeMap<usize, f32>,
+}
+
+/// The chance that a list gave to something, and whether a verdict bore it out.
+pub struct Outcome {
+    pub relation: RelationId,
+    pub figure: f32,
+    pub came_true: bool,
+}
+
+impl Review {
+    /// With no correction yet.
+    pub fn new(graph: &Graph) -> Self {
+        let (mut review, mut rows_of) = (Self::default(), graph.rows_of_one_fact());
+        for (triple, decision) in graph.decided() {
+            let rows = rows_of(triple);
+            review.set_aside.extend(rows.iter().filter(|_| !decision.is_true));
+            review.decided.extend(rows);
+        }
+        Self { merged: graph.merged_entities().map(|(old, _)| old).collect(), ..review }
+    }
+
+    pub fn set_aside(&mut self, graph: &Graph, triples: impl Iterator<Item = Triple>) {
+        self.set_aside.extend(triples.flat_map(graph.rows_of_one_fact()));
+    }
+
+    /// Whether `triple` may be among the answers of a query.
+    pub fn may_answer(&self, triple: Triple) -> bool {
+        !self.set_aside.contains(&triple.as_stated())
+            && !self.merged.contains(&triple.head)
+            && !self.merged.contains(&triple.tail)
+    }
+
+    /// Whether `triple` may be listed as missing or as doubtful.
+    pub fn may_list(&self, triple: Triple) -> bool {
+        self.may_answer(triple) && !self.decided.contains(&triple.as_stated())
+    }
+
+    /// The triples that are set aside, sorted.
+    pub fn left_out(&self) -> Vec<Triple> {
+        let mut all = Vec::from_iter(self.set_aside.iter().copied());
+        all.sort_unstable();
+        all
+    }
+}
+
+impl Correction {
+    /// The most probable shifts, by Newton's method on one at a time.
+    pub fn fit(outcomes: &[Outcome]) -> Self {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for outcome in outcomes.iter().filter(|it| it.figure >= LEAST_FIGURE) {
+            let claim = (logit(outcome.figure.min(SUREST)), f32::from(outcome.came_true));
+            groups.entry(outcome.relation.position()).or_default().push(claim);
+        }
+        // Each relation's whole shift, which has the shared one as the mean of its prior.
+        let (mut shared, mut shifts) = (0.0, vec![0.0f32; groups.len()]);
+        for _ in 0..STEPS {
+            for (shift, claims) in shifts.iter_mut().zip(groups.values()) {
+                let (mut slope, mut precision) = ((shared - *shift) / OWN, OWN.recip());
+                for (log_odds, outcome) in claims {
+                    let chance = sigmoid(log_odds + *shift);
+                    slope += outcome - chance;
+                    precision += chance * (1.0 - chance);
+                }
+                *shift += (slope / precision).clamp(-0.5, 0.5);
+            }
+            shared = shifts.iter().sum::<f32>() / (shifts.len() as f32 + OWN / SHARED);
+        }
+        Self { shared, own: groups.into_keys().zip(shifts).collect() }
+    }
+
+    pub fn apply(&self, relation: RelationId, figure: f32) -> f32 {
+        let factor = self.own.get(&relation.position()).unwrap_or(&self.shared).exp();
+        figure * factor / (1.0 + figure * (factor - 1.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_relation_goes_to_the_share_that_was_true_and_the_others_a_little_way() {
+        let [judged, other] = [0, 1].map(RelationId::forward);
+        let outcome = |row: usize| Outcome { relation: judged, figure: 0.9, came_true: row < 20 };
+        let correction = Correction::fit(&Vec::from_iter((0..100).map(outcome)));
+        assert!((correction.apply(judged, 0.9) - 0.2).abs() < 0.03);
+        assert!((0.8..0.89).contains(&correction.apply(other, 0.9)));
+        assert_eq!(Correction::fit(&[]).apply(judged, 0.37), 0.37);
+    }
+}
