@@ -7,7 +7,8 @@
 
 use std::cell::Cell;
 use std::iter::repeat_with;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam::queue::SegQueue;
@@ -95,13 +96,44 @@ impl<A: Send> Section<'_, A> {
         timings: &Timings,
     ) -> Result<Stint<A>> {
         let Self { cluster, jobs, start, work } = *self;
+        let slots = Vec::from_iter((0..cluster.threads()).map(|_| Mutex::new(None)));
+        let (taken, slot) = (AtomicUsize::new(0), |number: usize| {
+            slots[number].lock().unwrap_or_else(PoisonError::into_inner)
+        });
+        let start = || {
+            let number = taken.fetch_add(1, Relaxed);
+            *slot(number) = Some(start());
+            number
+        };
+        let work = |batch: &[usize], number: &mut usize| {
+            work(batch, slot(*number).as_mut().expect("it has been started"))
+        };
+        let Stint { accumulators, done, unfinished } =
+            Section { cluster, jobs, start: &start, work: &work }
+                .work_in_slots(done, slice, progress, timings)?;
+        let accumulators =
+            accumulators.into_iter().filter_map(|number| slot(number).take()).collect();
+        Ok(Stint { accumulators, done, unfinished })
+    }
+}
+
+impl Section<'_, usize> {
+    /// [`Section::work_on`] with numbers for the accumulators, so that it is compiled only once.
+    fn work_in_slots(
+        &self,
+        done: &[usize],
+        slice: Duration,
+        progress: Option<&Progress>,
+        timings: &Timings,
+    ) -> Result<Stint<usize>> {
+        let Self { cluster, jobs, start, work } = *self;
         let (Scheduler { errands, paces, lap, .. }, link) = (&cluster.scheduler, &cluster.link);
         let (began, busy, finished) = (Instant::now(), AtomicU64::new(0), SegQueue::new());
         let (stop, threads) = (cluster.stop(), cluster.threads());
         let may_go_on =
             || !stop.is_overdue() && (busy.load(Relaxed) == 0 || began.elapsed() < slice);
         let start = || timings.opening(start);
-        let perform = |task: Task, accumulator: &mut A| {
+        let perform = |task: Task, accumulator: &mut usize| {
             let Task::Batch(batch) = task else { return timings.of(task, || errands.run()) };
             let started = Instant::now();
             timings.of(task, || work(batch, accumulator))?;

@@ -7,7 +7,7 @@ use super::logistic::{Example, Input, Logistic, Shrinkage};
 
 /// Before the validation facts are heard: by how much the log-odds that a fact is one of them fall
 /// from a confidence of 0 to one of 1, and how far off that may be at a high confidence.
-const FALL: Belief = Belief { mean: 0.4, deviation: 0.3 };
+const FALL: Belief = Belief { mean: 0.45, deviation: 0.3 };
 /// The further fall for a model whose evidence does not hold for unseen facts at all.
 const UNEARNED: f32 = 4.0;
 /// A confidence is high if this share of the facts have less.
