@@ -41,6 +41,9 @@ rnnlogic:
   rounds: 3
   # Keep only this many rules per relation: the generator's likeliest or, with no generator, the first.
   best_rules: null
+  # Keep at most this many for a relation's two directions together: those that add most to each other,
+  # with no detours and no near twins. They are chosen anew in each round, as in readable.yaml.
+  most_rules: null
   # What a training query may not see: the `edge` that it asks for, or every link of that `pair`.
   # auto takes pair if training pairs often have a second link and validation pairs hardly ever.
   hide: auto

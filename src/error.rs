@@ -69,6 +69,17 @@ impl Error {
         }
     }
 
+    /// The same bad input, with another remedy in the place of its own, which follows its last semicolon.
+    pub(crate) fn with_remedy(self, remedy: &str) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(format!(
+                "{}; {remedy}",
+                message.rsplit_once("; ").map_or(&*message, |it| it.0)
+            )),
+            other => other,
+        }
+    }
+
     /// Whether a write failed because a disk or a quota is full.
     pub(crate) fn is_lack_of_space(&self) -> bool {
         matches!(self, Self::Failed(message) if message.ends_with(MAKE_ROOM))
@@ -101,9 +112,11 @@ pub(crate) fn nearest<'a>(
     candidates: impl IntoIterator<Item = &'a str>,
     count: usize,
 ) -> Vec<&'a str> {
-    let typed = typed.to_lowercase();
+    // A comparison takes the product of the two lengths.
+    let start = |name: &str| name.chars().take(128).collect::<String>().to_lowercase();
+    let typed = start(typed);
     let likeness = |name: &str| {
-        let name = name.to_lowercase();
+        let name = start(name);
         strsim::normalized_damerau_levenshtein(&typed, &name)
             + f64::from(name.contains(&typed)) / 2.0
     };

@@ -69,10 +69,10 @@ pub use ingest::{
 };
 pub use model::{EvaluateOptions, Model, Triples};
 pub use query::{
-    Alternative, Answer, Doubtful, Duplicate, Finding, Missing, OtherTerm, Part, PredictOptions,
-    Predictor, Query, Reason,
+    Alternative, Answer, Doubtful, Duplicate, Finding, Language, Missing, OtherTerm, Part,
+    PredictOptions, Predictor, Query, Reason,
 };
 pub use report::{draw, write_report};
-pub use rule::{Direction, Record as RuleRecord};
+pub use rule::{Direction, Record as RuleRecord, RuleOptions};
 pub use run::{Accuracy, Results, Score};
 pub use train::entry::{TrainOptions, prepare, train, train_with};

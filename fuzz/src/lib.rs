@@ -17,6 +17,8 @@ mod random;
 #[path = "../../src/rule/mod.rs"]
 mod rule;
 mod sections;
+#[path = "../../src/setting.rs"]
+mod setting;
 #[path = "../../src/store/mod.rs"]
 mod store;
 
@@ -26,7 +28,7 @@ use std::sync::LazyLock;
 
 use graph::{Dataset, EntityId, Graph, Split};
 use ingest::stories::{Labels, Story};
-use sections::{cluster, learn, method, run};
+use sections::{attribute, cluster, learn, method, run};
 use store::Access;
 use tempfile::TempDir;
 
@@ -53,11 +55,18 @@ fn folder(names: &[&str], bytes: &[u8]) -> (TempDir, PathBuf) {
 
 /// The flags that the length of an input stands for.
 fn options(bytes: &[u8]) -> ingest::ReadOptions {
-    let flags = ["head,tail,relation,truth", "a,b,c", "head_type,head,_,tail_type,tail"];
+    let flags = [
+        "head,tail,relation,truth",
+        "a,b,c",
+        "head_type,head,_,tail_type,tail",
+        "head,relation,tails",
+    ];
     ingest::ReadOptions {
         columns: flags.get(bytes.len() % 11).map(|flag| flag.parse().unwrap()),
         skip_bad_lines: bytes.len() % 2 == 1,
-        merge_look_alikes: bytes.len() % 5 == 0,
+        merge_look_alikes: bytes.len().is_multiple_of(5),
+        list_separator: bytes.len().is_multiple_of(7).then(|| "|".to_owned()),
+        missing_values: Vec::from_iter(bytes.len().is_multiple_of(4).then(|| "a".to_owned())),
         ..Default::default()
     }
 }
@@ -70,7 +79,7 @@ fn unless_refused<T>(outcome: error::Result<T>) -> Option<T> {
 pub fn triples(bytes: &[u8]) {
     let plain = ["train.txt", "test.txt", "entities.dict", "relations.dict"];
     let openke = ["train2id.txt", "entity2id.txt", "rel2id.json"];
-    let names = if bytes.first().is_some_and(u8::is_ascii_digit) && bytes.len() % 3 == 0 {
+    let names = if bytes.first().is_some_and(u8::is_ascii_digit) && bytes.len().is_multiple_of(3) {
         &openke[..]
     } else {
         &plain
@@ -86,7 +95,7 @@ pub fn triples(bytes: &[u8]) {
     }
 }
 
-/// A file of queries, labels, candidates or false triples is read or refused as bad input.
+/// A file of queries, labels, candidates, false triples, attributes or verdicts, or a schema, is read or refused as bad input.
 pub fn lists(bytes: &[u8]) {
     let ((_folder, path), options) = (folder(&["list"], bytes), options(bytes));
     let queries = unless_refused(ingest::QueryRows::open(&(&path).into(), &options));
@@ -96,6 +105,10 @@ pub fn lists(bytes: &[u8]) {
     unless_refused(ingest::read_labels(&(&path).into(), &options));
     unless_refused(ingest::read_names(&path, &options));
     unless_refused(ingest::read_negatives(&(&path).into(), &options));
+    unless_refused(ingest::read_attributes(&(&path).into(), &options, |name| name == "a"));
+    unless_refused(ingest::read_schema(&(&path).into(), &["p", "q"]));
+    let verdicts = unless_refused(ingest::Reviewed::with_verdicts(&(&path).into(), &options));
+    unless_refused(ingest::Reviewed::decide(verdicts.as_slice(), &GRAPH));
 }
 
 /// Rules that are read come back unchanged from the formats that keep weights.
@@ -104,7 +117,7 @@ pub fn rules(bytes: &[u8]) {
     let Ok(rules) = rule::read_listing(&path, &GRAPH) else { return };
     for format in [rule::Format::Text, rule::Format::Tsv, rule::Format::Json] {
         let mut text = Vec::new();
-        format.write(&mut text, &rules, &GRAPH).unwrap();
+        format.write(&mut text, &rules, &Default::default(), &GRAPH).unwrap();
         fs::write(&path, text).unwrap();
         assert_eq!(weighted(&rule::read_listing(&path, &GRAPH).unwrap()), weighted(&rules));
     }

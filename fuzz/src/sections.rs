@@ -4,6 +4,8 @@ pub mod cluster {
     pub type Config = serde_yaml::Value;
 }
 
+pub use cluster as attribute;
+
 pub mod learn {
     pub type DeviceChoice = String;
 }

@@ -147,9 +147,33 @@ class Model:
         """What the facts of each relation are like. Edit it, and give it to `load` as `schema=`."""
         return dict(json.loads(self._native.schema()))
 
-    def rules(self, relation: str | None = None) -> Rows[Rule]:
-        """The rules that conclude `relation`, or all, by relation and the most useful first."""
-        return Rows(Rule(**rule) for rule in json.loads(self._native.rules(text(relation))))
+    def rules(
+        self,
+        relation: str | None = None,
+        *,
+        top: int | None = None,
+        per_relation: int | None = None,
+        min_confidence: float | None = None,
+    ) -> Rows[Rule]:
+        """The rules that conclude `relation`, or all, by relation and the most useful first.
+
+        If the model was loaded with other facts, the rules are counted on those.
+        """
+        choice = _options.rule_choice(text(relation), top, per_relation, min_confidence)
+        return Rows(Rule(**rule) for rule in json.loads(self._native.rules(choice, None)))
+
+    def rules_as(
+        self,
+        language: Literal["sql", "sparql", "cypher", "datalog"],
+        relation: str | None = None,
+        *,
+        top: int | None = None,
+        per_relation: int | None = None,
+        min_confidence: float | None = None,
+    ) -> str:
+        """The same rules as a query for the unstated triples that they reach, within the schema."""
+        choice = _options.rule_choice(text(relation), top, per_relation, min_confidence)
+        return self._native.rules(choice, str(language))
 
     def evaluate(
         self,

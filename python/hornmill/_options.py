@@ -27,6 +27,10 @@ class Reading(TypedDict, total=False):
     encoding: str
     skip_bad_lines: bool
     merge_look_alikes: bool
+    #: What stands between several names in one head or tail.
+    list_separator: str
+    #: The names that mean that there is no value.
+    missing_values: str | Sequence[str]
     #: The share of the facts for each split that the data lacks.
     holdout: float
     holdout_relations: str | Sequence[str]
@@ -113,3 +117,11 @@ def count(value: Any, name: str) -> int | None:
 def _plain(value: Any) -> object:
     """NumPy's values as Python's, and anything else, such as a path, as text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def rule_choice(
+    relation: str | None, top: int | None, per_relation: int | None, min_confidence: float | None
+) -> tuple[str | None, int | None, int | None, float | None]:
+    if not isinstance(min_confidence, int | float | None):
+        raise InputError(f"min_confidence must be a number from 0 to 1, not {min_confidence!r}")
+    return relation, count(top, "top"), count(per_relation, "per_relation"), min_confidence

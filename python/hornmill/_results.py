@@ -210,8 +210,10 @@ class Rule:
     predictions: int
     #: Whether the counts are scaled up from a sample.
     estimated: bool
-    #: Its body in plain words, if it reads an attribute.
-    words: str | None = None
+    #: The rule and its counts as a sentence, with labels.
+    words: str = ""
+    #: A case in which it is right. Each relation's first twenty rules have one.
+    example: str | None = None
 
     def _columns(self) -> Json:
         return {it.name: getattr(self, it.name) for it in fields(self)}

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use hornmill::{
-    Answer, EvaluateOptions, Finding, Predictor, Query, ReadOptions, Result, Split, Stop, Triples,
+    Answer, EvaluateOptions, Finding, Predictor, Query, ReadOptions, Result, RuleOptions, Split,
+    Stop, Triples,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
@@ -16,6 +17,9 @@ use crate::work;
 
 /// A query's head, relation and tail, with `None` for what is asked.
 type Names = [Option<String>; 3];
+
+/// The fields of [`RuleOptions`].
+type RuleChoice = (Option<String>, Option<usize>, Option<usize>, Option<f64>);
 
 /// What a loaded model works on in place of its own graph, or beside it.
 #[derive(FromPyObject)]
@@ -117,8 +121,14 @@ impl Model {
         work::run(py, &self.stop, || self.model().schema().map(json))
     }
 
-    fn rules(&self, py: Python, relation: Option<&str>) -> PyResult<String> {
-        work::run(py, &self.stop, || self.model().rules(relation).map(json))
+    /// As JSON, or as a query in `language`.
+    fn rules(&self, py: Python, choice: RuleChoice, language: Option<&str>) -> PyResult<String> {
+        let mut options = RuleOptions::default();
+        (options.relation, options.top, options.per_relation, options.min_confidence) = choice;
+        work::run(py, &self.stop, || match language {
+            Some(language) => self.model().rules_as(language.parse()?, &options),
+            None => self.model().rules_with(&options).map(json),
+        })
     }
 
     fn evaluate(

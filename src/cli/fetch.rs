@@ -11,7 +11,7 @@ use crate::fetch::{BENCHMARKS, Benchmark};
 const EXAMPLES: &str = "\
 Examples:
   hornmill fetch wn18rr
-  hornmill fetch fb15k-237 --out /scratch/fb15k-237 --mirror http://files.example.org/benchmarks
+  hornmill fetch fb15k-237 --out benchmarks/fb15k-237 --mirror \"$MIRROR\"
 
 Every file is checked against its SHA-256, and one that is there already is not fetched again.";
 

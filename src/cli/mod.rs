@@ -27,7 +27,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::cluster::{Cluster, OnSignal};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::progress;
 use crate::run::log;
 
@@ -100,6 +100,9 @@ pub fn run_command(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn run(command: Command) -> Result<()> {
+    // Unhandled, a limit on the size of files kills the process; handled, the write fails.
+    signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default())
+        .map_err(Error::failed)?;
     match command {
         Command::Train(args) => args.run(),
         Command::Predict(args) => args.run(),

@@ -25,7 +25,7 @@ Examples:
   hornmill predict runs/facts --head Ada --relation lives_in --tail Paris    # score one triple
   hornmill predict runs/facts --head Ada --tail Paris                        # rank the relations
   hornmill predict runs/facts --add new.csv --head Bo --relation lives_in    # with further facts
-  hornmill predict runs/shop --attributes new.csv --head kettle --relation category
+  hornmill predict runs/shop --attributes kettle.csv --head kettle --relation category
   hornmill predict runs/facts --queries queries.tsv --json
   hornmill predict runs/facts --missing --top 100                            # the whole graph
   hornmill predict runs/facts --missing --top 50 --csv --verdicts last-week.csv

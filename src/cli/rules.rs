@@ -3,14 +3,19 @@
 use std::fs;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use super::evaluate::ModelArgs;
 use super::{output, text};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::method::{Learned, r5};
 use crate::model::Model;
-use crate::query::best_rules;
-use crate::rule::{self, Format, Written};
+use crate::query::{Language, best_rules};
+use crate::rule::{self, Examples, Format, RuleOptions, Written};
 use crate::run::RunDirectory;
 use crate::store;
 
@@ -19,60 +24,104 @@ const BEST: usize = 6;
 
 const EXAMPLES: &str = "\
 Examples:
+  hornmill rules runs/facts --top 10
   hornmill rules runs/facts --relation lives_in
+  hornmill rules runs/facts --min-confidence 0.8 --per-relation 3 --format sql --out missing.sql
   hornmill rules runs/facts --format tsv > rules.tsv
   hornmill rules runs/facts --format rnnlogic --out export/rules.txt";
 
-/// List the rules of a trained model, with their weight, support and confidence
+/// List the rules of a trained model, in words too, or write them as a query
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The run directory that `train` wrote
-    run: PathBuf,
-    /// Only the rules that conclude this relation
-    #[arg(long, allow_hyphen_values = true)]
-    relation: Option<String>,
-    /// A table of names and their labels, which the text format shows
-    #[arg(long, value_name = "FILE")]
-    labels: Option<PathBuf>,
+    #[command(flatten)]
+    options: RuleOptions,
     /// How to write them
     #[arg(long, default_value = "text")]
-    format: Format,
+    format: Form,
     /// Write this file and not standard output; for rnnlogic, also a relations.dict beside it
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    model: ModelArgs,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    List(Format),
+    Query(Language),
+}
+
+impl ValueEnum for Form {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<Form>> = LazyLock::new(|| {
+            let lists = Format::value_variants().iter().copied().map(Form::List);
+            lists.chain(Language::value_variants().iter().copied().map(Form::Query)).collect()
+        });
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        match self {
+            Self::List(format) => format.to_possible_value(),
+            Self::Query(language) => language.to_possible_value(),
+        }
+    }
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let model = Model::load(&self.run)?;
+        let model = Model::load(&self.model.run)?;
         if let Learned::R5(model) = &model.learned {
             return self.list_deductions(model);
         }
-        let model = self.labels.iter().try_fold(model, Model::with_labels_from)?;
-        let (graph, rules) = (model.graph()?, model.listed_rules(self.relation.as_deref())?);
+        let model = self.model.change(model)?;
+        match self.format {
+            Form::List(format) => self.list(&model, format),
+            Form::Query(language) => {
+                let query = model.rules_as(language, &self.options)?;
+                self.write(|out| out.write_all(query.as_bytes()))
+            }
+        }
+    }
+
+    fn list(&self, model: &Model, format: Format) -> Result<()> {
+        let (graph, rules) = (model.graph()?, model.chosen_rules(&self.options)?);
         if rules.is_empty() {
             tracing::warn!("the model has no such rules");
         }
-        if let (Some(path), Format::Rnnlogic) = (&self.out, self.format) {
+        let has_examples = matches!(format, Format::Text | Format::Json);
+        let examples = if has_examples { model.examples(&rules)? } else { Examples::default() };
+        if let (Some(path), Format::Rnnlogic) = (&self.out, format) {
             write_dictionary(&path.with_file_name("relations.dict"), graph)?;
         }
-        if self.format == Format::Text && self.out.is_none() && io::stdout().is_terminal() {
-            return output::print(|out| rule::write_text(out, &rules, graph, Some(text::WIDTH)));
+        if format == Format::Text && self.out.is_none() && io::stdout().is_terminal() {
+            return output::print(|out| {
+                rule::write_text(out, &rules, &examples, graph, Some(text::WIDTH))
+            });
         }
-        self.write(|out| self.format.write(out, &rules, graph))
+        self.write(|out| format.write(out, &rules, &examples, graph))
     }
 
     fn list_deductions(&self, model: &r5::Model) -> Result<()> {
-        let mut rules = model.rules();
-        if let Some(name) = &self.relation {
+        let (mut rules, RuleOptions { relation, top, per_relation, min_confidence }) =
+            (model.rules(), &self.options);
+        if let Some(name) = relation {
             model.check_relation(name)?;
             rules.retain(|rule| rule.head == *name);
         }
+        rules.truncate(top.unwrap_or(usize::MAX));
         match self.format {
-            Format::Text | Format::Tsv => self.write(|out| r5::write_rules(out, &rules)),
-            Format::Json => self.write(|out| writeln!(out, "{}", serde_json::to_string(&rules)?)),
-            Format::Anyburl | Format::Rnnlogic => Err(Error::input(
+            _ if per_relation.is_some() || min_confidence.is_some() => Err(Error::input(
+                "an r5 model's rules have no counts on a graph; choose them with --top or --relation",
+            )),
+            Form::List(Format::Text | Format::Tsv) => {
+                self.write(|out| r5::write_rules(out, &rules))
+            }
+            Form::List(Format::Json) => {
+                self.write(|out| writeln!(out, "{}", serde_json::to_string(&rules)?))
+            }
+            Form::List(Format::Anyburl | Format::Rnnlogic) | Form::Query(_) => Err(Error::input(
                 "an r5 model's rules have no counts on a graph; use --format text, tsv or json",
             )),
         }
@@ -112,13 +161,14 @@ pub fn print_best(run: &RunDirectory) -> Result<()> {
             writeln!(out, "\nconfidence  support  some of the best rules")?;
         }
         best.iter().take(BEST).try_for_each(|listed| {
-            let [support, confidence] = listed.record(graph).marked();
+            let [support, confidence] = listed.evidence.marked();
             text::rule(
                 out,
                 &format!("{confidence:>10} {support:>8}  "),
                 &listed.rule.shown(graph),
             )?;
-            listed.rule.words(graph).iter().try_for_each(|words| writeln!(out, "{:23}{words}", ""))
+            let words = listed.rule.reads_attributes(graph).then(|| listed.rule.words(graph));
+            words.iter().try_for_each(|words| writeln!(out, "{:21}{words}", ""))
         })
     })
 }

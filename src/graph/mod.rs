@@ -35,7 +35,7 @@ pub use decisions::{Decision, Decisions, SAME_AS};
 pub use declared::SchemaDocument;
 pub use facets::{Additions, Aspect, Facet, Value};
 pub use ids::{EntityId, Limits, RelationId, Split, Triple};
-pub use naming::{printable, steers_terminal};
+pub use naming::{is_shown_whole, printable, steers_terminal};
 pub use neighbourhood::Link;
 pub use notes::Twins;
 pub use origin::{default_split_share, default_split_size, seeded_order, split_order};
@@ -195,6 +195,11 @@ impl Graph {
             Some(withheld) => withheld.links.of(entity),
             None => self.index.by_entity.of(entity),
         }
+    }
+
+    /// The entities that have the edge `link`, ascending.
+    pub fn holders(&self, link: Link) -> &[EntityId] {
+        self.edges(link.relation.inverse()).from(link.neighbour)
     }
 
     /// The training edges from `source` to `target`, inverses included.

@@ -21,6 +21,8 @@ const MOST_COMPARED: usize = 50_000;
 const COMPARED_IN_BATCH: usize = 16;
 /// The most names that the error for an ambiguous label lists.
 const MOST_LISTED: usize = 10;
+/// The characters of a name that text for people has.
+const LONGEST_SHOWN: usize = 300;
 
 impl Graph {
     /// The entity that `typed` means: its name, in either Unicode form or with a declared prefix,
@@ -148,7 +150,8 @@ impl<'a> Naming<'a> {
                     nearest(wanted, names.chain(self.labels.around(wanted, compared)), 3);
                 offers.dedup();
                 Err(Error::input(format!(
-                    "the graph has no {kind} {typed:?}; the nearest names are {}",
+                    "the graph has no {kind} {}; the nearest names are {}",
+                    quoted([typed]),
                     quoted(offers)
                 )))
             }
@@ -166,8 +169,10 @@ impl<'a> Naming<'a> {
     fn shown(self, id: usize) -> Cow<'a, str> {
         let name = self.shortened(self.names.name(id));
         printable(match self.labels.of(id) {
-            Some(label) if !spells(&name, label) => format!("{label} [{name}]").into(),
-            _ => name,
+            Some(label) if !spells(&name, label) => {
+                format!("{} [{}]", cut(label.into()), cut(name)).into()
+            }
+            _ => cut(name),
         })
     }
 
@@ -204,9 +209,23 @@ fn spells(name: &str, label: &str) -> bool {
     name == label || letters(last_part) == letters(label)
 }
 
+/// Whether `name` is shown as it is, and so can be read back.
+pub fn is_shown_whole(name: &str) -> bool {
+    name.chars().nth(LONGEST_SHOWN).is_none() && !name.contains(steers_terminal)
+}
+
+/// `text`, or the start of it if it is too long to read.
+fn cut(text: Cow<'_, str>) -> Cow<'_, str> {
+    match text.char_indices().nth(LONGEST_SHOWN) {
+        Some((end, _)) => format!("{}…", &text[..end]).into(),
+        None => text,
+    }
+}
+
 /// Whether `character` would steer a terminal, or reorder the text around it.
 pub fn steers_terminal(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    character.is_control()
+        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// `text` with escapes for the characters that would steer a terminal.
@@ -220,5 +239,5 @@ pub fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
 }
 
 fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    names.into_iter().map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", ")
+    names.into_iter().map(|name| format!("{:?}", cut(name.into()))).collect::<Vec<_>>().join(", ")
 }

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 use tracing::info;
 
-use super::format::{Entry, Purpose};
+use super::format::Entry;
 use super::names::FileName;
+use super::row::Purpose;
 use super::row::{Row, Table, is_name};
 use super::{Delimiter, Lines, ReadOptions, shown};
 use crate::error::{Error, Result};
@@ -56,14 +57,23 @@ impl Dictionary {
 
     fn from_lines(mut lines: Lines, mut numbers: Numbers, is_loose: bool) -> Result<Self> {
         let (path, mut names, mut promised) = (lines.path().to_owned(), FxHashMap::default(), None);
-        let other = if FileName::of(&path).extension == "csv" {
-            Delimiter::Comma
-        } else {
-            Delimiter::Space
-        };
+        let is_csv = FileName::of(&path).extension == "csv";
         let mut is_first = is_loose;
         while let Some(line) = lines.read()? {
-            let delimiter = if line.text.contains('\t') { Delimiter::Tab } else { other };
+            let has_number = |ends: Option<(&str, &str)>| {
+                ends.is_some_and(|(one, other)| {
+                    number(one.trim()).or(number(other.trim())).is_some()
+                })
+            };
+            let delimiter = match line.text {
+                text if text.contains('\t') => Delimiter::Tab,
+                text if is_csv
+                    || has_number(text.rsplit_once(',')) && !has_number(text.split_once(' ')) =>
+                {
+                    Delimiter::Comma
+                }
+                _ => Delimiter::Space,
+            };
             let fields =
                 delimiter.split(line.text).ok_or_else(|| line.error("a quote stays open"))?;
             let values: Vec<_> = fields.iter().map(|field| number(field)).collect();

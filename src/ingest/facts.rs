@@ -7,14 +7,16 @@ use tracing::{info, warn};
 
 use super::audit::{self, Picture};
 use super::dictionary::{Translation, check_count, number};
-use super::format::{Entry, Purpose};
+use super::format::Entry;
 use super::labels::Labels;
 use super::names::FileName;
-use super::roles::{Authority, Context, Meaning, Order, Role, Roles, Skip};
+use super::role::Role;
+use super::roles::{Authority, Context, Ignored, Meaning, Order, Roles, Skip};
+use super::row::Purpose;
 use super::row::{Row, Table};
 use super::titled::MOST_CELL_BYTES;
 use super::typed::TypedNames;
-use super::{ReadOptions, attributes, twins};
+use super::{ReadOptions, attributes, ontology, twins};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
 
@@ -35,6 +37,8 @@ pub(super) struct Collector<'a> {
     precedent: Option<Roles>,
     typed: TypedNames,
     labels: Labels,
+    /// The name of an ignored column of times, if a file has one.
+    time: Option<String>,
     pub dataset: Dataset,
     pub picture: Picture,
 }
@@ -57,6 +61,7 @@ impl<'a> Collector<'a> {
             dictionaries,
             translation,
             precedent: None,
+            time: None,
             typed,
             labels,
             dataset,
@@ -74,65 +79,84 @@ impl<'a> Collector<'a> {
         let promised = count_line.and_then(|row| number(row.get(0)));
         table.sample.drain(..promised.iter().len());
         let mut roles = self.roles_in(&mut table, is_openke)?;
-        table.format.keep_only(&roles.needed());
+        let mut ignored = Ignored::of(&roles, &table);
+        table
+            .format
+            .keep_only(&Vec::from_iter(roles.needed().into_iter().chain(ignored.watched())));
         let is_translated = self.translation.is_used()
             && (matches!(target, Target::Facts(_)) || self.are_numbers(&table, &roles));
 
-        let (mut row, mut tally) = (Row::default(), Tally::default());
+        let (mut row, mut tally, relation) =
+            (Row::default(), Tally::default(), table.relation.take());
         while table.read(&mut row)? {
             roles.widen(table.format.titles().unwrap_or_default());
-            let added = roles.meaning(&row).and_then(|meaning| match meaning {
-                Meaning::Triple { names, is_true } if is_translated => {
-                    self.translation.names(names).map(|_| Meaning::Triple { names, is_true })
+            let file = File { roles: &roles, relation: relation.as_deref(), target, is_translated };
+            let facts = tally.facts;
+            let added = match roles.spread(&row, self.options) {
+                Ok(None) => self.add_row(&file, &row, &mut tally),
+                Ok(Some(rows)) if rows.is_empty() => {
+                    tally.skip(Skip::Missing, || format!("line {}: {}", row.number, row.shown()));
+                    Ok(())
                 }
-                other => Ok(other),
-            });
+                Ok(Some(rows)) => {
+                    rows.iter().try_for_each(|row| self.add_row(&file, row, &mut tally))
+                }
+                Err(cause) => Err(Refusal::OfLine(cause)),
+            };
             match added {
-                Ok(Meaning::Triple { names, is_true }) => {
-                    let triple = Stated { row: &row, names, is_true, is_translated };
-                    let added = self.add_triple(&roles, triple, target, &mut tally);
-                    added.map_err(|cause| table.error(&row, cause))?;
-                }
-                Ok(Meaning::Attribute { head, relation, literal }) => {
-                    let attribute = attributes::tagged(relation, literal.language);
-                    self.labels.offer_attribute(head, &attribute, &literal.value);
-                    let added = self.add_literal(
-                        [head, &attribute, &literal.value],
-                        &row,
-                        target,
-                        &mut tally,
-                    );
-                    added.map_err(|cause| table.error(&row, cause))?;
-                }
-                Ok(Meaning::Node { name, label }) => {
-                    self.labels.offer(name, label);
-                    for (attribute, value) in roles.attributes_of_node(&row) {
-                        attributes::add(&mut self.dataset.attributes, name, attribute, value);
-                    }
-                    tally.skip(Skip::Node, || format!("line {}", row.number));
-                }
-                Ok(Meaning::Nothing(why)) => {
-                    tally.skip(why, || format!("line {}: {}", row.number, row.shown()))
-                }
-                Err(cause) if self.options.skip_bad_lines => {
+                Ok(()) if tally.facts > facts => ignored.watch(&row),
+                Ok(()) => {}
+                Err(Refusal::OfLine(cause)) if self.options.skip_bad_lines => {
                     tally.skip(Skip::Bad, || format!("line {}: {cause}", row.number));
                 }
-                Err(cause) => {
-                    let hint = if tally.rows() > 0 {
-                        ". --skip-bad-lines passes over such lines"
-                    } else {
-                        ""
-                    };
-                    return Err(table.error(&row, format!("{cause}{hint}")));
+                Err(Refusal::OfLine(cause)) => {
+                    return Err(table.error(&row, cause + tally.hint(&row, &table)));
                 }
+                Err(Refusal::OfFile(cause)) => return Err(table.error(&row, cause)),
             }
         }
+        for [name, attribute, value] in table.format.take_nodes() {
+            self.labels.offer_attribute(&name, &attribute, &value);
+            if target == Target::Facts(Split::Train) {
+                attributes::add(&mut self.dataset.attributes, &name, &attribute, &value);
+            }
+        }
+        ignored.warning().iter().for_each(|warning| warn!("{}: {warning}", table.path.display()));
+        self.time = self.time.take().or(ignored.time);
         check_count(&table.path, promised, tally.rows())?;
         for (prefix, iri) in table.format.prefixes() {
             self.dataset.add_prefix(&prefix, &iri);
         }
         self.precedent.get_or_insert(roles);
         tally.report(&table.path, &mut self.picture)
+    }
+
+    fn add_row(&mut self, file: &File, row: &Row, tally: &mut Tally) -> Result<(), Refusal> {
+        let File { roles, target, .. } = *file;
+        match roles.meaning(row).map_err(Refusal::OfLine)? {
+            Meaning::Triple { mut names, is_true } => {
+                names[1] = file.relation.unwrap_or(names[1]);
+                self.add_triple(file, row, names, is_true, tally)?;
+            }
+            Meaning::Attribute { head, relation, literal } => {
+                let attribute = attributes::tagged(relation, literal.language);
+                self.labels.offer_attribute(head, &attribute, &literal.value);
+                let added =
+                    self.add_literal([head, &attribute, &literal.value], row, target, tally);
+                added.map_err(|limit| Refusal::OfFile(limit.to_string()))?;
+            }
+            Meaning::Node { name, label } => {
+                self.labels.offer(name, label);
+                for (attribute, value) in roles.attributes_of_node(row) {
+                    attributes::add(&mut self.dataset.attributes, name, attribute, value);
+                }
+                tally.skip(Skip::Node, || format!("line {}", row.number));
+            }
+            Meaning::Nothing(why) => {
+                tally.skip(why, || format!("line {}: {}", row.number, row.shown()))
+            }
+        }
+        Ok(())
     }
 
     /// Settles the roles, and for the first file also which dictionaries are needed.
@@ -162,10 +186,13 @@ impl<'a> Collector<'a> {
                 }
             }
         }
-        let description = format!("{}: {}", table.path.display(), roles.described());
+        let description =
+            format!("{}: {}", table.path.display(), roles.described(table.relation.as_deref()));
         info!("{description}");
         self.picture.add_file(description);
-        if let Some(doubt) = roles.doubt_of_ignored(table) {
+        for doubt in
+            [roles.doubt_of_ignored(table), roles.doubt_of_truth(table)].into_iter().flatten()
+        {
             warn!("{}: {doubt}", table.path.display());
         }
         Ok(roles)
@@ -179,16 +206,19 @@ impl<'a> Collector<'a> {
 
     fn add_triple(
         &mut self,
-        roles: &Roles,
-        triple: Stated,
-        target: Target,
+        file: &File,
+        row: &Row,
+        names: [&str; 3],
+        is_true: bool,
         tally: &mut Tally,
-    ) -> Result<(), String> {
-        let Stated { row, mut names, is_true, is_translated } = triple;
-        roles.check_constants(row)?;
-        if is_translated {
-            names = self.translation.names(names)?;
-        }
+    ) -> Result<(), Refusal> {
+        let File { roles, target, is_translated, .. } = *file;
+        let mut names = if is_translated {
+            self.translation.names(names).map_err(Refusal::OfLine)?
+        } else {
+            names
+        };
+        roles.check_constants(row).map_err(Refusal::OfFile)?;
         if let Some(types) = roles.types(row, [names[0], names[2]]).filter(|_| !is_translated) {
             [names[0], names[2]] =
                 self.typed.join(types, [names[0], names[2]], roles.authority == Authority::Flag);
@@ -219,7 +249,7 @@ impl<'a> Collector<'a> {
                 .map_or("if the columns are in another order, pass --columns".to_owned(), |it| {
                     it.text
                 });
-            format!("{limit}; {hint}")
+            Refusal::OfFile(format!("{limit}; {hint}"))
         })
     }
 
@@ -264,20 +294,33 @@ impl<'a> Collector<'a> {
         let Self { mut dataset, mut picture, .. } = self;
         dataset.labels.extend(self.labels.into_pairs());
         self.typed.settle(&mut dataset);
+        ontology::resolve_restrictions(&mut dataset)?;
         audit::look_alikes(&mut dataset, self.options.merge_look_alikes);
         picture.keep_first_facts(&dataset);
         let mut dataset = twins::fold(dataset)?;
-        audit::remove_repeats(&mut dataset);
+        let merged = audit::remove_repeats(&mut dataset);
+        if let Some(time) = self.time {
+            info!(
+                "Time is ignored, as {time} gives it. That merges {merged} row(s) with another of the same fact"
+            );
+        }
         Ok((dataset, picture))
     }
 }
 
-/// A triple as one row states it.
-struct Stated<'a> {
-    row: &'a Row,
-    names: [&'a str; 3],
-    is_true: bool,
+/// What holds for all the rows of one file.
+struct File<'a> {
+    roles: &'a Roles,
+    relation: Option<&'a str>,
+    target: Target,
     is_translated: bool,
+}
+
+/// Why a row is not taken.
+enum Refusal {
+    /// The others may be.
+    OfLine(String),
+    OfFile(String),
 }
 
 /// The triples in the sample of `table`.
@@ -291,6 +334,18 @@ fn triples<'a>(table: &'a Table, roles: &Roles) -> impl Iterator<Item = [&'a str
 impl Tally {
     fn skip(&mut self, why: Skip, example: impl FnOnce() -> String) {
         self.skipped.entry(why).or_insert_with(|| (0, example())).0 += 1;
+    }
+
+    /// What may be done about the bad `row`, which is the next.
+    fn hint(&self, row: &Row, table: &Table) -> &'static str {
+        let next_is_full = table.sample.front().is_some_and(|next| next.filled() > row.filled());
+        match self.rows() {
+            0 if next_is_full && row.fault.is_none() => {
+                ". If it is a title above the rows, --skip-bad-lines passes over it"
+            }
+            0 => "",
+            _ => ". --skip-bad-lines passes over such lines",
+        }
     }
 
     fn bad(&self) -> u64 {
@@ -316,6 +371,7 @@ impl Tally {
                 Skip::Comment => "comment line(s)",
                 Skip::RepeatedHeader => "repeat(s) of the header",
                 Skip::Blank => "empty row(s)",
+                Skip::Missing => "row(s) with no value at one end",
                 Skip::Literal => {
                     "literal(s) that are empty, too long, of a blank node or outside the training files"
                 }

@@ -1,49 +1,57 @@
 //! Which files of a folder or an archive make up a data set.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use tracing::warn;
 
+use super::folder::{Folder, files_in};
 use super::format::{Entry, main_entry, name_unread};
 use super::names::{FileName, SplitName};
-use super::{shown, some_of};
-use crate::error::{Error, IoContext, Result};
+use super::role::Role;
+use super::roles::{Context, Roles};
+use super::row::{Purpose, Table};
+use super::{ReadOptions, shown};
+use crate::error::{Error, Result};
 use crate::graph::Split;
+
+/// What files are called that hold labels, and those that hold the facts which Neural LP and MINERVA walk on.
+const LABELS: [&str; 8] = [
+    "nodes",
+    "entities",
+    "labels",
+    "names",
+    "entity2text",
+    "entity2label",
+    "entity2name",
+    "strings",
+];
+const BACKGROUNDS: [&str; 3] = ["facts", "graph", "background"];
+
+/// A file of facts, with the relation that its place gives to all of them.
+pub(super) struct Part {
+    pub entry: Entry,
+    relation: Option<String>,
+}
+
+impl Part {
+    pub fn table(&self, options: &ReadOptions) -> Result<Table> {
+        Ok(Table { relation: self.relation.clone(), ..self.entry.table(Purpose::Facts, options)? })
+    }
+}
 
 /// The files of one data set.
 #[derive(Default)]
 pub(super) struct Layout {
     /// For each split, the files that make it up. The training split always has one.
-    pub facts: [Vec<Entry>; 3],
-    pub false_triples: [Vec<Entry>; 3],
+    pub facts: [Vec<Part>; 3],
+    pub false_triples: [Vec<Part>; 3],
+    /// More training facts, unless they turn out to be all the splits together.
+    pub background: Option<Entry>,
     /// The dictionaries of entities and of relations.
     pub dictionaries: [Option<Entry>; 2],
     /// Whether the files are named for splits, so that a missing test split is meant.
     pub has_splits: bool,
     others: Vec<Entry>,
-}
-
-/// The files in `folder`, in the order of their names.
-pub(super) fn entries_of(folder: &Path) -> Result<Vec<Entry>> {
-    let entries = fs::read_dir(folder).cannot("read", folder)?;
-    let files = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>();
-    let mut files: Vec<PathBuf> = files.cannot("read", folder)?;
-    files.retain(|file| !file.is_dir());
-    files.sort();
-    Ok(files.into_iter().map(Entry::File).collect())
-}
-
-/// Warns of the folders within `folder`, which are never read.
-pub(super) fn name_folders(folder: &Path) {
-    let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let folders = paths.filter(|path| path.is_dir() && FileName::of(path).is_data());
-    let mut names: Vec<_> =
-        folders.filter_map(|it| Some(shown_path(it.file_name()?.as_ref()))).collect();
-    names.sort();
-    if !names.is_empty() {
-        warn!("{}: folder(s) not read: {}", folder.display(), some_of(names.into_iter()));
-    }
 }
 
 impl Layout {
@@ -54,7 +62,7 @@ impl Layout {
             path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let mut entries = match FileName::of(path).split() {
             _ if !path.is_file() => Vec::new(),
-            Some(_) => entries_of(folder).unwrap_or_default(),
+            Some(_) => files_in(folder, 0).unwrap_or_default(),
             None => {
                 let files =
                     ["entities.dict", "relations.dict"].map(|name| path.with_file_name(name));
@@ -64,41 +72,79 @@ impl Layout {
         Self { dictionaries: take_dictionaries(&mut entries), ..Self::default() }
     }
 
-    /// Sorts `entries`, which are all that the folder or archive at `path` holds.
-    pub fn of(path: &Path, mut entries: Vec<Entry>) -> Result<Self> {
-        entries.sort_by(|one, other| one.path().cmp(other.path()));
-        let mut layout = Self { dictionaries: take_dictionaries(&mut entries), ..Self::default() };
+    /// Sorts the files of `folder`. Those further down count only if those at its top are no data set.
+    pub fn of(mut folder: Folder, options: &ReadOptions) -> Result<Self> {
+        let mut entries = std::mem::take(&mut folder.entries);
+        let dictionaries = take_dictionaries(&mut entries);
+        let is_training =
+            |entry: &Entry| folder.split(entry).is_some_and(|it| it.split == Split::Train);
+        let is_facts =
+            |entry: &Entry| is_training(entry) || entry.name().is_edges() || entry.name().is_part();
+        let top = Vec::from_iter(entries.iter().filter(|entry| folder.is_at_top(entry)));
+        let is_deep = |entry: &Entry| is_training(entry) || folder.is_part(entry);
+        let has_all_at_top =
+            top.iter().any(|it| is_facts(it)) || !top.is_empty() && !entries.iter().any(is_deep);
+        let others =
+            entries.extract_if(.., |entry| has_all_at_top && !folder.is_at_top(entry)).collect();
+        let mut layout = Self { dictionaries, others, ..Self::default() };
         // An archive of one file is that file, whatever its name.
-        let is_one_file = !path.is_dir() && entries.iter().filter(|it| it.is_data()).count() == 1;
-        let training = if is_one_file { None } else { training_name(path, &entries)? };
-        if let Some(training) = training {
-            for split in Split::ALL {
-                for (is_false, files) in
-                    [(false, &mut layout.facts), (true, &mut layout.false_triples)]
-                {
-                    let wanted = SplitName { split, is_false, ..training.clone() };
-                    files[split as usize] = take_split(&mut entries, &wanted)?;
-                }
-            }
-            layout.has_splits = true;
-        } else if entries.iter().any(|entry| entry.name().is_part()) {
-            layout.facts[0] = entries.extract_if(.., |entry| entry.name().is_part()).collect();
+        let is_one_file = !folder.path.is_dir() && entries.len() == 1;
+        let part = |entry: Entry| Part { relation: folder.relation(&entry), entry };
+        if let Some(training) = if is_one_file { None } else { training_name(&folder, &entries)? } {
+            layout.take_splits(&folder, &mut entries, &training)?;
+        } else if entries.iter().any(|entry| folder.is_part(entry)) {
+            layout.facts[0] =
+                entries.extract_if(.., |entry| folder.is_part(entry)).map(part).collect();
+            ensure_one_table(&layout.facts[0])?;
         } else {
-            let main = entries.remove(main_entry(path, &entries)?);
-            if !is_one_file && main.name().split().is_some() {
-                return Err(Error::in_file(
-                    path,
-                    "the folder has no train.txt, train.tsv or train.csv; to read one file of triples, name that file",
-                ));
-            }
-            layout.facts[0].push(main);
+            layout.facts[0] = match main_entry(&folder.path, &entries) {
+                Ok(main) if !is_one_file && entries[main].name().split().is_some() => {
+                    let cause = "the folder has no train.txt, train.tsv or train.csv; to read one file of triples, name that file";
+                    return Err(Error::in_file(&folder.path, cause));
+                }
+                Ok(main) => vec![part(entries.remove(main))],
+                Err(refusal) => take_relations(&mut entries, options).ok_or(refusal)?,
+            };
         }
-        Ok(Self { others: entries, ..layout })
+        layout.others.splice(..0, entries);
+        Ok(layout)
+    }
+
+    fn take_splits(
+        &mut self,
+        folder: &Folder,
+        entries: &mut Vec<Entry>,
+        training: &SplitName,
+    ) -> Result<()> {
+        for split in Split::ALL {
+            for (is_false, files) in [(false, &mut self.facts), (true, &mut self.false_triples)] {
+                files[split as usize] = take_split(
+                    folder,
+                    entries,
+                    &SplitName { split, is_false, ..training.clone() },
+                )?;
+            }
+        }
+        let is_numbered = |parts: &Vec<Part>| {
+            parts
+                .iter()
+                .filter(|it| it.entry.name().split().is_some_and(|it| it.may_be_fold))
+                .count()
+                > 1
+        };
+        if self.facts.iter().filter(|parts| is_numbered(parts)).count() > 1 {
+            let cause = "its splits are numbered, as the folds of a cross-validation are; put one of each in a folder of its own";
+            return Err(Error::in_file(&folder.path, cause));
+        }
+        let is_background = |entry: &Entry| BACKGROUNDS.contains(&entry.name().stem().as_str());
+        self.background = entries.iter().position(is_background).map(|place| entries.remove(place));
+        self.has_splits = true;
+        Ok(())
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        let splits = self.facts.iter().chain(&self.false_triples).flatten();
-        splits.chain(self.dictionaries.iter().flatten()).map(Entry::path)
+        let splits = self.facts.iter().chain(&self.false_triples).flatten().map(|part| &part.entry);
+        splits.chain(self.dictionaries.iter().flatten()).chain(&self.background).map(Entry::path)
     }
 
     /// Warns of the data files that have no part, and says how to use those that can be used.
@@ -118,19 +164,9 @@ impl Layout {
                 test.as_deref().unwrap_or("FILE")
             );
         }
-        let words = [
-            "nodes",
-            "entities",
-            "labels",
-            "names",
-            "entity2text",
-            "entity2label",
-            "entity2name",
-            "strings",
-        ];
-        if let Some(labels) = find(&|name| name.has_any(&words)) {
+        if let Some(labels) = find(&|name| name.has_any(&LABELS)) {
             warn!(
-                "if the first two columns of {labels} are a name and its label, pass it as --labels; if it has a header and more to say of each, as --attributes"
+                "if {labels} has names and their labels, pass it as --labels; if it has a header and more to say of each, as --attributes"
             );
         }
     }
@@ -148,27 +184,29 @@ fn take_dictionaries(entries: &mut Vec<Entry>) -> [Option<Entry>; 2] {
     [0, 1].map(|side| {
         let ranked = entries.iter().enumerate().filter_map(|(index, entry)| {
             let (found, rank) = entry.name().dictionary()?;
-            (found == side && entry.is_data() && !matches!(entry, Entry::Sheet(_)))
-                .then_some((rank, index))
+            (found == side && entry.is_data() && !matches!(entry, Entry::Sheet(_))).then_some((
+                entry.path().components().count(),
+                rank,
+                index,
+            ))
         });
-        let (_, index) = ranked.min()?;
+        let (.., index) = ranked.min()?;
         Some(entries.remove(index))
     })
 }
 
 /// The name of the training file: plain `train` if there is one, or else the only one with more words.
-fn training_name(path: &Path, entries: &[Entry]) -> Result<Option<SplitName>> {
-    let names = entries
-        .iter()
-        .filter(|entry| entry.is_data())
-        .filter_map(|it| Some((it.name().split()?, it)));
+fn training_name(folder: &Folder, entries: &[Entry]) -> Result<Option<SplitName>> {
+    let names = entries.iter().filter_map(|it| Some((folder.split(it)?, it)));
     let mut names: Vec<_> =
         names.filter(|(name, _)| name.split == Split::Train && !name.is_false).collect();
-    names.sort_by_key(|(name, _)| (!name.family.is_empty(), name.rank, name.is_numbered));
+    names.sort_by_key(|(name, _)| {
+        (!name.family.is_empty(), name.is_loose, name.rank, name.is_numbered)
+    });
     let Some((best, first)) = names.first() else { return Ok(None) };
     match names.iter().find(|(other, _)| !best.family.is_empty() && other.family != best.family) {
         Some((_, other)) => Err(Error::in_file(
-            path,
+            &folder.path,
             format!(
                 "{} and {} could each be the training split; put one data set in a folder of its own",
                 first.path().display(),
@@ -180,27 +218,71 @@ fn training_name(path: &Path, entries: &[Entry]) -> Result<Option<SplitName>> {
 }
 
 /// Takes the file or the parts that have the split, the truth and the family of `wanted`.
-fn take_split(entries: &mut Vec<Entry>, wanted: &SplitName) -> Result<Vec<Entry>> {
-    let name_of = |entry: &Entry| {
-        let is_wanted = |name: &SplitName| {
-            SplitName { is_part: wanted.is_part, rank: wanted.rank, ..name.clone() } == *wanted
-        };
-        entry.name().split().filter(is_wanted).filter(|_| entry.is_data())
+fn take_split(folder: &Folder, entries: &mut Vec<Entry>, wanted: &SplitName) -> Result<Vec<Part>> {
+    let rank_of = |entry: &Entry| {
+        let name = folder.split(entry)?;
+        let is_wanted = (name.split, name.is_false, name.is_numbered)
+            == (wanted.split, wanted.is_false, wanted.is_numbered);
+        (is_wanted && name.family == wanted.family)
+            .then_some((name.is_loose != wanted.is_loose, name.rank))
     };
-    let best = entries.iter().filter_map(name_of).map(|name| name.rank).min();
-    let is_best = |entry: &mut Entry| name_of(entry).is_some_and(|name| Some(name.rank) == best);
-    let found: Vec<_> = entries.extract_if(.., is_best).collect();
-    let are_parts = found.iter().filter_map(name_of).all(|name| name.is_part);
+    let best = entries.iter().filter_map(rank_of).min();
+    let found = entries.extract_if(.., |entry| best.is_some() && rank_of(entry) == best);
+    let found =
+        Vec::from_iter(found.map(|entry| Part { relation: folder.relation(&entry), entry }));
     match &found[..] {
-        [one, other, ..] if !are_parts || one.path().parent() != other.path().parent() => {
-            Err(Error::in_file(
-                one.path(),
-                format!(
-                    "{} could be the same split; move one of them away",
-                    other.path().display()
-                ),
-            ))
+        [one, other, ..]
+            if !found.iter().all(|it| folder.split(&it.entry).is_some_and(|it| it.is_part)) =>
+        {
+            Err(rivals(one, other))
         }
-        _ => Ok(found),
+        _ => ensure_one_table(&found).map(|()| found),
     }
+}
+
+/// Fails unless all `parts` are in one folder, or in its partitions.
+fn ensure_one_table(parts: &[Part]) -> Result<()> {
+    let table = |part: &Part| {
+        let mut folders = part.entry.path().ancestors().skip(1);
+        folders
+            .find(|it| !it.file_name().unwrap_or_default().to_string_lossy().contains('='))
+            .map(Path::to_owned)
+    };
+    match parts.iter().find(|part| table(part) != table(&parts[0])) {
+        Some(other) => Err(rivals(&parts[0], other)),
+        None => Ok(()),
+    }
+}
+
+fn rivals(one: &Part, other: &Part) -> Error {
+    let other = other.entry.path().display();
+    Error::in_file(
+        one.entry.path(),
+        format!("{other} could be the same split; move one of them away"),
+    )
+}
+
+/// Takes the files of a folder that has one for each relation. One that has only two columns gives its relation its name.
+fn take_relations(entries: &mut Vec<Entry>, options: &ReadOptions) -> Option<Vec<Part>> {
+    let is_facts = |entry: &Entry| !entry.name().has_any(&LABELS);
+    let mut relations = Vec::new();
+    for entry in entries.iter().filter(|entry| is_facts(entry)) {
+        let mut table =
+            entry.table(Purpose::Facts, options).ok().filter(|_| entry.name().split().is_none())?;
+        table.fill_sample().ok()?;
+        let roles = Roles::settle(
+            &mut table,
+            Context { options, purpose: Purpose::Facts, precedent: None },
+        )
+        .ok()?;
+        let name = entry.path().file_name()?.to_str()?.split('.').next()?;
+        relations.push(
+            roles
+                .has_one_relation()
+                .then(|| roles.column(Role::Relation).is_none().then(|| name.to_owned()))?,
+        );
+    }
+    let parts = (relations.len() > 1)
+        .then(|| entries.extract_if(.., |entry| is_facts(entry)).zip(relations))?;
+    Some(parts.map(|(entry, relation)| Part { entry, relation }).collect())
 }

@@ -4,19 +4,21 @@ use std::path::Path;
 
 use tracing::{info, warn};
 
-use super::attributes::tagged;
+use super::attributes::{NAMING, tagged};
 use super::bytes::{Pace, is_pipe};
-use super::format::Purpose;
 use super::labels::Labels;
-use super::roles::{Authority, Context, Meaning, Role, Roles, is_title_of_names};
+use super::role::Role;
+use super::roles::{Authority, Context, Meaning, Roles};
+use super::row::Purpose;
 use super::row::{Form, Row, Table};
+use super::titles::{Aspect, Title, is_title_of_names};
 use super::{DataSource, ReadOptions};
 use crate::error::{Error, Result};
 
 /// What a query has in place of the part that it asks for.
 const ASKED: &str = "?";
 
-/// Names with their labels: the first two columns of a table, or the labels in RDF.
+/// Names with their labels: the columns of a table that are titled so, or else its first two, or the labels in RDF.
 pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(String, String)>> {
     let mut table = source.open(Pace::ReadAhead, Purpose::Pairs, options)?;
     let roles = table
@@ -25,23 +27,30 @@ pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(St
         .then(|| Roles::settle(&mut table, queries(options)))
         .transpose()?;
     let (mut pairs, mut from_rdf, mut unlabelled) = (Vec::new(), Labels::default(), 0);
+    let [name, label] = if roles.is_none() { label_columns(&mut table)? } else { [0, 1] };
+    table.format.keep_only(&[name, label]);
     each_row(&mut table, options, |row| {
         if let Some(roles) = &roles {
             if let Meaning::Attribute { head, relation, literal } = roles.meaning(row)? {
                 from_rdf.offer_attribute(head, &tagged(relation, literal.language), &literal.value);
             }
-        } else if row.get(0).is_empty() {
+        } else if row.get(name).is_empty() {
             return Err("the name is missing; a line needs a name and then its label".to_owned());
-        } else if row.get(1).is_empty() {
+        } else if row.get(label).is_empty() {
             unlabelled += 1;
         } else {
             pairs.push((
-                row.get(0).to_owned(),
-                row.get(1).split_whitespace().collect::<Vec<_>>().join(" "),
+                row.get(name).to_owned(),
+                row.get(label).split_whitespace().collect::<Vec<_>>().join(" "),
             ));
         }
         Ok(())
     })?;
+    table
+        .format
+        .take_nodes()
+        .iter()
+        .for_each(|[name, attribute, value]| from_rdf.offer_attribute(name, attribute, value));
     pairs.extend(from_rdf.into_pairs());
     if pairs.is_empty() {
         return Err(Error::at_line(
@@ -56,10 +65,60 @@ pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(St
     Ok(pairs)
 }
 
+/// Fails unless some of the `labels` of `source` is of a name that `is_known`.
+pub fn check_labels(
+    source: &DataSource,
+    labels: &[(String, String)],
+    is_known: impl Fn(&str) -> bool,
+) -> Result<()> {
+    match labels.first().filter(|_| !labels.iter().any(|(name, _)| is_known(name))) {
+        Some((name, _)) => Err(Error::input(format!(
+            "{source}: none of its {} name(s), such as {:?}, is in the graph; put the names in the first column and their labels in the second, or title the two `id` and `label`",
+            labels.len(),
+            super::shown(name)
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// The columns of the names and of their labels. A header that says so leaves the sample.
+fn label_columns(table: &mut Table) -> Result<[usize; 2]> {
+    table.fill_sample()?;
+    let header = table
+        .sample
+        .iter()
+        .position(|row| !row.is_remark())
+        .filter(|_| table.format.titles().is_none());
+    let titles = match header {
+        Some(row) => super::titles::titles_of(&table.sample[row]),
+        None => {
+            table.format.titles().unwrap_or_default().iter().map(|it| Title::parse(it)).collect()
+        }
+    };
+    let is_id =
+        |title: &Title| ["id", "uri", "iri", "curie", "identifier"].contains(&title.stem.as_str());
+    let name = titles
+        .iter()
+        .position(is_id)
+        .or_else(|| titles.iter().position(|it| it.aspect == Aspect::Id));
+    let called =
+        |word: &&str| titles.iter().position(|title| title.text.eq_ignore_ascii_case(word));
+    let label = NAMING
+        .iter()
+        .find_map(called)
+        .or_else(|| titles.iter().position(|it| it.aspect == Aspect::Name));
+    let Some((name, label)) = name.zip(label) else { return Ok([0, 1]) };
+    if let Some(row) = header.and_then(|row| table.sample.remove(row)) {
+        info!("{}:{}: skipped the header: {}", table.path.display(), row.number, row.shown());
+    }
+    Ok([name, label])
+}
+
 /// The name on each line, or in the first column of each row, with the line's number.
 pub fn read_names(path: &Path, options: &ReadOptions) -> Result<Vec<(u64, String)>> {
     let (mut table, mut names) =
         (DataSource::from(path).open(Pace::ReadAhead, Purpose::Names, options)?, Vec::new());
+    table.format.keep_only(&[0, 1]);
     each_row(&mut table, options, |row| match row.get(0) {
         "" => Err("the name is missing; write one name on each line".to_owned()),
         name => {
@@ -76,7 +135,6 @@ fn each_row(
     options: &ReadOptions,
     mut visit: impl FnMut(&Row) -> Result<(), String>,
 ) -> Result<()> {
-    table.format.keep_only(&[0, 1]);
     let (mut row, mut is_first, mut bad) = (Row::default(), true, Vec::new());
     while table.read(&mut row)? {
         if row.is_remark() || row.is_ruler() {

@@ -18,9 +18,11 @@
 mod attributes;
 mod audit;
 mod bytes;
+mod columns;
 mod database;
 mod dictionary;
 mod facts;
+mod folder;
 mod format;
 mod holdout;
 mod labels;
@@ -28,9 +30,11 @@ mod layout;
 mod lists;
 mod matrix;
 mod names;
+mod ontology;
 mod options;
 mod reading;
 mod rename;
+mod role;
 mod roles;
 mod row;
 mod schema;
@@ -39,6 +43,7 @@ pub mod stories;
 #[cfg(test)]
 mod tests;
 mod titled;
+mod titles;
 mod twins;
 mod typed;
 mod verdicts;
@@ -46,16 +51,16 @@ mod verdicts;
 pub use attributes::{Kind, Notation, is_naming, labels_in, read_attributes};
 pub use audit::Picture;
 pub use bytes::{Lines, read_text};
+pub use columns::Columns;
 pub use dictionary::Dictionary;
 pub use format::{Delimiter, MemoryTable, tab_field};
 pub use holdout::HoldoutOptions;
-pub use lists::{QueryRows, read_labels, read_names, read_rows};
+pub use lists::{QueryRows, check_labels, read_labels, read_names, read_rows};
 pub use matrix::Matrix;
 pub use options::{Extras, Header, ReadOptions};
 pub use reading::{
     Reading, digest, extend, read, read_as_given, read_facts, read_negatives, read_with,
 };
-pub use roles::Columns;
 pub use schema::read_schema;
 pub use source::DataSource;
 pub use verdicts::{Reviewed, csv_line};
@@ -67,7 +72,7 @@ fn shown(text: &str) -> String {
     for (count, letter) in text.chars().enumerate() {
         match letter {
             _ if count == LONGEST => return shown + "…",
-            _ if letter.is_control() => shown.extend(letter.escape_default()),
+            _ if crate::graph::steers_terminal(letter) => shown.extend(letter.escape_default()),
             _ => shown.push(letter),
         }
     }

@@ -8,6 +8,7 @@ const SPLITS: [&[&str]; 3] =
     [&["train", "training"], &["valid", "dev", "validation", "val"], &["test", "testing"]];
 const NEGATIVES: [&str; 4] = ["negatives", "negative", "neg", "false"];
 const POSITIVES: [&str; 3] = ["positives", "positive", "pos"];
+const FILLERS: [&str; 5] = ["facts", "triples", "edges", "data", "set"];
 const PACKINGS: [&str; 8] = ["gz", "bz2", "xz", "zst", "zstd", "snappy", "zip", "tar"];
 /// The extensions of data. Where a split has several files, one of an earlier group is preferred.
 const EXTENSIONS: [&[&str]; 3] = [
@@ -45,6 +46,9 @@ pub struct SplitName {
     pub family: Vec<String>,
     /// Whether it is one of several files that make up the split.
     pub is_part: bool,
+    /// Whether it has a bare number, as `train2` does, and whether it has that or a word that says nothing.
+    pub may_be_fold: bool,
+    pub is_loose: bool,
     /// The group of its extension.
     pub rank: usize,
 }
@@ -105,25 +109,31 @@ impl FileName {
         let rank = EXTENSIONS.iter().position(|group| group.contains(&self.extension.as_str()))?;
         let mut words: Vec<&str> = self.words.iter().map(String::as_str).collect();
         let split_of = |word: &str| {
-            let stem = word.strip_suffix("2id").unwrap_or(word);
+            let stem = word.strip_suffix("2id").unwrap_or(word.trim_end_matches(char::is_numeric));
             SPLITS.iter().position(|stems| stems.contains(&stem))
         };
         let (at, split) =
             words.iter().enumerate().rev().find_map(|(at, word)| Some((at, split_of(word)?)))?;
-        let is_numbered = words.remove(at).ends_with("2id");
+        let word = words.remove(at);
         let is_number = |word: &str| word.parse::<u32>().is_ok();
         let part =
             words.windows(3).position(|it| is_number(it[0]) && it[1] == "of" && is_number(it[2]));
         words.truncate(part.unwrap_or(words.len()));
+        let is_last_a_number = words.len() > at && words.pop_if(|last| is_number(last)).is_some();
+        let may_be_fold = is_last_a_number || word.ends_with(char::is_numeric);
+        let is_loose =
+            words.extract_if(.., |word| FILLERS.contains(word)).count() > 0 || may_be_fold;
         let is_false = self.has_any(&NEGATIVES);
         words.retain(|word| !NEGATIVES.contains(word) && !POSITIVES.contains(word));
         let family = words.into_iter().map(str::to_owned).collect();
         let name = SplitName {
             split: Split::ALL[split],
             is_false,
-            is_numbered,
+            is_numbered: word.ends_with("2id"),
             family,
-            is_part: part.is_some(),
+            is_part: part.is_some() || may_be_fold,
+            may_be_fold,
+            is_loose,
             rank,
         };
         self.is_data().then_some(name)

@@ -26,6 +26,12 @@ pub struct ReadOptions {
     /// Make one name of those that differ only in case, spacing or Unicode form
     #[arg(long)]
     pub merge_look_alikes: bool,
+    /// A head or a tail may hold several names, with this between them
+    #[arg(long, value_name = "TEXT", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub list_separator: Option<String>,
+    /// Names that mean that there is no value, such as `nan,unknown`
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    pub missing_values: Vec<String>,
     /// How to make the splits that the data lacks.
     #[command(flatten)]
     pub holdout: HoldoutOptions,

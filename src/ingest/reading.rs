@@ -4,21 +4,23 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use tracing::info;
+use rustc_hash::FxHashSet;
+use tracing::{info, warn};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::bytes::{Input, Pace, is_pipe};
 use super::database::Database;
 use super::facts::{Collector, Target};
-use super::format::{self, Content, Purpose};
-use super::layout::{self, Layout};
-use super::row::Table;
+use super::folder::Folder;
+use super::format::{self, Content, Entry};
+use super::layout::Layout;
+use super::row::{Purpose, Table};
 use super::{
     DataSource, Extras, HoldoutOptions, Picture, ReadOptions, attributes, audit, holdout, lists,
     schema, shown, some_of,
 };
 use crate::error::{Error, IoContext, Result};
-use crate::graph::{Dataset, RelationId, Split, local_name};
+use crate::graph::{Dataset, RelationId, Split, Triple, local_name};
 
 const TRAINING: Target = Target::Facts(Split::Train);
 
@@ -82,9 +84,7 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
              --undirected, or the schema with its symmetric relations, to `prepare` with the file of facts",
         ));
     }
-    if let Some(labels) = &extras.labels {
-        dataset.labels.extend(lists::read_labels(labels, options)?);
-    }
+    add_labels(&mut dataset, options, extras)?;
     if let Some(negatives) = &extras.negatives {
         let file = read_negatives(negatives, options)?;
         let (entities, relations) = (file.entities.names(), file.relations.names());
@@ -111,6 +111,65 @@ fn add_attributes(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras)
     Ok(())
 }
 
+fn add_labels(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras) -> Result<()> {
+    let Some(source) = &extras.labels else { return Ok(()) };
+    let labels = lists::read_labels(source, options)?;
+    let is_known =
+        |name: &str| dataset.names_an_entity(name) || dataset.relations.get(name).is_some();
+    lists::check_labels(source, &labels, is_known)?;
+    info!("{source}: {} labels", labels.len());
+    dataset.labels.extend(labels);
+    Ok(())
+}
+
+/// Adds the facts of the file `background` to the training split, but for those that are held out. If most of
+/// those are in it, it is only all the splits together.
+fn add_background(
+    dataset: &mut Dataset,
+    background: &Entry,
+    layout: &Layout,
+    options: &ReadOptions,
+) -> Result<()> {
+    let (path, mut collector) =
+        (background.path().display(), Collector::new(options, &layout.dictionaries));
+    let read =
+        background.table(Purpose::Facts, options).and_then(|table| collector.add(table, TRAINING));
+    let more = match read.and_then(|()| collector.finish()) {
+        Ok((more, _)) => more,
+        Err(cause) => {
+            warn!("{path}: not read, since it is no file of facts: {cause}");
+            return Ok(());
+        }
+    };
+    let (entities, relations) = (more.entities.names(), more.relations.names());
+    let spell = |it: &Triple| {
+        [entities[it.head.index()], relations[it.relation.position()], entities[it.tail.index()]]
+    };
+    let number = |[head, relation, tail]: [&str; 3]| {
+        Some([
+            dataset.entities.get(head)?,
+            dataset.relations.get(relation)?,
+            dataset.entities.get(tail)?,
+        ])
+    };
+    let numbers = |it: &Triple| [it.head.index(), it.relation.position(), it.tail.index()];
+    let [trained, held_out] = [&dataset.splits[..1], &dataset.splits[1..]]
+        .map(|it| FxHashSet::from_iter(it.iter().flatten().map(numbers)));
+    let mut facts = Vec::from_iter(more.splits[Split::Train as usize].iter().map(spell));
+    let leaks = facts
+        .extract_if(.., |&mut names| number(names).is_some_and(|it| held_out.contains(&it)))
+        .count();
+    facts.retain(|&names| number(names).is_none_or(|it| !trained.contains(&it)));
+    if 2 * leaks > held_out.len() {
+        warn!("{path}: not read, since it also holds the facts of the validation and test splits");
+        return Ok(());
+    }
+    info!("{path}: {} more training facts", facts.len());
+    facts.into_iter().try_for_each(|names| dataset.add(Split::Train, names))?;
+    audit::remove_repeats(dataset);
+    Ok(())
+}
+
 fn add_schema(dataset: &mut Dataset, extras: &Extras) -> Result<()> {
     if let Some(source) = &extras.schema {
         dataset.attributes.schema.update(schema::read_schema(source, &dataset.relations.names())?);
@@ -127,11 +186,12 @@ pub fn digest(source: &DataSource) -> Result<u64> {
         return Err(Error::in_file(path, cause));
     }
     let mut hash = Xxh3::new();
-    let entries = if path.is_dir() { layout::entries_of(path)? } else { Vec::new() };
-    let all =
-        Vec::from_iter(entries.iter().filter(|it| it.is_data()).map(|it| it.path().to_owned()));
-    let layout =
-        if path.is_dir() { Layout::of(path, entries).ok() } else { Some(Layout::beside(path)) };
+    let folder = path.is_dir().then(|| Folder::open(path)).transpose()?;
+    let all = Vec::from_iter(folder.iter().flat_map(Folder::top).map(|it| it.path().to_owned()));
+    let layout = folder.map_or_else(
+        || Some(Layout::beside(path)),
+        |it| Layout::of(it, &ReadOptions::default()).ok(),
+    );
     // A folder that has no layout may be a database, of which every file is a table.
     let files = layout.map_or(all, |layout| layout.files().map(Path::to_owned).collect());
     for path in files.iter().map(PathBuf::as_path).chain(Some(path).filter(|path| !path.is_dir())) {
@@ -157,6 +217,7 @@ fn read_one(source: &DataSource, options: &ReadOptions, target: Target) -> Resul
     collector.check_order(&path, false)?;
     let (dataset, _) = collector.finish()?;
     audit::check_names(&path, &dataset)?;
+    audit::check_non_names(&path, &dataset, options);
     Ok(dataset)
 }
 
@@ -176,22 +237,24 @@ impl Files {
             DataSource::Path(path) => path,
             DataSource::Memory(table) => return Ok(Self::of(table.open(), Layout::default())),
         };
-        if let Some(database) = Database::at(path, options)? {
-            return Ok(Self { database: Some((path.clone(), database)), ..Self::default() });
+        let of_database =
+            |database| Self { database: Some((path.clone(), database)), ..Self::default() };
+        if let Some(database) = Database::in_file(path, options)? {
+            return Ok(of_database(database));
         }
-        let content = match path.is_dir() {
-            true => {
-                layout::name_folders(path);
-                Content::Files(layout::entries_of(path)?)
+        let folder = match path.is_dir() {
+            true => Folder::open(path)?,
+            false => {
+                match format::open(Input::open(path, Pace::ReadAhead)?, Purpose::Facts, options)? {
+                    Content::Table(table) => return Ok(Self::of(table, Layout::beside(path))),
+                    Content::Files(entries) => Folder::new(path, entries)?,
+                }
             }
-            false => format::open(Input::open(path, Pace::ReadAhead)?, Purpose::Facts, options)?,
         };
-        Ok(match content {
-            Content::Table(table) => Self::of(table, Layout::beside(path)),
-            Content::Files(entries) => {
-                Self { layout: Layout::of(path, entries)?, ..Self::default() }
-            }
-        })
+        match Database::in_folder(&folder, options)? {
+            Some(database) => Ok(of_database(database)),
+            None => Ok(Self { layout: Layout::of(folder, options)?, ..Self::default() }),
+        }
     }
 
     fn of(training: Table, layout: Layout) -> Self {
@@ -239,11 +302,11 @@ impl Files {
         }
         for ((split, table), entries) in Split::ALL.into_iter().zip(tables).zip(&layout.facts) {
             let of_table = table.as_ref().map(|table| table.path.clone());
-            let first_path = of_table.or_else(|| Some(entries.first()?.path().to_owned()));
+            let first_path = of_table.or_else(|| Some(entries.first()?.entry.path().to_owned()));
             let Some(path) = first_path else { continue };
             table.into_iter().try_for_each(|table| collector.add(table, Target::Facts(split)))?;
             for entry in entries {
-                collector.add(entry.table(Purpose::Facts, options)?, Target::Facts(split))?;
+                collector.add(entry.table(options)?, Target::Facts(split))?;
             }
             if split != Split::Train || collector.dataset.attributes.is_empty() {
                 ensure_some(
@@ -259,7 +322,7 @@ impl Files {
         }
         for (split, entries) in Split::ALL.into_iter().zip(&layout.false_triples) {
             for entry in entries {
-                collector.add(entry.table(Purpose::Facts, options)?, Target::False(split))?;
+                collector.add(entry.table(options)?, Target::False(split))?;
             }
         }
         if let Some(negatives) = &extras.negatives {
@@ -273,7 +336,12 @@ impl Files {
             ensure_some(&path, count(&collector) - before, &Dataset::default())?;
         }
         let (mut dataset, mut picture) = collector.finish()?;
+        layout
+            .background
+            .iter()
+            .try_for_each(|it| add_background(&mut dataset, it, &layout, options))?;
         audit::check_names(&training_path, &dataset)?;
+        audit::check_non_names(&training_path, &dataset, options);
         add_attributes(&mut dataset, options, extras)?;
         if !options.holdout.predict.is_empty() {
             attributes::promote(&mut dataset, &options.holdout.predict)?;
@@ -286,11 +354,7 @@ impl Files {
         let undirected = schema::undirected(&dataset, extras.undirected);
         schema::mirror(&mut dataset, &undirected);
         audit::remove_contradictions(&mut dataset);
-        if let Some(source) = &extras.labels {
-            let labels = lists::read_labels(source, options)?;
-            info!("{source}: {} labels", labels.len());
-            dataset.labels.extend(labels);
-        }
+        add_labels(&mut dataset, options, extras)?;
         Ok(Reading { dataset, picture })
     }
 }

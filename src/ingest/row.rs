@@ -13,6 +13,21 @@ const SAMPLE_BYTES: usize = 8 << 20;
 /// How many cells of a row a message shows.
 const SHOWN_CELLS: usize = 24;
 
+/// What the relation of an edge list is called.
+pub const ONE_RELATION: &str = "related_to";
+
+/// What the rows are for, which says how many cells to expect.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Facts,
+    Queries,
+    /// A name with its label or its number.
+    Pairs,
+    Names,
+    /// A header, and any number of columns. A cell may hold a list, as JSON writes one.
+    Attributes,
+}
+
 /// How a cell was written, where that bears on its meaning.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -24,6 +39,8 @@ pub enum Form {
     Literal,
     /// No value, in a format that can say so.
     Null,
+    /// Several values in a format that has lists, as JSON writes them.
+    List,
 }
 
 /// The cells of one row. It is filled again for each row, so that reading allocates nothing.
@@ -66,6 +83,22 @@ impl Row {
         self.cells.push(Cell { start, end: self.text.len(), form: Form::Bare });
     }
 
+    /// Adds a list, or its item if it has just one.
+    pub fn push_list(&mut self, items: &Self) {
+        let item = |place| match items.form(place) {
+            Form::Bare => Some(items.get(place).to_owned()),
+            Form::Null => None,
+            _ => Some(serde_json::Value::from(items.get(place)).to_string()),
+        };
+        match items.len() {
+            1 => self.push(items.get(0), items.form(0)),
+            count => self.push(
+                &format!("[{}]", Vec::from_iter((0..count).filter_map(item)).join(",")),
+                Form::List,
+            ),
+        }
+    }
+
     /// Drops the empty cells at the end.
     pub fn trim(&mut self) {
         while self.cells.pop_if(|cell| cell.start == cell.end).is_some() {}
@@ -102,9 +135,10 @@ impl Row {
         self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_remark()
     }
 
-    /// Whether it is the line under a header in Markdown or a database's shell.
+    /// Whether it is the line under a header in Markdown or a database's shell, or a fence around code.
     pub fn is_ruler(&self) -> bool {
-        self.text.bytes().all(|byte| b"-:+= ".contains(&byte)) && self.text.contains("---")
+        self.len() == 1 && self.text.starts_with("```")
+            || self.text.bytes().all(|byte| b"-:+= ".contains(&byte)) && self.text.contains("---")
     }
 
     /// The row for a message, with its cells set apart.
@@ -148,6 +182,11 @@ pub trait Rows {
     /// Gives a word for the names of anonymous nodes, which keeps those of two files apart.
     fn set_scope(&mut self, _scope: &str) {}
 
+    /// What the file says of its nodes, apart from its rows: each is a name, an attribute and its value.
+    fn take_nodes(&mut self) -> Vec<[String; 3]> {
+        Vec::new()
+    }
+
     /// The prefixes that were declared so far, each with its IRI.
     fn prefixes(&self) -> Vec<(String, String)> {
         Vec::new()
@@ -159,11 +198,13 @@ pub struct Table {
     pub path: PathBuf,
     pub format: Box<dyn Rows>,
     pub sample: VecDeque<Row>,
+    /// That of all its rows, if the place of its file says it.
+    pub relation: Option<String>,
 }
 
 impl Table {
     pub fn new(path: PathBuf, format: impl Rows + 'static) -> Self {
-        Self { path, format: Box::new(format), sample: VecDeque::new() }
+        Self { path, format: Box::new(format), sample: VecDeque::new(), relation: None }
     }
 
     pub fn fill_sample(&mut self) -> Result<()> {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::ReadOptions;
 use super::bytes::{Input, Pace};
-use super::format::{self, MemoryTable, Purpose};
-use super::row::Table;
+use super::format::{self, MemoryTable};
+use super::row::{Purpose, Table};
 use crate::error::Result;
 
 /// Where rows come from. A path converts into one, and so does a [`MemoryTable`].

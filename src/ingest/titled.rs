@@ -16,7 +16,7 @@ pub(super) struct Titled {
     titles: Vec<String>,
     /// The columns before those that count: 1 if pandas or R has put its row numbers first.
     skipped: usize,
-    skips_bad_lines: bool,
+    options: ReadOptions,
 }
 
 impl Titled {
@@ -39,7 +39,7 @@ impl Titled {
         let is_untitled = titles.first().is_some_and(|it| it.is_empty() || it == "Unnamed: 0");
         let skipped =
             usize::from(is_untitled && titles.len() > 2 && (counts_from(0) || counts_from(1)));
-        let titled = Self { table, titles, skipped, skips_bad_lines: options.skip_bad_lines };
+        let titled = Self { table, titles, skipped, options: options.clone() };
         titled.check_titles().map_err(|cause| Error::at_line(titled.path(), 1, cause))?;
         Ok(titled)
     }
@@ -101,9 +101,12 @@ impl Titled {
             {
                 continue;
             }
-            let cells = Vec::from_iter(row.cells().skip(self.skipped));
+            let value = |cell| {
+                if self.options.missing_values.iter().any(|it| it == cell) { "" } else { cell }
+            };
+            let cells = Vec::from_iter(row.cells().skip(self.skipped).map(value));
             match self.fault_of(&row).map_or_else(|| visit(self.titles(), &cells), Err) {
-                Err(_) if self.skips_bad_lines => bad.push(row.number),
+                Err(_) if self.options.skip_bad_lines => bad.push(row.number),
                 outcome => outcome.map_err(|cause| self.table.error(&row, cause))?,
             }
         }

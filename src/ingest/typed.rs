@@ -76,7 +76,9 @@ fn are_local(dataset: &Dataset, is_demanded: bool) -> bool {
     let finding =
         format!("{} id(s) have several types, as {id} is a {one} and a {other}", collisions.len());
     if are_local {
-        info!("{finding}, so type and id together are the name, as in {one}:{id}");
+        info!(
+            "{finding}, so type and id together are the name, as in {one}:{id}; if they are one thing, list the roles in --columns, with _ for any type"
+        );
     } else {
         warn!(
             "{finding}, and each is read as one entity; to keep them apart, name the columns head_type and tail_type in --columns"

@@ -7,7 +7,7 @@ use tracing::warn;
 
 use super::Triples;
 use crate::attribute::Scheme;
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::graph::{Attributes, Dataset, Graph, Split};
 use crate::ingest::{self, DataSource, ReadOptions};
 use crate::run::RunDirectory;
@@ -28,6 +28,7 @@ pub struct Graphs {
     /// The user's further facts, labels and attributes.
     added: Dataset,
     removed: Vec<[String; 3]>,
+    is_replaced: bool,
     training: OnceLock<Graph>,
     split: OnceLock<Graph>,
     complete: OnceLock<Graph>,
@@ -43,6 +44,7 @@ impl Graphs {
             scheme,
             added: Dataset::default(),
             removed: Vec::new(),
+            is_replaced: false,
             training: OnceLock::new(),
             split: OnceLock::new(),
             complete: OnceLock::new(),
@@ -78,8 +80,18 @@ impl Graphs {
 
     /// The one that says which split a fact is of. Unless the user has revised the facts, the added ones are in none.
     pub fn provenance(&self) -> &Graph {
-        let is_revised = !self.removed.is_empty() || !self.added.attributes.decisions.is_empty();
-        if is_revised { self.split() } else { &self.given }
+        if self.is_revised() { self.split() } else { &self.given }
+    }
+
+    /// Whether the user has replaced, added or removed facts.
+    pub fn has_other_facts(&self) -> bool {
+        self.is_replaced
+            || self.is_revised()
+            || self.added.splits.iter().any(|facts| !facts.is_empty())
+    }
+
+    fn is_revised(&self) -> bool {
+        !self.removed.is_empty() || !self.added.attributes.decisions.is_empty()
     }
 
     /// What queries see: the splits that hornmill made are edges too, and whatever has only attributes is an entity.
@@ -93,13 +105,11 @@ impl Graphs {
         if self.given.made_splits().is_empty() && !has_more_entities {
             return Ok(self.complete.get_or_init(|| self.split().clone()));
         }
-        let base = match self.stored_complete.as_ref().filter(|(path, _)| path.exists()) {
-            // The run may have been given labels since that graph was stored.
-            Some((path, access)) => &Graph::open(path, *access)?
-                .with_labels_of(&self.given)
-                .withholding(self.own.withheld()),
-            None => &self.given,
-        };
+        // The run may have been given labels since that graph was stored.
+        let stored = self
+            .open_stored()
+            .map(|it| it.with_labels_of(&self.given).withholding(self.own.withheld()));
+        let base = stored.as_ref().unwrap_or(&self.given);
         // The added entities come first, so that they have the ids that they have in the other graph.
         let more = self.added.attributes.entities().chain(self.given.attributes().entities());
         Ok(self.complete.get_or_init(|| {
@@ -107,14 +117,29 @@ impl Graphs {
         }))
     }
 
+    /// It only saves time, so a damaged one is done without.
+    fn open_stored(&self) -> Option<Graph> {
+        let (path, access) = self.stored_complete.as_ref().filter(|(path, _)| path.exists())?;
+        let warn = |_: &_| {
+            warn!(
+                "{} is damaged, so it is made anew; `hornmill report` stores it again",
+                path.display()
+            )
+        };
+        Graph::open(path, *access).inspect_err(warn).ok()
+    }
+
     /// Stores what [`Graphs::complete`] would take long to index.
     pub fn store(&self) -> Result<()> {
-        match &self.stored_complete {
-            Some((path, _)) if !self.own.made_splits().is_empty() && !path.exists() => {
-                self.complete()?.save(path)
-            }
-            _ => Ok(()),
+        let due = self.stored_complete.as_ref().filter(|_| !self.own.made_splits().is_empty());
+        let Some((path, _)) = due.filter(|(path, access)| Graph::open(path, *access).is_err())
+        else {
+            return Ok(());
+        };
+        if path.exists() {
+            std::fs::remove_dir_all(path).cannot("remove", path)?;
         }
+        self.complete()?.save(path)
     }
 
     /// Fails if one of these `relations` of facts is an attribute to the model.
@@ -164,6 +189,7 @@ impl Graphs {
             );
         }
         (self.given, self.stored_complete) = (graph.withholding(self.own.withheld()), None);
+        self.is_replaced = true;
         self.forget_derived();
         Ok(())
     }

@@ -5,6 +5,7 @@ mod export;
 mod graphs;
 mod resuming;
 mod review;
+mod rules;
 mod triples;
 
 pub use evaluate::EvaluateOptions;
@@ -28,8 +29,8 @@ use crate::ingest::stories::Stories;
 use crate::ingest::{self, DataSource, ReadOptions};
 use crate::learn::{Hardware, libtorch};
 use crate::method::Learned;
-use crate::query::{self, Assessor, Calibration, Predictor, Provenance, ReliableRules};
-use crate::rule::{self, Listed, Listing, Record};
+use crate::query::{Assessor, Calibration, Predictor, Provenance, ReliableRules};
+use crate::rule::Listing;
 use crate::run::{Results, RunDirectory};
 use crate::schema::Schema;
 
@@ -58,7 +59,10 @@ impl Model {
         let run = RunDirectory::trained(run.as_ref())?;
         let access = Config::read(&run.config())?.cluster.shards;
         let has_graph = !Stories::are_stored_at(&run.graph());
-        let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose()?;
+        let own = has_graph.then(|| Graph::open(&run.graph(), access)).transpose();
+        let own = own.map_err(|cause| {
+            cause.with_remedy("run the same `hornmill train` again, which restores it")
+        })?;
         let scheme = own.as_ref().map(|own| Scheme::load(&run.scheme(), own)).transpose()?;
         let scheme = scheme.unwrap_or_default();
         let own = own.map(|own| scheme.reserve(&own));
@@ -217,7 +221,12 @@ impl Model {
 
     /// Like [`Model::with_labels`], from the first two columns of the table in `file`.
     pub fn with_labels_from(self, file: impl Into<DataSource>) -> Result<Self> {
-        self.with_labels(ingest::read_labels(&file.into(), &ReadOptions::default())?)
+        let (file, graph) = (file.into(), self.graph()?);
+        let labels = ingest::read_labels(&file, &ReadOptions::default())?;
+        ingest::check_labels(&file, &labels, |name| {
+            graph.entity_named(name).is_some() || graph.match_relation(name).is_some()
+        })?;
+        self.with_labels(labels)
     }
 
     /// The same model, which then works on so many `threads` and not on all cores.
@@ -248,28 +257,6 @@ impl Model {
     /// A predictor that sees what evaluation sees: the training split, and no fact that was held out.
     pub fn evaluation_predictor(&self) -> Result<Predictor<'_>> {
         self.predictor_on(self.graph()?)
-    }
-
-    /// The rules that conclude `relation`, or all, by relation and with the most useful first.
-    pub fn rules(&self, relation: Option<&str>) -> Result<Vec<Record>> {
-        let graph = self.graph()?;
-        Ok(self.listed_rules(relation)?.in_order().iter().map(|rule| rule.record(graph)).collect())
-    }
-
-    pub(crate) fn listed_rules(&self, relation: Option<&str>) -> Result<Listing> {
-        let mut rules = rule::read_listing(&self.run.rules(), self.graphs()?.training())?;
-        if let Some(name) = relation {
-            rules.retain_relation(self.graph()?.relation(name)?);
-        }
-        rules.chains.retain(query::is_worth_listing);
-        // Another graph numbers its entities otherwise, and may lack some.
-        let (own, graph) = (self.graphs()?.training(), self.graph()?);
-        let moved = |entity| graph.find_entity(own.entity_name(entity));
-        rules.constants.retain_mut(|Listed { rule, .. }| {
-            let ends = moved(rule.answer).zip(moved(rule.constant));
-            ends.map(|ends| (rule.answer, rule.constant) = ends).is_some()
-        });
-        Ok(rules)
     }
 
     /// A predictor that sees only the edges of `graph`, which must be one of this model's.

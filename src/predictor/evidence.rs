@@ -40,6 +40,14 @@ struct Span {
     codes: Range<usize>,
 }
 
+/// What one rule adds to the score of the candidate in one slot, for the query of one lane.
+#[derive(Clone, Copy)]
+pub struct Vote {
+    pub slot: usize,
+    pub lane: usize,
+    pub size: f32,
+}
+
 impl Evidence {
     pub fn simd(&self) -> Simd {
         self.grounder.simd
@@ -118,6 +126,18 @@ impl Evidence {
             places: Places::new(&self.places[span.places.clone()], span.is_narrow),
             codes: &self.codes[span.codes.clone()],
         })
+    }
+
+    /// The votes of each of the `rules`, which were gathered.
+    pub fn votes(&self, rules: &RuleSet, features: Features) -> Vec<Vec<Vote>> {
+        let (mut votes, all) = (vec![Vec::new(); rules.len()], vec![u16::MAX; self.scores.len()]);
+        for hits in self.by_rule() {
+            hits.for_each(&all, |slot, lane, code| {
+                let size = features.vote(rules.weights(hits.rule), code);
+                votes[hits.rule].push(Vote { slot, lane, size });
+            });
+        }
+        votes
     }
 
     /// For each candidate, a mask of the lanes in which some rule reaches it: the paper's set `A`.

@@ -27,6 +27,7 @@ mod plan;
 mod popularity;
 pub mod posterior;
 mod prior;
+pub mod pruning;
 pub mod reward;
 mod rules;
 mod score;

@@ -127,6 +127,17 @@ impl RuleSet {
         self.rules.iter_mut().for_each(|rule| rule.weights = weights);
     }
 
+    /// Adds the weights of the rule that has the body `from` to those of the one that has `to`.
+    pub fn pass_weights(&mut self, from: Body, to: Body) {
+        let passed = self.rules.iter().find(|rule| rule.body == from).map(|rule| rule.weights);
+        for rule in self.rules.iter_mut().filter(|rule| rule.body == to) {
+            rule.weights
+                .iter_mut()
+                .zip(passed.unwrap_or_default())
+                .for_each(|(own, more)| *own += more);
+        }
+    }
+
     /// The length of a gradient.
     pub fn parameters(&self) -> usize {
         FIRST_RULE + CHANNELS * self.len()

@@ -17,7 +17,7 @@ use serde_bytes::ByteBuf;
 use super::Reasoner;
 use crate::cluster::{Cluster, Jobs, Pool, grow};
 use crate::error::{IoContext, Result};
-use crate::graph::{Graph, RelationId};
+use crate::graph::{Graph, RelationId, common};
 use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
 use crate::rule::{
@@ -40,23 +40,35 @@ const FEWEST_COUNTED: usize = 24;
 /// How many rules one job spells out.
 const RULES_PER_JOB: usize = 256;
 
-/// Writes `rules.tsv`, and returns the rules that it lists. Collective: ranks share the counting
-/// and the spelling, and the writing is an errand of the coordinator's.
-pub fn write_rules(
+/// The model's `rules` as `rules.tsv` lists them. Collective.
+pub fn list_rules(
     cluster: &Cluster,
     graph: &Graph,
     rules: &[WeightedRule],
     reasoner: &dyn Reasoner,
-    path: PathBuf,
+    with_constants: bool,
 ) -> Result<Listing> {
     let mut chains = list(cluster, graph, rules, &|rule| reasoner.budget(rule), VISITS)?;
     chains.retain(is_worth_listing);
     fold_detours(graph, &mut chains);
-    let jobs =
-        Jobs::costing(graph.trained_relation_ids().map(|head| graph.edges(head).len() as u64));
+    let jobs = Jobs::costing(
+        graph
+            .trained_relation_ids()
+            .filter(|_| with_constants)
+            .map(|head| graph.edges(head).len() as u64),
+    );
     let constants =
         cluster.map(&jobs, |head| Ok(reasoner.constant_rules(RelationId::new(head))))?;
-    let listed = Listing { chains, constants: constants.concat() };
+    Ok(Listing { chains, constants: constants.concat() })
+}
+
+/// Writes `rules.tsv`. Collective: ranks share the spelling, and the writing is an errand of the coordinator's.
+pub fn write_rules(
+    cluster: &Cluster,
+    graph: &Graph,
+    listed: &Listing,
+    path: PathBuf,
+) -> Result<()> {
     let in_order = listed.in_order();
     let pages: Vec<_> = in_order.chunks(RULES_PER_JOB).collect();
     let pages = cluster.map(&Jobs::alike(pages.len()), |job| {
@@ -70,7 +82,26 @@ pub fn write_rules(
         pages.iter().try_for_each(|page| file.write_all(page))
     };
     cluster.defer(move || store::write_with(&path, write));
-    Ok(listed)
+    Ok(())
+}
+
+/// Counts the `rules` again on `graph`, which is not the one that they were learned from.
+pub fn recount(
+    cluster: &Cluster,
+    graph: &Graph,
+    reasoner: &dyn Reasoner,
+    rules: &mut Listing,
+) -> Result<()> {
+    let chains =
+        rules.chains.iter().map(|&Listed { rule, weight, .. }| WeightedRule { rule, weight });
+    rules.chains =
+        list(cluster, graph, &Vec::from_iter(chains), &|rule| reasoner.budget(rule), VISITS)?;
+    for Listed { rule, evidence, .. } in &mut rules.constants {
+        let [holders, askers] = rule.links().map(|link| graph.holders(link));
+        let support = common(holders, askers).count() as u64;
+        *evidence = Evidence { support, predictions: holders.len() as u64, estimated: false };
+    }
+    Ok(())
 }
 
 /// Lists as one the `rules` that differ only by a detour that must come back to where it left, and that
@@ -102,9 +133,9 @@ fn fold_detours(graph: &Graph, rules: &mut Vec<Listed>) {
     *rules = folded;
 }
 
-/// By relation, and then by [`merit`].
+/// By relation, and then by merit.
 fn in_order(one: &Listed, other: &Listed) -> Ordering {
-    one.rule.head.cmp(&other.rule.head).then(merit(other).total_cmp(&merit(one)))
+    one.rule.head.cmp(&other.rule.head).then(other.merit().total_cmp(&one.merit()))
 }
 
 /// A rule with neither weight nor support changes no score and says nothing about the graph.
@@ -112,21 +143,15 @@ pub fn is_worth_listing(rule: &Listed) -> bool {
     rule.weight != 0.0 || rule.evidence.support > 0
 }
 
-/// How much good a rule does, by its weight, support, confidence and brevity. It only orders listings.
-pub fn merit(rule: &Listed) -> f64 {
-    let weight = f64::from(rule.weight.abs().sqrt().copysign(rule.weight));
-    weight * rule.evidence.support as f64 * rule.evidence.confidence() / rule.rule.body.len() as f64
-}
-
-/// Each relation's rule of most [`merit`], best first.
+/// Each relation's rule of most merit, best first.
 pub fn best_rules(mut rules: Vec<Listed>) -> Vec<Listed> {
     let mut relations = FxHashSet::default();
-    rules.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
-    rules.retain(|rule| merit(rule) > 0.0 && relations.insert(rule.rule.head.position()));
+    rules.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
+    rules.retain(|rule| rule.merit() > 0.0 && relations.insert(rule.rule.head.position()));
     rules
 }
 
-/// The rules with their evidence, by relation and then by [`merit`].
+/// The rules with their evidence, by relation and then by merit.
 fn list(
     cluster: &Cluster,
     graph: &Graph,

@@ -21,7 +21,7 @@ const STEPS: usize = 200;
 pub struct Review {
     /// Every row of each fact that has a verdict.
     decided: FxHashSet<Triple>,
-    /// Those of the facts that were found false, or that an earlier list had.
+    /// Those of them that are not stated, and the rows that an earlier list had.
     set_aside: FxHashSet<Triple>,
     merged: FxHashSet<EntityId>,
     pub of_confidence: Correction,
@@ -49,7 +49,8 @@ impl Review {
         let (mut review, mut rows_of) = (Self::default(), graph.rows_of_one_fact());
         for (triple, decision) in graph.decided() {
             let rows = rows_of(triple);
-            review.set_aside.extend(rows.iter().filter(|_| !decision.is_true));
+            let is_no_fact = |&&row: &&Triple| !decision.is_true || graph.split_of(row).is_none();
+            review.set_aside.extend(rows.iter().filter(is_no_fact));
             review.decided.extend(rows);
         }
         Self { merged: graph.merged_entities().map(|(old, _)| old).collect(), ..review }

@@ -78,7 +78,8 @@ pub fn write_report(model: &Model, file: impl AsRef<Path>, title: Option<&str>) 
 /// The model of a finished `run`, which gets what a run of an earlier release lacks.
 pub fn open(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<Model> {
     let model = Model::load(run.root())?.with_threads(threads);
-    model.store_for_queries().map(|()| model)
+    model.store_for_queries()?;
+    model.restore_rules().map(|()| model)
 }
 
 /// Writes the report of a finished run again, for its `model` as the user has changed it.

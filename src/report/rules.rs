@@ -9,25 +9,28 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Graph, Interner};
 use crate::method::r5::RuleRow;
-use crate::query::merit;
 use crate::rule::{Direction, Evidence, Listed, Listing, Written};
 
 /// The jobs that spell the rules out. The fewer they are, the fewer words several of them find.
 const PAGES: usize = 64;
+/// Words make the table three times as large. Among more rules, only those that read attributes have them.
+const MOST_IN_WORDS: usize = 5000;
 
 /// The chains by their merit, and then the rules with constants by their support and confidence.
 /// Collective: ranks share the search for the words, and then the writing of the rows.
 pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Value> {
     let Listing { mut chains, mut constants } = listing;
-    radsort::sort_by_cached_key(&mut chains, |rule| -merit(rule));
+    radsort::sort_by_cached_key(&mut chains, |rule| -rule.merit());
     let right = |counts: Evidence| counts.support as f64 * counts.confidence();
     radsort::sort_by_cached_key(&mut constants, |rule| -right(rule.evidence));
     let constants = constants.iter().map(Listed::of_any_form);
     let all: Vec<_> = chains.iter().map(Listed::of_any_form).chain(constants).collect();
     let pages: Vec<_> = all.chunks(all.len().div_ceil(PAGES).max(1)).collect();
-    let (jobs, text) = (Jobs::alike(pages.len()), |rule: &dyn Written| match rule.words(graph) {
-        Some(words) => format!("{} — {words}", rule.shown(graph)),
-        None => rule.shown(graph).to_string(),
+    let (jobs, text) = (Jobs::alike(pages.len()), |rule: &dyn Written| {
+        match rule.reads_attributes(graph) || all.len() <= MOST_IN_WORDS {
+            true => format!("{} — {}", rule.shown(graph), rule.words(graph)),
+            false => rule.shown(graph).to_string(),
+        }
     });
 
     let found = cluster.map(&jobs, |job| {

@@ -21,8 +21,9 @@ const UNKNOWN_ENTITY: NoRule = NoRule::Skipped("with an entity that the graph la
 const DANGLING: NoRule = NoRule::Skipped("with constants and a variable that occurs only once");
 const NOT_A_CHAIN: NoRule = NoRule::Skipped("whose body is not a chain");
 
+/// What a rule says, whichever direction of query it serves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum AnyRule {
+pub enum AnyRule {
     /// As it predicts tails.
     Chain(Rule),
     Constant(ConstantRule),

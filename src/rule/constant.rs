@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Body, Rule};
-use crate::graph::{EntityId, RelationId};
+use crate::graph::{EntityId, Link, RelationId};
 
 /// `head(X, answer) <= body(X, constant)`.
 ///
@@ -18,6 +18,14 @@ pub struct ConstantRule {
 }
 
 impl ConstantRule {
+    /// The edges that its body and its head give the variable.
+    pub fn links(&self) -> [Link; 2] {
+        [
+            Link { relation: self.body, neighbour: self.constant },
+            Link { relation: self.head, neighbour: self.answer },
+        ]
+    }
+
     /// The chain that has variables for both constants: `head(X,Y) <= body(X,A), body(B,A),
     /// head(B,Y)`. It reaches the answer wherever this rule has some support.
     pub fn generalised(&self) -> Option<Rule> {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::text::{Spelling, Written};
-use super::{ConstantRule, Rule};
+use super::{AnyRule, ConstantRule, Rule};
 use crate::graph::{Graph, RelationId};
 
 /// Which end of a triple a query asks for.
@@ -51,7 +51,21 @@ impl Evidence {
     pub fn confidence(&self) -> f64 {
         self.support as f64 / self.predictions.max(1) as f64
     }
+
+    /// The support and the confidence for reading, with `~` before an estimate.
+    pub fn marked(&self) -> [String; 2] {
+        let mark = if self.estimated { "~" } else { "" };
+        [format!("{mark}{}", self.support), format!("{mark}{:.3}", self.confidence())]
+    }
+
+    fn words(&self) -> String {
+        let about = if self.estimated { "about " } else { "" };
+        format!("true in {about}{} of {} cases", self.support, self.predictions)
+    }
 }
+
+/// For some rules, a case in which each is right, in words.
+pub type Examples = FxHashMap<AnyRule, String>;
 
 /// One line of `rules.tsv`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -77,12 +91,6 @@ impl From<Vec<Listed>> for Listing {
 impl Listing {
     pub fn is_empty(&self) -> bool {
         self.chains.is_empty() && self.constants.is_empty()
-    }
-
-    /// Keeps the rules that conclude `relation`, in either direction.
-    pub fn retain_relation(&mut self, relation: RelationId) {
-        self.chains.retain(|listed| listed.rule.head.position() == relation.position());
-        self.constants.retain(|listed| listed.rule.head.position() == relation.position());
     }
 
     /// All rules, relation by relation in the order of their first rules, with a relation's chains
@@ -119,16 +127,17 @@ pub struct Record {
     pub estimated: bool,
     /// The rule in Datalog notation.
     pub rule: String,
-    /// Its body in plain words, if it reads an attribute.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub words: Option<String>,
+    /// The rule and its counts as a sentence, with labels.
+    pub words: String,
+    /// A case in which it is right, in words. Each relation's first twenty rules have one.
+    pub example: Option<String>,
 }
 
 impl Record {
     /// The support and the confidence for reading, with `~` before an estimate.
     pub fn marked(&self) -> [String; 2] {
-        let mark = if self.estimated { "~" } else { "" };
-        [format!("{mark}{}", self.support), format!("{mark}{:.3}", self.confidence)]
+        let Self { support, predictions, estimated, .. } = *self;
+        Evidence { support, predictions, estimated }.marked()
     }
 }
 
@@ -137,7 +146,18 @@ impl<R: Written> Listed<R> {
         Listed { rule: &self.rule, weight: self.weight, evidence: self.evidence }
     }
 
-    pub fn record(&self, graph: &Graph) -> Record {
+    /// How much good it does, by its weight, support, confidence and brevity. It only orders listings.
+    pub fn merit(&self) -> f64 {
+        let weight = f64::from(self.weight.abs().sqrt().copysign(self.weight));
+        weight * self.evidence.support as f64 * self.evidence.confidence()
+            / self.rule.length() as f64
+    }
+
+    pub fn words(&self, graph: &Graph) -> String {
+        format!("{}: {}", self.rule.words(graph), self.evidence.words())
+    }
+
+    pub fn record(&self, graph: &Graph, examples: &Examples) -> Record {
         let Evidence { support, predictions, estimated } = self.evidence;
         Record {
             relation: graph.relation_name(self.rule.head()).to_owned(),
@@ -148,7 +168,8 @@ impl<R: Written> Listed<R> {
             confidence: self.evidence.confidence(),
             estimated,
             rule: self.rule.datalog(graph, Spelling::Names).to_string(),
-            words: self.rule.words(graph),
+            words: self.words(graph),
+            example: examples.get(&self.rule.implication()).cloned(),
         }
     }
 }

@@ -4,10 +4,12 @@
 mod amie;
 mod atoms;
 mod budget;
+mod choice;
 mod condition;
 mod constant;
 mod listing;
 mod parse;
+mod phrase;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -16,13 +18,15 @@ mod trie;
 mod words;
 mod write;
 
+pub use atoms::AnyRule;
 pub use budget::Budget;
+pub use choice::RuleOptions;
 pub use constant::ConstantRule;
-pub use listing::{Direction, Evidence, Listed, Listing, Record};
+pub use listing::{Direction, Evidence, Examples, Listed, Listing, Record};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::{Node, Trie};
-pub use words::{condition_in_words, path_in_words};
+pub use words::{Stop, condition_in_words, edge_in_words, example_in_words, path_in_words};
 pub use write::{Format, relations_dict, tsv_header, tsv_lines, write_text};
 
 use serde::{Deserialize, Serialize, Serializer};
@@ -48,6 +52,10 @@ impl Body {
             *step = u16::try_from(relation.index() + 1).ok()?;
         }
         (!relations.is_empty()).then_some(Self { steps })
+    }
+
+    pub fn single(relation: RelationId) -> Self {
+        Self::new(&[relation]).expect("one relation is a body")
     }
 
     pub fn len(&self) -> usize {

@@ -28,7 +28,7 @@ fn described(file: &str, dictionary: Option<&str>) -> Result<Vec<String>> {
     let graph = small_graph();
     let rules = with_file(file.as_bytes(), dictionary, |path| read(path, &graph))?;
     let describe = |listed: &Listed<_>| {
-        let Record { predicts, weight, rule, .. } = listed.record(&graph);
+        let Record { predicts, weight, rule, .. } = listed.record(&graph, &Examples::default());
         format!("{} {weight} {rule}", predicts.name())
     };
     Ok(rules.in_order().iter().map(describe).collect())
@@ -87,8 +87,8 @@ proptest! {
         for &format in Format::value_variants() {
             let mut file = Vec::new();
             match format {
-                Format::Text => write_text(&mut file, &rules, &graph, width).unwrap(),
-                _ => format.write(&mut file, &rules, &graph).unwrap(),
+                Format::Text => write_text(&mut file, &rules, &Examples::default(), &graph, width).unwrap(),
+                _ => format.write(&mut file, &rules, &Examples::default(), &graph).unwrap(),
             }
             let text = String::from_utf8_lossy(&file);
             let found = with_file(&file, Some(&relations_dict(&graph)), |path| read_listing(path, &graph));
@@ -144,7 +144,7 @@ fn an_anyburl_export_has_four_fields_on_every_line_and_bare_names() {
         }],
     };
     let mut file = Vec::new();
-    Format::Anyburl.write(&mut file, &rules, &graph).unwrap();
+    Format::Anyburl.write(&mut file, &rules, &Examples::default(), &graph).unwrap();
     let expected = "1431655765\t715827882\t0.5\thead of(X,Y) <= head of(A,X), head of(Y,A)\n\
                     1431655765\t715827882\t0.5\thead of(X,O'Hara) <= head of(Paris_(Texas),X)\n";
     assert_eq!(String::from_utf8_lossy(&file), expected);

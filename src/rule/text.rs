@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::words::{Stop, chain_in_words, condition_in_words};
-use super::{ConstantRule, Rule};
-use crate::graph::{EntityId, Graph, Link, RelationId, Value, printable, steers_terminal};
+use super::words::{Stop, chain_in_words, edge_in_words};
+use super::{AnyRule, Body, ConstantRule, Rule};
+use crate::graph::{
+    EntityId, Graph, Link, RelationId, Value, is_shown_whole, printable, steers_terminal,
+};
 
 /// How far the later lines of a wrapped rule are indented.
 const INDENT: &str = "  ";
@@ -65,7 +67,7 @@ impl Spelling {
         let name = graph.relation_name(relation);
         match self {
             Self::Bare if is_safe_bare(name) && !name.contains(['(', ')']) => name.to_owned(),
-            Self::Shown if !name.contains(steers_terminal) => {
+            Self::Shown if is_shown_whole(name) => {
                 quoted(&graph.shown_relation(relation)).into_owned()
             }
             _ => quoted(name).into_owned(),
@@ -81,9 +83,7 @@ impl Spelling {
                 name.to_owned()
             }
             Self::Bare if is_safe_bare(name) && !is_variable(name) => name.to_owned(),
-            Self::Shown if !name.contains(steers_terminal) => {
-                quoted_constant(&graph.shown_entity(entity))
-            }
+            Self::Shown if is_shown_whole(name) => quoted_constant(&graph.shown_entity(entity)),
             _ => quoted_constant(name),
         }
     }
@@ -121,8 +121,20 @@ pub trait Written: Sync {
 
     fn datalog(&self, graph: &Graph, spelling: Spelling) -> Datalog;
 
-    /// Its body in plain words, if it reads an attribute.
-    fn words(&self, graph: &Graph) -> Option<String>;
+    fn implication(&self) -> AnyRule;
+
+    /// The number of its body's atoms.
+    fn length(&self) -> usize;
+
+    fn reads_attributes(&self, graph: &Graph) -> bool;
+
+    /// Its body and its head in plain words.
+    fn clauses(&self, graph: &Graph) -> [String; 2];
+
+    fn words(&self, graph: &Graph) -> String {
+        let [body, head] = self.clauses(graph);
+        format!("If {body}, then {head}")
+    }
 
     /// The rule for people to read: with labels, and safe to print on a terminal.
     fn shown(&self, graph: &Graph) -> Datalog {
@@ -139,8 +151,20 @@ impl Written for &dyn Written {
         (*self).datalog(graph, spelling)
     }
 
-    fn words(&self, graph: &Graph) -> Option<String> {
-        (*self).words(graph)
+    fn implication(&self) -> AnyRule {
+        (*self).implication()
+    }
+
+    fn length(&self) -> usize {
+        (*self).length()
+    }
+
+    fn reads_attributes(&self, graph: &Graph) -> bool {
+        (*self).reads_attributes(graph)
+    }
+
+    fn clauses(&self, graph: &Graph) -> [String; 2] {
+        (*self).clauses(graph)
     }
 }
 
@@ -178,9 +202,25 @@ impl Written for Rule {
         self.spelled(|relation| spelling.relation(relation, graph))
     }
 
-    fn words(&self, graph: &Graph) -> Option<String> {
+    fn implication(&self) -> AnyRule {
+        AnyRule::Chain(if self.head.is_inverse() { self.inverse() } else { *self })
+    }
+
+    fn length(&self) -> usize {
+        self.body.len()
+    }
+
+    fn reads_attributes(&self, graph: &Graph) -> bool {
+        self.body.reads_attributes(graph)
+    }
+
+    fn clauses(&self, graph: &Graph) -> [String; 2] {
         let stops = Vec::from_iter(self.variables().into_iter().map(Stop::Variable));
-        chain_in_words(graph, self.body, &stops)
+        let ends = variables(self.head).map(Stop::Variable);
+        [
+            chain_in_words(graph, self.body, &stops),
+            chain_in_words(graph, Body::single(self.head), &ends),
+        ]
     }
 }
 
@@ -201,8 +241,21 @@ impl Written for ConstantRule {
         }
     }
 
-    fn words(&self, graph: &Graph) -> Option<String> {
-        condition_in_words(graph, None, Link { relation: self.body, neighbour: self.constant })
+    fn implication(&self) -> AnyRule {
+        AnyRule::Constant(*self)
+    }
+
+    fn length(&self) -> usize {
+        1
+    }
+
+    fn reads_attributes(&self, graph: &Graph) -> bool {
+        graph.facet(self.body).is_some()
+    }
+
+    fn clauses(&self, graph: &Graph) -> [String; 2] {
+        let given = Stop::Variable(variables(self.head)[0]);
+        self.links().map(|link| edge_in_words(graph, given, link))
     }
 }
 
@@ -281,7 +334,6 @@ pub(super) fn unquote(mut text: &str) -> Option<(String, &str)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rule::Body;
 
     #[test]
     fn inverse_relations_swap_their_arguments() {

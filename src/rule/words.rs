@@ -1,13 +1,14 @@
-//! What a rule reads in attributes, in plain words.
+//! Rules and their paths in plain words.
 
 use super::Body;
+use super::phrase::Phrase;
 use crate::graph::{
     Aspect, EntityId, Facet, Graph, Link, RelationId, Triple, Value, local_name, printable,
 };
 
 /// A place along a body: in a rule, or on one of its paths.
 #[derive(Clone, Copy)]
-pub(super) enum Stop {
+pub enum Stop {
     Variable(char),
     Node(EntityId),
 }
@@ -44,7 +45,7 @@ fn verb(aspect: Aspect) -> Verb {
 pub fn condition_in_words(graph: &Graph, subject: Option<EntityId>, link: Link) -> Option<String> {
     graph.facet(link.relation)?;
     let (subject, object) = (subject.map(Stop::Node), Some(Stop::Node(link.neighbour)));
-    Some(Speaker(graph).step(subject, link.relation, object))
+    Some(Speaker { graph, it: None }.step(subject, link.relation, object))
 }
 
 /// A `path` along `body` from the entity `given`, if it reads an attribute.
@@ -54,57 +55,94 @@ pub fn path_in_words(
     given: EntityId,
     path: &[Triple],
 ) -> Option<String> {
+    let speaker = Speaker { graph, it: Some(given) };
+    body.reads_attributes(graph).then(|| speaker.chain(body, &stops(body, given, path)))
+}
+
+/// A `fact`, and the `path` along `body` that leads from its head to its tail.
+pub fn example_in_words(graph: &Graph, body: Body, fact: Triple, path: &[Triple]) -> String {
+    let speaker = Speaker { graph, it: None };
+    let premise = speaker.chain(body, &stops(body, fact.head, path));
+    format!(
+        "{premise}; and {}",
+        edge_in_words(
+            graph,
+            Stop::Node(fact.head),
+            Link { relation: fact.relation, neighbour: fact.tail }
+        )
+    )
+}
+
+/// A `body` that passes these `stops`.
+pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> String {
+    Speaker { graph, it: None }.chain(body, stops)
+}
+
+/// That `subject` has the edge `link`.
+pub fn edge_in_words(graph: &Graph, subject: Stop, link: Link) -> String {
+    Speaker { graph, it: None }.step(Some(subject), link.relation, Some(Stop::Node(link.neighbour)))
+}
+
+fn stops(body: Body, given: EntityId, path: &[Triple]) -> Vec<Stop> {
     let reached = body.relations().zip(path).map(|(relation, edge)| match relation.is_inverse() {
         true => edge.head,
         false => edge.tail,
     });
-    let stops = Vec::from_iter([given].into_iter().chain(reached).map(Stop::Node));
-    chain_in_words(graph, body, &stops)
-}
-
-/// A `body` that passes these `stops`, if it reads an attribute.
-pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> Option<String> {
-    let (relations, speaker) = (Vec::from_iter(body.relations()), Speaker(graph));
-    let (mut clauses, mut place) = (Vec::new(), 0);
-    while place < relations.len() && body.reads_attributes(graph) {
-        let (relation, from) = (relations[place], stops[place]);
-        let turns_back =
-            !relation.is_inverse() && relations.get(place + 1) == Some(&relation.inverse());
-        match graph.facet(relation).filter(|_| turns_back) {
-            Some(facet) => {
-                let ends = (relations.len() > 2).then_some([from, stops[place + 2]]);
-                clauses.push(speaker.shared(facet, ends, stops[place + 1]));
-                place += 2;
-            }
-            None => {
-                let is_it = place == 0 && !relation.is_inverse() && matches!(from, Stop::Node(_));
-                clauses.push(speaker.step(
-                    (!is_it).then_some(from),
-                    relation,
-                    Some(stops[place + 1]),
-                ));
-                place += 1;
-            }
-        }
-    }
-    (!clauses.is_empty()).then(|| clauses.join(", and "))
+    [given].into_iter().chain(reached).map(Stop::Node).collect()
 }
 
 /// Its methods take `None` for the entity that is spoken of as "it".
 #[derive(Clone, Copy)]
-struct Speaker<'a>(&'a Graph);
+struct Speaker<'a> {
+    graph: &'a Graph,
+    /// The entity at which a chain starts, if it is spoken of so.
+    it: Option<EntityId>,
+}
 
 impl Speaker<'_> {
+    fn chain(self, body: Body, stops: &[Stop]) -> String {
+        let relations = Vec::from_iter(body.relations());
+        let (mut clauses, mut place) = (Vec::new(), 0);
+        while place < relations.len() {
+            let (relation, from) = (relations[place], stops[place]);
+            let turns_back =
+                !relation.is_inverse() && relations.get(place + 1) == Some(&relation.inverse());
+            match self.graph.facet(relation).filter(|_| turns_back) {
+                Some(facet) => {
+                    let are_named = relations.len() > 2 || self.it.is_none();
+                    let ends = are_named.then_some([from, stops[place + 2]]);
+                    clauses.push(self.shared(facet, ends, stops[place + 1]));
+                    place += 2;
+                }
+                None => {
+                    let is_it = place == 0 && !relation.is_inverse() && self.it.is_some();
+                    clauses.push(self.step(
+                        (!is_it).then_some(from),
+                        relation,
+                        Some(stops[place + 1]),
+                    ));
+                    place += 1;
+                }
+            }
+        }
+        clauses.join(", and ")
+    }
+
     fn step(self, from: Option<Stop>, relation: RelationId, to: Option<Stop>) -> String {
         let (subject, object) = if relation.is_inverse() { (to, from) } else { (from, to) };
         if let Some(Stop::Node(node)) = object
-            && let Some(Value::Pair(halves)) = self.0.value(node)
+            && let Some(Value::Pair(halves)) = self.graph.value(node)
         {
             return self.halves(subject, halves);
         }
-        let (noun, verb) = match self.0.facet(relation) {
+        let (noun, verb) = match self.graph.facet(relation) {
             Some(facet) => (noun(facet), verb(facet.aspect).singular),
-            None => (self.0.shown_relation(relation).into_owned(), "is"),
+            None => match Phrase::of(self.graph, relation) {
+                Phrase::Noun(noun) => (noun, "is"),
+                Phrase::Verb(verb) => {
+                    return format!("{} {verb} {}", self.name(subject), self.name(object));
+                }
+            },
         };
         match subject {
             Some(_) => format!("the {noun} of {} {verb} {}", self.name(subject), self.name(object)),
@@ -139,7 +177,7 @@ impl Speaker<'_> {
         let names = ends.map(|ends| ends.map(|end| self.name(Some(end))).join(" and "));
         let both = names.unwrap_or_else(|| "both".to_owned());
         let halves = match pair {
-            Stop::Node(node) => self.0.value(node),
+            Stop::Node(node) => self.graph.value(node),
             Stop::Variable(_) => None,
         };
         match halves {
@@ -160,14 +198,14 @@ impl Speaker<'_> {
             Some(Stop::Variable(variable)) => return variable.into(),
             Some(Stop::Node(node)) => node,
         };
-        match self.0.value(node) {
+        match self.graph.value(node) {
             Some(Value::Text(text)) => printable(format!("'{text}'").into()).into_owned(),
             Some(Value::Interval { above: Some(above), up_to: Some(up_to) }) => {
                 format!("between {above} and {up_to}")
             }
             Some(Value::Interval { above: Some(above), .. }) => format!("above {above}"),
             Some(Value::Interval { up_to: Some(up_to), .. }) => format!("at most {up_to}"),
-            _ => self.0.shown_entity(node).into_owned(),
+            _ => self.graph.shown_entity(node).into_owned(),
         }
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use tracing::warn;
 
 use super::text::{Spelling, Written};
-use super::{Direction, Evidence, Listed, Listing, Record, quoted};
+use super::{Direction, Evidence, Examples, Listed, Listing, Record, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
@@ -37,10 +37,16 @@ pub enum Format {
 }
 
 impl Format {
-    pub fn write(self, out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
-        let records = || rules.in_order().into_iter().map(|rule| rule.record(graph));
+    pub fn write(
+        self,
+        out: &mut dyn Write,
+        rules: &Listing,
+        examples: &Examples,
+        graph: &Graph,
+    ) -> io::Result<()> {
+        let records = || rules.in_order().into_iter().map(|rule| rule.record(graph, examples));
         match self {
-            Self::Text => write_text(out, rules, graph, None),
+            Self::Text => write_text(out, rules, examples, graph, None),
             Self::Tsv => write!(out, "{}", tsv_header(graph))
                 .and_then(|()| tsv_lines(out, &rules.in_order(), graph)),
             Self::Json => json(out, records()),
@@ -61,6 +67,7 @@ pub fn relations_dict(graph: &Graph) -> String {
 pub fn write_text(
     out: &mut dyn Write,
     rules: &Listing,
+    examples: &Examples,
     graph: &Graph,
     width: Option<usize>,
 ) -> io::Result<()> {
@@ -73,7 +80,7 @@ pub fn write_text(
         if section.replace(head.position()) != Some(head.position()) {
             writeln!(out, "\n# {}", Spelling::Shown.relation(head, graph))?;
         }
-        let ([support, confidence], weight) = (listed.record(graph).marked(), listed.weight);
+        let ([support, confidence], weight) = (listed.evidence.marked(), listed.weight);
         write!(out, "{weight:13} {support:>9} {confidence:>11}  ")?;
         let (rule, predicts) = (listed.rule.shown(graph), Direction::of(head).name());
         let lines = rule.lines(beside);
@@ -85,8 +92,11 @@ pub fn write_text(
             let lines = rule.lines(width.saturating_sub(BELOW));
             lines.iter().try_for_each(|line| writeln!(out, "{:BELOW$}{line}", ""))?;
         }
-        if let Some(words) = listed.rule.words(graph) {
-            writeln!(out, "#{:1$}{words}", "", TEXT_COLUMNS + 1)?;
+        let example =
+            examples.get(&listed.rule.implication()).map(|it| format!("For example, {it}"));
+        for sentence in [listed.words(graph)].into_iter().chain(example) {
+            let lines = textwrap::wrap(&sentence, width.saturating_sub(BELOW + 1));
+            writeln!(out, "#{:BELOW$}{}.", "", lines.join(&format!("\n#{:BELOW$}", "")))?;
         }
     }
     Ok(())
@@ -103,11 +113,14 @@ pub fn tsv_lines(
     rules: &[Listed<&dyn Written>],
     graph: &Graph,
 ) -> io::Result<()> {
-    for record in rules.iter().map(|listed| listed.record(graph)) {
-        let Record { weight, support, predictions, confidence, estimated, rule, .. } = &record;
-        let (relation, predicts) = (quoted(&record.relation), record.predicts.name());
-        let words = (graph.facets().len() > 0).then(|| record.words.as_deref().unwrap_or_default());
-        let words = words.map(|words| format!("\t{words}")).unwrap_or_default();
+    for listed in rules {
+        let Listed { rule, weight, evidence } = listed;
+        let (Evidence { support, predictions, estimated }, confidence) =
+            (evidence, evidence.confidence());
+        let (relation, predicts) =
+            (quoted(graph.relation_name(rule.head())), Direction::of(rule.head()).name());
+        let words = (graph.facets().len() > 0).then(|| format!("\t{}", rule.words(graph)));
+        let (rule, words) = (rule.datalog(graph, Spelling::Names), words.unwrap_or_default());
         writeln!(
             out,
             "{relation}\t{predicts}\t{weight}\t{support}\t{predictions}\t{confidence:.6}\t\

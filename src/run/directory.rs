@@ -36,10 +36,33 @@ impl RunDirectory {
                 root,
                 "the run has no model yet; run the same `hornmill train` again to finish it",
             )),
-            (false, _) => {
+            (false, true) => Err(run.without_settings()),
+            (false, false) => {
                 Err(Error::in_file(root, "there is no run here; `hornmill train --out` makes one"))
             }
         }
+    }
+
+    /// Fails if the folder holds what was learned, and no longer says with which settings or from which data.
+    pub fn ensure_known(&self) -> Result<()> {
+        let has_learned = self.model().exists()
+            || self.results().exists()
+            || checkpoint::list(&self.checkpoints()).is_ok_and(|all| !all.is_empty());
+        match (has_learned, self.config().exists(), self.data().exists()) {
+            (true, false, _) => Err(self.without_settings()),
+            (true, true, false) => Err(Error::in_file(
+                &self.data(),
+                "this is missing, so the run cannot be continued; restore it, or choose another --out",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn without_settings(&self) -> Error {
+        Error::in_file(
+            &self.config(),
+            "this is missing from a run that has learned something; restore it, or train into another --out",
+        )
     }
 
     pub fn root(&self) -> &Path {

@@ -191,9 +191,22 @@ impl<'a> Schema<'a> {
         self.end(relation).most.is_some()
     }
 
+    /// How many answers of `relation` an entity may have, if there is a limit.
+    pub fn most(&self, relation: RelationId) -> Option<usize> {
+        self.end(relation).most.map(|most| most.value)
+    }
+
+    pub fn forbids_loops(&self, relation: RelationId) -> bool {
+        self.relation(relation).no_loops.is_some()
+    }
+
+    pub fn forbids_mirrors(&self, relation: RelationId) -> bool {
+        self.relation(relation).symmetry.value == Symmetry::Mirrored(Mirrored::Never)
+    }
+
     /// Whether an entity may have only one answer of `relation`.
     pub fn is_single(&self, relation: RelationId) -> bool {
-        self.end(relation).most.is_some_and(|most| most.value == 1)
+        self.most(relation) == Some(1)
     }
 
     /// Whether nothing shows these `entities` to be of different kinds.
@@ -297,9 +310,7 @@ impl<'a> Schema<'a> {
         }
         if triple.head == triple.tail {
             breaches.extend(relation.no_loops.map(|it| it.breach(Part::Loop)));
-        } else if relation.symmetry.value == Symmetry::Mirrored(Mirrored::Never)
-            && self.has_row(mirror(triple))
-        {
+        } else if self.forbids_mirrors(triple.relation) && self.has_row(mirror(triple)) {
             breaches.push(relation.symmetry.breach(Part::Mirror));
         }
         breaches

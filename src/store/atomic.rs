@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use tempfile::{NamedTempFile, TempDir};
+use xxhash_rust::xxh3::xxh3_64;
 
+use super::scratch::files_in;
 use crate::error::{IoContext, Result};
 
 const PARTIAL: &str = ".partial-";
@@ -40,7 +42,10 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(target: &Path) -> Result<Self> {
-        let sibling = partial(0o666).tempfile_in(parent(target)).cannot("write", target)?;
+        let prefix = make_room(target)?;
+        let sibling =
+            partial(&prefix, 0o666).tempfile_in(parent(target)).cannot("write", target)?;
+        hold(sibling.as_file());
         Ok(Self { sibling: BufWriter::new(sibling), target: target.to_owned() })
     }
 
@@ -64,13 +69,16 @@ impl Draft {
 pub struct Staging {
     sibling: TempDir,
     target: PathBuf,
+    _held: Option<File>,
 }
 
 impl Staging {
     pub fn new(target: &Path) -> Result<Self> {
-        fs::create_dir_all(parent(target)).cannot("create", target)?;
-        let sibling = partial(0o777).tempdir_in(parent(target)).cannot("create", target)?;
-        Ok(Self { sibling, target: target.to_owned() })
+        let prefix = make_room(target)?;
+        let sibling =
+            partial(&prefix, 0o777).tempdir_in(parent(target)).cannot("create", target)?;
+        let held = File::open(sibling.path()).inspect(hold).ok();
+        Ok(Self { sibling, target: target.to_owned(), _held: held })
     }
 
     pub fn path(&self) -> &Path {
@@ -87,12 +95,27 @@ impl Staging {
 
 /// Deletes what killed writers left in `folder`. The caller must be its only writer.
 pub fn remove_leftovers(folder: &Path) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().to_string_lossy().starts_with(PARTIAL) {
-            // A leftover that stays only wastes space.
-            let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
-        }
-    }
+    files_in(folder, PARTIAL, "").for_each(remove);
+}
+
+/// Makes the folder of `target`, and deletes what killed writers of that target left there. Returns the prefix of its siblings.
+fn make_room(target: &Path) -> Result<String> {
+    fs::create_dir_all(parent(target)).cannot("create", target)?;
+    let name = target.file_name().unwrap_or_default().as_encoded_bytes();
+    let prefix = format!("{PARTIAL}{:08x}-", xxh3_64(name) as u32);
+    let is_abandoned = |path: &PathBuf| File::open(path).is_ok_and(|file| file.try_lock().is_ok());
+    files_in(parent(target), &prefix, "").filter(is_abandoned).for_each(remove);
+    Ok(prefix)
+}
+
+/// A sibling is locked while its writer lives. Where there are no locks, none is taken for abandoned.
+fn hold(sibling: &File) {
+    let _ = sibling.try_lock();
+}
+
+/// A leftover that stays only wastes space.
+fn remove(leftover: PathBuf) {
+    let _ = fs::remove_file(&leftover).or_else(|_| fs::remove_dir_all(&leftover));
 }
 
 /// Makes a rename in `folder` outlast a crash. Some SMB and FUSE mounts have no way to.
@@ -104,9 +127,9 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
 }
 
 /// Temporary files are private by default; these become ordinary ones, so the umask decides.
-fn partial(mode: u32) -> tempfile::Builder<'static, 'static> {
+fn partial(prefix: &str, mode: u32) -> tempfile::Builder<'_, 'static> {
     let mut builder = tempfile::Builder::new();
-    builder.prefix(PARTIAL).permissions(Permissions::from_mode(mode));
+    builder.prefix(prefix).permissions(Permissions::from_mode(mode));
     builder
 }
 
@@ -125,6 +148,21 @@ mod tests {
         assert!(
             sync_folder(Path::new("/proc")).is_ok() && sync_folder(Path::new("absent")).is_err()
         );
+    }
+
+    #[test]
+    fn what_a_killed_writer_left_goes_with_the_next_and_a_live_one_s_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let (target, count) = (folder.path().join("new/shards"), || {
+            fs::read_dir(folder.path().join("new")).unwrap().count()
+        });
+        let killed = Staging::new(&target).unwrap();
+        drop((killed.sibling.keep(), killed._held));
+        let live = Draft::new(&target).unwrap();
+        assert_eq!(count(), 1);
+        write(&target, b"whole").unwrap();
+        assert_eq!(count(), 2);
+        live.commit().unwrap();
     }
 
     #[test]

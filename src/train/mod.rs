@@ -49,16 +49,14 @@ pub fn train(
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let Opened { lock: _held_to_the_end, data, mut copying } =
         start::open(cluster, config, source, run)?;
-    if cluster.on_coordinator(|_| Ok(run.results().exists() && run.model().exists()))? {
-        info!("This run is already finished");
+    if cluster.on_coordinator(|_| Ok(Results::read(run).is_ok() && run.model().exists()))? {
         cluster.finish_chore(&mut copying)?;
-        cluster.on_coordinator(|_| match run.report().exists() {
-            true => Ok(()),
-            false => {
-                let page = report::Page { path: run.report(), title: None };
-                report::rewrite(&report::open(run, threads)?, &page, true)
-            }
+        cluster.on_coordinator(|_| {
+            let (model, page) =
+                (report::open(run, threads)?, report::Page { path: run.report(), title: None });
+            if page.path.exists() { Ok(()) } else { report::rewrite(&model, &page, true) }
         })?;
+        info!("This run is already finished");
         return cluster.agree(Results::read(run));
     }
     let recipe = &start::recipe(cluster, config, &data, device, run)?;
@@ -168,13 +166,14 @@ fn on_graph(
     };
     session.enter("write");
     let rules = learned.rules();
-    let listed = query::write_rules(
+    let listed = query::list_rules(
         cluster,
         graph,
         &rules,
         &*learned.on(graph, Hardware::NATIVE)?,
-        run.rules(),
+        rnnlogic.lists_constants(),
     )?;
+    query::write_rules(cluster, graph, &listed, run.rules())?;
     session.clear_shelves()?;
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");

@@ -49,7 +49,9 @@ pub fn open(
             }
         };
         lock = Some(run.writing(|| run.claim(cluster.stop()))?);
+        run.ensure_known()?;
         let keeps_its_splits = run.config().exists() && check(run, config, device, found)?;
+        discard_damaged_graph(run, config, found)?;
         run.writing(|| store(run, config, found, keeps_its_splits))?;
         match source.shards().filter(|_| in_place.is_some()) {
             _ if run.graph().exists() => {}
@@ -162,9 +164,8 @@ fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified
     }
     if let Data::Graph(graph) = data
         && config.attributes.enabled
-        && Graph::is_stored_at(&run.graph())
+        && let Ok(stored) = Graph::open(&run.graph(), config.cluster.shards)
     {
-        let stored = Graph::open(&run.graph(), config.cluster.shards)?;
         if stored.attributes() != graph.attributes() {
             differences.push("the attributes, the vectors or the schema differ".to_owned());
         } else if config.attributes.names && graph.would_relabel(&stored) {
@@ -176,6 +177,19 @@ fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified
     }
     let cause = format!("this folder holds another run: {}", differences.join("; "));
     Err(Error::in_file(run.root(), format!("{cause}. Choose another --out, or delete it")))
+}
+
+/// A finished run is of the data that was `found`, so if its copy of that is damaged, the copy is made again.
+fn discard_damaged_graph(run: &RunDirectory, config: &Config, found: &Identified) -> Result<()> {
+    let is_due =
+        run.graph().exists() && run.model().exists() && matches!(found.data, Data::Graph(_));
+    match is_due.then(|| Graph::open(&run.graph(), config.cluster.shards)) {
+        Some(Err(Error::Input(_))) => {
+            tracing::warn!("{} is damaged, and is made again", run.graph().display());
+            fs::remove_dir_all(run.graph()).cannot("remove", &run.graph())
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Stores what describes the run.

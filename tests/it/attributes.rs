@@ -142,7 +142,9 @@ fn a_class_that_follows_from_two_facts_together_has_a_rule_with_two_conditions()
     assert!(tail_hits(&scratch) > 0.95);
     let rules = scratch.hornmill("rules run --format tsv").succeeds();
     assert!(
-        rules.contains("grade(X,fail) <= colour(X,red), shape(X,square)\tits colour is red and"),
+        rules.contains(
+            "grade(X,fail) <= colour(X,red), shape(X,square)\tIf the colour of X is red and"
+        ),
         "{rules}"
     );
 }

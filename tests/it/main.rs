@@ -2,8 +2,10 @@
 
 mod attributes;
 mod cluster;
+mod damage;
 mod embedding;
 mod formats;
+mod help;
 mod hostile;
 mod input;
 mod latentlogic;

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use nix::sys::signal::{SigSet, Signal};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use signal_hook::flag;
 
 use super::Stop;
@@ -25,8 +25,6 @@ pub fn listen<T>(stop: &Stop, start_mpi: impl FnOnce() -> T) -> Result<T> {
         for signal in [SIGINT, SIGTERM] {
             flag::register(signal, stop.requested.clone())?;
         }
-        // Unhandled, a limit on the size of files kills the process; handled, the write fails.
-        flag::register(SIGXFSZ, Arc::default())?;
         let started = start_mpi();
         flag::register(SIGUSR1, stop.requested.clone())?;
         held.thread_unblock()?;

@@ -10,11 +10,12 @@ use rustc_hash::FxHashSet;
 use tracing::{info, warn};
 
 use super::bytes::Pace;
-use super::format::Purpose;
 use super::labels::Labels;
-use super::roles::{Context, Meaning, Roles, is_title_of_names};
+use super::roles::{Context, Meaning, Roles};
+use super::row::Purpose;
 use super::row::{Row, Table, is_name};
 use super::titled::{MOST_CELL_BYTES, Titled};
+use super::titles::is_title_of_names;
 use super::{DataSource, ReadOptions, shown, some_of};
 use crate::error::{Error, Result};
 use crate::graph::{Attributes, Dataset, Split, local_name};

@@ -10,8 +10,8 @@ use tracing::{info, warn};
 
 use crate::error::{Error, Result};
 use crate::ingest::bytes::Pace;
-use crate::ingest::format::Purpose;
 use crate::ingest::matrix::Matrix;
+use crate::ingest::row::Purpose;
 use crate::ingest::titled::Titled;
 use crate::ingest::{DataSource, Dictionary, ReadOptions, shown};
 use crate::progress::Progress;

@@ -23,8 +23,8 @@ pub(in crate::ingest) fn look_alikes(dataset: &mut Dataset, merges: bool) {
         entity_uses[triple.tail.index()] += 1;
         relation_uses[triple.relation.position()] += 1;
     }
-    let entities = groups(&dataset.entities.names(), &entity_uses);
-    let relations = groups(&dataset.relations.names(), &relation_uses);
+    let entities = groups(&dataset.entities.names(), &entity_uses, key);
+    let relations = groups(&dataset.relations.names(), &relation_uses, key_of_relation);
     for (kind, groups) in [("entities", &entities), ("relations", &relations)] {
         let pair =
             |group: &Vec<String>| format!("{} and {}", spelled(&group[0]), spelled(&group[1]));
@@ -54,7 +54,7 @@ fn merged<'a>(spellings: &FxHashMap<String, String>, name: &'a str) -> Cow<'a, s
 }
 
 /// The groups of several names with one key, each with its most used name first.
-fn groups(names: &[&str], uses: &[u64]) -> Vec<Vec<String>> {
+fn groups(names: &[&str], uses: &[u64], key: fn(&str) -> Cow<str>) -> Vec<Vec<String>> {
     let mut hashes: Vec<_> = names
         .iter()
         .enumerate()
@@ -93,6 +93,11 @@ fn key(name: &str) -> Cow<'_, str> {
         .collect::<Vec<_>>()
         .join(" ")
         .into()
+}
+
+/// A mark at its end is left of a sentence. An entity may have one of its own, as `Acme Inc.` does.
+fn key_of_relation(name: &str) -> Cow<'_, str> {
+    key(name.trim_end_matches(['.', ',', ';']))
 }
 
 fn is_invisible(letter: char) -> bool {

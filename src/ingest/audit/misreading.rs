@@ -7,7 +7,8 @@ use tracing::warn;
 
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, EntityId, Split, Triple};
-use crate::ingest::roles::{Authority, Order, Role, Roles, Values, doubt_of};
+use crate::ingest::role::Role;
+use crate::ingest::roles::{Authority, Order, Roles, Values, doubt_of};
 use crate::ingest::shown;
 
 /// Below this many triples or names, counts say little.

@@ -5,26 +5,31 @@
 
 mod alike;
 mod misreading;
+mod non_names;
 mod picture;
 
 pub(super) use alike::look_alikes;
 pub(super) use misreading::{check_names, check_order, order_advice};
+pub(super) use non_names::check_non_names;
 pub use picture::Picture;
 
 use tracing::{info, warn};
 
 use crate::graph::{Dataset, Split, Triple};
 
-/// Sorts each split, and keeps a repeated triple once.
-pub(super) fn remove_repeats(dataset: &mut Dataset) {
+/// Sorts each split, keeps a repeated triple once, and returns how many repeats there were.
+pub(super) fn remove_repeats(dataset: &mut Dataset) -> usize {
+    let mut repeats = 0;
     for (split, triples) in Split::ALL.iter().zip(&mut dataset.splits) {
         let stated = triples.len();
         Triple::sort_distinct(triples);
+        repeats += stated - triples.len();
         if triples.len() < stated {
             warn!("{} repeated {} triple(s) are kept once", stated - triples.len(), split.name());
         }
     }
     dataset.false_triples.iter_mut().for_each(Triple::sort_distinct);
+    repeats
 }
 
 /// Keeps as a fact what is marked both true and false. Only the training facts and those of its

@@ -1,7 +1,7 @@
 //! The members of zip and tar archives.
 //!
 //! A member's name is only ever matched and shown. Its bytes go to a temporary file that has no
-//! name, or are read in place, so an archive cannot write anywhere, and links are passed over.
+//! name, or are read in place, so an archive cannot write anywhere, and symbolic links are passed over.
 
 use std::cell::RefCell;
 use std::fs::File;
@@ -10,6 +10,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
 use zip::ZipArchive;
 
 use super::{Budget, Input, Pace, damaged, fault, spool};
@@ -86,14 +87,21 @@ fn list_tar(
 ) -> Result<()> {
     let length = file.metadata().cannot("read", path)?.len();
     let file = Rc::new(file);
-    let mut archive = tar::Archive::new(&*file);
+    let (mut archive, mut stretches) = (tar::Archive::new(&*file), FxHashMap::default());
     for entry in archive.entries_with_seek().map_err(|cause| fault(path, &cause))? {
         let entry = entry.map_err(|cause| damaged(path, cause))?;
         let (offset, bytes) = (entry.raw_file_position(), entry.size());
         if offset.saturating_add(bytes) > length {
             return Err(damaged(path, "it is cut short"));
         }
-        if entry.header().entry_type().is_file() {
+        let kind = entry.header().entry_type();
+        // A second copy of a file is stored as a hard link to the first.
+        let linked = entry
+            .link_name_bytes()
+            .filter(|_| kind.is_hard_link())
+            .and_then(|name| stretches.get(&*name).copied());
+        if let Some((offset, bytes)) = linked.or(kind.is_file().then_some((offset, bytes))) {
+            stretches.insert(entry.path_bytes().into_owned(), (offset, bytes));
             let place = Place::Tar { archive: Rc::clone(&file), offset };
             add(&String::from_utf8_lossy(&entry.path_bytes()), bytes, place)?;
         }

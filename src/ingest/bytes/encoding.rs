@@ -2,13 +2,9 @@
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use rustc_hash::FxHashSet;
 use tracing::warn;
 
 use super::Input;
-
-/// With fewer different words than this, a detector cannot tell one Latin code page from another.
-const ENOUGH_WORDS: usize = 12;
 
 /// The encoding that a user means by `name`, as the web or as Python spells it.
 pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
@@ -44,19 +40,11 @@ pub(super) fn unmarked_utf16(input: &Input) -> Option<&'static Encoding> {
 
 /// The legacy encoding that `text` is most likely in.
 pub(super) fn guess(text: &[u8]) -> &'static Encoding {
-    // A graph repeats its names, which says nothing more about their language.
-    let mut seen = FxHashSet::default();
-    let words: Vec<_> = text
-        .split(|&byte| byte < b'@' || byte == b'|')
-        .filter(|word| !word.is_ascii() && seen.insert(*word))
-        .collect();
-    let may_be_western = words.iter().all(|word| is_western(word));
-    if words.len() < ENOUGH_WORDS && may_be_western {
-        return WINDOWS_1252;
-    }
+    let words = text.split(|&byte| byte < b'@' || byte == b'|');
+    let may_be_western = words.filter(|word| !word.is_ascii()).all(is_western);
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(text, false);
-    // Names from many western languages fit no one of them. A western domain raises the bar.
+    // With no hint it reads `Gène` as Czech, and with this one `Łódź` as French. Releases read both rightly.
     detector.guess(may_be_western.then_some(b"fr"), Utf8Detection::Deny)
 }
 
@@ -83,6 +71,8 @@ mod tests {
         for (encoding, text) in [
             (WINDOWS_1252, "São Paulo,liegt in,Brasil\nZoë,vive en,Málaga\nÅse,kennt,Søren"),
             (WINDOWS_1252, "Nuño,in,Coruña"),
+            (WINDOWS_1252, "Gène, no. 1;meets;Gène, no. 2"),
+            (WINDOWS_1252, "tea,costs,£5\nice,melts at,0 °C"),
             (
                 WINDOWS_1252,
                 "Søren Zoë Müller José Inès Åse João Ståle Bjørn Niño Agnès Nicolò Tromsø",

@@ -20,6 +20,7 @@ const BUFFER_BYTES: usize = 1 << 16;
 /// How much text, from the first line that is not UTF-8, decides the encoding.
 const GUESSED_BYTES: u64 = 1 << 18;
 const NOT_TEXT: &str = "this is not plain text; save it as CSV or TSV, in UTF-8";
+const TOO_LONG: &str = "this line is too long to be read; the limit is 1 MiB";
 const MIXED: &str = "the file mixes UTF-8 with another encoding; save it as UTF-8, or name its \
                      one encoding with --encoding";
 const MISCODED: &str = "this line is not valid in the file's encoding; save the file as UTF-8, or \
@@ -33,9 +34,10 @@ pub struct Lines {
     /// Unknown until a mark, the user or the first line that is not ASCII settles it.
     encoding: Option<&'static Encoding>,
     is_guessed: bool,
-    /// The user named a legacy encoding, and every line so far was ASCII.
-    is_untried: bool,
     limit: usize,
+    /// Whether a line beyond the limit is only a fault, and whether the rest of one is still to be skipped.
+    goes_on: bool,
+    is_in_long_line: bool,
     count: u64,
     /// The last line ended in CR, so an LF that follows belongs to it.
     is_after_cr: bool,
@@ -94,8 +96,9 @@ impl Lines {
             source: BufReader::with_capacity(BUFFER_BYTES, source),
             encoding,
             is_guessed: false,
-            is_untried: encoding.is_some_and(|it| it.output_encoding() != UTF_8),
             limit: MAX_LINE_BYTES,
+            goes_on: false,
+            is_in_long_line: false,
             count: 0,
             is_after_cr: false,
             bytes: Vec::new(),
@@ -117,6 +120,11 @@ impl Lines {
         self.limit = bytes;
     }
 
+    /// Lets a line beyond the limit fail alone.
+    pub(in crate::ingest) fn go_on_after_long_lines(&mut self) {
+        self.goes_on = true;
+    }
+
     /// The next line, blank or not.
     pub fn read(&mut self) -> Result<Option<Line<'_>>> {
         if self.advance()?.is_none() {
@@ -132,6 +140,9 @@ impl Lines {
             self.current = line;
             return Ok(Some(&self.current));
         }
+        while self.is_in_long_line {
+            self.fill().map_err(|cause| fault(&self.path, &cause))?;
+        }
         if !self.fill().map_err(|cause| fault(&self.path, &cause))? {
             return Ok(None);
         }
@@ -140,16 +151,16 @@ impl Lines {
         if is_binary && self.count == 1 {
             return Err(Error::at_line(&self.path, 1, NOT_TEXT));
         }
-        if self.bytes.len() > self.limit {
+        if self.bytes.len() > self.limit && self.goes_on {
+            self.current =
+                HeldLine { number: self.count, text: String::new(), fault: Some(TOO_LONG) };
+            return Ok(Some(&self.current));
+        } else if self.bytes.len() > self.limit {
             let cause = format!("the limit is {} bytes in a line", self.limit);
             return Err(Error::at_line(&self.path, self.count, cause));
         }
         if self.encoding.is_none() && !is_binary && !self.bytes.is_ascii() {
             self.guess_encoding().map_err(|cause| fault(&self.path, &cause))?;
-        }
-        if self.is_untried && !self.bytes.is_ascii() {
-            self.is_untried = false;
-            self.doubt_named_encoding();
         }
         self.current.number = self.count;
         self.current.text.clear();
@@ -196,6 +207,7 @@ impl Lines {
         while self.bytes.len() <= self.limit {
             let buffer = self.source.fill_buf()?;
             if buffer.is_empty() {
+                self.is_in_long_line = false;
                 return Ok(!self.bytes.is_empty());
             }
             let end = memchr::memchr2(b'\n', b'\r', buffer);
@@ -203,6 +215,7 @@ impl Lines {
             self.is_after_cr = buffer.get(length) == Some(&b'\r');
             self.bytes.extend_from_slice(&buffer[..length]);
             self.source.consume(length + usize::from(end.is_some()));
+            self.is_in_long_line = end.is_none();
             if end.is_some() {
                 break;
             }
@@ -234,16 +247,6 @@ impl Lines {
             crate::ingest::shown(&guess.decode_without_bom_handling(&self.bytes).0),
         );
         Ok(())
-    }
-
-    /// The flag holds for every file of a command, and may have been meant for another.
-    fn doubt_named_encoding(&self) {
-        if str::from_utf8(&self.bytes).is_ok() {
-            let (path, line) = (self.path.display(), self.count);
-            warn!(
-                "{path}:{line}: this looks like UTF-8, but is read in the encoding of --encoding"
-            );
-        }
     }
 
     fn decode_line(&mut self) -> Result<(), &'static str> {

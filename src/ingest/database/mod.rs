@@ -11,10 +11,12 @@ use rustc_hash::FxHashMap;
 use tracing::{info, warn};
 
 use super::attributes::{self, is_meant, is_naming};
-use super::format::{Entry, Purpose};
+use super::folder::Folder;
+use super::format::Entry;
+use super::row::Purpose;
 use super::row::is_name;
 use super::titled::Titled;
-use super::{Picture, ReadOptions, layout, shown};
+use super::{Picture, ReadOptions, shown};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
 use sheet::{Reference, Sheet};
@@ -24,30 +26,35 @@ pub(super) struct Database {
 }
 
 impl Database {
-    /// The database at `path`, if it is one: an SQLite file, a folder of tables that refer to each other and
-    /// of which none is named for facts, or tables of which the user wants a column predicted.
-    pub fn at(path: &Path, options: &ReadOptions) -> Result<Option<Self>> {
+    /// That in the SQLite file at `path`, if it is one.
+    pub fn in_file(path: &Path, options: &ReadOptions) -> Result<Option<Self>> {
         if sqlite::is_database(path) {
             return Ok(Some(Self::new(sqlite::read(path, options)?)));
         }
-        let predicted = &options.holdout.predict;
-        let mut entries = match path.is_dir() {
-            true => layout::entries_of(path)?,
-            false => Vec::from_iter(
-                (path.is_file() && !predicted.is_empty()).then(|| Entry::File(path.to_owned())),
-            ),
-        };
-        entries.retain(Entry::is_data);
+        let may_be_one = path.is_file() && !options.holdout.predict.is_empty();
+        if may_be_one { Self::of(&[&Entry::File(path.to_owned())], options) } else { Ok(None) }
+    }
+
+    /// That of the tables in `folder`, if none is named for facts.
+    pub fn in_folder(folder: &Folder, options: &ReadOptions) -> Result<Option<Self>> {
         let holds_facts = |entry: &Entry| {
             entry.name().is_edges() || entry.name().is_part() || entry.name().split().is_some()
         };
-        if entries.len() < 2 && predicted.is_empty()
-            || path.is_dir() && entries.iter().any(holds_facts)
-        {
+        let is_workbook = matches!(folder.entries[..], [Entry::Sheet(_), ..]);
+        match folder.top().any(holds_facts) || is_workbook {
+            true => Ok(None),
+            false => Self::of(&Vec::from_iter(folder.top()), options),
+        }
+    }
+
+    /// That of these `entries`, if they refer to each other or the user wants a column of one predicted.
+    fn of(entries: &[&Entry], options: &ReadOptions) -> Result<Option<Self>> {
+        let predicted = &options.holdout.predict;
+        if entries.len() < 2 && predicted.is_empty() {
             return Ok(None);
         }
         let mut tables = Vec::new();
-        for entry in &entries {
+        for entry in entries {
             match entry
                 .table(Purpose::Attributes, options)
                 .and_then(|table| Titled::open(table, options))

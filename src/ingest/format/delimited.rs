@@ -2,12 +2,12 @@
 
 use tracing::info;
 
-use super::Purpose;
 use super::dialect::Dialect;
 use super::fields::{Delimiter, Quoting, Tidiness};
 use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
 use crate::ingest::bytes::{HeldLine, Lines, Pace};
+use crate::ingest::row::Purpose;
 use crate::ingest::row::{Form, Row, Rows, is_remark};
 
 /// How many lines one quoted cell may span.

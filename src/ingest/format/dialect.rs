@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::Purpose;
 use super::fields::{Delimiter, Quoting, Tidiness};
 use crate::ingest::ReadOptions;
-use crate::ingest::roles::names_the_columns;
+use crate::ingest::columns::names_the_columns;
+use crate::ingest::row::Purpose;
 use crate::ingest::row::{Form, Row, is_remark};
 
 /// How many of the first lines may be a title and a header.

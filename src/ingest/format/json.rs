@@ -6,10 +6,10 @@
 use rustc_hash::FxHashMap;
 use serde_json::{Map, Value};
 
-use super::Purpose;
-use super::json_shapes::{list_in, rows_of};
+use super::json_shapes::{list_in, nodes_in, rows_of};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::{Lines, Pace};
+use crate::ingest::row::Purpose;
 use crate::ingest::row::{Form, Row, Rows, is_remark};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
@@ -54,13 +54,13 @@ pub(super) struct Records {
     number: u64,
     titles: Vec<String>,
     columns: FxHashMap<String, usize>,
-    keeps_lists: bool,
+    nodes: Vec<[String; 3]>,
 }
 
 impl Records {
     pub fn open(lines: Lines, shape: Shape, purpose: Purpose) -> Result<Self> {
-        let (lines, rows) = match shape {
-            Shape::Lines => (Some(lines), Vec::new()),
+        let (lines, nodes, rows) = match shape {
+            Shape::Lines => (Some(lines), Vec::new(), Vec::new()),
             Shape::Document => {
                 let path = lines.path().to_owned();
                 let text = lines.into_text(MAX_DOCUMENT_BYTES).map_err(|error| match error {
@@ -71,12 +71,11 @@ impl Records {
                 })?;
                 let document =
                     parse(&text).map_err(|(line, cause)| Error::at_line(&path, line, cause))?;
-                (None, list_in(document, purpose))
+                (None, nodes_in(&document), list_in(document, purpose))
             }
         };
         let (titles, columns) = Default::default();
-        let keeps_lists = purpose == Purpose::Attributes;
-        Ok(Self { lines, waiting: rows.into_iter(), number: 0, titles, columns, keeps_lists })
+        Ok(Self { lines, waiting: rows.into_iter(), number: 0, titles, columns, nodes })
     }
 
     fn fill(&mut self, row: &mut Row, record: &Value) -> Result<(), &'static str> {
@@ -90,19 +89,14 @@ impl Records {
             Value::Object(fields)
                 if ["@context", "@id", "@graph"].iter().any(|key| fields.contains_key(*key)) =>
             {
-                return Err("this is JSON-LD; convert it to Turtle or N-Triples");
+                return Err(
+                    "this is JSON-LD, which is read only as one document; put its lines in one array",
+                );
             }
             Value::Object(fields) => {
                 let mut cells = vec![&Value::Null; self.titles.len()];
                 self.place("", fields, &mut cells)?;
-                for cell in cells {
-                    match cell {
-                        Value::Array(_) if self.keeps_lists => {
-                            row.push(&cell.to_string(), Form::Quoted)
-                        }
-                        _ => push(row, cell),
-                    }
-                }
+                cells.into_iter().for_each(|cell| push(row, cell));
             }
             _ => return Err("expected a JSON object or array for each row, and the same in all"),
         }
@@ -178,6 +172,10 @@ impl Rows for Records {
     fn titles(&self) -> Option<&[String]> {
         (!self.titles.is_empty()).then_some(&self.titles)
     }
+
+    fn take_nodes(&mut self) -> Vec<[String; 3]> {
+        std::mem::take(&mut self.nodes)
+    }
 }
 
 /// The text and form of a term in SPARQL's results, such as `{"type": "uri", "value": "x:a"}`.
@@ -200,6 +198,11 @@ fn push(row: &mut Row, value: &Value) {
             None => row.push_value(number),
         },
         Value::Array(items) if items.len() == 1 => push(row, &items[0]),
+        Value::Array(items) if !items.iter().any(|it| it.is_array() || it.is_object()) => {
+            let mut list = Row::default();
+            items.iter().for_each(|item| push(&mut list, item));
+            row.push_list(&list);
+        }
         Value::Null => row.push("", Form::Null),
         Value::Array(_) | Value::Object(_) => match sparql_term(value) {
             Some((text, form)) => row.push(&text, form),

@@ -2,16 +2,17 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Purpose;
-use crate::ingest::roles::is_title_of_names;
+use crate::ingest::row::Purpose;
+use crate::ingest::titles::is_title_of_names;
 
 /// The keys under which documents keep their rows.
-const LISTS: [&str; 9] = [
+const LISTS: [&str; 10] = [
     "edges",
     "links",
     "triples",
     "facts",
     "relationships",
+    "rels",
     "results",
     "bindings",
     "elements",
@@ -34,10 +35,40 @@ pub(super) fn list_in(document: Value, purpose: Purpose) -> Vec<Value> {
     }
 }
 
+/// What a `document` says of the nodes that it lists beside its edges: each is a name, an attribute and its
+/// value. D3's edges refer to a node that has no id by its place.
+pub(super) fn nodes_in(document: &Value) -> Vec<[String; 3]> {
+    let text = |value: &Value| match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Number(_) | Value::Bool(_) | Value::Array(_) => Some(value.to_string()),
+        Value::Null | Value::Object(_) => None,
+    };
+    let nodes = document.get("elements").unwrap_or(document).get("nodes").and_then(Value::as_array);
+    let mut said = Vec::new();
+    for (place, node) in nodes.into_iter().flatten().enumerate() {
+        let parts = [Some(node), node.get("data"), node.get("properties"), node.get("attributes")];
+        let fields = || parts.into_iter().flatten().filter_map(Value::as_object).flatten();
+        let is_id = |key: &str| ["id", "key"].contains(&key);
+        let id = fields()
+            .find(|(key, _)| is_id(key))
+            .and_then(|(_, id)| text(id))
+            .unwrap_or_else(|| place.to_string());
+        // Neo4j calls every node a `node`, and its types `labels`.
+        for (key, value) in fields().filter(|(key, value)| !is_id(key) && *value != "node") {
+            let attribute = if key == "labels" { "type" } else { key };
+            said.extend(text(value).map(|value| [id.clone(), attribute.to_owned(), value]));
+        }
+    }
+    said
+}
+
 /// The rows that `value` lists, or else `value` as the one row.
 pub(super) fn rows_of(value: Value) -> Vec<Value> {
     match value {
-        Value::Array(rows) if rows.iter().all(is_row) => rows,
+        Value::Array(rows) if rows.iter().all(is_row) => rows
+            .into_iter()
+            .map(|row| row.as_object().and_then(from_neo4j).unwrap_or(row))
+            .collect(),
         Value::Object(mut fields) => match list_key(&fields) {
             Some(key) => {
                 // pandas can write the titles apart from the rows.

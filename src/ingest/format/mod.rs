@@ -3,12 +3,16 @@
 mod delimited;
 mod dialect;
 mod fields;
+mod graphml;
 mod json;
 mod json_shapes;
 mod memory;
+mod notations;
 mod parquet;
+mod parquet_cells;
 mod rdf;
 mod sheet;
+mod stated;
 mod xml;
 
 pub use fields::{Delimiter, tab_field};
@@ -20,9 +24,10 @@ use tracing::warn;
 
 use super::bytes::{self, HeldLine, Input, Lines, Member, Pace};
 use super::names::FileName;
-use super::row::{Table, is_remark};
+use super::row::{Purpose, Table, is_remark};
 use super::{ReadOptions, shown, some_of};
 use crate::error::{Error, Result};
+use stated::Stated;
 
 /// How many lines that are neither blank nor comments decide the format and the delimiter.
 const SAMPLE_LINES: usize = 100;
@@ -45,17 +50,12 @@ const UNREAD: [(&[u8], &str); 7] = [
     (b"\x04\x22\x4d\x18", "compressed with LZ4"),
 ];
 
-/// What the rows are for, which says how many cells to expect.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    Facts,
-    Queries,
-    /// A name with its label or its number.
-    Pairs,
-    Names,
-    /// A header, and any number of columns. A cell may hold a list, as JSON writes one.
-    Attributes,
-}
+/// How files start that stand for another, and the command that gets that one.
+const POINTERS: [(&[u8], &str); 3] = [
+    (b"version https://git-lfs", "git lfs pull"),
+    (b"/annex/objects/", "git annex get"),
+    (b".git/annex/objects/", "git annex get"),
+];
 
 pub enum Content {
     Table(Table),
@@ -160,8 +160,14 @@ pub fn main_entry(path: &Path, entries: &[Entry]) -> Result<usize> {
 pub fn name_unread(entries: &[Entry]) {
     let unread: Vec<_> = entries.iter().filter(|entry| entry.is_data()).collect();
     let Some(first) = unread.first() else { return };
-    let folder = first.path().parent().unwrap_or(first.path()).display();
-    warn!("{folder}: not read: {}", listed(unread.into_iter()));
+    let mut folders = first.path().ancestors().skip(1);
+    let folder = folders
+        .find(|it| unread.iter().all(|entry| entry.path().starts_with(it)))
+        .unwrap_or(first.path());
+    let name = |entry: &&Entry| {
+        shown(&entry.path().strip_prefix(folder).unwrap_or(entry.path()).to_string_lossy())
+    };
+    warn!("{}: not read: {}", folder.display(), some_of(unread.iter().map(name)));
 }
 
 fn listed<'a>(entries: impl ExactSizeIterator<Item = &'a Entry>) -> String {
@@ -180,16 +186,26 @@ pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Con
             format!("this is {what}; save it as CSV, TSV or Parquet"),
         ));
     }
+    if let Some((_, command)) = POINTERS.iter().find(|(mark, _)| input.start().starts_with(mark)) {
+        let cause = format!(
+            "this is only a pointer to the data; run `{command}` in its repository to get the file"
+        );
+        return Err(Error::at_line(&path, 1, cause));
+    }
     if input.is_zip() || input.is_tar() {
         return open_archive(input).map(Content::Files);
     }
     let table = if parquet::is_start(input.start()) {
-        match purpose {
-            Purpose::Attributes => parquet::read_whole(input)?.open(),
-            _ => Table::new(path, parquet::Parquet::open(input)?),
-        }
+        Table::new(path, parquet::Parquet::open(input, purpose)?)
     } else if xml::is_start(input.start()) {
-        Table::new(path.clone(), rdf::Statements::of_xml(path, xml::open(input, options)?))
+        match xml::open(input, options)? {
+            (xml::Vocabulary::Rdf, document) => {
+                Table::new(path.clone(), rdf::Statements::of_xml(path, document))
+            }
+            (xml::Vocabulary::NodesAndEdges, document) => {
+                Table::new(path.clone(), Stated::new(graphml::NodesAndEdges::new(path, document)))
+            }
+        }
     } else {
         open_text(input, purpose, options)?
     };
@@ -222,6 +238,9 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
     if may_be_json {
         lines.set_limit(json::MAX_DOCUMENT_BYTES);
     }
+    if purpose == Purpose::Queries {
+        lines.go_on_after_long_lines();
+    }
     let held = read_ahead(&mut lines)?;
     let sample: Vec<&str> =
         held.iter().map(|line| line.text.trim()).filter(|text| !text.is_empty()).collect();
@@ -232,10 +251,22 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
         .unwrap_or_default();
     let rdf = rdf::Syntax::of(&FileName::of(&path), first, &sample, options);
     let json = json::Shape::of(first, &sample, lines.pace());
+    let has_graph = matches!(purpose, Purpose::Facts | Purpose::Pairs | Purpose::Attributes);
+    let notation = has_graph.then(|| notations::Notation::of(&sample)).flatten();
+    let is_linked = sample
+        .iter()
+        .any(|line| ["\"@context\"", "\"@graph\"", "\"@id\""].iter().any(|key| line.contains(key)));
     lines.put_back(held.clone());
-    Ok(match (rdf, json) {
-        (Some(syntax), _) => Table::new(path, rdf::Statements::of_text(lines, syntax)),
-        (_, Some(shape)) => Table::new(path, json::Records::open(lines, shape, purpose)?),
+    Ok(match (rdf, notation, json) {
+        (Some(syntax), ..) => Table::new(path, rdf::Statements::of_text(lines, syntax)),
+        (_, Some(notation), _) => {
+            Table::new(path, Stated::new(notations::Statements(lines, notation)))
+        }
+        (.., Some(json::Shape::Document)) if is_linked => Table::new(
+            path.clone(),
+            rdf::Statements::of_json(path, lines.into_text(json::MAX_DOCUMENT_BYTES)?),
+        ),
+        (.., Some(shape)) => Table::new(path, json::Records::open(lines, shape, purpose)?),
         _ => Table::new(path, delimited::Delimited::open(lines, &held, purpose, options)?),
     })
 }

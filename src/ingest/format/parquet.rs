@@ -9,20 +9,20 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use parquet::basic::{Compression, ConvertedType};
-use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
-use parquet::data_type::DataType;
-use parquet::errors::{ParquetError, Result as ParquetResult};
+use parquet::basic::Compression;
+use parquet::errors::Result as ParquetResult;
 use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::record::Field;
+use parquet::schema::types::ColumnDescPtr;
 
-use super::MemoryTable;
+use super::parquet_cells::Column;
 use crate::error::{Error, Result};
 use crate::graph::Triple;
 use crate::ingest::bytes::{Budget, Input, damaged, fault};
-use crate::ingest::row::{Form, Row, Rows};
+use crate::ingest::row::{Form, Purpose, Row, Rows};
 use crate::progress::Progress;
 
+/// pandas stores its row numbers under this title.
+const INDEX: &str = "__index_level_0__";
 const BATCH_ROWS: usize = 1024;
 const BATCHES_AHEAD: usize = 8;
 
@@ -51,16 +51,19 @@ struct Batch {
 }
 
 impl Parquet {
-    pub fn open(input: Input) -> Result<Self> {
+    pub fn open(input: Input, purpose: Purpose) -> Result<Self> {
         let (path, budget) = (input.path.clone(), input.budget.clone());
         let source = input.into_file()?;
         let file = guarded(&path, || SerializedFileReader::new(source))?;
         let rows = count_within_limits(&path, &file, &budget)?;
         let leaves = file.metadata().file_metadata().schema_descr().columns();
-        let titles = leaves.iter().map(|leaf| leaf.path().string()).collect();
-        // A list is no name.
-        let is_needed: Arc<[_]> =
-            leaves.iter().map(|leaf| AtomicBool::new(leaf.max_rep_level() == 0)).collect();
+        let mut titles: Vec<_> = leaves.iter().map(title).collect();
+        titles.pop_if(|last| last == INDEX && purpose == Purpose::Attributes);
+        // A list of lists holds no names.
+        let is_needed: Arc<[_]> = leaves[..titles.len()]
+            .iter()
+            .map(|leaf| AtomicBool::new(leaf.max_rep_level() <= 1))
+            .collect();
         let ((sender, batches), wanted) = (sync_channel(BATCHES_AHEAD), Arc::clone(&is_needed));
         std::thread::spawn(move || {
             let send = |batch| sender.send(Ok(batch)).is_ok();
@@ -112,35 +115,21 @@ impl Rows for Parquet {
     }
 }
 
-/// All of a file with its types: dates as dates, and lists as JSON writes them.
-pub(super) fn read_whole(input: Input) -> Result<MemoryTable> {
-    let (path, budget) = (input.path.clone(), input.budget.clone());
-    let source = input.into_file()?;
-    let file = guarded(&path, || SerializedFileReader::new(source))?;
-    count_within_limits(&path, &file, &budget)?;
-    let fields = file.metadata().file_metadata().schema().get_fields();
-    let mut titles = Vec::from_iter(fields.iter().map(|field| field.name().to_owned()));
-    let mut columns = vec![Vec::new(); titles.len()];
-    let text = |field: &Field| match field {
-        Field::Null | Field::Bytes(_) => None,
-        Field::Str(text) => Some(text.clone()),
-        other => Some(other.to_string()),
-    };
-    guarded(&path, || {
-        file.get_row_iter(None)?.try_for_each(|row| {
-            let row = row?;
-            columns
-                .iter_mut()
-                .zip(row.get_column_iter())
-                .for_each(|(column, (_, it))| column.push(text(it)));
-            Ok(())
-        })
-    })?;
-    // pandas stores its row numbers under this title.
-    if titles.pop_if(|title| title == "__index_level_0__").is_some() {
-        columns.pop();
+/// The path of a column, without the two levels in which Parquet wraps the items of a list.
+fn title(leaf: &ColumnDescPtr) -> String {
+    match leaf.path().parts() {
+        [list @ .., _, _]
+            if leaf.max_rep_level() > 0 && !list.is_empty() && !is_of_records(leaf) =>
+        {
+            list.join(".")
+        }
+        parts => parts.join("."),
     }
-    Ok(MemoryTable::new(&path.display().to_string(), titles, columns))
+}
+
+/// Whether `leaf` is a field of the items of a list or a map, and not those items themselves.
+fn is_of_records(leaf: &ColumnDescPtr) -> bool {
+    !["element", "item", "array", "array_element"].contains(&leaf.name())
 }
 
 /// The number of rows, if what the file says of its own size is within the `budget`.
@@ -150,9 +139,8 @@ fn count_within_limits(path: &Path, file: &impl FileReader, budget: &Budget) -> 
     for group in file.metadata().row_groups() {
         rows = rows.saturating_add(group.num_rows() as u64);
         for chunk in group.columns() {
-            if matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO) {
-                let cause =
-                    "Brotli and LZO are not read; write it with Snappy, gzip, LZ4 or Zstandard";
+            if chunk.compression() == Compression::LZO {
+                let cause = "LZO is not read; write it with Snappy, gzip, Brotli, LZ4 or Zstandard";
                 return Err(Error::in_file(path, cause));
             }
             spend(chunk.uncompressed_size() as u64)?;
@@ -169,16 +157,11 @@ fn decode(
     is_needed: &[AtomicBool],
     send: impl Fn(Batch) -> bool,
 ) -> ParquetResult<()> {
-    use ConvertedType::{UINT_32, UINT_64};
     for group in 0..file.num_row_groups() {
         let group = file.get_row_group(group)?;
         let mut columns = Vec::new();
         for (index, leaf) in group.metadata().schema_descr().columns().iter().enumerate() {
-            columns.push(Column {
-                reader: group.get_column_reader(index)?,
-                is_unsigned: matches!(leaf.converted_type(), UINT_32 | UINT_64),
-                defined: leaf.max_def_level(),
-            });
+            columns.push(Column::new(group.get_column_reader(index)?, leaf));
         }
         let all = group.metadata().num_rows() as usize;
         for start in (0..all).step_by(BATCH_ROWS) {
@@ -194,84 +177,10 @@ fn decode(
     Ok(())
 }
 
-/// One column of one group of rows. Nothing of it is read until it is asked for.
-struct Column {
-    reader: ColumnReader,
-    is_unsigned: bool,
-    /// The level of definition at which a cell has a value.
-    defined: i16,
-}
-
-impl Column {
-    fn read(&mut self, rows: usize) -> ParquetResult<Row> {
-        use ColumnReader::*;
-        let defined = self.defined;
-        match &mut self.reader {
-            ByteArrayColumnReader(it) => {
-                read(it, rows, defined, |cells, bytes| match str::from_utf8(bytes.data()) {
-                    Ok(text) => cells.push(text, Form::Quoted),
-                    Err(_) => cells.push(&hexadecimal(bytes.data()), Form::Quoted),
-                })
-            }
-            FixedLenByteArrayColumnReader(it) => read(it, rows, defined, |cells, bytes| {
-                cells.push(&hexadecimal(bytes.data()), Form::Quoted);
-            }),
-            Int32ColumnReader(it) if self.is_unsigned => {
-                read(it, rows, defined, |cells, number| cells.push_value(number as u32))
-            }
-            Int64ColumnReader(it) if self.is_unsigned => {
-                read(it, rows, defined, |cells, number| cells.push_value(number as u64))
-            }
-            Int32ColumnReader(it) => read(it, rows, defined, Row::push_value),
-            Int64ColumnReader(it) => read(it, rows, defined, Row::push_value),
-            Int96ColumnReader(it) => {
-                read(it, rows, defined, |cells, time| cells.push_value(time.to_millis()))
-            }
-            FloatColumnReader(it) => {
-                read(it, rows, defined, |cells, number| push_real(cells, number.into()))
-            }
-            DoubleColumnReader(it) => read(it, rows, defined, push_real),
-            BoolColumnReader(it) => read(it, rows, defined, Row::push_value),
-        }
-    }
-}
-
-fn read<T: DataType>(
-    reader: &mut ColumnReaderImpl<T>,
-    rows: usize,
-    defined: i16,
-    push: impl Fn(&mut Row, T::T),
-) -> ParquetResult<Row> {
-    let (mut levels, mut values) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
-    let (found, ..) = reader.read_records(rows, Some(&mut levels), None, &mut values)?;
-    if found < rows {
-        return Err(ParquetError::General("a column has too few rows".to_owned()));
-    }
-    let (mut cells, mut values) = (Row::default(), values.into_iter());
-    for row in 0..rows {
-        // A column that cannot be null has no levels.
-        let is_defined = levels.get(row).is_none_or(|&level| level == defined);
-        match is_defined.then(|| values.next()).flatten() {
-            Some(value) => push(&mut cells, value),
-            None => cells.push("", Form::Null),
-        }
-    }
-    Ok(cells)
-}
-
-/// pandas writes NaN for a number that is missing.
-fn push_real(cells: &mut Row, number: f64) {
-    if number.is_nan() { cells.push("", Form::Null) } else { cells.push_value(number) }
-}
-
 /// Runs a step of the decoder, which panics at some kinds of damage.
 fn guarded<T>(path: &Path, step: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(step)) {
         Ok(outcome) => outcome.map_err(|cause| damaged(path, cause)),
         Err(_) => Err(damaged(path, "it cannot be decoded")),
     }
-}
-
-fn hexadecimal(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -1,15 +1,17 @@
-//! RDF: Turtle, N-Triples, TriG, N-Quads and RDF/XML.
+//! RDF: Turtle, N-Triples, TriG, N-Quads, RDF/XML and JSON-LD.
 //!
 //! An IRI's name is its text without `<` and `>`. The triples of all named graphs form one graph.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::path::PathBuf;
 
+use oxjsonld::{JsonLdParser, ReaderJsonLdParser};
 use oxrdf::{BlankNode, NamedOrBlankNode, Quad, Term, Triple};
 use oxrdfxml::{RdfXmlParseError, RdfXmlParser, ReaderRdfXmlParser};
 use oxttl::trig::LowLevelTriGParser;
 use oxttl::{NQuadsParser, TriGParser, TurtleSyntaxError};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use tracing::warn;
 
 use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
@@ -88,6 +90,7 @@ enum Parser {
     TriG(Lines, LowLevelTriGParser),
     NQuads(Lines),
     Xml(ReaderRdfXmlParser<Box<dyn Read>>),
+    JsonLd(ReaderJsonLdParser<Cursor<String>>),
 }
 
 pub(super) struct Statements {
@@ -97,14 +100,17 @@ pub(super) struct Statements {
     number: u64,
     /// Numbers the anonymous nodes, so that reading a file twice gives the same graph.
     anonymous: FxHashMap<BlankNode, usize>,
+    /// The nodes that stand for a statement, and how many statements have such a node.
+    reifiers: FxHashSet<NamedOrBlankNode>,
+    about_statements: u64,
     scope: String,
     prefixes: Vec<(String, String)>,
 }
 
 impl Statements {
     fn new(path: PathBuf, parser: Parser) -> Self {
-        let (anonymous, scope, prefixes) = Default::default();
-        Self { path, parser, number: 0, anonymous, scope, prefixes }
+        let (anonymous, reifiers, scope, prefixes) = Default::default();
+        Self { path, parser, number: 0, anonymous, reifiers, about_statements: 0, scope, prefixes }
     }
 
     pub fn of_text(lines: Lines, syntax: Syntax) -> Self {
@@ -119,6 +125,39 @@ impl Statements {
 
     pub fn of_xml(path: PathBuf, document: Box<dyn Read>) -> Self {
         Self::new(path, Parser::Xml(RdfXmlParser::new().lenient().for_reader(document)))
+    }
+
+    pub fn of_json(path: PathBuf, document: String) -> Self {
+        Self::new(
+            path,
+            Parser::JsonLd(JsonLdParser::new().lenient().for_reader(Cursor::new(document))),
+        )
+    }
+
+    /// Like [`Statements::next`], but it passes over statements about statements.
+    fn next_plain(&mut self) -> Result<Option<Result<Triple, String>>> {
+        loop {
+            let next = self.next()?;
+            let Some(Ok(Triple { subject, object, .. })) = &next else {
+                if next.is_none() && self.about_statements > 0 {
+                    let (path, count) =
+                        (self.path.display(), std::mem::take(&mut self.about_statements));
+                    warn!("{path}: skipped {count} statement(s) about statements");
+                }
+                return Ok(next);
+            };
+            let is_reifier =
+                |term: &Term| term.clone().try_into().is_ok_and(|it| self.reifiers.contains(&it));
+            if object.is_triple() {
+                self.reifiers.insert(subject.clone());
+            } else if !self.reifiers.is_empty()
+                && (self.reifiers.contains(subject) || is_reifier(object))
+            {
+                self.about_statements += 1;
+            } else {
+                return Ok(next);
+            }
+        }
     }
 
     /// The next triple, or a fault after which the parser can go on.
@@ -151,6 +190,22 @@ impl Statements {
                     return Ok(Some(quad.map(Quad::into)));
                 }
             },
+            Parser::JsonLd(parser) => {
+                let quad = parser.next().transpose().map_err(|cause| {
+                    let cause = crate::ingest::shown(&cause.to_string());
+                    let remedy =
+                        "no context is fetched, so put its content in the place of its address";
+                    Error::in_file(
+                        &self.path,
+                        format!("this JSON-LD cannot be read: {cause}; {remedy}"),
+                    )
+                })?;
+                if self.number == 0 {
+                    self.prefixes = owned(parser.prefixes());
+                }
+                self.number += 1;
+                Ok(quad.map(|quad| Ok(quad.into())))
+            }
             Parser::Xml(parser) => {
                 let triple = parser.next().transpose().map_err(|cause| match cause {
                     RdfXmlParseError::Io(cause) => fault(&self.path, &cause),
@@ -186,7 +241,7 @@ impl Statements {
 
 impl Rows for Statements {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
-        let triple = match self.next()? {
+        let triple = match self.next_plain()? {
             None => return Ok(false),
             Some(Ok(triple)) => triple,
             Some(Err(cause)) => {
@@ -201,6 +256,7 @@ impl Rows for Statements {
         match triple.object {
             Term::NamedNode(node) => push_iri(&mut object, node.as_str()),
             Term::BlankNode(node) => self.push_blank(&mut object, node),
+            Term::Triple(_) => unreachable!("those are passed over"),
             Term::Literal(_) if triple.subject.is_blank_node() => {
                 row.push("_:", Form::Quoted);
                 row.push(triple.predicate.as_str(), Form::Quoted);
@@ -238,11 +294,12 @@ impl Rows for Statements {
     }
 }
 
+/// A relative IRI stays as it is written. The empty one is the document itself.
 fn push_iri(row: &mut Row, iri: &str) {
-    if iri.is_empty() || iri.contains(char::is_control) {
-        row.fault = Some(format!("an IRI is empty or holds a control character: {iri:?}"));
+    if iri.contains(char::is_control) {
+        row.fault = Some(format!("an IRI holds a control character: {iri:?}"));
     }
-    row.push(iri, Form::Quoted);
+    row.push(if iri.is_empty() { "<>" } else { iri }, Form::Quoted);
 }
 
 fn owned<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> Vec<(String, String)> {

@@ -5,7 +5,7 @@ use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use calamine::{DataRef, Reader, SheetType, Xlsx};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use crate::error::{IoContext, Result};
 use crate::ingest::bytes::{Budget, damaged, fault};
@@ -26,7 +26,7 @@ struct Cell {
     text: Box<str>,
 }
 
-/// The sheets of the workbook in `file` that hold anything.
+/// The sheets of the workbook in `file` that are visible and hold anything.
 pub(super) fn read_all(path: &Path, mut file: File, budget: &Budget) -> Result<Vec<Sheet>> {
     file.rewind().cannot("read", path)?;
     let broken = |cause| damaged(path, cause);
@@ -34,6 +34,10 @@ pub(super) fn read_all(path: &Path, mut file: File, budget: &Budget) -> Result<V
     let mut sheets = Vec::new();
     for sheet in workbook.sheets_metadata().to_vec() {
         if sheet.typ != SheetType::WorkSheet {
+            continue;
+        }
+        if sheet.visible != SheetVisible::Visible {
+            tracing::warn!("{}: the hidden sheet {:?} is not read", path.display(), sheet.name);
             continue;
         }
         let mut reader = workbook.worksheet_cells_reader(&sheet.name).map_err(broken)?;

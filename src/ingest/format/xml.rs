@@ -1,4 +1,4 @@
-//! The start of an XML file: whether it is RDF, which encoding it has, and whether it is safe.
+//! The start of an XML file: which kind of graph it holds, which encoding it has, and whether it is safe.
 
 use std::io::{Cursor, Read};
 
@@ -19,11 +19,19 @@ pub(super) fn is_start(start: &[u8]) -> bool {
     let text = text.trim_start();
     let tag = text.strip_prefix('<').and_then(|rest| rest.split('>').next()).unwrap_or_default();
     tag.split_whitespace().skip(1).any(|attribute| attribute.starts_with("xmlns"))
-        || ["<?xml", "<!--", "<!DOCTYPE", "<!doctype"].iter().any(|it| text.starts_with(it))
+        || ["<?xml", "<!--", "<!DOCTYPE", "<!doctype", "<graphml>", "<gexf"]
+            .iter()
+            .any(|it| text.starts_with(it))
+}
+
+pub(super) enum Vocabulary {
+    Rdf,
+    /// GraphML or GEXF.
+    NodesAndEdges,
 }
 
 /// The document as UTF-8, without the declaration that may name another encoding.
-pub(super) fn open(input: Input, options: &ReadOptions) -> Result<Box<dyn Read>> {
+pub(super) fn open(input: Input, options: &ReadOptions) -> Result<(Vocabulary, Box<dyn Read>)> {
     let (path, start) = (input.path.clone(), text_of(input.start()));
     let named = options.encoding.as_deref().or_else(|| declared_encoding(&start));
     let encoding = named.map(encoding_named).transpose();
@@ -37,26 +45,32 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Result<Box<dyn Read>>
     let mut prologue = Vec::new();
     let read = stream.by_ref().take(PROLOGUE_BYTES).read_to_end(&mut prologue);
     read.map_err(|cause| fault(&path, &cause))?;
-    check(&String::from_utf8_lossy(&prologue)).map_err(|cause| Error::at_line(&path, 1, cause))?;
+    let vocabulary = check(&String::from_utf8_lossy(&prologue))
+        .map_err(|cause| Error::at_line(&path, 1, cause))?;
     if prologue.trim_ascii_start().starts_with(b"<?xml ")
         && let Some(end) = memchr::memmem::find(&prologue, b"?>")
     {
         prologue[..end + 2].fill(b' ');
     }
-    Ok(Box::new(Cursor::new(prologue).chain(stream)))
+    Ok((vocabulary, Box::new(Cursor::new(prologue).chain(stream))))
 }
 
-fn check(prologue: &str) -> Result<(), &'static str> {
-    if !prologue.contains(":RDF") && !prologue.contains("<RDF") {
-        return Err("this is XML, but not RDF/XML; export the edges as CSV, or convert an \
-                    ontology to RDF/XML or Turtle");
+fn check(prologue: &str) -> Result<Vocabulary, &'static str> {
+    if prologue.contains("<graphml") || prologue.contains("<gexf") {
+        return Ok(Vocabulary::NodesAndEdges);
+    }
+    if ![":RDF", "<RDF", "22-rdf-syntax-ns#"].iter().any(|mark| prologue.contains(mark)) {
+        return Err(
+            "this is XML, but not RDF/XML, GraphML or GEXF; export the edges as CSV, or convert an \
+                    ontology to RDF/XML or Turtle",
+        );
     }
     let definitions = prologue.split("<!ENTITY").skip(1).filter_map(|rest| rest.split('>').next());
     let references = definitions.map(|value| value.matches('&').count());
     if references.filter(|&count| count > 1).sum::<usize>() > MAX_ENTITY_REFERENCES {
         return Err("its XML entities nest too deeply; convert it to Turtle");
     }
-    Ok(())
+    Ok(Vocabulary::Rdf)
 }
 
 fn text_of(start: &[u8]) -> String {

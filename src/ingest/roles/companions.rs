@@ -1,9 +1,14 @@
 //! The columns that say more about a triple: its truth, and its names' types and labels.
 
-use super::titles::{Aspect, Title};
+use crate::ingest::titles::{Aspect, Title};
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::values::{Sample, negation, truth};
 use super::{Role, Roles};
-use crate::ingest::row::{Row, Table};
+use crate::ingest::row::Row;
+
+/// Where chance would make so many loops, it makes none only once in fifty tables.
+const LOOPS_BY_CHANCE: f64 = 4.0;
 
 /// Gives roles to the columns beside the head, the relation and the tail.
 pub(super) fn add(mut roles: Roles, titles: &[Title], sample: &Sample) -> Roles {
@@ -32,6 +37,12 @@ pub(super) fn add(mut roles: Roles, titles: &[Title], sample: &Sample) -> Roles 
         }
     }
     roles.id_spaces = ends.map(|end| titles[end?].id_space.clone());
+    if let [Some(head), Some(tail)] = ends
+        && titles[head].is_key_beside(&titles[tail])
+        && are_counted_apart(sample, head, tail)
+    {
+        roles.id_spaces = [head, tail].map(|end| Some(titles[end].stem.clone()));
+    }
     if let Some((role, column)) = truth_column(titles, sample, &triple) {
         roles.set(role, Some(column));
     }
@@ -49,6 +60,24 @@ pub(super) fn add(mut roles: Roles, titles: &[Title], sample: &Sample) -> Roles 
         roles.set(Role::NodeLabel, node.and(name));
     }
     roles
+}
+
+/// Whether two columns of numbers may each count things of their own. Things of one kind show themselves:
+/// they are joined both ways, or never to themselves, where chance would have it otherwise.
+fn are_counted_apart(sample: &Sample, head: usize, tail: usize) -> bool {
+    let pairs = FxHashSet::from_iter(sample.rows.iter().map(|row| [row.get(head), row.get(tail)]));
+    let mut counts = FxHashMap::<&str, [f64; 2]>::default();
+    for (end, id) in pairs.iter().flat_map(|pair| pair.iter().enumerate()) {
+        counts.entry(id).or_default()[end] += 1.0;
+    }
+    let by_chance =
+        counts.values().map(|[heads, tails]| heads * tails).sum::<f64>() / pairs.len() as f64;
+    let has_loops = pairs.iter().any(|[head, tail]| head == tail);
+    let mirrored =
+        pairs.iter().filter(|&&[head, tail]| head != tail && pairs.contains(&[tail, head])).count();
+    [head, tail].iter().all(|&end| sample.column(end).is_numeric())
+        && (has_loops || by_chance < LOOPS_BY_CHANCE)
+        && 2 * mirrored <= pairs.len()
 }
 
 /// Whether many entities share each label, as they do where a graph database calls types so.
@@ -90,37 +119,5 @@ impl Roles {
                 self.set(Role::Negated, Some(column));
             }
         }
-    }
-
-    /// What to say of an ignored column that looks as if it marked rows false or held the relation.
-    pub fn doubt_of_ignored(&self, table: &Table) -> Option<String> {
-        let mut ignored = (0..self.width).filter(|&it| self.role_of(it).is_none()).peekable();
-        ignored.peek()?;
-        let sample = Sample::of(&table.sample);
-        let has_one_relation = table.is_all_sampled()
-            && self.column(Role::Relation).is_some_and(|it| sample.column(it).is_constant());
-        ignored.find_map(|column| {
-            let title = Title::parse(self.titles.get(column).map_or("", String::as_str));
-            let values = sample.column(column);
-            let varies = values.values.len() > 1 || values.filled < sample.rows.len();
-            let is_named_so = title.is_negation() || title.is_affirmation();
-            let has_marks = values.is_truth() && title.stem != "directed"
-                || is_named_so && values.values.iter().any(|value| truth(value).is_some());
-            let (role, what) = if varies && has_marks {
-                let role = if title.is_negation() { Role::Negated } else { Role::Truth };
-                (role, "tells facts from false rows")
-            } else if has_one_relation
-                && values.values.len() > 1
-                && title.claim(Role::Relation).is_some()
-            {
-                (Role::Relation, "is the relation")
-            } else {
-                return None;
-            };
-            let mut other = self.clone();
-            other.set(role, Some(column));
-            let name = super::column_name(&self.titles, column);
-            Some(format!("{name} is ignored; if it {what}, pass {}", other.flag_by_position()))
-        })
     }
 }

@@ -5,13 +5,14 @@
 use rustc_hash::FxHashMap;
 use tracing::info;
 
-use super::titles::{Strength, Title};
+use super::Context;
 use super::values::{ENOUGH, Sample, has_digit, is_capitalised, number, share};
-use super::{Columns, Context, Role};
 use crate::error::Result;
 use crate::ingest::Header;
-use crate::ingest::format::Purpose;
+use crate::ingest::columns::names_the_columns;
+use crate::ingest::row::Purpose;
 use crate::ingest::row::{Row, Table};
+use crate::ingest::titles::{Title, claimed, titles_of};
 
 /// How many rows that are no comments may be a title and a header.
 const HEADER_ROWS: usize = 10;
@@ -31,15 +32,6 @@ enum Verdict {
     Header,
     Fact,
     Unsure,
-}
-
-/// Whether `row` has the titles in `flag`, or else well-known ones for all three roles.
-pub fn names_the_columns(row: &Row, flag: Option<&Columns>) -> bool {
-    match flag.filter(|flag| flag.by_position().is_none()) {
-        Some(flag) => flag.by_title(row.cells()).is_some(),
-        // pandas writes this above a table whose columns have no names.
-        None => row.cells().eq(["", "0", "1", "2"]) || claimed(&titles_of(row)) == [true; 3],
-    }
 }
 
 /// Removes the header and what is above it from the sample, and returns its titles.
@@ -173,17 +165,6 @@ fn judge(row: &Row, below: &Sample) -> Verdict {
     } else {
         Verdict::Fact
     }
-}
-
-fn titles_of(row: &Row) -> Vec<Title> {
-    const WIDEST_HEADER: usize = 1000;
-    row.cells().take(WIDEST_HEADER).map(Title::parse).collect()
-}
-
-/// Which of head, relation and tail have a well-known title.
-fn claimed(titles: &[Title]) -> [bool; 3] {
-    let is_known = |title: &Title, role| title.claim(role).is_some_and(|it| it != Strength::Weak);
-    Role::TRIPLE.map(|role| titles.iter().any(|title| is_known(title, role)))
 }
 
 /// Whether a comment is a header, as `# FromNodeId ToNodeId` is.

@@ -3,11 +3,8 @@
 use super::notation::Literal;
 use super::values::{is_missing, negation, number, truth};
 use super::{Authority, Role, Roles, column_name};
-use crate::ingest::row::{Row, is_name};
+use crate::ingest::row::{ONE_RELATION, Row, is_name};
 use crate::ingest::shown;
-
-/// What the relation of an edge list is called.
-pub const ONE_RELATION: &str = "related_to";
 
 pub enum Meaning<'a> {
     Triple {
@@ -33,6 +30,8 @@ pub enum Skip {
     Comment,
     RepeatedHeader,
     Blank,
+    /// An end is one of the missing values, or an empty list.
+    Missing,
     Literal,
     Node,
     /// In a file of false triples.

@@ -4,84 +4,32 @@
 //! refused with its first row, and with a flag to copy only if the values clearly speak for one.
 
 mod companions;
-mod flag;
 mod header;
+mod ignored;
 mod meaning;
 mod notation;
 mod order;
+mod spread;
 mod titled;
-mod titles;
 mod untitled;
 mod values;
 
-pub use flag::Columns;
-pub use header::names_the_columns;
-pub use meaning::{Meaning, ONE_RELATION, Skip};
+pub use ignored::Ignored;
+pub use meaning::{Meaning, Skip};
 pub use order::{Order, doubt_of};
-pub use titles::is_title_of_names;
 pub use values::Values;
 
 use rustc_hash::FxHashSet;
 
-use super::format::Purpose;
-use super::row::Table;
-use super::{ReadOptions, shown};
+use super::names::FileName;
+use super::role::Role;
+use super::row::{ONE_RELATION, Purpose, Table};
+use super::titles::Title;
+use super::{Columns, ReadOptions, shown};
 use crate::error::{Error, Result};
 use notation::Notation;
-use titles::Title;
+use spread::Spread;
 use values::Sample;
-
-/// What a column can be.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Head,
-    Relation,
-    Tail,
-    /// What the head's id is local to.
-    HeadType,
-    TailType,
-    HeadLabel,
-    RelationLabel,
-    TailLabel,
-    /// Whether the row is a fact.
-    Truth,
-    /// Whether the row is false.
-    Negated,
-    /// Says `NOT` in a false row, as in the Gene Ontology's and HPO's annotations.
-    Qualifier,
-    /// The id in a row that describes a node and no edge.
-    Node,
-    NodeLabel,
-    /// The language of an RDF literal.
-    Language,
-}
-
-impl Role {
-    pub const TRIPLE: [Self; 3] = [Self::Head, Self::Relation, Self::Tail];
-    pub const LABELS: [Self; 3] = [Self::HeadLabel, Self::RelationLabel, Self::TailLabel];
-    pub const MARKS: [Self; 3] = [Self::Truth, Self::Negated, Self::Qualifier];
-    /// Each role with its word in `--columns`, in the order of the variants.
-    const WORDS: [(Self, &str); 14] = [
-        (Self::Head, "head"),
-        (Self::Relation, "relation"),
-        (Self::Tail, "tail"),
-        (Self::HeadType, "head_type"),
-        (Self::TailType, "tail_type"),
-        (Self::HeadLabel, "head_label"),
-        (Self::RelationLabel, "relation_label"),
-        (Self::TailLabel, "tail_label"),
-        (Self::Truth, "truth"),
-        (Self::Negated, "negated"),
-        (Self::Qualifier, "qualifier"),
-        (Self::Node, "node"),
-        (Self::NodeLabel, "node_label"),
-        (Self::Language, "language"),
-    ];
-
-    fn word(self) -> &'static str {
-        Self::WORDS[self as usize].1
-    }
-}
 
 /// Who said what the columns are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -110,6 +58,7 @@ pub struct Roles {
     /// The relations of the sample, by which a fact is told from a comment that looks like one.
     relations: FxHashSet<String>,
     notation: Notation,
+    spread: Spread,
 }
 
 /// Why the evidence does not settle the roles, and what it would suggest.
@@ -135,6 +84,19 @@ impl Roles {
         all
     }
 
+    /// Those that the user has given, one or none for each column.
+    fn stated(places: &[Option<Role>]) -> Self {
+        let mut roles = Self { width: places.len(), authority: Authority::Flag, ..Self::default() };
+        for (column, &role) in places.iter().enumerate() {
+            if role == Some(Role::Tails) {
+                (roles.spread, roles.columns[Role::Tail as usize]) = (Spread::Tails, Some(column));
+            } else {
+                role.into_iter().for_each(|role| roles.set(role, Some(column)));
+            }
+        }
+        roles
+    }
+
     /// An edge list has no column for the relation.
     fn of_triple(head: usize, relation: Option<usize>, tail: usize, width: usize) -> Self {
         let mut roles = Self { width, authority: Authority::File, ..Self::default() };
@@ -157,7 +119,9 @@ impl Roles {
             None => header::take(table, context)?,
         };
         let sample = Sample::of(&table.sample);
-        let mut roles = Self::choose(&titles, &sample, context)
+        let by_format = spread::by_format(&FileName::of(&table.path), &titles, &sample, context);
+        let mut roles = by_format
+            .map_or_else(|| Self::choose(&titles, &sample, context), Ok)
             .map_err(|doubt| Error::at_line(&table.path, start, doubt.message(&titles, &sample)))?;
         roles.titles = titles;
         let follows =
@@ -176,16 +140,18 @@ impl Roles {
 
     fn choose(texts: &[String], sample: &Sample, context: Context) -> Result<Self, Doubt> {
         let flag = context.options.columns.as_ref();
-        if let Some(roles) = flag.and_then(Columns::by_position) {
-            return Ok(roles);
+        if let Some(places) = flag.and_then(Columns::by_position) {
+            return Ok(Self::stated(&places));
         }
         let titles: Vec<_> = texts.iter().map(|text| Title::parse(text)).collect();
         let earlier = context.precedent.filter(|earlier| earlier.titles == texts);
         let roles = match (flag, earlier) {
-            (Some(flag), _) => flag.by_title(texts.iter().map(String::as_str)).ok_or(Doubt {
-                cause: "no header has the titles in --columns".to_owned(),
-                guess: None,
-            })?,
+            (Some(flag), _) => {
+                let cause = "no header has the titles in --columns".to_owned();
+                let found = flag.by_title(texts.iter().map(String::as_str));
+                let (head, relation, tail) = found.ok_or(Doubt { cause, guess: None })?;
+                Self::of_triple(head, relation, tail, texts.len())
+            }
             _ if texts.is_empty() => return untitled::choose(sample, context),
             (None, Some(earlier)) => Self { constants: Vec::new(), ..earlier.clone() },
             // Queries are few and full of `?`, so their values are no evidence.
@@ -207,12 +173,24 @@ impl Roles {
         self.columns[role as usize] = column;
     }
 
+    fn ignored(&self) -> impl Iterator<Item = usize> {
+        (0..self.width).filter(|&it| self.role_of(it).is_none() && self.spread != Spread::Matrix)
+    }
+
     fn role_of(&self, column: usize) -> Option<Role> {
         Role::WORDS.iter().map(|&(role, _)| role).find(|&role| self.column(role) == Some(column))
     }
 
+    /// Whether the sample has at most one relation.
+    pub fn has_one_relation(&self) -> bool {
+        self.relations.len() <= 1 && self.notation != Notation::EXACT
+    }
+
     /// The columns that are ever looked at.
     pub fn needed(&self) -> Vec<usize> {
+        if self.spread != Spread::Single {
+            return (0..self.width.max(self.titles.len())).collect();
+        }
         let watched = self.constants.iter().map(|&(column, _)| column);
         self.columns.iter().flatten().copied().chain(watched).collect()
     }
@@ -250,24 +228,35 @@ impl Roles {
     }
 
     fn flag_by_position(&self) -> String {
-        let words: Vec<_> =
-            (0..self.width).map(|it| self.role_of(it).map_or("_", Role::word)).collect();
+        let word = |column| match self.role_of(column) {
+            Some(Role::Tail) if self.spread == Spread::Tails => Role::Tails.word(),
+            role => role.map_or("_", Role::word),
+        };
+        let words: Vec<_> = (0..self.width).map(word).collect();
         format!("--columns {}", words.join(","))
     }
 
     /// Which column has which role, in words.
-    pub fn described(&self) -> String {
+    pub fn described(&self, relation: Option<&str>) -> String {
+        let one = format!("the one relation is called {}", shown(relation.unwrap_or(ONE_RELATION)));
+        if self.spread == Spread::Matrix {
+            return format!(
+                "it is a matrix: a 1 joins the name of its row to the title of its column, and {one}"
+            );
+        }
         if self.notation == Notation::EXACT {
-            return "head, relation and tail are subject, predicate and object".to_owned();
+            return "its format says what is head, relation and tail".to_owned();
         }
         let name = |column| column_name(&self.titles, column);
         let used = Role::WORDS.iter().filter_map(|&(role, word)| match (role, self.column(role)) {
-            (Role::Relation, None) => Some(format!("the one relation is called {ONE_RELATION}")),
+            (Role::Relation, column) if column.is_none() || relation.is_some() => Some(one.clone()),
+            (Role::Tail, Some(column)) if self.spread == Spread::Tails => {
+                Some(format!("tails are {} and all after it", name(column)))
+            }
             (_, column) => Some(format!("{word} is {}", name(column?))),
         });
         let mut text = used.collect::<Vec<_>>().join(", ");
-        let ignored: Vec<_> =
-            (0..self.width).filter(|&it| self.role_of(it).is_none()).map(name).collect();
+        let ignored: Vec<_> = self.ignored().map(name).collect();
         if !ignored.is_empty() {
             let fate = if self.column(Role::Node).is_some() {
                 "the nodes' attributes are in"

@@ -4,9 +4,9 @@
 //! can cast doubt on a claim that is not sure.
 
 use super::companions::truth_column;
-use super::titles::{Aspect, Strength, Title};
 use super::values::{ENOUGH, Sample, narrow};
 use super::{Authority, Doubt, Role, Roles, column_name, untitled};
+use crate::ingest::titles::{Aspect, Strength, Title};
 
 pub(super) fn choose(titles: &[Title], all: &Sample) -> Result<Roles, Doubt> {
     let ends = Evidence { titles, sample: all }.ends()?;
@@ -91,7 +91,9 @@ impl Evidence<'_> {
         let is_edge_id =
             |it: usize| self.titles[it].aspect != Aspect::Plain && column(it).is_unique();
         let mut rivals: Vec<_> = (0..self.titles.len())
-            .filter(|&it| claim(it).is_some() && Some(it) != truth && !is_edge_id(it))
+            .filter(|&it| {
+                claim(it).is_some() && Some(it) != truth && !is_edge_id(it) && !column(it).has_lists
+            })
             .collect();
         narrow(&mut rivals, |it| !self.sample.is_sparse(it));
         narrow(&mut rivals, |it| !column(it).is_measure());
@@ -144,7 +146,8 @@ impl Evidence<'_> {
         relation: Option<usize>,
         tail: usize,
     ) -> Result<Roles, Doubt> {
-        let spare = self.spare(&[head, tail, relation.unwrap_or(head)]);
+        let mut spare = self.spare(&[head, tail, relation.unwrap_or(head)]);
+        spare.retain(|&it| !self.sample.column(it).has_lists);
         let roles =
             |head, relation, tail| Roles::of_triple(head, relation, tail, self.titles.len());
         for (role, end, other) in [(Role::Head, head, tail), (Role::Tail, tail, head)] {
@@ -162,6 +165,7 @@ impl Evidence<'_> {
         let is_between = |it: usize| head.min(tail) < it && it < head.max(tail);
         let mut rivals = spare;
         rivals.retain(|&it| !column(it).is_unique() && !column(it).is_direction());
+        rivals.retain(|&it| is_between(it) || !self.is_measure(it));
         narrow(&mut rivals, |it| self.titles[it].mentions_a_relation());
         narrow(&mut rivals, is_between);
         narrow(&mut rivals, |it| !column(it).is_constant());
@@ -215,6 +219,15 @@ impl Evidence<'_> {
             relation.is_some_and(|relation| self.sample.are_one_to_one(it, relation))
         });
         drop_surplus(&mut free, &|it| relation.is_some() && self.titles[it].mentions_a_relation());
+        drop_surplus(&mut free, &|it| column(it).has_lists && Some(it) != claimed);
+        // Two keys are the ends, and the numbers after them say how much.
+        if let [head, tail, ref rest @ ..] = free[..]
+            && relation.is_none()
+            && [head, tail].iter().all(|&it| self.titles[it].aspect == Aspect::Id)
+            && rest.iter().all(|&it| self.is_measure(it))
+        {
+            return Ok(Roles::of_triple(head, None, tail, width));
+        }
         drop_surplus(&mut free, &|it| column(it).is_unique() && column(it).is_numeric());
         drop_surplus(&mut free, &|it| column(it).is_constant());
         let is_sure = |index: usize| {
@@ -270,6 +283,10 @@ impl Evidence<'_> {
             })
         };
         columns.iter().copied().filter(is_principal).collect()
+    }
+
+    fn is_measure(&self, column: usize) -> bool {
+        self.titles[column].is_measure() && self.sample.column(column).is_numeric()
     }
 
     fn names(&self, columns: &[usize]) -> String {

@@ -4,8 +4,8 @@ use rustc_hash::FxHashSet;
 
 use super::order::doubt_of;
 use super::values::{ENOUGH, Sample, has_digit, likeness, narrow, number, share};
-use super::{Authority, Context, Doubt, Role, Roles};
-use crate::ingest::format::Purpose;
+use super::{Authority, Context, Doubt, Role, Roles, spread};
+use crate::ingest::row::Purpose;
 use crate::ingest::row::Row;
 
 /// No more columns than this are compared with each other.
@@ -13,6 +13,9 @@ const COMPARED_COLUMNS: usize = 64;
 
 pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> {
     let width = sample.width;
+    if let Some(doubt) = spread::doubt(sample).filter(|_| context.purpose == Purpose::Facts) {
+        return Err(doubt);
+    }
     if let Some(roles) = context.precedent.and_then(|earlier| like(earlier, sample)) {
         return Ok(roles);
     }
@@ -42,7 +45,7 @@ pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> 
         }
         count => Err(Doubt {
             cause: format!("there are {count} columns and no header"),
-            guess: guess(sample, (0..width).collect(), None, width).map(Box::new),
+            guess: guess(sample, (0..width).collect(), None, sample.widest()).map(Box::new),
         }),
     }
 }
@@ -83,6 +86,9 @@ pub(super) fn guess<'a>(
     width: usize,
 ) -> Option<Roles> {
     let column = |index| sample.column(index);
+    if sample.rows.iter().any(|row| row.has_gaps && row.len() < width) {
+        return None;
+    }
     columns.retain(|&it| !sample.is_sparse(it) && !column(it).is_measure());
     columns.truncate(COMPARED_COLUMNS);
     let truth = [width.saturating_sub(1), 0].into_iter().find(|&it| {
@@ -99,6 +105,7 @@ pub(super) fn guess<'a>(
         &|it| column(it).is_unique() && !meets_another(sample, it),
         &|it| column(it).is_numeric(),
     ];
+    let all = columns.clone();
     for is_aside in asides {
         if columns.iter().filter(|&&it| !is_aside(it)).count() >= wanted {
             columns.retain(|&it| !is_aside(it));
@@ -121,6 +128,19 @@ pub(super) fn guess<'a>(
         }
     };
     roles.set(Role::Truth, truth.filter(|&it| roles.role_of(it).is_none()));
+    // Where entities are numbers, relations may be too, and any few numbers that were set aside may be those.
+    let may_be_relations = |&it: &usize| {
+        roles.role_of(it).is_none()
+            && column(it).is_numeric()
+            && !column(it).is_date_or_year()
+            && (2..ENOUGH).contains(&column(it).values.len())
+    };
+    if relation.is_none()
+        && column(roles.column(Role::Head)?).is_numeric()
+        && all.iter().any(may_be_relations)
+    {
+        return None;
+    }
     // Columns of types share their names as heads and tails do, but make most rows the same.
     let triple = |row: &&'a Row| Role::TRIPLE.map(|role| Some(row.get(roles.column(role)?)));
     let different = sample.rows.iter().map(triple).collect::<FxHashSet<_>>().len();
@@ -161,6 +181,5 @@ fn only_relation(
     };
     columns.retain(|&it| it != head && it != tail && is_apart(it) && !describes_an_end(it));
     narrow(&mut columns, |it| !sample.column(it).is_constant());
-    narrow(&mut columns, |it| head < it && it < tail);
     columns.first().copied().filter(|_| columns.len() == 1)
 }

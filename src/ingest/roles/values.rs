@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ingest::row::Row;
+use crate::ingest::row::{Form, Row};
 
 /// Below this many rows or names, counts say little about a column.
 pub(super) const ENOUGH: usize = 10;
@@ -35,6 +35,8 @@ pub(super) struct Column<'a> {
     pub values: Values<'a>,
     /// How many of its cells are not empty.
     pub filled: usize,
+    /// Whether some of them are lists, which may be ends and are nothing else.
+    pub has_lists: bool,
 }
 
 impl<'a> Sample<'a> {
@@ -52,9 +54,9 @@ impl<'a> Sample<'a> {
         let mut columns =
             vec![Column::default(); rows.iter().map(|row| row.len()).max().unwrap_or(0)];
         for row in &rows {
-            for (column, cell) in
-                columns.iter_mut().zip(row.cells()).filter(|(_, it)| !is_missing(it))
-            {
+            let cells = columns.iter_mut().zip(row.cells()).enumerate();
+            for (index, (column, cell)) in cells.filter(|(_, (_, it))| !is_missing(it)) {
+                column.has_lists |= row.form(index) == Form::List;
                 column.values.insert(cell);
                 column.filled += 1;
             }
@@ -66,6 +68,11 @@ impl<'a> Sample<'a> {
     pub fn having(&self, columns: &[usize]) -> Self {
         let is_filled = |row: &&Row| columns.iter().all(|&column| !is_missing(row.get(column)));
         Self::of(self.rows.iter().copied().filter(is_filled))
+    }
+
+    /// How many cells the longest row has.
+    pub fn widest(&self) -> usize {
+        self.columns.len()
     }
 
     pub fn column(&self, index: usize) -> &Column<'a> {
@@ -214,7 +221,7 @@ fn is_any(cell: &str, words: &str) -> bool {
     words.split(' ').any(|word| word.eq_ignore_ascii_case(cell))
 }
 
-fn is_date(cell: &str) -> bool {
+pub(super) fn is_date(cell: &str) -> bool {
     let digits = |part: &[u8]| part.iter().all(u8::is_ascii_digit);
     matches!(cell.as_bytes(), [a, b, c, d, b'-' | b'/', e, f, b'-' | b'/', ..] if digits(&[*a, *b, *c, *d, *e, *f]))
 }

@@ -81,6 +81,43 @@ fn a_legacy_encoding_is_detected_and_announced_unless_it_is_named() {
         let named = read(&bytes, &format!("--encoding {}", encoding.name()));
         assert!(!named.gives(&facts).said.contains("not UTF-8"));
     }
-    read("café,r,b", "--encoding koi8-r").says("looks like UTF-8");
     read(b"caf\xe9,r,b", "--encoding koi8-r").gives(&[["cafИ", "r", "b"].map(String::from)]);
+}
+
+#[test]
+fn parquet_s_logical_types_have_arrow_s_names() {
+    use parquet::column::writer::ColumnWriter::*;
+    let minus_1004 = (-100_400i128).to_be_bytes();
+    for (tail, number, name) in [
+        ("fixed_len_byte_array(16) tail (DECIMAL(38,2))", 0, "-1004.00"),
+        ("fixed_len_byte_array(16) tail (UUID)", 0, "ffffffff-ffff-ffff-ffff-fffffffe77d0"),
+        ("int32 tail (DECIMAL(9,3))", 50, "0.050"),
+        ("int32 tail (DATE)", 18_263, "2020-01-02"),
+        ("int64 tail (TIMESTAMP(MILLIS,false))", 1_577_934_245_000, "2020-01-02T03:04:05"),
+    ] {
+        let schema = format!("message m {{ required binary head; required {tail}; }}");
+        let file = packing::typed_parquet(&schema, |_, column| {
+            let written = match column {
+                ByteArrayColumnWriter(it) => it.write_batch(&["a".into()], None, None),
+                FixedLenByteArrayColumnWriter(it) => {
+                    it.write_batch(&[minus_1004.to_vec().into()], None, None)
+                }
+                Int32ColumnWriter(it) => it.write_batch(&[number as i32], None, None),
+                Int64ColumnWriter(it) => it.write_batch(&[number], None, None),
+                _ => unreachable!(),
+            };
+            written.unwrap();
+        });
+        read(file, "").gives(&[["a", "related_to", name].map(String::from)]);
+    }
+}
+
+#[test]
+fn a_hidden_sheet_and_a_pointer_are_no_data() {
+    let (shown, hidden) = (rows(&facts()[..9]), rows(&facts()));
+    read(packing::xlsx(&[("hidden", &hidden), ("S", &shown)]), "")
+        .gives(&facts()[..9])
+        .says("hidden sheet");
+    read("version https://git-lfs.github.com/spec/v1\noid sha256:15d5\nsize 31\n", "")
+        .is_refused("git lfs pull");
 }

@@ -66,7 +66,56 @@ fn what_is_left_unread_is_named_with_its_use() {
     let files: Vec<_> = paths.split(' ').map(|path| (path, lines(TSV))).collect();
     read_all(&files, "")
         .gives(&facts())
-        .says("not read: inference_graph.txt, inference_test.txt\n")
-        .says("folder(s) not read: more")
+        .says("not read: inference_graph.txt, inference_test.txt, more/train.txt\n")
         .says("hornmill evaluate RUN --data");
+}
+
+#[test]
+fn a_graph_may_lie_in_several_files() {
+    let (all, [train, valid, test]) = (lines(TSV), splits(&facts(), TSV));
+    let [first, second] = [0..20, 20..50].map(|some| lines_of(&facts()[some], TSV));
+    let parts = [first, second, valid.clone(), test.clone()];
+    for names in [
+        "d/facts.txt d/train.txt d/dev_facts.txt",
+        "d/train1.txt d/train2.txt d/valid.txt",
+        "d/train/a.tsv d/train/b.tsv d/split=valid/part-0",
+    ] {
+        read_with_splits(&format!("{names} d/test.txt"), &parts);
+    }
+    read_with_splits("d/graph.txt d/train.txt d/valid.txt d/test.txt", &[all, train, valid, test]);
+    let folds =
+        Vec::from_iter("d/train1.txt d/train2.txt d/test1.txt d/test2.txt".split(' ').zip(parts));
+    read_all(&folds, "").is_refused("folds");
+}
+
+#[test]
+fn a_table_that_keeps_deleted_rows_is_refused_by_its_name() {
+    for (log, name) in
+        [("t/_delta_log/0.json", "Delta Lake"), ("t/metadata/v1.metadata.json", "Iceberg")]
+    {
+        let files = [("t/part-0.tsv", lines(TSV)), (log, "{}".to_owned())];
+        read_all(&files, "").is_refused(name);
+        read(packing::zip(&files), "").is_refused(name);
+    }
+}
+
+#[test]
+fn a_dictionary_may_have_commas_whatever_it_is_called() {
+    let contents = [&dictionaries("{h},{n}")[..], &splits(&numbered(), TSV)].concat();
+    read_with_splits(
+        "d/entity2id.txt d/relation2id.txt d/train.txt d/valid.txt d/test.txt",
+        &contents,
+    );
+}
+
+#[test]
+fn a_hard_link_in_a_tar_is_its_file() {
+    let mut archive = tar::Builder::new(Vec::new());
+    let (text, mut header) = (lines(TSV), tar::Header::new_gnu());
+    header.set_size(text.len() as u64);
+    archive.append_data(&mut header, "all.txt", text.as_bytes()).unwrap();
+    header.set_size(0);
+    header.set_entry_type(tar::EntryType::Link);
+    archive.append_link(&mut header, "train.txt", "all.txt").unwrap();
+    read(archive.into_inner().unwrap(), "").gives(&facts()).says("train.txt: head is");
 }

@@ -2,7 +2,9 @@
 
 mod containers;
 mod folders;
+mod kinds;
 mod lists;
+mod notations;
 mod packing;
 mod property;
 mod rdf;
@@ -129,6 +131,8 @@ struct Outcome {
     dataset: Result<Dataset>,
     /// The log, and then the refusal or the picture.
     said: String,
+    files: Vec<(String, Vec<u8>)>,
+    flags: String,
 }
 
 fn read_all(files: &[(&str, impl AsRef<[u8]>)], flags: &str) -> Outcome {
@@ -136,7 +140,14 @@ fn read_all(files: &[(&str, impl AsRef<[u8]>)], flags: &str) -> Outcome {
         read_with(&path.into(), &flags.options, &flags.extras)
     });
     let end = reading.as_ref().map_or_else(ToString::to_string, |it| it.picture().to_string());
-    Outcome { dataset: reading.map(|reading| reading.dataset), said: log + &end }
+    let files =
+        files.iter().map(|(name, content)| (name.to_string(), content.as_ref().to_vec())).collect();
+    Outcome {
+        dataset: reading.map(|reading| reading.dataset),
+        said: log + &end,
+        files,
+        flags: flags.to_owned(),
+    }
 }
 
 /// Reads a file whose name says nothing.
@@ -186,17 +197,47 @@ impl Outcome {
         self
     }
 
+    /// If the refusal advises a flag, that must give [`facts`].
     #[track_caller]
     fn is_refused(&self, words: &str) -> &Self {
+        self.is_refused_for(words, &facts())
+    }
+
+    #[track_caller]
+    fn is_refused_for(&self, words: &str, facts: &[Fact]) -> &Self {
         let status = self.dataset.as_ref().err().map(|error| error.exit_status());
         assert_eq!(status, Some(2), "{}", self.said);
+        if let Some(again) = self.as_advised() {
+            again.gives(facts);
+        }
         self.says(words)
     }
 
-    /// The first `--columns` that a refusal offers to copy.
+    /// What becomes of the same files under the first flag that was offered to copy, if one was.
+    fn as_advised(&self) -> Option<Self> {
+        let words = Vec::from_iter(self.said.split_whitespace());
+        let is_advice = |pair: &&[&str]| match pair[0] {
+            "--columns" => pair[1].trim_end_matches(',').contains(','),
+            flag => ["--list-separator", "--missing-values"].contains(&flag),
+        };
+        let advice = words.windows(2).find(is_advice)?;
+        let files =
+            Vec::from_iter(self.files.iter().map(|(name, content)| (name.as_str(), content)));
+        let value = advice[1]
+            .strip_prefix('\'')
+            .map_or(advice[1].trim_end_matches(','), |it| it.trim_end_matches('\''));
+        Some(read_all(&files, &format!("{} {}={value}", self.flags, advice[0])))
+    }
+
     #[track_caller]
-    fn advice(&self) -> String {
-        let (_, advice) = self.is_refused("--columns ").said.split_once("--columns ").unwrap();
-        format!("--columns {}", advice.split_whitespace().next().unwrap())
+    fn advised(&self) -> Self {
+        self.as_advised().unwrap_or_else(|| panic!("no flag is advised in: {}", self.said))
+    }
+
+    /// Whether it is just these `facts`.
+    fn is(&self, facts: &[Fact]) -> bool {
+        self.dataset
+            .as_ref()
+            .is_ok_and(|it| spelled(it, &it.splits) == BTreeSet::from_iter(facts.iter().cloned()))
     }
 }

@@ -4,6 +4,7 @@ use std::io::{Cursor, Write};
 use std::sync::Arc;
 
 use parquet::basic::Compression;
+use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArray, ByteArrayType};
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
@@ -92,7 +93,24 @@ pub fn parquet(titles: &[String], rows: &[Vec<String>]) -> Vec<u8> {
     file.into_inner().unwrap()
 }
 
-/// A workbook of named sheets, whose cells need no escapes.
+/// One group of rows under `schema`, whose columns `fill` writes in order.
+pub fn typed_parquet(schema: &str, fill: impl Fn(usize, &mut ColumnWriter)) -> Vec<u8> {
+    let schema = parquet::schema::parser::parse_message_type(schema).unwrap();
+    let properties =
+        WriterProperties::builder().set_compression(Compression::BROTLI(Default::default()));
+    let mut file =
+        SerializedFileWriter::new(Vec::new(), schema.into(), properties.build().into()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    for index in 0.. {
+        let Some(mut column) = group.next_column().unwrap() else { break };
+        fill(index, column.untyped());
+        column.close().unwrap();
+    }
+    group.close().unwrap();
+    file.into_inner().unwrap()
+}
+
+/// A workbook of named sheets, whose cells need no escapes. One called `hidden` is so.
 pub fn xlsx(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let link = |id: &str, kind: &str, target: &str| {
@@ -104,7 +122,8 @@ pub fn xlsx(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
         let row =
             |row: &Vec<String>| format!("<row>{}</row>", String::from_iter(row.iter().map(cell)));
         let rows: String = rows.iter().map(row).collect();
-        listed += &format!(r#"<sheet name="{name}" r:id="{name}"/>"#);
+        let state = if *name == "hidden" { "hidden" } else { "visible" };
+        listed += &format!(r#"<sheet name="{name}" r:id="{name}" state="{state}"/>"#);
         links += &link(name, "worksheet", &format!("worksheets/{name}.xml"));
         let sheet = format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
         files.push((format!("xl/worksheets/{name}.xml"), sheet));

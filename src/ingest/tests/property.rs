@@ -130,9 +130,10 @@ fn a_graph_is_read_as_itself_or_refused_and_never_as_another() {
         let bytes = written.bytes(random);
         let packer = PACKERS.get(random.random_range(0..=PACKERS.len()));
         let outcome = read(packer.map_or(bytes.clone(), |pack| pack(&bytes)), "");
+        let is_settled = || outcome.as_advised().is_none_or(|again| again.is(&facts));
         match &outcome.dataset {
-            Ok(dataset) if spelled(dataset, &dataset.splits) == BTreeSet::from_iter(facts) => {}
-            Err(Error::Input(_)) if !written.is_plain => {}
+            Ok(_) if outcome.is(&facts) => {}
+            Err(Error::Input(_)) if !written.is_plain && is_settled() => {}
             _ => misread.push(format!(
                 "seed {seed}: {:?}\n{}",
                 &written.all_rows()[..3],

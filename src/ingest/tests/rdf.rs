@@ -38,7 +38,7 @@ fn xml_is_read_in_the_encoding_that_it_declares() {
 #[test]
 fn xml_that_is_cut_short_or_no_rdf_is_refused() {
     read(xml("UTF-8").replace("</rdf:RDF>", ""), "").is_refused("cut short");
-    read("<?xml version='1.0'?>\n<graphml/>", "").is_refused("not RDF/XML");
+    read("<?xml version='1.0'?>\n<svg/>", "").is_refused("not RDF/XML");
 }
 
 #[test]

@@ -29,8 +29,9 @@ fn rows_that_are_marked_false_become_false_triples() {
 
 #[test]
 fn a_mark_that_is_unclear_is_refused_and_one_that_is_ignored_is_named() {
+    let all = [facts(), vec![["a", "r", "b"].map(String::from)]].concat();
     read(table("head,relation,tail,negated", "{h},{r},{t},no") + "a,r,b,maybe", "")
-        .is_refused("file:62:");
+        .is_refused_for("file:62:", &all);
     read(table("head,relation,tail,checked", "{h},{r},{t},1") + "a,r,b,0", "")
         .says("\"checked\" is ignored");
 }
@@ -54,7 +55,7 @@ fn json_and_punctuation_around_every_line_give_the_same_facts() {
         facts().into_iter().map(|[head, relation, tail]| [tail, relation, head]).collect();
     let document = serde_json::json!({"columns": ["tail", "relation", "head"], "data": rows});
     read(format!("{document:#}"), "").gives(&facts());
-    read(lines("triple({h}, {r}, {t})."), "").is_refused("bracket");
+    read(lines("x = f({h}, {r}, {t})"), "").is_refused("bracket");
 }
 
 #[test]
@@ -79,11 +80,11 @@ fn ids_that_are_local_to_a_type_are_named_with_it() {
 #[test]
 fn a_column_that_only_sounds_right_is_not_chosen() {
     let text = table("drug,relation,target,source", "{h},{r},{t},a database");
-    read(&text, &read(&text, "").says("\"source\", \"drug\"").advice()).gives(&facts());
+    read(&text, "").is_refused("\"source\", \"drug\"").advised().gives(&facts());
     let dated = table("drug,relation,thing,from,to", "{h},{r},{t},2001-02-03,2004-05-06");
     read(dated, "").gives(&facts());
     let text = lines_of(&numbered(), "{r} {h} {t}");
-    read(&text, &read(&text, "").advice()).gives(&numbered()).says("relation is column 1");
+    read(&text, "").advised().gives(&numbered()).says("relation is column 1");
 }
 
 #[test]
@@ -132,8 +133,7 @@ fn a_refusal_shows_the_first_row_and_its_advice_is_right() {
     for pattern in
         ["{r}\t{h}\t{t}\t1", "{r}\t{h}\t{t}\t1.{n}", "{n}\t{h}\t{r}\t{t}", "{h}\t{t}\t{r}"]
     {
-        let advice = read(lines(pattern), "").says(&facts()[0][0]).advice();
-        read(lines(pattern), &advice).gives(&facts());
+        read(lines(pattern), "").is_refused(&facts()[0][0]).advised().gives(&facts());
     }
 }
 
@@ -168,7 +168,7 @@ fn a_database_dump_is_read_with_its_escapes_and_nulls() {
     let text = lines(r#""{n}","{r}","{h}","5\",3 \"x\"","{t}",\N"#);
     read(text, "--columns _,relation,head,_,tail,_").gives(&facts());
     let text = lines("{n},{r},{h},type of {h},{t},thing");
-    read(&text, &read(&text, "").advice()).gives(&facts());
+    read(&text, "").advised().gives(&facts());
 }
 
 #[test]

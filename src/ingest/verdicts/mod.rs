@@ -8,7 +8,8 @@ pub use cells::csv_line;
 use std::path::PathBuf;
 
 use super::bytes::Pace;
-use super::format::{MemoryTable, Purpose};
+use super::format::MemoryTable;
+use super::row::Purpose;
 use super::row::{Row, Table, is_name};
 use super::{DataSource, QueryRows, ReadOptions, shown};
 use crate::error::{Error, Result};

@@ -25,6 +25,7 @@ pub struct Config {
     pub max_length: Auto<Count>,
     pub rounds: Size,
     pub best_rules: Option<Count>,
+    pub most_rules: Option<Count>,
     pub hide: Auto<Hiding>,
     pub held_out_share: Fraction,
     pub heads: Auto<Option<Count>>,
@@ -71,6 +72,11 @@ impl Config {
             return Ok(());
         };
         Err(Error::input(refusal))
+    }
+
+    /// The few rules of a readable model are listed without the instances of their chains.
+    pub fn lists_constants(&self) -> bool {
+        self.most_rules.is_none() || self.reranker.strength.values() != [0.0]
     }
 
     /// The most relations in a body.

@@ -32,7 +32,7 @@ impl Training {
         }
         let (graph, instances) = (data.graph, &data.instances);
         let rounds = self.phases.iter().filter(|phase| matches!(phase, Phase::Propose { .. }));
-        let growth = 1.0 + GROWTH * rounds.count() as f64;
+        let growth = 1.0 + GROWTH * rounds.count() as f64 * f64::from(config.most_rules.is_none());
         let cost = |relation: RelationId| self.model.sets[relation.index()].cost as f64 * growth;
         let edges = |tiles: &dyn Fn(RelationId) -> usize| -> f64 {
             graph
@@ -49,7 +49,7 @@ impl Training {
         let reranks = self.reranks(context);
         let of_phase = |phase: &Phase| match phase {
             Phase::Mine | Phase::Pretrain | Phase::Teach { .. } => 0.0,
-            Phase::Propose { .. } => {
+            Phase::Propose { .. } | Phase::Prune { .. } => {
                 FIT * bought(ADMISSION * config.admission.effort.resolved().get(), 4)
             }
             Phase::Fit { .. } => fit * f64::from(BRIEF),

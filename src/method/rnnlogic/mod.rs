@@ -75,13 +75,17 @@ enum Phase {
     Tune,
     /// Train RNNLogic+ to score all candidates on its own.
     Plus,
+    /// Drop all but the few rules that add most to each other.
+    Prune { round: usize },
 }
 
 fn schedule(config: &Config) -> Vec<Phase> {
     let last = config.rounds.get() - 1;
     let mut phases = vec![Phase::Mine, Phase::Pretrain];
     for round in 0..last {
-        phases.extend([Phase::Propose { round }, Phase::Fit { round }, Phase::Teach { round }]);
+        phases.extend([Phase::Propose { round }, Phase::Fit { round }]);
+        phases.extend(config.most_rules.map(|_| Phase::Prune { round }));
+        phases.push(Phase::Teach { round });
     }
     phases.push(Phase::Propose { round: last });
     phases.extend(weighting(config));
@@ -90,13 +94,19 @@ fn schedule(config: &Config) -> Vec<Phase> {
 
 /// The phases that follow the search for rules.
 fn weighting(config: &Config) -> Vec<Phase> {
-    if config.plus.enabled {
-        vec![Phase::FinalFit, Phase::Plus]
-    } else if config.embeddings.tunes() {
-        vec![Phase::FinalFit, Phase::Tune]
-    } else {
-        vec![Phase::FinalFit, Phase::CrossFit, Phase::Rerank]
+    let (mut phases, round) = (Vec::new(), config.rounds.get() - 1);
+    if config.most_rules.is_some() {
+        phases.extend([Phase::Fit { round }, Phase::Prune { round }]);
     }
+    phases.push(Phase::FinalFit);
+    if config.plus.enabled {
+        phases.push(Phase::Plus);
+    } else if config.embeddings.tunes() {
+        phases.push(Phase::Tune);
+    } else {
+        phases.extend([Phase::CrossFit, Phase::Rerank]);
+    }
+    phases
 }
 
 /// Learns rules and their weights from `graph`, after embeddings if the rules are to use them. A
@@ -369,6 +379,7 @@ impl Training {
                 Phase::Pretrain => self.pretrain(context)?,
                 Phase::Propose { round } => self.propose(context, round)?,
                 Phase::Fit { round } => self.fit_briefly(context, round)?,
+                Phase::Prune { round } => self.prune(context, round)?,
                 Phase::Teach { round } => self.teach(context, round)?,
                 Phase::FinalFit => self.fit_fully(context)?,
                 Phase::CrossFit => self.cross_fit(context)?,

@@ -8,16 +8,19 @@ use super::{Config, Context, Training};
 use crate::cluster::Jobs;
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
-use crate::predictor::RuleSet;
 use crate::predictor::admission::{self, Criterion, Proposals};
+use crate::predictor::{RuleSet, pruning};
 use crate::propose::lstm::Generator;
 use crate::propose::paths::{LONGEST_WITH_ATTRIBUTES, Miner, Walker};
 use crate::propose::{Catalogue, Proposer};
 use crate::rule::Body;
+use crate::setting::Count;
 use crate::store::{Soundness, ensure};
 
 /// A rule whose weights are all smaller than this has died.
 const DEAD: f32 = 0.02;
+/// A pass of pruning has this multiple of admission's effort.
+const PRUNING: f32 = 4.0;
 
 /// Where the search for rules stands.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -158,6 +161,21 @@ impl Training {
         Ok(())
     }
 
+    /// Keeps each relation's `most_rules`. The others are proposed again, to a model that has changed.
+    pub(super) fn prune(&mut self, context: &Context, round: usize) -> Result<()> {
+        let Context { session, config, data, .. } = context;
+        session.enter("prune");
+        let (sets, most) = (&mut self.model.sets, config.most_rules.map_or(usize::MAX, Count::get));
+        let effort = PRUNING * config.admission.effort.resolved().get();
+        let dropped = pruning::prune(session.cluster, data, sets, most, effort, round)?;
+        for (trials, dropped) in self.search.trials.iter_mut().zip(dropped) {
+            trials.runners_up.extend(dropped);
+        }
+        session.chose("rules", sets.iter().map(RuleSet::len).sum::<usize>());
+        session.chose("generated_rules", self.search.generated(sets));
+        Ok(())
+    }
+
     /// For each relation: last round's runners-up, the next mined bodies, and the generator's best.
     fn draw_proposals(&mut self, context: &Context, round: usize) -> Result<Vec<Vec<Body>>> {
         let Context { session, config, data, .. } = context;
@@ -182,7 +200,9 @@ impl Training {
                 let is_barred = |body: &Body| {
                     let is_too_long =
                         body.len() > LONGEST_WITH_ATTRIBUTES && body.reads_attributes(data.graph);
-                    is_too_long || !body.is_allowed_in(data.graph)
+                    let is_unreadable =
+                        || config.most_rules.is_some() && pruning::has_detour(data.graph, *body);
+                    is_too_long || !body.is_allowed_in(data.graph) || is_unreadable()
                 };
                 let mined = [false, true].map(|reads_attributes| {
                     let is_other =

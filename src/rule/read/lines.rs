@@ -137,6 +137,12 @@ fn is_amies_row(line: &str) -> bool {
     amie::is_rule(line) || line.trim_start_matches(['"', ' ']).starts_with('?')
 }
 
+/// Whether `line` has AnyBURL's three numbers and a rule. AMIE can write those amid its log.
+pub(super) fn is_anyburls_row(line: &str) -> bool {
+    line.matches('\t').count() == 3
+        && matches!(leading_numbers(line), (numbers, rule) if numbers.len() == 3 && rule.contains("<="))
+}
+
 /// Up to three numbers at the start of `line`, and the rest of it.
 fn leading_numbers(line: &str) -> (Vec<&str>, &str) {
     let (mut numbers, mut rest) = (Vec::new(), line);

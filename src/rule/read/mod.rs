@@ -93,6 +93,9 @@ impl<'a> Collector<'a> {
         let first = data().next().unwrap_or_default();
         if first.starts_with(['[', '{']) {
             self.read_json(text)
+        } else if !first.contains("<=") && data().take(LONGEST_LOG).any(lines::is_anyburls_row) {
+            info!("{}: the lines that hold no rule are taken for a log", self.path.display());
+            self.read_lines(lines().filter(|(_, line)| line.contains("<=")))
         } else if Header::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
             self.read_table(lines().map(Ok))
         } else if first.starts_with(|c: char| c.is_ascii_digit())

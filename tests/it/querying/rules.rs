@@ -1,7 +1,9 @@
 //! `hornmill rules`.
 
+use std::collections::BTreeSet;
+
 use super::{items, number, trained};
-use crate::support::{Outcome, Scratch, benchmark};
+use crate::support::{Outcome, Scratch, benchmark, shipped};
 
 /// How much the rules in `file` reach on the test queries of `data`.
 fn reach(scratch: &Scratch, data: &str, file: &str) -> [serde_json::Value; 2] {
@@ -38,4 +40,60 @@ fn the_496_chains_among_anyburls_rules_are_read_in_both_directions() {
     command.current_dir(benchmark("")).args(["wn18rr", "--rules", "foreign/anyburl-wn18rr.rules"]);
     let log = String::from_utf8(command.exits_with(0).stderr).unwrap();
     assert!(log.contains("Read 992 rules") && log.contains("with constants"), "{log}");
+}
+
+#[test]
+fn rules_are_said_in_words_chosen_and_counted_again_on_another_graph() {
+    let scratch = trained();
+    let rules = |flags: &str| {
+        Vec::from_iter(
+            items(&scratch.hornmill(&format!("rules run {flags} --format json")).json()).cloned(),
+        )
+    };
+    let marriage = |flags: &str| {
+        let all = rules(&format!("--relation married_to {flags}"));
+        all.into_iter().find(|rule| rule["rule"] == "married_to(X,Y) <= married_to(Y,X)").unwrap()
+    };
+    let own = marriage("");
+    let counts = format!("true in {} of {} cases", own["support"], own["predictions"]);
+    assert_eq!(own["words"], format!("If Y is married to X, then X is married to Y: {counts}"));
+    assert!(scratch.hornmill("rules run").succeeds().contains(own["example"].as_str().unwrap()));
+
+    scratch.write("other.csv", "a,married_to,b\nb,married_to,a\nc,married_to,d\n");
+    let other = marriage("--data other.csv");
+    assert_eq!([&other["support"], &other["predictions"]], [2, 2]);
+    assert_eq!(other["example"], "b is married to a; and a is married to b");
+
+    let best = rules("--top 7 --per-relation 1 --min-confidence 0.6");
+    let relations = BTreeSet::from_iter(best.iter().map(|rule| rule["relation"].as_str()));
+    assert_eq!([best.len(), relations.len()], [7, 7]);
+    assert!(
+        best.iter().all(|rule| number(&rule["confidence"]) >= 0.6 && rule["example"].is_string())
+    );
+    scratch.hornmill("rules run --min-confidence 80").is_refused(&["from 0 to 1"]);
+}
+
+#[test]
+fn a_readable_model_has_a_few_good_rules_and_is_the_same_on_any_ranks() {
+    let scratch = Scratch::with_family();
+    let config = shipped("readable.yaml");
+    scratch.train_every_way(
+        &format!(
+            "{} --data family --set rnnlogic.most_rules=4 --set rnnlogic.rounds=3",
+            config.display()
+        ),
+        40,
+    );
+    let rules = scratch.hornmill("rules run --format json").json();
+    let rules = Vec::from_iter(items(&rules));
+    let by_relation =
+        Vec::from_iter(rules.chunk_by(|a, b| a["relation"] == b["relation"]).map(<[_]>::len));
+    assert!(
+        by_relation.len() >= 8 && by_relation.iter().all(|&count| count <= 4),
+        "{by_relation:?}"
+    );
+    assert!(scratch.test_mrr("run") > 0.7, "{}", scratch.test_mrr("run"));
+    assert!(
+        scratch.explained_terms("run").iter().all(|term| term == "prior" || term.contains("<="))
+    );
 }

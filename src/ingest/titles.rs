@@ -3,7 +3,8 @@
 //! A title is a stem, which names a thing, and an aspect of that thing: `subjectLabel` is the name
 //! of the subject, and `x_type` and `type1` are types. Columns with one stem belong together.
 
-use super::Role;
+use super::role::Role;
+use super::row::Row;
 
 /// The stems of heads and tails, in the pairs in which they are used.
 const ENDS: [(Strength, &str); 3] = [
@@ -32,6 +33,14 @@ const FILLERS: [&str; 4] = ["entity", "node", "concept", "s"];
 const ASIDES: &str = "weight score confidence probability count rank date time timestamp year note \
     notes comment comments description sentence evidence provenance reference references \
     publication publications pmid dataset database db split graph directed unnamed qualifier";
+/// Words for numbers that measure a fact, and for those that say how sure it is or when it held.
+const MEASURES: &str =
+    "degree quantity qty amount price cost frequency freq rating total size length distance";
+const CERTAINTIES: &str = "weight score confidence conf probability prob";
+const TIMES: &str = "date time timestamp year datetime day since";
+/// Words for a part that one entity plays for another of its own kind.
+const PARTS: &str = "manager boss supervisor reports parent child mother father spouse friend follower \
+    followee followed citing cited sender receiver recipient related other next previous neighbor neighbour";
 const NEGATIONS: &str = "negated isnegated negation negative isnegative neg isfalse not";
 const AFFIRMATIONS: &str = "label truth true istrue truthvalue correct iscorrect positive \
     ispositive isfact fact valid isvalid holds exists verdict assertion gold groundtruth class y \
@@ -126,8 +135,8 @@ impl Title {
 
     /// Whether it is `negated` or the like, also in `properties.negated` and `negated:boolean`.
     pub fn is_negation(&self) -> bool {
-        let has_word = |words: &str| self.words.iter().any(|word| has(words, word));
-        has(NEGATIONS, &self.words.concat()) || has_word("negated negation") && !has_word("not non")
+        has(NEGATIONS, &self.words.concat())
+            || self.has_word_of("negated negation") && !self.has_word_of("not non")
     }
 
     pub fn is_affirmation(&self) -> bool {
@@ -148,6 +157,31 @@ impl Title {
             || self.text.starts_with('#')
     }
 
+    pub fn is_measure(&self) -> bool {
+        self.has_word_of(MEASURES)
+    }
+
+    pub fn is_certainty(&self) -> bool {
+        self.has_word_of(CERTAINTIES)
+    }
+
+    pub fn is_time(&self) -> bool {
+        self.has_word_of(TIMES)
+    }
+
+    /// Whether both are the ids of things, and nothing in them says that those are of one kind.
+    pub fn is_key_beside(&self, other: &Self) -> bool {
+        let is_key = |title: &Self| {
+            title.aspect == Aspect::Id && !is_stem(&title.stem) && !title.has_word_of(PARTS)
+        };
+        let is_shared = |word: &String| other.words.contains(word) && !word.starts_with("id");
+        is_key(self) && is_key(other) && self.stem.len() > 1 && !self.words.iter().any(is_shared)
+    }
+
+    fn has_word_of(&self, words: &str) -> bool {
+        self.words.iter().any(|word| has(words, word))
+    }
+
     pub fn mentions_a_relation(&self) -> bool {
         self.words.iter().any(|word| has(RELATIONS[0].1, word))
     }
@@ -161,6 +195,26 @@ pub fn is_title_of_names(text: &str) -> bool {
         title.stem.trim_end_matches('s'),
     );
     is_noun || title.aspect != Aspect::Plain && !text.contains(' ') || title.has_title_syntax()
+}
+
+pub(super) fn titles_of(row: &Row) -> Vec<Title> {
+    const WIDEST_HEADER: usize = 1000;
+    row.cells().take(WIDEST_HEADER).map(Title::parse).collect()
+}
+
+/// Which of head, relation and tail have a well-known title.
+pub(super) fn claimed(titles: &[Title]) -> [bool; 3] {
+    let is_known = |title: &Title, role| title.claim(role).is_some_and(|it| it != Strength::Weak);
+    Role::TRIPLE.map(|role| titles.iter().any(|title| is_known(title, role)))
+}
+
+/// Which of the `keys` of an edge's data says its relation, if one does.
+pub(super) fn relation_among<'a>(keys: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let claims = keys.into_iter().filter_map(|key| {
+        let title = Title::parse(key);
+        Some((title.claim(Role::Relation)?, title.aspect, key))
+    });
+    claims.min_by_key(|&(strength, aspect, _)| (strength, aspect)).map(|(.., key)| key)
 }
 
 /// The stem and the aspect. The aspect stands last or first, as a word of its own, or is run

@@ -1,0 +1,80 @@
+//! Formats that say for themselves what is an edge and what is known of a node.
+
+use std::collections::VecDeque;
+
+use crate::error::Result;
+use crate::ingest::row::{Form, ONE_RELATION, Row, Rows};
+use crate::ingest::titles::relation_among;
+
+/// A parser of such a format.
+pub(super) trait Source {
+    /// Reads on, and tells `out` what it finds. False at the end.
+    fn advance(&mut self, out: &mut Found) -> Result<bool>;
+}
+
+/// Rows of head, relation and tail that have been found and not yet read.
+#[derive(Default)]
+pub(super) struct Found {
+    /// The line that is being parsed, or else the count of edges.
+    pub number: u64,
+    rows: VecDeque<Row>,
+}
+
+impl Found {
+    pub fn fact(&mut self, names: [&str; 3]) {
+        self.add(names, Form::Quoted);
+    }
+
+    /// An edge whose relation may be one of the values in its `data`.
+    pub fn edge(&mut self, [head, tail]: [&str; 2], data: &[(String, String)]) {
+        let given = || data.iter().filter(|(_, value)| !value.is_empty());
+        let key = relation_among(given().map(|(key, _)| key.as_str()));
+        let relation =
+            given().find(|(own, _)| Some(own.as_str()) == key).map_or(ONE_RELATION, |it| &it.1);
+        self.fact([head, relation, tail]);
+    }
+
+    /// A node, an attribute and its value.
+    pub fn attribute(&mut self, names: [&str; 3]) {
+        self.add(names, Form::Literal);
+    }
+
+    pub fn fault(&mut self, cause: String) {
+        self.next_row().fault = Some(cause);
+    }
+
+    fn add(&mut self, names: [&str; 3], last: Form) {
+        let row = self.next_row();
+        names
+            .into_iter()
+            .zip([Form::Quoted, Form::Quoted, last])
+            .for_each(|(name, form)| row.push(name, form));
+    }
+
+    fn next_row(&mut self) -> &mut Row {
+        let mut row = Row::default();
+        row.start(self.number);
+        self.rows.push_back(row);
+        self.rows.back_mut().expect("a row was just added")
+    }
+}
+
+pub(super) struct Stated<S>(S, Found);
+
+impl<S: Source> Stated<S> {
+    pub fn new(source: S) -> Self {
+        Self(source, Found::default())
+    }
+}
+
+impl<S: Source> Rows for Stated<S> {
+    fn read(&mut self, row: &mut Row) -> Result<bool> {
+        let Self(source, found) = self;
+        while found.rows.is_empty() && source.advance(found)? {}
+        Ok(found.rows.pop_front().map(|next| *row = next).is_some())
+    }
+
+    fn are_triples(&self) -> bool {
+        true
+    }
+}
