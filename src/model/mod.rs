@@ -229,6 +229,13 @@ impl Model {
         self.with_labels(labels)
     }
 
+    /// The labels of the head, the relation and the tail that have these names, as far as they have any.
+    pub fn labels(&self, [head, relation, tail]: [&str; 3]) -> [Option<&str>; 3] {
+        let Ok(graph) = self.graphs().and_then(Graphs::complete) else { return [None; 3] };
+        let [head, tail] = [head, tail].map(|name| graph.entity_label(graph.find_entity(name)?));
+        [head, graph.find_relation(relation).and_then(|it| graph.relation_label(it)), tail]
+    }
+
     /// The same model, which then works on so many `threads` and not on all cores.
     #[must_use]
     pub fn with_threads(mut self, threads: Option<NonZeroUsize>) -> Self {
@@ -345,15 +352,27 @@ impl Model {
         self.calibrate(cluster, &cluster.agree(self.listed_rules(None))?)
     }
 
-    /// Fits its confidences, given the evidence for its `rules`. Entities that only the test split has
-    /// do not compete, so nothing of that split is seen. Collective.
+    /// Fits its confidences, given the evidence for its `rules`. No fact of the test split is asked about, and
+    /// none of a given one is seen. Collective.
     pub(crate) fn calibrate(&self, cluster: &Cluster, rules: &Listing) -> Result<&Calibration> {
-        let (own, reliable) = (self.graphs()?.training(), ReliableRules::among(&rules.chains));
-        let reasoner = self.learned.on(own, self.hardware)?;
-        let assessor =
-            Assessor::new(own, reasoner, &reliable, Split::Valid).shown_as("Calibrating");
+        let (graphs, reliable) = (self.graphs()?, ReliableRules::among(&rules.chains));
+        let on = |graph| -> Result<_> {
+            let assessor = Assessor::new(
+                graph,
+                self.learned.on(graph, self.hardware)?,
+                &reliable,
+                Split::Valid,
+            );
+            Ok(assessor.shown_as("Calibrating"))
+        };
+        // Scores rise with the edges, so lists are calibrated on the graph that queries see.
+        let has_more_edges = !graphs.own.made_splits().is_empty() && !graphs.has_other_facts();
+        let measuring = on(graphs.training())?;
+        let listing = has_more_edges.then(|| on(graphs.complete()?)).transpose()?;
+        let listing = listing.map(|it| it.split_as(&graphs.own));
+        let assessors = (listing.as_ref().unwrap_or(&measuring), &measuring);
         let cannot_hide = self.learned.embeddings().is_some();
-        let calibration = Calibration::fit(cluster, &assessor, &self.relations()?, cannot_hide)?;
+        let calibration = Calibration::fit(cluster, assessors, &self.relations()?, cannot_hide)?;
         Ok(self.calibration.get_or_init(|| calibration))
     }
 

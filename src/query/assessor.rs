@@ -149,6 +149,8 @@ impl View<'_> {
 /// Puts queries to a model on one graph, a tile at a time.
 pub struct Assessor<'a> {
     pub graph: &'a Graph,
+    /// The graph that says which split a fact is of.
+    pub splits: &'a Graph,
     pub reasoner: Box<dyn Reasoner + 'a>,
     /// The entities with ids below this compete.
     pub entities: usize,
@@ -170,6 +172,7 @@ impl<'a> Assessor<'a> {
     ) -> Self {
         Self {
             graph,
+            splits: graph,
             reasoner,
             entities: graph.entities_seen_by(last),
             reliable,
@@ -178,6 +181,11 @@ impl<'a> Assessor<'a> {
             grounders: Pool::default(),
             label: None,
         }
+    }
+
+    /// For a graph whose edges include those that `splits` holds out.
+    pub fn split_as(self, splits: &'a Graph) -> Self {
+        Self { splits, ..self }
     }
 
     /// Shows the progress of each call under `label`, for a caller that shows none of its own.

@@ -40,10 +40,11 @@ const FORMAT: Format = Format {
     remedy: "delete it, and `hornmill report` makes it again",
 };
 
-/// A third of the facts are sampled, within these bounds, and one more for each so many.
-const FACTS: (usize, usize) = (2000, 6000);
-const FACTS_PER_FURTHER: usize = 50;
-const MOST_FACTS: usize = 20_000;
+/// All facts are sampled, within these bounds, and one more for each so many. The top of a list is a
+/// small part of any sample.
+const FACTS: (usize, usize) = (2000, 18_000);
+const FACTS_PER_FURTHER: usize = 16;
+const MOST_FACTS: usize = 32_000;
 /// How many facts are sampled to show how reliable the confidences are.
 const RELIABILITY_FACTS: usize = 400;
 
@@ -79,22 +80,21 @@ impl<'de> Deserialize<'de> for Stored {
 }
 
 impl Calibration {
-    /// Fits these `relations`. It knows nothing of the test split if `assessor` does not. A model that
+    /// Fits these `relations`. The first assessor is that of the lists, and the second has only training edges. A model that
     /// `cannot_hide` its training facts is fitted on the validation facts alone. Collective.
     pub fn fit(
         cluster: &Cluster,
-        assessor: &Assessor,
+        (assessor, on_training): (&Assessor, &Assessor),
         relations: &[RelationId],
         cannot_hide: bool,
     ) -> Result<Self> {
-        let graph = assessor.graph;
+        let graph = on_training.graph;
         let splits: &[_] = match cannot_hide && !graph.triples(Split::Valid).is_empty() {
             true => &[Split::Valid],
             false => &[Split::Train, Split::Valid],
         };
         let facts = graph.triples(Split::Train).len();
-        let budget =
-            ((facts / 3).clamp(FACTS.0, FACTS.1) + facts / FACTS_PER_FURTHER).min(MOST_FACTS);
+        let budget = (facts.clamp(FACTS.0, FACTS.1) + facts / FACTS_PER_FURTHER).min(MOST_FACTS);
         let mut sample = sample::draw(cluster, assessor, (splits, relations), budget)?;
 
         balance(&mut sample.audited);
@@ -119,7 +119,7 @@ impl Calibration {
             doubt,
             credit,
             support,
-            against_false: known_false::fit(cluster, assessor, relations)?,
+            against_false: known_false::fit(cluster, on_training, relations)?,
             has_many_false: graph.false_triples(Split::Valid).len() >= known_false::FEWEST,
         })
     }

@@ -90,7 +90,7 @@ pub fn draw(
     budget: usize,
 ) -> Result<Sample> {
     let size = |&relation: &RelationId| -> usize {
-        splits.iter().map(|&split| assessor.graph.facts_in(split, relation).len()).sum()
+        splits.iter().map(|&split| assessor.splits.facts_in(split, relation).len()).sum()
     };
     let sizes = Vec::from_iter(relations.iter().map(size));
     let (quotas, plenty) = (quotas(&sizes, budget), budget / sizes.iter().sum::<usize>().max(1));
@@ -139,7 +139,7 @@ fn plan(
     if quota == 0 || schema.direction(relation).position() != relation.position() {
         return Vec::new();
     }
-    let lists = splits.iter().map(|&split| assessor.graph.facts_in(split, relation));
+    let lists = splits.iter().map(|&split| assessor.splits.facts_in(split, relation));
     let all = lists.clone().map(<[_]>::len).sum();
     let chosen = rand::seq::index::sample(&mut random, all, quota).into_iter();
     let mut facts =
@@ -148,7 +148,7 @@ fn plan(
 
     let (asked, rate) = (schema.direction(relation), quota as f32 / schema.facts(relation) as f32);
     let rates = Rates { facts: rate, askers: rate * plenty as f32 };
-    let valid = assessor.graph.facts_in(Split::Valid, relation);
+    let valid = assessor.splits.facts_in(Split::Valid, relation);
     let further =
         valid.sample(&mut random, if splits.contains(&Split::Train) { quota / 2 } else { 0 });
     let further = further.filter(|it| facts.binary_search(it).is_err()).map(|&it| (it, true));
@@ -194,7 +194,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
         let input = standing.for_confidence(schema);
         (is_leader && !is_new).then(|| Listed {
             kept: (input.offset.exp() / NOTABLE).clamp(LEAST_KEPT, 1.0),
-            was_trained_on: assessor.graph.contains(standing.triple),
+            was_trained_on: assessor.splits.contains(standing.triple),
             input,
             is_fact,
             fact_rate: rates.facts / schema.lack(relation).learned,
@@ -212,7 +212,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
         sample.audited.push(audited(&fact, true));
         sample
             .audited_unseen
-            .extend((!assessor.graph.contains(fact.triple)).then(|| fact.for_doubt(schema)));
+            .extend((!assessor.splits.contains(fact.triple)).then(|| fact.for_doubt(schema)));
         sample.support.push((relation.position(), fact.is_supported(), rates.facts.recip()));
     }
     if own.is_none() {

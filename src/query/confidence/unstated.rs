@@ -17,8 +17,10 @@ use crate::error::Result;
 
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 10.0, group_slope: 60.0, group_intercept: 4.0 };
 /// The first bin of the curve of all relations, and of each one's own.
-const SHARED_BIN: f32 = 150.0;
-const OWN_BIN: f32 = 15.0;
+const BINS: [f32; 2] = [150.0, 15.0];
+/// They grow with the sample, between these numbers of its facts, to these sizes.
+const FACTS: [f32; 2] = [6000.0, 18_000.0];
+const LARGEST_BINS: [f32; 2] = [300.0, 45.0];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Unstated {
@@ -46,9 +48,13 @@ impl Unstated {
             let point = Point { claim, is_fact: it.is_fact, bias: it.bias() };
             points.entry(it.input.group).or_default().push(point);
         }
-        let shared = Curve::fit(points.values().flatten().copied(), &Curve::default(), SHARED_BIN);
+        let growth =
+            ((sample.support.len() as f32 - FACTS[0]) / (FACTS[1] - FACTS[0])).clamp(0.0, 1.0);
+        let [shared_bin, own_bin] =
+            [0, 1].map(|it| BINS[it] + growth * (LARGEST_BINS[it] - BINS[it]));
+        let shared = Curve::fit(points.values().flatten().copied(), &Curve::default(), shared_bin);
         let curve =
-            |(group, own): (usize, Vec<_>)| (group, Curve::fit(own.into_iter(), &shared, OWN_BIN));
+            |(group, own): (usize, Vec<_>)| (group, Curve::fit(own.into_iter(), &shared, own_bin));
         let curves = points.into_iter().map(curve).collect();
         let fitted = Self { regression: fits.remove(2), shared, curves, overfit: Overfit::NONE };
         Ok(Self { overfit: fitted.overfit(sample, credit), ..fitted })
