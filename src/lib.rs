@@ -67,6 +67,8 @@ pub use ingest::{
     Columns, DataSource, Delimiter, Extras, Header, HoldoutOptions, MemoryTable, ReadOptions,
     read_rows,
 };
+#[doc(hidden)]
+pub use learn::ThreadSetting;
 pub use model::{EvaluateOptions, Model, Triples};
 pub use query::{
     Alternative, Answer, Doubtful, Duplicate, Finding, Language, Missing, OtherTerm, Part,

@@ -1,15 +1,18 @@
 """Training, loading and asking a model."""
 
 import contextlib
+import io
 import json
 import logging
 import os
 import shutil
+import tarfile
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Self, Unpack
 
 from . import _libtorch, _native, _options
 from ._errors import InputError
@@ -22,6 +25,7 @@ from ._results import (
     Duplicate,
     Evaluation,
     Json,
+    Labelled,
     Missing,
     Rank,
     Rule,
@@ -41,16 +45,48 @@ from ._tables import (
 )
 
 
+@dataclass(frozen=True)
+class _Opening:
+    """All that `load` was told."""
+
+    path: Path
+    changes: dict[str, Source | list[Source] | None]
+    schema: _options.Schema | None
+    flags: list[str]
+    threads: int | None
+
+    def open(self, batch: Source | None = None) -> _native.Model:
+        with _options.schema_file(self.schema) as schema:
+            changes = {**self.changes, "schema": schema, "batch": batch}
+            return _native.Model(str(self.path), changes, self.flags, self.threads)
+
+
 class Model:
     """A trained model, from `train` or `load`. Threads may share it.
 
     A stated fact is always judged with itself hidden. A unique label may stand for a name.
     """
 
-    def __init__(self, path: Path, open_with: Callable[[Source | None], _native.Model]) -> None:
+    def __init__(self, opening: _Opening) -> None:
         #: The run's folder, which the command line opens too.
-        self.path = path
-        self._open_with, self._native = open_with, open_with(None)
+        self.path = opening.path
+        self._opening, self._native, self._is_temporary = opening, opening.open(), False
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A pickle names the run's folder. One of a temporary run holds that run."""
+        if not self._is_temporary:
+            return Model, (self._opening,)
+        with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
+            for part in self.path.iterdir():
+                if part.name != "checkpoints":
+                    archive.add(part, part.name)
+        return _unpacked, (self._opening, packed.getvalue())
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        """A model never changes, so it is its own copy."""
+        return self
+
+    __copy__ = __deepcopy__
 
     def __repr__(self) -> str:
         return f"hornmill.load({str(self.path)!r})"
@@ -85,12 +121,12 @@ class Model:
         """
         wanted = _options.wanted(top, explain, include_known, candidates, since=since)
         found = self._native.predict([text(head), text(relation), text(tail)], wanted)
-        return Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
+        return self._answers(found)
 
     def score(self, triples: Data, **reading: Unpack[Reading]) -> Rows[Answer]:
         """An answer for each of `triples`, in their order."""
         found = self._native.score(source(triples, "triples"), _options.flags(reading))
-        return Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
+        return self._answers(found)
 
     def missing(
         self,
@@ -111,7 +147,9 @@ class Model:
         wanted = _options.wanted(
             top, explain or csv is not None, False, candidates, per_relation, since, csv
         )
-        return Rows(map(_missing, _saved(self._native.missing(text(relation), wanted), csv)))
+        rows = Rows(map(_missing, _saved(self._native.missing(text(relation), wanted), csv)))
+        _label(self._native, (it for row in rows for it in (row.answer, row.duplicate)))
+        return rows
 
     def audit(
         self,
@@ -129,15 +167,19 @@ class Model:
         With `only`, it judges just those facts, stated or not. `since` and `csv` are as in `missing`.
         """
         wanted = _options.wanted(top, explain, per_relation=per_relation, since=since, csv=csv)
-        native = self._native if only is None else self._open_with(source(only, "only"))
-        return Rows(map(_doubtful, _saved(native.audit(text(relation), wanted), csv)))
+        native = self._native if only is None else self._opening.open(source(only, "only"))
+        rows = Rows(map(_doubtful, _saved(native.audit(text(relation), wanted), csv)))
+        _label(native, (it for row in rows for it in (row.answer, row.duplicate, *row.instead)))
+        return rows
 
     def duplicates(
         self, *, top: int | None = 10, csv: str | os.PathLike[str] | None = None
     ) -> Rows[Duplicate]:
         """The pairs of entities that are likeliest to be one thing. `csv` is as in `missing`."""
         listed = self._native.duplicates(_options.wanted(top, False, csv=csv))
-        return Rows(Duplicate(**pair) for pair in _saved(listed, csv))
+        rows = Rows(Duplicate(**pair) for pair in _saved(listed, csv))
+        _label(self._native, rows)
+        return rows
 
     def report(self, file: str | os.PathLike[str], *, title: str | None = None) -> None:
         """Write one page to `file` that has the first rows of all three lists, and works offline."""
@@ -222,6 +264,17 @@ class Model:
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".hornmill-") as staging:
             shutil.copytree(self.path, Path(staging, "run")).rename(folder)
 
+    def _answers(self, found: str) -> Rows[Answer]:
+        rows = Rows(_answer(shown, shown["result"]) for shown in json.loads(found))
+        _label(self._native, rows)
+        return rows
+
+    def _owning(self, cleanup: contextlib.ExitStack) -> Self:
+        """The same model, whose run is temporary and goes with it."""
+        self._is_temporary = True
+        weakref.finalize(self, _close_in, os.getpid(), cleanup.pop_all())
+        return self
+
     def _measure(
         self,
         split: str,
@@ -291,21 +344,18 @@ def train(
     }
     with contextlib.ExitStack() as cleanup:
         extras["schema"] = cleanup.enter_context(_options.schema_file(schema))
-        if out is None:
-            out = Path(tempfile.mkdtemp(prefix="hornmill-"), "run")
-            cleanup.callback(shutil.rmtree, out.parent, ignore_errors=True)
+        run = _temporary_run(cleanup) if out is None else out
         with _log_shown() if progress else contextlib.nullcontext():
             _native.train(
                 source(facts, "facts"),
-                os.fspath(out),
+                os.fspath(run),
                 _options.settings(config),
                 extras,
                 _options.flags(reading),
                 _options.count(threads, "threads"),
             )
-        model = load(out, threads=threads)
-        weakref.finalize(model, _close_in, os.getpid(), cleanup.pop_all())
-        return model
+        model = load(run, threads=threads)
+        return model._owning(cleanup) if out is None else model
 
 
 def load(
@@ -328,7 +378,6 @@ def load(
     relations. `remove` has facts to take out, and `verdicts` is a table of triples with a column
     `verdict`, or a list of such. None of them needs training or changes the run.
     """
-    path = Path(run).absolute()
     changes: dict[str, Source | list[Source] | None] = {
         "data": optional_source(data, "data"),
         "add": optional_source(add, "add"),
@@ -337,14 +386,26 @@ def load(
         "attributes": attribute_sources(attributes),
         "labels": optional_source(labels, "labels", PAIR),
     }
-    flags = _options.flags(reading)
+    flags, count = _options.flags(reading), _options.count(threads, "threads")
+    return Model(_Opening(Path(run).absolute(), changes, schema, flags, count))
 
-    def open_with(batch: Source | None) -> _native.Model:
-        with _options.schema_file(schema) as schema_path:
-            changed = {**changes, "schema": schema_path, "batch": batch}
-            return _native.Model(str(path), changed, flags, _options.count(threads, "threads"))
 
-    return Model(path, open_with)
+def _temporary_run(cleanup: contextlib.ExitStack) -> Path:
+    folder = tempfile.mkdtemp(prefix="hornmill-")
+    cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder, "run")
+
+
+def _unpacked(opening: _Opening, packed: bytes) -> Model:
+    with contextlib.ExitStack() as cleanup, tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(run := _temporary_run(cleanup), filter="data")
+        return Model(replace(opening, path=run))._owning(cleanup)
+
+
+def _label(native: _native.Model, items: Iterable[Labelled | None]) -> None:
+    present = [item for item in items if item is not None]
+    for item, (head, relation, tail) in zip(present, native.labels([it.triple for it in present])):
+        item.labels = head, relation, tail
 
 
 def _saved(listed: tuple[str, str | None], file: str | os.PathLike[str] | None) -> list[Json]:

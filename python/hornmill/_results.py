@@ -6,6 +6,29 @@ from typing import Any, Literal, Self, TypeAlias
 
 Triple: TypeAlias = tuple[str, str, str]
 Json: TypeAlias = dict[str, Any]
+#: Those of a head, a relation and a tail.
+Labels: TypeAlias = tuple[str | None, str | None, str | None]
+
+
+@dataclass
+class Labelled:
+    """What is about one triple."""
+
+    #: The head, the relation and the tail.
+    triple: Triple
+    labels: Labels = field(default=(None, None, None), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        self.triple = _triple(self.triple)
+
+    def _names(self) -> Json:
+        return dict(zip(("head", "relation", "tail"), self.triple))
+
+    def _labels(self) -> Json:
+        return dict(zip(("head_label", "relation_label", "tail_label"), self.labels))
+
+    def _shown(self) -> str:
+        return " ".join(label or name for label, name in zip(self.labels, self.triple))
 
 
 @dataclass
@@ -47,11 +70,9 @@ class OtherTerm:
 
 
 @dataclass
-class Answer:
-    """One entity, or one relation, as the answer to a query."""
+class Answer(Labelled):
+    """One entity, or one relation, as the answer to a query. Its triple is what it claims."""
 
-    #: The head, the relation and the tail that it claims.
-    triple: Triple
     entity: str
     #: The chance that the triple is true, if it is unstated.
     confidence: float
@@ -93,14 +114,14 @@ class Answer:
         return answer
 
     def _columns(self, **more: object) -> Json:
-        head, relation, tail = self.triple
+        reason = self.reasons[0] if self.reasons else None
         return {
-            "head": head,
-            "relation": relation,
-            "tail": tail,
+            **self._names(),
             **more,
             **{name: getattr(self, name) for name in _ANSWER_COLUMNS},
-            "rule": self.reasons[0].rule if self.reasons else None,
+            "rule": reason and reason.rule,
+            **self._labels(),
+            "rule_label": reason and reason.label,
         }
 
     def _repr_html_(self) -> str | None:
@@ -111,21 +132,16 @@ _ANSWER_COLUMNS = ("entity", "label", "confidence", "probability", "score", "ran
 
 
 @dataclass
-class Duplicate:
-    """Two entities that are likely one thing."""
+class Duplicate(Labelled):
+    """Two entities that are likely one thing. Its triple is the one, `same_as`, and the other."""
 
-    #: The one, `same_as`, and the other.
-    triple: Triple
     confidence: float
     #: What speaks for that and against it, in words.
     reason: str
 
-    def __post_init__(self) -> None:
-        self.triple = _triple(self.triple)
-
     def _columns(self) -> Json:
-        ends = dict(zip(("head", "relation", "tail"), self.triple))
-        return {**ends, "confidence": self.confidence, "reason": self.reason}
+        found = {"confidence": self.confidence, "reason": self.reason}
+        return {**self._names(), **found, **self._labels()}
 
     def _repr_html_(self) -> str | None:
         return None
@@ -164,14 +180,10 @@ class Missing(_Finding):
 
 
 @dataclass
-class Alternative:
+class Alternative(Labelled):
     """What the model would state in place of a fact."""
 
-    triple: Triple
     probability: float
-
-    def __post_init__(self) -> None:
-        self.triple = _triple(self.triple)
 
 
 @dataclass
@@ -184,11 +196,12 @@ class Doubtful(_Finding):
 
     def _columns(self) -> Json:
         instead = " ".join(self.instead[0].triple) if self.instead else None
-        return self._columns_with(doubt=self.doubt, instead=instead)
+        label = self.instead[0]._shown() if self.instead and any(self.instead[0].labels) else None
+        return {**self._columns_with(doubt=self.doubt, instead=instead), "instead_label": label}
 
     def _repr_html_(self) -> str | None:
         drawing = super()._repr_html_()
-        instead = "".join(f"; instead: {' '.join(it.triple)}" for it in self.instead[:1])
+        instead = "".join(f"; instead: {it._shown()}" for it in self.instead[:1])
         return drawing and f"{drawing}<p>doubt {self.doubt:.2f}{html.escape(instead)}</p>"
 
 
@@ -214,6 +227,8 @@ class Rule:
     words: str = ""
     #: A case in which it is right. Each relation's first twenty rules have one.
     example: str | None = None
+    #: The rule with labels for names, if that differs.
+    label: str | None = None
 
     def _columns(self) -> Json:
         return {it.name: getattr(self, it.name) for it in fields(self)}

@@ -1,6 +1,6 @@
 """What users pass as data, turned into a path or into columns of text.
 
-No library of tables is imported here. A table is told by the package of its class.
+A table is told by the package of its class, so no library of tables is imported for one that is not its own.
 """
 
 import json
@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from ._errors import InputError
 
-#: A path, an iterable of tuples, a pandas, Polars or Arrow table, or a PyKEEN `TriplesFactory`.
+#: A path, an iterable of tuples, a pandas table or any that gives an Arrow stream, or a PyKEEN `TriplesFactory`.
 Data: TypeAlias = str | os.PathLike[str] | Iterable[Sequence[str]] | Any
 
 TRIPLE = ("head", "relation", "tail")
@@ -53,7 +53,7 @@ def with_lists(data: Data, name: str, titles: Sequence[str]) -> Source:
     if isinstance(data, str | os.PathLike):
         return os.fspath(data)
     index = getattr(data, "index", None) if hasattr(data, "reset_index") else None
-    if index is not None and (index.name or index.dtype.kind == "O"):
+    if index is not None and (any(index.names) or index.dtype.kind == "O"):
         data = data.reset_index()  # type: ignore[union-attr]
     elif isinstance(data, Mapping) and titles == VECTOR:
         data = data.items()
@@ -90,7 +90,7 @@ def text(value: object) -> str | None:
         return value
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and math.isnan(value):
+    if isinstance(value, float) and math.isnan(value) or _kind(value) in ("NAType", "NaTType"):
         return None
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -108,6 +108,8 @@ def _frame(data: Any, name: str) -> tuple[Sequence[object], Iterable[Iterable[ob
     """The titles and the columns of `data`, if it is a table that has columns."""
     packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "pandas" in packages and data.ndim == 2:
+        if any(data.index.names) and _kind(data.index) != "RangeIndex":
+            data = data.reset_index(allow_duplicates=True)
         columns = [column.astype(object).where(column.notna(), None) for _, column in data.items()]
         # pandas numbers the columns of a table that has no header.
         is_untitled = list(data.columns) == list(range(len(columns)))
@@ -115,14 +117,29 @@ def _frame(data: Any, name: str) -> tuple[Sequence[object], Iterable[Iterable[ob
     if "polars" in packages and hasattr(data, "lazy"):
         frame = data.lazy().collect()
         return frame.columns, [column.to_list() for column in frame.get_columns()]
-    if "pyarrow" in packages and hasattr(data, "schema"):
-        table = data.read_all() if hasattr(data, "read_all") else data
-        return table.schema.names, [column.to_pylist() for column in table.columns]
+    if "pyarrow" in packages and hasattr(data, "to_table"):
+        data = data.to_table()
+    if hasattr(data, "__arrow_c_stream__") and getattr(data, "ndim", 2) == 2:
+        return _streamed(data, name)
     if "pykeen" in packages:
         if not hasattr(data, "triples"):
             raise InputError(f"{name} must be a TriplesFactory with labels, not {_kind(data)}")
         return TRIPLE, data.triples.T.tolist()
     return None
+
+
+def _streamed(data: Any, name: str) -> tuple[Sequence[object], Iterable[Iterable[object]]]:
+    try:
+        import pyarrow
+    except ImportError:
+        raise InputError(
+            f"{name} is a stream of Arrow, which takes `pip install pyarrow`"
+        ) from None
+    try:
+        table = pyarrow.table(data)
+    except pyarrow.ArrowInvalid as cause:
+        raise InputError(f"{name} must be a table, not {_kind(data)}: {cause}") from None
+    return table.schema.names, [column.to_pylist() for column in table.columns]
 
 
 def _transposed(rows: Any, name: str, titles: Sequence[str]) -> list[list[object]]:

@@ -6,8 +6,10 @@ Give `RankBasedEvaluator().evaluate` a `Scorer(model, training)` where it takes 
 from typing import Any
 
 import torch
+from pykeen.models import Model as KeenModel
 from pykeen.models.baseline.models import EvaluationOnlyModel
 from pykeen.triples import TriplesFactory
+from pykeen.utils import NoRandomSeedNecessary
 
 from ._errors import InputError
 from ._model import Model
@@ -22,7 +24,10 @@ class Scorer(EvaluationOnlyModel):  # type: ignore[misc]
     """
 
     def __init__(self, model: Model, factory: TriplesFactory) -> None:
-        super().__init__(triples_factory=factory)
+        # The constructor in between would reset the host's random seeds.
+        KeenModel.__init__(self, triples_factory=factory, random_seed=NoRandomSeedNecessary)
+        # hornmill has its own inverses, so PyKEEN must ask for heads and keep its relations' numbers.
+        self.use_inverse_triples, self.num_relations = False, factory.real_num_relations
         self._model = model
         self._entities = factory.entity_id_to_label
         self._relations = factory.relation_id_to_label

@@ -121,6 +121,13 @@ impl Model {
         work::run(py, &self.stop, || self.model().schema().map(json))
     }
 
+    fn labels(&self, triples: Vec<[String; 3]>) -> Vec<[Option<&str>; 3]> {
+        triples
+            .iter()
+            .map(|names| self.model().labels(names.each_ref().map(String::as_str)))
+            .collect()
+    }
+
     /// As JSON, or as a query in `language`.
     fn rules(&self, py: Python, choice: RuleChoice, language: Option<&str>) -> PyResult<String> {
         let mut options = RuleOptions::default();

@@ -38,7 +38,7 @@ pub fn run_logged<T: Send>(
     log: &mut Log,
     work: impl FnOnce() -> hornmill::Result<T> + Send,
 ) -> PyResult<T> {
-    let mut raised = None;
+    let (mut raised, _restored_at_the_end) = (None, hornmill::ThreadSetting::keep());
     let outcome = py.detach(|| {
         thread::scope(|scope| {
             // The sender is dropped when the work returns or panics, which ends the wait at once.

@@ -1,12 +1,19 @@
 """What a model is given, and what it gives."""
 
+import copy
+import gc
 import json
+import multiprocessing
+import pickle
+from operator import methodcaller
 from pathlib import Path
 
+import duckdb
 import hornmill
 import pandas
 import polars
 import pyarrow
+import pyarrow.dataset
 import pytest
 from conftest import QUICK, command, read
 
@@ -20,8 +27,36 @@ def test_every_kind_of_table_gives_the_same_scores(model: hornmill.Model, family
     expected = model.score(family / "test.txt")
     assert [answer.triple for answer in expected] == triples
     tables = pandas.DataFrame(shuffled), polars.DataFrame(columns), pyarrow.table(columns)
-    for table in (*tables, iter(triples)):
+    streams = pyarrow.dataset.dataset(tables[2]), duckdb.from_arrow(tables[2])
+    for table in (*tables, *streams, tables[0].set_index("head"), iter(triples)):
         assert model.score(table) == expected
+    with pytest.raises(hornmill.InputError, match="<facts>:2: the tail is missing"):
+        hornmill.train([triples[0], ("a", "r", pandas.NA)])
+
+
+def test_a_model_is_pickled_copied_and_sent_to_a_pool(model: hornmill.Model) -> None:
+    question = methodcaller("predict", "Newcomer", "citizen_of")
+    extended = hornmill.load(model.path, add=[("Newcomer", "born_in", "Town_0")])
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(question, [extended]) == question(copy.deepcopy(extended))
+
+    temporary = pickle.loads(pickle.dumps(model))
+    pickled, path = pickle.dumps(temporary), temporary.path
+    del temporary
+    gc.collect()
+    assert not path.exists() and pickle.loads(pickled).missing() == model.missing()
+
+
+def test_data_frames_label_all_three_names(model: hornmill.Model) -> None:
+    row = next(it for it in model.audit() if it.instead)
+    labels = {name: f"the {name} label" for name in (*row.triple, *row.instead[0].triple)}
+    labelled = hornmill.load(model.path, labels=labels)
+    [found] = [
+        it for it in labelled.audit().to_polars().rows(named=True) if it["head"] == row.triple[0]
+    ][:1]
+    assert [found[f"{it}_label"] for it in TITLES] == [labels[it] for it in row.triple]
+    assert found["instead_label"] == " ".join(labels[it] for it in row.instead[0].triple)
+    assert labels[row.triple[1]] in labelled.rules(row.triple[1]).to_pandas().label[0]
 
 
 def test_an_answer_has_the_fields_of_the_command_lines(model: hornmill.Model, family: Path) -> None:

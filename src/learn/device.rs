@@ -98,6 +98,7 @@ struct Kept {
 static KEPT: Mutex<Kept> = Mutex::new(Kept { holders: 0, threads: 1 });
 
 impl ThreadSetting {
+    /// Notes the number as it is now.
     pub fn keep() -> Self {
         let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
         if kept.holders == 0 {

@@ -131,6 +131,9 @@ pub struct Record {
     pub words: String,
     /// A case in which it is right, in words. Each relation's first twenty rules have one.
     pub example: Option<String>,
+    /// The rule as it is shown to people, if labels or prefixes make that differ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
 }
 
 impl Record {
@@ -159,7 +162,9 @@ impl<R: Written> Listed<R> {
 
     pub fn record(&self, graph: &Graph, examples: &Examples) -> Record {
         let Evidence { support, predictions, estimated } = self.evidence;
+        let rule = self.rule.datalog(graph, Spelling::Names).to_string();
         Record {
+            label: Some(self.rule.shown(graph).to_string()).filter(|shown| *shown != rule),
             relation: graph.relation_name(self.rule.head()).to_owned(),
             predicts: Direction::of(self.rule.head()),
             weight: self.weight,
@@ -167,7 +172,7 @@ impl<R: Written> Listed<R> {
             predictions,
             confidence: self.evidence.confidence(),
             estimated,
-            rule: self.rule.datalog(graph, Spelling::Names).to_string(),
+            rule,
             words: self.words(graph),
             example: examples.get(&self.rule.implication()).cloned(),
         }

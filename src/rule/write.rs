@@ -21,6 +21,8 @@ const BELOW: usize = 6;
 /// AnyBURL and PyClause read their counts as 32-bit integers.
 const MOST_COUNTED: u64 = i32::MAX as u64;
 
+const PYCLAUSE_VARIABLES: &str = "XABCDEFGHIJKLMNOPQRSTUVWY";
+
 /// A way to write rules down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -141,6 +143,16 @@ fn json(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Resul
 /// One line for each implication, whichever directions it serves. The readers of this format take
 /// four fields on every line, a chain's body from `X` to `Y`, and no comments or quotes.
 fn anyburl(out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
+    let constants =
+        rules.constants.iter().flat_map(|listed| [listed.rule.answer, listed.rule.constant]);
+    // PyClause looks a term up in the string of its variables.
+    if let Some(name) =
+        constants.map(|it| graph.entity_name(it)).find(|name| PYCLAUSE_VARIABLES.contains(name))
+    {
+        warn!(
+            "PyClause takes a constant such as {name:?} for a variable, and misreads its rules; rename that entity, or leave them out"
+        );
+    }
     let mut written = FxHashSet::default();
     for listed in &rules.chains {
         let rule = Direction::of(listed.rule.head).turn(listed.rule);

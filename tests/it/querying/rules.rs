@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{items, number, trained};
-use crate::support::{Outcome, Scratch, benchmark, shipped};
+use super::{items, number, trained, trained_on};
+use crate::support::{Outcome, QUICK, Scratch, benchmark, shipped};
 
 /// How much the rules in `file` reach on the test queries of `data`.
 fn reach(scratch: &Scratch, data: &str, file: &str) -> [serde_json::Value; 2] {
@@ -82,7 +82,7 @@ fn a_readable_model_has_a_few_good_rules_and_is_the_same_on_any_ranks() {
             "{} --data family --set rnnlogic.most_rules=4 --set rnnlogic.rounds=3",
             config.display()
         ),
-        40,
+        8,
     );
     let rules = scratch.hornmill("rules run --format json").json();
     let rules = Vec::from_iter(items(&rules));
@@ -96,4 +96,17 @@ fn a_readable_model_has_a_few_good_rules_and_is_the_same_on_any_ranks() {
     assert!(
         scratch.explained_terms("run").iter().all(|term| term == "prior" || term.contains("<="))
     );
+}
+
+#[test]
+fn a_constant_that_pyclause_takes_for_a_variable_is_named_on_export() {
+    let facts = (0..90).flat_map(|it| {
+        let [land, tongue] = [["DE", "German"], ["Italy", "Italian"], ["Peru", "Spanish"]][it % 3];
+        [["lives_in", land], ["speaks", tongue]]
+            .map(|[relation, tail]| [format!("p{it}"), relation.into(), tail.into()])
+    });
+    let scratch =
+        trained_on(&Vec::from_iter(facts), &format!("{QUICK} --set rnnlogic.reranker.strength=1"));
+    let log = scratch.hornmill("rules run --format anyburl").exits_with(0).stderr;
+    assert!(String::from_utf8(log).unwrap().contains("such as \"DE\" for a variable"));
 }
