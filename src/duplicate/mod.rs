@@ -28,6 +28,8 @@ const SIDE_BY_SIDE: f32 = -5.0;
 const OTHER_KIND: f32 = -4.0;
 const OTHER_NAME: f32 = -2.0;
 const CONFLICT: f32 = -2.0;
+/// The most that shared facts say for two with other names, which may be variants of one thing.
+const MOST_WITHOUT_NAME: f32 = 7.0;
 /// If they have no fact in common, what it says that they do or do not have a neighbour's neighbour.
 const NEAR: f32 = 1.0;
 /// No pair with less confidence is listed, and none with less than the second explains a row.
@@ -181,6 +183,13 @@ impl<'a> Finder<'a> {
         let (likeness, shared) = (self.likeness(entities), self.features.shared(entities));
         let mut clues = Vec::from_iter(likeness.map(|it| (Clue::Names(it), it.weight)));
         let weight = self.features.weight(entities, likeness.is_some());
+        let are_named = entities.iter().all(|&it| self.name(it).is_some_and(Name::is_telling));
+        let have_other_names = are_named && likeness.is_none();
+        let weight = if have_other_names && weight > 0.0 {
+            MOST_WITHOUT_NAME * weight / weight.hypot(MOST_WITHOUT_NAME)
+        } else {
+            weight
+        };
         let is_side_by_side = self.features.are_side_by_side(schema, &shared);
         if shared.is_empty() {
             let is_near = self.features.are_near(entities);
@@ -195,9 +204,8 @@ impl<'a> Finder<'a> {
                 if is_side_by_side { weight.min(0.0) } else { weight },
             ));
         }
-        let are_named = entities.iter().all(|&it| self.name(it).is_some_and(Name::is_telling));
         let link = self.graph.links_between(one, other).first();
-        clues.extend((are_named && likeness.is_none()).then_some((Clue::Unworded, OTHER_NAME)));
+        clues.extend(have_other_names.then_some((Clue::Unworded, OTHER_NAME)));
         clues.extend(is_side_by_side.then_some((Clue::SideBySide, SIDE_BY_SIDE)));
         clues.extend(link.map(|link| (Clue::Linked(link.relation), LINKED)));
         // One or two facts tell a kind poorly.

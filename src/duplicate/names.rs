@@ -55,12 +55,12 @@ impl Name {
 
     /// Whether it is a name and no code, so that another name speaks for another thing.
     pub fn is_telling(&self) -> bool {
-        self.digits.is_empty()
+        self.digits.is_empty() || self.words.iter().filter(|it| letters(it) > 1).count() > 1
     }
 
     pub fn likeness(&self, other: &Self) -> Option<Likeness> {
         let shared = letters(&self.joined).min(letters(&other.joined));
-        let (added, words) = if self.digits != other.digits {
+        let (added, words) = if self.digits != other.digits || self.counts_otherwise(other) {
             return None;
         } else if self.joined == other.joined || self.sorted() == other.sorted() {
             (SAME, "the names are the same but for case, accents, punctuation or order")
@@ -89,13 +89,15 @@ impl Name {
         has_initials || without_initials.map(|(_, word)| word).eq(&self.words)
     }
 
+    /// Whether both end in a word that counts, and not in the same.
+    fn counts_otherwise(&self, other: &Self) -> bool {
+        [self, other].iter().all(|it| it.words.len() > 1 && is_numbering(it.last()))
+            && self.last() != other.last()
+    }
+
     fn is_mistyped(&self, other: &Self) -> bool {
-        let are_numbered =
-            [self, other].iter().all(|it| it.words.len() > 1 && is_numbering(it.last()));
         let is_suffixed = |long: &Self, short: &Self| long.words.starts_with(&short.words);
-        !(are_numbered && self.last() != other.last()
-            || is_suffixed(self, other)
-            || is_suffixed(other, self))
+        !(is_suffixed(self, other) || is_suffixed(other, self))
             && self.joined.len().abs_diff(other.joined.len()) <= 4
             && strsim::osa_distance(&self.joined, &other.joined) == 1
     }
@@ -153,9 +155,9 @@ fn is_initial(word: &str) -> bool {
     word.chars().count() == 1 && letters(word) == 1
 }
 
-/// Whether `word` counts, as the last of `Henry VII` or of `Vitamin C` does.
+/// Whether `word` counts, as the last of `Henry VII`, `Vitamin C` or `type 1A` does.
 fn is_numbering(word: &str) -> bool {
-    is_initial(word) || word.chars().all(|it| "ivx".contains(it))
+    letters(word) <= 1 || word.chars().all(|it| "ivx".contains(it))
 }
 
 #[cfg(test)]
@@ -182,6 +184,8 @@ mod tests {
     fn numbered_things_are_not() {
         for [one, other] in [
             ["Henry VII", "Henry VIII"],
+            ["Exostoses, type I", "Exostoses, type II"],
+            ["Usher syndrome 1A", "Usher syndrome 1C"],
             ["person12", "person13"],
             ["Vitamin C", "Vitamin D"],
             ["Hepatitis", "Hepatitis B"],

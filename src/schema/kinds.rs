@@ -74,8 +74,12 @@ impl<'a> Kinds<'a> {
             roles.filter(|&role| graph.facet(role).is_none() && Some(role) != kinds.types.relation),
         );
         roles.sort_by_key(|&role| Reverse(graph.edges(role).len()));
-        for role in roles {
+        for &role in &roles {
             kinds.of_role[role.index()] = kinds.choose(role);
+        }
+        // The first roles had few others to join, so each kind that a role has founded looks again.
+        for &founder in roles.iter().rev() {
+            kinds.merge(founder, &roles);
         }
         kinds.members = vec![Vec::new(); kinds.names.len()];
         kinds.facts = vec![0; kinds.names.len()];
@@ -92,21 +96,41 @@ impl<'a> Kinds<'a> {
         if let Some(class) = ontology::class_of(self.graph, role) {
             return self.names.intern(self.graph.entity_name(class));
         }
-        let all = self.graph.edges(role).sources();
-        let members = all.iter().step_by(all.len().div_ceil(MEMBERS).max(1));
+        let joined = self.joined(&[role], UNKNOWN);
+        joined.unwrap_or_else(|| self.names.intern(&role_name(self.graph, role)))
+    }
+
+    /// Makes the kind of `founder`, if it is called after that role, a part of one that its entities are of too.
+    fn merge(&mut self, founder: RelationId, roles: &[RelationId]) {
+        let Some(kind) = self.names.get(&role_name(self.graph, founder)) else { return };
+        let own = Vec::from_iter(roles.iter().copied().filter(|&role| self.of_role(role) == kind));
+        if let Some(other) = self.joined(&own, kind) {
+            own.iter().for_each(|role| self.of_role[role.index()] = other);
+        }
+    }
+
+    /// The kind, other than their `own`, that has enough of the votes of the entities of some `roles`.
+    fn joined(&self, roles: &[RelationId], own: Kind) -> Option<Kind> {
         let mut shares = BTreeMap::<Kind, f32>::new();
-        for &member in members.clone() {
-            let own = (self.graph.edges(role).from(member).len() as f32).sqrt();
-            let declared = self.types.of(self.graph, member).map(|kind| vec![(kind, f32::MAX)]);
-            let votes = declared.unwrap_or_else(|| self.votes(member, None));
-            let total = own + votes.iter().map(|(_, vote)| vote).sum::<f32>();
-            for (kind, vote) in votes {
-                *shares.entry(kind).or_default() += vote / total / members.len() as f32;
+        let facts: usize = roles.iter().map(|&role| self.graph.edges(role).len()).sum();
+        for &role in roles {
+            let edges = self.graph.edges(role);
+            let members =
+                edges.sources().iter().step_by(edges.sources().len().div_ceil(MEMBERS).max(1));
+            let weight = edges.len() as f32 / (facts * members.len()) as f32;
+            for &member in members {
+                let uncounted =
+                    if own == UNKNOWN { (edges.from(member).len() as f32).sqrt() } else { 0.0 };
+                let declared = self.types.of(self.graph, member).map(|kind| vec![(kind, f32::MAX)]);
+                let votes = declared.unwrap_or_else(|| self.votes(member, None));
+                let total = uncounted + votes.iter().map(|(_, vote)| vote).sum::<f32>();
+                for (kind, vote) in votes.into_iter().filter(|&(kind, _)| kind != own) {
+                    *shares.entry(kind).or_default() += vote / total * weight;
+                }
             }
         }
         let best = shares.into_iter().max_by(|a, b| a.1.total_cmp(&b.1));
-        let joined = best.filter(|&(_, share)| share >= JOINS).map(|(kind, _)| kind);
-        joined.unwrap_or_else(|| self.names.intern(&role_name(self.graph, role)))
+        best.filter(|&(_, share)| share >= JOINS).map(|(kind, _)| kind)
     }
 
     /// What the facts of `entity` say for each kind, `without` one fact of that role. Many facts of one

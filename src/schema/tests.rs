@@ -88,3 +88,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn parents_and_children_are_one_kind_in_any_graph_of_families() {
+    for seed in 1..12 {
+        let graph =
+            Graph::new(&crate::generate::family([500, 1000][seed as usize % 2], seed).unwrap());
+        let kinds = Kinds::new(&graph, graph.entities());
+        let sizes = Vec::from_iter(kinds.members.iter().skip(1).map(Vec::len).filter(|&it| it > 0));
+        assert_eq!(sizes.len(), 3, "people, towns and countries, for seed {seed}: {sizes:?}");
+    }
+}
