@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 LARGEST_HEAP = "-Xmx12G"
@@ -17,22 +18,39 @@ def program() -> Path:
     return Path(jar)
 
 
-def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, float]:
-    """Returns the wall time of learning for so many `seconds` and ranking, and the test MRR."""
-    rules, predictions = scratch / "rules", scratch / "predictions"
-    common: dict[str, object] = {
-        "PATH_TRAINING": data / "train.txt",
-        "PATH_VALID": data / "valid.txt",
-        "PATH_TEST": data / "test.txt",
-        "WORKER_THREADS": len(os.sched_getaffinity(0)),
-        "SAFE_PREFIX_MODE": "true",
-    }
+@dataclass
+class AnyBurl:
+    jar: Path
+    data: Path
+    scratch: Path
 
-    def run(program: str, **settings: object) -> str:
-        config = scratch / f"{program}.properties"
+    def learn(self, seconds: int) -> Path:
+        """Returns the file of the rules that it finds in so many `seconds`."""
+        rules, length = self.scratch / "rules", 5 if mean_degree(self.data) < SPARSE_DEGREE else 3
+        self.run("Learn", PATH_OUTPUT=rules, SNAPSHOTS_AT=seconds, MAX_LENGTH_CYCLIC=length)
+        return self.scratch / f"rules-{seconds}"
+
+    def rank(self, rules: Path) -> None:
+        predictions = self.scratch / "predictions"
+        self.run("Apply", PATH_RULES=rules, PATH_OUTPUT=predictions, TOP_K_OUTPUT=100)
+
+    def mrr(self) -> float:
+        """That of the last ranking. Its last line has three hit rates, and then the MRR."""
+        figures = self.run("Eval", PATH_PREDICTIONS=self.scratch / "predictions", TOP_K=100)
+        return float(figures.split()[-1])
+
+    def run(self, program: str, **settings: object) -> str:
+        common: dict[str, object] = {
+            "PATH_TRAINING": self.data / "train.txt",
+            "PATH_VALID": self.data / "valid.txt",
+            "PATH_TEST": self.data / "test.txt",
+            "WORKER_THREADS": len(os.sched_getaffinity(0)),
+            "SAFE_PREFIX_MODE": "true",
+        }
+        config = self.scratch / f"{program}.properties"
         lines = (f"{key} = {value}\n" for key, value in (common | settings).items())
         config.write_text("".join(lines))
-        command = ["java", LARGEST_HEAP, "-cp", str(jar), f"de.unima.ki.anyburl.{program}"]
+        command = ["java", LARGEST_HEAP, "-cp", str(self.jar), f"de.unima.ki.anyburl.{program}"]
         done = subprocess.run(
             [*command, str(config)], check=False, stdout=subprocess.PIPE, text=True
         )
@@ -41,13 +59,12 @@ def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, flo
             done.check_returncode()
         return done.stdout
 
-    length = 5 if mean_degree(data) < SPARSE_DEGREE else 3
-    started = time.perf_counter()
-    run("Learn", PATH_OUTPUT=rules, SNAPSHOTS_AT=seconds, MAX_LENGTH_CYCLIC=length)
-    run("Apply", PATH_RULES=f"{rules}-{seconds}", PATH_OUTPUT=predictions, TOP_K_OUTPUT=100)
-    wall = time.perf_counter() - started
-    # Its last line has three hit rates, and then the MRR.
-    return wall, float(run("Eval", PATH_PREDICTIONS=predictions, TOP_K=100).split()[-1])
+
+def race(jar: Path, data: Path, scratch: Path, seconds: int) -> tuple[float, float]:
+    """Returns the wall time of learning for so many `seconds` and ranking, and the test MRR."""
+    anyburl, started = AnyBurl(jar, data, scratch), time.perf_counter()
+    anyburl.rank(anyburl.learn(seconds))
+    return time.perf_counter() - started, anyburl.mrr()
 
 
 def sampled(data: Path, folder: Path, stride: int) -> Path:

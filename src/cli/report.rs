@@ -11,7 +11,7 @@ use crate::run::RunDirectory;
 const EXAMPLES: &str = "\
 Examples:
   xdg-open \"$(hornmill report runs/facts)\"
-  hornmill report runs/facts --add batch.csv --verdicts verdicts.csv --title 'Papers, week 2' --out week2.html
+  hornmill report runs/facts --add batch.csv --verdicts verdicts.csv --title 'Week 2' --out 2.html
 
 It searches the whole graph for its lists, where training takes a sample of a large one.";
 

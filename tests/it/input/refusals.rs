@@ -1,6 +1,6 @@
 //! Broken and ambiguous files.
 
-use super::{CLEAN, gzip, scratch_with};
+use super::{CLEAN, Prepared, gzip, scratch_with};
 use crate::support::Outcome;
 
 #[track_caller]
@@ -21,10 +21,22 @@ fn a_broken_line_is_named() {
 
 #[test]
 fn an_ambiguous_file_names_the_flag_that_settles_it() {
-    refused("a,r,b,0.9\nb,r,c,0.8\n", &["f.csv:1:", "--columns"]);
-    refused("a b likes\nb c likes\nc a knows\n", &["f.csv:1:", "--columns head,tail,relation"]);
-    refused("source,from,relation,tail\n1,a,r,b\n", &["f.csv:1:", "head", "--columns"]);
-    refused("a,b;c,d;e\n", &["f.csv:1:", "--delimiter"]);
+    let twin = "a,r,b\nb,r,c\nc,s,a\n";
+    for (content, flag, value) in [
+        ("a,r,b,0.9\nb,r,c,0.8\nc,s,a,0.7\n", "--columns head,relation,tail,_", ""),
+        ("a b r\nb c r\nc a s\n", "--columns head,tail,relation", ""),
+        (
+            "source,from,relation,tail\n1,a,r,b\n1,b,r,c\n2,c,s,a\n",
+            "--columns",
+            "from,relation,tail",
+        ),
+        ("a,1;r;b,2\nb,2;r;c,3\nc,3;s;a,1\n", "--delimiter", "semicolon"),
+        ("a,r,b\nb,r\nb,r,c\nc,s,a\n", "--skip-bad-lines", ""),
+    ] {
+        refused(content, &["f.csv:", flag]);
+        let arguments = format!("f.csv {flag} {value}");
+        Prepared::of(&[("f.csv", content.as_bytes())], arguments.trim()).is(&Prepared::file(twin));
+    }
 }
 
 #[test]
