@@ -117,10 +117,12 @@ impl<'a> Kinds<'a> {
             let edges = self.graph.edges(role);
             let members =
                 edges.sources().iter().step_by(edges.sources().len().div_ceil(MEMBERS).max(1));
-            let weight = edges.len() as f32 / (facts * members.len()) as f32;
+            // Where a role has few entities, as countries are few, errors may have brought it as many.
+            let root = |&member: &EntityId| (edges.from(member).len() as f32).sqrt();
+            let roots: f32 = members.clone().map(root).sum();
             for &member in members {
-                let uncounted =
-                    if own == UNKNOWN { (edges.from(member).len() as f32).sqrt() } else { 0.0 };
+                let weight = root(&member) / roots * edges.len() as f32 / facts as f32;
+                let uncounted = if own == UNKNOWN { root(&member) } else { 0.0 };
                 let declared = self.types.of(self.graph, member).map(|kind| vec![(kind, f32::MAX)]);
                 let votes = declared.unwrap_or_else(|| self.votes(member, None));
                 let total = uncounted + votes.iter().map(|(_, vote)| vote).sum::<f32>();
