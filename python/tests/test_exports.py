@@ -98,10 +98,10 @@ def test_every_engine_gives_sqlites_answer(
     engine: Callable[[list[Fact], str], Iterable[Row]],
 ) -> None:
     model, facts = trained
-    query = model.rules_as("sql", per_relation=25)
+    query = model.rules_as("sql", min_confidence=0.5)
     expected = best(on_sqlite(facts, query))
     assert "NOT IN ('" in query and "HAVING" in query and "edges AS" in query
     assert any("(X,Y)" not in rule for _, rule in expected.values()), "no rule has constants"
     assert set(RELATIONS.values()) <= {triple[1] for triple in expected}
     assert not expected.keys() & set(facts)
-    assert best(engine(facts, model.rules_as(language, per_relation=25))) == expected
+    assert best(engine(facts, model.rules_as(language, min_confidence=0.5))) == expected

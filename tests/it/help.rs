@@ -84,7 +84,7 @@ fn every_example_in_the_help_runs() {
     let (scratch, mirror) = (Scratch::new(), mirror());
     // Training is brief, Slurm's tasks are one, and there is no desktop.
     let brief = format!(
-        "case \"$1 $2\" in train*|'bench scaling') exec {BINARY} \"$@\" {QUICK};; esac; exec {BINARY} \"$@\""
+        "case \"$*\" in *--merge\\ *) ;; train*|'bench scaling'*) exec {BINARY} \"$@\" {QUICK};; esac; exec {BINARY} \"$@\""
     );
     for (name, script) in
         [("hornmill", &*brief), ("srun", "exec \"$@\""), ("xdg-open", "test -f \"$1\"")]

@@ -57,7 +57,7 @@ impl Standing {
         let lacks_one =
             self.near.answers == 0 && self.near.vacancies == Some(1) && !self.near.is_new;
         match lacks_one && schema.lack(self.triple.relation).is_counted {
-            true => self.lacking(schema) * self.probability() * self.end.best_rules[0],
+            true => self.lacking(schema) * self.probability().min(self.end.best_rules[0]),
             false => 0.0,
         }
     }

@@ -185,7 +185,9 @@ impl<'a> Clause<'a> {
             }
         };
         let text = listed.rule.datalog(graph, Spelling::Names).to_string();
-        Self { body, constants, score: listed.evidence.confidence(), text }
+        // Rounded once, so that every language has the same four digits.
+        let score = (listed.evidence.confidence() * 1e4).round() / 1e4;
+        Self { body, constants, score, text }
     }
 }
 

@@ -22,6 +22,10 @@ fn a_broken_line_is_named() {
 #[test]
 fn an_ambiguous_file_names_the_flag_that_settles_it() {
     let twin = "a,r,b\nb,r,c\nc,s,a\n";
+    let both = "a,1;r;b,2\nb,2;r;c,3\nc,3;s;a,1\n";
+    refused(both, &["f.csv:1:", "--delimiter"]);
+    Prepared::of(&[("f.csv", both.as_bytes())], "f.csv --delimiter semicolon")
+        .is(&Prepared::file(both.replace(';', "\t")));
     for (content, flag, value) in [
         ("a,r,b,0.9\nb,r,c,0.8\nc,s,a,0.7\n", "--columns head,relation,tail,_", ""),
         ("a b r\nb c r\nc a s\n", "--columns head,tail,relation", ""),
@@ -30,7 +34,6 @@ fn an_ambiguous_file_names_the_flag_that_settles_it() {
             "--columns",
             "from,relation,tail",
         ),
-        ("a,1;r;b,2\nb,2;r;c,3\nc,3;s;a,1\n", "--delimiter", "semicolon"),
         ("a,r,b\nb,r\nb,r,c\nc,s,a\n", "--skip-bad-lines", ""),
     ] {
         refused(content, &["f.csv:", flag]);

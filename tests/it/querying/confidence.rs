@@ -73,10 +73,11 @@ fn the_exported_splits_give_the_same_model(scratch: &Scratch, pharmacy: &Pharmac
 
     scratch.ranks(2, "train --data splits --out again --threads 1").succeeds();
     assert_eq!(scratch.digest("again"), scratch.digest("run"));
-    let calibration = |run| std::fs::read(scratch.path(run).join("model/calibration.bin")).unwrap();
-    assert!(calibration("again") == calibration("run"));
-    let page = scratch.read("again/report.html");
+    let stored = scratch.path("again/model/calibration.bin");
+    let (calibration, page) = (std::fs::read(&stored).unwrap(), scratch.read("again/report.html"));
+    std::fs::remove_file(&stored).unwrap();
     scratch.hornmill("report again").succeeds();
+    assert!(std::fs::read(&stored).unwrap() == calibration);
     assert!(scratch.read("again/report.html") == page, "one process finds what two ranks did");
 }
 
