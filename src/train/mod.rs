@@ -178,6 +178,8 @@ fn on_graph(
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
     let graphs = Graphs::trained(reserved, graph, scheme, run, config.cluster.shards);
+    // The other ranks then map the graph that queries see, and do not each index it.
+    cluster.on_coordinator(|_| graphs.store())?;
     let model = Model::trained(learned, graphs, run, session.hardware(rnnlogic.predictor.backend));
     model.calibrate(cluster, &listed)?;
     Ok(Trained { model, listed, without_rules })
