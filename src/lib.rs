@@ -22,6 +22,9 @@
 //!
 //! Counts, warnings and progress are `tracing` events; install a subscriber to see them.
 
+// The build with every feature finds what is unused. This one also has what only libtorch's side uses.
+#![cfg_attr(not(feature = "torch"), allow(unused))]
+
 mod attribute;
 mod bench;
 mod cli;

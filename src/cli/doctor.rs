@@ -3,14 +3,13 @@
 use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use super::{Threads, output};
 use crate::cluster::{self, Cluster, Placement};
 use crate::config::Config;
 use crate::error::Result;
 use crate::ground::Simd;
-use crate::learn::{DeviceChoice, libtorch};
+use crate::learn::{Device, DeviceChoice, libtorch};
 use crate::train::Comparison;
 
 const EXAMPLES: &str = "\
@@ -59,9 +58,14 @@ impl Args {
 impl View {
     fn of(cluster: &Cluster, compare: bool) -> Result<Self> {
         let device = cluster.agree(DeviceChoice::Auto.resolve(cluster.rank_on_node()))?;
+        if compare {
+            cluster.agree(libtorch::require("--compare"))?;
+        }
         let mut trials = Vec::new();
-        for device in
-            Some(device).filter(|it| it.is_cuda()).into_iter().chain(compare.then_some(Device::Cpu))
+        for device in Some(device)
+            .filter(|it| *it != Device::Cpu)
+            .into_iter()
+            .chain(compare.then_some(Device::Cpu))
         {
             trials.push((format!("{device:?}"), Comparison::on_example(device, cluster)?));
         }
@@ -76,17 +80,10 @@ impl View {
             fault: DeviceChoice::Auto.fault(cluster.rank_on_node()),
             software: format!(
                 "hornmill  {version}\nMPI       {mpi}\nlibtorch  {}",
-                loaded_libtorch()
+                libtorch::description()
             ),
         })
     }
-}
-
-fn loaded_libtorch() -> String {
-    let version = libtorch::version().unwrap_or_else(|| "of unknown version".into());
-    let folder = libtorch::folder().unwrap_or_else(|| "an unknown folder".into());
-    let cuda = if libtorch::has_cuda() { "with" } else { "without" };
-    format!("{version} {cuda} CUDA, in {}", folder.display())
 }
 
 fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {

@@ -1,12 +1,13 @@
 //! A batch's gradient, by either back end.
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use super::table::SparseRows;
-use super::{Batch, Objective, native, tensor};
+#[cfg(feature = "torch")]
+use super::tensor;
+use super::{Batch, Objective, native};
 use crate::cluster::portable;
-use crate::learn::{Backend, DeviceMemory};
+use crate::learn::{Backend, Device, DeviceMemory, with_libtorch};
 
 /// A batch's summed loss, and its gradient in the rows that the batch touched.
 #[derive(Debug, Serialize, Deserialize)]
@@ -25,7 +26,7 @@ impl Gradient {
         backend: Backend,
         (device, memory): (Device, &DeviceMemory),
     ) -> Self {
-        let on_device = || tensor::gradient(&batch, objective, device, memory);
+        let on_device = || with_libtorch!(tensor::gradient(&batch, objective, device, memory));
         let (loss, [entities, relations]) = (backend == Backend::Tensor)
             .then(on_device)
             .flatten()

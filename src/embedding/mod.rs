@@ -13,6 +13,7 @@ mod native;
 mod path;
 pub mod release;
 mod table;
+#[cfg(feature = "torch")]
 mod tensor;
 #[cfg(test)]
 mod tests;

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use tch::{Device, Kind, Tensor};
+use tch::{Kind, Tensor};
 
 use super::batch::{Batch, Example};
 use super::loss::EXCUSED;
 use super::measure::{Measure, TINY};
 use super::{Family, Loss, Objective, Table};
-use crate::learn::{DeviceMemory, Init, Parameters, Tensors};
+use crate::learn::libtorch::Tensors;
+use crate::learn::{Device, DeviceMemory, Init, Parameters};
 use crate::random;
 
 /// About how many arrays of each shape the two passes hold at once: those of the tables, of a vector

@@ -1,8 +1,6 @@
-use tch::Device;
-
 use super::*;
-use crate::learn::DeviceMemory;
 use crate::learn::testing::check_gradient;
+use crate::learn::{Device, DeviceMemory};
 use crate::random::stream;
 
 const FAMILIES: [Family; 4] = [Family::TransE, Family::DistMult, Family::ComplEx, Family::RotatE];

@@ -18,6 +18,7 @@ mod route;
 mod simd;
 mod similarity;
 mod summing;
+#[cfg_attr(not(feature = "torch"), path = "without_tensors.rs")]
 pub mod tensor;
 #[cfg(test)]
 mod tests;
@@ -34,6 +35,13 @@ use crate::graph::Graph;
 use crate::rule::{MAX_LENGTH, Node, Trie};
 use frontier::Stepper;
 use hop::{HiddenEdges, Hop};
+
+/// Some rules to ground on a tile.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub tile: &'a Tile,
+    pub trie: &'a Trie,
+}
 
 /// One thread's memory for grounding `C` channels. It stops allocating once it is warm.
 #[derive(Default)]

@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
+use super::device::Device;
 use crate::cluster::Cluster;
 
 /// A `backend` key of the configuration.

@@ -1,13 +1,19 @@
 //! Where tensors live.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
-use tch::kind::Element;
-use tch::{Device, Kind, TchError, Tensor};
 
 use super::libtorch;
 use crate::error::{Error, Result};
+
+/// What libtorch computes on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Device {
+    Cpu,
+    /// The GPU of this number, among those that the process sees.
+    Cuda(usize),
+}
 
 /// The `device` key of the configuration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -38,7 +44,7 @@ impl DeviceChoice {
         static OF_THIS_RANK: OnceLock<Gpu> = OnceLock::new();
         let find = || {
             let device = own_gpu(rank_on_node, libtorch::gpus()?).ok_or("libtorch sees no GPU")?;
-            try_device(device).map(|()| device)
+            libtorch::try_device(device).map(|()| device)
         };
         let is_wanted = self == Self::Cuda || (self == Self::Auto && libtorch::may_see_gpus());
         is_wanted.then(|| OF_THIS_RANK.get_or_init(find).clone())
@@ -60,67 +66,9 @@ fn own_gpu(rank_on_node: usize, gpus: usize) -> Option<Device> {
     rank_on_node.checked_rem(gpus).map(Device::Cuda)
 }
 
-/// Runs real kernels on `device`. libtorch also counts GPUs for which it has none, such as those
-/// that are too old for its version of CUDA.
-fn try_device(device: Device) -> Result<(), String> {
-    let compute = || -> Result<f64, TchError> {
-        let ones = Tensor::f_ones([2, 2], (Kind::Float, device))?;
-        ones.f_matmul(&ones)?.f_sum(Kind::Float)?.f_double_value(&[])
-    };
-    let cause = match compute() {
-        Ok(8.0) => return Ok(()),
-        Ok(sum) => format!("a sum that should be 8 is {sum}"),
-        // A C++ backtrace follows the first line.
-        Err(error) => error.to_string().lines().next().unwrap_or_default().to_owned(),
-    };
-    Err(format!("{device:?} fails its first operation ({cause})"))
-}
-
-/// A copy of `values` on `device`. From then on libtorch keeps this thread's work on this thread,
-/// because its sums change with its number of threads.
-pub fn tensor_on<T: Element>(device: Device, values: &[T]) -> Tensor {
-    if tch::get_num_threads() != 1 {
-        tch::set_num_threads(1);
-    }
-    // The copy is queued behind the device's other work, and the host does not wait for that.
-    Tensor::from_slice(values).to_device_(device, T::KIND, true, false)
-}
-
-/// libtorch's number of threads, which [`tensor_on`] changes and a host program may share. When the
-/// last of these is dropped, the number is again what the first one found.
-pub struct ThreadSetting(());
-
-struct Kept {
-    holders: usize,
-    threads: i32,
-}
-
-static KEPT: Mutex<Kept> = Mutex::new(Kept { holders: 0, threads: 1 });
-
-impl ThreadSetting {
-    /// Notes the number as it is now.
-    pub fn keep() -> Self {
-        let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-        if kept.holders == 0 {
-            kept.threads = tch::get_num_threads();
-        }
-        kept.holders += 1;
-        Self(())
-    }
-}
-
-impl Drop for ThreadSetting {
-    fn drop(&mut self) {
-        let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-        kept.holders -= 1;
-        if kept.holders == 0 {
-            tch::set_num_threads(kept.threads);
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use super::libtorch::try_device;
     use super::*;
 
     #[test]

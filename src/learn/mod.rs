@@ -5,7 +5,7 @@
 
 mod backend;
 mod device;
-mod layers;
+#[cfg_attr(not(feature = "torch"), path = "without_libtorch.rs")]
 pub mod libtorch;
 pub mod matrix;
 mod memory;
@@ -17,10 +17,11 @@ mod rounded;
 pub mod testing;
 
 pub use backend::{Backend, Hardware, Selector, warm_time};
-pub use device::{DeviceChoice, ThreadSetting, tensor_on};
-pub use layers::LstmState;
+pub use device::{Device, DeviceChoice};
+pub use libtorch::ThreadSetting;
+pub(crate) use libtorch::with_libtorch;
 pub use memory::{DeviceMemory, within_memory};
 pub use network::Network;
 pub use optimizer::{Adagrad, Adam, annealed};
-pub use parameters::{Init, Parameters, Tensors, floats};
+pub use parameters::{Init, Parameters};
 pub use rounded::{Precision, Rounded};

@@ -1,9 +1,8 @@
 //! A neural network in training.
 
 use serde::{Deserialize, Serialize};
-use tch::{Device, Tensor};
 
-use super::{Adam, Parameters, Tensors};
+use super::{Adam, Parameters};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 
@@ -22,27 +21,6 @@ impl Network {
     /// Whether it trains arrays like these `parameters`.
     pub fn is_like(&self, parameters: &Parameters) -> bool {
         self.parameters.is_like(parameters) && self.adam.fits(parameters.values().len())
-    }
-
-    /// Takes one step down the sum of the `chunks`' losses, and returns that sum.
-    ///
-    /// Ranks and threads share the chunks. How a batch is cut into chunks must not depend on them.
-    pub fn descend(
-        &mut self,
-        cluster: &Cluster,
-        device: Device,
-        chunks: usize,
-        rate: f32,
-        loss: impl Fn(&Tensors, usize) -> Tensor + Sync,
-    ) -> Result<f32> {
-        let (loss, gradient) = self.sum_over(cluster, chunks, |chunk| {
-            let variables = self.parameters.variables(device);
-            let loss = loss(&variables, chunk);
-            loss.backward();
-            (loss.double_value(&[]) as f32, variables.gradient())
-        })?;
-        self.step(&gradient, rate);
-        Ok(loss)
     }
 
     /// The sum over the `chunks` of the loss and of the gradient that `differentiate` gives.

@@ -1,8 +1,9 @@
 //! Gradient checks for unit tests.
 
-use tch::{Device, Tensor};
+use tch::Tensor;
 
-use super::{Parameters, Tensors};
+use super::libtorch::Tensors;
+use super::{Device, Parameters};
 
 /// About how many coordinates are checked.
 const CHECKED: usize = 150;

@@ -111,7 +111,7 @@ impl Learned {
         match self {
             Self::Rules(model) => model.needs_libtorch(),
             Self::Embedding(_) | Self::PLogicNet(_) => false,
-            Self::R5(_) => true,
+            Self::R5(model) => model.has_fallback(),
         }
     }
 

@@ -68,7 +68,7 @@ impl Model {
         let own = own.map(|own| scheme.reserve(&own));
         let learned = Learned::load(&run.model(), own.as_ref())?;
         if learned.needs_libtorch() {
-            libtorch::check_version()?;
+            libtorch::require(&format!("the model in {}", run.root().display()))?;
         }
         let path = calibration_path(&run);
         let calibrated = own.as_ref().filter(|_| path.exists());

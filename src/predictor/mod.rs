@@ -14,6 +14,7 @@
 //! Knowledge Graphs* (Qu et al., 2021).
 
 pub mod admission;
+mod backends;
 mod background;
 pub mod budgets;
 mod candidates;
@@ -34,12 +35,14 @@ mod score;
 mod scores;
 mod shortlist;
 mod softmax;
+#[cfg(feature = "torch")]
 mod tensor;
 #[cfg(test)]
 pub mod tests;
 mod trial;
 pub mod tuning;
 
+pub use backends::{Backends, Case};
 pub use features::{Features, damped};
 pub use instances::{Asking, Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
 pub use path_score::PathScore;
@@ -50,7 +53,6 @@ pub use score::Predictor;
 pub use scores::{Field, Normaliser, Scores};
 pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
 pub use softmax::answer_loss;
-pub use tensor::{Backends, Case};
 
 use serde::{Deserialize, Serialize};
 

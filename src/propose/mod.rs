@@ -1,11 +1,14 @@
 //! Proposers: where candidate rules come from.
 
 mod examples;
+#[cfg(feature = "torch")]
 pub mod latent;
+mod latent_config;
 pub mod lstm;
 pub mod paths;
 
 pub use examples::Examples;
+pub use latent_config::LatentConfig;
 
 use crate::graph::RelationId;
 use crate::rule::Body;

@@ -10,13 +10,16 @@ use super::plan::Plan;
 use super::rivals::Rivals;
 use super::rows::Rows;
 use super::summary::summarise;
+#[cfg(feature = "torch")]
+use super::tensor;
 use super::vector::WIDTH;
 use super::view::{Asked, End, View};
-use super::{likeness, role, tensor};
+use super::{likeness, role};
 use crate::cluster::{Pool, portable};
 use crate::graph::Graph;
 use crate::ground::tensor::Batch;
 use crate::ground::{Simd, Tile};
+use crate::learn::with_libtorch;
 use crate::predictor::{Backends, Features, RuleSet, Shortlist};
 
 /// One thread's memory.
@@ -193,7 +196,11 @@ fn add_constants(
         })
     };
     let tallies = match backends.filter(|_| selection.given.is_none()) {
-        Some(backends) => backends.run(&plans, tensor::tallies, on_host),
+        Some(backends) => backends.run(
+            &plans,
+            |batch, plans| with_libtorch!(tensor::tallies(batch, plans)),
+            on_host,
+        ),
         None => plans.iter().map(on_host).collect(),
     };
     let rows = all.iter_mut().flatten().filter(|rows| rows.len() > 0);
@@ -212,7 +219,8 @@ fn add_neighbours(backends: &Backends, memory: &Memory, tiles: &[Queries], all: 
                 )
             })
         };
-        let on_device = |batch: Batch, tiles: &[Queries]| tensor::neighbours(batch, tiles, end);
+        let on_device =
+            |batch: Batch, tiles: &[Queries]| with_libtorch!(tensor::neighbours(batch, tiles, end));
         let sums = backends.run(tiles, on_device, on_host);
         for (rows, sums) in all.iter_mut().flatten().zip(sums.into_iter().flatten()) {
             for (evidence, sum) in rows.evidence.iter_mut().zip(sums) {

@@ -27,6 +27,7 @@ mod network;
 mod optimiser;
 mod peers;
 mod plan;
+#[cfg(feature = "torch")]
 mod pna;
 mod ranker;
 mod ridge;
@@ -36,6 +37,7 @@ mod rows;
 mod schedule;
 mod summary;
 mod table;
+#[cfg(feature = "torch")]
 mod tensor;
 #[cfg(test)]
 mod tests;
@@ -56,13 +58,12 @@ pub use view::End;
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use crate::cluster::portable;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Simd;
 use crate::ground::tensor::Batch;
-use crate::learn::Parameters;
+use crate::learn::{Device, Parameters, with_libtorch};
 use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, TrainingData, answer_loss};
 use crate::random::{Random, stream};
 use crate::rule::{Budget, ConstantRule};
@@ -78,6 +79,8 @@ use vector::{Embedding, WIDTH};
 const BEST_LOG_ODDS: f32 = 2.0;
 /// The share of the log-odds that passes [`linked`] unbent.
 const LEAK: f32 = 0.1;
+/// The size of what PNA aggregates: four statistics, each at three scales.
+const PNA_OUTPUTS: usize = 12 * WIDTH;
 
 /// How the embeddings of the rules that reach a candidate are combined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -182,10 +185,9 @@ impl Reranker {
 
     /// The aggregate of each of one query's `rows`.
     fn aggregate(&self, table: &Table, rows: &Rows, features: Features) -> Vec<Embedding> {
-        let mut sums = table.sum(rows, features);
+        let sums = table.sum(rows, features);
         if self.aggregator == Aggregator::Pna {
-            let tensors = self.network.tensors(Device::Cpu);
-            pna::Pass::new(&tensors, table, std::slice::from_ref(rows), features).add_to(&mut sums);
+            return with_libtorch!(pna::added_to(sums, self, table, rows, features));
         }
         sums
     }
@@ -196,13 +198,15 @@ impl Reranker {
         device: Device,
         data: &TrainingData,
         network: &Network,
-        chunks: &[tensor::Chunk],
+        chunks: &[(&Table, Vec<Rows>)],
     ) -> Vec<Gradient> {
         let features = data.form.features;
-        let on_device =
-            |batch: Batch, chunks: &[_]| tensor::gradients(batch, self, chunks, features);
-        let on_host =
-            |(table, lists): &tensor::Chunk| self.gradient(device, network, table, lists, features);
+        let on_device = |batch: Batch, chunks: &[_]| {
+            with_libtorch!(tensor::gradients(batch, self, chunks, features))
+        };
+        let on_host = |(table, lists): &(&Table, Vec<Rows>)| {
+            self.gradient(device, network, table, lists, features)
+        };
         match self.aggregator {
             Aggregator::Sum => {
                 data.backends.run(chunks, on_device, |chunk| portable(|| on_host(chunk)))
@@ -219,14 +223,29 @@ impl Reranker {
         lists: &[Rows],
         features: Features,
     ) -> Gradient {
-        let tensors = (self.aggregator == Aggregator::Pna).then(|| self.network.variables(device));
-        let pna = tensors.as_ref().map(|tensors| pna::Pass::new(tensors, table, lists, features));
         let mut sums: Vec<_> = lists.iter().flat_map(|rows| table.sum(rows, features)).collect();
-        pna.iter().for_each(|pna| pna.add_to(&mut sums));
+        let above =
+            |sums: &mut [Embedding]| self.gradient_from(network, table, lists, features, sums);
+        match self.aggregator {
+            Aggregator::Sum => above(&mut sums),
+            Aggregator::Pna => with_libtorch!({
+                pna::gradient(&self.network.variables(device), table, lists, features, sums, above)
+            }),
+        }
+    }
 
+    /// The gradient, given each row's aggregate in `sums`. It leaves the slopes at the aggregates there.
+    fn gradient_from(
+        &self,
+        network: &Network,
+        table: &Table,
+        lists: &[Rows],
+        features: Features,
+        sums: &mut [Embedding],
+    ) -> Gradient {
         let (mut loss, mut of_network, mut of_table) =
             (0.0, network.zeroed(), vec![0.0; table.values.len()]);
-        let mut rest = &mut sums[..];
+        let mut rest = sums;
         for rows in lists {
             let own = rest.split_off_mut(..rows.len()).expect("every row has a sum");
             let (at_sums, at_readout) = Simd::default().run(
@@ -241,12 +260,7 @@ impl Reranker {
             table.backward(rows, features, &at_sums, &at_readout, &mut of_table);
             own.copy_from_slice(&at_sums);
         }
-        let mut of_network = of_network.values(&self.network);
-        if let Some((tensors, pna)) = tensors.as_ref().zip(pna) {
-            pna.backward(tensors, &sums, &mut of_table[table.rules()]);
-            of_network.iter_mut().zip(tensors.gradient()).for_each(|(sum, slope)| *sum += slope);
-        }
-        Gradient { loss, network: of_network, table: of_table }
+        Gradient { loss, network: of_network.values(&self.network), table: of_table }
     }
 }
 
@@ -254,7 +268,7 @@ impl Reranker {
 fn parameters(aggregator: Aggregator, sources: &[Source], random: &mut Random) -> Parameters {
     let mut network = network::initial(!sources.is_empty(), random);
     if aggregator == Aggregator::Pna {
-        network.linear("pna", pna::OUTPUTS, WIDTH, random);
+        network.linear("pna", PNA_OUTPUTS, WIDTH, random);
     }
     network
 }

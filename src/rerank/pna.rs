@@ -5,40 +5,51 @@ use tch::{Kind, Tensor};
 use super::rows::Rows;
 use super::table::Table;
 use super::vector::{Embedding, WIDTH};
-use crate::learn::{Tensors, floats};
+use super::{Gradient, Reranker};
+use crate::learn::Device;
+use crate::learn::libtorch::{Tensors, floats};
 use crate::predictor::Features;
 
-/// The size of the result: four statistics, each at three scales.
-pub const OUTPUTS: usize = 12 * WIDTH;
 /// The log of a typical number of rules, which keeps the scales near 1.
 const TYPICAL: f64 = 2.0;
 
-/// What PNA adds to the sums of some queries' rows, and the tensor that it started from.
-pub struct Pass {
-    embeddings: Tensor,
-    output: Tensor,
+/// The `sums` of one query's `rows`, with what PNA adds to them.
+pub fn added_to(
+    mut sums: Vec<Embedding>,
+    reranker: &Reranker,
+    table: &Table,
+    rows: &Rows,
+    features: Features,
+) -> Vec<Embedding> {
+    let tensors = reranker.network.tensors(Device::Cpu);
+    let embeddings = tensors.input(&table.values[table.rules()]);
+    let output = aggregate(&tensors, &embeddings, std::slice::from_ref(rows), features);
+    add(sums.as_flattened_mut(), floats(&tensors.linear("pna", &output)));
+    sums
 }
 
-impl Pass {
-    pub fn new(tensors: &Tensors, table: &Table, lists: &[Rows], features: Features) -> Self {
-        let embeddings =
-            tensors.input(&table.values[table.rules()]).detach().set_requires_grad(true);
-        let output = tensors.linear("pna", &aggregate(tensors, &embeddings, lists, features));
-        Self { embeddings, output }
-    }
+/// The gradient on `lists`, whose rows have these plain `sums`. `above` differentiates the network
+/// that reads the aggregates, and replaces them with their slopes.
+pub fn gradient(
+    tensors: &Tensors,
+    table: &Table,
+    lists: &[Rows],
+    features: Features,
+    mut sums: Vec<Embedding>,
+    above: impl FnOnce(&mut [Embedding]) -> Gradient,
+) -> Gradient {
+    let embeddings = tensors.input(&table.values[table.rules()]).detach().set_requires_grad(true);
+    let output = tensors.linear("pna", &aggregate(tensors, &embeddings, lists, features));
+    add(sums.as_flattened_mut(), floats(&output));
+    let mut gradient = above(&mut sums);
+    (output.view(-1) * tensors.input(sums.as_flattened())).sum(Kind::Float).backward();
+    add(&mut gradient.table[table.rules()], floats(&embeddings.grad()));
+    add(&mut gradient.network, tensors.gradient());
+    gradient
+}
 
-    pub fn add_to(&self, sums: &mut [Embedding]) {
-        let added = floats(&self.output);
-        sums.as_flattened_mut().iter_mut().zip(added).for_each(|(sum, added)| *sum += added);
-    }
-
-    /// From the `slopes` at the sums, adds to the `gradient` of the rules' embeddings, and leaves
-    /// that of its own layer in `tensors`.
-    pub fn backward(self, tensors: &Tensors, slopes: &[Embedding], gradient: &mut [f32]) {
-        (self.output.view(-1) * tensors.input(slopes.as_flattened())).sum(Kind::Float).backward();
-        let own = floats(&self.embeddings.grad());
-        gradient.iter_mut().zip(own).for_each(|(sum, slope)| *sum += slope);
-    }
+fn add(sums: &mut [f32], terms: Vec<f32>) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }
 
 /// The mean, minimum, maximum and deviation of each row's messages, each as it is, amplified and

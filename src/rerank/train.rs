@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use super::context::Context;
 use super::examples::{Cache, Chunks, Examples};
@@ -16,7 +15,7 @@ use crate::cluster::{Cluster, Jobs, has_diverged};
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
 use crate::ground::Simd;
-use crate::learn::{Precision, Rounded, annealed};
+use crate::learn::{Device, Precision, Rounded, annealed};
 use crate::predictor::fit::Seen;
 use crate::predictor::{RuleSet, TrainingData};
 use crate::random::stream;

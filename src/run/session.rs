@@ -10,7 +10,6 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tch::Device;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::checkpoint::{self, History};
@@ -18,7 +17,7 @@ use super::{CheckpointConfig, RunDirectory};
 use crate::cluster::{Cluster, Jobs, Journal, News, Rounding};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
-use crate::learn::{Backend, DeviceMemory, Hardware};
+use crate::learn::{Backend, Device, DeviceMemory, Hardware};
 use crate::store::{self, Keeping, Records, Room, Shelf, Soundness};
 
 /// The jobs among which the files of the shelves are dealt to be deleted.

@@ -7,14 +7,13 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::generate;
 use crate::graph::{Graph, RelationId, Triple};
 use crate::ground::{CHANNELS, Hiding};
-use crate::learn::{Backend, Hardware, warm_time};
+use crate::learn::{Backend, Device, Hardware, warm_time};
 use crate::predictor::Series;
 use crate::predictor::{Asking, Case, Features, Form, Instances, RuleSet, Scope, TrainingData};
 use crate::propose::paths::Walker;

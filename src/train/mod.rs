@@ -22,7 +22,7 @@ use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
 use crate::ground::Hiding;
 use crate::ingest::stories::Stories;
-use crate::learn::Hardware;
+use crate::learn::{Hardware, libtorch, with_libtorch};
 use crate::method::{Learned, Method, embedding, latentlogic, plogicnet, r5, rnnlogic};
 use crate::model::{Graphs, Model};
 use crate::predictor::Features;
@@ -46,6 +46,7 @@ pub fn train(
     cluster.configure(&config.cluster);
     cluster.ensure_same("configurations", config.to_yaml())?;
     let config = &start::settings(cluster, config, run)?;
+    cluster.agree(start::need_for_libtorch(config).map_or(Ok(()), libtorch::require))?;
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let Opened { lock: _held_to_the_end, data, mut copying } =
         start::open(cluster, config, source, run)?;
@@ -154,12 +155,12 @@ fn on_graph(
             &config.plogicnet,
             &config.embedding,
         )?),
-        Method::LatentLogic => Learned::Rules(latentlogic::train(
+        Method::LatentLogic => Learned::Rules(with_libtorch!(latentlogic::train(
             session,
             graph,
             &config.latentlogic,
-            &config.rnnlogic,
-        )?),
+            &config.rnnlogic
+        )?)),
         Method::RnnLogic | Method::R5 => {
             Learned::Rules(rnnlogic::train(session, graph, &config.rnnlogic, &config.embedding)?)
         }
@@ -234,7 +235,7 @@ fn on_stories(
     stories: Stories,
     run: &RunDirectory,
 ) -> Result<Trained> {
-    let learned = r5::train(session, &stories, &config.r5)?;
+    let learned: r5::Model = with_libtorch!(r5::train(session, &stories, &config.r5)?);
     let rules = learned.rules();
     let model = Model::of_stories(Learned::R5(learned), stories, run);
     session.enter("write");

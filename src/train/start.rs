@@ -2,15 +2,14 @@
 
 use std::fs;
 
-use tch::Device;
-
 use super::comparison::Comparison;
 use super::data::{Data, Identified, Source, open_together};
 use crate::cluster::{Chore, Cluster};
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
-use crate::learn::Backend;
+use crate::learn::{Backend, Device, DeviceChoice};
+use crate::method::Method;
 use crate::recipe::{Recipe, Statistics};
 use crate::run::{Lock, RunDirectory, log};
 use crate::store;
@@ -19,6 +18,22 @@ use crate::store;
 pub fn settings(cluster: &Cluster, config: &Config, run: &RunDirectory) -> Result<Config> {
     let stored = cluster.on_coordinator(|_| Ok(fs::read_to_string(run.config()).ok()))?;
     Ok(stored.map_or_else(|| config.clone(), |stored| config.as_begun(&stored)))
+}
+
+/// The setting, if any, that training cannot follow without libtorch.
+pub fn need_for_libtorch(config: &Config) -> Option<&'static str> {
+    let embedding =
+        (config.embedding.backend == Backend::Tensor).then_some("embedding.backend=tensor");
+    match config.method {
+        _ if config.device == DeviceChoice::Cuda => Some("device=cuda"),
+        Method::LatentLogic => Some("method=latentlogic"),
+        Method::R5 => Some("method=r5"),
+        Method::Embedding | Method::PLogicNet => embedding,
+        Method::RnnLogic => config
+            .rnnlogic
+            .need_for_libtorch()
+            .or(embedding.filter(|_| config.rnnlogic.embeddings.enabled)),
+    }
 }
 
 /// A run that this job may train.

@@ -9,7 +9,7 @@ use tch::{Device, Kind, Tensor};
 
 use super::usage::{Allocation, Usage};
 use crate::ground::{LANES, Lanes};
-use crate::learn::tensor_on;
+use crate::learn::libtorch::tensor_on;
 
 /// The modes of libtorch's `embedding_bag`.
 const SUM: i64 = 0;

@@ -4,7 +4,7 @@ use tch::{Device, Kind, Tensor};
 
 use super::{Array, Found, Limit, TooLarge};
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::learn::tensor_on;
+use crate::learn::libtorch::tensor_on;
 
 /// All relations' edges in one table, with a row for each relation and entity that has some. Between
 /// batches its lists are plain tensors, which can move to another thread.

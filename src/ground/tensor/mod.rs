@@ -27,15 +27,15 @@ pub use index::Index;
 pub use keys::{Found, Groups};
 pub use stretches::Stretches;
 pub use usage::{Limit, TooLarge, Usage};
-pub use walk::{Batch, Reach, Task};
+pub use walk::{Batch, Reach};
 
 use std::sync::{Mutex, PoisonError};
 
-use tch::{Device, Tensor};
+use tch::Tensor;
 
-use super::Lanes;
+use super::{Lanes, Task};
 use crate::graph::Graph;
-use crate::learn::DeviceMemory;
+use crate::learn::{Device, DeviceMemory};
 
 /// The size of one row of lanes.
 pub const ROW_BYTES: usize = size_of::<Lanes>();
@@ -101,7 +101,8 @@ impl<'a> TensorGrounder<'a> {
 
     fn attempt<T>(&self, bytes: u64, work: impl FnOnce(Batch) -> T) -> T {
         let mut stored = self.index.lock().unwrap_or_else(PoisonError::into_inner);
-        let index = stored.get_or_insert_with(|| Index::new(self.graph, self.device)).borrowed();
+        let index =
+            stored.get_or_insert_with(|| Index::new(self.graph, self.device.into())).borrowed();
         drop(stored);
         let batch = Batch { graph: self.graph, index: &index, limit: Limit(bytes) };
         let (result, usage) = Usage::of(|| work(batch));

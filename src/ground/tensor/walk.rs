@@ -5,15 +5,7 @@ use super::crossing::Crossing;
 use super::level::{Arrivals, Departures, Frontier};
 use super::{Array, Index, Limit, TooLarge};
 use crate::graph::Graph;
-use crate::ground::{CHANNELS, Tile};
-use crate::rule::Trie;
-
-/// Some rules to ground on a tile.
-#[derive(Clone, Copy)]
-pub struct Task<'a> {
-    pub tile: &'a Tile,
-    pub trie: &'a Trie,
-}
+use crate::ground::{CHANNELS, Task};
 
 /// One rule of one task that reaches something.
 #[derive(Debug, Clone, Copy)]

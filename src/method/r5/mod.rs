@@ -13,23 +13,29 @@ mod fallback;
 mod memory;
 mod paths;
 mod policy;
+#[cfg(feature = "torch")]
+mod policy_loss;
+#[cfg(feature = "torch")]
+mod rgcn;
 mod rules;
 mod search;
 mod state;
 mod symbol;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "torch")]
 mod training;
 
 pub use answer::Answer;
 pub use config::Config;
 pub use rules::{RuleRow, write_rules};
+#[cfg(feature = "torch")]
 pub use training::train;
 
 use serde::{Deserialize, Serialize};
 
 use crate::ingest::stories::Story;
-use crate::learn::Parameters;
+use crate::learn::{Parameters, with_libtorch};
 use crate::random::stream;
 use crate::store::{Soundness, ensure};
 use memory::Memory;
@@ -56,6 +62,11 @@ impl Model {
         self.fallback.iter().try_for_each(|parameters| rgcn.check(parameters))
     }
 
+    /// Whether it guesses where it deduces nothing, which takes libtorch.
+    pub fn has_fallback(&self) -> bool {
+        self.fallback.is_some()
+    }
+
     /// The groups of paths to try. They depend on the story alone, not on its place in a file.
     fn paths(&self, story: &Story) -> Vec<Vec<Path>> {
         self.config.paths.sample(story, &self.known, &mut stream(0, "r5 answer", &[]))
@@ -74,6 +85,6 @@ impl Model {
     /// The fallback's answer, if the model has one.
     fn guess(&self, story: &Story) -> Option<Symbol> {
         let rgcn = fallback::Rgcn { config: &self.config.fallback, known: &self.known };
-        Some(rgcn.guess(self.fallback.as_ref()?, story))
+        self.fallback.as_ref().map(|parameters| with_libtorch!(rgcn.guess(parameters, story)))
     }
 }

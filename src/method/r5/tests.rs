@@ -1,12 +1,12 @@
 use proptest::prelude::*;
 use rand::RngExt;
-use tch::Device;
 
 use super::policy::Example;
 use super::state::State;
 use super::*;
 use crate::graph::testing::seeded;
 use crate::ingest::stories::Edge;
+use crate::learn::Device;
 use crate::learn::testing::check_network;
 use Symbol::{Invented, Known};
 
@@ -86,9 +86,9 @@ fn the_native_network_equals_the_tensor_one_whose_gradient_is_right() {
         let (priors, value) = policy::judge(&network, &example.cells);
         (example.reward - value).powi(2) - priors[1].ln()
     });
-    let tensor = policy::loss(&network.tensors(Device::Cpu), &examples, 0.0).double_value(&[]);
+    let tensor = policy_loss::loss(&network.tensors(Device::Cpu), &examples, 0.0).double_value(&[]);
     assert!((native.sum::<f32>() - tensor as f32).abs() < 1e-4);
-    check_network(&network, |tensors| policy::loss(tensors, &examples, 0.01));
+    check_network(&network, |tensors| policy_loss::loss(tensors, &examples, 0.01));
 }
 
 #[test]

@@ -13,12 +13,13 @@ use super::paths::Path;
 use super::policy::{self, Example};
 use super::search::{Agent, Episode};
 use super::symbol::{Relations, Symbol};
-use super::{Config, Model};
+use super::{Config, Model, policy_loss};
 use crate::cluster::Jobs;
 use crate::error::{Error, Result};
 use crate::graph::{Limits, Split};
 use crate::ingest::stories::{Stories, Story};
-use crate::learn::{Network, Tensors};
+use crate::learn::Network;
+use crate::learn::libtorch::Tensors;
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
@@ -206,7 +207,7 @@ impl Trainer<'_> {
         let chunks: Vec<_> = examples.chunks(CHUNK).collect();
         let (rate, weight_decay) = (self.config.rate.get(), self.config.weight_decay.get());
         let loss = |tensors: &Tensors, chunk: usize| {
-            policy::loss(tensors, chunks[chunk], weight_decay) / examples.len() as f64
+            policy_loss::loss(tensors, chunks[chunk], weight_decay) / examples.len() as f64
         };
         network.descend(self.session.cluster, self.session.device, chunks.len(), rate, loss)
     }

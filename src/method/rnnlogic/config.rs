@@ -12,7 +12,7 @@ use crate::ground::Hiding;
 use crate::learn::Backend;
 use crate::predictor::{Features, Form, admission, budgets, fit, posterior};
 use crate::propose::{lstm, paths};
-use crate::rerank;
+use crate::rerank::{self, Aggregator};
 use crate::rule::MAX_LENGTH;
 use crate::setting::{Auto, Count, Fraction, Size};
 
@@ -72,6 +72,17 @@ impl Config {
             return Ok(());
         };
         Err(Error::input(refusal))
+    }
+
+    /// The setting, if any, that training cannot follow without libtorch.
+    pub fn need_for_libtorch(&self) -> Option<&'static str> {
+        let needs = [
+            (self.plus.enabled, "rnnlogic.plus.enabled"),
+            (self.reranker.aggregator == Aggregator::Pna, "rnnlogic.reranker.aggregator=pna"),
+            (self.predictor.backend == Backend::Tensor, "rnnlogic.predictor.backend=tensor"),
+            (self.generator.backend == lstm::Backend::Tensor, "rnnlogic.generator.backend=tensor"),
+        ];
+        needs.into_iter().find_map(|(is_set, setting)| is_set.then_some(setting))
     }
 
     /// The few rules of a readable model are listed without the instances of their chains.

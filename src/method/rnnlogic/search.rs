@@ -65,11 +65,10 @@ impl Search {
 
     /// `log RNN(rule | r)` for each rule of each set, if there is a generator.
     pub fn log_priors(&self, context: &Context, sets: &[RuleSet]) -> Result<Option<Vec<Vec<f32>>>> {
-        let device = context.session.device;
         let of_generator = |generator: &Generator| {
             let jobs = Jobs::costing(sets.iter().map(|set| set.len() as u64)).long();
             context.session.cluster.map(&jobs, |head| {
-                Ok(generator.log_priors(device, RelationId::new(head), &sets[head].bodies()))
+                Ok(generator.log_priors(RelationId::new(head), &sets[head].bodies()))
             })
         };
         self.generator.as_ref().map(of_generator).transpose()
@@ -185,11 +184,7 @@ impl Training {
             afresh || round > 0 || config.rounds.get() == 1 || config.mining.proposals == 0
         });
         let generator = generator.map(|generator| {
-            generator.proposer(
-                session.device,
-                config.generator.search,
-                session.seed.wrapping_add(round as u64),
-            )
+            generator.proposer(config.generator.search, session.seed.wrapping_add(round as u64))
         });
         let drawn = session.cluster.map(
             &Jobs::alike(trials.len()).shown_as("Proposing rules"),

@@ -117,7 +117,7 @@ impl Training {
             let choices: Vec<_> = plan.tiles.iter().map(rules_of).collect();
             if !choices.is_empty() {
                 let rate = config.generator.reinforce_rate.get() * annealed(step, steps);
-                generator.reinforce(session.cluster, session.device, &choices, rate, credits)?;
+                generator.reinforce(session.cluster, &choices, rate, credits)?;
             }
             progress.advance(1);
         }

@@ -2,8 +2,8 @@
 
 use tch::{Kind, Tensor};
 
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, Task, TooLarge};
-use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD};
+use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, TooLarge};
+use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Task};
 use crate::predictor::Features;
 use crate::predictor::features::{
     BEND, FIELDS, FOURTH_ROOT_BIAS, LOG_UNIT, SIMILARITY_SCALE, TEMPERATURE, WALK_UNIT,

@@ -6,8 +6,8 @@
 use super::Case;
 use super::features::{Grounded, unit};
 use super::nearby::{Nearby, flags};
-use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, Task, TooLarge};
-use crate::ground::{COUNT, LANES, Lanes};
+use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, TooLarge};
+use crate::ground::{COUNT, LANES, Lanes, Task};
 use crate::predictor::Features;
 use crate::predictor::features::dot;
 use crate::predictor::prior::{Censuses, PRIORS, Profile};

@@ -15,41 +15,20 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
+use super::LatentConfig as Config;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
 use crate::graph::RelationId;
-use crate::learn::{Network, Tensors, annealed, floats};
+use crate::learn::libtorch::{Tensors, floats};
+use crate::learn::{Device, Network, annealed};
 use crate::random::{Random, categorical, stream};
 use crate::rule::{Body, Rule};
-use crate::setting::{Count, Fraction, NonNegative, Positive, Size};
 use crate::store::{Soundness, ensure};
 use networks::Shape;
 
 /// The paths in one chunk of a batch.
 const CHUNK: usize = 128;
-
-/// The `latentlogic.proposer` section of the configuration.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {
-    walks: Count,
-    closed_share: Fraction,
-    no_link: bool,
-    hidden: Size,
-    latent: Size,
-    kl_weight: NonNegative,
-    pub steps: Count,
-    batch: Count,
-    rate: Positive,
-    samples: Size,
-    decodings: usize,
-    beta_min: NonNegative,
-    beta_max: NonNegative,
-    tolerance: Positive,
-    clip: Positive,
-    temperature: Positive,
-}
 
 /// The relational path autoencoder and the rule discriminator.
 #[derive(Serialize, Deserialize)]

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use tch::{Kind, Tensor};
 
 use crate::graph::RelationId;
-use crate::learn::{Init, LstmState, Parameters, Tensors, floats};
+use crate::learn::libtorch::{LstmState, Tensors, floats};
+use crate::learn::{Init, Parameters};
 use crate::random::Random;
 use crate::rule::{Body, Rule};
 use crate::store::since_version_2;

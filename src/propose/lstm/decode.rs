@@ -1,17 +1,16 @@
 //! Drawing bodies from the generator, by beam search or by sampling.
 
-use tch::Device;
-
-use super::{Generator, Search, embed, start, step};
+use super::native::{Layers, State};
+use super::{Generator, Search};
+use crate::cluster::portable;
 use crate::graph::RelationId;
-use crate::learn::floats;
+use crate::ground::LANES;
 use crate::propose::Proposer;
 use crate::random::{Random, categorical, stream};
 use crate::rule::Body;
 
 pub struct Decoder<'a> {
     pub generator: &'a Generator,
-    pub device: Device,
     pub search: Search,
     pub seed: u64,
 }
@@ -26,20 +25,14 @@ struct Prefix {
 impl Proposer for Decoder<'_> {
     fn propose(&self, head: RelationId, count: usize, spent: &dyn Fn(&Body) -> bool) -> Vec<Body> {
         let Generator { network, relations: end, max_length } = self.generator;
-        let tensors = &network.parameters.tensors(self.device);
+        let layers = Layers::of(&network.parameters);
         let mut random = stream(self.seed, "decode", &[head.index()]);
         let width = if self.search == Search::Beam { 1 } else { count };
         let mut prefixes = vec![Prefix { relations: Vec::new(), log_probability: 0.0 }; width];
-        let heads = |rows: usize| embed(tensors, &vec![head.index() as i64; rows]);
-        let mut state = start(tensors, &heads(width));
+        let mut states = vec![layers.start(&[head.index(); LANES]); width.div_ceil(LANES)];
         let mut finished = Vec::new();
         for length in 0..=*max_length {
-            let last: Vec<_> = prefixes
-                .iter()
-                .map(|prefix| prefix.relations.last().map_or(*end, |last| last.index()) as i64)
-                .collect();
-            let (after, next) = step(tensors, &heads(prefixes.len()), &last, &state);
-            let mut totals = floats(&next);
+            let (after, mut totals) = portable(|| advance(&layers, head, &prefixes, states));
             let choices = match self.search {
                 Search::Beam => {
                     beam(&prefixes, &mut totals, *end, if length < *max_length { count } else { 0 })
@@ -61,13 +54,13 @@ impl Proposer for Decoder<'_> {
                         relations: [relations, &[RelationId::new(token)][..]].concat(),
                         log_probability: totals[choice],
                     });
-                    rows.push(row as i64);
+                    rows.push(row);
                 }
             }
             if longer.is_empty() {
                 break;
             }
-            (prefixes, state) = (longer, after.select(&tensors.input(&rows)));
+            (prefixes, states) = (longer, State::select(&after, &rows));
         }
         finished.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let mut seen = rustc_hash::FxHashSet::default();
@@ -78,6 +71,25 @@ impl Proposer for Decoder<'_> {
             .take(count)
             .collect()
     }
+}
+
+/// Reads the last token of each prefix. Returns the new states and, prefix after prefix, the
+/// log-probability of each next token.
+fn advance(
+    layers: &Layers,
+    head: RelationId,
+    prefixes: &[Prefix],
+    states: Vec<State>,
+) -> (Vec<State>, Vec<f32>) {
+    let (mut after, mut logs) = (Vec::new(), Vec::new());
+    for (prefixes, state) in prefixes.chunks(LANES).zip(states) {
+        let last = |lane: usize| prefixes.get(lane)?.relations.last();
+        let tokens = std::array::from_fn(|lane| last(lane).map_or(layers.end(), |it| it.index()));
+        let (state, next) = layers.advance(head.index(), tokens, state);
+        (0..prefixes.len()).for_each(|lane| logs.extend(next.iter().map(|token| token.0[lane])));
+        after.push(state);
+    }
+    (after, logs)
 }
 
 /// Turns the next tokens' log-probabilities into those of whole sequences.

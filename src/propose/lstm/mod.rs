@@ -3,25 +3,23 @@
 mod decode;
 mod linear;
 mod native;
+#[cfg(feature = "torch")]
+mod tensor;
 
 use serde::{Deserialize, Serialize};
-use tch::{Device, Kind, Tensor};
 
 use super::{Examples, Proposer};
 use crate::cluster::{Cluster, portable};
 use crate::error::Result;
 use crate::graph::RelationId;
-use crate::ground::{LANES, Simd};
-use crate::learn::{Init, LstmState, Network, Parameters, Tensors, floats};
+use crate::ground::{LANES, Lanes, Simd};
+use crate::learn::{Device, Init, Network, Parameters, with_libtorch};
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
 use crate::setting::{Auto, Count, Positive, Size};
 use crate::store::{Soundness, ensure};
 use decode::Decoder;
 use native::Layers;
-
-/// The rules in one chunk of a batch, for libtorch.
-const TENSOR_CHUNK: usize = 128;
 
 /// The `rnnlogic.generator` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -103,24 +101,19 @@ impl Generator {
     ) -> Result<f32> {
         let mut batch = examples.draw(config.batch.get(), &mut random);
         batch.sort_by_key(|rule| rule.body.len());
-        let (end, size) = (self.relations, batch.len());
-        if config.backend == Backend::Native {
-            let chunks: Vec<_> = batch.chunks(LANES).collect();
-            let layers = Layers::of(&self.network.parameters);
-            let of_chunk = |chunk| {
-                portable(|| layers.differentiate(end, chunks[chunk], (size as f32).recip()))
-            };
-            let (loss, gradient) = self.network.sum_over(cluster, chunks.len(), of_chunk)?;
-            Simd::default().run(
-                #[inline(always)]
-                || self.network.step(&gradient, rate),
-            );
-            return Ok(loss);
+        if config.backend == Backend::Tensor {
+            return with_libtorch!(tensor::descend(self, cluster, device, &batch, rate));
         }
-        let chunks: Vec<_> = batch.chunks(TENSOR_CHUNK).collect();
-        self.network.descend(cluster, device, chunks.len(), rate, |tensors, chunk| {
-            -log_probabilities(tensors, end, chunks[chunk]).sum(Kind::Float) / size as f64
-        })
+        let (chunks, share) = (Vec::from_iter(batch.chunks(LANES)), (batch.len() as f32).recip());
+        let layers = Layers::of(&self.network.parameters);
+        let of_chunk =
+            |chunk| portable(|| layers.differentiate(chunks[chunk], Lanes::splat(share)));
+        let (loss, gradient) = self.network.sum_over(cluster, chunks.len(), of_chunk)?;
+        Simd::default().run(
+            #[inline(always)]
+            || self.network.step(&gradient, rate),
+        );
+        Ok(loss)
     }
 
     /// One step of REINFORCE (eq. 18), on one episode for each of the `choices`. `credits` is given an
@@ -128,82 +121,48 @@ impl Generator {
     pub fn reinforce(
         &mut self,
         cluster: &Cluster,
-        device: Device,
         choices: &[Vec<Rule>],
         rate: f32,
         credits: impl Fn(usize, &[f32]) -> Vec<f32> + Sync,
     ) -> Result<()> {
-        let end = self.relations;
-        let loss = |tensors: &Tensors, episode: usize| {
-            let log_priors = log_probabilities(tensors, end, &choices[episode]);
-            let credits = tensors.input(&credits(episode, &floats(&log_priors.detach())));
-            -(log_priors * credits).sum(Kind::Float) / choices.len() as f64
+        let (layers, share) =
+            (Layers::of(&self.network.parameters), (choices.len() as f32).recip());
+        let of_episode = |episode: usize| {
+            let rules = &choices[episode];
+            let credits = credits(episode, &layers.log_probabilities(rules));
+            let (mut loss, mut gradient) = (0.0, vec![0.0; self.network.parameters.values().len()]);
+            for (rules, credits) in rules.chunks(LANES).zip(credits.chunks(LANES)) {
+                let factors = Lanes::from_fn(|lane| credits.get(lane).map_or(0.0, |it| it * share));
+                let (own_loss, slopes) = layers.differentiate(rules, factors);
+                loss += own_loss;
+                gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+            }
+            (loss, gradient)
         };
-        self.network.descend(cluster, device, choices.len(), rate, loss).map(drop)
+        let (_, gradient) = self.network.sum_over(cluster, choices.len(), of_episode)?;
+        self.network.step(&gradient, rate);
+        Ok(())
     }
 
     /// `log RNN(rule | r)` for each of the `bodies` of `head`.
-    pub fn log_priors(&self, device: Device, head: RelationId, bodies: &[Body]) -> Vec<f32> {
+    pub fn log_priors(&self, head: RelationId, bodies: &[Body]) -> Vec<f32> {
         let rules: Vec<_> = bodies.iter().map(|&body| Rule { head, body }).collect();
-        if rules.is_empty() {
-            Vec::new()
-        } else {
-            floats(&log_probabilities(
-                &self.network.parameters.tensors(device),
-                self.relations,
-                &rules,
-            ))
-        }
+        Layers::of(&self.network.parameters).log_probabilities(&rules)
     }
 
     /// The generator as a proposer. Samples are another for each `seed`.
-    pub fn proposer(&self, device: Device, search: Search, seed: u64) -> impl Proposer {
-        Decoder { generator: self, device, search, seed }
+    pub fn proposer(&self, search: Search, seed: u64) -> impl Proposer {
+        Decoder { generator: self, search, seed }
     }
-}
-
-/// The state before the first relation: `h0 = f(v_r)`.
-fn start(tensors: &Tensors, heads: &Tensor) -> LstmState {
-    LstmState::new(tensors.linear("f", heads))
-}
-
-/// Reads the tokens `last` and returns the new state, with the log-probability of each next token.
-fn step(tensors: &Tensors, heads: &Tensor, last: &[i64], state: &LstmState) -> (LstmState, Tensor) {
-    portable(|| {
-        let input = tensors.linear("g", &Tensor::cat(&[heads, &embed(tensors, last)], 1));
-        let state = tensors.lstm("lstm", &input, state);
-        let next = tensors.linear("o", &state.hidden).log_softmax(1, Kind::Float);
-        (state, next)
-    })
-}
-
-fn embed(tensors: &Tensors, tokens: &[i64]) -> Tensor {
-    tensors["v"].index_select(0, &tensors.input(tokens))
-}
-
-fn log_probabilities(tensors: &Tensors, end: usize, rules: &[Rule]) -> Tensor {
-    let heads =
-        embed(tensors, &rules.iter().map(|rule| rule.head.index() as i64).collect::<Vec<_>>());
-    let (mut state, mut last) = (start(tensors, &heads), vec![end as i64; rules.len()]);
-    let mut total = tensors.input(&vec![0f32; rules.len()]);
-    for position in 0..=rules.iter().map(|rule| rule.body.len()).max().unwrap_or(0) {
-        let next;
-        (state, next) = step(tensors, &heads, &last, &state);
-        last = rules
-            .iter()
-            .map(|rule| rule.body.relations().nth(position).map_or(end, RelationId::index) as i64)
-            .collect();
-        let unfinished: Vec<_> =
-            rules.iter().map(|rule| f32::from(position <= rule.body.len())).collect();
-        total += next.gather(1, &tensors.input(&last).unsqueeze(1), false).squeeze_dim(1)
-            * tensors.input(&unfinished);
-    }
-    total
 }
 
 #[cfg(test)]
 mod tests {
+    use tch::Kind;
+
+    use super::tensor::log_probabilities;
     use super::*;
+    use crate::learn::libtorch::floats;
     use crate::learn::testing::check_network;
 
     fn rule(head: usize, body: &[usize]) -> Rule {
@@ -221,17 +180,23 @@ mod tests {
     }
 
     #[test]
-    fn the_native_gradient_is_libtorch_s() {
+    fn the_native_probabilities_and_gradient_are_libtorch_s() {
         for (embedding, hidden, count) in [("3", "5", 1), ("32", "64", 16), ("17", "22", 9)] {
             let sizes = [("embedding", embedding), ("hidden", hidden)];
             let config = &crate::Config::with("rnnlogic.generator", &sizes).rnnlogic.generator;
             let parameters = Generator::new(6, 4, config, 1).network.parameters;
             let some_rule = |n: usize| rule(n % 6, &[n % 5, n % 2, 5, n % 3][..1 + n % 4]);
             let rules: Vec<_> = (0..count).map(some_rule).collect();
-            let (loss, gradient) = Layers::of(&parameters).differentiate(6, &rules, 0.5);
+            let (layers, factors) =
+                (Layers::of(&parameters), Lanes::from_fn(|it| 0.5 - 0.1 * it as f32));
+            let (loss, gradient) = layers.differentiate(&rules, factors);
 
             let variables = parameters.variables(Device::Cpu);
-            let expected = log_probabilities(&variables, 6, &rules).sum(Kind::Float) * -0.5;
+            let logs = log_probabilities(&variables, 6, &rules);
+            for (found, wanted) in layers.log_probabilities(&rules).iter().zip(floats(&logs)) {
+                assert!((found - wanted).abs() < 1e-3, "{found} is not {wanted}");
+            }
+            let expected = -(logs * variables.input(&factors.0[..count])).sum(Kind::Float);
             expected.backward();
             assert!((f64::from(loss) - expected.double_value(&[])).abs() < 1e-3);
             assert!(gradient.iter().any(|slope| slope.abs() > 0.1));
@@ -239,6 +204,15 @@ mod tests {
                 assert!((found - wanted).abs() < 1e-4, "{found} is not {wanted}");
             }
         }
+    }
+
+    #[test]
+    fn a_beam_that_is_wide_enough_lists_all_bodies_by_their_probability() {
+        let config = &crate::Config::default().rnnlogic.generator;
+        let (generator, head) = (Generator::new(6, 3, config, 1), RelationId::new(2));
+        let bodies = generator.proposer(Search::Beam, 1).propose(head, 1000, &|_| false);
+        assert_eq!(bodies.len(), 6 + 36 + 216);
+        assert!(generator.log_priors(head, &bodies).is_sorted_by(|a, b| a + 1e-5 >= *b));
     }
 
     #[test]
@@ -264,12 +238,12 @@ mod tests {
         for (rule, search) in
             taught.into_iter().flat_map(|rule| [(rule, Search::Beam), (rule, Search::Sample)])
         {
-            let proposer = generator.proposer(Device::Cpu, search, 1);
+            let proposer = generator.proposer(search, 1);
             assert_eq!(proposer.propose(rule.head, 5, &|_| false)[0], rule.body);
             assert!(
                 !proposer.propose(rule.head, 5, &|body| *body == rule.body).contains(&rule.body)
             );
-            assert!(generator.log_priors(Device::Cpu, rule.head, &[rule.body])[0] > -0.1);
+            assert!(generator.log_priors(rule.head, &[rule.body])[0] > -0.1);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The generator's loss and its gradient in plain loops, with a rule in each lane.
+//! The generator and its gradient in plain loops, with a rule in each lane.
 //!
 //! libtorch spends longer on its calls than on the arithmetic of so few rules. Without it a chunk can
 //! be small, and a batch then has enough chunks for many ranks.
@@ -23,9 +23,35 @@ pub struct Layers<'a> {
 
 /// The LSTM between two tokens.
 #[derive(Clone)]
-struct State {
+pub struct State {
     hidden: Vec<Lanes>,
     cell: Vec<Lanes>,
+}
+
+impl State {
+    /// The states at these `rows` of `all`, which hold [`LANES`] rows each, packed in the same way.
+    pub fn select(all: &[Self], rows: &[usize]) -> Vec<Self> {
+        let pack = |rows: &[usize], part: fn(&Self) -> &[Lanes]| {
+            let at = |unit: usize, row: &usize| part(&all[row / LANES])[unit].0[row % LANES];
+            let unit =
+                |unit| Lanes::from_fn(|lane| rows.get(lane).map_or(0.0, |row| at(unit, row)));
+            (0..all[0].cell.len()).map(unit).collect()
+        };
+        let state =
+            |rows| Self { hidden: pack(rows, |it| &it.hidden), cell: pack(rows, |it| &it.cell) };
+        rows.chunks(LANES).map(state).collect()
+    }
+}
+
+/// One position in the bodies of up to [`LANES`] rules.
+struct Position {
+    step: Step,
+    /// For each token, how strongly it is expected next.
+    logits: Vec<Lanes>,
+    /// The token that does come next.
+    targets: [usize; LANES],
+    /// 1 in the lanes whose bodies have not ended before.
+    is_live: Lanes,
 }
 
 /// What reading one token leaves for the way back.
@@ -56,34 +82,78 @@ impl<'a> Layers<'a> {
         Self { length: values.len(), v: &values[parameters.range("v")], f, g, lstm, o }
     }
 
-    /// `-factor` times the sum of `log RNN(rule | r)` over up to [`LANES`] `rules`, and its
-    /// gradient. The token `end` starts and ends a body.
-    pub fn differentiate(&self, end: usize, rules: &[Rule], factor: f32) -> (f32, Vec<f32>) {
-        let by_lane = |token: &dyn Fn(&Rule) -> usize| -> [usize; LANES] {
-            std::array::from_fn(|lane| rules.get(lane).map_or(end, token))
+    /// The token that starts and ends a body.
+    pub fn end(&self) -> usize {
+        self.v.len() / self.f.inputs() - 1
+    }
+
+    /// The state before the first relation of a body for each of the `heads`: `h0 = f(v_r)`.
+    pub fn start(&self, heads: &[usize; LANES]) -> State {
+        let hidden = self.f.apply(&self.embed(heads));
+        State { cell: vec![Lanes::ZERO; hidden.len()], hidden }
+    }
+
+    /// Reads `tokens` in bodies for one `head`. Returns the new state, and the log-probability of each
+    /// next token.
+    pub fn advance(
+        &self,
+        head: usize,
+        tokens: [usize; LANES],
+        state: State,
+    ) -> (State, Vec<Lanes>) {
+        let after = self.read(&self.embed(&[head; LANES]), tokens, state).after;
+        let logs = log_softmax(self.o.apply(&after.hidden));
+        (after, logs)
+    }
+
+    /// `log RNN(rule | r)` for each of the `rules`.
+    pub fn log_probabilities(&self, rules: &[Rule]) -> Vec<f32> {
+        let of_chunk = |rules: &[Rule]| {
+            let mut total = Lanes::ZERO;
+            for Position { logits, targets, is_live, .. } in self.spell(rules) {
+                let logs = log_softmax(logits);
+                total += Lanes::from_fn(|lane| logs[targets[lane]].0[lane]) * is_live;
+            }
+            total.0.into_iter().take(rules.len())
         };
-        let heads = by_lane(&|rule| rule.head.index());
-        let embedded_heads = self.embed(&heads);
-        let hidden = self.f.apply(&embedded_heads);
-        let mut state = State { cell: vec![Lanes::ZERO; hidden.len()], hidden };
+        rules.chunks(LANES).flat_map(of_chunk).collect()
+    }
+
+    /// The sum of `-factor * log RNN(rule | r)` over up to [`LANES`] `rules`, and its gradient.
+    pub fn differentiate(&self, rules: &[Rule], factors: Lanes) -> (f32, Vec<f32>) {
         let (mut loss, mut steps, mut at_logits) = (0.0, Vec::new(), Vec::new());
-        let mut tokens = [end; LANES];
-        for position in 0..=rules.iter().map(|rule| rule.body.len()).max().unwrap_or(0) {
-            let step = self.read(&embedded_heads, tokens, state);
-            tokens =
-                by_lane(&|rule| rule.body.relations().nth(position).map_or(end, RelationId::index));
-            let is_unfinished = |rule: &Rule| position <= rule.body.len();
-            let counts = Lanes::from_fn(|lane| rules.get(lane).is_some_and(is_unfinished).into());
-            let mut logits = self.o.apply(&step.after.hidden);
+        for Position { step, mut logits, targets, is_live } in self.spell(rules) {
             loss += Simd::default().run(
                 #[inline(always)]
-                || cross_entropy(&mut logits, &tokens, counts * factor),
+                || cross_entropy(&mut logits, &targets, is_live * factors),
             );
             at_logits.push(logits);
-            state = step.after.clone();
             steps.push(step);
         }
-        (loss, self.backward(&heads, &embedded_heads, &steps, at_logits))
+        let heads = self.heads(rules);
+        (loss, self.backward(&heads, &self.embed(&heads), &steps, at_logits))
+    }
+
+    fn heads(&self, rules: &[Rule]) -> [usize; LANES] {
+        std::array::from_fn(|lane| rules.get(lane).map_or(self.end(), |rule| rule.head.index()))
+    }
+
+    /// The forward pass over the bodies of up to [`LANES`] `rules`, each with its ending.
+    fn spell(&self, rules: &[Rule]) -> Vec<Position> {
+        let (heads, end) = (self.heads(rules), self.end());
+        let (embedded_heads, mut state) = (self.embed(&heads), self.start(&heads));
+        let (mut tokens, mut positions) = ([end; LANES], Vec::new());
+        for position in 0..=rules.iter().map(|rule| rule.body.len()).max().unwrap_or(0) {
+            let step = self.read(&embedded_heads, tokens, state);
+            let next = |lane: usize| rules.get(lane)?.body.relations().nth(position);
+            tokens = std::array::from_fn(|lane| next(lane).map_or(end, RelationId::index));
+            let is_unfinished = |rule: &Rule| position <= rule.body.len();
+            let is_live = Lanes::from_fn(|lane| rules.get(lane).is_some_and(is_unfinished).into());
+            state = step.after.clone();
+            let logits = self.o.apply(&state.hidden);
+            positions.push(Position { step, logits, targets: tokens, is_live });
+        }
+        positions
     }
 
     fn embed(&self, tokens: &[usize; LANES]) -> Vec<Lanes> {
@@ -183,13 +253,34 @@ fn add_to_embeddings(tokens: &[usize; LANES], slopes: &[Lanes], gradient: &mut [
     }
 }
 
+fn log_softmax(mut logits: Vec<Lanes>) -> Vec<Lanes> {
+    Simd::default().run(
+        #[inline(always)]
+        || {
+            let (best, mut mass) = (highest(&logits), Lanes::ZERO);
+            for &logit in &logits {
+                mass += bounded_exp(logit - best);
+            }
+            let normaliser = best + mass.map(f32::ln);
+            logits.iter_mut().for_each(|logit| *logit = *logit - normaliser);
+        },
+    );
+    logits
+}
+
+#[inline(always)]
+fn highest(logits: &[Lanes]) -> Lanes {
+    let mut best = logits[0];
+    for &logit in logits {
+        best = best.max(logit);
+    }
+    best
+}
+
 /// The sum of each lane's `weight` times its loss for its `target`. The `logits` become its slopes.
 #[inline(always)]
 fn cross_entropy(logits: &mut [Lanes], targets: &[usize; LANES], weight: Lanes) -> f32 {
-    let mut best = logits[0];
-    for &logit in logits.iter() {
-        best = best.max(logit);
-    }
+    let best = highest(logits);
     let lead = Lanes::from_fn(|lane| logits[targets[lane]].0[lane]) - best;
     let mut mass = Lanes::ZERO;
     for logit in logits.iter_mut() {

@@ -4,7 +4,7 @@
 use tch::{Kind, Tensor};
 
 use crate::ground::tensor::{Batch, TooLarge};
-use crate::learn::{Tensors, floats};
+use crate::learn::libtorch::{Tensors, floats};
 use crate::predictor::Features;
 use crate::rerank::network::highest;
 use crate::rerank::rows::Rows;
@@ -22,7 +22,7 @@ const PARAMETER_BYTES: usize = 4 * size_of::<f32>();
 const ABSENT: f64 = -1e30;
 
 /// Some queries' rows, of which none is empty, with the table of their relation.
-pub type Chunk<'a> = (&'a Table, Vec<Rows>);
+type Chunk<'a> = (&'a Table, Vec<Rows>);
 
 /// That of each of `chunks`. The first is given the loss of all, and their gradient in the network.
 pub(in crate::rerank) fn gradients(

@@ -11,6 +11,5 @@ mod ridge;
 mod tests;
 
 pub use constants::tallies;
-pub use gradient::Chunk;
 pub(super) use gradient::gradients;
 pub use ridge::neighbours;

@@ -1,11 +1,11 @@
 //! The second stage on the tensor back end, against the native one.
 
 use proptest::prelude::*;
-use tch::Device;
 
 use crate::graph::testing::{any_graph, seeded};
 use crate::graph::{EntityId, Graph};
 use crate::ground::{Hiding, LANES, Query, Tile};
+use crate::learn::Device;
 use crate::learn::testing::TENSORS;
 use crate::predictor::tests::{DEFAULT, FAVOURED, rules, training_data};
 use crate::predictor::{Predictor, RuleSet, Series, TrainingData};

@@ -3,6 +3,7 @@
 //! It replaces the log-linear score, where the second stage corrects it. It sees the raw path counts
 //! of every entity that a rule reaches, and nothing else. The other entities score zero.
 
+#[cfg(feature = "torch")]
 mod network;
 mod reach;
 #[cfg(test)]
@@ -12,24 +13,26 @@ mod training;
 pub use training::{Config, Training};
 
 use serde::{Deserialize, Serialize};
-use tch::Device;
 
 use crate::cluster::Pool;
 use crate::error::Result;
 use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, LANES, Lanes, Query, Tile};
-use crate::learn::{Parameters, floats};
+use crate::learn::{Init, Parameters, with_libtorch};
 use crate::predictor::{RuleSet, Scores};
 use crate::query::{Reasoner, Source, Term};
-use crate::random::stream;
+use crate::random::{Random, stream};
 use crate::rerank::Aggregator;
 use crate::rule::Rule;
 use crate::store::{Soundness, ensure};
-use reach::{Reach, Scratch};
+use reach::{Reach, STATISTICS, Scratch};
 
 /// The size of an embedding, which is that of the released code and fills one vector of lanes.
 const WIDTH: usize = LANES;
+const HIDDEN: usize = 128;
+/// PNA takes each statistic as it is, amplified and attenuated.
+const SCALES: usize = 3;
 
 /// What RNNLogic+ has learned.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -38,6 +41,13 @@ pub struct Plus {
     network: Parameters,
     /// For each relation, its own embedding and then that of each of its rules.
     embeddings: Vec<Vec<f32>>,
+}
+
+/// The loss of some queries of one relation, and its gradient.
+struct Gradient {
+    loss: f32,
+    network: Vec<f32>,
+    embeddings: Vec<f32>,
 }
 
 /// The embeddings of one relation.
@@ -57,6 +67,21 @@ fn vectors(values: &[f32]) -> Vec<Lanes> {
     values.as_chunks::<WIDTH>().0.iter().map(|&vector| Lanes(vector)).collect()
 }
 
+/// The layers that all relations share, in the sizes of the released code.
+fn parameters(aggregator: Aggregator, random: &mut Random) -> Parameters {
+    let mut parameters = Parameters::default();
+    let inputs = if aggregator == Aggregator::Pna { SCALES * STATISTICS * WIDTH } else { WIDTH };
+    parameters.linear("aggregate", inputs, WIDTH, random);
+    // With no bias, the normalisation would hide from the start how many paths there are.
+    parameters.add("offset", &[WIDTH], Init::Uniform(0.25), random);
+    parameters.add("norm.gain", &[WIDTH], Init::Zero, random);
+    parameters.add("norm.bias", &[WIDTH], Init::Zero, random);
+    parameters.linear("relation", WIDTH, HIDDEN, random);
+    parameters.linear("hidden", WIDTH, HIDDEN, random);
+    parameters.linear("output", HIDDEN, 1, random);
+    parameters
+}
+
 /// [`Plus`] at work on one graph.
 pub struct Answerer<'a> {
     plus: &'a Plus,
@@ -68,7 +93,7 @@ pub struct Answerer<'a> {
 
 impl Plus {
     pub fn check(&self, sets: &[RuleSet]) -> Soundness {
-        let fresh = network::parameters(self.aggregator, &mut stream(0, "shape", &[]));
+        let fresh = parameters(self.aggregator, &mut stream(0, "shape", &[]));
         let lengths = sets.iter().map(|set| WIDTH * (1 + set.len()));
         let fits = self.network.is_like(&fresh) && self.embeddings.iter().map(Vec::len).eq(lengths);
         ensure(fits, "RNNLogic+ does not fit the rules")
@@ -78,21 +103,9 @@ impl Plus {
         Answerer { plus: self, graph, sets, hiding, scratch: Pool::default() }
     }
 
-    /// The score of each row of `reach`. One call serves one query, because libtorch's sums change
-    /// with the size of a batch.
+    /// The score of each row of `reach`.
     fn scores(&self, relation: RelationId, reach: &Reach, typical: f32) -> Vec<f32> {
-        if reach.entities.is_empty() {
-            return Vec::new();
-        }
-        let vectors = Vectors::new(&self.embeddings[relation.index()]);
-        let tensors = &self.network.tensors(Device::Cpu);
-        let aggregates = reach.aggregate(self.aggregator, &vectors.rules);
-        let inputs = network::Inputs {
-            aggregates: tensors.input(bytemuck::cast_slice::<_, f32>(&aggregates)),
-            relation: tensors.input(&vectors.relation.0),
-            scales: reach.scales(typical),
-        };
-        floats(&network::scores(tensors, self.aggregator, &inputs))
+        with_libtorch!(network::score_rows(self, relation, reach, typical))
     }
 }
 

@@ -1,5 +1,6 @@
 use super::*;
 use crate::generate::family;
+use crate::learn::Device;
 use crate::learn::testing::check_gradient;
 use crate::predictor::Series;
 use crate::predictor::tests::{DEFAULT, rules, training_data};

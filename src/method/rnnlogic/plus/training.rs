@@ -2,18 +2,15 @@
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
-use tch::{Device, Kind};
 
-use super::reach::{Reach, Scratch};
-use super::{Plus, Vectors, WIDTH, network};
+use super::reach::Scratch;
+use super::{Gradient, Plus, WIDTH, parameters};
 use crate::cluster::{Cluster, Pool};
 use crate::error::Result;
-use crate::graph::{Graph, RelationId, Split};
-use crate::ground::{Lanes, Query, Tile};
-use crate::learn::{Adam, Tensors, annealed, floats};
-use crate::predictor::Series;
+use crate::graph::RelationId;
+use crate::learn::{Adam, Device, annealed, with_libtorch};
 use crate::predictor::fit::Seen;
-use crate::predictor::{Plan, RuleSet, TrainingData, answer_loss};
+use crate::predictor::{Plan, RuleSet, Series, TrainingData};
 use crate::random::stream;
 use crate::rerank::Aggregator;
 use crate::setting::{Count, Positive};
@@ -43,17 +40,10 @@ pub struct Training {
     pub steps: usize,
 }
 
-/// The loss of some queries of one relation, and its gradient.
-pub(super) struct Gradient {
-    pub loss: f32,
-    pub network: Vec<f32>,
-    pub embeddings: Vec<f32>,
-}
-
 impl Training {
     pub fn new(data: &TrainingData, sets: &[RuleSet], config: &Config, seed: u64) -> Self {
         let random = &mut stream(seed, "plus", &[]);
-        let network = network::parameters(config.aggregator, random);
+        let network = parameters(config.aggregator, random);
         let bound = (WIDTH as f32).sqrt().recip();
         let mut draw = |count| (0..count).map(|_| random.random_range(-bound..bound)).collect();
         let embeddings: Vec<Vec<f32>> =
@@ -105,7 +95,7 @@ impl Training {
             let tile = data.instances.tile(graph, relation, Series::only("plus"), index);
             let rules = &sets[relation.index()];
             let reaches = scratch.with(|scratch| scratch.reaches(graph, &tile, rules));
-            let gradient = plus.gradient(device, graph, &tile, &reaches);
+            let gradient: Gradient = with_libtorch!(plus.gradient(device, graph, &tile, &reaches));
             sums.add(layout.start(relation), &gradient.embeddings);
             sums.add(network.start, &gradient.network);
             sums.add(network.end, &[gradient.loss, tile.answers() as f32]);
@@ -122,74 +112,4 @@ impl Training {
         self.step += 1;
         Ok(seen)
     }
-}
-
-impl Plus {
-    /// The gradient on `tile`, from whose queries the rules have these `reaches`.
-    pub(super) fn gradient(
-        &self,
-        device: Device,
-        graph: &Graph,
-        tile: &Tile,
-        reaches: &[Reach],
-    ) -> Gradient {
-        let vectors = Vectors::new(&self.embeddings[tile.relation().index()]);
-        let tensors: &Tensors = &self.network.variables(device);
-        let variable = |values: &[f32]| tensors.input(values).detach().set_requires_grad(true);
-        let (mut loss, mut at_embeddings) = (0.0, vec![Lanes::ZERO; 1 + vectors.rules.len()]);
-        for (query, reach) in tile.queries().iter().zip(reaches) {
-            if reach.entities.is_empty() {
-                continue;
-            }
-            let aggregates = reach.aggregate(self.aggregator, &vectors.rules);
-            let inputs = network::Inputs {
-                aggregates: variable(bytemuck::cast_slice(&aggregates)),
-                relation: variable(&vectors.relation.0),
-                scales: reach.scales(reach.typical_log_paths()),
-            };
-            let scores = network::scores(tensors, self.aggregator, &inputs);
-            let (own_loss, slopes) =
-                differentiate(graph, tile.relation(), query, reach, &floats(&scores));
-            loss += own_loss;
-            (scores * tensors.input(&slopes)).sum(Kind::Float).backward();
-
-            let [at_relation, at_aggregates] = [&inputs.relation, &inputs.aggregates]
-                .map(|input| super::vectors(&floats(&input.grad())));
-            at_embeddings[0] += at_relation[0];
-            let at_rules = &mut at_embeddings[1..];
-            reach.backward(self.aggregator, &vectors.rules, &aggregates, &at_aggregates, at_rules);
-        }
-        let embeddings = bytemuck::cast_slice(&at_embeddings).to_vec();
-        Gradient { loss, network: tensors.gradient(), embeddings }
-    }
-}
-
-/// The loss of one `query` and its slope at the `scores` of the rows. Each held-out answer competes
-/// with all entities that are no known answer, and those that no rule reaches score zero.
-fn differentiate(
-    graph: &Graph,
-    relation: RelationId,
-    query: &Query,
-    reach: &Reach,
-    scores: &[f32],
-) -> (f32, Vec<f32>) {
-    let known = graph.edges(relation).from(query.head);
-    let is_rival = |row: &usize| known.binary_search(&reach.entities[*row]).is_err();
-    let rivals: Vec<usize> = (0..scores.len()).filter(is_rival).collect();
-    let unreached = graph.entities_seen_by(Split::Train) - known.len() - rivals.len();
-    let best = rivals.iter().map(|&row| scores[row]).fold(0.0, f32::max);
-    // The floor keeps subnormal numbers, which are very slow, out of the backward pass.
-    let share = |score: f32| (score - best).max(-30.0).exp();
-    let of_rivals: f32 = rivals.iter().map(|&row| share(scores[row])).sum();
-    let mass = (of_rivals + unreached as f32 * share(0.0)).max(f32::MIN_POSITIVE);
-
-    let (mut loss, mut pull, mut slopes) = (0.0, 0.0, vec![0.0; scores.len()]);
-    for answer in &query.held_out {
-        let row = reach.entities.binary_search(answer).ok();
-        let (own_loss, slope) = answer_loss(row.map_or(0.0, |row| scores[row]) - best - mass.ln());
-        (loss, pull) = (loss + own_loss, pull - slope);
-        row.into_iter().for_each(|row| slopes[row] = slope);
-    }
-    rivals.iter().for_each(|&row| slopes[row] = pull * share(scores[row]) / mass);
-    (loss, slopes)
 }

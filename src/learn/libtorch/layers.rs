@@ -1,10 +1,9 @@
-//! The two layers that the networks are made of. Each has a method that adds its parameters and
-//! one, of the same name, that applies it.
+//! The two layers that the networks are made of. `Parameters` has a method of the same name for
+//! each, which adds its weights.
 
 use tch::Tensor;
 
-use super::{Init, Parameters, Tensors};
-use crate::random::Random;
+use super::tensors::Tensors;
 
 /// An LSTM's state for a batch of sequences.
 pub struct LstmState {
@@ -16,23 +15,6 @@ impl LstmState {
     /// The state with this `hidden` part and an empty cell.
     pub fn new(hidden: Tensor) -> Self {
         Self { cell: hidden.zeros_like(), hidden }
-    }
-
-    /// The states of the sequences at `rows`.
-    pub fn select(&self, rows: &Tensor) -> Self {
-        Self { hidden: self.hidden.index_select(0, rows), cell: self.cell.index_select(0, rows) }
-    }
-}
-
-impl Parameters {
-    pub fn linear(&mut self, name: &str, inputs: usize, outputs: usize, random: &mut Random) {
-        let bound = (inputs as f32).sqrt().recip();
-        self.add(&format!("{name}.weight"), &[outputs, inputs], Init::Uniform(bound), random);
-        self.add(&format!("{name}.bias"), &[outputs], Init::Zero, random);
-    }
-
-    pub fn lstm(&mut self, name: &str, inputs: usize, hidden: usize, random: &mut Random) {
-        self.linear(name, inputs + hidden, 4 * hidden, random);
     }
 }
 

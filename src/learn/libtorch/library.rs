@@ -11,15 +11,17 @@ use std::sync::LazyLock;
 use std::{env, fs};
 
 use libloading::Library;
+use tch::{Kind, TchError, Tensor};
 
 use crate::error::Error;
+use crate::learn::Device;
 
 /// Where the loaded libtorch is, which `LD_LIBRARY_PATH` can make differ from that of the build.
-pub fn folder() -> Option<PathBuf> {
+fn folder() -> Option<PathBuf> {
     Some(loaded("libtorch_cpu.so")?.ancestors().nth(2)?.to_owned())
 }
 
-pub fn version() -> Option<String> {
+fn version() -> Option<String> {
     let description = folder()?.join("share/cmake/Torch/TorchConfigVersion.cmake");
     Some(fs::read_to_string(description).ok()?.split('"').nth(1)?.to_owned())
 }
@@ -42,9 +44,33 @@ pub fn check_version() -> Result<(), Error> {
     )))
 }
 
-/// Whether the CUDA half is loaded.
-pub fn has_cuda() -> bool {
-    loaded("libtorch_cuda.so").is_some()
+/// Fails unless this build can do the work that `_what` names, which takes libtorch.
+pub fn require(_what: &str) -> Result<(), Error> {
+    check_version()
+}
+
+/// Its version and its place, for `doctor`.
+pub fn description() -> String {
+    let version = version().unwrap_or_else(|| "of unknown version".into());
+    let folder = folder().unwrap_or_else(|| "an unknown folder".into());
+    let cuda = if loaded("libtorch_cuda.so").is_some() { "with" } else { "without" };
+    format!("{version} {cuda} CUDA, in {}", folder.display())
+}
+
+/// Runs real kernels on `device`. libtorch also counts GPUs for which it has none, such as those
+/// that are too old for its version of CUDA.
+pub fn try_device(device: Device) -> Result<(), String> {
+    let compute = || -> Result<f64, TchError> {
+        let ones = Tensor::f_ones([2, 2], (Kind::Float, device.into()))?;
+        ones.f_matmul(&ones)?.f_sum(Kind::Float)?.f_double_value(&[])
+    };
+    let cause = match compute() {
+        Ok(8.0) => return Ok(()),
+        Ok(sum) => format!("a sum that should be 8 is {sum}"),
+        // A C++ backtrace follows the first line.
+        Err(error) => error.to_string().lines().next().unwrap_or_default().to_owned(),
+    };
+    Err(format!("{device:?} fails its first operation ({cause})"))
 }
 
 /// How many GPUs libtorch sees once its CUDA half is loaded, or why that cannot be loaded.

@@ -1,26 +1,26 @@
 //! Grounding a file of rules on the test queries, by either back end.
 
+#[cfg(feature = "torch")]
+mod tensor;
+
 use std::ops::Add;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use tch::{Device, Kind};
 
 use super::visits::Visits;
 use crate::cluster::{Cluster, Jobs, Pool, thread_time};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, Task, TensorGrounder, TooLarge, Usage};
-use crate::ground::{COUNT, Grounder, LANES, Lanes, Tile};
+use crate::ground::tensor::{Batch, TensorGrounder, Usage};
+use crate::ground::{COUNT, Grounder, LANES, Lanes, Task, Tile};
 use crate::ingest::{self, ReadOptions};
-use crate::learn::{Backend, Selector};
+use crate::learn::{Backend, Device, Selector, libtorch, with_libtorch};
 use crate::rule::{self, Body, Rule, Trie};
 use crate::store::Access;
 
-/// The rows of lanes that are held for each hit while the hits are totalled.
-const TOTALLING_ROWS: usize = 3;
 /// With more visits than this, the live lanes are estimated from a part of the queries.
 const VISITS_PER_SAMPLE: u64 = 30_000_000;
 
@@ -83,6 +83,9 @@ impl Workload {
         backend: Backend,
         device: Device,
     ) -> Result<Measurement> {
+        if backend == Backend::Tensor {
+            cluster.agree(libtorch::require("the tensor back end"))?;
+        }
         let (started, threads) = (Instant::now(), cluster.threads());
         let selector = Selector::new("Grounding", backend, device, threads);
         let tensors = TensorGrounder::new(&self.graph, device, cluster.tensor_bytes(), threads);
@@ -93,6 +96,7 @@ impl Workload {
             visits.fetch_add(visited, Relaxed);
             totals
         };
+        let on_device = |batch: Batch, tasks: &[Task]| with_libtorch!(tensor::totals(batch, tasks));
         let jobs = match backend.on(device) {
             Some(Backend::Native) => Jobs::costing(
                 self.tiles.iter().map(|tile| self.task(tile).trie.nodes().len() as u64),
@@ -166,23 +170,6 @@ impl Workload {
         });
         (totals, visits)
     }
-}
-
-/// Only the sum over all tasks is wanted, so the first is given that of the batch.
-fn on_device(batch: Batch, tasks: &[Task]) -> Result<Vec<Totals>, TooLarge> {
-    let (mut reached, mut paths) = (Vec::new(), Vec::new());
-    batch.ground(tasks, 1, |hits| {
-        let counts = &hits.channels[COUNT];
-        batch.limit.allow((counts.len() + 1) * TOTALLING_ROWS * ROW_BYTES)?;
-        reached.push(counts.map(|counts| counts.count_nonzero(None)).flat());
-        paths.push(counts.map(|counts| counts.sum(Kind::Double)).flat());
-        Ok(())
-    })?;
-    let sums = Array::download::<f64, 2>([&Array::concat(&reached), &Array::concat(&paths)]);
-    let [reached, paths] = sums.map(|lengths| lengths.iter().sum::<f64>() as u64);
-    let mut totals = vec![Totals::default(); tasks.len()];
-    totals[0] = Totals { reached, paths };
-    Ok(totals)
 }
 
 fn tries(graph: &Graph, rules: &[Rule]) -> Vec<Trie> {

@@ -1,73 +1,30 @@
-//! LatentLogic: *Learning Logic Rules in Latent Space over Knowledge Graphs* (Liu, Mao, Lin, Song
-//! and Li, 2023).
-//!
-//! Train the autoencoder and the discriminator on random walks, generate rules for each head, and
-//! weight them: by RNNLogic's predictor or, as in the paper, by their confidences.
+//! The stages of LatentLogic: the networks, the generation of rules, and their weighting.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::rnnlogic::{self, Model};
+use super::{Config, Reasoning, Votes};
 use crate::cluster::Jobs;
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{Graph, RelationId};
 use crate::ground::{COUNT, FORWARD};
 use crate::learn::Hardware;
+use crate::method::rnnlogic::{self, Model};
 use crate::predictor::Features;
 use crate::progress::Progress;
-use crate::propose::Catalogue;
-use crate::propose::latent::{self, Decoded, Latent, Walks};
+use crate::propose::latent::{Decoded, Latent, Walks};
+use crate::propose::{Catalogue, LatentConfig};
 use crate::rule::{Body, Rule, WeightedRule};
 use crate::run::Session;
-use crate::setting::{Count, NonNegative, OneOrMore};
 use crate::store::ensure;
 
 /// The heads that are generated for between two chances to checkpoint.
 const HEADS_AT_ONCE: usize = 64;
 /// The bodies that one job shows the discriminator.
 const BODIES_AT_ONCE: usize = 1024;
-
-/// The `latentlogic` section of the configuration.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Config {
-    reasoning: Reasoning,
-    votes: OneOrMore<Votes>,
-    power: OneOrMore<NonNegative>,
-    rules: Count,
-    heads_per_body: usize,
-    pub(crate) proposer: latent::Config,
-}
-
-/// How the generated rules answer queries.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Reasoning {
-    Predictor,
-    /// The paper's appendix 7.3: each path adds its rule's confidence.
-    ForwardChaining,
-}
-
-/// What a rule's confidence is multiplied by in forward chaining.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Votes {
-    /// The number of paths to the candidate, as in the paper.
-    Paths,
-    /// One, if there is any path.
-    Rules,
-    /// The root of the chance that a random walk along the body ends at the candidate.
-    Walks,
-}
-
-impl fmt::Display for Votes {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(&format!("{self:?}").to_lowercase())
-    }
-}
 
 /// The first stage.
 #[derive(Serialize, Deserialize)]
@@ -157,7 +114,7 @@ impl Generation {
         session: &Session,
         graph: &Graph,
         rules: &rnnlogic::Config,
-        config: &latent::Config,
+        config: &LatentConfig,
     ) -> Result<()> {
         let steps = config.steps.get();
         if self.latent.step == steps {
@@ -184,12 +141,7 @@ impl Generation {
         session.checkpoint(&self.state())
     }
 
-    fn generate(
-        &mut self,
-        session: &Session,
-        graph: &Graph,
-        config: &latent::Config,
-    ) -> Result<()> {
+    fn generate(&mut self, session: &Session, graph: &Graph, config: &LatentConfig) -> Result<()> {
         let (heads, device) = (graph.trained_relations(), session.device);
         if self.decoded.len() == heads {
             return Ok(());

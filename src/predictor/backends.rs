@@ -1,0 +1,128 @@
+//! Each kind of the predictor's work, done by whichever back end is chosen.
+
+use super::posterior::Contributions;
+#[cfg(feature = "torch")]
+use super::tensor;
+use super::trial::{Trial, Tried};
+use super::{PathScore, Predictor, RuleSet, Scores, Shortlist, TrainingData};
+use crate::cluster::{Jobs, portable};
+use crate::graph::Graph;
+use crate::ground::Tile;
+use crate::ground::tensor::{Batch, TensorGrounder, TooLarge, Usage};
+use crate::learn::{Hardware, with_libtorch};
+
+/// A tile, with the rules of its relation.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub tile: &'a Tile,
+    pub rules: &'a RuleSet,
+}
+
+/// One rank's back ends, and which of them does the work.
+pub struct Backends<'a> {
+    grounder: TensorGrounder<'a>,
+    pub hardware: Hardware,
+}
+
+impl<'a> Backends<'a> {
+    pub fn new(graph: &'a Graph, hardware: Hardware) -> Self {
+        let Hardware { device, bytes, threads, .. } = hardware;
+        Self { grounder: TensorGrounder::new(graph, device, bytes, threads), hardware }
+    }
+
+    /// The same, but only the native kernel has a `path_score`.
+    pub(super) fn with_score(
+        graph: &'a Graph,
+        hardware: Hardware,
+        path_score: Option<PathScore>,
+    ) -> Self {
+        Self::new(graph, if path_score.is_some() { Hardware::NATIVE } else { hardware })
+    }
+
+    /// The edges of the tiles that suit one batch.
+    pub fn batch_cost(&self) -> u64 {
+        if self.hardware.uses_tensors { self.grounder.batch_cost() } else { 0 }
+    }
+
+    /// Puts `jobs` in the batches that suit the back end. Their costs are in edges, and each is
+    /// spread over so many `steps`.
+    pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
+        jobs.in_batches_of(self.batch_cost().saturating_mul(steps as u64))
+    }
+
+    /// What the device has done since the last call.
+    pub fn take_usage(&self) -> Usage {
+        self.grounder.take_usage()
+    }
+
+    /// The result of each of `items`.
+    pub fn run<I, T>(
+        &self,
+        items: &[I],
+        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_host: impl Fn(&I) -> T,
+    ) -> Vec<T> {
+        match self.hardware.uses_tensors {
+            true => self.grounder.run(items, &on_device, &on_host),
+            false => items.iter().map(on_host).collect(),
+        }
+    }
+}
+
+impl TrainingData<'_> {
+    /// Trains on this `hardware` from now on.
+    pub fn on(self, hardware: Hardware) -> Self {
+        Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
+    }
+
+    /// The loss and the gradient of each of `cases`.
+    pub fn gradients(&self, cases: &[Case]) -> Vec<(f32, Vec<f32>)> {
+        self.backends.run(
+            cases,
+            |batch, cases| with_libtorch!(tensor::gradients(self, batch, cases)),
+            |case| portable(|| self.gradient(case.tile, case.rules)),
+        )
+    }
+
+    /// What each of the `trials` finds.
+    pub(super) fn try_all(&self, trials: &[Trial]) -> Vec<Tried> {
+        self.backends.run(
+            trials,
+            |batch, trials| with_libtorch!(tensor::try_all(self, batch, trials)),
+            |trial| portable(|| self.scratch.with(|scratch| self.try_natively(scratch, trial))),
+        )
+    }
+
+    /// For each of `cases`, the shortlist of each query, with up to `length` rivals.
+    pub fn shortlists(&self, cases: &[Case], length: usize) -> Vec<Vec<Shortlist>> {
+        self.backends.run(
+            cases,
+            |batch, cases| with_libtorch!(tensor::shortlists(self, batch, cases, length)),
+            |case| self.shortlist_natively(case.tile, case.rules, length),
+        )
+    }
+
+    /// What the rules of each of `cases` give its answers and its other candidates.
+    pub(super) fn contributions(&self, cases: &[Case]) -> Vec<Contributions> {
+        self.backends.run(
+            cases,
+            |batch, cases| with_libtorch!(tensor::contributions(self, batch, cases)),
+            |case| portable(|| self.contribute_natively(case)),
+        )
+    }
+}
+
+impl Predictor<'_> {
+    /// For each of `tiles`, the scores of its queries and, given a `length`, their shortlists.
+    pub fn score_all(
+        &self,
+        tiles: &[Tile],
+        length: Option<usize>,
+    ) -> Vec<(Vec<Scores<'_>>, Vec<Shortlist>)> {
+        self.backends.run(
+            tiles,
+            |batch, tiles| with_libtorch!(tensor::score_all(self, batch, tiles, length)),
+            |tile| self.score_natively(tile, length),
+        )
+    }
+}
