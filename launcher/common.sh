@@ -2,8 +2,8 @@
 # What the project's scripts share. Source it; do not run it.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-# shellcheck disable=SC2034 # Used by the scripts that source this one.
-hornmill=${HORNMILL_BIN:-${CARGO_TARGET_DIR:-$root/target}/release/hornmill}
+target=${CARGO_TARGET_DIR:-$root/target}
+hornmill=${HORNMILL_BIN:-$target/release/hornmill}
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/hornmill
 python=${PYTHON:-python3}
 settings=$root/.cargo/config.toml
@@ -57,6 +57,12 @@ install_packages() {
     "${as_root[@]}" apt-get update -qq >&2 || say "the package lists may be out of date"
     "${as_root[@]}" apt-get install -qq --no-install-recommends "$@" >&2 ||
         fail "the packages could not be installed; $remedy"
+}
+
+# What every build needs.
+need_compilers() {
+    has cargo || fail "cargo is missing; install Rust with rustup"
+    has cc || install_packages gcc libc6-dev
 }
 
 # Runs `pip install` in the named environment under the cache, which it first creates if need be.

@@ -7,7 +7,6 @@
 Progress and warnings go to the logger `hornmill`.
 """
 
-from . import _libtorch as _libtorch  # First, because the native module needs what it loads.
 from ._errors import Error, InputError
 from ._model import Model, load, train
 from ._native import VERSION as __version__

@@ -3,11 +3,11 @@
 import signal
 import sys
 
-from . import _native
+from ._build import native
 
 
 def main() -> int:
     # Python's handler would hold Ctrl-C back until the command had ended.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    return _native.run_command(["hornmill", *sys.argv[1:]])
+    return native.run_command(["hornmill", *sys.argv[1:]])

@@ -14,7 +14,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self, Unpack
 
-from . import _libtorch, _native, _options
+from . import _options
+from ._build import native as _native
+from ._build import prepare_gpu
 from ._errors import InputError
 from ._options import Config, Reading
 from ._results import (
@@ -331,7 +333,7 @@ def train(
     `config` has the keys of `configs/default.yaml`, or is such a file. With `progress`, the log goes
     to standard error unless `logging` has a handler for it.
     """
-    _libtorch.load_gpu_half()
+    prepare_gpu()
     extras: dict[str, Source | list[Source] | bool | None] = {
         "undirected": bool(undirected),
         "verdicts": verdict_sources(verdicts),

@@ -7,6 +7,8 @@ from pathlib import Path
 import hornmill
 import pytest
 
+CHECKOUT = Path(__file__).resolve().parents[2]
+WHEELS = Path(os.environ["HORNMILL_WHEELS"])
 QUICK = {
     "rnnlogic.rounds": 2,
     "rnnlogic.generator.pretraining_steps": 8,

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import hornmill
@@ -60,13 +59,3 @@ def test_other_threads_run_and_the_host_is_left_as_it_was(family: Path) -> None:
     ticker.join()
     assert len(ticks) > 50
     assert settings == (caught_signals(), torch.get_num_threads(), torch.get_num_interop_threads())
-
-
-def test_a_model_that_answers_with_libtorch_leaves_its_threads_alone(family: Path) -> None:
-    settings = {**QUICK, "rnnlogic.reranker.aggregator": "pna", "rnnlogic.reranker.strength": 1}
-    model = hornmill.train(family, config=settings, progress=False)
-    torch.set_num_threads(3)
-    assert model.predict(relation="born_in", tail="Town_0")
-    # A new thread starts with the number that was set last.
-    with ThreadPoolExecutor(1) as fresh:
-        assert fresh.submit(torch.get_num_threads).result() == torch.get_num_threads() == 3

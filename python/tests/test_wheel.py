@@ -2,21 +2,27 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import hornmill
-from conftest import QUICK, command
+import nbclient
+import nbformat
+import pandas
+import pytest
+from conftest import CHECKOUT, QUICK, WHEELS, command
 
-CHECKOUT = Path(__file__).resolve().parents[2]
+WHEEL = next(WHEELS.glob("hornmill-*.whl"))
 COMMAND = Path(sys.executable).with_name("hornmill")
 
 FROM_A_FRAME = """
 import json, sys, hornmill, pandas
 frame = pandas.read_csv(sys.argv[1], sep="\\t", names=["subject", "predicate", "object"])
 print(hornmill.train(frame, config=json.loads(sys.argv[2])).digest)
-assert "libmpi" not in open("/proc/self/maps").read() and "torch" not in sys.modules
+loaded = open("/proc/self/maps").read()
+assert "libmpi" not in loaded and "libtorch" not in loaded
 """
 
 
@@ -29,6 +35,31 @@ def test_with_an_empty_environment_a_frame_gives_the_command_lines_model(
     digest = subprocess.check_output(program, env={}, cwd=tmp_path, text=True).strip()
     assert digest == json.loads((run / "results.json").read_text())["model_digest"]
     assert digest == hornmill.load(run).digest
+
+
+def test_it_installs_and_trains_with_no_other_package(
+    family: Path, model: hornmill.Model, tmp_path: Path
+) -> None:
+    subprocess.check_call([sys.executable, "-m", "venv", "--without-pip", tmp_path])
+    python = tmp_path / "bin" / "python"
+    install = ["install", "--quiet", "--no-index", WHEEL]
+    subprocess.check_call([sys.executable, "-m", "pip", "--python", python, *install])
+    program = f"import hornmill; print(hornmill.train({str(family)!r}, config={QUICK!r}).digest)"
+    assert subprocess.check_output([python, "-c", program], text=True).strip() == model.digest
+
+
+def test_it_is_small_and_pypi_would_take_it() -> None:
+    assert "manylinux_2_28" in WHEEL.name and WHEEL.stat().st_size < 25_000_000
+    subprocess.check_call([sys.executable, "-m", "twine", "check", "--strict", WHEEL])
+    audit = [sys.executable, "-m", "auditwheel", "show", WHEEL]
+    verdict = re.search(r'"manylinux_2_(\d+)_', subprocess.check_output(audit, text=True))
+    assert verdict and int(verdict[1]) <= 28
+
+
+def test_what_needs_libtorch_names_the_extra_at_the_start(family: Path, tmp_path: Path) -> None:
+    with pytest.raises(hornmill.InputError, match=r"pip install 'hornmill\[torch\]'"):
+        hornmill.train(family, tmp_path / "run", {"method": "latentlogic"})
+    assert not (tmp_path / "run").exists()
 
 
 def test_it_holds_no_path_of_the_build_machine() -> None:
@@ -56,3 +87,11 @@ def test_under_mpirun_its_command_says_how_to_get_mpi(tmp_path: Path) -> None:
 def test_the_example_runs(tmp_path: Path) -> None:
     example = [sys.executable, CHECKOUT / "examples" / "first.py"]
     assert "<=" in subprocess.check_output(example, cwd=tmp_path, text=True)
+
+
+def test_the_notebook_runs_and_finds_the_planted_error(tmp_path: Path) -> None:
+    notebook = nbformat.read(CHECKOUT / "examples" / "review.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    reviewed = pandas.read_csv(tmp_path / "reviewed.csv")
+    facts = set(reviewed.itertuples(index=False, name=None))
+    assert ("item 7", "category", "kitchen") in facts and ("item 7", "category", "garden") not in facts

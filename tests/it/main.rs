@@ -22,3 +22,4 @@ mod shapes;
 mod splits;
 mod support;
 mod training;
+mod without_features;

@@ -188,6 +188,30 @@ impl Outcome for Command {
     }
 }
 
+/// Builds the binary with only these `features`, unoptimised, into the folder `name` beside the usual
+/// one. It shares the dependencies that are compiled already.
+pub fn other_build(name: &str, features: &str, variables: &[(&str, &str)]) -> PathBuf {
+    let target = Path::new(BINARY).ancestors().nth(2).unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    // Some build scripts would run again on seeing what cargo has told this test of its package.
+    let told = |name: &String| {
+        ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].iter().any(|it| name.starts_with(it))
+    };
+    for name in std::env::vars().map(|(name, _)| name).filter(told) {
+        cargo.env_remove(name);
+    }
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR")).envs(variables.iter().copied());
+    cargo.args(["build", "--release", "--locked", "--no-default-features", "--features", features]);
+    cargo.arg("--target-dir").arg(target.join(name));
+    cargo.arg(format!("--config=build.build-dir={:?}", target.display()));
+    // Under another profile, these do not replace what was built for the usual binary.
+    for package in ["hornmill", "mpi-sys"] {
+        cargo.arg(format!("--config=profile.release.package.{package}.opt-level=0"));
+    }
+    cargo.succeeds();
+    target.join(name).join("release/hornmill")
+}
+
 /// A file under `configs/`.
 pub fn shipped(config: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("configs").join(config)

@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::*;
+use crate::graph::Graph;
+use crate::learn::Hardware;
+use crate::predictor::{Backends, RuleSet};
 use crate::generate::family;
 use crate::graph::EntityId;
 use crate::graph::testing::{any_graph, seeded};

@@ -11,7 +11,7 @@ use rustix::process::Signal;
 use super::job::{self, Job, wait_until};
 use super::slurm::Slurm;
 use super::{TRAIN, UNDISTURBED, finish};
-use crate::support::{BINARY, Outcome, Scratch};
+use crate::support::{BINARY, Outcome, Scratch, other_build};
 
 const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 const VERSION_FILE: &str = "share/cmake/Torch/TorchConfigVersion.cmake";
@@ -123,32 +123,10 @@ fn a_disk_that_fills_up_costs_the_shortlists_and_not_the_run() {
     assert_eq!(scratch.digest("run"), roomy.digest("run"));
 }
 
-/// Builds the binary for MPICH, unoptimised, from the dependencies that are compiled already.
-fn built_for_mpich() -> PathBuf {
-    let target = Path::new(BINARY).ancestors().nth(2).unwrap();
-    let mut cargo = Command::new(env!("CARGO"));
-    // Some build scripts would run again on seeing what cargo has told this test of its package.
-    let told = |name: &String| {
-        ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].iter().any(|it| name.starts_with(it))
-    };
-    for name in std::env::vars().map(|(name, _)| name).filter(told) {
-        cargo.env_remove(name);
-    }
-    cargo.current_dir(CHECKOUT).env("MPICC", "mpicc.mpich");
-    cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(target.join("mpich"));
-    cargo.arg(format!("--config=build.build-dir={:?}", target.display()));
-    // Under another profile, these do not replace what was built for the other MPI.
-    for package in ["hornmill", "mpi-sys"] {
-        cargo.arg(format!("--config=profile.release.package.{package}.opt-level=0"));
-    }
-    cargo.succeeds();
-    target.join("mpich/release/hornmill")
-}
-
 #[test]
 #[ignore = "needs root, slurm-wlm, munge, mpich and libmpich-dev"]
 fn a_build_for_mpich_starts_under_slurm_stops_on_a_signal_and_shares_its_run_with_open_mpi() {
-    let (scratch, binary) = (Scratch::with_family(), built_for_mpich());
+    let (scratch, binary) = (Scratch::with_family(), other_build("mpich", "mpi", &[("MPICC", "mpicc.mpich")]));
     let slurm = Slurm::start(&scratch, "");
     let mut submit = slurm.submission("cpu --nodes=2", &TRAIN.replace("train ", ""));
     submit.env("HORNMILL_BIN", &binary).env("UCX_TLS", "self,sm");

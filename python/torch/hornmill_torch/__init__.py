@@ -1,4 +1,4 @@
-"""Loads libtorch from the installed PyTorch.
+"""hornmill's native half, built with libtorch. `import hornmill` finds it.
 
 Importing `torch` takes seconds and loads all of CUDA, so only the CPU's library is loaded here.
 """
@@ -23,15 +23,15 @@ def load_gpu_half() -> None:
 
 
 def _load_cpu_half() -> None:
-    requirements = importlib.metadata.requires("hornmill") or []
+    requirements = importlib.metadata.requires("hornmill-torch") or []
     wanted = next(it for it in requirements if it.startswith("torch=="))
     remedy = f"install it with `pip install {wanted}`"
     torch = importlib.util.find_spec("torch")
     if torch is None or torch.origin is None:
-        raise ImportError(f"hornmill needs PyTorch for its libtorch; {remedy}")
+        raise ImportError(f"it needs PyTorch for its libtorch; {remedy}")
     found = importlib.metadata.version("torch")
     if f"torch=={found.partition('+')[0]}" != wanted:
-        raise ImportError(f"hornmill was built for another PyTorch than {found}; {remedy}")
+        raise ImportError(f"it was built for another PyTorch than {found}; {remedy}")
     ctypes.CDLL(str(Path(torch.origin).parent / "lib" / "libtorch_cpu.so"))
 
 
