@@ -53,6 +53,7 @@ mod rerank;
 mod rule;
 mod run;
 mod schema;
+mod score;
 mod setting;
 mod store;
 mod train;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::graph::EntityId;
-use crate::predictor::{Field, Scores};
+use crate::score::{Competitors, Scores};
 
 /// So many reciprocals of a tie's ranks are added one by one. A tie may hold most of the entities.
 const SUMMED_RANKS: u32 = 256;
@@ -20,7 +20,7 @@ pub struct Standing {
 impl Standing {
     /// The standing in the `field` of each of the `answers`' scores. One that is not a number
     /// stands last.
-    pub fn of_each(scores: &Scores, field: Field, answers: &[f32]) -> Vec<Self> {
+    pub fn of_each(scores: &Scores, field: Competitors, answers: &[f32]) -> Vec<Self> {
         let last = Self { ahead: (field.entities - field.excluded.len()) as u32, tied: 0 };
         let standings = scores.ahead_and_tied(field, answers).into_iter().zip(answers);
         standings
@@ -110,7 +110,7 @@ mod tests {
     use super::*;
 
     fn among(competitors: &[f32], score: f32) -> Standing {
-        let field = Field { entities: competitors.len(), excluded: &[] };
+        let field = Competitors { entities: competitors.len(), excluded: &[] };
         Standing::of_each(&Scores::dense(competitors.to_vec()), field, &[score])[0]
     }
 

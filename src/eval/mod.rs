@@ -3,6 +3,7 @@
 mod choice;
 mod classification;
 mod metrics;
+mod popularity;
 mod ranks;
 mod tiling;
 
@@ -10,52 +11,19 @@ pub use choice::choose;
 pub use classification::{Bin, Classification, Verdict};
 pub use metrics::{Metrics, Standing};
 pub use ranks::Rank;
-pub use tiling::{Asking, Tiling};
+pub use tiling::Tiling;
 
 use serde::{Deserialize, Serialize};
 
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
+use crate::graph::{EntityId, Graph, Split, Triple};
 use crate::ground::Query;
-use crate::predictor::{Field, Popularity, Scores};
+use crate::score::{Competitors, Scorer};
+use popularity::Popularity;
 
 /// The most validation triples that one choice is made on.
 pub const SAMPLE: usize = 4000;
-
-/// Anything that can score the answers of queries on one graph.
-pub trait Scorer: Sync {
-    /// Scores the answers of up to sixteen `queries` of one relation. As far as the model can,
-    /// each is scored as if the facts that it holds out had never been stated. A query's scores
-    /// must not depend on which others came with it.
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
-
-    /// Like [`Scorer::score`], for several `tiles`. A device takes them at once.
-    fn score_all(&self, tiles: &[Asking]) -> Result<Vec<Vec<Scores<'_>>>> {
-        tiles.iter().map(|tile| self.score(tile.relation, &tile.queries)).collect()
-    }
-
-    /// The total cost of the tiles that it likes to be given together.
-    fn batch_cost(&self) -> u64 {
-        0
-    }
-
-    /// The relative cost of one call of [`Scorer::score`], for sharing calls among ranks.
-    fn cost(&self, _relation: RelationId) -> u64 {
-        1
-    }
-
-    /// Whether one call takes much less time than two calls with half of its queries each.
-    fn queries_share_work(&self) -> bool {
-        true
-    }
-}
-
-impl Scorer for Popularity<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
-        Ok(queries.iter().map(|_| self.scores(relation)).collect())
-    }
-}
 
 /// The metrics of one split.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -193,7 +161,7 @@ fn rank(
         let mut standings = Vec::new();
         for (scores, queries) in scores.iter().zip(lanes) {
             let truths = true_answers(graph, &held_out, queries[0]);
-            let field = Field { entities: graph.entities_seen_by(known), excluded: &truths };
+            let field = Competitors { entities: graph.entities_seen_by(known), excluded: &truths };
             let answers: Vec<_> = queries.iter().map(|query| scores.of(query.tail)).collect();
             standings.extend(match candidates {
                 Some(listed) => Standing::among(scores, listed, &truths, &answers),
@@ -228,6 +196,8 @@ fn both_directions<'a>(triples: impl IntoIterator<Item = &'a Triple>) -> Vec<Tri
 
 #[cfg(test)]
 mod tests {
+    use crate::graph::RelationId;
+    use crate::score::Scores;
     use super::*;
     use crate::graph::testing::dataset;
 

@@ -3,12 +3,11 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Scorer;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
 use crate::ground::{LANES, Query};
-use crate::predictor::Scores;
+use crate::score::{QueryGroup, Scorer, Scores};
 
 /// A tile is cut until it is at most one part in this many of the work, or this narrow. One whose
 /// queries share their work is cut less readily.
@@ -21,12 +20,6 @@ const SHARED_LANES: u64 = 4;
 const NEIGHBOUR_COST: u64 = 10;
 /// A tile is cut where those would pass twice its own cost, or twice this.
 const LEAST_COST: u64 = 80_000;
-
-/// Queries of one relation that are scored at once.
-pub struct Asking {
-    pub relation: RelationId,
-    pub queries: Vec<Query>,
-}
 
 /// Some queries in tiles.
 pub struct Tiling<'a, T> {
@@ -63,7 +56,7 @@ impl<'a, T: Sync> Tiling<'a, T> {
         read: impl Fn(&'a [T], Vec<Scores<'a>>) -> Vec<R> + Sync,
     ) -> Result<Vec<R>> {
         let Self { scorer, query, tiles, jobs } = self;
-        let asking = |&job: &usize| Asking {
+        let asking = |&job: &usize| QueryGroup {
             relation: query(&tiles[job][0]).0,
             queries: tiles[job].iter().map(|lane| query(lane).1).collect(),
         };

@@ -9,25 +9,34 @@ use super::census::Censuses;
 /// All that has been derived from one set of edges and links.
 pub(super) struct Derived {
     pub censuses: Censuses,
-    /// One value of each type that a higher layer has asked for.
-    caches: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+    caches: Caches,
+}
+
+/// One value of each type that has been asked for.
+#[derive(Default)]
+pub struct Caches(Mutex<Vec<Arc<dyn Any + Send + Sync>>>);
+
+impl Caches {
+    pub fn get<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut caches = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        caches.iter().find_map(|cache| cache.clone().downcast().ok()).unwrap_or_else(|| {
+            let cache = Arc::<T>::default();
+            caches.push(cache.clone());
+            cache
+        })
+    }
 }
 
 impl Derived {
     pub fn new(relations: usize) -> Self {
-        Self { censuses: Censuses::new(relations), caches: Mutex::default() }
+        Self { censuses: Censuses::new(relations), caches: Caches::default() }
     }
 }
 
 impl Graph {
     /// This graph's one cache of the type `T`. Every graph with the same edges and links shares it.
     pub fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
-        let mut caches = self.derived().caches.lock().unwrap_or_else(PoisonError::into_inner);
-        caches.iter().find_map(|cache| cache.clone().downcast().ok()).unwrap_or_else(|| {
-            let cache = Arc::<T>::default();
-            caches.push(cache.clone());
-            cache
-        })
+        self.derived().caches.get()
     }
 
     pub(super) fn derived(&self) -> &Derived {

@@ -33,6 +33,7 @@ pub use census::{Group, Profile};
 pub use dataset::{Dataset, Interner};
 pub use decisions::{Decision, Decisions, SAME_AS};
 pub use declared::SchemaDocument;
+pub use derived::Caches;
 pub use facets::{Additions, Aspect, Facet, Value};
 pub use ids::{EntityId, Limits, RelationId, Split, Triple};
 pub use naming::{is_shown_whole, printable, steers_terminal};

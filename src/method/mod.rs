@@ -15,8 +15,8 @@ use crate::embedding::Embeddings;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Limits, RelationId};
 use crate::learn::Hardware;
-use crate::query::Reasoner;
 use crate::rule::WeightedRule;
+use crate::score::Reasoner;
 use crate::store::{self, Format};
 
 const FORMAT: Format = Format {

@@ -4,12 +4,13 @@ use super::posterior::Contributions;
 #[cfg(feature = "torch")]
 use super::tensor;
 use super::trial::{Trial, Tried};
-use super::{PathScore, Predictor, RuleSet, Scores, Shortlist, TrainingData};
+use super::{PathScore, Predictor, RuleSet, Shortlist, TrainingData};
 use crate::cluster::{Jobs, portable};
 use crate::graph::Graph;
 use crate::ground::Tile;
 use crate::ground::tensor::{Batch, TensorGrounder, TooLarge, Usage};
 use crate::learn::{Hardware, with_libtorch};
+use crate::score::Scores;
 
 /// A tile, with the rules of its relation.
 #[derive(Clone, Copy)]

@@ -14,8 +14,8 @@
 //! Knowledge Graphs* (Qu et al., 2021).
 
 pub mod admission;
+mod answering;
 mod backends;
-mod background;
 pub mod budgets;
 mod candidates;
 mod evidence;
@@ -25,14 +25,11 @@ mod hits;
 mod instances;
 mod path_score;
 mod plan;
-mod popularity;
 pub mod posterior;
 mod prior;
 pub mod pruning;
 pub mod reward;
 mod rules;
-mod score;
-mod scores;
 mod shortlist;
 mod softmax;
 #[cfg(feature = "torch")]
@@ -42,17 +39,15 @@ pub mod tests;
 mod trial;
 pub mod tuning;
 
+pub use answering::{Parts, Predictor};
 pub use backends::{Backends, Case};
 pub use features::{Features, damped};
 pub use instances::{Asking, Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
 pub use path_score::PathScore;
 pub use plan::Plan;
-pub use popularity::Popularity;
 pub use rules::{Handicap, RuleSet};
-pub use score::Predictor;
-pub use scores::{Field, Normaliser, Scores};
 pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
-pub use softmax::answer_loss;
+pub use softmax::{AnswerLoss, answer_loss};
 
 use serde::{Deserialize, Serialize};
 

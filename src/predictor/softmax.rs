@@ -8,11 +8,18 @@ use super::prior::{Census, PRIORS, Profile};
 use super::{RuleSet, Scope};
 use crate::ground::{LANES, Lanes, exp};
 
-/// The loss of one held-out answer and its slope in the answer's score, given that score's lead
-/// over `log Z`.
-pub fn answer_loss(lead: f32) -> (f32, f32) {
+/// The loss of one held-out answer.
+#[derive(Clone, Copy)]
+pub struct AnswerLoss {
+    pub value: f32,
+    /// Its derivative in the answer's score.
+    pub slope: f32,
+}
+
+/// The loss of an answer whose score has this `lead` over `log Z`.
+pub fn answer_loss(lead: f32) -> AnswerLoss {
     let log_p = lead.min(0.0) - (-lead.abs()).exp().ln_1p();
-    (-log_p, log_p.exp_m1())
+    AnswerLoss { value: -log_p, slope: log_p.exp_m1() }
 }
 
 /// The slopes of one tile's loss. It is reused from tile to tile.
@@ -74,8 +81,8 @@ impl Softmax {
                 (slot, lane, answer_loss(score - best.0[lane] - mass.0[lane].ln()))
             })
         };
-        for (_, lane, (answer_loss, slope)) in answers() {
-            loss += answer_loss;
+        for (_, lane, AnswerLoss { value, slope }) in answers() {
+            loss += value;
             pull[lane] -= slope / mass.0[lane];
         }
         // Pulls too weak to matter would only make subnormal slopes.
@@ -90,7 +97,7 @@ impl Softmax {
                 )
             },
         );
-        answers().for_each(|(slot, lane, (_, slope))| self.slopes[slot].0[lane] = slope);
+        answers().for_each(|(slot, lane, loss)| self.slopes[slot].0[lane] = loss.slope);
         loss
     }
 

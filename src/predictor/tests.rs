@@ -14,6 +14,7 @@ use crate::learn::testing::check_gradient;
 use crate::predictor::Series;
 use crate::random::stream;
 use crate::rule::{Body, Budget};
+use crate::score::{Competitors, Scores};
 use prior::PRIORS;
 use rules::{FIRST_RULE, HANDICAP};
 
@@ -107,7 +108,7 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
                 (0..graph.entities()).map(|id| sparse.of(EntityId::new(id))).collect();
             let dense = Scores::dense(all.clone());
             let excluded = graph.edges(relation).from(query.head);
-            let field = Field { entities: graph.entities_seen_by(Split::Train), excluded };
+            let field = Competitors { entities: graph.entities_seen_by(Split::Train), excluded };
             assert_eq!(sparse.ahead_and_tied(field, &all), dense.ahead_and_tied(field, &all));
             for count in [1, 7, usize::MAX] {
                 assert_eq!(sparse.best(field, count), dense.best(field, count));

@@ -8,15 +8,14 @@ use rustc_hash::FxHashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::Reasoner;
 use super::reliable::{BestRules, Reliable, ReliableRules};
 use crate::cluster::{Cluster, Pool, Prepared};
 use crate::error::Result;
 use crate::eval::Tiling;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::ground::{self, CHANNELS, Grounder, Hiding, Tile};
-use crate::predictor::{Field, Normaliser, Scores};
 use crate::schema::Schema;
+use crate::score::{Competitors, Normaliser, Reasoner, Scores};
 
 /// How many of a query's best answers are told apart by their places. The rest all stand last.
 pub const LEADERS: usize = 128;
@@ -120,8 +119,8 @@ pub struct View<'a> {
 }
 
 impl View<'_> {
-    pub fn field(&self) -> Field<'_> {
-        Field { entities: self.entities, excluded: &self.known }
+    pub fn field(&self) -> Competitors<'_> {
+        Competitors { entities: self.entities, excluded: &self.known }
     }
 
     pub fn end(&self, candidate: EntityId) -> End {
@@ -258,7 +257,7 @@ impl<'a> Assessor<'a> {
         for (lane, scores) in scores.into_iter().enumerate() {
             let (given, mut known) = (asks[lane].given, edges.from(asks[lane].given).to_vec());
             known.retain(|answer| queries[lane].held_out.binary_search(answer).is_err());
-            let field = Field { entities: self.entities, excluded: &known };
+            let field = Competitors { entities: self.entities, excluded: &known };
             let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
                 hidden.lane == lane && self.graph.is_linked_by(hidden.edge.relation)
             });

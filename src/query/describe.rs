@@ -3,12 +3,13 @@
 use super::assessor::Ask;
 use super::paths::{paths, through_constant};
 use super::ranking::Candidate;
-use super::{Answer, Neighbour, OtherTerm, Part, Predictor, Prior, Reason, Source, Term, counted};
+use super::{Answer, OtherTerm, Part, Predictor, Reason, counted};
 use crate::error::Result;
 use crate::graph::{Link, Split, Triple};
 use crate::ground::Tile;
 use crate::rule::{Budget, Evidence, Spelling, Written, condition_in_words, path_in_words};
 use crate::schema::ASSUMED;
+use crate::score::{Neighbour, Prior, Term, TermOrigin};
 
 const PATHS_PER_REASON: usize = 3;
 
@@ -87,9 +88,9 @@ impl<'a> Predictor<'a> {
         let (mut reasons, mut others) = (Vec::new(), Vec::new());
         let mut neighbours = OtherTerm { name: "neighbours", contribution: 0.0, parts: Vec::new() };
         terms.sort_by(|a, b| b.contribution.total_cmp(&a.contribution));
-        for Term { source, contribution } in terms {
+        for Term { origin: source, contribution } in terms {
             match source {
-                Source::Rule(rule) => {
+                TermOrigin::Rule(rule) => {
                     let (graph, ends) = (self.graph, [triple.head, triple.tail]);
                     let paths = match self.assessor.reasoner.budget(rule) {
                         Budget::EXACT => paths(graph, rule.body, ends, hidden, PATHS_PER_REASON),
@@ -110,7 +111,7 @@ impl<'a> Predictor<'a> {
                         .and_then(|it| path_in_words(graph, rule.body, triple.head, it));
                     reasons.push(Reason { words, ..self.reason(&rule, contribution, paths, None) });
                 }
-                Source::Constant(rule, counts) => {
+                TermOrigin::Constant(rule, counts) => {
                     let paths =
                         through_constant(self.graph, rule, triple, hidden, PATHS_PER_REASON);
                     let subject = (rule.head != triple.relation).then_some(triple.tail);
@@ -121,18 +122,18 @@ impl<'a> Predictor<'a> {
                         ..self.reason(&rule, contribution, paths, Some(counts))
                     });
                 }
-                Source::Neighbour(neighbour) => {
+                TermOrigin::Neighbour(neighbour) => {
                     neighbours.contribution += contribution;
                     let description = neighbour.map(|like| self.neighbour_in_words(like, triple));
                     neighbours
                         .parts
                         .extend(description.map(|description| Part { description, contribution }));
                 }
-                Source::Prior(prior) => {
+                TermOrigin::Prior(prior) => {
                     let parts = self.prior_in_words(prior, triple, hidden);
                     others.push(OtherTerm { name: "prior", contribution, parts });
                 }
-                Source::Other(name) => {
+                TermOrigin::Other(name) => {
                     others.push(OtherTerm { name, contribution, parts: Vec::new() })
                 }
             }

@@ -14,7 +14,6 @@ use rand::seq::SliceRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_bytes::ByteBuf;
 
-use super::Reasoner;
 use crate::cluster::{Cluster, Jobs, Pool, grow};
 use crate::error::{IoContext, Result};
 use crate::graph::{Graph, RelationId, common};
@@ -23,6 +22,7 @@ use crate::random::stream;
 use crate::rule::{
     Body, Budget, Evidence, Listed, Listing, Rule, Trie, WeightedRule, tsv_header, tsv_lines,
 };
+use crate::score::Reasoner;
 use crate::store;
 
 /// The edge visits that all rules share equally. A rule stops sampling once it has had its part.

@@ -15,7 +15,7 @@ use crate::learn::{Backend, Precision};
 use crate::method::rnnlogic;
 use crate::predictor::admission::Criterion;
 use crate::predictor::{Features, Scope};
-use crate::rerank::{self, Source};
+use crate::rerank::{self, EvidenceKind};
 use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
 use statistics::VAST_FACTS;
 
@@ -128,12 +128,12 @@ fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
         Some(_) => Size::MOST,
         None => (1000.0 * graph.scarcity().powi(2)).round() as usize,
     };
-    let votes = (config.voters.or(voters) > 0).then_some(Source::BothEnds);
+    let votes = (config.voters.or(voters) > 0).then_some(EvidenceKind::BothEnds);
     let neighbours =
-        (graph.holders + 1000.0 * graph.scarcity() >= 40.0).then_some(Source::Neighbours);
+        (graph.holders + 1000.0 * graph.scarcity() >= 40.0).then_some(EvidenceKind::Neighbours);
     config
         .evidence
-        .or([Some(Source::Constants), votes, neighbours].into_iter().flatten().collect());
+        .or([Some(EvidenceKind::Constants), votes, neighbours].into_iter().flatten().collect());
 
     let facts_of_each = graph.facts / graph.relations;
     config.chunk.or(count(4.0 - 2.0 / (1.0 + facts_of_each / 4000.0)));

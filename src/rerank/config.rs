@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::schedule::Cut;
-use super::{Aggregator, Source};
+use super::train::Cut;
+use super::{Aggregator, EvidenceKind};
 use crate::error::{Error, Result};
 use crate::learn::Precision;
 use crate::predictor::LONGEST_SHORTLIST;
@@ -22,7 +22,7 @@ const MOST_GROWTH: usize = 4;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub strength: OneOrMore<NonNegative>,
-    pub evidence: Auto<Vec<Source>>,
+    pub evidence: Auto<Vec<EvidenceKind>>,
     pub neighbours: Size,
     pub budget: Auto<Option<Count>>,
     pub voters: Auto<usize>,

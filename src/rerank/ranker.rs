@@ -2,26 +2,24 @@
 
 use rustc_hash::FxHashSet;
 
-use super::constants;
-use super::describe::{self, Describer, Memory};
-use super::evidence::{Source, place};
-use super::explain::{Attribution, Cause};
-use super::network::Network;
+use super::describe::{Describer, ListedTile};
+use super::evidence::constants::{self, counting, listing};
+use super::evidence::{EvidenceKind, inverse};
+use super::network::layers::Network;
+use super::network::linked;
+use super::network::table::Table;
 use super::rows::Rows;
 use super::summary::SUMMARY;
-use super::table::Table;
-use super::vector::{Embedding, WIDTH};
-use super::view::{Asked, End, View};
-use super::{Reranker, inverse, listing, log_sum_exp};
+use super::vector::{Embedding, log_sum_exp};
+use super::view::View;
+use super::{Reranker, explain};
 use crate::cluster::Prepared;
-use crate::graph::{EntityId, RelationId};
+use crate::graph::{Caches, EntityId, RelationId};
 use crate::ground::{Query, Simd, Tile};
 use crate::learn::Hardware;
-use crate::predictor::{Backends, Predictor, RuleSet, Scores};
+use crate::predictor::{Backends, Features, Predictor, RuleSet, Shortlist};
 use crate::rule::{ConstantRule, Evidence, Listed};
-
-/// A listed rule's weight is measured for an entity that has this many edges.
-const USUAL_EDGES: usize = 16;
+use crate::score::{Scores, Term};
 
 /// The first stage and, if there is one, the second, at work on one graph.
 pub struct Ranker<'a> {
@@ -30,7 +28,7 @@ pub struct Ranker<'a> {
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
     voters: Vec<Prepared<RuleSet>>,
-    memory: Memory,
+    caches: Caches,
 }
 
 /// The second stage, for one relation.
@@ -38,7 +36,9 @@ struct Stage<'a> {
     reranker: &'a Reranker,
     network: &'a Network,
     table: &'a Table,
-    describer: Describer<'a>,
+    rules: &'a RuleSet,
+    voters: &'a RuleSet,
+    features: Features,
 }
 
 impl<'a> Ranker<'a> {
@@ -47,7 +47,7 @@ impl<'a> Ranker<'a> {
             second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
             voters: (0..first.graph.relations()).map(|_| Prepared::default()).collect(),
-            memory: Memory::default(),
+            caches: Caches::default(),
             first,
         }
     }
@@ -64,10 +64,10 @@ impl<'a> Ranker<'a> {
             self.first.score_all(tiles, length).into_iter().unzip();
         let staged = |(place, tile): (usize, &Tile)| Some((place, self.stage(tile.relation())?));
         let stages = Vec::from_iter(tiles.iter().enumerate().filter_map(staged));
-        let listed = stages
-            .iter()
-            .map(|(place, stage)| stage.describer.listed(&tiles[*place], &lists[*place]));
-        let described = self.describe(&self.first.backends, &Vec::from_iter(listed));
+        let listed =
+            stages.iter().map(|(place, stage)| stage.listed(&tiles[*place], &lists[*place]));
+        let listed = Vec::from_iter(listed);
+        let described = self.with_describer(&self.first.backends, |it| it.describe(&listed));
         for ((place, stage), described) in stages.iter().zip(described) {
             for ((scores, list), rows) in all[*place].iter_mut().zip(&lists[*place]).zip(&described)
             {
@@ -79,36 +79,31 @@ impl<'a> Ranker<'a> {
         all
     }
 
-    /// For each of the `answers` of the one query of `tile`, parts that add up to its correction.
-    pub fn causes(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<(Cause, f32)>> {
-        let relation = tile.relation();
-        let Some(stage) = self.stage(relation) else { return vec![Vec::new(); answers.len()] };
+    /// For each of the `answers` of the one query of `tile`, terms that add up to its correction.
+    pub fn terms_of_corrections(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Vec<Term>> {
+        let Some(stage) = self.stage(tile.relation()) else {
+            return vec![Vec::new(); answers.len()];
+        };
         let lists = self.first.shortlists(tile, stage.reranker.length);
-        let native = Backends::new(self.first.graph, Hardware::NATIVE);
-        let rows =
-            self.describe(&native, &[stage.describer.listed(tile, &lists)]).remove(0).remove(0);
-        let (aggregates, corrections) = (stage.aggregate(&rows), stage.corrections(&rows));
-
-        let (view, candidates) =
-            (&View::new(self.first.graph, tile, 0), &lists[0].entities[..rows.len()]);
-        let lanes = [Asked { view, head: tile.queries()[0].head, relation, candidates }];
-        let queries = stage.describer.queries(tile, &lanes);
-        let row_of = |answer| candidates.iter().position(|candidate| candidate == answer);
-        let of_attributes = view.of_attributes();
-        self.memory.scratch.with(|scratch| {
-            let mut attribution = Attribution::gather(
-                queries,
-                of_attributes.as_ref(),
-                stage.describer.selection,
-                scratch,
-            );
-            let mut parts = |row: usize| {
-                let score = |rows: &Rows| stage.corrected(rows, &aggregates)[row];
-                attribution.parts(&rows, row, corrections[row], score)
-            };
+        let listed = &[stage.listed(tile, &lists)];
+        self.with_describer(&Backends::new(self.first.graph, Hardware::NATIVE), |describer| {
+            let rows = &describer.describe(listed)[0][0];
+            let row_of =
+                |answer| lists[0].entities[..rows.len()].iter().position(|it| it == answer);
+            let explained = Vec::from_iter(answers.iter().filter_map(row_of));
+            if explained.is_empty() {
+                return vec![Vec::new(); answers.len()];
+            }
+            let (aggregates, corrections) = (stage.aggregate(rows), stage.corrections(rows));
+            let score = |rows: &Rows| stage.corrected(rows, &aggregates);
+            let mut terms = describer
+                .with_batch(listed, |batch| {
+                    explain::terms(batch, rows, &explained, &corrections, score)
+                })
+                .into_iter();
             answers
                 .iter()
-                .map(|answer| row_of(answer).map(&mut parts).unwrap_or_default())
+                .map(|it| row_of(it).and_then(|_| terms.next()).unwrap_or_default())
                 .collect()
         })
     }
@@ -116,7 +111,8 @@ impl<'a> Ranker<'a> {
     /// The rules with constants that are listed for `relation`: the user's, or else the best.
     pub fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
         let graph = self.first.graph;
-        let uses_constants = |stage: &Stage| stage.reranker.sources.contains(&Source::Constants);
+        let uses_constants =
+            |stage: &Stage| stage.reranker.kinds.contains(&EvidenceKind::Constants);
         let Some(stage) = self.stage(relation).filter(uses_constants) else {
             return self.instances_of_chains(relation);
         };
@@ -130,7 +126,7 @@ impl<'a> Ranker<'a> {
                 let mut own: Vec<_> = given.iter().filter(|rule| rule.head == relation).collect();
                 own.sort_unstable();
                 let view = View::whole(graph);
-                own.into_iter().map(|&rule| (rule, constants::count(&view, rule, None))).collect()
+                own.into_iter().map(|&rule| (rule, counting::count(&view, rule, None))).collect()
             }
         };
         let listed = |(rule, evidence): (ConstantRule, Evidence)| {
@@ -169,29 +165,38 @@ impl<'a> Ranker<'a> {
         let table = reranker.table(relation)?;
         let voters = self.voters[relation.index()]
             .get_or(|| inverse::turned(self.first.rules(relation.inverse()), table.voters()));
-        let describer = Describer {
-            graph: self.first.graph,
-            rules: self.first.rules(relation),
-            voters,
-            context: &table.context,
-            features: self.first.form.features,
-            selection: reranker.selection(self.given.as_ref()),
-            memory: &self.memory,
-        };
-        Some(Stage { reranker, network, table, describer })
+        let (rules, features) = (self.first.rules(relation), self.first.form.features);
+        Some(Stage { reranker, network, table, rules, voters, features })
     }
 
-    fn describe(&self, backends: &Backends, tiles: &[describe::Listed]) -> Vec<Vec<Rows>> {
-        let length = self.second.as_ref().map_or(0, |(reranker, _)| reranker.length);
-        describe::describe(backends, tiles, |_, tile| self.first.shortlists(tile, length))
+    /// Without a second stage there is nothing to describe, and `work` is not run.
+    fn with_describer<T: Default>(
+        &self,
+        backends: &Backends,
+        work: impl FnOnce(Describer) -> T,
+    ) -> T {
+        let Some((reranker, _)) = self.second else { return T::default() };
+        work(Describer {
+            graph: self.first.graph,
+            features: self.first.form.features,
+            selection: reranker.selection(self.given.as_ref()),
+            backends,
+            caches: &self.caches,
+            first_stage: &|_, tile| self.first.shortlists(tile, reranker.length),
+        })
     }
 }
 
-impl Stage<'_> {
+impl<'a> Stage<'a> {
+    fn listed(&self, tile: &'a Tile, lists: &'a [Shortlist]) -> ListedTile<'a> {
+        let Self { rules, voters, table, .. } = *self;
+        ListedTile { tile, lists, rules, voters, context: &table.context }
+    }
+
     fn aggregate(&self, rows: &Rows) -> Vec<Embedding> {
         match rows.len() {
             0 => Vec::new(),
-            _ => self.reranker.aggregate(self.table, rows, self.describer.features),
+            _ => self.reranker.aggregate(self.table, rows, self.features),
         }
     }
 
@@ -207,7 +212,7 @@ impl Stage<'_> {
     /// The corrected score of each of `rows`, up to a constant.
     fn corrected(&self, rows: &Rows, aggregates: &[Embedding]) -> Vec<f32> {
         let outputs = self.outputs(rows, aggregates);
-        super::linked(rows, &outputs).map(|(score, _)| score).collect()
+        linked(rows, &outputs).map(|(score, _)| score).collect()
     }
 
     /// What is added to the score of each of `rows`. The shortlist keeps its total probability, so
@@ -226,17 +231,15 @@ impl Stage<'_> {
     /// What a rule with these `counts`, for an answer of so many `askers`, adds to the network's
     /// output when nothing else speaks for the candidate.
     fn weight(&self, counts: Evidence, askers: usize, of_attributes: bool) -> f32 {
-        let mut tally = constants::Tally::default();
-        tally.add_counts(counts.support as u32, counts.predictions as u32);
-        let mut evidence = vec![[0.0; WIDTH]; 2];
-        place(&mut evidence[0], End::Head, of_attributes, tally.features(USUAL_EDGES, askers));
+        let evidence =
+            vec![constants::of_lone_rule(counts, askers, of_attributes), Embedding::default()];
         let rows = Rows {
             scores: vec![0.0; 2],
             summaries: vec![[0.0; SUMMARY]; 2],
             evidence,
             ..Rows::default()
         };
-        let outputs = self.outputs(&rows, &self.table.sum(&rows, self.describer.features));
+        let outputs = self.outputs(&rows, &self.table.sum(&rows, self.features));
         outputs[0] - outputs[1]
     }
 }

@@ -19,7 +19,7 @@ pub struct Rows {
     /// The head's hints, which hold for every row.
     pub head_hints: Vec<Hint>,
     pub summaries: Vec<[f32; SUMMARY]>,
-    /// For each row, what the sources of evidence say. Empty if none is used.
+    /// For each row, what the kinds of evidence say. Empty if none is used.
     pub evidence: Vec<Embedding>,
 }
 

@@ -7,26 +7,38 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::context::Context;
-use super::describe::{Describer, describe};
-use super::evidence::{Gatherer, Selection};
-use super::neighbours::{Neighbours, Queries};
-use super::view::{Asked, View};
+use super::describe::{Describer, ListedTile};
+use super::evidence::constants::counting::{self, Gatherer};
+use super::evidence::constants::listing;
+use super::evidence::constants::plan::Plan;
+use super::evidence::neighbours::regression::{Queries, Regressions};
+use super::evidence::{inverse, places_of, rivals};
+use super::network::layers::Network;
+use super::rows::Rows;
+use super::vector::log_sum_exp;
+use super::view::{Asked, End, View};
+use super::*;
 use super::*;
 use crate::generate::family;
 use crate::graph::testing::{any_graph, arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};
 use crate::ground::{Hiding, Query, SIMILARITY, Tile};
 use crate::learn::testing::check_gradient;
-use crate::predictor::Series;
+use crate::learn::{Device, Hardware};
 use crate::predictor::tests::{DEFAULT, rules, training_data};
-use crate::predictor::{Predictor, RuleSet};
+use crate::predictor::{Backends, Shortlist};
+use crate::predictor::{Predictor, RuleSet, Series};
 use crate::random::stream;
 use crate::rule::{Spelling, Written};
 
-const SOURCES: [Source; 4] =
-    [Source::Constants, Source::BothEnds, Source::Neighbours, Source::Rivals];
+const KINDS: [EvidenceKind; 4] = [
+    EvidenceKind::Constants,
+    EvidenceKind::BothEnds,
+    EvidenceKind::Neighbours,
+    EvidenceKind::Rivals,
+];
 pub const EVERYTHING: Selection =
-    Selection { sources: &SOURCES, neighbours: 16, budget: Budget::EXACT, given: None };
+    Selection { kinds: &KINDS, neighbours: 16, budget: Budget::EXACT, given: None };
 
 /// A reranker for every relation, in which no parameter is zero.
 pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
@@ -38,11 +50,37 @@ pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
     };
     let (tables, random) =
         (graph.trained_relation_ids().map(table).collect(), &mut stream(1, "test", &[]));
-    let mut reranker = Reranker::new(&config, SOURCES.to_vec(), tables, None, random);
+    let mut reranker = Reranker::new(&config, KINDS.to_vec(), tables, None, random);
     let of_tables = reranker.tables.iter_mut().flat_map(|table| &mut table.values);
     let all = reranker.network.values_mut().iter_mut().chain(of_tables);
     all.for_each(|value| *value = random.random_range(-0.2..0.2));
     reranker
+}
+
+/// The rows of `tiles`, which these `rules` have listed, and on which they also vote.
+pub fn describe(
+    graph: &Graph,
+    hardware: Hardware,
+    rules: &RuleSet,
+    selection: Selection,
+    tiles: &[Tile],
+) -> Vec<Vec<Rows>> {
+    let sets = vec![rules.clone(); graph.trained_relations()];
+    let first = Predictor::new(graph, DEFAULT, Hiding::Edge, None, &sets);
+    let lists: Vec<Vec<Shortlist>> = tiles.iter().map(|tile| first.shortlists(tile, 6)).collect();
+    let context = &Context::new(graph, RelationId::new(0));
+    let listed = tiles.iter().zip(&lists);
+    let listed =
+        listed.map(|(tile, lists)| ListedTile { tile, lists, rules, voters: rules, context });
+    let describer = Describer {
+        graph,
+        features: DEFAULT.features,
+        selection,
+        backends: &Backends::new(graph, hardware),
+        caches: &Default::default(),
+        first_stage: &|_, tile| first.shortlists(tile, 6),
+    };
+    describer.describe(&Vec::from_iter(listed))
 }
 
 fn ranker<'a>(
@@ -118,7 +156,7 @@ proptest! {
         let mut candidates = entities(&graph);
         candidates.retain(|&candidate| candidate != head);
         let lanes = &[Asked { view, head, relation, candidates: &candidates }];
-        let sums = Neighbours::default().sums(Queries { graph: &graph, relation, lanes, neighbours: 1 }, End::Head);
+        let sums = Regressions::default().sums(Queries { graph: &graph, relation, lanes, neighbours: 1 }, End::Head);
         for (candidate, sum) in candidates.iter().zip(&sums[0]) {
             let voters = members.iter().zip(&weights).filter(|&(&a, _)| graph.edges(relation).from(a).contains(candidate));
             let expected: f32 = voters.map(|(_, weight)| weight).sum();
@@ -142,18 +180,18 @@ proptest! {
                     holders.retain(|&other| other != asker && has(other, body, constant));
                     let support = holders.iter().filter(|&&other| has(other, head, answer)).count();
                     let rule = ConstantRule { head, answer, body, constant };
-                    let counts = constants::count(asked.view, rule, Some(asker));
+                    let counts = counting::count(asked.view, rule, Some(asker));
                     prop_assert_eq!((counts.support as usize, counts.predictions as usize), (support, holders.len()));
                     expected.extend((support > 0).then_some((rule, asker, support, holders.len())));
                 }
             }
         }
         let mut found = BTreeSet::new();
-        let on_rule = |end, firing: constants::Firing| {
+        let on_rule = |end, firing: counting::ConstantFiring| {
             let (rule, asker) = asked.rule(end, firing);
             found.insert((rule, asker, firing.support as usize, firing.predictions as usize));
         };
-        Gatherer::default().gather(&EVERYTHING.plan(asked), EVERYTHING, on_rule);
+        Gatherer::default().gather(&Plan::new(asked, EVERYTHING), EVERYTHING, on_rule);
         prop_assert_eq!(found, expected);
     }
 
@@ -187,8 +225,7 @@ proptest! {
         let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
         let lists = first.shortlists(&tile, 6);
-        let mut rows = [Rows { evidence: vec![[0.0; WIDTH]; lists[0].entities.len()], ..Rows::default() }];
-        rivals::Rivals::default().describe(&graph, &tile, &lists, |tile| first.shortlists(tile, 6), &mut rows);
+        let rows = describe(&graph, Hardware::NATIVE, &sets[0], EVERYTHING, &[tile]).remove(0);
         for (candidate, evidence) in lists[0].entities.iter().zip(&rows[0].evidence) {
             let claim = |other| {
                 let list = first.shortlists(&Tile::asking(other, &[head]), 6).remove(0);
@@ -197,7 +234,7 @@ proptest! {
             };
             let others = graph.trained_relation_ids().filter(|&other| other != relation && other.is_inverse() == relation.is_inverse());
             let expected = 3.0 * others.filter_map(claim).fold(0.0, f32::max).sqrt();
-            prop_assert!((evidence[evidence::RIVALS][1] - expected).abs() < 1e-3);
+            prop_assert!((evidence[places_of::<rivals::Rivals>()][1] - expected).abs() < 1e-3);
         }
     }
 
@@ -208,9 +245,9 @@ proptest! {
         let [plain, reranked] = [None, Some(&reranker)].map(|reranker| ranker(&graph, Hiding::Edge, &sets, reranker));
         let query = [Query { head: fact.head, held_out: vec![fact.tail] }];
         let [before, after] = [&plain, &reranked].map(|ranker| ranker.score(fact.relation, &query).remove(0).into_dense());
-        let causes = reranked.causes(&reranked.first.tile(fact.relation, &query), &entities(&graph));
+        let causes = reranked.terms_of_corrections(&reranked.first.tile(fact.relation, &query), &entities(&graph));
         for (entity, causes) in causes.iter().enumerate() {
-            let sum: f32 = causes.iter().map(|&(_, part)| part).sum();
+            let sum: f32 = causes.iter().map(|term| term.contribution).sum();
             prop_assert!((before[entity] + sum - after[entity]).abs() < 1e-3, "{causes:?}");
         }
     }
@@ -226,8 +263,8 @@ fn near_copies_of_a_neighbour_share_its_vote() {
         let (view, relation) = (&View::whole(&graph), graph.relation("r").unwrap());
         let lanes = &[Asked { view, head, relation, candidates: &[candidate] }];
         let queries = Queries { graph: &graph, relation, lanes, neighbours: 16 };
-        let votes = Neighbours::default().votes(queries, End::Head, candidate);
-        let sum = Neighbours::default().sums(queries, End::Head)[0][0];
+        let votes = Regressions::default().votes(queries, End::Head, candidate);
+        let sum = Regressions::default().sums(queries, End::Head)[0][0];
         assert_eq!((votes.len(), votes.iter().map(|vote| vote.weight).sum()), (copies, sum));
         sum
     };
@@ -249,7 +286,7 @@ fn a_query_on_a_large_relation_has_the_same_neighbours_in_any_company() {
     let lanes = [11, 10, 12].map(|head| Asked { view, head: entity(head), relation, candidates });
     for end in End::BOTH {
         let sums = |lanes| {
-            Neighbours::default()
+            Regressions::default()
                 .sums(Queries { graph: &graph, relation, lanes, neighbours: 8 }, end)
         };
         let alone = sums(&lanes[1..2]).remove(0);
@@ -284,19 +321,9 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
     rules.retain(|body, _| firing.contains(body));
     for aggregator in ["sum", "pna"] {
         let start = reranker(&graph, &rules, aggregator);
-        let describer = Describer {
-            graph: &graph,
-            rules: &rules,
-            voters: &rules,
-            context: &start.tables[0].context,
-            features: DEFAULT.features,
-            selection: Selection { sources: &SOURCES[..3], ..EVERYTHING },
-            memory: &Default::default(),
-        };
-        let lists = data.shortlist_natively(&tile, &rules, start.length);
-        let mut rows =
-            describe(&data.backends, &[describer.listed(&tile, &lists)], |_, _| Vec::new())
-                .remove(0);
+        let selection = Selection { kinds: &KINDS[..3], ..EVERYTHING };
+        let tiles = std::slice::from_ref(&tile);
+        let mut rows = describe(&graph, Hardware::NATIVE, &rules, selection, tiles).remove(0);
         rows.retain(|rows| rows.len() > 0);
         let gradient = |moved: &Reranker| {
             let network = Network::new(&moved.network);
@@ -329,4 +356,10 @@ fn corrections_move_probability_only_within_the_shortlist() {
     });
     assert_eq!(plain.iter().zip(&reranked).filter(|(a, b)| a != b).count(), reranker.length);
     assert!((log_sum_exp(plain.into_iter()) - log_sum_exp(reranked.into_iter())).abs() < 1e-4);
+}
+
+#[test]
+fn the_kinds_of_evidence_fit_a_row_and_stand_where_stored_models_read_them() {
+    let ends = Vec::from_iter(evidence::used(&KINDS).map(|(_, places)| places.end));
+    assert!(ends.starts_with(&[14, 18, 21, 22, 23, 25]) && ends.last() <= Some(&vector::WIDTH));
 }

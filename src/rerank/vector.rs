@@ -33,3 +33,8 @@ pub fn dot(one: &Embedding, other: &Embedding) -> f32 {
 pub fn squashed(x: f32) -> f32 {
     (1.4 * damped(x.abs())).copysign(x)
 }
+
+pub fn log_sum_exp(scores: impl Iterator<Item = f32> + Clone) -> f32 {
+    let best = scores.clone().fold(f32::MIN, f32::max);
+    best + scores.map(|score| (score - best).exp()).sum::<f32>().ln()
+}

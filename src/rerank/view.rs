@@ -36,11 +36,6 @@ impl<'a> View<'a> {
         self.graph
     }
 
-    /// Whether its links are attributes, and not facts.
-    pub fn is_of_attributes(&self) -> bool {
-        self.graph.facets().next().is_some_and(|(facet, _)| self.graph.is_linked_by(facet))
-    }
-
     /// The same query's view of the attributes, if the graph has any.
     pub fn of_attributes(&self) -> Option<Self> {
         Some(Self { graph: self.graph.by_attributes()?, hidden: self.hidden.clone(), ..*self })
@@ -143,6 +138,10 @@ pub struct Asked<'a> {
 pub enum End {
     Head,
     Candidate,
+}
+
+impl End {
+    pub const BOTH: [Self; 2] = [Self::Head, Self::Candidate];
 }
 
 /// The first `limit` of `all`, which are sorted, less the `hidden` ones.

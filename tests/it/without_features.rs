@@ -54,7 +54,8 @@ fn refuses_what_needs_libtorch() {
         "embedding.backend=tensor --set method=plogicnet",
     ] {
         let words = [setting.split('=').next().unwrap(), "needs libtorch", "hornmill[torch]"];
-        plain(&scratch, &format!("train --data family --out run --set {setting}")).is_refused(&words);
+        plain(&scratch, &format!("train --data family --out run --set {setting}"))
+            .is_refused(&words);
         assert!(!scratch.path("run").exists());
     }
     plain(&scratch, "doctor --compare").is_refused(&["needs libtorch"]);

@@ -13,13 +13,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::embedding::{Family, Loss};
 use crate::error::Result;
-use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::Query;
 use crate::learn::Backend;
-use crate::predictor::Scores;
-use crate::query::{Reasoner, Source, Term};
 use crate::run::Session;
+use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::setting::{Count, Fraction, NonNegative, Positive};
 
 /// The `embedding` section of the configuration.
@@ -84,7 +82,7 @@ impl Reasoner for OnGraph<'_> {
     ) -> Result<Vec<Vec<Term>>> {
         let scores =
             self.model.score_each(relation, std::slice::from_ref(query), self.entities).remove(0);
-        let term = |contribution| Term { source: Source::Other("embedding"), contribution };
+        let term = |contribution| Term { origin: TermOrigin::Other("embedding"), contribution };
         Ok(answers.iter().map(|answer| vec![term(scores[answer.index()])]).collect())
     }
 }

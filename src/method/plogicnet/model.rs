@@ -7,12 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::embedding::Embeddings;
 use crate::error::Result;
-use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::Query;
-use crate::predictor::Scores;
-use crate::query::{Reasoner, Source, Term, count_paths};
+use crate::query::count_paths;
 use crate::rule::{Rule, WeightedRule};
+use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::store::{Soundness, ensure};
 
 /// The embedding that is `q`, and the rules with what they conclude.
@@ -101,11 +100,11 @@ impl OnGraph<'_> {
             let rule = if triple.relation.is_inverse() { rule.inverse() } else { rule };
             let paths = || count_paths(self.graph, rule.body, [triple.head, triple.tail]) as f32;
             let contribution = (rule.head == triple.relation).then(|| scale * weight * paths())?;
-            Some(Term { source: Source::Rule(rule), contribution })
+            Some(Term { origin: TermOrigin::Rule(rule), contribution })
         };
         let mut terms: Vec<_> = self.model.rules.iter().filter_map(term).collect();
         let rest = whole - terms.iter().map(|term| term.contribution).sum::<f32>();
-        terms.push(Term { source: Source::Other("other groundings"), contribution: rest });
+        terms.push(Term { origin: TermOrigin::Other("other groundings"), contribution: rest });
         terms.retain(|term| term.contribution != 0.0);
         terms
     }
@@ -138,12 +137,12 @@ impl Reasoner for OnGraph<'_> {
             let found = logits.binary_search_by_key(answer, |(triple, _)| triple.tail).ok();
             let of_rules = match self.model.score_loop(relation).filter(|_| *answer == head) {
                 Some(contribution) => {
-                    Some(vec![Term { source: Source::Other("self-loop"), contribution }])
+                    Some(vec![Term { origin: TermOrigin::Other("self-loop"), contribution }])
                 }
                 None => found.map(|place| self.rule_terms(logits[place].0, logits[place].1)),
             };
             let embedding =
-                Term { source: Source::Other("embedding"), contribution: q[answer.index()] };
+                Term { origin: TermOrigin::Other("embedding"), contribution: q[answer.index()] };
             of_rules.into_iter().flatten().chain([embedding]).collect()
         };
         Ok(answers.iter().map(terms).collect())

@@ -4,12 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::embedding::{Embeddings, Table};
 use crate::error::Result;
-use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
-use crate::predictor::{PathScore, Scores, tuning};
-use crate::query::{Reasoner, Source, Term};
+use crate::predictor::{PathScore, tuning};
 use crate::rule::{ConstantRule, Listed};
+use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::setting::{NonNegative, OneOrMore};
 use crate::store::{Soundness, ensure, since_version_2};
 
@@ -122,7 +121,7 @@ impl Reasoner for Sum<'_> {
         let mut all = self.rules.terms(relation, query, answers)?;
         for (terms, answer) in all.iter_mut().zip(answers) {
             terms.push(Term {
-                source: Source::Other("embedding"),
+                origin: TermOrigin::Other("embedding"),
                 contribution: added[answer.index()],
             });
         }

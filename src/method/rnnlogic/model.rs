@@ -1,25 +1,18 @@
 //! A trained model of weighted rules.
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 
 use super::embedded::{Embedded, Sum};
 use super::plus::Plus;
 use crate::embedding::Embeddings;
-use crate::error::Result;
-use crate::eval::{Asking, Scorer};
-use crate::graph::{EntityId, Graph, RelationId, Split};
-use crate::ground::{Hiding, Query};
+use crate::graph::{Graph, RelationId};
+use crate::ground::Hiding;
 use crate::learn::Hardware;
-use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, Scores, suggest_hiding};
-use crate::query::{Neighbour, Prior, Reasoner, Source, Term};
-use crate::rerank::{Aggregator, Cause, End, Ranker, Reranker};
-use crate::rule::{Budget, ConstantRule, Listed, Rule, WeightedRule};
+use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, suggest_hiding};
+use crate::rerank::{Aggregator, Ranker, Reranker};
+use crate::rule::{Rule, WeightedRule};
+use crate::score::Reasoner;
 use crate::store::{Soundness, ensure, since_version_2, since_version_3};
-
-/// Where an entity has fewer edges than this on average, the queries of a tile share few of them.
-const SPARSE_DEGREE: usize = 8;
 
 /// For each relation, in both directions, its rules and their weights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -154,89 +147,5 @@ impl Model {
             (0..set.len()).map(weighted).collect::<Vec<_>>()
         };
         self.sets.iter().enumerate().flat_map(of_set).collect()
-    }
-}
-
-impl Scorer for Ranker<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
-        Ok(Ranker::score(self, relation, queries))
-    }
-
-    fn score_all(&self, tiles: &[Asking]) -> Result<Vec<Vec<Scores<'_>>>> {
-        let tile = |asking: &Asking| self.first.tile(asking.relation, &asking.queries);
-        Ok(self.score_tiles(&Vec::from_iter(tiles.iter().map(tile))))
-    }
-
-    fn batch_cost(&self) -> u64 {
-        self.first.backends.batch_cost()
-    }
-
-    fn cost(&self, relation: RelationId) -> u64 {
-        self.first.rules(relation).cost
-    }
-
-    fn queries_share_work(&self) -> bool {
-        let graph = self.first.graph;
-        2 * graph.triples(Split::Train).len() >= SPARSE_DEGREE * graph.entities()
-    }
-}
-
-impl Reasoner for Ranker<'_> {
-    fn terms(
-        &self,
-        relation: RelationId,
-        query: &Query,
-        answers: &[EntityId],
-    ) -> Result<Vec<Vec<Term>>> {
-        let tile = self.first.tile(relation, std::slice::from_ref(query));
-        let stages = self.first.parts(&tile, answers).into_iter().zip(self.causes(&tile, answers));
-        let terms = stages.map(|(parts, causes)| {
-            let rules = parts
-                .rules
-                .into_iter()
-                .map(|(body, vote)| (Source::Rule(Rule { head: relation, body }), vote));
-            let [often, ever, degree, linked, itself] = parts.priors;
-            let (answers, unreached) = (often + ever, -parts.handicap);
-            let prior = Source::Prior(Prior { answers, degree, linked, itself, unreached });
-            let prior = (parts.prior != 0.0).then_some((prior, parts.prior));
-            let causes = causes.into_iter().map(|(cause, part)| (source(cause), part));
-            let all = rules.chain(prior).chain(causes);
-            all.map(|(source, contribution)| Term { source, contribution }).collect()
-        });
-        Ok(terms.collect())
-    }
-
-    fn first_steps(&self, relation: RelationId) -> Option<Vec<RelationId>> {
-        let rules = self.first.rules(relation);
-        let steps = (0..rules.len()).filter_map(|rule| rules.body(rule).relations().next());
-        Some(Vec::from_iter(BTreeSet::from_iter(steps)))
-    }
-
-    fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
-        Ranker::constant_rules(self, relation)
-    }
-
-    fn budget(&self, rule: Rule) -> Budget {
-        self.first.rules(rule.head).budget_of(rule.body).unwrap_or_default()
-    }
-
-    fn hiding(&self) -> Option<Hiding> {
-        Some(self.first.hiding)
-    }
-}
-
-fn source(cause: Cause) -> Source {
-    match cause {
-        Cause::Constant(rule, counts) => Source::Constant(rule, counts),
-        Cause::Neighbour(End::Head, entity) => Source::Neighbour(Some(Neighbour::OfGiven(entity))),
-        Cause::Neighbour(End::Candidate, entity) => {
-            Source::Neighbour(Some(Neighbour::OfAnswer(entity)))
-        }
-        Cause::Neighbours => Source::Neighbour(None),
-        Cause::Likeness => Source::Other("shared attributes"),
-        Cause::Role => Source::Other("attributes typical of an answer"),
-        Cause::InverseQuery => Source::Other("inverse query"),
-        Cause::Rivals => Source::Other("rival relations"),
-        Cause::Network => Source::Other("reranker"),
     }
 }

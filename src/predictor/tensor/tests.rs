@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::*;
-use crate::graph::Graph;
-use crate::learn::Hardware;
-use crate::predictor::{Backends, RuleSet};
 use crate::generate::family;
 use crate::graph::EntityId;
+use crate::graph::Graph;
 use crate::graph::testing::{any_graph, seeded};
 use crate::ground::Lanes;
+use crate::learn::Hardware;
 use crate::learn::testing::{TENSORS, exhaust_memory};
 use crate::predictor::Features;
 use crate::predictor::tests::{DEFAULT, FAVOURED, SECOND_RELEASE, rules, training_data};
+use crate::predictor::{Backends, RuleSet};
 use crate::predictor::{Firing, Scope, Series};
 use crate::rule::Budget;
 

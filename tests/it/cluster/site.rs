@@ -126,7 +126,8 @@ fn a_disk_that_fills_up_costs_the_shortlists_and_not_the_run() {
 #[test]
 #[ignore = "needs root, slurm-wlm, munge, mpich and libmpich-dev"]
 fn a_build_for_mpich_starts_under_slurm_stops_on_a_signal_and_shares_its_run_with_open_mpi() {
-    let (scratch, binary) = (Scratch::with_family(), other_build("mpich", "mpi", &[("MPICC", "mpicc.mpich")]));
+    let (scratch, binary) =
+        (Scratch::with_family(), other_build("mpich", "mpi", &[("MPICC", "mpicc.mpich")]));
     let slurm = Slurm::start(&scratch, "");
     let mut submit = slurm.submission("cpu --nodes=2", &TRAIN.replace("train ", ""));
     submit.env("HORNMILL_BIN", &binary).env("UCX_TLS", "self,sm");

@@ -16,15 +16,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::cluster::Pool;
 use crate::error::Result;
-use crate::eval::Scorer;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, LANES, Lanes, Query, Tile};
 use crate::learn::{Init, Parameters, with_libtorch};
-use crate::predictor::{RuleSet, Scores};
-use crate::query::{Reasoner, Source, Term};
+use crate::predictor::RuleSet;
 use crate::random::{Random, stream};
 use crate::rerank::Aggregator;
 use crate::rule::Rule;
+use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::store::{Soundness, ensure};
 use reach::{Reach, STATISTICS, Scratch};
 
@@ -127,7 +126,7 @@ impl Answerer<'_> {
             _ => self.plus.scores(relation, &reach.without_each(row), reach.typical_log_paths()),
         };
         let credit = |(rule, without): (usize, f32)| Term {
-            source: Source::Rule(Rule {
+            origin: TermOrigin::Rule(Rule {
                 head: relation,
                 body: self.sets[relation.index()].body(rule),
             }),
@@ -135,7 +134,7 @@ impl Answerer<'_> {
         };
         let mut terms: Vec<_> = rules.into_iter().zip(without).map(credit).collect();
         let rest = score - terms.iter().map(|term| term.contribution).sum::<f32>();
-        terms.push(Term { source: Source::Other("network"), contribution: rest });
+        terms.push(Term { origin: TermOrigin::Other("network"), contribution: rest });
         terms
     }
 }

@@ -8,7 +8,7 @@ use crate::graph::{Graph, RelationId, Split};
 use crate::ground::{Lanes, Query, Tile};
 use crate::learn::Device;
 use crate::learn::libtorch::{Tensors, floats};
-use crate::predictor::answer_loss;
+use crate::predictor::{AnswerLoss, answer_loss};
 use crate::rerank::Aggregator;
 
 /// Some rows of one relation.
@@ -126,7 +126,8 @@ fn differentiate(
     let (mut loss, mut pull, mut slopes) = (0.0, 0.0, vec![0.0; scores.len()]);
     for answer in &query.held_out {
         let row = reach.entities.binary_search(answer).ok();
-        let (own_loss, slope) = answer_loss(row.map_or(0.0, |row| scores[row]) - best - mass.ln());
+        let AnswerLoss { value: own_loss, slope } =
+            answer_loss(row.map_or(0.0, |row| scores[row]) - best - mass.ln());
         (loss, pull) = (loss + own_loss, pull - slope);
         row.into_iter().for_each(|row| slopes[row] = slope);
     }

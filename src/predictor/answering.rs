@@ -1,0 +1,169 @@
+//! Answering queries with a fitted predictor.
+
+use super::evidence::{EXCLUDED, Evidence};
+use super::features::dot;
+use super::prior::{Censuses, PRIORS};
+use super::shortlist::Slots;
+use super::{Backends, Form, PathScore, RuleSet, Scope, Shortlist};
+use crate::cluster::{Pool, Prepared, portable};
+use crate::graph::{EntityId, Graph, Profile, RelationId};
+use crate::ground::{Hiding, LANES, Query, Tile, lanes_of};
+use crate::learn::Hardware;
+use crate::rule::Body;
+use crate::score::{Background, OwnScore, Scores};
+
+/// Rule sets at work on one graph.
+pub struct Predictor<'a> {
+    pub graph: &'a Graph,
+    pub form: Form,
+    /// What a query is denied along with an answer that it holds out.
+    pub hiding: Hiding,
+    path_score: Option<PathScore<'a>>,
+    sets: &'a [RuleSet],
+    /// For relations that training never saw.
+    blank: RuleSet,
+    backgrounds: Vec<Prepared<Background<'a>>>,
+    pub backends: Backends<'a>,
+    pub(super) censuses: Censuses,
+    evidence: Pool<Evidence>,
+}
+
+/// The summands of one score.
+#[derive(Debug, Clone, Default)]
+pub struct Parts {
+    pub rules: Vec<(Body, f32)>,
+    pub prior: f32,
+    /// What each of the prior features adds to `prior`.
+    pub priors: [f32; PRIORS],
+    /// What is taken from `prior` because no rule reaches the answer.
+    pub handicap: f32,
+}
+
+impl<'a> Predictor<'a> {
+    pub fn new(
+        graph: &'a Graph,
+        form: Form,
+        hiding: Hiding,
+        path_score: Option<PathScore<'a>>,
+        sets: &'a [RuleSet],
+    ) -> Self {
+        Self {
+            graph,
+            form,
+            hiding,
+            path_score,
+            sets,
+            blank: RuleSet::default(),
+            backgrounds: (0..graph.relations()).map(|_| Prepared::default()).collect(),
+            backends: Backends::new(graph, Hardware::NATIVE),
+            censuses: Censuses::new(graph),
+            evidence: Pool::default(),
+        }
+    }
+
+    pub fn rules(&self, relation: RelationId) -> &RuleSet {
+        self.sets.get(relation.index()).unwrap_or(&self.blank)
+    }
+
+    /// Up to sixteen `queries`, none of which sees what it holds out.
+    pub fn tile(&self, relation: RelationId, queries: &[Query]) -> Tile {
+        Tile::answering(self.graph, relation, queries, self.hiding)
+    }
+
+    /// The same predictor, whose [`Predictor::score_all`] works on this `hardware`.
+    pub fn on(self, hardware: Hardware) -> Self {
+        Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
+    }
+
+    /// The scores for each query of `tile` and, given a `length`, its shortlist of up to so many.
+    pub fn score_natively(
+        &self,
+        tile: &Tile,
+        length: Option<usize>,
+    ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
+        self.gather(tile, |evidence| {
+            let lists = length.map(|length| evidence.shortlists(tile, self.form.features, length));
+            (self.scores(tile, evidence), lists.unwrap_or_default())
+        })
+    }
+
+    /// The shortlists alone.
+    pub fn shortlists(&self, tile: &Tile, length: usize) -> Vec<Shortlist> {
+        self.gather(tile, |evidence| evidence.shortlists(tile, self.form.features, length))
+    }
+
+    pub(super) fn scores(&self, tile: &Tile, slots: &impl Slots) -> Vec<Scores<'_>> {
+        let background = self.background(tile.relation());
+        let entities = (0..slots.scores().len()).map(|slot| slots.entity(slot));
+        let mut by_entity = Vec::from_iter(entities.zip(0u32..));
+        radsort::sort_by_key(&mut by_entity, |&(entity, _)| entity.index() as u32);
+        let mut own = vec![Vec::new(); tile.queries().len()];
+        let asking = ((1u32 << own.len()) - 1) as u16;
+        for (entity, slot) in by_entity {
+            let usual = background.score_profile(slots.profile(slot as usize));
+            let scores = slots.scores()[slot as usize].0;
+            let differs = |lane: usize| u16::from(scores[lane] != usual) << lane;
+            let differing = (0..LANES).fold(0, |mask, lane| mask | differs(lane));
+            for lane in lanes_of(differing & asking) {
+                own[lane].push(OwnScore { entity, score: scores[lane], usual });
+            }
+        }
+        own.into_iter().map(|own| Scores::sparse(own, background)).collect()
+    }
+
+    /// The scores of the entities that no rule of `relation` reaches.
+    fn background(&self, relation: RelationId) -> &Background<'a> {
+        self.backgrounds[relation.index()].get_or(|| {
+            let (rules, scope) = (self.rules(relation), self.form.scope);
+            let (priors, handicap) = (rules.priors, rules.handicap_in(scope));
+            let score = move |profile: Profile| match scope {
+                Scope::Reached => EXCLUDED,
+                Scope::All | Scope::Favoured => profile.score(&priors) - handicap,
+            };
+            Background::new(self.graph, relation, score)
+        })
+    }
+
+    /// Takes apart the score of each of the `answers` of the one query of `tile`.
+    pub fn parts(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Parts> {
+        let rules = self.rules(tile.relation());
+        self.gather(tile, |evidence| {
+            let slots: Vec<_> = answers
+                .iter()
+                .map(|&answer| evidence.candidates.slot(self.graph, answer))
+                .collect();
+            let mut wanted = vec![0; evidence.candidates.all().len()];
+            slots.iter().for_each(|&slot| wanted[slot] = 1);
+            let mut votes = vec![Vec::new(); wanted.len()];
+            for hits in evidence.by_rule() {
+                hits.for_each(&wanted, |slot, _, code| {
+                    let vote = self.form.features.vote(rules.weights(hits.rule), code);
+                    votes[slot].push((rules.body(hits.rule), vote));
+                });
+            }
+            let parts = |slot: usize| {
+                let features = evidence.candidates.priors(slot);
+                let is_excluded = self.form.scope == Scope::Reached && votes[slot].is_empty();
+                let handicap =
+                    if votes[slot].is_empty() { rules.handicap_in(self.form.scope) } else { 0.0 };
+                let prior = dot(&rules.priors, &features).0[0] - handicap;
+                Parts {
+                    handicap,
+                    rules: votes[slot].clone(),
+                    prior: if is_excluded { EXCLUDED } else { prior },
+                    priors: std::array::from_fn(|index| rules.priors[index] * features[index].0[0]),
+                }
+            };
+            slots.into_iter().map(parts).collect()
+        })
+    }
+
+    /// Lends `read` the evidence for `tile`.
+    fn gather<T>(&self, tile: &Tile, read: impl FnOnce(&mut Evidence) -> T) -> T {
+        self.evidence.with(|evidence| {
+            let rules = self.rules(tile.relation());
+            portable(|| evidence.gather(self.graph, tile, rules, self.form, self.path_score));
+            read(evidence)
+        })
+    }
+}

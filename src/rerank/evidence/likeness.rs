@@ -1,0 +1,63 @@
+//! How like the head a candidate is, by all their attributes at once. It means the same for every
+//! relation, so one with a few facts profits from what the others teach.
+
+use rustc_hash::FxHashSet;
+
+use super::{Batch, Evidence, EvidenceKind, Origins, named};
+use crate::graph::EntityId;
+use crate::predictor::damped;
+use crate::rerank::view::{Asked, View};
+
+const FEATURES: usize = 2;
+/// The edges of an entity that are compared.
+const EDGES: usize = 256;
+
+pub struct Likeness;
+
+impl Evidence for Likeness {
+    fn width(&self) -> usize {
+        FEATURES
+    }
+
+    fn setting(&self) -> Option<EvidenceKind> {
+        Some(EvidenceKind::Constants)
+    }
+
+    fn gather(&self, batch: &Batch) -> Vec<f32> {
+        batch.of_attributes(|queries| {
+            queries.iter().flat_map(|&it| features(it)).flatten().collect()
+        })
+    }
+
+    fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+        named("shared attributes", rows)
+    }
+}
+
+/// For each candidate of a query that sees attributes: the cosine between its neighbours and the
+/// head's, and how many edges join the two.
+fn features(asked: Asked) -> Vec<[f32; FEATURES]> {
+    let Asked { view, head, candidates, .. } = asked;
+    let of_head = squares(view, head);
+    let own = FxHashSet::from_iter(of_head.iter().map(|&(node, _)| node));
+    let length = of_head.iter().map(|(_, square)| square).sum::<f32>().sqrt();
+    let of_candidate = |&candidate: &EntityId| {
+        let (mut product, mut whole) = (0.0, 0.0);
+        for (node, square) in squares(view, candidate) {
+            product += if own.contains(&node) { square } else { 0.0 };
+            whole += square;
+        }
+        let cosine = product / (length * f32::sqrt(whole)).max(f32::MIN_POSITIVE);
+        [4.0 * cosine, 2.0 * damped(view.graph().links_between(head, candidate).len() as f32)]
+    };
+    candidates.iter().map(of_candidate).collect()
+}
+
+/// The distinct neighbours of `entity`, each with the square of its weight, which is high if it is rare.
+fn squares(view: &View, entity: EntityId) -> Vec<(EntityId, f32)> {
+    let square =
+        |node| (damped(view.nodes() as f32) - damped(view.degree(node) as f32)).max(0.0).powi(2);
+    let links = view.links(entity, EDGES);
+    let nodes = links.chunk_by(|a, b| a.neighbour == b.neighbour).map(|same| same[0].neighbour);
+    nodes.map(|node| (node, square(node))).collect()
+}

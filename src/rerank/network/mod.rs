@@ -1,0 +1,139 @@
+//! From the rows of a shortlist to their corrections, and back from the loss to its gradient.
+//!
+//! Each relation has a [`table`] of embeddings, which are aggregated for each row by a sum, and perhaps
+//! by PNA. The [`layers`] above that are shared by all relations.
+
+pub mod layers;
+mod loss;
+#[cfg(feature = "torch")]
+mod pna;
+pub mod table;
+#[cfg(feature = "torch")]
+mod tensor;
+
+pub use loss::linked;
+
+use super::evidence::EvidenceKind;
+use super::rows::Rows;
+use super::vector::{Embedding, WIDTH};
+use super::{Aggregator, Reranker};
+use crate::cluster::portable;
+use crate::ground::Simd;
+use crate::ground::tensor::Batch;
+use crate::learn::{Device, Parameters, with_libtorch};
+use crate::predictor::{Features, TrainingData};
+use crate::random::Random;
+use layers::Network;
+use loss::differentiate;
+use table::Table;
+
+/// The size of what PNA aggregates: four statistics, each at three scales.
+const PNA_OUTPUTS: usize = 12 * WIDTH;
+
+/// The gradient of the loss on some queries of one relation.
+#[derive(Default)]
+pub struct Gradient {
+    pub loss: f32,
+    pub network: Vec<f32>,
+    pub table: Vec<f32>,
+}
+
+/// The shared network before training.
+pub fn parameters(
+    aggregator: Aggregator,
+    kinds: &[EvidenceKind],
+    random: &mut Random,
+) -> Parameters {
+    let mut network = layers::initial(!kinds.is_empty(), random);
+    if aggregator == Aggregator::Pna {
+        network.linear("pna", PNA_OUTPUTS, WIDTH, random);
+    }
+    network
+}
+
+impl Reranker {
+    /// The aggregate of each of one query's `rows`.
+    pub(super) fn aggregate(
+        &self,
+        table: &Table,
+        rows: &Rows,
+        features: Features,
+    ) -> Vec<Embedding> {
+        let sums = table.sum(rows, features);
+        if self.aggregator == Aggregator::Pna {
+            return with_libtorch!(pna::added_to(sums, self, table, rows, features));
+        }
+        sums
+    }
+
+    /// That of each of `chunks`. Only the native loops can be joined with PNA, which is on `device`.
+    pub(super) fn gradients(
+        &self,
+        device: Device,
+        data: &TrainingData,
+        network: &Network,
+        chunks: &[(&Table, Vec<Rows>)],
+    ) -> Vec<Gradient> {
+        let features = data.form.features;
+        let on_device = |batch: Batch, chunks: &[_]| {
+            with_libtorch!(tensor::gradients(batch, self, chunks, features))
+        };
+        let on_host = |(table, lists): &(&Table, Vec<Rows>)| {
+            self.gradient(device, network, table, lists, features)
+        };
+        match self.aggregator {
+            Aggregator::Sum => {
+                data.backends.run(chunks, on_device, |chunk| portable(|| on_host(chunk)))
+            }
+            Aggregator::Pna => chunks.iter().map(on_host).collect(),
+        }
+    }
+
+    pub(super) fn gradient(
+        &self,
+        device: Device,
+        network: &Network,
+        table: &Table,
+        lists: &[Rows],
+        features: Features,
+    ) -> Gradient {
+        let mut sums: Vec<_> = lists.iter().flat_map(|rows| table.sum(rows, features)).collect();
+        let above =
+            |sums: &mut [Embedding]| self.gradient_from(network, table, lists, features, sums);
+        match self.aggregator {
+            Aggregator::Sum => above(&mut sums),
+            Aggregator::Pna => with_libtorch!({
+                pna::gradient(&self.network.variables(device), table, lists, features, sums, above)
+            }),
+        }
+    }
+
+    /// The gradient, given each row's aggregate in `sums`. It leaves the slopes at the aggregates there.
+    fn gradient_from(
+        &self,
+        network: &Network,
+        table: &Table,
+        lists: &[Rows],
+        features: Features,
+        sums: &mut [Embedding],
+    ) -> Gradient {
+        let (mut loss, mut of_network, mut of_table) =
+            (0.0, network.zeroed(), vec![0.0; table.values.len()]);
+        let mut rest = sums;
+        for rows in lists {
+            let own = rest.split_off_mut(..rows.len()).expect("every row has a sum");
+            let (at_sums, at_readout) = Simd::default().run(
+                #[inline(always)]
+                || {
+                    let pass = network.forward(rows, own.to_vec(), table.readout());
+                    let (own_loss, slopes) = differentiate(rows, &pass);
+                    loss += own_loss;
+                    network.backward(rows, &pass, &slopes, &mut of_network)
+                },
+            );
+            table.backward(rows, features, &at_sums, &at_readout, &mut of_table);
+            own.copy_from_slice(&at_sums);
+        }
+        Gradient { loss, network: of_network.values(&self.network), table: of_table }
+    }
+}

@@ -1,0 +1,201 @@
+//! What the reranker trains on.
+//!
+//! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
+//! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
+//! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them shelved.
+
+use rustc_hash::FxHashSet;
+use tracing::info;
+
+use super::schedule::{self, Chunk, Cut, Schedule};
+use crate::cluster::{Cluster, Jobs};
+use crate::error::Result;
+use crate::graph::Caches;
+use crate::ground::Tile;
+use crate::predictor::{Case, Instances, RuleSet, Series, TrainingData};
+use crate::rerank::Reranker;
+use crate::rerank::describe::{Describer, ListedTile};
+use crate::rerank::evidence::inverse;
+use crate::rerank::rows::Rows;
+use crate::rule::ConstantRule;
+use crate::store::{Records, encode};
+
+/// Some training facts, and the first stage that shortlists them.
+pub struct Examples<'a> {
+    pub instances: &'a Instances,
+    pub sets: &'a [RuleSet],
+    /// Their share of all the training facts.
+    pub share: f32,
+}
+
+/// The chunks of all folds, and the means to compute their rows.
+pub struct Chunks<'a> {
+    pub data: &'a TrainingData<'a>,
+    folds: &'a [Examples<'a>],
+    given: Option<FxHashSet<ConstantRule>>,
+    seed: u64,
+    pub cut: Cut,
+    pub all: Vec<Chunk>,
+    caches: Caches,
+}
+
+impl<'a> Chunks<'a> {
+    /// Cuts up the `tiles` of each relation, fold after fold.
+    pub fn new(
+        data: &'a TrainingData<'a>,
+        folds: &'a [Examples<'a>],
+        reranker: &Reranker,
+        tiles: &[usize],
+        cut: Cut,
+        seed: u64,
+    ) -> Self {
+        let mut all = Vec::new();
+        for (fold, tiles) in tiles.chunks(reranker.tables.len()).enumerate() {
+            for (relation, &tiles) in data.graph.trained_relation_ids().zip(tiles) {
+                let cost = folds[fold].sets[relation.index()].cost;
+                for first in (0..tiles).step_by(cut.chunk) {
+                    all.push(Chunk {
+                        fold,
+                        relation,
+                        tiles: first..tiles.min(first + cut.chunk),
+                        cost,
+                    });
+                }
+            }
+        }
+        schedule::number(&mut all);
+        let given = reranker.given_on(data.graph);
+        Self { data, folds, given, seed, cut, all, caches: Caches::default() }
+    }
+
+    /// All that the rows follow from, besides the graph and the settings.
+    pub fn subject(&self, reranker: &Reranker) -> Vec<u8> {
+        let Reranker { length, kinds, neighbours, budget, given, tables, .. } = reranker;
+        let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
+        let tables = tables.iter().map(|table| (&table.context, Vec::from_iter(table.voters())));
+        let stages = (Vec::from_iter(folds), Vec::from_iter(tables));
+        encode(&(stages, &self.all, length, kinds, neighbours, budget, given))
+    }
+
+    /// Offers `shelf` the rows of those of these `chunks` that it lacks, and returns the size of each.
+    fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Records) -> Vec<usize> {
+        let mut sizes: Vec<_> = chunks.iter().map(|&chunk| shelf.length_of(chunk)).collect();
+        let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
+        if !wanted.is_empty() {
+            let described: Vec<_> = wanted.iter().map(|&place| &self.all[chunks[place]]).collect();
+            for (place, rows) in wanted.into_iter().zip(self.describe(reranker, &described)) {
+                let record = Rows::pack(&rows);
+                shelf.put(chunks[place], &record);
+                sizes[place] = Some(record.len());
+            }
+        }
+        sizes.into_iter().map(Option::unwrap_or_default).collect()
+    }
+
+    /// For each of these `chunks`, the rows of its queries that have something to teach.
+    fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
+        let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
+        let sets = |chunk: &Chunk| self.folds[chunk.fold].sets;
+        let table = |chunk: &Chunk| &reranker.tables[chunk.relation.index()];
+        let voters = |chunk| {
+            inverse::turned(&sets(chunk)[chunk.relation.inverse().index()], table(chunk).voters())
+        };
+        let voters = Vec::from_iter(chunks.iter().copied().map(voters));
+        let rules = |own: usize| &sets(chunks[own])[chunks[own].relation.index()];
+        // Each tile, with the place of its chunk.
+        let owned =
+            tiles.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |it| (own, it)));
+        let owned = Vec::from_iter(owned);
+        let cases =
+            Vec::from_iter(owned.iter().map(|&(own, tile)| Case { tile, rules: rules(own) }));
+        let lists = self.data.shortlists(&cases, reranker.length);
+        let listed = owned.iter().zip(&lists).map(|(&(own, tile), lists)| ListedTile {
+            tile,
+            lists,
+            rules: rules(own),
+            voters: &voters[own],
+            context: &table(chunks[own]).context,
+        });
+        let first_stage = |place: usize, tile: &Tile| {
+            let rules = &sets(chunks[owned[place].0])[tile.relation().index()];
+            self.data.shortlist_natively(tile, rules, reranker.length)
+        };
+        let describer = Describer {
+            graph: self.data.graph,
+            features: self.data.form.features,
+            selection: reranker.selection(self.given.as_ref()),
+            backends: &self.data.backends,
+            caches: &self.caches,
+            first_stage: &first_stage,
+        };
+        let mut rows = describer.describe(&Vec::from_iter(listed)).into_iter();
+        let of_chunk = |tiles: &Vec<Tile>| {
+            rows.by_ref().take(tiles.len()).flatten().filter(|rows| rows.len() > 0).collect()
+        };
+        tiles.iter().map(of_chunk).collect()
+    }
+
+    fn tiles(&self, chunk: &Chunk) -> Vec<Tile> {
+        let (instances, series) = (self.folds[chunk.fold].instances, Series::only("rerank"));
+        let tile = |index| instances.tile(self.data.graph, chunk.relation, series, index);
+        chunk.tiles.clone().map(tile).collect()
+    }
+}
+
+/// The `chunks` in their batches, with a shelf for their rows.
+pub struct Cache<'a> {
+    pub chunks: Chunks<'a>,
+    pub schedule: Schedule,
+    shelf: Records,
+}
+
+impl<'a> Cache<'a> {
+    /// Puts the rows of the `chunks` on the `shelf`, while there is room. That takes them relation by
+    /// relation, so what is prepared for a relation serves them all. Collective.
+    pub fn stock(
+        cluster: &Cluster,
+        reranker: &Reranker,
+        chunks: Chunks<'a>,
+        shelf: Records,
+    ) -> Result<Self> {
+        let Chunks { all, cut, data, seed, .. } = &chunks;
+        let mut numbers: Vec<_> = (0..all.len()).collect();
+        numbers.sort_by_key(|&chunk| all[chunk].relation);
+        let is_shelved = |&chunk: &usize| shelf.length_of(chunk).is_some();
+        let cost = |chunk| if is_shelved(chunk) { 0 } else { all[*chunk].cost * cut.chunk as u64 };
+        let jobs = Jobs::costing(numbers.iter().map(cost)).owned_by(numbers.clone());
+        let jobs = data.backends.batched(jobs.shown_as("Shortlisting"), 1);
+        let kept = numbers.iter().copied().filter(is_shelved).count();
+        // No rank adds a record until all have looked for the earlier ones.
+        if cluster.any([kept > 0]) == [true] {
+            info!("Shortlisting: {kept} of {} jobs were finished before", all.len());
+        }
+        let mine = cluster.map_share_batches(&jobs, |batch| {
+            let batch: Vec<_> = batch.iter().map(|&job| numbers[job]).collect();
+            Ok(chunks.shelve(reranker, &batch, &shelf))
+        })?;
+        let mut sizes = vec![0; all.len()];
+        for (job, size) in cluster.all_gather(mine)?.into_iter().flatten() {
+            sizes[numbers[job]] = size;
+        }
+        Ok(Self { schedule: Schedule::new(&sizes, *cut, *seed), chunks, shelf })
+    }
+
+    /// The rows of the queries of a `chunk`: from the shelf, or else described again.
+    pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
+        let shelved = self.shelf.read(chunk, Rows::unpack).flatten();
+        let described = || self.chunks.describe(reranker, &[&self.chunks.all[chunk]]);
+        shelved.unwrap_or_else(|| described().remove(0))
+    }
+
+    /// Frees the memory of the rows, each on the rank that has them. Collective.
+    pub fn release(self, cluster: &Cluster) -> Result<()> {
+        let chunks = self.chunks.all.len();
+        let jobs = Jobs::alike(chunks).owned_by((0..chunks).collect());
+        let release = |chunk| {
+            self.shelf.release(chunk);
+            Ok(())
+        };
+        cluster.map_share(&jobs, release).map(drop)
+    }
+}
