@@ -90,7 +90,7 @@ rnnlogic:
     # The rate of REINFORCE, whose gradient is so noisy that the one above would undo pre-training.
     reinforce_rate: 0.001
     # Steps on the mined bodies, and in each M-step. auto takes two passes in 40 to 75 steps, and 20.
-    # Among thousands of relations a step is dear, and it takes fewer.
+    # Among thousands of relations a step is costly, and it takes fewer.
     pretraining_steps: auto
     m_steps: auto
 

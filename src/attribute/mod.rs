@@ -1,6 +1,6 @@
 //! What is known of entities, turned into edges that rules may use.
 //!
-//! A [`Scheme`] says how: the kind of each attribute, the ends of its intervals, the pairs of
+//! A [`Featuriser`] says how: the kind of each attribute, the ends of its intervals, the pairs of
 //! conditions, and which of the resulting facets are worth having. It is learned before any rule, and
 //! is a part of the model. It has nothing for a single entity, so it serves new ones too.
 
@@ -52,7 +52,7 @@ pub struct Config {
 
 /// How attributes become edges. One without facets leaves a graph as it is.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Scheme {
+pub struct Featuriser {
     /// The kinds of attribute that training was given, whether it kept them or not.
     pub evidence: BTreeSet<String>,
     reads_names: bool,
@@ -61,28 +61,29 @@ pub struct Scheme {
     facets: Vec<Facet>,
 }
 
-impl Scheme {
-    /// The scheme for `graph`. Entities that only the test split has play no part. Collective.
+impl Featuriser {
+    /// The featuriser for `graph`. Entities that only the test split has play no part. Collective.
     pub fn learn(cluster: &Cluster, graph: &Graph, config: &Config, seed: u64) -> Result<Self> {
         if !config.enabled {
             return Ok(Self::default());
         }
-        let mut scheme = Self::of_columns(cluster, graph, config)?;
-        let described = scheme.for_training(&scheme.reserve(graph));
-        let mut kept = BTreeSet::from_iter(scheme.facets.iter().map(|facet| facet.name.clone()));
+        let mut featuriser = Self::of_columns(cluster, graph, config)?;
+        let described = featuriser.for_training(&featuriser.reserve(graph));
+        let mut kept =
+            BTreeSet::from_iter(featuriser.facets.iter().map(|facet| facet.name.clone()));
         if config.screen {
             kept = screen::informative(cluster, &described, seed)?;
         }
         if config.pairs {
-            scheme.pairs = pairs::find(cluster, &described)?;
-            kept.extend(scheme.pairs.iter().flatten().map(|half| half.relation.clone()));
+            featuriser.pairs = pairs::find(cluster, &described)?;
+            kept.extend(featuriser.pairs.iter().flatten().map(|half| half.relation.clone()));
         }
-        scheme.keep(&kept);
-        if !scheme.pairs.is_empty() {
-            info!("{} pairs of conditions say more together than apart", scheme.pairs.len());
-            scheme.add_facet(graph, PAIRS, Aspect::Pair);
+        featuriser.keep(&kept);
+        if !featuriser.pairs.is_empty() {
+            info!("{} pairs of conditions say more together than apart", featuriser.pairs.len());
+            featuriser.add_facet(graph, PAIRS, Aspect::Pair);
         }
-        Ok(scheme)
+        Ok(featuriser)
     }
 
     /// With every facet of every attribute that `config` does not exclude.
@@ -101,7 +102,7 @@ impl Scheme {
         );
         giveaway::warn_of(cluster, graph, &cells)?;
         let mut intervals = Intervals::learn(cluster, graph, &cells, &kinds)?;
-        let mut scheme = Self { reads_names: config.names, ..Self::default() };
+        let mut featuriser = Self { reads_names: config.names, ..Self::default() };
         let languages = Language::learn(&cells, &kinds);
         for (attribute, kind) in kinds {
             let reading = match (intervals.remove(attribute), languages.get(attribute)) {
@@ -112,19 +113,19 @@ impl Scheme {
             reading
                 .aspects()
                 .into_iter()
-                .for_each(|aspect| scheme.add_facet(graph, attribute, aspect));
-            scheme.evidence.insert(kind.to_string());
-            scheme.columns.push(Column { attribute: attribute.to_owned(), reading });
+                .for_each(|aspect| featuriser.add_facet(graph, attribute, aspect));
+            featuriser.evidence.insert(kind.to_string());
+            featuriser.columns.push(Column { attribute: attribute.to_owned(), reading });
         }
         if !graph.attributes().nearest.is_empty() && !config.exclude.iter().any(|it| it == VECTORS)
         {
             [Aspect::Nearest, Aspect::Near]
                 .into_iter()
-                .for_each(|it| scheme.add_facet(graph, VECTORS, it));
-            scheme.evidence.insert("vectors".to_owned());
+                .for_each(|it| featuriser.add_facet(graph, VECTORS, it));
+            featuriser.evidence.insert("vectors".to_owned());
         }
-        scheme.facets.retain(|facet| !config.exclude.contains(&facet.name));
-        Ok(scheme)
+        featuriser.facets.retain(|facet| !config.exclude.contains(&facet.name));
+        Ok(featuriser)
     }
 
     fn add_facet(&mut self, graph: &Graph, attribute: &str, aspect: Aspect) {
@@ -210,9 +211,9 @@ impl Scheme {
 
     /// That of a model of `graph`, if it has one.
     pub fn load(path: &Path, graph: &Graph) -> Result<Self> {
-        let check = |scheme: &Self| {
+        let check = |featuriser: &Self| {
             let trained = graph.relation_names().take(graph.trained_relations() / 2);
-            let names = Vec::from_iter(trained.chain(scheme.facets.iter().map(|it| &*it.name)));
+            let names = Vec::from_iter(trained.chain(featuriser.facets.iter().map(|it| &*it.name)));
             ensure(BTreeSet::from_iter(&names).len() == names.len(), "two relations have one name")
         };
         if path.exists() { FORMAT.load_checked(path, check) } else { Ok(Self::default()) }

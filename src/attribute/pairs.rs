@@ -126,7 +126,7 @@ impl Bits {
 }
 
 /// What the `holders` of some conditions mostly have as their answer.
-struct Verdict {
+struct Majority {
     holders: Bits,
     class: usize,
     confidence: f64,
@@ -172,18 +172,18 @@ impl Heads {
         (holders.and(&self.classes[class]).count() + 0.5) / (holders.count() + 1.5)
     }
 
-    fn verdict(&self, holders: Bits) -> Verdict {
+    fn majority(&self, holders: Bits) -> Majority {
         let confidences =
             (0..self.classes.len()).map(|class| (class, self.confidence(&holders, class)));
         let (class, confidence) =
             confidences.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-        Verdict { holders, class, confidence }
+        Majority { holders, class, confidence }
     }
 
-    /// The heads whose surest verdict is wrong.
-    fn errors(&self, verdicts: &mut [Verdict]) -> usize {
+    /// The heads whose surest majority is wrong.
+    fn errors(&self, verdicts: &mut [Majority]) -> usize {
         verdicts.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
-        let surest = |head| verdicts.iter().find(|verdict| verdict.holders.has(head));
+        let surest = |head| verdicts.iter().find(|majority| majority.holders.has(head));
         (0..self.count)
             .filter(|&head| surest(head).is_none_or(|it| !self.classes[it.class].has(head)))
             .count()
@@ -198,13 +198,13 @@ impl Heads {
                 if both.count() < FEWEST {
                     continue;
                 }
-                let verdict = self.verdict(both);
+                let majority = self.majority(both);
                 let apart = self
-                    .confidence(of_one, verdict.class)
-                    .max(self.confidence(of_other, verdict.class));
-                let gain = verdict.holders.count() * divergence(verdict.confidence, apart);
-                if verdict.confidence > apart && gain > bar {
-                    found.push((gain, [*one, *other], verdict));
+                    .confidence(of_one, majority.class)
+                    .max(self.confidence(of_other, majority.class));
+                let gain = majority.holders.count() * divergence(majority.confidence, apart);
+                if majority.confidence > apart && gain > bar {
+                    found.push((gain, [*one, *other], majority));
                 }
             }
         }
@@ -216,7 +216,7 @@ impl Heads {
             .iter()
             .fold(Bits::NONE, |all, it| Bits(std::array::from_fn(|word| all.0[word] | it.0[word])));
         let singles = self.conditions.iter().map(|(_, holders)| holders.clone()).chain([everyone]);
-        let mut verdicts = Vec::from_iter(singles.map(|holders| self.verdict(holders)));
+        let mut verdicts = Vec::from_iter(singles.map(|holders| self.majority(holders)));
         let before = self.errors(&mut verdicts);
         verdicts.extend(together);
         let after = self.errors(&mut verdicts);

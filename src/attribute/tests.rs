@@ -22,9 +22,9 @@ fn parts(test: &str) -> Dataset {
     dataset
 }
 
-fn learn(graph: &Graph) -> Scheme {
+fn learn(graph: &Graph) -> Featuriser {
     let config = crate::Config::default().attributes;
-    Scheme::learn(&Cluster::solo(None), graph, &config, 1).unwrap()
+    Featuriser::learn(&Cluster::solo(None), graph, &config, 1).unwrap()
 }
 
 fn named_edges(graph: &Graph) -> BTreeSet<[&str; 3]> {
@@ -34,8 +34,8 @@ fn named_edges(graph: &Graph) -> BTreeSet<[&str; 3]> {
 #[test]
 fn values_are_no_entities_and_their_edges_no_facts() {
     let plain = Graph::new(&parts("new"));
-    let scheme = learn(&plain);
-    let graph = scheme.for_use(&scheme.reserve(&plain), ["stranger"].into_iter());
+    let featuriser = learn(&plain);
+    let graph = featuriser.for_use(&featuriser.reserve(&plain), ["stranger"].into_iter());
     assert_eq!(graph.entities(), plain.entities() + 1);
     assert_eq!(graph.triples(Split::Train), plain.triples(Split::Train));
     let (part, round) = (graph.entity("part0").unwrap(), graph.find_entity("\"round\"").unwrap());
@@ -48,8 +48,8 @@ fn values_are_no_entities_and_their_edges_no_facts() {
 fn training_sees_nothing_of_an_entity_that_only_the_test_split_has() {
     let [one, other] = ["aaa", "zzz"].map(|test| Graph::new(&parts(test)));
     let [one, other] = [one, other].map(|graph| {
-        let scheme = learn(&graph);
-        (scheme.encoded(), scheme.for_training(&scheme.reserve(&graph)))
+        let featuriser = learn(&graph);
+        (featuriser.encoded(), featuriser.for_training(&featuriser.reserve(&graph)))
     });
     assert!(!one.0.is_empty() && one.0 == other.0);
     assert_eq!(named_edges(&one.1), named_edges(&other.1));
@@ -58,12 +58,12 @@ fn training_sees_nothing_of_an_entity_that_only_the_test_split_has() {
 #[test]
 fn a_pair_is_hidden_with_a_fact_that_it_rests_on_as_if_that_had_never_been_stated() {
     let plain = Graph::new(&parts("new"));
-    let scheme = learn(&plain);
-    let reserved = scheme.reserve(&plain);
-    let graph = scheme.for_training(&reserved);
+    let featuriser = learn(&plain);
+    let reserved = featuriser.reserve(&plain);
+    let graph = featuriser.for_training(&reserved);
     let [part, red] = ["part0", "red"].map(|name| graph.entity(name).unwrap());
     let fact = Triple::new(part, graph.relation("colour").unwrap(), red);
-    let lacking = scheme.for_training(&reserved.with_only(|other| other != fact));
+    let lacking = featuriser.for_training(&reserved.with_only(|other| other != fact));
     let gone = &named_edges(&graph) - &named_edges(&lacking);
     assert!(!gone.is_empty());
     assert_eq!(named_edges(&graph.with_only(|other| other != fact)), named_edges(&lacking));

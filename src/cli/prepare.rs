@@ -6,7 +6,7 @@ use super::output;
 use crate::error::Result;
 use crate::graph::Split;
 use crate::ingest::{Extras, ReadOptions};
-use crate::train::Source;
+use crate::train::DataLocation;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,8 +36,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let prepared =
-            Source::new(Some(self.data), self.reading).with(self.extras).prepare(&self.out)?;
+        let prepared = DataLocation::new(Some(self.data), self.reading)
+            .with(self.extras)
+            .prepare(&self.out)?;
         let summary = prepared.summary;
         if self.json {
             return output::json(&summary);

@@ -8,7 +8,7 @@ use crate::cluster::OnSignal;
 use crate::error::Result;
 use crate::ingest::{Extras, ReadOptions};
 use crate::run::{Results, RunDirectory};
-use crate::train::{Source, train};
+use crate::train::{DataLocation, train};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,7 +44,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let run = RunDirectory::new(&self.out);
-        let source = Source::new(self.data.clone(), self.reading.clone()).with(self.extras.clone());
+        let source =
+            DataLocation::new(self.data.clone(), self.reading.clone()).with(self.extras.clone());
         self.threads.launch_with(OnSignal::Stop, |cluster| {
             let results = train(cluster, &cluster.agree(self.settings.config())?, &source, &run)?;
             if cluster.is_coordinator() { summarise(&run, &results) } else { Ok(()) }

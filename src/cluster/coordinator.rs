@@ -1,4 +1,4 @@
-//! What rank 0 does alone: at once, as an errand, or as a chore.
+//! What rank 0 does alone: at once, as later, or as a background task.
 
 use std::num::NonZeroUsize;
 
@@ -6,12 +6,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::transport::Status;
-use super::{Chore, Cluster};
+use super::{BackgroundTask, Cluster};
 use crate::error::Result;
 use crate::store;
 
 impl Cluster {
-    /// Runs `work` on the coordinator's threads alone, after its errands, and gives the outcome to
+    /// Runs `work` on the coordinator's threads alone, after its deferred work, and gives the outcome to
     /// every rank.
     pub fn on_coordinator<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T>
     where
@@ -19,7 +19,7 @@ impl Cluster {
     {
         let outcome = self.is_coordinator().then(|| {
             let alone = Self::solo(NonZeroUsize::new(self.threads())).stopping_on(self.stop());
-            self.recorder.coordinating(|| self.run_errands().and_then(|()| work(&alone)))
+            self.recorder.coordinating(|| self.run_deferred().and_then(|()| work(&alone)))
         });
         let mut bytes =
             outcome.as_ref().filter(|_| self.ranks() > 1).map(store::encode).unwrap_or_default();
@@ -29,31 +29,34 @@ impl Cluster {
         outcome.map_or_else(|| store::decode(&bytes), Ok)?.map_err(|error| self.shared(error))
     }
 
-    /// Leaves `errand` to the coordinator; on other ranks this does nothing. It is run during the
-    /// next long jobs, and at the latest by [`Cluster::on_coordinator`] or [`Cluster::run_errands`].
-    pub fn defer(&self, errand: impl FnOnce() -> Result<()> + Send + 'static) {
+    /// Leaves `work` to the coordinator; on other ranks this does nothing. It is run during the
+    /// next long jobs, and at the latest by [`Cluster::on_coordinator`] or [`Cluster::run_deferred`].
+    pub fn defer(&self, work: impl FnOnce() -> Result<()> + Send + 'static) {
         if self.is_coordinator() {
-            self.scheduler.errands.add(Box::new(errand));
+            self.scheduler.deferred.add(Box::new(work));
         }
     }
 
-    /// Runs the errands that still wait. It need not be called in step, so it also serves work
+    /// Runs the deferred work that still wait. It need not be called in step, so it also serves work
     /// that has failed.
-    pub fn run_errands(&self) -> Result<()> {
-        self.scheduler.errands.run()
+    pub fn run_deferred(&self) -> Result<()> {
+        self.scheduler.deferred.run()
     }
 
     /// Starts `work` on another thread of the coordinator's; on other ranks this does nothing.
-    pub fn start_chore(&self, work: impl FnOnce() -> Result<()> + Send + 'static) -> Chore {
+    pub fn start_in_background(
+        &self,
+        work: impl FnOnce() -> Result<()> + Send + 'static,
+    ) -> BackgroundTask {
         match self.is_coordinator() {
-            true => Chore::start(self.recorder.chore(work)),
-            false => Chore::default(),
+            true => BackgroundTask::start(self.recorder.task(work)),
+            false => BackgroundTask::default(),
         }
     }
 
-    /// Waits for the end of a `chore`, and fails on every rank if that has failed.
-    pub fn finish_chore(&self, chore: &mut Chore) -> Result<()> {
-        let outcome = self.recorder.awaiting_chores(|| chore.finish());
+    /// Waits for the end of a `background task`, and fails on every rank if that has failed.
+    pub fn finish_background(&self, task: &mut BackgroundTask) -> Result<()> {
+        let outcome = self.recorder.awaiting_background(|| task.finish());
         self.on_coordinator(|_| outcome)
     }
 }
@@ -67,7 +70,7 @@ mod tests {
     use crate::error::Error;
 
     #[test]
-    fn errands_wait_for_long_jobs_or_the_coordinator_and_end_at_a_failure() {
+    fn deferred_wait_for_long_jobs_or_the_coordinator_and_end_at_a_failure() {
         let (cluster, (done, heard)) = (Cluster::solo(NonZeroUsize::new(2)), mpsc::channel());
         let defer = |number: u8| {
             let done = done.clone();
@@ -84,6 +87,6 @@ mod tests {
         cluster.defer(|| Err(Error::failed("full")));
         defer(4);
         assert_eq!(cluster.map(&Jobs::alike(3).long(), Ok), Err(Error::failed("full")));
-        assert_eq!((cluster.run_errands(), heard.try_iter().count()), (Ok(()), 0));
+        assert_eq!((cluster.run_deferred(), heard.try_iter().count()), (Ok(()), 0));
     }
 }

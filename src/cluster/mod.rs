@@ -27,9 +27,9 @@ mod trace;
 mod transport;
 
 pub use exact::{ExactSum, has_diverged};
-pub use journal::{Bookmarks, Journal, Rounding};
+pub use journal::{Journal, QueryJournal, Rounding};
 pub use launch::OnSignal;
-pub use schedule::{Chore, Jobs, Pool};
+pub use schedule::{BackgroundTask, Jobs, Pool};
 pub use stretches::Gathering;
 pub use trace::{
     Ledger, PhaseTrace, Preparation, Prepared, Replayed, Trace, grow, portable, thread_time,
@@ -77,7 +77,7 @@ pub struct Cluster {
     link: Link,
     scheduler: Scheduler,
     journal: RefCell<Option<Journal>>,
-    bookmarks: RefCell<Option<Bookmarks>>,
+    query_journal: RefCell<Option<QueryJournal>>,
     recorder: Recorder,
     memory: Cell<Memory>,
 }
@@ -93,7 +93,7 @@ impl Cluster {
         Self {
             scheduler: Scheduler::new(link.ranks(), threads.map_or(1, NonZeroUsize::get)),
             journal: RefCell::default(),
-            bookmarks: RefCell::default(),
+            query_journal: RefCell::default(),
             recorder: Recorder::default(),
             memory: Cell::default(),
             link,

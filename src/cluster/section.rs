@@ -1,6 +1,6 @@
 //! One run of jobs on all ranks, which can stop between any two of them and resume there.
 //!
-//! Each rank works through its share, or draws from a [`Pile`], until it is done, a stop is overdue,
+//! Each rank works through its share, or draws from a [`WorkQueue`], until it is done, a stop is overdue,
 //! or the journal's slice of time is over. Then the ranks meet. Mostly all are done, and that is the
 //! end. Otherwise the coordinator collects what is finished and saves it, and the ranks go on or
 //! stop together.
@@ -17,9 +17,9 @@ use serde::de::DeserializeOwned;
 
 use super::journal::{self, Entry, Journal, Rounding};
 use super::schedule::threads::{self, Folded};
-use super::schedule::{Lap, Pile, Scheduler, Task};
+use super::schedule::{Lap, Scheduler, Task, WorkQueue};
 use super::trace::Timings;
-use super::transport::{Dealer, Status};
+use super::transport::{QueueClient, Status};
 use super::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
@@ -53,7 +53,7 @@ pub(super) struct Section<'a, A> {
 }
 
 /// What this rank has done between two meetings.
-struct Stint<A> {
+struct WorkDone<A> {
     /// One for each thread.
     accumulators: Vec<A>,
     done: Vec<usize>,
@@ -65,7 +65,7 @@ impl<A: Send> Section<'_, A> {
     /// Runs this rank's share, and returns each thread's accumulator once all ranks have met.
     pub fn run_unsaved(&self) -> Result<Vec<A>> {
         let (progress, timings) = (self.progress(&[]), self.timings());
-        let Stint { accumulators, unfinished, .. } =
+        let WorkDone { accumulators, unfinished, .. } =
             self.work_on(&[], Duration::MAX, progress.as_ref(), &timings)?;
         self.cluster.recorder.ran(timings);
         self.cluster.recorder.message(|| 0);
@@ -94,7 +94,7 @@ impl<A: Send> Section<'_, A> {
         slice: Duration,
         progress: Option<&Progress>,
         timings: &Timings,
-    ) -> Result<Stint<A>> {
+    ) -> Result<WorkDone<A>> {
         let Self { cluster, jobs, start, work } = *self;
         let slots = Vec::from_iter((0..cluster.threads()).map(|_| Mutex::new(None)));
         let (taken, slot) = (AtomicUsize::new(0), |number: usize| {
@@ -108,12 +108,12 @@ impl<A: Send> Section<'_, A> {
         let work = |batch: &[usize], number: &mut usize| {
             work(batch, slot(*number).as_mut().expect("it has been started"))
         };
-        let Stint { accumulators, done, unfinished } =
+        let WorkDone { accumulators, done, unfinished } =
             Section { cluster, jobs, start: &start, work: &work }
                 .work_in_slots(done, slice, progress, timings)?;
         let accumulators =
             accumulators.into_iter().filter_map(|number| slot(number).take()).collect();
-        Ok(Stint { accumulators, done, unfinished })
+        Ok(WorkDone { accumulators, done, unfinished })
     }
 }
 
@@ -125,16 +125,16 @@ impl Section<'_, usize> {
         slice: Duration,
         progress: Option<&Progress>,
         timings: &Timings,
-    ) -> Result<Stint<usize>> {
+    ) -> Result<WorkDone<usize>> {
         let Self { cluster, jobs, start, work } = *self;
-        let (Scheduler { errands, paces, lap, .. }, link) = (&cluster.scheduler, &cluster.link);
+        let (Scheduler { deferred, paces, lap, .. }, link) = (&cluster.scheduler, &cluster.link);
         let (began, busy, finished) = (Instant::now(), AtomicU64::new(0), SegQueue::new());
         let (stop, threads) = (cluster.stop(), cluster.threads());
         let may_go_on =
             || !stop.is_overdue() && (busy.load(Relaxed) == 0 || began.elapsed() < slice);
         let start = || timings.opening(start);
         let perform = |task: Task, accumulator: &mut usize| {
-            let Task::Batch(batch) = task else { return timings.of(task, || errands.run()) };
+            let Task::Batch(batch) = task else { return timings.of(task, || deferred.run()) };
             let started = Instant::now();
             timings.of(task, || work(batch, accumulator))?;
             batch.iter().for_each(|&job| finished.push(job));
@@ -142,23 +142,24 @@ impl Section<'_, usize> {
             busy.fetch_add(started.elapsed().as_nanos().max(1) as u64, Relaxed);
             Ok(())
         };
-        let may_be_relieved = jobs.are_dealt() && !jobs.costs.is_empty();
-        let first = || (may_be_relieved && !errands.is_empty()).then_some(Task::Errands);
+        let may_be_relieved = jobs.are_queued() && !jobs.costs.is_empty();
+        let first = || (may_be_relieved && !deferred.is_empty()).then_some(Task::Deferred);
         let is_left = |job: &usize| done.binary_search(job).is_err();
-        let from_pile = || {
+        let from_queue = || {
             let left = (0..jobs.costs.len()).filter(is_left).collect();
-            let pile = Pile::new(jobs, left, cluster.ranks());
+            let queue = WorkQueue::new(jobs, left, cluster.ranks());
             let rank = cluster.rank();
-            let fold = |dealer: &Dealer| {
-                let numbers = Pile::first(rank).into_iter().chain(repeat_with(|| dealer.draw()));
-                let hands = numbers.map_while(|number| pile.hand(number)).fuse();
-                let batches = hands.flat_map(|hand| jobs.batches(hand, threads));
+            let fold = |client: &QueueClient| {
+                let numbers =
+                    WorkQueue::first(rank).into_iter().chain(repeat_with(|| client.draw()));
+                let bundles = numbers.map_while(|number| queue.bundle(number)).fuse();
+                let batches = bundles.flat_map(|bundle| jobs.batches(bundle, threads));
                 let tasks = first().into_iter().chain(batches.map(Task::Batch));
                 let period = if rank == 0 { ANSWER_EVERY } else { Duration::MAX };
-                let relay = every(period, || dealer.relay());
+                let relay = every(period, || client.relay());
                 threads::fold(threads, tasks, start, may_go_on, relay, perform)
             };
-            cluster.recorder.working(timings, threads, || link.dealing(fold))
+            cluster.recorder.working(timings, threads, || link.serving_queue(fold))
         };
         let from_share = || {
             let mut share = jobs.shares(&paces.borrow()).swap_remove(cluster.rank());
@@ -169,14 +170,14 @@ impl Section<'_, usize> {
             let fold = || threads::fold(threads, tasks, start, may_go_on, relay, perform);
             cluster.recorder.working(timings, threads, fold)
         };
-        let is_dealt = jobs.are_dealt() && cluster.ranks() > 1;
+        let is_queued = jobs.are_queued() && cluster.ranks() > 1;
         let Folded { accumulators, unfinished } =
-            if is_dealt { from_pile() } else { from_share() }?;
+            if is_queued { from_queue() } else { from_share() }?;
 
         let done = Vec::from_iter(finished);
         let seconds = busy.into_inner() as f64 / 1e9 / threads as f64;
         lap.set(Lap { cost: jobs.cost_of(&done) as f64, seconds });
-        Ok(Stint { accumulators, done, unfinished })
+        Ok(WorkDone { accumulators, done, unfinished })
     }
 }
 
@@ -191,22 +192,28 @@ fn every(period: Duration, action: impl Fn()) -> impl Fn() {
     }
 }
 
+/// All that the journal has of a section. Only the coordinator knows it.
+struct Saved<A> {
+    partial: A,
+    /// The key of the next entry.
+    next: u64,
+}
+
 impl<A: Partial> Section<'_, A> {
     /// Runs all jobs, and returns this rank's part of their result once all ranks have met.
     pub fn run(&self) -> Result<A> {
         let cluster = self.cluster;
         let key = self.journal(|journal| journal.begin(self.jobs)).flatten();
-        // Only the coordinator has an entry.
-        let mut entry = None;
+        let mut saved = None;
         let mut done = match key {
-            Some(key) => self.restore(key, &mut entry)?,
+            Some(key) => self.restore(key, &mut saved)?,
             None => Vec::new(),
         };
         let (progress, timings) = (self.progress(&done), self.timings());
         loop {
             let slice = key.and(self.journal(|journal| journal.slice())).unwrap_or(Duration::MAX);
             let began = Instant::now();
-            let Stint { accumulators, done: newly, unfinished } =
+            let WorkDone { accumulators, done: newly, unfinished } =
                 self.work_on(&done, slice, progress.as_ref(), &timings)?;
             let mut mine = accumulators.into_iter().reduce(A::merge).expect("a thread took part");
             let worth_saving = key.is_some()
@@ -216,14 +223,14 @@ impl<A: Partial> Section<'_, A> {
 
             if let Some(key) = key.filter(|_| status.unfinished || status.worth_saving) {
                 let newly = cluster.transfer_to_all(newly)?.concat();
-                cluster.by_the_clock(|| self.save(key, &mut entry, &newly, mine))?;
+                cluster.by_the_clock(|| self.save(key, &mut saved, &newly, mine))?;
                 done.extend(newly);
                 done.sort_unstable();
                 mine = (self.start)();
             }
             if !status.unfinished {
                 cluster.recorder.ran(timings);
-                return Ok(entry.into_iter().map(|entry| entry.partial).fold(mine, A::merge));
+                return Ok(saved.into_iter().map(|saved| saved.partial).fold(mine, A::merge));
             }
             if status.stopping || key.is_none() {
                 return Err(cluster.shared(Error::Interrupted));
@@ -231,15 +238,18 @@ impl<A: Partial> Section<'_, A> {
         }
     }
 
-    /// Gives the coordinator the `entry` of an earlier process, and every rank its jobs, sorted.
-    fn restore(&self, key: u64, entry: &mut Option<Entry<A>>) -> Result<Vec<usize>> {
+    /// Gives the coordinator what earlier processes have `saved`, and every rank those jobs, sorted.
+    fn restore(&self, key: u64, saved: &mut Option<Saved<A>>) -> Result<Vec<usize>> {
         if self.journal(|journal| journal.has(key)) != Some(true) {
             return Ok(Vec::new());
         }
         self.cluster.on_coordinator(|_| {
-            let Some(found) = self.journal(|journal| journal.load::<A>(key)).flatten() else {
-                return Ok(Vec::new());
-            };
+            let load = |key| self.journal(|journal| journal.load::<A>(key)).flatten();
+            let Some((mut found, mut next)) = load(key) else { return Ok(Vec::new()) };
+            while let Some((more, after)) = load(next) {
+                found.done.extend(more.done);
+                (found.partial, next) = (found.partial.merge(more.partial), after);
+            }
             let (label, jobs) =
                 (self.jobs.label.as_deref().unwrap_or("Resuming"), self.jobs.costs.len());
             let is_other = |own| found.witness.is_some_and(|witness| witness != own);
@@ -252,14 +262,14 @@ impl<A: Partial> Section<'_, A> {
                 return Ok(Vec::new());
             }
             tracing::info!("{label}: {} of {jobs} jobs were finished before", found.done.len());
-            let mut done = entry.insert(found).done.clone();
-            done.sort_unstable();
-            Ok(done)
+            *saved = Some(Saved { partial: found.partial, next });
+            found.done.sort_unstable();
+            Ok(found.done)
         })
     }
 
-    /// Adds what all ranks have newly `done`, of which `mine` is a part, to the `entry`, and writes it.
-    fn save(&self, key: u64, entry: &mut Option<Entry<A>>, done: &[usize], mine: A) -> Result<()> {
+    /// Adds what all ranks have newly `done`, of which `mine` is a part, to the journal and to what is `saved`.
+    fn save(&self, key: u64, saved: &mut Option<Saved<A>>, done: &[usize], mine: A) -> Result<()> {
         let started = Instant::now();
         if done.is_empty() {
             return Ok(());
@@ -267,16 +277,16 @@ impl<A: Partial> Section<'_, A> {
         let partial = mine.at_coordinator(self.cluster)?;
         self.cluster.on_coordinator(|_| {
             let partial = partial.expect("the coordinator has what all ranks finished");
-            let longer = match entry.take() {
-                None => Entry { done: done.to_vec(), witness: self.witness()?, partial },
-                Some(earlier) => Entry {
-                    done: [&earlier.done, done].concat(),
-                    witness: earlier.witness,
-                    partial: earlier.partial.merge(partial),
-                },
+            let (key, witness) = match saved {
+                Some(saved) => (saved.next, None),
+                None => (key, self.witness()?),
             };
-            let longer = entry.insert(longer);
-            self.journal(|journal| journal.save(key, longer)).unwrap_or(Ok(()))
+            let entry = Entry { done: done.to_vec(), witness, partial };
+            let next = self.journal(|journal| journal.save(key, &entry)).unwrap_or(key);
+            let partial =
+                saved.take().into_iter().map(|it| it.partial).fold(entry.partial, A::merge);
+            *saved = Some(Saved { partial, next });
+            Ok(())
         })?;
         self.journal(|journal| journal.saved_in(started.elapsed()));
         Ok(())

@@ -8,7 +8,7 @@ use std::ops::Range;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Bookmarks, Cluster};
+use super::{Cluster, QueryJournal};
 use crate::error::Result;
 use crate::progress::Progress;
 
@@ -60,9 +60,9 @@ where
 }
 
 impl Cluster {
-    /// From now on, lists keep their finished stretches in `bookmarks`. Returns the earlier ones.
-    pub fn keep_bookmarks(&self, bookmarks: Option<Bookmarks>) -> Option<Bookmarks> {
-        self.bookmarks.replace(bookmarks)
+    /// From now on, lists keep their finished stretches in `journal`. Returns the earlier ones.
+    pub fn keep_query_journal(&self, journal: Option<QueryJournal>) -> Option<QueryJournal> {
+        self.query_journal.replace(journal)
     }
 
     /// Works so many items into a `gathering`, with the progress shown under `label`.
@@ -82,7 +82,7 @@ impl Cluster {
         while done < count && gathering.is_wanted() {
             let end = count.min(done + length.min(longest));
             let part = gathering.work(self, done..end)?;
-            self.bookmarks.borrow().iter().for_each(|bookmarks| bookmarks.put(done, end, &part));
+            self.query_journal.borrow().iter().for_each(|journal| journal.put(done, end, &part));
             gathering.take(self, part)?;
             progress.advance((end - done) as u64);
             (done, length) = (end, longest.min(2 * length));
@@ -102,10 +102,10 @@ impl Cluster {
 
     /// Gives `gathering` the parts that earlier processes have left, and returns where they end.
     fn recall<G: Gathering>(&self, gathering: &mut G) -> Result<usize> {
-        let (mut bookmarks, mut done) = (self.bookmarks.borrow_mut(), 0);
-        let Some(bookmarks) = &mut *bookmarks else { return Ok(0) };
-        bookmarks.begin_list();
-        while let Some((end, part)) = self.on_coordinator(|_| Ok(bookmarks.get(done)))? {
+        let (mut journal, mut done) = (self.query_journal.borrow_mut(), 0);
+        let Some(journal) = &mut *journal else { return Ok(0) };
+        journal.begin_list();
+        while let Some((end, part)) = self.on_coordinator(|_| Ok(journal.get(done)))? {
             gathering.take(self, part)?;
             done = end;
         }
@@ -146,7 +146,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let total = |subject: &str, threads, stop| {
             let cluster = Cluster::solo(NonZeroUsize::new(threads));
-            cluster.keep_bookmarks(Some(Bookmarks::open(folder.path(), subject.as_bytes())));
+            cluster.keep_query_journal(Some(QueryJournal::open(folder.path(), subject.as_bytes())));
             let total = Total { stop, sum: 0, worked: 0.into() };
             cluster.work_through("Adding", 50_000, total).map(|it| (it.sum, it.worked.get()))
         };

@@ -7,7 +7,7 @@ const BINS: usize = 10;
 
 /// The confidence of a triple whose truth is known.
 #[derive(Debug, Clone, Copy)]
-pub struct Verdict {
+pub struct LabelledConfidence {
     pub confidence: f32,
     pub is_fact: bool,
 }
@@ -44,13 +44,14 @@ pub struct Bin {
 
 impl Classification {
     /// `None` unless there are both facts and false triples.
-    pub(crate) fn of(verdicts: &[Verdict]) -> Option<Self> {
+    pub(crate) fn of(verdicts: &[LabelledConfidence]) -> Option<Self> {
         let facts = verdicts.iter().filter(|verdict| verdict.is_fact).count();
         let false_triples = verdicts.len() - facts;
         if facts == 0 || false_triples == 0 {
             return None;
         }
-        let is_right = |verdict: &&Verdict| (verdict.confidence >= 0.5) == verdict.is_fact;
+        let is_right =
+            |verdict: &&LabelledConfidence| (verdict.confidence >= 0.5) == verdict.is_fact;
         let bins = Bin::all(verdicts);
         let error = |bin: &Bin| bin.triples as f64 * (bin.confidence - bin.share_true).abs();
         Some(Self {
@@ -65,9 +66,9 @@ impl Classification {
 }
 
 impl Bin {
-    fn all(verdicts: &[Verdict]) -> Vec<Self> {
-        let bin = |members: Vec<&Verdict>| {
-            let mean = |value: fn(&Verdict) -> f32| {
+    fn all(verdicts: &[LabelledConfidence]) -> Vec<Self> {
+        let bin = |members: Vec<&LabelledConfidence>| {
+            let mean = |value: fn(&LabelledConfidence) -> f32| {
                 members.iter().map(|it| f64::from(value(it))).sum::<f64>() / members.len() as f64
             };
             Self {
@@ -92,7 +93,7 @@ impl Bin {
 }
 
 /// In how many pairs of a fact and a false triple the fact has more confidence.
-fn pairs_in_order(verdicts: &[Verdict]) -> f64 {
+fn pairs_in_order(verdicts: &[LabelledConfidence]) -> f64 {
     let mut sorted = verdicts.to_vec();
     sorted.sort_by(|a, b| a.confidence.total_cmp(&b.confidence));
     let (mut false_below, mut pairs) = (0.0, 0.0);
@@ -112,7 +113,7 @@ mod tests {
     #[test]
     fn the_measures_are_those_worked_out_by_hand() {
         let verdicts = [(1.0, true), (0.75, true), (0.75, false), (0.25, false)]
-            .map(|(confidence, is_fact)| Verdict { confidence, is_fact });
+            .map(|(confidence, is_fact)| LabelledConfidence { confidence, is_fact });
         let found = Classification::of(&verdicts).unwrap();
         assert_eq!((found.accuracy, found.auc), (0.75, 3.5 / 4.0));
         assert_eq!(found.calibration_error, (2.0 * 0.25 + 0.25) / 4.0);

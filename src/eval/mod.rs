@@ -8,7 +8,7 @@ mod ranks;
 mod tiling;
 
 pub use choice::choose;
-pub use classification::{Bin, Classification, Verdict};
+pub use classification::{Bin, Classification, LabelledConfidence};
 pub use metrics::{Metrics, Standing};
 pub use ranks::Rank;
 pub use tiling::Tiling;
@@ -196,10 +196,10 @@ fn both_directions<'a>(triples: impl IntoIterator<Item = &'a Triple>) -> Vec<Tri
 
 #[cfg(test)]
 mod tests {
-    use crate::graph::RelationId;
-    use crate::score::Scores;
     use super::*;
+    use crate::graph::RelationId;
     use crate::graph::testing::dataset;
+    use crate::score::Scores;
 
     /// Gives each entity the same score in every query.
     struct Fixed(Vec<f32>);

@@ -129,7 +129,7 @@ mod tests {
     }
 
     #[test]
-    fn only_dear_tiles_are_cut() {
+    fn only_costly_tiles_are_cut() {
         let (widths, _) = tiles(&[[(0, 1); 40], [(1, 1); 40]].concat());
         assert_eq!(widths, [&[4; 10][..], &[16, 16, 8]].concat());
     }
@@ -142,7 +142,7 @@ mod tests {
     }
 
     #[test]
-    fn a_hub_has_a_tile_to_itself_which_counts_as_the_dearest() {
+    fn a_hub_has_a_tile_to_itself_which_counts_as_the_costliest() {
         let (widths, costs) =
             tiles(&[&[(0, 1); 4][..], &[(1, 1), (1, 50_000), (1, 1), (1, 1)]].concat());
         assert_eq!(widths, [4, 1, 1, 2]);

@@ -5,7 +5,7 @@
 //! many of its edges as are left, in the order of their ids. All of that is read from the graph as
 //! the query sees it, so a hidden fact decides nothing.
 
-use super::hop::{Hop, Source};
+use super::hop::{Hop, SourceEntity};
 use super::{SIMILARITY, similarity};
 use crate::graph::EntityId;
 
@@ -16,7 +16,7 @@ const BUCKETS: usize = 256;
 /// An entity that goes on.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Departure {
-    pub source: Source,
+    pub source: SourceEntity,
     /// How many of its edges the query sees, and how many of those it follows.
     pub degree: u32,
     pub followed: u32,
@@ -43,7 +43,7 @@ impl Departures {
     pub fn find<const C: usize>(
         &mut self,
         (entities, affinities): (&[EntityId], &[f32]),
-        sources: &[Source],
+        sources: &[SourceEntity],
         hop: &Hop,
         lane: usize,
     ) {

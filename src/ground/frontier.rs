@@ -1,7 +1,7 @@
 //! The entities that a prefix of a body reaches, in whichever form is cheaper to extend.
 
 use super::departure::Departure;
-use super::hop::{Hop, Source, Stamps};
+use super::hop::{Hop, SourceEntity, Stamps};
 use super::narrow::{self, Narrow};
 use super::wide::Wide;
 use super::{Lanes, Tile};
@@ -45,7 +45,7 @@ pub(super) struct Stepper {
     /// Whether the hop in hand leaves from `narrow`, and not from `wide`.
     is_narrow: bool,
     narrow: narrow::Sources,
-    wide: Vec<Source>,
+    wide: Vec<SourceEntity>,
     edges: usize,
     stamps: Stamps,
     rows: Vec<u32>,

@@ -10,7 +10,7 @@ use crate::rule::{Budget, Node};
 
 /// An entity of a frontier that has edges of the next relation.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Source {
+pub(super) struct SourceEntity {
     /// Its row in that relation.
     pub row: u32,
     /// Its place in the frontier.
@@ -160,13 +160,13 @@ impl<'a> Hop<'a> {
 
     /// Makes `sources` those of the `entities` that have edges.
     #[inline(always)]
-    pub fn find_sources(&self, entities: &[EntityId], sources: &mut Vec<Source>) {
-        sources.resize(entities.len(), Source::default());
+    pub fn find_sources(&self, entities: &[EntityId], sources: &mut Vec<SourceEntity>) {
+        sources.resize(entities.len(), SourceEntity::default());
         let (slots, edges, mut found) = (&mut sources[..], self.edges, 0);
         for (&entity, place) in entities.iter().zip(0..) {
             // Whether an entity has a row cannot be predicted, so this has no branch on it.
             let (row, has_row) = edges.probe(entity);
-            slots[found] = Source { row, place };
+            slots[found] = SourceEntity { row, place };
             found += usize::from(has_row);
         }
         sources.truncate(found);

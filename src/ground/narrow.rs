@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::departure::Departures;
-use super::hop::{Hop, Source, Stamps};
+use super::hop::{Hop, SourceEntity, Stamps};
 use super::summing::{Channels, Followed, Sums};
 use super::{FORWARD, LANES, Lanes, SIMILARITY, Tile, similarity};
 use crate::graph::EntityId;
@@ -28,7 +28,7 @@ pub(super) struct Narrow<const C: usize> {
 /// The sources of a narrow frontier, lane after lane.
 #[derive(Default)]
 pub(super) struct Sources {
-    all: Vec<Source>,
+    all: Vec<SourceEntity>,
     ends: [usize; LANES],
     /// Their edges, counted for each lane that visits them.
     pub visits: usize,

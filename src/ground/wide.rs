@@ -1,7 +1,7 @@
 //! The wide frontier: each entity once, with a value for every lane. One visit to an edge serves
 //! sixteen queries, which pays where they reach the same entities.
 
-use super::hop::{Hop, Source, Stamps, shares};
+use super::hop::{Hop, SourceEntity, Stamps, shares};
 use super::narrow::Narrow;
 use super::tile::visible_degree;
 use super::wide_sums::{ByArrival, ByRow, Sums};
@@ -86,9 +86,9 @@ impl<const C: usize> Wide<C> {
 
     /// The most edges, hidden or not, that these `sources` of `hop` have in one lane.
     #[inline(always)]
-    pub fn most_visits(&self, sources: &[Source], hop: &Hop) -> usize {
+    pub fn most_visits(&self, sources: &[SourceEntity], hop: &Hop) -> usize {
         let mut visits = [0u32; LANES];
-        for &Source { row, place } in sources {
+        for &SourceEntity { row, place } in sources {
             let (degree, paths) =
                 (hop.edges.degree(row as usize), self.cells[place as usize][COUNT]);
             for (visits, paths) in visits.iter_mut().zip(paths.0) {
@@ -100,7 +100,7 @@ impl<const C: usize> Wide<C> {
 
     /// For one `source` of `hop`: 1 in each lane in which it departs, and its affinity there.
     #[inline(always)]
-    fn departure(&self, Source { row, place }: Source, hop: &Hop) -> (Lanes, Lanes) {
+    fn departure(&self, SourceEntity { row, place }: SourceEntity, hop: &Hop) -> (Lanes, Lanes) {
         let (entity, mut departs) =
             (self.entities[place as usize], is_live(&self.cells[place as usize]));
         let hidden = hop.hidden.from(entity, EVERY_LANE);
@@ -120,7 +120,7 @@ impl<const C: usize> Wide<C> {
     pub fn advance(
         &mut self,
         from: &Self,
-        sources: &[Source],
+        sources: &[SourceEntity],
         edges: usize,
         hop: &Hop,
         stamps: &mut Stamps,
@@ -147,7 +147,7 @@ impl<const C: usize> Wide<C> {
 
     /// Adds to `sums` what the `sources` send along their edges.
     #[inline(always)]
-    fn send(&self, sources: &[Source], hop: &Hop, sums: &mut impl Sums<C>) {
+    fn send(&self, sources: &[SourceEntity], hop: &Hop, sums: &mut impl Sums<C>) {
         let (mut departures, mut highest) = (Lanes::ZERO, Lanes::splat(similarity::LEAST_AFFINITY));
         for &source in sources.iter().filter(|_| C > SIMILARITY) {
             let (departs, affinities) = self.departure(source, hop);

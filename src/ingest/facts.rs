@@ -45,7 +45,7 @@ pub(super) struct Collector<'a> {
 
 /// What became of the rows of one file.
 #[derive(Default)]
-struct Tally {
+struct RowCounts {
     facts: u64,
     false_triples: u64,
     literals: u64,
@@ -86,31 +86,31 @@ impl<'a> Collector<'a> {
         let is_translated = self.translation.is_used()
             && (matches!(target, Target::Facts(_)) || self.are_numbers(&table, &roles));
 
-        let (mut row, mut tally, relation) =
-            (Row::default(), Tally::default(), table.relation.take());
+        let (mut row, mut counts, relation) =
+            (Row::default(), RowCounts::default(), table.relation.take());
         while table.read(&mut row)? {
             roles.widen(table.format.titles().unwrap_or_default());
             let file = File { roles: &roles, relation: relation.as_deref(), target, is_translated };
-            let facts = tally.facts;
+            let facts = counts.facts;
             let added = match roles.spread(&row, self.options) {
-                Ok(None) => self.add_row(&file, &row, &mut tally),
+                Ok(None) => self.add_row(&file, &row, &mut counts),
                 Ok(Some(rows)) if rows.is_empty() => {
-                    tally.skip(Skip::Missing, || format!("line {}: {}", row.number, row.shown()));
+                    counts.skip(Skip::Missing, || format!("line {}: {}", row.number, row.shown()));
                     Ok(())
                 }
                 Ok(Some(rows)) => {
-                    rows.iter().try_for_each(|row| self.add_row(&file, row, &mut tally))
+                    rows.iter().try_for_each(|row| self.add_row(&file, row, &mut counts))
                 }
                 Err(cause) => Err(Refusal::OfLine(cause)),
             };
             match added {
-                Ok(()) if tally.facts > facts => ignored.watch(&row),
+                Ok(()) if counts.facts > facts => ignored.watch(&row),
                 Ok(()) => {}
                 Err(Refusal::OfLine(cause)) if self.options.skip_bad_lines => {
-                    tally.skip(Skip::Bad, || format!("line {}: {cause}", row.number));
+                    counts.skip(Skip::Bad, || format!("line {}: {cause}", row.number));
                 }
                 Err(Refusal::OfLine(cause)) => {
-                    return Err(table.error(&row, cause + tally.hint(&row, &table)));
+                    return Err(table.error(&row, cause + counts.hint(&row, &table)));
                 }
                 Err(Refusal::OfFile(cause)) => return Err(table.error(&row, cause)),
             }
@@ -123,26 +123,26 @@ impl<'a> Collector<'a> {
         }
         ignored.warning().iter().for_each(|warning| warn!("{}: {warning}", table.path.display()));
         self.time = self.time.take().or(ignored.time);
-        check_count(&table.path, promised, tally.rows())?;
+        check_count(&table.path, promised, counts.rows())?;
         for (prefix, iri) in table.format.prefixes() {
             self.dataset.add_prefix(&prefix, &iri);
         }
         self.precedent.get_or_insert(roles);
-        tally.report(&table.path, &mut self.picture)
+        counts.report(&table.path, &mut self.picture)
     }
 
-    fn add_row(&mut self, file: &File, row: &Row, tally: &mut Tally) -> Result<(), Refusal> {
+    fn add_row(&mut self, file: &File, row: &Row, counts: &mut RowCounts) -> Result<(), Refusal> {
         let File { roles, target, .. } = *file;
         match roles.meaning(row).map_err(Refusal::OfLine)? {
             Meaning::Triple { mut names, is_true } => {
                 names[1] = file.relation.unwrap_or(names[1]);
-                self.add_triple(file, row, names, is_true, tally)?;
+                self.add_triple(file, row, names, is_true, counts)?;
             }
             Meaning::Attribute { head, relation, literal } => {
                 let attribute = attributes::tagged(relation, literal.language);
                 self.labels.offer_attribute(head, &attribute, &literal.value);
                 let added =
-                    self.add_literal([head, &attribute, &literal.value], row, target, tally);
+                    self.add_literal([head, &attribute, &literal.value], row, target, counts);
                 added.map_err(|limit| Refusal::OfFile(limit.to_string()))?;
             }
             Meaning::Node { name, label } => {
@@ -150,10 +150,10 @@ impl<'a> Collector<'a> {
                 for (attribute, value) in roles.attributes_of_node(row) {
                     attributes::add(&mut self.dataset.attributes, name, attribute, value);
                 }
-                tally.skip(Skip::Node, || format!("line {}", row.number));
+                counts.skip(Skip::Node, || format!("line {}", row.number));
             }
             Meaning::Nothing(why) => {
-                tally.skip(why, || format!("line {}: {}", row.number, row.shown()))
+                counts.skip(why, || format!("line {}: {}", row.number, row.shown()))
             }
         }
         Ok(())
@@ -210,7 +210,7 @@ impl<'a> Collector<'a> {
         row: &Row,
         names: [&str; 3],
         is_true: bool,
-        tally: &mut Tally,
+        counts: &mut RowCounts,
     ) -> Result<(), Refusal> {
         let File { roles, target, is_translated, .. } = *file;
         let mut names = if is_translated {
@@ -231,15 +231,15 @@ impl<'a> Collector<'a> {
         let has_marks = || Role::MARKS.iter().any(|&role| roles.column(role).is_some());
         let added = match target {
             Target::Facts(split) if is_true => {
-                tally.facts += 1;
+                counts.facts += 1;
                 self.dataset.add(split, names)
             }
             Target::False(_) if is_true && has_marks() => {
-                tally.skip(Skip::MarkedTrue, || format!("line {}", row.number));
+                counts.skip(Skip::MarkedTrue, || format!("line {}", row.number));
                 Ok(())
             }
             Target::Facts(split) | Target::False(split) => {
-                tally.false_triples += 1;
+                counts.false_triples += 1;
                 self.dataset.add_false(split, names)
             }
         };
@@ -260,7 +260,7 @@ impl<'a> Collector<'a> {
         names: [&str; 3],
         row: &Row,
         target: Target,
-        tally: &mut Tally,
+        counts: &mut RowCounts,
     ) -> Result<()> {
         let [head, attribute, value] = names;
         let is_predicted =
@@ -268,17 +268,17 @@ impl<'a> Collector<'a> {
         let is_usable = head != "_:" && !value.trim().is_empty() && value.len() <= MOST_CELL_BYTES;
         match target {
             Target::Facts(split) if is_usable && is_predicted => {
-                tally.facts += 1;
+                counts.facts += 1;
                 self.dataset.add(
                     split,
                     [head, attribute, &Vec::from_iter(value.split_whitespace()).join(" ")],
                 )?;
             }
             Target::Facts(Split::Train) if is_usable => {
-                tally.literals += 1;
+                counts.literals += 1;
                 attributes::add(&mut self.dataset.attributes, head, attribute, value);
             }
-            _ => tally.skip(Skip::Literal, || format!("line {}", row.number)),
+            _ => counts.skip(Skip::Literal, || format!("line {}", row.number)),
         }
         Ok(())
     }
@@ -331,7 +331,7 @@ fn triples<'a>(table: &'a Table, roles: &Roles) -> impl Iterator<Item = [&'a str
     })
 }
 
-impl Tally {
+impl RowCounts {
     fn skip(&mut self, why: Skip, example: impl FnOnce() -> String) {
         self.skipped.entry(why).or_insert_with(|| (0, example())).0 += 1;
     }

@@ -122,3 +122,46 @@ impl Matrix {
         self
     }
 }
+
+/// `sums[i] += sum over j of factor(i, j) * terms[j]`, with the terms taken in order. `ROWS` sums are
+/// kept side by side, so that no addition waits for the one before. They should fit the registers.
+#[inline(always)]
+pub fn add_product<const ROWS: usize, const N: usize>(
+    sums: &mut [[f32; N]],
+    factor: impl Fn(usize, usize) -> f32,
+    terms: &[[f32; N]],
+) {
+    let (blocks, rest) = sums.as_chunks_mut::<ROWS>();
+    for (block, first) in blocks.iter_mut().zip((0..).step_by(ROWS)) {
+        add_to_block(block, first, &factor, terms);
+    }
+    for (sum, row) in rest.iter_mut().zip(ROWS * blocks.len()..) {
+        add_to_block(std::array::from_mut(sum), row, &factor, terms);
+    }
+}
+
+/// [`add_product`] for the rows from the `first` on.
+#[inline(always)]
+fn add_to_block<const ROWS: usize, const N: usize>(
+    block: &mut [[f32; N]; ROWS],
+    first: usize,
+    factor: &impl Fn(usize, usize) -> f32,
+    terms: &[[f32; N]],
+) {
+    let mut sums = *block;
+    for (index, term) in terms.iter().enumerate() {
+        for (sum, row) in sums.iter_mut().zip(first..) {
+            add_multiple(sum, term, factor(row, index));
+        }
+    }
+    *block = sums;
+}
+
+#[inline(always)]
+pub fn add_multiple<const N: usize>(sum: &mut [f32; N], term: &[f32; N], factor: f32) {
+    let mut result = *sum;
+    for index in 0..N {
+        result[index] += term[index] * factor;
+    }
+    *sum = result;
+}

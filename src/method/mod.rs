@@ -50,10 +50,10 @@ pub enum Learned {
 pub struct Encoded(Vec<u8>);
 
 impl Encoded {
-    /// That of the model whose `scheme` of attributes has these bytes.
-    pub fn digest(&self, scheme: &[u8]) -> String {
+    /// That of the model whose `featuriser` of attributes has these bytes.
+    pub fn digest(&self, featuriser: &[u8]) -> String {
         let mut hash = Xxh3::new();
-        [&self.0, scheme].into_iter().for_each(|part| hash.update(part));
+        [&self.0, featuriser].into_iter().for_each(|part| hash.update(part));
         format!("{:032x}", hash.digest128())
     }
 

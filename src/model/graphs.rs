@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use tracing::warn;
 
 use super::Triples;
-use crate::attribute::Scheme;
+use crate::attribute::Featuriser;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::{Attributes, Dataset, Graph, Split};
 use crate::ingest::{self, DataSource, ReadOptions};
@@ -16,13 +16,13 @@ use crate::store::Access;
 /// On a graph that is smaller than the model's own by this factor, its calibration does not hold.
 const FAR_SMALLER: usize = 20;
 
-/// The first two have the facets of the `scheme` as relations, and only the others have their edges.
+/// The first two have the facets of the `featuriser` as relations, and only the others have their edges.
 pub struct Graphs {
     /// The one that the model was trained on.
     pub own: Graph,
     /// That one, or the one that the user put in its place.
     pub given: Graph,
-    pub scheme: Scheme,
+    pub featuriser: Featuriser,
     /// Where the run keeps `given` with the splits that hornmill made as edges, if it does.
     stored_complete: Option<(PathBuf, Access)>,
     /// The user's further facts, labels and attributes.
@@ -35,13 +35,13 @@ pub struct Graphs {
 }
 
 impl Graphs {
-    /// `own` is a graph in which the `scheme` has reserved its facets.
-    pub fn new(own: Graph, scheme: Scheme, run: &RunDirectory, access: Access) -> Self {
+    /// `own` is a graph in which the `featuriser` has reserved its facets.
+    pub fn new(own: Graph, featuriser: Featuriser, run: &RunDirectory, access: Access) -> Self {
         Self {
             given: own.clone(),
             own,
-            stored_complete: scheme.facets().is_empty().then(|| (run.complete_graph(), access)),
-            scheme,
+            stored_complete: featuriser.facets().is_empty().then(|| (run.complete_graph(), access)),
+            featuriser,
             added: Dataset::default(),
             removed: Vec::new(),
             is_replaced: false,
@@ -55,21 +55,21 @@ impl Graphs {
     pub fn trained(
         own: Graph,
         training: &Graph,
-        scheme: Scheme,
+        featuriser: Featuriser,
         run: &RunDirectory,
         access: Access,
     ) -> Self {
-        Self { training: training.clone().into(), ..Self::new(own, scheme, run, access) }
+        Self { training: training.clone().into(), ..Self::new(own, featuriser, run, access) }
     }
 
     /// What training saw.
     pub fn training(&self) -> &Graph {
-        self.training.get_or_init(|| self.scheme.for_training(&self.own))
+        self.training.get_or_init(|| self.featuriser.for_training(&self.own))
     }
 
     /// What evaluation sees: the training split and the added facts are the edges.
     pub fn split(&self) -> &Graph {
-        let build = || self.scheme.for_use(&self.stated(), self.added.attributes.entities());
+        let build = || self.featuriser.for_use(&self.stated(), self.added.attributes.entities());
         self.split.get_or_init(build)
     }
 
@@ -100,8 +100,8 @@ impl Graphs {
             return Ok(graph);
         }
         let has_no_fact = |name| self.given.entity_named(name).is_none();
-        let has_more_entities =
-            !self.scheme.facets().is_empty() && self.given.attributes().entities().any(has_no_fact);
+        let has_more_entities = !self.featuriser.facets().is_empty()
+            && self.given.attributes().entities().any(has_no_fact);
         if self.given.made_splits().is_empty() && !has_more_entities {
             return Ok(self.complete.get_or_init(|| self.split().clone()));
         }
@@ -113,7 +113,8 @@ impl Graphs {
         // The added entities come first, so that they have the ids that they have in the other graph.
         let more = self.added.attributes.entities().chain(self.given.attributes().entities());
         Ok(self.complete.get_or_init(|| {
-            self.scheme.for_use(&base.with_facts(true, &self.added).revised(&self.removed), more)
+            self.featuriser
+                .for_use(&base.with_facts(true, &self.added).revised(&self.removed), more)
         }))
     }
 
@@ -147,7 +148,9 @@ impl Graphs {
         &self,
         mut relations: impl Iterator<Item = &'a str>,
     ) -> Result<(), String> {
-        match relations.find(|&name| self.scheme.facets().iter().any(|facet| facet.name == name)) {
+        match relations
+            .find(|&name| self.featuriser.facets().iter().any(|facet| facet.name == name))
+        {
             Some(name) => {
                 Err(format!("the model reads {name:?} as an attribute; give it with --attributes"))
             }
@@ -164,7 +167,7 @@ impl Graphs {
         dataset.attributes.schema.update(self.own.attributes().schema.clone());
         let checked = self.check_relations(dataset.relations.names().into_iter());
         checked.map_err(|cause| Error::input(format!("{source}: {cause}")))?;
-        let (facets, pinned) = (self.scheme.facets(), self.own.trained_relations() / 2);
+        let (facets, pinned) = (self.featuriser.facets(), self.own.trained_relations() / 2);
         let trained: Vec<_> = self.own.relation_names().take(pinned - facets.len()).collect();
         let graph = Graph::with_facets(&dataset, &trained, facets);
         let new: Vec<_> = graph.relation_names().skip(pinned).collect();

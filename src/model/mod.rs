@@ -20,7 +20,7 @@ use std::sync::OnceLock;
 
 use tracing::{info, warn};
 
-use crate::attribute::Scheme;
+use crate::attribute::Featuriser;
 use crate::cluster::{Cluster, Local, Stop};
 use crate::config::Config;
 use crate::error::{Error, Result};
@@ -63,9 +63,10 @@ impl Model {
         let own = own.map_err(|cause| {
             cause.with_remedy("run the same `hornmill train` again, which restores it")
         })?;
-        let scheme = own.as_ref().map(|own| Scheme::load(&run.scheme(), own)).transpose()?;
-        let scheme = scheme.unwrap_or_default();
-        let own = own.map(|own| scheme.reserve(&own));
+        let featuriser =
+            own.as_ref().map(|own| Featuriser::load(&run.featuriser(), own)).transpose()?;
+        let featuriser = featuriser.unwrap_or_default();
+        let own = own.map(|own| featuriser.reserve(&own));
         let learned = Learned::load(&run.model(), own.as_ref())?;
         if learned.needs_libtorch() {
             libtorch::require(&format!("the model in {}", run.root().display()))?;
@@ -76,7 +77,7 @@ impl Model {
         let data = match own {
             Some(own) => Data::Graph(Box::new(Graphs::new(
                 own.withholding(learned.excluded()),
-                scheme,
+                featuriser,
                 &run,
                 access,
             ))),
@@ -175,10 +176,10 @@ impl Model {
         table: impl Into<DataSource>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let (table, Graphs { given, scheme, .. }) = (table.into(), self.graphs()?);
+        let (table, Graphs { given, featuriser, .. }) = (table.into(), self.graphs()?);
         let attributes =
             ingest::read_attributes(&table, options, |name| given.entity_named(name).is_some())?;
-        let used = BTreeSet::from_iter(scheme.attributes());
+        let used = BTreeSet::from_iter(featuriser.attributes());
         let (known, unknown): (Vec<_>, Vec<_>) =
             attributes.columns.keys().partition(|name| used.contains(name.as_str()));
         if used.is_empty() {
@@ -306,13 +307,13 @@ impl Model {
     pub(crate) fn store_for_queries(&self) -> Result<()> {
         let Data::Graph(graphs) = &self.data else { return Ok(()) };
         self.calibration(&self.cluster())?.save(&calibration_path(&self.run))?;
-        graphs.scheme.save(&self.run.scheme())?;
+        graphs.featuriser.save(&self.run.featuriser())?;
         graphs.store()
     }
 
     /// How it reads attributes. A model of stories reads none.
-    pub(crate) fn scheme(&self) -> Cow<'_, Scheme> {
-        self.graphs().map_or_else(|_| Cow::default(), |graphs| Cow::Borrowed(&graphs.scheme))
+    pub(crate) fn featuriser(&self) -> Cow<'_, Featuriser> {
+        self.graphs().map_or_else(|_| Cow::default(), |graphs| Cow::Borrowed(&graphs.featuriser))
     }
 
     /// Differs between ranks that have loaded different models or data.
@@ -322,7 +323,7 @@ impl Model {
             Data::Stories(stories) => stories.fingerprint(),
         };
         (
-            self.learned.encoded().digest(&self.scheme().encoded()),
+            self.learned.encoded().digest(&self.featuriser().encoded()),
             data,
             self.calibration.get().is_some(),
         )

@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Model, Triples};
-use crate::cluster::{Bookmarks, Cluster};
+use crate::cluster::{Cluster, QueryJournal};
 use crate::error::{Error, Result};
 use crate::store;
 
@@ -26,13 +26,13 @@ impl Model {
         );
         let subject = xxh3_128(&store::encode(&subject)).to_le_bytes();
         cluster.ensure_same("models, data or options", subject)?;
-        let open = || Bookmarks::open(&self.run.unfinished(), &subject);
-        cluster.keep_bookmarks(Some(cluster.is_coordinator().then(open).unwrap_or_default()));
+        let open = || QueryJournal::open(&self.run.unfinished(), &subject);
+        cluster.keep_query_journal(Some(cluster.is_coordinator().then(open).unwrap_or_default()));
         let outcome = work();
-        let bookmarks = cluster.keep_bookmarks(None).unwrap_or_default();
+        let journal = cluster.keep_query_journal(None).unwrap_or_default();
         match outcome {
-            Ok(_) | Err(Error::Input(_)) => bookmarks.discard(),
-            Err(Error::Interrupted) if !bookmarks.have_room() => tracing::warn!(
+            Ok(_) | Err(Error::Input(_)) => journal.discard(),
+            Err(Error::Interrupted) if !journal.have_room() => tracing::warn!(
                 "not all that is finished could be kept in {}, so some will be done again",
                 self.run.unfinished().display()
             ),

@@ -1,7 +1,7 @@
 //! Answering queries with a fitted predictor.
 
-use super::evidence::{EXCLUDED, Evidence};
 use super::features::dot;
+use super::groundings::{EXCLUDED, Groundings};
 use super::prior::{Censuses, PRIORS};
 use super::shortlist::Slots;
 use super::{Backends, Form, PathScore, RuleSet, Scope, Shortlist};
@@ -25,7 +25,7 @@ pub struct Predictor<'a> {
     backgrounds: Vec<Prepared<Background<'a>>>,
     pub backends: Backends<'a>,
     pub(super) censuses: Censuses,
-    evidence: Pool<Evidence>,
+    groundings: Pool<Groundings>,
 }
 
 /// The summands of one score.
@@ -57,7 +57,7 @@ impl<'a> Predictor<'a> {
             backgrounds: (0..graph.relations()).map(|_| Prepared::default()).collect(),
             backends: Backends::new(graph, Hardware::NATIVE),
             censuses: Censuses::new(graph),
-            evidence: Pool::default(),
+            groundings: Pool::default(),
         }
     }
 
@@ -81,15 +81,16 @@ impl<'a> Predictor<'a> {
         tile: &Tile,
         length: Option<usize>,
     ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
-        self.gather(tile, |evidence| {
-            let lists = length.map(|length| evidence.shortlists(tile, self.form.features, length));
-            (self.scores(tile, evidence), lists.unwrap_or_default())
+        self.gather(tile, |groundings| {
+            let lists =
+                length.map(|length| groundings.shortlists(tile, self.form.features, length));
+            (self.scores(tile, groundings), lists.unwrap_or_default())
         })
     }
 
     /// The shortlists alone.
     pub fn shortlists(&self, tile: &Tile, length: usize) -> Vec<Shortlist> {
-        self.gather(tile, |evidence| evidence.shortlists(tile, self.form.features, length))
+        self.gather(tile, |groundings| groundings.shortlists(tile, self.form.features, length))
     }
 
     pub(super) fn scores(&self, tile: &Tile, slots: &impl Slots) -> Vec<Scores<'_>> {
@@ -127,22 +128,22 @@ impl<'a> Predictor<'a> {
     /// Takes apart the score of each of the `answers` of the one query of `tile`.
     pub fn parts(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Parts> {
         let rules = self.rules(tile.relation());
-        self.gather(tile, |evidence| {
+        self.gather(tile, |groundings| {
             let slots: Vec<_> = answers
                 .iter()
-                .map(|&answer| evidence.candidates.slot(self.graph, answer))
+                .map(|&answer| groundings.candidates.slot(self.graph, answer))
                 .collect();
-            let mut wanted = vec![0; evidence.candidates.all().len()];
+            let mut wanted = vec![0; groundings.candidates.all().len()];
             slots.iter().for_each(|&slot| wanted[slot] = 1);
             let mut votes = vec![Vec::new(); wanted.len()];
-            for hits in evidence.by_rule() {
+            for hits in groundings.by_rule() {
                 hits.for_each(&wanted, |slot, _, code| {
                     let vote = self.form.features.vote(rules.weights(hits.rule), code);
                     votes[slot].push((rules.body(hits.rule), vote));
                 });
             }
             let parts = |slot: usize| {
-                let features = evidence.candidates.priors(slot);
+                let features = groundings.candidates.priors(slot);
                 let is_excluded = self.form.scope == Scope::Reached && votes[slot].is_empty();
                 let handicap =
                     if votes[slot].is_empty() { rules.handicap_in(self.form.scope) } else { 0.0 };
@@ -159,11 +160,11 @@ impl<'a> Predictor<'a> {
     }
 
     /// Lends `read` the evidence for `tile`.
-    fn gather<T>(&self, tile: &Tile, read: impl FnOnce(&mut Evidence) -> T) -> T {
-        self.evidence.with(|evidence| {
+    fn gather<T>(&self, tile: &Tile, read: impl FnOnce(&mut Groundings) -> T) -> T {
+        self.groundings.with(|groundings| {
             let rules = self.rules(tile.relation());
-            portable(|| evidence.gather(self.graph, tile, rules, self.form, self.path_score));
-            read(evidence)
+            portable(|| groundings.gather(self.graph, tile, rules, self.form, self.path_score));
+            read(groundings)
         })
     }
 }

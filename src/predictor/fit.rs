@@ -3,12 +3,13 @@
 //! too few, differentiate the tiles of several steps at once.
 
 mod apart;
+mod step_sums;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::plan::{Block, Plan, tiles_in};
+use super::plan::{Plan, tiles_in};
 use super::prior::PRIORS;
 use super::rules::{FIRST_RULE, HANDICAP};
 use super::{Case, Features, RuleSet, Scope, TrainingData};
@@ -20,6 +21,7 @@ use crate::learn::{Adagrad, Backend, annealed};
 use crate::predictor::Series;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive};
 use crate::store::{Soundness, ensure, is_reading_before};
+use step_sums::StepSums;
 
 /// The priors are few and well supported, so they learn this much faster than the rules.
 const PRIOR_SPEED: f32 = 1.5;
@@ -105,7 +107,7 @@ pub struct Seen {
 }
 
 /// How far one step moves one relation.
-struct Pace {
+struct Rates {
     prior_rate: f32,
     rule_rate: f32,
     decay: f32,
@@ -212,38 +214,34 @@ impl Fit {
         config: &Config,
         steps: Range<usize>,
     ) -> Result<Vec<Seen>> {
-        // The sums hold each step's loss and answers, and then its gradients.
-        let (mut tiles, mut places, mut layouts, mut length) = (vec![], vec![], vec![], 0);
+        let (mut tiles, mut of_tiles, mut of_steps, mut length) = (vec![], vec![], vec![], 0);
         for step in steps.clone() {
             let plan = Plan::step(&self.tiles, step, self.steps);
             let layout = plan.layout(|relation| sets[relation.index()].parameters());
-            let start = length;
-            places.extend(plan.tiles.iter().map(|tile| (start, start + 2 + layout.start(tile.0))));
+            let step_sums = StepSums { start: length, layout };
+            length = step_sums.end();
+            of_tiles.extend(plan.tiles.iter().map(|_| of_steps.len()));
+            of_steps.push(step_sums);
             tiles.extend(plan.tiles);
-            length += 2 + layout.length;
-            layouts.push((start, layout));
         }
         let plan = Plan { tiles };
-        // Dealing pays once a rank has several tiles, whose estimates are rough.
+        // A queue pays once a rank has several tiles, whose estimates are rough.
         let jobs = if steps.len() > 1 { plan.jobs(sets).long() } else { plan.jobs(sets) };
         let jobs = data.backends.batched(jobs, 1);
         let sums = cluster.sum_batches(&jobs, length, |batch, sums| {
             let tiles: Vec<_> = batch.iter().map(|&job| plan.tiles[job]).collect();
             let found = self.gradients(data, &tiles, |relation| &sets[relation.index()]);
-            for (&job, (_, seen, gradient)) in batch.iter().zip(found) {
-                let (of_step, of_relation) = places[job];
-                sums.add(of_step, &[seen.loss, seen.answers as f32]);
-                sums.add(of_relation, &gradient);
+            for (&job, (relation, seen, gradient)) in batch.iter().zip(found) {
+                of_steps[of_tiles[job]].add(sums, relation, seen, &gradient);
             }
             Ok(())
         })?;
         let mut seen = Vec::new();
-        for (step, (start, layout)) in steps.zip(layouts) {
-            seen.push(Seen { loss: sums.value(start), answers: sums.value(start + 1) as usize });
-            for (relation, Block { range, .. }) in layout.blocks {
-                let (own, pace) = (relation.index(), self.pace(data, config, relation, step));
-                let gradient = sums.values(start + 2 + range.start..start + 2 + range.end);
-                pace.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
+        for (step, step_sums) in steps.zip(&of_steps) {
+            seen.push(step_sums.seen(&sums));
+            for (relation, gradient) in step_sums.gradients(&sums) {
+                let (own, rates) = (relation.index(), self.rates(data, config, relation, step));
+                rates.descend(&mut sets[own], &mut self.optimizers[own], &gradient, config);
             }
         }
         Ok(seen)
@@ -275,16 +273,16 @@ impl Fit {
         described.collect()
     }
 
-    fn pace(
+    fn rates(
         &self,
         data: &TrainingData,
         config: &Config,
         relation: RelationId,
         step: usize,
-    ) -> Pace {
+    ) -> Rates {
         let rate = config.rate.get() * annealed(step, self.steps);
         let tiles = tiles_in(&self.tiles, relation, step..step + 1, self.steps).len();
-        Pace {
+        Rates {
             prior_rate: PRIOR_SPEED * rate,
             rule_rate: self.speeds[relation.index()] * rate,
             // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
@@ -294,7 +292,7 @@ impl Fit {
     }
 }
 
-impl Pace {
+impl Rates {
     fn descend(
         self,
         set: &mut RuleSet,

@@ -18,9 +18,9 @@ mod answering;
 mod backends;
 pub mod budgets;
 mod candidates;
-mod evidence;
 mod features;
 pub mod fit;
+mod groundings;
 mod hits;
 mod instances;
 mod path_score;
@@ -56,7 +56,7 @@ use crate::error::Result;
 use crate::graph::{Graph, RelationId};
 use crate::ground::{Lanes, Tile};
 use crate::learn::Hardware;
-use evidence::{EXCLUDED, Evidence};
+use groundings::{EXCLUDED, Groundings};
 use prior::Censuses;
 use softmax::Softmax;
 
@@ -101,7 +101,7 @@ pub struct Form {
 /// One thread's memory.
 #[derive(Default)]
 struct Scratch {
-    evidence: Evidence,
+    groundings: Groundings,
     softmax: Softmax,
 }
 
@@ -141,9 +141,9 @@ impl<'a> TrainingData<'a> {
         let samples = cluster.map(&plan.jobs(sets).long(), |job| {
             let (relation, index) = plan.tiles[job];
             let tile = self.instances.tile(self.graph, relation, Series::only("measure"), index);
-            Ok(self.scratch.with(|Scratch { evidence, .. }| {
-                let cost = self.gather(evidence, &tile, &sets[relation.index()]);
-                (cost, evidence.features_of_answers(self.form.features))
+            Ok(self.scratch.with(|Scratch { groundings, .. }| {
+                let cost = self.gather(groundings, &tile, &sets[relation.index()]);
+                (cost, groundings.features_of_answers(self.form.features))
             }))
         })?;
         let mut crowding = vec![0.0; sets.len()];
@@ -170,9 +170,9 @@ impl<'a> TrainingData<'a> {
         rules: &RuleSet,
         length: usize,
     ) -> Vec<Shortlist> {
-        self.scratch.with(|Scratch { evidence, .. }| {
-            portable(|| self.gather(evidence, tile, rules));
-            evidence.shortlists(tile, self.form.features, length)
+        self.scratch.with(|Scratch { groundings, .. }| {
+            portable(|| self.gather(groundings, tile, rules));
+            groundings.shortlists(tile, self.form.features, length)
         })
     }
 
@@ -181,8 +181,8 @@ impl<'a> TrainingData<'a> {
         Plan::new(self.graph.trained_relation_ids().map(|relation| (relation, 0..tiles(relation))))
     }
 
-    fn gather(&self, evidence: &mut Evidence, tile: &Tile, rules: &RuleSet) -> u64 {
-        evidence.gather(self.graph, tile, rules, self.form, self.path_score)
+    fn gather(&self, groundings: &mut Groundings, tile: &Tile, rules: &RuleSet) -> u64 {
+        groundings.gather(self.graph, tile, rules, self.form, self.path_score)
     }
 
     /// Leaves the tile's scores and slopes in `scratch`, and returns its loss over `scope`.
@@ -194,9 +194,9 @@ impl<'a> TrainingData<'a> {
         scope: Scope,
     ) -> f32 {
         let form = Form { scope, ..self.form };
-        scratch.evidence.gather(self.graph, tile, rules, form, self.path_score);
+        scratch.groundings.gather(self.graph, tile, rules, form, self.path_score);
         let census = self.censuses.of(self.graph, tile.relation());
-        scratch.softmax.differentiate(&scratch.evidence, census, rules, scope)
+        scratch.softmax.differentiate(&scratch.groundings, census, rules, scope)
     }
 
     /// The loss of `tile` (the negative of eq. 6) and its gradient, laid out as
@@ -205,7 +205,7 @@ impl<'a> TrainingData<'a> {
         self.scratch.with(|scratch| {
             let loss = self.differentiate(scratch, tile, rules, self.form.scope);
             let mut gradient = vec![0.0; rules.parameters()];
-            scratch.evidence.backward(&scratch.softmax.slopes, self.form, &mut gradient);
+            scratch.groundings.backward(&scratch.softmax.slopes, self.form, &mut gradient);
             scratch.softmax.add_others(&mut gradient);
             (loss, gradient)
         })

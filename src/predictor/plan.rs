@@ -8,7 +8,7 @@ use crate::cluster::Jobs;
 use crate::graph::RelationId;
 
 /// The most edges in a job of several tiles, so that a stop is heeded within about a second.
-pub const DEAREST_JOB: u64 = 40_000_000;
+pub const COSTLIEST_JOB: u64 = 40_000_000;
 /// Relation `r` starts `r x STAGGER` steps into the cycle. This prime shares no factor with any usual
 /// number of steps, so the starts of consecutive relations all differ.
 const STAGGER: usize = 7919;

@@ -6,8 +6,8 @@ use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 use serde::{Deserialize, Serialize};
 
-use super::evidence::Evidence;
 use super::features::{TEMPERATURE, dot};
+use super::groundings::Groundings;
 use super::{Case, Features, RuleSet, Scratch, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
@@ -185,32 +185,32 @@ impl Contributions {
 
 impl TrainingData<'_> {
     pub(super) fn contribute_natively(&self, &Case { tile, rules }: &Case) -> Contributions {
-        self.scratch.with(|Scratch { evidence, .. }| {
-            self.gather(evidence, tile, rules);
-            evidence.find_reached(self.form.features);
-            evidence.simd().run(
+        self.scratch.with(|Scratch { groundings, .. }| {
+            self.gather(groundings, tile, rules);
+            groundings.find_reached(self.form.features);
+            groundings.simd().run(
                 #[inline(always)]
-                || contributions(evidence, rules, self.form.features),
+                || contributions(groundings, rules, self.form.features),
             )
         })
     }
 }
 
 #[inline(always)]
-fn contributions(evidence: &Evidence, rules: &RuleSet, features: Features) -> Contributions {
-    let (mut found, wanted) = (Contributions::new(rules.len()), evidence.held_out_lanes());
+fn contributions(groundings: &Groundings, rules: &RuleSet, features: Features) -> Contributions {
+    let (mut found, wanted) = (Contributions::new(rules.len()), groundings.held_out_lanes());
     let mut reached = Lanes::ZERO;
-    for &lanes in evidence.reached() {
+    for &lanes in groundings.reached() {
         reached += Lanes::splat(1.0).without(!lanes);
     }
-    for hits in evidence.by_rule() {
+    for hits in groundings.by_rule() {
         let (weights, mut total) = (rules.weights(hits.rule), Lanes::ZERO);
         for (cell, codes) in hits.codes.iter().enumerate() {
             hits.places.add_by_lane(cell, dot(weights, &features.decode_all(codes)), &mut total);
         }
         found.set_mean(hits.rule, total, reached);
         hits.for_each(&wanted, |slot, lane, code| {
-            let answer = evidence.candidates.all()[slot].entity;
+            let answer = groundings.candidates.all()[slot].entity;
             found.set_vote(hits.rule, lane, answer, features.vote(weights, code));
         });
     }

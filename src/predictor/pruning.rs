@@ -165,33 +165,33 @@ impl TrainingData<'_> {
     fn worths(&self, tile: &Tile, rules: &RuleSet) -> Vec<f32> {
         let form = Form { scope: self.form.scope.widened(), ..self.form };
         let census = self.censuses.of(self.graph, tile.relation());
-        self.scratch.with(|Scratch { evidence, softmax }| {
-            evidence.gather(self.graph, tile, rules, form, self.path_score);
-            let answers = evidence.candidates.held_out().to_vec();
-            let mut quality = |evidence: &_| -> f32 {
-                softmax.differentiate(evidence, census, rules, form.scope);
+        self.scratch.with(|Scratch { groundings, softmax }| {
+            groundings.gather(self.graph, tile, rules, form, self.path_score);
+            let answers = groundings.candidates.held_out().to_vec();
+            let mut quality = |groundings: &_| -> f32 {
+                softmax.differentiate(groundings, census, rules, form.scope);
                 let chances =
                     answers.iter().map(|&(slot, lane)| 1.0 + softmax.slopes[slot].0[lane]);
                 chances.map(|chance| chance.max(0.0).powf(POWER)).sum()
             };
-            let (whole, votes) = (quality(evidence), evidence.votes(rules, form.features));
-            let mut voters = vec![[0u32; LANES]; evidence.scores.len()];
+            let (whole, votes) = (quality(groundings), groundings.votes(rules, form.features));
+            let mut voters = vec![[0u32; LANES]; groundings.scores.len()];
             votes.iter().flatten().for_each(|vote| voters[vote.slot][vote.lane] += 1);
 
-            let (scores, mut sums) = (evidence.scores.clone(), vec![0.0; 1 + SUMS * rules.len()]);
+            let (scores, mut sums) = (groundings.scores.clone(), vec![0.0; 1 + SUMS * rules.len()]);
             sums[0] = answers.len() as f32;
             for (votes, sums) in votes.iter().zip(sums[1..].chunks_mut(SUMS)) {
                 for vote in votes {
                     let is_only = voters[vote.slot][vote.lane] == 1;
                     let handicap = if is_only { rules.handicap_in(form.scope) } else { 0.0 };
-                    evidence.scores[vote.slot].0[vote.lane] -= vote.size + handicap;
+                    groundings.scores[vote.slot].0[vote.lane] -= vote.size + handicap;
                     let head = tile.queries()[vote.lane].head.index() as u64;
                     let hash = xxh3_64_with_seed(&vote.slot.to_le_bytes(), head);
                     let sign = if hash & 1 == 0 { 1.0 } else { -1.0 };
                     sums[1 + (hash >> 1) as usize % SKETCH] += sign * vote.size;
                 }
-                sums[0] = whole - quality(evidence);
-                evidence.scores.clone_from(&scores);
+                sums[0] = whole - quality(groundings);
+                groundings.scores.clone_from(&scores);
             }
             sums
         })
@@ -225,7 +225,7 @@ mod tests {
         let quality = |rules: &RuleSet| -> f32 {
             data.scratch.with(|scratch| {
                 data.differentiate(scratch, &tile, rules, data.form.scope);
-                let answers = scratch.evidence.candidates.held_out().iter();
+                let answers = scratch.groundings.candidates.held_out().iter();
                 answers
                     .map(|&(slot, lane)| (1.0 + scratch.softmax.slopes[slot].0[lane]).powf(POWER))
                     .sum()

@@ -3,7 +3,7 @@
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 
-use super::evidence::EXCLUDED;
+use super::groundings::EXCLUDED;
 use super::{RuleSet, TrainingData};
 use crate::ground::Tile;
 use crate::random::Random;
@@ -53,10 +53,10 @@ fn reward(data: &TrainingData, tile: &Tile, rules: &RuleSet) -> f32 {
     data.scratch.with(|scratch| {
         data.differentiate(scratch, tile, rules, data.form.scope);
         let probability = |&(slot, lane): &(usize, usize)| {
-            let is_candidate = scratch.evidence.scores[slot].0[lane] > EXCLUDED;
+            let is_candidate = scratch.groundings.scores[slot].0[lane] > EXCLUDED;
             // The slope of `-log p` in the answer's score is `p - 1`.
             if is_candidate { 1.0 + scratch.softmax.slopes[slot].0[lane] } else { 0.0 }
         };
-        scratch.evidence.candidates.held_out().iter().map(probability).sum()
+        scratch.groundings.candidates.held_out().iter().map(probability).sum()
     })
 }

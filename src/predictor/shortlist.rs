@@ -4,7 +4,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Features;
-use super::evidence::Evidence;
+use super::groundings::Groundings;
 use super::instances::MOST_HELD_OUT;
 use super::prior::{PRIORS, Profile};
 use crate::cluster::portable;
@@ -68,14 +68,14 @@ pub(super) trait Slots {
 }
 
 /// The shortlists of a tile, before their firings are known.
-pub(super) struct Draft {
+pub(super) struct UnfiredLists {
     pub lists: Vec<Shortlist>,
     /// For each slot, a mask of the lanes that list it, and its row in each of them.
     pub listed: Vec<u16>,
     row_of: Vec<[u8; LANES]>,
 }
 
-impl Draft {
+impl UnfiredLists {
     /// A list for each query of `tile`, with up to `length` rivals. That of a training query is
     /// empty unless it has both an answer and a rival.
     pub fn new(slots: &impl Slots, tile: &Tile, length: usize) -> Self {
@@ -145,11 +145,11 @@ fn rivals(all: &impl Slots, length: usize) -> ([Vec<usize>; LANES], Lanes) {
     (best, bars)
 }
 
-impl Evidence {
-    /// The shortlists of the `tile` that has been gathered, as [`Draft::new`] says.
+impl Groundings {
+    /// The shortlists of the `tile` that has been gathered, as [`UnfiredLists::new`] says.
     pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
         self.find_reached(features);
-        let mut draft = Draft::new(self, tile, length);
+        let mut draft = UnfiredLists::new(self, tile, length);
         let listed = std::mem::take(&mut draft.listed);
         portable(|| {
             for hits in self.by_rule() {
@@ -160,7 +160,7 @@ impl Evidence {
     }
 }
 
-impl Slots for Evidence {
+impl Slots for Groundings {
     #[inline(always)]
     fn scores(&self) -> &[Lanes] {
         &self.scores

@@ -3,7 +3,7 @@
 //! A held-out answer `t` competes with every entity that is not a known answer. With `Z` the sum
 //! of their exponentials, `p = e^s(t) / (e^s(t) + Z)`, and the loss is `-log p`.
 
-use super::evidence::{EXCLUDED, Evidence};
+use super::groundings::{EXCLUDED, Groundings};
 use super::prior::{Census, PRIORS, Profile};
 use super::{RuleSet, Scope};
 use crate::ground::{LANES, Lanes, exp};
@@ -41,25 +41,25 @@ impl Softmax {
     /// Finds the slopes, and returns the loss summed over the held-out answers.
     pub fn differentiate(
         &mut self,
-        evidence: &Evidence,
+        groundings: &Groundings,
         census: &Census,
         rules: &RuleSet,
         scope: Scope,
     ) -> f32 {
-        let others_mass = self.sum_others(evidence, census, &rules.priors, scope);
-        let (candidates, simd) = (evidence.candidates.all(), evidence.simd());
+        let others_mass = self.sum_others(groundings, census, &rules.priors, scope);
+        let (candidates, simd) = (groundings.candidates.all(), groundings.simd());
         let others_best = Lanes::splat(self.others_best - rules.handicap_in(scope));
         let (best, mass) = simd.run(
             #[inline(always)]
             || {
                 let mut best = others_best;
-                for (candidate, &scores) in candidates.iter().zip(&evidence.scores) {
+                for (candidate, &scores) in candidates.iter().zip(&groundings.scores) {
                     best = best.max(scores + Lanes::splat(EXCLUDED).without(!candidate.known));
                 }
                 self.others_slope = (others_best - best).map(exp);
                 let mut mass = self.others_slope * others_mass;
                 self.slopes.clear();
-                for (candidate, &scores) in candidates.iter().zip(&evidence.scores) {
+                for (candidate, &scores) in candidates.iter().zip(&groundings.scores) {
                     let share = (scores - best).map(exp).without(candidate.known);
                     self.slopes.push(share);
                     mass += share;
@@ -70,11 +70,11 @@ impl Softmax {
 
         let (mut loss, mut pull) = (0.0, [0.0; LANES]);
         let answers = || {
-            let scored = evidence
+            let scored = groundings
                 .candidates
                 .held_out()
                 .iter()
-                .map(|&(slot, lane)| (slot, lane, evidence.scores[slot].0[lane]));
+                .map(|&(slot, lane)| (slot, lane, groundings.scores[slot].0[lane]));
             let contested =
                 scored.filter(|&(_, lane, score)| score > EXCLUDED && mass.0[lane] > 0.0);
             contested.map(|(slot, lane, score)| {
@@ -119,7 +119,7 @@ impl Softmax {
     /// Their share of the softmax's denominator, relative to the best of them.
     fn sum_others(
         &mut self,
-        evidence: &Evidence,
+        groundings: &Groundings,
         census: &Census,
         priors: &[f32; PRIORS],
         scope: Scope,
@@ -127,7 +127,7 @@ impl Softmax {
         self.others.clear();
         if scope != Scope::Reached {
             self.others.extend(&census.counts);
-            evidence
+            groundings
                 .candidates
                 .all()
                 .iter()

@@ -199,7 +199,7 @@ fn admission_prefers_a_rule_that_adds_something_to_one_that_repeats_the_model() 
         by_relation[r] = ["other", "copy", "q"].map(body).to_vec();
         let proposals = admission::Proposals { by_relation, budget: Budget::EXACT };
         let (cluster, data) = (Cluster::solo(None), training_data(&graph, DEFAULT));
-        admission::judge(&cluster, &data, &sets, proposals, &config, 0).unwrap().remove(r).admitted
+        admission::judge(&cluster, &data, &sets, proposals, &config, 0).unwrap().remove(r).bodies
     };
     assert_eq!([admitted("gain"), admitted("uniform")], [[body("q")], [body("copy")]]);
 }

@@ -1,6 +1,6 @@
 //! Trying proposed rules on one tile: the slope of the model's loss at the weights that they lack.
 
-use super::evidence::HIT_COST;
+use super::groundings::HIT_COST;
 use super::hits::Places;
 use super::{RuleSet, Scratch, TrainingData};
 use crate::ground::{CHANNELS, Frontier, Lanes, Tile};
@@ -43,8 +43,8 @@ impl TrainingData<'_> {
         let Trial { tile, model, proposals } = trial;
         // Answers that no rule reaches yet must count, or no first rule could be admitted.
         self.differentiate(scratch, tile, model, self.form.scope.widened());
-        let Scratch { evidence, softmax } = scratch;
-        let (simd, candidates) = (evidence.simd(), &mut evidence.candidates);
+        let Scratch { groundings, softmax } = scratch;
+        let (simd, candidates) = (groundings.simd(), &mut groundings.candidates);
         let (mut tried, mut places) = (Tried::default(), Vec::new());
         let visit = |rule: usize, frontier: &Frontier<CHANNELS>| {
             let slopes = simd.run(
@@ -71,7 +71,7 @@ impl TrainingData<'_> {
             );
             tried.add(rule, slopes, frontier.reached());
         };
-        let edges = evidence.grounder.ground(self.graph, tile, proposals, visit);
+        let edges = groundings.grounder.ground(self.graph, tile, proposals, visit);
         Tried { cost: tried.cost + edges, ..tried }
     }
 }

@@ -87,23 +87,23 @@ pub(super) fn gradient(
     let mut tuned = vec![None; relation.index()];
     tuned.push(Some(phases.rotations()));
     let path_score = PathScore { tuned: &tuned, ..path_score };
-    data.scratch.with(|Scratch { evidence, softmax }| {
-        evidence.gather(graph, tile, rules, form, Some(path_score));
+    data.scratch.with(|Scratch { groundings, softmax }| {
+        groundings.gather(graph, tile, rules, form, Some(path_score));
         let census = data.censuses.of(graph, relation);
-        let loss = softmax.differentiate(evidence, census, rules, form.scope);
+        let loss = softmax.differentiate(groundings, census, rules, form.scope);
         let mut of_rules = vec![0.0; rules.parameters()];
-        evidence.backward(&softmax.slopes, form, &mut of_rules);
+        groundings.backward(&softmax.slopes, form, &mut of_rules);
         let weights = of_rules[FIRST_RULE..].chunks(CHANNELS).map(|slopes| slopes[COUNT]).collect();
 
         let mut of_phases = Table::zeros(phases.rows(), phases.width());
-        let everywhere = vec![u16::MAX; evidence.scores.len()];
-        for hits in evidence.by_rule() {
+        let everywhere = vec![u16::MAX; groundings.scores.len()];
+        for hits in groundings.by_rule() {
             let (weight, mut paths) = (rules.weights(hits.rule)[COUNT], Vec::new());
             hits.for_each(&everywhere, |slot, lane, code| {
                 let phi = form.features.decode(code)[COUNT];
                 let slope = softmax.slopes[slot].0[lane] * weight * phi * (1.0 - phi);
                 if slope.abs() > NEGLIGIBLE {
-                    let tail = evidence.candidates.all()[slot].entity;
+                    let tail = groundings.candidates.all()[slot].entity;
                     paths.push((Ends { head: tile.queries()[lane].head, tail }, slope));
                 }
             });

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::assessor::{Ask, Hidden, View};
 use super::confidence::features::{Standing, logit, sigmoid};
 use super::leading::{Leading, Row, select};
-use super::ranking::{Candidate, Contest};
+use super::ranking::{Candidate, Ranking};
 use super::{Alternative, Doubtful, Findings, Item, PredictOptions, Predictor};
 use crate::cluster::{Cluster, Gathering};
 use crate::error::Result;
@@ -192,9 +192,9 @@ impl Item for Doubt {
             Vec::from_iter(doubts.iter().flat_map(|it| [it.0.triple, it.0.triple.inverse()]));
         let asks = Vec::from_iter(directed.iter().map(|&it| Ask::about(predictor.graph, it)));
         let standings = predictor.assessor.read(cluster, &asks, |place, view| {
-            let contest = Contest::about(directed[place]);
-            let stated = predictor.candidates(view, contest, &[], 1)[0];
-            let best = predictor.candidates(view, Contest { only: None, ..contest }, &[], 1).pop();
+            let ranking = Ranking::about(directed[place]);
+            let stated = predictor.candidates(view, ranking, &[], 1)[0];
+            let best = predictor.candidates(view, Ranking { only: None, ..ranking }, &[], 1).pop();
             let is_better = |best: &Candidate| {
                 best.end.score > stated.end.score
                     && predictor.review.may_answer(best.triple)

@@ -7,7 +7,7 @@ use super::{Answer, OtherTerm, Part, Predictor, Reason, counted};
 use crate::error::Result;
 use crate::graph::{Link, Split, Triple};
 use crate::ground::Tile;
-use crate::rule::{Budget, Evidence, Spelling, Written, condition_in_words, path_in_words};
+use crate::rule::{Budget, RuleCounts, Spelling, Written, condition_in_words, path_in_words};
 use crate::schema::ASSUMED;
 use crate::score::{Neighbour, Prior, Term, TermOrigin};
 
@@ -150,7 +150,7 @@ impl<'a> Predictor<'a> {
         rule: &dyn Written,
         contribution: f32,
         paths: Vec<Vec<Triple>>,
-        counts: Option<Evidence>,
+        counts: Option<RuleCounts>,
     ) -> Reason<'a> {
         let graph = self.graph;
         let in_names = |path: Vec<Triple>| path.into_iter().map(|fact| graph.names(fact)).collect();

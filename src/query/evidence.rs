@@ -20,7 +20,7 @@ use crate::graph::{Graph, RelationId, common};
 use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
 use crate::random::stream;
 use crate::rule::{
-    Body, Budget, Evidence, Listed, Listing, Rule, Trie, WeightedRule, tsv_header, tsv_lines,
+    Body, Budget, Listed, Listing, Rule, RuleCounts, Trie, WeightedRule, tsv_header, tsv_lines,
 };
 use crate::score::Reasoner;
 use crate::store;
@@ -62,7 +62,7 @@ pub fn list_rules(
     Ok(Listing { chains, constants: constants.concat() })
 }
 
-/// Writes `rules.tsv`. Collective: ranks share the spelling, and the writing is an errand of the coordinator's.
+/// Writes `rules.tsv`. Collective: ranks share the spelling, and the coordinator writes it during the next long jobs.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
@@ -99,7 +99,7 @@ pub fn recount(
     for Listed { rule, evidence, .. } in &mut rules.constants {
         let [holders, askers] = rule.links().map(|link| graph.holders(link));
         let support = common(holders, askers).count() as u64;
-        *evidence = Evidence { support, predictions: holders.len() as u64, estimated: false };
+        *evidence = RuleCounts { support, predictions: holders.len() as u64, estimated: false };
     }
     Ok(())
 }
@@ -184,7 +184,7 @@ fn list(
 
 /// What one rule did on the facts sampled so far.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct SampledCounts {
     facts: usize,
     right: f64,
     wrong: f64,
@@ -207,8 +207,8 @@ impl Counter {
         relation: RelationId,
         rules: &[(Body, Budget)],
         allowance: u64,
-    ) -> Vec<Evidence> {
-        let mut tallies = vec![Tally::default(); rules.len()];
+    ) -> Vec<RuleCounts> {
+        let mut tallies = vec![SampledCounts::default(); rules.len()];
         let mut active: Vec<usize> = (0..rules.len()).collect();
         let mut trie = None;
         for queries in sample(graph, relation).chunks(LANES) {
@@ -228,11 +228,11 @@ impl Counter {
             }
         }
         let facts = graph.edges(relation).len();
-        let scaled = |tally: &Tally| {
+        let scaled = |tally: &SampledCounts| {
             let scale =
                 |count: f64| (count * facts as f64 / tally.facts.max(1) as f64).round() as u64;
             let (support, predictions) = (scale(tally.right), scale(tally.right + tally.wrong));
-            Evidence { support, predictions, estimated: tally.facts < facts }
+            RuleCounts { support, predictions, estimated: tally.facts < facts }
         };
         tallies.iter().map(scaled).collect()
     }
@@ -244,7 +244,7 @@ impl Counter {
         tile: &Tile,
         trie: &Trie,
         active: &[usize],
-        tallies: &mut [Tally],
+        tallies: &mut [SampledCounts],
     ) {
         let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
         let mut share = Lanes::ZERO;
@@ -317,7 +317,7 @@ mod tests {
     use crate::graph::Triple;
     use crate::graph::testing::{arbitrary_graph, seeded};
 
-    fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], visits: u64) -> Evidence {
+    fn evidence(graph: &Graph, head: RelationId, body: &[RelationId], visits: u64) -> RuleCounts {
         let rule =
             WeightedRule { rule: Rule { head, body: Body::new(body).unwrap() }, weight: 1.0 };
         list(&Cluster::solo(None), graph, &[rule], &|_| Budget::EXACT, visits).unwrap()[0].evidence

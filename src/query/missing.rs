@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use super::assessor::{Ask, End, Probe};
 use super::confidence::spaced;
 use super::leading::{Leading, Row, select};
-use super::ranking::{Candidate, Contest};
+use super::ranking::{Candidate, Ranking};
 use super::{Findings, Item, Missing, PredictOptions, Predictor};
 use crate::cluster::{Cluster, Gathering, Jobs};
 use crate::error::Result;
@@ -169,8 +169,8 @@ impl Gathering for Search<'_, '_> {
         };
         let lists = predictor.assessor.read(cluster, &asks, |place, view| {
             let Ask { given, relation, .. } = asks[place];
-            let contest = Contest { given, relation, only: None };
-            let best = predictor.candidates(view, contest, &[], SHORTLIST + view.known.len());
+            let ranking = Ranking { given, relation, only: None };
+            let best = predictor.candidates(view, ranking, &[], SHORTLIST + view.known.len());
             let rows = best.into_iter().map(|it| Row { triple: it.triple, value: it.confidence });
             Vec::from_iter(
                 rows.filter(|row| row.value > 0.0 && finalists.admits(row) && is_new(row)),
@@ -203,7 +203,7 @@ impl Item for Finalist {
             let Row { triple, value } = facts[place].0;
             Candidate {
                 confidence: value,
-                ..predictor.candidates(view, Contest::about(triple), &[], 1)[0]
+                ..predictor.candidates(view, Ranking::about(triple), &[], 1)[0]
             }
         })?;
         let heads =

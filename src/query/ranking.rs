@@ -10,7 +10,7 @@ use super::confidence::Judge;
 use super::{Answer, Item, PredictOptions, Predictor, Question};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::eval::Verdict;
+use crate::eval::LabelledConfidence;
 use crate::graph::{EntityId, RelationId, Triple};
 
 /// Further down a list than this, confidence is estimated without the query from the other end.
@@ -33,13 +33,13 @@ pub struct Candidate {
 
 /// `(given, relation, ?)`, perhaps about `only` one candidate.
 #[derive(Clone, Copy)]
-pub(super) struct Contest {
+pub(super) struct Ranking {
     pub given: EntityId,
     pub relation: RelationId,
     pub only: Option<EntityId>,
 }
 
-impl Contest {
+impl Ranking {
     pub fn about(triple: Triple) -> Self {
         Self { given: triple.head, relation: triple.relation, only: Some(triple.tail) }
     }
@@ -59,17 +59,17 @@ impl Item for Question {
         cluster: &Cluster,
         options: &PredictOptions,
     ) -> Result<Vec<Vec<Candidate>>> {
-        let contests = Vec::from_iter(questions.iter().map(|&it| predictor.contests(it)));
-        let mut lists = predictor.rank(cluster, &contests.concat(), options)?.into_iter();
-        let of_question = |(question, contests): (&Self, &Vec<Contest>)| {
-            let all = lists.by_ref().take(contests.len()).flatten().collect();
+        let rankings = Vec::from_iter(questions.iter().map(|&it| predictor.rankings(it)));
+        let mut lists = predictor.rank(cluster, &rankings.concat(), options)?.into_iter();
+        let of_question = |(question, rankings): (&Self, &Vec<Ranking>)| {
+            let all = lists.by_ref().take(rankings.len()).flatten().collect();
             match question {
                 Self::Open { .. } => rank_answers(all, options.top),
                 Self::About(_) => all,
                 Self::Between { .. } => rank_relations(all, options.top),
             }
         };
-        let mut lists = Vec::from_iter(questions.iter().zip(&contests).map(of_question));
+        let mut lists = Vec::from_iter(questions.iter().zip(&rankings).map(of_question));
         let named = lists.iter_mut().zip(questions).filter(|(_, it)| matches!(it, Self::About(_)));
         predictor.judge_against_false(cluster, named.flat_map(|(list, _)| list))?;
         Ok(lists)
@@ -102,12 +102,12 @@ impl<'a> Predictor<'a> {
         self.spell_all(&self.cluster(), questions, options)
     }
 
-    fn contests(&self, question: Question) -> Vec<Contest> {
+    fn rankings(&self, question: Question) -> Vec<Ranking> {
         match question {
-            Question::Open { given, relation } => vec![Contest { given, relation, only: None }],
-            Question::About(triple) => vec![Contest::about(triple)],
+            Question::Open { given, relation } => vec![Ranking { given, relation, only: None }],
+            Question::About(triple) => vec![Ranking::about(triple)],
             Question::Between { head, tail } => {
-                let about = |&relation| Contest::about(Triple::new(head, relation, tail));
+                let about = |&relation| Ranking::about(Triple::new(head, relation, tail));
                 self.provenance.trained.iter().map(about).collect()
             }
         }
@@ -119,7 +119,7 @@ impl<'a> Predictor<'a> {
         cluster: &Cluster,
         facts: &[Triple],
         known_false: &[Triple],
-    ) -> Result<Vec<Verdict>> {
+    ) -> Result<Vec<LabelledConfidence>> {
         let triples = [facts, known_false].concat();
         let confidences = match self.calibration.against_false() {
             Some(curve) => {
@@ -128,7 +128,8 @@ impl<'a> Predictor<'a> {
             }
             None => self.confidences(cluster, &triples)?,
         };
-        let verdict = |(place, confidence)| Verdict { confidence, is_fact: place < facts.len() };
+        let verdict =
+            |(place, confidence)| LabelledConfidence { confidence, is_fact: place < facts.len() };
         Ok(confidences.into_iter().enumerate().map(verdict).collect())
     }
 
@@ -213,29 +214,29 @@ impl<'a> Predictor<'a> {
         Ok(())
     }
 
-    /// The candidates of each contest by their scores, with their confidences.
+    /// The candidates of each ranking by their scores, with their confidences.
     fn rank(
         &self,
         cluster: &Cluster,
-        contests: &[Contest],
+        rankings: &[Ranking],
         options: &PredictOptions,
     ) -> Result<Vec<Vec<Candidate>>> {
         let stated = match options.include_known {
-            true => self.stated_answers(cluster, contests)?,
-            false => vec![Vec::new(); contests.len()],
+            true => self.stated_answers(cluster, rankings)?,
+            false => vec![Vec::new(); rankings.len()],
         };
-        let ask = |contest: &Contest| match contest.only.filter(|_| !options.include_known) {
-            Some(answer) => Ask::about(self.graph, contest.triple(answer)),
-            None => Ask::open(contest.given, contest.relation),
+        let ask = |ranking: &Ranking| match ranking.only.filter(|_| !options.include_known) {
+            Some(answer) => Ask::about(self.graph, ranking.triple(answer)),
+            None => Ask::open(ranking.given, ranking.relation),
         };
-        let asks: Vec<_> = contests.iter().map(ask).collect();
+        let asks: Vec<_> = rankings.iter().map(ask).collect();
         let mut lists = self.assessor.read(cluster, &asks, |place, view| {
-            let contest = contests[place];
-            let may_answer = |triple| contest.only.is_some() || self.review.may_answer(triple);
+            let ranking = rankings[place];
+            let may_answer = |triple| ranking.only.is_some() || self.review.may_answer(triple);
             let left_out =
-                view.leaders.iter().filter(|it| !may_answer(contest.triple(it.0))).count();
+                view.leaders.iter().filter(|it| !may_answer(ranking.triple(it.0))).count();
             let top = options.top.max(FEWEST_JUDGED).saturating_add(left_out);
-            let mut candidates = self.candidates(view, contest, &stated[place], top);
+            let mut candidates = self.candidates(view, ranking, &stated[place], top);
             candidates.retain(|candidate| may_answer(candidate.triple));
             candidates
         })?;
@@ -243,33 +244,33 @@ impl<'a> Predictor<'a> {
         Ok(lists)
     }
 
-    /// For each contest, the stated answers that compete in it, ascending, each with itself hidden.
+    /// For each ranking, the stated answers that compete in it, ascending, each with itself hidden.
     fn stated_answers(
         &self,
         cluster: &Cluster,
-        contests: &[Contest],
+        rankings: &[Ranking],
     ) -> Result<Vec<Vec<(EntityId, End)>>> {
-        let facts = |&contest: &Contest| {
-            let answers = self.graph.edges(contest.relation).from(contest.given).iter().copied();
-            let competing = answers.filter(move |&answer| self.competes(contest, answer));
-            competing.map(move |answer| contest.triple(answer))
+        let facts = |&ranking: &Ranking| {
+            let answers = self.graph.edges(ranking.relation).from(ranking.given).iter().copied();
+            let competing = answers.filter(move |&answer| self.competes(ranking, answer));
+            competing.map(move |answer| ranking.triple(answer))
         };
-        let probes = contests.iter().flat_map(facts).map(|fact| Probe::about(self.graph, fact));
+        let probes = rankings.iter().flat_map(facts).map(|fact| Probe::about(self.graph, fact));
         let mut ends = self.assessor.ends(cluster, &Vec::from_iter(probes))?.into_iter();
-        let with_ends = |contest| facts(contest).map(|fact| fact.tail).zip(ends.by_ref()).collect();
-        Ok(contests.iter().map(with_ends).collect())
+        let with_ends = |ranking| facts(ranking).map(|fact| fact.tail).zip(ends.by_ref()).collect();
+        Ok(rankings.iter().map(with_ends).collect())
     }
 
-    fn competes(&self, contest: Contest, entity: EntityId) -> bool {
+    fn competes(&self, ranking: Ranking, entity: EntityId) -> bool {
         let is_listed = |listed: &Vec<_>| listed.binary_search(&entity).is_ok();
-        contest.only == Some(entity) || self.candidates.as_ref().is_none_or(is_listed)
+        ranking.only == Some(entity) || self.candidates.as_ref().is_none_or(is_listed)
     }
 
-    /// The `top` candidates of `contest`: the new answers in `view`, and the `stated` ones.
+    /// The `top` candidates of `ranking`: the new answers in `view`, and the `stated` ones.
     pub(super) fn candidates(
         &self,
         view: &View,
-        contest: Contest,
+        ranking: Ranking,
         stated: &[(EntityId, End)],
         top: usize,
     ) -> Vec<Candidate> {
@@ -280,7 +281,7 @@ impl<'a> Predictor<'a> {
         // These are scored one by one. Without a list of candidates, all of `view` competes too.
         let mut singles: Vec<_> = stated.iter().map(|&(entity, end)| (entity, end.score)).collect();
         if let Some(listed) = &self.candidates {
-            let unlisted = contest.only.filter(|only| listed.binary_search(only).is_err());
+            let unlisted = ranking.only.filter(|only| listed.binary_search(only).is_err());
             let entities = listed.iter().copied().chain(unlisted);
             let new = entities.filter(|entity| view.known.binary_search(entity).is_err());
             singles.extend(new.map(|entity| (entity, view.scores.of(entity))));
@@ -291,7 +292,7 @@ impl<'a> Predictor<'a> {
             let end = end_of(entity);
             let own = self.assessor.reasoner.probability(end.score);
             let probability = own.unwrap_or_else(|| softmax.probability(end.score));
-            let triple = contest.triple(entity);
+            let triple = ranking.triple(entity);
             let is_ruled_out = self.is_ruled_out(triple);
             let confidence = if is_ruled_out { 0.0 } else { judge.confidence(entity) };
             let is_own_view = view.ask == Ask::about(self.graph, triple);
@@ -299,7 +300,7 @@ impl<'a> Predictor<'a> {
             Candidate { triple, end, probability, rank: ahead + 1, confidence, is_final }
         };
 
-        if let Some(only) = contest.only {
+        if let Some(only) = ranking.only {
             let score = end_of(only).score;
             let ahead = singles.iter().filter(|&&(_, other)| other > score).count();
             let in_crowd =

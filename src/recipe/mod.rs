@@ -70,7 +70,10 @@ impl Deref for Recipe {
 /// Mining, the generator and admission.
 fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let degree = graph.degree.max(2.0);
-    config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
+    let length = REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1);
+    config.max_length.or(count(length));
+    // Long bodies are many, and the sparse graphs that need them ground each quickly.
+    let depth = 1.0 + ((length - 4.0).max(0.0)).min(1.0);
     config.hide.or(graph.hiding);
     config.heads.or(Some(count(HEADS * effort.max(1.0))));
     config.mining.effort.or(positive(effort));
@@ -82,7 +85,7 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
         Criterion::All => positive(generator.proposals as f64),
         Criterion::Gain | Criterion::Uniform => positive(effort * PROPOSALS_PER_FACT / crowding),
     });
-    // Two passes over the mined bodies, unless each step is dear. About half of those that may be
+    // Two passes over the mined bodies, unless each step is costly. About half of those that may be
     // kept are found.
     let bodies = (graph.relations * config.mining.keep.get() as f64).min(4.0 * graph.facts);
     let steps = (2.0 * bodies / generator.batch.get() as f64).clamp(40.0, 75.0);
@@ -109,7 +112,7 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let decays = WEIGHT_DECAYS.map(non_negative);
     let choices = 1.0 + (WEIGHT_DECAYS.len() - 1) as f64 * graph.scarcity();
     predictor.weight_decay.or(OneOrMore::first(decays, count(choices)));
-    // Few relations give a step few tiles to share, and in a large graph those are dear.
+    // Few relations give a step few tiles to share, and in a large graph those are costly.
     let few = 16.0 * (1.0 + graph.facts / VAST_FACTS);
     let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / few).powi(4));
     predictor.steps_at_once.or(count(1.0 + sharing * (1.0 + graph.vastness())));

@@ -6,7 +6,7 @@ use crate::predictor::{MOST_COUNTED, suggest_hiding};
 
 /// On so many facts, overfitting and time matter equally.
 const MIDDLING_FACTS: f64 = 15_000.0;
-/// Around so many facts, a graph starts to be worth many ranks, and its hubs to make some tiles dear.
+/// Around so many facts, a graph starts to be worth many ranks, and its hubs to make some tiles costly.
 pub(super) const VAST_FACTS: f64 = 2e6;
 /// About the breadth of two large relations.
 const MIDDLING_BREADTH: f64 = 300.0;

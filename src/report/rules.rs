@@ -9,7 +9,7 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Graph, Interner};
 use crate::method::r5::RuleRow;
-use crate::rule::{Direction, Evidence, Listed, Listing, Written};
+use crate::rule::{Direction, Listed, Listing, RuleCounts, Written};
 
 /// The jobs that spell the rules out. The fewer they are, the fewer words several of them find.
 const PAGES: usize = 64;
@@ -21,7 +21,7 @@ const MOST_IN_WORDS: usize = 5000;
 pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Value> {
     let Listing { mut chains, mut constants } = listing;
     radsort::sort_by_cached_key(&mut chains, |rule| -rule.merit());
-    let right = |counts: Evidence| counts.support as f64 * counts.confidence();
+    let right = |counts: RuleCounts| counts.support as f64 * counts.confidence();
     radsort::sort_by_cached_key(&mut constants, |rule| -right(rule.evidence));
     let constants = constants.iter().map(Listed::of_any_form);
     let all: Vec<_> = chains.iter().map(Listed::of_any_form).chain(constants).collect();

@@ -10,10 +10,10 @@ use crate::predictor::LONGEST_SHORTLIST;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
 /// The bytes of examples that may wait in files for each fact, at up to the default effort.
-const SHELVED_FOR_EACH_FACT: f32 = 7500.0;
+const STORED_FOR_EACH_FACT: f32 = 7500.0;
 const HIGHEST_DEFAULT_EFFORT: f32 = 1.5;
 /// So many may wait on any graph.
-const LEAST_SHELVED: f32 = 80e6;
+const LEAST_STORED: f32 = 80e6;
 
 /// A chunk grows to at most so many times its size, so that a step need not be wider.
 const MOST_GROWTH: usize = 4;
@@ -59,9 +59,9 @@ impl Config {
 
     /// The most that the examples of a graph of so many `facts` take on disk. Those beyond it are
     /// computed again in each epoch.
-    pub fn shelved_bytes(&self, facts: usize) -> usize {
+    pub fn stored_bytes(&self, facts: usize) -> usize {
         let multiple = (self.effort.resolved().get() / HIGHEST_DEFAULT_EFFORT).max(1.0);
-        (multiple * (SHELVED_FOR_EACH_FACT * facts as f32).max(LEAST_SHELVED)) as usize
+        (multiple * (STORED_FOR_EACH_FACT * facts as f32).max(LEAST_STORED)) as usize
     }
 
     /// How these `tiles`, which are each relation's, fold after fold, are cut into steps.

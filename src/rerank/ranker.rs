@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::describe::{Describer, ListedTile};
 use super::evidence::constants::{self, counting, listing};
 use super::evidence::{EvidenceKind, inverse};
-use super::network::layers::Network;
+use super::network::layers::SharedLayers;
 use super::network::linked;
 use super::network::table::Table;
 use super::rows::Rows;
@@ -18,13 +18,13 @@ use crate::graph::{Caches, EntityId, RelationId};
 use crate::ground::{Query, Simd, Tile};
 use crate::learn::Hardware;
 use crate::predictor::{Backends, Features, Predictor, RuleSet, Shortlist};
-use crate::rule::{ConstantRule, Evidence, Listed};
+use crate::rule::{ConstantRule, Listed, RuleCounts};
 use crate::score::{Scores, Term};
 
 /// The first stage and, if there is one, the second, at work on one graph.
 pub struct Ranker<'a> {
     pub first: Predictor<'a>,
-    second: Option<(&'a Reranker, Network)>,
+    second: Option<(&'a Reranker, SharedLayers)>,
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
     voters: Vec<Prepared<RuleSet>>,
@@ -34,7 +34,7 @@ pub struct Ranker<'a> {
 /// The second stage, for one relation.
 struct Stage<'a> {
     reranker: &'a Reranker,
-    network: &'a Network,
+    network: &'a SharedLayers,
     table: &'a Table,
     rules: &'a RuleSet,
     voters: &'a RuleSet,
@@ -44,7 +44,7 @@ struct Stage<'a> {
 impl<'a> Ranker<'a> {
     pub fn new(first: Predictor<'a>, reranker: Option<&'a Reranker>) -> Self {
         Self {
-            second: reranker.map(|reranker| (reranker, Network::new(&reranker.network))),
+            second: reranker.map(|reranker| (reranker, SharedLayers::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
             voters: (0..first.graph.relations()).map(|_| Prepared::default()).collect(),
             caches: Caches::default(),
@@ -129,7 +129,7 @@ impl<'a> Ranker<'a> {
                 own.into_iter().map(|&rule| (rule, counting::count(&view, rule, None))).collect()
             }
         };
-        let listed = |(rule, evidence): (ConstantRule, Evidence)| {
+        let listed = |(rule, evidence): (ConstantRule, RuleCounts)| {
             let askers = graph.edges(relation.inverse()).from(rule.answer).len();
             Listed {
                 rule,
@@ -230,7 +230,7 @@ impl<'a> Stage<'a> {
 
     /// What a rule with these `counts`, for an answer of so many `askers`, adds to the network's
     /// output when nothing else speaks for the candidate.
-    fn weight(&self, counts: Evidence, askers: usize, of_attributes: bool) -> f32 {
+    fn weight(&self, counts: RuleCounts, askers: usize, of_attributes: bool) -> f32 {
         let evidence =
             vec![constants::of_lone_rule(counts, askers, of_attributes), Embedding::default()];
         let rows = Rows {

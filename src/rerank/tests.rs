@@ -13,7 +13,7 @@ use super::evidence::constants::listing;
 use super::evidence::constants::plan::Plan;
 use super::evidence::neighbours::regression::{Queries, Regressions};
 use super::evidence::{inverse, places_of, rivals};
-use super::network::layers::Network;
+use super::network::layers::SharedLayers;
 use super::rows::Rows;
 use super::vector::log_sum_exp;
 use super::view::{Asked, End, View};
@@ -326,7 +326,7 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
         let mut rows = describe(&graph, Hardware::NATIVE, &rules, selection, tiles).remove(0);
         rows.retain(|rows| rows.len() > 0);
         let gradient = |moved: &Reranker| {
-            let network = Network::new(&moved.network);
+            let network = SharedLayers::new(&moved.network);
             moved.gradient(Device::Cpu, &network, &moved.tables[0], &rows, DEFAULT.features)
         };
         check_gradient(start.network.values(), |values| {

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::evidence::{EvidenceKind, Selection};
-use super::network::layers::Network;
+use super::network::layers::SharedLayers;
 use super::rows::Rows;
 use super::tests::{EVERYTHING, describe, reranker};
 use super::{Ranker, Reranker};
@@ -76,7 +76,7 @@ proptest! {
             lists.retain(|rows| rows.len() > 0);
             chunks.extend((!lists.is_empty()).then_some((&reranker.tables[0], lists)));
         }
-        let network = Network::new(&reranker.network);
+        let network = SharedLayers::new(&reranker.network);
         let [native, tensor] = [native, tensor].map(|data| {
             let (mut shared, mut tables) = (vec![0.0; 1 + reranker.network.values().len()], Vec::new());
             for gradient in reranker.gradients(Device::Cpu, &data, &network, &chunks) {

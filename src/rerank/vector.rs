@@ -16,15 +16,6 @@ pub struct Readout {
 }
 
 #[inline(always)]
-pub fn add_scaled(sum: &mut Embedding, term: &Embedding, factor: f32) {
-    let mut result = *sum;
-    for index in 0..WIDTH {
-        result[index] += term[index] * factor;
-    }
-    *sum = result;
-}
-
-#[inline(always)]
 pub fn dot(one: &Embedding, other: &Embedding) -> f32 {
     Lanes::from_fn(|lane| one[lane] * other[lane] + one[LANES + lane] * other[LANES + lane]).sum()
 }

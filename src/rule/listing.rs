@@ -38,7 +38,7 @@ impl Direction {
 
 /// How often a rule is right on the training graph.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Evidence {
+pub struct RuleCounts {
     /// The facts that the rule derives without using the fact itself.
     pub support: u64,
     /// Those, and the wrong answers that it gives for entities that have a right one.
@@ -47,7 +47,7 @@ pub struct Evidence {
     pub estimated: bool,
 }
 
-impl Evidence {
+impl RuleCounts {
     pub fn confidence(&self) -> f64 {
         self.support as f64 / self.predictions.max(1) as f64
     }
@@ -72,7 +72,7 @@ pub type Examples = FxHashMap<AnyRule, String>;
 pub struct Listed<R = Rule> {
     pub rule: R,
     pub weight: f32,
-    pub evidence: Evidence,
+    pub evidence: RuleCounts,
 }
 
 /// The rules of a file, or for one.
@@ -140,7 +140,7 @@ impl Record {
     /// The support and the confidence for reading, with `~` before an estimate.
     pub fn marked(&self) -> [String; 2] {
         let Self { support, predictions, estimated, .. } = *self;
-        Evidence { support, predictions, estimated }.marked()
+        RuleCounts { support, predictions, estimated }.marked()
     }
 }
 
@@ -161,7 +161,7 @@ impl<R: Written> Listed<R> {
     }
 
     pub fn record(&self, graph: &Graph, examples: &Examples) -> Record {
-        let Evidence { support, predictions, estimated } = self.evidence;
+        let RuleCounts { support, predictions, estimated } = self.evidence;
         let rule = self.rule.datalog(graph, Spelling::Names).to_string();
         Record {
             label: Some(self.rule.shown(graph).to_string()).filter(|shown| *shown != rule),

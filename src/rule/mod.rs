@@ -22,7 +22,7 @@ pub use atoms::AnyRule;
 pub use budget::Budget;
 pub use choice::RuleOptions;
 pub use constant::ConstantRule;
-pub use listing::{Direction, Evidence, Examples, Listed, Listing, Record};
+pub use listing::{Direction, Examples, Listed, Listing, Record, RuleCounts};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::{Node, Trie};

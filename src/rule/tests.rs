@@ -69,7 +69,7 @@ proptest! {
         let graph = Graph::new(&dataset);
         let relation = |id: &usize| RelationId::new(id % graph.relations());
         let entity = |id: &usize| EntityId::new(id % graph.entities());
-        let evidence = Evidence { support: 1, predictions: 3, estimated: names.len() > 2 };
+        let evidence = RuleCounts { support: 1, predictions: 3, estimated: names.len() > 2 };
         let mut rules = Listing::default();
         for (ids, &weight) in &chains {
             let ids: Vec<_> = ids.iter().map(relation).collect();
@@ -133,7 +133,7 @@ fn an_anyburl_export_has_four_fields_on_every_line_and_bare_names() {
     dataset.add(Split::Train, ["Paris_(Texas)", "head of", "O'Hara"]).unwrap();
     let graph = Graph::new(&dataset);
     let (head, [answer, constant]) = (RelationId::forward(0), [0, 1].map(EntityId::new));
-    let evidence = Evidence { support: 1 << 31, predictions: 1 << 32, estimated: true };
+    let evidence = RuleCounts { support: 1 << 31, predictions: 1 << 32, estimated: true };
     let chain = Rule { head: head.inverse(), body: Body::new(&[head, head]).unwrap() };
     let rules = Listing {
         chains: [chain, chain.inverse()].map(|rule| Listed { rule, weight: 2.0, evidence }).into(),

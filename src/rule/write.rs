@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use tracing::warn;
 
 use super::text::{Spelling, Written};
-use super::{Direction, Evidence, Examples, Listed, Listing, Record, quoted};
+use super::{Direction, Examples, Listed, Listing, Record, RuleCounts, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
@@ -117,7 +117,7 @@ pub fn tsv_lines(
 ) -> io::Result<()> {
     for listed in rules {
         let Listed { rule, weight, evidence } = listed;
-        let (Evidence { support, predictions, estimated }, confidence) =
+        let (RuleCounts { support, predictions, estimated }, confidence) =
             (evidence, evidence.confidence());
         let (relation, predicts) =
             (quoted(graph.relation_name(rule.head())), Direction::of(rule.head()).name());
@@ -169,7 +169,7 @@ fn anyburl(out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()
 fn anyburl_line(
     out: &mut dyn Write,
     rule: &dyn Written,
-    evidence: Evidence,
+    evidence: RuleCounts,
     graph: &Graph,
 ) -> io::Result<()> {
     let scale = evidence.predictions.div_ceil(MOST_COUNTED).max(1);

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, IoContext, Result};
 use crate::setting::{Auto, NonNegative};
-use crate::store::{self, Format, Shelf};
+use crate::store::{self, Format, RecordFiles};
 
 const KEPT: usize = 2;
 /// With `auto`, a kill loses at most this much of a method's steps, and as much of long sections.
@@ -68,7 +68,7 @@ pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
     let number = older.last().map_or(1, |(number, _)| number.saturating_add(1));
     let path = folder.join(format!("{number:06}.ckpt"));
     let history = store::encode(history);
-    Shelf::make_way(folder, || FORMAT.write_parts(&path, &[&history, state]))?;
+    RecordFiles::make_way(folder, || FORMAT.write_parts(&path, &[&history, state]))?;
     older
         .iter()
         .rev()

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::checkpoint;
 use super::lease::{self, Claim, Lease, Owner};
-use crate::cluster::{Journal, Stop};
+use crate::cluster::Stop;
 use crate::error::{Error, IoContext, Result};
-use crate::store::{self, Shelf};
+use crate::store::{self, RecordFiles, RecordKind};
 
 const LOCK: &str = ".lock";
 const OWNER: &str = ".owner";
@@ -91,7 +91,7 @@ impl RunDirectory {
     }
 
     /// How the model reads attributes, if it does.
-    pub fn scheme(&self) -> PathBuf {
+    pub fn featuriser(&self) -> PathBuf {
         self.0.join("model/attributes.bin")
     }
 
@@ -131,14 +131,14 @@ impl RunDirectory {
 
     /// Runs `write`, for which what only saves time makes way on a full disk.
     pub fn writing<T>(&self, write: impl FnMut() -> Result<T>) -> Result<T> {
-        Shelf::make_way(&self.checkpoints(), write)
+        RecordFiles::make_way(&self.checkpoints(), write)
     }
 
     /// Unless the run has a checkpoint, frees the folder for a corrected command. What cannot be
     /// removed stays, and the next command says so.
     pub fn forget_if_unlearned(&self) {
         if checkpoint::list(&self.checkpoints()).is_ok_and(|all| all.is_empty()) {
-            store::discard(Journal::files(&self.checkpoints()));
+            store::discard(RecordKind::Journal.files(&self.checkpoints()));
             store::discard([self.recipe()]);
             let _ = fs::remove_dir_all(self.graph()).and_then(|()| fs::remove_file(self.config()));
         }

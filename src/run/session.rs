@@ -18,9 +18,9 @@ use crate::cluster::{Cluster, Jobs, Journal, News, Rounding};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
 use crate::learn::{Backend, Device, DeviceMemory, Hardware};
-use crate::store::{self, Keeping, Records, Room, Shelf, Soundness};
+use crate::store::{self, Keeping, RecordFiles, RecordKind, Records, Soundness, SpaceLimit};
 
-/// The jobs among which the files of the shelves are dealt to be deleted.
+/// The jobs among which the files of the records are dealt to be deleted.
 const CLEARING_JOBS: usize = 1024;
 
 /// One process's part in training a run.
@@ -165,12 +165,12 @@ impl<'a> Session<'a> {
             let (folder, history) = (self.run.checkpoints(), self.history());
             let state = store::encode(state);
             let hash = Some(xxh3_64(&state)).filter(|&it| it != self.last_checkpoint.get().state);
-            let outdated = hash.map(|_| Journal::files(&folder)).unwrap_or_default();
+            let outdated = hash.map(|_| RecordKind::Journal.files(&folder)).unwrap_or_default();
             self.cluster.defer(move || {
                 checkpoint::save(&folder, &history, &state).map(|()| store::discard(outdated))
             });
             if writing == Writing::AtOnce {
-                self.cluster.run_errands()?;
+                self.cluster.run_deferred()?;
             }
             Ok(hash.map(|hash| self.journal_after(hash)))
         })?;
@@ -191,21 +191,26 @@ impl<'a> Session<'a> {
     }
 
     /// A place for what follows from `subject`. If that is files, they are beside the checkpoints until
-    /// [`Session::clear_shelves`], and all ranks together write at most so many `bytes`, unless the settings say.
-    pub fn shelf(&self, subject: &[u8], bytes: usize) -> Records {
+    /// [`Session::delete_records`], and all ranks together write at most so many `bytes`, unless the settings say.
+    pub fn records(&self, subject: &[u8], bytes: usize) -> Records {
         let bytes =
             self.config.shortlist_megabytes.0.map_or(bytes, |it| it.saturating_mul(1 << 20));
         let (memory, sharers) = (self.cluster.cache_bytes(), self.cluster.ranks());
-        let room = Room { bytes, sharers, memory };
+        let room = SpaceLimit { bytes, sharers, memory };
         match self.keeping {
-            Keeping::Files => Records::Files(Shelf::open(&self.run.checkpoints(), subject, room)),
+            Keeping::Files => Records::Files(RecordFiles::open(
+                &self.run.checkpoints(),
+                RecordKind::Shortlists,
+                subject,
+                room,
+            )),
             Keeping::Memory => Records::in_memory(memory),
         }
     }
 
-    /// Deletes the shelves, once training is over. Collective.
-    pub fn clear_shelves(&self) -> Result<()> {
-        let files = Shelf::files(&self.run.checkpoints());
+    /// Deletes the records, once training is over. Collective.
+    pub fn delete_records(&self) -> Result<()> {
+        let files = RecordKind::Shortlists.files(&self.run.checkpoints());
         let job_of = |file: &PathBuf| {
             xxh3_64(file.file_name().unwrap_or_default().as_bytes()) as usize % CLEARING_JOBS
         };
@@ -218,7 +223,7 @@ impl<'a> Session<'a> {
         };
         self.cluster.map_share(&Jobs::alike(CLEARING_JOBS), clear)?;
         // Those that only their writer sees are left.
-        store::discard(Shelf::files(&self.run.checkpoints()));
+        store::discard(RecordKind::Shortlists.files(&self.run.checkpoints()));
         Ok(())
     }
 
@@ -276,7 +281,7 @@ impl Drop for Session<'_> {
     fn drop(&mut self) {
         self.cluster.keep(None);
         if self.cluster.is_coordinator() && self.run.results().exists() {
-            store::discard(Journal::files(&self.run.checkpoints()));
+            store::discard(RecordKind::Journal.files(&self.run.checkpoints()));
         }
     }
 }

@@ -4,7 +4,7 @@ use super::scorer::Scorer;
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId};
 use crate::ground::{Hiding, Query};
-use crate::rule::{Budget, ConstantRule, Evidence, Listed, Rule};
+use crate::rule::{Budget, ConstantRule, Listed, Rule, RuleCounts};
 
 /// One summand of a score.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -19,7 +19,7 @@ pub enum TermOrigin {
     /// A rule whose body leads from the query's head to the answer.
     Rule(Rule),
     /// A rule with constants that concludes the fact from either end, with its counts.
-    Constant(ConstantRule, Evidence),
+    Constant(ConstantRule, RuleCounts),
     /// One similar entity or, where none stands out, all of them.
     Neighbour(Option<Neighbour>),
     /// What is known of the answer before any rule fires.

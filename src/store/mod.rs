@@ -2,18 +2,18 @@
 
 mod atomic;
 mod mapping;
+mod record_files;
 mod records;
 mod scratch;
 mod sealed;
-mod shelf;
 mod soundness;
 mod version;
 
 pub use atomic::{Draft, Staging, remove_leftovers, write, write_json, write_with};
 pub use mapping::{Access, Archived};
+pub use record_files::{RecordFiles, RecordKind, SpaceLimit};
 pub use records::{Keeping, Records};
 pub use scratch::{discard, files_in, key_in};
 pub use sealed::{Format, decode, encode};
-pub use shelf::{Room, Shelf};
 pub use soundness::{Soundness, ensure};
 pub use version::{is_reading_before, since_version_2, since_version_3};

@@ -6,7 +6,7 @@ use memmap2::MmapMut;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::Shelf;
+use super::RecordFiles;
 
 /// Where such records wait.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,7 +18,7 @@ pub enum Keeping {
 
 /// Nothing fails: a record that finds no room is not kept.
 pub enum Records {
-    Files(Shelf),
+    Files(RecordFiles),
     Memory(Mutex<Held>),
 }
 
@@ -37,14 +37,14 @@ impl Records {
 
     pub fn length_of(&self, number: usize) -> Option<usize> {
         match self {
-            Self::Files(shelf) => shelf.length_of(number),
+            Self::Files(records) => records.length_of(number),
             Self::Memory(held) => Some(lock(held).records.get(&number)?.len()),
         }
     }
 
     pub fn put(&self, number: usize, record: &[u8]) {
         match self {
-            Self::Files(shelf) => shelf.put(number, record),
+            Self::Files(records) => records.put(number, record),
             Self::Memory(held) => lock(held).put(number, record),
         }
     }
@@ -52,7 +52,7 @@ impl Records {
     /// What `read` makes of the record that has this `number`.
     pub fn read<T>(&self, number: usize, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
         match self {
-            Self::Files(shelf) => Some(read(&shelf.get(number)?)),
+            Self::Files(records) => Some(read(&records.get(number)?)),
             Self::Memory(held) => {
                 let record = lock(held).records.get(&number)?.clone();
                 Some(read(&record))

@@ -18,14 +18,14 @@ const EXAMPLE_PEOPLE: usize = 1000;
 
 /// Where the data is.
 #[derive(Debug, Clone)]
-pub struct Source {
+pub struct DataLocation {
     /// A user's rows or shards. With none, it is the generated family graph.
     data: Option<DataSource>,
     options: ReadOptions,
     extras: Extras,
 }
 
-/// What [`Source::prepare`] stored.
+/// What [`DataLocation::prepare`] stored.
 pub struct Prepared {
     pub summary: Summary,
     pub picture: Picture,
@@ -42,7 +42,7 @@ pub enum Data {
     Stories(Stories),
 }
 
-impl Source {
+impl DataLocation {
     /// The rows or shards in `data`, or with none the generated family graph.
     pub fn new(data: Option<impl Into<DataSource>>, options: ReadOptions) -> Self {
         Self { data: data.map(Into::into), options, extras: Extras::default() }
@@ -177,7 +177,7 @@ impl Source {
         Ok(())
     }
 
-    /// Differs between ranks that would [`Source::read`] different data.
+    /// Differs between ranks that would [`DataLocation::read`] different data.
     fn digest(&self) -> Result<String> {
         let data = match self.shards() {
             Some(shards) => format!("{:?}", Graph::open(shards, Access::Map)?.summary()),

@@ -10,7 +10,7 @@ use crate::graph::Summary;
 use crate::ingest::{DataSource, Extras, ReadOptions};
 use crate::learn::ThreadSetting;
 use crate::run::{Results, RunDirectory};
-use crate::train::Source;
+use crate::train::DataLocation;
 
 /// What [`train_with`] takes besides the data and the configuration.
 #[derive(Debug, Clone, Default)]
@@ -34,7 +34,7 @@ pub fn prepare(
     out: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<Summary> {
-    let source = Source::new(Some(data), options.clone());
+    let source = DataLocation::new(Some(data), options.clone());
     Ok(source.prepare(out.as_ref())?.summary)
 }
 
@@ -53,7 +53,8 @@ pub fn train_with(
     options: &TrainOptions,
 ) -> Result<Results> {
     let _restored_at_the_end = ThreadSetting::keep();
-    let source = Source::new(Some(data), options.reading.clone()).with(options.extras.clone());
+    let source =
+        DataLocation::new(Some(data), options.reading.clone()).with(options.extras.clone());
     let cluster = Cluster::solo(options.threads).stopping_on(&options.stop);
     crate::train::train(&cluster, config, &source, &RunDirectory::new(out.as_ref()))
 }

@@ -7,7 +7,7 @@ mod memory;
 mod start;
 
 pub use comparison::Comparison;
-pub use data::Source;
+pub use data::DataLocation;
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
@@ -15,8 +15,8 @@ use std::time::Instant;
 
 use tracing::{info, warn};
 
-use crate::attribute::{self, Scheme};
-use crate::cluster::{Chore, Cluster};
+use crate::attribute::{self, Featuriser};
+use crate::cluster::{BackgroundTask, Cluster};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Split};
@@ -39,7 +39,7 @@ use start::Opened;
 pub fn train(
     cluster: &Cluster,
     config: &Config,
-    source: &Source,
+    source: &DataLocation,
     run: &RunDirectory,
 ) -> Result<Results> {
     let (started, threads) = (Instant::now(), NonZeroUsize::new(cluster.threads()));
@@ -51,7 +51,7 @@ pub fn train(
     let Opened { lock: _held_to_the_end, data, mut copying } =
         start::open(cluster, config, source, run)?;
     if cluster.on_coordinator(|_| Ok(Results::read(run).is_ok() && run.model().exists()))? {
-        cluster.finish_chore(&mut copying)?;
+        cluster.finish_background(&mut copying)?;
         cluster.on_coordinator(|_| {
             let (model, page) =
                 (report::open(run, threads)?, report::Page { path: run.report(), title: None });
@@ -73,7 +73,7 @@ pub fn train(
         Session::new(cluster, device, *seed, run, checkpoint, settings.shortlists, started);
     let results = learn::within_memory(|| finish(&session, recipe, data, &mut copying, run));
     // What was learned before a stop or a failure is still written.
-    cluster.run_errands()?;
+    cluster.run_deferred()?;
     results
 }
 
@@ -82,7 +82,7 @@ fn finish(
     session: &Session,
     config: &Recipe,
     data: Data,
-    copying: &mut Chore,
+    copying: &mut BackgroundTask,
     run: &RunDirectory,
 ) -> Result<Results> {
     let cluster = session.cluster;
@@ -91,7 +91,7 @@ fn finish(
         Data::Stories(stories) => on_stories(session, config, stories, run),
     };
     if matches!(trained, Err(Error::Input(_))) && cluster.is_coordinator() {
-        cluster.run_errands()?;
+        cluster.run_deferred()?;
         drop(std::mem::take(copying));
         run.forget_if_unlearned();
     }
@@ -100,9 +100,9 @@ fn finish(
 
     session.enter("write");
     let (encoded, path) = (model.learned.encoded(), run.model());
-    let digest = encoded.digest(&model.scheme().encoded());
+    let digest = encoded.digest(&model.featuriser().encoded());
     cluster.ensure_same("models", digest.clone())?;
-    cluster.finish_chore(copying)?;
+    cluster.finish_background(copying)?;
     cluster.on_coordinator(|_| model.store_for_queries())?;
     cluster.defer(move || encoded.save(&path));
 
@@ -112,7 +112,7 @@ fn finish(
     let survey = report::Survey::of(cluster, &model, listed, true)?;
     let results = Results::gather(session, scores, without_rules, digest)?;
     let results =
-        Results { evidence: model.scheme().evidence.iter().cloned().collect(), ..results };
+        Results { evidence: model.featuriser().evidence.iter().cloned().collect(), ..results };
     cluster.on_coordinator(|_| {
         store::write_json(&run.results(), &results)?;
         report::write(&model, &survey, &report::Page { path: run.report(), title: None })
@@ -142,9 +142,9 @@ fn on_graph(
     };
     let graph = graph.withholding(&excluded);
     cluster.agree(Schema::new(&graph, Split::Test).check())?;
-    let scheme = scheme(session, config, &graph)?;
-    let reserved = scheme.reserve(&graph);
-    let graph = &scheme.for_training(&reserved);
+    let featuriser = featuriser(session, config, &graph)?;
+    let reserved = featuriser.reserve(&graph);
+    let graph = &featuriser.for_training(&reserved);
     let learned = match config.method {
         Method::Embedding => {
             Learned::Embedding(embedding::train(session, graph, &config.embedding)?)
@@ -175,10 +175,10 @@ fn on_graph(
         rnnlogic.lists_constants(),
     )?;
     query::write_rules(cluster, graph, &listed, run.rules())?;
-    session.clear_shelves()?;
+    session.delete_records()?;
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
-    let graphs = Graphs::trained(reserved, graph, scheme, run, config.cluster.shards);
+    let graphs = Graphs::trained(reserved, graph, featuriser, run, config.cluster.shards);
     // The other ranks then map the graph that queries see, and do not each index it.
     cluster.on_coordinator(|_| graphs.store())?;
     let model = Model::trained(learned, graphs, run, session.hardware(rnnlogic.predictor.backend));
@@ -187,7 +187,7 @@ fn on_graph(
 }
 
 /// How the attributes of `graph` become edges. Only rules with no embeddings can read them.
-fn scheme(session: &Session, config: &Recipe, graph: &Graph) -> Result<Scheme> {
+fn featuriser(session: &Session, config: &Recipe, graph: &Graph) -> Result<Featuriser> {
     let rnnlogic = &config.rnnlogic;
     if config.method != Method::RnnLogic || rnnlogic.embeddings.enabled || rnnlogic.plus.enabled {
         if config.attributes.enabled && (config.attributes.names || !graph.attributes().is_empty())
@@ -196,16 +196,18 @@ fn scheme(session: &Session, config: &Recipe, graph: &Graph) -> Result<Scheme> {
                 "attributes and vectors are not used: only method rnnlogic reads them, with no embeddings and no `plus`"
             );
         }
-        return Ok(Scheme::default());
+        return Ok(Featuriser::default());
     }
     let pairs = config.attributes.pairs && rnnlogic.predictor.features == Features::Sharpened;
     let settings = attribute::Config { pairs, ..config.attributes.clone() };
-    let scheme = Scheme::learn(session.cluster, graph, &settings, session.seed)?;
-    if !scheme.facets().is_empty() {
-        session
-            .chose("facets", Vec::from_iter(scheme.facets().iter().map(|it| &*it.name)).join(", "));
+    let featuriser = Featuriser::learn(session.cluster, graph, &settings, session.seed)?;
+    if !featuriser.facets().is_empty() {
+        session.chose(
+            "facets",
+            Vec::from_iter(featuriser.facets().iter().map(|it| &*it.name)).join(", "),
+        );
     }
-    Ok(scheme)
+    Ok(featuriser)
 }
 
 /// The relations that were to get rules and have none, each with the cause.

@@ -3,8 +3,8 @@
 use std::fs;
 
 use super::comparison::Comparison;
-use super::data::{Data, Identified, Source, open_together};
-use crate::cluster::{Chore, Cluster};
+use super::data::{Data, DataLocation, Identified, open_together};
+use crate::cluster::{BackgroundTask, Cluster};
 use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
@@ -40,7 +40,7 @@ pub fn need_for_libtorch(config: &Config) -> Option<&'static str> {
 pub struct Opened {
     pub data: Data,
     /// The copying of shards into the run, which only a finished run needs.
-    pub copying: Chore,
+    pub copying: BackgroundTask,
     /// Only the coordinator has it.
     pub lock: Option<Lock>,
 }
@@ -48,7 +48,7 @@ pub struct Opened {
 pub fn open(
     cluster: &Cluster,
     config: &Config,
-    source: &Source,
+    source: &DataLocation,
     run: &RunDirectory,
 ) -> Result<Opened> {
     let device = device(cluster, config)?;
@@ -83,9 +83,9 @@ pub fn open(
     let copying = match &data {
         Data::Graph(graph) if cluster.is_coordinator() && !run.graph().exists() => {
             let (graph, run) = (graph.clone(), run.clone());
-            cluster.start_chore(move || run.writing(|| graph.save(&run.graph())))
+            cluster.start_in_background(move || run.writing(|| graph.save(&run.graph())))
         }
-        _ => Chore::default(),
+        _ => BackgroundTask::default(),
     };
     Ok(Opened { data, copying, lock })
 }

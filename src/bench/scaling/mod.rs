@@ -9,7 +9,7 @@ mod projection;
 mod split;
 mod summary;
 
-pub use projection::Network;
+pub use projection::Interconnect;
 pub use summary::Summary;
 
 use std::path::{Path, PathBuf};
@@ -22,13 +22,13 @@ use crate::graph::Graph;
 use crate::ingest::ReadOptions;
 use crate::run::RunDirectory;
 use crate::store;
-use crate::train::Source;
+use crate::train::DataLocation;
 use point::{Point, Scaling};
 
 /// What the jobs of a sweep train on.
 pub enum Problem {
     /// The same data on every number of ranks.
-    Strong(Box<Source>),
+    Strong(Box<DataLocation>),
     /// A generated graph with this many people for each rank.
     Weak { people: usize },
 }
@@ -47,7 +47,7 @@ pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Pat
         Problem::Weak { people } => {
             let (people, shards) = (people * cluster.ranks(), scratch.join("shards"));
             cluster.on_coordinator(|_| Graph::new(&generate::family(people, 1)?).save(&shards))?;
-            (Scaling::Weak, Source::new(Some(shards), ReadOptions::default()))
+            (Scaling::Weak, DataLocation::new(Some(shards), ReadOptions::default()))
         }
     };
     let run = RunDirectory::new(&scratch.join("run"));
@@ -56,7 +56,7 @@ pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Pat
 }
 
 /// Compares the measurements in `folder`, and rewrites its `scaling.json` and `scaling.svg`.
-pub fn summarise(folder: &Path, network: Network) -> Result<Summary> {
+pub fn summarise(folder: &Path, network: Interconnect) -> Result<Summary> {
     let summary = Summary::new(&Point::all_in(folder)?, network);
     store::write_json(&folder.join("scaling.json"), &summary)?;
     store::write(&folder.join("scaling.svg"), plot::svg(&summary)?.as_bytes())?;

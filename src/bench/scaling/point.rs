@@ -14,7 +14,7 @@ use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::run::RunDirectory;
 use crate::store::{Format, since_version_2, since_version_3};
-use crate::train::{Source, train};
+use crate::train::{DataLocation, train};
 
 const EXTENSION: &str = "point";
 const FORMAT: Format =
@@ -58,7 +58,7 @@ impl Point {
         cluster: &Cluster,
         scaling: Scaling,
         config: &Config,
-        source: &Source,
+        source: &DataLocation,
         run: &RunDirectory,
     ) -> Result<Self> {
         let placements = cluster.all_gather(Placement::here())?;

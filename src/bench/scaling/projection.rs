@@ -16,7 +16,7 @@ pub const RANKS: [usize; 9] = [1, 2, 4, 8, 16, 32, 64, 128, 256];
 
 /// The network that a projection assumes.
 #[derive(Debug, Clone, Copy, Serialize, clap::Args)]
-pub struct Network {
+pub struct Interconnect {
     /// The latency of a message, in microseconds, for the projection
     #[arg(long, value_name = "TIME", default_value_t = 5.0, value_parser = positive)]
     pub latency_us: f64,
@@ -89,7 +89,7 @@ impl Profile {
     }
 
     /// The times on one of [`RANKS`], given those that were `measured` on one rank.
-    pub fn project(&self, measured: TimeSplit, ranks: usize, network: Network) -> TimeSplit {
+    pub fn project(&self, measured: TimeSplit, ranks: usize, network: Interconnect) -> TimeSplit {
         let (alone, slowest) = (self.job_seconds[&1], self.job_seconds[&ranks]);
         let preparing = |ranks| self.preparing_seconds.get(&ranks).copied().unwrap_or(0.0);
         let grounding = (alone - preparing(1)) / ranks as f64;
@@ -107,7 +107,7 @@ impl Profile {
     /// Every collective is priced as a barrier, a reduce-scatter and an allgather: each has
     /// log2(ranks) rounds, and the last two each move all but a rank's own part of the bytes. A
     /// draw is a round there and a round back.
-    fn message_seconds(&self, ranks: f64, network: Network) -> f64 {
+    fn message_seconds(&self, ranks: f64, network: Interconnect) -> f64 {
         let draws = if ranks > 1.0 { self.draws as f64 } else { 0.0 };
         let rounds = self.messages as f64 * 3.0 * ranks.log2() + 2.0 * draws;
         let bytes = self.bytes as f64 * 2.0 * (ranks - 1.0) / ranks;
@@ -136,7 +136,7 @@ mod tests {
         };
         let measured =
             TimeSplit { grounding: 9.5, coordinator: 2.0, repeated: 1.0, ..TimeSplit::default() };
-        let network = Network { latency_us: 500.0, gigabytes_per_second: 2.0 };
+        let network = Interconnect { latency_us: 500.0, gigabytes_per_second: 2.0 };
         assert_eq!(profile.project(measured, 4, network).parts(), [2.0, 3.5 + 3.0, 1.0, 2.0, 2.25]);
     }
 

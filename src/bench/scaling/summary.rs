@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::point::{Point, Scaling};
-use super::projection::{Network, RANKS};
+use super::projection::{Interconnect, RANKS};
 use super::split::TimeSplit;
 use crate::cluster::Trace;
 
@@ -21,7 +21,7 @@ pub struct Summary {
     /// Strong scaling as predicted, not measured, from the smallest job of one rank.
     pub projected: Vec<Row>,
     /// What `projected` assumes.
-    pub network: Network,
+    pub network: Interconnect,
     /// From that same job, what the tensor back end could take over.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub device: Option<DeviceShare>,
@@ -77,7 +77,7 @@ pub struct Row {
 
 impl Summary {
     /// Summarises `points`, which are sorted from small to large.
-    pub fn new(points: &[Point], network: Network) -> Self {
+    pub fn new(points: &[Point], network: Interconnect) -> Self {
         let (strong, weak): (Vec<_>, Vec<_>) =
             points.iter().partition(|point| point.scaling == Scaling::Strong);
         if strong.iter().any(|point| point.model_digest != strong[0].model_digest) {
@@ -99,7 +99,7 @@ impl Summary {
     }
 
     pub fn table(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Network { latency_us, gigabytes_per_second } = self.network;
+        let Interconnect { latency_us, gigabytes_per_second } = self.network;
         let projection = format!(
             "Strong scaling, PROJECTED from one rank for a network of {latency_us} us and \
              {gigabytes_per_second} GB/s"
@@ -139,7 +139,7 @@ impl Summary {
 }
 
 /// The projection from a job of one rank `alone`, beside the `strong` ones that were measured.
-fn project(alone: &Point, strong: &[&Point], network: Network) -> Vec<Row> {
+fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<Row> {
     let mut profiles = alone.profiles.clone();
     profiles
         .extend(alone.whole_run.clone().map(|profile| ("total".into(), (profile, alone.split))));
@@ -238,7 +238,8 @@ mod tests {
             point(Scaling::Weak, 1, 100, 3.0),
             point(Scaling::Weak, 3, 300, 12.0),
         ];
-        let summary = Summary::new(&points, Network { latency_us: 1.0, gigabytes_per_second: 1.0 });
+        let summary =
+            Summary::new(&points, Interconnect { latency_us: 1.0, gigabytes_per_second: 1.0 });
         let (strong, weak) = (&summary.strong[1], &summary.weak[1]);
         assert_eq!((strong.speedup, strong.efficiency), (2.0, 0.5));
         assert!((weak.efficiency - 0.25).abs() < 1e-12);

@@ -5,13 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use crate::bench::scaling::{self, Network, Problem};
+use crate::bench::scaling::{self, Interconnect, Problem};
 use crate::cli::settings::Settings;
 use crate::cli::{Threads, output};
 use crate::cluster;
 use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
-use crate::train::Source;
+use crate::train::DataLocation;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -51,7 +51,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    network: Network,
+    network: Interconnect,
     #[command(flatten)]
     reading: ReadOptions,
 }
@@ -76,7 +76,10 @@ impl Args {
     fn problem(&self) -> Problem {
         match self.weak {
             Some(people) => Problem::Weak { people: people as usize },
-            None => Problem::Strong(Box::new(Source::new(self.data.clone(), self.reading.clone()))),
+            None => Problem::Strong(Box::new(DataLocation::new(
+                self.data.clone(),
+                self.reading.clone(),
+            ))),
         }
     }
 

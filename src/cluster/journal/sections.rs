@@ -2,25 +2,22 @@
 //!
 //! A run that resumes from a checkpoint asks for the same sections again. So an entry is named
 //! after the checkpoint's state, the section's label and costs, and how many such sections came
-//! before it. Each entry is a file beside the checkpoints, which only the coordinator touches.
+//! before it. Only the coordinator keeps entries, in [`RecordFiles`] beside the checkpoints.
 //!
-//! An entry has no type of its own that could be checked. So its name also depends on the very
-//! folder that it was written to, and those that came with a copied run are never read.
+//! A section adds an entry each time that it saves. The number of each later one is a hash of the one
+//! before, so an entry is only ever found after those that it continues.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::cluster::schedule::Jobs;
-use crate::error::Result;
-use crate::store::{self, Format, Shelf};
+use crate::store::{self, RecordFiles, RecordKind, SpaceLimit};
 
-const SUFFIX: &str = ".part";
-const FORMAT: Format = Format { tag: b"section ", version: 2, remedy: "its jobs are run again" };
 /// Work goes on for at least this many times as long as the last save took.
 const WORK_PER_SAVE: u32 = 10;
 
@@ -33,13 +30,11 @@ pub enum Rounding {
 }
 
 /// The entries that follow one checkpoint.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Journal {
-    /// Only the coordinator's is used.
+    /// Only the coordinator's copy has them.
     #[serde(skip)]
-    folder: PathBuf,
-    /// A hash of the checkpoint's state and of the folder's inode.
-    state: u64,
+    records: Option<RecordFiles>,
     period: Duration,
     pub(in crate::cluster) rounding: Rounding,
     /// The entries that an earlier process left.
@@ -51,34 +46,25 @@ pub struct Journal {
     last_save: Duration,
 }
 
-/// The finished part of one section.
+/// What one section has finished since its last entry.
 #[derive(Serialize, Deserialize)]
 pub struct Entry<P> {
     pub done: Vec<usize>,
     /// A hash of one job's own result. A name cannot tell two sections apart that differ only in
-    /// what their jobs compute, so that job is run again before the entry is believed.
-    #[serde(deserialize_with = "read_witness")]
+    /// what their jobs compute, so that job is run again before a section's first entry is believed.
     pub witness: Option<u64>,
     pub partial: P,
-}
-
-/// In version 1 every entry had one.
-fn read_witness<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
-    match store::is_reading_before(2) {
-        true => u64::deserialize(deserializer).map(Some),
-        false => Option::deserialize(deserializer),
-    }
 }
 
 impl Journal {
     /// The journal in `folder` after the checkpoint whose state has the hash `state`. Work is saved
     /// about once in each `period`. The coordinator opens it, and every rank keeps a copy.
     pub fn open(folder: &Path, state: u64, period: Duration, rounding: Rounding) -> Self {
-        let key = |path: &PathBuf| u64::from_str_radix(path.file_stem()?.to_str()?, 16).ok();
+        let records =
+            RecordFiles::open(folder, RecordKind::Journal, &state.to_le_bytes(), SpaceLimit::NONE);
         Self {
-            found: Self::files(folder).iter().filter_map(key).collect(),
-            folder: folder.to_owned(),
-            state: store::key_in(folder, state),
+            found: records.numbers().into_iter().map(|number| number as u64).collect(),
+            records: Some(records),
             period,
             rounding,
             begun: BTreeMap::new(),
@@ -87,17 +73,12 @@ impl Journal {
         }
     }
 
-    /// The files of the entries in `folder`. The next checkpoint makes them useless.
-    pub fn files(folder: &Path) -> Vec<PathBuf> {
-        store::files_in(folder, "", SUFFIX).collect()
-    }
-
     /// The key of the section that now begins, unless its `jobs` are short.
     pub(in crate::cluster) fn begin(&mut self, jobs: &Jobs) -> Option<u64> {
         let description = jobs.is_long.then(|| hash(&(&jobs.label, &jobs.costs)))?;
         let count = self.begun.entry(description).or_default();
         *count += 1;
-        Some(hash(&(self.state, description, *count)))
+        Some(hash(&(description, *count)))
     }
 
     pub(in crate::cluster) fn has(&self, key: u64) -> bool {
@@ -124,17 +105,20 @@ impl Journal {
         self.last_save = time;
     }
 
-    pub(in crate::cluster) fn save<P: Serialize>(&self, key: u64, entry: &Entry<P>) -> Result<()> {
-        Shelf::make_way(&self.folder, || FORMAT.save(&self.path(key), entry))
+    /// Keeps `entry` under `key`, and returns the key of the next. A full disk only costs time.
+    pub(in crate::cluster) fn save<P: Serialize>(&self, key: u64, entry: &Entry<P>) -> u64 {
+        let record = store::encode(entry);
+        self.records.iter().for_each(|records| records.put(key as usize, &record));
+        xxh3_64_with_seed(&record, key)
     }
 
-    /// A damaged entry only costs time, so it is no error.
-    pub(in crate::cluster) fn load<P: DeserializeOwned>(&self, key: u64) -> Option<Entry<P>> {
-        FORMAT.load(&self.path(key)).inspect_err(|error| tracing::warn!("{error}")).ok()
-    }
-
-    fn path(&self, key: u64) -> PathBuf {
-        self.folder.join(format!("{key:016x}{SUFFIX}"))
+    /// The entry under `key`, unless it is absent or damaged, and the key of the next.
+    pub(in crate::cluster) fn load<P: DeserializeOwned>(
+        &self,
+        key: u64,
+    ) -> Option<(Entry<P>, u64)> {
+        let record = self.records.as_ref()?.get(key as usize)?;
+        Some((store::decode(&record).ok()?, xxh3_64_with_seed(&record, key)))
     }
 }
 

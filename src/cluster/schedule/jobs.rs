@@ -12,7 +12,7 @@ pub struct Jobs {
     pub(in crate::cluster) label: Option<String>,
     /// Whether they may take long.
     pub(in crate::cluster) is_long: bool,
-    /// Whether a hand should hold neighbours.
+    /// Whether a bundle should hold neighbours.
     pub(super) is_clustered: bool,
     /// If given, the job that has the key `k` here goes to rank `k % ranks`.
     keys: Option<Vec<usize>>,
@@ -23,8 +23,8 @@ pub struct Jobs {
 /// What a thread takes at once.
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
-    /// All of the coordinator's errands that wait.
-    Errands,
+    /// All of the coordinator's deferred work that wait.
+    Deferred,
     Batch(&'a [usize]),
 }
 
@@ -61,14 +61,14 @@ impl Jobs {
         Self { keys: Some(keys), ..self }
     }
 
-    /// Lets a thread take jobs of up to this `cost` at once. A dearer job is a batch by itself. No
+    /// Lets a thread take jobs of up to this `cost` at once. A costlier job is a batch by itself. No
     /// job's result may depend on the others in its batch.
     pub fn in_batches_of(self, cost: u64) -> Self {
         Self { batch_cost: cost, ..self }
     }
 
-    /// Whether ranks draw them from a pile, and not each take a share that is fixed beforehand.
-    pub(in crate::cluster) fn are_dealt(&self) -> bool {
+    /// Whether ranks draw them from a queue, and not each take a share that is fixed beforehand.
+    pub(in crate::cluster) fn are_queued(&self) -> bool {
         self.is_long && self.keys.is_none()
     }
 
@@ -105,7 +105,7 @@ impl Jobs {
         batches
     }
 
-    /// Each rank's jobs, dearest first. Every job in turn goes to the rank that would be free first.
+    /// Each rank's jobs, costliest first. Every job in turn goes to the rank that would be free first.
     pub(in crate::cluster) fn shares(&self, paces: &Paces) -> Vec<Vec<usize>> {
         let ranks = paces.ranks();
         let mut order: Vec<usize> = (0..self.costs.len()).collect();
@@ -130,7 +130,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_dear_job_is_balanced_by_many_cheap_ones() {
+    fn a_costly_job_is_balanced_by_many_cheap_ones() {
         assert_eq!(Jobs::costing([1, 4, 1, 2]).shares(&Paces::even(2)), [vec![1], vec![3, 0, 2]]);
         assert_eq!(Jobs::alike(1).shares(&Paces::even(3)), [vec![0], vec![], vec![]]);
     }

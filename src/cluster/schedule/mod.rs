@@ -1,15 +1,15 @@
 //! Which rank and thread does which job. Nothing here sends a message, or can change a result.
 
-mod errands;
+mod deferred;
 mod jobs;
 mod pace;
-mod pile;
+mod queue;
 pub mod threads;
 
-pub use errands::{Chore, Errands};
+pub use deferred::{BackgroundTask, Deferred};
 pub use jobs::{Jobs, Task};
 pub use pace::{Lap, Paces};
-pub use pile::Pile;
+pub use queue::WorkQueue;
 pub use threads::Pool;
 
 use std::cell::{Cell, RefCell};
@@ -22,7 +22,7 @@ pub struct Scheduler {
     pub paces: RefCell<Paces>,
     /// This rank's latest lap, until the others have heard of it.
     pub lap: Cell<Lap>,
-    pub errands: Errands,
+    pub deferred: Deferred,
 }
 
 impl Scheduler {
@@ -32,7 +32,7 @@ impl Scheduler {
             cores: ranks * threads,
             paces: RefCell::new(Paces::even(ranks)),
             lap: Cell::default(),
-            errands: Errands::default(),
+            deferred: Deferred::default(),
         }
     }
 }

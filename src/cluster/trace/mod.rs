@@ -19,8 +19,8 @@ use std::cell::{Cell, RefCell};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::schedule::{Jobs, Pile};
-use record::{ChoreTime, Event};
+use super::schedule::{Jobs, WorkQueue};
+use record::{BackgroundTime, Event};
 use slow_motion::SlowMotion;
 
 /// Keeps both for one rank. Each method that takes an activity runs it.
@@ -74,8 +74,9 @@ impl Recorder {
     pub fn ran(&self, timings: Timings) {
         let Some(run) = timings.finish() else { return };
         self.settle();
-        let hands = || Pile::new(&run.jobs, (0..run.times.len()).collect(), 1).hands() as u64;
-        let draws = if run.jobs.are_dealt() { hands() } else { 0 };
+        let bundles =
+            || WorkQueue::new(&run.jobs, (0..run.times.len()).collect(), 1).bundles() as u64;
+        let draws = if run.jobs.are_queued() { bundles() } else { 0 };
         self.note(|trace| {
             trace.current().draws += draws;
             trace.current().portable += run.portable;
@@ -115,18 +116,18 @@ impl Recorder {
     }
 
     /// Makes `work`, which another thread is about to start, time itself.
-    pub fn chore<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
+    pub fn task<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
         let time = Arc::new(OnceLock::new());
         self.settle();
-        self.note(|trace| trace.push(Event::Chore(time.clone())));
+        self.note(|trace| trace.push(Event::BackgroundTask(time.clone())));
         move || {
             let (result, whole) = clock::timed(work);
-            time.get_or_init(|| ChoreTime { on_core: thread_time(), whole });
+            time.get_or_init(|| BackgroundTime { on_core: thread_time(), whole });
             result
         }
     }
 
-    pub fn awaiting_chores<T>(&self, wait: impl FnOnce() -> T) -> T {
+    pub fn awaiting_background<T>(&self, wait: impl FnOnce() -> T) -> T {
         let result = self.unbooked(|ledger| &mut ledger.coordinating, wait);
         self.note(|trace| trace.push(Event::Await));
         result

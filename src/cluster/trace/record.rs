@@ -48,14 +48,14 @@ pub(super) enum Event {
     /// The coordinator works by itself, and the others wait or do the same.
     Serial(Duration),
     Jobs(Box<Run>),
-    /// The coordinator starts a chore, whose times are known at its end.
-    Chore(Arc<OnceLock<ChoreTime>>),
-    /// It waits for its chores.
+    /// The coordinator starts a background task, whose times are known at its end.
+    BackgroundTask(Arc<OnceLock<BackgroundTime>>),
+    /// It waits for its background tasks.
     Await,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct ChoreTime {
+pub(super) struct BackgroundTime {
     pub on_core: Duration,
     pub whole: Duration,
 }

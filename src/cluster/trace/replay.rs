@@ -1,6 +1,6 @@
 //! A trace of one rank, played again on more.
 //!
-//! Each run of jobs is shared out or dealt as in a real job, and ends with its slowest rank. A rank
+//! Each run of jobs is shared out or queued as in a real job, and ends with its slowest rank. A rank
 //! pays for a preparation with the first of its jobs that needs it.
 
 use std::cmp::Reverse;
@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 
 use super::record::{Event, Trace};
 use super::timings::Run;
-use crate::cluster::schedule::{Paces, Pile};
+use crate::cluster::schedule::{Paces, WorkQueue};
 
 /// One phase on some layout, without its messages and its serial work.
 #[derive(Debug, Clone, Copy, Default)]
@@ -28,7 +28,7 @@ struct Layout {
     prepared: Vec<FxHashSet<u64>>,
     /// The time of all ranks' preparations in the present run of jobs.
     preparing: Duration,
-    /// What the chores still need of the coordinator's cores, of which they take a thread's share.
+    /// What the background tasks still need of the coordinator's cores, of which they take a thread's share.
     owed: Duration,
 }
 
@@ -36,7 +36,7 @@ impl Trace {
     /// Each phase on `ranks` ranks of `threads` threads.
     pub fn replay(&self, ranks: usize, threads: usize) -> BTreeMap<&'static str, Replayed> {
         let (mut layout, mut phases) = (Layout::new(ranks, threads), BTreeMap::new());
-        let (mut now, mut chores_end) = (Duration::ZERO, Duration::ZERO);
+        let (mut now, mut background_end) = (Duration::ZERO, Duration::ZERO);
         for (name, event) in &self.events {
             let Replayed { elapsed, preparing } = match event {
                 Event::Jobs(run) => layout.run(run),
@@ -44,15 +44,15 @@ impl Trace {
                     now += *time;
                     Replayed { elapsed: layout.delay(*time), ..Replayed::default() }
                 }
-                Event::Chore(time) => {
+                Event::BackgroundTask(time) => {
                     let time = time.get().copied().unwrap_or_default();
                     layout.owed += time.on_core;
-                    chores_end = chores_end.max(now + time.whole + time.on_core);
+                    background_end = background_end.max(now + time.whole + time.on_core);
                     Replayed::default()
                 }
                 Event::Await => {
                     let elapsed =
-                        chores_end.saturating_sub(now).max(std::mem::take(&mut layout.owed));
+                        background_end.saturating_sub(now).max(std::mem::take(&mut layout.owed));
                     Replayed { elapsed, ..Replayed::default() }
                 }
             };
@@ -77,8 +77,8 @@ impl Layout {
 
     fn run(&mut self, run: &Run) -> Replayed {
         let opening = run.opening / self.threads as u32;
-        let jobs = match run.jobs.are_dealt() && self.ranks() > 1 {
-            true => self.deal(run),
+        let jobs = match run.jobs.are_queued() && self.ranks() > 1 {
+            true => self.draw_all(run),
             false => self.share(run),
         };
         let preparing = std::mem::take(&mut self.preparing) / (self.ranks() * self.threads) as u32;
@@ -86,22 +86,24 @@ impl Layout {
     }
 
     /// A rank that draws is taken to wait for the whole of one of the coordinator's pauses.
-    fn deal(&mut self, run: &Run) -> Duration {
+    fn draw_all(&mut self, run: &Run) -> Duration {
         let ranks = self.ranks();
-        let pile = Pile::new(&run.jobs, (0..run.times.len()).collect(), ranks);
-        let first = |rank| Pile::first(rank).and_then(|hand| pile.hand(hand)).unwrap_or_default();
-        let mut hands = Vec::from_iter((0..ranks).map(first));
+        let queue = WorkQueue::new(&run.jobs, (0..run.times.len()).collect(), ranks);
+        let first = |rank| {
+            WorkQueue::first(rank).and_then(|bundle| queue.bundle(bundle)).unwrap_or_default()
+        };
+        let mut bundles = Vec::from_iter((0..ranks).map(first));
         let all_threads =
             (0..ranks * self.threads).map(|thread| Reverse((start(run, thread), thread % ranks)));
         let (mut free_at, mut next, mut end) =
             (BinaryHeap::from_iter(all_threads), ranks - 1, Duration::ZERO);
         while let Some(Reverse((mut time, rank))) = free_at.pop() {
-            if hands[rank].is_empty() {
-                hands[rank] = pile.hand(next).unwrap_or_default();
+            if bundles[rank].is_empty() {
+                bundles[rank] = queue.bundle(next).unwrap_or_default();
                 next += 1;
-                time += Pile::pause(time);
+                time += WorkQueue::pause(time);
             }
-            if let Some(&job) = hands[rank].split_off_first() {
+            if let Some(&job) = bundles[rank].split_off_first() {
                 time += self.time_of(run, job, rank);
                 free_at.push(Reverse((time, rank)));
             }
@@ -111,7 +113,7 @@ impl Layout {
     }
 
     fn share(&mut self, run: &Run) -> Duration {
-        let mut end = run.errands;
+        let mut end = run.deferred;
         for (rank, share) in run.jobs.shares(&Paces::even(self.ranks())).into_iter().enumerate() {
             let own_threads = rank * self.threads..(rank + 1) * self.threads;
             let mut busy_until =
@@ -133,7 +135,7 @@ impl Layout {
         time + if rank == 0 { self.delay(time) } else { Duration::ZERO }
     }
 
-    /// How much the chores hold up this `time` of the coordinator's work.
+    /// How much the background tasks hold up this `time` of the coordinator's work.
     fn delay(&mut self, time: Duration) -> Duration {
         let delay = self.owed.min(time / self.threads as u32);
         self.owed -= delay;
@@ -143,14 +145,14 @@ impl Layout {
 
 /// When a `thread` is free for its first job. The first is the coordinator's.
 fn start(run: &Run, thread: usize) -> Duration {
-    if thread == 0 { run.errands } else { Duration::ZERO }
+    if thread == 0 { run.deferred } else { Duration::ZERO }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
-    use super::super::record::ChoreTime;
+    use super::super::record::BackgroundTime;
     use super::*;
     use crate::cluster::{Jobs, Preparation};
 
@@ -177,15 +179,15 @@ mod tests {
     }
 
     #[test]
-    fn ranks_that_draw_from_a_pile_make_up_for_wrong_estimates() {
+    fn ranks_that_draw_from_a_queue_make_up_for_wrong_estimates() {
         let events = vec![jobs(run(Jobs::alike(4).long(), &[5, 1, 3, 1]))];
         assert_eq!(seconds(events, [(1, 1), (2, 1), (64, 1)]), [10, 5, 5]);
     }
 
     #[test]
-    fn other_ranks_take_the_jobs_while_the_coordinator_runs_errands() {
+    fn other_ranks_take_the_jobs_while_the_coordinator_runs_deferred() {
         let mut run = run(Jobs::alike(6).long(), &[1; 6]);
-        run.errands = Duration::from_secs(2);
+        run.deferred = Duration::from_secs(2);
         assert_eq!(seconds(vec![jobs(run)], [(1, 1), (4, 1), (64, 1)]), [8, 2, 2]);
     }
 
@@ -200,10 +202,10 @@ mod tests {
     }
 
     #[test]
-    fn a_chore_slows_the_coordinator_and_is_waited_for_if_the_jobs_end_first() {
+    fn a_task_slows_the_coordinator_and_is_waited_for_if_the_jobs_end_first() {
         let [on_core, whole] = [2, 10].map(Duration::from_secs);
-        let chore = Event::Chore(Arc::new(ChoreTime { on_core, whole }.into()));
-        let events = vec![chore, jobs(run(Jobs::alike(40), &[1; 40])), Event::Await];
+        let task = Event::BackgroundTask(Arc::new(BackgroundTime { on_core, whole }.into()));
+        let events = vec![task, jobs(run(Jobs::alike(40), &[1; 40])), Event::Await];
         assert_eq!(seconds(events, [(1, 1), (2, 1), (40, 1)]), [42, 22, 12]);
     }
 }

@@ -15,8 +15,8 @@ pub struct Timings(Option<Mutex<Run>>);
 pub(super) struct Run {
     pub jobs: Jobs,
     pub times: Vec<JobTime>,
-    /// The time of the coordinator's errands before its first job.
-    pub errands: Duration,
+    /// The time of the coordinator's deferred work before its first job.
+    pub deferred: Duration,
     /// What all threads spent on their own memory.
     pub opening: Duration,
     pub portable: Duration,
@@ -74,7 +74,7 @@ impl Run {
         Self {
             jobs: jobs.clone(),
             times,
-            errands: none,
+            deferred: none,
             opening: none,
             portable: none,
             busy: none,
@@ -85,7 +85,7 @@ impl Run {
     /// The jobs of a batch share its `time` by their costs.
     fn record(&mut self, task: Task, time: Duration, breakdown: Breakdown) {
         self.busy += time;
-        let Task::Batch(batch) = task else { return self.errands += time };
+        let Task::Batch(batch) = task else { return self.deferred += time };
         self.opening += breakdown.growing;
         self.portable += breakdown.portable;
         let own = time.saturating_sub(breakdown.preparing + breakdown.growing);

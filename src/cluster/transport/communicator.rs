@@ -19,9 +19,9 @@ pub trait Communicator {
     /// one. The coordinator also answers draws. It waits for nobody, and need not be made in step.
     fn relay(&self, stop: &Stop);
 
-    /// How many times any rank has drawn in this `deal` before. It need not be made in step, and
-    /// waits until the coordinator relays or meets. The ranks must meet between two deals.
-    fn draw(&self, deal: u64) -> usize;
+    /// How many times any rank has drawn in this `queue` before. It need not be made in step, and
+    /// waits until the coordinator relays or meets. The ranks must meet between two queues.
+    fn draw(&self, queue: u64) -> usize;
 
     /// Replaces `values` with their sum over the ranks.
     fn sum(&self, values: &mut [i64]);

@@ -1,10 +1,10 @@
 //! How a rank reaches the others, and how it finds out that they want to stop or have gone.
 
 mod communicator;
-mod dealing;
 mod launcher;
 mod meeting;
 mod placement;
+mod queue;
 pub mod signals;
 mod stop;
 mod watchdog;
@@ -15,10 +15,10 @@ mod world;
 mod world;
 
 pub use communicator::Communicator;
-pub use dealing::Dealer;
 pub use launcher::is_launched;
 pub use meeting::{News, Report, Status};
 pub use placement::Placement;
+pub use queue::QueueClient;
 pub use stop::Stop;
 pub use world::mpi_version;
 
@@ -55,8 +55,8 @@ pub struct Link {
     alarm: Cell<Option<Instant>>,
     /// The outcome of the latest meeting, until it has been asked for.
     heard: Cell<Option<Status>>,
-    /// How many piles of jobs have been dealt.
-    deals: Cell<u64>,
+    /// How many queues of jobs have been queued.
+    queues: Cell<u64>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
 }
@@ -89,7 +89,7 @@ impl Link {
             stop: Stop::default(),
             alarm: Cell::default(),
             heard: Cell::default(),
-            deals: Cell::default(),
+            queues: Cell::default(),
             shared_error: Cell::default(),
         }
     }

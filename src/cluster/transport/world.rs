@@ -35,7 +35,7 @@ pub struct World {
     rank_on_node: usize,
     /// The messages by which this rank has asked the others to stop.
     sent: RefCell<Vec<Request<'static, [u8]>>>,
-    /// On the coordinator, the latest deal and its draws.
+    /// On the coordinator, the latest queue and its draws.
     draws: Cell<(u64, usize)>,
     /// Dropping this finalises MPI, so it is the last field.
     _universe: Universe,
@@ -57,10 +57,10 @@ pub fn join() -> Result<World> {
 }
 
 impl World {
-    fn count_draw(&self, deal: u64) -> usize {
+    fn count_draw(&self, queue: u64) -> usize {
         let (latest, draws) = self.draws.get();
-        let before = if deal == latest { draws } else { 0 };
-        self.draws.set((deal, before + 1));
+        let before = if queue == latest { draws } else { 0 };
+        self.draws.set((queue, before + 1));
         before
     }
 
@@ -69,8 +69,8 @@ impl World {
             && let Some(request) = self.ranks.any_process().immediate_probe_with_tag(DRAW)
         {
             let drawer = self.ranks.process_at_rank(request.source_rank());
-            let (deal, _) = drawer.receive_with_tag(DRAW);
-            drawer.send_with_tag(&self.count_draw(deal), DRAW);
+            let (queue, _) = drawer.receive_with_tag(DRAW);
+            drawer.send_with_tag(&self.count_draw(queue), DRAW);
         }
     }
 
@@ -139,12 +139,12 @@ impl Communicator for World {
         }
     }
 
-    fn draw(&self, deal: u64) -> usize {
+    fn draw(&self, queue: u64) -> usize {
         if self.rank() == 0 {
-            return self.count_draw(deal);
+            return self.count_draw(queue);
         }
         let coordinator = self.ranks.process_at_rank(0);
-        coordinator.send_with_tag(&deal, DRAW);
+        coordinator.send_with_tag(&queue, DRAW);
         coordinator.receive_with_tag(DRAW).0
     }
 

@@ -28,7 +28,7 @@ const TRAITS: [fn(&str) -> bool; 5] = [
 ];
 
 #[derive(PartialEq, Eq)]
-enum Verdict {
+enum HeaderGuess {
     Header,
     Fact,
     Unsure,
@@ -99,9 +99,9 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
         Sample::of(below)
     };
     match judge(row, &below) {
-        Verdict::Header => Ok(Some(index)),
-        Verdict::Fact => Ok(None),
-        Verdict::Unsure => Err(table.error(
+        HeaderGuess::Header => Ok(Some(index)),
+        HeaderGuess::Fact => Ok(None),
+        HeaderGuess::Unsure => Err(table.error(
             row,
             format!(
                 "none of the names in the first row occurs again; pass --header yes if it is a \
@@ -114,7 +114,7 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
     }
 }
 
-fn judge(row: &Row, below: &Sample) -> Verdict {
+fn judge(row: &Row, below: &Sample) -> HeaderGuess {
     let titles = titles_of(row);
     let cells = || row.cells().enumerate().filter(|(_, cell)| !cell.is_empty());
     let count =
@@ -125,28 +125,28 @@ fn judge(row: &Row, below: &Sample) -> Verdict {
     if count(&|at, cell| below.column(at).values.contains(cell)) > 0
         || count(&recurs_in_any_case) > 1
     {
-        return Verdict::Fact;
+        return HeaderGuess::Fact;
     }
     let is_spelled_out = row.cells().all(|cell| cell.len() != 1);
     let [head, _, tail] = claimed(&titles);
     if titles.iter().any(Title::has_title_syntax) || head && tail && is_spelled_out {
-        return Verdict::Header;
+        return HeaderGuess::Header;
     }
     let above_numbers = count(&|at, _| below.column(at).is_numeric());
     let has_numbers = count(&|_, cell| number(cell).is_some()) > 0;
     let rows = below.rows.len();
     if !has_numbers && above_numbers > 0 && above_numbers * rows >= ENOUGH / 2 {
-        return Verdict::Header;
+        return HeaderGuess::Header;
     }
     let hints =
         titles.iter().filter(|title| !title.text.is_empty() && title.sounds_like_one()).count();
     let recurs =
         count(&|_, cell| (0..below.width).any(|at| below.column(at).values.contains(cell))) > 0;
     if rows > 0 && !recurs && (hints == row.filled() || are_placeholders(row, below)) {
-        return Verdict::Header;
+        return HeaderGuess::Header;
     }
     if rows < ENOUGH || has_numbers || recurs && hints < 2 {
-        return Verdict::Fact;
+        return HeaderGuess::Fact;
     }
     let misfits = count(&|at, cell| {
         let values = &below.column(at).values;
@@ -159,11 +159,11 @@ fn judge(row: &Row, below: &Sample) -> Verdict {
     // Where relations that occur once are common, one more of them is no surprise.
     let needed = 1 + usize::from(!is_one_style) + usize::from(has_rare_relations);
     if misfits + 2 * hints > needed {
-        Verdict::Header
+        HeaderGuess::Header
     } else if needed == 1 && rows >= 2 * ENOUGH {
-        Verdict::Unsure
+        HeaderGuess::Unsure
     } else {
-        Verdict::Fact
+        HeaderGuess::Fact
     }
 }
 

@@ -9,10 +9,10 @@ use super::{Authority, Doubt, Role, Roles, column_name, untitled};
 use crate::ingest::titles::{Aspect, Strength, Title};
 
 pub(super) fn choose(titles: &[Title], all: &Sample) -> Result<Roles, Doubt> {
-    let ends = Evidence { titles, sample: all }.ends()?;
+    let ends = Clues { titles, sample: all }.ends()?;
     // Rows that describe nodes say nothing about the columns of edges.
     let sample = &all.having(&ends.into_iter().flatten().collect::<Vec<_>>());
-    let evidence = Evidence { titles, sample };
+    let evidence = Clues { titles, sample };
     let (relation, constants) = evidence.relation(ends)?;
     let mut roles = match ends {
         [Some(head), Some(tail)] => evidence.with_both_ends(head, relation, tail)?,
@@ -30,12 +30,12 @@ fn keep_least<K: Ord>(columns: &mut Vec<usize>, key: impl Fn(usize) -> K) {
 
 type Constants = Vec<(usize, String)>;
 
-struct Evidence<'a> {
+struct Clues<'a> {
     titles: &'a [Title],
     sample: &'a Sample<'a>,
 }
 
-impl Evidence<'_> {
+impl Clues<'_> {
     fn claimants(&self, role: Role) -> Vec<usize> {
         let mut columns: Vec<_> =
             (0..self.titles.len()).filter(|&it| self.titles[it].claim(role).is_some()).collect();

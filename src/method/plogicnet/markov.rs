@@ -10,7 +10,7 @@ use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::rule::Rule;
 
 /// A binary variable for each triple, and the rules that tie them together.
-pub struct Network {
+pub struct MarkovNetwork {
     /// The observed triples, then the hidden ones.
     triples: Vec<Triple>,
     observed: usize,
@@ -41,7 +41,7 @@ impl Blanket {
     }
 }
 
-impl Network {
+impl MarkovNetwork {
     /// `rules` have bodies of one or two relations.
     pub fn new(graph: &Graph, rules: &[Rule], hidden: Vec<Triple>) -> Self {
         let triples = [graph.triples(Split::Train), &hidden].concat();
@@ -157,7 +157,7 @@ mod tests {
             let rule = Rule { head: RelationId::forward(ids[0].position()), body: Body::new(&ids[1..]).unwrap() };
             // Only such a body, or a self-loop, could use one triple as both premises.
             prop_assume!(ids.get(2) != Some(&ids[1].inverse()));
-            let network = Network::new(&graph, &[rule], Vec::new());
+            let network = MarkovNetwork::new(&graph, &[rule], Vec::new());
             let world: BTreeMap<_, _> = network.triples().iter().copied().zip(values.iter().copied()).collect();
             for (variable, &triple) in network.triples().iter().enumerate().filter(|(_, t)| t.head != t.tail) {
                 let [on, off] = [true, false].map(|value| {

@@ -25,7 +25,7 @@ use crate::rule::{Rule, WeightedRule};
 use crate::run::Session;
 use crate::setting::{Count, Fraction, NonNegative, OneOrMore, Positive};
 use crate::store::{Soundness, ensure};
-use markov::{Blanket, Network};
+use markov::{Blanket, MarkovNetwork};
 use mining::Pattern;
 use model::sigmoid;
 
@@ -75,7 +75,7 @@ pub fn train(
     info!("{} rules imply {} hidden triples", training.rules.len(), hidden.len());
     session.chose("rules", training.rules.len());
     session.chose("hidden_triples", hidden.len());
-    let network = Network::new(graph, &training.rules, hidden);
+    let network = MarkovNetwork::new(graph, &training.rules, hidden);
     loop {
         session.enter("embed");
         while !training.embedding.has_done(training.iteration + 1, config.iterations + 1) {
@@ -119,7 +119,7 @@ impl Training {
     fn m_step(
         &mut self,
         session: &Session,
-        network: &Network,
+        network: &MarkovNetwork,
         config: &Config,
     ) -> Result<Vec<f32>> {
         let targets = targets(session, network, self.embedding.model())?;
@@ -134,7 +134,7 @@ impl Training {
     }
 
     /// Eq. 7: the hidden triples that the rules believe become positive examples.
-    fn e_step(&mut self, network: &Network, logits: &[f32], config: &Config) {
+    fn e_step(&mut self, network: &MarkovNetwork, logits: &[f32], config: &Config) {
         let is_believed =
             |&(_, &logit): &(_, &f32)| sigmoid(logit) >= config.triple_threshold.get();
         let all = network.triples().iter().zip(logits).skip(network.observed());
@@ -148,7 +148,7 @@ impl Training {
         self,
         session: &Session,
         graph: &Graph,
-        network: &Network,
+        network: &MarkovNetwork,
         logits: &[f32],
         config: &Config,
     ) -> Result<Model> {
@@ -170,7 +170,11 @@ impl Training {
 }
 
 /// `y` of eq. 9: 1 for an observed triple, and the embedding's `q` (eq. 5) for a hidden one.
-fn targets(session: &Session, network: &Network, embeddings: &Embeddings) -> Result<Vec<f32>> {
+fn targets(
+    session: &Session,
+    network: &MarkovNetwork,
+    embeddings: &Embeddings,
+) -> Result<Vec<f32>> {
     for_each_variable(session, network, |variable| match variable < network.observed() {
         true => 1.0,
         false => sigmoid(embeddings.score_triple(network.triples()[variable])),
@@ -179,7 +183,7 @@ fn targets(session: &Session, network: &Network, embeddings: &Embeddings) -> Res
 
 fn for_each_variable<T: Serialize + serde::de::DeserializeOwned + Send>(
     session: &Session,
-    network: &Network,
+    network: &MarkovNetwork,
     work: impl Fn(usize) -> T + Sync,
 ) -> Result<Vec<T>> {
     let variables = network.triples().len();

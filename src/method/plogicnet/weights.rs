@@ -49,7 +49,7 @@ fn differentiate(weights: &[f32], blankets: &[Blanket], targets: &[f32]) -> (f32
 
 #[cfg(test)]
 mod tests {
-    use super::super::markov::Network;
+    use super::super::markov::MarkovNetwork;
     use super::*;
     use crate::graph::testing::dataset;
     use crate::graph::{Graph, Triple};
@@ -66,7 +66,7 @@ mod tests {
             .map(|body| Rule { head, body: Body::new(body).unwrap() });
         let hidden =
             Triple::new(graph.entity("turing").unwrap(), head, graph.entity("uk").unwrap());
-        let network = Network::new(&graph, &rules, vec![hidden]);
+        let network = MarkovNetwork::new(&graph, &rules, vec![hidden]);
         (0..5)
             .map(|variable| network.blanket(variable, &[true, true, true, true, is_true]))
             .collect()

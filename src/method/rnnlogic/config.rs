@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::embedded::{self, Added};
-use super::plus;
+use super::variants::embedded::{self, Added};
+use super::variants::plus;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;

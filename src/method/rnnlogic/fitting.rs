@@ -5,7 +5,8 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::{Context, SavePoint, Training, plus};
+use super::variants::plus;
+use super::{Context, SavePoint, Training};
 use crate::error::Result;
 use crate::eval::{self, Standing};
 use crate::graph::{Split, Triple};
@@ -83,7 +84,6 @@ impl Training {
         session.enter("fit");
         let decays = self.decays(context);
         if matches!(self.underway, Underway::NotBegun) {
-            self.keep_best_rules(context)?;
             self.search = Default::default();
             self.begin_fit(context, config.rounds.get(), 1.0, DecaySearch::default())?;
         }
@@ -125,22 +125,6 @@ impl Training {
         }
         self.descend(context, &format!("predictor loss, without fold {}", fold + 1))?;
         self.underway = Underway::NotBegun;
-        Ok(())
-    }
-
-    /// Keeps each relation's `best_rules` likeliest under the generator or, without one, its first.
-    fn keep_best_rules(&mut self, context: &Context) -> Result<()> {
-        let Some(count) = context.config.best_rules else { return Ok(()) };
-        let log_priors = self.search.log_priors(context, &self.model.sets)?;
-        for (head, set) in self.model.sets.iter_mut().enumerate() {
-            let mut order: Vec<_> = (0..set.len()).collect();
-            if let Some(log_priors) = &log_priors {
-                order.sort_by(|&a, &b| log_priors[head][b].total_cmp(&log_priors[head][a]));
-            }
-            let best: Vec<_> = order.iter().take(count.get()).map(|&rule| set.body(rule)).collect();
-            set.retain(|body, _| best.contains(body));
-        }
-        context.session.chose("rules", self.model.sets.iter().map(RuleSet::len).sum::<usize>());
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use super::{Context, Phase, Training};
 use crate::graph::{RelationId, Split};
 use crate::ground::LANES;
 
-/// How much dearer the rules become with each further round of admission.
+/// How much costlier the rules become with each further round of admission.
 const GROWTH: f64 = 0.4;
 /// The time for a tile, as a multiple of that for grounding and scoring it.
 const FIT: f64 = 2.0;

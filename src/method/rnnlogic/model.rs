@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::embedded::{Embedded, Sum};
-use super::plus::Plus;
+use super::variants::embedded::{Embedded, Sum};
+use super::variants::plus::Plus;
 use crate::embedding::Embeddings;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;

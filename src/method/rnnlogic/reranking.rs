@@ -137,8 +137,9 @@ impl Training {
         session.trust(training.check(data, &folds, config))?;
         let chunks = training.chunks(data, &folds, config);
         let facts = data.graph.triples(Split::Train).len();
-        let shelf = session.shelf(&chunks.subject(&training.reranker), config.shelved_bytes(facts));
-        let cache = Cache::stock(cluster, &training.reranker, chunks, shelf)?;
+        let records =
+            session.records(&chunks.subject(&training.reranker), config.stored_bytes(facts));
+        let cache = Cache::fill(cluster, &training.reranker, chunks, records)?;
         session.enter("rerank");
         training.whiten(cluster, &cache)?;
         let progress =

@@ -132,16 +132,16 @@ impl Training {
             }
         } else {
             let proposals = Proposals { by_relation: proposals, budget };
-            let verdicts =
+            let all_admitted =
                 admission::judge(session.cluster, data, sets, proposals, &config.admission, round)?;
-            for ((set, trials), verdict) in
-                sets.iter_mut().zip(&mut self.search.trials).zip(verdicts)
+            for ((set, trials), admitted) in
+                sets.iter_mut().zip(&mut self.search.trials).zip(all_admitted)
             {
-                trials.waived |= verdict.waived;
+                trials.waived |= admitted.waived;
                 let is_alive = |weight: &f32| trials.waived || weight.abs() > DEAD;
                 set.retain(|_, weights| weights.iter().any(is_alive));
-                set.extend_within(verdict.admitted, budget);
-                trials.runners_up = verdict.runners_up;
+                set.extend_within(admitted.bodies, budget);
+                trials.runners_up = admitted.runners_up;
             }
         }
         if round == 0 {
@@ -173,6 +173,13 @@ impl Training {
         session.chose("rules", sets.iter().map(RuleSet::len).sum::<usize>());
         session.chose("generated_rules", self.search.generated(sets));
         Ok(())
+    }
+
+    /// Gives the rules their budgets, before any fit has said which matter.
+    pub(super) fn allot_evenly(&mut self, config: &Config) {
+        for set in &mut self.model.sets {
+            config.grounding.allot(set, &vec![1.0; set.len()]);
+        }
     }
 
     /// For each relation: last round's runners-up, the next mined bodies, and the generator's best.

@@ -1,17 +1,14 @@
-//! The phases that train the generator: on the mined bodies, and then by EM or REINFORCE.
+//! The phases that train the generator: on the mined bodies, and then by EM.
 
 use super::fitting::Underway;
 use super::{Context, SavePoint, Training};
 use crate::error::Result;
-use crate::graph::RelationId;
 use crate::learn::annealed;
-use crate::predictor::Series;
-use crate::predictor::posterior::{self, Selection};
-use crate::predictor::{Plan, RuleSet, reward};
+use crate::predictor::{RuleSet, posterior};
 use crate::progress::Progress;
 use crate::propose::Examples;
 use crate::random::stream;
-use crate::rule::{Body, Rule};
+use crate::rule::Body;
 
 impl Training {
     /// All ranks share the pre-training, because all of them have the mined bodies.
@@ -50,9 +47,6 @@ impl Training {
     /// The E-step, whose picks the coordinator gathers and broadcasts, and then the M-step.
     pub(super) fn teach(&mut self, context: &Context, round: usize) -> Result<()> {
         let Context { session, config, data, .. } = context;
-        if config.e_step.select == Selection::Reinforce {
-            return self.reinforce(context, round);
-        }
         session.enter("e_step");
         let (cluster, sets) = (session.cluster, &self.model.sets);
         let Some(log_priors) = self.search.log_priors(context, sets)? else { return Ok(()) };
@@ -74,51 +68,6 @@ impl Training {
             let rate = config.rate.get() * annealed(step, steps);
             let random = stream(session.seed, "m-step", &[round, step]);
             generator.learn(cluster, session.device, &examples, config, rate, random)?;
-            progress.advance(1);
-        }
-        Ok(())
-    }
-
-    /// In place of both steps: the generator follows the policy gradient, on fresh draws each time.
-    fn reinforce(&mut self, context: &Context, round: usize) -> Result<()> {
-        let Context { session, config, data, .. } = context;
-        session.enter("reinforce");
-        let Some(generator) = &mut self.search.generator else { return Ok(()) };
-        let (sets, steps) = (&self.model.sets, config.generator.m_steps.resolved());
-        let budget = |relation: RelationId| match &sets[relation.index()] {
-            set if set.len() == 0 => 0,
-            set => data.instances.budget(
-                relation,
-                set.cost,
-                config.e_step.effort.resolved().get(),
-                steps,
-            ),
-        };
-        let tiles: Vec<_> = data.graph.trained_relation_ids().map(budget).collect();
-        let rules_of = |&(head, _): &(RelationId, usize)| {
-            sets[head.index()].bodies().into_iter().map(|body| Rule { head, body }).collect()
-        };
-        let progress = Progress::new("REINFORCE", steps as u64);
-        for step in 0..steps {
-            let plan = Plan::step(&tiles, step, steps);
-            let credits = |episode: usize, log_priors: &[f32]| {
-                let (head, index) = plan.tiles[episode];
-                let tile = data.instances.tile(
-                    data.graph,
-                    head,
-                    Series { purpose: "reward", number: round },
-                    index,
-                );
-                let random =
-                    &mut stream(data.instances.seed(), "reinforce", &[round, step, episode]);
-                let size = config.e_step.k.get();
-                reward::credits(data, &tile, &sets[head.index()], log_priors, size, random)
-            };
-            let choices: Vec<_> = plan.tiles.iter().map(rules_of).collect();
-            if !choices.is_empty() {
-                let rate = config.generator.reinforce_rate.get() * annealed(step, steps);
-                generator.reinforce(session.cluster, &choices, rate, credits)?;
-            }
             progress.advance(1);
         }
         Ok(())

@@ -9,9 +9,9 @@
 //! Admission is there to save time, and choosing on few facts overfits them. So a relation
 //! that can afford all its proposals takes all. Their budgets bound their cost, and none is refused for it.
 
-mod contest;
-mod heats;
-mod tally;
+mod halving;
+mod rungs;
+mod stats;
 
 use serde::{Deserialize, Serialize};
 
@@ -21,8 +21,8 @@ use crate::error::Result;
 use crate::graph::RelationId;
 use crate::rule::{Body, Budget};
 use crate::setting::{Auto, Count, Positive};
-use contest::Contest;
-use heats::Heats;
+use halving::SuccessiveHalving;
+use rungs::Admission;
 
 /// The `rnnlogic.admission` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -53,8 +53,8 @@ pub enum Criterion {
 
 /// What became of one relation's proposals.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Verdict {
-    pub admitted: Vec<Body>,
+pub struct Admitted {
+    pub bodies: Vec<Body>,
     /// Whether all were, because the relation can afford them.
     pub waived: bool,
     /// The best of the others.
@@ -69,15 +69,15 @@ pub fn judge(
     Proposals { by_relation, budget }: Proposals,
     config: &Config,
     round: usize,
-) -> Result<Vec<Verdict>> {
-    let contest = |(relation, bodies): (RelationId, _)| {
-        Contest::new(relation, bodies, budget, sets[relation.index()].cost)
+) -> Result<Vec<Admitted>> {
+    let halving = |(relation, bodies): (RelationId, _)| {
+        SuccessiveHalving::new(relation, bodies, budget, sets[relation.index()].cost)
     };
-    let contests: Vec<_> =
-        data.graph.trained_relation_ids().zip(by_relation).map(contest).collect();
-    let heats = Heats::new(data, sets, config, round);
-    match heats.costs_apart(&contests).filter(|_| !data.backends.hardware.uses_tensors) {
-        Some(costs) => heats.hold_apart(cluster, &contests, costs),
-        None => heats.hold_together(cluster, contests),
+    let halvings: Vec<_> =
+        data.graph.trained_relation_ids().zip(by_relation).map(halving).collect();
+    let admission = Admission::new(data, sets, config, round);
+    match admission.costs_apart(&halvings).filter(|_| !data.backends.hardware.uses_tensors) {
+        Some(costs) => admission.run_apart(cluster, &halvings, costs),
+        None => admission.run_together(cluster, halvings),
     }
 }

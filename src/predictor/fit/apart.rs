@@ -1,7 +1,7 @@
 //! Many steps of each relation as one job.
 //!
 //! No weight is shared between relations, so they need not take their steps together. Where a step
-//! has only a tile or two of each, its ranks would mostly wait for the dearest tile. So one thread
+//! has only a tile or two of each, its ranks would mostly wait for the costliest tile. So one thread
 //! takes a relation through a *stretch* of steps instead, and only the weights at its end are sent.
 //! The bits are the same either way.
 
@@ -15,11 +15,11 @@ use crate::error::Result;
 use crate::graph::RelationId;
 use crate::ground::CHANNELS;
 use crate::learn::Adagrad;
-use crate::predictor::plan::{DEAREST_JOB, Plan, tiles_in};
+use crate::predictor::plan::{COSTLIEST_JOB, Plan, tiles_in};
 use crate::predictor::prior::PRIORS;
 use crate::predictor::{Handicap, RuleSet, TrainingData};
 
-/// The dearest tile of a step takes about this many times its relation's mean.
+/// The costliest tile of a step takes about this many times its relation's mean.
 const SPREAD: u64 = 2;
 
 /// One relation at the end of a stretch.
@@ -40,12 +40,12 @@ impl Fit {
     pub(super) fn stretch(&self, sets: &[RuleSet]) -> Option<usize> {
         let relations = || self.tiles.iter().zip(sets).map(|(&tiles, set)| (set.cost, tiles));
         let apart = relations().map(|(cost, tiles)| cost * tiles as u64).max()?;
-        let mut dearest: Vec<_> = relations().collect();
-        dearest.sort_unstable();
+        let mut costliest: Vec<_> = relations().collect();
+        costliest.sort_unstable();
         let tiles =
-            dearest.iter().rev().flat_map(|&(cost, tiles)| std::iter::repeat_n(cost, tiles));
+            costliest.iter().rev().flat_map(|&(cost, tiles)| std::iter::repeat_n(cost, tiles));
         let together = SPREAD * tiles.take(self.steps).sum::<u64>();
-        let stretches = apart.div_ceil(DEAREST_JOB).max(1) as usize;
+        let stretches = apart.div_ceil(COSTLIEST_JOB).max(1) as usize;
         (apart <= together).then_some(self.steps.div_ceil(stretches))
     }
 
@@ -113,9 +113,9 @@ impl Fit {
             }
             let sums = sums.checked()?;
             for (relation, block) in layout.blocks {
-                let (own, pace) = (place(relation), self.pace(data, config, relation, step));
+                let (own, rates) = (place(relation), self.rates(data, config, relation, step));
                 let gradient = sums.values(block.range);
-                pace.descend(&mut sets[own], &mut optimizers[own], &gradient, config);
+                rates.descend(&mut sets[own], &mut optimizers[own], &gradient, config);
             }
         }
         let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| Outcome {
@@ -200,7 +200,7 @@ mod tests {
             set.cost = cost;
             fit.stretch(&vec![set; 3])
         };
-        assert_eq!([stretch(100, 10), stretch(100, DEAREST_JOB / 25)], [Some(100), Some(25)]);
+        assert_eq!([stretch(100, 10), stretch(100, COSTLIEST_JOB / 25)], [Some(100), Some(25)]);
         assert_eq!(stretch(1000, 10), None);
     }
 }

@@ -11,7 +11,7 @@ use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::tensor::{Array, Batch, Reach, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, lanes_of};
 use crate::predictor::prior::{PRIORS, Profile};
-use crate::predictor::shortlist::{Draft, Shortlist, Slots};
+use crate::predictor::shortlist::{Shortlist, Slots, UnfiredLists};
 use crate::predictor::{Features, Scope};
 
 /// The most bytes that are held for one hit on a listed candidate.
@@ -26,7 +26,7 @@ pub fn shortlists(
     features: Features,
     length: usize,
 ) -> Result<Vec<Vec<Shortlist>>, TooLarge> {
-    let draft = |(slots, case): (_, &Case)| Draft::new(slots, case.tile, length);
+    let draft = |(slots, case): (_, &Case)| UnfiredLists::new(slots, case.tile, length);
     let mut drafts = Vec::from_iter(candidates.iter().zip(cases).map(draft));
     let listed = Vec::from_iter(drafts.iter().flat_map(|draft| &draft.listed).copied());
     for_each_hit(batch, scored, features, &listed, |reach, slot, lane, code| {

@@ -8,7 +8,7 @@ use super::features::unit;
 use super::scoring::Scored;
 use crate::ground::tensor::Array;
 use crate::ground::{CHANNELS, LANES, Lanes};
-use crate::predictor::evidence::EXCLUDED;
+use crate::predictor::groundings::EXCLUDED;
 use crate::predictor::prior::PRIORS;
 use crate::predictor::{Form, Scope};
 

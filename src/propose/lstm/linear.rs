@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::ground::{LANES, Lanes, Simd};
 use crate::learn::Parameters;
+use crate::learn::matrix::add_product;
 
 /// `y = W x + b`, with `W` stored by output.
 pub struct Linear<'a> {
@@ -33,35 +34,15 @@ impl<'a> Linear<'a> {
     pub fn apply(&self, input: &[Lanes]) -> Vec<Lanes> {
         let mut outputs: Vec<_> =
             self.values[self.bias.clone()].iter().copied().map(Lanes::splat).collect();
-        add_product(&mut outputs, &self.values[self.weights.clone()], input);
+        let (weights, inputs) = (&self.values[self.weights.clone()], input.len());
+        add_to_lanes(&mut outputs, |output, input| weights[output * inputs + input], input);
         outputs
     }
 
     /// From the `slopes` at the outputs, adds to those `at_inputs`.
     pub fn add_back(&self, slopes: &[Lanes], at_inputs: &mut [Lanes]) {
-        let rows = self.values[self.weights.clone()].chunks_exact(self.inputs()).zip(slopes);
-        Simd::default().run(
-            #[inline(always)]
-            || {
-                let (blocks, rest) = at_inputs.as_chunks_mut::<4>();
-                for (number, block) in blocks.iter_mut().enumerate() {
-                    let [mut a, mut b, mut c, mut d] = *block;
-                    for (row, &slope) in rows.clone() {
-                        let factors = row.as_chunks::<4>().0[number];
-                        a += slope * factors[0];
-                        b += slope * factors[1];
-                        c += slope * factors[2];
-                        d += slope * factors[3];
-                    }
-                    *block = [a, b, c, d];
-                }
-                for (sum, input) in rest.iter_mut().zip(4 * blocks.len()..) {
-                    for (row, &slope) in rows.clone() {
-                        *sum += slope * row[input];
-                    }
-                }
-            },
-        );
+        let (weights, inputs) = (&self.values[self.weights.clone()], self.inputs());
+        add_to_lanes(at_inputs, |input, output| weights[output * inputs + input], slopes);
     }
 
     /// From the `slopes` at the outputs to those at the inputs.
@@ -91,7 +72,8 @@ impl<'a> Linear<'a> {
                 }
             }
             sums.fill(Lanes::ZERO);
-            add_product(&mut sums, bytemuck::cast_slice(&slopes), &turned);
+            let (slopes, samples) = (bytemuck::cast_slice::<_, f32>(&slopes), turned.len());
+            add_to_lanes(&mut sums, |output, sample| slopes[output * samples + sample], &turned);
             for (row, sum) in gradient[self.weights.clone()].chunks_exact_mut(inputs).zip(&sums) {
                 row[first..][..width].copy_from_slice(&sum.0[..width]);
             }
@@ -99,30 +81,16 @@ impl<'a> Linear<'a> {
     }
 }
 
-/// `sums += matrix x terms`, with the matrix stored by row. Four rows are summed side by side, so
-/// that no addition waits for the one before.
-fn add_product(sums: &mut [Lanes], matrix: &[f32], terms: &[Lanes]) {
-    let row = |index: usize| &matrix[index * terms.len()..][..terms.len()];
+/// [`add_product`] on vectors of lanes.
+fn add_to_lanes(sums: &mut [Lanes], factor: impl Fn(usize, usize) -> f32, terms: &[Lanes]) {
     Simd::default().run(
         #[inline(always)]
         || {
-            let (blocks, rest) = sums.as_chunks_mut::<4>();
-            for (block, first) in blocks.iter_mut().zip((0..).step_by(4)) {
-                let rows = [row(first), row(first + 1), row(first + 2), row(first + 3)];
-                let [mut a, mut b, mut c, mut d] = *block;
-                for (index, &term) in terms.iter().enumerate() {
-                    a += term * rows[0][index];
-                    b += term * rows[1][index];
-                    c += term * rows[2][index];
-                    d += term * rows[3][index];
-                }
-                *block = [a, b, c, d];
-            }
-            for (sum, index) in rest.iter_mut().zip(4 * blocks.len()..) {
-                for (&term, &factor) in terms.iter().zip(row(index)) {
-                    *sum += term * factor;
-                }
-            }
+            add_product::<4, LANES>(
+                bytemuck::cast_slice_mut(sums),
+                factor,
+                bytemuck::cast_slice(terms),
+            )
         },
     );
 }

@@ -10,14 +10,18 @@ use crate::generate::family;
 use crate::graph::testing::{any_graph, seeded};
 use crate::graph::{EntityId, RelationId, Split, Triple};
 use crate::ground::{CHANNELS, Grounder, Tile};
-use crate::rule::{Body, Budget, ConstantRule, Evidence, Listed, Rule, Trie};
+use crate::rule::{Body, Budget, ConstantRule, Listed, Rule, RuleCounts, Trie};
 use crate::schema::Schema;
 
 /// The score of each triple, in hundredths.
 type Scored = BTreeMap<[String; 3], u64>;
 
 fn listed<R>(rule: R, support: u64) -> Listed<R> {
-    Listed { rule, weight: 1.0, evidence: Evidence { support, predictions: 100, estimated: false } }
+    Listed {
+        rule,
+        weight: 1.0,
+        evidence: RuleCounts { support, predictions: 100, estimated: false },
+    }
 }
 
 fn by_sqlite(graph: &Graph, rules: &Listing) -> Scored {

@@ -9,11 +9,12 @@
 //! Its matrices are so small that a call into libtorch would take longer than their product, and
 //! plain loops give a row the same bits whatever batch it comes in.
 
+use crate::learn::matrix::{add_multiple, add_product};
 use crate::learn::{Init, Parameters};
 use crate::random::Random;
 use crate::rerank::rows::Rows;
 use crate::rerank::summary::SUMMARY;
-use crate::rerank::vector::{Embedding, Readout, WIDTH, add_scaled, dot};
+use crate::rerank::vector::{Embedding, Readout, WIDTH, dot};
 
 const ZERO: Embedding = [0.0; WIDTH];
 /// The rows of a product that are summed side by side, so that no addition waits for another. The
@@ -62,21 +63,21 @@ impl Layer {
 
     #[inline(always)]
     fn add_to<const N: usize>(&self, inputs: &[[f32; N]], outputs: &mut [Embedding]) {
-        outputs.iter_mut().for_each(|output| add_scaled(output, &self.bias, 1.0));
-        add_product(outputs, |row, input| inputs[row][input], &self.by_input);
+        outputs.iter_mut().for_each(|output| add_multiple(output, &self.bias, 1.0));
+        add_product::<BLOCK, _>(outputs, |row, input| inputs[row][input], &self.by_input);
     }
 
     /// As a gradient: adds what follows from these `inputs` and the `slopes` at their outputs.
     #[inline(always)]
     fn accumulate<const N: usize>(&mut self, inputs: &[[f32; N]], slopes: &[Embedding]) {
-        slopes.iter().for_each(|slope| add_scaled(&mut self.bias, slope, 1.0));
-        add_product(&mut self.by_input, |input, row| inputs[row][input], slopes);
+        slopes.iter().for_each(|slope| add_multiple(&mut self.bias, slope, 1.0));
+        add_product::<BLOCK, _>(&mut self.by_input, |input, row| inputs[row][input], slopes);
     }
 }
 
 /// The parameters in the layout that the loops want, or their gradient in the same.
 #[derive(Clone)]
-pub struct Network {
+pub struct SharedLayers {
     summary: Layer,
     evidence: Layer,
     highest: Layer,
@@ -95,7 +96,7 @@ pub struct Pass {
     readout: Readout,
 }
 
-impl Network {
+impl SharedLayers {
     pub fn new(parameters: &Parameters) -> Self {
         let [summary, evidence, highest, hidden] =
             ["summary", "evidence", "highest", "hidden"].map(|name| Layer::read(parameters, name));
@@ -137,7 +138,7 @@ impl Network {
         if !rows.evidence.is_empty() {
             let mut common = [ZERO];
             self.highest.add_to(&[highest], &mut common);
-            first.iter_mut().for_each(|row| add_scaled(row, &common[0], 1.0));
+            first.iter_mut().for_each(|row| add_multiple(row, &common[0], 1.0));
             self.evidence.add_to(&rows.evidence, &mut first);
         }
         rectify(&mut first);
@@ -146,8 +147,8 @@ impl Network {
         rectify(&mut hidden);
 
         let mut readout = self.readout;
-        add_scaled(&mut readout.output, &own.output, 1.0);
-        add_scaled(&mut readout.direct, &own.direct, 1.0);
+        add_multiple(&mut readout.output, &own.output, 1.0);
+        add_multiple(&mut readout.direct, &own.direct, 1.0);
         let mut corrections = Vec::with_capacity(first.len());
         for row in 0..first.len() {
             let direct =
@@ -171,26 +172,30 @@ impl Network {
     ) -> (Vec<Embedding>, Readout) {
         let (mut own, mut at_first) = (Readout::default(), vec![ZERO; slopes.len()]);
         for (row, &slope) in slopes.iter().enumerate() {
-            add_scaled(&mut own.output, &pass.first[row], slope);
-            add_scaled(&mut own.output, &pass.hidden[row], slope);
-            add_scaled(&mut at_first[row], &pass.readout.output, slope);
+            add_multiple(&mut own.output, &pass.first[row], slope);
+            add_multiple(&mut own.output, &pass.hidden[row], slope);
+            add_multiple(&mut at_first[row], &pass.readout.output, slope);
         }
         for (evidence, &slope) in rows.evidence.iter().zip(slopes) {
-            add_scaled(&mut own.direct, evidence, slope);
+            add_multiple(&mut own.direct, evidence, slope);
         }
-        add_scaled(&mut gradient.readout.output, &own.output, 1.0);
-        add_scaled(&mut gradient.readout.direct, &own.direct, 1.0);
+        add_multiple(&mut gradient.readout.output, &own.output, 1.0);
+        add_multiple(&mut gradient.readout.direct, &own.direct, 1.0);
 
         let mut at_hidden = at_first.clone();
         pass_where_active(&mut at_hidden, &pass.hidden);
         gradient.hidden.accumulate(&pass.first, &at_hidden);
-        add_product(&mut at_first, |row, output| at_hidden[row][output], &self.hidden_by_output);
+        add_product::<BLOCK, _>(
+            &mut at_first,
+            |row, output| at_hidden[row][output],
+            &self.hidden_by_output,
+        );
         pass_where_active(&mut at_first, &pass.first);
         gradient.summary.accumulate(&rows.summaries, &at_first);
         if !rows.evidence.is_empty() {
             gradient.evidence.accumulate(&rows.evidence, &at_first);
             let mut common = ZERO;
-            at_first.iter().for_each(|slope| add_scaled(&mut common, slope, 1.0));
+            at_first.iter().for_each(|slope| add_multiple(&mut common, slope, 1.0));
             gradient.highest.accumulate(&[pass.highest], &[common]);
         }
         (at_first, own)
@@ -214,27 +219,6 @@ fn vector(parameters: &Parameters, name: &str) -> Embedding {
 
 fn write_vector(vector: &Embedding, parameters: &Parameters, name: &str, values: &mut [f32]) {
     values[parameters.range(name)].iter_mut().zip(vector).for_each(|(value, own)| *value = *own);
-}
-
-/// `sums[i] += sum over j of factor(i, j) * terms[j]`, with the terms taken in order.
-#[inline(always)]
-fn add_product(sums: &mut [Embedding], factor: impl Fn(usize, usize) -> f32, terms: &[Embedding]) {
-    let (blocks, rest) = sums.as_chunks_mut::<BLOCK>();
-    for (number, block) in blocks.iter_mut().enumerate() {
-        let [mut a, mut b] = *block;
-        for (index, term) in terms.iter().enumerate() {
-            add_scaled(&mut a, term, factor(BLOCK * number, index));
-            add_scaled(&mut b, term, factor(BLOCK * number + 1, index));
-        }
-        *block = [a, b];
-    }
-    for (sum, row) in rest.iter_mut().zip(BLOCK * blocks.len()..) {
-        let mut own = *sum;
-        for (index, term) in terms.iter().enumerate() {
-            add_scaled(&mut own, term, factor(row, index));
-        }
-        *sum = own;
-    }
 }
 
 #[inline(always)]

@@ -23,7 +23,7 @@ use crate::ground::tensor::Batch;
 use crate::learn::{Device, Parameters, with_libtorch};
 use crate::predictor::{Features, TrainingData};
 use crate::random::Random;
-use layers::Network;
+use layers::SharedLayers;
 use loss::differentiate;
 use table::Table;
 
@@ -71,7 +71,7 @@ impl Reranker {
         &self,
         device: Device,
         data: &TrainingData,
-        network: &Network,
+        network: &SharedLayers,
         chunks: &[(&Table, Vec<Rows>)],
     ) -> Vec<Gradient> {
         let features = data.form.features;
@@ -92,7 +92,7 @@ impl Reranker {
     pub(super) fn gradient(
         &self,
         device: Device,
-        network: &Network,
+        network: &SharedLayers,
         table: &Table,
         lists: &[Rows],
         features: Features,
@@ -111,7 +111,7 @@ impl Reranker {
     /// The gradient, given each row's aggregate in `sums`. It leaves the slopes at the aggregates there.
     fn gradient_from(
         &self,
-        network: &Network,
+        network: &SharedLayers,
         table: &Table,
         lists: &[Rows],
         features: Features,

@@ -5,10 +5,11 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::ground::{CHANNELS, Simd};
+use crate::learn::matrix::add_multiple;
 use crate::predictor::{Features, RuleSet};
 use crate::rerank::context::{Context, Hint};
 use crate::rerank::rows::Rows;
-use crate::rerank::vector::{Embedding, Readout, WIDTH, add_scaled};
+use crate::rerank::vector::{Embedding, Readout, WIDTH};
 use crate::store::{Soundness, ensure, since_version_2};
 
 /// Rows of [`WIDTH`]: the relation's bias, its output weights, an embedding for each column of
@@ -125,11 +126,11 @@ impl Table {
             || {
                 let mut common = table[BIAS];
                 for hint in &list.head_hints {
-                    add_scaled(&mut common, &table[column(hint)], weight(hint));
+                    add_multiple(&mut common, &table[column(hint)], weight(hint));
                 }
                 let mut sums = vec![common; list.len()];
                 for hint in &list.hints {
-                    add_scaled(
+                    add_multiple(
                         &mut sums[usize::from(hint.row)],
                         &table[column(hint)],
                         weight(hint),
@@ -156,23 +157,23 @@ impl Table {
         gradient: &mut [f32],
     ) {
         let gradient = gradient.as_chunks_mut::<WIDTH>().0;
-        add_scaled(&mut gradient[OUTPUT], &at_readout.output, 1.0);
+        add_multiple(&mut gradient[OUTPUT], &at_readout.output, 1.0);
         if let Some(direct) = gradient.last_mut().filter(|_| self.has_direct) {
-            add_scaled(direct, &at_readout.direct, 1.0);
+            add_multiple(direct, &at_readout.direct, 1.0);
         }
         Simd::default().run(
             #[inline(always)]
             || {
                 let mut common = [0.0; WIDTH];
                 for slope in slopes {
-                    add_scaled(&mut common, slope, 1.0);
+                    add_multiple(&mut common, slope, 1.0);
                 }
-                add_scaled(&mut gradient[BIAS], &common, 1.0);
+                add_multiple(&mut gradient[BIAS], &common, 1.0);
                 for hint in &list.head_hints {
-                    add_scaled(&mut gradient[column(hint)], &common, weight(hint));
+                    add_multiple(&mut gradient[column(hint)], &common, weight(hint));
                 }
                 for hint in &list.hints {
-                    add_scaled(
+                    add_multiple(
                         &mut gradient[column(hint)],
                         &slopes[usize::from(hint.row)],
                         weight(hint),
@@ -200,7 +201,7 @@ fn add_firings<const C: usize>(
     for firing in &list.firings {
         let (mut sum, features) = (sums[firing.row()], features.decode(firing.code));
         for (embedding, feature) in rules[firing.rule()].iter().zip(features) {
-            add_scaled(&mut sum, embedding, feature);
+            add_multiple(&mut sum, embedding, feature);
         }
         sums[firing.row()] = sum;
     }
@@ -221,10 +222,10 @@ fn add_slopes<const C: usize>(
         let mut similarity = rule.get(3).copied().unwrap_or_default();
         for firing in firings {
             let (slope, features) = (&slopes[firing.row()], features.decode(firing.code));
-            add_scaled(&mut count, slope, features[0]);
-            add_scaled(&mut forward, slope, features[1]);
-            add_scaled(&mut backward, slope, features[2]);
-            add_scaled(&mut similarity, slope, features[3]);
+            add_multiple(&mut count, slope, features[0]);
+            add_multiple(&mut forward, slope, features[1]);
+            add_multiple(&mut backward, slope, features[2]);
+            add_multiple(&mut similarity, slope, features[3]);
         }
         rule.copy_from_slice(&[count, forward, backward, similarity][..C]);
     }

@@ -1,8 +1,8 @@
 //! What the reranker trains on.
 //!
 //! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
-//! chunk is always shortlisted by the same rank, which shelves its rows until a step needs them. They
-//! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them shelved.
+//! chunk is always shortlisted by the same rank, which stores its rows until a step needs them. They
+//! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them stored.
 
 use rustc_hash::FxHashSet;
 use tracing::info;
@@ -77,15 +77,15 @@ impl<'a> Chunks<'a> {
         encode(&(stages, &self.all, length, kinds, neighbours, budget, given))
     }
 
-    /// Offers `shelf` the rows of those of these `chunks` that it lacks, and returns the size of each.
-    fn shelve(&self, reranker: &Reranker, chunks: &[usize], shelf: &Records) -> Vec<usize> {
-        let mut sizes: Vec<_> = chunks.iter().map(|&chunk| shelf.length_of(chunk)).collect();
+    /// Offers `records` the rows of those of these `chunks` that it lacks, and returns the size of each.
+    fn store(&self, reranker: &Reranker, chunks: &[usize], records: &Records) -> Vec<usize> {
+        let mut sizes: Vec<_> = chunks.iter().map(|&chunk| records.length_of(chunk)).collect();
         let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
         if !wanted.is_empty() {
             let described: Vec<_> = wanted.iter().map(|&place| &self.all[chunks[place]]).collect();
             for (place, rows) in wanted.into_iter().zip(self.describe(reranker, &described)) {
                 let record = Rows::pack(&rows);
-                shelf.put(chunks[place], &record);
+                records.put(chunks[place], &record);
                 sizes[place] = Some(record.len());
             }
         }
@@ -142,50 +142,50 @@ impl<'a> Chunks<'a> {
     }
 }
 
-/// The `chunks` in their batches, with a shelf for their rows.
+/// The `chunks` in their batches, with a place for their rows.
 pub struct Cache<'a> {
     pub chunks: Chunks<'a>,
     pub schedule: Schedule,
-    shelf: Records,
+    records: Records,
 }
 
 impl<'a> Cache<'a> {
-    /// Puts the rows of the `chunks` on the `shelf`, while there is room. That takes them relation by
+    /// Puts the rows of the `chunks` in the `records`, while there is room. That takes them relation by
     /// relation, so what is prepared for a relation serves them all. Collective.
-    pub fn stock(
+    pub fn fill(
         cluster: &Cluster,
         reranker: &Reranker,
         chunks: Chunks<'a>,
-        shelf: Records,
+        records: Records,
     ) -> Result<Self> {
         let Chunks { all, cut, data, seed, .. } = &chunks;
         let mut numbers: Vec<_> = (0..all.len()).collect();
         numbers.sort_by_key(|&chunk| all[chunk].relation);
-        let is_shelved = |&chunk: &usize| shelf.length_of(chunk).is_some();
-        let cost = |chunk| if is_shelved(chunk) { 0 } else { all[*chunk].cost * cut.chunk as u64 };
+        let is_stored = |&chunk: &usize| records.length_of(chunk).is_some();
+        let cost = |chunk| if is_stored(chunk) { 0 } else { all[*chunk].cost * cut.chunk as u64 };
         let jobs = Jobs::costing(numbers.iter().map(cost)).owned_by(numbers.clone());
         let jobs = data.backends.batched(jobs.shown_as("Shortlisting"), 1);
-        let kept = numbers.iter().copied().filter(is_shelved).count();
+        let kept = numbers.iter().copied().filter(is_stored).count();
         // No rank adds a record until all have looked for the earlier ones.
         if cluster.any([kept > 0]) == [true] {
             info!("Shortlisting: {kept} of {} jobs were finished before", all.len());
         }
         let mine = cluster.map_share_batches(&jobs, |batch| {
             let batch: Vec<_> = batch.iter().map(|&job| numbers[job]).collect();
-            Ok(chunks.shelve(reranker, &batch, &shelf))
+            Ok(chunks.store(reranker, &batch, &records))
         })?;
         let mut sizes = vec![0; all.len()];
         for (job, size) in cluster.all_gather(mine)?.into_iter().flatten() {
             sizes[numbers[job]] = size;
         }
-        Ok(Self { schedule: Schedule::new(&sizes, *cut, *seed), chunks, shelf })
+        Ok(Self { schedule: Schedule::new(&sizes, *cut, *seed), chunks, records })
     }
 
-    /// The rows of the queries of a `chunk`: from the shelf, or else described again.
+    /// The rows of the queries of a `chunk`: as they are stored, or else described again.
     pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
-        let shelved = self.shelf.read(chunk, Rows::unpack).flatten();
+        let stored = self.records.read(chunk, Rows::unpack).flatten();
         let described = || self.chunks.describe(reranker, &[&self.chunks.all[chunk]]);
-        shelved.unwrap_or_else(|| described().remove(0))
+        stored.unwrap_or_else(|| described().remove(0))
     }
 
     /// Frees the memory of the rows, each on the rank that has them. Collective.
@@ -193,7 +193,7 @@ impl<'a> Cache<'a> {
         let chunks = self.chunks.all.len();
         let jobs = Jobs::alike(chunks).owned_by((0..chunks).collect());
         let release = |chunk| {
-            self.shelf.release(chunk);
+            self.records.release(chunk);
             Ok(())
         };
         cluster.map_share(&jobs, release).map(drop)

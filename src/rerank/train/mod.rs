@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::context::Context;
 use super::evidence::inverse;
 use super::network::Gradient;
-use super::network::layers::Network;
+use super::network::layers::SharedLayers;
 use super::network::table::Table;
 use super::rows::Rows;
 use super::{Config, EvidenceKind, Given, Reranker};
@@ -154,7 +154,7 @@ impl Training {
     ) -> Result<Seen> {
         let (batch, Chunks { data, cut, .. }) = (cache.schedule.of_step(self.step), &cache.chunks);
         let chunks: Vec<_> = batch.iter().map(|&chunk| &cache.chunks.all[chunk]).collect();
-        let (reranker, network) = (&self.reranker, Network::new(&self.reranker.network));
+        let (reranker, network) = (&self.reranker, SharedLayers::new(&self.reranker.network));
         // A chunk's bits depend on its company on the device, and only on a GPU may they.
         let at_once = if data.backends.hardware.is_gpu() { chunks.len() } else { 1 };
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec()).in_batches_of(at_once as u64);

@@ -37,7 +37,7 @@ pub struct Schedule {
     seed: u64,
 }
 
-/// Puts `chunks` in the order of their numbers. Every rank then shortlists as many dear chunks as
+/// Puts `chunks` in the order of their numbers. Every rank then shortlists as many costly chunks as
 /// cheap ones.
 pub fn number(chunks: &mut [Chunk]) {
     chunks.sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));

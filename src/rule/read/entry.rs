@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use crate::rule::atoms::NoRule;
-use crate::rule::{Direction, Evidence};
+use crate::rule::{Direction, RuleCounts};
 
 /// Only `rule` is required.
 #[derive(Deserialize, Default)]
@@ -41,8 +41,12 @@ impl Entry {
         Ok(())
     }
 
-    pub fn evidence(&self) -> Evidence {
-        Evidence { support: self.support, predictions: self.predictions, estimated: self.estimated }
+    pub fn evidence(&self) -> RuleCounts {
+        RuleCounts {
+            support: self.support,
+            predictions: self.predictions,
+            estimated: self.estimated,
+        }
     }
 }
 

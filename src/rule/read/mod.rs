@@ -12,7 +12,7 @@ use tracing::{info, warn};
 
 use super::atoms::{AnyRule, NoRule};
 use super::parse::parse;
-use super::{Evidence, Listed, Listing, Rule, amie};
+use super::{Listed, Listing, Rule, RuleCounts, amie};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ingest::Lines;
@@ -131,7 +131,7 @@ impl<'a> Collector<'a> {
         }
     }
 
-    fn add(&mut self, rule: AnyRule, weight: f32, evidence: Evidence) -> Result<(), NoRule> {
+    fn add(&mut self, rule: AnyRule, weight: f32, evidence: RuleCounts) -> Result<(), NoRule> {
         if !weight.is_finite() {
             return Err(NoRule::Broken("the weight is not a finite number".to_owned()));
         }

@@ -8,7 +8,7 @@ use super::{Collector, entry::value};
 use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::Dictionary;
-use crate::rule::Evidence;
+use crate::rule::RuleCounts;
 use crate::rule::atoms::{self, AnyRule, NoRule, UNKNOWN_RELATION};
 
 impl Collector<'_> {
@@ -30,7 +30,11 @@ impl Collector<'_> {
             let ids: Result<Vec<_>, _> = words.into_iter().map(relation).collect();
             let outcome = ids.and_then(|ids| {
                 let (&head, body) = ids.split_first().ok_or_else(atoms::malformed)?;
-                self.add(AnyRule::Chain(atoms::chain_of(head, body)?), weight?, Evidence::default())
+                self.add(
+                    AnyRule::Chain(atoms::chain_of(head, body)?),
+                    weight?,
+                    RuleCounts::default(),
+                )
             });
             self.settle(number, outcome)?;
         }

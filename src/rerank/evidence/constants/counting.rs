@@ -11,7 +11,7 @@ use crate::graph::{EntityId, Link, common};
 use crate::predictor::damped;
 use crate::rerank::evidence::Selection;
 use crate::rerank::view::{Asked, End, View};
-use crate::rule::{ConstantRule, Evidence};
+use crate::rule::{ConstantRule, RuleCounts};
 
 /// The numbers that describe the rules from one end.
 pub const FEATURES: usize = 7;
@@ -56,13 +56,13 @@ pub fn confidence(support: u32, predictions: u32) -> f32 {
 }
 
 /// The exact counts of `rule`, on the entities other than `asker`.
-pub fn count(view: &View, rule: ConstantRule, asker: Option<EntityId>) -> Evidence {
+pub fn count(view: &View, rule: ConstantRule, asker: Option<EntityId>) -> RuleCounts {
     let holders = view.targets(rule.constant, rule.body.inverse(), usize::MAX);
     let askers = view.targets(rule.answer, rule.head.inverse(), usize::MAX);
     let support = common(&holders, &askers).filter(|&entity| Some(entity) != asker).count();
     let is_holder = asker.is_some_and(|asker| holders.binary_search(&asker).is_ok());
     let predictions = holders.len() - usize::from(is_holder);
-    Evidence { support: support as u64, predictions: predictions as u64, estimated: false }
+    RuleCounts { support: support as u64, predictions: predictions as u64, estimated: false }
 }
 
 /// Calls `visit` with each rule `r(X, t) <= q(X, c)` that has support among the head's `peers`.

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::counting::{self, confidence};
 use crate::graph::{EntityId, Graph, Group, Link, RelationId, Value};
 use crate::rerank::view::View;
-use crate::rule::{ConstantRule, Evidence};
+use crate::rule::{ConstantRule, RuleCounts};
 
 /// The most rules that are listed for one relation and direction.
 const LISTED: usize = 50;
@@ -26,7 +26,7 @@ const LEAST_SUPPORT: u64 = 3;
 const LEAST_CONFIDENCE: f32 = 0.2;
 
 /// The best rules that answer `(X, relation, ?)`, with their exact counts.
-pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, Evidence)> {
+pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, RuleCounts)> {
     let view = View::whole(graph);
     let mut rules = Vec::new();
     for answer in commonest_answers(graph, relation) {
@@ -74,7 +74,7 @@ fn likely_bodies(view: &View, concluded: Link, askers: &[EntityId]) -> Vec<Link>
         let predictions = view.holders(link) as u64;
         // One of the sample would have had the edge even if no other asker did.
         let support = predictions.min((1 + (count - 1) * stride) as u64);
-        (merit(&Evidence { support, predictions, estimated: true }), link)
+        (merit(&RuleCounts { support, predictions, estimated: true }), link)
     };
     let mut bodies: Vec<_> =
         sampled.into_iter().filter(|&(_, count)| count > 1).map(estimate).collect();
@@ -83,10 +83,10 @@ fn likely_bodies(view: &View, concluded: Link, askers: &[EntityId]) -> Vec<Link>
     bodies.into_iter().take(FOR_EACH_ANSWER).map(|(_, link)| link).collect()
 }
 
-fn trust(counts: &Evidence) -> f32 {
+fn trust(counts: &RuleCounts) -> f32 {
     confidence(counts.support as u32, counts.predictions as u32)
 }
 
-fn merit(counts: &Evidence) -> f32 {
+fn merit(counts: &RuleCounts) -> f32 {
     counts.support as f32 * trust(counts).powi(2)
 }

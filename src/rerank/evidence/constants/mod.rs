@@ -26,7 +26,7 @@ use crate::ground::Simd;
 use crate::learn::with_libtorch;
 use crate::rerank::vector::Embedding;
 use crate::rerank::view::{Asked, End};
-use crate::rule;
+use crate::rule::RuleCounts;
 use crate::score::TermOrigin;
 use counting::{ConstantFiring, FEATURES, Gatherer, RuleStats};
 use plan::Plan;
@@ -90,7 +90,7 @@ impl Evidence for AttributeConstants {
 
 /// The evidence for a candidate for which only one rule fires, from the head. The rule has these
 /// `counts`, and its answer is that of so many `askers`.
-pub fn of_lone_rule(counts: rule::Evidence, askers: usize, of_attributes: bool) -> Embedding {
+pub fn of_lone_rule(counts: RuleCounts, askers: usize, of_attributes: bool) -> Embedding {
     let (mut stats, mut row) = (RuleStats::default(), Embedding::default());
     stats.add_counts(counts.support as u32, counts.predictions as u32);
     let all = stats.features(USUAL_EDGES, askers);

@@ -1,7 +1,7 @@
 //! What the coordinator does while the other ranks work, such as writing a file.
 //!
-//! An *errand* waits for the next jobs that are dealt from a pile. The coordinator runs it before it
-//! draws, and the other ranks take the hands that it would have had. A *chore* would outlast those
+//! *Deferred work* waits for the next jobs that are drawn from a queue. The coordinator runs it before it
+//! draws, and the other ranks take the bundles that it would have had. A *background task* would outlast those
 //! jobs, and mostly waits for a disk, so it has a thread of its own.
 
 use std::panic::resume_unwind;
@@ -10,15 +10,15 @@ use std::thread::JoinHandle;
 
 use crate::error::Result;
 
-type Errand = Box<dyn FnOnce() -> Result<()> + Send>;
+type DeferredWork = Box<dyn FnOnce() -> Result<()> + Send>;
 
-/// The errands that wait, oldest first.
+/// The deferred work that wait, oldest first.
 #[derive(Default)]
-pub struct Errands(Mutex<Vec<Errand>>);
+pub struct Deferred(Mutex<Vec<DeferredWork>>);
 
-impl Errands {
-    pub fn add(&self, errand: Errand) {
-        self.waiting().push(errand);
+impl Deferred {
+    pub fn add(&self, work: DeferredWork) {
+        self.waiting().push(work);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -28,19 +28,19 @@ impl Errands {
     /// Runs them in order. Those after one that fails are dropped, since they may count on it.
     pub fn run(&self) -> Result<()> {
         let waiting = std::mem::take(&mut *self.waiting());
-        waiting.into_iter().try_for_each(|errand| errand())
+        waiting.into_iter().try_for_each(|work| work())
     }
 
-    fn waiting(&self) -> MutexGuard<'_, Vec<Errand>> {
+    fn waiting(&self) -> MutexGuard<'_, Vec<DeferredWork>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 /// Work that is under way on another thread, or none. Dropping it waits for its end.
 #[derive(Default)]
-pub struct Chore(Option<JoinHandle<Result<()>>>);
+pub struct BackgroundTask(Option<JoinHandle<Result<()>>>);
 
-impl Chore {
+impl BackgroundTask {
     pub(in crate::cluster) fn start(work: impl FnOnce() -> Result<()> + Send + 'static) -> Self {
         Self(Some(std::thread::spawn(work)))
     }
@@ -51,7 +51,7 @@ impl Chore {
     }
 }
 
-impl Drop for Chore {
+impl Drop for BackgroundTask {
     fn drop(&mut self) {
         // Whoever drops it unfinished has an error to report already.
         let _ = self.0.take().map(JoinHandle::join);

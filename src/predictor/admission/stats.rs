@@ -7,8 +7,8 @@ use crate::ground::{CHANNELS, LANES, Lanes, Simd};
 use crate::predictor::trial::{Proposal, Tried};
 use crate::random::Random;
 
-/// The numbers in a [`Tally`].
-pub const TALLY: usize = size_of::<Tally>() / size_of::<f32>();
+/// The numbers in a [`ProposalStats`].
+pub const STATS: usize = size_of::<ProposalStats>() / size_of::<f32>();
 /// Costs are summed in thousands of edges, to stay in the range of exact sums.
 pub const KILO: f32 = 1000.0;
 const SKETCH: usize = 32;
@@ -16,7 +16,7 @@ const SKETCH: usize = 32;
 /// Sums over queries of a proposal's advantage.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct Tally {
+pub struct ProposalStats {
     advantage: [f32; CHANNELS],
     squares: [f32; CHANNELS],
     /// A random projection of its advantage on each query. Rules that help the same queries have
@@ -35,19 +35,19 @@ impl Projection {
     }
 }
 
-impl Tally {
+impl ProposalStats {
     /// Those of so many `proposals` on one tile.
     pub fn all(proposals: usize, tried: &Tried, projection: &Projection) -> Vec<Self> {
-        let mut tallies = vec![Self::default(); proposals];
+        let mut stats = vec![Self::default(); proposals];
         Simd::default().run(
             #[inline(always)]
             || {
                 for proposal in &tried.reaching {
-                    tallies[proposal.rule] = Self::new(proposal, projection);
+                    stats[proposal.rule] = Self::new(proposal, projection);
                 }
             },
         );
-        tallies
+        stats
     }
 
     #[inline(always)]

@@ -7,34 +7,40 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::hash;
-use crate::store::{self, Room, Shelf};
+use crate::store::{self, RecordFiles, RecordKind, SpaceLimit};
 
 /// The stretches that this process and earlier ones have finished for one command. Only the
 /// coordinator's are on disk. Where nothing can be written, nothing is kept.
 #[derive(Default)]
-pub struct Bookmarks {
-    kept: Option<(PathBuf, Shelf)>,
+pub struct QueryJournal {
+    kept: Option<(PathBuf, RecordFiles)>,
     /// How many lists have been begun.
     lists: u64,
 }
 
-impl Bookmarks {
+impl QueryJournal {
     /// Those in `folder` for a `subject`, which is all that the command's results follow from.
     pub fn open(folder: &Path, subject: &[u8]) -> Self {
-        let room = Room { bytes: usize::MAX, sharers: 1, memory: usize::MAX };
-        let open = |()| (folder.to_owned(), Shelf::open(folder, subject, room));
-        Self { kept: fs::create_dir_all(folder).ok().map(open), lists: 0 }
+        let writable =
+            fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder).map(drop));
+        let open = |()| {
+            (
+                folder.to_owned(),
+                RecordFiles::open(folder, RecordKind::Journal, subject, SpaceLimit::NONE),
+            )
+        };
+        Self { kept: writable.ok().map(open), lists: 0 }
     }
 
     /// Whether a stretch that is finished now would be kept.
     pub fn have_room(&self) -> bool {
-        self.kept.as_ref().is_some_and(|(_, shelf)| shelf.has_room())
+        self.kept.as_ref().is_some_and(|(_, records)| records.has_room())
     }
 
     /// Deletes them, and their folder unless it holds another command's.
     pub fn discard(self) {
-        if let Some((folder, shelf)) = self.kept {
-            shelf.discard();
+        if let Some((folder, records)) = self.kept {
+            records.discard();
             let _ = fs::remove_dir(folder);
         }
     }
@@ -45,13 +51,13 @@ impl Bookmarks {
 
     /// The end and the result of the stretch of the present list that has this `start`.
     pub(in crate::cluster) fn get<T: DeserializeOwned>(&self, start: usize) -> Option<(usize, T)> {
-        let (_, shelf) = self.kept.as_ref()?;
-        store::decode(&shelf.get(self.number(start))?).ok()
+        let (_, records) = self.kept.as_ref()?;
+        store::decode(&records.get(self.number(start))?).ok()
     }
 
     pub(in crate::cluster) fn put(&self, start: usize, end: usize, result: &impl Serialize) {
-        if let Some((_, shelf)) = &self.kept {
-            shelf.put(self.number(start), &store::encode(&(end, result)));
+        if let Some((_, records)) = &self.kept {
+            records.put(self.number(start), &store::encode(&(end, result)));
         }
     }
 

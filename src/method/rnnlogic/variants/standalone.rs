@@ -1,9 +1,10 @@
 //! The phase that trains RNNLogic+ on its own.
 
-use super::fitting::{Underway, note};
-use super::model::SecondStage;
-use super::{Context, SavePoint, Training, plus};
+use super::plus;
 use crate::error::Result;
+use crate::method::rnnlogic::fitting::{Underway, note};
+use crate::method::rnnlogic::model::SecondStage;
+use crate::method::rnnlogic::{Context, SavePoint, Training};
 use crate::progress::Progress;
 
 impl Training {

@@ -1,45 +1,48 @@
-//! The proposals of one relation, thinned out heat by heat.
+//! Successive halving (Jamieson and Talwalkar, 2016) over the proposals of one relation.
+//!
+//! Each *rung* tries the proposals that are still running on more tiles than the last, and drops the
+//! weaker ones.
 
 use std::ops::Range;
 
-use super::tally::{KILO, TALLY, Tally};
-use super::{Config, Verdict};
+use super::stats::{KILO, ProposalStats, STATS};
+use super::{Admitted, Config};
 use crate::graph::RelationId;
 use crate::predictor::Instances;
 use crate::rule::{Body, Budget, Trie};
 
-/// The first heat, of one tile, only measures their cost. The last one admits.
-pub const HEATS: usize = 4;
+/// The first rung, of one tile, only measures their cost. The last one admits.
+pub const RUNGS: usize = 4;
 /// A rule that is expected to lower the loss by less is not admitted.
 const LEAST_MERIT: f32 = 0.2;
-/// Fewer facts than this cannot show that a rule speaks against a relation. They fit the first heat,
+/// Fewer facts than this cannot show that a rule speaks against a relation. They fit the first rung,
 /// and only a rule that speaks for one of them is admitted.
 const FEWEST_FOR_DOUBT: usize = 6;
 
 #[derive(Clone)]
-pub struct Contest {
+pub struct SuccessiveHalving {
     pub relation: RelationId,
     budget: Budget,
     running: Vec<Body>,
-    /// Those of the running proposals. They are large, so only who holds a heat makes them.
-    tallies: Vec<Tally>,
+    /// Those of the running proposals. They are large, so they are made only when a rung is recorded.
+    stats: Vec<ProposalStats>,
     /// Those that have dropped out, the later ones first.
     retired: Vec<Body>,
     /// Those that were admitted untried.
     waived: Vec<Body>,
     tiles_seen: usize,
-    /// The work of the last heat on one tile, the model's own included.
+    /// The work of the last rung on one tile, the model's own included.
     pub cost: u64,
 }
 
-impl Contest {
+impl SuccessiveHalving {
     pub fn new(relation: RelationId, running: Vec<Body>, budget: Budget, model_cost: u64) -> Self {
         Self {
             relation,
             budget,
             cost: model_cost.max(1000 * running.len() as u64),
             running,
-            tallies: Vec::new(),
+            stats: Vec::new(),
             retired: Vec::new(),
             waived: Vec::new(),
             tiles_seen: 0,
@@ -51,58 +54,58 @@ impl Contest {
         Trie::within(self.running.iter().map(|&body| (body, self.budget)))
     }
 
-    /// The tiles of `heat`, which has twice the effort of the one before. None is seen twice.
-    pub fn tiles(&self, heat: usize, instances: &Instances, config: &Config) -> Range<usize> {
+    /// The tiles of `rung`, which has twice the effort of the one before. None is seen twice.
+    pub fn tiles(&self, rung: usize, instances: &Instances, config: &Config) -> Range<usize> {
         let relation = self.relation;
-        let more = match heat {
+        let more = match rung {
             _ if self.running.is_empty() => 0,
             0 => 1,
             _ => instances.budget(
                 relation,
                 self.cost,
-                config.effort.resolved().get() * (1 << (heat - 1)) as f32,
+                config.effort.resolved().get() * (1 << (rung - 1)) as f32,
                 1,
             ),
         };
         self.tiles_seen..(self.tiles_seen + more).min(instances.tiles(relation))
     }
 
-    /// The length of the sums that [`Contest::record`] takes.
+    /// The length of the sums that [`SuccessiveHalving::record`] takes.
     pub fn sums(&self) -> usize {
-        1 + TALLY * self.running.len()
+        1 + STATS * self.running.len()
     }
 
-    /// Adds the `sums` of a heat of `tiles`: its cost, then each running proposal's tally.
+    /// Adds the `sums` of a rung of `tiles`: its cost, then each running proposal's stats.
     pub fn record(&mut self, sums: &[f32], tiles: usize) {
         self.tiles_seen += tiles;
         self.cost = (sums[0] * KILO) as u64 / tiles as u64;
-        self.tallies.resize(self.running.len(), Tally::default());
-        for (tally, more) in self.tallies.iter_mut().zip(bytemuck::cast_slice(&sums[1..])) {
-            tally.add(more);
+        self.stats.resize(self.running.len(), ProposalStats::default());
+        for (stats, more) in self.stats.iter_mut().zip(bytemuck::cast_slice(&sums[1..])) {
+            stats.add(more);
         }
     }
 
-    /// Ends the contest with the proposals admitted, if an epoch can afford them.
+    /// Ends the halving with the proposals admitted, if an epoch can afford them.
     pub fn waive_if_cheap(&mut self, instances: &Instances, config: &Config) {
         if self.cost * (instances.tiles(self.relation) as u64) < config.affordable.resolved() {
             let takes_all = instances.answers(self.relation) >= FEWEST_FOR_DOUBT;
-            let tried = self.running.drain(..).zip(self.tallies.drain(..));
-            let hopeful = tried.filter(|(_, tally)| takes_all || tally.gain() > 0.0);
+            let tried = self.running.drain(..).zip(self.stats.drain(..));
+            let hopeful = tried.filter(|(_, stats)| takes_all || stats.gain() > 0.0);
             self.waived = hopeful.map(|(body, _)| body).collect();
         }
     }
 
-    /// The places of the proposals that go on after `heat`, best first.
+    /// The places of the proposals that go on after `rung`, best first.
     ///
     /// They are picked one by one, and each pick discounts the proposals that help the same queries.
     /// Without that, the best rule's near copies would take every place.
-    pub fn survivors(&self, heat: usize, config: &Config) -> Vec<usize> {
-        let (places, least) = match heat + 1 {
-            HEATS => (config.rules.get(), LEAST_MERIT),
+    pub fn survivors(&self, rung: usize, config: &Config) -> Vec<usize> {
+        let (places, least) = match rung + 1 {
+            RUNGS => (config.rules.get(), LEAST_MERIT),
             _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
         };
-        let merits: Vec<_> = self.tallies.iter().map(Tally::gain).collect();
-        let directions: Vec<_> = self.tallies.iter().map(Tally::direction).collect();
+        let merits: Vec<_> = self.stats.iter().map(ProposalStats::gain).collect();
+        let directions: Vec<_> = self.stats.iter().map(ProposalStats::direction).collect();
         let mut left: Vec<(usize, f32)> =
             merits.iter().copied().enumerate().filter(|&(_, merit)| merit > least).collect();
         let mut picked = Vec::new();
@@ -127,17 +130,17 @@ impl Contest {
         survivors.iter().for_each(|&place| has_lost[place] = false);
         let mut losers: Vec<_> = (0..self.running.len())
             .filter(|&place| has_lost[place])
-            .map(|place| (self.running[place], self.tallies[place].gain()))
+            .map(|place| (self.running[place], self.stats[place].gain()))
             .collect();
         losers.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         self.retired.splice(..0, losers.iter().map(|&(body, _)| body));
         self.running = survivors.iter().map(|&place| self.running[place]).collect();
-        self.tallies = survivors.iter().map(|&place| self.tallies[place]).collect();
+        self.stats = survivors.iter().map(|&place| self.stats[place]).collect();
     }
 
-    pub fn verdict(mut self) -> Verdict {
+    pub fn result(mut self) -> Admitted {
         let waived = !self.waived.is_empty();
         self.retired.truncate(self.retired.len() / 4);
-        Verdict { admitted: [self.running, self.waived].concat(), waived, runners_up: self.retired }
+        Admitted { bodies: [self.running, self.waived].concat(), waived, runners_up: self.retired }
     }
 }

@@ -3,13 +3,13 @@
 use tracing::info;
 
 use super::embedded::{Embedded, check_rotations};
-use super::fitting::Underway;
-use super::{Context, SavePoint, Training};
 use crate::cluster::Jobs;
 use crate::embedding::Family;
 use crate::error::{Error, Result};
 use crate::eval::{self, Standing};
 use crate::graph::{RelationId, Triple};
+use crate::method::rnnlogic::fitting::Underway;
+use crate::method::rnnlogic::{Context, SavePoint, Training};
 use crate::predictor::tuning::{self, Tuned};
 use crate::predictor::{PathScore, Predictor, RuleSet};
 use crate::progress::Progress;

@@ -1,4 +1,4 @@
-//! Drawing the hands of a [`Pile`] from the coordinator.
+//! Drawing the bundles of a [`WorkQueue`] from the coordinator.
 //!
 //! Only the main thread may call MPI, and it must answer draws during a long job, so other threads
 //! do the work. They may have all of the rank's cores, and the kernel then lets the main thread wait
@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 
 use super::Link;
-use crate::cluster::schedule::Pile;
+use crate::cluster::schedule::WorkQueue;
 
 /// The workers' way to the main thread.
-pub struct Dealer(Sender<Request>);
+pub struct QueueClient(Sender<Request>);
 
 /// Each has the channel for its reply.
 enum Request {
@@ -21,8 +21,8 @@ enum Request {
     Relay(Sender<()>),
 }
 
-impl Dealer {
-    /// The number of this rank's next hand. There may be no such hand.
+impl QueueClient {
+    /// The number of this rank's next bundle. There may be no such bundle.
     pub fn draw(&self) -> usize {
         self.request(Request::Draw)
     }
@@ -40,22 +40,23 @@ impl Dealer {
 }
 
 impl Link {
-    /// Runs `work` on another thread, and serves its dealer meanwhile.
-    pub fn dealing<T: Send>(&self, work: impl FnOnce(&Dealer) -> T + Send) -> T {
-        let deal = self.deals.get() + 1;
-        self.deals.set(deal);
+    /// Runs `work` on another thread, and serves its client meanwhile.
+    pub fn serving_queue<T: Send>(&self, work: impl FnOnce(&QueueClient) -> T + Send) -> T {
+        let queue = self.queues.get() + 1;
+        self.queues.set(queue);
         let (rank, began) = (self.rank(), Instant::now());
-        let (dealer, requests) = bounded(1);
+        let (client, requests) = bounded(1);
         std::thread::scope(|scope| {
-            let worker = scope.spawn(move || work(&Dealer(dealer)));
+            let worker = scope.spawn(move || work(&QueueClient(client)));
             loop {
                 // The other ranks only look for a request to stop.
-                let pause = Pile::pause(if rank == 0 { began.elapsed() } else { Duration::MAX });
+                let pause =
+                    WorkQueue::pause(if rank == 0 { began.elapsed() } else { Duration::MAX });
                 let request = requests.recv_timeout(pause);
                 self.relay();
                 match request {
                     Ok(Request::Draw(reply)) => {
-                        let drawn = self.exchange(|ranks| ranks.draw(deal));
+                        let drawn = self.exchange(|ranks| ranks.draw(queue));
                         reply.send(self.ranks() - 1 + drawn).expect("the worker waits for it");
                     }
                     Ok(Request::Relay(reply)) => reply.send(()).expect("the worker waits for it"),

@@ -1,10 +1,10 @@
-//! A place for what could be computed again, but is too large for memory and too dear to lose.
+//! A place for what could be computed again, but is too large for memory and too costly to lose.
 //!
 //! Each process appends numbered records to files of its own, and finds those that any earlier
 //! process left in the folder. A record is a [`Header`] and its bytes. Nothing fails: a record that
 //! finds no room is not kept, and one that is cut short or damaged is not found.
 //!
-//! A quota does not show in the free space. So a shelf that meets one empties its last file and stops,
+//! A quota does not show in the free space. So a writer that meets one empties its last file and stops,
 //! and all are emptied for any other file that does. Only an empty file frees its space while other ranks have it open.
 
 use std::fs::File;
@@ -21,7 +21,6 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{discard, files_in, key_in};
 use crate::error::Result;
 
-const SUFFIX: &str = ".shelf";
 const DROPPED: &str = "the disk or a quota is full, so what was kept only to save time is dropped";
 /// A file takes no further record once it is this long. Deleting gigabytes takes a second, which ranks
 /// can share if those are many files.
@@ -29,21 +28,50 @@ const VOLUME_BYTES: u64 = 16 << 20;
 /// How Linux names a file system whose files are held in memory.
 const TMPFS: FsWord = 0x0102_1994;
 
+/// What some records hold, which the ending of their files tells.
+#[derive(Debug, Clone, Copy)]
+pub enum RecordKind {
+    /// The results of finished jobs.
+    Journal,
+    /// The second stage's examples, which are large.
+    Shortlists,
+}
+
+impl RecordKind {
+    fn suffix(self) -> &'static str {
+        match self {
+            Self::Journal => ".part",
+            Self::Shortlists => ".shelf",
+        }
+    }
+
+    /// Its files in `folder`, of any subject.
+    pub fn files(self, folder: &Path) -> Vec<PathBuf> {
+        files_in(folder, "", self.suffix()).collect()
+    }
+}
+
 /// The records of one subject in one folder.
-pub struct Shelf {
+pub struct RecordFiles {
     folder: PathBuf,
     prefix: String,
+    suffix: &'static str,
     contents: Mutex<Contents>,
 }
 
-/// What a shelf may add to its folder.
+/// What the records of one subject may add to their folder.
 #[derive(Clone, Copy)]
-pub struct Room {
+pub struct SpaceLimit {
     /// The most for it and its `sharers` together. They also leave half of the free space.
     pub bytes: usize,
     pub sharers: usize,
     /// The most for it alone, if the folder is held in memory.
     pub memory: usize,
+}
+
+impl SpaceLimit {
+    /// Only the half of the free space.
+    pub const NONE: Self = Self { bytes: usize::MAX, sharers: 1, memory: usize::MAX };
 }
 
 struct Contents {
@@ -54,7 +82,8 @@ struct Contents {
 
 /// What appends this process's records.
 struct Writer {
-    volume: Volume,
+    /// The file that takes the next record. It is made when there is one.
+    volume: Option<Volume>,
     /// How many more bytes it may write.
     room: u64,
 }
@@ -81,11 +110,12 @@ struct Place {
     start: u64,
 }
 
-impl Shelf {
-    /// The shelf in `folder` for a `subject`, which is all that its records follow from.
-    pub fn open(folder: &Path, subject: &[u8], room: Room) -> Self {
+impl RecordFiles {
+    /// The records in `folder` of a `subject`, which is all that they follow from.
+    pub fn open(folder: &Path, kind: RecordKind, subject: &[u8], room: SpaceLimit) -> Self {
+        let suffix = kind.suffix();
         let prefix = format!("{:016x}-", key_in(folder, xxh3_64(subject)));
-        let earlier = files_in(folder, &prefix, SUFFIX).flat_map(|path| places_in(path.into()));
+        let earlier = files_in(folder, &prefix, suffix).flat_map(|path| places_in(path.into()));
         let places = earlier.map(|place| (place.header.number, place)).collect();
 
         let capacity = statfs(folder).map_or(0, |system| {
@@ -93,27 +123,24 @@ impl Shelf {
             let share = half_free.min(room.bytes as u64) / room.sharers as u64;
             if system.f_type == TMPFS { share.min(room.memory as u64) } else { share }
         });
-        let writer = Volume::new(folder, &prefix).map(|volume| Writer { volume, room: capacity });
+        let writer = Some(Writer { volume: None, room: capacity });
         Self {
             folder: folder.to_owned(),
             prefix,
+            suffix,
             contents: Mutex::new(Contents { places, writer }),
         }
     }
 
-    /// The files of all the shelves in `folder`.
-    pub fn files(folder: &Path) -> Vec<PathBuf> {
-        files_in(folder, "", SUFFIX).collect()
-    }
-
-    /// Runs `write`. If that finds the disk or a quota full, it empties the shelves in `folder`, and
+    /// Runs `write`. If that finds the disk or a quota full, it empties the shortlists in `folder`, and
     /// runs it again.
     pub fn make_way<T>(folder: &Path, mut write: impl FnMut() -> Result<T>) -> Result<T> {
         let empty = |path: &PathBuf| File::options().write(true).truncate(true).open(path).is_ok();
         match write() {
             Err(error)
                 if error.is_lack_of_space()
-                    && Self::files(folder).into_iter().filter(empty).count() > 0 =>
+                    && RecordKind::Shortlists.files(folder).into_iter().filter(empty).count()
+                        > 0 =>
             {
                 tracing::warn!("{DROPPED}");
                 write()
@@ -122,14 +149,19 @@ impl Shelf {
         }
     }
 
-    /// Deletes the files of this shelf.
-    pub fn discard(self) {
-        discard(files_in(&self.folder, &self.prefix, SUFFIX));
+    /// Deletes the files of this subject.
+    pub fn discard(&self) {
+        discard(files_in(&self.folder, &self.prefix, self.suffix));
     }
 
     /// Whether it has taken every record that it was offered, and may take more.
     pub fn has_room(&self) -> bool {
         self.contents().writer.is_some()
+    }
+
+    /// The numbers of all records.
+    pub fn numbers(&self) -> Vec<usize> {
+        self.contents().places.keys().map(|&number| number as usize).collect()
     }
 
     /// The length of the record that has this `number`.
@@ -166,10 +198,9 @@ impl Shelf {
         record: &[u8],
     ) -> Option<Place> {
         *room = room.checked_sub(size_of::<Header>() as u64 + header.length)?;
-        let place = volume.append(header, record)?;
-        if volume.length >= VOLUME_BYTES {
-            *volume = Volume::new(&self.folder, &self.prefix)?;
-        }
+        let mut open = volume.take().or_else(|| Volume::new(self))?;
+        let place = open.append(header, record)?;
+        *volume = (open.length < VOLUME_BYTES).then_some(open);
         Some(place)
     }
 
@@ -179,8 +210,8 @@ impl Shelf {
 }
 
 impl Volume {
-    fn new(folder: &Path, prefix: &str) -> Option<Self> {
-        let file = tempfile::Builder::new().prefix(prefix).suffix(SUFFIX).tempfile_in(folder);
+    fn new(RecordFiles { folder, prefix, suffix, .. }: &RecordFiles) -> Option<Self> {
+        let file = tempfile::Builder::new().prefix(prefix).suffix(suffix).tempfile_in(folder);
         let (file, path) = file.ok()?.keep().ok()?;
         Some(Self { file, path: path.into(), length: 0 })
     }
@@ -225,8 +256,13 @@ mod tests {
 
     use super::*;
 
-    fn open(folder: &Path, subject: &str) -> Shelf {
-        Shelf::open(folder, subject.as_bytes(), Room { bytes: 200, sharers: 2, memory: usize::MAX })
+    fn open(folder: &Path, subject: &str) -> RecordFiles {
+        RecordFiles::open(
+            folder,
+            RecordKind::Shortlists,
+            subject.as_bytes(),
+            SpaceLimit { bytes: 200, sharers: 2, memory: usize::MAX },
+        )
     }
 
     #[test]
@@ -239,7 +275,7 @@ mod tests {
             .for_each(|(n, text)| first.put(*n, text.as_bytes()));
         assert_eq!(first.get(2).unwrap(), b"defg");
 
-        let path = files_in(folder, "", SUFFIX).next().unwrap();
+        let path = RecordKind::Shortlists.files(folder).remove(0);
         let mut bytes = fs::read(&path).unwrap();
         fs::write(other.join(path.file_name().unwrap()), &bytes).unwrap();
         bytes[size_of::<Header>()] ^= 1;
@@ -247,32 +283,35 @@ mod tests {
         let later = open(folder, "rows");
         assert_eq!([7, 2, 5].map(|number| later.get(number)), [None, Some(b"defg".to_vec()), None]);
         let strangers = [open(folder, "columns"), open(other, "rows")];
-        assert!(strangers.iter().all(|shelf| shelf.length_of(2).is_none()));
-        discard(Shelf::files(folder));
+        assert!(strangers.iter().all(|records| records.length_of(2).is_none()));
+        discard(RecordKind::Shortlists.files(folder));
         assert_eq!(folder.read_dir().unwrap().count(), 0);
     }
 
     #[test]
-    fn a_write_that_finds_no_space_empties_the_shelves_for_good_and_is_made_again() {
+    fn a_write_that_finds_no_space_empties_the_files_for_good_and_is_made_again() {
         let folder = tempfile::tempdir().unwrap();
-        let (folder, shelf) = (folder.path(), open(folder.path(), "rows"));
-        shelf.put(0, b"abc");
+        let (folder, records) = (folder.path(), open(folder.path(), "rows"));
+        records.put(0, b"abc");
         let write_unless = |fault: std::io::ErrorKind| {
             let fault = || Err(crate::Error::io("write", folder, &fault.into()));
-            Shelf::make_way(folder, || if shelf.get(0).is_some() { fault() } else { Ok(()) })
+            RecordFiles::make_way(
+                folder,
+                || if records.get(0).is_some() { fault() } else { Ok(()) },
+            )
         };
         assert!(write_unless(std::io::ErrorKind::PermissionDenied).is_err());
         assert_eq!(write_unless(std::io::ErrorKind::QuotaExceeded), Ok(()));
-        shelf.put(1, b"def");
-        assert!(shelf.get(1).is_none() && !shelf.has_room());
+        records.put(1, b"def");
+        assert!(records.get(1).is_none() && !records.has_room());
     }
 
     #[test]
     fn what_finds_no_room_is_not_kept() {
         let folder = tempfile::tempdir().unwrap();
-        let shelf = open(folder.path(), "rows");
-        (0..2).for_each(|number| shelf.put(number, &[0; 30]));
-        assert_eq!([0, 1].map(|number| shelf.length_of(number)), [Some(30), None]);
+        let records = open(folder.path(), "rows");
+        (0..2).for_each(|number| records.put(number, &[0; 30]));
+        assert_eq!([0, 1].map(|number| records.length_of(number)), [Some(30), None]);
         let homeless = open(&folder.path().join("absent"), "rows");
         homeless.put(0, b"abc");
         assert_eq!(homeless.get(0), None);

@@ -20,7 +20,7 @@ pub const HIT_COST: u64 = 3;
 
 /// One tile's features and scores. It is reused from tile to tile.
 #[derive(Default)]
-pub struct Evidence {
+pub struct Groundings {
     pub candidates: Candidates,
     /// The score of each candidate (eq. 4).
     pub scores: Vec<Lanes>,
@@ -48,7 +48,7 @@ pub struct Vote {
     pub size: f32,
 }
 
-impl Evidence {
+impl Groundings {
     pub fn simd(&self) -> Simd {
         self.grounder.simd
     }
@@ -172,7 +172,7 @@ impl Evidence {
         &self.reached
     }
 
-    /// What the last call of [`Evidence::find_reached`] returned.
+    /// What the last call of [`Groundings::find_reached`] returned.
     pub fn reached(&self) -> &[u16] {
         &self.reached
     }

@@ -1,15 +1,15 @@
 //! Long runs of jobs, which ranks take as they become free.
 //!
 //! Estimates of cost are rough, and among many ranks the unluckiest keeps all the others waiting.
-//! So the jobs are cut into numbered *hands*, the dear and large ones first. Every rank cuts them
-//! alike, and all that the coordinator deals out is the number of the next hand.
+//! So the jobs are cut into numbered *bundles*, the costly and large ones first. Every rank cuts them
+//! alike, and all that the coordinator gives out is the number of the next bundle.
 
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::Jobs;
 
-/// A round of hands, one for each rank, takes one part in this many of the cost that is left.
+/// A round of bundles, one for each rank, takes one part in this many of the cost that is left.
 const PARTS_OF_REST: u64 = 3;
 /// But it takes at least one part in this many of the whole cost.
 const PARTS_OF_WHOLE: u64 = 48;
@@ -19,18 +19,18 @@ const LOOKS: u32 = 400;
 const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
-/// The hands of some jobs. The ranks after the coordinator start with the first ones. It may have
-/// errands to run, so it draws even its first.
-pub struct Pile {
-    hands: Vec<Vec<usize>>,
+/// The bundles of some jobs. The ranks after the coordinator start with the first ones. It may have
+/// deferred work to run, so it draws even its first.
+pub struct WorkQueue {
+    bundles: Vec<Vec<usize>>,
 }
 
-impl Pile {
-    /// The pile of those `jobs` that are `left`.
+impl WorkQueue {
+    /// The queue of those `jobs` that are `left`.
     pub fn new(jobs: &Jobs, mut left: Vec<usize>, ranks: usize) -> Self {
         left.sort_by_key(|&job| Reverse(jobs.cost(job)));
         let whole = jobs.cost_of(&left);
-        let (mut hands, mut rest, mut rest_cost) = (Vec::new(), &left[..], whole);
+        let (mut bundles, mut rest, mut rest_cost) = (Vec::new(), &left[..], whole);
         while !rest.is_empty() {
             let wanted = (rest_cost / PARTS_OF_REST).max(whole / PARTS_OF_WHOLE);
             let (mut length, mut cost) = (0, 0);
@@ -44,25 +44,25 @@ impl Pile {
             // Neighbours have the same estimate and often the same error, so as a rule they are parted.
             let run = if jobs.is_clustered { (length / ranks).max(1) } else { 1 };
             let runs = Vec::from_iter(rest[..length].chunks(run));
-            let hand =
+            let bundle =
                 |first| runs[first..].iter().step_by(ranks).copied().flatten().copied().collect();
-            hands.extend((0..ranks.min(runs.len())).map(hand));
+            bundles.extend((0..ranks.min(runs.len())).map(bundle));
             (rest, rest_cost) = (&rest[length..], rest_cost - cost);
         }
-        Self { hands }
+        Self { bundles }
     }
 
-    pub fn hand(&self, number: usize) -> Option<&[usize]> {
-        self.hands.get(number).map(Vec::as_slice)
+    pub fn bundle(&self, number: usize) -> Option<&[usize]> {
+        self.bundles.get(number).map(Vec::as_slice)
     }
 
-    /// The number of the hand that `rank` starts with.
+    /// The number of the bundle that `rank` starts with.
     pub fn first(rank: usize) -> Option<usize> {
         rank.checked_sub(1)
     }
 
-    pub fn hands(&self) -> usize {
-        self.hands.len()
+    pub fn bundles(&self) -> usize {
+        self.bundles.len()
     }
 
     /// How long the coordinator pauses between two looks for requests, when jobs have run for `time`.
@@ -76,23 +76,27 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_job_is_in_one_hand_and_the_hands_shrink() {
+    fn every_job_is_in_one_bundle_and_the_bundles_shrink() {
         let jobs = Jobs::costing((0..1000).map(|job| 1 + job % 7));
         for ranks in [1, 2, 32, 5000] {
-            let pile = Pile::new(&jobs, (10..1000).collect(), ranks);
-            let mut all = pile.hands.concat();
+            let queue = WorkQueue::new(&jobs, (10..1000).collect(), ranks);
+            let mut all = queue.bundles.concat();
             all.sort_unstable();
             assert_eq!(all, Vec::from_iter(10..1000));
-            assert!(pile.hands() <= 12 * ranks && pile.hands.iter().all(|hand| !hand.is_empty()));
-            let [first, last] = [0, pile.hands() - 1].map(|hand| jobs.cost_of(&pile.hands[hand]));
+            assert!(
+                queue.bundles() <= 12 * ranks
+                    && queue.bundles.iter().all(|bundle| !bundle.is_empty())
+            );
+            let [first, last] =
+                [0, queue.bundles() - 1].map(|bundle| jobs.cost_of(&queue.bundles[bundle]));
             assert!(first > 5 * last);
         }
-        assert_eq!(Pile::new(&jobs, Vec::new(), 2).hand(0), None);
+        assert_eq!(WorkQueue::new(&jobs, Vec::new(), 2).bundle(0), None);
     }
 
     #[test]
     fn neighbours_are_parted_unless_they_are_clustered() {
-        let first = |jobs| Pile::new(&jobs, (0..18).collect(), 2).hands.remove(0);
+        let first = |jobs| WorkQueue::new(&jobs, (0..18).collect(), 2).bundles.remove(0);
         assert_eq!(
             [Jobs::alike(18), Jobs::alike(18).clustered()].map(first),
             [[0, 2, 4], [0, 1, 2]]
