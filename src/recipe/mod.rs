@@ -70,10 +70,7 @@ impl Deref for Recipe {
 /// Mining, the generator and admission.
 fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let degree = graph.degree.max(2.0);
-    let length = REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1);
-    config.max_length.or(count(length));
-    // Long bodies are many, and the sparse graphs that need them ground each quickly.
-    let depth = 1.0 + ((length - 4.0).max(0.0)).min(1.0);
+    config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
     config.hide.or(graph.hiding);
     config.heads.or(Some(count(HEADS * effort.max(1.0))));
     config.mining.effort.or(positive(effort));

@@ -18,7 +18,6 @@ use super::rows::Rows;
 use super::vector::log_sum_exp;
 use super::view::{Asked, End, View};
 use super::*;
-use super::*;
 use crate::generate::family;
 use crate::graph::testing::{any_graph, arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};

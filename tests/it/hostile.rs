@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::support::{Outcome, Scratch};
+use crate::support::{Outcome, QUICK, Scratch};
 
 const HEADER: usize = 64;
 const METHODS: [&str; 5] = ["rnnlogic", "embedding", "plogicnet", "latentlogic", "r5"];
@@ -56,19 +56,29 @@ fn mutated(file: &[u8], seed: u64) -> Vec<u8> {
 
 /// What became of some wrong payloads.
 #[derive(Default)]
-struct Tally {
+struct Outcomes {
     accepted: usize,
     refused: usize,
     panics: Vec<String>,
 }
 
-impl Tally {
+impl Outcomes {
     fn add(&mut self, name: String, work: impl FnOnce() -> hornmill::Result<()>) {
         match catch_unwind(AssertUnwindSafe(work)) {
             Ok(Ok(())) => self.accepted += 1,
             Ok(Err(_)) => self.refused += 1,
             Err(_) => self.panics.push(name),
         }
+    }
+
+    /// Tries `work` with so many wrong payloads in the file at `path`.
+    fn add_each(&mut self, path: &Path, count: u64, work: impl Fn() -> hornmill::Result<()>) {
+        let whole = fs::read(path).unwrap();
+        for seed in 0..count {
+            fs::write(path, mutated(&whole, seed)).unwrap();
+            self.add(format!("{}, seed {seed}", path.display()), &work);
+        }
+        fs::write(path, whole).unwrap();
     }
 
     fn check(self) {
@@ -90,19 +100,51 @@ fn ask(run: &Path) -> hornmill::Result<()> {
 
 #[test]
 fn no_model_causes_a_panic() {
-    let (scratch, mut tally) = (Scratch::with_fixtures("v2"), Tally::default());
+    let (scratch, mut outcomes) = (Scratch::with_fixtures("v2"), Outcomes::default());
     let models = METHODS.map(|run| (run, "model/model.bin"));
     let others = [("rnnlogic", "model/calibration.bin"), ("r5", "graph/stories.bin")];
     for (run, file) in models.into_iter().chain(others) {
-        let path = scratch.path(run).join(file);
-        let whole = fs::read(&path).unwrap();
-        for seed in 0..mutations(60) {
-            fs::write(&path, mutated(&whole, seed)).unwrap();
-            tally.add(format!("{run}/{file}, seed {seed}"), || ask(&scratch.path(run)));
-        }
-        fs::write(&path, whole).unwrap();
+        outcomes.add_each(&scratch.path(run).join(file), mutations(60), || ask(&scratch.path(run)));
     }
-    tally.check();
+    outcomes.check();
+}
+
+#[test]
+fn no_attributes_schema_or_verdicts_of_a_run_cause_a_panic() {
+    let (scratch, mut outcomes) = (Scratch::new(), Outcomes::default());
+    let row = |it: usize| {
+        format!("e{it},{},a fine thing of the sort{},shelf{}\n", it % 2 * 100 + it, it % 2, it % 2)
+    };
+    scratch.write(
+        "things.csv",
+        "id,size,about,shelf\n".to_owned() + &String::from_iter((0..40).map(row)),
+    );
+    scratch.write("schema.yaml", "relations: {shelf: {incomplete: 0.05, symmetric: false}}");
+    let verdicts = "things:e1,shelf,shelf0,false\nthings:e2,same_as,things:e4,true\n";
+    scratch.write("verdicts.csv", format!("head,relation,tail,verdict\n{verdicts}"));
+    let given = "--predict shelf --schema schema.yaml --verdicts verdicts.csv";
+    let strength = "--set rnnlogic.reranker.strength=1";
+    scratch
+        .hornmill(&format!("train --data things.csv {given} --out run {QUICK} {strength}"))
+        .succeeds();
+    let ask = || {
+        let model = Model::load(scratch.path("run"))?.with_threads(NonZeroUsize::new(1));
+        model.schema()?;
+        let predictor = model.predictor()?;
+        predictor.explain(Query::heads("shelf", "shelf1"))?;
+        predictor.missing(None, &Default::default())?;
+        predictor.audit(None, &Default::default()).map(drop)
+    };
+    ask().unwrap();
+    // Without the graph that training stored for queries, its edges are derived from the attributes.
+    let _ = fs::remove_dir_all(scratch.path("run/model/graph"));
+    let of_model =
+        ["attributes", "calibration", "model"].map(|name| format!("run/model/{name}.bin"));
+    let of_graph = ["attributes", "notes", "labels"].map(|name| format!("run/graph/{name}.shard"));
+    for file in of_model.into_iter().chain(of_graph) {
+        outcomes.add_each(&scratch.path(&file), mutations(60), ask);
+    }
+    outcomes.check();
 }
 
 /// A run that is taken through its schedule one step at a time.
@@ -145,7 +187,7 @@ impl Stepper {
 
 #[test]
 fn no_checkpoint_of_any_phase_causes_a_panic() {
-    let (scratch, mut tally) = (Scratch::with_fixtures("v2"), Tally::default());
+    let (scratch, mut outcomes) = (Scratch::with_fixtures("v2"), Outcomes::default());
     for method in METHODS {
         let config = Config::read(&scratch.path(method).join("config.yaml")).unwrap();
         let stepper = Stepper {
@@ -163,13 +205,13 @@ fn no_checkpoint_of_any_phase_causes_a_panic() {
         }
         for seed in 0..mutations(40) {
             let wrong = mutated(&checkpoints[seed as usize % checkpoints.len()], seed);
-            tally.add(format!("{method}, seed {seed}"), || {
+            outcomes.add(format!("{method}, seed {seed}"), || {
                 let next = stepper.step(Some(&wrong))?;
                 next.map_or(Ok(()), |next| stepper.step(Some(&next)).map(drop))
             });
         }
     }
-    tally.check();
+    outcomes.check();
 }
 
 #[test]

@@ -15,7 +15,7 @@ fn believed(scratch: &Scratch, facts: &[Fact]) -> f64 {
 fn one_file_of_facts_gives_the_missing_ones_with_their_confidence() {
     let pharmacy = Pharmacy::new();
     let scratch = trained_on(&pharmacy.stated, "");
-    assert!(believed(&scratch, &pharmacy.hidden) > 0.85);
+    assert!(believed(&scratch, &pharmacy.hidden) > 0.9);
     assert!(believed(&scratch, &pharmacy.wrong) < 0.02);
 
     the_missing_facts_are_the_hidden_ones(&scratch, &pharmacy);
@@ -30,8 +30,8 @@ fn the_missing_facts_are_the_hidden_ones(scratch: &Scratch, pharmacy: &Pharmacy)
     let missing = format!("predict run --missing --relation treats --top {top} --json");
     let listed = json_lines(&scratch.hornmill(&missing).succeeds());
     let found = listed.iter().filter(|line| pharmacy.hidden.contains(&fact(&line["triple"])));
-    // Seeds and types of CPU differ by a fact or two, around 27 of the 30.
-    assert!(found.count() >= top - 5);
+    let found = found.count();
+    assert!(found >= top - 2, "{found} of {top}");
     assert!(listed.is_sorted_by_key(|line| -number(&line["answer"]["confidence"])));
     let page = scratch.read("run/report.html");
     assert!(

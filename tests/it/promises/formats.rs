@@ -1,5 +1,7 @@
 //! What earlier releases stored must still open. `tests/fixtures/make` wrote these files.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
 use crate::support::{Outcome, Scratch};
@@ -10,6 +12,23 @@ fn score(split: &Value) -> f64 {
     split["mrr"].as_f64().or(split["accuracy"].as_f64()).unwrap()
 }
 
+/// Each dotted key of a configuration, with its value.
+fn leaves(section: &Value) -> BTreeMap<String, Value> {
+    let Some(keys) = section.as_object() else { return [(String::new(), section.clone())].into() };
+    let of_key = |(name, inner): (&String, &Value)| {
+        Vec::from_iter(
+            leaves(inner).into_iter().map(|(rest, value)| (format!(".{name}{rest}"), value)),
+        )
+    };
+    keys.iter().flat_map(of_key).collect()
+}
+
+/// A key may have become one that takes fractions, or a list.
+fn is_same(now: &Value, before: &Value) -> bool {
+    now == before || (now.is_number() && now.as_f64() == before.as_f64()) || now[0] == *before
+}
+
+/// A run's `config.yaml` has every key of its release, so this also shows that all are still accepted.
 #[test]
 fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
     for version in VERSIONS {
@@ -21,12 +40,21 @@ fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
             // Another CPU may round differently, and so break a near tie the other way.
             assert!((score(&evaluated) - expected).abs() < 0.02, "{version}/{method}");
 
+            let keys = |file: &str| leaves(&serde_yaml::from_str(&scratch.read(file)).unwrap());
+            let given = keys(&format!("{method}/config.yaml"));
             let data = if method == "r5" { "stories" } else { "shards" };
             let train = format!("train {method}/config.yaml --data {data} --out {method}");
             let log = String::from_utf8(scratch.hornmill(&train).exits_with(0).stderr).unwrap();
             assert!(log.contains("Resuming from"), "{log}");
             let resumed = score(&scratch.results(method)["test"]);
             assert!((resumed - expected).abs() < 0.02, "{version}/{method}");
+            let recipe = keys(&format!("{method}/recipe.yaml"));
+            for (key, value) in given.iter().filter(|(_, value)| *value != "auto") {
+                assert!(
+                    recipe.get(key).is_none_or(|now| is_same(now, value)),
+                    "{version}/{method}: {key}"
+                );
+            }
         }
     }
 }
