@@ -39,7 +39,11 @@ def few(tmp_path_factory: pytest.TempPathFactory) -> Path:
 def run(program: str, *path: Path) -> subprocess.CompletedProcess[str]:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, path))}
     ended = subprocess.run(
-        [sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=False
+        [sys.executable, "-c", program],
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=False,
     )
     assert ended.returncode == 0, ended.stderr
     return ended
@@ -52,7 +56,9 @@ def test_pip_finds_it_by_the_name_that_messages_give() -> None:
 
 
 def test_it_trains_the_command_lines_latentlogic(extra: Path, few: Path, tmp_path: Path) -> None:
-    command("train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in LATENT.items()))
+    command(
+        "train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in LATENT.items())
+    )
     program = f"import hornmill; print(hornmill.train({str(few)!r}, config={LATENT!r}).digest)"
     assert run(program, extra).stdout.strip() in (tmp_path / "results.json").read_text()
 
@@ -60,7 +66,9 @@ def test_it_trains_the_command_lines_latentlogic(extra: Path, few: Path, tmp_pat
 def test_it_trains_r5(extra: Path) -> None:
     stories = CHECKOUT / "tests" / "fixtures" / "v2" / "stories"
     settings = {"method": "r5", "r5.attempts": 1, "r5.epochs": 2}
-    program = f"import hornmill; print(len(hornmill.train({str(stories)!r}, config={settings!r}).digest))"
+    program = (
+        f"import hornmill; print(len(hornmill.train({str(stories)!r}, config={settings!r}).digest))"
+    )
     assert run(program, extra).stdout.strip() == "32"
 
 
@@ -68,7 +76,9 @@ def test_a_model_that_answers_with_libtorch_leaves_its_threads_alone(
     extra: Path, few: Path, tmp_path: Path
 ) -> None:
     settings = {**QUICK, "rnnlogic.reranker.aggregator": "pna", "rnnlogic.reranker.strength": 1}
-    command("train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in settings.items()))
+    command(
+        "train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in settings.items())
+    )
     program = f"""
 import hornmill, torch
 from concurrent.futures import ThreadPoolExecutor

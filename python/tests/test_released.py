@@ -31,7 +31,9 @@ def test_it_still_works(tmp_path: Path) -> None:
     assert has(best.reasons[0], "rule contribution paths label support predictions")
     assert model.score([best.triple])[0].score == best.score
     missing = model.missing("citizen_of", top=2, explain=False, candidates=None)
-    assert has(missing[0], "triple answer plausibility") and len(missing.to_pandas()) == len(missing)
+    assert has(missing[0], "triple answer plausibility") and len(missing.to_pandas()) == len(
+        missing
+    )
     assert has(model.audit(None, top=1, explain=True)[0], "triple answer doubt instead")
     rule = model.rules("citizen_of")[0]
     assert has(rule, "rule relation predicts weight confidence support predictions estimated")

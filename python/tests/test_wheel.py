@@ -94,4 +94,8 @@ def test_the_notebook_runs_and_finds_the_planted_error(tmp_path: Path) -> None:
     nbclient.execute(notebook, cwd=tmp_path)
     reviewed = pandas.read_csv(tmp_path / "reviewed.csv")
     facts = set(reviewed.itertuples(index=False, name=None))
-    assert ("item 7", "category", "kitchen") in facts and ("item 7", "category", "garden") not in facts
+    assert ("item 7", "category", "kitchen") in facts and (
+        "item 7",
+        "category",
+        "garden",
+    ) not in facts

@@ -1,4 +1,4 @@
-//! What rank 0 does alone: at once, as later, or as a background task.
+//! What rank 0 does alone: at once, during the next long jobs, or in the background.
 
 use std::num::NonZeroUsize;
 
@@ -37,7 +37,7 @@ impl Cluster {
         }
     }
 
-    /// Runs the deferred work that still wait. It need not be called in step, so it also serves work
+    /// Runs the deferred work that still waits. It need not be called in step, so it also serves work
     /// that has failed.
     pub fn run_deferred(&self) -> Result<()> {
         self.scheduler.deferred.run()
@@ -54,7 +54,7 @@ impl Cluster {
         }
     }
 
-    /// Waits for the end of a `background task`, and fails on every rank if that has failed.
+    /// Waits for the end of a background `task`, and fails on every rank if that has failed.
     pub fn finish_background(&self, task: &mut BackgroundTask) -> Result<()> {
         let outcome = self.recorder.awaiting_background(|| task.finish());
         self.on_coordinator(|_| outcome)

@@ -235,7 +235,7 @@ fn ranks_that_save_after_every_job_still_run_each_once() {
 fn a_rank_that_is_held_up_leaves_the_rest_of_a_queue_to_the_others() {
     let output = on_ranks(3, |cluster| {
         let (rank, jobs) = (cluster.rank(), Jobs::alike(300).shown_as("Working"));
-        // The coordinator must queue even while its own jobs take long.
+        // The coordinator must answer draws even while its own jobs take long.
         for slow in [0, 2] {
             let ranks = cluster.map(&jobs, |_| {
                 std::thread::sleep(Duration::from_millis(if rank == slow { 60 } else { 0 }));

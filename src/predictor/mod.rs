@@ -8,7 +8,7 @@
 //! ```
 //!
 //! Training maximises `log p(answer)` (eq. 6) for facts that are hidden from their own queries.
-//! `instances` cuts the facts into tiles, `evidence` grounds a tile and scores it, `softmax` gives
+//! `instances` cuts the facts into tiles, `groundings` grounds a tile and scores it, `softmax` gives
 //! the loss and its slopes, and [`fit`] descends. [`admission`] chooses the rules, and [`posterior`]
 //! is the E-step. Equation numbers are those of *RNNLogic: Learning Logic Rules for Reasoning on
 //! Knowledge Graphs* (Qu et al., 2021).

@@ -20,7 +20,7 @@ use crate::graph::Limits;
 use crate::learn::{Backend, Device, DeviceMemory, Hardware};
 use crate::store::{self, Keeping, RecordFiles, RecordKind, Records, Soundness, SpaceLimit};
 
-/// The jobs among which the files of the records are dealt to be deleted.
+/// The ranks share the deleting of the shortlists' files as so many jobs.
 const CLEARING_JOBS: usize = 1024;
 
 /// One process's part in training a run.

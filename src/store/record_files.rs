@@ -70,7 +70,7 @@ pub struct SpaceLimit {
 }
 
 impl SpaceLimit {
-    /// Only the half of the free space.
+    /// No limit but half of the free space.
     pub const NONE: Self = Self { bytes: usize::MAX, sharers: 1, memory: usize::MAX };
 }
 

@@ -12,7 +12,7 @@ use crate::error::Result;
 
 type DeferredWork = Box<dyn FnOnce() -> Result<()> + Send>;
 
-/// The deferred work that wait, oldest first.
+/// The deferred work that waits, oldest first.
 #[derive(Default)]
 pub struct Deferred(Mutex<Vec<DeferredWork>>);
 

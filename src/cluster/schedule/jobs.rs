@@ -23,7 +23,7 @@ pub struct Jobs {
 /// What a thread takes at once.
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
-    /// All of the coordinator's deferred work that wait.
+    /// All of the coordinator's deferred work that waits.
     Deferred,
     Batch(&'a [usize]),
 }

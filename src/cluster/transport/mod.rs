@@ -55,7 +55,7 @@ pub struct Link {
     alarm: Cell<Option<Instant>>,
     /// The outcome of the latest meeting, until it has been asked for.
     heard: Cell<Option<Status>>,
-    /// How many queues of jobs have been queued.
+    /// How many queues of jobs have been worked through.
     queues: Cell<u64>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
