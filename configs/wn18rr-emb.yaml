@@ -1,4 +1,4 @@
-# Our best on WN18RR: as wn18rr.yaml, with embeddings for the entities that no rule reaches.
+# WN18RR with many long rules, and with embeddings for the entities that no rule reaches.
 rnnlogic:
   max_length: 6
   rounds: 4

@@ -1,30 +1,24 @@
-# Our best on WN18RR without embeddings: more and longer rules, and more tiles for every phase.
+# Our best on WN18RR without embeddings: a wider and longer search for rules. Bodies of six relations
+# validate worse than those of five.
 rnnlogic:
-  max_length: 6
-  rounds: 4
+  max_length: 5
+  rounds: 6
   held_out_share: 0
+  grounding:
+    budget: 300
   mining:
     effort: 3
-    keep: 2000
-    proposals: 400
+  generator:
+    proposals: 1000
   admission:
-    rules: 80
-    effort: 0.25
+    rules: 100
+    effort: 0.2
   predictor:
-    effort: 2.5
-    weight_decay: 30
+    effort: 0.6
+  e_step:
+    k: 20
+    effort: 0.05
   reranker:
-    strength: [0.7, 1]
     shortlist: 64
     effort: 1.5
     epochs: 3
-    evidence: [constants, both_ends, neighbours]
-    weight_decay: 20
-  generator:
-    proposals: 200
-    pretraining_steps: 150
-    m_steps: 25
-    batch: 256
-    rate: 0.02
-  e_step:
-    effort: 0.05

@@ -35,3 +35,4 @@ rnnlogic:
   plus:
     enabled: true
     aggregator: sum
+    effort: 0.9
