@@ -1,7 +1,9 @@
 """The tests run on an installed wheel, in the environment that `launcher/test-python` makes."""
 
+import json
 import os
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 
 import hornmill
@@ -24,6 +26,12 @@ QUICK = {
 def command(*arguments: object) -> str:
     """The output of the checkout's own binary, which has MPI and is no part of the wheel."""
     return subprocess.check_output([os.environ["HORNMILL_BIN"], *map(str, arguments)], text=True)
+
+
+def train_by_command(data: Path, run: Path, settings: Mapping[str, object]) -> str:
+    """Trains with the checkout's own binary, and returns the model's digest."""
+    command("train", "--data", data, "--out", run, *(f"--set={k}={v}" for k, v in settings.items()))
+    return str(json.loads((run / "results.json").read_text())["model_digest"])
 
 
 def read(file: Path) -> list[tuple[str, ...]]:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import CHECKOUT, QUICK, WHEELS, command
+from conftest import CHECKOUT, QUICK, WHEELS, command, train_by_command
 
 LATENT = {
     **QUICK,
@@ -56,11 +56,9 @@ def test_pip_finds_it_by_the_name_that_messages_give() -> None:
 
 
 def test_it_trains_the_command_lines_latentlogic(extra: Path, few: Path, tmp_path: Path) -> None:
-    command(
-        "train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in LATENT.items())
-    )
+    expected = train_by_command(few, tmp_path, LATENT)
     program = f"import hornmill; print(hornmill.train({str(few)!r}, config={LATENT!r}).digest)"
-    assert run(program, extra).stdout.strip() in (tmp_path / "results.json").read_text()
+    assert run(program, extra).stdout.strip() == expected
 
 
 def test_it_trains_r5(extra: Path) -> None:
@@ -76,9 +74,7 @@ def test_a_model_that_answers_with_libtorch_leaves_its_threads_alone(
     extra: Path, few: Path, tmp_path: Path
 ) -> None:
     settings = {**QUICK, "rnnlogic.reranker.aggregator": "pna", "rnnlogic.reranker.strength": 1}
-    command(
-        "train", "--data", few, "--out", tmp_path, *(f"--set={k}={v}" for k, v in settings.items())
-    )
+    train_by_command(few, tmp_path, settings)
     program = f"""
 import hornmill, torch
 from concurrent.futures import ThreadPoolExecutor

@@ -12,7 +12,7 @@ import nbclient
 import nbformat
 import pandas
 import pytest
-from conftest import CHECKOUT, QUICK, WHEELS, command
+from conftest import CHECKOUT, QUICK, WHEELS, train_by_command
 
 WHEEL = next(WHEELS.glob("hornmill-*.whl"))
 COMMAND = Path(sys.executable).with_name("hornmill")
@@ -22,7 +22,7 @@ import json, sys, hornmill, pandas
 frame = pandas.read_csv(sys.argv[1], sep="\\t", names=["subject", "predicate", "object"])
 print(hornmill.train(frame, config=json.loads(sys.argv[2])).digest)
 loaded = open("/proc/self/maps").read()
-assert "libmpi" not in loaded and "libtorch" not in loaded
+assert "libmpi" not in loaded and "libtorch" not in loaded and "torch" not in sys.modules
 """
 
 
@@ -30,10 +30,10 @@ def test_with_an_empty_environment_a_frame_gives_the_command_lines_model(
     family: Path, tmp_path: Path
 ) -> None:
     facts, run = family / "train.txt", tmp_path / "run"
-    command("train", "--data", facts, "--out", run, *(f"--set={k}={v}" for k, v in QUICK.items()))
+    expected = train_by_command(facts, run, QUICK)
     program = [sys.executable, "-c", FROM_A_FRAME, facts, json.dumps(QUICK)]
     digest = subprocess.check_output(program, env={}, cwd=tmp_path, text=True).strip()
-    assert digest == json.loads((run / "results.json").read_text())["model_digest"]
+    assert digest == expected
     assert digest == hornmill.load(run).digest
 
 
@@ -94,8 +94,5 @@ def test_the_notebook_runs_and_finds_the_planted_error(tmp_path: Path) -> None:
     nbclient.execute(notebook, cwd=tmp_path)
     reviewed = pandas.read_csv(tmp_path / "reviewed.csv")
     facts = set(reviewed.itertuples(index=False, name=None))
-    assert ("item 7", "category", "kitchen") in facts and (
-        "item 7",
-        "category",
-        "garden",
-    ) not in facts
+    assert ("item 7", "category", "kitchen") in facts
+    assert ("item 7", "category", "garden") not in facts
