@@ -70,7 +70,7 @@ mod tests {
     use crate::error::Error;
 
     #[test]
-    fn deferred_wait_for_long_jobs_or_the_coordinator_and_end_at_a_failure() {
+    fn deferred_work_waits_for_long_jobs_or_the_coordinator_and_ends_at_a_failure() {
         let (cluster, (done, heard)) = (Cluster::solo(NonZeroUsize::new(2)), mpsc::channel());
         let defer = |number: u8| {
             let done = done.clone();

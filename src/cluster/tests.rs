@@ -251,7 +251,7 @@ fn a_rank_that_is_held_up_leaves_the_rest_of_a_queue_to_the_others() {
 }
 
 #[test]
-fn only_the_coordinator_runs_an_work_and_its_failure_ends_the_job() {
+fn only_the_coordinator_runs_deferred_work_and_its_failure_ends_the_job() {
     let output = on_ranks(3, |cluster| {
         let rank = cluster.rank();
         cluster.defer(|| {

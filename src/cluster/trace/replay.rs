@@ -185,7 +185,7 @@ mod tests {
     }
 
     #[test]
-    fn other_ranks_take_the_jobs_while_the_coordinator_runs_deferred() {
+    fn other_ranks_take_the_jobs_while_the_coordinator_runs_deferred_work() {
         let mut run = run(Jobs::alike(6).long(), &[1; 6]);
         run.deferred = Duration::from_secs(2);
         assert_eq!(seconds(vec![jobs(run)], [(1, 1), (4, 1), (64, 1)]), [8, 2, 2]);
