@@ -1,7 +1,8 @@
 //! The members of zip and tar archives.
 //!
 //! A member's name is only ever matched and shown. Its bytes go to a temporary file that has no
-//! name, or are read in place, so an archive cannot write anywhere, and symbolic links are passed over.
+//! name, or are read in place, so an archive cannot write anywhere, and symbolic links are passed
+//! over.
 
 use std::cell::RefCell;
 use std::fs::File;
@@ -17,7 +18,7 @@ use super::{Budget, Input, Pace, damaged, fault, spool};
 use crate::error::{Error, IoContext, Result};
 
 const MAX_MEMBERS: usize = 10_000;
-/// Where a tar header has its mark.
+/// The offset in bytes of the magic string in a tar header.
 const TAR_MARK_AT: usize = 257;
 
 /// One file in an archive.
@@ -131,7 +132,7 @@ impl Member {
         let packed = archive.by_index(index).map_err(|cause| {
             Error::in_file(&self.path, format!("cannot unpack this ({cause}); unpack it first"))
         })?;
-        // The stated size is paid in advance, and no more than that is unpacked.
+        // The stated size is charged to the budget first, and unpacking stops just beyond it.
         self.budget.spend(self.bytes).map_err(|cause| fault(&self.path, &cause))?;
         let file = spool(&self.path, &mut packed.take(self.bytes.saturating_add(1)))?;
         if file.metadata().cannot("read", &self.path)?.len() != self.bytes {
@@ -141,7 +142,7 @@ impl Member {
     }
 }
 
-/// Reads a shared file from a place of its own.
+/// Reads a shared file at an offset of its own, without moving the file's cursor.
 struct ReadAt {
     file: Rc<File>,
     offset: u64,

@@ -11,11 +11,11 @@ use std::rc::Rc;
 use super::Stream;
 use crate::progress::Progress;
 
-/// Text that repeats long IRIs shrinks up to a hundredfold.
+/// The most unpacked bytes for each stored byte. Text that repeats long IRIs shrinks 100-fold.
 const MAX_RATIO: u64 = 300;
-/// What any source may unpack to, however small it is.
+/// The bytes that any source may unpack to, however small it is.
 const FREE_BYTES: u64 = 32 << 20;
-/// A shorter file is read too soon for a progress bar.
+/// A file of at most this many bytes is read too quickly to need a progress bar.
 const LONG_BYTES: u64 = 16 << 20;
 
 /// The bytes that a source may still unpack to. Clones share them.
@@ -47,7 +47,7 @@ impl Budget {
         Ok(())
     }
 
-    /// `source`, earning as it is read, and showing progress if its `length` is great.
+    /// Wraps `source` so that reading it adds to the budget. A large `length` shows a progress bar.
     pub(super) fn earning(&self, source: impl Read + 'static, length: Option<u64>) -> Stream {
         let budget = self.clone();
         let progress = length.filter(|&it| it > LONG_BYTES).map(|it| Progress::new("Reading", it));
@@ -59,7 +59,7 @@ impl Budget {
         Box::new(Metered { source, on_read })
     }
 
-    /// `decoder`, failing once it has given more than was earned.
+    /// Wraps `decoder` so that reading it spends the budget, and fails once that is used up.
     pub fn spending<'a>(&self, decoder: impl Read + 'a) -> Box<dyn Read + 'a> {
         let budget = self.clone();
         Box::new(Metered { source: decoder, on_read: move |bytes| budget.spend(bytes) })

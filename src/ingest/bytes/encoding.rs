@@ -1,4 +1,4 @@
-//! Which encoding text is in, when it is not UTF-8 and has no mark.
+//! Detecting the encoding of text that is not UTF-8 and has no byte-order mark.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -26,7 +26,7 @@ pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
     })
 }
 
-/// In UTF-16 every ASCII character, and so every delimiter, has a zero byte on the same side.
+/// Detects UTF-16 without a byte-order mark: each ASCII character has a zero byte on the same side.
 pub(super) fn unmarked_utf16(input: &Input) -> Option<&'static Encoding> {
     let start = input.start();
     let zeros = |side| start.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
@@ -44,7 +44,8 @@ pub(super) fn guess(text: &[u8]) -> &'static Encoding {
     let may_be_western = words.filter(|word| !word.is_ascii()).all(is_western);
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(text, false);
-    // With no hint it reads `Gène` as Czech, and with this one `Łódź` as French. Releases read both rightly.
+    // Unhinted, the detector reads `Gène` as Czech; hinted as French, it misreads `Łódź`. Earlier
+    // releases read both correctly, so the hint is given only to text that looks Western.
     detector.guess(may_be_western.then_some(b"fr"), Utf8Detection::Deny)
 }
 
@@ -55,7 +56,7 @@ fn is_western(word: &[u8]) -> bool {
     let inside = letters.get(1..letters.len() - 1).unwrap_or_default();
     let is_spelling = |c: &char| c.is_ascii() || c.is_alphabetic() || "’–—·\u{a0}".contains(*c);
     let is_scattered = accents == 1 || 3 * accents <= 2 * letters.len();
-    // These stand for rare letters here, and start most characters of Shift-JIS.
+    // These bytes are rare in Windows-1252, and start most characters of Shift-JIS.
     let is_lead_byte = |c: &char| c.is_control() || "‚ƒ".contains(*c);
     is_scattered && inside.iter().all(is_spelling) && !letters.iter().any(is_lead_byte)
 }

@@ -14,10 +14,10 @@ use super::{Input, Pace, Stream, fault};
 use crate::error::{Error, Result};
 
 const MAX_LINE_BYTES: usize = 1 << 20;
-/// The most that [`read_text`] holds in memory.
+/// The most bytes that [`read_text`] holds in memory.
 const MAX_TEXT_BYTES: usize = 1 << 28;
 const BUFFER_BYTES: usize = 1 << 16;
-/// How much text, from the first line that is not UTF-8, decides the encoding.
+/// How many bytes after the first line that is not UTF-8 are used to guess the encoding.
 const GUESSED_BYTES: u64 = 1 << 18;
 const NOT_TEXT: &str = "this is not plain text; save it as CSV or TSV, in UTF-8";
 const TOO_LONG: &str = "this line is too long to be read; the limit is 1 MiB";
@@ -31,11 +31,11 @@ pub struct Lines {
     path: PathBuf,
     pace: Pace,
     source: BufReader<Stream>,
-    /// Unknown until a mark, the user or the first line that is not ASCII settles it.
+    /// Unknown until a byte-order mark, the user or the first line that is not ASCII settles it.
     encoding: Option<&'static Encoding>,
     is_guessed: bool,
     limit: usize,
-    /// Whether a line beyond the limit is only a fault, and whether the rest of one is still to be skipped.
+    /// Whether a line over `limit` is returned with a fault instead of ending the reading.
     goes_on: bool,
     is_in_long_line: bool,
     count: u64,
@@ -54,7 +54,7 @@ pub struct Line<'a> {
     pub text: &'a str,
 }
 
-/// A line that outlasts the reading of the next.
+/// An owned line, which stays valid after the next one is read.
 #[derive(Clone, Default)]
 pub struct HeldLine {
     pub number: u64,
@@ -80,7 +80,7 @@ impl Lines {
         Ok(Self { limit: MAX_TEXT_BYTES, ..Self::open(path)? })
     }
 
-    /// The lines of `input`. A byte-order mark outranks the encoding that the user `named`.
+    /// The lines of `input`. A byte-order mark overrides the encoding that the user `named`.
     pub(in crate::ingest) fn decode(input: Input, named: Option<&str>) -> Result<Self> {
         let named = named.map(encoding_named).transpose().map_err(Error::input)?;
         let marked = Encoding::for_bom(input.start()).map(|(encoding, _)| encoding);
@@ -115,12 +115,12 @@ impl Lines {
         self.pace
     }
 
-    /// Allows lines of up to so many bytes.
+    /// Sets the longest line that is allowed, in `bytes`.
     pub(in crate::ingest) fn set_limit(&mut self, bytes: usize) {
         self.limit = bytes;
     }
 
-    /// Lets a line beyond the limit fail alone.
+    /// Makes a line over the limit a fault of that line, so that reading goes on after it.
     pub(in crate::ingest) fn go_on_after_long_lines(&mut self) {
         self.goes_on = true;
     }
@@ -168,14 +168,14 @@ impl Lines {
         Ok(Some(&self.current))
     }
 
-    /// The text of the next line, which stays the next.
+    /// The text of the next line, without consuming it.
     pub fn peek(&mut self) -> Result<Option<&str>> {
         let Some(line) = self.advance()?.cloned() else { return Ok(None) };
         self.ahead.push_front(line);
         Ok(Some(&self.current.text))
     }
 
-    /// All that is left of a small file.
+    /// The rest of the text, if it has at most `MAX_TEXT_BYTES`.
     pub fn into_small_text(self) -> Result<String> {
         self.into_text(MAX_TEXT_BYTES)
     }
@@ -266,7 +266,7 @@ impl Lines {
                 .decode_without_bom_handling_and_without_replacement(&self.bytes)
                 .ok_or(MISCODED)?,
         };
-        // Files that were joined end to end have a mark at the start of each part.
+        // Concatenated files have a byte-order mark at the start of each part.
         self.current.text.push_str(text.trim_start_matches('\u{feff}'));
         Ok(())
     }

@@ -22,7 +22,7 @@ use budget::OverLimit;
 
 /// How many bytes are looked at to tell what a stream is.
 const START_BYTES: usize = 1024;
-/// How many times data may have been compressed.
+/// The most layers of compression, one inside another.
 const MAX_LAYERS: usize = 3;
 /// The largest window that a compressed stream may ask for is 2 to this power: 128 MiB.
 const MAX_WINDOW_LOG: u32 = 27;
@@ -39,15 +39,15 @@ pub enum Pace {
 
 /// Uncompressed bytes, of which the first can be looked at.
 pub struct Input {
-    /// What messages call it.
+    /// The path shown in messages.
     pub path: PathBuf,
     pub pace: Pace,
     pub budget: Budget,
     start: Vec<u8>,
     rest: Stream,
-    /// The file itself, if it holds these very bytes.
+    /// The file itself, if it is a regular file and is not compressed.
     file: Option<File>,
-    /// The bytes of an archive's member were counted with the archive, and earn nothing.
+    /// Whether this is a member of an archive, whose bytes have already added to the `budget`.
     is_member: bool,
 }
 
@@ -184,7 +184,7 @@ impl Compression {
     }
 }
 
-/// What a failed read means: the system's errors are its own, and a decoder's are bad input.
+/// The error for a failed read: an I/O error if it is the system's, bad input if a decoder's.
 pub fn fault(path: &Path, cause: &io::Error) -> Error {
     if cause.raw_os_error().is_some() {
         Error::io("read", path, cause)

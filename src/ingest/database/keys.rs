@@ -1,13 +1,14 @@
-//! The keys that tables do not declare.
+//! Inferring the keys that tables do not declare.
 //!
-//! A primary key is a column such as `id` or `customer_id` whose values are all there and all differ. A
-//! foreign key has a title that names another table or its key, and nearly all its values are that key's.
+//! A primary key is a column such as `id` or `customer_id` whose values are all there and all
+//! differ. A foreign key has a title that names another table or its key, and nearly all its values
+//! are that key's.
 
 use rustc_hash::FxHashSet;
 
 use super::sheet::{Reference, Sheet};
 
-/// So many tenths of a foreign key's values must be found.
+/// The share of a foreign key's values, in tenths, that must occur in the key it refers to.
 const FOUND_TENTHS: usize = 9;
 const KEY_WORDS: [&str; 4] = ["id", "key", "code", "no"];
 
@@ -23,17 +24,17 @@ pub(super) fn infer(sheets: &mut [Sheet]) {
     }
 }
 
-/// Whether `title` ends as those of keys do.
+/// Whether `title` ends in one of `KEY_WORDS`, such as `id`.
 pub(super) fn may_be_key(title: &str) -> bool {
     KEY_WORDS.iter().any(|word| plain(title).ends_with(word))
 }
 
-/// A title or a name in small letters, without what parts its words.
+/// `text` in lower case, with only its letters and digits.
 fn plain(text: &str) -> String {
     text.to_lowercase().chars().filter(|letter| letter.is_alphanumeric()).collect()
 }
 
-/// What one row of the table `name` may be called.
+/// The table's `name` and its possible singulars, such as `city` for `cities`.
 fn nouns(name: &str) -> Vec<String> {
     let name = plain(name);
     let singular =
@@ -59,8 +60,8 @@ fn primary_key(sheet: &Sheet) -> Option<usize> {
     columns.clone().filter(is_named_so).chain(columns.take(1)).find(is_unique)
 }
 
-/// Where a `column` of the table `own` leads. One such as `manager_id` that names no table may lead
-/// to any, if no other has its values.
+/// The foreign key in `column` of the table `own`, if it is one. A title such as `manager_id` that
+/// names no table may refer to any table, if only that one has its values.
 fn reference(sheets: &[Sheet], own: usize, column: usize) -> Option<Reference> {
     let (title, sheet) = (plain(&sheets[own].titles[column]), &sheets[own]);
     let stem = KEY_WORDS.iter().find_map(|word| title.strip_suffix(word));

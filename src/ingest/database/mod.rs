@@ -1,5 +1,5 @@
-//! Tables that refer to each other, as a graph: a row is an entity, a foreign key is a fact, and any
-//! other cell is an attribute.
+//! Tables that refer to each other, as a graph: a row is an entity, a foreign key is a fact, and
+//! any other cell is an attribute.
 
 mod keys;
 mod sheet;
@@ -26,7 +26,7 @@ pub(super) struct Database {
 }
 
 impl Database {
-    /// That in the SQLite file at `path`, if it is one.
+    /// Reads `path` as a database if it is SQLite, or a table with a column in `--predict`.
     pub fn in_file(path: &Path, options: &ReadOptions) -> Result<Option<Self>> {
         if sqlite::is_database(path) {
             return Ok(Some(Self::new(sqlite::read(path, options)?)));
@@ -35,7 +35,7 @@ impl Database {
         if may_be_one { Self::of(&[&Entry::File(path.to_owned())], options) } else { Ok(None) }
     }
 
-    /// That of the tables in `folder`, if none is named for facts.
+    /// Reads `folder` as a database, unless a file is named for facts or it is a workbook.
     pub fn in_folder(folder: &Folder, options: &ReadOptions) -> Result<Option<Self>> {
         let holds_facts = |entry: &Entry| {
             entry.name().is_edges() || entry.name().is_part() || entry.name().split().is_some()
@@ -47,7 +47,7 @@ impl Database {
         }
     }
 
-    /// That of these `entries`, if they refer to each other or the user wants a column of one predicted.
+    /// Reads `entries` as a database if they refer to each other or have a column in `--predict`.
     fn of(entries: &[&Entry], options: &ReadOptions) -> Result<Option<Self>> {
         let predicted = &options.holdout.predict;
         if entries.len() < 2 && predicted.is_empty() {
@@ -78,7 +78,7 @@ impl Database {
         Ok((has_predicted || database.has_references()).then_some(database))
     }
 
-    /// The keys that no table declares are told from titles and values.
+    /// Infers from titles and values the keys that the tables do not declare.
     fn new(mut sheets: Vec<Sheet>) -> Self {
         keys::infer(&mut sheets);
         Self { sheets }
@@ -88,7 +88,7 @@ impl Database {
         self.sheets.iter().any(|sheet| !sheet.references.is_empty())
     }
 
-    /// All its facts are in the training split.
+    /// Converts the tables to a data set with all its facts in the training split.
     pub fn into_dataset(self, picture: &mut Picture) -> Result<Dataset> {
         let mut dataset = Dataset::default();
         let entities = self.sheets.iter().map(entities).collect::<Result<Vec<_>>>()?;
@@ -152,8 +152,8 @@ impl Database {
         targets
     }
 
-    /// What the relation or the attribute of these `columns` is called. A title that several tables have
-    /// takes its table's name, unless it is one such as `name`.
+    /// The name of the relation or attribute in these `columns`. A title that several tables share
+    /// is prefixed with its table's name, unless it is a label's title such as `name`.
     fn name_of(&self, sheet: &Sheet, columns: &[usize]) -> String {
         let title = sheet.titles_of(columns);
         let has_it = |other: &&Sheet| {

@@ -6,7 +6,7 @@ use crate::ingest::titled::Titled;
 pub struct Sheet {
     pub(super) name: String,
     pub(super) titles: Vec<String>,
-    /// Each has a cell for every title. One with no value is empty.
+    /// Each row has a cell for every title. A missing value is an empty cell.
     pub(super) rows: Vec<Vec<String>>,
     /// The columns of its primary key, if it has one.
     pub(super) key: Vec<usize>,
@@ -33,8 +33,8 @@ impl Sheet {
         Ok(Self { name: name.to_owned(), titles, rows, key: Vec::new(), references: Vec::new() })
     }
 
-    /// For each row, its cells in these `columns` as one text, unless one is empty or there are none.
-    /// A whole number has no `.0`, which pandas gives it in a column that has gaps.
+    /// For each row, its cells in `columns` joined by commas; `None` if one is empty or there are
+    /// none. Whole numbers lose the `.0` that pandas gives them in a column with missing values.
     pub(super) fn joined(&self, columns: &[usize]) -> impl Iterator<Item = Option<String>> {
         self.rows.iter().map(move |row| {
             let cell = |&column: &usize| {
@@ -56,7 +56,7 @@ impl Sheet {
         (0..self.titles.len()).filter(move |column| !self.key.contains(column) && !refers(column))
     }
 
-    /// Whether its rows say nothing but that two other rows belong together.
+    /// Whether this is a join table: two foreign keys and no other column.
     pub(super) fn only_joins(&self) -> bool {
         let refers = |column: &usize| self.references.iter().any(|it| it.columns.contains(column));
         self.references.len() == 2 && (0..self.titles.len()).all(|column| refers(&column))

@@ -56,7 +56,8 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Vec<Sheet>> {
     Ok(sheets)
 }
 
-/// The foreign key of the table `own` that has these rows of [`REFERENCES`], unless it leads nowhere.
+/// The foreign key of the table `own` that `parts`, rows of [`REFERENCES`], describe. `None` if its
+/// table or columns do not exist.
 fn reference(sheets: &[Sheet], own: usize, parts: &[Vec<Option<String>>]) -> Option<Reference> {
     let name = parts[0][1].as_ref()?;
     let table = sheets.iter().position(|sheet| sheet.name.eq_ignore_ascii_case(name))?;
@@ -93,7 +94,7 @@ fn select(
     Ok((titles, rows))
 }
 
-/// A blob is of use only if it is short enough for a key.
+/// `value` as text. A blob is kept, in hexadecimal, only if it is short enough to be a key.
 fn text(value: ValueRef) -> Option<String> {
     match value {
         ValueRef::Integer(number) => Some(number.to_string()),

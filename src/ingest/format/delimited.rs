@@ -17,14 +17,14 @@ const OPEN_QUOTE: &str = "a quote is never closed; put the whole name in quotes 
 pub(super) struct Delimited {
     lines: Lines,
     dialect: Dialect,
-    /// The line that only names the delimiter.
+    /// The number of the line that only declares the delimiter, such as `sep=;`.
     declaration: Option<u64>,
-    /// Where lines come one at a time, each is tried afresh with these until one is a triple.
+    /// In a live stream, the options for guessing each line's dialect until one is a triple.
     undecided: Option<ReadOptions>,
 }
 
 impl Delimited {
-    /// Starts on `lines`, of which `sample` has the first.
+    /// Starts reading `lines`. The dialect is guessed from `sample`, a copy of their first ones.
     pub fn open(
         lines: Lines,
         sample: &[HeldLine],

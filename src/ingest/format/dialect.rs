@@ -23,7 +23,7 @@ pub(super) struct Dialect {
 /// How well a delimiter suits the lines. Earlier fields count for more.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Fit {
-    /// Names often hold spaces and commas, and seldom tabs.
+    /// Whether it is a tab and splits most lines. Names often hold spaces or commas, seldom tabs.
     is_common_tab: bool,
     shows_header: bool,
     /// How many lines it cuts into the same number of cells.
@@ -65,7 +65,7 @@ impl Dialect {
                 }
                 one
             }
-            // The flag is mostly meant for another file, so here it counts only if it fits.
+            // `--delimiter` is mostly meant for the facts, so here it counts only if it fits.
             (Purpose::Pairs | Purpose::Names | Purpose::Attributes, _) => {
                 let allows = |it| {
                     purpose != Purpose::Names || [stated, Some(Delimiter::Tab)].contains(&Some(it))
@@ -136,7 +136,7 @@ impl Dialect {
     }
 }
 
-/// Drops the `lines` of any record whose quoted text runs over several, which show no delimiter.
+/// Drops the `lines` of records whose quoted text spans several lines: they show no delimiter.
 fn drop_broken_records(lines: &mut Vec<&str>) {
     let mut is_open = false;
     lines.retain(|line| {

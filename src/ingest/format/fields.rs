@@ -1,4 +1,4 @@
-//! A line to its fields.
+//! Splitting a line into its fields.
 //!
 //! The `csv` crate is not used because it never rejects a quote: it would turn the name
 //! `"Weird Al" Yankovic` into another, and let one stray quote swallow the rest of a file.
@@ -65,8 +65,8 @@ impl Delimiter {
         Some(fields)
     }
 
-    /// Adds the fields of `line` to `row`. Databases write `\"` for a quote, and such a line is
-    /// read that way if it makes sense in no other.
+    /// Fills `row` with the fields of `line`; `None` if a quote stays open. Databases write `\"`
+    /// for a quote, and a line is read that way if `quoting` leaves stray or open quotes.
     pub(super) fn fill(self, row: &mut Row, line: &str, quoting: Quoting) -> Option<Tidiness> {
         let fill = |row: &mut Row, quoting| {
             row.start(row.number);

@@ -18,12 +18,12 @@ pub(super) struct NodesAndEdges {
     path: PathBuf,
     reader: Reader<BufReader<Box<dyn Read>>>,
     depth: usize,
-    /// The title of each declared key, by whether it is one of edges and by its id. GEXF numbers both kinds from 0.
+    /// The title of each declared key, by (is for edges, id). GEXF numbers both kinds from 0.
     titles: FxHashMap<(bool, String), String>,
     declares_edges: bool,
-    /// The nodes and the edge that have begun, the innermost last.
+    /// The nodes and edges whose elements are still open, the innermost last.
     open: Vec<Element>,
-    /// Whether text is the value of the last datum of the innermost element.
+    /// Whether the reader is in a `data` element, whose text is the innermost element's last value.
     is_in_data: bool,
 }
 
@@ -128,7 +128,7 @@ impl NodesAndEdges {
         }
     }
 
-    /// Takes in one event, unless the document has ended.
+    /// Handles one XML event. Returns false at the end of the document.
     fn step(&mut self, out: &mut Found) -> quick_xml::Result<bool> {
         let mut buffer = Vec::new();
         match self.reader.read_event_into(&mut buffer)? {

@@ -13,7 +13,7 @@ use crate::ingest::row::Purpose;
 use crate::ingest::row::{Form, Row, Rows, is_remark};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
-/// A value takes a hundred times the room in memory that it can take in text.
+/// The most `,:[{` characters in one JSON text. A parsed value can take 100 times its text's size.
 const MAX_MARKS: usize = 1 << 22;
 const MAX_TITLES: usize = 1000;
 
@@ -30,7 +30,7 @@ pub(super) fn may_start(start: &[u8]) -> bool {
 }
 
 impl Shape {
-    /// The shape of a file if it is JSON. Its lines start with `sample`, where `first` is no comment.
+    /// The file's shape if it is JSON. `sample` has its first lines, `first` the first non-comment.
     pub fn of(first: &str, sample: &[&str], pace: Pace) -> Option<Self> {
         let is_python =
             matches!(sample, ["[", row, ..] if row.starts_with("['") || row.starts_with('('));
@@ -50,7 +50,7 @@ pub(super) struct Records {
     lines: Option<Lines>,
     /// The rows of the last line or of the document that are still to come.
     waiting: std::vec::IntoIter<Value>,
-    /// The line that they are from. Those of a document are counted instead.
+    /// The line that the waiting rows come from or, in a document, the count of rows read.
     number: u64,
     titles: Vec<String>,
     columns: FxHashMap<String, usize>,
@@ -211,7 +211,7 @@ fn push(row: &mut Row, value: &Value) {
     }
 }
 
-/// The value that `text` is, or the line at which it is none and why.
+/// Parses `text` as JSON. An error holds the line and the cause.
 fn parse(text: &str) -> Result<Value, (u64, String)> {
     let marks = || text.bytes().filter(|byte| b",:[{".contains(byte)).count();
     if text.len() > MAX_MARKS && marks() > MAX_MARKS {

@@ -35,8 +35,8 @@ pub(super) fn list_in(document: Value, purpose: Purpose) -> Vec<Value> {
     }
 }
 
-/// What a `document` says of the nodes that it lists beside its edges: each is a name, an attribute and its
-/// value. D3's edges refer to a node that has no id by its place.
+/// The attributes of the nodes that `document` lists beside its edges, each as name, attribute and
+/// value. A node without an id is named by its index, as D3's edges refer to it.
 pub(super) fn nodes_in(document: &Value) -> Vec<[String; 3]> {
     let text = |value: &Value| match value {
         Value::String(text) => Some(text.clone()),
@@ -81,8 +81,8 @@ pub(super) fn rows_of(value: Value) -> Vec<Value> {
     }
 }
 
-/// A node or an edge of Neo4j's APOC as in its CSV. All nodes come first, so each must already have
-/// the keys of an edge.
+/// Converts a node or an edge of Neo4j's APOC JSON to a row of APOC's CSV. All nodes come first, so
+/// a node's row must already have the keys of an edge.
 fn from_neo4j(fields: &Map<String, Value>) -> Option<Value> {
     let property = |key: &str| fields.get("properties")?.get(key);
     let (node, name, ends) = match fields.get("type")?.as_str()? {

@@ -14,8 +14,8 @@ pub struct MemoryTable {
 }
 
 impl MemoryTable {
-    /// `name` stands for the table in messages. `titles` has one for each of `columns`, or is empty.
-    /// A cell with no value is `None`, and so is any beyond the end of a short column.
+    /// `name` stands for the table in messages. `titles` has one for each of `columns`, or is
+    /// empty. A cell with no value is `None`, and so is any beyond the end of a short column.
     pub fn new(name: &str, titles: Vec<String>, columns: Vec<Vec<Option<String>>>) -> Self {
         Self { name: name.to_owned(), titles, columns: columns.into() }
     }

@@ -31,12 +31,12 @@ use stated::Stated;
 
 /// How many lines that are neither blank nor comments decide the format and the delimiter.
 const SAMPLE_LINES: usize = 100;
-/// How far to look for them.
+/// The most bytes that are read to find those lines.
 const SAMPLE_BYTES: usize = 4 << 20;
 /// How deep archives may lie within archives.
 const MAX_DEPTH: usize = 3;
 
-/// How files start that are known and not read, and what they are.
+/// The magic bytes of formats that are recognised but not read, each with a description.
 const UNREAD: [(&[u8], &str); 7] = [
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook"),
     (b"ARROW1\0", "an Arrow or Feather file"),
@@ -50,7 +50,7 @@ const UNREAD: [(&[u8], &str); 7] = [
     (b"\x04\x22\x4d\x18", "compressed with LZ4"),
 ];
 
-/// How files start that stand for another, and the command that gets that one.
+/// The first bytes of Git LFS and git-annex pointers, and the command that fetches the data.
 const POINTERS: [(&[u8], &str); 3] = [
     (b"version https://git-lfs", "git lfs pull"),
     (b"/annex/objects/", "git annex get"),
@@ -83,7 +83,7 @@ impl Entry {
         FileName::of(self.path())
     }
 
-    /// Whether it may hold facts, as a read-me, a script or what a system left behind does not.
+    /// Whether it may hold facts. A README, a script or an operating system's metadata does not.
     pub fn is_data(&self) -> bool {
         self.name().is_data() && !self.path().iter().any(|folder| folder == "__MACOSX")
     }
@@ -133,7 +133,7 @@ impl Content {
     }
 }
 
-/// Which of several files holds the rows: the only one, the one named for edges, or the largest sheet.
+/// The index of the file to read: the only one, the one named for edges, or the largest sheet.
 pub fn main_entry(path: &Path, entries: &[Entry]) -> Result<usize> {
     let data: Vec<_> = (0..entries.len()).filter(|&index| entries[index].is_data()).collect();
     let edges: Vec<_> = data.iter().filter(|&&index| entries[index].name().is_edges()).collect();
@@ -176,7 +176,7 @@ fn listed<'a>(entries: impl ExactSizeIterator<Item = &'a Entry>) -> String {
     some_of(entries.map(name))
 }
 
-/// Tells the format of `input`, and starts to read it.
+/// Detects the format of `input`, and starts to read it.
 pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Content> {
     let path = input.path.clone();
     if let Some((_, what)) = UNREAD.iter().find(|(mark, _)| input.start().starts_with(mark)) {
@@ -271,7 +271,7 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
     })
 }
 
-/// The first lines, up to enough that are neither blank nor comments.
+/// Reads the first lines, until `SAMPLE_LINES` (1 in a live stream) are neither blank nor comments.
 fn read_ahead(lines: &mut Lines) -> Result<Vec<HeldLine>> {
     let is_live = lines.pace() == Pace::LineByLine;
     let mut wanted = if is_live { 1 } else { SAMPLE_LINES };

@@ -1,5 +1,5 @@
-//! Graphs that are written a statement to a line, and are no table: OBO, Matrix Market, Prolog's facts, and
-//! NetworkX's edge lists.
+//! Graphs that are written a statement to a line, and are no table: OBO, Matrix Market, Prolog's
+//! facts, and NetworkX's edge lists.
 
 use super::fields::{Delimiter, Quoting};
 use super::stated::{Found, Source};
@@ -11,16 +11,16 @@ use crate::ingest::shown;
 /// OBO's tags that lead to another term, and those that say something of the term itself.
 const OBO_RELATIONS: [&str; 3] = ["is_a", "instance_of", "disjoint_from"];
 const OBO_ATTRIBUTES: [&str; 4] = ["name", "def", "synonym", "namespace"];
-/// The parser of Python's literals takes time exponential in their depth.
+/// The most opening brackets in an edge's dictionary. Parsing takes time exponential in depth.
 const MOST_BRACKETS: usize = 4;
 
 pub(super) enum Notation {
-    /// The id of the stanza, if that is a term's.
+    /// Whether the current stanza describes a term, and its id once that has been read.
     Obo {
         is_term: bool,
         id: Option<String>,
     },
-    /// How many entries the line of sizes has promised and are still to come, once it has been read.
+    /// `left` is how many entries are still to come, once the line of sizes has been read.
     MatrixMarket {
         is_symmetric: bool,
         is_square: bool,
@@ -33,7 +33,7 @@ pub(super) enum Notation {
 pub(super) struct Statements(pub Lines, pub Notation);
 
 impl Notation {
-    /// That of a file whose lines start with `sample`, if it has one.
+    /// The notation of a file whose first lines are `sample`, if it is in one of these.
     pub fn of(sample: &[&str]) -> Option<Self> {
         let (first, mut data) = (sample.first()?.to_lowercase(), sample.to_vec());
         data.retain(|line| !is_remark(line));
@@ -159,7 +159,8 @@ fn obo_tag(line: &str, id: &mut Option<String>, out: &mut Found) -> Result<(), &
     Ok(())
 }
 
-/// The rows and the columns of a matrix that is not square are different things. A symmetric one stores one half.
+/// Adds the fact of one entry, and its reverse if the matrix is symmetric and so stores one half.
+/// The rows and the columns of a matrix that is not square are different entities.
 fn matrix_entry([row, column]: [&str; 2], is_square: bool, is_symmetric: bool, out: &mut Found) {
     if !is_square {
         return out.fact([&format!("row:{row}"), ONE_RELATION, &format!("column:{column}")]);
@@ -192,7 +193,7 @@ fn edge(line: &str) -> Option<([&str; 2], &str)> {
     Some((ends.try_into().ok()?, data)).filter(|_| data.ends_with('}'))
 }
 
-/// The keys of a Python dictionary that have text or whole numbers, with those.
+/// The entries of a Python dictionary whose values are strings or integers, as text.
 fn strings_in(data: &str) -> Option<Vec<(String, String)>> {
     if data.matches(['{', '[', '(']).count() > MOST_BRACKETS {
         return None;

@@ -26,7 +26,7 @@ const INDEX: &str = "__index_level_0__";
 const BATCH_ROWS: usize = 1024;
 const BATCHES_AHEAD: usize = 8;
 
-/// `PAR1` is a gene too, but in text no control character follows it.
+/// Whether `start` is Parquet's. Text may start with the gene `PAR1`, but has no control byte next.
 pub(super) fn is_start(start: &[u8]) -> bool {
     let is_binary = |byte: &u8| byte.is_ascii_control() && !b"\t\r\n".contains(byte);
     start.strip_prefix(b"PAR1").is_some_and(|rest| rest.iter().take(8).any(is_binary))
@@ -46,7 +46,7 @@ pub(super) struct Parquet {
 #[derive(Default)]
 struct Batch {
     rows: usize,
-    /// The cells of each column that was needed, held as a row holds its own.
+    /// The cells of each column that was needed. A `Row` serves as the buffer for one column.
     columns: Vec<Option<Row>>,
 }
 
@@ -132,7 +132,7 @@ fn is_of_records(leaf: &ColumnDescPtr) -> bool {
     !["element", "item", "array", "array_element"].contains(&leaf.name())
 }
 
-/// The number of rows, if what the file says of its own size is within the `budget`.
+/// Charges the file's stated unpacked size to `budget`, and returns its number of rows.
 fn count_within_limits(path: &Path, file: &impl FileReader, budget: &Budget) -> Result<u64> {
     let spend = |bytes| budget.spend(bytes).map_err(|cause| fault(path, &cause));
     let mut rows = 0u64;
@@ -177,7 +177,7 @@ fn decode(
     Ok(())
 }
 
-/// Runs a step of the decoder, which panics at some kinds of damage.
+/// Runs a `step` of the decoder, which panics at some kinds of damage, and makes a panic an error.
 fn guarded<T>(path: &Path, step: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(step)) {
         Ok(outcome) => outcome.map_err(|cause| damaged(path, cause)),

@@ -1,4 +1,4 @@
-//! The cells of one column of Parquet, with the names that Arrow gives values of its logical type.
+//! The cells of one Parquet column, spelled as Arrow prints values of the column's logical type.
 
 use chrono::{DateTime, NaiveDate, NaiveTime};
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
@@ -22,7 +22,7 @@ pub(super) struct Column {
 
 #[derive(Clone, Copy)]
 struct Levels {
-    /// The level of definition at which there is a value.
+    /// The Parquet definition level at which a value is present.
     defined: i16,
     is_list: bool,
 }
@@ -36,7 +36,7 @@ enum Meaning {
         scale: usize,
     },
     Date,
-    /// Each with the nanoseconds of its unit.
+    /// A time of day. Here and in `Timestamp`, the number is the nanoseconds in one stored unit.
     Time(i128),
     Timestamp(i128),
     Uuid,
@@ -74,7 +74,7 @@ impl Meaning {
         }
     }
 
-    /// `None` for a plain number, and for a time that no calendar has.
+    /// `number` as a decimal, date or time. `None` for a plain number and for a time out of range.
     fn spell(self, number: i128) -> Option<String> {
         let seconds = |unit: i128| {
             let all = number * unit;
@@ -103,7 +103,7 @@ impl Meaning {
         })
     }
 
-    /// Bytes that are no text, or that all have one length, are named by their hexadecimal digits.
+    /// Adds `bytes` as a cell, in hexadecimal if they are not UTF-8 or their type has fixed length.
     fn push_bytes(self, cells: &mut Row, bytes: &[u8], may_be_text: bool) {
         let digits =
             |bytes: &[u8]| String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}")));
@@ -133,7 +133,7 @@ impl Column {
         Self { reader, meaning: Meaning::of(leaf), levels }
     }
 
-    /// The cells of the next so many `rows`, held as a row holds its own.
+    /// The column's cells in the next `rows` rows. A `Row` serves as the buffer for them.
     pub fn read(&mut self, rows: usize) -> Result<Row> {
         use ColumnReader::*;
         let (meaning, levels) = (self.meaning, self.levels);

@@ -24,15 +24,15 @@ const GENERATED_LABEL_LENGTH: usize = 24;
 
 #[derive(Clone, Copy)]
 pub(super) enum Syntax {
-    /// With Turtle and N-Triples, which are subsets of it.
+    /// TriG, and Turtle and N-Triples, which are subsets of it.
     TriG,
-    /// With N-Triples. Each line stands alone, so only here can a bad one be skipped: in Turtle it
-    /// would change the meaning of those after it.
+    /// N-Quads and N-Triples. Each line stands alone, so only here can a bad one be skipped: in
+    /// Turtle that would change the meaning of the lines after it.
     NQuads,
 }
 
 impl Syntax {
-    /// The syntax of a file whose lines start with `sample`, of which `first` is no comment.
+    /// The file's syntax if it is RDF. `sample` has its first lines, `first` the first non-comment.
     pub fn of(
         name: &FileName,
         first: &str,
@@ -216,7 +216,7 @@ impl Statements {
                         Error::in_file(&self.path, cause)
                     }
                 })?;
-                // Namespaces are forgotten when their element ends, so none outlasts a whole file.
+                // A namespace is dropped at its element's end, so one left means a truncated file.
                 if triple.is_none() && parser.prefixes().next().is_some() {
                     return Err(damaged(&self.path, "it is cut short"));
                 }

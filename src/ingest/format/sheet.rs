@@ -74,7 +74,7 @@ fn text_of(value: &DataRef) -> String {
                 format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}")
             }
         },
-        // `#N/A` and its kin stand where a value is missing.
+        // Errors such as `#N/A` stand for a missing value.
         DataRef::Error(_) | DataRef::Empty => String::new(),
     }
 }

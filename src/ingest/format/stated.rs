@@ -1,4 +1,4 @@
-//! Formats that say for themselves what is an edge and what is known of a node.
+//! Formats whose own syntax tells edges from node attributes, so that no roles are inferred.
 
 use std::collections::VecDeque;
 
@@ -8,7 +8,7 @@ use crate::ingest::titles::relation_among;
 
 /// A parser of such a format.
 pub(super) trait Source {
-    /// Reads on, and tells `out` what it finds. False at the end.
+    /// Parses the next piece of input, and adds what it finds to `out`. Returns false at the end.
     fn advance(&mut self, out: &mut Found) -> Result<bool>;
 }
 
@@ -25,7 +25,7 @@ impl Found {
         self.add(names, Form::Quoted);
     }
 
-    /// An edge whose relation may be one of the values in its `data`.
+    /// Adds an edge. Its relation is the value in `data` under a key such as `type`, if any.
     pub fn edge(&mut self, [head, tail]: [&str; 2], data: &[(String, String)]) {
         let given = || data.iter().filter(|(_, value)| !value.is_empty());
         let key = relation_among(given().map(|(key, _)| key.as_str()));
@@ -34,7 +34,7 @@ impl Found {
         self.fact([head, relation, tail]);
     }
 
-    /// A node, an attribute and its value.
+    /// Adds a row of a node, an attribute and its value.
     pub fn attribute(&mut self, names: [&str; 3]) {
         self.add(names, Form::Literal);
     }

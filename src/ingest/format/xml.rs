@@ -1,4 +1,5 @@
-//! The start of an XML file: which kind of graph it holds, which encoding it has, and whether it is safe.
+//! The start of an XML file: which kind of graph it holds, which encoding it has, and whether it is
+//! safe.
 
 use std::io::{Cursor, Read};
 
@@ -11,7 +12,7 @@ use crate::ingest::bytes::{Input, encoding_named, fault};
 
 /// Within how many bytes an XML file must have said what it is.
 const PROLOGUE_BYTES: u64 = 1 << 18;
-/// How many of XML's entities may be defined through others. Each can multiply the text.
+/// The most references in those XML entities that have several. Each can multiply the text.
 const MAX_ENTITY_REFERENCES: usize = 24;
 
 pub(super) fn is_start(start: &[u8]) -> bool {
@@ -30,7 +31,7 @@ pub(super) enum Vocabulary {
     NodesAndEdges,
 }
 
-/// The document as UTF-8, without the declaration that may name another encoding.
+/// The kind of graph, and the document as UTF-8 without its declaration of another encoding.
 pub(super) fn open(input: Input, options: &ReadOptions) -> Result<(Vocabulary, Box<dyn Read>)> {
     let (path, start) = (input.path.clone(), text_of(input.start()));
     let named = options.encoding.as_deref().or_else(|| declared_encoding(&start));
