@@ -95,7 +95,7 @@ fn key(name: &str) -> Cow<'_, str> {
         .into()
 }
 
-/// A mark at its end is left of a sentence. An entity may have one of its own, as `Acme Inc.` does.
+/// Like `key`, without a sentence's final punctuation. Entities keep theirs, as in `Acme Inc.`
 fn key_of_relation(name: &str) -> Cow<'_, str> {
     key(name.trim_end_matches(['.', ',', ';']))
 }

@@ -30,7 +30,7 @@ fn columns(dataset: &Dataset) -> [Vec<&str>; 3] {
     [column(|it| it.head), dataset.relations.names(), column(|it| it.tail)]
 }
 
-/// What to pass if the relations look like entities, and the heads or the tails like relations.
+/// Advice on `--columns`, if relations look like entities, and heads or tails like relations.
 pub(in crate::ingest) fn order_advice(dataset: &Dataset, roles: &Roles) -> Option<Advice> {
     roles.column(Role::Relation)?;
     let columns = columns(dataset).map(Values::from_iter);
@@ -70,7 +70,8 @@ pub(in crate::ingest) fn order_advice(dataset: &Dataset, roles: &Roles) -> Optio
     Some(Advice { text, is_strong: doubt.is_strong })
 }
 
-/// Refuses an order that nobody stated and that the training facts speak against.
+/// Checks the column order against the training facts. Fails only if `may_refuse`, the order was
+/// assumed and the evidence against it is strong; other doubts are warnings.
 pub(in crate::ingest) fn check_order(
     path: &Path,
     dataset: &Dataset,
@@ -111,7 +112,7 @@ pub(in crate::ingest) fn check_order(
     Ok(())
 }
 
-/// Warns if no name of the first training triple occurs again, as is so for an unknown header.
+/// Warns if no name of the first training triple occurs again, as with an unrecognised header.
 fn check_first_row(path: &Path, dataset: &Dataset) {
     let Some((first, rest)) = dataset.splits[Split::Train as usize].split_first() else { return };
     let ends = [first.head, first.tail];
@@ -127,7 +128,8 @@ fn check_first_row(path: &Path, dataset: &Dataset) {
     }
 }
 
-/// Finds punctuation that all heads or all tails share, and other signs that they are no entities.
+/// Warns of signs that the names are no entities, such as punctuation shared by all heads or all
+/// tails. Fails if a bracket opens in every head and closes in every tail.
 pub(in crate::ingest) fn check_names(path: &Path, dataset: &Dataset) -> Result<()> {
     let [heads, relations, tails] = columns(dataset);
     let all = |names: &[&str], test: &dyn Fn(&str) -> bool| {

@@ -1,7 +1,7 @@
 //! The last stage: what a user should know about their graph, and what looks like a misreading.
 //!
-//! It looks at the graph alone, so it runs whatever the format and the flags were. A flag can turn
-//! a refusal into a warning, and no further.
+//! The audit looks at the graph alone, so it runs whatever the format and the flags were. A flag
+//! can turn a refusal into a warning, but cannot silence it.
 
 mod alike;
 mod misreading;
@@ -32,8 +32,8 @@ pub(super) fn remove_repeats(dataset: &mut Dataset) -> usize {
     repeats
 }
 
-/// Keeps as a fact what is marked both true and false. Only the training facts and those of its
-/// own split are held against a false triple, so that the test split changes nothing else.
+/// Drops each false triple that is also a fact. It is compared only with the training facts and
+/// those of its own split, so that the test split affects no other.
 pub(super) fn remove_contradictions(dataset: &mut Dataset) {
     let mut removed = 0;
     for (own, triples) in dataset.splits.iter().zip(&mut dataset.false_triples) {

@@ -1,6 +1,6 @@
 //! Names that may be no names: placeholders for a missing value, lists, and pieces of syntax.
 //!
-//! Someone may be called Nan, so they all stay, and a warning gives the flag that settles each.
+//! Someone may be called Nan, so all are kept, and a warning names the flag that handles each case.
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -31,14 +31,15 @@ const PLACEHOLDERS: [&str; 17] = [
     "<null>",
 ];
 const SEPARATORS: [&str; 3] = ["|", ";", ","];
-/// The names that are tried as lists, and the fewest lists that are no accident.
+/// The most names that are tested for being lists, and the fewest lists that cause a warning.
 const MOST_TRIED: usize = 10_000;
 const FEWEST_LISTS: usize = 3;
-/// The tails that are looked at as hubs, and the facts of a relation that show its other tails.
+/// For `hub_of_every_relation`: the most tails that relations may share, and the most facts that
+/// are sampled from each relation.
 const HUBS: usize = 4;
 const FACTS_OF_A_RELATION: usize = 2000;
 
-/// The training split must be sorted.
+/// Warns of names that look like placeholders, lists or syntax. The training split must be sorted.
 pub(in crate::ingest) fn check_non_names(path: &Path, dataset: &Dataset, options: &ReadOptions) {
     let (names, facts) = (dataset.entities.names(), &dataset.splits[Split::Train as usize]);
     let mut uses = vec![0usize; names.len()];
@@ -87,8 +88,8 @@ pub(in crate::ingest) fn check_non_names(path: &Path, dataset: &Dataset, options
     }
 }
 
-/// The one of the commonest entities that is a tail of at least three relations, and of over half, which
-/// otherwise hardly share a tail.
+/// A likely placeholder: an entity that is never a head, and is a tail of at least three relations
+/// and of over half of them, although they share hardly any other tail.
 fn hub_of_every_relation(facts: &[Triple], uses: &[usize]) -> Option<usize> {
     let of_relation = |facts: &[Triple]| {
         let sample = facts.iter().step_by(facts.len().div_ceil(FACTS_OF_A_RELATION));
@@ -104,8 +105,8 @@ fn hub_of_every_relation(facts: &[Triple], uses: &[usize]) -> Option<usize> {
     (count >= 3 && 2 * count > tails.len() && is_only_a_tail).then_some(hub)
 }
 
-/// A separator at which names fall into pieces that recur in any place, and one such name. `Smith, John`
-/// and `Lyon, France` have pieces that keep their places.
+/// A separator that splits names into pieces that recur in any position, and one such name. The
+/// pieces of `Smith, John` and `Lyon, France` keep their positions, so those are not lists.
 fn lists<'a>(dataset: &Dataset, names: &[&'a str]) -> Option<(&'static str, &'a str)> {
     let pieces = |name: &'a str, separator| {
         name.split(separator)

@@ -61,7 +61,7 @@ impl Picture {
         }
     }
 
-    /// Notes what is largest in the finished `dataset`.
+    /// Notes the largest relations and hubs of the final `dataset`, and counts its extras.
     pub(in crate::ingest) fn measure(&mut self, dataset: &Dataset) {
         let mut entity_uses = vec![0; dataset.entities.len()];
         let mut relation_uses = vec![0; dataset.relations.len()];
@@ -82,7 +82,7 @@ impl Picture {
 
 fn largest(names: Vec<&str>, uses: Vec<u64>) -> String {
     let mut ranked: Vec<_> = uses.into_iter().map(Reverse).zip(names).collect();
-    // Only false triples have these.
+    // A name with no uses occurs only in false triples.
     ranked.retain(|&(Reverse(count), _)| count > 0);
     if ranked.len() > SHOWN_NAMES {
         ranked.select_nth_unstable(SHOWN_NAMES);

@@ -7,7 +7,7 @@ use super::values::{Sample, negation, truth};
 use super::{Role, Roles};
 use crate::ingest::row::Row;
 
-/// Where chance would make so many loops, it makes none only once in fifty tables.
+/// If chance predicts this many self-loops, it gives none in only one table of fifty.
 const LOOPS_BY_CHANCE: f64 = 4.0;
 
 /// Gives roles to the columns beside the head, the relation and the tail.
@@ -62,8 +62,8 @@ pub(super) fn add(mut roles: Roles, titles: &[Title], sample: &Sample) -> Roles 
     roles
 }
 
-/// Whether two columns of numbers may each count things of their own. Things of one kind show themselves:
-/// they are joined both ways, or never to themselves, where chance would have it otherwise.
+/// Whether two numeric columns may number different kinds of entity. Ids of one kind are mostly
+/// linked in both directions, or have no self-loops although chance predicts several.
 fn are_counted_apart(sample: &Sample, head: usize, tail: usize) -> bool {
     let pairs = FxHashSet::from_iter(sample.rows.iter().map(|row| [row.get(head), row.get(tail)]));
     let mut counts = FxHashMap::<&str, [f64; 2]>::default();
@@ -80,7 +80,7 @@ fn are_counted_apart(sample: &Sample, head: usize, tail: usize) -> bool {
         && 2 * mirrored <= pairs.len()
 }
 
-/// Whether many entities share each label, as they do where a graph database calls types so.
+/// Whether the label columns hold types, as in graph databases: several entities share each label.
 fn labels_are_types(roles: &Roles, sample: &Sample) -> bool {
     [(Role::Head, Role::HeadLabel), (Role::Tail, Role::TailLabel)].into_iter().all(
         |(end, label)| {
@@ -92,7 +92,7 @@ fn labels_are_types(roles: &Roles, sample: &Sample) -> bool {
     )
 }
 
-/// The column outside `used` that marks rows as true or as false, with which of the two it does.
+/// The column outside `used` that marks rows true or false, with its role: `Truth` or `Negated`.
 pub(super) fn truth_column(
     titles: &[Title],
     sample: &Sample,

@@ -14,9 +14,9 @@ use crate::ingest::row::Purpose;
 use crate::ingest::row::{Row, Table};
 use crate::ingest::titles::{Title, claimed, titles_of};
 
-/// How many rows that are no comments may be a title and a header.
+/// How many rows, not counting comments, are searched for the header.
 const HEADER_ROWS: usize = 10;
-/// What programs call columns that have no names, before a number.
+/// The prefixes of numbered default titles, such as `V1` and `_c0`.
 const PLACEHOLDERS: [&str; 8] = ["", "v", "_c", "col", "col_", "column", "column_", "field"];
 /// Traits in which the names of one column tend to agree.
 const TRAITS: [fn(&str) -> bool; 5] = [

@@ -8,10 +8,10 @@ use crate::ingest::titles::Title;
 /// What the ignored columns of one table hold.
 #[derive(Default)]
 pub struct Ignored {
-    /// The one that says how sure a row is, with its name.
+    /// The index and name of an ignored column of confidences, if there is one.
     certainty: Option<(usize, String)>,
     unlikely: u64,
-    /// The name of one that says when a fact held.
+    /// The name of an ignored column that says when a fact held.
     pub time: Option<String>,
 }
 
@@ -61,7 +61,7 @@ impl Ignored {
 }
 
 impl Roles {
-    /// What to say of a column with no title that was taken to mark rows false, and may only count.
+    /// A warning if an untitled column was read as truth values, although its zeros may be counts.
     pub fn doubt_of_truth(&self, table: &Table) -> Option<String> {
         let column = self
             .column(Role::Truth)
@@ -77,7 +77,7 @@ impl Roles {
         })
     }
 
-    /// What to say of an ignored column that looks as if it marked rows false or held the relation.
+    /// A warning if an ignored column looks as if it marked rows false or held the relation.
     pub fn doubt_of_ignored(&self, table: &Table) -> Option<String> {
         let mut ignored = self.ignored().peekable();
         ignored.peek()?;

@@ -30,11 +30,11 @@ pub enum Skip {
     Comment,
     RepeatedHeader,
     Blank,
-    /// An end is one of the missing values, or an empty list.
+    /// The head or the tail is one of `--missing-values`, or an empty list.
     Missing,
     Literal,
     Node,
-    /// In a file of false triples.
+    /// The row is in a file of false triples, but is not marked false.
     MarkedTrue,
     Bad,
 }
@@ -124,7 +124,7 @@ impl Roles {
         Some(super::notation::tagged(row.get(self.column(role)?)).unwrap_or(plain))
     }
 
-    /// The types of the head and of the tail. An id space counts only where both ids are numbers.
+    /// The types of the head and the tail. Those in `id_spaces` apply only if both ids are numbers.
     pub fn types<'a>(&'a self, row: &'a Row, ends: [&str; 2]) -> Option<[&'a str; 2]> {
         match (&self.id_spaces, [Role::HeadType, Role::TailType].map(|role| self.cell(row, role))) {
             (_, [Some(head), Some(tail)]) => Some([head, tail]),
@@ -135,7 +135,7 @@ impl Roles {
         }
     }
 
-    /// Fails if a rival for the relation, which lost for having one value, has another in `row`.
+    /// Fails if a column that was rejected as the relation for being constant varies in `row`.
     pub fn check_constants(&self, row: &Row) -> Result<(), String> {
         let varies =
             |(column, value): &&(usize, String)| !["", value.as_str()].contains(&row.get(*column));

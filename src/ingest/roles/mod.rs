@@ -53,9 +53,9 @@ pub struct Roles {
     titles: Vec<String>,
     /// The types of all heads and of all tails, as Neo4j's `:START_ID(Drug)` gives them.
     id_spaces: [Option<String>; 2],
-    /// Rivals for the relation that lost because they had this one value in the sample.
+    /// Rival columns for the relation that were rejected as constant, each with its one value.
     constants: Vec<(usize, String)>,
-    /// The relations of the sample, by which a fact is told from a comment that looks like one.
+    /// The relations in the sample, which tell a comment from a fact that starts like one.
     relations: FxHashSet<String>,
     notation: Notation,
     spread: Spread,
@@ -84,7 +84,7 @@ impl Roles {
         all
     }
 
-    /// Those that the user has given, one or none for each column.
+    /// The roles that the user gave with `--columns`, one or none for each column.
     fn stated(places: &[Option<Role>]) -> Self {
         let mut roles = Self { width: places.len(), authority: Authority::Flag, ..Self::default() };
         for (column, &role) in places.iter().enumerate() {
@@ -97,7 +97,7 @@ impl Roles {
         roles
     }
 
-    /// An edge list has no column for the relation.
+    /// The roles with the triple in these columns. An edge list has no column for the `relation`.
     fn of_triple(head: usize, relation: Option<usize>, tail: usize, width: usize) -> Self {
         let mut roles = Self { width, authority: Authority::File, ..Self::default() };
         roles.columns[..3].copy_from_slice(&[Some(head), relation, Some(tail)]);
@@ -186,7 +186,7 @@ impl Roles {
         self.relations.len() <= 1 && self.notation != Notation::EXACT
     }
 
-    /// The columns that are ever looked at.
+    /// The columns that must be read. A format may leave all others empty.
     pub fn needed(&self) -> Vec<usize> {
         if self.spread != Spread::Single {
             return (0..self.width.max(self.titles.len())).collect();
@@ -195,7 +195,7 @@ impl Roles {
         self.columns.iter().flatten().copied().chain(watched).collect()
     }
 
-    /// The same, but with the three columns of the triple in another `order`.
+    /// These roles with the three columns of the triple in another `order`.
     pub fn reordered(&self, order: Order) -> Self {
         let mut roles = self.clone();
         let mut columns = Role::TRIPLE.map(|role| self.column(role));
@@ -204,7 +204,7 @@ impl Roles {
         roles
     }
 
-    /// The same, but the relation's column has the role `other` or none.
+    /// These roles without a relation. Its column gets the role `other`, or is ignored.
     pub fn without_relation(mut self, other: Option<Role>) -> Self {
         let column = self.columns[Role::Relation as usize].take();
         other.into_iter().for_each(|role| self.set(role, column));

@@ -14,13 +14,13 @@ const LABEL_PREDICATES: [&str; 4] =
 pub(super) struct Notation {
     /// The format has taken all syntax off already.
     is_exact: bool,
-    /// What ends every row, and so is no part of the last name.
+    /// The punctuation mark that ends every row, and so is not part of the last name.
     ending: Option<char>,
     /// The table is a SPARQL result, in which `<` and `>` enclose an IRI.
     is_sparql: bool,
     /// Entities are IRIs here, so a tail that is none is a literal.
     has_iris: bool,
-    /// Names are written as `prefix:name` and bare, so a tail in quotes that is not is a literal.
+    /// Names are unquoted `prefix:name`, so a quoted tail of any other form is a literal.
     has_prefixes: bool,
     /// The table is KGTK's, in which a tail that does not start as a name does is a literal.
     is_kgtk: bool,
@@ -118,7 +118,7 @@ impl Notation {
     }
 }
 
-/// `"text"@en` or `"7"^^xsd:integer`.
+/// The literal in `cell`, if it has a language or a datatype: `"text"@en` or `"7"^^xsd:integer`.
 pub(super) fn tagged(cell: &str) -> Option<Literal<'_>> {
     let quote = cell.chars().next().filter(|first| ['"', '\''].contains(first))?;
     let (value, tag) = cell[1..].rsplit_once(quote)?;
@@ -129,7 +129,7 @@ pub(super) fn tagged(cell: &str) -> Option<Literal<'_>> {
     Some(Literal { value: value.replace(&format!("\\{quote}"), &cell[..1]).into(), language })
 }
 
-/// A string, a number, a date, a place or a truth value.
+/// Whether the cell is a KGTK string, number, date, location or truth value.
 fn is_kgtk_literal(row: &Row, column: usize) -> bool {
     let cell = row.get(column);
     row.form(column) == Form::Quoted
@@ -147,7 +147,7 @@ fn is_prefixed(cell: &str) -> bool {
     cell.contains(':') && cell.starts_with(char::is_alphabetic) && !cell.contains(' ')
 }
 
-/// The mark that ends every row, if it is syntax. `Acme Inc.` ends so too.
+/// The mark that ends every row, if it is syntax and not part of names such as `Acme Inc.`
 fn ending(roles: &Roles, sample: &Sample) -> Option<char> {
     let last = roles.width.checked_sub(1)?;
     roles.role_of(last)?;

@@ -1,7 +1,7 @@
 //! Whether three columns that were taken for head, relation and tail are in another order.
 //!
-//! Heads and tails are drawn from one stock of names, and relations from another and smaller one.
-//! Numbers overlap whatever they stand for, so for them only the sizes and ranges count.
+//! Heads and tails are drawn from one set of names, and relations from another, smaller one.
+//! Numeric ids overlap whatever they stand for, so for them only the sizes and ranges count.
 
 use super::Role;
 use super::values::{ENOUGH, Values, has_digit, is_capitalised, likeness, number, share, shared};

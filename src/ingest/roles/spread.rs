@@ -1,6 +1,7 @@
-//! Rows that state several facts, or none: lists in a cell, further tails, and the rows of a matrix.
+//! Rows that state several facts, or none: lists in a cell, further tails, and the rows of a
+//! matrix.
 //!
-//! Each is spread into rows of one fact, and nothing after this knows of them.
+//! Each is expanded into rows of one fact, so later stages see only single facts.
 
 use std::borrow::Cow;
 
@@ -13,9 +14,9 @@ use crate::ingest::names::FileName;
 use crate::ingest::row::{Form, Purpose, Row};
 use crate::ingest::titles::{Title, claimed};
 
-/// Two lists in one row give every pair.
+/// The most facts in one row. Lists of both heads and tails give a fact for every pair.
 const MOST_PAIRS: usize = 1 << 20;
-/// A table of 0 and 1 has so many columns at least, besides its names.
+/// The fewest columns of 0 and 1, besides the row names, that are read as an adjacency matrix.
 const NARROWEST_MATRIX: usize = 3;
 
 /// Where the tails of a row are.
@@ -24,9 +25,9 @@ pub(super) enum Spread {
     /// In one cell.
     #[default]
     Single,
-    /// In that cell and all after it.
+    /// In the tail's cell and all cells after it.
     Tails,
-    /// They are the titles of the cells that are not 0.
+    /// In the header: the tails are the titles of the row's cells that hold 1.
     Matrix,
 }
 
@@ -56,7 +57,7 @@ pub(super) fn by_format(
     }
 }
 
-/// Why a table with no titles is no table of single facts, if it is none.
+/// A doubt if a table without titles looks like a matrix, or like rows with several tails.
 pub(super) fn doubt(sample: &Sample) -> Option<Doubt> {
     if sample.width > NARROWEST_MATRIX + 1 && is_matrix(sample, 1) {
         let cause = "this looks like a matrix, which needs a header with the names of its columns, and the name of each row before it";

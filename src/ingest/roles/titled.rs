@@ -1,7 +1,7 @@
 //! The head, the relation and the tail of a table that has titles.
 //!
-//! Titles claim roles. Values decide between rival claims, fill the roles that nobody claims, and
-//! can cast doubt on a claim that is not sure.
+//! A title that suggests a role *claims* it. Values decide between rival claims, fill the roles
+//! that no title claims, and can cast doubt on a claim that is not sure.
 
 use super::companions::truth_column;
 use super::values::{ENOUGH, Sample, narrow};
@@ -83,7 +83,8 @@ impl Clues<'_> {
         Ok([heads.first().copied(), tails.first().copied()])
     }
 
-    /// The column that a title claims for the relation, and the rivals that lost for being constant.
+    /// The column that a title claims for the relation, and the rivals that lost for being
+    /// constant.
     fn relation(&self, ends: [Option<usize>; 2]) -> Result<(Option<usize>, Constants), Doubt> {
         let column = |index| self.sample.column(index);
         let claim = |index: usize| self.titles[index].claim(Role::Relation);
@@ -125,7 +126,7 @@ impl Clues<'_> {
             {
                 keep_least(&mut rivals, |it| self.titles[it].aspect);
             }
-            // Two columns that tell the same may both be right, if they do vary.
+            // Columns that vary and map one to one carry the same information, so take the first.
             [first, ref others @ ..]
                 if !column(first).is_constant()
                     && others.iter().all(|&it| self.sample.are_one_to_one(first, it)) =>
@@ -184,8 +185,8 @@ impl Clues<'_> {
         }
     }
 
-    /// Whether the column `rival` holds the entities that the title of `end` only seems to promise,
-    /// as where `source` says which database a fact is from.
+    /// Whether `rival` is more likely to hold the entities than `end`, despite the title of `end`,
+    /// as where `source` says which database a fact is from. `other` is the triple's other end.
     fn outshines(&self, rival: usize, end: usize, other: usize, role: Role) -> bool {
         let is_sure = self.titles[end].claim(role) == Some(Strength::Sure);
         let [rival, end, other] = [rival, end, other].map(|index| self.sample.column(index));
@@ -198,7 +199,7 @@ impl Clues<'_> {
             && (meets_other || is_short_list && (!rival.is_numeric() || other.is_numeric()))
     }
 
-    /// Fills the ends from the columns that no title claims, from left to right.
+    /// Takes the missing head or tail from the columns that no title claims, from left to right.
     fn with_spare_ends(
         &self,
         claimed: Option<usize>,
@@ -220,7 +221,7 @@ impl Clues<'_> {
         });
         drop_surplus(&mut free, &|it| relation.is_some() && self.titles[it].mentions_a_relation());
         drop_surplus(&mut free, &|it| column(it).has_lists && Some(it) != claimed);
-        // Two keys are the ends, and the numbers after them say how much.
+        // Two id columns are the head and the tail, if only quantities follow them.
         if let [head, tail, ref rest @ ..] = free[..]
             && relation.is_none()
             && [head, tail].iter().all(|&it| self.titles[it].aspect == Aspect::Id)
@@ -261,7 +262,7 @@ impl Clues<'_> {
         }
     }
 
-    /// The columns that could hold names and are about nothing in `used`: one for each stem.
+    /// The columns that could hold names and describe no column in `used`: one for each title stem.
     fn spare(&self, used: &[usize]) -> Vec<usize> {
         let ends = [used.first().copied(), used.get(1).copied()];
         let truth = truth_column(self.titles, self.sample, &ends).map(|(_, index)| index);

@@ -8,7 +8,7 @@ use super::{Authority, Context, Doubt, Role, Roles, spread};
 use crate::ingest::row::Purpose;
 use crate::ingest::row::Row;
 
-/// No more columns than this are compared with each other.
+/// The most columns that are compared with each other.
 const COMPARED_COLUMNS: usize = 64;
 
 pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> {
@@ -128,7 +128,7 @@ pub(super) fn guess<'a>(
         }
     };
     roles.set(Role::Truth, truth.filter(|&it| roles.role_of(it).is_none()));
-    // Where entities are numbers, relations may be too, and any few numbers that were set aside may be those.
+    // If entities are numbers, a dropped column with few distinct numbers may be the relation.
     let may_be_relations = |&it: &usize| {
         roles.role_of(it).is_none()
             && column(it).is_numeric()
@@ -141,7 +141,7 @@ pub(super) fn guess<'a>(
     {
         return None;
     }
-    // Columns of types share their names as heads and tails do, but make most rows the same.
+    // Columns of types overlap as heads and tails do, but would make most triples duplicates.
     let triple = |row: &&'a Row| Role::TRIPLE.map(|role| Some(row.get(roles.column(role)?)));
     let different = sample.rows.iter().map(triple).collect::<FxHashSet<_>>().len();
     (2 * different > sample.rows.len()).then_some(roles)

@@ -35,7 +35,7 @@ pub(super) struct Column<'a> {
     pub values: Values<'a>,
     /// How many of its cells are not empty.
     pub filled: usize,
-    /// Whether some of them are lists, which may be ends and are nothing else.
+    /// Whether some cells are lists. Such a column can only be the head or the tail.
     pub has_lists: bool,
 }
 
@@ -84,8 +84,8 @@ impl<'a> Sample<'a> {
         2 * self.column(index).filled < self.rows.len()
     }
 
-    /// Whether a column holds marks that `read` understands. A few slips among them do not count,
-    /// so that they are refused at their lines; other numbers do, since they make it a count.
+    /// Whether most cells of a column are marks that `read` understands. A few typos pass here and
+    /// are refused later at their lines; other numbers mean that the column is a count.
     pub fn holds_marks(&self, index: usize, read: fn(&str) -> Option<bool>) -> bool {
         let column = self.column(index);
         let marks = self.rows.iter().filter(|row| read(row.get(index)).is_some()).count();
@@ -93,14 +93,14 @@ impl<'a> Sample<'a> {
         2 * marks > column.filled && !column.values.iter().any(is_count)
     }
 
-    /// Whether the values of `one` recur, and each always with the same value of `other`.
+    /// Whether `one` determines `other`: its values recur, each always with the same `other`.
     pub fn tells(&self, one: usize, other: usize) -> bool {
         let pairs: FxHashSet<_> =
             self.rows.iter().map(|row| (row.get(one), row.get(other))).collect();
         pairs.len() < self.rows.len() && self.column(one).values.len() == pairs.len()
     }
 
-    /// Whether each of two columns tells the other, as an id and its name do.
+    /// Whether each of two columns determines the other, as an id and its name do.
     pub fn are_one_to_one(&self, one: usize, other: usize) -> bool {
         self.tells(one, other) && self.tells(other, one)
     }
@@ -180,7 +180,7 @@ pub(super) fn shared(one: &Values, other: &Values) -> usize {
     one.intersection(other).count()
 }
 
-/// The share of all their values that both have.
+/// The Jaccard similarity of two sets of values.
 pub(super) fn likeness(one: &Values, other: &Values) -> f64 {
     let both = shared(one, other);
     both as f64 / (one.len() + other.len() - both).max(1) as f64
@@ -191,12 +191,12 @@ pub(super) fn share(values: &Values, test: impl Fn(&str) -> bool) -> f64 {
     values.iter().filter(|value| test(value)).count() as f64 / values.len().max(1) as f64
 }
 
-/// `\N` is how databases write a null. `NA` is a name.
+/// Whether `cell` is empty or `\N`, which is how databases write a null. `NA` is a name.
 pub(super) fn is_missing(cell: &str) -> bool {
     cell.is_empty() || cell == "\\N"
 }
 
-/// With a decimal point or a decimal comma.
+/// Parses a finite number with a decimal point or a decimal comma.
 pub(super) fn number(cell: &str) -> Option<f64> {
     let with_comma = || cell.contains(',').then(|| cell.replace(',', "."))?.parse().ok();
     cell.parse().ok().or_else(with_comma).filter(|number: &f64| number.is_finite())
