@@ -1,4 +1,4 @@
-//! The `--columns` flag, and the headers that say as much.
+//! The `--columns` flag, and headers whose titles identify the same columns.
 
 use std::str::FromStr;
 
@@ -32,7 +32,8 @@ impl FromStr for Columns {
 }
 
 impl Columns {
-    /// The role of each column, if the words are roles. Beside a relation, any other word is as good as `_`.
+    /// The role of each column, if the flag lists roles. If one word is `relation`, unknown words
+    /// count as `_`.
     pub(super) fn by_position(&self) -> Option<Vec<Option<Role>>> {
         let role =
             |word: &String| Role::WORDS.iter().find(|(_, known)| known == word).map(|it| it.0);
@@ -46,7 +47,7 @@ impl Columns {
         (is_whole && (count(Role::Relation) == 1 || !has_other_words)).then_some(places)
     }
 
-    /// The columns of head, relation and tail, if the words are titles and each is one of `titles` exactly once.
+    /// The columns of head, relation and tail, if the flag's words each occur once in `titles`.
     pub(super) fn by_title<'a>(
         &self,
         titles: impl Iterator<Item = &'a str> + Clone,

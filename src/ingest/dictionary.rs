@@ -115,7 +115,7 @@ impl Dictionary {
         self.names.get(&id).map(String::as_str)
     }
 
-    /// The name that `field` stands for.
+    /// The name whose number is written in `field`.
     fn name(&self, field: &str) -> Result<&str, String> {
         number(field).and_then(|id| self.get(id)).ok_or_else(|| {
             let (dictionary, field) = (self.path.display(), shown(field));
@@ -149,8 +149,8 @@ pub(super) struct Translation {
 }
 
 impl Translation {
-    /// Reads those `dictionaries` whose numbers the `first` triple holds. Often triples hold the
-    /// names themselves, and a dictionary is there only to number them. OpenKE's never do.
+    /// Reads those `dictionaries` whose numbers the first triple holds. Often triples hold the
+    /// names themselves, and a dictionary only numbers them. OpenKE's triples always hold numbers.
     pub fn for_triple(
         dictionaries: &[Option<Entry>; 2],
         [head, relation, tail]: [&str; 3],
@@ -187,7 +187,7 @@ impl Translation {
     }
 }
 
-/// Fails if the first line of `path` promised another count of lines than `found`.
+/// Fails if the count of lines `promised` on the first line of `path` differs from `found`.
 pub(super) fn check_count(path: &Path, promised: Option<u64>, found: u64) -> Result<()> {
     match promised {
         Some(count) if count != found => Err(Error::at_line(
@@ -199,7 +199,7 @@ pub(super) fn check_count(path: &Path, promised: Option<u64>, found: u64) -> Res
     }
 }
 
-/// `007` is a name, not a number.
+/// The id in `field`. Text with a leading zero or `+`, such as `007`, is a name and gives `None`.
 pub(super) fn number(field: &str) -> Option<u64> {
     field.parse().ok().filter(|_| field == "0" || !field.starts_with(['0', '+']))
 }

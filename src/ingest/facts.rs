@@ -20,11 +20,11 @@ use super::{ReadOptions, attributes, ontology, twins};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
 
-/// What the rows of a file are, unless they say otherwise.
+/// Which split a file's rows go to, and as what, unless a row is marked true or false.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Target {
     Facts(Split),
-    /// False triples. If the file marks rows as false, it is only those.
+    /// False triples. If the file has a column of truth values, only its false rows are taken.
     False(Split),
 }
 
@@ -33,7 +33,7 @@ pub(super) struct Collector<'a> {
     options: &'a ReadOptions,
     dictionaries: &'a [Option<Entry>; 2],
     translation: Translation,
-    /// The roles in the first file.
+    /// The roles in the first file, which later files follow where they can.
     precedent: Option<Roles>,
     typed: TypedNames,
     labels: Labels,
@@ -253,8 +253,8 @@ impl<'a> Collector<'a> {
         })
     }
 
-    /// Adds an entity, an attribute and its value: as a fact if that is to be predicted. Any other
-    /// counts only in the training files, since a held-out file informs nothing.
+    /// Adds an entity, an attribute and its value: as a fact if `--predict` names the attribute.
+    /// Other attributes are kept only from training files, so that held-out files leak nothing.
     fn add_literal(
         &mut self,
         names: [&str; 3],
@@ -283,7 +283,7 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
-    /// Doubts the order of the columns in the training files, once all of them are read.
+    /// Warns or, if `may_refuse`, fails when the training facts suggest another column order.
     pub fn check_order(&self, path: &Path, may_refuse: bool) -> Result<()> {
         let Some(roles) = &self.precedent else { return Ok(()) };
         audit::check_order(path, &self.dataset, roles, may_refuse)
@@ -318,7 +318,7 @@ struct File<'a> {
 
 /// Why a row is not taken.
 enum Refusal {
-    /// The others may be.
+    /// Only this row is bad, so `--skip-bad-lines` can skip it.
     OfLine(String),
     OfFile(String),
 }
@@ -336,7 +336,7 @@ impl RowCounts {
         self.skipped.entry(why).or_insert_with(|| (0, example())).0 += 1;
     }
 
-    /// What may be done about the bad `row`, which is the next.
+    /// The advice to append to the error for `row`, which has not been counted yet.
     fn hint(&self, row: &Row, table: &Table) -> &'static str {
         let next_is_full = table.sample.front().is_some_and(|next| next.filled() > row.filled());
         match self.rows() {
@@ -352,7 +352,7 @@ impl RowCounts {
         self.skipped.get(&Skip::Bad).map_or(0, |&(count, _)| count)
     }
 
-    /// The rows that were meant as triples.
+    /// The number of rows that were meant as triples, including bad ones.
     fn rows(&self) -> u64 {
         self.facts + self.false_triples + self.bad()
     }

@@ -1,4 +1,4 @@
-//! The files of a folder or an archive, which are one thing from here on, and what their places say.
+//! The files of a folder or an archive, treated alike, and what their paths say about them.
 
 use std::path::{Path, PathBuf};
 
@@ -11,19 +11,19 @@ use super::titles::relation_among;
 use crate::error::{Error, IoContext, Result};
 
 const DEEPEST: usize = 8;
-/// The folders in which a table keeps a log of which of its files still count.
+/// The folders in which table formats log which data files are current, and each format's name.
 const LOGS: [(&str, &str); 2] = [("_delta_log", "Delta Lake"), (".hoodie", "Apache Hudi")];
 
 pub(super) struct Folder {
-    /// What messages call it.
+    /// The path shown in messages.
     pub path: PathBuf,
-    /// The deepest folder that holds all of its data and says nothing of it.
+    /// The deepest folder that holds all the data, above any named for a split or a partition.
     root: PathBuf,
-    /// Those that may hold data, in the order of their paths.
+    /// The files that may hold data, sorted by path.
     pub entries: Vec<Entry>,
 }
 
-/// The files that are right in `folder`, or also those so many levels down.
+/// The files in `folder` and in its subfolders, down to `depth` levels (0 for no subfolders).
 pub(super) fn files_in(folder: &Path, depth: usize) -> Result<Vec<Entry>> {
     std::fs::read_dir(folder).cannot("read", folder)?;
     let walk = WalkDir::new(folder)
@@ -50,7 +50,7 @@ impl Folder {
         Self::new(path, files_in(path, DEEPEST)?)
     }
 
-    /// That of the `entries` which the folder, archive or workbook at `path` holds.
+    /// Builds a `Folder` from the `entries` of the folder, archive or workbook at `path`.
     pub fn new(path: &Path, mut entries: Vec<Entry>) -> Result<Self> {
         entries.sort_by(|one, other| one.path().cmp(other.path()));
         let mut folder = Self { path: path.to_owned(), root: path.to_owned(), entries: Vec::new() };
@@ -92,7 +92,7 @@ impl Folder {
         within.into_iter().flatten().filter_map(|name| name.to_str())
     }
 
-    /// Its files that are in no further folder.
+    /// The files directly in the root.
     pub fn top(&self) -> impl Iterator<Item = &Entry> {
         self.entries.iter().filter(|entry| self.is_at_top(entry))
     }
@@ -101,7 +101,7 @@ impl Folder {
         self.folders(entry).next().is_none()
     }
 
-    /// What the name of `entry` says of its split or, if it is a part of a table, the name of a folder that it is in.
+    /// The split in the name of `entry`, or else in that of a folder above it, such as `train/`.
     pub fn split(&self, entry: &Entry) -> Option<SplitName> {
         let of_folder = || {
             self.folders(entry)
@@ -127,13 +127,13 @@ impl Folder {
     }
 }
 
-/// That of `train`, `split=train` or `train.parquet`.
+/// The split named by a folder such as `train`, `split=train` or `train.parquet`.
 fn split_of_folder(name: &str) -> Option<SplitName> {
     let name = name.strip_prefix("split=").unwrap_or(name);
     FileName::of(Path::new(name)).split().filter(|it| it.family.is_empty() && !name.contains('='))
 }
 
-/// The table whose log `entry` is a part of, and its format.
+/// If `entry` is in a table format's log, the folder of that table and the format's name.
 fn logged_table(entry: &Entry) -> Option<(PathBuf, &'static str)> {
     let is_iceberg = entry.path().to_string_lossy().ends_with(".metadata.json");
     entry.path().ancestors().find_map(|folder| {

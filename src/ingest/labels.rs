@@ -9,7 +9,7 @@ use crate::graph::local_name;
 #[derive(Default)]
 pub(super) struct Labels(FxHashMap<Box<str>, (Rank, String)>);
 
-/// Less is better.
+/// How good a label is. The lower rank wins.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     is_foreign: bool,
@@ -21,7 +21,8 @@ impl Labels {
         self.keep_better(name, label, Rank::default());
     }
 
-    /// Takes `value` as a label if `attribute` is one such as `rdfs:label`. One with no language's tag is preferred.
+    /// Offers `value` as a label if `attribute` is like `rdfs:label`. Labels without a language tag
+    /// are preferred to those with one.
     pub fn offer_attribute(&mut self, name: &str, attribute: &str, value: &str) {
         let is_it = |word: &&str| word.eq_ignore_ascii_case(local_name(attribute));
         let Some(predicate) = NAMING.iter().position(is_it) else { return };

@@ -14,7 +14,7 @@ use super::{ReadOptions, shown};
 use crate::error::{Error, Result};
 use crate::graph::Split;
 
-/// What files are called that hold labels, and those that hold the facts which Neural LP and MINERVA walk on.
+/// Usual names of label files, and of the background graphs that Neural LP and MINERVA walk on.
 const LABELS: [&str; 8] = [
     "nodes",
     "entities",
@@ -27,7 +27,7 @@ const LABELS: [&str; 8] = [
 ];
 const BACKGROUNDS: [&str; 3] = ["facts", "graph", "background"];
 
-/// A file of facts, with the relation that its place gives to all of them.
+/// A file of facts, with the relation of all its rows if its path names one.
 pub(super) struct Part {
     pub entry: Entry,
     relation: Option<String>,
@@ -49,14 +49,14 @@ pub(super) struct Layout {
     pub background: Option<Entry>,
     /// The dictionaries of entities and of relations.
     pub dictionaries: [Option<Entry>; 2],
-    /// Whether the files are named for splits, so that a missing test split is meant.
+    /// Whether the files are named for splits, in which case a missing test split is not made.
     pub has_splits: bool,
     others: Vec<Entry>,
 }
 
 impl Layout {
-    /// The dictionaries beside the single file `path`. Only `entities.dict` and `relations.dict` serve
-    /// any file; the others serve the splits that they came with.
+    /// A layout of only the dictionaries beside the single file `path`. `entities.dict` and
+    /// `relations.dict` apply to any file; other dictionaries only to a file named for a split.
     pub fn beside(path: &Path) -> Self {
         let folder =
             path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -72,7 +72,7 @@ impl Layout {
         Self { dictionaries: take_dictionaries(&mut entries), ..Self::default() }
     }
 
-    /// Sorts the files of `folder`. Those further down count only if those at its top are no data set.
+    /// Gives each file of `folder` its use. Subfolders count only if the top has no data set.
     pub fn of(mut folder: Folder, options: &ReadOptions) -> Result<Self> {
         let mut entries = std::mem::take(&mut folder.entries);
         let dictionaries = take_dictionaries(&mut entries);
@@ -147,7 +147,7 @@ impl Layout {
         splits.chain(self.dictionaries.iter().flatten()).chain(&self.background).map(Entry::path)
     }
 
-    /// Warns of the data files that have no part, and says how to use those that can be used.
+    /// Warns of the data files that are not read, and says how to use those that can be used.
     pub fn name_the_rest(&self) {
         name_unread(&self.others);
         let find = |test: &dyn Fn(&FileName) -> bool| {
@@ -195,7 +195,7 @@ fn take_dictionaries(entries: &mut Vec<Entry>) -> [Option<Entry>; 2] {
     })
 }
 
-/// The name of the training file: plain `train` if there is one, or else the only one with more words.
+/// The parsed name of the training file: plain `train`, or else the only one like `wiki_train`.
 fn training_name(folder: &Folder, entries: &[Entry]) -> Result<Option<SplitName>> {
     let names = entries.iter().filter_map(|it| Some((folder.split(it)?, it)));
     let mut names: Vec<_> =
@@ -217,7 +217,7 @@ fn training_name(folder: &Folder, entries: &[Entry]) -> Result<Option<SplitName>
     }
 }
 
-/// Takes the file or the parts that have the split, the truth and the family of `wanted`.
+/// Removes and returns the file or parts whose split, `is_false` and family match `wanted`.
 fn take_split(folder: &Folder, entries: &mut Vec<Entry>, wanted: &SplitName) -> Result<Vec<Part>> {
     let rank_of = |entry: &Entry| {
         let name = folder.split(entry)?;
@@ -262,7 +262,8 @@ fn rivals(one: &Part, other: &Part) -> Error {
     )
 }
 
-/// Takes the files of a folder that has one for each relation. One that has only two columns gives its relation its name.
+/// Removes and returns the files of a folder that has one for each relation. A file without a
+/// relation column names its relation by its file name.
 fn take_relations(entries: &mut Vec<Entry>, options: &ReadOptions) -> Option<Vec<Part>> {
     let is_facts = |entry: &Entry| !entry.name().has_any(&LABELS);
     let mut relations = Vec::new();

@@ -18,7 +18,8 @@ use crate::error::{Error, Result};
 /// What a query has in place of the part that it asks for.
 const ASKED: &str = "?";
 
-/// Names with their labels: the columns of a table that are titled so, or else its first two, or the labels in RDF.
+/// Names with their labels: the columns of a table that are titled so, or else its first two, or
+/// the labels in RDF.
 pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(String, String)>> {
     let mut table = source.open(Pace::ReadAhead, Purpose::Pairs, options)?;
     let roles = table
@@ -65,7 +66,7 @@ pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(St
     Ok(pairs)
 }
 
-/// Fails unless some of the `labels` of `source` is of a name that `is_known`.
+/// Fails if there are `labels` from `source` and none is for a name that `is_known`.
 pub fn check_labels(
     source: &DataSource,
     labels: &[(String, String)],
@@ -81,7 +82,7 @@ pub fn check_labels(
     }
 }
 
-/// The columns of the names and of their labels. A header that says so leaves the sample.
+/// The columns of the names and of their labels. A header that names both is taken off the sample.
 fn label_columns(table: &mut Table) -> Result<[usize; 2]> {
     table.fill_sample()?;
     let header = table
@@ -194,7 +195,7 @@ impl QueryRows {
         Ok(Self { table, options: options.clone(), roles, is_streaming, is_finished: false })
     }
 
-    /// What messages call the file.
+    /// The path shown in messages.
     pub fn path(&self) -> &Path {
         &self.table.path
     }

@@ -1,7 +1,7 @@
 //! Readers for the files that users bring.
 //!
-//! An ordinary file gives the same graph as its clean twin. An ambiguous one is refused with its
-//! line and the flag that settles it. Whatever is skipped or guessed is said in the log.
+//! An ordinary export gives the same graph as a clean file of the same triples. An ambiguous one is
+//! refused with its line and the flag that settles it. Whatever is skipped or guessed is logged.
 //!
 //! Data flows one way, and a source is opened once:
 //!
@@ -13,7 +13,8 @@
 //! | [`facts`] | Which facts, false triples and labels do all the files give? |
 //! | [`audit`] | Does the resulting graph look misread? |
 //!
-//! Tables whose columns have no roles are [`titled`], and are read as [`attributes`] or as a [`database`].
+//! Tables whose columns have no roles are [`titled`], and are read as [`attributes`] or as a
+//! [`database`].
 
 mod attributes;
 mod audit;
@@ -65,7 +66,7 @@ pub use schema::read_schema;
 pub use source::DataSource;
 pub use verdicts::{Reviewed, csv_line};
 
-/// A user's text for a message: cut short, and with nothing that a terminal would obey.
+/// `text` for a message: truncated, with characters that could control a terminal escaped.
 fn shown(text: &str) -> String {
     const LONGEST: usize = 100;
     let mut shown = String::new();
@@ -79,7 +80,7 @@ fn shown(text: &str) -> String {
     shown
 }
 
-/// The first of `items` as a list, and how many more there are.
+/// The first 20 of `items`, separated by commas, and how many more there are.
 pub fn some_of(items: impl ExactSizeIterator<Item = String>) -> String {
     const LISTED: usize = 20;
     let others = items.len().saturating_sub(LISTED);

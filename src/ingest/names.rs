@@ -1,4 +1,4 @@
-//! What the name of a file says about its part in a data set.
+//! What the name of a file says about its use in a data set.
 
 use std::path::Path;
 
@@ -10,7 +10,7 @@ const NEGATIVES: [&str; 4] = ["negatives", "negative", "neg", "false"];
 const POSITIVES: [&str; 3] = ["positives", "positive", "pos"];
 const FILLERS: [&str; 5] = ["facts", "triples", "edges", "data", "set"];
 const PACKINGS: [&str; 8] = ["gz", "bz2", "xz", "zst", "zstd", "snappy", "zip", "tar"];
-/// The extensions of data. Where a split has several files, one of an earlier group is preferred.
+/// The extensions of data files, in groups. Among files for one split, the earlier group wins.
 const EXTENSIONS: [&[&str]; 3] = [
     &["", "txt", "tsv", "csv", "nt", "ttl"],
     &[
@@ -35,21 +35,22 @@ pub struct FileName {
     is_hidden: bool,
 }
 
-/// What a name such as `wiki_valid_negatives-00001-of-00004` says.
+/// What a file name such as `wiki_valid_negatives-00001-of-00004` says about its split.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SplitName {
     pub split: Split,
     pub is_false: bool,
-    /// Whether it is OpenKE's, as `train2id` is.
+    /// Whether the name is in OpenKE's style, as `train2id` is.
     pub is_numbered: bool,
-    /// The other words, which the splits of one data set share.
+    /// The remaining words, such as `wiki`, which the splits of one data set share.
     pub family: Vec<String>,
     /// Whether it is one of several files that make up the split.
     pub is_part: bool,
-    /// Whether it has a bare number, as `train2` does, and whether it has that or a word that says nothing.
+    /// Whether the name has a bare number, as `train2` does. `is_loose` is true then too, and also
+    /// if the name has a word of `FILLERS`.
     pub may_be_fold: bool,
     pub is_loose: bool,
-    /// The group of its extension.
+    /// The index of its extension's group in `EXTENSIONS`. The lower rank is preferred.
     pub rank: usize,
 }
 
@@ -71,7 +72,7 @@ impl FileName {
         }
     }
 
-    /// Its words without the extension.
+    /// The name without its extension, with its words joined by `_`.
     pub fn stem(&self) -> String {
         self.words.join("_")
     }
@@ -84,7 +85,7 @@ impl FileName {
         !self.is_hidden && !NO_DATA.contains(&self.extension.as_str()) && !self.has_any(&NOTICES)
     }
 
-    /// Whether it is the file of edges beside a file of nodes.
+    /// Whether the name suggests a file of edges, as opposed to one of nodes.
     pub fn is_edges(&self) -> bool {
         self.has_any(&[
             "edges",
@@ -139,7 +140,7 @@ impl FileName {
         self.is_data().then_some(name)
     }
 
-    /// Whether it numbers the entities (0) or the relations (1), and how usual that name is.
+    /// If this names a dictionary: 0 for entities or 1 for relations, and a rank (0 is preferred).
     pub fn dictionary(&self) -> Option<(usize, usize)> {
         const NOUNS: [&[&str]; 2] =
             [&["entities", "entity", "ent"], &["relations", "relation", "rel"]];
@@ -155,7 +156,7 @@ impl FileName {
         }
     }
 
-    /// Whether it promises lines of a name and then a number, as `entity2id` does.
+    /// Whether the name suggests lines of a name and then a number, as `entity2id` does.
     pub fn maps_to_ids(&self) -> bool {
         ["2id", "2idx"].iter().any(|end| self.words.concat().ends_with(end))
             || self.extension == "json" && self.words.concat().ends_with("toid")

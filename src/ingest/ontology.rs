@@ -1,4 +1,5 @@
-//! OWL's classes that have no name. `A subClassOf (p some B)` is the fact `A p B`, and the blank nodes that spell it go.
+//! OWL's anonymous classes. `A subClassOf (p some B)` becomes the fact `A p B`, and the blank nodes
+//! that encode it are dropped.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tracing::info;
@@ -11,7 +12,7 @@ const FIRST: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#first";
 const REST: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#rest";
 const TYPE: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
 const SUBCLASS: &str = "http://www.w3.org/2000/01/rdf-schema#subClassOf";
-/// A blank node that has one of these is an expression, or a remark on an axiom.
+/// A blank node with one of these OWL properties is an expression, or annotates an axiom.
 const OPERATORS: [&str; 7] = [
     "onProperty",
     "intersectionOf",
@@ -22,7 +23,7 @@ const OPERATORS: [&str; 7] = [
     "annotatedSource",
 ];
 
-/// What the facts of one split say of each blank node.
+/// The property and value of each fact about each blank node, in one split.
 struct Blanks<'a>(FxHashMap<&'a str, Vec<[&'a str; 2]>>);
 
 pub(super) fn resolve_restrictions(dataset: &mut Dataset) -> Result<()> {
@@ -93,7 +94,7 @@ impl<'a> Blanks<'a> {
         self.0.get(node)?.iter().find(|[own, _]| *own == property).map(|&[_, value]| value)
     }
 
-    /// The expressions, and the blank nodes within them.
+    /// The blank nodes that are OWL expressions, and the blank nodes nested in them.
     fn syntax(&self) -> FxHashSet<&'a str> {
         let is_expression =
             |node: &&str| OPERATORS.iter().any(|operator| self.value(node, operator).is_some());
@@ -106,7 +107,8 @@ impl<'a> Blanks<'a> {
         all
     }
 
-    /// The relation and the tail of each fact that holds of what is `below` the `expression`.
+    /// The relation and tail of each fact that holds for a subclass or an instance of `expression`.
+    /// `below` is the relation to use for a named class: `SUBCLASS` or `TYPE`.
     fn implied(&self, expression: &'a str, below: &'a str) -> Vec<[&'a str; 2]> {
         let (mut open, mut seen, mut facts) = (vec![expression], FxHashSet::default(), Vec::new());
         while let Some(node) = open.pop() {

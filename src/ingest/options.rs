@@ -74,7 +74,7 @@ pub struct Extras {
     /// The facts of the validation split, if the data is one table of training facts.
     #[arg(skip)]
     pub valid: Option<DataSource>,
-    /// Likewise the facts of the test split.
+    /// The facts of the test split, if the data is one table of training facts.
     #[arg(skip)]
     pub test: Option<DataSource>,
 }
@@ -84,7 +84,7 @@ impl Extras {
         self.files().next().is_none() && !self.has_splits() && !self.undirected
     }
 
-    /// All but the splits.
+    /// All the given files except `valid` and `test`.
     pub(crate) fn files(&self) -> impl Iterator<Item = &DataSource> {
         let single = [&self.labels, &self.negatives, &self.vectors, &self.schema];
         single.into_iter().flatten().chain(&self.attributes).chain(&self.verdicts)

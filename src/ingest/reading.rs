@@ -31,7 +31,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    /// What was understood, with what is largest in the data set.
+    /// The summary of what was read, completed with the largest relations and hubs.
     pub fn picture(&self) -> Picture {
         let mut picture = self.picture.clone();
         picture.measure(&self.dataset);
@@ -57,7 +57,7 @@ pub fn read_as_given(source: &DataSource, options: &ReadOptions) -> Result<Datas
     Ok(dataset)
 }
 
-/// One file as it is, with all its facts in the training split and its false rows likewise.
+/// Reads one file without holding out: all its facts and false triples go to the training split.
 pub fn read_facts(source: &DataSource, options: &ReadOptions) -> Result<Dataset> {
     read_one(source, options, TRAINING)
 }
@@ -122,8 +122,8 @@ fn add_labels(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras) -> 
     Ok(())
 }
 
-/// Adds the facts of the file `background` to the training split, but for those that are held out. If most of
-/// those are in it, it is only all the splits together.
+/// Adds the facts of the file `background` to the training split, except held-out ones. If it holds
+/// most of the held-out facts, it is taken for the union of the splits and is not used.
 fn add_background(
     dataset: &mut Dataset,
     background: &Entry,
@@ -224,10 +224,10 @@ fn read_one(source: &DataSource, options: &ReadOptions, target: Target) -> Resul
 /// The files of a data set: tables that are open already, or those that the layout lists.
 #[derive(Default)]
 struct Files {
-    /// By split.
+    /// The open table of each split, if there is one.
     tables: [Option<Table>; 3],
     layout: Layout,
-    /// In place of the training files, with the path that messages name.
+    /// A database that replaces the training files, with its path for messages.
     database: Option<(PathBuf, Database)>,
 }
 
@@ -363,7 +363,7 @@ fn has_its_splits() -> Error {
     Error::input("the data has its own splits; give valid and test only beside one table of facts")
 }
 
-/// Fails if the file at `path` gave a `count` of no triples.
+/// Fails with advice if `count`, the number of triples read from `path`, is zero.
 fn ensure_some(path: &Path, count: usize, dataset: &Dataset) -> Result<()> {
     let cause = match count {
         1.. => return Ok(()),

@@ -1,10 +1,10 @@
-//! Giving the names of a data set other names, of which several may become one.
+//! Renaming the entities and relations of a data set. Names that become equal are merged.
 
 use std::borrow::Cow;
 
 use crate::graph::{Dataset, EntityId, Interner, RelationId, Triple};
 
-/// Renames every entity and relation, also where it has a label or an attribute. Splits are no longer sorted.
+/// Renames every entity and relation, in labels and attributes too. This unsorts the splits.
 pub(super) fn rename(
     dataset: &mut Dataset,
     entity: impl Fn(&str) -> Cow<str>,

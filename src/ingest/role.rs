@@ -6,7 +6,7 @@ pub enum Role {
     Head,
     Relation,
     Tail,
-    /// What the head's id is local to.
+    /// The type of the head, for ids that are unique only within a type.
     HeadType,
     TailType,
     HeadLabel,
@@ -23,7 +23,7 @@ pub enum Role {
     NodeLabel,
     /// The language of an RDF literal.
     Language,
-    /// The tail, if every cell after it is a further one.
+    /// The first of several tails: every later cell of the row is another tail.
     Tails,
 }
 

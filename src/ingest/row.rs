@@ -7,13 +7,13 @@ use std::path::PathBuf;
 use super::shown;
 use crate::error::{Error, Result};
 
-/// How many rows are the evidence for what the columns are, and how much text at most.
+/// The limits, in rows and in bytes, of the sample from which column roles are inferred.
 const SAMPLE_ROWS: usize = 10_000;
 const SAMPLE_BYTES: usize = 8 << 20;
 /// How many cells of a row a message shows.
 const SHOWN_CELLS: usize = 24;
 
-/// What the relation of an edge list is called.
+/// The name given to the relation of an edge list, which has no column for it.
 pub const ONE_RELATION: &str = "related_to";
 
 /// What the rows are for, which says how many cells to expect.
@@ -46,11 +46,11 @@ pub enum Form {
 /// The cells of one row. It is filled again for each row, so that reading allocates nothing.
 #[derive(Debug, Clone, Default)]
 pub struct Row {
-    /// The line where it starts, or its place among the rows, from 1.
+    /// The row's first line or, in a format without lines, its position. Both count from 1.
     pub number: u64,
     /// Why the row could not be cut into cells. The rows after it can still be read.
     pub fault: Option<String>,
-    /// Whether it was cut at runs of spaces, in which an empty cell may have vanished.
+    /// Whether the row was split at runs of spaces, which may have hidden an empty cell.
     pub has_gaps: bool,
     text: String,
     cells: Vec<Cell>,
@@ -125,17 +125,18 @@ impl Row {
         self.cells().filter(|cell| !cell.is_empty()).count()
     }
 
-    /// Whether it starts as a comment does. A name may start so too, as `# 1 hit` does.
+    /// Whether the row starts like a comment. A name such as `# 1 hit` can start so too.
     pub fn is_remark(&self) -> bool {
         self.form(0) == Form::Bare && is_remark(self.get(0))
     }
 
-    /// Whether it starts with the mark of a comment, be it as in `#tag`.
+    /// Whether the row starts with a comment marker, even with a word attached, as in `#tag`.
     pub fn is_marked(&self) -> bool {
         self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_remark()
     }
 
-    /// Whether it is the line under a header in Markdown or a database's shell, or a fence around code.
+    /// Whether it is the line under a header in Markdown or a database's shell, or a fence around
+    /// code.
     pub fn is_ruler(&self) -> bool {
         self.len() == 1 && self.text.starts_with("```")
             || self.text.bytes().all(|byte| b"-:+= ".contains(&byte)) && self.text.contains("---")
@@ -148,7 +149,7 @@ impl Row {
     }
 }
 
-/// Whether `text` starts with `#`, `%` or `//`, and no word follows at once.
+/// Whether `text` starts with `#`, `%` or `//`, with no word directly after the marker.
 pub fn is_remark(text: &str) -> bool {
     let rest = text.strip_prefix(['#', '%']).or_else(|| text.strip_prefix("//"));
     rest.is_some_and(|rest| {
@@ -161,9 +162,9 @@ pub fn is_name(text: &str) -> bool {
     !text.trim_start().is_empty() && memchr::memchr3(b'\n', b'\r', 0, text.as_bytes()).is_none()
 }
 
-/// A format. To add one, implement this and name it in [`super::format`].
+/// A reader of one file format. To add one, implement this and detect it in [`super::format`].
 pub trait Rows {
-    /// Fills `row` with the next one that has a cell or a fault. False at the end.
+    /// Fills `row` with the next row that has a cell or a fault. Returns false at the end.
     fn read(&mut self, row: &mut Row) -> Result<bool>;
 
     /// The columns' titles, if the format keeps them apart from the rows. More may come later.
@@ -176,13 +177,13 @@ pub trait Rows {
         false
     }
 
-    /// Allows the format to leave all other cells empty from now on.
+    /// Allows the reader to leave cells outside these columns empty from now on.
     fn keep_only(&mut self, _columns: &[usize]) {}
 
-    /// Gives a word for the names of anonymous nodes, which keeps those of two files apart.
+    /// Sets a word to put in the names of anonymous nodes, so that two files' nodes stay distinct.
     fn set_scope(&mut self, _scope: &str) {}
 
-    /// What the file says of its nodes, apart from its rows: each is a name, an attribute and its value.
+    /// Takes the node attributes found outside the rows, each as name, attribute and value.
     fn take_nodes(&mut self) -> Vec<[String; 3]> {
         Vec::new()
     }
@@ -198,7 +199,7 @@ pub struct Table {
     pub path: PathBuf,
     pub format: Box<dyn Rows>,
     pub sample: VecDeque<Row>,
-    /// That of all its rows, if the place of its file says it.
+    /// The relation of all its rows, if the file's path names one.
     pub relation: Option<String>,
 }
 

@@ -12,7 +12,7 @@ use crate::graph::{Dataset, RelationId, SchemaDocument, Triple, local_name};
 /// What Gephi writes as the type of an edge that has no direction.
 const UNDIRECTED: &str = "undirected";
 
-/// The schema in `source`, with the names that it gives to some of these `relations` spelled as they are.
+/// Reads the schema in `source`, and replaces its relation names with their matches in `relations`.
 pub fn read_schema(source: &DataSource, relations: &[&str]) -> Result<SchemaDocument> {
     let path = source.path().ok_or_else(|| Error::input("a schema must be a file"))?;
     let document: Option<SchemaDocument> =
@@ -36,7 +36,7 @@ pub fn read_schema(source: &DataSource, relations: &[&str]) -> Result<SchemaDocu
     Ok(SchemaDocument { relations: named, ..SchemaDocument::default() })
 }
 
-/// The relations of `dataset` that have no direction: `all`, or those that say so.
+/// The relations declared symmetric. An undeclared one counts if `all`, or if named `undirected`.
 pub(super) fn undirected(dataset: &Dataset, all: bool) -> Vec<RelationId> {
     let declared = &dataset.attributes.schema.relations;
     let is_undirected = |name: &str| match declared.get(name).and_then(|it| it.symmetric) {
@@ -47,7 +47,7 @@ pub(super) fn undirected(dataset: &Dataset, all: bool) -> Vec<RelationId> {
     names.filter(|(_, name)| is_undirected(name)).map(|(it, _)| RelationId::forward(it)).collect()
 }
 
-/// Gives each triple of these `relations`, which are ascending, its mirror as a twin.
+/// Adds the reverse of each triple of the sorted `relations`, and records the two as twins.
 pub(super) fn mirror(dataset: &mut Dataset, relations: &[RelationId]) {
     if relations.is_empty() {
         return;

@@ -31,7 +31,7 @@ impl From<MemoryTable> for DataSource {
     }
 }
 
-/// What messages call it.
+/// Shows the path or the table's name, for messages.
 impl fmt::Display for DataSource {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -49,7 +49,7 @@ impl DataSource {
         }
     }
 
-    /// The one table here, whatever it is packed in.
+    /// Opens the table, unpacking any compression or archive around it.
     pub(super) fn open(
         &self,
         pace: Pace,

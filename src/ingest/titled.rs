@@ -14,7 +14,7 @@ pub(super) const MOST_CELL_BYTES: usize = 1 << 16;
 pub(super) struct Titled {
     table: Table,
     titles: Vec<String>,
-    /// The columns before those that count: 1 if pandas or R has put its row numbers first.
+    /// How many leading columns to skip: 1 if pandas or R has put its row numbers first.
     skipped: usize,
     options: ReadOptions,
 }
@@ -61,7 +61,7 @@ impl Titled {
         }
     }
 
-    /// Whether its first row is unlike the next ones, in which a fact's relation would recur.
+    /// Whether the first row looks like a header: unlike a fact, it shares no cell with later rows.
     pub fn has_a_header(&self) -> bool {
         let recurs = |row: &Row| {
             row.cells().zip(&self.titles).any(|(cell, title)| cell == title && !cell.is_empty())
@@ -78,7 +78,7 @@ impl Titled {
         &self.titles[self.skipped..]
     }
 
-    /// Calls `visit` with the titles and the cells of each row. It may say what is wrong with that.
+    /// Calls `visit` with the titles and each row's cells. An error marks the row as a bad line.
     pub fn each_row(
         &mut self,
         mut visit: impl FnMut(&[String], &[&str]) -> Result<(), String>,

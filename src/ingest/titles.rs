@@ -29,16 +29,16 @@ const ASPECTS: [(Aspect, &str); 4] = [
 ];
 /// Words that add nothing to a stem, as in `head_entity`.
 const FILLERS: [&str; 4] = ["entity", "node", "concept", "s"];
-/// Words for what is said about a fact.
+/// Title words of columns with metadata about a fact.
 const ASIDES: &str = "weight score confidence probability count rank date time timestamp year note \
     notes comment comments description sentence evidence provenance reference references \
     publication publications pmid dataset database db split graph directed unnamed qualifier";
-/// Words for numbers that measure a fact, and for those that say how sure it is or when it held.
+/// Title words of columns with a fact's quantity, its confidence, and its time.
 const MEASURES: &str =
     "degree quantity qty amount price cost frequency freq rating total size length distance";
 const CERTAINTIES: &str = "weight score confidence conf probability prob";
 const TIMES: &str = "date time timestamp year datetime day since";
-/// Words for a part that one entity plays for another of its own kind.
+/// Title words for a role that one entity plays for another of the same kind.
 const PARTS: &str = "manager boss supervisor reports parent child mother father spouse friend follower \
     followee followed citing cited sender receiver recipient related other next previous neighbor neighbour";
 const NEGATIONS: &str = "negated isnegated negation negative isnegative neg isfalse not";
@@ -54,7 +54,7 @@ pub(super) enum Strength {
     Weak,
 }
 
-/// What a column holds of its thing. To name the thing, an earlier aspect is preferred.
+/// What a column holds about its stem's entity. For the entity's name, earlier variants win.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Aspect {
     Plain,
@@ -102,7 +102,7 @@ impl Title {
         Self { text: text.to_owned(), stem, aspect, id_space, words }
     }
 
-    /// How surely this is the column that names the `role` of a triple.
+    /// How surely this title names the column for `role`, or `None` if it does not suggest it.
     pub fn claim(&self, role: Role) -> Option<Strength> {
         let strength = if role == Role::Relation {
             RELATIONS.iter().find(|(_, stems)| has(stems, &self.stem))?.0
@@ -120,13 +120,13 @@ impl Title {
         end_pairs().any(|(_, pair)| pair == [&self.stem, &tail.stem])
     }
 
-    /// Whether both are about one thing, as `drug1` and `type1` are.
+    /// Whether both titles describe one entity, as `drug1` and `type1` do.
     pub fn belongs_with(&self, principal: &Self) -> bool {
         self.stem == principal.stem
             || ["1", "2"].contains(&self.stem.as_str()) && principal.stem.ends_with(&self.stem)
     }
 
-    /// Whether it says something about a fact, such as its weight or its id.
+    /// Whether the column holds metadata about a fact, such as its weight or its id.
     pub fn is_aside(&self) -> bool {
         let is_own_id =
             ["", "id", "index", "uuid", "key", "row", "no"].contains(&self.stem.as_str());
@@ -169,7 +169,7 @@ impl Title {
         self.has_word_of(TIMES)
     }
 
-    /// Whether both are the ids of things, and nothing in them says that those are of one kind.
+    /// Whether both titles name id columns, and nothing in them suggests ids of the same kind.
     pub fn is_key_beside(&self, other: &Self) -> bool {
         let is_key = |title: &Self| {
             title.aspect == Aspect::Id && !is_stem(&title.stem) && !title.has_word_of(PARTS)
@@ -208,7 +208,7 @@ pub(super) fn claimed(titles: &[Title]) -> [bool; 3] {
     Role::TRIPLE.map(|role| titles.iter().any(|title| is_known(title, role)))
 }
 
-/// Which of the `keys` of an edge's data says its relation, if one does.
+/// The one of an edge's data `keys` that most likely holds its relation, if any does.
 pub(super) fn relation_among<'a>(keys: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let claims = keys.into_iter().filter_map(|key| {
         let title = Title::parse(key);
@@ -217,8 +217,8 @@ pub(super) fn relation_among<'a>(keys: impl IntoIterator<Item = &'a str>) -> Opt
     claims.min_by_key(|&(strength, aspect, _)| (strength, aspect)).map(|(.., key)| key)
 }
 
-/// The stem and the aspect. The aspect stands last or first, as a word of its own, or is run
-/// together with a known stem.
+/// Splits a title's `words` into stem and aspect. The aspect is the last or the first word, or is a
+/// suffix run together with a known stem.
 fn split(words: &[String]) -> (String, Aspect) {
     let whole = words.concat();
     let starts_a_word =
@@ -267,7 +267,7 @@ fn is_stem(word: &str) -> bool {
         || RELATIONS.iter().any(|(_, all)| has(all, word))
 }
 
-/// `h` and `to` start too many other words.
+/// Whether `word` is a known stem of 3 or more letters. `h` and `to` start too many other words.
 fn is_long_stem(word: &str) -> bool {
     word.len() > 2 && is_stem(word)
 }

@@ -1,5 +1,5 @@
-//! The RNNLogic release writes `t !r h` after each `h r t`. Left in, the twin of a held-out triple
-//! would give it away.
+//! Folding stated inverses. The RNNLogic release writes `t !r h` after each `h r t`, and such a
+//! twin would leak a held-out triple into training.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tracing::info;

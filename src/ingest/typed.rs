@@ -1,7 +1,7 @@
 //! Ids that are local to a type, as drug 3 and gene 3 are.
 //!
-//! Whether they are shows only when all rows are read, since files are often sorted by type. So
-//! each id carries its type while it is read, and loses it at the end unless ids collide.
+//! Whether ids are local shows only when all rows are read, since files are often sorted by type.
+//! So each id carries its type while it is read, and loses it at the end unless ids collide.
 
 use std::borrow::Cow;
 
@@ -12,9 +12,9 @@ use super::rename::rename;
 use super::shown;
 use crate::graph::Dataset;
 
-/// Parts a type from its id until their fate is settled. No name may hold it.
+/// Separates a type from its id until `TypedNames::settle`. No name may contain it.
 const JOINT: char = '\0';
-/// If more than one name in this many has two types, that is no accident of classification.
+/// If more than one id in `COMMON` has several types, ids are taken to be local to their types.
 const COMMON: usize = 4;
 
 #[derive(Default)]
@@ -25,7 +25,7 @@ pub(super) struct TypedNames {
 }
 
 impl TypedNames {
-    /// The head and the tail with their types. If the user `is_demanding` them, they stay.
+    /// The head and tail joined to their types. With `is_demanding`, final names keep the types.
     pub fn join(&mut self, types: [&str; 2], ids: [&str; 2], is_demanding: bool) -> [&str; 2] {
         self.is_used = true;
         self.is_demanded |= is_demanding;

@@ -1,4 +1,4 @@
-//! What the values of an attribute show it to be, and the numbers that its cells spell.
+//! Inferring an attribute's kind from its values, and parsing numbers and dates.
 
 use std::fmt;
 
@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::graph::local_name;
 
-/// The values that decide.
+/// The most values that are sampled to infer a kind.
 const SAMPLE: usize = 1000;
-/// A column holds numbers or dates if all but one value in this many is one.
+/// A column holds numbers or dates if fewer than one value in `TOLERANCE` fails to parse.
 const TOLERANCE: usize = 10;
-/// A category or a name has at most so many words on average.
+/// The most words, on average, in a category or a name. Longer values are text.
 const FEW_WORDS: usize = 4;
-/// In a script without spaces, a word is taken to have so many letters.
+/// The letters that count as one word in a script without spaces.
 const LETTERS_OF_A_WORD: usize = 2;
 /// The attributes that name an entity, best first.
 pub const NAMING: [&str; 4] = ["prefLabel", "label", "name", "title"];
@@ -34,12 +34,12 @@ pub enum Kind {
 pub enum Notation {
     DecimalPoint,
     DecimalComma,
-    /// By its place among the known orders of year, month and day.
+    /// A date in the format that has this index in `DATES`.
     Date(usize),
 }
 
 impl Kind {
-    /// That of the `attribute` which has these `values`.
+    /// Infers the kind of `attribute` from its `values`.
     pub fn of<'a>(attribute: &str, values: impl ExactSizeIterator<Item = &'a str> + Clone) -> Self {
         let sample = Vec::from_iter(values.clone().step_by(values.len().div_ceil(SAMPLE).max(1)));
         let unread = |it: &Notation| sample.iter().filter(|cell| it.read(cell).is_none()).count();
@@ -106,10 +106,10 @@ impl Notation {
     }
 }
 
-/// Its seconds.
+/// The seconds in a day.
 const DAY: f64 = 86_400.0;
 
-/// A number that may have a sign of money or percent, and marks between its thousands.
+/// Parses a number that may have a currency or percent sign, and thousands separators.
 fn number(cell: &str, point: char, thousands: char) -> Option<f64> {
     let cell = cell.trim_matches(|it: char| it.is_whitespace() || "$€£¥₹%".contains(it));
     let (whole, fraction) = cell.split_once(point).unwrap_or((cell, ""));
@@ -120,7 +120,7 @@ fn number(cell: &str, point: char, thousands: char) -> Option<f64> {
     (is_grouped && number.is_finite()).then_some(number + 0.0)
 }
 
-/// KGTK starts a date with `^`. A time of day counts, and its zone does not.
+/// Parses a date into days, with the time as a fraction and no zone. KGTK's leading `^` is allowed.
 fn date(cell: &str, format: &str) -> Option<f64> {
     let (day, rest) = NaiveDate::parse_and_remainder(cell.trim_start_matches('^'), format).ok()?;
     let time = |rest| Some(NaiveTime::parse_and_remainder(rest, "%H:%M").ok()?.0);

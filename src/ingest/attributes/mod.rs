@@ -1,4 +1,4 @@
-//! Tables of attributes, and the part that attributes from any source take in a data set.
+//! Reading tables of attributes, and adding attributes from any source to a data set.
 
 mod kind;
 mod vectors;
@@ -23,7 +23,7 @@ use crate::graph::{Attributes, Dataset, Split, local_name};
 /// What exports write where there is no value.
 const MISSING: [&str; 9] = ["", "\\N", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null"];
 
-/// The attributes in a table, or the literals in RDF. `is_entity` knows some names of entities.
+/// The attributes in a table, or the literals in RDF. `is_entity` helps detect a missing header.
 pub fn read_attributes(
     source: &DataSource,
     options: &ReadOptions,
@@ -91,7 +91,7 @@ fn read_literals(
     Ok(())
 }
 
-/// Each language but English has an attribute of its own, as in `rdfs:label@de`.
+/// `attribute` with a language suffix, as in `rdfs:label@de`. English and untagged text get none.
 pub(super) fn tagged(attribute: &str, language: &str) -> String {
     match language.split('-').next().unwrap_or_default().to_lowercase().as_str() {
         "" | "en" | "eng" => attribute.to_owned(),
@@ -99,7 +99,7 @@ pub(super) fn tagged(attribute: &str, language: &str) -> String {
     }
 }
 
-/// Adds a `cell` unless it has no value. A list in JSON's notation is several.
+/// Adds the value in `cell` unless it is missing. A JSON list of strings adds each of its items.
 pub(super) fn add(attributes: &mut Attributes, entity: &str, attribute: &str, cell: &str) {
     let list =
         cell.starts_with('[').then(|| serde_json::from_str::<Vec<String>>(cell).ok()).flatten();
@@ -111,7 +111,7 @@ pub(super) fn add(attributes: &mut Attributes, entity: &str, attribute: &str, ce
     }
 }
 
-/// Whether the user's word `typed` means `attribute`.
+/// Whether the name that the user `typed` refers to `attribute`, in full or by its local name.
 pub(super) fn is_meant(typed: &str, attribute: &str) -> bool {
     let typed = typed.trim();
     typed == attribute || typed == local_name(attribute) || local_name(typed) == attribute
@@ -161,7 +161,7 @@ pub(super) fn attach(
     Ok(())
 }
 
-/// How many of the `names` in `source` have a fact or an attribute already. None is an error.
+/// How many of the `names` from `source` have a fact or an attribute already. Fails if none has.
 pub(super) fn count_known<'a>(
     dataset: &Dataset,
     source: &DataSource,
@@ -179,7 +179,7 @@ pub(super) fn count_known<'a>(
     }
 }
 
-/// Each entity that has an attribute such as `name`, with the best of those.
+/// Each entity that has an attribute such as `name`, with its best such value as the label.
 pub fn labels_in(attributes: &Attributes) -> Vec<(String, String)> {
     let mut labels = Labels::default();
     for (attribute, cells) in attributes.columns.iter().filter(|(name, _)| is_naming(name)) {
@@ -188,7 +188,7 @@ pub fn labels_in(attributes: &Attributes) -> Vec<(String, String)> {
     labels.into_pairs()
 }
 
-/// Each attribute with its kind and its number of values. It warns of cells that are not of that kind.
+/// A line for each attribute, with its kind and count. Warns of values that do not fit the kind.
 pub(super) fn described(attributes: &Attributes) -> Vec<String> {
     let mut lines = Vec::new();
     for (attribute, cells) in &attributes.columns {

@@ -1,6 +1,6 @@
 //! The user's vectors, of which only each one's nearest neighbours are kept.
 //!
-//! They are found once, by one thread of one rank, so they are the same however a run is shared.
+//! One thread of one rank finds them, so they do not depend on the number of ranks or threads.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -16,18 +16,18 @@ use crate::ingest::titled::Titled;
 use crate::ingest::{DataSource, Dictionary, ReadOptions, shown};
 use crate::progress::Progress;
 
-/// The neighbours that are kept for each vector.
+/// How many neighbours are kept for each vector.
 const NEAREST: usize = 20;
-/// The candidates that the index weighs when it takes a vector in, and when it is searched.
+/// How many candidates the HNSW index keeps while it inserts or searches (its `ef`).
 const BREADTH: usize = 48;
 const ENTITY_NAMES: &str = "entities.dict";
-/// What stands beside embeddings that were trained on a graph.
+/// A file of this name beside the vectors suggests that they were trained on a graph.
 const RELATION_VECTORS: &str = "relation_embedding.npy";
 
 /// Vectors by the names of their entities.
 type Vectors = BTreeMap<String, Vec<f32>>;
 
-/// For each entity in `source`, those whose vectors have the greatest cosines with its own.
+/// For each entity in `source`, its `NEAREST` approximate neighbours by cosine similarity.
 pub fn read_nearest(
     source: &DataSource,
     options: &ReadOptions,
@@ -73,7 +73,7 @@ fn read_matrix(path: &Path) -> Result<Vectors> {
     })
 }
 
-/// A table whose first column is the entity, and of which another holds lists of numbers.
+/// Reads a table whose first column is the entity, and of which another holds lists of numbers.
 fn read_lists(source: &DataSource, options: &ReadOptions) -> Result<Vectors> {
     let table = source.open(Pace::ReadAhead, Purpose::Attributes, options)?;
     let (mut vectors, mut shape) = (Vectors::new(), None);
@@ -103,7 +103,7 @@ fn read_lists(source: &DataSource, options: &ReadOptions) -> Result<Vectors> {
     Ok(vectors)
 }
 
-/// Two or more numbers, as JSON, NumPy or a database prints a list.
+/// Parses a list of two or more numbers, as JSON, NumPy or a database prints it.
 fn numbers(cell: &str) -> Option<Vec<f32>> {
     let pieces = cell.split(|it: char| it.is_whitespace() || "[]{}(),;".contains(it));
     let number = |piece: &str| piece.parse().ok().filter(|it: &f32| it.is_finite());
@@ -111,7 +111,7 @@ fn numbers(cell: &str) -> Option<Vec<f32>> {
     (numbers.len() > 1).then_some(numbers)
 }
 
-/// A vector of length 1, padded with zeros to whole blocks.
+/// A unit vector, padded with zeros to whole blocks of 16 numbers.
 #[derive(Clone)]
 struct Direction(std::sync::Arc<[[f32; 16]]>);
 
@@ -137,7 +137,7 @@ impl Point for Direction {
 fn nearest(vectors: Vectors) -> Result<BTreeMap<String, Vec<String>>> {
     let (names, points): (Vec<_>, Vec<_>) =
         vectors.into_iter().map(|(name, it)| (name, Direction::of(it))).unzip();
-    // Several threads would take the points in in an order of their own.
+    // With several threads, the order of insertion and so the index would vary between runs.
     let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Error::failed)?;
     let builder = Builder::default()
         .seed(1)

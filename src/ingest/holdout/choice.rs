@@ -9,21 +9,23 @@ pub(super) struct Choice<'a> {
     pub entities: &'a [&'a str],
     pub relations: &'a [&'a str],
     pub twins: &'a Twins,
-    /// For each relation, by position, whether its triples are chosen from.
+    /// For each relation, by position, whether its triples are candidates for holding out.
     pub wanted: Vec<bool>,
-    /// Likewise whether it was made of an attribute. Its heads are known without their facts.
+    /// For each relation, whether `--predict` made it of an attribute. Its heads are known from
+    /// their attributes, so they need not keep a fact in train.
     pub promoted: Vec<bool>,
-    /// A seed and a share, if each triple draws its own split. The sizes are then what they come to.
+    /// With `--split-seed`, the seed and each split's share. A triple's hash then decides its
+    /// split, so the sizes are only approximate.
     pub lottery: Option<(u64, f64)>,
 }
 
 impl Choice<'_> {
-    /// How many of `triples` are chosen from.
+    /// How many of `triples` are candidates for holding out.
     pub fn candidates(&self, triples: &[Triple]) -> usize {
         triples.iter().filter(|triple| self.is_wanted(triple)).count()
     }
 
-    /// Like [`Choice::take_any`], but leaves each entity and each relation a fact.
+    /// Like [`Choice::take_any`], but leaves at least one fact of each entity and each relation.
     pub fn take_facts(
         &self,
         facts: &mut Vec<Triple>,
@@ -50,8 +52,8 @@ impl Choice<'_> {
         })
     }
 
-    /// Takes this many sorted `splits` out of the sorted `triples`, each with `size` candidates, or
-    /// with the few more that the last one's twins make.
+    /// Removes `splits` sorted splits from the sorted `triples`, and returns them. Without a
+    /// lottery each has `size` candidates, or a few more so that the last one's twins stay with it.
     pub fn take_any(
         &self,
         triples: &mut Vec<Triple>,
@@ -94,8 +96,8 @@ impl Choice<'_> {
         taken
     }
 
-    /// The candidates among `triples` that draw one of so many `splits`, each with the one that it draws,
-    /// in the order of their lots. Twins have one lot.
+    /// The candidates whose seeded hash (their lot) puts them in one of the `splits`, each with
+    /// that split, in the order of the hashes. Twins share one hash.
     fn drawn(
         &self,
         triples: &[Triple],
@@ -118,7 +120,7 @@ impl Choice<'_> {
     }
 
     /// The candidates among `triples`, in the seeded order. Little more than the first `needed` is
-    /// usually read, so they are sorted in bands, each eight times as wide as all before it.
+    /// usually read, so they are sorted lazily in ranges of hashes whose ends grow eightfold.
     fn in_order(&self, triples: &[Triple], needed: usize) -> impl Iterator<Item = Triple> {
         let first_end =
             (u64::MAX / triples.len().max(1) as u64).saturating_mul(2 * needed as u64 + 64);

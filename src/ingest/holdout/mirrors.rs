@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::graph::{EntityId, RelationId, Triple};
 
-/// The rows of each relation that are looked up. A quarter of them must be found.
+/// The most rows of each relation that are looked up in reverse. A quarter of them must be found.
 const PROBES: usize = 64;
 /// Fewer mirrored rows than this may be chance.
 const FEWEST_ROWS: usize = 4;
@@ -38,7 +38,7 @@ impl std::iter::Sum for Parted {
 }
 
 impl Mirroring {
-    /// The two relations, read so that they join the same ends in the same order.
+    /// `one` and the inverse of `other`, which thus hold for the same pairs of head and tail.
     pub fn relations(&self) -> [RelationId; 2] {
         [self.one, self.other.inverse()]
     }
@@ -55,7 +55,8 @@ impl Mirroring {
     }
 }
 
-/// The mirrorings of at least `least_share`, which is a half or more, in the union of sorted `splits`.
+/// The mirrorings of at least `least_share`, which is a half or more, in the union of sorted
+/// `splits`.
 pub(super) fn find(splits: &[&[Triple]], least_share: f64) -> Vec<Mirroring> {
     if least_share > 1.0 {
         return Vec::new();
@@ -70,7 +71,7 @@ pub(super) fn find(splits: &[&[Triple]], least_share: f64) -> Vec<Mirroring> {
     suspects(splits).into_iter().filter_map(measure).collect()
 }
 
-/// The pairs of relations of which each has a good part of the other's probes, the lower one first.
+/// The pairs of relations that each mirror a quarter or more of the other's probes, lower id first.
 fn suspects(splits: &[&[Triple]]) -> Vec<[RelationId; 2]> {
     let last = splits.iter().filter_map(|triples| triples.last()).map(|row| row.relation).max();
     let relations = last.map_or(0, |last| last.position() + 1);

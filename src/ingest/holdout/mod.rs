@@ -19,12 +19,12 @@ use crate::graph::{Dataset, RelationId, Split, Triple, Twins};
 use choice::Choice;
 use mirrors::{Mirroring, Parted};
 
-/// Beside a given test split, relations are twins only if they are mirrored this fully in train.
-/// A test split that parted twins has left train with more rows than that without theirs.
+/// The least mirrored share in train for twins when only the test split is given. If that split
+/// separated twins, more than 1% of the training rows have lost theirs.
 const UNPARTED: f64 = 0.99;
-/// From this share on, the log names a mirrored relation that is not taken for a twin.
+/// From this mirrored share on, the log names a relation that is not taken for a twin.
 const NOTABLE: f64 = 0.8;
-/// Fewer validation facts than this do not show how a given split treated a relation's twins.
+/// The fewest validation facts of a relation that show whether a given split separated its twins.
 const FEWEST_TELLING: usize = 10;
 /// The most relations that one message names.
 const MOST_NAMED: usize = 5;
@@ -56,7 +56,7 @@ pub(super) fn hold_out(
     Ok(())
 }
 
-/// The mirrorings that are only how the data is stored. The test split has no say in this.
+/// The mirrorings that are artefacts of storage. The test split's facts are not consulted.
 fn find_twins(dataset: &Dataset, missing: &[Split], least_share: f64) -> Vec<Mirroring> {
     let [train, valid, test] = &dataset.splits;
     let is_beside_given_test = missing.contains(&Split::Valid) && !test.is_empty();
@@ -71,8 +71,8 @@ fn find_twins(dataset: &Dataset, missing: &[Split], least_share: f64) -> Vec<Mir
             describe(&others, dataset)
         );
     }
-    // Training should see what validation sees. A relation of which that says little goes with all
-    // the mirrored ones.
+    // Training should see what validation sees, so keep only twins that validation mostly kept
+    // together. A relation with few validation facts is judged by all mirrored relations pooled.
     let parted = |mirroring: &Mirroring| mirroring.parted(valid, train);
     let pooled: Parted = twins.iter().chain(&others).map(parted).sum();
     twins.retain(|twin| {
@@ -136,7 +136,7 @@ fn make_splits(dataset: &mut Dataset, missing: &[Split], options: &HoldoutOption
         others[split as usize - 1] = facts;
     }
 
-    // The same share of the false triples, so that each split has as many for a fact as train has.
+    // Hold out the same share of the false triples, so that each split has train's ratio to facts.
     let [false_train, others @ ..] = &mut dataset.false_triples;
     let mut lacking: Vec<_> = missing.iter().map(|&split| split as usize - 1).collect();
     lacking.retain(|&place| others[place].is_empty());
@@ -149,7 +149,7 @@ fn make_splits(dataset: &mut Dataset, missing: &[Split], options: &HoldoutOption
     Ok(())
 }
 
-/// For each relation, by position, whether it is among `names`. No names stand for all.
+/// For each relation, by position, whether it is among `names`. Empty `names` selects all.
 fn wanted_relations(dataset: &Dataset, names: &[String]) -> Result<Vec<bool>> {
     let mut wanted = vec![names.is_empty(); dataset.relations.len()];
     for name in names {

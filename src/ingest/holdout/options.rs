@@ -3,8 +3,8 @@
 use crate::error::{Error, Result};
 use crate::graph::{Split, default_split_share, default_split_size};
 
-/// A truly symmetric relation that lacks a tenth of its facts is mirrored to 90%, and there the
-/// mirror is real evidence. The bar for twins is a little above that.
+/// The default of `--twins`. A truly symmetric relation that lacks a tenth of its facts is 90%
+/// mirrored, and there the mirror is real evidence, so the threshold is a little above that.
 const TWIN_SHARE: f64 = 0.92;
 
 /// How to make the splits that the data lacks.
@@ -51,12 +51,12 @@ impl HoldoutOptions {
         self.twins.unwrap_or(TWIN_SHARE)
     }
 
-    /// The seed of a split that stays put, and the share of this many `candidates` that it takes.
+    /// With `--split-seed`, the seed and the share of the `candidates` that each new split takes.
     pub(super) fn lottery(&self, candidates: usize) -> Option<(u64, f64)> {
         Some((self.seed?, self.share.unwrap_or_else(|| default_split_share(candidates))))
     }
 
-    /// How many of this many `candidates` a new split takes.
+    /// How many triples a new split takes, given the number of `candidates`.
     pub(super) fn size(&self, candidates: usize) -> usize {
         match self.share {
             None => default_split_size(candidates),
@@ -66,7 +66,7 @@ impl HoldoutOptions {
     }
 }
 
-/// A share that nothing reaches.
+/// `--twins off`: a share that no relation reaches.
 const OFF: f64 = f64::INFINITY;
 
 fn share(text: &str) -> Result<f64, &'static str> {

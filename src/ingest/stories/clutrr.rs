@@ -7,7 +7,7 @@ use csv::{ReaderBuilder, StringRecord, Trim};
 use super::{Story, assemble};
 use crate::error::{Error, Result};
 
-/// Where a row keeps what.
+/// The index of each column that is read.
 struct Columns {
     edges: usize,
     relations: usize,
@@ -102,12 +102,12 @@ fn name_people(story: &mut Story, people: &str) {
     }
 }
 
-/// Python's nested tuples and lists of numbers.
+/// Parses Python's nested tuples and lists of numbers.
 fn tuples<T: serde::de::DeserializeOwned>(cell: &str) -> Option<T> {
     serde_json::from_str(&cell.replace('(', "[").replace(')', "]")).ok()
 }
 
-/// Python's list of plain strings.
+/// Parses a Python list of plain strings.
 fn words(cell: &str) -> Option<Vec<&str>> {
     fn unquote(word: &str) -> Option<&str> {
         ['\'', '"'].into_iter().find_map(|mark| word.trim().strip_prefix(mark)?.strip_suffix(mark))

@@ -23,7 +23,7 @@ const FORMAT: Format = Format {
 /// Without a validation file, one training story in this many validates instead.
 const HELD_OUT: usize = 10;
 
-/// The fact `relation(from, to)`; nodes are places in [`Story::nodes`].
+/// The fact `relation(from, to)`; nodes are indices into [`Story::nodes`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Edge {
     pub from: usize,
@@ -40,11 +40,11 @@ pub struct Story {
     pub target: usize,
     /// The relation that holds from `source` to `target`, if the file gives it.
     pub label: Option<String>,
-    /// The length under which the benchmark files this story, if it does. Only for reporting.
+    /// The reasoning length that the benchmark gives this story, if any. Only for reporting.
     pub hops: Option<usize>,
 }
 
-/// A rule that the data was generated with. It only ever measures recall.
+/// A rule that the data was generated with. It is used only to measure the recall of rules.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct TrueRule {
     pub head: String,

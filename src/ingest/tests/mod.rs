@@ -41,7 +41,8 @@ fn facts() -> Vec<Fact> {
     facts
 }
 
-/// A line for each of `facts`: `pattern` with `{h}`, `{r}`, `{t}` and the row's number `{n}` filled.
+/// A line for each of `facts`: `pattern` with `{h}`, `{r}`, `{t}` and the row's number `{n}`
+/// filled.
 fn lines_of(facts: &[Fact], pattern: &str) -> String {
     let line = |(number, [head, relation, tail]): (usize, &Fact)| {
         let line = pattern.replace("{h}", head).replace("{r}", relation).replace("{t}", tail);
@@ -74,7 +75,7 @@ fn names() -> [Vec<String>; 2] {
     })
 }
 
-/// [`facts`] with each name's place among [`names`] in its stead.
+/// [`facts`] with each name replaced by its index in [`names`].
 fn numbered() -> Vec<Fact> {
     let all = names();
     let place = |name: &str| all.iter().find_map(|names| names.iter().position(|it| it == name));
@@ -126,10 +127,10 @@ fn with_files<T>(
     (outcome, String::from_utf8(LOG.take()).unwrap())
 }
 
-/// What became of some files.
+/// The result of reading some files.
 struct Outcome {
     dataset: Result<Dataset>,
-    /// The log, and then the refusal or the picture.
+    /// The log, followed by the error or by the summary of what was read.
     said: String,
     files: Vec<(String, Vec<u8>)>,
     flags: String,
@@ -197,7 +198,7 @@ impl Outcome {
         self
     }
 
-    /// If the refusal advises a flag, that must give [`facts`].
+    /// Asserts a refusal that contains `words`. Any flag that it advises must give [`facts`].
     #[track_caller]
     fn is_refused(&self, words: &str) -> &Self {
         self.is_refused_for(words, &facts())
@@ -213,7 +214,7 @@ impl Outcome {
         self.says(words)
     }
 
-    /// What becomes of the same files under the first flag that was offered to copy, if one was.
+    /// Reads the same files again with the first flag that the messages advised, if there is one.
     fn as_advised(&self) -> Option<Self> {
         let words = Vec::from_iter(self.said.split_whitespace());
         let is_advice = |pair: &&[&str]| match pair[0] {
@@ -234,7 +235,7 @@ impl Outcome {
         self.as_advised().unwrap_or_else(|| panic!("no flag is advised in: {}", self.said))
     }
 
-    /// Whether it is just these `facts`.
+    /// Whether the files were read as exactly these `facts`.
     fn is(&self, facts: &[Fact]) -> bool {
         self.dataset
             .as_ref()

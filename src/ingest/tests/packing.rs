@@ -110,7 +110,7 @@ pub fn typed_parquet(schema: &str, fill: impl Fn(usize, &mut ColumnWriter)) -> V
     file.into_inner().unwrap()
 }
 
-/// A workbook of named sheets, whose cells need no escapes. One called `hidden` is so.
+/// A workbook of named sheets, whose cells need no escapes. A sheet called `hidden` is hidden.
 pub fn xlsx(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
     const KINDS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let link = |id: &str, kind: &str, target: &str| {

@@ -1,12 +1,12 @@
-//! What a spreadsheet does to a cell on its way out and back.
+//! Writing cells for a spreadsheet, and undoing what it changes in them.
 
 use std::borrow::Cow;
 
 use crate::ingest::shown;
 
-/// A spreadsheet takes a cell that starts so for a formula.
+/// A spreadsheet treats a cell that starts with one of these as a formula.
 const FORMULA: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
-/// The longest number whose leading zeros are put back.
+/// The most digits to which leading zeros, which spreadsheets drop, are restored.
 const DIGITS: usize = 15;
 
 /// A spreadsheet saves TRUE and FALSE in its own language.
@@ -14,7 +14,7 @@ const TRUE: &str =
     "true t yes y x ✓ ✔ wahr ja vrai oui verdadero sí vero waar verdadeiro истина да";
 const FALSE: &str = "false f no n falsch nein faux non falso onwaar ложь нет";
 
-/// A line of CSV whose `cells` stay text.
+/// A line of CSV in which a spreadsheet takes none of the `cells` for a formula.
 pub fn csv_line<'a>(cells: impl IntoIterator<Item = &'a str>) -> String {
     let quoted = cells.into_iter().map(spreadsheet_cell).map(|cell| {
         // Some spreadsheets also cut at a semicolon or a tab, after which a formula could start.
@@ -33,7 +33,7 @@ fn needs_apostrophe(text: &str) -> bool {
     text.trim_start_matches('\'').starts_with(FORMULA)
 }
 
-/// The names that `cell` may have been, the likeliest first.
+/// The names that `cell` may have held before its trip through a spreadsheet, the likeliest first.
 pub(super) fn spellings(cell: &str) -> impl Iterator<Item = Cow<'_, str>> {
     let bare = cell.strip_prefix('\'').filter(|rest| needs_apostrophe(rest));
     let is_number = cell.bytes().all(|byte| byte.is_ascii_digit());
@@ -42,7 +42,7 @@ pub(super) fn spellings(cell: &str) -> impl Iterator<Item = Cow<'_, str>> {
     bare.into_iter().chain([cell]).map(Cow::Borrowed).chain(padded)
 }
 
-/// What `cell` says, unless it is empty.
+/// The verdict in `cell`, or `None` if it is empty.
 pub(super) fn verdict(cell: &str) -> Result<Option<bool>, String> {
     let word = cell.trim().to_lowercase();
     let is_any = |words: &str, number: f64| {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::graph::{Decision, Decisions, Graph, SAME_AS, Triple};
 use crate::ingest::{shown, some_of};
 
-/// A row, in the names of the graph where it has them.
+/// A row with a verdict. Its names are spelled as in the graph, where the graph has them.
 struct Judged<'r> {
     table: &'r Reviewed,
     line: &'r Line,
@@ -98,7 +98,7 @@ impl Judged<'_> {
     }
 }
 
-/// The names that the cells of `line` mean. One that `graph` lacks stays as it was likeliest written.
+/// The names of `line` as `graph` spells them. One that `graph` lacks gets its likeliest spelling.
 fn named(graph: &Graph, line: &Line) -> [String; 3] {
     let entity = |name: &str| Some(graph.entity_name(graph.match_entity(name)?));
     let relation = |name: &str| Some(graph.relation_name(graph.match_relation(name)?));
@@ -109,8 +109,8 @@ fn named(graph: &Graph, line: &Line) -> [String; 3] {
     })
 }
 
-/// The aliases that the true ones of these `pairs` make. Of entities that are one, that with the most
-/// facts survives.
+/// Maps each entity that the true `pairs` merge away to the entity that replaces it, which is the
+/// one with the most facts among those merged.
 fn merges(graph: &Graph, pairs: &[Judged]) -> BTreeMap<String, String> {
     let facts = |name: &str| graph.match_entity(name).map(|entity| graph.links(entity).len());
     let mut merged_into = BTreeMap::<&str, &str>::new();

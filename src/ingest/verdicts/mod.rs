@@ -19,7 +19,7 @@ const VERDICT: &str = "verdict";
 /// Only the tables of an audit have this column.
 const DOUBT: &str = "doubt";
 
-/// The rows of a table of `--csv`, or of any table of triples with a header.
+/// The rows of a table that `--csv` wrote, or of any table of triples with a header.
 pub struct Reviewed {
     path: PathBuf,
     is_of_audit: bool,
@@ -33,12 +33,12 @@ struct Line {
 }
 
 impl Reviewed {
-    /// Only the rows that have a verdict.
+    /// Reads only the rows of `source` that have a verdict.
     pub fn with_verdicts(source: &DataSource, options: &ReadOptions) -> Result<Self> {
         Self::read(source, options, true)
     }
 
-    /// All rows, whatever their verdicts say.
+    /// Reads all rows of `source`, and ignores their verdicts.
     pub fn whole(source: &DataSource, options: &ReadOptions) -> Result<Self> {
         Self::read(source, options, false)
     }
@@ -92,7 +92,7 @@ fn column_of<'a>(mut titles: impl Iterator<Item = &'a str>, wanted: &str) -> Opt
     titles.position(|title| title.trim().eq_ignore_ascii_case(wanted))
 }
 
-/// The header, which may have a heading above it or have been sorted in among the rows, and all other rows.
+/// The titles and all other rows. The header may be below a heading, or sorted in among the rows.
 fn titles_and_rows(table: &mut Table) -> Result<(Vec<String>, Vec<Row>)> {
     let (mut rows, mut row) = (Vec::new(), Row::default());
     while table.read(&mut row)? {
@@ -116,7 +116,7 @@ fn titles_and_rows(table: &mut Table) -> Result<(Vec<String>, Vec<Row>)> {
     Ok((titles, rows))
 }
 
-/// The triple in each of `rows`, whose columns but the `judged` one are told as those of facts are.
+/// The triple in each of `rows`. Roles are inferred as for facts, ignoring the `judged` column.
 fn names_by_roles(
     source: &DataSource,
     titles: &[String],
