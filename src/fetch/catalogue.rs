@@ -6,10 +6,10 @@ const RNNLOGIC: &str = "https://raw.githubusercontent.com/DeepGraphLearning/RNNL
 pub struct Benchmark {
     pub name: &'static str,
     pub credit: &'static str,
-    /// A commit of a repository, so that the files cannot change.
+    /// A URL that pins a commit of a repository, so that the files cannot change.
     pub origin: &'static str,
     pub folder: &'static str,
-    /// The length and SHA-256 of each split's file.
+    /// The length in bytes and the SHA-256 of each split's file.
     pub files: [(u64, &'static str); 3],
 }
 

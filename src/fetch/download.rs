@@ -48,7 +48,7 @@ impl<E: Into<ureq::Error>> From<E> for Failure {
 }
 
 impl Download<'_> {
-    /// Makes `path` hold the file. Any other file that is there is left alone.
+    /// Downloads the file to `path` unless it is there. Fails if a different file is there.
     pub fn save(&self, path: &Path) -> Result<()> {
         if path.exists() {
             if !self.matches(&fs::read(path).cannot("read", path)?) {
@@ -142,7 +142,7 @@ impl Download<'_> {
     }
 }
 
-/// The authorities to trust: those in `SSL_CERT_FILE`, or else Mozilla's.
+/// The certificate authorities to trust: those in `SSL_CERT_FILE`, or else Mozilla's.
 fn roots() -> Result<RootCerts> {
     let Some(path) = env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty()) else {
         return Ok(RootCerts::WebPki);
@@ -179,8 +179,8 @@ mod tests {
     /// The SHA-256 of `abc`.
     const ABC: &str = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
 
-    /// Fetches `abc` to `path` from a server on loopback that gives each of `replies` once. The body
-    /// of a 429 is also its `Retry-After`.
+    /// Fetches `abc` to `path` from a server on loopback that gives each of `replies` once. The
+    /// body of a 429 is also its `Retry-After`.
     fn fetch(path: &Path, replies: &[(u16, &str)]) -> Result<()> {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/file", listener.local_addr().unwrap());

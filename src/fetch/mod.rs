@@ -15,7 +15,7 @@ use crate::graph::Split;
 use download::Download;
 
 impl Benchmark {
-    /// The benchmark called `name`, in any case.
+    /// The benchmark called `name`, ignoring case.
     pub fn named(name: &str) -> Result<&'static Self> {
         let found = BENCHMARKS.iter().find(|benchmark| benchmark.name.eq_ignore_ascii_case(name));
         found.ok_or_else(|| {

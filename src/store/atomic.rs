@@ -53,7 +53,7 @@ impl Draft {
         fill(&mut self.sibling).cannot("write", &self.target)
     }
 
-    /// Puts it in the place of its target.
+    /// Syncs the file and renames it to its target.
     pub fn commit(self) -> Result<()> {
         let attempt = || {
             let sibling = self.sibling.into_inner()?;
@@ -98,7 +98,8 @@ pub fn remove_leftovers(folder: &Path) {
     files_in(folder, PARTIAL, "").for_each(remove);
 }
 
-/// Makes the folder of `target`, and deletes what killed writers of that target left there. Returns the prefix of its siblings.
+/// Creates the folder of `target`, and deletes the temporary files that killed writers of it left
+/// there. Returns the name prefix of such files.
 fn make_room(target: &Path) -> Result<String> {
     fs::create_dir_all(parent(target)).cannot("create", target)?;
     let name = target.file_name().unwrap_or_default().as_encoded_bytes();
@@ -108,17 +109,17 @@ fn make_room(target: &Path) -> Result<String> {
     Ok(prefix)
 }
 
-/// A sibling is locked while its writer lives. Where there are no locks, none is taken for abandoned.
+/// Locks a temporary file to show that its writer lives. Without locks, none counts as abandoned.
 fn hold(sibling: &File) {
     let _ = sibling.try_lock();
 }
 
-/// A leftover that stays only wastes space.
+/// Deletes a file or a folder. A failure is ignored, since a leftover only wastes space.
 fn remove(leftover: PathBuf) {
     let _ = fs::remove_file(&leftover).or_else(|_| fs::remove_dir_all(&leftover));
 }
 
-/// Makes a rename in `folder` outlast a crash. Some SMB and FUSE mounts have no way to.
+/// Makes a rename in `folder` survive a crash. Some SMB and FUSE mounts cannot, which is no error.
 fn sync_folder(folder: &Path) -> io::Result<()> {
     File::open(folder)?.sync_all().or_else(|cause| match cause.kind() {
         io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),

@@ -35,7 +35,7 @@ enum Bytes {
 /// The archived form of a `T`, validated once and then dereferenced for free.
 pub struct Archived<T> {
     bytes: Bytes,
-    /// That of its file, or 0 if it has none.
+    /// The checksum in its file's header, or 0 if it was archived in memory.
     pub checksum: u64,
     archive_of: PhantomData<fn() -> T>,
 }

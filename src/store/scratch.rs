@@ -8,8 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::encode;
 
-/// A key for `subject` that holds in this very `folder` and this version. What such files contain
-/// cannot be checked, so those that came with a copied run must never be found.
+/// A key for `subject` that depends on the inode of `folder` and on the program's version. The
+/// content of scratch files cannot be checked, so those of a copied run must never be found.
 pub fn key_in(folder: &Path, subject: u64) -> u64 {
     let inode = fs::metadata(folder).map_or(0, |folder| folder.ino());
     xxh3_64(&encode(&(subject, inode, env!("CARGO_PKG_VERSION"))))
@@ -23,7 +23,7 @@ pub fn files_in(folder: &Path, prefix: &str, suffix: &str) -> impl Iterator<Item
     wanted.map(|entry| entry.path())
 }
 
-/// Deletes `files`. One that stays only wastes space.
+/// Deletes `files`. Failures are ignored, since a file that stays only wastes space.
 pub fn discard(files: impl IntoIterator<Item = PathBuf>) {
     files.into_iter().for_each(|path| drop(fs::remove_file(path)));
 }

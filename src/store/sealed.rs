@@ -16,7 +16,7 @@ use super::{Soundness, atomic, version};
 use crate::error::{Error, IoContext, Result};
 
 const MAGIC: &[u8; 8] = b"HORNMILL";
-/// A cache line, so that a mapped payload is aligned for anything that it holds.
+/// The header fills a cache line, so that a mapped payload is aligned for anything that it holds.
 pub(super) const HEADER_BYTES: usize = 64;
 
 /// A kind of stored file.
@@ -36,7 +36,7 @@ impl Format {
         self.write_parts(path, &[payload])
     }
 
-    /// The same for a payload that is these `parts`, one after the other.
+    /// Like [`Format::write`], for a payload that is the concatenation of `parts`.
     pub fn write_parts(&self, path: &Path, parts: &[&[u8]]) -> Result<()> {
         atomic::write_with(path, |file| {
             file.write_all(&self.header(parts))?;
@@ -111,7 +111,7 @@ fn version_of(file: &[u8]) -> u64 {
     u64::from_le_bytes(file.as_chunks().0[2])
 }
 
-/// Likewise its checksum.
+/// The payload's checksum in a `file` that [`Format::unseal`] has accepted.
 pub(super) fn checksum_of(file: &[u8]) -> u64 {
     u64::from_le_bytes(file.as_chunks().0[4])
 }

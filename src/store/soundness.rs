@@ -3,7 +3,7 @@
 //! Runs are shared between people, and anyone can compute a checksum. So each stored type has a
 //! `check` of whatever the code that uses it takes for granted, such as lengths that agree.
 
-/// Why a payload cannot be what hornmill stored, if it cannot.
+/// The result of a `check`. An error says why hornmill cannot have stored the payload.
 pub type Soundness = Result<(), &'static str>;
 
 /// Fails with the `fault` unless the condition `holds`.

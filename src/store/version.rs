@@ -1,9 +1,9 @@
 //! Reading payloads of an earlier format version into today's types.
 //!
 //! The encoding has no field names, so a field that version 2 added cannot simply be absent. It is
-//! marked `#[serde(deserialize_with = "since_version_2")]`, and then takes its default, and no bytes,
-//! while a payload of version 1 is being read. Its default must therefore mean "as version 1 did".
-//! A new variant of an enum goes last, and needs no mark. A field whose type has changed asks
+//! marked `#[serde(deserialize_with = "since_version_2")]`, and then takes its default, and no
+//! bytes, while a payload of version 1 is being read. Its default must therefore mean "as version 1
+//! did". A new variant of an enum goes last, and needs no mark. A field whose type has changed asks
 //! [`is_reading_before`].
 
 use std::cell::Cell;
