@@ -69,7 +69,7 @@ impl Error {
         }
     }
 
-    /// The same bad input, with another remedy in the place of its own, which follows its last semicolon.
+    /// Replaces the remedy of an `Input` error, which is the text after its last semicolon.
     pub(crate) fn with_remedy(self, remedy: &str) -> Self {
         match self {
             Self::Input(message) => Self::Input(format!(
@@ -112,7 +112,7 @@ pub(crate) fn nearest<'a>(
     candidates: impl IntoIterator<Item = &'a str>,
     count: usize,
 ) -> Vec<&'a str> {
-    // A comparison takes the product of the two lengths.
+    // A comparison takes time in the product of the two lengths, so long names are truncated.
     let start = |name: &str| name.chars().take(128).collect::<String>().to_lowercase();
     let typed = start(typed);
     let likeness = |name: &str| {

@@ -43,7 +43,7 @@ pub fn family(people: usize, seed: u64) -> Result<Dataset> {
     world.observe()
 }
 
-/// Keeps a seeded choice of `size` triples in the held-out `split`, and trains on its others.
+/// Keeps a seeded choice of `size` triples in the held-out `split`, and moves the rest to train.
 pub fn limit(dataset: &mut Dataset, split: Split, size: usize, seed: u64) -> Result<()> {
     let triples = &mut dataset.splits[split as usize];
     if triples.len() < size {
@@ -87,7 +87,7 @@ impl Thing {
         Self::Town(town as u32)
     }
 
-    /// Countries grow with their number, so that there are few of them even among many towns.
+    /// The country of `town`. Later countries have more towns, so that countries stay few.
     fn country_of(town: usize) -> Self {
         Self::Country(town.isqrt() as u32)
     }
@@ -120,7 +120,7 @@ struct World {
 }
 
 impl World {
-    /// One of `count` things, the first ones far more often than the last.
+    /// A random index below `count`, skewed strongly towards 0.
     fn popular(&mut self, count: usize) -> usize {
         (self.random.random::<f64>().powi(3) * count as f64) as usize
     }
@@ -172,7 +172,7 @@ impl World {
         }
     }
 
-    /// Loses some facts, garbles others, and deals the rest to the splits.
+    /// Drops some facts, gives others a wrong tail, and assigns the rest to splits at random.
     fn observe(mut self) -> Result<Dataset> {
         let mut dataset = Dataset::default();
         for &Fact { head, relation, tail } in &self.facts {

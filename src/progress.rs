@@ -32,7 +32,7 @@ pub enum Progress {
 pub struct Lines {
     label: String,
     began: Instant,
-    /// The units that were done before it began, those that are done now, and all.
+    /// The units of work finished before `began`, by an earlier process. `done` includes them.
     before: u64,
     done: AtomicU64,
     total: u64,

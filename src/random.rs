@@ -16,7 +16,7 @@ pub fn stream(seed: u64, purpose: &str, position: &[usize]) -> Random {
     Random::from_seed(hash.digest128().to_le_bytes())
 }
 
-/// The place of one draw from `chances`, or `None` if rounding left them short of 1.
+/// Draws an index with the probabilities `chances`. `None` only if rounding left them short of 1.
 pub fn categorical(chances: impl IntoIterator<Item = f32>, random: &mut Random) -> Option<usize> {
     let mut left = random.random::<f32>();
     chances.into_iter().position(|chance| {

@@ -86,7 +86,7 @@ impl Fraction {
 pub struct Auto<T>(pub Option<T>);
 
 impl<T: Clone> Auto<T> {
-    /// The value, in a configuration that is a recipe.
+    /// The value. Panics if it is still `auto`, which it never is after `Recipe::resolve`.
     pub fn resolved(&self) -> T {
         self.0.clone().expect("a recipe has no `auto`")
     }
@@ -124,20 +124,20 @@ impl<'de, T: DeserializeOwned> Deserialize<'de> for Auto<T> {
 pub struct OneOrMore<T>(Vec<T>);
 
 impl<T> OneOrMore<T> {
-    /// Up to `count` of the `values`.
+    /// The first `count` of the `values`, or all if there are fewer.
     pub fn first<const N: usize>(values: [T; N], count: Count) -> Self {
         const { assert!(N > 0) };
         Self(values.into_iter().take(count.get()).collect())
     }
 
-    /// Never empty.
+    /// All the values, of which there is at least one.
     pub fn all(&self) -> &[T] {
         &self.0
     }
 }
 
 impl OneOrMore<NonNegative> {
-    /// Never empty.
+    /// All the values as `f32`, of which there is at least one.
     pub fn values(&self) -> Vec<f32> {
         self.0.iter().map(|value| value.get()).collect()
     }
