@@ -1,4 +1,4 @@
-//! What rank 0 does alone: at once, during the next long jobs, or in the background.
+//! Work that only the coordinator (rank 0) does: at once, deferred, or in the background.
 
 use std::num::NonZeroUsize;
 
@@ -11,8 +11,7 @@ use crate::error::Result;
 use crate::store;
 
 impl Cluster {
-    /// Runs `work` on the coordinator's threads alone, after its deferred work, and gives the outcome to
-    /// every rank.
+    /// Runs deferred work and then `work` on the coordinator, and gives every rank the outcome.
     pub fn on_coordinator<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
@@ -29,21 +28,21 @@ impl Cluster {
         outcome.map_or_else(|| store::decode(&bytes), Ok)?.map_err(|error| self.shared(error))
     }
 
-    /// Leaves `work` to the coordinator; on other ranks this does nothing. It is run during the
-    /// next long jobs, and at the latest by [`Cluster::on_coordinator`] or [`Cluster::run_deferred`].
+    /// Queues `work` on the coordinator; on other ranks this does nothing. It runs during the next
+    /// [long](super::Jobs::long) jobs, or at the latest in [`Cluster::on_coordinator`] or
+    /// [`Cluster::run_deferred`].
     pub fn defer(&self, work: impl FnOnce() -> Result<()> + Send + 'static) {
         if self.is_coordinator() {
             self.scheduler.deferred.add(Box::new(work));
         }
     }
 
-    /// Runs the deferred work that still waits. It need not be called in step, so it also serves work
-    /// that has failed.
+    /// Runs any deferred work that is still queued. Not collective, so it is safe after a failure.
     pub fn run_deferred(&self) -> Result<()> {
         self.scheduler.deferred.run()
     }
 
-    /// Starts `work` on another thread of the coordinator's; on other ranks this does nothing.
+    /// Starts `work` on a new thread of the coordinator; on other ranks this does nothing.
     pub fn start_in_background(
         &self,
         work: impl FnOnce() -> Result<()> + Send + 'static,
@@ -54,7 +53,7 @@ impl Cluster {
         }
     }
 
-    /// Waits for the end of a background `task`, and fails on every rank if that has failed.
+    /// Waits for a background `task` to end. If it failed, every rank returns its error.
     pub fn finish_background(&self, task: &mut BackgroundTask) -> Result<()> {
         let outcome = self.recorder.awaiting_background(|| task.finish());
         self.on_coordinator(|_| outcome)

@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 
-/// Fixed point with 28 fractional bits: a resolution of 4e-9 and a range of 3e10.
+/// 1.0 in fixed point with 28 fractional bits: a resolution of 4e-9 and a range of 3e10.
 const ONE: f32 = (1 << 28) as f32;
-/// A term beyond this is taken for divergence, long before a sum could overflow.
+/// A term of larger magnitude counts as divergence, long before a sum could overflow.
 const LARGEST_TERM: f32 = 1e8;
 
-/// Whether any of `terms` is not a finite number of sensible size.
+/// Whether any of `terms` is NaN or exceeds `LARGEST_TERM` in magnitude.
 pub fn has_diverged(terms: &[f32]) -> bool {
     !terms.iter().fold(true, |all, term| all & (term.abs() <= LARGEST_TERM))
 }
@@ -20,7 +20,7 @@ pub fn has_diverged(terms: &[f32]) -> bool {
 /// threads and ranks gives the same bits.
 #[derive(Serialize, Deserialize)]
 pub struct ExactSum {
-    /// The sums, then how often a term was out of range.
+    /// The sums, followed by one cell that counts the calls of `add` with a diverged term.
     pub(super) cells: Vec<i64>,
 }
 
@@ -53,7 +53,7 @@ impl ExactSum {
         self
     }
 
-    /// Fails if any term was not a finite number of sensible size.
+    /// Returns the sums, or fails if any term was NaN or exceeded `LARGEST_TERM` in magnitude.
     pub fn checked(self) -> Result<Self> {
         match self.cells.last() {
             Some(0) => Ok(self),

@@ -1,4 +1,4 @@
-//! The start and the end of a job.
+//! Starting and ending this process's part in an MPI job.
 
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,17 +10,17 @@ use crate::error::{Error, Result};
 /// What SIGUSR1, SIGTERM and Ctrl-C do to a job.
 #[derive(Debug, Clone, Copy)]
 pub enum OnSignal {
-    /// They end it at once.
+    /// End the process at once.
     End,
-    /// They request its [`Stop`].
+    /// Request an orderly [`Stop`].
     Stop,
 }
 
 impl Cluster {
-    /// Runs `job` as one rank of the MPI job that started this process, or alone if none did.
-    /// Without a number of `threads`, ranks that may use the same cores divide them.
+    /// Runs `job` as one rank of the MPI job that started this process, or alone if none did. If
+    /// `threads` is `None`, ranks that are bound to the same cores divide those among them.
     ///
-    /// If this rank alone fails or panics, it prints why and ends all ranks, which would otherwise
+    /// If only this rank fails or panics, it prints why and aborts all ranks, which would otherwise
     /// wait for it for ever.
     pub fn launch<T>(
         threads: Option<NonZeroUsize>,

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 
 const CGROUPS: &str = "/sys/fs/cgroup";
 
-/// The bytes that a rank may spend.
+/// A rank's memory budgets, in bytes.
 #[derive(Clone, Copy)]
 pub(super) struct Memory {
     pub caches: usize,
@@ -43,18 +43,18 @@ impl Cluster {
         Ok(())
     }
 
-    /// What this rank's caches may hold. Whatever they lack is computed again, to the same bits.
+    /// The bytes that this rank's caches may hold. What does not fit is recomputed, bit for bit.
     pub fn cache_bytes(&self) -> usize {
         self.memory.get().caches
     }
 
-    /// The most memory that this rank's tensor back end may use for its batches.
+    /// The bytes that this rank's tensor back end may use for its batches.
     pub fn tensor_bytes(&self) -> usize {
         self.memory.get().tensors
     }
 }
 
-/// The least of the machine's memory, the limits of this process's control groups, and Slurm's.
+/// The bytes available on this node: the least of its RAM, the cgroup limits and Slurm's limit.
 fn node_limit() -> usize {
     let machine = rustix::system::sysinfo();
     let machine = machine.totalram as usize * machine.mem_unit as usize;
@@ -64,8 +64,8 @@ fn node_limit() -> usize {
     limits.fold(machine, usize::min)
 }
 
-/// The limits of the `groups` that a process is in, and of those above them, in either version of
-/// the hierarchy under `root`.
+/// The memory limits, in bytes, of the cgroups in `groups` (the text of `/proc/self/cgroup`) and of
+/// their ancestors. `root` is where the v1 or v2 hierarchy is mounted.
 fn cgroup_limits(root: &Path, groups: &str) -> Vec<usize> {
     let mut limits = Vec::new();
     for line in groups.lines() {
@@ -82,7 +82,8 @@ fn cgroup_limits(root: &Path, groups: &str) -> Vec<usize> {
     limits
 }
 
-/// What the job asked for on this node. Slurm writes 0 for all of a node's memory.
+/// The bytes that the Slurm job requested on this node, given `number`, which reads an environment
+/// variable. Slurm writes 0 for all of a node's memory, which gives `None`.
 fn slurm_limit(number: impl Fn(&str) -> Option<usize>) -> Option<usize> {
     let by_cpu = || number("SLURM_MEM_PER_CPU")?.checked_mul(number("SLURM_CPUS_ON_NODE")?);
     let megabytes = number("SLURM_MEM_PER_NODE").or_else(by_cpu)?;

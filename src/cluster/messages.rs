@@ -1,7 +1,7 @@
 //! The collectives that move data and run no jobs.
 //!
-//! Ranks first meet and then transfer, which separates the wait for slower ranks from the cost of
-//! moving data.
+//! Ranks first *meet*, at a barrier where they exchange status flags, and then transfer their data.
+//! This separates the time spent waiting for slower ranks from the cost of moving data.
 
 use std::fmt::Debug;
 use std::time::Duration;
@@ -30,12 +30,14 @@ impl Cluster {
         counts.map(|count| count > 0)
     }
 
-    /// Sets this rank's alarm to go off `after` so long.
+    /// Sets this rank's alarm to go off once `after` has passed. [`Cluster::news`] reports it.
     pub fn set_alarm(&self, after: Duration) {
         self.link.set_alarm(after);
     }
 
-    /// The news of the ranks' latest meeting. That costs no message, unless it has been told before.
+    /// Whether, at the latest meeting, any rank was asked to stop or had its alarm go off. This
+    /// sends no message unless that result has been returned before, in which case the ranks meet
+    /// again.
     pub fn news(&self) -> News {
         self.link.take_news().unwrap_or_else(|| {
             self.recorder.message(|| 0);
@@ -76,7 +78,7 @@ impl Cluster {
         })
     }
 
-    /// Waits for every rank, and returns what holds for any of them.
+    /// Waits for every rank. Returns a status in which each flag is set if any rank set it.
     pub(super) fn meet(&self, mine: Status) -> Status {
         let lap = self.scheduler.lap.take();
         let reports = self.recorder.meeting(|time| self.link.meet(lap, time, mine));
@@ -97,7 +99,8 @@ impl Cluster {
         T: Serialize + DeserializeOwned,
     {
         if self.ranks() == 1 {
-            // Encoding takes about as long as each of several ranks would spend on decoding.
+            // Under a trace, this encoding stands in for the time that each of several ranks would
+            // spend on decoding, which is about the same.
             self.recorder.message(|| store::encode(&value).len());
             return Ok(vec![value]);
         }

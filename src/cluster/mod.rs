@@ -1,14 +1,14 @@
-//! Ranks and threads. Work goes in as numbered jobs, and every rank gets the same result back,
-//! bit for bit, however many ranks and threads shared it.
+//! Ranks and threads. Work goes in as numbered jobs, and every rank gets the same result back, bit
+//! for bit, however many ranks and threads shared it. Rank 0 is the *coordinator*.
 //!
 //! Floating-point addition is not associative, so a sum would depend on who added what. Each job's
 //! terms are therefore rounded to 64-bit fixed point, and `sum = sum over jobs j of round(g_j)` is
 //! an addition of integers, which is the same in any order.
 //!
-//! A [`Cluster`] has four parts, none of which knows of it: `schedule` says who does what, `transport`
-//! reaches the other ranks, `journal` keeps what is finished, and `trace` notes where the time goes.
-//! The files beside them are its collectives. `sharing` runs jobs, `stretches` takes a long list a
-//! part at a time, and `messages` only moves data. All long work passes through a `section`, so that
+//! A [`Cluster`] has four parts, none of which depends on it: `schedule` assigns jobs, `transport`
+//! reaches the other ranks, `journal` stores finished work, and `trace` records where the time
+//! goes. The other files hold its collectives: `sharing` runs jobs, `stretches` processes a long
+//! list in chunks, and `messages` only moves data. All long work passes through `section`, so that
 //! is where a [`Stop`] takes effect.
 
 mod coordinator;
@@ -49,7 +49,7 @@ use schedule::Scheduler;
 use trace::Recorder;
 use transport::Link;
 
-/// The `cluster` section of the configuration. It says how to compute, not what.
+/// The `cluster` section of the configuration. It affects speed and memory, never results.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub timeout_seconds: Count,
@@ -59,7 +59,7 @@ pub struct Config {
     pub shortlists: Keeping,
 }
 
-/// The makings of a job of one process. Threads may share them, as they cannot a [`Cluster`].
+/// The settings for a single-process [`Cluster`]. Unlike a cluster, they can be shared by threads.
 #[derive(Debug, Clone, Default)]
 pub struct Local {
     pub threads: Option<NonZeroUsize>,
@@ -72,7 +72,7 @@ impl Local {
     }
 }
 
-/// This process's view of the job. Its methods are collective: all ranks call them in step.
+/// This process's view of the MPI job. Its methods are collective: all ranks call them in order.
 pub struct Cluster {
     link: Link,
     scheduler: Scheduler,
@@ -83,7 +83,7 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// A job of this process alone. Without a number of `threads` it takes all that it may use.
+    /// A cluster of this process alone. If `threads` is `None`, it uses all available cores.
     pub fn solo(threads: Option<NonZeroUsize>) -> Self {
         Self::new(Link::solo(), threads)
     }
@@ -106,7 +106,7 @@ impl Cluster {
         self
     }
 
-    /// This rank's request to stop. The others hear of it within a job.
+    /// This rank's stop handle. A request on it reaches the other ranks between two of their jobs.
     pub fn stop(&self) -> &Stop {
         &self.link.stop
     }
@@ -117,7 +117,7 @@ impl Cluster {
         self.link.wait_at_most(config.timeout_seconds.get());
     }
 
-    /// From now on, long runs of jobs keep what they finish in `journal`, and resume from it.
+    /// From now on, long jobs save their results in `journal` and resume from it.
     pub fn keep(&self, journal: Option<Journal>) {
         self.journal.replace(journal);
     }
@@ -146,12 +146,13 @@ impl Cluster {
         self.recorder.ledger.get()
     }
 
-    /// The ledger so far, which then starts again from zero.
+    /// Returns the ledger so far, and resets it to zero.
     pub fn take_ledger(&self) -> Ledger {
         self.recorder.ledger.take()
     }
 
-    /// Runs `work`, and records its jobs, its messages and its time. The ranks have these `placements`.
+    /// Runs `work`, and returns its result with a trace of its jobs, messages and time.
+    /// `placements` says where each rank runs, which shows whether the cores are oversubscribed.
     pub fn traced<T>(&self, placements: &[Placement], work: impl FnOnce() -> T) -> (T, Trace) {
         let loads = placements.iter().map(|rank| rank.load(self.threads(), placements));
         let load = if self.ranks() > 1 { loads.fold(0.0, f64::max) } else { 0.0 };
@@ -162,17 +163,17 @@ impl Cluster {
         })
     }
 
-    /// Books what a trace records from now on to the phase `name`.
+    /// From now on, a trace attributes what it records to the phase `name`.
     pub fn enter(&self, name: &'static str) {
         self.recorder.enter(name);
     }
 
-    /// Runs `save`, which the clock has called for. A faster job would have fewer of those.
+    /// Runs a `save` that a timer triggered. A trace counts these apart, as a faster run has fewer.
     pub fn by_the_clock<T>(&self, save: impl FnOnce() -> T) -> T {
         self.recorder.by_the_clock(save)
     }
 
-    /// Notes that every rank is returning `error`, so that the job can end in order.
+    /// Returns `error`, and notes that every rank is returning it, so that none need be aborted.
     pub fn shared(&self, error: Error) -> Error {
         self.link.shared(error)
     }

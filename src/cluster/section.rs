@@ -1,9 +1,9 @@
-//! One run of jobs on all ranks, which can stop between any two of them and resume there.
+//! A *section* is one run of jobs on all ranks. It can stop between any two jobs and resume there.
 //!
-//! Each rank works through its share, or draws from a [`WorkQueue`], until it is done, a stop is overdue,
-//! or the journal's slice of time is over. Then the ranks meet. Mostly all are done, and that is the
-//! end. Otherwise the coordinator collects what is finished and saves it, and the ranks go on or
-//! stop together.
+//! Each rank works through its share, or draws from a [`WorkQueue`], until it is done, a stop is
+//! overdue, or it is time to save to the journal. Then the ranks meet. Usually all are done, and
+//! the section ends. Otherwise the coordinator collects and saves the finished results, and the
+//! ranks continue or stop together.
 
 use std::cell::Cell;
 use std::iter::repeat_with;
@@ -24,12 +24,12 @@ use super::{Cluster, Jobs};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
-/// How often a working rank looks for another's request to stop. A call of MPI may yield the core.
+/// How often a working rank polls for stop requests. Seldom, as an MPI call may yield the core.
 const RELAY_EVERY: Duration = Duration::from_millis(50);
 /// How often the coordinator leaves its own jobs to answer draws, which takes some microseconds.
 const ANSWER_EVERY: Duration = Duration::from_micros(300);
 
-/// What some of a section's jobs have come to. Any order of merging gives the same whole.
+/// The combined result of some of a section's jobs. The order of merging does not affect the total.
 pub(super) trait Partial: Serialize + DeserializeOwned + Send {
     fn merge(self, other: Self) -> Self;
 
@@ -38,7 +38,7 @@ pub(super) trait Partial: Serialize + DeserializeOwned + Send {
         true
     }
 
-    /// Merges those of all ranks, which have just met.
+    /// Merges the values of all ranks, which must have just met. Only the coordinator gets `Some`.
     fn at_coordinator(self, cluster: &Cluster) -> Result<Option<Self>>;
 }
 
@@ -57,7 +57,7 @@ struct WorkDone<A> {
     /// One for each thread.
     accumulators: Vec<A>,
     done: Vec<usize>,
-    /// Whether it left jobs that it would have taken.
+    /// Whether the rank stopped before it ran out of jobs.
     unfinished: bool,
 }
 
@@ -79,15 +79,16 @@ impl<A: Send> Section<'_, A> {
         self.cluster.recorder.timings(self.jobs, self.cluster.threads())
     }
 
-    /// A rank knows only of its own progress, and expects an even share of the jobs.
+    /// A progress bar, if the jobs have a label. A rank sees only its own progress, so the bar's
+    /// length is an even share of the cost.
     fn progress(&self, done: &[usize]) -> Option<Progress> {
         let (jobs, ranks) = (self.jobs, self.cluster.ranks() as u64);
         let whole: u64 = jobs.costs.iter().sum();
         Some(Progress::resumed(jobs.label.as_ref()?, jobs.cost_of(done) / ranks, whole / ranks))
     }
 
-    /// Runs jobs on all threads, for about `slice` at most but at least one. Those that are `done`,
-    /// which are sorted, are left out.
+    /// Runs jobs on all threads for about `slice` at most, but always at least one job. Skips those
+    /// in the sorted list `done`.
     fn work_on(
         &self,
         done: &[usize],
@@ -118,7 +119,7 @@ impl<A: Send> Section<'_, A> {
 }
 
 impl Section<'_, usize> {
-    /// [`Section::work_on`] with numbers for the accumulators, so that it is compiled only once.
+    /// The body of [`Section::work_on`], with slot numbers as accumulators, so it compiles once.
     fn work_in_slots(
         &self,
         done: &[usize],
@@ -181,7 +182,7 @@ impl Section<'_, usize> {
     }
 }
 
-/// Makes `action` do nothing until a `period` has passed since it last ran.
+/// Throttles `action`: the result calls it only if `period` has passed since it last ran.
 fn every(period: Duration, action: impl Fn()) -> impl Fn() {
     let latest = Cell::new(Instant::now());
     move || {
@@ -192,7 +193,7 @@ fn every(period: Duration, action: impl Fn()) -> impl Fn() {
     }
 }
 
-/// All that the journal has of a section. Only the coordinator knows it.
+/// The merged results that the journal holds for a section. Only the coordinator has them.
 struct Saved<A> {
     partial: A,
     /// The key of the next entry.
@@ -238,7 +239,8 @@ impl<A: Partial> Section<'_, A> {
         }
     }
 
-    /// Gives the coordinator what earlier processes have `saved`, and every rank those jobs, sorted.
+    /// Loads the results of earlier processes from the journal into the coordinator's `saved`.
+    /// Returns the sorted numbers of those finished jobs on every rank.
     fn restore(&self, key: u64, saved: &mut Option<Saved<A>>) -> Result<Vec<usize>> {
         if self.journal(|journal| journal.has(key)) != Some(true) {
             return Ok(Vec::new());
@@ -268,7 +270,8 @@ impl<A: Partial> Section<'_, A> {
         })
     }
 
-    /// Adds what all ranks have newly `done`, of which `mine` is a part, to the journal and to what is `saved`.
+    /// Adds the results of the jobs `done`, which all ranks have just finished, to the journal and
+    /// to `saved`. `mine` is this rank's part of those results.
     fn save(&self, key: u64, saved: &mut Option<Saved<A>>, done: &[usize], mine: A) -> Result<()> {
         let started = Instant::now();
         if done.is_empty() {
@@ -292,8 +295,9 @@ impl<A: Partial> Section<'_, A> {
         Ok(())
     }
 
-    /// The hash of what the job of median cost comes to: it is neither trivial nor slow. There is
-    /// none where it would come to another each time.
+    /// Runs the job of median cost, which is neither trivial nor slow, and returns a hash of its
+    /// result. On resuming, this shows whether the saved results came from the same computation.
+    /// Returns `None` if results are not repeatable, as on a GPU.
     fn witness(&self) -> Result<Option<u64>> {
         if self.journal(|journal| journal.rounding) == Some(Rounding::Varying) {
             return Ok(None);

@@ -1,5 +1,5 @@
 //! The collectives that run jobs. Each fails with [`crate::Error::Interrupted`], on every rank,
-//! soon after a stop is requested on any. Long jobs also resume inside.
+//! soon after a stop is requested on any. Long jobs resume from the journal, if there is one.
 //!
 //! A `_batches` method gives `work` several jobs at once, as [`Jobs::in_batches_of`] allows.
 
@@ -54,8 +54,8 @@ impl Cluster {
         Ok(section.run_unsaved()?.into_iter().flatten().collect())
     }
 
-    /// The allreduce: what all `jobs` add to a vector of `length` sums, on every rank. If a term
-    /// is not finite, every rank fails together.
+    /// Allreduce: `work` adds each job's terms to a vector of `length` sums, and every rank gets
+    /// the total. If a term has diverged, all ranks fail together.
     pub fn sum(
         &self,
         jobs: &Jobs,
@@ -80,7 +80,7 @@ impl Cluster {
         sum.checked().map_err(|error| self.shared(error))
     }
 
-    /// The gather: like [`Cluster::sum_batches`], but only the coordinator receives the sums.
+    /// Like [`Cluster::sum_batches`], but only the coordinator gets the sums; others get `None`.
     pub fn gather(
         &self,
         jobs: &Jobs,
@@ -93,7 +93,7 @@ impl Cluster {
     }
 }
 
-/// Makes `work` list its results with their job numbers.
+/// Wraps `work` so that it appends `(job number, result)` pairs to an accumulator.
 fn numbered<T>(
     work: impl Fn(&[usize]) -> Result<Vec<T>> + Sync,
 ) -> impl Fn(&[usize], &mut Vec<(usize, T)>) -> Result<()> + Sync {

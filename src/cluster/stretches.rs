@@ -1,7 +1,7 @@
-//! A long list, which all ranks work through together a stretch at a time.
+//! Processing a long list on all ranks, one *stretch* of consecutive items at a time.
 //!
-//! A stretch bounds the memory that its results take, and what a stop loses. Its length follows the
-//! cores, so no result may depend on where the list is cut.
+//! A stretch bounds both the memory for results and the work that a stop loses. Its length depends
+//! on the number of cores, so no result may depend on where the list is cut.
 
 use std::ops::Range;
 
@@ -12,18 +12,18 @@ use super::{Cluster, QueryJournal};
 use crate::error::Result;
 use crate::progress::Progress;
 
-/// The items in the first stretch. Each later one is twice as long, up to so many for each core.
+/// The items in the first stretch. Each later one is twice as long, up to `STRETCH` items per core.
 const STRETCH: usize = 4096;
 
-/// What a list is worked into.
+/// Computes and collects the results for a list, one stretch at a time.
 pub trait Gathering {
-    /// What one stretch comes to.
+    /// The result of one stretch.
     type Part: Serialize + DeserializeOwned;
 
-    /// Works on these items. Collective.
+    /// Computes the result for the stretch `items`. Collective.
     fn work(&self, cluster: &Cluster, items: Range<usize>) -> Result<Self::Part>;
 
-    /// Takes in the parts, in their order. Collective.
+    /// Consumes the result of the next stretch. Collective.
     fn take(&mut self, cluster: &Cluster, part: Self::Part) -> Result<()>;
 
     /// The most items whose results fit in memory at once.
@@ -60,12 +60,12 @@ where
 }
 
 impl Cluster {
-    /// From now on, lists keep their finished stretches in `journal`. Returns the earlier ones.
+    /// From now on, lists save their finished stretches in `journal`. Returns the previous journal.
     pub fn keep_query_journal(&self, journal: Option<QueryJournal>) -> Option<QueryJournal> {
         self.query_journal.replace(journal)
     }
 
-    /// Works so many items into a `gathering`, with the progress shown under `label`.
+    /// Runs `gathering` over the items `0..count` and returns it. Shows progress under `label`.
     pub fn work_through<G: Gathering>(
         &self,
         label: &str,
@@ -90,7 +90,7 @@ impl Cluster {
         Ok(gathering)
     }
 
-    /// What `work` makes of each of so many items, in their order.
+    /// Applies `work` to each stretch of the items `0..count`, and returns the results in order.
     pub fn map_stretches<T: Serialize + DeserializeOwned>(
         &self,
         label: &str,
@@ -100,7 +100,7 @@ impl Cluster {
         Ok(self.work_through(label, count, Mapping { work, results: Vec::new() })?.results)
     }
 
-    /// Gives `gathering` the parts that earlier processes have left, and returns where they end.
+    /// Feeds `gathering` what earlier processes saved, and returns how many items that covers.
     fn recall<G: Gathering>(&self, gathering: &mut G) -> Result<usize> {
         let (mut journal, mut done) = (self.query_journal.borrow_mut(), 0);
         let Some(journal) = &mut *journal else { return Ok(0) };

@@ -152,8 +152,8 @@ fn a_stop_on_a_rank_that_is_waiting_reaches_one_that_is_working() {
     assert_ends_with(output, 75, "rank 1 got Err(Interrupted)");
 }
 
-/// Sums the squares of 40 jobs, times `factor`, with a journal in `folder`. It asks for a stop
-/// after `allowed` of them. Returns the outcome, and how many jobs were run.
+/// Sums the squares of 40 job numbers, times `factor`, with a journal in `folder`. Requests a stop
+/// after `allowed` jobs. Returns the outcome, and how many jobs were run.
 fn sum_of_squares(folder: &Path, factor: usize, allowed: usize) -> (Result<f32>, usize) {
     sum_with(Rounding::Repeatable, folder, factor, allowed)
 }
@@ -180,7 +180,7 @@ fn sum_with(
 #[test]
 fn jobs_that_were_finished_before_a_stop_are_not_run_again() {
     let folder = tempfile::tempdir().unwrap();
-    // Saving and resuming each run one more job, as a witness.
+    // Saving and resuming each run one extra job, to check that results are repeatable.
     assert_eq!(sum_of_squares(folder.path(), 1, 25), (Err(Error::Interrupted), 25 + 1));
     assert_eq!(sum_of_squares(folder.path(), 1, 11), (Err(Error::Interrupted), 1 + 10));
     assert_eq!(sum_of_squares(folder.path(), 1, usize::MAX), (Ok(20540.0), 1 + 5));
@@ -217,7 +217,7 @@ fn ranks_that_save_after_every_job_still_run_each_once() {
         let pause = || std::thread::sleep(Duration::from_millis(10));
         let numbers = cluster.map(&jobs, |job| Ok((job, pause()).0))?;
         assert_eq!(numbers, Vec::from_iter(0..30));
-        // A journal that has timed a save waits longer before the next.
+        // Use a new journal, because one that has timed a save waits longer before the next.
         cluster.keep(Some(Journal::open(folder.path(), 8, Duration::ZERO, Rounding::Repeatable)));
         let sum = cluster.sum(&jobs, 1, |job, sum| {
             pause();

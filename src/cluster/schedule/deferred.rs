@@ -1,8 +1,8 @@
 //! What the coordinator does while the other ranks work, such as writing a file.
 //!
-//! *Deferred work* waits for the next jobs that are drawn from a queue. The coordinator runs it before it
-//! draws, and the other ranks take the bundles that it would have had. A *background task* would outlast those
-//! jobs, and mostly waits for a disk, so it has a thread of its own.
+//! *Deferred work* waits until jobs are next handed out from a queue. The coordinator runs it
+//! before taking any of them, and the other ranks do more of the jobs meanwhile. A *background
+//! task* would outlast those jobs and mostly waits for a disk, so it has its own thread.
 
 use std::panic::resume_unwind;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -12,7 +12,7 @@ use crate::error::Result;
 
 type DeferredWork = Box<dyn FnOnce() -> Result<()> + Send>;
 
-/// The deferred work that waits, oldest first.
+/// The pending deferred work, oldest first.
 #[derive(Default)]
 pub struct Deferred(Mutex<Vec<DeferredWork>>);
 
@@ -25,7 +25,7 @@ impl Deferred {
         self.waiting().is_empty()
     }
 
-    /// Runs them in order. Those after one that fails are dropped, since they may count on it.
+    /// Runs the pending work in order. A failure drops the rest, which may depend on it.
     pub fn run(&self) -> Result<()> {
         let waiting = std::mem::take(&mut *self.waiting());
         waiting.into_iter().try_for_each(|work| work())
@@ -53,7 +53,7 @@ impl BackgroundTask {
 
 impl Drop for BackgroundTask {
     fn drop(&mut self) {
-        // Whoever drops it unfinished has an error to report already.
+        // A task is dropped unfinished only when another error is already being reported.
         let _ = self.0.take().map(JoinHandle::join);
     }
 }

@@ -10,20 +10,20 @@ use super::pace::Paces;
 pub struct Jobs {
     pub(in crate::cluster) costs: Vec<u64>,
     pub(in crate::cluster) label: Option<String>,
-    /// Whether they may take long.
+    /// Whether the jobs may take long; see [`Jobs::long`].
     pub(in crate::cluster) is_long: bool,
-    /// Whether a bundle should hold neighbours.
+    /// Whether consecutive jobs should go into the same bundle of the [`super::WorkQueue`].
     pub(super) is_clustered: bool,
-    /// If given, the job that has the key `k` here goes to rank `k % ranks`.
+    /// If given, job `j` always goes to rank `keys[j] % ranks`.
     keys: Option<Vec<usize>>,
     /// The most that the jobs of one batch may cost together.
     batch_cost: u64,
 }
 
-/// What a thread takes at once.
+/// The unit of work that a thread takes.
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
-    /// All of the coordinator's deferred work that waits.
+    /// All of the coordinator's pending deferred work.
     Deferred,
     Batch(&'a [usize]),
 }
@@ -39,8 +39,8 @@ impl Jobs {
         Self { costs, label: None, is_long: false, is_clustered: false, keys: None, batch_cost: 0 }
     }
 
-    /// Says that the jobs may take long. Ranks then take them as they become free, and in training
-    /// those that are finished outlast a stop or a kill.
+    /// Marks the jobs as long: ranks take them from a queue as they become free, and in training
+    /// the finished ones are saved, so that they survive a stop or a kill.
     pub fn long(self) -> Self {
         Self { is_long: true, ..self }
     }
@@ -50,7 +50,7 @@ impl Jobs {
         Self { label: Some(label.into()), ..self.long() }
     }
 
-    /// Says that neighbours of equal cost need the same preparations, which one rank can make for all.
+    /// Keeps consecutive jobs of equal cost on one rank, because they need the same preparations.
     pub fn clustered(self) -> Self {
         Self { is_clustered: true, ..self }
     }
@@ -61,13 +61,13 @@ impl Jobs {
         Self { keys: Some(keys), ..self }
     }
 
-    /// Lets a thread take jobs of up to this `cost` at once. A costlier job is a batch by itself. No
-    /// job's result may depend on the others in its batch.
+    /// Lets a thread take a batch of jobs whose total cost is at most `cost`. A costlier job is a
+    /// batch by itself. No job's result may depend on the others in its batch.
     pub fn in_batches_of(self, cost: u64) -> Self {
         Self { batch_cost: cost, ..self }
     }
 
-    /// Whether ranks draw them from a queue, and not each take a share that is fixed beforehand.
+    /// Whether ranks take the jobs from a queue, instead of each getting a share fixed in advance.
     pub(in crate::cluster) fn are_queued(&self) -> bool {
         self.is_long && self.keys.is_none()
     }
@@ -80,7 +80,7 @@ impl Jobs {
         jobs.iter().map(|&job| self.costs[job]).sum()
     }
 
-    /// Cuts a rank's `share` into batches, of which each of its `threads` gets one if it can.
+    /// Cuts a rank's `share` of the jobs into batches: if possible, at least one for each thread.
     pub(in crate::cluster) fn batches<'a>(
         &self,
         mut share: &'a [usize],
@@ -105,7 +105,8 @@ impl Jobs {
         batches
     }
 
-    /// Each rank's jobs, costliest first. Every job in turn goes to the rank that would be free first.
+    /// Each rank's jobs, costliest first. Unless the jobs have keys, each in turn goes to the rank
+    /// that would be free first.
     pub(in crate::cluster) fn shares(&self, paces: &Paces) -> Vec<Vec<usize>> {
         let ranks = paces.ranks();
         let mut order: Vec<usize> = (0..self.costs.len()).collect();

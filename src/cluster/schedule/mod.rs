@@ -14,13 +14,13 @@ pub use threads::Pool;
 
 use std::cell::{Cell, RefCell};
 
-/// What one rank knows of its own means and of the others'.
+/// One rank's scheduling state: its threads, the speeds of all ranks, and its deferred work.
 pub struct Scheduler {
     pub threads: usize,
-    /// The threads of all ranks.
+    /// The total number of threads on all ranks.
     pub cores: usize,
     pub paces: RefCell<Paces>,
-    /// This rank's latest lap, until the others have heard of it.
+    /// This rank's latest timing, held until the next meeting sends it to the others.
     pub lap: Cell<Lap>,
     pub deferred: Deferred,
 }

@@ -1,13 +1,13 @@
-//! How slow each rank has lately been, so that an older or busier node is given less to do.
+//! Each rank's recent *pace*, or time per unit of cost. An older or busier node is given less work.
 
 use bytemuck::{Pod, Zeroable};
 
-/// An observation of this many seconds counts as much as all before it.
+/// A lap of this many seconds has the same weight as all earlier laps together.
 const MEMORY_SECONDS: f64 = 0.25;
-/// No one observation makes a rank seem more than this many times as fast or slow as the mean.
+/// One lap's pace is clamped to within this factor of the mean pace.
 const WIDEST: f64 = 2.0;
 
-/// The estimated cost of a rank's share of some jobs, and the seconds that it kept a thread busy.
+/// One rank's timing of a run of jobs: their estimated cost, and the busy seconds per thread.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Lap {
@@ -34,7 +34,7 @@ impl Paces {
         u128::from(cost) * (self.0[rank] * 1024.0) as u128
     }
 
-    /// Learns from every rank's lap over the same jobs, unless some rank had none.
+    /// Updates the paces from every rank's lap over the same jobs. Does nothing if a rank was idle.
     pub fn observe(&mut self, laps: &[Lap]) {
         if laps.iter().any(|lap| lap.cost == 0.0 || lap.seconds == 0.0) {
             return;

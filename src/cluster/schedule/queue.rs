@@ -1,32 +1,33 @@
-//! Long runs of jobs, which ranks take as they become free.
+//! The queue from which ranks take long jobs as they become free.
 //!
-//! Estimates of cost are rough, and among many ranks the unluckiest keeps all the others waiting.
-//! So the jobs are cut into numbered *bundles*, the costly and large ones first. Every rank cuts them
-//! alike, and all that the coordinator gives out is the number of the next bundle.
+//! Cost estimates are rough, so with fixed shares the unluckiest rank keeps all the others waiting.
+//! Instead the jobs are cut into numbered *bundles*, large and costly ones first. All ranks cut
+//! them alike, so a free rank only *draws* (requests) the next bundle's number from the
+//! coordinator.
 
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::Jobs;
 
-/// A round of bundles, one for each rank, takes one part in this many of the cost that is left.
+/// A round of bundles, one for each rank, takes `1 / PARTS_OF_REST` of the remaining cost.
 const PARTS_OF_REST: u64 = 3;
-/// But it takes at least one part in this many of the whole cost.
+/// A round takes at least `1 / PARTS_OF_WHOLE` of the total cost.
 const PARTS_OF_WHOLE: u64 = 48;
-/// The coordinator looks for requests this often in the time that the jobs have run so far, within
-/// these bounds on a pause. Looking takes time from its own jobs, and pausing from the others'.
+/// The coordinator polls for draws at intervals of `1 / LOOKS` of the time that the jobs have run,
+/// clamped to the two bounds below. Polling slows its own jobs, and pausing delays the other ranks.
 const LOOKS: u32 = 400;
 const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 
-/// The bundles of some jobs. The ranks after the coordinator start with the first ones. It may have
-/// deferred work to run, so it draws even its first.
+/// Jobs cut into bundles. Rank `r > 0` starts with bundle `r - 1`. The coordinator may have
+/// deferred work to run first, so it draws even its first bundle.
 pub struct WorkQueue {
     bundles: Vec<Vec<usize>>,
 }
 
 impl WorkQueue {
-    /// The queue of those `jobs` that are `left`.
+    /// The queue of the jobs whose numbers are in `left`.
     pub fn new(jobs: &Jobs, mut left: Vec<usize>, ranks: usize) -> Self {
         left.sort_by_key(|&job| Reverse(jobs.cost(job)));
         let whole = jobs.cost_of(&left);
@@ -41,7 +42,8 @@ impl WorkQueue {
                     break;
                 }
             }
-            // Neighbours have the same estimate and often the same error, so as a rule they are parted.
+            // Consecutive jobs have the same estimate and often the same error in it, so they go to
+            // different bundles unless they are clustered.
             let run = if jobs.is_clustered { (length / ranks).max(1) } else { 1 };
             let runs = Vec::from_iter(rest[..length].chunks(run));
             let bundle =
@@ -56,7 +58,7 @@ impl WorkQueue {
         self.bundles.get(number).map(Vec::as_slice)
     }
 
-    /// The number of the bundle that `rank` starts with.
+    /// The number of the bundle that `rank` starts with, or `None` for the coordinator.
     pub fn first(rank: usize) -> Option<usize> {
         rank.checked_sub(1)
     }
@@ -65,7 +67,7 @@ impl WorkQueue {
         self.bundles.len()
     }
 
-    /// How long the coordinator pauses between two looks for requests, when jobs have run for `time`.
+    /// How long the coordinator pauses between two polls for draws, once jobs have run for `time`.
     pub fn pause(time: Duration) -> Duration {
         (time / LOOKS).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)
     }

@@ -11,8 +11,8 @@ use crate::error::Result;
 
 /// Folds `batches` into one accumulator for each thread; an idle thread takes the next batch.
 ///
-/// No batch is taken unless it `may_go_on`. The calling thread takes part, and calls `attend` before
-/// each of its batches.
+/// A thread stops taking batches once `may_go_on` returns false. The calling thread also works, and
+/// calls `attend` before each of its batches.
 pub fn fold<B: Send, A: Send>(
     threads: usize,
     batches: impl Iterator<Item = B> + Send,
@@ -49,9 +49,9 @@ pub fn fold<B: Send, A: Send>(
     Ok(Folded { accumulators, unfinished })
 }
 
-/// What [`fold`] has done.
+/// The result of [`fold`].
 pub struct Folded<A> {
-    /// Never empty.
+    /// One for each thread that ran, so at least one.
     pub accumulators: Vec<A>,
     /// Whether batches are left.
     pub unfinished: bool,

@@ -1,6 +1,7 @@
-//! The parts of a job's time that would not simply be shared among more ranks.
+//! The parts of a job's time that a projection cannot simply divide by the number of ranks.
 //!
-//! Code marks them where they arise. Outside a traced job, a mark costs one look at a thread's flag.
+//! Code marks them with [`Prepared`], [`grow`] and [`portable`]. Outside a traced job, a mark only
+//! checks a thread-local.
 
 use std::cell::RefCell;
 use std::sync::OnceLock;
@@ -10,30 +11,30 @@ use std::time::Duration;
 use super::clock;
 
 thread_local! {
-    /// That of the traced job that this thread is running.
+    /// The breakdown of the traced job that this thread is running, if any.
     static OPEN: RefCell<Option<Breakdown>> = const { RefCell::new(None) };
 }
 
-/// What is known of one job's time.
+/// The marked parts of one job's time.
 #[derive(Default)]
 pub(super) struct Breakdown {
-    /// What it relied on, and the time that it spent on preparing any of that.
+    /// The preparations that the job used. `preparing` is the time of those that it made itself.
     pub used: Vec<Preparation>,
     pub preparing: Duration,
-    /// Spent on its thread's memory.
+    /// Time spent enlarging the thread's scratch memory.
     pub growing: Duration,
     pub portable: Duration,
 }
 
-/// Work that a rank does when one of its jobs first needs it, and that serves its later jobs.
+/// Work that a rank does once, when a job first needs it, and that its later jobs reuse.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Preparation {
     pub(super) id: u64,
-    /// Zero unless a traced job did it.
+    /// How long the work took. Zero unless a traced job did it.
     pub(super) time: Duration,
 }
 
-/// A value that is prepared when it is first needed.
+/// A lazily computed value. A trace counts its computation as a [`Preparation`].
 #[derive(Debug, Clone)]
 pub struct Prepared<T>(OnceLock<(T, Preparation)>);
 
@@ -43,7 +44,7 @@ impl Breakdown {
         (job(), OPEN.replace(outer).unwrap_or_default())
     }
 
-    /// Runs `work`, and in a traced job adds its CPU time to one `part`.
+    /// Runs `work`, and returns its result and CPU time (zero unless traced), also added to `part`.
     #[inline(always)]
     fn add<T>(part: fn(&mut Self) -> &mut Duration, work: impl FnOnce() -> T) -> (T, Duration) {
         let started = OPEN.with_borrow(Option::is_some).then(clock::thread_time);
@@ -62,7 +63,7 @@ impl Preparation {
         (value, Self { id: COUNT.fetch_add(1, Relaxed), time })
     }
 
-    /// Notes that the job that is running relies on it.
+    /// Records that the running job uses this preparation.
     pub fn serve(self) {
         OPEN.with_borrow_mut(|open| match open {
             Some(job) if !self.time.is_zero() && !job.used.contains(&self) => job.used.push(self),
@@ -85,8 +86,8 @@ impl<T> Prepared<T> {
     }
 }
 
-/// Makes a thread's `list` at least so long, as one with a place for each entity must be. Every rank
-/// has to do that.
+/// Extends a thread's scratch `list`, such as one indexed by entity, to at least `length`. A trace
+/// charges this time to every rank.
 #[inline(always)]
 pub fn grow<T: Clone>(list: &mut Vec<T>, length: usize, filler: T) {
     if list.len() < length {
@@ -94,7 +95,7 @@ pub fn grow<T: Clone>(list: &mut Vec<T>, length: usize, filler: T) {
     }
 }
 
-/// Runs `work`, which the tensor back end could do on a device. It must not be part of other such work.
+/// Runs `work`, and marks its time as what the tensor back end could do. Calls must not nest.
 pub fn portable<T>(work: impl FnOnce() -> T) -> T {
     Breakdown::add(|it| &mut it.portable, work).0
 }

@@ -1,4 +1,4 @@
-//! Two clocks of a thread, neither of which other work on the machine advances.
+//! Two per-thread clocks that other work on the machine does not advance.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -15,8 +15,8 @@ pub fn thread_time() -> Duration {
     read(ClockId::ThreadCPUTime)
 }
 
-/// The time as it would pass if the calling thread had a core of its own. A wait for a disk counts,
-/// and one for a core does not. Where the kernel does not tell them apart, both count.
+/// Wall-clock time, less the time that the calling thread has waited for a core. A wait for a disk
+/// thus counts. If the kernel has no scheduler statistics, this is plain wall-clock time.
 pub fn own_time() -> Duration {
     loop {
         let (before, now) = (queued(), read(ClockId::Monotonic));
@@ -33,7 +33,7 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
     (work(), own_time().saturating_sub(started))
 }
 
-/// How long the calling thread has been ready to run, and has had no core.
+/// The total time that the calling thread has been runnable but waiting for a core.
 fn queued() -> Option<Duration> {
     let mut text = [0; 64];
     let length = STATISTICS.with(|file| file.as_ref()?.read_at(&mut text, 0).ok())?;

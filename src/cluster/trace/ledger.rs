@@ -12,6 +12,6 @@ pub struct Ledger {
     pub exchanging: f64,
     /// Idle, until a slower rank or the coordinator was done.
     pub waiting: f64,
-    /// On what the coordinator does alone, such as the M-step and writing files.
+    /// On what the coordinator does alone, such as reading the data and writing files.
     pub coordinating: f64,
 }

@@ -1,4 +1,4 @@
-//! Where a rank's time goes. A [`Ledger`] is always kept, and a [`Trace`] only when it is asked for.
+//! Where a rank's time goes. A [`Ledger`] is always kept, and a [`Trace`] only on request.
 
 mod breakdown;
 mod clock;
@@ -23,12 +23,12 @@ use super::schedule::{Jobs, WorkQueue};
 use record::{BackgroundTime, Event};
 use slow_motion::SlowMotion;
 
-/// Keeps both for one rank. Each method that takes an activity runs it.
+/// Keeps one rank's ledger and trace. A method that takes a closure runs it and records its time.
 #[derive(Default)]
 pub struct Recorder {
     pub ledger: Cell<Ledger>,
     trace: RefCell<Option<Trace>>,
-    /// During a trace, the most threads that there are for each core of a rank.
+    /// During a trace, the largest number of threads per core on any rank.
     load: Cell<f64>,
 }
 
@@ -39,7 +39,7 @@ impl Recorder {
         (work(), self.trace.take().expect("the trace was started above"))
     }
 
-    /// A save stays in its own phase.
+    /// Switches the trace to `phase`, except during a timed save, which has its own phase.
     pub fn enter(&self, phase: &'static str) {
         if self.note(|trace| trace.phase != Trace::SAVES) == Some(true) {
             self.swap_phase(phase);
@@ -63,14 +63,14 @@ impl Recorder {
         self.note(timings).unwrap_or(Timings::NONE)
     }
 
-    /// So many `threads` run jobs, and take their `timings`.
+    /// Runs `work`, in which `threads` threads run jobs and record them in `timings`.
     pub fn working<T>(&self, timings: &Timings, threads: usize, work: impl FnOnce() -> T) -> T {
         let result = self.unbooked(|ledger| &mut ledger.working, work);
         self.note(|trace| trace.unreported += timings.take_busy() / threads as u32);
         result
     }
 
-    /// All the jobs of these `timings` are done.
+    /// Adds a finished run of jobs to the trace.
     pub fn ran(&self, timings: Timings) {
         let Some(run) = timings.finish() else { return };
         self.settle();
@@ -92,13 +92,13 @@ impl Recorder {
         result
     }
 
-    /// `meet` is told how long this rank has worked since the last meeting.
+    /// Runs `meet`, and passes it how long this rank has worked since the last meeting.
     pub fn meeting<T>(&self, meet: impl FnOnce(Duration) -> T) -> T {
         let worked = || self.note(|trace| std::mem::take(&mut trace.unreported));
         self.unbooked(|ledger| &mut ledger.waiting, || meet(worked().unwrap_or_default()))
     }
 
-    /// The longest that any rank reported to a meeting was so many `seconds`.
+    /// Extends the critical path by `seconds`, the longest working time reported to a meeting.
     pub fn met(&self, seconds: f64) {
         self.note(|trace| trace.critical_seconds += seconds);
     }
@@ -107,7 +107,7 @@ impl Recorder {
         self.unbooked(|ledger| &mut ledger.exchanging, transfer)
     }
 
-    /// Counts a collective whose result has so many `bytes`.
+    /// Counts one collective in the trace. `bytes` gives the size of its result.
     pub fn message(&self, bytes: impl FnOnce() -> usize) {
         self.note(|trace| {
             trace.current().messages += 1;
@@ -115,7 +115,7 @@ impl Recorder {
         });
     }
 
-    /// Makes `work`, which another thread is about to start, time itself.
+    /// Wraps `work`, which a background thread is about to run, so that the trace gets its times.
     pub fn task<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
         let time = Arc::new(OnceLock::new());
         self.settle();
@@ -133,7 +133,8 @@ impl Recorder {
         result
     }
 
-    /// Runs an `activity` during which the main thread's time says nothing, as when MPI spins.
+    /// Runs an `activity` that counts in the ledger but not in the trace, because the main thread's
+    /// time is meaningless meanwhile, as when MPI busy-waits.
     fn unbooked<T>(&self, account: fn(&mut Ledger) -> &mut f64, activity: impl FnOnce() -> T) -> T {
         self.settle();
         let result = self.in_ledger(account, activity);
@@ -154,7 +155,7 @@ impl Recorder {
         result
     }
 
-    /// What the main thread has done since it was last accounted for, every rank has done.
+    /// Books the main thread's time since the last booking as work that every rank repeats.
     fn settle(&self) {
         self.note(|trace| trace.book(|phase| &mut phase.repeated));
     }

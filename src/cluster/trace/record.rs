@@ -1,6 +1,6 @@
 //! A record of a rank's jobs and messages, which can be replayed for more ranks.
 //!
-//! Its times are [own times](clock::own_time), so it comes out much the same on a busy machine.
+//! Its times come from [`clock::own_time`], so a busy machine hardly changes them.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -9,30 +9,31 @@ use std::time::Duration;
 use super::clock;
 use super::timings::Run;
 
-/// What [`Cluster::traced`](crate::cluster::Cluster::traced) records. Only that of a job of one rank
-/// has every job.
+/// What [`Cluster::traced`](crate::cluster::Cluster::traced) records. It covers every job only if
+/// the cluster has a single rank.
 pub struct Trace {
     phases: BTreeMap<&'static str, PhaseTrace>,
-    /// All that took time, in order, each with its phase.
+    /// Everything that took time, in order, each event with its phase.
     pub(super) events: Vec<(&'static str, Event)>,
     pub(super) phase: &'static str,
-    /// The main thread's time, as far as it has been booked.
+    /// The main thread's clock reading up to which its time has been booked.
     booked: Duration,
-    /// The rank's work since it last met the others.
+    /// The rank's working time since it last met the others.
     pub(super) unreported: Duration,
-    /// How many saves the clock has called for. They make up the phase [`Trace::SAVES`].
+    /// How many saves a timer has triggered. They make up the phase [`Trace::SAVES`].
     pub saves: u64,
-    /// The sum, over the ranks' meetings, of the longest time that any rank worked to get there: how
-    /// long the run would take with a core for each thread and messages that take no time.
+    /// The critical path: the sum, over all meetings, of the longest time that any rank worked
+    /// since the one before. The run would take this long with a core per thread and instant
+    /// messages.
     pub critical_seconds: f64,
 }
 
 /// One phase's part of a [`Trace`].
 #[derive(Default)]
 pub struct PhaseTrace {
-    /// The collective operations that a job of several ranks would have made.
+    /// The number of collective operations that several ranks would have made.
     pub messages: u64,
-    /// The size of their results.
+    /// The total size of the collectives' results.
     pub bytes: u64,
     /// About how often one of several ranks would ask the coordinator for more jobs.
     pub draws: u64,
@@ -40,17 +41,17 @@ pub struct PhaseTrace {
     pub coordinator: Duration,
     /// The time of what every rank does for itself, between its jobs.
     pub repeated: Duration,
-    /// The time, in its jobs, of what the tensor back end could do.
+    /// The part of the jobs' time that the tensor back end could take over.
     pub portable: Duration,
 }
 
 pub(super) enum Event {
-    /// The coordinator works by itself, and the others wait or do the same.
+    /// Work that is not shared: the other ranks wait for the coordinator, or repeat what it does.
     Serial(Duration),
     Jobs(Box<Run>),
     /// The coordinator starts a background task, whose times are known at its end.
     BackgroundTask(Arc<OnceLock<BackgroundTime>>),
-    /// It waits for its background tasks.
+    /// The coordinator waits for its background tasks.
     Await,
 }
 
@@ -61,7 +62,7 @@ pub(super) struct BackgroundTime {
 }
 
 impl Trace {
-    /// The phase of the checkpoints and other saves that the clock has called for.
+    /// The name of the phase for checkpoints and other saves that a timer triggered.
     pub const SAVES: &str = "save";
 
     pub(super) fn start() -> Self {
@@ -88,7 +89,7 @@ impl Trace {
         self.events.push((self.phase, event));
     }
 
-    /// Books the main thread's time since the last call to one `account` of the phase.
+    /// Adds the main thread's time since the last booking to `account` in the current phase.
     pub(super) fn book(&mut self, account: fn(&mut PhaseTrace) -> &mut Duration) {
         let time = self.skip();
         *account(self.current()) += time;
@@ -96,7 +97,7 @@ impl Trace {
         self.push(Event::Serial(time));
     }
 
-    /// Passes over the main thread's time since the last call, and returns it.
+    /// Returns the main thread's time since the last booking, and discards it.
     pub(super) fn skip(&mut self) -> Duration {
         let now = clock::own_time();
         now.saturating_sub(std::mem::replace(&mut self.booked, now))

@@ -1,7 +1,7 @@
-//! A trace of one rank, played again on more.
+//! Simulating a single rank's trace on more ranks.
 //!
-//! Each run of jobs is shared out or queued as in a real job, and ends with its slowest rank. A rank
-//! pays for a preparation with the first of its jobs that needs it.
+//! Each run of jobs is shared out or queued as it really would be, and ends with its slowest rank.
+//! A rank pays for a preparation with the first of its jobs that needs it.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -13,27 +13,28 @@ use super::record::{Event, Trace};
 use super::timings::Run;
 use crate::cluster::schedule::{Paces, WorkQueue};
 
-/// One phase on some layout, without its messages and its serial work.
+/// The simulated time of one phase, without its messages and its serial work.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Replayed {
     pub elapsed: Duration,
-    /// The part of that which a thread spends, on average, on its memory and on preparations.
+    /// The part of `elapsed` that the average thread spends on scratch memory and preparations.
     pub preparing: Duration,
 }
 
-/// The ranks during a replay.
+/// The state of the simulated ranks.
 struct Layout {
     threads: usize,
     /// For each rank, the preparations that it has made.
     prepared: Vec<FxHashSet<u64>>,
     /// The time of all ranks' preparations in the present run of jobs.
     preparing: Duration,
-    /// What the background tasks still need of the coordinator's cores, of which they take a thread's share.
+    /// The CPU time that background tasks still need on the coordinator. They take one thread's
+    /// share of its cores.
     owed: Duration,
 }
 
 impl Trace {
-    /// Each phase on `ranks` ranks of `threads` threads.
+    /// The simulated time of each phase on `ranks` ranks of `threads` threads.
     pub fn replay(&self, ranks: usize, threads: usize) -> BTreeMap<&'static str, Replayed> {
         let (mut layout, mut phases) = (Layout::new(ranks, threads), BTreeMap::new());
         let (mut now, mut background_end) = (Duration::ZERO, Duration::ZERO);
@@ -85,7 +86,7 @@ impl Layout {
         Replayed { elapsed: opening + jobs, preparing: opening + preparing }
     }
 
-    /// A rank that draws is taken to wait for the whole of one of the coordinator's pauses.
+    /// The time of `run` if ranks draw from a queue. Each draw waits for a whole polling interval.
     fn draw_all(&mut self, run: &Run) -> Duration {
         let ranks = self.ranks();
         let queue = WorkQueue::new(&run.jobs, (0..run.times.len()).collect(), ranks);
@@ -135,7 +136,7 @@ impl Layout {
         time + if rank == 0 { self.delay(time) } else { Duration::ZERO }
     }
 
-    /// How much the background tasks hold up this `time` of the coordinator's work.
+    /// How much background tasks delay `time` of the coordinator's work. Deducts that from `owed`.
     fn delay(&mut self, time: Duration) -> Duration {
         let delay = self.owed.min(time / self.threads as u32);
         self.owed -= delay;
@@ -143,7 +144,7 @@ impl Layout {
     }
 }
 
-/// When a `thread` is free for its first job. The first is the coordinator's.
+/// When `thread` is free for its first job. Thread 0 first runs the coordinator's deferred work.
 fn start(run: &Run, thread: usize) -> Duration {
     if thread == 0 { run.deferred } else { Duration::ZERO }
 }

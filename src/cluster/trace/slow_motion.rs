@@ -1,29 +1,29 @@
 //! Tracing more ranks than there are cores.
 //!
-//! Ranks draw jobs as they become free, so one to which the kernel gives more of a core would do more
-//! of the work, and seem to hold up the others. So all of them are slowed to a pace that each can keep.
-//! They then draw in the order in which they would on cores of their own.
+//! Ranks draw jobs as they become free, so a rank that the kernel favours would do more of the
+//! work, and would seem to hold up the others. All ranks are therefore slowed to a speed that each
+//! can sustain. They then draw in the same order as they would on cores of their own.
 
 use std::time::{Duration, Instant};
 
-/// Ranks go this much slower than their share of the cores demands, since no share is exact.
+/// Ranks are slowed by this factor beyond what oversubscription needs, as the kernel is not fair.
 const MARGIN: f64 = 1.5;
 
-/// One rank's pace in one run of jobs.
+/// Throttles one rank during one run of jobs.
 pub struct SlowMotion {
-    /// The time that may pass for each second of the rank's work.
+    /// Wall-clock seconds allowed for each second of the rank's work.
     factor: f64,
-    /// When the work so far is to end.
+    /// When the work done so far should end at the throttled speed.
     due: Instant,
 }
 
 impl SlowMotion {
-    /// That of a rank of so many `threads`, if there is more than one for each core in that `load`.
+    /// The throttle for a rank's `threads`, or `None` if `load` (threads per core) is at most 1.
     pub fn under(load: f64, threads: usize) -> Option<Self> {
         (load > 1.0).then(|| Self { factor: MARGIN * load / threads as f64, due: Instant::now() })
     }
 
-    /// How long a thread should rest after `work` that would take so long on a core of its own.
+    /// How long a thread should sleep after a task that would take `work` on a core of its own.
     pub fn rest_after(&mut self, work: Duration) -> Duration {
         self.due += work.mul_f64(self.factor);
         self.due.saturating_duration_since(Instant::now())

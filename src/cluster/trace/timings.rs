@@ -11,23 +11,23 @@ use crate::cluster::schedule::{Jobs, Task};
 /// Times the tasks of a rank's threads, if there is a trace.
 pub struct Timings(Option<Mutex<Run>>);
 
-/// What [`Timings`] have found.
+/// The measured times of one run of jobs.
 pub(super) struct Run {
     pub jobs: Jobs,
     pub times: Vec<JobTime>,
     /// The time of the coordinator's deferred work before its first job.
     pub deferred: Duration,
-    /// What all threads spent on their own memory.
+    /// The time that all threads spent on setting up their accumulators and scratch memory.
     pub opening: Duration,
     pub portable: Duration,
-    /// All of those times, since they were last asked for.
+    /// The time of all threads' work since the last call of [`Timings::take_busy`].
     busy: Duration,
     pace: Option<SlowMotion>,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct JobTime {
-    /// On a rank that has made its `preparations`.
+    /// The job's time, without its `preparations`.
     pub own: Duration,
     pub preparations: Vec<Preparation>,
 }
@@ -39,7 +39,7 @@ impl Timings {
         Self(Some(Mutex::new(Run { pace, ..Run::new(jobs) })))
     }
 
-    /// Runs `start`, with which a thread readies itself for the jobs.
+    /// Runs and times `start`, which sets up a thread's accumulator.
     pub fn opening<T>(&self, start: impl FnOnce() -> T) -> T {
         let Some(run) = &self.0 else { return start() };
         let (result, time) = clock::timed(start);
@@ -49,7 +49,7 @@ impl Timings {
         result
     }
 
-    /// Runs `perform`, which is that `task`.
+    /// Runs `perform`, and records its time as that of `task`.
     pub fn of<T>(&self, task: Task, perform: impl FnOnce() -> T) -> T {
         let Some(run) = &self.0 else { return perform() };
         let ((result, time), breakdown) = Breakdown::of(|| clock::timed(perform));
@@ -82,7 +82,7 @@ impl Run {
         }
     }
 
-    /// The jobs of a batch share its `time` by their costs.
+    /// Divides a batch's `time` among its jobs in proportion to their estimated costs.
     fn record(&mut self, task: Task, time: Duration, breakdown: Breakdown) {
         self.busy += time;
         let Task::Batch(batch) = task else { return self.deferred += time };

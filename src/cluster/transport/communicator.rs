@@ -12,15 +12,15 @@ pub trait Communicator {
     /// This rank's place among the ranks on its node.
     fn rank_on_node(&self) -> usize;
 
-    /// Returns once every rank has called it, with their reports. Meanwhile it relays `stop`.
+    /// A barrier that returns every rank's report. Meanwhile it relays `stop` and answers draws.
     fn meet(&self, report: Report, stop: &Stop) -> Vec<Report>;
 
-    /// Tells the other ranks if `stop` is requested, and requests it if one of them has told this
-    /// one. The coordinator also answers draws. It waits for nobody, and need not be made in step.
+    /// Sends this rank's stop request to the others, or sets `stop` if one of them has sent one.
+    /// The coordinator also answers pending draws. Not collective, and never waits for a rank.
     fn relay(&self, stop: &Stop);
 
-    /// How many times any rank has drawn in this `queue` before. It need not be made in step, and
-    /// waits until the coordinator relays or meets. The ranks must meet between two queues.
+    /// Draws from the queue numbered `queue`, and returns how many draws all ranks made before. Not
+    /// collective: it blocks until the coordinator relays or meets. Ranks must meet between queues.
     fn draw(&self, queue: u64) -> usize;
 
     /// Replaces `values` with their sum over the ranks.

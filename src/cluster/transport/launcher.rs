@@ -15,8 +15,8 @@ pub fn is_launched() -> bool {
     has_any(&OF_MPIRUN) || (has_any(&OF_ANY_LAUNCHER) && !is_typed_in_a_step())
 }
 
-/// Fails if this process, which is about to work alone, is one of several tasks that all would.
-/// `mpi_version` names the library that it has loaded.
+/// Fails if Slurm started several tasks but MPI sees this one alone, since each would then do all
+/// the work. `mpi_version` names the loaded MPI library for the message.
 pub(super) fn check_alone(mpi_version: impl Fn() -> String) -> Result<()> {
     let tasks = env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse().ok());
     match tasks {
@@ -29,7 +29,7 @@ pub(super) fn check_alone(mpi_version: impl Fn() -> String) -> Result<()> {
     }
 }
 
-/// How `srun` starts the MPI `library`. MPICH's relatives, such as Intel's, speak PMI-2.
+/// Advice on the `srun --mpi` value for `library`. MPICH derivatives, such as Intel's, use PMI-2.
 fn remedy(library: &str) -> String {
     let usual = if library.starts_with("Open MPI") { "pmix" } else { "pmi2" };
     format!(

@@ -4,12 +4,12 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::cluster::schedule::Lap;
 
-/// One rank's news. It travels as numbers, so a flag is 0 or 1.
+/// What one rank sends to a meeting. It travels as `f64`s, so each flag of [`Status`] is 0 or 1.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Report {
     pub lap: Lap,
-    /// Under a trace, the seconds that it has worked since the last meeting.
+    /// Under a trace, the seconds that the rank has worked since the last meeting.
     pub seconds: f64,
     pub stopping: f64,
     pub is_time: f64,
@@ -17,7 +17,7 @@ pub struct Report {
     pub worth_saving: f64,
 }
 
-/// How a rank's share of some jobs stands or, after a meeting, whether any rank's stands so.
+/// One rank's flags before a meeting. After it, each flag is set if any rank set it.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Status {
     /// A stop has been requested.
@@ -30,12 +30,12 @@ pub struct Status {
     pub worth_saving: bool,
 }
 
-/// What holds for any rank. All of them hear the same.
+/// The flags that any rank had set at a meeting. All ranks get the same values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct News {
     /// A stop has been requested.
     pub stopping: bool,
-    /// The time of [`crate::cluster::Cluster::set_alarm`] has come.
+    /// An alarm set by [`crate::cluster::Cluster::set_alarm`] has gone off.
     pub is_time: bool,
 }
 

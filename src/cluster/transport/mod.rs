@@ -31,13 +31,14 @@ use crate::error::{Error, Result};
 use communicator::Solo;
 use watchdog::Watchdog;
 
-/// Writes a `line` to standard error in one piece. `eprintln!` writes each of its parts alone, and the
-/// launcher would mix those with other ranks'.
+/// Writes a `line` to standard error in one piece. `eprintln!` writes each of its parts alone, and
+/// the launcher would mix those with other ranks'.
 pub fn print_line(line: &str) {
     let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
-/// Warns of what only this rank knows. Of several ranks, only the coordinator's log is heard.
+/// Prints a warning that only this rank knows of. Under a launcher it bypasses the log, which is
+/// muted on all ranks but the coordinator.
 pub fn warn_alone(warning: &str) {
     match is_launched() {
         true => print_line(&format!("warning on {}: {warning}", Placement::here().host)),
@@ -45,17 +46,17 @@ pub fn warn_alone(warning: &str) {
     }
 }
 
-/// One rank's end of a job.
+/// One rank's connection to the others.
 pub struct Link {
     communicator: Box<dyn Communicator>,
     /// Only a job of several ranks has one.
     watchdog: Option<Watchdog>,
     pub stop: Stop,
-    /// From this moment on, the rank tells every meeting that the time is up.
+    /// The deadline after which this rank sets `is_time` at every meeting.
     alarm: Cell<Option<Instant>>,
-    /// The outcome of the latest meeting, until it has been asked for.
+    /// The outcome of the latest meeting, until [`Link::take_news`] takes it.
     heard: Cell<Option<Status>>,
-    /// How many queues of jobs have been worked through.
+    /// How many work queues have been started, which is the number of the latest.
     queues: Cell<u64>,
     /// The error, if any, that every rank is known to be returning.
     shared_error: Cell<Option<Error>>,
@@ -106,7 +107,7 @@ impl Link {
         self.communicator.rank_on_node()
     }
 
-    /// A wait of so many `seconds` for another rank will end the job.
+    /// From now on, waiting `seconds` for another rank ends the job.
     pub fn wait_at_most(&self, seconds: usize) {
         self.watchdog.iter().for_each(|watchdog| watchdog.allow(seconds));
     }
@@ -116,7 +117,8 @@ impl Link {
         self.heard.take();
     }
 
-    /// Waits for every rank, and returns their reports. `time` is this one's work since they last met.
+    /// Waits for every rank, and returns their reports. `time` is how long this rank has worked
+    /// since the last meeting.
     pub fn meet(&self, lap: Lap, time: Duration, mine: Status) -> Vec<Report> {
         let is_time = self.alarm.get().is_some_and(|alarm| alarm <= Instant::now());
         let mine = Status { stopping: self.stop.is_requested(), is_time, ..mine };
@@ -135,7 +137,7 @@ impl Link {
         self.heard.take().map(|Status { stopping, is_time, .. }| News { stopping, is_time })
     }
 
-    /// Makes a `call` that waits for other ranks.
+    /// Makes a `call` that waits for other ranks, under the watchdog's time limit.
     pub fn exchange<T>(&self, call: impl FnOnce(&dyn Communicator) -> T) -> T {
         match &self.watchdog {
             Some(watchdog) => watchdog.guard(|| call(&*self.communicator)),
@@ -153,7 +155,7 @@ impl Link {
         error
     }
 
-    /// Leaves the job. An `error` that the other ranks do not have ends them too.
+    /// Leaves the job. If the other ranks are not known to share the `error`, aborts them.
     pub fn finish(self, error: Option<&Error>) {
         let Some(watchdog) = &self.watchdog else { return };
         match error {
@@ -161,7 +163,7 @@ impl Link {
                 print_line(&format!("error on rank {}: {error}", self.rank()));
                 self.communicator.abort(error.exit_status());
             }
-            // Once one rank has exited with an error, a launcher may kill the rest unheard.
+            // Log it now: once a rank exits with an error, the launcher may kill the others.
             Some(error) if *error != Error::Interrupted && self.rank() == 0 => {
                 tracing::error!("{error}");
             }

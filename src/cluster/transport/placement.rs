@@ -18,7 +18,8 @@ pub struct Placement {
 impl Placement {
     pub fn here() -> Self {
         let bound = sched_getaffinity(None).unwrap_or_default();
-        // A launcher binds its ranks, and not itself. Slurm's may use cores of other jobs too.
+        // The launcher is not bound, so its affinity shows the cores available. Under Slurm that
+        // may include cores of other jobs, hence the cap.
         let launcher = sched_getaffinity(rustix::process::getppid()).unwrap_or_default();
         let granted = std::env::var("SLURM_CPUS_ON_NODE").ok().and_then(|cores| cores.parse().ok());
         Self {
@@ -28,7 +29,7 @@ impl Placement {
         }
     }
 
-    /// How many of `all` ranks, this one among them, compete for its cores.
+    /// How many of `all` ranks, including this one, compete for this rank's cores.
     pub fn sharers(&self, all: &[Self]) -> usize {
         let competes = |other: &&Self| {
             other.host == self.host && other.cores.iter().any(|core| self.cores.contains(core))
@@ -36,7 +37,7 @@ impl Placement {
         all.iter().filter(competes).count().max(1)
     }
 
-    /// How many threads compete for each of its cores, if each of `all` ranks has so many `threads`.
+    /// The threads per core on this rank's cores, if each of `all` ranks runs `threads` threads.
     pub fn load(&self, threads: usize, all: &[Self]) -> f64 {
         match self.cores.len() {
             0 => 1.0,
@@ -60,7 +61,7 @@ impl Placement {
         })
     }
 
-    /// Why a rank of `threads` threads would be slowed here, among `all` ranks.
+    /// A warning if this rank's cores are oversubscribed when each of `all` ranks runs `threads`.
     pub fn crowding(&self, threads: usize, all: &[Self]) -> Option<String> {
         let (cores, sharers) = (self.cores.len(), self.sharers(all));
         if self.load(threads, all) <= 1.0 {

@@ -1,8 +1,8 @@
 //! Drawing the bundles of a [`WorkQueue`] from the coordinator.
 //!
-//! Only the main thread may call MPI, and it must answer draws during a long job, so other threads
-//! do the work. They may have all of the rank's cores, and the kernel then lets the main thread wait
-//! for milliseconds. So between two jobs a worker sleeps until the draws have been answered.
+//! Only the main thread may call MPI, and it must answer draws even during a long job, so worker
+//! threads run the jobs. If they occupy all the rank's cores, the kernel can leave the main thread
+//! waiting for milliseconds. So between two jobs a worker sleeps until pending draws are answered.
 
 use std::panic::resume_unwind;
 use std::time::{Duration, Instant};
@@ -12,22 +12,22 @@ use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 use super::Link;
 use crate::cluster::schedule::WorkQueue;
 
-/// The workers' way to the main thread.
+/// The handle through which worker threads ask the main thread to make MPI calls.
 pub struct QueueClient(Sender<Request>);
 
-/// Each has the channel for its reply.
+/// A worker's request, with the channel for its reply.
 enum Request {
     Draw(Sender<usize>),
     Relay(Sender<()>),
 }
 
 impl QueueClient {
-    /// The number of this rank's next bundle. There may be no such bundle.
+    /// The number of this rank's next bundle, which is past the end once the queue is empty.
     pub fn draw(&self) -> usize {
         self.request(Request::Draw)
     }
 
-    /// Returns once the coordinator has answered the draws that wait.
+    /// Blocks until the main thread has answered the pending draws.
     pub fn relay(&self) {
         self.request(Request::Relay);
     }
@@ -40,7 +40,7 @@ impl QueueClient {
 }
 
 impl Link {
-    /// Runs `work` on another thread, and serves its client meanwhile.
+    /// Runs `work` on another thread, serves its requests on this one, and returns its result.
     pub fn serving_queue<T: Send>(&self, work: impl FnOnce(&QueueClient) -> T + Send) -> T {
         let queue = self.queues.get() + 1;
         self.queues.set(queue);
@@ -49,7 +49,7 @@ impl Link {
         std::thread::scope(|scope| {
             let worker = scope.spawn(move || work(&QueueClient(client)));
             loop {
-                // The other ranks only look for a request to stop.
+                // Other ranks poll only for stop requests, so they take the longest pause.
                 let pause =
                     WorkQueue::pause(if rank == 0 { began.elapsed() } else { Duration::MAX });
                 let request = requests.recv_timeout(pause);

@@ -11,11 +11,12 @@ use super::Stop;
 use crate::error::{Error, Result};
 
 /// From now on SIGUSR1, SIGTERM and Ctrl-C request `stop`; a second Ctrl-C ends the process.
+/// Returns the result of `start_mpi`.
 ///
-/// MPICH replaces the handler of SIGUSR1 as it starts. So that one is installed after `start_mpi`, and
-/// the signal is held back until then.
+/// MPICH replaces the SIGUSR1 handler as it starts, so ours is installed after `start_mpi`, and the
+/// signal is blocked until then.
 pub fn listen<T>(stop: &Stop, start_mpi: impl FnOnce() -> T) -> Result<T> {
-    // Not the request itself, which another rank may have made before this one's first Ctrl-C.
+    // A separate flag, since another rank may have set `stop` before this one's first Ctrl-C.
     let interrupted = Arc::default();
     let register = || -> io::Result<T> {
         let held = SigSet::from(Signal::SIGUSR1);

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// How long work goes on after a request. A short step of training ends within it, and is then
-/// checkpointed whole; anything longer is cut between two of its jobs.
+/// How long work continues after a stop request. A short training step ends within this time and is
+/// checkpointed whole; anything longer is interrupted between two of its jobs.
 const GRACE: Duration = Duration::from_millis(500);
 
 /// Asks work to stop, from any thread. Clones share one request.
@@ -36,7 +36,7 @@ impl Stop {
         self.requested.load(Relaxed)
     }
 
-    /// Whether no further job may start.
+    /// Whether the grace period after a request is over, so that no further job may start.
     pub(in crate::cluster) fn is_overdue(&self) -> bool {
         if !self.is_requested() {
             return false;
@@ -45,7 +45,7 @@ impl Stop {
         noticed.get_or_insert_with(Instant::now).elapsed() >= GRACE
     }
 
-    /// A request whose grace has run out already.
+    /// Requests a stop with no grace period.
     #[cfg(test)]
     pub(crate) fn request_at_once(&self) {
         *self.noticed.lock().unwrap() = Instant::now().checked_sub(GRACE);

@@ -4,19 +4,19 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-/// The limit until the configuration has been read, and the variable that changes it.
+/// The time limit until the configuration is read, and the environment variable that overrides it.
 const START_SECONDS: usize = 600;
 const START_VARIABLE: &str = "HORNMILL_START_SECONDS";
 
-/// A thread that times the waits of its rank. It counts the seconds that it lives through and
-/// reads no clock, so a job that a scheduler has suspended as a whole does not time out on waking.
+/// A thread that times this rank's waits for the others. It counts one-second sleeps and reads no
+/// clock, so a job that the scheduler has suspended as a whole does not time out on waking.
 pub struct Watchdog(Arc<Timer>);
 
 struct Timer {
     limit_seconds: AtomicUsize,
     /// Known once MPI has started.
     rank: OnceLock<usize>,
-    /// Goes up as each wait starts and ends, so it is odd during one.
+    /// Incremented at the start and at the end of each wait, so it is odd during a wait.
     turns: AtomicUsize,
 }
 
@@ -69,6 +69,6 @@ fn give_up(rank: Option<usize>, seconds: usize) -> ! {
              this binary, and raise {START_VARIABLE} if they were only slow"
         ),
     });
-    // Only the main thread may call MPI. An exit without it makes the launcher end the job.
+    // Only the main thread may call MPI. Exiting without finalising makes the launcher end the job.
     signal_hook::low_level::exit(1)
 }

@@ -14,7 +14,8 @@ pub fn mpi_version() -> String {
     "none in this build".to_owned()
 }
 
-/// A launcher has started this process. Several ranks would each do all the work, in one folder.
+/// Called if a launcher started this process. Fails unless it is the only rank, since several would
+/// each do all the work in the same folder.
 pub fn join() -> Result<Solo> {
     if SIZES.iter().find_map(|name| env::var(name).ok()).is_some_and(|size| size == "1") {
         tracing::warn!("this hornmill was built without MPI, and works alone. {REMEDY}");

@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 const PIECE: usize = 1 << 26;
 /// The tag of the empty message by which a rank asks another to stop.
 const STOP: Tag = 1;
-/// The tag of a draw, and of its answer.
+/// The tag of a request for the next bundle, and of its reply.
 const DRAW: Tag = 2;
 
 /// The name and version of the MPI library that this process has loaded.
@@ -35,7 +35,7 @@ pub struct World {
     rank_on_node: usize,
     /// The messages by which this rank has asked the others to stop.
     sent: RefCell<Vec<Request<'static, [u8]>>>,
-    /// On the coordinator, the latest queue and its draws.
+    /// On the coordinator, the number of the latest queue and how many draws it has had.
     draws: Cell<(u64, usize)>,
     /// Dropping this finalises MPI, so it is the last field.
     _universe: Universe,
@@ -107,8 +107,9 @@ impl Communicator for World {
     }
 
     fn meet(&self, report: Report, stop: &Stop) -> Vec<Report> {
-        // Each rank fills its own place, and the sum gathers them. Open MPI's non-blocking
-        // allreduce takes log(ranks) rounds, where its allgather has every pair of ranks talk.
+        // Each rank fills only its own slot, so the sum acts as an allgather. Open MPI's
+        // non-blocking allreduce takes log(ranks) rounds, while its allgather has every pair of
+        // ranks talk.
         let mut mine = vec![Report::default(); self.ranks()];
         let mut all = mine.clone();
         mine[self.rank()] = report;
