@@ -10,12 +10,13 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{Decisions, Graph, SchemaDocument, declared};
 use crate::store;
 
-/// Entities are kept by name, since some may be in no fact.
+/// The user's attributes, vectors, schema and verdicts. Entities are identified by name, since some
+/// may be in no fact.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Attributes {
     /// The cells of each attribute.
     pub columns: BTreeMap<String, Vec<Cell>>,
-    /// For each entity that has a vector, those with the nearest ones, nearest first.
+    /// For each entity that has a vector, the entities with the nearest vectors, nearest first.
     pub nearest: BTreeMap<String, Vec<String>>,
     #[serde(with = "declared::as_json")]
     pub schema: SchemaDocument,
@@ -30,7 +31,7 @@ pub struct Cell {
 }
 
 impl Attributes {
-    /// Whether it says nothing of entities.
+    /// Whether no entity has an attribute or a vector. The schema and the decisions do not count.
     pub fn is_empty(&self) -> bool {
         self.columns.is_empty() && self.nearest.is_empty()
     }
@@ -40,7 +41,7 @@ impl Attributes {
         self.columns.entry(attribute.to_owned()).or_default().push(cell);
     }
 
-    /// Takes over `newer`. Where both give an entity the same attribute, the newer values replace the older.
+    /// Merges in `newer`. Where both give an entity the same attribute, the newer values win.
     pub fn update(&mut self, newer: Self) {
         for (attribute, cells) in newer.columns {
             let renewed: FxHashSet<_> = cells.iter().map(|cell| &cell.entity).collect();
@@ -53,7 +54,7 @@ impl Attributes {
         self.decisions.update(newer.decisions);
     }
 
-    /// The same, in an order that owes nothing to that of the files.
+    /// Sorts and deduplicates the cells, so that their order does not depend on the input files.
     pub fn sorted(mut self) -> Self {
         for cells in self.columns.values_mut() {
             cells.sort_unstable();
@@ -62,13 +63,13 @@ impl Attributes {
         self
     }
 
-    /// The names of all that have an attribute or a vector, with repeats.
+    /// The names of the entities that have an attribute or a vector, with repeats.
     pub fn entities(&self) -> impl Iterator<Item = &str> {
         let of_columns = self.columns.values().flatten().map(|cell| &cell.entity);
         of_columns.chain(self.nearest.keys()).map(String::as_str)
     }
 
-    /// A hash of them all, unless there are none.
+    /// A hash of all fields, or `None` if all are empty.
     pub fn digest(&self) -> Option<String> {
         (*self != Self::default()).then(|| format!("{:016x}", xxh3_64(&store::encode(self))))
     }
@@ -79,7 +80,7 @@ impl Graph {
         &self.attributes
     }
 
-    /// This graph with `newer` attributes too; see [`Attributes::update`].
+    /// This graph with the `newer` attributes merged in; see [`Attributes::update`].
     #[must_use]
     pub fn with_attributes(self, newer: &Attributes) -> Self {
         if *newer == Attributes::default() {
@@ -91,7 +92,7 @@ impl Graph {
     }
 }
 
-/// The last word of a name such as `http://schema.org/name` or `person.name`, without a language.
+/// The last part of a name such as `http://schema.org/name` or `person.name`, without `@language`.
 pub fn local_name(name: &str) -> &str {
     let name = name.split('@').next().unwrap_or(name).trim_end_matches('>');
     name.rsplit(['#', '/', ':', '.', '<']).find(|word| !word.is_empty()).unwrap_or(name)

@@ -43,10 +43,10 @@ impl Graph {
     }
 }
 
-/// The id in a graph of each provisional id of a data set, if the graph has that name.
+/// Maps a data set's provisional ids to a graph's ids, or to `None` if the graph lacks the name.
 pub(super) struct Renumbering {
     pub entities: Vec<Option<u32>>,
-    /// By position.
+    /// Indexed by [`RelationId::position`].
     pub relations: Vec<Option<u32>>,
 }
 
@@ -61,7 +61,7 @@ impl Renumbering {
         Some(Triple::new(entity(old.head)?, self.relation(old.relation)?, entity(old.tail)?))
     }
 
-    /// Those of `triples` whose names the graph has, sorted and distinct.
+    /// Renumbers `triples`, dropping those with an unknown name. The result is sorted and distinct.
     pub fn triples(&self, triples: &[Triple]) -> Vec<Triple> {
         let mut renumbered = Vec::with_capacity(triples.len());
         renumbered.extend(triples.iter().filter_map(|triple| self.triple(triple)));
@@ -94,8 +94,8 @@ fn number(dataset: &Dataset, pinned: &[&str]) -> (Arc<Archived<Vocabulary>>, Ren
     (Arc::new(Archived::new(&Vocabulary { entities, relations })), ids)
 }
 
-/// The false triples that can be scored. Those that inform a choice must be so without the names
-/// that only the test split has.
+/// The false triples of each split whose names all occur in facts. Those of train and valid inform
+/// choices, so they may not use names that only the test split has.
 fn false_triples(
     dataset: &Dataset,
     ids: &Renumbering,

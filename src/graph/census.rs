@@ -1,4 +1,4 @@
-//! The entities by their profiles. Whatever treats like entities alike then costs nothing for each.
+//! Entities grouped by [`Profile`], so that work can be done once per group, not once per entity.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -20,17 +20,18 @@ pub struct Profile {
 pub struct Group {
     pub profile: Profile,
     pub size: usize,
-    /// Their stretch of an [`Ordered`] list. That of non-answers also has the answers of their degree.
+    /// The group's range in an [`Ordered`] list. For a group of non-answers, that range also holds
+    /// the answers of the same degree, which [`Graph::members`] filters out.
     stretch: Range<usize>,
 }
 
-/// Some entities by profile and then by id, and their groups.
+/// Entities sorted by profile and then by id, with one group for each profile.
 struct Ordered {
     entities: Vec<EntityId>,
     groups: Vec<Group>,
 }
 
-/// What has been counted on one graph.
+/// The groupings of one graph's entities, each computed on first use.
 pub(super) struct Censuses {
     /// All entities, as if none were an answer.
     by_degree: OnceLock<Ordered>,
@@ -46,7 +47,7 @@ impl Censuses {
 }
 
 impl Graph {
-    /// The groups of all entities as answers of `relation`, ascending. None is empty.
+    /// All entities in non-empty groups by their profile as answers of `relation`, ascending.
     pub fn census(&self, relation: RelationId) -> Vec<Group> {
         let (mut groups, answers) = (self.degree_groups().to_vec(), self.answer_groups(relation));
         for Group { profile, size, .. } in answers {
@@ -90,7 +91,7 @@ impl Graph {
         })
     }
 
-    /// A counting sort of ascending `entities`, each with its number of answers.
+    /// Groups the ascending `entities`, each with its `answers` count, by a counting sort.
     fn ordered(&self, entities: impl Iterator<Item = (EntityId, u32)> + Clone) -> Ordered {
         let profiled = entities.map(|(entity, answers)| {
             (entity, Profile { answers, degree: self.links(entity).len() as u32 })
@@ -113,7 +114,7 @@ impl Graph {
     }
 }
 
-/// A number for each profile. Nearly all entities have one of the few that need no hashing.
+/// A counter for each profile. Nearly all profiles are small, and use the array, not the map.
 #[derive(Default)]
 struct Counts {
     small: [[u32; 32]; 16],
@@ -130,7 +131,7 @@ impl Counts {
         }
     }
 
-    /// Those whose number is not 0, ascending.
+    /// The profiles whose counter is not 0, ascending.
     fn profiles(&self) -> Vec<Profile> {
         let mut profiles = Vec::from_iter(self.large.keys().copied());
         for (answers, row) in (0..).zip(&self.small) {

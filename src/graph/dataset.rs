@@ -20,7 +20,7 @@ pub struct Dataset {
     pub relations: Interner,
     /// Indexed by [`Split`]; every relation is a forward one.
     pub splits: [Vec<Triple>; 3],
-    /// The triples that are known to be false, likewise.
+    /// The triples that are known to be false, also indexed by [`Split`].
     pub false_triples: [Vec<Triple>; 3],
     /// Names of entities or relations, each with a label. The last label of a name counts.
     pub labels: Vec<(String, String)>,
@@ -34,7 +34,7 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Adds the fact `relation(head, tail)`, or names the limit that it would pass.
+    /// Adds the fact `relation(head, tail)`. Fails if the data set then exceeds a size limit.
     pub fn add(&mut self, split: Split, names: [&str; 3]) -> Result<()> {
         let triple = self.intern(names);
         self.splits[split as usize].push(triple);

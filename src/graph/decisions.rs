@@ -12,23 +12,23 @@ use super::{Dataset, EntityId, Graph, Instances, RelationId, Split, Triple, buil
 
 /// The relation of a verdict on whether two entities are one.
 pub const SAME_AS: &str = "same_as";
-/// The facts that show whether a relation is symmetric.
+/// How many facts of a relation are sampled to decide whether it is symmetric.
 const MIRRORS_TRIED: usize = 8192;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Decisions {
-    /// By head, relation and tail.
+    /// The verdicts on triples, keyed by the names of head, relation and tail.
     pub triples: BTreeMap<[String; 3], Decision>,
-    /// For each name that was merged away, that of the entity which it now means.
+    /// Maps the name of each entity that was merged away to the name of the surviving entity.
     pub aliases: BTreeMap<String, String>,
-    /// Pairs of entities that are not one.
+    /// Pairs of entities that were judged to be different.
     pub distinct: Vec<[String; 2]>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Decision {
     pub is_true: bool,
-    /// Whether it was judged as a stated fact, and not as a missing one.
+    /// Whether the triple was judged as a stated fact, rather than as a proposed missing one.
     pub was_audited: bool,
 }
 
@@ -37,7 +37,7 @@ impl Decisions {
         *self == Self::default()
     }
 
-    /// Takes over `newer`, which wins where the two differ.
+    /// Merges in `newer`, which wins where the two differ.
     pub fn update(&mut self, newer: Self) {
         for survivor in self.aliases.values_mut() {
             *survivor = newer.aliases.get(survivor).unwrap_or(survivor).clone();
@@ -72,15 +72,15 @@ impl Graph {
         aliases.filter_map(|(old, new)| self.find_entity(old).zip(self.find_entity(new)))
     }
 
-    /// Whether most facts of `relation` have their mirror.
+    /// Whether most facts `relation(h, t)` in a sample have their *mirror* `relation(t, h)`.
     pub fn is_mostly_mirrored(&self, relation: RelationId) -> bool {
         let facts = Vec::from_iter(self.edges(relation).spaced(MIRRORS_TRIED));
         let has_mirror = |&&(head, tail): &&_| self.contains(Triple::new(tail, relation, head));
         2 * facts.iter().filter(has_mirror).count() > facts.len()
     }
 
-    /// Finds all the rows that stand or fall with a triple: itself, its twins and, if its relation is
-    /// symmetric, its mirror.
+    /// Returns a function that lists all triples that state the same fact as a given one: itself,
+    /// its [twins](Graph::twins) and, if its relation is symmetric, its mirror.
     pub fn rows_of_one_fact(&self) -> impl FnMut(Triple) -> Vec<Triple> {
         let mut mirrored = FxHashMap::default();
         move |triple @ Triple { head, relation, tail }| {
@@ -137,8 +137,8 @@ impl Graph {
         dataset
     }
 
-    /// Gives the triples of each merged entity to its survivor. A fact that it then has twice stays in the
-    /// earlier split, and one between the two goes.
+    /// Moves the triples of each merged entity to the surviving one. A fact that then occurs twice
+    /// stays in the earlier split, and a fact between the two merged entities is dropped.
     fn merging(mut self) -> Self {
         let survivors = FxHashMap::from_iter(self.merged_entities());
         if survivors.is_empty() {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SchemaDocument {
-    /// It only describes, and is ignored on reading.
+    /// The kinds of entity. Informative only, and ignored on reading.
     pub(crate) kinds: BTreeMap<String, KindSummary>,
     pub(crate) relations: BTreeMap<String, Declaration>,
 }
@@ -20,13 +20,13 @@ pub struct KindSummary {
     pub examples: Vec<String>,
 }
 
-/// What is said of one relation.
+/// The schema of one relation. `None` leaves a property undeclared.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Declaration {
     pub heads: Option<KindNames>,
     pub tails: Option<KindNames>,
-    /// How many tails one head may have, and the other way round.
+    /// How many tails one head may have; `most_heads` is the converse.
     pub most_tails: Option<Most>,
     pub most_heads: Option<Most>,
     pub symmetric: Option<Symmetry>,
@@ -57,7 +57,7 @@ pub enum Most {
     Count(std::num::NonZeroUsize),
 }
 
-/// With `true`, a fact and its mirror are one fact. `false` says nothing of the mirror.
+/// With `true`, `r(h, t)` and its mirror `r(t, h)` are one fact. `false` implies nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected true, false, mostly or never")]
 pub enum Symmetry {
@@ -72,7 +72,7 @@ pub enum Mirrored {
     Never,
 }
 
-/// At least 0, and below 1.
+/// A fraction that is at least 0 and below 1.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "f64")]
 pub struct Share(pub f64);
@@ -87,7 +87,7 @@ impl TryFrom<f64> for Share {
 }
 
 impl KindNames {
-    /// `None` stands for any.
+    /// The names of the allowed kinds, or `None` if any kind is allowed.
     pub fn names(&self) -> Option<&[String]> {
         match self {
             Self::Any(_) => None,
@@ -98,7 +98,7 @@ impl KindNames {
 }
 
 impl Declaration {
-    /// What this says, and what `older` says of the rest.
+    /// This declaration, with its unset fields taken from `older`.
     pub fn over(self, older: Self) -> Self {
         Self {
             heads: self.heads.or(older.heads),
@@ -114,7 +114,7 @@ impl Declaration {
 }
 
 impl SchemaDocument {
-    /// Takes over what `newer` says.
+    /// Merges in the declarations of `newer`, which win field by field.
     pub(crate) fn update(&mut self, newer: Self) {
         for (relation, newer) in newer.relations {
             let older = self.relations.remove(&relation).unwrap_or_default();
@@ -123,7 +123,7 @@ impl SchemaDocument {
     }
 }
 
-/// Stores a document as JSON, since postcard cannot tell the forms of a value apart.
+/// Stores a document as JSON, since postcard cannot decode untagged enums.
 pub(super) mod as_json {
     use serde::{Deserialize, Deserializer, Serializer, de, ser};
 

@@ -1,4 +1,4 @@
-//! What is computed from a graph's edges once, and then serves every phase that works on it.
+//! Caches of values that are computed once from a graph's edges, and reused by every phase.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,7 +12,7 @@ pub(super) struct Derived {
     caches: Caches,
 }
 
-/// One value of each type that has been asked for.
+/// Holds at most one value of each type, created on first request.
 #[derive(Default)]
 pub struct Caches(Mutex<Vec<Arc<dyn Any + Send + Sync>>>);
 

@@ -4,7 +4,8 @@
 
 use std::ops::Range;
 
-/// A directory for some ascending `ids`, with its shift. It has at most `spread` buckets for each id.
+/// Returns the directory for the ascending `ids`, and its shift. There are at most about `spread`
+/// buckets for each id.
 pub fn build(
     ids: impl ExactSizeIterator<Item = u32> + DoubleEndedIterator + Clone,
     spread: usize,
@@ -19,7 +20,7 @@ pub fn build(
     (starts, shift)
 }
 
-/// The places among which `id` stands, if the list has it.
+/// The range of list positions that holds `id`, if the list has it.
 #[inline(always)]
 pub fn bucket(starts: &[u32], shift: u32, id: usize) -> Range<usize> {
     match starts.get(id >> shift..) {

@@ -1,4 +1,4 @@
-//! Graphs that are made from a graph: the same with more facts, or the data set that it came from.
+//! Deriving from a graph: the same graph with more or fewer facts, or its data set.
 
 use std::sync::Arc;
 
@@ -31,12 +31,12 @@ impl Graph {
     }
 
     /// A graph with the same ids, in which the facts of all splits of `added` are training edges,
-    /// each with its twins. With `made_splits_too`, so are those of [`Graph::made_splits`], which
-    /// are then empty.
+    /// each with its twins. With `made_splits_too`, the facts of [`Graph::made_splits`] move into
+    /// training as well.
     ///
-    /// A name of `added` means what [`Graph::entity`] or [`Graph::relation`] takes it for, and an
-    /// unknown one gets the next id. Its labels, prefixes, attributes and false triples are taken over too,
-    /// and a triple that it states is no longer false.
+    /// Names in `added` are resolved as by [`Graph::entity`] and [`Graph::relation`], and an
+    /// unknown one gets the next id. The labels, prefixes, attributes and false triples of `added`
+    /// are merged in too, and a triple that it states is no longer false.
     #[must_use]
     pub fn with_facts(&self, made_splits_too: bool, added: &Dataset) -> Self {
         let added_facts = added.splits.concat();
@@ -75,8 +75,8 @@ impl Graph {
         graph.withholding(self.withheld()).relabelled(&added.labels, &added.prefixes)
     }
 
-    /// Extends the vocabulary by the names of `facts`, which are those of `added`, and returns the
-    /// facts with this graph's ids.
+    /// Adds the new names in `facts` to the vocabulary, and returns `facts` with this graph's ids.
+    /// On entry they have the provisional ids of `added`.
     fn take_names(&mut self, added: &Dataset, facts: &[Triple]) -> Vec<Triple> {
         let ends = facts.iter().flat_map(|fact| [fact.head.index(), fact.tail.index()]);
         let entities = Matched::new(self.entity_naming(), &added.entities, ends);
@@ -93,7 +93,7 @@ impl Graph {
         Renumbering { entities: entities.ids, relations: relations.ids }.triples(facts)
     }
 
-    /// Takes those of `added` whose names this graph has.
+    /// Adds the false triples of `added` to the training split's, except those with unknown names.
     fn take_false_triples(&mut self, added: &Dataset) {
         let (entities, relations) = (added.entities.names(), added.relations.names());
         let own = |triple: &Triple| {
@@ -106,7 +106,7 @@ impl Graph {
         self.notes.false_triples[Split::Train as usize] = all;
     }
 
-    /// All that this graph holds, with the same ids.
+    /// This graph's contents as a data set with the same ids.
     pub fn to_dataset(&self) -> Dataset {
         Dataset {
             entities: self.vocabulary.entities.iter().collect(),
@@ -124,9 +124,9 @@ impl Graph {
 
 /// The entities or the relations of added facts, matched with those of a graph.
 struct Matched<'a> {
-    /// By provisional id.
+    /// The graph's id for each provisional id that the facts use.
     ids: Vec<Option<u32>>,
-    /// The names that the graph lacks, sorted, as their ids are.
+    /// The names that the graph lacks, sorted. They get the next ids in this order.
     new: Vec<&'a str>,
     /// One more than the largest of `ids`.
     end: usize,
@@ -152,7 +152,7 @@ impl<'a> Matched<'a> {
     }
 }
 
-/// The sorted triples `many` and `few`, in one order.
+/// Merges the sorted lists `many` and `few` into one sorted list.
 fn merged(mut many: &[Triple], few: &[Triple]) -> Vec<Triple> {
     let mut all = Vec::with_capacity(many.len() + few.len());
     for triple in few {

@@ -1,11 +1,11 @@
 //! Attributes as edges.
 //!
-//! A *facet* is one aspect of one attribute, such as the last word of a name, and is a relation that
-//! bodies may use. Its edges lead from an entity to a *value*, such as a word or a band of numbers, or
-//! to another entity. Values have the ids after all entities, and with those they are the *nodes*.
+//! A *facet* is one aspect of one attribute, such as the last word of a name, and is a relation
+//! that rule bodies may use. Its edges lead from an entity to a *value*, such as a word or a band
+//! of numbers, or to another entity. Values get the ids after the entities; both are *nodes*.
 //!
-//! These edges are no facts. They are in no split, and are not among the [`Graph::links`], so they
-//! change no degree and no query hides them. [`Graph::by_attributes`] has them as its links.
+//! These edges are not facts. They are in no split and not among the [`Graph::links`], so they
+//! change no degree and no query hides them. In [`Graph::by_attributes`] they are the links.
 
 use std::sync::Arc;
 
@@ -40,7 +40,7 @@ pub enum Aspect {
     Band,
     /// An interval that tells the answers of some relation apart.
     Range,
-    /// An entity with one of the few nearest vectors, and with one of the next.
+    /// `Nearest` is an entity with one of the few nearest vectors, and `Near` one of the next few.
     Nearest,
     Near,
     /// Two conditions that an entity meets at once.
@@ -55,7 +55,7 @@ impl Aspect {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Facet {
-    /// That of its relation.
+    /// The name of the facet's relation.
     pub name: String,
     pub attribute: String,
     pub aspect: Aspect,
@@ -66,9 +66,9 @@ pub struct Facet {
 pub enum Value {
     /// As people would write it.
     Text(String),
-    /// The numbers or dates that are `above` one end, and `up_to` the other.
+    /// The numbers or dates in `(above, up_to]`. `None` is an open end.
     Interval { above: Option<String>, up_to: Option<String> },
-    /// Having both of these edges.
+    /// The condition that an entity has both of these edges.
     Pair([Link; 2]),
 }
 
@@ -77,7 +77,7 @@ pub enum Value {
 pub struct Additions {
     /// Entities that are in no fact. They take the next ids.
     pub entities: Vec<String>,
-    /// Each with a name that no other node has. They take the ids after those.
+    /// The values, each with a name that no other node has. They take the ids after `entities`.
     pub values: Vec<(String, Value)>,
     pub edges: Vec<Triple>,
 }
@@ -85,24 +85,24 @@ pub struct Additions {
 /// All that a graph knows of its facets.
 #[derive(Clone, Default)]
 pub(super) struct Facets {
-    /// They are the last of the trained relations, from this position on.
+    /// The position of the first facet. Facets are the last of the trained relations.
     first: usize,
     all: Arc<[Facet]>,
     values: Arc<[Value]>,
-    /// The same graph with their edges as its links.
+    /// The same graph with the facets' edges as its links; see [`Graph::by_attributes`].
     view: Option<Arc<Graph>>,
 }
 
 impl Graph {
-    /// Like [`Graph::with_relations`], with the `facets` as further relations, as yet without edges.
+    /// Like [`Graph::with_relations`], with `facets` as further relations that have no edges yet.
     pub fn with_facets(dataset: &Dataset, relations: &[&str], facets: &[Facet]) -> Self {
         let names = relations.iter().copied().chain(facets.iter().map(|facet| &*facet.name));
         let facets = Facets { first: relations.len(), all: facets.into(), ..Facets::default() };
         Self { facets, ..Self::with_relations(dataset, &Vec::from_iter(names)) }
     }
 
-    /// This graph with the edges of its facets. The entities of the splits up to `last` have them,
-    /// and so count as trained on.
+    /// This graph with the nodes and edges of `additions`. These cover the entities of the splits
+    /// up to `last`, which therefore count as seen in training.
     #[must_use]
     pub fn with_additions(&self, additions: Additions, last: Split) -> Self {
         let Additions { entities, values, edges } = additions;
@@ -119,7 +119,7 @@ impl Graph {
         graph.with_attribute_edges(edges)
     }
 
-    /// Indexes these `edges` beside the facts.
+    /// Rebuilds the index from the facts and these facet `edges`, which replace any earlier ones.
     pub(super) fn with_attribute_edges(mut self, mut edges: Vec<Triple>) -> Self {
         Triple::sort_distinct(&mut edges);
         let of_facts = |relation: RelationId| self.facet(relation).is_none();
@@ -138,12 +138,12 @@ impl Graph {
         graph
     }
 
-    /// The same graph, whose links are the edges of its facets and not its facts; unless it has none.
+    /// The same graph with its facets' edges as links in place of its facts, if those are indexed.
     pub fn by_attributes(&self) -> Option<&Self> {
         self.facets.view.as_deref()
     }
 
-    /// The same graph, whose links are both.
+    /// The same graph with both its facts and its facets' edges as links.
     pub fn by_all_edges(&self) -> Self {
         let facts = self.triples(Split::Train).iter().filter(|it| self.is_evidence(it.relation));
         let edges = Vec::from_iter(facts.copied().chain(self.attribute_edges()));
@@ -181,7 +181,8 @@ impl Graph {
         self.facets.values.get(node.index().wrapping_sub(self.entities()))
     }
 
-    /// The edges from the head of `edge` to the pairs of which it is one half. They go where it does.
+    /// The edges from the head of `edge` to the [`Value::Pair`]s that include `edge`. Whatever
+    /// removes `edge` must remove these too.
     pub fn pairs_with(&self, edge: Triple) -> impl Iterator<Item = Triple> {
         let half = Link { relation: edge.relation, neighbour: edge.tail };
         // The pairs are the last facet.

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
 
-/// The numbers of entities and of relations that a stored payload may refer to.
+/// Exclusive upper bounds on the entity and relation ids in a stored payload.
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub entities: usize,
@@ -14,16 +14,16 @@ pub struct Limits {
 }
 
 thread_local! {
-    /// Those of the payload that this thread is reading. Messages between ranks have none.
+    /// The limits for the payload that this thread is decoding. Messages between ranks have none.
     static LIMITS: Cell<Limits> =
         const { Cell::new(Limits { entities: usize::MAX, relations: usize::MAX }) };
 }
 
 impl Limits {
-    /// For a payload that belongs to no graph.
+    /// Allows no id at all, for a payload that belongs to no graph.
     pub const NONE: Self = Self { entities: 0, relations: 0 };
 
-    /// Runs `decode`, which then refuses any id beyond these limits, wherever in a payload it stands.
+    /// Runs `decode`, during which deserialising any id beyond these limits fails.
     pub fn enforce<T>(self, decode: impl FnOnce() -> T) -> T {
         let outer = LIMITS.replace(self);
         let decoded = decode();
@@ -128,16 +128,16 @@ impl Triple {
         Self::new(self.tail, self.relation.inverse(), self.head)
     }
 
-    /// The same fact as it stands in the data.
+    /// The same fact in the direction in which the data states it: with a forward relation.
     pub fn as_stated(self) -> Self {
         if self.relation.is_inverse() { self.inverse() } else { self }
     }
 
-    /// Sorts `triples`, and keeps a repeated one once.
+    /// Sorts `triples` and removes duplicates.
     pub fn sort_distinct(triples: &mut Vec<Self>) {
         let largest = triples.iter().map(|triple| triple.head.0.max(triple.tail.0)).max();
         let bits = u32::BITS - largest.unwrap_or(0).leading_zeros();
-        // A stable sort by the ends, packed into as few digits as they need, and then by the relation.
+        // Two stable radix sorts: by head and tail, packed into few bits, and then by relation.
         radsort::sort_by_key(triples, |triple| {
             u64::from(triple.head.0) << bits | u64::from(triple.tail.0)
         });
@@ -154,7 +154,7 @@ pub enum Split {
     Train,
     /// The facts on which every choice is made.
     Valid,
-    /// The facts that only ever measure.
+    /// The facts that are used only to measure the final model.
     Test,
 }
 

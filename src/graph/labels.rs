@@ -31,9 +31,9 @@ pub(super) struct Labels {
     ids: Vec<u32>,
     /// The label of each of `ids`.
     texts: Vec<String>,
-    /// Places in `texts`, in the order of the texts.
+    /// Indices into `texts`, sorted by text.
     sorted: Vec<u32>,
-    /// A hash of the names of `ids`, which tells the labels of another graph.
+    /// A hash of the names of `ids`, to detect labels that belong to another graph.
     names_hash: u64,
 }
 
@@ -74,7 +74,7 @@ impl ArchivedLabels {
         places.map(|&place| self.ids[place as usize].to_native() as usize).collect()
     }
 
-    /// About `count` labels: those that sort next to `label`.
+    /// Up to `count` labels that are next to `label` in sorted order.
     pub fn around(&self, label: &str, count: usize) -> impl Iterator<Item = &str> {
         let places: &[u32] = window(plain(&self.sorted), self.first_from(label), count);
         places.iter().map(|&place| self.text(place))
@@ -108,8 +108,8 @@ impl Graph {
         self.labels.relations.of(relation.position())
     }
 
-    /// This graph with more `labels`, each a name and its label, which replace those that their
-    /// names had. Labels of unknown names are dropped, and the log counts them.
+    /// This graph with more `labels`, as `(name, label)` pairs that replace any earlier label.
+    /// Labels of unknown names are dropped, and their number is logged.
     #[must_use]
     pub fn with_labels(&self, labels: &[(String, String)]) -> Self {
         self.clone().relabelled(labels, &BTreeMap::new())
@@ -121,12 +121,12 @@ impl Graph {
         Self { labels: other.labels.clone(), ..self }
     }
 
-    /// Differs between graphs with other labels or prefixes.
+    /// A hash of the labels and prefixes.
     pub fn labels_digest(&self) -> u64 {
         xxhash_rust::xxh3::xxh3_64(self.labels.payload())
     }
 
-    /// Whether its labels would change those of an `other` graph with the same names.
+    /// Whether applying this graph's labels to `other`, which has the same names, would change it.
     pub fn would_relabel(&self, other: &Self) -> bool {
         other.with_labels(&self.named_labels()).labels_digest() != other.labels_digest()
     }
@@ -171,7 +171,7 @@ impl Graph {
         let mut of_entities: Vec<_> = self.labels.entities.iter().collect();
         let mut of_relations: Vec<_> = self.labels.relations.iter().collect();
         let mut unknown = Vec::new();
-        // The survivor of a merge keeps its own label.
+        // Skip the labels of merged-away names, so that the surviving entity keeps its own.
         let labels_of_survivors =
             labels.iter().filter(|(name, _)| !self.decisions().aliases.contains_key(name));
         for (name, label) in labels_of_survivors.filter(|(_, label)| !label.trim().is_empty()) {

@@ -102,7 +102,8 @@ impl Graph {
         self.entities_seen_by(Split::Test)
     }
 
-    /// The number of entities and of the [values](facets) that follow them: all that a path can visit.
+    /// The number of nodes that a path can visit: the entities, then the attribute
+    /// [values](facets).
     #[inline]
     pub fn nodes(&self) -> usize {
         self.vocabulary.entities.len()
@@ -113,12 +114,12 @@ impl Graph {
         2 * self.vocabulary.relations.len()
     }
 
-    /// The entities of `split` and the splits before it have exactly the ids below this number.
+    /// The number of entities in `split` and the splits before it. They have the lowest ids.
     pub fn entities_seen_by(&self, split: Split) -> usize {
         self.vocabulary.entities.seen_by(split)
     }
 
-    /// The relations of the training split, inverses included, have exactly the ids below this.
+    /// The number of relations in the training split, inverses included. They have the lowest ids.
     pub fn trained_relations(&self) -> usize {
         2 * self.vocabulary.relations.seen_by(Split::Train)
     }
@@ -175,7 +176,7 @@ impl Graph {
         self.facts_in(Split::Train, relation)
     }
 
-    /// Likewise those of any `split`.
+    /// The facts of `relation` in `split`, as they are stated.
     pub fn facts_in(&self, split: Split, relation: RelationId) -> &[Triple] {
         let (all, wanted) = (self.triples(split), relation.position());
         let rest = &all[all.partition_point(|fact| fact.relation.position() < wanted)..];

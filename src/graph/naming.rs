@@ -14,14 +14,14 @@ use super::vocabulary::ArchivedNames;
 use super::{EntityId, Graph, RelationId, Split, Value};
 use crate::error::{Error, Result, nearest};
 
-/// A mistyped name is compared with at most this many names, and as many labels: its neighbours in
+/// A mistyped name is compared with at most this many names and this many labels: its neighbours in
 /// sorted order. Comparing it with millions would take many seconds.
 const MOST_COMPARED: usize = 50_000;
-/// The same for one of a batch, in which an unknown name must cost no more than a known one.
+/// The same limit in a batch of queries, where an unknown name must cost no more than a known one.
 const COMPARED_IN_BATCH: usize = 16;
 /// The most names that the error for an ambiguous label lists.
 const MOST_LISTED: usize = 10;
-/// The characters of a name that text for people has.
+/// Names and labels are cut to this many characters when they are shown.
 const LONGEST_SHOWN: usize = 300;
 
 impl Graph {
@@ -31,7 +31,7 @@ impl Graph {
         self.entity_naming().resolve(typed, MOST_COMPARED).map(EntityId::new)
     }
 
-    /// The same for one of many, whose error offers only names that start alike.
+    /// Like [`Graph::entity`], but cheap enough for a batch: the error offers only adjacent names.
     pub fn entity_in_batch(&self, typed: &str) -> Result<EntityId> {
         self.entity_naming().resolve(typed, COMPARED_IN_BATCH).map(EntityId::new)
     }
@@ -41,7 +41,7 @@ impl Graph {
         self.relation_naming().resolve(typed, MOST_COMPARED).map(RelationId::forward)
     }
 
-    /// Like [`Graph::entity`], for callers that expect misses and need no advice on them.
+    /// Like [`Graph::entity`], but a miss returns `None` without searching for similar names.
     pub fn match_entity(&self, typed: &str) -> Option<EntityId> {
         self.entity_naming().find(typed).map(EntityId::new)
     }
@@ -51,7 +51,7 @@ impl Graph {
         self.entity_naming().find_name(name).map(EntityId::new)
     }
 
-    /// Like [`Graph::relation`], for callers that expect misses and need no advice on them.
+    /// Like [`Graph::relation`], but a miss returns `None` without searching for similar names.
     pub fn match_relation(&self, typed: &str) -> Option<RelationId> {
         self.relation_naming().find(typed).map(RelationId::forward)
     }
@@ -81,7 +81,7 @@ impl Graph {
     }
 }
 
-/// All that the entities, or the relations, are called.
+/// The names, labels, aliases and prefixes of either the entities or the relations.
 #[derive(Clone, Copy)]
 pub(super) struct Naming<'a> {
     kind: &'static str,
@@ -101,7 +101,8 @@ impl<'a> Naming<'a> {
             .or_else(|| find_iri(&self.expanded(typed)?))
     }
 
-    /// The values of attributes have names too, but nobody can ask about one.
+    /// The id with exactly this `name`, after following merges. Attribute values have names too,
+    /// but cannot be queried and so are excluded.
     fn find_exactly(self, name: &str) -> Option<usize> {
         let survivor = self.aliases.and_then(|it| self.names.find(it.get(name)?));
         survivor
@@ -109,7 +110,7 @@ impl<'a> Naming<'a> {
             .filter(|&id| id < self.names.seen_by(Split::Test))
     }
 
-    /// The one id that `typed` can mean.
+    /// The id that `typed` means, or `None` if it is unknown or ambiguous.
     pub fn find(self, typed: &str) -> Option<usize> {
         match self.meanings(typed)[..] {
             [id] => Some(id),
@@ -129,7 +130,7 @@ impl<'a> Naming<'a> {
         ids
     }
 
-    /// The id of `label [name]`.
+    /// The id that is shown as `typed`, in the form `label [name]`.
     fn find_shown(self, typed: &str) -> Option<usize> {
         let open = typed.strip_suffix(']')?;
         let names = open.match_indices(" [").map(|(place, mark)| &open[place + mark.len()..]);
@@ -183,7 +184,7 @@ impl<'a> Naming<'a> {
         Some(format!("{}{rest}", prefix.iri))
     }
 
-    /// `name` with the longest declared prefix, unless that would be the name of something else.
+    /// `name` abbreviated by the longest matching prefix, unless the result is another name.
     fn shortened(self, name: &'a str) -> Cow<'a, str> {
         let fitting = self.prefixes.iter().filter(|prefix| name.starts_with(prefix.iri.as_str()));
         let longest = fitting.max_by_key(|prefix| prefix.iri.len());
@@ -200,7 +201,7 @@ fn unicode_forms(text: &str) -> impl Iterator<Item = Cow<'_, str>> {
     iter::once(text.into()).chain(others.into_iter().flatten())
 }
 
-/// Whether the last part of `name` says all that `label` does, as `ex:New_York` does for `New York`.
+/// Whether the last part of `name` spells `label`, as `ex:New_York` spells `New York`.
 fn spells(name: &str, label: &str) -> bool {
     let letters = |text: &str| -> String {
         text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
@@ -209,12 +210,12 @@ fn spells(name: &str, label: &str) -> bool {
     name == label || letters(last_part) == letters(label)
 }
 
-/// Whether `name` is shown as it is, and so can be read back.
+/// Whether `name` is shown without truncation or escapes, and so can be parsed back.
 pub fn is_shown_whole(name: &str) -> bool {
     name.chars().nth(LONGEST_SHOWN).is_none() && !name.contains(steers_terminal)
 }
 
-/// `text`, or the start of it if it is too long to read.
+/// `text`, truncated to `LONGEST_SHOWN` characters and an ellipsis if it is longer.
 fn cut(text: Cow<'_, str>) -> Cow<'_, str> {
     match text.char_indices().nth(LONGEST_SHOWN) {
         Some((end, _)) => format!("{}…", &text[..end]).into(),
@@ -222,13 +223,13 @@ fn cut(text: Cow<'_, str>) -> Cow<'_, str> {
     }
 }
 
-/// Whether `character` would steer a terminal, or reorder the text around it.
+/// Whether `character` is a control character, breaks the line, or changes the text's direction.
 pub fn steers_terminal(character: char) -> bool {
     character.is_control()
         || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// `text` with escapes for the characters that would steer a terminal.
+/// `text` with every character escaped for which [`steers_terminal`] holds.
 pub fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.contains(steers_terminal) {
         return text;

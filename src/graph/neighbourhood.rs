@@ -30,7 +30,7 @@ impl Neighbourhoods {
         for entity in 1..=entities {
             offsets[entity] += offsets[entity - 1];
         }
-        // Each offset is now the end of its entity's links, and moves to their start as they arrive.
+        // Each offset is now the end of its entity's links, and moves to their start as they fill.
         let mut words = vec![0u32; 4 * train.len()];
         let links: &mut [Link] = bytemuck::cast_slice_mut(&mut words);
         edges().for_each(|edge| {
@@ -48,7 +48,7 @@ impl Neighbourhoods {
 }
 
 impl ArchivedNeighbourhoods {
-    /// These links, and both directions of the triples `added`, which are not among them.
+    /// These links plus both directions of the triples `added`, which must be new.
     pub fn extended(&self, added: &[Triple], entities: usize) -> Neighbourhoods {
         let mut edges: Vec<_> = added.iter().flat_map(|&fact| [fact, fact.inverse()]).collect();
         edges.sort_unstable_by_key(|edge| edge.head);

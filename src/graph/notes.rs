@@ -25,12 +25,12 @@ impl Notes {
     }
 }
 
-/// The twins of each relation, ascending; the table ends with the last relation that has any.
+/// For each relation, its [twins](Graph::twins), ascending. Ends with the last that has any.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Twins(Vec<Vec<RelationId>>);
 
 impl Twins {
-    /// Each of `pairs` also holds the other way round, and between the two inverses.
+    /// The table for `pairs` of twins. Each pair also holds reversed, and between the two inverses.
     pub fn new(pairs: impl IntoIterator<Item = [RelationId; 2]>) -> Self {
         let mut table: Vec<Vec<RelationId>> = Vec::new();
         for [one, other] in pairs.into_iter().filter(|[one, other]| one != other) {
@@ -47,7 +47,7 @@ impl Twins {
         Self(table)
     }
 
-    /// Like [`Twins::new`], but the twin of a twin is a twin too.
+    /// Like [`Twins::new`], but transitively closed: the twin of a twin is a twin too.
     pub fn of_classes(pairs: impl IntoIterator<Item = [RelationId; 2]>) -> Self {
         let mut twins = Self::new(pairs);
         loop {
@@ -80,7 +80,7 @@ impl Twins {
 }
 
 impl Graph {
-    /// The triples of `split` that are known to be false, sorted. A fact has each of their names.
+    /// The triples of `split` that are known to be false, sorted. All their names occur in facts.
     pub fn false_triples(&self, split: Split) -> &[Triple] {
         &self.notes.false_triples[split as usize]
     }

@@ -1,17 +1,17 @@
 //! Where a graph's splits came from.
 //!
-//! hornmill holds out the triples that come first in a seeded order of their names. Version 1 of
-//! the shards did not record that it had done so, but that order gives it away.
+//! hornmill holds out the triples that come first in a seeded hash order of their names. Shards of
+//! version 1 do not record which splits were made that way, but the order lets us detect it.
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Graph, Split, Triple};
 
-/// A new split takes one triple in this many, up to [`MOST_TRIPLES`].
+/// By default a new split takes `1 / ONE_IN` of the triples, and at most [`MOST_TRIPLES`].
 const ONE_IN: usize = 20;
 const MOST_TRIPLES: usize = 10_000;
 const SEED: u64 = 1;
-/// The most training triples that are checked against the order. A given split fails within a few.
+/// The most training triples that are checked against the order. A user's split fails after a few.
 const MOST_CHECKED: usize = 100_000;
 
 /// The size of a split that is made from this many triples, unless the user chooses another.
@@ -19,30 +19,30 @@ pub fn default_split_size(triples: usize) -> usize {
     triples.div_ceil(ONE_IN).min(MOST_TRIPLES)
 }
 
-/// That as a share, which changes smoothly with the triples.
+/// [`default_split_size`] as a fraction of `triples`, without rounding, so that it varies smoothly.
 pub fn default_split_share(triples: usize) -> f64 {
     (ONE_IN as f64).max(triples as f64 / MOST_TRIPLES as f64).recip()
 }
 
-/// The place of the triple with these `names` in the order in which triples are held out.
+/// The sort key of the triple with these `names`. Triples with the lowest keys are held out.
 pub fn split_order(names: [&str; 3]) -> u64 {
     seeded_order(names, SEED)
 }
 
-/// Likewise, in the order of another `seed`.
+/// Like [`split_order`], with another `seed`.
 pub fn seeded_order(names: [&str; 3], seed: u64) -> u64 {
     names.iter().fold(seed, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash))
 }
 
 impl Graph {
-    /// The splits that are just as version 1 would have made them.
+    /// The splits that are exactly what version 1 would have held out.
     pub(crate) fn splits_made_by_version_1(&self) -> Vec<Split> {
         let ways: [&[Split]; 2] = [&[Split::Valid, Split::Test], &[Split::Valid]];
         ways.into_iter().find(|splits| self.is_dealt_in_order(splits)).unwrap_or_default().to_vec()
     }
 
-    /// Version 1 dealt triples to `splits` in turn until they were full, and passed over only the
-    /// last fact of a name.
+    /// Whether version 1 made `splits`. It assigned triples to them in turn, in [`split_order`],
+    /// until they were full, and skipped only the last remaining fact of an entity or a relation.
     fn is_dealt_in_order(&self, splits: &[Split]) -> bool {
         let train = self.triples(Split::Train);
         let held_out: usize = splits.iter().map(|&split| self.triples(split).len()).sum();
@@ -72,7 +72,7 @@ impl Graph {
             || [fact.head, fact.tail].iter().any(|&end| self.links(end).len() <= own_links)
     }
 
-    /// Whether `other` was made from the same facts, however the made splits were cut from them.
+    /// Whether `other` was built from the same input facts, whichever of them hornmill held out.
     pub(super) fn has_the_facts_of(&self, other: &Self) -> bool {
         let given_facts = |graph: &Self| {
             let mut sums = [0u64; 3];

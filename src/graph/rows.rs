@@ -1,7 +1,7 @@
 //! Finding an entity's row without a branch: a bit for each entity, and the rank of that bit.
 //!
-//! This is no part of the shards. It is built in memory, for the relations that are used and where
-//! it is small beside them.
+//! The bitmaps are not stored in the shards. A relation's is built in memory on first use, unless
+//! it would be large compared with the relation.
 
 use std::ops::Deref;
 use std::sync::OnceLock;
@@ -10,9 +10,9 @@ use super::derived::Derived;
 use super::{ArchivedIndex, Edges, EntityId, Index, RelationId};
 use crate::store::Archived;
 
-/// The bitmaps of all relations may take this many bytes, however sparse they are.
+/// The bytes that the bitmaps of all relations may take in equal shares, however sparse they are.
 const FREE_BYTES: usize = 64 << 20;
-/// Beyond that, a relation's bitmap may take this many bytes for each of its rows.
+/// A bitmap may exceed its share if it takes at most this many bytes for each row of its relation.
 const BYTES_PER_ROW: usize = 32;
 
 /// The stored index, with what has been built on it.
@@ -28,7 +28,7 @@ impl Indexed {
         Self { bitmaps, derived: Derived::new(stored.by_relation.len()), stored }
     }
 
-    /// The edges of `relation`, whose sources are among so many `entities`.
+    /// The edges of `relation`. `entities` is the number of nodes, which sizes the bitmap.
     #[inline(always)]
     pub fn edges(&self, relation: RelationId, entities: usize) -> Edges<'_> {
         let adjacency = &self.by_relation[relation.index()];
@@ -46,17 +46,17 @@ impl Deref for Indexed {
     }
 }
 
-/// Thirty-two consecutive entities.
+/// The part of a bitmap for 32 consecutive entities.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Word {
-    /// Which of them have a row.
+    /// A bit for each of the 32 entities, set if it has a row.
     present: u32,
-    /// How many earlier entities have one.
+    /// How many entities before these have a row.
     before: u32,
 }
 
-/// The bitmap of a relation with these `sources`, or none if it would be too large for a graph of
-/// so many `entities` and `relations`.
+/// The bitmap of a relation with these `sources`, or an empty one if it would be too large.
+/// `entities` and `relations` are the graph's counts.
 fn bitmap(sources: &[EntityId], entities: usize, relations: usize) -> Box<[Word]> {
     let words = entities.div_ceil(32);
     if words * size_of::<Word>() > (FREE_BYTES / relations).max(BYTES_PER_ROW * sources.len()) {

@@ -23,9 +23,9 @@ pub(super) struct Names {
 }
 
 impl Names {
-    /// Numbers those of `names` that occur in a split, given the first in which each does, and also
-    /// returns each one's id. The first `pinned` names keep their numbers and count as seen in
-    /// training.
+    /// Assigns ids to the `names` that occur in a split; `first_split` gives the earliest for each.
+    /// Returns the table, and the id of each of `names`. The first `pinned` names keep their
+    /// positions and count as seen in training.
     pub fn number(
         names: &[&str],
         first_split: &[Option<Split>],
@@ -76,19 +76,19 @@ impl ArchivedNames {
         Some(sorted[place] as usize)
     }
 
-    /// About `count` names: those that sort next to `name`.
+    /// Up to `count` names that are next to `name` in sorted order.
     pub fn around(&self, name: &str, count: usize) -> impl Iterator<Item = &str> {
         let sorted: &[u32] = plain(&self.sorted);
         let place = sorted.partition_point(|&id| self.name(id as usize) < name);
         window(sorted, place, count).iter().map(|&id| self.name(id as usize))
     }
 
-    /// These names followed by `added`, of which all the ids below `trained` count as seen in training.
+    /// These names followed by `added`. All ids below `trained` then count as seen in training.
     pub fn extended(&self, added: &[&str], trained: usize) -> Names {
         self.followed_by(added, trained, self.len() + added.len())
     }
 
-    /// The same, but the ids from `end` on are in no split.
+    /// Like [`Self::extended`], but the ids from `end` on belong to no split.
     pub fn followed_by(&self, added: &[&str], trained: usize, end: usize) -> Names {
         let by_id: Vec<_> = self.iter().chain(added.iter().copied()).map(String::from).collect();
         let [train, valid] = [Split::Train, Split::Valid].map(|it| self.seen_by(it).max(trained));

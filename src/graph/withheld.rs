@@ -1,7 +1,7 @@
-//! Relations that can be asked for, but are evidence for nothing.
+//! *Withheld* relations can be queried, but are never used as evidence.
 //!
-//! Their edges stay in the index by relation, so their queries have their known answers. They leave
-//! the index by entity, from which paths are mined and every degree, constant and neighbour is read.
+//! Their edges stay in the index by relation, so their queries keep their known answers. They are
+//! left out of the index by entity, which supplies mined paths, degrees, constants and neighbours.
 
 use std::sync::Arc;
 
@@ -10,9 +10,9 @@ use super::neighbourhood::Neighbourhoods;
 use super::{Graph, RelationId, Split};
 use crate::store::Archived;
 
-/// Some relations, and the links of all others.
+/// The withheld relations, and the index by entity that replaces the stored one.
 pub(super) struct Withheld {
-    /// As they are stated, ascending.
+    /// The withheld relations, in their forward direction, ascending.
     relations: Vec<RelationId>,
     pub links: Archived<Neighbourhoods>,
     pub derived: Derived,
@@ -42,7 +42,7 @@ impl Graph {
         Self { withheld, ..self.clone() }
     }
 
-    /// The same graph with other `links`, which are those that `linking` says.
+    /// The same graph with `links` as its index by entity. `linking` says which edges those are.
     pub(super) fn linking(&self, linking: Linking, links: Neighbourhoods) -> Self {
         let (relations, derived) = (self.withheld().to_vec(), Derived::new(self.relations()));
         let withheld = Withheld { relations, links: Archived::new(&links), derived, linking };
@@ -59,12 +59,12 @@ impl Graph {
         }
     }
 
-    /// The relations that are withheld, as they are stated.
+    /// The withheld relations, in their forward direction.
     pub fn withheld(&self) -> &[RelationId] {
         self.withheld.as_ref().map_or(&[], |withheld| &withheld.relations)
     }
 
-    /// Whether `relation` may stand in a body.
+    /// Whether `relation` may appear in a rule's body, which it may unless it is withheld.
     #[inline(always)]
     pub fn is_evidence(&self, relation: RelationId) -> bool {
         self.withheld().binary_search(&RelationId::forward(relation.position())).is_err()

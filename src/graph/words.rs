@@ -42,7 +42,7 @@ impl<S: Fallible + Writer + ?Sized> Serialize<S> for Words {
     }
 }
 
-/// Views archived words as the plain values that they spell.
+/// Reinterprets archived words as a slice of `T`, without copying.
 #[inline]
 pub(super) fn plain<T: bytemuck::Pod>(words: &[u32_le]) -> &[T] {
     bytemuck::cast_slice(words)

@@ -1,21 +1,21 @@
-//! Building the index by relation: from triples, or from an index and a few more of them.
+//! Building the index by relation, from triples or by adding triples to an existing index.
 
 use super::{Adjacency, Edges};
 use crate::graph::{EntityId, RelationId, Triple, directory};
 
-/// Stands for the target row of an added edge until the rows of the inverse are known.
+/// Placeholder for the target row of an added edge, until the inverse relation's rows are known.
 const UNKNOWN_ROW: u32 = u32::MAX;
 
 impl Adjacency {
-    /// Indexes both directions of the sorted triples `train`, for this many named `relations`.
+    /// Indexes both directions of the sorted triples `train`. `relations` does not count inverses.
     pub fn of_each_relation(train: &[Triple], relations: usize) -> Vec<Self> {
         (0..relations)
             .flat_map(|position| Self::both_directions(facts_of(train, position)))
             .collect()
     }
 
-    /// The edges that were indexed as `old`, and the sorted triples `added`, which are not among
-    /// them. It is one pass over the edges, and sorts only what is added.
+    /// The index of the `old` edges plus the sorted triples `added`, which must be new. Takes one
+    /// pass over the edges, and sorts only the added ones.
     pub fn extended<'a>(
         old: impl Fn(RelationId) -> Option<Edges<'a>>,
         added: &[Triple],
@@ -39,7 +39,7 @@ impl Adjacency {
 
     fn both_directions(facts: &[Triple]) -> [Self; 2] {
         let mut forward = Rows::with_capacity(facts.len());
-        // Each edge as one number, its tail above its forward row, because numbers sort quickest.
+        // Each edge is packed as `tail << 32 | forward row`, because plain integers sort fastest.
         let mut by_tail = Vec::with_capacity(facts.len());
         for fact in facts {
             let tail = fact.tail.index() as u32;
@@ -82,8 +82,8 @@ impl Rows {
         Self { sources: Vec::new(), starts: Vec::new(), targets, target_rows }
     }
 
-    /// The `old` edges among the sorted `added` ones, and where each old row has moved to. The target
-    /// rows are still the old ones.
+    /// Merges the `old` edges with the sorted `added` ones. Also returns the new number of each old
+    /// row. The target rows keep their old numbers until [`Rows::follow`] is called.
     fn merged(old: Edges, added: &[Triple]) -> (Self, Vec<u32>) {
         let mut rows = Self::with_capacity(old.len() + added.len());
         let mut moves = vec![0; old.sources().len()];
@@ -108,7 +108,7 @@ impl Rows {
         (rows, moves)
     }
 
-    /// Points the target rows at the merged `inverse`, whose old rows have made these `moves`.
+    /// Renumbers the target rows for the merged `inverse`; `moves` maps its old rows to new.
     fn follow(&mut self, inverse: &Self, moves: &[u32]) {
         for (row, target) in self.target_rows.iter_mut().zip(&self.targets) {
             *row = match *row {

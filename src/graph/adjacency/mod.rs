@@ -46,7 +46,7 @@ pub struct Edges<'a> {
     offsets: &'a [u32],
     targets: &'a [EntityId],
     target_rows: &'a [u32],
-    /// Empty if the relation has none. Rows are then found through the directory.
+    /// Finds rows without branching. If it is empty, rows are found through `directory`.
     bitmap: &'a [Word],
     directory: &'a [u32],
     shift: u32,
@@ -70,7 +70,7 @@ impl<'a> Edges<'a> {
         has_row.then_some(row as usize)
     }
 
-    /// Some number, and whether that is the row of `source`. For loops that must not branch on it.
+    /// `(row, true)` if `source` has a row, else any number and `false`. For branch-free loops.
     #[inline(always)]
     pub fn probe(&self, source: EntityId) -> (u32, bool) {
         match self.bitmap.get(source.index() / 32) {
@@ -112,7 +112,7 @@ impl<'a> Edges<'a> {
         self.sources.iter().enumerate().map(move |(row, &source)| (source, self.targets(row)))
     }
 
-    /// The source and the target of each edge or, if they are more than `most`, of evenly spaced ones.
+    /// The source and target of each edge, or of an evenly spaced sample of at most `most`.
     pub fn spaced(self, most: usize) -> impl Iterator<Item = (EntityId, EntityId)> {
         let mut row = 0;
         (0..self.len()).step_by(self.len().div_ceil(most).max(1)).map(move |edge| {

@@ -1,5 +1,6 @@
-//! rkyv proves that the arrays of some shards exist. This proves that what they hold may be used as
-//! an index. It takes a pass over them, so it comes in parts that ranks can share.
+//! Validating the contents of shards. rkyv checks only that their arrays are in bounds; these
+//! checks ensure that the ids and offsets in them are safe to index with. That takes a pass over
+//! the data, so it is split into numbered checks that ranks can share.
 
 use std::path::PathBuf;
 
@@ -8,10 +9,10 @@ use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId, Split, Triple};
 use crate::store;
 
-/// The checks of the names, the fingerprint, the triples and the links. One for each relation follows.
+/// The number of checks before those of each relation: names, fingerprint, triples and links.
 const WHOLE_CHECKS: usize = 4;
 
-/// Shards whose checksums are right.
+/// Shards whose checksums are right, but whose contents have yet to be validated.
 pub struct Unchecked {
     pub(super) graph: Graph,
     /// What their manifest says.
@@ -25,7 +26,7 @@ impl Unchecked {
         WHOLE_CHECKS + self.graph.relations()
     }
 
-    /// Makes one of the checks. None counts on another.
+    /// Runs the check with this `number`. The checks are independent of each other.
     pub fn check(&self, number: usize) -> Result<()> {
         let graph = &self.graph;
         self.ensure(match number {
@@ -37,7 +38,7 @@ impl Unchecked {
         })
     }
 
-    /// Differs between shards of which any byte does. Ranks that agree on it can share the checks.
+    /// Bytes that change if any shard does. Ranks whose identities are equal can share the checks.
     pub fn identity(&self) -> Vec<u8> {
         let Graph { vocabulary, index, instances, labels, notes, .. } = &self.graph;
         let checksums =
@@ -46,7 +47,7 @@ impl Unchecked {
         store::encode(&(checksums, notes, fingerprint, attributes, self.is_of_version_1))
     }
 
-    /// The graph, once every check has been made.
+    /// Returns the graph. Call it only after every check has passed.
     pub fn trusted(self) -> Graph {
         let mut graph = self.graph;
         if self.is_of_version_1 {
@@ -62,7 +63,7 @@ impl Unchecked {
 }
 
 impl Graph {
-    /// What every check counts on.
+    /// Whether the lists have the lengths that every check assumes.
     pub(super) fn has_its_lists(&self) -> bool {
         self.index.by_relation.len() == self.relations()
             && self.entities() == self.nodes()

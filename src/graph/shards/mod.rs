@@ -1,7 +1,7 @@
-//! A graph on disk: five sealed files and a manifest that ties them together.
+//! A graph on disk: five checksummed files, the *shards*, and a manifest that ties them together.
 //!
-//! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes. A graph
-//! that has attributes or a declared schema has a sixth, of version 3.
+//! Version 1 had the first three, in the same layout. Version 2 adds the labels and the notes. A
+//! graph that has attributes or a declared schema has a sixth, of version 3.
 
 mod checks;
 
@@ -62,7 +62,7 @@ pub struct Summary {
 struct Manifest {
     #[serde(flatten)]
     summary: Summary,
-    /// Version 1 did not state it.
+    /// `None` in shards of version 1, which did not record it.
     version: Option<u64>,
 }
 
@@ -123,12 +123,13 @@ impl Graph {
         staging.commit()
     }
 
-    /// Gives this graph's attributes to the shards in `folder`, which have the same facts and none yet.
+    /// Adds this graph's attributes to the shards in `folder`, which must have the same facts and
+    /// no attributes yet.
     pub fn store_attributes(&self, folder: &Path) -> Result<()> {
         self.finish_saving(folder, &Manifest { summary: self.summary(), ..Manifest::read(folder)? })
     }
 
-    /// The attributes count only once the manifest says so.
+    /// Writes the attributes, and then the manifest, since readers ignore them until it lists them.
     fn finish_saving(&self, folder: &Path, manifest: &Manifest) -> Result<()> {
         if manifest.summary.attributes.is_some() {
             ATTRIBUTES.1.save(&folder.join(ATTRIBUTES.0), &*self.attributes)?;
@@ -136,8 +137,8 @@ impl Graph {
         store::write_json(&folder.join(MANIFEST), manifest)
     }
 
-    /// Gives the shards in `origin` the folder `folder` as a second name, which takes neither time nor
-    /// space. That fails between two file systems, and for shards of version 1.
+    /// Hard-links the shards in `origin` into the new `folder`, which takes neither time nor space.
+    /// Fails across file systems, and for shards of version 1.
     pub fn link(origin: &Path, folder: &Path) -> Result<()> {
         let (staging, manifest) = (Staging::new(folder)?, Manifest::read(origin)?);
         let attributes = manifest.summary.attributes.as_ref().map(|_| ATTRIBUTES);
@@ -157,7 +158,7 @@ impl Graph {
         Ok(unchecked.trusted())
     }
 
-    /// Opens them and checks every checksum. The ids are left, so that ranks can share those.
+    /// Opens the shards and verifies their checksums. Ranks can then share the checks of the ids.
     pub fn open_unchecked(folder: &Path, access: Access) -> Result<Unchecked> {
         let Manifest { summary, version } = Manifest::read(folder)?;
         let vocabulary = Archived::open(&folder.join(VOCABULARY.0), &VOCABULARY.1, access)?;
@@ -194,8 +195,8 @@ impl Graph {
         unchecked.ensure(is_whole).map(|()| unchecked)
     }
 
-    /// Whether `folder` holds what version 1 made of the same files. That may have another
-    /// fingerprint, because version 1 read no false triples and parted twins.
+    /// Whether `folder` holds version 1 shards of the same input files. Their fingerprint may
+    /// differ, because version 1 read no false triples and could put twins in different splits.
     pub fn is_stored_by_version_1(&self, folder: &Path) -> bool {
         Manifest::read(folder).is_ok_and(|manifest| manifest.version.is_none())
             && Self::open(folder, Access::Read).is_ok_and(|stored| self.has_the_facts_of(&stored))

@@ -49,7 +49,7 @@ fn a_wrong_payload_under_a_right_checksum_is_refused_or_safe_to_use() {
         for (place, flip) in (0..payload.len()).flat_map(|place| [(place, 1), (place, 0x48)]) {
             let mut changed = payload.to_vec();
             changed[place] ^= flip;
-            // Sealed by hand, because `Format::write` waits for the disk.
+            // The checksum is patched in directly, because `Format::write` waits for the disk.
             let mut header = header.to_vec();
             header[32..40].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(&changed).to_le_bytes());
             fs::write(&path, [header, changed].concat()).unwrap();
