@@ -12,9 +12,10 @@ use crate::setting::{Auto, NonNegative};
 use crate::store::{self, Format, RecordFiles};
 
 const KEPT: usize = 2;
-/// With `auto`, a kill loses at most this much of a method's steps, and as much of long sections.
+/// With `auto`, the time between checkpoints. A kill loses at most this much of a method's steps,
+/// and as much again of long jobs.
 const AUTO_PERIOD: Duration = Duration::from_secs(30);
-/// With `auto`, training goes on for at least this many times as long as a checkpoint took.
+/// With `auto`, the time between checkpoints is at least this many times what the last one took.
 const WORK_PER_CHECKPOINT: u32 = 20;
 /// With `auto`, the end of a phase is checkpointed if the last checkpoint is this old.
 const AUTO_PERIOD_OF_PHASES: Duration = Duration::from_secs(10);
@@ -32,7 +33,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// The time from one checkpoint to the next, if the last one `took` so long.
+    /// The time until the next checkpoint. `took` is how long the last one took to write.
     pub(super) fn period(&self, took: Duration) -> Duration {
         match self.every_seconds.0 {
             Some(seconds) => Duration::try_from_secs_f32(seconds.get()).unwrap_or(Duration::MAX),
@@ -40,7 +41,7 @@ impl Config {
         }
     }
 
-    /// The time after a checkpoint from which the end of a phase gets the next.
+    /// How old the last checkpoint must be for the end of a phase to trigger another.
     pub fn period_of_phases(&self) -> Duration {
         match self.every_seconds.0 {
             Some(_) => Duration::ZERO,
@@ -54,7 +55,7 @@ impl Config {
 pub struct History {
     /// Wall-clock seconds by phase.
     pub seconds: BTreeMap<String, f64>,
-    /// What was chosen from the graph or on validation.
+    /// The settings that the run chose from the graph or on validation, by key.
     pub chosen: BTreeMap<String, String>,
     /// Training instances processed, counting each pass.
     pub instances: u64,
@@ -76,8 +77,8 @@ pub fn save(folder: &Path, history: &History, state: &[u8]) -> Result<()> {
         .try_for_each(|(_, path)| fs::remove_file(path).cannot("delete", path))
 }
 
-/// The newest checkpoint that is whole. Damaged newer ones are set aside, so that they are not
-/// later kept in its place. If all are damaged, that is an error.
+/// Loads the newest intact checkpoint, if any. Damaged newer ones are renamed, so that they are not
+/// later kept in its place. Fails if all are damaged.
 pub fn load<S: serde::de::DeserializeOwned>(folder: &Path) -> Result<Option<(History, S)>> {
     let mut damaged = Vec::new();
     for (_, path) in list(folder)?.into_iter().rev() {
@@ -96,7 +97,7 @@ pub fn load<S: serde::de::DeserializeOwned>(folder: &Path) -> Result<Option<(His
     damaged.into_iter().next().map_or(Ok(None), |(_, error)| Err(error))
 }
 
-/// The error for a newest checkpoint in `folder` that is whole, but has this `fault`.
+/// The error for a newest checkpoint in `folder` that decodes, but whose state has this `fault`.
 pub fn unsound(folder: &Path, fault: &str) -> Error {
     let newest = list(folder).ok().and_then(|mut all| all.pop());
     FORMAT.damaged(&newest.map_or_else(|| folder.to_owned(), |(_, path)| path), fault)

@@ -1,4 +1,4 @@
-//! Where a run keeps what. No file in it names another by an absolute path, so it can be moved.
+//! The layout of a run directory. No file in it holds an absolute path to another, so it can move.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -43,7 +43,8 @@ impl RunDirectory {
         }
     }
 
-    /// Fails if the folder holds what was learned, and no longer says with which settings or from which data.
+    /// Fails if the folder has a model, results or checkpoints, but lacks the configuration or the
+    /// data fingerprint that they belong to.
     pub fn ensure_known(&self) -> Result<()> {
         let has_learned = self.model().exists()
             || self.results().exists()
@@ -95,7 +96,7 @@ impl RunDirectory {
         self.0.join("model/attributes.bin")
     }
 
-    /// The graph with the facts that hornmill held out, if it did.
+    /// The graph with the held-out facts put back, if hornmill made the splits itself.
     pub fn complete_graph(&self) -> PathBuf {
         self.0.join("model/graph")
     }
@@ -124,18 +125,18 @@ impl RunDirectory {
         self.0.join("report.html")
     }
 
-    /// Where queries that were stopped keep what they had finished.
+    /// Where interrupted queries save their finished results.
     pub fn unfinished(&self) -> PathBuf {
         self.0.join("unfinished")
     }
 
-    /// Runs `write`, for which what only saves time makes way on a full disk.
+    /// Runs `write`. If the disk is full, empties the cached shortlists and tries again.
     pub fn writing<T>(&self, write: impl FnMut() -> Result<T>) -> Result<T> {
         RecordFiles::make_way(&self.checkpoints(), write)
     }
 
-    /// Unless the run has a checkpoint, frees the folder for a corrected command. What cannot be
-    /// removed stays, and the next command says so.
+    /// If the run has no checkpoint, removes its graph and settings, so that a corrected command
+    /// can reuse the folder. What cannot be removed stays, and the next command reports it.
     pub fn forget_if_unlearned(&self) {
         if checkpoint::list(&self.checkpoints()).is_ok_and(|all| all.is_empty()) {
             store::discard(RecordKind::Journal.files(&self.checkpoints()));
@@ -144,8 +145,8 @@ impl RunDirectory {
         }
     }
 
-    /// Creates the folder if need be, and makes this process its only writer. The claim dies with
-    /// the process, so it is never stale. If it is lost before, `stop` is requested.
+    /// Creates the folder if need be, and makes this process its only writer. The claim ends with
+    /// the process, so it is never stale. If another process takes it over, `stop` is requested.
     pub fn claim(&self, stop: &Stop) -> Result<Lock> {
         fs::create_dir_all(&self.0).cannot("create", &self.0)?;
         let path = self.0.join(LOCK);

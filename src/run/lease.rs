@@ -1,8 +1,8 @@
-//! Who is training in a run directory, for file systems whose locks hold on one node only.
+//! A lease on a run directory, for file systems whose locks hold on one node only.
 //!
 //! The owner writes its host, process and job to a file, and rewrites it every few seconds. A
 //! process on another host watches that file: if it changes, the owner is alive. No clocks are
-//! compared, and a record that a killed owner left delays its successor but never stops it.
+//! compared, and a record left by a killed owner delays its successor but never blocks it.
 
 use std::fmt;
 use std::fs;
@@ -37,7 +37,7 @@ struct Record {
     renewals: u64,
 }
 
-/// Keeps a record alive, and deletes it when dropped.
+/// Keeps renewing the owner's record, and deletes it when dropped.
 pub struct Lease {
     end: mpsc::Sender<()>,
     renewer: Option<JoinHandle<()>>,
@@ -47,7 +47,7 @@ pub struct Lease {
 pub struct Claim {
     pub path: PathBuf,
     pub owner: Owner,
-    /// Whether the process holds a lock that would show an owner on its own host.
+    /// Whether the process holds the file lock, which rules out a live owner on the same host.
     pub is_locked: bool,
     pub renewal: Duration,
 }
@@ -70,8 +70,8 @@ impl fmt::Display for Owner {
 }
 
 impl Claim {
-    /// Fails if another owner is alive. Should one take the lease later, as it may while this
-    /// process is suspended, `stop` is requested.
+    /// Takes the lease, or fails if another owner is alive. If another process takes it over later,
+    /// as can happen while this one is suspended, `stop` is requested.
     pub fn take(self, stop: &Stop) -> Result<Lease> {
         if let Some(other) = self.live_owner() {
             let folder = self.path.parent().unwrap_or(&self.path);
@@ -106,7 +106,7 @@ impl Claim {
                 tracing::warn!("{} has taken this run over, so this process stops", record.owner);
                 return stop.request();
             }
-            // Training itself reports a disk that fails, and a record that stays only delays.
+            // Errors are ignored: training reports a failing disk, and a stale record only delays.
             if !goes_on {
                 return drop(fs::remove_file(&self.path));
             }
@@ -147,7 +147,7 @@ fn read(path: &Path) -> Option<Record> {
 mod tests {
     use super::*;
 
-    /// Each host's own lock is always to be had, as with Lustre's `localflock`.
+    /// A claim whose file lock succeeded, as it does on every host with Lustre's `localflock`.
     fn claim(path: &Path, host: &str, renewal_ms: u64) -> Claim {
         Claim {
             path: path.to_owned(),

@@ -16,7 +16,7 @@ use tracing_subscriber::registry::LookupSpan;
 use crate::error::{Error, IoContext, Result};
 use crate::progress;
 
-/// What was logged before there was a file to copy it to, or the file.
+/// Where the log is copied to: a buffer until `train.log` is open, and then that file.
 enum Copy {
     Pending(Vec<u8>),
     File(File),
@@ -28,7 +28,7 @@ static ERROR_LOGGED: AtomicBool = AtomicBool::new(false);
 
 /// Installs the log. Library callers bring their own `tracing` subscriber instead.
 pub fn install() {
-    // This fails only if a subscriber is installed already, which then serves.
+    // This fails only if a subscriber is installed already, and that one is then used.
     let _ =
         tracing_subscriber::fmt().event_format(Line(Instant::now())).with_writer(|| Tee).try_init();
 }
@@ -66,7 +66,7 @@ pub fn copy_to(path: &Path) -> Result<()> {
 struct Tee;
 
 impl Write for Tee {
-    /// A log that cannot be written must not end the work that it describes.
+    /// Ignores errors: a log that cannot be written must not end the work that it describes.
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         if !is_muted() {
             let _ = progress::suspend(|| io::stderr().write_all(line));

@@ -10,7 +10,7 @@ use crate::cluster::Ledger;
 use crate::error::{Error, IoContext, Result};
 use crate::eval::Evaluation;
 
-/// Fewer cannot show that a model has found nothing.
+/// The fewest queries from which we conclude that a model has found nothing.
 const FEWEST_QUERIES: usize = 40;
 
 /// What a finished run measured.
@@ -24,14 +24,15 @@ pub struct Results {
     /// The relations for which no rule was found, each with the cause.
     #[serde(default)]
     pub without_rules: BTreeMap<String, String>,
-    /// The kinds of attribute that the model could use: `category`, `date`, `number`, `text` and `vectors`.
+    /// The kinds of attribute that the model could use: `category`, `date`, `number`, `text` and
+    /// `vectors`.
     #[serde(default)]
     pub evidence: Vec<String>,
     /// A hash of the learned rules and parameters.
     pub model_digest: String,
     /// Wall-clock seconds by phase, and their `total`.
     pub seconds: BTreeMap<String, f64>,
-    /// What the run chose from the graph or on validation.
+    /// The settings that the run chose from the graph or on validation, by key.
     pub chosen: BTreeMap<String, String>,
     /// Training instances processed, counting each pass.
     pub instances: u64,
@@ -69,7 +70,8 @@ pub struct Accuracy {
 }
 
 impl Results {
-    /// Whether enough facts were held out to tell, and no split shows more than popularity does.
+    /// Whether there is a validation score, and every scored split has at least `FEWEST_QUERIES`
+    /// queries and fails to beat the popularity baseline.
     pub(crate) fn has_found_nothing(&self) -> bool {
         let shows_nothing = |score: &Score| match score {
             Score::Ranking(it) => it.overall.queries >= FEWEST_QUERIES && !it.beats_popularity(),

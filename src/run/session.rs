@@ -1,4 +1,4 @@
-//! What a training method is given: ranks, a device, checkpoints and a place for its notes.
+//! What a training method is given: ranks, a device, checkpoints, and a record of its metrics.
 
 use std::cell::{Cell, RefCell};
 use std::fmt::Display;
@@ -20,15 +20,15 @@ use crate::graph::Limits;
 use crate::learn::{Backend, Device, DeviceMemory, Hardware};
 use crate::store::{self, Keeping, RecordFiles, RecordKind, Records, Soundness, SpaceLimit};
 
-/// The ranks share the deleting of the shortlists' files as so many jobs.
+/// The number of jobs into which deleting the shortlist files is split, for ranks to share.
 const CLEARING_JOBS: usize = 1024;
 
 /// One process's part in training a run.
 ///
-/// A method keeps all that it has learned, with its position, in one serialisable state that is
-/// the same on every rank. It gets that state from [`Session::resume`], and shows it to
-/// [`Session::tick`] after each step. Between two checkpoints, the cluster's [`Journal`] keeps what
-/// long runs of jobs have finished.
+/// A method keeps all that it has learned, and how far it has got, in one serialisable state that
+/// is the same on every rank. It gets that state from [`Session::resume`], and passes it to
+/// [`Session::tick`] after each step. Between two checkpoints, the cluster's [`Journal`] saves the
+/// results of long jobs.
 pub struct Session<'a> {
     pub cluster: &'a Cluster,
     pub device: Device,
@@ -52,11 +52,11 @@ enum Writing {
     DuringLongJobs,
 }
 
-/// The newest checkpoint, or the start.
+/// The latest checkpoint, or the session's start if it has written none.
 #[derive(Clone, Copy)]
 struct Saved {
     at: Instant,
-    /// A hash of its state, which only the coordinator knows.
+    /// A hash of the checkpoint's state. Only the coordinator knows it.
     state: u64,
 }
 
@@ -91,8 +91,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The state in the newest whole checkpoint, if there is one. Its ids are within `limits`, and
-    /// the rest is for the method to check before it puts its [`Session::trust`] in it.
+    /// The state in the newest intact checkpoint, if there is one. Its ids are within `limits`. The
+    /// method must check the rest, and pass the outcome to [`Session::trust`].
     pub fn resume<S: Serialize + DeserializeOwned>(&self, limits: Limits) -> Result<Option<S>> {
         let (found, journal): (Option<(History, S)>, _) = self.cluster.on_coordinator(|_| {
             let found = limits.enforce(|| checkpoint::load(&self.run.checkpoints()))?;
@@ -109,12 +109,12 @@ impl<'a> Session<'a> {
         }))
     }
 
-    /// What this rank grounds and scores on, if that is the work of `backend`.
+    /// The hardware on which this rank grounds and scores when it uses `backend`.
     pub fn hardware(&self, backend: Backend) -> Hardware {
         Hardware::new(backend, self.device, self.cluster)
     }
 
-    /// Fails on every rank if the state that the run has resumed with is not sound.
+    /// Fails on every rank if `soundness`, the method's check of the resumed state, found a fault.
     pub fn trust(&self, soundness: Soundness) -> Result<()> {
         soundness.map_err(|fault| {
             self.cluster.shared(checkpoint::unsound(&self.run.checkpoints(), fault))
@@ -127,8 +127,7 @@ impl<'a> Session<'a> {
         self.checkpoint_if(self.cluster.news(), state)
     }
 
-    /// Like [`Session::tick`], but it checkpoints sooner, since a phase's last work is not saved
-    /// otherwise.
+    /// Like [`Session::tick`], with a shorter period: nothing else saves a phase's last work.
     pub fn end_phase(&self, state: &impl Serialize) -> Result<()> {
         let is_due = self.last_checkpoint.get().at.elapsed() >= self.config.period_of_phases();
         let [is_time, stopping] = self.cluster.any([is_due, self.cluster.stop().is_requested()]);
@@ -142,7 +141,7 @@ impl<'a> Session<'a> {
         self.end_if(stopping)
     }
 
-    /// Checkpoints a `state` that has learned all. The file is written during the next long jobs.
+    /// Checkpoints the final `state` of training. The file is written during the next long jobs.
     pub fn checkpoint_last(&self, state: &impl Serialize) -> Result<()> {
         self.save(state, Writing::DuringLongJobs)
     }
@@ -158,7 +157,7 @@ impl<'a> Session<'a> {
         if stopping { Err(self.cluster.shared(Error::Interrupted)) } else { Ok(()) }
     }
 
-    /// Checkpoints, and starts a new journal unless `state` is as it was and the old one holds.
+    /// Writes a checkpoint, and starts a new journal unless `state` is unchanged.
     fn save(&self, state: &impl Serialize, writing: Writing) -> Result<()> {
         let started = Instant::now();
         let journal = self.cluster.on_coordinator(|_| {
@@ -185,13 +184,14 @@ impl<'a> Session<'a> {
     /// The journal that follows the checkpoint whose state has the hash `state`.
     fn journal_after(&self, state: u64) -> Journal {
         self.last_checkpoint.set(Saved { state, ..self.last_checkpoint.get() });
-        // Sections that have ended may hold a period of unsaved work, and the one under way another.
+        // Halved, as finished sections and the current one may each hold a period of unsaved work.
         let period = self.config.period(Duration::ZERO) / 2;
         Journal::open(&self.run.checkpoints(), state, period, self.rounding)
     }
 
-    /// A place for what follows from `subject`. If that is files, they are beside the checkpoints until
-    /// [`Session::delete_records`], and all ranks together write at most so many `bytes`, unless the settings say.
+    /// A cache of shortlists, keyed by `subject`, which identifies what they were computed from. If
+    /// it uses files, they lie beside the checkpoints until [`Session::delete_records`]. All ranks
+    /// together then write at most `bytes`, or `checkpoint.shortlist_megabytes` if that is set.
     pub fn records(&self, subject: &[u8], bytes: usize) -> Records {
         let bytes =
             self.config.shortlist_megabytes.0.map_or(bytes, |it| it.saturating_mul(1 << 20));
@@ -208,7 +208,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Deletes the records, once training is over. Collective.
+    /// Deletes the shortlist files, once training is over. Collective.
     pub fn delete_records(&self) -> Result<()> {
         let files = RecordKind::Shortlists.files(&self.run.checkpoints());
         let job_of = |file: &PathBuf| {
@@ -222,12 +222,12 @@ impl<'a> Session<'a> {
             Ok(())
         };
         self.cluster.map_share(&Jobs::alike(CLEARING_JOBS), clear)?;
-        // Those that only their writer sees are left.
+        // What remains is on node-local disks, where only the rank that wrote it can delete it.
         store::discard(RecordKind::Shortlists.files(&self.run.checkpoints()));
         Ok(())
     }
 
-    /// Books the time from now on to the phase `name`.
+    /// From now on, time counts towards the phase `name`.
     pub fn enter(&self, name: &'static str) {
         self.cluster.enter(name);
         let (previous, since) = self.phase.replace((name, Instant::now()));
@@ -250,7 +250,7 @@ impl<'a> Session<'a> {
     }
 
     fn append_metrics(&self, line: &str) -> io::Result<()> {
-        // After a write that failed, the file may end in a part of a line.
+        // The file is rewritten at first and after a failed write, which may have left half a line.
         let rewrite = || {
             let mut file = File::create(self.run.metrics())?;
             file.write_all(self.history.borrow().metrics.as_bytes()).map(|()| file)
