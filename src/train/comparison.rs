@@ -1,4 +1,4 @@
-//! The two back ends on the same work: a step of the fit.
+//! Compares the speed and the gradients of the two back ends on one step of the predictor's fit.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -20,33 +20,34 @@ use crate::propose::paths::Walker;
 use crate::rule::Budget;
 
 const PEOPLE: usize = 2000;
-/// The step has about so many tiles, of so many of the largest relations.
+/// The step has about `TILES` tiles, taken from the `RELATIONS` largest relations.
 const TILES: usize = 128;
 const RELATIONS: usize = 16;
-/// A relation has up to so many rules, which are paths between the ends of a few of its facts.
+/// Each relation gets up to `RULES` rules: paths of up to `LENGTH` hops between the ends of `FACTS`
+/// of its facts, each with a budget of `BUDGET` edges.
 const RULES: usize = 100;
 const FACTS: usize = 32;
 const LENGTH: usize = 3;
 const BUDGET: usize = 128;
-/// A difference beyond this share of the largest slope is no matter of rounding.
+/// The most that rounding can make the gradients differ, relative to their largest component.
 const TOLERANCE: f32 = 1e-3;
 
-/// How the tensor back end did on one device, beside the native one on one thread.
+/// The tensor back end on one device, compared with the native back end on one thread.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Comparison {
     native: Duration,
     tensor: Duration,
-    /// The largest difference between their gradients, as a share of the largest slope.
+    /// The largest difference between the two gradients, relative to the largest native component.
     difference: f32,
 }
 
 impl Comparison {
-    /// On a generated graph.
+    /// Compares the back ends on a generated graph of families.
     pub fn on_example(device: Device, cluster: &Cluster) -> Result<Self> {
         Self::on(&Graph::new(&generate::family(PEOPLE, 1)?), device, cluster)
     }
 
-    /// Makes no collective call: `cluster` only gives the rank's threads and memory.
+    /// Compares the back ends on `graph`. Not collective: `cluster` only gives threads and memory.
     pub fn on(graph: &Graph, device: Device, cluster: &Cluster) -> Result<Self> {
         let mut relations = Vec::from_iter(graph.trained_relation_ids());
         relations.sort_by_key(|&relation| Reverse(graph.edges(relation).len()));
@@ -83,7 +84,7 @@ impl Comparison {
         })
     }
 
-    /// The faster back end for a rank of so many `threads`, which would share one device.
+    /// The faster back end for a rank whose `threads` share one device; native if they disagree.
     pub fn faster(&self, threads: usize) -> Backend {
         let wins = self.agrees() && self.tensor < self.native / threads as u32;
         if wins { Backend::Tensor } else { Backend::Native }

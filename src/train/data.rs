@@ -52,17 +52,17 @@ impl DataLocation {
         self.data.as_ref()?.path()
     }
 
-    /// The folder of the data, if it is shards.
+    /// The data's folder, if it holds shards.
     pub(super) fn shards(&self) -> Option<&Path> {
         self.path().filter(|path| Graph::is_stored_at(path))
     }
 
-    /// Adds what further files say.
+    /// Adds `extras`: files of labels, false triples, attributes and the like.
     pub fn with(self, extras: Extras) -> Self {
         Self { extras, ..self }
     }
 
-    /// Stores the graph as shards in `out`, which must be new, be empty, or hold that graph already.
+    /// Stores the graph as shards in `out`, which must be new, empty, or hold that graph already.
     pub fn prepare(&self, out: &Path) -> Result<Prepared> {
         let reading = self.reading()?;
         let (picture, graph) = (reading.picture(), Graph::new(&reading.dataset));
@@ -84,8 +84,8 @@ impl DataLocation {
         Ok(Prepared { summary, picture })
     }
 
-    /// The data, if every rank can open it for itself; triples in text are read by one rank only.
-    /// Collective, and it fails unless all ranks see the same.
+    /// Opens the data on every rank if it is shards or stories. Returns `None` for other data,
+    /// which only the coordinator reads. Collective; fails unless all ranks see the same data.
     pub(super) fn open_in_place(
         &self,
         cluster: &Cluster,
@@ -131,7 +131,7 @@ impl DataLocation {
         Ok(Identified { fingerprint: graph.summary().fingerprint, data: Data::Graph(graph) })
     }
 
-    /// The data in its splits. Verdicts come last, when it is known which rows are one fact.
+    /// Reads and splits the data. Verdicts come last, once it is known which triples are twins.
     fn reading(&self) -> Result<Reading> {
         let read = |table| Reviewed::with_verdicts(table, &self.options);
         let tables = self.extras.verdicts.iter().map(read).collect::<Result<Vec<_>>>()?;
@@ -160,7 +160,7 @@ impl DataLocation {
         ingest::extend(dataset, &self.options, &self.extras)
     }
 
-    /// Shards and the example have their splits, so a flag that makes splits would do nothing.
+    /// Fails if a flag asks for new splits: shards and the built-in example already have theirs.
     fn check_no_holdout(&self) -> Result<()> {
         let holdout = &self.options.holdout;
         if holdout.share.is_some()
@@ -177,7 +177,7 @@ impl DataLocation {
         Ok(())
     }
 
-    /// Differs between ranks that would [`DataLocation::read`] different data.
+    /// A digest of the input files and options, to check that all ranks would read the same data.
     fn digest(&self) -> Result<String> {
         let data = match self.shards() {
             Some(shards) => format!("{:?}", Graph::open(shards, Access::Map)?.summary()),
@@ -188,7 +188,7 @@ impl DataLocation {
     }
 }
 
-/// Opens the shards in `folder` on every rank. Each checks their checksums, and a share of their ids.
+/// Opens the shards in `folder` on every rank. Each verifies all checksums, and a share of the ids.
 pub fn open_together(cluster: &Cluster, folder: &Path, access: Access) -> Result<Identified> {
     let unchecked = cluster.agree(Graph::open_unchecked(folder, access))?;
     cluster.ensure_same("data", unchecked.identity())?;

@@ -22,7 +22,7 @@ pub struct TrainOptions {
     pub extras: Extras,
     /// How many threads to work on; by default one for each core.
     pub threads: Option<NonZeroUsize>,
-    /// A request on it makes training write a checkpoint and fail with `Error::Interrupted`.
+    /// Requesting this stop makes training write a checkpoint and fail with `Error::Interrupted`.
     pub stop: Stop,
 }
 

@@ -1,4 +1,4 @@
-//! The memory without which a run cannot work, estimated from the size of its graph.
+//! The least memory that a run needs, estimated from the size of its graph. Constants are in bytes.
 
 use super::data::Data;
 use crate::graph::Split;
@@ -7,7 +7,7 @@ use crate::predictor::admission::Criterion;
 use crate::recipe::Recipe;
 use crate::rerank;
 
-/// The program with its libraries, and the least that is set aside for relations and their rules.
+/// The program with its libraries; and the minimum that is reserved for relations and their rules.
 const PROGRAM: usize = 150 << 20;
 const LEAST_FOR_RULES: usize = 50 << 20;
 /// For each direction of a relation: the generator's parameters, and its groups of equal priors.
@@ -16,14 +16,14 @@ const FOR_EACH_RELATION: usize = 12 << 10;
 const FOR_EACH_RULE: usize = 2 << 10;
 /// The graph's triples and indexes, and the list of training queries.
 const FOR_EACH_FACT: usize = 60;
-/// The second stage's matrices of neighbours, up to their limit.
+/// The second stage's neighbour matrices. Their total is capped at `rerank::KEPT_BYTES`.
 const FOR_NEIGHBOURS_OF_EACH_FACT: usize = 400;
 /// An entity's name and its places in the indexes.
 const FOR_EACH_ENTITY: usize = 60;
-/// What one thread notes of an entity while it grounds rules.
+/// One thread's scratch memory for an entity while it grounds rules.
 const FOR_EACH_ENTITY_AND_THREAD: usize = 24;
 
-/// The bytes that one rank of so many `threads` needs, with nothing cached.
+/// The bytes that one rank with `threads` threads needs, with nothing cached.
 pub fn needed(config: &Recipe, data: &Data, threads: usize) -> usize {
     let Data::Graph(graph) = data else { return PROGRAM + LEAST_FOR_RULES };
     let has_embeddings = match config.method {
@@ -49,7 +49,7 @@ pub fn needed(config: &Recipe, data: &Data, threads: usize) -> usize {
     of_rules.max(LEAST_FOR_RULES).saturating_add(PROGRAM + of_graph)
 }
 
-/// About how many rules of a relation with so many `facts` the second stage may have to embed.
+/// About how many rules the second stage may have to embed for a relation with `facts` facts.
 fn embedded_rules(config: &rnnlogic::Config, facts: usize) -> usize {
     let is_reranked = config.reranker.strength.values().iter().any(|&strength| strength > 0.0);
     let (rounds, admission) = (config.rounds.get(), &config.admission);

@@ -72,12 +72,12 @@ pub fn train(
     let session =
         Session::new(cluster, device, *seed, run, checkpoint, settings.shortlists, started);
     let results = learn::within_memory(|| finish(&session, recipe, data, &mut copying, run));
-    // What was learned before a stop or a failure is still written.
+    // Write any deferred checkpoint or model, even after a stop or a failure.
     cluster.run_deferred()?;
     results
 }
 
-/// Learns what is left to learn, and writes the model with all that describes it.
+/// Runs the rest of training, then writes the model, `results.json` and the report.
 fn finish(
     session: &Session,
     config: &Recipe,
@@ -179,14 +179,15 @@ fn on_graph(
     let without_rules = gaps(cluster, config, graph, &learned, &listed)?;
     session.enter("calibrate");
     let graphs = Graphs::trained(reserved, graph, featuriser, run, config.cluster.shards);
-    // The other ranks then map the graph that queries see, and do not each index it.
+    // Stored now, so that other ranks can map the graph for queries instead of each indexing it.
     cluster.on_coordinator(|_| graphs.store())?;
     let model = Model::trained(learned, graphs, run, session.hardware(rnnlogic.predictor.backend));
     model.calibrate(cluster, &listed)?;
     Ok(Trained { model, listed, without_rules })
 }
 
-/// How the attributes of `graph` become edges. Only rules with no embeddings can read them.
+/// Learns how the attributes of `graph` become edges. Only RNNLogic without embeddings or `plus`
+/// can use them; other methods get an empty featuriser.
 fn featuriser(session: &Session, config: &Recipe, graph: &Graph) -> Result<Featuriser> {
     let rnnlogic = &config.rnnlogic;
     if config.method != Method::RnnLogic || rnnlogic.embeddings.enabled || rnnlogic.plus.enabled {
@@ -210,7 +211,7 @@ fn featuriser(session: &Session, config: &Recipe, graph: &Graph) -> Result<Featu
     Ok(featuriser)
 }
 
-/// The relations that were to get rules and have none, each with the cause.
+/// The names of the relations for which rules were sought but none found, each with the cause.
 fn gaps(
     cluster: &Cluster,
     config: &Recipe,

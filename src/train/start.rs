@@ -1,4 +1,4 @@
-//! Opening a run: nothing is written until the data has been read and found to be the run's own.
+//! Opening a run. Nothing is written until the data has been read and checked against the run's.
 
 use std::fs;
 
@@ -14,13 +14,13 @@ use crate::recipe::{Recipe, Statistics};
 use crate::run::{Lock, RunDirectory, log};
 use crate::store;
 
-/// The settings under which `run` goes on: the user's, with the defaults that it began with.
+/// The settings for `run`: the user's `config`, with the defaults that applied when the run began.
 pub fn settings(cluster: &Cluster, config: &Config, run: &RunDirectory) -> Result<Config> {
     let stored = cluster.on_coordinator(|_| Ok(fs::read_to_string(run.config()).ok()))?;
     Ok(stored.map_or_else(|| config.clone(), |stored| config.as_begun(&stored)))
 }
 
-/// The setting, if any, that training cannot follow without libtorch.
+/// The setting in `config` that requires libtorch, if there is one.
 pub fn need_for_libtorch(config: &Config) -> Option<&'static str> {
     let embedding =
         (config.embedding.backend == Backend::Tensor).then_some("embedding.backend=tensor");
@@ -39,9 +39,9 @@ pub fn need_for_libtorch(config: &Config) -> Option<&'static str> {
 /// A run that this job may train.
 pub struct Opened {
     pub data: Data,
-    /// The copying of shards into the run, which only a finished run needs.
+    /// The background copy of the shards into the run directory. Only a finished run needs it.
     pub copying: BackgroundTask,
-    /// Only the coordinator has it.
+    /// The lock on the run directory. Only the coordinator has it.
     pub lock: Option<Lock>,
 }
 
@@ -70,7 +70,7 @@ pub fn open(
         run.writing(|| store(run, config, found, keeps_its_splits))?;
         match source.shards().filter(|_| in_place.is_some()) {
             _ if run.graph().exists() => {}
-            // Where they cannot be linked, they are copied below.
+            // If the shards cannot be hard-linked, they are copied in the background below.
             Some(shards) => drop(Graph::link(shards, &run.graph())),
             None => run.writing(|| found.data.save(&run.graph()))?,
         }
@@ -110,7 +110,7 @@ pub fn recipe(
     Ok(recipe)
 }
 
-/// What a `backend` of `auto` means. With a GPU a trial tells, and a run that resumes keeps its result.
+/// Resolves a `backend` of `auto`. With a GPU both are timed, and a resumed run keeps that choice.
 fn backend(
     cluster: &Cluster,
     config: &Config,
@@ -133,7 +133,7 @@ fn backend(
     Ok(faster)
 }
 
-/// This rank's device. Only the coordinator speaks, so it warns of every rank's GPU that fails.
+/// This rank's device. Only the coordinator logs, so it gathers and reports all ranks' GPU faults.
 fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let faults = cluster.all_gather(config.device.fault(cluster.rank_on_node()))?;
@@ -145,7 +145,7 @@ fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
     Ok(device)
 }
 
-/// The keys that keep a run that was started with `earlier` from going on with `config`.
+/// The differences between `config` and the run's `earlier` settings that prevent resuming it.
 fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<String> {
     let backends = [
         (config.rnnlogic.predictor.backend, &mut earlier.rnnlogic.predictor.backend),
@@ -159,8 +159,8 @@ fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<Stri
     config.differences(&earlier)
 }
 
-/// Fails unless the run that exists is this very one. Returns whether an earlier release made other
-/// splits of the same facts, which the run then keeps.
+/// Fails unless the existing run has the same settings and data. Returns whether an earlier release
+/// split the same facts differently, in which case the run keeps those splits.
 fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified) -> Result<bool> {
     let stored = fs::read_to_string(run.config()).cannot("read", &run.config())?;
     let mut differences =
@@ -194,7 +194,7 @@ fn check(run: &RunDirectory, config: &Config, device: Device, found: &Identified
     Err(Error::in_file(run.root(), format!("{cause}. Choose another --out, or delete it")))
 }
 
-/// A finished run is of the data that was `found`, so if its copy of that is damaged, the copy is made again.
+/// Deletes a trained run's copy of the graph if it is damaged, so that it is rebuilt from `found`.
 fn discard_damaged_graph(run: &RunDirectory, config: &Config, found: &Identified) -> Result<()> {
     let is_due =
         run.graph().exists() && run.model().exists() && matches!(found.data, Data::Graph(_));
@@ -207,7 +207,7 @@ fn discard_damaged_graph(run: &RunDirectory, config: &Config, found: &Identified
     }
 }
 
-/// Stores what describes the run.
+/// Stores the run's data fingerprint, configuration and labels, and starts its log file.
 fn store(
     run: &RunDirectory,
     config: &Config,
@@ -217,7 +217,7 @@ fn store(
     if !keeps_its_splits {
         store::write(&run.data(), found.fingerprint.as_bytes())?;
     }
-    // A file of an earlier release stays, because it tells which defaults the run began with.
+    // An earlier release's file is kept, because it shows which defaults the run began with.
     if !fs::read_to_string(run.config()).is_ok_and(|stored| Config::is_of_earlier_release(&stored))
     {
         store::write(&run.config(), config.to_yaml().as_bytes())?;
