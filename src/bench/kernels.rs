@@ -13,10 +13,11 @@ const PEOPLE: usize = 20_000;
 const TILES: usize = 8;
 const GRADIENT_LENGTH: usize = 1 << 16;
 
-/// Is given a kernel's name, and a function that runs it once and returns the elements processed.
+/// A callback that gets a kernel's name, and a function that runs the kernel once and returns the
+/// number of elements processed.
 pub type Measure<'a> = dyn FnMut(&str, &mut dyn FnMut() -> u64) + 'a;
 
-/// Has each kernel measured. The elements of grounding are edges, each visited for sixteen queries.
+/// Calls `measure` on each kernel. For grounding, an element is an edge visited for 16 queries.
 pub fn each(measure: &mut Measure) -> Result<()> {
     let graph = Graph::new(&generate::family(PEOPLE, 1)?);
     let trie = Trie::new(&bodies_of_three(&graph));

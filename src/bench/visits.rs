@@ -1,4 +1,4 @@
-//! What a visit to an edge costs the native kernel, beside the least that it could.
+//! The native kernel's time per edge visit, compared with a lower bound for this machine.
 
 use std::fmt;
 use std::hint::black_box;
@@ -10,13 +10,13 @@ use crate::cluster::thread_time;
 use crate::ground::{Lanes, Simd};
 use crate::random::stream;
 
-/// The cells that the bound adds to, which fit any first-level cache.
+/// The cells that the lower-bound loop adds to: few enough to fit in any L1 cache.
 const CELLS: usize = 256;
-/// The additions in one timing of the bound, and the timings of which the best counts.
+/// The lower bound is the best of `TIMINGS` timings of `ADDITIONS` additions each.
 const ADDITIONS: usize = 1 << 16;
 const TIMINGS: usize = 50;
 
-/// The edges that grounding followed. The lanes of a tile that share one count it once.
+/// The edges that grounding followed. An edge that serves several queries of a tile counts once.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Visits {
     pub count: u64,
@@ -29,7 +29,7 @@ pub struct Visits {
 }
 
 impl Visits {
-    /// So many visits in `cpu_seconds`, which would have been `alone` if no queries shared any.
+    /// From `count` visits in `cpu_seconds`. `alone` is the count if no queries shared a visit.
     pub fn new(count: u64, alone: f64, cpu_seconds: f64) -> Self {
         let visits = count.max(1) as f64;
         Self {
@@ -52,7 +52,7 @@ impl fmt::Display for Visits {
     }
 }
 
-/// A visit must at least read a target from a list, and add to that target's cell.
+/// Measures a lower bound on a visit: reading a target from a list, and adding to its cell.
 fn bound_nanoseconds() -> f64 {
     let mut random = stream(0, "bound", &[]);
     let targets = Vec::from_iter((0..ADDITIONS).map(|_| random.random_range(0..CELLS as u32)));

@@ -21,11 +21,11 @@ use crate::learn::{Backend, Device, Selector, libtorch, with_libtorch};
 use crate::rule::{self, Body, Rule, Trie};
 use crate::store::Access;
 
-/// With more visits than this, the live lanes are estimated from a part of the queries.
+/// Above this many edge visits, [`Visits::live_lanes`] is estimated from a sample of the queries.
 const VISITS_PER_SAMPLE: u64 = 30_000_000;
 
-/// Each rule, to be grounded for every test query of its head. A query that several triples ask is
-/// grounded once for each, as by the tools with which this is compared.
+/// Rules to ground, each for every test query of its head relation. A query that occurs in several
+/// test triples is grounded once for each, as in the tools that this is compared with.
 pub struct Workload {
     graph: Graph,
     /// The bodies of each head relation.
@@ -37,14 +37,14 @@ pub struct Workload {
 #[derive(Serialize)]
 pub struct Measurement {
     pub seconds: f64,
-    /// Of all threads, which other work on the machine hardly lengthens.
+    /// The CPU time of all threads, which other work on the machine hardly affects.
     pub cpu_seconds: f64,
     #[serde(flatten)]
     pub totals: Totals,
-    /// If the native kernel did it all.
+    /// Present only if the native kernel did all the work.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub visits: Option<Visits>,
-    /// What all ranks asked of their devices, if anything.
+    /// The use of the tensor back end, summed over all ranks, if it was used.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tensor: Option<Usage>,
 }
@@ -52,7 +52,7 @@ pub struct Measurement {
 /// What grounding found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
-    /// The combinations of query, rule and entity that have a path.
+    /// The number of (query, rule, entity) combinations that have at least one path.
     pub reached: u64,
     pub paths: u64,
 }
@@ -76,7 +76,7 @@ impl Workload {
         Self { tries: tries(&graph, rules), tiles: tiles(&graph), graph }
     }
 
-    /// Grounds it all. The time includes copying the graph to the `device`.
+    /// Grounds every rule and times that, including the copy of the graph to `device`.
     pub fn measure(
         &self,
         cluster: &Cluster,
@@ -128,7 +128,8 @@ impl Workload {
         })
     }
 
-    /// The visits that the queries would make one by one, given that their tiles made `shared`.
+    /// Estimates the edge visits if each query were grounded alone. `shared`, the visits made in
+    /// tiles, sets the sampling rate.
     fn visits_alone(&self, cluster: &Cluster, shared: u64) -> Result<f64> {
         let stride = (shared.div_ceil(VISITS_PER_SAMPLE) as usize).clamp(1, LANES);
         let grounders = Pool::<Grounder<1>>::default();
@@ -148,7 +149,7 @@ impl Workload {
         Task { tile, trie: &self.tries[tile.relation().index()] }
     }
 
-    /// An estimate of each tile's edges, by which batches are sized: those of its relation's first.
+    /// Estimates each tile's edge visits, to size batches, by grounding its relation's first tile.
     fn edges(&self) -> Vec<u64> {
         let mut grounder = Grounder::<1>::default();
         let of_relation = |tiles: &[Tile]| {
@@ -158,7 +159,7 @@ impl Workload {
         self.tiles.chunk_by(|a, b| a.relation() == b.relation()).flat_map(of_relation).collect()
     }
 
-    /// Also returns the edges visited.
+    /// Grounds `task` with the native kernel. Returns its totals and the number of edges visited.
     fn on_host(&self, grounder: &mut Grounder<1>, task: &Task) -> (Totals, u64) {
         let (simd, mut totals) = (grounder.simd, Totals::default());
         let visits = grounder.ground(&self.graph, task.tile, task.trie, |_, frontier| {

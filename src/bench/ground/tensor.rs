@@ -6,10 +6,10 @@ use super::Totals;
 use crate::ground::tensor::{Array, Batch, ROW_BYTES, TooLarge};
 use crate::ground::{COUNT, Task};
 
-/// The rows of lanes that are held for each hit while the hits are totalled.
+/// The rows of temporary memory that totalling needs for each hit, a row being one value per lane.
 const TOTALLING_ROWS: usize = 3;
 
-/// Only the sum over all tasks is wanted, so the first is given that of the batch.
+/// Returns one [`Totals`] per task. Only their sum is used, so the first holds the whole batch's.
 pub fn totals(batch: Batch, tasks: &[Task]) -> Result<Vec<Totals>, TooLarge> {
     let (mut reached, mut paths) = (Vec::new(), Vec::new());
     batch.ground(tasks, 1, |hits| {

@@ -33,8 +33,8 @@ pub enum Problem {
     Weak { people: usize },
 }
 
-/// Times one run on `cluster`, and adds that measurement to those in `folder`. It trains in a new
-/// folder, so that nothing is resumed, and deletes that afterwards.
+/// Times one run on `cluster`, and adds that measurement to those in `folder`. It trains in a
+/// temporary folder, so that nothing is resumed.
 pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Path) -> Result<()> {
     let mut guard = None;
     let scratch: PathBuf = cluster.on_coordinator(|_| {

@@ -41,9 +41,9 @@ pub struct Point {
     /// Seconds by the method's own phases.
     pub phases: BTreeMap<String, f64>,
     pub model_digest: String,
-    /// What a job of one rank recorded in version 1, for its whole run and by the wall clock.
+    /// Only in version 1 points of one rank: a single wall-clock profile of the whole run.
     pub whole_run: Option<Profile>,
-    /// What a job of one rank recorded in each phase, with that phase's seconds.
+    /// Only in points of one rank: each phase's profile and measured seconds.
     #[serde(deserialize_with = "since_version_2")]
     pub profiles: BTreeMap<String, (Profile, TimeSplit)>,
     /// How long the run would have taken with a core for each thread and an instant network.
@@ -85,14 +85,14 @@ impl Point {
         })
     }
 
-    /// Replaces any earlier measurement of the same layout.
+    /// Writes the point to `folder`, replacing any with the same scaling, nodes, ranks and threads.
     pub fn save(&self, folder: &Path) -> Result<()> {
         let Self { scaling, nodes, ranks, threads, .. } = self;
         let name = format!("{scaling:?}-{nodes}n-{ranks}r-{threads}t.{EXTENSION}").to_lowercase();
         FORMAT.save(&folder.join(name), self)
     }
 
-    /// The points in `folder`, of which there must be some: each kind of scaling from small to large.
+    /// The points in `folder`, sorted by kind of scaling and then by size. Fails if there are none.
     pub fn all_in(folder: &Path) -> Result<Vec<Self>> {
         let files = fs::read_dir(folder).cannot("read", folder)?.flatten().map(|file| file.path());
         let mut points = files

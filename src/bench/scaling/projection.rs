@@ -1,7 +1,7 @@
-//! What a run on one rank predicts for more.
+//! Projecting a run on one rank to more ranks.
 //!
-//! The run's [`Trace`] is replayed on more ranks, and messages are added from a model of the network.
-//! Ranks are taken not to slow each other.
+//! The run's [`Trace`] is replayed on more ranks, and the time of messages is added from a model of
+//! the network. Ranks are assumed not to slow each other.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -35,7 +35,7 @@ pub struct Profile {
     /// How often a rank asks the coordinator for more jobs.
     #[serde(deserialize_with = "since_version_2")]
     draws: u64,
-    /// The part of `job_seconds` in which the average rank prepares what it alone will use.
+    /// The part of `job_seconds` that the average rank spends on preparations and scratch memory.
     #[serde(deserialize_with = "since_version_3")]
     preparing_seconds: BTreeMap<usize, f64>,
     /// The part of one rank's jobs that the tensor back end could do.
@@ -43,23 +43,23 @@ pub struct Profile {
     pub portable_seconds: f64,
 }
 
-/// The checkpoints and other saves that the clock called for in one run.
+/// The checkpoints and other saves that a timer triggered in one run.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Saves {
     pub count: u64,
-    /// The least time from one to the next.
+    /// The least time between two saves.
     pub period_seconds: f64,
 }
 
 impl Saves {
-    /// The most of them, as a share, that a run has if all else takes so many `seconds`.
+    /// The largest fraction of these saves that fit into a run whose other work takes `seconds`.
     pub fn share_in(self, seconds: f64) -> f64 {
         ((seconds / self.period_seconds).floor() / self.count as f64).min(1.0)
     }
 }
 
 impl Profile {
-    /// The profile of each phase of a run on one rank of so many `threads`, with its time there.
+    /// Each phase's profile and seconds, from the `trace` of one rank of `threads` threads.
     pub fn all(trace: &Trace, threads: usize) -> BTreeMap<String, (Self, TimeSplit)> {
         let replays = RANKS.map(|ranks| (ranks, trace.replay(ranks, threads)));
         let of_phase = |(name, phase): (&str, &PhaseTrace)| {
@@ -88,12 +88,12 @@ impl Profile {
         trace.phases().map(of_phase).collect()
     }
 
-    /// The times on one of [`RANKS`], given those that were `measured` on one rank.
+    /// The projected times on `ranks`, one of [`RANKS`], given the times `measured` on one rank.
     pub fn project(&self, measured: TimeSplit, ranks: usize, network: Interconnect) -> TimeSplit {
         let (alone, slowest) = (self.job_seconds[&1], self.job_seconds[&ranks]);
         let preparing = |ranks| self.preparing_seconds.get(&ranks).copied().unwrap_or(0.0);
         let grounding = (alone - preparing(1)) / ranks as f64;
-        // Version 1 measured more than its jobs' times, and every rank has that rest.
+        // Version 1 measured overhead on top of its jobs' times, and every rank repeats that.
         let overhead = (measured.grounding - alone).max(0.0);
         TimeSplit {
             grounding,
@@ -104,9 +104,9 @@ impl Profile {
         }
     }
 
-    /// Every collective is priced as a barrier, a reduce-scatter and an allgather: each has
-    /// log2(ranks) rounds, and the last two each move all but a rank's own part of the bytes. A
-    /// draw is a round there and a round back.
+    /// The seconds spent on messages. A collective is priced as a barrier, a reduce-scatter and an
+    /// allgather: each has log2(ranks) rounds, and the last two each move all bytes but a rank's
+    /// own. A draw from the work queue is one round trip.
     fn message_seconds(&self, ranks: f64, network: Interconnect) -> f64 {
         let draws = if ranks > 1.0 { self.draws as f64 } else { 0.0 };
         let rounds = self.messages as f64 * 3.0 * ranks.log2() + 2.0 * draws;

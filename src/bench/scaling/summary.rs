@@ -22,7 +22,7 @@ pub struct Summary {
     pub projected: Vec<Row>,
     /// What `projected` assumes.
     pub network: Interconnect,
-    /// From that same job, what the tensor back end could take over.
+    /// What the tensor back end could take over, from the same one-rank job as `projected`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub device: Option<DeviceShare>,
 }
@@ -31,7 +31,7 @@ pub struct Summary {
 #[derive(Serialize)]
 pub struct DeviceShare {
     pub share: f64,
-    /// Each phase's part of that.
+    /// The same fraction of the whole run, by phase. These add up to `share`.
     pub phases: BTreeMap<String, f64>,
 }
 
@@ -47,7 +47,7 @@ impl DeviceShare {
     }
 }
 
-/// One job, beside the smallest of its kind.
+/// One job, compared with the smallest job of the same kind of scaling.
 #[derive(Serialize)]
 pub struct Row {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -58,7 +58,7 @@ pub struct Row {
     instances_per_second: f64,
     /// Instances per second, as a multiple of the smallest job's.
     speedup: f64,
-    /// The speed-up divided by the multiple of cores.
+    /// The speed-up divided by the ratio of this job's cores to the smallest job's.
     pub efficiency: f64,
     split: TimeSplit,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -66,8 +66,8 @@ pub struct Row {
     /// For a projected layout that was also measured, the projected time's relative error.
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<f64>,
-    /// The same without the network, against the time that the measured job's slowest ranks worked.
-    /// This holds even if those shared their cores.
+    /// Like `error`, but without the network and against the measured [`Point::critical_seconds`].
+    /// It is meaningful even if the measured ranks shared cores.
     #[serde(skip_serializing_if = "Option::is_none")]
     cpu_error: Option<f64>,
     /// For a projected layout, the split of each phase.
@@ -138,7 +138,7 @@ impl Summary {
     }
 }
 
-/// The projection from a job of one rank `alone`, beside the `strong` ones that were measured.
+/// The rows projected from the one-rank job `alone`, with their errors against the `strong` points.
 fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<Row> {
     let mut profiles = alone.profiles.clone();
     profiles
@@ -176,7 +176,7 @@ fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<Row> 
 
 impl Row {
     fn new(point: &Point, smallest: &Point) -> Self {
-        // A run that trains on nothing still has a speed: once for each run.
+        // A run with no training instances counts as one, so that its rate is not zero.
         let rate = |point: &Point| point.instances.max(1) as f64 / point.split.total();
         let speedup = rate(point) / rate(smallest);
         Self {
