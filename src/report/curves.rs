@@ -21,7 +21,7 @@ struct Point {
     seconds: f64,
 }
 
-/// One chart for each series. They run over time, because a step means something else in each.
+/// Returns one chart for each series. The x axis is time, since steps differ between series.
 pub fn read(path: &Path) -> Result<Vec<Value>> {
     if !path.exists() {
         return Ok(Vec::new());
@@ -58,7 +58,7 @@ fn chart(name: &str, points: &[[f64; 2]]) -> Value {
     }
 }
 
-/// A range from one multiple of a round step to another.
+/// An axis whose ticks are at the multiples `first..=first + steps` of a round `step`.
 struct Axis {
     step: f64,
     first: f64,

@@ -10,16 +10,16 @@ use crate::query::{Answer, Predictor, Query, Reason};
 const PATHS: usize = 3;
 pub(super) const STYLE: &str = include_str!("drawing.css");
 
-/// A remark beside the claim.
+/// A badge shown beside the predicted triple.
 pub(super) struct Tag {
     pub is_good_news: bool,
     pub text: String,
 }
 
-/// The explained `answer` to `query` as a piece of HTML, which brings its own style and no script.
+/// Renders the explained `answer` to `query` as an HTML fragment with its own style and no script.
 pub fn draw<'a>(predictor: &Predictor<'a>, query: Query, answer: &Answer<'a>) -> Result<String> {
     let card = card(predictor, query, answer, None)?;
-    // A notebook's MathJax would otherwise set a name with dollar signs as a formula.
+    // The classes stop a notebook's MathJax from typesetting names that contain dollar signs.
     Ok(format!(
         "<div class=\"hornmill tex2jax_ignore mathjax_ignore\"><style>{STYLE}</style>{card}</div>"
     ))

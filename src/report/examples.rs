@@ -1,4 +1,4 @@
-//! Example predictions. They are drawn by chance, not for being right.
+//! Example predictions. They are chosen at random, whether right or wrong.
 
 use minijinja::Value;
 use rand::seq::IndexedRandom;

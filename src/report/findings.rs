@@ -7,17 +7,18 @@ use crate::error::Result;
 use crate::graph::Split;
 use crate::query::{Finding, Findings, Item, PredictOptions, Predictor, csv_titles};
 
-/// The rows of a list, and of one that comes from a sample.
+/// The rows in a list: `ROWS` after a full search, and `SAMPLED_ROWS` after searching a sample.
 const ROWS: usize = 100;
 const SAMPLED_ROWS: usize = 10;
-/// A graph of up to so many facts is always searched whole.
+/// A graph with at most this many training facts is always searched in full.
 const THOROUGH: usize = 4000;
-/// In a larger one, a sample has so many queries for missing facts, audited facts, and compared entities.
+/// Sample sizes for a larger graph: queries for missing facts, facts to audit, entities to compare.
 const SAMPLES: [usize; 3] = [800, 600, 600];
-/// The summary counts the rows with at least this figure.
+/// The summary counts the rows whose confidence or doubt is at least this.
 const LIKELY: f32 = 0.5;
 
-/// If it `may_sample`, it takes a bounded time, so that the report stays a small part of a run. Collective.
+/// Returns the three lists for the template. With `may_sample`, a large graph is only sampled, so
+/// that the report stays a small part of a run's time. Collective.
 pub fn lists(cluster: &Cluster, predictor: &Predictor, may_sample: bool) -> Result<Value> {
     let samples = may_sample && predictor.graph().triples(Split::Train).len() > THOROUGH;
     let (top, [queries, facts, entities]) =
@@ -36,7 +37,7 @@ pub fn lists(cluster: &Cluster, predictor: &Predictor, may_sample: bool) -> Resu
     })
 }
 
-/// A row as the page shows it, and its line of CSV.
+/// A row's triple as shown, its confidence or doubt, and `[reason, instead, duplicate, CSV line]`.
 type Row = ([String; 3], f32, [String; 4]);
 
 fn list<'a, I: Item<Spelled<'a>: Finding>>(

@@ -50,7 +50,8 @@ pub struct Page {
 }
 
 impl Survey {
-    /// That of a `model` whose rules are `listed`. If it `may_sample`, a large graph is not searched whole. Collective.
+    /// Surveys `model`, whose rules are `listed`. With `may_sample`, only a sample of a large graph
+    /// is searched. Collective.
     pub fn of(cluster: &Cluster, model: &Model, listed: Listing, may_sample: bool) -> Result<Self> {
         if let Learned::R5(_) = model.learned {
             return Ok(Self::default());
@@ -69,20 +70,20 @@ impl Survey {
     }
 }
 
-/// Writes the report of `model`, with whatever facts and verdicts it was given, to `file`. Its `title` is
-/// the run's name by default.
+/// Writes the report of `model`, with any facts and verdicts that it was given, to `file`. Its
+/// `title` is the run's name by default.
 pub fn write_report(model: &Model, file: impl AsRef<Path>, title: Option<&str>) -> Result<()> {
     rewrite(model, &Page { path: file.as_ref().to_owned(), title: title.map(str::to_owned) }, false)
 }
 
-/// The model of a finished `run`, which gets what a run of an earlier release lacks.
+/// Loads the model of a finished `run`, and writes any files that an earlier release left out.
 pub fn open(run: &RunDirectory, threads: Option<NonZeroUsize>) -> Result<Model> {
     let model = Model::load(run.root())?.with_threads(threads);
     model.store_for_queries()?;
     model.restore_rules().map(|()| model)
 }
 
-/// Writes the report of a finished run again, for its `model` as the user has changed it.
+/// Writes a finished run's report again, reflecting any facts or verdicts added to `model`.
 pub fn rewrite(model: &Model, page: &Page, may_sample: bool) -> Result<()> {
     let listed = match model.learned {
         Learned::R5(_) => Listing::default(),

@@ -1,16 +1,17 @@
-//! Reliability plots: for each tenth of the confidences, the share of held-out triples that are facts.
+//! Reliability plots: the share of held-out triples that are true, in each of ten confidence bins.
 
 use minijinja::{Value, context};
 
 use crate::eval::Bin;
 use crate::run::{Results, Score};
 
-/// A bin with fewer triples than this is mostly chance, and is drawn hollow.
+/// A bin with fewer triples than this is mostly noise, and is drawn hollow.
 const FEW: usize = 20;
 /// A sample of fewer triples than this is not plotted.
 const MIN_TRIPLES: usize = 200;
 
-/// One plot against the test split's false triples, and one of the bins `against_unstated` triples.
+/// Returns up to two plots: one whose negatives are the test split's false triples, and one of the
+/// bins `against_unstated`, whose negatives are triples that the graph does not state.
 pub fn plots(results: &Results, against_unstated: &[Bin]) -> Vec<Value> {
     let mut plots = Vec::new();
     if let Some(Score::Ranking(ranking)) = &results.test

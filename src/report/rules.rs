@@ -11,13 +11,14 @@ use crate::graph::{Graph, Interner};
 use crate::method::r5::RuleRow;
 use crate::rule::{Direction, Listed, Listing, RuleCounts, Written};
 
-/// The jobs that spell the rules out. The fewer they are, the fewer words several of them find.
+/// The number of jobs that format the rules. Fewer jobs send fewer duplicate words.
 const PAGES: usize = 64;
-/// Words make the table three times as large. Among more rules, only those that read attributes have them.
+/// The most rules for which all get a plain-language reading, which triples the table's size. With
+/// more, only the rules that read attributes get one.
 const MOST_IN_WORDS: usize = 5000;
 
-/// The chains by their merit, and then the rules with constants by their support and confidence.
-/// Collective: ranks share the search for the words, and then the writing of the rows.
+/// Returns the table: chain rules by merit, then rules with constants by support times confidence.
+/// Collective: ranks first collect the distinct words, and then write the rows.
 pub fn of_graph(cluster: &Cluster, graph: &Graph, listing: Listing) -> Result<Value> {
     let Listing { mut chains, mut constants } = listing;
     radsort::sort_by_cached_key(&mut chains, |rule| -rule.merit());
@@ -59,7 +60,8 @@ fn words_of<'a>(texts: impl IntoIterator<Item = &'a String>) -> Interner {
     texts.into_iter().flat_map(|text| text.split(' ')).collect()
 }
 
-/// As JSON: a rule's words, what it predicts, whether its counts are estimates, and its `cells`.
+/// One row as JSON: the rule's word numbers, what it predicts, whether its counts are estimates,
+/// and its `cells`.
 fn row(words: &Interner, rule: &str, predicts: &str, estimated: bool, cells: &[f32]) -> String {
     let numbers: Vec<_> = rule.split(' ').filter_map(|word| words.get(word)).collect();
     let rounded = cells.iter().map(|&cell| ((f64::from(cell) * 1e3).round() / 1e3) as f32);
@@ -67,7 +69,8 @@ fn row(words: &Interner, rule: &str, predicts: &str, estimated: bool, cells: &[f
     serde_json::to_string(&row).expect("a row is plain data")
 }
 
-/// The table of some `rows`, which are `count` in all. `columns` has each cell's title and decimal places.
+/// The template's value for a table of `count` rules. Each of `rows` holds the JSON of one or more,
+/// and `columns` has each column's title and decimal places.
 fn table(words: &Interner, rows: &[String], count: usize, columns: &[(&str, usize)]) -> Value {
     let words = serde_json::to_string(&words.names()).expect("words are plain data");
     // With no `<` in it, a name can neither end the script element nor open a comment.
