@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::Triples;
 use crate::query::PredictOptions;
 
-/// How many facts the text lists, unless it is told.
+/// How many facts the text output lists without `--top`.
 const TOP: usize = 20;
 
 const EXAMPLES: &str = "\

@@ -22,7 +22,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        // The generator panics if its output is closed, so it does not get standard output.
+        // The generator panics if its output is closed, so it writes to a buffer first.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "hornmill", &mut script);
         output::print(|out| out.write_all(&script))

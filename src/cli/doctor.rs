@@ -38,9 +38,9 @@ struct View {
     device: String,
     /// A line for each of hornmill, MPI and libtorch.
     software: String,
-    /// Why it cannot use its GPU.
+    /// Why the rank cannot use its GPU, if it cannot.
     fault: Option<String>,
-    /// Each device that it tried, with how that did.
+    /// The name of each device that the rank tried, with the comparison of the back ends on it.
     trials: Vec<(String, Comparison)>,
 }
 

@@ -77,7 +77,7 @@ pub(super) struct ModelArgs {
 }
 
 impl ModelArgs {
-    /// The model on every rank, each on its own threads, and with the run's limit on waiting.
+    /// Loads the model on every rank, with its threads, and applies the run's cluster settings.
     pub fn load_on(&self, cluster: &Cluster) -> Result<Model> {
         let model = cluster.agree(self.load())?;
         cluster.configure(
@@ -90,7 +90,7 @@ impl ModelArgs {
         self.change(Model::load(&self.run)?)
     }
 
-    /// The run's `model` with all that the flags say.
+    /// Applies the flags to `model`: other data, added or removed facts, verdicts and so on.
     pub fn change(&self, mut model: Model) -> Result<Model> {
         if let Some(data) = &self.data {
             model = model.on(data, &self.reading)?;

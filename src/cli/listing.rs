@@ -40,7 +40,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// The table to print, which for a terminal is `text`, unless it is JSON.
+    /// The table format to print: CSV with `--csv`, `None` with `--json`, and otherwise `text`.
     pub fn of<T: Finding>(self, text: Table<T>) -> Option<Table<T>> {
         let row = |out: &mut dyn Write, predictor: &Predictor, it: &T| {
             out.write_all(predictor.csv_line(&it.row(predictor)).as_bytes())
@@ -55,15 +55,15 @@ impl Layout {
 
 /// A [`Destination`] that is open.
 pub struct Listing {
-    /// Only the coordinator has it.
+    /// The `--out` file, if one was given. Only the coordinator has it.
     file: Option<Draft>,
-    /// Whether the reader has gone, as `head` does.
+    /// Whether the reader has closed the pipe, as `head` does.
     pub is_closed: bool,
     /// How many items could not be listed.
     pub failures: usize,
 }
 
-/// Some results as text, and why others are missing.
+/// The text of some results, and an error message for each item that failed.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Page {
     #[serde(with = "serde_bytes")]
@@ -71,7 +71,7 @@ pub struct Page {
     pub errors: Vec<String>,
 }
 
-/// A list on its way to a [`Listing`].
+/// The [`Gathering`] that prints each stretch of a list to a [`Listing`].
 struct Printing<'a, F> {
     listing: &'a mut Listing,
     page: F,
@@ -79,7 +79,7 @@ struct Printing<'a, F> {
 }
 
 impl Destination {
-    /// Lets `fill` print, and returns how many items have failed. Collective.
+    /// Opens the destination, runs `fill` on it, and returns how many items failed. Collective.
     pub fn fill(
         &self,
         cluster: &Cluster,
@@ -94,7 +94,7 @@ impl Destination {
     }
 }
 
-/// The most items of so many `answers` each that may be listed at once.
+/// The most items that one page may hold, if each has `answers` answers.
 pub fn longest_page(answers: usize, explain: bool) -> usize {
     let size = answers.max(1).saturating_mul(if explain { EXPLAINED_SIZE } else { 1 });
     (ANSWERS_AT_ONCE / size).max(LANES)
@@ -117,7 +117,7 @@ impl Listing {
         self.print(cluster, Page { text: format!("{line}\n").into(), errors: Vec::new() })
     }
 
-    /// Prints the `page` of each stretch of so many items, of at most `longest`.
+    /// Cuts `count` items into stretches of at most `longest`, and prints the `page` of each.
     pub fn print_pages(
         &mut self,
         cluster: &Cluster,
@@ -128,7 +128,7 @@ impl Listing {
         cluster.work_through(label, count, Printing { listing: self, page, longest }).map(drop)
     }
 
-    /// Prints a line of JSON for each of `facts`, or with a `table`, its titles and each one's row.
+    /// Prints `facts` as a `table` with a title line, or without one as a line of JSON each.
     pub fn print_facts<'a, I: Item<Spelled<'a>: Serialize>>(
         &mut self,
         (cluster, predictor): (&Cluster, &Predictor<'a>),

@@ -123,7 +123,7 @@ fn run(command: Command) -> Result<()> {
 }
 
 impl Threads {
-    /// Runs `job` as one rank of whatever started this process. Only the coordinator speaks.
+    /// Runs `job` as one rank of the MPI job, or alone. Only the coordinator logs anything.
     fn launch<T>(self, job: impl FnOnce(&Cluster) -> Result<T>) -> Result<T> {
         self.launch_with(OnSignal::End, job)
     }

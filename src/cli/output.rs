@@ -77,7 +77,7 @@ pub fn scores(out: &mut dyn Write, scores: &[(&str, &Score)]) -> io::Result<()> 
     })
 }
 
-/// What there is to say of the split `name` besides its ranks.
+/// Prints the notes on the split `name`: its baseline, untrained relations and classification.
 fn notes(out: &mut dyn Write, name: &str, ranking: &Evaluation) -> io::Result<()> {
     if let Some(baseline) = ranking.baseline {
         let mrr = ranking.overall.mrr;

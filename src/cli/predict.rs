@@ -93,7 +93,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let work = |cluster: &Cluster| self.run_on(cluster);
         match &self.queries {
-            // Whoever types queries must be able to end the wait for the next.
+            // Signals end the process at once here, since it may be blocked waiting for a query.
             Some(file) if !file.is_file() => self.threads.launch(work),
             None if !self.missing => work(&Cluster::solo(self.threads.threads)),
             _ => self.threads.launch_with(OnSignal::Stop, work),
@@ -123,13 +123,13 @@ impl Args {
         }
     }
 
-    /// All that the output follows from, besides the model and the queries.
+    /// The options that determine the output, which identify a command that is resumed.
     fn request(&self, predictor: &Predictor) -> impl serde::Serialize {
         let flags = (self.missing, self.include_known, self.explain, self.layout);
         (self.relation.clone(), (self.top, self.per_relation), flags, predictor.limits())
     }
 
-    /// Lets `fill` print the replies to some queries, under their titles if they are one table.
+    /// Runs `fill` to print replies, after the title line with `--csv`. Returns how many failed.
     fn fill(
         &self,
         cluster: &Cluster,

@@ -135,7 +135,7 @@ impl Args {
     }
 }
 
-/// The user did not name this file, so one that holds anything else is left alone.
+/// Writes `relations.dict`. The user did not name this file, so a different one is not overwritten.
 fn write_dictionary(path: &Path, graph: &Graph) -> Result<()> {
     let dictionary = rule::relations_dict(graph);
     if fs::read(path).is_ok_and(|other| other != dictionary.as_bytes()) {

@@ -7,7 +7,7 @@ use crate::rule::Datalog;
 
 /// How many reasons are spelled out. JSON has them all.
 const REASONS: usize = 3;
-/// The most known answers that are named above the new ones.
+/// Known answers are listed above the predictions only if there are at most this many.
 const KNOWN: usize = 3;
 /// Rules and paths that would pass this column are broken between their steps.
 pub const WIDTH: usize = 100;
@@ -95,7 +95,7 @@ pub fn rule(out: &mut dyn Write, lead: &str, rule: &Datalog) -> io::Result<()> {
     write_lines(out, lead, &rule.lines(WIDTH - lead.len()))
 }
 
-/// What is known of an answer besides its figures.
+/// The note in brackets after an answer, such as that it is a known fact; empty if there is none.
 fn note(predictor: &Predictor, answer: &Answer) -> String {
     match answer.known {
         Some(_) if answer.seen_in_training => {

@@ -89,7 +89,7 @@ impl Args {
     }
 }
 
-/// Runs this very command as a job of `ranks` ranks.
+/// Runs the current command line again under `mpirun`, with `ranks` ranks.
 fn relaunch(ranks: NonZeroUsize) -> Result<()> {
     if !cfg!(feature = "mpi") {
         return Err(Error::input("--ranks needs the MPI build, which `launcher/setup` makes"));

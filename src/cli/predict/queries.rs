@@ -33,7 +33,8 @@ pub struct Row {
 }
 
 impl Row {
-    /// That of one of so many `queries`.
+    /// Resolves the row's names. `queries` is the number of queries in all: among many, the error
+    /// for an unknown name offers fewer suggestions.
     pub fn question(&self, predictor: &Predictor, queries: usize) -> Result<Question> {
         let question = predictor
             .question_among(Query::new(self.names.each_ref().map(Option::as_deref)), queries);
@@ -44,12 +45,12 @@ impl Row {
     }
 }
 
-/// Rows, of which any may be a line that could not be read. Every method is collective.
+/// The rows of a file or a stream. An unreadable line is an `Err`. Every method is collective.
 pub struct Queries {
-    /// How many rows a file has, and a hash of them. Those of a stream are not known beforehand.
+    /// The number of rows in a file, or `None` for a stream. `digest` is a hash of a file's rows.
     pub count: Option<usize>,
     pub digest: u64,
-    /// On the coordinator, the rows of a file or of a stream.
+    /// On the coordinator, the rows of a file. A stream's rows come through `arriving`.
     read: Vec<Result<Row>>,
     arriving: Option<Receiver<Result<Row>>>,
 }
@@ -69,12 +70,12 @@ impl Queries {
         Ok(Self { count, digest, read, arriving })
     }
 
-    /// These rows of a file.
+    /// The rows of a file in the range `some`, on every rank.
     pub fn rows(&self, cluster: &Cluster, some: Range<usize>) -> Result<Vec<Result<Row>>> {
         cluster.on_coordinator(|_| Ok(self.read[some].to_vec()))
     }
 
-    /// Up to `most` rows of a stream. It waits for one, and returns none at the end.
+    /// Up to `most` rows that have arrived on a stream. Waits for at least one; empty at the end.
     pub fn arrived(&self, cluster: &Cluster, most: usize) -> Result<Vec<Result<Row>>> {
         let arrived =
             self.arriving.iter().flat_map(|rows| rows.recv().into_iter().chain(rows.try_iter()));
@@ -82,7 +83,7 @@ impl Queries {
     }
 }
 
-/// Whether `path` is a stream, and its rows.
+/// Starts a thread that reads `path`. Returns whether it is a stream, and a receiver of its rows.
 fn start_reading(path: &Path, options: &ReadOptions) -> Result<(bool, Receiver<Result<Row>>)> {
     let (report, opened) = mpsc::channel();
     let (sender, receiver) = mpsc::sync_channel(READ_AHEAD);

@@ -1,4 +1,4 @@
-//! What is printed for some queries. One that cannot be answered fails alone.
+//! Formats the replies to queries. A query that cannot be answered does not affect the others.
 
 use std::io::Write;
 
@@ -28,14 +28,14 @@ enum Reply<'a> {
         answers: Vec<Answer<'a>>,
     },
     Failed {
-        /// As it was typed, unless its line could not be read.
+        /// The query as it was typed, or `None` if its line could not be read.
         query: Option<[Option<String>; 3]>,
         error: &'a str,
     },
 }
 
 impl<'a> Replier<'_, 'a> {
-    /// For some `rows` of so many `queries`. Collective.
+    /// Answers `rows`, and returns their text and errors. `queries` is the total count. Collective.
     pub fn page(&self, rows: Vec<Result<Row>>, queries: usize) -> Result<Page> {
         let Self { cluster, predictor, options, layout: Layout { json, csv } } = *self;
         let question =
