@@ -1,4 +1,4 @@
-//! Answers as users get them, in names. These are the objects that `predict --json` prints.
+//! Answers as users get them, with names in place of ids. `predict --json` prints these objects.
 
 use std::collections::HashSet;
 
@@ -16,18 +16,20 @@ pub struct Answer<'a> {
     /// Its label, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub label: Option<&'a str>,
-    /// When relations are ranked, this answer's. The entity is then the query's tail.
+    /// This answer's relation, if the query asks for one. `entity` is then the query's tail.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub relation: Option<&'a str>,
     /// That relation's label, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub relation_label: Option<&'a str>,
-    /// The chance that the triple is true, if it is unstated. It is the same whichever end was asked for.
+    /// The chance that the triple is true, if it is unstated. It is the same whichever end was
+    /// asked for.
     pub confidence: f32,
-    /// The share of its facts that the relation was assumed to lack, if neither the data nor the user says.
+    /// The share of its true facts that the relation was assumed to lack. `None` if the data or the
+    /// user gives that share.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub assumed_incomplete: Option<f32>,
-    /// Each part of the schema that the triple breaks: its key, a colon, and how.
+    /// Each part of the schema that the triple breaks, as the schema's key, a colon and a reason.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub breaks: Vec<String>,
     /// The model's score; higher is likelier.
@@ -35,8 +37,8 @@ pub struct Answer<'a> {
     /// The chance that this is the answer, given that one of the candidates is. A model whose
     /// scores are probabilities of facts gives the score again.
     pub probability: f32,
-    /// Its place in a list, which is in the order of the confidences. For a single triple, one more than
-    /// the number of candidates that score higher.
+    /// Its place in the list, which is sorted by confidence. For a single triple, one more than the
+    /// number of candidates that score higher.
     pub rank: usize,
     /// The split that states this fact already, if one does.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -51,7 +53,7 @@ pub struct Answer<'a> {
     /// If explained, the rules that fired, largest contribution first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reasons: Option<Vec<Reason<'a>>>,
-    /// If explained, the rest of the score. With the reasons, these add up to it.
+    /// If explained, the rest of the score. These terms and the reasons add up to `score`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub other_terms: Option<Vec<OtherTerm>>,
 }
@@ -65,17 +67,17 @@ pub struct Reason<'a> {
     /// The rule as it is shown to people, if labels or prefixes make that differ.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub label: Option<String>,
-    /// What it found in plain words, if it reads an attribute.
+    /// The first path or the condition in plain words, if the rule reads an attribute.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub words: Option<String>,
     #[serde(skip)]
     pub(crate) shown: Datalog,
     /// What it adds to the score.
     pub contribution: f32,
-    /// For a rule with constants, the other entities for which its body and its head both hold.
+    /// For a rule with constants, the number of other entities for which body and head both hold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub support: Option<u64>,
-    /// For a rule with constants, the other entities for which its body holds.
+    /// For a rule with constants, the number of other entities for which the body holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predictions: Option<u64>,
     /// Up to three paths from the query's entity to the answer, each a list of stated facts
@@ -91,16 +93,16 @@ pub struct OtherTerm {
     pub name: &'static str,
     /// What it adds to the score.
     pub contribution: f32,
-    /// For `prior` and `neighbours`, what it is made of, largest first.
+    /// For `prior` and `neighbours`, the parts of the contribution, largest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub parts: Vec<Part>,
 }
 
-/// One thing that is known of an answer besides the rules that fire.
+/// One part of an [`OtherTerm`]: something known of an answer besides the rules that fire.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Part {
-    /// The thing in words, such as `Lyon is in 31 facts`.
+    /// The part in words, such as `Lyon is in 31 facts`.
     pub description: String,
     /// What it adds to the score.
     pub contribution: f32,
@@ -116,7 +118,7 @@ pub struct Missing<'a> {
     pub plausibility: f32,
     /// The tail, as an answer to `(head, relation, ?)`.
     pub answer: Answer<'a>,
-    /// One of its ends and another entity that has this fact already, if the two are likely one.
+    /// A likely duplicate of the head or the tail that has this fact already.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duplicate: Option<Duplicate<'a>>,
 }
@@ -125,11 +127,11 @@ pub struct Missing<'a> {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Duplicate<'a> {
-    /// The one, `same_as`, and the other.
+    /// The first entity, `same_as`, and the second entity.
     pub triple: [&'a str; 3],
-    /// How likely they are one.
+    /// The chance that they are the same thing.
     pub confidence: f32,
-    /// What speaks for that and against it, in words.
+    /// The evidence for and against, in words.
     pub reason: String,
 }
 
@@ -139,15 +141,15 @@ pub struct Duplicate<'a> {
 pub struct Doubtful<'a> {
     /// Head, relation and tail.
     pub triple: [&'a str; 3],
-    /// The chance that the fact is an error, if one fact in a hundred is. It stays near 0.01 where the
-    /// graph knows nothing.
+    /// The chance that the fact is an error, if one fact in a hundred is. It stays near 0.01 where
+    /// the graph knows nothing.
     pub doubt: f32,
     /// The tail, as an answer to `(head, relation, ?)` with this fact hidden.
     pub answer: Answer<'a>,
     /// The model's best other tail and best other head, where they outrank the stated ones; the
     /// more probable first.
     pub instead: Vec<Alternative<'a>>,
-    /// One of its ends and another entity that has this fact already, if the two are likely one.
+    /// A likely duplicate of the head or the tail that has this fact already.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duplicate: Option<Duplicate<'a>>,
 }
@@ -175,8 +177,8 @@ fn is_false(flag: &bool) -> bool {
 }
 
 impl<'a> Answer<'a> {
-    /// The `count` reasons that best serve a reader, and the others. A path that turns back on
-    /// itself is hard to follow, so a reason with no other gives way to one that helps by a plain path.
+    /// Splits the reasons into the `count` best to show, and the rest. A path that revisits an
+    /// entity is hard to follow, so reasons that contribute notably by a simple path come first.
     pub(crate) fn leading_reasons(&self, given: &str, count: usize) -> [Vec<&Reason<'a>>; 2] {
         let mut reasons: Vec<_> = self.reasons.iter().flatten().collect();
         let largest = reasons.first().map_or(0.0, |reason| reason.contribution);
@@ -188,7 +190,7 @@ impl<'a> Answer<'a> {
 }
 
 impl<'a> Reason<'a> {
-    /// The steps of the first path, which leaves `given`.
+    /// The steps of the first path, starting at the entity `given`.
     pub(crate) fn steps(&self, given: &str) -> Vec<Step<'a>> {
         let mut here = given;
         let steps = self.paths.first().into_iter().flatten().map(|&[head, relation, tail]| {

@@ -1,8 +1,8 @@
-//! How a triple stands among the answers of its two queries.
+//! Scoring a triple against the other answers of its two queries.
 //!
 //! `r(h,t)` answers both `(h, r, ?)` and `(?, r, t)`. What one of them says about it is an [`End`].
-//! A stated fact is hidden from both, so it stands where it would if it had never been stated.
-//! Nothing here takes a pass over the entities.
+//! A stated fact is hidden from both queries, so it ranks as if it had never been stated. Nothing
+//! here iterates over all entities.
 
 use rustc_hash::FxHashMap;
 use serde::de::DeserializeOwned;
@@ -17,12 +17,12 @@ use crate::ground::{self, CHANNELS, Grounder, Hiding, Tile};
 use crate::schema::Schema;
 use crate::score::{Competitors, Normaliser, Reasoner, Scores};
 
-/// How many of a query's best answers are told apart by their places. The rest all stand last.
+/// How many of a query's best answers are ranked exactly. All others count as last.
 pub const LEADERS: usize = 128;
-/// A smaller part of a softmax is lost in rounding.
+/// The least remaining share of a softmax that is divided by. Less is lost in rounding.
 const LEAST_LEFT: f32 = 1e-4;
 
-/// The query `(given, relation, ?)`, perhaps without some of its stated answers.
+/// The query `(given, relation, ?)`, with none, one or all of its stated answers hidden.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ask {
     pub relation: RelationId,
@@ -72,7 +72,7 @@ impl Probe {
         Self { ask: Ask::about(graph, triple), candidate: triple.tail }
     }
 
-    /// That for the tail of `triple`, and that for its head.
+    /// The probes for the tail of `triple` and for its head.
     pub fn both(graph: &Graph, triple: Triple) -> [Self; 2] {
         [triple, triple.inverse()].map(|end| Self::about(graph, end))
     }
@@ -84,33 +84,33 @@ pub struct End {
     pub score: f32,
     /// The log of its share of the softmax over the entities that are not known answers.
     pub log_probability: f32,
-    /// The same, if the facts that are held out do not compete either.
+    /// Like `log_probability`, but the held-out answers of the query do not compete either.
     pub log_share: f32,
     /// Its score less that of the best other candidate.
     pub lead: f32,
     /// How many of the [`LEADERS`] score higher.
     pub ahead: u32,
-    /// How many of them score the same, itself included.
+    /// How many of the [`LEADERS`] score the same, itself included.
     pub tied: u32,
     pub best_rules: BestRules,
-    /// The answers that the given entity has already.
+    /// How many answers the given entity has already.
     pub answers: u32,
-    /// How many more an entity with so many is expected to have, as [`Schema::room`] says.
+    /// The given entity's room for another answer. See [`Schema::room`].
     pub room: f32,
-    /// The facts of any relation that the given entity has.
+    /// How many facts of any relation the given entity has, not counting hidden ones.
     pub degree: u32,
 }
 
-/// The scores of one query, ready to be read.
+/// The scores of one query, with what is needed to compute the [`End`] of any candidate.
 pub struct View<'a> {
     pub ask: Ask,
     pub scores: Scores<'a>,
     /// The stated answers that are not hidden, ascending. They do not compete.
     pub known: Vec<EntityId>,
-    /// The best of the others, best first.
+    /// The [`LEADERS`] best candidates outside `known`, best first.
     pub leaders: Vec<(EntityId, f32)>,
     pub normaliser: Normaliser,
-    /// The answers that are stated and are no edges, ascending, and their share of the softmax.
+    /// The held-out answers (stated, but not edges), ascending, and their total probability.
     held_out: (Vec<EntityId>, f32),
     best_rules: FxHashMap<EntityId, BestRules>,
     entities: usize,
@@ -148,21 +148,21 @@ impl View<'_> {
 /// Puts queries to a model on one graph, a tile at a time.
 pub struct Assessor<'a> {
     pub graph: &'a Graph,
-    /// The graph that says which split a fact is of.
+    /// The graph that says which split a fact belongs to.
     pub splits: &'a Graph,
     pub reasoner: Box<dyn Reasoner + 'a>,
     /// The entities with ids below this compete.
     pub entities: usize,
     pub reliable: &'a ReliableRules,
     pub schema: Schema<'a>,
-    /// By relation, made when it is first asked.
+    /// The reliable rules of each relation, prepared on its first query.
     prepared: Vec<Prepared<Option<Reliable>>>,
     pub(super) grounders: Pool<Grounder<CHANNELS>>,
     label: Option<&'static str>,
 }
 
 impl<'a> Assessor<'a> {
-    /// It knows the entities and the facts of the split `last` and of the splits before it.
+    /// An assessor that knows the entities and facts of the splits up to and including `last`.
     pub fn new(
         graph: &'a Graph,
         reasoner: Box<dyn Reasoner + 'a>,
@@ -182,7 +182,7 @@ impl<'a> Assessor<'a> {
         }
     }
 
-    /// For a graph whose edges include those that `splits` holds out.
+    /// Looks up a fact's split in `splits`. For a graph that has the held-out facts as edges too.
     pub fn split_as(self, splits: &'a Graph) -> Self {
         Self { splits, ..self }
     }
@@ -192,8 +192,8 @@ impl<'a> Assessor<'a> {
         Self { label: Some(label), ..self }
     }
 
-    /// What `read` makes of each of `asks`, which it is given by its place, in their order. Equal
-    /// queries are scored once. Collective.
+    /// Calls `read` with the index and the view of each of `asks`, and returns the results in that
+    /// order. Equal queries are scored once. Collective.
     pub fn read<T>(
         &self,
         cluster: &Cluster,
@@ -242,7 +242,7 @@ impl<'a> Assessor<'a> {
         Tile::answering(self.graph, relation, queries, hiding)
     }
 
-    /// Those of a tile of `asks`, which share their relation, from their `scores`.
+    /// The view of each of `asks`, which are one tile of one relation, given their `scores`.
     fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<View<'s>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
         let reliable = self.prepared[relation.index()]

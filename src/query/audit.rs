@@ -1,8 +1,9 @@
 //! The stated facts that the rest of the graph speaks against.
 //!
 //! Low confidence is not enough: in a sparse graph, most true facts have no support at all. What
-//! counts is whether a fact, with itself hidden, stands more like an error than like the other facts of
-//! its relation. That evidence moves a prior, which is low unless the fact breaks the schema.
+//! counts is whether a fact, scored with itself hidden, looks more like an error than like the
+//! other facts of its relation. That evidence updates a prior, which is low unless the fact breaks
+//! the schema.
 
 use std::ops::Range;
 
@@ -16,18 +17,20 @@ use crate::error::Result;
 use crate::graph::{RelationId, Triple};
 use crate::schema::{Breach, Part};
 
-/// The share of the facts that are taken to be errors, and of those that break one part of the schema.
+/// The assumed share of facts that are errors.
 const ERROR_SHARE: f32 = 0.01;
+/// The assumed share of facts that are errors and break a given part of the schema.
 const BREAKING_SHARE: f32 = 0.005;
 /// The least and the greatest prior of a fact that breaks the schema.
 const BREACH_PRIOR: (f32, f32) = (0.15, 0.9);
-/// The most answers of one entity that are compared with each other.
+/// The most answers of one entity that are compared when it has more than the schema allows.
 const MOST_RIVALS: usize = 64;
-/// No duplicate is looked for behind a fact with less doubt.
+/// The least doubt at which a duplicate entity is looked for as the cause.
 const NOTABLE: f32 = 2.0 * ERROR_SHARE;
-/// In nats.
+/// The cap on the log-likelihood ratio of error to fact, in nats.
 const MOST_EVIDENCE: f32 = 12.0;
-/// A query takes a pass over the answers of its entity, so one with more than this is asked only once.
+/// Each query iterates over its entity's answers. An entity with more answers than this therefore
+/// gets one query that hides them all, and not one for each.
 const LARGEST_ASKED: usize = 1 << 13;
 
 /// A stated fact, and the chance that it is an error.
@@ -54,7 +57,7 @@ impl<'a> Predictor<'a> {
         self.spell_all(cluster, &doubts.found, options)
     }
 
-    /// The greatest doubts about at most `budget` facts. Collective.
+    /// The most doubtful facts in a sample of about `budget` facts, or in the batch. Collective.
     pub(crate) fn doubts(
         &self,
         cluster: &Cluster,
@@ -93,8 +96,8 @@ impl<'a> Predictor<'a> {
         Ok(Findings { found, is_sample: stride > 1 })
     }
 
-    /// The query that judges the stated `fact`. Where an entity has more answers than it may, they are
-    /// hidden together, so that none vouches for another.
+    /// The query that judges the stated `fact`. Where an entity has more answers than it may, they
+    /// are hidden together, so that none vouches for another.
     fn auditing(&self, fact: Triple) -> Ask {
         let place = self.assessor.schema.place(fact);
         match place.vacancies == Some(0) || place.answers > LARGEST_ASKED {
@@ -103,10 +106,10 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// That of `fact`, in the `view` of its query. Each way in which it breaks the schema adds to it.
+    /// The doubt of `fact`, given the `view` of its query. Each breach of the schema raises it.
     pub(super) fn doubt(&self, fact: Triple, view: &View) -> f32 {
         let schema = &self.assessor.schema;
-        // How much likelier an error is than a fact to stand as this answer does.
+        // The likelihood ratio of error to fact for an answer with these features.
         let ratio = |tail| {
             let standing = Standing::new(schema, Triple { tail, ..fact }, view.end(tail));
             (-self.calibration.log_odds_of_fact(&self.assessor, &standing)).min(MOST_EVIDENCE).exp()
@@ -116,7 +119,7 @@ impl<'a> Predictor<'a> {
             let prior = (BREAKING_SHARE / exceptions).clamp(BREACH_PRIOR.0, BREACH_PRIOR.1);
             match part {
                 Part::Kind(_) | Part::Loop => posterior(prior, own.max(1.0)),
-                // Some answers are wrong, and those are right that look least like errors.
+                // The entity has too many answers. The right ones are those least like errors.
                 Part::Most { triple, most } if triple == fact && rivals.len() <= MOST_RIVALS => {
                     let held_out = schema.held_out_answers(fact.head, fact.relation);
                     let all = Vec::from_iter(rivals.iter().copied().chain(held_out).map(ratio));
@@ -124,7 +127,7 @@ impl<'a> Predictor<'a> {
                     let right = most as f32 / own / all.iter().map(|it| it.recip()).sum::<f32>();
                     posterior(prior, mean.max(1.0)) * (1.0 - right).max(0.0)
                 }
-                // It excludes a fact that this query does not judge.
+                // The fact conflicts with another that this query does not judge.
                 Part::Most { .. } | Part::Mirror => posterior(prior / 2.0, own.max(1.0 / 3.0)),
             }
         };
@@ -142,8 +145,8 @@ fn posterior(prior: f32, ratio: f32) -> f32 {
 impl Gathering for Audit<'_, '_> {
     type Part = Vec<Row>;
 
-    /// The doubts about some `facts` that may still be among the greatest. Of two rows that are one fact,
-    /// one is judged.
+    /// The doubts in this range of `facts` that may still make the list. A fact that is stored as
+    /// two rows is judged once.
     fn work(&self, cluster: &Cluster, facts: Range<usize>) -> Result<Vec<Row>> {
         let (Self { predictor, relations, doubts, .. }, schema) =
             (self, &self.predictor.assessor.schema);
@@ -178,7 +181,7 @@ impl Gathering for Audit<'_, '_> {
 }
 
 impl Item for Doubt {
-    /// The fact's standing, and at each of its ends any candidate that outranks it.
+    /// The fact as a candidate, and the best other tail and other head if they outrank it.
     type Figures = (Candidate, [Option<Candidate>; 2]);
     type Spelled<'a> = Doubtful<'a>;
 
@@ -236,7 +239,7 @@ impl Item for Doubt {
 }
 
 impl Predictor<'_> {
-    /// Whether the schema allows `triple` in the place of another answer of its head.
+    /// Whether the schema would allow `triple` if it replaced another answer of its head.
     fn could_replace(&self, triple: Triple) -> bool {
         let breaches = self.assessor.schema.breaches(triple).into_iter();
         breaches

@@ -1,4 +1,4 @@
-//! Learning from verdicts how far the lists were off.
+//! Correcting confidence and doubt by a curator's verdicts.
 
 use super::Predictor;
 use super::assessor::Ask;
@@ -6,11 +6,12 @@ use super::confidence::spaced;
 use super::review::{Correction, Outcome};
 use crate::error::Result;
 
-/// The most verdicts that are asked about again.
+/// The most verdicts whose triples are scored again for the fit.
 const MOST_VERDICTS: usize = 2000;
 
 impl Predictor<'_> {
-    /// Judges each triple that has a verdict as its list did, and corrects all others by how that compares.
+    /// Recomputes the confidence or doubt of each triple that has a verdict, and fits the
+    /// corrections that bring those figures in line with the verdicts.
     pub(crate) fn corrected_by_verdicts(mut self) -> Result<Self> {
         let schema = &self.assessor.schema;
         let decided = self.graph.decided().filter(|(triple, _)| self.is_trained(triple.relation));
@@ -29,7 +30,7 @@ impl Predictor<'_> {
             })?;
         let mut outcomes = [Vec::new(), Vec::new()];
         for ((triple, decision), figure) in decided.into_iter().zip(figures) {
-            // A doubt comes true in a false row.
+            // A confidence is borne out by a true triple, and a doubt by a false one.
             let came_true = decision.is_true != decision.was_audited;
             outcomes[usize::from(decision.was_audited)].push(Outcome {
                 relation: triple.relation,

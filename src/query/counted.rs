@@ -1,15 +1,15 @@
-//! The paths that a rule with a budget has counted, the weightiest first.
+//! The paths that a rule with a budget has counted, those of highest weight first.
 
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::{Stop, Tile};
 use crate::rule::Body;
 
-/// How many steps are spent on looking for paths that visit no entity twice.
+/// The most steps that one pass of the search may take.
 const PATIENCE: usize = 1000;
 
-/// Up to `count` of the paths along `body` by which the one query of `tile` came through these `stops`
-/// to `tail`, with each triple as it is stated. Those that visit no entity twice come first, and as
-/// far as there are so many, each has another entity before its last hop.
+/// Up to `count` paths along `body` by which the one query of `tile` reached `tail` through these
+/// `stops`, with each triple as it is stated. Paths that visit no entity twice come first, and
+/// where possible they differ in the entity before the last hop.
 pub(super) fn paths(
     graph: &Graph,
     tile: &Tile,
@@ -47,7 +47,7 @@ struct Route<'a> {
 }
 
 impl Route<'_> {
-    /// The entities from which an edge was followed to `entity`, which stands so many `hops` from the head.
+    /// The entities from which the query followed an edge to `entity`, `hops` from the head.
     fn before(&self, hops: usize, entity: EntityId) -> impl Iterator<Item = EntityId> {
         let leads_here = move |stop: &&Stop| {
             let edge = Triple::new(stop.entity, self.relations[hops - 1], entity);
@@ -58,8 +58,8 @@ impl Route<'_> {
     }
 }
 
-/// A search by depth from the tail back to the head. Every stop was reached from the head, so only
-/// a search for simple walks meets dead ends.
+/// A depth-first search from the tail back to the head. Every stop was reached from the head, so
+/// only a search for simple walks meets dead ends.
 struct Search<'a> {
     route: &'a Route<'a>,
     is_simple: bool,
@@ -67,7 +67,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Adds the new walks that go on from `walk` to `next`, until `found` has the `wanted` number.
+    /// Adds to `found` the new walks that continue `walk` through `next`, until it has `wanted`.
     fn extend(
         &mut self,
         walk: &mut Vec<EntityId>,

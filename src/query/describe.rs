@@ -14,7 +14,7 @@ use crate::score::{Neighbour, Prior, Term, TermOrigin};
 const PATHS_PER_REASON: usize = 3;
 
 impl<'a> Predictor<'a> {
-    /// The answers that a `list` stands for.
+    /// The candidates in `list` as answers, with their reasons if `explain` is set.
     pub(super) fn describe_list(
         &self,
         list: &[Candidate],
@@ -58,7 +58,8 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// New answers of one query are explained together, and each stated one with itself hidden.
+    /// Adds the reasons to `answers`. The new answers of one query are explained together, and each
+    /// stated one separately, with itself hidden.
     fn add_terms(&self, list: &[Candidate], answers: &mut [Answer<'a>]) -> Result<()> {
         let triple = |place: usize| list[place].triple;
         let ask = |place: usize| Ask::about(self.graph, triple(place));

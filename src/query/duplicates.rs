@@ -1,4 +1,4 @@
-//! Pairs of entities that are likely one, and the rows of other lists that such a pair explains.
+//! Pairs of entities that are likely duplicates, and the rows of other lists that they explain.
 
 use super::{Duplicate, Findings, Item, PredictOptions, Predictor};
 use crate::cluster::Cluster;
@@ -7,13 +7,14 @@ use crate::error::Result;
 use crate::graph::{SAME_AS, Triple};
 
 impl<'a> Predictor<'a> {
-    /// The `top` pairs of entities that are likeliest to be one thing, by their names, attributes and neighbours.
+    /// The `top` pairs of entities that are likeliest to be one thing, by their names, attributes
+    /// and neighbours.
     pub fn duplicates(&self, top: usize) -> Result<Vec<Duplicate<'a>>> {
         let pairs = self.likeliest_pairs(&self.cluster(), top, usize::MAX)?.found;
         Ok(pairs.into_iter().map(|pair| self.spell_pair(pair)).collect())
     }
 
-    /// The best among about `budget` entities. Collective.
+    /// The `top` pairs in a sample of about `budget` entities. Collective.
     pub(crate) fn likeliest_pairs(
         &self,
         cluster: &Cluster,
@@ -24,7 +25,7 @@ impl<'a> Predictor<'a> {
         Ok(Findings { found, is_sample: self.graph.entities() > budget })
     }
 
-    /// An end of `triple` and another entity that is likely the same, and has that fact already.
+    /// The likeliest pair of an end of `triple` and a duplicate of it that has the fact already.
     pub(super) fn duplicate_behind(&self, triple: Triple) -> Option<Duplicate<'a>> {
         let at_tail = |it: Triple| {
             self.finder().among(

@@ -3,8 +3,8 @@
 //! Each fact `r(h,t)` in turn is hidden, and the body is grounded from `h`. Reaching `t` adds one
 //! to the support; reaching an entity that is no answer of `(h, r, ?)` is a wrong prediction,
 //! shared among the facts of `h`. So a rule gains nothing from the edge that it is to predict, and
-//! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption). A rule
-//! is grounded within its budget, so these are the counts of the rule as the model uses it.
+//! is not blamed for heads of which nothing is known (AMIE's partial completeness assumption). A
+//! rule is grounded within its budget, so these are the counts of the rule as the model uses it.
 
 use std::cmp::Ordering;
 use std::io::Write;
@@ -25,19 +25,20 @@ use crate::rule::{
 use crate::score::Reasoner;
 use crate::store;
 
-/// The edge visits that all rules share equally. A rule stops sampling once it has had its part.
+/// The edge visits that all rules share equally. A rule stops sampling once it has used its share.
 const VISITS: u64 = 1 << 28;
-/// The most that is one rule's part, however few they are.
+/// The cap on one rule's share of `VISITS`.
 const LARGEST_PART: u64 = 1 << 15;
 /// What a rule costs in a tile besides its edges, in edge visits.
 const OVERHEAD: u64 = 64;
-/// The most facts of a relation that are sampled, and that they are drawn among.
+/// At most `MAX_FACTS` facts of a relation are drawn, from `SAMPLED_AMONG` evenly spaced ones.
 const MAX_FACTS: usize = 4096;
 const SAMPLED_AMONG: usize = 32 * MAX_FACTS;
-/// Where relations are few, their rules are counted in about so many jobs, of at least so many rules.
+/// A relation's rules are split into jobs so that there are about `COUNTING_JOBS` in all. Up to
+/// `FEWEST_COUNTED` rules are never split.
 const COUNTING_JOBS: usize = 96;
 const FEWEST_COUNTED: usize = 24;
-/// How many rules one job spells out.
+/// How many rules one job formats.
 const RULES_PER_JOB: usize = 256;
 
 /// The model's `rules` as `rules.tsv` lists them. Collective.
@@ -62,7 +63,8 @@ pub fn list_rules(
     Ok(Listing { chains, constants: constants.concat() })
 }
 
-/// Writes `rules.tsv`. Collective: ranks share the spelling, and the coordinator writes it during the next long jobs.
+/// Writes `rules.tsv`. Collective: the ranks share the formatting, and the coordinator writes the
+/// file during the next long jobs.
 pub fn write_rules(
     cluster: &Cluster,
     graph: &Graph,
@@ -104,8 +106,8 @@ pub fn recount(
     Ok(())
 }
 
-/// Lists as one the `rules` that differ only by a detour that must come back to where it left, and that
-/// have the same support. The shortest takes the weights of the others.
+/// Merges the `rules` that have the same support and differ only by a detour: a step and its
+/// inverse, which can only return to where it left. The shortest gets the sum of their weights.
 fn fold_detours(graph: &Graph, rules: &mut Vec<Listed>) {
     let has_one_answer = |step| graph.edges(step).len() == graph.edges(step).sources().len();
     let without_detours = |listed: &Listed| {
@@ -151,7 +153,7 @@ pub fn best_rules(mut rules: Vec<Listed>) -> Vec<Listed> {
     rules
 }
 
-/// The rules with their evidence, by relation and then by merit.
+/// Counts each rule's evidence within `visits` edge visits in all, and sorts by relation and merit.
 fn list(
     cluster: &Cluster,
     graph: &Graph,
@@ -195,7 +197,7 @@ struct SampledCounts {
 #[derive(Default)]
 struct Counter {
     grounder: Grounder<CHANNELS>,
-    /// For each entity, the lanes of which it is an answer, and those of which it is the hidden one.
+    /// For each entity, two lane masks: the queries that it answers, and those that hide it.
     lanes_of: Vec<[u16; 2]>,
 }
 
@@ -277,7 +279,7 @@ impl Counter {
     }
 }
 
-/// For each lane, whether it reached its hidden answer, and how many entities that are no answer.
+/// For each lane: whether it reached its hidden answer, and how many non-answers it reached.
 #[inline(always)]
 fn judge(frontier: &Frontier<CHANNELS>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes) {
     let (mut right, mut wrong) = (Lanes::ZERO, Lanes::ZERO);

@@ -10,13 +10,13 @@ use crate::rule::{
     AnyRule, ConstantRule, Examples, Listing, Rule, Stop, edge_in_words, example_in_words,
 };
 
-/// The rules of a relation that get one.
+/// How many of a relation's rules get an example.
 const RULES: usize = 20;
-/// The facts that are tried for a chain, if its support leaves little doubt that so many will do, and at most.
+/// A chain is tried on enough facts to expect `FACTS_FOR_EACH_CASE` hits, up to `MOST_FACTS`.
 const FACTS_FOR_EACH_CASE: usize = 16;
 const MOST_FACTS: usize = 4096;
 
-/// Those of each relation's most useful `rules`.
+/// An example for each of a relation's most useful `rules`.
 pub fn examples(cluster: &Cluster, graph: &Graph, rules: &Listing) -> Result<Examples> {
     let (mut wanted, mut counts) = (rules.implications(), vec![0; graph.relations()]);
     wanted.retain(|listed| {
@@ -34,7 +34,7 @@ pub fn examples(cluster: &Cluster, graph: &Graph, rules: &Listing) -> Result<Exa
     Ok(pairs.filter_map(|(listed, found)| Some((listed.rule.implication(), found?))).collect())
 }
 
-/// One that visits no entity twice, if the facts that are tried have one.
+/// An example of a chain rule, in words. A path that visits no entity twice is preferred.
 fn of_chain(graph: &Graph, Rule { head: relation, body }: Rule, support: usize) -> Option<String> {
     let facts = graph.edges(relation);
     let tried = (FACTS_FOR_EACH_CASE * facts.len().div_ceil(support)).min(MOST_FACTS);

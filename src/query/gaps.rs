@@ -13,9 +13,9 @@ use crate::graph::{Graph, RelationId, Split, Triple};
 use crate::propose::paths::Walker;
 use crate::rule::Listing;
 
-/// The facts of a relation between whose ends paths are looked for.
+/// How many facts of a relation are searched for another path between their ends.
 const SAMPLE: usize = 64;
-/// The relations that a warning names.
+/// The most relations that a warning names.
 const NAMED: usize = 5;
 
 /// Why a relation has no rule.
@@ -29,9 +29,9 @@ enum Cause {
     NoneGoodEnough,
 }
 
-/// For each `trained` relation for which `listed` has no rule that speaks for a fact, its name and
-/// the cause. Rules were sought among the paths of `walker`, or with none, read from a file. It also
-/// warns of them. Collective.
+/// The name of each `trained` relation that has no useful rule in `listed`, with the cause. It also
+/// logs them as warnings. `walker` found the candidate rules, and is `None` if they were read from
+/// a file. Collective.
 pub fn gaps(
     cluster: &Cluster,
     graph: &Graph,
@@ -90,7 +90,7 @@ fn cause(graph: &Graph, facts: &[Triple], walker: Option<&Walker>) -> Cause {
     if seen.is_empty() { Cause::NoPath { length: walker.max_length() } } else { Cause::NoPathTwice }
 }
 
-/// The largest of some `relations`, each given by its facts, and how much of the graph they all are.
+/// The names of the first `relations`, each given by its facts, and the number of facts in all.
 fn in_words(graph: &Graph, relations: &[&[Triple]]) -> String {
     let name = |facts: &&[Triple]| format!("{:?}", graph.relation_name(facts[0].relation));
     let mut names = Vec::from_iter(relations.iter().take(NAMED).map(name)).join(", ");

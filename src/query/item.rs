@@ -1,7 +1,7 @@
 //! What a command lists: the answers to a question, a missing fact, or a doubtful one.
 //!
-//! All ranks find an item's figures together. It is then spelled out in names that borrow from the
-//! graph, so ranks can share that work only by sending text.
+//! An item is made in two steps. All ranks compute its *figures* together. It is then *spelled*:
+//! turned into names that borrow from the graph, so ranks can share that step only by sending text.
 
 use std::io;
 
@@ -13,14 +13,14 @@ use super::{PredictOptions, Predictor};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::{Error, Result};
 
-/// The items that one job spells out, unless they are explained.
+/// How many items one job spells. With explanations, each item is a job.
 const PAGE: usize = 64;
 
 pub trait Item: Sized + Sync {
     type Figures: Sync;
     type Spelled<'a>: Send;
 
-    /// Those of each of `items`. Collective.
+    /// Computes the figures of each of `items`. Collective.
     fn figures(
         items: &[Self],
         predictor: &Predictor,
@@ -37,7 +37,7 @@ pub trait Item: Sized + Sync {
 }
 
 impl<'a> Predictor<'a> {
-    /// Each of `items` in names. Collective, and every rank spells all.
+    /// Each of `items` with names for ids. Collective, and every rank spells all of them.
     pub(crate) fn spell_all<I: Item>(
         &self,
         cluster: &Cluster,
@@ -51,7 +51,7 @@ impl<'a> Predictor<'a> {
         Ok(spelled.into_iter().map(|(_, spelled)| spelled).collect())
     }
 
-    /// The text that `write` makes of each of `items`. Collective, and the ranks share all of it.
+    /// The text that `write` makes of each of `items`. Collective, and the ranks divide the work.
     pub(crate) fn write_all<I: Item>(
         &self,
         cluster: &Cluster,
@@ -66,7 +66,7 @@ impl<'a> Predictor<'a> {
         })
     }
 
-    /// Likewise whatever `make` makes of each.
+    /// What `make` returns for each of `items`, once spelled. Collective: ranks divide the work.
     pub(crate) fn map_all<I: Item, T: Serialize + DeserializeOwned + Send>(
         &self,
         cluster: &Cluster,

@@ -1,4 +1,4 @@
-//! The first rows of a list of very many facts, which arrive a part at a time.
+//! Selecting the top rows of a very long list of facts, which arrives in parts.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -10,12 +10,12 @@ use super::PredictOptions;
 use crate::graph::{EntityId, Triple};
 use crate::schema::{Schema, mirror};
 
-/// So many rows are kept for each that is wanted, so that there is a choice.
+/// How many rows are kept for each that is wanted, so that [`select`] has a choice.
 const CHOICE: usize = 10;
-/// An entity may be in one of so many rows, and in at least so many.
+/// An entity's quota is one in `ROWS_PER_ENTITY` of the rows, and at least `FEWEST_PER_ENTITY`.
 const ROWS_PER_ENTITY: usize = 10;
 const FEWEST_PER_ENTITY: usize = 3;
-/// Its further rows give way to any that have this much of their value.
+/// Rows beyond an entity's quota are selected as if their value were multiplied by this.
 const GIVING_WAY: f32 = 0.75;
 
 /// A fact with its confidence or its doubt.
@@ -25,9 +25,9 @@ pub struct Row {
     pub value: f32,
 }
 
-/// Keeps the first rows in a total order, so it does not matter how they arrive.
+/// Keeps the top rows by a total order, so the result does not depend on the order of arrival.
 pub struct Leading {
-    /// How many it keeps, of each relation or of all.
+    /// How many rows are kept: for each relation if `is_by_relation`, and otherwise in all.
     count: usize,
     is_by_relation: bool,
     lists: BTreeMap<usize, List>,
@@ -36,7 +36,7 @@ pub struct Leading {
 #[derive(Default)]
 struct List {
     kept: Vec<Row>,
-    /// Nothing that comes after this one can still be among them.
+    /// The best row that was dropped. No row that sorts after it can be kept.
     last: Option<Row>,
 }
 
@@ -47,7 +47,8 @@ impl Row {
 }
 
 impl Leading {
-    /// For a list as `options` want it. Of a list of all relations it keeps at least the `fewest`.
+    /// Sized for the list that `options` ask for. Without a limit for each relation, it keeps at
+    /// least `fewest` rows.
     pub fn new(options: &PredictOptions, fewest: usize) -> Self {
         let count = match options.per_relation {
             Some(rows) => rows.min(options.top).saturating_mul(CHOICE),
@@ -60,7 +61,7 @@ impl Leading {
         if self.is_by_relation { row.triple.relation.position() } else { 0 }
     }
 
-    /// Whether `row` may still be among them.
+    /// Whether `row` may still be among the top rows.
     pub fn admits(&self, row: &Row) -> bool {
         let last = self.lists.get(&self.list_of(row)).and_then(|list| list.last);
         last.is_none_or(|last| row.order(&last).is_lt())
@@ -82,8 +83,8 @@ impl Leading {
     }
 }
 
-/// The `rows` that make a list worth reading, in order. Unless all are wanted, a fact is not in it in two
-/// directions, and an entity does not fill it.
+/// The `rows` to show, best first. Unless all rows are wanted, a fact is not listed in both
+/// directions, and no entity fills the list.
 pub fn select(mut rows: Vec<Row>, schema: &Schema, options: &PredictOptions) -> Vec<Row> {
     rows.sort_unstable_by(Row::order);
     let most = (options.top / ROWS_PER_ENTITY).max(FEWEST_PER_ENTITY);

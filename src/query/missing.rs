@@ -1,7 +1,7 @@
 //! The likeliest facts that a graph lacks.
 //!
-//! Each relation is asked in the direction in which its facts are judged, and only of the entities that
-//! one of its rules can leave and that may have another answer.
+//! Each relation is queried in the direction in which its facts are judged. An entity is queried
+//! only if it has the first edge of some rule, and the schema allows it another answer.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -17,24 +17,24 @@ use crate::cluster::{Cluster, Gathering, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId, Split, Triple};
 
-/// How many answers of a query are considered, beyond one for each that it has already.
+/// How many answers of a query are considered, plus one for each answer that it has already.
 const SHORTLIST: usize = 10;
-/// At least so many triples are kept, since the other end may still lower their confidence.
+/// The fewest triples that are kept, since the query from the other end may lower their confidence.
 const MIN_FINALISTS: usize = 2000;
-/// A search with a budget chooses each query among about so many entities, and lists no more.
+/// A search with a budget lists about this many entities for each query that it can afford.
 const STARTS_PER_QUERY: usize = 64;
 
 /// An unstated triple, and its confidence.
 #[derive(Clone, Copy)]
 pub struct Finalist(pub Row);
 
-/// The sifting of all queries' answers.
+/// The search through the answers of all queries.
 struct Search<'p, 'a> {
     predictor: &'p Predictor<'a>,
-    /// Each relation in the direction in which it is asked, with its stretch of the queries.
+    /// Each relation in the direction in which it is queried, with its range of query indices.
     relations: Vec<(RelationId, Range<usize>)>,
     thinning: usize,
-    /// The latest relation, and the entities that it is asked of.
+    /// A cache of the last relation used, and the entities that are queried for it.
     latest: RefCell<(Option<RelationId>, Vec<EntityId>)>,
     finalists: Leading,
 }
@@ -52,7 +52,7 @@ impl<'a> Predictor<'a> {
         self.spell_all(cluster, &best, options)
     }
 
-    /// The best of what about `budget` queries find. Collective.
+    /// The likeliest missing facts that about `budget` queries find. Collective.
     pub(crate) fn likeliest(
         &self,
         cluster: &Cluster,
@@ -89,7 +89,7 @@ impl<'a> Predictor<'a> {
         };
         let finalists = cluster.work_through("Searching", queries, search)?.finalists.in_order();
         let mut rows = self.settled(cluster, finalists)?;
-        // A fact that two relations store is spelled in the one that was asked for.
+        // A fact that two relations store is listed under the one that was asked for.
         for Row { triple, .. } in &mut rows {
             let is_wanted = |form: &Triple| wanted.binary_search(&form.relation).is_ok();
             *triple =
@@ -99,14 +99,15 @@ impl<'a> Predictor<'a> {
         Ok(Findings { found, is_sample: stride > 1 || thinning > 1 })
     }
 
-    /// For each first step of the rules of `relation`, the entities that can take it.
+    /// For each first step of the rules of `relation`, the entities that have such an edge. `None`
+    /// if the model can answer for any entity.
     fn starts(&self, relation: RelationId) -> Option<Vec<&'a [EntityId]>> {
         let steps = self.assessor.reasoner.first_steps(relation)?;
         Some(steps.into_iter().map(|step| self.graph.edges(step).sources()).collect())
     }
 
-    /// The entities about which the model has something particular to say, ascending. Of each list
-    /// of [`Predictor::starts`], it takes one in `thinning`.
+    /// The entities to query for `relation`, ascending: one in `thinning` of each list of
+    /// [`Predictor::starts`], or all entities if there are no lists.
     fn askers(&self, relation: RelationId, thinning: usize) -> Vec<EntityId> {
         let Some(starts) = self.starts(relation) else {
             return (0..self.graph.entities()).map(EntityId::new).collect();
@@ -186,7 +187,7 @@ impl Gathering for Search<'_, '_> {
 }
 
 impl Item for Finalist {
-    /// Its tail as an answer, and what the query for its head says.
+    /// The tail as a candidate, and what the query for the head says.
     type Figures = (Candidate, End);
     type Spelled<'a> = Missing<'a>;
 

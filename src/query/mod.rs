@@ -1,7 +1,7 @@
 //! What users ask of a model: answers, missing facts and doubtful ones, how sure each is, and why.
 //!
-//! All of it rests on [`Reasoner`](crate::score::Reasoner), which every graph method implements, and on [`assessor`], which
-//! puts queries to one so that no fact is evidence for itself.
+//! All of it builds on [`Reasoner`](crate::score::Reasoner), which every graph method implements,
+//! and on [`assessor`], which queries a reasoner so that no fact is evidence for itself.
 
 mod answer;
 mod assessor;

@@ -3,7 +3,7 @@
 use crate::graph::{EntityId, Graph, RelationId, Triple, common};
 use crate::rule::{Body, ConstantRule};
 
-/// How many steps are spent on looking for paths that visit no entity twice.
+/// The most steps that a search for paths that visit no entity twice may take.
 const PATIENCE: usize = 10_000;
 
 /// Up to `count` paths along `body` between the `ends`, with each triple as it is stated. None
@@ -66,8 +66,8 @@ struct Search<'a> {
     relations: Vec<RelationId>,
     /// Both directions of each edge that must not be crossed.
     hidden: &'a [Triple],
-    /// For each place in the body, sorted entities from which the rest of it leads to the tail.
-    /// They include all that a whole path visits.
+    /// For each position in the body, sorted entities from which the rest of it leads to the tail.
+    /// They include every entity on a complete path.
     layers: Vec<Vec<EntityId>>,
 }
 
@@ -120,7 +120,7 @@ impl<'a> Search<'a> {
         reached
     }
 
-    /// The entities of the next layer to which the body leads `from` one at `place`.
+    /// The entities of the next layer that one step reaches from the entity `from` at `place`.
     fn onward(&self, place: usize, from: EntityId) -> impl Iterator<Item = EntityId> {
         let relation = self.relations[place];
         let next = common(self.graph.edges(relation).from(from), &self.layers[place + 1]);
@@ -131,8 +131,8 @@ impl<'a> Search<'a> {
         !self.hidden.contains(&Triple::new(from, relation, to))
     }
 
-    /// The entities along the first `count` paths, in a search by depth. A search for those that
-    /// are `simple`, and visit no entity twice, may meet dead ends, and so may give up.
+    /// The entities along the first `count` paths, depth first. A search for `simple` paths, which
+    /// visit no entity twice, may meet dead ends, and gives up after [`PATIENCE`] steps.
     fn walks(&self, count: usize, simple: bool) -> Vec<Vec<EntityId>> {
         let Some(&head) = self.layers[0].first() else { return Vec::new() };
         let tail = self.layers[self.relations.len()][0];

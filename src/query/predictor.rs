@@ -1,4 +1,4 @@
-//! A model that is ready for queries, and the calls that ask them.
+//! A model that is ready for queries, and its methods for asking them.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -17,6 +17,7 @@ use crate::ingest::{DataSource, ReadOptions, Reviewed, some_of};
 
 /// How many of the trained relations an error names.
 const RELATIONS_NAMED: usize = 5;
+/// In a batch of more queries than this, an unknown name gets a cheaper error message.
 const FEW_QUERIES: usize = 8;
 
 /// Which answers to give, and how much to say of them.
@@ -47,7 +48,7 @@ pub struct Provenance<'a> {
     pub batch: Option<Vec<Triple>>,
     /// The relations that the model can answer for, as they are stated, ascending.
     pub trained: Vec<RelationId>,
-    /// Whether it has parameters for entities, in which its training facts live on.
+    /// Whether the model has entity embeddings, from which its training facts cannot be hidden.
     pub has_embeddings: bool,
 }
 
@@ -87,7 +88,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// Leaves the rows of an earlier `table` of [`Predictor::csv`] out of its lists.
+    /// Leaves out of all lists the rows of `table`, an earlier output of [`Predictor::csv`].
     pub fn since(mut self, table: impl Into<DataSource>, options: &ReadOptions) -> Result<Self> {
         self.review
             .set_aside(self.graph, Reviewed::whole(&table.into(), options)?.triples(self.graph));
@@ -103,7 +104,7 @@ impl<'a> Predictor<'a> {
         Ok(Self { candidates: Some(ids), ..self })
     }
 
-    /// The answers to `query`, best first. An unknown name is an error that offers the nearest.
+    /// The answers to `query`, best first. An unknown name is an error that suggests similar names.
     pub fn predict(&self, query: Query, options: &PredictOptions) -> Result<Vec<Answer<'a>>> {
         Ok(self.answer(&[self.question(query)?], options)?.remove(0))
     }
@@ -140,8 +141,8 @@ impl<'a> Predictor<'a> {
         self.entity_ids().map(|entity| self.graph.entity_name(entity)).collect()
     }
 
-    /// For each of `queries`, which ask for a head or a tail, the score of every entity. This is for
-    /// outside evaluators: stated answers are not hidden, so their scores must be filtered out.
+    /// For each of `queries`, which ask for a head or a tail, the score of every entity. This is
+    /// for outside evaluators: stated answers are not hidden, so their scores must be filtered out.
     pub fn score_entities(&self, queries: &[Query]) -> Result<Vec<Vec<f32>>> {
         let ask = |&query| match self.question(query)? {
             Question::Open { given, relation } => Ok(Ask::open(given, relation)),
@@ -180,7 +181,7 @@ impl<'a> Predictor<'a> {
         [self.shown_entity(head), self.shown_relation(relation), self.shown_entity(tail)]
     }
 
-    /// What limits its lists: the only entities that compete, and the triples that are left out.
+    /// The settings that restrict its lists: the candidate entities, and the triples left out.
     pub(crate) fn limits(&self) -> impl serde::Serialize + use<> {
         (self.candidates.clone(), self.review.left_out())
     }
@@ -206,7 +207,8 @@ impl<'a> Predictor<'a> {
         self.question_among(query, 1)
     }
 
-    /// That of one of so many `queries`. Among many, an unknown name gets less advice.
+    /// Resolves the names in `query`, one of a batch of `queries`. In a large batch, the error for
+    /// an unknown name gives less advice.
     pub(crate) fn question_among(&self, query: Query, queries: usize) -> Result<Question> {
         let entity = if queries > FEW_QUERIES { Graph::entity_in_batch } else { Graph::entity };
         let relation = query.relation.map(|name| self.trained_relation(name)).transpose()?;
@@ -225,7 +227,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// The relation `name`, or with none all that the model was trained on.
+    /// The relation called `name` or, without a name, all that the model was trained on.
     pub(super) fn relations(&self, name: Option<&str>) -> Result<Vec<RelationId>> {
         match name {
             Some(name) => Ok(vec![self.trained_relation(name)?]),
@@ -239,7 +241,8 @@ impl<'a> Predictor<'a> {
         self.provenance.splits.split_of(fact).or_else(added)
     }
 
-    /// The false triples of a test split that the user gave are only ever measured on.
+    /// Whether `triple` is given as false. Those of a test split that the user gave do not count,
+    /// since they are only for measuring.
     pub(super) fn is_known_false(&self, triple: Triple) -> bool {
         let is_known = |&split: &Split| split < Split::Test || self.is_evidence(split);
         Split::ALL.into_iter().filter(is_known).any(|split| self.is_false_in(split, triple))
@@ -250,7 +253,7 @@ impl<'a> Predictor<'a> {
         self.assessor.schema.forms(triple).any(|form| all.binary_search(&form.as_stated()).is_ok())
     }
 
-    /// Logs that the confidences of some of these `relations` rest on an assumed share of missing facts.
+    /// Logs which of these `relations` have confidences that assume a share of missing facts.
     pub(crate) fn tell_assumption(&self, relations: impl Iterator<Item = RelationId>) {
         let assumed = relations.filter(|&relation| self.assessor.schema.lack(relation).is_assumed);
         let names =
@@ -264,7 +267,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// The schema of the relations that it answers for.
+    /// The schema of the relations that the model can answer for.
     pub(crate) fn schema(&self) -> SchemaDocument {
         self.assessor.schema.document(&self.provenance.trained)
     }

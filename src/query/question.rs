@@ -42,7 +42,7 @@ impl<'a> Query<'a> {
 pub enum Question {
     /// `(given, relation, ?)`, where the relation may be an inverse.
     Open { given: EntityId, relation: RelationId },
-    /// The same, about one candidate alone: the triple's tail.
+    /// `(head, relation, ?)`, about one candidate alone: the triple's tail.
     About(Triple),
     /// `(head, ?, tail)`.
     Between { head: EntityId, tail: EntityId },

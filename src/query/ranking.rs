@@ -1,7 +1,7 @@
 //! From scores to ranked candidates, each with its confidence.
 //!
 //! A query is scored once for all its new answers. A stated answer takes a query of its own, which
-//! hides it. An answer that is judged from its other end takes one more.
+//! hides it. An answer whose confidence depends on the inverse query takes one more.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,10 +13,10 @@ use crate::error::Result;
 use crate::eval::LabelledConfidence;
 use crate::graph::{EntityId, RelationId, Triple};
 
-/// Further down a list than this, confidence is estimated without the query from the other end.
-/// Otherwise a list of all entities would take a query for each.
+/// Below this rank, confidence is estimated without the inverse query. Otherwise a list of all
+/// entities would take a query for each.
 const BOTH_ENDS_DEPTH: usize = 500;
-/// However few answers are wanted, they are the most confident of at least so many best scores.
+/// At least this many of the best-scoring candidates get a confidence, however few are wanted.
 const FEWEST_JUDGED: usize = 10;
 
 /// A triple whose tail competes to be the answer.
@@ -27,11 +27,11 @@ pub struct Candidate {
     pub probability: f32,
     pub rank: usize,
     pub confidence: f32,
-    /// Whether that is its confidence, and no estimate of it from the wrong end.
+    /// Whether `confidence` is final. If not, [`Predictor::settle`] replaces it.
     pub is_final: bool,
 }
 
-/// `(given, relation, ?)`, perhaps about `only` one candidate.
+/// The query `(given, relation, ?)`, about all candidates or `only` one.
 #[derive(Clone, Copy)]
 pub(super) struct Ranking {
     pub given: EntityId,
@@ -113,7 +113,8 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// The confidences of `facts` and of triples that are `known_false`, against the run's false ones if it has any. Collective.
+    /// The labelled confidences of `facts` and of `known_false` triples. If the run has false
+    /// triples, the regression against those gives them. Collective.
     pub(crate) fn verdicts(
         &self,
         cluster: &Cluster,
@@ -133,8 +134,8 @@ impl<'a> Predictor<'a> {
         Ok(confidences.into_iter().enumerate().map(verdict).collect())
     }
 
-    /// Gives triples that were asked about by name their confidence against the known false ones, if the
-    /// run has enough of those.
+    /// Replaces the confidence of triples that were asked about by name with that of the regression
+    /// against known false triples, if the run has enough of those.
     fn judge_against_false<'c>(
         &self,
         cluster: &Cluster,
@@ -157,7 +158,7 @@ impl<'a> Predictor<'a> {
     /// The confidence of each of `triples`, which is the same however it is asked for. Collective.
     pub(super) fn confidences(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<f32>> {
         let (schema, mut confidences) = (&self.assessor.schema, vec![0.0; triples.len()]);
-        // The place of a triple, one of its two directions, and whether that only limits it.
+        // The index of a triple, one of its directions, and whether that only caps its confidence.
         let mut views = Vec::new();
         for (place, &triple) in triples.iter().enumerate() {
             if !self.is_ruled_out(triple) {
@@ -182,14 +183,14 @@ impl<'a> Predictor<'a> {
         Ok(confidences)
     }
 
-    /// Whether its confidence is 0 whatever the rules say.
+    /// Whether the confidence of `triple` is 0 whatever the rules say.
     fn is_ruled_out(&self, triple: Triple) -> bool {
         let schema = &self.assessor.schema;
         !schema.breaches(triple).is_empty()
             || self.is_known_false(triple) && !schema.is_stated(triple)
     }
 
-    /// Whether the query for the tail of `triple` is all that its confidence takes.
+    /// Whether the query for the tail of `triple` alone determines its confidence.
     pub(super) fn is_judged_at_tail(&self, triple: Triple) -> bool {
         let schema = &self.assessor.schema;
         schema.canonical(triple) == triple && !schema.is_limited(triple.relation.inverse())
@@ -214,7 +215,7 @@ impl<'a> Predictor<'a> {
         Ok(())
     }
 
-    /// The candidates of each ranking by their scores, with their confidences.
+    /// The candidates of each ranking, sorted by score, with their confidences.
     fn rank(
         &self,
         cluster: &Cluster,
@@ -278,7 +279,7 @@ impl<'a> Predictor<'a> {
             Ok(place) => stated[place].1,
             Err(_) => view.end(entity),
         };
-        // These are scored one by one. Without a list of candidates, all of `view` competes too.
+        // `singles` are scored one by one. Without a candidate list, all of `view` competes too.
         let mut singles: Vec<_> = stated.iter().map(|&(entity, end)| (entity, end.score)).collect();
         if let Some(listed) = &self.candidates {
             let unlisted = ranking.only.filter(|only| listed.binary_search(only).is_err());
@@ -319,7 +320,7 @@ impl<'a> Predictor<'a> {
     }
 }
 
-/// The `top` of some `answers` that are in the order of their scores, by their confidence.
+/// The `top` of `answers` by confidence, with their ranks. Ties stay in order of score.
 fn rank_answers(mut answers: Vec<Candidate>, top: usize) -> Vec<Candidate> {
     answers.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
     answers.truncate(top);
@@ -333,8 +334,9 @@ fn rank_answers(mut answers: Vec<Candidate>, top: usize) -> Vec<Candidate> {
     answers
 }
 
-/// The `top` of one pair's triples. Scores of different relations have no common scale, so they are
-/// ranked by confidence, and each one's probability is its share of the confidences.
+/// The `top` of the triples that join one pair of entities. Scores of different relations have no
+/// common scale, so they are ranked by confidence, and each one's probability is its share of the
+/// confidences.
 fn rank_relations(mut triples: Vec<Candidate>, top: usize) -> Vec<Candidate> {
     triples.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
     let confidences: Vec<_> = triples.iter().map(|ranked| ranked.confidence).collect();
@@ -355,7 +357,7 @@ struct Softmax {
 
 impl Softmax {
     fn new(singles: &[(EntityId, f32)], crowd: Option<&View>) -> Self {
-        // The crowd's mass is that of its leader, over the leader's share of it.
+        // The view's total mass is that of its best answer, divided by that answer's probability.
         let crowd = crowd.and_then(|view| {
             let &(_, leader) = view.leaders.first()?;
             Some((leader, f64::from(view.normaliser.probability(leader)).recip()))

@@ -15,14 +15,14 @@ use crate::rule::{Body, Budget, Listed, Rule, Trie};
 /// The most rules that are kept for a relation in one direction.
 const RULES: usize = 12;
 const MIN_CONFIDENCE: f32 = 0.1;
-/// As if each rule had made so many more wrong predictions, so that a lucky rare one is not trusted.
+/// Each rule is charged this many extra wrong predictions, so that a lucky rare one is not trusted.
 const PESSIMISM: f32 = 5.0;
 
 /// By relation, the bodies with their confidences.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ReliableRules(Vec<Vec<(Body, f32)>>);
 
-/// The confidences of the two best rules that reach an answer, or 0 for want of one.
+/// The confidences of the two best rules that reach an answer, with 0 for a missing rule.
 pub type BestRules = [f32; 2];
 
 /// The reliable rules of one relation, ready to be grounded.
@@ -48,7 +48,7 @@ impl ReliableRules {
         Self(by_relation)
     }
 
-    /// Those of `head`, each to be grounded within its `budget`.
+    /// The reliable rules of `head`, each to be grounded within its `budget`, if it has any.
     pub(super) fn of(&self, head: RelationId, budget: impl Fn(Rule) -> Budget) -> Option<Reliable> {
         let rules = self.0.get(head.index()).filter(|rules| !rules.is_empty())?;
         let trie = Trie::within(rules.iter().map(|&(body, _)| (body, budget(Rule { head, body }))));

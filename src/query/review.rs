@@ -1,5 +1,5 @@
-//! What a curator has seen already: which triples are not offered again, and what their verdicts say
-//! of the figures of the others.
+//! What a curator has reviewed: the triples that are not offered again, and the corrections that
+//! the verdicts imply for the confidence and the doubt of the others.
 
 use std::collections::BTreeMap;
 
@@ -8,12 +8,13 @@ use rustc_hash::FxHashSet;
 use super::confidence::features::{logit, sigmoid};
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 
-/// The variances of the priors: of a shift in log-odds that all relations share, and of each one's own.
+/// The prior variances of the shift in log-odds: the part that all relations share, and each
+/// relation's own.
 const SHARED: f32 = 0.2;
 const OWN: f32 = 2.0;
-/// A verdict on a triple with a lower figure was not made on a row from the top of a list.
+/// Verdicts on triples with a lower confidence or doubt are ignored: no list's top had them.
 const LEAST_FIGURE: f32 = 0.05;
-/// No one verdict is more surprising than at this figure.
+/// Confidences and doubts are capped here in the fit, which bounds the effect of one verdict.
 const SUREST: f32 = 0.98;
 const STEPS: usize = 200;
 
@@ -21,7 +22,7 @@ const STEPS: usize = 200;
 pub struct Review {
     /// Every row of each fact that has a verdict.
     decided: FxHashSet<Triple>,
-    /// Those of them that are not stated, and the rows that an earlier list had.
+    /// The decided rows that are false or unstated, and the rows of an earlier list.
     set_aside: FxHashSet<Triple>,
     merged: FxHashSet<EntityId>,
     pub of_confidence: Correction,
@@ -32,11 +33,11 @@ pub struct Review {
 #[derive(Default)]
 pub struct Correction {
     shared: f32,
-    /// By position.
+    /// The whole shift of each relation that has verdicts, by its position.
     own: BTreeMap<usize, f32>,
 }
 
-/// The chance that a list gave to something, and whether a verdict bore it out.
+/// The confidence or doubt that a list gave to a triple, and whether the verdict bore it out.
 pub struct Outcome {
     pub relation: RelationId,
     pub figure: f32,
@@ -44,7 +45,7 @@ pub struct Outcome {
 }
 
 impl Review {
-    /// With no correction yet.
+    /// The review of the verdicts in `graph`, with no corrections fitted yet.
     pub fn new(graph: &Graph) -> Self {
         let (mut review, mut rows_of) = (Self::default(), graph.rows_of_one_fact());
         for (triple, decision) in graph.decided() {
@@ -81,7 +82,7 @@ impl Review {
 }
 
 impl Correction {
-    /// The most probable shifts, by Newton's method on one at a time.
+    /// Fits the most probable shifts, by Newton steps on one shift at a time.
     pub fn fit(outcomes: &[Outcome]) -> Self {
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for outcome in outcomes.iter().filter(|it| it.figure >= LEAST_FIGURE) {

@@ -6,12 +6,12 @@ use crate::ingest::csv_line;
 
 /// The most answers that a cell names.
 const ANSWERS: usize = 5;
-/// The main reason is the shortest of so many leading ones.
+/// The reason shown is the one with the shortest path among this many leading ones.
 const REASONS: usize = 4;
 
 /// A row of a list that can be reviewed: a [`Missing`], a [`Doubtful`] or a [`Duplicate`].
 pub trait Finding {
-    /// What its figure is called.
+    /// The title of its numeric column: `confidence` or `doubt`.
     #[doc(hidden)]
     const FIGURE: &'static str;
 
@@ -76,7 +76,7 @@ impl Finding for Duplicate<'_> {
     }
 }
 
-/// The first line of a table whose `figure` is called so.
+/// The CSV header, with `figure` as the title of the numeric column.
 pub fn csv_titles(figure: &str) -> String {
     format!(
         "head,relation,tail,head_label,relation_label,tail_label,{figure},reason,has_already,instead,duplicate,verdict"
@@ -84,8 +84,9 @@ pub fn csv_titles(figure: &str) -> String {
 }
 
 impl Predictor<'_> {
-    /// These `rows` as CSV that is safe in a spreadsheet, with an empty column for the verdicts that
-    /// [`Model::with_verdicts`](crate::Model::with_verdicts) reads. A missing fact has a reason only if it was explained.
+    /// These `rows` as CSV that is safe in a spreadsheet, with an empty column for the verdicts
+    /// that [`Model::with_verdicts`](crate::Model::with_verdicts) reads. A missing fact has a
+    /// reason only if it was explained.
     pub fn csv<T: Finding>(&self, rows: &[T]) -> String {
         let lines = rows.iter().map(|row| self.csv_line(&row.row(self)));
         [csv_titles(T::FIGURE) + "\n"].into_iter().chain(lines).collect()
@@ -103,7 +104,7 @@ impl Predictor<'_> {
         csv_line(row.triple.into_iter().chain(labels).chain(rest))
     }
 
-    /// The row of an `answer` that claims `triple`, of which the entity `given` was asked about.
+    /// The row of an `answer` that claims `triple`, to a query about the entity `given`.
     pub(crate) fn answer_row<'r>(
         &self,
         triple: [&'r str; 3],
@@ -139,7 +140,7 @@ impl Predictor<'_> {
         Some(reason.counts().map_or(words.clone(), |counts| format!("{words} ({counts})")))
     }
 
-    /// The other tails that the head of `triple` has.
+    /// The names of the other tails that the head of `triple` has, for one cell.
     fn other_answers(&self, Triple { head, relation, tail }: Triple) -> String {
         let edges = self.graph.edges(relation).from(head).iter().copied();
         let mut others = edges

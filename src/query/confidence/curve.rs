@@ -1,27 +1,28 @@
-//! From what a regression claims to what the list shows.
+//! Isotonic calibration of a regression's output, which is called its *claim* here.
 //!
-//! The first rows of a list are those that the regression likes best, so its errors gather there, all in
-//! one direction. A curve cuts the sample into bins from the top, each with enough facts and unstated
-//! triples to tell their ratio, and pools neighbours until that ratio never falls. Where more evidence
-//! brings no more facts, the curve is then flat.
+//! A list starts with the triples that the regression rates highest, so its overestimates gather
+//! there. A curve cuts the sample into bins from the top, each with enough facts and unstated
+//! triples to estimate their ratio, and pools adjacent bins until that ratio is monotonic. Where
+//! more evidence brings no more facts, the curve is then flat.
 
 use serde::{Deserialize, Serialize};
 
 use super::features::{logit, sigmoid};
 
-/// Each bin is this much larger than the one above it.
+/// Each bin is this many times as large as the one above it.
 const GROWTH: f32 = 1.3;
-/// The precision of the prior that a bin agrees with the base.
+/// The precision of the Gaussian prior that a bin's value is that of the base curve.
 const TRUST: f32 = 20.0;
-/// Beyond a last bin that is higher than the next, it rises at this share of their slope.
+/// Above the top bin, the curve rises at this share of the slope between the top two bins.
 const ONWARD: f32 = 0.5;
-/// Lower claims than this do not shape a curve.
+/// Points whose claim is not above this are left out of the fit.
 const LEAST_CLAIM: f32 = -4.0;
-/// A flat curve still rises this much, so that it keeps the order.
+/// Above the last knot, even a flat curve rises by this factor, so that triples keep their order.
 const LEAST_SLOPE: f32 = 0.02;
+/// The cap on the last knot's confidence when the curve is extrapolated.
 const SUREST: f32 = 0.95;
 
-/// One triple of the sample. Its log-odds of being a fact are the curve's value and its `bias`.
+/// One triple of the sample. Its log-odds of being a fact are the curve's value plus its `bias`.
 #[derive(Clone, Copy)]
 pub struct Point {
     pub claim: f32,
@@ -32,9 +33,9 @@ pub struct Point {
 /// A rising function from a claim to the log of a confidence. With no knots it is the identity.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Curve {
-    /// Each a claim and its value, ascending.
+    /// Pairs of a claim and its value, ascending.
     knots: Vec<[f32; 2]>,
-    /// How it goes on beyond the last.
+    /// The slope above the last knot.
     slope: f32,
 }
 
@@ -48,11 +49,12 @@ struct Block {
 }
 
 impl Curve {
-    /// The curve of these `points`, which stays near `base` where they are few. Its first bin is worth
-    /// `first_bin` triples of the rarer class.
+    /// Fits a curve to `points`. It stays near `base` where they are few. The top bin holds as much
+    /// information as `first_bin` triples of the rarer class.
     ///
-    /// Of many curves on one base, the luckiest would fill the list. So each rises above it only by what
-    /// is beyond its standard error, and ends no steeper.
+    /// When many curves share a base, the one that is highest by chance would fill the list. So a
+    /// curve rises above its base only by what exceeds its standard error, and its final slope is
+    /// no steeper than the base's.
     pub fn fit(points: impl Iterator<Item = Point>, base: &Self, first_bin: f32) -> Self {
         let mut points = Vec::from_iter(points.filter(|point| point.claim > LEAST_CLAIM));
         points.sort_by(|a, b| b.claim.total_cmp(&a.claim));
@@ -107,7 +109,7 @@ impl Curve {
             (None, None) => claim,
             (None, Some([x, y])) => y + claim - x,
             (Some([x, y]), Some([next_x, next_y])) => y + (next_y - y) * (claim - x) / (next_x - x),
-            // A chance bends towards 1.
+            // Extrapolate in log-odds, so that the confidence levels off near 1.
             (Some([x, y]), None) => {
                 let (last, further) = (y.exp().min(SUREST), claim - x);
                 let rise = self.slope * further / (1.0 - last.min(0.6));
@@ -117,7 +119,7 @@ impl Curve {
     }
 }
 
-/// Cuts up `points`. What is left over joins the last bin.
+/// Cuts sorted `points` into bins of growing size. The remainder joins the last bin.
 fn bins(points: &[Point], first: f32) -> Vec<&[Point]> {
     let (mut ends, mut wanted, mut counts) = (vec![0], first, [0.0f32; 2]);
     for (place, point) in points.iter().enumerate() {
@@ -132,7 +134,7 @@ fn bins(points: &[Point], first: f32) -> Vec<&[Point]> {
     ends.windows(2).map(|ends| &points[ends[0]..ends[1]]).collect()
 }
 
-/// What must be added to the `expected` value of each claim to fit the `points`, and the precision of that.
+/// The shift of the `expected` log-odds that best fits `points`, and the shift's precision.
 fn correction(points: &[Point], expected: impl Fn(f32) -> f32) -> (f32, f32) {
     let (mut change, mut precision) = (0.0, TRUST);
     for _ in 0..8 {

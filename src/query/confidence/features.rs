@@ -1,15 +1,15 @@
-//! What the regressions are told about a triple.
+//! The features of a triple for the regressions of confidence and doubt.
 
 use super::logistic::Input;
 use crate::graph::{RelationId, Triple};
 use crate::query::assessor::End;
 use crate::schema::{Place, Schema, mirror};
 
-/// Below this, a log-probability only says that the model rules the candidate out.
+/// Log-probabilities are clipped here. A lower one only says that the candidate is ruled out.
 const LEAST_LOG_PROBABILITY: f32 = -25.0;
-/// A lead over the next candidate says no more once it is this large.
+/// The margin over the best other candidate is clipped here.
 const LARGEST_LEAD: f32 = 8.0;
-/// Before any fit, a fact is at least this much as likely as popularity alone makes it.
+/// Added to the lift (probability over popularity), so that its log is bounded below.
 const LEAST_LIFT: f32 = 0.05;
 
 pub fn sigmoid(log_odds: f32) -> f32 {
@@ -20,7 +20,8 @@ pub fn logit(chance: f32) -> f32 {
     (chance / (1.0 - chance)).ln()
 }
 
-/// A triple as an answer to the query for its tail, and as the schema sees its ends.
+/// A triple as an answer to its tail query, with the schema's view of its head (`near`) and its
+/// tail (`far`).
 #[derive(Debug, Clone, Copy)]
 pub struct Standing {
     pub triple: Triple,
@@ -42,7 +43,7 @@ impl Standing {
         self.end.log_share.max(LEAST_LOG_PROBABILITY)
     }
 
-    /// How many answers its head is expected to lack, if nothing is declared.
+    /// How many answers its head is expected to lack, ignoring any declared `incomplete`.
     pub fn lacking(&self, schema: &Schema) -> f32 {
         lacking(schema, self.triple.relation, self.near)
     }
@@ -51,8 +52,9 @@ impl Standing {
         self.end.best_rules[0] > 0.0
     }
 
-    /// If its head is known to lack its only answer, the question is just which. The stated facts alone
-    /// tell that, however few the unstated triples are from which a fit could learn it.
+    /// A lower bound on the confidence, or 0. If the head is known to lack its only answer, the
+    /// question is just which one. The stated facts tell that, even where the unstated triples are
+    /// too few for a fit to learn it.
     pub fn least_confidence(&self, schema: &Schema) -> f32 {
         let lacks_one =
             self.near.answers == 0 && self.near.vacancies == Some(1) && !self.near.is_new;
@@ -62,7 +64,8 @@ impl Standing {
         }
     }
 
-    /// For the log of the chance that it is true if it is unstated. The offset takes the softmax for exact.
+    /// The input of the regression for the log of the confidence. Its offset is the estimate that
+    /// would hold if the softmax were exact.
     pub fn for_confidence(&self, schema: &Schema) -> Input {
         let (Self { end, near, far, .. }, lacking) = (*self, self.lacking(schema));
         let estimate = match near.vacancies {
@@ -82,8 +85,9 @@ impl Standing {
         self.input(&own, estimate.ln())
     }
 
-    /// For the odds that it is a fact and not an error, if the two are equally common. No count of answers
-    /// is a feature, since an error adds to the counts at its ends even where they mean nothing.
+    /// The input of the regression for the odds of fact against error, with both equally common.
+    /// Answer counts are not features, because an error raises the counts at its own ends even
+    /// where they mean nothing.
     pub fn for_doubt(&self, schema: &Schema) -> Input {
         let popularity = self.far.room / schema.facts(self.triple.relation).max(1) as f32;
         let lift = (self.probability() / popularity.min(1.0) + LEAST_LIFT).ln();
@@ -105,14 +109,14 @@ impl Standing {
     }
 }
 
-/// How many answers of `relation` an entity in this `place` is expected to lack. A new entity has room
-/// without bound, and is taken to lack one.
+/// How many answers of `relation` an entity in this `place` is expected to lack. It is capped at
+/// one more than the entity has, because a new entity's room is unbounded.
 pub fn lacking(schema: &Schema, relation: RelationId, place: Place) -> f32 {
     (place.room * schema.lack(relation).learned).min(place.answers as f32 + 1.0)
 }
 
-/// A triple of `relation`, seen from the query for its tail and from the one for its head, to be told
-/// from known false ones. Its offset is the mean of what the two estimate on their own.
+/// The input of the regression against known false triples, from both `ends` of a triple of
+/// `relation`. Its offset is the mean of the two ends' own estimates.
 pub fn of_both(relation: RelationId, ends: [End; 2]) -> Input {
     let [one, other] = if relation.is_inverse() { [ends[1], ends[0]] } else { ends };
     let estimate = |end: End| log_probability(end) + end.room.ln();

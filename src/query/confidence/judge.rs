@@ -9,13 +9,13 @@ use crate::query::assessor::View;
 use crate::query::review::Correction;
 use crate::schema::Schema;
 
-/// Where an entity may have only so many answers, so many of the best share them out first.
+/// Where the schema limits an entity's answers, this many top candidates share the limit first.
 const SHARING: u32 = 24;
-/// The others may have at least this much of their probability.
+/// The least confidence that is left for the other candidates to share, by their probability.
 const RESERVE: f32 = 0.01;
-/// Beyond this, confidence bends towards 1 and keeps its order.
+/// Above this, confidence is compressed towards 1, keeping its order.
 const KNEE: f32 = 0.92;
-/// A confidence rests on at most this many times the facts that were seen to stand like it.
+/// The odds of being stated are at most this many times the number of similar facts.
 const STRETCH: f32 = 2.0;
 
 pub struct Judge<'j, 'a> {
@@ -27,8 +27,9 @@ pub struct Judge<'j, 'a> {
 }
 
 struct Shares {
-    /// The confidences that the best answers would have alone, and the probability of the others.
+    /// The sum of the top candidates' confidences before the limit is applied.
     best: f32,
+    /// The total probability of the other candidates.
     others: f32,
 }
 
@@ -42,15 +43,15 @@ impl<'j, 'a> Judge<'j, 'a> {
         Self { calibration, correction, schema, view, shares: OnceCell::new() }
     }
 
-    /// That of `answer`, as far as this end tells.
+    /// The confidence of `answer`, as far as this one query tells.
     pub fn confidence(&self, answer: EntityId) -> f32 {
         let standing = self.standing(answer);
         let alone = self.alone(&standing);
         self.allowance_of(&standing, alone).min(alone)
     }
 
-    /// The most confidence that `answer` may have, so that those of this query add up to no more than the
-    /// answers that its entity may still have.
+    /// The cap on the confidence of `answer` that keeps this query's confidences from adding up to
+    /// more than the number of answers that its entity may still have.
     pub fn allowance(&self, answer: EntityId) -> f32 {
         let standing = self.standing(answer);
         self.allowance_of(&standing, self.alone(&standing))
@@ -82,7 +83,7 @@ impl<'j, 'a> Judge<'j, 'a> {
         Standing::new(self.schema, triple, self.view.end(answer))
     }
 
-    /// Its confidence with no regard to the other answers.
+    /// The confidence of a triple before it shares a limit with the other answers.
     fn alone(&self, standing: &Standing) -> f32 {
         let (schema, relation) = (self.schema, standing.triple.relation);
         if !schema.breaches(standing.triple).is_empty() {
@@ -93,7 +94,7 @@ impl<'j, 'a> Judge<'j, 'a> {
         let fitted = fitted.max(standing.least_confidence(schema));
         let facts = self.calibration.support.get(&schema.direction(relation).position());
         let alike = facts.map_or(0.5, |facts| facts[usize::from(standing.is_supported())]);
-        // The triple itself is unstated, so the odds of a stated one are no more than the facts like it.
+        // This triple is itself unstated, so the odds cannot exceed the count of similar facts.
         let stated_odds = (fitted / lack.learned).min(STRETCH * alike + fitted.min(1.0) * RESERVE);
         let surest = 1.0 - 1.0 / (2.0 + schema.facts(relation) as f32);
         self.correction.apply(schema.direction(relation), bent(stated_odds * lack.odds) * surest)
@@ -104,7 +105,7 @@ fn is_sharing(standing: &Standing) -> bool {
     standing.end.tied > 0 && standing.end.ahead + standing.end.tied <= SHARING
 }
 
-/// `value` up to the [`KNEE`], and from there a smooth way to 1.
+/// The identity up to [`KNEE`], and from there a smooth approach to 1.
 fn bent(value: f32) -> f32 {
     let excess = (value - KNEE).max(0.0) / (1.0 - KNEE);
     value.min(KNEE) + (1.0 - KNEE) * (1.0 - (1.0 + excess).recip())

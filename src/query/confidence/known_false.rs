@@ -8,13 +8,14 @@ use crate::error::Result;
 use crate::graph::{RelationId, Split, Triple};
 use crate::query::Assessor;
 
-/// With fewer false triples than this in the validation split, they are no fair sample of what users ask about.
+/// With fewer false triples than this, the validation split is no fair sample of users' questions.
 pub const FEWEST: usize = 200;
+/// The most facts, and the most false triples, in the fit.
 const MOST: usize = 4000;
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 3.0, group_slope: 8.0, group_intercept: 0.5 };
 
-/// The regression for these `relations`, if there are false triples. They are taken
-/// to be as common as they are in a split that the user gave, and otherwise as common as facts. Collective.
+/// Fits the regression for these `relations`, or returns `None` without false triples. Their ratio
+/// to facts is that of a validation split that the user gave, and otherwise 1. Collective.
 pub fn fit(
     cluster: &Cluster,
     assessor: &Assessor,

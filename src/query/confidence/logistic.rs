@@ -3,8 +3,8 @@
 //!
 //! The log-odds of an example of group `g` are `offset + (w + d[g]) . x`, with Gaussian priors on
 //! `w` and on each `d[g]`. A group with few examples therefore behaves like the others. Newton's
-//! method finds the most probable weights. No two groups meet in the Hessian, so each is eliminated
-//! on its own, and a step takes time in proportion to the examples and the groups.
+//! method finds the most probable weights. The Hessian has no terms between groups, so each is
+//! eliminated on its own, and a step takes time linear in the examples and the groups.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ use crate::learn::matrix::{Matrix, add_scaled, dot};
 const MAX_STEPS: usize = 30;
 /// The fit ends when a step gains less than this, in nats.
 const TOLERANCE: f64 = 1e-3;
-/// The most standard deviations by which a feature may differ from its mean.
+/// Standardised features are clipped at this many standard deviations from the mean.
 const REACH: f64 = 5.0;
 
 /// What a [`Logistic`] is asked about.
@@ -32,7 +32,7 @@ pub struct Input {
 pub struct Example {
     pub input: Input,
     pub is_true: bool,
-    /// The log of the factor by which sampling has raised the odds of a true one like it.
+    /// What sampling has added to the log-odds of an example like this one.
     pub bias: f32,
 }
 
@@ -44,7 +44,7 @@ pub struct Shrinkage {
     pub group_intercept: f64,
 }
 
-/// Fitted weights. The first of each list is the intercept. Without examples it gives the offset.
+/// Fitted weights, each list starting with the intercept. A fit to no examples predicts the offset.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Logistic {
     scales: Vec<Scale>,
@@ -94,7 +94,7 @@ impl Logistic {
         model
     }
 
-    /// The unit in which the priors measure a `feature`, if there are examples.
+    /// The standard deviation by which `feature` is scaled, or `None` without examples.
     pub fn spread(examples: &[Example], feature: usize) -> Option<f64> {
         (!examples.is_empty()).then(|| Scale::of(examples, feature).deviation)
     }
@@ -113,7 +113,7 @@ impl Logistic {
         f64::from(input.offset) + dot(&self.shared, standardised) + of_group
     }
 
-    /// A constant for the intercept, and then the features.
+    /// 1 for the intercept, and then the standardised features.
     fn standardised(&self, input: &Input) -> Vec<f64> {
         let scaled = self.scales.iter().zip(&input.features).map(|(scale, &value)| {
             ((f64::from(value) - scale.mean) / scale.deviation).clamp(-REACH, REACH)
@@ -137,7 +137,7 @@ impl Scale {
         let count = examples.len() as f64;
         let mean = values().sum::<f64>() / count;
         let variance = values().map(|value| (value - mean).powi(2)).sum::<f64>() / count;
-        // The floor keeps a feature that hardly varies from magnifying an accident.
+        // The floor keeps a nearly constant feature from magnifying noise.
         Self { mean, deviation: variance.sqrt().max(0.1) }
     }
 }

@@ -1,9 +1,10 @@
 //! Confidence and doubt: the chance that an unstated triple is true, and that a stated one is not.
 //!
-//! If a relation lacks `k` true facts for each that it has, then wherever `n` stated facts stand with
-//! themselves hidden, `k n` true ones stand among the unstated triples. So confidence is `k` times the
-//! odds that a triple which stands like this one is stated. [`unstated`] fits those odds on a
-//! [`sample`] of what `--missing` offers. Doubt is a regression ([`logistic`]) of the same facts against made-up errors.
+//! Suppose that a relation lacks `k` true facts for each stated one. Then for `n` stated facts that
+//! get some features when each is hidden, `k n` true triples with those features are unstated. So
+//! confidence is `k` times the odds that a triple with these features is stated. [`unstated`] fits
+//! those odds on a [`sample`] of what `--missing` offers. Doubt is a regression ([`logistic`]) of
+//! the same facts against made-up errors.
 
 mod curve;
 pub(super) mod features;
@@ -40,7 +41,8 @@ const FORMAT: Format = Format {
     remedy: "delete it, and `hornmill report` makes it again",
 };
 
-/// All facts are sampled, within these bounds, and one more for each so many. The top of a list is a
+/// The sample's size is the number of training facts clamped to `FACTS`, plus one for every
+/// `FACTS_PER_FURTHER` of them, up to `MOST_FACTS`. It is large because the top of a list is a
 /// small part of any sample.
 const FACTS: (usize, usize) = (2000, 18_000);
 const FACTS_PER_FURTHER: usize = 16;
@@ -50,24 +52,25 @@ const RELIABILITY_FACTS: usize = 400;
 
 const DOUBT: Shrinkage = Shrinkage { shared: 10.0, group_slope: 25.0, group_intercept: 4.0 };
 
-/// From the standing of a triple to its confidence and its doubt.
+/// The fitted models that turn a triple's features into its confidence and its doubt.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Calibration {
-    /// What an [`Assessor`] must be given for its ends to mean what they meant in the fit.
+    /// The rules that an [`Assessor`] must be given, so that its features match those of the fit.
     pub reliable: ReliableRules,
     unstated: Unstated,
-    /// It gives the log-odds of a fact against an error.
+    /// Predicts the log-odds of a fact against an error.
     doubt: Logistic,
-    /// The share of those log-odds that holds for facts which the model has not seen.
+    /// The share of the log-odds of `doubt` that holds for facts which the model has not seen.
     credit: f32,
-    /// By the position of a relation, about how many of its facts no reliable rule reaches, and how many one does.
+    /// By relation position, the estimated number of facts without and with a reliable rule that
+    /// reaches them.
     support: BTreeMap<usize, [f32; 2]>,
     against_false: Option<Logistic>,
-    /// Whether that also judges the triples that are asked about by name.
+    /// Whether `against_false` also judges the triples that are asked about by name.
     pub(super) has_many_false: bool,
 }
 
-/// What a file holds. One of version 1 is for another definition of confidence, and counts as none.
+/// A calibration file's content. Version 1 defined confidence differently, and is read as `None`.
 struct Stored(Option<Calibration>);
 
 impl<'de> Deserialize<'de> for Stored {
@@ -80,8 +83,9 @@ impl<'de> Deserialize<'de> for Stored {
 }
 
 impl Calibration {
-    /// Fits these `relations`. The first assessor is that of the lists, and the second has only training edges. A model that
-    /// `cannot_hide` its training facts is fitted on the validation facts alone. Collective.
+    /// Fits these `relations`. `assessor` is on the graph that queries see, and `on_training` has
+    /// only training edges. A model that `cannot_hide` its training facts is fitted on the
+    /// validation facts alone. Collective.
     pub fn fit(
         cluster: &Cluster,
         (assessor, on_training): (&Assessor, &Assessor),
@@ -110,7 +114,7 @@ impl Calibration {
         let credit = overfit::credit(&Vec::from_iter(cases));
         let mut support = BTreeMap::<_, [f32; 2]>::new();
         for (relation, is_supported, facts) in sample.support.drain(..) {
-            // A sample may have missed some of either.
+            // Start both counts above zero, since a sample may have missed either sort of fact.
             support.entry(relation).or_insert([facts / 2.0; 2])[usize::from(is_supported)] += facts;
         }
         Ok(Self {
@@ -128,25 +132,26 @@ impl Calibration {
         FORMAT.save(path, self)
     }
 
-    /// `None` if it must be fitted again.
+    /// Reads a stored calibration. `None` if it is of an old version and must be fitted again.
     pub fn load(path: &Path, graph: &Graph) -> Result<Option<Self>> {
         graph.limits().enforce(|| FORMAT.load(path)).map(|Stored(it)| it)
     }
 
-    /// The log-odds of a fact against an error that stands like it, when the two are equally common.
+    /// The log-odds that a triple with this `standing` is a fact and not an error, at even priors.
     pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, standing: &Standing) -> f32 {
         self.credit * self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
     }
 
-    /// If there were known false triples: the chance that a triple of `relation` with these two
-    /// ends is a fact and not one like them.
+    /// A function from a triple's relation and two ends to the chance that it is a fact and not
+    /// like the known false triples. `None` if there were no false triples.
     pub(super) fn against_false(&self) -> Option<impl Fn(RelationId, [End; 2]) -> f32> {
         let curve = self.against_false.as_ref()?;
         Some(|relation, ends| sigmoid(curve.log_odds(&features::of_both(relation, ends))))
     }
 
-    /// For each tenth of the confidences, the share of the unstated triples that would be true, if the facts
-    /// that these `relations` lack were like those of the test split. It is a sample. Collective.
+    /// A reliability diagram, from a sample: for each bin of confidence, the share of unstated
+    /// triples that would be true if the missing facts of these `relations` were like those of the
+    /// test split. Collective.
     pub fn reliability(
         &self,
         cluster: &Cluster,

@@ -1,20 +1,20 @@
-//! Facts that a model was trained on stand higher than those that it has not seen, even when they are
-//! hidden from it. The validation facts show by how much.
+//! Correcting for overfitting. Training facts score higher than unseen facts, even when each is
+//! hidden from its query. The validation facts show by how much.
 
 use serde::{Deserialize, Serialize};
 
 use super::logistic::{Example, Input, Logistic, Shrinkage};
 
-/// Before the validation facts are heard: by how much the log-odds that a fact is one of them fall
-/// from a confidence of 0 to one of 1, and how far off that may be at a high confidence.
+/// The prior on how far the log-odds that a fact is unseen fall with confidence. Its mean is the
+/// fall from confidence 0 to 1, and its deviation is that of the fall from 0 to a high confidence.
 const FALL: Belief = Belief { mean: 0.45, deviation: 0.3 };
-/// The further fall for a model whose evidence does not hold for unseen facts at all.
+/// Added to the prior's mean for a model with no [`credit`] at all.
 const UNEARNED: f32 = 4.0;
-/// A confidence is high if this share of the facts have less.
+/// The quantile of the facts' confidences that counts as high.
 const HIGH: f32 = 0.95;
-/// Likewise, how much of the evidence against errors holds for them.
+/// The prior on [`credit`].
 const CREDIT: Belief = Belief { mean: 1.0, deviation: 0.1 };
-/// Beyond the top of the correction, the order is kept by this power.
+/// Above the correction's peak, confidence grows with this exponent, so that the order is kept.
 const ONWARD: f32 = 0.05;
 
 #[derive(Clone, Copy)]
@@ -23,16 +23,17 @@ struct Belief {
     deviation: f32,
 }
 
-/// A value of a triple, and on which side of a comparison the triple is.
+/// One example of a regression that tells unseen facts from other triples by a single value.
 #[derive(Clone, Copy)]
 pub struct Case {
-    /// Each group has a share of unseen facts of its own.
+    /// Each group has its own intercept, since its share of unseen facts may differ.
     pub group: usize,
     pub value: f32,
     pub is_unseen_fact: bool,
 }
 
-/// A confidence `c` is multiplied by `exp(-rate c)`, over the `mean` of that among facts.
+/// Multiplies a confidence `c` by `exp(-rate c) / mean`, where `mean` averages `exp(-rate c)` over
+/// the facts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Overfit {
     rate: f32,
@@ -42,8 +43,8 @@ pub struct Overfit {
 impl Overfit {
     pub const NONE: Self = Self { rate: 0.0, mean: 1.0 };
 
-    /// From the confidences of facts. The first of them are a fair sample, with these `weights`.
-    /// The less [`credit`] the model's evidence has, the more overfitting is expected.
+    /// Fits the correction to the confidences of `facts`, of which the first `weights.len()` are a
+    /// fair weighted sample. The lower the model's [`credit`], the more overfitting is expected.
     pub fn fit(facts: &[Case], weights: &[f32], credit: f32) -> Self {
         if facts.iter().all(|it| it.is_unseen_fact) || weights.is_empty() {
             return Self::NONE;
@@ -69,13 +70,13 @@ impl Overfit {
     }
 }
 
-/// The share of their log-odds that still tells the unseen facts among these `cases` from the errors.
+/// The share of the log-odds in `cases`, from 0 to 1, that still tells unseen facts from errors.
 pub fn credit(cases: &[Case]) -> f32 {
     slope(cases, CREDIT).clamp(0.0, 1.0)
 }
 
-/// How fast the log-odds of an unseen fact rise with the value. A `belief` that the cases contradict is
-/// widened by as much as they do.
+/// The slope of the log-odds of an unseen fact in the cases' value, under the prior `belief`. The
+/// prior is widened as far as the cases contradict it.
 fn slope(cases: &[Case], belief: Belief) -> f32 {
     let input =
         |group, value: f32| Input { group, features: vec![value], offset: belief.mean * value };

@@ -1,9 +1,9 @@
 //! A sample of what `--missing` and `audit` see.
 //!
-//! Stated facts are asked about with themselves hidden, and stand for the facts that the graph lacks.
-//! Entities are asked as `--missing` asks them, in proportion to their room for an answer, and some of
-//! their best unstated answers are drawn. Each triple carries the rates at which facts and unstated
-//! triples like it were drawn, so that a fit or a count can undo the preference exactly.
+//! Stated facts are queried with themselves hidden, and represent the facts that the graph lacks.
+//! Entities are queried as by `--missing`, in proportion to their room for an answer, and some of
+//! their best unstated answers are drawn. Each triple carries the sampling rates of facts and of
+//! unstated triples like it, so that a fit or a count can undo the sampling bias exactly.
 
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
@@ -18,12 +18,14 @@ use crate::query::assessor::{Ask, Assessor, LEADERS, View};
 use crate::random::{Random, stream};
 use crate::schema::Place;
 
-/// About so many unstated answers of a query are drawn, or that many for each answer that it lacks.
+/// About how many unstated answers are drawn for each answer that a query lacks, or for the query
+/// if it lacks less than one.
 const DRAWS: f32 = 5.0;
-/// Triples whose first estimate is below this are kept in proportion to it, but at least at the second rate.
+/// A triple whose first estimate of confidence is below `NOTABLE` is kept with a chance in
+/// proportion to it, but at least `LEAST_KEPT`.
 const NOTABLE: f32 = 0.1;
 const LEAST_KEPT: f32 = 0.05;
-/// An entity with less room than this is asked as often as one with this much.
+/// The floor on an entity's room when its chance of being queried is computed.
 const LEAST_ROOM: f32 = 0.02;
 
 /// What the queries of a sample gave.
@@ -31,13 +33,13 @@ const LEAST_ROOM: f32 = 0.02;
 pub struct Sample {
     /// Facts and unstated triples that are among the best answers.
     pub listed: Vec<Listed>,
-    /// Further facts that the model has not seen. They were not drawn at the rates that they carry.
+    /// Extra validation facts, for the overfitting correction. Their rates do not apply to them.
     pub unseen: Vec<Listed>,
     /// Facts, and errors that were made up by giving a query another answer.
     pub audited: Vec<Example>,
-    /// Facts that the model has not seen, as an audit sees them.
+    /// Facts that the model was not trained on, as inputs of the regression for doubt.
     pub audited_unseen: Vec<Input>,
-    /// The relation of each fact, whether a reliable rule reaches it, and how many it stands for.
+    /// For each fact: its relation's position, whether a reliable rule reaches it, and its weight.
     pub support: Vec<(usize, bool, f32)>,
 }
 
@@ -47,11 +49,12 @@ pub struct Listed {
     pub is_fact: bool,
     /// Whether it is a fact that the model was fitted to.
     pub was_trained_on: bool,
-    /// The chance that a fact of this relation is in the sample, over the share that it is taken to lack.
+    /// The chance that a fact of this relation is sampled, divided by the missing facts for each
+    /// stated one.
     pub fact_rate: f32,
-    /// The chance that an unstated triple like this one is in it.
+    /// The chance that an unstated triple like this one is sampled.
     pub unstated_rate: f32,
-    /// The chance, of either, to be kept after that.
+    /// The chance of surviving the later thinning, the same for facts and unstated triples.
     pub kept: f32,
 }
 
@@ -65,24 +68,25 @@ impl Listed {
 /// How one relation is sampled.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Rates {
-    /// Of its facts.
+    /// The chance that a fact is sampled.
     facts: f32,
-    /// Of entities, for each unit of room.
+    /// The chance that an entity is queried, for each unit of its room.
     askers: f32,
 }
 
-/// One query. It is about a `fact`, or else is open.
+/// One query of the sample. It hides the answer `fact`, or nothing.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Draw {
     given: EntityId,
     relation: RelationId,
     fact: Option<EntityId>,
-    /// Whether that is one of [`Sample::unseen`].
+    /// Whether `fact` is for [`Sample::unseen`].
     is_further: bool,
     rates: Rates,
 }
 
-/// Asks about some `budget` facts of these `splits` and `relations`, and about as many entities. Collective.
+/// Samples about `budget` facts of these `splits` and `relations`, and queries about as many
+/// entities. Collective.
 pub fn draw(
     cluster: &Cluster,
     assessor: &Assessor,
@@ -116,7 +120,8 @@ pub fn draw(
     Ok(sample)
 }
 
-/// How many facts each relation of these `sizes` gives: all, or a number in proportion to their root.
+/// How many facts to sample from relations of these `sizes`: in proportion to the square root of
+/// the size, and at most all.
 fn quotas(sizes: &[usize], budget: usize) -> Vec<usize> {
     let at = |step: usize| {
         let quota =
@@ -154,7 +159,7 @@ fn plan(
     let further = further.filter(|it| facts.binary_search(it).is_err()).map(|&it| (it, true));
     let mut draws = Vec::new();
     for (fact, is_further) in facts.iter().map(|&it| (it, false)).chain(further) {
-        // Of a fact that is stored both ways, one row stands for it.
+        // A fact that is stored in both directions is sampled only by its canonical row.
         let canonical @ Triple { head, tail, .. } = schema.canonical(fact);
         let draw = Draw { given: head, relation: asked, fact: Some(tail), is_further, rates };
         draws.extend((canonical.as_stated() == fact).then_some(draw));
@@ -175,7 +180,8 @@ fn asking_rate(assessor: &Assessor, relation: RelationId, place: Place, rates: R
     wanted.min(assessor.schema.census_rate(relation, place.answers))
 }
 
-/// What one query adds to the sample. A triple that breaks the schema is judged by that, and is left out.
+/// What one query adds to the sample. Triples that break the schema are left out, since the schema
+/// decides them.
 fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sample {
     let (Draw { given, relation, fact, is_further, rates }, schema) = (draw, &assessor.schema);
     let standing = |answer| {
@@ -232,7 +238,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
             ..Sample::default()
         };
     }
-    // Where a fact is hidden, the error stands in its place.
+    // If the query hides a fact, the made-up error replaces that fact.
     let error = wrong_answer(assessor, relation, random).map(standing);
     let error = error.map(|it| Standing { near: own.map_or(it.near, |own| own.near), ..it });
     let is_plausible = |it: &Standing| {
@@ -246,7 +252,8 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
     sample
 }
 
-/// The answer of any fact of `relation`, or any entity that is an answer, or any entity at all.
+/// A random answer: half the time that of a random fact of `relation`, and otherwise a uniform
+/// choice among its answers or among all entities.
 fn wrong_answer(
     assessor: &Assessor,
     relation: RelationId,

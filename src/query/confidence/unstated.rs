@@ -1,7 +1,7 @@
 //! The confidence of unstated triples, fitted in three steps.
 //!
-//! 1. A regression claims a value for each triple.
-//! 2. A [`Curve`] for each relation corrects the claims by what a regression that has not seen a triple says of it.
+//! 1. A regression gives each triple a raw value, its *claim*.
+//! 2. A [`Curve`] for each relation calibrates the claims. It is fitted on out-of-fold claims.
 //! 3. [`Overfit`] takes off what only holds for facts that the model was trained on.
 
 use std::collections::BTreeMap;
@@ -16,9 +16,9 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 10.0, group_slope: 60.0, group_intercept: 4.0 };
-/// The first bin of the curve of all relations, and of each one's own.
+/// The size of the top bin: for the curve that all relations share, and for each relation's own.
 const BINS: [f32; 2] = [150.0, 15.0];
-/// They grow with the sample, between these numbers of its facts, to these sizes.
+/// As the sample's facts grow from `FACTS[0]` to `FACTS[1]`, `BINS` grow to `LARGEST_BINS`.
 const FACTS: [f32; 2] = [6000.0, 18_000.0];
 const LARGEST_BINS: [f32; 2] = [300.0, 45.0];
 
@@ -36,7 +36,7 @@ impl Unstated {
         let listed = &sample.listed;
         let example =
             |it: &Listed| Example { input: it.input.clone(), is_true: it.is_fact, bias: it.bias() };
-        // The first two each leave out every other triple.
+        // Jobs 0 and 1 each leave out half of the triples, for out-of-fold claims. Job 2 fits all.
         let fit = |job: usize| {
             let own = listed.iter().enumerate().filter(|(place, _)| place % 2 != job);
             Ok(Logistic::fit(&Vec::from_iter(own.map(|(_, it)| example(it))), SHRINKAGE))
@@ -60,7 +60,8 @@ impl Unstated {
         Ok(Self { overfit: fitted.overfit(sample, credit), ..fitted })
     }
 
-    /// For a relation that lacks what its facts show. It may pass 1 if it lacks less.
+    /// The confidence, assuming the incompleteness that was learned from the relation's facts. It
+    /// is not capped, and may exceed 1.
     pub fn confidence(&self, input: &Input) -> f32 {
         let curve = self.curves.get(&input.group).unwrap_or(&self.shared);
         self.overfit.correct(curve.at(self.regression.log_odds(input)).exp())

@@ -1,4 +1,4 @@
-//! One Cypher query. Each atom has a `MATCH` of its own, since within one no relationship may repeat.
+//! One Cypher query. Each atom has a `MATCH` of its own, since no relationship may repeat in one.
 
 use super::program::{Atom, Clause, Conclusion, ENDS, End, OTHER, Program};
 use super::{double_quoted, joined};

@@ -1,7 +1,7 @@
 //! Rules as queries that a database runs.
 //!
 //! A query returns the unstated triples that its rules reach, less those that the schema rules out.
-//! [`program`] says that once, in names, and each language only spells it.
+//! [`program`] builds that logic once, with names for ids, and each language only formats it.
 
 mod cypher;
 mod datalog;
@@ -50,7 +50,7 @@ pub fn export(graph: &Graph, rules: &Listing, language: Language) -> Result<Stri
     }
 }
 
-/// `items`, each as it is spelled, with a `separator` between them.
+/// `items`, each formatted by `spell`, with `separator` between them.
 fn joined<T>(
     items: impl IntoIterator<Item = T>,
     separator: &str,

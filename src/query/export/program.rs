@@ -11,14 +11,14 @@ use crate::schema::Schema;
 
 /// SQLite takes 65,535 uses of a table in one statement.
 const MOST_RULES: usize = 5000;
-/// The variables of the head and of the tail that a rule concludes.
+/// The variables for the head and the tail of the concluded triple.
 pub const ENDS: [char; 2] = ['X', 'Y'];
-/// The variable of the answers that an end has already.
+/// The variable that ranges over an end's existing answers.
 pub const OTHER: char = 'Z';
 
 pub struct Program<'a> {
     pub conclusions: Vec<Conclusion<'a>>,
-    /// The relations of which a row also stands for its mirror.
+    /// The symmetric relations, whose rows hold in both directions.
     pub undirected: BTreeSet<&'a str>,
 }
 
@@ -26,7 +26,7 @@ pub struct Program<'a> {
 pub struct Conclusion<'a> {
     pub relation: &'a str,
     pub clauses: Vec<Clause<'a>>,
-    /// None of these may be a fact: the triple itself, its other forms, and a mirror that is ruled out.
+    /// Atoms that must not be facts: the triple, its equivalent forms, and a forbidden mirror.
     pub absent: Vec<Atom<'a>>,
     pub forbids_loops: bool,
     pub ends: [End<'a>; 2],
@@ -35,16 +35,16 @@ pub struct Conclusion<'a> {
 /// What the schema asks of the head, or of the tail.
 pub struct End<'a> {
     pub variable: char,
-    /// The answers that it has already, and how many it may have, if there is a limit.
+    /// The atom that matches this end's existing answers. `most` is the limit on their number.
     pub answers: Atom<'a>,
     pub most: Option<usize>,
-    /// The entities of the wrong kind that a rule may put here. A table of facts does not show kinds.
+    /// The entities of the wrong kind that a rule may put here. A table of facts has no kinds.
     pub misfits: Vec<&'a str>,
 }
 
 pub struct Clause<'a> {
     pub body: Vec<Atom<'a>>,
-    /// The variables that stand for one entity each.
+    /// The variables that are bound to a constant, with its name.
     pub constants: Vec<(char, &'a str)>,
     pub score: f64,
     pub text: String,
@@ -99,7 +99,8 @@ impl<'a> Program<'a> {
     }
 }
 
-/// Whether `relation` is its own twin with no exception. The user's table may then have only one of each two rows.
+/// Whether `relation` is symmetric without exception. The user's table may then store each fact in
+/// one direction only.
 fn has_every_mirror(graph: &Graph, relation: RelationId) -> bool {
     graph.is_same_fact(relation, relation.inverse())
         && graph
@@ -147,7 +148,7 @@ impl<'a> Conclusion<'a> {
     }
 }
 
-/// The entities that `rule` may put in this `role`, and some more.
+/// A superset of the entities that `rule` can put in this `role`.
 fn reached(graph: &Graph, rule: AnyRule, role: RelationId) -> Vec<EntityId> {
     match rule {
         AnyRule::Chain(rule) => {

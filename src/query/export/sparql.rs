@@ -1,4 +1,5 @@
-//! One SPARQL 1.1 query. A name that is no IRI stands for `urn:hornmill:` and the name, percent-encoded.
+//! One SPARQL 1.1 query. A name that is no IRI stands for `urn:hornmill:` and the name,
+//! percent-encoded.
 
 use oxrdf::NamedNodeRef;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -76,7 +77,8 @@ fn union(mut groups: Vec<String>) -> String {
     joined(groups, " UNION ", |group| format!("{{\n{}\n}}", textwrap::indent(&group, "  "))) + "\n"
 }
 
-/// Some engines replace `\u` and its digits before they parse, even after an escaped backslash.
+/// `text` as a string expression. Some engines replace `\u` and its digits before they parse, even
+/// after an escaped backslash, so the text is split there and joined by `CONCAT`.
 fn string(text: &str) -> String {
     let text = text.replace("\\u", "\\\0u").replace("\\U", "\\\0U");
     match text.contains('\0') {

@@ -99,7 +99,7 @@ fn union(selects: Vec<String>) -> String {
     union(selects.chunks(MOST_TERMS).map(nested).collect())
 }
 
-/// No literal has a line break, so none is changed by this.
+/// Indents each line. No literal contains a line break, so none is changed.
 fn indented(text: &str) -> String {
     textwrap::indent(text, "  ")
 }

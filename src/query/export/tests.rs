@@ -1,4 +1,4 @@
-//! SQLite's answer against exact grounding. `python/tests` holds the other engines to SQLite's.
+//! Compares SQLite's result with exact grounding. `python/tests` checks the other engines.
 
 use std::collections::BTreeMap;
 
