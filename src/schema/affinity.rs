@@ -1,6 +1,6 @@
 //! Which answers go with which kind of entity, where several kinds play one role.
 //!
-//! Nearly everything may be of the type `Person`, and yet no town is.
+//! For example, most entities with a type may have the type `Person`, and yet no town does.
 
 use rustc_hash::FxHashMap;
 
@@ -10,7 +10,7 @@ use crate::graph::{Edges, EntityId};
 /// An entity with more answers than this is not counted.
 const MOST_ANSWERS: usize = 8;
 
-/// Counts of the facts of a sample of a role's holders.
+/// Fact counts by the head's kind and by answer, over a sample of the entities that play a role.
 #[derive(Default)]
 pub struct Affinity {
     of_both: FxHashMap<(Kind, EntityId), f32>,
@@ -38,8 +38,8 @@ impl Affinity {
         edges.from(holder).len() <= MOST_ANSWERS
     }
 
-    /// The log of how much more often this `kind` has `answer` than its popularity makes one expect.
-    /// A fact that `is_counted` is taken out.
+    /// The log of how much more often entities of this `kind` have `answer` than its popularity
+    /// predicts. If the fact itself `is_counted`, it is subtracted from the counts.
     pub fn of(&self, kind: Kind, answer: EntityId, is_counted: bool) -> f32 {
         let count = |count: Option<&f32>| (count.unwrap_or(&0.0) - f32::from(is_counted)).max(0.0);
         let expected = count(self.of_kind.get(&kind)) * count(self.of_answer.get(&answer))

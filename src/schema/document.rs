@@ -1,4 +1,4 @@
-//! The schema in names and in words.
+//! The schema as a document with names, and its breaches in words.
 
 use std::cmp::Reverse;
 use std::num::NonZeroUsize;
@@ -12,7 +12,7 @@ use crate::graph::{RelationId, SchemaDocument, Triple};
 const EXAMPLES: usize = 3;
 
 impl Schema<'_> {
-    /// All that it says of these `relations`.
+    /// The schema of these `relations`, with the kinds that it mentions.
     pub fn document(&self, relations: &[RelationId]) -> SchemaDocument {
         let (names, mut document) = (self.kinds().names(), SchemaDocument::default());
         for &relation in relations {
@@ -60,7 +60,7 @@ impl Schema<'_> {
         }
     }
 
-    /// Fails if the user's schema names a kind that there is not.
+    /// Fails if the user's schema names an unknown kind.
     pub fn check(&self) -> Result<()> {
         for (relation, declared) in &self.graph.attributes().schema.relations {
             let ends = declared.heads.iter().chain(&declared.tails);
@@ -76,7 +76,7 @@ impl Schema<'_> {
         Ok(())
     }
 
-    /// The key that a triple breaks in this `part`, and how.
+    /// A breach of this `part` in words: the schema's key, a colon and the reason.
     pub fn in_words(&self, part: Part) -> String {
         let key = |triple: Triple, keys: [&'static str; 2]| {
             keys[usize::from(triple.relation.is_inverse())]

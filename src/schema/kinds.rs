@@ -1,8 +1,9 @@
 //! What kind of thing an entity is.
 //!
-//! A *role* is one end of a relation, and has the id of the direction that leaves it. Roles that the
-//! same entities play are one kind, such as the heads of `born_in` and of `works_for`. An entity is
-//! of the kind that most of its facts say, unless the input gives it a type.
+//! A *role* is one end of a relation, and has the id of the direction that leaves it. Roles that
+//! the same entities play are one *kind*, such as the heads of `born_in` and of `works_for`. An
+//! entity's facts vote for the kinds of their roles, and the majority decides its kind, unless the
+//! input gives it a type.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -15,19 +16,19 @@ use super::ontology::{self, TYPE};
 use crate::graph::{EntityId, Graph, Interner, RelationId, local_name};
 
 pub type Kind = usize;
-/// That of an entity with no fact to tell it by.
+/// The kind of an entity whose facts do not tell one.
 pub const UNKNOWN: Kind = 0;
 
-/// The entities of a role, and the facts of an entity, that are looked at.
+/// Votes are sampled from `MEMBERS` entities of a role, and from `FACTS` facts of an entity.
 const MEMBERS: usize = 48;
 const FACTS: usize = 48;
-/// A role joins a kind whose roles have this share of its entities' votes.
+/// A role joins a kind that gets at least this share of its entities' votes.
 const JOINS: f32 = 0.3;
-/// The entities that are counted by kind.
+/// The most entities that are sampled to count each kind's members.
 const CENSUS: usize = 16_000;
-/// With more facts than this, one of them is taken not to decide an entity's kind.
+/// With more facts than this, leaving one out is assumed not to change an entity's kind.
 const SETTLED: usize = 12;
-/// A type that over this share of the typed entities have, as `owl:Thing` is, tells them apart least.
+/// A type that more than this share of the typed entities have, such as `owl:Thing`, ranks last.
 const UNIVERSAL: f32 = 0.9;
 const MOST_TYPES: usize = 1000;
 
@@ -36,27 +37,27 @@ pub struct Kinds<'a> {
     names: Interner,
     of_role: Vec<Kind>,
     types: Types,
-    /// For each entity, one more than its kind once that has been asked for.
+    /// A cache: each entity's kind plus one, or 0 if it has not been computed.
     known: Vec<AtomicU32>,
-    /// By kind, its entities among one in each `stride`.
+    /// By kind, its members in a sample of one entity in `stride`.
     pub members: Vec<Vec<EntityId>>,
     pub stride: usize,
-    /// By kind, the facts of those.
+    /// By kind, the number of facts of its sampled `members`.
     pub facts: Vec<usize>,
 }
 
 /// The types that the input declares.
 #[derive(Default)]
 struct Types {
-    /// By an attribute.
+    /// The types that an attribute gives.
     of_entity: FxHashMap<EntityId, Kind>,
-    /// By facts of this relation, each of which leads to a class.
+    /// The relation whose facts give types, by leading to a class.
     relation: Option<RelationId>,
     of_class: FxHashMap<EntityId, Kind>,
 }
 
 impl<'a> Kinds<'a> {
-    /// Those of the first so many `entities` of `graph`.
+    /// Learns the kinds of the first `entities` entities of `graph`.
     pub fn new(graph: &'a Graph, entities: usize) -> Self {
         let mut names = Interner::from_iter(["unknown"]);
         let mut kinds = Self {
@@ -77,7 +78,7 @@ impl<'a> Kinds<'a> {
         for &role in &roles {
             kinds.of_role[role.index()] = kinds.choose(role);
         }
-        // The first roles had few others to join, so each kind that a role has founded looks again.
+        // The first roles had few kinds to join, so each new kind gets a second chance to merge.
         for &founder in roles.iter().rev() {
             kinds.merge(founder, &roles);
         }
@@ -91,7 +92,7 @@ impl<'a> Kinds<'a> {
         kinds
     }
 
-    /// The kind of a `role`, given those of the larger ones. It may be a new one.
+    /// The kind of `role`, given the kinds of the larger roles. It may be a new kind.
     fn choose(&mut self, role: RelationId) -> Kind {
         if let Some(class) = ontology::class_of(self.graph, role) {
             return self.names.intern(self.graph.entity_name(class));
@@ -100,7 +101,7 @@ impl<'a> Kinds<'a> {
         joined.unwrap_or_else(|| self.names.intern(&role_name(self.graph, role)))
     }
 
-    /// Makes the kind of `founder`, if it is called after that role, a part of one that its entities are of too.
+    /// Merges the kind named after the role `founder`, if any, into one that its entities vote for.
     fn merge(&mut self, founder: RelationId, roles: &[RelationId]) {
         let Some(kind) = self.names.get(&role_name(self.graph, founder)) else { return };
         let own = Vec::from_iter(roles.iter().copied().filter(|&role| self.of_role(role) == kind));
@@ -109,7 +110,8 @@ impl<'a> Kinds<'a> {
         }
     }
 
-    /// The kind, other than their `own`, that has enough of the votes of the entities of some `roles`.
+    /// The kind other than `own` that gets most votes from the entities of `roles`, if its share is
+    /// at least [`JOINS`].
     fn joined(&self, roles: &[RelationId], own: Kind) -> Option<Kind> {
         let mut shares = BTreeMap::<Kind, f32>::new();
         let facts: usize = roles.iter().map(|&role| self.graph.edges(role).len()).sum();
@@ -117,7 +119,7 @@ impl<'a> Kinds<'a> {
             let edges = self.graph.edges(role);
             let members =
                 edges.sources().iter().step_by(edges.sources().len().div_ceil(MEMBERS).max(1));
-            // Where a role has few entities, as countries are few, errors may have brought it as many.
+            // Weigh entities by their facts, since errors may double a small role's entities.
             let root = |&member: &EntityId| (edges.from(member).len() as f32).sqrt();
             let roots: f32 = members.clone().map(root).sum();
             for &member in members {
@@ -135,8 +137,8 @@ impl<'a> Kinds<'a> {
         best.filter(|&(_, share)| share >= JOINS).map(|(kind, _)| kind)
     }
 
-    /// What the facts of `entity` say for each kind, `without` one fact of that role. Many facts of one
-    /// role count as their root.
+    /// The votes of the facts of `entity` for each kind, leaving out one fact of the role
+    /// `without`. `n` facts of one role give `sqrt(n)` votes.
     fn votes(&self, entity: EntityId, without: Option<RelationId>) -> Vec<(Kind, f32)> {
         let links = self.graph.links(entity);
         let stride = links.len().div_ceil(FACTS).max(1);
@@ -188,7 +190,8 @@ impl<'a> Kinds<'a> {
         self.of_role[role.index()]
     }
 
-    /// By kind. One that is learned is called after its largest role, as in `head of born_in`.
+    /// The name of each kind. A learned kind is named after its largest role, as in
+    /// `head of born_in`.
     pub fn names(&self) -> Vec<&str> {
         self.names.names()
     }
@@ -212,7 +215,7 @@ fn role_name(graph: &Graph, role: RelationId) -> String {
 }
 
 impl Types {
-    /// The commonest types get the first kinds, and of several types an entity takes the first.
+    /// The commonest types get the lowest ids, and an entity with several types takes the lowest.
     fn new(graph: &Graph, names: &mut Interner) -> Self {
         let columns = graph.attributes().columns.iter();
         let cells = columns.filter(|(title, _)| local_name(title).eq_ignore_ascii_case(TYPE));

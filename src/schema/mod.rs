@@ -1,8 +1,9 @@
-//! What the facts of each relation are like: the kinds of entity at its ends, how many answers one has,
-//! whether it is symmetric or loops, and how complete it is.
+//! What the facts of each relation are like: the kinds of entity at its ends, how many answers one
+//! has, whether it is symmetric or loops, and how complete it is.
 //!
-//! It is learned from samples of the graph in hand, a relation at a time and with a tolerance for
-//! errors, so nothing of it is stored. What the input or the user declares overrides that.
+//! The schema is learned on demand from samples of the current graph, a relation at a time and with
+//! a tolerance for errors, so it is never stored. What the input or the user declares overrides
+//! what is learned.
 
 mod affinity;
 mod document;
@@ -27,12 +28,12 @@ pub const ASSUMED: f32 = 0.2;
 
 pub struct Schema<'a> {
     graph: &'a Graph,
-    /// It knows the facts of this split and of the earlier ones.
+    /// The schema knows the facts of this split and of the earlier ones.
     last: Split,
     kinds: Prepared<Kinds<'a>>,
-    /// By direction.
+    /// By directed relation, the heads and tails of the facts that are stated but are not edges.
     held_out: Vec<Prepared<Vec<[EntityId; 2]>>>,
-    /// By position.
+    /// By relation position.
     relations: Vec<Prepared<Relation>>,
 }
 
@@ -40,7 +41,7 @@ pub struct Schema<'a> {
 #[derive(Debug, Clone, Copy)]
 struct Constraint<T> {
     value: T,
-    /// The share of the facts that break it. If it is declared, all that do are mistakes, and this is 0.
+    /// The share of the facts that break it. 0 if it is declared: every breach is then an error.
     exceptions: f32,
 }
 
@@ -62,25 +63,25 @@ struct End {
 /// How many true facts a relation lacks for each that it has.
 #[derive(Debug, Clone, Copy)]
 pub struct Lack {
-    /// As far as the facts show it.
+    /// The ratio as learned from the facts, or the assumed one if they do not show less.
     pub learned: f32,
-    /// That, unless the user has said otherwise.
+    /// The ratio to use: the user's if one is declared, and otherwise `learned`.
     pub odds: f32,
     pub is_assumed: bool,
     /// Whether `learned` counts the entities that have no answer, as if each lacked one.
     pub is_counted: bool,
 }
 
-/// How an entity stands at one end of a triple, if the triple itself is left out.
+/// What the schema says of the entity at one end of a triple, with the triple itself left out.
 #[derive(Debug, Clone, Copy)]
 pub struct Place {
     pub answers: usize,
-    /// See [`role`].
+    /// Good and Turing's estimate of how readily it takes another answer. See [`role`].
     pub room: f32,
     /// How many more answers it may have, if there is a limit.
     pub vacancies: Option<usize>,
     pub is_wrong_kind: bool,
-    /// Whether no other fact tells its kind. Without the triple it would not be in the graph.
+    /// Whether it has no other answer, and no other fact that tells its kind.
     pub is_new: bool,
 }
 
@@ -96,7 +97,7 @@ pub struct Breach {
 pub enum Part {
     /// The head of this triple, which may be an inverse, is of the wrong kind.
     Kind(Triple),
-    /// It has all the answers that it may have.
+    /// The head of `triple` has `most` other answers already, which is the limit.
     Most {
         triple: Triple,
         most: usize,
@@ -127,7 +128,7 @@ impl Place {
 }
 
 impl<'a> Schema<'a> {
-    /// That of the facts in the splits of `graph` up to `last`.
+    /// The schema of the facts in the splits of `graph` up to `last`.
     pub fn new(graph: &'a Graph, last: Split) -> Self {
         Self {
             graph,
@@ -138,12 +139,12 @@ impl<'a> Schema<'a> {
         }
     }
 
-    /// Whether some split that it knows states `triple`, in any of its forms.
+    /// Whether a split up to `last` states `triple`, in any of its [forms](Self::forms).
     pub fn is_stated(&self, triple: Triple) -> bool {
         self.forms(triple).any(|form| self.has_row(form))
     }
 
-    /// `triple`, and the others that are the same fact.
+    /// `triple`, and the other ways to write the same fact: by a twin relation, or mirrored.
     pub fn forms(&self, triple: Triple) -> impl Iterator<Item = Triple> {
         let twins = self.graph.twins(triple.relation).iter();
         let twins = twins.map(move |&relation| Triple { relation, ..triple });
@@ -151,13 +152,13 @@ impl<'a> Schema<'a> {
         [triple].into_iter().chain(twins).chain(mirror)
     }
 
-    /// The facts of `relation` that are no edges, in its direction.
+    /// The facts of `relation` that are stated but are not edges, in the direction of `relation`.
     pub fn held_out(&self, relation: RelationId) -> impl Iterator<Item = Triple> {
         let ends = self.stated(relation).held_out.iter();
         ends.map(move |&[head, tail]| Triple::new(head, relation, tail))
     }
 
-    /// The answers of `(given, relation, ?)` among those, ascending.
+    /// The held-out answers of `(given, relation, ?)`, ascending.
     pub fn held_out_answers(
         &self,
         given: EntityId,
@@ -175,18 +176,18 @@ impl<'a> Schema<'a> {
         self.relation(relation).lack
     }
 
-    /// Whether a fact of `relation` and its mirror are one.
+    /// Whether a fact of `relation` and its mirror are the same fact.
     pub fn is_undirected(&self, relation: RelationId) -> bool {
         self.relation(relation).symmetry.value == Symmetry::Is(true)
     }
 
-    /// Whether at least most facts of `relation` have their mirror.
+    /// Whether most or all facts of `relation` have their mirror.
     pub fn is_mirrored(&self, relation: RelationId) -> bool {
         self.is_undirected(relation)
             || self.relation(relation).symmetry.value == Symmetry::Mirrored(Mirrored::Mostly)
     }
 
-    /// Whether an entity may have only so many answers of `relation`.
+    /// Whether there is a limit on an entity's answers of `relation`.
     pub fn is_limited(&self, relation: RelationId) -> bool {
         self.end(relation).most.is_some()
     }
@@ -215,8 +216,9 @@ impl<'a> Schema<'a> {
         kinds[0] == kinds[1] || kinds.contains(&UNKNOWN)
     }
 
-    /// The direction in which facts of `relation` are judged: that in which a query has fewer answers, of
-    /// the first relation that stores them. Such queries are cheaper, and their first answers cover more.
+    /// The direction in which facts of `relation` are judged: the one whose queries have fewer
+    /// answers, of the first among its twin relations. Such queries are cheaper, and their top
+    /// answers cover more.
     pub fn direction(&self, relation: RelationId) -> RelationId {
         let twins = self.graph.twins(relation).iter().copied();
         let forward = RelationId::forward(twins.fold(relation, RelationId::min).position());
@@ -240,7 +242,7 @@ impl<'a> Schema<'a> {
         std::cmp::min_by_key(forward, mirror(forward), order)
     }
 
-    /// That of the head of `triple`, which may be an inverse.
+    /// The place of the head of `triple`, whose relation may be an inverse.
     pub fn place(&self, triple: Triple) -> Place {
         let (Triple { head, relation, tail }, kinds) = (triple, self.kinds());
         let (stated, is_edge) = (self.stated(relation), self.graph.contains(triple));
@@ -249,13 +251,13 @@ impl<'a> Schema<'a> {
         self.place_with(head, relation, kind, answers)
     }
 
-    /// That of `entity` before any new fact of `relation`.
+    /// The place of `entity` as the head of a new fact of `relation`.
     pub fn open_place(&self, entity: EntityId, relation: RelationId) -> Place {
         let answers = self.stated(relation).answers(entity);
         self.place_with(entity, relation, self.kinds().of(entity), answers)
     }
 
-    /// The room of `entity` if it showed so many `answers` of `relation`.
+    /// The room (see [`role`]) of `entity` for `relation`, with this many `answers` visible.
     pub fn room(&self, entity: EntityId, relation: RelationId, answers: usize) -> f32 {
         let kind = match answers < self.graph.edges(relation).from(entity).len() {
             true => self.kinds().without(entity, relation),
@@ -286,7 +288,7 @@ impl<'a> Schema<'a> {
         }
     }
 
-    /// The log of how much more often entities of the kind of its head have the tail of `triple` than all do.
+    /// The log of the lift of the tail of `triple` among heads of the same kind, over all heads.
     pub fn affinity(&self, triple: Triple) -> f32 {
         let (End { role, affinity, .. }, edges) =
             (self.end(triple.relation), self.graph.edges(triple.relation));
@@ -316,8 +318,8 @@ impl<'a> Schema<'a> {
         breaches
     }
 
-    /// A sample of the entities that may have an answer of `relation`. One that has so many answers
-    /// is in it with the chance [`Schema::census_rate`].
+    /// A sample of the entities that may have an answer of `relation`. [`Schema::census_rate`]
+    /// gives an entity's chance of being in it, from its number of answers.
     pub fn census(&self, relation: RelationId) -> impl Iterator<Item = EntityId> {
         let (role, stated) = (&self.end(relation).role, self.stated(relation));
         let members = role.empty.keys().flat_map(|&kind| &self.kinds().members[kind]);
@@ -330,7 +332,7 @@ impl<'a> Schema<'a> {
         (stride as f32).recip()
     }
 
-    /// Whether some split that it knows states `triple` just so.
+    /// Whether a split up to `last` states `triple` in exactly this form.
     pub fn has_row(&self, triple: Triple) -> bool {
         self.graph.contains(triple)
             || self.stated(triple.relation).is_held_out(triple.head, triple.tail)
@@ -404,7 +406,9 @@ impl<'a> Schema<'a> {
         }
     }
 
-    /// A test split that it may not know is lacking too, and is taken to be as large as the validation split.
+    /// The missing facts for each stated one, at the share [`ASSUMED`]. A test split that the
+    /// schema may not see counts as missing too, and is taken to be as large as the validation
+    /// split.
     fn assumed_odds(&self) -> f32 {
         let [train, valid, test] = Split::ALL.map(|split| self.graph.triples(split).len() as f32);
         let unknown = if self.last < Split::Test && test > 0.0 { valid } else { 0.0 };

@@ -1,4 +1,4 @@
-//! What a graph says of its own relations, in the words of RDF Schema and OWL.
+//! What a graph says of its own relations, in the vocabulary of RDF Schema and OWL.
 
 use std::num::NonZeroUsize;
 
@@ -14,7 +14,8 @@ pub fn relation(graph: &Graph, word: &str) -> Option<RelationId> {
     found.filter(|&relation| graph.facet(relation).is_none())
 }
 
-/// The objects of the facts that have `relation` as their subject, and a predicate that ends in `word`.
+/// The objects of the facts that have `relation` as their subject, and a predicate that ends in
+/// `word`.
 fn said_of(graph: &Graph, relation: RelationId, word: &str) -> impl Iterator<Item = EntityId> {
     let subject = graph.find_entity(graph.relation_name(relation));
     let links = subject.into_iter().flat_map(|subject| graph.links(subject));
@@ -23,7 +24,7 @@ fn said_of(graph: &Graph, relation: RelationId, word: &str) -> impl Iterator<Ite
     links.filter(move |link| says(link.relation)).map(|link| link.neighbour)
 }
 
-/// The domain of the relation whose heads are this `role`, or the range of the one whose tails are.
+/// The class declared for `role`: the relation's domain for its heads, or its range for its tails.
 pub fn class_of(graph: &Graph, role: RelationId) -> Option<EntityId> {
     said_of(graph, role, if role.is_inverse() { "range" } else { "domain" }).next()
 }

@@ -1,9 +1,10 @@
-//! Who stands at one end of a relation, and with how many answers.
+//! The entities at one end of a relation, and how many answers they have.
 //!
 //! A softmax says which answer is next if there is one more. Whether there is follows from counts,
-//! as in Good and Turing's estimate. Hiding each fact in turn makes so many queries that show `n`
-//! answers and lack one, against so many entities that show `n` as they are. That ratio is their
-//! *room*. It is counted for each kind, and is near 0 for a second birthplace or a town's first.
+//! as in Good and Turing's estimate. Hide each fact in turn, and count the queries that then show
+//! `n` answers and lack one. Divided by the number of entities that have `n` answers, that is the
+//! *room* of such an entity. It is counted for each kind, and is near 0 for a person's second
+//! birthplace or a town's first.
 
 use std::collections::BTreeMap;
 
@@ -14,24 +15,28 @@ use super::stated::Stated;
 use super::{Constraint, ontology};
 use crate::graph::{EntityId, Graph, RelationId};
 
-/// The entities with answers that are counted.
+/// The size of the sample of *holders*, the entities that have an answer.
 const HOLDERS: usize = 4096;
-/// As if this many more entities had each number of answers, and room for as many again.
+/// A pseudo-count of entities for each possible number of answers. Without data, an entity that
+/// shows `n` answers has room `n + 1`.
 const SMOOTHING: f32 = 2.0;
-/// The same for the queries that lack their only answer.
+/// The floor on the count of queries that lack their only answer.
 const FIRST_SMOOTHING: f32 = 0.2;
 
-/// A kind with less than this share of the facts may be a mistake, if all such have less than the second.
+/// A kind with at most `RARE` of a role's facts may be a mistake, if all such kinds together have
+/// at most `ALL_RARE`.
 const RARE: f32 = 0.03;
 const ALL_RARE: f32 = 0.06;
-/// Both shares, for the kinds that are not a declared domain or range.
+/// Replaces both `RARE` and `ALL_RARE` where a domain or range is declared.
 const OUTSIDE_DOMAIN: f32 = 0.25;
-/// A rare kind plays the role less than this much as often as the main one does.
+/// A rare kind plays the role at less than this share of the main kind's rate. Also the most
+/// entities beyond a limit on answers, as a share of those that chance would give.
 const SELDOM: f32 = 0.25;
 /// A limit on the answers tolerates this many entities beyond it for each that reaches it.
 const BEYOND_LIMIT: f32 = 0.05;
 const HIGHEST_LIMIT: usize = 8;
-/// So many cases show a pattern, and so many more allow for one exception.
+/// The fewest cases from which kinds are learned, the fewest for counts of answers, and the fewest
+/// at which one exception is tolerated.
 const FEWEST_FOR_KINDS: f32 = 3.0;
 const FEWEST_FOR_COUNTS: f32 = 10.0;
 const ONE_EXCEPTION: f32 = 15.0;
@@ -40,11 +45,11 @@ pub struct Role {
     /// One in `stride` of the entities that have an answer, ascending.
     pub holders: Vec<EntityId>,
     pub stride: usize,
-    /// For those, by kind and answers shown.
+    /// Counts over `holders`, by kind and by the number of answers shown.
     counts: FxHashMap<(Kind, usize), Counts>,
-    /// For each kind that plays it, the entities of that kind with no answer.
+    /// For each kind that plays the role, the estimated number of its entities with no answer.
     pub empty: BTreeMap<Kind, f32>,
-    /// The facts of each kind, of which one entity gives a limited number.
+    /// The number of facts of each kind. One entity counts for at most twice the mean.
     facts: BTreeMap<Kind, f32>,
 }
 
@@ -76,8 +81,9 @@ impl Role {
         Self { holders, stride, counts, empty: facts.keys().map(empty).collect(), facts }
     }
 
-    /// That of `entity`, if it is of this `kind` and shows so many of the answers that it `has`. It is always
-    /// positive. The entity is taken out of the counts, which would otherwise tell that it hides one.
+    /// The room of `entity`, which is of this `kind` and has `shown` visible answers of the number
+    /// that it `has`. It is always positive. The entity is taken out of the counts, which would
+    /// otherwise reveal that an answer is hidden.
     pub fn room(
         &self,
         entity: EntityId,
@@ -96,7 +102,7 @@ impl Role {
             let empty = self.empty.get(&kind).copied().unwrap_or_else(all);
             return (lacking * self.stride as f32).max(FIRST_SMOOTHING) / empty.max(1.0);
         }
-        // Beyond a few answers the counts are mostly 0 or 1, and are mere chance.
+        // Beyond a few answers the counts are mostly 0 or 1 by chance, so smoothing grows.
         let (next, smoothing) = ((shown + 1) as f32, SMOOTHING * (shown + 1) as f32);
         (lacking + next * smoothing) / (showing + smoothing)
     }
@@ -106,9 +112,9 @@ impl Role {
         known.max_by(|a, b| a.1.total_cmp(b.1)).map(|(&kind, _)| kind)
     }
 
-    /// The entities of its main kind that have one answer, and those that have none, if they are enough
-    /// to tell. Losing facts at random leaves at least as many with none, for each with one, as it loses
-    /// facts for each that it keeps.
+    /// How many entities of the main kind have one answer and how many have none, if there are
+    /// enough to tell. Where facts are lost at random, the ratio of none to one is an upper bound
+    /// on the ratio of lost facts to kept ones.
     pub fn single_and_empty(&self) -> Option<[f32; 2]> {
         let kind = self.main_kind()?;
         let single = self.counts.get(&(kind, 0))?.lacking;
@@ -116,7 +122,7 @@ impl Role {
             .then(|| [single * self.stride as f32, self.empty[&kind].max(1.0)])
     }
 
-    /// The kinds that play it, unless too many rare ones do.
+    /// The kinds that may play the role, or `None` if rare kinds have too many of its facts.
     pub fn learn_kinds(
         &self,
         graph: &Graph,
@@ -138,7 +144,7 @@ impl Role {
             let exceptions: f32 = rare.iter().map(|(_, facts)| **facts).sum();
             let others =
                 usual.iter().map(|(kind, _)| **kind).filter(|it| ![main, UNKNOWN].contains(it));
-            // Kinds that were seen once stand for those that were not seen.
+            // Kinds that were seen once estimate the share of kinds that were not seen.
             let once = others.clone().filter(|kind| self.facts[kind] < 2.0).count() as f32;
             let allowed = Vec::from_iter([main].into_iter().chain(others));
             (exceptions + once <= share(all_rare))
@@ -149,7 +155,7 @@ impl Role {
         declared.or_else(|| within(RARE, ALL_RARE).filter(|_| is_telling))
     }
 
-    /// The most answers that an entity has, if many reach that number and hardly any passes it.
+    /// The limit on an entity's answers: a number that many entities reach and hardly any exceeds.
     pub fn learn_most(&self) -> Option<Constraint<usize>> {
         let mut with = [0.0; HIGHEST_LIMIT + 2];
         for (&(_, answers), counts) in &self.counts {
@@ -159,7 +165,7 @@ impl Role {
         let limit = |most: usize| {
             let (reaching, beyond) = (with[most], with[most + 1..].iter().sum::<f32>());
             let tolerated = (BEYOND_LIMIT * reaching).max(f32::from(reaching >= ONE_EXCEPTION));
-            // Answers that fall at random would give this many.
+            // How many entities would have one more if answers were Poisson distributed.
             let by_chance = reaching * reaching / with[most - 1] * most as f32 / (most + 1) as f32;
             let is_usual = reaching >= FEWEST_FOR_COUNTS.max(self.holders.len() as f32 / 4.0);
             (is_usual && beyond <= tolerated && beyond <= SELDOM * by_chance)

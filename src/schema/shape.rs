@@ -4,14 +4,14 @@ use super::Constraint;
 use crate::graph::declared::{Mirrored, Symmetry};
 use crate::graph::{Graph, RelationId, Triple};
 
-/// The facts that are looked at.
+/// The most facts that are sampled.
 const FACTS: usize = 8192;
-/// Loops are mistakes if no more than this share of the facts are loops, and mirrors likewise.
+/// Loops are mistakes if they are at most `LOOPS` of the facts, and mirrors if at most `MIRRORS`.
 const LOOPS: f32 = 0.01;
 const MIRRORS: f32 = 0.03;
-/// Mirrors that are mistakes are this many times as common as chance makes them, and as many more.
+/// Mirrors count as mistakes only if they exceed this many times (the number due to chance + 1).
 const BEYOND_CHANCE: f32 = 5.0;
-/// So many facts with no mirror show that none has one.
+/// The fewest facts, none of them mirrored, from which a relation is taken to forbid mirrors.
 const FEWEST: f32 = 20.0;
 
 /// The constraint against loops, if there is one, and the symmetry of `relation`.

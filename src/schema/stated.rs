@@ -17,7 +17,7 @@ pub fn held_out(graph: &Graph, relation: RelationId, last: Split) -> Vec<[Entity
 #[derive(Clone, Copy)]
 pub struct Stated<'a> {
     pub edges: Edges<'a>,
-    /// The ends of the others, sorted.
+    /// The heads and tails of the facts that are not edges, sorted.
     pub held_out: &'a [[EntityId; 2]],
 }
 
@@ -39,7 +39,7 @@ impl<'a> Stated<'a> {
         self.held_out.binary_search(&[given, answer]).is_ok()
     }
 
-    /// No fewer than the entities that have an answer.
+    /// An upper bound on the number of entities that have an answer.
     pub fn most_holders(&self) -> usize {
         self.edges.sources().len() + self.held_out.len()
     }
