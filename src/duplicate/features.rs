@@ -1,8 +1,8 @@
-//! What the facts and attributes of two entities say of their being one.
+//! The evidence that two entities are the same, from their *features*: edges and attribute values.
 //!
 //! Two singers of one country share many features, which all say the same thing. So a feature is
-//! weighed by how common it is among an entity's *peers*, the entities that are most like it: sharing
-//! what all of those have says nothing, and sharing what none has says much.
+//! weighed by how common it is among an entity's *peers*, the entities that are most like it:
+//! sharing what all of those have says nothing, and sharing what none has says much.
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
@@ -13,37 +13,38 @@ use crate::graph::{EntityId, Graph, Link};
 use crate::ingest::is_naming;
 use crate::schema::Schema;
 
-/// The most features of one entity that are looked at.
+/// The most edges, and the most attribute values, of one entity that are looked at.
 const FEATURES: usize = 96;
-/// Peers are found among so many holders of an entity's rarest features. The second number of them is
-/// compared in full, and the third is kept.
+/// Peers are sought among `HOLDERS` entities that have an entity's rarest features. The best
+/// `COMPARED` are compared on all features, and the best `PEERS` are kept.
 const HOLDERS: usize = 3000;
 const COMPARED: usize = 48;
 const PEERS: usize = 20;
-/// So many of its peers may be the entity itself.
+/// How many of an entity's closest peers are candidates for being its duplicate.
 const CANDIDATES: usize = 4;
-/// The whole graph counts as so many peers.
+/// A feature's frequency in the whole graph has the weight of this many peers.
 const SMOOTHING: f32 = 1.0;
-/// The chance that a feature is also stated under the other name: if two sources describe the entity,
-/// and if each of its facts was given one name or the other.
+/// The chance that a feature is also stated under an entity's other name: `REPEATED` if two sources
+/// each describe the entity, and `SHARED_OUT` if its facts were divided between the names.
 const REPEATED: f32 = 0.7;
 const SHARED_OUT: f32 = 0.05;
-/// The most that having no feature in common says for two names that are alike.
+/// The cap on the weight of divided facts, for two entities with similar names, in log-odds.
 const MOST_FOR_SHARED_OUT: f32 = 1.0;
-/// Features are not independent, so their weights count only this much, and less if they are more than a few.
+/// Features are not independent, so their weights are multiplied by `TEMPERING`, and shrink further
+/// if a pair has more than `FEW` features.
 const TEMPERING: f32 = 0.5;
 const FEW: f32 = 30.0;
-/// The lists of a relation are short if they have at most so many entries on average.
+/// A relation holds short lists if its entities have at most this many answers on average.
 const SHORT_LIST: f32 = 8.0;
-/// A neighbour with more facts than this makes nothing near.
+/// An entity with more facts than this is a hub, and does not make two others near.
 const NEAR_DEGREE: usize = 32;
-/// Longer values are descriptions, which differ without conflict.
+/// Values of more bytes than this are descriptions, which may differ without conflict.
 const SHORT_VALUE: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Feature {
     Link(Link),
-    /// A place in [`Features::values`].
+    /// An index into [`Features::values`].
     Value(usize),
 }
 
@@ -51,7 +52,7 @@ pub enum Feature {
 struct Value<'a> {
     attribute: &'a str,
     text: &'a str,
-    /// Ascending.
+    /// The entities that have it, ascending.
     holders: Vec<EntityId>,
 }
 
@@ -96,7 +97,7 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// The entities that are most like `entity`, the likest first.
+    /// The entities that are most like `entity`, the most similar first.
     fn peers(&self, entity: EntityId) -> &[EntityId] {
         self.peers[entity.index()].get_or_init(|| self.find_peers(entity))
     }
@@ -129,7 +130,7 @@ impl<'a> Features<'a> {
         best(&mut best(&mut overlaps.into_iter(), COMPARED).map(in_full), PEERS).collect()
     }
 
-    /// Those that both have, the rarest first.
+    /// The features that both `entities` have, the rarest first.
     pub fn shared(&self, mut entities: [EntityId; 2]) -> Vec<Feature> {
         entities.sort_by_key(|&it| self.count(it));
         let mut shared =
@@ -138,7 +139,7 @@ impl<'a> Features<'a> {
         shared
     }
 
-    /// The few entities that may be `entity` by their features alone, each with the weight of those.
+    /// The few possible duplicates of `entity` by features alone, each with its weight of evidence.
     pub fn candidates(&self, entity: EntityId) -> &[(EntityId, f32)] {
         self.candidates[entity.index()].get_or_init(|| {
             let peers = self.peers(entity).iter().take(CANDIDATES);
@@ -147,9 +148,9 @@ impl<'a> Features<'a> {
         })
     }
 
-    /// The log of how much likelier their features are if they are one entity than if they are peers, or if
-    /// either is one with another. Facts that were shared out leave nothing in common, which is evidence only
-    /// if they `have_alike_names`.
+    /// The log-likelihood ratio of the features of two `entities`: that they are the same, against
+    /// that they are only peers or that either duplicates a third. Facts that were divided between
+    /// two names leave nothing in common, which is evidence only if they `have_alike_names`.
     pub fn weight(&self, entities: [EntityId; 2], have_alike_names: bool) -> f32 {
         let [repeated, shared_out] = self.weights_of_pair(entities);
         let rivals = entities
@@ -167,8 +168,8 @@ impl<'a> Features<'a> {
         [0, 1].map(|it| (forth[it] + back[it]) * TEMPERING * (FEW / features).min(1.0).sqrt())
     }
 
-    /// That for the features of `one`, if they were repeated and if they were shared out. A shared one gets
-    /// its other half from the `other`.
+    /// The log-likelihood ratios of the features of `one`, under [`REPEATED`] and [`SHARED_OUT`]. A
+    /// shared feature counts half, since it is counted again from `other`.
     fn weights(&self, one: EntityId, other: EntityId) -> [f32; 2] {
         let peers = Vec::from_iter(self.peers(one).iter().copied().filter(|&it| it != other));
         let mut weights = [0.0; 2];
@@ -187,8 +188,8 @@ impl<'a> Features<'a> {
         weights
     }
 
-    /// Whether most of what they have `shared` is a place in a short list, such as a paper's authors or a
-    /// parent's children. Nobody writes one entry of those twice.
+    /// Whether the `shared` features are mostly memberships of short lists, such as a paper's
+    /// authors or a parent's children. Such a list seldom has one entity twice.
     pub fn are_side_by_side(&self, schema: &Schema, shared: &[Feature]) -> bool {
         let is_place = |feature: &&Feature| {
             let Feature::Link(link) = feature else { return false };
@@ -201,7 +202,7 @@ impl<'a> Features<'a> {
             > shared.iter().map(weight).sum()
     }
 
-    /// Whether some entity is two steps from both, past no hub.
+    /// Whether some entity is two steps from both, by paths that avoid hubs.
     pub fn are_near(&self, [one, other]: [EntityId; 2]) -> bool {
         let steps =
             |entity| self.graph.links(entity).iter().take(FEATURES).map(|link| link.neighbour);
@@ -211,7 +212,7 @@ impl<'a> Features<'a> {
         near(other).any(|it| of_one.contains(&it))
     }
 
-    /// The relations and attributes of which each has one value, and not the same.
+    /// The names of the single-valued relations and attributes in which the two entities differ.
     pub fn conflicts(&self, schema: &Schema, [one, other]: [EntityId; 2]) -> Vec<String> {
         let differs = |feature| match feature {
             _ if self.has(other, feature) => None,
@@ -256,7 +257,7 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// All of them, or of a hub a sample. A fact that is stored twice is one.
+    /// The features of `entity`, or a sample for a hub. A fact that is stored twice counts once.
     fn of(&self, entity: EntityId) -> impl Iterator<Item = Feature> {
         let links = self.graph.links(entity);
         let is_first_row =
@@ -286,7 +287,7 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// Minus the log of the share of all entities that have it.
+    /// Minus the log of the share of all entities that have `feature`.
     fn rarity(&self, feature: Feature) -> f32 {
         (self.graph.entities() as f32 / self.holders(feature).len().max(1) as f32).ln()
     }

@@ -1,8 +1,9 @@
 //! Entities that are one thing under two names.
 //!
-//! Candidates are an entity's neighbours in a few orders of the [`names`], and the entities that share its
-//! rarest [`features`], so nothing is done for all pairs. A pair's log-odds are a prior and the weights of
-//! its evidence, as in Fellegi and Sunter's record linkage. The weights are set, not fitted.
+//! Candidates are an entity's neighbours in a few sort orders of the [`names`], and the entities
+//! that share its rarest [`features`], so nothing is done for all pairs. A pair's log-odds are a
+//! prior plus the weights of its evidence, as in Fellegi and Sunter's record linkage. The weights
+//! are constants, and are not fitted.
 
 mod features;
 mod names;
@@ -19,25 +20,25 @@ use crate::schema::Schema;
 use features::{Feature, Features};
 use names::Name;
 
-/// The log-odds that an entity and one that is much like it are one, before they are compared.
+/// The prior log-odds that the two entities of a candidate pair are the same.
 const PRIOR: f32 = -3.5;
-/// What speaks against that: a fact between the two, standing side by side in short lists, being of
-/// different kinds, names that are not alike, and each property of which they have different values.
+/// Evidence against a pair, in log-odds: a fact between the two, sharing short lists, different
+/// kinds, dissimilar names, and each property in which they differ.
 const LINKED: f32 = -9.0;
 const SIDE_BY_SIDE: f32 = -5.0;
 const OTHER_KIND: f32 = -4.0;
 const OTHER_NAME: f32 = -2.0;
 const CONFLICT: f32 = -2.0;
-/// The most that shared facts say for two with other names, which may be variants of one thing.
+/// The cap on the weight of shared facts if the names differ, as for variants of one thing.
 const MOST_WITHOUT_NAME: f32 = 7.0;
-/// If they have no fact in common, what it says that they do or do not have a neighbour's neighbour.
+/// For a pair that shares no fact: added if they share a neighbour's neighbour, else subtracted.
 const NEAR: f32 = 1.0;
-/// No pair with less confidence is listed, and none with less than the second explains a row.
+/// The least confidence at which a pair is listed, and at which it explains a row of another list.
 const LEAST_LISTED: f32 = 0.001;
 const LEAST_EXPLAINING: f32 = 0.3;
-/// The other answers of a query whose names are compared with one.
+/// The most answers of a query whose names are compared with an entity's.
 const RIVALS: usize = 64;
-/// The shared features that a reason names.
+/// The most shared features that a reason names.
 const NAMED: usize = 3;
 const JOB: usize = 256;
 
@@ -48,12 +49,12 @@ pub struct Pair {
     pub confidence: f32,
 }
 
-/// Keeps what it has found out about each entity.
+/// Finds duplicates, and caches each entity's name and peers.
 pub struct Finder<'a> {
     graph: &'a Graph,
     features: Features<'a>,
     names: Vec<OnceLock<Option<Box<Name>>>>,
-    /// The pairs that a verdict has told apart, and the entities that one has merged away.
+    /// The pairs that a verdict says are different. `merged` has the entities merged into others.
     distinct: FxHashSet<[EntityId; 2]>,
     merged: FxHashSet<EntityId>,
 }
@@ -84,8 +85,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The `top` pairs, the likeliest first. With a `budget`, it looks at the neighbours of only so many
-    /// entities. Collective.
+    /// The `top` pairs, the likeliest first, from a sample of `budget` entities. Collective.
     pub fn likeliest(
         &self,
         cluster: &Cluster,
@@ -123,7 +123,7 @@ impl<'a> Finder<'a> {
         Ok(pairs)
     }
 
-    /// The likeliest duplicate of `entity` among some `others`, which are ascending, if one is likely.
+    /// The likeliest duplicate of `entity` among the sorted `others`, if it is likely enough.
     pub fn among(&self, schema: &Schema, entity: EntityId, others: &[EntityId]) -> Option<Pair> {
         if others.iter().all(|&other| other == entity) {
             return None;
@@ -173,12 +173,12 @@ impl<'a> Finder<'a> {
         }
         let log_odds =
             PRIOR + self.clues(schema, entities).iter().map(|(_, weight)| weight).sum::<f32>();
-        // Weights that are set earn no certainty, so large sums count for ever less.
+        // The weights are not fitted, so large sums are damped to avoid false certainty.
         let log_odds = if log_odds > 0.0 { 2.0 * (log_odds / 2.0).ln_1p() } else { log_odds };
         Pair { entities, confidence: (1.0 + (-log_odds).exp()).recip() }
     }
 
-    /// Each with its weight.
+    /// The evidence on a pair, each clue with its weight in log-odds.
     fn clues(&self, schema: &Schema, entities @ [one, other]: [EntityId; 2]) -> Vec<(Clue, f32)> {
         let (likeness, shared) = (self.likeness(entities), self.features.shared(entities));
         let mut clues = Vec::from_iter(likeness.map(|it| (Clue::Names(it), it.weight)));

@@ -5,22 +5,23 @@ use unicode_normalization::char::is_combining_mark;
 
 use crate::graph::{EntityId, Graph};
 
-/// What each letter that two names share says for them, beyond those that chance gives, and the most that all do.
+/// Similar names weigh `LETTER` log-odds for each letter of the shorter one beyond the first
+/// `BY_CHANCE`, up to `MOST`.
 const LETTER: f32 = 1.2;
 const BY_CHANCE: usize = 2;
 const MOST: f32 = 8.0;
-/// What is added to that if nothing differs, for an initial, and for a typing error.
+/// Added to that weight if the names are the same, differ by an initial, or differ by a typo.
 const SAME: f32 = 2.5;
 const INITIAL: f32 = -1.0;
 const TYPO: f32 = -1.5;
-/// A name with fewer letters says nothing, as `Q42` does not.
+/// A name with fewer letters, such as `Q42`, is ignored.
 const FEWEST_LETTERS: usize = 3;
 const MOST_WORDS: usize = 32;
 const MOST_LETTERS: usize = 256;
-/// A name is compared with so many that follow it in each order.
+/// In each sort order, a name is compared with this many that follow it.
 const WINDOW: usize = 8;
 
-/// In lower case, without accents and punctuation.
+/// A name in lower case, without accents and punctuation.
 pub struct Name {
     words: Vec<String>,
     joined: String,
@@ -35,7 +36,7 @@ pub struct Likeness {
 }
 
 impl Name {
-    /// That in the label of `entity` or, without one, in its name.
+    /// The normalised label of `entity` or, without one, its name. `None` if it is too short.
     pub fn of(graph: &Graph, entity: EntityId) -> Option<Self> {
         let name = graph.entity_name(entity).trim_end_matches(['>', '/']);
         let is_address = name.contains(['/', ':']) && !name.contains(' ');
@@ -53,7 +54,7 @@ impl Name {
         (letters(&joined) >= FEWEST_LETTERS).then_some(Self { words, joined, digits })
     }
 
-    /// Whether it is a name and no code, so that another name speaks for another thing.
+    /// Whether this is a real name and not a code, so that a different name counts against a pair.
     pub fn is_telling(&self) -> bool {
         self.digits.is_empty() || self.words.iter().filter(|it| letters(it) > 1).count() > 1
     }
@@ -74,7 +75,7 @@ impl Name {
         Some(Likeness { weight: (LETTER * (shared - BY_CHANCE) as f32).min(MOST) + added, words })
     }
 
-    /// Whether it has initials for some words of the `full` name, or lacks just one that that has.
+    /// Whether this is the `full` name with some words cut to initials, or without its initials.
     fn abbreviates(&self, full: &Self) -> bool {
         let stands_for = |(own, full): (&String, &String)| {
             own == full || is_initial(own) && full.starts_with(own)
@@ -82,14 +83,14 @@ impl Name {
         let has_initials = self.words.len() == full.words.len()
             && self.words.iter().zip(&full.words).all(stands_for)
             && !self.words.iter().all(|word| is_initial(word));
-        // One at the end tells things apart, as in `Hepatitis B`.
+        // A final initial tells things apart, as in `Hepatitis B`.
         let is_middle =
             |&(place, word): &(usize, &String)| place + 1 < full.words.len() && is_initial(word);
         let without_initials = full.words.iter().enumerate().filter(|it| !is_middle(it));
         has_initials || without_initials.map(|(_, word)| word).eq(&self.words)
     }
 
-    /// Whether both end in a word that counts, and not in the same.
+    /// Whether the two names end in different numberings, as `Henry VII` and `Henry VIII` do.
     fn counts_otherwise(&self, other: &Self) -> bool {
         [self, other].iter().all(|it| it.words.len() > 1 && is_numbering(it.last()))
             && self.last() != other.last()
@@ -113,7 +114,7 @@ impl Name {
     }
 }
 
-/// In the order of one of these keys, a name is next to any that is like it.
+/// Sort keys, chosen so that similar names are close together in at least one order.
 const KEYS: [fn(&Name) -> String; 5] = [
     |name| format!("{} {}", name.digits, name.joined),
     |name| format!("{} {}", name.digits, String::from_iter(name.joined.chars().rev())),
@@ -143,7 +144,7 @@ pub fn alike_pairs(named: &[(EntityId, &Name)]) -> Vec<[EntityId; 2]> {
     pairs
 }
 
-/// A Chinese or Korean character counts as three, as it takes three bytes.
+/// The number of letters in `text`. One of three or more bytes, as in Chinese, counts as three.
 fn letters(text: &str) -> usize {
     text.chars()
         .filter(|it| it.is_alphabetic())
@@ -155,7 +156,7 @@ fn is_initial(word: &str) -> bool {
     word.chars().count() == 1 && letters(word) == 1
 }
 
-/// Whether `word` counts, as the last of `Henry VII`, `Vitamin C` or `type 1A` does.
+/// Whether `word` is a numbering, like the last word of `Henry VII`, `Vitamin C` or `type 1A`.
 fn is_numbering(word: &str) -> bool {
     letters(word) <= 1 || word.chars().all(|it| "ivx".contains(it))
 }
