@@ -8,8 +8,8 @@ use super::{Standing, mrr};
 use crate::error::Result;
 use crate::graph::{Graph, Split, Triple};
 
-/// The one of `options` for the setting `name` that `validate`s best, the earlier on a tie. Without
-/// a validation split it is the first.
+/// The value among `options` for the setting `name` with the best validation MRR, the earlier on a
+/// tie. Without a validation split it is the first.
 pub fn choose<T: Copy + Display>(
     name: &str,
     options: &[T],

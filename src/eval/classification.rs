@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The bins of equal width into which confidences are sorted.
+/// The number of bins, of equal width, into which confidences are sorted.
 const BINS: usize = 10;
 
 /// The confidence of a triple whose truth is known.
@@ -16,7 +16,7 @@ pub struct LabelledConfidence {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Classification {
-    /// The share that is on the right side of a confidence of one half.
+    /// The share of the triples that are on the right side of a confidence of one half.
     pub accuracy: f64,
     /// The chance that a fact has more confidence than a false triple. A tie counts as a half.
     pub auc: f64,
@@ -92,7 +92,8 @@ impl Bin {
     }
 }
 
-/// In how many pairs of a fact and a false triple the fact has more confidence.
+/// The number of pairs of a fact and a false triple in which the fact has more confidence. A tie
+/// counts as a half.
 fn pairs_in_order(verdicts: &[LabelledConfidence]) -> f64 {
     let mut sorted = verdicts.to_vec();
     sorted.sort_by(|a, b| a.confidence.total_cmp(&b.confidence));

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::graph::EntityId;
 use crate::score::{Competitors, Scores};
 
-/// So many reciprocals of a tie's ranks are added one by one. A tie may hold most of the entities.
+/// The first this many reciprocal ranks of a tie are summed term by term, and the rest in closed
+/// form. A tie may hold most of the entities.
 const SUMMED_RANKS: u32 = 256;
 
 /// Where an answer stands among the candidates that compete with it.
@@ -18,8 +19,7 @@ pub struct Standing {
 }
 
 impl Standing {
-    /// The standing in the `field` of each of the `answers`' scores. One that is not a number
-    /// stands last.
+    /// The standing of each score in `answers` among the competitors in `field`. A NaN ranks last.
     pub fn of_each(scores: &Scores, field: Competitors, answers: &[f32]) -> Vec<Self> {
         let last = Self { ahead: (field.entities - field.excluded.len()) as u32, tied: 0 };
         let standings = scores.ahead_and_tied(field, answers).into_iter().zip(answers);
@@ -28,7 +28,7 @@ impl Standing {
             .collect()
     }
 
-    /// The same among the `candidates` that are not `excluded`, which are ascending.
+    /// Like [`Standing::of_each`], among the `candidates` that are not in the sorted `excluded`.
     pub fn among(
         scores: &Scores,
         candidates: &[EntityId],

@@ -22,7 +22,7 @@ use crate::ground::Query;
 use crate::score::{Competitors, Scorer};
 use popularity::Popularity;
 
-/// The most validation triples that one choice is made on.
+/// The most validation triples on which a setting is chosen.
 pub const SAMPLE: usize = 4000;
 
 /// The metrics of one split.
@@ -36,17 +36,17 @@ pub struct Evaluation {
     pub tail_only: Metrics,
     /// Over both directions, for each relation that the split has.
     pub by_relation: std::collections::BTreeMap<String, Metrics>,
-    /// The MRR of popularity alone, which ranks an entity by how often it answers the relation already.
-    /// Results that an earlier release stored have none.
+    /// The MRR of popularity alone, which ranks an entity by how often it answers the relation
+    /// already. Results that an earlier release stored have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub baseline: Option<f64>,
-    /// How many facts are left out, because `rnnlogic.relations` kept their relations from training.
+    /// How many facts are left out, because `rnnlogic.relations` excluded their relations.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub untrained_facts: usize,
     /// How well the facts are told from known false triples, if there are any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub classification: Option<Classification>,
-    /// Each query's, if they were asked for.
+    /// The rank of each query, if ranks were asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ranks: Vec<Rank>,
 }
@@ -60,8 +60,8 @@ pub struct Request<'a> {
 }
 
 impl Evaluation {
-    /// Whether its MRR passes the baseline by more than chance may. A reciprocal rank whose mean is `m`
-    /// varies by less than `m`, and a model that knows nothing by about a fifth of that.
+    /// Whether the MRR exceeds the baseline by two standard errors. A reciprocal rank with mean `m`
+    /// has a variance below `m`, and about a fifth of that for a model that knows nothing.
     pub(crate) fn beats_popularity(&self) -> bool {
         let Metrics { mrr, queries, .. } = self.overall;
         let error = |baseline: f64| (baseline.min(1.0 - baseline) / 5.0 / queries as f64).sqrt();
@@ -73,8 +73,9 @@ fn is_zero(count: &usize) -> bool {
     *count == 0
 }
 
-/// The reported metrics of each of some `sets` of facts. They and every split's are filtered, and
-/// every entity competes unless the `request` says otherwise. A query that several sets have is scored once.
+/// The reported metrics of each of the `sets` of facts. The true answers of these sets and of every
+/// split are filtered out, and every entity competes unless the request lists candidates. A query
+/// that several sets have is scored once.
 pub fn evaluate<const N: usize>(
     cluster: &Cluster,
     graph: &Graph,
@@ -103,7 +104,7 @@ pub fn evaluate<const N: usize>(
     }))
 }
 
-/// The metrics of queries that have been `ranked`, and are sorted.
+/// The metrics of the `ranked` queries, which must be sorted.
 fn summarise(graph: &Graph, ranked: &[(Triple, Standing)], baseline: f64) -> Evaluation {
     let metrics =
         |ranked: &[(Triple, Standing)]| Metrics::of(ranked.iter().map(|&(_, standing)| standing));

@@ -1,4 +1,4 @@
-//! The model to beat: an entity scores by how often it answers the relation already.
+//! The baseline model: an entity's score is how often it answers the relation already.
 
 use crate::cluster::Prepared;
 use crate::error::Result;

@@ -12,11 +12,11 @@ use crate::ingest::csv_line;
 pub struct Rank {
     /// Head, relation and tail.
     pub triple: [String; 3],
-    /// `head` or `tail`.
+    /// The end that the query asks for: `head` or `tail`.
     pub asked: String,
-    /// Its expectation over the orderings of the ties.
+    /// The expected rank, over the orderings of the ties.
     pub rank: f64,
-    /// Likewise that of one over the rank. Their mean is the MRR.
+    /// The expectation of 1 / rank, over the same orderings. Its mean over queries is the MRR.
     pub reciprocal_rank: f64,
 }
 

@@ -9,19 +9,19 @@ use crate::graph::{Graph, RelationId};
 use crate::ground::{LANES, Query};
 use crate::score::{QueryGroup, Scorer, Scores};
 
-/// A tile is cut until it is at most one part in this many of the work, or this narrow. One whose
-/// queries share their work is cut less readily.
+/// Tiles are narrowed until one is at most `1 / PARTS` of all work, or has `FEWEST_LANES` queries.
+/// `PARTS_IF_SHARED` applies where a tile's queries share their work.
 const PARTS: u64 = 192;
 const PARTS_IF_SHARED: u64 = 64;
 const FEWEST_LANES: usize = 4;
-/// A tile has some work that its queries share, which is that of so many more.
+/// A tile's fixed overhead, as a number of extra queries.
 const SHARED_LANES: u64 = 4;
-/// Each neighbour of a query's head is a candidate, and takes as long as so many edges do.
+/// The cost of each neighbour of a query's head, which is a candidate, in edge visits.
 const NEIGHBOUR_COST: u64 = 10;
-/// A tile is cut where those would pass twice its own cost, or twice this.
+/// A tile ends before its neighbours cost twice the larger of its own cost and this.
 const LEAST_COST: u64 = 80_000;
 
-/// Some queries in tiles.
+/// Queries grouped into tiles, with a job for each tile.
 pub struct Tiling<'a, T> {
     scorer: &'a dyn Scorer,
     query: &'a (dyn Fn(&T) -> (RelationId, Query) + Sync),
@@ -30,7 +30,8 @@ pub struct Tiling<'a, T> {
 }
 
 impl<'a, T: Sync> Tiling<'a, T> {
-    /// That of `lanes`, each of which has a `query`. They are sorted by its relation.
+    /// Cuts `lanes` into tiles. `query` gives a lane's relation and query, and the lanes must be
+    /// sorted by relation.
     pub fn new(
         graph: &Graph,
         scorer: &'a dyn Scorer,
@@ -47,8 +48,8 @@ impl<'a, T: Sync> Tiling<'a, T> {
         Self { scorer, query, tiles, jobs: jobs.long().clustered() }
     }
 
-    /// What `read` makes of each tile's lanes and their scores, joined in order. Any progress is shown
-    /// under `label`. Collective.
+    /// What `read` makes of each tile's lanes and their scores, joined in order. Any progress is
+    /// shown under `label`. Collective.
     pub fn read<R: Serialize + DeserializeOwned + Send>(
         self,
         cluster: &Cluster,
@@ -69,7 +70,7 @@ impl<'a, T: Sync> Tiling<'a, T> {
     }
 }
 
-/// The width and the cost of each tile of `lanes`, which are each a relation and a head's degree.
+/// The width and the cost of each tile. A lane is a query's relation and its head's degree.
 fn cut(scorer: &dyn Scorer, lanes: &[(RelationId, u64)]) -> Vec<(usize, u64)> {
     let by_relation = lanes.chunk_by(|a, b| a.0 == b.0);
     let cost = |lanes: &[(RelationId, u64)]| scorer.cost(lanes[0].0).max(1);
@@ -78,7 +79,7 @@ fn cut(scorer: &dyn Scorer, lanes: &[(RelationId, u64)]) -> Vec<(usize, u64)> {
     let mut tiles = Vec::new();
     for mut rest in by_relation {
         let cost = cost(rest);
-        // A scorer that knows no costs has the same work for a tile, however narrow.
+        // A scorer without cost estimates does the same work for a tile, however narrow.
         let fewest = if cost == 1 { LANES } else { FEWEST_LANES };
         let widest = ((part / cost) as usize).clamp(fewest, LANES);
         while !rest.is_empty() {
@@ -90,7 +91,7 @@ fn cut(scorer: &dyn Scorer, lanes: &[(RelationId, u64)]) -> Vec<(usize, u64)> {
             {
                 (width, of_neighbours) = (width + 1, of_neighbours + NEIGHBOUR_COST * degree);
             }
-            // Only a hub counts, so that a relation's other tiles stay neighbours.
+            // Only hubs add cost, so a relation's other tiles cost the same and stay together.
             let of_hubs = if of_neighbours > cost.max(LEAST_COST) { of_neighbours } else { 0 };
             let lanes = LANES as u64 + SHARED_LANES;
             tiles.push((width, cost * (width as u64 + SHARED_LANES) + of_hubs * lanes));
