@@ -1,14 +1,14 @@
-//! The entities that no rule reaches. Their scores follow from their profiles alone, so they are
-//! ranked in groups, and a query costs nothing for each entity of the graph.
+//! The entities that no rule reaches. Their scores follow from their [`Profile`] alone, so they are
+//! ranked in groups, and a query does no work for each entity of the graph.
 
 use crate::graph::{EntityId, Graph, Group, Profile, RelationId};
 
-/// What every entity scores for one relation if nothing but its profile speaks for it.
+/// The score of every entity for one relation, when only its profile counts.
 pub struct Background<'a> {
     graph: &'a Graph,
     relation: RelationId,
     formula: Box<dyn Fn(Profile) -> f32 + Send + Sync>,
-    /// With their scores, best first.
+    /// The groups of entities with equal profiles, with their scores, best first.
     groups: Vec<(f32, Group)>,
 }
 

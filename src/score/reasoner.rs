@@ -1,4 +1,4 @@
-//! A model that explains.
+//! The trait for models that can explain their scores.
 
 use super::scorer::Scorer;
 use crate::error::Result;
@@ -20,7 +20,7 @@ pub enum TermOrigin {
     Rule(Rule),
     /// A rule with constants that concludes the fact from either end, with its counts.
     Constant(ConstantRule, RuleCounts),
-    /// One similar entity or, where none stands out, all of them.
+    /// One similar entity, or `None` for all of them together if none stands out.
     Neighbour(Option<Neighbour>),
     /// What is known of the answer before any rule fires.
     Prior(Prior),
@@ -35,18 +35,18 @@ pub enum Neighbour {
     OfAnswer(EntityId),
 }
 
-/// What each thing that is known of an answer adds to its prior.
+/// The contributions that make up an answer's prior score.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Prior {
-    /// How many queries of this relation it answers already.
+    /// From the number of queries of this relation that it answers already.
     pub answers: f32,
-    /// How many facts it has.
+    /// From its number of facts.
     pub degree: f32,
-    /// That some fact links it to the given entity.
+    /// From being linked to the given entity by some fact.
     pub linked: f32,
-    /// That it is the given entity.
+    /// From being the given entity.
     pub itself: f32,
-    /// That no rule reaches it.
+    /// From being reached by no rule.
     pub unreached: f32,
 }
 
@@ -60,23 +60,23 @@ pub trait Reasoner: Scorer + Send {
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>>;
 
-    /// The best of the rules with constants that it uses for `relation`.
+    /// The best rules with constants that the model uses for `relation`.
     fn constant_rules(&self, _relation: RelationId) -> Vec<Listed<ConstantRule>> {
         Vec::new()
     }
 
-    /// The budget within which it grounds `rule`.
+    /// The budget within which the model grounds `rule`.
     fn budget(&self, _rule: Rule) -> Budget {
         Budget::EXACT
     }
 
-    /// What its rules are denied along with a held-out answer, or `None` if it can hide nothing.
+    /// Which edges are hidden with a held-out answer, or `None` if the model can hide nothing.
     fn hiding(&self) -> Option<Hiding> {
         None
     }
 
-    /// The relations by which its rules for `relation` leave the given entity, or `None` if it has
-    /// something particular to say about every entity.
+    /// The first relations in the bodies of the rules for `relation`. `None` if the model can
+    /// answer for any entity, whatever its edges.
     fn first_steps(&self, _relation: RelationId) -> Option<Vec<RelationId>> {
         None
     }

@@ -1,4 +1,4 @@
-//! A model that ranks.
+//! The trait for models that can rank answers.
 
 use super::scores::Scores;
 use crate::error::Result;
@@ -18,12 +18,12 @@ pub trait Scorer: Sync {
     /// must not depend on which others came with it.
     fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
 
-    /// Like [`Scorer::score`], for several `tiles`. A device takes them at once.
+    /// Like [`Scorer::score`], for several `tiles`, which a GPU can score in one batch.
     fn score_all(&self, tiles: &[QueryGroup]) -> Result<Vec<Vec<Scores<'_>>>> {
         tiles.iter().map(|tile| self.score(tile.relation, &tile.queries)).collect()
     }
 
-    /// The total cost of the tiles that it likes to be given together.
+    /// The preferred total cost of the tiles in one call of [`Scorer::score_all`].
     fn batch_cost(&self) -> u64 {
         0
     }

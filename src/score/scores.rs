@@ -11,7 +11,7 @@ pub struct Scores<'a>(Storage<'a>);
 enum Storage<'a> {
     /// By entity.
     Dense(Vec<f32>),
-    /// A few entities, ascending, and the groups that hold the rest.
+    /// The few entities with scores of their own, ascending, and the groups that hold the rest.
     Sparse { own: Vec<OwnScore>, background: &'a Background<'a> },
 }
 
@@ -24,12 +24,12 @@ pub struct OwnScore {
     pub usual: f32,
 }
 
-/// The entities that compete to be the answer: those with ids below `entities`, less the `excluded`.
+/// The entities that compete to be the answer: ids below `entities`, less the `excluded`.
 #[derive(Debug, Clone, Copy)]
 pub struct Competitors<'a> {
-    /// Any entity beyond these must have no edge.
+    /// Entities with higher ids must have no edges.
     pub entities: usize,
-    /// Ascending, and each once.
+    /// Sorted and distinct.
     pub excluded: &'a [EntityId],
 }
 
@@ -95,7 +95,7 @@ impl<'a> Scores<'a> {
         }
     }
 
-    /// One score for each entity. This is the only operation whose cost follows the graph's size.
+    /// One score for each entity. No other operation's cost grows with the graph's size.
     pub fn into_dense(self) -> Vec<f32> {
         match self.0 {
             Storage::Dense(scores) => scores,
@@ -110,7 +110,7 @@ impl<'a> Scores<'a> {
         }
     }
 
-    /// For each of `scores`, how many of the `competitors` have a higher one, and how many the same.
+    /// For each of `scores`, how many `competitors` score higher, and how many the same.
     pub fn ahead_and_tied(&self, competitors: Competitors, scores: &[f32]) -> Vec<[u32; 2]> {
         let (present, absent): (Vec<_>, Vec<_>) = match &self.0 {
             Storage::Dense(all) => (all[..competitors.entities].to_vec(), Vec::new()),
@@ -143,8 +143,8 @@ impl<'a> Scores<'a> {
                 Normaliser::of(competing.map(|(_, &score)| (score, 1)), highest)
             }
             Storage::Sparse { own, background } => {
-                // A group that beats the best competitor has no competitor left in it, so it is
-                // passed over whole, and nothing large is added only to be subtracted again.
+                // A group that scores above the best competitor has no competitors left. Skipping
+                // it avoids adding a large term only to subtract it again.
                 let elsewhere =
                     competitors.excluded.iter().filter(|&&entity| find(own, entity).is_none());
                 let left = own.iter().map(|own| own.usual);
@@ -197,7 +197,8 @@ impl<'a> Scores<'a> {
         within.map(|&entity| self.of(entity))
     }
 
-    /// The score and the size of each group, and a negative size for those beyond the `competitors`.
+    /// The score and the size of each group. A last entry of negative size takes out the entities
+    /// whose ids are too high to compete.
     fn groups(&self, competitors: Competitors) -> Vec<(f32, i64)> {
         let Storage::Sparse { background, .. } = &self.0 else { return Vec::new() };
         let edgeless = background.score_profile(Profile { answers: 0, degree: 0 });
@@ -218,11 +219,11 @@ fn compare(others: &[f32], score: f32) -> [u32; 2] {
     [ahead, tied]
 }
 
-/// The best few of the entities that are offered.
+/// Keeps the `count` best of the entities that are offered.
 struct Leaders {
     count: usize,
     entries: Vec<(EntityId, f32)>,
-    /// Nothing that scores less can still be among them.
+    /// An entity that scores less than this can no longer be among the best.
     bar: f32,
 }
 
@@ -245,7 +246,7 @@ impl Leaders {
         }
     }
 
-    /// Drops all but the best, and raises the bar to the last of them.
+    /// Drops all but the best `count`, and raises `bar` to the lowest of their scores.
     fn settle(&mut self) {
         if self.entries.len() >= self.count.max(1) {
             let last = self.count.saturating_sub(1);
