@@ -5,7 +5,7 @@ use crate::graph::Graph;
 
 const ARROW: &str = "=>";
 
-/// Whether `text` is meant as a rule of AMIE's. Its output also has lines of its log.
+/// Whether `text` looks like a rule in AMIE's notation, and not like a line of its log.
 pub(super) fn is_rule(text: &str) -> bool {
     let mut words = text.split_whitespace();
     words.any(|word| word == ARROW)
@@ -22,7 +22,8 @@ pub(super) fn parse(text: &str, graph: &Graph) -> Result<AnyRule, NoRule> {
     }
 }
 
-/// AMIE puts two spaces between names, which may hold single ones. People type one.
+/// Splits `text` into atoms. AMIE separates names by two spaces, since a name may hold single ones.
+/// Rules that people type have one space.
 fn atoms(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
     let words = |gap| text.split(gap).map(str::trim).filter(|word| !word.is_empty()).collect();
     let cuts: [Vec<&str>; 2] = [words("  "), words(" ")];

@@ -8,7 +8,7 @@ use crate::graph::{EntityId, Graph, Link, RelationId};
 /// Why some text gives no rule.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum NoRule {
-    /// It is a rule, of a kind that is counted and passed over. The text completes "rule(s) ...".
+    /// An unsupported rule, which is counted and skipped. The text completes "rule(s) ...".
     Skipped(&'static str),
     Broken(String),
 }
@@ -24,7 +24,7 @@ const NOT_A_CHAIN: NoRule = NoRule::Skipped("whose body is not a chain");
 /// What a rule says, whichever direction of query it serves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum AnyRule {
-    /// As it predicts tails.
+    /// A chain, in the direction that predicts tails.
     Chain(Rule),
     Constant(ConstantRule),
 }
@@ -123,7 +123,7 @@ fn constant_rule(head: &Atom, body: &Atom, graph: &Graph) -> Result<ConstantRule
     Ok(ConstantRule { head, answer, body, constant })
 }
 
-/// The rule with this `head` whose body is the edge that `condition` gives the head's variable.
+/// The rule with this `head` whose body is the edge that `condition` returns for its variable.
 pub(super) fn with_condition(
     head: &Atom,
     condition: impl Fn(&str) -> Option<Link>,

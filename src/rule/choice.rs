@@ -24,8 +24,8 @@ pub struct RuleOptions {
 }
 
 impl Listing {
-    /// Keeps the rules that pass the limits of `options`. With a limit on their number, the relations
-    /// then come in the order of their best rules.
+    /// Keeps the rules that pass the limits of `options`. With a limit on their number, the
+    /// relations then come in the order of their best rules.
     pub fn choose(&mut self, options: &RuleOptions) {
         let least = options.min_confidence.unwrap_or(0.0);
         self.retain(|listed| listed.evidence.confidence() >= least);
@@ -46,7 +46,8 @@ impl Listing {
         self.chains.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
     }
 
-    /// The rules by falling merit. One that serves both directions stands once, with the counts of the better.
+    /// The rules by falling merit. A rule that serves both directions is listed once, with the
+    /// counts of the better direction.
     pub fn implications(&self) -> Vec<Listed<&dyn Written>> {
         let (mut all, mut seen) = (self.in_order(), FxHashSet::default());
         all.sort_by(|a, b| b.merit().total_cmp(&a.merit()));

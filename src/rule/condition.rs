@@ -1,4 +1,4 @@
-//! Reading back the bodies that are no atom with a constant: an interval, or two conditions.
+//! Parsing the bodies that are not a plain atom with a constant: an interval, or two conditions.
 
 use std::sync::OnceLock;
 
@@ -7,11 +7,11 @@ use rustc_hash::FxHashMap;
 use super::text::Spelling;
 use crate::graph::{Graph, Link, Value};
 
-/// Each such body of a graph, by its variable and its text.
+/// The edge for each such body in a graph, keyed by the body's variable and text.
 #[derive(Default)]
 struct Conditions(OnceLock<FxHashMap<(char, String), Link>>);
 
-/// The edge that `text` gives to a `variable`, if it is written as hornmill writes it.
+/// The edge of `variable` that the body `text` describes, if `text` is as hornmill writes it.
 pub(super) fn spelled(variable: &str, text: &str, graph: &Graph) -> Option<Link> {
     graph.by_attributes()?;
     let conditions = graph.cache::<Conditions>();

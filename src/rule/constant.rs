@@ -18,7 +18,7 @@ pub struct ConstantRule {
 }
 
 impl ConstantRule {
-    /// The edges that its body and its head give the variable.
+    /// The edges that the variable must have for the body to hold, and for the head.
     pub fn links(&self) -> [Link; 2] {
         [
             Link { relation: self.body, neighbour: self.constant },

@@ -30,7 +30,7 @@ impl Direction {
         [Self::Tail, Self::Head].into_iter().find(|direction| direction.name() == name)
     }
 
-    /// `rule`, which predicts tails, as it answers queries in this direction.
+    /// `rule`, which predicts tails, inverted if this direction asks for heads.
     pub(super) fn turn(self, rule: Rule) -> Rule {
         if self == Self::Head { rule.inverse() } else { rule }
     }
@@ -41,7 +41,7 @@ impl Direction {
 pub struct RuleCounts {
     /// The facts that the rule derives without using the fact itself.
     pub support: u64,
-    /// Those, and the wrong answers that it gives for entities that have a right one.
+    /// `support`, plus the rule's wrong answers for entities that have a right one.
     pub predictions: u64,
     /// Whether the counts are scaled up from a sample.
     pub estimated: bool,
@@ -75,7 +75,7 @@ pub struct Listed<R = Rule> {
     pub evidence: RuleCounts,
 }
 
-/// The rules of a file, or for one.
+/// The rules that were read from a file, or are to be written to one.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Listing {
     pub chains: Vec<Listed>,
@@ -149,7 +149,7 @@ impl<R: Written> Listed<R> {
         Listed { rule: &self.rule, weight: self.weight, evidence: self.evidence }
     }
 
-    /// How much good it does, by its weight, support, confidence and brevity. It only orders listings.
+    /// Its usefulness, by weight, support, confidence and brevity. It only orders listings.
     pub fn merit(&self) -> f64 {
         let weight = f64::from(self.weight.abs().sqrt().copysign(self.weight));
         weight * self.evidence.support as f64 * self.evidence.confidence()

@@ -68,7 +68,8 @@ impl Body {
         self.steps.into_iter().take(self.len()).map(|step| RelationId::new(usize::from(step) - 1))
     }
 
-    /// Whether `graph` lets a rule have it: all its relations are evidence, and both its ends entities.
+    /// Whether a rule of `graph` may have this body: all its relations may be used as evidence, and
+    /// both its ends are entities, not attribute values.
     pub fn is_allowed_in(&self, graph: &Graph) -> bool {
         let ends = [self.relations().next().map(RelationId::inverse), self.relations().next_back()];
         self.relations().all(|relation| graph.is_evidence(relation))

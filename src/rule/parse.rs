@@ -10,7 +10,7 @@ use super::text::{is_variable, unquote};
 use super::{MAX_LENGTH, condition};
 use crate::graph::Graph;
 
-/// A bare relation's name holds at most this many opening brackets.
+/// An unquoted relation name holds at most this many opening brackets.
 const MOST_BRACKETS: usize = 8;
 
 /// The rule that `text` states.
@@ -32,7 +32,7 @@ pub(super) fn parse(text: &str, graph: &Graph) -> Result<AnyRule, NoRule> {
     }
 }
 
-/// The head and the body. The arrow is the first that follows a bracket outside quotes.
+/// Splits `text` into head and body, at the first arrow that follows a `)` outside quotes.
 fn at_arrow(text: &str) -> Result<(&str, &str), NoRule> {
     let mut rest = quoted_name(text)?.map_or(text, |(_, rest)| rest);
     while let Some(place) = rest.find(['(', ',', ')']) {
@@ -46,7 +46,7 @@ fn at_arrow(text: &str) -> Result<(&str, &str), NoRule> {
     Err(malformed())
 }
 
-/// The atoms of `text`, of which only a single one may have a constant.
+/// The atoms of `text`. A constant is allowed only if there is a single atom.
 fn atoms<'a>(text: &'a str, graph: &Graph) -> Result<Vec<Atom<'a>>, NoRule> {
     let text = text.trim();
     let readings = readings_with_a_constant(text)?;
@@ -111,8 +111,8 @@ fn term(text: &str) -> Term<'_> {
     }
 }
 
-/// The first atom and what follows its comma, unless it has a constant. A bare name runs up to the
-/// first `(` that two variables follow.
+/// The first atom and the text after its comma, or `None` if it has a constant. An unquoted name
+/// runs up to the first `(` that two variables follow.
 fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
     let found = match quoted_name(text)? {
         Some((name, rest)) => variables(rest).map(|found| (name.into(), found)),
@@ -122,7 +122,7 @@ fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
             .filter(|(name, _)| !name.is_empty() && !name.contains("), "))
             .map(|(name, found)| (name.into(), found)),
     };
-    // No tool writes a bare name with a tab or an unclosed bracket: these are remains of others.
+    // No tool writes a bare name with a tab or an unclosed bracket, so the line is damaged.
     if let Some((Cow::Borrowed(name), _)) = found
         && (name.contains('\t')
             || name.contains(' ') && name.matches('(').count() != name.matches(')').count())

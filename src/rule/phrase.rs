@@ -1,4 +1,4 @@
-//! How the name of a relation stands in an English sentence.
+//! How the name of a relation is used in an English sentence.
 
 use heck::ToSnakeCase;
 
@@ -19,7 +19,7 @@ pub(super) enum Phrase {
 }
 
 impl Phrase {
-    /// That of the label of `relation`, or else of the last part of its name.
+    /// The phrase for the label of `relation`, or else for the last part of its name.
     pub fn of(graph: &Graph, relation: RelationId) -> Self {
         let name = graph.relation_name(relation);
         let text = match graph.relation_label(relation) {

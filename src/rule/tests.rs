@@ -34,7 +34,7 @@ fn described(file: &str, dictionary: Option<&str>) -> Result<Vec<String>> {
     Ok(rules.in_order().iter().map(describe).collect())
 }
 
-/// What is left of `rules` in `format`, sorted.
+/// What `format` preserves of `rules`, as sorted text.
 fn kept_by(format: Format, rules: &Listing) -> Vec<String> {
     let mut kept = BTreeSet::new();
     let has_weights = !matches!(format, Format::Anyburl | Format::Rnnlogic);

@@ -58,7 +58,7 @@ pub enum Spelling {
     /// With labels and prefixes, for people. A name that needs escapes stays a name, so that it
     /// can be read back.
     Shown,
-    /// For tools that know no quotes: bare, unless they would misread the name anyway.
+    /// For tools that cannot read quotes: unquoted, unless they would misread the name anyway.
     Bare,
 }
 
@@ -114,7 +114,7 @@ impl Spelling {
     }
 }
 
-/// What both forms of rule can do.
+/// The interface that chain rules and rules with constants share.
 pub trait Written: Sync {
     /// The relation that the rule concludes, as it leads from the given entity to the answer.
     fn head(&self) -> RelationId;
@@ -177,7 +177,7 @@ impl Rule {
         self.spelled(|relation| quoted(name(relation)).into_owned()).to_string()
     }
 
-    /// Those along the body.
+    /// The variables along the body, from the given entity to the answer.
     fn variables(&self) -> Vec<char> {
         let [given, asked] = variables(self.head);
         [given].into_iter().chain(('A'..).take(self.body.len() - 1)).chain([asked]).collect()
@@ -289,8 +289,8 @@ fn quoted_constant(name: &str) -> String {
     if is_variable(name) { format!("'{name}'") } else { quoted(name).into_owned() }
 }
 
-/// `name` as it stands in a rule: in single quotes, with backslash escapes, if it could be taken for
-/// the rule's punctuation or for a spreadsheet's formula.
+/// `name` as it stands in a rule: in single quotes, with backslash escapes, if it could be taken
+/// for the rule's punctuation or for a spreadsheet's formula.
 pub fn quoted(name: &str) -> Cow<'_, str> {
     let is_special = |c: char| c.is_whitespace() || steers_terminal(c) || "(),;'\"\\<".contains(c);
     if !name.contains(is_special)

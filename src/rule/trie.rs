@@ -12,7 +12,7 @@ pub struct Node {
     pub budget: Budget,
     /// The place of the body that ends here, in the list that the trie was made from.
     pub rule: Option<usize>,
-    /// The first node that is not in this one's subtree.
+    /// The index of the first node after this one's subtree.
     pub end: usize,
 }
 

@@ -6,18 +6,18 @@ use crate::graph::{
     Aspect, EntityId, Facet, Graph, Link, RelationId, Triple, Value, local_name, printable,
 };
 
-/// A place along a body: in a rule, or on one of its paths.
+/// A position along a body: a variable of the rule, or an entity or value on one of its paths.
 #[derive(Clone, Copy)]
 pub enum Stop {
     Variable(char),
     Node(EntityId),
 }
 
-/// How an aspect joins an attribute to its value.
+/// The words that join an attribute to its value, for one aspect.
 struct Verb {
     singular: &'static str,
     plural: &'static str,
-    /// What two attributes do that share some value.
+    /// The predicate for two entities' attributes that share a value.
     sharing: &'static str,
 }
 
@@ -41,14 +41,15 @@ fn verb(aspect: Aspect) -> Verb {
     Verb { singular, plural, sharing }
 }
 
-/// That `subject` has the edge `link`, if that is an attribute. With no subject, it is "its".
+/// A clause that says that `subject` has the edge `link`, or `None` if that is no attribute.
+/// Without a subject, the clause uses "its".
 pub fn condition_in_words(graph: &Graph, subject: Option<EntityId>, link: Link) -> Option<String> {
     graph.facet(link.relation)?;
     let (subject, object) = (subject.map(Stop::Node), Some(Stop::Node(link.neighbour)));
     Some(Speaker { graph, it: None }.step(subject, link.relation, object))
 }
 
-/// A `path` along `body` from the entity `given`, if it reads an attribute.
+/// A `path` along `body` from the entity `given` in words, or `None` if it reads no attribute.
 pub fn path_in_words(
     graph: &Graph,
     body: Body,
@@ -59,7 +60,7 @@ pub fn path_in_words(
     body.reads_attributes(graph).then(|| speaker.chain(body, &stops(body, given, path)))
 }
 
-/// A `fact`, and the `path` along `body` that leads from its head to its tail.
+/// In words, the `path` along `body` from the head of `fact` to its tail, and then `fact`.
 pub fn example_in_words(graph: &Graph, body: Body, fact: Triple, path: &[Triple]) -> String {
     let speaker = Speaker { graph, it: None };
     let premise = speaker.chain(body, &stops(body, fact.head, path));
@@ -73,12 +74,12 @@ pub fn example_in_words(graph: &Graph, body: Body, fact: Triple, path: &[Triple]
     )
 }
 
-/// A `body` that passes these `stops`.
+/// `body` in words, with these `stops` as the ends of its steps.
 pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> String {
     Speaker { graph, it: None }.chain(body, stops)
 }
 
-/// That `subject` has the edge `link`.
+/// A clause that says that `subject` has the edge `link`.
 pub fn edge_in_words(graph: &Graph, subject: Stop, link: Link) -> String {
     Speaker { graph, it: None }.step(Some(subject), link.relation, Some(Stop::Node(link.neighbour)))
 }
@@ -91,11 +92,11 @@ fn stops(body: Body, given: EntityId, path: &[Triple]) -> Vec<Stop> {
     [given].into_iter().chain(reached).map(Stop::Node).collect()
 }
 
-/// Its methods take `None` for the entity that is spoken of as "it".
+/// Puts steps into words. Its methods take `None` for the entity that is called "it".
 #[derive(Clone, Copy)]
 struct Speaker<'a> {
     graph: &'a Graph,
-    /// The entity at which a chain starts, if it is spoken of so.
+    /// The entity at which a chain starts, if it is to be called "it".
     it: Option<EntityId>,
 }
 
@@ -150,7 +151,8 @@ impl Speaker<'_> {
         }
     }
 
-    /// That two entities have the same `value` of a `facet`. Unless they are named, they are the rule's `ends`.
+    /// A clause that says that two entities have the same `value` of `facet`. It names their
+    /// `ends`, or without those says "both".
     fn shared(self, facet: &Facet, ends: Option<[Stop; 2]>, value: Stop) -> String {
         let Verb { plural, sharing, .. } = verb(facet.aspect);
         if facet.aspect == Aspect::Pair {

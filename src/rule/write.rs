@@ -12,7 +12,7 @@ use crate::ingest::tab_field;
 
 const TSV_TITLES: &str =
     "relation\tpredicts\tweight\tsupport\tpredictions\tconfidence\testimated\trule";
-/// The characters before a rule in the text format.
+/// The width of the columns before a rule in the text format, in characters.
 const TEXT_COLUMNS: usize = 47;
 /// A rule is wrapped beside its numbers only if that leaves it this many characters.
 const NARROWEST: usize = 60;
@@ -104,7 +104,7 @@ pub fn write_text(
     Ok(())
 }
 
-/// The first line of [`Format::Tsv`]. Where rules can read attributes, a last column says them in words.
+/// The header of [`Format::Tsv`]. If the graph has facets, a last column gives each rule in words.
 pub fn tsv_header(graph: &Graph) -> String {
     format!("{TSV_TITLES}{}\n", if graph.facets().len() > 0 { "\twords" } else { "" })
 }
@@ -145,7 +145,7 @@ fn json(out: &mut dyn Write, records: impl Iterator<Item = Record>) -> io::Resul
 fn anyburl(out: &mut dyn Write, rules: &Listing, graph: &Graph) -> io::Result<()> {
     let constants =
         rules.constants.iter().flat_map(|listed| [listed.rule.answer, listed.rule.constant]);
-    // PyClause looks a term up in the string of its variables.
+    // PyClause takes any substring of its string of variables for a variable.
     if let Some(name) =
         constants.map(|it| graph.entity_name(it)).find(|name| PYCLAUSE_VARIABLES.contains(name))
     {

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use crate::rule::atoms::NoRule;
 use crate::rule::{Direction, RuleCounts};
 
-/// Only `rule` is required.
+/// The fields of one rule in a file. Only `rule` is required.
 #[derive(Deserialize, Default)]
 pub(super) struct Entry {
     pub rule: String,
@@ -20,7 +20,8 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    /// Fills the field with this `title` in lower case, ours or AMIE's, if there is one.
+    /// Parses `cell` into the field for the lower-case column `title`, ours or AMIE's. Other titles
+    /// are ignored.
     pub fn set(&mut self, title: &str, cell: &str) -> Result<(), NoRule> {
         let cell = cell.trim();
         match title {

@@ -11,7 +11,7 @@ use crate::rule::atoms::{NoRule, malformed};
 
 /// Exports of version 1 in AnyBURL's format had each rule's directions and weights above it.
 const WEIGHTS_COMMENT: &str = "# weights:";
-/// What AMIE prints, for files from which its header has been cut.
+/// AMIE's column titles, assumed for files that have no header.
 const AMIE_TITLES: &str = "Rule\tHead Coverage\tStd Confidence\tPCA Confidence\tPositive Examples\t\
                            Body size\tPCA Body size";
 
@@ -23,7 +23,7 @@ pub(super) struct Header {
 }
 
 impl Header {
-    /// The header that `line` is, if one of its titles is `rule`.
+    /// Parses `line` as a header, if one of its titles is `rule`.
     pub fn of(line: &str) -> Option<Self> {
         if ["<=", "=>", ":-"].iter().any(|arrow| line.contains(arrow)) {
             return None;
@@ -105,7 +105,7 @@ impl Collector<'_> {
     fn add_line(&mut self, line: &str, weights: Option<&str>) -> Result<(), NoRule> {
         let mut entry = Entry::default();
         let (numbers, mut rule) = leading_numbers(line);
-        // There, a relation may be called `head of`.
+        // In AnyBURL's format, a rule may start with a relation called `head of`.
         let is_anyburls = line.matches('\t').count() == 3;
         match (&numbers[..], rule.split_once(char::is_whitespace)) {
             (&[weight, _, _], Some((predicts @ ("tail" | "head"), rest))) if !is_anyburls => {
@@ -132,7 +132,8 @@ impl Collector<'_> {
     }
 }
 
-/// A row that was cut short still starts with a variable, and must not pass for the log.
+/// Whether `line` is a row of AMIE's table. A truncated row still starts with a variable, and must
+/// not pass for a line of the log.
 fn is_amies_row(line: &str) -> bool {
     amie::is_rule(line) || line.trim_start_matches(['"', ' ']).starts_with('?')
 }
@@ -156,12 +157,12 @@ fn leading_numbers(line: &str) -> (Vec<&str>, &str) {
     (numbers, rest)
 }
 
-/// Whether the `next` line goes on with the rule in `line`.
+/// Whether the `next` line continues the rule in `line`.
 fn is_wrapped(line: &str, next: &str) -> bool {
     line.ends_with(',') || next.starts_with("<=") || awaits_its_rule(line)
 }
 
-/// Whether `line` has the numbers of the text format, and leaves their rule to the next.
+/// Whether `line` has only the numbers and direction of the text format, with the rule on the next.
 pub(super) fn awaits_its_rule(line: &str) -> bool {
     matches!(leading_numbers(line), (numbers, "tail" | "head") if numbers.len() == 3)
 }

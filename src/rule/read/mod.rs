@@ -1,4 +1,4 @@
-//! Reading rule files. Their content shows the format.
+//! Reading rule files. The format is detected from the content.
 
 mod entry;
 mod lines;
@@ -23,8 +23,8 @@ use lines::Header;
 const LONGEST_LOG: usize = 200;
 
 /// The distinct rules in a user's file, of any [`super::Format`] or AMIE's, over the names of
-/// `graph`. Rules of other forms are skipped and counted in a warning, and a file with no others
-/// is an error.
+/// `graph`. Unsupported rules are skipped and counted in a warning. A file with no usable rule is
+/// an error.
 pub fn read(path: &Path, graph: &Graph) -> Result<Listing> {
     let collector = Collector::read(path, graph)?;
     if collector.rules.is_empty() {
@@ -77,7 +77,7 @@ impl<'a> Collector<'a> {
         let mut file = Lines::open_long(path)?;
         let has_titles =
             |line: &str| line.starts_with(char::is_alphabetic) && Header::of(line).is_some();
-        // A run's own listing is such a table, and has no limit to its length.
+        // A table with a header is streamed, since a run's own listing may be of any length.
         if file.peek()?.is_some_and(has_titles) {
             let mut next = || Ok(file.read()?.map(|line| (line.number, line.text.to_owned())));
             rules.read_table(std::iter::from_fn(|| next().transpose()))?;
@@ -118,7 +118,7 @@ impl<'a> Collector<'a> {
         })
     }
 
-    /// A chain that does not say what it predicts serves both directions.
+    /// Adds the rule of `entry`. A chain without `predicts` is added for both directions.
     fn add_entry(&mut self, entry: &Entry) -> Result<(), NoRule> {
         let notation = if amie::is_rule(&entry.rule) { amie::parse } else { parse };
         let (weight, evidence) = (entry.weight.unwrap_or(1.0), entry.evidence());

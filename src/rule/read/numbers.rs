@@ -58,7 +58,8 @@ fn numbered_relations(path: &Path, graph: &Graph) -> Result<Vec<Option<RelationI
     let dictionary = Dictionary::read(path)?;
     let names: Option<Vec<_>> = (0..dictionary.len() as u64).map(|id| dictionary.get(id)).collect();
     let names = names.ok_or_else(|| Error::in_file(path, "the numbers must count up from 0"))?;
-    // Going by place where that is possible tells the inverse of `p` from a relation called `!p`.
+    // If the second half lists the inverses of the first, go by position. That tells the inverse of
+    // `p` from a relation called `!p`.
     let (named, inverses) = names.split_at(names.len() / 2);
     if named.iter().copied().map(Some).eq(inverses.iter().map(|name| name.strip_prefix('!'))) {
         return Ok(with_inverses(named.iter().map(|name| graph.match_relation(name)).collect()));
