@@ -66,7 +66,7 @@ impl Model {
         self.evaluate_together(cluster, [&of_split(Split::Valid), &of_split(Split::Test)])
     }
 
-    /// The metrics for `all` options, which must lead to one graph.
+    /// The metrics for each of `all` options, which must use the same graph.
     fn evaluate_together<const N: usize>(
         &self,
         cluster: &Cluster,
@@ -135,7 +135,7 @@ impl Model {
         Ok(Classification::of(&predictor.verdicts(cluster, &facts, &known_false)?))
     }
 
-    /// How often unstated triples of each confidence would be true, going by the test split. Collective.
+    /// How often unstated triples of each confidence would be true, by the test split. Collective.
     pub(crate) fn reliability(&self, cluster: &Cluster) -> Result<Vec<Bin>> {
         let calibration = self.calibration(cluster)?;
         let assessor = self.assessor(self.graph()?, calibration)?.shown_as("Checking confidences");
@@ -155,8 +155,8 @@ impl Model {
         if let Some(negatives) = &options.negatives {
             benchmark.known_false = negatives.on(graph)?;
         }
-        // A fact that the user has made an edge would be evidence for itself. The splits as they
-        // came are ranked whole, as in every published figure.
+        // A fact that the user has added to the graph would be evidence for itself, so it is left
+        // out. The original splits are ranked whole, as in every published figure.
         let given = &self.graphs()?.given;
         let came_so = |fact| options.facts.is_none() && given.contains(fact);
         let (all, evidence) = (benchmark.facts.len(), benchmark.graph);
@@ -175,8 +175,8 @@ impl Model {
         Ok(benchmark)
     }
 
-    /// The user's `facts` are ranked with all that queries see, unless they are among those that
-    /// hornmill held out.
+    /// The benchmark for the user's `facts`. They are ranked on the graph that queries see, or on
+    /// the training split if hornmill held out any of them.
     fn own_benchmark(&self, facts: &Triples) -> Result<Benchmark<'_>> {
         let graphs = self.graphs()?;
         let (split, ids) = (graphs.split(), facts.on(graphs.split())?);
@@ -194,7 +194,8 @@ impl Model {
     }
 }
 
-/// The entities that have these `names`, ascending, among which the answers of `facts` are to be ranked.
+/// The ids of the candidates with these `names`, ascending. It warns if an end of one of the
+/// `facts` is not among them.
 fn candidates(graph: &Graph, names: &[String], facts: &[Triple]) -> Result<Vec<EntityId>> {
     let mut ids = names.iter().map(|name| graph.entity(name)).collect::<Result<Vec<_>>>()?;
     ids.sort_unstable();

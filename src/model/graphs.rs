@@ -1,4 +1,4 @@
-//! The graphs on which a model works. Those that take indexing are made when they are first needed.
+//! The graphs on which a model works. Those that need indexing are built on first use.
 
 use std::path::PathBuf;
 use std::sync::OnceLock;
@@ -13,17 +13,18 @@ use crate::ingest::{self, DataSource, ReadOptions};
 use crate::run::RunDirectory;
 use crate::store::Access;
 
-/// On a graph that is smaller than the model's own by this factor, its calibration does not hold.
+/// The calibration does not hold on a graph this many times smaller than the model's own.
 const FAR_SMALLER: usize = 20;
 
-/// The first two have the facets of the `featuriser` as relations, and only the others have their edges.
+/// A model's graphs. `own` and `given` have the facets of the `featuriser` as relations without
+/// edges. The graphs derived from them have the edges too.
 pub struct Graphs {
-    /// The one that the model was trained on.
+    /// The graph that the model was trained on.
     pub own: Graph,
-    /// That one, or the one that the user put in its place.
+    /// `own`, or the graph that the user put in its place.
     pub given: Graph,
     pub featuriser: Featuriser,
-    /// Where the run keeps `given` with the splits that hornmill made as edges, if it does.
+    /// Where the run stores the graph for [`Graphs::complete`], if a stored one can be used.
     stored_complete: Option<(PathBuf, Access)>,
     /// The user's further facts, labels and attributes.
     added: Dataset,
@@ -51,7 +52,7 @@ impl Graphs {
         }
     }
 
-    /// The same for a run that has just used `training`.
+    /// Like [`Graphs::new`], for a run that has just used the graph `training`.
     pub fn trained(
         own: Graph,
         training: &Graph,
@@ -62,23 +63,24 @@ impl Graphs {
         Self { training: training.clone().into(), ..Self::new(own, featuriser, run, access) }
     }
 
-    /// What training saw.
+    /// The graph that training saw.
     pub fn training(&self) -> &Graph {
         self.training.get_or_init(|| self.featuriser.for_training(&self.own))
     }
 
-    /// What evaluation sees: the training split and the added facts are the edges.
+    /// The graph that evaluation sees: the training split and the added facts are its edges.
     pub fn split(&self) -> &Graph {
         let build = || self.featuriser.for_use(&self.stated(), self.added.attributes.entities());
         self.split.get_or_init(build)
     }
 
-    /// That, without the edges of attributes.
+    /// Like [`Graphs::split`], without the edges of attributes.
     pub fn stated(&self) -> Graph {
         self.given.with_facts(false, &self.added).revised(&self.removed)
     }
 
-    /// The one that says which split a fact is of. Unless the user has revised the facts, the added ones are in none.
+    /// The graph that says which split a fact belongs to. Added facts belong to none, unless the
+    /// user has also removed facts or given verdicts.
     pub fn provenance(&self) -> &Graph {
         if self.is_revised() { self.split() } else { &self.given }
     }
@@ -94,7 +96,8 @@ impl Graphs {
         !self.removed.is_empty() || !self.added.attributes.decisions.is_empty()
     }
 
-    /// What queries see: the splits that hornmill made are edges too, and whatever has only attributes is an entity.
+    /// The graph that queries see. The splits that hornmill held out are edges too, and a name that
+    /// has only attributes is an entity.
     pub fn complete(&self) -> Result<&Graph> {
         if let Some(graph) = self.complete.get() {
             return Ok(graph);
@@ -110,7 +113,7 @@ impl Graphs {
             .open_stored()
             .map(|it| it.with_labels_of(&self.given).withholding(self.own.withheld()));
         let base = stored.as_ref().unwrap_or(&self.given);
-        // The added entities come first, so that they have the ids that they have in the other graph.
+        // The added entities come first, so that they have the same ids as in `split`.
         let more = self.added.attributes.entities().chain(self.given.attributes().entities());
         Ok(self.complete.get_or_init(|| {
             self.featuriser
@@ -118,7 +121,7 @@ impl Graphs {
         }))
     }
 
-    /// It only saves time, so a damaged one is done without.
+    /// Opens the stored complete graph. It is only a cache, so a damaged one gives `None`.
     fn open_stored(&self) -> Option<Graph> {
         let (path, access) = self.stored_complete.as_ref().filter(|(path, _)| path.exists())?;
         let warn = |_: &_| {

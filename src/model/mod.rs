@@ -39,12 +39,12 @@ pub struct Model {
     pub(crate) learned: Learned,
     data: Data,
     pub(crate) run: RunDirectory,
-    /// Runs of earlier releases have none that serves, and get it when it is first needed.
+    /// Runs of earlier releases have no usable calibration, and fit one on first use.
     calibration: OnceLock<Calibration>,
     /// The only facts that an audit judges.
     batch: Option<Triples>,
     local: Local,
-    /// Only the run that has just trained it may have a device.
+    /// A GPU is used only by the run that has just trained the model.
     hardware: Hardware,
 }
 
@@ -87,7 +87,7 @@ impl Model {
         Ok(Self { calibration, ..Self::new(learned, data, &run) })
     }
 
-    /// What `run` has just `learned` on `graphs`. It goes on working on the same `hardware`.
+    /// The model that `run` has just `learned` on `graphs`. It stays on the same `hardware`.
     pub(crate) fn trained(
         learned: Learned,
         graphs: Graphs,
@@ -97,7 +97,7 @@ impl Model {
         Self { hardware, ..Self::new(learned, Data::Graph(Box::new(graphs)), run) }
     }
 
-    /// What `run` has just `learned` on `stories`.
+    /// The model that `run` has just `learned` on `stories`.
     pub(crate) fn of_stories(learned: Learned, stories: Stories, run: &RunDirectory) -> Self {
         Self::new(learned, Data::Stories(stories), run)
     }
@@ -145,7 +145,7 @@ impl Model {
         Ok(self)
     }
 
-    /// Fails if the model cannot have these `facts` in its graph, and warns if they are of little use.
+    /// Fails if the model cannot have these `facts` in its graph, and warns if they help little.
     fn check_addable(&self, facts: &[[&str; 3]]) -> Result<(), String> {
         let Ok(graphs) = self.graphs() else { return Ok(()) };
         let (graph, mut ends) =
@@ -169,8 +169,8 @@ impl Model {
         Ok(())
     }
 
-    /// The same model with the attributes in `table`, with no retraining. They replace those that
-    /// their entities had, and an entity that is in no fact becomes one of the graph.
+    /// The same model with the attributes in `table`, with no retraining. They replace their
+    /// entities' earlier values, and an entity that is in no fact is added to the graph.
     pub fn with_attributes(
         mut self,
         table: impl Into<DataSource>,
@@ -196,7 +196,7 @@ impl Model {
         Ok(self)
     }
 
-    /// The same model, where what the YAML in `file` says overrides its [schema](Model::schema).
+    /// The same model, with its [schema](Model::schema) overridden by the YAML in `file`.
     pub fn with_schema(mut self, file: impl AsRef<Path>) -> Result<Self> {
         let (source, graph) = (DataSource::from(file.as_ref()), &self.graphs()?.given);
         let schema = ingest::read_schema(&source, &Vec::from_iter(graph.relation_names()))?;
@@ -206,7 +206,7 @@ impl Model {
         Ok(self)
     }
 
-    /// What the facts of each relation are like, as they show it or as it was declared.
+    /// The schema of each relation, as learned from its facts or as declared.
     pub fn schema(&self) -> Result<SchemaDocument> {
         Ok(Schema::new(self.graphs()?.complete()?, Split::Test).document(&self.relations()?))
     }
@@ -230,14 +230,14 @@ impl Model {
         self.with_labels(labels)
     }
 
-    /// The labels of the head, the relation and the tail that have these names, as far as they have any.
+    /// The labels of the named head, relation and tail. Each is `None` if there is no label.
     pub fn labels(&self, [head, relation, tail]: [&str; 3]) -> [Option<&str>; 3] {
         let Ok(graph) = self.graphs().and_then(Graphs::complete) else { return [None; 3] };
         let [head, tail] = [head, tail].map(|name| graph.entity_label(graph.find_entity(name)?));
         [head, graph.find_relation(relation).and_then(|it| graph.relation_label(it)), tail]
     }
 
-    /// The same model, which then works on so many `threads` and not on all cores.
+    /// The same model, using this number of `threads`, or all cores for `None`.
     #[must_use]
     pub fn with_threads(mut self, threads: Option<NonZeroUsize>) -> Self {
         self.local.threads = threads;
@@ -256,13 +256,13 @@ impl Model {
         Results::read(&self.run)
     }
 
-    /// Readies the model for queries. Keep the result to ask many. The facts that hornmill itself
-    /// held out for validation and test are a part of the graph again.
+    /// Prepares the model for queries. Reuse the result for many queries. The facts that hornmill
+    /// itself held out for validation and test are part of the graph again.
     pub fn predictor(&self) -> Result<Predictor<'_>> {
         self.predictor_on(self.graphs()?.complete()?)?.corrected_by_verdicts()
     }
 
-    /// A predictor that sees what evaluation sees: the training split, and no fact that was held out.
+    /// A predictor that sees what evaluation sees: the training split, and no held-out fact.
     pub fn evaluation_predictor(&self) -> Result<Predictor<'_>> {
         self.predictor_on(self.graph()?)
     }
@@ -296,7 +296,7 @@ impl Model {
         Ok(Assessor::new(graph, reasoner, &calibration.reliable, Split::Test))
     }
 
-    /// The relations that it answers for, as they are stated, ascending.
+    /// The relations that the model can answer for, in their forward direction, ascending.
     fn relations(&self) -> Result<Vec<RelationId>> {
         let stated = self.graphs()?.own.trained_relation_ids().step_by(2);
         Ok(stated.filter(|&relation| self.is_trained(relation)).collect())
@@ -311,12 +311,12 @@ impl Model {
         graphs.store()
     }
 
-    /// How it reads attributes. A model of stories reads none.
+    /// The model's featuriser. A model of stories has an empty one.
     pub(crate) fn featuriser(&self) -> Cow<'_, Featuriser> {
         self.graphs().map_or_else(|_| Cow::default(), |graphs| Cow::Borrowed(&graphs.featuriser))
     }
 
-    /// Differs between ranks that have loaded different models or data.
+    /// A fingerprint that differs between ranks that have loaded different models or data.
     pub(crate) fn identity(&self) -> (String, String, bool) {
         let data = match &self.data {
             Data::Graph(graphs) => format!("{:?}", graphs.split().summary()),
@@ -342,7 +342,7 @@ impl Model {
         self.graphs().is_ok_and(has_facts) && self.learned.covers(relation)
     }
 
-    /// Collective, if the run has none stored.
+    /// The calibration. If the run has stored none, this fits one, and is then collective.
     fn calibration(&self, cluster: &Cluster) -> Result<&Calibration> {
         if let Some(calibration) = self.calibration.get() {
             return Ok(calibration);
@@ -353,8 +353,8 @@ impl Model {
         self.calibrate(cluster, &cluster.agree(self.listed_rules(None))?)
     }
 
-    /// Fits its confidences, given the evidence for its `rules`. No fact of the test split is asked about, and
-    /// none of a given one is seen. Collective.
+    /// Fits the calibration, given the evidence for the model's `rules`. No test fact is queried,
+    /// and none of a test split that the user gave is visible. Collective.
     pub(crate) fn calibrate(&self, cluster: &Cluster, rules: &Listing) -> Result<&Calibration> {
         let (graphs, reliable) = (self.graphs()?, ReliableRules::among(&rules.chains));
         let on = |graph| -> Result<_> {
@@ -366,7 +366,7 @@ impl Model {
             );
             Ok(assessor.shown_as("Calibrating"))
         };
-        // Scores rise with the edges, so lists are calibrated on the graph that queries see.
+        // Scores rise with the number of edges, so calibrate on the graph that queries see.
         let has_more_edges = !graphs.own.made_splits().is_empty() && !graphs.has_other_facts();
         let measuring = on(graphs.training())?;
         let listing = has_more_edges.then(|| on(graphs.complete()?)).transpose()?;

@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 use crate::store;
 
 impl Model {
-    /// Runs `work`, whose results follow from this model and from `request`. What it finishes is kept
-    /// in the run until it ends, where the same request finds it. Collective.
+    /// Runs `work`, whose result must depend only on this model and on `request`. Finished jobs are
+    /// journalled in the run directory until it ends, so a rerun can resume. Collective.
     pub(crate) fn resumably<T>(
         &self,
         cluster: &Cluster,

@@ -1,4 +1,4 @@
-//! A week's changes to a model's graph: verdicts, facts that are gone, and a batch to check.
+//! Changes to a model's graph without retraining: verdicts, removed facts, and a batch to audit.
 
 use tracing::{info, warn};
 
@@ -8,9 +8,10 @@ use crate::graph::Attributes;
 use crate::ingest::{DataSource, ReadOptions, Reviewed};
 
 impl Model {
-    /// The same model, where the verdicts in these `tables` hold: true rows are facts, false ones are gone,
-    /// and the two entities of a true `same_as` are one. No such row is listed again, and together they
-    /// correct the confidence and the doubt of the others. The run itself is not changed.
+    /// The same model with the verdicts in these `tables` applied: true rows become facts, false
+    /// ones are removed, and the two entities of a true `same_as` are merged. No such row is listed
+    /// again, and together they correct the confidence and the doubt of the others. The run itself
+    /// is not changed.
     pub fn with_verdicts(
         mut self,
         tables: impl IntoIterator<Item = impl Into<DataSource>>,
@@ -50,7 +51,8 @@ impl Model {
         Ok(self)
     }
 
-    /// The same model with a `batch` of facts in its graph, stated before or not. An audit then judges just those.
+    /// The same model with a `batch` of facts in its graph, stated before or not. An audit then
+    /// judges just those.
     pub fn with_batch(self, batch: Triples) -> Result<Self> {
         let (graph, names) = (&self.graphs()?.given, batch.names());
         let is_judged = |names: &&[&str; 3]| {

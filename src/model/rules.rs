@@ -26,14 +26,15 @@ impl Model {
         })
     }
 
-    /// Those that `options` choose. If the model has been given other facts, they are counted on those.
+    /// The rules that `options` choose. If the model has been given other facts, their support is
+    /// counted again on those.
     pub fn rules_with(&self, options: &RuleOptions) -> Result<Vec<Record>> {
         let (graph, rules) = (self.graph()?, self.chosen_rules(options)?);
         let examples = self.examples(&rules)?;
         Ok(rules.in_order().iter().map(|rule| rule.record(graph, &examples)).collect())
     }
 
-    /// The same rules as a query that returns the unstated triples that they reach, within the schema.
+    /// The same rules as a query for the unstated triples that they reach and the schema allows.
     pub fn rules_as(&self, language: Language, options: &RuleOptions) -> Result<String> {
         query::export(self.graphs()?.complete()?, &self.chosen_rules(options)?, language)
     }
@@ -72,7 +73,8 @@ impl Model {
         })
     }
 
-    /// Those of `rules.tsv`, if it is whole. Only a rule with a detour may have been folded into another.
+    /// The rules in `rules.tsv`, or an error if it is incomplete. A rule with a detour may be
+    /// absent, since it may have been merged into another.
     fn stored_rules(&self) -> Result<Listing> {
         let (path, graph) = (self.run.rules(), self.graphs()?.training());
         let stored = rule::read_listing(&path, graph)?;
@@ -101,7 +103,8 @@ impl Model {
         query::list_rules(&self.cluster(), graph, &self.learned.rules(), &*reasoner, with_constants)
     }
 
-    /// As the run has stored them.
+    /// The rules for `relation`, or all, as the run has stored them. They are derived again if the
+    /// file is damaged.
     pub(crate) fn listed_rules(&self, relation: Option<&str>) -> Result<Listing> {
         let (own, graph) = (self.graphs()?.training(), self.graph()?);
         let mut rules = self.stored_rules().or_else(|cause| {

@@ -14,7 +14,7 @@ use crate::store;
 #[derive(Debug, Clone)]
 pub struct Triples {
     dataset: Dataset,
-    /// What messages call the file that they came from.
+    /// The name of their source, for messages.
     source: Option<String>,
 }
 
@@ -51,7 +51,7 @@ impl Triples {
         self.spelled(&self.dataset.false_triples)
     }
 
-    /// Differs between ranks that have read different files.
+    /// A hash that differs between ranks that have read different files.
     pub(crate) fn digest(&self) -> u64 {
         xxh3_64(&store::encode(&[self.names(), self.marked_false()]))
     }
@@ -69,7 +69,7 @@ impl Triples {
         self.resolve(&self.names(), graph)
     }
 
-    /// Likewise the rows that the file marks as false.
+    /// Like [`Triples::on`], for the rows that the file marks as false.
     pub(super) fn marked_false_on(&self, graph: &Graph) -> Result<Vec<Triple>> {
         self.resolve(&self.marked_false(), graph)
     }
@@ -90,7 +90,8 @@ impl Triples {
         splits.iter().flatten().map(names).collect()
     }
 
-    /// A triple with a name that `graph` lacks is left out, with a warning.
+    /// `triples` in the ids of `graph`, sorted and distinct. One with an unknown name is left out
+    /// with a warning, and it is an error if all are.
     fn resolve(&self, triples: &[[&str; 3]], graph: &Graph) -> Result<Vec<Triple>> {
         let find = |&names: &[&str; 3]| graph.match_triple(names);
         let mut found: Vec<_> = triples.iter().filter_map(find).collect();
