@@ -12,12 +12,12 @@ use crate::ingest::is_naming;
 /// The attribute that the entities' own names and labels are read as.
 const NAME: &str = "name";
 
-/// The entities that get edges.
+/// The entities whose attributes become edges.
 pub struct Scope<'a> {
     graph: &'a Graph,
-    /// Those of this split and the earlier ones.
+    /// The entities of this split and the earlier ones are in scope.
     pub last: Split,
-    /// And these, which are in no fact, and take the next ids.
+    /// Further entities, which are in no fact, and take the next ids.
     new: Interner,
 }
 
@@ -26,7 +26,7 @@ impl<'a> Scope<'a> {
         Self { graph, last, new: Interner::default() }
     }
 
-    /// With any of these `names` that the graph lacks, in their order.
+    /// Adds those of `names` that the graph lacks as new entities, in their order.
     pub fn with<'n>(self, names: impl Iterator<Item = &'n str>) -> Self {
         Self { new: names.filter(|name| self.graph.entity_named(name).is_none()).collect(), ..self }
     }
@@ -64,12 +64,13 @@ pub struct Cell<'a> {
 }
 
 pub struct Cells<'a> {
-    /// Those of each attribute that has any, sorted.
+    /// The cells of each attribute that has any, sorted.
     pub columns: BTreeMap<&'a str, Vec<Cell<'a>>>,
 }
 
 impl<'a> Cells<'a> {
-    /// If it `reads_names`, an entity that no attribute names gets its label or its own name as one.
+    /// The cells of the entities in `scope`. With `reads_names`, an entity without a naming
+    /// attribute gets its label, or else its own name, as the attribute `name`.
     pub fn of(graph: &'a Graph, scope: &Scope, reads_names: bool) -> Self {
         let mut columns = BTreeMap::<_, Vec<_>>::new();
         for (attribute, cells) in &graph.attributes().columns {

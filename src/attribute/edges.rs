@@ -10,9 +10,9 @@ use super::intervals::Intervals;
 use super::text::{Found, Language, Names, Reader};
 use crate::graph::{Additions, Aspect, EntityId, Graph, RelationId, Triple, Value};
 
-/// What the user's vectors are called as an attribute.
+/// The attribute name of the user's vectors.
 pub const VECTORS: &str = "vector";
-/// The neighbours that count as nearest.
+/// How many of a vector's neighbours get the aspect `Nearest`. The rest get `Near`.
 const NEAREST: usize = 4;
 
 /// One attribute, and how it is read.
@@ -39,7 +39,8 @@ impl Reading {
     }
 }
 
-/// All that the `cells` of these `columns`, and any vectors, add to a graph that has their facets.
+/// The entities, values and edges that the `cells` of these `columns`, and any vectors, add to
+/// `graph`, which must have their facets.
 pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -> Additions {
     let (mut edges, mut languages) = (Edges::default(), BTreeMap::new());
     for Column { attribute, reading } in columns {
@@ -100,7 +101,7 @@ fn prepare(stemmer: &str, scope: &Scope, cells: &Cells) -> (Reader, Names) {
 /// Edges whose values have no ids yet.
 #[derive(Default)]
 struct Edges {
-    /// Those of the attribute that is being read.
+    /// The facets of the attribute that is being read.
     facets: FxHashMap<Aspect, RelationId>,
     to_entities: Vec<Triple>,
     by_value: FxHashMap<String, Holders>,
@@ -150,7 +151,7 @@ impl Edges {
         }
     }
 
-    /// A value that only one entity has joins nothing, and is left out.
+    /// Gives the values their ids. A value that only one entity has joins nothing, and is left out.
     fn finish(self, graph: &Graph, scope: &Scope) -> Additions {
         let entities = Vec::from_iter(scope.new_names().into_iter().map(str::to_owned));
         let is_shared =

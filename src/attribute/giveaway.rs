@@ -8,15 +8,16 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
 
-/// The heads of a relation that are looked at, and the fewest that are evidence.
+/// At most `HEADS` heads of a relation are sampled. A relation with under `FEWEST` is not checked.
 const HEADS: usize = 500;
 const FEWEST: usize = 20;
-/// A longer value is no code for an answer.
+/// A value with more words than this is not taken for a code of an answer.
 const WORDS_OF_A_CODE: usize = 2;
-/// An attribute is a giveaway if it is right for this share of them, and the commonest answer is not.
+/// An attribute gives the answer away if it predicts this share of the sampled heads, unless one
+/// answer covers nine tenths of them.
 const ALWAYS: f64 = 0.98;
 
-/// Warns of each. Collective.
+/// Warns of each relation whose answer some attribute gives away. Collective.
 pub fn warn_of(cluster: &Cluster, graph: &Graph, cells: &Cells) -> Result<()> {
     let relations = if cells.columns.is_empty() { 0 } else { graph.trained_relations() / 2 };
     let found = cluster.map(&Jobs::alike(relations), |job| {
@@ -35,7 +36,8 @@ pub fn warn_of(cluster: &Cluster, graph: &Graph, cells: &Cells) -> Result<()> {
     Ok(())
 }
 
-/// Whether each value spells an answer of `relation`, or always comes with the same one.
+/// Whether nearly every value names its entity's answer of `relation`, or always comes with the
+/// same answer.
 fn gives_away(graph: &Graph, relation: RelationId, cells: &[Cell]) -> bool {
     let (edges, askers) = (graph.edges(relation), graph.edges(relation.inverse()));
     let heads = edges.sources().len();

@@ -1,8 +1,8 @@
 //! Numbers and dates as intervals.
 //!
-//! *Bands* cut an attribute into many parts of equal size, and overlap by half, so that two entities
-//! with close values share one or two. *Ranges* are few and wide. Their ends are where the answers of
-//! some relation change, found by splitting on entropy (Fayyad and Irani, 1993).
+//! *Bands* cut an attribute into many parts of equal size, and overlap by half, so that two
+//! entities with close values share one or two. *Ranges* are few and wide. Their ends are where the
+//! answers of some relation change, found by splitting on entropy (Fayyad and Irani, 1993).
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -16,16 +16,16 @@ use crate::error::Result;
 use crate::graph::{Aspect, EntityId, Graph, RelationId, Value};
 use crate::ingest::{Kind, Notation};
 
-/// `n` values are cut into this times the root of `n` halves of bands.
+/// `n` values are cut into about `HALVES * sqrt(n)` half-bands.
 const HALVES: f64 = 1.3;
-/// The heads of a relation that ranges are learned on, and the answers that are told apart.
+/// Ranges are learned on `HEADS` heads of a relation, to separate its `CLASSES` commonest answers.
 const HEADS: usize = 4000;
 const CLASSES: usize = 16;
-/// An interval is split at most so many times over.
+/// The greatest depth of the recursive splitting.
 const DEPTH: usize = 3;
-/// A split must gain so many nats beyond the length of its description, since thousands are tried.
+/// A split must gain this many nats beyond its description length, since thousands are tried.
 const MARGIN: f64 = 10.0;
-/// Of the places that lose no more nats than this against the best, the roundest number is taken.
+/// Among the cuts that gain within this many nats of the best, the roundest number is taken.
 const LATITUDE: f64 = 2.0;
 const MOST_RANGES: usize = 32;
 
@@ -36,7 +36,7 @@ pub struct Interval {
     up_to: f64,
 }
 
-/// Those of one attribute.
+/// The bands and ranges of one attribute.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Intervals {
     notation: Notation,
@@ -45,11 +45,11 @@ pub struct Intervals {
     ranges: Vec<Interval>,
 }
 
-/// An entity's number, and the class of its answer.
+/// For each entity, its number and the class of its answer.
 type Sample = [(f64, usize)];
 
 impl Intervals {
-    /// Those of each attribute whose kind is a quantity. Collective.
+    /// Learns the intervals of each attribute whose kind is a quantity. Collective.
     pub fn learn<'a>(
         cluster: &Cluster,
         graph: &Graph,
@@ -107,7 +107,7 @@ impl Intervals {
         bands.map(|it| (Aspect::Band, it)).chain(ranges.map(|&it| (Aspect::Range, it))).collect()
     }
 
-    /// What the value of an `interval` of this `attribute` is called.
+    /// The name of the value node for an `interval` of this `attribute`.
     pub fn name(&self, attribute: &str, interval: Interval) -> String {
         let end = |end: f64| if end.is_finite() { self.notation.write(end) } else { String::new() };
         format!("{attribute} {}..{}", end(interval.above), end(interval.up_to))
@@ -148,7 +148,8 @@ struct Found {
     gain: f64,
 }
 
-/// The ranges that tell the answers of `relation` apart. Each entity has its `numbers` by their columns.
+/// The ranges that tell the answers of `relation` apart. `numbers` has each entity's numbers, with
+/// their column indices.
 fn ranges(
     graph: &Graph,
     relation: RelationId,
@@ -207,7 +208,7 @@ fn split(sample: &Sample, depth: usize, cuts: &mut Vec<f64>) -> f64 {
     best + of_low + split(high, depth - 1, cuts)
 }
 
-/// The nats that it takes to name the class of each, given these `counts` of the classes.
+/// The entropy of these class `counts` times their total, in nats.
 fn entropy(counts: &[f64]) -> f64 {
     let total: f64 = counts.iter().sum();
     counts.iter().filter(|&&count| count > 0.0).map(|count| count * (total / count).ln()).sum()

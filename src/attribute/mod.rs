@@ -1,8 +1,9 @@
 //! What is known of entities, turned into edges that rules may use.
 //!
 //! A [`Featuriser`] says how: the kind of each attribute, the ends of its intervals, the pairs of
-//! conditions, and which of the resulting facets are worth having. It is learned before any rule, and
-//! is a part of the model. It has nothing for a single entity, so it serves new ones too.
+//! conditions, and which of the resulting *facets* (relations that only bodies may use) are worth
+//! having. It is learned before any rule, and is part of the model. It has no parameters for single
+//! entities, so it works for new ones too.
 
 mod cells;
 mod edges;
@@ -36,7 +37,7 @@ const FORMAT: Format = Format {
     version: 3,
     remedy: "delete the folder `model` and run the same `hornmill train` again, which restores it",
 };
-/// The attributes that are looked at, those with most values first.
+/// The most attributes that are used. Those with most values are kept.
 const MOST_COLUMNS: usize = 200;
 const PAIRS: &str = "conditions";
 
@@ -86,7 +87,7 @@ impl Featuriser {
         Ok(featuriser)
     }
 
-    /// With every facet of every attribute that `config` does not exclude.
+    /// A featuriser with every facet of every attribute that `config` does not exclude.
     fn of_columns(cluster: &Cluster, graph: &Graph, config: &Config) -> Result<Self> {
         let mut cells = Cells::of(graph, &Scope::of(graph, Split::Valid), config.names);
         cluster.agree(check_excluded(&cells, &config.exclude))?;
@@ -139,7 +140,7 @@ impl Featuriser {
         self.facets.push(Facet { name, attribute: attribute.to_owned(), aspect });
     }
 
-    /// Drops all facets but those that are `kept`, and says which attributes are left with none.
+    /// Drops all facets but those that are `kept`, and logs which attributes are left with none.
     fn keep(&mut self, kept: &BTreeSet<String>) {
         let attributes =
             |facets: &[Facet]| BTreeSet::from_iter(facets.iter().map(|it| it.attribute.clone()));
@@ -166,7 +167,7 @@ impl Featuriser {
         self.columns.iter().map(|column| column.attribute.as_str())
     }
 
-    /// The relations that rules may read attributes by.
+    /// The relations through which rules read attributes.
     pub fn facets(&self) -> &[Facet] {
         &self.facets
     }
@@ -186,7 +187,8 @@ impl Featuriser {
         self.apply(reserved, Scope::of(reserved, Split::Valid))
     }
 
-    /// A `reserved` graph with the edges of all its entities, and with any of `more` that it lacks.
+    /// A `reserved` graph with the attribute edges of all its entities. Names in `more` that it
+    /// lacks become entities.
     pub fn for_use<'a>(&self, reserved: &Graph, more: impl Iterator<Item = &'a str>) -> Graph {
         self.apply(reserved, Scope::of(reserved, Split::Test).with(more))
     }
@@ -204,12 +206,12 @@ impl Featuriser {
         reserved.with_additions(additions, scope.last).with_labels(&labels)
     }
 
-    /// Writes no file if there is nothing to say.
+    /// Saves the featuriser, unless it has no facets.
     pub fn save(&self, path: &Path) -> Result<()> {
         if self.facets.is_empty() { Ok(()) } else { FORMAT.save(path, self) }
     }
 
-    /// That of a model of `graph`, if it has one.
+    /// Loads the featuriser of a model of `graph`, or returns an empty one if there is no file.
     pub fn load(path: &Path, graph: &Graph) -> Result<Self> {
         let check = |featuriser: &Self| {
             let trained = graph.relation_names().take(graph.trained_relations() / 2);
@@ -219,14 +221,14 @@ impl Featuriser {
         if path.exists() { FORMAT.load_checked(path, check) } else { Ok(Self::default()) }
     }
 
-    /// What a model's digest has of it.
+    /// The bytes that the featuriser contributes to a model's digest.
     pub fn encoded(&self) -> Vec<u8> {
         let Self { reads_names, columns, pairs, facets, .. } = self;
         if facets.is_empty() { Vec::new() } else { encode(&(reads_names, columns, pairs, facets)) }
     }
 }
 
-/// What a facet's name has after that of its attribute.
+/// The suffix that turns an attribute's name into a facet's.
 fn suffix(aspect: Aspect) -> &'static str {
     match aspect {
         Aspect::Whole | Aspect::Pair => "",
@@ -246,7 +248,7 @@ fn suffix(aspect: Aspect) -> &'static str {
     }
 }
 
-/// Each name must be that of an attribute or of one of its facets.
+/// Fails unless each `excluded` name is that of an attribute or of one of its facets.
 fn check_excluded(cells: &Cells, excluded: &[String]) -> Result<()> {
     let attributes = || cells.columns.keys().copied().chain([VECTORS]);
     let is_known = |name: &str| {

@@ -1,7 +1,8 @@
-//! Pairs of conditions that decide an answer together, as `colour(X,red), shape(X,square)` may a grade.
+//! Pairs of conditions that decide an answer together, such as `colour(X,red), shape(X,square)`.
 //!
-//! Each pair becomes a value, to which the entities that meet both have an edge. A condition is any
-//! edge, a fact too. So a query that hides a fact also hides the pairs that rest on it.
+//! Each pair becomes a value, to which the entities that meet both conditions have an edge. A
+//! condition is any edge, even a fact. So a query that hides a fact also hides the pairs that
+//! depend on it.
 
 use std::cmp::Reverse;
 use std::fmt;
@@ -13,19 +14,19 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Additions, Aspect, EntityId, Graph, Link, RelationId, Triple, Value, common};
 
-/// The heads of a relation that are looked at, and the edges of each.
+/// At most `HEADS` heads of a relation are sampled, and `EDGES` edges of each.
 const HEADS: usize = 2048;
 const EDGES: usize = 48;
-/// A relation is looked at if nearly all its heads have one of so few answers.
+/// A relation is searched only if nine tenths of its heads have one of this many answers.
 const CLASSES: usize = 12;
-/// The commonest conditions that are paired, and the fewest heads that a pair must have.
+/// The `CONDITIONS` commonest conditions are paired. A pair must hold for at least `FEWEST` heads.
 const CONDITIONS: usize = 128;
 const FEWEST: f64 = 8.0;
-/// A pair must beat both its halves by so many nats beyond the log of the pairs that were tried.
+/// A pair must beat both conditions by this many nats, plus the log of the number of pairs tried.
 const MARGIN: f64 = 3.0;
 const MOST_PAIRS: usize = 64;
 
-/// Having an edge, by the names that it has in any graph.
+/// The condition of having one edge. It holds names and not ids, so that it applies to any graph.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Condition {
     pub relation: String,
@@ -125,7 +126,7 @@ impl Bits {
     }
 }
 
-/// What the `holders` of some conditions mostly have as their answer.
+/// The commonest answer among the `holders` of some conditions.
 struct Majority {
     holders: Bits,
     class: usize,
@@ -167,7 +168,7 @@ impl Heads {
         })
     }
 
-    /// The share of the `holders` that are of a `class`, with one more that is not.
+    /// The smoothed share of the `holders` that are of `class`.
     fn confidence(&self, holders: &Bits, class: usize) -> f64 {
         (holders.and(&self.classes[class]).count() + 0.5) / (holders.count() + 1.5)
     }
@@ -180,7 +181,7 @@ impl Heads {
         Majority { holders, class, confidence }
     }
 
-    /// The heads whose surest majority is wrong.
+    /// How many heads are misclassified by the most confident of the `verdicts` that covers them.
     fn errors(&self, verdicts: &mut [Majority]) -> usize {
         verdicts.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
         let surest = |head| verdicts.iter().find(|majority| majority.holders.has(head));
@@ -224,7 +225,7 @@ impl Heads {
     }
 }
 
-/// The `count` things that most heads have, each with those heads.
+/// The `count` items that most heads have, each with the set of those heads.
 fn commonest<T: Copy + Ord + std::hash::Hash>(
     heads: impl Iterator<Item = impl IntoIterator<Item = T>>,
     count: usize,
@@ -243,7 +244,7 @@ fn commonest<T: Copy + Ord + std::hash::Hash>(
     holders.into_iter().take(count).map(bits).collect()
 }
 
-/// Kullback and Leibler's, of a coin with the chance `p` from one with `q`.
+/// The Kullback-Leibler divergence of a coin with the chance `p` from one with `q`.
 fn divergence(p: f64, q: f64) -> f64 {
     p * (p / q).ln() + (1.0 - p) * ((1.0 - p) / (1.0 - q)).ln()
 }

@@ -1,8 +1,9 @@
-//! Which facets say anything of the facts.
+//! A permutation test of which facets are informative about the facts.
 //!
-//! The two ends of short walks along facts are compared. If a facet matters, they share its values, or
-//! it joins them, more often than when the entities that have it trade their edges among themselves.
-//! So merely having an attribute earns nothing, and random ones leave the model as it is without them.
+//! The two ends of short walks along facts are compared. If a facet matters, they share its values,
+//! or it joins them, more often than after a *trade*, in which each entity that has the facet takes
+//! the edges of a random other. So merely having an attribute earns nothing, and random attributes
+//! leave the model unchanged.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,20 +17,23 @@ use crate::graph::{Aspect, EntityId, Graph, RelationId};
 use crate::random::{Random, stream};
 
 const LONGEST_WALK: usize = 4;
-/// The walks of each length that all relations share, and the fewest and the most that start with one.
+/// `WALKS` walks of each length are divided among the relations, and each relation's part is
+/// clamped to `WALKS_OF_ONE`.
 const WALKS: usize = 8000;
 const WALKS_OF_ONE: (usize, usize) = (32, 1000);
-/// The edges of one entity and facet that are compared.
+/// The most edges of one entity and facet that are compared.
 const EDGES: usize = 16;
 const TRADES: usize = 16;
-/// By so many standard deviations must a count pass those after the trades. Thousands are tested.
+/// The real count must exceed the traded ones by this many standard deviations, since thousands of
+/// counts are tested.
 const DEVIATIONS: f64 = 7.0;
 const MOST_FACETS: usize = 64;
 
-/// How often ends were alike: as they are, and then after each trade.
+/// How often the ends of walks matched: with their real edges, and then after each trade.
 type Counts = [f64; 1 + TRADES];
 
-/// The names of the facets of `graph` that pass. Ranges have been tested as they were learned. Collective.
+/// The names of the facets of `graph` that pass the test. Ranges always pass, since they were
+/// tested as they were learned. Collective.
 pub fn informative(cluster: &Cluster, graph: &Graph, seed: u64) -> Result<BTreeSet<String>> {
     let Some(attributes) = graph.by_attributes() else { return Ok(BTreeSet::new()) };
     let relations = graph.trained_relations() - 2 * graph.facets().len();
@@ -87,7 +91,7 @@ fn walk(
 }
 
 /// For each facet, how many of its edges lead from the first of two `ends` to the second, or to a
-/// neighbour that it has in a graph of `attributes`.
+/// neighbour of the second in the graph of `attributes`.
 fn count(attributes: &Graph, ends: &[[EntityId; 2]], seed: u64) -> BTreeMap<RelationId, Counts> {
     let mut all = BTreeMap::<_, Counts>::new();
     for (facet, _) in attributes.facets() {
@@ -118,7 +122,7 @@ fn count(attributes: &Graph, ends: &[[EntityId; 2]], seed: u64) -> BTreeMap<Rela
     all
 }
 
-/// How far the first count is above the others. Their spread is at least that of rare events.
+/// The z-score of the real count among the traded ones. The variance is at least a Poisson count's.
 fn deviations([real, traded @ ..]: &Counts) -> f64 {
     let mean = traded.iter().sum::<f64>() / TRADES as f64;
     let variance = traded.iter().map(|it| (it - mean).powi(2)).sum::<f64>() / (TRADES - 1) as f64;

@@ -13,31 +13,33 @@ use super::cells::{Cell, Cells};
 use crate::graph::{Aspect, EntityId};
 use crate::ingest::Kind;
 
-/// The cells of each attribute from which the language is told, and the most that words are counted in.
+/// The language is detected on `LANGUAGE_SAMPLE` cells of each attribute, and words are counted in
+/// at most `COUNTED`.
 const LANGUAGE_SAMPLE: usize = 100;
 const COUNTED: usize = 20_000;
-/// A word is common if it is in more of `n` texts than this times the root of `n`. It is a filler,
-/// such as "of", if that holds for the second number.
+/// Of `n` texts, a common word is in more than `COMMON * sqrt(n)`, and a filler such as "of" in
+/// more than `FILLER * sqrt(n)`.
 const COMMON: f64 = 3.0;
 const FILLER: f64 = 12.0;
-/// The words of a text that are its opening, and the most that are read.
+/// The first `OPENING` words of a text are its opening. Only `MOST_WORDS` are read.
 const OPENING: usize = 60;
 const MOST_WORDS: usize = 400;
-/// The words, and the mentions, that count as first.
+/// How many words, and how many mentions, count as first.
 const FIRST: usize = 2;
-/// The letters of a beginning or an ending.
+/// The length of a word's beginning or ending, in letters.
 const LETTERS: usize = 4;
-/// A name can be mentioned if it has at most so many words, and at most so many entities have it.
+/// A name can be mentioned if it has at most `LONGEST_MENTION` words, and at most `MOST_NAMESAKES`
+/// entities have it.
 const LONGEST_MENTION: usize = 6;
 const MOST_NAMESAKES: usize = 12;
 
 /// How the text of one attribute is read.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Language {
-    /// The name of its stemmer, which need not exist.
+    /// The name of its stemmer. If there is no such stemmer, words are not stemmed.
     pub stemmer: String,
     is_name: bool,
-    /// Stems.
+    /// The stems of the common words.
     common: BTreeSet<String>,
     fillers: BTreeSet<String>,
 }
@@ -45,21 +47,21 @@ pub struct Language {
 /// One occurrence of a word.
 #[derive(Clone)]
 pub struct Word {
-    /// In small letters.
+    /// In lower case.
     written: Rc<str>,
     stem: Rc<str>,
     is_quoted: bool,
 }
 
-/// What a text says: a value with the way that people write it, or an entity.
+/// Something found in a text: a value, with its key and its form for people, or an entity.
 pub enum Found<'a> {
     Text { key: &'a str, shown: &'a str },
     Entity(EntityId),
 }
 
 impl Language {
-    /// That of each attribute whose kind is text. All that are not tagged, as `label@de` is, share one
-    /// stemmer, so that a name's words are found in a description.
+    /// The language of each attribute whose kind is text. All without a language tag (as in
+    /// `label@de`) share one stemmer, so that a name's words are found in a description.
     pub fn learn<'a>(cells: &Cells<'a>, kinds: &[(&'a str, Kind)]) -> BTreeMap<&'a str, Self> {
         let texts = || kinds.iter().filter(|(_, kind)| matches!(kind, Kind::Name | Kind::Text));
         let untagged = texts().filter(|(attribute, _)| !attribute.contains('@'));
@@ -113,7 +115,7 @@ impl Language {
         }
     }
 
-    /// Calls `visit` with all that a text of these `words` says.
+    /// Calls `visit` with each value and mention in a text of these `words`, and its aspect.
     pub fn read(&self, words: &[Word], names: &Names, mut visit: impl FnMut(Aspect, Found)) {
         let is_opening = |word: &&Word| self.is_name || !word.is_quoted;
         let opening = Vec::from_iter(words.iter().filter(is_opening).take(OPENING).cloned());
@@ -179,7 +181,7 @@ fn sample<'a, 'c>(cells: &'a [Cell<'c>], most: usize) -> impl Iterator<Item = &'
 pub struct Reader {
     segmenter: WordSegmenterBorrowed<'static>,
     stemmer: Option<Stemmer>,
-    /// Each word so far, with its stem.
+    /// A cache of each word's stem.
     stems: FxHashMap<Rc<str>, Rc<str>>,
 }
 
@@ -208,7 +210,7 @@ impl Reader {
                 is_quoted = !is_quoted;
             }
         }
-        // A text that is all in quotation marks quotes nobody.
+        // A text that is wholly in quotation marks is not treated as a quotation.
         if words.iter().all(|word| word.is_quoted) {
             words.iter_mut().for_each(|word| word.is_quoted = false);
         }
@@ -231,7 +233,8 @@ impl Reader {
 pub struct Names(FxHashMap<Vec<Rc<str>>, Vec<EntityId>>);
 
 impl Names {
-    /// Adds a `name`, and also what is left of it without a qualifier, as in `Lyon, France` or `Help! (album)`.
+    /// Adds a `name`, and also what is left of it without a qualifier, as in `Lyon, France` or
+    /// `Help! (album)`.
     pub fn add(&mut self, entity: EntityId, name: &str, reader: &mut Reader) {
         let short = name.split_once(['(', ',']).map(|(short, _)| short);
         let forms = [name].into_iter().chain(short).map(|name| reader.words(name));
@@ -243,7 +246,7 @@ impl Names {
         }
     }
 
-    /// Those whose names, of at least the `fewest` words, these `words` start with.
+    /// The entities whose names are a prefix of `words` and have at least `fewest` words.
     fn at_start_of(&self, words: &[Word], fewest: usize) -> Vec<EntityId> {
         let stems =
             Vec::from_iter(words.iter().take(LONGEST_MENTION).map(|word| word.stem.clone()));
