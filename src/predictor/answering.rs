@@ -16,11 +16,11 @@ use crate::score::{Background, OwnScore, Scores};
 pub struct Predictor<'a> {
     pub graph: &'a Graph,
     pub form: Form,
-    /// What a query is denied along with an answer that it holds out.
+    /// Which edges are hidden from a query, for each answer that it holds out.
     pub hiding: Hiding,
     path_score: Option<PathScore<'a>>,
     sets: &'a [RuleSet],
-    /// For relations that training never saw.
+    /// The empty rule set, for relations that training never saw.
     blank: RuleSet,
     backgrounds: Vec<Prepared<Background<'a>>>,
     pub backends: Backends<'a>,
@@ -65,7 +65,7 @@ impl<'a> Predictor<'a> {
         self.sets.get(relation.index()).unwrap_or(&self.blank)
     }
 
-    /// Up to sixteen `queries`, none of which sees what it holds out.
+    /// A tile of up to sixteen `queries`, each with the facts that it holds out hidden from it.
     pub fn tile(&self, relation: RelationId, queries: &[Query]) -> Tile {
         Tile::answering(self.graph, relation, queries, self.hiding)
     }
@@ -75,7 +75,8 @@ impl<'a> Predictor<'a> {
         Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
     }
 
-    /// The scores for each query of `tile` and, given a `length`, its shortlist of up to so many.
+    /// The scores for each query of `tile` and, given a `length`, shortlists of at most that
+    /// length.
     pub fn score_natively(
         &self,
         tile: &Tile,
@@ -88,7 +89,7 @@ impl<'a> Predictor<'a> {
         })
     }
 
-    /// The shortlists alone.
+    /// The shortlist of each query of `tile`, without the scores of the other entities.
     pub fn shortlists(&self, tile: &Tile, length: usize) -> Vec<Shortlist> {
         self.gather(tile, |groundings| groundings.shortlists(tile, self.form.features, length))
     }
@@ -125,7 +126,7 @@ impl<'a> Predictor<'a> {
         })
     }
 
-    /// Takes apart the score of each of the `answers` of the one query of `tile`.
+    /// Splits the score of each of `answers` into its summands. `tile` must have one query.
     pub fn parts(&self, tile: &Tile, answers: &[EntityId]) -> Vec<Parts> {
         let rules = self.rules(tile.relation());
         self.gather(tile, |groundings| {
@@ -159,7 +160,7 @@ impl<'a> Predictor<'a> {
         })
     }
 
-    /// Lends `read` the evidence for `tile`.
+    /// Grounds and scores `tile`, and returns what `read` makes of the groundings.
     fn gather<T>(&self, tile: &Tile, read: impl FnOnce(&mut Groundings) -> T) -> T {
         self.groundings.with(|groundings| {
             let rules = self.rules(tile.relation());

@@ -31,7 +31,7 @@ impl<'a> Backends<'a> {
         Self { grounder: TensorGrounder::new(graph, device, bytes, threads), hardware }
     }
 
-    /// The same, but only the native kernel has a `path_score`.
+    /// Like [`Backends::new`], but a `path_score` forces the native back end, which alone has it.
     pub(super) fn with_score(
         graph: &'a Graph,
         hardware: Hardware,
@@ -40,13 +40,13 @@ impl<'a> Backends<'a> {
         Self::new(graph, if path_score.is_some() { Hardware::NATIVE } else { hardware })
     }
 
-    /// The edges of the tiles that suit one batch.
+    /// The work that suits one batch on the tensor back end, in edges. It is 0 on the native one.
     pub fn batch_cost(&self) -> u64 {
         if self.hardware.uses_tensors { self.grounder.batch_cost() } else { 0 }
     }
 
-    /// Puts `jobs` in the batches that suit the back end. Their costs are in edges, and each is
-    /// spread over so many `steps`.
+    /// Puts `jobs` in the batches that suit the back end. Each job's cost is in edges, and is the
+    /// total of its `steps` steps.
     pub fn batched(&self, jobs: Jobs, steps: usize) -> Jobs {
         jobs.in_batches_of(self.batch_cost().saturating_mul(steps as u64))
     }
@@ -56,7 +56,8 @@ impl<'a> Backends<'a> {
         self.grounder.take_usage()
     }
 
-    /// The result of each of `items`.
+    /// Maps `items` to results: in batches by `on_device` if tensors are in use, or else one by one
+    /// by `on_host`.
     pub fn run<I, T>(
         &self,
         items: &[I],
@@ -85,7 +86,7 @@ impl TrainingData<'_> {
         )
     }
 
-    /// What each of the `trials` finds.
+    /// The slopes and the cost of the proposals in each of `trials`.
     pub(super) fn try_all(&self, trials: &[Trial]) -> Vec<Tried> {
         self.backends.run(
             trials,
@@ -94,7 +95,7 @@ impl TrainingData<'_> {
         )
     }
 
-    /// For each of `cases`, the shortlist of each query, with up to `length` rivals.
+    /// For each of `cases`, the shortlist of each query, with up to `length` wrong candidates.
     pub fn shortlists(&self, cases: &[Case], length: usize) -> Vec<Vec<Shortlist>> {
         self.backends.run(
             cases,
@@ -103,7 +104,7 @@ impl TrainingData<'_> {
         )
     }
 
-    /// What the rules of each of `cases` give its answers and its other candidates.
+    /// For each of `cases`, each rule's votes for the answers, and its mean vote for a candidate.
     pub(super) fn contributions(&self, cases: &[Case]) -> Vec<Contributions> {
         self.backends.run(
             cases,

@@ -10,7 +10,8 @@ use super::RuleSet;
 use crate::rule::Budget;
 use crate::setting::{Auto, Count, NonNegative};
 
-/// Budgets are the base times a power of this, so that many rules have one and share their prefixes.
+/// A budget is the base times a power of `STEP`, so that many rules have the same budget and can
+/// share the grounding of their prefixes.
 const STEP: usize = 2;
 
 /// The `rnnlogic.grounding` section of the configuration.
@@ -21,7 +22,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// The budget that every rule has, and is tried with.
+    /// The least budget of any rule, and the one that admission tries proposals with.
     pub fn base(&self) -> Budget {
         Budget::up_to(self.budget.resolved())
     }

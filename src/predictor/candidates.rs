@@ -8,15 +8,17 @@ use crate::ground::{CHANNELS, Frontier, LANES, Lanes, Tile};
 
 const NO_SLOT: u32 = u32::MAX;
 
-/// An entity, and in bit masks the lanes in which it is special.
+/// An entity, with bit masks of the lanes in which it is a known answer, a neighbour of the head,
+/// or the head.
 #[derive(Debug, Clone, Copy)]
 pub struct Candidate {
     pub entity: EntityId,
-    /// With every edge counted, hidden or not.
+    /// Its profile in the whole graph, hidden edges included.
     pub profile: Profile,
     /// The features of that profile.
     features: [f32; 3],
-    /// Where it is a stated answer, and so no competitor. In training a held-out one is too.
+    /// The lanes in which the graph states it as an answer, so that it does not compete. In
+    /// training this includes held-out answers.
     pub known: u16,
     linked: u16,
     head: u16,
@@ -116,7 +118,8 @@ impl Candidates {
         self.list.len() - 1
     }
 
-    /// Gives every entity of `frontier` a slot, and appends its [`super::hits::Places`] to `places`.
+    /// Gives every entity of `frontier` a slot, and appends the frontier's [`super::hits::Places`]
+    /// to `places`.
     #[inline(always)]
     pub fn place(&mut self, graph: &Graph, frontier: &Frontier<CHANNELS>, places: &mut Vec<u32>) {
         let (entities, start) = (frontier.entities(), places.len());
@@ -147,7 +150,7 @@ impl Candidates {
         }
     }
 
-    /// Appends to `scores` what the priors give the candidates that it lacks.
+    /// Extends `scores` to all slots, with the prior score of each candidate that it did not cover.
     #[inline(always)]
     pub fn score_priors(&self, weights: &[f32; PRIORS], scores: &mut Vec<Lanes>) {
         for slot in scores.len()..self.first_plain {

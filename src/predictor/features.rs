@@ -9,18 +9,20 @@ use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, LANES, Lanes, SIMILARITY
 
 /// The paper's softmax temperature, by which raw counts are divided.
 pub const TEMPERATURE: f32 = 100.0;
-/// For each channel of [`Features::Damped`]: its first bit, its largest code, and what one unit of the code is worth.
+/// For each channel of [`Features::Damped`]: its first bit, its largest code, and the feature value
+/// of one unit of the code.
 pub const FIELDS: [(u32, u32, f32); 3] =
     [(0, 1023, 1.0 / 64.0), (10, 2047, 3.0 / 2047.0), (21, 2047, 3.0 / 2047.0)];
-/// [`Features::Sharpened`] have a byte for each channel. This is what one step of a logarithm is worth,
+/// [`Features::Sharpened`] has a byte for each channel. A count's or a similarity's feature is its
+/// byte times `LOG_UNIT`.
 pub const LOG_UNIT: f32 = 1.0 / 32.0;
-/// and this times the square of its byte is the feature of a walk.
+/// In [`Features::Sharpened`], a walk's feature is the square of its byte times `WALK_UNIT`.
 pub const WALK_UNIT: f32 = 3.0 / (255.0 * 255.0);
-/// The similarity that a single path brings counts like so many paths.
+/// The factor on a similarity before it is damped like a path count.
 pub const SIMILARITY_SCALE: f32 = 63.0;
-/// A quarter of the bits of a number, plus this, is about its fourth root.
+/// A float's bits, divided by four and plus this bias, are about the bits of its fourth root.
 pub const FOURTH_ROOT_BIAS: u32 = 0x2fa0_0000;
-/// Between two powers of two, [`damped`] takes the logarithm for a parabola with this curvature.
+/// Between two powers of two, [`damped`] approximates `log2` by a parabola with this curvature.
 pub const BEND: f32 = 0.3466;
 
 /// The features of one rule for one entity in each lane. A lane is 0 if no path reaches it.
@@ -39,7 +41,7 @@ pub enum Features {
     /// 1 if any path reaches the entity. With a path score, that is the mean over the paths which
     /// appendix C.1 puts in place of their sum.
     Reached,
-    /// Those of `Damped`, and `log2(1 + 63 s) / 2` for the similarity `s`.
+    /// The features of `Damped`, and `log2(1 + 63 s) / 2` for the similarity `s`.
     Sharpened,
 }
 
@@ -162,7 +164,7 @@ impl Features {
     }
 }
 
-/// The features of a model that has only that of the `count`.
+/// A feature vector with `count` in its first channel and zeros in the others.
 #[inline(always)]
 fn alone(count: Lanes) -> [Lanes; CHANNELS] {
     [count, Lanes::ZERO, Lanes::ZERO, Lanes::ZERO]
@@ -173,7 +175,8 @@ fn log_byte(count: f32) -> u32 {
     rounded(damped(count) * LOG_UNIT.recip()).min(255)
 }
 
-/// The fourth root of a `chance`, to within 7%. Its square then has fine steps where chances are small.
+/// The fourth root of the probability `chance`, to within 7%, as a byte. The byte's square then has
+/// fine steps where probabilities are small.
 #[inline(always)]
 fn walk_byte(chance: f32) -> u32 {
     rounded(f32::from_bits((chance.to_bits() >> 2) + FOURTH_ROOT_BIAS) * 255.0).min(255)
@@ -215,7 +218,7 @@ pub fn damped(count: f32) -> f32 {
     0.5 * (((bits >> 23) as i32 - 127) as f32 + fraction * (1.0 + BEND - BEND * fraction))
 }
 
-/// The square root to within 4%, by halving the exponent. That of 0 is 0.
+/// The square root to within 4%, by halving the exponent. It is exactly 0 for 0.
 #[inline(always)]
 fn rough_root(value: f32) -> f32 {
     let root = f32::from_bits((value.to_bits() >> 1) + 0x1fbb_4f2e);

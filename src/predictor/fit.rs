@@ -1,6 +1,6 @@
 //! Fitting the weights: ranks differentiate their tiles, allreduce, and all take the same step.
-//! Where that would leave them waiting, they take the relations [`apart`] instead or, if those are
-//! too few, differentiate the tiles of several steps at once.
+//! Where a step has too few tiles to keep the ranks busy, each relation is fitted as a job of its
+//! own ([`apart`]) or, if relations are too few, several steps are differentiated at once.
 
 mod apart;
 mod step_sums;
@@ -23,9 +23,9 @@ use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive};
 use crate::store::{Soundness, ensure, is_reading_before};
 use step_sums::StepSums;
 
-/// The priors are few and well supported, so they learn this much faster than the rules.
+/// The factor on the priors' learning rate. They are few and well supported, so it exceeds 1.
 const PRIOR_SPEED: f32 = 1.5;
-/// Rules learn at half the rate where an answer's features add up to this.
+/// A relation's rules learn at half the rate if their features at an answer add up to `CROWDED`.
 const CROWDED: f32 = 10.0;
 /// Adagrad's sums of squares start at this.
 const FLOOR: f32 = 1.0;
@@ -64,16 +64,16 @@ pub enum Channel {
 #[serde(rename_all = "snake_case")]
 pub enum Start {
     Zero,
-    /// Eq. 16: its paths to the answer, less its mean paths to a candidate.
+    /// Eq. 16: the rule's paths to the answer, less its mean number of paths to a candidate.
     Advantage,
 }
 
 /// One run of gradient descent over all relations.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Fit {
-    /// Tells this fit's order of tiles from that of the others.
+    /// The number of this fit's [`Series`], which gives it an order of tiles of its own.
     series: usize,
-    /// The tiles that each relation gets.
+    /// How many tiles each relation is trained on, over all steps.
     tiles: Vec<usize>,
     /// The factor on each relation's learning rate.
     speeds: Vec<f32>,
@@ -84,7 +84,8 @@ pub struct Fit {
     pub steps: usize,
 }
 
-/// Before version 3 there was no handicap to learn, and a rule had no similarity.
+/// Reads Adagrad's state, and adds the entries that files before format version 3 lack: the
+/// handicap's, and each rule's similarity weight's.
 fn read_optimizers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Adagrad>, D::Error> {
     let widened = |optimizer: Adagrad| {
         let (priors, rules) = optimizer.squares().split_at(PRIORS.min(optimizer.squares().len()));
@@ -99,14 +100,14 @@ fn read_optimizers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Ada
     })
 }
 
-/// What one step saw.
+/// The summed loss of a step or a tile, and its number of held-out answers.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Seen {
     pub loss: f32,
     pub answers: usize,
 }
 
-/// How far one step moves one relation.
+/// The learning rates and the weight decay of one relation in one step.
 struct Rates {
     prior_rate: f32,
     rule_rate: f32,
@@ -163,7 +164,7 @@ impl Fit {
         )
     }
 
-    /// Takes the next step or the next few, and returns what each saw.
+    /// Takes the next step or the next few, and returns the loss and answer count of each.
     pub fn advance(
         &mut self,
         cluster: &Cluster,
@@ -191,8 +192,8 @@ impl Fit {
         Ok(seen)
     }
 
-    /// For each of the `rules` of `relation`, about how far the loss would rise without it: the square
-    /// of its weights, each in units of the root of the squared gradients that it has had.
+    /// For each of the `rules` of `relation`, about how far the loss would rise without it: `(sum
+    /// over channels of |weight| sqrt(sum of squared gradients))^2`.
     pub fn importances(&self, relation: RelationId, rules: &RuleSet) -> Vec<f32> {
         let squares = self.optimizers[relation.index()].squares()[FIRST_RULE..].chunks(CHANNELS);
         let importance = |(weights, squares): (&[f32; CHANNELS], &[f32])| {
@@ -225,7 +226,7 @@ impl Fit {
             tiles.extend(plan.tiles);
         }
         let plan = Plan { tiles };
-        // A queue pays once a rank has several tiles, whose estimates are rough.
+        // Cost estimates are rough, so a work queue pays once a rank has several tiles.
         let jobs = if steps.len() > 1 { plan.jobs(sets).long() } else { plan.jobs(sets) };
         let jobs = data.backends.batched(jobs, 1);
         let sums = cluster.sum_batches(&jobs, length, |batch, sums| {

@@ -1,4 +1,4 @@
-//! What a relation's rules say about one tile, and the scores that follow from it.
+//! The features of a relation's rules on one tile, and the candidates' scores.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use crate::ground::{
     BACKWARD, CHANNELS, COUNT, FORWARD, Grounder, LANES, Lanes, SIMILARITY, Simd, Tile,
 };
 
-/// The score of an entity that is no candidate. It is finite, so that JSON can hold it.
+/// The score of an entity that does not compete. It is finite, so that JSON can hold it.
 pub const EXCLUDED: f32 = -1e30;
 /// Handling the features of one reached entity takes as long as visiting this many edges.
 pub const HIT_COST: u64 = 3;
@@ -32,7 +32,7 @@ pub struct Groundings {
     reached: Vec<u16>,
 }
 
-/// A rule that reached something, with its stretches of the tile's places and codes.
+/// A rule that reached something, with its ranges in the tile's `places` and `codes`.
 struct Span {
     rule: usize,
     is_narrow: bool,
@@ -128,7 +128,7 @@ impl Groundings {
         })
     }
 
-    /// The votes of each of the `rules`, which were gathered.
+    /// The votes of each of `rules`, which must be the set last given to [`Groundings::gather`].
     pub fn votes(&self, rules: &RuleSet, features: Features) -> Vec<Vec<Vote>> {
         let (mut votes, all) = (vec![Vec::new(); rules.len()], vec![u16::MAX; self.scores.len()]);
         for hits in self.by_rule() {

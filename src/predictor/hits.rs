@@ -74,8 +74,8 @@ pub struct Hits<'a> {
 }
 
 impl Hits<'_> {
-    /// Calls `visit` with the slot, the lane and the code of each hit that is `wanted`, which has
-    /// a mask of lanes for each slot.
+    /// Calls `visit` with the slot, the lane and the code of each hit in `wanted`, which holds a
+    /// mask of lanes for each slot.
     #[inline(always)]
     pub fn for_each(self, wanted: &[u16], mut visit: impl FnMut(usize, usize, u32)) {
         match self.places {

@@ -13,9 +13,11 @@ use crate::random::stream;
 
 /// The most answers that one query holds out.
 pub const MOST_HELD_OUT: usize = 32;
-/// A relation with fewer facts than this whose pair has no second link trains on all its facts.
+/// Where whole pairs are hidden, a relation trains only on facts whose pair has no second link,
+/// provided that it has at least `FEWEST_PREFERRED` of them.
 const FEWEST_PREFERRED: usize = 32;
-/// More facts than this buy a relation no more tiles. It has a few hundred weights, however large.
+/// At most this many facts count towards a relation's number of tiles. However large it is, a
+/// relation has only a few hundred weights to fit.
 pub const MOST_COUNTED: usize = 40_000;
 /// The most facts of a split that are looked at for second links.
 const LOOKED_AT: usize = 20_000;
@@ -23,8 +25,8 @@ const LOOKED_AT: usize = 20_000;
 /// that number, and stepping by it visits every tile once before it repeats.
 const STRIDES: [usize; 4] = [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579];
 
-/// Whether the queries look as if all links between their two entities had been removed: a
-/// training pair often has a second link, and a validation pair hardly ever has one.
+/// Returns [`Hiding::Pair`] if the validation split looks as if all links between its pairs had
+/// been removed: a training pair often has a second link, and a validation pair hardly ever.
 pub fn suggest_hiding(graph: &Graph) -> Hiding {
     let share = |split| {
         let triples = graph.triples(split);
@@ -41,7 +43,7 @@ pub fn suggest_hiding(graph: &Graph) -> Hiding {
 /// and not once for each. The queries of one head share a tile, and with it their frontiers.
 pub struct Instances {
     asking: Asking,
-    /// If given, only its facts are asked for.
+    /// If set, only the facts of this fold are held out as answers.
     fold: Option<Fold>,
     by_relation: Vec<OfRelation>,
 }
@@ -58,13 +60,13 @@ pub struct Asking {
 }
 
 impl Asking {
-    /// Of every head, with the one fact hidden that is asked for.
+    /// Asks about every head, and hides only the fact that is asked for.
     pub fn all(share: f32) -> Self {
         Self { seed: 1, hiding: Hiding::Edge, share, heads: usize::MAX }
     }
 }
 
-/// One or more of so many parts of the training facts.
+/// The folds `first..=last`, when the training facts are split into `of` folds.
 #[derive(Debug, Clone, Copy)]
 pub struct Fold {
     first: usize,
@@ -77,19 +79,20 @@ impl Fold {
         Self { first: number, last: number, of }
     }
 
-    /// All the parts from the `first` on.
+    /// All folds from `first` on.
     pub fn from(first: usize, of: usize) -> Self {
         Self { first, last: of - 1, of }
     }
 
-    /// A fold is a hash of the pair, so it holds both directions of a fact, and its twins.
+    /// Whether the facts between two entities are in these folds. The unordered pair is hashed, so
+    /// all facts that link the two, in either direction, fall in one fold.
     pub fn has(self, one: EntityId, other: EntityId) -> bool {
         let hash = xxh3_64(bytemuck::cast_slice(&[one.min(other), one.max(other)]));
         (self.first..=self.last).contains(&(hash as usize % self.of))
     }
 }
 
-/// Names one order of the tiles, so that no two phases or rounds see them in the same.
+/// Names one shuffle of the tiles, so that each phase and round sees them in a different order.
 #[derive(Debug, Clone, Copy)]
 pub struct Series {
     pub purpose: &'static str,
@@ -140,8 +143,8 @@ impl Instances {
         Ok(Self { by_relation, ..empty })
     }
 
-    /// The instances of the same relations on `graph`, which may lack some facts, that ask only
-    /// for those of a `fold` if one is given.
+    /// The instances of the same relations on `graph`, which may lack some facts. Given a `fold`,
+    /// they hold out only facts of that fold.
     pub fn again(&self, graph: &Graph, fold: Option<Fold>) -> Self {
         let mut instances = Self { fold, by_relation: Vec::new(), ..*self };
         for (relation, all) in graph.trained_relation_ids().zip(&self.by_relation) {
@@ -199,17 +202,17 @@ impl Instances {
         self.asking.hiding
     }
 
-    /// The facts of `relation` that are trained on.
+    /// How many facts of `relation` are trained on.
     pub fn answers(&self, relation: RelationId) -> usize {
         self.by_relation[relation.index()].answers
     }
 
-    /// The tiles in one epoch of `relation`.
+    /// The number of tiles in one epoch of `relation`.
     pub fn tiles(&self, relation: RelationId) -> usize {
         self.by_relation[relation.index()].queries.len().div_ceil(LANES)
     }
 
-    /// Whether `tiles` has a number for each relation, and none is beyond so many `epochs`.
+    /// Whether `tiles` has a count for each relation, and no count exceeds `epochs` epochs.
     pub fn affords(&self, tiles: &[usize], epochs: usize) -> bool {
         let is_within =
             |(index, &tiles): (usize, &usize)| tiles <= epochs * self.tiles(RelationId::new(index));
@@ -226,7 +229,7 @@ impl Instances {
         (tiles.ceil() as usize).min(epochs * self.tiles(relation))
     }
 
-    /// The tile at `index` in an endless series of epochs, which is another for each `series`.
+    /// The tile at `index` in an endless sequence of epochs. Each `series` has its own order.
     pub fn tile(&self, graph: &Graph, relation: RelationId, series: Series, index: usize) -> Tile {
         let (list, tiles) = (&self.by_relation[relation.index()], self.tiles(relation));
         // The queries were shuffled once, so a random start and a stride order an epoch well enough.

@@ -8,10 +8,10 @@
 //! ```
 //!
 //! Training maximises `log p(answer)` (eq. 6) for facts that are hidden from their own queries.
-//! `instances` cuts the facts into tiles, `groundings` grounds a tile and scores it, `softmax` gives
-//! the loss and its slopes, and [`fit`] descends. [`admission`] chooses the rules, and [`posterior`]
-//! is the E-step. Equation numbers are those of *RNNLogic: Learning Logic Rules for Reasoning on
-//! Knowledge Graphs* (Qu et al., 2021).
+//! `instances` cuts the facts into tiles, `groundings` grounds a tile and scores it, `softmax`
+//! gives the loss and its derivatives (*slopes*), and [`fit`] runs gradient descent. [`admission`]
+//! chooses the rules, and [`posterior`] is the E-step. Equation numbers are those of *RNNLogic:
+//! Learning Logic Rules for Reasoning on Knowledge Graphs* (Qu et al., 2021).
 
 pub mod admission;
 mod answering;
@@ -68,15 +68,17 @@ const MOST_MEASURED: usize = 16;
 #[serde(rename_all = "snake_case")]
 pub enum Scope {
     All,
-    /// Those that a rule reaches, as in eq. 5.
+    /// Only the entities that a rule reaches, as in eq. 5.
     Reached,
-    /// All, but those that no rule reaches start with a handicap. Without it, a rule's weight must
-    /// lift a candidate over all other entities, and a second rule then lifts it as far again.
+    /// All entities, but those that no rule reaches lose a learned [`Handicap`]. Without it, a
+    /// rule's weight must lift a candidate over all other entities, and a second rule then lifts it
+    /// as far again.
     Favoured,
 }
 
 impl Scope {
-    /// A candidate's `scores`, given the lanes in which a rule has `reached` it and the `handicap`.
+    /// A candidate's `scores`, less the `handicap` (or excluded, in `Scope::Reached`) in the lanes
+    /// outside the mask `reached`.
     #[inline(always)]
     fn lowered(self, scores: Lanes, reached: u16, handicap: f32) -> Lanes {
         match self {
@@ -98,7 +100,7 @@ pub struct Form {
     pub scope: Scope,
 }
 
-/// One thread's memory.
+/// One thread's reusable buffers.
 #[derive(Default)]
 struct Scratch {
     groundings: Groundings,
@@ -134,8 +136,8 @@ impl<'a> TrainingData<'a> {
         }
     }
 
-    /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Also returns how crowded each is:
-    /// the mean, over the answers that its rules reach, of the sum of their features.
+    /// Measures each rule set's [`RuleSet::cost`] on a few tiles. Returns each set's *crowding*:
+    /// the sum of its rules' features at an answer, averaged over the answers that they reach.
     pub fn measure(&self, cluster: &Cluster, sets: &mut [RuleSet]) -> Result<Vec<f32>> {
         let plan = self.plan(|relation| self.measured_tiles(relation));
         let samples = cluster.map(&plan.jobs(sets).long(), |job| {
@@ -163,7 +165,7 @@ impl<'a> TrainingData<'a> {
         self.instances.tiles(relation).isqrt().div_ceil(4).min(MOST_MEASURED)
     }
 
-    /// The shortlist of each query of `tile`, with up to `length` rivals.
+    /// The shortlist of each query of `tile`, with up to `length` candidates besides its answers.
     pub fn shortlist_natively(
         &self,
         tile: &Tile,

@@ -10,7 +10,7 @@ use crate::rule::Body;
 pub struct PathScore<'a> {
     pub embeddings: &'a Embeddings,
     pub delta: f32,
-    /// For each head relation, the relations' vectors as they were tuned for its rules, if they were.
+    /// For each head relation, the relation vectors that were tuned for its rules, if any.
     pub tuned: &'a [Option<Table>],
 }
 
@@ -27,7 +27,7 @@ impl<'a> PathScore<'a> {
         (1.0 + (-self.delta - similarity).min(60.0).exp()).recip()
     }
 
-    /// `body` as one vector, in a rule for `head`.
+    /// The embeddings of the relations of `body`, composed into one, in a rule for `head`.
     pub fn compose(self, head: RelationId, body: Body) -> Composed<'a> {
         let tuned = self.tuned.get(head.index()).and_then(Option::as_ref);
         Composed::new(self.embeddings, tuned.unwrap_or(&self.embeddings.relations), body)
@@ -53,7 +53,7 @@ impl<'a> PathScore<'a> {
     }
 }
 
-/// Wherever a path leads in `frontier`.
+/// An entry for each query of `tile` and each entity that it reaches in `frontier`.
 fn entries(tile: &Tile, frontier: &Frontier<CHANNELS>) -> Vec<Entry> {
     let mut entries = Vec::new();
     for (index, &tail) in frontier.entities().iter().enumerate() {

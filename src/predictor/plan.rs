@@ -13,8 +13,8 @@ pub const COSTLIEST_JOB: u64 = 40_000_000;
 /// number of steps, so the starts of consecutive relations all differ.
 const STAGGER: usize = 7919;
 
-/// The indices of the tiles that `relation` has in `some` of so many `steps`, over which each
-/// relation's `tiles` are spread evenly.
+/// The indices of the tiles of `relation` that fall in the steps `some`, when each relation's count
+/// in `tiles` is spread evenly over `steps` steps.
 pub fn tiles_in(
     tiles: &[usize],
     relation: RelationId,
@@ -69,7 +69,8 @@ impl Plan {
     }
 }
 
-/// A vector that holds only the relations in use, so that nothing else is sent between ranks.
+/// The layout of a vector of sums. It has a block only for each relation in use, so that nothing
+/// else is sent between ranks.
 pub struct Layout {
     pub blocks: BTreeMap<RelationId, Block>,
     pub length: usize,

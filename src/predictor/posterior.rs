@@ -133,8 +133,8 @@ pub fn start_weights(
     Ok(())
 }
 
-/// Calls `visit` for each answer that some rule reaches in these `tiles` of a `series`, with the place of
-/// its tile and the first term of eq. 7 for each rule.
+/// Calls `visit` for each answer that some rule reaches in these `tiles` of a `series`, with the
+/// index of its tile in `tiles` and the first term of eq. 7 for each rule.
 fn for_each_instance(
     data: &TrainingData,
     sets: &[RuleSet],
@@ -153,9 +153,9 @@ fn for_each_instance(
 
 /// `score(e | rule)` of eq. 4, on one tile.
 pub(super) struct Contributions {
-    /// For each rule, its mean over the reached candidates.
+    /// For each rule, its mean vote over the reached candidates.
     means: Vec<Lanes>,
-    /// For each lane and held-out answer that a rule reaches, its value for each rule.
+    /// For each lane and held-out answer that some rule reaches, each rule's vote.
     at_answers: BTreeMap<(usize, EntityId), Vec<f32>>,
 }
 
@@ -171,7 +171,8 @@ impl Contributions {
         })
     }
 
-    /// From the `total` of the votes of `rule`, and the number of candidates that any rule has `reached`.
+    /// Sets the mean vote of `rule` from the `total` of its votes and the number of candidates that
+    /// any rule has `reached`.
     #[inline(always)]
     pub fn set_mean(&mut self, rule: usize, total: Lanes, reached: Lanes) {
         self.means[rule] = total * reached.map(|count| count.max(1.0).recip());

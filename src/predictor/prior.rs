@@ -18,7 +18,7 @@ impl Profile {
         Self::among(graph, graph.edges(relation.inverse()), entity)
     }
 
-    /// The same, given the edges of the inverse relation, which leave its `answers`.
+    /// Like [`Profile::of`], given `answers`, the edges of the inverse relation.
     #[inline(always)]
     pub fn among(graph: &Graph, answers: Edges, entity: EntityId) -> Self {
         Self {
@@ -47,13 +47,14 @@ impl Profile {
         [damped(self.answers as f32), f32::from(self.answers > 0), damped(self.degree as f32)]
     }
 
-    /// The score of such an entity if nothing else speaks for it.
+    /// The score of an entity with this profile that is neither the head nor its neighbour, before
+    /// any rule or handicap.
     #[inline(always)]
     pub fn score(self, weights: &[f32; PRIORS]) -> f32 {
         Self::weigh(self.features(), weights)
     }
 
-    /// The same from a profile's features.
+    /// Like [`Profile::score`], from a profile's features.
     #[inline(always)]
     pub fn weigh([often, ever, degree]: [f32; 3], weights: &[f32; PRIORS]) -> f32 {
         often * weights[0] + ever * weights[1] + degree * weights[2]
@@ -69,7 +70,7 @@ pub struct Census {
 }
 
 impl Census {
-    /// The place of `profile` in the two lists.
+    /// The index of `profile` in `profiles` and `counts`.
     #[inline(always)]
     pub fn place(&self, profile: Profile) -> usize {
         self.places[&profile]
@@ -87,7 +88,7 @@ impl Censuses {
     pub fn of(&self, graph: &Graph, relation: RelationId) -> &Census {
         self.0[relation.index()].get_or(|| {
             let mut groups = graph.census(relation);
-            // Those of the later splits have no edge, and so are in the first group.
+            // Entities that appear only in later splits have no edge, so they are in group 0.
             groups[0].size -= graph.entities() - graph.entities_seen_by(Split::Train);
             groups.retain(|group| group.size > 0);
             let (profiles, counts): (Vec<_>, _) =

@@ -1,4 +1,4 @@
-//! Pruning: which few rules of a relation, in its two directions together, add most to each other.
+//! Pruning: keeping the few rules of a relation, in its two directions, that do best together.
 //!
 //! The *quality* of a model on some training facts is the sum of `p(answer)^POWER`, which is a smooth
 //! stand-in for the reciprocal rank. A rule's *worth* is what the quality loses without it. Two rules
@@ -17,33 +17,34 @@ use crate::graph::{Graph, RelationId};
 use crate::ground::{LANES, Tile};
 use crate::rule::Body;
 
-/// Votes with a higher cosine are those of twins.
+/// Two rules are twins if the cosine of their votes exceeds this.
 const TWINS: f32 = 0.9;
 const POWER: f32 = 0.5;
-/// A rule that is worth less than this share of its direction's answers is not worth reading.
+/// A rule whose worth per answer is below this is dropped, even if the relation has room for it.
 const LEAST_WORTH: f32 = 0.0003;
 /// The buckets into which a rule's votes are hashed, each with a random sign.
 const SKETCH: usize = 127;
-/// The sums of one rule: its worth, and then its sketch.
+/// How many numbers are summed for each rule: its worth, and then its sketch.
 const SUMS: usize = 1 + SKETCH;
-/// A pass drops one in so many of the rules that are too many. The others' worth changes when they go.
+/// A pass drops `1 / PASSES` of the excess rules, since the others' worth changes when they go.
 const PASSES: usize = 3;
-/// The edges on which a pair of steps is tried, and the share of its walks that a detour brings back.
+/// [`has_detour`] tries each two consecutive relations of a body on `TRIED_EDGES` edges. They are a
+/// detour if more than the share `RETURNING` of those walks can only end where they began.
 const TRIED_EDGES: usize = 64;
 const RETURNING: f32 = 0.75;
 
-/// One rule, as a sample of its relation's facts shows it.
+/// One rule's worth and votes, measured on a sample of its relation's facts.
 struct Appraisal {
     relation: RelationId,
     body: Body,
-    /// For each answer.
+    /// The mean over the sampled answers.
     worth: f32,
-    /// Of length 1.
+    /// The rule's hashed votes, scaled to unit length.
     sketch: Vec<f32>,
 }
 
-/// Leaves each relation at most `most` rules in its two `sets`, and returns the others by direction.
-/// `effort` buys the tiles of a pass. Collective.
+/// Prunes each relation to at most `most` rules in its two directions together, and returns the
+/// bodies dropped from each of `sets`. `effort` sets the number of tiles in a pass. Collective.
 pub fn prune(
     cluster: &Cluster,
     data: &TrainingData,
@@ -88,7 +89,8 @@ pub fn has_detour(graph: &Graph, body: Body) -> bool {
     body.relations().zip(body.relations().skip(1)).any(comes_back)
 }
 
-/// Gives the weights of each of one relation's `rules` that has a better twin to that twin, and returns them.
+/// Adds the weights of each of one relation's `rules` that has a better twin to that twin's.
+/// Returns the rules so merged, for the caller to drop.
 fn merge_twins<'a>(rules: &'a [Appraisal], sets: &mut [RuleSet]) -> Vec<&'a Appraisal> {
     let mut best_first = Vec::from_iter(rules);
     best_first.sort_by(|a, b| b.by_worth(a));
@@ -105,7 +107,7 @@ fn merge_twins<'a>(rules: &'a [Appraisal], sets: &mut [RuleSet]) -> Vec<&'a Appr
     merged
 }
 
-/// Those of one relation's `rules` that this pass drops.
+/// The rules that this pass drops, out of one relation's `rules`.
 fn weakest(rules: &[Appraisal], most: usize) -> Vec<&Appraisal> {
     let mut worst_first = Vec::from_iter(rules);
     worst_first.sort_by(|a, b| a.by_worth(b));
@@ -127,7 +129,7 @@ impl Appraisal {
     }
 }
 
-/// The rules of some `relations`, which are ascending, in that order.
+/// Appraises every rule of `relations`, which must be ascending. The results are in that order.
 fn appraise(
     cluster: &Cluster,
     data: &TrainingData,

@@ -8,9 +8,9 @@ use super::{RuleSet, TrainingData};
 use crate::ground::Tile;
 use crate::random::Random;
 
-/// The sets that are drawn for one tile. Each is measured against the mean reward of the others.
+/// How many rule sets are drawn for a tile. Each one's baseline is the others' mean reward.
 const DRAWS: usize = 8;
-/// Stands for the chance of drawing any other rule, where rounding has left none.
+/// A floor on the probability of drawing a rule outside the rule set, which may round to 0.
 const LEAST_CHANCE: f32 = 1e-6;
 
 /// For each of the `rules`, the factor on its `log RNN(rule | r)` in the policy gradient on `tile`.

@@ -12,7 +12,8 @@ use crate::store::{Soundness, ensure, is_reading_before, since_version_3};
 
 /// No tile visits as many edges as this, and sums of such costs do not overflow.
 const MOST_COST: u64 = 1 << 40;
-/// A gradient holds the priors, the handicap, and then each rule's channels.
+/// The index of the handicap in a gradient, which holds the priors, the handicap, and then each
+/// rule's channels.
 pub const HANDICAP: usize = PRIORS;
 pub const FIRST_RULE: usize = HANDICAP + 1;
 
@@ -34,7 +35,7 @@ pub struct RuleSet {
 pub struct Handicap(pub f32);
 
 impl Default for Handicap {
-    /// That of all the models of version 2.
+    /// The fixed handicap of all models of format version 2.
     fn default() -> Self {
         Self(4.0)
     }
@@ -50,7 +51,7 @@ struct Member {
     budget: Budget,
 }
 
-/// Before version 3 there was no similarity.
+/// Reads a rule's weights. Files before format version 3 lack the similarity's, which becomes 0.
 fn read_weights<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f32; CHANNELS], D::Error> {
     if !is_reading_before(3) {
         return Deserialize::deserialize(deserializer);
@@ -147,12 +148,12 @@ impl RuleSet {
         self.trie.get_or(|| Trie::within(self.rules.iter().map(|rule| (rule.body, rule.budget))))
     }
 
-    /// Adds those of `bodies` that are new, with no weight and no budget yet.
+    /// Adds the `bodies` that are new, with zero weights and an unlimited budget.
     pub fn extend(&mut self, bodies: impl IntoIterator<Item = Body>) {
         self.extend_within(bodies, Budget::EXACT);
     }
 
-    /// The same with a `budget`.
+    /// Like [`RuleSet::extend`], but the new rules get `budget`.
     pub fn extend_within(&mut self, bodies: impl IntoIterator<Item = Body>, budget: Budget) {
         let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
         let new = bodies.into_iter().filter(|&body| present.insert(body));
@@ -160,7 +161,7 @@ impl RuleSet {
         self.trie = Prepared::default();
     }
 
-    /// The rules at these `places`, each once, with their weights and the priors.
+    /// A copy with only the rules at the indices `places`, each once.
     pub fn only(&self, places: &[usize]) -> Self {
         let places = std::collections::BTreeSet::from_iter(places);
         let rules = places.into_iter().map(|&place| self.rules[place]).collect();

@@ -18,7 +18,7 @@ pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Firing {
-    /// The rule, above the row's eight bits.
+    /// The rule's index in the upper 24 bits, and the row in the lower eight.
     place: u32,
     pub code: u32,
 }
@@ -39,7 +39,8 @@ impl Firing {
     }
 }
 
-/// One query's rows: first its held-out answers that made the list, then their rivals by id.
+/// One query's best candidates, a *row* each: first the held-out answers that made the list, then
+/// the other candidates (their *rivals*) by id.
 #[derive(Debug, Clone, Default)]
 pub struct Shortlist {
     pub entities: Vec<EntityId>,
@@ -49,7 +50,7 @@ pub struct Shortlist {
     pub priors: Vec<[f32; PRIORS]>,
     /// How many rows are held-out answers. A query that is being answered has none.
     pub answers: usize,
-    /// Those of one rule stand together.
+    /// The firings of one rule are contiguous.
     pub firings: Vec<Firing>,
 }
 
@@ -59,9 +60,9 @@ pub(super) trait Slots {
     fn entity(&self, slot: usize) -> EntityId;
     fn profile(&self, slot: usize) -> Profile;
     fn priors(&self, slot: usize) -> [Lanes; PRIORS];
-    /// A mask of the lanes in which a rule reaches it.
+    /// A mask of the lanes in which a rule reaches the candidate in `slot`.
     fn reached(&self, slot: usize) -> u16;
-    /// A mask of the lanes in which it is a stated answer, held out or not.
+    /// A mask of the lanes in which the candidate in `slot` is a stated answer, held out or not.
     fn known(&self, slot: usize) -> u16;
     /// The slot and the lane of each held-out answer.
     fn held_out(&self) -> &[(usize, usize)];
@@ -76,7 +77,7 @@ pub(super) struct UnfiredLists {
 }
 
 impl UnfiredLists {
-    /// A list for each query of `tile`, with up to `length` rivals. That of a training query is
+    /// A list for each query of `tile`, with up to `length` rivals. A training query's list is
     /// empty unless it has both an answer and a rival.
     pub fn new(slots: &impl Slots, tile: &Tile, length: usize) -> Self {
         let scores = slots.scores();

@@ -29,11 +29,11 @@ pub struct Softmax {
     pub slopes: Vec<Lanes>,
     /// The entities that are not candidates, counted by profile.
     others: Vec<u32>,
-    /// The best score among those, before any handicap.
+    /// The best score among the non-candidates, before any handicap.
     others_best: f32,
     /// The slope at that score.
     others_slope: Lanes,
-    /// The sum over those entities of their prior features, weighted relative to the best.
+    /// The sum of the non-candidates' prior features, each weighted by `exp(score - others_best)`.
     others_features: [f32; 3],
 }
 
@@ -85,7 +85,7 @@ impl Softmax {
             loss += value;
             pull[lane] -= slope / mass.0[lane];
         }
-        // Pulls too weak to matter would only make subnormal slopes.
+        // Factors too small to matter are zeroed, as they would only make subnormal slopes.
         let pull = Lanes(pull).map(|pull| if pull > 1e-9 { pull } else { 0.0 });
         self.others_slope = self.others_slope * pull;
         simd.run(
@@ -116,7 +116,7 @@ impl Softmax {
         self.others_slope * exp((profile.score(priors) - self.others_best).min(0.0))
     }
 
-    /// Their share of the softmax's denominator, relative to the best of them.
+    /// Returns the non-candidates' part of the softmax's denominator, over `exp(others_best)`.
     fn sum_others(
         &mut self,
         groundings: &Groundings,

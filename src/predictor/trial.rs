@@ -1,4 +1,4 @@
-//! Trying proposed rules on one tile: the slope of the model's loss at the weights that they lack.
+//! Trying proposed rules on one tile: the slope of the loss in each one's weights, taken at zero.
 
 use super::groundings::HIT_COST;
 use super::hits::Places;
@@ -9,7 +9,7 @@ use crate::rule::Trie;
 /// Some proposals on one tile.
 pub struct Trial<'a> {
     pub tile: Tile,
-    /// The rules that they would join.
+    /// The current rules, which the proposals would join.
     pub model: &'a RuleSet,
     pub proposals: &'a Trie,
 }
@@ -19,7 +19,7 @@ pub struct Trial<'a> {
 pub struct Tried {
     /// The proposals that reach something.
     pub reaching: Vec<Proposal>,
-    /// The work of them all, in edges.
+    /// The work of grounding all proposals, in edges.
     pub cost: u64,
 }
 

@@ -37,13 +37,13 @@ pub struct Tuned {
 pub(super) struct Gradient {
     #[cfg_attr(not(test), expect(dead_code, reason = "the gradient is checked against it"))]
     pub loss: f32,
-    /// For each rule.
+    /// The gradient in each rule's weight.
     pub weights: Vec<f32>,
     pub phases: Table,
 }
 
 impl Config {
-    /// The tiles that `relation` is tuned on, each in one step.
+    /// The number of steps that `relation` is tuned for. Each step takes one tile.
     pub fn steps(&self, data: &TrainingData, relation: RelationId, rules: &RuleSet) -> usize {
         data.instances.budget(relation, rules.cost, self.effort.get(), self.epochs.get())
     }

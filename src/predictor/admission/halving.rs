@@ -11,12 +11,13 @@ use crate::graph::RelationId;
 use crate::predictor::Instances;
 use crate::rule::{Body, Budget, Trie};
 
-/// The first rung, of one tile, only measures their cost. The last one admits.
+/// The number of rungs. The first has one tile and measures the proposals' cost. The last admits.
 pub const RUNGS: usize = 4;
-/// A rule that is expected to lower the loss by less is not admitted.
+/// A proposal must be expected to lower the loss by more than this to be admitted.
 const LEAST_MERIT: f32 = 0.2;
-/// Fewer facts than this cannot show that a rule speaks against a relation. They fit the first rung,
-/// and only a rule that speaks for one of them is admitted.
+/// A relation with fewer facts than this has too few to learn a negative weight from. Even if it
+/// can afford all proposals, it admits only those with a positive gain on the first rung, whose one
+/// tile holds all its facts.
 const FEWEST_FOR_DOUBT: usize = 6;
 
 #[derive(Clone)]
@@ -24,14 +25,14 @@ pub struct SuccessiveHalving {
     pub relation: RelationId,
     budget: Budget,
     running: Vec<Body>,
-    /// Those of the running proposals. They are large, so they are made only when a rung is recorded.
+    /// The stats of each running proposal. They are large, so `record` allocates them on first use.
     stats: Vec<ProposalStats>,
-    /// Those that have dropped out, the later ones first.
+    /// The proposals that have dropped out, those of later rungs first.
     retired: Vec<Body>,
-    /// Those that were admitted untried.
+    /// The proposals that were admitted after the first rung, because the relation can afford them.
     waived: Vec<Body>,
     tiles_seen: usize,
-    /// The work of the last rung on one tile, the model's own included.
+    /// The work for one tile in the latest rung, in edges, including that of the current rules.
     pub cost: u64,
 }
 
@@ -49,7 +50,7 @@ impl SuccessiveHalving {
         }
     }
 
-    /// That of the running proposals.
+    /// The trie of the running proposals.
     pub fn trie(&self) -> Trie {
         Trie::within(self.running.iter().map(|&body| (body, self.budget)))
     }
@@ -85,7 +86,8 @@ impl SuccessiveHalving {
         }
     }
 
-    /// Ends the halving with the proposals admitted, if an epoch can afford them.
+    /// Admits the proposals at once and ends the halving, if an epoch with all of them costs less
+    /// than `config.affordable`.
     pub fn waive_if_cheap(&mut self, instances: &Instances, config: &Config) {
         if self.cost * (instances.tiles(self.relation) as u64) < config.affordable.resolved() {
             let takes_all = instances.answers(self.relation) >= FEWEST_FOR_DOUBT;
@@ -95,7 +97,7 @@ impl SuccessiveHalving {
         }
     }
 
-    /// The places of the proposals that go on after `rung`, best first.
+    /// The indices of the proposals that go on after `rung`, best first.
     ///
     /// They are picked one by one, and each pick discounts the proposals that help the same queries.
     /// Without that, the best rule's near copies would take every place.

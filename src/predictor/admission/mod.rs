@@ -55,9 +55,9 @@ pub enum Criterion {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Admitted {
     pub bodies: Vec<Body>,
-    /// Whether all were, because the relation can afford them.
+    /// Whether selection was skipped, because the relation can afford all its proposals.
     pub waived: bool,
-    /// The best of the others.
+    /// The best of the rejected proposals.
     pub runners_up: Vec<Body>,
 }
 

@@ -1,8 +1,9 @@
 //! Running the successive halving of every relation, on all ranks.
 //!
-//! Where a few relations have all the work, ranks share each rung's tiles and allreduce its stats.
-//! Where many have a little each, those stats would take longer to send than to find. One thread
-//! then takes a relation through all its rungs, and sends only what it admits. The bits are the same.
+//! Where a few relations have all the work, they run *together*: ranks share each rung's tiles and
+//! allreduce its stats. Where many have a little each, the stats would take longer to send than to
+//! compute, so they run *apart*: one thread takes a relation through all its rungs, and sends only
+//! what it admits. Both ways give identical results.
 
 use super::halving::{RUNGS, SuccessiveHalving};
 use super::stats::{KILO, Projection, ProposalStats, STATS};
@@ -18,7 +19,7 @@ use crate::predictor::{RuleSet, Series, TrainingData};
 use crate::random::stream;
 use crate::rule::Trie;
 
-/// Relations are taken apart only if that can keep so many threads busy.
+/// Relations run as separate jobs only if those jobs can keep at least this many threads busy.
 const FEWEST_THREADS: u64 = 64;
 
 /// One round of admission.
@@ -50,7 +51,8 @@ impl<'a> Admission<'a> {
         Self { data, sets, config, round, blank: RuleSet::default() }
     }
 
-    /// About the work of each of the `halvings`, if each is a good size for one job.
+    /// The estimated work of each of `halvings` in edges, or `None` if any is too large for one
+    /// job.
     pub fn costs_apart(&self, halvings: &[SuccessiveHalving]) -> Option<Vec<u64>> {
         let cost = |halving: &SuccessiveHalving| {
             let tiles = |rung| halving.tiles(rung, &self.data.instances, self.config).len();
@@ -91,7 +93,7 @@ impl<'a> Admission<'a> {
         })
     }
 
-    /// Makes a job of each tile of each rung. There is one of the `halvings` for each relation.
+    /// Makes a job of each tile of each rung. `halvings` has one entry for each relation.
     pub fn run_together(
         &self,
         cluster: &Cluster,
@@ -170,13 +172,14 @@ impl<'a> Admission<'a> {
         }
     }
 
-    /// Ends the first rung, which tells the cost.
+    /// The first rung has measured the cost, so cheap proposals can now be admitted at once.
     fn after_first_rung(&self, halving: &mut SuccessiveHalving) {
         halving.waive_if_cheap(&self.data.instances, self.config);
     }
 }
 
-/// Even with no rule, every neighbour of a head is a candidate. At a hub that is most of the work.
+/// The least work for `tile`, in edges. Even with no rule, every neighbour of a head is a
+/// candidate, and at a hub that is most of the work.
 fn least_cost(graph: &Graph, tile: &Tile) -> u64 {
     let heads = tile.queries().chunk_by(|a, b| a.head == b.head);
     HIT_COST * heads.map(|queries| graph.links(queries[0].head).len() as u64).sum::<u64>()

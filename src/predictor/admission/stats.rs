@@ -7,7 +7,7 @@ use crate::ground::{CHANNELS, LANES, Lanes, Simd};
 use crate::predictor::trial::{Proposal, Tried};
 use crate::random::Random;
 
-/// The numbers in a [`ProposalStats`].
+/// How many `f32`s a [`ProposalStats`] holds.
 pub const STATS: usize = size_of::<ProposalStats>() / size_of::<f32>();
 /// Costs are summed in thousands of edges, to stay in the range of exact sums.
 pub const KILO: f32 = 1000.0;
@@ -36,7 +36,7 @@ impl Projection {
 }
 
 impl ProposalStats {
-    /// Those of so many `proposals` on one tile.
+    /// The stats of each proposal on one tile. `proposals` is their number.
     pub fn all(proposals: usize, tried: &Tried, projection: &Projection) -> Vec<Self> {
         let mut stats = vec![Self::default(); proposals];
         Simd::default().run(

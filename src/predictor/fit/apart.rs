@@ -1,9 +1,9 @@
 //! Many steps of each relation as one job.
 //!
 //! No weight is shared between relations, so they need not take their steps together. Where a step
-//! has only a tile or two of each, its ranks would mostly wait for the costliest tile. So one thread
-//! takes a relation through a *stretch* of steps instead, and only the weights at its end are sent.
-//! The bits are the same either way.
+//! has only a tile or two of each, its ranks would mostly wait for the costliest tile. So one
+//! thread takes a relation through a *stretch* of steps instead, and only the weights at its end
+//! are sent. The result is the same bit for bit.
 
 use std::ops::Range;
 
@@ -29,14 +29,15 @@ struct Outcome {
     handicap: Handicap,
     weights: Vec<[f32; CHANNELS]>,
     optimizer: Adagrad,
-    /// For each step.
+    /// The loss and the answer count of each step.
     seen: Vec<Seen>,
 }
 
 impl Fit {
-    /// The steps in a stretch, unless relations are better taken together: then the longest chain
-    /// of work is a tile for each step, and here it is all the tiles of one relation. The choice is
-    /// the same on any ranks, so that one rank's trace holds for more.
+    /// The number of steps in a stretch, or `None` if the relations should step together. It
+    /// compares the critical paths: together, the costliest tile of each step; apart, all tiles of
+    /// the costliest relation. The number of ranks plays no part, so that the trace of a run on one
+    /// rank also holds for more.
     pub(super) fn stretch(&self, sets: &[RuleSet]) -> Option<usize> {
         let relations = || self.tiles.iter().zip(sets).map(|(&tiles, set)| (set.cost, tiles));
         let apart = relations().map(|(cost, tiles)| cost * tiles as u64).max()?;

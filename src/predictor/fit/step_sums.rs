@@ -9,9 +9,9 @@ use crate::predictor::plan::Layout;
 const TOTALS: usize = 2;
 
 pub struct StepSums {
-    /// The place of the first.
+    /// The index of this step's first sum.
     pub start: usize,
-    /// That of the relations' gradients.
+    /// The layout of the relations' gradients, which follow the totals.
     pub layout: Layout,
 }
 
@@ -20,7 +20,7 @@ impl StepSums {
         self.start + TOTALS + self.layout.length
     }
 
-    /// Adds what one tile of `relation` has come to.
+    /// Adds the loss, the answer count and the gradient of one tile of `relation`.
     pub fn add(&self, sums: &mut ExactSum, relation: RelationId, seen: Seen, gradient: &[f32]) {
         sums.add(self.start, &[seen.loss, seen.answers as f32]);
         sums.add(self.start + TOTALS + self.layout.start(relation), gradient);

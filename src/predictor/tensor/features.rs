@@ -9,16 +9,17 @@ use crate::predictor::features::{
     BEND, FIELDS, FOURTH_ROOT_BIAS, LOG_UNIT, SIMILARITY_SCALE, TEMPERATURE, WALK_UNIT,
 };
 
-/// The rows of lanes that rounding one channel holds at once.
+/// How many temporary rows for each hit the rounding of one channel needs at its peak.
 const ROUNDING_ROWS: usize = 8;
 
-/// A *hit* is one rule reaching one entity on one tile. Those of each [`Reach`] stand together.
+/// The hits of a batch. A *hit* is one rule reaching one entity on one tile. The hits of each
+/// [`Reach`] are contiguous.
 pub struct Grounded {
     pub reaches: Vec<Reach>,
-    /// For each hit, the place of its reach, and its entity.
+    /// For each hit, its index in `reaches`, and its entity.
     pub owners: Array,
     pub entities: Array,
-    /// For each channel that has a feature, each hit's in its [`unit`]s.
+    /// For each channel that has a feature, each hit's *level*: its feature in [`unit`]s.
     pub levels: Vec<Array>,
     /// The edges that each task visited.
     pub visited: Vec<u64>,

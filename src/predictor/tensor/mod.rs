@@ -44,7 +44,7 @@ pub fn gradients(data: &TrainingData, batch: Batch, cases: &[Case]) -> Results<(
     Ok(slopes.losses.into_iter().zip(gradients).collect())
 }
 
-/// What each of the `trials` finds.
+/// The slopes and the cost of the proposals in each of `trials`.
 pub fn try_all(data: &TrainingData, batch: Batch, trials: &[Trial]) -> Results<Tried> {
     let cases: Vec<_> = trials.iter().map(|it| Case { tile: &it.tile, rules: it.model }).collect();
     let further = trials.iter().map(|it| Task { tile: &it.tile, trie: it.proposals });
@@ -62,7 +62,7 @@ pub fn try_all(data: &TrainingData, batch: Batch, trials: &[Trial]) -> Results<T
     Ok(all)
 }
 
-/// For each of `cases`, the shortlist of each query, with up to `length` rivals.
+/// For each of `cases`, the shortlist of each query, with up to `length` wrong candidates.
 pub fn shortlists(
     data: &TrainingData,
     batch: Batch,
@@ -74,7 +74,7 @@ pub fn shortlists(
     shortlist::shortlists(batch, cases, &scored, &candidates, data.form.features, length)
 }
 
-/// What the rules of each of `cases` give its answers and its other candidates.
+/// For each of `cases`, each rule's votes for the answers, and its mean vote for a candidate.
 pub fn contributions(data: &TrainingData, batch: Batch, cases: &[Case]) -> Results<Contributions> {
     posterior::contributions(batch, cases, &score(data, batch, cases, [])?, data.form)
 }

@@ -6,11 +6,12 @@ use crate::graph::{EntityId, Graph, Link};
 use crate::ground::{Lanes, Tile};
 use crate::predictor::prior::{PRIORS, Profile};
 
-/// One such entity, and in bit masks the lanes in which it is special.
+/// A head or a neighbour of one, with bit masks of the lanes in which it has each role.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Nearby {
     pub entity: EntityId,
-    /// Where it is a stated answer, and so no rival; and where it is one that is held out.
+    /// The lanes in which it is a stated answer, and so does not compete, and the lanes in which it
+    /// is a held-out answer.
     pub known: u16,
     pub held_out: u16,
     linked: u16,
@@ -18,7 +19,7 @@ pub struct Nearby {
 }
 
 impl Nearby {
-    /// Those of `tile`, by entity.
+    /// The heads of `tile` and their neighbours, sorted by entity.
     pub fn all(graph: &Graph, tile: &Tile) -> Vec<Self> {
         let (mut all, mut first_lane) = (Vec::new(), 0);
         for same_head in tile.queries().chunk_by(|a, b| a.head == b.head) {

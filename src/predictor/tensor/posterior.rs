@@ -11,7 +11,7 @@ use crate::ground::tensor::{Array, Batch, TooLarge};
 use crate::predictor::Form;
 use crate::predictor::posterior::Contributions;
 
-/// Those of each of the `cases` that have been `scored`.
+/// The contributions of the rules in each of `cases`, read from `scored`.
 pub fn contributions(
     batch: Batch,
     cases: &[Case],

@@ -24,11 +24,11 @@ const EDGELESS: Profile = Profile { answers: 0, degree: 0 };
 /// The candidates of a batch, by tile and entity.
 pub struct Scored {
     pub grounded: Grounded,
-    /// Those of each tile, and their extra prior features, all tiles' in one list.
+    /// Each tile's nearby entities, and their extra prior features in one list for all tiles.
     pub nearby: Vec<Vec<Nearby>>,
     pub extras: Vec<[Lanes; PRIORS]>,
     pub census: TileCensuses,
-    /// Each tile's first candidate, and the end of the last one's.
+    /// The index of each tile's first candidate, and then the number of all candidates.
     pub firsts: Vec<usize>,
     /// For each candidate: its tile, its entity, its place in the census and its score.
     pub tiles: Array,
@@ -38,14 +38,14 @@ pub struct Scored {
     /// The candidate of each hit, and of each nearby entity.
     pub of_hits: Array,
     pub of_nearby: Array,
-    /// The entries by candidate, and where each candidate's start.
+    /// The entries sorted by candidate, and where each candidate's entries start.
     order: Array,
     starts: Array,
 }
 
 /// The census of each tile's relation, one after another.
 pub struct TileCensuses {
-    /// Sorted. Each is a tile, a number of answers and a degree.
+    /// Sorted. Each key packs a tile's index with a profile's answer count and degree.
     keys: Array,
     pub tiles: Array,
     pub by_tile: Stretches,
@@ -137,7 +137,7 @@ impl Scored {
         Stretches::new(self.scores.device(), self.firsts.windows(2).map(|span| span[1] - span[0]))
     }
 
-    /// The stretches of the hits.
+    /// The ranges of hits that belong to each reach.
     pub fn by_reach(&self) -> Stretches {
         Stretches::new(self.scores.device(), self.grounded.reaches.iter().map(|reach| reach.rows))
     }
@@ -149,7 +149,7 @@ impl Scored {
         paths.group_sums(&self.order, &self.starts).map(|paths| paths.eq(0))
     }
 
-    /// For each candidate, the lanes of a `mask` that only nearby ones have.
+    /// For each candidate, the lanes set in its `mask` if it is nearby, and no lane otherwise.
     pub fn is_marked(&self, mask: impl Fn(&Nearby) -> u16) -> Array {
         let device = self.scores.device();
         let marks: Vec<_> =

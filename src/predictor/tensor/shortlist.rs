@@ -1,5 +1,5 @@
 //! The shortlists of a batch. The host picks each query's best from the scores, and the device then
-//! picks out the hits on those. That takes four more waits.
+//! selects the hits on those candidates. This waits for the device four more times.
 
 use tch::Kind;
 
@@ -17,7 +17,7 @@ use crate::predictor::{Features, Scope};
 /// The most bytes that are held for one hit on a listed candidate.
 const FIRING_BYTES: usize = 160;
 
-/// For each of the `cases` that have been `scored`, its queries' lists of up to `length` rivals.
+/// For each of `cases`, each query's shortlist, with up to `length` wrong candidates.
 pub fn shortlists(
     batch: Batch,
     cases: &[Case],
@@ -35,8 +35,8 @@ pub fn shortlists(
     Ok(drafts.into_iter().map(|draft| draft.lists).collect())
 }
 
-/// Calls `visit` with the reach, the slot, the lane and the code of each hit on a candidate, in the
-/// lanes in which that is `wanted`.
+/// Calls `visit` with the reach, the slot, the lane and the code of each hit in `wanted`, which
+/// holds a mask of lanes for each candidate.
 pub fn for_each_hit(
     batch: Batch,
     scored: &Scored,
@@ -67,20 +67,20 @@ pub fn for_each_hit(
     Ok(())
 }
 
-/// The candidates of one tile, ascending.
+/// The candidates of one tile, copied to the host and sorted by entity.
 pub struct Downloaded<'a> {
     graph: &'a Graph,
     relation: RelationId,
     entities: Vec<EntityId>,
     scores: Vec<Lanes>,
     reached: Vec<u16>,
-    /// For those that are nearby, their masks and their extra prior features.
+    /// For each nearby candidate, its masks and its extra prior features.
     nearby: Vec<Option<(&'a Nearby, &'a [Lanes; PRIORS])>>,
     held_out: Vec<(usize, usize)>,
 }
 
 impl<'a> Downloaded<'a> {
-    /// Those of each of the `cases` that have been `scored`, with their scores in `scope`.
+    /// Downloads the candidates of each of `cases` from `scored`, with their scores in `scope`.
     pub fn all(graph: &'a Graph, cases: &[Case], scored: &'a Scored, scope: Scope) -> Vec<Self> {
         let is_unreached = scored.is_unreached().map(|flags| flags.to_kind(Kind::Float));
         let [scores, is_unreached] = Array::download::<f32, 2>([&scored.scores, &is_unreached]);

@@ -12,9 +12,10 @@ use crate::predictor::groundings::EXCLUDED;
 use crate::predictor::prior::PRIORS;
 use crate::predictor::{Form, Scope};
 
-/// Pulls weaker than this would only make subnormal slopes.
+/// A query's *pull* is the factor from its candidates' exponentials to their slopes. A pull below
+/// this is zeroed, as it would only make subnormal slopes.
 const WEAKEST_PULL: f64 = 1e-9;
-/// No exponential is taken of less, for the same reason.
+/// The least argument of an exponential, which also avoids subnormal numbers.
 const LEAST_POWER: f64 = -60.0;
 
 /// The derivatives of a batch's loss, on the host.
@@ -27,10 +28,10 @@ pub struct Slopes {
     pub rules: Vec<[Lanes; CHANNELS]>,
 }
 
-/// For each tile, the entities that are not candidates, as one rival.
+/// For each tile, the entities that are not candidates, summed into one term of the softmax.
 struct Others {
     best: Array,
-    /// The sum of their exponentials, relative to the best; and that of their features times those.
+    /// The sum of `exp(score - best)` over them, and the sum of their features weighted by it.
     mass: Array,
     features: Array,
 }
@@ -38,7 +39,7 @@ struct Others {
 /// The held-out answers.
 struct Answers {
     tiles: Vec<usize>,
-    /// Each one's place among the lanes of all tiles, and among those of all candidates.
+    /// Each answer's flat index in a `[tiles, LANES]` array, and in a `[candidates, LANES]` array.
     queries: Array,
     cells: Array,
 }
@@ -106,7 +107,8 @@ fn at_rules(scored: &Scored, slopes: &Array) -> Array {
     Array::concat(&Vec::from_iter(grounded.levels.iter().map(of_channel)))
 }
 
-/// Each tile's gradient in the priors: that by its candidates' profiles, and by the nearby's extras.
+/// Each tile's gradient in the priors' weights: the part from its candidates' profiles, plus the
+/// part from the nearby entities' extra features.
 fn at_priors(scored: &Scored, at_profiles: &[f32], at_nearby: &[f32]) -> Vec<[f32; PRIORS]> {
     let mut extras = scored.extras.iter().zip(at_nearby.as_chunks().0);
     let of_tile = |(nearby, usual): (&Vec<_>, &[f32; 3])| {
@@ -169,8 +171,8 @@ fn exp(powers: Array) -> Array {
     bounded.map(Tensor::exp)
 }
 
-/// libtorch's own function rounds the last numbers of a list otherwise than the rest, which would
-/// make a tile's loss depend on its batch.
+/// libtorch's own `log_sigmoid` rounds the last elements of a tensor differently from the rest,
+/// which would make a tile's loss depend on its batch.
 fn log_sigmoid(leads: &Array) -> Array {
     let odds = exp(leads.map(Tensor::abs) * -1.0);
     leads.map(|leads| leads.clamp_max(0.0)) - &(odds + 1.0).map(Tensor::log)

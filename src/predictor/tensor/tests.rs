@@ -1,4 +1,4 @@
-//! The tensor back end against the native one, and against its own promises.
+//! The tensor back end against the native one, and its bounds on memory, calls and waits.
 
 use std::collections::BTreeMap;
 
