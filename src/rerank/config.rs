@@ -9,13 +9,14 @@ use crate::learn::Precision;
 use crate::predictor::LONGEST_SHORTLIST;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
-/// The bytes of examples that may wait in files for each fact, at up to the default effort.
+/// The bytes of cached examples allowed on disk for each fact, at an effort of up to
+/// `HIGHEST_DEFAULT_EFFORT`. A higher effort scales it.
 const STORED_FOR_EACH_FACT: f32 = 7500.0;
 const HIGHEST_DEFAULT_EFFORT: f32 = 1.5;
-/// So many may wait on any graph.
+/// The bytes of cached examples allowed on disk, however small the graph.
 const LEAST_STORED: f32 = 80e6;
 
-/// A chunk grows to at most so many times its size, so that a step need not be wider.
+/// The most that [`Config::cut`] multiplies `chunk` by, to keep a step within `width` chunks.
 const MOST_GROWTH: usize = 4;
 
 /// The `rnnlogic.reranker` section of the configuration.
@@ -57,14 +58,15 @@ impl Config {
         if folds > 1 { self.refits.resolved().min(folds) } else { 0 }
     }
 
-    /// The most that the examples of a graph of so many `facts` take on disk. Those beyond it are
-    /// computed again in each epoch.
+    /// The most bytes that cached examples may take on disk, for a graph of `facts` facts. Examples
+    /// that do not fit are computed again in each epoch.
     pub fn stored_bytes(&self, facts: usize) -> usize {
         let multiple = (self.effort.resolved().get() / HIGHEST_DEFAULT_EFFORT).max(1.0);
         (multiple * (STORED_FOR_EACH_FACT * facts as f32).max(LEAST_STORED)) as usize
     }
 
-    /// How these `tiles`, which are each relation's, fold after fold, are cut into steps.
+    /// Chooses the chunk size and the steps per epoch. `tiles` has each relation's number of tiles,
+    /// fold after fold.
     pub fn cut(&self, tiles: &[usize]) -> Cut {
         let (chunk, batches) = (self.chunk.resolved().get(), self.batches.resolved().get());
         let width = self.width.resolved().map_or(usize::MAX, Count::get);
@@ -72,7 +74,8 @@ impl Config {
         if chunks(chunk) <= width.saturating_mul(batches) {
             return Cut { chunk, batches: batches.min(chunks(chunk)) };
         }
-        // Every relation has a chunk of its own, so among thousands even large chunks are too many.
+        // A chunk holds one relation, so with thousands of relations even the largest chunks are
+        // too many for `width`, and the epoch gets more steps.
         let largest = chunk * MOST_GROWTH;
         let chunk = (chunk..largest).find(|&it| chunks(it) <= width * batches).unwrap_or(largest);
         Cut { chunk, batches: chunks(chunk).div_ceil(width) }

@@ -1,4 +1,4 @@
-//! Hints at the types of a candidate and of the head: their degrees in the relations around.
+//! Hints at the types of a candidate and of the head: their degrees in a few common relations.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -10,14 +10,15 @@ use super::view::View;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::predictor::damped;
 
-/// With more relations than these, the reranker begins to memorise entities.
+/// How many context relations describe a candidate, and how many the head. With more, the reranker
+/// begins to memorise entities.
 const OF_CANDIDATES: usize = 24;
 const OF_HEADS: usize = 12;
-/// The entities, and the edges of each, from which the commonest relations are told.
+/// The commonest relations are found on `SAMPLE` entities, and on the first `EDGES` edges of each.
 const SAMPLE: usize = 64;
 const EDGES: usize = 256;
 
-/// One row having edges of one context relation.
+/// The degree of one row's entity in one context relation (`column`). Zero degrees are left out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Hint {

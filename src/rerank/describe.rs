@@ -9,7 +9,7 @@ use crate::graph::{Caches, Graph};
 use crate::ground::{Simd, Tile};
 use crate::predictor::{Backends, Features, RuleSet, Shortlist};
 
-/// What the rows of any relation are made with.
+/// What is needed to turn the shortlists of any relation into rows.
 #[derive(Clone, Copy)]
 pub struct Describer<'a> {
     pub graph: &'a Graph,
@@ -17,7 +17,8 @@ pub struct Describer<'a> {
     pub selection: Selection<'a>,
     pub backends: &'a Backends<'a>,
     pub caches: &'a Caches,
-    /// The shortlists of any tile, by the first stage that listed the tile at a place.
+    /// `first_stage(i, tile)` shortlists `tile` with the weights that shortlisted the batch's tile
+    /// `i`.
     pub first_stage: &'a dyn Fn(usize, &Tile) -> Vec<Shortlist>,
 }
 
@@ -27,13 +28,13 @@ pub struct ListedTile<'a> {
     pub tile: &'a Tile,
     pub lists: &'a [Shortlist],
     pub rules: &'a RuleSet,
-    /// The rules of the inverse relation that vote, turned round.
+    /// The inverse relation's rules that vote, inverted to start from the head.
     pub voters: &'a RuleSet,
     pub context: &'a Context,
 }
 
 impl Describer<'_> {
-    /// The rows of each list of each of `tiles`. A list of fewer than two has none.
+    /// The rows of each list of each of `tiles`. A list of fewer than two candidates gets no rows.
     pub fn describe(self, tiles: &[ListedTile]) -> Vec<Vec<Rows>> {
         self.with_batch(tiles, |batch| {
             let mut evidence = evidence::gather(batch).into_iter();
@@ -48,7 +49,7 @@ impl Describer<'_> {
         })
     }
 
-    /// Lends `work` the `tiles` as the kinds of evidence take them.
+    /// Calls `work` with `tiles` as a [`Batch`], the form that the kinds of evidence take.
     pub fn with_batch<T>(self, tiles: &[ListedTile], work: impl FnOnce(&Batch) -> T) -> T {
         let Self { graph, features, selection, backends, caches, first_stage } = self;
         let views = |listed: &ListedTile| {
@@ -79,7 +80,7 @@ impl Describer<'_> {
 }
 
 impl<'a> ListedTile<'a> {
-    /// With the graph as each of its queries sees it.
+    /// This tile, with each query paired with its own view of the graph.
     fn seen_by(self, views: &'a [View]) -> Shortlisted<'a> {
         let Self { tile, lists, voters, .. } = self;
         let asked = |lane: usize| Asked {

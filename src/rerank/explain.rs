@@ -1,9 +1,10 @@
-//! Taking a correction apart.
+//! Splitting a correction into the terms of an explanation.
 //!
 //! The network is no sum, so a part is defined by taking it away. The kinds of evidence for one
-//! candidate are silenced one after another, and each is credited with the score that the candidate
-//! then loses. A kind's credit is shared among its strongest rules or neighbours. What is left of
-//! the correction is the network's reading of the chain rules.
+//! candidate are *silenced*, or set to neutral values, one after another, and each is credited with
+//! the score that the candidate then loses. A kind's credit is shared among its strongest rules or
+//! neighbours. What is left of the correction comes from the network's use of the chain rules, and
+//! is the term `reranker`.
 
 use super::evidence::{self, Batch, Origins};
 use super::rows::Rows;
@@ -45,11 +46,11 @@ pub fn terms(
 
 /// Numbers of one kind of evidence that are taken away together.
 struct Part {
-    /// Their first place in a row.
+    /// The index of the first of them in a row.
     start: usize,
-    /// What stands there without them.
+    /// The neutral values that replace them.
     silence: Vec<f32>,
-    /// For each row that is explained.
+    /// For each explained row, the rules or neighbours that share the credit.
     origins: Vec<Origins>,
 }
 

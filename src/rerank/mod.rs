@@ -4,12 +4,13 @@
 //! score(e) = first stage(e) + MLP(AGG({v_rule, features}), evidence(e))
 //! ```
 //!
-//! It is RNNLogic+, shown [`evidence`] that would cost too much to gather for every entity. One
-//! [`network`] weighs it all. That has no parameter for an entity, and is [trained](train) on facts that
-//! are hidden from their own queries, with the softmax loss of the first stage.
+//! It is RNNLogic+ with more inputs: [`evidence`] that would cost too much to gather for every
+//! entity. One [`network`] weighs it all. The network has no parameter for an entity, and is
+//! [trained](train) on facts that are hidden from their own queries, with the softmax loss of the
+//! first stage.
 //!
-//! [`describe`] turns a shortlist into the [`rows`] that the network reads, [`ranker`] answers queries
-//! with both stages, and [`explain`] takes a correction apart.
+//! [`describe`] turns a shortlist into the [`rows`] that the network reads, [`ranker`] answers
+//! queries with both stages, and [`explain`] splits a correction into terms.
 
 mod config;
 mod context;
@@ -63,7 +64,7 @@ pub enum Aggregator {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Reranker {
     pub aggregator: Aggregator,
-    /// The most rivals in a shortlist.
+    /// The most candidates in a shortlist, not counting held-out answers.
     length: usize,
     /// The factor on the correction, which validation may lower.
     pub strength: f32,
@@ -73,10 +74,11 @@ pub struct Reranker {
     kinds: Vec<EvidenceKind>,
     #[serde(deserialize_with = "since_version_2")]
     neighbours: usize,
-    /// If the rules came from a file, those with constants. No others are then used.
+    /// The rules with constants from the user's rule file, if there was one. No others are then
+    /// used.
     #[serde(deserialize_with = "since_version_2")]
     given: Option<Given>,
-    /// For the edges that rules with constants are counted on, from each end of a query.
+    /// The most edges that rules with constants are counted on, from each end of a query.
     #[serde(deserialize_with = "since_version_3")]
     budget: Budget,
 }

@@ -52,7 +52,7 @@ impl<'a> Ranker<'a> {
         }
     }
 
-    /// The scores for each of up to sixteen `queries`, none of which sees what it holds out.
+    /// The scores for each of up to sixteen `queries`, with the facts that it holds out hidden.
     pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
         self.score_tiles(&[self.first.tile(relation, queries)]).remove(0)
     }
@@ -140,8 +140,8 @@ impl<'a> Ranker<'a> {
         counted.into_iter().map(listed).collect()
     }
 
-    /// The best rules whose constants are attributes, as far as a chain of the first stage generalises
-    /// them. Each has that chain's weight.
+    /// The best rules with attributes as constants, among those that are instances of a first-stage
+    /// chain rule of positive weight. Each gets that chain's vote for a single path as its weight.
     fn instances_of_chains(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
         let (rules, graph) = (self.first.rules(relation), self.first.graph.by_attributes());
         let one_path = self.first.form.features.of_one_path();
@@ -169,7 +169,7 @@ impl<'a> Ranker<'a> {
         Some(Stage { reranker, network, table, rules, voters, features })
     }
 
-    /// Without a second stage there is nothing to describe, and `work` is not run.
+    /// Calls `work` with a [`Describer`]. Without a second stage, returns the default instead.
     fn with_describer<T: Default>(
         &self,
         backends: &Backends,
@@ -228,8 +228,8 @@ impl<'a> Stage<'a> {
             .collect()
     }
 
-    /// What a rule with these `counts`, for an answer of so many `askers`, adds to the network's
-    /// output when nothing else speaks for the candidate.
+    /// What a rule with these `counts` adds to the network's output, when it is the only evidence
+    /// for the candidate. `askers` is how many heads have the rule's answer.
     fn weight(&self, counts: RuleCounts, askers: usize, of_attributes: bool) -> f32 {
         let evidence =
             vec![constants::of_lone_rule(counts, askers, of_attributes), Embedding::default()];

@@ -28,7 +28,7 @@ impl Rows {
         self.scores.len()
     }
 
-    /// Some queries' rows as bytes, which only this run is to read again.
+    /// Serialises some queries' rows, in a native-endian form that only this run reads back.
     pub fn pack(all: &[Self]) -> Vec<u8> {
         let mut bytes = Vec::new();
         for rows in all {

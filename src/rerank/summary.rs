@@ -6,7 +6,7 @@ use super::view::Asked;
 use crate::ground::{BACKWARD, COUNT, FORWARD, SIMILARITY};
 use crate::predictor::{Features, RuleSet, Shortlist, damped};
 
-/// The numbers in a summary.
+/// How many numbers a summary has.
 pub const SUMMARY: usize = 24;
 
 /// How the rules that reach one row contribute to its score.
@@ -16,11 +16,12 @@ struct Votes {
     strongest: f32,
     second: f32,
     against: f32,
-    /// Paths, whether counted or weighted by similarity, and the two walks.
+    /// The summed votes of path counts and similarities together, and those of each of the two
+    /// walks.
     by_channel: [f32; 3],
-    /// Bodies of one or two relations, of three, and of more.
+    /// The summed votes of bodies of one or two relations, of three, and of more.
     by_length: [f32; 3],
-    /// The likeliest walk in each direction.
+    /// The largest walk feature of any rule, in each direction.
     walks: [f32; 2],
 }
 

@@ -9,9 +9,9 @@ use crate::ground::Tile;
 /// A graph less the edges that one lane of a tile hides.
 pub struct View<'a> {
     graph: &'a Graph,
-    /// Both directions of each, sorted by head.
+    /// The hidden edges, each in both directions, sorted by head.
     hidden: Vec<Triple>,
-    /// Bit `id % 1024` is set for each entity that they touch.
+    /// Bit `id % 1024` is set for each entity that a hidden edge touches.
     touched: [u64; 16],
 }
 
@@ -31,7 +31,7 @@ impl<'a> View<'a> {
         Self { graph, hidden: Vec::new(), touched: [0; 16] }
     }
 
-    /// The graph, with all that is hidden.
+    /// The underlying graph, hidden edges included.
     pub fn graph(&self) -> &'a Graph {
         self.graph
     }

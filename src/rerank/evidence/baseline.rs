@@ -1,4 +1,5 @@
-//! What lets the network's direct weights move every score: the first stage's own, and a constant.
+//! Two inputs that let the network's direct weights rescale and shift every score: the first
+//! stage's score, and a constant.
 
 use super::{Batch, Evidence, EvidenceKind, Origins};
 

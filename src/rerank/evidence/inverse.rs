@@ -17,7 +17,7 @@ use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Tile};
 use crate::predictor::{Features, RuleSet, Shortlist};
 use crate::rerank::vector::squashed;
 
-/// The numbers that describe the vote on one candidate.
+/// How many numbers describe the vote on one candidate.
 const FEATURES: usize = 3;
 
 pub struct InverseQuery;
@@ -51,13 +51,14 @@ impl Evidence for InverseQuery {
         named("inverse query", rows)
     }
 
-    /// The first number is the distance from the best vote, so silence is its lowest value.
+    /// The first number is the vote less the best vote, so its neutral value is the list's lowest.
     fn silence(&self, list: &[&[f32]]) -> Vec<f32> {
         vec![list.iter().map(|numbers| numbers[0]).fold(0.0, f32::min), 0.0, 0.0]
     }
 }
 
-/// The `voters` among the rules of the `inverse` relation, turned to start at the other end.
+/// The `voters` among the rules of the `inverse` relation, with their bodies inverted and the
+/// weights of their two walks swapped.
 pub fn turned(inverse: &RuleSet, voters: impl Iterator<Item = usize> + Clone) -> RuleSet {
     let mut turned = RuleSet::default();
     turned.extend(voters.clone().map(|rule| inverse.body(rule).inverse()));
@@ -69,7 +70,7 @@ pub fn turned(inverse: &RuleSet, voters: impl Iterator<Item = usize> + Clone) ->
     turned
 }
 
-/// The `count` rules of the `inverse` relation that have the largest weights, ascending.
+/// The indices, ascending, of the `count` rules of `inverse` that have the largest weights.
 pub fn strongest(inverse: &RuleSet, count: usize) -> Vec<u32> {
     let strength =
         |rule: &u32| inverse.weights(*rule as usize).iter().map(|it| it.abs()).sum::<f32>();
@@ -88,7 +89,7 @@ pub struct InverseVote {
 }
 
 impl InverseVote {
-    /// The features, in a list whose highest sum is `best`.
+    /// This vote's features, given the `best` summed vote of its list.
     pub fn features(&self, best: f32) -> [f32; FEATURES] {
         [0.4 * (self.sum - best).max(-12.0), squashed(self.sum), squashed(self.strongest)]
     }

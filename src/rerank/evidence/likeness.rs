@@ -1,5 +1,5 @@
-//! How like the head a candidate is, by all their attributes at once. It means the same for every
-//! relation, so one with a few facts profits from what the others teach.
+//! How similar a candidate is to the head, by all their attributes at once. This means the same for
+//! every relation, so one with few facts profits from training on the others.
 
 use rustc_hash::FxHashSet;
 
@@ -9,7 +9,7 @@ use crate::predictor::damped;
 use crate::rerank::view::{Asked, View};
 
 const FEATURES: usize = 2;
-/// The edges of an entity that are compared.
+/// The most edges of an entity that are compared.
 const EDGES: usize = 256;
 
 pub struct Likeness;
@@ -34,8 +34,8 @@ impl Evidence for Likeness {
     }
 }
 
-/// For each candidate of a query that sees attributes: the cosine between its neighbours and the
-/// head's, and how many edges join the two.
+/// For each candidate, given a view of the attribute graph: the cosine between its neighbours and
+/// the head's, and the damped number of edges that join the two.
 fn features(asked: Asked) -> Vec<[f32; FEATURES]> {
     let Asked { view, head, candidates, .. } = asked;
     let of_head = squares(view, head);
@@ -53,7 +53,7 @@ fn features(asked: Asked) -> Vec<[f32; FEATURES]> {
     candidates.iter().map(of_candidate).collect()
 }
 
-/// The distinct neighbours of `entity`, each with the square of its weight, which is high if it is rare.
+/// The distinct neighbours of `entity`, each with its squared weight. A rare neighbour weighs more.
 fn squares(view: &View, entity: EntityId) -> Vec<(EntityId, f32)> {
     let square =
         |node| (damped(view.nodes() as f32) - damped(view.degree(node) as f32)).max(0.0).powi(2);

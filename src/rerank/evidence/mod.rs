@@ -1,8 +1,8 @@
 //! What the network is told of each candidate, besides the rules that reach it.
 //!
-//! A kind of evidence is a type that implements [`Evidence`], and has a line in [`KINDS`]. It is given
-//! the shortlists, and returns a few numbers for each candidate. Where those stand in a row, how the
-//! network learns to weigh them and how they are credited in an explanation follows from that.
+//! A kind of evidence is a type that implements [`Evidence`], and has a line in [`KINDS`]. It is
+//! given the shortlists, and returns a few numbers for each candidate. The code around it places
+//! those numbers in a row, trains the network on them and credits them in an explanation.
 
 pub mod baseline;
 pub mod constants;
@@ -26,8 +26,8 @@ use crate::predictor::{Backends, Features, RuleSet, Shortlist};
 use crate::rule::{Budget, ConstantRule};
 use crate::score::TermOrigin;
 
-/// In the order in which they stand in a row, which stored models rely on. Their widths add up to no
-/// more than that of an [`Embedding`].
+/// Every kind of evidence, in its order within a row, which stored models rely on. The widths add
+/// up to no more than that of an [`Embedding`].
 const KINDS: [&dyn Evidence; 9] = [
     &constants::Constants,
     &neighbours::Neighbours,
@@ -46,28 +46,29 @@ pub trait Evidence: Any + Sync {
     /// How many numbers it has for one candidate.
     fn width(&self) -> usize;
 
-    /// The entry of `reranker.evidence` that turns it on. Without one, any entry does.
+    /// The entry of `reranker.evidence` that turns it on. `None` means that any entry does.
     fn setting(&self) -> Option<EvidenceKind>;
 
     /// Its numbers for each candidate of each query of `batch`, in one list. An empty list is all zeros.
     fn gather(&self, batch: &Batch) -> Vec<f32>;
 
-    /// The equal parts of its numbers that an explanation credits separately.
+    /// How many equal parts its numbers split into, which an explanation credits separately.
     fn parts(&self) -> usize {
         1
     }
 
-    /// For each of these `rows` of the only query of `batch`, what shares the credit of one `part`.
-    /// Without a list, the credit stays the network's.
+    /// For each of these `rows` of the only query of `batch`, the origins that share the credit of
+    /// one `part`. With `None`, the credit goes to the term `reranker`.
     fn origins(&self, batch: &Batch, part: usize, rows: &[usize]) -> Option<Vec<Origins>>;
 
-    /// The numbers of a part that says nothing, given what it says of each candidate of a `list`.
+    /// The neutral values that stand in for a part when an explanation takes it away, given the
+    /// part's numbers for each candidate of a `list`.
     fn silence(&self, _list: &[&[f32]]) -> Vec<f32> {
         vec![0.0; self.width() / self.parts()]
     }
 }
 
-/// What a credit is shared among, in proportion to these weights.
+/// The rules or neighbours that share a credit, each with a weight for its share.
 pub type Origins = Vec<(TermOrigin, f32)>;
 
 /// The most rules or neighbours that an explanation names for one part.
@@ -91,9 +92,9 @@ pub enum EvidenceKind {
 #[derive(Clone, Copy)]
 pub struct Selection<'a> {
     pub kinds: &'a [EvidenceKind],
-    /// How many similar entities take part from each end, where not all can.
+    /// How many similar entities take part from each end, where a relation has too many for all.
     pub neighbours: usize,
-    /// For the edges that rules with constants are counted on, from each end.
+    /// The most edges that rules with constants are counted on, from each end.
     pub budget: Budget,
     /// If the user gave the rules, the only ones with constants that may fire.
     pub given: Option<&'a FxHashSet<ConstantRule>>,
@@ -108,7 +109,7 @@ pub struct Batch<'a> {
     pub backends: &'a Backends<'a>,
     /// What the kinds keep from batch to batch, for one first stage on one graph.
     pub caches: &'a Caches,
-    /// The shortlists of any tile, by the first stage that listed the tile at a place.
+    /// `first_stage(i, tile)` shortlists `tile` with the weights that shortlisted `tiles[i]`.
     pub first_stage: &'a dyn Fn(usize, &Tile) -> Vec<Shortlist>,
 }
 
@@ -116,20 +117,21 @@ pub struct Batch<'a> {
 pub struct Shortlisted<'a> {
     pub tile: &'a Tile,
     pub lists: &'a [Shortlist],
-    /// One for each list. That of a list of fewer than two has no candidates.
+    /// One for each list. A query whose list has fewer than two entities is given no candidates.
     pub queries: Vec<Asked<'a>>,
-    /// The rules of the inverse relation that vote, turned round.
+    /// The inverse relation's rules that vote, inverted to start from the head.
     pub voters: &'a RuleSet,
 }
 
 impl Batch<'_> {
-    /// Those that have candidates.
+    /// The queries that have candidates.
     fn queries(&self) -> impl Iterator<Item = Asked<'_>> {
         let all = self.tiles.iter().flat_map(|tile| &tile.queries).copied();
         all.filter(|asked| !asked.candidates.is_empty())
     }
 
-    /// What `describe` makes of the queries as they see the attributes, if the graph has any.
+    /// Calls `describe` with the queries' views of the attribute graph. If the graph has no
+    /// attributes, returns the default.
     fn of_attributes<T: Default>(&self, describe: impl FnOnce(&[Asked]) -> T) -> T {
         let views = Vec::from_iter(self.queries().filter_map(|asked| asked.view.of_attributes()));
         let queries = self.queries().zip(&views).map(|(asked, view)| Asked { view, ..asked });

@@ -15,7 +15,7 @@ use crate::ground::Tile;
 use crate::predictor::{Shortlist, damped};
 use crate::rerank::vector::log_sum_exp;
 
-/// What is remembered is forgotten when it has this many heads.
+/// The cache of claims is cleared when it holds this many heads.
 const MOST_HEADS: usize = 4096;
 
 struct Claim {
@@ -24,12 +24,12 @@ struct Claim {
     probability: f32,
 }
 
-/// A head, and whether inverse relations are asked of it.
+/// A head, and whether its query is of an inverse relation.
 type Asker = (EntityId, bool);
 /// All the claims for one asker, sorted by candidate.
 type Claims = Arc<Vec<Claim>>;
 
-/// The claims of one first stage on one graph. Those of queries that hide nothing are remembered.
+/// A cache of one first stage's claims on one graph, for queries that hide nothing.
 #[derive(Default)]
 struct Remembered(Mutex<FxHashMap<Asker, Claims>>);
 
@@ -102,7 +102,8 @@ fn find(graph: &Graph, tile: &Tile, shortlists: impl Fn(&Tile) -> Vec<Shortlist>
     all.into_iter().map(Arc::new).collect()
 }
 
-/// The sum and the strongest of the `claims` on `candidate`, without that of its `own` relation.
+/// Features of the sum and the maximum of the `claims` on `candidate` by relations other than
+/// `own`.
 fn features(claims: &[Claim], own: RelationId, candidate: EntityId) -> [f32; 2] {
     let rest = &claims[claims.partition_point(|claim| claim.candidate < candidate)..];
     let on_candidate = rest.iter().take_while(|claim| claim.candidate == candidate);

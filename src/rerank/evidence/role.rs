@@ -11,11 +11,12 @@ use crate::graph::{EntityId, Graph, Split, Value};
 use crate::rerank::vector::squashed;
 use crate::rerank::view::Asked;
 
-/// The edges of an entity that are looked at.
+/// The most edges of an entity that are looked at.
 const EDGES: usize = 128;
-/// Answers are counted among about so many entities, evenly spaced.
+/// Answers are counted on an evenly spaced sample of at most about this many entities.
 const ENTITIES: usize = 100_000;
-/// A value is taken to have so many more holders, which are answers as often as any entity is.
+/// Smoothing: each attribute value counts as having `DOUBT` more holders, which are answers as
+/// often as an average entity is.
 const DOUBT: f32 = 4.0;
 
 pub struct Role;
@@ -42,8 +43,9 @@ impl Evidence for Role {
 #[derive(Default)]
 struct Answers(OnceLock<Vec<Prepared<FxHashMap<EntityId, u32>>>>);
 
-/// For each candidate of a query that sees attributes: how much likelier their other
-/// holders are to be answers of the relation than any entity is, as a sum of logs.
+/// For each candidate, given a view of the attribute graph: the log of how much likelier the other
+/// holders of each of its values are to be answers of the relation than an average entity is. The
+/// logs are summed, divided by the root of their number and squashed.
 fn lifts(asked: Asked) -> Vec<f32> {
     let Asked { view, relation, candidates, .. } = asked;
     let graph = view.graph();
@@ -82,7 +84,7 @@ fn count(graph: &Graph, entities: impl Iterator<Item = EntityId>) -> FxHashMap<E
     counts
 }
 
-/// One for each edge of `entity`. Pairs are left out, since they may rest on a hidden fact.
+/// The neighbour at each edge of `entity`, except pair values, which may rest on a hidden fact.
 fn neighbours(graph: &Graph, entity: EntityId) -> impl Iterator<Item = EntityId> + Clone {
     let nodes = graph.links(entity).iter().take(EDGES).map(|link| link.neighbour);
     nodes.filter(|&node| !matches!(graph.value(node), Some(Value::Pair(_))))

@@ -17,8 +17,8 @@ use crate::rerank::summary::SUMMARY;
 use crate::rerank::vector::{Embedding, Readout, WIDTH, dot};
 
 const ZERO: Embedding = [0.0; WIDTH];
-/// The rows of a product that are summed side by side, so that no addition waits for another. The
-/// sums of more would not fit the registers of AVX2.
+/// How many rows of a product are summed side by side, so that no addition waits for another. More
+/// would not fit the registers of AVX2.
 const BLOCK: usize = 2;
 
 /// The network's parameters before training.
@@ -67,7 +67,7 @@ impl Layer {
         add_product::<BLOCK, _>(outputs, |row, input| inputs[row][input], &self.by_input);
     }
 
-    /// As a gradient: adds what follows from these `inputs` and the `slopes` at their outputs.
+    /// Treats this layer as a gradient, and adds that of `inputs` with `slopes` at their outputs.
     #[inline(always)]
     fn accumulate<const N: usize>(&mut self, inputs: &[[f32; N]], slopes: &[Embedding]) {
         slopes.iter().for_each(|slope| add_multiple(&mut self.bias, slope, 1.0));
@@ -75,7 +75,7 @@ impl Layer {
     }
 }
 
-/// The parameters in the layout that the loops want, or their gradient in the same.
+/// The parameters, or their gradient, in the layout that the native loops read.
 #[derive(Clone)]
 pub struct SharedLayers {
     summary: Layer,
@@ -119,7 +119,7 @@ impl SharedLayers {
         zeroed
     }
 
-    /// Its numbers, laid out like `parameters`.
+    /// These weights as a flat vector, laid out like `parameters`.
     pub fn values(&self, parameters: &Parameters) -> Vec<f32> {
         let mut values = vec![0.0; parameters.values().len()];
         for layer in [&self.summary, &self.evidence, &self.highest, &self.hidden] {
@@ -202,7 +202,7 @@ impl SharedLayers {
     }
 }
 
-/// For each input, the most that any row of a list has, or 0.
+/// For each input, its maximum over a list's rows, and at least 0.
 #[inline(always)]
 pub fn highest(evidence: &[Embedding]) -> Embedding {
     let mut highest = ZERO;

@@ -7,7 +7,7 @@ use crate::rerank::vector::log_sum_exp;
 
 /// The log-odds of a list's best row before it is corrected.
 pub const BEST_LOG_ODDS: f32 = 2.0;
-/// The share of the log-odds that passes [`linked`] unbent.
+/// The share of the log-odds that [`linked`] passes on linearly, beside their log-sigmoid.
 pub const LEAK: f32 = 0.1;
 
 /// The loss of one query, and its slope at each row's correction.
@@ -20,7 +20,7 @@ pub fn differentiate(rows: &Rows, pass: &Pass) -> (f32, Vec<f32>) {
         let AnswerLoss { value: own_loss, slope } = answer_loss(*answer - log_mass);
         (loss, pull, *answer) = (loss + own_loss, pull - slope, slope);
     }
-    // Pulls too weak to matter would only make subnormal slopes, which are slow.
+    // A floor on the rivals' factor avoids subnormal slopes, which are slow.
     let pull = pull.max(1e-6);
     rivals.iter_mut().for_each(|rival| *rival = pull * (*rival - log_mass).max(-20.0).exp());
     slopes.iter_mut().zip(steepness).for_each(|(slope, steepness)| *slope *= steepness);

@@ -66,7 +66,8 @@ impl Reranker {
         sums
     }
 
-    /// That of each of `chunks`. Only the native loops can be joined with PNA, which is on `device`.
+    /// The gradient on each of `chunks`. PNA runs on `device` and combines only with the native
+    /// loops, so it never takes the tensor back end's path.
     pub(super) fn gradients(
         &self,
         device: Device,
@@ -108,7 +109,8 @@ impl Reranker {
         }
     }
 
-    /// The gradient, given each row's aggregate in `sums`. It leaves the slopes at the aggregates there.
+    /// The gradient on `lists`, given each row's aggregate in `sums`. Overwrites `sums` with the
+    /// slopes at the aggregates.
     fn gradient_from(
         &self,
         network: &SharedLayers,

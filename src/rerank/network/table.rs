@@ -12,9 +12,10 @@ use crate::rerank::rows::Rows;
 use crate::rerank::vector::{Embedding, Readout, WIDTH};
 use crate::store::{Soundness, ensure, since_version_2};
 
-/// Rows of [`WIDTH`]: the relation's bias, its output weights, an embedding for each column of
-/// its context, one for each channel of each rule and, if there is evidence, its direct weights. All
-/// start at zero, so a relation with little evidence stays close to the shared network.
+/// One relation's parameters, in rows of [`WIDTH`] numbers: the relation's bias, its output
+/// weights, an embedding for each column of its context, one for each channel of each rule and, if
+/// there is evidence, its direct weights. All start at zero, so a relation with little evidence
+/// stays close to the shared network.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Table {
     pub context: Context,
@@ -45,7 +46,7 @@ impl Table {
         Self { values: vec![0.0; WIDTH * rows], context, has_direct, voters }
     }
 
-    /// Checks a table of `rules` whose voters are among the `inverse` ones.
+    /// Checks that the table fits `rules`, and that its voters are indices into `inverse`.
     pub fn check(
         &self,
         rules: &RuleSet,
@@ -90,7 +91,8 @@ impl Table {
         [OUTPUT, self.rows().len() - 1]
     }
 
-    /// Calls `visit` with each term of [`Table::sum`]: its row of `list`, its row here and its weight.
+    /// Calls `visit` with each term of [`Table::sum`]: the row of `list` that it adds to, its row
+    /// in this table, and its weight.
     pub fn for_each_term(
         &self,
         list: &Rows,
@@ -146,8 +148,8 @@ impl Table {
         )
     }
 
-    /// Adds to the table's `gradient` what follows from the `slopes` at the sums of `list`, and the
-    /// slopes `at_readout`.
+    /// Adds to the table's `gradient`, given the `slopes` at the sums of `list` and the slopes
+    /// `at_readout`.
     pub fn backward(
         &self,
         list: &Rows,
@@ -189,7 +191,7 @@ impl Table {
     }
 }
 
-/// Adds to the `sums` of `list` the embeddings of the `rules` that fire, which have `C` each.
+/// Adds to the `sums` of `list` the embeddings of the `rules` that fire. A rule has `C` embeddings.
 #[inline(always)]
 fn add_firings<const C: usize>(
     rules: &[Embedding],

@@ -1,5 +1,5 @@
-//! The loss of some chunks' rows and its gradient, by libtorch's own differentiation. It is also the
-//! plain statement of the [network](super::layers), against which that is tested.
+//! The reranker's loss and gradient by libtorch's autograd. This is also the reference that the
+//! native [network](super::layers) is tested against.
 
 use tch::{Kind, Tensor};
 
@@ -15,8 +15,8 @@ use crate::rerank::rows::Rows;
 use crate::rerank::summary::SUMMARY;
 use crate::rerank::vector::WIDTH;
 
-/// About the bytes that the two passes hold for a term of a sum of embeddings, for a row, and for a
-/// number of a table.
+/// About the bytes that the forward and backward passes hold for each term of a sum of embeddings,
+/// for each row, and for each parameter of a table.
 const TERM_BYTES: usize = 96;
 const ROW_BYTES: usize = 32 * WIDTH * size_of::<f32>();
 const PARAMETER_BYTES: usize = 4 * size_of::<f32>();
@@ -26,7 +26,8 @@ const ABSENT: f64 = -1e30;
 /// Some queries' rows, of which none is empty, with the table of their relation.
 type Chunk<'a> = (&'a Table, Vec<Rows>);
 
-/// That of each of `chunks`. The first is given the loss of all, and their gradient in the network.
+/// The gradient of each of `chunks` in its table. The first result also holds the loss and the
+/// network's gradient, summed over all chunks.
 pub fn gradients(
     batch: Batch,
     reranker: &Reranker,

@@ -1,8 +1,9 @@
 //! What the reranker trains on.
 //!
 //! Its examples are tiles of training queries, a few to a *chunk* and some chunks to a *batch*. A
-//! chunk is always shortlisted by the same rank, which stores its rows until a step needs them. They
-//! follow from the first stage, so no checkpoint holds them, and a run that resumes finds them stored.
+//! chunk is always shortlisted by the same rank, which stores its rows until a step needs them. The
+//! rows can be recomputed from the first stage, so no checkpoint holds them. A run that resumes
+//! reuses those that were stored.
 
 use rustc_hash::FxHashSet;
 use tracing::info;
@@ -40,7 +41,7 @@ pub struct Chunks<'a> {
 }
 
 impl<'a> Chunks<'a> {
-    /// Cuts up the `tiles` of each relation, fold after fold.
+    /// Cuts the tiles into chunks. `tiles` has each relation's number of them, fold after fold.
     pub fn new(
         data: &'a TrainingData<'a>,
         folds: &'a [Examples<'a>],
@@ -68,7 +69,7 @@ impl<'a> Chunks<'a> {
         Self { data, folds, given, seed, cut, all, caches: Caches::default() }
     }
 
-    /// All that the rows follow from, besides the graph and the settings.
+    /// Everything that the rows depend on, besides the graph and the settings, encoded as bytes.
     pub fn subject(&self, reranker: &Reranker) -> Vec<u8> {
         let Reranker { length, kinds, neighbours, budget, given, tables, .. } = reranker;
         let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
@@ -77,7 +78,8 @@ impl<'a> Chunks<'a> {
         encode(&(stages, &self.all, length, kinds, neighbours, budget, given))
     }
 
-    /// Offers `records` the rows of those of these `chunks` that it lacks, and returns the size of each.
+    /// Computes the rows of the `chunks` that `records` lacks, and offers them to it. Returns the
+    /// size of each chunk's rows in bytes.
     fn store(&self, reranker: &Reranker, chunks: &[usize], records: &Records) -> Vec<usize> {
         let mut sizes: Vec<_> = chunks.iter().map(|&chunk| records.length_of(chunk)).collect();
         let wanted: Vec<_> = (0..chunks.len()).filter(|&place| sizes[place].is_none()).collect();
@@ -92,7 +94,7 @@ impl<'a> Chunks<'a> {
         sizes.into_iter().map(Option::unwrap_or_default).collect()
     }
 
-    /// For each of these `chunks`, the rows of its queries that have something to teach.
+    /// For each of `chunks`, the rows of its queries whose shortlist has an answer and a rival.
     fn describe(&self, reranker: &Reranker, chunks: &[&Chunk]) -> Vec<Vec<Rows>> {
         let tiles: Vec<_> = chunks.iter().map(|chunk| self.tiles(chunk)).collect();
         let sets = |chunk: &Chunk| self.folds[chunk.fold].sets;
@@ -142,7 +144,7 @@ impl<'a> Chunks<'a> {
     }
 }
 
-/// The `chunks` in their batches, with a place for their rows.
+/// The `chunks`, their schedule of batches, and the store for their rows.
 pub struct Cache<'a> {
     pub chunks: Chunks<'a>,
     pub schedule: Schedule,
@@ -150,8 +152,8 @@ pub struct Cache<'a> {
 }
 
 impl<'a> Cache<'a> {
-    /// Puts the rows of the `chunks` in the `records`, while there is room. That takes them relation by
-    /// relation, so what is prepared for a relation serves them all. Collective.
+    /// Stores the rows of `chunks` in `records`, while there is room. Chunks are taken relation by
+    /// relation, so that what is prepared for a relation serves all its chunks. Collective.
     pub fn fill(
         cluster: &Cluster,
         reranker: &Reranker,
@@ -181,7 +183,7 @@ impl<'a> Cache<'a> {
         Ok(Self { schedule: Schedule::new(&sizes, *cut, *seed), chunks, records })
     }
 
-    /// The rows of the queries of a `chunk`: as they are stored, or else described again.
+    /// The rows of the queries of `chunk`, read from the store or else computed again.
     pub fn rows(&self, reranker: &Reranker, chunk: usize) -> Vec<Rows> {
         let stored = self.records.read(chunk, Rows::unpack).flatten();
         let described = || self.chunks.describe(reranker, &[&self.chunks.all[chunk]]);

@@ -31,16 +31,16 @@ use crate::store::{Soundness, ensure};
 use examples::Chunks;
 use optimiser::{Coordinates, Optimiser};
 
-/// No run of any version has taken more passes than this unless it was told to.
+/// No version's default exceeds this many epochs, so a checkpoint may always have as many.
 const USUAL_EPOCHS: f32 = 3.0;
-/// The chunks on which the correlations of the inputs are measured.
+/// About how many chunks the correlations of the inputs are measured on.
 const WHITENING_CHUNKS: usize = 64;
 
 /// A reranker with its optimisers and its position.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Training {
     pub reranker: Reranker,
-    /// The tiles that each relation gets, fold after fold.
+    /// How many tiles each relation is trained on, fold after fold.
     tiles: Vec<usize>,
     optimiser: Optimiser,
     seed: u64,
@@ -96,7 +96,7 @@ impl Training {
         })
     }
 
-    /// Before the first step, moves to coordinates that suit a sample of the examples in the `cache`.
+    /// Before the first step, whitens the optimiser's coordinates on a sample of the `cache`.
     pub fn whiten(&mut self, cluster: &Cluster, cache: &Cache) -> Result<()> {
         if self.step > 0 || self.reranker.kinds.is_empty() {
             return Ok(());
@@ -155,7 +155,8 @@ impl Training {
         let (batch, Chunks { data, cut, .. }) = (cache.schedule.of_step(self.step), &cache.chunks);
         let chunks: Vec<_> = batch.iter().map(|&chunk| &cache.chunks.all[chunk]).collect();
         let (reranker, network) = (&self.reranker, SharedLayers::new(&self.reranker.network));
-        // A chunk's bits depend on its company on the device, and only on a GPU may they.
+        // On tensors, a chunk's rounding depends on the other chunks in its batch. Only a GPU run
+        // may vary like that, so elsewhere each chunk is its own batch.
         let at_once = if data.backends.hardware.is_gpu() { chunks.len() } else { 1 };
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec()).in_batches_of(at_once as u64);
         let gradients_of_chunks = cluster.map_batches(&jobs, |jobs| {
@@ -209,14 +210,14 @@ impl Training {
         Ok(seen)
     }
 
-    /// The chunks of this `size` that `relation` has in one epoch.
+    /// How many chunks of `size` tiles `relation` has in one epoch.
     fn chunks_of(&self, relation: RelationId, size: usize) -> usize {
         let of_folds = self.tiles[relation.index()..].iter().step_by(self.reranker.tables.len());
         of_folds.map(|tiles| tiles.div_ceil(size)).sum()
     }
 }
 
-/// What one chunk teaches, as it is sent to the other ranks.
+/// One chunk's loss and gradients, rounded for sending to the other ranks.
 #[derive(Serialize, Deserialize)]
 struct ChunkGradient {
     seen: Seen,

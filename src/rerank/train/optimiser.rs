@@ -1,5 +1,5 @@
-//! How the reranker's weights move: Adam for the shared network and Adagrad for each relation's table,
-//! both in the coordinates of a [`Whitening`] where a weight reads the evidence.
+//! The reranker's optimisers: Adam for the shared network and Adagrad for each relation's table.
+//! Weights that read the evidence are stepped in the coordinates of a [`Whitening`].
 
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ use crate::rerank::summary::SUMMARY;
 use crate::rerank::vector::{Embedding, WIDTH};
 use crate::store::since_version_2;
 
-/// The inputs of the first layer that differ from row to row: the evidence, and then the summary.
+/// How many inputs of the first layer differ from row to row: the evidence, then the summary.
 const ROW: usize = WIDTH + SUMMARY;
 
 /// A whitening for each group of inputs that weights read together.
@@ -55,7 +55,8 @@ impl Coordinates {
         })
     }
 
-    /// Applies `conversion` to each unit's stretch of `values`, which are laid out like `network`.
+    /// Applies `conversion` to each unit's input weights in `values`, which are laid out like
+    /// `network`.
     fn convert(&self, network: &Parameters, values: &mut [f32], conversion: Conversion) {
         let groups: [(_, &[_]); 2] = [
             (&self.row, &["evidence.weight", "summary.weight"]),
@@ -85,7 +86,7 @@ impl Coordinates {
 pub struct Optimiser {
     adam: Adam,
     adagrads: Vec<Adagrad>,
-    /// Without evidence there are none, and the inputs are taken as they are.
+    /// `None` without evidence. The inputs are then not whitened.
     #[serde(deserialize_with = "since_version_2")]
     coordinates: Option<Box<Coordinates>>,
 }
@@ -100,8 +101,8 @@ impl Optimiser {
         }
     }
 
-    /// Descends in these `coordinates`, and takes the random weights of a new `network` for
-    /// whitened ones.
+    /// Descends in `coordinates` from now on. The random weights of a new `network` are taken to be
+    /// whitened ones, and are converted to plain ones.
     pub fn start_in(&mut self, coordinates: Coordinates, network: &mut Parameters) {
         let mut values = network.values().to_vec();
         coordinates.convert(network, &mut values, Conversion::RestoreWeights);

@@ -37,15 +37,16 @@ pub struct Schedule {
     seed: u64,
 }
 
-/// Puts `chunks` in the order of their numbers. Every rank then shortlists as many costly chunks as
-/// cheap ones.
+/// Numbers `chunks` by sorting them, the most expensive first. Numbers are dealt out to the ranks
+/// in turn, so every rank shortlists a like mix of expensive and cheap chunks.
 pub fn number(chunks: &mut [Chunk]) {
     chunks.sort_by_key(|chunk| (Reverse(chunk.cost), chunk.relation));
 }
 
 impl Schedule {
-    /// The schedule of chunks that have these `sizes`. The numbers in a batch differ modulo the power
-    /// of two that is next above its length, so any smaller power of two ranks gets even shares.
+    /// The schedule of chunks that have these `sizes`. The numbers in a batch differ modulo the
+    /// power of two that is next above its length, so the shares are even if the number of ranks is
+    /// a power of two up to that.
     pub fn new(sizes: &[usize], cut: Cut, seed: u64) -> Self {
         let mut order: Vec<usize> = (0..sizes.len()).collect();
         let classes = sizes.len().div_ceil(cut.batches.max(1)).next_power_of_two();
@@ -66,7 +67,7 @@ impl Schedule {
     }
 }
 
-/// The places of one `batch` among so many `batches` of so many `chunks`. The longer ones are first.
+/// The range of `batch`, when `chunks` chunks are split evenly into `batches`, longer ones first.
 fn stretch(batch: usize, batches: usize, chunks: usize) -> Range<usize> {
     let start = |batch: usize| batch * (chunks / batches) + batch.min(chunks % batches);
     start(batch)..start(batch + 1)

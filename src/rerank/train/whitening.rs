@@ -8,9 +8,10 @@
 //! z = P x = (C + epsilon I)^(-1/2) (x - m) / s
 //! ```
 //!
-//! has none of that (ZCA whitening). One input is a constant, which makes `P` linear. Weights `v` on
-//! `z` are the weights `P' v` on `x`, and their gradient is `P` times that of the latter. So only the
-//! optimiser meets `P`: the model goes on reading `x`, and its corrections can still be explained.
+//! has nearly uncorrelated components (ZCA whitening). One input is a constant, which makes `P`
+//! linear. Weights `v` on `z` are the weights `P' v` on `x`, and their gradient is `P` times that
+//! of the latter. So only the optimiser uses `P`: the model goes on reading `x`, and its
+//! corrections can still be explained.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,9 +20,9 @@ use crate::learn::matrix::Matrix;
 
 /// Directions with less variance than this are not stretched much further.
 const EPSILON: f64 = 0.05;
-/// An input that hardly varies in the sample may still do so elsewhere.
+/// A floor on an input's deviation, since one that hardly varies in the sample may vary elsewhere.
 const LEAST_DEVIATION: f64 = 0.2;
-/// Enough for any eigenvalue from [`EPSILON`] to some hundreds.
+/// The Newton-Schulz iterations, enough for any eigenvalue from [`EPSILON`] to some hundreds.
 const ITERATIONS: usize = 24;
 
 /// Sums of `x x'` over a sample of inputs.
@@ -95,7 +96,7 @@ impl Whitening {
         Some(Self { forward: inverse_root.times(&standardise), inverse: restore.times(&root) })
     }
 
-    /// Whether it was made for so many inputs.
+    /// Whether its matrices have the size for `inputs` inputs.
     pub fn fits(&self, inputs: usize) -> bool {
         self.forward.fits(inputs) && self.inverse.fits(inputs)
     }
@@ -124,7 +125,7 @@ impl Whitening {
         );
     }
 
-    /// The same for one `vector`.
+    /// Applies `conversion` to one `vector`.
     pub fn convert_one(&self, conversion: Conversion, vector: &mut [f32]) {
         let (matrix, wide) =
             (self.matrix(conversion), Vec::from_iter(vector.iter().map(|&it| f64::from(it))));
@@ -138,7 +139,7 @@ impl Whitening {
         vector.iter_mut().zip(converted).for_each(|(value, converted)| *value = converted as f32);
     }
 
-    /// The matrix that a gradient is multiplied by, or whose transpose weights are.
+    /// The matrix of `conversion`. A gradient is multiplied by it, and weights by its transpose.
     fn matrix(&self, conversion: Conversion) -> &Matrix {
         if conversion == Conversion::WhitenWeights { &self.inverse } else { &self.forward }
     }

@@ -13,10 +13,10 @@ use crate::rerank::evidence::Selection;
 use crate::rerank::view::{Asked, End, View};
 use crate::rule::{ConstantRule, RuleCounts};
 
-/// The numbers that describe the rules from one end.
+/// How many numbers describe the rules from one end.
 pub const FEATURES: usize = 7;
-/// Every rule is taken to have made this many wrong predictions more, so that one seen once or
-/// twice is not trusted.
+/// Added to a rule's predictions in its confidence, so that a rule seen once or twice is not
+/// trusted.
 pub const DOUBT: f32 = 4.0;
 const FILTER_WORDS: usize = 512;
 
@@ -49,7 +49,7 @@ impl ConstantFiring {
     }
 }
 
-/// How far a rule with these counts is trusted.
+/// The smoothed confidence of a rule with these counts.
 #[inline(always)]
 pub fn confidence(support: u32, predictions: u32) -> f32 {
     support as f32 / (predictions as f32 + DOUBT)
@@ -107,7 +107,7 @@ fn count_bits(places: &[u32], masks: &[u64]) -> [u32; MASK] {
 #[derive(Default)]
 struct Counts {
     support: u32,
-    /// How many of the entities that count have it, once a candidate has asked.
+    /// How many entities before [`Plan::end`] have the edge. It is counted on first use.
     holders: Option<u32>,
 }
 
@@ -115,7 +115,7 @@ struct Counts {
 #[derive(Default)]
 pub struct Known {
     counts: FxHashMap<Link, Counts>,
-    /// A bit for the hash of each of those edges. It spares most other edges a look-up.
+    /// A one-hash Bloom filter of those edges, which spares most other edges a look-up in `counts`.
     filter: Vec<u64>,
 }
 
@@ -159,7 +159,7 @@ impl Known {
     }
 }
 
-/// How many entities have the edge `body`, of those before the `end` if there is one.
+/// How many entities have the edge `body`. Given an `end`, only those with lower ids count.
 #[inline(always)]
 fn holders(view: &View, body: Link, end: Option<EntityId>) -> u32 {
     let Some(end) = end else { return view.holders(body) as u32 };
@@ -203,7 +203,8 @@ impl RuleStats {
         self.rules += 1.0;
     }
 
-    /// The features, if the end has so many `bodies` and the rules' head holds for so many `facts`.
+    /// The features, given the number of edges of this end that could be `bodies`, and the number
+    /// of `facts` that match the rules' head.
     pub fn features(&self, bodies: usize, facts: usize) -> [f32; FEATURES] {
         let (bodies, facts) = (bodies as f32 + 1.0, facts as f32 + 1.0);
         [

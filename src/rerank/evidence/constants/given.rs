@@ -30,7 +30,7 @@ impl Given {
         Self(named.collect())
     }
 
-    /// Those whose constants `graph` has.
+    /// The rules whose two constants exist in `graph`, with their ids there.
     pub fn on(&self, graph: &Graph) -> FxHashSet<ConstantRule> {
         let resolve = |rule: &Named| {
             let answer = graph.find_entity(&rule.answer)?;

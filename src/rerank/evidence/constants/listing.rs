@@ -1,8 +1,8 @@
 //! The best rules with constants, for people and other tools to read.
 //!
 //! The second stage counts such rules when a query needs them, and a graph has far too many to
-//! list. These are each relation's of most support and confidence, among those that conclude one of
-//! its commonest answers.
+//! list. So each relation lists its rules of highest support and confidence, among those that
+//! conclude one of its commonest answers.
 
 use std::collections::BTreeSet;
 
@@ -15,13 +15,13 @@ use crate::rule::{ConstantRule, RuleCounts};
 
 /// The most rules that are listed for one relation and direction.
 const LISTED: usize = 50;
-/// The commonest answers that are looked at, and the most rules that conclude one of them.
+/// How many of the commonest answers are looked at, and the most rules listed for each of them.
 const ANSWERS: usize = 40;
 const FOR_EACH_ANSWER: usize = 2;
-/// Bodies are drawn from so many edges of so many of the entities that have an answer.
+/// Bodies are drawn from the first `EDGES` edges of up to `ASKERS` heads that have the answer.
 const EDGES: usize = 128;
 const ASKERS: usize = 16;
-/// A rule that is right less often is not listed.
+/// A rule with less support or less confidence is not listed.
 const LEAST_SUPPORT: u64 = 3;
 const LEAST_CONFIDENCE: f32 = 0.2;
 
@@ -44,7 +44,7 @@ pub fn best(graph: &Graph, relation: RelationId) -> Vec<(ConstantRule, RuleCount
     rules
 }
 
-/// The commonest first, and those that tie ascending.
+/// Up to `ANSWERS` answers of `relation`, the commonest first, and ties by id.
 fn commonest_answers(graph: &Graph, relation: RelationId) -> Vec<EntityId> {
     let groups =
         graph.answer_groups(relation).chunk_by(|a, b| a.profile.answers == b.profile.answers);

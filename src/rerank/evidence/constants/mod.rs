@@ -37,7 +37,8 @@ const USUAL_EDGES: usize = 16;
 /// The rules whose constants are entities.
 pub struct Constants;
 
-/// Those whose constants are the values of attributes. A row has room for two of their features.
+/// The rules whose constants are attribute values. A row has room for only two of their features
+/// from each end.
 pub struct AttributeConstants;
 
 impl Evidence for Constants {
@@ -89,7 +90,7 @@ impl Evidence for AttributeConstants {
 }
 
 /// The evidence for a candidate for which only one rule fires, from the head. The rule has these
-/// `counts`, and its answer is that of so many `askers`.
+/// `counts`, and `askers` is how many heads have its answer.
 pub fn of_lone_rule(counts: RuleCounts, askers: usize, of_attributes: bool) -> Embedding {
     let (mut stats, mut row) = (RuleStats::default(), Embedding::default());
     stats.add_counts(counts.support as u32, counts.predictions as u32);
@@ -140,7 +141,7 @@ fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32;
     features
 }
 
-/// For each of these `rows`, the surest rules from one `end`, each with the square of its confidence.
+/// For each of `rows`, the most confident rules from one `end`, weighted by squared confidence.
 fn surest_rules(batch: &Batch, asked: Asked, end: End, rows: &[usize]) -> Vec<Origins> {
     let (plan, mut firings) = (Plan::new(asked, batch.selection), Vec::new());
     batch.caches.get::<Pool<Gatherer>>().with(|gatherer| {

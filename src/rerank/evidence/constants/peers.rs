@@ -10,7 +10,7 @@ use crate::cluster::grow;
 use crate::graph::{EntityId, Link, RelationId};
 use crate::rerank::view::{Asked, View};
 
-/// The candidates in one mask.
+/// How many candidates one bit mask covers.
 pub const MASK: usize = u64::BITS as usize;
 const NO_PEER: u32 = u32::MAX;
 
@@ -29,7 +29,7 @@ pub struct Peers {
     holders: Vec<u32>,
     /// For each entity of the graph, its place in `entities` or `NO_PEER`.
     places: Vec<u32>,
-    /// For each [`MASK`] candidates and each peer, those that are its answers.
+    /// For each block of [`MASK`] candidates and each peer, a mask of those that are its answers.
     pub answers: Vec<Vec<u64>>,
 }
 
@@ -70,7 +70,7 @@ impl Peers {
         self.entities.truncate(count);
     }
 
-    /// Goes through the edges of the candidates or those of the peers, whichever are fewer.
+    /// Fills in `answers`, from the edges of the candidates or of the peers, whichever is cheaper.
     #[inline(always)]
     fn find_answers(&mut self, view: &View, relation: RelationId, candidates: &[EntityId]) {
         let peers = self.entities.len();

@@ -7,13 +7,13 @@ use crate::graph::{EntityId, Link};
 use crate::rerank::evidence::Selection;
 use crate::rerank::view::Asked;
 
-/// A hub offers this many of its edges as bodies.
+/// The most edges of one entity that serve as rule bodies.
 pub const MOST_BODIES: usize = 1024;
-/// A hub's peers are looked for along this many of its edges.
+/// The most edges of the head along which its peers are looked for.
 const MOST_SEARCHED: usize = 256;
-/// Of the entities that have a very common edge, this many for each wanted neighbour stand for all.
+/// A common edge is counted on its first `HOLDERS_PER_NEIGHBOUR x neighbours` holders.
 const HOLDERS_PER_NEIGHBOUR: usize = 32;
-/// A hub's known answers are gone through until they have had this many edges, or the budget.
+/// The most edges of the known answers that are counted on, unless the budget is lower.
 const MOST_EDGES: usize = 1 << 15;
 
 pub struct Plan<'a> {
@@ -22,12 +22,14 @@ pub struct Plan<'a> {
     pub edges: Vec<(Link, Cow<'a, [EntityId]>)>,
     /// The edges of each of the first known answers.
     pub answers: Vec<Cow<'a, [Link]>>,
-    /// If those are not all, the first that is left out. Rules are then counted on the entities before it.
+    /// The first known answer that `answers` leaves out, if any. Rules are then counted only on the
+    /// entities with lower ids.
     pub end: Option<EntityId>,
 }
 
 impl<'a> Plan<'a> {
-    /// Where the holders of the head's edges would pass the `budget`, the rarest edges are taken.
+    /// Plans one query. If the holders of the head's edges exceed the `budget`, only the rarest
+    /// edges are taken.
     #[inline(always)]
     pub fn new(asked: Asked<'a>, Selection { neighbours, budget, .. }: Selection) -> Self {
         let Asked { view, head, relation, .. } = asked;
@@ -42,7 +44,7 @@ impl<'a> Plan<'a> {
             };
             plan.edges.sort_unstable_by_key(|(link, holders)| (count(*link, holders), *link));
             let within = plan.edges.iter().take_while(|(_, holders)| {
-                // They are ascending, and the head is left out only by being beyond the last.
+                // Holders are ascending, so the head is among them unless it is beyond the last.
                 let others = holders.len() - usize::from(holders.last() >= Some(&head));
                 peers += others;
                 peers - others < budget.edges()

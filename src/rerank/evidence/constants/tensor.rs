@@ -1,4 +1,4 @@
-//! Rules with [constants](crate::rerank::constants), counted by sorting and searching.
+//! Rules with [constants](super), counted by sorting and searching.
 //!
 //! Every candidate has a stretch of rules from each end, of which most have no support. A key is
 //! `(query, entity)` or `((query, relation), entity)`.

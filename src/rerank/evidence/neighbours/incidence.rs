@@ -13,7 +13,7 @@ use crate::rerank::view::View;
 /// a hidden edge is the sum on a graph without it.
 const UNIT: f32 = 1.0 / (1 << 20) as f32;
 
-/// The most that is kept for one graph.
+/// The most bytes of matrices that are cached for one graph.
 pub const KEPT_BYTES: usize = 96 << 20;
 
 /// The matrices of whole relations of one graph. They are kept while there is room.
@@ -42,7 +42,7 @@ pub struct Incidence {
     /// Where the columns of the neighbours with each value of `id >> shift` start.
     directory: Vec<u32>,
     shift: u32,
-    /// That of a whole relation's matrix, which serves many tiles.
+    /// The one-off work of building this matrix, if it is a whole relation's and serves many tiles.
     pub preparation: Preparation,
 }
 
@@ -145,7 +145,7 @@ impl Incidence {
             ..first + links.partition_point(|link| link.neighbour <= neighbour)
     }
 
-    /// The columns among which those towards `neighbour` are.
+    /// A range of columns that includes all those whose edge leads to `neighbour`.
     #[inline(always)]
     fn bucket(&self, neighbour: EntityId) -> Range<usize> {
         directory::bucket(&self.directory, self.shift, neighbour.index())
@@ -169,7 +169,7 @@ impl Incidence {
     }
 }
 
-/// The square of the coordinate of an edge that so many entities have.
+/// The squared coordinate of an edge that `holders` entities have, rounded down to a [`UNIT`].
 #[inline(always)]
 pub fn square(holders: usize) -> f32 {
     let square = (holders.max(1) as f32).sqrt().recip();

@@ -1,10 +1,10 @@
 //! Neighbours that correct each other, as in EASE (Steck, 2019).
 //!
 //! [`ridge`] regression writes the head as a weighted sum of the other entities that have its
-//! relation, and a candidate is likely if those with large weights have it as an answer. Unlike plain
-//! similarities, the weights of near copies share one vote, and an entity that is like everything
-//! gets none. From the other end, each candidate is written as a sum of the relation's answers, and
-//! those that the head has already vote.
+//! relation, and a candidate is likely if those with large weights have it as an answer. Unlike
+//! plain similarities, the weights of near copies share one vote, and an entity that is like
+//! everything gets none. From the other end, each candidate is written as a sum of the relation's
+//! answers, and the head's known answers vote.
 //!
 //! Where a relation has too many heads or answers, only a few near the query take part. So the cost
 //! of a query is bounded whatever the graph.
@@ -25,7 +25,7 @@ use crate::rerank::view::End;
 use crate::score::{Neighbour, TermOrigin};
 use regression::{Queries, Regressions, Vote};
 
-/// The numbers that describe a candidate's neighbours from one end.
+/// How many numbers describe a candidate's neighbours from one end.
 const FEATURES: usize = 2;
 
 pub struct Neighbours;
@@ -92,7 +92,7 @@ fn queries<'a>(batch: &Batch<'a>, listed: &'a Shortlisted) -> Queries<'a> {
     Queries { graph: batch.graph, relation, lanes: &listed.queries, neighbours }
 }
 
-/// The features of a candidate for which neighbours with this `sum` of weights vote.
+/// The features of a candidate, from the `sum` of the weights of the neighbours that vote for it.
 fn features(sum: f32) -> [f32; FEATURES] {
     [5.0 * sum, 3.0 * sum.abs().sqrt().copysign(sum)]
 }

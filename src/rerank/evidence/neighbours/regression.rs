@@ -9,13 +9,14 @@ use crate::graph::{EntityId, Graph, Link, RelationId};
 use crate::ground::{Lanes, Simd, lanes_of};
 use crate::rerank::view::{Asked, End};
 
-/// All the entities at one end of a relation take part if they are no more than this,
+/// All entities at one end of a relation take part if they number at most `MOST_MEMBERS` and have
+/// at most `MOST_EDGES` edges between them.
 const MOST_MEMBERS: usize = 8192;
-/// and have no more edges than this.
+/// The most edges of all members together, if every entity at one end is to take part.
 const MOST_EDGES: usize = 1 << 19;
-/// Among the few that take part otherwise, none has more edges than this.
+/// Where only entities near the query take part, those with more edges than this are left out.
 const LARGEST_DEGREE: usize = 1024;
-/// A hub's peers are looked for along this many of its edges.
+/// The most edges of the head along which its peers are looked for.
 const MOST_SEARCHED: usize = 256;
 
 /// An entity that speaks for or against a candidate.
@@ -56,7 +57,7 @@ impl Regressions {
         queries.read(ridge, end, right_side.map(solve))
     }
 
-    /// Who votes from one `end` for a `candidate` of the only one of the `queries`.
+    /// The entities that vote from one `end` for `candidate`. `queries` must hold one query.
     pub fn votes(&mut self, queries: Queries, end: End, candidate: EntityId) -> Vec<Vote> {
         let (ridge, asked) = (&mut self.0[end as usize], queries.lanes[0]);
         queries.prepare(ridge, end);
@@ -161,7 +162,8 @@ impl Queries<'_> {
         ridge.prepare(incidence, &members, self.lanes);
     }
 
-    /// The entities that take part from one `end`, which `relation` leaves, ascending.
+    /// The entities that take part from one `end`, ascending. `relation` is the query's for the
+    /// head's end, and its inverse for the candidate's.
     fn members(&self, end: End, relation: RelationId) -> Vec<Member> {
         let (mut members, served) = self.everyone(relation);
         for lane in lanes_of(self.asking() & !served) {
@@ -236,7 +238,7 @@ impl Queries<'_> {
         peers
     }
 
-    /// Some known answers, and the candidates as examples of what is none.
+    /// Some known answers, and the candidates as negative examples. Empty if no answer is known.
     fn answers(&self, Asked { view, head, relation, candidates }: Asked) -> Vec<EntityId> {
         let known = view.targets(head, relation, self.neighbours);
         if known.is_empty() { Vec::new() } else { [&known, candidates].concat() }

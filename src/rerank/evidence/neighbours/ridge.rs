@@ -25,11 +25,12 @@ use crate::rerank::view::Asked;
 
 /// Lambda, as a multiple of the mean of `x . x`.
 const RIDGE: f32 = 2.0;
-/// So large a lambda makes the system well conditioned, and further steps change no ranking.
+/// The steps of conjugate gradients. With so large a lambda the system is well conditioned, and
+/// further steps change no ranking.
 pub const STEPS: usize = 3;
-/// A hub that is no member is described by this many of its edges.
+/// The most edges that describe an entity that is not a member.
 const MOST_EDGES: usize = 1024;
-/// A quotient with less than this below is 0.
+/// A quotient counts as 0 if its denominator is no more than this.
 pub const VANISHING: f32 = 1e-12;
 const UNCHANGED: u32 = u32::MAX;
 
@@ -46,7 +47,8 @@ pub struct Ridge {
     incidence: Arc<Incidence>,
     /// For each row, a mask of the lanes that leave it out.
     pub absent: Vec<u16>,
-    /// The columns that some lane sees otherwise, each with the square of its coordinate.
+    /// The columns that hidden edges change in some lane, with their squared coordinate in each
+    /// lane.
     changed: Vec<(usize, Lanes)>,
     /// For each column, its place in `changed` or [`UNCHANGED`].
     change_of: Vec<u32>,
@@ -84,8 +86,8 @@ impl Ridge {
         self.lambda = (ratio(total, count) * RIDGE).max(Lanes::splat(1e-3));
     }
 
-    /// Takes from `lane` the head that is `asked` about, and what that query hides. `exact` is a
-    /// copy of the incidence's diagonal, and is left so.
+    /// Removes from `lane` the query's head and the edges that it hides. `exact` is scratch space,
+    /// and equals the incidence's diagonal before and after.
     #[inline(always)]
     fn hide(&mut self, Asked { view, head, .. }: Asked, lane: usize, exact: &mut [f64]) {
         self.leave_out(head, lane);
@@ -235,7 +237,7 @@ impl Ridge {
 pub struct Fitted<'a> {
     ridge: &'a Ridge,
     solution: Vec<Lanes>,
-    /// What an edge adds to a prediction, for those that have been asked about.
+    /// What an edge adds to a prediction, cached on first use.
     weights: FxHashMap<Link, Lanes>,
 }
 

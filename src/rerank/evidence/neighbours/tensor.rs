@@ -1,4 +1,4 @@
-//! The [ridge regressions](crate::rerank::ridge) of many tiles, solved as one system of many blocks.
+//! The [ridge regressions](super::ridge) of many tiles, solved as one system of many blocks.
 
 use super::regression::Queries;
 use super::ridge::{Ridge, STEPS, VANISHING};
