@@ -1,15 +1,16 @@
-//! Which entities of one query's frontier go on, and along how many of their edges.
+//! Which entities of one query's frontier *depart*, that is, go on in the next hop, and along how
+//! many of their edges.
 //!
-//! Where the edges that the query sees would pass its budget, the entities go on in the order of
-//! their [weight](super::similarity) for each edge, and then of their ids. The last follows only as
-//! many of its edges as are left, in the order of their ids. All of that is read from the graph as
-//! the query sees it, so a hidden fact decides nothing.
+//! Where the edges that the query sees would exceed its budget, the entities go on by falling
+//! *priority*, which is their [weight](super::similarity) over their degree, and then by id. The
+//! last follows only as many of its edges as the budget has left, in the order of their ids. All of
+//! that is read from the graph as the query sees it, so a hidden fact decides nothing.
 
 use super::hop::{Hop, SourceEntity};
 use super::{SIMILARITY, similarity};
 use crate::graph::EntityId;
 
-/// Priorities are first told apart by so many of their leading bits: four buckets to a factor of 2.
+/// A rank's histogram bucket is `rank >> BUCKET_SHIFT`: four buckets to a factor of 2 in priority.
 const BUCKET_SHIFT: u32 = 21;
 const BUCKETS: usize = 256;
 
@@ -20,9 +21,9 @@ pub(super) struct Departure {
     /// How many of its edges the query sees, and how many of those it follows.
     pub degree: u32,
     pub followed: u32,
-    /// What each of them carries in the similarity channel.
+    /// What each followed edge carries in the similarity channel.
     pub weight: f32,
-    /// The lower goes first.
+    /// Its priority as a sort key: the lowest rank goes first.
     rank: u32,
 }
 
@@ -30,15 +31,15 @@ pub(super) struct Departure {
 #[derive(Default)]
 pub(super) struct Departures {
     pub all: Vec<Departure>,
-    /// The edges that they follow.
+    /// How many edges they follow in all.
     pub edges: usize,
-    /// Those of the bucket in which the budget runs out.
+    /// The departures in the histogram bucket in which the budget runs out.
     marginal: Vec<Departure>,
 }
 
 impl Departures {
-    /// Finds those among the `sources` of one `lane`, in a frontier of `C` channels that has these
-    /// `entities` and `affinities`.
+    /// Finds the departures among the `sources` of one `lane`, in a frontier of `C` channels that
+    /// has these `entities` and `affinities`.
     #[inline(always)]
     pub fn find<const C: usize>(
         &mut self,
@@ -83,16 +84,17 @@ impl Departures {
         }
     }
 
-    /// Keeps the first that together follow `budget` edges. They have more than that.
+    /// Keeps the departures of highest priority that together follow `budget` edges. All of them
+    /// together must have more edges than that.
     ///
-    /// A histogram of their edges tells all but a few to go or to stay, and only those are sorted.
+    /// A histogram of edges by priority settles all but one bucket, and only that one is sorted.
     #[inline(always)]
     fn keep_within(&mut self, budget: usize) {
         let bucket =
             |departure: &Departure| (BUCKETS - 1).min((departure.rank >> BUCKET_SHIFT) as usize);
         let mut edges = [0u32; BUCKETS];
         for departure in &mut self.all {
-            // Priorities lie between 0 and 1, where their bits have their order.
+            // Priorities lie between 0 and 1, where floats are ordered as their bits are.
             let priority = departure.weight / departure.degree as f32;
             departure.rank = 1f32.to_bits().saturating_sub(priority.to_bits());
             edges[bucket(departure)] += departure.degree;

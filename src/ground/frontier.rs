@@ -30,19 +30,19 @@ pub struct Frontier<const C: usize> {
     wide: Wide<C>,
     /// Whether `narrow` is the form to read.
     is_narrow: bool,
-    /// Which of the two hold this frontier. It may have been converted for one of its hops.
+    /// Which forms hold this frontier. Both do, if a hop from it has needed the other form.
     has_narrow: bool,
     has_wide: bool,
     /// The edges visited on the way here, from the heads on.
     pub(super) cost: u64,
 }
 
-/// One thread's memory for taking hops, and the sources of the one in hand.
+/// One thread's buffers for taking hops, and the sources of the hop that was last planned.
 #[derive(Default)]
 pub(super) struct Stepper {
-    /// If given, it replaces the usual one.
+    /// Overrides the default threshold for the wide form, in tests.
     pub sharing: Option<Sharing>,
-    /// Whether the hop in hand leaves from `narrow`, and not from `wide`.
+    /// Whether the planned hop leaves from the sources in `narrow`, and not from those in `wide`.
     is_narrow: bool,
     narrow: narrow::Sources,
     wide: Vec<SourceEntity>,
@@ -53,7 +53,8 @@ pub(super) struct Stepper {
 }
 
 impl<const C: usize> Frontier<C> {
-    /// The entities that a path reaches. In a narrow frontier each stands once for each lane.
+    /// The entities that a path reaches. A narrow frontier lists one once for each lane that
+    /// reaches it.
     #[inline(always)]
     pub fn entities(&self) -> &[EntityId] {
         if self.is_narrow { &self.narrow.entities } else { &self.wide.entities }
@@ -82,8 +83,8 @@ impl<const C: usize> Frontier<C> {
         self.cost
     }
 
-    /// Calls `visit` with each entity, a lane and its channels there, wherever a path leads to
-    /// the entity in a lane of the mask that `wanted` gives for it.
+    /// Calls `visit` with an entity, a lane and its channels, for each lane in the mask
+    /// `wanted(entity)` in which a path leads to the entity.
     #[inline(always)]
     pub fn for_each(
         &self,
@@ -139,8 +140,9 @@ impl Stepper {
         self.sharing.map_or(C, |sharing| sharing.0)
     }
 
-    /// Takes in hand the `hop` that leaves `from`, and says whether it has any edge. The graph has so
-    /// many `entities`. Only the narrow form can keep a lane within its budget.
+    /// Plans the `hop` that leaves `from`: finds its sources and chooses its form. Returns whether
+    /// it has any edge. `entities` is the size of the graph. Only the narrow form can apply a
+    /// budget.
     #[inline(always)]
     pub fn plan<const C: usize>(
         &mut self,
@@ -178,8 +180,8 @@ impl Stepper {
         (self.is_narrow, self.edges) = (false, edges);
     }
 
-    /// Takes the hop in hand, which [`Stepper::plan`] was given with the same `from` and `hop`, and
-    /// returns the edges visited.
+    /// Takes the hop that [`Stepper::plan`] has planned for the same `from` and `hop`, and returns
+    /// the number of edges visited.
     #[inline(always)]
     pub fn advance<const C: usize>(
         &mut self,
@@ -206,7 +208,7 @@ impl Stepper {
         if hop.may_cut(self.narrow.most_visits) { visits.min(self.edges) } else { self.edges }
     }
 
-    /// Those of the last lane of the last hop, which must have been narrow.
+    /// The departures of the last lane of the last hop, which must have been narrow.
     pub fn departures(&self) -> &[Departure] {
         &self.scratch.departures.all
     }

@@ -17,18 +17,18 @@ pub(super) struct SourceEntity {
     pub place: u32,
 }
 
-/// The edges that a tile hides, arranged for the question that a hop asks of them.
+/// The edges that a tile hides, indexed for a hop's look-ups by relation, source and lane.
 #[derive(Default)]
 pub(super) struct HiddenEdges {
     /// Sorted by relation, head, tail and lane.
     edges: Vec<HiddenEdge>,
-    /// The same, sorted by relation and lane.
+    /// The same edges, sorted by relation and lane.
     by_lane: Vec<HiddenEdge>,
-    /// The relations that they have, each with its place in both lists.
+    /// Each relation that has hidden edges, with their range, which is the same in both lists.
     relations: Vec<Stretch>,
     /// For each entity, a bit for each lane in which a hidden edge touches it.
     lanes: Vec<u16>,
-    /// The head of each lane, at which they all start or end.
+    /// The head of each lane's query.
     heads: [EntityId; LANES],
 }
 
@@ -77,8 +77,8 @@ pub(super) struct Hidden<'a> {
 }
 
 impl<'a> Hidden<'a> {
-    /// Those that leave `source`, sorted by tail and lane. It may return none if none of them
-    /// belongs to the `lanes`, which is a mask.
+    /// The hidden edges that leave `source`, sorted by tail and lane. It may return an empty list
+    /// if none of them belongs to a lane in the mask `lanes`.
     #[inline(always)]
     pub fn from(self, source: EntityId, lanes: u16) -> &'a [HiddenEdge] {
         if self.edges.is_empty() || self.lanes[source.index()] & lanes == 0 {
@@ -88,13 +88,13 @@ impl<'a> Hidden<'a> {
         &rest[..rest.iter().take_while(|hidden| hidden.edge.head == source).count()]
     }
 
-    /// Those that `lane` must not see.
+    /// The edges that `lane` must not see.
     #[inline(always)]
     pub fn of_lane(self, lane: usize) -> &'a [HiddenEdge] {
         &self.by_lane[self.starts[lane] as usize..self.starts[lane + 1] as usize]
     }
 
-    /// The tails of those that leave `source` in `lane`, ascending.
+    /// The tails of the edges from `source` that are hidden from `lane`, ascending.
     #[inline(always)]
     pub fn tails(self, source: EntityId, lane: usize) -> impl Iterator<Item = EntityId> + Clone {
         let own = self.from(source, 1 << lane).iter().filter(move |hidden| hidden.lane == lane);
@@ -113,8 +113,8 @@ pub(super) struct Hop<'a> {
     pub budget: Budget,
     /// Whether no hop follows, so that nothing departs from what it reaches.
     pub is_last: bool,
-    /// Whether it sums in the order of ids. That keeps a lane's rounding free of its neighbours, so
-    /// a query gets the same scores whichever queries are asked with it.
+    /// Whether it sums in the order of ids. A lane's rounding then does not depend on the other
+    /// lanes, so a query gets the same scores whichever queries are asked with it.
     pub is_ordered: bool,
     heads: &'a [EntityId; LANES],
 }
@@ -146,7 +146,7 @@ impl<'a> Hop<'a> {
         self.budget.along(self.edges.len() - self.hidden.of_lane(lane).len())
     }
 
-    /// Whether a lane whose sources have so many `edges`, hidden or not, may have to leave some out.
+    /// Whether the budget may cut a lane whose sources have `edges` edges, hidden or not.
     #[inline(always)]
     pub fn may_cut(&self, edges: usize) -> bool {
         self.budget.along(self.edges.len()).is_some_and(|limit| edges > limit)
@@ -158,7 +158,7 @@ impl<'a> Hop<'a> {
         self.depth > 0 && self.heads[lane] == entity
     }
 
-    /// Makes `sources` those of the `entities` that have edges.
+    /// Fills `sources` with those of `entities` that have edges in this hop.
     #[inline(always)]
     pub fn find_sources(&self, entities: &[EntityId], sources: &mut Vec<SourceEntity>) {
         sources.resize(entities.len(), SourceEntity::default());
@@ -173,7 +173,7 @@ impl<'a> Hop<'a> {
     }
 }
 
-/// The share of each of those of `degree` edges that each lane sees.
+/// For each lane, 1 over the number of a row's `degree` edges that are not `hidden` from it.
 #[inline(always)]
 pub(super) fn shares(degree: usize, hidden: &[HiddenEdge]) -> Lanes {
     match hidden {
@@ -182,10 +182,10 @@ pub(super) fn shares(degree: usize, hidden: &[HiddenEdge]) -> Lanes {
     }
 }
 
-/// Remembers something of each row, and forgets it all at no cost.
+/// A number for each row, in a table that can be cleared in constant time.
 ///
-/// A row holds a number from a counter that only grows, so whatever an earlier use left behind is
-/// below the first number of this one.
+/// The numbers come from a counter that only grows, so whatever an earlier use left behind is below
+/// the first number of the current use.
 #[derive(Default)]
 pub(super) struct Stamps {
     of_row: Vec<u32>,
@@ -193,8 +193,8 @@ pub(super) struct Stamps {
 }
 
 impl Stamps {
-    /// A stamp for each of so many `rows`, all below the returned number. The caller may use that
-    /// number and up to `count` after it.
+    /// Begins a new use. Returns the stamps of `rows` rows, and a number above them all. The caller
+    /// may use `count` numbers from that one on.
     #[inline(always)]
     pub fn begin(&mut self, rows: usize, count: usize) -> (&mut [u32], u32) {
         if self.of_row.len() < rows {

@@ -6,7 +6,8 @@
 //! visiting an edge costs one vector addition. Where they do not, they are kept *narrow*.
 //! The work follows the edges visited; nothing is done for each entity of the graph.
 //!
-//! A body may have a budget, which each query has to itself: see [`departure`].
+//! A body may have a budget of edges for each hop, which applies to each query separately: see
+//! [`departure`].
 
 mod departure;
 mod frontier;
@@ -43,7 +44,7 @@ pub struct Task<'a> {
     pub trie: &'a Trie,
 }
 
-/// One thread's memory for grounding `C` channels. It stops allocating once it is warm.
+/// One thread's buffers for grounding `C` channels. It stops allocating once they have grown.
 #[derive(Default)]
 pub struct Grounder<const C: usize> {
     pub simd: Simd,
@@ -54,14 +55,14 @@ pub struct Grounder<const C: usize> {
 }
 
 impl<const C: usize> Grounder<C> {
-    /// From now on, frontiers are wide where at least so many lanes share their edges.
+    /// From now on, frontiers are wide where at least `sharing` lanes share an edge on average.
     #[cfg(test)]
     pub fn widen_at(&mut self, sharing: frontier::Sharing) {
         self.stepper.sharing = Some(sharing);
     }
 
-    /// Calls `visit` with the number and the frontier of each rule that reaches something, and
-    /// returns the edges visited. A budget needs all the channels.
+    /// Calls `visit` with the index and the frontier of each rule that reaches something, and
+    /// returns the number of edges visited. A trie with budgets needs all the channels.
     pub fn ground(
         &mut self,
         graph: &Graph,
@@ -92,7 +93,8 @@ impl<const C: usize> Grounder<C> {
         self.path[0].start(tile);
     }
 
-    /// Takes the hop of `node`, and returns the edges visited. If none are, its frontier is stale.
+    /// Takes the hop of `node`, and returns the number of edges visited. If that is 0, the node's
+    /// frontier is stale and must not be read.
     fn step(&mut self, graph: &Graph, tile: &Tile, node: &Node, is_last: bool) -> u64 {
         let hop = Hop::new(graph, tile, node, &self.hidden, is_last);
         let [from, to] = self

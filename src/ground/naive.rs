@@ -129,7 +129,7 @@ pub fn ground(graph: &Graph, tile: &Tile, hiding: Hiding, rules: &[(Body, Budget
     found
 }
 
-/// Counts and similarities must have the same bits. The walks may round otherwise.
+/// Whether two groundings agree. Counts and similarities must be identical, and walks close.
 pub fn agree(fast: &Groundings, slow: &Groundings) -> bool {
     let close = |(a, b): (&[f32; CHANNELS], &[f32; CHANNELS])| {
         [COUNT, SIMILARITY].iter().all(|&exact| a[exact] == b[exact])

@@ -30,11 +30,11 @@ pub(super) struct Narrow<const C: usize> {
 pub(super) struct Sources {
     all: Vec<SourceEntity>,
     ends: [usize; LANES],
-    /// Their edges, counted for each lane that visits them.
+    /// The number of their edges, where an edge counts once for each lane that visits it.
     pub visits: usize,
-    /// Those of the lane that has most.
+    /// The number of edges of the lane that has most.
     pub most_visits: usize,
-    /// Their edges, each counted once.
+    /// The number of their edges, where an edge counts once.
     pub edges: usize,
 }
 
@@ -163,7 +163,7 @@ impl<const C: usize> Narrow<C> {
         }
     }
 
-    /// Takes over the `sums` of all lanes.
+    /// Fills in this frontier's entities, cells and affinities from the `sums` of all lanes.
     #[inline(always)]
     fn take_over(&mut self, sums: &mut Sums, hop: &Hop) {
         let (inverse, targets) = (hop.inverse, hop.inverse.sources());
@@ -172,7 +172,7 @@ impl<const C: usize> Narrow<C> {
         self.entities.extend(sums.rows().iter().map(|&row| targets[row as usize]));
         self.affinities.clear();
         if C > SIMILARITY {
-            // Until the end, each entry has the number of edges that arrive at it here.
+            // For now, `affinities` holds each entry's in-degree in this relation.
             self.affinities.resize(sums.len().div_ceil(LANES), Lanes::splat(1.0));
             let degrees: &mut [f32] = bytemuck::cast_slice_mut(&mut self.affinities);
             for (degree, &row) in degrees.iter_mut().zip(sums.rows()) {

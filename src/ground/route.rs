@@ -9,15 +9,15 @@ use crate::rule::{Body, Budget, Trie};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Stop {
     pub entity: EntityId,
-    /// It followed its visible edges up to the one that leads here.
+    /// The target of the last edge followed. All its visible edges up to that one were followed.
     pub last: EntityId,
-    /// What each of them carried in the similarity channel.
+    /// What each followed edge carried in the similarity channel.
     pub weight: f32,
 }
 
 impl Grounder<CHANNELS> {
-    /// For each hop of `body` that the one query of `tile` takes within `budget`, its stops, the
-    /// weightiest first.
+    /// For each hop of `body`, the entities from which the one query of `tile` goes on within
+    /// `budget`, by falling weight.
     pub fn route(
         &mut self,
         graph: &Graph,

@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
-/// The queries in a tile.
+/// The number of queries in a full tile.
 pub const LANES: usize = 16;
 
 /// For each byte of a mask, eight lanes: all ones where its bit is clear. Testing the bits instead

@@ -1,4 +1,4 @@
-//! The similarity channel, in which a path counts by how like the head its middle is.
+//! The similarity channel, which weights a path by how similar its middle entities are to the head.
 //!
 //! An entity `B` that receives the sum `s` along a relation in which `d` edges arrive at it has the
 //! *affinity* `s^2 / d`. After `r, r^-1` that is the squared cosine between `B` and the head, but for
@@ -21,9 +21,9 @@ pub fn affinity(sum: f32, share: f32) -> f32 {
     sum * sum * share
 }
 
-/// No affinity above 0 is lower. It stands for the highest where there is none.
+/// A lower bound on any positive affinity. It stands in for the highest one where all are 0.
 pub const LEAST_AFFINITY: f32 = 1e-24;
-/// A lower ratio of affinities counts as this, whose powers are no subnormal numbers.
+/// A floor on the ratio of two affinities, which keeps its square from being subnormal.
 pub const LEAST_RATIO: f32 = 1e-12;
 
 /// The weight of an entity `depth` hops from the head, whose affinity is this `ratio` of the highest.
@@ -37,7 +37,7 @@ pub fn weight(ratio: f32, depth: usize) -> f32 {
     }
 }
 
-/// `weight`, which is at most 1, with so few bits that any sum of so many `departures` is exact.
+/// Rounds `weight`, which is at most 1, so that any sum of up to `departures` weights is exact.
 #[inline(always)]
 pub fn rounded(weight: f32, departures: f32) -> f32 {
     (weight + departures) - departures

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::hop::Hop;
 use super::{COUNT, LANES};
 
-/// The edges that are listed at once. Those beyond a row's end are written over by the next row.
+/// How many edges are copied at once. Those beyond a row's end are overwritten by the next row.
 const BLOCK: usize = 8;
 
 /// The channels of one entry, padded to a size that one instruction adds.
@@ -21,14 +21,14 @@ pub(super) struct Channels(pub [f32; 4]);
 pub(super) struct Followed {
     /// What each departure sends.
     pub sent: Vec<Channels>,
-    /// For each edge, its target's row and the number of its departure. Spare ones follow.
+    /// For each edge, its target's row and the index of its departure. Valid up to `len`.
     targets: Vec<u32>,
     departures: Vec<u32>,
     len: usize,
 }
 
 impl Followed {
-    /// Empties the list, and makes room for so many `departures` and `edges`.
+    /// Empties the list, and makes room for these numbers of `departures` and `edges`.
     #[inline(always)]
     pub fn begin(&mut self, departures: usize, edges: usize) {
         grow(&mut self.sent, departures);
@@ -42,7 +42,7 @@ impl Followed {
         self.len
     }
 
-    /// Lists these `edges` of a relation that has `all_targets`.
+    /// Appends the range `edges` of the relation's `all_targets`, as edges of `departure`.
     #[inline(always)]
     pub fn push(&mut self, all_targets: &[u32], edges: Range<usize>, departure: usize) {
         let (mut edge, mut place) = (edges.start, self.len);
@@ -67,7 +67,8 @@ impl Followed {
 /// The entries of a frontier while they are being summed, lane after lane.
 #[derive(Default)]
 pub(super) struct Sums {
-    /// For each row of the inverse relation, what the lane in hand has sent there. All zero between lanes.
+    /// For each row of the inverse relation, what the current lane has sent there. Zero between
+    /// lanes.
     by_row: Vec<Channels>,
     sums: Vec<Channels>,
     /// For each entry, its row in the inverse relation.
@@ -77,7 +78,7 @@ pub(super) struct Sums {
     first: u32,
     /// How many different entities there are.
     pub distinct: usize,
-    /// An entry for each edge that would arrive at it, were it not hidden from its lane.
+    /// The index of an entry, once for each edge into it that is hidden from its lane.
     pub behind_hidden_edges: Vec<usize>,
 }
 

@@ -53,7 +53,7 @@ proptest! {
                     for (end, [forward, backward]) in seen.paths(body) {
                         let sums = expected.entry((rule, lane, end)).or_default();
                         sums.iter_mut().zip([1.0, forward, backward]).for_each(|(sum, term)| *sum += term);
-                        // It is no sum over single paths.
+                        // The similarity is not a sum over paths, so this test does not check it.
                         sums[SIMILARITY] = found.get(&(rule, lane, end)).map_or(0.0, |it| it[SIMILARITY]);
                     }
                 }
@@ -62,7 +62,7 @@ proptest! {
         }
     }
 
-    /// So neither a hidden fact nor the other queries decide what a budget keeps.
+    /// Neither a hidden fact nor the other queries may decide what a budget keeps.
     #[test]
     fn a_budget_keeps_what_it_would_for_each_query_alone_on_a_graph_that_lacks_its_facts(
         (graph, rules, queries) in scenario(any_graph()),
@@ -151,7 +151,8 @@ fn recommended(facts: &str, budget: Budget) -> [Option<[f32; CHANNELS]>; 2] {
 
 #[test]
 fn a_path_counts_by_the_fourth_power_of_the_cosine_of_its_middle() {
-    // Both have three books. The twin shares two of them and the other one, which halves the cosine.
+    // Both readers like three books. `twin` shares two with `me` and `other` shares one, which
+    // halves the cosine.
     let facts = "me likes a, me likes b, me likes c, twin likes a, twin likes b, twin likes this, \
                  other likes c, other likes d, other likes that";
     let [this, that] = recommended(facts, Budget::EXACT).map(Option::unwrap);

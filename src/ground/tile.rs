@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{LANES, Lanes};
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 
-/// What a training query is denied, for each answer that it is asked to find.
+/// Which edges are hidden from a training query, for each answer that it is asked to find.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Hiding {
@@ -16,7 +16,7 @@ pub enum Hiding {
 }
 
 impl Hiding {
-    /// Whether a fact of `relation` takes an edge of `other` between the same ends with it.
+    /// Whether hiding a fact of `relation` also hides an edge of `other` between the same entities.
     #[inline]
     pub fn covers(self, graph: &Graph, relation: RelationId, other: RelationId) -> bool {
         self == Self::Pair && graph.facet(other).is_none() || graph.is_same_fact(relation, other)
@@ -130,7 +130,7 @@ impl Tile {
         &self.hidden
     }
 
-    /// Whether the query in `lane` is denied the very fact that makes `answer` one of its answers.
+    /// Whether the fact `(head, relation, answer)` itself is hidden from the query in `lane`.
     pub fn hides_answer(&self, lane: usize, answer: EntityId) -> bool {
         let edge = Triple::new(answer, self.relation.inverse(), self.queries[lane].head);
         self.hidden_from(answer).contains(&HiddenEdge { edge, lane })

@@ -8,7 +8,7 @@ use super::wide_sums::{ByArrival, ByRow, Sums};
 use super::{COUNT, LANES, Lanes, SIMILARITY, lanes_of, similarity};
 use crate::graph::EntityId;
 
-/// With at most so many possible targets for each edge, a hop sums [`ByRow`].
+/// A hop sums [`ByRow`] if it has at most `ROWS_PER_EDGE` possible targets for each edge.
 const ROWS_PER_EDGE: usize = 1;
 const EVERY_LANE: u16 = u16::MAX;
 
@@ -16,7 +16,7 @@ const EVERY_LANE: u16 = u16::MAX;
 #[derive(Default)]
 pub(super) struct Wide<const C: usize> {
     pub entities: Vec<EntityId>,
-    /// One for each entity, and then spare ones that hold anything.
+    /// One for each entity, followed by spare cells with stale contents.
     cells: Vec<[Lanes; C]>,
     /// One for each entity. A frontier from which nothing departs may lack them.
     affinities: Vec<Lanes>,
@@ -28,7 +28,7 @@ impl<const C: usize> Wide<C> {
         &self.cells[..self.entities.len()]
     }
 
-    /// Becomes the same frontier as `narrow`, on a graph of so many `entities`.
+    /// Becomes the same frontier as `narrow`. `entities` is the size of the graph.
     #[inline(always)]
     pub fn widen(&mut self, narrow: &Narrow<C>, entities: usize, stamps: &mut Stamps) {
         let (places, first) = stamps.begin(entities, narrow.distinct);
@@ -115,7 +115,8 @@ impl<const C: usize> Wide<C> {
         (departs, self.affinities[place as usize] * counts)
     }
 
-    /// Becomes the frontier one `hop` beyond the `sources` in `from`, which have so many `edges`.
+    /// Becomes the frontier one `hop` beyond the `sources` in `from`, which have `edges` edges in
+    /// all.
     #[inline(always)]
     pub fn advance(
         &mut self,

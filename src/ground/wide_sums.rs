@@ -72,7 +72,7 @@ impl<const C: usize> Sums<C> for ByRow<'_, C> {
 /// Targets get cells in the order in which they are reached.
 pub(super) struct ByArrival<'a, const C: usize> {
     pub cells: &'a mut [[Lanes; C]],
-    /// For each row, `first` plus its place, or less if it has none.
+    /// For each row, `first` plus the index of its cell, or less than `first` if it has none yet.
     pub places: &'a mut [u32],
     pub first: u32,
     /// The row at each place.

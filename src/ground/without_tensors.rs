@@ -8,7 +8,7 @@ pub use usage::{TooLarge, Usage};
 use crate::graph::Graph;
 use crate::learn::Device;
 
-/// There never is one.
+/// Uninhabited: this build never makes a batch.
 #[derive(Clone, Copy)]
 pub enum Batch {}
 

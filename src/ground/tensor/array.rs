@@ -18,18 +18,18 @@ const MAX: i64 = 2;
 /// A list of numbers or flags, or of rows of them.
 pub struct Array {
     tensor: Tensor,
-    /// Views share it. The graph's arrays, which outlive every batch, have none.
+    /// The accounting of its memory, shared with its views. The graph's arrays have none.
     memory: Option<Rc<Allocation>>,
 }
 
 impl Array {
-    /// Takes the result of one call.
+    /// Wraps the result of one call of libtorch, and counts the call.
     fn computed(tensor: Tensor) -> Self {
         Usage { calls: 1, ..Usage::default() }.note();
         Self::also_computed(tensor)
     }
 
-    /// Takes a further result of a call that has been counted.
+    /// Wraps a further result of a call that has already been counted.
     fn also_computed(tensor: Tensor) -> Self {
         let bytes = tensor.numel() * tensor.kind().elt_size_in_bytes();
         Self { tensor, memory: Some(Rc::new(Allocation::new(bytes as u64))) }
@@ -66,7 +66,7 @@ impl Array {
         Self::computed(Tensor::cat(&Vec::from_iter(parts.into_iter().map(|part| &part.tensor)), 0))
     }
 
-    /// The elements of each of `arrays`, for one wait and three calls.
+    /// Copies the elements of each of `arrays` to the host. It costs one wait and three calls.
     pub fn download<T: Element + Copy, const N: usize>(arrays: [&Self; N]) -> [Vec<T>; N] {
         let all = Self::concat(&arrays.map(Self::flat)).map(|all| all.to_kind(T::KIND));
         let mut values = vec![T::ZERO; all.len()];
@@ -100,7 +100,7 @@ impl Array {
         self.view(self.tensor.flatten(0, -1))
     }
 
-    /// A view of the elements as rows. A row of one stands for any width in arithmetic.
+    /// A view of the elements as rows of `width`. Rows of width 1 broadcast in arithmetic.
     pub fn rows_of(&self, width: usize) -> Self {
         self.view(self.tensor.view([(self.tensor.numel() / width) as i64, width as i64]))
     }
@@ -156,13 +156,13 @@ impl Array {
         self.map(|numbers| numbers.cumsum(0, Kind::Int64))
     }
 
-    /// Each place of this list as often as the count there says, which is `total` times in all.
+    /// Each index `i` of this list of counts, repeated `self[i]` times. The counts must sum to
+    /// `total`.
     pub fn repeat_places(&self, total: usize) -> Self {
         self.map(|counts| Tensor::repeat_interleave(counts, total as i64))
     }
 
-    /// The places of the first `count` flags that are set. The length of the list stands for those
-    /// that there are not.
+    /// The indices of the first `count` flags that are set, padded with the list's length.
     pub fn set_places(&self, count: usize) -> Self {
         self.map(|flags| flags.nonzero_static(count as i64, self.len() as i64)).flat()
     }

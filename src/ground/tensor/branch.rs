@@ -7,15 +7,15 @@ use crate::rule::Budget;
 #[derive(Debug, Clone, Default)]
 pub struct Branch {
     pub task: usize,
-    /// The place of the branch before it, in the level before.
+    /// The index of its parent branch in the previous level.
     pub parent: usize,
     pub relation: RelationId,
     pub budget: Budget,
     pub rule: Option<usize>,
     /// The nodes below it in the trie.
     pub descendants: std::ops::Range<usize>,
-    /// The edges of its last step.
+    /// The number of edges of its last hop.
     pub edges: usize,
-    /// The entities that it reaches or, until those have been counted, the most that it can.
+    /// How many entities it reaches, or an upper bound until they have been counted.
     pub rows: usize,
 }

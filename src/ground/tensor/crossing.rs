@@ -9,10 +9,10 @@ use super::level::{Arrivals, DEPARTURE_BYTES, Departures, EDGE_BYTES, Frontier};
 use super::{Array, Batch, Found, Groups, ROW_BYTES, Task, TooLarge};
 use crate::ground::{COUNT, FORWARD, SIMILARITY};
 
-/// The rows of lanes that are held for a source beside its channels, while it is decided how it
-/// departs. Most of them are the keys that a budget sorts.
+/// The temporary rows of lanes for each source, beside its channels, while its departure is
+/// computed. Most of them hold the keys that a budget sorts.
 const DECIDING_ROWS: usize = 24;
-/// Those held for an edge beside its channels, where some lanes do not follow it.
+/// The temporary rows of lanes for each edge, beside its channels, if some lanes must skip edges.
 const MASKING_ROWS: usize = 3;
 
 /// One level's step.
@@ -36,7 +36,8 @@ struct Expansion {
 }
 
 impl Crossing<'_> {
-    /// Follows the `branches` that have rows. Where a budget cuts one, it lowers its edges.
+    /// Follows the edges of the `branches` that have rows, and lowers the `edges` of any branch
+    /// that a budget cuts.
     pub fn cross(
         &self,
         branches: &mut [Branch],
@@ -101,8 +102,8 @@ impl Crossing<'_> {
     }
 }
 
-/// For each source, how many of its edges some lane comes to, given where each lane `ends`. It waits
-/// for the device to tell the `branches` their sums.
+/// For each source, how many of its edges any lane gets to, given where each lane `ends`. It waits
+/// for the device, to update the sizes of the `branches`.
 fn shorten(branches: &mut [Branch], by: &Departures, ends: &Array) -> Array {
     let lengths = ends.map(|ends| ends.amax(1, false)).map(|most| most.to_kind(Kind::Int64));
     // No list of edges may be empty.
@@ -124,7 +125,8 @@ impl Expansion {
         Self { lengths, firsts, sources, offsets }
     }
 
-    /// For each edge, the lanes that come to it before their `ends` and do not have it `hidden`.
+    /// For each edge, the lanes that follow it: it is before their `ends`, and not `hidden` from
+    /// them.
     fn is_followed(&self, ends: &Array, hidden: &Hidden, heads: &Found) -> Array {
         let is_before = ends.take(&self.sources).zip(&self.offsets.rows_of(1), Tensor::gt_tensor);
         let lengths = self.lengths.take(&heads.places);

@@ -8,9 +8,9 @@ use super::{Array, Task};
 use crate::graph::Graph;
 use crate::ground::{LANES, similarity};
 
-/// A rank, which is the difference of two priorities' bits, is below this.
+/// An upper bound on a rank, which is the bits of 1.0 less the bits of a priority.
 const RANKS: i64 = 1 << 30;
-/// The limit of a lane that has none.
+/// Stands for the edge limit of a lane that has none.
 const UNLIMITED: usize = 1 << 40;
 
 /// The sources of one level, each with a row of lanes.
@@ -42,14 +42,14 @@ impl Sources<'_> {
         &ratios * &ratios
     }
 
-    /// The `weights` as they are sent, given the edges that each lane has `followed`.
+    /// The `weights`, rounded for exact sums, and zero in the lanes that have `followed` no edge.
     pub fn rounded(&self, weights: &Array, followed: &Array) -> Array {
         let departs = followed.map(|followed| followed.clamp_max(1.0));
         let departures = self.by_branch(&departs, Array::group_sums);
         (weights + &departures - &departures) * &departs
     }
 
-    /// The most edges that each lane of each branch follows, unless none has a limit.
+    /// The most edges that each lane of each branch may follow, or `None` if no budget can cut.
     pub fn limits(&self, graph: &Graph) -> Option<Vec<usize>> {
         let may_cut = |branch: &Branch| {
             let limit = branch.budget.along(graph.edges(branch.relation).len());
@@ -113,7 +113,7 @@ impl Sources<'_> {
     }
 }
 
-/// The square roots, correctly rounded. In single precision, libtorch's are not on every CPU.
+/// Correctly rounded square roots. On some CPUs, libtorch's single-precision ones are not.
 fn root(values: &Array) -> Array {
     values.map(|it| it.to_kind(Kind::Double)).map(Tensor::sqrt).map(|it| it.to_kind(Kind::Float))
 }

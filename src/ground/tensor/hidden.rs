@@ -1,7 +1,7 @@
 //! The edges that some lanes must not see, at one level of the tries.
 //!
 //! They are few, so the host lists them for each branch, and the device looks up whether the branch
-//! comes to them. One that it does not come to adds zero to an arbitrary row.
+//! reaches them. An edge that is not reached adds zero to an arbitrary row.
 
 use tch::{Kind, Tensor};
 
@@ -78,7 +78,7 @@ impl HiddenList {
 }
 
 impl Hidden {
-    /// For each row, those of its `degrees` edges that each lane sees. `ends` are the rows that the
+    /// For each row, how many of its `degrees` edges each lane sees. `ends` are the rows that the
     /// hidden edges touch.
     pub fn visible(&self, degrees: &Array, ends: &Found) -> Array {
         let degrees = degrees.map(|degrees| degrees.to_kind(Kind::Float)).rows_of(1);
@@ -86,8 +86,9 @@ impl Hidden {
         degrees.add_at(&ends.places, &(&self.lanes * &ends.is_found.rows_of(1) * -1.0))
     }
 
-    /// For each source and lane, the place among the source's edges at which the lane has `followed`
-    /// so many that it sees. `heads` are the sources that the hidden edges leave.
+    /// For each source and lane, the offset among the source's edges, hidden ones included, at
+    /// which the lane has passed `followed` visible ones. `heads` are the sources of the hidden
+    /// edges.
     pub fn ends(&self, followed: &Array, heads: &Found) -> Array {
         let is_passed = followed.take(&heads.places).zip(&self.visible_before, Tensor::gt_tensor);
         followed.add_at(&heads.places, &(&self.lanes * &is_passed * &heads.is_found.rows_of(1)))

@@ -9,7 +9,7 @@ use crate::learn::libtorch::tensor_on;
 /// All relations' edges in one table, with a row for each relation and entity that has some. Between
 /// batches its lists are plain tensors, which can move to another thread.
 pub struct Index<T = Array> {
-    /// The key `(relation, entity)` of each row, and then one of no row, so that this is not empty.
+    /// The key `(relation, entity)` of each row, and then a sentinel, so that this is never empty.
     keys: T,
     pub(super) degrees: T,
     /// The number of each row's first edge.
@@ -21,7 +21,7 @@ pub struct Index<T = Array> {
     edge_keys: T,
     /// Each entity's degree in all relations.
     pub links: T,
-    /// The factor on an owner in a key. `stride - 1` is no entity.
+    /// A key is `owner * stride + entity`. No entity has the id `stride - 1`.
     pub stride: i64,
     /// No degree reaches this number.
     pub degree_bound: i64,
@@ -102,15 +102,17 @@ impl Index {
         self.rows(keys).values(&self.degrees)
     }
 
-    /// For each key `(relation, entity)`, how many of its targets come before its one of `ends`.
+    /// For each key `(relation, entity)`, how many of its targets have ids below its entry in
+    /// `ends`.
     pub fn targets_before(&self, keys: &Array, ends: &Array) -> Array {
         let rows = self.rows(keys);
         let places = self.edge_keys.rank_of(&(&rows.places * self.stride + ends));
         (places - &self.starts.take(&rows.places)) * &rows.is_found
     }
 
-    /// The edges that leave each key `(relation, entity)`, as that key's place and their target. It
-    /// waits for their number, and fails unless each can have so many `bytes`.
+    /// The edges that leave each key `(relation, entity)`, as the key's index and the edge's
+    /// target. It waits for the device to count them, and fails unless `limit` has room for `bytes`
+    /// for each.
     pub fn edges(&self, keys: &Array, limit: Limit, bytes: usize) -> Result<[Array; 2], TooLarge> {
         let rows = self.rows(keys);
         let degrees = rows.values(&self.degrees);

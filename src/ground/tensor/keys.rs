@@ -19,12 +19,12 @@ pub struct Found {
 
 /// A list of keys, grouped by value.
 pub struct Groups {
-    /// The places of the list by key. Equal keys keep their order.
+    /// The indices that sort the list by key. Equal keys keep their order.
     pub order: Array,
-    /// Whether each of those is the first of its group, and that group's number.
+    /// For each key in sorted order, whether it is the first of its group, and the group's number.
     is_first: Array,
     numbers: Array,
-    /// Each group's key, and then filling. Only the device knows yet how many groups there are.
+    /// Each group's key, padded with `LAST`. The host does not yet know how many groups there are.
     pub keys: Array,
 }
 
@@ -45,7 +45,7 @@ impl Groups {
     /// The most bytes that grouping takes for each key, libtorch's own buffers for sorting included.
     pub const KEY_BYTES: usize = 80;
 
-    /// Groups `keys`, of which there are some, and at most `most` distinct ones.
+    /// Groups `keys`, which must not be empty, and may have at most `most` distinct values.
     pub fn new(keys: &Array, most: usize) -> Self {
         let (sorted, order) = keys.map_to_two(|keys| keys.sort_stable(true, 0, false));
         let (earlier, later) = (sorted.slice(0..keys.len() - 1), sorted.slice(1..keys.len()));
@@ -55,7 +55,7 @@ impl Groups {
         Self { keys: sorted.scattered(&numbers, most, LAST), order, is_first, numbers }
     }
 
-    /// The first group of each of so many `owners`, and the end of the last one's.
+    /// For each owner below `owners`, the index of its first group, and then the end of the last's.
     pub fn first_of_each(&self, owners: usize, stride: i64) -> Array {
         self.keys.rank_of(&(Array::counting(self.keys.device(), owners + 1) * stride))
     }

@@ -18,7 +18,7 @@ use crate::ground::{BACKWARD, Lanes, SIMILARITY};
 pub const DEPARTURE_BYTES: usize = 96;
 /// The bytes of the indices that describe an edge while the edges are grouped.
 pub const EDGE_BYTES: usize = 32;
-/// The rows of lanes that dividing a walk holds, beside the walk itself.
+/// The temporary rows of lanes for each row, while a walk is divided by the degrees.
 const SHARING_ROWS: usize = 5;
 
 /// The rows `(branch, entity)` that a level reaches, sorted.
@@ -26,7 +26,7 @@ pub struct Frontier {
     pub keys: Array,
     /// For each channel, the sixteen lanes of each row.
     pub channels: Vec<Array>,
-    /// Those of each row, if it has all the channels.
+    /// The affinities of each row, if the frontier has all the channels.
     pub affinities: Option<Array>,
 }
 
@@ -39,7 +39,7 @@ pub struct Departures {
     pub rows: Array,
     /// 0 if it has no edge, or if the parent has fewer rows.
     pub degrees: Array,
-    /// For the branches up to each, their edges, and their items that have any.
+    /// Running totals over the branches: of their edges, and of their items that have any edge.
     pub edges: Array,
     pub sources: Array,
 }
@@ -52,13 +52,13 @@ pub struct Arrivals {
     pub cells: Vec<Array>,
     /// The row of `cells` that each edge carries.
     pub sources: Array,
-    /// Each edge's number in the index, and those that are hidden. The heads arrive by no edge.
+    /// Each edge's number in the index, and the hidden edges. `None` at the heads, before any hop.
     pub crossed: Option<(Array, Hidden)>,
 }
 
 impl Departures {
-    /// The departures of `branches` from `arrivals`, in which each of their `parents` has the rows
-    /// from its number in `firsts` on.
+    /// The departures of `branches` from `arrivals`. `firsts` has the first row there of each of
+    /// their `parents`.
     pub fn new(
         index: &Index,
         branches: &[Branch],
@@ -109,7 +109,7 @@ impl Departures {
 }
 
 impl Arrivals {
-    /// Each lane of each task arriving at its head, with so many `channels`.
+    /// The start of a walk: each lane of each task arrives at its head, in `channels` channels.
     pub fn at_heads(
         index: &Index,
         tasks: &[Task],
@@ -132,7 +132,7 @@ impl Arrivals {
         })
     }
 
-    /// Sums the arrivals at each of the first `rows` keys, which are all that branches have.
+    /// Sums the arrivals at each of the first `rows` keys. Later keys belong to no branch.
     pub fn sum(self, index: &Index, rows: usize, limit: Limit) -> Result<Frontier, TooLarge> {
         let Self { groups, cells, sources, crossed } = self;
         let hidden = crossed.as_ref().map_or(0, |(_, hidden)| hidden.heads.len());

@@ -53,7 +53,7 @@ pub struct TensorGrounder<'a> {
 }
 
 impl<'a> TensorGrounder<'a> {
-    /// The batches of so many `threads` will never take more than `bytes` together.
+    /// The batches of all `threads` threads together never take more than `bytes` of memory.
     pub fn new(graph: &'a Graph, device: Device, bytes: usize, threads: usize) -> Self {
         Self {
             graph,
@@ -69,13 +69,13 @@ impl<'a> TensorGrounder<'a> {
         self.memory.share() / BYTES_PER_COST
     }
 
-    /// The usage so far, which then starts again from zero.
+    /// Returns the usage so far, and resets it.
     pub fn take_usage(&self) -> Usage {
         std::mem::take(&mut self.usage.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// The result of each of `items`, which `on_device` computes for as many at once as memory
-    /// allows. One that does not even fit alone is done `on_host`.
+    /// Maps `items` to results by `on_device`, in batches as large as memory allows. An item that
+    /// does not fit even alone is computed `on_host`.
     pub fn run<I, T>(
         &self,
         items: &[I],

@@ -1,8 +1,9 @@
-//! Sums and maxima of long stretches of rows.
+//! Sums and maxima of long *stretches*, which are runs of consecutive rows.
 //!
-//! CUDA takes each group of `embedding_bag` in one thread, so a tile's million candidates would take
-//! as long as on one slow core. They are reduced in pieces, and then the pieces are. Where a piece ends
-//! follows from its own stretch, so a tile gets the same bits in any batch.
+//! CUDA takes each group of `embedding_bag` in one thread, so a tile's million candidates would
+//! take as long as on one slow core. So each stretch is reduced in pieces, and then the pieces'
+//! results are reduced. A piece's bounds depend only on its own stretch, so a tile gets the same
+//! bits in any batch.
 
 use tch::Device;
 
@@ -45,7 +46,7 @@ impl Stretches {
         self.reduce(rows, Array::group_sums)
     }
 
-    /// Likewise the largest number in each column.
+    /// The maximum of each column of the `rows` in each stretch. Two calls.
     pub fn maxima(&self, rows: &Array) -> Array {
         self.reduce(rows, Array::group_maxima)
     }

@@ -1,4 +1,4 @@
-//! What the tensor back end asks of its device. A GPU's time follows these counts.
+//! Counts of what the tensor back end asks of its device, which predict a GPU's time.
 
 use std::cell::Cell;
 use std::fmt;
@@ -100,8 +100,8 @@ impl TooLarge {
 }
 
 impl Limit {
-    /// Fails unless there is room for so many `bytes` beside the arrays that exist. Each stage asks
-    /// this before it allocates, for the most that it will hold.
+    /// Fails unless there is room for `bytes` beside the arrays that exist. Each stage calls this
+    /// before it allocates, with the most that it will hold.
     pub fn allow(self, bytes: usize) -> Result<(), TooLarge> {
         let needed = LIVE.get() + bytes as u64;
         if needed <= self.0 { Ok(()) } else { Err(TooLarge(needed.div_ceil(self.0.max(1)))) }

@@ -24,7 +24,7 @@ pub struct Hits {
     pub channels: Vec<Array>,
 }
 
-/// The device, as one batch has it.
+/// What one batch works with: the graph, its copy on the device, and a limit on memory.
 #[derive(Clone, Copy)]
 pub struct Batch<'a> {
     pub graph: &'a Graph,
@@ -33,9 +33,10 @@ pub struct Batch<'a> {
 }
 
 impl Batch<'_> {
-    /// Grounds the first so many `channels` for `tasks`, which all have queries. Calls `visit` for
-    /// each length of rule from 0 up, and waits for the device once for each, or twice where a budget
-    /// may be passed. Returns the edges that each task visited. A budget needs all the channels.
+    /// Grounds the first `channels` channels for `tasks`, none of which may have an empty tile.
+    /// Calls `visit` for each length of rule from 0 up, and waits for the device once for each, or
+    /// twice where a budget may cut. Returns the edges that each task visited. Budgets need all the
+    /// channels.
     pub fn ground(
         self,
         tasks: &[Task],
