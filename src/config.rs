@@ -12,7 +12,8 @@ use crate::setting::Positive;
 use crate::{attribute, cluster, ingest, run};
 
 const DEFAULTS: &str = include_str!("../configs/default.yaml");
-/// For each release, the newest first: a key that its runs lack, and its defaults where today's differ.
+/// For each earlier release, the newest first: a key whose absence marks a run of that release or
+/// an older one, and the release's defaults where today's differ.
 const RELEASES: [(&str, &str); 2] = [
     ("effort", include_str!("../configs/second-release.yaml")),
     ("rnnlogic.reranker.evidence", include_str!("../configs/first-release.yaml")),
@@ -70,7 +71,7 @@ impl Config {
         serde_yaml::to_string(self).expect("a configuration is plain data")
     }
 
-    /// The sections that say what is computed.
+    /// The YAML of the sections that say what is computed, which are all but `OPERATIONAL`.
     pub(crate) fn to_yaml_of_model(&self) -> String {
         let mut tree = self.tree();
         if let Value::Mapping(sections) = &mut tree {
@@ -84,8 +85,8 @@ impl Config {
         earlier_defaults(&leaves_of(stored)).next().is_some()
     }
 
-    /// These settings for a run whose `config.yaml` is `stored`. Some defaults have changed since
-    /// each release, and where they are left alone, a run of that release keeps what it had.
+    /// These settings, adapted to resume a run whose `config.yaml` is `stored`. Where a default has
+    /// changed since that run's release and the user leaves it alone, the run keeps its old value.
     pub(crate) fn as_begun(&self, stored: &str) -> Self {
         let (now, defaults) = (leaves("", &self.tree()), leaves("", &Self::default().tree()));
         let (stored, mut config) = (leaves_of(stored), self.clone());
@@ -131,7 +132,8 @@ impl Config {
     }
 }
 
-/// The changed defaults of the releases since the one that `stored` these keys, the oldest last.
+/// The old defaults, as keys and values, of the release that wrote `stored` and of the later ones,
+/// the oldest release last.
 fn earlier_defaults(stored: &[(String, String)]) -> impl Iterator<Item = (String, String)> {
     let is_since = |(key, _): &&(&str, &str)| !stored.is_empty() && value_of(key, stored).is_none();
     RELEASES.iter().filter(is_since).flat_map(|(_, defaults)| leaves_of(defaults))

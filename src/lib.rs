@@ -22,7 +22,7 @@
 //!
 //! Counts, warnings and progress are `tracing` events; install a subscriber to see them.
 
-// The build with every feature finds what is unused. This one also has what only libtorch's side uses.
+// Without `torch`, code that only libtorch's side calls is unused. The full build finds dead code.
 #![cfg_attr(not(feature = "torch"), allow(unused))]
 
 mod attribute;

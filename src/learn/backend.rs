@@ -21,7 +21,7 @@ pub enum Backend {
 }
 
 impl Backend {
-    /// The back end that is used on `device`, unless only a trial can tell.
+    /// The back end that is used on `device`, or `None` if a timed trial must decide.
     pub fn on(self, device: Device) -> Option<Self> {
         match (self, device) {
             (Self::Auto, Device::Cpu) => Some(Self::Native),
@@ -30,9 +30,9 @@ impl Backend {
         }
     }
 
-    /// Whether a run that was started with `earlier` may go on with this. The back ends round
-    /// differently, so on a CPU the run would no longer end in the model that it promises. A GPU
-    /// makes no such promise.
+    /// Whether a run that was started with `earlier` may resume with this back end. The back ends
+    /// round differently, so a change would break a CPU run's reproducibility. A GPU run does not
+    /// promise that.
     pub fn may_follow(self, earlier: Self, device: Device) -> bool {
         device != Device::Cpu || self.on(device) == earlier.on(device)
     }
@@ -43,7 +43,7 @@ impl Backend {
 pub struct Hardware {
     pub uses_tensors: bool,
     pub device: Device,
-    /// The memory there that so many threads share.
+    /// The bytes of device memory that the rank's `threads` threads share.
     pub bytes: usize,
     pub threads: usize,
 }
@@ -62,7 +62,8 @@ impl Hardware {
     }
 }
 
-/// The back end of one kind of work on one rank. If a trial must tell, the first work is that trial.
+/// The back end of one kind of work on one rank. With `auto` on a GPU, the first work is timed on
+/// both.
 #[derive(Debug)]
 pub struct Selector {
     /// What the work is called in the log.
@@ -78,7 +79,7 @@ impl Selector {
         Self { work, threads, chosen }
     }
 
-    /// Does some work by whichever of its two forms is chosen.
+    /// Runs `native` or `tensor`, whichever is chosen, and returns its result.
     pub fn run<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> T {
         match self.chosen.get_or_init(|| self.trial(&native, &tensor)) {
             Backend::Tensor => tensor(),
@@ -86,7 +87,7 @@ impl Selector {
         }
     }
 
-    /// The other threads wait meanwhile, so they disturb neither time.
+    /// Times both forms and returns the faster. Other threads wait, so they disturb neither timing.
     fn trial<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> Backend {
         let (native, tensor) = (warm_time(native) / self.threads as u32, warm_time(tensor));
         let (faster, name) =

@@ -61,7 +61,8 @@ impl DeviceChoice {
     }
 }
 
-/// The only one of so many `gpus` that a rank ever opens. In exclusive-process mode it has no other.
+/// The one GPU, out of `gpus`, that a rank ever opens. In exclusive-process mode it could open no
+/// other.
 fn own_gpu(rank_on_node: usize, gpus: usize) -> Option<Device> {
     rank_on_node.checked_rem(gpus).map(Device::Cuda)
 }

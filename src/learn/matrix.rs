@@ -14,7 +14,7 @@ pub fn dot(one: &[f64], other: &[f64]) -> f64 {
     one.iter().zip(other).map(|(a, b)| a * b).sum()
 }
 
-/// The two lists are equally long.
+/// `sums += factor * terms`. The two lists must be equally long.
 #[inline(always)]
 pub fn add_scaled(sums: &mut [f64], terms: &[f64], factor: f64) {
     // A few dozen numbers are too few for the loop that the compiler would unroll.
@@ -104,8 +104,8 @@ impl Matrix {
         sums
     }
 
-    /// By Gauss and Jordan's elimination. The matrix must be positive definite, and then needs no
-    /// exchange of rows.
+    /// The inverse, by Gauss-Jordan elimination without pivoting. The matrix must be positive
+    /// definite.
     #[inline(always)]
     pub fn inverse(mut self) -> Self {
         let size = self.size;

@@ -10,15 +10,17 @@ use crate::error::{Error, Result};
 
 /// How CUDA, cuBLAS and libtorch's allocator for CPUs say that there is no memory.
 const REFUSALS: [&str; 3] = ["out of memory", "ALLOC_FAILED", "allocate memory"];
-/// A device that cannot give this much is no longer asked.
+/// A device that cannot give this many bytes is no longer used.
 const LEAST_BYTES: u64 = 1 << 20;
 
 /// The memory that a rank's threads share on its device.
 pub struct DeviceMemory {
-    /// It is halved whenever the device runs out, and ends at 0.
+    /// The budget in bytes. It is halved whenever the device runs out, and is 0 below
+    /// `LEAST_BYTES`.
     bytes: AtomicU64,
     threads: u64,
-    /// Threads hold this together, each with its share of the memory, or one alone with all.
+    /// Read-locked by each thread that uses its share, and write-locked by one that uses all
+    /// memory.
     turns: RwLock<()>,
 }
 
@@ -36,13 +38,13 @@ impl DeviceMemory {
         self.whole() / self.threads
     }
 
-    /// Lends `work` one thread's bytes. It returns `None` if the device has run out.
+    /// Calls `work` with one thread's share of bytes. Returns `None` if the device runs out.
     pub fn with_share<T>(&self, work: impl FnOnce(u64) -> T) -> Option<T> {
         let _together = self.turns.read().unwrap_or_else(PoisonError::into_inner);
         self.attempt(|bytes| work(bytes / self.threads))
     }
 
-    /// Likewise all the bytes, while the other threads wait.
+    /// Like [`DeviceMemory::with_share`], but with all the bytes, while the other threads wait.
     pub fn with_whole<T>(&self, work: impl FnOnce(u64) -> T) -> Option<T> {
         let _alone = self.turns.write().unwrap_or_else(PoisonError::into_inner);
         self.attempt(work)
@@ -63,7 +65,8 @@ impl DeviceMemory {
     }
 }
 
-/// Runs `work`, whose tensors have no smaller batch or native kernel to fall back on.
+/// Runs `work`, which has no smaller batch or native kernel to fall back on, and turns running out
+/// of device memory into an error.
 pub fn within_memory<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     unless_out_of_memory(work).unwrap_or_else(|| {
         Err(Error::failed(
@@ -73,7 +76,8 @@ pub fn within_memory<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     })
 }
 
-/// The tch crate reports libtorch's errors by panics. This one is no bug, so it is not printed.
+/// Runs `work`, and returns `None` if libtorch runs out of memory. The tch crate reports that by a
+/// panic, which is no bug and so is not printed.
 fn unless_out_of_memory<T>(work: impl FnOnce() -> T) -> Option<T> {
     static QUIETEN: Once = Once::new();
     QUIETEN.call_once(|| {

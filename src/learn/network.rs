@@ -18,7 +18,7 @@ impl Network {
         Self { adam: Adam::new(parameters.values().len()), parameters }
     }
 
-    /// Whether it trains arrays like these `parameters`.
+    /// Whether its arrays have the names and shapes of `parameters`, and its optimiser fits them.
     pub fn is_like(&self, parameters: &Parameters) -> bool {
         self.parameters.is_like(parameters) && self.adam.fits(parameters.values().len())
     }

@@ -15,12 +15,12 @@ impl Adagrad {
         Self { squares: vec![floor; length] }
     }
 
-    /// Whether it was made for so many parameters.
+    /// Whether it was made for `length` parameters.
     pub fn fits(&self, length: usize) -> bool {
         self.squares.len() == length
     }
 
-    /// The sum of each parameter's squared gradients, and the floor.
+    /// For each parameter, the floor plus the sum of its squared gradients.
     pub fn squares(&self) -> &[f32] {
         &self.squares
     }
@@ -53,14 +53,14 @@ pub struct Adam {
 
 impl Adam {
     const DECAY: [f32; 2] = [0.9, 0.999];
-    /// Moments that would decay into subnormal numbers, which are very slow, stop here.
+    /// Added to the moments, so that they never decay into subnormal numbers, which are very slow.
     const TINY: f32 = 1e-20;
 
     pub fn new(length: usize) -> Self {
         Self { means: vec![0.0; length], squares: vec![0.0; length], decayed: [1.0; 2] }
     }
 
-    /// Whether it was made for so many parameters.
+    /// Whether it was made for `length` parameters.
     pub fn fits(&self, length: usize) -> bool {
         self.means.len() == length && self.squares.len() == length
     }

@@ -39,12 +39,12 @@ impl Parameters {
         self.add(&format!("{name}.bias"), &[outputs], Init::Zero, random);
     }
 
-    /// Appends those of an LSTM's four gates.
+    /// Appends the weights and the biases of an LSTM's four gates.
     pub fn lstm(&mut self, name: &str, inputs: usize, hidden: usize, random: &mut Random) {
         self.linear(name, inputs + hidden, 4 * hidden, random);
     }
 
-    /// Where the array `name` stands among the values. One that is absent has none.
+    /// The range of the array `name` among the values, which is empty if there is no such array.
     pub fn range(&self, name: &str) -> Range<usize> {
         let mut start = 0;
         for (known, shape) in &self.shapes {
@@ -57,7 +57,7 @@ impl Parameters {
         0..0
     }
 
-    /// Whether these have the arrays of `other`, whatever their numbers.
+    /// Whether `other` has arrays of the same names and shapes.
     pub fn is_like(&self, other: &Self) -> bool {
         self.shapes == other.shapes && self.values.len() == other.values.len()
     }

@@ -1,6 +1,7 @@
 //! A gradient on its way between ranks, in a fraction of the bytes that an exact sum would take.
 //!
-//! It is cut into blocks. One that is all zero, as that of a rule that has not fired is, is not sent.
+//! It is cut into blocks. A block of zeros, such as the gradient of a rule that has not fired, is
+//! not sent.
 
 use half::bf16;
 use serde::{Deserialize, Serialize};
@@ -20,7 +21,8 @@ pub enum Precision {
     /// To bfloat16. The error is relative to the number.
     #[default]
     TwoBytes,
-    /// To whole steps of a size that its block shares. The error is relative to the largest there.
+    /// To a signed byte, times a step that its block shares. The error is relative to the block's
+    /// largest number.
     Byte,
 }
 
@@ -41,7 +43,7 @@ impl Rounded {
         last[..rest.len()].copy_from_slice(rest);
         let (mut is_sent, mut bytes) = (Vec::new(), Vec::with_capacity(2 * values.len()));
         for block in whole.iter().chain([&last]) {
-            // The bits of magnitudes are in their order, and those of a NaN are above them all.
+            // Non-negative floats are ordered as their bits are, and a NaN's bits are above all.
             let largest = block.iter().fold(0, |most, value| most.max(value.abs().to_bits()));
             is_sent.push((largest > 0).into());
             if largest > 0 {

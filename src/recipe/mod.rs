@@ -2,7 +2,8 @@
 //!
 //! Nothing else reads the size of a graph to choose a setting. Each suggestion is a smooth function
 //! of the [`Statistics`] and of `effort`, rounded where it counts things, so a few more facts never
-//! change the method. A recipe knows nothing of ranks, threads or memory, which cannot change a bit.
+//! change the method. A recipe knows nothing of ranks, threads or memory, which never affect the
+//! result.
 
 mod statistics;
 
@@ -19,18 +20,21 @@ use crate::rerank::{self, EvidenceKind};
 use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
 use statistics::VAST_FACTS;
 
-/// A body is as long as it takes to reach about so many entities, within these bounds.
+/// The longest body is about as long as it takes to reach `REACH` entities, within `LENGTHS`.
 const REACH: f64 = 20_000.0;
 const LENGTHS: (f64, f64) = (3.0, 6.0);
-/// No phase gets to more of a relation's heads than these, and each rank would have to list the rest.
+/// The most heads of a relation that are asked, at an effort of up to 1. No phase gets through
+/// more, and listing the rest would cost every rank time.
 const HEADS: f64 = 100_000.0;
-/// The generator's time for a proposal follows the number of relations. Up to about so many, a
-/// relation gets [`PROPOSALS_PER_FACT`].
+/// The generator's time for a proposal grows with the number of relations. Well below
+/// `FEW_RELATIONS`, a relation gets [`PROPOSALS_PER_FACT`], and at that number half as many.
 const FEW_RELATIONS: f64 = 120.0;
 const PROPOSALS_PER_FACT: f64 = 8.0;
-/// Validation chooses among more of these where facts are scarce, and a fit is quick.
+/// The weight decays that validation chooses among. It tries only the first on a large graph, and
+/// more of them where facts are scarce and a fit is quick.
 const WEIGHT_DECAYS: [f64; 4] = [40.0, 100.0, 20.0, 300.0];
-/// The most jobs in a step of the second stage. A power of two ranks, up to this, gets equal shares.
+/// The most jobs in a step of the second stage. Any number of ranks that is a power of two, up to
+/// this, gets equal shares.
 const WIDTH: f64 = 32.0;
 /// The second stage's folds, if they are not given.
 const FOLDS: usize = 4;
@@ -67,7 +71,7 @@ impl Deref for Recipe {
     }
 }
 
-/// Mining, the generator and admission.
+/// Resolves the settings of mining, the generator, admission and the E-step.
 fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let degree = graph.degree.max(2.0);
     config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
@@ -82,8 +86,8 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
         Criterion::All => positive(generator.proposals as f64),
         Criterion::Gain | Criterion::Uniform => positive(effort * PROPOSALS_PER_FACT / crowding),
     });
-    // Two passes over the mined bodies, unless each step is costly. About half of those that may be
-    // kept are found.
+    // Two passes over the mined bodies, unless many relations make each step costly. Mining finds
+    // about half as many bodies as it may keep.
     let bodies = (graph.relations * config.mining.keep.get() as f64).min(4.0 * graph.facts);
     let steps = (2.0 * bodies / generator.batch.get() as f64).clamp(40.0, 75.0);
     let thrift = (1.0 + (graph.relations / 1000.0).powi(2)).sqrt();
@@ -95,9 +99,9 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     config.e_step.effort.or(positive(graph.between(0.025, 0.015) * effort));
 }
 
-/// Grounding and the fit.
+/// Resolves the settings of grounding and of the predictor's fit.
 fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
-    // The paper's features are defined by all the paths.
+    // The paper's features count every path, so they get no budget.
     let is_exact = matches!(config.predictor.features, Features::Counts | Features::Reached);
     let budget = count(graph.between(1000.0, 100.0) * effort.sqrt());
     config.grounding.budget.or((!is_exact).then_some(budget));
@@ -158,7 +162,7 @@ fn non_negative(value: f64) -> NonNegative {
     NonNegative::nearest(three_digits(value))
 }
 
-/// `value` as a person would write it.
+/// `value`, rounded to three significant digits.
 fn three_digits(value: f64) -> f64 {
     format!("{value:.2e}").parse().expect("a number that was just written")
 }
@@ -177,7 +181,7 @@ mod tests {
 
     use super::*;
 
-    /// The recipe for a graph of so many `facts` that is like others of its size.
+    /// The recipe for a typical graph of 40 relations and `facts` facts.
     fn recipe(config: &Config, facts: f64) -> Value {
         let relations = 40.0;
         let breadth = (facts * relations).sqrt();

@@ -4,28 +4,30 @@ use crate::graph::{Graph, Group, Profile, Split};
 use crate::ground::Hiding;
 use crate::predictor::{MOST_COUNTED, suggest_hiding};
 
-/// On so many facts, overfitting and time matter equally.
+/// The number of facts at which [`Statistics::scarcity`] is 1/2: overfitting and time matter
+/// equally.
 const MIDDLING_FACTS: f64 = 15_000.0;
-/// Around so many facts, a graph starts to be worth many ranks, and its hubs to make some tiles costly.
+/// The number of facts at which [`Statistics::vastness`] is 1/2. A graph then starts to be worth
+/// many ranks, and its hubs make some tiles costly.
 pub(super) const VAST_FACTS: f64 = 2e6;
-/// About the breadth of two large relations.
+/// The breadth at which [`Statistics::narrowness`] is 1/2: about that of two large relations.
 const MIDDLING_BREADTH: f64 = 300.0;
 
 /// All that a recipe knows of a graph. None of it is of the test split.
 #[derive(Debug, Clone, Copy)]
 pub struct Statistics {
-    /// Those of the training split.
+    /// The numbers of facts and of relations in the training split.
     pub facts: f64,
     pub relations: f64,
     /// The geometric mean of the degrees at the ends of a fact. Unlike the mean over the entities,
     /// it is high where paths lead through hubs.
     pub degree: f64,
-    /// The sum over the relations of the square root of their facts. At one effort, the tiles of a
-    /// phase follow it.
+    /// The sum over the relations of the square root of their facts. At a given effort, a phase's
+    /// number of tiles is about proportional to it.
     pub breadth: f64,
     /// How many entities have an edge of the same relation to the same neighbour, for an average edge.
     pub holders: f64,
-    /// What validation pairs lack that training pairs have.
+    /// The hiding that makes training queries look like the validation queries.
     pub hiding: Hiding,
 }
 
@@ -78,7 +80,8 @@ impl Statistics {
         (1.0 + (self.breadth / MIDDLING_BREADTH).powi(6)).recip()
     }
 
-    /// A setting that is `scarce` on a tiny graph and `ample` on a huge one.
+    /// Interpolates a setting geometrically, from `scarce` on a tiny graph to `ample` on a huge
+    /// one.
     pub fn between(&self, scarce: f64, ample: f64) -> f64 {
         ample * (scarce / ample).powf(self.scarcity())
     }

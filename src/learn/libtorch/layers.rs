@@ -23,7 +23,7 @@ impl Tensors<'_> {
         input.linear(&self[&format!("{name}.weight")], Some(&self[&format!("{name}.bias")]))
     }
 
-    /// The state of the LSTM `name` before it has read any of so many `sequences`.
+    /// The zero state of the LSTM `name`, for a batch of `sequences` sequences.
     pub fn blank_lstm(&self, name: &str, sequences: i64) -> LstmState {
         let bias = &self[&format!("{name}.bias")];
         LstmState::new(Tensor::zeros([sequences, bias.size()[0] / 4], (bias.kind(), bias.device())))

@@ -49,7 +49,7 @@ pub fn require(_what: &str) -> Result<(), Error> {
     check_version()
 }
 
-/// Its version and its place, for `doctor`.
+/// libtorch's version and folder, for `doctor`.
 pub fn description() -> String {
     let version = version().unwrap_or_else(|| "of unknown version".into());
     let folder = folder().unwrap_or_else(|| "an unknown folder".into());
@@ -57,8 +57,8 @@ pub fn description() -> String {
     format!("{version} {cuda} CUDA, in {}", folder.display())
 }
 
-/// Runs real kernels on `device`. libtorch also counts GPUs for which it has none, such as those
-/// that are too old for its version of CUDA.
+/// Checks `device` by running real kernels on it. libtorch also counts GPUs that it has no kernels
+/// for, such as those that are too old for its version of CUDA.
 pub fn try_device(device: Device) -> Result<(), String> {
     let compute = || -> Result<f64, TchError> {
         let ones = Tensor::f_ones([2, 2], (Kind::Float, device.into()))?;
@@ -88,7 +88,7 @@ pub fn may_see_gpus() -> bool {
     is_cuda_allowed() && *IS_THERE
 }
 
-/// `HORNMILL_CUDA=0` forbids it. A value at run time overrides that of the build.
+/// Whether CUDA may be loaded: `HORNMILL_CUDA=0` forbids it. The run's value overrides the build's.
 fn is_cuda_allowed() -> bool {
     env::var("HORNMILL_CUDA").ok().as_deref().or(option_env!("HORNMILL_CUDA")) != Some("0")
 }
@@ -106,7 +106,7 @@ fn load_whole() -> Result<Library, String> {
     })
 }
 
-/// Asks NVIDIA's driver, if there is one. It heeds `CUDA_VISIBLE_DEVICES`.
+/// The number of GPUs that NVIDIA's driver reports, if it exists. It heeds `CUDA_VISIBLE_DEVICES`.
 fn nvidia_gpus() -> Option<c_int> {
     const SUCCESS: c_int = 0;
     let mut count = 0;

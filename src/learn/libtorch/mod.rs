@@ -11,8 +11,8 @@ pub use library::{check_version, description, gpus, may_see_gpus, require, try_d
 pub use tensors::{Tensors, floats, tensor_on};
 pub use threads::ThreadSetting;
 
-/// Its argument, which may name what only a build with libtorch has. Any other build has refused,
-/// by [`require`], the settings and the models that lead to it.
+/// Evaluates its argument, which may name items that exist only with libtorch. A build without it
+/// drops the argument, having refused by [`require`] the settings and models that lead there.
 macro_rules! with_libtorch {
     ($work:expr) => {
         $work

@@ -1,9 +1,9 @@
-//! Leaving a host program's PyTorch on the threads that it had.
+//! Restoring the thread count of a host program's PyTorch.
 
 use std::sync::{Mutex, PoisonError};
 
-/// libtorch's number of threads, which every computation here changes and a host program may share. When the
-/// last of these is dropped, the number is again what the first one found.
+/// A guard for libtorch's number of threads, which hornmill sets to 1 and a host program may share.
+/// When the last guard is dropped, the number that the first one found is restored.
 pub struct ThreadSetting(());
 
 struct Kept {
@@ -14,7 +14,7 @@ struct Kept {
 static KEPT: Mutex<Kept> = Mutex::new(Kept { holders: 0, threads: 1 });
 
 impl ThreadSetting {
-    /// Notes the number as it is now.
+    /// Makes a guard, and records the number of threads if it is the only one.
     pub fn keep() -> Self {
         let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
         if kept.holders == 0 {
