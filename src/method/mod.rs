@@ -50,7 +50,7 @@ pub enum Learned {
 pub struct Encoded(Vec<u8>);
 
 impl Encoded {
-    /// That of the model whose `featuriser` of attributes has these bytes.
+    /// A hash that identifies the model, together with the bytes of its attributes' `featuriser`.
     pub fn digest(&self, featuriser: &[u8]) -> String {
         let mut hash = Xxh3::new();
         [&self.0, featuriser].into_iter().for_each(|part| hash.update(part));
@@ -67,7 +67,7 @@ impl Learned {
         Encoded(store::encode(self))
     }
 
-    /// Reads the model of `graph` or, with none, that of stories.
+    /// Reads and checks a model of `graph`. Without a graph, it expects an R5 model, of stories.
     pub fn load(path: &Path, graph: Option<&Graph>) -> Result<Self> {
         let check = |learned: &Self| match (learned, graph) {
             (Self::Rules(model), Some(graph)) => model.check(graph),
@@ -89,8 +89,9 @@ impl Learned {
         }
     }
 
-    /// The model at work on `graph`: its own or, if it has no embeddings, one built by
-    /// [`Graph::with_relations`] from the relations of its own. Only rules can use the `hardware`.
+    /// The model as a reasoner on `graph`, which is its training graph or, if it has no embeddings,
+    /// one that [`Graph::with_relations`] built with the same relations. Only rules use the
+    /// `hardware`.
     pub fn on<'a>(
         &'a self,
         graph: &'a Graph,
@@ -106,7 +107,7 @@ impl Learned {
         }
     }
 
-    /// Whether its answers take libtorch.
+    /// Whether answering a query needs libtorch.
     pub fn needs_libtorch(&self) -> bool {
         match self {
             Self::Rules(model) => model.needs_libtorch(),
@@ -115,7 +116,7 @@ impl Learned {
         }
     }
 
-    /// Whether training took `relation` in, and did not leave it out for others.
+    /// Whether the model was trained for `relation`. `rnnlogic.relations` may have left it out.
     pub fn covers(&self, relation: RelationId) -> bool {
         match self {
             Self::Rules(model) => model.covers(relation),
@@ -132,7 +133,7 @@ impl Learned {
         }
     }
 
-    /// The relations that its graphs must withhold.
+    /// The relations that must be withheld from any graph that it runs on.
     pub fn excluded(&self) -> &[RelationId] {
         match self {
             Self::Rules(model) => &model.excluded,

@@ -51,7 +51,7 @@ pub fn train(session: &Session, graph: &Graph, config: &Config) -> Result<Model>
 }
 
 impl Model {
-    /// The model at work on `graph`, which must be the one that it was trained on.
+    /// The model as a reasoner on `graph`, which must be the one that it was trained on.
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
         Box::new(OnGraph { model: self, entities: graph.entities() })
     }

@@ -21,15 +21,16 @@ use crate::store::{Soundness, ensure};
 
 /// The queries that share their negatives, and that one thread takes at a time.
 const CHUNK: usize = 256;
-/// The backward pass visits at most about one over this many of a query's negatives.
+/// The objective's `quantum`: the backward pass visits about `1 / QUANTUM` of a query's negatives
+/// at most.
 const QUANTUM: f32 = 1.0 / 16.0;
 /// A mean loss beyond this is taken for divergence.
 const LARGEST_LOSS: f32 = 1e8;
-/// 64 GB of floats, on every rank.
+/// The most parameters of a model: 64 GB of floats, on every rank.
 const MAX_PARAMETERS: usize = 1 << 34;
-/// How often a run validates. It only draws the curve.
+/// How many times a run validates. The results are only recorded, and decide nothing.
 const VALIDATIONS: usize = 4;
-/// A validation takes as many triples as keeps triples x entities near this.
+/// A validation takes about `VALIDATION_WORK / entities` triples.
 const VALIDATION_WORK: usize = 20_000_000;
 /// The units of progress in an epoch.
 const TICKS: usize = 1000;
@@ -46,7 +47,7 @@ pub struct Training {
     /// The queries of this epoch that are done, and the sum of their losses.
     done: usize,
     loss: f64,
-    /// This epoch's queries, which follow from the seed.
+    /// This epoch's queries in order. They are not saved, since the seed reproduces them.
     #[serde(skip)]
     order: Vec<Triple>,
     #[serde(skip)]
@@ -103,7 +104,7 @@ impl Training {
         Ok(())
     }
 
-    /// Whether the first `part` of so many equal `parts` of the epochs are over.
+    /// Whether `part / parts` of the epochs are over.
     pub fn has_done(&self, part: usize, parts: usize) -> bool {
         self.epoch >= self.epochs * part / parts
     }
@@ -116,7 +117,7 @@ impl Training {
         self.model
     }
 
-    /// From now on takes `facts` for true, in place of those taught before. Call between epochs.
+    /// From now on also trains on `facts`, in place of those given before. Call it between epochs.
     pub fn teach(&mut self, facts: impl Iterator<Item = Triple>) {
         assert_eq!(self.done, 0);
         self.inferred = Facts::new(facts);
@@ -186,7 +187,8 @@ impl Training {
         })
     }
 
-    /// The rate is relative to a coordinate's natural size, so one value suits every model.
+    /// Takes one step. The `rate` is relative to a coordinate's natural size, so one value suits
+    /// every model.
     fn descend(&mut self, gradients: &[Gradient], rate: f32) {
         let (family, unit) = (self.model.family, self.model.unit());
         let [entities, relations] = &mut self.optimizers;

@@ -45,7 +45,7 @@ enum Votes {
     Paths,
     /// One, if there is any path.
     Rules,
-    /// The root of the chance that a random walk along the body ends at the candidate.
+    /// The square root of the probability that a random walk along the body ends at the candidate.
     Walks,
 }
 

@@ -21,16 +21,16 @@ use crate::rule::{Body, Rule, WeightedRule};
 use crate::run::Session;
 use crate::store::ensure;
 
-/// The heads that are generated for between two chances to checkpoint.
+/// How many head relations get their rules between two chances to checkpoint.
 const HEADS_AT_ONCE: usize = 64;
 /// The bodies that one job shows the discriminator.
 const BODIES_AT_ONCE: usize = 1024;
 
-/// The first stage.
+/// The state of the first stage, which trains the networks and generates the rules.
 #[derive(Serialize, Deserialize)]
 struct Generation {
     latent: Latent,
-    /// For each head that is done.
+    /// The decoded bodies of each head relation that is done.
     decoded: Vec<Vec<Decoded>>,
 }
 

@@ -16,16 +16,18 @@ pub struct MarkovNetwork {
     observed: usize,
     /// For each query, in both directions, its answers in ascending order with their variables.
     answers: FxHashMap<(EntityId, RelationId), Vec<(EntityId, u32)>>,
-    /// For each relation, in both directions, the places that it has in rules.
+    /// For each relation, in both directions, the roles that it has in rules: as premise or
+    /// hypothesis.
     roles: Vec<Vec<Role>>,
 }
 
-/// A grounding is a cycle. From one of its triples `(a, r, b)`, the others are a way from `a` to `b`.
+/// One relation's place in one rule. A grounding is a cycle: seen from its triple `(a, r, b)`, the
+/// other triples form a path from `a` to `b`, whose relations are the `way`.
 #[derive(Clone)]
 struct Role {
     rule: u32,
     way: Vec<RelationId>,
-    /// Which step of the way is the hypothesis, unless the triple itself is.
+    /// The step of `way` that is the rule's hypothesis, or `None` if the triple itself is.
     hypothesis: Option<usize>,
 }
 
@@ -78,9 +80,10 @@ impl MarkovNetwork {
 
     /// The blanket of `variable` when the others have these `values`.
     ///
-    /// A grounding is false only if its premises are true and its hypothesis is not. So the variable
-    /// decides it only if all else is that way: it then saves it as the hypothesis, and breaks it as
-    /// a premise.
+    /// A grounding is false only if its premises are true and its hypothesis is not. So the
+    /// variable matters only if all other triples of the grounding have those values. Setting it
+    /// true then satisfies the grounding if it is the hypothesis, and violates it if it is a
+    /// premise.
     pub fn blanket(&self, variable: usize, values: &[bool]) -> Blanket {
         let mut gains = Vec::new();
         for triple in [self.triples[variable], self.triples[variable].inverse()] {
@@ -95,7 +98,8 @@ impl MarkovNetwork {
         Blanket(gains)
     }
 
-    /// The ways between the ends of `triple` whose every (step, variable) is `allowed`.
+    /// Counts the paths along `way` between the ends of a triple, if each (step, variable) is
+    /// `allowed`.
     fn count_ways(
         &self,
         Triple { head, tail, .. }: Triple,

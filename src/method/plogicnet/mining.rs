@@ -9,7 +9,7 @@ use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::{Frontier, Grounder, LANES, Tile};
 use crate::rule::{Body, Rule, Trie};
 
-/// The most triples that all rules together may extract. Each takes some hundred bytes.
+/// The most triples that all rules together may imply. Each takes a few hundred bytes.
 const MOST_EXTRACTED: u64 = 100_000_000;
 
 /// A shape of rule.
@@ -71,7 +71,8 @@ pub fn precise_rules(
     Ok(rules)
 }
 
-/// The paper's `H`: what `rules` conclude from observed premises, less the observed triples. Sorted.
+/// The paper's `H`: what `rules` conclude from observed premises, less the observed triples.
+/// Sorted.
 pub fn hidden_triples(cluster: &Cluster, graph: &Graph, rules: &[Rule]) -> Result<Vec<Triple>> {
     let grounders = Pool::<Grounder<1>>::default();
     let found = cluster.map(&Jobs::alike(rules.len()).shown_as("Applying rules"), |rule| {
@@ -108,8 +109,8 @@ fn starts(graph: &Graph, body: Body) -> &[EntityId] {
     body.relations().next().map_or(&[], |first| graph.edges(first).sources())
 }
 
-/// Each rule that has one of `bodies` and is ever right, with the observed triples that it extracts
-/// and all that it extracts. The bodies share their first relation.
+/// Each rule that has one of `bodies` and is ever right, with the number of observed triples that
+/// it implies and the number of all that it implies. The bodies share their first relation.
 fn count(grounder: &mut Grounder<1>, graph: &Graph, bodies: &[Body]) -> Vec<(Rule, u64, u64)> {
     let (trie, mut extracted) = (Trie::new(bodies), vec![0; bodies.len()]);
     let mut observed = FxHashMap::<(usize, RelationId), u64>::default();

@@ -29,7 +29,7 @@ use markov::{Blanket, MarkovNetwork};
 use mining::Pattern;
 use model::sigmoid;
 
-/// The relations in the body of a composition, which is the longest pattern.
+/// The most relations in a body: those of a composition, the longest pattern.
 pub const LONGEST_BODY: usize = 2;
 
 /// The variables that one thread takes at a time.
@@ -48,13 +48,13 @@ pub struct Config {
     lambda: OneOrMore<NonNegative>,
 }
 
-/// What a checkpoint holds. The network follows from the rules.
+/// What a checkpoint holds. The Markov network is rebuilt from the rules.
 #[derive(Serialize, Deserialize)]
 struct Training {
     rules: Vec<Rule>,
     weights: Vec<f32>,
     embedding: embedding::Training,
-    /// The E-steps that have given the embedding its targets.
+    /// How many E-steps have given the embedding new targets.
     iteration: usize,
 }
 
@@ -133,7 +133,7 @@ impl Training {
         Ok(blankets.iter().map(|blanket| blanket.logit(&self.weights)).collect())
     }
 
-    /// Eq. 7: the hidden triples that the rules believe become positive examples.
+    /// Eq. 7: hidden triples whose probability reaches `triple_threshold` become positive examples.
     fn e_step(&mut self, network: &MarkovNetwork, logits: &[f32], config: &Config) {
         let is_believed =
             |&(_, &logit): &(_, &f32)| sigmoid(logit) >= config.triple_threshold.get();

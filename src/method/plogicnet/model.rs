@@ -23,7 +23,8 @@ pub struct Model {
     rules: Vec<WeightedRule>,
     /// The logit of `p_w` for each triple of the network, in both directions, sorted.
     logits: Vec<(Triple, f32)>,
-    /// For each relation, the `p` that `r(X,X)` has whatever the network says, if that is wanted.
+    /// For each relation, the `p` of `r(X,X)`, which overrides the network's. Empty unless
+    /// `irreflexive`.
     reflexivity: Vec<f32>,
 }
 
@@ -49,7 +50,7 @@ impl Model {
         self.reflexivity = graph.trained_relation_ids().map(share).collect();
     }
 
-    /// The model at work on `graph`, which must be the one that it was trained on.
+    /// The model as a reasoner on `graph`, which must be the one that it was trained on.
     pub fn on<'a>(&'a self, graph: &'a Graph) -> Box<dyn Reasoner + 'a> {
         Box::new(OnGraph { model: self, graph })
     }
@@ -91,8 +92,9 @@ impl OnGraph<'_> {
         rows
     }
 
-    /// Shares the rules' part of the score out as the logit is made up. Groundings with a hidden
-    /// premise, and those in which `triple` is a premise, have no path to show and count together.
+    /// Splits the rules' part of the score among the rules, in proportion to their parts of the
+    /// `logit`. Groundings with a hidden premise, and those in which `triple` is a premise, have no
+    /// path to show, and make one term together.
     fn rule_terms(&self, triple: Triple, logit: f32) -> Vec<Term> {
         let whole = self.model.score_rules(logit);
         let scale = if logit == 0.0 { 0.0 } else { whole / logit };

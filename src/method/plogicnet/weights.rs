@@ -34,8 +34,8 @@ pub fn fit(
     Ok(loss)
 }
 
-/// The negative pseudolikelihood and its gradient, to which each grounding that a variable decides
-/// adds eq. 9, `y - p`, with the sign turned.
+/// The negative log-pseudolikelihood and its gradient. Each grounding whose truth depends on a
+/// variable adds the negative of eq. 9's `y - p`.
 fn differentiate(weights: &[f32], blankets: &[Blanket], targets: &[f32]) -> (f32, Vec<f32>) {
     let (mut loss, mut gradient) = (0.0, vec![0.0; weights.len()]);
     for (blanket, target) in blankets.iter().zip(targets) {

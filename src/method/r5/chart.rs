@@ -1,5 +1,5 @@
-//! A chart parser, which is not in the paper. Where the search tries some orders of deduction,
-//! this weighs them all: the inside algorithm, with each rule weighing its score.
+//! A chart parser, which is not in the paper. Where the search tries some orders of deduction, this
+//! weighs them all: the inside algorithm, with each rule's score as its weight.
 
 use std::collections::BTreeMap;
 
@@ -8,21 +8,22 @@ use super::paths::Path;
 use super::state::Deduction;
 use super::symbol::{Pair, Symbol};
 
-/// The ways in which a stretch of a path reduces to one relation.
+/// The derivations that reduce one span of a path to one relation.
 #[derive(Clone, Copy, Default)]
 struct Item {
-    /// The weight of all of them.
+    /// Their total weight.
     total: f64,
     /// The weight of the heaviest.
     best: f64,
-    /// Where the heaviest splits the stretch, and what the two parts reduce to.
+    /// Where the heaviest splits the span, and what the two parts reduce to.
     split: Option<(usize, Pair)>,
 }
 
-/// The items of each stretch, by its start and its end.
+/// The items of each span, by its start and its end.
 struct Chart(Vec<Vec<BTreeMap<Symbol, Item>>>);
 
-/// The known relation with the most weight over all `paths`, by its heaviest deduction.
+/// Picks the known relation of most total weight over all `paths`, and returns its heaviest
+/// deduction.
 pub fn deduce(memory: &Memory, paths: &[Path]) -> Option<Deduction> {
     let charts: Vec<_> = paths.iter().map(|path| Chart::new(memory, &path.relations)).collect();
     let mut weights = BTreeMap::<Symbol, f64>::new();
@@ -74,7 +75,8 @@ impl Chart {
         &self.0[0][self.0.len()]
     }
 
-    /// The merges that reduce a stretch to `relation`, when `before` relations are left before it.
+    /// The positions of the merges that reduce a span to `relation`, when the path to its left has
+    /// been reduced to `before` relations.
     fn places(&self, start: usize, end: usize, relation: Symbol, before: usize) -> Vec<usize> {
         let Some((middle, [first, second])) = self.0[start][end][&relation].split else {
             return Vec::new();

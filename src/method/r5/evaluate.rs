@@ -9,12 +9,13 @@ use crate::graph::Split;
 use crate::ingest::stories::{Stories, Story, TrueRule};
 use crate::run::Accuracy;
 
-/// The figure that is the search's own accuracy.
+/// The name of the figure for the tree search's own accuracy.
 const OVERALL: &str = "accuracy";
 
 impl Model {
     /// The search's accuracy on `split`, or `None` if that is empty. A story without an answer
-    /// counts as wrong. The options never change it: their figures are among the details.
+    /// counts as wrong. The chart parser and the fallback do not count towards it, and have their
+    /// own figures in the details.
     pub fn evaluate(
         &self,
         cluster: &Cluster,

@@ -1,5 +1,6 @@
 //! The R-GCN that guesses when no deduction succeeds (appendix B), after "Modeling Relational Data
-//! with Graph Convolutional Networks" by Schlichtkrull et al. This is its shape, and `rgcn` computes with it.
+//! with Graph Convolutional Networks" by Schlichtkrull et al. This file has its parameters, and
+//! `rgcn` its forward pass.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +12,7 @@ use crate::store::{Soundness, ensure};
 
 /// Each relation's matrix is a mixture of this many (the R-GCN paper's equation 3).
 const BASES: usize = 8;
-/// A node starts as the source, the target, both or neither, since names mean nothing.
+/// A node's initial embedding says only whether it is the source, the target, both or neither.
 const ROLES: usize = 4;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

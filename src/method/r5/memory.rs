@@ -44,8 +44,9 @@ pub struct Entry {
     pub score: f32,
 }
 
-/// The paper's two tables in one. An invented relation is the head of at most one rule, and is in
-/// a body only while it is; those that head none are the paper's buffer of unused relations.
+/// The paper's two tables in one. An invented relation is the head of at most one rule, and may
+/// appear in a body only while it is a head. Those that head no rule are the paper's buffer of
+/// unused relations.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Memory(BTreeMap<Pair, Entry>);
 

@@ -62,7 +62,7 @@ impl Model {
         self.fallback.iter().try_for_each(|parameters| rgcn.check(parameters))
     }
 
-    /// Whether it guesses where it deduces nothing, which takes libtorch.
+    /// Whether it has the R-GCN that guesses where no rule applies, which needs libtorch.
     pub fn has_fallback(&self) -> bool {
         self.fallback.is_some()
     }
@@ -72,7 +72,7 @@ impl Model {
         self.config.paths.sample(story, &self.known, &mut stream(0, "r5 answer", &[]))
     }
 
-    /// The paper's way to answer.
+    /// The paper's way to answer: tree search on each group of paths in turn, until one succeeds.
     fn search(&self, groups: &[Vec<Path>]) -> Option<Deduction> {
         let (config, network, memory) = (&self.config.search, &self.network, &self.memory);
         groups.iter().find_map(|paths| search::Agent { config, network, memory }.deduce(paths))

@@ -80,7 +80,7 @@ impl Enumeration {
         }
     }
 
-    /// All paths up to the first length at which there are `wanted`, as far as the visits last.
+    /// The paths of lengths 1, 2 and so on, until `wanted` are found or `MAX_VISITS` is reached.
     fn shortest(mut self, wanted: usize) -> Vec<Path> {
         for length in 1..=MAX_LENGTH.min(self.edges.iter().map(Vec::len).sum()) {
             if self.found.len() < wanted {

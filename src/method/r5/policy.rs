@@ -1,7 +1,8 @@
 //! The policy-value network (section 2.1).
 //!
 //! Each cell of the state is encoded from its features and its relations, then again together with
-//! the mean of all cells. A cell's code gives its action's logit, and the mean code gives the value.
+//! the mean of all cells. A cell's code gives its action's logit, and the mean code gives the
+//! value.
 
 use serde::{Deserialize, Serialize};
 
@@ -39,8 +40,8 @@ pub fn parameters(relations: usize, random: &mut Random) -> Parameters {
     parameters
 }
 
-/// The rows of `relations` that describe `cell`. Invented relations keep changing their meaning,
-/// so they share a row.
+/// The rows of the embedding table `relations` that describe `cell`. Invented relations keep
+/// changing their meaning, so they share a row.
 pub fn rows(cell: &Cell) -> [usize; ROLES] {
     let symbols = [Some(cell.pair[0]), Some(cell.pair[1]), cell.head];
     std::array::from_fn(|role| match symbols[role] {

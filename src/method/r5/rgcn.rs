@@ -14,7 +14,7 @@ use crate::learn::{Device, Network, Parameters};
 use crate::random::{Random, stream};
 use crate::run::Session;
 
-/// Stories in a step, and in one chunk of it.
+/// The stories in one step, and in one chunk of a step.
 const BATCH: usize = 32;
 const CHUNK: usize = 16;
 

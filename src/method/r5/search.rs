@@ -83,7 +83,7 @@ struct Branch {
 struct Node {
     state: State,
     cells: Vec<Cell>,
-    /// None at the end of an episode.
+    /// Empty at the end of an episode.
     branches: Vec<Branch>,
     /// The sum of the branches' visits.
     visits: f32,

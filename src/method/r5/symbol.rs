@@ -25,7 +25,7 @@ impl Symbol {
 pub struct Relations(Vec<String>);
 
 impl Relations {
-    /// All that `stories` use in an edge or as a label.
+    /// All relations that `stories` use in an edge or as a label.
     pub fn of(stories: &[Story]) -> Self {
         let edges = stories.iter().flat_map(|story| &story.edges).map(|edge| &edge.relation);
         let labels = stories.iter().filter_map(|story| story.label.as_ref());

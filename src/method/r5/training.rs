@@ -212,8 +212,8 @@ impl Trainer<'_> {
         network.descend(self.session.cluster, self.session.device, chunks.len(), rate, loss)
     }
 
-    /// Keeps the model after this `epoch` unless an earlier one answered more training and
-    /// validation stories. A small validation split alone would pick a model by luck.
+    /// Keeps the model after this `epoch` unless an earlier one got more training and validation
+    /// stories right. A small validation split alone would pick a model by luck.
     fn finish_epoch(&self, training: &mut Training, epoch: usize, episodes: usize) -> Result<()> {
         let model = Model {
             known: self.known.clone(),

@@ -41,7 +41,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// What the types of single keys cannot check.
+    /// Checks the limits that the keys' types cannot express.
     pub fn check(&self) -> Result<()> {
         if self.max_length.0.is_some_and(|length| length.get() > MAX_LENGTH) {
             return Err(Error::input(format!("rnnlogic.max_length: the limit is {MAX_LENGTH}")));
@@ -54,7 +54,8 @@ impl Config {
         self.reranker.check()
     }
 
-    /// Refuses keys that do not go together. They may be set in any order, so this waits for the run.
+    /// Refuses keys that do not go together. They may be set in any order, so this waits for the
+    /// run.
     pub(super) fn check_combination(&self) -> Result<()> {
         let Self { embeddings, predictor, plus, .. } = self;
         let scores_paths = embeddings.enabled && embeddings.delta.is_some();
@@ -74,7 +75,7 @@ impl Config {
         Err(Error::input(refusal))
     }
 
-    /// The setting, if any, that training cannot follow without libtorch.
+    /// The name of a setting that needs libtorch, if any is on.
     pub fn need_for_libtorch(&self) -> Option<&'static str> {
         let needs = [
             (self.plus.enabled, "rnnlogic.plus.enabled"),
@@ -85,7 +86,8 @@ impl Config {
         needs.into_iter().find_map(|(is_set, setting)| is_set.then_some(setting))
     }
 
-    /// The few rules of a readable model are listed without the instances of their chains.
+    /// Whether rules with constants are listed. They are not for a pruned model without a reranker,
+    /// which is meant to be short enough to read.
     pub fn lists_constants(&self) -> bool {
         self.most_rules.is_none() || self.reranker.strength.values() != [0.0]
     }
@@ -95,7 +97,7 @@ impl Config {
         self.max_length.resolved().get()
     }
 
-    /// The relations of `graph` that are evidence for nothing.
+    /// The relations of `graph` that `rnnlogic.exclude` forbids as evidence.
     pub fn excluded(&self, graph: &Graph) -> Result<Vec<RelationId>> {
         let find = |name: &String| {
             graph.relation(name).map_err(|cause| Error::input(format!("rnnlogic.exclude: {cause}")))

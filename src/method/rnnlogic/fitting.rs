@@ -33,7 +33,7 @@ pub enum Underway {
         search: DecaySearch,
     },
     Reranking(rerank::Training),
-    /// The relations that are done.
+    /// The results of the relations that have been tuned so far.
     Tuning(Vec<Tuned>),
     Plus(plus::Training),
 }
@@ -62,7 +62,7 @@ impl DecaySearch {
 }
 
 impl Training {
-    /// A short fit, which also says which rules deserve a larger budget.
+    /// A short fit, after which the rules get budgets by their importance.
     pub(super) fn fit_briefly(&mut self, context: &Context, round: usize) -> Result<()> {
         context.session.enter("fit");
         if matches!(self.underway, Underway::NotBegun) {
@@ -117,7 +117,8 @@ impl Training {
         decays
     }
 
-    /// The final fit again, from zero, on the instances of `context`, which lack one `fold`.
+    /// Repeats the final fit on the instances of `context`, which lack one `fold`. The rules'
+    /// weights start from zero, and the priors and the handicap from where they are.
     pub(super) fn refit(&mut self, context: &Context, fold: usize) -> Result<()> {
         if matches!(self.underway, Underway::NotBegun) {
             self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
@@ -158,7 +159,7 @@ impl Training {
         Ok(())
     }
 
-    /// Runs the fit that is under way to its end.
+    /// Runs the fit that is under way to its end, and records its losses in the curve `series`.
     fn descend(&mut self, context: &Context, series: &str) -> Result<()> {
         if let Underway::Fitting { fit, search } = &self.underway {
             let Context { session, config, data, .. } = context;
@@ -187,7 +188,8 @@ impl Training {
     }
 }
 
-/// The standings of up to so many validation `triples` under `sets` and `reranker`.
+/// Ranks up to `triples` validation triples with `sets` and `reranker`, and returns their
+/// standings.
 pub(super) fn validate(
     context: &Context,
     sets: &[RuleSet],

@@ -14,19 +14,20 @@ use super::{Context, Phase, Training};
 use crate::graph::{RelationId, Split};
 use crate::ground::LANES;
 
-/// How much costlier the rules become with each further round of admission.
+/// How much each further round of admission adds to the rules' cost, as a share of the present one.
 const GROWTH: f64 = 0.4;
-/// The time for a tile, as a multiple of that for grounding and scoring it.
+/// The time for a tile in a fit, and in the second stage, as multiples of that for scoring it.
 const FIT: f64 = 2.0;
 const SECOND_STAGE: f64 = 4.2;
 /// A round of admission takes as long as a fit with this multiple of its effort.
 const ADMISSION: f32 = 10.0;
 
 impl Training {
-    /// Logs the time that is left, given that measuring the rules' costs `took` so long.
+    /// Logs an estimate of the time left. `took` is the time that measuring the rules' costs took.
     pub(super) fn forecast(&self, context: &Context, took: Duration) {
         let Context { config, data, .. } = context;
-        // The time of these two follows the size of their vectors, which grounding does not show.
+        // The time of these two phases depends on their vectors' size, so grounding cannot predict
+        // it.
         if self.phases.iter().any(|phase| matches!(phase, Phase::Tune | Phase::Plus)) {
             return;
         }

@@ -49,7 +49,7 @@ use search::Search;
 enum Phase {
     /// Mine the paths that connect training pairs.
     Mine,
-    /// Teach the generator to spell them.
+    /// Train the generator on the mined bodies.
     Pretrain,
     /// Draw bodies from the generator and the mined ones, and admit those that help.
     Propose { round: usize },
@@ -61,13 +61,14 @@ enum Phase {
     FinalFit,
     /// Train RNNLogic+ on the predictor's best candidates.
     Rerank,
-    /// Fit the predictor without each fold of the facts in turn, for the sake of `Rerank`.
+    /// Refit the predictor without each of some folds in turn, to make unbiased shortlists for
+    /// `Rerank`.
     CrossFit,
     /// Tune the rotations of the path score together with the weights.
     Tune,
     /// Train RNNLogic+ to score all candidates on its own.
     Plus,
-    /// Drop all but the few rules that add most to each other.
+    /// Drop all but `most_rules` rules of each relation.
     Prune { round: usize },
 }
 
@@ -106,7 +107,8 @@ pub fn train(
     embedding: &embedding::Config,
 ) -> Result<Model> {
     session.cluster.agree(config.check_combination())?;
-    // A checkpoint has a place for the training of embeddings, which only a variant fills.
+    // A checkpoint always has a slot for embeddings in training. Only `embeddings.enabled` fills
+    // it.
     let (pretraining, training) = match session.resume(graph.limits())? {
         Some(resumed) => resumed,
         None => (None, Training::start(session, graph, config)?),
@@ -135,7 +137,8 @@ pub enum SavePoint {
 }
 
 impl SavePoint {
-    /// Shows the session `state`, which holds the training, and a checkpoint is written if this point calls for one.
+    /// Passes `state`, which holds the training, to the session, which writes a checkpoint if one
+    /// is due at this kind of point.
     pub fn save(self, session: &Session, state: &impl Serialize) -> Result<()> {
         match self {
             Self::AfterStep => session.tick(state),
@@ -158,10 +161,11 @@ pub struct Training {
     /// The weight decay that validation chose, if it did.
     #[serde(deserialize_with = "since_version_2")]
     weight_decay: Option<f32>,
-    /// For each fold of the facts, the weights that were fitted without it.
+    /// For each refitted fold, the weights that were fitted without it. During `CrossFit`, the
+    /// final fit's weights come first.
     #[serde(deserialize_with = "since_version_2")]
     folds: Vec<Vec<RuleSet>>,
-    /// If the rules came from a file, those with constants.
+    /// The rules with constants from the user's rule file, if there was one.
     #[serde(deserialize_with = "since_version_2")]
     given: Option<Given>,
 }

@@ -21,13 +21,13 @@ pub struct Model {
     pub(super) sets: Vec<RuleSet>,
     pub(super) second_stage: SecondStage,
     pub(super) embedded: Option<Embedded>,
-    /// What its training queries were denied. Version 1 did not record it.
+    /// The hiding that it was trained with. Format version 1 did not record it.
     #[serde(deserialize_with = "since_version_2")]
     pub(super) hiding: Option<Hiding>,
-    /// The positions of the relations that it has rules for, unless it has them for all.
+    /// The positions of the relations that it was trained for. Empty if it was trained for all.
     #[serde(deserialize_with = "since_version_2")]
     pub(super) only: Vec<usize>,
-    /// The relations that its graphs withhold.
+    /// The relations that must be withheld from any graph that it runs on.
     #[serde(deserialize_with = "since_version_3")]
     pub excluded: Vec<RelationId>,
 }
@@ -43,7 +43,8 @@ pub(super) enum SecondStage {
 }
 
 impl Model {
-    /// Forward chaining: nothing is fitted, and a rule has its weight on one `channel` of the `features`.
+    /// Forward chaining: nothing is fitted, and a rule has its weight on one `channel` of the
+    /// `features`.
     pub fn unfitted(
         graph: &Graph,
         rules: &[WeightedRule],

@@ -1,9 +1,10 @@
-//! The last phases: the second stage learns to correct the predictor, and validation says how far to
-//! trust it.
+//! The last phases: the second stage learns to correct the predictor, and validation says how far
+//! to trust it.
 //!
 //! On the facts that it was fitted to, the predictor is surer and more often right than it will be
 //! on new ones, and a second stage trained there would trust it too much. Where that matters, the
-//! facts are cut into folds, and some or all of those are shortlisted by weights fitted on the others.
+//! facts are cut into folds, and some or all of those are shortlisted by weights fitted on the
+//! others.
 
 use tracing::info;
 
@@ -17,11 +18,11 @@ use crate::predictor::{Fold, TrainingData};
 use crate::progress::Progress;
 use crate::rerank::{self, Cache, Examples, Reranker};
 
-/// The validation triples on which the reranker is set against the predictor alone.
+/// The most validation triples on which the reranker is compared with the predictor alone.
 const VETO_SAMPLE: usize = 500;
 
 impl Training {
-    /// Whether a reranker is to be trained. With nothing to validate on, the first strength holds.
+    /// Whether a reranker is to be trained. Without a validation split, the first strength decides.
     pub(super) fn reranks(&self, context: &Context) -> bool {
         let strengths = context.config.reranker.strength.values();
         let can_choose = !context.data.graph.triples(Split::Valid).is_empty();
@@ -36,13 +37,13 @@ impl Training {
             return Ok(());
         }
         session.enter("cross_fit");
-        // The fits work on the model's own weights. Those of the final fit wait in the first place.
+        // Each refit overwrites the model's weights, so the final fit's are kept in `folds[0]`.
         if self.folds.is_empty() {
             self.folds.push(self.model.sets.clone());
         }
         while self.folds.len() <= refits {
-            // The fold leaves the graph too. Its facts then count as wrong answers in the fit, as
-            // those do that are really missing.
+            // The fold is also removed from the graph. Its facts then count as wrong answers in the
+            // fit, just as facts that are really missing do.
             let number = self.folds.len() - 1;
             let fold = Fold::one(number, folds);
             let graph = data.graph.with_only(|fact| !fold.has(fact.head, fact.tail));

@@ -17,7 +17,7 @@ use crate::rule::Body;
 use crate::setting::Count;
 use crate::store::{Soundness, ensure};
 
-/// A rule whose weights are all smaller than this has died.
+/// A rule whose weights are all within `DEAD` of zero is dropped at the next admission.
 const DEAD: f32 = 0.02;
 /// A pass of pruning has this multiple of admission's effort.
 const PRUNING: f32 = 4.0;
@@ -36,11 +36,12 @@ pub struct Search {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Trials {
     tried: Vec<Body>,
-    /// Those that the generator proposed, and the catalogue did not.
+    /// The bodies that the generator proposed, and the catalogue did not.
     generated: Vec<Body>,
-    /// Those that narrowly missed admission, and get another try.
+    /// The bodies that narrowly missed admission or were pruned, and get another try.
     runners_up: Vec<Body>,
-    /// Whether any were admitted untried. Each of so many has a small weight, dead or alive.
+    /// Whether admission ever took all proposals. Weight is then spread thinly over many rules, so
+    /// a small weight is no reason to drop one.
     waived: bool,
 }
 
@@ -53,7 +54,8 @@ impl Search {
         }
     }
 
-    /// Once the search is over, only a generator may be left.
+    /// Checks a resumed search. If it `is_over`, its lists may have been cleared and are not
+    /// checked.
     pub fn check(&self, graph: &Graph, config: &Config, is_over: bool) -> Soundness {
         let (relations, length) = (graph.trained_relations(), config.length());
         let fits = self.max_length == length
@@ -95,7 +97,8 @@ impl Training {
             miner.mine(session.cluster, |relation| data.instances.tiles(relation) > 0)
         };
         let mut catalogue = mine(graph)?;
-        // Attributes have walks of their own, or their many edges would crowd the facts out.
+        // Paths through attributes are mined separately, or their many edges would crowd out the
+        // facts.
         let by_all_edges = graph.by_attributes().map(|_| graph.by_all_edges());
         if let Some(graph) = &by_all_edges {
             catalogue.0.iter_mut().zip(mine(graph)?.0).for_each(|(all, more)| all.extend(more));
@@ -160,7 +163,8 @@ impl Training {
         Ok(())
     }
 
-    /// Keeps each relation's `most_rules`. The others are proposed again, to a model that has changed.
+    /// Prunes each relation to `most_rules`. The dropped rules are proposed again in the next
+    /// round.
     pub(super) fn prune(&mut self, context: &Context, round: usize) -> Result<()> {
         let Context { session, config, data, .. } = context;
         session.enter("prune");

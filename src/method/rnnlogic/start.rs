@@ -14,7 +14,7 @@ use crate::run::Session;
 use crate::store::{Soundness, ensure};
 
 impl Training {
-    /// The whole method or, if the configuration names a file of rules, their weighting.
+    /// A new training: the whole method or, given a `rules_file`, only the weighting of its rules.
     pub(super) fn start(session: &Session, graph: &Graph, config: &Config) -> Result<Self> {
         let Some(path) = &config.rules_file else { return Ok(Self::new(graph, config)) };
         let read = |_: &_| rule::read(path, graph).map(|rules| (rules.chains, rules.constants));
@@ -50,8 +50,9 @@ impl Training {
         }
     }
 
-    /// No search: exactly these `rules` are weighted. Those with constants only correct a shortlist,
-    /// so each brings the chain that puts its answers there.
+    /// A training that searches for nothing, and weights exactly these `rules`. A rule with
+    /// constants only corrects a shortlist, so each adds the chain rule that puts its answers on
+    /// the shortlist.
     fn with_rules(graph: &Graph, config: &Config, rules: &Listing) -> Self {
         let mut training = Self::new(graph, config);
         training.phases = weighting(config).into();
@@ -87,7 +88,7 @@ impl Training {
         training
     }
 
-    /// What all phases take for granted. Each checks its own progress.
+    /// Checks what all phases assume of a resumed state. Each phase checks its own progress.
     pub(super) fn check(&self, graph: &Graph, config: &Config) -> Soundness {
         let mut scheduled = schedule(config).into_iter();
         let is_in_order = self.phases.iter().all(|&phase| scheduled.any(|due| due == phase));

@@ -48,7 +48,7 @@ pub struct Embedded {
     pub eta: f32,
     #[serde(deserialize_with = "since_version_2")]
     pub term: Added,
-    /// As in [`PathScore`].
+    /// See [`PathScore::tuned`].
     #[serde(deserialize_with = "since_version_2")]
     pub tuned: Vec<Option<Table>>,
 }

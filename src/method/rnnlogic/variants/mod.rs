@@ -1,5 +1,5 @@
-//! The papers' variants of the method: embeddings, REINFORCE, the best I rules, and RNNLogic+ on its own.
-//! The default method takes none of these paths.
+//! The papers' variants of the method: embeddings, REINFORCE, the best I rules, and RNNLogic+ on
+//! its own. The default method takes none of these paths.
 
 pub mod embedded;
 pub mod plus;
@@ -26,7 +26,8 @@ pub(super) fn last_phase(config: &Config) -> Option<Phase> {
 }
 
 impl Training {
-    /// Does what a variant adds to `phase`, or does in its place. Returns whether the phase is then over.
+    /// Does what a variant adds to `phase`, or does in its place. Returns whether the phase is then
+    /// over.
     pub(super) fn run_variant(&mut self, context: &Context, phase: Phase) -> Result<bool> {
         match phase {
             Phase::Teach { round } if context.config.e_step.select == Selection::Reinforce => {
@@ -42,7 +43,8 @@ impl Training {
         Ok(true)
     }
 
-    /// Keeps each relation's `best_rules` likeliest under the generator or, without one, its first.
+    /// Keeps the `best_rules` rules of each relation that are likeliest under the generator or,
+    /// without a generator, that come first.
     fn keep_best_rules(&mut self, context: &Context) -> Result<()> {
         let Some(count) = context.config.best_rules else { return Ok(()) };
         context.session.enter("fit");

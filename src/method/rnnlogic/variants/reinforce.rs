@@ -10,7 +10,8 @@ use crate::random::stream;
 use crate::rule::Rule;
 
 impl Training {
-    /// In place of both steps: the generator follows the policy gradient, on fresh draws each time.
+    /// Replaces the E-step and the M-step: the generator follows the policy gradient, on fresh
+    /// draws in each step.
     pub(super) fn reinforce(&mut self, context: &Context, round: usize) -> Result<()> {
         let Context { session, config, data, .. } = context;
         session.enter("reinforce");

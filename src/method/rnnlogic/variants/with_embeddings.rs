@@ -1,4 +1,4 @@
-//! RNNLogic with embeddings: those are trained first, and their score is added last.
+//! RNNLogic with embeddings: the embeddings are trained first, and their score is added last.
 
 use super::embedded::Embedded;
 use crate::error::Result;
@@ -10,8 +10,8 @@ use crate::method::rnnlogic::{Config, Model, Training};
 use crate::predictor::PathScore;
 use crate::run::Session;
 
-/// Finishes the `pretraining` of embeddings, which starts if there is none, and then the `training` of
-/// rules. A checkpoint holds both.
+/// Finishes the `pretraining` of embeddings, which starts if there is none, and then the `training`
+/// of rules. A checkpoint holds both.
 pub fn train_with_embeddings(
     session: &Session,
     graph: &Graph,

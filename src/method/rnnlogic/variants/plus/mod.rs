@@ -1,7 +1,7 @@
 //! RNNLogic+ on its own: `score(e) = MLP(AGG({v_rule, |P(h, rule, e)|}))`.
 //!
-//! It replaces the log-linear score, where the second stage corrects it. It sees the raw path counts
-//! of every entity that a rule reaches, and nothing else. The other entities score zero.
+//! It replaces the log-linear score, where the second stage corrects it. It sees the raw path
+//! counts of every entity that a rule reaches, and nothing else. The other entities score zero.
 
 #[cfg(feature = "torch")]
 mod network;
@@ -27,10 +27,10 @@ use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::store::{Soundness, ensure};
 use reach::{Reach, STATISTICS, Scratch};
 
-/// The size of an embedding, which is that of the released code and fills one vector of lanes.
+/// The size of an embedding. It is the released code's, and fills one vector of lanes.
 const WIDTH: usize = LANES;
 const HIDDEN: usize = 128;
-/// PNA takes each statistic as it is, amplified and attenuated.
+/// PNA takes each statistic at three scales: as it is, amplified and attenuated.
 const SCALES: usize = 3;
 
 /// What RNNLogic+ has learned.
@@ -81,7 +81,7 @@ fn parameters(aggregator: Aggregator, random: &mut Random) -> Parameters {
     parameters
 }
 
-/// [`Plus`] at work on one graph.
+/// [`Plus`] as a reasoner on one graph.
 pub struct Answerer<'a> {
     plus: &'a Plus,
     graph: &'a Graph,
@@ -117,8 +117,8 @@ impl Answerer<'_> {
         self.scratch.with(|scratch| scratch.reaches(self.graph, &tile, rules))
     }
 
-    /// Each rule that reaches `row` is credited with the score that is lost without it. A network is
-    /// no sum, so the rest of the `score` is a term of its own.
+    /// The terms of the `score` of `row`. Each rule that reaches it is credited with the score lost
+    /// without it. The network is not additive, so the rest is a term of its own.
     fn explain(&self, relation: RelationId, reach: &Reach, row: usize, score: f32) -> Vec<Term> {
         let rules = reach.rules(row);
         let without = match rules.len() {

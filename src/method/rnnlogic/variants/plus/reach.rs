@@ -5,7 +5,8 @@ use crate::ground::{CHANNELS, COUNT, Grounder, Lanes, Simd, Tile};
 use crate::predictor::RuleSet;
 use crate::rerank::Aggregator;
 
-/// The vectors in a row of PNA's aggregates: the mean, the mean square, the minimum and the maximum.
+/// The vectors in a row of PNA's aggregates: the mean, the mean square, the minimum and the
+/// maximum.
 pub const STATISTICS: usize = 4;
 
 /// One rule reaching one entity.
@@ -30,7 +31,7 @@ pub struct Reach {
 #[derive(Default)]
 pub struct Scratch {
     grounder: Grounder<CHANNELS>,
-    /// By entity. It is `None` everywhere between two queries.
+    /// Each entity's row in the current query. It is all `None` between queries.
     rows: Vec<Option<u32>>,
 }
 
@@ -81,7 +82,7 @@ impl Reach {
         self.hits_of(row).map(|hit| hit.rule as usize).collect()
     }
 
-    /// A copy of `row` for each of its [`Reach::rules`], which that rule does not reach.
+    /// For each of the [`Reach::rules`] of `row`, a copy of that row without that rule's hit.
     pub fn without_each(&self, row: usize) -> Self {
         let (own, mut hits): (Vec<_>, _) = (self.hits_of(row).collect(), Vec::new());
         for (copy, left_out) in (0..).zip(&own) {

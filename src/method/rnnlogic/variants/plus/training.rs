@@ -32,9 +32,9 @@ pub struct Config {
 pub struct Training {
     pub plus: Plus,
     of_network: Adam,
-    /// Each relation's embeddings move only in the steps in which it has a tile.
+    /// An optimiser for each relation's embeddings, stepped only when the relation has a tile.
     of_embeddings: Vec<Adam>,
-    /// The tiles that each relation gets.
+    /// How many tiles each relation is trained on.
     tiles: Vec<usize>,
     pub step: usize,
     pub steps: usize,
