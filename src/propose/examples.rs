@@ -10,14 +10,14 @@ use crate::rule::{Body, Rule};
 /// Rules with weights, from which batches are drawn.
 pub struct Examples {
     rules: Vec<Rule>,
-    /// For each rule, that of itself and that of its inverse.
+    /// Two for each rule: its own weight and its inverse's.
     weights: WeightedIndex<f64>,
 }
 
 impl Examples {
-    /// From each relation's `weighted` bodies, or `None` if none has any weight. `share` is given
-    /// a relation and its total weight, and says how much it is to count. A rule also teaches its
-    /// inverse.
+    /// Examples from each relation's `weighted` bodies, or `None` if none has any weight. `share`
+    /// maps a relation and its total weight to the weight that its examples get together. Each rule
+    /// is also an example in its inverse form.
     pub fn new(
         weighted: &[Vec<(Body, f32)>],
         share: impl Fn(RelationId, f32) -> f32,

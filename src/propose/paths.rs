@@ -19,15 +19,17 @@ use crate::setting::{Auto, Count, Positive, Size};
 
 /// The most walks in one level, and the most paths that are taken for one fact and length.
 const WIDTH: usize = 1024;
-/// The walks that an effort of 1 buys, for each square root of a relation's facts.
+/// A relation gets `effort x WALKS x sqrt(facts)` walks.
 const WALKS: f32 = 10_000.0;
-/// Its walks start from facts that are drawn among so many, at that effort. They reach far fewer.
+/// The most facts that are sampled to start walks from, at an effort of up to 1. The walks run out
+/// long before that.
 const MOST_FACTS: f32 = 200_000.0;
-/// Values have so many edges that longer paths through them join almost any two entities.
+/// The most relations in a body that reads attributes. Values have so many edges that longer paths
+/// through them join almost any two entities.
 pub const LONGEST_WITH_ATTRIBUTES: usize = 3;
 /// A body that connects fewer facts than this is not kept.
 const LEAST_FACTS: usize = 2;
-/// A relation is mined in another job for every so many facts, up to the configured parts.
+/// A relation is mined in one more job for every `FACTS_PER_PART` facts, up to `mining.parts`.
 const FACTS_PER_PART: usize = 7000;
 
 /// The `rnnlogic.mining` section of the configuration.
@@ -53,7 +55,7 @@ pub struct Walker<'a> {
     max_length: usize,
     /// Whether the graph's links include attributes. Only bodies that read one are then sought.
     needs_attributes: bool,
-    /// By the position of a relation.
+    /// Whether each relation is symmetric, by its position.
     is_symmetric: Vec<bool>,
 }
 
@@ -68,7 +70,8 @@ struct Walk {
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Support {
     facts: usize,
-    /// The facts again, each discounted a little if a random walk is unlikely to find it.
+    /// The number of facts, with each discounted if a random walk along the body is unlikely to
+    /// find it.
     score: f32,
 }
 
@@ -78,7 +81,7 @@ impl Support {
     }
 }
 
-/// One of so many shares of a relation's facts and walks.
+/// Part `number` of a relation's facts and walks, which are split into `of` parts.
 #[derive(Clone, Copy)]
 struct Part {
     relation: RelationId,
@@ -131,7 +134,7 @@ impl Miner<'_> {
         best.into_iter().map(|(body, support)| (body, support.merit(body))).collect()
     }
 
-    /// The bodies of most merit among those that at least so many `facts` support, best first.
+    /// The `keep` bodies of most merit among those that connect at least `facts` facts, best first.
     fn best(&self, supports: FxHashMap<Body, Support>, facts: usize) -> Vec<(Body, Support)> {
         let mut bodies: Vec<_> = supports.into_iter().filter(|(_, it)| it.facts >= facts).collect();
         bodies
@@ -164,7 +167,7 @@ impl Miner<'_> {
             let Some(left) = walks_left.checked_sub(walks) else { break };
             walks_left = left;
         }
-        // Another part may find a body again.
+        // With several parts, a body seen once may still reach `LEAST_FACTS` when they are merged.
         self.best(supports, if part.of == 1 { LEAST_FACTS } else { 1 })
     }
 }
@@ -216,8 +219,8 @@ impl<'a> Walker<'a> {
                 let mut path: Vec<_> = steps(&near[..=out], place).collect();
                 path.reverse();
                 path.extend(steps(&far[..=back], other).map(Triple::inverse));
-                // Twins spell nearly the same rule, and so do both directions of a symmetric
-                // relation. One spelling is taken.
+                // Twin relations give nearly the same rule, and so do the two directions of a
+                // symmetric relation. Only one of the forms is kept.
                 let spelled = |step: &Triple| {
                     let twins = self.graph.twins(step.relation).iter().copied();
                     let twins = twins.filter(|&twin| self.graph.is_evidence(twin));

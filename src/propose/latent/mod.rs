@@ -63,7 +63,8 @@ impl Latent {
         ensure(fits && self.step <= config.steps.get(), "its networks do not fit the settings")
     }
 
-    /// One step down eq. 1 and eq. 3, which share no parameter. Returns their sum for a mean path.
+    /// One descent step on eq. 1 and eq. 3, which share no parameter. Returns their sum for each
+    /// path, on average.
     pub fn learn(
         &mut self,
         cluster: &Cluster,
@@ -141,7 +142,8 @@ impl Latent {
     }
 
     /// Solves `dz = beta(t) / 2 * grad E(head | z) dt` from `t = 1` back to 0. The energy has
-    /// cliffs where the decoder changes its mind, so each gradient's length is softly capped.
+    /// cliffs where the decoder's likeliest token changes, so each gradient's length is softly
+    /// capped.
     fn steer(
         &self,
         tensors: &Tensors,
@@ -167,7 +169,8 @@ impl Latent {
         ode::solve(slope, start, 1.0, config.tolerance.get())
     }
 
-    /// For each latent vector its likeliest body, and so many more `draws` from the decoder.
+    /// For each latent vector, its likeliest body and `draws` more that are sampled from the
+    /// decoder.
     fn decode(
         &self,
         tensors: &Tensors,

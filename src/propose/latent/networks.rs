@@ -13,9 +13,9 @@ use crate::store::since_version_2;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Shape {
-    /// Inverses included.
+    /// The number of relations, inverses included.
     pub relations: usize,
-    /// The positions of a path.
+    /// The number of positions in a path.
     pub length: usize,
     /// The size of a latent vector.
     pub latent: usize,

@@ -28,11 +28,11 @@ pub struct Walks {
     pub(super) closed: Examples,
     /// A sample of the paths whose ends are not linked, if the discriminator is to see them.
     unlinked: Vec<Body>,
-    /// For each head, and then for no link: the log of its share in a batch over its count.
+    /// For each head, and then for no link: `log(its share of a batch / its count in the walks)`.
     pub(super) log_boosts: Vec<f32>,
 }
 
-/// What some walks have met.
+/// The paths that one job's walks have found.
 #[derive(Default, Serialize, Deserialize)]
 struct Found {
     paths: Vec<Body>,
@@ -44,9 +44,11 @@ struct Found {
 
 impl Walks {
     /// About as many walks as `config` says, of up to `length` steps, or `None` if the ends of none
-    /// are linked. They start at the heads of relations, a small relation more often than its share.
+    /// are linked. They start at the heads of relations, a small relation more often than its
+    /// share.
     ///
-    /// If the queries are `hiding` pairs, no answer has a second link, so such ends count as unlinked.
+    /// If the queries are `hiding` pairs, no answer has a second link, so such ends count as
+    /// unlinked.
     pub fn sample(
         cluster: &Cluster,
         graph: &Graph,
@@ -77,7 +79,7 @@ impl Walks {
     fn of(graph: &Graph, found: Vec<Found>, no_link: bool) -> Option<Self> {
         let mut counts = vec![BTreeMap::<Body, f32>::new(); graph.trained_relations()];
         for &rule in found.iter().flat_map(|found| &found.closed) {
-            // Odds hold only if every class counts its paths in both directions.
+            // The odds of a link are right only if every class counts its paths in both directions.
             for rule in [rule, rule.inverse()].into_iter().take(1 + usize::from(no_link)) {
                 *counts[rule.head.index()].entry(rule.body).or_default() += 1.0;
             }
@@ -126,7 +128,7 @@ impl Found {
     }
 }
 
-/// Each beginning of one walk, with its end. The walk stops before it would visit an entity twice.
+/// Each prefix of one random walk, with its end. The walk stops before it would revisit an entity.
 fn walk(
     graph: &Graph,
     start: EntityId,

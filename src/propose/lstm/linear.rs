@@ -63,7 +63,7 @@ impl<'a> Linear<'a> {
         }
         let mut sums = vec![Lanes::ZERO; outputs];
         for first in (0..inputs).step_by(LANES) {
-            // Turned round, a vector holds sixteen coordinates of one input, as a row of `W` does.
+            // Transposed, a vector holds sixteen coordinates of one input, as a row of `W` does.
             let width = LANES.min(inputs - first);
             let mut turned = vec![Lanes::ZERO; LANES * uses.len()];
             for (samples, one_use) in turned.chunks_exact_mut(LANES).zip(uses) {

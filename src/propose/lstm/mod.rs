@@ -1,4 +1,5 @@
-//! RNNLogic's rule generator (its appendix C.2): an LSTM that spells a body, given the head.
+//! RNNLogic's rule generator (its appendix C.2): an LSTM that generates a body one relation at a
+//! time, given the head.
 
 mod decode;
 mod linear;
@@ -38,7 +39,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// The bodies that it proposes in one round for a relation with so many `facts`.
+    /// How many bodies the generator proposes in one round for a relation with `facts` facts.
     pub fn proposals_for(&self, facts: usize) -> usize {
         self.proposals.min((self.proposals_per_fact.resolved().get() * facts as f32) as usize)
     }
@@ -89,7 +90,7 @@ impl Generator {
         ensure(is_own && self.network.is_like(&fresh), "its generator does not fit the settings")
     }
 
-    /// One step up eq. 9 on a batch drawn from `examples`. Returns the batch's mean loss.
+    /// One ascent step on eq. 9, on a batch drawn from `examples`. Returns the batch's mean loss.
     pub fn learn(
         &mut self,
         cluster: &Cluster,
@@ -116,8 +117,9 @@ impl Generator {
         Ok(loss)
     }
 
-    /// One step of REINFORCE (eq. 18), on one episode for each of the `choices`. `credits` is given an
-    /// episode's number and the log-probability of each of its rules, and returns the factor on each.
+    /// One step of REINFORCE (eq. 18), on one episode for each of the `choices`. `credits` is given
+    /// an episode's number and the log-probability of each of its rules, and returns the factor on
+    /// each.
     pub fn reinforce(
         &mut self,
         cluster: &Cluster,
@@ -150,7 +152,7 @@ impl Generator {
         Layers::of(&self.network.parameters).log_probabilities(&rules)
     }
 
-    /// The generator as a proposer. Samples are another for each `seed`.
+    /// The generator as a proposer. Each `seed` gives different samples.
     pub fn proposer(&self, search: Search, seed: u64) -> impl Proposer {
         Decoder { generator: self, search, seed }
     }

@@ -1,7 +1,7 @@
 //! The generator and its gradient in plain loops, with a rule in each lane.
 //!
-//! libtorch spends longer on its calls than on the arithmetic of so few rules. Without it a chunk can
-//! be small, and a batch then has enough chunks for many ranks.
+//! libtorch spends longer on its calls than on the arithmetic of so few rules. Without it a chunk
+//! can be small, and a batch then has enough chunks for many ranks.
 
 use super::linear::{Linear, Use};
 use crate::graph::RelationId;
@@ -46,7 +46,7 @@ impl State {
 /// One position in the bodies of up to [`LANES`] rules.
 struct Position {
     step: Step,
-    /// For each token, how strongly it is expected next.
+    /// The logit of each token coming next.
     logits: Vec<Lanes>,
     /// The token that does come next.
     targets: [usize; LANES],
@@ -54,19 +54,19 @@ struct Position {
     is_live: Lanes,
 }
 
-/// What reading one token leaves for the way back.
+/// What the forward pass over one token saves for the backward pass.
 struct Step {
     tokens: [usize; LANES],
     /// The embeddings of the head and of the token.
     embedded: Vec<Lanes>,
-    /// What `g` makes of those, and then the hidden state before.
+    /// The LSTM's input: the output of `g` on `embedded`, and then the previous hidden state.
     input: Vec<Lanes>,
     gates: Vec<Gates>,
     cell_before: Vec<Lanes>,
     after: State,
 }
 
-/// Those of one unit, after their sigmoid or tanh.
+/// The gates of one unit, after their sigmoid or tanh.
 #[derive(Clone, Copy)]
 struct Gates {
     forget: Lanes,
@@ -93,8 +93,8 @@ impl<'a> Layers<'a> {
         State { cell: vec![Lanes::ZERO; hidden.len()], hidden }
     }
 
-    /// Reads `tokens` in bodies for one `head`. Returns the new state, and the log-probability of each
-    /// next token.
+    /// Reads `tokens` in bodies for one `head`. Returns the new state, and the log-probability of
+    /// each next token.
     pub fn advance(
         &self,
         head: usize,
@@ -227,8 +227,8 @@ impl<'a> Layers<'a> {
     }
 }
 
-/// From the slopes `at_state` after a `step` to those at its gates' sums. It leaves the slopes at
-/// the cell before.
+/// From the slopes `at_state` after a `step`, returns those at its gates' pre-activations, and
+/// leaves the slopes at the previous cell in `at_state.cell`.
 #[inline(always)]
 fn through_gates(step: &Step, at_state: &mut State) -> Vec<Lanes> {
     let (one, units) = (Lanes::splat(1.0), step.gates.len());
@@ -297,7 +297,8 @@ fn cross_entropy(logits: &mut [Lanes], targets: &[usize; LANES], weight: Lanes) 
     ((mass.map(f32::ln) - lead) * weight).sum()
 }
 
-/// Powers beyond these bounds change no sum, and their products would be subnormal, which is slow.
+/// `exp`, with `power` clamped to 16 in magnitude. Larger ones change no sum, and their products
+/// would be subnormal, which is slow.
 #[inline(always)]
 fn bounded_exp(power: Lanes) -> Lanes {
     power.map(

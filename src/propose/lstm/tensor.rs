@@ -1,5 +1,5 @@
-//! The generator through libtorch, on any device. It is also the plain statement of the network,
-//! against which the native loops are tested.
+//! The generator through libtorch, on any device. It is also the reference that the native loops
+//! are tested against.
 
 use tch::{Kind, Tensor};
 
@@ -14,7 +14,7 @@ use crate::rule::Rule;
 /// The rules in one chunk of a batch.
 const CHUNK: usize = 128;
 
-/// One step up eq. 9 on a `batch`. Returns its mean loss.
+/// One ascent step on eq. 9, on a `batch`. Returns its mean loss.
 pub fn descend(
     generator: &mut Generator,
     cluster: &Cluster,
