@@ -21,9 +21,10 @@ pub struct Batch {
     pub(super) family: Family,
     pub(super) margin: f32,
     pub(super) examples: Vec<Example>,
-    /// The negatives are this many first rows of `entities`.
+    /// How many of the first rows of `entities` are the negatives.
     pub(super) negatives: usize,
-    /// Each (example, negative) that is a true answer and so no negative, sorted by example.
+    /// Each (example, negative) to leave out because that negative is a true answer, sorted by
+    /// example.
     pub(super) excused: Vec<(usize, usize)>,
     pub(super) entities: Table,
     pub(super) relations: Table,
@@ -48,8 +49,8 @@ impl Places {
 }
 
 impl Batch {
-    /// Sets the tail of each of `triples` against `negatives`, except those that are among its
-    /// query's true `answers`, which come as sorted lists.
+    /// A batch that contrasts the tail of each of `triples` with `negatives`, except those that are
+    /// among its query's true `answers`, which come as sorted lists.
     pub fn new<'a>(
         model: &Embeddings,
         triples: &[Triple],

@@ -21,7 +21,7 @@ pub enum Family {
 }
 
 impl Family {
-    /// The floats in one coordinate.
+    /// How many floats one coordinate has: 2 if it is complex.
     #[inline(always)]
     pub fn parts(self) -> usize {
         match self {

@@ -18,8 +18,8 @@ pub struct Gradient {
 }
 
 impl Gradient {
-    /// By libtorch on `device` if the `backend` says so and its `memory` allows, and otherwise by the
-    /// fused kernels.
+    /// By libtorch on `device` if the `backend` says so and its `memory` allows, and otherwise by
+    /// the fused kernels.
     pub fn of(
         batch: Batch,
         objective: &Objective,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::ground::Lanes;
 
-/// The score given to a negative that is a true answer, at which neither loss sees it.
+/// The score given to a negative that is a true answer. It is so low that neither loss counts it.
 pub(super) const EXCUSED: f32 = -1e9;
 
 /// How an answer is set against the negatives.
@@ -25,11 +25,12 @@ pub struct Objective {
     pub loss: Loss,
     /// Alpha, by which the adversarial loss sharpens its weights.
     pub temperature: f32,
-    /// The entities that one negative stands for in the softmax.
+    /// How many entities one negative stands for in the softmax.
     pub stands_for: f32,
     /// The weight of the N3 penalty.
     pub n3: f32,
-    /// The kernels pool slopes below this share of a query's total. Zero gives the exact gradient.
+    /// The native kernels subsample the slopes below this share of a query's total. Zero gives the
+    /// exact gradient.
     pub quantum: f32,
 }
 

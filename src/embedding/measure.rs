@@ -25,8 +25,8 @@ pub fn set_lane(tile: &mut [Lanes], lane: usize, query: &[f32]) {
 }
 
 impl Measure {
-    /// Compares the sixteen queries of `tile` with each of `rows`. A query to a lane means that
-    /// no sum crosses lanes, and that a row is read once for all sixteen.
+    /// Compares the sixteen queries of `tile` with each of `rows`. With one query in each lane, no
+    /// sum crosses lanes, and a row is read once for all sixteen.
     pub fn compare_tile(self, simd: Simd, tile: &[Lanes], rows: &[f32], found: &mut [Lanes]) {
         let (blocks, rest) = found.as_chunks_mut::<BLOCK>();
         let (block_rows, rest_rows) = rows.split_at(blocks.len() * BLOCK * tile.len());

@@ -77,12 +77,12 @@ impl Embeddings {
         )
     }
 
-    /// The real or complex numbers in a vector.
+    /// How many real or complex numbers a vector has.
     pub fn dimension(&self) -> usize {
         self.entities.width() / self.family.parts()
     }
 
-    /// The natural size of a coordinate: for a distance, one that puts it near the margin.
+    /// The natural size of a coordinate. For a distance model, it puts distances near the margin.
     pub fn unit(&self) -> f32 {
         if self.family.is_distance() { (self.margin + 2.0) / self.dimension() as f32 } else { 1.0 }
     }
@@ -109,7 +109,7 @@ impl Embeddings {
         }
     }
 
-    /// [`Embeddings::score_all`] for `queries` on a graph of so many `entities`. An embedding has
+    /// [`Embeddings::score_all`] for `queries`, with `entities` scores for each. An embedding has
     /// seen every training fact, so it cannot hide what a query holds out.
     pub fn score_each(
         &self,

@@ -49,7 +49,7 @@ struct Pass<'a> {
     batch: &'a Batch,
     objective: &'a Objective,
     simd: Simd,
-    /// The query vectors of the current tile by row, and then by coordinate.
+    /// The current tile's query vectors: a row for each query here, and transposed in `tile`.
     queries: Table,
     tile: Vec<Lanes>,
     /// Scores, which the loss then turns into slopes.
@@ -83,7 +83,8 @@ impl Pass<'_> {
         }
     }
 
-    /// Hides the true answers of the tile that starts at example `first`.
+    /// Sets the negatives that are true answers to `EXCUSED`, in the tile that starts at example
+    /// `first`.
     #[inline(always)]
     fn excuse(&mut self, first: usize) {
         let all = &self.batch.excused;

@@ -36,8 +36,8 @@ impl<'a> Composed<'a> {
         Self { model, body, vector }
     }
 
-    /// Minus `d(x_head o x_r1 o ... o x_rl, x_tail)` for each of `pairs`, in which those of one head
-    /// stand together. A model that scores by a product gives that product.
+    /// Minus `d(x_head o x_r1 o ... o x_rl, x_tail)` for each of `pairs`, in which those of one
+    /// head stand together. A model that scores by a product gives that product.
     pub fn similarities(&self, pairs: &[Ends]) -> Vec<f32> {
         let Embeddings { family, entities, .. } = self.model;
         let (mut moved, mut found) = (self.vector.clone(), Vec::with_capacity(pairs.len()));

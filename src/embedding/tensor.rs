@@ -1,5 +1,5 @@
-//! A batch's loss and gradient through libtorch, on any device. It is also the plain statement of
-//! the models, against which the kernels are tested.
+//! A batch's loss and gradient through libtorch, on any device. It is also the reference that the
+//! native kernels are tested against.
 
 use std::ops::Range;
 
@@ -13,14 +13,15 @@ use crate::learn::libtorch::Tensors;
 use crate::learn::{Device, DeviceMemory, Init, Parameters};
 use crate::random;
 
-/// About how many arrays of each shape the two passes hold at once: those of the tables, of a vector
-/// for each example, of a score for each negative too, and with a distance, of a vector for each.
+/// About how many arrays the forward and backward passes hold at once, of each shape: the tables; a
+/// vector for each example; a score for each example and negative; and, for a distance, a vector
+/// for each example and negative.
 const TABLES: usize = 4;
 const VECTORS: usize = 32;
 const SCORES: usize = 12;
 const DIFFERENCES: usize = 8;
 
-/// The summed loss, and its gradient in the batch's entities and relations, unless not even one
+/// The summed loss, and its gradient in the batch's entities and relations. `None` if not even one
 /// example fits in the `memory`.
 pub fn gradient(
     batch: &Batch,
@@ -30,7 +31,7 @@ pub fn gradient(
 ) -> Option<(f32, [Table; 2])> {
     let all = batch.examples.len();
     loop {
-        // The parts follow from the whole budget, so that the threads change no bit.
+        // The parts are sized by the whole budget, so that the number of threads changes no result.
         let at_once = Some(examples_within(batch, memory.whole())).filter(|&count| count > 0)?;
         let work = |_| in_parts(batch, objective, device, at_once);
         let fits_share = examples_within(batch, memory.share()) >= all;
@@ -41,7 +42,7 @@ pub fn gradient(
     }
 }
 
-/// How many of the examples of `batch` can be differentiated at once in so many `bytes`.
+/// How many of the examples of `batch` can be differentiated at once in `bytes` of memory.
 fn examples_within(batch: &Batch, bytes: u64) -> usize {
     let (width, negatives) = (batch.entities.width(), batch.negatives);
     let differences = usize::from(batch.family.is_distance()) * DIFFERENCES * negatives;

@@ -6,8 +6,8 @@ use crate::random::stream;
 const FAMILIES: [Family; 4] = [Family::TransE, Family::DistMult, Family::ComplEx, Family::RotatE];
 const ENTITIES: usize = 11;
 
-/// Its dimension leaves a remainder in every vector loop. Its values keep `h + r - t` away from
-/// zero, where distances have a kink.
+/// A test model, whose dimension leaves a remainder in every vector loop. Its values keep `h + r -
+/// t` away from zero, where distances have a kink.
 fn model(family: Family, reciprocal: bool) -> Embeddings {
     let (mut random, width) = (stream(1, "test", &[]), 19 * family.parts());
     let mut table = |rows: usize, offset: f32| {
