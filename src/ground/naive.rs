@@ -1,5 +1,5 @@
-//! Grounding written plainly, for tests. It knows nothing of tiles, tries or indexes: each query gets
-//! its own list of edges, from which what it hides is deleted.
+//! Grounding written plainly, for tests. It knows nothing of tiles, tries or indexes: each query
+//! gets its own list of edges, from which what it hides is deleted.
 
 use std::collections::BTreeMap;
 
@@ -138,8 +138,8 @@ pub fn agree(fast: &Groundings, slow: &Groundings) -> bool {
     fast.keys().eq(slow.keys()) && fast.values().zip(slow.values()).all(close)
 }
 
-/// One of the `graphs`, distinct bodies with budgets, and queries of its first relation that hold out
-/// some of their answers.
+/// One of the `graphs`, distinct bodies with budgets, and queries of its first relation that hold
+/// out some of their answers.
 pub fn scenario(
     graphs: impl Strategy<Value = Graph>,
 ) -> impl Strategy<Value = (Graph, Vec<(Body, Budget)>, Vec<Query>)> {

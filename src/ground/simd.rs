@@ -120,8 +120,8 @@ pub fn lanes_of(mut mask: u16) -> impl Iterator<Item = usize> {
     })
 }
 
-/// `e` to a `power` of at most 60, to a relative 1e-5, in a form that vectorises. It never goes below
-/// 1e-26, because subnormal numbers are slow.
+/// `e` to a `power` of at most 60, to a relative 1e-5, in a form that vectorises. It never goes
+/// below 1e-26, because subnormal numbers are slow.
 #[inline(always)]
 pub fn exp(power: f32) -> f32 {
     let twos = if power > -60.0 { power } else { -60.0 } * std::f32::consts::LOG2_E;

@@ -140,7 +140,8 @@ fn a_rule_gains_nothing_from_walking_the_edge_that_it_must_predict() {
     assert_eq!(found(Tile::training(&graph, steps[0], &[query], Hiding::Edge)), 0);
 }
 
-/// What `likes, likes^-1, likes` gives each of two books, for a reader `me` on a graph of these `facts`.
+/// What `likes, likes^-1, likes` gives each of two books, for a reader `me` on a graph of these
+/// `facts`.
 fn recommended(facts: &str, budget: Budget) -> [Option<[f32; CHANNELS]>; 2] {
     let graph = Graph::new(&dataset([facts, "", ""]));
     let (likes, me) = (graph.relation("likes").unwrap(), graph.entity("me").unwrap());

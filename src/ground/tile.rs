@@ -9,7 +9,8 @@ use crate::graph::{EntityId, Graph, RelationId, Triple};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Hiding {
-    /// The fact itself and its twins, in both directions.
+    /// The fact itself, in both directions, and the edges of its relation's twins, which restate
+    /// it.
     Edge,
     /// Every fact that links the head with that answer.
     Pair,

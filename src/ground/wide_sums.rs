@@ -45,7 +45,8 @@ impl<'a, const C: usize> ByRow<'a, C> {
         Self(cells)
     }
 
-    /// Moves the cells that were reached to the front, lists their `rows`, and returns their number.
+    /// Moves the cells that were reached to the front, lists their `rows`, and returns their
+    /// number.
     #[inline(always)]
     pub fn compact(self, rows: &mut [u32]) -> usize {
         let mut reached = 0;

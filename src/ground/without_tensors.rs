@@ -1,4 +1,5 @@
-//! What stands in for `tensor` in a build without the feature `torch`: all work is done on the host.
+//! What stands in for `tensor` in a build without the feature `torch`: all work is done on the
+//! host.
 
 #[path = "tensor/usage.rs"]
 mod usage;

@@ -1,5 +1,5 @@
-//! The little linear algebra that a few dozen weights need. Its sums have one order on every machine
-//! and on any number of threads, which a tuned library does not promise.
+//! The little linear algebra that a few dozen weights need. Its sums have one order on every
+//! machine and on any number of threads, which a tuned library does not promise.
 
 use serde::{Deserialize, Serialize};
 
@@ -123,8 +123,9 @@ impl Matrix {
     }
 }
 
-/// `sums[i] += sum over j of factor(i, j) * terms[j]`, with the terms taken in order. `ROWS` sums are
-/// kept side by side, so that no addition waits for the one before. They should fit the registers.
+/// `sums[i] += sum over j of factor(i, j) * terms[j]`, with the terms taken in order. `ROWS` sums
+/// are kept side by side, so that no addition waits for the one before. They should fit the
+/// registers.
 #[inline(always)]
 pub fn add_product<const ROWS: usize, const N: usize>(
     sums: &mut [[f32; N]],

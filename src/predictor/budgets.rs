@@ -1,8 +1,8 @@
 //! How much work each rule may do for a query.
 //!
-//! A rule gains about the same from each doubling of its budget, in proportion to its importance. The
-//! best use of a fixed time then gives each rule a budget in proportion to that importance. So every
-//! rule of a relation has a base budget, and a few get a multiple of it.
+//! A rule gains about the same from each doubling of its budget, in proportion to its importance.
+//! The best use of a fixed time then gives each rule a budget in proportion to that importance. So
+//! every rule of a relation has a base budget, and a few get a multiple of it.
 
 use serde::{Deserialize, Serialize};
 

@@ -206,7 +206,8 @@ impl Fit {
         rules.all_weights().iter().zip(squares).map(importance).collect()
     }
 
-    /// Differentiates the tiles of all these `steps` at the present weights, and then takes each step.
+    /// Differentiates the tiles of all these `steps` at the present weights, and then takes each
+    /// step.
     fn advance_together(
         &mut self,
         cluster: &Cluster,

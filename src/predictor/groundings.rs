@@ -208,7 +208,8 @@ impl Groundings {
                 }
                 priors.iter_mut().zip(sums).for_each(|(gradient, sum)| *gradient += sum.sum());
                 if scope == Scope::Favoured {
-                    // A query's slopes add up to 0, so lowering the unreached is raising the reached.
+                    // A query's slopes add up to 0, so lowering the unreached is raising the
+                    // reached.
                     let mut sum = Lanes::ZERO;
                     for (slope, reached) in slopes.iter().zip(&self.reached) {
                         sum += slope.without(!reached);

@@ -21,8 +21,8 @@ const FEWEST_PREFERRED: usize = 32;
 pub const MOST_COUNTED: usize = 40_000;
 /// The most facts of a split that are looked at for second links.
 const LOOKED_AT: usize = 20_000;
-/// The four largest primes below 2^31. Each exceeds any number of tiles, so it shares no factor with
-/// that number, and stepping by it visits every tile once before it repeats.
+/// The four largest primes below 2^31. Each exceeds any number of tiles, so it shares no factor
+/// with that number, and stepping by it visits every tile once before it repeats.
 const STRIDES: [usize; 4] = [2_147_483_647, 2_147_483_629, 2_147_483_587, 2_147_483_579];
 
 /// Returns [`Hiding::Pair`] if the validation split looks as if all links between its pairs had
@@ -232,7 +232,8 @@ impl Instances {
     /// The tile at `index` in an endless sequence of epochs. Each `series` has its own order.
     pub fn tile(&self, graph: &Graph, relation: RelationId, series: Series, index: usize) -> Tile {
         let (list, tiles) = (&self.by_relation[relation.index()], self.tiles(relation));
-        // The queries were shuffled once, so a random start and a stride order an epoch well enough.
+        // The queries were shuffled once, so a random start and a stride order an epoch well
+        // enough.
         let mut random = stream(
             self.asking.seed,
             series.purpose,

@@ -33,8 +33,8 @@ impl<'a> PathScore<'a> {
         Composed::new(self.embeddings, tuned.unwrap_or(&self.embeddings.relations), body)
     }
 
-    /// The score of the paths along `body`, laid out like the cells of its `frontier`. It depends on
-    /// a path's ends and relations alone, so it is a factor on their count.
+    /// The score of the paths along `body`, laid out like the cells of its `frontier`. It depends
+    /// on a path's ends and relations alone, so it is a factor on their count.
     pub fn of(self, tile: &Tile, body: Body, frontier: &Frontier<CHANNELS>) -> Vec<Lanes> {
         // The queries of one head mostly reach the same entities, which are scored once.
         let mut entries = entries(tile, frontier);

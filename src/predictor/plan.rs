@@ -9,8 +9,8 @@ use crate::graph::RelationId;
 
 /// The most edges in a job of several tiles, so that a stop is heeded within about a second.
 pub const COSTLIEST_JOB: u64 = 40_000_000;
-/// Relation `r` starts `r x STAGGER` steps into the cycle. This prime shares no factor with any usual
-/// number of steps, so the starts of consecutive relations all differ.
+/// Relation `r` starts `r x STAGGER` steps into the cycle. This prime shares no factor with any
+/// usual number of steps, so the starts of consecutive relations all differ.
 const STAGGER: usize = 7919;
 
 /// The indices of the tiles of `relation` that fall in the steps `some`, when each relation's count

@@ -34,7 +34,8 @@ pub enum Selection {
     TopK,
     /// K draws from the approximate posterior, in proportion to `exp(H)`.
     Sample,
-    /// No E-step: sets of K rules are drawn, and [`super::reward`] gives the policy gradient (eq. 18).
+    /// No E-step: sets of K rules are drawn, and [`super::reward`] gives the policy gradient (eq.
+    /// 18).
     Reinforce,
 }
 

@@ -1,9 +1,9 @@
 //! Pruning: keeping the few rules of a relation, in its two directions, that do best together.
 //!
-//! The *quality* of a model on some training facts is the sum of `p(answer)^POWER`, which is a smooth
-//! stand-in for the reciprocal rank. A rule's *worth* is what the quality loses without it. Two rules
-//! that cast nearly the same votes are twins. They share one weight, so each seems needed, and the
-//! weaker is therefore merged into the stronger before worth counts.
+//! The *quality* of a model on some training facts is the sum of `p(answer)^POWER`, which is a
+//! smooth stand-in for the reciprocal rank. A rule's *worth* is what the quality loses without it.
+//! Two rules that cast nearly the same votes are twins. They share one weight, so each seems
+//! needed, and the weaker is therefore merged into the stronger before worth counts.
 
 use std::cmp::Ordering;
 

@@ -16,8 +16,9 @@ const LEAST_CHANCE: f32 = 1e-6;
 /// For each of the `rules`, the factor on its `log RNN(rule | r)` in the policy gradient on `tile`.
 ///
 /// A set is `size` draws from the generator, whose `log_priors` these are. A draw of any other rule
-/// adds nothing to the set, since no other has a weight. Such draws must count all the same: with the
-/// policy restricted to `rules`, nothing would keep its probability from leaking to worthless bodies.
+/// adds nothing to the set, since no other has a weight. Such draws must count all the same: with
+/// the policy restricted to `rules`, nothing would keep its probability from leaking to worthless
+/// bodies.
 pub fn credits(
     data: &TrainingData,
     tile: &Tile,

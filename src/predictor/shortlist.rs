@@ -150,14 +150,16 @@ impl Groundings {
     /// The shortlists of the `tile` that has been gathered, as [`UnfiredLists::new`] says.
     pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
         self.find_reached(features);
-        let mut draft = UnfiredLists::new(self, tile, length);
-        let listed = std::mem::take(&mut draft.listed);
+        let mut unfired = UnfiredLists::new(self, tile, length);
+        let listed = std::mem::take(&mut unfired.listed);
         portable(|| {
             for hits in self.by_rule() {
-                hits.for_each(&listed, |slot, lane, code| draft.fire(hits.rule, slot, lane, code));
+                hits.for_each(&listed, |slot, lane, code| {
+                    unfired.fire(hits.rule, slot, lane, code);
+                });
             }
         });
-        draft.lists
+        unfired.lists
     }
 }
 

@@ -28,8 +28,8 @@ pub fn training_data(graph: &Graph, form: Form) -> TrainingData<'_> {
     TrainingData::new(graph, instances.unwrap(), form, None)
 }
 
-/// Every body of one or two relations, with random weights. Every third is exact, and the others have
-/// a small budget.
+/// Every body of one or two relations, with random weights. Every third is exact, and the others
+/// have a small budget.
 pub fn rules(graph: &Graph) -> RuleSet {
     let ids = || graph.trained_relation_ids();
     let pairs = ids().flat_map(|first| ids().filter_map(move |second| Body::new(&[first, second])));
@@ -108,12 +108,19 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
                 (0..graph.entities()).map(|id| sparse.of(EntityId::new(id))).collect();
             let dense = Scores::dense(all.clone());
             let excluded = graph.edges(relation).from(query.head);
-            let field = Competitors { entities: graph.entities_seen_by(Split::Train), excluded };
-            assert_eq!(sparse.ahead_and_tied(field, &all), dense.ahead_and_tied(field, &all));
+            let competitors =
+                Competitors { entities: graph.entities_seen_by(Split::Train), excluded };
+            assert_eq!(
+                sparse.ahead_and_tied(competitors, &all),
+                dense.ahead_and_tied(competitors, &all)
+            );
             for count in [1, 7, usize::MAX] {
-                assert_eq!(sparse.best(field, count), dense.best(field, count));
+                assert_eq!(sparse.best(competitors, count), dense.best(competitors, count));
             }
-            assert!((sparse.normaliser(field).log() - dense.normaliser(field).log()).abs() < 1e-5);
+            assert!(
+                (sparse.normaliser(competitors).log() - dense.normaliser(competitors).log()).abs()
+                    < 1e-5
+            );
             assert_eq!(sparse.into_dense(), all);
         }
     }

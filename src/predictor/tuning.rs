@@ -1,4 +1,5 @@
-//! Tuning RotatE's rotations together with the rule weights, as the code released with RNNLogic does.
+//! Tuning RotatE's rotations together with the rule weights, as the code released with RNNLogic
+//! does.
 //!
 //! Each head relation tunes a copy of all rotations for its own rules, and the entities stay fixed.
 //! So a relation is one job, which shares nothing with the others.
@@ -49,7 +50,8 @@ impl Config {
     }
 }
 
-/// Descends eq. 6 by Adam, in the weights of the `rules` of `relation` and in the rotations' phases.
+/// Descends eq. 6 by Adam, in the weights of the `rules` of `relation` and in the rotations'
+/// phases.
 pub fn tune(
     data: &TrainingData,
     path_score: PathScore,

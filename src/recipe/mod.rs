@@ -44,8 +44,8 @@ const FOLDS: usize = 4;
 pub struct Recipe(Config);
 
 impl Recipe {
-    /// Fills in what `config` leaves to `auto`, for a graph with these `statistics`. `backend` is the
-    /// one that suits the device.
+    /// Fills in what `config` leaves to `auto`, for a graph with these `statistics`. `backend` is
+    /// the one that suits the device.
     pub fn resolve(config: &Config, statistics: &Statistics, backend: Backend) -> Self {
         let (mut config, effort) = (config.clone(), f64::from(config.effort.get()));
         for key in [&mut config.rnnlogic.predictor.backend, &mut config.embedding.backend] {
@@ -121,7 +121,8 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
 }
 
 fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
-    // All relations share the network. Where they are few, each must give it more examples and steps.
+    // All relations share the network. Where they are few, each must give it more examples and
+    // steps.
     config.effort.or(positive((0.6 + 0.9 * graph.narrowness()) * effort));
     config.budget.or(Some(count(4096.0 * effort.sqrt())));
     let given_folds = config.folds.0.map(|folds| if folds.get() > 1 { folds.get() } else { 0 });

@@ -25,7 +25,8 @@ pub struct Statistics {
     /// The sum over the relations of the square root of their facts. At a given effort, a phase's
     /// number of tiles is about proportional to it.
     pub breadth: f64,
-    /// How many entities have an edge of the same relation to the same neighbour, for an average edge.
+    /// How many entities have an edge of the same relation to the same neighbour, for an average
+    /// edge.
     pub holders: f64,
     /// The hiding that makes training queries look like the validation queries.
     pub hiding: Hiding,
@@ -65,7 +66,8 @@ impl Statistics {
         }
     }
 
-    /// How far overfitting matters more than time. It falls smoothly from 1 to 0 as the graph grows.
+    /// How far overfitting matters more than time. It falls smoothly from 1 to 0 as the graph
+    /// grows.
     pub fn scarcity(&self) -> f64 {
         (1.0 + (self.facts / MIDDLING_FACTS).powi(3)).recip()
     }

@@ -10,8 +10,8 @@ use super::evidence::{self, Batch, Origins};
 use super::rows::Rows;
 use crate::score::{Term, TermOrigin};
 
-/// For each of the `explained` rows of the only query of `batch`, terms that add up to its correction.
-/// `score` gives the corrected scores of that query's `rows` for any evidence.
+/// For each of the `explained` rows of the only query of `batch`, terms that add up to its
+/// correction. `score` gives the corrected scores of that query's `rows` for any evidence.
 pub fn terms(
     batch: &Batch,
     rows: &Rows,

@@ -136,7 +136,8 @@ impl Array {
         Self::computed(self.tensor.index_add(0, &places.tensor, &terms.tensor))
     }
 
-    /// A list of `length` with each of these numbers at its place, and `filler` elsewhere. Two calls.
+    /// A list of `length` with each of these numbers at its place, and `filler` elsewhere. Two
+    /// calls.
     pub fn scattered(&self, places: &Self, length: usize, filler: i64) -> Self {
         let list =
             Self::computed(Tensor::full(length as i64, filler, (Kind::Int64, self.device())));

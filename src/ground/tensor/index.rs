@@ -6,8 +6,8 @@ use super::{Array, Found, Limit, TooLarge};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::learn::libtorch::tensor_on;
 
-/// All relations' edges in one table, with a row for each relation and entity that has some. Between
-/// batches its lists are plain tensors, which can move to another thread.
+/// All relations' edges in one table, with a row for each relation and entity that has some.
+/// Between batches its lists are plain tensors, which can move to another thread.
 pub struct Index<T = Array> {
     /// The key `(relation, entity)` of each row, and then a sentinel, so that this is never empty.
     keys: T,

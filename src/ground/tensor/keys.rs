@@ -42,7 +42,8 @@ impl Found {
 }
 
 impl Groups {
-    /// The most bytes that grouping takes for each key, libtorch's own buffers for sorting included.
+    /// The most bytes that grouping takes for each key, libtorch's own buffers for sorting
+    /// included.
     pub const KEY_BYTES: usize = 80;
 
     /// Groups `keys`, which must not be empty, and may have at most `most` distinct values.

@@ -1,7 +1,7 @@
 //! One level of all the tries of a batch, in three stages.
 //!
-//! [`Departures`] are the entities that have an edge to follow. [Crossing](super::crossing) them gives
-//! [`Arrivals`], sorted by where they end, and summing those gives the next [`Frontier`].
+//! [`Departures`] are the entities that have an edge to follow. [Crossing](super::crossing) them
+//! gives [`Arrivals`], sorted by where they end, and summing those gives the next [`Frontier`].
 //!
 //! The host must know an array's size to ask for it, and learning a size means waiting for the
 //! device. So departures are sought before the frontier is summed, among as many rows as it might

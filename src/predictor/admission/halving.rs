@@ -1,7 +1,7 @@
 //! Successive halving (Jamieson and Talwalkar, 2016) over the proposals of one relation.
 //!
-//! Each *rung* tries the proposals that are still running on more tiles than the last, and drops the
-//! weaker ones.
+//! Each *rung* tries the proposals that are still running on more tiles than the last, and drops
+//! the weaker ones.
 
 use std::ops::Range;
 
@@ -99,8 +99,8 @@ impl SuccessiveHalving {
 
     /// The indices of the proposals that go on after `rung`, best first.
     ///
-    /// They are picked one by one, and each pick discounts the proposals that help the same queries.
-    /// Without that, the best rule's near copies would take every place.
+    /// They are picked one by one, and each pick discounts the proposals that help the same
+    /// queries. Without that, the best rule's near copies would take every place.
     pub fn survivors(&self, rung: usize, config: &Config) -> Vec<usize> {
         let (places, least) = match rung + 1 {
             RUNGS => (config.rules.get(), LEAST_MERIT),

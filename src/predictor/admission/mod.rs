@@ -6,8 +6,8 @@
 //! `max(sum g, 0)^2 / (sum g^2 + 1)` estimates how far the loss would fall if the rule were added.
 //!
 //! Proposals are tried by successive halving: all on a few tiles, the better ones on more.
-//! Admission is there to save time, and choosing on few facts overfits them. So a relation
-//! that can afford all its proposals takes all. Their budgets bound their cost, and none is refused for it.
+//! Admission is there to save time, and choosing on few facts overfits them. So a relation that can
+//! afford all its proposals takes all. Their budgets bound their cost, and none is refused for it.
 
 mod halving;
 mod rungs;

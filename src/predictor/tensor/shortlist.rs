@@ -26,13 +26,13 @@ pub fn shortlists(
     features: Features,
     length: usize,
 ) -> Result<Vec<Vec<Shortlist>>, TooLarge> {
-    let draft = |(slots, case): (_, &Case)| UnfiredLists::new(slots, case.tile, length);
-    let mut drafts = Vec::from_iter(candidates.iter().zip(cases).map(draft));
-    let listed = Vec::from_iter(drafts.iter().flat_map(|draft| &draft.listed).copied());
+    let list = |(slots, case): (_, &Case)| UnfiredLists::new(slots, case.tile, length);
+    let mut unfired = Vec::from_iter(candidates.iter().zip(cases).map(list));
+    let listed = Vec::from_iter(unfired.iter().flat_map(|tile| &tile.listed).copied());
     for_each_hit(batch, scored, features, &listed, |reach, slot, lane, code| {
-        drafts[reach.task].fire(reach.rule, slot, lane, code);
+        unfired[reach.task].fire(reach.rule, slot, lane, code);
     })?;
-    Ok(drafts.into_iter().map(|draft| draft.lists).collect())
+    Ok(unfired.into_iter().map(|tile| tile.lists).collect())
 }
 
 /// Calls `visit` with the reach, the slot, the lane and the code of each hit in `wanted`, which

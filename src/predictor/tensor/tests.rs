@@ -114,7 +114,8 @@ proptest! {
     }
 }
 
-/// The score and the priors of each entity of `list`, and the features of each rule that reaches it.
+/// The score and the priors of each entity of `list`, and the features of each rule that reaches
+/// it.
 fn numbers(list: &Shortlist, features: Features) -> BTreeMap<(EntityId, Option<usize>), Vec<f32>> {
     let of_row = |row: usize| {
         ((list.entities[row], None), [&list.priors[row][..], &[list.scores[row]]].concat())

@@ -1,12 +1,12 @@
 //! The vote of the inverse query.
 //!
 //! The model of `(t, r^-1, ?)` has rules and weights of its own. Its paths from a candidate `t` to
-//! the head `h` are those of the inverted bodies from `h` to `t`, with the two walks swapped. So one
-//! grounding from `h` gives what its rules say for every candidate, with the same edges hidden.
+//! the head `h` are those of the inverted bodies from `h` to `t`, with the two walks swapped. So
+//! one grounding from `h` gives what its rules say for every candidate, with the same edges hidden.
 //!
-//! A budget keeps other paths from `h` than it would from `t`, and similarities are those to `h`. So
-//! the vote only approximates that query's score. It is the same in training and in answers, and the
-//! network learns how far to trust it.
+//! A budget keeps other paths from `h` than it would from `t`, and similarities are those to `h`.
+//! So the vote only approximates that query's score. It is the same in training and in answers, and
+//! the network learns how far to trust it.
 
 use rustc_hash::FxHashMap;
 

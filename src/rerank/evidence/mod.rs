@@ -49,7 +49,8 @@ pub trait Evidence: Any + Sync {
     /// The entry of `reranker.evidence` that turns it on. `None` means that any entry does.
     fn setting(&self) -> Option<EvidenceKind>;
 
-    /// Its numbers for each candidate of each query of `batch`, in one list. An empty list is all zeros.
+    /// Its numbers for each candidate of each query of `batch`, in one list. An empty list is all
+    /// zeros.
     fn gather(&self, batch: &Batch) -> Vec<f32>;
 
     /// How many equal parts its numbers split into, which an explanation credits separately.

@@ -130,7 +130,8 @@ impl SharedLayers {
         values
     }
 
-    /// The pass over `rows`, given the `sums` of their embeddings and their relation's `own` weights.
+    /// The pass over `rows`, given the `sums` of their embeddings and their relation's `own`
+    /// weights.
     #[inline(always)]
     pub fn forward(&self, rows: &Rows, sums: Vec<Embedding>, own: Readout) -> Pass {
         let (mut first, highest) = (sums, highest(&rows.evidence));

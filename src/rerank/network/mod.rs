@@ -1,7 +1,7 @@
 //! From the rows of a shortlist to their corrections, and back from the loss to its gradient.
 //!
-//! Each relation has a [`table`] of embeddings, which are aggregated for each row by a sum, and perhaps
-//! by PNA. The [`layers`] above that are shared by all relations.
+//! Each relation has a [`table`] of embeddings, which are aggregated for each row by a sum, and
+//! perhaps by PNA. The [`layers`] above that are shared by all relations.
 
 pub mod layers;
 mod loss;

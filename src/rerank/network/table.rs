@@ -209,7 +209,8 @@ fn add_firings<const C: usize>(
     }
 }
 
-/// The chain rule for [`add_firings`]. A rule's firings stand together, so its sums stay in registers.
+/// The chain rule for [`add_firings`]. A rule's firings stand together, so its sums stay in
+/// registers.
 #[inline(always)]
 fn add_slopes<const C: usize>(
     slopes: &[Embedding],

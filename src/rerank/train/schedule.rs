@@ -1,8 +1,8 @@
 //! Which chunks each step of the reranker takes.
 //!
 //! A chunk's number decides its rank, and a step lasts as long as the rank with most to do. So the
-//! chunks of a batch should be of like size, and their numbers should differ modulo the ranks. Sizes
-//! differ tenfold, and are known only once the chunks are shortlisted.
+//! chunks of a batch should be of like size, and their numbers should differ modulo the ranks.
+//! Sizes differ tenfold, and are known only once the chunks are shortlisted.
 
 use std::cmp::Reverse;
 use std::ops::Range;

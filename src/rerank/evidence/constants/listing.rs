@@ -56,8 +56,8 @@ fn commonest_answers(graph: &Graph, relation: RelationId) -> Vec<EntityId> {
     common.flat_map(equally_common).take(ANSWERS).collect()
 }
 
-/// The edges that best tell the `askers`, who have the edge `concluded`, from other entities, judged
-/// on a sample. An edge to the answer itself is left to the chain rules.
+/// The edges that best tell the `askers`, who have the edge `concluded`, from other entities,
+/// judged on a sample. An edge to the answer itself is left to the chain rules.
 fn likely_bodies(view: &View, concluded: Link, askers: &[EntityId]) -> Vec<Link> {
     let says_more = |link: &&Link| match view.graph().value(link.neighbour) {
         Some(Value::Pair(halves)) => !halves.contains(&concluded),

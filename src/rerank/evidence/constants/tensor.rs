@@ -11,7 +11,8 @@ use crate::graph::{EntityId, Link};
 use crate::ground::tensor::{Array, Batch, Found, Stretches, TooLarge};
 use crate::rerank::view::Asked;
 
-/// The most bytes that are held for one rule, for one edge that is looked at, and for a peer's answer.
+/// The most bytes that are held for one rule, for one edge that is looked at, and for a peer's
+/// answer.
 const RULE_BYTES: usize = 160;
 const EDGE_BYTES: usize = 96;
 const ANSWER_BYTES: usize = 80;
@@ -52,7 +53,8 @@ fn of_heads(Batch { index, limit, .. }: Batch, plans: &[Plan]) -> Result<Rules, 
             candidates.push((index.key(query, candidate), predictions.len()));
             lengths.push(counts.len());
             predictions.extend(&counts);
-            // The device sees every edge, and of those that are hidden only one to the head can count.
+            // The device sees every edge, and of those that are hidden only one to the head can
+            // count.
             let hidden =
                 view.hidden_targets(candidate, relation.inverse()).filter(|&it| it != head);
             let hidden = Vec::from_iter(hidden);
@@ -134,7 +136,7 @@ impl Rules {
             &by_candidate.maxima(&(&confidences * &supports)),
             &by_candidate.sums(&numbers(&supports.is_positive())),
         ]);
-        let tally = |row: usize| RuleStats {
+        let of_row = |row: usize| RuleStats {
             best: best[row],
             second: if bests[row] > 1.0 { best[row] } else { below[row] },
             sum: sums[row],
@@ -142,6 +144,6 @@ impl Rules {
             overlap: overlaps[row],
             rules: rules[row],
         };
-        (0..best.len()).map(tally).collect()
+        (0..best.len()).map(of_row).collect()
     }
 }

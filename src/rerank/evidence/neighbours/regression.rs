@@ -118,7 +118,8 @@ impl Queries<'_> {
             match end {
                 End::Head if asked.candidates.is_empty() => {}
                 End::Head => ridge.add_products(asked, asked.head, lane, &mut side),
-                // The matrix is symmetric, so one solution for the known answers serves every candidate.
+                // The matrix is symmetric, so one solution for the known answers serves every
+                // candidate.
                 End::Candidate => {
                     let known = asked.view.targets(asked.head, asked.relation, MOST_MEMBERS);
                     let rows = known.iter().filter_map(|&answer| ridge.row(answer, lane));

@@ -1,14 +1,15 @@
 //! Kernel ridge regression among some entities, for sixteen queries at once.
 //!
 //! An entity is a vector `x` with a coordinate for each edge `(relation, neighbour)`, which is
-//! `n^(-1/4)` if it has that edge and `n` entities do. The members' vectors are the rows of `X`, and
+//! `n^(-1/4)` if it has that edge and `n` entities do. The members' vectors are the rows of `X`,
+//! and
 //!
 //! ```text
 //! (X X' + lambda I) u = b
 //! ```
 //!
-//! is solved by a few steps of conjugate gradients. `X X'` is never formed, so a step costs one visit
-//! of each member's edges.
+//! is solved by a few steps of conjugate gradients. `X X'` is never formed, so a step costs one
+//! visit of each member's edges.
 //!
 //! Every edge that a query hides touches its head. So each lane leaves out its head's row, and the
 //! columns whose neighbour is its head. What a lane leaves out is an exact zero, which gives it the
@@ -63,7 +64,8 @@ impl Ridge {
         &self.incidence
     }
 
-    /// Sets up the regression for each of the `queries`. The `members` are the entities of `incidence`.
+    /// Sets up the regression for each of the `queries`. The `members` are the entities of
+    /// `incidence`.
     #[inline(always)]
     pub fn prepare(&mut self, incidence: Arc<Incidence>, members: &[Member], queries: &[Asked]) {
         self.changed.drain(..).for_each(|(column, _)| self.change_of[column] = UNCHANGED);

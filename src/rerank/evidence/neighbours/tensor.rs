@@ -24,7 +24,8 @@ struct Matrix {
     squares: Array,
 }
 
-/// For each of `tiles`, query and candidate, the sum of the weights that vote for it from one `end`.
+/// For each of `tiles`, query and candidate, the sum of the weights that vote for it from one
+/// `end`.
 pub fn neighbours(
     batch: Batch,
     tiles: &[Queries],
