@@ -3,7 +3,7 @@
 //! For a query `(h, r, ?)` the score of `e` is linear in the weights (eq. 4):
 //!
 //! ```text
-//! score(e) = w_r . priors(h, e) + sum over the rules of r of psi(rule) . features(paths from h to e)
+//! score(e) = w_r . priors(h, e) + sum over rules of r of psi(rule) . features(paths from h to e)
 //! p(e)     = exp score(e) / sum of exp score(e') over the entities e' that are no known answer
 //! ```
 //!
