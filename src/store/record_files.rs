@@ -8,18 +8,18 @@
 //! and all are emptied for any other file that does. Only an empty file frees its space while other ranks have it open.
 
 use std::fs::File;
-use std::io::Write;
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut};
 use rustc_hash::FxHashMap;
-use rustix::fs::{FsWord, statfs};
+use rustix::fs::{Access, FsWord, access, statfs};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{discard, files_in, key_in};
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 
 const DROPPED: &str = "the disk or a quota is full, so what was kept only to save time is dropped";
 /// A file takes no further record once it is this long. Deleting gigabytes takes a second, which ranks
@@ -55,7 +55,7 @@ impl RecordKind {
 pub struct RecordFiles {
     folder: PathBuf,
     prefix: String,
-    suffix: &'static str,
+    kind: RecordKind,
     contents: Mutex<Contents>,
 }
 
@@ -123,11 +123,11 @@ impl RecordFiles {
             let share = half_free.min(room.bytes as u64) / room.sharers as u64;
             if system.f_type == TMPFS { share.min(room.memory as u64) } else { share }
         });
-        let writer = Some(Writer { volume: None, room: capacity });
+        let writer = access(folder, Access::WRITE_OK).ok().map(|()| Writer { volume: None, room: capacity });
         Self {
             folder: folder.to_owned(),
             prefix,
-            suffix,
+            kind,
             contents: Mutex::new(Contents { places, writer }),
         }
     }
@@ -151,7 +151,7 @@ impl RecordFiles {
 
     /// Deletes the files of this subject.
     pub fn discard(&self) {
-        discard(files_in(&self.folder, &self.prefix, self.suffix));
+        discard(files_in(&self.folder, &self.prefix, self.kind.suffix()));
     }
 
     /// Whether it has taken every record that it was offered, and may take more.
@@ -187,8 +187,13 @@ impl RecordFiles {
     pub fn get(&self, number: usize) -> Option<Vec<u8>> {
         let Place { path, header, start } = self.contents().places.get(&(number as u64))?.clone();
         let mut record = vec![0; header.length as usize];
-        File::open(path).ok()?.read_exact_at(&mut record, start).ok()?;
-        (xxh3_64(&record) == header.checksum).then_some(record)
+        File::open(&path).ok()?.read_exact_at(&mut record, start).ok()?;
+        if xxh3_64(&record) != header.checksum {
+            tracing::warn!("{} is damaged, so a part of it is computed again", path.display());
+            self.contents().places.remove(&header.number);
+            return None;
+        }
+        Some(record)
     }
 
     fn append(
@@ -198,10 +203,22 @@ impl RecordFiles {
         record: &[u8],
     ) -> Option<Place> {
         *room = room.checked_sub(size_of::<Header>() as u64 + header.length)?;
-        let mut open = volume.take().or_else(|| Volume::new(self))?;
-        let place = open.append(header, record)?;
+        let mut open = volume.take().or_else(|| Volume::new(self).ok())?;
+        // A file that has been emptied takes no more.
+        open.file.metadata().ok().filter(|file| file.len() == open.length)?;
+        let Ok(place) = self.write(&mut open, header, record) else {
+            tracing::warn!("{DROPPED}");
+            return open.file.set_len(0).ok().and(None);
+        };
         *volume = (open.length < VOLUME_BYTES).then_some(open);
         Some(place)
+    }
+
+    /// A journal's record is worth more than the shortlists, and must outlast a crash of the node.
+    fn write(&self, volume: &mut Volume, header: Header, record: &[u8]) -> Result<Place> {
+        let is_journal = matches!(self.kind, RecordKind::Journal);
+        let mut write = || volume.append(header, record, is_journal).context("write", &self.folder);
+        if is_journal { Self::make_way(&self.folder, write) } else { write() }
     }
 
     fn contents(&self) -> MutexGuard<'_, Contents> {
@@ -210,27 +227,21 @@ impl RecordFiles {
 }
 
 impl Volume {
-    fn new(RecordFiles { folder, prefix, suffix, .. }: &RecordFiles) -> Option<Self> {
-        let file = tempfile::Builder::new().prefix(prefix).suffix(suffix).tempfile_in(folder);
-        let (file, path) = file.ok()?.keep().ok()?;
-        Some(Self { file, path: path.into(), length: 0 })
+    fn new(RecordFiles { folder, prefix, kind, .. }: &RecordFiles) -> io::Result<Self> {
+        let mut builder = tempfile::Builder::new();
+        let (file, path) = builder.prefix(prefix).suffix(kind.suffix()).tempfile_in(folder)?.keep()?;
+        Ok(Self { file, path: path.into(), length: 0 })
     }
 
-    fn append(&mut self, header: Header, record: &[u8]) -> Option<Place> {
-        // One that has been emptied takes no more.
-        self.file.metadata().ok().filter(|file| file.len() == self.length)?;
-        if self
-            .file
-            .write_all(bytes_of(&header))
-            .and_then(|()| self.file.write_all(record))
-            .is_err()
-        {
-            tracing::warn!("{DROPPED}");
-            return self.file.set_len(0).ok().and(None);
-        }
+    fn append(&mut self, header: Header, record: &[u8], is_synced: bool) -> io::Result<Place> {
         let start = self.length + size_of::<Header>() as u64;
+        self.file.write_all_at(bytes_of(&header), self.length)?;
+        self.file.write_all_at(record, start)?;
+        if is_synced {
+            self.file.sync_data()?;
+        }
         self.length = start + header.length;
-        Some(Place { path: self.path.clone(), header, start })
+        Ok(Place { path: self.path.clone(), header, start })
     }
 }
 
@@ -313,6 +324,7 @@ mod tests {
         (0..2).for_each(|number| records.put(number, &[0; 30]));
         assert_eq!([0, 1].map(|number| records.length_of(number)), [Some(30), None]);
         let homeless = open(&folder.path().join("absent"), "rows");
+        assert!(!homeless.has_room());
         homeless.put(0, b"abc");
         assert_eq!(homeless.get(0), None);
     }

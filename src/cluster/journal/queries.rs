@@ -21,15 +21,10 @@ pub struct QueryJournal {
 impl QueryJournal {
     /// Those in `folder` for a `subject`, which is all that the command's results follow from.
     pub fn open(folder: &Path, subject: &[u8]) -> Self {
-        let writable =
-            fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder).map(drop));
-        let open = |()| {
-            (
-                folder.to_owned(),
-                RecordFiles::open(folder, RecordKind::Journal, subject, SpaceLimit::NONE),
-            )
-        };
-        Self { kept: writable.ok().map(open), lists: 0 }
+        // If this fails, the records find no room.
+        let _ = fs::create_dir_all(folder);
+        let records = RecordFiles::open(folder, RecordKind::Journal, subject, SpaceLimit::NONE);
+        Self { kept: Some((folder.to_owned(), records)), lists: 0 }
     }
 
     /// Whether a stretch that is finished now would be kept.
