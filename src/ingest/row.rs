@@ -220,8 +220,10 @@ impl Table {
         Ok(())
     }
 
+    /// Whether the file ended before the sample was full.
     pub fn is_all_sampled(&self) -> bool {
-        self.sample.len() < SAMPLE_ROWS
+        let bytes: usize = self.sample.iter().map(|row| row.text.len() + row.len()).sum();
+        self.sample.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES
     }
 
     /// Fills `row` with the next row, from the sample first. False at the end.

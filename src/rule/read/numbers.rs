@@ -26,7 +26,7 @@ impl Collector<'_> {
         };
         for (number, line) in lines.filter(|(_, line)| !line.starts_with('#')) {
             let mut words: Vec<_> = line.split_whitespace().collect();
-            let weight = words.pop_if(|word| word.contains('.')).map_or(Ok(1.0), value);
+            let weight = words.pop_if(|word| word.parse::<usize>().is_err()).map_or(Ok(1.0), value);
             let ids: Result<Vec<_>, _> = words.into_iter().map(relation).collect();
             let outcome = ids.and_then(|ids| {
                 let (&head, body) = ids.split_first().ok_or_else(atoms::malformed)?;
