@@ -32,15 +32,16 @@ use std::cell::Cell;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::embedding;
-use crate::error::Result;
+use super::{embedding};
+use crate::error::{Result};
 use crate::graph::{Graph, RelationId};
-use crate::ground::Hiding;
+use crate::ground::{Hiding};
 use crate::predictor::{Asking, Instances, PathScore, RuleSet, TrainingData};
-use crate::rerank::Given;
-use crate::run::Session;
-use crate::setting::Count;
+use crate::rerank::{Given};
+use crate::run::{Session};
+use crate::setting::{Count};
 use crate::store::{ensure, since_version_2};
+use crate::predictor::posterior::{Selection};
 use fitting::Underway;
 use search::Search;
 
@@ -107,25 +108,21 @@ pub fn train(
     embedding: &embedding::Config,
 ) -> Result<Model> {
     session.cluster.agree(config.check_combination())?;
-    // A checkpoint always has a slot for embeddings in training. Only `embeddings.enabled` fills
-    // it.
-    let (pretraining, training) = match session.resume(graph.limits())? {
+    // A checkpoint has a slot for embeddings in training, which only `embeddings.enabled` fills.
+    let (vectors, training): (Option<_>, _) = match session.resume(graph.limits())? {
         Some(resumed) => resumed,
-        None => (None, Training::start(session, graph, config)?),
+        None => {
+            let training = Training::start(session, graph, config)?;
+            let start = || embedding::Training::new(session, graph, embedding);
+            (config.embeddings.enabled.then(start).transpose()?, training)
+        }
     };
-    if config.embeddings.enabled {
-        return variants::train_with_embeddings(
-            session,
-            graph,
-            config,
-            embedding,
-            pretraining,
-            training,
-        );
+    let fits = vectors.is_some() == config.embeddings.enabled;
+    session.trust(ensure(fits, "its embeddings do not fit the settings"))?;
+    if let Some(vectors) = vectors {
+        return variants::train_with_embeddings(session, graph, config, embedding, vectors, training);
     }
-    session.trust(ensure(pretraining.is_none(), "its embeddings do not fit the settings"))?;
-    training
-        .finish(session, graph, config, None, &|it, point| point.save(session, &(&pretraining, it)))
+    training.finish(session, graph, config, None, &|it, point| point.save(session, &(&vectors, it)))
 }
 
 /// When a [`Training`] offers itself for a checkpoint.
@@ -218,9 +215,7 @@ impl Training {
             );
         }
         while let Some(&phase) = self.phases.front() {
-            if !self.run_variant(context, phase)? {
-                self.run(context, phase)?;
-            }
+            self.run(context, phase)?;
             self.phases.pop_front();
             self.underway = Default::default();
             session.enter("checkpoint");
@@ -237,11 +232,15 @@ impl Training {
             Phase::Propose { round } => self.propose(context, round),
             Phase::Fit { round } => self.fit_briefly(context, round),
             Phase::Prune { round } => self.prune(context, round),
-            Phase::Teach { round } => self.teach(context, round),
-            Phase::FinalFit => self.fit_fully(context),
+            Phase::Teach { round } => match context.config.e_step.select {
+                Selection::TopK | Selection::Sample => self.teach(context, round),
+                Selection::Reinforce => self.reinforce(context, round),
+            },
+            Phase::FinalFit => self.keep_best_rules(context).and_then(|()| self.fit_fully(context)),
             Phase::CrossFit => self.cross_fit(context),
             Phase::Rerank => self.rerank(context),
-            Phase::Tune | Phase::Plus => unreachable!("these are variants"),
+            Phase::Tune => self.tune(context),
+            Phase::Plus => self.train_plus(context),
         }
     }
 }

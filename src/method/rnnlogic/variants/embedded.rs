@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::embedding::{Embeddings, Table};
-use crate::error::Result;
+use crate::error::{Result};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
 use crate::predictor::{PathScore, tuning};
-use crate::rule::{ConstantRule, Listed};
+use crate::rule::{Budget, ConstantRule, Listed, Rule};
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::setting::{NonNegative, OneOrMore};
 use crate::store::{Soundness, ensure, since_version_2};
@@ -130,6 +130,10 @@ impl Reasoner for Sum<'_> {
 
     fn constant_rules(&self, relation: RelationId) -> Vec<Listed<ConstantRule>> {
         self.rules.constant_rules(relation)
+    }
+
+    fn budget(&self, rule: Rule) -> Budget {
+        self.rules.budget(rule)
     }
 
     fn hiding(&self) -> Option<Hiding> {

@@ -8,7 +8,7 @@ use crate::method::rnnlogic::{Context, SavePoint, Training};
 use crate::progress::Progress;
 
 impl Training {
-    pub(super) fn train_plus(&mut self, context: &Context) -> Result<()> {
+    pub(in crate::method::rnnlogic) fn train_plus(&mut self, context: &Context) -> Result<()> {
         let Context { session, config, data, .. } = context;
         session.enter("plus");
         if matches!(self.underway, Underway::NotBegun) {

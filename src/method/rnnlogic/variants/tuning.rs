@@ -21,7 +21,7 @@ const RELATIONS_AT_ONCE: usize = 4;
 impl Training {
     /// Tunes each relation, and keeps the result unless that relation validates worse with it. The
     /// embeddings have seen the training facts, so the training loss cannot tell.
-    pub(super) fn tune(&mut self, context: &Context) -> Result<()> {
+    pub(in crate::method::rnnlogic) fn tune(&mut self, context: &Context) -> Result<()> {
         let Context { session, config, data, .. } = context;
         let Some(untuned) = data.path_score else { return Ok(()) };
         if untuned.embeddings.family != Family::RotatE {

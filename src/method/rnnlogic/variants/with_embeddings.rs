@@ -10,18 +10,16 @@ use crate::method::rnnlogic::{Config, Model, Training};
 use crate::predictor::PathScore;
 use crate::run::Session;
 
-/// Finishes the `pretraining` of embeddings, which starts if there is none, and then the `training`
-/// of rules. A checkpoint holds both.
+/// Finishes the `pretraining` of embeddings and then the `training` of rules. A checkpoint holds
+/// both.
 pub fn train_with_embeddings(
     session: &Session,
     graph: &Graph,
     config: &Config,
     embedding: &embedding::Config,
-    pretraining: Option<embedding::Training>,
+    mut pretraining: embedding::Training,
     training: Training,
 ) -> Result<Model> {
-    let mut pretraining =
-        pretraining.map_or_else(|| embedding::Training::new(session, graph, embedding), Ok)?;
     session.trust(pretraining.check(graph, embedding))?;
     pretraining
         .finish(session, graph, embedding, |state| session.tick(&(Some(state), &training)))?;

@@ -22,7 +22,7 @@ use crate::learn::{Init, Parameters, with_libtorch};
 use crate::predictor::RuleSet;
 use crate::random::{Random, stream};
 use crate::rerank::Aggregator;
-use crate::rule::Rule;
+use crate::rule::{Budget, Rule};
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::store::{Soundness, ensure};
 use reach::{Reach, STATISTICS, Scratch};
@@ -171,6 +171,10 @@ impl Reasoner for Answerer<'_> {
             row.map(|row| self.explain(relation, &reach, row, scores[row])).unwrap_or_default()
         };
         Ok(answers.iter().map(terms).collect())
+    }
+
+    fn budget(&self, rule: Rule) -> Budget {
+        self.sets.get(rule.head.index()).and_then(|it| it.budget_of(rule.body)).unwrap_or_default()
     }
 
     fn hiding(&self) -> Option<Hiding> {
