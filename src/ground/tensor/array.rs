@@ -73,8 +73,11 @@ impl Array {
         all.tensor.copy_data(&mut values, all.len());
         let copied_bytes = size_of_val(&*values) as u64;
         Usage { calls: 1, waits: 1, copied_bytes, ..Usage::default() }.note();
-        let mut values = values.into_iter();
-        arrays.map(|array| values.by_ref().take(array.tensor.numel()).collect())
+        if N == 1 {
+            return arrays.map(|_| std::mem::take(&mut values));
+        }
+        let mut rest = &values[..];
+        arrays.map(|array| rest.split_off(..array.tensor.numel()).unwrap_or_default().to_vec())
     }
 
     pub fn device(&self) -> Device {
@@ -149,6 +152,16 @@ impl Array {
         self.zip(flags, |numbers, flags| numbers.masked_fill(flags, f64::from(value)))
     }
 
+    /// For rows of sixteen flags, a bit mask of each row. Three calls.
+    pub fn to_masks(&self) -> Self {
+        (self * &lane_bits(self.device())).map(|bits| bits.sum_dim_intlist(1, false, Kind::Int))
+    }
+
+    /// For a list of bit masks, a row of sixteen flags for each. Three calls.
+    pub fn to_flags(&self) -> Self {
+        self.rows_of(1).zip(&lane_bits(self.device()), Tensor::bitwise_and_tensor).is_positive()
+    }
+
     pub fn is_positive(&self) -> Self {
         self.map(|numbers| numbers.gt(0))
     }
@@ -195,6 +208,11 @@ impl Array {
             Tensor::embedding_bag(rows, places, starts, false, mode, false, None::<Tensor>, false);
         Self::computed(results.0)
     }
+}
+
+/// One row, with the bit of each lane.
+fn lane_bits(device: Device) -> Array {
+    Array::upload(device, &std::array::from_fn::<i32, LANES, _>(|lane| 1 << lane)).rows_of(LANES)
 }
 
 macro_rules! operator {

@@ -66,6 +66,11 @@ impl Groups {
         self.is_first.set_places(count)
     }
 
+    /// How many keys are in the groups before each of these `groups`.
+    pub fn keys_before(&self, groups: &Array) -> Array {
+        self.numbers.rank_of(groups)
+    }
+
     /// The group of each key, in the order of the original list.
     pub fn of_each_key(&self) -> Array {
         self.numbers.scattered(&self.order, self.order.len(), 0)

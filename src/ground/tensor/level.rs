@@ -132,15 +132,22 @@ impl Arrivals {
         })
     }
 
-    /// Sums the arrivals at each of the first `rows` keys. Later keys belong to no branch.
-    pub fn sum(self, index: &Index, rows: usize, limit: Limit) -> Result<Frontier, TooLarge> {
+    /// Sums the arrivals at each of the first `rows` keys, which the first `live` edges in the
+    /// groups' order have. The other edges carry nothing. They are most of those that a budget cuts,
+    /// and a GPU would sum them all in one thread.
+    pub fn sum(
+        self,
+        index: &Index,
+        rows: usize,
+        live: usize,
+        limit: Limit,
+    ) -> Result<Frontier, TooLarge> {
         let Self { groups, cells, sources, crossed } = self;
         let hidden = crossed.as_ref().map_or(0, |(_, hidden)| hidden.heads.len());
         let row_bytes = EDGE_BYTES + (cells.len() + SHARING_ROWS) * ROW_BYTES;
-        limit.allow((rows + 1 + hidden) * row_bytes + sources.len() * size_of::<i64>())?;
-        // One more group takes whatever follows those rows.
-        let (starts, sources) = (groups.starts(rows + 1), sources.take(&groups.order));
-        let sum = |cells: Array| cells.group_sums(&sources, &starts).slice(0..rows);
+        limit.allow((rows + hidden) * row_bytes + sources.len() * size_of::<i64>())?;
+        let (starts, sources) = (groups.starts(rows), sources.take(&groups.order.slice(0..live)));
+        let sum = |cells: Array| cells.group_sums(&sources, &starts);
         let mut channels: Vec<_> = cells.into_iter().map(sum).collect();
 
         let keys = groups.keys.slice(0..rows);
@@ -149,7 +156,7 @@ impl Arrivals {
         };
         let mut affinities = sums * sums;
         if let Some((edges, hidden)) = crossed.filter(|_| rows > 0) {
-            let first_edges = edges.take(&groups.order.take(&starts.slice(0..rows)));
+            let first_edges = edges.take(&groups.order.take(&starts));
             let degrees = index.inverse_degrees.take(&first_edges);
             let degrees = hidden.visible(&degrees, &Found::new(&keys, &hidden.tails));
             let shares = degrees.map(|degrees| degrees.clamp_min(1.0)).map(Tensor::reciprocal);

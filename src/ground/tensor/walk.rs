@@ -53,13 +53,15 @@ impl Batch<'_> {
             limit.allow(4 * size_of::<i64>() * (branches.len() + 1))?;
             let firsts = arrivals.groups.first_of_each(branches.len(), index.stride);
             let departures = Departures::new(index, &next, &branches, &arrivals, &firsts, limit)?;
-            let [firsts, edges, sources] =
-                Array::download::<i64, 3>([&firsts, &departures.edges, &departures.sources]);
+            let live = arrivals.groups.keys_before(&firsts.slice(branches.len()..firsts.len()));
+            let [firsts, live, edges, sources] =
+                Array::download::<i64, 4>([&firsts, &live, &departures.edges, &departures.sources]);
 
             for (branch, rows) in branches.iter_mut().zip(differences(&firsts).skip(1)) {
                 branch.rows = rows;
             }
-            let frontier = arrivals.sum(index, firsts[branches.len()] as usize, limit)?;
+            let rows = firsts[branches.len()] as usize;
+            let frontier = arrivals.sum(index, rows, live[0] as usize, limit)?;
             limit.allow(frontier.keys.len() * size_of::<i64>())?;
             visit(hits(index, &branches, &frontier))?;
 

@@ -79,6 +79,6 @@ impl Nearby {
 }
 
 /// 1 in the lanes of `mask`.
-pub fn flags(mask: u16) -> Lanes {
+fn flags(mask: u16) -> Lanes {
     Lanes::splat(1.0).without(!mask)
 }

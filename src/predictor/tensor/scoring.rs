@@ -5,7 +5,7 @@
 
 use super::Case;
 use super::features::{Grounded, unit};
-use super::nearby::{Nearby, flags};
+use super::nearby::Nearby;
 use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, Task};
 use crate::predictor::Features;
@@ -151,11 +151,11 @@ impl Scored {
 
     /// For each candidate, the lanes set in its `mask` if it is nearby, and no lane otherwise.
     pub fn is_marked(&self, mask: impl Fn(&Nearby) -> u16) -> Array {
-        let device = self.scores.device();
-        let marks: Vec<_> =
-            self.nearby.iter().flatten().map(|nearby| flags(mask(nearby))).collect();
-        let none = Array::zeros(device, self.scores.len(), LANES);
-        none.add_at(&self.of_nearby, &Array::lanes(device, &marks)).is_positive()
+        let marks = Array::indices(
+            self.scores.device(),
+            self.nearby.iter().flatten().map(|it| mask(it).into()),
+        );
+        marks.scattered(&self.of_nearby, self.scores.len(), 0).to_flags()
     }
 }
 

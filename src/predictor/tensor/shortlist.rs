@@ -5,7 +5,7 @@ use tch::Kind;
 
 use super::Case;
 use super::features::encode;
-use super::nearby::{Nearby, flags};
+use super::nearby::Nearby;
 use super::scoring::Scored;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::tensor::{Array, Batch, Reach, TooLarge};
@@ -45,8 +45,8 @@ pub fn for_each_hit(
     mut visit: impl FnMut(Reach, usize, usize, u32),
 ) -> Result<(), TooLarge> {
     let grounded = &scored.grounded;
-    let listed = Vec::from_iter(wanted.iter().copied().map(flags));
-    let is_listed = Array::lanes(batch.index.device, &listed).is_positive().take(&scored.of_hits);
+    let wanted = Vec::from_iter(wanted.iter().copied().map(i32::from));
+    let is_listed = Array::upload(batch.index.device, &wanted).take(&scored.of_hits).to_flags();
     let fires = (is_listed & &grounded.levels[COUNT]).flat();
     let [count] = Array::download::<i64, 1>([&fires.map(|fires| fires.sum(Kind::Int64))]);
     let count = count[0] as usize;
@@ -82,25 +82,21 @@ pub struct Downloaded<'a> {
 impl<'a> Downloaded<'a> {
     /// Downloads the candidates of each of `cases` from `scored`, with their scores in `scope`.
     pub fn all(graph: &'a Graph, cases: &[Case], scored: &'a Scored, scope: Scope) -> Vec<Self> {
-        let is_unreached = scored.is_unreached().map(|flags| flags.to_kind(Kind::Float));
-        let [scores, is_unreached] = Array::download::<f32, 2>([&scored.scores, &is_unreached]);
-        let [entities] = Array::download::<i64, 1>([&scored.entities]);
+        let [scores] = Array::download::<f32, 1>([&scored.scores]);
+        let [entities, unreached] =
+            Array::download::<i64, 2>([&scored.entities, &scored.is_unreached().to_masks()]);
         let (mut all, mut extras) = (Vec::new(), &scored.extras[..]);
         for ((case, nearby), span) in cases.iter().zip(&scored.nearby).zip(scored.firsts.windows(2))
         {
             let span = span[0]..span[1];
-            let rows = |values: &[f32]| {
-                Vec::from_iter(values.as_chunks().0[span.clone()].iter().copied().map(Lanes))
-            };
-            let reached = Vec::from_iter(
-                rows(&is_unreached).into_iter().map(|flags| !flags.above(Lanes::ZERO)),
-            );
+            let rows = scores.as_chunks().0[span.clone()].iter().copied().map(Lanes);
+            let reached = Vec::from_iter(unreached[span.clone()].iter().map(|&mask| !mask as u16));
             let lowered =
                 |(scores, &reached)| scope.lowered(scores, reached, case.rules.handicap_in(scope));
             let mut slots = Self {
                 graph,
                 relation: case.tile.relation(),
-                scores: rows(&scores).into_iter().zip(&reached).map(lowered).collect(),
+                scores: rows.zip(&reached).map(lowered).collect(),
                 entities: entities[span.clone()]
                     .iter()
                     .map(|&id| EntityId::new(id as usize))

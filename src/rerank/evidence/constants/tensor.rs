@@ -72,7 +72,9 @@ fn of_heads(Batch { index, limit, .. }: Batch, plans: &[Plan]) -> Result<Rules, 
 
     let [peer, answers] = index.edges(&peers, limit, ANSWER_BYTES)?;
     let found = Found::new(&keys, &(queries.take(&peer) + &answers));
-    let rules = (firsts.take(&found.places) + &edges.take(&peer)) * &found.is_found;
+    // An answer that is no candidate adds 0 somewhere. At one place, a GPU's threads would queue.
+    let rules = firsts.take(&found.places) + &edges.take(&peer);
+    let rules = rules.map(|rules| rules.clamp_max(supports.len() as i64 - 1));
     let supports = Array::upload(index.device, &supports);
     Ok(Rules {
         by_candidate: Stretches::new(index.device, lengths),
