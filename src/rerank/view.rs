@@ -114,9 +114,15 @@ impl<'a> View<'a> {
         self.hidden.chunk_by(|a, b| a.head == b.head).map(|edges| edges[0].head)
     }
 
+    /// A quick test that is true for every entity with a hidden edge, and for a few others.
+    #[inline(always)]
+    pub fn may_hide(&self, entity: EntityId) -> bool {
+        self.touched[entity.index() / 64 % 16] >> (entity.index() % 64) & 1 == 1
+    }
+
     #[inline(always)]
     fn hidden_from(&self, source: EntityId) -> &[Triple] {
-        if self.touched[source.index() / 64 % 16] >> (source.index() % 64) & 1 == 0 {
+        if !self.may_hide(source) {
             return &[];
         }
         let rest = &self.hidden[self.hidden.partition_point(|edge| edge.head < source)..];

@@ -1,13 +1,15 @@
 //! Whether a candidate's attributes are like those of the relation's answers, whatever the head.
 //! For an entity that has no facts, nothing else says what kind of thing it is.
 
+use std::f32::consts::LN_2;
 use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
 use super::{Batch, Evidence, EvidenceKind, Origins, named};
-use crate::cluster::Prepared;
-use crate::graph::{EntityId, Graph, Split, Value};
+use crate::cluster::{Pool, Prepared, grow};
+use crate::graph::{EntityId, Graph, RelationId, Split, Value};
+use crate::predictor::damped;
 use crate::rerank::vector::squashed;
 use crate::rerank::view::Asked;
 
@@ -31,7 +33,11 @@ impl Evidence for Role {
     }
 
     fn gather(&self, batch: &Batch) -> Vec<f32> {
-        batch.of_attributes(|queries| queries.iter().flat_map(|&asked| lifts(asked)).collect())
+        batch.of_attributes(|queries| {
+            let lifts =
+                |counts: &mut Counts| queries.iter().flat_map(|&it| lifts(it, counts)).collect();
+            batch.caches.get::<Pool<Counts>>().with(lifts)
+        })
     }
 
     fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
@@ -39,53 +45,110 @@ impl Evidence for Role {
     }
 }
 
-/// For each relation, how many of its answers each node is a neighbour of.
+type NodeCounts = Vec<(EntityId, u32)>;
+
+/// What is counted once for an attribute graph.
 #[derive(Default)]
-struct Answers(OnceLock<Vec<Prepared<FxHashMap<EntityId, u32>>>>);
+struct Tables {
+    /// For each relation, the nodes that its sampled answers lead to, each with the number of edges.
+    answers: OnceLock<Vec<Prepared<NodeCounts>>>,
+    /// For each node, [`smoothed`] of its holders other than one candidate. `None` for a pair value,
+    /// which may rest on a hidden fact.
+    others: Prepared<Vec<Option<f32>>>,
+}
+
+/// One thread's copy of [`Tables::answers`] for one `relation`, with a place for every node.
+#[derive(Default)]
+struct Counts {
+    relation: Option<RelationId>,
+    by_node: Vec<u32>,
+}
 
 /// For each candidate, given a view of the attribute graph: the log of how much likelier the other
 /// holders of each of its values are to be answers of the relation than an average entity is. The
 /// logs are summed, divided by the root of their number and squashed.
-fn lifts(asked: Asked) -> Vec<f32> {
+fn lifts(asked: Asked, counts: &mut Counts) -> Vec<f32> {
     let Asked { view, relation, candidates, .. } = asked;
-    let graph = view.graph();
-    let (cache, answers) = (graph.cache::<Answers>(), graph.edges(relation.inverse()));
-    let all = cache.0.get_or_init(|| (0..graph.relations()).map(|_| Prepared::default()).collect());
-    let entities = graph.entities_seen_by(Split::Train).max(1);
-    let stride = entities.div_ceil(ENTITIES).max(1);
-    let of = |entities: &mut dyn Iterator<Item = EntityId>| {
-        count(graph, entities.filter(|it| it.index() % stride == 0))
-    };
-    let counts = all[relation.index()].get_or(|| of(&mut answers.sources().iter().copied()));
+    let (graph, answers) = (view.graph(), view.graph().edges(relation.inverse()));
+    let (tables, stride) = (graph.cache::<Tables>(), stride(graph));
+    let (by_node, others) = (counts.of(&tables, graph, relation), tables.other_holders(graph));
+    let is_sampled = |entity: EntityId| entity.index().is_multiple_of(stride);
     let is_answer = |entity| view.degree_in(entity, relation.inverse()) > 0;
+    // The entities that are answers only by a hidden fact are left out of the counts meanwhile.
     let gone =
         Vec::from_iter(view.touched().filter(|&it| answers.row(it).is_some() && !is_answer(it)));
-    let of_gone = of(&mut gone.iter().copied());
-    let usual = (answers.sources().len() - gone.len()).max(1) as f32 / entities as f32;
+    let of_gone =
+        || gone.iter().filter(|&&it| is_sampled(it)).flat_map(|&it| neighbours(graph, it));
+    of_gone().for_each(|node| by_node[node.index()] -= 1);
+    let entities = graph.entities_seen_by(Split::Train).max(1);
+    let scale = entities as f32 / (answers.sources().len() - gone.len()).max(1) as f32;
     let lift = |&candidate: &EntityId| {
-        let own = u32::from(candidate.index() % stride == 0 && is_answer(candidate));
-        let nodes = neighbours(graph, candidate);
-        let log = |node: EntityId| {
-            let count = |counts: &FxHashMap<_, u32>| counts.get(&node).copied().unwrap_or(0);
-            let found = count(counts).saturating_sub(count(&of_gone) + own) as f32;
-            let others = (graph.links(node).len() - 1) as f32 / stride as f32;
-            ((found / usual + DOUBT) / (others + DOUBT)).ln()
-        };
-        squashed(nodes.clone().map(log).sum::<f32>() / (nodes.count().max(1) as f32).sqrt())
+        let own = u32::from(is_sampled(candidate) && is_answer(candidate));
+        let (mut sum, mut terms) = (0.0, 0.0f32);
+        for node in neighbours(graph, candidate) {
+            let Some(others) = others[node.index()] else { continue };
+            sum += smoothed(by_node[node.index()].saturating_sub(own) as f32 * scale) - others;
+            terms += 1.0;
+        }
+        squashed(sum / terms.max(1.0).sqrt())
     };
-    candidates.iter().map(lift).collect()
+    let lifts = candidates.iter().map(lift).collect();
+    of_gone().for_each(|node| by_node[node.index()] += 1);
+    lifts
 }
 
-fn count(graph: &Graph, entities: impl Iterator<Item = EntityId>) -> FxHashMap<EntityId, u32> {
-    let mut counts = FxHashMap::default();
-    entities
-        .flat_map(|it| neighbours(graph, it))
-        .for_each(|node| *counts.entry(node).or_default() += 1);
-    counts
+impl Counts {
+    /// For each node, the edges that lead to it from the sampled answers of `relation`.
+    fn of(&mut self, tables: &Tables, graph: &Graph, relation: RelationId) -> &mut [u32] {
+        if self.relation != Some(relation) {
+            grow(&mut self.by_node, graph.nodes(), 0);
+            for &(node, _) in
+                self.relation.replace(relation).map_or(&[][..], |old| tables.of_answers(graph, old))
+            {
+                self.by_node[node.index()] = 0;
+            }
+            for &(node, count) in tables.of_answers(graph, relation) {
+                self.by_node[node.index()] = count;
+            }
+        }
+        &mut self.by_node
+    }
 }
 
-/// The neighbour at each edge of `entity`, except pair values, which may rest on a hidden fact.
-fn neighbours(graph: &Graph, entity: EntityId) -> impl Iterator<Item = EntityId> + Clone {
-    let nodes = graph.links(entity).iter().take(EDGES).map(|link| link.neighbour);
-    nodes.filter(|&node| !matches!(graph.value(node), Some(Value::Pair(_))))
+impl Tables {
+    fn of_answers(&self, graph: &Graph, relation: RelationId) -> &[(EntityId, u32)] {
+        let blank = || (0..graph.relations()).map(|_| Prepared::default()).collect();
+        self.answers.get_or_init(blank)[relation.index()].get_or(|| {
+            let (mut counts, stride) = (FxHashMap::<_, u32>::default(), stride(graph));
+            let answers = graph.edges(relation.inverse()).sources().iter();
+            for &answer in answers.filter(|it| it.index() % stride == 0) {
+                neighbours(graph, answer).for_each(|node| *counts.entry(node).or_default() += 1);
+            }
+            Vec::from_iter(counts)
+        })
+    }
+
+    fn other_holders(&self, graph: &Graph) -> &[Option<f32>] {
+        let of_node = |node: EntityId| {
+            let others = graph.links(node).len().saturating_sub(1) as f32 / stride(graph) as f32;
+            (!matches!(graph.value(node), Some(Value::Pair(_)))).then(|| smoothed(others))
+        };
+        self.others.get_or(|| Vec::from_iter((0..graph.nodes()).map(EntityId::new).map(of_node)))
+    }
+}
+
+/// About `ln(1 + count / DOUBT)`.
+#[inline(always)]
+fn smoothed(count: f32) -> f32 {
+    2.0 * LN_2 * damped(count / DOUBT)
+}
+
+/// The sample takes the entities whose ids are multiples of this.
+fn stride(graph: &Graph) -> usize {
+    graph.entities_seen_by(Split::Train).div_ceil(ENTITIES).max(1)
+}
+
+/// The node at each of the first edges of `entity`.
+fn neighbours(graph: &Graph, entity: EntityId) -> impl Iterator<Item = EntityId> {
+    graph.links(entity).iter().take(EDGES).map(|link| link.neighbour)
 }
