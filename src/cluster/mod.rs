@@ -17,6 +17,7 @@ mod journal;
 mod launch;
 mod memory;
 mod messages;
+mod outcome;
 mod schedule;
 mod section;
 mod sharing;

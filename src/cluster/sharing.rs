@@ -6,15 +6,18 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::outcome::Outcome;
 use super::section::{Partial, Section};
 use super::{Cluster, ExactSum, Jobs};
 use crate::error::Result;
+
+type ErasedWork<'a> = dyn Fn(&[usize]) -> Result<Vec<Outcome>> + Sync + 'a;
 
 impl Cluster {
     /// The results of all `jobs`, in their order, on every rank.
     pub fn map<T>(&self, jobs: &Jobs, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>>
     where
-        T: Serialize + DeserializeOwned + Send,
+        T: Serialize + DeserializeOwned + Send + 'static,
     {
         self.map_batches(jobs, |batch| batch.iter().map(|&job| work(job)).collect())
     }
@@ -25,8 +28,13 @@ impl Cluster {
         work: impl Fn(&[usize]) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>>
     where
-        T: Serialize + DeserializeOwned + Send,
+        T: Serialize + DeserializeOwned + Send + 'static,
     {
+        let erased = |batch: &[usize]| Ok(work(batch)?.into_iter().map(Outcome::new).collect());
+        self.map_erased(jobs, &erased)?.into_iter().map(Outcome::into_value).collect()
+    }
+
+    fn map_erased(&self, jobs: &Jobs, work: &ErasedWork) -> Result<Vec<Outcome>> {
         let work = numbered(work);
         let mine = Section { cluster: self, jobs, start: &Vec::new, work: &work }.run()?;
         let mut results: Vec<_> = self.transfer_to_all(mine)?.into_iter().flatten().collect();
@@ -105,7 +113,7 @@ fn numbered<T>(
     }
 }
 
-impl<T: Serialize + DeserializeOwned + Send> Partial for Vec<(usize, T)> {
+impl Partial for Vec<(usize, Outcome)> {
     fn merge(mut self, other: Self) -> Self {
         self.extend(other);
         self

@@ -50,7 +50,7 @@ impl<'a, T: Sync> Tiling<'a, T> {
 
     /// What `read` makes of each tile's lanes and their scores, joined in order. Any progress is
     /// shown under `label`. Collective.
-    pub fn read<R: Serialize + DeserializeOwned + Send>(
+    pub fn read<R: Serialize + DeserializeOwned + Send + 'static>(
         self,
         cluster: &Cluster,
         label: Option<&str>,

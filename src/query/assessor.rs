@@ -201,7 +201,7 @@ impl<'a> Assessor<'a> {
         read: impl Fn(usize, &View) -> T + Sync,
     ) -> Result<Vec<T>>
     where
-        T: Serialize + DeserializeOwned + Send,
+        T: Serialize + DeserializeOwned + Send + 'static,
     {
         let mut order: Vec<usize> = (0..asks.len()).collect();
         order.sort_by_key(|&place| asks[place]);

@@ -67,7 +67,7 @@ impl<'a> Predictor<'a> {
     }
 
     /// What `make` returns for each of `items`, once spelled. Collective: ranks divide the work.
-    pub(crate) fn map_all<I: Item, T: Serialize + DeserializeOwned + Send>(
+    pub(crate) fn map_all<I: Item, T: Serialize + DeserializeOwned + Send + 'static>(
         &self,
         cluster: &Cluster,
         items: &[I],

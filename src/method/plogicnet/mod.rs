@@ -181,7 +181,7 @@ fn targets(
     })
 }
 
-fn for_each_variable<T: Serialize + serde::de::DeserializeOwned + Send>(
+fn for_each_variable<T: Serialize + serde::de::DeserializeOwned + Send + 'static>(
     session: &Session,
     network: &MarkovNetwork,
     work: impl Fn(usize) -> T + Sync,
