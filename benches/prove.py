@@ -131,8 +131,10 @@ class Prover:
         }
 
     def train_both(self, graph: str) -> Findings:
-        key = "rnnlogic.predictor.backend"
-        runs = {it: self.train(graph, f"{graph}-{it}", f"{key}={it}") for it in BACKENDS}
+        first, second = "rnnlogic.predictor.backend", "rnnlogic.reranker.backend"
+        runs = {it: self.train(graph, f"{graph}-{it}", f"{first}={it}") for it in BACKENDS}
+        if graph == "wn18rr":
+            runs["both stages"] = self.train(graph, "both", f"{first}=tensor", f"{second}=tensor")
         return alike(runs, RULES_TOLERANCE)
 
     def embed_both(self) -> Findings:
@@ -165,9 +167,10 @@ def warnings(log: str) -> list[str]:
 
 def alike(runs: dict[str, Findings], tolerance: float) -> Findings:
     """Passes if the back ends learn as well as each other, and neither gave way with a warning."""
-    native, tensor = (runs[backend] for backend in BACKENDS)
-    is_near = abs(native["test_mrr"] - tensor["test_mrr"]) <= tolerance
-    return {"passed": is_near and native["warnings"] == tensor["warnings"], **runs}
+    native = runs["native"]
+    is_near = all(abs(it["test_mrr"] - native["test_mrr"]) <= tolerance for it in runs.values())
+    is_quiet = all(it["warnings"] == native["warnings"] for it in runs.values())
+    return {"passed": is_near and is_quiet, **runs}
 
 
 def main() -> int:

@@ -153,6 +153,9 @@ rnnlogic:
 
   # The second stage: RNNLogic+, with further evidence.
   reranker:
+    # What gathers its evidence and computes its gradients: native or tensor. auto takes native, since
+    # preparing this work for a GPU takes the host longer than doing it.
+    backend: auto
     # The factor on its correction. Validation chooses from a list, and takes 0 only if the reranker
     # does clear harm. 0 alone trains none.
     strength: [1, 0]
@@ -235,7 +238,7 @@ rnnlogic:
 
 # Knowledge graph embeddings: all of `method: embedding`, and a part of the methods that use them.
 embedding:
-  # What computes the gradients: native, tensor or auto, as for the predictor.
+  # What computes the gradients: native or tensor. With a GPU, auto times both and takes the faster.
   backend: auto
   # transe, distmult, complex or rotate.
   model: rotate

@@ -41,7 +41,9 @@ impl Backend {
 /// What one rank grounds and scores on.
 #[derive(Debug, Clone, Copy)]
 pub struct Hardware {
+    /// Whether rules are grounded on the device, and whether the second stage works there.
     pub uses_tensors: bool,
+    pub reranks_on_tensors: bool,
     pub device: Device,
     /// The bytes of device memory that the rank's `threads` threads share.
     pub bytes: usize,
@@ -49,16 +51,21 @@ pub struct Hardware {
 }
 
 impl Hardware {
-    pub const NATIVE: Self =
-        Self { uses_tensors: false, device: Device::Cpu, bytes: 0, threads: 1 };
+    pub const NATIVE: Self = Self {
+        uses_tensors: false,
+        reranks_on_tensors: false,
+        device: Device::Cpu,
+        bytes: 0,
+        threads: 1,
+    };
 
     pub fn new(backend: Backend, device: Device, cluster: &Cluster) -> Self {
         let (bytes, threads) = (cluster.tensor_bytes(), cluster.threads());
-        Self { uses_tensors: backend == Backend::Tensor, device, bytes, threads }
+        Self { uses_tensors: backend == Backend::Tensor, device, bytes, threads, ..Self::NATIVE }
     }
 
-    pub fn is_gpu(self) -> bool {
-        self.uses_tensors && self.device != Device::Cpu
+    pub fn reranks_on_gpu(self) -> bool {
+        self.reranks_on_tensors && self.device != Device::Cpu
     }
 }
 
@@ -88,7 +95,7 @@ impl Selector {
     }
 
     /// Times both forms and returns the faster. Other threads wait, so they disturb neither timing.
-    fn trial<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> Backend {
+    pub fn trial<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> Backend {
         let (native, tensor) = (warm_time(native) / self.threads as u32, warm_time(tensor));
         let (faster, name) =
             if tensor < native { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };

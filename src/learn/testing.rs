@@ -51,5 +51,9 @@ pub fn exhaust_memory() -> ! {
 }
 
 /// The tensor back end on the CPU, with all the memory that it wants.
-pub const TENSORS: super::Hardware =
-    super::Hardware { uses_tensors: true, bytes: usize::MAX, ..super::Hardware::NATIVE };
+pub const TENSORS: super::Hardware = super::Hardware {
+    uses_tensors: true,
+    reranks_on_tensors: true,
+    bytes: usize::MAX,
+    ..super::Hardware::NATIVE
+};

@@ -69,6 +69,19 @@ impl<'a> Backends<'a> {
             false => items.iter().map(on_host).collect(),
         }
     }
+
+    /// [`Backends::run`] for work of the second stage, which has its own choice of back end.
+    pub fn rerank<I, T>(
+        &self,
+        items: &[I],
+        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_host: impl Fn(&I) -> T,
+    ) -> Vec<T> {
+        match self.hardware.reranks_on_tensors {
+            true => self.grounder.run(items, &on_device, &on_host),
+            false => items.iter().map(on_host).collect(),
+        }
+    }
 }
 
 impl TrainingData<'_> {

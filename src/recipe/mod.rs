@@ -44,12 +44,13 @@ const FOLDS: usize = 4;
 pub struct Recipe(Config);
 
 impl Recipe {
-    /// Fills in what `config` leaves to `auto`, for a graph with these `statistics`. `backend` is
-    /// the one that suits the device.
-    pub fn resolve(config: &Config, statistics: &Statistics, backend: Backend) -> Self {
+    /// Fills in what `config` leaves to `auto`, for a graph with these `statistics`. A back end that
+    /// no trial on a GPU has chosen is the native one.
+    pub fn resolve(config: &Config, statistics: &Statistics) -> Self {
         let (mut config, effort) = (config.clone(), f64::from(config.effort.get()));
-        for key in [&mut config.rnnlogic.predictor.backend, &mut config.embedding.backend] {
-            *key = if *key == Backend::Auto { backend } else { *key };
+        let rnnlogic::Config { predictor, reranker, .. } = &mut config.rnnlogic;
+        for key in [&mut predictor.backend, &mut reranker.backend, &mut config.embedding.backend] {
+            *key = if *key == Backend::Auto { Backend::Native } else { *key };
         }
         search(&mut config.rnnlogic, statistics, effort);
         weighting(&mut config.rnnlogic, statistics, effort);
@@ -172,7 +173,7 @@ fn three_digits(value: f64) -> f64 {
 impl Config {
     /// The recipe for a tiny graph, with these `settings` of one `section`.
     pub(crate) fn with(section: &str, settings: &[(&str, &str)]) -> Self {
-        Recipe::resolve(&Self::given(section, settings), &Statistics::NONE, Backend::Native).0
+        Recipe::resolve(&Self::given(section, settings), &Statistics::NONE).0
     }
 }
 
@@ -187,7 +188,7 @@ mod tests {
         let relations = 40.0;
         let breadth = (facts * relations).sqrt();
         let graph = Statistics { facts, relations, breadth, ..Statistics::NONE };
-        serde_yaml::from_str(&Recipe::resolve(config, &graph, Backend::Native).to_yaml()).unwrap()
+        serde_yaml::from_str(&Recipe::resolve(config, &graph).to_yaml()).unwrap()
     }
 
     fn numbers(value: &Value) -> Vec<f64> {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::train::Cut;
 use super::{Aggregator, EvidenceKind};
 use crate::error::{Error, Result};
-use crate::learn::Precision;
+use crate::learn::{Backend, Precision};
 use crate::predictor::LONGEST_SHORTLIST;
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
@@ -22,6 +22,7 @@ const MOST_GROWTH: usize = 4;
 /// The `rnnlogic.reranker` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
+    pub backend: Backend,
     pub strength: OneOrMore<NonNegative>,
     pub evidence: Auto<Vec<EvidenceKind>>,
     pub neighbours: Size,

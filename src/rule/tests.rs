@@ -99,6 +99,14 @@ proptest! {
 }
 
 #[test]
+fn a_numbered_rule_may_end_in_a_weight_of_any_notation() {
+    for (weight, read) in [("0.5", "0.5"), ("5e-1", "0.5"), ("-2", "-2")] {
+        let found = described(&format!("0 1 {weight}\n"), Some("0\tp\n1\tq\n")).unwrap();
+        assert_eq!(found, [format!("tail {read} p(X,Y) <= q(X,Y)")]);
+    }
+}
+
+#[test]
 fn a_table_may_be_longer_than_a_file_that_is_held_whole() {
     let comments = format!("#{}\n", "-".repeat(1 << 20)).repeat(257);
     let file = format!("weight\tpredicts\trule\n{comments}2\ttail\tp(X,Y) <= q(X,Y)\n");

@@ -17,7 +17,7 @@ use super::{CheckpointConfig, RunDirectory};
 use crate::cluster::{Cluster, Jobs, Journal, News, Rounding};
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Limits;
-use crate::learn::{Backend, Device, DeviceMemory, Hardware};
+use crate::learn::{Device, DeviceMemory};
 use crate::store::{self, Keeping, RecordFiles, RecordKind, Records, Soundness, SpaceLimit};
 
 /// The number of jobs into which deleting the shortlist files is split, for ranks to share.
@@ -107,11 +107,6 @@ impl<'a> Session<'a> {
             self.history.replace(history);
             state
         }))
-    }
-
-    /// The hardware on which this rank grounds and scores when it uses `backend`.
-    pub fn hardware(&self, backend: Backend) -> Hardware {
-        Hardware::new(backend, self.device, self.cluster)
     }
 
     /// Fails on every rank if `soundness`, the method's check of the resumed state, found a fault.

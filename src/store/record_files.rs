@@ -123,7 +123,8 @@ impl RecordFiles {
             let share = half_free.min(room.bytes as u64) / room.sharers as u64;
             if system.f_type == TMPFS { share.min(room.memory as u64) } else { share }
         });
-        let writer = access(folder, Access::WRITE_OK).ok().map(|()| Writer { volume: None, room: capacity });
+        let writer =
+            access(folder, Access::WRITE_OK).ok().map(|()| Writer { volume: None, room: capacity });
         Self {
             folder: folder.to_owned(),
             prefix,
@@ -217,7 +218,7 @@ impl RecordFiles {
     /// A journal's record is worth more than the shortlists, and must outlast a crash of the node.
     fn write(&self, volume: &mut Volume, header: Header, record: &[u8]) -> Result<Place> {
         let is_journal = matches!(self.kind, RecordKind::Journal);
-        let mut write = || volume.append(header, record, is_journal).context("write", &self.folder);
+        let mut write = || volume.append(header, record, is_journal).cannot("write", &self.folder);
         if is_journal { Self::make_way(&self.folder, write) } else { write() }
     }
 
@@ -229,7 +230,8 @@ impl RecordFiles {
 impl Volume {
     fn new(RecordFiles { folder, prefix, kind, .. }: &RecordFiles) -> io::Result<Self> {
         let mut builder = tempfile::Builder::new();
-        let (file, path) = builder.prefix(prefix).suffix(kind.suffix()).tempfile_in(folder)?.keep()?;
+        let (file, path) =
+            builder.prefix(prefix).suffix(kind.suffix()).tempfile_in(folder)?.keep()?;
         Ok(Self { file, path: path.into(), length: 0 })
     }
 

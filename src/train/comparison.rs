@@ -84,10 +84,13 @@ impl Comparison {
         })
     }
 
-    /// The faster back end for a rank whose `threads` share one device; native if they disagree.
-    pub fn faster(&self, threads: usize) -> Backend {
+    /// Logs and returns the faster back end for a rank whose `threads` would share one device.
+    pub fn choose(&self, threads: usize) -> Backend {
         let wins = self.agrees() && self.tensor < self.native / threads as u32;
-        if wins { Backend::Tensor } else { Backend::Native }
+        let (faster, name) =
+            if wins { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };
+        tracing::info!("Taking the {name} back end for {threads} thread(s): {self}");
+        faster
     }
 
     pub fn agrees(&self) -> bool {
@@ -130,7 +133,7 @@ mod tests {
     fn tensors_are_taken_only_if_they_agree_and_beat_all_threads_together() {
         let [native, tensor] = [30, 10].map(Duration::from_millis);
         let comparison = Comparison { native, tensor, difference: 1e-5 };
-        assert_eq!([2, 4].map(|it| comparison.faster(it)), [Backend::Tensor, Backend::Native]);
-        assert_eq!(Comparison { difference: f32::NAN, ..comparison }.faster(1), Backend::Native);
+        assert_eq!([2, 4].map(|it| comparison.choose(it)), [Backend::Tensor, Backend::Native]);
+        assert_eq!(Comparison { difference: f32::NAN, ..comparison }.choose(1), Backend::Native);
     }
 }

@@ -47,9 +47,9 @@ pub fn train(
     cluster.ensure_same("configurations", config.to_yaml())?;
     let config = &start::settings(cluster, config, run)?;
     cluster.agree(start::need_for_libtorch(config).map_or(Ok(()), libtorch::require))?;
-    let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
+    let device = start::device(cluster, config)?;
     let Opened { lock: _held_to_the_end, data, mut copying } =
-        start::open(cluster, config, source, run)?;
+        start::open(cluster, config, device, source, run)?;
     if cluster.on_coordinator(|_| Ok(Results::read(run).is_ok() && run.model().exists()))? {
         cluster.finish_background(&mut copying)?;
         cluster.on_coordinator(|_| {
@@ -181,7 +181,7 @@ fn on_graph(
     let graphs = Graphs::trained(reserved, graph, featuriser, run, config.cluster.shards);
     // Stored now, so that other ranks can map the graph for queries instead of each indexing it.
     cluster.on_coordinator(|_| graphs.store())?;
-    let model = Model::trained(learned, graphs, run, session.hardware(rnnlogic.predictor.backend));
+    let model = Model::trained(learned, graphs, run, rnnlogic.hardware(session));
     model.calibrate(cluster, &listed)?;
     Ok(Trained { model, listed, without_rules })
 }

@@ -9,7 +9,7 @@ use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::graph::Graph;
 use crate::learn::{Backend, Device, DeviceChoice};
-use crate::method::Method;
+use crate::method::{Method, embedding};
 use crate::recipe::{Recipe, Statistics};
 use crate::run::{Lock, RunDirectory, log};
 use crate::store;
@@ -48,10 +48,10 @@ pub struct Opened {
 pub fn open(
     cluster: &Cluster,
     config: &Config,
+    device: Device,
     source: &DataLocation,
     run: &RunDirectory,
 ) -> Result<Opened> {
-    let device = device(cluster, config)?;
     let in_place = source.open_in_place(cluster, config)?;
     let mut lock = None;
     let keeps_its_splits = cluster.on_coordinator(|_| {
@@ -102,39 +102,49 @@ pub fn recipe(
         Data::Graph(graph) => Statistics::of(graph),
         Data::Stories(_) => Statistics::NONE,
     };
-    let backend = cluster.on_coordinator(|_| backend(cluster, config, data, device, run))?;
-    let recipe = Recipe::resolve(config, &statistics, backend);
+    let mut config = config.clone();
+    if let Data::Graph(graph) = data {
+        (config.rnnlogic.predictor.backend, config.embedding.backend) =
+            cluster.on_coordinator(|_| backends(cluster, &config, graph, device, run))?;
+    }
+    let recipe = Recipe::resolve(&config, &statistics);
     cluster.on_coordinator(|_| {
         run.writing(|| store::write(&run.recipe(), recipe.to_yaml().as_bytes()))
     })?;
     Ok(recipe)
 }
 
-/// Resolves a `backend` of `auto`. With a GPU both are timed, and a resumed run keeps that choice.
-fn backend(
+/// The back ends of the predictor and of the embeddings. With a GPU, one that is `auto` and that the
+/// method uses is timed on its own work, and a resumed run keeps that choice.
+fn backends(
     cluster: &Cluster,
     config: &Config,
-    data: &Data,
+    graph: &Graph,
     device: Device,
     run: &RunDirectory,
-) -> Result<Backend> {
-    let keys = |config: &Config| [config.rnnlogic.predictor.backend, config.embedding.backend];
-    let undecided = keys(config).iter().position(|key| key.on(device).is_none());
-    let (Data::Graph(graph), Some(undecided)) = (data, undecided) else {
-        return Ok(Backend::Native);
-    };
-    if let Ok(earlier) = Config::read(&run.recipe()) {
-        return Ok(keys(&earlier)[undecided]);
+) -> Result<(Backend, Backend)> {
+    let (mut predictor, mut vectors) =
+        (config.rnnlogic.predictor.backend, config.embedding.backend);
+    let has_rules = matches!(config.method, Method::RnnLogic | Method::LatentLogic);
+    let has_vectors = !has_rules || config.rnnlogic.embeddings.enabled;
+    let earlier = Config::read(&run.recipe()).ok();
+    if has_rules && predictor.on(device).is_none() {
+        predictor = match &earlier {
+            Some(earlier) => earlier.rnnlogic.predictor.backend,
+            None => Comparison::on(graph, device, cluster)?.choose(cluster.threads()),
+        };
     }
-    let comparison = Comparison::on(graph, device, cluster)?;
-    let faster = comparison.faster(cluster.threads());
-    let name = format!("{faster:?}").to_lowercase();
-    tracing::info!("Taking the {name} back end for {} thread(s): {comparison}", cluster.threads());
-    Ok(faster)
+    if has_vectors && vectors.on(device).is_none() && config.embedding.import.is_none() {
+        vectors = match &earlier {
+            Some(earlier) => earlier.embedding.backend,
+            None => embedding::faster_backend(cluster, graph, &config.embedding, device)?,
+        };
+    }
+    Ok((predictor, vectors))
 }
 
 /// This rank's device. Only the coordinator logs, so it gathers and reports all ranks' GPU faults.
-fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
+pub fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
     let device = cluster.agree(config.device.resolve(cluster.rank_on_node()))?;
     let faults = cluster.all_gather(config.device.fault(cluster.rank_on_node()))?;
     for (rank, fault) in faults.iter().enumerate() {
@@ -149,6 +159,7 @@ fn device(cluster: &Cluster, config: &Config) -> Result<Device> {
 fn differences(config: &Config, mut earlier: Config, device: Device) -> Vec<String> {
     let backends = [
         (config.rnnlogic.predictor.backend, &mut earlier.rnnlogic.predictor.backend),
+        (config.rnnlogic.reranker.backend, &mut earlier.rnnlogic.reranker.backend),
         (config.embedding.backend, &mut earlier.embedding.backend),
     ];
     for (now, before) in backends {

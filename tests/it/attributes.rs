@@ -112,7 +112,8 @@ fn names_and_mentions_are_reasons_in_words_on_any_ranks_and_either_back_end() {
 
     scratch
         .hornmill(&format!(
-            "train {arguments} --set rnnlogic.predictor.backend=tensor --out tensor"
+            "train {arguments} --set rnnlogic.predictor.backend=tensor \
+             --set rnnlogic.reranker.backend=tensor --out tensor"
         ))
         .succeeds();
     assert!((scratch.test_mrr("tensor") - scratch.test_mrr("run")).abs() < 0.05);

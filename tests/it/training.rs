@@ -84,6 +84,23 @@ fn a_random_graph_scores_at_chance_and_its_test_split_never_reaches_the_model() 
 }
 
 #[test]
+fn a_model_with_embeddings_counts_its_rules_within_their_budgets() {
+    let scratch = Scratch::with_family();
+    scratch.write("mine.txt", "citizen_of(X,Y) <= born_in(X,A), born_in(B,A), citizen_of(B,Y)\n");
+    let settings = "rules_file=mine.txt grounding.budget=1 grounding.extra=0 reranker.strength=0";
+    let rules = |run: &str, more: &str| {
+        let settings = settings.split(' ').chain(more.split_whitespace());
+        let mut train = scratch.hornmill(&format!("train --data family --out {run} {QUICK}"));
+        train.args(["--set=embedding.epochs=1", "--set=attributes.enabled=false"]);
+        train.args(settings.map(|it| format!("--set=rnnlogic.{it}"))).succeeds();
+        scratch.hornmill(&format!("rules {run} --format json")).json()[0]["predictions"].clone()
+    };
+    let within = rules("within", "");
+    assert_ne!(rules("exact", "grounding.budget=null"), within);
+    assert_eq!(rules("embedded", "embeddings.enabled=true embeddings.eta=1"), within);
+}
+
+#[test]
 fn the_generator_alone_finds_rules_under_each_way_of_teaching_it() {
     let scratch = Scratch::with_family();
     for (select, search) in [("top_k", "beam"), ("sample", "sample"), ("reinforce", "beam")] {
@@ -145,7 +162,8 @@ fn a_file_of_rules_is_weighted_alike_by_both_back_ends() {
 #[test]
 fn the_tensor_back_end_trains_a_whole_model_that_is_the_same_on_two_ranks() {
     let scratch = Scratch::with_family();
-    let train = format!("train --data family {QUICK} --set rnnlogic.predictor.backend=tensor");
+    let both = "--set rnnlogic.predictor.backend=tensor --set rnnlogic.reranker.backend=tensor";
+    let train = format!("train --data family {QUICK} {both}");
     scratch.hornmill(&format!("{train} --out one")).succeeds();
     scratch.ranks(2, &format!("{train} --out two --threads 1")).succeeds();
     assert_eq!(scratch.digest("two"), scratch.digest("one"));

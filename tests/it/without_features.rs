@@ -50,6 +50,7 @@ fn refuses_what_needs_libtorch() {
         "rnnlogic.plus.enabled=true",
         "rnnlogic.reranker.aggregator=pna",
         "rnnlogic.predictor.backend=tensor",
+        "rnnlogic.reranker.backend=tensor",
         "rnnlogic.generator.backend=tensor",
         "embedding.backend=tensor --set method=plogicnet",
     ] {

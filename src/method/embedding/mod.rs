@@ -5,7 +5,7 @@ mod facts;
 mod training;
 
 pub use crate::embedding::Embeddings as Model;
-pub use training::Training;
+pub use training::{Training, faster_backend};
 
 use std::path::PathBuf;
 

@@ -8,12 +8,12 @@ use tracing::info;
 
 use super::facts::Facts;
 use super::{Config, Model};
-use crate::cluster::Jobs;
+use crate::cluster::{Cluster, Jobs};
 use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, release};
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::learn::annealed;
+use crate::learn::{Backend, Device, DeviceMemory, Selector, annealed};
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
@@ -164,13 +164,7 @@ impl Training {
     ) -> Result<Vec<Gradient>> {
         let entities = graph.entities_seen_by(Split::Train);
         let negatives = config.negatives.get().min(entities);
-        let objective = Objective {
-            loss: config.loss,
-            temperature: config.temperature.get(),
-            stands_for: entities as f32 / negatives as f32,
-            n3: config.n3.get(),
-            quantum: QUANTUM,
-        };
+        let objective = objective(config, entities);
         let answers = |Triple { head, relation, .. }| {
             [graph.edges(relation).from(head), self.inferred.answers(head, relation)]
         };
@@ -244,4 +238,34 @@ fn random_model(seed: u64, graph: &Graph, config: &Config) -> Result<Model> {
     };
     model.randomise(&mut stream(seed, "embedding start", &[]));
     Ok(model)
+}
+
+/// The loss that `config` describes, on a graph of so many `entities`.
+fn objective(config: &Config, entities: usize) -> Objective {
+    Objective {
+        loss: config.loss,
+        temperature: config.temperature.get(),
+        stands_for: entities as f32 / config.negatives.get().min(entities) as f32,
+        n3: config.n3.get(),
+        quantum: QUANTUM,
+    }
+}
+
+/// Times both back ends on one chunk of the size that `config` gives, and returns the faster. Makes
+/// no collective call.
+pub fn faster_backend(
+    cluster: &Cluster,
+    graph: &Graph,
+    config: &Config,
+    device: Device,
+) -> Result<Backend> {
+    let (facts, entities) = (graph.triples(Split::Train), graph.entities_seen_by(Split::Train));
+    let queries = Vec::from_iter(facts.iter().copied().step_by(facts.len().div_ceil(CHUNK).max(1)));
+    let negatives = (0..config.negatives.get().min(entities)).map(EntityId::new);
+    let batch = Batch::new(&random_model(0, graph, config)?, &queries, negatives, |_| [&[], &[]]);
+    let (objective, memory) =
+        (objective(config, entities), DeviceMemory::new(cluster.tensor_bytes(), 1));
+    let gradient = |backend| Gradient::of(batch.clone(), &objective, backend, (device, &memory));
+    let selector = Selector::new("Embeddings", Backend::Auto, device, cluster.threads());
+    Ok(selector.trial(|| gradient(Backend::Native), || gradient(Backend::Tensor)))
 }

@@ -9,11 +9,12 @@ use super::variants::plus;
 use crate::error::{Error, Result};
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
-use crate::learn::Backend;
+use crate::learn::{Backend, Hardware};
 use crate::predictor::{Features, Form, admission, budgets, fit, posterior};
 use crate::propose::{lstm, paths};
 use crate::rerank::{self, Aggregator};
 use crate::rule::MAX_LENGTH;
+use crate::run::Session;
 use crate::setting::{Auto, Count, Fraction, Size};
 
 /// `configs/default.yaml` explains each key.
@@ -81,9 +82,19 @@ impl Config {
             (self.plus.enabled, "rnnlogic.plus.enabled"),
             (self.reranker.aggregator == Aggregator::Pna, "rnnlogic.reranker.aggregator=pna"),
             (self.predictor.backend == Backend::Tensor, "rnnlogic.predictor.backend=tensor"),
+            (self.reranker.backend == Backend::Tensor, "rnnlogic.reranker.backend=tensor"),
             (self.generator.backend == lstm::Backend::Tensor, "rnnlogic.generator.backend=tensor"),
         ];
         needs.into_iter().find_map(|(is_set, setting)| is_set.then_some(setting))
+    }
+
+    /// What this rank of `session` runs the two stages on.
+    pub fn hardware(&self, session: &Session) -> Hardware {
+        let reranks_on_tensors = self.reranker.backend == Backend::Tensor;
+        Hardware {
+            reranks_on_tensors,
+            ..Hardware::new(self.predictor.backend, session.device, session.cluster)
+        }
     }
 
     /// Whether rules with constants are listed. They are not for a pruned model without a reranker,

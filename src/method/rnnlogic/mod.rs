@@ -32,16 +32,16 @@ use std::cell::Cell;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::{embedding};
-use crate::error::{Result};
+use super::embedding;
+use crate::error::Result;
 use crate::graph::{Graph, RelationId};
-use crate::ground::{Hiding};
+use crate::ground::Hiding;
+use crate::predictor::posterior::Selection;
 use crate::predictor::{Asking, Instances, PathScore, RuleSet, TrainingData};
-use crate::rerank::{Given};
-use crate::run::{Session};
-use crate::setting::{Count};
+use crate::rerank::Given;
+use crate::run::Session;
+use crate::setting::Count;
 use crate::store::{ensure, since_version_2};
-use crate::predictor::posterior::{Selection};
 use fitting::Underway;
 use search::Search;
 
@@ -120,7 +120,9 @@ pub fn train(
     let fits = vectors.is_some() == config.embeddings.enabled;
     session.trust(ensure(fits, "its embeddings do not fit the settings"))?;
     if let Some(vectors) = vectors {
-        return variants::train_with_embeddings(session, graph, config, embedding, vectors, training);
+        return variants::train_with_embeddings(
+            session, graph, config, embedding, vectors, training,
+        );
     }
     training.finish(session, graph, config, None, &|it, point| point.save(session, &(&vectors, it)))
 }
@@ -204,7 +206,7 @@ impl Training {
             session,
             config,
             data: TrainingData::new(graph, instances, self.model.form, path_score)
-                .on(session.hardware(config.predictor.backend)),
+                .on(config.hardware(session)),
             save,
             has_forecast: &Cell::new(false),
         };

@@ -84,7 +84,7 @@ impl Reranker {
         };
         match self.aggregator {
             Aggregator::Sum => {
-                data.backends.run(chunks, on_device, |chunk| portable(|| on_host(chunk)))
+                data.backends.rerank(chunks, on_device, |chunk| portable(|| on_host(chunk)))
             }
             Aggregator::Pna => chunks.iter().map(on_host).collect(),
         }

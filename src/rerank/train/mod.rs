@@ -157,7 +157,7 @@ impl Training {
         let (reranker, network) = (&self.reranker, SharedLayers::new(&self.reranker.network));
         // On tensors, a chunk's rounding depends on the other chunks in its batch. Only a GPU run
         // may vary like that, so elsewhere each chunk is its own batch.
-        let at_once = if data.backends.hardware.is_gpu() { chunks.len() } else { 1 };
+        let at_once = if data.backends.hardware.reranks_on_gpu() { chunks.len() } else { 1 };
         let jobs = Jobs::alike(chunks.len()).owned_by(batch.to_vec()).in_batches_of(at_once as u64);
         let gradients_of_chunks = cluster.map_batches(&jobs, |jobs| {
             let rows = |&job: &usize| {

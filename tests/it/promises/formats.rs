@@ -49,9 +49,14 @@ fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
             let resumed = score(&scratch.results(method)["test"]);
             assert!((resumed - expected).abs() < 0.02, "{version}/{method}");
             let recipe = keys(&format!("{method}/recipe.yaml"));
-            for (key, value) in given.iter().filter(|(_, value)| *value != "auto") {
+            let is_of_model = |key: &str| {
+                ![".device", ".cluster.", ".checkpoint."].iter().any(|it| key.starts_with(it))
+            };
+            for (key, value) in
+                given.iter().filter(|(key, value)| is_of_model(key) && *value != "auto")
+            {
                 assert!(
-                    recipe.get(key).is_none_or(|now| is_same(now, value)),
+                    recipe.get(key).is_some_and(|now| is_same(now, value)),
                     "{version}/{method}: {key}"
                 );
             }

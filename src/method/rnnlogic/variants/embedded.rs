@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::embedding::{Embeddings, Table};
-use crate::error::{Result};
+use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::{Hiding, Query};
 use crate::predictor::{PathScore, tuning};

@@ -12,7 +12,11 @@ use crate::rule::Rule;
 impl Training {
     /// Replaces the E-step and the M-step: the generator follows the policy gradient, on fresh
     /// draws in each step.
-    pub(in crate::method::rnnlogic) fn reinforce(&mut self, context: &Context, round: usize) -> Result<()> {
+    pub(in crate::method::rnnlogic) fn reinforce(
+        &mut self,
+        context: &Context,
+        round: usize,
+    ) -> Result<()> {
         let Context { session, config, data, .. } = context;
         session.enter("reinforce");
         let Some(generator) = &mut self.search.generator else { return Ok(()) };

@@ -122,7 +122,7 @@ fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32;
         })
     };
     let stats: Vec<Vec<[RuleStats; 2]>> = match may_use_device {
-        true => batch.backends.run(
+        true => batch.backends.rerank(
             &plans,
             |it, plans| with_libtorch!(tensor::stats(it, plans)),
             on_host,

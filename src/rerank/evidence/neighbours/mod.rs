@@ -51,7 +51,7 @@ impl Evidence for Neighbours {
                     )
                 })
             };
-            let sums = batch.backends.run(
+            let sums = batch.backends.rerank(
                 &tiles,
                 |device, tiles| with_libtorch!(tensor::neighbours(device, tiles, end)),
                 on_host,
