@@ -1,4 +1,4 @@
-"""The tests run on an installed wheel, in the environment that `launcher/test-python` makes."""
+"""The tests run on both wheels as installed, in the environment of `launcher/test-python`."""
 
 import json
 import os
@@ -42,6 +42,13 @@ def read(file: Path) -> list[tuple[str, ...]]:
 def family(tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("data") / "family"
     command("generate", "--people=200", "--out", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def few(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    folder = tmp_path_factory.mktemp("data") / "few"
+    command("generate", "--people=30", "--out", folder)
     return folder
 
 

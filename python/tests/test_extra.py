@@ -1,12 +1,12 @@
-"""The extra `torch`. It is installed in a folder of its own, which only these tests' programs see."""
+"""The extra `torch`."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-from conftest import CHECKOUT, QUICK, WHEELS, command, train_by_command
+import hornmill
+from conftest import CHECKOUT, QUICK, WHEELS, train_by_command
 
 LATENT = {
     **QUICK,
@@ -19,21 +19,6 @@ LATENT = {
     "latentlogic.proposer.beta_max": 0,
     "latentlogic.rules": 5,
 }
-
-
-@pytest.fixture(scope="module")
-def extra(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    folder, wheel = tmp_path_factory.mktemp("extra"), next(WHEELS.glob("hornmill_torch-*.whl"))
-    install = ["install", "--quiet", "--no-deps", "--target", folder, wheel]
-    subprocess.check_call([sys.executable, "-m", "pip", *install])
-    return folder
-
-
-@pytest.fixture(scope="module")
-def few(tmp_path_factory: pytest.TempPathFactory) -> Path:
-    folder = tmp_path_factory.mktemp("data") / "few"
-    command("generate", "--people=30", "--out", folder)
-    return folder
 
 
 def run(program: str, *path: Path) -> subprocess.CompletedProcess[str]:
@@ -55,40 +40,38 @@ def test_pip_finds_it_by_the_name_that_messages_give() -> None:
     assert "Would install hornmill-torch" in plan.replace("_", "-")
 
 
-def test_it_trains_the_command_lines_latentlogic(extra: Path, few: Path, tmp_path: Path) -> None:
-    expected = train_by_command(few, tmp_path, LATENT)
-    program = f"import hornmill; print(hornmill.train({str(few)!r}, config={LATENT!r}).digest)"
-    assert run(program, extra).stdout.strip() == expected
+def test_it_trains_the_command_lines_latentlogic(few: Path, tmp_path: Path) -> None:
+    assert hornmill.train(few, config=LATENT).digest == train_by_command(few, tmp_path, LATENT)
 
 
-def test_it_trains_r5(extra: Path) -> None:
+def test_it_trains_r5() -> None:
     stories = CHECKOUT / "tests" / "fixtures" / "v2" / "stories"
     settings = {"method": "r5", "r5.attempts": 1, "r5.epochs": 2}
-    program = (
-        f"import hornmill; print(len(hornmill.train({str(stories)!r}, config={settings!r}).digest))"
-    )
-    assert run(program, extra).stdout.strip() == "32"
+    assert len(hornmill.train(stories, config=settings).digest) == 32
 
 
-def test_a_model_that_answers_with_libtorch_leaves_its_threads_alone(
-    extra: Path, few: Path, tmp_path: Path
-) -> None:
+def test_a_model_that_trains_and_answers_with_libtorch_leaves_its_threads_alone(few: Path) -> None:
     settings = {**QUICK, "rnnlogic.reranker.aggregator": "pna", "rnnlogic.reranker.strength": 1}
-    train_by_command(few, tmp_path, settings)
     program = f"""
 import hornmill, torch
 from concurrent.futures import ThreadPoolExecutor
+
+def print_threads():
+    # A new thread starts with the number that was set last.
+    with ThreadPoolExecutor(1) as fresh:
+        print(fresh.submit(torch.get_num_threads).result(), torch.get_num_threads())
+
 torch.set_num_threads(3)
-assert hornmill.load({str(tmp_path)!r}).predict(relation="born_in", tail="Town_0")
-# A new thread starts with the number that was set last.
-with ThreadPoolExecutor(1) as fresh:
-    print(fresh.submit(torch.get_num_threads).result(), torch.get_num_threads())
+model = hornmill.train({str(few)!r}, config={settings!r})
+print_threads()
+assert model.predict(relation="born_in", tail="Town_0")
+print_threads()
 """
-    assert run(program, extra).stdout.split() == ["3", "3"]
+    assert run(program).stdout.split() == ["3"] * 4
 
 
-def test_beside_another_pytorch_it_is_passed_over(extra: Path, tmp_path: Path) -> None:
+def test_beside_another_pytorch_it_is_passed_over(tmp_path: Path) -> None:
     (tmp_path / "torch-2.1.0.dist-info").mkdir()
     (tmp_path / "torch-2.1.0.dist-info" / "METADATA").write_text("Name: torch\nVersion: 2.1.0\n")
-    warning = run("import hornmill", extra, tmp_path).stderr
+    warning = run("import hornmill", tmp_path).stderr
     assert "another PyTorch than 2.1.0" in warning and "pip install torch==" in warning

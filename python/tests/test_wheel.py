@@ -15,10 +15,11 @@ import pytest
 from conftest import CHECKOUT, QUICK, WHEELS, train_by_command
 
 WHEEL = next(WHEELS.glob("hornmill-*.whl"))
-COMMAND = Path(sys.executable).with_name("hornmill")
 
 FROM_A_FRAME = """
-import json, sys, hornmill, pandas
+import json, sys
+sys.modules["hornmill_torch"] = None
+import hornmill, pandas
 frame = pandas.read_csv(sys.argv[1], sep="\\t", names=["subject", "predicate", "object"])
 print(hornmill.train(frame, config=json.loads(sys.argv[2])).digest)
 loaded = open("/proc/self/maps").read()
@@ -26,10 +27,20 @@ assert "libmpi" not in loaded and "libtorch" not in loaded and "torch" not in sy
 """
 
 
+@pytest.fixture(scope="module")
+def bare(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The programs of an environment that has this wheel and no other package."""
+    folder = tmp_path_factory.mktemp("bare")
+    subprocess.check_call([sys.executable, "-m", "venv", "--without-pip", folder])
+    pip = [sys.executable, "-m", "pip", "--python", folder / "bin" / "python"]
+    subprocess.check_call([*pip, "install", "--quiet", "--no-index", WHEEL])
+    return folder / "bin"
+
+
 def test_with_an_empty_environment_a_frame_gives_the_command_lines_model(
-    family: Path, tmp_path: Path
+    few: Path, tmp_path: Path
 ) -> None:
-    facts, run = family / "train.txt", tmp_path / "run"
+    facts, run = few / "train.txt", tmp_path / "run"
     expected = train_by_command(facts, run, QUICK)
     program = [sys.executable, "-c", FROM_A_FRAME, facts, json.dumps(QUICK)]
     digest = subprocess.check_output(program, env={}, cwd=tmp_path, text=True).strip()
@@ -37,15 +48,10 @@ def test_with_an_empty_environment_a_frame_gives_the_command_lines_model(
     assert digest == hornmill.load(run).digest
 
 
-def test_it_installs_and_trains_with_no_other_package(
-    family: Path, model: hornmill.Model, tmp_path: Path
-) -> None:
-    subprocess.check_call([sys.executable, "-m", "venv", "--without-pip", tmp_path])
-    python = tmp_path / "bin" / "python"
-    install = ["install", "--quiet", "--no-index", WHEEL]
-    subprocess.check_call([sys.executable, "-m", "pip", "--python", python, *install])
-    program = f"import hornmill; print(hornmill.train({str(family)!r}, config={QUICK!r}).digest)"
-    assert subprocess.check_output([python, "-c", program], text=True).strip() == model.digest
+def test_it_trains_with_no_other_package(bare: Path, few: Path, tmp_path: Path) -> None:
+    program = f"import hornmill; print(hornmill.train({str(few)!r}, config={QUICK!r}).digest)"
+    digest = subprocess.check_output([bare / "python", "-c", program], text=True).strip()
+    assert digest == train_by_command(few, tmp_path, QUICK)
 
 
 def test_it_is_small_and_pypi_would_take_it() -> None:
@@ -56,9 +62,13 @@ def test_it_is_small_and_pypi_would_take_it() -> None:
     assert verdict and int(verdict[1]) <= 28
 
 
-def test_what_needs_libtorch_names_the_extra_at_the_start(family: Path, tmp_path: Path) -> None:
-    with pytest.raises(hornmill.InputError, match=r"pip install 'hornmill\[torch\]'"):
-        hornmill.train(family, tmp_path / "run", {"method": "latentlogic"})
+def test_what_needs_libtorch_names_the_extra_at_the_start(
+    bare: Path, few: Path, tmp_path: Path
+) -> None:
+    program = f"import hornmill; hornmill.train({str(few)!r}, 'run', {{'method': 'latentlogic'}})"
+    python = [bare / "python", "-c", program]
+    ended = subprocess.run(python, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert re.search(r"InputError: .*pip install 'hornmill\[torch\]'", ended.stderr), ended.stderr
     assert not (tmp_path / "run").exists()
 
 
@@ -70,15 +80,16 @@ def test_it_holds_no_path_of_the_build_machine() -> None:
         assert bytes(folder) not in native
 
 
-def test_its_command_reads_a_run_of_pythons(model: hornmill.Model) -> None:
-    output = subprocess.check_output([COMMAND, "evaluate", model.path, "--json"], env={})
+def test_its_command_reads_a_run_of_pythons(bare: Path, few: Path) -> None:
+    model = hornmill.train(few, config=QUICK, progress=False)
+    output = subprocess.check_output([bare / "hornmill", "evaluate", model.path, "--json"], env={})
     assert json.loads(output)["mrr"] == model.evaluate().mrr
 
 
-def test_under_mpirun_its_command_says_how_to_get_mpi(tmp_path: Path) -> None:
+def test_under_mpirun_its_command_says_how_to_get_mpi(bare: Path, tmp_path: Path) -> None:
     mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
     mpirun += ["--mca", "oob_tcp_if_include", "lo"]
-    train = [*mpirun, COMMAND, "train", "--out", tmp_path / "run"]
+    train = [*mpirun, bare / "hornmill", "train", "--out", tmp_path / "run"]
     job = subprocess.run(train, env=os.environ, capture_output=True, text=True, check=False)
     assert job.returncode == 2 and "launcher/setup" in job.stderr, job.stderr
     assert not (tmp_path / "run").exists()
