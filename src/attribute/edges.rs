@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::{Cell, Cells, Scope, spaced};
 use super::intervals::Intervals;
-use super::text::{Found, Language, Names, Reader};
+use super::text::{Language, Names, Reader, TextItem};
 use crate::graph::{Additions, Aspect, EntityId, Graph, RelationId, Triple, Value};
 
 /// The attribute name of the user's vectors.
@@ -42,7 +42,7 @@ impl Reading {
 /// The entities, values and edges that the `cells` of these `columns`, and any vectors, add to
 /// `graph`, which must have their facets.
 pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -> Additions {
-    let (mut edges, mut languages) = (Edges::default(), BTreeMap::new());
+    let (mut edges, mut languages) = (PendingEdges::default(), BTreeMap::new());
     for Column { attribute, reading } in columns {
         let own = cells.columns.get(attribute.as_str()).map_or(&[][..], Vec::as_slice);
         edges.turn_to(graph, attribute);
@@ -51,7 +51,7 @@ pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -
                 edges.add(
                     *entity,
                     Aspect::Whole,
-                    Found::Text { key: &value.to_lowercase(), shown: value },
+                    TextItem::Text { key: &value.to_lowercase(), shown: value },
                 );
             }),
             Reading::Quantity(intervals) => own.iter().for_each(|Cell { entity, value }| {
@@ -80,7 +80,7 @@ pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -
             edges.add(
                 entity,
                 if place < NEAREST { Aspect::Nearest } else { Aspect::Near },
-                Found::Entity(other),
+                TextItem::Entity(other),
             );
         }
     }
@@ -100,7 +100,7 @@ fn prepare(stemmer: &str, scope: &Scope, cells: &Cells) -> (Reader, Names) {
 
 /// Edges whose values have no ids yet.
 #[derive(Default)]
-struct Edges {
+struct PendingEdges {
     /// The facets of the attribute that is being read.
     facets: FxHashMap<Aspect, RelationId>,
     to_entities: Vec<Triple>,
@@ -112,18 +112,18 @@ struct Holders {
     edges: Vec<(EntityId, RelationId)>,
 }
 
-impl Edges {
+impl PendingEdges {
     fn turn_to(&mut self, graph: &Graph, attribute: &str) {
         let own = graph.facets().filter(|(_, facet)| facet.attribute == attribute);
         self.facets = own.map(|(relation, facet)| (facet.aspect, relation)).collect();
     }
 
-    fn add(&mut self, entity: EntityId, aspect: Aspect, found: Found) {
+    fn add(&mut self, entity: EntityId, aspect: Aspect, found: TextItem) {
         match (found, self.facets.get(&aspect)) {
-            (Found::Entity(other), Some(&facet)) if other != entity => {
+            (TextItem::Entity(other), Some(&facet)) if other != entity => {
                 self.to_entities.push(Triple::new(entity, facet, other));
             }
-            (Found::Text { key, shown }, Some(_)) => {
+            (TextItem::Text { key, shown }, Some(_)) => {
                 self.add_value(entity, aspect, &format!("\"{key}\""), || {
                     Value::Text(shown.to_owned())
                 });

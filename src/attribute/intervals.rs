@@ -73,7 +73,7 @@ impl Intervals {
         let mut found =
             cluster.map(&jobs, |job| Ok(ranges(graph, RelationId::new(job), &by_entity)))?.concat();
         found.sort_by(|a, b| b.gain.total_cmp(&a.gain));
-        for Found { column, range, .. } in found {
+        for FoundCuts { column, range, .. } in found {
             let ranges = &mut all[column].1.ranges;
             if ranges.len() < MOST_RANGES && !ranges.contains(&range) {
                 ranges.push(range);
@@ -142,7 +142,7 @@ fn roundest(low: f64, high: f64) -> f64 {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Found {
+struct FoundCuts {
     column: usize,
     range: Interval,
     gain: f64,
@@ -154,7 +154,7 @@ fn ranges(
     graph: &Graph,
     relation: RelationId,
     numbers: &FxHashMap<EntityId, Vec<(usize, f64)>>,
-) -> Vec<Found> {
+) -> Vec<FoundCuts> {
     let (edges, askers) = (graph.edges(relation), graph.edges(relation.inverse()));
     let heads = edges.rows().step_by(edges.sources().len().div_ceil(HEADS).max(1));
     let mut commonest =
@@ -175,7 +175,7 @@ fn ranges(
         let gain = split(&sample, DEPTH, &mut cuts);
         cuts.push(f64::INFINITY);
         let ranges = cuts.windows(2).map(|ends| Interval { above: ends[0], up_to: ends[1] });
-        found.extend(ranges.filter(|_| gain > 0.0).map(|range| Found { column, range, gain }));
+        found.extend(ranges.filter(|_| gain > 0.0).map(|range| FoundCuts { column, range, gain }));
     }
     found
 }

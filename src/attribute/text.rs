@@ -54,7 +54,7 @@ pub struct Word {
 }
 
 /// Something found in a text: a value, with its key and its form for people, or an entity.
-pub enum Found<'a> {
+pub enum TextItem<'a> {
     Text { key: &'a str, shown: &'a str },
     Entity(EntityId),
 }
@@ -116,7 +116,7 @@ impl Language {
     }
 
     /// Calls `visit` with each value and mention in a text of these `words`, and its aspect.
-    pub fn read(&self, words: &[Word], names: &Names, mut visit: impl FnMut(Aspect, Found)) {
+    pub fn read(&self, words: &[Word], names: &Names, mut visit: impl FnMut(Aspect, TextItem)) {
         let is_opening = |word: &&Word| self.is_name || !word.is_quoted;
         let opening = Vec::from_iter(words.iter().filter(is_opening).take(OPENING).cloned());
         let later = words
@@ -124,7 +124,7 @@ impl Language {
             .filter(|word| !is_opening(word))
             .chain(words.iter().filter(is_opening).skip(OPENING));
         let mut word = |aspect, word: &Word| {
-            visit(aspect, Found::Text { key: &word.stem, shown: &word.written })
+            visit(aspect, TextItem::Text { key: &word.stem, shown: &word.written })
         };
         let is_common = |word: &&Word| self.common.contains(&*word.stem);
         let is_filler = |word: &Word| self.fillers.contains(&*word.stem);
@@ -140,7 +140,8 @@ impl Language {
             .for_each(|it| word(Aspect::FirstWord, it));
         opening.last().into_iter().for_each(|it| word(Aspect::LastWord, it));
 
-        let mut text = |aspect, text: &str| visit(aspect, Found::Text { key: text, shown: text });
+        let mut text =
+            |aspect, text: &str| visit(aspect, TextItem::Text { key: text, shown: text });
         let joined = |part: fn(&Word) -> &str| Vec::from_iter(opening.iter().map(part)).join(" ");
         if self.is_name && !opening.is_empty() {
             text(Aspect::Whole, &joined(|word| &word.written));
@@ -164,9 +165,9 @@ impl Language {
             .filter(|it| !it.is_empty());
         for (place, entities) in mentions.enumerate() {
             for entity in entities {
-                visit(Aspect::Mention, Found::Entity(entity));
+                visit(Aspect::Mention, TextItem::Entity(entity));
                 if place < FIRST {
-                    visit(Aspect::FirstMention, Found::Entity(entity));
+                    visit(Aspect::FirstMention, TextItem::Entity(entity));
                 }
             }
         }

@@ -30,7 +30,7 @@ pub struct Args {
 
 /// What one rank sees.
 #[derive(Serialize, Deserialize)]
-struct View {
+struct RankReport {
     placement: Placement,
     threads: usize,
     simd: String,
@@ -48,14 +48,14 @@ impl Args {
     pub fn run(self) -> Result<()> {
         self.threads.launch(|cluster| {
             cluster.configure(&Config::default().cluster);
-            let views = cluster.all_gather(View::of(cluster, self.compare)?)?;
+            let views = cluster.all_gather(RankReport::of(cluster, self.compare)?)?;
             warnings(&views).iter().for_each(|warning| tracing::warn!("{warning}"));
             if cluster.is_coordinator() { output::print(|out| table(out, &views)) } else { Ok(()) }
         })
     }
 }
 
-impl View {
+impl RankReport {
     fn of(cluster: &Cluster, compare: bool) -> Result<Self> {
         let device = cluster.agree(DeviceChoice::Auto.resolve(cluster.rank_on_node()))?;
         if compare {
@@ -86,11 +86,13 @@ impl View {
     }
 }
 
-fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {
+fn table(out: &mut dyn Write, views: &[RankReport]) -> io::Result<()> {
     let width = views.iter().map(|view| view.placement.host.len()).fold(4, usize::max);
     writeln!(out, "{}\n", views[0].software)?;
     writeln!(out, "rank  {:width$}  threads  SIMD      GPUs  device    cores", "host")?;
-    for (rank, View { placement, threads, simd, gpus, device, .. }) in views.iter().enumerate() {
+    for (rank, RankReport { placement, threads, simd, gpus, device, .. }) in
+        views.iter().enumerate()
+    {
         let (host, cores) = (&placement.host, ranges(&placement.cores));
         writeln!(
             out,
@@ -105,10 +107,10 @@ fn table(out: &mut dyn Write, views: &[View]) -> io::Result<()> {
     Ok(())
 }
 
-fn warnings(views: &[View]) -> Vec<String> {
+fn warnings(views: &[RankReport]) -> Vec<String> {
     let placements: Vec<_> = views.iter().map(|view| view.placement.clone()).collect();
     let first = &views[0];
-    let of_rank = |(rank, view): (usize, &View)| {
+    let of_rank = |(rank, view): (usize, &RankReport)| {
         let faults = [
             view.placement.crowding(view.threads, &placements),
             (view.software != first.software)

@@ -81,8 +81,8 @@ pub fn scores(out: &mut dyn Write, scores: &[(&str, &Score)]) -> io::Result<()> 
 fn notes(out: &mut dyn Write, name: &str, ranking: &Evaluation) -> io::Result<()> {
     if let Some(baseline) = ranking.baseline {
         let mrr = ranking.overall.mrr;
-        let verdict = if ranking.beats_popularity() { "" } else { ", so this model is no better" };
-        writeln!(out, "{name}: MRR {mrr:.4}, where popularity alone has {baseline:.4}{verdict}")?;
+        let remark = if ranking.beats_popularity() { "" } else { ", so this model is no better" };
+        writeln!(out, "{name}: MRR {mrr:.4}, where popularity alone has {baseline:.4}{remark}")?;
     }
     if ranking.untrained_facts > 0 {
         let relations: Vec<_> =

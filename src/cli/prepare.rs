@@ -47,7 +47,7 @@ impl Args {
         output::print(|out| {
             writeln!(out, "{} entities, {} relations", summary.entities, summary.relations)?;
             writeln!(out, "{train} train, {valid} valid and {test} test triples")?;
-            write!(out, "\n{}", prepared.picture)
+            write!(out, "\n{}", prepared.overview)
         })
     }
 }

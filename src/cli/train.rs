@@ -59,9 +59,9 @@ fn summarise(run: &RunDirectory, results: &Results) -> Result<()> {
         splits.into_iter().filter_map(|(name, score)| Some((name, score.as_ref()?))).collect();
     output::print(|out| output::scores(out, &scores))?;
     if results.has_found_nothing() {
-        let verdict = "The rules found nothing: on held-out facts they do no better than popularity, \
+        let remark = "The rules found nothing: on held-out facts they do no better than popularity, \
                        or than chance.\nTheir answers say only which entities are common.";
-        output::print(|out| writeln!(out, "\n{verdict}"))?;
+        output::print(|out| writeln!(out, "\n{remark}"))?;
     } else {
         super::rules::print_best(run)?;
     }

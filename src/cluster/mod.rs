@@ -13,11 +13,11 @@
 
 mod coordinator;
 mod exact;
+mod job_result;
 mod journal;
 mod launch;
 mod memory;
 mod messages;
-mod outcome;
 mod schedule;
 mod section;
 mod sharing;

@@ -194,7 +194,7 @@ fn every(period: Duration, action: impl Fn()) -> impl Fn() {
 }
 
 /// The merged results that the journal holds for a section. Only the coordinator has them.
-struct Saved<A> {
+struct Journalled<A> {
     partial: A,
     /// The key of the next entry.
     next: u64,
@@ -241,7 +241,7 @@ impl<A: Partial> Section<'_, A> {
 
     /// Loads the results of earlier processes from the journal into the coordinator's `saved`.
     /// Returns the sorted numbers of those finished jobs on every rank.
-    fn restore(&self, key: u64, saved: &mut Option<Saved<A>>) -> Result<Vec<usize>> {
+    fn restore(&self, key: u64, saved: &mut Option<Journalled<A>>) -> Result<Vec<usize>> {
         if self.journal(|journal| journal.has(key)) != Some(true) {
             return Ok(Vec::new());
         }
@@ -264,7 +264,7 @@ impl<A: Partial> Section<'_, A> {
                 return Ok(Vec::new());
             }
             tracing::info!("{label}: {} of {jobs} jobs were finished before", found.done.len());
-            *saved = Some(Saved { partial: found.partial, next });
+            *saved = Some(Journalled { partial: found.partial, next });
             found.done.sort_unstable();
             Ok(found.done)
         })
@@ -272,7 +272,13 @@ impl<A: Partial> Section<'_, A> {
 
     /// Adds the results of the jobs `done`, which all ranks have just finished, to the journal and
     /// to `saved`. `mine` is this rank's part of those results.
-    fn save(&self, key: u64, saved: &mut Option<Saved<A>>, done: &[usize], mine: A) -> Result<()> {
+    fn save(
+        &self,
+        key: u64,
+        saved: &mut Option<Journalled<A>>,
+        done: &[usize],
+        mine: A,
+    ) -> Result<()> {
         let started = Instant::now();
         if done.is_empty() {
             return Ok(());
@@ -288,7 +294,7 @@ impl<A: Partial> Section<'_, A> {
             let next = self.journal(|journal| journal.save(key, &entry)).unwrap_or(key);
             let partial =
                 saved.take().into_iter().map(|it| it.partial).fold(entry.partial, A::merge);
-            *saved = Some(Saved { partial, next });
+            *saved = Some(Journalled { partial, next });
             Ok(())
         })?;
         self.journal(|journal| journal.saved_in(started.elapsed()));

@@ -6,12 +6,12 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::outcome::Outcome;
+use super::job_result::JobResult;
 use super::section::{Partial, Section};
 use super::{Cluster, ExactSum, Jobs};
 use crate::error::Result;
 
-type ErasedWork<'a> = dyn Fn(&[usize]) -> Result<Vec<Outcome>> + Sync + 'a;
+type ErasedWork<'a> = dyn Fn(&[usize]) -> Result<Vec<JobResult>> + Sync + 'a;
 
 impl Cluster {
     /// The results of all `jobs`, in their order, on every rank.
@@ -30,11 +30,11 @@ impl Cluster {
     where
         T: Serialize + DeserializeOwned + Send + 'static,
     {
-        let erased = |batch: &[usize]| Ok(work(batch)?.into_iter().map(Outcome::new).collect());
-        self.map_erased(jobs, &erased)?.into_iter().map(Outcome::into_value).collect()
+        let erased = |batch: &[usize]| Ok(work(batch)?.into_iter().map(JobResult::new).collect());
+        self.map_erased(jobs, &erased)?.into_iter().map(JobResult::into_value).collect()
     }
 
-    fn map_erased(&self, jobs: &Jobs, work: &ErasedWork) -> Result<Vec<Outcome>> {
+    fn map_erased(&self, jobs: &Jobs, work: &ErasedWork) -> Result<Vec<JobResult>> {
         let work = numbered(work);
         let mine = Section { cluster: self, jobs, start: &Vec::new, work: &work }.run()?;
         let mut results: Vec<_> = self.transfer_to_all(mine)?.into_iter().flatten().collect();
@@ -113,7 +113,7 @@ fn numbered<T>(
     }
 }
 
-impl Partial for Vec<(usize, Outcome)> {
+impl Partial for Vec<(usize, JobResult)> {
     fn merge(mut self, other: Self) -> Self {
         self.extend(other);
         self

@@ -34,12 +34,12 @@ pub struct Batch {
 
 /// Numbers rows in the order in which they first come.
 #[derive(Default)]
-struct Places {
+struct RowNumbering {
     of_row: FxHashMap<usize, usize>,
     rows: Vec<usize>,
 }
 
-impl Places {
+impl RowNumbering {
     fn of(&mut self, row: usize) -> usize {
         *self.of_row.entry(row).or_insert_with(|| {
             self.rows.push(row);
@@ -57,7 +57,7 @@ impl Batch {
         negatives: impl IntoIterator<Item = EntityId>,
         answers: impl Fn(Triple) -> [&'a [EntityId]; 2],
     ) -> Self {
-        let (mut entities, mut relations) = (Places::default(), Places::default());
+        let (mut entities, mut relations) = (RowNumbering::default(), RowNumbering::default());
         for negative in negatives {
             entities.of(negative.index());
         }

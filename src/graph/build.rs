@@ -11,7 +11,7 @@ use super::neighbourhood::Neighbourhoods;
 use super::notes::{Notes, Twins};
 use super::rows::Indexed;
 use super::vocabulary::{Names, Vocabulary};
-use super::{Dataset, EntityId, Graph, Index, Instances, RelationId, Split, Triple};
+use super::{Dataset, EntityId, Graph, Index, RelationId, Split, SplitTriples, Triple};
 use crate::store::Archived;
 
 impl Graph {
@@ -34,7 +34,7 @@ impl Graph {
             made_splits: dataset.made_splits.clone(),
         };
         let instances =
-            Instances::archived(dataset.splits.each_ref().map(|triples| ids.triples(triples)));
+            SplitTriples::archived(dataset.splits.each_ref().map(|triples| ids.triples(triples)));
         let index = Arc::new(index(instances.of(Split::Train), &vocabulary));
         let labels = Arc::new(Archived::new(&Labelling::default()));
         let (attributes, facets) = (Arc::new(dataset.attributes.clone().sorted()), <_>::default());

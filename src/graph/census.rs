@@ -96,7 +96,7 @@ impl Graph {
         let profiled = entities.map(|(entity, answers)| {
             (entity, Profile { answers, degree: self.links(entity).len() as u32 })
         });
-        let mut places = Counts::default();
+        let mut places = ProfileCounts::default();
         profiled.clone().for_each(|(_, profile)| *places.of(profile) += 1);
         let (mut groups, mut end) = (Vec::new(), 0);
         for profile in places.profiles() {
@@ -116,12 +116,12 @@ impl Graph {
 
 /// A counter for each profile. Nearly all profiles are small, and use the array, not the map.
 #[derive(Default)]
-struct Counts {
+struct ProfileCounts {
     small: [[u32; 32]; 16],
     large: FxHashMap<Profile, u32>,
 }
 
-impl Counts {
+impl ProfileCounts {
     #[inline(always)]
     fn of(&mut self, profile: Profile) -> &mut u32 {
         let row = self.small.get_mut(profile.answers as usize);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::{Dataset, EntityId, Graph, Instances, RelationId, Split, Triple, build};
+use super::{Dataset, EntityId, Graph, RelationId, Split, SplitTriples, Triple, build};
 
 /// The relation of a verdict on whether two entities are one.
 pub const SAME_AS: &str = "same_as";
@@ -167,7 +167,7 @@ impl Graph {
 
     fn with_splits(&self, splits: [Vec<Triple>; 3]) -> Self {
         let index = Arc::new(build::index(&splits[Split::Train as usize], &self.vocabulary));
-        Self { index, instances: Instances::archived(splits), ..self.clone() }
+        Self { index, instances: SplitTriples::archived(splits), ..self.clone() }
             .withholding(self.withheld())
     }
 }

@@ -9,7 +9,7 @@ use super::build::{self, Renumbering};
 use super::naming::Naming;
 use super::rows::Indexed;
 use super::vocabulary::Vocabulary;
-use super::{Dataset, Graph, Index, Instances, Interner, RelationId, Split, Triple};
+use super::{Dataset, Graph, Index, Interner, RelationId, Split, SplitTriples, Triple};
 use crate::store::Archived;
 
 impl Graph {
@@ -18,7 +18,7 @@ impl Graph {
         let mut kept = self.triples(Split::Train).to_vec();
         kept.retain(|&fact| keep(fact));
         let index = Arc::new(build::index(&kept, &self.vocabulary));
-        let instances = Instances::archived([kept, Vec::new(), Vec::new()]);
+        let instances = SplitTriples::archived([kept, Vec::new(), Vec::new()]);
         let graph = Self { index, instances, ..self.clone() };
         if self.by_attributes().is_none() {
             return graph.withholding(self.withheld());
@@ -64,7 +64,7 @@ impl Graph {
         Triple::sort_distinct(&mut new_edges);
         new_edges.retain(|fact| train.binary_search(fact).is_err());
         let [valid, test] = others;
-        graph.instances = Instances::archived([merged(train, &new_edges), valid, test]);
+        graph.instances = SplitTriples::archived([merged(train, &new_edges), valid, test]);
         let old = |relation: RelationId| {
             (relation.index() < self.relations()).then(|| self.edges(relation))
         };

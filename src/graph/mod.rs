@@ -65,16 +65,16 @@ struct Index {
 
 /// The sorted triples of each split, as three words each.
 #[derive(rkyv::Archive, rkyv::Serialize)]
-struct Instances([Words; 3]);
+struct SplitTriples([Words; 3]);
 
-impl Instances {
+impl SplitTriples {
     fn archived(splits: [Vec<Triple>; 3]) -> Arc<Archived<Self>> {
         let words = |triples: Vec<Triple>| bytemuck::cast_slice::<_, u32>(&triples).to_vec().into();
         Arc::new(Archived::new(&Self(splits.map(words))))
     }
 }
 
-impl ArchivedInstances {
+impl ArchivedSplitTriples {
     fn of(&self, split: Split) -> &[Triple] {
         plain(&self.0[split as usize])
     }
@@ -87,7 +87,7 @@ impl ArchivedInstances {
 pub struct Graph {
     vocabulary: Arc<Archived<Vocabulary>>,
     index: Arc<Indexed>,
-    instances: Arc<Archived<Instances>>,
+    instances: Arc<Archived<SplitTriples>>,
     labels: Arc<Archived<Labelling>>,
     notes: Notes,
     withheld: Option<Arc<Withheld>>,

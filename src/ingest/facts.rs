@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tracing::{info, warn};
 
-use super::audit::{self, Picture};
+use super::audit::{self, Overview};
 use super::dictionary::{Translation, check_count, number};
 use super::format::Entry;
 use super::labels::Labels;
@@ -40,7 +40,7 @@ pub(super) struct Collector<'a> {
     /// The name of an ignored column of times, if a file has one.
     time: Option<String>,
     pub dataset: Dataset,
-    pub picture: Picture,
+    pub overview: Overview,
 }
 
 /// What became of the rows of one file.
@@ -55,7 +55,7 @@ struct RowCounts {
 
 impl<'a> Collector<'a> {
     pub fn new(options: &'a ReadOptions, dictionaries: &'a [Option<Entry>; 2]) -> Self {
-        let (translation, typed, labels, dataset, picture) = Default::default();
+        let (translation, typed, labels, dataset, overview) = Default::default();
         Self {
             options,
             dictionaries,
@@ -65,7 +65,7 @@ impl<'a> Collector<'a> {
             typed,
             labels,
             dataset,
-            picture,
+            overview,
         }
     }
 
@@ -128,7 +128,7 @@ impl<'a> Collector<'a> {
             self.dataset.add_prefix(&prefix, &iri);
         }
         self.precedent.get_or_insert(roles);
-        counts.report(&table.path, &mut self.picture)
+        counts.report(&table.path, &mut self.overview)
     }
 
     fn add_row(&mut self, file: &File, row: &Row, counts: &mut RowCounts) -> Result<(), Refusal> {
@@ -177,7 +177,7 @@ impl<'a> Collector<'a> {
                 Translation::for_triple(self.dictionaries, first, is_openke, self.options)?;
             let fits =
                 |roles: &Roles| triples(table, roles).all(|it| self.translation.names(it).is_ok());
-            if roles.authority == Authority::Custom && !fits(&roles) {
+            if roles.authority == Authority::Convention && !fits(&roles) {
                 let mut fitting =
                     Order::ALL.map(|order| roles.reordered(order)).into_iter().filter(fits);
                 if let (Some(only), None) = (fitting.next(), fitting.next()) {
@@ -189,7 +189,7 @@ impl<'a> Collector<'a> {
         let description =
             format!("{}: {}", table.path.display(), roles.described(table.relation.as_deref()));
         info!("{description}");
-        self.picture.add_file(description);
+        self.overview.add_file(description);
         for doubt in
             [roles.doubt_of_ignored(table), roles.doubt_of_truth(table)].into_iter().flatten()
         {
@@ -290,13 +290,13 @@ impl<'a> Collector<'a> {
     }
 
     /// The data set with its final names, each split sorted and without repeats.
-    pub fn finish(self) -> Result<(Dataset, Picture)> {
-        let Self { mut dataset, mut picture, .. } = self;
+    pub fn finish(self) -> Result<(Dataset, Overview)> {
+        let Self { mut dataset, mut overview, .. } = self;
         dataset.labels.extend(self.labels.into_pairs());
         self.typed.settle(&mut dataset);
         ontology::resolve_restrictions(&mut dataset)?;
         audit::look_alikes(&mut dataset, self.options.merge_look_alikes);
-        picture.keep_first_facts(&dataset);
+        overview.keep_first_facts(&dataset);
         let mut dataset = twins::fold(dataset)?;
         let merged = audit::remove_repeats(&mut dataset);
         if let Some(time) = self.time {
@@ -304,7 +304,7 @@ impl<'a> Collector<'a> {
                 "Time is ignored, as {time} gives it. That merges {merged} row(s) with another of the same fact"
             );
         }
-        Ok((dataset, picture))
+        Ok((dataset, overview))
     }
 }
 
@@ -357,7 +357,7 @@ impl RowCounts {
         self.facts + self.false_triples + self.bad()
     }
 
-    fn report(self, path: &Path, picture: &mut Picture) -> Result<()> {
+    fn report(self, path: &Path, overview: &mut Overview) -> Result<()> {
         if 2 * self.bad() > self.rows() {
             let (count, first) = &self.skipped[&Skip::Bad];
             let cause = format!(
@@ -388,7 +388,7 @@ impl RowCounts {
                 Skip::Bad | Skip::Literal | Skip::MarkedTrue => warn!("{note}"),
                 _ => info!("{note}"),
             }
-            picture.add_skipped(note);
+            overview.add_skipped(note);
         }
         if self.literals > 0 {
             info!(

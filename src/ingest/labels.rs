@@ -7,18 +7,18 @@ use crate::graph::local_name;
 
 /// The best label so far of each name. Of equally good ones the first stays.
 #[derive(Default)]
-pub(super) struct Labels(FxHashMap<Box<str>, (Rank, String)>);
+pub(super) struct Labels(FxHashMap<Box<str>, (Preference, String)>);
 
 /// How good a label is. The lower rank wins.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Rank {
+struct Preference {
     is_foreign: bool,
     predicate: usize,
 }
 
 impl Labels {
     pub fn offer(&mut self, name: &str, label: &str) {
-        self.keep_better(name, label, Rank::default());
+        self.keep_better(name, label, Preference::default());
     }
 
     /// Offers `value` as a label if `attribute` is like `rdfs:label`. Labels without a language tag
@@ -26,10 +26,14 @@ impl Labels {
     pub fn offer_attribute(&mut self, name: &str, attribute: &str, value: &str) {
         let is_it = |word: &&str| word.eq_ignore_ascii_case(local_name(attribute));
         let Some(predicate) = NAMING.iter().position(is_it) else { return };
-        self.keep_better(name, value, Rank { is_foreign: attribute.contains('@'), predicate });
+        self.keep_better(
+            name,
+            value,
+            Preference { is_foreign: attribute.contains('@'), predicate },
+        );
     }
 
-    fn keep_better(&mut self, name: &str, label: &str, rank: Rank) {
+    fn keep_better(&mut self, name: &str, label: &str, rank: Preference) {
         if !label.trim().is_empty() && self.0.get(name).is_none_or(|&(best, _)| rank < best) {
             self.0.insert(
                 name.into(),

@@ -88,7 +88,7 @@ fn label_columns(table: &mut Table) -> Result<[usize; 2]> {
     let header = table
         .sample
         .iter()
-        .position(|row| !row.is_remark())
+        .position(|row| !row.is_comment())
         .filter(|_| table.format.titles().is_none());
     let titles = match header {
         Some(row) => super::titles::titles_of(&table.sample[row]),
@@ -138,7 +138,7 @@ fn each_row(
 ) -> Result<()> {
     let (mut row, mut is_first, mut bad) = (Row::default(), true, Vec::new());
     while table.read(&mut row)? {
-        if row.is_remark() || row.is_ruler() {
+        if row.is_comment() || row.is_ruler() {
             continue;
         }
         let may_be_header = std::mem::take(&mut is_first)
@@ -220,7 +220,7 @@ impl QueryRows {
     }
 
     fn query_in(&mut self, row: &Row) -> Result<Option<[String; 3]>, String> {
-        let mut usual = Roles::in_order(&Role::TRIPLE, Authority::Custom);
+        let mut usual = Roles::in_order(&Role::TRIPLE, Authority::Convention);
         let roles = self.roles.as_mut().unwrap_or(&mut usual);
         roles.widen(self.table.format.titles().unwrap_or_default());
         let mut asked = Row::default();

@@ -50,7 +50,7 @@ mod typed;
 mod verdicts;
 
 pub use attributes::{Kind, Notation, is_naming, labels_in, read_attributes};
-pub use audit::Picture;
+pub use audit::Overview;
 pub use bytes::{Lines, read_text};
 pub use columns::Columns;
 pub use dictionary::Dictionary;

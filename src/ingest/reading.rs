@@ -16,7 +16,7 @@ use super::format::{self, Content, Entry};
 use super::layout::Layout;
 use super::row::{Purpose, Table};
 use super::{
-    DataSource, Extras, HoldoutOptions, Picture, ReadOptions, attributes, audit, holdout, lists,
+    DataSource, Extras, HoldoutOptions, Overview, ReadOptions, attributes, audit, holdout, lists,
     schema, shown, some_of,
 };
 use crate::error::{Error, IoContext, Result};
@@ -27,15 +27,15 @@ const TRAINING: Target = Target::Facts(Split::Train);
 /// A data set that is ready to train on, and what was understood of its files.
 pub struct Reading {
     pub dataset: Dataset,
-    picture: Picture,
+    overview: Overview,
 }
 
 impl Reading {
     /// The summary of what was read, completed with the largest relations and hubs.
-    pub fn picture(&self) -> Picture {
-        let mut picture = self.picture.clone();
-        picture.measure(&self.dataset);
-        picture
+    pub fn overview(&self) -> Overview {
+        let mut overview = self.overview.clone();
+        overview.measure(&self.dataset);
+        overview
     }
 }
 
@@ -95,10 +95,10 @@ pub fn extend(mut dataset: Dataset, options: &ReadOptions, extras: &Extras) -> R
         audit::remove_repeats(&mut dataset);
         audit::remove_contradictions(&mut dataset);
     }
-    let mut picture = Picture::default();
-    picture.keep_first_facts(&dataset);
-    picture.set_attributes(attributes::described(&dataset.attributes));
-    Ok(Reading { dataset, picture })
+    let mut overview = Overview::default();
+    overview.keep_first_facts(&dataset);
+    overview.set_attributes(attributes::described(&dataset.attributes));
+    Ok(Reading { dataset, overview })
 }
 
 fn add_attributes(dataset: &mut Dataset, options: &ReadOptions, extras: &Extras) -> Result<()> {
@@ -284,10 +284,10 @@ impl Files {
             (true, false) => &[Split::Valid],
             (true, true) => &[],
         };
-        let Reading { mut dataset, picture } = self.collect(options, extras)?;
+        let Reading { mut dataset, overview } = self.collect(options, extras)?;
         holdout::hold_out(&mut dataset, missing, &options.holdout)?;
         audit::summarise(&dataset);
-        Ok(Reading { dataset, picture })
+        Ok(Reading { dataset, overview })
     }
 
     fn collect(self, options: &ReadOptions, extras: &Extras) -> Result<Reading> {
@@ -296,7 +296,7 @@ impl Files {
         let mut collector = Collector::new(options, &layout.dictionaries);
         let mut training_path = PathBuf::new();
         if let Some((path, database)) = database {
-            collector.dataset = database.into_dataset(&mut collector.picture)?;
+            collector.dataset = database.into_dataset(&mut collector.overview)?;
             collector.dataset.labels = attributes::labels_in(&collector.dataset.attributes);
             training_path = path;
         }
@@ -335,7 +335,7 @@ impl Files {
             collector.add(table, Target::False(Split::Train))?;
             ensure_some(&path, count(&collector) - before, &Dataset::default())?;
         }
-        let (mut dataset, mut picture) = collector.finish()?;
+        let (mut dataset, mut overview) = collector.finish()?;
         layout
             .background
             .iter()
@@ -346,16 +346,16 @@ impl Files {
         if !options.holdout.predict.is_empty() {
             attributes::promote(&mut dataset, &options.holdout.predict)?;
             audit::remove_repeats(&mut dataset);
-            picture.keep_first_facts(&dataset);
+            overview.keep_first_facts(&dataset);
         }
         ensure_some(&training_path, dataset.splits[Split::Train as usize].len(), &dataset)?;
-        picture.set_attributes(attributes::described(&dataset.attributes));
+        overview.set_attributes(attributes::described(&dataset.attributes));
         add_schema(&mut dataset, extras)?;
         let undirected = schema::undirected(&dataset, extras.undirected);
         schema::mirror(&mut dataset, &undirected);
         audit::remove_contradictions(&mut dataset);
         add_labels(&mut dataset, options, extras)?;
-        Ok(Reading { dataset, picture })
+        Ok(Reading { dataset, overview })
     }
 }
 

@@ -126,13 +126,13 @@ impl Row {
     }
 
     /// Whether the row starts like a comment. A name such as `# 1 hit` can start so too.
-    pub fn is_remark(&self) -> bool {
-        self.form(0) == Form::Bare && is_remark(self.get(0))
+    pub fn is_comment(&self) -> bool {
+        self.form(0) == Form::Bare && is_comment(self.get(0))
     }
 
     /// Whether the row starts with a comment marker, even with a word attached, as in `#tag`.
     pub fn is_marked(&self) -> bool {
-        self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_remark()
+        self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_comment()
     }
 
     /// Whether it is the line under a header in Markdown or a database's shell, or a fence around
@@ -150,7 +150,7 @@ impl Row {
 }
 
 /// Whether `text` starts with `#`, `%` or `//`, with no word directly after the marker.
-pub fn is_remark(text: &str) -> bool {
+pub fn is_comment(text: &str) -> bool {
     let rest = text.strip_prefix(['#', '%']).or_else(|| text.strip_prefix("//"));
     rest.is_some_and(|rest| {
         rest.chars().next().is_none_or(|next| next.is_whitespace() || "#%!-=".contains(next))

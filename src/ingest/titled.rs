@@ -30,7 +30,7 @@ impl Titled {
                 return Err(table.error(&row, fault));
             }
             titles.extend(
-                row.cells().filter(|_| !row.is_remark() || row.len() > 1).map(str::to_owned),
+                row.cells().filter(|_| !row.is_comment() || row.len() > 1).map(str::to_owned),
             );
         }
         let counts_from = |first: usize| {
@@ -92,9 +92,9 @@ impl Titled {
                 self.titles = titles.to_vec();
                 self.check_titles().map_err(|cause| self.table.error(&row, cause))?;
             }
-            let is_remark = row.is_remark() && row.len() == 1;
+            let is_comment = row.is_comment() && row.len() == 1;
             if row.fault.is_none()
-                && (is_remark
+                && (is_comment
                     || row.filled() == 0
                     || row.is_ruler()
                     || row.cells().eq(&self.titles))

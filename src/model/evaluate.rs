@@ -33,7 +33,7 @@ impl Default for EvaluateOptions {
 }
 
 /// The triples of one measurement, and the graph that is the evidence for them.
-struct Benchmark<'a> {
+struct Measurement<'a> {
     graph: &'a Graph,
     facts: Vec<Triple>,
     known_false: Vec<Triple>,
@@ -123,9 +123,9 @@ impl Model {
     fn classify<'a>(
         &'a self,
         cluster: &Cluster,
-        benchmark: Benchmark<'a>,
+        benchmark: Measurement<'a>,
     ) -> Result<Option<Classification>> {
-        let Benchmark { graph, mut facts, mut known_false } = benchmark;
+        let Measurement { graph, mut facts, mut known_false } = benchmark;
         known_false.retain(|triple| self.is_trained(triple.relation));
         if known_false.is_empty() {
             return Ok(None);
@@ -142,11 +142,11 @@ impl Model {
         calibration.reliability(cluster, &assessor, &self.relations()?)
     }
 
-    fn benchmark(&self, options: &EvaluateOptions) -> Result<Benchmark<'_>> {
+    fn benchmark(&self, options: &EvaluateOptions) -> Result<Measurement<'_>> {
         let graph = self.graph()?;
         let mut benchmark = match &options.facts {
             Some(facts) => self.own_benchmark(facts)?,
-            None => Benchmark {
+            None => Measurement {
                 graph,
                 facts: graph.triples(options.split).to_vec(),
                 known_false: graph.false_triples(options.split).to_vec(),
@@ -177,7 +177,7 @@ impl Model {
 
     /// The benchmark for the user's `facts`. They are ranked on the graph that queries see, or on
     /// the training split if hornmill held out any of them.
-    fn own_benchmark(&self, facts: &Triples) -> Result<Benchmark<'_>> {
+    fn own_benchmark(&self, facts: &Triples) -> Result<Measurement<'_>> {
         let graphs = self.graphs()?;
         let (split, ids) = (graphs.split(), facts.on(graphs.split())?);
         let holds = |made: &Split, fact| split.triples(*made).binary_search(fact).is_ok();
@@ -190,7 +190,7 @@ impl Model {
         } else {
             graphs.complete()?
         };
-        Ok(Benchmark { graph, facts: ids, known_false: facts.marked_false_on(graph)? })
+        Ok(Measurement { graph, facts: ids, known_false: facts.marked_false_on(graph)? })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::features::dot;
 use super::groundings::{EXCLUDED, Groundings};
-use super::prior::{Censuses, PRIORS};
+use super::prior::{PRIORS, TrainingCensuses};
 use super::shortlist::Slots;
 use super::{Backends, Form, PathScore, RuleSet, Scope, Shortlist};
 use crate::cluster::{Pool, Prepared, portable};
@@ -24,7 +24,7 @@ pub struct Predictor<'a> {
     blank: RuleSet,
     backgrounds: Vec<Prepared<Background<'a>>>,
     pub backends: Backends<'a>,
-    pub(super) censuses: Censuses,
+    pub(super) censuses: TrainingCensuses,
     groundings: Pool<Groundings>,
 }
 
@@ -56,7 +56,7 @@ impl<'a> Predictor<'a> {
             blank: RuleSet::default(),
             backgrounds: (0..graph.relations()).map(|_| Prepared::default()).collect(),
             backends: Backends::new(graph, Hardware::NATIVE),
-            censuses: Censuses::new(graph),
+            censuses: TrainingCensuses::new(graph),
             groundings: Pool::default(),
         }
     }

@@ -108,7 +108,7 @@ pub struct Seen {
 }
 
 /// The learning rates and the weight decay of one relation in one step.
-struct Rates {
+struct StepRates {
     prior_rate: f32,
     rule_rate: f32,
     decay: f32,
@@ -281,10 +281,10 @@ impl Fit {
         config: &Config,
         relation: RelationId,
         step: usize,
-    ) -> Rates {
+    ) -> StepRates {
         let rate = config.rate.get() * annealed(step, self.steps);
         let tiles = tiles_in(&self.tiles, relation, step..step + 1, self.steps).len();
-        Rates {
+        StepRates {
             prior_rate: PRIOR_SPEED * rate,
             rule_rate: self.speeds[relation.index()] * rate,
             // Over one epoch the penalty adds up to that of a Gaussian prior, so it weighs more on
@@ -294,7 +294,7 @@ impl Fit {
     }
 }
 
-impl Rates {
+impl StepRates {
     fn descend(
         self,
         set: &mut RuleSet,

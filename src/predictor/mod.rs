@@ -57,7 +57,7 @@ use crate::graph::{Graph, RelationId};
 use crate::ground::{Lanes, Tile};
 use crate::learn::Hardware;
 use groundings::{EXCLUDED, Groundings};
-use prior::Censuses;
+use prior::TrainingCensuses;
 use softmax::Softmax;
 
 /// The most tiles on which the cost of a relation's rules is measured.
@@ -114,7 +114,7 @@ pub struct TrainingData<'a> {
     pub form: Form,
     pub path_score: Option<PathScore<'a>>,
     pub backends: Backends<'a>,
-    censuses: Censuses,
+    censuses: TrainingCensuses,
     scratch: Pool<Scratch>,
 }
 
@@ -131,7 +131,7 @@ impl<'a> TrainingData<'a> {
             form,
             path_score,
             backends: Backends::new(graph, Hardware::NATIVE),
-            censuses: Censuses::new(graph),
+            censuses: TrainingCensuses::new(graph),
             scratch: Pool::default(),
         }
     }

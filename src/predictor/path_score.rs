@@ -16,7 +16,7 @@ pub struct PathScore<'a> {
 
 /// A path's ends, and its place among the entries of a frontier's cells.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
+struct PathEnds {
     ends: Ends,
     place: usize,
 }
@@ -54,11 +54,11 @@ impl<'a> PathScore<'a> {
 }
 
 /// An entry for each query of `tile` and each entity that it reaches in `frontier`.
-fn entries(tile: &Tile, frontier: &Frontier<CHANNELS>) -> Vec<Entry> {
+fn entries(tile: &Tile, frontier: &Frontier<CHANNELS>) -> Vec<PathEnds> {
     let mut entries = Vec::new();
     for (index, &tail) in frontier.entities().iter().enumerate() {
         let mut add = |lane: usize, place| {
-            entries.push(Entry { ends: Ends { head: tile.queries()[lane].head, tail }, place });
+            entries.push(PathEnds { ends: Ends { head: tile.queries()[lane].head, tail }, place });
         };
         match frontier.lanes() {
             Some(lanes) => add(lanes[index].into(), index),

@@ -78,9 +78,9 @@ impl Census {
 }
 
 /// The [`Census`] of each relation, over the entities of the training split.
-pub struct Censuses(Vec<Prepared<Census>>);
+pub struct TrainingCensuses(Vec<Prepared<Census>>);
 
-impl Censuses {
+impl TrainingCensuses {
     pub fn new(graph: &Graph) -> Self {
         Self((0..graph.relations()).map(|_| Prepared::default()).collect())
     }

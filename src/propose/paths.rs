@@ -83,7 +83,7 @@ impl Support {
 
 /// Part `number` of a relation's facts and walks, which are split into `of` parts.
 #[derive(Clone, Copy)]
-struct Part {
+struct MiningJob {
     relation: RelationId,
     number: usize,
     of: usize,
@@ -106,7 +106,7 @@ impl Miner<'_> {
         };
         let parts_of = |relation| {
             let of = count(relation);
-            (0..of).map(move |number| Part { relation, number, of })
+            (0..of).map(move |number| MiningJob { relation, number, of })
         };
         let parts: Vec<_> = forward().flat_map(parts_of).collect();
         let costs = parts.iter().map(|part| (facts(part.relation).isqrt() / part.of) as u64);
@@ -143,7 +143,7 @@ impl Miner<'_> {
         bodies
     }
 
-    fn mine_part(&self, part: Part) -> Vec<(Body, Support)> {
+    fn mine_part(&self, part: MiningJob) -> Vec<(Body, Support)> {
         let relation = part.relation;
         let mut random = stream(self.seed, "mine", &[relation.index()]);
         let (edges, effort) =

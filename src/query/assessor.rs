@@ -119,7 +119,7 @@ pub struct View<'a> {
 }
 
 impl View<'_> {
-    pub fn field(&self) -> Competitors<'_> {
+    pub fn competitors(&self) -> Competitors<'_> {
         Competitors { entities: self.entities, excluded: &self.known }
     }
 
@@ -257,17 +257,17 @@ impl<'a> Assessor<'a> {
         for (lane, scores) in scores.into_iter().enumerate() {
             let (given, mut known) = (asks[lane].given, edges.from(asks[lane].given).to_vec());
             known.retain(|answer| queries[lane].held_out.binary_search(answer).is_err());
-            let field = Competitors { entities: self.entities, excluded: &known };
+            let competitors = Competitors { entities: self.entities, excluded: &known };
             let hidden_edges = tile.hidden_from(given).iter().filter(|hidden| {
                 hidden.lane == lane && self.graph.is_linked_by(hidden.edge.relation)
             });
-            let normaliser = scores.normaliser(field);
+            let normaliser = scores.normaliser(competitors);
             let held_out = Vec::from_iter(self.schema.held_out_answers(given, relation));
             let taken = held_out.iter().map(|&it| normaliser.probability(scores.of(it))).sum();
             views.push(View {
                 ask: asks[lane],
                 held_out: (held_out, taken),
-                leaders: scores.best(field, LEADERS),
+                leaders: scores.best(competitors, LEADERS),
                 normaliser,
                 best_rules: reached.next().unwrap_or_default(),
                 entities: self.entities,

@@ -26,7 +26,7 @@ pub(super) fn paths(
             if walks.len() == count || patience == 0 {
                 break;
             }
-            let mut search = Search { route: &route, is_simple, patience: &mut patience };
+            let mut search = BackwardSearch { route: &route, is_simple, patience: &mut patience };
             let wanted = count.min(walks.len() + each);
             search.extend(&mut vec![tail], middle, &mut walks, wanted);
         }
@@ -60,13 +60,13 @@ impl Route<'_> {
 
 /// A depth-first search from the tail back to the head. Every stop was reached from the head, so
 /// only a search for simple walks meets dead ends.
-struct Search<'a> {
+struct BackwardSearch<'a> {
     route: &'a Route<'a>,
     is_simple: bool,
     patience: &'a mut usize,
 }
 
-impl Search<'_> {
+impl BackwardSearch<'_> {
     /// Adds to `found` the new walks that continue `walk` through `next`, until it has `wanted`.
     fn extend(
         &mut self,

@@ -210,7 +210,7 @@ impl Counter {
         rules: &[(Body, Budget)],
         allowance: u64,
     ) -> Vec<RuleCounts> {
-        let mut tallies = vec![SampledCounts::default(); rules.len()];
+        let mut all_counts = vec![SampledCounts::default(); rules.len()];
         let mut active: Vec<usize> = (0..rules.len()).collect();
         let mut trie = None;
         for queries in sample(graph, relation).chunks(LANES) {
@@ -220,9 +220,9 @@ impl Counter {
                 &tile,
                 trie.get_or_insert_with(|| Trie::within(active.iter().map(|&rule| rules[rule]))),
                 &active,
-                &mut tallies,
+                &mut all_counts,
             );
-            if active.extract_if(.., |rule| tallies[*rule].cost >= allowance).count() > 0 {
+            if active.extract_if(.., |rule| all_counts[*rule].cost >= allowance).count() > 0 {
                 trie = None;
             }
             if active.is_empty() {
@@ -230,23 +230,23 @@ impl Counter {
             }
         }
         let facts = graph.edges(relation).len();
-        let scaled = |tally: &SampledCounts| {
+        let scaled = |counts: &SampledCounts| {
             let scale =
-                |count: f64| (count * facts as f64 / tally.facts.max(1) as f64).round() as u64;
-            let (support, predictions) = (scale(tally.right), scale(tally.right + tally.wrong));
-            RuleCounts { support, predictions, estimated: tally.facts < facts }
+                |count: f64| (count * facts as f64 / counts.facts.max(1) as f64).round() as u64;
+            let (support, predictions) = (scale(counts.right), scale(counts.right + counts.wrong));
+            RuleCounts { support, predictions, estimated: counts.facts < facts }
         };
-        tallies.iter().map(scaled).collect()
+        all_counts.iter().map(scaled).collect()
     }
 
-    /// Adds one tile to the tallies of the `active` rules, from which `trie` was made.
+    /// Adds one tile to the all_counts of the `active` rules, from which `trie` was made.
     fn count(
         &mut self,
         graph: &Graph,
         tile: &Tile,
         trie: &Trie,
         active: &[usize],
-        tallies: &mut [SampledCounts],
+        all_counts: &mut [SampledCounts],
     ) {
         let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
         let mut share = Lanes::ZERO;
@@ -262,10 +262,10 @@ impl Counter {
                 #[inline(always)]
                 || judge(frontier, &self.lanes_of),
             );
-            let tally = &mut tallies[active[rule]];
-            tally.right += f64::from(right.sum());
-            tally.wrong += f64::from((wrong * share).sum());
-            tally.cost += frontier.cost() + frontier.reached() as u64;
+            let counts = &mut all_counts[active[rule]];
+            counts.right += f64::from(right.sum());
+            counts.wrong += f64::from((wrong * share).sum());
+            counts.cost += frontier.cost() + frontier.reached() as u64;
         });
         let mut marked = 0;
         for answer in tile.queries().iter().flat_map(answers) {
@@ -273,8 +273,8 @@ impl Counter {
             marked += 1;
         }
         for &rule in active {
-            tallies[rule].facts += tile.queries().len();
-            tallies[rule].cost += OVERHEAD + marked / active.len() as u64;
+            all_counts[rule].facts += tile.queries().len();
+            all_counts[rule].cost += OVERHEAD + marked / active.len() as u64;
         }
     }
 }

@@ -29,7 +29,7 @@ const STARTS_PER_QUERY: usize = 64;
 pub struct Finalist(pub Row);
 
 /// The search through the answers of all queries.
-struct Search<'p, 'a> {
+struct MissingSearch<'p, 'a> {
     predictor: &'p Predictor<'a>,
     /// Each relation in the direction in which it is queried, with its range of query indices.
     relations: Vec<(RelationId, Range<usize>)>,
@@ -80,7 +80,7 @@ impl<'a> Predictor<'a> {
             queries += count / stride;
             queries - count / stride..queries
         };
-        let search = Search {
+        let search = MissingSearch {
             predictor: self,
             relations: relations.into_iter().zip(counts.into_iter().map(stretch)).collect(),
             thinning,
@@ -135,7 +135,7 @@ impl<'a> Predictor<'a> {
     }
 }
 
-impl Search<'_, '_> {
+impl MissingSearch<'_, '_> {
     fn asks(&self, wanted: Range<usize>) -> Vec<Ask> {
         let (mut asks, (latest, asked)) = (Vec::new(), &mut *self.latest.borrow_mut());
         for (relation, own) in &self.relations {
@@ -157,7 +157,7 @@ impl Search<'_, '_> {
     }
 }
 
-impl Gathering for Search<'_, '_> {
+impl Gathering for MissingSearch<'_, '_> {
     type Part = Vec<Row>;
 
     /// The best answers that are neither stated nor false, and may still be finalists.

@@ -15,7 +15,7 @@ pub(super) fn paths(
     hidden: &[Triple],
     count: usize,
 ) -> Vec<Vec<Triple>> {
-    let search = Search::new(graph, body, ends, hidden);
+    let search = PathSearch::new(graph, body, ends, hidden);
     let mut walks = search.walks(count, true);
     let mut any = search.walks(count, false);
     any.retain(|walk| !walks.contains(walk));
@@ -57,11 +57,11 @@ pub(super) fn through_constant(
 
 /// How many paths along a short `body` join these `ends`.
 pub fn count_paths(graph: &Graph, body: Body, ends: [EntityId; 2]) -> usize {
-    Search::new(graph, body, ends, &[]).walks(usize::MAX, false).len()
+    PathSearch::new(graph, body, ends, &[]).walks(usize::MAX, false).len()
 }
 
 /// The paths along one body between two entities.
-struct Search<'a> {
+struct PathSearch<'a> {
     graph: &'a Graph,
     relations: Vec<RelationId>,
     /// Both directions of each edge that must not be crossed.
@@ -71,7 +71,7 @@ struct Search<'a> {
     layers: Vec<Vec<EntityId>>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> PathSearch<'a> {
     /// The layers grow from whichever end has fewer edges to follow, so that they seldom fan out
     /// from a hub.
     fn new(

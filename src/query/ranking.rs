@@ -288,7 +288,7 @@ impl<'a> Predictor<'a> {
             singles.extend(new.map(|entity| (entity, view.scores.of(entity))));
         }
         let crowd = self.candidates.is_none().then_some(view);
-        let (softmax, judge) = (Softmax::new(&singles, crowd), self.judge(view));
+        let (softmax, judge) = (PooledSoftmax::new(&singles, crowd), self.judge(view));
         let candidate = |entity, ahead: usize| {
             let end = end_of(entity);
             let own = self.assessor.reasoner.probability(end.score);
@@ -304,13 +304,13 @@ impl<'a> Predictor<'a> {
         if let Some(only) = ranking.only {
             let score = end_of(only).score;
             let ahead = singles.iter().filter(|&&(_, other)| other > score).count();
-            let in_crowd =
-                crowd.map_or(0, |view| view.scores.ahead_and_tied(view.field(), &[score])[0][0]);
+            let in_crowd = crowd
+                .map_or(0, |view| view.scores.ahead_and_tied(view.competitors(), &[score])[0][0]);
             return vec![candidate(only, ahead + in_crowd as usize)];
         }
         match crowd {
             Some(view) if top <= LEADERS => singles.extend(view.leaders.iter().take(top)),
-            Some(view) => singles.extend(view.scores.best(view.field(), top)),
+            Some(view) => singles.extend(view.scores.best(view.competitors(), top)),
             None => {}
         }
         // Adding zero turns a negative zero into the positive one that it ties with.
@@ -350,12 +350,12 @@ fn rank_relations(mut triples: Vec<Candidate>, top: usize) -> Vec<Candidate> {
 }
 
 /// A softmax over some single scores and, perhaps, all the new answers of a view.
-struct Softmax {
+struct PooledSoftmax {
     highest: f32,
     total: f64,
 }
 
-impl Softmax {
+impl PooledSoftmax {
     fn new(singles: &[(EntityId, f32)], crowd: Option<&View>) -> Self {
         // The view's total mass is that of its best answer, divided by that answer's probability.
         let crowd = crowd.and_then(|view| {

@@ -1,7 +1,7 @@
 //! From a shortlist to all that the reranker sees of it.
 
 use super::context::Context;
-use super::evidence::{self, Batch, Selection, Shortlisted};
+use super::evidence::{self, Batch, EvidenceSettings, Shortlisted};
 use super::rows::Rows;
 use super::summary::summarise;
 use super::view::{Asked, View};
@@ -14,7 +14,7 @@ use crate::predictor::{Backends, Features, RuleSet, Shortlist};
 pub struct Describer<'a> {
     pub graph: &'a Graph,
     pub features: Features,
-    pub selection: Selection<'a>,
+    pub selection: EvidenceSettings<'a>,
     pub backends: &'a Backends<'a>,
     pub caches: &'a Caches,
     /// `first_stage(i, tile)` shortlists `tile` with the weights that shortlisted the batch's tile

@@ -25,12 +25,12 @@ pub fn terms(
         for (part, start) in places.step_by(width).enumerate() {
             let Some(origins) = kind.origins(batch, part, explained) else { continue };
             let said = Vec::from_iter(rows.evidence.iter().map(|row| &row[start..start + width]));
-            parts.push(Part { start, silence: kind.silence(&said), origins });
+            parts.push(EvidencePart { start, silence: kind.silence(&said), origins });
         }
     }
     let of_row = |(place, &row): (usize, &usize)| {
         let (mut silenced, mut before, mut terms) = (rows.clone(), score(rows)[row], Vec::new());
-        for Part { start, silence, origins } in &parts {
+        for EvidencePart { start, silence, origins } in &parts {
             silenced.evidence[row][*start..][..silence.len()].copy_from_slice(silence);
             let after = score(&silenced)[row];
             terms.extend(shared(before - after, &origins[place]));
@@ -45,7 +45,7 @@ pub fn terms(
 }
 
 /// Numbers of one kind of evidence that are taken away together.
-struct Part {
+struct EvidencePart {
     /// The index of the first of them in a row.
     start: usize,
     /// The neutral values that replace them.

@@ -47,7 +47,7 @@ use crate::random::{Random, stream};
 use crate::rule::{Budget, ConstantRule};
 use crate::setting::Size;
 use crate::store::{Soundness, ensure, since_version_2, since_version_3};
-use evidence::Selection;
+use evidence::EvidenceSettings;
 use network::parameters;
 use network::table::Table;
 
@@ -127,8 +127,13 @@ impl Reranker {
         serde_json::to_string(&self.kinds).expect("a source is a name").replace('"', "")
     }
 
-    fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> Selection<'a> {
-        Selection { kinds: &self.kinds, neighbours: self.neighbours, budget: self.budget, given }
+    fn selection<'a>(&'a self, given: Option<&'a FxHashSet<ConstantRule>>) -> EvidenceSettings<'a> {
+        EvidenceSettings {
+            kinds: &self.kinds,
+            neighbours: self.neighbours,
+            budget: self.budget,
+            given,
+        }
     }
 
     fn given_on(&self, graph: &Graph) -> Option<FxHashSet<ConstantRule>> {

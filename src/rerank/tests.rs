@@ -36,8 +36,8 @@ const KINDS: [EvidenceKind; 4] = [
     EvidenceKind::Neighbours,
     EvidenceKind::Rivals,
 ];
-pub const EVERYTHING: Selection =
-    Selection { kinds: &KINDS, neighbours: 16, budget: Budget::EXACT, given: None };
+pub const EVERYTHING: EvidenceSettings =
+    EvidenceSettings { kinds: &KINDS, neighbours: 16, budget: Budget::EXACT, given: None };
 
 /// A reranker for every relation, in which no parameter is zero.
 pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
@@ -61,7 +61,7 @@ pub fn describe(
     graph: &Graph,
     hardware: Hardware,
     rules: &RuleSet,
-    selection: Selection,
+    selection: EvidenceSettings,
     tiles: &[Tile],
 ) -> Vec<Vec<Rows>> {
     let sets = vec![rules.clone(); graph.trained_relations()];
@@ -320,7 +320,7 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
     rules.retain(|body, _| firing.contains(body));
     for aggregator in ["sum", "pna"] {
         let start = reranker(&graph, &rules, aggregator);
-        let selection = Selection { kinds: &KINDS[..3], ..EVERYTHING };
+        let selection = EvidenceSettings { kinds: &KINDS[..3], ..EVERYTHING };
         let tiles = std::slice::from_ref(&tile);
         let mut rows = describe(&graph, Hardware::NATIVE, &rules, selection, tiles).remove(0);
         rows.retain(|rows| rows.len() > 0);

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::evidence::{EvidenceKind, Selection};
+use super::evidence::{EvidenceKind, EvidenceSettings};
 use super::network::layers::SharedLayers;
 use super::rows::Rows;
 use super::tests::{EVERYTHING, describe, reranker};
@@ -27,7 +27,7 @@ fn assert_close(native: &[f32], tensor: &[f32], tolerance: f32) {
 }
 
 /// The rows of one training tile of each relation, from native shortlists.
-fn rows(data: &TrainingData, rules: &RuleSet, selection: Selection) -> Vec<Vec<Rows>> {
+fn rows(data: &TrainingData, rules: &RuleSet, selection: EvidenceSettings) -> Vec<Vec<Rows>> {
     let tile = |relation| data.instances.tile(data.graph, relation, Series::only("test"), 0);
     let tiles = Vec::from_iter(data.graph.trained_relation_ids().map(tile));
     describe(data.graph, data.backends.hardware, rules, selection, &tiles)
@@ -58,7 +58,7 @@ proptest! {
         let (native, tensor) = (training_data(&graph, DEFAULT), training_data(&graph, DEFAULT).on(TENSORS));
         for budget in [Budget::of(budget), Budget::EXACT] {
             let kinds = &[EvidenceKind::Constants, EvidenceKind::Neighbours];
-            let selection = Selection { kinds, budget, ..EVERYTHING };
+            let selection = EvidenceSettings { kinds, budget, ..EVERYTHING };
             let evidence = |data| Vec::from_iter(rows(data, &rules, selection).concat().into_iter().flat_map(|it| it.evidence));
             // The root of a sum that nearly cancels magnifies its rounding.
             assert_close(evidence(&native).as_flattened(), evidence(&tensor).as_flattened(), 5e-3);
@@ -72,7 +72,7 @@ proptest! {
         let reranker = reranker(&graph, &rules, "sum");
         let kinds: &[_] = if has_evidence { &[EvidenceKind::Constants] } else { &[] };
         let mut chunks = Vec::new();
-        for mut lists in rows(&native, &rules, Selection { kinds, ..EVERYTHING }) {
+        for mut lists in rows(&native, &rules, EvidenceSettings { kinds, ..EVERYTHING }) {
             lists.retain(|rows| rows.len() > 0);
             chunks.extend((!lists.is_empty()).then_some((&reranker.tables[0], lists)));
         }

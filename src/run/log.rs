@@ -29,8 +29,10 @@ static ERROR_LOGGED: AtomicBool = AtomicBool::new(false);
 /// Installs the log. Library callers bring their own `tracing` subscriber instead.
 pub fn install() {
     // This fails only if a subscriber is installed already, and that one is then used.
-    let _ =
-        tracing_subscriber::fmt().event_format(Line(Instant::now())).with_writer(|| Tee).try_init();
+    let _ = tracing_subscriber::fmt()
+        .event_format(LineFormat(Instant::now()))
+        .with_writer(|| Tee)
+        .try_init();
 }
 
 /// Silences this process. Workers would only repeat what the coordinator says.
@@ -84,9 +86,9 @@ impl Write for Tee {
 }
 
 /// `[  12.3s] message`, counted from the given start.
-struct Line(Instant);
+struct LineFormat(Instant);
 
-impl<S, N> FormatEvent<S, N> for Line
+impl<S, N> FormatEvent<S, N> for LineFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,

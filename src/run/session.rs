@@ -41,7 +41,7 @@ pub struct Session<'a> {
     /// `metrics.jsonl`, once the coordinator has appended to it.
     metrics: RefCell<Option<File>>,
     phase: Cell<(&'static str, Instant)>,
-    last_checkpoint: Cell<Saved>,
+    last_checkpoint: Cell<LastCheckpoint>,
     rounding: Rounding,
 }
 
@@ -54,7 +54,7 @@ enum Writing {
 
 /// The latest checkpoint, or the session's start if it has written none.
 #[derive(Clone, Copy)]
-struct Saved {
+struct LastCheckpoint {
     at: Instant,
     /// A hash of the checkpoint's state. Only the coordinator knows it.
     state: u64,
@@ -72,7 +72,7 @@ impl<'a> Session<'a> {
         started: Instant,
     ) -> Self {
         let phase = Cell::new(("prepare", started));
-        let last_checkpoint = Cell::new(Saved { at: Instant::now(), state: 0 });
+        let last_checkpoint = Cell::new(LastCheckpoint { at: Instant::now(), state: 0 });
         cluster.set_alarm(config.period(Duration::ZERO));
         let [has_gpu] = cluster.any([device != Device::Cpu]);
         Self {
@@ -171,14 +171,15 @@ impl<'a> Session<'a> {
         if journal.is_some() {
             self.cluster.keep(journal);
         }
-        self.last_checkpoint.set(Saved { at: Instant::now(), ..self.last_checkpoint.get() });
+        self.last_checkpoint
+            .set(LastCheckpoint { at: Instant::now(), ..self.last_checkpoint.get() });
         self.cluster.set_alarm(self.config.period(started.elapsed()));
         Ok(())
     }
 
     /// The journal that follows the checkpoint whose state has the hash `state`.
     fn journal_after(&self, state: u64) -> Journal {
-        self.last_checkpoint.set(Saved { state, ..self.last_checkpoint.get() });
+        self.last_checkpoint.set(LastCheckpoint { state, ..self.last_checkpoint.get() });
         // Halved, as finished sections and the current one may each hold a period of unsaved work.
         let period = self.config.period(Duration::ZERO) / 2;
         Journal::open(&self.run.checkpoints(), state, period, self.rounding)

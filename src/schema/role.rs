@@ -46,7 +46,7 @@ pub struct Role {
     pub holders: Vec<EntityId>,
     pub stride: usize,
     /// Counts over `holders`, by kind and by the number of answers shown.
-    counts: FxHashMap<(Kind, usize), Counts>,
+    counts: FxHashMap<(Kind, usize), RoleCounts>,
     /// For each kind that plays the role, the estimated number of its entities with no answer.
     pub empty: BTreeMap<Kind, f32>,
     /// The number of facts of each kind. One entity counts for at most twice the mean.
@@ -54,7 +54,7 @@ pub struct Role {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Counts {
+struct RoleCounts {
     lacking: f32,
     showing: f32,
 }
@@ -65,7 +65,7 @@ impl Role {
         let mut holders = Vec::from_iter(stated.holders(stride));
         holders.sort_unstable();
         let usual = stated.len() as f32 / (holders.len() * stride).max(1) as f32;
-        let (mut counts, mut facts) = (FxHashMap::<_, Counts>::default(), BTreeMap::new());
+        let (mut counts, mut facts) = (FxHashMap::<_, RoleCounts>::default(), BTreeMap::new());
         for &holder in &holders {
             let (answers, kind) = (stated.answers(holder), kinds.of(holder));
             let has_edge = graph.edges(role).row(holder).is_some();
@@ -91,7 +91,7 @@ impl Role {
         [shown, has]: [usize; 2],
         kinds: &Kinds,
     ) -> f32 {
-        let Counts { mut lacking, mut showing } =
+        let RoleCounts { mut lacking, mut showing } =
             self.counts.get(&(kind, shown)).copied().unwrap_or_default();
         if self.holders.binary_search(&entity).is_ok() {
             lacking = (lacking - if has == shown + 1 { has as f32 } else { 0.0 }).max(0.0);

@@ -1,7 +1,7 @@
 //! A place for what could be computed again, but is too large for memory and too costly to lose.
 //!
 //! Each process appends numbered records to files of its own, and finds those that any earlier
-//! process left in the folder. A record is a [`Header`] and its bytes. Nothing fails: a record that
+//! process left in the folder. A record is a [`RecordHeader`] and its bytes. Nothing fails: a record that
 //! finds no room is not kept, and one that is cut short or damaged is not found.
 //!
 //! A quota does not show in the free space. So a writer that meets one empties its last file and stops,
@@ -75,7 +75,7 @@ impl SpaceLimit {
 }
 
 struct Contents {
-    places: FxHashMap<u64, Place>,
+    places: FxHashMap<u64, RecordPlace>,
     /// It is gone after the first record that it could not take.
     writer: Option<Writer>,
 }
@@ -96,16 +96,16 @@ struct Volume {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Header {
+struct RecordHeader {
     number: u64,
     length: u64,
     checksum: u64,
 }
 
 #[derive(Clone)]
-struct Place {
+struct RecordPlace {
     path: Arc<Path>,
-    header: Header,
+    header: RecordHeader,
     /// Where the bytes after the header start.
     start: u64,
 }
@@ -172,7 +172,7 @@ impl RecordFiles {
 
     /// Keeps `record` under this `number`, if there is room.
     pub fn put(&self, number: usize, record: &[u8]) {
-        let header = Header {
+        let header = RecordHeader {
             number: number as u64,
             length: record.len() as u64,
             checksum: xxh3_64(record),
@@ -186,7 +186,8 @@ impl RecordFiles {
 
     /// The record that has this `number`.
     pub fn get(&self, number: usize) -> Option<Vec<u8>> {
-        let Place { path, header, start } = self.contents().places.get(&(number as u64))?.clone();
+        let RecordPlace { path, header, start } =
+            self.contents().places.get(&(number as u64))?.clone();
         let mut record = vec![0; header.length as usize];
         File::open(&path).ok()?.read_exact_at(&mut record, start).ok()?;
         if xxh3_64(&record) != header.checksum {
@@ -200,10 +201,10 @@ impl RecordFiles {
     fn append(
         &self,
         Writer { volume, room }: &mut Writer,
-        header: Header,
+        header: RecordHeader,
         record: &[u8],
-    ) -> Option<Place> {
-        *room = room.checked_sub(size_of::<Header>() as u64 + header.length)?;
+    ) -> Option<RecordPlace> {
+        *room = room.checked_sub(size_of::<RecordHeader>() as u64 + header.length)?;
         let mut open = volume.take().or_else(|| Volume::new(self).ok())?;
         // A file that has been emptied takes no more.
         open.file.metadata().ok().filter(|file| file.len() == open.length)?;
@@ -216,7 +217,12 @@ impl RecordFiles {
     }
 
     /// A journal's record is worth more than the shortlists, and must outlast a crash of the node.
-    fn write(&self, volume: &mut Volume, header: Header, record: &[u8]) -> Result<Place> {
+    fn write(
+        &self,
+        volume: &mut Volume,
+        header: RecordHeader,
+        record: &[u8],
+    ) -> Result<RecordPlace> {
         let is_journal = matches!(self.kind, RecordKind::Journal);
         let mut write = || volume.append(header, record, is_journal).cannot("write", &self.folder);
         if is_journal { Self::make_way(&self.folder, write) } else { write() }
@@ -235,30 +241,35 @@ impl Volume {
         Ok(Self { file, path: path.into(), length: 0 })
     }
 
-    fn append(&mut self, header: Header, record: &[u8], is_synced: bool) -> io::Result<Place> {
-        let start = self.length + size_of::<Header>() as u64;
+    fn append(
+        &mut self,
+        header: RecordHeader,
+        record: &[u8],
+        is_synced: bool,
+    ) -> io::Result<RecordPlace> {
+        let start = self.length + size_of::<RecordHeader>() as u64;
         self.file.write_all_at(bytes_of(&header), self.length)?;
         self.file.write_all_at(record, start)?;
         if is_synced {
             self.file.sync_data()?;
         }
         self.length = start + header.length;
-        Ok(Place { path: self.path.clone(), header, start })
+        Ok(RecordPlace { path: self.path.clone(), header, start })
     }
 }
 
 /// The whole records in the file at `path`.
-fn places_in(path: Arc<Path>) -> Vec<Place> {
+fn places_in(path: Arc<Path>) -> Vec<RecordPlace> {
     let Ok(file) = File::open(&path) else { return Vec::new() };
     let length = file.metadata().map_or(0, |file| file.len());
-    let (mut places, mut header, mut next) = (Vec::new(), Header::zeroed(), 0);
+    let (mut places, mut header, mut next) = (Vec::new(), RecordHeader::zeroed(), 0);
     while file.read_exact_at(bytes_of_mut(&mut header), next).is_ok() {
-        let start = next + size_of::<Header>() as u64;
+        let start = next + size_of::<RecordHeader>() as u64;
         next = start.saturating_add(header.length);
         if next > length {
             break;
         }
-        places.push(Place { path: path.clone(), header, start });
+        places.push(RecordPlace { path: path.clone(), header, start });
     }
     places
 }
@@ -291,7 +302,7 @@ mod tests {
         let path = RecordKind::Shortlists.files(folder).remove(0);
         let mut bytes = fs::read(&path).unwrap();
         fs::write(other.join(path.file_name().unwrap()), &bytes).unwrap();
-        bytes[size_of::<Header>()] ^= 1;
+        bytes[size_of::<RecordHeader>()] ^= 1;
         fs::write(&path, &bytes[..bytes.len() - 1]).unwrap();
         let later = open(folder, "rows");
         assert_eq!([7, 2, 5].map(|number| later.get(number)), [None, Some(b"defg".to_vec()), None]);

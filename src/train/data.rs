@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::generate;
 use crate::graph::{Attributes, Graph, Split, Summary};
 use crate::ingest::stories::Stories;
-use crate::ingest::{self, DataSource, Extras, Picture, ReadOptions, Reading, Reviewed};
+use crate::ingest::{self, DataSource, Extras, Overview, ReadOptions, Reading, Reviewed};
 use crate::method::Method;
 use crate::store::Access;
 
@@ -28,7 +28,7 @@ pub struct DataLocation {
 /// What [`DataLocation::prepare`] stored.
 pub struct Prepared {
     pub summary: Summary,
-    pub picture: Picture,
+    pub overview: Overview,
 }
 
 pub struct Identified {
@@ -65,7 +65,7 @@ impl DataLocation {
     /// Stores the graph as shards in `out`, which must be new, empty, or hold that graph already.
     pub fn prepare(&self, out: &Path) -> Result<Prepared> {
         let reading = self.reading()?;
-        let (picture, graph) = (reading.picture(), Graph::new(&reading.dataset));
+        let (overview, graph) = (reading.overview(), Graph::new(&reading.dataset));
         let summary = graph.summary();
         if !fs::read_dir(out).is_ok_and(|mut entries| entries.next().is_some()) {
             graph.save(out)?;
@@ -81,7 +81,7 @@ impl DataLocation {
                 "the folder holds something other than this graph; delete it, or choose another";
             return Err(Error::in_file(out, cause));
         }
-        Ok(Prepared { summary, picture })
+        Ok(Prepared { summary, overview })
     }
 
     /// Opens the data on every rank if it is shards or stories. Returns `None` for other data,

@@ -22,7 +22,7 @@ pub struct Replayed {
 }
 
 /// The state of the simulated ranks.
-struct Layout {
+struct SimulatedRanks {
     threads: usize,
     /// For each rank, the preparations that it has made.
     prepared: Vec<FxHashSet<u64>>,
@@ -36,7 +36,7 @@ struct Layout {
 impl Trace {
     /// The simulated time of each phase on `ranks` ranks of `threads` threads.
     pub fn replay(&self, ranks: usize, threads: usize) -> BTreeMap<&'static str, Replayed> {
-        let (mut layout, mut phases) = (Layout::new(ranks, threads), BTreeMap::new());
+        let (mut layout, mut phases) = (SimulatedRanks::new(ranks, threads), BTreeMap::new());
         let (mut now, mut background_end) = (Duration::ZERO, Duration::ZERO);
         for (name, event) in &self.events {
             let Replayed { elapsed, preparing } = match event {
@@ -66,7 +66,7 @@ impl Trace {
     }
 }
 
-impl Layout {
+impl SimulatedRanks {
     fn new(ranks: usize, threads: usize) -> Self {
         let prepared = vec![FxHashSet::default(); ranks];
         Self { threads, prepared, preparing: Duration::ZERO, owed: Duration::ZERO }

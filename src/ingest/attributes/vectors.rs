@@ -113,9 +113,9 @@ fn numbers(cell: &str) -> Option<Vec<f32>> {
 
 /// A unit vector, padded with zeros to whole blocks of 16 numbers.
 #[derive(Clone)]
-struct Direction(std::sync::Arc<[[f32; 16]]>);
+struct UnitVector(std::sync::Arc<[[f32; 16]]>);
 
-impl Direction {
+impl UnitVector {
     fn of(mut vector: Vec<f32>) -> Self {
         let length = vector.iter().map(|&it| f64::from(it).powi(2)).sum::<f64>().sqrt();
         vector.iter_mut().for_each(|it| *it = (f64::from(*it) / length) as f32);
@@ -124,7 +124,7 @@ impl Direction {
     }
 }
 
-impl Point for Direction {
+impl Point for UnitVector {
     fn distance(&self, other: &Self) -> f32 {
         let mut sums = [0.0; 16];
         for (one, other) in self.0.iter().zip(&*other.0) {
@@ -136,7 +136,7 @@ impl Point for Direction {
 
 fn nearest(vectors: Vectors) -> Result<BTreeMap<String, Vec<String>>> {
     let (names, points): (Vec<_>, Vec<_>) =
-        vectors.into_iter().map(|(name, it)| (name, Direction::of(it))).unzip();
+        vectors.into_iter().map(|(name, it)| (name, UnitVector::of(it))).unzip();
     // With several threads, the order of insertion and so the index would vary between runs.
     let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Error::failed)?;
     let builder = Builder::default()
@@ -147,7 +147,7 @@ fn nearest(vectors: Vectors) -> Result<BTreeMap<String, Vec<String>>> {
     let index = alone.install(|| builder.build(points.clone(), (0..names.len()).collect()));
     let (mut search, progress) =
         (Search::default(), Progress::new("Finding neighbours", names.len() as u64));
-    let of_point = |(own, point): (usize, &Direction)| {
+    let of_point = |(own, point): (usize, &UnitVector)| {
         progress.advance(1);
         let others =
             index.search(point, &mut search).map(|found| *found.value).filter(|&it| it != own);

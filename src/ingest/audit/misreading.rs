@@ -79,7 +79,7 @@ pub(in crate::ingest) fn check_order(
     may_refuse: bool,
 ) -> Result<()> {
     let Some(first) = dataset.splits[Split::Train as usize].first() else { return Ok(()) };
-    let is_assumed = roles.authority == Authority::Custom;
+    let is_assumed = roles.authority == Authority::Convention;
     if roles.titles().is_empty() && roles.column(Role::Language).is_none() {
         check_first_row(path, dataset);
     }

@@ -6,12 +6,12 @@
 mod alike;
 mod misreading;
 mod non_names;
-mod picture;
+mod overview;
 
 pub(super) use alike::look_alikes;
 pub(super) use misreading::{check_names, check_order, order_advice};
 pub(super) use non_names::check_non_names;
-pub use picture::Picture;
+pub use overview::Overview;
 
 use tracing::{info, warn};
 

@@ -36,7 +36,7 @@ const MOST_TRIED: usize = 10_000;
 const FEWEST_LISTS: usize = 3;
 /// For `hub_of_every_relation`: the most tails that relations may share, and the most facts that
 /// are sampled from each relation.
-const HUBS: usize = 4;
+const MOST_SHARED_TAILS: usize = 4;
 const FACTS_OF_A_RELATION: usize = 2000;
 
 /// Warns of names that look like placeholders, lists or syntax. The training split must be sorted.
@@ -100,7 +100,7 @@ fn hub_of_every_relation(facts: &[Triple], uses: &[usize]) -> Option<usize> {
     tails.iter().flatten().for_each(|&tail| *relations.entry(tail).or_default() += 1);
     let mut shared = Vec::from_iter(relations.into_iter().filter(|&(_, count)| count > 1));
     shared.sort_unstable_by_key(|&(tail, count)| Reverse((count, uses[tail], tail)));
-    let &(hub, count) = shared.first().filter(|_| shared.len() <= HUBS)?;
+    let &(hub, count) = shared.first().filter(|_| shared.len() <= MOST_SHARED_TAILS)?;
     let is_only_a_tail = facts.iter().all(|fact| fact.head.index() != hub);
     (count >= 3 && 2 * count > tails.len() && is_only_a_tail).then_some(hub)
 }

@@ -16,7 +16,7 @@ use super::format::Entry;
 use super::row::Purpose;
 use super::row::is_name;
 use super::titled::Titled;
-use super::{Picture, ReadOptions, shown};
+use super::{Overview, ReadOptions, shown};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
 use sheet::{Reference, Sheet};
@@ -89,7 +89,7 @@ impl Database {
     }
 
     /// Converts the tables to a data set with all its facts in the training split.
-    pub fn into_dataset(self, picture: &mut Picture) -> Result<Dataset> {
+    pub fn into_dataset(self, overview: &mut Overview) -> Result<Dataset> {
         let mut dataset = Dataset::default();
         let entities = self.sheets.iter().map(entities).collect::<Result<Vec<_>>>()?;
         for (sheet, own) in self.sheets.iter().zip(&entities) {
@@ -97,7 +97,7 @@ impl Database {
                 sheet.references.iter().map(|it| self.targets(sheet, it, &entities[it.table]));
             let (targets, description) = (Vec::from_iter(targets), self.described(sheet));
             info!("{description}");
-            picture.add_table(description);
+            overview.add_table(description);
             if let [heads, tails] = &targets[..]
                 && sheet.only_joins()
             {

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
 use crate::ingest::bytes::{HeldLine, Lines, Pace};
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, Rows, is_remark};
+use crate::ingest::row::{Form, Row, Rows, is_comment};
 
 /// How many lines one quoted cell may span.
 const CELL_LINES: usize = 100;
@@ -97,7 +97,7 @@ impl Rows for Delimited {
                 self.dialect = guess.unwrap_or(self.dialect);
             }
             if self.dialect.fill(row, &line.text).is_none() {
-                if is_remark(&line.text) {
+                if is_comment(&line.text) {
                     row.start(line.number);
                     row.push(&line.text, Form::Bare);
                 } else {
@@ -106,7 +106,7 @@ impl Rows for Delimited {
                 }
             }
             // Spaces are the last resort, and a line of nonsense has them too.
-            if row.len() >= 3 && !row.is_remark() && self.dialect.delimiter != Delimiter::Space {
+            if row.len() >= 3 && !row.is_comment() && self.dialect.delimiter != Delimiter::Space {
                 self.undecided = None;
             }
             if row.len() > 0 || row.fault.is_some() {

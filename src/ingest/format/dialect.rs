@@ -6,7 +6,7 @@ use super::fields::{Delimiter, Quoting, Tidiness};
 use crate::ingest::ReadOptions;
 use crate::ingest::columns::names_the_columns;
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, is_remark};
+use crate::ingest::row::{Form, Row, is_comment};
 
 /// How many of the first lines may be a title and a header.
 const HEADER_LINES: usize = 10;
@@ -22,7 +22,7 @@ pub(super) struct Dialect {
 
 /// How well a delimiter suits the lines. Earlier fields count for more.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Fit {
+struct DelimiterFit {
     /// Whether it is a tab and splits most lines. Names often hold spaces or commas, seldom tabs.
     is_common_tab: bool,
     shows_header: bool,
@@ -40,7 +40,7 @@ impl Dialect {
         purpose: Purpose,
         options: &ReadOptions,
     ) -> Result<Self, [Delimiter; 2]> {
-        let mut data: Vec<&str> = lines.iter().copied().filter(|line| !is_remark(line)).collect();
+        let mut data: Vec<&str> = lines.iter().copied().filter(|line| !is_comment(line)).collect();
         if data.is_empty() {
             data = lines.to_vec();
         }
@@ -103,7 +103,7 @@ impl Dialect {
         lines.iter().filter_map(cut).filter(|row| row.len() > 0).collect()
     }
 
-    fn fit(&self, lines: &[&str], options: &ReadOptions) -> Fit {
+    fn fit(&self, lines: &[&str], options: &ReadOptions) -> DelimiterFit {
         let rows = self.rows(lines);
         let mut widths: Vec<_> = rows.iter().map(Row::len).collect();
         widths.sort_unstable();
@@ -112,7 +112,7 @@ impl Dialect {
             widths.chunk_by(usize::eq).filter(|alike| alike[0] >= 3).map(<[_]>::len).max();
         let are_all_pairs = widths.len() == lines.len() && widths.iter().all(|&width| width == 2);
         let is_header = |row: &Row| names_the_columns(row, options.columns.as_ref());
-        Fit {
+        DelimiterFit {
             is_common_tab: is_common && self.delimiter == Delimiter::Tab,
             shows_header: rows.iter().take(HEADER_LINES).any(is_header),
             alike: triples.unwrap_or(if are_all_pairs { widths.len() } else { 0 }),

@@ -10,7 +10,7 @@ use super::json_shapes::{list_in, nodes_in, rows_of};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::{Lines, Pace};
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, Rows, is_remark};
+use crate::ingest::row::{Form, Row, Rows, is_comment};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
 /// The most `,:[{` characters in one JSON text. A parsed value can take 100 times its text's size.
@@ -155,7 +155,7 @@ impl Rows for Records {
             let text = line.text.trim();
             if let Some(cause) = line.fault {
                 row.fault = Some(cause.to_owned());
-            } else if text.starts_with('#') || is_remark(text) {
+            } else if text.starts_with('#') || is_comment(text) {
                 row.push(text, Form::Bare);
             } else if !text.is_empty() {
                 match parse(text.trim_end_matches(',')) {

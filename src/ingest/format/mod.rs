@@ -24,7 +24,7 @@ use tracing::warn;
 
 use super::bytes::{self, HeldLine, Input, Lines, Member, Pace};
 use super::names::FileName;
-use super::row::{Purpose, Table, is_remark};
+use super::row::{Purpose, Table, is_comment};
 use super::{ReadOptions, shown, some_of};
 use crate::error::{Error, Result};
 use stated::Stated;
@@ -246,7 +246,7 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
         held.iter().map(|line| line.text.trim()).filter(|text| !text.is_empty()).collect();
     let first = sample
         .iter()
-        .find(|text| !text.starts_with('#') && !is_remark(text))
+        .find(|text| !text.starts_with('#') && !is_comment(text))
         .copied()
         .unwrap_or_default();
     let rdf = rdf::Syntax::of(&FileName::of(&path), first, &sample, options);
@@ -281,7 +281,7 @@ fn read_ahead(lines: &mut Lines) -> Result<Vec<HeldLine>> {
         && let Some(line) = lines.advance()?
     {
         let text = line.text.trim();
-        wanted -= usize::from(line.fault.is_some() || !text.is_empty() && !is_remark(text));
+        wanted -= usize::from(line.fault.is_some() || !text.is_empty() && !is_comment(text));
         bytes += line.text.len() + size_of::<HeldLine>();
         held.push(line.clone());
     }

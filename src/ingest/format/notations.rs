@@ -5,7 +5,7 @@ use super::fields::{Delimiter, Quoting};
 use super::stated::{Found, Source};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::Lines;
-use crate::ingest::row::{Form, ONE_RELATION, Row, is_remark};
+use crate::ingest::row::{Form, ONE_RELATION, Row, is_comment};
 use crate::ingest::shown;
 
 /// OBO's tags that lead to another term, and those that say something of the term itself.
@@ -36,7 +36,7 @@ impl Notation {
     /// The notation of a file whose first lines are `sample`, if it is in one of these.
     pub fn of(sample: &[&str]) -> Option<Self> {
         let (first, mut data) = (sample.first()?.to_lowercase(), sample.to_vec());
-        data.retain(|line| !is_remark(line));
+        data.retain(|line| !is_comment(line));
         let most = |test: &dyn Fn(&str) -> bool| {
             2 * data.iter().filter(|line| test(line)).count() > data.len()
         };
@@ -60,7 +60,7 @@ impl Notation {
             }
             Self::Obo { is_term: true, id } => obo_tag(line, id, out)?,
             Self::Obo { .. } => {}
-            _ if is_remark(line) || line.starts_with('%') => {}
+            _ if is_comment(line) || line.starts_with('%') => {}
             Self::MatrixMarket { is_symmetric, is_square, left } => {
                 let words = Vec::from_iter(line.split_whitespace());
                 match (*left, &words[..]) {

@@ -35,8 +35,8 @@ pub(super) fn is_start(start: &[u8]) -> bool {
 pub(super) struct Parquet {
     titles: Vec<String>,
     is_needed: Arc<[AtomicBool]>,
-    batches: Receiver<Result<Batch>>,
-    batch: Batch,
+    batches: Receiver<Result<DecodedRows>>,
+    batch: DecodedRows,
     /// The next row of the batch.
     next: usize,
     count: u64,
@@ -44,7 +44,7 @@ pub(super) struct Parquet {
 }
 
 #[derive(Default)]
-struct Batch {
+struct DecodedRows {
     rows: usize,
     /// The cells of each column that was needed. A `Row` serves as the buffer for one column.
     columns: Vec<Option<Row>>,
@@ -77,7 +77,7 @@ impl Parquet {
             titles,
             is_needed,
             batches,
-            batch: Batch::default(),
+            batch: DecodedRows::default(),
             next: 0,
             count: 0,
             progress,
@@ -155,7 +155,7 @@ fn count_within_limits(path: &Path, file: &impl FileReader, budget: &Budget) -> 
 fn decode(
     file: &SerializedFileReader<File>,
     is_needed: &[AtomicBool],
-    send: impl Fn(Batch) -> bool,
+    send: impl Fn(DecodedRows) -> bool,
 ) -> ParquetResult<()> {
     for group in 0..file.num_row_groups() {
         let group = file.get_row_group(group)?;
@@ -169,7 +169,7 @@ fn decode(
             let cells = columns.iter_mut().zip(is_needed).map(|(column, is_needed)| {
                 is_needed.load(Relaxed).then(|| column.read(rows)).transpose()
             });
-            if !send(Batch { rows, columns: cells.collect::<ParquetResult<_>>()? }) {
+            if !send(DecodedRows { rows, columns: cells.collect::<ParquetResult<_>>()? }) {
                 return Ok(());
             }
         }

@@ -16,7 +16,7 @@ const WIDEST_DECIMAL: usize = 76;
 /// One column of one group of rows. Nothing of it is read until it is asked for.
 pub(super) struct Column {
     reader: ColumnReader,
-    meaning: Meaning,
+    meaning: Interpretation,
     levels: Levels,
 }
 
@@ -29,7 +29,7 @@ struct Levels {
 
 /// What the stored numbers or bytes stand for.
 #[derive(Clone, Copy, PartialEq)]
-enum Meaning {
+enum Interpretation {
     Plain,
     Unsigned,
     Decimal {
@@ -42,7 +42,7 @@ enum Meaning {
     Uuid,
 }
 
-impl Meaning {
+impl Interpretation {
     /// Older writers give only the converted type.
     fn of(leaf: &ColumnDescriptor) -> Self {
         use ConvertedType::*;
@@ -130,14 +130,14 @@ impl Meaning {
 impl Column {
     pub fn new(reader: ColumnReader, leaf: &ColumnDescriptor) -> Self {
         let levels = Levels { defined: leaf.max_def_level(), is_list: leaf.max_rep_level() > 0 };
-        Self { reader, meaning: Meaning::of(leaf), levels }
+        Self { reader, meaning: Interpretation::of(leaf), levels }
     }
 
     /// The column's cells in the next `rows` rows. A `Row` serves as the buffer for them.
     pub fn read(&mut self, rows: usize) -> Result<Row> {
         use ColumnReader::*;
         let (meaning, levels) = (self.meaning, self.levels);
-        let is_unsigned = meaning == Meaning::Unsigned;
+        let is_unsigned = meaning == Interpretation::Unsigned;
         match &mut self.reader {
             ByteArrayColumnReader(it) => {
                 levels.read(it, rows, |cells, bytes| meaning.push_bytes(cells, bytes.data(), true))
@@ -158,7 +158,7 @@ impl Column {
                 levels.read(it, rows, |cells, number| meaning.push_integer(cells, number.into()))
             }
             Int96ColumnReader(it) => levels.read(it, rows, |cells, time| {
-                Meaning::Timestamp(1_000).push_integer(cells, time.to_micros().into());
+                Interpretation::Timestamp(1_000).push_integer(cells, time.to_micros().into());
             }),
             FloatColumnReader(it) => {
                 levels.read(it, rows, |cells, number| push_real(cells, number, number.is_finite()))

@@ -17,10 +17,10 @@ const MAX_COLUMNS: u32 = 1 << 14;
 /// The cells that are not empty, row by row. A full grid could be huge for two distant cells.
 pub struct Sheet {
     pub path: PathBuf,
-    cells: Rc<[Cell]>,
+    cells: Rc<[SheetCell]>,
 }
 
-struct Cell {
+struct SheetCell {
     row: u32,
     column: u32,
     text: Box<str>,
@@ -47,7 +47,7 @@ pub(super) fn read_all(path: &Path, mut file: File, budget: &Budget) -> Result<V
             // Many cells can refer to one long string.
             budget.spend(text.len() as u64).map_err(|cause| fault(path, &cause))?;
             if !text.is_empty() && column < MAX_COLUMNS {
-                cells.push(Cell { row, column, text: text.into() });
+                cells.push(SheetCell { row, column, text: text.into() });
             }
         }
         cells.sort_by_key(|cell| (cell.row, cell.column));
@@ -91,7 +91,7 @@ impl Sheet {
 }
 
 struct SheetRows {
-    cells: Rc<[Cell]>,
+    cells: Rc<[SheetCell]>,
     next: usize,
     /// How many columns on the left are empty.
     margin: u32,

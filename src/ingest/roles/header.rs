@@ -62,11 +62,11 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
         return Ok(None);
     }
     let width = Sample::of(rows).width;
-    let is_full = |row: &Row| row.filled() >= width.min(3) && !row.is_remark() && !row.is_ruler();
+    let is_full = |row: &Row| row.filled() >= width.min(3) && !row.is_comment() && !row.is_ruler();
     let is_known = |row: &Row| {
         names_the_columns(row, options.columns.as_ref())
             || context.precedent.is_some_and(|it| row.len() > 0 && row.cells().eq(&it.titles))
-            || row.is_remark() && names_the_ends(row, width)
+            || row.is_comment() && names_the_ends(row, width)
     };
     // Only rows that cannot be facts may come before a header, or one title right above it.
     let (mut first_full, mut passed) = (None, 0);
@@ -80,7 +80,7 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
         if is_full(row) && !(row.is_marked() && row.len() != width) && first_full.is_none() {
             first_full = Some(index);
         }
-        if passed == HEADER_ROWS || row.filled() == 3 && !row.is_remark() && !is_title {
+        if passed == HEADER_ROWS || row.filled() == 3 && !row.is_comment() && !is_title {
             break;
         }
     }

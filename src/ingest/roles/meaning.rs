@@ -51,7 +51,7 @@ impl Roles {
         });
         let [head, relation, tail] = names;
         let fits = row.len() <= self.width && !names.into_iter().any(is_missing);
-        if row.is_marked() && (!fits || row.is_remark() && !self.relations.contains(relation))
+        if row.is_marked() && (!fits || row.is_comment() && !self.relations.contains(relation))
             || row.is_ruler()
         {
             return Ok(Meaning::Nothing(Skip::Comment));

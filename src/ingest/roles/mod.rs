@@ -36,7 +36,7 @@ use values::Sample;
 pub enum Authority {
     /// Nobody: the usual order is assumed, and the audit may refuse it.
     #[default]
-    Custom,
+    Convention,
     /// The file's titles, format or dictionaries.
     File,
     /// The user, with a role for each column.
@@ -113,7 +113,7 @@ impl Roles {
                 ..Self::in_order(&roles, Authority::File)
             });
         }
-        let start = table.sample.iter().find(|row| !row.is_remark()).map_or(1, |row| row.number);
+        let start = table.sample.iter().find(|row| !row.is_comment()).map_or(1, |row| row.number);
         let titles = match table.format.titles() {
             Some(titles) => titles.to_vec(),
             None => header::take(table, context)?,

@@ -105,7 +105,10 @@ impl Roles {
                 && options.missing_values.iter().all(|it| it != cell)
         };
         let is_no_fact = || {
-            row.fault.is_some() || row.is_remark() || row.is_ruler() || row.cells().eq(&self.titles)
+            row.fault.is_some()
+                || row.is_comment()
+                || row.is_ruler()
+                || row.cells().eq(&self.titles)
         };
         if self.spread == Spread::Single && is_plain(head) && is_plain(tail) || is_no_fact() {
             return Ok(None);

@@ -246,7 +246,7 @@ impl Clues<'_> {
                 if !is_sure(relation) && !is_sure(if is_head { tail } else { head }) =>
             {
                 Ok(Roles {
-                    authority: Authority::Custom,
+                    authority: Authority::Convention,
                     ..Roles::of_triple(head, Some(relation), tail, width)
                 })
             }

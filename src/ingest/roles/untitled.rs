@@ -25,7 +25,7 @@ pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> 
     let end = width - usize::from(width > 3 && sample.column(width - 1).is_punctuation());
     let (second, third) = (first + 1, first + 2);
     let usual = Roles {
-        authority: Authority::Custom,
+        authority: Authority::Convention,
         ..Roles::of_triple(first, Some(second), third, width.max(3))
     };
     let edges = Roles::of_triple(first, None, second, width);
@@ -41,7 +41,7 @@ pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> 
             Ok(roles)
         }
         _ if context.purpose == Purpose::Queries => {
-            Ok(Roles::in_order(&Role::TRIPLE, Authority::Custom))
+            Ok(Roles::in_order(&Role::TRIPLE, Authority::Convention))
         }
         count => Err(Doubt {
             cause: format!("there are {count} columns and no header"),

@@ -41,7 +41,7 @@ pub(super) struct Column<'a> {
 
 impl<'a> Sample<'a> {
     pub fn of(rows: impl IntoIterator<Item = &'a Row>) -> Self {
-        let is_plain = |row: &&Row| row.fault.is_none() && !row.is_remark() && !row.is_ruler();
+        let is_plain = |row: &&Row| row.fault.is_none() && !row.is_comment() && !row.is_ruler();
         let mut rows: Vec<_> = rows.into_iter().filter(is_plain).collect();
         let mut widths = FxHashMap::<usize, [usize; 2]>::default();
         for row in &rows {

@@ -140,7 +140,7 @@ fn read_all(files: &[(&str, impl AsRef<[u8]>)], flags: &str) -> Outcome {
     let (reading, log) = with_files(files, flags, |path, flags| {
         read_with(&path.into(), &flags.options, &flags.extras)
     });
-    let end = reading.as_ref().map_or_else(ToString::to_string, |it| it.picture().to_string());
+    let end = reading.as_ref().map_or_else(ToString::to_string, |it| it.overview().to_string());
     let files =
         files.iter().map(|(name, content)| (name.to_string(), content.as_ref().to_vec())).collect();
     Outcome {

@@ -6,12 +6,12 @@ use std::sync::{Mutex, PoisonError};
 /// When the last guard is dropped, the number that the first one found is restored.
 pub struct ThreadSetting(());
 
-struct Kept {
+struct SavedThreads {
     holders: usize,
     threads: i32,
 }
 
-static KEPT: Mutex<Kept> = Mutex::new(Kept { holders: 0, threads: 1 });
+static KEPT: Mutex<SavedThreads> = Mutex::new(SavedThreads { holders: 0, threads: 1 });
 
 impl ThreadSetting {
     /// Makes a guard, and records the number of threads if it is the only one.

@@ -39,7 +39,7 @@ struct Losses {
 
 /// What a body is deduced to, and how well that has worked.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Entry {
+pub struct Deduction {
     pub head: Symbol,
     pub score: f32,
 }
@@ -48,9 +48,9 @@ pub struct Entry {
 /// appear in a body only while it is a head. Those that head no rule are the paper's buffer of
 /// unused relations.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Memory(BTreeMap<Pair, Entry>);
+pub struct Memory(BTreeMap<Pair, Deduction>);
 
-impl Entry {
+impl Deduction {
     /// The score of a kept rule, on a scale from 0 to 1.
     pub fn confidence(self) -> f32 {
         let score = self.score.max(0.0);
@@ -59,11 +59,11 @@ impl Entry {
 }
 
 impl Memory {
-    pub fn get(&self, body: Pair) -> Option<Entry> {
+    pub fn get(&self, body: Pair) -> Option<Deduction> {
         self.0.get(&body).copied()
     }
 
-    pub fn rules(&self) -> impl ExactSizeIterator<Item = (Pair, Entry)> {
+    pub fn rules(&self) -> impl ExactSizeIterator<Item = (Pair, Deduction)> {
         self.0.iter().map(|(&body, &entry)| (body, entry))
     }
 
@@ -113,13 +113,13 @@ impl Memory {
         let taken = self.invented();
         let mut all = (0..config.invented.get() as u32).map(Symbol::Invented);
         let head = all.find(|symbol| !taken.contains(symbol)).or_else(|| self.reclaim(in_use))?;
-        self.0.insert(body, Entry { head, score: 0.0 });
+        self.0.insert(body, Deduction { head, score: 0.0 });
         Some(head)
     }
 
     /// Frees the invented relation whose rule has the lowest score.
     fn reclaim(&mut self, in_use: &[Symbol]) -> Option<Symbol> {
-        let is_idle = |entry: &&Entry| !entry.head.is_known() && !in_use.contains(&entry.head);
+        let is_idle = |entry: &&Deduction| !entry.head.is_known() && !in_use.contains(&entry.head);
         let worst =
             self.0.values().filter(is_idle).min_by(|a, b| a.score.total_cmp(&b.score))?.head;
         self.forget(|entry| entry.head == worst);
@@ -179,7 +179,7 @@ impl Memory {
         self.0.values_mut().for_each(|entry| entry.score -= rate * entry.score.abs());
     }
 
-    fn forget(&mut self, is_bad: impl Fn(&Entry) -> bool) {
+    fn forget(&mut self, is_bad: impl Fn(&Deduction) -> bool) {
         let before = self.0.len();
         self.0.retain(|_, entry| !is_bad(entry));
         if self.0.len() < before {

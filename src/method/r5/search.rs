@@ -39,7 +39,7 @@ impl Agent<'_> {
     pub fn practise(self, paths: &[Path], label: Symbol, random: &mut Random) -> Option<Episode> {
         let mut examples = Vec::new();
         let deduction = Tree::new(self, Some(label)).play(paths, |node| {
-            let visits = |branch: &Branch| branch.visits;
+            let visits = |branch: &ActionStats| branch.visits;
             let probabilities = node.branches.iter().map(|branch| branch.visits / node.visits);
             let (cells, probabilities) = (node.cells.clone(), probabilities.collect());
             examples.push(Example { cells, probabilities, reward: 0.0 });
@@ -72,7 +72,7 @@ fn reward(relation: Symbol, label: Symbol) -> f32 {
 
 /// An action, with what the simulations through it have found.
 #[derive(Clone, Copy)]
-struct Branch {
+struct ActionStats {
     pair: Pair,
     prior: f32,
     visits: f32,
@@ -84,7 +84,7 @@ struct Node {
     state: State,
     cells: Vec<Cell>,
     /// Empty at the end of an episode.
-    branches: Vec<Branch>,
+    branches: Vec<ActionStats>,
     /// The sum of the branches' visits.
     visits: f32,
     /// The reward at the end of an episode, and the network's estimate of it elsewhere.
@@ -110,7 +110,7 @@ impl<'a> Tree<'a> {
     fn play(
         mut self,
         paths: &[Path],
-        mut choose: impl FnMut(&Node) -> Option<Branch>,
+        mut choose: impl FnMut(&Node) -> Option<ActionStats>,
     ) -> Option<Deduction> {
         let mut root = self.expand(State::new(paths), 1.0);
         let mut actions = Vec::new();
@@ -134,7 +134,7 @@ impl<'a> Tree<'a> {
     fn simulate(&mut self, index: usize) -> f32 {
         let node = &self.nodes[index];
         let Some(chosen) = self.select(node) else { return node.value };
-        let Branch { pair, child, .. } = node.branches[chosen];
+        let ActionStats { pair, child, .. } = node.branches[chosen];
         let (child, value) = match child {
             Some(child) => (child, self.simulate(child)),
             None => {
@@ -157,7 +157,7 @@ impl<'a> Tree<'a> {
     /// The branch with the highest upper confidence bound (PUCT; Silver et al., 2017).
     fn select(&self, node: &Node) -> Option<usize> {
         let scale = self.agent.config.exploration.get() * (node.visits + 1.0).sqrt();
-        let bound = |branch: &Branch| {
+        let bound = |branch: &ActionStats| {
             branch.total / branch.visits.max(1.0) + scale * branch.prior / (1.0 + branch.visits)
         };
         let bounds = node.branches.iter().map(bound).enumerate();
@@ -181,11 +181,11 @@ impl<'a> Tree<'a> {
         self.nodes.len() - 1
     }
 
-    fn branches(&self, cells: &[Cell], priors: &[f32]) -> Vec<Branch> {
+    fn branches(&self, cells: &[Cell], priors: &[f32]) -> Vec<ActionStats> {
         let is_allowed = |(cell, _): &(&Cell, _)| self.label.is_some() || cell.head.is_some();
         let allowed = || cells.iter().zip(priors).filter(is_allowed);
         let total = allowed().map(|(_, prior)| prior).sum::<f32>().max(f32::MIN_POSITIVE);
-        let branch = |(cell, prior): (&Cell, &f32)| Branch {
+        let branch = |(cell, prior): (&Cell, &f32)| ActionStats {
             pair: cell.pair,
             prior: prior / total,
             visits: 0.0,

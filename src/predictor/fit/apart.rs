@@ -24,7 +24,7 @@ const SPREAD: u64 = 2;
 
 /// One relation at the end of a stretch.
 #[derive(Serialize, Deserialize)]
-struct Outcome {
+struct FittedRelation {
     priors: [f32; PRIORS],
     handicap: Handicap,
     weights: Vec<[f32; CHANNELS]>,
@@ -92,7 +92,7 @@ impl Fit {
         config: &Config,
         relations: &[RelationId],
         steps: Range<usize>,
-    ) -> Result<Vec<Outcome>> {
+    ) -> Result<Vec<FittedRelation>> {
         let place = |relation| relations.iter().position(|&own| own == relation);
         let place = |relation| place(relation).expect("only these relations have tiles");
         let mut sets: Vec<_> = relations.iter().map(|id| sets[id.index()].clone()).collect();
@@ -119,7 +119,7 @@ impl Fit {
                 rates.descend(&mut sets[own], &mut optimizers[own], &gradient, config);
             }
         }
-        let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| Outcome {
+        let outcome = |((set, optimizer), seen): ((RuleSet, _), _)| FittedRelation {
             priors: set.priors,
             handicap: set.handicap,
             weights: set.all_weights(),

@@ -10,7 +10,7 @@ use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, T
 use crate::ground::{COUNT, LANES, Lanes, Task};
 use crate::predictor::Features;
 use crate::predictor::features::dot;
-use crate::predictor::prior::{Censuses, PRIORS, Profile};
+use crate::predictor::prior::{PRIORS, Profile, TrainingCensuses};
 
 /// The rows of lanes that are held at once for each entry, while the scores are summed.
 const ENTRY_ROWS: usize = 3;
@@ -61,7 +61,7 @@ impl Scored {
         cases: &[Case<'t>],
         further: impl IntoIterator<Item = Task<'t>>,
         features: Features,
-        censuses: &Censuses,
+        censuses: &TrainingCensuses,
     ) -> Result<Self, TooLarge> {
         let own = |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie() };
         let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
@@ -77,7 +77,7 @@ impl Scored {
         cases: &[Case],
         grounded: Grounded,
         features: Features,
-        censuses: &Censuses,
+        censuses: &TrainingCensuses,
     ) -> Result<Self, TooLarge> {
         let Batch { graph, index, limit } = batch;
         let census = TileCensuses::new(batch, cases, censuses)?;
@@ -174,7 +174,7 @@ pub fn votes(cases: &[Case], grounded: &Grounded, features: Features) -> Array {
 }
 
 impl TileCensuses {
-    fn new(batch: Batch, cases: &[Case], censuses: &Censuses) -> Result<Self, TooLarge> {
+    fn new(batch: Batch, cases: &[Case], censuses: &TrainingCensuses) -> Result<Self, TooLarge> {
         let Batch { graph, index, limit } = batch;
         let (mut keys, mut tiles, mut lengths) = (Vec::new(), Vec::new(), Vec::new());
         let (mut counts, mut features, mut scores) = (Vec::new(), Vec::new(), Vec::new());

@@ -34,7 +34,7 @@ pub struct Walks {
 
 /// The paths that one job's walks have found.
 #[derive(Default, Serialize, Deserialize)]
-struct Found {
+struct FoundPaths {
     paths: Vec<Body>,
     closed: Vec<Rule>,
     unlinked: Vec<Body>,
@@ -63,7 +63,7 @@ impl Walks {
         let lone_only = config.no_link && hiding == Hiding::Pair;
         let jobs = Jobs::alike(config.walks.get().div_ceil(CHUNK)).shown_as("Walking at random");
         let found = cluster.map(&jobs, |chunk| {
-            let (mut random, mut found) = (stream(seed, "walks", &[chunk]), Found::default());
+            let (mut random, mut found) = (stream(seed, "walks", &[chunk]), FoundPaths::default());
             for _ in 0..CHUNK {
                 let heads = graph.edges(RelationId::new(starts.sample(&mut random))).sources();
                 let start = *heads.choose(&mut random).expect("a trained relation has an edge");
@@ -76,7 +76,7 @@ impl Walks {
         Ok(Self::of(graph, found, config.no_link))
     }
 
-    fn of(graph: &Graph, found: Vec<Found>, no_link: bool) -> Option<Self> {
+    fn of(graph: &Graph, found: Vec<FoundPaths>, no_link: bool) -> Option<Self> {
         let mut counts = vec![BTreeMap::<Body, f32>::new(); graph.trained_relations()];
         for &rule in found.iter().flat_map(|found| &found.closed) {
             // The odds of a link are right only if every class counts its paths in both directions.
@@ -110,7 +110,7 @@ impl Walks {
     }
 }
 
-impl Found {
+impl FoundPaths {
     /// Notes a path along `body` from `start` to `end`.
     fn add(&mut self, graph: &Graph, body: Body, [start, end]: [EntityId; 2], lone_only: bool) {
         self.paths.extend((self.paths.len() < PATHS_KEPT).then_some(body));

@@ -45,7 +45,7 @@ impl State {
 
 /// One position in the bodies of up to [`LANES`] rules.
 struct Position {
-    step: Step,
+    step: SavedToken,
     /// The logit of each token coming next.
     logits: Vec<Lanes>,
     /// The token that does come next.
@@ -55,7 +55,7 @@ struct Position {
 }
 
 /// What the forward pass over one token saves for the backward pass.
-struct Step {
+struct SavedToken {
     tokens: [usize; LANES],
     /// The embeddings of the head and of the token.
     embedded: Vec<Lanes>,
@@ -163,7 +163,7 @@ impl<'a> Layers<'a> {
     }
 
     /// One step of the LSTM.
-    fn read(&self, heads: &[Lanes], tokens: [usize; LANES], before: State) -> Step {
+    fn read(&self, heads: &[Lanes], tokens: [usize; LANES], before: State) -> SavedToken {
         let embedded = [heads, &self.embed(&tokens)].concat();
         let input = [self.g.apply(&embedded), before.hidden].concat();
         let (sums, units) = (self.lstm.apply(&input), before.cell.len());
@@ -185,7 +185,7 @@ impl<'a> Layers<'a> {
             },
         );
         let after = State { hidden, cell };
-        Step { tokens, embedded, input, gates, cell_before: before.cell, after }
+        SavedToken { tokens, embedded, input, gates, cell_before: before.cell, after }
     }
 
     /// Backpropagation through the `steps`, from the slopes `at_logits` of each.
@@ -193,7 +193,7 @@ impl<'a> Layers<'a> {
         &self,
         heads: &[usize; LANES],
         embedded_heads: &[Lanes],
-        steps: &[Step],
+        steps: &[SavedToken],
         at_logits: Vec<Vec<Lanes>>,
     ) -> Vec<f32> {
         let mut gradient = vec![0.0; self.length];
@@ -230,7 +230,7 @@ impl<'a> Layers<'a> {
 /// From the slopes `at_state` after a `step`, returns those at its gates' pre-activations, and
 /// leaves the slopes at the previous cell in `at_state.cell`.
 #[inline(always)]
-fn through_gates(step: &Step, at_state: &mut State) -> Vec<Lanes> {
+fn through_gates(step: &SavedToken, at_state: &mut State) -> Vec<Lanes> {
     let (one, units) = (Lanes::splat(1.0), step.gates.len());
     let mut at_sums = vec![Lanes::ZERO; 4 * units];
     for (unit, &Gates { forget, write, content, read }) in step.gates.iter().enumerate() {

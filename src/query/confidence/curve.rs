@@ -24,7 +24,7 @@ const SUREST: f32 = 0.95;
 
 /// One triple of the sample. Its log-odds of being a fact are the curve's value plus its `bias`.
 #[derive(Clone, Copy)]
-pub struct Point {
+pub struct CurvePoint {
     pub claim: f32,
     pub is_fact: bool,
     pub bias: f32,
@@ -41,7 +41,7 @@ pub struct Curve {
 
 /// One bin, or several that were pooled.
 #[derive(Clone, Copy)]
-struct Block {
+struct PooledBins {
     claim: f32,
     value: f32,
     precision: f32,
@@ -55,7 +55,7 @@ impl Curve {
     /// When many curves share a base, the one that is highest by chance would fill the list. So a
     /// curve rises above its base only by what exceeds its standard error, and its final slope is
     /// no steeper than the base's.
-    pub fn fit(points: impl Iterator<Item = Point>, base: &Self, first_bin: f32) -> Self {
+    pub fn fit(points: impl Iterator<Item = CurvePoint>, base: &Self, first_bin: f32) -> Self {
         let mut points = Vec::from_iter(points.filter(|point| point.claim > LEAST_CLAIM));
         points.sort_by(|a, b| b.claim.total_cmp(&a.claim));
         let has_base = !base.knots.is_empty();
@@ -68,18 +68,18 @@ impl Curve {
         if bins.len() < 2 {
             return base.raised(correction(&points, &|claim| base.at(claim)).0);
         }
-        let mut blocks = Vec::<Block>::new();
+        let mut blocks = Vec::<PooledBins>::new();
         for bin in bins {
             let claim = bin[bin.len() / 2].claim;
             let highest = if blocks.is_empty() { claim } else { f32::INFINITY };
             let (change, precision) =
                 correction(bin, &|it| base.at(claim) + it.min(highest) - claim);
             let mut block =
-                Block { claim, value: base.at(claim) + change, precision, is_pooled: false };
+                PooledBins { claim, value: base.at(claim) + change, precision, is_pooled: false };
             while let Some(above) = blocks.pop_if(|above| above.value < block.value) {
                 let precision = above.precision + block.precision;
                 let sum = above.value * above.precision + block.value * block.precision;
-                block = Block { value: sum / precision, precision, is_pooled: true, ..block };
+                block = PooledBins { value: sum / precision, precision, is_pooled: true, ..block };
             }
             blocks.push(block);
         }
@@ -120,7 +120,7 @@ impl Curve {
 }
 
 /// Cuts sorted `points` into bins of growing size. The remainder joins the last bin.
-fn bins(points: &[Point], first: f32) -> Vec<&[Point]> {
+fn bins(points: &[CurvePoint], first: f32) -> Vec<&[CurvePoint]> {
     let (mut ends, mut wanted, mut counts) = (vec![0], first, [0.0f32; 2]);
     for (place, point) in points.iter().enumerate() {
         counts[usize::from(point.is_fact)] += 1.0;
@@ -135,7 +135,7 @@ fn bins(points: &[Point], first: f32) -> Vec<&[Point]> {
 }
 
 /// The shift of the `expected` log-odds that best fits `points`, and the shift's precision.
-fn correction(points: &[Point], expected: impl Fn(f32) -> f32) -> (f32, f32) {
+fn correction(points: &[CurvePoint], expected: impl Fn(f32) -> f32) -> (f32, f32) {
     let (mut change, mut precision) = (0.0, TRUST);
     for _ in 0..8 {
         let mut surplus = -TRUST * change;
@@ -162,7 +162,7 @@ mod tests {
         let mut random = stream(1, "test", &[]);
         let point = |_| {
             let claim = random.random_range(-4.0..1.0);
-            Point {
+            CurvePoint {
                 claim,
                 is_fact: random.random::<f32>() < sigmoid(truth(claim) + 1.0),
                 bias: 1.0,

@@ -59,7 +59,7 @@ struct Scale {
 }
 
 /// The examples with their standardised features, and the priors' precision for each weight.
-struct Problem<'a> {
+struct Design<'a> {
     groups: BTreeMap<usize, Vec<(&'a Example, Vec<f64>)>>,
     shared_precision: Vec<f64>,
     group_precision: Vec<f64>,
@@ -74,7 +74,7 @@ impl Logistic {
         let deviations = examples.iter().map(|example| (example.input.group, zeros.clone()));
         let mut model = Self { scales, deviations: deviations.collect(), shared: zeros };
 
-        let problem = Problem::new(&model, examples, shrinkage);
+        let problem = Design::new(&model, examples, shrinkage);
         let mut loss = problem.loss(&model);
         for _ in 0..MAX_STEPS {
             let step = Simd::default().run(
@@ -142,7 +142,7 @@ impl Scale {
     }
 }
 
-impl<'a> Problem<'a> {
+impl<'a> Design<'a> {
     fn new(model: &Logistic, examples: &'a [Example], shrinkage: Shrinkage) -> Self {
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for example in examples {
@@ -263,7 +263,7 @@ mod tests {
     fn finite_differences_find_no_slope_at_the_fitted_weights() {
         let examples = examples();
         let model = Logistic::fit(&examples, SHRINKAGE);
-        let problem = Problem::new(&model, &examples, SHRINKAGE);
+        let problem = Design::new(&model, &examples, SHRINKAGE);
         for (group, weight) in [(None, 0), (None, 1), (Some(0), 0), (Some(1), 1)] {
             let loss_at = |change: f64| {
                 let mut moved = model.clone();

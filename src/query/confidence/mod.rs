@@ -31,8 +31,8 @@ use crate::graph::{Graph, RelationId, Split};
 use crate::store::{self, Format};
 use features::{Standing, sigmoid};
 use logistic::{Example, Logistic, Shrinkage};
-use overfit::Case;
-use sample::Listed;
+use overfit::Comparand;
+use sample::SampledTriple;
 use unstated::Unstated;
 
 const FORMAT: Format = Format {
@@ -106,7 +106,7 @@ impl Calibration {
         let doubt = cluster.map(&Jobs::alike(1), fit)?.remove(0);
         let errors = sample.audited.iter().filter(|it| !it.is_true).map(|it| (&it.input, false));
         let cases = sample.audited_unseen.iter().map(|it| (it, true)).chain(errors);
-        let cases = cases.map(|(input, is_unseen_fact)| Case {
+        let cases = cases.map(|(input, is_unseen_fact)| Comparand {
             group: input.group,
             value: doubt.log_odds(input),
             is_unseen_fact,
@@ -160,9 +160,9 @@ impl Calibration {
     ) -> Result<Vec<Bin>> {
         let facts = (&[Split::Test][..], relations);
         let listed = sample::draw(cluster, assessor, facts, RELIABILITY_FACTS)?.listed;
-        let confidence = |it: &Listed| self.unstated.confidence(&it.input).min(1.0);
-        let bin = |members: Vec<&Listed>| {
-            let (facts, unstated): (Vec<&Listed>, Vec<_>) =
+        let confidence = |it: &SampledTriple| self.unstated.confidence(&it.input).min(1.0);
+        let bin = |members: Vec<&SampledTriple>| {
+            let (facts, unstated): (Vec<&SampledTriple>, Vec<_>) =
                 members.iter().partition(|it| it.is_fact);
             let hidden: f32 = facts.iter().map(|it| (it.fact_rate * it.kept).recip()).sum();
             let all: f32 = unstated.iter().map(|it| (it.unstated_rate * it.kept).recip()).sum();

@@ -25,7 +25,7 @@ struct Belief {
 
 /// One example of a regression that tells unseen facts from other triples by a single value.
 #[derive(Clone, Copy)]
-pub struct Case {
+pub struct Comparand {
     /// Each group has its own intercept, since its share of unseen facts may differ.
     pub group: usize,
     pub value: f32,
@@ -45,14 +45,14 @@ impl Overfit {
 
     /// Fits the correction to the confidences of `facts`, of which the first `weights.len()` are a
     /// fair weighted sample. The lower the model's [`credit`], the more overfitting is expected.
-    pub fn fit(facts: &[Case], weights: &[f32], credit: f32) -> Self {
+    pub fn fit(facts: &[Comparand], weights: &[f32], credit: f32) -> Self {
         if facts.iter().all(|it| it.is_unseen_fact) || weights.is_empty() {
             return Self::NONE;
         }
         let mut values = Vec::from_iter(facts.iter().map(|it| it.value));
         values.sort_by(f32::total_cmp);
         let high = values[(HIGH * values.len() as f32) as usize].max(0.01);
-        let scaled = facts.iter().map(|&it| Case { value: -it.value / high, ..it });
+        let scaled = facts.iter().map(|&it| Comparand { value: -it.value / high, ..it });
         let rate = slope(
             &Vec::from_iter(scaled),
             Belief { mean: FALL.mean * high + UNEARNED * (1.0 - credit).powi(2), ..FALL },
@@ -71,16 +71,16 @@ impl Overfit {
 }
 
 /// The share of the log-odds in `cases`, from 0 to 1, that still tells unseen facts from errors.
-pub fn credit(cases: &[Case]) -> f32 {
+pub fn credit(cases: &[Comparand]) -> f32 {
     slope(cases, CREDIT).clamp(0.0, 1.0)
 }
 
 /// The slope of the log-odds of an unseen fact in the cases' value, under the prior `belief`. The
 /// prior is widened as far as the cases contradict it.
-fn slope(cases: &[Case], belief: Belief) -> f32 {
+fn slope(cases: &[Comparand], belief: Belief) -> f32 {
     let input =
         |group, value: f32| Input { group, features: vec![value], offset: belief.mean * value };
-    let example = |it: &Case| Example {
+    let example = |it: &Comparand| Example {
         input: input(it.group, it.value),
         is_true: it.is_unseen_fact,
         bias: 0.0,
@@ -105,12 +105,16 @@ mod tests {
     use super::*;
     use crate::random::stream;
 
-    fn facts(rate: f32) -> Vec<Case> {
+    fn facts(rate: f32) -> Vec<Comparand> {
         let mut random = stream(1, "test", &[]);
         let case = |_| {
             let value = random.random_range(0.0..1.0);
             let odds = (-rate * value).exp();
-            Case { group: 0, value, is_unseen_fact: random.random::<f32>() < odds / (1.0 + odds) }
+            Comparand {
+                group: 0,
+                value,
+                is_unseen_fact: random.random::<f32>() < odds / (1.0 + odds),
+            }
         };
         (0..8000).map(case).collect()
     }
@@ -127,7 +131,7 @@ mod tests {
 
     #[test]
     fn evidence_that_unseen_facts_do_not_share_gets_no_credit() {
-        let spread = |it: Case| Case { value: it.value * -4.0, ..it };
+        let spread = |it: Comparand| Comparand { value: it.value * -4.0, ..it };
         let of = |rate| credit(&Vec::from_iter(facts(rate).into_iter().map(spread)));
         assert!(of(0.0) < 0.1 && of(4.0) > 0.9);
     }

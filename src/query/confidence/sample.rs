@@ -32,9 +32,9 @@ const LEAST_ROOM: f32 = 0.02;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Sample {
     /// Facts and unstated triples that are among the best answers.
-    pub listed: Vec<Listed>,
+    pub listed: Vec<SampledTriple>,
     /// Extra validation facts, for the overfitting correction. Their rates do not apply to them.
-    pub unseen: Vec<Listed>,
+    pub unseen: Vec<SampledTriple>,
     /// Facts, and errors that were made up by giving a query another answer.
     pub audited: Vec<Example>,
     /// Facts that the model was not trained on, as inputs of the regression for doubt.
@@ -44,7 +44,7 @@ pub struct Sample {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Listed {
+pub struct SampledTriple {
     pub input: Input,
     pub is_fact: bool,
     /// Whether it is a fact that the model was fitted to.
@@ -58,7 +58,7 @@ pub struct Listed {
     pub kept: f32,
 }
 
-impl Listed {
+impl SampledTriple {
     /// What sampling adds to the log of its confidence, to give its log-odds of being a fact.
     pub fn bias(&self) -> f32 {
         (self.fact_rate / self.unstated_rate).ln()
@@ -67,7 +67,7 @@ impl Listed {
 
 /// How one relation is sampled.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Rates {
+struct SamplingRates {
     /// The chance that a fact is sampled.
     facts: f32,
     /// The chance that an entity is queried, for each unit of its room.
@@ -82,7 +82,7 @@ struct Draw {
     fact: Option<EntityId>,
     /// Whether `fact` is for [`Sample::unseen`].
     is_further: bool,
-    rates: Rates,
+    rates: SamplingRates,
 }
 
 /// Samples about `budget` facts of these `splits` and `relations`, and queries about as many
@@ -152,7 +152,7 @@ fn plan(
     facts.sort_unstable();
 
     let (asked, rate) = (schema.direction(relation), quota as f32 / schema.facts(relation) as f32);
-    let rates = Rates { facts: rate, askers: rate * plenty as f32 };
+    let rates = SamplingRates { facts: rate, askers: rate * plenty as f32 };
     let valid = assessor.splits.facts_in(Split::Valid, relation);
     let further =
         valid.sample(&mut random, if splits.contains(&Split::Train) { quota / 2 } else { 0 });
@@ -175,7 +175,12 @@ fn plan(
     draws
 }
 
-fn asking_rate(assessor: &Assessor, relation: RelationId, place: Place, rates: Rates) -> f32 {
+fn asking_rate(
+    assessor: &Assessor,
+    relation: RelationId,
+    place: Place,
+    rates: SamplingRates,
+) -> f32 {
     let wanted = rates.askers * place.room.max(LEAST_ROOM);
     wanted.min(assessor.schema.census_rate(relation, place.answers))
 }
@@ -198,7 +203,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
             < LEADERS.min(assessor.entities + 1);
         let is_new = standing.near.is_new || standing.far.is_new;
         let input = standing.for_confidence(schema);
-        (is_leader && !is_new).then(|| Listed {
+        (is_leader && !is_new).then(|| SampledTriple {
             kept: (input.offset.exp() / NOTABLE).clamp(LEAST_KEPT, 1.0),
             was_trained_on: assessor.splits.contains(standing.triple),
             input,

@@ -8,10 +8,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::curve::{Curve, Point};
+use super::curve::{Curve, CurvePoint};
 use super::logistic::{Example, Input, Logistic, Shrinkage};
-use super::overfit::{Case, Overfit};
-use super::sample::{Listed, Sample};
+use super::overfit::{Comparand, Overfit};
+use super::sample::{Sample, SampledTriple};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 
@@ -34,8 +34,11 @@ impl Unstated {
     /// Collective.
     pub fn fit(cluster: &Cluster, sample: &Sample, credit: f32) -> Result<Self> {
         let listed = &sample.listed;
-        let example =
-            |it: &Listed| Example { input: it.input.clone(), is_true: it.is_fact, bias: it.bias() };
+        let example = |it: &SampledTriple| Example {
+            input: it.input.clone(),
+            is_true: it.is_fact,
+            bias: it.bias(),
+        };
         // Jobs 0 and 1 each leave out half of the triples, for out-of-fold claims. Job 2 fits all.
         let fit = |job: usize| {
             let own = listed.iter().enumerate().filter(|(place, _)| place % 2 != job);
@@ -45,7 +48,7 @@ impl Unstated {
         let mut points = BTreeMap::<_, Vec<_>>::new();
         for (place, it) in listed.iter().enumerate() {
             let claim = fits[place % 2].log_odds(&it.input);
-            let point = Point { claim, is_fact: it.is_fact, bias: it.bias() };
+            let point = CurvePoint { claim, is_fact: it.is_fact, bias: it.bias() };
             points.entry(it.input.group).or_default().push(point);
         }
         let growth =
@@ -69,7 +72,7 @@ impl Unstated {
 
     fn overfit(&self, sample: &Sample, credit: f32) -> Overfit {
         let facts = || sample.listed.iter().filter(|it| it.is_fact);
-        let case = |it: &Listed| Case {
+        let case = |it: &SampledTriple| Comparand {
             group: it.input.group,
             value: self.confidence(&it.input).min(1.0),
             is_unseen_fact: !it.was_trained_on,

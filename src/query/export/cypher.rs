@@ -1,6 +1,6 @@
 //! One Cypher query. Each atom has a `MATCH` of its own, since no relationship may repeat in one.
 
-use super::program::{Atom, Clause, Conclusion, ENDS, End, OTHER, Program};
+use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 use crate::error::{Error, Result};
 
@@ -45,7 +45,7 @@ impl Program<'_> {
             conditions.push(format!("NOT EXISTS {{ MATCH {} }}", self.path(atom)?));
         }
         conditions.extend(forbids_loops.then(|| format!("{}.name <> {}.name", ENDS[0], ENDS[1])));
-        for End { variable, answers, most, misfits } in ends {
+        for EndConstraint { variable, answers, most, misfits } in ends {
             if let Some(most) = most {
                 // A path for each answer would count twice what is stated in both directions.
                 let path = self.path(answers)?;

@@ -1,6 +1,6 @@
 //! A stratified program in clingo's syntax. It has only integers, so a score is in ten-thousandths.
 
-use super::program::{Atom, Clause, Conclusion, ENDS, End, OTHER, Program};
+use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 
 pub fn write(program: &Program) -> String {
@@ -30,7 +30,9 @@ fn conclusion(
     }
     let mut conditions = Vec::from_iter(absent.iter().map(|it| format!("not {}", atom(it))));
     conditions.extend(forbids_loops.then(|| format!("{head} != {tail}")));
-    for (End { variable, answers, most, misfits }, end) in ends.iter().zip(["head", "tail"]) {
+    for (EndConstraint { variable, answers, most, misfits }, end) in
+        ends.iter().zip(["head", "tail"])
+    {
         conditions
             .extend(most.map(|most| format!("#count {{ {OTHER} : {} }} < {most}", atom(answers))));
         if !misfits.is_empty() {

@@ -29,11 +29,11 @@ pub struct Conclusion<'a> {
     /// Atoms that must not be facts: the triple, its equivalent forms, and a forbidden mirror.
     pub absent: Vec<Atom<'a>>,
     pub forbids_loops: bool,
-    pub ends: [End<'a>; 2],
+    pub ends: [EndConstraint<'a>; 2],
 }
 
 /// What the schema asks of the head, or of the tail.
-pub struct End<'a> {
+pub struct EndConstraint<'a> {
     pub variable: char,
     /// The atom that matches this end's existing answers. `most` is the limit on their number.
     pub answers: Atom<'a>,
@@ -128,7 +128,7 @@ impl<'a> Conclusion<'a> {
             let reached = rules.iter().flat_map(|it| reached(graph, it.rule.implication(), role));
             let mut misfits = BTreeSet::from_iter(reached);
             misfits.retain(|&entity| schema.open_place(entity, role).is_wrong_kind);
-            End {
+            EndConstraint {
                 variable,
                 answers: Atom::new(graph, variable, role, OTHER),
                 most: schema.most(role),

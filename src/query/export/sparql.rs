@@ -4,7 +4,7 @@
 use oxrdf::NamedNodeRef;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::program::{Atom, Clause, Conclusion, ENDS, End, OTHER, Program};
+use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 
 /// What SPARQL's `ENCODE_FOR_URI` encodes.
@@ -33,7 +33,7 @@ impl Program<'_> {
             absent.iter().map(|atom| format!("FILTER NOT EXISTS {{ {} }}", self.pattern(atom))),
         );
         lines.extend(forbids_loops.then(|| format!("FILTER (?{} != ?{})", ENDS[0], ENDS[1])));
-        for End { variable, answers, most, misfits } in ends {
+        for EndConstraint { variable, answers, most, misfits } in ends {
             lines.extend(most.map(|most| {
                 format!(
                     "MINUS {{ SELECT ?{variable} WHERE {{ {} }} GROUP BY ?{variable} HAVING (COUNT(DISTINCT ?{OTHER}) >= {most}) }}",

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::joined;
-use super::program::{Atom, Clause, Conclusion, ENDS, End, Program};
+use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, Program};
 
 /// SQLite takes 500 terms in one compound select.
 const MOST_TERMS: usize = 100;
@@ -54,7 +54,10 @@ fn conclusion(conclusion: &Conclusion, table: &str) -> String {
     )
 }
 
-fn limits(End { variable, answers, most, misfits }: &End, table: &str) -> Vec<String> {
+fn limits(
+    EndConstraint { variable, answers, most, misfits }: &EndConstraint,
+    table: &str,
+) -> Vec<String> {
     let [own, other] = if answers.head == *variable { ["head", "tail"] } else { ["tail", "head"] };
     let full = most.map(|most| {
         format!(

@@ -91,7 +91,7 @@ pub enum EvidenceKind {
 
 /// Which evidence is used.
 #[derive(Clone, Copy)]
-pub struct Selection<'a> {
+pub struct EvidenceSettings<'a> {
     pub kinds: &'a [EvidenceKind],
     /// How many similar entities take part from each end, where a relation has too many for all.
     pub neighbours: usize,
@@ -106,7 +106,7 @@ pub struct Batch<'a> {
     pub graph: &'a Graph,
     pub tiles: &'a [Shortlisted<'a>],
     pub features: Features,
-    pub selection: Selection<'a>,
+    pub selection: EvidenceSettings<'a>,
     pub backends: &'a Backends<'a>,
     /// What the kinds keep from batch to batch, for one first stage on one graph.
     pub caches: &'a Caches,

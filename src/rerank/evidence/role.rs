@@ -34,9 +34,10 @@ impl Evidence for Role {
 
     fn gather(&self, batch: &Batch) -> Vec<f32> {
         batch.of_attributes(|queries| {
-            let lifts =
-                |counts: &mut Counts| queries.iter().flat_map(|&it| lifts(it, counts)).collect();
-            batch.caches.get::<Pool<Counts>>().with(lifts)
+            let lifts = |counts: &mut AnswerCounts| {
+                queries.iter().flat_map(|&it| lifts(it, counts)).collect()
+            };
+            batch.caches.get::<Pool<AnswerCounts>>().with(lifts)
         })
     }
 
@@ -59,7 +60,7 @@ struct Tables {
 
 /// One thread's copy of [`Tables::answers`] for one `relation`, with a place for every node.
 #[derive(Default)]
-struct Counts {
+struct AnswerCounts {
     relation: Option<RelationId>,
     by_node: Vec<u32>,
 }
@@ -67,7 +68,7 @@ struct Counts {
 /// For each candidate, given a view of the attribute graph: the log of how much likelier the other
 /// holders of each of its values are to be answers of the relation than an average entity is. The
 /// logs are summed, divided by the root of their number and squashed.
-fn lifts(asked: Asked, counts: &mut Counts) -> Vec<f32> {
+fn lifts(asked: Asked, counts: &mut AnswerCounts) -> Vec<f32> {
     let Asked { view, relation, candidates, .. } = asked;
     let (graph, answers) = (view.graph(), view.graph().edges(relation.inverse()));
     let (tables, stride) = (graph.cache::<Tables>(), stride(graph));
@@ -97,7 +98,7 @@ fn lifts(asked: Asked, counts: &mut Counts) -> Vec<f32> {
     lifts
 }
 
-impl Counts {
+impl AnswerCounts {
     /// For each node, the edges that lead to it from the sampled answers of `relation`.
     fn of(&mut self, tables: &Tables, graph: &Graph, relation: RelationId) -> &mut [u32] {
         if self.relation != Some(relation) {

@@ -6,10 +6,10 @@ use bytemuck::Zeroable;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::peers::{MASK, Peers};
-use super::plan::{MOST_BODIES, Plan};
+use super::plan::{CountingPlan, MOST_BODIES};
 use crate::graph::{EntityId, Link, common};
 use crate::predictor::damped;
-use crate::rerank::evidence::Selection;
+use crate::rerank::evidence::EvidenceSettings;
 use crate::rerank::view::{Asked, End, View};
 use crate::rule::{ConstantRule, RuleCounts};
 
@@ -105,23 +105,23 @@ fn count_bits(places: &[u32], masks: &[u64]) -> [u32; MASK] {
 
 /// How many of a query's known answers have one edge.
 #[derive(Default)]
-struct Counts {
+struct EdgeCounts {
     support: u32,
-    /// How many entities before [`Plan::end`] have the edge. It is counted on first use.
+    /// How many entities before [`CountingPlan::end`] have the edge. It is counted on first use.
     holders: Option<u32>,
 }
 
 /// The edges of a query's known answers.
 #[derive(Default)]
 pub struct Known {
-    counts: FxHashMap<Link, Counts>,
+    counts: FxHashMap<Link, EdgeCounts>,
     /// A one-hash Bloom filter of those edges, which spares most other edges a look-up in `counts`.
     filter: Vec<u64>,
 }
 
 impl Known {
     #[inline(always)]
-    pub fn find(&mut self, plan: &Plan) {
+    pub fn find(&mut self, plan: &CountingPlan) {
         self.counts.clear();
         self.counts.shrink_to(4096);
         self.filter.clear();
@@ -137,7 +137,7 @@ impl Known {
 
     /// Calls `visit` with each rule `r(h, Y) <= q(Y, c)` that has support among the known answers.
     #[inline(always)]
-    pub fn of_candidates(&mut self, plan: &Plan, mut visit: impl FnMut(ConstantFiring)) {
+    pub fn of_candidates(&mut self, plan: &CountingPlan, mut visit: impl FnMut(ConstantFiring)) {
         let (Asked { view, candidates, .. }, end) = (plan.asked, plan.end);
         let mut likely = [Link::zeroed(); MOST_BODIES];
         for (row, &candidate) in candidates.iter().enumerate().filter(|_| !plan.answers.is_empty())
@@ -229,7 +229,11 @@ pub struct Gatherer {
 impl Gatherer {
     /// What the rules from each end say of each candidate.
     #[inline(always)]
-    pub fn stats(&mut self, plan: &Plan, selection: Selection) -> Vec<[RuleStats; 2]> {
+    pub fn stats(
+        &mut self,
+        plan: &CountingPlan,
+        selection: EvidenceSettings,
+    ) -> Vec<[RuleStats; 2]> {
         let mut stats = vec![[RuleStats::default(); 2]; plan.asked.candidates.len()];
         self.gather(plan, selection, |end, firing| stats[firing.row][end as usize].add(firing));
         stats
@@ -239,8 +243,8 @@ impl Gatherer {
     #[inline(always)]
     pub fn gather(
         &mut self,
-        plan: &Plan,
-        selection: Selection,
+        plan: &CountingPlan,
+        selection: EvidenceSettings,
         mut visit: impl FnMut(End, ConstantFiring),
     ) {
         let asked = plan.asked;

@@ -29,7 +29,7 @@ use crate::rerank::view::{Asked, End};
 use crate::rule::RuleCounts;
 use crate::score::TermOrigin;
 use counting::{ConstantFiring, FEATURES, Gatherer, RuleStats};
-use plan::Plan;
+use plan::CountingPlan;
 
 /// A listed rule's weight is measured for an entity that has this many edges.
 const USUAL_EDGES: usize = 16;
@@ -110,8 +110,8 @@ fn two_of([_, _, squares, mean, ..]: [f32; FEATURES]) -> [f32; 2] {
 /// For each candidate of each of the `queries`, the features of the rules from each end in turn.
 fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32; FEATURES]> {
     let (selection, gatherers) = (batch.selection, batch.caches.get::<Pool<Gatherer>>());
-    let plans = Vec::from_iter(queries.iter().map(|&asked| Plan::new(asked, selection)));
-    let on_host = |plan: &Plan| {
+    let plans = Vec::from_iter(queries.iter().map(|&asked| CountingPlan::new(asked, selection)));
+    let on_host = |plan: &CountingPlan| {
         gatherers.with(|gatherer| {
             portable(|| {
                 Simd::default().run(
@@ -143,7 +143,7 @@ fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32;
 
 /// For each of `rows`, the most confident rules from one `end`, weighted by squared confidence.
 fn surest_rules(batch: &Batch, asked: Asked, end: End, rows: &[usize]) -> Vec<Origins> {
-    let (plan, mut firings) = (Plan::new(asked, batch.selection), Vec::new());
+    let (plan, mut firings) = (CountingPlan::new(asked, batch.selection), Vec::new());
     batch.caches.get::<Pool<Gatherer>>().with(|gatherer| {
         let note = |from, firing| firings.extend((from == end).then_some(firing));
         gatherer.gather(&plan, batch.selection, note);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::plan::Plan;
+use super::plan::CountingPlan;
 use crate::cluster::grow;
 use crate::graph::{EntityId, Link, RelationId};
 use crate::rerank::view::{Asked, View};
@@ -36,7 +36,7 @@ pub struct Peers {
 impl Peers {
     /// Finds the peers of the head, and their answers among the candidates.
     #[inline(always)]
-    pub fn find(&mut self, plan: &Plan) {
+    pub fn find(&mut self, plan: &CountingPlan) {
         let Asked { view, head, relation, candidates } = plan.asked;
         self.entities.drain(..).for_each(|peer| self.places[peer.index()] = NO_PEER);
         grow(&mut self.places, view.nodes(), NO_PEER);

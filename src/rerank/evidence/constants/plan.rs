@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use crate::graph::{EntityId, Link};
-use crate::rerank::evidence::Selection;
+use crate::rerank::evidence::EvidenceSettings;
 use crate::rerank::view::Asked;
 
 /// The most edges of one entity that serve as rule bodies.
@@ -16,7 +16,7 @@ const HOLDERS_PER_NEIGHBOUR: usize = 32;
 /// The most edges of the known answers that are counted on, unless the budget is lower.
 const MOST_EDGES: usize = 1 << 15;
 
-pub struct Plan<'a> {
+pub struct CountingPlan<'a> {
     pub asked: Asked<'a>,
     /// Some edges of the head, each with entities that have it too. The head may be among those.
     pub edges: Vec<(Link, Cow<'a, [EntityId]>)>,
@@ -27,11 +27,14 @@ pub struct Plan<'a> {
     pub end: Option<EntityId>,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> CountingPlan<'a> {
     /// Plans one query. If the holders of the head's edges exceed the `budget`, only the rarest
     /// edges are taken.
     #[inline(always)]
-    pub fn new(asked: Asked<'a>, Selection { neighbours, budget, .. }: Selection) -> Self {
+    pub fn new(
+        asked: Asked<'a>,
+        EvidenceSettings { neighbours, budget, .. }: EvidenceSettings,
+    ) -> Self {
         let Asked { view, head, relation, .. } = asked;
         let mut plan = Self { asked, edges: Vec::new(), answers: Vec::new(), end: None };
         let (most, mut peers) = (HOLDERS_PER_NEIGHBOUR * neighbours, 0);

@@ -6,7 +6,7 @@
 use tch::{Kind, Tensor};
 
 use super::counting::{DOUBT, RuleStats};
-use super::plan::{MOST_BODIES, Plan};
+use super::plan::{CountingPlan, MOST_BODIES};
 use crate::graph::{EntityId, Link};
 use crate::ground::tensor::{Array, Batch, Found, Stretches, TooLarge};
 use crate::rerank::view::Asked;
@@ -25,7 +25,7 @@ struct Rules {
 }
 
 /// For each of `plans` and each of its candidates, what the rules from the two ends say.
-pub fn stats(batch: Batch, plans: &[Plan]) -> Result<Vec<Vec<[RuleStats; 2]>>, TooLarge> {
+pub fn stats(batch: Batch, plans: &[CountingPlan]) -> Result<Vec<Vec<[RuleStats; 2]>>, TooLarge> {
     let owners = plans.len().checked_mul(batch.graph.relations());
     owners.and_then(|it| (it as i64).checked_mul(batch.index.stride)).ok_or(TooLarge::BY_HALF)?;
     let (of_heads, of_candidates) =
@@ -35,7 +35,7 @@ pub fn stats(batch: Batch, plans: &[Plan]) -> Result<Vec<Vec<[RuleStats; 2]>>, T
 }
 
 /// `r(X, t) <= q(X, c)` for each candidate `t` and each edge `q(h, c)` of the head.
-fn of_heads(Batch { index, limit, .. }: Batch, plans: &[Plan]) -> Result<Rules, TooLarge> {
+fn of_heads(Batch { index, limit, .. }: Batch, plans: &[CountingPlan]) -> Result<Rules, TooLarge> {
     let (mut lengths, mut predictions, mut supports) = (Vec::new(), Vec::new(), Vec::new());
     // Each candidate's key with its first rule, and each peer's key with its query and its edge.
     let (mut candidates, mut peers, mut queries, mut edges) = (vec![], vec![], vec![], vec![]);
@@ -84,14 +84,17 @@ fn of_heads(Batch { index, limit, .. }: Batch, plans: &[Plan]) -> Result<Rules, 
 }
 
 /// `r(h, Y) <= q(Y, c)` for each candidate `t` and each of its edges `q(t, c)`.
-fn of_candidates(Batch { graph, index, limit }: Batch, plans: &[Plan]) -> Result<Rules, TooLarge> {
+fn of_candidates(
+    Batch { graph, index, limit }: Batch,
+    plans: &[CountingPlan],
+) -> Result<Rules, TooLarge> {
     // A link's key is that of the row which lists its holders.
     let key = |query: usize, link: Link| {
         index.key(query * graph.relations() + link.relation.inverse().index(), link.neighbour)
     };
     let (mut known, mut hidden, mut bodies) = (Vec::new(), Vec::new(), Vec::new());
     let (mut lengths, mut ends, mut counts_itself) = (Vec::new(), Vec::new(), Vec::new());
-    for (query, Plan { asked, answers, end, .. }) in plans.iter().enumerate() {
+    for (query, CountingPlan { asked, answers, end, .. }) in plans.iter().enumerate() {
         let end = end.map_or(graph.entities(), EntityId::index);
         known.extend(answers.iter().flat_map(|links| links.iter()).map(|&link| key(query, link)));
         for holder in asked.view.touched().filter(|holder| holder.index() < end) {

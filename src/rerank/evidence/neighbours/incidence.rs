@@ -18,7 +18,7 @@ pub const KEPT_BYTES: usize = 96 << 20;
 
 /// The matrices of whole relations of one graph. They are kept while there is room.
 #[derive(Default)]
-struct Kept {
+struct CachedMatrices {
     by_relation: FxHashMap<RelationId, Arc<Incidence>>,
     bytes: usize,
 }
@@ -50,7 +50,7 @@ impl Incidence {
     /// The matrix of all the entities that have an edge of `relation`.
     #[inline(always)]
     pub fn of(graph: &Graph, relation: RelationId) -> Arc<Self> {
-        let cache = graph.cache::<Mutex<Kept>>();
+        let cache = graph.cache::<Mutex<CachedMatrices>>();
         let kept = || cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(incidence) = kept().by_relation.get(&relation) {
             return incidence.clone();

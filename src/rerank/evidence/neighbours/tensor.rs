@@ -11,7 +11,7 @@ const MEMBER_ROWS: usize = 14;
 const ENTRY_ROWS: usize = 7;
 
 /// `X X' + lambda I` for each tile.
-struct Matrix {
+struct GramMatrix {
     by_tile: Stretches,
     /// For each member: its tile, 1 in the lanes in which it takes part, and its diagonal element.
     tiles: Array,
@@ -43,7 +43,7 @@ pub fn neighbours(
     let (ridges, sides): (Vec<_>, Vec<_>) =
         posed.iter().filter_map(|(ridge, side)| Some((ridge, side.as_deref()?))).unzip();
     let solution =
-        Matrix::new(batch, &ridges).solve(Array::lanes(batch.index.device, &sides.concat()));
+        GramMatrix::new(batch, &ridges).solve(Array::lanes(batch.index.device, &sides.concat()));
     let [solution] = Array::download::<f32, 1>([&solution]);
     let mut rest = solution.as_chunks().0.iter().copied().map(Lanes);
     let read = |(queries, (ridge, side)): (&Queries, &(Ridge, Option<Vec<Lanes>>))| {
@@ -52,7 +52,7 @@ pub fn neighbours(
     Ok(tiles.iter().zip(&posed).map(read).collect())
 }
 
-impl Matrix {
+impl GramMatrix {
     fn new(batch: Batch, ridges: &[&Ridge]) -> Self {
         let device = batch.index.device;
         let (mut is_present, mut diagonal) = (Vec::new(), Vec::new());

@@ -13,7 +13,7 @@ const SHOWN_ATTRIBUTES: usize = 30;
 
 /// The roles of the columns, a few facts, the largest relations and hubs, and what was skipped.
 #[derive(Debug, Clone, Default)]
-pub struct Picture {
+pub struct Overview {
     files: Vec<String>,
     tables: Vec<String>,
     attributes: Vec<String>,
@@ -24,7 +24,7 @@ pub struct Picture {
     skipped: Vec<String>,
 }
 
-impl Picture {
+impl Overview {
     pub(in crate::ingest) fn add_file(&mut self, description: String) {
         if self.files.len() < SHOWN_FILES {
             self.files.push(description);
@@ -96,7 +96,7 @@ fn largest(names: Vec<&str>, uses: Vec<u64>) -> String {
         .join(", ")
 }
 
-impl fmt::Display for Picture {
+impl fmt::Display for Overview {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let nothing = ["nothing".to_owned()];
         let sections: [(&str, &[String]); 8] = [

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::error::Result;
 use crate::store;
 
-pub(super) enum Outcome {
+pub(super) enum JobResult {
     Value(Box<dyn Encode>),
     /// It came from another rank, or from the journal.
     Encoded(Vec<u8>),
@@ -25,7 +25,7 @@ impl<T: Serialize + Any + Send> Encode for T {
     }
 }
 
-impl Outcome {
+impl JobResult {
     pub fn new(value: impl Encode) -> Self {
         Self::Value(Box::new(value))
     }
@@ -41,7 +41,7 @@ impl Outcome {
     }
 }
 
-impl Serialize for Outcome {
+impl Serialize for JobResult {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
             Self::Value(value) => serializer.serialize_bytes(&(**value).encode()),
@@ -50,7 +50,7 @@ impl Serialize for Outcome {
     }
 }
 
-impl<'de> Deserialize<'de> for Outcome {
+impl<'de> Deserialize<'de> for JobResult {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         serde_bytes::deserialize(deserializer).map(Self::Encoded)
     }
