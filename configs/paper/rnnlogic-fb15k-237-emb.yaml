@@ -1,6 +1,6 @@
 # RNNLogic with embeddings as published, on FB15k-237. Cut to fit two cores: the generator has sizes
 # 32 and 64, not 512 and 256; bodies have up to 3 relations, not 4; the predictor sees a sample of
-# the facts; N is 100 and K 30, not 1,000 and 300; the embeddings have dimension 200, not 500; there
+# the facts; N is 100 and K 30, not 1,000 and 300; the embeddings have dimension 400, not 500; there
 # are 2 rounds.
 rnnlogic:
   max_length: 3
@@ -44,6 +44,6 @@ rnnlogic:
     eta: 3
 embedding:
   model: rotate
-  dimension: 200
+  dimension: 400
   margin: 9
   epochs: 30
