@@ -17,6 +17,10 @@ use pyo3::prelude::*;
 
 use arguments::{Reading, Source};
 
+/// As in the binary, where `main.rs` gives the reason. It serves only Rust's own allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The tables that may come with the training facts.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
