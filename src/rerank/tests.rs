@@ -10,7 +10,7 @@ use super::context::Context;
 use super::describe::{Describer, ListedTile};
 use super::evidence::constants::counting::{self, Gatherer};
 use super::evidence::constants::listing;
-use super::evidence::constants::plan::Plan;
+use super::evidence::constants::plan::CountingPlan;
 use super::evidence::neighbours::regression::{Queries, Regressions};
 use super::evidence::{inverse, places_of, rivals};
 use super::network::layers::SharedLayers;
@@ -190,7 +190,7 @@ proptest! {
             let (rule, asker) = asked.rule(end, firing);
             found.insert((rule, asker, firing.support as usize, firing.predictions as usize));
         };
-        Gatherer::default().gather(&Plan::new(asked, EVERYTHING), EVERYTHING, on_rule);
+        Gatherer::default().gather(&CountingPlan::new(asked, EVERYTHING), EVERYTHING, on_rule);
         prop_assert_eq!(found, expected);
     }
 
