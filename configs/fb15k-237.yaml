@@ -1,8 +1,11 @@
 # Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
 # stage sees every fact, with longer shortlists from weights that were fitted without that fact.
+# Those take 15 GB; what checkpoint.shortlist_megabytes leaves out is computed again in each pass.
 rnnlogic:
   rounds: 4
   held_out_share: 0
+  grounding:
+    budget: 500
   mining:
     proposals: 25
   generator:
@@ -13,9 +16,7 @@ rnnlogic:
     rules: 70
     effort: 0.15
   predictor:
-    # The other keys were chosen with this. The default has not been measured with them.
-    softmax: all
-    effort: 1.2
+    effort: 1.8
     weight_decay: 40
   e_step:
     effort: 0.05
@@ -23,9 +24,10 @@ rnnlogic:
     strength: 1
     evidence: [constants, both_ends, neighbours]
     neighbours: 48
-    shortlist: 128
+    budget: 8192
+    shortlist: 160
     folds: 3
-    effort: 4
+    effort: 5
     batches: 512
     rate: 0.008
     embedding_rate: 0.04

@@ -2,23 +2,23 @@
 # validate worse than those of five.
 rnnlogic:
   max_length: 5
-  rounds: 6
+  rounds: 8
   held_out_share: 0
   grounding:
     budget: 300
   mining:
     effort: 3
   generator:
-    proposals: 1000
+    proposals: 1500
   admission:
-    rules: 100
-    effort: 0.2
+    rules: 150
+    effort: 0.4
   predictor:
-    effort: 0.6
+    effort: 1.5
   e_step:
     k: 20
     effort: 0.05
   reranker:
-    shortlist: 64
-    effort: 1.5
+    shortlist: 128
+    effort: 3
     epochs: 3

@@ -36,6 +36,7 @@ rnnlogic:
   plus:
     enabled: true
     aggregator: sum
+    effort: 0.9
   embeddings:
     enabled: true
     eta: [4, 2, 8]
