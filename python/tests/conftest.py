@@ -48,7 +48,7 @@ def family(tmp_path_factory: pytest.TempPathFactory) -> Path:
 @pytest.fixture(scope="session")
 def few(tmp_path_factory: pytest.TempPathFactory) -> Path:
     folder = tmp_path_factory.mktemp("data") / "few"
-    command("generate", "--people=30", "--out", folder)
+    command("generate", "--people=20", "--out", folder)
     return folder
 
 

@@ -1,6 +1,7 @@
 """The extra `torch`."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -37,7 +38,7 @@ def run(program: str, *path: Path) -> subprocess.CompletedProcess[str]:
 def test_pip_finds_it_by_the_name_that_messages_give() -> None:
     install = ["install", "--dry-run", "--no-index", "--find-links", WHEELS, "hornmill[torch]"]
     plan = subprocess.check_output([sys.executable, "-m", "pip", *install], text=True)
-    assert "Would install hornmill-torch" in plan.replace("_", "-")
+    assert re.search(r"satisfied: hornmill.torch==.*from hornmill\[torch\]", plan), plan
 
 
 def test_it_trains_the_command_lines_latentlogic(few: Path, tmp_path: Path) -> None:

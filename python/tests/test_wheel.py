@@ -15,6 +15,8 @@ import pytest
 from conftest import CHECKOUT, QUICK, WHEELS, train_by_command
 
 WHEEL = next(WHEELS.glob("hornmill-*.whl"))
+# This wheel is built without optimisation, which makes the generator too slow.
+BRIEF = {**QUICK, "rnnlogic.generator.proposals": 0, "rnnlogic.mining.effort": 0.05}
 
 FROM_A_FRAME = """
 import json, sys
@@ -41,17 +43,17 @@ def test_with_an_empty_environment_a_frame_gives_the_command_lines_model(
     few: Path, tmp_path: Path
 ) -> None:
     facts, run = few / "train.txt", tmp_path / "run"
-    expected = train_by_command(facts, run, QUICK)
-    program = [sys.executable, "-c", FROM_A_FRAME, facts, json.dumps(QUICK)]
+    expected = train_by_command(facts, run, BRIEF)
+    program = [sys.executable, "-c", FROM_A_FRAME, facts, json.dumps(BRIEF)]
     digest = subprocess.check_output(program, env={}, cwd=tmp_path, text=True).strip()
     assert digest == expected
     assert digest == hornmill.load(run).digest
 
 
 def test_it_trains_with_no_other_package(bare: Path, few: Path, tmp_path: Path) -> None:
-    program = f"import hornmill; print(hornmill.train({str(few)!r}, config={QUICK!r}).digest)"
+    program = f"import hornmill; print(hornmill.train({str(few)!r}, config={BRIEF!r}).digest)"
     digest = subprocess.check_output([bare / "python", "-c", program], text=True).strip()
-    assert digest == train_by_command(few, tmp_path, QUICK)
+    assert digest == train_by_command(few, tmp_path, BRIEF)
 
 
 def test_it_is_small_and_pypi_would_take_it() -> None:

@@ -12,6 +12,15 @@ fn score(split: &Value) -> f64 {
     split["mrr"].as_f64().or(split["accuracy"].as_f64()).unwrap()
 }
 
+/// The keys that say how to compute, and the two that are accepted and have no effect.
+const NOT_IN_A_RECIPE: [&str; 5] = [
+    ".device",
+    ".cluster.",
+    ".checkpoint.",
+    ".rnnlogic.admission.edge_budget",
+    ".rnnlogic.reranker.vote_budget",
+];
+
 /// Each dotted key of a configuration, with its value.
 fn leaves(section: &Value) -> BTreeMap<String, Value> {
     let Some(keys) = section.as_object() else { return [(String::new(), section.clone())].into() };
@@ -49,9 +58,7 @@ fn stored_shards_models_and_checkpoints_of_every_method_open_and_work() {
             let resumed = score(&scratch.results(method)["test"]);
             assert!((resumed - expected).abs() < 0.02, "{version}/{method}");
             let recipe = keys(&format!("{method}/recipe.yaml"));
-            let is_of_model = |key: &str| {
-                ![".device", ".cluster.", ".checkpoint."].iter().any(|it| key.starts_with(it))
-            };
+            let is_of_model = |key: &str| !NOT_IN_A_RECIPE.iter().any(|it| key.starts_with(it));
             for (key, value) in
                 given.iter().filter(|(key, value)| is_of_model(key) && *value != "auto")
             {
