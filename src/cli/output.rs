@@ -13,7 +13,7 @@ pub fn print(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> 
     print_unless_closed(fill).map(drop)
 }
 
-/// Like [`print`], and returns `None` if the reader has stopped.
+/// Like [`print()`], and returns `None` if the reader has stopped.
 pub fn print_unless_closed(
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<Option<()>> {

@@ -8,7 +8,7 @@
 //! | Stage | Question |
 //! |---|---|
 //! | [`bytes`] | What is inside the file, pipe, compression or archive? |
-//! | [`format`] | Which format is that, and what are its [`row`]s? |
+//! | [`mod@format`] | Which format is that, and what are its [`row`]s? |
 //! | [`roles`] | What is each column, and so what does a row say? |
 //! | [`facts`] | Which facts, false triples and labels do all the files give? |
 //! | [`audit`] | Does the resulting graph look misread? |

@@ -1,4 +1,4 @@
-//! Writing rule files. [`super::read`] reads each of them back.
+//! Writing rule files. [`mod@super::read`] reads each of them back.
 
 use std::io::{self, Write};
 

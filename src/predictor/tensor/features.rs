@@ -19,7 +19,7 @@ pub struct Grounded {
     /// For each hit, its index in `reaches`, and its entity.
     pub owners: Array,
     pub entities: Array,
-    /// For each channel that has a feature, each hit's *level*: its feature in [`unit`]s.
+    /// For each channel that has a feature, each hit's *level*: its feature in [`unit()`]s.
     pub levels: Vec<Array>,
     /// The edges that each task visited.
     pub visited: Vec<u64>,

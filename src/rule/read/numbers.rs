@@ -43,7 +43,7 @@ impl Collector<'_> {
 }
 
 /// The relation of `graph`, if any, that each number in an RNNLogic file stands for. Without a
-/// dictionary, the numbers are those that [`super::relations_dict`] would list.
+/// dictionary, the numbers are those that [`crate::rule::relations_dict`] would list.
 fn numbered_relations(path: &Path, graph: &Graph) -> Result<Vec<Option<RelationId>>> {
     let with_inverses = |named: Vec<Option<RelationId>>| {
         let inverses = named.iter().map(|relation| relation.map(RelationId::inverse));
