@@ -83,9 +83,8 @@ TABLES: dict[str, list[Run]] = {
     ],
     "fast": [Run(name, name, "fast.yaml") for name in LARGE],
     "best": [
-        Run(f"{name}{end}", name, f"{name}{end}.yaml")
-        for name in LARGE + SMALL
-        for end in ("", "-emb")
+        *(Run(name, name, f"{name}.yaml") for name in [*LARGE, "nell-995", *SMALL]),
+        *(Run(f"{name}-emb", name, f"{name}-emb.yaml") for name in LARGE + SMALL),
     ],
     "inductive": [
         Run(name, f"inductive/{name}", applied_to=f"inductive/{name}_ind")

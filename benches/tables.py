@@ -76,7 +76,7 @@ def evaluate(run: Path, *flags: str) -> Any:
 
 def growth(scratch: Path, _: str) -> Rows:
     yield ["Entities", "Triples", "Prepare (s)", "Test", *COST]
-    for people in 150_000, 1_500_000:
+    for people in 150_000, 1_500_000, 4_620_000:
         text, shards = scratch / f"{people}", scratch / f"{people}.shards"
         splits = "--valid=5000", "--test=5000"
         output_of(HORNMILL, "generate", f"--people={people}", *splits, f"--out={text}")
