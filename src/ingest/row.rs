@@ -64,6 +64,11 @@ struct Cell {
 }
 
 impl Row {
+    /// Its length as a line: the cells, and a separator for each.
+    fn bytes(&self) -> usize {
+        self.text.len() + self.len()
+    }
+
     pub fn start(&mut self, number: u64) {
         (self.number, self.fault, self.has_gaps) = (number, None, false);
         self.text.clear();
@@ -214,7 +219,7 @@ impl Table {
             && bytes < SAMPLE_BYTES
             && self.format.read(&mut row)?
         {
-            bytes += row.text.len() + row.len();
+            bytes += row.bytes();
             self.sample.push_back(row.clone());
         }
         Ok(())
@@ -222,7 +227,7 @@ impl Table {
 
     /// Whether the file ended before the sample was full.
     pub fn is_all_sampled(&self) -> bool {
-        let bytes: usize = self.sample.iter().map(|row| row.text.len() + row.len()).sum();
+        let bytes: usize = self.sample.iter().map(Row::bytes).sum();
         self.sample.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES
     }
 

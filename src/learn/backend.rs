@@ -88,25 +88,30 @@ impl Selector {
 
     /// Runs `native` or `tensor`, whichever is chosen, and returns its result.
     pub fn run<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> T {
-        match self.chosen.get_or_init(|| self.trial(&native, &tensor)) {
+        // Other threads wait for the trial, so they disturb neither timing.
+        match self.chosen.get_or_init(|| faster(self.work, self.threads, &native, &tensor)) {
             Backend::Tensor => tensor(),
             _ => native(),
         }
     }
+}
 
-    /// Times both forms and returns the faster. Other threads wait, so they disturb neither timing.
-    pub fn trial<T>(&self, native: impl Fn() -> T, tensor: impl Fn() -> T) -> Backend {
-        let (native, tensor) = (warm_time(native) / self.threads as u32, warm_time(tensor));
-        let (faster, name) =
-            if tensor < native { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };
-        tracing::info!(
-            "{}: the first batch takes {native:.2?} natively, if shared by {} thread(s), and \
-             {tensor:.2?} on the device; taking the {name} back end",
-            self.work,
-            self.threads
-        );
-        faster
-    }
+/// Times both forms of some `work`, and logs and returns the faster. The native kernel would run on
+/// all `threads` side by side, while they would share one device.
+pub fn faster<T>(
+    work: &str,
+    threads: usize,
+    native: impl Fn() -> T,
+    tensor: impl Fn() -> T,
+) -> Backend {
+    let (native, tensor) = (warm_time(native) / threads as u32, warm_time(tensor));
+    let (faster, name) =
+        if tensor < native { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };
+    tracing::info!(
+        "{work}: the first batch takes {native:.2?} natively, if shared by {threads} thread(s), and \
+         {tensor:.2?} on the device; taking the {name} back end"
+    );
+    faster
 }
 
 /// The time of a second run of `work`, since the first also loads kernels and allocates memory.

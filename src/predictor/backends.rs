@@ -64,10 +64,7 @@ impl<'a> Backends<'a> {
         on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
-        match self.hardware.uses_tensors {
-            true => self.grounder.run(items, &on_device, &on_host),
-            false => items.iter().map(on_host).collect(),
-        }
+        self.map(self.hardware.uses_tensors, items, on_device, on_host)
     }
 
     /// [`Backends::run`] for work of the second stage, which has its own choice of back end.
@@ -77,7 +74,17 @@ impl<'a> Backends<'a> {
         on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
-        match self.hardware.reranks_on_tensors {
+        self.map(self.hardware.reranks_on_tensors, items, on_device, on_host)
+    }
+
+    fn map<I, T>(
+        &self,
+        on_tensors: bool,
+        items: &[I],
+        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_host: impl Fn(&I) -> T,
+    ) -> Vec<T> {
+        match on_tensors {
             true => self.grounder.run(items, &on_device, &on_host),
             false => items.iter().map(on_host).collect(),
         }

@@ -21,7 +21,7 @@ pub const FIRST_RULE: usize = HANDICAP + 1;
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct RuleSet {
     pub priors: [f32; PRIORS],
-    rules: Vec<WeightedRule>,
+    rules: Vec<BudgetedRule>,
     /// The work of grounding one tile, in edges, as last measured. It sizes and shares the work.
     pub cost: u64,
     #[serde(deserialize_with = "since_version_3")]
@@ -43,7 +43,7 @@ impl Default for Handicap {
 
 /// One rule of a set.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-struct WeightedRule {
+struct BudgetedRule {
     body: Body,
     #[serde(deserialize_with = "read_weights")]
     weights: [f32; CHANNELS],
@@ -157,7 +157,7 @@ impl RuleSet {
     pub fn extend_within(&mut self, bodies: impl IntoIterator<Item = Body>, budget: Budget) {
         let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
         let new = bodies.into_iter().filter(|&body| present.insert(body));
-        self.rules.extend(new.map(|body| WeightedRule { body, weights: [0.0; CHANNELS], budget }));
+        self.rules.extend(new.map(|body| BudgetedRule { body, weights: [0.0; CHANNELS], budget }));
         self.trie = Prepared::default();
     }
 

@@ -127,15 +127,15 @@ fn backends(
         (config.rnnlogic.predictor.backend, config.embedding.backend);
     let has_rules = matches!(config.method, Method::RnnLogic | Method::LatentLogic);
     let has_vectors = !has_rules || config.rnnlogic.embeddings.enabled;
-    let earlier = Config::read(&run.recipe()).ok();
+    let earlier = || Config::read(&run.recipe()).ok();
     if has_rules && predictor.on(device).is_none() {
-        predictor = match &earlier {
+        predictor = match earlier() {
             Some(earlier) => earlier.rnnlogic.predictor.backend,
             None => Comparison::on(graph, device, cluster)?.choose(cluster.threads()),
         };
     }
     if has_vectors && vectors.on(device).is_none() && config.embedding.import.is_none() {
-        vectors = match &earlier {
+        vectors = match earlier() {
             Some(earlier) => earlier.embedding.backend,
             None => embedding::faster_backend(cluster, graph, &config.embedding, device)?,
         };

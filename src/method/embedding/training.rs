@@ -13,7 +13,7 @@ use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, 
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::learn::{Backend, Device, DeviceMemory, Selector, annealed};
+use crate::learn::{Backend, Device, DeviceMemory, annealed, faster};
 use crate::progress::Progress;
 use crate::random::stream;
 use crate::run::Session;
@@ -266,6 +266,10 @@ pub fn faster_backend(
     let (objective, memory) =
         (objective(config, entities), DeviceMemory::new(cluster.tensor_bytes(), 1));
     let gradient = |backend| Gradient::of(batch.clone(), &objective, backend, (device, &memory));
-    let selector = Selector::new("Embeddings", Backend::Auto, device, cluster.threads());
-    Ok(selector.trial(|| gradient(Backend::Native), || gradient(Backend::Tensor)))
+    Ok(faster(
+        "Embeddings",
+        cluster.threads(),
+        || gradient(Backend::Native),
+        || gradient(Backend::Tensor),
+    ))
 }
