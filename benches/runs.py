@@ -36,6 +36,7 @@ ABLATIONS = {
     "No walk back": "predictor.channels=[count,forward,similarity]",
     "No similarity": "predictor.channels=[count,forward,backward]",
     "No extra budget for important rules": "grounding.extra=0",
+    "No common answers, and shortlists of one length": "reranker.common=0 reranker.growth=0",
     "No priors": "predictor.priors=false",
     "No handicap for unreached entities": "predictor.softmax=all",
     "Softmax over reached entities": "predictor.softmax=reached",
@@ -43,9 +44,9 @@ ABLATIONS = {
     "Only the edge is hidden": "hide=edge",
     "One answer held out at a time": "held_out_share=0",
     "No generator": "generator.proposals=0",
-    "No generator, as many proposals": "generator.proposals=0 mining.proposals=207",
-    "No generator, more time": "generator.proposals=0 mining.proposals=333 predictor.effort=0.3",
-    "The generator alone": "mining.proposals=0 generator.proposals=207",
+    "No generator, as many proposals": "generator.proposals=0 mining.proposals=373",
+    "No generator, more time": "generator.proposals=0 mining.proposals=600 mining.keep=2000 mining.effort=2",
+    "The generator alone": "mining.proposals=0 generator.proposals=373",
 }
 FEW_RULES = "generator.proposals=100 e_step.k=30"
 RNNLOGIC_PARTS = {
@@ -61,7 +62,7 @@ LATENTLOGIC_PARTS = {
 }
 EXACTLY = (
     "rounds=1 admission.by=all reranker.strength=0 "
-    "mining.parts=1 predictor.softmax=all predictor.steps_at_once=1"
+    "mining.parts=1 predictor.softmax=all predictor.steps_at_once=1 grounding.extra=128 e_step.k=5"
 )
 
 

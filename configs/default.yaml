@@ -57,8 +57,11 @@ rnnlogic:
     # The edges that one query may follow in each hop of a rule; null follows all. auto takes 1,000 to
     # 100, and null with the paper's features, `counts` and `reached`.
     budget: auto
-    # Each relation has so many more budgets, which its rules share by their importance.
-    extra: 128
+    # The factor on that for a rule that reads attributes. auto takes 1, and down to 0.25 on sparse graphs.
+    attributes: auto
+    # Each relation has so many more budgets, which its rules share by their importance. auto takes
+    # 128, and down to a third of that on sparse graphs.
+    extra: auto
 
   mining:
     # Each relation is mined with effort x 10,000 x sqrt(facts) walks. auto takes 1.
@@ -72,8 +75,9 @@ rnnlogic:
     proposals: 40
 
   generator:
-    # The bodies that it proposes for each relation in each round; 0 trains no generator.
-    proposals: 250
+    # The bodies that it proposes for each relation in each round; 0 trains no generator. auto takes
+    # 250, and up to twice that on sparse graphs.
+    proposals: auto
     # The most for each fact of the relation. auto takes 8, and fewer among hundreds of relations.
     proposals_per_fact: auto
     # How it proposes them: beam or sample.
@@ -98,9 +102,10 @@ rnnlogic:
     # gain admits the proposals that most help the current model, and uniform those with the
     # highest H against a uniform guess. all takes every proposal in place of the last round's.
     by: gain
-    # The most rules admitted to a relation in one round.
-    rules: 35
-    # For trying proposals. It doubles twice, while the weaker ones drop out. auto takes 0.025.
+    # The most rules admitted to a relation in one round. auto takes 35, and up to 70 on sparse graphs.
+    rules: auto
+    # For trying proposals. It doubles twice, while the weaker ones drop out. auto takes 0.025, and up
+    # to 0.05 on sparse graphs.
     effort: auto
     # A relation takes all its proposals, untried, if an epoch with them visits fewer edges than this.
     # auto takes 2,500,000 to 0.
@@ -125,9 +130,10 @@ rnnlogic:
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
     # For the final fit, which takes at most `epochs` passes in at most so many `steps`. The
-    # fits of earlier rounds get a fifth of each. auto takes 0.3 on a small graph and 0.2 on a large one.
+    # fits of earlier rounds get a fifth of each. auto takes 0.3 on a small graph and 0.2 on a large one,
+    # and 12 passes. It doubles both on a graph that is small and dense.
     effort: auto
-    epochs: 12
+    epochs: auto
     steps: 200
     # So many steps find their gradients at the same weights, which gives ranks more tiles to share.
     # auto takes 1 among many relations. Among few it takes up to 8, or 15 with millions of facts.
@@ -138,14 +144,16 @@ rnnlogic:
     # Adagrad's learning rate, which is lowered for relations where many rules fire together.
     rate: 0.3
     # The precision of a Gaussian prior on rule weights. Validation chooses from a list, whose first
-    # serves the earlier rounds. auto takes [40, 100, 20, 300] to 40 alone.
+    # serves the earlier rounds. auto takes [40, 100, 20, 300] to 40 alone, and 300 alone on a graph
+    # that is small and dense.
     weight_decay: auto
 
   e_step:
     # An instance picks its `top_k` rules by H (eq. 7), or draws a `sample` of k from the posterior.
     # reinforce replaces EM with REINFORCE, which rewards sets of k rules drawn from the generator.
     select: top_k
-    k: 5
+    # auto takes 5, and up to 20 on sparse graphs.
+    k: auto
     # The factor on log RNN(rule | r) in H.
     prior_weight: 0.01
     # auto takes 0.025 to 0.015.
@@ -178,6 +186,11 @@ rnnlogic:
     aggregator: sum
     # The candidates that it reranks for each query.
     shortlist: 40
+    # So many more for each answer that the head has already.
+    growth: 1
+    # An answer of one in so many of a relation's facts is a candidate even if no rule reaches it; with
+    # 0, none is. auto takes 0, and up to 128 on sparse graphs.
+    common: auto
     # The facts that it trains on are cut into `folds`, of which `refits` are shortlisted by weights that
     # were fitted on the others. auto takes 4 folds and refits 4 to 0, or all if `folds` is given.
     folds: auto

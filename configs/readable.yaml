@@ -4,6 +4,8 @@
 rnnlogic:
   most_rules: 10
   rounds: 8
+  grounding:
+    extra: 128
   mining:
     effort: 3
     keep: 2000
@@ -12,6 +14,7 @@ rnnlogic:
     proposals: 0
   admission:
     rules: 3
+    effort: 0.025
     affordable: 0
   predictor:
     weight_decay: [3, 30]

@@ -15,11 +15,14 @@ rnnlogic:
   predictor:
     features: damped
     channels: [count, forward, backward]
+    epochs: 12
     fewest_updates: 16
     weight_decay: [20, 40, 100]
   e_step:
     effort: 0.025
   reranker:
     shortlist: 48
+    growth: 0
+    common: 0
     effort: 0.6
     width: null

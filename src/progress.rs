@@ -25,11 +25,11 @@ pub fn suspend<T>(print: impl FnOnce() -> T) -> T {
 /// One piece of long work. Threads may advance it together; dropping it clears its bar.
 pub enum Progress {
     Bar(ProgressBar),
-    Lines(Lines),
+    Lines(LogLines),
 }
 
 /// Progress where no bar is shown.
-pub struct Lines {
+pub struct LogLines {
     label: String,
     began: Instant,
     /// The units of work finished before `began`, by an earlier process. `done` includes them.
@@ -49,7 +49,7 @@ impl Progress {
         let label = label.to_owned();
         if !SHOWN.load(Relaxed) || BARS.is_hidden() {
             let (began, logged) = (Instant::now(), 0.into());
-            return Self::Lines(Lines {
+            return Self::Lines(LogLines {
                 label,
                 began,
                 before: done,
@@ -78,7 +78,7 @@ impl Progress {
     }
 }
 
-impl Lines {
+impl LogLines {
     fn advance(&self, units: u64) {
         let (done, time) = (self.done.fetch_add(units, Relaxed) + units, self.began.elapsed());
         let due = time.as_secs() / LOG_EVERY.as_secs();

@@ -24,6 +24,7 @@ rnnlogic:
     softmax: all
     start: zero
     effort: 4
+    epochs: 12
     rate: 0.3
     weight_decay: 10
   e_step:

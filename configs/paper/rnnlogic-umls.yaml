@@ -24,6 +24,7 @@ rnnlogic:
     softmax: reached
     start: advantage
     effort: 4
+    epochs: 12
     rate: 8
     weight_decay: [0.05, 0.01, 0.2]
   e_step:

@@ -27,7 +27,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use graph::{Dataset, EntityId, Graph, Split};
-use ingest::stories::{Labels, Story};
+use ingest::stories::{LabelNeed, Story};
 use sections::{attribute, cluster, learn, method, run};
 use store::Access;
 use tempfile::TempDir;
@@ -115,7 +115,7 @@ pub fn lists(bytes: &[u8]) {
 pub fn rules(bytes: &[u8]) {
     let (_folder, path) = folder(&["rules", "relations.dict"], bytes);
     let Ok(rules) = rule::read_listing(&path, &GRAPH) else { return };
-    for format in [rule::Format::Text, rule::Format::Tsv, rule::Format::Json] {
+    for format in [rule::RuleFormat::Text, rule::RuleFormat::Tsv, rule::RuleFormat::Json] {
         let mut text = Vec::new();
         format.write(&mut text, &rules, &Default::default(), &GRAPH).unwrap();
         fs::write(&path, text).unwrap();
@@ -134,7 +134,7 @@ fn weighted(rules: &rule::Listing) -> Vec<String> {
 /// A story that is read refers only to nodes that it has.
 pub fn stories(bytes: &[u8]) {
     let (_folder, path) = folder(&["stories"], bytes);
-    for (_, story) in Story::read_all(&path, Labels::Optional).unwrap_or_default() {
+    for (_, story) in Story::read_all(&path, LabelNeed::Optional).unwrap_or_default() {
         let ends = story.edges.iter().flat_map(|edge| [edge.from, edge.to]);
         assert!(ends.chain([story.source, story.target]).all(|node| node < story.nodes.len()));
     }

@@ -13,7 +13,7 @@ use crate::ingest::is_naming;
 const NAME: &str = "name";
 
 /// The entities whose attributes become edges.
-pub struct Scope<'a> {
+pub struct Coverage<'a> {
     graph: &'a Graph,
     /// The entities of this split and the earlier ones are in scope.
     pub last: Split,
@@ -21,7 +21,7 @@ pub struct Scope<'a> {
     new: Interner,
 }
 
-impl<'a> Scope<'a> {
+impl<'a> Coverage<'a> {
     pub fn of(graph: &'a Graph, last: Split) -> Self {
         Self { graph, last, new: Interner::default() }
     }
@@ -58,24 +58,27 @@ impl<'a> Scope<'a> {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub struct Cell<'a> {
+pub struct EntityCell<'a> {
     pub entity: EntityId,
     pub value: Cow<'a, str>,
 }
 
 pub struct Cells<'a> {
     /// The cells of each attribute that has any, sorted.
-    pub columns: BTreeMap<&'a str, Vec<Cell<'a>>>,
+    pub columns: BTreeMap<&'a str, Vec<EntityCell<'a>>>,
 }
 
 impl<'a> Cells<'a> {
     /// The cells of the entities in `scope`. With `reads_names`, an entity without a naming
     /// attribute gets its label, or else its own name, as the attribute `name`.
-    pub fn of(graph: &'a Graph, scope: &Scope, reads_names: bool) -> Self {
+    pub fn of(graph: &'a Graph, scope: &Coverage, reads_names: bool) -> Self {
         let mut columns = BTreeMap::<_, Vec<_>>::new();
         for (attribute, cells) in &graph.attributes().columns {
             let found = cells.iter().filter_map(|it| {
-                Some(Cell { entity: scope.find(&it.entity)?, value: it.value.as_str().into() })
+                Some(EntityCell {
+                    entity: scope.find(&it.entity)?,
+                    value: it.value.as_str().into(),
+                })
             });
             columns.insert(attribute.as_str(), found.collect());
         }
@@ -86,7 +89,7 @@ impl<'a> Cells<'a> {
                 |(entity, name)| {
                     let value =
                         graph.entity_label(entity).map_or_else(|| spaced(name).into(), Cow::from);
-                    Cell { entity, value }
+                    EntityCell { entity, value }
                 },
             );
             cells.columns.entry(NAME).or_default().extend(own);
@@ -97,7 +100,7 @@ impl<'a> Cells<'a> {
     }
 
     /// The cells that name an entity.
-    pub fn names(&self) -> impl Iterator<Item = &Cell<'a>> {
+    pub fn names(&self) -> impl Iterator<Item = &EntityCell<'a>> {
         self.columns
             .iter()
             .filter(|(attribute, _)| is_naming(attribute))

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::cells::{Cell, Cells, Scope, spaced};
+use super::cells::{Cells, Coverage, EntityCell, spaced};
 use super::intervals::Intervals;
-use super::text::{Language, Names, Reader, TextItem};
+use super::text::{Language, Mentionable, Reader, TextItem, shape};
 use crate::graph::{Additions, Aspect, EntityId, Graph, RelationId, Triple, Value};
 
 /// The attribute name of the user's vectors.
@@ -17,19 +17,19 @@ const NEAREST: usize = 4;
 
 /// One attribute, and how it is read.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Column {
+pub struct UsedAttribute {
     pub attribute: String,
-    pub reading: Reading,
+    pub reading: CellReading,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub enum Reading {
+pub enum CellReading {
     Category,
     Text(Language),
     Quantity(Intervals),
 }
 
-impl Reading {
+impl CellReading {
     pub fn aspects(&self) -> Vec<Aspect> {
         match self {
             Self::Category => vec![Aspect::Whole],
@@ -41,34 +41,52 @@ impl Reading {
 
 /// The entities, values and edges that the `cells` of these `columns`, and any vectors, add to
 /// `graph`, which must have their facets.
-pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -> Additions {
+pub fn derive(
+    graph: &Graph,
+    scope: &Coverage,
+    cells: &Cells,
+    columns: &[UsedAttribute],
+) -> Additions {
     let (mut edges, mut languages) = (PendingEdges::default(), BTreeMap::new());
-    for Column { attribute, reading } in columns {
+    for UsedAttribute { attribute, reading } in columns {
         let own = cells.columns.get(attribute.as_str()).map_or(&[][..], Vec::as_slice);
         edges.turn_to(graph, attribute);
         match reading {
-            Reading::Category => own.iter().for_each(|Cell { entity, value }| {
+            CellReading::Category => own.iter().for_each(|EntityCell { entity, value }| {
                 edges.add(
                     *entity,
                     Aspect::Whole,
                     TextItem::Text { key: &value.to_lowercase(), shown: value },
                 );
             }),
-            Reading::Quantity(intervals) => own.iter().for_each(|Cell { entity, value }| {
-                for (aspect, interval) in intervals.around(value) {
-                    edges.add_value(*entity, aspect, &intervals.name(attribute, interval), || {
-                        intervals.value(interval)
-                    });
-                }
-            }),
-            Reading::Text(language) => {
+            CellReading::Quantity(intervals) => {
+                own.iter().for_each(|EntityCell { entity, value }| {
+                    for (aspect, interval) in intervals.around(value) {
+                        edges.add_value(
+                            *entity,
+                            aspect,
+                            &intervals.name(attribute, interval),
+                            || intervals.value(interval),
+                        );
+                    }
+                })
+            }
+            CellReading::Text(language) => {
                 let (reader, names) = languages
                     .entry(&language.stemmer)
                     .or_insert_with(|| prepare(&language.stemmer, scope, cells));
-                for Cell { entity, value } in own {
+                for EntityCell { entity, value } in own {
                     language.read(&reader.words(value), names, |aspect, found| {
                         edges.add(*entity, aspect, found)
                     });
+                    if edges.facets.contains_key(&Aspect::Shape) {
+                        let shape = shape(value);
+                        edges.add(
+                            *entity,
+                            Aspect::Shape,
+                            TextItem::Text { key: &format!("[{shape}]"), shown: &shape },
+                        );
+                    }
                 }
             }
         }
@@ -88,8 +106,9 @@ pub fn derive(graph: &Graph, scope: &Scope, cells: &Cells, columns: &[Column]) -
 }
 
 /// The reader of one language, and the names that it can find in a text.
-fn prepare(stemmer: &str, scope: &Scope, cells: &Cells) -> (Reader, Names) {
-    let (mut reader, mut names, named) = (Reader::new(stemmer), Names::default(), cells.named());
+fn prepare(stemmer: &str, scope: &Coverage, cells: &Cells) -> (Reader, Mentionable) {
+    let (mut reader, mut names, named) =
+        (Reader::new(stemmer), Mentionable::default(), cells.named());
     cells.names().for_each(|cell| names.add(cell.entity, &cell.value, &mut reader));
     let unnamed = scope
         .entities()
@@ -152,7 +171,7 @@ impl PendingEdges {
     }
 
     /// Gives the values their ids. A value that only one entity has joins nothing, and is left out.
-    fn finish(self, graph: &Graph, scope: &Scope) -> Additions {
+    fn finish(self, graph: &Graph, scope: &Coverage) -> Additions {
         let entities = Vec::from_iter(scope.new_names().into_iter().map(str::to_owned));
         let is_shared =
             |(_, it): &(String, Holders)| it.edges.iter().any(|edge| edge.0 != it.edges[0].0);

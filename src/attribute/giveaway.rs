@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use tracing::warn;
 
-use super::cells::{Cell, Cells};
+use super::cells::{Cells, EntityCell};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
@@ -38,7 +38,7 @@ pub fn warn_of(cluster: &Cluster, graph: &Graph, cells: &Cells) -> Result<()> {
 
 /// Whether nearly every value names its entity's answer of `relation`, or always comes with the
 /// same answer.
-fn gives_away(graph: &Graph, relation: RelationId, cells: &[Cell]) -> bool {
+fn gives_away(graph: &Graph, relation: RelationId, cells: &[EntityCell]) -> bool {
     let (edges, askers) = (graph.edges(relation), graph.edges(relation.inverse()));
     let heads = edges.sources().len();
     let commonest = || askers.rows().map(|(_, heads)| heads.len()).max().unwrap_or(0);

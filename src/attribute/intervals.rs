@@ -14,7 +14,7 @@ use super::cells::Cells;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Aspect, EntityId, Graph, RelationId, Value};
-use crate::ingest::{Kind, Notation};
+use crate::ingest::{AttributeKind, NumberNotation};
 
 /// `n` values are cut into about `HALVES * sqrt(n)` half-bands.
 const HALVES: f64 = 1.3;
@@ -39,7 +39,7 @@ pub struct Interval {
 /// The bands and ranges of one attribute.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Intervals {
-    notation: Notation,
+    notation: NumberNotation,
     /// Where one half of a band ends and the next starts, ascending.
     cuts: Vec<f64>,
     ranges: Vec<Interval>,
@@ -54,11 +54,11 @@ impl Intervals {
         cluster: &Cluster,
         graph: &Graph,
         cells: &Cells,
-        kinds: &[(&'a str, Kind)],
+        kinds: &[(&'a str, AttributeKind)],
     ) -> Result<BTreeMap<&'a str, Self>> {
         let (mut all, mut by_entity) = (Vec::new(), FxHashMap::<_, Vec<_>>::default());
         for &(attribute, kind) in kinds {
-            let Kind::Quantity(notation) = kind else { continue };
+            let AttributeKind::Quantity(notation) = kind else { continue };
             let numbers = cells.columns[attribute]
                 .iter()
                 .filter_map(|it| Some((it.entity, notation.read(&it.value)?)));
@@ -244,7 +244,8 @@ mod tests {
     #[test]
     fn close_numbers_share_a_band_and_far_ones_none() {
         let cuts = cuts((0..400).map(f64::from).collect());
-        let intervals = Intervals { notation: Notation::DecimalPoint, cuts, ranges: Vec::new() };
+        let intervals =
+            Intervals { notation: NumberNotation::DecimalPoint, cuts, ranges: Vec::new() };
         let share = |one: i32, other: i32| {
             let [one, other] = [one, other].map(|it| intervals.around(&it.to_string()));
             one.iter().any(|band| other.contains(band))

@@ -24,10 +24,10 @@ use tracing::{info, warn};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result, nearest};
 use crate::graph::{Aspect, Facet, Graph, Split};
-use crate::ingest::{Kind, labels_in};
+use crate::ingest::{AttributeKind, labels_in};
 use crate::store::{Format, encode, ensure};
-use cells::{Cells, Scope};
-use edges::{Column, Reading, VECTORS};
+use cells::{Cells, Coverage};
+use edges::{CellReading, UsedAttribute, VECTORS};
 use intervals::Intervals;
 use pairs::Condition;
 use text::Language;
@@ -57,7 +57,7 @@ pub struct Featuriser {
     /// The kinds of attribute that training was given, whether it kept them or not.
     pub evidence: BTreeSet<String>,
     reads_names: bool,
-    columns: Vec<Column>,
+    columns: Vec<UsedAttribute>,
     pairs: Vec<[Condition; 2]>,
     facets: Vec<Facet>,
 }
@@ -89,34 +89,31 @@ impl Featuriser {
 
     /// A featuriser with every facet of every attribute that `config` does not exclude.
     fn of_columns(cluster: &Cluster, graph: &Graph, config: &Config) -> Result<Self> {
-        let mut cells = Cells::of(graph, &Scope::of(graph, Split::Valid), config.names);
+        let mut cells = Cells::of(graph, &Coverage::of(graph, Split::Valid), config.names);
         cluster.agree(check_excluded(&cells, &config.exclude))?;
         cells.columns.retain(|attribute, _| !config.exclude.iter().any(|it| it == attribute));
         if cells.keep_largest(MOST_COLUMNS) {
             warn!("only the {MOST_COLUMNS} attributes with most values are used");
         }
-        let kinds = Vec::from_iter(
-            cells
-                .columns
-                .iter()
-                .map(|(&name, cells)| (name, Kind::of(name, cells.iter().map(|it| &*it.value)))),
-        );
+        let kinds = Vec::from_iter(cells.columns.iter().map(|(&name, cells)| {
+            (name, AttributeKind::of(name, cells.iter().map(|it| &*it.value)))
+        }));
         giveaway::warn_of(cluster, graph, &cells)?;
         let mut intervals = Intervals::learn(cluster, graph, &cells, &kinds)?;
         let mut featuriser = Self { reads_names: config.names, ..Self::default() };
         let languages = Language::learn(&cells, &kinds);
         for (attribute, kind) in kinds {
             let reading = match (intervals.remove(attribute), languages.get(attribute)) {
-                (Some(intervals), _) => Reading::Quantity(intervals),
-                (_, Some(language)) => Reading::Text(language.clone()),
-                _ => Reading::Category,
+                (Some(intervals), _) => CellReading::Quantity(intervals),
+                (_, Some(language)) => CellReading::Text(language.clone()),
+                _ => CellReading::Category,
             };
             reading
                 .aspects()
                 .into_iter()
                 .for_each(|aspect| featuriser.add_facet(graph, attribute, aspect));
             featuriser.evidence.insert(kind.to_string());
-            featuriser.columns.push(Column { attribute: attribute.to_owned(), reading });
+            featuriser.columns.push(UsedAttribute { attribute: attribute.to_owned(), reading });
         }
         if !graph.attributes().nearest.is_empty() && !config.exclude.iter().any(|it| it == VECTORS)
         {
@@ -184,16 +181,16 @@ impl Featuriser {
 
     /// A `reserved` graph as training sees it: entities that only the test split has get no edges.
     pub fn for_training(&self, reserved: &Graph) -> Graph {
-        self.apply(reserved, Scope::of(reserved, Split::Valid))
+        self.apply(reserved, Coverage::of(reserved, Split::Valid))
     }
 
     /// A `reserved` graph with the attribute edges of all its entities. Names in `more` that it
     /// lacks become entities.
     pub fn for_use<'a>(&self, reserved: &Graph, more: impl Iterator<Item = &'a str>) -> Graph {
-        self.apply(reserved, Scope::of(reserved, Split::Test).with(more))
+        self.apply(reserved, Coverage::of(reserved, Split::Test).with(more))
     }
 
-    fn apply(&self, reserved: &Graph, scope: Scope) -> Graph {
+    fn apply(&self, reserved: &Graph, scope: Coverage) -> Graph {
         if self.facets.is_empty() {
             return reserved.clone();
         }
@@ -239,6 +236,7 @@ fn suffix(aspect: Aspect) -> &'static str {
         Aspect::LastWord => ".last_word",
         Aspect::Beginning => ".beginning",
         Aspect::Ending => ".ending",
+        Aspect::Shape => ".shape",
         Aspect::Mention => ".mentions",
         Aspect::FirstMention => ".first_mentions",
         Aspect::Band => ".band",

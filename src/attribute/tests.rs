@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::graph::{Dataset, EntityId, RelationId, Triple};
-use crate::ground::{Hiding, Query, Tile};
+use crate::ground::{Hiding, LaneQuery, Tile};
 
 const COLOURS: [&str; 3] = ["red", "green", "blue"];
 const SHAPES: [&str; 3] = ["round", "square", "flat"];
@@ -70,7 +70,7 @@ fn a_pair_is_hidden_with_a_fact_that_it_rests_on_as_if_that_had_never_been_state
 
     let hidden = |head: EntityId, relation: RelationId, answer, hiding| {
         let tile =
-            Tile::training(&graph, relation, &[Query { head, held_out: vec![answer] }], hiding);
+            Tile::training(&graph, relation, &[LaneQuery { head, held_out: vec![answer] }], hiding);
         let edges = tile.hidden().iter().filter(|it| graph.facet(it.edge.relation).is_some());
         BTreeSet::from_iter(edges.map(|hidden| graph.names(hidden.edge)))
     };

@@ -9,9 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::cells::{Cell, Cells};
+use super::cells::{Cells, EntityCell};
 use crate::graph::{Aspect, EntityId};
-use crate::ingest::Kind;
+use crate::ingest::AttributeKind;
 
 /// The language is detected on `LANGUAGE_SAMPLE` cells of each attribute, and words are counted in
 /// at most `COUNTED`.
@@ -26,8 +26,9 @@ const OPENING: usize = 60;
 const MOST_WORDS: usize = 400;
 /// How many words, and how many mentions, count as first.
 const FIRST: usize = 2;
-/// The length of a word's beginning or ending, in letters.
+/// A word's beginning has `LETTERS` letters, and its endings from `SHORTEST_ENDING` up to as many.
 const LETTERS: usize = 4;
+const SHORTEST_ENDING: usize = 2;
 /// A name can be mentioned if it has at most `LONGEST_MENTION` words, and at most `MOST_NAMESAKES`
 /// entities have it.
 const LONGEST_MENTION: usize = 6;
@@ -62,23 +63,30 @@ pub enum TextItem<'a> {
 impl Language {
     /// The language of each attribute whose kind is text. All without a language tag (as in
     /// `label@de`) share one stemmer, so that a name's words are found in a description.
-    pub fn learn<'a>(cells: &Cells<'a>, kinds: &[(&'a str, Kind)]) -> BTreeMap<&'a str, Self> {
-        let texts = || kinds.iter().filter(|(_, kind)| matches!(kind, Kind::Name | Kind::Text));
+    pub fn learn<'a>(
+        cells: &Cells<'a>,
+        kinds: &[(&'a str, AttributeKind)],
+    ) -> BTreeMap<&'a str, Self> {
+        let texts = || {
+            kinds
+                .iter()
+                .filter(|(_, kind)| matches!(kind, AttributeKind::Name | AttributeKind::Text))
+        };
         let untagged = texts().filter(|(attribute, _)| !attribute.contains('@'));
         let sample =
             untagged.flat_map(|(attribute, _)| sample(&cells.columns[attribute], LANGUAGE_SAMPLE));
         let detected =
             whatlang::detect_lang(&Vec::from_iter(sample.map(|it| &*it.value)).join(" "));
-        let of_column = |&(attribute, kind): &(&'a str, Kind)| {
+        let of_column = |&(attribute, kind): &(&'a str, AttributeKind)| {
             let tag = attribute.rsplit_once('@').map(|(_, tag)| tag);
             let stemmer =
                 tag.or(detected.map(|it| it.eng_name())).unwrap_or_default().to_lowercase();
-            (attribute, Self::of(&cells.columns[attribute], stemmer, kind == Kind::Name))
+            (attribute, Self::of(&cells.columns[attribute], stemmer, kind == AttributeKind::Name))
         };
         texts().map(of_column).collect()
     }
 
-    fn of(cells: &[Cell], stemmer: String, is_name: bool) -> Self {
+    fn of(cells: &[EntityCell], stemmer: String, is_name: bool) -> Self {
         let (mut reader, mut counts) =
             (Reader::new(&stemmer), FxHashMap::<Rc<str>, f64>::default());
         let share = sample(cells, COUNTED).count() as f64 / cells.len() as f64;
@@ -101,7 +109,9 @@ impl Language {
     pub fn aspects(&self) -> Vec<Aspect> {
         use Aspect::*;
         match self.is_name {
-            true => vec![Whole, Word, CommonWord, FirstWord, LastWord, Beginning, Ending, Mention],
+            true => vec![
+                Whole, Word, CommonWord, FirstWord, LastWord, Beginning, Ending, Shape, Mention,
+            ],
             false => vec![
                 Word,
                 CommonWord,
@@ -116,7 +126,12 @@ impl Language {
     }
 
     /// Calls `visit` with each value and mention in a text of these `words`, and its aspect.
-    pub fn read(&self, words: &[Word], names: &Names, mut visit: impl FnMut(Aspect, TextItem)) {
+    pub fn read(
+        &self,
+        words: &[Word],
+        names: &Mentionable,
+        mut visit: impl FnMut(Aspect, TextItem),
+    ) {
         let is_opening = |word: &&Word| self.is_name || !word.is_quoted;
         let opening = Vec::from_iter(words.iter().filter(is_opening).take(OPENING).cloned());
         let later = words
@@ -148,9 +163,12 @@ impl Language {
         }
         for word in opening.iter().filter(|it| !is_common(it)) {
             let letters = Vec::from_iter(word.written.chars());
-            if let Some(rest) = letters.len().checked_sub(LETTERS) {
-                text(Aspect::Beginning, &(String::from_iter(&letters[..LETTERS]) + "…"));
-                text(Aspect::Ending, &String::from_iter(['…'].iter().chain(&letters[rest..])));
+            if let Some(beginning) = letters.get(..LETTERS) {
+                text(Aspect::Beginning, &(String::from_iter(beginning) + "…"));
+                for length in SHORTEST_ENDING..=LETTERS {
+                    let ending = &letters[letters.len() - length..];
+                    text(Aspect::Ending, &String::from_iter(['…'].iter().chain(ending)));
+                }
             }
         }
 
@@ -174,7 +192,25 @@ impl Language {
     }
 }
 
-fn sample<'a, 'c>(cells: &'a [Cell<'c>], most: usize) -> impl Iterator<Item = &'a Cell<'c>> {
+/// `name` with each run of capitals as `A`, of other letters as `a` and of digits as `0`. That
+/// tells `Quercus robur` from `Ada Lovelace`, and one kind of product code from another.
+pub fn shape(name: &str) -> String {
+    let class = |sign: char| match sign {
+        _ if sign.is_uppercase() => 'A',
+        _ if sign.is_alphabetic() => 'a',
+        _ if sign.is_numeric() => '0',
+        '_' => ' ',
+        _ => sign,
+    };
+    let mut classes = Vec::from_iter(name.nfkc().map(class));
+    classes.dedup();
+    String::from_iter(classes)
+}
+
+fn sample<'a, 'c>(
+    cells: &'a [EntityCell<'c>],
+    most: usize,
+) -> impl Iterator<Item = &'a EntityCell<'c>> {
     cells.iter().step_by(cells.len().div_ceil(most).max(1))
 }
 
@@ -231,9 +267,9 @@ impl Reader {
 
 /// The entities by the stems of their names.
 #[derive(Default)]
-pub struct Names(FxHashMap<Vec<Rc<str>>, Vec<EntityId>>);
+pub struct Mentionable(FxHashMap<Vec<Rc<str>>, Vec<EntityId>>);
 
-impl Names {
+impl Mentionable {
     /// Adds a `name`, and also what is left of it without a qualifier, as in `Lyon, France` or
     /// `Help! (album)`.
     pub fn add(&mut self, entity: EntityId, name: &str, reader: &mut Reader) {
@@ -262,6 +298,13 @@ mod tests {
 
     fn stems(stemmer: &str, text: &str) -> Vec<String> {
         Reader::new(stemmer).words(text).iter().map(|word| word.stem.to_string()).collect()
+    }
+
+    #[test]
+    fn a_shape_keeps_the_kinds_of_signs_and_not_their_number() {
+        assert_eq!(shape("Quercus_robur"), "Aa a");
+        assert_eq!(shape("Łódź (1984 film)"), shape("Ga\u{308}rten (7 songs)"));
+        assert_eq!(shape("XR-500/b"), "A-0/a");
     }
 
     #[test]

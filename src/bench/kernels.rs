@@ -6,7 +6,7 @@ use crate::cluster::ExactSum;
 use crate::error::Result;
 use crate::generate;
 use crate::graph::{Graph, RelationId, Split, Triple};
-use crate::ground::{CHANNELS, Grounder, Hiding, LANES, Query, Simd, Tile};
+use crate::ground::{CHANNELS, Grounder, Hiding, LANES, LaneQuery, Simd, Tile};
 use crate::rule::{Body, Trie};
 
 const PEOPLE: usize = 20_000;
@@ -15,10 +15,10 @@ const GRADIENT_LENGTH: usize = 1 << 16;
 
 /// A callback that gets a kernel's name, and a function that runs the kernel once and returns the
 /// number of elements processed.
-pub type Measure<'a> = dyn FnMut(&str, &mut dyn FnMut() -> u64) + 'a;
+pub type KernelCallback<'a> = dyn FnMut(&str, &mut dyn FnMut() -> u64) + 'a;
 
 /// Calls `measure` on each kernel. For grounding, an element is an edge visited for 16 queries.
-pub fn each(measure: &mut Measure) -> Result<()> {
+pub fn each(measure: &mut KernelCallback) -> Result<()> {
     let graph = Graph::new(&generate::family(PEOPLE, 1)?);
     let trie = Trie::new(&bodies_of_three(&graph));
     let facts = || graph.triples(Split::Train).chunks(LANES).take(TILES);
@@ -26,7 +26,7 @@ pub fn each(measure: &mut Measure) -> Result<()> {
         Tile::asking(facts[0].relation, &Vec::from_iter(facts.iter().map(|fact| fact.head)))
     }));
     let training = Vec::from_iter(facts().map(|facts| {
-        let query = |fact: &Triple| Query { head: fact.head, held_out: vec![fact.tail] };
+        let query = |fact: &Triple| LaneQuery { head: fact.head, held_out: vec![fact.tail] };
         let queries = Vec::from_iter(facts.iter().map(query));
         Tile::training(&graph, facts[0].relation, &queries, Hiding::Edge)
     }));

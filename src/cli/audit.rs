@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::evaluate::ModelArgs;
-use super::listing::{Destination, Layout, Listing, Table};
+use super::listing::{Destination, FactTable, OpenDestination, OutputFormat};
 use super::{Threads, predict, text};
 use crate::cluster::{Cluster, OnSignal};
 use crate::error::Result;
@@ -49,7 +49,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     since: Option<PathBuf>,
     #[command(flatten)]
-    layout: Layout,
+    layout: OutputFormat,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
@@ -87,10 +87,10 @@ impl Args {
         let Self { explain, per_relation, .. } = *self;
         let options = PredictOptions { top, explain, per_relation, include_known: false };
         let table =
-            self.layout.of(Table { titles: text::AUDIT_TITLES.into(), row: text::doubtful });
+            self.layout.of(FactTable { titles: text::AUDIT_TITLES.into(), row: text::doubtful });
         let request =
             ("audit", &self.relation, top, per_relation, explain, self.layout, predictor.limits());
-        let list = |listing: &mut Listing| {
+        let list = |listing: &mut OpenDestination| {
             let doubts =
                 predictor.doubts(cluster, self.relation.as_deref(), &options, usize::MAX)?;
             listing.print_facts((cluster, &predictor), &doubts.found, &options, table)

@@ -1,7 +1,7 @@
 //! `hornmill duplicates`.
 
 use super::evaluate::ModelArgs;
-use super::listing::{Destination, Layout, Listing, Table};
+use super::listing::{Destination, FactTable, OpenDestination, OutputFormat};
 use super::{Threads, predict, text};
 use crate::error::Result;
 use crate::query::PredictOptions;
@@ -20,7 +20,7 @@ pub struct Args {
     #[arg(long, value_name = "K", default_value = "20", value_parser = predict::top)]
     top: usize,
     #[command(flatten)]
-    layout: Layout,
+    layout: OutputFormat,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
@@ -41,8 +41,8 @@ impl Args {
             }
             let table = self
                 .layout
-                .of(Table { titles: text::DUPLICATE_TITLES.into(), row: text::duplicate });
-            let list = |listing: &mut Listing| {
+                .of(FactTable { titles: text::DUPLICATE_TITLES.into(), row: text::duplicate });
+            let list = |listing: &mut OpenDestination| {
                 listing.print_facts(
                     (cluster, &predictor),
                     &pairs,

@@ -30,7 +30,7 @@ pub struct Destination {
 
 /// How results are written, if not as text.
 #[derive(clap::Args, Clone, Copy, Serialize)]
-pub struct Layout {
+pub struct OutputFormat {
     /// Print a line of JSON for each
     #[arg(long)]
     pub json: bool,
@@ -39,14 +39,14 @@ pub struct Layout {
     pub csv: bool,
 }
 
-impl Layout {
+impl OutputFormat {
     /// The table format to print: CSV with `--csv`, `None` with `--json`, and otherwise `text`.
-    pub fn of<T: Finding>(self, text: Table<T>) -> Option<Table<T>> {
+    pub fn of<T: Finding>(self, text: FactTable<T>) -> Option<FactTable<T>> {
         let row = |out: &mut dyn Write, predictor: &Predictor, it: &T| {
             out.write_all(predictor.csv_line(&it.row(predictor)).as_bytes())
         };
         if self.csv {
-            Some(Table { titles: csv_titles(T::FIGURE), row })
+            Some(FactTable { titles: csv_titles(T::FIGURE), row })
         } else {
             (!self.json).then_some(text)
         }
@@ -54,7 +54,7 @@ impl Layout {
 }
 
 /// A [`Destination`] that is open.
-pub struct Listing {
+pub struct OpenDestination {
     /// The `--out` file, if one was given. Only the coordinator has it.
     file: Option<Draft>,
     /// Whether the reader has closed the pipe, as `head` does.
@@ -65,15 +65,15 @@ pub struct Listing {
 
 /// The text of some results, and an error message for each item that failed.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Page {
+pub struct Printout {
     #[serde(with = "serde_bytes")]
     pub text: Vec<u8>,
     pub errors: Vec<String>,
 }
 
-/// The [`Gathering`] that prints each stretch of a list to a [`Listing`].
+/// The [`Gathering`] that prints each stretch of a list to a [`OpenDestination`].
 struct Printing<'a, F> {
-    listing: &'a mut Listing,
+    listing: &'a mut OpenDestination,
     page: F,
     longest: usize,
 }
@@ -83,11 +83,11 @@ impl Destination {
     pub fn fill(
         &self,
         cluster: &Cluster,
-        fill: impl FnOnce(&mut Listing) -> Result<()>,
+        fill: impl FnOnce(&mut OpenDestination) -> Result<()>,
     ) -> Result<usize> {
         let path = self.out.as_deref().filter(|_| cluster.is_coordinator());
         let file = cluster.agree(path.map(Draft::new).transpose())?;
-        let mut listing = Listing { file, is_closed: false, failures: 0 };
+        let mut listing = OpenDestination { file, is_closed: false, failures: 0 };
         fill(&mut listing)?;
         cluster.on_coordinator(|_| listing.file.map_or(Ok(()), Draft::commit))?;
         Ok(listing.failures)
@@ -101,8 +101,8 @@ pub fn longest_page(answers: usize, explain: bool) -> usize {
 }
 
 /// Every method is collective.
-impl Listing {
-    pub fn print(&mut self, cluster: &Cluster, page: Page) -> Result<()> {
+impl OpenDestination {
+    pub fn print(&mut self, cluster: &Cluster, page: Printout) -> Result<()> {
         self.failures += page.errors.len();
         page.errors.iter().for_each(|error| log::error(&Error::input(error)));
         let write = |out: &mut dyn Write| out.write_all(&page.text);
@@ -114,7 +114,7 @@ impl Listing {
     }
 
     pub fn print_line(&mut self, cluster: &Cluster, line: &str) -> Result<()> {
-        self.print(cluster, Page { text: format!("{line}\n").into(), errors: Vec::new() })
+        self.print(cluster, Printout { text: format!("{line}\n").into(), errors: Vec::new() })
     }
 
     /// Cuts `count` items into stretches of at most `longest`, and prints the `page` of each.
@@ -123,7 +123,7 @@ impl Listing {
         cluster: &Cluster,
         label: &str,
         (count, longest): (usize, usize),
-        page: impl Fn(Range<usize>) -> Result<Page>,
+        page: impl Fn(Range<usize>) -> Result<Printout>,
     ) -> Result<()> {
         cluster.work_through(label, count, Printing { listing: self, page, longest }).map(drop)
     }
@@ -134,7 +134,7 @@ impl Listing {
         (cluster, predictor): (&Cluster, &Predictor<'a>),
         facts: &[I],
         options: &PredictOptions,
-        table: Option<Table<I::Spelled<'a>>>,
+        table: Option<FactTable<I::Spelled<'a>>>,
     ) -> Result<()> {
         table.iter().try_for_each(|table| self.print_line(cluster, &table.titles))?;
         let write = |out: &mut dyn Write, _: &I, fact| match &table {
@@ -145,25 +145,25 @@ impl Listing {
         self.print_pages(cluster, "Listing", sizes, |some| {
             let rows = predictor.write_all(cluster, &facts[some], options, write)?;
             let rows = Vec::from_iter(rows.iter().map(|row| row.as_slice()));
-            Ok(Page { text: rows.concat(), errors: Vec::new() })
+            Ok(Printout { text: rows.concat(), errors: Vec::new() })
         })
     }
 }
 
 /// How facts are laid out in lines.
-pub struct Table<T> {
+pub struct FactTable<T> {
     pub titles: String,
     pub row: fn(&mut dyn Write, &Predictor, &T) -> io::Result<()>,
 }
 
-impl<F: Fn(Range<usize>) -> Result<Page>> Gathering for Printing<'_, F> {
-    type Part = Page;
+impl<F: Fn(Range<usize>) -> Result<Printout>> Gathering for Printing<'_, F> {
+    type Part = Printout;
 
-    fn work(&self, _: &Cluster, items: Range<usize>) -> Result<Page> {
+    fn work(&self, _: &Cluster, items: Range<usize>) -> Result<Printout> {
         (self.page)(items)
     }
 
-    fn take(&mut self, cluster: &Cluster, page: Page) -> Result<()> {
+    fn take(&mut self, cluster: &Cluster, page: Printout) -> Result<()> {
         self.listing.print(cluster, page)
     }
 

@@ -8,14 +8,14 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use super::evaluate::ModelArgs;
-use super::listing::{self, Destination, Layout, Listing, Page, Table};
+use super::listing::{self, Destination, FactTable, OpenDestination, OutputFormat, Printout};
 use super::{Threads, output, text};
 use crate::cluster::{Cluster, OnSignal};
 use crate::error::{Error, Result};
 use crate::method::{Learned, r5};
 use crate::model::Model;
 use crate::query::{PredictOptions, Predictor, csv_titles};
-use queries::{Queries, Row};
+use queries::{TypedQueries, TypedQuery};
 use replies::Replier;
 
 const EXAMPLES: &str = "\
@@ -74,7 +74,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     since: Option<PathBuf>,
     #[command(flatten)]
-    layout: Layout,
+    layout: OutputFormat,
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
@@ -133,7 +133,7 @@ impl Args {
     fn fill(
         &self,
         cluster: &Cluster,
-        fill: impl FnOnce(&mut Listing) -> Result<()>,
+        fill: impl FnOnce(&mut OpenDestination) -> Result<()>,
     ) -> Result<usize> {
         self.destination.fill(cluster, |listing| {
             if self.layout.csv {
@@ -148,13 +148,13 @@ impl Args {
         predictor.among(names.iter().map(String::as_str))
     }
 
-    fn print_stories(&self, cluster: &Cluster, answers: &[r5::Answer]) -> Result<()> {
+    fn print_stories(&self, cluster: &Cluster, answers: &[r5::StoryAnswer]) -> Result<()> {
         if self.layout.csv {
             return Err(cluster.shared(Error::input(
                 "an r5 model's answers are no triples to review; use --json",
             )));
         }
-        let mut page = Page::default();
+        let mut page = Printout::default();
         for answer in answers {
             let written = match self.layout.json {
                 true => output::json_line(&mut page.text, answer),
@@ -167,7 +167,7 @@ impl Args {
 
     fn answer_one(&self, replier: &Replier) -> Result<()> {
         let names = [&self.head, &self.relation, &self.tail].map(Option::clone);
-        let mut page = replier.page(vec![Ok(Row { place: None, names })], 1)?;
+        let mut page = replier.page(vec![Ok(TypedQuery { place: None, names })], 1)?;
         let error = page.errors.pop();
         let graph = replier.predictor.graph();
         let relation = self.relation.iter().filter_map(|name| graph.match_relation(name));
@@ -184,8 +184,8 @@ impl Args {
             self.top.min(predictor.graph().entities()),
             replier.options.explain,
         );
-        let (queries, mut asked) = (Queries::open(cluster, file, &self.model.reading)?, 0);
-        let list = |listing: &mut Listing| {
+        let (queries, mut asked) = (TypedQueries::open(cluster, file, &self.model.reading)?, 0);
+        let list = |listing: &mut OpenDestination| {
             let Some(count) = queries.count else {
                 while !listing.is_closed
                     && let rows = queries.arrived(cluster, longest)?
@@ -220,8 +220,8 @@ impl Args {
     fn list_missing(&self, model: &Model, replier: &Replier) -> Result<()> {
         let Replier { cluster, predictor, options, .. } = *replier;
         let table =
-            self.layout.of(Table { titles: text::MISSING_TITLES.into(), row: text::missing });
-        let list = |listing: &mut Listing| {
+            self.layout.of(FactTable { titles: text::MISSING_TITLES.into(), row: text::missing });
+        let list = |listing: &mut OpenDestination| {
             let facts =
                 predictor.likeliest(cluster, self.relation.as_deref(), &options, usize::MAX)?;
             predictor.tell_assumption(facts.found.iter().map(|it| it.0.triple.relation));

@@ -15,7 +15,7 @@ use crate::graph::Graph;
 use crate::method::{Learned, r5};
 use crate::model::Model;
 use crate::query::{Language, best_rules};
-use crate::rule::{self, Examples, Format, RuleOptions, Written};
+use crate::rule::{self, RuleExamples, RuleFormat, RuleOptions, Written};
 use crate::run::RunDirectory;
 use crate::store;
 
@@ -48,14 +48,14 @@ pub struct Args {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
-    List(Format),
+    List(RuleFormat),
     Query(Language),
 }
 
 impl ValueEnum for Form {
     fn value_variants<'a>() -> &'a [Self] {
         static ALL: LazyLock<Vec<Form>> = LazyLock::new(|| {
-            let lists = Format::value_variants().iter().copied().map(Form::List);
+            let lists = RuleFormat::value_variants().iter().copied().map(Form::List);
             lists.chain(Language::value_variants().iter().copied().map(Form::Query)).collect()
         });
         &ALL
@@ -85,17 +85,17 @@ impl Args {
         }
     }
 
-    fn list(&self, model: &Model, format: Format) -> Result<()> {
+    fn list(&self, model: &Model, format: RuleFormat) -> Result<()> {
         let (graph, rules) = (model.graph()?, model.chosen_rules(&self.options)?);
         if rules.is_empty() {
             tracing::warn!("the model has no such rules");
         }
-        let has_examples = matches!(format, Format::Text | Format::Json);
-        let examples = if has_examples { model.examples(&rules)? } else { Examples::default() };
-        if let (Some(path), Format::Rnnlogic) = (&self.out, format) {
+        let has_examples = matches!(format, RuleFormat::Text | RuleFormat::Json);
+        let examples = if has_examples { model.examples(&rules)? } else { RuleExamples::default() };
+        if let (Some(path), RuleFormat::Rnnlogic) = (&self.out, format) {
             write_dictionary(&path.with_file_name("relations.dict"), graph)?;
         }
-        if format == Format::Text && self.out.is_none() && io::stdout().is_terminal() {
+        if format == RuleFormat::Text && self.out.is_none() && io::stdout().is_terminal() {
             return output::print(|out| {
                 rule::write_text(out, &rules, &examples, graph, Some(text::WIDTH))
             });
@@ -115,15 +115,17 @@ impl Args {
             _ if per_relation.is_some() || min_confidence.is_some() => Err(Error::input(
                 "an r5 model's rules have no counts on a graph; choose them with --top or --relation",
             )),
-            Form::List(Format::Text | Format::Tsv) => {
+            Form::List(RuleFormat::Text | RuleFormat::Tsv) => {
                 self.write(|out| r5::write_rules(out, &rules))
             }
-            Form::List(Format::Json) => {
+            Form::List(RuleFormat::Json) => {
                 self.write(|out| writeln!(out, "{}", serde_json::to_string(&rules)?))
             }
-            Form::List(Format::Anyburl | Format::Rnnlogic) | Form::Query(_) => Err(Error::input(
-                "an r5 model's rules have no counts on a graph; use --format text, tsv or json",
-            )),
+            Form::List(RuleFormat::Anyburl | RuleFormat::Rnnlogic) | Form::Query(_) => {
+                Err(Error::input(
+                    "an r5 model's rules have no counts on a graph; use --format text, tsv or json",
+                ))
+            }
         }
     }
 

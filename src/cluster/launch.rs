@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::transport::{Link, signals};
+use super::transport::{Connection, signals};
 use super::{Cluster, Placement, Stop, is_launched};
 use crate::error::{Error, Result};
 
@@ -29,8 +29,8 @@ impl Cluster {
     ) -> Result<T> {
         let stop = Stop::default();
         let link = match on_signal {
-            OnSignal::End => Link::join()?,
-            OnSignal::Stop => signals::listen(&stop, Link::join)??,
+            OnSignal::End => Connection::join()?,
+            OnSignal::Stop => signals::listen(&stop, Connection::join)??,
         };
         let mut cluster = Self::new(link, threads).stopping_on(&stop);
         let outcome = catch_unwind(AssertUnwindSafe(|| {

@@ -33,7 +33,7 @@ pub use launch::OnSignal;
 pub use schedule::{BackgroundTask, Jobs, Pool};
 pub use stretches::Gathering;
 pub use trace::{
-    Ledger, PhaseTrace, Preparation, Prepared, Replayed, Trace, grow, portable, thread_time,
+    Lazy, Ledger, PhaseTrace, Preparation, Replayed, Trace, grow, portable, thread_time,
 };
 pub use transport::{News, Placement, Stop, is_launched, mpi_version, warn_alone};
 
@@ -48,7 +48,7 @@ use crate::store::{Access, Keeping};
 use memory::Memory;
 use schedule::Scheduler;
 use trace::Recorder;
-use transport::Link;
+use transport::Connection;
 
 /// The `cluster` section of the configuration. It affects speed and memory, never results.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ impl Local {
 
 /// This process's view of the MPI job. Its methods are collective: all ranks call them in order.
 pub struct Cluster {
-    link: Link,
+    link: Connection,
     scheduler: Scheduler,
     journal: RefCell<Option<Journal>>,
     query_journal: RefCell<Option<QueryJournal>>,
@@ -86,10 +86,10 @@ pub struct Cluster {
 impl Cluster {
     /// A cluster of this process alone. If `threads` is `None`, it uses all available cores.
     pub fn solo(threads: Option<NonZeroUsize>) -> Self {
-        Self::new(Link::solo(), threads)
+        Self::new(Connection::solo(), threads)
     }
 
-    fn new(link: Link, threads: Option<NonZeroUsize>) -> Self {
+    fn new(link: Connection, threads: Option<NonZeroUsize>) -> Self {
         let threads = threads.or_else(|| std::thread::available_parallelism().ok());
         Self {
             scheduler: Scheduler::new(link.ranks(), threads.map_or(1, NonZeroUsize::get)),

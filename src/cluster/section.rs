@@ -15,7 +15,7 @@ use crossbeam::queue::SegQueue;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::journal::{self, Entry, Journal, Rounding};
+use super::journal::{self, Journal, JournalEntry, Rounding};
 use super::schedule::threads::{self, Folded};
 use super::schedule::{Lap, Scheduler, Task, WorkQueue};
 use super::trace::Timings;
@@ -290,7 +290,7 @@ impl<A: Partial> Section<'_, A> {
                 Some(saved) => (saved.next, None),
                 None => (key, self.witness()?),
             };
-            let entry = Entry { done: done.to_vec(), witness, partial };
+            let entry = JournalEntry { done: done.to_vec(), witness, partial };
             let next = self.journal(|journal| journal.save(key, &entry)).unwrap_or(key);
             let partial =
                 saved.take().into_iter().map(|it| it.partial).fold(entry.partial, A::merge);

@@ -112,7 +112,7 @@ fn a_trace_counts_messages_only_while_it_is_asked_for() {
 
 #[test]
 fn a_trace_charges_every_rank_for_a_preparation_and_knows_what_a_device_could_do() {
-    let (cluster, table) = (Cluster::solo(NonZeroUsize::new(1)), Prepared::default());
+    let (cluster, table) = (Cluster::solo(NonZeroUsize::new(1)), Lazy::default());
     let work = |milliseconds| {
         let end = thread_time() + Duration::from_millis(milliseconds);
         while thread_time() < end {}

@@ -44,7 +44,7 @@ const SHORT_VALUE: usize = 40;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Feature {
     Link(Link),
-    /// An index into [`Features::values`].
+    /// An index into [`PairFeatures::values`].
     Value(usize),
 }
 
@@ -59,7 +59,7 @@ struct Value<'a> {
 /// A list for each entity, which is made when it is first needed.
 type ByEntity<T> = Vec<OnceLock<Box<[T]>>>;
 
-pub struct Features<'a> {
+pub struct PairFeatures<'a> {
     graph: &'a Graph,
     values: Vec<Value<'a>>,
     values_of: FxHashMap<EntityId, Vec<usize>>,
@@ -67,7 +67,7 @@ pub struct Features<'a> {
     candidates: ByEntity<(EntityId, f32)>,
 }
 
-impl<'a> Features<'a> {
+impl<'a> PairFeatures<'a> {
     pub fn new(graph: &'a Graph) -> Self {
         let (mut values, mut values_of) = (Vec::new(), FxHashMap::<_, Vec<_>>::default());
         for (attribute, cells) in graph.attributes().columns.iter().filter(|it| !is_naming(it.0)) {

@@ -17,7 +17,7 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::schema::Schema;
-use features::{Feature, Features};
+use features::{Feature, PairFeatures};
 use names::Name;
 
 /// The prior log-odds that the two entities of a candidate pair are the same.
@@ -44,7 +44,7 @@ const JOB: usize = 256;
 
 /// Two entities, and the confidence that they are one.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Pair {
+pub struct LikelyPair {
     pub entities: [EntityId; 2],
     pub confidence: f32,
 }
@@ -52,7 +52,7 @@ pub struct Pair {
 /// Finds duplicates, and caches each entity's name and peers.
 pub struct Finder<'a> {
     graph: &'a Graph,
-    features: Features<'a>,
+    features: PairFeatures<'a>,
     names: Vec<OnceLock<Option<Box<Name>>>>,
     /// The pairs that a verdict says are different. `merged` has the entities merged into others.
     distinct: FxHashSet<[EntityId; 2]>,
@@ -61,7 +61,7 @@ pub struct Finder<'a> {
 
 /// One thing that speaks for or against a pair.
 enum Clue {
-    Names(names::Likeness),
+    Names(names::NameLikeness),
     Shared(Vec<Feature>),
     SideBySide,
     Linked(RelationId),
@@ -78,7 +78,7 @@ impl<'a> Finder<'a> {
         };
         Self {
             graph,
-            features: Features::new(graph),
+            features: PairFeatures::new(graph),
             names: (0..graph.entities()).map(|_| OnceLock::new()).collect(),
             distinct: graph.decisions().distinct.iter().filter_map(found).collect(),
             merged: graph.merged_entities().map(|(old, _)| old).collect(),
@@ -92,7 +92,7 @@ impl<'a> Finder<'a> {
         schema: &Schema,
         top: usize,
         budget: usize,
-    ) -> Result<Vec<Pair>> {
+    ) -> Result<Vec<LikelyPair>> {
         let stride = self.graph.entities().div_ceil(budget).max(1);
         let entities =
             Vec::from_iter((0..self.graph.entities()).step_by(stride).map(EntityId::new));
@@ -124,7 +124,12 @@ impl<'a> Finder<'a> {
     }
 
     /// The likeliest duplicate of `entity` among the sorted `others`, if it is likely enough.
-    pub fn among(&self, schema: &Schema, entity: EntityId, others: &[EntityId]) -> Option<Pair> {
+    pub fn among(
+        &self,
+        schema: &Schema,
+        entity: EntityId,
+        others: &[EntityId],
+    ) -> Option<LikelyPair> {
         if others.iter().all(|&other| other == entity) {
             return None;
         }
@@ -167,15 +172,15 @@ impl<'a> Finder<'a> {
         Vec::from_iter(clues.iter().filter_map(words)).join("; ")
     }
 
-    fn judge(&self, schema: &Schema, entities: [EntityId; 2]) -> Pair {
+    fn judge(&self, schema: &Schema, entities: [EntityId; 2]) -> LikelyPair {
         if self.distinct.contains(&entities) || entities.iter().any(|it| self.merged.contains(it)) {
-            return Pair { entities, confidence: 0.0 };
+            return LikelyPair { entities, confidence: 0.0 };
         }
         let log_odds =
             PRIOR + self.clues(schema, entities).iter().map(|(_, weight)| weight).sum::<f32>();
         // The weights are not fitted, so large sums are damped to avoid false certainty.
         let log_odds = if log_odds > 0.0 { 2.0 * (log_odds / 2.0).ln_1p() } else { log_odds };
-        Pair { entities, confidence: (1.0 + (-log_odds).exp()).recip() }
+        LikelyPair { entities, confidence: (1.0 + (-log_odds).exp()).recip() }
     }
 
     /// The evidence on a pair, each clue with its weight in log-odds.
@@ -217,7 +222,7 @@ impl<'a> Finder<'a> {
         clues
     }
 
-    fn likeness(&self, [one, other]: [EntityId; 2]) -> Option<names::Likeness> {
+    fn likeness(&self, [one, other]: [EntityId; 2]) -> Option<names::NameLikeness> {
         self.name(one)?.likeness(self.name(other)?)
     }
 

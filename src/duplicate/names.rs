@@ -30,7 +30,7 @@ pub struct Name {
 }
 
 #[derive(Clone, Copy)]
-pub struct Likeness {
+pub struct NameLikeness {
     pub weight: f32,
     pub words: &'static str,
 }
@@ -59,7 +59,7 @@ impl Name {
         self.digits.is_empty() || self.words.iter().filter(|it| letters(it) > 1).count() > 1
     }
 
-    pub fn likeness(&self, other: &Self) -> Option<Likeness> {
+    pub fn likeness(&self, other: &Self) -> Option<NameLikeness> {
         let shared = letters(&self.joined).min(letters(&other.joined));
         let (added, words) = if self.digits != other.digits || self.counts_otherwise(other) {
             return None;
@@ -72,7 +72,10 @@ impl Name {
         } else {
             return None;
         };
-        Some(Likeness { weight: (LETTER * (shared - BY_CHANCE) as f32).min(MOST) + added, words })
+        Some(NameLikeness {
+            weight: (LETTER * (shared - BY_CHANCE) as f32).min(MOST) + added,
+            words,
+        })
     }
 
     /// Whether this is the `full` name with some words cut to initials, or without its initials.

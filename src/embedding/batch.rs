@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Embeddings, Family, Table};
+use super::{Embeddings, Family, VectorTable};
 use crate::graph::{EntityId, Triple};
 
 /// A training triple, as places in the tables of its [`Batch`].
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Example {
+pub(super) struct BatchTriple {
     pub head: usize,
     pub relation: usize,
     /// -1 if the relation is the mirror of its row.
@@ -20,14 +20,14 @@ pub(super) struct Example {
 pub struct Batch {
     pub(super) family: Family,
     pub(super) margin: f32,
-    pub(super) examples: Vec<Example>,
+    pub(super) examples: Vec<BatchTriple>,
     /// How many of the first rows of `entities` are the negatives.
     pub(super) negatives: usize,
     /// Each (example, negative) to leave out because that negative is a true answer, sorted by
     /// example.
     pub(super) excused: Vec<(usize, usize)>,
-    pub(super) entities: Table,
-    pub(super) relations: Table,
+    pub(super) entities: VectorTable,
+    pub(super) relations: VectorTable,
     pub(super) entity_rows: Vec<usize>,
     pub(super) relation_rows: Vec<usize>,
 }
@@ -79,7 +79,7 @@ impl Batch {
         let example = |triple: &Triple| {
             let (row, sign) = model.relation_row(triple.relation);
             let [head, answer] = [triple.head, triple.tail].map(|end| entities.of(end.index()));
-            Example { head, relation: relations.of(row), sign, answer }
+            BatchTriple { head, relation: relations.of(row), sign, answer }
         };
         Self {
             family: model.family,

@@ -11,13 +11,13 @@ use crate::learn::{Backend, Device, DeviceMemory, with_libtorch};
 
 /// A batch's summed loss, and its gradient in the rows that the batch touched.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Gradient {
+pub struct BatchGradient {
     pub loss: f32,
     pub entities: SparseRows,
     pub relations: SparseRows,
 }
 
-impl Gradient {
+impl BatchGradient {
     /// By libtorch on `device` if the `backend` says so and its `memory` allows, and otherwise by
     /// the fused kernels.
     pub fn of(

@@ -20,10 +20,10 @@ mod tests;
 
 pub use batch::Batch;
 pub use family::Family;
-pub use gradient::Gradient;
+pub use gradient::BatchGradient;
 pub use loss::{Loss, Objective};
 pub use path::{Composed, Ends};
-pub use table::{RowOptimizer, Table};
+pub use table::{RowOptimizer, VectorTable};
 
 use std::f32::consts::PI;
 
@@ -31,7 +31,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{Lanes, Query, Simd};
+use crate::ground::{LaneQuery, Lanes, Simd};
 use crate::random::Random;
 use crate::store::{Soundness, ensure};
 
@@ -46,8 +46,8 @@ pub struct Embeddings {
     pub margin: f32,
     /// Whether an inverse relation has a row of its own. If not, it mirrors its relation's.
     pub reciprocal: bool,
-    pub entities: Table,
-    pub relations: Table,
+    pub entities: VectorTable,
+    pub relations: VectorTable,
 }
 
 impl Embeddings {
@@ -114,7 +114,7 @@ impl Embeddings {
     pub fn score_each(
         &self,
         relation: RelationId,
-        queries: &[Query],
+        queries: &[LaneQuery],
         entities: usize,
     ) -> Vec<Vec<f32>> {
         let heads: Vec<_> = queries.iter().map(|query| query.head).collect();

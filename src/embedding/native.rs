@@ -3,26 +3,26 @@
 //! No array of queries x negatives x coordinates is ever stored. The forward pass is dense. The
 //! backward pass, which costs more for each pair, visits only a few of a query's negatives.
 
-use super::batch::{Batch, Example};
+use super::batch::{Batch, BatchTriple};
 use super::loss::EXCUSED;
 use super::measure::set_lane;
-use super::{Family, Objective, Table};
+use super::{Family, Objective, VectorTable};
 use crate::ground::{LANES, Lanes, Simd};
 
 /// The summed loss, and its gradient in the batch's entities and relations.
-pub fn gradient(batch: &Batch, objective: &Objective) -> (f32, [Table; 2]) {
+pub fn gradient(batch: &Batch, objective: &Objective) -> (f32, [VectorTable; 2]) {
     let width = batch.entities.width();
     let mut pass = Pass {
         batch,
         objective,
         simd: Simd::default(),
-        queries: Table::zeros(LANES, width),
+        queries: VectorTable::zeros(LANES, width),
         tile: vec![Lanes::ZERO; width],
         answers: Lanes::ZERO,
         negatives: vec![Lanes::ZERO; batch.negatives],
-        to_queries: Table::zeros(LANES, width),
-        to_entities: Table::zeros(batch.entities.rows(), width),
-        to_relations: Table::zeros(batch.relations.rows(), width),
+        to_queries: VectorTable::zeros(LANES, width),
+        to_entities: VectorTable::zeros(batch.entities.rows(), width),
+        to_relations: VectorTable::zeros(batch.relations.rows(), width),
     };
     let mut loss = 0.0;
     pass.simd.run(
@@ -50,19 +50,19 @@ struct Pass<'a> {
     objective: &'a Objective,
     simd: Simd,
     /// The current tile's query vectors: a row for each query here, and transposed in `tile`.
-    queries: Table,
+    queries: VectorTable,
     tile: Vec<Lanes>,
     /// Scores, which the loss then turns into slopes.
     answers: Lanes,
     negatives: Vec<Lanes>,
-    to_queries: Table,
-    to_entities: Table,
-    to_relations: Table,
+    to_queries: VectorTable,
+    to_entities: VectorTable,
+    to_relations: VectorTable,
 }
 
 impl Pass<'_> {
     #[inline(always)]
-    fn score(&mut self, examples: &[Example]) {
+    fn score(&mut self, examples: &[BatchTriple]) {
         let Batch { family, margin, entities, relations, .. } = self.batch;
         for (lane, example) in examples.iter().enumerate() {
             let (head, relation) = (entities.row(example.head), relations.row(example.relation));
@@ -143,9 +143,9 @@ impl Pass<'_> {
 
     /// Passes the slopes of the answers back, and then each query's to its head and relation.
     #[inline(always)]
-    fn pull_examples(&mut self, examples: &[Example]) {
+    fn pull_examples(&mut self, examples: &[BatchTriple]) {
         let Batch { family, entities, relations, .. } = self.batch;
-        for (lane, &Example { head, relation, sign, answer }) in examples.iter().enumerate() {
+        for (lane, &BatchTriple { head, relation, sign, answer }) in examples.iter().enumerate() {
             family.measure().backward(
                 self.answers.0[lane],
                 self.queries.row(lane),

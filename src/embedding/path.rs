@@ -4,7 +4,7 @@
 //! asked for are compared. A rule reaches few of a graph's entities, so that is far less work than
 //! scoring a whole tile.
 
-use super::{Embeddings, Family, Table};
+use super::{Embeddings, Family, VectorTable};
 use crate::graph::EntityId;
 use crate::ground::Simd;
 use crate::rule::Body;
@@ -25,7 +25,7 @@ pub struct Composed<'a> {
 
 impl<'a> Composed<'a> {
     /// `relations` are the model's own, or a copy of them that has been tuned.
-    pub fn new(model: &'a Embeddings, relations: &Table, body: Body) -> Self {
+    pub fn new(model: &'a Embeddings, relations: &VectorTable, body: Body) -> Self {
         let mut vector = model.family.identity(model.dimension());
         let mut next = vector.clone();
         for relation in body.relations() {
@@ -58,7 +58,7 @@ impl<'a> Composed<'a> {
 
     /// For RotatE: from the `slopes` of a loss at the similarities of `pairs`, adds to its
     /// `gradient` in the relations' phases, which has a row for each relation's row.
-    pub fn add_phase_gradient(&self, pairs: &[Ends], slopes: &[f32], gradient: &mut Table) {
+    pub fn add_phase_gradient(&self, pairs: &[Ends], slopes: &[f32], gradient: &mut VectorTable) {
         let Embeddings { family, entities, .. } = self.model;
         assert_eq!(*family, Family::RotatE);
         let (dimension, mut slopes) = (self.model.dimension(), slopes.iter());
@@ -107,7 +107,7 @@ fn add_turning(vector: &[f32], slopes: &[f32], at_phases: &mut [f32]) {
     }
 }
 
-impl Table {
+impl VectorTable {
     /// The phases of these rotations.
     pub fn phases(&self) -> Self {
         let rows = self.values().chunks(self.width());

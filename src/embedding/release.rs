@@ -11,10 +11,10 @@ use npyz::{WriteOptions, WriterBuilder};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Embeddings, Family, Table, family};
+use super::{Embeddings, Family, VectorTable, family};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split};
-use crate::ingest::{Dictionary, Matrix, read_text, tab_field};
+use crate::ingest::{Dictionary, NumberRows, read_text, tab_field};
 use crate::setting::{Count, NonNegative};
 use crate::store::{self, Staging};
 
@@ -68,13 +68,13 @@ pub fn read(folder: &Path, graph: &Graph) -> Result<Embeddings> {
         margin: if family.is_distance() { gamma.get() } else { 0.0 },
         reciprocal: folder.join(RELATIONS[1]).exists(),
         entities: read_matrix(&folder.join(ENTITIES), [listed, width])?.gather(&rows),
-        relations: Table::zeros(0, width),
+        relations: VectorTable::zeros(0, width),
     };
 
     let trained = graph.trained_relations() / 2;
     let (rows, listed) = find_rows(&folder.join(RELATION_NAMES), graph.relation_names(), trained)?;
     let (files, radians) = (relation_files(&model), PI / model.unit());
-    model.relations = Table::zeros(rows.len() * files.len(), width);
+    model.relations = VectorTable::zeros(rows.len() * files.len(), width);
     for (direction, file) in files.iter().enumerate() {
         let stored = read_matrix(&folder.join(file), [listed, stored_relation_width(&model)])?;
         for (position, &row) in rows.iter().enumerate() {
@@ -110,7 +110,7 @@ pub fn write(model: &Embeddings, graph: &Graph, target: &Path) -> Result<()> {
             Family::RotatE => rows.flat_map(family::phases).map(|phase| phase / radians).collect(),
             _ => rows.flatten().copied().collect(),
         };
-        write_matrix(&path(file), &Table::new(stored_relation_width(model), values))?;
+        write_matrix(&path(file), &VectorTable::new(stored_relation_width(model), values))?;
     }
     staging.commit()
 }
@@ -164,17 +164,17 @@ fn write_names<'a>(path: &Path, names: impl Iterator<Item = &'a str>) -> Result<
     })
 }
 
-fn read_matrix(path: &Path, shape: [usize; 2]) -> Result<Table> {
-    let Matrix { shape: found, values } = Matrix::read(path)?;
+fn read_matrix(path: &Path, shape: [usize; 2]) -> Result<VectorTable> {
+    let NumberRows { shape: found, values } = NumberRows::read(path)?;
     if found != shape {
         let cause =
             format!("its shape is {found:?}, but its .dict and {SETTINGS} call for {shape:?}");
         return Err(Error::in_file(path, cause + "; take all the files from one model"));
     }
-    Ok(Table::new(shape[1], values))
+    Ok(VectorTable::new(shape[1], values))
 }
 
-fn write_matrix(path: &Path, table: &Table) -> Result<()> {
+fn write_matrix(path: &Path, table: &VectorTable) -> Result<()> {
     store::write_with(path, |file| {
         let shape = [table.rows() as u64, table.width() as u64];
         let mut writer =

@@ -10,12 +10,12 @@ use crate::learn::Adagrad;
 
 /// A matrix in row-major order.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Table {
+pub struct VectorTable {
     width: usize,
     values: Vec<f32>,
 }
 
-impl Table {
+impl VectorTable {
     pub fn zeros(rows: usize, width: usize) -> Self {
         Self::new(width, vec![0.0; rows * width])
     }
@@ -74,7 +74,7 @@ impl Table {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SparseRows {
     pub(super) rows: Vec<usize>,
-    pub(super) slopes: Table,
+    pub(super) slopes: VectorTable,
 }
 
 /// Adagrad with one sum of squares for each row, so that its state is small beside the table.
@@ -82,11 +82,11 @@ pub struct SparseRows {
 pub struct RowOptimizer(Adagrad);
 
 impl RowOptimizer {
-    pub fn new(table: &Table) -> Self {
+    pub fn new(table: &VectorTable) -> Self {
         Self(Adagrad::new(table.rows(), 1e-20))
     }
 
-    pub fn fits(&self, table: &Table) -> bool {
+    pub fn fits(&self, table: &VectorTable) -> bool {
         self.0.fits(table.rows())
     }
 
@@ -94,7 +94,7 @@ impl RowOptimizer {
     /// sum is taken in the order given, so it does not depend on who computed which part.
     pub fn step<'a>(
         &mut self,
-        table: &mut Table,
+        table: &mut VectorTable,
         gradients: impl Iterator<Item = &'a SparseRows>,
         rate: f32,
         constrain: impl Fn(&mut [f32]),

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use tch::{Kind, Tensor};
 
-use super::batch::{Batch, Example};
+use super::batch::{Batch, BatchTriple};
 use super::loss::EXCUSED;
 use super::measure::{Measure, TINY};
-use super::{Family, Loss, Objective, Table};
+use super::{Family, Loss, Objective, VectorTable};
 use crate::learn::libtorch::Tensors;
 use crate::learn::{Device, DeviceMemory, Init, Parameters};
 use crate::random;
@@ -28,7 +28,7 @@ pub fn gradient(
     objective: &Objective,
     device: Device,
     memory: &DeviceMemory,
-) -> Option<(f32, [Table; 2])> {
+) -> Option<(f32, [VectorTable; 2])> {
     let all = batch.examples.len();
     loop {
         // The parts are sized by the whole budget, so that the number of threads changes no result.
@@ -56,7 +56,7 @@ fn in_parts(
     objective: &Objective,
     device: Device,
     at_once: usize,
-) -> (f32, [Table; 2]) {
+) -> (f32, [VectorTable; 2]) {
     let mut parameters = Parameters::default();
     for (name, table) in [("entities", &batch.entities), ("relations", &batch.relations)] {
         let unused = &mut random::stream(0, name, &[]);
@@ -76,13 +76,14 @@ fn in_parts(
     }
     let mut entities = variables.gradient();
     let relations = entities.split_off(batch.entities.values().len());
-    let tables = [entities, relations].map(|values| Table::new(batch.entities.width(), values));
+    let tables =
+        [entities, relations].map(|values| VectorTable::new(batch.entities.width(), values));
     (total as f32, tables)
 }
 
 fn loss(batch: &Batch, part: Range<usize>, objective: &Objective, variables: &Tensors) -> Tensor {
     let examples = &batch.examples[part.clone()];
-    let rows = |table: &str, place: fn(&Example) -> usize| {
+    let rows = |table: &str, place: fn(&BatchTriple) -> usize| {
         let places: Vec<_> = examples.iter().map(|example| place(example) as i64).collect();
         variables[table].index_select(0, &variables.input(&places))
     };

@@ -12,7 +12,7 @@ fn model(family: Family, reciprocal: bool) -> Embeddings {
     let (mut random, width) = (stream(1, "test", &[]), 19 * family.parts());
     let mut table = |rows: usize, offset: f32| {
         let value = |_| random.random_range(-4..4) as f32 / 10.0 + offset;
-        Table::new(width, (0..rows * width).map(value).collect())
+        VectorTable::new(width, (0..rows * width).map(value).collect())
     };
     let (entities, mut relations) = (table(ENTITIES, 0.1), table(4, 0.05));
     (0..4).for_each(|row| family.constrain(relations.row_mut(row)));
@@ -43,8 +43,8 @@ fn assert_close(found: f32, expected: f32, tolerance: f32, case: impl std::fmt::
 #[test]
 fn each_model_scores_a_hand_worked_triple() {
     let score = |family, margin, relation: [f32; 2]| {
-        let entities = Table::new(2, vec![1.0, 2.0, 1.0, 5.0]);
-        let relations = Table::new(2, relation.into());
+        let entities = VectorTable::new(2, vec![1.0, 2.0, 1.0, 5.0]);
+        let relations = VectorTable::new(2, relation.into());
         Embeddings { family, margin, reciprocal: false, entities, relations }
             .score_triple(triple(0, 0, 1))
     };

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::Query;
+use crate::ground::LaneQuery;
 use crate::score::{Competitors, Scorer};
 use popularity::Popularity;
 
@@ -156,7 +156,7 @@ fn rank(
     let held_out = both_directions(held_out.flat_map(|split| graph.triples(split)).chain(triples));
     let by_head: Vec<&[Triple]> =
         queries.chunk_by(|a, b| (a.relation, a.head) == (b.relation, b.head)).collect();
-    let query = |queries: &&[Triple]| (queries[0].relation, Query::open(queries[0].head));
+    let query = |queries: &&[Triple]| (queries[0].relation, LaneQuery::open(queries[0].head));
     let tiling = Tiling::new(graph, scorer, &by_head, &query);
     let standings = tiling.read(cluster, Some("Ranking"), |lanes, scores| {
         let mut standings = Vec::new();
@@ -206,7 +206,7 @@ mod tests {
     struct Fixed(Vec<f32>);
 
     impl Scorer for Fixed {
-        fn score(&self, _: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+        fn score(&self, _: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
             Ok(queries.iter().map(|_| Scores::dense(self.0.clone())).collect())
         }
     }

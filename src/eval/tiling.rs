@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Graph, RelationId};
-use crate::ground::{LANES, Query};
+use crate::ground::{LANES, LaneQuery};
 use crate::score::{QueryGroup, Scorer, Scores};
 
 /// Tiles are narrowed until one is at most `1 / PARTS` of all work, or has `FEWEST_LANES` queries.
@@ -24,7 +24,7 @@ const LEAST_COST: u64 = 80_000;
 /// Queries grouped into tiles, with a job for each tile.
 pub struct Tiling<'a, T> {
     scorer: &'a dyn Scorer,
-    query: &'a (dyn Fn(&T) -> (RelationId, Query) + Sync),
+    query: &'a (dyn Fn(&T) -> (RelationId, LaneQuery) + Sync),
     tiles: Vec<&'a [T]>,
     jobs: Jobs,
 }
@@ -36,10 +36,10 @@ impl<'a, T: Sync> Tiling<'a, T> {
         graph: &Graph,
         scorer: &'a dyn Scorer,
         lanes: &'a [T],
-        query: &'a (dyn Fn(&T) -> (RelationId, Query) + Sync),
+        query: &'a (dyn Fn(&T) -> (RelationId, LaneQuery) + Sync),
     ) -> Self {
         let of_lane =
-            |(relation, query): (_, Query)| (relation, graph.links(query.head).len() as u64);
+            |(relation, query): (_, LaneQuery)| (relation, graph.links(query.head).len() as u64);
         let degrees = Vec::from_iter(lanes.iter().map(query).map(of_lane));
         let (mut rest, cuts) = (lanes, cut(scorer, &degrees));
         let tiles = cuts.iter().filter_map(|&(width, _)| rest.split_off(..width)).collect();
@@ -111,7 +111,7 @@ mod tests {
     }
 
     impl Scorer for Lopsided {
-        fn score(&self, _: RelationId, _: &[Query]) -> Result<Vec<Scores<'_>>> {
+        fn score(&self, _: RelationId, _: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
             Ok(Vec::new())
         }
 

@@ -45,6 +45,8 @@ pub enum Aspect {
     Near,
     /// Two conditions that an entity meets at once.
     Pair,
+    /// The pattern of a name's capitals, small letters, digits and other signs, such as `Aa (0)`.
+    Shape,
 }
 
 impl Aspect {

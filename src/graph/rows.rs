@@ -19,7 +19,7 @@ const BYTES_PER_ROW: usize = 32;
 pub(super) struct Indexed {
     pub stored: Archived<Index>,
     pub derived: Derived,
-    bitmaps: Vec<OnceLock<Box<[Word]>>>,
+    bitmaps: Vec<OnceLock<Box<[BitmapWord]>>>,
 }
 
 impl Indexed {
@@ -48,7 +48,7 @@ impl Deref for Indexed {
 
 /// The part of a bitmap for 32 consecutive entities.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Word {
+pub(super) struct BitmapWord {
     /// A bit for each of the 32 entities, set if it has a row.
     present: u32,
     /// How many entities before these have a row.
@@ -57,12 +57,13 @@ pub(super) struct Word {
 
 /// The bitmap of a relation with these `sources`, or an empty one if it would be too large.
 /// `entities` and `relations` are the graph's counts.
-fn bitmap(sources: &[EntityId], entities: usize, relations: usize) -> Box<[Word]> {
+fn bitmap(sources: &[EntityId], entities: usize, relations: usize) -> Box<[BitmapWord]> {
     let words = entities.div_ceil(32);
-    if words * size_of::<Word>() > (FREE_BYTES / relations).max(BYTES_PER_ROW * sources.len()) {
+    if words * size_of::<BitmapWord>() > (FREE_BYTES / relations).max(BYTES_PER_ROW * sources.len())
+    {
         return Box::default();
     }
-    let mut bitmap = vec![Word::default(); words];
+    let mut bitmap = vec![BitmapWord::default(); words];
     for source in sources {
         bitmap[source.index() / 32].present |= 1 << (source.index() % 32);
     }
@@ -74,7 +75,7 @@ fn bitmap(sources: &[EntityId], entities: usize, relations: usize) -> Box<[Word]
     bitmap.into()
 }
 
-impl Word {
+impl BitmapWord {
     /// The row of `entity`, which is one of this word's, and whether it has one at all.
     #[inline(always)]
     pub fn probe(self, entity: EntityId) -> (u32, bool) {

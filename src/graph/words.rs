@@ -19,26 +19,26 @@ impl From<Vec<u32>> for Words {
 }
 
 /// Where the words were written, and how many there were.
-pub(super) struct Written {
+pub(super) struct WrittenWords {
     place: VecResolver,
     length: usize,
 }
 
 impl Archive for Words {
     type Archived = ArchivedVec<u32_le>;
-    type Resolver = Written;
+    type Resolver = WrittenWords;
 
-    fn resolve(&self, written: Written, out: Place<Self::Archived>) {
+    fn resolve(&self, written: WrittenWords, out: Place<Self::Archived>) {
         ArchivedVec::resolve_from_len(written.length, written.place, out);
     }
 }
 
 impl<S: Fallible + Writer + ?Sized> Serialize<S> for Words {
-    fn serialize(&self, serializer: &mut S) -> Result<Written, S::Error> {
+    fn serialize(&self, serializer: &mut S) -> Result<WrittenWords, S::Error> {
         let words = self.0.take();
         let place = VecResolver::from_pos(serializer.align_for::<u32_le>()?);
         serializer.write(bytemuck::cast_slice(&words))?;
-        Ok(Written { place, length: words.len() })
+        Ok(WrittenWords { place, length: words.len() })
     }
 }
 

@@ -28,9 +28,9 @@ mod wide;
 mod wide_sums;
 
 pub use frontier::{BACKWARD, CHANNELS, COUNT, FORWARD, Frontier, SIMILARITY};
-pub use route::Stop;
+pub use route::Waypoint;
 pub use simd::{LANES, Lanes, Simd, exp, lanes_of};
-pub use tile::{HiddenEdge, Hiding, Query, Tile};
+pub use tile::{HiddenEdge, Hiding, LaneQuery, Tile};
 
 use crate::graph::Graph;
 use crate::rule::{MAX_LENGTH, Node, Trie};

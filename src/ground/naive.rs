@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::{
-    BACKWARD, CHANNELS, COUNT, FORWARD, Hiding, LANES, Query, SIMILARITY, Tile, similarity,
+    BACKWARD, CHANNELS, COUNT, FORWARD, Hiding, LANES, LaneQuery, SIMILARITY, Tile, similarity,
 };
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use crate::rule::{Body, Budget};
@@ -25,7 +25,7 @@ pub struct Seen {
 }
 
 impl Seen {
-    pub fn new(graph: &Graph, relation: RelationId, query: &Query, hiding: Hiding) -> Self {
+    pub fn new(graph: &Graph, relation: RelationId, query: &LaneQuery, hiding: Hiding) -> Self {
         let is_hidden = |edge: Triple| {
             edge.head == query.head
                 && query.held_out.contains(&edge.tail)
@@ -142,7 +142,7 @@ pub fn agree(fast: &Groundings, slow: &Groundings) -> bool {
 /// out some of their answers.
 pub fn scenario(
     graphs: impl Strategy<Value = Graph>,
-) -> impl Strategy<Value = (Graph, Vec<(Body, Budget)>, Vec<Query>)> {
+) -> impl Strategy<Value = (Graph, Vec<(Body, Budget)>, Vec<LaneQuery>)> {
     let budget =
         prop_oneof![Just(Budget::EXACT), Just(Budget::of(3)), (1..10usize).prop_map(Budget::of)];
     let rules = prop::collection::vec((prop::collection::vec(0..6usize, 1..5), budget), 1..12);
@@ -159,7 +159,7 @@ pub fn scenario(
             let head = EntityId::new(head % graph.entities());
             let answers = graph.edges(RelationId::new(0)).from(head).iter().copied();
             let held_out = answers.filter(|answer| chosen >> answer.index() & 1 == 1).collect();
-            Query { head, held_out }
+            LaneQuery { head, held_out }
         };
         let queries = queries.iter().map(query).collect();
         (graph, rules, queries)

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::departure::Departures;
+use super::departure::{Departure, Departures};
 use super::hop::{Hop, SourceEntity, Stamps};
-use super::summing::{Channels, Followed, Sums};
+use super::summing::{Channels, Followed, NarrowSums};
 use super::{FORWARD, LANES, Lanes, SIMILARITY, Tile, similarity};
 use crate::graph::EntityId;
 
@@ -43,7 +43,7 @@ pub(super) struct Sources {
 pub(super) struct Scratch {
     pub departures: Departures,
     followed: Followed,
-    sums: Sums,
+    sums: NarrowSums,
 }
 
 fn stretch(ends: &[usize; LANES], lane: usize) -> Range<usize> {
@@ -137,6 +137,10 @@ impl<const C: usize> Narrow<C> {
     fn follow(&self, departures: &Departures, hop: &Hop, lane: usize, followed: &mut Followed) {
         let rows = hop.edges.all_target_rows();
         followed.begin(departures.all.len(), departures.edges);
+        // Reading each row's first edge fetches all the rows from memory at once. The loop below
+        // has branches that cannot be predicted, and would wait for one row after another.
+        let first_edge = |it: &Departure| rows[hop.edges.span(it.source.row as usize).start];
+        std::hint::black_box(departures.all.iter().map(first_edge).fold(0, |all, it| all ^ it));
         for (number, departure) in departures.all.iter().enumerate() {
             let (row, place) = (departure.source.row as usize, departure.source.place as usize);
             let mut sent = Channels::default();
@@ -165,7 +169,7 @@ impl<const C: usize> Narrow<C> {
 
     /// Fills in this frontier's entities, cells and affinities from the `sums` of all lanes.
     #[inline(always)]
-    fn take_over(&mut self, sums: &mut Sums, hop: &Hop) {
+    fn take_over(&mut self, sums: &mut NarrowSums, hop: &Hop) {
         let (inverse, targets) = (hop.inverse, hop.inverse.sources());
         self.distinct = sums.distinct;
         self.entities.clear();

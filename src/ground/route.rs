@@ -7,7 +7,7 @@ use crate::rule::{Body, Budget, Trie};
 
 /// An entity from which the query went on.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Stop {
+pub struct Waypoint {
     pub entity: EntityId,
     /// The target of the last edge followed. All its visible edges up to that one were followed.
     pub last: EntityId,
@@ -24,7 +24,7 @@ impl Grounder<CHANNELS> {
         tile: &Tile,
         body: Body,
         budget: Budget,
-    ) -> Vec<Vec<Stop>> {
+    ) -> Vec<Vec<Waypoint>> {
         assert_eq!(tile.queries().len(), 1, "the stops of only the last lane are kept");
         self.start(graph, tile);
         let mut route = vec![Vec::new(); body.len()];
@@ -41,7 +41,7 @@ impl Grounder<CHANNELS> {
                 let mut visible = hop.edges.targets(row).iter().filter(is_visible);
                 let last =
                     *visible.nth(departure.followed as usize - 1).expect("it has so many edges");
-                route[node.depth].push(Stop { entity, last, weight: departure.weight });
+                route[node.depth].push(Waypoint { entity, last, weight: departure.weight });
             }
             route[node.depth]
                 .sort_by(|a, b| b.weight.total_cmp(&a.weight).then(a.entity.cmp(&b.entity)));

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
+use super::LANES;
 use super::hop::Hop;
-use super::{COUNT, LANES};
 
 /// How many edges are copied at once. Those beyond a row's end are overwritten by the next row.
 const BLOCK: usize = 8;
@@ -66,10 +66,7 @@ impl Followed {
 
 /// The entries of a frontier while they are being summed, lane after lane.
 #[derive(Default)]
-pub(super) struct Sums {
-    /// For each row of the inverse relation, what the current lane has sent there. Zero between
-    /// lanes.
-    by_row: Vec<Channels>,
+pub(super) struct NarrowSums {
     sums: Vec<Channels>,
     /// For each entry, its row in the inverse relation.
     rows: Vec<u32>,
@@ -82,7 +79,7 @@ pub(super) struct Sums {
     pub behind_hidden_edges: Vec<usize>,
 }
 
-impl Sums {
+impl NarrowSums {
     #[inline(always)]
     pub fn begin(&mut self, first: u32) {
         (self.len, self.first, self.distinct) = (0, first, 0);
@@ -112,27 +109,23 @@ impl Sums {
     #[inline(always)]
     pub fn add_lane(&mut self, hop: &Hop, lane: usize, followed: &Followed, stamps: &mut [u32]) {
         let most = followed.len.min(stamps.len());
-        grow(&mut self.by_row, stamps.len());
         grow(&mut self.sums, self.len + most + LANES);
         grow(&mut self.rows, self.len + most + 1);
-        let (by_row, rows) = (&mut self.by_row[..stamps.len()], &mut self.rows[self.len..]);
-        let (sent, mut reached) = (&followed.sent[..], 0);
+        let (sums, rows) = (&mut self.sums[self.len..][..=most], &mut self.rows[self.len..]);
+        sums.fill(Channels::default());
+        let (first_of_hop, first) = (self.first, self.first + self.len as u32);
+        let (sent, mut reached, mut distinct) = (&followed.sent[..], 0, 0);
         for (&row, &departure) in followed.targets[..followed.len].iter().zip(&followed.departures)
         {
-            let (sum, sent) = (&mut by_row[row as usize], sent[departure as usize]);
-            rows[reached] = row;
-            reached += usize::from(sum.0[COUNT].to_bits() == 0);
+            // The stamp of an earlier lane or hop wraps round to a large number.
+            let stamp = stamps[row as usize];
+            let place = stamp.wrapping_sub(first).min(reached);
+            (stamps[row as usize], rows[place as usize]) = (first + place, row);
+            reached += u32::from(stamp < first);
+            distinct += usize::from(stamp < first_of_hop);
+            let (sum, sent) = (&mut sums[place as usize], sent[departure as usize]);
             *sum = Channels(std::array::from_fn(|channel| sum.0[channel] + sent.0[channel]));
         }
-        let (first_of_hop, first, mut distinct) = (self.first, self.first + self.len as u32, 0);
-        for ((&row, sum), stamp) in
-            rows[..reached].iter().zip(&mut self.sums[self.len..]).zip(first..)
-        {
-            *sum = std::mem::take(&mut by_row[row as usize]);
-            distinct +=
-                usize::from(std::mem::replace(&mut stamps[row as usize], stamp) < first_of_hop);
-        }
-        let reached = reached as u32;
         for hidden in hop.hidden_inverse.of_lane(lane) {
             let place =
                 hop.inverse.row(hidden.edge.head).map(|row| stamps[row].wrapping_sub(first));

@@ -133,7 +133,7 @@ fn a_rule_gains_nothing_from_walking_the_edge_that_it_must_predict() {
     let graph = Graph::new(&dataset(["a same b, b city c, c country b", "", ""]));
     let steps = ["same", "city", "country"].map(|name| graph.relation(name).unwrap());
     let query =
-        Query { head: graph.entity("a").unwrap(), held_out: vec![graph.entity("b").unwrap()] };
+        LaneQuery { head: graph.entity("a").unwrap(), held_out: vec![graph.entity("b").unwrap()] };
     let rule = (Body::new(&steps).unwrap(), Budget::EXACT);
     let found = |tile: Tile| kernel(Simd::default(), Sharing(4), &graph, &tile, &[rule]).len();
     assert_eq!(found(Tile::asking(steps[0], &[query.head])), 1);

@@ -26,12 +26,12 @@ impl Hiding {
 
 /// One lane of a tile: `(head, relation, ?)`, and the answers that are held out from it.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Query {
+pub struct LaneQuery {
     pub head: EntityId,
     pub held_out: Vec<EntityId>,
 }
 
-impl Query {
+impl LaneQuery {
     /// A query that sees the whole graph.
     pub fn open(head: EntityId) -> Self {
         Self { head, held_out: Vec::new() }
@@ -49,7 +49,7 @@ pub struct HiddenEdge {
 #[derive(Debug, Clone)]
 pub struct Tile {
     relation: RelationId,
-    queries: Vec<Query>,
+    queries: Vec<LaneQuery>,
     /// Sorted by head, relation and tail.
     hidden: Vec<HiddenEdge>,
     is_answering: bool,
@@ -59,7 +59,7 @@ impl Tile {
     /// Queries that see the whole graph.
     pub fn asking(relation: RelationId, heads: &[EntityId]) -> Self {
         assert!(heads.len() <= LANES);
-        let queries = heads.iter().copied().map(Query::open).collect();
+        let queries = heads.iter().copied().map(LaneQuery::open).collect();
         Self { relation, queries, hidden: Vec::new(), is_answering: true }
     }
 
@@ -67,7 +67,7 @@ impl Tile {
     pub fn training(
         graph: &Graph,
         relation: RelationId,
-        queries: &[Query],
+        queries: &[LaneQuery],
         hiding: Hiding,
     ) -> Self {
         assert!(queries.len() <= LANES);
@@ -98,7 +98,7 @@ impl Tile {
     pub fn answering(
         graph: &Graph,
         relation: RelationId,
-        queries: &[Query],
+        queries: &[LaneQuery],
         hiding: Hiding,
     ) -> Self {
         Self { is_answering: true, ..Self::training(graph, relation, queries, hiding) }
@@ -117,7 +117,7 @@ impl Tile {
         self.relation
     }
 
-    pub fn queries(&self) -> &[Query] {
+    pub fn queries(&self) -> &[LaneQuery] {
         &self.queries
     }
 

@@ -11,7 +11,7 @@ use crate::learn::Device;
 
 /// Uninhabited: this build never makes a batch.
 #[derive(Clone, Copy)]
-pub enum Batch {}
+pub enum DeviceBatch {}
 
 pub struct TensorGrounder<'a>(&'a Graph);
 
@@ -31,7 +31,7 @@ impl<'a> TensorGrounder<'a> {
     pub fn run<I, T>(
         &self,
         items: &[I],
-        _on_device: &impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        _on_device: &impl Fn(DeviceBatch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: &impl Fn(&I) -> T,
     ) -> Vec<T> {
         items.iter().map(on_host).collect()

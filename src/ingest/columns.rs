@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::role::Role;
+use super::role::ColumnRole;
 use super::row::Row;
 use super::titles::{claimed, titles_of};
 
@@ -34,17 +34,18 @@ impl FromStr for Columns {
 impl Columns {
     /// The role of each column, if the flag lists roles. If one word is `relation`, unknown words
     /// count as `_`.
-    pub(super) fn by_position(&self) -> Option<Vec<Option<Role>>> {
-        let role =
-            |word: &String| Role::WORDS.iter().find(|(_, known)| known == word).map(|it| it.0);
+    pub(super) fn by_position(&self) -> Option<Vec<Option<ColumnRole>>> {
+        let role = |word: &String| {
+            ColumnRole::WORDS.iter().find(|(_, known)| known == word).map(|it| it.0)
+        };
         let places = Vec::from_iter(self.0.iter().map(role));
         let count = |role| places.iter().filter(|&&it| it == Some(role)).count();
         let has_other_words = self.0.iter().any(|word| role(word).is_none() && word != NOTHING);
-        let ends_in_tails = usize::from(places.last() == Some(&Some(Role::Tails)));
-        let is_whole = [count(Role::Head), count(Role::Tail) + ends_in_tails] == [1, 1]
-            && count(Role::Tails) == ends_in_tails
-            && Role::WORDS.iter().all(|&(role, _)| count(role) <= 1);
-        (is_whole && (count(Role::Relation) == 1 || !has_other_words)).then_some(places)
+        let ends_in_tails = usize::from(places.last() == Some(&Some(ColumnRole::Tails)));
+        let is_whole = [count(ColumnRole::Head), count(ColumnRole::Tail) + ends_in_tails] == [1, 1]
+            && count(ColumnRole::Tails) == ends_in_tails
+            && ColumnRole::WORDS.iter().all(|&(role, _)| count(role) <= 1);
+        (is_whole && (count(ColumnRole::Relation) == 1 || !has_other_words)).then_some(places)
     }
 
     /// The columns of head, relation and tail, if the flag's words each occur once in `titles`.

@@ -8,10 +8,10 @@ use tracing::{info, warn};
 use super::audit::{self, Overview};
 use super::dictionary::{Translation, check_count, number};
 use super::format::Entry;
-use super::labels::Labels;
+use super::labels::BestLabels;
 use super::names::FileName;
-use super::role::Role;
-use super::roles::{Authority, Context, Ignored, Meaning, Order, Roles, Skip};
+use super::role::ColumnRole;
+use super::roles::{Authority, Circumstances, Ignored, Meaning, Order, Roles, Skip};
 use super::row::Purpose;
 use super::row::{Row, Table};
 use super::titled::MOST_CELL_BYTES;
@@ -36,7 +36,7 @@ pub(super) struct Collector<'a> {
     /// The roles in the first file, which later files follow where they can.
     precedent: Option<Roles>,
     typed: TypedNames,
-    labels: Labels,
+    labels: BestLabels,
     /// The name of an ignored column of times, if a file has one.
     time: Option<String>,
     pub dataset: Dataset,
@@ -161,7 +161,7 @@ impl<'a> Collector<'a> {
 
     /// Settles the roles, and for the first file also which dictionaries are needed.
     fn roles_in(&mut self, table: &mut Table, is_openke: bool) -> Result<Roles> {
-        let context = Context {
+        let context = Circumstances {
             options: self.options,
             purpose: Purpose::Facts,
             precedent: self.precedent.as_ref(),
@@ -223,12 +223,12 @@ impl<'a> Collector<'a> {
             [names[0], names[2]] =
                 self.typed.join(types, [names[0], names[2]], roles.authority == Authority::Flag);
         }
-        for (name, role) in names.into_iter().zip(Role::LABELS) {
+        for (name, role) in names.into_iter().zip(ColumnRole::LABELS) {
             if let Some(label) = roles.label(row, role) {
                 self.labels.offer(name, &label.value);
             }
         }
-        let has_marks = || Role::MARKS.iter().any(|&role| roles.column(role).is_some());
+        let has_marks = || ColumnRole::MARKS.iter().any(|&role| roles.column(role).is_some());
         let added = match target {
             Target::Facts(split) if is_true => {
                 counts.facts += 1;

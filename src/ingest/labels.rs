@@ -7,7 +7,7 @@ use crate::graph::local_name;
 
 /// The best label so far of each name. Of equally good ones the first stays.
 #[derive(Default)]
-pub(super) struct Labels(FxHashMap<Box<str>, (Preference, String)>);
+pub(super) struct BestLabels(FxHashMap<Box<str>, (Preference, String)>);
 
 /// How good a label is. The lower rank wins.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,7 +16,7 @@ struct Preference {
     predicate: usize,
 }
 
-impl Labels {
+impl BestLabels {
     pub fn offer(&mut self, name: &str, label: &str) {
         self.keep_better(name, label, Preference::default());
     }

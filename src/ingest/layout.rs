@@ -7,8 +7,8 @@ use tracing::warn;
 use super::folder::{Folder, files_in};
 use super::format::{Entry, main_entry, name_unread};
 use super::names::{FileName, SplitName};
-use super::role::Role;
-use super::roles::{Context, Roles};
+use super::role::ColumnRole;
+use super::roles::{Circumstances, Roles};
 use super::row::{Purpose, Table};
 use super::{ReadOptions, shown};
 use crate::error::{Error, Result};
@@ -28,12 +28,12 @@ const LABELS: [&str; 8] = [
 const BACKGROUNDS: [&str; 3] = ["facts", "graph", "background"];
 
 /// A file of facts, with the relation of all its rows if its path names one.
-pub(super) struct Part {
+pub(super) struct FactFile {
     pub entry: Entry,
     relation: Option<String>,
 }
 
-impl Part {
+impl FactFile {
     pub fn table(&self, options: &ReadOptions) -> Result<Table> {
         Ok(Table { relation: self.relation.clone(), ..self.entry.table(Purpose::Facts, options)? })
     }
@@ -43,8 +43,8 @@ impl Part {
 #[derive(Default)]
 pub(super) struct Layout {
     /// For each split, the files that make it up. The training split always has one.
-    pub facts: [Vec<Part>; 3],
-    pub false_triples: [Vec<Part>; 3],
+    pub facts: [Vec<FactFile>; 3],
+    pub false_triples: [Vec<FactFile>; 3],
     /// More training facts, unless they turn out to be all the splits together.
     pub background: Option<Entry>,
     /// The dictionaries of entities and of relations.
@@ -89,7 +89,7 @@ impl Layout {
         let mut layout = Self { dictionaries, others, ..Self::default() };
         // An archive of one file is that file, whatever its name.
         let is_one_file = !folder.path.is_dir() && entries.len() == 1;
-        let part = |entry: Entry| Part { relation: folder.relation(&entry), entry };
+        let part = |entry: Entry| FactFile { relation: folder.relation(&entry), entry };
         if let Some(training) = if is_one_file { None } else { training_name(&folder, &entries)? } {
             layout.take_splits(&folder, &mut entries, &training)?;
         } else if entries.iter().any(|entry| folder.is_part(entry)) {
@@ -125,7 +125,7 @@ impl Layout {
                 )?;
             }
         }
-        let is_numbered = |parts: &Vec<Part>| {
+        let is_numbered = |parts: &Vec<FactFile>| {
             parts
                 .iter()
                 .filter(|it| it.entry.name().split().is_some_and(|it| it.may_be_fold))
@@ -218,7 +218,11 @@ fn training_name(folder: &Folder, entries: &[Entry]) -> Result<Option<SplitName>
 }
 
 /// Removes and returns the file or parts whose split, `is_false` and family match `wanted`.
-fn take_split(folder: &Folder, entries: &mut Vec<Entry>, wanted: &SplitName) -> Result<Vec<Part>> {
+fn take_split(
+    folder: &Folder,
+    entries: &mut Vec<Entry>,
+    wanted: &SplitName,
+) -> Result<Vec<FactFile>> {
     let rank_of = |entry: &Entry| {
         let name = folder.split(entry)?;
         let is_wanted = (name.split, name.is_false, name.is_numbered)
@@ -229,7 +233,7 @@ fn take_split(folder: &Folder, entries: &mut Vec<Entry>, wanted: &SplitName) -> 
     let best = entries.iter().filter_map(rank_of).min();
     let found = entries.extract_if(.., |entry| best.is_some() && rank_of(entry) == best);
     let found =
-        Vec::from_iter(found.map(|entry| Part { relation: folder.relation(&entry), entry }));
+        Vec::from_iter(found.map(|entry| FactFile { relation: folder.relation(&entry), entry }));
     match &found[..] {
         [one, other, ..]
             if !found.iter().all(|it| folder.split(&it.entry).is_some_and(|it| it.is_part)) =>
@@ -241,8 +245,8 @@ fn take_split(folder: &Folder, entries: &mut Vec<Entry>, wanted: &SplitName) -> 
 }
 
 /// Fails unless all `parts` are in one folder, or in its partitions.
-fn ensure_one_table(parts: &[Part]) -> Result<()> {
-    let table = |part: &Part| {
+fn ensure_one_table(parts: &[FactFile]) -> Result<()> {
+    let table = |part: &FactFile| {
         let mut folders = part.entry.path().ancestors().skip(1);
         folders
             .find(|it| !it.file_name().unwrap_or_default().to_string_lossy().contains('='))
@@ -254,7 +258,7 @@ fn ensure_one_table(parts: &[Part]) -> Result<()> {
     }
 }
 
-fn rivals(one: &Part, other: &Part) -> Error {
+fn rivals(one: &FactFile, other: &FactFile) -> Error {
     let other = other.entry.path().display();
     Error::in_file(
         one.entry.path(),
@@ -264,7 +268,7 @@ fn rivals(one: &Part, other: &Part) -> Error {
 
 /// Removes and returns the files of a folder that has one for each relation. A file without a
 /// relation column names its relation by its file name.
-fn take_relations(entries: &mut Vec<Entry>, options: &ReadOptions) -> Option<Vec<Part>> {
+fn take_relations(entries: &mut Vec<Entry>, options: &ReadOptions) -> Option<Vec<FactFile>> {
     let is_facts = |entry: &Entry| !entry.name().has_any(&LABELS);
     let mut relations = Vec::new();
     for entry in entries.iter().filter(|entry| is_facts(entry)) {
@@ -273,17 +277,17 @@ fn take_relations(entries: &mut Vec<Entry>, options: &ReadOptions) -> Option<Vec
         table.fill_sample().ok()?;
         let roles = Roles::settle(
             &mut table,
-            Context { options, purpose: Purpose::Facts, precedent: None },
+            Circumstances { options, purpose: Purpose::Facts, precedent: None },
         )
         .ok()?;
         let name = entry.path().file_name()?.to_str()?.split('.').next()?;
         relations.push(
             roles
                 .has_one_relation()
-                .then(|| roles.column(Role::Relation).is_none().then(|| name.to_owned()))?,
+                .then(|| roles.column(ColumnRole::Relation).is_none().then(|| name.to_owned()))?,
         );
     }
     let parts = (relations.len() > 1)
         .then(|| entries.extract_if(.., |entry| is_facts(entry)).zip(relations))?;
-    Some(parts.map(|(entry, relation)| Part { entry, relation }).collect())
+    Some(parts.map(|(entry, relation)| FactFile { entry, relation }).collect())
 }

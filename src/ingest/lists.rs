@@ -6,12 +6,12 @@ use tracing::{info, warn};
 
 use super::attributes::{NAMING, tagged};
 use super::bytes::{Pace, is_pipe};
-use super::labels::Labels;
-use super::role::Role;
-use super::roles::{Authority, Context, Meaning, Roles};
+use super::labels::BestLabels;
+use super::role::ColumnRole;
+use super::roles::{Authority, Circumstances, Meaning, Roles};
 use super::row::Purpose;
-use super::row::{Form, Row, Table};
-use super::titles::{Aspect, Title, is_title_of_names};
+use super::row::{CellForm, Row, Table};
+use super::titles::{Title, TitleKind, is_title_of_names};
 use super::{DataSource, ReadOptions};
 use crate::error::{Error, Result};
 
@@ -27,7 +27,7 @@ pub fn read_labels(source: &DataSource, options: &ReadOptions) -> Result<Vec<(St
         .are_triples()
         .then(|| Roles::settle(&mut table, queries(options)))
         .transpose()?;
-    let (mut pairs, mut from_rdf, mut unlabelled) = (Vec::new(), Labels::default(), 0);
+    let (mut pairs, mut from_rdf, mut unlabelled) = (Vec::new(), BestLabels::default(), 0);
     let [name, label] = if roles.is_none() { label_columns(&mut table)? } else { [0, 1] };
     table.format.keep_only(&[name, label]);
     each_row(&mut table, options, |row| {
@@ -101,13 +101,13 @@ fn label_columns(table: &mut Table) -> Result<[usize; 2]> {
     let name = titles
         .iter()
         .position(is_id)
-        .or_else(|| titles.iter().position(|it| it.aspect == Aspect::Id));
+        .or_else(|| titles.iter().position(|it| it.aspect == TitleKind::Id));
     let called =
         |word: &&str| titles.iter().position(|title| title.text.eq_ignore_ascii_case(word));
     let label = NAMING
         .iter()
         .find_map(called)
-        .or_else(|| titles.iter().position(|it| it.aspect == Aspect::Name));
+        .or_else(|| titles.iter().position(|it| it.aspect == TitleKind::Name));
     let Some((name, label)) = name.zip(label) else { return Ok([0, 1]) };
     if let Some(row) = header.and_then(|row| table.sample.remove(row)) {
         info!("{}:{}: skipped the header: {}", table.path.display(), row.number, row.shown());
@@ -163,8 +163,8 @@ fn each_row(
     Ok(())
 }
 
-fn queries(options: &ReadOptions) -> Context<'_> {
-    Context { options, purpose: Purpose::Queries, precedent: None }
+fn queries(options: &ReadOptions) -> Circumstances<'_> {
+    Circumstances { options, purpose: Purpose::Queries, precedent: None }
 }
 
 /// The head, the relation and the tail in each row of `source`, in its order and with its repeats.
@@ -220,15 +220,15 @@ impl QueryRows {
     }
 
     fn query_in(&mut self, row: &Row) -> Result<Option<[String; 3]>, String> {
-        let mut usual = Roles::in_order(&Role::TRIPLE, Authority::Convention);
+        let mut usual = Roles::in_order(&ColumnRole::TRIPLE, Authority::Convention);
         let roles = self.roles.as_mut().unwrap_or(&mut usual);
         roles.widen(self.table.format.titles().unwrap_or_default());
         let mut asked = Row::default();
         asked.start(row.number);
         asked.fault.clone_from(&row.fault);
         for (column, cell) in row.cells().enumerate() {
-            let is_asked = row.form(column) == Form::Null
-                && Role::TRIPLE.iter().any(|&it| roles.column(it) == Some(column));
+            let is_asked = row.form(column) == CellForm::Null
+                && ColumnRole::TRIPLE.iter().any(|&it| roles.column(it) == Some(column));
             asked.push(if is_asked { ASKED } else { cell }, row.form(column));
         }
         match roles.meaning(&asked)? {

@@ -8,12 +8,12 @@ use npyz::{NpyFile, Order};
 use crate::error::{Error, IoContext, Result};
 
 /// Finite numbers, row after row.
-pub struct Matrix {
+pub struct NumberRows {
     pub shape: [usize; 2],
     pub values: Vec<f32>,
 }
 
-impl Matrix {
+impl NumberRows {
     pub fn read(path: &Path) -> Result<Self> {
         let unreadable = |cause| {
             Error::in_file(

@@ -49,7 +49,7 @@ mod twins;
 mod typed;
 mod verdicts;
 
-pub use attributes::{Kind, Notation, is_naming, labels_in, read_attributes};
+pub use attributes::{AttributeKind, NumberNotation, is_naming, labels_in, read_attributes};
 pub use audit::Overview;
 pub use bytes::{Lines, read_text};
 pub use columns::Columns;
@@ -57,7 +57,7 @@ pub use dictionary::Dictionary;
 pub use format::{Delimiter, MemoryTable, tab_field};
 pub use holdout::HoldoutOptions;
 pub use lists::{QueryRows, check_labels, read_labels, read_names, read_rows};
-pub use matrix::Matrix;
+pub use matrix::NumberRows;
 pub use options::{Extras, Header, ReadOptions};
 pub use reading::{
     Reading, digest, extend, read, read_as_given, read_facts, read_negatives, read_with,

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use tracing::{info, warn};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::bytes::{Input, Pace, is_pipe};
+use super::bytes::{ByteInput, Pace, is_pipe};
 use super::database::Database;
 use super::facts::{Collector, Target};
 use super::folder::Folder;
@@ -245,7 +245,11 @@ impl Files {
         let folder = match path.is_dir() {
             true => Folder::open(path)?,
             false => {
-                match format::open(Input::open(path, Pace::ReadAhead)?, Purpose::Facts, options)? {
+                match format::open(
+                    ByteInput::open(path, Pace::ReadAhead)?,
+                    Purpose::Facts,
+                    options,
+                )? {
                     Content::Table(table) => return Ok(Self::of(table, Layout::beside(path))),
                     Content::Files(entries) => Folder::new(path, entries)?,
                 }

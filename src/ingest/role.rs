@@ -2,7 +2,7 @@
 
 /// What a column can be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum ColumnRole {
     Head,
     Relation,
     Tail,
@@ -27,7 +27,7 @@ pub enum Role {
     Tails,
 }
 
-impl Role {
+impl ColumnRole {
     pub const TRIPLE: [Self; 3] = [Self::Head, Self::Relation, Self::Tail];
     pub const LABELS: [Self; 3] = [Self::HeadLabel, Self::RelationLabel, Self::TailLabel];
     pub const MARKS: [Self; 3] = [Self::Truth, Self::Negated, Self::Qualifier];

@@ -30,7 +30,7 @@ pub enum Purpose {
 
 /// How a cell was written, where that bears on its meaning.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum CellForm {
     /// Text in which punctuation may be syntax.
     Bare,
     /// Text that was in quotes.
@@ -60,7 +60,7 @@ pub struct Row {
 struct Cell {
     start: usize,
     end: usize,
-    form: Form,
+    form: CellForm,
 }
 
 impl Row {
@@ -75,7 +75,7 @@ impl Row {
         self.cells.clear();
     }
 
-    pub fn push(&mut self, text: &str, form: Form) {
+    pub fn push(&mut self, text: &str, form: CellForm) {
         let start = self.text.len();
         self.text.push_str(text);
         self.cells.push(Cell { start, end: self.text.len(), form });
@@ -85,21 +85,21 @@ impl Row {
     pub fn push_value(&mut self, value: impl Display) {
         let start = self.text.len();
         write!(self.text, "{value}").expect("a string can be written to");
-        self.cells.push(Cell { start, end: self.text.len(), form: Form::Bare });
+        self.cells.push(Cell { start, end: self.text.len(), form: CellForm::Bare });
     }
 
     /// Adds a list, or its item if it has just one.
     pub fn push_list(&mut self, items: &Self) {
         let item = |place| match items.form(place) {
-            Form::Bare => Some(items.get(place).to_owned()),
-            Form::Null => None,
+            CellForm::Bare => Some(items.get(place).to_owned()),
+            CellForm::Null => None,
             _ => Some(serde_json::Value::from(items.get(place)).to_string()),
         };
         match items.len() {
             1 => self.push(items.get(0), items.form(0)),
             count => self.push(
                 &format!("[{}]", Vec::from_iter((0..count).filter_map(item)).join(",")),
-                Form::List,
+                CellForm::List,
             ),
         }
     }
@@ -118,8 +118,8 @@ impl Row {
         self.cells.get(column).map_or("", |cell| &self.text[cell.start..cell.end])
     }
 
-    pub fn form(&self, column: usize) -> Form {
-        self.cells.get(column).map_or(Form::Bare, |cell| cell.form)
+    pub fn form(&self, column: usize) -> CellForm {
+        self.cells.get(column).map_or(CellForm::Bare, |cell| cell.form)
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
@@ -132,12 +132,12 @@ impl Row {
 
     /// Whether the row starts like a comment. A name such as `# 1 hit` can start so too.
     pub fn is_comment(&self) -> bool {
-        self.form(0) == Form::Bare && is_comment(self.get(0))
+        self.form(0) == CellForm::Bare && is_comment(self.get(0))
     }
 
     /// Whether the row starts with a comment marker, even with a word attached, as in `#tag`.
     pub fn is_marked(&self) -> bool {
-        self.form(0) == Form::Bare && self.get(0).starts_with(['#', '%']) || self.is_comment()
+        self.form(0) == CellForm::Bare && self.get(0).starts_with(['#', '%']) || self.is_comment()
     }
 
     /// Whether it is the line under a header in Markdown or a database's shell, or a fence around
@@ -168,7 +168,7 @@ pub fn is_name(text: &str) -> bool {
 }
 
 /// A reader of one file format. To add one, implement this and detect it in [`super::format`].
-pub trait Rows {
+pub trait RowReader {
     /// Fills `row` with the next row that has a cell or a fault. Returns false at the end.
     fn read(&mut self, row: &mut Row) -> Result<bool>;
 
@@ -202,14 +202,14 @@ pub trait Rows {
 /// The rows of one file, of which the first can be read ahead as a sample.
 pub struct Table {
     pub path: PathBuf,
-    pub format: Box<dyn Rows>,
+    pub format: Box<dyn RowReader>,
     pub sample: VecDeque<Row>,
     /// The relation of all its rows, if the file's path names one.
     pub relation: Option<String>,
 }
 
 impl Table {
-    pub fn new(path: PathBuf, format: impl Rows + 'static) -> Self {
+    pub fn new(path: PathBuf, format: impl RowReader + 'static) -> Self {
         Self { path, format: Box::new(format), sample: VecDeque::new(), relation: None }
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::ReadOptions;
-use super::bytes::{Input, Pace};
+use super::bytes::{ByteInput, Pace};
 use super::format::{self, MemoryTable};
 use super::row::{Purpose, Table};
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl DataSource {
         options: &ReadOptions,
     ) -> Result<Table> {
         match self {
-            Self::Path(path) => format::open(Input::open(path, pace)?, purpose, options)?
+            Self::Path(path) => format::open(ByteInput::open(path, pace)?, purpose, options)?
                 .into_table(path, purpose, options),
             Self::Memory(table) => Ok(table.open()),
         }

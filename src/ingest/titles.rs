@@ -3,7 +3,7 @@
 //! A title is a stem, which names a thing, and an aspect of that thing: `subjectLabel` is the name
 //! of the subject, and `x_type` and `type1` are types. Columns with one stem belong together.
 
-use super::role::Role;
+use super::role::ColumnRole;
 use super::row::Row;
 
 /// The stems of heads and tails, in the pairs in which they are used.
@@ -21,11 +21,11 @@ const RELATIONS: [(Strength, &str); 3] = [
     (Strength::Likely, "rel pred property edge link type label verb r p"),
     (Strength::Weak, "interaction metaedge association prop labels displayrelation"),
 ];
-const ASPECTS: [(Aspect, &str); 4] = [
-    (Aspect::Type, "semtype type category class kind labels"),
-    (Aspect::Code, "identifier index idx iri uri url curie cui key code"),
-    (Aspect::Name, "name label title text"),
-    (Aspect::Id, "elementid ids id"),
+const ASPECTS: [(TitleKind, &str); 4] = [
+    (TitleKind::Type, "semtype type category class kind labels"),
+    (TitleKind::Code, "identifier index idx iri uri url curie cui key code"),
+    (TitleKind::Name, "name label title text"),
+    (TitleKind::Id, "elementid ids id"),
 ];
 /// Words that add nothing to a stem, as in `head_entity`.
 const FILLERS: [&str; 4] = ["entity", "node", "concept", "s"];
@@ -56,7 +56,7 @@ pub(super) enum Strength {
 
 /// What a column holds about its stem's entity. For the entity's name, earlier variants win.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Aspect {
+pub(super) enum TitleKind {
     Plain,
     Id,
     Name,
@@ -69,7 +69,7 @@ pub(super) struct Title {
     pub text: String,
     /// In lower case, and without punctuation.
     pub stem: String,
-    pub aspect: Aspect,
+    pub aspect: TitleKind,
     /// `Drug` in Neo4j's `:START_ID(Drug)`.
     pub id_space: Option<String>,
     words: Vec<String>,
@@ -103,16 +103,16 @@ impl Title {
     }
 
     /// How surely this title names the column for `role`, or `None` if it does not suggest it.
-    pub fn claim(&self, role: Role) -> Option<Strength> {
-        let strength = if role == Role::Relation {
+    pub fn claim(&self, role: ColumnRole) -> Option<Strength> {
+        let strength = if role == ColumnRole::Relation {
             RELATIONS.iter().find(|(_, stems)| has(stems, &self.stem))?.0
         } else {
-            let is_bare_digit = self.aspect == Aspect::Plain && self.stem.parse::<u8>().is_ok();
-            let side = usize::from(role == Role::Tail);
+            let is_bare_digit = self.aspect == TitleKind::Plain && self.stem.parse::<u8>().is_ok();
+            let side = usize::from(role == ColumnRole::Tail);
             let (strength, _) = end_pairs().find(|(_, pair)| pair[side] == self.stem)?;
-            Some(strength).filter(|_| self.aspect != Aspect::Type && !is_bare_digit)?
+            Some(strength).filter(|_| self.aspect != TitleKind::Type && !is_bare_digit)?
         };
-        Some(if self.aspect == Aspect::Code { strength.max(Strength::Likely) } else { strength })
+        Some(if self.aspect == TitleKind::Code { strength.max(Strength::Likely) } else { strength })
     }
 
     /// Whether this head's title and `tail` are used together, as `from` and `to` are.
@@ -152,7 +152,7 @@ impl Title {
     /// Whether it has a word that titles often have and names seldom do.
     pub fn sounds_like_one(&self) -> bool {
         let is_title_word = |word: &String| is_long_stem(word) || has(ASIDES, word) || word == "id";
-        self.aspect != Aspect::Plain
+        self.aspect != TitleKind::Plain
             || self.words.iter().any(is_title_word)
             || self.text.starts_with('#')
     }
@@ -172,7 +172,7 @@ impl Title {
     /// Whether both titles name id columns, and nothing in them suggests ids of the same kind.
     pub fn is_key_beside(&self, other: &Self) -> bool {
         let is_key = |title: &Self| {
-            title.aspect == Aspect::Id && !is_stem(&title.stem) && !title.has_word_of(PARTS)
+            title.aspect == TitleKind::Id && !is_stem(&title.stem) && !title.has_word_of(PARTS)
         };
         let is_shared = |word: &String| other.words.contains(word) && !word.starts_with("id");
         is_key(self) && is_key(other) && self.stem.len() > 1 && !self.words.iter().any(is_shared)
@@ -194,7 +194,7 @@ pub fn is_title_of_names(text: &str) -> bool {
         "name id entity node item label candidate title index",
         title.stem.trim_end_matches('s'),
     );
-    is_noun || title.aspect != Aspect::Plain && !text.contains(' ') || title.has_title_syntax()
+    is_noun || title.aspect != TitleKind::Plain && !text.contains(' ') || title.has_title_syntax()
 }
 
 pub(super) fn titles_of(row: &Row) -> Vec<Title> {
@@ -205,21 +205,21 @@ pub(super) fn titles_of(row: &Row) -> Vec<Title> {
 /// Which of head, relation and tail have a well-known title.
 pub(super) fn claimed(titles: &[Title]) -> [bool; 3] {
     let is_known = |title: &Title, role| title.claim(role).is_some_and(|it| it != Strength::Weak);
-    Role::TRIPLE.map(|role| titles.iter().any(|title| is_known(title, role)))
+    ColumnRole::TRIPLE.map(|role| titles.iter().any(|title| is_known(title, role)))
 }
 
 /// The one of an edge's data `keys` that most likely holds its relation, if any does.
 pub(super) fn relation_among<'a>(keys: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let claims = keys.into_iter().filter_map(|key| {
         let title = Title::parse(key);
-        Some((title.claim(Role::Relation)?, title.aspect, key))
+        Some((title.claim(ColumnRole::Relation)?, title.aspect, key))
     });
     claims.min_by_key(|&(strength, aspect, _)| (strength, aspect)).map(|(.., key)| key)
 }
 
 /// Splits a title's `words` into stem and aspect. The aspect is the last or the first word, or is a
 /// suffix run together with a known stem.
-fn split(words: &[String]) -> (String, Aspect) {
+fn split(words: &[String]) -> (String, TitleKind) {
     let whole = words.concat();
     let starts_a_word =
         |at: usize| (0..words.len()).any(|count| words[..count].concat().len() == at);
@@ -234,7 +234,7 @@ fn split(words: &[String]) -> (String, Aspect) {
         aspects().find(|(_, word)| word == first).map(|(aspect, _)| (rest.concat(), aspect))
     };
     let parts = if is_stem(&whole) { None } else { last.or_else(first) };
-    parts.unwrap_or((whole, Aspect::Plain))
+    parts.unwrap_or((whole, TitleKind::Plain))
 }
 
 /// The words of `sourceNodeId`, `Relation Type` or `node1;label`, in lower case.
@@ -283,16 +283,16 @@ mod tests {
     #[test]
     fn a_title_is_a_stem_and_an_aspect() {
         for (text, stem, aspect) in [
-            ("Head Entity", "head", Aspect::Plain),
-            ("sourceNodeId", "source", Aspect::Id),
-            ("personId:START_ID(Person)", "start", Aspect::Id),
-            ("subjectLabel", "subject", Aspect::Name),
-            ("node1;label", "node1", Aspect::Name),
-            ("x_index", "x", Aspect::Code),
-            ("type_2", "2", Aspect::Type),
-            ("labels(a)", "a", Aspect::Type),
-            ("type(r)", "type", Aspect::Plain),
-            ("acid", "acid", Aspect::Plain),
+            ("Head Entity", "head", TitleKind::Plain),
+            ("sourceNodeId", "source", TitleKind::Id),
+            ("personId:START_ID(Person)", "start", TitleKind::Id),
+            ("subjectLabel", "subject", TitleKind::Name),
+            ("node1;label", "node1", TitleKind::Name),
+            ("x_index", "x", TitleKind::Code),
+            ("type_2", "2", TitleKind::Type),
+            ("labels(a)", "a", TitleKind::Type),
+            ("type(r)", "type", TitleKind::Plain),
+            ("acid", "acid", TitleKind::Plain),
         ] {
             let title = Title::parse(text);
             assert_eq!((title.stem.as_str(), title.aspect), (stem, aspect), "{text}");

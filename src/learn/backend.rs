@@ -104,7 +104,7 @@ pub fn faster<T>(
     native: impl Fn() -> T,
     tensor: impl Fn() -> T,
 ) -> Backend {
-    let (native, tensor) = (warm_time(native) / threads as u32, warm_time(tensor));
+    let (native, tensor) = (warm_run(native).1 / threads as u32, warm_run(tensor).1);
     let (faster, name) =
         if tensor < native { (Backend::Tensor, "tensor") } else { (Backend::Native, "native") };
     tracing::info!(
@@ -114,12 +114,11 @@ pub fn faster<T>(
     faster
 }
 
-/// The time of a second run of `work`, since the first also loads kernels and allocates memory.
-pub fn warm_time<T>(work: impl Fn() -> T) -> Duration {
+/// The result and the time of a second run of `work`. The first also loads kernels and allocates.
+pub fn warm_run<T>(work: impl Fn() -> T) -> (T, Duration) {
     work();
     let started = Instant::now();
-    work();
-    started.elapsed()
+    (work(), started.elapsed())
 }
 
 #[cfg(test)]

@@ -16,7 +16,7 @@ mod rounded;
 #[cfg(test)]
 pub mod testing;
 
-pub use backend::{Backend, Hardware, Selector, faster, warm_time};
+pub use backend::{Backend, Hardware, Selector, faster, warm_run};
 pub use device::{Device, DeviceChoice};
 pub use libtorch::ThreadSetting;
 pub(crate) use libtorch::with_libtorch;

@@ -13,7 +13,7 @@ use crate::config::Config;
 use crate::error::{Error, IoContext, Result};
 use crate::query::{self, Language};
 use crate::rule::{
-    self, Examples, Format, Listed, Listing, Record, Rule, RuleOptions, WeightedRule,
+    self, Listed, Listing, Record, Rule, RuleExamples, RuleFormat, RuleOptions, WeightedRule,
 };
 use crate::store;
 
@@ -58,7 +58,7 @@ impl Model {
         Ok(rules)
     }
 
-    pub(crate) fn examples(&self, rules: &Listing) -> Result<Examples> {
+    pub(crate) fn examples(&self, rules: &Listing) -> Result<RuleExamples> {
         query::examples(&self.cluster(), self.graph()?, rules)
     }
 
@@ -69,7 +69,7 @@ impl Model {
         warn!("{cause}. It is written again");
         let (graph, rules) = (graphs.training(), self.derive_rules()?);
         store::write_with(&self.run.rules(), |file| {
-            Format::Tsv.write(file, &rules, &Examples::default(), graph)
+            RuleFormat::Tsv.write(file, &rules, &RuleExamples::default(), graph)
         })
     }
 
@@ -77,6 +77,9 @@ impl Model {
     /// absent, since it may have been merged into another.
     fn stored_rules(&self) -> Result<Listing> {
         let (path, graph) = (self.run.rules(), self.graphs()?.training());
+        if !path.exists() {
+            return Err(Error::in_file(&path, "it is missing"));
+        }
         let stored = rule::read_listing(&path, graph)?;
         let listed = FxHashSet::from_iter(stored.chains.iter().map(|listed| listed.rule));
         let turns_back = |rule: &Rule| {

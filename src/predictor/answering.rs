@@ -4,16 +4,16 @@ use super::features::dot;
 use super::groundings::{EXCLUDED, Groundings};
 use super::prior::{PRIORS, TrainingCensuses};
 use super::shortlist::Slots;
-use super::{Backends, Form, PathScore, RuleSet, Scope, Shortlist};
-use crate::cluster::{Pool, Prepared, portable};
+use super::{Backends, Case, Form, PathScore, RuleSet, Scope, Shortlist, Shortlisting};
+use crate::cluster::{Lazy, Pool, portable};
 use crate::graph::{EntityId, Graph, Profile, RelationId};
-use crate::ground::{Hiding, LANES, Query, Tile, lanes_of};
+use crate::ground::{Hiding, LANES, LaneQuery, Tile, lanes_of};
 use crate::learn::Hardware;
 use crate::rule::Body;
 use crate::score::{Background, OwnScore, Scores};
 
 /// Rule sets at work on one graph.
-pub struct Predictor<'a> {
+pub struct LogLinear<'a> {
     pub graph: &'a Graph,
     pub form: Form,
     /// Which edges are hidden from a query, for each answer that it holds out.
@@ -22,7 +22,7 @@ pub struct Predictor<'a> {
     sets: &'a [RuleSet],
     /// The empty rule set, for relations that training never saw.
     blank: RuleSet,
-    backgrounds: Vec<Prepared<Background<'a>>>,
+    backgrounds: Vec<Lazy<Background<'a>>>,
     pub backends: Backends<'a>,
     pub(super) censuses: TrainingCensuses,
     groundings: Pool<Groundings>,
@@ -39,7 +39,7 @@ pub struct Parts {
     pub handicap: f32,
 }
 
-impl<'a> Predictor<'a> {
+impl<'a> LogLinear<'a> {
     pub fn new(
         graph: &'a Graph,
         form: Form,
@@ -54,7 +54,7 @@ impl<'a> Predictor<'a> {
             path_score,
             sets,
             blank: RuleSet::default(),
-            backgrounds: (0..graph.relations()).map(|_| Prepared::default()).collect(),
+            backgrounds: (0..graph.relations()).map(|_| Lazy::default()).collect(),
             backends: Backends::new(graph, Hardware::NATIVE),
             censuses: TrainingCensuses::new(graph),
             groundings: Pool::default(),
@@ -66,48 +66,60 @@ impl<'a> Predictor<'a> {
     }
 
     /// A tile of up to sixteen `queries`, each with the facts that it holds out hidden from it.
-    pub fn tile(&self, relation: RelationId, queries: &[Query]) -> Tile {
+    pub fn tile(&self, relation: RelationId, queries: &[LaneQuery]) -> Tile {
         Tile::answering(self.graph, relation, queries, self.hiding)
     }
 
-    /// The same predictor, whose [`Predictor::score_all`] works on this `hardware`.
+    /// The same predictor, whose [`LogLinear::score_all`] works on this `hardware`.
     pub fn on(self, hardware: Hardware) -> Self {
         Self { backends: Backends::with_score(self.graph, hardware, self.path_score), ..self }
     }
 
-    /// The scores for each query of `tile` and, given a `length`, shortlists of at most that
-    /// length.
+    /// The scores for each query of `tile` and, given a `listing`, their shortlists.
     pub fn score_natively(
         &self,
         tile: &Tile,
-        length: Option<usize>,
+        listing: Option<Shortlisting>,
     ) -> (Vec<Scores<'_>>, Vec<Shortlist>) {
         self.gather(tile, |groundings| {
-            let lists =
-                length.map(|length| groundings.shortlists(tile, self.form.features, length));
+            let lists = listing.map(|listing| self.list(groundings, tile, listing));
             (self.scores(tile, groundings), lists.unwrap_or_default())
         })
     }
 
     /// The shortlist of each query of `tile`, without the scores of the other entities.
-    pub fn shortlists(&self, tile: &Tile, length: usize) -> Vec<Shortlist> {
-        self.gather(tile, |groundings| groundings.shortlists(tile, self.form.features, length))
+    pub fn shortlists(&self, tile: &Tile, listing: Shortlisting) -> Vec<Shortlist> {
+        self.gather(tile, |groundings| self.list(groundings, tile, listing))
+    }
+
+    fn list(
+        &self,
+        groundings: &mut Groundings,
+        tile: &Tile,
+        listing: Shortlisting,
+    ) -> Vec<Shortlist> {
+        let case = Case { tile, rules: self.rules(tile.relation()) };
+        groundings.shortlists(self.graph, case, self.form, listing)
     }
 
     pub(super) fn scores(&self, tile: &Tile, slots: &impl Slots) -> Vec<Scores<'_>> {
         let background = self.background(tile.relation());
-        let entities = (0..slots.scores().len()).map(|slot| slots.entity(slot));
-        let mut by_entity = Vec::from_iter(entities.zip(0u32..));
-        radsort::sort_by_key(&mut by_entity, |&(entity, _)| entity.index() as u32);
-        let mut own = vec![Vec::new(); tile.queries().len()];
-        let asking = ((1u32 << own.len()) - 1) as u16;
-        for (entity, slot) in by_entity {
+        let (queries, mut counts) = (tile.queries().len(), [0; LANES]);
+        let mut differing = Vec::with_capacity(slots.scores().len());
+        for (scores, slot) in slots.scores().iter().zip(0u32..) {
             let usual = background.score_profile(slots.profile(slot as usize));
-            let scores = slots.scores()[slot as usize].0;
-            let differs = |lane: usize| u16::from(scores[lane] != usual) << lane;
-            let differing = (0..LANES).fold(0, |mask, lane| mask | differs(lane));
-            for lane in lanes_of(differing & asking) {
-                own[lane].push(OwnScore { entity, score: scores[lane], usual });
+            let differs = |lane: usize| u16::from(scores.0[lane] != usual) << lane;
+            let lanes = (0..LANES).fold(0, |mask, lane| mask | differs(lane));
+            let lanes = lanes & ((1u32 << queries) - 1) as u16;
+            lanes_of(lanes).for_each(|lane| counts[lane] += 1);
+            differing.push((slots.entity(slot as usize), slot, usual, lanes));
+        }
+        radsort::sort_by_key(&mut differing, |&(entity, ..)| entity.index() as u32);
+        let mut own = Vec::from_iter(counts[..queries].iter().map(|&it| Vec::with_capacity(it)));
+        for (entity, slot, usual, lanes) in differing {
+            for lane in lanes_of(lanes) {
+                let score = slots.scores()[slot as usize].0[lane];
+                own[lane].push(OwnScore { entity, score, usual });
             }
         }
         own.into_iter().map(|own| Scores::sparse(own, background)).collect()

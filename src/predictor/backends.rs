@@ -4,11 +4,11 @@ use super::posterior::Contributions;
 #[cfg(feature = "torch")]
 use super::tensor;
 use super::trial::{Trial, Tried};
-use super::{PathScore, Predictor, RuleSet, Shortlist, TrainingData};
+use super::{LogLinear, PathScore, RuleSet, Shortlist, Shortlisting, TrainingData};
 use crate::cluster::{Jobs, portable};
 use crate::graph::Graph;
 use crate::ground::Tile;
-use crate::ground::tensor::{Batch, TensorGrounder, TooLarge, Usage};
+use crate::ground::tensor::{DeviceBatch, TensorGrounder, TooLarge, Usage};
 use crate::learn::{Hardware, with_libtorch};
 use crate::score::Scores;
 
@@ -61,7 +61,7 @@ impl<'a> Backends<'a> {
     pub fn run<I, T>(
         &self,
         items: &[I],
-        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_device: impl Fn(DeviceBatch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
         self.map(self.hardware.uses_tensors, items, on_device, on_host)
@@ -71,7 +71,7 @@ impl<'a> Backends<'a> {
     pub fn rerank<I, T>(
         &self,
         items: &[I],
-        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_device: impl Fn(DeviceBatch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
         self.map(self.hardware.reranks_on_tensors, items, on_device, on_host)
@@ -81,7 +81,7 @@ impl<'a> Backends<'a> {
         &self,
         on_tensors: bool,
         items: &[I],
-        on_device: impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_device: impl Fn(DeviceBatch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: impl Fn(&I) -> T,
     ) -> Vec<T> {
         match on_tensors {
@@ -115,12 +115,12 @@ impl TrainingData<'_> {
         )
     }
 
-    /// For each of `cases`, the shortlist of each query, with up to `length` wrong candidates.
-    pub fn shortlists(&self, cases: &[Case], length: usize) -> Vec<Vec<Shortlist>> {
+    /// For each of `cases`, the shortlist of each query.
+    pub fn shortlists(&self, cases: &[Case], listing: Shortlisting) -> Vec<Vec<Shortlist>> {
         self.backends.run(
             cases,
-            |batch, cases| with_libtorch!(tensor::shortlists(self, batch, cases, length)),
-            |case| self.shortlist_natively(case.tile, case.rules, length),
+            |batch, cases| with_libtorch!(tensor::shortlists(self, batch, cases, listing)),
+            |case| self.shortlist_natively(case.tile, case.rules, listing),
         )
     }
 
@@ -134,17 +134,17 @@ impl TrainingData<'_> {
     }
 }
 
-impl Predictor<'_> {
-    /// For each of `tiles`, the scores of its queries and, given a `length`, their shortlists.
+impl LogLinear<'_> {
+    /// For each of `tiles`, the scores of its queries and, given a `listing`, their shortlists.
     pub fn score_all(
         &self,
         tiles: &[Tile],
-        length: Option<usize>,
+        listing: Option<Shortlisting>,
     ) -> Vec<(Vec<Scores<'_>>, Vec<Shortlist>)> {
         self.backends.run(
             tiles,
-            |batch, tiles| with_libtorch!(tensor::score_all(self, batch, tiles, length)),
-            |tile| self.score_natively(tile, length),
+            |batch, tiles| with_libtorch!(tensor::score_all(self, batch, tiles, listing)),
+            |tile| self.score_natively(tile, listing),
         )
     }
 }

@@ -41,7 +41,7 @@ pub struct Config {
     pub handicap: Auto<NonNegative>,
     pub start: Start,
     pub effort: Auto<Positive>,
-    pub epochs: Count,
+    pub epochs: Auto<Count>,
     pub steps: Count,
     pub steps_at_once: Auto<Count>,
     pub fewest_updates: Auto<Count>,
@@ -102,7 +102,7 @@ fn read_optimizers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Ada
 
 /// The summed loss of a step or a tile, and its number of held-out answers.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Seen {
+pub struct SummedLoss {
     pub loss: f32,
     pub answers: usize,
 }
@@ -138,7 +138,7 @@ impl Fit {
                 relation,
                 sets[relation.index()].cost,
                 config.effort.resolved().get(),
-                config.epochs.get(),
+                config.epochs.resolved().get(),
             )
         };
         let tiles: Vec<_> =
@@ -157,7 +157,7 @@ impl Fit {
         )?;
         let most_tiles = self.tiles.iter().copied().max().unwrap_or(0);
         ensure(
-            data.instances.affords(&self.tiles, config.epochs.get())
+            data.instances.affords(&self.tiles, config.epochs.resolved().get())
                 && (1..=most_tiles.max(1)).contains(&self.steps)
                 && self.step <= self.steps,
             "its fit is longer than the settings allow",
@@ -171,7 +171,7 @@ impl Fit {
         data: &TrainingData,
         sets: &mut [RuleSet],
         config: &Config,
-    ) -> Result<Vec<Seen>> {
+    ) -> Result<Vec<SummedLoss>> {
         let first = self.step;
         data.backends.take_usage();
         let next = |length: usize| first..self.steps.min(first.saturating_add(length));
@@ -215,7 +215,7 @@ impl Fit {
         sets: &mut [RuleSet],
         config: &Config,
         steps: Range<usize>,
-    ) -> Result<Vec<Seen>> {
+    ) -> Result<Vec<SummedLoss>> {
         let (mut tiles, mut of_tiles, mut of_steps, mut length) = (vec![], vec![], vec![], 0);
         for step in steps.clone() {
             let plan = Plan::step(&self.tiles, step, self.steps);
@@ -256,7 +256,7 @@ impl Fit {
         data: &TrainingData,
         tiles: &[(RelationId, usize)],
         rules: impl Fn(RelationId) -> &'a RuleSet,
-    ) -> Vec<(RelationId, Seen, Vec<f32>)> {
+    ) -> Vec<(RelationId, SummedLoss, Vec<f32>)> {
         let tile = |&(relation, index): &(RelationId, usize)| {
             data.instances.tile(
                 data.graph,
@@ -270,7 +270,7 @@ impl Fit {
             tiles.iter().map(|tile| Case { tile, rules: rules(tile.relation()) }).collect();
         let results = tiles.iter().zip(data.gradients(&cases));
         let described = results.map(|(tile, (loss, gradient))| {
-            (tile.relation(), Seen { loss, answers: tile.answers() }, gradient)
+            (tile.relation(), SummedLoss { loss, answers: tile.answers() }, gradient)
         });
         described.collect()
     }

@@ -8,7 +8,7 @@ use super::hits::{Hits, Places};
 use super::prior::PRIORS;
 use super::rules::{FIRST_RULE, HANDICAP};
 use super::{Form, PathScore, RuleSet, Scope};
-use crate::graph::Graph;
+use crate::graph::{EntityId, Graph};
 use crate::ground::{
     BACKWARD, CHANNELS, COUNT, FORWARD, Grounder, LANES, Lanes, SIMILARITY, Simd, Tile,
 };
@@ -104,6 +104,26 @@ impl Groundings {
             self.lower_unreached(form, rules.handicap_in(form.scope));
         }
         edges + HIT_COST * (hits + self.scores.len()) as u64
+    }
+
+    /// Scores also those of these `entities` that are not yet candidates, which no rule has
+    /// reached.
+    pub fn add_unreached(
+        &mut self,
+        graph: &Graph,
+        rules: &RuleSet,
+        form: Form,
+        entities: impl Iterator<Item = EntityId>,
+    ) {
+        let first = self.find_reached(form.features).len();
+        for entity in entities {
+            self.candidates.slot(graph, entity);
+        }
+        self.candidates.score_priors(&rules.priors, &mut self.scores);
+        self.reached.resize(self.scores.len(), 0);
+        for scores in &mut self.scores[first..] {
+            *scores = form.scope.lowered(*scores, 0, rules.handicap_in(form.scope));
+        }
     }
 
     fn lower_unreached(&mut self, form: Form, handicap: f32) {

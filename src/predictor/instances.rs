@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
-use crate::ground::{Hiding, LANES, Query, Tile};
+use crate::ground::{Hiding, LANES, LaneQuery, Tile};
 use crate::random::stream;
 
 /// The most answers that one query holds out.
@@ -241,7 +241,7 @@ impl Instances {
         );
         let stride = STRIDES[random.random_range(0..STRIDES.len())];
         let tile = (random.random_range(0..tiles) + index % tiles * stride) % tiles;
-        let query = |&instance: &Instance| Query {
+        let query = |&instance: &Instance| LaneQuery {
             head: graph.edges(relation).sources()[instance.row as usize],
             held_out: self.held_out(graph, relation, instance, list.lone_only).collect(),
         };

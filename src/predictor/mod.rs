@@ -18,6 +18,7 @@ mod answering;
 mod backends;
 pub mod budgets;
 mod candidates;
+mod common;
 mod features;
 pub mod fit;
 mod groundings;
@@ -39,14 +40,14 @@ pub mod tests;
 mod trial;
 pub mod tuning;
 
-pub use answering::{Parts, Predictor};
+pub use answering::{LogLinear, Parts};
 pub use backends::{Backends, Case};
 pub use features::{Features, damped};
 pub use instances::{Asking, Fold, Instances, MOST_COUNTED, Series, suggest_hiding};
 pub use path_score::PathScore;
 pub use plan::Plan;
 pub use rules::{Handicap, RuleSet};
-pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist};
+pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist, Shortlisting};
 pub use softmax::{AnswerLoss, answer_loss};
 
 use serde::{Deserialize, Serialize};
@@ -170,11 +171,11 @@ impl<'a> TrainingData<'a> {
         &self,
         tile: &Tile,
         rules: &RuleSet,
-        length: usize,
+        listing: Shortlisting,
     ) -> Vec<Shortlist> {
         self.scratch.with(|Scratch { groundings, .. }| {
             portable(|| self.gather(groundings, tile, rules));
-            groundings.shortlists(tile, self.form.features, length)
+            groundings.shortlists(self.graph, Case { tile, rules }, self.form, listing)
         })
     }
 

@@ -1,6 +1,6 @@
 //! Eq. 17: embeddings say how far a path is to be trusted.
 
-use crate::embedding::{Composed, Embeddings, Ends, Table};
+use crate::embedding::{Composed, Embeddings, Ends, VectorTable};
 use crate::graph::RelationId;
 use crate::ground::{CHANNELS, COUNT, Frontier, LANES, Lanes, Tile, lanes_of};
 use crate::rule::Body;
@@ -11,7 +11,7 @@ pub struct PathScore<'a> {
     pub embeddings: &'a Embeddings,
     pub delta: f32,
     /// For each head relation, the relation vectors that were tuned for its rules, if any.
-    pub tuned: &'a [Option<Table>],
+    pub tuned: &'a [Option<VectorTable>],
 }
 
 /// A path's ends, and its place among the entries of a frontier's cells.

@@ -56,8 +56,8 @@ impl Plan {
     }
 
     /// A block of `size` numbers for each relation that has a tile here.
-    pub fn layout(&self, size: impl Fn(RelationId) -> usize) -> Layout {
-        let mut layout = Layout { blocks: BTreeMap::new(), length: 0 };
+    pub fn layout(&self, size: impl Fn(RelationId) -> usize) -> SumLayout {
+        let mut layout = SumLayout { blocks: BTreeMap::new(), length: 0 };
         for tiles in self.tiles.chunk_by(|a, b| a.0 == b.0) {
             let start = layout.length;
             layout.length += size(tiles[0].0);
@@ -71,19 +71,19 @@ impl Plan {
 
 /// The layout of a vector of sums. It has a block only for each relation in use, so that nothing
 /// else is sent between ranks.
-pub struct Layout {
+pub struct SumLayout {
     pub blocks: BTreeMap<RelationId, Block>,
     pub length: usize,
 }
 
-/// One relation's part of a [`Layout`].
+/// One relation's part of a [`SumLayout`].
 pub struct Block {
     pub range: Range<usize>,
     /// How many tiles add to it.
     pub tiles: usize,
 }
 
-impl Layout {
+impl SumLayout {
     pub fn start(&self, relation: RelationId) -> usize {
         self.blocks[&relation].range.start
     }

@@ -21,7 +21,7 @@ use crate::setting::{Auto, Count, NonNegative, Positive};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub select: Selection,
-    pub k: Count,
+    pub k: Auto<Count>,
     pub prior_weight: NonNegative,
     pub effort: Auto<Positive>,
 }
@@ -89,14 +89,14 @@ fn pick(h: &[f32], config: &Config, random: &mut Random, picks: &mut [f32]) {
         Selection::TopK => {
             let mut order: Vec<usize> = (0..h.len()).collect();
             order.sort_by(|&a, &b| h[b].total_cmp(&h[a]));
-            order.iter().take(config.k.get()).for_each(|&rule| picks[rule] += 1.0);
+            order.iter().take(config.k.resolved().get()).for_each(|&rule| picks[rule] += 1.0);
         }
         Selection::Sample => {
             let best = h.iter().copied().fold(f32::MIN, f32::max);
             if let Ok(posterior) = WeightedIndex::new(h.iter().map(|h| (h - best).exp())) {
                 posterior
                     .sample_iter(random)
-                    .take(config.k.get())
+                    .take(config.k.resolved().get())
                     .for_each(|rule| picks[rule] += 1.0);
             }
         }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::features::damped;
-use crate::cluster::Prepared;
+use crate::cluster::Lazy;
 pub use crate::graph::Profile;
 use crate::graph::{Edges, EntityId, Graph, RelationId, Split};
 use crate::ground::{HiddenEdge, LANES};
@@ -78,11 +78,11 @@ impl Census {
 }
 
 /// The [`Census`] of each relation, over the entities of the training split.
-pub struct TrainingCensuses(Vec<Prepared<Census>>);
+pub struct TrainingCensuses(Vec<Lazy<Census>>);
 
 impl TrainingCensuses {
     pub fn new(graph: &Graph) -> Self {
-        Self((0..graph.relations()).map(|_| Prepared::default()).collect())
+        Self((0..graph.relations()).map(|_| Lazy::default()).collect())
     }
 
     pub fn of(&self, graph: &Graph, relation: RelationId) -> &Census {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Scope;
 use super::prior::PRIORS;
-use crate::cluster::Prepared;
+use crate::cluster::Lazy;
 use crate::ground::CHANNELS;
 use crate::rule::{Body, Budget, Trie};
 use crate::store::{Soundness, ensure, is_reading_before, since_version_3};
@@ -27,7 +27,7 @@ pub struct RuleSet {
     #[serde(deserialize_with = "since_version_3")]
     pub handicap: Handicap,
     #[serde(skip)]
-    trie: Prepared<Trie>,
+    trie: Lazy<Trie>,
 }
 
 /// What [`Scope::Favoured`] takes from the score of an entity that no rule reaches.
@@ -97,7 +97,7 @@ impl RuleSet {
 
     pub fn set_budgets(&mut self, budgets: impl IntoIterator<Item = Budget>) {
         self.rules.iter_mut().zip(budgets).for_each(|(rule, budget)| rule.budget = budget);
-        self.trie = Prepared::default();
+        self.trie = Lazy::default();
     }
 
     /// What is taken from the score of an entity that no rule reaches, if it competes in `scope`.
@@ -150,26 +150,34 @@ impl RuleSet {
 
     /// Adds the `bodies` that are new, with zero weights and an unlimited budget.
     pub fn extend(&mut self, bodies: impl IntoIterator<Item = Body>) {
-        self.extend_within(bodies, Budget::EXACT);
+        self.extend_within(bodies, |_| Budget::EXACT);
     }
 
-    /// Like [`RuleSet::extend`], but the new rules get `budget`.
-    pub fn extend_within(&mut self, bodies: impl IntoIterator<Item = Body>, budget: Budget) {
+    /// Like [`RuleSet::extend`], but each new rule gets its `budget`.
+    pub fn extend_within(
+        &mut self,
+        bodies: impl IntoIterator<Item = Body>,
+        budget: impl Fn(Body) -> Budget,
+    ) {
         let mut present: FxHashSet<_> = self.bodies().into_iter().collect();
         let new = bodies.into_iter().filter(|&body| present.insert(body));
-        self.rules.extend(new.map(|body| BudgetedRule { body, weights: [0.0; CHANNELS], budget }));
-        self.trie = Prepared::default();
+        self.rules.extend(new.map(|body| BudgetedRule {
+            body,
+            weights: [0.0; CHANNELS],
+            budget: budget(body),
+        }));
+        self.trie = Lazy::default();
     }
 
     /// A copy with only the rules at the indices `places`, each once.
     pub fn only(&self, places: &[usize]) -> Self {
         let places = std::collections::BTreeSet::from_iter(places);
         let rules = places.into_iter().map(|&place| self.rules[place]).collect();
-        Self { rules, trie: Prepared::default(), ..*self }
+        Self { rules, trie: Lazy::default(), ..*self }
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&Body, &[f32; CHANNELS]) -> bool) {
         self.rules.retain(|rule| keep(&rule.body, &rule.weights));
-        self.trie = Prepared::default();
+        self.trie = Lazy::default();
     }
 }

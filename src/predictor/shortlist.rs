@@ -2,17 +2,50 @@
 //! all that the second stage gets from the first.
 
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 
-use super::Features;
-use super::groundings::Groundings;
+use super::common::CommonAnswers;
+use super::groundings::{EXCLUDED, Groundings};
 use super::instances::MOST_HELD_OUT;
 use super::prior::{PRIORS, Profile};
+use super::{Case, Form};
 use crate::cluster::portable;
-use crate::graph::EntityId;
+use crate::graph::{EntityId, Graph};
 use crate::ground::{LANES, Lanes, Simd, Tile, lanes_of};
+use crate::store::since_version_3;
 
 /// The longest shortlist: with the held-out answers, its rows are numbered in a byte.
 pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
+
+/// Which candidates a shortlist takes.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Shortlisting {
+    /// The most candidates of a query that has no answer yet, not counting held-out answers.
+    pub length: usize,
+    /// The further candidates for each answer that the query's head has.
+    #[serde(deserialize_with = "since_version_3")]
+    pub growth: f32,
+    /// An answer of one in this many of the relation's facts is a candidate even if no rule reaches
+    /// it. With 0, none is.
+    #[serde(deserialize_with = "since_version_3")]
+    pub common: usize,
+}
+
+impl Shortlisting {
+    /// The most candidates of each query of `tile`. A head with many answers lacks many too, and
+    /// those would fill a short list.
+    fn lengths(self, graph: &Graph, tile: &Tile) -> [usize; LANES] {
+        let mut lengths = [self.length; LANES];
+        for (lane, query) in tile.queries().iter().enumerate() {
+            let stated = graph.edges(tile.relation()).from(query.head).len();
+            let hidden = tile.hidden_from(query.head).iter();
+            let hidden = hidden.filter(|it| (it.lane, it.edge.relation) == (lane, tile.relation()));
+            let further = (self.growth * (stated - hidden.count()) as f32) as usize;
+            lengths[lane] = LONGEST_SHORTLIST.min(self.length.saturating_add(further));
+        }
+        lengths
+    }
+}
 
 /// One rule reaching one row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -58,6 +91,8 @@ pub struct Shortlist {
 pub(super) trait Slots {
     fn scores(&self) -> &[Lanes];
     fn entity(&self, slot: usize) -> EntityId;
+    /// The slot of an `entity` that has one.
+    fn slot(&self, entity: EntityId) -> usize;
     fn profile(&self, slot: usize) -> Profile;
     fn priors(&self, slot: usize) -> [Lanes; PRIORS];
     /// A mask of the lanes in which a rule reaches the candidate in `slot`.
@@ -77,17 +112,21 @@ pub(super) struct UnfiredLists {
 }
 
 impl UnfiredLists {
-    /// A list for each query of `tile`, with up to `length` rivals. A training query's list is
-    /// empty unless it has both an answer and a rival.
-    pub fn new(slots: &impl Slots, tile: &Tile, length: usize) -> Self {
+    /// A list for each query of `tile`. A training query's list is empty unless it has both an
+    /// answer and a rival.
+    pub fn new(slots: &impl Slots, graph: &Graph, tile: &Tile, listing: Shortlisting) -> Self {
         let scores = slots.scores();
+        let mut eligible = Vec::from_iter((0..scores.len()).map(|slot| slots.reached(slot)));
+        for (entity, lanes) in CommonAnswers::new(graph, tile, listing.common).with_lanes() {
+            eligible[slots.slot(entity)] |= lanes;
+        }
         let (mut rows, bars) = Simd::default().run(
             #[inline(always)]
-            || rivals(slots, length),
+            || rivals(slots, &eligible, listing.lengths(graph, tile)),
         );
         let mut lists = vec![Shortlist::default(); tile.queries().len()];
         for &(slot, lane) in slots.held_out() {
-            if slots.reached(slot) >> lane & 1 == 1 && scores[slot].0[lane] > bars.0[lane] {
+            if eligible[slot] >> lane & 1 == 1 && scores[slot].0[lane] > bars.0[lane] {
                 rows[lane].insert(0, slot);
                 lists[lane].answers += 1;
             }
@@ -117,24 +156,28 @@ impl UnfiredLists {
     }
 }
 
-/// For each lane, the slots of the best entities that a rule reaches and that are no known answer,
-/// and the score that they beat. Entities that tie are all in or all out.
+/// For each lane, the slots of the best entities that are `eligible` in it and no known answer, and
+/// the score that they beat. Entities that tie are all in or all out.
 #[inline(always)]
-fn rivals(all: &impl Slots, length: usize) -> ([Vec<usize>; LANES], Lanes) {
-    let (scores, mut bars) = (all.scores(), Lanes::splat(f32::MIN));
+fn rivals(
+    all: &impl Slots,
+    eligible: &[u16],
+    lengths: [usize; LANES],
+) -> ([Vec<usize>; LANES], Lanes) {
+    let (scores, mut bars) = (all.scores(), Lanes::splat(EXCLUDED));
     let mut best: [Vec<usize>; LANES] = Default::default();
     let cut = |slots: &mut Vec<usize>, lane: usize, bar: &mut f32| {
         let score = |slot: &usize| scores[*slot].0[lane];
-        if slots.len() > length {
+        if slots.len() > lengths[lane] {
             let by_score = |a: &usize, b: &usize| score(b).total_cmp(&score(a));
-            *bar = score(slots.select_nth_unstable_by(length, by_score).1);
+            *bar = score(slots.select_nth_unstable_by(lengths[lane], by_score).1);
             slots.retain(|slot| score(slot) > *bar);
         }
     };
     for (slot, scores) in scores.iter().enumerate() {
-        for lane in lanes_of(scores.above(bars) & all.reached(slot) & !all.known(slot)) {
+        for lane in lanes_of(scores.above(bars) & eligible[slot] & !all.known(slot)) {
             best[lane].push(slot);
-            if best[lane].len() > 2 * length {
+            if best[lane].len() > 2 * lengths[lane] {
                 cut(&mut best[lane], lane, &mut bars.0[lane]);
             }
         }
@@ -148,9 +191,20 @@ fn rivals(all: &impl Slots, length: usize) -> ([Vec<usize>; LANES], Lanes) {
 
 impl Groundings {
     /// The shortlists of the `tile` that has been gathered, as [`UnfiredLists::new`] says.
-    pub fn shortlists(&mut self, tile: &Tile, features: Features, length: usize) -> Vec<Shortlist> {
-        self.find_reached(features);
-        let mut unfired = UnfiredLists::new(self, tile, length);
+    pub fn shortlists(
+        &mut self,
+        graph: &Graph,
+        Case { tile, rules }: Case,
+        form: Form,
+        listing: Shortlisting,
+    ) -> Vec<Shortlist> {
+        self.add_unreached(
+            graph,
+            rules,
+            form,
+            CommonAnswers::new(graph, tile, listing.common).entities(),
+        );
+        let mut unfired = UnfiredLists::new(self, graph, tile, listing);
         let listed = std::mem::take(&mut unfired.listed);
         portable(|| {
             for hits in self.by_rule() {
@@ -172,6 +226,10 @@ impl Slots for Groundings {
     #[inline(always)]
     fn entity(&self, slot: usize) -> EntityId {
         self.candidates.all()[slot].entity
+    }
+
+    fn slot(&self, entity: EntityId) -> usize {
+        self.candidates.find(entity).expect("the entity is a candidate")
     }
 
     #[inline(always)]

@@ -5,11 +5,11 @@ use proptest::prelude::*;
 use rand::RngExt;
 
 use super::*;
-use crate::embedding::{Embeddings, Family, Table};
+use crate::embedding::{Embeddings, Family, VectorTable};
 use crate::generate::family;
 use crate::graph::testing::{any_graph, dataset, seeded};
 use crate::graph::{EntityId, Split, Triple};
-use crate::ground::{CHANNELS, Hiding, Query};
+use crate::ground::{CHANNELS, Hiding, LaneQuery};
 use crate::learn::testing::check_gradient;
 use crate::predictor::Series;
 use crate::random::stream;
@@ -78,12 +78,12 @@ proptest! {
         let facts = graph.triples(Split::Train);
         let Triple { head, relation, tail } = facts[choice % facts.len()];
         let sets = vec![rules(&graph); graph.trained_relations()];
-        let query = Query { head, held_out: vec![tail] };
+        let query = LaneQuery { head, held_out: vec![tail] };
         let tile = Tile::training(&graph, relation, &[query], Hiding::Edge);
         let lacking = graph.with_only(|fact| tile.hidden().iter().all(|hidden| hidden.edge != fact));
         for form in [SECOND_RELEASE, FAVOURED] {
             let (loss, _) = training_data(&graph, form).gradient(&tile, &sets[0]);
-            let predictor = Predictor::new(&lacking, form, Hiding::Edge, None, &sets);
+            let predictor = LogLinear::new(&lacking, form, Hiding::Edge, None, &sets);
             let mut scores = predictor.score_natively(&Tile::asking(relation, &[head]), None).0.remove(0).into_dense();
             lacking.edges(relation).from(head).iter().for_each(|known| scores[known.index()] = f32::MIN);
             let dense = scores.iter().map(|score| score.exp()).sum::<f32>().ln() - scores[tail.index()];
@@ -97,9 +97,9 @@ fn sparse_scores_rank_and_normalise_as_dense_ones_do() {
     let graph = Graph::new(&family(40, 1).unwrap());
     let (sets, relation) = ([rules(&graph)], RelationId::new(0));
     let heads = graph.edges(relation).sources().iter().take(8);
-    let queries: Vec<_> = heads.copied().map(Query::open).collect();
+    let queries: Vec<_> = heads.copied().map(LaneQuery::open).collect();
     for form in [DEFAULT, FAVOURED, PAPER] {
-        let predictor = Predictor::new(&graph, form, Hiding::Edge, None, &sets);
+        let predictor = LogLinear::new(&graph, form, Hiding::Edge, None, &sets);
         for (query, sparse) in queries
             .iter()
             .zip(predictor.score_natively(&predictor.tile(relation, &queries), None).0)
@@ -135,7 +135,7 @@ fn only_an_entity_that_no_rule_reaches_has_a_handicap_and_its_parts_say_so() {
     sets[0].extend(Body::new(&[r, r]));
     sets[0].handicap = Handicap(2.5);
     let (predictor, tile) =
-        (Predictor::new(&graph, FAVOURED, Hiding::Edge, None, &sets), Tile::asking(r, &[a]));
+        (LogLinear::new(&graph, FAVOURED, Hiding::Edge, None, &sets), Tile::asking(r, &[a]));
     let (scores, expected) = (predictor.score_natively(&tile, None).0.remove(0), [-2.5, 0.0, -2.5]);
     assert_eq!([b, c, e].map(|answer| scores.of(answer)), expected);
     assert!(predictor.parts(&tile, &[b, c, e]).iter().map(|parts| parts.prior).eq(expected));
@@ -149,8 +149,8 @@ fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
         family: Family::TransE,
         margin: 0.0,
         reciprocal: false,
-        entities: Table::new(1, vec![0.0, 1.0, 1.0, 5.0]),
-        relations: Table::new(1, vec![1.0]),
+        entities: VectorTable::new(1, vec![0.0, 1.0, 1.0, 5.0]),
+        relations: VectorTable::new(1, vec![1.0]),
     };
     let mut sets = [RuleSet::default()];
     sets[0].extend(Body::new(&[r, r]));
@@ -159,7 +159,7 @@ fn a_path_counts_by_the_sigmoid_of_delta_less_its_distance() {
     let path_score = Some(PathScore { embeddings, delta: 1.0, tuned: &[] });
     for (features, paths) in [(Features::Counts, 2.0), (Features::Reached, features::TEMPERATURE)] {
         let form = Form { features, ..PAPER };
-        let predictor = Predictor::new(&graph, form, Hiding::Edge, path_score, &sets);
+        let predictor = LogLinear::new(&graph, form, Hiding::Edge, path_score, &sets);
         let (_, score) = predictor.parts(&Tile::asking(r, &[a]), &[d])[0].rules[0];
         assert!((score / paths - 1.0 / (1.0 + 2f32.exp())).abs() < 1e-5, "{score}");
     }
@@ -172,15 +172,15 @@ fn the_gradient_in_the_rotations_matches_finite_differences() {
         family: Family::RotatE,
         margin: 2.0,
         reciprocal: false,
-        entities: Table::zeros(graph.entities(), 6),
-        relations: Table::zeros(graph.relations() / 2, 6),
+        entities: VectorTable::zeros(graph.entities(), 6),
+        relations: VectorTable::zeros(graph.relations() / 2, 6),
     };
     embeddings.randomise(&mut stream(1, "test", &[]));
     let path_score = PathScore { embeddings: &embeddings, delta: 4.0, tuned: &[] };
     let data = training_data(&graph, Form { features: Features::Reached, scope: Scope::All });
     let (tile, rules) = (tile(&data, 0), rules(&graph));
     check_gradient(embeddings.relations.phases().values(), |phases| {
-        let phases = Table::new(3, phases.to_vec());
+        let phases = VectorTable::new(3, phases.to_vec());
         let gradient = tuning::gradient(&data, path_score, &tile, &rules, &phases);
         (gradient.loss, gradient.phases.values().to_vec())
     });
@@ -204,7 +204,14 @@ fn admission_prefers_a_rule_that_adds_something_to_one_that_repeats_the_model() 
         let config = crate::Config::with("rnnlogic.admission", &settings).rnnlogic.admission;
         let mut by_relation = vec![Vec::new(); sets.len()];
         by_relation[r] = ["other", "copy", "q"].map(body).to_vec();
-        let proposals = admission::Proposals { by_relation, budget: Budget::EXACT };
+        let proposals = admission::Proposals {
+            by_relation,
+            budgets: super::budgets::LeastBudgets {
+                graph: &graph,
+                base: Budget::EXACT,
+                attributes: 1.0,
+            },
+        };
         let (cluster, data) = (Cluster::solo(None), training_data(&graph, DEFAULT));
         admission::judge(&cluster, &data, &sets, proposals, &config, 0).unwrap().remove(r).bodies
     };

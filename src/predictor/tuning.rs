@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::rules::FIRST_RULE;
 use super::{PathScore, RuleSet, Scratch, TrainingData};
-use crate::embedding::{Ends, Table};
+use crate::embedding::{Ends, VectorTable};
 use crate::graph::RelationId;
 use crate::ground::{CHANNELS, COUNT, Tile};
 use crate::learn::{Adam, annealed};
@@ -31,16 +31,16 @@ pub struct Config {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tuned {
     pub rules: RuleSet,
-    pub rotations: Table,
+    pub rotations: VectorTable,
 }
 
 /// The loss of one tile, and its gradient.
-pub(super) struct Gradient {
+pub(super) struct TileGradient {
     #[cfg_attr(not(test), expect(dead_code, reason = "the gradient is checked against it"))]
     pub loss: f32,
     /// The gradient in each rule's weight.
     pub weights: Vec<f32>,
-    pub phases: Table,
+    pub phases: VectorTable,
 }
 
 impl Config {
@@ -83,8 +83,8 @@ pub(super) fn gradient(
     path_score: PathScore,
     tile: &Tile,
     rules: &RuleSet,
-    phases: &Table,
-) -> Gradient {
+    phases: &VectorTable,
+) -> TileGradient {
     let (graph, form, relation) = (data.graph, data.form, tile.relation());
     let mut tuned = vec![None; relation.index()];
     tuned.push(Some(phases.rotations()));
@@ -97,7 +97,7 @@ pub(super) fn gradient(
         groundings.backward(&softmax.slopes, form, &mut of_rules);
         let weights = of_rules[FIRST_RULE..].chunks(CHANNELS).map(|slopes| slopes[COUNT]).collect();
 
-        let mut of_phases = Table::zeros(phases.rows(), phases.width());
+        let mut of_phases = VectorTable::zeros(phases.rows(), phases.width());
         let everywhere = vec![u16::MAX; groundings.scores.len()];
         for hits in groundings.by_rule() {
             let (weight, mut paths) = (rules.weights(hits.rule)[COUNT], Vec::new());
@@ -115,7 +115,7 @@ pub(super) fn gradient(
                 composed.add_phase_gradient(&pairs, &slopes, &mut of_phases);
             }
         }
-        Gradient { loss, weights, phases: of_phases }
+        TileGradient { loss, weights, phases: of_phases }
     })
 }
 

@@ -8,13 +8,13 @@ use crate::random::Random;
 use crate::rule::{Body, Rule};
 
 /// Rules with weights, from which batches are drawn.
-pub struct Examples {
+pub struct WeightedRules {
     rules: Vec<Rule>,
     /// Two for each rule: its own weight and its inverse's.
     weights: WeightedIndex<f64>,
 }
 
-impl Examples {
+impl WeightedRules {
     /// Examples from each relation's `weighted` bodies, or `None` if none has any weight. `share`
     /// maps a relation and its total weight to the weight that its examples get together. Each rule
     /// is also an example in its inverse form.

@@ -7,7 +7,7 @@ mod latent_config;
 pub mod lstm;
 pub mod paths;
 
-pub use examples::Examples;
+pub use examples::WeightedRules;
 pub use latent_config::LatentConfig;
 
 use crate::graph::RelationId;

@@ -1,15 +1,15 @@
 //! Scoring a triple against the other answers of its two queries.
 //!
-//! `r(h,t)` answers both `(h, r, ?)` and `(?, r, t)`. What one of them says about it is an [`End`].
-//! A stated fact is hidden from both queries, so it ranks as if it had never been stated. Nothing
-//! here iterates over all entities.
+//! `r(h,t)` answers both `(h, r, ?)` and `(?, r, t)`. What one of them says about it is an
+//! [`Assessment`]. A stated fact is hidden from both queries, so it ranks as if it had never been
+//! stated. Nothing here iterates over all entities.
 
 use rustc_hash::FxHashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::reliable::{BestRules, Reliable, ReliableRules};
-use crate::cluster::{Cluster, Pool, Prepared};
+use crate::cluster::{Cluster, Lazy, Pool};
 use crate::error::Result;
 use crate::eval::Tiling;
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
@@ -27,11 +27,11 @@ const LEAST_LEFT: f32 = 1e-4;
 pub struct Ask {
     pub relation: RelationId,
     pub given: EntityId,
-    pub hidden: Hidden,
+    pub hidden: HiddenAnswers,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Hidden {
+pub enum HiddenAnswers {
     Nothing,
     One(EntityId),
     All,
@@ -39,23 +39,26 @@ pub enum Hidden {
 
 impl Ask {
     pub fn open(given: EntityId, relation: RelationId) -> Self {
-        Self { relation, given, hidden: Hidden::Nothing }
+        Self { relation, given, hidden: HiddenAnswers::Nothing }
     }
 
     /// The query for the tail of `triple`, which hides it if `graph` states it.
     pub fn about(graph: &Graph, triple: Triple) -> Self {
-        let hidden =
-            if graph.contains(triple) { Hidden::One(triple.tail) } else { Hidden::Nothing };
+        let hidden = if graph.contains(triple) {
+            HiddenAnswers::One(triple.tail)
+        } else {
+            HiddenAnswers::Nothing
+        };
         Self { relation: triple.relation, given: triple.head, hidden }
     }
 
-    pub fn grounded(self, graph: &Graph) -> ground::Query {
+    pub fn grounded(self, graph: &Graph) -> ground::LaneQuery {
         let held_out = match self.hidden {
-            Hidden::Nothing => Vec::new(),
-            Hidden::One(answer) => vec![answer],
-            Hidden::All => graph.edges(self.relation).from(self.given).to_vec(),
+            HiddenAnswers::Nothing => Vec::new(),
+            HiddenAnswers::One(answer) => vec![answer],
+            HiddenAnswers::All => graph.edges(self.relation).from(self.given).to_vec(),
         };
-        ground::Query { head: self.given, held_out }
+        ground::LaneQuery { head: self.given, held_out }
     }
 }
 
@@ -80,7 +83,7 @@ impl Probe {
 
 /// What one query says about one candidate.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct End {
+pub struct Assessment {
     pub score: f32,
     /// The log of its share of the softmax over the entities that are not known answers.
     pub log_probability: f32,
@@ -101,8 +104,8 @@ pub struct End {
     pub degree: u32,
 }
 
-/// The scores of one query, with what is needed to compute the [`End`] of any candidate.
-pub struct View<'a> {
+/// The scores of one query, with what is needed to compute the [`Assessment`] of any candidate.
+pub struct ScoredQuery<'a> {
     pub ask: Ask,
     pub scores: Scores<'a>,
     /// The stated answers that are not hidden, ascending. They do not compete.
@@ -118,19 +121,19 @@ pub struct View<'a> {
     degree: usize,
 }
 
-impl View<'_> {
+impl ScoredQuery<'_> {
     pub fn competitors(&self) -> Competitors<'_> {
         Competitors { entities: self.entities, excluded: &self.known }
     }
 
-    pub fn end(&self, candidate: EntityId) -> End {
+    pub fn end(&self, candidate: EntityId) -> Assessment {
         let score = self.scores.of(candidate);
         let ahead = self.leaders.partition_point(|&(_, other)| other > score);
         let not_behind = self.leaders.partition_point(|&(_, other)| other >= score);
         let rival = self.leaders.iter().find(|&&(entity, _)| entity != candidate);
         let (log_probability, (held_out, taken)) = (score - self.normaliser.log(), &self.held_out);
         let own = held_out.binary_search(&candidate).map_or(0.0, |_| log_probability.exp());
-        End {
+        Assessment {
             score,
             log_probability,
             log_share: (log_probability - (1.0 - taken + own).max(LEAST_LEFT).ln()).min(0.0),
@@ -156,7 +159,7 @@ pub struct Assessor<'a> {
     pub reliable: &'a ReliableRules,
     pub schema: Schema<'a>,
     /// The reliable rules of each relation, prepared on its first query.
-    prepared: Vec<Prepared<Option<Reliable>>>,
+    prepared: Vec<Lazy<Option<Reliable>>>,
     pub(super) grounders: Pool<Grounder<CHANNELS>>,
     label: Option<&'static str>,
 }
@@ -176,7 +179,7 @@ impl<'a> Assessor<'a> {
             entities: graph.entities_seen_by(last),
             reliable,
             schema: Schema::new(graph, last),
-            prepared: (0..graph.relations()).map(|_| Prepared::default()).collect(),
+            prepared: (0..graph.relations()).map(|_| Lazy::default()).collect(),
             grounders: Pool::default(),
             label: None,
         }
@@ -198,7 +201,7 @@ impl<'a> Assessor<'a> {
         &self,
         cluster: &Cluster,
         asks: &[Ask],
-        read: impl Fn(usize, &View) -> T + Sync,
+        read: impl Fn(usize, &ScoredQuery) -> T + Sync,
     ) -> Result<Vec<T>>
     where
         T: Serialize + DeserializeOwned + Send + 'static,
@@ -221,13 +224,13 @@ impl<'a> Assessor<'a> {
         Ok(results.into_iter().map(|(_, result)| result).collect())
     }
 
-    pub fn ends(&self, cluster: &Cluster, probes: &[Probe]) -> Result<Vec<End>> {
+    pub fn ends(&self, cluster: &Cluster, probes: &[Probe]) -> Result<Vec<Assessment>> {
         let asks: Vec<_> = probes.iter().map(|probe| probe.ask).collect();
         self.read(cluster, &asks, |place, view| view.end(probes[place].candidate))
     }
 
     /// For each of `triples`, what the query for its tail says, and what the one for its head does.
-    pub fn both_ends(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<[End; 2]>> {
+    pub fn both_ends(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<[Assessment; 2]>> {
         let probes = Vec::from_iter(triples.iter().flat_map(|&it| Probe::both(self.graph, it)));
         Ok(self.ends(cluster, &probes)?.as_chunks().0.to_vec())
     }
@@ -237,13 +240,13 @@ impl<'a> Assessor<'a> {
         self.tile(ask.relation, &[ask.grounded(self.graph)])
     }
 
-    fn tile(&self, relation: RelationId, queries: &[ground::Query]) -> Tile {
+    fn tile(&self, relation: RelationId, queries: &[ground::LaneQuery]) -> Tile {
         let hiding = self.reasoner.hiding().unwrap_or(Hiding::Edge);
         Tile::answering(self.graph, relation, queries, hiding)
     }
 
     /// The view of each of `asks`, which are one tile of one relation, given their `scores`.
-    fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<View<'s>> {
+    fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<ScoredQuery<'s>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
         let reliable = self.prepared[relation.index()]
             .get_or(|| self.reliable.of(relation, |rule| self.reasoner.budget(rule)));
@@ -264,7 +267,7 @@ impl<'a> Assessor<'a> {
             let normaliser = scores.normaliser(competitors);
             let held_out = Vec::from_iter(self.schema.held_out_answers(given, relation));
             let taken = held_out.iter().map(|&it| normaliser.probability(scores.of(it))).sum();
-            views.push(View {
+            views.push(ScoredQuery {
                 ask: asks[lane],
                 held_out: (held_out, taken),
                 leaders: scores.best(competitors, LEADERS),

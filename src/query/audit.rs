@@ -7,10 +7,10 @@
 
 use std::ops::Range;
 
-use super::assessor::{Ask, Hidden, View};
-use super::confidence::features::{Standing, logit, sigmoid};
-use super::leading::{Leading, Row, select};
-use super::ranking::{Candidate, Ranking};
+use super::assessor::{Ask, HiddenAnswers, ScoredQuery};
+use super::confidence::features::{JudgedTriple, logit, sigmoid};
+use super::leading::{Leading, RatedFact, select};
+use super::ranking::{RankedTriple, Ranking};
 use super::{Alternative, Doubtful, Findings, Item, PredictOptions, Predictor};
 use crate::cluster::{Cluster, Gathering};
 use crate::error::Result;
@@ -35,7 +35,7 @@ const LARGEST_ASKED: usize = 1 << 13;
 
 /// A stated fact, and the chance that it is an error.
 #[derive(Clone, Copy)]
-pub struct Doubt(Row);
+pub struct Doubt(RatedFact);
 
 struct Audit<'p, 'a> {
     predictor: &'p Predictor<'a>,
@@ -101,17 +101,17 @@ impl<'a> Predictor<'a> {
     fn auditing(&self, fact: Triple) -> Ask {
         let place = self.assessor.schema.place(fact);
         match place.vacancies == Some(0) || place.answers > LARGEST_ASKED {
-            true => Ask { hidden: Hidden::All, ..Ask::open(fact.head, fact.relation) },
+            true => Ask { hidden: HiddenAnswers::All, ..Ask::open(fact.head, fact.relation) },
             false => Ask::about(self.graph, fact),
         }
     }
 
     /// The doubt of `fact`, given the `view` of its query. Each breach of the schema raises it.
-    pub(super) fn doubt(&self, fact: Triple, view: &View) -> f32 {
+    pub(super) fn doubt(&self, fact: Triple, view: &ScoredQuery) -> f32 {
         let schema = &self.assessor.schema;
         // The likelihood ratio of error to fact for an answer with these features.
         let ratio = |tail| {
-            let standing = Standing::new(schema, Triple { tail, ..fact }, view.end(tail));
+            let standing = JudgedTriple::new(schema, Triple { tail, ..fact }, view.end(tail));
             (-self.calibration.log_odds_of_fact(&self.assessor, &standing)).min(MOST_EVIDENCE).exp()
         };
         let (own, rivals) = (ratio(fact.tail), self.graph.edges(fact.relation).from(fact.head));
@@ -143,11 +143,11 @@ fn posterior(prior: f32, ratio: f32) -> f32 {
 }
 
 impl Gathering for Audit<'_, '_> {
-    type Part = Vec<Row>;
+    type Part = Vec<RatedFact>;
 
     /// The doubts in this range of `facts` that may still make the list. A fact that is stored as
     /// two rows is judged once.
-    fn work(&self, cluster: &Cluster, facts: Range<usize>) -> Result<Vec<Row>> {
+    fn work(&self, cluster: &Cluster, facts: Range<usize>) -> Result<Vec<RatedFact>> {
         let (Self { predictor, relations, doubts, .. }, schema) =
             (self, &self.predictor.assessor.schema);
         let judged = |&fact: &Triple| {
@@ -168,13 +168,13 @@ impl Gathering for Audit<'_, '_> {
             Vec::from_iter(facts.iter().map(|&(_, canonical)| predictor.auditing(canonical)));
         let rows = predictor.assessor.read(cluster, &asks, |place, view| {
             let (triple, canonical) = facts[place];
-            Some(Row { triple, value: predictor.doubt(canonical, view) })
+            Some(RatedFact { triple, value: predictor.doubt(canonical, view) })
                 .filter(|it| doubts.admits(it))
         })?;
         Ok(rows.into_iter().flatten().collect())
     }
 
-    fn take(&mut self, _: &Cluster, part: Vec<Row>) -> Result<()> {
+    fn take(&mut self, _: &Cluster, part: Vec<RatedFact>) -> Result<()> {
         self.doubts.extend(part);
         Ok(())
     }
@@ -182,7 +182,7 @@ impl Gathering for Audit<'_, '_> {
 
 impl Item for Doubt {
     /// The fact as a candidate, and the best other tail and other head if they outrank it.
-    type Figures = (Candidate, [Option<Candidate>; 2]);
+    type Figures = (RankedTriple, [Option<RankedTriple>; 2]);
     type Spelled<'a> = Doubtful<'a>;
 
     fn figures(
@@ -198,16 +198,17 @@ impl Item for Doubt {
             let ranking = Ranking::about(directed[place]);
             let stated = predictor.candidates(view, ranking, &[], 1)[0];
             let best = predictor.candidates(view, Ranking { only: None, ..ranking }, &[], 1).pop();
-            let is_better = |best: &Candidate| {
+            let is_better = |best: &RankedTriple| {
                 best.end.score > stated.end.score
                     && predictor.review.may_answer(best.triple)
                     && predictor.could_replace(best.triple)
             };
             (stated, best.filter(is_better))
         })?;
-        let of_pair = |&[(stated, tail), (far, head)]: &[(Candidate, Option<Candidate>); 2]| {
-            let Candidate { confidence, is_final, .. } = if far.is_final { far } else { stated };
-            (Candidate { confidence, is_final, ..stated }, [tail, head])
+        let of_pair = |&[(stated, tail), (far, head)]: &[(RankedTriple, Option<RankedTriple>);
+                            2]| {
+            let RankedTriple { confidence, is_final, .. } = if far.is_final { far } else { stated };
+            (RankedTriple { confidence, is_final, ..stated }, [tail, head])
         };
         let mut figures = Vec::from_iter(standings.as_chunks().0.iter().map(of_pair));
         predictor.settle(cluster, figures.iter_mut().map(|(stated, _)| stated))?;
@@ -220,7 +221,7 @@ impl Item for Doubt {
         predictor: &Predictor<'a>,
         explain: bool,
     ) -> Result<Doubtful<'a>> {
-        let alternative = |better: &Candidate| Alternative {
+        let alternative = |better: &RankedTriple| Alternative {
             triple: predictor.graph.names(better.triple),
             probability: better.probability,
         };

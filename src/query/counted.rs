@@ -1,7 +1,7 @@
 //! The paths that a rule with a budget has counted, those of highest weight first.
 
 use crate::graph::{EntityId, Graph, RelationId, Triple};
-use crate::ground::{Stop, Tile};
+use crate::ground::{Tile, Waypoint};
 use crate::rule::Body;
 
 /// The most steps that one pass of the search may take.
@@ -14,7 +14,7 @@ pub(super) fn paths(
     graph: &Graph,
     tile: &Tile,
     body: Body,
-    stops: Vec<Vec<Stop>>,
+    stops: Vec<Vec<Waypoint>>,
     tail: EntityId,
     count: usize,
 ) -> Vec<Vec<Triple>> {
@@ -43,13 +43,13 @@ struct Route<'a> {
     graph: &'a Graph,
     tile: &'a Tile,
     relations: Vec<RelationId>,
-    stops: Vec<Vec<Stop>>,
+    stops: Vec<Vec<Waypoint>>,
 }
 
 impl Route<'_> {
     /// The entities from which the query followed an edge to `entity`, `hops` from the head.
     fn before(&self, hops: usize, entity: EntityId) -> impl Iterator<Item = EntityId> {
-        let leads_here = move |stop: &&Stop| {
+        let leads_here = move |stop: &&Waypoint| {
             let edge = Triple::new(stop.entity, self.relations[hops - 1], entity);
             let is_hidden = || self.tile.hidden_from(stop.entity).iter().any(|it| it.edge == edge);
             entity <= stop.last && self.graph.contains(edge) && !is_hidden()

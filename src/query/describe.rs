@@ -2,7 +2,7 @@
 
 use super::assessor::Ask;
 use super::paths::{paths, through_constant};
-use super::ranking::Candidate;
+use super::ranking::RankedTriple;
 use super::{Answer, OtherTerm, Part, Predictor, Reason, counted};
 use crate::error::Result;
 use crate::graph::{Link, Split, Triple};
@@ -17,7 +17,7 @@ impl<'a> Predictor<'a> {
     /// The candidates in `list` as answers, with their reasons if `explain` is set.
     pub(super) fn describe_list(
         &self,
-        list: &[Candidate],
+        list: &[RankedTriple],
         explain: bool,
     ) -> Result<Vec<Answer<'a>>> {
         let mut answers = Vec::from_iter(list.iter().map(|candidate| self.describe(candidate)));
@@ -27,12 +27,16 @@ impl<'a> Predictor<'a> {
         Ok(answers)
     }
 
-    pub(super) fn describe_one(&self, candidate: Candidate, explain: bool) -> Result<Answer<'a>> {
+    pub(super) fn describe_one(
+        &self,
+        candidate: RankedTriple,
+        explain: bool,
+    ) -> Result<Answer<'a>> {
         Ok(self.describe_list(&[candidate], explain)?.remove(0))
     }
 
-    fn describe(&self, candidate: &Candidate) -> Answer<'a> {
-        let Candidate { triple, end, probability, rank, confidence, .. } = *candidate;
+    fn describe(&self, candidate: &RankedTriple) -> Answer<'a> {
+        let RankedTriple { triple, end, probability, rank, confidence, .. } = *candidate;
         let (schema, lack) = (&self.assessor.schema, self.assessor.schema.lack(triple.relation));
         let known = match self.provenance.batch {
             Some(_) => self.provenance.splits.split_of(triple),
@@ -60,7 +64,7 @@ impl<'a> Predictor<'a> {
 
     /// Adds the reasons to `answers`. The new answers of one query are explained together, and each
     /// stated one separately, with itself hidden.
-    fn add_terms(&self, list: &[Candidate], answers: &mut [Answer<'a>]) -> Result<()> {
+    fn add_terms(&self, list: &[RankedTriple], answers: &mut [Answer<'a>]) -> Result<()> {
         let triple = |place: usize| list[place].triple;
         let ask = |place: usize| Ask::about(self.graph, triple(place));
         let mut places: Vec<_> = (0..list.len()).collect();

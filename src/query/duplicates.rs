@@ -2,7 +2,7 @@
 
 use super::{Duplicate, Findings, Item, PredictOptions, Predictor};
 use crate::cluster::Cluster;
-use crate::duplicate::{Finder, Pair};
+use crate::duplicate::{Finder, LikelyPair};
 use crate::error::Result;
 use crate::graph::{SAME_AS, Triple};
 
@@ -20,7 +20,7 @@ impl<'a> Predictor<'a> {
         cluster: &Cluster,
         top: usize,
         budget: usize,
-    ) -> Result<Findings<Pair>> {
+    ) -> Result<Findings<LikelyPair>> {
         let found = self.finder().likeliest(cluster, &self.assessor.schema, top, budget)?;
         Ok(Findings { found, is_sample: self.graph.entities() > budget })
     }
@@ -42,14 +42,14 @@ impl<'a> Predictor<'a> {
         self.finder.get_or_init(|| Finder::new(self.graph))
     }
 
-    fn spell_pair(&self, Pair { entities, confidence }: Pair) -> Duplicate<'a> {
+    fn spell_pair(&self, LikelyPair { entities, confidence }: LikelyPair) -> Duplicate<'a> {
         let [one, other] = entities.map(|entity| self.graph.entity_name(entity));
         let reason = self.finder().reason(&self.assessor.schema, entities);
         Duplicate { triple: [one, SAME_AS, other], confidence, reason }
     }
 }
 
-impl Item for Pair {
+impl Item for LikelyPair {
     type Figures = ();
     type Spelled<'a> = Duplicate<'a>;
 

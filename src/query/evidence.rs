@@ -17,7 +17,7 @@ use serde_bytes::ByteBuf;
 use crate::cluster::{Cluster, Jobs, Pool, grow};
 use crate::error::{IoContext, Result};
 use crate::graph::{Graph, RelationId, common};
-use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, Lanes, Query, Tile};
+use crate::ground::{CHANNELS, COUNT, Frontier, Grounder, Hiding, LANES, LaneQuery, Lanes, Tile};
 use crate::random::stream;
 use crate::rule::{
     Body, Budget, Listed, Listing, Rule, RuleCounts, Trie, WeightedRule, tsv_header, tsv_lines,
@@ -248,7 +248,7 @@ impl Counter {
         active: &[usize],
         all_counts: &mut [SampledCounts],
     ) {
-        let answers = |query: &Query| graph.edges(tile.relation()).from(query.head);
+        let answers = |query: &LaneQuery| graph.edges(tile.relation()).from(query.head);
         let mut share = Lanes::ZERO;
         grow(&mut self.lanes_of, graph.nodes(), [0; 2]);
         for (lane, query) in tile.queries().iter().enumerate() {
@@ -301,11 +301,11 @@ fn judge(frontier: &Frontier<CHANNELS>, lanes_of: &[[u16; 2]]) -> (Lanes, Lanes)
 }
 
 /// Facts of `relation` in a seeded order, each as a query that hides it.
-fn sample(graph: &Graph, relation: RelationId) -> Vec<Query> {
+fn sample(graph: &Graph, relation: RelationId) -> Vec<LaneQuery> {
     let mut facts = Vec::from_iter(graph.edges(relation).spaced(SAMPLED_AMONG));
     let (chosen, _) =
         facts.partial_shuffle(&mut stream(0, "evidence", &[relation.index()]), MAX_FACTS);
-    chosen.iter().map(|&(head, tail)| Query { head, held_out: vec![tail] }).collect()
+    chosen.iter().map(|&(head, tail)| LaneQuery { head, held_out: vec![tail] }).collect()
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{Graph, Triple, common};
 use crate::rule::{
-    AnyRule, ConstantRule, Examples, Listing, Rule, Stop, edge_in_words, example_in_words,
+    AnyRule, BodyPlace, ConstantRule, Listing, Rule, RuleExamples, edge_in_words, example_in_words,
 };
 
 /// How many of a relation's rules get an example.
@@ -17,7 +17,7 @@ const FACTS_FOR_EACH_CASE: usize = 16;
 const MOST_FACTS: usize = 4096;
 
 /// An example for each of a relation's most useful `rules`.
-pub fn examples(cluster: &Cluster, graph: &Graph, rules: &Listing) -> Result<Examples> {
+pub fn examples(cluster: &Cluster, graph: &Graph, rules: &Listing) -> Result<RuleExamples> {
     let (mut wanted, mut counts) = (rules.implications(), vec![0; graph.relations()]);
     wanted.retain(|listed| {
         let count = &mut counts[listed.rule.head().position()];
@@ -54,6 +54,6 @@ fn of_chain(graph: &Graph, Rule { head: relation, body }: Rule, support: usize) 
 
 fn of_constants(graph: &Graph, rule: ConstantRule) -> Option<String> {
     let [holders, askers] = rule.links().map(|link| graph.holders(link));
-    let case = Stop::Node(common(holders, askers).next()?);
+    let case = BodyPlace::Node(common(holders, askers).next()?);
     Some(rule.links().map(|link| edge_in_words(graph, case, link)).join("; and "))
 }

@@ -20,7 +20,7 @@ const GIVING_WAY: f32 = 0.75;
 
 /// A fact with its confidence or its doubt.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Row {
+pub struct RatedFact {
     pub triple: Triple,
     pub value: f32,
 }
@@ -35,12 +35,12 @@ pub struct Leading {
 
 #[derive(Default)]
 struct List {
-    kept: Vec<Row>,
+    kept: Vec<RatedFact>,
     /// The best row that was dropped. No row that sorts after it can be kept.
-    last: Option<Row>,
+    last: Option<RatedFact>,
 }
 
-impl Row {
+impl RatedFact {
     fn order(&self, other: &Self) -> Ordering {
         other.value.total_cmp(&self.value).then(self.triple.cmp(&other.triple))
     }
@@ -57,40 +57,44 @@ impl Leading {
         Self { count, is_by_relation: options.per_relation.is_some(), lists: BTreeMap::new() }
     }
 
-    fn list_of(&self, row: &Row) -> usize {
+    fn list_of(&self, row: &RatedFact) -> usize {
         if self.is_by_relation { row.triple.relation.position() } else { 0 }
     }
 
     /// Whether `row` may still be among the top rows.
-    pub fn admits(&self, row: &Row) -> bool {
+    pub fn admits(&self, row: &RatedFact) -> bool {
         let last = self.lists.get(&self.list_of(row)).and_then(|list| list.last);
         last.is_none_or(|last| row.order(&last).is_lt())
     }
 
-    pub fn extend(&mut self, rows: Vec<Row>) {
+    pub fn extend(&mut self, rows: Vec<RatedFact>) {
         rows.into_iter()
             .for_each(|row| self.lists.entry(self.list_of(&row)).or_default().kept.push(row));
         for list in self.lists.values_mut().filter(|list| list.kept.len() > self.count) {
-            list.last = Some(*list.kept.select_nth_unstable_by(self.count, Row::order).1);
+            list.last = Some(*list.kept.select_nth_unstable_by(self.count, RatedFact::order).1);
             list.kept.truncate(self.count);
         }
     }
 
-    pub fn in_order(self) -> Vec<Row> {
+    pub fn in_order(self) -> Vec<RatedFact> {
         let mut rows = Vec::from_iter(self.lists.into_values().flat_map(|list| list.kept));
-        rows.sort_unstable_by(Row::order);
+        rows.sort_unstable_by(RatedFact::order);
         rows
     }
 }
 
 /// The `rows` to show, best first. Unless all rows are wanted, a fact is not listed in both
 /// directions, and no entity fills the list.
-pub fn select(mut rows: Vec<Row>, schema: &Schema, options: &PredictOptions) -> Vec<Row> {
-    rows.sort_unstable_by(Row::order);
+pub fn select(
+    mut rows: Vec<RatedFact>,
+    schema: &Schema,
+    options: &PredictOptions,
+) -> Vec<RatedFact> {
+    rows.sort_unstable_by(RatedFact::order);
     let most = (options.top / ROWS_PER_ENTITY).max(FEWEST_PER_ENTITY);
     let (mut seen, mut counts) = (FxHashSet::default(), FxHashMap::<EntityId, usize>::default());
     let mut ranked = Vec::new();
-    for row @ Row { triple, value } in rows {
+    for row @ RatedFact { triple, value } in rows {
         let is_mirrored = options.top < usize::MAX && schema.is_mirrored(triple.relation);
         if is_mirrored && seen.contains(&mirror(triple.as_stated()))
             || !seen.insert(triple.as_stated())
@@ -107,13 +111,13 @@ pub fn select(mut rows: Vec<Row>, schema: &Schema, options: &PredictOptions) -> 
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
 
     let mut counts = FxHashMap::<usize, usize>::default();
-    let has_room = |row: &Row| {
+    let has_room = |row: &RatedFact| {
         let count = counts.entry(row.triple.relation.position()).or_default();
         *count += 1;
         options.per_relation.is_none_or(|most| *count <= most)
     };
     let mut rows =
         Vec::from_iter(ranked.into_iter().map(|it| it.1).filter(has_room).take(options.top));
-    rows.sort_unstable_by(Row::order);
+    rows.sort_unstable_by(RatedFact::order);
     rows
 }

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::assessor::{Ask, End, Probe};
+use super::assessor::{Ask, Assessment, Probe};
 use super::confidence::spaced;
-use super::leading::{Leading, Row, select};
-use super::ranking::{Candidate, Ranking};
+use super::leading::{Leading, RatedFact, select};
+use super::ranking::{RankedTriple, Ranking};
 use super::{Findings, Item, Missing, PredictOptions, Predictor};
 use crate::cluster::{Cluster, Gathering, Jobs};
 use crate::error::Result;
@@ -26,7 +26,7 @@ const STARTS_PER_QUERY: usize = 64;
 
 /// An unstated triple, and its confidence.
 #[derive(Clone, Copy)]
-pub struct Finalist(pub Row);
+pub struct Finalist(pub RatedFact);
 
 /// The search through the answers of all queries.
 struct MissingSearch<'p, 'a> {
@@ -90,7 +90,7 @@ impl<'a> Predictor<'a> {
         let finalists = cluster.work_through("Searching", queries, search)?.finalists.in_order();
         let mut rows = self.settled(cluster, finalists)?;
         // A fact that two relations store is listed under the one that was asked for.
-        for Row { triple, .. } in &mut rows {
+        for RatedFact { triple, .. } in &mut rows {
             let is_wanted = |form: &Triple| wanted.binary_search(&form.relation).is_ok();
             *triple =
                 schema.forms(*triple).map(Triple::as_stated).find(is_wanted).unwrap_or(*triple);
@@ -121,7 +121,7 @@ impl<'a> Predictor<'a> {
     }
 
     /// The `finalists` with their final confidences, each fact once.
-    fn settled(&self, cluster: &Cluster, finalists: Vec<Row>) -> Result<Vec<Row>> {
+    fn settled(&self, cluster: &Cluster, finalists: Vec<RatedFact>) -> Result<Vec<RatedFact>> {
         let schema = &self.assessor.schema;
         let (mut rows, mut open): (Vec<_>, Vec<_>) =
             finalists.into_iter().partition(|row| self.is_judged_at_tail(row.triple));
@@ -130,7 +130,7 @@ impl<'a> Predictor<'a> {
         let values = cluster.map_stretches("Asking from the other end", open.len(), |some| {
             self.confidences(cluster, &Vec::from_iter(open[some].iter().map(|row| row.triple)))
         })?;
-        rows.extend(open.into_iter().zip(values).map(|(row, value)| Row { value, ..row }));
+        rows.extend(open.into_iter().zip(values).map(|(row, value)| RatedFact { value, ..row }));
         Ok(rows)
     }
 }
@@ -158,12 +158,12 @@ impl MissingSearch<'_, '_> {
 }
 
 impl Gathering for MissingSearch<'_, '_> {
-    type Part = Vec<Row>;
+    type Part = Vec<RatedFact>;
 
     /// The best answers that are neither stated nor false, and may still be finalists.
-    fn work(&self, cluster: &Cluster, queries: Range<usize>) -> Result<Vec<Row>> {
+    fn work(&self, cluster: &Cluster, queries: Range<usize>) -> Result<Vec<RatedFact>> {
         let (Self { predictor, finalists, .. }, asks) = (self, self.asks(queries));
-        let is_new = |row: &Row| {
+        let is_new = |row: &RatedFact| {
             !predictor.assessor.schema.is_stated(row.triple)
                 && predictor.review.may_list(row.triple)
                 && !predictor.is_false_in(Split::Test, row.triple)
@@ -172,7 +172,8 @@ impl Gathering for MissingSearch<'_, '_> {
             let Ask { given, relation, .. } = asks[place];
             let ranking = Ranking { given, relation, only: None };
             let best = predictor.candidates(view, ranking, &[], SHORTLIST + view.known.len());
-            let rows = best.into_iter().map(|it| Row { triple: it.triple, value: it.confidence });
+            let rows =
+                best.into_iter().map(|it| RatedFact { triple: it.triple, value: it.confidence });
             Vec::from_iter(
                 rows.filter(|row| row.value > 0.0 && finalists.admits(row) && is_new(row)),
             )
@@ -180,7 +181,7 @@ impl Gathering for MissingSearch<'_, '_> {
         Ok(lists.concat())
     }
 
-    fn take(&mut self, _: &Cluster, part: Vec<Row>) -> Result<()> {
+    fn take(&mut self, _: &Cluster, part: Vec<RatedFact>) -> Result<()> {
         self.finalists.extend(part);
         Ok(())
     }
@@ -188,7 +189,7 @@ impl Gathering for MissingSearch<'_, '_> {
 
 impl Item for Finalist {
     /// The tail as a candidate, and what the query for the head says.
-    type Figures = (Candidate, End);
+    type Figures = (RankedTriple, Assessment);
     type Spelled<'a> = Missing<'a>;
 
     fn figures(
@@ -201,8 +202,8 @@ impl Item for Finalist {
             Vec::from_iter(facts.iter().map(|it| Probe::both(predictor.graph, it.0.triple)));
         let asks = Vec::from_iter(probes.iter().map(|[tail, _]| tail.ask));
         let tails = predictor.assessor.read(cluster, &asks, |place, view| {
-            let Row { triple, value } = facts[place].0;
-            Candidate {
+            let RatedFact { triple, value } = facts[place].0;
+            RankedTriple {
                 confidence: value,
                 ..predictor.candidates(view, Ranking::about(triple), &[], 1)[0]
             }
@@ -218,7 +219,7 @@ impl Item for Finalist {
         predictor: &Predictor<'a>,
         explain: bool,
     ) -> Result<Missing<'a>> {
-        let probability = |end: End| {
+        let probability = |end: Assessment| {
             predictor.assessor.reasoner.probability(end.score).unwrap_or(end.log_probability.exp())
         };
         Ok(Missing {

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use tracing::info;
 
-use super::assessor::{Ask, View};
+use super::assessor::{Ask, ScoredQuery};
 use super::review::Review;
 use super::{Answer, Assessor, Calibration, Query, Question};
 use crate::cluster::{Cluster, Local};
@@ -149,7 +149,8 @@ impl<'a> Predictor<'a> {
             _ => Err(Error::input("each query must ask for a head or for a tail")),
         };
         let asks = queries.iter().map(ask).collect::<Result<Vec<_>>>()?;
-        let scores = |_, view: &View| self.entity_ids().map(|id| view.scores.of(id)).collect();
+        let scores =
+            |_, view: &ScoredQuery| self.entity_ids().map(|id| view.scores.of(id)).collect();
         self.assessor.read(&self.cluster(), &asks, scores)
     }
 

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::assessor::{Ask, End, LEADERS, Probe, View};
+use super::assessor::{Ask, Assessment, LEADERS, Probe, ScoredQuery};
 use super::confidence::Judge;
 use super::{Answer, Item, PredictOptions, Predictor, Question};
 use crate::cluster::Cluster;
@@ -21,9 +21,9 @@ const FEWEST_JUDGED: usize = 10;
 
 /// A triple whose tail competes to be the answer.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Candidate {
+pub struct RankedTriple {
     pub triple: Triple,
-    pub end: End,
+    pub end: Assessment,
     pub probability: f32,
     pub rank: usize,
     pub confidence: f32,
@@ -50,7 +50,7 @@ impl Ranking {
 }
 
 impl Item for Question {
-    type Figures = Vec<Candidate>;
+    type Figures = Vec<RankedTriple>;
     type Spelled<'a> = Vec<Answer<'a>>;
 
     fn figures(
@@ -58,7 +58,7 @@ impl Item for Question {
         predictor: &Predictor,
         cluster: &Cluster,
         options: &PredictOptions,
-    ) -> Result<Vec<Vec<Candidate>>> {
+    ) -> Result<Vec<Vec<RankedTriple>>> {
         let rankings = Vec::from_iter(questions.iter().map(|&it| predictor.rankings(it)));
         let mut lists = predictor.rank(cluster, &rankings.concat(), options)?.into_iter();
         let of_question = |(question, rankings): (&Self, &Vec<Ranking>)| {
@@ -77,7 +77,7 @@ impl Item for Question {
 
     fn spell<'a>(
         &self,
-        ranked: &Vec<Candidate>,
+        ranked: &Vec<RankedTriple>,
         predictor: &Predictor<'a>,
         explain: bool,
     ) -> Result<Vec<Answer<'a>>> {
@@ -139,7 +139,7 @@ impl<'a> Predictor<'a> {
     fn judge_against_false<'c>(
         &self,
         cluster: &Cluster,
-        named: impl Iterator<Item = &'c mut Candidate>,
+        named: impl Iterator<Item = &'c mut RankedTriple>,
     ) -> Result<()> {
         let Some(curve) =
             self.calibration.against_false().filter(|_| self.calibration.has_many_false)
@@ -196,7 +196,7 @@ impl<'a> Predictor<'a> {
         schema.canonical(triple) == triple && !schema.is_limited(triple.relation.inverse())
     }
 
-    pub(super) fn judge<'j>(&'j self, view: &'j View) -> Judge<'j, 'a> {
+    pub(super) fn judge<'j>(&'j self, view: &'j ScoredQuery) -> Judge<'j, 'a> {
         Judge::new(self.calibration, &self.review.of_confidence, &self.assessor.schema, view)
     }
 
@@ -204,7 +204,7 @@ impl<'a> Predictor<'a> {
     pub(super) fn settle<'c>(
         &self,
         cluster: &Cluster,
-        candidates: impl Iterator<Item = &'c mut Candidate>,
+        candidates: impl Iterator<Item = &'c mut RankedTriple>,
     ) -> Result<()> {
         let open = Vec::from_iter(candidates.filter(|candidate| !candidate.is_final));
         let confidences =
@@ -221,7 +221,7 @@ impl<'a> Predictor<'a> {
         cluster: &Cluster,
         rankings: &[Ranking],
         options: &PredictOptions,
-    ) -> Result<Vec<Vec<Candidate>>> {
+    ) -> Result<Vec<Vec<RankedTriple>>> {
         let stated = match options.include_known {
             true => self.stated_answers(cluster, rankings)?,
             false => vec![Vec::new(); rankings.len()],
@@ -250,7 +250,7 @@ impl<'a> Predictor<'a> {
         &self,
         cluster: &Cluster,
         rankings: &[Ranking],
-    ) -> Result<Vec<Vec<(EntityId, End)>>> {
+    ) -> Result<Vec<Vec<(EntityId, Assessment)>>> {
         let facts = |&ranking: &Ranking| {
             let answers = self.graph.edges(ranking.relation).from(ranking.given).iter().copied();
             let competing = answers.filter(move |&answer| self.competes(ranking, answer));
@@ -270,11 +270,11 @@ impl<'a> Predictor<'a> {
     /// The `top` candidates of `ranking`: the new answers in `view`, and the `stated` ones.
     pub(super) fn candidates(
         &self,
-        view: &View,
+        view: &ScoredQuery,
         ranking: Ranking,
-        stated: &[(EntityId, End)],
+        stated: &[(EntityId, Assessment)],
         top: usize,
-    ) -> Vec<Candidate> {
+    ) -> Vec<RankedTriple> {
         let end_of = |entity| match stated.binary_search_by_key(&entity, |&(entity, _)| entity) {
             Ok(place) => stated[place].1,
             Err(_) => view.end(entity),
@@ -298,7 +298,7 @@ impl<'a> Predictor<'a> {
             let confidence = if is_ruled_out { 0.0 } else { judge.confidence(entity) };
             let is_own_view = view.ask == Ask::about(self.graph, triple);
             let is_final = is_ruled_out || is_own_view && self.is_judged_at_tail(triple);
-            Candidate { triple, end, probability, rank: ahead + 1, confidence, is_final }
+            RankedTriple { triple, end, probability, rank: ahead + 1, confidence, is_final }
         };
 
         if let Some(only) = ranking.only {
@@ -321,7 +321,7 @@ impl<'a> Predictor<'a> {
 }
 
 /// The `top` of `answers` by confidence, with their ranks. Ties stay in order of score.
-fn rank_answers(mut answers: Vec<Candidate>, top: usize) -> Vec<Candidate> {
+fn rank_answers(mut answers: Vec<RankedTriple>, top: usize) -> Vec<RankedTriple> {
     answers.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
     answers.truncate(top);
     let mut ahead = 0;
@@ -337,7 +337,7 @@ fn rank_answers(mut answers: Vec<Candidate>, top: usize) -> Vec<Candidate> {
 /// The `top` of the triples that join one pair of entities. Scores of different relations have no
 /// common scale, so they are ranked by confidence, and each one's probability is its share of the
 /// confidences.
-fn rank_relations(mut triples: Vec<Candidate>, top: usize) -> Vec<Candidate> {
+fn rank_relations(mut triples: Vec<RankedTriple>, top: usize) -> Vec<RankedTriple> {
     triples.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
     let confidences: Vec<_> = triples.iter().map(|ranked| ranked.confidence).collect();
     let total = confidences.iter().sum::<f32>().max(f32::MIN_POSITIVE);
@@ -356,7 +356,7 @@ struct PooledSoftmax {
 }
 
 impl PooledSoftmax {
-    fn new(singles: &[(EntityId, f32)], crowd: Option<&View>) -> Self {
+    fn new(singles: &[(EntityId, f32)], crowd: Option<&ScoredQuery>) -> Self {
         // The view's total mass is that of its best answer, divided by that answer's probability.
         let crowd = crowd.and_then(|view| {
             let &(_, leader) = view.leaders.first()?;

@@ -20,9 +20,6 @@ use crate::rerank::{self, EvidenceKind};
 use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
 use statistics::VAST_FACTS;
 
-/// The longest body is about as long as it takes to reach `REACH` entities, within `LENGTHS`.
-const REACH: f64 = 20_000.0;
-const LENGTHS: (f64, f64) = (3.0, 6.0);
 /// The most heads of a relation that are asked, at an effort of up to 1. No phase gets through
 /// more, and listing the rest would cost every rank time.
 const HEADS: f64 = 100_000.0;
@@ -33,6 +30,8 @@ const PROPOSALS_PER_FACT: f64 = 8.0;
 /// The weight decays that validation chooses among. It tries only the first on a large graph, and
 /// more of them where facts are scarce and a fit is quick.
 const WEIGHT_DECAYS: [f64; 4] = [40.0, 100.0, 20.0, 300.0];
+/// The first of those is up to this many times as strong on a small and dense graph.
+const CROWDED_DECAY: f64 = 7.5;
 /// The most jobs in a step of the second stage. Any number of ranks that is a power of two, up to
 /// this, gets equal shares.
 const WIDTH: f64 = 32.0;
@@ -74,17 +73,19 @@ impl Deref for Recipe {
 
 /// Resolves the settings of mining, the generator, admission and the E-step.
 fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
-    let degree = graph.degree.max(2.0);
-    config.max_length.or(count(REACH.log(degree).clamp(LENGTHS.0, LENGTHS.1)));
+    config.max_length.or(count(graph.length()));
+    // Longer bodies are more, and each speaks for fewer facts, so the search for them is wider.
+    let width = 1.0 + graph.sparseness();
     config.hide.or(graph.hiding);
     config.heads.or(Some(count(HEADS * effort.max(1.0))));
     config.mining.effort.or(positive(effort));
     config.mining.parts.or(Size::nearest((8.0 + 24.0 * graph.vastness()).round() as usize));
 
     let generator = &mut config.generator;
+    let proposals = generator.proposals.or((250.0 * width).round() as usize);
     let crowding = 1.0 + (graph.relations / FEW_RELATIONS).powi(2);
     generator.proposals_per_fact.or(match config.admission.by {
-        Criterion::All => positive(generator.proposals as f64),
+        Criterion::All => positive(proposals as f64),
         Criterion::Gain | Criterion::Uniform => positive(effort * PROPOSALS_PER_FACT / crowding),
     });
     // Two passes over the mined bodies, unless many relations make each step costly. Mining finds
@@ -95,8 +96,10 @@ fn search(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     generator.pretraining_steps.or((steps / thrift).round() as usize);
     generator.m_steps.or((20.0 / thrift).round() as usize);
 
-    config.admission.effort.or(positive(0.025 * effort));
+    config.admission.rules.or(count(35.0 * width));
+    config.admission.effort.or(positive(0.025 * width * effort));
     config.admission.affordable.or((2500.0 * graph.scarcity().powi(2)).round() as u64 * 1000);
+    config.e_step.k.or(count(5.0 * width * width));
     config.e_step.effort.or(positive(graph.between(0.025, 0.015) * effort));
 }
 
@@ -106,14 +109,24 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let is_exact = matches!(config.predictor.features, Features::Counts | Features::Reached);
     let budget = count(graph.between(1000.0, 100.0) * effort.sqrt());
     config.grounding.budget.or((!is_exact).then_some(budget));
+    config.grounding.extra.or(non_negative(128.0 / (1.0 + 2.0 * graph.sparseness())));
+    // Words are hubs, so a rule that reads them spends its whole budget. On a sparse graph the other
+    // rules do not, and it would take most of the time.
+    config.grounding.attributes.or(positive((1.0 + 3.0 * graph.sparseness()).recip()));
 
     let predictor = &mut config.predictor;
     predictor.softmax.or(Scope::Favoured);
     predictor.handicap.or(non_negative(4.0 * (1.0 - graph.scarcity())));
-    predictor.effort.or(positive(effort * (0.2 + 0.1 / (1.0 + graph.facts / 100_000.0))));
-    let decays = WEIGHT_DECAYS.map(non_negative);
-    let choices = 1.0 + (WEIGHT_DECAYS.len() - 1) as f64 * graph.scarcity();
-    predictor.weight_decay.or(OneOrMore::first(decays, count(choices)));
+    // Where hundreds of rules fire together on few facts, a long fit with a strong decay gives the
+    // best second stage. Validation of the first stage alone would choose a weaker decay.
+    let crowding = graph.scarcity() * graph.density();
+    let usual = 0.2 + 0.1 / (1.0 + graph.facts / 100_000.0);
+    predictor.effort.or(positive(effort * usual * (1.0 + crowding)));
+    predictor.epochs.or(count(12.0 * (1.0 + crowding)));
+    let mut decays = WEIGHT_DECAYS;
+    decays[0] *= CROWDED_DECAY.powf(crowding);
+    let choices = 1.0 + (decays.len() - 1) as f64 * (graph.scarcity() - crowding);
+    predictor.weight_decay.or(OneOrMore::first(decays.map(non_negative), count(choices)));
     // Few relations give a step few tiles to share, and in a large graph those are costly.
     let few = 16.0 * (1.0 + graph.facts / VAST_FACTS);
     let sharing = 7.0 * (1.0 - graph.scarcity()) / (1.0 + (graph.relations / few).powi(4));
@@ -126,6 +139,8 @@ fn second_stage(config: &mut rerank::Config, graph: &Statistics, effort: f64) {
     // steps.
     config.effort.or(positive((0.6 + 0.9 * graph.narrowness()) * effort));
     config.budget.or(Some(count(4096.0 * effort.sqrt())));
+    // In a denser graph, rules reach every common answer.
+    config.common.or((128.0 * graph.sparseness()).round() as usize);
     let given_folds = config.folds.0.map(|folds| if folds.get() > 1 { folds.get() } else { 0 });
     config.refits.or(given_folds.unwrap_or((FOLDS as f64 * graph.scarcity()).round() as usize));
     config.folds.or(Size::nearest(FOLDS));
@@ -221,6 +236,21 @@ mod tests {
             assert!((effort(&doubled, section) / effort(&usual, section) - 2.0).abs() < 0.01);
         }
         assert_eq!([effort(&usual, "mining"), effort(&doubled, "mining")], [3.0; 2]);
+    }
+
+    #[test]
+    fn a_slightly_higher_degree_changes_no_number_by_much() {
+        let of_degree = |degree| {
+            let graph = Statistics { facts: 3000.0, degree, ..Statistics::NONE };
+            let recipe = Recipe::resolve(&Config::default(), &graph).to_yaml();
+            numbers(&serde_yaml::from_str(&recipe).unwrap())
+        };
+        let degrees = std::iter::successors(Some(1.0), |degree| Some(degree * 1.003)).take(1500);
+        let all = Vec::from_iter(degrees.map(of_degree));
+        assert_ne!(all.first(), all.last());
+        for (before, after) in all.iter().zip(&all[1..]).flat_map(|(a, b)| a.iter().zip(b)) {
+            assert!((before - after).abs() <= 1.0 + 0.05 * before, "{before} to {after}");
+        }
     }
 
     #[test]

@@ -13,6 +13,12 @@ pub(super) const VAST_FACTS: f64 = 2e6;
 /// The breadth at which [`Statistics::narrowness`] is 1/2: about that of two large relations.
 const MIDDLING_BREADTH: f64 = 300.0;
 
+/// The degree at which [`Statistics::density`] is 1/2.
+const MIDDLING_DEGREE: f64 = 20.0;
+/// The longest body is about as long as it takes to reach `REACH` entities, within `LENGTHS`.
+const REACH: f64 = 20_000.0;
+const LENGTHS: (f64, f64) = (3.0, 6.0);
+
 /// All that a recipe knows of a graph. None of it is of the test split.
 #[derive(Debug, Clone, Copy)]
 pub struct Statistics {
@@ -70,6 +76,22 @@ impl Statistics {
     /// grows.
     pub fn scarcity(&self) -> f64 {
         (1.0 + (self.facts / MIDDLING_FACTS).powi(3)).recip()
+    }
+
+    /// The most relations that a body needs.
+    pub fn length(&self) -> f64 {
+        REACH.log(self.degree.max(2.0)).clamp(LENGTHS.0, LENGTHS.1)
+    }
+
+    /// 0 where paths meet hubs and bodies are short. It rises to 1 for bodies of two more relations.
+    pub fn sparseness(&self) -> f64 {
+        ((self.length() - LENGTHS.0) / 2.0).min(1.0)
+    }
+
+    /// How far most short bodies connect most entities. It rises smoothly from 0 to 1 with the
+    /// degree.
+    pub fn density(&self) -> f64 {
+        (1.0 + (MIDDLING_DEGREE / self.degree).powi(4)).recip()
     }
 
     /// How far steps should suit many ranks. It rises smoothly from 0 to 1 as the graph grows.

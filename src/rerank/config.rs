@@ -6,7 +6,7 @@ use super::train::Cut;
 use super::{Aggregator, EvidenceKind};
 use crate::error::{Error, Result};
 use crate::learn::{Backend, Precision};
-use crate::predictor::LONGEST_SHORTLIST;
+use crate::predictor::{LONGEST_SHORTLIST, Shortlisting};
 use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive, Size};
 
 /// The bytes of cached examples allowed on disk for each fact, at an effort of up to
@@ -30,6 +30,8 @@ pub struct Config {
     pub voters: Auto<usize>,
     pub aggregator: Aggregator,
     pub shortlist: Count,
+    pub growth: NonNegative,
+    pub common: Auto<usize>,
     pub folds: Auto<Size>,
     pub refits: Auto<usize>,
     pub effort: Auto<Positive>,
@@ -51,6 +53,11 @@ impl Config {
                 "rnnlogic.reranker.shortlist: the limit is {LONGEST_SHORTLIST}"
             ))),
         }
+    }
+
+    pub fn listing(&self) -> Shortlisting {
+        let (growth, common) = (self.growth.get(), self.common.resolved());
+        Shortlisting { length: self.shortlist.get(), growth, common: common.min(Size::MOST) }
     }
 
     /// How many folds are shortlisted by weights that were fitted without them.

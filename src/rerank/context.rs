@@ -34,12 +34,12 @@ impl Hint {
 
 /// The relations whose degrees describe a relation's candidates and its heads.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Context {
+pub struct HintRelations {
     pub of_candidates: Vec<RelationId>,
     pub of_heads: Vec<RelationId>,
 }
 
-impl Context {
+impl HintRelations {
     /// The relations that the answers and the heads of `relation` most often have.
     pub fn new(graph: &Graph, relation: RelationId) -> Self {
         Self {

@@ -1,7 +1,7 @@
 //! From a shortlist to all that the reranker sees of it.
 
-use super::context::Context;
-use super::evidence::{self, Batch, EvidenceSettings, Shortlisted};
+use super::context::HintRelations;
+use super::evidence::{self, EvidenceBatch, EvidenceSettings, Shortlisted};
 use super::rows::Rows;
 use super::summary::summarise;
 use super::view::{Asked, View};
@@ -30,7 +30,7 @@ pub struct ListedTile<'a> {
     pub rules: &'a RuleSet,
     /// The inverse relation's rules that vote, inverted to start from the head.
     pub voters: &'a RuleSet,
-    pub context: &'a Context,
+    pub context: &'a HintRelations,
 }
 
 impl Describer<'_> {
@@ -49,15 +49,15 @@ impl Describer<'_> {
         })
     }
 
-    /// Calls `work` with `tiles` as a [`Batch`], the form that the kinds of evidence take.
-    pub fn with_batch<T>(self, tiles: &[ListedTile], work: impl FnOnce(&Batch) -> T) -> T {
+    /// Calls `work` with `tiles` as a [`EvidenceBatch`], the form that the kinds of evidence take.
+    pub fn with_batch<T>(self, tiles: &[ListedTile], work: impl FnOnce(&EvidenceBatch) -> T) -> T {
         let Self { graph, features, selection, backends, caches, first_stage } = self;
         let views = |listed: &ListedTile| {
             Vec::from_iter((0..listed.lists.len()).map(|lane| View::new(graph, listed.tile, lane)))
         };
         let views = Vec::from_iter(tiles.iter().map(views));
         let tiles = &Vec::from_iter(tiles.iter().zip(&views).map(|(it, views)| it.seen_by(views)));
-        work(&Batch { graph, tiles, features, selection, backends, caches, first_stage })
+        work(&EvidenceBatch { graph, tiles, features, selection, backends, caches, first_stage })
     }
 
     fn rows_without_evidence(self, listed: &ListedTile, list: &Shortlist, asked: Asked) -> Rows {

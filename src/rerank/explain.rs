@@ -6,14 +6,14 @@
 //! neighbours. What is left of the correction comes from the network's use of the chain rules, and
 //! is the term `reranker`.
 
-use super::evidence::{self, Batch, Origins};
+use super::evidence::{self, EvidenceBatch, Origins};
 use super::rows::Rows;
 use crate::score::{Term, TermOrigin};
 
 /// For each of the `explained` rows of the only query of `batch`, terms that add up to its
 /// correction. `score` gives the corrected scores of that query's `rows` for any evidence.
 pub fn terms(
-    batch: &Batch,
+    batch: &EvidenceBatch,
     rows: &Rows,
     explained: &[usize],
     corrections: &[f32],

@@ -42,14 +42,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::graph::{Graph, RelationId};
 use crate::learn::Parameters;
-use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet};
+use crate::predictor::{Features, LONGEST_SHORTLIST, RuleSet, Shortlisting};
 use crate::random::{Random, stream};
 use crate::rule::{Budget, ConstantRule};
 use crate::setting::Size;
 use crate::store::{Soundness, ensure, since_version_2, since_version_3};
 use evidence::EvidenceSettings;
 use network::parameters;
-use network::table::Table;
+use network::table::RelationTable;
 
 /// How the embeddings of the rules that reach a candidate are combined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,12 +64,11 @@ pub enum Aggregator {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Reranker {
     pub aggregator: Aggregator,
-    /// The most candidates in a shortlist, not counting held-out answers.
-    length: usize,
+    listing: Shortlisting,
     /// The factor on the correction, which validation may lower.
     pub strength: f32,
     network: Parameters,
-    tables: Vec<Table>,
+    tables: Vec<RelationTable>,
     #[serde(deserialize_with = "since_version_2")]
     kinds: Vec<EvidenceKind>,
     #[serde(deserialize_with = "since_version_2")]
@@ -87,7 +86,7 @@ impl Reranker {
     fn new(
         config: &Config,
         kinds: Vec<EvidenceKind>,
-        tables: Vec<Table>,
+        tables: Vec<RelationTable>,
         given: Option<Given>,
         random: &mut Random,
     ) -> Self {
@@ -95,7 +94,7 @@ impl Reranker {
         let network = parameters(aggregator, &kinds, random);
         Self {
             aggregator,
-            length: config.shortlist.get(),
+            listing: config.listing(),
             strength: 1.0,
             network,
             tables,
@@ -111,7 +110,8 @@ impl Reranker {
         let has_evidence = !self.kinds.is_empty();
         ensure(
             self.network.is_like(&fresh)
-                && (1..=LONGEST_SHORTLIST).contains(&self.length)
+                && (1..=LONGEST_SHORTLIST).contains(&self.listing.length)
+                && self.listing.common <= Size::MOST
                 && (!has_evidence || (1..=Size::MOST).contains(&self.neighbours))
                 && self.tables.len() == sets.len(),
             "the reranker has impossible sizes",
@@ -141,7 +141,7 @@ impl Reranker {
     }
 
     /// The table of `relation`, unless nothing was learned for it.
-    fn table(&self, relation: RelationId) -> Option<&Table> {
+    fn table(&self, relation: RelationId) -> Option<&RelationTable> {
         self.tables.get(relation.index()).filter(|table| !table.values.is_empty())
     }
 }

@@ -7,27 +7,27 @@ use super::evidence::constants::{self, counting, listing};
 use super::evidence::{EvidenceKind, inverse};
 use super::network::layers::SharedLayers;
 use super::network::linked;
-use super::network::table::Table;
+use super::network::table::RelationTable;
 use super::rows::Rows;
 use super::summary::SUMMARY;
 use super::vector::{Embedding, log_sum_exp};
 use super::view::View;
 use super::{Reranker, explain};
-use crate::cluster::Prepared;
+use crate::cluster::Lazy;
 use crate::graph::{Caches, EntityId, RelationId};
-use crate::ground::{Query, Simd, Tile};
+use crate::ground::{LaneQuery, Simd, Tile};
 use crate::learn::Hardware;
-use crate::predictor::{Backends, Features, Predictor, RuleSet, Shortlist};
+use crate::predictor::{Backends, Features, LogLinear, RuleSet, Shortlist};
 use crate::rule::{ConstantRule, Listed, RuleCounts};
 use crate::score::{Scores, Term};
 
 /// The first stage and, if there is one, the second, at work on one graph.
 pub struct Ranker<'a> {
-    pub first: Predictor<'a>,
+    pub first: LogLinear<'a>,
     second: Option<(&'a Reranker, SharedLayers)>,
     given: Option<FxHashSet<ConstantRule>>,
     /// For each relation, the rules of its inverse that vote.
-    voters: Vec<Prepared<RuleSet>>,
+    voters: Vec<Lazy<RuleSet>>,
     caches: Caches,
 }
 
@@ -35,33 +35,33 @@ pub struct Ranker<'a> {
 struct Stage<'a> {
     reranker: &'a Reranker,
     network: &'a SharedLayers,
-    table: &'a Table,
+    table: &'a RelationTable,
     rules: &'a RuleSet,
     voters: &'a RuleSet,
     features: Features,
 }
 
 impl<'a> Ranker<'a> {
-    pub fn new(first: Predictor<'a>, reranker: Option<&'a Reranker>) -> Self {
+    pub fn new(first: LogLinear<'a>, reranker: Option<&'a Reranker>) -> Self {
         Self {
             second: reranker.map(|reranker| (reranker, SharedLayers::new(&reranker.network))),
             given: reranker.and_then(|reranker| reranker.given_on(first.graph)),
-            voters: (0..first.graph.relations()).map(|_| Prepared::default()).collect(),
+            voters: (0..first.graph.relations()).map(|_| Lazy::default()).collect(),
             caches: Caches::default(),
             first,
         }
     }
 
     /// The scores for each of up to sixteen `queries`, with the facts that it holds out hidden.
-    pub fn score(&self, relation: RelationId, queries: &[Query]) -> Vec<Scores<'_>> {
+    pub fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Vec<Scores<'_>> {
         self.score_tiles(&[self.first.tile(relation, queries)]).remove(0)
     }
 
     /// The scores for each query of each of `tiles`.
     pub fn score_tiles(&self, tiles: &[Tile]) -> Vec<Vec<Scores<'_>>> {
-        let length = self.second.as_ref().map(|(reranker, _)| reranker.length);
+        let listing = self.second.as_ref().map(|(reranker, _)| reranker.listing);
         let (mut all, lists): (Vec<_>, Vec<_>) =
-            self.first.score_all(tiles, length).into_iter().unzip();
+            self.first.score_all(tiles, listing).into_iter().unzip();
         let staged = |(place, tile): (usize, &Tile)| Some((place, self.stage(tile.relation())?));
         let stages = Vec::from_iter(tiles.iter().enumerate().filter_map(staged));
         let listed =
@@ -84,7 +84,7 @@ impl<'a> Ranker<'a> {
         let Some(stage) = self.stage(tile.relation()) else {
             return vec![Vec::new(); answers.len()];
         };
-        let lists = self.first.shortlists(tile, stage.reranker.length);
+        let lists = self.first.shortlists(tile, stage.reranker.listing);
         let listed = &[stage.listed(tile, &lists)];
         self.with_describer(&Backends::new(self.first.graph, Hardware::NATIVE), |describer| {
             let rows = &describer.describe(listed)[0][0];
@@ -182,7 +182,7 @@ impl<'a> Ranker<'a> {
             selection: reranker.selection(self.given.as_ref()),
             backends,
             caches: &self.caches,
-            first_stage: &|_, tile| self.first.shortlists(tile, reranker.length),
+            first_stage: &|_, tile| self.first.shortlists(tile, reranker.listing),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::ranker::Ranker;
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId, Split};
-use crate::ground::{Hiding, Query};
+use crate::ground::{Hiding, LaneQuery};
 use crate::predictor::Parts;
 use crate::rule::{Budget, ConstantRule, Listed, Rule};
 use crate::score::{Prior, QueryGroup, Reasoner, Scorer, Scores, Term, TermOrigin};
@@ -14,7 +14,7 @@ use crate::score::{Prior, QueryGroup, Reasoner, Scorer, Scores, Term, TermOrigin
 const SPARSE_DEGREE: usize = 8;
 
 impl Scorer for Ranker<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
         Ok(Ranker::score(self, relation, queries))
     }
 
@@ -41,7 +41,7 @@ impl Reasoner for Ranker<'_> {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
         let tile = self.first.tile(relation, std::slice::from_ref(query));

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use rand::RngExt;
 
-use super::context::Context;
+use super::context::HintRelations;
 use super::describe::{Describer, ListedTile};
 use super::evidence::constants::counting::{self, Gatherer};
 use super::evidence::constants::listing;
@@ -21,12 +21,12 @@ use super::*;
 use crate::generate::family;
 use crate::graph::testing::{any_graph, arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};
-use crate::ground::{Hiding, Query, SIMILARITY, Tile};
+use crate::ground::{Hiding, LaneQuery, SIMILARITY, Tile};
 use crate::learn::testing::check_gradient;
 use crate::learn::{Device, Hardware};
 use crate::predictor::tests::{DEFAULT, rules, training_data};
-use crate::predictor::{Backends, Shortlist};
-use crate::predictor::{Predictor, RuleSet, Series};
+use crate::predictor::{Backends, Shortlist, Shortlisting};
+use crate::predictor::{LogLinear, RuleSet, Series};
 use crate::random::stream;
 use crate::rule::{Spelling, Written};
 
@@ -39,13 +39,21 @@ const KINDS: [EvidenceKind; 4] = [
 pub const EVERYTHING: EvidenceSettings =
     EvidenceSettings { kinds: &KINDS, neighbours: 16, budget: Budget::EXACT, given: None };
 
+const SHORT: Shortlisting = Shortlisting { length: 6, growth: 1.0, common: 128 };
+
 /// A reranker for every relation, in which no parameter is zero.
 pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
     let settings = [("aggregator", aggregator), ("shortlist", "6"), ("budget", "12")];
     let config = crate::Config::with("rnnlogic.reranker", &settings).rnnlogic.reranker;
     let voters = || (0..rules.len() as u32).collect();
     let table = |relation| {
-        Table::new(Context::new(graph, relation), rules, DEFAULT.features, voters(), true)
+        RelationTable::new(
+            HintRelations::new(graph, relation),
+            rules,
+            DEFAULT.features,
+            voters(),
+            true,
+        )
     };
     let (tables, random) =
         (graph.trained_relation_ids().map(table).collect(), &mut stream(1, "test", &[]));
@@ -65,9 +73,10 @@ pub fn describe(
     tiles: &[Tile],
 ) -> Vec<Vec<Rows>> {
     let sets = vec![rules.clone(); graph.trained_relations()];
-    let first = Predictor::new(graph, DEFAULT, Hiding::Edge, None, &sets);
-    let lists: Vec<Vec<Shortlist>> = tiles.iter().map(|tile| first.shortlists(tile, 6)).collect();
-    let context = &Context::new(graph, RelationId::new(0));
+    let first = LogLinear::new(graph, DEFAULT, Hiding::Edge, None, &sets);
+    let lists: Vec<Vec<Shortlist>> =
+        tiles.iter().map(|tile| first.shortlists(tile, SHORT)).collect();
+    let context = &HintRelations::new(graph, RelationId::new(0));
     let listed = tiles.iter().zip(&lists);
     let listed =
         listed.map(|(tile, lists)| ListedTile { tile, lists, rules, voters: rules, context });
@@ -77,7 +86,7 @@ pub fn describe(
         selection,
         backends: &Backends::new(graph, hardware),
         caches: &Default::default(),
-        first_stage: &|_, tile| first.shortlists(tile, 6),
+        first_stage: &|_, tile| first.shortlists(tile, SHORT),
     };
     describer.describe(&Vec::from_iter(listed))
 }
@@ -88,7 +97,7 @@ fn ranker<'a>(
     sets: &'a [RuleSet],
     reranker: Option<&'a Reranker>,
 ) -> Ranker<'a> {
-    Ranker::new(Predictor::new(graph, DEFAULT, hiding, None, sets), reranker)
+    Ranker::new(LogLinear::new(graph, DEFAULT, hiding, None, sets), reranker)
 }
 
 fn entities(graph: &Graph) -> Vec<EntityId> {
@@ -110,14 +119,14 @@ proptest! {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         for hiding in [Hiding::Edge, Hiding::Pair] {
-            let query = Query { head: fact.head, held_out: vec![fact.tail] };
+            let query = LaneQuery { head: fact.head, held_out: vec![fact.tail] };
             let tile = Tile::training(&graph, fact.relation, std::slice::from_ref(&query), hiding);
             let lacking = graph.with_only(|other| tile.hidden().iter().all(|hidden| hidden.edge != other));
             let scores = |graph, query| {
                 let ranker = ranker(graph, hiding, &sets, Some(&reranker));
                 ranker.score(fact.relation, &[query]).remove(0).into_dense()
             };
-            prop_assert_eq!(scores(&graph, query), scores(&lacking, Query::open(fact.head)));
+            prop_assert_eq!(scores(&graph, query), scores(&lacking, LaneQuery::open(fact.head)));
         }
     }
 
@@ -126,8 +135,8 @@ proptest! {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         let ranker = ranker(&graph, Hiding::Pair, &sets, Some(&reranker));
-        let mut queries: Vec<_> = entities(&graph).into_iter().take(15).map(Query::open).collect();
-        queries.push(Query { head: fact.head, held_out: vec![fact.tail] });
+        let mut queries: Vec<_> = entities(&graph).into_iter().take(15).map(LaneQuery::open).collect();
+        queries.push(LaneQuery { head: fact.head, held_out: vec![fact.tail] });
         for (query, together) in queries.iter().zip(ranker.score(fact.relation, &queries)) {
             let alone = ranker.score(fact.relation, std::slice::from_ref(query)).remove(0);
             prop_assert_eq!(alone.into_dense(), together.into_dense());
@@ -205,9 +214,9 @@ proptest! {
         exact.set_budgets(std::iter::repeat(Budget::EXACT));
         (0..exact.len()).for_each(|rule| exact.weights_mut(rule)[SIMILARITY] = 0.0);
         let sets = vec![exact; graph.trained_relations()];
-        let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
+        let first = LogLinear::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
-        let (_, lists) = first.score_natively(&tile, Some(6));
+        let (_, lists) = first.score_natively(&tile, Some(SHORT));
         let turned = inverse::turned(&sets[0], 0..sets[0].len());
         let votes = inverse::VoteCounter::default().count(&graph, &tile, &turned, DEFAULT.features, &lists);
         for (&candidate, vote) in lists[0].entities.iter().zip(&votes[0]) {
@@ -221,13 +230,13 @@ proptest! {
     fn the_strongest_claim_is_the_probability_that_another_relation_gives(graph in arbitrary_graph(), choice in 0..120usize) {
         let Triple { head, relation, .. } = some_fact(&graph, choice);
         let sets = vec![rules(&graph); graph.trained_relations()];
-        let first = Predictor::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
+        let first = LogLinear::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
         let tile = Tile::asking(relation, &[head]);
-        let lists = first.shortlists(&tile, 6);
+        let lists = first.shortlists(&tile, SHORT);
         let rows = describe(&graph, Hardware::NATIVE, &sets[0], EVERYTHING, &[tile]).remove(0);
         for (candidate, evidence) in lists[0].entities.iter().zip(&rows[0].evidence) {
             let claim = |other| {
-                let list = first.shortlists(&Tile::asking(other, &[head]), 6).remove(0);
+                let list = first.shortlists(&Tile::asking(other, &[head]), SHORT).remove(0);
                 let own = list.scores[list.entities.iter().position(|entity| entity == candidate)?];
                 Some(list.scores.iter().map(|score| (score - own).exp()).sum::<f32>().recip())
             };
@@ -242,7 +251,7 @@ proptest! {
         let (fact, sets) = (some_fact(&graph, choice), vec![rules(&graph); graph.trained_relations()]);
         let reranker = reranker(&graph, &sets[0], "sum");
         let [plain, reranked] = [None, Some(&reranker)].map(|reranker| ranker(&graph, Hiding::Edge, &sets, reranker));
-        let query = [Query { head: fact.head, held_out: vec![fact.tail] }];
+        let query = [LaneQuery { head: fact.head, held_out: vec![fact.tail] }];
         let [before, after] = [&plain, &reranked].map(|ranker| ranker.score(fact.relation, &query).remove(0).into_dense());
         let causes = reranked.terms_of_corrections(&reranked.first.tile(fact.relation, &query), &entities(&graph));
         for (entity, causes) in causes.iter().enumerate() {
@@ -314,7 +323,7 @@ fn the_gradients_of_both_aggregators_match_finite_differences() {
     let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
     let (data, mut rules) = (training_data(&graph, DEFAULT), rules(&graph));
     let tile = data.instances.tile(&graph, relation, Series::only("test"), 0);
-    let lists = data.shortlist_natively(&tile, &rules, 6);
+    let lists = data.shortlist_natively(&tile, &rules, SHORT);
     let firings = lists.iter().flat_map(|list| &list.firings);
     let firing: Vec<_> = firings.map(|firing| rules.body(firing.rule())).collect();
     rules.retain(|body, _| firing.contains(body));
@@ -348,13 +357,32 @@ fn corrections_move_probability_only_within_the_shortlist() {
     let (graph, relation) = (Graph::new(&family(30, 1).unwrap()), RelationId::new(0));
     let sets = vec![rules(&graph); 2];
     let reranker = reranker(&graph, &sets[0], "sum");
+    let (head, known) = graph.edges(relation).rows().next().unwrap();
     let [plain, reranked] = [None, Some(&reranker)].map(|reranker| {
-        let query = Query::open(graph.edges(relation).sources()[0]);
+        let query = LaneQuery::open(head);
         let ranker = ranker(&graph, Hiding::Edge, &sets, reranker);
         ranker.score(relation, &[query]).remove(0).into_dense()
     });
-    assert_eq!(plain.iter().zip(&reranked).filter(|(a, b)| a != b).count(), reranker.length);
+    let corrected = plain.iter().zip(&reranked).filter(|(a, b)| a != b).count();
+    assert_eq!(corrected, reranker.listing.length + known.len());
     assert!((log_sum_exp(plain.into_iter()) - log_sum_exp(reranked.into_iter())).abs() < 1e-4);
+}
+
+#[test]
+fn a_shortlist_takes_the_common_answers_that_no_rule_reaches() {
+    let speaks = |person| match person {
+        0 => "p0 speaks Basque".to_owned(),
+        _ => format!("p{person} speaks {}", ["Dutch", "French"][person % 2]),
+    };
+    let facts = Vec::from_iter((0..200).map(speaks)).join(",") + ", Ada knows Bob";
+    let graph = Graph::new(&dataset([&facts, "", ""]));
+    let first = LogLinear::new(&graph, DEFAULT, Hiding::Edge, None, &[]);
+    let tile = Tile::asking(graph.relation("speaks").unwrap(), &[graph.entity("Ada").unwrap()]);
+    let listed = |common| {
+        let list = first.shortlists(&tile, Shortlisting { common, ..SHORT }).remove(0);
+        BTreeSet::from_iter(list.entities.into_iter().map(|entity| graph.entity_name(entity)))
+    };
+    assert_eq!([listed(128), listed(0)], [BTreeSet::from(["Dutch", "French"]), [].into()]);
 }
 
 #[test]

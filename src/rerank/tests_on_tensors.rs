@@ -9,11 +9,11 @@ use super::tests::{EVERYTHING, describe, reranker};
 use super::{Ranker, Reranker};
 use crate::graph::testing::{any_graph, seeded};
 use crate::graph::{EntityId, Graph};
-use crate::ground::{Hiding, LANES, Query, Tile};
+use crate::ground::{Hiding, LANES, LaneQuery, Tile};
 use crate::learn::Device;
 use crate::learn::testing::TENSORS;
 use crate::predictor::tests::{DEFAULT, FAVOURED, rules, training_data};
-use crate::predictor::{Predictor, RuleSet, Series, TrainingData};
+use crate::predictor::{LogLinear, RuleSet, Series, TrainingData};
 use crate::rule::Budget;
 
 fn assert_close(native: &[f32], tensor: &[f32], tolerance: f32) {
@@ -37,8 +37,8 @@ fn rows(data: &TrainingData, rules: &RuleSet, selection: EvidenceSettings) -> Ve
 fn questions(graph: &Graph, hiding: Hiding) -> Vec<Tile> {
     let tile = |relation| {
         let facts = graph.edges(relation).spaced(LANES / 2);
-        let hiding_each = facts.map(|(head, tail)| Query { head, held_out: vec![tail] });
-        let open = (0..graph.entities()).rev().map(|it| Query::open(EntityId::new(it)));
+        let hiding_each = facts.map(|(head, tail)| LaneQuery { head, held_out: vec![tail] });
+        let open = (0..graph.entities()).rev().map(|it| LaneQuery::open(EntityId::new(it)));
         Tile::answering(
             graph,
             relation,
@@ -92,9 +92,10 @@ proptest! {
     fn answers_score_as_they_do_natively(graph in any_graph()) {
         let sets = vec![rules(&graph); graph.trained_relations()];
         // Every candidate is listed, so that no tie at the end of a list can fall either way.
-        let reranker = Reranker { length: 200, ..reranker(&graph, &sets[0], "sum") };
+        let mut reranker = reranker(&graph, &sets[0], "sum");
+        reranker.listing.length = 200;
         for (hiding, reranker) in [(Hiding::Edge, None), (Hiding::Pair, Some(&reranker))] {
-            let first = || Predictor::new(&graph, FAVOURED, hiding, None, &sets);
+            let first = || LogLinear::new(&graph, FAVOURED, hiding, None, &sets);
             let [native, tensor] = [first(), first().on(TENSORS)].map(|first| {
                 let ranker = Ranker::new(first, reranker);
                 let scores = ranker.score_tiles(&questions(&graph, hiding)).into_iter().flatten();

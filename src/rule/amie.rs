@@ -1,6 +1,6 @@
 //! AMIE's notation: `?a  sister  ?f  ?f  parent  ?b   => ?a  aunt  ?b`.
 
-use super::atoms::{self, AnyRule, Atom, NoRule, Term};
+use super::atoms::{self, AnyRule, Argument, Atom, NoRule};
 use crate::graph::Graph;
 
 const ARROW: &str = "=>";
@@ -39,8 +39,8 @@ fn atoms(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
     Ok(words.as_chunks().0.iter().map(atom).collect())
 }
 
-fn term(word: &str) -> Term<'_> {
-    if word.starts_with('?') { Term::Variable(word) } else { Term::Constant(word.into()) }
+fn term(word: &str) -> Argument<'_> {
+    if word.starts_with('?') { Argument::Variable(word) } else { Argument::Constant(word.into()) }
 }
 
 fn malformed() -> NoRule {

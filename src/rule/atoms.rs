@@ -33,11 +33,11 @@ pub enum AnyRule {
 #[derive(Clone)]
 pub(super) struct Atom<'a> {
     pub relation: Cow<'a, str>,
-    pub terms: [Term<'a>; 2],
+    pub terms: [Argument<'a>; 2],
 }
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Term<'a> {
+pub(super) enum Argument<'a> {
     Variable(&'a str),
     Constant(Cow<'a, str>),
 }
@@ -45,8 +45,8 @@ pub(super) enum Term<'a> {
 impl Atom<'_> {
     fn constant(&self) -> Option<&str> {
         self.terms.iter().find_map(|term| match term {
-            Term::Constant(name) => Some(&**name),
-            Term::Variable(_) => None,
+            Argument::Constant(name) => Some(&**name),
+            Argument::Variable(_) => None,
         })
     }
 
@@ -57,12 +57,12 @@ impl Atom<'_> {
     }
 
     /// The term that is not `from`.
-    fn other_end(&self, from: &Term) -> &Term<'_> {
+    fn other_end(&self, from: &Argument) -> &Argument<'_> {
         &self.terms[usize::from(self.terms[0] == *from)]
     }
 
     /// The relation, as it leads away from the term `from`.
-    fn leaving(&self, from: &Term, graph: &Graph) -> Result<RelationId, NoRule> {
+    fn leaving(&self, from: &Argument, graph: &Graph) -> Result<RelationId, NoRule> {
         let relation = graph.match_relation(&self.relation).ok_or(UNKNOWN_RELATION)?;
         Ok(if self.terms[0] == *from { relation } else { relation.inverse() })
     }
@@ -112,7 +112,8 @@ pub(super) fn chain_of(head: RelationId, body: &[RelationId]) -> Result<Rule, No
 }
 
 fn constant_rule(head: &Atom, body: &Atom, graph: &Graph) -> Result<ConstantRule, NoRule> {
-    let is_shared = |term: &&Term| matches!(term, Term::Variable(_)) && body.terms.contains(term);
+    let is_shared =
+        |term: &&Argument| matches!(term, Argument::Variable(_)) && body.terms.contains(term);
     let variable = head.terms.iter().find(is_shared).ok_or(DANGLING)?;
     let (Some(answer), Some(constant)) = (head.constant(), body.constant()) else {
         return Err(DANGLING);
@@ -131,8 +132,8 @@ pub(super) fn with_condition(
 ) -> Option<ConstantRule> {
     let (variable, Link { relation, neighbour }) =
         head.terms.iter().find_map(|term| match term {
-            Term::Variable(name) => Some((term, condition(name)?)),
-            Term::Constant(_) => None,
+            Argument::Variable(name) => Some((term, condition(name)?)),
+            Argument::Constant(_) => None,
         })?;
     let answer = graph.match_entity(head.constant()?)?;
     Some(ConstantRule {

@@ -65,7 +65,7 @@ impl RuleCounts {
 }
 
 /// For some rules, a case in which each is right, in words.
-pub type Examples = FxHashMap<AnyRule, String>;
+pub type RuleExamples = FxHashMap<AnyRule, String>;
 
 /// One line of `rules.tsv`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -160,7 +160,7 @@ impl<R: Written> Listed<R> {
         format!("{}: {}", self.rule.words(graph), self.evidence.words())
     }
 
-    pub fn record(&self, graph: &Graph, examples: &Examples) -> Record {
+    pub fn record(&self, graph: &Graph, examples: &RuleExamples) -> Record {
         let RuleCounts { support, predictions, estimated } = self.evidence;
         let rule = self.rule.datalog(graph, Spelling::Names).to_string();
         Record {

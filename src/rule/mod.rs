@@ -22,12 +22,12 @@ pub use atoms::AnyRule;
 pub use budget::Budget;
 pub use choice::RuleOptions;
 pub use constant::ConstantRule;
-pub use listing::{Direction, Examples, Listed, Listing, Record, RuleCounts};
+pub use listing::{Direction, Listed, Listing, Record, RuleCounts, RuleExamples};
 pub use read::{read, read_chains, read_listing};
 pub use text::{Datalog, Spelling, Written, quoted};
 pub use trie::{Node, Trie};
-pub use words::{Stop, condition_in_words, edge_in_words, example_in_words, path_in_words};
-pub use write::{Format, relations_dict, tsv_header, tsv_lines, write_text};
+pub use words::{BodyPlace, condition_in_words, edge_in_words, example_in_words, path_in_words};
+pub use write::{RuleFormat, relations_dict, tsv_header, tsv_lines, write_text};
 
 use serde::{Deserialize, Serialize, Serializer};
 

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::atoms::{self, AnyRule, Atom, EMPTY, LONG_WITH_CONSTANTS, NoRule, Term, malformed};
+use super::atoms::{self, AnyRule, Argument, Atom, EMPTY, LONG_WITH_CONSTANTS, NoRule, malformed};
 use super::text::{is_variable, unquote};
 use super::{MAX_LENGTH, condition};
 use crate::graph::Graph;
@@ -93,7 +93,8 @@ fn readings_with_a_constant(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
             let terms = [term(first), term(second)];
             if matches!(
                 terms,
-                [Term::Variable(_), Term::Constant(_)] | [Term::Constant(_), Term::Variable(_)]
+                [Argument::Variable(_), Argument::Constant(_)]
+                    | [Argument::Constant(_), Argument::Variable(_)]
             ) {
                 readings.push(Atom { relation: relation.clone(), terms });
             }
@@ -102,12 +103,12 @@ fn readings_with_a_constant(text: &str) -> Result<Vec<Atom<'_>>, NoRule> {
     Ok(readings)
 }
 
-fn term(text: &str) -> Term<'_> {
+fn term(text: &str) -> Argument<'_> {
     let text = text.trim();
     match quoted_name(text) {
-        Ok(Some((name, ""))) => Term::Constant(name.into()),
-        _ if is_variable(text) => Term::Variable(text),
-        _ => Term::Constant(text.into()),
+        Ok(Some((name, ""))) => Argument::Constant(name.into()),
+        _ if is_variable(text) => Argument::Variable(text),
+        _ => Argument::Constant(text.into()),
     }
 }
 
@@ -133,16 +134,16 @@ fn first_atom(text: &str) -> Result<Option<(Atom<'_>, &str)>, NoRule> {
 }
 
 /// Reads `(X,Y)`, and then a comma or the end.
-fn variables(text: &str) -> Option<([Term<'_>; 2], &str)> {
+fn variables(text: &str) -> Option<([Argument<'_>; 2], &str)> {
     let (first, rest) = variable(text.trim_start().strip_prefix('(')?)?;
     let (second, rest) = variable(rest.strip_prefix(',')?)?;
     let rest = rest.strip_prefix(')')?.trim_start();
     Some(([first, second], if rest.is_empty() { rest } else { rest.strip_prefix(',')? }))
 }
 
-fn variable(text: &str) -> Option<(Term<'_>, &str)> {
+fn variable(text: &str) -> Option<(Argument<'_>, &str)> {
     let (name, rest) = text.trim_start().split_at_checked(1)?;
-    is_variable(name).then(|| (Term::Variable(name), rest.trim_start()))
+    is_variable(name).then(|| (Argument::Variable(name), rest.trim_start()))
 }
 
 fn quoted_name(text: &str) -> Result<Option<(String, &str)>, NoRule> {

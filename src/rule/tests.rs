@@ -28,21 +28,22 @@ fn described(file: &str, dictionary: Option<&str>) -> Result<Vec<String>> {
     let graph = small_graph();
     let rules = with_file(file.as_bytes(), dictionary, |path| read(path, &graph))?;
     let describe = |listed: &Listed<_>| {
-        let Record { predicts, weight, rule, .. } = listed.record(&graph, &Examples::default());
+        let Record { predicts, weight, rule, .. } = listed.record(&graph, &RuleExamples::default());
         format!("{} {weight} {rule}", predicts.name())
     };
     Ok(rules.in_order().iter().map(describe).collect())
 }
 
 /// What `format` preserves of `rules`, as sorted text.
-fn kept_by(format: Format, rules: &Listing) -> Vec<String> {
+fn kept_by(format: RuleFormat, rules: &Listing) -> Vec<String> {
     let mut kept = BTreeSet::new();
-    let has_weights = !matches!(format, Format::Anyburl | Format::Rnnlogic);
+    let has_weights = !matches!(format, RuleFormat::Anyburl | RuleFormat::Rnnlogic);
     for Listed { rule, weight, .. } in &rules.chains {
         kept.insert(format!("{rule:?} {:?}", has_weights.then_some(weight)));
-        kept.extend((format == Format::Anyburl).then(|| format!("{:?} None", rule.inverse())));
+        kept.extend((format == RuleFormat::Anyburl).then(|| format!("{:?} None", rule.inverse())));
     }
-    for Listed { rule, weight, .. } in rules.constants.iter().filter(|_| format != Format::Rnnlogic)
+    for Listed { rule, weight, .. } in
+        rules.constants.iter().filter(|_| format != RuleFormat::Rnnlogic)
     {
         kept.insert(format!("{rule:?} {:?}", has_weights.then_some(weight)));
     }
@@ -84,11 +85,11 @@ proptest! {
                 rules.constants.push(Listed { rule, weight, evidence });
             }
         }
-        for &format in Format::value_variants() {
+        for &format in RuleFormat::value_variants() {
             let mut file = Vec::new();
             match format {
-                Format::Text => write_text(&mut file, &rules, &Examples::default(), &graph, width).unwrap(),
-                _ => format.write(&mut file, &rules, &Examples::default(), &graph).unwrap(),
+                RuleFormat::Text => write_text(&mut file, &rules, &RuleExamples::default(), &graph, width).unwrap(),
+                _ => format.write(&mut file, &rules, &RuleExamples::default(), &graph).unwrap(),
             }
             let text = String::from_utf8_lossy(&file);
             let found = with_file(&file, Some(&relations_dict(&graph)), |path| read_listing(path, &graph));
@@ -152,12 +153,12 @@ fn an_anyburl_export_has_four_fields_on_every_line_and_bare_names() {
         }],
     };
     let mut file = Vec::new();
-    Format::Anyburl.write(&mut file, &rules, &Examples::default(), &graph).unwrap();
+    RuleFormat::Anyburl.write(&mut file, &rules, &RuleExamples::default(), &graph).unwrap();
     let expected = "1431655765\t715827882\t0.5\thead of(X,Y) <= head of(A,X), head of(Y,A)\n\
                     1431655765\t715827882\t0.5\thead of(X,O'Hara) <= head of(Paris_(Texas),X)\n";
     assert_eq!(String::from_utf8_lossy(&file), expected);
     let found = with_file(&file, None, |path| read(path, &graph)).unwrap();
-    assert_eq!(kept_by(Format::Anyburl, &found), kept_by(Format::Anyburl, &rules));
+    assert_eq!(kept_by(RuleFormat::Anyburl, &found), kept_by(RuleFormat::Anyburl, &rules));
 }
 
 #[test]

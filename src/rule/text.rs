@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::words::{Stop, chain_in_words, edge_in_words};
+use super::words::{BodyPlace, chain_in_words, edge_in_words};
 use super::{AnyRule, Body, ConstantRule, Rule};
 use crate::graph::{
     EntityId, Graph, Link, RelationId, Value, is_shown_whole, printable, steers_terminal,
@@ -215,8 +215,8 @@ impl Written for Rule {
     }
 
     fn clauses(&self, graph: &Graph) -> [String; 2] {
-        let stops = Vec::from_iter(self.variables().into_iter().map(Stop::Variable));
-        let ends = variables(self.head).map(Stop::Variable);
+        let stops = Vec::from_iter(self.variables().into_iter().map(BodyPlace::Variable));
+        let ends = variables(self.head).map(BodyPlace::Variable);
         [
             chain_in_words(graph, self.body, &stops),
             chain_in_words(graph, Body::single(self.head), &ends),
@@ -254,7 +254,7 @@ impl Written for ConstantRule {
     }
 
     fn clauses(&self, graph: &Graph) -> [String; 2] {
-        let given = Stop::Variable(variables(self.head)[0]);
+        let given = BodyPlace::Variable(variables(self.head)[0]);
         self.links().map(|link| edge_in_words(graph, given, link))
     }
 }

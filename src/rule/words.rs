@@ -8,7 +8,7 @@ use crate::graph::{
 
 /// A position along a body: a variable of the rule, or an entity or value on one of its paths.
 #[derive(Clone, Copy)]
-pub enum Stop {
+pub enum BodyPlace {
     Variable(char),
     Node(EntityId),
 }
@@ -32,6 +32,7 @@ fn verb(aspect: Aspect) -> Verb {
         Aspect::Beginning | Aspect::Ending => {
             ["has a word like", "have a word like", "have a like word"]
         }
+        Aspect::Shape => ["has the pattern", "have the pattern", "have the same pattern"],
         Aspect::Mention | Aspect::FirstMention => ["mentions", "mention", "mention the same thing"],
         Aspect::Band => ["is", "are", "are close"],
         Aspect::Range => ["is", "are", "are in the same range"],
@@ -45,7 +46,7 @@ fn verb(aspect: Aspect) -> Verb {
 /// Without a subject, the clause uses "its".
 pub fn condition_in_words(graph: &Graph, subject: Option<EntityId>, link: Link) -> Option<String> {
     graph.facet(link.relation)?;
-    let (subject, object) = (subject.map(Stop::Node), Some(Stop::Node(link.neighbour)));
+    let (subject, object) = (subject.map(BodyPlace::Node), Some(BodyPlace::Node(link.neighbour)));
     Some(Speaker { graph, it: None }.step(subject, link.relation, object))
 }
 
@@ -68,28 +69,32 @@ pub fn example_in_words(graph: &Graph, body: Body, fact: Triple, path: &[Triple]
         "{premise}; and {}",
         edge_in_words(
             graph,
-            Stop::Node(fact.head),
+            BodyPlace::Node(fact.head),
             Link { relation: fact.relation, neighbour: fact.tail }
         )
     )
 }
 
 /// `body` in words, with these `stops` as the ends of its steps.
-pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[Stop]) -> String {
+pub(super) fn chain_in_words(graph: &Graph, body: Body, stops: &[BodyPlace]) -> String {
     Speaker { graph, it: None }.chain(body, stops)
 }
 
 /// A clause that says that `subject` has the edge `link`.
-pub fn edge_in_words(graph: &Graph, subject: Stop, link: Link) -> String {
-    Speaker { graph, it: None }.step(Some(subject), link.relation, Some(Stop::Node(link.neighbour)))
+pub fn edge_in_words(graph: &Graph, subject: BodyPlace, link: Link) -> String {
+    Speaker { graph, it: None }.step(
+        Some(subject),
+        link.relation,
+        Some(BodyPlace::Node(link.neighbour)),
+    )
 }
 
-fn stops(body: Body, given: EntityId, path: &[Triple]) -> Vec<Stop> {
+fn stops(body: Body, given: EntityId, path: &[Triple]) -> Vec<BodyPlace> {
     let reached = body.relations().zip(path).map(|(relation, edge)| match relation.is_inverse() {
         true => edge.head,
         false => edge.tail,
     });
-    [given].into_iter().chain(reached).map(Stop::Node).collect()
+    [given].into_iter().chain(reached).map(BodyPlace::Node).collect()
 }
 
 /// Puts steps into words. Its methods take `None` for the entity that is called "it".
@@ -101,7 +106,7 @@ struct Speaker<'a> {
 }
 
 impl Speaker<'_> {
-    fn chain(self, body: Body, stops: &[Stop]) -> String {
+    fn chain(self, body: Body, stops: &[BodyPlace]) -> String {
         let relations = Vec::from_iter(body.relations());
         let (mut clauses, mut place) = (Vec::new(), 0);
         while place < relations.len() {
@@ -129,9 +134,9 @@ impl Speaker<'_> {
         clauses.join(", and ")
     }
 
-    fn step(self, from: Option<Stop>, relation: RelationId, to: Option<Stop>) -> String {
+    fn step(self, from: Option<BodyPlace>, relation: RelationId, to: Option<BodyPlace>) -> String {
         let (subject, object) = if relation.is_inverse() { (to, from) } else { (from, to) };
-        if let Some(Stop::Node(node)) = object
+        if let Some(BodyPlace::Node(node)) = object
             && let Some(Value::Pair(halves)) = self.graph.value(node)
         {
             return self.halves(subject, halves);
@@ -153,14 +158,14 @@ impl Speaker<'_> {
 
     /// A clause that says that two entities have the same `value` of `facet`. It names their
     /// `ends`, or without those says "both".
-    fn shared(self, facet: &Facet, ends: Option<[Stop; 2]>, value: Stop) -> String {
+    fn shared(self, facet: &Facet, ends: Option<[BodyPlace; 2]>, value: BodyPlace) -> String {
         let Verb { plural, sharing, .. } = verb(facet.aspect);
         if facet.aspect == Aspect::Pair {
             return self.shared_pair(ends, value);
         }
         let predicate = match value {
-            Stop::Variable(_) => sharing.to_owned(),
-            Stop::Node(_) => format!("{plural} {}", self.name(Some(value))),
+            BodyPlace::Variable(_) => sharing.to_owned(),
+            BodyPlace::Node(_) => format!("{plural} {}", self.name(Some(value))),
         };
         let nouns = match noun(facet) {
             noun if noun.ends_with('s') => noun,
@@ -175,12 +180,12 @@ impl Speaker<'_> {
         }
     }
 
-    fn shared_pair(self, ends: Option<[Stop; 2]>, pair: Stop) -> String {
+    fn shared_pair(self, ends: Option<[BodyPlace; 2]>, pair: BodyPlace) -> String {
         let names = ends.map(|ends| ends.map(|end| self.name(Some(end))).join(" and "));
         let both = names.unwrap_or_else(|| "both".to_owned());
         let halves = match pair {
-            Stop::Node(node) => self.graph.value(node),
-            Stop::Variable(_) => None,
+            BodyPlace::Node(node) => self.graph.value(node),
+            BodyPlace::Variable(_) => None,
         };
         match halves {
             Some(Value::Pair(halves)) => format!("for {both}, {}", self.halves(None, halves)),
@@ -188,17 +193,17 @@ impl Speaker<'_> {
         }
     }
 
-    fn halves(self, subject: Option<Stop>, halves: &[Link; 2]) -> String {
+    fn halves(self, subject: Option<BodyPlace>, halves: &[Link; 2]) -> String {
         halves
-            .map(|half| self.step(subject, half.relation, Some(Stop::Node(half.neighbour))))
+            .map(|half| self.step(subject, half.relation, Some(BodyPlace::Node(half.neighbour))))
             .join(" and ")
     }
 
-    fn name(self, stop: Option<Stop>) -> String {
+    fn name(self, stop: Option<BodyPlace>) -> String {
         let node = match stop {
             None => return "it".to_owned(),
-            Some(Stop::Variable(variable)) => return variable.into(),
-            Some(Stop::Node(node)) => node,
+            Some(BodyPlace::Variable(variable)) => return variable.into(),
+            Some(BodyPlace::Node(node)) => node,
         };
         match self.graph.value(node) {
             Some(Value::Text(text)) => printable(format!("'{text}'").into()).into_owned(),

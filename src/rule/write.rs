@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use tracing::warn;
 
 use super::text::{Spelling, Written};
-use super::{Direction, Examples, Listed, Listing, Record, RuleCounts, quoted};
+use super::{Direction, Listed, Listing, Record, RuleCounts, RuleExamples, quoted};
 use crate::graph::{Graph, RelationId};
 use crate::ingest::tab_field;
 
@@ -25,7 +25,7 @@ const PYCLAUSE_VARIABLES: &str = "XABCDEFGHIJKLMNOPQRSTUVWY";
 
 /// A way to write rules down.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+pub enum RuleFormat {
     /// Aligned columns, for reading
     Text,
     /// For spreadsheets and data frames
@@ -38,12 +38,12 @@ pub enum Format {
     Rnnlogic,
 }
 
-impl Format {
+impl RuleFormat {
     pub fn write(
         self,
         out: &mut dyn Write,
         rules: &Listing,
-        examples: &Examples,
+        examples: &RuleExamples,
         graph: &Graph,
     ) -> io::Result<()> {
         let records = || rules.in_order().into_iter().map(|rule| rule.record(graph, examples));
@@ -58,18 +58,18 @@ impl Format {
     }
 }
 
-/// The `relations.dict` that gives the names of the numbers in [`Format::Rnnlogic`].
+/// The `relations.dict` that gives the names of the numbers in [`RuleFormat::Rnnlogic`].
 pub fn relations_dict(graph: &Graph) -> String {
     let inverses = graph.relation_names().map(|name| format!("!{name}"));
     let names = graph.relation_names().map(str::to_owned).chain(inverses);
     names.enumerate().map(|(id, name)| format!("{id}\t{}\n", tab_field(&name))).collect()
 }
 
-/// Writes [`Format::Text`], which shows labels. With a `width`, longer rules are wrapped.
+/// Writes [`RuleFormat::Text`], which shows labels. With a `width`, longer rules are wrapped.
 pub fn write_text(
     out: &mut dyn Write,
     rules: &Listing,
-    examples: &Examples,
+    examples: &RuleExamples,
     graph: &Graph,
     width: Option<usize>,
 ) -> io::Result<()> {
@@ -104,12 +104,13 @@ pub fn write_text(
     Ok(())
 }
 
-/// The header of [`Format::Tsv`]. If the graph has facets, a last column gives each rule in words.
+/// The header of [`RuleFormat::Tsv`]. If the graph has facets, a last column gives each rule in
+/// words.
 pub fn tsv_header(graph: &Graph) -> String {
     format!("{TSV_TITLES}{}\n", if graph.facets().len() > 0 { "\twords" } else { "" })
 }
 
-/// Writes the lines of [`Format::Tsv`] for these `rules`.
+/// Writes the lines of [`RuleFormat::Tsv`] for these `rules`.
 pub fn tsv_lines(
     out: &mut dyn Write,
     rules: &[Listed<&dyn Written>],

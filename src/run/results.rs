@@ -108,6 +108,12 @@ impl Results {
 
     pub(crate) fn read(run: &RunDirectory) -> Result<Self> {
         let path = run.results();
+        if !path.exists() {
+            return Err(Error::in_file(
+                &path,
+                "it is missing; run the same `hornmill train` again",
+            ));
+        }
         serde_json::from_slice(&fs::read(&path).cannot("read", &path)?).map_err(|cause| {
             Error::in_file(
                 &path,

@@ -15,13 +15,18 @@ mod stated;
 #[cfg(test)]
 mod tests;
 
-use crate::cluster::Prepared;
+use crate::cluster::Lazy;
 use crate::graph::declared::{KindNames, Mirrored, Most, Symmetry};
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use affinity::Affinity;
 use kinds::{Kind, Kinds, UNKNOWN};
 use role::Role;
 use stated::Stated;
+
+/// The most entities with an answer in a [`Schema::census`]. They must not be just the few that
+/// rooms are counted on: where those happen to be scarce, room is high, and the calibration would
+/// find as few unstated triples there and be too sure.
+const CENSUS_HOLDERS: usize = 50_000;
 
 /// The share of its true facts that a relation is taken to lack, if nothing shows it to be less.
 pub const ASSUMED: f32 = 0.2;
@@ -30,11 +35,11 @@ pub struct Schema<'a> {
     graph: &'a Graph,
     /// The schema knows the facts of this split and of the earlier ones.
     last: Split,
-    kinds: Prepared<Kinds<'a>>,
+    kinds: Lazy<Kinds<'a>>,
     /// By directed relation, the heads and tails of the facts that are stated but are not edges.
-    held_out: Vec<Prepared<Vec<[EntityId; 2]>>>,
+    held_out: Vec<Lazy<Vec<[EntityId; 2]>>>,
     /// By relation position.
-    relations: Vec<Prepared<Relation>>,
+    relations: Vec<Lazy<Relation>>,
 }
 
 /// Something that holds for all facts but a few.
@@ -133,9 +138,9 @@ impl<'a> Schema<'a> {
         Self {
             graph,
             last,
-            kinds: Prepared::default(),
-            held_out: (0..graph.relations()).map(|_| Prepared::default()).collect(),
-            relations: (0..graph.relations() / 2).map(|_| Prepared::default()).collect(),
+            kinds: Lazy::default(),
+            held_out: (0..graph.relations()).map(|_| Lazy::default()).collect(),
+            relations: (0..graph.relations() / 2).map(|_| Lazy::default()).collect(),
         }
     }
 
@@ -323,13 +328,17 @@ impl<'a> Schema<'a> {
     pub fn census(&self, relation: RelationId) -> impl Iterator<Item = EntityId> {
         let (role, stated) = (&self.end(relation).role, self.stated(relation));
         let members = role.empty.keys().flat_map(|&kind| &self.kinds().members[kind]);
-        role.holders.iter().chain(members.filter(move |&&it| stated.answers(it) == 0)).copied()
+        let holders = Vec::from_iter(stated.holders(self.census_stride(relation)));
+        holders.into_iter().chain(members.copied().filter(move |&it| stated.answers(it) == 0))
     }
 
     pub fn census_rate(&self, relation: RelationId, answers: usize) -> f32 {
-        let stride =
-            if answers == 0 { self.kinds().stride } else { self.end(relation).role.stride };
+        let stride = if answers == 0 { self.kinds().stride } else { self.census_stride(relation) };
         (stride as f32).recip()
+    }
+
+    fn census_stride(&self, relation: RelationId) -> usize {
+        self.stated(relation).most_holders().div_ceil(CENSUS_HOLDERS).max(1)
     }
 
     /// Whether a split up to `last` states `triple` in exactly this form.

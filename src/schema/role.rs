@@ -44,7 +44,7 @@ const ONE_EXCEPTION: f32 = 15.0;
 pub struct Role {
     /// One in `stride` of the entities that have an answer, ascending.
     pub holders: Vec<EntityId>,
-    pub stride: usize,
+    stride: usize,
     /// Counts over `holders`, by kind and by the number of answers shown.
     counts: FxHashMap<(Kind, usize), RoleCounts>,
     /// For each kind that plays the role, the estimated number of its entities with no answer.

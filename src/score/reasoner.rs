@@ -3,7 +3,7 @@
 use super::scorer::Scorer;
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId};
-use crate::ground::{Hiding, Query};
+use crate::ground::{Hiding, LaneQuery};
 use crate::rule::{Budget, ConstantRule, Listed, Rule, RuleCounts};
 
 /// One summand of a score.
@@ -56,7 +56,7 @@ pub trait Reasoner: Scorer + Send {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>>;
 

@@ -3,12 +3,12 @@
 use super::scores::Scores;
 use crate::error::Result;
 use crate::graph::RelationId;
-use crate::ground::Query;
+use crate::ground::LaneQuery;
 
 /// Queries of one relation that are scored at once.
 pub struct QueryGroup {
     pub relation: RelationId,
-    pub queries: Vec<Query>,
+    pub queries: Vec<LaneQuery>,
 }
 
 /// Anything that can score the answers of queries on one graph.
@@ -16,7 +16,7 @@ pub trait Scorer: Sync {
     /// Scores the answers of up to sixteen `queries` of one relation. As far as the model can,
     /// each is scored as if the facts that it holds out had never been stated. A query's scores
     /// must not depend on which others came with it.
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>>;
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>>;
 
     /// Like [`Scorer::score`], for several `tiles`, which a GPU can score in one batch.
     fn score_all(&self, tiles: &[QueryGroup]) -> Result<Vec<Vec<Scores<'_>>>> {

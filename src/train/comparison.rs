@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::generate;
 use crate::graph::{Graph, RelationId, Triple};
 use crate::ground::{CHANNELS, Hiding};
-use crate::learn::{Backend, Device, Hardware, warm_time};
+use crate::learn::{Backend, Device, Hardware, warm_run};
 use crate::predictor::Series;
 use crate::predictor::{Asking, Case, Features, Form, Instances, RuleSet, Scope, TrainingData};
 use crate::propose::paths::Walker;
@@ -75,11 +75,12 @@ impl Comparison {
         let slopes = |data: &TrainingData| {
             Vec::from_iter(data.gradients(&cases).into_iter().flat_map(|(_, slopes)| slopes))
         };
-        let (expected, found) = (slopes(&native), slopes(&tensor));
+        let (expected, native) = warm_run(|| slopes(&native));
+        let (found, tensor) = warm_run(|| slopes(&tensor));
         let differences = expected.iter().zip(found).map(|(expected, found)| expected - found);
         Ok(Self {
-            native: warm_time(|| native.gradients(&cases)),
-            tensor: warm_time(|| tensor.gradients(&cases)),
+            native,
+            tensor,
             difference: largest(differences) / largest(expected.iter().copied()),
         })
     }
@@ -120,7 +121,7 @@ fn rules(graph: &Graph, walker: &Walker, relation: RelationId) -> RuleSet {
     let facts = rows.map(|(head, tails)| Triple::new(head, relation, tails[0]));
     let bodies = BTreeSet::from_iter(facts.flat_map(|fact| walker.bodies(fact)));
     let mut rules = RuleSet::default();
-    rules.extend_within(bodies.into_iter().take(RULES), Budget::of(BUDGET));
+    rules.extend_within(bodies.into_iter().take(RULES), |_| Budget::of(BUDGET));
     rules.fill_weights([0.1; CHANNELS]);
     rules
 }

@@ -57,9 +57,11 @@ fn embedded_rules(config: &rnnlogic::Config, facts: usize) -> usize {
     let generated = config.generator.proposals_for(facts).saturating_mul(rounds - 1);
     let most = match admission.by {
         _ if !is_reranked || config.rules_file.is_some() => 0,
-        Criterion::All => config.mining.proposals.saturating_add(config.generator.proposals),
+        Criterion::All => {
+            config.mining.proposals.saturating_add(config.generator.proposals.resolved())
+        }
         _ if admission.affordable.resolved() > 0 => usize::MAX,
-        _ => admission.rules.get().saturating_mul(rounds),
+        _ => admission.rules.resolved().get().saturating_mul(rounds),
     };
     mined.saturating_add(generated).min(most).min(u32::MAX as usize)
 }

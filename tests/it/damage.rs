@@ -15,6 +15,13 @@ fn trained() -> Scratch {
 }
 
 #[test]
+fn a_run_that_lacks_its_results_says_how_to_get_them() {
+    let scratch = trained();
+    fs::remove_file(scratch.path("run/results.json")).unwrap();
+    scratch.hornmill("report run").is_refused(&["results.json", "the same `hornmill train` again"]);
+}
+
+#[test]
 fn what_can_be_derived_is_made_again_and_what_cannot_is_named() {
     let scratch = trained();
     let ask = |command: &str| scratch.hornmill(command).succeeds();

@@ -26,6 +26,7 @@ rnnlogic:
     softmax: all
     start: zero
     effort: 100
+    epochs: 12
     rate: 0.3
     weight_decay: 1
   e_step:

@@ -14,7 +14,7 @@ use super::visits::Visits;
 use crate::cluster::{Cluster, Jobs, Pool, thread_time};
 use crate::error::{Error, Result};
 use crate::graph::{EntityId, Graph, Split, Triple};
-use crate::ground::tensor::{Batch, TensorGrounder, Usage};
+use crate::ground::tensor::{DeviceBatch, TensorGrounder, Usage};
 use crate::ground::{COUNT, Grounder, LANES, Lanes, Task, Tile};
 use crate::ingest::{self, ReadOptions};
 use crate::learn::{Backend, Device, Selector, libtorch, with_libtorch};
@@ -96,7 +96,8 @@ impl Workload {
             visits.fetch_add(visited, Relaxed);
             totals
         };
-        let on_device = |batch: Batch, tasks: &[Task]| with_libtorch!(tensor::totals(batch, tasks));
+        let on_device =
+            |batch: DeviceBatch, tasks: &[Task]| with_libtorch!(tensor::totals(batch, tasks));
         let jobs = match backend.on(device) {
             Some(Backend::Native) => Jobs::costing(
                 self.tiles.iter().map(|tile| self.task(tile).trie.nodes().len() as u64),

@@ -3,14 +3,14 @@
 use tch::Kind;
 
 use super::Totals;
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, ROW_BYTES, TooLarge};
 use crate::ground::{COUNT, Task};
 
 /// The rows of temporary memory that totalling needs for each hit, a row being one value per lane.
 const TOTALLING_ROWS: usize = 3;
 
 /// Returns one [`Totals`] per task. Only their sum is used, so the first holds the whole batch's.
-pub fn totals(batch: Batch, tasks: &[Task]) -> Result<Vec<Totals>, TooLarge> {
+pub fn totals(batch: DeviceBatch, tasks: &[Task]) -> Result<Vec<Totals>, TooLarge> {
     let (mut reached, mut paths) = (Vec::new(), Vec::new());
     batch.ground(tasks, 1, |hits| {
         let counts = &hits.channels[COUNT];

@@ -10,7 +10,7 @@ mod split;
 mod summary;
 
 pub use projection::Interconnect;
-pub use summary::Summary;
+pub use summary::ScalingSummary;
 
 use std::path::{Path, PathBuf};
 
@@ -56,8 +56,8 @@ pub fn measure(cluster: &Cluster, config: Config, problem: Problem, folder: &Pat
 }
 
 /// Compares the measurements in `folder`, and rewrites its `scaling.json` and `scaling.svg`.
-pub fn summarise(folder: &Path, network: Interconnect) -> Result<Summary> {
-    let summary = Summary::new(&Point::all_in(folder)?, network);
+pub fn summarise(folder: &Path, network: Interconnect) -> Result<ScalingSummary> {
+    let summary = ScalingSummary::new(&Point::all_in(folder)?, network);
     store::write_json(&folder.join("scaling.json"), &summary)?;
     store::write(&folder.join("scaling.svg"), plot::svg(&summary)?.as_bytes())?;
     Ok(summary)

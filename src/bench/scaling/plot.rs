@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 
-use super::summary::{Row, Summary};
+use super::summary::{ComparedJob, ScalingSummary};
 use crate::error::{Error, Result};
 
 const SIZE: (u32, u32) = (720, 420);
@@ -11,20 +11,23 @@ const STRONG: RGBColor = RGBColor(0, 114, 178);
 const WEAK: RGBColor = RGBColor(213, 94, 0);
 const PROJECTED: RGBColor = RGBColor(140, 140, 140);
 
-pub fn svg(summary: &Summary) -> Result<String> {
+pub fn svg(summary: &ScalingSummary) -> Result<String> {
     let mut text = String::new();
     draw(summary, &mut text)
         .map_err(|cause| Error::failed(format!("cannot draw the plot: {cause}")))?;
     Ok(text)
 }
 
-fn draw(summary: &Summary, text: &mut String) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+fn draw(
+    summary: &ScalingSummary,
+    text: &mut String,
+) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
     let curves = [
         ("strong, projected (not measured)", &summary.projected, PROJECTED.stroke_width(1)),
         ("strong, measured", &summary.strong, STRONG.stroke_width(2).filled()),
         ("weak, measured", &summary.weak, WEAK.stroke_width(2).filled()),
     ];
-    let position = |row: &Row| ((row.cores() as f64).log2(), 100.0 * row.efficiency);
+    let position = |row: &ComparedJob| ((row.cores() as f64).log2(), 100.0 * row.efficiency);
     let all = curves.iter().flat_map(|(_, rows, _)| rows.iter().map(position));
     let (right, top) = all.fold((1.0, 100.0), |(right, top), (x, y)| (x.max(right), y.max(top)));
 

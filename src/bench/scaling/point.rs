@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::projection::{Profile, Saves};
+use super::projection::{PhaseProfile, Saves};
 use super::split::TimeSplit;
 use crate::cluster::{Cluster, Placement};
 use crate::config::Config;
@@ -42,10 +42,10 @@ pub struct Point {
     pub phases: BTreeMap<String, f64>,
     pub model_digest: String,
     /// Only in version 1 points of one rank: a single wall-clock profile of the whole run.
-    pub whole_run: Option<Profile>,
+    pub whole_run: Option<PhaseProfile>,
     /// Only in points of one rank: each phase's profile and measured seconds.
     #[serde(deserialize_with = "since_version_2")]
-    pub profiles: BTreeMap<String, (Profile, TimeSplit)>,
+    pub profiles: BTreeMap<String, (PhaseProfile, TimeSplit)>,
     /// How long the run would have taken with a core for each thread and an instant network.
     #[serde(deserialize_with = "since_version_2")]
     pub critical_seconds: Option<f64>,
@@ -67,7 +67,7 @@ impl Point {
         let started = Instant::now();
         let (results, trace) = cluster.traced(&placements, || train(cluster, config, source, run));
         let (results, seconds) = (results?, started.elapsed().as_secs_f64());
-        let profiles = (cluster.ranks() == 1).then(|| Profile::all(&trace, cluster.threads()));
+        let profiles = (cluster.ranks() == 1).then(|| PhaseProfile::all(&trace, cluster.threads()));
         let period_seconds = config.checkpoint.period_of_phases().as_secs_f64();
         Ok(Self {
             scaling,

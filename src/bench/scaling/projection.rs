@@ -27,7 +27,7 @@ pub struct Interconnect {
 
 /// The trace of a phase, reduced to what a projection needs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Profile {
+pub struct PhaseProfile {
     /// How long the jobs take, by the number of ranks.
     job_seconds: BTreeMap<usize, f64>,
     messages: u64,
@@ -58,7 +58,7 @@ impl Saves {
     }
 }
 
-impl Profile {
+impl PhaseProfile {
     /// Each phase's profile and seconds, from the `trace` of one rank of `threads` threads.
     pub fn all(trace: &Trace, threads: usize) -> BTreeMap<String, (Self, TimeSplit)> {
         let replays = RANKS.map(|ranks| (ranks, trace.replay(ranks, threads)));
@@ -126,7 +126,7 @@ mod tests {
 
     #[test]
     fn only_jobs_shrink_and_messages_are_added() {
-        let profile = Profile {
+        let profile = PhaseProfile {
             job_seconds: [(1, 9.0), (4, 3.75)].into(),
             preparing_seconds: [(1, 1.0), (4, 0.75)].into(),
             messages: 1000,

@@ -15,11 +15,11 @@ const COLUMNS: &str = "nodes  ranks  threads   seconds  instances/s  speed-up  e
 
 /// `scaling.json`.
 #[derive(Serialize)]
-pub struct Summary {
-    pub strong: Vec<Row>,
-    pub weak: Vec<Row>,
+pub struct ScalingSummary {
+    pub strong: Vec<ComparedJob>,
+    pub weak: Vec<ComparedJob>,
     /// Strong scaling as predicted, not measured, from the smallest job of one rank.
-    pub projected: Vec<Row>,
+    pub projected: Vec<ComparedJob>,
     /// What `projected` assumes.
     pub network: Interconnect,
     /// What the tensor back end could take over, from the same one-rank job as `projected`.
@@ -49,7 +49,7 @@ impl DeviceShare {
 
 /// One job, compared with the smallest job of the same kind of scaling.
 #[derive(Serialize)]
-pub struct Row {
+pub struct ComparedJob {
     #[serde(skip_serializing_if = "Option::is_none")]
     nodes: Option<usize>,
     ranks: usize,
@@ -75,7 +75,7 @@ pub struct Row {
     splits: BTreeMap<String, TimeSplit>,
 }
 
-impl Summary {
+impl ScalingSummary {
     /// Summarises `points`, which are sorted from small to large.
     pub fn new(points: &[Point], network: Interconnect) -> Self {
         let (strong, weak): (Vec<_>, Vec<_>) =
@@ -86,8 +86,9 @@ impl Summary {
                  configuration differed, and each needs its own --out"
             );
         }
-        let rows =
-            |points: &[&Point]| points.iter().map(|point| Row::new(point, points[0])).collect();
+        let rows = |points: &[&Point]| {
+            points.iter().map(|point| ComparedJob::new(point, points[0])).collect()
+        };
         let alone = strong.iter().copied().find(|point| point.ranks == 1);
         Self {
             device: alone.and_then(DeviceShare::of),
@@ -114,7 +115,7 @@ impl Summary {
             rows.iter().try_for_each(|row| row.print(out))?;
             writeln!(out)?;
         }
-        for Row { ranks, error, cpu_error, .. } in &self.projected {
+        for ComparedJob { ranks, error, cpu_error, .. } in &self.projected {
             let Some(percent) = error.map(|error| 100.0 * error) else { continue };
             write!(
                 out,
@@ -139,7 +140,7 @@ impl Summary {
 }
 
 /// The rows projected from the one-rank job `alone`, with their errors against the `strong` points.
-fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<Row> {
+fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<ComparedJob> {
     let mut profiles = alone.profiles.clone();
     profiles
         .extend(alone.whole_run.clone().map(|profile| ("total".into(), (profile, alone.split))));
@@ -163,18 +164,18 @@ fn project(alone: &Point, strong: &[&Point], network: Interconnect) -> Vec<Row> 
         let measured =
             strong.iter().find(|point| (point.ranks, point.threads) == (ranks, alone.threads));
         let critical = measured.and_then(|point| point.critical_seconds);
-        Row {
+        ComparedJob {
             nodes: None,
             error: measured.map(|point| seconds / point.split.total() - 1.0),
             cpu_error: critical.map(|critical| (seconds - messages) / critical - 1.0),
             splits: splits(ranks),
-            ..Row::new(&projected, &point(1))
+            ..ComparedJob::new(&projected, &point(1))
         }
     };
     RANKS[1..].iter().copied().filter(|_| !profiles.is_empty()).map(row).collect()
 }
 
-impl Row {
+impl ComparedJob {
     fn new(point: &Point, smallest: &Point) -> Self {
         // A run with no training instances counts as one, so that its rate is not zero.
         let rate = |point: &Point| point.instances.max(1) as f64 / point.split.total();
@@ -238,8 +239,10 @@ mod tests {
             point(Scaling::Weak, 1, 100, 3.0),
             point(Scaling::Weak, 3, 300, 12.0),
         ];
-        let summary =
-            Summary::new(&points, Interconnect { latency_us: 1.0, gigabytes_per_second: 1.0 });
+        let summary = ScalingSummary::new(
+            &points,
+            Interconnect { latency_us: 1.0, gigabytes_per_second: 1.0 },
+        );
         let (strong, weak) = (&summary.strong[1], &summary.weak[1]);
         assert_eq!((strong.speedup, strong.efficiency), (2.0, 0.5));
         assert!((weak.efficiency - 0.25).abs() < 1e-12);

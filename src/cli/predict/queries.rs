@@ -25,14 +25,14 @@ const READ_AHEAD: usize = 1 << 15;
 
 /// A query as it was typed.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Row {
+pub struct TypedQuery {
     /// Its file and line, if it has them.
     pub place: Option<String>,
     /// Head, relation and tail, with `None` for what is asked.
     pub names: [Option<String>; 3],
 }
 
-impl Row {
+impl TypedQuery {
     /// Resolves the row's names. `queries` is the number of queries in all: among many, the error
     /// for an unknown name offers fewer suggestions.
     pub fn question(&self, predictor: &Predictor, queries: usize) -> Result<Question> {
@@ -46,16 +46,16 @@ impl Row {
 }
 
 /// The rows of a file or a stream. An unreadable line is an `Err`. Every method is collective.
-pub struct Queries {
+pub struct TypedQueries {
     /// The number of rows in a file, or `None` for a stream. `digest` is a hash of a file's rows.
     pub count: Option<usize>,
     pub digest: u64,
     /// On the coordinator, the rows of a file. A stream's rows come through `arriving`.
-    read: Vec<Result<Row>>,
-    arriving: Option<Receiver<Result<Row>>>,
+    read: Vec<Result<TypedQuery>>,
+    arriving: Option<Receiver<Result<TypedQuery>>>,
 }
 
-impl Queries {
+impl TypedQueries {
     pub fn open(cluster: &Cluster, path: &Path, options: &ReadOptions) -> Result<Self> {
         let (mut read, mut arriving) = (Vec::new(), None);
         let (count, digest) = cluster.on_coordinator(|_| {
@@ -71,12 +71,12 @@ impl Queries {
     }
 
     /// The rows of a file in the range `some`, on every rank.
-    pub fn rows(&self, cluster: &Cluster, some: Range<usize>) -> Result<Vec<Result<Row>>> {
+    pub fn rows(&self, cluster: &Cluster, some: Range<usize>) -> Result<Vec<Result<TypedQuery>>> {
         cluster.on_coordinator(|_| Ok(self.read[some].to_vec()))
     }
 
     /// Up to `most` rows that have arrived on a stream. Waits for at least one; empty at the end.
-    pub fn arrived(&self, cluster: &Cluster, most: usize) -> Result<Vec<Result<Row>>> {
+    pub fn arrived(&self, cluster: &Cluster, most: usize) -> Result<Vec<Result<TypedQuery>>> {
         let arrived =
             self.arriving.iter().flat_map(|rows| rows.recv().into_iter().chain(rows.try_iter()));
         cluster.on_coordinator(|_| Ok(arrived.take(most).collect()))
@@ -84,7 +84,10 @@ impl Queries {
 }
 
 /// Starts a thread that reads `path`. Returns whether it is a stream, and a receiver of its rows.
-fn start_reading(path: &Path, options: &ReadOptions) -> Result<(bool, Receiver<Result<Row>>)> {
+fn start_reading(
+    path: &Path,
+    options: &ReadOptions,
+) -> Result<(bool, Receiver<Result<TypedQuery>>)> {
     let (report, opened) = mpsc::channel();
     let (sender, receiver) = mpsc::sync_channel(READ_AHEAD);
     let (path, options) = (path.to_owned(), options.clone());
@@ -97,11 +100,11 @@ fn start_reading(path: &Path, options: &ReadOptions) -> Result<(bool, Receiver<R
     Ok((opened.recv().map_err(Error::failed)??, receiver))
 }
 
-fn typed(rows: QueryRows) -> impl Iterator<Item = Result<Row>> {
+fn typed(rows: QueryRows) -> impl Iterator<Item = Result<TypedQuery>> {
     let file = rows.path().display().to_string();
     rows.map(move |row| {
         let (line, names) = row?;
         let names = names.map(|name| Some(name).filter(|name| name != ASKED));
-        Ok(Row { place: Some(format!("{file}:{line}")), names })
+        Ok(TypedQuery { place: Some(format!("{file}:{line}")), names })
     })
 }

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use serde::Serialize;
 
-use super::queries::Row;
-use crate::cli::listing::{Layout, Page};
+use super::queries::TypedQuery;
+use crate::cli::listing::{OutputFormat, Printout};
 use crate::cli::{output, text};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ pub struct Replier<'p, 'a> {
     pub cluster: &'p Cluster,
     pub predictor: &'p Predictor<'a>,
     pub options: PredictOptions,
-    pub layout: Layout,
+    pub layout: OutputFormat,
 }
 
 /// The line of JSON for one query.
@@ -36,10 +36,11 @@ enum Reply<'a> {
 
 impl<'a> Replier<'_, 'a> {
     /// Answers `rows`, and returns their text and errors. `queries` is the total count. Collective.
-    pub fn page(&self, rows: Vec<Result<Row>>, queries: usize) -> Result<Page> {
-        let Self { cluster, predictor, options, layout: Layout { json, csv } } = *self;
-        let question =
-            |row: &Result<Row>| row.as_ref().map_err(Error::clone)?.question(predictor, queries);
+    pub fn page(&self, rows: Vec<Result<TypedQuery>>, queries: usize) -> Result<Printout> {
+        let Self { cluster, predictor, options, layout: OutputFormat { json, csv } } = *self;
+        let question = |row: &Result<TypedQuery>| {
+            row.as_ref().map_err(Error::clone)?.question(predictor, queries)
+        };
         let questions = Vec::from_iter(rows.iter().map(question));
         let sound = Vec::from_iter(questions.iter().flatten().copied());
         let write = |out: &mut dyn Write, &question: &Question, answers: Vec<Answer<'a>>| {
@@ -59,7 +60,7 @@ impl<'a> Replier<'_, 'a> {
             }
         };
         let mut replies = predictor.write_all(cluster, &sound, &options, write)?.into_iter();
-        let mut page = Page::default();
+        let mut page = Printout::default();
         for (row, question) in rows.into_iter().zip(questions) {
             let Err(error) = question.map_err(|error| error.to_string()) else {
                 page.text.extend_from_slice(&replies.next().unwrap_or_default());

@@ -3,17 +3,17 @@
 use std::io::{self, Write};
 
 use crate::graph::printable;
-use crate::method::r5::Answer;
+use crate::method::r5::StoryAnswer;
 
-pub fn answer(out: &mut dyn Write, answer: &Answer, explain: bool) -> io::Result<()> {
+pub fn answer(out: &mut dyn Write, answer: &StoryAnswer, explain: bool) -> io::Result<()> {
     // Names come from the user's file and from the model, and either may hold escape sequences.
     lines(answer, explain)
         .into_iter()
         .try_for_each(|line| writeln!(out, "{}", printable(line.into())))
 }
 
-fn lines(answer: &Answer, explain: bool) -> Vec<String> {
-    let Answer { line, source, target, relation, label, steps, notes } = answer;
+fn lines(answer: &StoryAnswer, explain: bool) -> Vec<String> {
+    let StoryAnswer { line, source, target, relation, label, steps, notes } = answer;
     let mut verdict =
         format!("line {line}: {source}  {}  {target}", relation.as_deref().unwrap_or("?"));
     if let Some(label) = label.as_ref().filter(|&label| Some(label) != relation.as_ref()) {

@@ -8,4 +8,4 @@ mod queries;
 mod sections;
 
 pub use queries::QueryJournal;
-pub use sections::{Entry, Journal, Rounding, hash};
+pub use sections::{Journal, JournalEntry, Rounding, hash};

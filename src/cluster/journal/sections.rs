@@ -48,7 +48,7 @@ pub struct Journal {
 
 /// What one section has finished since its last entry.
 #[derive(Serialize, Deserialize)]
-pub struct Entry<P> {
+pub struct JournalEntry<P> {
     pub done: Vec<usize>,
     /// A hash of one job's own result. A name cannot tell two sections apart that differ only in
     /// what their jobs compute, so that job is run again before a section's first entry is believed.
@@ -106,7 +106,7 @@ impl Journal {
     }
 
     /// Keeps `entry` under `key`, and returns the key of the next. A full disk only costs time.
-    pub(in crate::cluster) fn save<P: Serialize>(&self, key: u64, entry: &Entry<P>) -> u64 {
+    pub(in crate::cluster) fn save<P: Serialize>(&self, key: u64, entry: &JournalEntry<P>) -> u64 {
         let record = store::encode(entry);
         self.records.iter().for_each(|records| records.put(key as usize, &record));
         xxh3_64_with_seed(&record, key)
@@ -116,7 +116,7 @@ impl Journal {
     pub(in crate::cluster) fn load<P: DeserializeOwned>(
         &self,
         key: u64,
-    ) -> Option<(Entry<P>, u64)> {
+    ) -> Option<(JournalEntry<P>, u64)> {
         let record = self.records.as_ref()?.get(key as usize)?;
         Some((store::decode(&record).ok()?, xxh3_64_with_seed(&record, key)))
     }

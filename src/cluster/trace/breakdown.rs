@@ -1,6 +1,6 @@
 //! The parts of a job's time that a projection cannot simply divide by the number of ranks.
 //!
-//! Code marks them with [`Prepared`], [`grow`] and [`portable`]. Outside a traced job, a mark only
+//! Code marks them with [`Lazy`], [`grow`] and [`portable`]. Outside a traced job, a mark only
 //! checks a thread-local.
 
 use std::cell::RefCell;
@@ -36,7 +36,7 @@ pub struct Preparation {
 
 /// A lazily computed value. A trace counts its computation as a [`Preparation`].
 #[derive(Debug, Clone)]
-pub struct Prepared<T>(OnceLock<(T, Preparation)>);
+pub struct Lazy<T>(OnceLock<(T, Preparation)>);
 
 impl Breakdown {
     pub fn of<T>(job: impl FnOnce() -> T) -> (T, Self) {
@@ -72,13 +72,13 @@ impl Preparation {
     }
 }
 
-impl<T> Default for Prepared<T> {
+impl<T> Default for Lazy<T> {
     fn default() -> Self {
         Self(OnceLock::new())
     }
 }
 
-impl<T> Prepared<T> {
+impl<T> Lazy<T> {
     pub fn get_or(&self, prepare: impl FnOnce() -> T) -> &T {
         let (value, preparation) = self.0.get_or_init(|| Preparation::of(prepare));
         preparation.serve();

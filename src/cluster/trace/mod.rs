@@ -8,7 +8,7 @@ mod replay;
 mod slow_motion;
 mod timings;
 
-pub use breakdown::{Preparation, Prepared, grow, portable};
+pub use breakdown::{Lazy, Preparation, grow, portable};
 pub use clock::thread_time;
 pub use ledger::Ledger;
 pub use record::{PhaseTrace, Trace};

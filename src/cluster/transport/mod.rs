@@ -47,14 +47,14 @@ pub fn warn_alone(warning: &str) {
 }
 
 /// One rank's connection to the others.
-pub struct Link {
+pub struct Connection {
     communicator: Box<dyn Communicator>,
     /// Only a job of several ranks has one.
     watchdog: Option<Watchdog>,
     pub stop: Stop,
     /// The deadline after which this rank sets `is_time` at every meeting.
     alarm: Cell<Option<Instant>>,
-    /// The outcome of the latest meeting, until [`Link::take_news`] takes it.
+    /// The outcome of the latest meeting, until [`Connection::take_news`] takes it.
     heard: Cell<Option<Status>>,
     /// How many work queues have been started, which is the number of the latest.
     queues: Cell<u64>,
@@ -62,7 +62,7 @@ pub struct Link {
     shared_error: Cell<Option<Error>>,
 }
 
-impl Link {
+impl Connection {
     pub fn solo() -> Self {
         Self::new(Box::new(Solo))
     }

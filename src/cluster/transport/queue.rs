@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 
-use super::Link;
+use super::Connection;
 use crate::cluster::schedule::WorkQueue;
 
 /// The handle through which worker threads ask the main thread to make MPI calls.
@@ -39,7 +39,7 @@ impl QueueClient {
     }
 }
 
-impl Link {
+impl Connection {
     /// Runs `work` on another thread, serves its requests on this one, and returns its result.
     pub fn serving_queue<T: Send>(&self, work: impl FnOnce(&QueueClient) -> T + Send) -> T {
         let queue = self.queues.get() + 1;

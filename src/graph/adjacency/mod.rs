@@ -6,7 +6,7 @@
 
 mod build;
 
-use super::rows::Word;
+use super::rows::BitmapWord;
 use super::words::{Words, is_partition, plain};
 use super::{EntityId, directory};
 
@@ -26,7 +26,7 @@ pub(super) struct Adjacency {
 
 impl ArchivedAdjacency {
     #[inline(always)]
-    pub fn view<'a>(&'a self, bitmap: &'a [Word]) -> Edges<'a> {
+    pub fn view<'a>(&'a self, bitmap: &'a [BitmapWord]) -> Edges<'a> {
         Edges {
             bitmap,
             sources: plain(&self.sources),
@@ -47,7 +47,7 @@ pub struct Edges<'a> {
     targets: &'a [EntityId],
     target_rows: &'a [u32],
     /// Finds rows without branching. If it is empty, rows are found through `directory`.
-    bitmap: &'a [Word],
+    bitmap: &'a [BitmapWord],
     directory: &'a [u32],
     shift: u32,
 }

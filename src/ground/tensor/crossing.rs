@@ -3,10 +3,10 @@
 use tch::{Kind, Tensor};
 
 use super::branch::Branch;
-use super::departure::Sources;
-use super::hidden::{Hidden, HiddenList};
-use super::level::{Arrivals, DEPARTURE_BYTES, Departures, EDGE_BYTES, Frontier};
-use super::{Array, Batch, Found, Groups, ROW_BYTES, Task, TooLarge};
+use super::departure::LevelSources;
+use super::hidden::{HiddenList, HiddenOnDevice};
+use super::level::{Arrivals, DEPARTURE_BYTES, EDGE_BYTES, LevelDepartures, LevelFrontier};
+use super::{Array, DeviceBatch, Found, Groups, ROW_BYTES, Task, TooLarge};
 use crate::ground::{COUNT, FORWARD, SIMILARITY};
 
 /// The temporary rows of lanes for each source, beside its channels, while its departure is
@@ -17,7 +17,7 @@ const MASKING_ROWS: usize = 3;
 
 /// One level's step.
 pub struct Crossing<'a> {
-    pub batch: Batch<'a>,
+    pub batch: DeviceBatch<'a>,
     pub tasks: &'a [Task<'a>],
     /// How many hops come before it.
     pub depth: usize,
@@ -41,10 +41,10 @@ impl Crossing<'_> {
     pub fn cross(
         &self,
         branches: &mut [Branch],
-        from: Frontier,
-        by: Departures,
+        from: LevelFrontier,
+        by: LevelDepartures,
     ) -> Result<Arrivals, TooLarge> {
-        let Batch { graph, index, limit } = self.batch;
+        let DeviceBatch { graph, index, limit } = self.batch;
         let hidden = HiddenList::new(graph, index, self.tasks, branches);
         let channels = from.channels.len();
         let row_bytes = DEPARTURE_BYTES + (channels + DECIDING_ROWS) * ROW_BYTES;
@@ -60,7 +60,7 @@ impl Crossing<'_> {
 
         let degrees = hidden.visible(&by.degrees, &heads) * &cells[COUNT].is_positive();
         let (tasks, owners, entities) = (self.tasks, &by.branches, &by.entities);
-        let sources = Sources { tasks, branches, owners, entities, degrees: &degrees };
+        let sources = LevelSources { tasks, branches, owners, entities, degrees: &degrees };
         let mut cut = None;
         if let Some(affinities) = affinities {
             let weights = sources.weights(&affinities, self.depth);
@@ -104,7 +104,7 @@ impl Crossing<'_> {
 
 /// For each source, how many of its edges any lane gets to, given where each lane `ends`. It waits
 /// for the device, to update the sizes of the `branches`.
-fn shorten(branches: &mut [Branch], by: &Departures, ends: &Array) -> Array {
+fn shorten(branches: &mut [Branch], by: &LevelDepartures, ends: &Array) -> Array {
     let lengths = ends.map(|ends| ends.amax(1, false)).map(|most| most.to_kind(Kind::Int64));
     // No list of edges may be empty.
     let lengths = lengths.map(|lengths| lengths.clamp_min(1));
@@ -127,7 +127,7 @@ impl Expansion {
 
     /// For each edge, the lanes that follow it: it is before their `ends`, and not `hidden` from
     /// them.
-    fn is_followed(&self, ends: &Array, hidden: &Hidden, heads: &Found) -> Array {
+    fn is_followed(&self, ends: &Array, hidden: &HiddenOnDevice, heads: &Found) -> Array {
         let is_before = ends.take(&self.sources).zip(&self.offsets.rows_of(1), Tensor::gt_tensor);
         let lengths = self.lengths.take(&heads.places);
         let is_here = lengths.zip(&hidden.offsets, Tensor::gt_tensor) & &heads.is_found;

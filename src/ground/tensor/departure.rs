@@ -14,7 +14,7 @@ const RANKS: i64 = 1 << 30;
 const UNLIMITED: usize = 1 << 40;
 
 /// The sources of one level, each with a row of lanes.
-pub struct Sources<'a> {
+pub struct LevelSources<'a> {
     pub tasks: &'a [Task<'a>],
     pub branches: &'a [Branch],
     /// The branch of each, ascending, and its entity.
@@ -24,7 +24,7 @@ pub struct Sources<'a> {
     pub degrees: &'a Array,
 }
 
-impl Sources<'_> {
+impl LevelSources<'_> {
     /// The unrounded weights of sources that have these `affinities`, `depth` hops from the heads.
     pub fn weights(&self, affinities: &Array, depth: usize) -> Array {
         let mut is_silent = self.degrees.map(|degrees| degrees.eq(0));

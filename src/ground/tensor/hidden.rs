@@ -21,7 +21,7 @@ pub struct HiddenList {
 }
 
 /// A [`HiddenList`] on the device.
-pub struct Hidden {
+pub struct HiddenOnDevice {
     /// The keys `(branch, entity)` of each edge's two ends.
     pub heads: Array,
     pub tails: Array,
@@ -66,8 +66,8 @@ impl HiddenList {
         self.heads.len()
     }
 
-    pub fn upload(self, index: &Index) -> Hidden {
-        Hidden {
+    pub fn upload(self, index: &Index) -> HiddenOnDevice {
+        HiddenOnDevice {
             heads: Array::indices(index.device, self.heads),
             tails: Array::indices(index.device, self.tails),
             offsets: Array::indices(index.device, self.offsets),
@@ -77,7 +77,7 @@ impl HiddenList {
     }
 }
 
-impl Hidden {
+impl HiddenOnDevice {
     /// For each row, how many of its `degrees` edges each lane sees. `ends` are the rows that the
     /// hidden edges touch.
     pub fn visible(&self, degrees: &Array, ends: &Found) -> Array {

@@ -1,7 +1,8 @@
 //! One level of all the tries of a batch, in three stages.
 //!
-//! [`Departures`] are the entities that have an edge to follow. [Crossing](super::crossing) them
-//! gives [`Arrivals`], sorted by where they end, and summing those gives the next [`Frontier`].
+//! [`LevelDepartures`] are the entities that have an edge to follow. [Crossing](super::crossing)
+//! them gives [`Arrivals`], sorted by where they end, and summing those gives the next
+//! [`LevelFrontier`].
 //!
 //! The host must know an array's size to ask for it, and learning a size means waiting for the
 //! device. So departures are sought before the frontier is summed, among as many rows as it might
@@ -10,7 +11,7 @@
 use tch::Tensor;
 
 use super::branch::Branch;
-use super::hidden::Hidden;
+use super::hidden::HiddenOnDevice;
 use super::{Array, Found, Groups, Index, Limit, ROW_BYTES, Task, TooLarge};
 use crate::ground::{BACKWARD, Lanes, SIMILARITY};
 
@@ -22,7 +23,7 @@ pub const EDGE_BYTES: usize = 32;
 const SHARING_ROWS: usize = 5;
 
 /// The rows `(branch, entity)` that a level reaches, sorted.
-pub struct Frontier {
+pub struct LevelFrontier {
     pub keys: Array,
     /// For each channel, the sixteen lanes of each row.
     pub channels: Vec<Array>,
@@ -31,7 +32,7 @@ pub struct Frontier {
 }
 
 /// For each branch, an item for each row that its parent may have.
-pub struct Departures {
+pub struct LevelDepartures {
     pub branches: Array,
     pub entities: Array,
     /// Its row in the parent's frontier, and in the index.
@@ -53,10 +54,10 @@ pub struct Arrivals {
     /// The row of `cells` that each edge carries.
     pub sources: Array,
     /// Each edge's number in the index, and the hidden edges. `None` at the heads, before any hop.
-    pub crossed: Option<(Array, Hidden)>,
+    pub crossed: Option<(Array, HiddenOnDevice)>,
 }
 
-impl Departures {
+impl LevelDepartures {
     /// The departures of `branches` from `arrivals`. `firsts` has the first row there of each of
     /// their `parents`.
     pub fn new(
@@ -141,7 +142,7 @@ impl Arrivals {
         rows: usize,
         live: usize,
         limit: Limit,
-    ) -> Result<Frontier, TooLarge> {
+    ) -> Result<LevelFrontier, TooLarge> {
         let Self { groups, cells, sources, crossed } = self;
         let hidden = crossed.as_ref().map_or(0, |(_, hidden)| hidden.heads.len());
         let row_bytes = EDGE_BYTES + (cells.len() + SHARING_ROWS) * ROW_BYTES;
@@ -152,7 +153,7 @@ impl Arrivals {
 
         let keys = groups.keys.slice(0..rows);
         let Some(sums) = channels.get(SIMILARITY) else {
-            return Ok(Frontier { keys, channels, affinities: None });
+            return Ok(LevelFrontier { keys, channels, affinities: None });
         };
         let mut affinities = sums * sums;
         if let Some((edges, hidden)) = crossed.filter(|_| rows > 0) {
@@ -163,6 +164,6 @@ impl Arrivals {
             channels[BACKWARD] = &channels[BACKWARD] * &shares;
             affinities = affinities * &shares;
         }
-        Ok(Frontier { keys, channels, affinities: Some(affinities) })
+        Ok(LevelFrontier { keys, channels, affinities: Some(affinities) })
     }
 }

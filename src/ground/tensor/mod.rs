@@ -27,7 +27,7 @@ pub use index::Index;
 pub use keys::{Found, Groups};
 pub use stretches::Stretches;
 pub use usage::{Limit, TooLarge, Usage};
-pub use walk::{Batch, Reach};
+pub use walk::{DeviceBatch, Reach};
 
 use std::sync::{Mutex, PoisonError};
 
@@ -79,7 +79,7 @@ impl<'a> TensorGrounder<'a> {
     pub fn run<I, T>(
         &self,
         items: &[I],
-        on_device: &impl Fn(Batch, &[I]) -> Result<Vec<T>, TooLarge>,
+        on_device: &impl Fn(DeviceBatch, &[I]) -> Result<Vec<T>, TooLarge>,
         on_host: &impl Fn(&I) -> T,
     ) -> Vec<T> {
         if items.is_empty() {
@@ -99,12 +99,12 @@ impl<'a> TensorGrounder<'a> {
         }
     }
 
-    fn attempt<T>(&self, bytes: u64, work: impl FnOnce(Batch) -> T) -> T {
+    fn attempt<T>(&self, bytes: u64, work: impl FnOnce(DeviceBatch) -> T) -> T {
         let mut stored = self.index.lock().unwrap_or_else(PoisonError::into_inner);
         let index =
             stored.get_or_insert_with(|| Index::new(self.graph, self.device.into())).borrowed();
         drop(stored);
-        let batch = Batch { graph: self.graph, index: &index, limit: Limit(bytes) };
+        let batch = DeviceBatch { graph: self.graph, index: &index, limit: Limit(bytes) };
         let (result, usage) = Usage::of(|| work(batch));
         let mut total = self.usage.lock().unwrap_or_else(PoisonError::into_inner);
         *total = *total + usage;

@@ -11,7 +11,7 @@ use crate::rule::Trie;
 
 /// What each task finds and the edges that it visits, all in one batch.
 fn ground(graph: &Graph, tasks: &[Task]) -> Vec<(Groundings, u64)> {
-    let on_device = |batch: Batch, tasks: &[Task]| {
+    let on_device = |batch: DeviceBatch, tasks: &[Task]| {
         let mut found = vec![Groundings::new(); tasks.len()];
         let edges = batch.ground(tasks, CHANNELS, |hits| {
             let [entities] = Array::download::<i64, 1>([&hits.entities]);

@@ -2,7 +2,7 @@
 
 use super::branch::Branch;
 use super::crossing::Crossing;
-use super::level::{Arrivals, Departures, Frontier};
+use super::level::{Arrivals, LevelDepartures, LevelFrontier};
 use super::{Array, Index, Limit, TooLarge};
 use crate::graph::Graph;
 use crate::ground::{CHANNELS, Task};
@@ -17,7 +17,7 @@ pub struct Reach {
 }
 
 /// What the rules of one length reach: the rows of each [`Reach`] in turn.
-pub struct Hits {
+pub struct LevelHits {
     pub reaches: Vec<Reach>,
     pub entities: Array,
     /// For each channel, the sixteen lanes of each row.
@@ -26,13 +26,13 @@ pub struct Hits {
 
 /// What one batch works with: the graph, its copy on the device, and a limit on memory.
 #[derive(Clone, Copy)]
-pub struct Batch<'a> {
+pub struct DeviceBatch<'a> {
     pub graph: &'a Graph,
     pub index: &'a Index,
     pub limit: Limit,
 }
 
-impl Batch<'_> {
+impl DeviceBatch<'_> {
     /// Grounds the first `channels` channels for `tasks`, none of which may have an empty tile.
     /// Calls `visit` for each length of rule from 0 up, and waits for the device once for each, or
     /// twice where a budget may cut. Returns the edges that each task visited. Budgets need all the
@@ -41,7 +41,7 @@ impl Batch<'_> {
         self,
         tasks: &[Task],
         channels: usize,
-        mut visit: impl FnMut(Hits) -> Result<(), TooLarge>,
+        mut visit: impl FnMut(LevelHits) -> Result<(), TooLarge>,
     ) -> Result<Vec<u64>, TooLarge> {
         let Self { graph, index, limit } = self;
         assert!(channels == CHANNELS || tasks.iter().all(|task| task.trie.is_exact()));
@@ -52,7 +52,8 @@ impl Batch<'_> {
             let mut next = children(tasks, &branches);
             limit.allow(4 * size_of::<i64>() * (branches.len() + 1))?;
             let firsts = arrivals.groups.first_of_each(branches.len(), index.stride);
-            let departures = Departures::new(index, &next, &branches, &arrivals, &firsts, limit)?;
+            let departures =
+                LevelDepartures::new(index, &next, &branches, &arrivals, &firsts, limit)?;
             let live = arrivals.groups.keys_before(&firsts.slice(branches.len()..firsts.len()));
             let [firsts, live, edges, sources] =
                 Array::download::<i64, 4>([&firsts, &live, &departures.edges, &departures.sources]);
@@ -112,13 +113,13 @@ fn children(tasks: &[Task], parents: &[Branch]) -> Vec<Branch> {
     children
 }
 
-fn hits(index: &Index, branches: &[Branch], frontier: &Frontier) -> Hits {
+fn hits(index: &Index, branches: &[Branch], frontier: &LevelFrontier) -> LevelHits {
     let reach = |&Branch { task, rule, rows, .. }: &Branch| {
         Some(Reach { task, rule: rule?, rows }).filter(|_| rows > 0)
     };
     let reaches: Vec<_> = branches.iter().filter_map(reach).collect();
     let rows = reaches.iter().map(|reach| reach.rows).sum();
-    Hits {
+    LevelHits {
         entities: frontier.keys.slice(0..rows).map(|keys| keys.remainder(index.stride)),
         channels: frontier.channels.iter().map(|channel| channel.slice(0..rows)).collect(),
         reaches,

@@ -21,30 +21,32 @@ pub const NAMING: [&str; 4] = ["prefLabel", "label", "name", "title"];
 const DATES: [&str; 5] = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Kind {
+pub enum AttributeKind {
     Category,
     /// A few words that few entities share.
     Name,
     Text,
-    Quantity(Notation),
+    Quantity(NumberNotation),
 }
 
 /// How a number or a date is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Notation {
+pub enum NumberNotation {
     DecimalPoint,
     DecimalComma,
     /// A date in the format that has this index in `DATES`.
     Date(usize),
 }
 
-impl Kind {
+impl AttributeKind {
     /// Infers the kind of `attribute` from its `values`.
     pub fn of<'a>(attribute: &str, values: impl ExactSizeIterator<Item = &'a str> + Clone) -> Self {
         let sample = Vec::from_iter(values.clone().step_by(values.len().div_ceil(SAMPLE).max(1)));
-        let unread = |it: &Notation| sample.iter().filter(|cell| it.read(cell).is_none()).count();
-        let dates = (0..DATES.len()).map(Notation::Date);
-        let best = [Notation::DecimalPoint, Notation::DecimalComma].into_iter().chain(dates);
+        let unread =
+            |it: &NumberNotation| sample.iter().filter(|cell| it.read(cell).is_none()).count();
+        let dates = (0..DATES.len()).map(NumberNotation::Date);
+        let best =
+            [NumberNotation::DecimalPoint, NumberNotation::DecimalComma].into_iter().chain(dates);
         if let Some(best) =
             best.min_by_key(unread).filter(|it| TOLERANCE * unread(it) < sample.len().max(1))
         {
@@ -74,18 +76,18 @@ fn words(text: &str) -> usize {
     text.split_whitespace().count().max(unspaced.count() / LETTERS_OF_A_WORD)
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for AttributeKind {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::Category => "category",
             Self::Name | Self::Text => "text",
-            Self::Quantity(Notation::Date(_)) => "date",
+            Self::Quantity(NumberNotation::Date(_)) => "date",
             Self::Quantity(_) => "number",
         })
     }
 }
 
-impl Notation {
+impl NumberNotation {
     /// The number in `cell`. A date is a number of days.
     pub fn read(self, cell: &str) -> Option<f64> {
         match self {
@@ -137,12 +139,12 @@ fn date(cell: &str, format: &str) -> Option<f64> {
 mod tests {
     use super::*;
 
-    fn kind(attribute: &str, values: &[&str]) -> Kind {
-        Kind::of(attribute, values.iter().copied())
+    fn kind(attribute: &str, values: &[&str]) -> AttributeKind {
+        AttributeKind::of(attribute, values.iter().copied())
     }
 
     fn numbers(values: &[&str]) -> Vec<String> {
-        let Kind::Quantity(notation) = kind("a", values) else { panic!("{values:?}") };
+        let AttributeKind::Quantity(notation) = kind("a", values) else { panic!("{values:?}") };
         values.iter().map(|value| notation.write(notation.read(value).unwrap())).collect()
     }
 
@@ -163,10 +165,10 @@ mod tests {
 
     #[test]
     fn words_are_a_category_if_they_are_few_and_recur() {
-        assert_eq!(kind("city", &["Lyon", "New York", "Lyon", "Lyon"]), Kind::Category);
-        assert_eq!(kind("city", &["Lyon", "Oslo", "Graz"]), Kind::Name);
-        assert_eq!(kind("rdfs:label", &["Ada", "Ada"]), Kind::Name);
-        assert_eq!(kind("about", &["a tree of the northern woods"; 2]), Kind::Text);
-        assert_eq!(kind("about", &["一种生长在北方森林里的高大树木"]), Kind::Text);
+        assert_eq!(kind("city", &["Lyon", "New York", "Lyon", "Lyon"]), AttributeKind::Category);
+        assert_eq!(kind("city", &["Lyon", "Oslo", "Graz"]), AttributeKind::Name);
+        assert_eq!(kind("rdfs:label", &["Ada", "Ada"]), AttributeKind::Name);
+        assert_eq!(kind("about", &["a tree of the northern woods"; 2]), AttributeKind::Text);
+        assert_eq!(kind("about", &["一种生长在北方森林里的高大树木"]), AttributeKind::Text);
     }
 }

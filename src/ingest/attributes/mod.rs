@@ -3,15 +3,15 @@
 mod kind;
 mod vectors;
 
-pub use kind::{Kind, NAMING, Notation, is_naming};
+pub use kind::{AttributeKind, NAMING, NumberNotation, is_naming};
 pub(super) use vectors::read_nearest;
 
 use rustc_hash::FxHashSet;
 use tracing::{info, warn};
 
 use super::bytes::Pace;
-use super::labels::Labels;
-use super::roles::{Context, Meaning, Roles};
+use super::labels::BestLabels;
+use super::roles::{Circumstances, Meaning, Roles};
 use super::row::Purpose;
 use super::row::{Row, Table, is_name};
 use super::titled::{MOST_CELL_BYTES, Titled};
@@ -76,8 +76,10 @@ fn read_literals(
     options: &ReadOptions,
     attributes: &mut Attributes,
 ) -> Result<()> {
-    let roles =
-        Roles::settle(&mut table, Context { options, purpose: Purpose::Facts, precedent: None })?;
+    let roles = Roles::settle(
+        &mut table,
+        Circumstances { options, purpose: Purpose::Facts, precedent: None },
+    )?;
     let mut row = Row::default();
     while table.read(&mut row)? {
         match roles.meaning(&row) {
@@ -181,7 +183,7 @@ pub(super) fn count_known<'a>(
 
 /// Each entity that has an attribute such as `name`, with its best such value as the label.
 pub fn labels_in(attributes: &Attributes) -> Vec<(String, String)> {
-    let mut labels = Labels::default();
+    let mut labels = BestLabels::default();
     for (attribute, cells) in attributes.columns.iter().filter(|(name, _)| is_naming(name)) {
         cells.iter().for_each(|cell| labels.offer_attribute(&cell.entity, attribute, &cell.value));
     }
@@ -192,8 +194,8 @@ pub fn labels_in(attributes: &Attributes) -> Vec<(String, String)> {
 pub(super) fn described(attributes: &Attributes) -> Vec<String> {
     let mut lines = Vec::new();
     for (attribute, cells) in &attributes.columns {
-        let kind = Kind::of(attribute, cells.iter().map(|cell| cell.value.as_str()));
-        if let Kind::Quantity(notation) = kind
+        let kind = AttributeKind::of(attribute, cells.iter().map(|cell| cell.value.as_str()));
+        if let AttributeKind::Quantity(notation) = kind
             && let [first, rest @ ..] =
                 &Vec::from_iter(cells.iter().filter(|it| notation.read(&it.value).is_none()))[..]
         {

@@ -10,7 +10,7 @@ use tracing::{info, warn};
 
 use crate::error::{Error, Result};
 use crate::ingest::bytes::Pace;
-use crate::ingest::matrix::Matrix;
+use crate::ingest::matrix::NumberRows;
 use crate::ingest::row::Purpose;
 use crate::ingest::titled::Titled;
 use crate::ingest::{DataSource, Dictionary, ReadOptions, shown};
@@ -47,7 +47,7 @@ pub fn read_nearest(
 }
 
 fn read_matrix(path: &Path) -> Result<Vectors> {
-    let (matrix, own) = (Matrix::read(path)?, path.with_extension("dict"));
+    let (matrix, own) = (NumberRows::read(path)?, path.with_extension("dict"));
     let names = if own.exists() { own } else { path.with_file_name(ENTITY_NAMES) };
     if !names.exists() {
         let remedy = format!(

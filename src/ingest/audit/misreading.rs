@@ -7,7 +7,7 @@ use tracing::warn;
 
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, EntityId, Split, Triple};
-use crate::ingest::role::Role;
+use crate::ingest::role::ColumnRole;
 use crate::ingest::roles::{Authority, Order, Roles, Values, doubt_of};
 use crate::ingest::shown;
 
@@ -32,7 +32,7 @@ fn columns(dataset: &Dataset) -> [Vec<&str>; 3] {
 
 /// Advice on `--columns`, if relations look like entities, and heads or tails like relations.
 pub(in crate::ingest) fn order_advice(dataset: &Dataset, roles: &Roles) -> Option<Advice> {
-    roles.column(Role::Relation)?;
+    roles.column(ColumnRole::Relation)?;
     let columns = columns(dataset).map(Values::from_iter);
     let doubt = doubt_of(columns.each_ref())?;
     let likely = roles.reordered(doubt.order);
@@ -50,7 +50,7 @@ pub(in crate::ingest) fn order_advice(dataset: &Dataset, roles: &Roles) -> Optio
         Some(numbers)
             if numbers.iter().all(|it| [-1.0, 1.0].contains(it)) && numbers.len() == 2 =>
         {
-            let flag = likely.clone().without_relation(Some(Role::Truth)).flag();
+            let flag = likely.clone().without_relation(Some(ColumnRole::Truth)).flag();
             format!("{flag} if -1 marks a false edge, {as_relation} a relation")
         }
         // Relations are numbered from 0, without gaps.
@@ -80,7 +80,7 @@ pub(in crate::ingest) fn check_order(
 ) -> Result<()> {
     let Some(first) = dataset.splits[Split::Train as usize].first() else { return Ok(()) };
     let is_assumed = roles.authority == Authority::Convention;
-    if roles.titles().is_empty() && roles.column(Role::Language).is_none() {
+    if roles.titles().is_empty() && roles.column(ColumnRole::Language).is_none() {
         check_first_row(path, dataset);
     }
     let Some(advice) = order_advice(dataset, roles).filter(|it| it.is_strong || is_assumed) else {

@@ -14,7 +14,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use zip::ZipArchive;
 
-use super::{Budget, Input, Pace, damaged, fault, spool};
+use super::{ByteInput, Pace, UnpackLimit, damaged, fault, spool};
 use crate::error::{Error, IoContext, Result};
 
 const MAX_MEMBERS: usize = 10_000;
@@ -22,11 +22,11 @@ const MAX_MEMBERS: usize = 10_000;
 const TAR_MARK_AT: usize = 257;
 
 /// One file in an archive.
-pub struct Member {
+pub struct ArchivedFile {
     /// The archive's path, and then the member's name.
     pub path: PathBuf,
     pub bytes: u64,
-    budget: Budget,
+    budget: UnpackLimit,
     place: Place,
 }
 
@@ -35,7 +35,7 @@ enum Place {
     Tar { archive: Rc<File>, offset: u64 },
 }
 
-impl Input {
+impl ByteInput {
     pub fn is_zip(&self) -> bool {
         self.start.starts_with(b"PK\x03\x04") || self.start.starts_with(b"PK\x05\x06")
     }
@@ -47,7 +47,12 @@ impl Input {
 }
 
 /// The regular files in `file`, which is a zip archive or else a tar archive.
-pub fn members(path: &Path, file: File, is_zip: bool, budget: &Budget) -> Result<Vec<Member>> {
+pub fn members(
+    path: &Path,
+    file: File,
+    is_zip: bool,
+    budget: &UnpackLimit,
+) -> Result<Vec<ArchivedFile>> {
     let mut members = Vec::new();
     let add = |name: &str, bytes, place| {
         if members.len() == MAX_MEMBERS {
@@ -56,7 +61,7 @@ pub fn members(path: &Path, file: File, is_zip: bool, budget: &Budget) -> Result
         }
         let name = name.trim_start_matches("./").replace(char::is_control, "?");
         let path = PathBuf::from(format!("{}/{name}", path.display()));
-        members.push(Member { path, bytes, budget: budget.clone(), place });
+        members.push(ArchivedFile { path, bytes, budget: budget.clone(), place });
         Ok(())
     };
     if is_zip { list_zip(path, file, add) } else { list_tar(path, file, add) }?;
@@ -110,8 +115,8 @@ fn list_tar(
     Ok(())
 }
 
-impl Member {
-    pub fn open(&self) -> Result<Input> {
+impl ArchivedFile {
+    pub fn open(&self) -> Result<ByteInput> {
         let (stream, file): (Box<dyn Read>, _) = match &self.place {
             Place::Tar { archive, offset } => {
                 let rest = ReadAt { file: Rc::clone(archive), offset: *offset };
@@ -123,7 +128,7 @@ impl Member {
             }
         };
         let mut input =
-            Input::unpack(&self.path, stream, file, self.budget.clone(), Pace::ReadAhead)?;
+            ByteInput::unpack(&self.path, stream, file, self.budget.clone(), Pace::ReadAhead)?;
         input.is_member = true;
         Ok(input)
     }

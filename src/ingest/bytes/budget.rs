@@ -20,7 +20,7 @@ const LONG_BYTES: u64 = 16 << 20;
 
 /// The bytes that a source may still unpack to. Clones share them.
 #[derive(Clone)]
-pub struct Budget(Rc<Cell<u64>>);
+pub struct UnpackLimit(Rc<Cell<u64>>);
 
 #[derive(Debug, thiserror::Error)]
 #[error(
@@ -30,13 +30,13 @@ pub struct Budget(Rc<Cell<u64>>);
 )]
 pub struct OverLimit;
 
-impl Default for Budget {
+impl Default for UnpackLimit {
     fn default() -> Self {
         Self(Rc::new(Cell::new(FREE_BYTES)))
     }
 }
 
-impl Budget {
+impl UnpackLimit {
     pub fn earn(&self, stored_bytes: u64) {
         self.0.set(self.0.get().saturating_add(stored_bytes.saturating_mul(MAX_RATIO)));
     }

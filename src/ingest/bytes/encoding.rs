@@ -4,7 +4,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tracing::warn;
 
-use super::Input;
+use super::ByteInput;
 
 /// The encoding that a user means by `name`, as the web or as Python spells it.
 pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
@@ -27,7 +27,7 @@ pub fn encoding_named(name: &str) -> Result<&'static Encoding, String> {
 }
 
 /// Detects UTF-16 without a byte-order mark: each ASCII character has a zero byte on the same side.
-pub(super) fn unmarked_utf16(input: &Input) -> Option<&'static Encoding> {
+pub(super) fn unmarked_utf16(input: &ByteInput) -> Option<&'static Encoding> {
     let start = input.start();
     let zeros = |side| start.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
     let holds = |side: usize| zeros(side) > start.len() / 16 && zeros(side) > 8 * zeros(1 - side);

@@ -10,7 +10,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use tracing::warn;
 
 use super::encoding::{self, encoding_named};
-use super::{Input, Pace, Stream, fault};
+use super::{ByteInput, Pace, Stream, fault};
 use crate::error::{Error, Result};
 
 const MAX_LINE_BYTES: usize = 1 << 20;
@@ -72,7 +72,7 @@ impl Line<'_> {
 impl Lines {
     /// Opens a file, a pipe, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::decode(Input::open(path, Pace::ReadAhead)?, None)
+        Self::decode(ByteInput::open(path, Pace::ReadAhead)?, None)
     }
 
     /// Like [`Lines::open`], for a file that may be all one line.
@@ -81,7 +81,7 @@ impl Lines {
     }
 
     /// The lines of `input`. A byte-order mark overrides the encoding that the user `named`.
-    pub(in crate::ingest) fn decode(input: Input, named: Option<&str>) -> Result<Self> {
+    pub(in crate::ingest) fn decode(input: ByteInput, named: Option<&str>) -> Result<Self> {
         let named = named.map(encoding_named).transpose().map_err(Error::input)?;
         let marked = Encoding::for_bom(input.start()).map(|(encoding, _)| encoding);
         let encoding = marked.or(named).or_else(|| encoding::unmarked_utf16(&input));
@@ -286,8 +286,13 @@ mod tests {
 
     fn decoded(bytes: Vec<u8>) -> Result<String> {
         let stream = Box::new(Cursor::new(bytes));
-        let input =
-            Input::unpack(Path::new("file"), stream, None, Default::default(), Pace::ReadAhead)?;
+        let input = ByteInput::unpack(
+            Path::new("file"),
+            stream,
+            None,
+            Default::default(),
+            Pace::ReadAhead,
+        )?;
         Lines::decode(input, None)?.into_text(MAX_TEXT_BYTES)
     }
 

@@ -8,8 +8,8 @@ mod budget;
 mod encoding;
 mod lines;
 
-pub use archive::{Member, members};
-pub use budget::Budget;
+pub use archive::{ArchivedFile, members};
+pub use budget::UnpackLimit;
 pub use encoding::encoding_named;
 pub use lines::{HeldLine, Lines, read_text};
 
@@ -38,11 +38,11 @@ pub enum Pace {
 }
 
 /// Uncompressed bytes, of which the first can be looked at.
-pub struct Input {
+pub struct ByteInput {
     /// The path shown in messages.
     pub path: PathBuf,
     pub pace: Pace,
-    pub budget: Budget,
+    pub budget: UnpackLimit,
     start: Vec<u8>,
     rest: Stream,
     /// The file itself, if it is a regular file and is not compressed.
@@ -56,10 +56,10 @@ pub fn is_pipe(path: &Path) -> bool {
     path == Path::new("-") || fs::metadata(path).is_ok_and(|it| !it.is_file() && !it.is_dir())
 }
 
-impl Input {
+impl ByteInput {
     /// Opens a file, a pipe, or standard input for `-`.
     pub fn open(path: &Path, pace: Pace) -> Result<Self> {
-        let budget = Budget::default();
+        let budget = UnpackLimit::default();
         if path == Path::new("-") {
             let stream = budget.earning(io::stdin(), None);
             return Self::unpack(Path::new("standard input"), stream, None, budget, pace);
@@ -75,7 +75,7 @@ impl Input {
         path: &Path,
         rest: Stream,
         file: Option<File>,
-        budget: Budget,
+        budget: UnpackLimit,
         pace: Pace,
     ) -> Result<Self> {
         let start = Vec::new();

@@ -6,13 +6,13 @@
 
 use rustc_hash::FxHashSet;
 
-use super::sheet::{Reference, Sheet};
+use super::sheet::{DatabaseTable, Reference};
 
 /// The share of a foreign key's values, in tenths, that must occur in the key it refers to.
 const FOUND_TENTHS: usize = 9;
 const KEY_WORDS: [&str; 4] = ["id", "key", "code", "no"];
 
-pub(super) fn infer(sheets: &mut [Sheet]) {
+pub(super) fn infer(sheets: &mut [DatabaseTable]) {
     let is_declared = sheets.iter().any(|sheet| !sheet.references.is_empty());
     for sheet in sheets.iter_mut().filter(|sheet| sheet.key.is_empty()) {
         sheet.key.extend(primary_key(sheet));
@@ -44,7 +44,7 @@ fn nouns(name: &str) -> Vec<String> {
     singulars.filter(|noun| !noun.is_empty()).collect()
 }
 
-fn primary_key(sheet: &Sheet) -> Option<usize> {
+fn primary_key(sheet: &DatabaseTable) -> Option<usize> {
     let is_unique = |&column: &usize| {
         let values: Option<FxHashSet<_>> = sheet.joined(&[column]).collect();
         values.is_some_and(|values| values.len() == sheet.rows.len())
@@ -62,7 +62,7 @@ fn primary_key(sheet: &Sheet) -> Option<usize> {
 
 /// The foreign key in `column` of the table `own`, if it is one. A title such as `manager_id` that
 /// names no table may refer to any table, if only that one has its values.
-fn reference(sheets: &[Sheet], own: usize, column: usize) -> Option<Reference> {
+fn reference(sheets: &[DatabaseTable], own: usize, column: usize) -> Option<Reference> {
     let (title, sheet) = (plain(&sheets[own].titles[column]), &sheets[own]);
     let stem = KEY_WORDS.iter().find_map(|word| title.strip_suffix(word));
     let is_named = |&table: &usize| {

@@ -19,10 +19,10 @@ use super::titled::Titled;
 use super::{Overview, ReadOptions, shown};
 use crate::error::{Error, Result};
 use crate::graph::{Dataset, Split};
-use sheet::{Reference, Sheet};
+use sheet::{DatabaseTable, Reference};
 
 pub(super) struct Database {
-    sheets: Vec<Sheet>,
+    sheets: Vec<DatabaseTable>,
 }
 
 impl Database {
@@ -73,13 +73,13 @@ impl Database {
         if !has_predicted && (tables.len() < 2 || !tables.iter().any(has_keys)) {
             return Ok(None);
         }
-        let sheets = tables.into_iter().map(|(name, table)| Sheet::read(&name, table));
+        let sheets = tables.into_iter().map(|(name, table)| DatabaseTable::read(&name, table));
         let database = Self::new(sheets.collect::<Result<_>>()?);
         Ok((has_predicted || database.has_references()).then_some(database))
     }
 
     /// Infers from titles and values the keys that the tables do not declare.
-    fn new(mut sheets: Vec<Sheet>) -> Self {
+    fn new(mut sheets: Vec<DatabaseTable>) -> Self {
         keys::infer(&mut sheets);
         Self { sheets }
     }
@@ -128,7 +128,7 @@ impl Database {
     /// For each row of `sheet`, which of the `entities` of another table its `reference` leads to.
     fn targets<'a>(
         &self,
-        sheet: &Sheet,
+        sheet: &DatabaseTable,
         reference: &Reference,
         entities: &'a [String],
     ) -> Vec<Option<&'a str>> {
@@ -154,9 +154,9 @@ impl Database {
 
     /// The name of the relation or attribute in these `columns`. A title that several tables share
     /// is prefixed with its table's name, unless it is a label's title such as `name`.
-    fn name_of(&self, sheet: &Sheet, columns: &[usize]) -> String {
+    fn name_of(&self, sheet: &DatabaseTable, columns: &[usize]) -> String {
         let title = sheet.titles_of(columns);
-        let has_it = |other: &&Sheet| {
+        let has_it = |other: &&DatabaseTable| {
             let columns = other
                 .references
                 .iter()
@@ -168,7 +168,7 @@ impl Database {
         if is_shared { format!("{}.{title}", sheet.name) } else { title }
     }
 
-    fn described(&self, sheet: &Sheet) -> String {
+    fn described(&self, sheet: &DatabaseTable) -> String {
         let (name, rows) = (shown(&sheet.name), sheet.rows.len());
         let reference = |it: &Reference| {
             format!(
@@ -191,7 +191,7 @@ impl Database {
 }
 
 /// The name of each row of `sheet`.
-fn entities(sheet: &Sheet) -> Result<Vec<String>> {
+fn entities(sheet: &DatabaseTable) -> Result<Vec<String>> {
     let keys = (1..).zip(sheet.joined(&sheet.key));
     let name = |(row, key): (usize, Option<String>)| {
         let name = format!(

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::ingest::titled::Titled;
 
-pub struct Sheet {
+pub struct DatabaseTable {
     pub(super) name: String,
     pub(super) titles: Vec<String>,
     /// Each row has a cell for every title. A missing value is an empty cell.
@@ -20,7 +20,7 @@ pub(super) struct Reference {
     pub targets: Vec<usize>,
 }
 
-impl Sheet {
+impl DatabaseTable {
     /// All of `table`, with no keys yet.
     pub fn read(name: &str, mut table: Titled) -> Result<Self> {
         let mut rows = Vec::new();

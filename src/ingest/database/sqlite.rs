@@ -7,7 +7,7 @@ use std::path::Path;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags};
 
-use super::sheet::{Reference, Sheet};
+use super::sheet::{DatabaseTable, Reference};
 use crate::error::{Error, Result};
 use crate::ingest::titled::Titled;
 use crate::ingest::{MemoryTable, ReadOptions};
@@ -29,7 +29,7 @@ pub fn is_database(path: &Path) -> bool {
         && start == *START
 }
 
-pub fn read(path: &Path, options: &ReadOptions) -> Result<Vec<Sheet>> {
+pub fn read(path: &Path, options: &ReadOptions) -> Result<Vec<DatabaseTable>> {
     let unreadable = |cause| Error::in_file(path, format!("the database cannot be read: {cause}"));
     let database =
         Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(unreadable)?;
@@ -41,7 +41,7 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Vec<Sheet>> {
         let column = |column: usize| rows.iter_mut().map(|row| row[column].take()).collect();
         let columns = (0..titles.len()).map(column).collect();
         let table = MemoryTable::new(&format!("{}/{name}", path.display()), titles, columns);
-        let mut sheet = Sheet::read(&name, Titled::open(table.open(), options)?)?;
+        let mut sheet = DatabaseTable::read(&name, Titled::open(table.open(), options)?)?;
         sheet.key =
             columns_of(&sheet, select(KEY, &[&name])?.1.iter().flatten()).unwrap_or_default();
         sheets.push(sheet);
@@ -58,7 +58,11 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Vec<Sheet>> {
 
 /// The foreign key of the table `own` that `parts`, rows of [`REFERENCES`], describe. `None` if its
 /// table or columns do not exist.
-fn reference(sheets: &[Sheet], own: usize, parts: &[Vec<Option<String>>]) -> Option<Reference> {
+fn reference(
+    sheets: &[DatabaseTable],
+    own: usize,
+    parts: &[Vec<Option<String>>],
+) -> Option<Reference> {
     let name = parts[0][1].as_ref()?;
     let table = sheets.iter().position(|sheet| sheet.name.eq_ignore_ascii_case(name))?;
     let columns = columns_of(&sheets[own], parts.iter().map(|part| &part[2]))?;
@@ -71,7 +75,7 @@ fn reference(sheets: &[Sheet], own: usize, parts: &[Vec<Option<String>>]) -> Opt
 }
 
 fn columns_of<'a>(
-    sheet: &Sheet,
+    sheet: &DatabaseTable,
     titles: impl Iterator<Item = &'a Option<String>>,
 ) -> Option<Vec<usize>> {
     let column = |title: &String| sheet.titles.iter().position(|it| it.eq_ignore_ascii_case(title));

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
 use crate::ingest::bytes::{HeldLine, Lines, Pace};
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, Rows, is_comment};
+use crate::ingest::row::{CellForm, Row, RowReader, is_comment};
 
 /// How many lines one quoted cell may span.
 const CELL_LINES: usize = 100;
@@ -81,7 +81,7 @@ impl Delimited {
     }
 }
 
-impl Rows for Delimited {
+impl RowReader for Delimited {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         while let Some(line) = self.lines.advance()? {
             row.start(line.number);
@@ -99,7 +99,7 @@ impl Rows for Delimited {
             if self.dialect.fill(row, &line.text).is_none() {
                 if is_comment(&line.text) {
                     row.start(line.number);
-                    row.push(&line.text, Form::Bare);
+                    row.push(&line.text, CellForm::Bare);
                 } else {
                     let text = line.text.clone();
                     self.finish_cell(row, text)?;
@@ -118,7 +118,8 @@ impl Rows for Delimited {
 }
 
 fn breaks_are_quoted(row: &Row) -> bool {
-    (0..row.len()).all(|column| row.form(column) == Form::Quoted || !row.get(column).contains('\n'))
+    (0..row.len())
+        .all(|column| row.form(column) == CellForm::Quoted || !row.get(column).contains('\n'))
 }
 
 fn either(rivals: [Delimiter; 2]) -> String {

@@ -6,7 +6,7 @@ use super::fields::{Delimiter, Quoting, Tidiness};
 use crate::ingest::ReadOptions;
 use crate::ingest::columns::names_the_columns;
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, is_comment};
+use crate::ingest::row::{CellForm, Row, is_comment};
 
 /// How many of the first lines may be a title and a header.
 const HEADER_LINES: usize = 10;
@@ -126,7 +126,7 @@ impl Dialect {
         let rows = self.rows(lines);
         let is_quoted = |row: &Row| {
             let is_bare_word = |column: usize| {
-                row.form(column) == Form::Bare && row.get(column).parse::<f64>().is_err()
+                row.form(column) == CellForm::Bare && row.get(column).parse::<f64>().is_err()
             };
             row.len() > 1 && !(0..row.len()).any(is_bare_word)
         };

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use crate::ingest::row::{Form, Row};
+use crate::ingest::row::{CellForm, Row};
 
 /// How a field is put in quotes, and a quote within it is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,7 +27,7 @@ pub(super) enum Tidiness {
 
 struct Field<'a> {
     text: Cow<'a, str>,
-    form: Form,
+    form: CellForm,
 }
 
 /// What separates the fields of a line.
@@ -97,7 +97,7 @@ impl Delimiter {
         while !rest.is_empty() {
             let field;
             (field, rest) = self.first_field(rest, quoting)?;
-            if has_quotes && field.form == Form::Bare && field.text.contains('"') {
+            if has_quotes && field.form == CellForm::Bare && field.text.contains('"') {
                 tidiness = Tidiness::StrayQuotes;
             }
             visit(field);
@@ -118,7 +118,7 @@ impl Delimiter {
                 Some((name, after)) => {
                     let (beyond, rest) = self.cut(after);
                     if beyond.trim().is_empty() {
-                        return Some((Field { text: name, form: Form::Quoted }, rest));
+                        return Some((Field { text: name, form: CellForm::Quoted }, rest));
                     }
                 }
                 // Tab-separated files are mostly written with no quoting at all.
@@ -127,7 +127,7 @@ impl Delimiter {
             }
         }
         let (field, rest) = self.cut(text);
-        Some((Field { text: field.trim_end().into(), form: Form::Bare }, rest))
+        Some((Field { text: field.trim_end().into(), form: CellForm::Bare }, rest))
     }
 
     fn cut(self, text: &str) -> (&str, &str) {

@@ -8,7 +8,7 @@ use quick_xml::events::{BytesStart, Event};
 use rustc_hash::FxHashMap;
 use tracing::warn;
 
-use super::stated::{Found, Source};
+use super::stated::{PendingRows, Source};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::damaged;
 
@@ -110,7 +110,7 @@ impl NodesAndEdges {
         }
     }
 
-    fn end(&mut self, name: &[u8], out: &mut Found) {
+    fn end(&mut self, name: &[u8], out: &mut PendingRows) {
         self.is_in_data &= name != b"data";
         let Some(Element { subject, mut data }) =
             self.open.pop_if(|_| matches!(name, b"node" | b"edge"))
@@ -129,7 +129,7 @@ impl NodesAndEdges {
     }
 
     /// Handles one XML event. Returns false at the end of the document.
-    fn step(&mut self, out: &mut Found) -> quick_xml::Result<bool> {
+    fn step(&mut self, out: &mut PendingRows) -> quick_xml::Result<bool> {
         let mut buffer = Vec::new();
         match self.reader.read_event_into(&mut buffer)? {
             Event::Start(tag) => {
@@ -150,7 +150,7 @@ impl NodesAndEdges {
 }
 
 impl Source for NodesAndEdges {
-    fn advance(&mut self, out: &mut Found) -> Result<bool> {
+    fn advance(&mut self, out: &mut PendingRows) -> Result<bool> {
         match self.step(out) {
             Ok(false) if self.depth > 0 => Err(damaged(&self.path, "it is cut short")),
             outcome => outcome.map_err(|cause| {

@@ -10,7 +10,7 @@ use super::json_shapes::{list_in, nodes_in, rows_of};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::{Lines, Pace};
 use crate::ingest::row::Purpose;
-use crate::ingest::row::{Form, Row, Rows, is_comment};
+use crate::ingest::row::{CellForm, Row, RowReader, is_comment};
 
 pub(super) const MAX_DOCUMENT_BYTES: usize = 32 << 20;
 /// The most `,:[{` characters in one JSON text. A parsed value can take 100 times its text's size.
@@ -18,7 +18,7 @@ const MAX_MARKS: usize = 1 << 22;
 const MAX_TITLES: usize = 1000;
 
 #[derive(Clone, Copy)]
-pub(super) enum Shape {
+pub(super) enum JsonShape {
     Lines,
     Document,
 }
@@ -29,7 +29,7 @@ pub(super) fn may_start(start: &[u8]) -> bool {
     matches!((marks.next(), marks.next()), (Some(b'[' | b'{'), Some(b'[' | b'{' | b'"')))
 }
 
-impl Shape {
+impl JsonShape {
     /// The file's shape if it is JSON. `sample` has its first lines, `first` the first non-comment.
     pub fn of(first: &str, sample: &[&str], pace: Pace) -> Option<Self> {
         let is_python =
@@ -46,7 +46,7 @@ impl Shape {
     }
 }
 
-pub(super) struct Records {
+pub(super) struct JsonRecords {
     lines: Option<Lines>,
     /// The rows of the last line or of the document that are still to come.
     waiting: std::vec::IntoIter<Value>,
@@ -57,11 +57,11 @@ pub(super) struct Records {
     nodes: Vec<[String; 3]>,
 }
 
-impl Records {
-    pub fn open(lines: Lines, shape: Shape, purpose: Purpose) -> Result<Self> {
+impl JsonRecords {
+    pub fn open(lines: Lines, shape: JsonShape, purpose: Purpose) -> Result<Self> {
         let (lines, nodes, rows) = match shape {
-            Shape::Lines => (Some(lines), Vec::new(), Vec::new()),
-            Shape::Document => {
+            JsonShape::Lines => (Some(lines), Vec::new(), Vec::new()),
+            JsonShape::Document => {
                 let path = lines.path().to_owned();
                 let text = lines.into_text(MAX_DOCUMENT_BYTES).map_err(|error| match error {
                     Error::Input(cause) => {
@@ -139,7 +139,7 @@ impl Records {
     }
 }
 
-impl Rows for Records {
+impl RowReader for JsonRecords {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         loop {
             if let Some(record) = self.waiting.next() {
@@ -156,7 +156,7 @@ impl Rows for Records {
             if let Some(cause) = line.fault {
                 row.fault = Some(cause.to_owned());
             } else if text.starts_with('#') || is_comment(text) {
-                row.push(text, Form::Bare);
+                row.push(text, CellForm::Bare);
             } else if !text.is_empty() {
                 match parse(text.trim_end_matches(',')) {
                     Ok(value) => self.waiting = rows_of(value).into_iter(),
@@ -179,19 +179,19 @@ impl Rows for Records {
 }
 
 /// The text and form of a term in SPARQL's results, such as `{"type": "uri", "value": "x:a"}`.
-fn sparql_term(value: &Value) -> Option<(String, Form)> {
+fn sparql_term(value: &Value) -> Option<(String, CellForm)> {
     let text = value.get("value")?.as_str()?;
     match value.get("type")?.as_str()? {
-        "uri" => Some((text.to_owned(), Form::Quoted)),
-        "bnode" => Some((format!("_:{text}"), Form::Quoted)),
-        "literal" | "typed-literal" => Some((text.to_owned(), Form::Literal)),
+        "uri" => Some((text.to_owned(), CellForm::Quoted)),
+        "bnode" => Some((format!("_:{text}"), CellForm::Quoted)),
+        "literal" | "typed-literal" => Some((text.to_owned(), CellForm::Literal)),
         _ => None,
     }
 }
 
 fn push(row: &mut Row, value: &Value) {
     match value {
-        Value::String(text) => row.push(text, Form::Quoted),
+        Value::String(text) => row.push(text, CellForm::Quoted),
         Value::Bool(truth) => row.push_value(truth),
         Value::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
             Some(real) => row.push_value(real),
@@ -203,10 +203,10 @@ fn push(row: &mut Row, value: &Value) {
             items.iter().for_each(|item| push(&mut list, item));
             row.push_list(&list);
         }
-        Value::Null => row.push("", Form::Null),
+        Value::Null => row.push("", CellForm::Null),
         Value::Array(_) | Value::Object(_) => match sparql_term(value) {
             Some((text, form)) => row.push(&text, form),
-            None => row.push("", Form::Bare),
+            None => row.push("", CellForm::Bare),
         },
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::ingest::row::{Form, Row, Rows, Table};
+use crate::ingest::row::{CellForm, Row, RowReader, Table};
 
 /// A table in memory. It is read as a Parquet file with the same cells would be.
 #[derive(Debug, Clone)]
@@ -30,7 +30,7 @@ struct Cursor {
     next: usize,
 }
 
-impl Rows for Cursor {
+impl RowReader for Cursor {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         let columns = &self.table.columns;
         if columns.iter().all(|column| column.len() <= self.next) {
@@ -39,8 +39,8 @@ impl Rows for Cursor {
         row.start(self.next as u64 + 1);
         for column in columns.iter() {
             match column.get(self.next) {
-                Some(Some(text)) => row.push(text, Form::Quoted),
-                _ => row.push("", Form::Null),
+                Some(Some(text)) => row.push(text, CellForm::Quoted),
+                _ => row.push("", CellForm::Null),
             }
         }
         self.next += 1;

@@ -22,12 +22,12 @@ use std::path::{Path, PathBuf};
 
 use tracing::warn;
 
-use super::bytes::{self, HeldLine, Input, Lines, Member, Pace};
+use super::bytes::{self, ArchivedFile, ByteInput, HeldLine, Lines, Pace};
 use super::names::FileName;
 use super::row::{Purpose, Table, is_comment};
 use super::{ReadOptions, shown, some_of};
 use crate::error::{Error, Result};
-use stated::Stated;
+use stated::StatedRows;
 
 /// How many lines that are neither blank nor comments decide the format and the delimiter.
 const SAMPLE_LINES: usize = 100;
@@ -66,7 +66,7 @@ pub enum Content {
 /// A file in a folder or an archive, or a sheet of a workbook.
 pub enum Entry {
     File(PathBuf),
-    Member(Member),
+    Member(ArchivedFile),
     Sheet(sheet::Sheet),
 }
 
@@ -90,7 +90,7 @@ impl Entry {
 
     pub fn open(&self, purpose: Purpose, options: &ReadOptions) -> Result<Content> {
         match self {
-            Self::File(path) => open(Input::open(path, Pace::ReadAhead)?, purpose, options),
+            Self::File(path) => open(ByteInput::open(path, Pace::ReadAhead)?, purpose, options),
             Self::Member(member) => open(member.open()?, purpose, options),
             Self::Sheet(sheet) => Ok(Content::Table(Table::new(sheet.path.clone(), sheet.rows()))),
         }
@@ -98,7 +98,7 @@ impl Entry {
 
     pub fn lines(&self, options: &ReadOptions) -> Result<Lines> {
         let input = match self {
-            Self::File(path) => Input::open(path, Pace::ReadAhead)?,
+            Self::File(path) => ByteInput::open(path, Pace::ReadAhead)?,
             Self::Member(member) => member.open()?,
             Self::Sheet(sheet) => {
                 return Err(Error::in_file(&sheet.path, "this is not plain text"));
@@ -177,7 +177,7 @@ fn listed<'a>(entries: impl ExactSizeIterator<Item = &'a Entry>) -> String {
 }
 
 /// Detects the format of `input`, and starts to read it.
-pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Content> {
+pub fn open(input: ByteInput, purpose: Purpose, options: &ReadOptions) -> Result<Content> {
     let path = input.path.clone();
     if let Some((_, what)) = UNREAD.iter().find(|(mark, _)| input.start().starts_with(mark)) {
         return Err(Error::at_line(
@@ -199,12 +199,13 @@ pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Con
         Table::new(path, parquet::Parquet::open(input, purpose)?)
     } else if xml::is_start(input.start()) {
         match xml::open(input, options)? {
-            (xml::Vocabulary::Rdf, document) => {
-                Table::new(path.clone(), rdf::Statements::of_xml(path, document))
+            (xml::XmlVocabulary::Rdf, document) => {
+                Table::new(path.clone(), rdf::RdfStatements::of_xml(path, document))
             }
-            (xml::Vocabulary::NodesAndEdges, document) => {
-                Table::new(path.clone(), Stated::new(graphml::NodesAndEdges::new(path, document)))
-            }
+            (xml::XmlVocabulary::NodesAndEdges, document) => Table::new(
+                path.clone(),
+                StatedRows::new(graphml::NodesAndEdges::new(path, document)),
+            ),
         }
     } else {
         open_text(input, purpose, options)?
@@ -212,7 +213,7 @@ pub fn open(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Con
     Ok(Content::Table(table))
 }
 
-fn open_archive(input: Input) -> Result<Vec<Entry>> {
+fn open_archive(input: ByteInput) -> Result<Vec<Entry>> {
     let (path, budget, is_zip) = (input.path.clone(), input.budget.clone(), input.is_zip());
     let file = input.into_file()?;
     let copy = file.try_clone().map_err(|cause| bytes::fault(&path, &cause))?;
@@ -232,7 +233,7 @@ fn open_archive(input: Input) -> Result<Vec<Entry>> {
     Ok(members.into_iter().map(Entry::Member).collect())
 }
 
-fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Table> {
+fn open_text(input: ByteInput, purpose: Purpose, options: &ReadOptions) -> Result<Table> {
     let (path, may_be_json) = (input.path.clone(), json::may_start(input.start()));
     let mut lines = Lines::decode(input, options.encoding.as_deref())?;
     if may_be_json {
@@ -250,7 +251,7 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
         .copied()
         .unwrap_or_default();
     let rdf = rdf::Syntax::of(&FileName::of(&path), first, &sample, options);
-    let json = json::Shape::of(first, &sample, lines.pace());
+    let json = json::JsonShape::of(first, &sample, lines.pace());
     let has_graph = matches!(purpose, Purpose::Facts | Purpose::Pairs | Purpose::Attributes);
     let notation = has_graph.then(|| notations::Notation::of(&sample)).flatten();
     let is_linked = sample
@@ -258,15 +259,15 @@ fn open_text(input: Input, purpose: Purpose, options: &ReadOptions) -> Result<Ta
         .any(|line| ["\"@context\"", "\"@graph\"", "\"@id\""].iter().any(|key| line.contains(key)));
     lines.put_back(held.clone());
     Ok(match (rdf, notation, json) {
-        (Some(syntax), ..) => Table::new(path, rdf::Statements::of_text(lines, syntax)),
+        (Some(syntax), ..) => Table::new(path, rdf::RdfStatements::of_text(lines, syntax)),
         (_, Some(notation), _) => {
-            Table::new(path, Stated::new(notations::Statements(lines, notation)))
+            Table::new(path, StatedRows::new(notations::Statements(lines, notation)))
         }
-        (.., Some(json::Shape::Document)) if is_linked => Table::new(
+        (.., Some(json::JsonShape::Document)) if is_linked => Table::new(
             path.clone(),
-            rdf::Statements::of_json(path, lines.into_text(json::MAX_DOCUMENT_BYTES)?),
+            rdf::RdfStatements::of_json(path, lines.into_text(json::MAX_DOCUMENT_BYTES)?),
         ),
-        (.., Some(shape)) => Table::new(path, json::Records::open(lines, shape, purpose)?),
+        (.., Some(shape)) => Table::new(path, json::JsonRecords::open(lines, shape, purpose)?),
         _ => Table::new(path, delimited::Delimited::open(lines, &held, purpose, options)?),
     })
 }

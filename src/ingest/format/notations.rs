@@ -2,10 +2,10 @@
 //! facts, and NetworkX's edge lists.
 
 use super::fields::{Delimiter, Quoting};
-use super::stated::{Found, Source};
+use super::stated::{PendingRows, Source};
 use crate::error::{Error, Result};
 use crate::ingest::bytes::Lines;
-use crate::ingest::row::{Form, ONE_RELATION, Row, is_comment};
+use crate::ingest::row::{CellForm, ONE_RELATION, Row, is_comment};
 use crate::ingest::shown;
 
 /// OBO's tags that lead to another term, and those that say something of the term itself.
@@ -53,7 +53,7 @@ impl Notation {
         }
     }
 
-    fn parse(&mut self, line: &str, out: &mut Found) -> Result<(), &'static str> {
+    fn parse(&mut self, line: &str, out: &mut PendingRows) -> Result<(), &'static str> {
         match self {
             Self::Obo { is_term, id } if line.starts_with('[') => {
                 (*is_term, *id) = (line != "[Typedef]", None)
@@ -118,7 +118,7 @@ impl Notation {
 }
 
 impl Source for Statements {
-    fn advance(&mut self, out: &mut Found) -> Result<bool> {
+    fn advance(&mut self, out: &mut PendingRows) -> Result<bool> {
         let Self(lines, notation) = self;
         let Some(line) = lines.advance()? else {
             return match notation {
@@ -139,7 +139,7 @@ impl Source for Statements {
     }
 }
 
-fn obo_tag(line: &str, id: &mut Option<String>, out: &mut Found) -> Result<(), &'static str> {
+fn obo_tag(line: &str, id: &mut Option<String>, out: &mut PendingRows) -> Result<(), &'static str> {
     let Some((tag, value)) = line.split_once(':').filter(|_| !line.starts_with('!')) else {
         return Ok(());
     };
@@ -161,7 +161,12 @@ fn obo_tag(line: &str, id: &mut Option<String>, out: &mut Found) -> Result<(), &
 
 /// Adds the fact of one entry, and its reverse if the matrix is symmetric and so stores one half.
 /// The rows and the columns of a matrix that is not square are different entities.
-fn matrix_entry([row, column]: [&str; 2], is_square: bool, is_symmetric: bool, out: &mut Found) {
+fn matrix_entry(
+    [row, column]: [&str; 2],
+    is_square: bool,
+    is_symmetric: bool,
+    out: &mut PendingRows,
+) {
     if !is_square {
         return out.fact([&format!("row:{row}"), ONE_RELATION, &format!("column:{column}")]);
     }
@@ -180,7 +185,7 @@ fn atom(line: &str) -> Option<(&str, Row)> {
     let mut arguments = Row::default();
     Delimiter::Comma.fill(&mut arguments, inside, Quoting::SingleToo)?;
     let is_one = !(0..arguments.len())
-        .any(|it| arguments.form(it) == Form::Bare && arguments.get(it).contains(['(', ')']));
+        .any(|it| arguments.form(it) == CellForm::Bare && arguments.get(it).contains(['(', ')']));
     let is_whole = is_one && (after.is_empty() || after.trim_start().starts_with('%'));
     Some((quoted.or(is_plain.then_some(name))?, arguments)).filter(|_| is_whole)
 }

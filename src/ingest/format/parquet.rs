@@ -14,11 +14,11 @@ use parquet::errors::Result as ParquetResult;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescPtr;
 
-use super::parquet_cells::Column;
+use super::parquet_cells::ColumnChunk;
 use crate::error::{Error, Result};
 use crate::graph::Triple;
-use crate::ingest::bytes::{Budget, Input, damaged, fault};
-use crate::ingest::row::{Form, Purpose, Row, Rows};
+use crate::ingest::bytes::{ByteInput, UnpackLimit, damaged, fault};
+use crate::ingest::row::{CellForm, Purpose, Row, RowReader};
 use crate::progress::Progress;
 
 /// pandas stores its row numbers under this title.
@@ -51,7 +51,7 @@ struct DecodedRows {
 }
 
 impl Parquet {
-    pub fn open(input: Input, purpose: Purpose) -> Result<Self> {
+    pub fn open(input: ByteInput, purpose: Purpose) -> Result<Self> {
         let (path, budget) = (input.path.clone(), input.budget.clone());
         let source = input.into_file()?;
         let file = guarded(&path, || SerializedFileReader::new(source))?;
@@ -85,7 +85,7 @@ impl Parquet {
     }
 }
 
-impl Rows for Parquet {
+impl RowReader for Parquet {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         if self.next == self.batch.rows {
             let Ok(batch) = self.batches.recv() else { return Ok(false) };
@@ -97,7 +97,7 @@ impl Rows for Parquet {
         for (cells, is_needed) in self.batch.columns.iter().zip(&*self.is_needed) {
             match cells.as_ref().filter(|_| is_needed.load(Relaxed)) {
                 Some(cells) => row.push(cells.get(self.next), cells.form(self.next)),
-                None => row.push("", Form::Null),
+                None => row.push("", CellForm::Null),
             }
         }
         self.next += 1;
@@ -133,7 +133,7 @@ fn is_of_records(leaf: &ColumnDescPtr) -> bool {
 }
 
 /// Charges the file's stated unpacked size to `budget`, and returns its number of rows.
-fn count_within_limits(path: &Path, file: &impl FileReader, budget: &Budget) -> Result<u64> {
+fn count_within_limits(path: &Path, file: &impl FileReader, budget: &UnpackLimit) -> Result<u64> {
     let spend = |bytes| budget.spend(bytes).map_err(|cause| fault(path, &cause));
     let mut rows = 0u64;
     for group in file.metadata().row_groups() {
@@ -161,7 +161,7 @@ fn decode(
         let group = file.get_row_group(group)?;
         let mut columns = Vec::new();
         for (index, leaf) in group.metadata().schema_descr().columns().iter().enumerate() {
-            columns.push(Column::new(group.get_column_reader(index)?, leaf));
+            columns.push(ColumnChunk::new(group.get_column_reader(index)?, leaf));
         }
         let all = group.metadata().num_rows() as usize;
         for start in (0..all).step_by(BATCH_ROWS) {

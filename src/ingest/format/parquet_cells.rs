@@ -7,14 +7,14 @@ use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
-use crate::ingest::row::{Form, Row};
+use crate::ingest::row::{CellForm, Row};
 
 const NANOSECONDS: i128 = 1_000_000_000;
 /// No decimal has more digits than this.
 const WIDEST_DECIMAL: usize = 76;
 
 /// One column of one group of rows. Nothing of it is read until it is asked for.
-pub(super) struct Column {
+pub(super) struct ColumnChunk {
     reader: ColumnReader,
     meaning: Interpretation,
     levels: Levels,
@@ -68,8 +68,8 @@ impl Interpretation {
 
     fn push_integer(self, cells: &mut Row, number: i128) {
         match self.spell(number) {
-            Some(text) if matches!(self, Self::Decimal { .. }) => cells.push(&text, Form::Bare),
-            Some(text) => cells.push(&text, Form::Quoted),
+            Some(text) if matches!(self, Self::Decimal { .. }) => cells.push(&text, CellForm::Bare),
+            Some(text) => cells.push(&text, CellForm::Quoted),
             None => cells.push_value(number),
         }
     }
@@ -118,16 +118,16 @@ impl Interpretation {
             (Self::Uuid, _) if bytes.len() == 16 => {
                 cells.push(
                     &[0..4, 4..6, 6..8, 8..10, 10..16].map(|part| digits(&bytes[part])).join("-"),
-                    Form::Quoted,
+                    CellForm::Quoted,
                 );
             }
-            (Self::Plain, Ok(text)) if may_be_text => cells.push(text, Form::Quoted),
-            _ => cells.push(&digits(bytes), Form::Quoted),
+            (Self::Plain, Ok(text)) if may_be_text => cells.push(text, CellForm::Quoted),
+            _ => cells.push(&digits(bytes), CellForm::Quoted),
         }
     }
 }
 
-impl Column {
+impl ColumnChunk {
     pub fn new(reader: ColumnReader, leaf: &ColumnDescriptor) -> Self {
         let levels = Levels { defined: leaf.max_def_level(), is_list: leaf.max_rep_level() > 0 };
         Self { reader, meaning: Interpretation::of(leaf), levels }
@@ -197,7 +197,7 @@ impl Levels {
             match is_defined.then(|| values.next()).flatten() {
                 Some(value) => push(if self.is_list { &mut items } else { &mut cells }, value),
                 None if self.is_list => {}
-                None => cells.push("", Form::Null),
+                None => cells.push("", CellForm::Null),
             }
             if self.is_list && repetitions.get(place + 1).is_none_or(|&level| level == 0) {
                 cells.push_list(&std::mem::take(&mut items));
@@ -209,5 +209,5 @@ impl Levels {
 
 /// pandas writes NaN for a number that is missing.
 fn push_real(cells: &mut Row, number: impl std::fmt::Display, is_finite: bool) {
-    if is_finite { cells.push_value(number) } else { cells.push("", Form::Null) }
+    if is_finite { cells.push_value(number) } else { cells.push("", CellForm::Null) }
 }

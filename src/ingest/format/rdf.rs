@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
 use crate::ingest::bytes::{Lines, damaged, fault};
 use crate::ingest::names::FileName;
-use crate::ingest::row::{Form, Row, Rows};
+use crate::ingest::row::{CellForm, Row, RowReader};
 
 /// The parser labels a node written as `[]` with a random number of about 32 hexadecimal digits.
 const GENERATED_LABEL_LENGTH: usize = 24;
@@ -93,7 +93,7 @@ enum Parser {
     JsonLd(ReaderJsonLdParser<Cursor<String>>),
 }
 
-pub(super) struct Statements {
+pub(super) struct RdfStatements {
     path: PathBuf,
     parser: Parser,
     /// The last line that the parser was given; in XML, the count of triples.
@@ -107,7 +107,7 @@ pub(super) struct Statements {
     prefixes: Vec<(String, String)>,
 }
 
-impl Statements {
+impl RdfStatements {
     fn new(path: PathBuf, parser: Parser) -> Self {
         let (anonymous, reifiers, scope, prefixes) = Default::default();
         Self { path, parser, number: 0, anonymous, reifiers, about_statements: 0, scope, prefixes }
@@ -134,7 +134,7 @@ impl Statements {
         )
     }
 
-    /// Like [`Statements::next`], but it passes over statements about statements.
+    /// Like [`RdfStatements::next`], but it passes over statements about statements.
     fn next_plain(&mut self) -> Result<Option<Result<Triple, String>>> {
         loop {
             let next = self.next()?;
@@ -231,15 +231,15 @@ impl Statements {
 
     fn push_blank(&mut self, row: &mut Row, node: BlankNode) {
         if node.as_ref().unique_id().is_none() || node.as_str().len() < GENERATED_LABEL_LENGTH {
-            return row.push(&node.to_string(), Form::Quoted);
+            return row.push(&node.to_string(), CellForm::Quoted);
         }
         let next = self.anonymous.len();
         let number = self.anonymous.entry(node).or_insert(next);
-        row.push(&format!("[{} {number}]", self.scope), Form::Quoted);
+        row.push(&format!("[{} {number}]", self.scope), CellForm::Quoted);
     }
 }
 
-impl Rows for Statements {
+impl RowReader for RdfStatements {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         let triple = match self.next_plain()? {
             None => return Ok(false),
@@ -258,14 +258,14 @@ impl Rows for Statements {
             Term::BlankNode(node) => self.push_blank(&mut object, node),
             Term::Triple(_) => unreachable!("those are passed over"),
             Term::Literal(_) if triple.subject.is_blank_node() => {
-                row.push("_:", Form::Quoted);
-                row.push(triple.predicate.as_str(), Form::Quoted);
-                row.push("", Form::Literal);
+                row.push("_:", CellForm::Quoted);
+                row.push(triple.predicate.as_str(), CellForm::Quoted);
+                row.push("", CellForm::Literal);
                 return Ok(true);
             }
             Term::Literal(literal) => {
-                object.push(literal.value(), Form::Literal);
-                object.push(literal.language().unwrap_or_default(), Form::Bare);
+                object.push(literal.value(), CellForm::Literal);
+                object.push(literal.language().unwrap_or_default(), CellForm::Bare);
             }
         }
         match triple.subject {
@@ -299,7 +299,7 @@ fn push_iri(row: &mut Row, iri: &str) {
     if iri.contains(char::is_control) {
         row.fault = Some(format!("an IRI holds a control character: {iri:?}"));
     }
-    row.push(if iri.is_empty() { "<>" } else { iri }, Form::Quoted);
+    row.push(if iri.is_empty() { "<>" } else { iri }, CellForm::Quoted);
 }
 
 fn owned<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> Vec<(String, String)> {

@@ -8,8 +8,8 @@ use std::rc::Rc;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use crate::error::{IoContext, Result};
-use crate::ingest::bytes::{Budget, damaged, fault};
-use crate::ingest::row::{Form, Row, Rows};
+use crate::ingest::bytes::{UnpackLimit, damaged, fault};
+use crate::ingest::row::{CellForm, Row, RowReader};
 
 /// Excel's own limit.
 const MAX_COLUMNS: u32 = 1 << 14;
@@ -27,7 +27,7 @@ struct SheetCell {
 }
 
 /// The sheets of the workbook in `file` that are visible and hold anything.
-pub(super) fn read_all(path: &Path, mut file: File, budget: &Budget) -> Result<Vec<Sheet>> {
+pub(super) fn read_all(path: &Path, mut file: File, budget: &UnpackLimit) -> Result<Vec<Sheet>> {
     file.rewind().cannot("read", path)?;
     let broken = |cause| damaged(path, cause);
     let mut workbook: Xlsx<_> = Xlsx::new(BufReader::new(file)).map_err(broken)?;
@@ -84,7 +84,7 @@ impl Sheet {
         self.cells.len()
     }
 
-    pub(super) fn rows(&self) -> impl Rows + 'static {
+    pub(super) fn rows(&self) -> impl RowReader + 'static {
         let margin = self.cells.iter().map(|cell| cell.column).min().unwrap_or(0);
         SheetRows { cells: Rc::clone(&self.cells), next: 0, margin }
     }
@@ -97,7 +97,7 @@ struct SheetRows {
     margin: u32,
 }
 
-impl Rows for SheetRows {
+impl RowReader for SheetRows {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         let mut rows = self.cells[self.next..].chunk_by(|one, other| one.row == other.row);
         let Some(cells) = rows.next() else { return Ok(false) };
@@ -105,9 +105,9 @@ impl Rows for SheetRows {
         row.start(u64::from(cells[0].row) + 1);
         for cell in cells {
             while row.len() < (cell.column - self.margin) as usize {
-                row.push("", Form::Bare);
+                row.push("", CellForm::Bare);
             }
-            row.push(&cell.text, Form::Bare);
+            row.push(&cell.text, CellForm::Bare);
         }
         Ok(true)
     }

@@ -3,26 +3,26 @@
 use std::collections::VecDeque;
 
 use crate::error::Result;
-use crate::ingest::row::{Form, ONE_RELATION, Row, Rows};
+use crate::ingest::row::{CellForm, ONE_RELATION, Row, RowReader};
 use crate::ingest::titles::relation_among;
 
 /// A parser of such a format.
 pub(super) trait Source {
     /// Parses the next piece of input, and adds what it finds to `out`. Returns false at the end.
-    fn advance(&mut self, out: &mut Found) -> Result<bool>;
+    fn advance(&mut self, out: &mut PendingRows) -> Result<bool>;
 }
 
 /// Rows of head, relation and tail that have been found and not yet read.
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct PendingRows {
     /// The line that is being parsed, or else the count of edges.
     pub number: u64,
     rows: VecDeque<Row>,
 }
 
-impl Found {
+impl PendingRows {
     pub fn fact(&mut self, names: [&str; 3]) {
-        self.add(names, Form::Quoted);
+        self.add(names, CellForm::Quoted);
     }
 
     /// Adds an edge. Its relation is the value in `data` under a key such as `type`, if any.
@@ -36,18 +36,18 @@ impl Found {
 
     /// Adds a row of a node, an attribute and its value.
     pub fn attribute(&mut self, names: [&str; 3]) {
-        self.add(names, Form::Literal);
+        self.add(names, CellForm::Literal);
     }
 
     pub fn fault(&mut self, cause: String) {
         self.next_row().fault = Some(cause);
     }
 
-    fn add(&mut self, names: [&str; 3], last: Form) {
+    fn add(&mut self, names: [&str; 3], last: CellForm) {
         let row = self.next_row();
         names
             .into_iter()
-            .zip([Form::Quoted, Form::Quoted, last])
+            .zip([CellForm::Quoted, CellForm::Quoted, last])
             .for_each(|(name, form)| row.push(name, form));
     }
 
@@ -59,15 +59,15 @@ impl Found {
     }
 }
 
-pub(super) struct Stated<S>(S, Found);
+pub(super) struct StatedRows<S>(S, PendingRows);
 
-impl<S: Source> Stated<S> {
+impl<S: Source> StatedRows<S> {
     pub fn new(source: S) -> Self {
-        Self(source, Found::default())
+        Self(source, PendingRows::default())
     }
 }
 
-impl<S: Source> Rows for Stated<S> {
+impl<S: Source> RowReader for StatedRows<S> {
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         let Self(source, found) = self;
         while found.rows.is_empty() && source.advance(found)? {}

@@ -8,7 +8,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::error::{Error, Result};
 use crate::ingest::ReadOptions;
-use crate::ingest::bytes::{Input, encoding_named, fault};
+use crate::ingest::bytes::{ByteInput, encoding_named, fault};
 
 /// Within how many bytes an XML file must have said what it is.
 const PROLOGUE_BYTES: u64 = 1 << 18;
@@ -25,14 +25,17 @@ pub(super) fn is_start(start: &[u8]) -> bool {
             .any(|it| text.starts_with(it))
 }
 
-pub(super) enum Vocabulary {
+pub(super) enum XmlVocabulary {
     Rdf,
     /// GraphML or GEXF.
     NodesAndEdges,
 }
 
 /// The kind of graph, and the document as UTF-8 without its declaration of another encoding.
-pub(super) fn open(input: Input, options: &ReadOptions) -> Result<(Vocabulary, Box<dyn Read>)> {
+pub(super) fn open(
+    input: ByteInput,
+    options: &ReadOptions,
+) -> Result<(XmlVocabulary, Box<dyn Read>)> {
     let (path, start) = (input.path.clone(), text_of(input.start()));
     let named = options.encoding.as_deref().or_else(|| declared_encoding(&start));
     let encoding = named.map(encoding_named).transpose();
@@ -56,9 +59,9 @@ pub(super) fn open(input: Input, options: &ReadOptions) -> Result<(Vocabulary, B
     Ok((vocabulary, Box::new(Cursor::new(prologue).chain(stream))))
 }
 
-fn check(prologue: &str) -> Result<Vocabulary, &'static str> {
+fn check(prologue: &str) -> Result<XmlVocabulary, &'static str> {
     if prologue.contains("<graphml") || prologue.contains("<gexf") {
-        return Ok(Vocabulary::NodesAndEdges);
+        return Ok(XmlVocabulary::NodesAndEdges);
     }
     if ![":RDF", "<RDF", "22-rdf-syntax-ns#"].iter().any(|mark| prologue.contains(mark)) {
         return Err(
@@ -71,7 +74,7 @@ fn check(prologue: &str) -> Result<Vocabulary, &'static str> {
     if references.filter(|&count| count > 1).sum::<usize>() > MAX_ENTITY_REFERENCES {
         return Err("its XML entities nest too deeply; convert it to Turtle");
     }
-    Ok(Vocabulary::Rdf)
+    Ok(XmlVocabulary::Rdf)
 }
 
 fn text_of(start: &[u8]) -> String {

@@ -127,12 +127,14 @@ fn make_splits(dataset: &mut Dataset, missing: &[Split], options: &HoldoutOption
     let size = options.size(candidates);
     choice.lottery = options.lottery(candidates);
     for (&split, facts) in missing.iter().zip(choice.take_facts(train, missing.len(), size)) {
-        info!(
-            "There is no {} split, so {} triples are held out as one, by a seeded choice that \
-             keeps every entity in train",
-            split.name(),
-            facts.len()
-        );
+        match facts.len() {
+            0 => info!("There is no {} split, and no triple is held out as one", split.name()),
+            count => info!(
+                "There is no {} split, so {count} triples are held out as one, by a seeded choice \
+                 that keeps every entity in train",
+                split.name()
+            ),
+        }
         others[split as usize - 1] = facts;
     }
 

@@ -5,8 +5,8 @@
 use rustc_hash::FxHashMap;
 use tracing::info;
 
-use super::Context;
-use super::values::{ENOUGH, Sample, has_digit, is_capitalised, number, share};
+use super::Circumstances;
+use super::values::{ENOUGH, FirstRows, has_digit, is_capitalised, number, share};
 use crate::error::Result;
 use crate::ingest::Header;
 use crate::ingest::columns::names_the_columns;
@@ -35,7 +35,7 @@ enum HeaderGuess {
 }
 
 /// Removes the header and what is above it from the sample, and returns its titles.
-pub(super) fn take(table: &mut Table, context: Context) -> Result<Vec<String>> {
+pub(super) fn take(table: &mut Table, context: Circumstances) -> Result<Vec<String>> {
     let Some(index) = find(table, context)? else { return Ok(Vec::new()) };
     let header = table.sample.drain(..=index).next_back().expect("the range is not empty");
     let above = if index > 0 { " and what is above it" } else { "" };
@@ -46,7 +46,7 @@ pub(super) fn take(table: &mut Table, context: Context) -> Result<Vec<String>> {
         header.shown()
     );
     let mut titles: Vec<_> = header.cells().map(str::to_owned).collect();
-    let sample = Sample::of(&table.sample);
+    let sample = FirstRows::of(&table.sample);
     if titles.len() == sample.width + 1 && ["#", "%"].contains(&header.get(0)) {
         titles.remove(0);
     } else if titles.len() + 1 == sample.width && is_index(&sample) {
@@ -56,12 +56,12 @@ pub(super) fn take(table: &mut Table, context: Context) -> Result<Vec<String>> {
     Ok(titles)
 }
 
-fn find(table: &Table, context: Context) -> Result<Option<usize>> {
+fn find(table: &Table, context: Circumstances) -> Result<Option<usize>> {
     let (rows, options) = (&table.sample, context.options);
     if options.header == Some(Header::No) {
         return Ok(None);
     }
-    let width = Sample::of(rows).width;
+    let width = FirstRows::of(rows).width;
     let is_full = |row: &Row| row.filled() >= width.min(3) && !row.is_comment() && !row.is_ruler();
     let is_known = |row: &Row| {
         names_the_columns(row, options.columns.as_ref())
@@ -94,9 +94,9 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
     let follows = context.precedent.is_some_and(|earlier| earlier.titles.is_empty());
     let below = rows.range(index + 1..).filter(|other| !other.cells().eq(row.cells()));
     let below = if follows || context.purpose == Purpose::Queries {
-        Sample::of([])
+        FirstRows::of([])
     } else {
-        Sample::of(below)
+        FirstRows::of(below)
     };
     match judge(row, &below) {
         HeaderGuess::Header => Ok(Some(index)),
@@ -114,7 +114,7 @@ fn find(table: &Table, context: Context) -> Result<Option<usize>> {
     }
 }
 
-fn judge(row: &Row, below: &Sample) -> HeaderGuess {
+fn judge(row: &Row, below: &FirstRows) -> HeaderGuess {
     let titles = titles_of(row);
     let cells = || row.cells().enumerate().filter(|(_, cell)| !cell.is_empty());
     let count =
@@ -174,7 +174,7 @@ fn names_the_ends(row: &Row, width: usize) -> bool {
 }
 
 /// Whether `row` only numbers the columns, as `0,1,2` and `V1,V2,V3` do.
-fn are_placeholders(row: &Row, below: &Sample) -> bool {
+fn are_placeholders(row: &Row, below: &FirstRows) -> bool {
     let cells = || row.cells().skip_while(|cell| cell.is_empty());
     let counts_from = |prefix: &str, first: usize| {
         cells().zip(first..).all(|(cell, at)| cell.eq_ignore_ascii_case(&format!("{prefix}{at}")))
@@ -184,13 +184,13 @@ fn are_placeholders(row: &Row, below: &Sample) -> bool {
         && PLACEHOLDERS.iter().any(|prefix| counts_from(prefix, 0) || counts_from(prefix, 1))
 }
 
-fn has_single_values(sample: &Sample, column: usize) -> bool {
+fn has_single_values(sample: &FirstRows, column: usize) -> bool {
     let mut counts = FxHashMap::<&str, usize>::default();
     sample.rows.iter().for_each(|row| *counts.entry(row.get(column)).or_default() += 1);
     counts.values().any(|&count| count == 1)
 }
 
-fn is_index(sample: &Sample) -> bool {
+fn is_index(sample: &FirstRows) -> bool {
     let first = sample.column(0);
     first.is_numeric() && first.values.len() == sample.rows.len()
 }

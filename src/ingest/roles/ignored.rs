@@ -1,7 +1,7 @@
 //! The columns that have no role, and what a user should know of them.
 
-use super::values::{Sample, is_date, number, truth};
-use super::{Authority, Role, Roles, column_name};
+use super::values::{FirstRows, is_date, number, truth};
+use super::{Authority, ColumnRole, Roles, column_name};
 use crate::ingest::row::{Row, Table};
 use crate::ingest::titles::Title;
 
@@ -20,7 +20,7 @@ impl Ignored {
         if roles.ignored().next().is_none() {
             return Self::default();
         }
-        let sample = Sample::of(&table.sample);
+        let sample = FirstRows::of(&table.sample);
         let title = |column: usize| roles.titles.get(column).map(|text| Title::parse(text));
         let is_certainty = |&column: &usize| {
             let values = sample.column(column);
@@ -64,10 +64,10 @@ impl Roles {
     /// A warning if an untitled column was read as truth values, although its zeros may be counts.
     pub fn doubt_of_truth(&self, table: &Table) -> Option<String> {
         let column = self
-            .column(Role::Truth)
+            .column(ColumnRole::Truth)
             .filter(|_| self.titles.is_empty() && self.authority != Authority::Flag)?;
         let mut other = self.clone();
-        other.set(Role::Truth, None);
+        other.set(ColumnRole::Truth, None);
         table.sample.iter().any(|row| row.get(column) == "0").then(|| {
             format!(
                 "a row with 0 in column {} is read as a false triple; if that is a time or a count, pass {}",
@@ -81,9 +81,9 @@ impl Roles {
     pub fn doubt_of_ignored(&self, table: &Table) -> Option<String> {
         let mut ignored = self.ignored().peekable();
         ignored.peek()?;
-        let sample = Sample::of(&table.sample);
+        let sample = FirstRows::of(&table.sample);
         let has_one_relation = table.is_all_sampled()
-            && self.column(Role::Relation).is_some_and(|it| sample.column(it).is_constant());
+            && self.column(ColumnRole::Relation).is_some_and(|it| sample.column(it).is_constant());
         ignored.find_map(|column| {
             let title = Title::parse(self.titles.get(column).map_or("", String::as_str));
             let values = sample.column(column);
@@ -92,13 +92,14 @@ impl Roles {
             let has_marks = values.is_truth() && title.stem != "directed"
                 || is_named_so && values.values.iter().any(|value| truth(value).is_some());
             let (role, what) = if varies && has_marks {
-                let role = if title.is_negation() { Role::Negated } else { Role::Truth };
+                let role =
+                    if title.is_negation() { ColumnRole::Negated } else { ColumnRole::Truth };
                 (role, "tells facts from false rows")
             } else if has_one_relation
                 && values.values.len() > 1
-                && title.claim(Role::Relation).is_some()
+                && title.claim(ColumnRole::Relation).is_some()
             {
-                (Role::Relation, "is the relation")
+                (ColumnRole::Relation, "is the relation")
             } else {
                 return None;
             };

@@ -2,7 +2,7 @@
 
 use super::notation::Literal;
 use super::values::{is_missing, negation, number, truth};
-use super::{Authority, Role, Roles, column_name};
+use super::{Authority, ColumnRole, Roles, column_name};
 use crate::ingest::row::{ONE_RELATION, Row, is_name};
 use crate::ingest::shown;
 
@@ -45,7 +45,7 @@ impl Roles {
         if let Some(fault) = &row.fault {
             return Err(fault.clone());
         }
-        let names = Role::TRIPLE.map(|role| match self.column(role) {
+        let names = ColumnRole::TRIPLE.map(|role| match self.column(role) {
             Some(column) => self.notation.name(row, column),
             None => ONE_RELATION,
         });
@@ -62,10 +62,11 @@ impl Roles {
             return Ok(Meaning::Nothing(Skip::RepeatedHeader));
         }
         if row.len() <= self.width
-            && let Some(literal) =
-                self.column(Role::Tail).and_then(|it| self.notation.literal(row, relation, it))
+            && let Some(literal) = self
+                .column(ColumnRole::Tail)
+                .and_then(|it| self.notation.literal(row, relation, it))
         {
-            let language = self.cell(row, Role::Language).unwrap_or(literal.language);
+            let language = self.cell(row, ColumnRole::Language).unwrap_or(literal.language);
             return Ok(Meaning::Attribute {
                 head,
                 relation,
@@ -73,11 +74,11 @@ impl Roles {
             });
         }
         if !fits || names.into_iter().any(|name| name.trim_start().is_empty()) {
-            return match self.cell(row, Role::Node) {
+            return match self.cell(row, ColumnRole::Node) {
                 _ if row.filled() == 0 => Ok(Meaning::Nothing(Skip::Blank)),
                 Some(name) if head.is_empty() && tail.is_empty() => Ok(Meaning::Node {
                     name,
-                    label: self.cell(row, Role::NodeLabel).unwrap_or_default(),
+                    label: self.cell(row, ColumnRole::NodeLabel).unwrap_or_default(),
                 }),
                 _ => Err(self.misfit(row, names)),
             };
@@ -104,7 +105,7 @@ impl Roles {
         row: &'a Row,
     ) -> impl Iterator<Item = (&'a str, &'a str)> {
         let is_attribute = |&(column, _): &(usize, _)| {
-            matches!(self.role_of(column), None | Some(Role::NodeLabel))
+            matches!(self.role_of(column), None | Some(ColumnRole::NodeLabel))
         };
         self.titles.iter().enumerate().filter(is_attribute).flat_map(|(column, title)| {
             let (cell, is_types) = (row.get(column), title == "_labels");
@@ -114,19 +115,22 @@ impl Roles {
     }
 
     /// The cell that has `role`, unless it is empty.
-    pub fn cell<'a>(&self, row: &'a Row, role: Role) -> Option<&'a str> {
+    pub fn cell<'a>(&self, row: &'a Row, role: ColumnRole) -> Option<&'a str> {
         Some(self.notation.name(row, self.column(role)?)).filter(|cell| !is_missing(cell))
     }
 
     /// The label in the cell that has `role`.
-    pub fn label<'a>(&self, row: &'a Row, role: Role) -> Option<Literal<'a>> {
+    pub fn label<'a>(&self, row: &'a Row, role: ColumnRole) -> Option<Literal<'a>> {
         let plain = Literal { value: self.cell(row, role)?.into(), language: "" };
         Some(super::notation::tagged(row.get(self.column(role)?)).unwrap_or(plain))
     }
 
     /// The types of the head and the tail. Those in `id_spaces` apply only if both ids are numbers.
     pub fn types<'a>(&'a self, row: &'a Row, ends: [&str; 2]) -> Option<[&'a str; 2]> {
-        match (&self.id_spaces, [Role::HeadType, Role::TailType].map(|role| self.cell(row, role))) {
+        match (
+            &self.id_spaces,
+            [ColumnRole::HeadType, ColumnRole::TailType].map(|role| self.cell(row, role)),
+        ) {
             (_, [Some(head), Some(tail)]) => Some([head, tail]),
             ([Some(head), Some(tail)], _) if ends.iter().all(|id| number(id).is_some()) => {
                 Some([head, tail])
@@ -140,7 +144,7 @@ impl Roles {
         let varies =
             |(column, value): &&(usize, String)| !["", value.as_str()].contains(&row.get(*column));
         let Some(&(rival, _)) = self.constants.iter().find(varies) else { return Ok(()) };
-        let [chosen, rival] = [self.column(Role::Relation).unwrap_or(rival), rival]
+        let [chosen, rival] = [self.column(ColumnRole::Relation).unwrap_or(rival), rival]
             .map(|it| column_name(&self.titles, it));
         Err(format!(
             "several columns could be the relation: {chosen}, {rival}; give --columns the titles \
@@ -149,7 +153,7 @@ impl Roles {
     }
 
     fn is_true(&self, row: &Row) -> Result<bool, String> {
-        let unclear = |cell: &str, role: Role| {
+        let unclear = |cell: &str, role: ColumnRole| {
             let column = column_name(&self.titles, self.column(role).unwrap_or_default());
             let mut ignoring = self.clone();
             ignoring.set(role, None);
@@ -159,19 +163,19 @@ impl Roles {
                 ignoring.flag_by_position()
             )
         };
-        if let Some(cell) = self.cell(row, Role::Negated)
-            && negation(cell).ok_or_else(|| unclear(cell, Role::Negated))?
+        if let Some(cell) = self.cell(row, ColumnRole::Negated)
+            && negation(cell).ok_or_else(|| unclear(cell, ColumnRole::Negated))?
         {
             return Ok(false);
         }
         let is_denied = |cell: &str| cell.split('|').any(|word| word == "NOT");
-        if self.cell(row, Role::Qualifier).is_some_and(is_denied) {
+        if self.cell(row, ColumnRole::Qualifier).is_some_and(is_denied) {
             return Ok(false);
         }
-        let Some(cell) = self.cell(row, Role::Truth) else { return Ok(true) };
+        let Some(cell) = self.cell(row, ColumnRole::Truth) else { return Ok(true) };
         let by_sign =
             || number(cell).filter(|_| self.authority == Authority::Flag).map(|it| it > 0.0);
-        truth(cell).or_else(by_sign).ok_or_else(|| unclear(cell, Role::Truth))
+        truth(cell).or_else(by_sign).ok_or_else(|| unclear(cell, ColumnRole::Truth))
     }
 
     fn misfit(&self, row: &Row, names: [&str; 3]) -> String {
@@ -180,7 +184,7 @@ impl Roles {
             Some(place) => format!(
                 "the {} is missing or empty; a line needs a head, a relation and a tail, and this \
                  has {} field(s)",
-                Role::TRIPLE[place].word(),
+                ColumnRole::TRIPLE[place].word(),
                 row.filled()
             ),
             None => format!(

@@ -22,14 +22,14 @@ pub use values::Values;
 use rustc_hash::FxHashSet;
 
 use super::names::FileName;
-use super::role::Role;
+use super::role::ColumnRole;
 use super::row::{ONE_RELATION, Purpose, Table};
 use super::titles::Title;
 use super::{Columns, ReadOptions, shown};
 use crate::error::{Error, Result};
-use notation::Notation;
+use notation::NameNotation;
 use spread::Spread;
-use values::Sample;
+use values::FirstRows;
 
 /// Who said what the columns are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -46,7 +46,7 @@ pub enum Authority {
 /// The role of each column of one table, and how its cells are to be understood.
 #[derive(Debug, Clone, Default)]
 pub struct Roles {
-    columns: [Option<usize>; Role::WORDS.len()],
+    columns: [Option<usize>; ColumnRole::WORDS.len()],
     /// The most cells that a row may have.
     width: usize,
     pub authority: Authority,
@@ -57,7 +57,7 @@ pub struct Roles {
     constants: Vec<(usize, String)>,
     /// The relations in the sample, which tell a comment from a fact that starts like one.
     relations: FxHashSet<String>,
-    notation: Notation,
+    notation: NameNotation,
     spread: Spread,
 }
 
@@ -69,7 +69,7 @@ struct Doubt {
 
 /// What bears on the roles besides the table itself.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
+pub struct Circumstances<'a> {
     pub options: &'a ReadOptions,
     pub purpose: Purpose,
     /// The roles in the training file, which the smaller files beside it follow.
@@ -78,18 +78,19 @@ pub struct Context<'a> {
 
 impl Roles {
     /// Roles in the order of the columns.
-    pub fn in_order(roles: &[Role], authority: Authority) -> Self {
+    pub fn in_order(roles: &[ColumnRole], authority: Authority) -> Self {
         let mut all = Self { width: roles.len(), authority, ..Self::default() };
         roles.iter().enumerate().for_each(|(column, &role)| all.set(role, Some(column)));
         all
     }
 
     /// The roles that the user gave with `--columns`, one or none for each column.
-    fn stated(places: &[Option<Role>]) -> Self {
+    fn stated(places: &[Option<ColumnRole>]) -> Self {
         let mut roles = Self { width: places.len(), authority: Authority::Flag, ..Self::default() };
         for (column, &role) in places.iter().enumerate() {
-            if role == Some(Role::Tails) {
-                (roles.spread, roles.columns[Role::Tail as usize]) = (Spread::Tails, Some(column));
+            if role == Some(ColumnRole::Tails) {
+                (roles.spread, roles.columns[ColumnRole::Tail as usize]) =
+                    (Spread::Tails, Some(column));
             } else {
                 role.into_iter().for_each(|role| roles.set(role, Some(column)));
             }
@@ -105,11 +106,12 @@ impl Roles {
     }
 
     /// Finds the roles from the sample of `table`, and takes the header out of it.
-    pub fn settle(table: &mut Table, context: Context) -> Result<Self> {
+    pub fn settle(table: &mut Table, context: Circumstances) -> Result<Self> {
         if table.format.are_triples() {
-            let roles = [Role::Head, Role::Relation, Role::Tail, Role::Language];
+            let roles =
+                [ColumnRole::Head, ColumnRole::Relation, ColumnRole::Tail, ColumnRole::Language];
             return Ok(Self {
-                notation: Notation::EXACT,
+                notation: NameNotation::EXACT,
                 ..Self::in_order(&roles, Authority::File)
             });
         }
@@ -118,7 +120,7 @@ impl Roles {
             Some(titles) => titles.to_vec(),
             None => header::take(table, context)?,
         };
-        let sample = Sample::of(&table.sample);
+        let sample = FirstRows::of(&table.sample);
         let by_format = spread::by_format(&FileName::of(&table.path), &titles, &sample, context);
         let mut roles = by_format
             .map_or_else(|| Self::choose(&titles, &sample, context), Ok)
@@ -128,17 +130,19 @@ impl Roles {
             |earlier: &&Self| earlier.titles == roles.titles && earlier.width == roles.width;
         roles.notation = match context.precedent.filter(follows) {
             Some(earlier) => earlier.notation,
-            None if context.purpose == Purpose::Queries => Notation::of(&roles, &Sample::of([])),
-            None => Notation::of(&roles, &sample),
+            None if context.purpose == Purpose::Queries => {
+                NameNotation::of(&roles, &FirstRows::of([]))
+            }
+            None => NameNotation::of(&roles, &sample),
         };
-        if let Some(column) = roles.column(Role::Relation) {
+        if let Some(column) = roles.column(ColumnRole::Relation) {
             roles.relations =
                 sample.column(column).values.iter().map(|&it| it.to_owned()).collect();
         }
         Ok(roles)
     }
 
-    fn choose(texts: &[String], sample: &Sample, context: Context) -> Result<Self, Doubt> {
+    fn choose(texts: &[String], sample: &FirstRows, context: Circumstances) -> Result<Self, Doubt> {
         let flag = context.options.columns.as_ref();
         if let Some(places) = flag.and_then(Columns::by_position) {
             return Ok(Self::stated(&places));
@@ -155,13 +159,15 @@ impl Roles {
             _ if texts.is_empty() => return untitled::choose(sample, context),
             (None, Some(earlier)) => Self { constants: Vec::new(), ..earlier.clone() },
             // Queries are few and full of `?`, so their values are no evidence.
-            _ if context.purpose == Purpose::Queries => titled::choose(&titles, &Sample::of([]))?,
+            _ if context.purpose == Purpose::Queries => {
+                titled::choose(&titles, &FirstRows::of([]))?
+            }
             _ => titled::choose(&titles, sample)?,
         };
         Ok(companions::add(roles, &titles, sample))
     }
 
-    pub fn column(&self, role: Role) -> Option<usize> {
+    pub fn column(&self, role: ColumnRole) -> Option<usize> {
         self.columns[role as usize]
     }
 
@@ -169,7 +175,7 @@ impl Roles {
         &self.titles
     }
 
-    fn set(&mut self, role: Role, column: Option<usize>) {
+    fn set(&mut self, role: ColumnRole, column: Option<usize>) {
         self.columns[role as usize] = column;
     }
 
@@ -177,13 +183,16 @@ impl Roles {
         (0..self.width).filter(|&it| self.role_of(it).is_none() && self.spread != Spread::Matrix)
     }
 
-    fn role_of(&self, column: usize) -> Option<Role> {
-        Role::WORDS.iter().map(|&(role, _)| role).find(|&role| self.column(role) == Some(column))
+    fn role_of(&self, column: usize) -> Option<ColumnRole> {
+        ColumnRole::WORDS
+            .iter()
+            .map(|&(role, _)| role)
+            .find(|&role| self.column(role) == Some(column))
     }
 
     /// Whether the sample has at most one relation.
     pub fn has_one_relation(&self) -> bool {
-        self.relations.len() <= 1 && self.notation != Notation::EXACT
+        self.relations.len() <= 1 && self.notation != NameNotation::EXACT
     }
 
     /// The columns that must be read. A format may leave all others empty.
@@ -198,15 +207,15 @@ impl Roles {
     /// These roles with the three columns of the triple in another `order`.
     pub fn reordered(&self, order: Order) -> Self {
         let mut roles = self.clone();
-        let mut columns = Role::TRIPLE.map(|role| self.column(role));
+        let mut columns = ColumnRole::TRIPLE.map(|role| self.column(role));
         columns.sort_unstable();
         order.roles().into_iter().zip(columns).for_each(|(role, column)| roles.set(role, column));
         roles
     }
 
     /// These roles without a relation. Its column gets the role `other`, or is ignored.
-    pub fn without_relation(mut self, other: Option<Role>) -> Self {
-        let column = self.columns[Role::Relation as usize].take();
+    pub fn without_relation(mut self, other: Option<ColumnRole>) -> Self {
+        let column = self.columns[ColumnRole::Relation as usize].take();
         other.into_iter().for_each(|role| self.set(role, column));
         self
     }
@@ -216,7 +225,8 @@ impl Roles {
         let is_plain = |title: &&String| {
             !title.is_empty() && title.chars().all(|c| c.is_alphanumeric() || "_.".contains(c))
         };
-        let titles = Role::TRIPLE.map(|role| self.titles.get(self.column(role)?).filter(is_plain));
+        let titles =
+            ColumnRole::TRIPLE.map(|role| self.titles.get(self.column(role)?).filter(is_plain));
         if let [Some(head), Some(relation), Some(tail)] = titles
             && let Ok(flag) = format!("{head},{relation},{tail}").parse::<Columns>()
             && flag.by_position().is_none()
@@ -229,8 +239,8 @@ impl Roles {
 
     fn flag_by_position(&self) -> String {
         let word = |column| match self.role_of(column) {
-            Some(Role::Tail) if self.spread == Spread::Tails => Role::Tails.word(),
-            role => role.map_or("_", Role::word),
+            Some(ColumnRole::Tail) if self.spread == Spread::Tails => ColumnRole::Tails.word(),
+            role => role.map_or("_", ColumnRole::word),
         };
         let words: Vec<_> = (0..self.width).map(word).collect();
         format!("--columns {}", words.join(","))
@@ -244,21 +254,24 @@ impl Roles {
                 "it is a matrix: a 1 joins the name of its row to the title of its column, and {one}"
             );
         }
-        if self.notation == Notation::EXACT {
+        if self.notation == NameNotation::EXACT {
             return "its format says what is head, relation and tail".to_owned();
         }
         let name = |column| column_name(&self.titles, column);
-        let used = Role::WORDS.iter().filter_map(|&(role, word)| match (role, self.column(role)) {
-            (Role::Relation, column) if column.is_none() || relation.is_some() => Some(one.clone()),
-            (Role::Tail, Some(column)) if self.spread == Spread::Tails => {
-                Some(format!("tails are {} and all after it", name(column)))
-            }
-            (_, column) => Some(format!("{word} is {}", name(column?))),
-        });
+        let used =
+            ColumnRole::WORDS.iter().filter_map(|&(role, word)| match (role, self.column(role)) {
+                (ColumnRole::Relation, column) if column.is_none() || relation.is_some() => {
+                    Some(one.clone())
+                }
+                (ColumnRole::Tail, Some(column)) if self.spread == Spread::Tails => {
+                    Some(format!("tails are {} and all after it", name(column)))
+                }
+                (_, column) => Some(format!("{word} is {}", name(column?))),
+            });
         let mut text = used.collect::<Vec<_>>().join(", ");
         let ignored: Vec<_> = self.ignored().map(name).collect();
         if !ignored.is_empty() {
-            let fate = if self.column(Role::Node).is_some() {
+            let fate = if self.column(ColumnRole::Node).is_some() {
                 "the nodes' attributes are in"
             } else {
                 "ignoring"
@@ -277,7 +290,7 @@ fn column_name(titles: &[impl AsRef<str>], column: usize) -> String {
 }
 
 impl Doubt {
-    fn message(self, titles: &[String], sample: &Sample) -> String {
+    fn message(self, titles: &[String], sample: &FirstRows) -> String {
         let remedy = match self.guess {
             Some(guess) => {
                 let guess = Roles { titles: titles.to_vec(), ..*guess };

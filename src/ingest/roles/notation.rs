@@ -2,16 +2,16 @@
 
 use std::borrow::Cow;
 
-use super::values::{ENOUGH, Sample, share};
-use super::{Role, Roles};
-use crate::ingest::row::{Form, Row};
+use super::values::{ENOUGH, FirstRows, share};
+use super::{ColumnRole, Roles};
+use crate::ingest::row::{CellForm, Row};
 
 /// Predicates whose object is always a literal.
 const LABEL_PREDICATES: [&str; 4] =
     ["rdfs:label", "rdf-schema#label", "skos:prefLabel", "core#prefLabel"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub(super) struct Notation {
+pub(super) struct NameNotation {
     /// The format has taken all syntax off already.
     is_exact: bool,
     /// The punctuation mark that ends every row, and so is not part of the last name.
@@ -32,7 +32,7 @@ pub struct Literal<'a> {
     pub language: &'a str,
 }
 
-impl Notation {
+impl NameNotation {
     pub const EXACT: Self = Self {
         is_exact: true,
         ending: None,
@@ -42,9 +42,9 @@ impl Notation {
         is_kgtk: false,
     };
 
-    pub fn of(roles: &Roles, sample: &Sample) -> Self {
+    pub fn of(roles: &Roles, sample: &FirstRows) -> Self {
         let values = |role| &sample.column(roles.column(role).unwrap_or(usize::MAX)).values;
-        let [heads, relations, tails] = Role::TRIPLE.map(values);
+        let [heads, relations, tails] = ColumnRole::TRIPLE.map(values);
         let is_sparql =
             !roles.titles.is_empty() && roles.titles.iter().all(|it| it.starts_with('?'));
         let has_iris = share(heads, is_iri) == 1.0
@@ -53,11 +53,11 @@ impl Notation {
         let has_prefixes = share(heads, is_prefixed) == 1.0
             && share(relations, is_prefixed) == 1.0
             && share(tails, is_prefixed) > 0.0
-            && sample.rows.iter().all(|row| row.form(0) == Form::Bare);
+            && sample.rows.iter().all(|row| row.form(0) == CellForm::Bare);
         let title = |role| roles.titles.get(roles.column(role)?).map(String::as_str);
         let is_symbol =
-            |row: &&Row| roles.column(Role::Head).is_some_and(|it| !is_kgtk_literal(row, it));
-        let is_kgtk = Role::TRIPLE.map(title) == ["node1", "label", "node2"].map(Some)
+            |row: &&Row| roles.column(ColumnRole::Head).is_some_and(|it| !is_kgtk_literal(row, it));
+        let is_kgtk = ColumnRole::TRIPLE.map(title) == ["node1", "label", "node2"].map(Some)
             && sample.rows.iter().all(is_symbol);
         Self {
             is_exact: false,
@@ -96,13 +96,13 @@ impl Notation {
     pub fn literal<'a>(&self, row: &'a Row, relation: &str, tail: usize) -> Option<Literal<'a>> {
         let cell = self.unended(row, tail);
         let plain = || Literal { value: cell.into(), language: "" };
-        if row.form(tail) == Form::Literal {
+        if row.form(tail) == CellForm::Literal {
             return Some(plain());
         }
         if self.is_exact || cell.is_empty() && !self.is_sparql {
             return None;
         }
-        let is_quoted = row.form(tail) == Form::Quoted;
+        let is_quoted = row.form(tail) == CellForm::Quoted;
         let is_no_iri = || {
             let is_string = self.is_sparql && is_quoted && !cell.starts_with('<');
             is_string || !is_iri(cell) && !is_prefixed(cell)
@@ -132,7 +132,7 @@ pub(super) fn tagged(cell: &str) -> Option<Literal<'_>> {
 /// Whether the cell is a KGTK string, number, date, location or truth value.
 fn is_kgtk_literal(row: &Row, column: usize) -> bool {
     let cell = row.get(column);
-    row.form(column) == Form::Quoted
+    row.form(column) == CellForm::Quoted
         || cell.starts_with(|first: char| first.is_ascii_digit() || "+-.^@'".contains(first))
         || ["True", "False"].contains(&cell)
 }
@@ -148,12 +148,12 @@ fn is_prefixed(cell: &str) -> bool {
 }
 
 /// The mark that ends every row, if it is syntax and not part of names such as `Acme Inc.`
-fn ending(roles: &Roles, sample: &Sample) -> Option<char> {
+fn ending(roles: &Roles, sample: &FirstRows) -> Option<char> {
     let last = roles.width.checked_sub(1)?;
     roles.role_of(last)?;
     let (ends, heads) =
-        (&sample.column(last).values, &sample.column(roles.column(Role::Head)?).values);
-    let is_bare = sample.rows.iter().all(|row| row.form(last) == Form::Bare);
+        (&sample.column(last).values, &sample.column(roles.column(ColumnRole::Head)?).values);
+    let is_bare = sample.rows.iter().all(|row| row.form(last) == CellForm::Bare);
     let mark = ['.', ';', ',', '|']
         .into_iter()
         .find(|&mark| share(ends, |it| it.ends_with(mark)) == 1.0)?;
@@ -166,7 +166,7 @@ fn ending(roles: &Roles, sample: &Sample) -> Option<char> {
             && (it.contains(':') || ends.len() >= ENOUGH / 2 && !stem(it).contains('.'))
     }) == 1.0;
     let is_common = share(heads, |it| it.ends_with(mark)) > 0.5;
-    let is_entity = roles.role_of(last) == Some(Role::Tail);
+    let is_entity = roles.role_of(last) == Some(ColumnRole::Tail);
     (is_bare
         && !is_common
         && (meets_heads || stands_apart || are_ids || !is_entity && sample.rows.len() >= ENOUGH))

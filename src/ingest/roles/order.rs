@@ -3,7 +3,7 @@
 //! Heads and tails are drawn from one set of names, and relations from another, smaller one.
 //! Numeric ids overlap whatever they stand for, so for them only the sizes and ranges count.
 
-use super::Role;
+use super::ColumnRole;
 use super::values::{ENOUGH, Values, has_digit, is_capitalised, likeness, number, share, shared};
 
 /// An order of three columns.
@@ -18,11 +18,11 @@ impl Order {
     pub const ALL: [Self; 3] =
         [Self::HeadRelationTail, Self::HeadTailRelation, Self::RelationHeadTail];
 
-    pub fn roles(self) -> [Role; 3] {
+    pub fn roles(self) -> [ColumnRole; 3] {
         match self {
-            Self::HeadRelationTail => Role::TRIPLE,
-            Self::HeadTailRelation => [Role::Head, Role::Tail, Role::Relation],
-            Self::RelationHeadTail => [Role::Relation, Role::Head, Role::Tail],
+            Self::HeadRelationTail => ColumnRole::TRIPLE,
+            Self::HeadTailRelation => [ColumnRole::Head, ColumnRole::Tail, ColumnRole::Relation],
+            Self::RelationHeadTail => [ColumnRole::Relation, ColumnRole::Head, ColumnRole::Tail],
         }
     }
 }

@@ -7,11 +7,11 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-use super::values::{Sample, number};
-use super::{Authority, Context, Doubt, Role, Roles};
+use super::values::{FirstRows, number};
+use super::{Authority, Circumstances, ColumnRole, Doubt, Roles};
 use crate::ingest::ReadOptions;
 use crate::ingest::names::FileName;
-use crate::ingest::row::{Form, Purpose, Row};
+use crate::ingest::row::{CellForm, Purpose, Row};
 use crate::ingest::titles::{Title, claimed};
 
 /// The most facts in one row. Lists of both heads and tails give a fact for every pair.
@@ -35,16 +35,16 @@ pub(super) enum Spread {
 pub(super) fn by_format(
     name: &FileName,
     titles: &[String],
-    sample: &Sample,
-    context: Context,
+    sample: &FirstRows,
+    context: Circumstances,
 ) -> Option<Roles> {
     if context.options.columns.is_some() || context.purpose != Purpose::Facts {
         return None;
     }
     let is_ragged = sample.rows.iter().any(|row| row.len() != sample.width);
     match name.extension.as_str() {
-        "adjlist" if titles.is_empty() => Some(with_tails(&[Role::Head, Role::Tail])),
-        "sif" if titles.is_empty() && is_ragged => Some(with_tails(&Role::TRIPLE)),
+        "adjlist" if titles.is_empty() => Some(with_tails(&[ColumnRole::Head, ColumnRole::Tail])),
+        "sif" if titles.is_empty() && is_ragged => Some(with_tails(&ColumnRole::TRIPLE)),
         _ => {
             let is_titled =
                 titles.len() == sample.width && titles.iter().skip(1).all(|it| !it.is_empty());
@@ -58,7 +58,7 @@ pub(super) fn by_format(
 }
 
 /// A doubt if a table without titles looks like a matrix, or like rows with several tails.
-pub(super) fn doubt(sample: &Sample) -> Option<Doubt> {
+pub(super) fn doubt(sample: &FirstRows) -> Option<Doubt> {
     if sample.width > NARROWEST_MATRIX + 1 && is_matrix(sample, 1) {
         let cause = "this looks like a matrix, which needs a header with the names of its columns, and the name of each row before it";
         return Some(Doubt { cause: cause.to_owned(), guess: None });
@@ -68,7 +68,8 @@ pub(super) fn doubt(sample: &Sample) -> Option<Doubt> {
     let further = Vec::from_iter(sample.rows.iter().flat_map(|row| row.cells().skip(3)));
     let are_tails = 2 * further.iter().copied().filter(is_end).count() >= further.len().max(1);
     let has_relations = !sample.column(1).values.iter().any(is_end);
-    let roles: &[_] = if has_relations { &Role::TRIPLE } else { &[Role::Head, Role::Tail] };
+    let roles: &[_] =
+        if has_relations { &ColumnRole::TRIPLE } else { &[ColumnRole::Head, ColumnRole::Tail] };
     let is_list = are_tails
         || !has_relations && further.is_empty() && sample.rows.iter().any(|row| row.len() == 3);
     let has_single_tails = sample.rows.iter().any(|row| row.len() <= 3);
@@ -78,11 +79,11 @@ pub(super) fn doubt(sample: &Sample) -> Option<Doubt> {
     })
 }
 
-fn with_tails(roles: &[Role]) -> Roles {
+fn with_tails(roles: &[ColumnRole]) -> Roles {
     Roles { spread: Spread::Tails, ..Roles::in_order(roles, Authority::File) }
 }
 
-fn is_matrix(sample: &Sample, first: usize) -> bool {
+fn is_matrix(sample: &FirstRows, first: usize) -> bool {
     let cells =
         || (first..sample.width).flat_map(|it| &sample.column(it).values).map(|it| number(it));
     sample.width >= first + NARROWEST_MATRIX
@@ -93,14 +94,15 @@ fn is_matrix(sample: &Sample, first: usize) -> bool {
 impl Roles {
     /// The rows of one fact each that `row` stands for, or `None` if it is such a row itself.
     pub fn spread(&self, row: &Row, options: &ReadOptions) -> Result<Option<Vec<Row>>, String> {
-        let [Some(head), _, Some(tail)] = Role::TRIPLE.map(|role| self.column(role)) else {
+        let [Some(head), _, Some(tail)] = ColumnRole::TRIPLE.map(|role| self.column(role)) else {
             return Ok(None);
         };
         let is_plain = |column| {
             let cell = row.get(column);
-            row.form(column) != Form::List
+            row.form(column) != CellForm::List
                 && options.list_separator.iter().all(|it| {
-                    row.form(column) == Form::Literal || !cell.contains(it) && !is_bracketed(cell)
+                    row.form(column) == CellForm::Literal
+                        || !cell.contains(it) && !is_bracketed(cell)
                 })
                 && options.missing_values.iter().all(|it| it != cell)
         };
@@ -130,7 +132,7 @@ impl Roles {
             single.start(row.number);
             for column in 0..width {
                 match [head, tail].iter().position(|&end| end == column) {
-                    Some(end) => single.push(ends[end], Form::Quoted),
+                    Some(end) => single.push(ends[end], CellForm::Quoted),
                     None => single.push(row.get(column), row.form(column)),
                 }
             }
@@ -172,7 +174,7 @@ fn names_in<'a>(row: &'a Row, column: usize, options: &ReadOptions) -> Vec<Cow<'
     let cell = row.get(column);
     let text = |item: Value| item.as_str().map_or_else(|| item.to_string(), str::to_owned).into();
     let mut names: Vec<Cow<str>> = match &options.list_separator {
-        _ if row.form(column) == Form::List => serde_json::from_str::<Vec<Value>>(cell)
+        _ if row.form(column) == CellForm::List => serde_json::from_str::<Vec<Value>>(cell)
             .unwrap_or_default()
             .into_iter()
             .map(text)

@@ -4,11 +4,11 @@
 //! that no title claims, and can cast doubt on a claim that is not sure.
 
 use super::companions::truth_column;
-use super::values::{ENOUGH, Sample, narrow};
-use super::{Authority, Doubt, Role, Roles, column_name, untitled};
-use crate::ingest::titles::{Aspect, Strength, Title};
+use super::values::{ENOUGH, FirstRows, narrow};
+use super::{Authority, ColumnRole, Doubt, Roles, column_name, untitled};
+use crate::ingest::titles::{Strength, Title, TitleKind};
 
-pub(super) fn choose(titles: &[Title], all: &Sample) -> Result<Roles, Doubt> {
+pub(super) fn choose(titles: &[Title], all: &FirstRows) -> Result<Roles, Doubt> {
     let ends = Clues { titles, sample: all }.ends()?;
     // Rows that describe nodes say nothing about the columns of edges.
     let sample = &all.having(&ends.into_iter().flatten().collect::<Vec<_>>());
@@ -32,11 +32,11 @@ type Constants = Vec<(usize, String)>;
 
 struct Clues<'a> {
     titles: &'a [Title],
-    sample: &'a Sample<'a>,
+    sample: &'a FirstRows<'a>,
 }
 
 impl Clues<'_> {
-    fn claimants(&self, role: Role) -> Vec<usize> {
+    fn claimants(&self, role: ColumnRole) -> Vec<usize> {
         let mut columns: Vec<_> =
             (0..self.titles.len()).filter(|&it| self.titles[it].claim(role).is_some()).collect();
         narrow(&mut columns, |it| self.titles[it].claim(role) == Some(Strength::Sure));
@@ -44,19 +44,21 @@ impl Clues<'_> {
     }
 
     fn ends(&self) -> Result<[Option<usize>; 2], Doubt> {
-        let [mut heads, mut tails] = [Role::Head, Role::Tail].map(|role| self.claimants(role));
+        let [mut heads, mut tails] =
+            [ColumnRole::Head, ColumnRole::Tail].map(|role| self.claimants(role));
         // `from` and `to` also say when a fact held.
         let is_time = |column: usize, role| {
             self.titles[column].claim(role) != Some(Strength::Sure)
                 && self.sample.column(column).is_date_or_year()
         };
         if self.spare(&[&heads[..], &tails].concat()).len() >= 3 {
-            heads.retain(|&head| !is_time(head, Role::Head));
-            tails.retain(|&tail| !is_time(tail, Role::Tail));
+            heads.retain(|&head| !is_time(head, ColumnRole::Head));
+            tails.retain(|&tail| !is_time(tail, ColumnRole::Tail));
         }
         let is_weak = |column: usize, role| self.titles[column].claim(role) == Some(Strength::Weak);
         let has_strong = |columns: &[usize], role| columns.iter().any(|&it| !is_weak(it, role));
-        let are_strong = has_strong(&heads, Role::Head) && has_strong(&tails, Role::Tail);
+        let are_strong =
+            has_strong(&heads, ColumnRole::Head) && has_strong(&tails, ColumnRole::Tail);
         let is_paired = |head: usize, tail: usize| self.titles[head].pairs_with(&self.titles[tail]);
         // `x` and `y` count only together, and not as coordinates.
         let counts = |column, role, has_partner: bool| {
@@ -64,17 +66,17 @@ impl Clues<'_> {
                 || has_partner && !are_strong && !self.sample.column(column).is_decimal()
         };
         heads.retain(|&head| {
-            counts(head, Role::Head, tails.iter().any(|&tail| is_paired(head, tail)))
+            counts(head, ColumnRole::Head, tails.iter().any(|&tail| is_paired(head, tail)))
         });
         tails.retain(|&tail| {
-            counts(tail, Role::Tail, heads.iter().any(|&head| is_paired(head, tail)))
+            counts(tail, ColumnRole::Tail, heads.iter().any(|&head| is_paired(head, tail)))
         });
         narrow(&mut heads, |head| tails.iter().any(|&tail| is_paired(head, tail)));
         narrow(&mut tails, |tail| heads.iter().any(|&head| is_paired(head, tail)));
         let aspect = |column: usize| self.titles[column].aspect;
         narrow(&mut heads, |head| tails.iter().any(|&tail| aspect(tail) == aspect(head)));
         narrow(&mut tails, |tail| heads.iter().any(|&head| aspect(tail) == aspect(head)));
-        for (columns, role) in [(&mut heads, Role::Head), (&mut tails, Role::Tail)] {
+        for (columns, role) in [(&mut heads, ColumnRole::Head), (&mut tails, ColumnRole::Tail)] {
             keep_least(columns, aspect);
             if columns.len() > 1 {
                 return Err(self.rivals(role, columns, None));
@@ -87,10 +89,10 @@ impl Clues<'_> {
     /// constant.
     fn relation(&self, ends: [Option<usize>; 2]) -> Result<(Option<usize>, Constants), Doubt> {
         let column = |index| self.sample.column(index);
-        let claim = |index: usize| self.titles[index].claim(Role::Relation);
+        let claim = |index: usize| self.titles[index].claim(ColumnRole::Relation);
         let truth = truth_column(self.titles, self.sample, &ends).map(|(_, index)| index);
         let is_edge_id =
-            |it: usize| self.titles[it].aspect != Aspect::Plain && column(it).is_unique();
+            |it: usize| self.titles[it].aspect != TitleKind::Plain && column(it).is_unique();
         let mut rivals: Vec<_> = (0..self.titles.len())
             .filter(|&it| {
                 claim(it).is_some() && Some(it) != truth && !is_edge_id(it) && !column(it).has_lists
@@ -136,7 +138,7 @@ impl Clues<'_> {
             _ => {}
         }
         if rivals.len() > 1 {
-            return Err(self.rivals(Role::Relation, &rivals, None));
+            return Err(self.rivals(ColumnRole::Relation, &rivals, None));
         }
         Ok((rivals.first().copied(), constants))
     }
@@ -151,7 +153,7 @@ impl Clues<'_> {
         spare.retain(|&it| !self.sample.column(it).has_lists);
         let roles =
             |head, relation, tail| Roles::of_triple(head, relation, tail, self.titles.len());
-        for (role, end, other) in [(Role::Head, head, tail), (Role::Tail, tail, head)] {
+        for (role, end, other) in [(ColumnRole::Head, head, tail), (ColumnRole::Tail, tail, head)] {
             if let Some(rival) =
                 spare.iter().copied().find(|&it| self.outshines(it, end, other, role))
             {
@@ -187,7 +189,7 @@ impl Clues<'_> {
 
     /// Whether `rival` is more likely to hold the entities than `end`, despite the title of `end`,
     /// as where `source` says which database a fact is from. `other` is the triple's other end.
-    fn outshines(&self, rival: usize, end: usize, other: usize, role: Role) -> bool {
+    fn outshines(&self, rival: usize, end: usize, other: usize, role: ColumnRole) -> bool {
         let is_sure = self.titles[end].claim(role) == Some(Strength::Sure);
         let [rival, end, other] = [rival, end, other].map(|index| self.sample.column(index));
         let rows = self.sample.rows.len();
@@ -224,7 +226,7 @@ impl Clues<'_> {
         // Two id columns are the head and the tail, if only quantities follow them.
         if let [head, tail, ref rest @ ..] = free[..]
             && relation.is_none()
-            && [head, tail].iter().all(|&it| self.titles[it].aspect == Aspect::Id)
+            && [head, tail].iter().all(|&it| self.titles[it].aspect == TitleKind::Id)
             && rest.iter().all(|&it| self.is_measure(it))
         {
             return Ok(Roles::of_triple(head, None, tail, width));
@@ -232,7 +234,7 @@ impl Clues<'_> {
         drop_surplus(&mut free, &|it| column(it).is_unique() && column(it).is_numeric());
         drop_surplus(&mut free, &|it| column(it).is_constant());
         let is_sure = |index: usize| {
-            let role = if is_head { Role::Head } else { Role::Tail };
+            let role = if is_head { ColumnRole::Head } else { ColumnRole::Tail };
             Some(index) == claimed && self.titles[index].claim(role) == Some(Strength::Sure)
         };
         let is_kept = claimed.is_none_or(|it| free.contains(&it) || !is_sure(it));
@@ -271,7 +273,7 @@ impl Clues<'_> {
             let is_taken =
                 used.iter().any(|&it| it == index || title.belongs_with(&self.titles[it]));
             let is_aside =
-                title.is_aside() || title.aspect == Aspect::Type && title.stem.len() == 1;
+                title.is_aside() || title.aspect == TitleKind::Type && title.stem.len() == 1;
             let has_names =
                 !self.sample.is_sparse(index) && !self.sample.column(index).is_measure();
             !is_taken && !is_aside && has_names && Some(index) != truth
@@ -294,7 +296,7 @@ impl Clues<'_> {
         crate::ingest::some_of(columns.iter().map(|&it| column_name(self.titles, it)))
     }
 
-    fn rivals(&self, role: Role, columns: &[usize], guess: Option<Roles>) -> Doubt {
+    fn rivals(&self, role: ColumnRole, columns: &[usize], guess: Option<Roles>) -> Doubt {
         let cause =
             format!("several columns could be the {}: {}", role.word(), self.names(columns));
         Doubt { cause, guess: guess.map(Box::new) }

@@ -3,15 +3,15 @@
 use rustc_hash::FxHashSet;
 
 use super::order::doubt_of;
-use super::values::{ENOUGH, Sample, has_digit, likeness, narrow, number, share};
-use super::{Authority, Context, Doubt, Role, Roles, spread};
+use super::values::{ENOUGH, FirstRows, has_digit, likeness, narrow, number, share};
+use super::{Authority, Circumstances, ColumnRole, Doubt, Roles, spread};
 use crate::ingest::row::Purpose;
 use crate::ingest::row::Row;
 
 /// The most columns that are compared with each other.
 const COMPARED_COLUMNS: usize = 64;
 
-pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> {
+pub(super) fn choose(sample: &FirstRows, context: Circumstances) -> Result<Roles, Doubt> {
     let width = sample.width;
     if let Some(doubt) = spread::doubt(sample).filter(|_| context.purpose == Purpose::Facts) {
         return Err(doubt);
@@ -30,18 +30,18 @@ pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> 
     };
     let edges = Roles::of_triple(first, None, second, width);
     let needs_relation = context.purpose == Purpose::Queries
-        || context.precedent.is_some_and(|earlier| earlier.column(Role::Relation).is_some());
+        || context.precedent.is_some_and(|earlier| earlier.column(ColumnRole::Relation).is_some());
     match end.saturating_sub(first) {
         2 if !needs_relation => Ok(edges),
         3 if !needs_relation && is_weighted_edge_list(sample, first) => Ok(edges),
         0..=3 => Ok(usual),
         4 if sample.column(first + 3).is_truth() => {
             let mut roles = usual;
-            roles.set(Role::Truth, Some(first + 3));
+            roles.set(ColumnRole::Truth, Some(first + 3));
             Ok(roles)
         }
         _ if context.purpose == Purpose::Queries => {
-            Ok(Roles::in_order(&Role::TRIPLE, Authority::Convention))
+            Ok(Roles::in_order(&ColumnRole::TRIPLE, Authority::Convention))
         }
         count => Err(Doubt {
             cause: format!("there are {count} columns and no header"),
@@ -51,21 +51,21 @@ pub(super) fn choose(sample: &Sample, context: Context) -> Result<Roles, Doubt> 
 }
 
 /// The roles of the `earlier` file if they suit this one, which may add a column of truth values.
-fn like(earlier: &Roles, sample: &Sample) -> Option<Roles> {
-    let has_its_relations = earlier.column(Role::Relation).is_none_or(|column| {
+fn like(earlier: &Roles, sample: &FirstRows) -> Option<Roles> {
+    let has_its_relations = earlier.column(ColumnRole::Relation).is_none_or(|column| {
         sample.column(column).values.iter().any(|&name| earlier.relations.contains(name))
     });
     let mut roles = Roles { width: sample.width, constants: Vec::new(), ..earlier.clone() };
     let adds_truth = sample.width == earlier.width + 1 && sample.column(earlier.width).is_truth();
     if adds_truth {
-        roles.set(Role::Truth, Some(earlier.width));
+        roles.set(ColumnRole::Truth, Some(earlier.width));
     }
     let is_as_wide = adds_truth || sample.width == earlier.width;
     (is_as_wide && (earlier.titles.is_empty() || has_its_relations)).then_some(roles)
 }
 
 /// Whether the third column holds weights or times, and the second entities rather than attributes.
-fn is_weighted_edge_list(sample: &Sample, first: usize) -> bool {
+fn is_weighted_edge_list(sample: &FirstRows, first: usize) -> bool {
     let [heads, middle, weights] = [0, 1, 2].map(|offset| sample.column(first + offset));
     let is_fraction = |weight: &str| number(weight).is_some_and(|it| it.abs() <= 1.0);
     let is_varied = middle.values.len() >= ENOUGH / 2;
@@ -80,7 +80,7 @@ fn is_weighted_edge_list(sample: &Sample, first: usize) -> bool {
 
 /// The roles that the values of `columns` clearly speak for, if any.
 pub(super) fn guess<'a>(
-    sample: &Sample<'a>,
+    sample: &FirstRows<'a>,
     mut columns: Vec<usize>,
     relation: Option<usize>,
     width: usize,
@@ -127,7 +127,7 @@ pub(super) fn guess<'a>(
             Roles::of_triple(head, Some(relation), tail, width)
         }
     };
-    roles.set(Role::Truth, truth.filter(|&it| roles.role_of(it).is_none()));
+    roles.set(ColumnRole::Truth, truth.filter(|&it| roles.role_of(it).is_none()));
     // If entities are numbers, a dropped column with few distinct numbers may be the relation.
     let may_be_relations = |&it: &usize| {
         roles.role_of(it).is_none()
@@ -136,18 +136,18 @@ pub(super) fn guess<'a>(
             && (2..ENOUGH).contains(&column(it).values.len())
     };
     if relation.is_none()
-        && column(roles.column(Role::Head)?).is_numeric()
+        && column(roles.column(ColumnRole::Head)?).is_numeric()
         && all.iter().any(may_be_relations)
     {
         return None;
     }
     // Columns of types overlap as heads and tails do, but would make most triples duplicates.
-    let triple = |row: &&'a Row| Role::TRIPLE.map(|role| Some(row.get(roles.column(role)?)));
+    let triple = |row: &&'a Row| ColumnRole::TRIPLE.map(|role| Some(row.get(roles.column(role)?)));
     let different = sample.rows.iter().map(triple).collect::<FxHashSet<_>>().len();
     (2 * different > sample.rows.len()).then_some(roles)
 }
 
-fn meets_another(sample: &Sample, index: usize) -> bool {
+fn meets_another(sample: &FirstRows, index: usize) -> bool {
     let others = (0..sample.width.min(COMPARED_COLUMNS)).filter(|&other| other != index);
     others
         .map(|other| sample.column(other))
@@ -155,7 +155,7 @@ fn meets_another(sample: &Sample, index: usize) -> bool {
 }
 
 /// The two columns that share most of their names, as heads and tails do.
-fn most_alike(sample: &Sample, columns: &[usize]) -> Option<[usize; 2]> {
+fn most_alike(sample: &FirstRows, columns: &[usize]) -> Option<[usize; 2]> {
     let score = |[one, other]: [usize; 2]| {
         let (one, other) = (sample.column(one), sample.column(other));
         one.shared_with(other) as f64 * likeness(&one.values, &other.values)
@@ -170,7 +170,7 @@ fn most_alike(sample: &Sample, columns: &[usize]) -> Option<[usize; 2]> {
 }
 
 fn only_relation(
-    sample: &Sample,
+    sample: &FirstRows,
     mut columns: Vec<usize>,
     [head, tail]: [usize; 2],
 ) -> Option<usize> {

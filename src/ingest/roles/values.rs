@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ingest::row::{Form, Row};
+use crate::ingest::row::{CellForm, Row};
 
 /// Below this many rows or names, counts say little about a column.
 pub(super) const ENOUGH: usize = 10;
@@ -22,7 +22,7 @@ pub(super) fn narrow(columns: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
 }
 
 /// The first rows of a table that may be facts, and their columns.
-pub(super) struct Sample<'a> {
+pub(super) struct FirstRows<'a> {
     pub rows: Vec<&'a Row>,
     /// How many cells most rows have.
     pub width: usize,
@@ -39,7 +39,7 @@ pub(super) struct Column<'a> {
     pub has_lists: bool,
 }
 
-impl<'a> Sample<'a> {
+impl<'a> FirstRows<'a> {
     pub fn of(rows: impl IntoIterator<Item = &'a Row>) -> Self {
         let is_plain = |row: &&Row| row.fault.is_none() && !row.is_comment() && !row.is_ruler();
         let mut rows: Vec<_> = rows.into_iter().filter(is_plain).collect();
@@ -56,7 +56,7 @@ impl<'a> Sample<'a> {
         for row in &rows {
             let cells = columns.iter_mut().zip(row.cells()).enumerate();
             for (index, (column, cell)) in cells.filter(|(_, (_, it))| !is_missing(it)) {
-                column.has_lists |= row.form(index) == Form::List;
+                column.has_lists |= row.form(index) == CellForm::List;
                 column.values.insert(cell);
                 column.filled += 1;
             }

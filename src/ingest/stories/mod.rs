@@ -60,14 +60,14 @@ pub struct Stories {
 
 /// Whether a story without a label is an error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Labels {
+pub enum LabelNeed {
     Required,
     Optional,
 }
 
 impl Story {
     /// The stories of one CLUTRR or GraphLog file, each with the line on which it starts.
-    pub fn read_all(path: &Path, labels: Labels) -> Result<Vec<(u64, Self)>> {
+    pub fn read_all(path: &Path, labels: LabelNeed) -> Result<Vec<(u64, Self)>> {
         let text = read_text(path)?;
         let stories = if text.trim_start().starts_with('{') {
             graphlog::stories(path, &text)?
@@ -75,7 +75,7 @@ impl Story {
             clutrr::stories(path, &text)?
         };
         match stories.iter().find(|(_, story)| story.label.is_none()) {
-            Some((line, _)) if labels == Labels::Required => Err(Error::at_line(
+            Some((line, _)) if labels == LabelNeed::Required => Err(Error::at_line(
                 path,
                 *line,
                 "the story has no label; give it the relation that answers its query",
@@ -91,7 +91,7 @@ impl Stories {
     pub fn read(path: &Path) -> Result<Self> {
         let mut stories = Self::default();
         for (split, file) in files(path)? {
-            let read = Story::read_all(&file, Labels::Required)?;
+            let read = Story::read_all(&file, LabelNeed::Required)?;
             stories.splits[split as usize].extend(read.into_iter().map(|(_, story)| story));
         }
         let rules = path.join("config.json");

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::embedding::{Family, Loss};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::Query;
+use crate::ground::LaneQuery;
 use crate::learn::Backend;
 use crate::run::Session;
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
@@ -63,7 +63,7 @@ struct OnGraph<'a> {
 }
 
 impl Scorer for OnGraph<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
         Ok(self
             .model
             .score_each(relation, queries, self.entities)
@@ -77,7 +77,7 @@ impl Reasoner for OnGraph<'_> {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
         let scores =

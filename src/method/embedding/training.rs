@@ -9,7 +9,9 @@ use tracing::info;
 use super::facts::Facts;
 use super::{Config, Model};
 use crate::cluster::{Cluster, Jobs};
-use crate::embedding::{Batch, Family, Gradient, Objective, RowOptimizer, Table, release};
+use crate::embedding::{
+    Batch, BatchGradient, Family, Objective, RowOptimizer, VectorTable, release,
+};
 use crate::error::{Error, Result};
 use crate::eval;
 use crate::graph::{EntityId, Graph, Split, Triple};
@@ -161,7 +163,7 @@ impl Training {
         graph: &Graph,
         config: &Config,
         queries: usize,
-    ) -> Result<Vec<Gradient>> {
+    ) -> Result<Vec<BatchGradient>> {
         let entities = graph.entities_seen_by(Split::Train);
         let negatives = config.negatives.get().min(entities);
         let objective = objective(config, entities);
@@ -177,13 +179,13 @@ impl Training {
             let heads = chunks[chunk][..own].iter().map(|query| query.head);
             let drawn = heads.chain(drawn.map(EntityId::new)).take(negatives);
             let batch = Batch::new(&self.model, chunks[chunk], drawn, answers);
-            Ok(Gradient::of(batch, &objective, config.backend, device))
+            Ok(BatchGradient::of(batch, &objective, config.backend, device))
         })
     }
 
     /// Takes one step. The `rate` is relative to a coordinate's natural size, so one value suits
     /// every model.
-    fn descend(&mut self, gradients: &[Gradient], rate: f32) {
+    fn descend(&mut self, gradients: &[BatchGradient], rate: f32) {
         let (family, unit) = (self.model.family, self.model.unit());
         let [entities, relations] = &mut self.optimizers;
         let parts = gradients.iter().map(|gradient| &gradient.entities);
@@ -233,8 +235,8 @@ fn random_model(seed: u64, graph: &Graph, config: &Config) -> Result<Model> {
         family,
         margin: if family.is_distance() { config.margin.get() } else { 0.0 },
         reciprocal,
-        entities: Table::zeros(entities, width),
-        relations: Table::zeros(relations, width),
+        entities: VectorTable::zeros(entities, width),
+        relations: VectorTable::zeros(relations, width),
     };
     model.randomise(&mut stream(seed, "embedding start", &[]));
     Ok(model)
@@ -265,7 +267,8 @@ pub fn faster_backend(
     let batch = Batch::new(&random_model(0, graph, config)?, &queries, negatives, |_| [&[], &[]]);
     let (objective, memory) =
         (objective(config, entities), DeviceMemory::new(cluster.tensor_bytes(), 1));
-    let gradient = |backend| Gradient::of(batch.clone(), &objective, backend, (device, &memory));
+    let gradient =
+        |backend| BatchGradient::of(batch.clone(), &objective, backend, (device, &memory));
     Ok(faster(
         "Embeddings",
         cluster.threads(),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::embedding::Embeddings;
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Triple};
-use crate::ground::Query;
+use crate::ground::LaneQuery;
 use crate::query::count_paths;
 use crate::rule::{Rule, WeightedRule};
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
@@ -86,7 +86,7 @@ struct OnGraph<'a> {
 }
 
 impl OnGraph<'_> {
-    fn score_embeddings(&self, relation: RelationId, queries: &[Query]) -> Vec<Vec<f32>> {
+    fn score_embeddings(&self, relation: RelationId, queries: &[LaneQuery]) -> Vec<Vec<f32>> {
         let mut rows = self.model.embeddings.score_each(relation, queries, self.graph.entities());
         rows.iter_mut().flatten().for_each(|score| *score = sigmoid(*score));
         rows
@@ -113,9 +113,9 @@ impl OnGraph<'_> {
 }
 
 impl Scorer for OnGraph<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
         let mut rows = self.score_embeddings(relation, queries);
-        for (row, &Query { head, .. }) in rows.iter_mut().zip(queries) {
+        for (row, &LaneQuery { head, .. }) in rows.iter_mut().zip(queries) {
             let of_loop = self.model.score_loop(relation).map(|score| row[head.index()] + score);
             for &(triple, logit) in self.model.logits(head, relation) {
                 row[triple.tail.index()] += self.model.score_rules(logit);
@@ -130,7 +130,7 @@ impl Reasoner for OnGraph<'_> {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
         let q = self.score_embeddings(relation, std::slice::from_ref(query)).remove(0);

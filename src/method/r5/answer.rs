@@ -7,14 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::Model;
 use super::paths::MAX_LENGTH;
-use super::state::Deduction;
+use super::state::Reduction;
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
-use crate::ingest::stories::{Labels, Story};
+use crate::ingest::stories::{LabelNeed, Story};
 
 /// The relation that a model finds between the two nodes that a story asks about.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Answer {
+pub struct StoryAnswer {
     /// The line of the file on which the story starts.
     pub line: u64,
     pub source: String,
@@ -24,14 +24,14 @@ pub struct Answer {
     /// The relation that the file gives, if any.
     pub label: Option<String>,
     /// The deduction. An answer that is an edge of the story, or a guess, has no steps.
-    pub steps: Vec<Step>,
+    pub steps: Vec<RuleUse>,
     /// What a reader should know about this answer, in sentences.
     pub notes: Vec<String>,
 }
 
 /// One use of a rule. Facts are `[from, relation, to]`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Step {
+pub struct RuleUse {
     pub rule: String,
     /// Edges of the story, or conclusions of earlier steps.
     pub premises: [[String; 3]; 2],
@@ -40,14 +40,14 @@ pub struct Step {
 
 impl Model {
     /// Answers the stories of one CLUTRR or GraphLog file, which need no labels.
-    pub fn answer_file(&self, cluster: &Cluster, file: &Path) -> Result<Vec<Answer>> {
-        let stories = cluster.agree(Story::read_all(file, Labels::Optional))?;
+    pub fn answer_file(&self, cluster: &Cluster, file: &Path) -> Result<Vec<StoryAnswer>> {
+        let stories = cluster.agree(Story::read_all(file, LabelNeed::Optional))?;
         let jobs = Jobs::alike(stories.len()).shown_as("Answering stories");
         cluster.map(&jobs, |job| Ok(self.answer(stories[job].0, &stories[job].1)))
     }
 
     /// Answers by the chart parser and the fallback, where the model was trained with them.
-    pub(super) fn answer(&self, line: u64, story: &Story) -> Answer {
+    pub(super) fn answer(&self, line: u64, story: &Story) -> StoryAnswer {
         let groups = self.paths(story);
         let deduction =
             if self.config.chart_parser { self.parse(&groups) } else { self.search(&groups) };
@@ -65,7 +65,7 @@ impl Model {
         if deduction.is_none() && relation.is_some() {
             notes.push("the answer is the fallback's guess".to_owned());
         }
-        Answer {
+        StoryAnswer {
             line,
             source: story.nodes[story.source].clone(),
             target: story.nodes[story.target].clone(),
@@ -76,7 +76,7 @@ impl Model {
         }
     }
 
-    fn steps(&self, story: &Story, Deduction { mut path, places, .. }: Deduction) -> Vec<Step> {
+    fn steps(&self, story: &Story, Reduction { mut path, places, .. }: Reduction) -> Vec<RuleUse> {
         let fact = |from: usize, relation, to: usize| {
             [story.nodes[from].clone(), self.known.name(relation), story.nodes[to].clone()]
         };
@@ -86,7 +86,7 @@ impl Model {
             path.relations.splice(place..place + 2, [head]);
             let middle = path.nodes.remove(place + 1);
             let (from, to) = (path.nodes[place], path.nodes[place + 1]);
-            Step {
+            RuleUse {
                 rule: self.text(head, body),
                 premises: [fact(from, body[0], middle), fact(middle, body[1], to)],
                 conclusion: fact(from, head, to),

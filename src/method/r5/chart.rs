@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use super::memory::Memory;
+use super::memory::RuleMemory;
 use super::paths::Path;
-use super::state::Deduction;
+use super::state::Reduction;
 use super::symbol::{Pair, Symbol};
 
 /// The derivations that reduce one span of a path to one relation.
@@ -24,7 +24,7 @@ struct Chart(Vec<Vec<BTreeMap<Symbol, Item>>>);
 
 /// Picks the known relation of most total weight over all `paths`, and returns its heaviest
 /// deduction.
-pub fn deduce(memory: &Memory, paths: &[Path]) -> Option<Deduction> {
+pub fn deduce(memory: &RuleMemory, paths: &[Path]) -> Option<Reduction> {
     let charts: Vec<_> = paths.iter().map(|path| Chart::new(memory, &path.relations)).collect();
     let mut weights = BTreeMap::<Symbol, f64>::new();
     for (&relation, item) in charts.iter().flat_map(Chart::whole) {
@@ -37,11 +37,11 @@ pub fn deduce(memory: &Memory, paths: &[Path]) -> Option<Deduction> {
     });
     let (_, chart, path) = bests.max_by(|a, b| a.0.total_cmp(&b.0))?;
     let places = chart.places(0, path.relations.len(), relation, 0);
-    Some(Deduction { path: path.clone(), places, relation })
+    Some(Reduction { path: path.clone(), places, relation })
 }
 
 impl Chart {
-    fn new(memory: &Memory, path: &[Symbol]) -> Self {
+    fn new(memory: &RuleMemory, path: &[Symbol]) -> Self {
         let mut chart = Self(vec![vec![BTreeMap::new(); path.len() + 1]; path.len()]);
         for (start, &relation) in path.iter().enumerate().rev() {
             chart.0[start][start + 1].insert(relation, Item { total: 1.0, best: 1.0, split: None });
@@ -52,7 +52,7 @@ impl Chart {
         chart
     }
 
-    fn combine(&self, memory: &Memory, start: usize, end: usize) -> BTreeMap<Symbol, Item> {
+    fn combine(&self, memory: &RuleMemory, start: usize, end: usize) -> BTreeMap<Symbol, Item> {
         let mut items = BTreeMap::<Symbol, Item>::new();
         for middle in start + 1..end {
             for (&first, left) in &self.0[start][middle] {

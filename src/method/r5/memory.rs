@@ -48,7 +48,7 @@ pub struct Deduction {
 /// appear in a body only while it is a head. Those that head no rule are the paper's buffer of
 /// unused relations.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Memory(BTreeMap<Pair, Deduction>);
+pub struct RuleMemory(BTreeMap<Pair, Deduction>);
 
 impl Deduction {
     /// The score of a kept rule, on a scale from 0 to 1.
@@ -58,7 +58,7 @@ impl Deduction {
     }
 }
 
-impl Memory {
+impl RuleMemory {
     pub fn get(&self, body: Pair) -> Option<Deduction> {
         self.0.get(&body).copied()
     }

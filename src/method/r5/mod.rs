@@ -26,7 +26,7 @@ mod tests;
 #[cfg(feature = "torch")]
 mod training;
 
-pub use answer::Answer;
+pub use answer::StoryAnswer;
 pub use config::Config;
 pub use rules::{RuleRow, write_rules};
 #[cfg(feature = "torch")]
@@ -38,16 +38,16 @@ use crate::ingest::stories::Story;
 use crate::learn::{Parameters, with_libtorch};
 use crate::random::stream;
 use crate::store::{Soundness, ensure};
-use memory::Memory;
+use memory::RuleMemory;
 use paths::Path;
-use state::Deduction;
+use state::Reduction;
 use symbol::{Relations, Symbol};
 
 /// Rules with the network that orders them. It reads relations by name, in any stories.
 #[derive(Serialize, Deserialize)]
 pub struct Model {
     known: Relations,
-    memory: Memory,
+    memory: RuleMemory,
     network: Parameters,
     fallback: Option<Parameters>,
     config: Config,
@@ -73,12 +73,12 @@ impl Model {
     }
 
     /// The paper's way to answer: tree search on each group of paths in turn, until one succeeds.
-    fn search(&self, groups: &[Vec<Path>]) -> Option<Deduction> {
+    fn search(&self, groups: &[Vec<Path>]) -> Option<Reduction> {
         let (config, network, memory) = (&self.config.search, &self.network, &self.memory);
         groups.iter().find_map(|paths| search::Agent { config, network, memory }.deduce(paths))
     }
 
-    fn parse(&self, groups: &[Vec<Path>]) -> Option<Deduction> {
+    fn parse(&self, groups: &[Vec<Path>]) -> Option<Reduction> {
         groups.iter().find_map(|paths| chart::deduce(&self.memory, paths))
     }
 

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{Cell, FEATURES};
+use super::state::{FEATURES, StateCell};
 use super::symbol::Symbol;
 use crate::learn::{Init, Parameters};
 use crate::random::Random;
@@ -24,8 +24,8 @@ pub const LAYERS: [(&str, usize, usize); 4] = [
 
 /// A state of an episode, with the search probabilities π and the episode's reward z.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Example {
-    pub cells: Vec<Cell>,
+pub struct PolicyExample {
+    pub cells: Vec<StateCell>,
     pub probabilities: Vec<f32>,
     pub reward: f32,
 }
@@ -42,7 +42,7 @@ pub fn parameters(relations: usize, random: &mut Random) -> Parameters {
 
 /// The rows of the embedding table `relations` that describe `cell`. Invented relations keep
 /// changing their meaning, so they share a row.
-pub fn rows(cell: &Cell) -> [usize; ROLES] {
+pub fn rows(cell: &StateCell) -> [usize; ROLES] {
     let symbols = [Some(cell.pair[0]), Some(cell.pair[1]), cell.head];
     std::array::from_fn(|role| match symbols[role] {
         Some(Symbol::Known(position)) => ROLES * (position as usize + 1) + role,
@@ -53,7 +53,7 @@ pub fn rows(cell: &Cell) -> [usize; ROLES] {
 /// The action probabilities ρ and the value ν of a state.
 ///
 /// The search asks for millions of these, each too small to be worth a call into libtorch.
-pub fn judge(parameters: &Parameters, cells: &[Cell]) -> (Vec<f32>, f32) {
+pub fn judge(parameters: &Parameters, cells: &[StateCell]) -> (Vec<f32>, f32) {
     let mut rest = parameters.values();
     let [cell_layer, context, policy, value] = LAYERS.map(|(_, inputs, outputs)| {
         let (layer, later) = rest.split_at((inputs + 1) * outputs);
@@ -61,7 +61,7 @@ pub fn judge(parameters: &Parameters, cells: &[Cell]) -> (Vec<f32>, f32) {
         layer
     });
     let (relations, _) = rest.as_chunks::<HIDDEN>();
-    let encode = |cell: &Cell| {
+    let encode = |cell: &StateCell| {
         let (own, rows) = (linear::<HIDDEN>(cell_layer, &cell.features), rows(cell));
         let shared = |unit: usize| rows.iter().map(|&row| relations[row][unit]).sum::<f32>();
         std::array::from_fn(|unit| (own[unit] + shared(unit)).max(0.0))

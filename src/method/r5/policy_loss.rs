@@ -2,12 +2,12 @@
 
 use tch::{Kind, Tensor};
 
-use super::policy::{Example, HIDDEN, LAYERS, ROLES, rows};
+use super::policy::{HIDDEN, LAYERS, PolicyExample, ROLES, rows};
 use super::state::FEATURES;
 use crate::learn::libtorch::Tensors;
 
 /// The sum over `examples` of the paper's loss, (z - ν)² - πᵀ log ρ + a ‖θ‖².
-pub fn loss(network: &Tensors, examples: &[Example], weight_decay: f32) -> Tensor {
+pub fn loss(network: &Tensors, examples: &[PolicyExample], weight_decay: f32) -> Tensor {
     let cells = || examples.iter().flat_map(|example| &example.cells);
     let owners = (0i64..).zip(examples).flat_map(|(owner, e)| e.cells.iter().map(move |_| owner));
     let owners = network.input(&owners.collect::<Vec<_>>());

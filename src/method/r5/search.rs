@@ -3,10 +3,10 @@
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
-use super::memory::Memory;
+use super::memory::RuleMemory;
 use super::paths::Path;
-use super::policy::{self, Example};
-use super::state::{Cell, Deduction, State};
+use super::policy::{self, PolicyExample};
+use super::state::{Reduction, State, StateCell};
 use super::symbol::{Pair, Symbol};
 use crate::learn::Parameters;
 use crate::random::Random;
@@ -23,15 +23,15 @@ pub struct Config {
 pub struct Agent<'a> {
     pub config: &'a Config,
     pub network: &'a Parameters,
-    pub memory: &'a Memory,
+    pub memory: &'a RuleMemory,
 }
 
 /// What a training episode did, and what the network is to learn from it.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Episode {
-    pub deduction: Deduction,
+    pub deduction: Reduction,
     pub reward: f32,
-    pub examples: Vec<Example>,
+    pub examples: Vec<PolicyExample>,
 }
 
 impl Agent<'_> {
@@ -42,7 +42,7 @@ impl Agent<'_> {
             let visits = |branch: &ActionStats| branch.visits;
             let probabilities = node.branches.iter().map(|branch| branch.visits / node.visits);
             let (cells, probabilities) = (node.cells.clone(), probabilities.collect());
-            examples.push(Example { cells, probabilities, reward: 0.0 });
+            examples.push(PolicyExample { cells, probabilities, reward: 0.0 });
             node.branches.choose_weighted(random, visits).ok().copied()
         })?;
         let reward = reward(deduction.relation, label);
@@ -52,7 +52,7 @@ impl Agent<'_> {
 
     /// Deduces a known relation from `paths` by the memory's rules, taking the most visited action
     /// at each step.
-    pub fn deduce(self, paths: &[Path]) -> Option<Deduction> {
+    pub fn deduce(self, paths: &[Path]) -> Option<Reduction> {
         let most_visited = |node: &Node| {
             node.branches.iter().max_by(|a, b| a.visits.total_cmp(&b.visits)).copied()
         };
@@ -82,7 +82,7 @@ struct ActionStats {
 
 struct Node {
     state: State,
-    cells: Vec<Cell>,
+    cells: Vec<StateCell>,
     /// Empty at the end of an episode.
     branches: Vec<ActionStats>,
     /// The sum of the branches' visits.
@@ -111,14 +111,14 @@ impl<'a> Tree<'a> {
         mut self,
         paths: &[Path],
         mut choose: impl FnMut(&Node) -> Option<ActionStats>,
-    ) -> Option<Deduction> {
+    ) -> Option<Reduction> {
         let mut root = self.expand(State::new(paths), 1.0);
         let mut actions = Vec::new();
         loop {
             if let Some((index, relation)) = self.nodes[root].state.outcome() {
                 let place = |&(node, pair): &(usize, _)| self.nodes[node].state.place(index, pair);
                 let places = actions.iter().filter_map(place).collect();
-                return Some(Deduction { path: paths[index].clone(), places, relation });
+                return Some(Reduction { path: paths[index].clone(), places, relation });
             }
             let is_forced = self.nodes[root].branches.len() < 2;
             for _ in 0..if is_forced { 1 } else { self.agent.config.simulations.get() } {
@@ -181,11 +181,11 @@ impl<'a> Tree<'a> {
         self.nodes.len() - 1
     }
 
-    fn branches(&self, cells: &[Cell], priors: &[f32]) -> Vec<ActionStats> {
-        let is_allowed = |(cell, _): &(&Cell, _)| self.label.is_some() || cell.head.is_some();
+    fn branches(&self, cells: &[StateCell], priors: &[f32]) -> Vec<ActionStats> {
+        let is_allowed = |(cell, _): &(&StateCell, _)| self.label.is_some() || cell.head.is_some();
         let allowed = || cells.iter().zip(priors).filter(is_allowed);
         let total = allowed().map(|(_, prior)| prior).sum::<f32>().max(f32::MIN_POSITIVE);
-        let branch = |(cell, prior): (&Cell, &f32)| ActionStats {
+        let branch = |(cell, prior): (&StateCell, &f32)| ActionStats {
             pair: cell.pair,
             prior: prior / total,
             visits: 0.0,

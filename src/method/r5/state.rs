@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::memory::Memory;
+use super::memory::RuleMemory;
 use super::paths::Path;
 use super::symbol::{Pair, Symbol};
 
@@ -18,7 +18,7 @@ pub struct State(Vec<Vec<Symbol>>);
 /// One cell of the paper's state tensor. The cells of pairs that no path holds are all zero, so
 /// they are left out.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Cell {
+pub struct StateCell {
     pub pair: Pair,
     /// What the memory deduces from the pair.
     pub head: Option<Symbol>,
@@ -27,7 +27,7 @@ pub struct Cell {
 
 /// How one of several paths was reduced to a single relation.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Deduction {
+pub struct Reduction {
     pub path: Path,
     /// For each step, where the merged pair began in what was left of the path.
     pub places: Vec<usize>,
@@ -46,7 +46,7 @@ impl State {
     }
 
     /// The state after the action `pair`, which merges its first occurrence in each path.
-    pub fn after(&self, pair: Pair, memory: &Memory) -> Self {
+    pub fn after(&self, pair: Pair, memory: &RuleMemory) -> Self {
         let head = memory.get(pair).map_or(FRESH, |entry| entry.head);
         let mut next = self.clone();
         for (index, path) in next.0.iter_mut().enumerate() {
@@ -63,13 +63,13 @@ impl State {
     }
 
     /// The distinct pairs, each with the paper's statistical and rule-related features.
-    pub fn cells(&self, memory: &Memory) -> Vec<Cell> {
+    pub fn cells(&self, memory: &RuleMemory) -> Vec<StateCell> {
         let mut occurrences: Vec<Occurrence> = self.0.iter().flat_map(|p| occurrences(p)).collect();
         occurrences.sort_unstable();
         occurrences.chunk_by(|a, b| a.pair == b.pair).map(|all| self.cell(all, memory)).collect()
     }
 
-    fn cell(&self, all: &[Occurrence], memory: &Memory) -> Cell {
+    fn cell(&self, all: &[Occurrence], memory: &RuleMemory) -> StateCell {
         let by_place = all.chunk_by(|a, b| a.before == b.before);
         let usual = by_place.max_by_key(|same| same.len()).unwrap_or(all);
         let Occurrence { pair, before, after } = usual[0];
@@ -90,7 +90,7 @@ impl State {
             f32::from(entry.is_some_and(|entry| entry.head.is_known())),
             score.abs().ln_1p().copysign(score),
         ];
-        Cell { pair, head: entry.map(|entry| entry.head), features }
+        StateCell { pair, head: entry.map(|entry| entry.head), features }
     }
 }
 

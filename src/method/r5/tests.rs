@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use rand::RngExt;
 
-use super::policy::Example;
+use super::policy::PolicyExample;
 use super::state::State;
 use super::*;
 use crate::graph::testing::seeded;
@@ -22,8 +22,8 @@ fn path(relations: &[u32]) -> Path {
 }
 
 /// A memory that has seen each of these short paths end in its label, merging from the left.
-fn memory(episodes: &[(&[u32], u32)]) -> Memory {
-    let mut memory = Memory::default();
+fn memory(episodes: &[(&[u32], u32)]) -> RuleMemory {
+    let mut memory = RuleMemory::default();
     for &(relations, label) in episodes {
         let places = vec![0; relations.len() - 1];
         memory.learn(&config().memory, &path(relations).relations, &places, Known(label));
@@ -31,7 +31,7 @@ fn memory(episodes: &[(&[u32], u32)]) -> Memory {
     memory
 }
 
-fn head(memory: &Memory, body: [Symbol; 2]) -> Option<Symbol> {
+fn head(memory: &RuleMemory, body: [Symbol; 2]) -> Option<Symbol> {
     memory.get(body).map(|entry| entry.head)
 }
 
@@ -80,7 +80,7 @@ fn the_native_network_equals_the_tensor_one_whose_gradient_is_right() {
     let examples = [&[0, 1, 2, 3][..], &[2, 0, 1]].map(|relations| {
         let cells = State::new(&[path(relations)]).cells(&memory(&[(&[0, 1], 3)]));
         let probabilities = (0..cells.len()).map(|cell| f32::from(cell == 1)).collect();
-        Example { cells, probabilities, reward: 1.0 }
+        PolicyExample { cells, probabilities, reward: 1.0 }
     });
     let native = examples.iter().map(|example| {
         let (priors, value) = policy::judge(&network, &example.cells);
@@ -105,7 +105,7 @@ fn the_fallbacks_gradient_matches_finite_differences() {
 }
 
 /// What `path` reduces to, in any order.
-fn reductions(memory: &Memory, path: &[Symbol]) -> Vec<Symbol> {
+fn reductions(memory: &RuleMemory, path: &[Symbol]) -> Vec<Symbol> {
     let merged = |place: usize| {
         let merged = head(memory, [path[place], path[place + 1]])?;
         Some(reductions(memory, &[&path[..place], &[merged], &path[place + 2..]].concat()))

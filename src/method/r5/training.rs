@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use super::fallback::Rgcn;
-use super::memory::Memory;
+use super::memory::RuleMemory;
 use super::paths::Path;
-use super::policy::{self, Example};
+use super::policy::{self, PolicyExample};
 use super::search::{Agent, Episode};
 use super::symbol::{Relations, Symbol};
 use super::{Config, Model, policy_loss};
@@ -43,7 +43,7 @@ struct Training {
     /// The sum of the rewards in this epoch.
     rewards: f64,
     network: Network,
-    memory: Memory,
+    memory: RuleMemory,
     /// The model after the best epoch so far, with the number of stories that it got right.
     best: Option<(usize, Model)>,
     /// The R-GCN, with the number of epochs that it has had.
@@ -89,7 +89,7 @@ impl Trainer<'_> {
             batches: 0,
             rewards: 0.0,
             network: Network::new(parameters),
-            memory: Memory::default(),
+            memory: RuleMemory::default(),
             best: None,
             fallback: None,
         }
@@ -203,7 +203,7 @@ impl Trainer<'_> {
     }
 
     /// Moves the network towards what the search did.
-    fn imitate(&self, network: &mut Network, examples: &[Example]) -> Result<f32> {
+    fn imitate(&self, network: &mut Network, examples: &[PolicyExample]) -> Result<f32> {
         let chunks: Vec<_> = examples.chunks(CHUNK).collect();
         let (rate, weight_decay) = (self.config.rate.get(), self.config.weight_decay.get());
         let loss = |tensors: &Tensors, chunk: usize| {

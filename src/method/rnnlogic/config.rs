@@ -83,7 +83,10 @@ impl Config {
             (self.reranker.aggregator == Aggregator::Pna, "rnnlogic.reranker.aggregator=pna"),
             (self.predictor.backend == Backend::Tensor, "rnnlogic.predictor.backend=tensor"),
             (self.reranker.backend == Backend::Tensor, "rnnlogic.reranker.backend=tensor"),
-            (self.generator.backend == lstm::Backend::Tensor, "rnnlogic.generator.backend=tensor"),
+            (
+                self.generator.backend == lstm::GradientBackend::Tensor,
+                "rnnlogic.generator.backend=tensor",
+            ),
         ];
         needs.into_iter().find_map(|(is_set, setting)| is_set.then_some(setting))
     }

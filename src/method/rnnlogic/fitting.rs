@@ -10,9 +10,9 @@ use super::{Context, SavePoint, Training};
 use crate::error::Result;
 use crate::eval::{self, Standing};
 use crate::graph::{Split, Triple};
-use crate::predictor::fit::{Fit, Seen, Start};
+use crate::predictor::fit::{Fit, Start, SummedLoss};
 use crate::predictor::tuning::Tuned;
-use crate::predictor::{Predictor, RuleSet, TrainingData, posterior};
+use crate::predictor::{LogLinear, RuleSet, TrainingData, posterior};
 use crate::progress::Progress;
 use crate::rerank::{self, Ranker, Reranker};
 use crate::store::{Soundness, ensure};
@@ -73,7 +73,7 @@ impl Training {
         let graph = context.data.graph;
         for (relation, set) in graph.trained_relation_ids().zip(&mut self.model.sets) {
             let importances = fit.importances(relation, set);
-            context.config.grounding.allot(set, &importances);
+            context.config.grounding.allot(graph, set, &importances);
         }
         Ok(())
     }
@@ -85,6 +85,11 @@ impl Training {
         let decays = self.decays(context);
         if matches!(self.underway, Underway::NotBegun) {
             self.search = Default::default();
+            // The second stage learns from refits that start at zero, so its model must be like
+            // them.
+            if config.reranker.refits() > 0 && self.reranks(context) {
+                self.forget_weights();
+            }
             self.begin_fit(context, config.rounds.get(), 1.0, DecaySearch::default())?;
         }
         loop {
@@ -96,7 +101,7 @@ impl Training {
                 search.note(decays[search.tried], mrr, &self.model.sets);
             }
             if search.best.is_some() && search.tried < decays.len() {
-                self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
+                self.forget_weights();
                 self.begin_fit(context, config.rounds.get() + search.tried, 1.0, search)?;
                 continue;
             }
@@ -121,12 +126,16 @@ impl Training {
     /// weights start from zero, and the priors and the handicap from where they are.
     pub(super) fn refit(&mut self, context: &Context, fold: usize) -> Result<()> {
         if matches!(self.underway, Underway::NotBegun) {
-            self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
+            self.forget_weights();
             self.begin_fit(context, context.config.rounds.get(), 1.0, DecaySearch::default())?;
         }
         self.descend(context, &format!("predictor loss, without fold {}", fold + 1))?;
         self.underway = Underway::NotBegun;
         Ok(())
+    }
+
+    fn forget_weights(&mut self) {
+        self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
     }
 
     fn begin_fit(
@@ -197,13 +206,13 @@ pub(super) fn validate(
     triples: usize,
 ) -> Result<Vec<(Triple, Standing)>> {
     let TrainingData { graph, form, path_score, .. } = context.data;
-    let predictor = Predictor::new(graph, form, context.data.instances.hiding(), path_score, sets);
+    let predictor = LogLinear::new(graph, form, context.data.instances.hiding(), path_score, sets);
     let predictor = Ranker::new(predictor.on(context.data.backends.hardware), reranker);
     eval::validate(context.session.cluster, graph, &predictor, triples)
 }
 
 /// Counts what a step has `seen`, and adds its loss to the curve `series`.
-pub(super) fn note(context: &Context, series: &str, step: usize, seen: &Seen) -> Result<()> {
+pub(super) fn note(context: &Context, series: &str, step: usize, seen: &SummedLoss) -> Result<()> {
     context.session.count(seen.answers);
     match seen.answers {
         0 => Ok(()),

@@ -45,8 +45,11 @@ impl Training {
             edges(&|relation| instances.budget(relation, cost(relation) as u64, effort, epochs))
         };
 
-        let fit =
-            FIT * bought(config.predictor.effort.resolved().get(), config.predictor.epochs.get());
+        let fit = FIT
+            * bought(
+                config.predictor.effort.resolved().get(),
+                config.predictor.epochs.resolved().get(),
+            );
         let reranks = self.reranks(context);
         let of_phase = |phase: &Phase| match phase {
             Phase::Mine | Phase::Pretrain | Phase::Teach { .. } => 0.0,

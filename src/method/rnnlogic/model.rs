@@ -8,7 +8,7 @@ use crate::embedding::Embeddings;
 use crate::graph::{Graph, RelationId};
 use crate::ground::Hiding;
 use crate::learn::Hardware;
-use crate::predictor::{Features, Form, Predictor, RuleSet, Scope, suggest_hiding};
+use crate::predictor::{Features, Form, LogLinear, RuleSet, Scope, suggest_hiding};
 use crate::rerank::{Aggregator, Ranker, Reranker};
 use crate::rule::{Rule, WeightedRule};
 use crate::score::Reasoner;
@@ -121,7 +121,7 @@ impl Model {
         let path_score = embedded.and_then(Embedded::path_score);
         let hiding = self.hiding.unwrap_or_else(|| suggest_hiding(graph));
         let first =
-            || Predictor::new(graph, self.form, hiding, path_score, &self.sets).on(hardware);
+            || LogLinear::new(graph, self.form, hiding, path_score, &self.sets).on(hardware);
         let rules: Box<dyn Reasoner> = match &self.second_stage {
             SecondStage::None => Box::new(Ranker::new(first(), None)),
             SecondStage::Reranker(reranker) => Box::new(Ranker::new(first(), Some(reranker))),

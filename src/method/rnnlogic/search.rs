@@ -109,7 +109,7 @@ impl Training {
             "Mined {} bodies of up to {max_length} relations",
             self.search.catalogue.0.iter().map(Vec::len).sum::<usize>()
         );
-        if config.generator.proposals > 0 {
+        if config.generator.proposals.resolved() > 0 {
             self.search.generator = Some(Generator::new(
                 graph.trained_relations(),
                 max_length,
@@ -126,15 +126,15 @@ impl Training {
         let proposals = self.draw_proposals(context, round)?;
         session.enter("admit");
         let sets = &mut self.model.sets;
-        let budget = config.grounding.base();
+        let budgets = config.grounding.least(data.graph);
         if config.admission.by == Criterion::All {
             for (set, bodies) in sets.iter_mut().zip(proposals) {
                 let kept: FxHashSet<_> = bodies.iter().copied().collect();
                 set.retain(|body, _| kept.contains(body));
-                set.extend_within(bodies, budget);
+                set.extend_within(bodies, |body| budgets.of(body));
             }
         } else {
-            let proposals = Proposals { by_relation: proposals, budget };
+            let proposals = Proposals { by_relation: proposals, budgets };
             let all_admitted =
                 admission::judge(session.cluster, data, sets, proposals, &config.admission, round)?;
             for ((set, trials), admitted) in
@@ -143,12 +143,12 @@ impl Training {
                 trials.waived |= admitted.waived;
                 let is_alive = |weight: &f32| trials.waived || weight.abs() > DEAD;
                 set.retain(|_, weights| weights.iter().any(is_alive));
-                set.extend_within(admitted.bodies, budget);
+                set.extend_within(admitted.bodies, |body| budgets.of(body));
                 trials.runners_up = admitted.runners_up;
             }
         }
         if round == 0 {
-            self.allot_evenly(config);
+            self.allot_evenly(data.graph, config);
         }
         let sets = &self.model.sets;
         let (rules, generated) =
@@ -180,9 +180,9 @@ impl Training {
     }
 
     /// Gives the rules their budgets, before any fit has said which matter.
-    pub(super) fn allot_evenly(&mut self, config: &Config) {
+    pub(super) fn allot_evenly(&mut self, graph: &Graph, config: &Config) {
         for set in &mut self.model.sets {
-            config.grounding.allot(set, &vec![1.0; set.len()]);
+            config.grounding.allot(graph, set, &vec![1.0; set.len()]);
         }
     }
 

@@ -76,7 +76,7 @@ impl Training {
         for rules in rules.chunk_by(|a, b| a.head == b.head) {
             training.model.sets[rules[0].head.index()].extend(rules.iter().map(|rule| rule.body));
         }
-        training.allot_evenly(config);
+        training.allot_evenly(graph, config);
         training
     }
 

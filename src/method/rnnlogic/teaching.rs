@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::learn::annealed;
 use crate::predictor::{RuleSet, posterior};
 use crate::progress::Progress;
-use crate::propose::Examples;
+use crate::propose::WeightedRules;
 use crate::random::stream;
 use crate::rule::Body;
 
@@ -76,6 +76,6 @@ impl Training {
 
 /// What the generator learns from each relation's weighted bodies. A relation counts by the square
 /// root of its facts, so that small ones are learned too.
-fn examples(context: &Context, weighted: &[Vec<(Body, f32)>]) -> Option<Examples> {
-    Examples::new(weighted, |head, _| (context.data.instances.answers(head) as f32).sqrt())
+fn examples(context: &Context, weighted: &[Vec<(Body, f32)>]) -> Option<WeightedRules> {
+    WeightedRules::new(weighted, |head, _| (context.data.instances.answers(head) as f32).sqrt())
 }

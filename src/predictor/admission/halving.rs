@@ -9,7 +9,8 @@ use super::stats::{KILO, ProposalStats, STATS};
 use super::{Admitted, Config};
 use crate::graph::RelationId;
 use crate::predictor::Instances;
-use crate::rule::{Body, Budget, Trie};
+use crate::predictor::budgets::LeastBudgets;
+use crate::rule::{Body, Trie};
 
 /// The number of rungs. The first has one tile and measures the proposals' cost. The last admits.
 pub const RUNGS: usize = 4;
@@ -21,9 +22,9 @@ const LEAST_MERIT: f32 = 0.2;
 const FEWEST_FOR_DOUBT: usize = 6;
 
 #[derive(Clone)]
-pub struct SuccessiveHalving {
+pub struct SuccessiveHalving<'a> {
     pub relation: RelationId,
-    budget: Budget,
+    budgets: LeastBudgets<'a>,
     running: Vec<Body>,
     /// The stats of each running proposal. They are large, so `record` allocates them on first use.
     stats: Vec<ProposalStats>,
@@ -36,11 +37,16 @@ pub struct SuccessiveHalving {
     pub cost: u64,
 }
 
-impl SuccessiveHalving {
-    pub fn new(relation: RelationId, running: Vec<Body>, budget: Budget, model_cost: u64) -> Self {
+impl<'a> SuccessiveHalving<'a> {
+    pub fn new(
+        relation: RelationId,
+        running: Vec<Body>,
+        budgets: LeastBudgets<'a>,
+        model_cost: u64,
+    ) -> Self {
         Self {
             relation,
-            budget,
+            budgets,
             cost: model_cost.max(1000 * running.len() as u64),
             running,
             stats: Vec::new(),
@@ -52,7 +58,7 @@ impl SuccessiveHalving {
 
     /// The trie of the running proposals.
     pub fn trie(&self) -> Trie {
-        Trie::within(self.running.iter().map(|&body| (body, self.budget)))
+        Trie::within(self.running.iter().map(|&body| (body, self.budgets.of(body))))
     }
 
     /// The tiles of `rung`, which has twice the effort of the one before. None is seen twice.
@@ -103,8 +109,8 @@ impl SuccessiveHalving {
     /// queries. Without that, the best rule's near copies would take every place.
     pub fn survivors(&self, rung: usize, config: &Config) -> Vec<usize> {
         let (places, least) = match rung + 1 {
-            RUNGS => (config.rules.get(), LEAST_MERIT),
-            _ => ((self.running.len() * 2 / 5).max(3 * config.rules.get() / 2), -1.0),
+            RUNGS => (config.rules.resolved().get(), LEAST_MERIT),
+            _ => ((self.running.len() * 2 / 5).max(3 * config.rules.resolved().get() / 2), -1.0),
         };
         let merits: Vec<_> = self.stats.iter().map(ProposalStats::gain).collect();
         let directions: Vec<_> = self.stats.iter().map(ProposalStats::direction).collect();

@@ -15,11 +15,12 @@ mod stats;
 
 use serde::{Deserialize, Serialize};
 
+use super::budgets::LeastBudgets;
 use super::{RuleSet, TrainingData};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::graph::RelationId;
-use crate::rule::{Body, Budget};
+use crate::rule::Body;
 use crate::setting::{Auto, Count, Positive};
 use halving::SuccessiveHalving;
 use rungs::Admission;
@@ -28,15 +29,15 @@ use rungs::Admission;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
     pub by: Criterion,
-    pub rules: Count,
+    pub rules: Auto<Count>,
     pub effort: Auto<Positive>,
     pub affordable: Auto<u64>,
 }
 
-/// The bodies that are proposed, and the budget that they are tried with.
-pub struct Proposals {
+/// The bodies that are proposed, and the budgets that they are tried with.
+pub struct Proposals<'a> {
     pub by_relation: Vec<Vec<Body>>,
-    pub budget: Budget,
+    pub budgets: LeastBudgets<'a>,
 }
 
 /// What a proposal is judged against.
@@ -66,12 +67,12 @@ pub fn judge(
     cluster: &Cluster,
     data: &TrainingData,
     sets: &[RuleSet],
-    Proposals { by_relation, budget }: Proposals,
+    Proposals { by_relation, budgets }: Proposals,
     config: &Config,
     round: usize,
 ) -> Result<Vec<Admitted>> {
     let halving = |(relation, bodies): (RelationId, _)| {
-        SuccessiveHalving::new(relation, bodies, budget, sets[relation.index()].cost)
+        SuccessiveHalving::new(relation, bodies, budgets, sets[relation.index()].cost)
     };
     let halvings: Vec<_> =
         data.graph.trained_relation_ids().zip(by_relation).map(halving).collect();

@@ -34,7 +34,7 @@ pub struct Admission<'a> {
 
 /// One tile of a halving's rung.
 struct Attempt<'a> {
-    halving: &'a SuccessiveHalving,
+    halving: &'a SuccessiveHalving<'a>,
     proposals: &'a Trie,
     tile: usize,
     /// Where the halving's sums start.
@@ -189,6 +189,7 @@ fn least_cost(graph: &Graph, tile: &Tile) -> u64 {
 mod tests {
     use super::*;
     use crate::generate::family;
+    use crate::predictor::budgets::LeastBudgets;
     use crate::predictor::tests::{DEFAULT, rules, training_data};
     use crate::rule::Budget;
 
@@ -199,8 +200,9 @@ mod tests {
         let config =
             crate::Config::with("rnnlogic.admission", &[("affordable", "0"), ("rules", "5")]);
         let sets = vec![RuleSet::default(); graph.trained_relations()];
+        let budgets = LeastBudgets { graph: &graph, base: Budget::of(4), attributes: 1.0 };
         let halving =
-            |relation| SuccessiveHalving::new(relation, rules(&graph).bodies(), Budget::of(4), 0);
+            |relation| SuccessiveHalving::new(relation, rules(&graph).bodies(), budgets, 0);
         let halvings: Vec<_> = graph.trained_relation_ids().map(halving).collect();
         let admission = Admission::new(&data, &sets, &config.rnnlogic.admission, 0);
         assert_eq!(admission.costs_apart(&halvings), None);

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Config, Fit, Seen};
+use super::{Config, Fit, SummedLoss};
 use crate::cluster::{Cluster, ExactSum, Jobs};
 use crate::error::Result;
 use crate::graph::RelationId;
@@ -30,7 +30,7 @@ struct FittedRelation {
     weights: Vec<[f32; CHANNELS]>,
     optimizer: Adagrad,
     /// The loss and the answer count of each step.
-    seen: Vec<Seen>,
+    seen: Vec<SummedLoss>,
 }
 
 impl Fit {
@@ -58,7 +58,7 @@ impl Fit {
         sets: &mut [RuleSet],
         config: &Config,
         steps: Range<usize>,
-    ) -> Result<Vec<Seen>> {
+    ) -> Result<Vec<SummedLoss>> {
         let tiles = |relation| tiles_in(&self.tiles, relation, steps.clone(), self.steps).len();
         let relations: Vec<_> =
             data.graph.trained_relation_ids().filter(|&relation| tiles(relation) > 0).collect();
@@ -70,7 +70,7 @@ impl Fit {
             let batch: Vec<_> = batch.iter().map(|&job| relations[job]).collect();
             self.take_through(data, sets, config, &batch, steps.clone())
         })?;
-        let mut seen = vec![Seen::default(); steps.len()];
+        let mut seen = vec![SummedLoss::default(); steps.len()];
         for (relation, outcome) in relations.into_iter().zip(outcomes) {
             let set = &mut sets[relation.index()];
             (set.priors, set.handicap) = (outcome.priors, outcome.handicap);
@@ -98,7 +98,7 @@ impl Fit {
         let mut sets: Vec<_> = relations.iter().map(|id| sets[id.index()].clone()).collect();
         let mut optimizers: Vec<_> =
             relations.iter().map(|id| self.optimizers[id.index()].clone()).collect();
-        let mut seen = vec![vec![Seen::default(); steps.len()]; relations.len()];
+        let mut seen = vec![vec![SummedLoss::default(); steps.len()]; relations.len()];
         for step in steps.clone() {
             let tiles =
                 |&id: &RelationId| (id, tiles_in(&self.tiles, id, step..step + 1, self.steps));

@@ -1,9 +1,9 @@
 //! Where one step's loss and gradients stand among the sums that the ranks allreduce.
 
-use super::Seen;
+use super::SummedLoss;
 use crate::cluster::ExactSum;
 use crate::graph::RelationId;
-use crate::predictor::plan::Layout;
+use crate::predictor::plan::SumLayout;
 
 /// The loss and the number of answers come before the gradients.
 const TOTALS: usize = 2;
@@ -12,7 +12,7 @@ pub struct StepSums {
     /// The index of this step's first sum.
     pub start: usize,
     /// The layout of the relations' gradients, which follow the totals.
-    pub layout: Layout,
+    pub layout: SumLayout,
 }
 
 impl StepSums {
@@ -21,13 +21,19 @@ impl StepSums {
     }
 
     /// Adds the loss, the answer count and the gradient of one tile of `relation`.
-    pub fn add(&self, sums: &mut ExactSum, relation: RelationId, seen: Seen, gradient: &[f32]) {
+    pub fn add(
+        &self,
+        sums: &mut ExactSum,
+        relation: RelationId,
+        seen: SummedLoss,
+        gradient: &[f32],
+    ) {
         sums.add(self.start, &[seen.loss, seen.answers as f32]);
         sums.add(self.start + TOTALS + self.layout.start(relation), gradient);
     }
 
-    pub fn seen(&self, sums: &ExactSum) -> Seen {
-        Seen { loss: sums.value(self.start), answers: sums.value(self.start + 1) as usize }
+    pub fn seen(&self, sums: &ExactSum) -> SummedLoss {
+        SummedLoss { loss: sums.value(self.start), answers: sums.value(self.start + 1) as usize }
     }
 
     /// The gradient of each relation that has a tile in the step.

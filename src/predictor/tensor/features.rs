@@ -2,7 +2,7 @@
 
 use tch::{Kind, Tensor};
 
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, Reach, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, ROW_BYTES, Reach, TooLarge};
 use crate::ground::{BACKWARD, CHANNELS, COUNT, FORWARD, Task};
 use crate::predictor::Features;
 use crate::predictor::features::{
@@ -26,7 +26,7 @@ pub struct Grounded {
 }
 
 impl Grounded {
-    pub fn new(batch: Batch, tasks: &[Task], features: Features) -> Result<Self, TooLarge> {
+    pub fn new(batch: DeviceBatch, tasks: &[Task], features: Features) -> Result<Self, TooLarge> {
         let channels = match features {
             Features::Counts | Features::Reached => 1,
             Features::Damped | Features::Sharpened => features.channels(),

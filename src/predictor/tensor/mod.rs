@@ -16,8 +16,8 @@ mod tests;
 use super::posterior::Contributions;
 use super::rules::FIRST_RULE;
 use super::trial::{Trial, Tried};
-use super::{Case, Form, Predictor, Shortlist, TrainingData};
-use crate::ground::tensor::{Batch, TooLarge};
+use super::{Case, Form, LogLinear, Shortlist, Shortlisting, TrainingData};
+use crate::ground::tensor::{DeviceBatch, TooLarge};
 use crate::ground::{CHANNELS, Task, Tile};
 use crate::score::Scores;
 use features::Grounded;
@@ -28,7 +28,11 @@ use shortlist::Downloaded;
 type Results<T> = Result<Vec<T>, TooLarge>;
 
 /// The loss and the gradient of each of `cases`.
-pub fn gradients(data: &TrainingData, batch: Batch, cases: &[Case]) -> Results<(f32, Vec<f32>)> {
+pub fn gradients(
+    data: &TrainingData,
+    batch: DeviceBatch,
+    cases: &[Case],
+) -> Results<(f32, Vec<f32>)> {
     let scored = score(data, batch, cases, [])?;
     let slopes = softmax::differentiate(&scored, cases, data.form);
     let mut gradients = Vec::new();
@@ -45,7 +49,7 @@ pub fn gradients(data: &TrainingData, batch: Batch, cases: &[Case]) -> Results<(
 }
 
 /// The slopes and the cost of the proposals in each of `trials`.
-pub fn try_all(data: &TrainingData, batch: Batch, trials: &[Trial]) -> Results<Tried> {
+pub fn try_all(data: &TrainingData, batch: DeviceBatch, trials: &[Trial]) -> Results<Tried> {
     let cases: Vec<_> = trials.iter().map(|it| Case { tile: &it.tile, rules: it.model }).collect();
     let further = trials.iter().map(|it| Task { tile: &it.tile, trie: it.proposals });
     let scored = score(data, batch, &cases, further)?;
@@ -62,38 +66,44 @@ pub fn try_all(data: &TrainingData, batch: Batch, trials: &[Trial]) -> Results<T
     Ok(all)
 }
 
-/// For each of `cases`, the shortlist of each query, with up to `length` wrong candidates.
+/// For each of `cases`, the shortlist of each query.
 pub fn shortlists(
     data: &TrainingData,
-    batch: Batch,
+    batch: DeviceBatch,
     cases: &[Case],
-    length: usize,
+    listing: Shortlisting,
 ) -> Results<Vec<Shortlist>> {
-    let scored = score(data, batch, cases, [])?;
+    let scored =
+        Scored::ground(batch, cases, [], data.form.features, &data.censuses, listing.common)?;
     let candidates = Downloaded::all(batch.graph, cases, &scored, data.form.scope);
-    shortlist::shortlists(batch, cases, &scored, &candidates, data.form.features, length)
+    shortlist::shortlists(batch, cases, &scored, &candidates, data.form.features, listing)
 }
 
 /// For each of `cases`, each rule's votes for the answers, and its mean vote for a candidate.
-pub fn contributions(data: &TrainingData, batch: Batch, cases: &[Case]) -> Results<Contributions> {
+pub fn contributions(
+    data: &TrainingData,
+    batch: DeviceBatch,
+    cases: &[Case],
+) -> Results<Contributions> {
     posterior::contributions(batch, cases, &score(data, batch, cases, [])?, data.form)
 }
 
-/// For each of `tiles`, the scores of its queries and, given a `length`, their shortlists.
+/// For each of `tiles`, the scores of its queries and, given a `listing`, their shortlists.
 pub fn score_all<'p>(
-    predictor: &'p Predictor,
-    batch: Batch,
+    predictor: &'p LogLinear,
+    batch: DeviceBatch,
     tiles: &[Tile],
-    length: Option<usize>,
+    listing: Option<Shortlisting>,
 ) -> Results<(Vec<Scores<'p>>, Vec<Shortlist>)> {
     let Form { features, scope } = predictor.form;
     let case = |tile| Case { tile, rules: predictor.rules(tile.relation()) };
     let cases = Vec::from_iter(tiles.iter().map(case));
-    let scored = Scored::ground(batch, &cases, [], features, &predictor.censuses)?;
+    let common = listing.map_or(0, |listing| listing.common);
+    let scored = Scored::ground(batch, &cases, [], features, &predictor.censuses, common)?;
     let candidates = Downloaded::all(predictor.graph, &cases, &scored, scope);
-    let lists = match length {
-        Some(length) => {
-            shortlist::shortlists(batch, &cases, &scored, &candidates, features, length)?
+    let lists = match listing {
+        Some(listing) => {
+            shortlist::shortlists(batch, &cases, &scored, &candidates, features, listing)?
         }
         None => vec![Vec::new(); tiles.len()],
     };
@@ -104,9 +114,9 @@ pub fn score_all<'p>(
 /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
 fn score<'t>(
     data: &TrainingData,
-    batch: Batch,
+    batch: DeviceBatch,
     cases: &[Case<'t>],
     further: impl IntoIterator<Item = Task<'t>>,
 ) -> Result<Scored, TooLarge> {
-    Scored::ground(batch, cases, further, data.form.features, &data.censuses)
+    Scored::ground(batch, cases, further, data.form.features, &data.censuses, 0)
 }

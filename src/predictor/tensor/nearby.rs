@@ -1,12 +1,14 @@
-//! The entities whose priors differ from lane to lane: a tile's heads and their neighbours.
+//! The entities that are candidates whether or not a rule reaches them: a tile's heads and their
+//! neighbours, whose priors differ from lane to lane, and the relation's common answers.
 //!
 //! The device knows any other entity by its [`Profile`]. These few are described by the host.
 
 use crate::graph::{EntityId, Graph, Link};
 use crate::ground::{Lanes, Tile};
+use crate::predictor::common::CommonAnswers;
 use crate::predictor::prior::{PRIORS, Profile};
 
-/// A head or a neighbour of one, with bit masks of the lanes in which it has each role.
+/// One such entity, with bit masks of the lanes in which it has each role.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Nearby {
     pub entity: EntityId,
@@ -19,8 +21,8 @@ pub struct Nearby {
 }
 
 impl Nearby {
-    /// The heads of `tile` and their neighbours, sorted by entity.
-    pub fn all(graph: &Graph, tile: &Tile) -> Vec<Self> {
+    /// Those of `tile`, sorted by entity. `common` is as in [`CommonAnswers::new`].
+    pub fn all(graph: &Graph, tile: &Tile, common: usize) -> Vec<Self> {
         let (mut all, mut first_lane) = (Vec::new(), 0);
         for same_head in tile.queries().chunk_by(|a, b| a.head == b.head) {
             let lanes = (((1u32 << same_head.len()) - 1) << first_lane) as u16;
@@ -32,6 +34,8 @@ impl Nearby {
             let known = |&entity: &EntityId| Self { entity, known: lanes, ..Self::default() };
             all.extend(graph.edges(tile.relation()).from(same_head[0].head).iter().map(known));
         }
+        let common = CommonAnswers::new(graph, tile, common);
+        all.extend(common.entities().map(|entity| Self { entity, ..Self::default() }));
         all.sort_by_key(|nearby| nearby.entity);
         all.dedup_by(|other, kept| {
             let is_same = other.entity == kept.entity;

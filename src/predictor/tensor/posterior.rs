@@ -7,13 +7,13 @@ use super::Case;
 use super::scoring::{Scored, votes};
 use super::shortlist::for_each_hit;
 use crate::ground::Lanes;
-use crate::ground::tensor::{Array, Batch, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, TooLarge};
 use crate::predictor::Form;
 use crate::predictor::posterior::Contributions;
 
 /// The contributions of the rules in each of `cases`, read from `scored`.
 pub fn contributions(
-    batch: Batch,
+    batch: DeviceBatch,
     cases: &[Case],
     scored: &Scored,
     Form { features, .. }: Form,

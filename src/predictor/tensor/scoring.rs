@@ -6,7 +6,7 @@
 use super::Case;
 use super::features::{Grounded, unit};
 use super::nearby::Nearby;
-use crate::ground::tensor::{Array, Batch, Groups, ROW_BYTES, Reach, Stretches, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, Groups, ROW_BYTES, Reach, Stretches, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, Task};
 use crate::predictor::Features;
 use crate::predictor::features::dot;
@@ -56,32 +56,42 @@ pub struct TileCensuses {
 
 impl Scored {
     /// Grounds and scores `cases`. If there are `further` tasks, there is one for each case.
+    /// `common` is as in [`Nearby::all`].
     pub fn ground<'t>(
-        batch: Batch,
+        batch: DeviceBatch,
         cases: &[Case<'t>],
         further: impl IntoIterator<Item = Task<'t>>,
         features: Features,
         censuses: &TrainingCensuses,
+        common: usize,
     ) -> Result<Self, TooLarge> {
         let own = |case: &Case<'t>| Task { tile: case.tile, trie: case.rules.trie() };
         let tasks: Vec<_> = cases.iter().map(own).chain(further).collect();
-        let scored =
-            Self::new(batch, cases, Grounded::new(batch, &tasks, features)?, features, censuses)?;
+        let scored = Self::new(
+            batch,
+            cases,
+            Grounded::new(batch, &tasks, features)?,
+            features,
+            censuses,
+            common,
+        )?;
         scored.check_room(batch).map(|()| scored)
     }
 
     /// Task `i` of `grounded` is the rules of case `i`. Any later ones are further rules for the
     /// cases in turn, which make candidates but have no weights.
     fn new(
-        batch: Batch,
+        batch: DeviceBatch,
         cases: &[Case],
         grounded: Grounded,
         features: Features,
         censuses: &TrainingCensuses,
+        common: usize,
     ) -> Result<Self, TooLarge> {
-        let Batch { graph, index, limit } = batch;
+        let DeviceBatch { graph, index, limit } = batch;
         let census = TileCensuses::new(batch, cases, censuses)?;
-        let nearby: Vec<_> = cases.iter().map(|case| Nearby::all(graph, case.tile)).collect();
+        let nearby: Vec<_> =
+            cases.iter().map(|case| Nearby::all(graph, case.tile, common)).collect();
         let (mut keys, mut extras, mut bonuses) = (Vec::new(), Vec::new(), Vec::new());
         for (number, case) in cases.iter().enumerate() {
             for nearby in &nearby[number] {
@@ -128,7 +138,7 @@ impl Scored {
     }
 
     /// Fails unless there is room for what the softmax or the shortlists will hold.
-    fn check_room(&self, batch: Batch) -> Result<(), TooLarge> {
+    fn check_room(&self, batch: DeviceBatch) -> Result<(), TooLarge> {
         let rows = self.order.len() * ENTRY_ROWS + self.scores.len() * CANDIDATE_ROWS;
         batch.limit.allow(rows * ROW_BYTES + self.census.counts.len() * PROFILE_BYTES)
     }
@@ -174,8 +184,12 @@ pub fn votes(cases: &[Case], grounded: &Grounded, features: Features) -> Array {
 }
 
 impl TileCensuses {
-    fn new(batch: Batch, cases: &[Case], censuses: &TrainingCensuses) -> Result<Self, TooLarge> {
-        let Batch { graph, index, limit } = batch;
+    fn new(
+        batch: DeviceBatch,
+        cases: &[Case],
+        censuses: &TrainingCensuses,
+    ) -> Result<Self, TooLarge> {
+        let DeviceBatch { graph, index, limit } = batch;
         let (mut keys, mut tiles, mut lengths) = (Vec::new(), Vec::new(), Vec::new());
         let (mut counts, mut features, mut scores) = (Vec::new(), Vec::new(), Vec::new());
         let bound = index.degree_bound;
@@ -210,7 +224,7 @@ impl TileCensuses {
     }
 
     /// The place of the profile that each of `entities` has on its tile.
-    fn places(&self, batch: Batch, cases: &[Case], tiles: &Array, entities: &Array) -> Array {
+    fn places(&self, batch: DeviceBatch, cases: &[Case], tiles: &Array, entities: &Array) -> Array {
         let (index, bound) = (batch.index, batch.index.degree_bound);
         let inverses = index.bases(cases.iter().map(|case| case.tile.relation().inverse().index()));
         let answers = index.degrees(&(inverses.take(tiles) + entities));

@@ -8,25 +8,26 @@ use super::features::encode;
 use super::nearby::Nearby;
 use super::scoring::Scored;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::tensor::{Array, Batch, Reach, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, Reach, TooLarge};
 use crate::ground::{COUNT, LANES, Lanes, lanes_of};
 use crate::predictor::prior::{PRIORS, Profile};
-use crate::predictor::shortlist::{Shortlist, Slots, UnfiredLists};
+use crate::predictor::shortlist::{Shortlist, Shortlisting, Slots, UnfiredLists};
 use crate::predictor::{Features, Scope};
 
 /// The most bytes that are held for one hit on a listed candidate.
 const FIRING_BYTES: usize = 160;
 
-/// For each of `cases`, each query's shortlist, with up to `length` wrong candidates.
+/// For each of `cases`, each query's shortlist.
 pub fn shortlists(
-    batch: Batch,
+    batch: DeviceBatch,
     cases: &[Case],
     scored: &Scored,
     candidates: &[Downloaded],
     features: Features,
-    length: usize,
+    listing: Shortlisting,
 ) -> Result<Vec<Vec<Shortlist>>, TooLarge> {
-    let list = |(slots, case): (_, &Case)| UnfiredLists::new(slots, case.tile, length);
+    let list =
+        |(slots, case): (_, &Case)| UnfiredLists::new(slots, batch.graph, case.tile, listing);
     let mut unfired = Vec::from_iter(candidates.iter().zip(cases).map(list));
     let listed = Vec::from_iter(unfired.iter().flat_map(|tile| &tile.listed).copied());
     for_each_hit(batch, scored, features, &listed, |reach, slot, lane, code| {
@@ -38,7 +39,7 @@ pub fn shortlists(
 /// Calls `visit` with the reach, the slot, the lane and the code of each hit in `wanted`, which
 /// holds a mask of lanes for each candidate.
 pub fn for_each_hit(
-    batch: Batch,
+    batch: DeviceBatch,
     scored: &Scored,
     features: Features,
     wanted: &[u16],
@@ -113,7 +114,7 @@ impl<'a> Downloaded<'a> {
     }
 
     fn mark(&mut self, nearby: &'a Nearby, extras: &'a [Lanes; PRIORS]) {
-        let slot = self.entities.partition_point(|&entity| entity < nearby.entity);
+        let slot = self.slot(nearby.entity);
         self.nearby[slot] = Some((nearby, extras));
         self.held_out.extend(lanes_of(nearby.held_out).map(|lane| (slot, lane)));
     }
@@ -126,6 +127,10 @@ impl Slots for Downloaded<'_> {
 
     fn entity(&self, slot: usize) -> EntityId {
         self.entities[slot]
+    }
+
+    fn slot(&self, entity: EntityId) -> usize {
+        self.entities.partition_point(|&other| other < entity)
     }
 
     fn profile(&self, slot: usize) -> Profile {

@@ -6,16 +6,13 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::generate::family;
-use crate::graph::EntityId;
-use crate::graph::Graph;
 use crate::graph::testing::{any_graph, seeded};
+use crate::graph::{EntityId, Graph};
 use crate::ground::Lanes;
 use crate::learn::Hardware;
 use crate::learn::testing::{TENSORS, exhaust_memory};
-use crate::predictor::Features;
 use crate::predictor::tests::{DEFAULT, FAVOURED, SECOND_RELEASE, rules, training_data};
-use crate::predictor::{Backends, RuleSet};
-use crate::predictor::{Firing, Scope, Series};
+use crate::predictor::{Backends, Features, Firing, RuleSet, Scope, Series, Shortlisting};
 use crate::rule::Budget;
 
 const PAPER: Form = Form { features: Features::Counts, scope: Scope::Reached };
@@ -102,7 +99,8 @@ proptest! {
         for form in [DEFAULT, PAPER] {
             let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
             let (tiles, rules) = (tiles(&native), rules(&graph));
-            let lists = |data: &TrainingData| data.shortlists(&cases(&tiles, &rules), 100).concat();
+            let listing = Shortlisting { length: 100, growth: 1.0, common: 8 };
+            let lists = |data: &TrainingData| data.shortlists(&cases(&tiles, &rules), listing).concat();
             for (native, tensor) in lists(&native).iter().zip(&lists(&tensor)) {
                 prop_assert_eq!(native.answers, tensor.answers);
                 let [native, tensor] = [native, tensor].map(|list| numbers(list, form.features));
@@ -175,7 +173,7 @@ fn memory_stays_within_any_bound_and_the_results_stay_the_same() {
 fn a_device_that_runs_out_of_memory_gets_smaller_batches_and_then_none() {
     let graph = Graph::new(&family(20, 1).unwrap());
     let backends = Backends::new(&graph, TENSORS);
-    let on_device = |_: Batch, sizes: &[usize]| match sizes.iter().sum() {
+    let on_device = |_: DeviceBatch, sizes: &[usize]| match sizes.iter().sum() {
         ..=4usize => Ok(vec![sizes.len(); sizes.len()]),
         _ => exhaust_memory(),
     };

@@ -12,7 +12,7 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId, Triple};
 use crate::ground::Hiding;
-use crate::propose::Examples;
+use crate::propose::WeightedRules;
 use crate::random::{Random, stream};
 use crate::rule::{Body, Rule};
 
@@ -25,7 +25,7 @@ const PATHS_KEPT: usize = CHUNK / 4;
 pub struct Walks {
     paths: Vec<Body>,
     /// The paths whose ends are linked, each with that link as its head.
-    pub(super) closed: Examples,
+    pub(super) closed: WeightedRules,
     /// A sample of the paths whose ends are not linked, if the discriminator is to see them.
     unlinked: Vec<Body>,
     /// For each head, and then for no link: `log(its share of a batch / its count in the walks)`.
@@ -87,7 +87,7 @@ impl Walks {
         let totals: Vec<f32> = counts.iter().map(|counts| counts.values().sum()).collect();
         let share = |head: RelationId| (graph.edges(head).len() as f32).sqrt();
         let counts: Vec<_> = counts.into_iter().map(Vec::from_iter).collect();
-        let closed = Examples::new(&counts, |head, _| share(head))?;
+        let closed = WeightedRules::new(&counts, |head, _| share(head))?;
 
         let heads = || graph.trained_relation_ids().zip(&totals);
         let shares: f32 = heads().filter(|(_, total)| **total > 0.0).map(|(it, _)| share(it)).sum();

@@ -1,7 +1,7 @@
 //! Drawing bodies from the generator, by beam search or by sampling.
 
-use super::native::{Layers, State};
-use super::{Generator, Search};
+use super::native::{HiddenState, Layers};
+use super::{Decoding, Generator};
 use crate::cluster::portable;
 use crate::graph::RelationId;
 use crate::ground::LANES;
@@ -11,7 +11,7 @@ use crate::rule::Body;
 
 pub struct Decoder<'a> {
     pub generator: &'a Generator,
-    pub search: Search,
+    pub search: Decoding,
     pub seed: u64,
 }
 
@@ -27,17 +27,17 @@ impl Proposer for Decoder<'_> {
         let Generator { network, relations: end, max_length } = self.generator;
         let layers = Layers::of(&network.parameters);
         let mut random = stream(self.seed, "decode", &[head.index()]);
-        let width = if self.search == Search::Beam { 1 } else { count };
+        let width = if self.search == Decoding::Beam { 1 } else { count };
         let mut prefixes = vec![Prefix { relations: Vec::new(), log_probability: 0.0 }; width];
         let mut states = vec![layers.start(&[head.index(); LANES]); width.div_ceil(LANES)];
         let mut finished = Vec::new();
         for length in 0..=*max_length {
             let (after, mut totals) = portable(|| advance(&layers, head, &prefixes, states));
             let choices = match self.search {
-                Search::Beam => {
+                Decoding::Beam => {
                     beam(&prefixes, &mut totals, *end, if length < *max_length { count } else { 0 })
                 }
-                Search::Sample => sample(&prefixes, &mut totals, *end, &mut random),
+                Decoding::Sample => sample(&prefixes, &mut totals, *end, &mut random),
             };
             let (mut longer, mut rows) = (Vec::new(), Vec::new());
             for choice in choices {
@@ -60,7 +60,7 @@ impl Proposer for Decoder<'_> {
             if longer.is_empty() {
                 break;
             }
-            (prefixes, states) = (longer, State::select(&after, &rows));
+            (prefixes, states) = (longer, HiddenState::select(&after, &rows));
         }
         finished.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         let mut seen = rustc_hash::FxHashSet::default();
@@ -79,8 +79,8 @@ fn advance(
     layers: &Layers,
     head: RelationId,
     prefixes: &[Prefix],
-    states: Vec<State>,
-) -> (Vec<State>, Vec<f32>) {
+    states: Vec<HiddenState>,
+) -> (Vec<HiddenState>, Vec<f32>) {
     let (mut after, mut logs) = (Vec::new(), Vec::new());
     for (prefixes, state) in prefixes.chunks(LANES).zip(states) {
         let last = |lane: usize| prefixes.get(lane)?.relations.last();

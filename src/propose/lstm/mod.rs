@@ -9,7 +9,7 @@ mod tensor;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Examples, Proposer};
+use super::{Proposer, WeightedRules};
 use crate::cluster::{Cluster, portable};
 use crate::error::Result;
 use crate::graph::RelationId;
@@ -25,10 +25,10 @@ use native::Layers;
 /// The `rnnlogic.generator` section of the configuration.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Config {
-    pub proposals: usize,
+    pub proposals: Auto<usize>,
     pub proposals_per_fact: Auto<Positive>,
-    pub search: Search,
-    pub backend: Backend,
+    pub search: Decoding,
+    pub backend: GradientBackend,
     pub embedding: Size,
     pub hidden: Size,
     pub batch: Count,
@@ -41,14 +41,16 @@ pub struct Config {
 impl Config {
     /// How many bodies the generator proposes in one round for a relation with `facts` facts.
     pub fn proposals_for(&self, facts: usize) -> usize {
-        self.proposals.min((self.proposals_per_fact.resolved().get() * facts as f32) as usize)
+        self.proposals
+            .resolved()
+            .min((self.proposals_per_fact.resolved().get() * facts as f32) as usize)
     }
 }
 
 /// How bodies are drawn from the generator.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Search {
+pub enum Decoding {
     Beam,
     /// The multinomial of eq. 3.
     Sample,
@@ -57,7 +59,7 @@ pub enum Search {
 /// What computes the gradients of pre-training and of the M-step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Backend {
+pub enum GradientBackend {
     Native,
     /// libtorch, on the device.
     Tensor,
@@ -95,14 +97,14 @@ impl Generator {
         &mut self,
         cluster: &Cluster,
         device: Device,
-        examples: &Examples,
+        examples: &WeightedRules,
         config: &Config,
         rate: f32,
         mut random: Random,
     ) -> Result<f32> {
         let mut batch = examples.draw(config.batch.get(), &mut random);
         batch.sort_by_key(|rule| rule.body.len());
-        if config.backend == Backend::Tensor {
+        if config.backend == GradientBackend::Tensor {
             return with_libtorch!(tensor::descend(self, cluster, device, &batch, rate));
         }
         let (chunks, share) = (Vec::from_iter(batch.chunks(LANES)), (batch.len() as f32).recip());
@@ -153,7 +155,7 @@ impl Generator {
     }
 
     /// The generator as a proposer. Each `seed` gives different samples.
-    pub fn proposer(&self, search: Search, seed: u64) -> impl Proposer {
+    pub fn proposer(&self, search: Decoding, seed: u64) -> impl Proposer {
         Decoder { generator: self, search, seed }
     }
 }
@@ -212,7 +214,7 @@ mod tests {
     fn a_beam_that_is_wide_enough_lists_all_bodies_by_their_probability() {
         let config = &crate::Config::default().rnnlogic.generator;
         let (generator, head) = (Generator::new(6, 3, config, 1), RelationId::new(2));
-        let bodies = generator.proposer(Search::Beam, 1).propose(head, 1000, &|_| false);
+        let bodies = generator.proposer(Decoding::Beam, 1).propose(head, 1000, &|_| false);
         assert_eq!(bodies.len(), 6 + 36 + 216);
         assert!(generator.log_priors(head, &bodies).is_sorted_by(|a, b| a + 1e-5 >= *b));
     }
@@ -223,7 +225,7 @@ mod tests {
             crate::Config::with("rnnlogic.generator", &[("batch", "16")]).rnnlogic.generator;
         let taught = [rule(0, &[1, 2, 3]), rule(2, &[3])];
         let weighted = [vec![(taught[0].body, 1.0)], vec![], vec![(taught[1].body, 1.0)]];
-        let examples = Examples::new(&weighted, |_, _| 1.0).unwrap();
+        let examples = WeightedRules::new(&weighted, |_, _| 1.0).unwrap();
         let mut generator = Generator::new(4, 3, &config, 1);
         for step in 0..60 {
             generator
@@ -238,7 +240,7 @@ mod tests {
                 .unwrap();
         }
         for (rule, search) in
-            taught.into_iter().flat_map(|rule| [(rule, Search::Beam), (rule, Search::Sample)])
+            taught.into_iter().flat_map(|rule| [(rule, Decoding::Beam), (rule, Decoding::Sample)])
         {
             let proposer = generator.proposer(search, 1);
             assert_eq!(proposer.propose(rule.head, 5, &|_| false)[0], rule.body);

@@ -23,12 +23,12 @@ pub struct Layers<'a> {
 
 /// The LSTM between two tokens.
 #[derive(Clone)]
-pub struct State {
+pub struct HiddenState {
     hidden: Vec<Lanes>,
     cell: Vec<Lanes>,
 }
 
-impl State {
+impl HiddenState {
     /// The states at these `rows` of `all`, which hold [`LANES`] rows each, packed in the same way.
     pub fn select(all: &[Self], rows: &[usize]) -> Vec<Self> {
         let pack = |rows: &[usize], part: fn(&Self) -> &[Lanes]| {
@@ -63,7 +63,7 @@ struct SavedToken {
     input: Vec<Lanes>,
     gates: Vec<Gates>,
     cell_before: Vec<Lanes>,
-    after: State,
+    after: HiddenState,
 }
 
 /// The gates of one unit, after their sigmoid or tanh.
@@ -88,9 +88,9 @@ impl<'a> Layers<'a> {
     }
 
     /// The state before the first relation of a body for each of the `heads`: `h0 = f(v_r)`.
-    pub fn start(&self, heads: &[usize; LANES]) -> State {
+    pub fn start(&self, heads: &[usize; LANES]) -> HiddenState {
         let hidden = self.f.apply(&self.embed(heads));
-        State { cell: vec![Lanes::ZERO; hidden.len()], hidden }
+        HiddenState { cell: vec![Lanes::ZERO; hidden.len()], hidden }
     }
 
     /// Reads `tokens` in bodies for one `head`. Returns the new state, and the log-probability of
@@ -99,8 +99,8 @@ impl<'a> Layers<'a> {
         &self,
         head: usize,
         tokens: [usize; LANES],
-        state: State,
-    ) -> (State, Vec<Lanes>) {
+        state: HiddenState,
+    ) -> (HiddenState, Vec<Lanes>) {
         let after = self.read(&self.embed(&[head; LANES]), tokens, state).after;
         let logs = log_softmax(self.o.apply(&after.hidden));
         (after, logs)
@@ -163,7 +163,7 @@ impl<'a> Layers<'a> {
     }
 
     /// One step of the LSTM.
-    fn read(&self, heads: &[Lanes], tokens: [usize; LANES], before: State) -> SavedToken {
+    fn read(&self, heads: &[Lanes], tokens: [usize; LANES], before: HiddenState) -> SavedToken {
         let embedded = [heads, &self.embed(&tokens)].concat();
         let input = [self.g.apply(&embedded), before.hidden].concat();
         let (sums, units) = (self.lstm.apply(&input), before.cell.len());
@@ -184,7 +184,7 @@ impl<'a> Layers<'a> {
                 }
             },
         );
-        let after = State { hidden, cell };
+        let after = HiddenState { hidden, cell };
         SavedToken { tokens, embedded, input, gates, cell_before: before.cell, after }
     }
 
@@ -198,7 +198,7 @@ impl<'a> Layers<'a> {
     ) -> Vec<f32> {
         let mut gradient = vec![0.0; self.length];
         let (size, zeros) = (self.f.inputs(), vec![Lanes::ZERO; self.o.inputs()]);
-        let mut at_state = State { hidden: zeros.clone(), cell: zeros };
+        let mut at_state = HiddenState { hidden: zeros.clone(), cell: zeros };
         let (mut of_g, mut of_lstm, mut of_o) = (Vec::new(), Vec::new(), Vec::new());
         for (step, at_logits) in steps.iter().zip(at_logits).rev() {
             self.o.add_back(&at_logits, &mut at_state.hidden);
@@ -230,7 +230,7 @@ impl<'a> Layers<'a> {
 /// From the slopes `at_state` after a `step`, returns those at its gates' pre-activations, and
 /// leaves the slopes at the previous cell in `at_state.cell`.
 #[inline(always)]
-fn through_gates(step: &SavedToken, at_state: &mut State) -> Vec<Lanes> {
+fn through_gates(step: &SavedToken, at_state: &mut HiddenState) -> Vec<Lanes> {
     let (one, units) = (Lanes::splat(1.0), step.gates.len());
     let mut at_sums = vec![Lanes::ZERO; 4 * units];
     for (unit, &Gates { forget, write, content, read }) in step.gates.iter().enumerate() {

@@ -2,7 +2,7 @@
 
 use super::logistic::Input;
 use crate::graph::{RelationId, Triple};
-use crate::query::assessor::End;
+use crate::query::assessor::Assessment;
 use crate::schema::{Place, Schema, mirror};
 
 /// Log-probabilities are clipped here. A lower one only says that the candidate is ruled out.
@@ -23,15 +23,15 @@ pub fn logit(chance: f32) -> f32 {
 /// A triple as an answer to its tail query, with the schema's view of its head (`near`) and its
 /// tail (`far`).
 #[derive(Debug, Clone, Copy)]
-pub struct Standing {
+pub struct JudgedTriple {
     pub triple: Triple,
-    pub end: End,
+    pub end: Assessment,
     pub near: Place,
     pub far: Place,
 }
 
-impl Standing {
-    pub fn new(schema: &Schema, triple: Triple, end: End) -> Self {
+impl JudgedTriple {
+    pub fn new(schema: &Schema, triple: Triple, end: Assessment) -> Self {
         Self { triple, end, near: schema.place(triple), far: schema.place(triple.inverse()) }
     }
 
@@ -104,7 +104,8 @@ impl Standing {
 
     fn input(&self, own: &[f32], offset: f32) -> Input {
         let features =
-            [own, &of_evidence(End { log_probability: self.log_share(), ..self.end })].concat();
+            [own, &of_evidence(Assessment { log_probability: self.log_share(), ..self.end })]
+                .concat();
         Input { group: self.triple.relation.position(), features, offset }
     }
 }
@@ -117,12 +118,12 @@ pub fn lacking(schema: &Schema, relation: RelationId, place: Place) -> f32 {
 
 /// The input of the regression against known false triples, from both `ends` of a triple of
 /// `relation`. Its offset is the mean of the two ends' own estimates.
-pub fn of_both(relation: RelationId, ends: [End; 2]) -> Input {
+pub fn of_both(relation: RelationId, ends: [Assessment; 2]) -> Input {
     let [one, other] = if relation.is_inverse() { [ends[1], ends[0]] } else { ends };
-    let estimate = |end: End| log_probability(end) + end.room.ln();
+    let estimate = |end: Assessment| log_probability(end) + end.room.ln();
     let offset = (estimate(one) + estimate(other)) / 2.0;
     let joint = [estimate(one).min(estimate(other)), sigmoid(offset), sigmoid(offset / 2.0 + 2.0)];
-    let of_end = |end: End| {
+    let of_end = |end: Assessment| {
         let own = [
             log_probability(end).exp(),
             end.lead.clamp(0.0, LARGEST_LEAD),
@@ -138,11 +139,11 @@ pub fn of_both(relation: RelationId, ends: [End; 2]) -> Input {
     Input { group: relation.position(), features, offset }
 }
 
-fn log_probability(end: End) -> f32 {
+fn log_probability(end: Assessment) -> f32 {
     end.log_probability.max(LEAST_LOG_PROBABILITY)
 }
 
-fn of_evidence(end: End) -> [f32; 6] {
+fn of_evidence(end: Assessment) -> [f32; 6] {
     let middle_rank = end.ahead as f32 + (end.tied as f32 + 1.0) / 2.0;
     [
         log_probability(end),

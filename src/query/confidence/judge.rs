@@ -3,9 +3,9 @@
 use std::cell::OnceCell;
 
 use super::Calibration;
-use super::features::Standing;
+use super::features::JudgedTriple;
 use crate::graph::{EntityId, Triple};
-use crate::query::assessor::View;
+use crate::query::assessor::ScoredQuery;
 use crate::query::review::Correction;
 use crate::schema::Schema;
 
@@ -22,7 +22,7 @@ pub struct Judge<'j, 'a> {
     calibration: &'j Calibration,
     correction: &'j Correction,
     schema: &'j Schema<'a>,
-    view: &'j View<'j>,
+    view: &'j ScoredQuery<'j>,
     shares: OnceCell<Shares>,
 }
 
@@ -38,7 +38,7 @@ impl<'j, 'a> Judge<'j, 'a> {
         calibration: &'j Calibration,
         correction: &'j Correction,
         schema: &'j Schema<'a>,
-        view: &'j View,
+        view: &'j ScoredQuery,
     ) -> Self {
         Self { calibration, correction, schema, view, shares: OnceCell::new() }
     }
@@ -57,7 +57,7 @@ impl<'j, 'a> Judge<'j, 'a> {
         self.allowance_of(&standing, self.alone(&standing))
     }
 
-    fn allowance_of(&self, standing: &Standing, alone: f32) -> f32 {
+    fn allowance_of(&self, standing: &JudgedTriple, alone: f32) -> f32 {
         let Some(vacancies) = standing.near.vacancies.filter(|_| alone > 0.0) else {
             return alone.ceil();
         };
@@ -78,13 +78,13 @@ impl<'j, 'a> Judge<'j, 'a> {
         shares
     }
 
-    fn standing(&self, answer: EntityId) -> Standing {
+    fn standing(&self, answer: EntityId) -> JudgedTriple {
         let triple = Triple::new(self.view.ask.given, self.view.ask.relation, answer);
-        Standing::new(self.schema, triple, self.view.end(answer))
+        JudgedTriple::new(self.schema, triple, self.view.end(answer))
     }
 
     /// The confidence of a triple before it shares a limit with the other answers.
-    fn alone(&self, standing: &Standing) -> f32 {
+    fn alone(&self, standing: &JudgedTriple) -> f32 {
         let (schema, relation) = (self.schema, standing.triple.relation);
         if !schema.breaches(standing.triple).is_empty() {
             return 0.0;
@@ -101,7 +101,7 @@ impl<'j, 'a> Judge<'j, 'a> {
     }
 }
 
-fn is_sharing(standing: &Standing) -> bool {
+fn is_sharing(standing: &JudgedTriple) -> bool {
     standing.end.tied > 0 && standing.end.ahead + standing.end.tied <= SHARING
 }
 

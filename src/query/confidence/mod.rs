@@ -23,13 +23,13 @@ use std::path::Path;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ReliableRules;
-use super::assessor::{Assessor, End};
+use super::assessor::{Assessment, Assessor};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::eval::Bin;
 use crate::graph::{Graph, RelationId, Split};
 use crate::store::{self, Format};
-use features::{Standing, sigmoid};
+use features::{JudgedTriple, sigmoid};
 use logistic::{Example, Logistic, Shrinkage};
 use overfit::Comparand;
 use sample::SampledTriple;
@@ -138,13 +138,13 @@ impl Calibration {
     }
 
     /// The log-odds that a triple with this `standing` is a fact and not an error, at even priors.
-    pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, standing: &Standing) -> f32 {
+    pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, standing: &JudgedTriple) -> f32 {
         self.credit * self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
     }
 
     /// A function from a triple's relation and two ends to the chance that it is a fact and not
     /// like the known false triples. `None` if there were no false triples.
-    pub(super) fn against_false(&self) -> Option<impl Fn(RelationId, [End; 2]) -> f32> {
+    pub(super) fn against_false(&self) -> Option<impl Fn(RelationId, [Assessment; 2]) -> f32> {
         let curve = self.against_false.as_ref()?;
         Some(|relation, ends| sigmoid(curve.log_odds(&features::of_both(relation, ends))))
     }

@@ -9,12 +9,12 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use serde::{Deserialize, Serialize};
 
-use super::features::{Standing, lacking};
+use super::features::{JudgedTriple, lacking};
 use super::logistic::{Example, Input};
 use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 use crate::graph::{EntityId, RelationId, Split, Triple};
-use crate::query::assessor::{Ask, Assessor, LEADERS, View};
+use crate::query::assessor::{Ask, Assessor, LEADERS, ScoredQuery};
 use crate::random::{Random, stream};
 use crate::schema::Place;
 
@@ -27,6 +27,11 @@ const NOTABLE: f32 = 0.1;
 const LEAST_KEPT: f32 = 0.05;
 /// The floor on an entity's room when its chance of being queried is computed.
 const LEAST_ROOM: f32 = 0.02;
+
+/// At least this many entities are queried for each sampled fact, if there are so many. Their rate
+/// is raised towards that in `SPARE_ROUNDS` steps.
+const ASKERS_FOR_A_FACT: f32 = 0.6;
+const SPARE_ROUNDS: usize = 3;
 
 /// What the queries of a sample gave.
 #[derive(Default, Serialize, Deserialize)]
@@ -152,7 +157,18 @@ fn plan(
     facts.sort_unstable();
 
     let (asked, rate) = (schema.direction(relation), quota as f32 / schema.facts(relation) as f32);
-    let rates = SamplingRates { facts: rate, askers: rate * plenty as f32 };
+    let open = schema.census(asked).map(|given| (given, schema.open_place(given, asked)));
+    let open = Vec::from_iter(open.filter(|(_, place)| place.is_open()));
+    let chance = |place: Place, rates| {
+        asking_rate(assessor, asked, place, rates) / schema.census_rate(asked, place.answers)
+    };
+    let mut rates = SamplingRates { facts: rate, askers: rate * plenty as f32 };
+    // An entity with much room is still queried only once, and leaves its other queries to the
+    // rest.
+    for _ in 0..SPARE_ROUNDS {
+        let expected: f32 = open.iter().map(|&(_, place)| chance(place, rates)).sum();
+        rates.askers *= (ASKERS_FOR_A_FACT * quota as f32 / expected.max(1.0)).max(1.0);
+    }
     let valid = assessor.splits.facts_in(Split::Valid, relation);
     let further =
         valid.sample(&mut random, if splits.contains(&Split::Train) { quota / 2 } else { 0 });
@@ -164,11 +180,8 @@ fn plan(
         let draw = Draw { given: head, relation: asked, fact: Some(tail), is_further, rates };
         draws.extend((canonical.as_stated() == fact).then_some(draw));
     }
-    for given in schema.census(asked) {
-        let place = schema.open_place(given, asked);
-        let chance =
-            asking_rate(assessor, asked, place, rates) / schema.census_rate(asked, place.answers);
-        if place.is_open() && random.random::<f32>() < chance {
+    for (given, place) in open {
+        if random.random::<f32>() < chance(place, rates) {
             draws.push(Draw { given, relation: asked, fact: None, is_further: false, rates });
         }
     }
@@ -187,18 +200,18 @@ fn asking_rate(
 
 /// What one query adds to the sample. Triples that break the schema are left out, since the schema
 /// decides them.
-fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sample {
+fn read(assessor: &Assessor, draw: Draw, view: &ScoredQuery, random: &mut Random) -> Sample {
     let (Draw { given, relation, fact, is_further, rates }, schema) = (draw, &assessor.schema);
     let standing = |answer| {
         let triple = Triple::new(given, relation, answer);
-        Standing::new(schema, triple, view.end(answer))
+        JudgedTriple::new(schema, triple, view.end(answer))
     };
-    let is_usable = |it: &Standing| {
+    let is_usable = |it: &JudgedTriple| {
         schema.canonical(it.triple) == it.triple && schema.breaches(it.triple).is_empty()
     };
     let answer_rate =
         |probability: f32, lacking: f32| (DRAWS * probability * lacking.max(1.0)).min(1.0);
-    let listed = |standing: &Standing, is_fact| {
+    let listed = |standing: &JudgedTriple, is_fact| {
         let is_leader = ((standing.end.ahead + standing.end.tied) as usize)
             < LEADERS.min(assessor.entities + 1);
         let is_new = standing.near.is_new || standing.far.is_new;
@@ -214,7 +227,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
         })
     };
     let audited =
-        |it: &Standing, is_true| Example { input: it.for_doubt(schema), is_true, bias: 0.0 };
+        |it: &JudgedTriple, is_true| Example { input: it.for_doubt(schema), is_true, bias: 0.0 };
 
     let mut sample = Sample::default();
     let own = fact.map(standing);
@@ -245,8 +258,8 @@ fn read(assessor: &Assessor, draw: Draw, view: &View, random: &mut Random) -> Sa
     }
     // If the query hides a fact, the made-up error replaces that fact.
     let error = wrong_answer(assessor, relation, random).map(standing);
-    let error = error.map(|it| Standing { near: own.map_or(it.near, |own| own.near), ..it });
-    let is_plausible = |it: &Standing| {
+    let error = error.map(|it| JudgedTriple { near: own.map_or(it.near, |own| own.near), ..it });
+    let is_plausible = |it: &JudgedTriple| {
         it.near.is_open()
             && it.far.is_open()
             && it.triple.tail != given

@@ -1,6 +1,6 @@
 //! One Cypher query. Each atom has a `MATCH` of its own, since no relationship may repeat in one.
 
-use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
+use super::program::{BodyAtom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 use crate::error::{Error, Result};
 
@@ -63,7 +63,7 @@ impl Program<'_> {
         Ok(conditions.join("\n  AND "))
     }
 
-    fn path(&self, Atom { relation, head, tail }: &Atom) -> Result<String> {
+    fn path(&self, BodyAtom { relation, head, tail }: &BodyAtom) -> Result<String> {
         // Engines disagree on both: one of them may end the name, and what follows would be run.
         if relation.contains('`') || relation.contains("\\u") {
             return Err(Error::input(format!(

@@ -1,6 +1,6 @@
 //! A stratified program in clingo's syntax. It has only integers, so a score is in ten-thousandths.
 
-use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
+use super::program::{BodyAtom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 
 pub fn write(program: &Program) -> String {
@@ -47,6 +47,6 @@ fn conclusion(
     lines
 }
 
-fn atom(Atom { relation, head, tail }: &Atom) -> String {
+fn atom(BodyAtom { relation, head, tail }: &BodyAtom) -> String {
     format!("edge({head},{},{tail})", double_quoted(relation))
 }

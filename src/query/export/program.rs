@@ -27,7 +27,7 @@ pub struct Conclusion<'a> {
     pub relation: &'a str,
     pub clauses: Vec<Clause<'a>>,
     /// Atoms that must not be facts: the triple, its equivalent forms, and a forbidden mirror.
-    pub absent: Vec<Atom<'a>>,
+    pub absent: Vec<BodyAtom<'a>>,
     pub forbids_loops: bool,
     pub ends: [EndConstraint<'a>; 2],
 }
@@ -36,14 +36,14 @@ pub struct Conclusion<'a> {
 pub struct EndConstraint<'a> {
     pub variable: char,
     /// The atom that matches this end's existing answers. `most` is the limit on their number.
-    pub answers: Atom<'a>,
+    pub answers: BodyAtom<'a>,
     pub most: Option<usize>,
     /// The entities of the wrong kind that a rule may put here. A table of facts has no kinds.
     pub misfits: Vec<&'a str>,
 }
 
 pub struct Clause<'a> {
-    pub body: Vec<Atom<'a>>,
+    pub body: Vec<BodyAtom<'a>>,
     /// The variables that are bound to a constant, with its name.
     pub constants: Vec<(char, &'a str)>,
     pub score: f64,
@@ -52,7 +52,7 @@ pub struct Clause<'a> {
 
 /// `relation(head, tail)`, of two variables.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Atom<'a> {
+pub struct BodyAtom<'a> {
     pub relation: &'a str,
     pub head: char,
     pub tail: char,
@@ -130,7 +130,7 @@ impl<'a> Conclusion<'a> {
             misfits.retain(|&entity| schema.open_place(entity, role).is_wrong_kind);
             EndConstraint {
                 variable,
-                answers: Atom::new(graph, variable, role, OTHER),
+                answers: BodyAtom::new(graph, variable, role, OTHER),
                 most: schema.most(role),
                 misfits: misfits.into_iter().map(|entity| graph.entity_name(entity)).collect(),
             }
@@ -140,7 +140,7 @@ impl<'a> Conclusion<'a> {
             clauses: rules.iter().map(|listed| Clause::new(graph, listed)).collect(),
             absent: forms
                 .into_iter()
-                .map(|form| Atom::new(graph, ENDS[0], form, ENDS[1]))
+                .map(|form| BodyAtom::new(graph, ENDS[0], form, ENDS[1]))
                 .collect(),
             forbids_loops: schema.forbids_loops(relation),
             ends: [relation, relation.inverse()].map(end),
@@ -172,7 +172,9 @@ impl<'a> Clause<'a> {
                 let variables = Vec::from_iter([ENDS[0]].into_iter().chain(inner).chain([ENDS[1]]));
                 let steps = rule.body.relations().zip(variables.windows(2));
                 (
-                    steps.map(|(step, ends)| Atom::new(graph, ends[0], step, ends[1])).collect(),
+                    steps
+                        .map(|(step, ends)| BodyAtom::new(graph, ends[0], step, ends[1]))
+                        .collect(),
                     Vec::new(),
                 )
             }
@@ -182,7 +184,7 @@ impl<'a> Clause<'a> {
                     ('A', graph.entity_name(rule.constant)),
                     (asked, graph.entity_name(rule.answer)),
                 ];
-                (vec![Atom::new(graph, given, rule.body, 'A')], constants)
+                (vec![BodyAtom::new(graph, given, rule.body, 'A')], constants)
             }
         };
         let text = listed.rule.datalog(graph, Spelling::Names).to_string();
@@ -192,7 +194,7 @@ impl<'a> Clause<'a> {
     }
 }
 
-impl<'a> Atom<'a> {
+impl<'a> BodyAtom<'a> {
     fn new(graph: &'a Graph, from: char, relation: RelationId, to: char) -> Self {
         let (head, tail) = if relation.is_inverse() { (to, from) } else { (from, to) };
         Self { relation: graph.relation_name(relation), head, tail }

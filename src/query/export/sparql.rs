@@ -4,7 +4,7 @@
 use oxrdf::NamedNodeRef;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
+use super::program::{BodyAtom, Clause, Conclusion, ENDS, EndConstraint, OTHER, Program};
 use super::{double_quoted, joined};
 
 /// What SPARQL's `ENCODE_FOR_URI` encodes.
@@ -59,7 +59,7 @@ impl Program<'_> {
         lines.join("\n")
     }
 
-    fn pattern(&self, Atom { relation, head, tail }: &Atom) -> String {
+    fn pattern(&self, BodyAtom { relation, head, tail }: &BodyAtom) -> String {
         match (iri(relation), self.undirected.contains(relation)) {
             (path, true) => format!("?{head} {path}|^{path} ?{tail} ."),
             (path, false) => format!("?{head} {path} ?{tail} ."),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::joined;
-use super::program::{Atom, Clause, Conclusion, ENDS, EndConstraint, Program};
+use super::program::{BodyAtom, Clause, Conclusion, ENDS, EndConstraint, Program};
 
 /// SQLite takes 500 terms in one compound select.
 const MOST_TERMS: usize = 100;
@@ -35,7 +35,7 @@ fn conclusion(conclusion: &Conclusion, table: &str) -> String {
     let Conclusion { relation, clauses, absent, forbids_loops, ends } = conclusion;
     let (mut joins, mut conditions) = (String::new(), Vec::new());
     // An outer join is quick in SQLite with no index, and NOT EXISTS is not.
-    for (Atom { relation, head, tail }, number) in absent.iter().zip(1..) {
+    for (BodyAtom { relation, head, tail }, number) in absent.iter().zip(1..) {
         joins += &format!(
             "LEFT JOIN {table} s{number} ON s{number}.relation = {} AND s{number}.head = {head} AND s{number}.tail = {tail}\n",
             literal(relation)

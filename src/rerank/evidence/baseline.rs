@@ -1,7 +1,7 @@
 //! Two inputs that let the network's direct weights rescale and shift every score: the first
 //! stage's score, and a constant.
 
-use super::{Batch, Evidence, EvidenceKind, Origins};
+use super::{Evidence, EvidenceBatch, EvidenceKind, Origins};
 
 /// How far a candidate is behind the best of its list.
 pub struct FirstStage;
@@ -18,7 +18,7 @@ impl Evidence for FirstStage {
         None
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         let mut numbers = Vec::new();
         for (list, asked) in batch.tiles.iter().flat_map(|it| it.lists.iter().zip(&it.queries)) {
             let scores = &list.scores[..asked.candidates.len()];
@@ -28,7 +28,7 @@ impl Evidence for FirstStage {
         numbers
     }
 
-    fn origins(&self, _: &Batch, _: usize, _: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, _: &[usize]) -> Option<Vec<Origins>> {
         None
     }
 }
@@ -46,11 +46,11 @@ impl Evidence for Bias {
         None
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         batch.queries().flat_map(|asked| asked.candidates).map(|_| Self::LEVEL).collect()
     }
 
-    fn origins(&self, _: &Batch, _: usize, _: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, _: &[usize]) -> Option<Vec<Origins>> {
         None
     }
 }

@@ -10,7 +10,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Batch, Evidence, EvidenceKind, Origins, named};
+use super::{Evidence, EvidenceBatch, EvidenceKind, Origins, named};
 use crate::cluster::{Pool, grow};
 use crate::graph::{EntityId, Graph};
 use crate::ground::{CHANNELS, Grounder, LANES, Lanes, Tile};
@@ -31,7 +31,7 @@ impl Evidence for InverseQuery {
         Some(EvidenceKind::BothEnds)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         let (counters, mut numbers) = (batch.caches.get::<Pool<VoteCounter>>(), Vec::new());
         for listed in batch.tiles {
             let votes = counters.with(|counter| {
@@ -47,7 +47,7 @@ impl Evidence for InverseQuery {
         numbers
     }
 
-    fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         named("inverse query", rows)
     }
 

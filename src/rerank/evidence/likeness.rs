@@ -1,8 +1,8 @@
 //! How similar a candidate is to the head, by all their attributes at once. This means the same for
 //! every relation, so one with few facts profits from training on the others.
 
-use super::{Batch, Evidence, EvidenceKind, Origins, named};
-use crate::cluster::{Pool, Prepared, grow};
+use super::{Evidence, EvidenceBatch, EvidenceKind, Origins, named};
+use crate::cluster::{Lazy, Pool, grow};
 use crate::graph::{EntityId, Link};
 use crate::predictor::damped;
 use crate::rerank::view::Asked;
@@ -22,7 +22,7 @@ impl Evidence for Likeness {
         Some(EvidenceKind::Constants)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         batch.of_attributes(|queries| {
             batch.caches.get::<Pool<OfHead>>().with(|flags| {
                 queries.iter().flat_map(|&it| features(it, flags)).flatten().collect()
@@ -30,14 +30,14 @@ impl Evidence for Likeness {
         })
     }
 
-    fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         named("shared attributes", rows)
     }
 }
 
 /// For each node of the attribute graph, its squared weight if no edge is hidden.
 #[derive(Default)]
-struct Squares(Prepared<Vec<f32>>);
+struct Squares(Lazy<Vec<f32>>);
 
 /// One thread's flag for each node: whether it is a neighbour of the head. All false between uses.
 #[derive(Default)]

@@ -36,7 +36,7 @@ const KINDS: [&dyn Evidence; 9] = [
     &baseline::Bias,
     &rivals::Rivals,
     &constants::AttributeConstants,
-    &role::Role,
+    &role::TypicalAnswer,
     &likeness::Likeness,
 ];
 
@@ -51,7 +51,7 @@ pub trait Evidence: Any + Sync {
 
     /// Its numbers for each candidate of each query of `batch`, in one list. An empty list is all
     /// zeros.
-    fn gather(&self, batch: &Batch) -> Vec<f32>;
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32>;
 
     /// How many equal parts its numbers split into, which an explanation credits separately.
     fn parts(&self) -> usize {
@@ -60,7 +60,7 @@ pub trait Evidence: Any + Sync {
 
     /// For each of these `rows` of the only query of `batch`, the origins that share the credit of
     /// one `part`. With `None`, the credit goes to the term `reranker`.
-    fn origins(&self, batch: &Batch, part: usize, rows: &[usize]) -> Option<Vec<Origins>>;
+    fn origins(&self, batch: &EvidenceBatch, part: usize, rows: &[usize]) -> Option<Vec<Origins>>;
 
     /// The neutral values that stand in for a part when an explanation takes it away, given the
     /// part's numbers for each candidate of a `list`.
@@ -102,7 +102,7 @@ pub struct EvidenceSettings<'a> {
 }
 
 /// Some shortlisted tiles, and the means to gather evidence for them.
-pub struct Batch<'a> {
+pub struct EvidenceBatch<'a> {
     pub graph: &'a Graph,
     pub tiles: &'a [Shortlisted<'a>],
     pub features: Features,
@@ -124,7 +124,7 @@ pub struct Shortlisted<'a> {
     pub voters: &'a RuleSet,
 }
 
-impl Batch<'_> {
+impl EvidenceBatch<'_> {
     /// The queries that have candidates.
     fn queries(&self) -> impl Iterator<Item = Asked<'_>> {
         let all = self.tiles.iter().flat_map(|tile| &tile.queries).copied();
@@ -162,7 +162,7 @@ pub fn places_of<E: Evidence>() -> Range<usize> {
 }
 
 /// A row for each candidate of each query of `batch`, unless no evidence is used.
-pub fn gather(batch: &Batch) -> Vec<Embedding> {
+pub fn gather(batch: &EvidenceBatch) -> Vec<Embedding> {
     let mut rows = Vec::new();
     for (kind, places) in used(batch.selection.kinds) {
         rows.resize(

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::{Batch, Evidence, EvidenceKind, Origins, named};
+use super::{Evidence, EvidenceBatch, EvidenceKind, Origins, named};
 use crate::graph::{EntityId, Graph, RelationId};
 use crate::ground::Tile;
 use crate::predictor::{Shortlist, damped};
@@ -44,7 +44,7 @@ impl Evidence for Rivals {
         Some(EvidenceKind::Rivals)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         let (remembered, mut numbers) = (batch.caches.get::<Remembered>(), Vec::new());
         for (place, listed) in batch.tiles.iter().enumerate() {
             let claims = remembered.recall(listed.tile).unwrap_or_else(|| {
@@ -60,7 +60,7 @@ impl Evidence for Rivals {
         numbers
     }
 
-    fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         named("rival relations", rows)
     }
 }

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::{Batch, Evidence, EvidenceKind, Origins, named};
-use crate::cluster::{Pool, Prepared, grow};
+use super::{Evidence, EvidenceBatch, EvidenceKind, Origins, named};
+use crate::cluster::{Lazy, Pool, grow};
 use crate::graph::{EntityId, Graph, RelationId, Split, Value};
 use crate::predictor::damped;
 use crate::rerank::vector::squashed;
@@ -21,9 +21,9 @@ const ENTITIES: usize = 100_000;
 /// often as an average entity is.
 const DOUBT: f32 = 4.0;
 
-pub struct Role;
+pub struct TypicalAnswer;
 
-impl Evidence for Role {
+impl Evidence for TypicalAnswer {
     fn width(&self) -> usize {
         1
     }
@@ -32,7 +32,7 @@ impl Evidence for Role {
         Some(EvidenceKind::Constants)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         batch.of_attributes(|queries| {
             let lifts = |counts: &mut AnswerCounts| {
                 queries.iter().flat_map(|&it| lifts(it, counts)).collect()
@@ -41,7 +41,7 @@ impl Evidence for Role {
         })
     }
 
-    fn origins(&self, _: &Batch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, _: &EvidenceBatch, _: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         named("attributes typical of an answer", rows)
     }
 }
@@ -52,10 +52,10 @@ type NodeCounts = Vec<(EntityId, u32)>;
 #[derive(Default)]
 struct Tables {
     /// For each relation, the nodes that its sampled answers lead to, each with the number of edges.
-    answers: OnceLock<Vec<Prepared<NodeCounts>>>,
+    answers: OnceLock<Vec<Lazy<NodeCounts>>>,
     /// For each node, [`smoothed`] of its holders other than one candidate. `None` for a pair value,
     /// which may rest on a hidden fact.
-    others: Prepared<Vec<Option<f32>>>,
+    others: Lazy<Vec<Option<f32>>>,
 }
 
 /// One thread's copy of [`Tables::answers`] for one `relation`, with a place for every node.
@@ -118,7 +118,7 @@ impl AnswerCounts {
 
 impl Tables {
     fn of_answers(&self, graph: &Graph, relation: RelationId) -> &[(EntityId, u32)] {
-        let blank = || (0..graph.relations()).map(|_| Prepared::default()).collect();
+        let blank = || (0..graph.relations()).map(|_| Lazy::default()).collect();
         self.answers.get_or_init(blank)[relation.index()].get_or(|| {
             let (mut counts, stride) = (FxHashMap::<_, u32>::default(), stride(graph));
             let answers = graph.edges(relation.inverse()).sources().iter();

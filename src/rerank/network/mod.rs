@@ -19,13 +19,13 @@ use super::vector::{Embedding, WIDTH};
 use super::{Aggregator, Reranker};
 use crate::cluster::portable;
 use crate::ground::Simd;
-use crate::ground::tensor::Batch;
+use crate::ground::tensor::DeviceBatch;
 use crate::learn::{Device, Parameters, with_libtorch};
 use crate::predictor::{Features, TrainingData};
 use crate::random::Random;
 use layers::SharedLayers;
 use loss::differentiate;
-use table::Table;
+use table::RelationTable;
 
 /// The size of what PNA aggregates: four statistics, each at three scales.
 const PNA_OUTPUTS: usize = 12 * WIDTH;
@@ -55,7 +55,7 @@ impl Reranker {
     /// The aggregate of each of one query's `rows`.
     pub(super) fn aggregate(
         &self,
-        table: &Table,
+        table: &RelationTable,
         rows: &Rows,
         features: Features,
     ) -> Vec<Embedding> {
@@ -73,13 +73,13 @@ impl Reranker {
         device: Device,
         data: &TrainingData,
         network: &SharedLayers,
-        chunks: &[(&Table, Vec<Rows>)],
+        chunks: &[(&RelationTable, Vec<Rows>)],
     ) -> Vec<Gradient> {
         let features = data.form.features;
-        let on_device = |batch: Batch, chunks: &[_]| {
+        let on_device = |batch: DeviceBatch, chunks: &[_]| {
             with_libtorch!(tensor::gradients(batch, self, chunks, features))
         };
-        let on_host = |(table, lists): &(&Table, Vec<Rows>)| {
+        let on_host = |(table, lists): &(&RelationTable, Vec<Rows>)| {
             self.gradient(device, network, table, lists, features)
         };
         match self.aggregator {
@@ -94,7 +94,7 @@ impl Reranker {
         &self,
         device: Device,
         network: &SharedLayers,
-        table: &Table,
+        table: &RelationTable,
         lists: &[Rows],
         features: Features,
     ) -> Gradient {
@@ -114,7 +114,7 @@ impl Reranker {
     fn gradient_from(
         &self,
         network: &SharedLayers,
-        table: &Table,
+        table: &RelationTable,
         lists: &[Rows],
         features: Features,
         sums: &mut [Embedding],

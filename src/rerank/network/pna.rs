@@ -3,7 +3,7 @@
 use tch::{Kind, Tensor};
 
 use super::Gradient;
-use super::table::Table;
+use super::table::RelationTable;
 use crate::learn::Device;
 use crate::learn::libtorch::{Tensors, floats};
 use crate::predictor::Features;
@@ -18,7 +18,7 @@ const TYPICAL: f64 = 2.0;
 pub fn added_to(
     mut sums: Vec<Embedding>,
     reranker: &Reranker,
-    table: &Table,
+    table: &RelationTable,
     rows: &Rows,
     features: Features,
 ) -> Vec<Embedding> {
@@ -33,7 +33,7 @@ pub fn added_to(
 /// that reads the aggregates, and replaces them with their slopes.
 pub fn gradient(
     tensors: &Tensors,
-    table: &Table,
+    table: &RelationTable,
     lists: &[Rows],
     features: Features,
     mut sums: Vec<Embedding>,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::ground::{CHANNELS, Simd};
 use crate::learn::matrix::add_multiple;
 use crate::predictor::{Features, RuleSet};
-use crate::rerank::context::{Context, Hint};
+use crate::rerank::context::{Hint, HintRelations};
 use crate::rerank::rows::Rows;
 use crate::rerank::vector::{Embedding, Readout, WIDTH};
 use crate::store::{Soundness, ensure, since_version_2};
@@ -17,8 +17,8 @@ use crate::store::{Soundness, ensure, since_version_2};
 /// there is evidence, its direct weights. All start at zero, so a relation with little evidence
 /// stays close to the shared network.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Table {
-    pub context: Context,
+pub struct RelationTable {
+    pub context: HintRelations,
     pub values: Vec<f32>,
     #[serde(deserialize_with = "since_version_2")]
     has_direct: bool,
@@ -31,9 +31,9 @@ const BIAS: usize = 0;
 const OUTPUT: usize = 1;
 const FIRST_COLUMN: usize = 2;
 
-impl Table {
+impl RelationTable {
     pub fn new(
-        context: Context,
+        context: HintRelations,
         rules: &RuleSet,
         features: Features,
         voters: Vec<u32>,
@@ -91,8 +91,8 @@ impl Table {
         [OUTPUT, self.rows().len() - 1]
     }
 
-    /// Calls `visit` with each term of [`Table::sum`]: the row of `list` that it adds to, its row
-    /// in this table, and its weight.
+    /// Calls `visit` with each term of [`RelationTable::sum`]: the row of `list` that it adds to,
+    /// its row in this table, and its weight.
     pub fn for_each_term(
         &self,
         list: &Rows,

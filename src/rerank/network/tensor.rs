@@ -6,8 +6,8 @@ use tch::{Kind, Tensor};
 use super::Gradient;
 use super::layers::highest;
 use super::loss::{BEST_LOG_ODDS, LEAK};
-use super::table::Table;
-use crate::ground::tensor::{Batch, TooLarge};
+use super::table::RelationTable;
+use crate::ground::tensor::{DeviceBatch, TooLarge};
 use crate::learn::libtorch::{Tensors, floats};
 use crate::predictor::Features;
 use crate::rerank::Reranker;
@@ -24,12 +24,12 @@ const PARAMETER_BYTES: usize = 4 * size_of::<f32>();
 const ABSENT: f64 = -1e30;
 
 /// Some queries' rows, of which none is empty, with the table of their relation.
-type Chunk<'a> = (&'a Table, Vec<Rows>);
+type Chunk<'a> = (&'a RelationTable, Vec<Rows>);
 
 /// The gradient of each of `chunks` in its table. The first result also holds the loss and the
 /// network's gradient, summed over all chunks.
 pub fn gradients(
-    batch: Batch,
+    batch: DeviceBatch,
     reranker: &Reranker,
     chunks: &[Chunk],
     features: Features,

@@ -71,11 +71,11 @@ impl<'a> Chunks<'a> {
 
     /// Everything that the rows depend on, besides the graph and the settings, encoded as bytes.
     pub fn subject(&self, reranker: &Reranker) -> Vec<u8> {
-        let Reranker { length, kinds, neighbours, budget, given, tables, .. } = reranker;
+        let Reranker { listing, kinds, neighbours, budget, given, tables, .. } = reranker;
         let folds = self.folds.iter().map(|fold| (fold.sets, fold.instances.hiding()));
         let tables = tables.iter().map(|table| (&table.context, Vec::from_iter(table.voters())));
         let stages = (Vec::from_iter(folds), Vec::from_iter(tables));
-        encode(&(stages, &self.all, length, kinds, neighbours, budget, given))
+        encode(&(stages, &self.all, listing, kinds, neighbours, budget, given))
     }
 
     /// Computes the rows of the `chunks` that `records` lacks, and offers them to it. Returns the
@@ -110,7 +110,7 @@ impl<'a> Chunks<'a> {
         let owned = Vec::from_iter(owned);
         let cases =
             Vec::from_iter(owned.iter().map(|&(own, tile)| Case { tile, rules: rules(own) }));
-        let lists = self.data.shortlists(&cases, reranker.length);
+        let lists = self.data.shortlists(&cases, reranker.listing);
         let listed = owned.iter().zip(&lists).map(|(&(own, tile), lists)| ListedTile {
             tile,
             lists,
@@ -120,7 +120,7 @@ impl<'a> Chunks<'a> {
         });
         let first_stage = |place: usize, tile: &Tile| {
             let rules = &sets(chunks[owned[place].0])[tile.relation().index()];
-            self.data.shortlist_natively(tile, rules, reranker.length)
+            self.data.shortlist_natively(tile, rules, reranker.listing)
         };
         let describer = Describer {
             graph: self.data.graph,

@@ -12,11 +12,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::context::Context;
+use super::context::HintRelations;
 use super::evidence::inverse;
 use super::network::Gradient;
 use super::network::layers::SharedLayers;
-use super::network::table::Table;
+use super::network::table::RelationTable;
 use super::rows::Rows;
 use super::{Config, EvidenceKind, Given, Reranker};
 use crate::cluster::{Cluster, Jobs, has_diverged};
@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::graph::RelationId;
 use crate::ground::Simd;
 use crate::learn::{Device, Precision, Rounded, annealed};
-use crate::predictor::fit::Seen;
+use crate::predictor::fit::SummedLoss;
 use crate::predictor::{RuleSet, TrainingData};
 use crate::random::stream;
 use crate::store::{Soundness, ensure};
@@ -73,12 +73,19 @@ impl Training {
             let relation = RelationId::new(relation);
             let voters = if votes { config.voters.resolved() } else { 0 };
             let voters = inverse::strongest(&sets[relation.inverse().index()], voters);
-            Ok((Context::new(graph, relation), voters))
+            Ok((HintRelations::new(graph, relation), voters))
         })?;
         let table = |(relation, (context, voters))| {
             let is_trained = tiles[relation..].iter().step_by(sets.len()).any(|&tiles| tiles > 0);
-            let table =
-                || Table::new(context, &sets[relation], data.form.features, voters, has_evidence);
+            let table = || {
+                RelationTable::new(
+                    context,
+                    &sets[relation],
+                    data.form.features,
+                    voters,
+                    has_evidence,
+                )
+            };
             is_trained.then(table).unwrap_or_default()
         };
         let tables = outlines.into_iter().enumerate().map(table).collect();
@@ -119,7 +126,8 @@ impl Training {
         let (sets, tables) = (folds[0].sets, &self.reranker.tables);
         self.reranker.check(sets, data.form.features)?;
         let epochs = config.epochs.resolved().get().max(USUAL_EPOCHS).ceil() as usize;
-        let has_table = |(&tiles, table): (&usize, &Table)| tiles == 0 || !table.values.is_empty();
+        let has_table =
+            |(&tiles, table): (&usize, &RelationTable)| tiles == 0 || !table.values.is_empty();
         let is_possible = |(fold, tiles): (&Examples, &[usize])| {
             fold.instances.affords(tiles, 1) && tiles.iter().zip(tables).all(has_table)
         };
@@ -151,7 +159,7 @@ impl Training {
         device: Device,
         cache: &Cache,
         config: &Config,
-    ) -> Result<Seen> {
+    ) -> Result<SummedLoss> {
         let (batch, Chunks { data, cut, .. }) = (cache.schedule.of_step(self.step), &cache.chunks);
         let chunks: Vec<_> = batch.iter().map(|&chunk| &cache.chunks.all[chunk]).collect();
         let (reranker, network) = (&self.reranker, SharedLayers::new(&self.reranker.network));
@@ -180,7 +188,7 @@ impl Training {
         })?;
 
         let (mut seen, mut of_network) =
-            (Seen::default(), vec![0.0; reranker.network.values().len()]);
+            (SummedLoss::default(), vec![0.0; reranker.network.values().len()]);
         let mut by_relation = BTreeMap::<_, Vec<_>>::new();
         for (chunk, of_chunk) in chunks.iter().zip(&gradients_of_chunks) {
             seen.loss += of_chunk.seen.loss;
@@ -220,7 +228,7 @@ impl Training {
 /// One chunk's loss and gradients, rounded for sending to the other ranks.
 #[derive(Serialize, Deserialize)]
 struct ChunkGradient {
-    seen: Seen,
+    seen: SummedLoss,
     network: Rounded,
     table: Rounded,
 }
@@ -230,7 +238,7 @@ impl ChunkGradient {
         Simd::default().run(
             #[inline(always)]
             || Self {
-                seen: Seen { loss: gradient.loss, answers },
+                seen: SummedLoss { loss: gradient.loss, answers },
                 network: Rounded::new(&gradient.network, precision),
                 table: Rounded::new(&gradient.table, precision),
             },

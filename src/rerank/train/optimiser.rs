@@ -10,7 +10,7 @@ use crate::learn::{Adagrad, Adam, Parameters, Rounded};
 use crate::rerank::evidence::baseline::Bias;
 use crate::rerank::evidence::places_of;
 use crate::rerank::network::layers::highest;
-use crate::rerank::network::table::Table;
+use crate::rerank::network::table::RelationTable;
 use crate::rerank::rows::Rows;
 use crate::rerank::summary::SUMMARY;
 use crate::rerank::vector::{Embedding, WIDTH};
@@ -92,8 +92,8 @@ pub struct Optimiser {
 }
 
 impl Optimiser {
-    pub fn new(network: &Parameters, tables: &[Table]) -> Self {
-        let adagrad = |table: &Table| Adagrad::new(table.values.len(), 1.0);
+    pub fn new(network: &Parameters, tables: &[RelationTable]) -> Self {
+        let adagrad = |table: &RelationTable| Adagrad::new(table.values.len(), 1.0);
         Self {
             adam: Adam::new(network.values().len()),
             adagrads: tables.iter().map(adagrad).collect(),
@@ -111,7 +111,7 @@ impl Optimiser {
     }
 
     /// Whether it was made for this `network` and these `tables`.
-    pub fn fits(&self, network: &Parameters, tables: &[Table]) -> bool {
+    pub fn fits(&self, network: &Parameters, tables: &[RelationTable]) -> bool {
         let coordinates_fit = |it: &Coordinates| {
             !network.range("direct").is_empty()
                 && it.row.fits(ROW)
@@ -140,7 +140,7 @@ impl Optimiser {
     pub fn step_table(
         &mut self,
         index: usize,
-        table: &mut Table,
+        table: &mut RelationTable,
         gradients: &[&Rounded],
         decay: f32,
         rate: f32,

@@ -7,7 +7,7 @@ use crate::rule::{Direction, RuleCounts};
 
 /// The fields of one rule in a file. Only `rule` is required.
 #[derive(Deserialize, Default)]
-pub(super) struct Entry {
+pub(super) struct RuleFields {
     pub rule: String,
     pub predicts: Option<Direction>,
     pub weight: Option<f32>,
@@ -19,7 +19,7 @@ pub(super) struct Entry {
     estimated: bool,
 }
 
-impl Entry {
+impl RuleFields {
     /// Parses `cell` into the field for the lower-case column `title`, ours or AMIE's. Other titles
     /// are ignored.
     pub fn set(&mut self, title: &str, cell: &str) -> Result<(), NoRule> {

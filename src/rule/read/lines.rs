@@ -3,7 +3,7 @@
 use tracing::info;
 
 use super::Collector;
-use super::entry::{Entry, count};
+use super::entry::{RuleFields, count};
 use crate::error::Result;
 use crate::ingest::Delimiter;
 use crate::rule::amie;
@@ -16,13 +16,13 @@ const AMIE_TITLES: &str = "Rule\tHead Coverage\tStd Confidence\tPCA Confidence\t
                            Body size\tPCA Body size";
 
 /// The first line of a table of rules.
-pub(super) struct Header {
+pub(super) struct RuleHeader {
     delimiter: Delimiter,
     /// In lower case.
     titles: Vec<String>,
 }
 
-impl Header {
+impl RuleHeader {
     /// Parses `line` as a header, if one of its titles is `rule`.
     pub fn of(line: &str) -> Option<Self> {
         if ["<=", "=>", ":-"].iter().any(|arrow| line.contains(arrow)) {
@@ -39,12 +39,12 @@ impl Header {
         self.titles.iter().any(|title| title == "pca confidence")
     }
 
-    fn entry(&self, line: &str) -> Result<Option<Entry>, NoRule> {
+    fn entry(&self, line: &str) -> Result<Option<RuleFields>, NoRule> {
         let cells = self.delimiter.split(line).unwrap_or_default();
         if !cells.is_empty() && cells.iter().all(|cell| cell.trim().is_empty()) {
             return Ok(None);
         }
-        let mut entry = Entry::default();
+        let mut entry = RuleFields::default();
         self.titles.iter().zip(&cells).try_for_each(|(title, cell)| entry.set(title, cell))?;
         Ok(Some(entry))
     }
@@ -56,7 +56,7 @@ impl Collector<'_> {
         &mut self,
         lines: impl Iterator<Item = Result<(u64, impl AsRef<str>)>>,
     ) -> Result<()> {
-        let mut header = Header::of(AMIE_TITLES).expect("the titles have `Rule`");
+        let mut header = RuleHeader::of(AMIE_TITLES).expect("the titles have `Rule`");
         let mut log_lines = 0;
         for line in lines {
             let (number, line) = line?;
@@ -64,7 +64,7 @@ impl Collector<'_> {
             if line.starts_with('#') || line.trim().is_empty() {
                 continue;
             }
-            if let Some(found) = Header::of(line) {
+            if let Some(found) = RuleHeader::of(line) {
                 header = found;
             } else if header.is_amies() && !is_amies_row(line) {
                 log_lines += 1;
@@ -103,7 +103,7 @@ impl Collector<'_> {
     }
 
     fn add_line(&mut self, line: &str, weights: Option<&str>) -> Result<(), NoRule> {
-        let mut entry = Entry::default();
+        let mut entry = RuleFields::default();
         let (numbers, mut rule) = leading_numbers(line);
         // In AnyBURL's format, a rule may start with a relation called `head of`.
         let is_anyburls = line.matches('\t').count() == 3;

@@ -16,13 +16,13 @@ use super::{Listed, Listing, Rule, RuleCounts, amie};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::ingest::Lines;
-use entry::Entry;
-use lines::Header;
+use entry::RuleFields;
+use lines::RuleHeader;
 
 /// The most lines of AMIE's log that may precede its rules.
 const LONGEST_LOG: usize = 200;
 
-/// The distinct rules in a user's file, of any [`super::Format`] or AMIE's, over the names of
+/// The distinct rules in a user's file, of any [`super::RuleFormat`] or AMIE's, over the names of
 /// `graph`. Unsupported rules are skipped and counted in a warning. A file with no usable rule is
 /// an error.
 pub fn read(path: &Path, graph: &Graph) -> Result<Listing> {
@@ -76,7 +76,7 @@ impl<'a> Collector<'a> {
         };
         let mut file = Lines::open_long(path)?;
         let has_titles =
-            |line: &str| line.starts_with(char::is_alphabetic) && Header::of(line).is_some();
+            |line: &str| line.starts_with(char::is_alphabetic) && RuleHeader::of(line).is_some();
         // A table with a header is streamed, since a run's own listing may be of any length.
         if file.peek()?.is_some_and(has_titles) {
             let mut next = || Ok(file.read()?.map(|line| (line.number, line.text.to_owned())));
@@ -96,7 +96,7 @@ impl<'a> Collector<'a> {
         } else if !first.contains("<=") && data().take(LONGEST_LOG).any(lines::is_anyburls_row) {
             info!("{}: the lines that hold no rule are taken for a log", self.path.display());
             self.read_lines(lines().filter(|(_, line)| line.contains("<=")))
-        } else if Header::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
+        } else if RuleHeader::of(first).is_some() || data().take(LONGEST_LOG).any(amie::is_rule) {
             self.read_table(lines().map(Ok))
         } else if first.starts_with(|c: char| c.is_ascii_digit())
             && !first.contains('(')
@@ -109,7 +109,7 @@ impl<'a> Collector<'a> {
     }
 
     fn read_json(&mut self, text: &str) -> Result<()> {
-        let entries: Vec<Entry> = serde_json::from_str(text)
+        let entries: Vec<RuleFields> = serde_json::from_str(text)
             .map_err(|cause| Error::at_line(self.path, cause.line() as u64, cause))?;
         (1..).zip(entries).try_for_each(|(number, entry)| {
             let outcome = self.add_entry(&entry);
@@ -119,7 +119,7 @@ impl<'a> Collector<'a> {
     }
 
     /// Adds the rule of `entry`. A chain without `predicts` is added for both directions.
-    fn add_entry(&mut self, entry: &Entry) -> Result<(), NoRule> {
+    fn add_entry(&mut self, entry: &RuleFields) -> Result<(), NoRule> {
         let notation = if amie::is_rule(&entry.rule) { amie::parse } else { parse };
         let (weight, evidence) = (entry.weight.unwrap_or(1.0), entry.evidence());
         let rule = notation(&entry.rule, self.graph)?;

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::embedding::{Embeddings, Table};
+use crate::embedding::{Embeddings, VectorTable};
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{Hiding, Query};
+use crate::ground::{Hiding, LaneQuery};
 use crate::predictor::{PathScore, tuning};
 use crate::rule::{Budget, ConstantRule, Listed, Rule};
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
@@ -50,7 +50,7 @@ pub struct Embedded {
     pub term: Added,
     /// See [`PathScore::tuned`].
     #[serde(deserialize_with = "since_version_2")]
-    pub tuned: Vec<Option<Table>>,
+    pub tuned: Vec<Option<VectorTable>>,
 }
 
 impl Embedded {
@@ -70,7 +70,7 @@ impl Embedded {
     }
 }
 
-pub fn check_rotations(tuned: &Table, embeddings: &Embeddings) -> Soundness {
+pub fn check_rotations(tuned: &VectorTable, embeddings: &Embeddings) -> Soundness {
     let (rows, width) = (embeddings.relations.rows(), embeddings.relations.width());
     ensure(tuned.has_shape(rows..=rows, width), "its tuned rotations do not fit the embeddings")
 }
@@ -83,7 +83,7 @@ pub struct Sum<'a> {
 }
 
 impl Sum<'_> {
-    fn embedding_scores(&self, relation: RelationId, queries: &[Query]) -> Vec<Vec<f32>> {
+    fn embedding_scores(&self, relation: RelationId, queries: &[LaneQuery]) -> Vec<Vec<f32>> {
         let Embedded { embeddings, eta, term, .. } = self.embedded;
         let mut rows = embeddings.score_each(relation, queries, self.entities);
         let path_score = self.embedded.path_score().filter(|_| *term == Added::Path);
@@ -95,7 +95,7 @@ impl Sum<'_> {
 }
 
 impl Scorer for Sum<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
         let add = |(of_rules, added): (Scores, Vec<f32>)| {
             let mut scores = of_rules.into_dense();
             scores.iter_mut().zip(added).for_each(|(score, added)| *score += added);
@@ -114,7 +114,7 @@ impl Reasoner for Sum<'_> {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
         let added = self.embedding_scores(relation, std::slice::from_ref(query)).remove(0);

@@ -47,7 +47,7 @@ impl Training {
                 );
                 let random =
                     &mut stream(data.instances.seed(), "reinforce", &[round, step, episode]);
-                let size = config.e_step.k.get();
+                let size = config.e_step.k.resolved().get();
                 reward::credits(data, &tile, &sets[head.index()], log_priors, size, random)
             };
             let choices: Vec<_> = plan.tiles.iter().map(rules_of).collect();

@@ -11,7 +11,7 @@ use crate::graph::{RelationId, Triple};
 use crate::method::rnnlogic::fitting::Underway;
 use crate::method::rnnlogic::{Context, SavePoint, Training};
 use crate::predictor::tuning::{self, Tuned};
-use crate::predictor::{PathScore, Predictor, RuleSet};
+use crate::predictor::{LogLinear, PathScore, RuleSet};
 use crate::progress::Progress;
 use crate::rerank::Ranker;
 
@@ -101,7 +101,7 @@ fn validate(
     path_score: PathScore,
 ) -> Result<Vec<(Triple, Standing)>> {
     let (graph, hiding) = (context.data.graph, context.data.instances.hiding());
-    let predictor = Predictor::new(graph, context.data.form, hiding, Some(path_score), sets);
+    let predictor = LogLinear::new(graph, context.data.form, hiding, Some(path_score), sets);
     // Each relation is judged on its own, so it needs all of its triples.
     eval::validate(context.session.cluster, graph, &Ranker::new(predictor, None), usize::MAX)
 }

@@ -20,7 +20,7 @@ mod tensor;
 
 pub use given::Given;
 
-use super::{Batch, Evidence, EvidenceKind, NAMED, Origins, places_of};
+use super::{Evidence, EvidenceBatch, EvidenceKind, NAMED, Origins, places_of};
 use crate::cluster::{Pool, portable};
 use crate::ground::Simd;
 use crate::learn::with_libtorch;
@@ -50,7 +50,7 @@ impl Evidence for Constants {
         Some(EvidenceKind::Constants)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         // Only the native kernel knows a user's own rules.
         let may_use_device = batch.selection.given.is_none();
         features(batch, &Vec::from_iter(batch.queries()), may_use_device).into_flattened()
@@ -60,7 +60,7 @@ impl Evidence for Constants {
         End::BOTH.len()
     }
 
-    fn origins(&self, batch: &Batch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, batch: &EvidenceBatch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         Some(surest_rules(batch, batch.queries().next()?, End::BOTH[part], rows))
     }
 }
@@ -74,7 +74,7 @@ impl Evidence for AttributeConstants {
         Some(EvidenceKind::Constants)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         batch.of_attributes(|queries| {
             features(batch, queries, false).into_iter().flat_map(two_of).collect()
         })
@@ -84,7 +84,7 @@ impl Evidence for AttributeConstants {
         End::BOTH.len()
     }
 
-    fn origins(&self, batch: &Batch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, batch: &EvidenceBatch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         batch.of_attributes(|queries| Some(surest_rules(batch, queries[0], End::BOTH[part], rows)))
     }
 }
@@ -108,7 +108,11 @@ fn two_of([_, _, squares, mean, ..]: [f32; FEATURES]) -> [f32; 2] {
 }
 
 /// For each candidate of each of the `queries`, the features of the rules from each end in turn.
-fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32; FEATURES]> {
+fn features(
+    batch: &EvidenceBatch,
+    queries: &[Asked],
+    may_use_device: bool,
+) -> Vec<[f32; FEATURES]> {
     let (selection, gatherers) = (batch.selection, batch.caches.get::<Pool<Gatherer>>());
     let plans = Vec::from_iter(queries.iter().map(|&asked| CountingPlan::new(asked, selection)));
     let on_host = |plan: &CountingPlan| {
@@ -142,7 +146,7 @@ fn features(batch: &Batch, queries: &[Asked], may_use_device: bool) -> Vec<[f32;
 }
 
 /// For each of `rows`, the most confident rules from one `end`, weighted by squared confidence.
-fn surest_rules(batch: &Batch, asked: Asked, end: End, rows: &[usize]) -> Vec<Origins> {
+fn surest_rules(batch: &EvidenceBatch, asked: Asked, end: End, rows: &[usize]) -> Vec<Origins> {
     let (plan, mut firings) = (CountingPlan::new(asked, batch.selection), Vec::new());
     batch.caches.get::<Pool<Gatherer>>().with(|gatherer| {
         let note = |from, firing| firings.extend((from == end).then_some(firing));

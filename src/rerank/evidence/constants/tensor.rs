@@ -8,7 +8,7 @@ use tch::{Kind, Tensor};
 use super::counting::{DOUBT, RuleStats};
 use super::plan::{CountingPlan, MOST_BODIES};
 use crate::graph::{EntityId, Link};
-use crate::ground::tensor::{Array, Batch, Found, Stretches, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, Found, Stretches, TooLarge};
 use crate::rerank::view::Asked;
 
 /// The most bytes that are held for one rule, for one edge that is looked at, and for a peer's
@@ -25,7 +25,10 @@ struct Rules {
 }
 
 /// For each of `plans` and each of its candidates, what the rules from the two ends say.
-pub fn stats(batch: Batch, plans: &[CountingPlan]) -> Result<Vec<Vec<[RuleStats; 2]>>, TooLarge> {
+pub fn stats(
+    batch: DeviceBatch,
+    plans: &[CountingPlan],
+) -> Result<Vec<Vec<[RuleStats; 2]>>, TooLarge> {
     let owners = plans.len().checked_mul(batch.graph.relations());
     owners.and_then(|it| (it as i64).checked_mul(batch.index.stride)).ok_or(TooLarge::BY_HALF)?;
     let (of_heads, of_candidates) =
@@ -35,7 +38,10 @@ pub fn stats(batch: Batch, plans: &[CountingPlan]) -> Result<Vec<Vec<[RuleStats;
 }
 
 /// `r(X, t) <= q(X, c)` for each candidate `t` and each edge `q(h, c)` of the head.
-fn of_heads(Batch { index, limit, .. }: Batch, plans: &[CountingPlan]) -> Result<Rules, TooLarge> {
+fn of_heads(
+    DeviceBatch { index, limit, .. }: DeviceBatch,
+    plans: &[CountingPlan],
+) -> Result<Rules, TooLarge> {
     let (mut lengths, mut predictions, mut supports) = (Vec::new(), Vec::new(), Vec::new());
     // Each candidate's key with its first rule, and each peer's key with its query and its edge.
     let (mut candidates, mut peers, mut queries, mut edges) = (vec![], vec![], vec![], vec![]);
@@ -85,7 +91,7 @@ fn of_heads(Batch { index, limit, .. }: Batch, plans: &[CountingPlan]) -> Result
 
 /// `r(h, Y) <= q(Y, c)` for each candidate `t` and each of its edges `q(t, c)`.
 fn of_candidates(
-    Batch { graph, index, limit }: Batch,
+    DeviceBatch { graph, index, limit }: DeviceBatch,
     plans: &[CountingPlan],
 ) -> Result<Rules, TooLarge> {
     // A link's key is that of the row which lists its holders.

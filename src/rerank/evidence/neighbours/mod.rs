@@ -17,13 +17,13 @@ mod tensor;
 
 pub use incidence::KEPT_BYTES;
 
-use super::{Batch, Evidence, EvidenceKind, NAMED, Origins, Shortlisted};
+use super::{Evidence, EvidenceBatch, EvidenceKind, NAMED, Origins, Shortlisted};
 use crate::cluster::Pool;
 use crate::ground::Simd;
 use crate::learn::with_libtorch;
 use crate::rerank::view::End;
 use crate::score::{Neighbour, TermOrigin};
-use regression::{Queries, Regressions, Vote};
+use regression::{NeighbourVote, Queries, Regressions};
 
 /// How many numbers describe a candidate's neighbours from one end.
 const FEATURES: usize = 2;
@@ -39,7 +39,7 @@ impl Evidence for Neighbours {
         Some(EvidenceKind::Neighbours)
     }
 
-    fn gather(&self, batch: &Batch) -> Vec<f32> {
+    fn gather(&self, batch: &EvidenceBatch) -> Vec<f32> {
         let tiles = Vec::from_iter(batch.tiles.iter().map(|listed| queries(batch, listed)));
         let regressions = batch.caches.get::<Pool<Regressions>>();
         let [of_head, of_candidate] = End::BOTH.map(|end| {
@@ -66,10 +66,10 @@ impl Evidence for Neighbours {
     }
 
     /// The neighbours of one end that speak most for each candidate.
-    fn origins(&self, batch: &Batch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
+    fn origins(&self, batch: &EvidenceBatch, part: usize, rows: &[usize]) -> Option<Vec<Origins>> {
         let (queries, end) = (queries(batch, &batch.tiles[0]), End::BOTH[part]);
         let regressions = batch.caches.get::<Pool<Regressions>>();
-        let origin = |vote: &Vote| match end {
+        let origin = |vote: &NeighbourVote| match end {
             End::Head => TermOrigin::Neighbour(Some(Neighbour::OfGiven(vote.neighbour))),
             End::Candidate => TermOrigin::Neighbour(Some(Neighbour::OfAnswer(vote.neighbour))),
         };
@@ -87,7 +87,7 @@ impl Evidence for Neighbours {
     }
 }
 
-fn queries<'a>(batch: &Batch<'a>, listed: &'a Shortlisted) -> Queries<'a> {
+fn queries<'a>(batch: &EvidenceBatch<'a>, listed: &'a Shortlisted) -> Queries<'a> {
     let (relation, neighbours) = (listed.tile.relation(), batch.selection.neighbours);
     Queries { graph: batch.graph, relation, lanes: &listed.queries, neighbours }
 }

@@ -21,7 +21,7 @@ const MOST_SEARCHED: usize = 256;
 
 /// An entity that speaks for or against a candidate.
 #[derive(Debug, Clone, Copy)]
-pub struct Vote {
+pub struct NeighbourVote {
     pub neighbour: EntityId,
     pub weight: f32,
 }
@@ -58,7 +58,7 @@ impl Regressions {
     }
 
     /// The entities that vote from one `end` for `candidate`. `queries` must hold one query.
-    pub fn votes(&mut self, queries: Queries, end: End, candidate: EntityId) -> Vec<Vote> {
+    pub fn votes(&mut self, queries: Queries, end: End, candidate: EntityId) -> Vec<NeighbourVote> {
         let (ridge, asked) = (&mut self.0[end as usize], queries.lanes[0]);
         queries.prepare(ridge, end);
         let (written, voters) = match end {
@@ -74,7 +74,7 @@ impl Regressions {
         ridge.add_products(asked, written, 0, &mut products);
         let weights = ridge.solve(products);
         let vote = |&neighbour: &EntityId| {
-            Some(Vote { neighbour, weight: weights[ridge.row(neighbour, 0)?].0[0] })
+            Some(NeighbourVote { neighbour, weight: weights[ridge.row(neighbour, 0)?].0[0] })
         };
         voters.iter().filter_map(vote).collect()
     }

@@ -3,7 +3,7 @@
 use super::regression::Queries;
 use super::ridge::{Ridge, STEPS, VANISHING};
 use crate::ground::Lanes;
-use crate::ground::tensor::{Array, Batch, ROW_BYTES, Stretches, TooLarge};
+use crate::ground::tensor::{Array, DeviceBatch, ROW_BYTES, Stretches, TooLarge};
 use crate::rerank::view::End;
 
 /// The rows of lanes that are held at once for each member, and for each entry of a shared column.
@@ -27,7 +27,7 @@ struct GramMatrix {
 /// For each of `tiles`, query and candidate, the sum of the weights that vote for it from one
 /// `end`.
 pub fn neighbours(
-    batch: Batch,
+    batch: DeviceBatch,
     tiles: &[Queries],
     end: End,
 ) -> Result<Vec<Vec<Vec<f32>>>, TooLarge> {
@@ -53,7 +53,7 @@ pub fn neighbours(
 }
 
 impl GramMatrix {
-    fn new(batch: Batch, ridges: &[&Ridge]) -> Self {
+    fn new(batch: DeviceBatch, ridges: &[&Ridge]) -> Self {
         let device = batch.index.device;
         let (mut is_present, mut diagonal) = (Vec::new(), Vec::new());
         let (mut rows, mut lengths, mut squares) = (Vec::new(), Vec::new(), Vec::new());

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::cluster::Pool;
 use crate::error::Result;
 use crate::graph::{EntityId, Graph, RelationId};
-use crate::ground::{Hiding, LANES, Lanes, Query, Tile};
+use crate::ground::{Hiding, LANES, LaneQuery, Lanes, Tile};
 use crate::learn::{Init, Parameters, with_libtorch};
 use crate::predictor::RuleSet;
 use crate::random::{Random, stream};
@@ -25,7 +25,7 @@ use crate::rerank::Aggregator;
 use crate::rule::{Budget, Rule};
 use crate::score::{Reasoner, Scorer, Scores, Term, TermOrigin};
 use crate::store::{Soundness, ensure};
-use reach::{Reach, STATISTICS, Scratch};
+use reach::{ReachedRows, STATISTICS, Scratch};
 
 /// The size of an embedding. It is the released code's, and fills one vector of lanes.
 const WIDTH: usize = LANES;
@@ -103,15 +103,15 @@ impl Plus {
     }
 
     /// The score of each row of `reach`.
-    fn scores(&self, relation: RelationId, reach: &Reach, typical: f32) -> Vec<f32> {
+    fn scores(&self, relation: RelationId, reach: &ReachedRows, typical: f32) -> Vec<f32> {
         with_libtorch!(network::score_rows(self, relation, reach, typical))
     }
 }
 
 impl Answerer<'_> {
-    fn reaches(&self, relation: RelationId, queries: &[Query]) -> Vec<Reach> {
+    fn reaches(&self, relation: RelationId, queries: &[LaneQuery]) -> Vec<ReachedRows> {
         let Some(rules) = self.sets.get(relation.index()) else {
-            return queries.iter().map(|_| Reach::default()).collect();
+            return queries.iter().map(|_| ReachedRows::default()).collect();
         };
         let tile = Tile::answering(self.graph, relation, queries, self.hiding);
         self.scratch.with(|scratch| scratch.reaches(self.graph, &tile, rules))
@@ -119,7 +119,13 @@ impl Answerer<'_> {
 
     /// The terms of the `score` of `row`. Each rule that reaches it is credited with the score lost
     /// without it. The network is not additive, so the rest is a term of its own.
-    fn explain(&self, relation: RelationId, reach: &Reach, row: usize, score: f32) -> Vec<Term> {
+    fn explain(
+        &self,
+        relation: RelationId,
+        reach: &ReachedRows,
+        row: usize,
+        score: f32,
+    ) -> Vec<Term> {
         let rules = reach.rules(row);
         let without = match rules.len() {
             1 => vec![0.0],
@@ -140,8 +146,8 @@ impl Answerer<'_> {
 }
 
 impl Scorer for Answerer<'_> {
-    fn score(&self, relation: RelationId, queries: &[Query]) -> Result<Vec<Scores<'_>>> {
-        let of_query = |reach: Reach| {
+    fn score(&self, relation: RelationId, queries: &[LaneQuery]) -> Result<Vec<Scores<'_>>> {
+        let of_query = |reach: ReachedRows| {
             let mut all = vec![0.0; self.graph.entities()];
             let scores = self.plus.scores(relation, &reach, reach.typical_log_paths());
             for (entity, score) in reach.entities.iter().zip(scores) {
@@ -161,7 +167,7 @@ impl Reasoner for Answerer<'_> {
     fn terms(
         &self,
         relation: RelationId,
-        query: &Query,
+        query: &LaneQuery,
         answers: &[EntityId],
     ) -> Result<Vec<Vec<Term>>> {
         let reach = self.reaches(relation, std::slice::from_ref(query)).remove(0);

@@ -2,10 +2,10 @@
 
 use tch::{Kind, Tensor};
 
-use super::reach::{Reach, STATISTICS};
+use super::reach::{ReachedRows, STATISTICS};
 use super::{Gradient, Plus, SCALES, Vectors, WIDTH};
 use crate::graph::{Graph, RelationId, Split};
-use crate::ground::{Lanes, Query, Tile};
+use crate::ground::{LaneQuery, Lanes, Tile};
 use crate::learn::Device;
 use crate::learn::libtorch::{Tensors, floats};
 use crate::predictor::{AnswerLoss, answer_loss};
@@ -13,7 +13,7 @@ use crate::rerank::Aggregator;
 
 /// Some rows of one relation.
 struct Inputs {
-    /// What [`super::Reach::aggregate`] gave.
+    /// What [`super::ReachedRows::aggregate`] gave.
     pub aggregates: Tensor,
     pub relation: Tensor,
     pub scales: Vec<f32>,
@@ -49,7 +49,12 @@ fn pna(tensors: &Tensors, rows: &Tensor, scales: &Tensor) -> Tensor {
 
 /// The score of each row of `reach`. One call serves one query, because libtorch's sums change
 /// with the size of a batch.
-pub fn score_rows(plus: &Plus, relation: RelationId, reach: &Reach, typical: f32) -> Vec<f32> {
+pub fn score_rows(
+    plus: &Plus,
+    relation: RelationId,
+    reach: &ReachedRows,
+    typical: f32,
+) -> Vec<f32> {
     if reach.entities.is_empty() {
         return Vec::new();
     }
@@ -71,7 +76,7 @@ impl Plus {
         device: Device,
         graph: &Graph,
         tile: &Tile,
-        reaches: &[Reach],
+        reaches: &[ReachedRows],
     ) -> Gradient {
         let vectors = Vectors::new(&self.embeddings[tile.relation().index()]);
         let tensors: &Tensors = &self.network.variables(device);
@@ -109,8 +114,8 @@ impl Plus {
 fn differentiate(
     graph: &Graph,
     relation: RelationId,
-    query: &Query,
-    reach: &Reach,
+    query: &LaneQuery,
+    reach: &ReachedRows,
     scores: &[f32],
 ) -> (f32, Vec<f32>) {
     let known = graph.edges(relation).from(query.head);

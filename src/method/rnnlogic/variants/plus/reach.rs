@@ -19,7 +19,7 @@ struct Hit {
 
 /// One query's candidates, each in a row.
 #[derive(Debug, Default)]
-pub struct Reach {
+pub struct ReachedRows {
     /// Ascending.
     pub entities: Vec<EntityId>,
     hits: Vec<Hit>,
@@ -37,7 +37,7 @@ pub struct Scratch {
 
 impl Scratch {
     /// What `rules` reach from each query of `tile`.
-    pub fn reaches(&mut self, graph: &Graph, tile: &Tile, rules: &RuleSet) -> Vec<Reach> {
+    pub fn reaches(&mut self, graph: &Graph, tile: &Tile, rules: &RuleSet) -> Vec<ReachedRows> {
         // Until the rows are numbered, a hit has its entity in place of its row.
         let mut by_query = vec![Vec::new(); tile.queries().len()];
         self.grounder.ground(graph, tile, rules.trie(), |rule, frontier| {
@@ -53,7 +53,7 @@ impl Scratch {
         by_query.into_iter().map(|hits| self.number_rows(hits)).collect()
     }
 
-    fn number_rows(&mut self, mut hits: Vec<Hit>) -> Reach {
+    fn number_rows(&mut self, mut hits: Vec<Hit>) -> ReachedRows {
         let mut entities = Vec::new();
         for hit in &hits {
             if self.rows[hit.row as usize].replace(0).is_none() {
@@ -66,11 +66,11 @@ impl Scratch {
             hit.row = self.rows[hit.row as usize].expect("every entity has a row");
         }
         entities.iter().for_each(|entity| self.rows[entity.index()] = None);
-        Reach::new(entities, hits)
+        ReachedRows::new(entities, hits)
     }
 }
 
-impl Reach {
+impl ReachedRows {
     fn new(entities: Vec<EntityId>, hits: Vec<Hit>) -> Self {
         let mut degrees = vec![1.0; entities.len()];
         hits.iter().for_each(|hit| degrees[hit.row as usize] += hit.paths);
@@ -82,7 +82,7 @@ impl Reach {
         self.hits_of(row).map(|hit| hit.rule as usize).collect()
     }
 
-    /// For each of the [`Reach::rules`] of `row`, a copy of that row without that rule's hit.
+    /// For each of the [`ReachedRows::rules`] of `row`, a copy of that row without that rule's hit.
     pub fn without_each(&self, row: usize) -> Self {
         let (own, mut hits): (Vec<_>, _) = (self.hits_of(row).collect(), Vec::new());
         for (copy, left_out) in (0..).zip(&own) {
@@ -136,8 +136,8 @@ impl Reach {
         aggregates
     }
 
-    /// The chain rule for [`Reach::aggregate`], which gave these `aggregates`: from the `slopes` at
-    /// them, adds to the `gradient` at each of the `rules`.
+    /// The chain rule for [`ReachedRows::aggregate`], which gave these `aggregates`: from the
+    /// `slopes` at them, adds to the `gradient` at each of the `rules`.
     pub fn backward(
         &self,
         aggregator: Aggregator,

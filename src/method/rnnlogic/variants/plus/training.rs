@@ -9,7 +9,7 @@ use crate::cluster::{Cluster, Pool};
 use crate::error::Result;
 use crate::graph::RelationId;
 use crate::learn::{Adam, Device, annealed, with_libtorch};
-use crate::predictor::fit::Seen;
+use crate::predictor::fit::SummedLoss;
 use crate::predictor::{Plan, RuleSet, Series, TrainingData};
 use crate::random::stream;
 use crate::rerank::Aggregator;
@@ -84,7 +84,7 @@ impl Training {
         data: &TrainingData,
         sets: &[RuleSet],
         config: &Config,
-    ) -> Result<Seen> {
+    ) -> Result<SummedLoss> {
         let (graph, plus) = (data.graph, &self.plus);
         let plan = Plan::step(&self.tiles, self.step, self.steps);
         let layout = plan.layout(|relation| plus.embeddings[relation.index()].len());
@@ -102,8 +102,10 @@ impl Training {
             Ok(())
         })?;
         let rate = config.rate.get() * annealed(self.step, self.steps);
-        let seen =
-            Seen { loss: sums.value(network.end), answers: sums.value(network.end + 1) as usize };
+        let seen = SummedLoss {
+            loss: sums.value(network.end),
+            answers: sums.value(network.end + 1) as usize,
+        };
         self.of_network.step(self.plus.network.values_mut(), &sums.values(network), rate);
         for (relation, block) in layout.blocks {
             let own = &mut self.plus.embeddings[relation.index()];
