@@ -26,6 +26,7 @@ rnnlogic:
     neighbours: 48
     budget: 8192
     shortlist: 160
+    growth: 0
     folds: 3
     effort: 5
     batches: 512
