@@ -129,6 +129,9 @@ rnnlogic:
     handicap: auto
     # Rule weights start at `zero`, or each fit at their `advantage` in paths (eq. 16).
     start: zero
+    # The share of their weights that rules lose before the final fit, if a reranker follows. What they
+    # keep favours the simple rules of the first rounds. auto takes 0, and up to 1 on a small, dense graph.
+    restart: auto
     # For the final fit, which takes at most `epochs` passes in at most so many `steps`. The
     # fits of earlier rounds get a fifth of each. auto takes 0.3 on a small graph and 0.2 on a large one,
     # and 12 passes. It doubles both on a graph that is small and dense.

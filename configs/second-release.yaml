@@ -15,6 +15,7 @@ rnnlogic:
   predictor:
     features: damped
     channels: [count, forward, backward]
+    restart: 0
     epochs: 12
     fewest_updates: 16
     weight_decay: [20, 40, 100]

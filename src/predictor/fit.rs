@@ -19,7 +19,7 @@ use crate::graph::RelationId;
 use crate::ground::CHANNELS;
 use crate::learn::{Adagrad, Backend, annealed};
 use crate::predictor::Series;
-use crate::setting::{Auto, Count, NonNegative, OneOrMore, Positive};
+use crate::setting::{Auto, Count, Fraction, NonNegative, OneOrMore, Positive};
 use crate::store::{Soundness, ensure, is_reading_before};
 use step_sums::StepSums;
 
@@ -40,6 +40,7 @@ pub struct Config {
     pub softmax: Auto<Scope>,
     pub handicap: Auto<NonNegative>,
     pub start: Start,
+    pub restart: Auto<Fraction>,
     pub effort: Auto<Positive>,
     pub epochs: Auto<Count>,
     pub steps: Count,

@@ -17,7 +17,7 @@ use crate::method::rnnlogic;
 use crate::predictor::admission::Criterion;
 use crate::predictor::{Features, Scope};
 use crate::rerank::{self, EvidenceKind};
-use crate::setting::{Count, NonNegative, OneOrMore, Positive, Size};
+use crate::setting::{Count, Fraction, NonNegative, OneOrMore, Positive, Size};
 use statistics::VAST_FACTS;
 
 /// The most heads of a relation that are asked, at an effort of up to 1. No phase gets through
@@ -117,12 +117,13 @@ fn weighting(config: &mut rnnlogic::Config, graph: &Statistics, effort: f64) {
     let predictor = &mut config.predictor;
     predictor.softmax.or(Scope::Favoured);
     predictor.handicap.or(non_negative(4.0 * (1.0 - graph.scarcity())));
-    // Where hundreds of rules fire together on few facts, a long fit with a strong decay gives the
-    // best second stage. Validation of the first stage alone would choose a weaker decay.
+    // Where hundreds of rules fire together on few facts, a long fit from zero with a strong decay
+    // gives the best second stage. Validation of the first stage alone would choose a weaker decay.
     let crowding = graph.scarcity() * graph.density();
     let usual = 0.2 + 0.1 / (1.0 + graph.facts / 100_000.0);
     predictor.effort.or(positive(effort * usual * (1.0 + crowding)));
     predictor.epochs.or(count(12.0 * (1.0 + crowding)));
+    predictor.restart.or(Fraction::nearest((100.0 * crowding.powi(2)).round() / 100.0));
     let mut decays = WEIGHT_DECAYS;
     decays[0] *= CROWDED_DECAY.powf(crowding);
     let choices = 1.0 + (decays.len() - 1) as f64 * (graph.scarcity() - crowding);

@@ -2,11 +2,11 @@
 
 use proptest::prelude::*;
 
+use super::Ranker;
 use super::evidence::{EvidenceKind, EvidenceSettings};
 use super::network::layers::SharedLayers;
 use super::rows::Rows;
 use super::tests::{EVERYTHING, describe, reranker};
-use super::{Ranker, Reranker};
 use crate::graph::testing::{any_graph, seeded};
 use crate::graph::{EntityId, Graph};
 use crate::ground::{Hiding, LANES, LaneQuery, Tile};

@@ -85,10 +85,8 @@ impl Training {
         let decays = self.decays(context);
         if matches!(self.underway, Underway::NotBegun) {
             self.search = Default::default();
-            // The second stage learns from refits that start at zero, so its model must be like
-            // them.
-            if config.reranker.refits() > 0 && self.reranks(context) {
-                self.forget_weights();
+            if self.reranks(context) {
+                self.forget_weights(config.predictor.restart.resolved().get());
             }
             self.begin_fit(context, config.rounds.get(), 1.0, DecaySearch::default())?;
         }
@@ -101,7 +99,7 @@ impl Training {
                 search.note(decays[search.tried], mrr, &self.model.sets);
             }
             if search.best.is_some() && search.tried < decays.len() {
-                self.forget_weights();
+                self.forget_weights(1.0);
                 self.begin_fit(context, config.rounds.get() + search.tried, 1.0, search)?;
                 continue;
             }
@@ -126,7 +124,7 @@ impl Training {
     /// weights start from zero, and the priors and the handicap from where they are.
     pub(super) fn refit(&mut self, context: &Context, fold: usize) -> Result<()> {
         if matches!(self.underway, Underway::NotBegun) {
-            self.forget_weights();
+            self.forget_weights(1.0);
             self.begin_fit(context, context.config.rounds.get(), 1.0, DecaySearch::default())?;
         }
         self.descend(context, &format!("predictor loss, without fold {}", fold + 1))?;
@@ -134,8 +132,12 @@ impl Training {
         Ok(())
     }
 
-    fn forget_weights(&mut self) {
-        self.model.sets.iter_mut().for_each(|set| set.fill_weights(Default::default()));
+    /// Takes this `share` off every rule's weights.
+    fn forget_weights(&mut self, share: f32) {
+        for set in &mut self.model.sets {
+            let weights = set.all_weights().into_iter();
+            set.set_all_weights(weights.map(|own| own.map(|it| it - share * it)).collect());
+        }
     }
 
     fn begin_fit(
