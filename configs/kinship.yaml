@@ -20,4 +20,5 @@ rnnlogic:
     evidence: [constants, both_ends, neighbours, rivals]
     effort: 20
     shortlist: 48
+    growth: 0
     rate: 0.001
