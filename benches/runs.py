@@ -46,7 +46,7 @@ ABLATIONS = {
     "One answer held out at a time": "held_out_share=0",
     "No generator": "generator.proposals=0",
     "No generator, as many proposals": "generator.proposals=0 mining.proposals=373",
-    "No generator, more time": "generator.proposals=0 mining.proposals=600 mining.keep=2000 mining.effort=2",
+    "No generator, more mining": "generator.proposals=0 mining.proposals=600 mining.keep=2000 mining.effort=2",
     "The generator alone": "mining.proposals=0 generator.proposals=373",
 }
 FEW_RULES = "generator.proposals=100 e_step.k=30"
