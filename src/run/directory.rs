@@ -14,8 +14,18 @@ const OWNER: &str = ".owner";
 
 /// Makes a process the only writer of a run, until it is dropped.
 pub struct Lock {
+    // Dropped in this order, so whoever gets the file's lock finds no lease to wait for.
     _lease: Lease,
-    _file: File,
+    _file: LockedFile,
+}
+
+struct LockedFile(File);
+
+impl Drop for LockedFile {
+    /// Closing is not enough: a child that any thread has forked meanwhile shares the lock.
+    fn drop(&mut self) {
+        self.0.unlock().ok();
+    }
 }
 
 /// The folder of one run.
@@ -159,9 +169,9 @@ impl RunDirectory {
                 "the folder holds files that are not a run; give --out a new or empty folder",
             ));
         }
-        let file = File::create(&path).cannot("write in", &self.0)?;
+        let file = LockedFile(File::create(&path).cannot("write in", &self.0)?);
         let path = self.0.join(OWNER);
-        let is_locked = match file.try_lock() {
+        let is_locked = match file.0.try_lock() {
             Ok(()) => true,
             Err(TryLockError::WouldBlock) => {
                 return Err(lease::in_use(&self.0, lease::owner(&path).as_ref()));
@@ -176,5 +186,21 @@ impl RunDirectory {
             store::remove_leftovers(&folder);
         }
         Ok(Lock { _lease: lease, _file: file })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_claim_ends_although_a_copy_of_its_file_is_open_as_in_a_forked_child() {
+        let folder = tempfile::tempdir().unwrap();
+        let (run, stop) = (RunDirectory::new(folder.path()), Stop::default());
+        let lock = run.claim(&stop).unwrap();
+        let _inherited = lock._file.0.try_clone().unwrap();
+        assert!(run.claim(&stop).is_err());
+        drop(lock);
+        assert!(run.claim(&stop).is_ok());
     }
 }
