@@ -15,7 +15,7 @@ const NAME: &str = "name";
 /// The entities whose attributes become edges.
 pub struct Coverage<'a> {
     graph: &'a Graph,
-    /// The entities of this split and the earlier ones are in scope.
+    /// The entities of this split and the earlier ones are in coverage.
     pub last: Split,
     /// Further entities, which are in no fact, and take the next ids.
     new: Interner,
@@ -69,14 +69,14 @@ pub struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    /// The cells of the entities in `scope`. With `reads_names`, an entity without a naming
+    /// The cells of the entities in `coverage`. With `reads_names`, an entity without a naming
     /// attribute gets its label, or else its own name, as the attribute `name`.
-    pub fn of(graph: &'a Graph, scope: &Coverage, reads_names: bool) -> Self {
+    pub fn of(graph: &'a Graph, coverage: &Coverage, reads_names: bool) -> Self {
         let mut columns = BTreeMap::<_, Vec<_>>::new();
         for (attribute, cells) in &graph.attributes().columns {
             let found = cells.iter().filter_map(|it| {
                 Some(EntityCell {
-                    entity: scope.find(&it.entity)?,
+                    entity: coverage.find(&it.entity)?,
                     value: it.value.as_str().into(),
                 })
             });
@@ -85,7 +85,7 @@ impl<'a> Cells<'a> {
         let mut cells = Self { columns };
         if reads_names {
             let named = cells.named();
-            let own = scope.entities().filter(|(entity, _)| !named.contains(entity)).map(
+            let own = coverage.entities().filter(|(entity, _)| !named.contains(entity)).map(
                 |(entity, name)| {
                     let value =
                         graph.entity_label(entity).map_or_else(|| spaced(name).into(), Cow::from);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::{Cells, Coverage, EntityCell, spaced};
 use super::intervals::Intervals;
-use super::text::{Language, Mentionable, Reader, TextItem, shape};
+use super::text::{Language, Mentionable, Reader, TextItem};
 use crate::graph::{Additions, Aspect, EntityId, Graph, RelationId, Triple, Value};
 
 /// The attribute name of the user's vectors.
@@ -43,7 +43,7 @@ impl CellReading {
 /// `graph`, which must have their facets.
 pub fn derive(
     graph: &Graph,
-    scope: &Coverage,
+    coverage: &Coverage,
     cells: &Cells,
     columns: &[UsedAttribute],
 ) -> Additions {
@@ -74,27 +74,19 @@ pub fn derive(
             CellReading::Text(language) => {
                 let (reader, names) = languages
                     .entry(&language.stemmer)
-                    .or_insert_with(|| prepare(&language.stemmer, scope, cells));
+                    .or_insert_with(|| prepare(&language.stemmer, coverage, cells));
                 for EntityCell { entity, value } in own {
-                    language.read(&reader.words(value), names, |aspect, found| {
+                    language.read(value, reader, names, |aspect, found| {
                         edges.add(*entity, aspect, found)
                     });
-                    if edges.facets.contains_key(&Aspect::Shape) {
-                        let shape = shape(value);
-                        edges.add(
-                            *entity,
-                            Aspect::Shape,
-                            TextItem::Text { key: &format!("[{shape}]"), shown: &shape },
-                        );
-                    }
                 }
             }
         }
     }
     edges.turn_to(graph, VECTORS);
     for (name, nearest) in &graph.attributes().nearest {
-        let Some(entity) = scope.find(name) else { continue };
-        for (place, other) in nearest.iter().filter_map(|name| scope.find(name)).enumerate() {
+        let Some(entity) = coverage.find(name) else { continue };
+        for (place, other) in nearest.iter().filter_map(|name| coverage.find(name)).enumerate() {
             edges.add(
                 entity,
                 if place < NEAREST { Aspect::Nearest } else { Aspect::Near },
@@ -102,15 +94,15 @@ pub fn derive(
             );
         }
     }
-    edges.finish(graph, scope)
+    edges.finish(graph, coverage)
 }
 
 /// The reader of one language, and the names that it can find in a text.
-fn prepare(stemmer: &str, scope: &Coverage, cells: &Cells) -> (Reader, Mentionable) {
+fn prepare(stemmer: &str, coverage: &Coverage, cells: &Cells) -> (Reader, Mentionable) {
     let (mut reader, mut names, named) =
         (Reader::new(stemmer), Mentionable::default(), cells.named());
     cells.names().for_each(|cell| names.add(cell.entity, &cell.value, &mut reader));
-    let unnamed = scope
+    let unnamed = coverage
         .entities()
         .filter(|(entity, name)| !named.contains(entity) && name.contains(char::is_alphabetic));
     unnamed.for_each(|(entity, name)| names.add(entity, &spaced(name), &mut reader));
@@ -171,8 +163,8 @@ impl PendingEdges {
     }
 
     /// Gives the values their ids. A value that only one entity has joins nothing, and is left out.
-    fn finish(self, graph: &Graph, scope: &Coverage) -> Additions {
-        let entities = Vec::from_iter(scope.new_names().into_iter().map(str::to_owned));
+    fn finish(self, graph: &Graph, coverage: &Coverage) -> Additions {
+        let entities = Vec::from_iter(coverage.new_names().into_iter().map(str::to_owned));
         let is_shared =
             |(_, it): &(String, Holders)| it.edges.iter().any(|edge| edge.0 != it.edges[0].0);
         let shared = BTreeMap::from_iter(self.by_value.into_iter().filter(is_shared));

@@ -190,17 +190,17 @@ impl Featuriser {
         self.apply(reserved, Coverage::of(reserved, Split::Test).with(more))
     }
 
-    fn apply(&self, reserved: &Graph, scope: Coverage) -> Graph {
+    fn apply(&self, reserved: &Graph, coverage: Coverage) -> Graph {
         if self.facets.is_empty() {
             return reserved.clone();
         }
-        let cells = Cells::of(reserved, &scope, self.reads_names);
-        let mut additions = edges::derive(reserved, &scope, &cells, &self.columns);
+        let cells = Cells::of(reserved, &coverage, self.reads_names);
+        let mut additions = edges::derive(reserved, &coverage, &cells, &self.columns);
         pairs::add(reserved, &self.pairs, &mut additions);
         let mut labels =
-            if scope.has_new() { labels_in(reserved.attributes()) } else { Vec::new() };
-        labels.retain(|(name, _)| scope.is_new(name));
-        reserved.with_additions(additions, scope.last).with_labels(&labels)
+            if coverage.has_new() { labels_in(reserved.attributes()) } else { Vec::new() };
+        labels.retain(|(name, _)| coverage.is_new(name));
+        reserved.with_additions(additions, coverage.last).with_labels(&labels)
     }
 
     /// Saves the featuriser, unless it has no facets.

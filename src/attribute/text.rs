@@ -125,13 +125,15 @@ impl Language {
         }
     }
 
-    /// Calls `visit` with each value and mention in a text of these `words`, and its aspect.
+    /// Calls `visit` with each value and mention in the text `cell`, and its aspect.
     pub fn read(
         &self,
-        words: &[Word],
+        cell: &str,
+        reader: &mut Reader,
         names: &Mentionable,
         mut visit: impl FnMut(Aspect, TextItem),
     ) {
+        let words = reader.words(cell);
         let is_opening = |word: &&Word| self.is_name || !word.is_quoted;
         let opening = Vec::from_iter(words.iter().filter(is_opening).take(OPENING).cloned());
         let later = words
@@ -189,12 +191,16 @@ impl Language {
                 }
             }
         }
+        if self.is_name {
+            let shape = shape(cell);
+            visit(Aspect::Shape, TextItem::Text { key: &format!("[{shape}]"), shown: &shape });
+        }
     }
 }
 
 /// `name` with each run of capitals as `A`, of other letters as `a` and of digits as `0`. That
 /// tells `Quercus robur` from `Ada Lovelace`, and one kind of product code from another.
-pub fn shape(name: &str) -> String {
+fn shape(name: &str) -> String {
     let class = |sign: char| match sign {
         _ if sign.is_uppercase() => 'A',
         _ if sign.is_alphabetic() => 'a',

@@ -19,7 +19,7 @@ pub struct Standing {
 }
 
 impl Standing {
-    /// The standing of each score in `answers` among the competitors in `field`. A NaN ranks last.
+    /// The standing of each score in `answers` among the `competitors`. A NaN ranks last.
     pub fn of_each(scores: &Scores, field: Competitors, answers: &[f32]) -> Vec<Self> {
         let last = Self { ahead: (field.entities - field.excluded.len()) as u32, tied: 0 };
         let standings = scores.ahead_and_tied(field, answers).into_iter().zip(answers);

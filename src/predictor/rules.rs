@@ -128,6 +128,12 @@ impl RuleSet {
         self.rules.iter_mut().for_each(|rule| rule.weights = weights);
     }
 
+    /// Takes this `share` off every weight.
+    pub fn shrink_weights(&mut self, share: f32) {
+        let weights = self.rules.iter_mut().flat_map(|rule| &mut rule.weights);
+        weights.for_each(|weight| *weight -= share * *weight);
+    }
+
     /// Adds the weights of the rule that has the body `from` to those of the one that has `to`.
     pub fn pass_weights(&mut self, from: Body, to: Body) {
         let passed = self.rules.iter().find(|rule| rule.body == from).map(|rule| rule.weights);

@@ -134,10 +134,7 @@ impl Training {
 
     /// Takes this `share` off every rule's weights.
     fn forget_weights(&mut self, share: f32) {
-        for set in &mut self.model.sets {
-            let weights = set.all_weights().into_iter();
-            set.set_all_weights(weights.map(|own| own.map(|it| it - share * it)).collect());
-        }
+        self.model.sets.iter_mut().for_each(|set| set.shrink_weights(share));
     }
 
     fn begin_fit(
