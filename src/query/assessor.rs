@@ -195,7 +195,7 @@ impl<'a> Assessor<'a> {
         Self { label: Some(label), ..self }
     }
 
-    /// Calls `read` with the index and the view of each of `asks`, and returns the results in that
+    /// Calls `read` with the index and the scores of each of `asks`, and returns the results in that
     /// order. Equal queries are scored once. Collective.
     pub fn read<T>(
         &self,
@@ -214,8 +214,8 @@ impl<'a> Assessor<'a> {
         let tiling = Tiling::new(self.graph, &*self.reasoner, &lanes, &query);
         let results = tiling.read(cluster, self.label, |lanes, scores| {
             let (mut results, tile) = (Vec::new(), Vec::from_iter(lanes.iter().map(|lane| lane.0)));
-            for ((_, places), view) in lanes.iter().zip(self.views(&tile, scores)) {
-                results.extend(places.iter().map(|&place| read(place, &view)));
+            for ((_, places), scored) in lanes.iter().zip(self.scored_queries(&tile, scores)) {
+                results.extend(places.iter().map(|&place| read(place, &scored)));
             }
             results
         })?;
@@ -226,7 +226,7 @@ impl<'a> Assessor<'a> {
 
     pub fn ends(&self, cluster: &Cluster, probes: &[Probe]) -> Result<Vec<Assessment>> {
         let asks: Vec<_> = probes.iter().map(|probe| probe.ask).collect();
-        self.read(cluster, &asks, |place, view| view.end(probes[place].candidate))
+        self.read(cluster, &asks, |place, scored| scored.end(probes[place].candidate))
     }
 
     /// For each of `triples`, what the query for its tail says, and what the one for its head does.
@@ -245,8 +245,8 @@ impl<'a> Assessor<'a> {
         Tile::answering(self.graph, relation, queries, hiding)
     }
 
-    /// The view of each of `asks`, which are one tile of one relation, given their `scores`.
-    fn views<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<ScoredQuery<'s>> {
+    /// Each of `asks`, which are one tile of one relation, with its `scores`.
+    fn scored_queries<'s>(&self, asks: &[Ask], scores: Vec<Scores<'s>>) -> Vec<ScoredQuery<'s>> {
         let (relation, edges) = (asks[0].relation, self.graph.edges(asks[0].relation));
         let reliable = self.prepared[relation.index()]
             .get_or(|| self.reliable.of(relation, |rule| self.reasoner.budget(rule)));
@@ -256,7 +256,7 @@ impl<'a> Assessor<'a> {
             self.grounders.with(|grounder| reliable.reach(grounder, self.graph, &tile))
         });
 
-        let mut views = Vec::new();
+        let mut scored_queries = Vec::new();
         for (lane, scores) in scores.into_iter().enumerate() {
             let (given, mut known) = (asks[lane].given, edges.from(asks[lane].given).to_vec());
             known.retain(|answer| queries[lane].held_out.binary_search(answer).is_err());
@@ -267,7 +267,7 @@ impl<'a> Assessor<'a> {
             let normaliser = scores.normaliser(competitors);
             let held_out = Vec::from_iter(self.schema.held_out_answers(given, relation));
             let taken = held_out.iter().map(|&it| normaliser.probability(scores.of(it))).sum();
-            views.push(ScoredQuery {
+            scored_queries.push(ScoredQuery {
                 ask: asks[lane],
                 held_out: (held_out, taken),
                 leaders: scores.best(competitors, LEADERS),
@@ -280,6 +280,6 @@ impl<'a> Assessor<'a> {
                 known,
             });
         }
-        views
+        scored_queries
     }
 }

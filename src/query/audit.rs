@@ -107,12 +107,12 @@ impl<'a> Predictor<'a> {
     }
 
     /// The doubt of `fact`, given the `view` of its query. Each breach of the schema raises it.
-    pub(super) fn doubt(&self, fact: Triple, view: &ScoredQuery) -> f32 {
+    pub(super) fn doubt(&self, fact: Triple, scored: &ScoredQuery) -> f32 {
         let schema = &self.assessor.schema;
         // The likelihood ratio of error to fact for an answer with these features.
         let ratio = |tail| {
-            let standing = JudgedTriple::new(schema, Triple { tail, ..fact }, view.end(tail));
-            (-self.calibration.log_odds_of_fact(&self.assessor, &standing)).min(MOST_EVIDENCE).exp()
+            let judged = JudgedTriple::new(schema, Triple { tail, ..fact }, scored.end(tail));
+            (-self.calibration.log_odds_of_fact(&self.assessor, &judged)).min(MOST_EVIDENCE).exp()
         };
         let (own, rivals) = (ratio(fact.tail), self.graph.edges(fact.relation).from(fact.head));
         let of_breach = |Breach { part, exceptions }| {
@@ -166,9 +166,9 @@ impl Gathering for Audit<'_, '_> {
         let facts = Vec::from_iter(self.facts[facts].iter().filter_map(judged));
         let asks =
             Vec::from_iter(facts.iter().map(|&(_, canonical)| predictor.auditing(canonical)));
-        let rows = predictor.assessor.read(cluster, &asks, |place, view| {
+        let rows = predictor.assessor.read(cluster, &asks, |place, scored| {
             let (triple, canonical) = facts[place];
-            Some(RatedFact { triple, value: predictor.doubt(canonical, view) })
+            Some(RatedFact { triple, value: predictor.doubt(canonical, scored) })
                 .filter(|it| doubts.admits(it))
         })?;
         Ok(rows.into_iter().flatten().collect())
@@ -194,10 +194,11 @@ impl Item for Doubt {
         let directed =
             Vec::from_iter(doubts.iter().flat_map(|it| [it.0.triple, it.0.triple.inverse()]));
         let asks = Vec::from_iter(directed.iter().map(|&it| Ask::about(predictor.graph, it)));
-        let standings = predictor.assessor.read(cluster, &asks, |place, view| {
+        let standings = predictor.assessor.read(cluster, &asks, |place, scored| {
             let ranking = Ranking::about(directed[place]);
-            let stated = predictor.candidates(view, ranking, &[], 1)[0];
-            let best = predictor.candidates(view, Ranking { only: None, ..ranking }, &[], 1).pop();
+            let stated = predictor.candidates(scored, ranking, &[], 1)[0];
+            let best =
+                predictor.candidates(scored, Ranking { only: None, ..ranking }, &[], 1).pop();
             let is_better = |best: &RankedTriple| {
                 best.end.score > stated.end.score
                     && predictor.review.may_answer(best.triple)

@@ -24,9 +24,9 @@ impl Predictor<'_> {
         let asks =
             Vec::from_iter(decided.iter().map(|&(triple, _)| Ask::about(self.graph, triple)));
         let figures =
-            self.assessor.read(&self.cluster(), &asks, |place, view| match decided[place] {
-                (triple, decision) if decision.was_audited => self.doubt(triple, view),
-                (triple, _) => self.judge(view).confidence(triple.tail),
+            self.assessor.read(&self.cluster(), &asks, |place, scored| match decided[place] {
+                (triple, decision) if decision.was_audited => self.doubt(triple, scored),
+                (triple, _) => self.judge(scored).confidence(triple.tail),
             })?;
         let mut outcomes = [Vec::new(), Vec::new()];
         for ((triple, decision), figure) in decided.into_iter().zip(figures) {

@@ -168,10 +168,10 @@ impl Gathering for MissingSearch<'_, '_> {
                 && predictor.review.may_list(row.triple)
                 && !predictor.is_false_in(Split::Test, row.triple)
         };
-        let lists = predictor.assessor.read(cluster, &asks, |place, view| {
+        let lists = predictor.assessor.read(cluster, &asks, |place, scored| {
             let Ask { given, relation, .. } = asks[place];
             let ranking = Ranking { given, relation, only: None };
-            let best = predictor.candidates(view, ranking, &[], SHORTLIST + view.known.len());
+            let best = predictor.candidates(scored, ranking, &[], SHORTLIST + scored.known.len());
             let rows =
                 best.into_iter().map(|it| RatedFact { triple: it.triple, value: it.confidence });
             Vec::from_iter(
@@ -201,11 +201,11 @@ impl Item for Finalist {
         let probes =
             Vec::from_iter(facts.iter().map(|it| Probe::both(predictor.graph, it.0.triple)));
         let asks = Vec::from_iter(probes.iter().map(|[tail, _]| tail.ask));
-        let tails = predictor.assessor.read(cluster, &asks, |place, view| {
+        let tails = predictor.assessor.read(cluster, &asks, |place, scored| {
             let RatedFact { triple, value } = facts[place].0;
             RankedTriple {
                 confidence: value,
-                ..predictor.candidates(view, Ranking::about(triple), &[], 1)[0]
+                ..predictor.candidates(scored, Ranking::about(triple), &[], 1)[0]
             }
         })?;
         let heads =

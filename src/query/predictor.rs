@@ -150,7 +150,7 @@ impl<'a> Predictor<'a> {
         };
         let asks = queries.iter().map(ask).collect::<Result<Vec<_>>>()?;
         let scores =
-            |_, view: &ScoredQuery| self.entity_ids().map(|id| view.scores.of(id)).collect();
+            |_, scored: &ScoredQuery| self.entity_ids().map(|id| scored.scores.of(id)).collect();
         self.assessor.read(&self.cluster(), &asks, scores)
     }
 

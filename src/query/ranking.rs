@@ -159,12 +159,12 @@ impl<'a> Predictor<'a> {
     pub(super) fn confidences(&self, cluster: &Cluster, triples: &[Triple]) -> Result<Vec<f32>> {
         let (schema, mut confidences) = (&self.assessor.schema, vec![0.0; triples.len()]);
         // The index of a triple, one of its directions, and whether that only caps its confidence.
-        let mut views = Vec::new();
+        let mut scored_queries = Vec::new();
         for (place, &triple) in triples.iter().enumerate() {
             if !self.is_ruled_out(triple) {
                 let triple = schema.canonical(triple);
-                views.push((place, triple, false));
-                views.extend(schema.is_limited(triple.relation.inverse()).then_some((
+                scored_queries.push((place, triple, false));
+                scored_queries.extend(schema.is_limited(triple.relation.inverse()).then_some((
                     place,
                     triple.inverse(),
                     true,
@@ -172,12 +172,13 @@ impl<'a> Predictor<'a> {
                 confidences[place] = 1.0f32;
             }
         }
-        let asks = Vec::from_iter(views.iter().map(|view| Ask::about(self.graph, view.1)));
-        let bounds = self.assessor.read(cluster, &asks, |place, view| {
-            let (judge, (_, triple, only_limits)) = (self.judge(view), views[place]);
+        let asks =
+            Vec::from_iter(scored_queries.iter().map(|scored| Ask::about(self.graph, scored.1)));
+        let bounds = self.assessor.read(cluster, &asks, |place, scored| {
+            let (judge, (_, triple, only_limits)) = (self.judge(scored), scored_queries[place]);
             if only_limits { judge.allowance(triple.tail) } else { judge.confidence(triple.tail) }
         })?;
-        for ((place, ..), bound) in views.into_iter().zip(bounds) {
+        for ((place, ..), bound) in scored_queries.into_iter().zip(bounds) {
             confidences[place] = confidences[place].min(bound);
         }
         Ok(confidences)
@@ -196,8 +197,8 @@ impl<'a> Predictor<'a> {
         schema.canonical(triple) == triple && !schema.is_limited(triple.relation.inverse())
     }
 
-    pub(super) fn judge<'j>(&'j self, view: &'j ScoredQuery) -> Judge<'j, 'a> {
-        Judge::new(self.calibration, &self.review.of_confidence, &self.assessor.schema, view)
+    pub(super) fn judge<'j>(&'j self, scored: &'j ScoredQuery) -> Judge<'j, 'a> {
+        Judge::new(self.calibration, &self.review.of_confidence, &self.assessor.schema, scored)
     }
 
     /// Makes the confidences of these `candidates` final. Collective.
@@ -231,13 +232,13 @@ impl<'a> Predictor<'a> {
             None => Ask::open(ranking.given, ranking.relation),
         };
         let asks: Vec<_> = rankings.iter().map(ask).collect();
-        let mut lists = self.assessor.read(cluster, &asks, |place, view| {
+        let mut lists = self.assessor.read(cluster, &asks, |place, scored| {
             let ranking = rankings[place];
             let may_answer = |triple| ranking.only.is_some() || self.review.may_answer(triple);
             let left_out =
-                view.leaders.iter().filter(|it| !may_answer(ranking.triple(it.0))).count();
+                scored.leaders.iter().filter(|it| !may_answer(ranking.triple(it.0))).count();
             let top = options.top.max(FEWEST_JUDGED).saturating_add(left_out);
-            let mut candidates = self.candidates(view, ranking, &stated[place], top);
+            let mut candidates = self.candidates(scored, ranking, &stated[place], top);
             candidates.retain(|candidate| may_answer(candidate.triple));
             candidates
         })?;
@@ -270,25 +271,25 @@ impl<'a> Predictor<'a> {
     /// The `top` candidates of `ranking`: the new answers in `view`, and the `stated` ones.
     pub(super) fn candidates(
         &self,
-        view: &ScoredQuery,
+        scored: &ScoredQuery,
         ranking: Ranking,
         stated: &[(EntityId, Assessment)],
         top: usize,
     ) -> Vec<RankedTriple> {
         let end_of = |entity| match stated.binary_search_by_key(&entity, |&(entity, _)| entity) {
             Ok(place) => stated[place].1,
-            Err(_) => view.end(entity),
+            Err(_) => scored.end(entity),
         };
         // `singles` are scored one by one. Without a candidate list, all of `view` competes too.
         let mut singles: Vec<_> = stated.iter().map(|&(entity, end)| (entity, end.score)).collect();
         if let Some(listed) = &self.candidates {
             let unlisted = ranking.only.filter(|only| listed.binary_search(only).is_err());
             let entities = listed.iter().copied().chain(unlisted);
-            let new = entities.filter(|entity| view.known.binary_search(entity).is_err());
-            singles.extend(new.map(|entity| (entity, view.scores.of(entity))));
+            let new = entities.filter(|entity| scored.known.binary_search(entity).is_err());
+            singles.extend(new.map(|entity| (entity, scored.scores.of(entity))));
         }
-        let crowd = self.candidates.is_none().then_some(view);
-        let (softmax, judge) = (PooledSoftmax::new(&singles, crowd), self.judge(view));
+        let crowd = self.candidates.is_none().then_some(scored);
+        let (softmax, judge) = (PooledSoftmax::new(&singles, crowd), self.judge(scored));
         let candidate = |entity, ahead: usize| {
             let end = end_of(entity);
             let own = self.assessor.reasoner.probability(end.score);
@@ -296,7 +297,7 @@ impl<'a> Predictor<'a> {
             let triple = ranking.triple(entity);
             let is_ruled_out = self.is_ruled_out(triple);
             let confidence = if is_ruled_out { 0.0 } else { judge.confidence(entity) };
-            let is_own_view = view.ask == Ask::about(self.graph, triple);
+            let is_own_view = scored.ask == Ask::about(self.graph, triple);
             let is_final = is_ruled_out || is_own_view && self.is_judged_at_tail(triple);
             RankedTriple { triple, end, probability, rank: ahead + 1, confidence, is_final }
         };
@@ -304,13 +305,14 @@ impl<'a> Predictor<'a> {
         if let Some(only) = ranking.only {
             let score = end_of(only).score;
             let ahead = singles.iter().filter(|&&(_, other)| other > score).count();
-            let in_crowd = crowd
-                .map_or(0, |view| view.scores.ahead_and_tied(view.competitors(), &[score])[0][0]);
+            let in_crowd = crowd.map_or(0, |scored| {
+                scored.scores.ahead_and_tied(scored.competitors(), &[score])[0][0]
+            });
             return vec![candidate(only, ahead + in_crowd as usize)];
         }
         match crowd {
-            Some(view) if top <= LEADERS => singles.extend(view.leaders.iter().take(top)),
-            Some(view) => singles.extend(view.scores.best(view.competitors(), top)),
+            Some(scored) if top <= LEADERS => singles.extend(scored.leaders.iter().take(top)),
+            Some(scored) => singles.extend(scored.scores.best(scored.competitors(), top)),
             None => {}
         }
         // Adding zero turns a negative zero into the positive one that it ties with.
@@ -358,9 +360,9 @@ struct PooledSoftmax {
 impl PooledSoftmax {
     fn new(singles: &[(EntityId, f32)], crowd: Option<&ScoredQuery>) -> Self {
         // The view's total mass is that of its best answer, divided by that answer's probability.
-        let crowd = crowd.and_then(|view| {
-            let &(_, leader) = view.leaders.first()?;
-            Some((leader, f64::from(view.normaliser.probability(leader)).recip()))
+        let crowd = crowd.and_then(|scored| {
+            let &(_, leader) = scored.leaders.first()?;
+            Some((leader, f64::from(scored.normaliser.probability(leader)).recip()))
         });
         let terms = singles.iter().map(|&(_, score)| (score, 1.0)).chain(crowd);
         let highest = terms.clone().map(|(score, _)| score).fold(f32::MIN, f32::max);

@@ -22,7 +22,7 @@ pub struct Judge<'j, 'a> {
     calibration: &'j Calibration,
     correction: &'j Correction,
     schema: &'j Schema<'a>,
-    view: &'j ScoredQuery<'j>,
+    scored: &'j ScoredQuery<'j>,
     shares: OnceCell<Shares>,
 }
 
@@ -38,62 +38,62 @@ impl<'j, 'a> Judge<'j, 'a> {
         calibration: &'j Calibration,
         correction: &'j Correction,
         schema: &'j Schema<'a>,
-        view: &'j ScoredQuery,
+        scored: &'j ScoredQuery,
     ) -> Self {
-        Self { calibration, correction, schema, view, shares: OnceCell::new() }
+        Self { calibration, correction, schema, scored, shares: OnceCell::new() }
     }
 
     /// The confidence of `answer`, as far as this one query tells.
     pub fn confidence(&self, answer: EntityId) -> f32 {
-        let standing = self.standing(answer);
-        let alone = self.alone(&standing);
-        self.allowance_of(&standing, alone).min(alone)
+        let judged = self.judged(answer);
+        let alone = self.alone(&judged);
+        self.allowance_of(&judged, alone).min(alone)
     }
 
     /// The cap on the confidence of `answer` that keeps this query's confidences from adding up to
     /// more than the number of answers that its entity may still have.
     pub fn allowance(&self, answer: EntityId) -> f32 {
-        let standing = self.standing(answer);
-        self.allowance_of(&standing, self.alone(&standing))
+        let judged = self.judged(answer);
+        self.allowance_of(&judged, self.alone(&judged))
     }
 
-    fn allowance_of(&self, standing: &JudgedTriple, alone: f32) -> f32 {
-        let Some(vacancies) = standing.near.vacancies.filter(|_| alone > 0.0) else {
+    fn allowance_of(&self, judged: &JudgedTriple, alone: f32) -> f32 {
+        let Some(vacancies) = judged.near.vacancies.filter(|_| alone > 0.0) else {
             return alone.ceil();
         };
         let (Shares { best, others }, vacancies) =
             (self.shares.get_or_init(|| self.shares()), vacancies as f32);
         let left = (vacancies - best).max(RESERVE);
-        let weight = if is_sharing(standing) { alone } else { left * standing.probability() };
+        let weight = if is_sharing(judged) { alone } else { left * judged.probability() };
         vacancies * weight / (best + left * others).max(weight)
     }
 
     fn shares(&self) -> Shares {
-        let leaders = self.view.leaders.iter().map(|&(answer, _)| self.standing(answer));
+        let leaders = self.scored.leaders.iter().map(|&(answer, _)| self.judged(answer));
         let mut shares = Shares { best: 0.0, others: 1.0 };
-        for standing in leaders.take_while(is_sharing) {
-            shares.best += self.alone(&standing);
-            shares.others = (shares.others - standing.probability()).max(0.0);
+        for judged in leaders.take_while(is_sharing) {
+            shares.best += self.alone(&judged);
+            shares.others = (shares.others - judged.probability()).max(0.0);
         }
         shares
     }
 
-    fn standing(&self, answer: EntityId) -> JudgedTriple {
-        let triple = Triple::new(self.view.ask.given, self.view.ask.relation, answer);
-        JudgedTriple::new(self.schema, triple, self.view.end(answer))
+    fn judged(&self, answer: EntityId) -> JudgedTriple {
+        let triple = Triple::new(self.scored.ask.given, self.scored.ask.relation, answer);
+        JudgedTriple::new(self.schema, triple, self.scored.end(answer))
     }
 
     /// The confidence of a triple before it shares a limit with the other answers.
-    fn alone(&self, standing: &JudgedTriple) -> f32 {
-        let (schema, relation) = (self.schema, standing.triple.relation);
-        if !schema.breaches(standing.triple).is_empty() {
+    fn alone(&self, judged: &JudgedTriple) -> f32 {
+        let (schema, relation) = (self.schema, judged.triple.relation);
+        if !schema.breaches(judged.triple).is_empty() {
             return 0.0;
         }
         let lack = schema.lack(relation);
-        let fitted = self.calibration.unstated.confidence(&standing.for_confidence(schema));
-        let fitted = fitted.max(standing.least_confidence(schema));
+        let fitted = self.calibration.unstated.confidence(&judged.for_confidence(schema));
+        let fitted = fitted.max(judged.least_confidence(schema));
         let facts = self.calibration.support.get(&schema.direction(relation).position());
-        let alike = facts.map_or(0.5, |facts| facts[usize::from(standing.is_supported())]);
+        let alike = facts.map_or(0.5, |facts| facts[usize::from(judged.is_supported())]);
         // This triple is itself unstated, so the odds cannot exceed the count of similar facts.
         let stated_odds = (fitted / lack.learned).min(STRETCH * alike + fitted.min(1.0) * RESERVE);
         let surest = 1.0 - 1.0 / (2.0 + schema.facts(relation) as f32);
@@ -101,8 +101,8 @@ impl<'j, 'a> Judge<'j, 'a> {
     }
 }
 
-fn is_sharing(standing: &JudgedTriple) -> bool {
-    standing.end.tied > 0 && standing.end.ahead + standing.end.tied <= SHARING
+fn is_sharing(judged: &JudgedTriple) -> bool {
+    judged.end.tied > 0 && judged.end.ahead + judged.end.tied <= SHARING
 }
 
 /// The identity up to [`KNEE`], and from there a smooth approach to 1.

@@ -137,9 +137,9 @@ impl Calibration {
         graph.limits().enforce(|| FORMAT.load(path)).map(|Stored(it)| it)
     }
 
-    /// The log-odds that a triple with this `standing` is a fact and not an error, at even priors.
-    pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, standing: &JudgedTriple) -> f32 {
-        self.credit * self.doubt.log_odds(&standing.for_doubt(&assessor.schema))
+    /// The log-odds that the `judged` triple is a fact and not an error, at even priors.
+    pub(super) fn log_odds_of_fact(&self, assessor: &Assessor, judged: &JudgedTriple) -> f32 {
+        self.credit * self.doubt.log_odds(&judged.for_doubt(&assessor.schema))
     }
 
     /// A function from a triple's relation and two ends to the chance that it is a fact and not

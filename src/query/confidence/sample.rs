@@ -111,9 +111,10 @@ pub fn draw(
         Some(answer) => Ask::about(assessor.graph, Triple::new(given, relation, answer)),
         None => Ask::open(given, relation),
     };
-    let parts = assessor.read(cluster, &Vec::from_iter(draws.iter().map(ask)), |place, view| {
-        read(assessor, draws[place], view, &mut stream(0, "calibration", &[place]))
-    })?;
+    let parts =
+        assessor.read(cluster, &Vec::from_iter(draws.iter().map(ask)), |place, scored| {
+            read(assessor, draws[place], scored, &mut stream(0, "calibration", &[place]))
+        })?;
     let mut sample = Sample::default();
     for Sample { listed, unseen, audited, audited_unseen, support } in parts {
         sample.audited_unseen.extend(audited_unseen);
@@ -200,37 +201,37 @@ fn asking_rate(
 
 /// What one query adds to the sample. Triples that break the schema are left out, since the schema
 /// decides them.
-fn read(assessor: &Assessor, draw: Draw, view: &ScoredQuery, random: &mut Random) -> Sample {
+fn read(assessor: &Assessor, draw: Draw, scored: &ScoredQuery, random: &mut Random) -> Sample {
     let (Draw { given, relation, fact, is_further, rates }, schema) = (draw, &assessor.schema);
-    let standing = |answer| {
+    let judged = |answer| {
         let triple = Triple::new(given, relation, answer);
-        JudgedTriple::new(schema, triple, view.end(answer))
+        JudgedTriple::new(schema, triple, scored.end(answer))
     };
     let is_usable = |it: &JudgedTriple| {
         schema.canonical(it.triple) == it.triple && schema.breaches(it.triple).is_empty()
     };
     let answer_rate =
         |probability: f32, lacking: f32| (DRAWS * probability * lacking.max(1.0)).min(1.0);
-    let listed = |standing: &JudgedTriple, is_fact| {
-        let is_leader = ((standing.end.ahead + standing.end.tied) as usize)
-            < LEADERS.min(assessor.entities + 1);
-        let is_new = standing.near.is_new || standing.far.is_new;
-        let input = standing.for_confidence(schema);
+    let listed = |judged: &JudgedTriple, is_fact| {
+        let is_leader =
+            ((judged.end.ahead + judged.end.tied) as usize) < LEADERS.min(assessor.entities + 1);
+        let is_new = judged.near.is_new || judged.far.is_new;
+        let input = judged.for_confidence(schema);
         (is_leader && !is_new).then(|| SampledTriple {
             kept: (input.offset.exp() / NOTABLE).clamp(LEAST_KEPT, 1.0),
-            was_trained_on: assessor.splits.contains(standing.triple),
+            was_trained_on: assessor.splits.contains(judged.triple),
             input,
             is_fact,
             fact_rate: rates.facts / schema.lack(relation).learned,
-            unstated_rate: asking_rate(assessor, relation, standing.near, rates)
-                * answer_rate(standing.probability(), standing.lacking(schema)),
+            unstated_rate: asking_rate(assessor, relation, judged.near, rates)
+                * answer_rate(judged.probability(), judged.lacking(schema)),
         })
     };
     let audited =
         |it: &JudgedTriple, is_true| Example { input: it.for_doubt(schema), is_true, bias: 0.0 };
 
     let mut sample = Sample::default();
-    let own = fact.map(standing);
+    let own = fact.map(judged);
     if let Some(fact) = own.filter(is_usable) {
         sample.listed.extend(listed(&fact, true));
         sample.audited.push(audited(&fact, true));
@@ -242,9 +243,9 @@ fn read(assessor: &Assessor, draw: Draw, view: &ScoredQuery, random: &mut Random
     if own.is_none() {
         let lacking = lacking(schema, relation, schema.open_place(given, relation));
         let is_drawn = |&&(answer, _): &&(EntityId, f32)| {
-            random.random::<f32>() < answer_rate(view.end(answer).log_share.exp(), lacking)
+            random.random::<f32>() < answer_rate(scored.end(answer).log_share.exp(), lacking)
         };
-        let drawn = view.leaders.iter().filter(is_drawn).map(|&(answer, _)| standing(answer));
+        let drawn = scored.leaders.iter().filter(is_drawn).map(|&(answer, _)| judged(answer));
         let unstated = drawn.filter(|it| is_usable(it) && !schema.is_stated(it.triple));
         sample.listed.extend(unstated.filter_map(|it| listed(&it, false)));
     }
@@ -257,7 +258,7 @@ fn read(assessor: &Assessor, draw: Draw, view: &ScoredQuery, random: &mut Random
         };
     }
     // If the query hides a fact, the made-up error replaces that fact.
-    let error = wrong_answer(assessor, relation, random).map(standing);
+    let error = wrong_answer(assessor, relation, random).map(judged);
     let error = error.map(|it| JudgedTriple { near: own.map_or(it.near, |own| own.near), ..it });
     let is_plausible = |it: &JudgedTriple| {
         it.near.is_open()
