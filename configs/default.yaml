@@ -189,8 +189,9 @@ rnnlogic:
     aggregator: sum
     # The candidates that it reranks for each query.
     shortlist: 40
-    # So many more for each answer that the head has already.
+    # So many more for each answer that the head has already, until the list is of the `longest`.
     growth: 1
+    longest: 223
     # An answer of one in so many of a relation's facts is a candidate even if no rule reaches it; with
     # 0, none is. auto takes 0, and up to 128 on sparse graphs.
     common: auto

@@ -47,7 +47,7 @@ pub use instances::{Asking, Fold, Instances, MOST_COUNTED, Series, suggest_hidin
 pub use path_score::PathScore;
 pub use plan::Plan;
 pub use rules::{Handicap, RuleSet};
-pub use shortlist::{Firing, LONGEST_SHORTLIST, Shortlist, Shortlisting};
+pub use shortlist::{Firing, LONGEST_SHORTLIST, MOST_SHORTLISTED_RULES, Shortlist, Shortlisting};
 pub use softmax::{AnswerLoss, answer_loss};
 
 use serde::{Deserialize, Serialize};

@@ -14,8 +14,12 @@ use crate::graph::{EntityId, Graph};
 use crate::ground::{LANES, Lanes, Simd, Tile, lanes_of};
 use crate::store::since_version_3;
 
-/// The longest shortlist: with the held-out answers, its rows are numbered in a byte.
-pub const LONGEST_SHORTLIST: usize = 255 - MOST_HELD_OUT;
+/// How many bits of a [`Firing`] number its row. The others number its rule.
+const ROW_BITS: u32 = 11;
+/// The longest shortlist, which leaves rows for the held-out answers.
+pub const LONGEST_SHORTLIST: usize = (1 << ROW_BITS) - MOST_HELD_OUT;
+/// The most rules of one relation that a shortlist can tell apart.
+pub const MOST_SHORTLISTED_RULES: usize = 1 << (u32::BITS - ROW_BITS);
 
 /// Which candidates a shortlist takes.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -25,6 +29,9 @@ pub struct Shortlisting {
     /// The further candidates for each answer that the query's head has.
     #[serde(deserialize_with = "since_version_3")]
     pub growth: f32,
+    /// The length at which a list stops growing.
+    #[serde(deserialize_with = "since_version_3")]
+    pub longest: usize,
     /// An answer of one in this many of the relation's facts is a candidate even if no rule reaches
     /// it. With 0, none is.
     #[serde(deserialize_with = "since_version_3")]
@@ -41,7 +48,7 @@ impl Shortlisting {
             let hidden = tile.hidden_from(query.head).iter();
             let hidden = hidden.filter(|it| (it.lane, it.edge.relation) == (lane, tile.relation()));
             let further = (self.growth * (stated - hidden.count()) as f32) as usize;
-            lengths[lane] = LONGEST_SHORTLIST.min(self.length.saturating_add(further));
+            lengths[lane] = self.length + further.min(self.longest.saturating_sub(self.length));
         }
         lengths
     }
@@ -51,24 +58,24 @@ impl Shortlisting {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Firing {
-    /// The rule's index in the upper 24 bits, and the row in the lower eight.
+    /// The rule's index, and below it the row.
     place: u32,
     pub code: u32,
 }
 
 impl Firing {
     pub fn new(rule: usize, row: usize, code: u32) -> Self {
-        Self { place: (rule as u32) << 8 | row as u32, code }
+        Self { place: (rule as u32) << ROW_BITS | row as u32, code }
     }
 
     #[inline(always)]
     pub fn row(self) -> usize {
-        (self.place & 0xff) as usize
+        (self.place % (1 << ROW_BITS)) as usize
     }
 
     #[inline(always)]
     pub fn rule(self) -> usize {
-        (self.place >> 8) as usize
+        (self.place >> ROW_BITS) as usize
     }
 }
 
@@ -108,7 +115,7 @@ pub(super) struct UnfiredLists {
     pub lists: Vec<Shortlist>,
     /// For each slot, a mask of the lanes that list it, and its row in each of them.
     pub listed: Vec<u16>,
-    row_of: Vec<[u8; LANES]>,
+    row_of: Vec<[u16; LANES]>,
 }
 
 impl UnfiredLists {
@@ -143,7 +150,7 @@ impl UnfiredLists {
             list.priors = rows.iter().map(priors).collect();
             for (row, slot) in rows.into_iter().enumerate() {
                 listed[slot] |= 1 << lane;
-                row_of[slot][lane] = row as u8;
+                row_of[slot][lane] = row as u16;
             }
         }
         Self { lists, listed, row_of }

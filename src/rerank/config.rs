@@ -31,6 +31,7 @@ pub struct Config {
     pub aggregator: Aggregator,
     pub shortlist: Count,
     pub growth: NonNegative,
+    pub longest: Count,
     pub common: Auto<usize>,
     pub folds: Auto<Size>,
     pub refits: Auto<usize>,
@@ -47,17 +48,22 @@ pub struct Config {
 
 impl Config {
     pub fn check(&self) -> Result<()> {
-        match self.shortlist.get() {
-            ..=LONGEST_SHORTLIST => Ok(()),
-            _ => Err(Error::input(format!(
-                "rnnlogic.reranker.shortlist: the limit is {LONGEST_SHORTLIST}"
-            ))),
+        for (key, length) in [("shortlist", self.shortlist), ("longest", self.longest)] {
+            if length.get() > LONGEST_SHORTLIST {
+                let cause = format!("rnnlogic.reranker.{key}: the limit is {LONGEST_SHORTLIST}");
+                return Err(Error::input(cause));
+            }
         }
+        Ok(())
     }
 
     pub fn listing(&self) -> Shortlisting {
-        let (growth, common) = (self.growth.get(), self.common.resolved());
-        Shortlisting { length: self.shortlist.get(), growth, common: common.min(Size::MOST) }
+        Shortlisting {
+            length: self.shortlist.get(),
+            growth: self.growth.get(),
+            longest: self.longest.get(),
+            common: self.common.resolved().min(Size::MOST),
+        }
     }
 
     /// How many folds are shortlisted by weights that were fitted without them.

@@ -22,7 +22,7 @@ const EDGES: usize = 256;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Hint {
-    pub row: u8,
+    pub row: u16,
     pub column: u8,
     /// The damped degree, in units of [`Hint::UNIT`].
     pub degree: u8,
@@ -93,7 +93,7 @@ fn hints(
         for (row, &entity) in entities.iter().enumerate() {
             let degree = (damped(view.degree_in(entity, relation) as f32) / Hint::UNIT) as u8;
             hints.extend((degree > 0).then_some(Hint {
-                row: row as u8,
+                row: row as u16,
                 column: column as u8,
                 degree,
             }));

@@ -111,6 +111,7 @@ impl Reranker {
         ensure(
             self.network.is_like(&fresh)
                 && (1..=LONGEST_SHORTLIST).contains(&self.listing.length)
+                && self.listing.longest <= LONGEST_SHORTLIST
                 && self.listing.common <= Size::MOST
                 && (!has_evidence || (1..=Size::MOST).contains(&self.neighbours))
                 && self.tables.len() == sets.len(),

@@ -21,14 +21,13 @@ use super::*;
 use crate::generate::family;
 use crate::graph::testing::{any_graph, arbitrary_graph, dataset, seeded};
 use crate::graph::{EntityId, Link, Split, Triple};
-use crate::ground::{Hiding, LaneQuery, SIMILARITY, Tile};
+use crate::ground::{CHANNELS, Hiding, LaneQuery, SIMILARITY, Tile};
 use crate::learn::testing::check_gradient;
 use crate::learn::{Device, Hardware};
 use crate::predictor::tests::{DEFAULT, rules, training_data};
-use crate::predictor::{Backends, Shortlist, Shortlisting};
-use crate::predictor::{LogLinear, RuleSet, Series};
+use crate::predictor::{Backends, LogLinear, RuleSet, Series, Shortlist, Shortlisting};
 use crate::random::stream;
-use crate::rule::{Spelling, Written};
+use crate::rule::{Body, Spelling, Written};
 
 const KINDS: [EvidenceKind; 4] = [
     EvidenceKind::Constants,
@@ -39,7 +38,7 @@ const KINDS: [EvidenceKind; 4] = [
 pub const EVERYTHING: EvidenceSettings =
     EvidenceSettings { kinds: &KINDS, neighbours: 16, budget: Budget::EXACT, given: None };
 
-const SHORT: Shortlisting = Shortlisting { length: 6, growth: 1.0, common: 128 };
+const SHORT: Shortlisting = Shortlisting { length: 6, growth: 1.0, longest: 223, common: 128 };
 
 /// A reranker for every relation, in which no parameter is zero.
 pub fn reranker(graph: &Graph, rules: &RuleSet, aggregator: &str) -> Reranker {
@@ -383,6 +382,30 @@ fn a_shortlist_takes_the_common_answers_that_no_rule_reaches() {
         BTreeSet::from_iter(list.entities.into_iter().map(|entity| graph.entity_name(entity)))
     };
     assert_eq!([listed(128), listed(0)], [BTreeSet::from(["Dutch", "French"]), [].into()]);
+}
+
+#[test]
+fn a_hubs_shortlist_grows_to_the_longest_and_each_row_keeps_its_own_rule() {
+    let fact = |it: usize| format!("Ada likes a{it}, Ada {} b{it}", ["sees", "hears"][it % 2]);
+    let graph = Graph::new(&dataset([&Vec::from_iter((0..600).map(fact)).join(","), "", ""]));
+    let [likes, sees, hears] = ["likes", "sees", "hears"].map(|it| graph.relation(it).unwrap());
+    let mut rules = RuleSet::default();
+    rules.extend([sees, hears].map(|only| Body::new(&[only]).unwrap()));
+    rules.set_all_weights(vec![[2.0; CHANNELS], [1.0; CHANNELS]]);
+    let sets = vec![rules; graph.trained_relations()];
+    let first = LogLinear::new(&graph, DEFAULT, Hiding::Edge, None, &sets);
+    let ada = graph.entity("Ada").unwrap();
+    let listed = |longest| {
+        first.shortlists(&Tile::asking(likes, &[ada]), Shortlisting { longest, ..SHORT }).remove(0)
+    };
+    // Candidates that tie are all in or all out.
+    assert_eq!([1, 299, 300, 2000].map(|it| listed(it).entities.len()), [0, 0, 300, 600]);
+    let list = listed(2000);
+    assert_eq!(list.firings.len(), 600);
+    for firing in list.firings {
+        let step = sets[0].body(firing.rule()).relations().next().unwrap();
+        assert!(graph.contains(Triple::new(ada, step, list.entities[firing.row()])));
+    }
 }
 
 #[test]

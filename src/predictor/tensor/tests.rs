@@ -99,7 +99,7 @@ proptest! {
         for form in [DEFAULT, PAPER] {
             let (native, tensor) = (training_data(&graph, form), on_tensors(&graph, form, usize::MAX));
             let (tiles, rules) = (tiles(&native), rules(&graph));
-            let listing = Shortlisting { length: 100, growth: 1.0, common: 8 };
+            let listing = Shortlisting { length: 100, growth: 1.0, longest: 223, common: 8 };
             let lists = |data: &TrainingData| data.shortlists(&cases(&tiles, &rules), listing).concat();
             for (native, tensor) in lists(&native).iter().zip(&lists(&tensor)) {
                 prop_assert_eq!(native.answers, tensor.answers);

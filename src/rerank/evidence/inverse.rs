@@ -119,12 +119,12 @@ impl VoteCounter {
     ) -> Vec<Vec<InverseVote>> {
         let mut votes: Vec<_> =
             lists.iter().map(|list| vec![InverseVote::default(); list.entities.len()]).collect();
-        let mut rows: FxHashMap<EntityId, [u8; LANES]> = FxHashMap::default();
+        let mut rows: FxHashMap<EntityId, [u16; LANES]> = FxHashMap::default();
         grow(&mut self.listed, graph.nodes(), 0);
         for (lane, list) in lists.iter().enumerate() {
             for (row, &entity) in list.entities.iter().enumerate() {
                 self.listed[entity.index()] |= 1 << lane;
-                rows.entry(entity).or_default()[lane] = row as u8;
+                rows.entry(entity).or_default()[lane] = row as u16;
             }
         }
         let (simd, listed) = (self.grounder.simd, &self.listed);

@@ -25,7 +25,7 @@ use crate::graph::RelationId;
 use crate::ground::Simd;
 use crate::learn::{Device, Precision, Rounded, annealed};
 use crate::predictor::fit::SummedLoss;
-use crate::predictor::{RuleSet, TrainingData};
+use crate::predictor::{MOST_SHORTLISTED_RULES, RuleSet, TrainingData};
 use crate::random::stream;
 use crate::store::{Soundness, ensure};
 use examples::Chunks;
@@ -58,6 +58,12 @@ impl Training {
         seed: u64,
     ) -> Result<Self> {
         let (graph, sets) = (data.graph, folds[0].sets);
+        if sets.iter().any(|set| set.len() > MOST_SHORTLISTED_RULES) {
+            return Err(cluster.shared(Error::input(format!(
+                "the second stage takes at most {MOST_SHORTLISTED_RULES} rules of one relation; \
+                 give it fewer, or set rnnlogic.reranker.strength=0"
+            ))));
+        }
         let mut tiles = Vec::new();
         for fold in folds {
             let effort = config.effort.resolved().get() * fold.share.sqrt();
