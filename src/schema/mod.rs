@@ -6,8 +6,10 @@
 //! what is learned.
 
 mod affinity;
+mod breach;
 mod document;
 mod kinds;
+mod learning;
 mod ontology;
 mod role;
 mod shape;
@@ -15,8 +17,10 @@ mod stated;
 #[cfg(test)]
 mod tests;
 
+pub use breach::{Breach, Part};
+
 use crate::cluster::Lazy;
-use crate::graph::declared::{KindNames, Mirrored, Most, Symmetry};
+use crate::graph::declared::{Mirrored, Symmetry};
 use crate::graph::{EntityId, Graph, RelationId, Split, Triple};
 use affinity::Affinity;
 use kinds::{Kind, Kinds, UNKNOWN};
@@ -90,27 +94,6 @@ pub struct Place {
     pub is_new: bool,
 }
 
-/// A way in which a triple breaks the schema.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Breach {
-    pub part: Part,
-    /// The share of the relation's facts that do so too, or 0 if that part is declared.
-    pub exceptions: f32,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Part {
-    /// The head of this triple, which may be an inverse, is of the wrong kind.
-    Kind(Triple),
-    /// The head of `triple` has `most` other answers already, which is the limit.
-    Most {
-        triple: Triple,
-        most: usize,
-    },
-    Loop,
-    Mirror,
-}
-
 impl<T> Constraint<T> {
     fn learned(value: T, exceptions: f32) -> Self {
         Self { value, exceptions }
@@ -118,10 +101,6 @@ impl<T> Constraint<T> {
 
     fn declared(value: T) -> Self {
         Self { value, exceptions: 0.0 }
-    }
-
-    fn breach(&self, part: Part) -> Breach {
-        Breach { part, exceptions: self.exceptions }
     }
 }
 
@@ -303,26 +282,6 @@ impl<'a> Schema<'a> {
         affinity.of(self.kinds().of(triple.head), triple.tail, is_counted)
     }
 
-    /// The ways in which `triple` breaks the schema, given all other facts.
-    pub fn breaches(&self, triple: Triple) -> Vec<Breach> {
-        let (relation, mut breaches) = (self.relation(triple.relation), Vec::new());
-        for directed in [triple.as_stated(), triple.as_stated().inverse()] {
-            let (place, end) = (self.place(directed), self.end(directed.relation));
-            let kinds = end.kinds.as_ref().filter(|_| place.is_wrong_kind);
-            breaches.extend(kinds.map(|kinds| kinds.breach(Part::Kind(directed))));
-            let most = end.most.filter(|_| place.vacancies == Some(0));
-            breaches.extend(
-                most.map(|most| most.breach(Part::Most { triple: directed, most: most.value })),
-            );
-        }
-        if triple.head == triple.tail {
-            breaches.extend(relation.no_loops.map(|it| it.breach(Part::Loop)));
-        } else if self.forbids_mirrors(triple.relation) && self.has_row(mirror(triple)) {
-            breaches.push(relation.symmetry.breach(Part::Mirror));
-        }
-        breaches
-    }
-
     /// A sample of the entities that may have an answer of `relation`. [`Schema::census_rate`]
     /// gives an entity's chance of being in it, from its number of answers.
     pub fn census(&self, relation: RelationId) -> impl Iterator<Item = EntityId> {
@@ -367,66 +326,6 @@ impl<'a> Schema<'a> {
         let position = relation.position();
         self.relations[position].get_or(|| self.learn(RelationId::forward(position)))
     }
-
-    fn learn(&self, relation: RelationId) -> Relation {
-        let declared = &self.graph.attributes().schema.relations;
-        let declared = declared.get(self.graph.relation_name(relation)).cloned();
-        let declared =
-            declared.unwrap_or_default().over(ontology::declaration(self.graph, relation));
-        let ends = [
-            self.learn_end(relation, declared.heads, declared.most_tails),
-            self.learn_end(relation.inverse(), declared.tails, declared.most_heads),
-        ];
-        let (no_loops, symmetry) = shape::learn(self.graph, relation, |it| self.has_row(it));
-        let counts = ends.iter().filter_map(|end| end.role.single_and_empty());
-        let bound = counts.max_by(|a, b| a[0].total_cmp(&b[0])).map(|[one, none]| none / one);
-        let learned = bound.filter(|&bound| bound < self.assumed_odds());
-        let stated = declared.incomplete.map(|share| odds(share.0 as f32));
-        Relation {
-            ends,
-            no_loops: declared.loops.map_or(no_loops, |it| (!it).then(|| Constraint::declared(()))),
-            symmetry: declared.symmetric.map_or(symmetry, Constraint::declared),
-            lack: Lack {
-                learned: learned.unwrap_or(self.assumed_odds()),
-                odds: stated.or(learned).unwrap_or(self.assumed_odds()),
-                is_assumed: stated.or(learned).is_none(),
-                is_counted: learned.is_some(),
-            },
-        }
-    }
-
-    fn learn_end(&self, relation: RelationId, kinds: Option<KindNames>, most: Option<Most>) -> End {
-        let role = Role::new(self.graph, relation, &self.stated(relation), self.kinds());
-        let named = |names: &[String]| {
-            Constraint::declared(names.iter().filter_map(|it| self.kinds().named(it)).collect())
-        };
-        End {
-            kinds: match kinds {
-                Some(kinds) => kinds.names().map(named),
-                None => role.learn_kinds(self.graph, relation, self.kinds()),
-            },
-            most: match most {
-                Some(Most::Count(most)) => Some(Constraint::declared(most.get())),
-                Some(Most::Any(_)) => None,
-                None => role.learn_most(),
-            },
-            affinity: Affinity::new(&role.holders, self.graph.edges(relation), self.kinds()),
-            role,
-        }
-    }
-
-    /// The missing facts for each stated one, at the share [`ASSUMED`]. A test split that the
-    /// schema may not see counts as missing too, and is taken to be as large as the validation
-    /// split.
-    fn assumed_odds(&self) -> f32 {
-        let [train, valid, test] = Split::ALL.map(|split| self.graph.triples(split).len() as f32);
-        let unknown = if self.last < Split::Test && test > 0.0 { valid } else { 0.0 };
-        odds(1.0 - (1.0 - ASSUMED) * (train + valid) / (train + valid + unknown))
-    }
-}
-
-fn odds(share: f32) -> f32 {
-    share / (1.0 - share)
 }
 
 /// `triple` with its ends swapped.
