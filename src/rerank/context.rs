@@ -18,18 +18,43 @@ const OF_HEADS: usize = 12;
 const SAMPLE: usize = 64;
 const EDGES: usize = 256;
 
-/// The degree of one row's entity in one context relation (`column`). Zero degrees are left out.
+/// How many bits of a [`Hint`] number its column. The other eleven of two bytes number its row.
+const COLUMN_BITS: u32 = 5;
+
+/// The degree of one row's entity in one context relation, its *column*. Zero degrees are left out.
+/// Hints are much of what training stores, so each takes only three bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Hint {
-    pub row: u16,
-    pub column: u8,
+    place: [u8; 2],
     /// The damped degree, in units of [`Hint::UNIT`].
-    pub degree: u8,
+    degree: u8,
 }
 
 impl Hint {
-    pub const UNIT: f32 = 1.0 / 16.0;
+    const UNIT: f32 = 1.0 / 16.0;
+
+    #[inline(always)]
+    fn new(row: usize, column: usize, degree: usize) -> Option<Self> {
+        let degree = (damped(degree as f32) / Self::UNIT) as u8;
+        let place = ((row << COLUMN_BITS | column) as u16).to_ne_bytes();
+        (degree > 0).then_some(Self { place, degree })
+    }
+
+    #[inline(always)]
+    pub fn row(self) -> usize {
+        usize::from(u16::from_ne_bytes(self.place) >> COLUMN_BITS)
+    }
+
+    #[inline(always)]
+    pub fn column(self) -> usize {
+        usize::from(u16::from_ne_bytes(self.place) % (1 << COLUMN_BITS))
+    }
+
+    #[inline(always)]
+    pub fn damped_degree(self) -> f32 {
+        f32::from(self.degree) * Self::UNIT
+    }
 }
 
 /// The relations whose degrees describe a relation's candidates and its heads.
@@ -52,18 +77,23 @@ impl HintRelations {
         }
     }
 
+    /// Whether a [`Hint`] can number each of the relations.
+    pub fn fit_hints(&self) -> bool {
+        self.of_candidates.len().max(self.of_heads.len()) <= 1 << COLUMN_BITS
+    }
+
     pub fn columns(&self) -> usize {
         self.of_candidates.len() + self.of_heads.len()
     }
 
     #[inline(always)]
     pub fn hints_of_candidates(&self, view: &View, candidates: &[EntityId]) -> Vec<Hint> {
-        hints(view, candidates, &self.of_candidates, 0)
+        hints(view, candidates, &self.of_candidates)
     }
 
     #[inline(always)]
     pub fn hints_of_head(&self, view: &View, head: EntityId) -> Vec<Hint> {
-        hints(view, &[head], &self.of_heads, self.of_candidates.len())
+        hints(view, &[head], &self.of_heads)
     }
 }
 
@@ -82,23 +112,27 @@ fn commonest(graph: &Graph, entities: &[EntityId], count: usize) -> Vec<Relation
 }
 
 #[inline(always)]
-fn hints(
-    view: &View,
-    entities: &[EntityId],
-    relations: &[RelationId],
-    first_column: usize,
-) -> Vec<Hint> {
+fn hints(view: &View, entities: &[EntityId], relations: &[RelationId]) -> Vec<Hint> {
     let mut hints = Vec::new();
-    for (column, &relation) in (first_column..).zip(relations) {
+    for (column, &relation) in relations.iter().enumerate() {
         for (row, &entity) in entities.iter().enumerate() {
-            let degree = (damped(view.degree_in(entity, relation) as f32) / Hint::UNIT) as u8;
-            hints.extend((degree > 0).then_some(Hint {
-                row: row as u16,
-                column: column as u8,
-                degree,
-            }));
+            hints.extend(Hint::new(row, column, view.degree_in(entity, relation)));
         }
     }
     hints.shrink_to_fit();
     hints
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::predictor::LONGEST_SHORTLIST;
+
+    #[test]
+    fn a_hint_holds_any_row_of_the_longest_list() {
+        let last = LONGEST_SHORTLIST.next_power_of_two() - 1;
+        let hint = Hint::new(last, OF_CANDIDATES - 1, 3).unwrap();
+        assert_eq!((hint.row(), hint.column()), (last, OF_CANDIDATES - 1));
+        assert!((hint.damped_degree() - damped(3.0)).abs() <= Hint::UNIT);
+    }
 }

@@ -59,7 +59,7 @@ impl RelationTable {
         }
         let rows = self.first_rule() + features.channels() * rules.len() + usize::from(has_direct);
         ensure(
-            self.context.columns() <= usize::from(u8::MAX)
+            self.context.fit_hints()
                 && (self.values.len(), self.has_direct) == (WIDTH * rows, has_direct)
                 && self.voters.is_sorted_by(|a, b| a < b)
                 && self.voters().all(|voter| voter < inverse.len()),
@@ -101,9 +101,13 @@ impl RelationTable {
     ) {
         for row in 0..list.len() {
             visit(row, BIAS, 1.0);
-            list.head_hints.iter().for_each(|hint| visit(row, column(hint), weight(hint)));
+            for hint in &list.head_hints {
+                visit(row, self.of_head(hint), hint.damped_degree());
+            }
         }
-        list.hints.iter().for_each(|hint| visit(hint.row.into(), column(hint), weight(hint)));
+        for hint in &list.hints {
+            visit(hint.row(), Self::of_candidate(hint), hint.damped_degree());
+        }
         for firing in &list.firings {
             let first = self.first_rule() + features.channels() * firing.rule();
             let weights = features.decode(firing.code).into_iter().take(features.channels());
@@ -113,6 +117,17 @@ impl RelationTable {
 
     fn rows(&self) -> &[Embedding] {
         self.values.as_chunks().0
+    }
+
+    /// The row for a candidate's `hint`. Those for the head's hints follow.
+    #[inline(always)]
+    fn of_candidate(hint: &Hint) -> usize {
+        FIRST_COLUMN + hint.column()
+    }
+
+    #[inline(always)]
+    fn of_head(&self, hint: &Hint) -> usize {
+        FIRST_COLUMN + self.context.of_candidates.len() + hint.column()
     }
 
     /// The row of the first channel of the first rule.
@@ -128,14 +143,14 @@ impl RelationTable {
             || {
                 let mut common = table[BIAS];
                 for hint in &list.head_hints {
-                    add_multiple(&mut common, &table[column(hint)], weight(hint));
+                    add_multiple(&mut common, &table[self.of_head(hint)], hint.damped_degree());
                 }
                 let mut sums = vec![common; list.len()];
                 for hint in &list.hints {
                     add_multiple(
-                        &mut sums[usize::from(hint.row)],
-                        &table[column(hint)],
-                        weight(hint),
+                        &mut sums[hint.row()],
+                        &table[Self::of_candidate(hint)],
+                        hint.damped_degree(),
                     );
                 }
                 let rules = &table[self.first_rule()..];
@@ -172,13 +187,13 @@ impl RelationTable {
                 }
                 add_multiple(&mut gradient[BIAS], &common, 1.0);
                 for hint in &list.head_hints {
-                    add_multiple(&mut gradient[column(hint)], &common, weight(hint));
+                    add_multiple(&mut gradient[self.of_head(hint)], &common, hint.damped_degree());
                 }
                 for hint in &list.hints {
                     add_multiple(
-                        &mut gradient[column(hint)],
-                        &slopes[usize::from(hint.row)],
-                        weight(hint),
+                        &mut gradient[Self::of_candidate(hint)],
+                        &slopes[hint.row()],
+                        hint.damped_degree(),
                     );
                 }
                 let rules = &mut gradient[self.first_rule()..];
@@ -232,14 +247,4 @@ fn add_slopes<const C: usize>(
         }
         rule.copy_from_slice(&[count, forward, backward, similarity][..C]);
     }
-}
-
-#[inline(always)]
-fn column(hint: &Hint) -> usize {
-    FIRST_COLUMN + usize::from(hint.column)
-}
-
-#[inline(always)]
-fn weight(hint: &Hint) -> f32 {
-    f32::from(hint.degree) * Hint::UNIT
 }
