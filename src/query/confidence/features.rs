@@ -72,8 +72,6 @@ impl JudgedTriple {
             Some(1) => lacking.min(1.0) * self.probability(),
             _ => -(-lacking * self.probability()).exp_m1(),
         };
-        // What a nearly certain rule reaches is about as likely whatever the softmax makes of it.
-        let certainty = end.best_rules[0].powi(2);
         let own = [
             self.probability(),
             estimate,
@@ -83,8 +81,6 @@ impl JudgedTriple {
             f32::from(near.answers == 0),
             far.room.min(4.0 * (far.answers as f32 + 1.0)).ln(),
             (far.answers as f32).ln_1p(),
-            certainty,
-            certainty * estimate.ln().max(LEAST_LOG_PROBABILITY),
         ];
         self.input(&own, estimate.ln())
     }
