@@ -13,8 +13,6 @@ use super::features::{logit, sigmoid};
 const GROWTH: f32 = 1.3;
 /// The precision of the Gaussian prior that a bin's value is that of the base curve.
 const TRUST: f32 = 20.0;
-/// Above the top bin, the curve rises at this share of the slope between the top two bins.
-const ONWARD: f32 = 0.5;
 /// Points whose claim is not above this are left out of the fit.
 const LEAST_CLAIM: f32 = -4.0;
 /// Above the last knot, even a flat curve rises by this factor, so that triples keep their order.
@@ -28,6 +26,17 @@ pub struct CurvePoint {
     pub claim: f32,
     pub is_fact: bool,
     pub bias: f32,
+}
+
+/// How a curve treats its top, where chance would otherwise decide what leads a list.
+#[derive(Clone, Copy)]
+pub struct Smoothing {
+    /// The top bin holds as much information as this many triples of the rarer class.
+    pub first_bin: f32,
+    /// It is pooled with the next unless it is higher by this many standard errors.
+    pub least_rise: f32,
+    /// Above it, the curve rises at this share of the slope between the top two bins.
+    pub onward: f32,
 }
 
 /// A rising function from a claim to the log of a confidence. With no knots it is the identity.
@@ -48,14 +57,25 @@ struct PooledBins {
     is_pooled: bool,
 }
 
+impl PooledBins {
+    /// Whether its value is above that of `other` by at least so many `standard_errors`.
+    fn exceeds(self, other: Self, standard_errors: f32) -> bool {
+        let error = (self.precision.recip() + other.precision.recip()).sqrt();
+        self.value >= other.value + standard_errors * error
+    }
+}
+
 impl Curve {
-    /// Fits a curve to `points`. It stays near `base` where they are few. The top bin holds as much
-    /// information as `first_bin` triples of the rarer class.
+    /// Fits a curve to `points`. It stays near `base` where they are few.
     ///
     /// When many curves share a base, the one that is highest by chance would fill the list. So a
     /// curve rises above its base only by what exceeds its standard error, and its final slope is
     /// no steeper than the base's.
-    pub fn fit(points: impl Iterator<Item = CurvePoint>, base: &Self, first_bin: f32) -> Self {
+    pub fn fit(
+        points: impl Iterator<Item = CurvePoint>,
+        base: &Self,
+        smoothing: Smoothing,
+    ) -> Self {
         let mut points = Vec::from_iter(points.filter(|point| point.claim > LEAST_CLAIM));
         points.sort_by(|a, b| b.claim.total_cmp(&a.claim));
         let has_base = !base.knots.is_empty();
@@ -64,7 +84,7 @@ impl Curve {
             let luck = if has_base { precision.sqrt().recip() } else { 0.0 };
             (change - change.clamp(0.0, luck), precision)
         };
-        let bins = bins(&points, first_bin);
+        let bins = bins(&points, smoothing.first_bin);
         if bins.len() < 2 {
             return base.raised(correction(&points, &|claim| base.at(claim)).0);
         }
@@ -76,7 +96,11 @@ impl Curve {
                 correction(bin, &|it| base.at(claim) + it.min(highest) - claim);
             let mut block =
                 PooledBins { claim, value: base.at(claim) + change, precision, is_pooled: false };
-            while let Some(above) = blocks.pop_if(|above| above.value < block.value) {
+            loop {
+                let least_rise = if blocks.len() == 1 { smoothing.least_rise } else { 0.0 };
+                let Some(above) = blocks.pop_if(|above| !above.exceeds(block, least_rise)) else {
+                    break;
+                };
                 let precision = above.precision + block.precision;
                 let sum = above.value * above.precision + block.value * block.precision;
                 block = PooledBins { value: sum / precision, precision, is_pooled: true, ..block };
@@ -85,8 +109,9 @@ impl Curve {
         }
         let slope = match blocks[..] {
             [top, next, ..] if !top.is_pooled && top.claim > next.claim => {
-                let slope = ONWARD * ((top.value - next.value) / (top.claim - next.claim)).min(1.0);
-                slope.min((base.at(top.claim + 0.5) - base.at(top.claim)) * 2.0)
+                let slope = ((top.value - next.value) / (top.claim - next.claim)).min(1.0);
+                (smoothing.onward * slope)
+                    .min((base.at(top.claim + 0.5) - base.at(top.claim)) * 2.0)
             }
             _ => 0.0,
         };
@@ -159,7 +184,11 @@ mod tests {
 
     /// The curve of points whose true value at each claim is `truth`.
     fn fitted(count: usize, truth: fn(f32) -> f32) -> Curve {
-        let mut random = stream(1, "test", &[]);
+        fitted_with(1, 0.0, count, truth)
+    }
+
+    fn fitted_with(seed: u64, least_rise: f32, count: usize, truth: fn(f32) -> f32) -> Curve {
+        let mut random = stream(seed, "test", &[]);
         let point = |_| {
             let claim = random.random_range(-4.0..1.0);
             CurvePoint {
@@ -168,7 +197,8 @@ mod tests {
                 bias: 1.0,
             }
         };
-        Curve::fit((0..count).map(point), &Curve::default(), 150.0)
+        let smoothing = Smoothing { first_bin: 150.0, least_rise, onward: 0.5 };
+        Curve::fit((0..count).map(point), &Curve::default(), smoothing)
     }
 
     #[test]
@@ -179,6 +209,15 @@ mod tests {
         }
         let values = Vec::from_iter((-80..80).map(|step| curve.at(step as f32 / 10.0)));
         assert!(values.is_sorted_by(|a, b| a < b), "{curve:?}");
+    }
+
+    #[test]
+    fn a_rise_that_must_be_beyond_chance_keeps_a_flat_top_nearer_the_truth() {
+        let excess = |least_rise| {
+            let curve = |seed| fitted_with(seed, least_rise, 30_000, |claim| claim.min(-1.0));
+            (0..20).map(|seed| curve(seed).at(1.0) + 1.0).sum::<f32>() / 20.0
+        };
+        assert!(excess(2.0) < excess(0.0) - 0.01, "{} and {}", excess(2.0), excess(0.0));
     }
 
     #[test]

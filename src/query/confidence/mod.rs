@@ -113,7 +113,7 @@ impl Calibration {
         });
         let credit = overfit::credit(&Vec::from_iter(cases));
         let mut support = BTreeMap::<_, [f32; 2]>::new();
-        for (relation, is_supported, facts) in sample.support.drain(..) {
+        for &(relation, is_supported, facts) in &sample.support {
             // Start both counts above zero, since a sample may have missed either sort of fact.
             support.entry(relation).or_insert([facts / 2.0; 2])[usize::from(is_supported)] += facts;
         }

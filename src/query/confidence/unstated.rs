@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::curve::{Curve, CurvePoint};
+use super::curve::{Curve, CurvePoint, Smoothing};
 use super::logistic::{Example, Input, Logistic, Shrinkage};
 use super::overfit::{Comparand, Overfit};
 use super::sample::{Sample, SampledTriple};
@@ -16,11 +16,15 @@ use crate::cluster::{Cluster, Jobs};
 use crate::error::Result;
 
 const SHRINKAGE: Shrinkage = Shrinkage { shared: 10.0, group_slope: 60.0, group_intercept: 4.0 };
-/// The size of the top bin: for the curve that all relations share, and for each relation's own.
-const BINS: [f32; 2] = [150.0, 15.0];
-/// As the sample's facts grow from `FACTS[0]` to `FACTS[1]`, `BINS` grow to `LARGEST_BINS`.
+/// As the sample's facts grow from `FACTS[0]` to `FACTS[1]`, each of the following goes from its
+/// first value to its second. A small sample could not show any rise to be beyond chance.
 const FACTS: [f32; 2] = [6000.0, 18_000.0];
-const LARGEST_BINS: [f32; 2] = [300.0, 45.0];
+/// The size of the top bin, for the curve that all relations share and for each relation's own.
+const SHARED_BIN: [f32; 2] = [150.0, 300.0];
+const OWN_BIN: [f32; 2] = [15.0, 150.0];
+/// The other fields of [`Smoothing`].
+const LEAST_RISE: [f32; 2] = [0.0, 2.0];
+const ONWARD: [f32; 2] = [0.5, 1.0];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Unstated {
@@ -53,11 +57,17 @@ impl Unstated {
         }
         let growth =
             ((sample.support.len() as f32 - FACTS[0]) / (FACTS[1] - FACTS[0])).clamp(0.0, 1.0);
-        let [shared_bin, own_bin] =
-            [0, 1].map(|it| BINS[it] + growth * (LARGEST_BINS[it] - BINS[it]));
-        let shared = Curve::fit(points.values().flatten().copied(), &Curve::default(), shared_bin);
-        let curve =
-            |(group, own): (usize, Vec<_>)| (group, Curve::fit(own.into_iter(), &shared, own_bin));
+        let between = |[small, large]: [f32; 2]| small + growth * (large - small);
+        let smoothing = |bin| Smoothing {
+            first_bin: between(bin),
+            least_rise: between(LEAST_RISE),
+            onward: between(ONWARD),
+        };
+        let all = points.values().flatten().copied();
+        let shared = Curve::fit(all, &Curve::default(), smoothing(SHARED_BIN));
+        let curve = |(group, own): (usize, Vec<_>)| {
+            (group, Curve::fit(own.into_iter(), &shared, smoothing(OWN_BIN)))
+        };
         let curves = points.into_iter().map(curve).collect();
         let fitted = Self { regression: fits.remove(2), shared, curves, overfit: Overfit::NONE };
         Ok(Self { overfit: fitted.overfit(sample, credit), ..fitted })
