@@ -1,9 +1,9 @@
 # Our best on FB15k-237 without embeddings: most proposals come from the generator, and the second
 # stage sees every fact, with longer shortlists from weights that were fitted without that fact.
-# Those take 15 GB; what checkpoint.shortlist_megabytes leaves out is computed again in each pass.
+# They take up to 25 GB of disk; what checkpoint.shortlist_megabytes leaves out is computed in each pass.
 rnnlogic:
   rounds: 4
-  held_out_share: 0
+  held_out_share: 0.05
   grounding:
     budget: 500
   mining:
@@ -25,11 +25,13 @@ rnnlogic:
     evidence: [constants, both_ends, neighbours]
     neighbours: 48
     budget: 8192
-    shortlist: 160
-    growth: 0
+    shortlist: 128
+    longest: 1200
     folds: 3
     effort: 5
     batches: 512
     rate: 0.008
     embedding_rate: 0.04
     weight_decay: 40
+checkpoint:
+  shortlist_megabytes: 25000

@@ -1,24 +1,32 @@
-# Our best on WN18RR without embeddings: a wider and longer search for rules. Bodies of six relations
-# validate worse than those of five.
+# Our best on WN18RR without embeddings. It takes every proposal untried, and leaves the choice to
+# weight decay.
 rnnlogic:
-  max_length: 5
-  rounds: 8
+  max_length: 6
   held_out_share: 0
   grounding:
-    budget: 300
+    budget: 3000
   mining:
-    effort: 3
+    effort: 20
+    keep: 2500
+    proposals: 2500
   generator:
-    proposals: 1500
+    proposals: 1000
   admission:
-    rules: 150
-    effort: 0.4
+    affordable: 1000000000000
   predictor:
-    effort: 1.5
+    effort: 6
+    steps_at_once: 1
   e_step:
     k: 20
     effort: 0.05
   reranker:
-    shortlist: 128
-    effort: 3
+    evidence: [constants, both_ends, neighbours]
+    voters: 3000
+    neighbours: 48
+    shortlist: 223
+    effort: 16
     epochs: 3
+    batches: 200
+    weight_decay: 40
+checkpoint:
+  shortlist_megabytes: 10000
